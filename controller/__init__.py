@@ -1,0 +1,1 @@
+"""The fairamp daemon. Every module is private: see docs/architecture.md for what is public."""

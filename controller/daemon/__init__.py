@@ -1,0 +1,1 @@
+"""Wiring: the engine and its adapters as one running service."""

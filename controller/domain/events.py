@@ -1,0 +1,178 @@
+"""What the engine is told. An event counts from when it is handled, whatever a charger's clock says."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+from controller.domain.problem import Plan
+from controller.domain.series import Forecast
+
+
+class ConnectorId(NamedTuple):
+    charger: str
+    number: int
+
+    def __str__(self) -> str:
+        return f"{self.charger}/{self.number}"
+
+
+class Status(StrEnum):
+    """A connector's state, in OCPP 1.6's words whatever the charger speaks."""
+
+    UNKNOWN = "Unknown"
+    AVAILABLE = "Available"
+    PREPARING = "Preparing"
+    CHARGING = "Charging"
+    SUSPENDED_EVSE = "SuspendedEVSE"
+    SUSPENDED_EV = "SuspendedEV"
+    FINISHING = "Finishing"
+    RESERVED = "Reserved"
+    UNAVAILABLE = "Unavailable"
+    FAULTED = "Faulted"
+
+
+class Outcome(StrEnum):
+    ACCEPTED = "accepted"
+    REJECTED = "rejected"
+    """Certainly not installed."""
+    UNANSWERED = "unanswered"
+    """Perhaps installed: a timeout, a lost link or a reply that makes no sense."""
+
+
+@dataclass(frozen=True, slots=True)
+class Need:
+    """What a resident asks for. A field that is None keeps the site's default."""
+
+    energy_kwh: float | None = None
+    """For the whole session, counted from its start, so that saying it twice is harmless."""
+    departure: float | None = None
+    charge_now: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class ChargerOnline:
+    """Ready for commands. Sent again after a boot or a new socket: profiles may have been lost."""
+
+    charger: str
+
+
+@dataclass(frozen=True, slots=True)
+class ChargerOffline:
+    charger: str
+
+
+@dataclass(frozen=True, slots=True)
+class StatusChanged:
+    connector: ConnectorId
+    status: Status
+
+
+@dataclass(frozen=True, slots=True)
+class SessionStarted:
+    """A new session, or one resumed from the ledger. It replaces any other on the connector."""
+
+    connector: ConnectorId
+    session: int
+    transaction: str
+    """The charger's name for the session."""
+    resident: str | None
+    """None for an unknown tag, which gets no current."""
+    start: float
+    energy_kwh: float = 0.0
+    need: Need | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class SessionEnded:
+    connector: ConnectorId
+    session: int
+
+
+@dataclass(frozen=True, slots=True)
+class ConnectorRead:
+    """A charger's own meter. None is unknown, not zero."""
+
+    connector: ConnectorId
+    energy_kwh: float | None = None
+    """The open session's energy so far."""
+    power_kw: float | None = None
+    current_a: tuple[float | None, float | None, float | None] = (None, None, None)
+    """On the charger's own terminals."""
+
+
+@dataclass(frozen=True, slots=True)
+class CommandAnswered:
+    """Exactly one follows each SetLease and each SetFallback."""
+
+    connector: ConnectorId
+    command: int
+    outcome: Outcome
+
+
+@dataclass(frozen=True, slots=True)
+class NeedDeclared:
+    connector: ConnectorId
+    need: Need
+
+
+@dataclass(frozen=True, slots=True)
+class CapSet:
+    """A temporary cap on grid import. It replaces the same source's last one."""
+
+    source: str
+    kw: float
+    until: float
+
+
+@dataclass(frozen=True, slots=True)
+class MeterRead:
+    """A circuit's meter, chargers included. Export is negative."""
+
+    circuit: str
+    current_a: tuple[float, float, float]
+    power_kw: float | None = None
+    pv_kw: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class ForecastChanged:
+    forecast: Forecast
+
+
+@dataclass(frozen=True, slots=True)
+class PlanSolved:
+    request: int
+    plan: Plan
+
+
+@dataclass(frozen=True, slots=True)
+class PlanFailed:
+    request: int
+    cause: str
+
+
+@dataclass(frozen=True, slots=True)
+class AlarmChanged:
+    """An adapter's own trouble. A message opens or updates the alarm, and None closes it."""
+
+    kind: str
+    subject: str
+    message: str | None
+
+
+Event = (
+    ChargerOnline
+    | ChargerOffline
+    | StatusChanged
+    | SessionStarted
+    | SessionEnded
+    | ConnectorRead
+    | CommandAnswered
+    | NeedDeclared
+    | CapSet
+    | MeterRead
+    | ForecastChanged
+    | PlanSolved
+    | PlanFailed
+    | AlarmChanged
+)

@@ -1,0 +1,73 @@
+"""What the planner is asked, and what it answers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from controller.domain.series import Floats
+
+Objective = Literal["cost", "asap"]
+
+
+@dataclass(frozen=True, slots=True)
+class Vehicle:
+    id: str
+    arrival: float
+    departure: float
+    energy_kwh: float
+    """Still to deliver, at the plug."""
+    max_kw: float
+    ready_by: float | None = None
+    """Slots that end after this are used only to avoid a shortfall."""
+    urgent: bool = False
+    """Charge as early as possible whatever the price, but never at another's shortfall."""
+    optional: bool = False
+    """The need is a guess: it falls short before any other does."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Meter:
+    """A supply point. Every array has one value per slot."""
+
+    id: str
+    import_price: Floats
+    export_price: Floats
+    load_kw: Floats
+    pv_kw: Floats
+    contracted_kw: Floats
+    """Infinite for no limit. Where the building alone passes it, the cars get nothing."""
+    vehicles: frozenset[str] | None = None
+    """The vehicles behind this meter; None for all."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Limit:
+    """A shared bound, such as one phase of a circuit: sum(per_kw x kW) <= room, in each slot."""
+
+    id: str
+    room: Floats
+    per_kw: Mapping[str, float]
+    """By vehicle id."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Problem:
+    edges: Floats
+    """The instants that bound the slots. A live plan's first slot is the rest of a quarter-hour."""
+    objective: Objective
+    vehicles: tuple[Vehicle, ...]
+    meters: tuple[Meter, ...]
+    limits: tuple[Limit, ...] = ()
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Plan:
+    """Vehicles and meters keep the problem's order. Each power is the mean over its whole slot."""
+
+    kw: tuple[Floats, ...]
+    """Per vehicle, from its first slot on, so that a year-long problem stays small."""
+    first_slot: tuple[int, ...]
+    shortfall_kwh: tuple[float, ...]
+    grid_kw: tuple[Floats, ...]
+    """Per meter, over the whole horizon; export is negative."""
+    cost: float

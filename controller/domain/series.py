@@ -1,0 +1,84 @@
+"""Values over time: prices, load and PV."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A step function. Intervals are sorted, never overlap, and may leave gaps."""
+
+    starts: Floats = field(default_factory=lambda: np.empty(0))
+    ends: Floats = field(default_factory=lambda: np.empty(0))
+    values: Floats = field(default_factory=lambda: np.empty(0))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Series)
+            and np.array_equal(self.starts, other.starts)
+            and np.array_equal(self.ends, other.ends)
+            and np.array_equal(self.values, other.values)
+        )
+
+    def at(self, instant: float) -> float | None:
+        index = int(self.ends.searchsorted(instant, side="right"))
+        if index < len(self) and self.starts[index] <= instant:
+            return float(self.values[index])
+        return None
+
+    def between(self, start: float, end: float) -> "Series":
+        """The intervals that overlap a span, uncut."""
+        keep = slice(self.ends.searchsorted(start, side="right"), self.starts.searchsorted(end))
+        return Series(self.starts[keep], self.ends[keep], self.values[keep])
+
+    def means(self, edges: Floats) -> Floats:
+        """The mean of what is known between each two edges; NaN where nothing is."""
+        result = np.full(len(edges) - 1, np.nan)
+        part = self.between(edges[0], edges[-1])
+        if len(part):
+            knots, area, span = part._integrals
+            known_s = np.diff(np.interp(edges, knots, span))
+            np.divide(np.diff(np.interp(edges, knots, area)), known_s, result, where=known_s > 1e-3)
+        # Equal prices must stay equal, or rounding noise would break the planner's ties.
+        return result.round(9)
+
+    @cached_property
+    def _integrals(self) -> tuple[Floats, Floats, Floats]:
+        lengths = self.ends - self.starts
+        area, span = np.zeros((2, 2 * len(self)))
+        area[1::2], span[1::2] = self.values * lengths, lengths
+        return np.column_stack([self.starts, self.ends]).ravel(), area.cumsum(), span.cumsum()
+
+
+COLUMNS = (
+    "import_price",
+    "export_price",
+    "load_kw",
+    "pv_kw",
+    "load_forecast_kw",
+    "pv_forecast_kw",
+    "co2_g_per_kwh",
+    "renewable_share",
+)
+
+# A series file, by column. A column that the file lacks is absent.
+Table = Mapping[str, Series]
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """What is known ahead. Include the last week of prices: unpublished ones are guessed from it."""
+
+    import_price: Series = field(default_factory=Series)
+    export_price: Series = field(default_factory=Series)
+    load_kw: Series = field(default_factory=Series)
+    pv_kw: Series = field(default_factory=Series)

@@ -1,0 +1,41 @@
+"""Times. Inside the program an instant is seconds since 1970 in UTC, so clock changes are moot."""
+
+from datetime import UTC, datetime, tzinfo
+from typing import Protocol
+
+QUARTER_S = 900
+HOUR_S = 3600
+DAY_S = 86400
+
+
+class Clock(Protocol):
+    """What adapters tell the time by. The demo passes a fast one."""
+
+    def now(self) -> float: ...
+
+    async def sleep(self, seconds: float) -> None: ...
+
+
+def parse_time(text: object) -> float:
+    """Read an RFC 3339 time. Raises ValueError with a cause that a user can act on."""
+    try:
+        moment = datetime.fromisoformat(text.strip().upper() if isinstance(text, str) else "")
+    except ValueError:
+        raise ValueError(f"{text!r} is not a time such as 2026-01-15T07:30:00+01:00") from None
+    if moment.tzinfo is None:
+        raise ValueError(f"{text!r} has no UTC offset; add one, such as +01:00 or Z")
+    if not 1970 <= moment.year < 3000:
+        raise ValueError(f"{text!r} is not between the years 1970 and 2999")
+    return moment.timestamp()
+
+
+def format_time(instant: float, zone: tzinfo = UTC) -> str:
+    return datetime.fromtimestamp(instant, zone).isoformat(timespec="seconds")
+
+
+def clock_time(instant: float, zone: tzinfo) -> str:
+    return datetime.fromtimestamp(instant, zone).strftime("%H:%M")
+
+
+def quarter_start(instant: float) -> float:
+    return instant // QUARTER_S * QUARTER_S

@@ -1,0 +1,1 @@
+"""The ledger: sessions and their energy, in SQLite."""

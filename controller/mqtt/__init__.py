@@ -1,0 +1,1 @@
+"""MQTT: state out, commands and meter readings in."""

@@ -1,0 +1,1 @@
+"""The planner: a problem in, kilowatts per car and slot out."""

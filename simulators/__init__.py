@@ -1,0 +1,1 @@
+"""Simulated garages, replay and benchmarks. These import the controller, never the reverse."""

@@ -1,0 +1,1 @@
+"""Commands that join the CLI through the fairamp.commands entry points."""
