@@ -1,4 +1,4 @@
-"""What the engine is told. An event counts from when it is handled, whatever a charger's clock says."""
+"""What the engine is told. An event counts from its receipt, whatever a charger's clock says."""
 
 from dataclasses import dataclass
 from enum import StrEnum

@@ -76,7 +76,7 @@ Table = Mapping[str, Series]
 
 @dataclass(frozen=True)
 class Forecast:
-    """What is known ahead. Include the last week of prices: unpublished ones are guessed from it."""
+    """What is known ahead. Include the past week: unpublished values are guessed from it."""
 
     import_price: Series = field(default_factory=Series)
     export_price: Series = field(default_factory=Series)
