@@ -1,0 +1,39 @@
+"""Wording shared by every reader's errors."""
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+from pathlib import Path
+
+from controller.domain.errors import InputError
+
+MOST_LISTED = 30
+
+
+def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The known word that `word` is most likely a slip for."""
+    by_folded = {each.casefold(): each for each in known}
+    word = word.casefold()
+    close = get_close_matches(word, by_folded, n=1, cutoff=cutoff)
+    close = close or [each for each in by_folded if word in each.split("_")]
+    return by_folded[close[0]] if close else None
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of a sentence that rejects `word`."""
+    known = list(known)
+    if close := nearest(word, known):
+        return f'; did you mean "{close}"?'
+    if not known:
+        return ""
+    return f"; known: {', '.join(known[:12])}{', ...' if len(known) > 12 else ''}"
+
+
+def raise_all(path: Path, errors: Sequence[InputError]) -> None:
+    """Raise a file's errors as one, so that the user can mend them in one go."""
+    if len(errors) == 1:
+        raise errors[0]
+    if errors:
+        lines = [f"{len(errors)} errors", *map(str, errors[:MOST_LISTED])]
+        if len(errors) > MOST_LISTED:
+            lines.append(f"and {len(errors) - MOST_LISTED} more")
+        raise InputError(str(path), "\n  ".join(lines))

@@ -1,0 +1,60 @@
+"""Secrets in a site file: written in place, or named there and kept elsewhere."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from controller.domain.errors import InputError
+from controller.files.text import read_text
+from controller.files.toml import tables
+from controller.files.validation import Fault
+
+SECRETS = (("http", "admin_token"), ("mqtt", "password"), ("charger", "password"))
+
+
+def resolve_secrets(data: dict[str, Any], folder: Path, *, wanted: bool) -> list[Fault]:
+    """Put each secret's value in its place. A faulty or unwanted one is taken out."""
+    faults = []
+    for section, name in SECRETS:
+        for key, table in tables(data, section):
+            if name not in table:
+                continue
+            try:
+                source, text = _source(table.pop(name))
+                if wanted:
+                    table[name] = _fetch(source, text, folder)
+            except ValueError as error:
+                faults.append(Fault((*key, name), str(error)))
+    return faults
+
+
+def _source(value: object) -> tuple[str, str]:
+    match value:
+        case str() if not value.strip():
+            raise ValueError("must not be empty")
+        case str():
+            return "text", value
+        case {"env": str(name), **rest} if name and not rest:
+            return "env", name
+        case {"file": str(name), **rest} if name and not rest:
+            return "file", name
+    raise ValueError('must be text in quotes, { env = "NAME" } or { file = "path" }')
+
+
+def _fetch(source: str, text: str, folder: Path) -> str:
+    if source == "text":
+        return text
+    if source == "env":
+        origin, secret = f"the environment variable {text}", os.environ.get(text)
+        if secret is None:
+            raise ValueError(f"{origin} is not set")
+    else:
+        try:
+            origin, secret = f"the file {folder / text}", read_text(folder / text).strip("\n")
+        except InputError as error:
+            raise ValueError(f"the file {error.place} {error.cause}") from None
+    if not secret.strip():
+        raise ValueError(f"{origin} is empty")
+    if not secret.isprintable():
+        raise ValueError(f"{origin} must hold one line of printable text")
+    return secret

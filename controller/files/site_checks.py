@@ -1,0 +1,146 @@
+"""What a site file's keys must say about each other.
+
+These read the raw tables and pass over values of the wrong type, so that their faults can be
+reported together with those of single keys.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+from zoneinfo import ZoneInfo, available_timezones
+
+from controller.files.faults import nearest, suggestion
+from controller.files.toml import tables
+from controller.files.validation import Fault
+
+Data = dict[str, Any]
+
+LATER_OBJECTIVES = ("flatten", "peak", "solar", "co2", "renewables")
+SUPPLY_POINT_KEYS = ("contracted_kw", "prices", "payer")
+
+
+def unsupported(data: Data) -> Iterator[Fault]:
+    """Settings that make sense, but that this version cannot honour."""
+    for section, name in (("site", "contracted_kw"), ("circuit", "reserve_a")):
+        for key, table in tables(data, section):
+            if isinstance(table.get(name), dict | list):
+                yield Fault((*key, name), "a table is not supported; give one number")
+    for key, circuit in tables(data, "circuit"):
+        for name in circuit.keys() & SUPPLY_POINT_KEYS:
+            cause = "a circuit as a supply point of its own is not supported"
+            yield Fault((*key, name), f"{cause}; the contract and prices are the whole site's")
+    for key, planner in tables(data, "planner"):
+        if (objective := planner.get("objective")) in LATER_OBJECTIVES:
+            yield Fault((*key, "objective"), f'"{objective}" is not supported; use cost or asap')
+    for key, prices in tables(data, "prices"):
+        if isinstance(source := prices.get("source"), str) and source != "fixed":
+            cause = f'the source "{source}" is not supported; use "fixed" or a [series] file'
+            yield Fault(key, cause)
+    for key, charger in tables(data, "charger"):
+        if isinstance(charger.get("connectors"), dict | list):
+            yield Fault((*key, "connectors"), "a table is not supported; give their number")
+
+
+def cross_check(data: Data) -> Iterator[Fault]:
+    for check in (_brackets, _zone, _ids, _root, _references, _loops, _reserves, _phases, _tags):
+        yield from check(data)
+
+
+def _brackets(data: Data) -> Iterator[Fault]:
+    for name in ("circuit", "charger", "resident"):
+        if isinstance(data.get(name), dict):
+            yield Fault((name,), f"needs double brackets: [[{name}]]")
+
+
+def _zone(data: Data) -> Iterator[Fault]:
+    for key, site in tables(data, "site"):
+        if not isinstance(name := site.get("timezone"), str):
+            continue
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            zones = sorted(available_timezones())
+            by_city = [zone for zone in zones if zone.lower().endswith(f"/{name.lower()}")]
+            close = by_city[0] if by_city else nearest(name, zones, cutoff=0.8)
+            hint = f'did you mean "{close}"?' if close else 'use a name such as "Europe/Madrid"'
+            yield Fault((*key, "timezone"), f'"{name}" is not a time zone; {hint}')
+
+
+def _ids(data: Data) -> Iterator[Fault]:
+    for section in ("circuit", "charger", "resident"):
+        seen = set()
+        for key, table in tables(data, section):
+            if isinstance(name := table.get("id"), str):
+                if name in seen:
+                    yield Fault((*key, "id"), f"another {section} has the same id")
+                seen.add(name)
+
+
+def _root(data: Data) -> Iterator[Fault]:
+    circuits = tables(data, "circuit")
+    roots = [(key, circuit) for key, circuit in circuits if "parent" not in circuit]
+    if circuits and not roots:
+        yield Fault(("circuit",), "one circuit must have no parent: it is the grid connection")
+    for key, _ in roots[1:]:
+        grid = roots[0][1].get("id", "")
+        cause = f'is missing; only the grid connection has none, and that is "{grid}"'
+        yield Fault((*key, "parent"), cause)
+
+
+def _parents(data: Data) -> dict[str, object]:
+    circuits = (circuit for _, circuit in tables(data, "circuit"))
+    return {c["id"]: c.get("parent") for c in circuits if isinstance(c.get("id"), str)}
+
+
+def _references(data: Data) -> Iterator[Fault]:
+    known = _parents(data)
+    for section, name in (("circuit", "parent"), ("charger", "circuit")):
+        for key, table in tables(data, section):
+            if known and isinstance(target := table.get(name), str) and target not in known:
+                cause = f'there is no circuit "{target}"{suggestion(target, known)}'
+                yield Fault((*key, name), cause)
+
+
+def _loops(data: Data) -> Iterator[Fault]:
+    parents = _parents(data)
+    reported: set[str] = set()
+    for key, circuit in tables(data, "circuit"):
+        chain: list[str] = []
+        name = circuit.get("id")
+        while isinstance(name, str) and name in parents and name not in chain:
+            chain.append(name)
+            name = parents[name]
+        if chain and name == chain[0] and name not in reported:
+            reported.update(chain)
+            yield Fault((*key, "parent"), f"circuits form a loop: {' -> '.join([*chain, name])}")
+
+
+def _reserves(data: Data) -> Iterator[Fault]:
+    for key, circuit in tables(data, "circuit"):
+        match circuit:
+            case {"limit_a": int(limit) | float(limit), "reserve_a": int(held) | float(held)}:
+                if held > limit > 0:
+                    yield Fault((*key, "reserve_a"), f"{held} A is more than limit_a, {limit} A")
+
+
+def _phases(data: Data) -> Iterator[Fault]:
+    no_neutral = any(site.get("network") == "3x230" for _, site in tables(data, "site"))
+    for key, charger in tables(data, "charger"):
+        if not isinstance(phases := charger.get("phases"), list):
+            continue
+        if any(phases.count(phase) > 1 for phase in phases):
+            yield Fault((*key, "phases"), "names the same phase twice")
+        elif no_neutral and len(phases) == 1:
+            cause = 'a 3x230 network has no neutral: name two or three lines, as in ["L1", "L2"]'
+            yield Fault((*key, "phases"), cause)
+
+
+def _tags(data: Data) -> Iterator[Fault]:
+    owners: dict[str, Data] = {}
+    for key, resident in tables(data, "resident"):
+        tags = resident.get("tags")
+        for tag in tags if isinstance(tags, list) else ():
+            # OCPP compares tags without regard to case.
+            owner = owners.setdefault(str(tag).casefold(), resident)
+            if owner is not resident:
+                cause = f'"{tag}" also belongs to resident "{owner.get("id", "")}"'
+                yield Fault((*key, "tags"), cause)

@@ -1,0 +1,103 @@
+"""A TOML file that remembers on which line each key stands."""
+
+import re
+import tomllib
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from controller.domain.errors import InputError
+from controller.files.text import read_text
+from controller.files.validation import Fault, Key
+
+HEADER = re.compile(r"\s*(\[\[?)([\w.\s\"'-]+)\]\]?\s*(#.*)?$")
+ASSIGNMENT = re.compile(r"\s*([\w.\"' -]+)=")
+POSITION = re.compile(r"(.*) \(at line (\d+), column (\d+)\)", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Document:
+    path: Path
+    data: dict[str, Any]
+    lines: dict[Key, int]
+
+    def line(self, key: Key) -> int:
+        """The line of the key, or of the nearest table around it; 0 if there is none."""
+        while key and key not in self.lines:
+            key = key[:-1]
+        return self.lines.get(key, 0)
+
+    def error(self, fault: Fault) -> InputError:
+        line = self.line(fault.key)
+        where = f"{self.path}, line {line}" if line else str(self.path)
+        return InputError(f"{where}: {self._name(fault.key)}", fault.cause)
+
+    def _name(self, key: Key) -> str:
+        dotted = ".".join(part for part in key if isinstance(part, str))
+        if len(key) < 2 or not isinstance(key[1], int):
+            return dotted
+        table, _, rest = dotted.partition(".")
+        entry = self.data[table][key[1]]
+        name = entry.get("id") if isinstance(entry, dict) else None
+        label = f'{table} "{name}"' if name and isinstance(name, str) else f"{table} {key[1] + 1}"
+        return f"{label}: {rest}" if rest else label
+
+
+def read_toml(path: Path) -> Document:
+    text = read_text(path)
+    try:
+        return Document(path, tomllib.loads(text), _lines(text))
+    except RecursionError:
+        raise InputError(str(path), "is not valid TOML: nested too deeply") from None
+    except ValueError as error:
+        found = POSITION.fullmatch(str(error))
+        if not found:
+            raise InputError(str(path), f"is not valid TOML: {error}") from None
+        cause, line, column = found.groups()
+        hint = _hint(cause, text.split("\n")[int(line) - 1])
+        place = f"{path}, line {line}, column {column}"
+        raise InputError(place, f"is not valid TOML: {cause}{hint}") from None
+
+
+def _hint(cause: str, line: str) -> str:
+    if re.search("[\u2018\u2019\u201c\u201d]", line):
+        return '; use straight quotes (")'
+    if re.search(r"=\s*-?\d+,\d", line):
+        return "; decimals take a point"
+    if cause == "Invalid value":
+        return "; text needs quotes, and true and false are lower case"
+    return ""
+
+
+def _lines(text: str) -> dict[Key, int]:
+    """tomllib keeps no positions. Keys inside inline tables get their parent's line."""
+    lines: dict[Key, int] = {}
+    entries: Counter[str] = Counter()
+    table: Key = ()
+    for number, line in enumerate(text.split("\n"), start=1):
+        if header := HEADER.match(line):
+            first, *rest = _parts(header[2])
+            if header[1] == "[[" and not rest:
+                entries[first] += 1
+            table = (first, entries[first] - 1, *rest) if entries[first] else (first, *rest)
+            key = table
+        elif assignment := ASSIGNMENT.match(line):
+            key = (*table, *_parts(assignment[1]))
+        else:
+            continue
+        for length in range(1, len(key) + 1):
+            lines.setdefault(key[:length], number)
+    return lines
+
+
+def _parts(dotted: str) -> list[str]:
+    return [part.strip(" \t\"'") for part in dotted.split(".")]
+
+
+def tables(data: dict[str, Any], name: str) -> list[tuple[Key, dict[str, Any]]]:
+    """The table or tables under a name, whatever else is wrong with the file."""
+    found = data.get(name)
+    if isinstance(found, list):
+        return [((name, n), each) for n, each in enumerate(found) if isinstance(each, dict)]
+    return [((name,), found)] if isinstance(found, dict) else []

@@ -1,0 +1,125 @@
+"""The figures by which a replay or a demo is judged, worked out from what the cars drew."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.domain.series import Floats, Forecast
+from controller.domain.times import HOUR_S, QUARTER_S, quarter_start
+
+COMPLETE_WITHIN_KWH = 0.5
+NOISE = 1e-6
+
+
+class Draw(NamedTuple):
+    """A span of constant power."""
+
+    start: float
+    end: float
+    kw: float
+
+
+@dataclass(frozen=True, slots=True)
+class Charge:
+    """One session. Its draws are in order and do not overlap; between them it drew nothing."""
+
+    session: str
+    need_kwh: float
+    draws: Sequence[Draw]
+
+    @property
+    def delivered_kwh(self) -> float:
+        return sum((draw.end - draw.start) * draw.kw for draw in self.draws) / HOUR_S
+
+    @property
+    def pauses(self) -> int:
+        """How often the car stopped drawing and later drew again."""
+        running = [draw for draw in self.draws if draw.kw > NOISE and draw.end > draw.start]
+        return sum(after.start - before.end > NOISE for before, after in pairwise(running))
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    """The fields are the JSON output's."""
+
+    sessions: int
+    delivered_share: float
+    completed_share: float
+    cost_per_kwh: float | None
+    """None when nothing was delivered, or some of it at an unknown price."""
+    peak_kw: float
+    overload_s: float
+    pauses_per_session: float
+
+
+def summarise(
+    charges: Sequence[Charge], actual: Forecast, start: float, end: float, overload_s: float
+) -> Report:
+    """Judge a run. `actual` holds the real prices, load and PV; unknown load and PV count as zero.
+
+    Import and export are netted over each quarter-hour, as a billing meter does.
+    """
+    edges = quarter_edges(start, end)
+    cars_kw = mean_kw((draw for charge in charges for draw in charge.draws), edges)
+    net_kw = building_kw(actual, edges)
+    needed = np.array([charge.need_kwh for charge in charges])
+    delivered = np.array([charge.delivered_kwh for charge in charges])
+    useful_kwh = np.minimum(delivered, needed).sum()
+    completed = delivered >= needed - COMPLETE_WITHIN_KWH - NOISE
+    cost = _added_cost(actual, edges, net_kw, cars_kw)
+    priced = delivered.sum() > NOISE and not np.isnan(cost)
+    return Report(
+        sessions=len(charges),
+        delivered_share=round(float(useful_kwh / needed.sum()), 6) if needed.any() else 1.0,
+        completed_share=round(float(completed.mean()), 6) if charges else 1.0,
+        cost_per_kwh=round(float(cost / delivered.sum()), 6) if priced else None,
+        peak_kw=round(float((net_kw + cars_kw).max()), 3),
+        overload_s=round(overload_s, 3),
+        pauses_per_session=round(sum(c.pauses for c in charges) / max(len(charges), 1), 3),
+    )
+
+
+def quarter_edges(start: float, end: float) -> Floats:
+    """The bounds of the quarter-hours that cover a span; at least one."""
+    first = quarter_start(start)
+    count = max(1, int(np.ceil((end - first) / QUARTER_S)))
+    return first + QUARTER_S * np.arange(count + 1, dtype=np.float64)
+
+
+def mean_kw(draws: Iterable[Draw], edges: Floats) -> Floats:
+    """The mean of all draws together between each two edges."""
+    kws = np.zeros(len(edges) - 1)
+    for start, end, kw in draws:
+        first = max(int(edges.searchsorted(start, side="right")) - 1, 0)
+        cut = edges[first : edges.searchsorted(end) + 1].clip(start, end)
+        kws[first : first + len(cut) - 1] += kw * (cut[1:] - cut[:-1])
+    return kws / np.diff(edges)
+
+
+def building_kw(actual: Forecast, edges: Floats) -> Floats:
+    """Load less PV."""
+    return np.nan_to_num(actual.load_kw.means(edges)) - np.nan_to_num(actual.pv_kw.means(edges))
+
+
+def _added_cost(actual: Forecast, edges: Floats, net_kw: Floats, cars_kw: Floats) -> float:
+    from_surplus_kw = np.minimum(cars_kw, np.maximum(-net_kw, 0))
+    per_hour = (cars_kw - from_surplus_kw) * actual.import_price.means(edges)
+    per_hour += from_surplus_kw * np.nan_to_num(actual.export_price.means(edges))
+    return float(per_hour[cars_kw > NOISE].sum()) * QUARTER_S / HOUR_S
+
+
+def describe(report: Report) -> dict[str, str]:
+    """The figures as a person reads them, by label."""
+    cost = report.cost_per_kwh
+    return {
+        "Sessions": f"{report.sessions}",
+        "Energy delivered": f"{report.delivered_share * 100:.2f} %",
+        "Sessions completed": f"{report.completed_share * 100:.2f} %",
+        "Cost per kWh": "unknown" if cost is None else f"{cost:.5f}",
+        "Highest quarter-hour": f"{report.peak_kw:.1f} kW",
+        "Time over a fuse limit": f"{report.overload_s:.0f} s",
+        "Pauses per session": f"{report.pauses_per_session:.2f}",
+    }
