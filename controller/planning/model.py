@@ -1,0 +1,104 @@
+"""The Pyomo model.
+
+Each block is written for one member of its kind: one car, one car in one slot, one limit in one
+slot. `template` repeats it for every member. A variable of another block stands for the sum over
+the members linked to this one. Energies are kWh within a slot, so slots may differ in length.
+"""
+
+from typing import Any
+
+from pyomo.core import Binary, Block, ConcreteModel, Constraint, Objective, Param, Var
+
+Model = Any
+
+
+def build_model() -> Model:
+    model = ConcreteModel()
+    for add_block in (_shortfall, _car, _meter, _circuit):
+        add_block(model)
+    for term in (unfairness, lateness, urgency, waiting, cost, untidiness):
+        model.add_component(term.__name__, Objective(expr=term(model)))
+    return model
+
+
+def _block(model: Model, name: str, *parameters: str) -> Model:
+    block = Block(concrete=True)
+    model.add_component(name, block)
+    for parameter in parameters:
+        block.add_component(parameter, Param(mutable=True))
+    return block
+
+
+def _shortfall(model: Model) -> None:
+    """A claim is a part of a car's need. It has members only when not all needs can be met."""
+    fairness = _block(model, "fairness")
+    fairness.worst_share = Var(bounds=(0, 1))
+
+    claim = _block(model, "claim", "size_kwh")
+    claim.missing_kwh = Var(bounds=(0, claim.size_kwh))
+    claim.fair = Constraint(expr=claim.missing_kwh - claim.size_kwh * fairness.worst_share <= 0)
+
+
+def _car(model: Model) -> None:
+    """A visit is one car in one slot of its stay."""
+    visit = _block(model, "visit", "most_kwh", "price", "late", "urgent", "wait_h", "order")
+    visit.kwh = Var(bounds=(0, visit.most_kwh))
+
+    car = _block(model, "car", "need_kwh")
+    car.charged = Constraint(expr=visit.kwh + model.claim.missing_kwh == car.need_kwh)
+
+
+def _meter(model: Model) -> None:
+    """One meter in one slot. The cars take up to `room_kwh` at the price that their visits carry.
+
+    In a crossing, that room is the PV surplus, and the cars may go on to import at a premium.
+    """
+    crossing = _block(model, "crossing", "most_kwh", "premium")
+    crossing.import_kwh = Var(bounds=(0, crossing.most_kwh))
+    drawn_kwh = model.visit.kwh - crossing.import_kwh
+
+    meter = _block(model, "meter", "room_kwh")
+    meter.fits = Constraint(expr=drawn_kwh <= meter.room_kwh)
+
+    # Where export pays more than import costs, an LP would do both at once.
+    switch = _block(model, "switch", "surplus_kwh", "most_kwh")
+    switch.importing = Var(domain=Binary)
+    switch.one_way = Constraint(expr=crossing.import_kwh - switch.most_kwh * switch.importing <= 0)
+    switch.surplus_first = Constraint(expr=switch.surplus_kwh * switch.importing - drawn_kwh <= 0)
+
+
+def _circuit(model: Model) -> None:
+    """One limit in one slot. A tap is the link from it to a visit."""
+    tap = _block(model, "tap", "per_kw")
+    limit = _block(model, "limit", "room", "hours")
+    limit.fits = Constraint(expr=tap.per_kw * model.visit.kwh <= limit.room * limit.hours)
+
+
+def unfairness(model: Model) -> Model:
+    """The largest share of a claim that is missing."""
+    return model.fairness.worst_share
+
+
+def lateness(model: Model) -> Model:
+    """Energy delivered after a car should be ready."""
+    return model.visit.late * model.visit.kwh
+
+
+def urgency(model: Model) -> Model:
+    """How long the urgent cars' energy waits."""
+    return model.visit.urgent * waiting(model)
+
+
+def waiting(model: Model) -> Model:
+    """How long all the energy waits."""
+    return model.visit.wait_h * model.visit.kwh
+
+
+def cost(model: Model) -> Model:
+    """What the cars add to the bill."""
+    return model.visit.price * model.visit.kwh + model.crossing.premium * model.crossing.import_kwh
+
+
+def untidiness(model: Model) -> Model:
+    """Breaks ties toward charging early and without pauses."""
+    return model.visit.order * model.visit.kwh
