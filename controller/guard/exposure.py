@@ -1,0 +1,78 @@
+"""The most that a connector may draw, now and later, if we never speak to it again."""
+
+from math import ceil
+from typing import NamedTuple
+
+ASSUMED = 0
+"""Stands for a command's id where a schedule is none of our leases."""
+
+
+class Step(NamedTuple):
+    before_a: int
+    edge: float
+    after_a: int
+
+    def at(self, instant: float) -> int:
+        return self.before_a if instant < self.edge else self.after_a
+
+
+def constant(limit_a: int) -> Step:
+    return Step(limit_a, 0, limit_a)
+
+
+class Exposure:
+    """Every schedule that a charger may be obeying, and every limit that a car may still be."""
+
+    def __init__(self, *assumed: Step) -> None:
+        self._schedules = [(ASSUMED, step) for step in assumed]
+        self._settling: list[Step] = []
+        self._steps = list(assumed)
+
+    def at(self, instant: float) -> int:
+        most_a = 0
+        for before_a, edge, after_a in self._steps:
+            step_a = before_a if instant < edge else after_a
+            if step_a > most_a:
+                most_a = step_a
+        return most_a
+
+    def peak_a(self, start: float, end: float) -> int:
+        return max(self.at(start), self.at(end))
+
+    def edges(self, now: float) -> list[float]:
+        return [edge for before, edge, after in self._steps if edge > now and before != after]
+
+    def add(self, command: int, step: Step) -> None:
+        self._schedules.append((command, step))
+        self._collect()
+
+    def refuse(self, command: int) -> None:
+        self._schedules = [(id, step) for id, step in self._schedules if id != command]
+        self._collect()
+
+    def doubt(self, now: float, *assumed: Step) -> None:
+        """No answer will come. What has run out is merged, so that retries cannot pile up."""
+        steps = {step if step.edge > now else constant(step.after_a) for _, step in self._schedules}
+        self._schedules = [(ASSUMED, step) for step in sorted(steps.union(assumed))]
+        self._collect()
+
+    def accept(self, command: int, now: float, settle_s: float) -> None:
+        """The command replaced all before it, but the car may take a while to follow."""
+        settled = ceil(now + settle_s)
+        replaced_a = max((step.at(now) for id, step in self._schedules if id < command), default=0)
+        self._schedules = [(id, step) for id, step in self._schedules if id >= command]
+        self._settling = [step for step in self._settling if step.edge > now]
+        if any(step.at(settled) < replaced_a for _, step in self._schedules):
+            self._settling.append(Step(replaced_a, settled, 0))
+        self._collect()
+
+    def settle(self, draw_a: float, now: float) -> bool:
+        """End the wait if the meter shows that the car has followed. Says whether it did."""
+        if not self._settling or all(draw_a > step.at(now) for _, step in self._schedules):
+            return False
+        self._settling = []
+        self._collect()
+        return True
+
+    def _collect(self) -> None:
+        self._steps = [step for _, step in self._schedules] + self._settling

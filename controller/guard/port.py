@@ -1,0 +1,157 @@
+"""What the guard knows of one connector: what was sent, what was answered, what it counts as."""
+
+from dataclasses import dataclass
+from math import inf
+from typing import NamedTuple
+
+from controller.domain.commands import Lease
+from controller.domain.events import Outcome
+from controller.domain.wiring import Footprint, Outlet
+from controller.guard.exposure import Exposure, Step, constant
+
+STALL_S = 3
+"""After this, others make up for a charger that has not answered. With a car's 5 s, under 10."""
+MAX_RETRY_S = 60
+
+
+class Wish(NamedTuple):
+    limit_a: int
+    fallback_a: int
+    reason: str
+    provisional: bool = False
+
+
+@dataclass(slots=True)
+class Channel:
+    """One kind of command to one connector: at most one is out, and failures back off."""
+
+    command: int | None = None
+    sent_at: float = 0
+    outcome: Outcome | None = None
+    failures: int = 0
+    retry_at: float = 0
+
+    def is_free(self, now: float) -> bool:
+        return self.command is None and now >= self.retry_at
+
+    def send(self, command: int, now: float) -> None:
+        self.command, self.sent_at = command, now
+
+    def answer(self, outcome: Outcome, now: float) -> None:
+        self.command, self.outcome = None, outcome
+        if outcome is Outcome.ACCEPTED:
+            self.failures = 0
+        else:
+            self.retry_at = now + min(2 ** min(self.failures, 10), MAX_RETRY_S)
+            self.failures += 1
+
+
+class Port:
+    def __init__(self, outlet: Outlet, full: Footprint, fallback_a: int, unknown_until: float):
+        self.outlet = outlet
+        self.full = full
+        self.footprint = full
+        """The phases that the car is known to use; all, until it is."""
+        self.fallback_a = fallback_a
+        self.fallback_refused = False
+        self.online = False
+        self.transaction: str | None = None
+        self.stray = False
+        """Drawing with no session that we know of."""
+        self.exposure = Exposure(self._unknown(unknown_until))
+        self.defaults = Channel()
+        self.leases = Channel()
+        self.lease: Lease | None = None
+        """The last one accepted, unless the charger may have lost it."""
+        self.asked: Lease | None = None
+        self.changed_at = -inf
+        self.raised_at = -inf
+        self.wish = Wish(0, fallback_a, "")
+
+    @property
+    def counts(self) -> bool:
+        return not self.online or self.stray or self.transaction is not None
+
+    @property
+    def default_a(self) -> int:
+        """What a car that plugs in gets, as far as we can tell."""
+        return self.outlet.max_a if self.fallback_refused else self.fallback_a
+
+    def limit_a(self, now: float) -> int:
+        return self.lease.at(now) if self.lease else self.default_a
+
+    def is_stuck(self, now: float) -> bool:
+        """Whether its limit is, for now, not ours to change."""
+        if not self.online or self.transaction is None or self.leases.failures:
+            return True
+        return self.leases.command is not None and now >= self.leases.sent_at + STALL_S
+
+    def take_from(self, room: list[float], count_a: int) -> None:
+        if self.online:
+            for bound, amount in self.footprint.loads:
+                room[bound] -= amount * count_a
+            return
+        # Another car may plug in unseen, on any phase.
+        default_a = self.default_a
+        for bound, amount in self.full.loads:
+            room[bound] -= amount * default_a
+        for bound, amount in self.footprint.loads:
+            room[bound] -= amount * max(0, count_a - default_a)
+
+    def connect(self, now: float, unknown_until: float) -> None:
+        self.online = True
+        self.defaults, self.leases = Channel(), Channel()
+        self.lease = None
+        if self.transaction is None:
+            self.close()
+        else:
+            self.exposure.doubt(now, self._unknown(unknown_until))
+
+    def open(self, transaction: str, unknown_until: float) -> None:
+        self.close()
+        self.transaction = transaction
+        self.exposure = Exposure(self._unleased(unknown_until))
+
+    def close(self) -> None:
+        self.transaction, self.stray = None, False
+        self.leases, self.lease = Channel(), None
+        self.footprint = self.full
+        self.changed_at = self.raised_at = -inf
+        if self.online:
+            self.exposure = Exposure()
+
+    def set_stray(self, stray: bool, unknown_until: float) -> None:
+        self.stray = stray
+        self.exposure = Exposure(self._unleased(unknown_until)) if stray else Exposure()
+
+    def answer_default(self, outcome: Outcome, now: float) -> None:
+        self.defaults.answer(outcome, now)
+        if outcome is not Outcome.UNANSWERED:
+            self.fallback_refused = outcome is Outcome.REJECTED
+        if self.fallback_refused and self.lease is None and (self.transaction or self.stray):
+            self.exposure.add(0, constant(self.outlet.max_a))
+
+    def answer_lease(self, command: int, outcome: Outcome, now: float, settle_s: float) -> None:
+        self.leases.answer(outcome, now)
+        if outcome is Outcome.REJECTED:
+            self.exposure.refuse(command)
+        elif outcome is Outcome.UNANSWERED:
+            self.exposure.doubt(now)
+        else:
+            assert self.asked is not None
+            before_a = self.limit_a(now)
+            self.exposure.accept(command, now, settle_s)
+            self.lease = self.asked
+            if self.lease.limit_a != before_a:
+                self.changed_at = now
+            if self.lease.limit_a > before_a:
+                self.raised_at = now
+
+    def _unknown(self, until: float) -> Step:
+        """It may hold any lease, ours from before a restart included."""
+        return Step(self.outlet.max_a, until, self.default_a)
+
+    def _unleased(self, unknown_until: float) -> Step:
+        if self.online and self.defaults.outcome is Outcome.ACCEPTED:
+            return constant(self.fallback_a)
+        return self._unknown(unknown_until)
