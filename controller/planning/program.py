@@ -81,7 +81,8 @@ class Program:
         self._highs.changeColsBounds(len(which), which.astype(np.int32), lower, upper)
 
     def bound_rows(self, which: Ints, lower: Floats, upper: Floats) -> None:
-        self._highs.changeRowsBounds(len(which), which.astype(np.int32), lower, upper)
+        change = self._highs.changeRowsBounds  # type: ignore[attr-defined]
+        change(len(which), which.astype(np.int32), lower, upper)
 
     def choose_integers(self, costs: Floats) -> None:
         """Fix the integer columns at the best values that a bounded search finds, if any."""

@@ -44,11 +44,10 @@ class Visits:
 
 def visits_of(problem: Problem) -> Visits:
     edges, vehicles = problem.edges, problem.vehicles
-    arrival, departure, energy_kwh, max_kw = (
-        np.array([(v.arrival, v.departure, v.energy_kwh, v.max_kw) for v in vehicles], float)
-        .reshape(-1, 4)
-        .T
-    )
+    arrival = np.array([v.arrival for v in vehicles], float)
+    departure = np.array([v.departure for v in vehicles], float)
+    energy_kwh = np.array([v.energy_kwh for v in vehicles], float)
+    max_kw = np.array([v.max_kw for v in vehicles], float)
     first = edges[1:].searchsorted(arrival, side="right")
     counts = edges[:-1].searchsorted(departure) - first
     counts[(counts < 0) | (departure <= arrival) | (energy_kwh <= 0) | (max_kw <= 0)] = 0

@@ -1,0 +1,93 @@
+"""`fairamp plan`: one optimisation."""
+
+import gc
+import json
+import time
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from controller.domain.problem import Plan, Problem
+    from controller.files.problem import ProblemFile
+
+# The last digits are the solver's rounding.
+DIGITS = 9
+
+
+def plan(
+    problem: Annotated[Path, typer.Argument(help="Prices, load, PV and vehicles, as JSON.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+) -> None:
+    """Plan the charging of one problem file."""
+    from controller.files.problem import read_problem
+
+    file = read_problem(problem)
+
+    from controller.planning.planner import Planner
+
+    # A full collection of what the imports left would take longer than the plan.
+    gc.freeze()
+    started = time.perf_counter()
+    result = Planner().solve(file.problem)
+    solve_ms = (time.perf_counter() - started) * 1000
+
+    report = _report(file.problem, result, solve_ms)
+    if as_json:
+        print(json.dumps(report))
+    else:
+        _show(file, report)
+
+
+def _report(problem: "Problem", result: "Plan", solve_ms: float) -> dict[str, Any]:
+    (grid_kw,) = result.grid_kw
+    vehicles = [
+        {
+            "id": vehicle.id,
+            "kw": [0.0] * first
+            + kw.round(DIGITS).tolist()
+            + [0.0] * (len(grid_kw) - first - len(kw)),
+            "shortfall_kwh": round(shortfall_kwh, DIGITS),
+        }
+        for vehicle, kw, first, shortfall_kwh in zip(
+            problem.vehicles, result.kw, result.first_slot, result.shortfall_kwh, strict=True
+        )
+    ]
+    return {
+        "cost": result.cost,
+        "variance": float(grid_kw.var()),
+        "peak_kw": round(float(grid_kw.max()), DIGITS),
+        "grid_kw": (grid_kw.round(DIGITS) + 0.0).tolist(),  # Adding zero turns -0.0 into 0.0.
+        "vehicles": vehicles,
+        "batteries": [],
+        "solve_ms": round(solve_ms, 3),
+    }
+
+
+def _show(file: "ProblemFile", report: dict[str, Any]) -> None:
+    from rich.console import Console
+    from rich.table import Column, Table
+
+    edges = file.problem.edges
+    hours = (edges[1] - edges[0]) / 3600
+
+    def when(edge: int) -> str:
+        return datetime.fromtimestamp(edges[edge], file.zone).strftime("%a %H:%M")
+
+    figures = (Column(name, justify="right") for name in ("kWh", "Short, kWh", "Top kW"))
+    table = Table("Vehicle", *figures, f"Charges ({file.zone})", box=None, pad_edge=False)
+    for vehicle in report["vehicles"]:
+        kw = vehicle["kw"]
+        on = [False, *(power > 0 for power in kw), False]
+        turns = [edge for edge in range(len(edges)) if on[edge] != on[edge + 1]]
+        runs = [f"{when(a)} to {when(b)}" for a, b in zip(turns[::2], turns[1::2], strict=True)]
+        numbers = (f"{x:.2f}" for x in (sum(kw) * hours, vehicle["shortfall_kwh"], max(kw)))
+        table.add_row(vehicle["id"], *numbers, "\n".join(runs) or "never")
+    console = Console(markup=False, highlight=False, emoji=False)
+    console.print(table)
+    console.print(
+        f"\nCost {report['cost']:.5f}, peak {report['peak_kw']:.2f} kW, "
+        f"variance {report['variance']:.2f}, solved in {report['solve_ms']:.1f} ms"
+    )
