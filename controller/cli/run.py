@@ -1,0 +1,37 @@
+"""fairamp run"""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+class LogLevel(StrEnum):
+    DEBUG = "debug"
+    INFO = "info"
+    WARNING = "warning"
+    ERROR = "error"
+
+
+def run(
+    site: Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")],
+    log_level: Annotated[
+        LogLevel, typer.Option(case_sensitive=False, help="The least that is logged.")
+    ] = LogLevel.INFO,
+) -> None:
+    """Run the daemon until SIGTERM or Ctrl-C."""
+    import os
+
+    # The arrays here are tiny, and each BLAS thread would only cost memory.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+    from controller.daemon.logs import configure_logs
+    from controller.files.site import load_site
+
+    configure_logs(log_level)
+    loaded = load_site(site)
+
+    from controller.daemon.process import serve
+
+    raise typer.Exit(serve(loaded))

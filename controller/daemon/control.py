@@ -1,0 +1,180 @@
+"""The control loop: feeds the engine, steps it, and hands out its commands."""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import structlog
+
+from controller.daemon.clock import SystemClock
+from controller.daemon.journal import Journal
+from controller.daemon.recall import Recall
+from controller.domain.commands import Command, Solve
+from controller.domain.events import CommandAnswered, Event, PlanFailed, PlanSolved
+from controller.domain.site import Site
+from controller.domain.times import Clock
+from controller.engine.engine import Engine
+
+log = structlog.get_logger()
+
+BEAT_S = 0.5
+STUCK_S = 10.0
+STEP_SHARE = 1 / 3
+"""Of real time, at most, so that sockets are still served on a large site."""
+FREE_RUN_S = 0.05
+"""Steps may run this far ahead of their share, so that a small site never waits."""
+LONGEST_REST_S = 0.5
+"""An overload must end in time even where a step is very slow."""
+
+
+class ControlLoop:
+    def __init__(self, site: Site, clock: Clock) -> None:
+        self.engine = Engine(site, clock.now())
+        self.revision = 0
+        """Rises whenever the engine's state may have changed."""
+        self.on_beat: Callable[[], None] = lambda: None
+        self.on_clock_step: Callable[[], None] = lambda: None
+        self._site = site
+        self._clock = clock
+        self._journal = Journal()
+        self._recall = Recall()
+        self._wake = asyncio.Event()
+        self._stepped = asyncio.Event()
+        self._step_wanted = True
+        self._failure: Exception | None = None
+        self._timer: asyncio.Task[None] | None = None
+        self._timer_at = math.inf
+        self._timer_starting = False
+        self._beat_at = time.monotonic()
+        self._rested_at = 0.0
+        # Each engine counts its commands afresh. Outside, they are numbered from _id_base on.
+        self._id_base = 0
+        self._last_id = 0
+        self._solves = 0
+        self._solved = 0
+
+    @property
+    def busy(self) -> bool:
+        return self._due() or self._timer_starting
+
+    @property
+    def healthy(self) -> bool:
+        return time.monotonic() - self._beat_at < STUCK_S
+
+    def emit(self, event: Event) -> None:
+        """Never raises: the engine's failure ends the loop, not the adapter that called."""
+        try:
+            if (own := self._renumbered(event)) is not None:
+                now = self._clock.now()
+                self.engine.handle(own, now)
+                self._recall.note(own, now)
+                self._journal.note_event(own)
+                if isinstance(own, PlanSolved):
+                    self._solved = self._solves
+        except Exception as error:
+            self._failure = error
+        self.revision += 1
+        self._step_wanted = True
+        self._wake.set()
+
+    async def planned(self) -> None:
+        """Wait until the plan in force knows of every event so far."""
+        solves = self._solves
+        while self._step_wanted or (self.engine.planning and self._solved <= solves):
+            await self._stepped.wait()
+
+    async def run(self, send: Callable[[Command], None]) -> None:
+        pulse = asyncio.create_task(self._pulse())
+        try:
+            while True:
+                self._wake.clear()
+                if self._failure:
+                    raise self._failure
+                self._follow_clock()
+                if self._due():
+                    self._step(send)
+                self._beat()
+                await self._wake.wait()
+                # Even a rest of zero lets the rest of a burst arrive.
+                await asyncio.sleep(max(0.0, self._rested_at - FREE_RUN_S - time.monotonic()))
+        finally:
+            pulse.cancel()
+            if self._timer:
+                self._timer.cancel()
+
+    def _due(self) -> bool:
+        return self._step_wanted or self._clock.now() >= self.engine.wake_at
+
+    def _step(self, send: Callable[[Command], None]) -> None:
+        began, cpu_began = time.monotonic(), time.thread_time()
+        self._step_wanted = False
+        for command in self.engine.step(self._clock.now()):
+            outside_id = self._id_base + command.id
+            self._last_id = max(self._last_id, outside_id)
+            self._solves += isinstance(command, Solve)
+            self._journal.note_command(command)
+            send(replace(command, id=outside_id))
+        self._journal.note_alarms(self.engine)
+        self._set_timer(self.engine.wake_at)
+        self.revision += 1
+        self._stepped.set()
+        self._stepped = asyncio.Event()
+        paid_at = max(self._rested_at, began) + (time.thread_time() - cpu_began) / STEP_SHARE
+        self._rested_at = min(paid_at, time.monotonic() + LONGEST_REST_S)
+
+    def _set_timer(self, instant: float) -> None:
+        if self._timer and not self._timer.done():
+            if instant == self._timer_at:
+                return
+            self._timer.cancel()
+        self._timer_at = instant
+        self._timer_starting = math.isfinite(instant)
+        self._timer = asyncio.create_task(self._ring(instant)) if self._timer_starting else None
+
+    async def _ring(self, instant: float) -> None:
+        self._timer_starting = False
+        while (left_s := instant - self._clock.now()) > 0:
+            await self._clock.sleep(left_s)
+        self._wake.set()
+
+    async def _pulse(self) -> None:
+        """Turn the loop in real time, without a step, so that it can show that it lives."""
+        while True:
+            await asyncio.sleep(BEAT_S)
+            self._wake.set()
+
+    def _beat(self) -> None:
+        if time.monotonic() - self._beat_at >= BEAT_S / 2:
+            self._beat_at = time.monotonic()
+            self.on_beat()
+
+    def _follow_clock(self) -> None:
+        """After a step of the clock, start afresh, as after a restart.
+
+        Every deadline that the engine holds is then wrong. Above all it would take leases that
+        the chargers still obey for expired, and give their current to others.
+        """
+        step_s = self._clock.take_step_s() if isinstance(self._clock, SystemClock) else 0.0
+        if not step_s:
+            return
+        log.warning("the system clock was set; renewing every limit", step_s=round(step_s, 1))
+        now = self._clock.now()
+        self.engine = Engine(self._site, now)
+        for event in self._recall.events():
+            self.engine.handle(event, now)
+        self._id_base = self._last_id + 1
+        self._set_timer(math.inf)
+        self._step_wanted = True
+        self.on_clock_step()
+
+    def _renumbered(self, event: Event) -> Event | None:
+        """The event in this engine's numbering; None if it answers an earlier engine."""
+        if isinstance(event, CommandAnswered):
+            own_id = event.command - self._id_base
+            return replace(event, command=own_id) if own_id >= 0 else None
+        if isinstance(event, PlanSolved | PlanFailed):
+            own_id = event.request - self._id_base
+            return replace(event, request=own_id) if own_id >= 0 else None
+        return event

@@ -1,0 +1,60 @@
+"""Logs what the engine decides."""
+
+import time
+
+import structlog
+
+from controller.domain.commands import Command, SetFallback, SetLease, Solve
+from controller.domain.events import ConnectorId, Event, PlanFailed, PlanSolved
+from controller.engine import views
+from controller.engine.engine import Engine
+
+log = structlog.get_logger()
+
+
+class Journal:
+    def __init__(self) -> None:
+        self._limits: dict[ConnectorId, tuple[str, int]] = {}
+        self._alarms: dict[tuple[str, str], str] = {}
+        self._trigger = ""
+        self._asked_at = 0.0
+
+    def note_command(self, command: Command) -> None:
+        match command:
+            case SetLease(connector=connector, lease=lease):
+                limit = (command.transaction, lease.limit_a)
+                renewal = self._limits.get(connector) == limit
+                self._limits[connector] = limit
+                (log.debug if renewal else log.info)(
+                    "limit renewed" if renewal else "limit",
+                    connector=str(connector),
+                    limit_a=lease.limit_a,
+                    reason=command.reason,
+                )
+            case SetFallback():
+                log.info("fallback", connector=str(command.connector), limit_a=command.limit_a)
+            case Solve():
+                self._trigger, self._asked_at = command.trigger, time.monotonic()
+
+    def note_event(self, event: Event) -> None:
+        match event:
+            case PlanSolved(plan=plan):
+                log.info(
+                    "plan",
+                    trigger=self._trigger,
+                    cars=len(plan.kw),
+                    shortfall_kwh=round(sum(plan.shortfall_kwh), 2),
+                    took_ms=round((time.monotonic() - self._asked_at) * 1000, 1),
+                )
+            case PlanFailed():
+                log.error("plan failed", trigger=self._trigger, cause=event.cause)
+
+    def note_alarms(self, engine: Engine) -> None:
+        alarms = {(each["kind"], each["subject"]): each["message"] for each in views.alarms(engine)}
+        for (kind, subject), message in alarms.items():
+            if (kind, subject) not in self._alarms:
+                log.warning("alarm opened", kind=kind, subject=subject, message=message)
+        for kind, subject in self._alarms:
+            if (kind, subject) not in alarms:
+                log.info("alarm closed", kind=kind, subject=subject)
+        self._alarms = alarms

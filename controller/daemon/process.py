@@ -1,0 +1,58 @@
+"""The daemon as a process: signals, the service manager and the exit status."""
+
+import asyncio
+import gc
+import resource
+import signal
+from contextlib import suppress
+
+import structlog
+
+from controller.daemon.clock import SystemClock
+from controller.daemon.notify import feed_watchdog, notify
+from controller.daemon.service import Daemon
+from controller.domain.errors import InputError
+from controller.domain.site import Site
+
+log = structlog.get_logger()
+
+
+def serve(site: Site) -> int:
+    """Run until SIGTERM or SIGINT, and return the exit status. Raises InputError at the start."""
+    _allow_many_sockets()
+    try:
+        asyncio.run(_serve(site))
+    except InputError:
+        raise
+    except Exception:
+        log.exception("stopped by an internal error; the chargers' leases run out by themselves")
+        return 1
+    log.info("stopped")
+    return 0
+
+
+async def _serve(site: Site) -> None:
+    stop = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    async with Daemon(site, SystemClock(), on_beat=feed_watchdog) as daemon:
+        # A full collection would otherwise walk every imported module while control waits.
+        gc.collect()
+        gc.freeze()
+        log.info(
+            "ready",
+            site=site.site.name,
+            ocpp_port=daemon.ocpp_port,
+            http_port=daemon.http_port,
+            state_dir=str(site.site.state_dir),
+        )
+        notify("READY=1")
+        await stop.wait()
+        notify("STOPPING=1")
+
+
+def _allow_many_sockets() -> None:
+    """Each charger takes a file descriptor, and the usual soft limit is 1,024."""
+    _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))

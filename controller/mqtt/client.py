@@ -1,0 +1,88 @@
+"""One connection to the broker, with a bound on every wait."""
+
+import asyncio
+import math
+import socket
+from collections.abc import AsyncIterator, Coroutine
+from contextlib import asynccontextmanager, suppress
+from typing import Any
+
+import aiomqtt
+
+from controller.domain.site import MqttSection
+from controller.mqtt.topics import Topics
+
+TIMEOUT_S = 10.0
+GOODBYE_S = 2.0
+KEEPALIVE_S = 15
+BATCH = 100
+"""Messages that may await the broker's acknowledgement together."""
+MAX_INCOMING = 1000
+
+
+class Client(aiomqtt.Client):
+    def drop(self) -> None:
+        """Cut the line, so that the broker publishes our will.
+
+        aiomqtt has no call for this, and leaves the socket open when a broker does not answer.
+        """
+        if not self._disconnected.cancel() and not self._disconnected.cancelled():
+            self._disconnected.exception()  # Else asyncio logs it as never retrieved.
+        line = self._client.socket()
+        if isinstance(line, socket.socket):
+            with suppress(OSError):
+                line.shutdown(socket.SHUT_RDWR)
+
+
+@asynccontextmanager
+async def connected(broker: MqttSection, topics: Topics) -> AsyncIterator[Client]:
+    """However the block ends, the status becomes offline. Raises MqttError or TimeoutError."""
+    client = Client(
+        broker.host,
+        broker.port,
+        username=broker.username,
+        password=broker.password.get_secret_value() if broker.password else None,
+        # Under one name, the broker ends our last connection, will and all, before the next.
+        identifier=topics.root.replace("/", "-"),
+        will=aiomqtt.Will(topics.status, "offline", qos=1, retain=True),
+        keepalive=KEEPALIVE_S,
+        # aiomqtt's own timeouts use wait_for, which in Python 3.11 can swallow a cancellation.
+        timeout=math.inf,
+        max_inflight_messages=2 * BATCH,
+        max_queued_incoming_messages=MAX_INCOMING,
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+    )
+    client.pending_calls_threshold = 4 * BATCH
+    try:
+        async with asyncio.timeout(TIMEOUT_S):
+            await client.__aenter__()
+        try:
+            yield client
+        except asyncio.CancelledError:
+            await _say_goodbye(client, topics)
+            raise
+    finally:
+        client.drop()
+
+
+async def _say_goodbye(client: Client, topics: Topics) -> None:
+    with suppress(aiomqtt.MqttError, TimeoutError):
+        async with asyncio.timeout(GOODBYE_S):
+            await client.publish(topics.status, "offline", qos=1, retain=True)
+            await client.__aexit__(None, None, None)
+
+
+async def publish(client: Client, messages: list[tuple[str, str]], *, retain: bool) -> None:
+    """Returns once the broker has them all, so that nothing piles up behind a slow one."""
+    async with asyncio.timeout(TIMEOUT_S):
+        await together(*(client.publish(*message, qos=1, retain=retain) for message in messages))
+
+
+async def together(*jobs: Coroutine[Any, Any, None]) -> None:
+    """Run jobs until one fails. A TaskGroup would drop a cancellation that meets a failure."""
+    tasks = [asyncio.create_task(job) for job in jobs]
+    try:
+        await asyncio.gather(*tasks)
+    finally:
+        for task in tasks:
+            task.cancel()

@@ -1,0 +1,151 @@
+"""Acts on commands and meter readings, and queues the results."""
+
+import asyncio
+from typing import Any
+
+import aiomqtt
+import structlog
+
+from controller.domain.errors import InputError
+from controller.domain.events import AlarmChanged, ConnectorId, Need
+from controller.domain.site import Site
+from controller.domain.times import Clock, format_time
+from controller.engine import views
+from controller.mqtt import payloads
+from controller.mqtt.garage import Garage
+from controller.mqtt.topics import Topics, connector_of, result_of
+
+log = structlog.get_logger()
+
+PLAN_WAIT_S = 5.0
+MAX_SOURCES = 32
+MAX_WAITING = 2000
+"""Of needs under way, and of results not yet sent."""
+MAX_TOPIC_CHARS = 4096
+
+Result = dict[str, object]
+
+
+class Inbox:
+    def __init__(self, site: Site, clock: Clock, garage: Garage) -> None:
+        self.results: asyncio.Queue[tuple[str, Result]] = asyncio.Queue(MAX_WAITING)
+        self._zone = site.zone
+        self._clock = clock
+        self._garage = garage
+        self._topics = Topics(site.site.name)
+        self._meters = _meter_topics(site)
+        self._bad_meters: set[str] = set()
+        self._cap_ends: dict[str, float] = {}
+        self._needs: set[asyncio.Task[None]] = set()
+
+    @property
+    def subscriptions(self) -> list[str]:
+        return [self._topics.need_set, self._topics.limit_set, *sorted(set(self._meters.values()))]
+
+    def receive(self, message: aiomqtt.Message) -> None:
+        """Never waits, so that no command holds up a meter reading."""
+        topic = message.topic
+        # The broker kept this from before we subscribed, so its age is unknown.
+        if message.retain or len(topic.value) > MAX_TOPIC_CHARS:
+            log.debug("mqtt message ignored", topic=topic.value[:200], retained=message.retain)
+            return
+        try:
+            if topic.matches(self._topics.need_set):
+                self._set_need(topic.value, message.payload)
+            elif topic.matches(self._topics.limit_set):
+                self._answer(topic.value, self._set_cap(message.payload))
+        except InputError as error:
+            self._refuse(topic.value, error)
+        for circuit, wanted in self._meters.items():
+            if topic.matches(wanted):
+                self._read_meter(circuit, topic.value, message.payload)
+
+    async def close(self) -> None:
+        for task in self._needs:
+            task.cancel()
+        await asyncio.gather(*self._needs, return_exceptions=True)
+
+    def _set_need(self, topic: str, payload: bytes) -> None:
+        connector = connector_of(topic)
+        need = payloads.read_need(payload, self._clock.now())
+        if len(self._needs) >= MAX_WAITING:
+            raise InputError(str(connector), "too many needs are under way; try again")
+        task = asyncio.create_task(self._declare(topic, connector, need))
+        self._needs.add(task)
+        task.add_done_callback(self._needs.discard)
+
+    async def _declare(self, topic: str, connector: ConnectorId, need: Need) -> None:
+        try:
+            await self._garage.declare_need(connector, need)
+        except InputError as error:
+            self._refuse(topic, error)
+            return
+        declared = self._session(connector)
+        departure = None if need.departure is None else format_time(need.departure, self._zone)
+        asked = {
+            "energy_kwh": need.energy_kwh,
+            "departure": departure,
+            "charge_now": need.charge_now,
+        }
+        log.info("need", connector=str(connector), **asked)
+        try:
+            async with asyncio.timeout(PLAN_WAIT_S):
+                await self._garage.planned()
+            planned = self._session(connector)
+        except TimeoutError:
+            planned = {}  # An older plan's figures would mislead.
+        if planned.get("id") != declared.get("id"):
+            planned = {}
+        outlook = {key: planned.get(key) for key in ("expected_finish", "shortfall_kwh")}
+        self._answer(topic, {"ok": True, **asked, **outlook})
+
+    def _session(self, connector: ConnectorId) -> dict[str, Any]:
+        return views.connector(self._garage.engine, connector, self._clock.now())["session"] or {}
+
+    def _set_cap(self, payload: bytes) -> Result:
+        now = self._clock.now()
+        cap = payloads.read_cap(payload, now)
+        ends = {source: until for source, until in self._cap_ends.items() if until > now}
+        ends[cap.source] = cap.until
+        if len(ends) > MAX_SOURCES:
+            raise InputError("source", f"{MAX_SOURCES} sources already hold a cap; reuse one")
+        self._cap_ends = ends
+        self._garage.emit(cap)
+        asked = {"kw": cap.kw, "until": format_time(cap.until, self._zone), "source": cap.source}
+        log.info("cap", **asked)
+        return {"ok": True, **asked}
+
+    def _read_meter(self, circuit: str, topic: str, payload: bytes) -> None:
+        try:
+            self._garage.emit(payloads.read_meter(payload, circuit))
+        except InputError as error:
+            self._bad_meters.add(circuit)
+            self._garage.emit(AlarmChanged("meter_payload", circuit, f"{topic}: {_safe(error)}"))
+            return
+        if circuit in self._bad_meters:
+            self._bad_meters.remove(circuit)
+            self._garage.emit(AlarmChanged("meter_payload", circuit, None))
+
+    def _refuse(self, topic: str, error: InputError) -> None:
+        log.warning("mqtt command refused", topic=topic, error=_safe(error))
+        self._answer(topic, {"ok": False, "error": _safe(error)})
+
+    def _answer(self, topic: str, result: Result) -> None:
+        if self.results.full():
+            self.results.get_nowait()  # Whoever asked first has most likely given up.
+        self.results.put_nowait((result_of(topic), result))
+
+
+def _safe(error: InputError) -> str:
+    """JSON can spell half a surrogate pair, which UTF-8 cannot carry on to a page or a log."""
+    return str(error).encode(errors="replace").decode()
+
+
+def _meter_topics(site: Site) -> dict[str, str]:
+    topics = {circuit.id: circuit.meter.topic for circuit in site.circuits if circuit.meter}
+    for circuit, topic in topics.items():
+        try:
+            aiomqtt.Wildcard(topic)
+        except ValueError:
+            raise InputError(f"circuit {circuit}", f"{topic!r} is not an MQTT topic") from None
+    return topics

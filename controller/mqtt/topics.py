@@ -1,0 +1,31 @@
+"""The site's topic names."""
+
+from urllib.parse import quote, unquote
+
+from controller.domain.errors import InputError
+from controller.domain.events import ConnectorId
+
+
+class Topics:
+    def __init__(self, site_name: str) -> None:
+        self.root = f"fairamp/{quote(site_name, safe='')}"
+        self.status = f"{self.root}/status"
+        self.site = f"{self.root}/site"
+        self.plan = f"{self.root}/plan"
+        self.alarms = f"{self.root}/alarms"
+        self.limit_set = f"{self.root}/limit/set"
+        self.need_set = f"{self.root}/charger/+/+/need/set"
+
+    def connector(self, connector: ConnectorId) -> str:
+        return f"{self.root}/charger/{quote(connector.charger, safe='')}/{connector.number}"
+
+
+def connector_of(need_topic: str) -> ConnectorId:
+    charger, number = need_topic.split("/")[-4:-2]
+    if not (number.isascii() and number.isdigit() and len(number) < 10):
+        raise InputError("topic", f"the connector must be a number from 1, not {number!r}")
+    return ConnectorId(unquote(charger), int(number))
+
+
+def result_of(set_topic: str) -> str:
+    return set_topic.removesuffix("set") + "result"

@@ -1,0 +1,59 @@
+"""The HTTP routes."""
+
+import hmac
+from typing import Protocol
+
+from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request
+from fastapi.responses import JSONResponse
+from pydantic import SecretStr
+
+NO_STORE = {"Cache-Control": "no-store"}
+
+
+class Garage(Protocol):
+    """What the routes show. The bodies are ready for JSON."""
+
+    @property
+    def healthy(self) -> bool: ...
+
+    def status(self) -> object: ...
+
+    async def sessions(self) -> object: ...
+
+
+def build_app(garage: Garage, admin_token: SecretStr | None) -> FastAPI:
+    # Every route is async: FastAPI would run others in a thread, beside the engine's step.
+    async def require_admin(request: Request) -> None:
+        if cause := _refusal(request.headers.get("Authorization", ""), admin_token):
+            raise HTTPException(401, cause, headers={"WWW-Authenticate": "Bearer"})
+
+    # FastAPI's documentation pages load their scripts from other hosts.
+    app = FastAPI(openapi_url=None)
+    api = APIRouter(prefix="/api", dependencies=[Depends(require_admin)])
+
+    @app.api_route("/healthz", methods=["GET", "HEAD"])
+    async def health() -> JSONResponse:
+        healthy = garage.healthy
+        return JSONResponse({"ok": healthy}, 200 if healthy else 503, NO_STORE)
+
+    @api.get("/status")
+    async def status() -> JSONResponse:
+        return JSONResponse(garage.status(), headers=NO_STORE)
+
+    @api.get("/sessions")
+    async def sessions() -> JSONResponse:
+        return JSONResponse(await garage.sessions(), headers=NO_STORE)
+
+    app.include_router(api)
+    return app
+
+
+def _refusal(header: str, admin_token: SecretStr | None) -> str | None:
+    expected = admin_token.get_secret_value().encode() if admin_token else b""
+    if not expected:
+        return "the API is closed: the site file sets no [http] admin_token"
+    # Starlette decodes headers as Latin-1, so this gives back the bytes that were sent.
+    scheme, _, token = header.encode("latin-1").partition(b" ")
+    if scheme.lower() == b"bearer" and hmac.compare_digest(token.strip(), expected):
+        return None
+    return "send the header Authorization: Bearer <admin_token>"

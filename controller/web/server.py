@@ -1,0 +1,59 @@
+"""Serves the routes on the daemon's own event loop."""
+
+import asyncio
+import os
+import socket
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager
+
+import uvicorn
+from fastapi import FastAPI
+
+from controller.domain.errors import InputError
+from controller.domain.site import HttpSection
+
+STOP_S = 2
+
+
+class _Server(uvicorn.Server):
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        """Leave the signals to the daemon."""
+        yield
+
+
+def listen(http: HttpSection) -> socket.socket:
+    """Bind here, because uvicorn would end the process if it could not."""
+    try:
+        family, _, _, _, address = socket.getaddrinfo(
+            http.host or "0.0.0.0", http.port, type=socket.SOCK_STREAM
+        )[0]
+        return socket.create_server(address[:2], family=family)
+    except (socket.gaierror, UnicodeError):
+        cause = "no such host"
+    except OSError as error:
+        cause = os.strerror(error.errno or 0)
+    raise InputError("[http]", f"cannot listen on {http.host}:{http.port}: {cause}")
+
+
+@asynccontextmanager
+async def serving(app: FastAPI, listener: socket.socket) -> AsyncIterator[None]:
+    # Accepted sockets inherit this; without it a body waits for the headers' acknowledgement.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    server = _Server(
+        uvicorn.Config(
+            app,
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            lifespan="off",
+            ws="none",
+            timeout_graceful_shutdown=STOP_S,
+        )
+    )
+    task = asyncio.create_task(server.serve([listener]))
+    try:
+        yield
+    finally:
+        server.should_exit = True
+        await task
