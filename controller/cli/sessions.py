@@ -1,0 +1,50 @@
+"""`fairamp sessions`: the ledger, whether or not the daemon runs."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+HEADINGS = ("id", "connector", "resident", "start", "end", "kWh")
+
+
+def sessions(
+    site: Annotated[Path, typer.Argument(help="The site file.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON list.")] = False,
+) -> None:
+    """List the charging sessions in the ledger, oldest first."""
+    from controller.files.site import load_site
+    from controller.ledger.listing import list_sessions
+
+    loaded = load_site(site)
+    found = list_sessions(loaded.site.state_dir, loaded.zone)
+    if as_json:
+        print(json.dumps(found, indent=2))
+    elif found:
+        print(_table([HEADINGS, *map(_cells, found)]))
+    else:
+        print(f"No sessions in {loaded.site.state_dir}.")
+
+
+def _cells(session: dict[str, Any]) -> tuple[str, ...]:
+    return (
+        str(session["id"]),
+        f"{session['charger']}/{session['connector']}",
+        session["resident"] or "(unknown tag)",
+        _minute(session["start"]),
+        _minute(session["end"]) if session["end"] else "(open)",
+        f"{session['energy_kwh']:.3f}",
+    )
+
+
+def _minute(time: str) -> str:
+    return time[:16].replace("T", " ")
+
+
+def _table(rows: list[tuple[str, ...]]) -> str:
+    """Plain lines that never wrap, so that grep finds a whole session."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join([*map(str.ljust, row[:-1], widths), row[-1].rjust(widths[-1])]) for row in rows
+    )

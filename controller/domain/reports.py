@@ -1,0 +1,85 @@
+"""What a charger reports, in the same words whatever OCPP version it speaks.
+
+None is unknown, not zero. A `stamp` is the time by the charger's clock, which may be wrong.
+"""
+
+from dataclasses import dataclass
+
+from controller.domain.events import Status
+
+Currents = tuple[float | None, float | None, float | None]
+NO_CURRENTS: Currents = (None, None, None)
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """A connector's meter at one instant."""
+
+    stamp: float | None = None
+    register_wh: int | None = None
+    """Counted over the meter's life, or from the session's start: chargers do both."""
+    power_kw: float | None = None
+    current_a: Currents = NO_CURRENTS
+    opening_wh: int | None = None
+    """The register when the session began."""
+
+
+@dataclass(frozen=True, slots=True)
+class Boot:
+    vendor: str | None
+    model: str | None
+    firmware: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class TagShown:
+    tag: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class StatusReport:
+    connector: int | None
+    """0 is the station as a whole."""
+    status: Status
+    stamp: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Start:
+    connector: int | None
+    tag: str | None
+    register_wh: int | None
+    stamp: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class Stop:
+    transaction: str | None
+    """None when the charger never learnt the id."""
+    register_wh: int | None
+    stamp: float | None
+    tag: str | None = None
+    readings: tuple[Reading, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Metered:
+    connector: int | None
+    transaction: str | None
+    readings: tuple[Reading, ...]
+    """Oldest first."""
+
+
+Report = Boot | TagShown | StatusReport | Start | Stop | Metered
+
+
+@dataclass(frozen=True, slots=True)
+class Receipt:
+    """What the charger is told in return."""
+
+    authorised: bool = True
+    transaction: str | None = None
+
+
+class NotStoredError(Exception):
+    """The ledger could not take a report, so it must not be acknowledged."""

@@ -1,0 +1,97 @@
+"""Sampled values to readings. Each sample is judged alone, so a bad one spoils no other."""
+
+from collections.abc import Iterable
+
+from controller.domain.reports import NO_CURRENTS, Currents, Reading
+from controller.ocpp import loose
+
+ENERGY = "energy.active.import.register"
+POWER = "power.active.import"
+CURRENT = "current.import"
+OPENING = "opening"
+
+SAME_INSTANT_S = 1
+"""Chargers that send one sample per entry may stamp each a moment later."""
+CEILING = {ENERGY: loose.MAX_REGISTER_WH, POWER: 2e6, CURRENT: 2e3}
+MEASURAND_OF_UNIT = {"": ENERGY, "wh": ENERGY, "kwh": ENERGY, "w": POWER, "kw": POWER, "a": CURRENT}
+SCALE_OF_UNIT = {"kwh": 1e3, "kw": 1e3, "ma": 1e-3}
+LOCATION_RANK = {"outlet": 0, "": 1, "cable": 2, "ev": 3, "inlet": 4}
+"""The lowest rank present wins. An inlet may feed several connectors."""
+LINES = ("l1", "l2", "l3")
+
+ByPhase = dict[str, float]
+Instant = dict[str, dict[int, ByPhase]]
+"""Values by measurand, rank of location and phase."""
+
+
+def readings(entries: object) -> tuple[Reading, ...]:
+    """Read a list of meter values, oldest first."""
+    instants: list[tuple[float | None, Instant]] = []
+    for entry in loose.objects(entries):
+        stamp = loose.stamp(entry.get("timestamp"))
+        if not instants or not _same_instant(stamp, instants[-1][0]):
+            instants.append((stamp, {}))
+        for sample in loose.objects(entry.get("sampledvalue")):
+            _file(sample, instants[-1][1])
+    found = [_reading(stamp, instant) for stamp, instant in instants if instant]
+    if all(reading.stamp is not None for reading in found):
+        found.sort(key=lambda reading: reading.stamp or 0)
+    return tuple(found)
+
+
+def _same_instant(one: float | None, other: float | None) -> bool:
+    return one == other if one is None or other is None else abs(one - other) <= SAME_INSTANT_S
+
+
+def _file(sample: loose.Fields, instant: Instant) -> None:
+    unit = loose.word(sample.get("unit"))
+    measurand = loose.word(sample.get("measurand")) or MEASURAND_OF_UNIT.get(unit, "")
+    if measurand not in CEILING or loose.word(sample.get("format")) == "signeddata":
+        return
+    value = loose.number(sample.get("value"))
+    if value is None:
+        return
+    value *= SCALE_OF_UNIT.get(unit, 1)
+    if abs(value) > CEILING[measurand] or (measurand == ENERGY and value < 0):
+        return
+    if loose.word(sample.get("context")) == "transaction.begin":
+        # Some chargers repeat the opening samples in every message.
+        if measurand != ENERGY:
+            return
+        measurand = OPENING
+    rank = LOCATION_RANK.get(loose.word(sample.get("location")), len(LOCATION_RANK))
+    phase = loose.word(sample.get("phase")).removesuffix("-n")
+    by_phase = instant.setdefault(measurand, {}).setdefault(rank, {})
+    by_phase[phase] = max(value, by_phase.get(phase, 0)) if measurand == ENERGY else abs(value)
+
+
+def _reading(stamp: float | None, instant: Instant) -> Reading:
+    best = {measurand: by_rank[min(by_rank)] for measurand, by_rank in instant.items()}
+    power_w = _total(best.get(POWER))
+    return Reading(
+        stamp,
+        register_wh=loose.register_wh(_total(best.get(ENERGY))),
+        power_kw=None if power_w is None else power_w / 1000,
+        current_a=_currents(best.get(CURRENT)),
+        opening_wh=loose.register_wh(_total(best.get(OPENING))),
+    )
+
+
+def _total(by_phase: ByPhase | None) -> float | None:
+    """The total if it says anything, else the lines' sum, else what is tagged N or L1-L2."""
+    if not by_phase:
+        return None
+    return by_phase.get("") or _sum(by_phase, LINES) or _sum(by_phase, by_phase)
+
+
+def _sum(by_phase: ByPhase, phases: Iterable[str]) -> float:
+    return sum(by_phase.get(phase, 0) for phase in phases)
+
+
+def _currents(by_phase: ByPhase | None) -> Currents:
+    if not by_phase:
+        return NO_CURRENTS
+    if any(line in by_phase for line in LINES):
+        return by_phase.get("l1"), by_phase.get("l2"), by_phase.get("l3")
+    # A current without a phase says nothing about the other two, and the neutral's about none.
+    return by_phase.get(""), None, None
