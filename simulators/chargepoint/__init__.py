@@ -1,0 +1,1 @@
+"""Simulated charge points. They share no limit logic with the controller."""

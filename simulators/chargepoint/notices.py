@@ -1,0 +1,71 @@
+"""What a station tells its listeners, in no protocol's words."""
+
+from dataclasses import dataclass
+
+from controller.domain.events import Status
+from simulators.chargepoint.supply import Amps
+
+
+@dataclass(frozen=True, slots=True)
+class Transaction:
+    serial: int
+    """The station's own count, which a central system need not know."""
+    tag: str
+    start: float
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """A connector's meter."""
+
+    connector: int
+    time: float
+    register_kwh: float
+    power_kw: float
+    current_a: Amps
+    """On the station's own terminals."""
+    offered_a: float
+
+
+@dataclass(frozen=True, slots=True)
+class StatusEntered:
+    connector: int
+    time: float
+    status: Status
+
+
+@dataclass(frozen=True, slots=True)
+class TagPresented:
+    """Answer with Station.authorize."""
+
+    connector: int
+    tag: str
+
+
+@dataclass(frozen=True, slots=True)
+class Began:
+    transaction: Transaction
+    reading: Reading
+
+
+@dataclass(frozen=True, slots=True)
+class Sampled:
+    transaction: Transaction
+    reading: Reading
+
+
+@dataclass(frozen=True, slots=True)
+class Ended:
+    transaction: Transaction
+    reading: Reading
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class CurrentChanged:
+    """The physical truth, which no central system is told."""
+
+    reading: Reading
+
+
+Notice = StatusEntered | TagPresented | Began | Sampled | Ended | CurrentChanged

@@ -1,0 +1,1 @@
+"""The physical world around the chargers: cars, drivers, the building, and a referee."""

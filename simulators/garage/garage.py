@@ -1,0 +1,127 @@
+"""A site's stations, the cars that visit them and the referee, without I/O or a clock."""
+
+import heapq
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+
+from controller.domain.events import ConnectorId
+from controller.domain.site import Charger, Site
+from simulators.chargepoint import notices
+from simulators.chargepoint.station import Station
+from simulators.chargepoint.supply import Supply
+from simulators.garage.cars import Car
+from simulators.garage.drivers import Visit
+from simulators.garage.referee import LINES, Referee
+from simulators.report import Charge, Draw
+
+BUILDING = "the building"
+
+
+@dataclass(slots=True)
+class Stay:
+    """What became of a visit."""
+
+    visit: Visit
+    car: Car
+    began: float | None = None
+    """When its transaction did."""
+    powers: list[tuple[float, float]] = field(default_factory=list)
+    """Each change of power: the time, and kW."""
+
+    def charge(self, now: float) -> Charge:
+        changes = itertools.pairwise([*self.powers, (now, 0.0)])
+        draws = [Draw(start, end, kw) for (start, kw), (end, _) in changes if kw]
+        return Charge(str(self.visit.connector), self.visit.car.need_kwh, draws)
+
+
+class Garage:
+    """Call `advance` before touching a station, so that the referee sees changes in order."""
+
+    def __init__(self, site: Site, now: float) -> None:
+        self.site = site
+        self.now = now
+        self.supply = Supply(site.site.voltage_v, neutral=site.site.network == "3x400+N")
+        self.referee = Referee(site.circuits)
+        self.stations = {charger.id: self._station(charger) for charger in site.chargers}
+        self.stays: list[Stay] = []
+        self.parked: dict[ConnectorId, Stay] = {}
+        self.building_kw = 0.0
+        self._agenda: list[tuple[float, int, Callable[[], None]]] = []
+        self._order = itertools.count()
+
+    @property
+    def due(self) -> float:
+        """The next instant at which anything changes by itself."""
+        booked = self._agenda[0][0] if self._agenda else math.inf
+        return min(booked, *(station.due for station in self.stations.values()))
+
+    @property
+    def charging_kw(self) -> float:
+        return sum(stay.powers[-1][1] for stay in self.parked.values() if stay.powers)
+
+    def expect(self, visit: Visit) -> None:
+        stay = Stay(visit, Car(visit.car))
+        self._book(visit.arrival, partial(self._arrive, stay))
+        self._book(visit.departure, partial(self._leave, stay))
+
+    def expect_building(self, start: float, kw: float) -> None:
+        """Load less PV, balanced over the lines of the grid connection."""
+        self._book(start, partial(self._set_building, kw))
+
+    def advance(self, now: float) -> None:
+        while (due := self.due) <= now:
+            self.now = max(self.now, due)
+            for station in self.stations.values():
+                if station.due <= self.now:
+                    station.advance(self.now)
+            while self._agenda and self._agenda[0][0] <= self.now:
+                heapq.heappop(self._agenda)[2]()
+        self.now = max(self.now, now)
+
+    def close(self) -> None:
+        """Every car leaves now, and no other comes."""
+        self._agenda.clear()
+        for stay in list(self.parked.values()):
+            self._leave(stay)
+
+    def _book(self, time: float, action: Callable[[], None]) -> None:
+        heapq.heappush(self._agenda, (time, next(self._order), action))
+
+    def _station(self, charger: Charger) -> Station:
+        wires = len(charger.phases)
+        station = Station(self.now, self.supply, wires, charger.max_a, charger.connectors)
+        station.listeners.append(partial(self._hear, charger))
+        return station
+
+    def _arrive(self, stay: Stay) -> None:
+        place = stay.visit.connector
+        if place in self.parked:
+            self._leave(self.parked[place])
+        self.stays.append(stay)
+        self.parked[place] = stay
+        self.stations[place.charger].plug_in(place.number, stay.car, stay.visit.tag, self.now)
+
+    def _leave(self, stay: Stay) -> None:
+        place = stay.visit.connector
+        if self.parked.get(place) is stay:
+            self.stations[place.charger].unplug(place.number, self.now)
+            del self.parked[place]
+
+    def _set_building(self, kw: float) -> None:
+        self.building_kw = kw
+        amps = kw / self.supply.kw_per_a(3)
+        self.referee.observe(BUILDING, self.site.grid.id, LINES, (amps, amps, amps), self.now)
+
+    def _hear(self, charger: Charger, notice: notices.Notice) -> None:
+        match notice:
+            case notices.Began(_, reading):
+                self.parked[ConnectorId(charger.id, reading.connector)].began = reading.time
+            case notices.CurrentChanged(reading):
+                place, time = ConnectorId(charger.id, reading.connector), reading.time
+                self.parked[place].powers.append((time, reading.power_kw))
+                self.referee.observe(
+                    place, charger.circuit, charger.phases, reading.current_a, time
+                )

@@ -1,0 +1,125 @@
+"""A site's chargers in real time, against any central system."""
+
+import asyncio
+import sys
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from random import Random
+from urllib.parse import urlsplit
+
+from controller.domain.errors import InputError
+from controller.domain.events import ConnectorId
+from controller.domain.site import Site
+from controller.domain.times import DAY_S
+from simulators.garage import drivers, view
+from simulators.garage.cars import CarSpec
+from simulators.garage.clock import WallClock
+from simulators.garage.drivers import Visit
+from simulators.garage.garage import Garage
+from simulators.garage.live import LiveGarage
+from simulators.garage.stopping import pause, stop_signal
+
+FIRST_ARRIVAL_S = 2
+FIRST_ARRIVALS_WITHIN_S = 10
+REDRAW_S = 0.5
+LINE_EVERY_S = 5
+STRANGER = "SIMULATED"
+"""The tag of every driver at a site that lists none."""
+
+
+def own_url(site: Site) -> str:
+    host = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}.get(site.ocpp.host)
+    host = host or site.ocpp.host
+    return f"ws://[{host}]:{site.ocpp.port}" if ":" in host else f"ws://{host}:{site.ocpp.port}"
+
+
+def check_url(url: str, place: str) -> None:
+    try:
+        parts = urlsplit(url)
+        usable = parts.scheme in ("ws", "wss") and parts.hostname and parts.port != 0
+        (parts.hostname or "").encode("idna")
+    except ValueError:
+        usable = False
+    if usable and "@" in parts.netloc:
+        raise InputError(place, "leave the user and password out: the site file gives them")
+    if not usable or "?" in url or "#" in url:
+        raise InputError(place, f"{url!r} is not an address such as ws://127.0.0.1:9000")
+
+
+def visits(site: Site, rng: Random, start: float, days_on: int) -> Iterator[Visit]:
+    """One night's visits. On the first, two cars in three come at once, for something to see."""
+    places = [ConnectorId(c.id, n + 1) for c in site.chargers for n in range(c.connectors)]
+    tags = [resident.tags[0] for resident in site.residents if resident.tags] or [STRANGER]
+    day = datetime.fromtimestamp(start, site.zone).date() + timedelta(days=days_on)
+    gap_s = min(1, FIRST_ARRIVALS_WITHIN_S / len(places))
+    for index, place in enumerate(places):
+        arrival, departure = drivers.night(rng, day, site.zone)
+        car = CarSpec(
+            capacity_kwh=rng.uniform(35, 80),
+            soc=rng.uniform(0.2, 0.6),
+            phases=rng.choice((1, 3, 3)),
+            max_a=rng.choice((16, 16, 32)),
+            up_delay_s=rng.uniform(0.5, 3),
+            down_delay_s=rng.uniform(0.5, 4),
+        )
+        if days_on == 0 and (index % 3 < 2 or arrival < start):
+            arrival = start + FIRST_ARRIVAL_S + index * gap_s
+        yield Visit(place, tags[index % len(tags)], arrival, departure, car)
+
+
+async def run(site: Site, url: str, seed: int, duration_s: float) -> LiveGarage:
+    clock, rng = WallClock(), Random(seed)
+    start, nights = clock.now(), 0
+    garage = Garage(site, start)
+    live = LiveGarage(garage, url, clock)
+    told: dict[str, str | None] = dict.fromkeys(live.clients, "connecting")
+    with (
+        stop_signal() as stop,
+        view.showing(
+            garage, lambda at: live.clients[at.charger].trouble or "", LINE_EVERY_S
+        ) as show,
+    ):
+        async with live.running():
+            while not stop.is_set() and (left_s := start + duration_s - live.catch_up()) > 0:
+                # A day ahead, since a night's first arrival may come before this hour.
+                if garage.now >= start + (nights - 1) * DAY_S:
+                    for visit in visits(site, rng, start, nights):
+                        live.expect(visit)
+                    nights += 1
+                _tell_links(live, told)
+                show()
+                await pause(stop, min(REDRAW_S, left_s))
+            await _drive_off(live)
+    return live
+
+
+def summary(live: LiveGarage) -> str:
+    garage, clients = live.garage, live.clients.values()
+    overloads = garage.referee.overloads
+    longest_s = max((overload.length_s(garage.now) for overload in overloads), default=0)
+    lines = [
+        f"Chargers accepted: {sum(client.talk.booted for client in clients)} of {len(clients)}",
+        f"Sessions: {sum(stay.began is not None for stay in garage.stays)}",
+        f"Energy: {sum(stay.car.charged_kwh for stay in garage.stays):.3f} kWh",
+        f"Overloads: {len(overloads)}" + (f", the longest {longest_s:.1f} s" if overloads else ""),
+        f"Invalid frames received: {live.invalid_frames}",
+        *(f"  {c.address.charger}: {cause}" for c in clients for cause in c.last_invalid),
+    ]
+    return "\n".join(lines)
+
+
+def _tell_links(live: LiveGarage, told: dict[str, str | None]) -> None:
+    for name, client in live.clients.items():
+        if told[name] != client.trouble:
+            told[name] = client.trouble
+            print(f"{name}: {client.trouble or 'connected'}", file=sys.stderr)
+
+
+async def _drive_off(live: LiveGarage) -> None:
+    """Unplug every car, so that the central system is left with no open session."""
+    live.catch_up()
+    live.garage.close()
+    for _ in range(100):
+        if not any(c.talk.queue and c.trouble is None for c in live.clients.values()):
+            return
+        await asyncio.sleep(0.03)
