@@ -1,0 +1,73 @@
+"""fairamp check."""
+
+import json
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+LEGEND = (
+    "Alone: the most that one car gets with the controller alive and no other car charging.",
+    "Fallback: what it gets with the controller dead, however many cars charge.",
+)
+
+
+def check(
+    site_file: Annotated[Path, Argument(metavar="SITE", help="The site file.")],
+    as_json: Annotated[bool, Option("--json", help="Print the findings as JSON.")] = False,
+) -> None:
+    """Validate a site file and its series, and explain the limits."""
+    from controller.files.review import review
+    from controller.files.series import read_series
+    from controller.files.site import load_site
+
+    site = load_site(site_file)
+    table = read_series(site.series.file, site.zone) if site.series else {}
+    found = review(site, table, time.time())
+    print(json.dumps(found) if as_json else "\n".join(_lines(site_file, found)))
+
+
+def _lines(path: Path, found: dict[str, Any]) -> Iterator[str]:
+    contracted_kw = found["contracted_kw"]
+    yield f"{path} is valid.\n"
+    yield f"Contracted power: {f'{contracted_kw:g} kW' if contracted_kw else 'no limit'}\n"
+    yield from _aligned([("Circuit", "Per phase", "Reserve", "Meter"), *_tree(found["circuits"])])
+    yield from _aligned(
+        [("Connector", "Circuit", "Phases", "Alone", "Limited by", "Fallback")]
+        + [
+            (
+                f"{each['charger']}/{each['connector']}",
+                each["circuit"],
+                " ".join(each["phases"]),
+                f"{each['alone_a']} A, {each['alone_kw']:.1f} kW",
+                each["limited_by"],
+                f"{each['fallback_a']} A, {each['fallback_kw']:.1f} kW",
+            )
+            for each in found["connectors"]
+        ]
+    )
+    yield from LEGEND
+    yield ""
+    if found["series"]:
+        rows = [(s["column"], str(s["values"]), s["start"], s["end"]) for s in found["series"]]
+        yield from _aligned([("Series", "Values", "From", "To"), *rows])
+    yield from [f"warning: {warning}" for warning in found["warnings"]] or ["No warnings."]
+
+
+def _tree(
+    circuits: list[dict[str, Any]], parent: str | None = None, indent: str = ""
+) -> Iterator[tuple[str, ...]]:
+    for each in circuits:
+        if each["parent"] == parent:
+            meter = "yes" if each["metered"] else "no"
+            yield indent + each["id"], f"{each['limit_a']:g} A", f"{each['reserve_a']:g} A", meter
+            yield from _tree(circuits, each["id"], indent + "  ")
+
+
+def _aligned(rows: list[tuple[str, ...]]) -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        yield "   ".join(map(str.ljust, row, widths)).rstrip()
+    yield ""

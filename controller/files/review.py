@@ -1,0 +1,152 @@
+"""What a valid site means in practice: its limits, and what looks unintended."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from controller.domain.series import Table
+from controller.domain.site import MIN_A, Circuit, Site
+from controller.domain.times import format_time
+from controller.domain.wiring import CONTRACT, Wiring
+from controller.guard.fallback import fallbacks_a
+
+Entry = dict[str, Any]
+
+# The longest that OCPP 1.6 can carry.
+LONGEST_TAG = 20
+
+
+def review(site: Site, table: Table, now: float) -> Entry:
+    """The output of `fairamp check --json`."""
+    wiring = Wiring(site)
+    connectors = list(_connectors(wiring))
+    warnings = [
+        *_power_warnings(connectors),
+        *_circuit_warnings(wiring),
+        *_access_warnings(site),
+        *_series_warnings(site, table, now),
+    ]
+    return {
+        "site": site.site.name,
+        "contracted_kw": site.site.contracted_kw,
+        "circuits": [
+            {
+                "id": circuit.id,
+                "parent": circuit.parent,
+                "limit_a": circuit.limit_a,
+                "reserve_a": wiring.reserves_a()[circuit.id],
+                "metered": circuit.meter is not None,
+            }
+            for circuit in site.circuits
+        ],
+        "connectors": connectors,
+        "series": [
+            {
+                "column": name,
+                "values": len(series),
+                "start": format_time(series.starts[0], site.zone),
+                "end": format_time(series.ends[-1], site.zone),
+            }
+            for name, series in table.items()
+            if len(series)
+        ],
+        "warnings": warnings,
+    }
+
+
+def _connectors(wiring: Wiring) -> Iterator[Entry]:
+    fallbacks, room = fallbacks_a(wiring), _best_room(wiring)
+    for outlet in wiring.outlets.values():
+        footprint = wiring.footprint(outlet)
+        bounds = [(room[bound] / amount, wiring.names[bound]) for bound, amount in footprint.loads]
+        most_a, limited_by = min([(outlet.max_a, "max_a"), *bounds], key=lambda bound: bound[0])
+        alone_a = int(most_a + 1e-9) if most_a + 1e-9 >= MIN_A else 0
+        yield {
+            "charger": outlet.id.charger,
+            "connector": outlet.id.number,
+            "circuit": outlet.circuits[0],
+            "phases": list(outlet.phases),
+            "alone_a": alone_a,
+            "alone_kw": round(alone_a * footprint.kw_per_a, 2),
+            "limited_by": limited_by,
+            "fallback_a": fallbacks[outlet.id],
+            "fallback_kw": round(fallbacks[outlet.id] * footprint.kw_per_a, 2),
+        }
+
+
+def _best_room(wiring: Wiring) -> list[float]:
+    """Each bound's room when every meter shows no other load."""
+    site, room = wiring.site, wiring.room_beside_reserves()
+    for circuit in site.circuits:
+        for bound in wiring.bounds[circuit.id] if circuit.meter else ():
+            room[bound] = circuit.limit_a
+    if site.grid.meter and site.site.contracted_kw:
+        room[CONTRACT] = site.site.contracted_kw
+    return room
+
+
+def _power_warnings(connectors: list[Entry]) -> Iterator[str]:
+    def names(entries: list[Entry]) -> str:
+        return _some([f"{entry['charger']}/{entry['connector']}" for entry in entries])
+
+    if never := [each for each in connectors if not each["alone_a"]]:
+        yield f"{names(never)} can never charge: the limits leave less than {MIN_A} A"
+    if stranded := [each for each in connectors if each["alone_a"] and not each["fallback_a"]]:
+        yield (
+            f"{names(stranded)} cannot charge while the controller is down: "
+            f"{MIN_A} A for every connector does not fit, so the fallback there is 0 A"
+        )
+
+
+def _circuit_warnings(wiring: Wiring) -> Iterator[str]:
+    site = wiring.site
+    if not site.grid.reserve_a:
+        when = "while its meter is silent" if site.grid.meter else "and no meter"
+        yield (
+            f'circuit "{site.grid.id}" has no reserve_a {when}: '
+            "its fuse is safe only if it feeds nothing but the chargers"
+        )
+    for circuit in site.circuits:
+        parent: Circuit | None = wiring.circuits.get(circuit.parent or "")
+        if parent and circuit.limit_a > parent.limit_a:
+            yield (
+                f'circuit "{circuit.id}" allows {circuit.limit_a:g} A, '
+                f'but its parent "{parent.id}" only {parent.limit_a:g} A'
+            )
+        if circuit.meter and not site.mqtt:
+            yield f'the meter of circuit "{circuit.id}" is never read: the site has no [mqtt]'
+
+
+def _access_warnings(site: Site) -> Iterator[str]:
+    if open_ids := [charger.id for charger in site.chargers if charger.password is None]:
+        effect = (
+            "refused until one is set, or ocpp.require_password is false"
+            if site.ocpp.require_password
+            else "anyone who reaches the OCPP port can pose as such a charger"
+        )
+        yield f"no password for {_some(open_ids)}: {effect}"
+    if site.http.admin_token is None:
+        yield "no http.admin_token: the HTTP API refuses everything but /healthz"
+    if not any(resident.tags for resident in site.residents):
+        yield "no [[resident]] has a tag, so nobody may charge"
+    if too_long := [r.id for r in site.residents if any(len(t) > LONGEST_TAG for t in r.tags)]:
+        yield f"a tag of {_some(too_long)} has over {LONGEST_TAG} characters, too long for OCPP 1.6"
+
+
+def _series_warnings(site: Site, table: Table, now: float) -> Iterator[str]:
+    if site.planner.objective == "cost" and not site.prices and not table.get("import_price"):
+        yield "no import price in [prices] or the series: there is no cheap hour to plan for"
+    ends = [series.ends[-1] for series in table.values() if len(series)]
+    if ends and max(ends) <= now:
+        yield f"the series ended at {format_time(max(ends), site.zone)}: it serves only for replay"
+    elif (prices := table.get("import_price")) and prices.ends[-1] <= now:
+        yield f"the series' import_price ended at {format_time(prices.ends[-1], site.zone)}"
+    if empty := [name for name, series in table.items() if not len(series)]:
+        yield f"the series has no value for {_some(empty)}"
+    if gapped := [name for name, s in table.items() if (s.starts[1:] > s.ends[:-1]).any()]:
+        yield f"the series has gaps in {_some(gapped)}"
+    if negative := [n for n, s in table.items() if n.startswith("pv_") and s.values.sum() < 0]:
+        yield f"{_some(negative)} is mostly negative; production should be positive"
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")

@@ -1,0 +1,79 @@
+import json
+
+import pytest
+
+from tests.support.outside import ROOT, fairamp
+
+CROWDED = """
+[site]
+name = "crowded"
+[series]
+file = "series.csv"
+[[circuit]]
+id = "main"
+limit_a = 10
+[[circuit]]
+id = "wide"
+parent = "main"
+limit_a = 32
+[[circuit]]
+id = "thin"
+parent = "main"
+limit_a = 5
+[[charger]]
+id = "A"
+circuit = "wide"
+connectors = 2
+[[charger]]
+id = "B"
+circuit = "thin"
+"""
+
+
+@pytest.fixture
+def with_secrets(monkeypatch):
+    for name in ("FAIRAMP_ADMIN_TOKEN", "CP01_PASSWORD", "CP02_PASSWORD", "CP03_PASSWORD"):
+        monkeypatch.setenv(name, "hunter2")
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "config").glob("*.toml")), ids=lambda p: p.name)
+def test_every_example_is_valid(path, with_secrets):
+    result = fairamp("check", path)
+    assert result.returncode == 0, result.stderr
+    assert "CP01/1" in result.stdout
+    assert "hunter2" not in result.stdout + result.stderr
+
+
+def test_limits_with_the_controller_alive_and_dead(with_secrets):
+    found = json.loads(fairamp("check", ROOT / "config/garage.toml", "--json").stdout)
+    alone = [(c["alone_a"], c["alone_kw"], c["limited_by"]) for c in found["connectors"]]
+    assert alone == [(16, 11.04, "max_a")] * 3 + [(23, 5.29, "level-2 L3")]
+    # All four share L3, which has 63 - 28 A; the contract leaves 40 - 19.32 kW.
+    assert 32 <= sum(c["fallback_a"] for c in found["connectors"]) <= 35
+    assert sum(c["fallback_kw"] for c in found["connectors"]) <= 20.68
+
+
+def test_warnings(tmp_path):
+    (tmp_path / "site.toml").write_text(CROWDED)
+    (tmp_path / "series.csv").write_text("time,load_kw\n2020-01-01T00:00:00Z,1\n")
+    result = fairamp("check", tmp_path / "site.toml")
+    assert result.returncode == 0
+    for warning in (
+        "B/1 can never charge",
+        "A/2 cannot charge while the controller is down",
+        'circuit "main" has no reserve_a and no meter',
+        'circuit "wide" allows 32 A, but its parent "main" only 10 A',
+        "no password for A, B",
+        "no http.admin_token",
+        "no import price",
+        "the series ended at 2020-01-01T01:00:00+00:00",
+    ):
+        assert f"warning: {warning}" in result.stdout
+
+
+def test_a_bad_series_fails_the_check(tmp_path):
+    (tmp_path / "site.toml").write_text(CROWDED)
+    (tmp_path / "series.csv").write_text("time,load_kw\nnoon,1\n")
+    result = fairamp("check", tmp_path / "site.toml", "--json")
+    assert (result.returncode, result.stdout) == (2, "")
+    assert "series.csv, line 2, column time" in result.stderr
