@@ -49,7 +49,7 @@ class Report:
     delivered_share: float
     completed_share: float
     cost_per_kwh: float | None
-    """None when nothing was delivered, or some of it at an unknown price."""
+    """Of the energy whose price is known; None when there is none."""
     peak_kw: float
     overload_s: float
     pauses_per_session: float
@@ -69,13 +69,11 @@ def summarise(
     delivered = np.array([charge.delivered_kwh for charge in charges])
     useful_kwh = np.minimum(delivered, needed).sum()
     completed = delivered >= needed - COMPLETE_WITHIN_KWH - NOISE
-    cost = _added_cost(actual, edges, net_kw, cars_kw)
-    priced = delivered.sum() > NOISE and not np.isnan(cost)
     return Report(
         sessions=len(charges),
         delivered_share=round(float(useful_kwh / needed.sum()), 6) if needed.any() else 1.0,
         completed_share=round(float(completed.mean()), 6) if charges else 1.0,
-        cost_per_kwh=round(float(cost / delivered.sum()), 6) if priced else None,
+        cost_per_kwh=_cost_per_kwh(actual, edges, net_kw, cars_kw),
         peak_kw=round(float((net_kw + cars_kw).max()), 3),
         overload_s=round(overload_s, 3),
         pauses_per_session=round(sum(c.pauses for c in charges) / max(len(charges), 1), 3),
@@ -104,11 +102,14 @@ def building_kw(actual: Forecast, edges: Floats) -> Floats:
     return np.nan_to_num(actual.load_kw.means(edges)) - np.nan_to_num(actual.pv_kw.means(edges))
 
 
-def _added_cost(actual: Forecast, edges: Floats, net_kw: Floats, cars_kw: Floats) -> float:
+def _cost_per_kwh(actual: Forecast, edges: Floats, net_kw: Floats, cars_kw: Floats) -> float | None:
     from_surplus_kw = np.minimum(cars_kw, np.maximum(-net_kw, 0))
     per_hour = (cars_kw - from_surplus_kw) * actual.import_price.means(edges)
     per_hour += from_surplus_kw * np.nan_to_num(actual.export_price.means(edges))
-    return float(per_hour[cars_kw > NOISE].sum()) * QUARTER_S / HOUR_S
+    priced = ~np.isnan(per_hour)
+    if cars_kw[priced].sum() < NOISE:
+        return None
+    return round(float(per_hour[priced].sum() / cars_kw[priced].sum()), 6)
 
 
 def describe(report: Report) -> dict[str, str]:

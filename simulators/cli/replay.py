@@ -1,0 +1,117 @@
+"""fairamp replay."""
+
+import json
+import math
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from datetime import tzinfo
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from controller.domain.errors import InputError
+from simulators.replay.options import Needs, Strategy
+
+LEARNED_NOTE = (
+    "nothing is learned from past sessions yet: with --needs learned, every session has the "
+    "site's default_energy_kwh and default_stay_h"
+)
+
+
+def replay(
+    site_file: Annotated[Path, Argument(metavar="SITE", help="The site file.")],
+    sessions: Annotated[
+        Path, Option(help="CSV of session, resident, charger, arrival, departure, energy_kwh.")
+    ],
+    since: Annotated[
+        str | None, Option("--from", metavar="WHEN", help="Only arrivals from this date or time.")
+    ] = None,
+    until: Annotated[
+        str | None, Option("--to", metavar="WHEN", help="Only arrivals before this date or time.")
+    ] = None,
+    contracted_kw: Annotated[float | None, Option(help="In place of the site's own.")] = None,
+    strategy: Annotated[Strategy, Option(help="How the power is shared.")] = Strategy.PLANNED,
+    needs: Annotated[
+        Needs, Option(help="Only declared tells the controller each departure and energy.")
+    ] = Needs.DECLARED,
+    as_json: Annotated[bool, Option("--json", help="Print the figures as JSON.")] = False,
+    trace: Annotated[Path | None, Option(help="Write what each car drew, as CSV.")] = None,
+    html: Annotated[Path | None, Option(help="Write a chart, as one HTML file.")] = None,
+) -> None:
+    """Run recorded sessions through the live decision code."""
+    from controller.files.site import load_site
+    from simulators.replay.run import POLICIES, judge, play
+    from simulators.replay.scenario import caveats, load_scenario, with_contract
+    from simulators.replay.trace import trace_csv
+    from simulators.report import describe
+
+    site = load_site(site_file, secrets=False)
+    if contracted_kw is not None:
+        if not 0 < contracted_kw < math.inf:
+            raise InputError("--contracted-kw", f"must be more than 0, not {contracted_kw:g}")
+        site = with_contract(site, contracted_kw)
+    scenario = load_scenario(site, sessions, *_span(since, until, site.zone))
+    _check_outputs([trace, html], [site_file, sessions, site.series.file if site.series else None])
+    notes = [LEARNED_NOTE] if needs is Needs.LEARNED and strategy in POLICIES else []
+    for caveat in (*caveats(scenario), *notes):
+        print(f"warning: {caveat}", file=sys.stderr)
+
+    with _progress_bar(f"Replaying {len(scenario.visits)} sessions") as on_progress:
+        charges = play(scenario, strategy, needs, on_progress)
+    report = judge(scenario, charges)
+    if trace:
+        _write(trace, trace_csv(charges, site.zone))
+    if html:
+        from simulators.replay.chart import chart_html
+
+        _write(html, chart_html(scenario, charges, report, f"{site.site.name}: {strategy}"))
+    lines = (f"{label:<24}{figure}" for label, figure in describe(report).items())
+    print(json.dumps(asdict(report)) if as_json else "\n".join(lines))
+
+
+def _span(since: str | None, until: str | None, zone: tzinfo) -> tuple[float, float]:
+    from controller.files.moments import read_time
+
+    def instant(option: str, text: str | None, default: float) -> float:
+        try:
+            return default if text is None else read_time(text.strip(), zone)
+        except ValueError as error:
+            raise InputError(option, str(error)) from None
+
+    span = instant("--from", since, -math.inf), instant("--to", until, math.inf)
+    if span[1] <= span[0]:
+        raise InputError("--to", "must be after --from; a date means the midnight that begins it")
+    return span
+
+
+def _check_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None:
+    """Fail now, and not after minutes of work."""
+    taken = {os.path.realpath(path) for path in inputs if path}
+    for path in filter(None, outputs):
+        if os.path.realpath(path) in taken:
+            raise InputError(str(path), "is already one of this replay's files; name another")
+        taken.add(os.path.realpath(path))
+        _write(path, "", mode="a")
+
+
+def _write(path: Path, text: str, mode: str = "w") -> None:
+    try:
+        with path.open(mode, encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        raise InputError(str(path), f"cannot be written: {error.strerror}") from None
+
+
+@contextmanager
+def _progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), refresh_per_second=2) as progress:
+        task = progress.add_task(label, total=1)
+        yield lambda share: progress.update(task, completed=share)
+        progress.update(task, completed=1)

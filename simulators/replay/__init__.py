@@ -1,0 +1,1 @@
+"""Recorded sessions, run through the engine or a yardstick on virtual time."""

@@ -1,0 +1,180 @@
+"""The engine that drives real chargers, run from event to event on virtual time."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+
+from controller.domain.commands import Command, SetFallback, SetLease, Solve
+from controller.domain.events import (
+    ChargerOnline,
+    CommandAnswered,
+    ConnectorId,
+    Event,
+    ForecastChanged,
+    MeterRead,
+    Need,
+    Outcome,
+    PlanSolved,
+    SessionEnded,
+    SessionStarted,
+    Status,
+    StatusChanged,
+)
+from controller.domain.site import Site
+from controller.domain.times import QUARTER_S, format_time, quarter_start
+from controller.engine.engine import Engine, Policy
+from controller.planning.planner import Planner
+from simulators.replay.car import Car
+from simulators.replay.foresight import known_at, next_publication
+from simulators.replay.options import Needs
+from simulators.replay.physics import PHASES, kw_per_a
+from simulators.replay.scenario import Scenario, Visit
+from simulators.report import Charge
+
+MOST_STEPS_AT_ONE_INSTANT = 100
+
+
+class Drive:
+    """Chargers that answer at once, and a planner that takes no time."""
+
+    def __init__(self, scenario: Scenario, policy: Policy, needs: Needs) -> None:
+        self._scenario = scenario
+        self._needs = needs
+        self._now = scenario.start
+        self._engine = Engine(_without_meters(scenario.site), self._now, policy=policy)
+        self._planner = Planner()
+        self._arrivals = deque(enumerate(scenario.visits))
+        actual = scenario.actual
+        self._building_steps = deque(scenario.steps(actual.load_kw, actual.pv_kw).tolist())
+        self._next_forecast = self._next_readings = self._now
+        self._cars: dict[ConnectorId, Car] = {}
+        self._fallbacks_a: dict[ConnectorId, int] = {}
+        self._charges: dict[int, Charge] = {}
+        self._news = False
+
+    def run(self, on_progress: Callable[[float], None]) -> list[Charge]:
+        """One charge for each visit, in their order. `on_progress` gets the share done."""
+        start, end = self._scenario.start, self._scenario.end
+        self._connect()
+        while self._arrivals or self._cars:
+            self._move_cars()
+            self._read_meters()
+            if self._now >= self._next_forecast:
+                self._tell(ForecastChanged(known_at(self._scenario, self._now)))
+                self._next_forecast = next_publication(self._now, self._scenario.site.zone)
+                on_progress((self._now - start) / (end - start))
+            self._settle()
+            self._now = self._next_instant()
+        return [self._charges[number] for number in range(len(self._charges))]
+
+    def _tell(self, event: Event) -> None:
+        self._engine.handle(event, self._now)
+        self._news = True
+
+    def _connect(self) -> None:
+        """The controller is up, and the fallbacks are in place, before the first car comes."""
+        for charger in self._scenario.site.chargers:
+            self._tell(ChargerOnline(charger.id))
+            for number in range(1, charger.connectors + 1):
+                self._tell(StatusChanged(ConnectorId(charger.id, number), Status.AVAILABLE))
+        self._settle()
+
+    def _next_instant(self) -> float:
+        return min(
+            self._engine.wake_at,
+            self._next_forecast,
+            self._next_readings if self._cars else math.inf,
+            self._building_steps[0] if self._building_steps else math.inf,
+            self._arrivals[0][1].record.arrival if self._arrivals else math.inf,
+            *(min(car.due, car.visit.record.departure) for car in self._cars.values()),
+        )
+
+    def _move_cars(self) -> None:
+        for car in list(self._cars.values()):
+            if car.visit.record.departure <= self._now:
+                self._unplug(car)
+            elif car.due <= self._now:
+                self._follow(car)
+        while self._arrivals and self._arrivals[0][1].record.arrival <= self._now:
+            self._plug_in(*self._arrivals.popleft())
+
+    def _plug_in(self, session: int, visit: Visit) -> None:
+        record = visit.record
+        need = Need(record.energy_kwh, record.departure) if self._needs is Needs.DECLARED else None
+        # A resident of None would be an unknown tag, which gets no current.
+        resident = record.resident or record.session
+        self._tell(
+            SessionStarted(visit.connector, session, str(session), resident, self._now, need=need)
+        )
+        self._cars[visit.connector] = car = Car(visit, session)
+        self._follow(car)
+
+    def _unplug(self, car: Car) -> None:
+        connector = car.visit.connector
+        self._charges[car.session] = self._cars.pop(connector).leave(self._now)
+        self._tell(car.reading(self._now))
+        self._tell(SessionEnded(connector, car.session))
+        self._tell(StatusChanged(connector, Status.AVAILABLE))
+
+    def _follow(self, car: Car) -> None:
+        connector, status, current_a = car.visit.connector, car.status, car.current_a
+        car.follow(self._now, self._fallbacks_a.get(connector, car.visit.charger.max_a))
+        if car.status is not status:
+            self._tell(StatusChanged(connector, car.status))
+        if car.status is not status or car.current_a != current_a:
+            self._tell(car.reading(self._now))
+
+    def _read_meters(self) -> None:
+        building_stepped = bool(self._building_steps) and self._building_steps[0] <= self._now
+        if building_stepped or self._now >= self._next_readings:
+            self._next_readings = quarter_start(self._now) + QUARTER_S
+            for car in self._cars.values():
+                self._tell(car.reading(self._now))
+        if building_stepped:
+            self._building_steps.popleft()
+            self._tell(self._grid_reading())
+
+    def _grid_reading(self) -> MeterRead:
+        site, actual = self._scenario.site, self._scenario.actual
+        pv_kw = actual.pv_kw.at(self._now)
+        power_kw = (actual.load_kw.at(self._now) or 0.0) - (pv_kw or 0.0)
+        current_a = dict.fromkeys(PHASES, power_kw / kw_per_a(site, 3))
+        for car in self._cars.values():
+            power_kw += car.power_kw
+            for phase in car.visit.charger.phases:
+                current_a[phase] += car.current_a
+        l1, l2, l3 = current_a.values()
+        return MeterRead(site.grid.id, (l1, l2, l3), power_kw, pv_kw)
+
+    def _settle(self) -> None:
+        """Step the engine until it has heard every answer and has no more to say."""
+        for _ in range(MOST_STEPS_AT_ONE_INSTANT):
+            if not self._news and self._engine.wake_at > self._now:
+                return
+            self._news = False
+            for command in self._engine.step(self._now):
+                self._obey(command)
+        raise RuntimeError(f"the engine does not come to rest at {format_time(self._now)}")
+
+    def _obey(self, command: Command) -> None:
+        if isinstance(command, Solve):
+            self._tell(PlanSolved(command.id, self._planner.solve(command.problem)))
+            return
+        car = self._cars.get(command.connector)
+        outcome = Outcome.ACCEPTED
+        match command:
+            case SetFallback():
+                self._fallbacks_a[command.connector] = command.limit_a
+            case SetLease() if car and command.transaction == str(car.session):
+                car.lease = command.lease
+            case _:
+                outcome = Outcome.REJECTED
+        self._tell(CommandAnswered(command.connector, command.id, outcome))
+        if car:
+            self._follow(car)
+
+
+def _without_meters(site: Site) -> Site:
+    """A reading from a circuit that has no meter never goes stale, so none need be repeated."""
+    circuits = tuple(circuit.model_copy(update={"meter": None}) for circuit in site.circuits)
+    return site.model_copy(update={"circuits": circuits})

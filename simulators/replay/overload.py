@@ -1,0 +1,31 @@
+"""For how long the currents that really flowed passed a fuse's limit."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from simulators.replay.physics import fuses, kw_per_a
+from simulators.replay.scenario import Scenario
+from simulators.report import Charge, building_kw
+
+TOLERANCE_A = 1e-3
+
+
+def overload_s(scenario: Scenario, charges: Sequence[Charge]) -> float:
+    """`charges` follow the scenario's visits. The building loads the grid circuit, balanced."""
+    site, actual = scenario.site, scenario.actual
+    spans = [np.array(charge.draws).reshape(-1, 3) for charge in charges]
+    steps = scenario.steps(actual.load_kw, actual.pv_kw)
+    edges = np.unique(np.concatenate([steps, [scenario.end], *(s[:, :2].ravel() for s in spans)]))
+    building_a = building_kw(actual, np.append(steps, scenario.end)) / kw_per_a(site, 3)
+    building_a = building_a[steps.searchsorted(edges[:-1], side="right") - 1]
+    over = np.zeros(len(edges) - 1, dtype=bool)
+    for fuse in fuses(site):
+        change_a = np.zeros(len(edges))
+        for visit, span in zip(scenario.visits, spans, strict=True):
+            if visit.charger.id in fuse.chargers:
+                change_a[edges.searchsorted(span[:, 0])] += span[:, 2] / visit.kw_per_a
+                change_a[edges.searchsorted(span[:, 1])] -= span[:, 2] / visit.kw_per_a
+        current_a = change_a.cumsum()[:-1] + (building_a if fuse.circuit.parent is None else 0)
+        over |= np.abs(current_a) > fuse.circuit.limit_a + TOLERANCE_A
+    return float(np.diff(edges)[over].sum())

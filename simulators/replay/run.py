@@ -1,0 +1,34 @@
+"""One replay: a strategy's charges, and their figures."""
+
+from collections.abc import Callable, Sequence
+
+from controller.engine.engine import Policy
+from simulators.replay.driven import Drive
+from simulators.replay.options import Needs, Strategy
+from simulators.replay.overload import overload_s
+from simulators.replay.scenario import Scenario
+from simulators.replay.yardsticks import hindsight, uncontrolled
+from simulators.report import Charge, Report, summarise
+
+YARDSTICKS = {Strategy.UNCONTROLLED: uncontrolled, Strategy.HINDSIGHT: hindsight}
+POLICIES = {
+    Strategy.PLANNED: Policy.PLANNED,
+    Strategy.EQUAL_SHARE: Policy.EQUAL_SHARE,
+    Strategy.LEAST_LAXITY: Policy.LEAST_LAXITY,
+}
+
+
+def play(
+    scenario: Scenario,
+    strategy: Strategy,
+    needs: Needs = Needs.DECLARED,
+    on_progress: Callable[[float], None] = lambda share: None,
+) -> list[Charge]:
+    if strategy in YARDSTICKS:
+        return YARDSTICKS[strategy](scenario)
+    return Drive(scenario, POLICIES[strategy], needs).run(on_progress)
+
+
+def judge(scenario: Scenario, charges: Sequence[Charge]) -> Report:
+    over_s = overload_s(scenario, charges)
+    return summarise(charges, scenario.actual, scenario.start, scenario.end, over_s)
