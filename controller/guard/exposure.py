@@ -46,14 +46,18 @@ class Exposure:
         self._schedules.append((command, step))
         self._collect()
 
+    def assume(self, step: Step) -> None:
+        if (ASSUMED, step) not in self._schedules:
+            self.add(ASSUMED, step)
+
     def refuse(self, command: int) -> None:
         self._schedules = [(id, step) for id, step in self._schedules if id != command]
         self._collect()
 
-    def doubt(self, now: float, *assumed: Step) -> None:
+    def doubt(self, now: float) -> None:
         """No answer will come. What has run out is merged, so that retries cannot pile up."""
         steps = {step if step.edge > now else constant(step.after_a) for _, step in self._schedules}
-        self._schedules = [(ASSUMED, step) for step in sorted(steps.union(assumed))]
+        self._schedules = [(ASSUMED, step) for step in sorted(steps)]
         self._collect()
 
     def accept(self, command: int, now: float, settle_s: float) -> None:

@@ -27,6 +27,8 @@ SMALL_RAISE_A = 2
 SMALL_RAISE_WAIT_S = 30
 """Profiles may be written to flash, so a noisy meter must not cause one write per reading."""
 METER_TOLERANCE_A = 0.5
+FIRST_WORD_S = 2
+"""How long a resumed session has to show that it is charging, before we pause it to be sure."""
 
 
 class Guard:
@@ -36,6 +38,7 @@ class Guard:
         self._settle_s = wiring.site.guard.settle_s
         self._gap_s = self._settle_s + CLOCK_SLACK_S
         self._renew_ahead_s = min(RENEW_AHEAD_S, self._lease_s // 2)
+        self._small_raise_wait_s = min(SMALL_RAISE_WAIT_S, self._renew_ahead_s)
         self._horizon = floor(now) + self._lease_s
         self._ids = count(1)
         self._room = wiring.room_beside_reserves()
@@ -61,8 +64,8 @@ class Guard:
         self._without_default.pop(id, None)
         self._file(id)
 
-    def open(self, id: ConnectorId, transaction: str, now: float) -> None:
-        self.ports[id].open(transaction, self._last_edge(now))
+    def open(self, id: ConnectorId, transaction: str, resumed: bool, now: float) -> None:
+        self.ports[id].open(transaction, resumed, self._last_edge(now))
         self._file(id)
 
     def close(self, id: ConnectorId) -> None:
@@ -77,6 +80,7 @@ class Guard:
 
     def see_draw(self, id: ConnectorId, draw_a: float, now: float) -> None:
         port = self.ports[id]
+        port.see_at_least(round(draw_a))
         # Just after a raise, a low reading may be a car that is still on its way up.
         if now >= port.raised_at + self._settle_s:
             port.exposure.settle(draw_a - METER_TOLERANCE_A, now)
@@ -103,8 +107,13 @@ class Guard:
                 port.take_from(room, port.exposure.at(inf))
         return [-left for left in room]
 
-    def share(self, claims: Sequence[Claim], room: Sequence[float], now: float) -> None:
-        """Decide what each port should have. The room is what other load leaves on each bound."""
+    def share(
+        self, claims: Sequence[Claim], room: Sequence[float], import_limit: str, now: float
+    ) -> None:
+        """Decide what each port should have.
+
+        The room is what other load leaves on each bound; import_limit names what sets the kW.
+        """
         self._room = list(room)
         free = self._room_beside_stuck(now)
         shares = share([claim for claim in claims if claim.connector not in self._stuck], free)
@@ -115,7 +124,7 @@ class Guard:
                 port.wish = _retry_wish(claim, fallback_a, free)
                 continue
             limit_a, bound = shares[claim.connector]
-            reason = claim.reason if bound is None else self._reason(bound)
+            reason = claim.reason if bound is None else self._reason(bound, import_limit)
             port.wish = Wish(limit_a, fallback_a, reason, claim.provisional)
 
     def commands(self, now: float) -> list[SetFallback | SetLease]:
@@ -150,8 +159,10 @@ class Guard:
         if now < instant < self.wake_at:
             self.wake_at = instant
 
-    def _reason(self, bound: int) -> str:
-        return f"{self._names[bound]} is {'used up' if bound == CONTRACT else 'full'}"
+    def _reason(self, bound: int, import_limit: str) -> str:
+        return (
+            f"{import_limit} is used up" if bound == CONTRACT else f"{self._names[bound]} is full"
+        )
 
     def _room_beside_stuck(self, now: float) -> list[float]:
         free = list(self._room)
@@ -185,13 +196,13 @@ class Guard:
             return False
         if lease is None:
             return not (wish.provisional and wish.limit_a == port.exposure.peak_a(now, inf))
-        if channel.failures or lease.fallback_a != wish.fallback_a:
+        if port.in_doubt or lease.fallback_a != wish.fallback_a:
             return True
         if lease.limit_a != lease.fallback_a and lease.until < self._until(lease, now):
             return True
         if lease.limit_a and 0 < wish.limit_a - lease.limit_a <= SMALL_RAISE_A:
-            self._wake(port.changed_at + SMALL_RAISE_WAIT_S, now)
-            return now >= port.changed_at + min(SMALL_RAISE_WAIT_S, self._renew_ahead_s)
+            self._wake(port.changed_at + self._small_raise_wait_s, now)
+            return now >= port.changed_at + self._small_raise_wait_s
         return wish.limit_a != lease.limit_a
 
     def _until(self, levels: Lease | Wish, now: float) -> float:
@@ -209,7 +220,7 @@ class Guard:
                 id = next(self._ids)
                 port.exposure.add(id, step)
                 port.leases.send(id, now)
-                port.asked = lease
+                port.asked = lease, step
                 return SetLease(id, port.outlet.id, port.transaction, lease, port.wish.reason)
         return None
 
@@ -217,16 +228,21 @@ class Guard:
         """The wish, then what to settle for while others have not made room for it."""
         wish, held = port.wish, port.lease
         options = [Lease(wish.limit_a, self._until(wish, now), wish.fallback_a)]
-        if held is None or held.fallback_a != wish.fallback_a:
+        if held is None:
+            limit_a = min(wish.limit_a, port.cleared.after_a)
+            self._wake(port.connected_at + FIRST_WORD_S, now)
+            heard = limit_a or now >= port.connected_at + FIRST_WORD_S
+            if heard and (limit_a < port.exposure.at(now) or port.leases.failures):
+                interim = wish._replace(limit_a=limit_a)
+                options.append(Lease(limit_a, self._until(interim, now), wish.fallback_a))
             return options
-        if held.limit_a < wish.limit_a:
+        renewed = held._replace(until=self._until(held, now))
+        if held.fallback_a != held.limit_a < wish.limit_a and held.until < renewed.until:
             # A raise that has to wait must not let the present lease run out.
-            if held.limit_a != held.fallback_a and now < held.until < self._until(held, now):
-                options.append(held._replace(until=self._until(held, now)))
-        elif held.limit_a > wish.limit_a > wish.fallback_a:
-            # A decrease never waits: with the old end it is nowhere above the old lease.
-            options.append(held._replace(limit_a=wish.limit_a))
-        return options
+            options.append(renewed)
+        # A decrease never waits: with the old end it is nowhere above the old lease.
+        lower = held._replace(limit_a=min(held.limit_a, wish.limit_a))
+        return [*options, lower] if lower != held or port.in_doubt else options
 
 
 def _retry_wish(claim: Claim, fallback_a: int, free: Sequence[float]) -> Wish:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from controller.domain.commands import Lease
 from controller.domain.events import Outcome
+from controller.domain.site import MIN_A
 from controller.domain.wiring import Footprint, Outlet
 from controller.guard.exposure import Exposure, Step, constant
 
@@ -62,8 +63,11 @@ class Port:
         self.defaults = Channel()
         self.leases = Channel()
         self.lease: Lease | None = None
-        """The last one accepted, unless the charger may have lost it."""
-        self.asked: Lease | None = None
+        """The last one accepted."""
+        self.asked: tuple[Lease, Step] | None = None
+        self.cleared = constant(0)
+        """What it has room for already. Exposure may be a guess, so cannot tell a raise."""
+        self.connected_at = -inf
         self.changed_at = -inf
         self.raised_at = -inf
         self.wish = Wish(0, fallback_a, "")
@@ -76,6 +80,11 @@ class Port:
     def default_a(self) -> int:
         """What a car that plugs in gets, as far as we can tell."""
         return self.outlet.max_a if self.fallback_refused else self.fallback_a
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether the charger may hold something other than the last lease that it accepted."""
+        return self.leases.outcome is not Outcome.ACCEPTED
 
     def limit_a(self, now: float) -> int:
         return self.lease.at(now) if self.lease else self.default_a
@@ -100,17 +109,24 @@ class Port:
 
     def connect(self, now: float, unknown_until: float) -> None:
         self.online = True
+        self.connected_at = now
         self.defaults, self.leases = Channel(), Channel()
-        self.lease = None
         if self.transaction is None:
             self.close()
         else:
-            self.exposure.doubt(now, self._unknown(unknown_until))
+            self.exposure.assume(self._unknown(unknown_until))
+            self.exposure.doubt(now)
 
-    def open(self, transaction: str, unknown_until: float) -> None:
+    def open(self, transaction: str, resumed: bool, unknown_until: float) -> None:
         self.close()
         self.transaction = transaction
-        self.exposure = Exposure(self._unleased(unknown_until))
+        self.cleared = constant(0 if resumed else self.fallback_a)
+        self.exposure = Exposure((self._unknown if resumed else self._unleased)(unknown_until))
+
+    def see_at_least(self, limit_a: int) -> None:
+        """A car that draws shows what a lease from before our restart allows, at the least."""
+        if self.lease is None and limit_a >= MIN_A:
+            self.cleared = constant(max(self.cleared.after_a, min(limit_a, self.fallback_a)))
 
     def close(self) -> None:
         self.transaction, self.stray = None, False
@@ -128,8 +144,8 @@ class Port:
         self.defaults.answer(outcome, now)
         if outcome is not Outcome.UNANSWERED:
             self.fallback_refused = outcome is Outcome.REJECTED
-        if self.fallback_refused and self.lease is None and (self.transaction or self.stray):
-            self.exposure.add(0, constant(self.outlet.max_a))
+        if self.fallback_refused and self.in_doubt and (self.transaction or self.stray):
+            self.exposure.assume(constant(self.outlet.max_a))
 
     def answer_lease(self, command: int, outcome: Outcome, now: float, settle_s: float) -> None:
         self.leases.answer(outcome, now)
@@ -141,7 +157,7 @@ class Port:
             assert self.asked is not None
             before_a = self.limit_a(now)
             self.exposure.accept(command, now, settle_s)
-            self.lease = self.asked
+            self.lease, self.cleared = self.asked
             if self.lease.limit_a != before_a:
                 self.changed_at = now
             if self.lease.limit_a > before_a:

@@ -23,11 +23,11 @@ class Timeline:
                 port.take_from(left, port.exposure.at(instant))
 
     def reserve(self, port: Port, step: Step) -> bool:
-        """Count a new schedule if it fits wherever it is above what the port counts as already."""
+        """Count a new schedule if it fits wherever it may be a raise."""
         rises = [
-            (left, more_a)
+            (left, max(0, step_a - port.exposure.at(instant)))
             for instant, left in zip(self.instants, self._left, strict=True)
-            if (more_a := step.at(instant) - port.exposure.at(instant)) > 0
+            if (step_a := step.at(instant)) > port.cleared.at(instant)
         ]
         if not all(_fits(port.footprint, more_a, left) for left, more_a in rises):
             return False

@@ -1,0 +1,73 @@
+"""What needs a person's attention."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import tzinfo
+
+from controller.domain.events import Outcome, Status
+from controller.domain.times import clock_time
+from controller.engine.session import Session
+from controller.guard.port import Port
+
+SHORT_KWH = 0.1
+REFUSALS = 2
+"""One refusal is often only a charger that has not yet taken in its transaction's id."""
+
+Finding = tuple[str, str, str]
+"""Kind, subject and message."""
+
+
+@dataclass(frozen=True, slots=True)
+class Alarm:
+    kind: str
+    subject: str
+    message: str
+    since: float
+
+
+class Alarms:
+    def __init__(self) -> None:
+        self._reported: dict[tuple[str, str], Alarm] = {}
+        self._found: dict[tuple[str, str], Alarm] = {}
+
+    def __iter__(self) -> Iterator[Alarm]:
+        return iter([*self._reported.values(), *self._found.values()])
+
+    def report(self, kind: str, subject: str, message: str | None, now: float) -> None:
+        """For adapters, which close their alarms themselves."""
+        before = self._reported.pop((kind, subject), None)
+        if message is not None:
+            since = before.since if before else now
+            self._reported[kind, subject] = Alarm(kind, subject, message, since)
+
+    def replace_found(self, findings: Iterable[Finding], now: float) -> None:
+        """For the engine's own, which close once they are no longer found."""
+        before, self._found = self._found, {}
+        for kind, subject, message in findings:
+            since = before[kind, subject].since if (kind, subject) in before else now
+            self._found[kind, subject] = Alarm(kind, subject, message, since)
+
+
+def of_port(port: Port, status: Status) -> Iterator[Finding]:
+    id = port.outlet.id
+    if not port.online:
+        return
+    if status is Status.FAULTED:
+        yield "connector_faulted", str(id), "the charger reports a fault"
+    if port.fallback_refused:
+        yield "fallback_refused", str(id), "a car that plugs in is unlimited until it has a lease"
+    if port.leases.failures >= REFUSALS:
+        verb = "refuses" if port.leases.outcome is Outcome.REJECTED else "does not answer"
+        yield (
+            "limit_not_taken",
+            str(id),
+            f"the charger {verb} its limits, so others make room for it",
+        )
+
+
+def of_session(session: Session, zone: tzinfo, now: float) -> Iterator[Finding]:
+    if session.resident is None:
+        yield "unknown_tag", str(session.connector), "a session began with a tag that is not known"
+    elif (short_kwh := session.shortfall_kwh(now)) > SHORT_KWH:
+        due = clock_time(session.departure, zone)
+        yield "shortfall", str(session.connector), f"{short_kwh:.1f} kWh short at {due}"

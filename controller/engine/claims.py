@@ -1,0 +1,162 @@
+"""What each session asks of the guard, and why."""
+
+from datetime import tzinfo
+from enum import IntEnum, StrEnum
+from math import inf
+
+from controller.domain.times import clock_time
+from controller.engine.session import Session
+from controller.engine.track import Track
+from controller.guard.share import Claim
+
+PLAN_WAIT_S = 3
+TURN_S = 1800
+TURN_KWH = 4
+"""A running car keeps its place until another is this much more urgent, or this far behind."""
+MODEST_KW = 3.68
+"""What a car is trusted to take until it has shown more: 16 A on one phase."""
+PROBE_S = 90
+RESTING_RETRY_S = 1800
+"""A resting car with no offer cannot show that it woke, so it gets one this often."""
+
+
+class Policy(StrEnum):
+    PLANNED = "planned"
+    EQUAL_SHARE = "equal-share"
+    LEAST_LAXITY = "least-laxity"
+
+
+class Rank(IntEnum):
+    DEADLINE = 0
+    HURRY = 1
+    GUESS = 2
+    REST = 3
+
+
+class Claims:
+    """One round of claims. Afterwards, due_at says when they would come out differently."""
+
+    def __init__(self, policy: Policy, zone: tzinfo, now: float, plan_wanted_since: float) -> None:
+        self._policy, self._zone, self._now = policy, zone, now
+        self.due_at = inf
+        self._plan_is_near = plan_wanted_since <= now < plan_wanted_since + PLAN_WAIT_S
+        self._note(plan_wanted_since + PLAN_WAIT_S)
+
+    def of(self, session: Session, fallback_a: int) -> Claim:
+        car = session.car
+        claim = Claim(session.connector, car.footprint, car.min_a, rank=(Rank.REST, session.start))
+        if session.resident is None:
+            claim.reason, claim.finished = "the tag is not known", True
+        elif session.is_met:
+            claim.reason, claim.finished = f"it has its {session.need_kwh:g} kWh", True
+        elif car.resting:
+            self._rest(claim, session, fallback_a)
+        else:
+            self._ask(claim, session)
+            self._leave_unused(claim, session)
+            self._hold(claim, session)
+        return claim
+
+    def _note(self, instant: float) -> None:
+        if self._now < instant < self.due_at:
+            self.due_at = instant
+
+    def _rest(self, claim: Claim, session: Session, fallback_a: int) -> None:
+        car = session.car
+        # The fallback needs no renewing, which spares the charger's flash.
+        claim.reason, claim.spare_a = "the car takes no current", max(car.min_a, fallback_a)
+        if not car.offered_a:
+            self._note(car.offered_at + RESTING_RETRY_S)
+            claim.keep_running = self._now >= car.offered_at + RESTING_RETRY_S
+        elif car.offered_a == car.min_a:
+            self._note(car.offered_at + PROBE_S)
+            claim.keep_running = self._now < car.offered_at + PROBE_S
+
+    def _ask(self, claim: Claim, session: Session) -> None:
+        now, max_a = self._now, session.outlet.max_a
+        urgency = session.slack_s(now) - TURN_S * session.running
+        claim.rank = (Rank.DEADLINE if session.declared else Rank.GUESS, urgency)
+        if self._policy is Policy.EQUAL_SHARE:
+            claim.wanted_a, claim.reason = max_a, "an equal share"
+        elif self._policy is Policy.LEAST_LAXITY:
+            claim.needed_a, claim.reason = max_a, "the most urgent first"
+        elif session.is_unplanned(now):
+            self._ask_unplanned(claim, session)
+        elif session.track is not None:
+            self._follow(claim, session, session.track)
+        elif now < session.asked_at + PLAN_WAIT_S:
+            self._note(session.asked_at + PLAN_WAIT_S)
+            claim.reason, claim.provisional = "waiting for a plan", True
+            claim.wanted_a = session.car.offered_a if session.running else 0
+            claim.spare_a = session.car.offered_a
+        else:
+            claim.needed_a, claim.reason = max_a, "there is no plan, so the most urgent go first"
+
+    def _ask_unplanned(self, claim: Claim, session: Session) -> None:
+        if session.need.charge_now or session.declared:
+            claim.rank, claim.needed_a = (Rank.HURRY, session.start), session.outlet.max_a
+            claim.reason = (
+                "charging now, as asked" if session.need.charge_now else "no time to wait"
+            )
+        else:
+            claim.rank = (Rank.GUESS, session.car.metered_kwh - TURN_KWH * session.running)
+            claim.wanted_a = session.outlet.max_a
+            claim.reason = "no need is declared, so it charges now"
+
+    def _follow(self, claim: Claim, session: Session, track: Track) -> None:
+        now, car, max_a = self._now, session.car, session.outlet.max_a
+        if self._plan_is_near:
+            # Starting or pausing now, for a plan that is about to be replaced, would be a waste.
+            claim.needed_a = car.offered_a * session.running
+        else:
+            span_a = range(car.min_a, max_a + 1)
+            energy_kwh, kw_per_a = car.energy_kwh(now), car.footprint.kw_per_a
+            claim.needed_a = track.amps(energy_kwh, kw_per_a, span_a, session.running, now)
+        self._note(track.next_change(now))
+        start = track.next_start(now)
+        if claim.needed_a:
+            claim.reason = "as planned"
+            if start is None or car.offered_a == claim.needed_a + 1:
+                # Not worth a write: it finishes sooner, or the next slot evens it out.
+                claim.spare_a = car.offered_a
+        elif start is not None:
+            claim.reason = f"{track.why_later(now, start)} at {clock_time(start, self._zone)}"
+        else:
+            claim.needed_a = max(car.min_a, car.offered_a) * (track.shortfall_kwh == 0)
+            claim.reason = "finishing"
+        if track.shortfall_kwh or session.slack_s(now) <= 0:
+            claim.wanted_a, claim.reason = max_a, "no time to wait"
+        elif not car.tested:
+            self._probe(claim, session)
+
+    def _probe(self, claim: Claim, session: Session) -> None:
+        """The plan takes the car to be as fast as its charger. Check, before it is too late."""
+        now, car = self._now, session.car
+        slack_s = session.slack_s(now, min(car.max_kw, max(car.best_kw, MODEST_KW)))
+        self._note(now + slack_s)
+        if slack_s > 1 or claim.needed_a == session.outlet.max_a:
+            return
+        session.probe_until = min(session.probe_until, now + PROBE_S)
+        self._note(session.probe_until)
+        if now < session.probe_until:
+            claim.wanted_a, claim.reason = session.outlet.max_a, "seeing how fast the car charges"
+            claim.provisional = not claim.needed_a
+
+    def _leave_unused(self, claim: Claim, session: Session) -> None:
+        ceiling_a, top_a = session.car.ceiling_a, max(claim.needed_a, claim.wanted_a)
+        if top_a > ceiling_a:
+            claim.spare_a = max(claim.spare_a, top_a)
+            claim.needed_a = min(claim.needed_a, ceiling_a)
+            claim.wanted_a = min(claim.wanted_a, ceiling_a)
+            claim.reason = "the car takes no more"
+
+    def _hold(self, claim: Claim, session: Session) -> None:
+        self._note(session.hold_until)
+        held, asks = self._now < session.hold_until, claim.needed_a or claim.wanted_a
+        if session.running and (held or session.may_not_pause):
+            claim.keep_running = True
+            if not asks:
+                claim.reason = "its minimum run time" if held else "it has been paused often enough"
+        elif held and asks:
+            claim.needed_a = claim.wanted_a = claim.spare_a = 0
+            claim.reason = f"its minimum pause, until {clock_time(session.hold_until, self._zone)}"

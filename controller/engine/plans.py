@@ -1,0 +1,166 @@
+"""When to plan again, and the plan in force."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from itertools import count
+from math import inf
+
+from controller.domain.commands import Solve
+from controller.domain.events import Need
+from controller.domain.problem import Plan, Problem
+from controller.domain.site import PlannerSection
+from controller.domain.times import HOUR_S
+from controller.engine.building import Building
+from controller.engine.session import Session
+from controller.engine.track import Track
+
+MIN_DEVIATION_GAP_S = 60
+MAX_AGE_S = 2 * HOUR_S
+RETRY_S = 15
+STALE_S = 120
+"""A plan is dropped once a newer one has been wanted for this long."""
+
+
+class Trigger(StrEnum):
+    ARRIVAL = "arrival"
+    DEPARTURE = "departure"
+    NEED = "need"
+    FORECAST = "forecast"
+    CAP = "cap"
+    CHARGER = "charger"
+    CAR_DEVIATION = "car deviation"
+    LOAD_DEVIATION = "load deviation"
+    PV_DEVIATION = "PV deviation"
+    AGE = "age"
+
+
+@dataclass(frozen=True, slots=True)
+class _Subject:
+    """A session as it was when the problem was posed."""
+
+    session: Session
+    need: Need
+    energy_kwh: float
+    max_kw: float
+
+
+@dataclass(frozen=True, slots=True)
+class Solved:
+    solve: Solve
+    plan: Plan
+    subjects: tuple[_Subject, ...]
+
+    @property
+    def made_at(self) -> float:
+        return float(self.solve.problem.edges[0])
+
+
+class Plans:
+    def __init__(self, settings: PlannerSection) -> None:
+        self._settings = settings
+        self._ids = count(1)
+        self._triggers: dict[Trigger, None] = {}
+        self._asked: tuple[Solve, tuple[_Subject, ...], list[Trigger]] | None = None
+        self._wanted_since = inf
+        self._retry_at = -inf
+        self.current: Solved | None = None
+        self.count = 0
+        self.failure: str | None = None
+
+    @property
+    def pending(self) -> bool:
+        return bool(self._triggers) or self._asked is not None
+
+    @property
+    def pending_since(self) -> float:
+        return self._wanted_since
+
+    def want(self, trigger: Trigger, now: float) -> None:
+        self._triggers[trigger] = None
+        self._wanted_since = min(self._wanted_since, now)
+
+    def ask(
+        self, sessions: Sequence[Session], pose: Callable[[], Problem], now: float
+    ) -> list[Solve]:
+        if not self._triggers or self._asked is not None or now < self._retry_at:
+            return []
+        solve = Solve(next(self._ids), pose(), ", ".join(self._triggers))
+        subjects = tuple(_Subject(s, s.need, s.car.energy_kwh(now), s.car.max_kw) for s in sessions)
+        self._asked, self._triggers = (solve, subjects, list(self._triggers)), {}
+        return [solve]
+
+    def accept(self, request: int, plan: Plan, now: float) -> None:
+        if self._asked is None or self._asked[0].id != request:
+            return
+        solve, subjects, _ = self._asked
+        self._asked, self.failure = None, None
+        self._wanted_since = now if self._triggers else inf
+        for subject in self.current.subjects if self.current else ():
+            subject.session.track = None
+        self.current = Solved(solve, plan, subjects)
+        self.count += 1
+        for index, subject in enumerate(subjects):
+            if subject.session.need is subject.need:
+                subject.session.track = Track(solve.problem, plan, index, subject.energy_kwh)
+
+    def fail(self, request: int, cause: str, now: float) -> None:
+        if self._asked is not None and self._asked[0].id == request:
+            self._triggers = dict.fromkeys(self._asked[2]) | self._triggers
+            self._asked, self.failure, self._retry_at = None, cause, now + RETRY_S
+
+    def drop_if_stale(self, now: float) -> None:
+        if self.current is not None and now >= self._wanted_since + STALE_S:
+            for subject in self.current.subjects:
+                subject.session.track = None
+
+    def next_change(self, now: float) -> float:
+        instants = [self._retry_at, self._wanted_since + STALE_S]
+        if self.current is not None and self.current.subjects:
+            instants.append(self.current.made_at + MAX_AGE_S)
+        return min((instant for instant in instants if instant > now), default=inf)
+
+    def watch(self, sessions: Sequence[Session], building: Building, now: float) -> float:
+        """Want a new plan if the garage has left this one. Returns when to look again."""
+        if self.pending or self.current is None:
+            return inf
+        planned = {subject.session for subject in self.current.subjects}
+        for session in sessions:
+            if session not in planned:
+                # It woke up, and has no plan to wait with.
+                session.asked_at = now
+                self.want(Trigger.CAR_DEVIATION, now)
+        for trigger in self._deviations(self.current, set(sessions), building, now):
+            if now < self.current.made_at + MIN_DEVIATION_GAP_S:
+                return self.current.made_at + MIN_DEVIATION_GAP_S
+            self.want(trigger, now)
+        return inf
+
+    def _deviations(
+        self, solved: Solved, sessions: set[Session], building: Building, now: float
+    ) -> Iterable[Trigger]:
+        if any(self._has_drifted(subject, sessions, now) for subject in solved.subjects):
+            yield Trigger.CAR_DEVIATION
+        if not sessions:
+            return
+        if now >= solved.made_at + MAX_AGE_S:
+            yield Trigger.AGE
+        elif building.is_metered(now):
+            problem, threshold_kw = solved.solve.problem, self._settings.site_deviation_kw
+            meter, slot = problem.meters[0], int(problem.edges[1:-1].searchsorted(now, "right"))
+            planned_pv_kw, pv_kw = meter.pv_kw[slot], building.pv_kw(now)
+            if pv_kw is not None and abs(pv_kw - planned_pv_kw) > threshold_kw:
+                yield Trigger.PV_DEVIATION
+            load_kw = building.other_kw(now) + (planned_pv_kw if pv_kw is None else pv_kw)
+            if abs(load_kw - meter.load_kw[slot]) > threshold_kw:
+                yield Trigger.LOAD_DEVIATION
+
+    def _has_drifted(self, subject: _Subject, sessions: set[Session], now: float) -> bool:
+        session, threshold_kwh = subject.session, self._settings.car_deviation_kwh
+        if session.track is None:
+            return False
+        if session not in sessions:
+            return session.track.due_kwh(inf) - session.car.metered_kwh > threshold_kwh
+        if abs(session.car.max_kw - subject.max_kw) > 0.1 * subject.max_kw:
+            return True
+        return abs(session.car.energy_kwh(now) - session.track.due_kwh(now)) > threshold_kwh

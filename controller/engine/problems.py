@@ -1,0 +1,79 @@
+"""Poses the planner's problem from the state of the garage."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from controller.domain.problem import Limit, Meter, Problem
+from controller.domain.series import Floats
+from controller.domain.wiring import CONTRACT, PHASES, Wiring
+from controller.engine import outlook
+from controller.engine.building import Building
+from controller.engine.contract import Contract
+from controller.engine.session import Session
+
+
+def pose(
+    wiring: Wiring,
+    building: Building,
+    contract: Contract,
+    sessions: Sequence[Session],
+    taken: Sequence[float],
+    now: float,
+) -> Problem:
+    """Taken is what chargers out of our control use of each bound."""
+    edges = outlook.slot_edges(now)
+    meter = _meter(
+        wiring.site.grid.id, building, contract.planned_kw(edges) - taken[CONTRACT], edges
+    )
+    vehicles = tuple(session.vehicle(now) for session in sessions)
+    per_kw: dict[int, dict[str, float]] = defaultdict(dict)
+    for session, vehicle in zip(sessions, vehicles, strict=True):
+        footprint = session.car.footprint
+        for bound, amount in footprint.loads:
+            per_kw[bound][vehicle.id] = amount / footprint.kw_per_a
+    rooms = _rooms(wiring, building, meter, taken, now)
+    limits = tuple(
+        Limit(wiring.names[bound], room, weights)
+        for bound, weights in per_kw.items()
+        if (room := rooms.get(bound)) is not None
+    )
+    return Problem(edges, wiring.site.planner.objective, vehicles, (meter,), limits)
+
+
+def _meter(id: str, building: Building, contracted_kw: Floats, edges: Floats) -> Meter:
+    now, forecast = float(edges[0]), building.forecast
+    pv_kw = outlook.power(forecast.pv_kw, edges, building.pv_kw(now), lasts=False)
+    measured_kw = None
+    if building.is_metered(now):
+        # A grid meter alone cannot tell more sun from less load, until the load would be negative.
+        net_kw = building.other_kw(now)
+        if net_kw + pv_kw[0] < 0:
+            pv_kw = outlook.power(forecast.pv_kw, edges, -net_kw, lasts=False)
+        measured_kw = net_kw + float(pv_kw[0])
+    return Meter(
+        id,
+        outlook.prices(forecast.import_price, edges),
+        outlook.prices(forecast.export_price, edges),
+        outlook.power(forecast.load_kw, edges, measured_kw, lasts=True),
+        pv_kw,
+        contracted_kw,
+    )
+
+
+def _rooms(
+    wiring: Wiring, building: Building, meter: Meter, taken: Sequence[float], now: float
+) -> dict[int, Floats]:
+    """What the guard is expected to allow on each bound, so that the plan can be followed."""
+    room_a = building.room_a(now)
+    flat = np.zeros_like(meter.load_kw)
+    rooms = {bound: flat + (room_a[bound] - taken[bound]) for bound in range(1, len(room_a))}
+    if building.is_metered(now):
+        more_a = (meter.load_kw - meter.load_kw[0]) / (wiring.kw_per_line_a * len(PHASES))
+        for bound in wiring.bounds[wiring.site.grid.id]:
+            rooms[bound] -= more_a
+    rooms = {bound: np.floor(room + 1e-6).clip(0) for bound, room in rooms.items()}
+    if not building.is_metered(now) and np.isfinite(meter.contracted_kw).any():
+        rooms[CONTRACT] = (meter.contracted_kw - meter.load_kw.clip(building.reserve_kw)).clip(0)
+    return rooms

@@ -1,0 +1,88 @@
+"""One car's part of a plan, and how to follow it in whole amperes."""
+
+from bisect import bisect_right
+from itertools import accumulate
+from math import ceil, inf
+
+from controller.domain.problem import Plan, Problem
+
+NOTHING_KWH = 1e-4
+SHORT_KWH = 0.01
+
+
+class Track:
+    def __init__(self, problem: Problem, plan: Plan, index: int, start_kwh: float) -> None:
+        """For the problem's vehicle at index, whose session had start_kwh when it was posed."""
+        vehicle, kw, first = problem.vehicles[index], plan.kw[index], plan.first_slot[index]
+        edges = problem.edges[first : first + len(kw) + 1]
+        self._meter, self._first = problem.meters[0], first
+        shortfall_kwh = plan.shortfall_kwh[index]
+        self.shortfall_kwh = shortfall_kwh if shortfall_kwh > SHORT_KWH else 0
+        self._edges: list[float] = edges.clip(None, vehicle.departure).tolist()
+        slots_kwh: list[float] = (kw * (edges[1:] - edges[:-1]) / 3600).tolist()
+        self._due_kwh = list(accumulate(slots_kwh, initial=start_kwh))
+        self._busy = [slot for slot, kwh in enumerate(slots_kwh) if kwh > NOTHING_KWH]
+        self._max_kw = vehicle.max_kw
+        self._slot = -1
+        self._slot_a = 0
+
+    @property
+    def finish(self) -> float | None:
+        return self._edges[self._busy[-1] + 1] if self._busy else None
+
+    def due_kwh(self, now: float) -> float:
+        slot = self._slot_at(now)
+        if slot + 1 >= len(self._edges):
+            return self._due_kwh[-1]
+        start, end = self._edges[slot : slot + 2]
+        before, after = self._due_kwh[slot : slot + 2]
+        return before + (after - before) * (now - start) / (end - start)
+
+    def next_start(self, now: float) -> float | None:
+        later = bisect_right(self._busy, self._slot_at(now))
+        return self._edges[self._busy[later]] if later < len(self._busy) else None
+
+    def why_later(self, now: float, start: float) -> str:
+        present, later = (self._first + self._slot_at(instant) for instant in (now, start))
+        if self._meter.import_price[later] < self._meter.import_price[present]:
+            return "cheaper"
+        sunny = self._meter.pv_kw[later] > self._meter.load_kw[later]
+        return "solar power" if sunny else "its turn comes"
+
+    def next_change(self, now: float) -> float:
+        slot = self._slot_at(now)
+        return self._edges[slot + 1] if slot in self._busy else self.next_start(now) or inf
+
+    def amps(
+        self, energy_kwh: float, kw_per_a: float, span_a: range, running: bool, now: float
+    ) -> int:
+        """One current for the rest of this slot. It makes up for the rounding of earlier ones."""
+        slot = self._slot_at(now)
+        if slot != self._slot:
+            self._slot = slot
+            self._slot_a = self._choose_a(slot, energy_kwh, kw_per_a, span_a, running, now)
+        return self._slot_a
+
+    def _slot_at(self, now: float) -> int:
+        return max(0, bisect_right(self._edges, now) - 1)
+
+    def _choose_a(
+        self,
+        slot: int,
+        energy_kwh: float,
+        kw_per_a: float,
+        span_a: range,
+        running: bool,
+        now: float,
+    ) -> int:
+        if slot not in self._busy:
+            return 0
+        min_a, max_a = span_a[0], span_a[-1]
+        behind_kw = (self._due_kwh[slot + 1] - energy_kwh) * 3600 / (self._edges[slot + 1] - now)
+        if behind_kw >= 0.99 * self._max_kw:
+            return max_a
+        exact_a = behind_kw / kw_per_a
+        # A pause costs more than running a little ahead of the plan or behind it.
+        if slot != self._busy[-1] and exact_a < (-min_a if running else min_a / 2):
+            return 0
+        return max(min_a, min(max_a, ceil(exact_a - 0.05)))

@@ -1,0 +1,157 @@
+"""The engine's state as JSON, for MQTT and HTTP."""
+
+from typing import Any
+
+from controller.domain.events import ConnectorId
+from controller.domain.times import HOUR_S, format_time
+from controller.engine.engine import Engine
+from controller.engine.session import Session
+from controller.guard.port import Port
+
+Json = dict[str, Any]
+
+
+def status(engine: Engine, now: float) -> Json:
+    chargers = [
+        {
+            "id": charger,
+            "online": charger not in engine.offline_since,
+            "connectors": [connector(engine, id, now) for id in ids],
+        }
+        for charger, ids in engine.connectors.items()
+    ]
+    return {"circuits": _circuits(engine, now), "alarms": alarms(engine), "chargers": chargers}
+
+
+def connector(engine: Engine, id: ConnectorId, now: float) -> Json:
+    port, session = engine.guard.ports[id], engine.sessions.get(id)
+    return {
+        "id": id.number,
+        "status": engine.statuses[id].value,
+        "power_kw": round(session.car.power_kw, 3) if session else 0.0,
+        "limit_a": port.limit_a(now),
+        "reason": _reason(port, now),
+        "session": _session(engine, session, now) if session else None,
+    }
+
+
+def site(engine: Engine, now: float) -> Json:
+    building, charging_kw, cap = engine.building, engine.charging_kw(), engine.contract.cap
+    pv_kw = building.pv_kw(now)
+    if pv_kw is None:
+        pv_kw = building.forecast.pv_kw.at(now) or 0.0
+    metered = building.is_metered(now)
+    other_kw = (
+        building.other_kw(now) if metered else (building.forecast.load_kw.at(now) or 0) - pv_kw
+    )
+    return {
+        "grid_kw": round(other_kw + charging_kw, 3),
+        "pv_kw": round(pv_kw, 3),
+        "charging_kw": round(charging_kw, 3),
+        "contracted_kw": engine.site.site.contracted_kw,
+        "cap_kw": cap.kw if cap else None,
+        "metered": metered,
+        "circuits": _circuits(engine, now),
+    }
+
+
+def plan(engine: Engine) -> Json | None:
+    solved = engine.plans.current
+    if solved is None:
+        return None
+    problem, result = solved.solve.problem, solved.plan
+    slots = len(problem.edges) - 1
+    vehicles = [
+        {
+            "charger": subject.session.connector.charger,
+            "connector": subject.session.connector.number,
+            "session": subject.session.id,
+            "kw": [0.0] * first + kw.round(3).tolist() + [0.0] * (slots - first - len(kw)),
+            "shortfall_kwh": 0.0 if vehicle.optional else round(shortfall_kwh, 3),
+        }
+        for subject, vehicle, kw, first, shortfall_kwh in zip(
+            solved.subjects,
+            problem.vehicles,
+            result.kw,
+            result.first_slot,
+            result.shortfall_kwh,
+            strict=True,
+        )
+    ]
+    step_s = problem.edges[2] - problem.edges[1]
+    return {
+        "made_at": format_time(solved.made_at, engine.zone),
+        "trigger": solved.solve.trigger,
+        "objective": problem.objective,
+        "start": format_time(problem.edges[1] - step_s, engine.zone),
+        "step_minutes": round(step_s / 60),
+        "cost": round(result.cost, 4),
+        "import_price": problem.meters[0].import_price.round(5).tolist(),
+        "grid_kw": result.grid_kw[0].round(3).tolist(),
+        "vehicles": vehicles,
+    }
+
+
+def alarms(engine: Engine) -> list[Json]:
+    return [
+        {
+            "kind": alarm.kind,
+            "subject": alarm.subject,
+            "message": alarm.message,
+            "since": format_time(alarm.since, engine.zone),
+        }
+        for alarm in engine.alarms
+    ]
+
+
+def _circuits(engine: Engine, now: float) -> list[Json]:
+    other_a = engine.building.other_a(now)
+    charging_a = [0.0] * len(other_a)
+    for session in engine.sessions.values():
+        for bound, amount in session.car.footprint.loads:
+            charging_a[bound] += amount * (session.car.draw_a or 0)
+    return [
+        {
+            "id": id,
+            "limit_a": engine.wiring.circuits[id].limit_a,
+            "current_a": [round(other_a[bound] + charging_a[bound], 1) for bound in bounds],
+            "charging_a": [round(charging_a[bound], 1) for bound in bounds],
+        }
+        for id, bounds in engine.wiring.bounds.items()
+    ]
+
+
+def _reason(port: Port, now: float) -> str:
+    if not port.online:
+        return "the charger is not connected"
+    if port.transaction is None:
+        return "no session: a car that plugs in starts on the fallback"
+    if port.wish.limit_a > port.limit_a(now) and not port.is_stuck(now):
+        return f"rising to {port.wish.limit_a} A shortly"
+    return port.wish.reason or "waiting for a plan"
+
+
+def _session(engine: Engine, session: Session, now: float) -> Json:
+    finish = _expected_finish(session, now)
+    return {
+        "id": session.id,
+        "resident": session.resident,
+        "start": format_time(session.start, engine.zone),
+        "energy_kwh": round(session.car.metered_kwh, 3),
+        "need_kwh": session.need_kwh,
+        "departure": format_time(session.departure, engine.zone),
+        "declared": session.declared,
+        "charge_now": session.need.charge_now,
+        "expected_finish": format_time(finish, engine.zone) if finish else None,
+        "shortfall_kwh": round(session.shortfall_kwh(now), 3),
+    }
+
+
+def _expected_finish(session: Session, now: float) -> float | None:
+    """When the plan stops charging it, or failing a plan, when its present power would."""
+    if not session.takes_energy:
+        return None
+    if session.track is not None and session.track.finish is not None:
+        return session.track.finish
+    kw = session.car.power_kw or session.car.max_kw
+    return (now + session.left_kwh(now) / kw * HOUR_S) // 60 * 60 + 60
