@@ -162,7 +162,7 @@ class ControlLoop:
         log.warning("the system clock was set; renewing every limit", step_s=round(step_s, 1))
         now = self._clock.now()
         self.engine = Engine(self._site, now)
-        for event in self._recall.events():
+        for event in self._recall.retell(now):
             self.engine.handle(event, now)
         self._id_base = self._last_id + 1
         self._set_timer(math.inf)

@@ -15,8 +15,10 @@ class Recall:
         self._sessions: dict[ConnectorId, SessionStarted] = {}
         self._caps: dict[str, events.CapSet] = {}
 
-    def events(self) -> list[Event]:
-        return [*self._sessions.values(), *self._facts.values(), *self._caps.values()]
+    def retell(self, now: float) -> list[Event]:
+        # Only of a session that began before it does an engine expect leases unknown to it.
+        sessions = [replace(s, start=min(s.start, now - 1)) for s in self._sessions.values()]
+        return [*sessions, *self._facts.values(), *self._caps.values()]
 
     def note(self, event: Event, now: float) -> None:
         match event:

@@ -13,9 +13,9 @@ from controller.daemon.solver import Solver
 from controller.domain.commands import Command, Solve
 from controller.domain.errors import InputError
 from controller.domain.events import ConnectorId, Event, Need, NeedDeclared
+from controller.domain.reports import NotStoredError
 from controller.domain.site import Site
 from controller.domain.times import Clock
-from controller.domain.wiring import Wiring
 from controller.engine import views
 from controller.engine.engine import Engine
 from controller.ledger.ledger import Ledger
@@ -37,7 +37,6 @@ class Daemon:
     def __init__(self, site: Site, clock: Clock, on_beat: Callable[[], None] | None = None) -> None:
         self._site = site
         self._clock = clock
-        self._connectors = Wiring(site).outlets.keys()
         self._control = ControlLoop(site, clock)
         if on_beat:
             self._control.on_beat = on_beat
@@ -123,18 +122,21 @@ class Daemon:
         # One at a time, so that the ledger and the engine agree on which came last.
         async with self._declaring:
             session = self._open_session(connector)
-            await self._hub.store_need(session, need)
+            try:
+                await self._hub.store_need(session, need)
+            except NotStoredError as error:
+                raise InputError("ledger", f"the need could not be stored: {error}") from None
             if self._open_session(connector) != session:
                 raise InputError(str(connector), "the session has just ended")
             self.emit(NeedDeclared(connector, need))
 
     def _open_session(self, connector: ConnectorId) -> int:
-        if connector not in self._connectors:
+        if connector not in self.engine.wiring.outlets:
             raise InputError(str(connector), "the site has no such connector")
-        session = views.connector(self.engine, connector, self._clock.now())["session"]
+        session = self.engine.sessions.get(connector)
         if session is None:
             raise InputError(str(connector), "no session is open; plug in and start one first")
-        return int(session["id"])
+        return session.id
 
     def _send(self, command: Command) -> None:
         if isinstance(command, Solve):

@@ -11,7 +11,6 @@ import structlog
 from controller.domain.events import AlarmChanged
 from controller.domain.site import MqttSection, Site
 from controller.domain.times import Clock
-from controller.domain.wiring import Wiring
 from controller.engine import views
 from controller.mqtt import client as link
 from controller.mqtt.garage import Garage
@@ -32,8 +31,10 @@ class Bridge:
         self._clock = clock
         self._garage = garage
         self._topics = Topics(site.site.name)
-        self._connectors = {self._topics.connector(each): each for each in Wiring(site).outlets}
+        outlets = garage.engine.wiring.outlets
+        self._connectors = {self._topics.connector(each): each for each in outlets}
         self._inbox = Inbox(site, clock, garage)
+        self._plan: tuple[object, str] = (None, _encode(None))
         self._trouble: str | None = None
         self._retry_s = FIRST_RETRY_S
 
@@ -97,11 +98,18 @@ class Bridge:
         garage, topics, now = self._garage, self._topics, self._clock.now
         yield topics.site, _encode(views.site(garage.engine, now()))
         yield topics.alarms, _encode(views.alarms(garage.engine))
-        yield topics.plan, _encode(views.plan(garage.engine))
+        yield topics.plan, self._plan_text()
         for topic, connector in self._connectors.items():
             yield topic, _encode(views.connector(garage.engine, connector, now()))
         # Last, so that whoever sees it finds no state from before.
         yield topics.status, "online"
+
+    def _plan_text(self) -> str:
+        """A plan is large, so each is rendered only once."""
+        engine = self._garage.engine
+        if engine.plans.current is not self._plan[0]:
+            self._plan = (engine.plans.current, _encode(views.plan(engine)))
+        return self._plan[1]
 
     def _report(self, trouble: str | None) -> None:
         if trouble != self._trouble:

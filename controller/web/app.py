@@ -7,6 +7,8 @@ from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request
 from fastapi.responses import JSONResponse
 from pydantic import SecretStr
 
+from controller.domain.errors import InputError
+
 NO_STORE = {"Cache-Control": "no-store"}
 
 
@@ -42,7 +44,10 @@ def build_app(garage: Garage, admin_token: SecretStr | None) -> FastAPI:
 
     @api.get("/sessions")
     async def sessions() -> JSONResponse:
-        return JSONResponse(await garage.sessions(), headers=NO_STORE)
+        try:
+            return JSONResponse(await garage.sessions(), headers=NO_STORE)
+        except InputError as error:
+            raise HTTPException(503, str(error)) from None
 
     app.include_router(api)
     return app

@@ -68,6 +68,16 @@ async def test_health_is_open_and_follows_the_control_loop():
         assert (await get(port, "/healthz", None)).status_code == 503
 
 
+async def test_an_unreadable_ledger_is_explained():
+    class Broken(Garage):
+        async def sessions(self):
+            raise InputError("ledger", "is damaged")
+
+    async with served(Broken()) as port:
+        answer = await get(port, "/api/sessions")
+    assert (answer.status_code, answer.json()) == (503, {"detail": "ledger: is damaged"})
+
+
 async def test_no_page_loads_from_other_hosts():
     async with served(Garage()) as port:
         for path in ("/docs", "/redoc"):

@@ -1,0 +1,160 @@
+"""`fairamp run` as a process, seen only from outside."""
+
+import asyncio
+import json
+import os
+import signal
+import socket
+import sys
+from contextlib import asynccontextmanager, suppress
+from pathlib import Path
+
+import pytest
+
+from tests.support.broker import Broker
+from tests.support.live import (
+    PASSWORD,
+    TAG,
+    TOKEN,
+    bare_charger,
+    get,
+    in_hours,
+    is_running,
+    until,
+    write_prices,
+    write_site,
+)
+from tests.support.outside import FAIRAMP, fairamp
+
+ROOT = "fairamp/garage"
+CONNECTOR = f"{ROOT}/charger/CP01/1"
+BROKEN_FAIRAMP = [
+    sys.executable,
+    "-c",
+    "from controller.cli.main import main; from controller.engine.engine import Engine;"
+    "Engine.step = lambda *_: 1 / 0; main()",
+]
+
+
+class Run:
+    def __init__(self, process, log):
+        self.process = process
+        self.log = log
+
+    def logged(self, event):
+        lines = [json.loads(line) for line in self.log.read_text().split("\n")[:-1]]
+        return [line for line in lines if line["event"] == event]
+
+    async def ready(self):
+        await until(lambda: self.logged("ready") or self.process.returncode is not None)
+        assert self.logged("ready"), self.log.read_text()
+        return self.logged("ready")[0]
+
+    def solver_pid(self):
+        for stat in Path("/proc").glob("[0-9]*/stat"):
+            with suppress(OSError):
+                if stat.read_text().rpartition(") ")[2].split()[1] == str(self.process.pid):
+                    return int(stat.parent.name)
+        return None
+
+    async def status(self):
+        await until(lambda: self.process.returncode is not None)
+        return self.process.returncode
+
+
+@asynccontextmanager
+async def running(site, *options, command=FAIRAMP, **env):
+    log = site.with_name("log")
+    with log.open("w") as stderr:
+        process = await asyncio.create_subprocess_exec(
+            *command, "run", site, *options, stderr=stderr, env=os.environ | env
+        )
+    try:
+        yield Run(process, log)
+    finally:
+        with suppress(ProcessLookupError):
+            process.kill()
+        await process.wait()
+
+
+async def test_a_session_and_its_need_survive_kill_9(tmp_path):
+    async with Broker(tmp_path) as broker, broker.watch() as watcher:
+        site = write_site(tmp_path, f"{write_prices(tmp_path)}[mqtt]\nport = {broker.port}")
+        need = {"energy_kwh": 20, "departure": in_hours(12)}
+        async with running(site) as run, bare_charger((await run.ready())["ocpp_port"]) as charger:
+            await charger.boot()
+            transaction = await charger.plug_in()
+            await until(lambda: charger.limit == 16 and run.logged("plan"))
+            await until(lambda: watcher.last(f"{ROOT}/status") == "online")
+            assert (await watcher.ask(f"{CONNECTOR}/need", need))["ok"]
+            await until(lambda: charger.limit == 0)
+            assert run.logged("limit")[-1]["reason"]
+            assert run.logged("plan")[-1]["trigger"]
+
+            solver = run.solver_pid()
+            os.kill(solver, signal.SIGSTOP)  # Like one that is deep in a solve.
+            run.process.kill()
+            await until(lambda: not is_running(solver))
+            await until(lambda: watcher.last(f"{ROOT}/status") == "offline")
+
+        async with running(site) as run, bare_charger((await run.ready())["ocpp_port"]) as charger:
+            await charger.status("SuspendedEVSE")
+            await until(lambda: watcher.last(f"{ROOT}/status") == "online")
+            session = watcher.last(CONNECTOR)["session"]
+            assert (session["need_kwh"], session["departure"]) == tuple(need.values())
+            await until(lambda: charger.limit == 0)
+            assert (await watcher.ask(f"{CONNECTOR}/need", {"charge_now": True}))["ok"]
+            await until(lambda: charger.limit == 16)
+
+            await charger.call(
+                "StopTransaction", transactionId=transaction, meterStop=1010, timestamp=in_hours(0)
+            )
+            (stored,) = (await get((await run.ready())["http_port"], "/api/sessions")).json()
+            assert (stored["resident"], stored["energy_kwh"]) == ("1A", 0.01)
+            assert stored["end"]
+
+
+@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])
+async def test_a_service_from_ready_to_a_clean_stop(tmp_path, stop):
+    heard = []
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        name = f"fairamp-test-{os.getpid()}"
+        # systemd may give a path or an abstract name.
+        address = f"@{name}" if stop == signal.SIGINT else str(tmp_path / "n")
+        systemd.bind(address.replace("@", "\0"))
+        loop = asyncio.get_running_loop()
+        loop.add_reader(systemd, lambda: heard.append(systemd.recv(100).decode()))
+        env = {"NOTIFY_SOCKET": address, "WATCHDOG_USEC": "30000000"}
+        async with running(write_site(tmp_path), "--log-level", "debug", **env) as run:
+            await until(lambda: "READY=1" in heard)
+            ready = await run.ready()
+            async with bare_charger(ready["ocpp_port"]) as charger:
+                await charger.boot()
+                await charger.plug_in()
+                await until(lambda: charger.limit == 16 and heard.count("WATCHDOG=1") >= 2)
+                (shown,) = (await get(ready["http_port"], "/api/status")).json()["chargers"]
+                assert shown["online"]
+                assert shown["connectors"][0]["status"] == "Charging"
+                solver = await until(run.solver_pid)
+                run.process.send_signal(stop)
+                assert await run.status() == 0
+            await until(lambda: "STOPPING=1" in heard)
+        loop.remove_reader(systemd)
+    assert not is_running(solver)
+    assert run.logged("stopped")
+    for unwanted in (PASSWORD, TAG, TOKEN, '"level": "error"'):
+        assert unwanted not in run.log.read_text()
+
+
+async def test_a_dead_control_loop_ends_the_process(tmp_path):
+    async with running(write_site(tmp_path), command=BROKEN_FAIRAMP) as run:
+        assert await run.status() == 1
+        assert "ZeroDivisionError" in run.log.read_text()
+
+
+def test_a_bad_series_file_exits_2(tmp_path):
+    site = write_site(tmp_path, write_prices(tmp_path, dear="dear"))
+    result = fairamp("run", site)
+    assert result.returncode == 2
+    assert "series.csv" in result.stderr
+    assert "Traceback" not in result.stderr
