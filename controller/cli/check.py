@@ -1,6 +1,7 @@
 """fairamp check."""
 
 import json
+import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -26,7 +27,9 @@ def check(
     site = load_site(site_file)
     table = read_series(site.series.file, site.zone) if site.series else {}
     found = review(site, table, time.time())
-    print(json.dumps(found) if as_json else "\n".join(_lines(site_file, found)))
+    text = json.dumps(found) if as_json else "\n".join(_lines(site_file, found))
+    # Ids are free text, and a small box may have an ASCII locale.
+    print(text.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding))
 
 
 def _lines(path: Path, found: dict[str, Any]) -> Iterator[str]:

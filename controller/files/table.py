@@ -66,7 +66,7 @@ def read_sheet(path: Path, required: Sequence[str], optional: Sequence[str] = ()
     width = max(index for index, name in enumerate(names) if name) + 1
     for line, cells in rows:
         if len(cells) < width or any(cells[width:]):
-            cause = f"has {len(cells)} cells, but the header has {width}"
+            cause = f"the header has {width} cells, but this row has {len(cells)}"
             hint = "; put decimal commas in quotes" if separator == "," and cells[width:] else ""
             raise InputError(f"{path}, line {line}", cause + hint)
     columns = {

@@ -63,6 +63,8 @@ def read_toml(path: Path) -> Document:
 def _hint(cause: str, line: str) -> str:
     if re.search("[\u2018\u2019\u201c\u201d]", line):
         return '; use straight quotes (")'
+    if "\N{NO-BREAK SPACE}" in line:
+        return "; the line holds a no-break space: type an ordinary one"
     if re.search(r"=\s*-?\d+,\d", line):
         return "; decimals take a point"
     if cause == "Invalid value":

@@ -77,3 +77,10 @@ def test_a_bad_series_fails_the_check(tmp_path):
     result = fairamp("check", tmp_path / "site.toml", "--json")
     assert (result.returncode, result.stdout) == (2, "")
     assert "series.csv, line 2, column time" in result.stderr
+
+
+def test_an_id_that_the_terminal_cannot_show(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    (tmp_path / "site.toml").write_text(CROWDED.replace("thin", "sótano"), encoding="utf-8")
+    (tmp_path / "series.csv").write_text("time,load_kw\n2020-01-01T00:00:00Z,1\n")
+    assert "s\\xf3tano" in fairamp("check", tmp_path / "site.toml").stdout

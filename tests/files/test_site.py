@@ -84,6 +84,7 @@ def test_systemd_gives_the_state_directory_unless_the_file_does(path, monkeypatc
         (SITE + 'phases = ["L1", "L1"]', "phases: names the same phase twice"),
         (SITE + 'phases = ["L4"]', 'phases: must be "L1", "L2" or "L3", not "L4"'),
         (SITE + "phases = []", "phases: has too few entries"),
+        (SITE + "max_a =\xa016", "holds a no-break space"),
         (SITE + "max_a = 1,5", "line 11, column 10: is not valid TOML"),
         (SITE + '[[residents]]\nid = "a"', 'residents: unknown key; did you mean "resident"?'),
         (SITE + '[resident]\nid = "a"', "needs double brackets: [[resident]]"),
