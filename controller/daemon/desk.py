@@ -35,7 +35,7 @@ from controller.ledger.book import Book
 from controller.ledger.session import Session, is_dated, predates
 
 IN_USE = (Status.CHARGING, Status.SUSPENDED_EV, Status.SUSPENDED_EVSE)
-BETWEEN_SESSIONS = (Status.PREPARING, Status.FINISHING)
+BETWEEN_SESSIONS = (Status.AVAILABLE, Status.PREPARING, Status.FINISHING)
 OVERTAKEN_S = 60
 """For this long a frame outranks those stamped before it. Then the clock may have been reset."""
 
@@ -73,7 +73,7 @@ class _Latest:
 
 def needs_book(report: Report) -> bool:
     if isinstance(report, StatusReport):
-        return report.status is Status.AVAILABLE
+        return report.status in BETWEEN_SESSIONS
     return isinstance(report, Start | Stop | Metered)
 
 
@@ -110,11 +110,11 @@ class Desk:
                 session = book.stop(charger, report, now)
                 was_open = session is not None and session.ended_at is None
                 return Entry((_ended(session),) if session and was_open else (), session)
-            case StatusReport(status=Status.AVAILABLE):
+            case StatusReport() if report.status in BETWEEN_SESSIONS:
                 session = book.running.get(self._place(charger, report.connector))
                 if session and predates(report.stamp, session, now):
                     return Entry(stale=True)
-                if session:
+                if session and report.status is Status.AVAILABLE:
                     book.vacate(session, report.stamp, now)
                     return Entry((_ended(session),), session)
         return Entry()
@@ -133,7 +133,7 @@ class Desk:
                 events += self._status(charger, report, now)
             case Start() if entry.session:
                 receipt = Receipt(self._knows(charger, report.tag), entry.session.transaction_id)
-                events += self._start(entry.session.place, report, now)
+                events += self._unlisted(entry.session.place)
             case Stop():
                 receipt = Receipt(report.tag in self._residents)
                 if entry.session is None:
@@ -221,12 +221,9 @@ class Desk:
         if place not in self._latest or report.status is Status.UNKNOWN:
             return []
         latest = self._latest[place]
-        newest = latest.admits(report.stamp, now)
-        if not newest and report.status in BETWEEN_SESSIONS:
-            return []
         latest.status = report.status
         events: list[Event] = [StatusChanged(place, report.status)]
-        if newest or report.status not in IN_USE:
+        if latest.admits(report.stamp, now) or report.status not in IN_USE:
             latest.read = None
         elif latest.read:
             # The engine believes what it heard last, and the reading is the newer of the two.
@@ -238,9 +235,8 @@ class Desk:
             log.warning("unknown tag", charger=charger, tag=_masked(tag or ""))
         return tag in self._residents
 
-    def _start(self, place: ConnectorId, start: Start, now: float) -> list[Event]:
+    def _unlisted(self, place: ConnectorId) -> list[Event]:
         if place in self._latest:
-            self._latest[place].admits(start.stamp, now)
             return []
         message = (
             f"a session started on {place}, which the site file does not list, so nothing limits "

@@ -142,6 +142,7 @@ async def dial(port, name="CP1", *, answer=accept, boot=True, path=None, **optio
 async def running_hub(state_dir, site=None, **patience):
     """Yields the hub and the list of all that it emits."""
     events = []
+    patience = {"boot_s": 60} | patience  # A slow machine must not look like a missing boot.
     with closing(Ledger.open(state_dir)) as ledger:
         hub = ChargerHub(site or make_site(), Clock(), ledger, events.append, Patience(**patience))
         async with hub:

@@ -1,0 +1,57 @@
+"""The desk and the book, on SQLite in memory and a clock that the test moves."""
+
+from pathlib import Path
+
+from controller.daemon.desk import Desk
+from controller.domain.reports import Metered, Reading, Start, StatusReport, Stop
+from controller.ledger import schema
+from controller.ledger.book import Book
+from tests.support.hub import make_site
+
+NOON = 1768478400
+
+
+class Garage:
+    """One charger. Each report comes a minute after the last, stamped then unless told."""
+
+    def __init__(self):
+        self.db = schema.connect(Path(":memory:"))
+        self.book = Book(self.db)
+        self.desk = Desk(make_site())
+        self.now = NOON
+        self.events = []
+
+    def __del__(self):
+        self.db.close()
+
+    def tell(self, report):
+        with self.book.transaction(durable=False):
+            entry = self.desk.enter(self.book, "CP1", report, self.now)
+        self.events, receipt = self.desk.announce("CP1", report, entry, self.now)
+        return receipt
+
+    def tick(self, stamp):
+        self.now += 60
+        return self.now if stamp is None else stamp
+
+    def start(self, wh, stamp=None, connector=1):
+        return self.tell(Start(connector, "tag1", wh, self.tick(stamp))).transaction
+
+    def read(self, transaction, wh, stamp=None, **more):
+        self.tell(Metered(1, transaction, (Reading(self.tick(stamp), wh, **more),)))
+
+    def stop(self, transaction, wh, stamp=None):
+        self.tell(Stop(transaction, wh, self.tick(stamp)))
+
+    def status(self, status, stamp=None):
+        self.tell(StatusReport(1, status, self.tick(stamp)))
+
+    def rows(self, columns, table="session"):
+        return self.db.execute(f"SELECT {columns} FROM {table}").fetchall()
+
+    def energies(self):
+        return [wh for wh, _ in self.rows("energy_wh, id", "session ORDER BY id")]
+
+    def kinds(self):
+        """Of the events that the last report gave."""
+        return [type(event).__name__ for event in self.events]
