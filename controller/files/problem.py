@@ -22,6 +22,7 @@ from controller.files.text import read_text
 from controller.files.validation import Fault, Key, faults_of
 
 SERIES = ("export_price", "load_kw", "pv_kw", "co2_g_per_kwh", "renewable_share")
+UNSUPPORTED_KEYS = ("max_cost_increase", "max_variance_increase", "batteries")
 BATTERY_KEYS = ("capacity_kwh", "soc", "target_soc")
 BATTERY_OPTIONS = ("min_soc", "max_soc", "efficiency")
 
@@ -72,6 +73,9 @@ class _Document(_Strict):
     vehicles: list[_Vehicle] = []
 
 
+KNOWN_KEYS = {*_Document.model_fields, *_Vehicle.model_fields, *UNSUPPORTED_KEYS}
+
+
 @dataclass(frozen=True, slots=True)
 class ProblemFile:
     problem: Problem
@@ -99,8 +103,8 @@ def _read_json(path: Path) -> dict[str, Any]:
         for key, count in Counter(key for key, _ in pairs).items():
             if count > 1:
                 raise InputError(f"{path}: {key}", "is given twice in one object")
-        # Null means absent, so that a script can write every key.
-        return {key: value for key, value in pairs if value is not None}
+        # A known key that is null is absent, so that a script can write every key.
+        return {key: value for key, value in pairs if value is not None or key not in KNOWN_KEYS}
 
     try:
         data = json.loads(read_text(path), object_pairs_hook=without_repeats)
@@ -122,7 +126,7 @@ def _take_unsupported(data: dict[str, Any]) -> Iterator[Fault]:
     """Remove what makes sense but cannot be honoured, so that it is reported only once."""
     if data.get("objective") in LATER_OBJECTIVES:
         yield Fault(("objective",), f'"{data.pop("objective")}" is not supported; use cost or asap')
-    for name in ("max_cost_increase", "max_variance_increase", "batteries"):
+    for name in UNSUPPORTED_KEYS:
         if data.pop(name, []) != []:
             yield Fault((name,), "is not supported")
 

@@ -1,38 +1,56 @@
-"""Spreads a shortfall: max-min on the share of each claim that is met."""
+"""Spreads a shortfall: max-min on the share of each claim that is met, rank by rank.
+
+Both ways leave the program with a cap on what each claim may miss.
+"""
 
 import numpy as np
 
 from controller.domain.series import Floats
-from controller.planning.program import NOISE, Program
+from controller.planning.program import NOISE, Method, Program
 from controller.planning.template import Ints
 
+STEPS = 50
 
-def settle_claims(program: Program, unfairness: Floats, size_kwh: Floats, ranks: Ints) -> None:
-    """Cap what each claim may miss, rank by rank.
 
-    Each round lowers the worst missing share among the open claims, and settles those that hold
-    it up. The others go on to do better, so a car shares only in the shortages that it is part of.
+def settle_exactly(program: Program, size_kwh: Floats, ranks: Ints) -> None:
+    """Lower the worst missing share among the open claims, and settle those that hold it up.
+
+    The others go on to do better, so a car shares only in the shortages that it is part of.
     """
     missing = program.columns.indices("claim.missing_kwh")
     fair = program.rows.indices("claim.fair")
     (worst_share,) = program.columns.indices("fairness.worst_share")
     # In kWh, so that the dual values stay well above the solver's tolerance in a large fleet.
-    costs = unfairness * max(size_kwh.sum(), 1)
-
-    def cap_rows(claims: Ints, upper: float) -> None:
-        program.bound_rows(fair[claims], np.full(len(claims), -np.inf), np.full(len(claims), upper))
-
-    cap_rows(np.arange(len(ranks)), np.inf)
-    for rank in sorted(set(ranks.tolist())):
-        claims = (ranks == rank).nonzero()[0]
-        cap_rows(claims, 0)
-        while len(claims) and program.minimise(costs):
+    costs = program.costs("unfairness") * max(size_kwh.sum(), 1)
+    program.bound_rows(fair, -np.inf, np.inf)
+    for claims in _by_rank(ranks):
+        program.bound_rows(fair[claims], -np.inf, 0)
+        method = Method.TIED
+        while len(claims) and program.minimise(costs, method):
+            method = Method.NEARBY
             share = max(program.values[worst_share], 0)
             holds = np.abs(program.row_duals()[fair[claims]]) > NOISE
             if share == 0 or not holds.any():
                 holds[:] = True
             settled, claims = claims[holds], claims[~holds]
-            cap_rows(settled, np.inf)
-            program.bound_columns(
-                missing[settled], np.zeros(len(settled)), share * size_kwh[settled]
-            )
+            program.bound_rows(fair[settled], -np.inf, np.inf)
+            program.bound_columns(missing[settled], 0, share * size_kwh[settled])
+
+
+def settle_in_steps(program: Program, size_kwh: Floats, ranks: Ints) -> None:
+    """Offer every claim one more step of its size at a time, and let it keep what it gets."""
+    missing = program.columns.indices("claim.missing_kwh")
+    costs = program.costs("shortfall")
+    program.bound_rows(program.rows.indices("claim.fair"), -np.inf, np.inf)
+    program.bound_columns(missing, size_kwh, size_kwh)
+    for claims in _by_rank(ranks):
+        most_kwh = size_kwh[claims]
+        for share in np.linspace(1, 0, STEPS + 1)[1:]:
+            program.bound_columns(missing[claims], share * size_kwh[claims], most_kwh)
+            if program.minimise(costs, Method.TIED):
+                most_kwh = program.values[missing[claims]].clip(share * size_kwh[claims], most_kwh)
+        program.bound_columns(missing[claims], most_kwh, most_kwh)
+
+
+def _by_rank(ranks: Ints) -> list[Ints]:
+    return [(ranks == rank).nonzero()[0] for rank in sorted(set(ranks.tolist()))]

@@ -16,7 +16,7 @@ def build_model() -> Model:
     model = ConcreteModel()
     for add_block in (_shortfall, _car, _meter, _circuit):
         add_block(model)
-    for term in (unfairness, lateness, urgency, waiting, cost, untidiness):
+    for term in (unfairness, shortfall, lateness, urgency, waiting, cost, untidiness):
         model.add_component(term.__name__, Objective(expr=term(model)))
     return model
 
@@ -77,6 +77,11 @@ def _circuit(model: Model) -> None:
 def unfairness(model: Model) -> Model:
     """The largest share of a claim that is missing."""
     return model.fairness.worst_share
+
+
+def shortfall(model: Model) -> Model:
+    """All the energy that is missing."""
+    return model.claim.missing_kwh
 
 
 def lateness(model: Model) -> Model:

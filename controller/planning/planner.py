@@ -4,11 +4,11 @@ import numpy as np
 
 from controller.domain.problem import Objective, Plan, Problem
 from controller.domain.series import Floats
-from controller.planning.fairness import settle_claims
+from controller.planning.fairness import settle_exactly, settle_in_steps
 from controller.planning.members import add_claims, members_of
 from controller.planning.model import build_model
-from controller.planning.program import Program, new_solver
-from controller.planning.template import Data, Template
+from controller.planning.program import Method, Program, new_solver
+from controller.planning.template import Template
 from controller.planning.visits import Visits, later_kwh, visits_of
 
 # The model's terms that come before cost. Each chooses among the optima of those before it.
@@ -16,10 +16,14 @@ BEFORE_COST: dict[Objective, tuple[str, ...]] = {
     "cost": ("lateness", "urgency"),
     "asap": ("lateness", "urgency", "waiting"),
 }
-# Prices are scaled so that the highest is this, which puts a slot's delay at 1e-10 of it: above
+# Prices are scaled so that their median is this, which puts a slot's delay at 1e-10 of it: above
 # the solver's tolerance, and far below any difference between two prices.
-TOP_PRICE = 1e5
+TYPICAL_PRICE = 1e5
 TIE_WEIGHT = 1e-5
+# A price further above the median than this sets the scale itself, to keep the solver stable.
+PRICE_RANGE = 1e4
+# Exact fairness takes a slow solve for each distinct shortage, and a year can have hundreds.
+LONG_SLOTS, LONG_VISITS = 1000, 10_000
 # Less than this is the solver's rounding.
 TRACE_KWH = 1e-6
 
@@ -39,33 +43,43 @@ class Planner:
     def _charge(self, problem: Problem, visits: Visits) -> Floats:
         """The energy of each visit."""
         data = members_of(problem, visits)
-        program = Program(self._highs, self._template.matrix(data))
-        if not self._optimise(program, data, problem.objective):
+        program = Program(self._highs, self._template, data)
+        if not _optimise(program, problem.objective):
             ranks = add_claims(data, problem, visits)
-            program = Program(self._highs, self._template.matrix(data))
-            unfairness = self._template.objective("unfairness", data, program.columns)
-            settle_claims(program, unfairness, data.values("claim", "size_kwh"), ranks)
-            self._optimise(program, data, problem.objective)
+            program = Program(self._highs, self._template, data)
+            size_kwh = data.values("claim", "size_kwh")
+            long = len(visits.hours) > LONG_SLOTS and len(visits) > LONG_VISITS
+            (settle_in_steps if long else settle_exactly)(program, size_kwh, ranks)
+            _optimise(program, problem.objective)
         kwh = np.minimum(program.values[program.columns.spans["visit.kwh"]], visits.most_kwh)
         return np.where(kwh > TRACE_KWH / 1000, kwh, 0)
 
-    def _optimise(self, program: Program, data: Data, objective: Objective) -> bool:
-        """False if the needs cannot be met."""
-        for name in BEFORE_COST[objective]:
-            costs = self._template.objective(name, data, program.columns)
-            if costs.any():
-                if not program.minimise(costs):
-                    return False
-                program.keep_optimal()
-        cost = self._template.objective("cost", data, program.columns)
-        cost = cost / (np.abs(cost).max() or 1) * TOP_PRICE
-        tidy = cost + TIE_WEIGHT * self._template.objective("untidiness", data, program.columns)
-        if not program.minimise(tidy):
-            return False
-        if len(program.integers):
-            program.choose_integers(cost)
-            program.minimise(tidy)
-        return True
+
+def _optimise(program: Program, objective: Objective) -> bool:
+    """False if the needs cannot be met."""
+    for name in BEFORE_COST[objective]:
+        costs = program.costs(name)
+        if costs.any():
+            if not program.minimise(costs, Method.TIED):
+                return False
+            program.keep_optimal()
+    cost = _scaled(program.costs("cost"))
+    tidy = cost + TIE_WEIGHT * program.costs("untidiness")
+    if not program.minimise(tidy, Method.UNTIED):
+        return False
+    if not program.is_integral():
+        program.choose_integers(cost)
+        program.minimise(tidy, Method.UNTIED)
+    return True
+
+
+def _scaled(cost: Floats) -> Floats:
+    sizes = np.abs(cost[cost != 0])
+    if not len(sizes):
+        return cost
+    middle = len(sizes) // 2
+    typical = max(float(np.partition(sizes, middle)[middle]), float(sizes.max()) / PRICE_RANGE)
+    return cost / typical * TYPICAL_PRICE
 
 
 def _plan(problem: Problem, visits: Visits, kwh: Floats) -> Plan:

@@ -1,10 +1,13 @@
 """One linear program in HiGHS, minimised for one objective after another."""
 
+from enum import Enum
+
 import numpy as np
 from highspy import Highs, HighsModelStatus, MatrixFormat, ObjSense, SolutionStatus
+from numpy.typing import NDArray
 
 from controller.domain.series import Floats
-from controller.planning.template import Ints, Matrix
+from controller.planning.template import Data, Ints, Template
 
 # A dual value below this is rounding noise.
 NOISE = 1e-7
@@ -13,13 +16,23 @@ OPTIONS: dict[str, bool | int | float | str] = {
     "threads": 1,
     "presolve": "off",
     "simplex_scale_strategy": 0,
-    # Perturbation would drown the tie-breaks, which then take many steps to restore.
-    "dual_simplex_cost_perturbation_multiplier": 0.0,
+    "simplex_dual_edge_weight_strategy": 1,  # Devex: a fifth faster here than the default.
     "mip_rel_gap": 1e-5,
     "mip_max_nodes": 500,
 }
 # The node limit usually ends a search first. This one is for very large problems.
 SEARCH_LIMIT_S = 5.0
+
+
+class Method(Enum):
+    """HiGHS's simplex strategy and cost perturbation. The wrong one can take ten times as long."""
+
+    TIED = (1, 1.0)
+    """Dual simplex. Many costs are equal, and perturbing them keeps it from stalling."""
+    UNTIED = (1, 0.0)
+    """Dual simplex. Perturbation would drown the tie-breaks, which are slow to restore."""
+    NEARBY = (4, 0.0)
+    """Primal simplex. The last solution still fits, and the next is a few steps away."""
 
 
 def new_solver() -> Highs:
@@ -32,7 +45,9 @@ def new_solver() -> Highs:
 class Program:
     """Integer columns are continuous until `choose_integers` fixes them."""
 
-    def __init__(self, highs: Highs, matrix: Matrix) -> None:
+    def __init__(self, highs: Highs, template: Template, data: Data) -> None:
+        matrix = template.matrix(data)
+        self._template, self._data = template, data
         self.columns, self.rows, self.integers = matrix.columns, matrix.rows, matrix.integers
         self.values = np.zeros(len(self.columns.lower))
         """The last solution found."""
@@ -56,8 +71,13 @@ class Program:
             np.zeros(len(self.values), np.int32),
         )
 
-    def minimise(self, costs: Floats) -> bool:
+    def costs(self, term: str) -> Floats:
+        """One of the model's objective terms, by column."""
+        return self._template.objective(term, self._data, self.columns)
+
+    def minimise(self, costs: Floats, method: Method) -> bool:
         """Solve from the last basis. False if there is no solution."""
+        self._use(method)
         self._highs.changeColsCost(len(costs), self._every, costs)
         self._highs.run()
         if self._highs.getModelStatus() != HighsModelStatus.kOptimal:
@@ -77,18 +97,22 @@ class Program:
         activity = np.array(self._solution.row_value)[held]
         self.bound_rows(held, activity, activity)
 
-    def bound_columns(self, which: Ints, lower: Floats, upper: Floats) -> None:
-        self._highs.changeColsBounds(len(which), which.astype(np.int32), lower, upper)
+    def bound_columns(self, which: Ints, lower: Floats | float, upper: Floats | float) -> None:
+        self._highs.changeColsBounds(*_bounds(which, lower, upper))
 
-    def bound_rows(self, which: Ints, lower: Floats, upper: Floats) -> None:
-        change = self._highs.changeRowsBounds  # type: ignore[attr-defined]
-        change(len(which), which.astype(np.int32), lower, upper)
+    def bound_rows(self, which: Ints, lower: Floats | float, upper: Floats | float) -> None:
+        self._highs.changeRowsBounds(*_bounds(which, lower, upper))  # type: ignore[attr-defined]
+
+    def is_integral(self) -> bool:
+        values = self.values[self.integers]
+        return bool((np.abs(values - values.round()) < NOISE).all())
 
     def choose_integers(self, costs: Floats) -> None:
         """Fix the integer columns at the best values that a bounded search finds, if any."""
         highs = self._highs
         highs.changeColsCost(len(costs), self._every, costs)
         self._set_integer(True)
+        self._use(Method.TIED)
         highs.setOptionValue("time_limit", highs.getRunTime() + SEARCH_LIMIT_S)
         highs.run()
         found = highs.getInfo().primal_solution_status == SolutionStatus.kSolutionStatusFeasible
@@ -99,6 +123,18 @@ class Program:
             chosen = solution[self.integers].round()
             self.bound_columns(self.integers, chosen, chosen)
 
+    def _use(self, method: Method) -> None:
+        strategy, perturbation = method.value
+        self._highs.setOptionValue("simplex_strategy", strategy)
+        self._highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", perturbation)
+
     def _set_integer(self, integer: bool) -> None:
         which = self.integers.astype(np.int32)
         self._highs.changeColsIntegrality(len(which), which, np.full(len(which), integer, np.uint8))
+
+
+def _bounds(
+    which: Ints, lower: Floats | float, upper: Floats | float
+) -> tuple[int, NDArray[np.int32], Floats, Floats]:
+    count = len(which)
+    return count, which.astype(np.int32), np.full(count, lower, float), np.full(count, upper, float)
