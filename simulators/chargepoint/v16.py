@@ -34,8 +34,9 @@ class Request:
 class Conversation:
     subprotocol = "ocpp1.6"
 
-    def __init__(self, station: Station) -> None:
+    def __init__(self, station: Station, heartbeats: bool = True) -> None:
         self.station = station
+        self._heartbeats = heartbeats
         self.settings = Settings(station)
         self.booted = False
         self.queue: deque[Request] = deque()
@@ -56,7 +57,8 @@ class Conversation:
         """When `next_request` will have something, if nothing else happens."""
         if self.queue or not self.booted:
             return self._retry_at
-        return self._last_answer + (self.settings.heartbeat_s or math.inf)
+        interval_s = self.settings.heartbeat_s
+        return self._last_answer + interval_s if self._heartbeats and interval_s else math.inf
 
     def connected(self, now: float) -> None:
         """A new link is no reason to boot again."""

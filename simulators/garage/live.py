@@ -13,14 +13,14 @@ from simulators.garage.garage import Garage
 
 
 class LiveGarage:
-    def __init__(self, garage: Garage, url: str, clock: Clock) -> None:
+    def __init__(self, garage: Garage, url: str, clock: Clock, heartbeats: bool = True) -> None:
         self.garage = garage
         self.clients: dict[str, Client] = {}
         self._clock = clock
         self._alarm = Alarm(clock)
         for charger in garage.site.chargers:
             password = charger.password.get_secret_value() if charger.password else None
-            talk = Conversation(garage.stations[charger.id])
+            talk = Conversation(garage.stations[charger.id], heartbeats)
             address = Address(url, charger.id, password)
             self.clients[charger.id] = Client(address, talk, clock, self.catch_up)
 

@@ -1,0 +1,1 @@
+"""The real daemon and a simulated 20-home garage, on a fast clock."""

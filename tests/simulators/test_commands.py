@@ -1,0 +1,82 @@
+import asyncio
+import json
+import signal
+import subprocess
+
+import pytest
+
+from simulators.bench import nine
+from tests.support.outside import FAIRAMP, fairamp
+
+FIGURES = {
+    *("sessions", "delivered_share", "completed_share", "cost_per_kwh"),
+    *("peak_kw", "overload_s", "pauses_per_session"),
+}
+
+
+def test_one_night_of_the_demo():
+    result = fairamp("demo", "--once", "--json")
+    assert result.returncode == 0, result.stderr
+    figures = json.loads(result.stdout)
+    uncontrolled = figures.pop("uncontrolled")
+    assert set(figures) == set(uncontrolled) == FIGURES
+    assert figures["sessions"] == uncontrolled["sessions"] == 20
+    assert figures["delivered_share"] >= 0.99
+    assert figures["overload_s"] == 0
+    assert figures["cost_per_kwh"] < uncontrolled["cost_per_kwh"]
+    assert figures["peak_kw"] < uncontrolled["peak_kw"]
+
+
+def test_ctrl_c_ends_the_demo_with_its_figures():
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([*FAIRAMP, "demo"], **pipes) as process:
+        next(line for line in process.stderr if "parked" in line)
+        process.send_signal(signal.SIGINT)
+        out, err = process.communicate(timeout=120)
+    assert (process.returncode, "Traceback" in err) == (0, False)
+    assert "Uncontrolled" in out
+
+
+async def test_simulate_charges_at_a_running_daemon_and_leaves_no_session_open(tmp_path):
+    layout = nine.bays(1)
+    async with nine.daemon_process(layout) as (site, _):
+        path = nine.write_site(tmp_path, layout, site.ocpp.port)
+        process = await asyncio.create_subprocess_exec(
+            *FAIRAMP, "simulate", path, stdout=subprocess.PIPE, stderr=subprocess.PIPE
+        )
+        try:
+            async with asyncio.timeout(120):
+                async for line in process.stderr:
+                    if b"parked" in line and b"charging 0.0 kW" not in line:
+                        break
+        finally:
+            process.terminate()
+            out, _ = await process.communicate()
+        ledger = await asyncio.to_thread(
+            fairamp, "sessions", site.site.state_dir.parent / "site.toml", "--json"
+        )
+    assert process.returncode == 0
+    assert b"Chargers accepted: 9 of 9" in out and b"Invalid frames received: 0" in out
+    sessions = json.loads(ledger.stdout)
+    assert sessions and all(session["end"] and session["resident"] for session in sessions)
+
+
+def test_simulate_says_when_nobody_answers(tmp_path):
+    path = nine.write_site(tmp_path, nine.bays(1), nine.free_port())
+    result = fairamp("simulate", path, "--duration", 0.5)
+    assert result.returncode == 1
+    assert "error: no charger was accepted at ws://127.0.0.1:" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "place"),
+    [
+        (["--url", "http://127.0.0.1"], "--url"),
+        (["--url", "ws://127.0.0.1:99999"], "--url"),
+        (["--duration", "0"], "--duration"),
+        ([], "ocpp.port"),
+    ],
+)
+def test_simulate_names_bad_input(tmp_path, options, place):
+    result = fairamp("simulate", nine.write_site(tmp_path, nine.bays(1)), *options)
+    assert (result.returncode, f"{place}: " in result.stderr) == (2, True)
