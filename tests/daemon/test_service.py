@@ -16,16 +16,17 @@ from controller.domain.reports import NotStoredError
 from controller.engine import views
 from controller.engine.engine import Engine
 from controller.files.site import load_site
-from tests.support.live import ManualClock, bare_charger, get, until, write_prices, write_site
+from tests.support.live import (
+    ManualClock,
+    SettableClock,
+    bare_charger,
+    get,
+    until,
+    write_prices,
+    write_site,
+)
 
 CP01 = ConnectorId("CP01", 1)
-
-
-class SettableClock(SystemClock):
-    error_s = 0
-
-    def now(self):
-        return time.time() + self.error_s
 
 
 @pytest.fixture

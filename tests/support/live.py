@@ -13,6 +13,7 @@ import httpx
 from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed
 
+from controller.daemon.clock import SystemClock
 from controller.domain.times import format_time
 
 PATIENCE_S = 60
@@ -86,6 +87,13 @@ def is_running(pid):
         return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
     except OSError:
         return False
+
+
+class SettableClock(SystemClock):
+    error_s = 0
+
+    def now(self):
+        return time.time() + self.error_s
 
 
 class ManualClock:
