@@ -72,7 +72,7 @@ def _figure(scenario: Scenario, charges: Sequence[Charge]) -> Figure:
         template="plotly_white",
         hovermode="x unified",
         legend={"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
-        margin={"l": 60, "r": 20, "t": 40, "b": 20},
+        margin={"l": 60, "r": 20, "t": 40, "b": 50},
         yaxis={"title": "kW, quarter-hour mean", "hoverformat": ".1f"},
         yaxis2={"title": "Price per kWh", "hoverformat": ".4f"},
         xaxis2={"title": f"{site.site.timezone} time", "rangeslider": {"thickness": 0.06}},
