@@ -1,5 +1,6 @@
 """The entry point. Commands import what they need when they run, so that --help is instant."""
 
+import io
 import sys
 from importlib.metadata import entry_points
 
@@ -26,6 +27,9 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Ids are free text, and a small box's locale is often ASCII.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app()(prog_name="fairamp")
     except InputError as error:

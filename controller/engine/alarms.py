@@ -7,7 +7,7 @@ from datetime import tzinfo
 from controller.domain.events import Outcome, Status
 from controller.domain.times import clock_time
 from controller.engine.session import Session
-from controller.guard.port import Port
+from controller.guard.port import SLIP_S, Port
 
 SHORT_KWH = 0.1
 REFUSALS = 2
@@ -48,7 +48,7 @@ class Alarms:
             self._found[kind, subject] = Alarm(kind, subject, message, since)
 
 
-def of_port(port: Port, status: Status) -> Iterator[Finding]:
+def of_port(port: Port, status: Status, now: float) -> Iterator[Finding]:
     id = port.outlet.id
     if not port.online:
         return
@@ -56,6 +56,8 @@ def of_port(port: Port, status: Status) -> Iterator[Finding]:
         yield "connector_faulted", str(id), "the charger reports a fault"
     if port.fallback_refused:
         yield "fallback_refused", str(id), "a car that plugs in is unlimited until it has a lease"
+    if port.defiant_since is not None and now >= port.defiant_since + SLIP_S:
+        yield "limit_ignored", str(id), "it draws more than its limit, so counts at its maximum"
     if port.leases.failures >= REFUSALS:
         verb = "refuses" if port.leases.outcome is Outcome.REJECTED else "does not answer"
         yield (

@@ -28,6 +28,7 @@ class _Reading:
     fresh_until: float
     other_a: list[float] = field(default_factory=lambda: [0.0] * len(PHASES))
     other_kw: float = 0
+    total_kw: float = 0
     pv_kw: float | None = None
     heard: bool = False
 
@@ -63,6 +64,8 @@ class Building:
             reading.other_kw = draw.rest(
                 CONTRACT, event.power_kw, reading.other_kw if known else inf
             )
+        line_kw = sum(event.current_a) * self._wiring.kw_per_line_a
+        reading.total_kw = line_kw if event.power_kw is None else event.power_kw
         reading.pv_kw, reading.heard = event.pv_kw, True
         reading.fresh_until = now + meter.max_age_s if meter else inf
 
@@ -80,6 +83,11 @@ class Building:
     def pv_kw(self, now: float) -> float | None:
         reading = self._fresh(self._grid, now)
         return reading.pv_kw if reading else None
+
+    def polled_grid_kw(self, now: float) -> float | None:
+        """The grid meter's own figure, where it comes often enough to add up to energy."""
+        reading = self._fresh(self._grid, now)
+        return reading.total_kw if reading and reading.fresh_until < inf else None
 
     def other_kw(self, now: float) -> float:
         """Load less PV. Without a meter, PV is not counted on."""

@@ -57,6 +57,11 @@ class Car:
             return max(self.ceiling_a - HEADROOM_A, 1) * self.footprint.kw_per_a
         return self._outlet.max_a * self.footprint.kw_per_a
 
+    @property
+    def likely_kw(self) -> float:
+        """Until it has been read, it is taken to use all that it is offered."""
+        return self.offered_a * self.footprint.kw_per_a if self.draw_a is None else self.power_kw
+
     def energy_kwh(self, now: float) -> float:
         coast_s = min(now, self.read_at + MAX_COAST_S) - self._coasted_at
         return self._coasted_kwh + self.power_kw * max(0, coast_s) / 3600

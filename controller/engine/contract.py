@@ -8,8 +8,9 @@ from controller.domain.events import CapSet
 from controller.domain.series import Floats
 from controller.domain.times import QUARTER_S, quarter_start
 
-MIN_CORRECTION_S = 60
+MIN_CORRECTION_S = 30
 """Making up for an excess in less time than this would only pause cars to no effect."""
+FINISH_EARLY_S = 60
 
 
 class Contract:
@@ -51,7 +52,7 @@ class Contract:
         return min([quarter_start(now) + QUARTER_S if correcting else inf, *ends])
 
     def allowed_kw(self, now: float) -> float:
-        left_s = max(quarter_start(now) + QUARTER_S - now, MIN_CORRECTION_S)
+        left_s = max(quarter_start(now) + QUARTER_S - FINISH_EARLY_S - now, MIN_CORRECTION_S)
         allowed_kw = self._contracted_kw - max(0, self._excess_kws) / left_s
         return min([allowed_kw, *(cap.kw for cap in self._caps.values())])
 

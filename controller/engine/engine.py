@@ -46,7 +46,7 @@ class Engine:
         self.offline_since = dict.fromkeys(self.connectors, now)
         self.wake_at = now
         self._policy = policy
-        self._started_at = now
+        self._last_session: dict[ConnectorId, int] = {}
         self._heard: set[str] = set()
         self._decide_at = now
 
@@ -82,7 +82,7 @@ class Engine:
         if self.contract.drop_expired(now):
             self._on_cap_change(now)
         other_kw = self.building.other_kw(now)
-        self.contract.count(other_kw + self.charging_kw(), now)
+        self.contract.count(self._grid_kw(other_kw, now), now)
         for id, session in self.sessions.items():
             session.observe(self.guard.ports[id], now)
         due = [session.car.review(now) for session in self.sessions.values()]
@@ -110,6 +110,12 @@ class Engine:
         self._decide_at = min((instant for instant in due if instant > now), default=inf)
         return commands
 
+    def _grid_kw(self, other_kw: float, now: float) -> float:
+        measured_kw = self.building.polled_grid_kw(now)
+        if measured_kw is not None:
+            return measured_kw
+        return other_kw + sum(session.car.likely_kw for session in self.sessions.values())
+
     def _pose(self, sessions: list[Session], now: float) -> Problem:
         taken = self.guard.lasting_load()
         return problems.pose(self.wiring, self.building, self.contract, sessions, taken, now)
@@ -119,8 +125,8 @@ class Engine:
             if now >= since + OFFLINE_ALARM_S:
                 yield "charger_offline", charger, "not connected, so its fallback stays reserved"
         for id, port in self.guard.ports.items():
-            if port.fallback_refused or port.leases.failures or self.statuses[id] is Status.FAULTED:
-                yield from alarms.of_port(port, self.statuses[id])
+            if port.is_troubled or self.statuses[id] is Status.FAULTED:
+                yield from alarms.of_port(port, self.statuses[id], now)
         for session in self.sessions.values():
             yield from alarms.of_session(session, self.zone, now)
         for circuit in self.building.stale(now):
@@ -167,8 +173,13 @@ class Engine:
 
     def _on_start(self, event: events.SessionStarted, now: float) -> None:
         session = self.sessions[event.connector] = Session(event, self.wiring, now)
-        # Only a session from before our start can hold a lease that we know nothing of.
-        resumed = event.start < self._started_at and event.connector.charger not in self._heard
+        # Such a session may hold a lease that we know nothing of.
+        resumed = (
+            event.connector.charger not in self._heard
+            or event.energy_kwh > 0
+            or self._last_session.get(event.connector) == event.session
+        )
+        self._last_session[event.connector] = event.session
         self.guard.open(event.connector, event.transaction, resumed, now)
         session.observe(self.guard.ports[event.connector], now)
         self._want_plan(Trigger.ARRIVAL, now)
@@ -186,8 +197,11 @@ class Engine:
             car = session.car
             car.read(event, now)
             self.guard.ports[id].footprint = car.footprint
-            if car.read_at == now and car.draw_a is not None and car.phases_known:
-                self.guard.see_draw(id, car.draw_a, now)
+            is_instant = event.power_kw is not None or event.current_a != (None, None, None)
+            if is_instant and car.draw_a is not None:
+                self.guard.ports[id].check_obedience(car.draw_a, now)
+                if car.phases_known:
+                    self.guard.see_draw(id, car.draw_a, now)
         elif event.power_kw is not None:
             self.guard.see_stray(id, event.power_kw > STRAY_KW, now)
 

@@ -26,6 +26,7 @@ class Exposure:
     def __init__(self, *assumed: Step) -> None:
         self._schedules = [(ASSUMED, step) for step in assumed]
         self._settling: list[Step] = []
+        self._regardless: list[Step] = []
         self._steps = list(assumed)
 
     def at(self, instant: float) -> int:
@@ -66,7 +67,7 @@ class Exposure:
         replaced_a = max((step.at(now) for id, step in self._schedules if id < command), default=0)
         self._schedules = [(id, step) for id, step in self._schedules if id >= command]
         self._settling = [step for step in self._settling if step.edge > now]
-        if any(step.at(settled) < replaced_a for _, step in self._schedules):
+        if any(min(s.at(now), s.at(settled)) < replaced_a for _, s in self._schedules):
             self._settling.append(Step(replaced_a, settled, 0))
         self._collect()
 
@@ -78,5 +79,10 @@ class Exposure:
         self._collect()
         return True
 
+    def count_regardless(self, draw_a: int | None) -> None:
+        """For a charger whose answers mean nothing. None trusts it again."""
+        self._regardless = [] if draw_a is None else [constant(draw_a)]
+        self._collect()
+
     def _collect(self) -> None:
-        self._steps = [step for _, step in self._schedules] + self._settling
+        self._steps = [step for _, step in self._schedules] + self._settling + self._regardless

@@ -5,7 +5,7 @@ when the others' cars have come down. To move the horizon on, the low ones are e
 until they are, the timeline has no room for the high ones.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import count
 from math import floor, inf
 
@@ -26,7 +26,6 @@ LATE_ANSWER_S = 30
 SMALL_RAISE_A = 2
 SMALL_RAISE_WAIT_S = 30
 """Profiles may be written to flash, so a noisy meter must not cause one write per reading."""
-METER_TOLERANCE_A = 0.5
 FIRST_WORD_S = 2
 """How long a resumed session has to show that it is charging, before we pause it to be sure."""
 
@@ -79,11 +78,7 @@ class Guard:
             self._file(id)
 
     def see_draw(self, id: ConnectorId, draw_a: float, now: float) -> None:
-        port = self.ports[id]
-        port.see_at_least(round(draw_a))
-        # Just after a raise, a low reading may be a car that is still on its way up.
-        if now >= port.raised_at + self._settle_s:
-            port.exposure.settle(draw_a - METER_TOLERANCE_A, now)
+        self.ports[id].see_draw(draw_a, now, self._settle_s)
 
     def answer(self, event: CommandAnswered, now: float) -> None:
         port = self.ports[event.connector]
@@ -103,7 +98,7 @@ class Guard:
         """What the ports that are not ours to steer will take from each bound, in the long run."""
         room = [0.0] * len(self._names)
         for port in self.counted.values():
-            if not port.online or port.stray:
+            if not port.online or port.stray or port.defiant_since is not None:
                 port.take_from(room, port.exposure.at(inf))
         return [-left for left in room]
 
@@ -224,25 +219,25 @@ class Guard:
                 return SetLease(id, port.outlet.id, port.transaction, lease, port.wish.reason)
         return None
 
-    def _options(self, port: Port, now: float) -> list[Lease]:
+    def _options(self, port: Port, now: float) -> Iterator[Lease]:
         """The wish, then what to settle for while others have not made room for it."""
         wish, held = port.wish, port.lease
-        options = [Lease(wish.limit_a, self._until(wish, now), wish.fallback_a)]
-        if held is None:
-            limit_a = min(wish.limit_a, port.cleared.after_a)
-            self._wake(port.connected_at + FIRST_WORD_S, now)
-            heard = limit_a or now >= port.connected_at + FIRST_WORD_S
-            if heard and (limit_a < port.exposure.at(now) or port.leases.failures):
-                interim = wish._replace(limit_a=limit_a)
-                options.append(Lease(limit_a, self._until(interim, now), wish.fallback_a))
-            return options
-        renewed = held._replace(until=self._until(held, now))
-        if held.fallback_a != held.limit_a < wish.limit_a and held.until < renewed.until:
-            # A raise that has to wait must not let the present lease run out.
-            options.append(renewed)
-        # A decrease never waits: with the old end it is nowhere above the old lease.
-        lower = held._replace(limit_a=min(held.limit_a, wish.limit_a))
-        return [*options, lower] if lower != held or port.in_doubt else options
+        yield Lease(wish.limit_a, self._until(wish, now), wish.fallback_a)
+        if held is not None:
+            renewed = held._replace(until=self._until(held, now))
+            if held.fallback_a != held.limit_a < wish.limit_a and held.until < renewed.until:
+                # A raise that has to wait must not let the present lease run out.
+                yield renewed
+            if wish.limit_a < held.limit_a or port.in_doubt:
+                # A decrease never waits: with the old end it is nowhere above the old lease.
+                yield held._replace(limit_a=min(held.limit_a, wish.limit_a))
+        if not port.in_doubt:
+            return
+        sure = wish._replace(limit_a=min(wish.limit_a, port.cleared.at(now), port.cleared.after_a))
+        self._wake(port.connected_at + FIRST_WORD_S, now)
+        heard = sure.limit_a or now >= port.connected_at + FIRST_WORD_S
+        if heard and (sure.limit_a < port.exposure.at(now) or port.leases.failures):
+            yield Lease(sure.limit_a, self._until(sure, now), sure.fallback_a)
 
 
 def _retry_wish(claim: Claim, fallback_a: int, free: Sequence[float]) -> Wish:

@@ -13,6 +13,12 @@ from controller.guard.exposure import Exposure, Step, constant
 STALL_S = 3
 """After this, others make up for a charger that has not answered. With a car's 5 s, under 10."""
 MAX_RETRY_S = 60
+METER_TOLERANCE_A = 0.5
+DEFIANCE_A, DEFIANCE_SHARE = 1, 0.1
+"""A draw this far above every limit that may be in force is no error of measurement."""
+SLIP_S = 30
+"""Defiance that a resent lease cures within this was a lost profile, not a habit."""
+AT_LIMIT_A = 2.5
 
 
 class Wish(NamedTuple):
@@ -68,6 +74,7 @@ class Port:
         self.cleared = constant(0)
         """What it has room for already. Exposure may be a guess, so cannot tell a raise."""
         self.connected_at = -inf
+        self.defiant_since: float | None = None
         self.changed_at = -inf
         self.raised_at = -inf
         self.wish = Wish(0, fallback_a, "")
@@ -82,6 +89,10 @@ class Port:
         return self.outlet.max_a if self.fallback_refused else self.fallback_a
 
     @property
+    def is_troubled(self) -> bool:
+        return self.fallback_refused or self.leases.failures > 0 or self.defiant_since is not None
+
+    @property
     def in_doubt(self) -> bool:
         """Whether the charger may hold something other than the last lease that it accepted."""
         return self.leases.outcome is not Outcome.ACCEPTED
@@ -92,6 +103,8 @@ class Port:
     def is_stuck(self, now: float) -> bool:
         """Whether its limit is, for now, not ours to change."""
         if not self.online or self.transaction is None or self.leases.failures:
+            return True
+        if self.defiant_since is not None:
             return True
         return self.leases.command is not None and now >= self.leases.sent_at + STALL_S
 
@@ -110,12 +123,12 @@ class Port:
     def connect(self, now: float, unknown_until: float) -> None:
         self.online = True
         self.connected_at = now
-        self.defaults, self.leases = Channel(), Channel()
         if self.transaction is None:
             self.close()
         else:
             self.exposure.assume(self._unknown(unknown_until))
-            self.exposure.doubt(now)
+            self._doubt(now)
+        self.defaults, self.leases = Channel(), Channel()
 
     def open(self, transaction: str, resumed: bool, unknown_until: float) -> None:
         self.close()
@@ -128,9 +141,29 @@ class Port:
         if self.lease is None and limit_a >= MIN_A:
             self.cleared = constant(max(self.cleared.after_a, min(limit_a, self.fallback_a)))
 
+    def see_draw(self, draw_a: float, now: float, settle_s: float) -> None:
+        self.see_at_least(round(draw_a))
+        # Just after a raise, a low reading may be a car that is still on its way up.
+        if now >= self.raised_at + settle_s:
+            self.exposure.settle(draw_a - METER_TOLERANCE_A, now)
+
+    def check_obedience(self, draw_a: float, now: float) -> None:
+        """An accepted limit proves nothing. One that the meter belies is counted at the maximum."""
+        allowed_a = self.exposure.at(now) if self.defiant_since is None else self.limit_a(now)
+        if draw_a > allowed_a * (1 + DEFIANCE_SHARE) + DEFIANCE_A:
+            if self.defiant_since is None:
+                self.defiant_since, self.leases.outcome = now, None
+            self.exposure.count_regardless(max(self.outlet.max_a, round(draw_a)))
+        elif self.defiant_since is not None:
+            # A car that is merely full says nothing about its charger.
+            held_back = allowed_a >= MIN_A and draw_a >= allowed_a - AT_LIMIT_A
+            if held_back or now < self.defiant_since + SLIP_S:
+                self.defiant_since = None
+                self.exposure.count_regardless(None)
+
     def close(self) -> None:
-        self.transaction, self.stray = None, False
-        self.leases, self.lease = Channel(), None
+        self.transaction, self.stray, self.defiant_since = None, False, None
+        self.leases, self.lease, self.asked = Channel(), None, None
         self.footprint = self.full
         self.changed_at = self.raised_at = -inf
         if self.online:
@@ -152,7 +185,7 @@ class Port:
         if outcome is Outcome.REJECTED:
             self.exposure.refuse(command)
         elif outcome is Outcome.UNANSWERED:
-            self.exposure.doubt(now)
+            self._doubt(now)
         else:
             assert self.asked is not None
             before_a = self.limit_a(now)
@@ -162,6 +195,12 @@ class Port:
                 self.changed_at = now
             if self.lease.limit_a > before_a:
                 self.raised_at = now
+
+    def _doubt(self, now: float) -> None:
+        self.exposure.doubt(now)
+        if self.asked is not None and (asked_a := self.asked[1].at(now)) < self.cleared.at(now):
+            # If that decrease did arrive, going back would be a raise.
+            self.cleared = constant(min(asked_a, self.cleared.after_a))
 
     def _unknown(self, until: float) -> Step:
         """It may hold any lease, ours from before a restart included."""

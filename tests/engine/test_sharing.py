@@ -1,0 +1,244 @@
+"""Amperes on the wire: limits, phases, timers, meters and chargers that fail."""
+
+import pytest
+
+from controller.domain import events
+from controller.domain.events import ConnectorId, Need, Outcome
+from controller.engine.engine import Engine
+from tests.support.rig import HOUR, T0, Rig, make_site
+
+METER = {"source": "mqtt", "topic": "meter"}
+
+
+def full(site, **car):
+    rig = Rig(site, read_every_s=2)
+    for charger in site.chargers:
+        rig.plug(charger.id, **car)
+    rig.run(40)
+    return rig
+
+
+def meter(rig, other_a, **extra):
+    """Publish the grid meter every second from now on. Returns the load, to be changed."""
+    other = {"a": other_a}
+
+    def publish():
+        if other["a"] is not None:
+            amps = tuple(other["a"] + cars_a for cars_a in rig.phase_currents())
+            rig.emit(events.MeterRead("main", amps, **extra))
+        rig.after(1, publish)
+
+    publish()
+    return other
+
+
+def test_a_full_circuit_is_named():
+    rig = full(make_site(3, limit_a=30))
+    assert rig.limits() == [10, 10, 10]
+    assert rig.view("C0")["reason"] == "main L1 is full"
+
+
+def test_one_phase_cars_on_rotated_chargers_each_get_a_phase():
+    rotations = [["L1", "L2", "L3"], ["L2", "L3", "L1"], ["L3", "L1", "L2"]]
+    chargers = [{"id": f"C{n}", "circuit": "main", "phases": p} for n, p in enumerate(rotations)]
+    assert full(make_site(chargers, limit_a=18), terminals=1).limits() == [16, 16, 16]
+
+
+def test_nobody_gets_less_than_the_minimum_and_cars_take_turns():
+    rig = full(make_site(3, limit_a=14))
+    assert sorted(rig.limits()) == [0, 7, 7]
+    rig.read_every_s = 60
+    rig.run(4 * HOUR)
+    energies_kwh = [car.energy_kwh for car in rig.cars.values()]
+    assert max(energies_kwh) - min(energies_kwh) < 5
+    assert all(amps == 0 or amps >= 6 for car in rig.cars.values() for _, amps in car.history)
+
+
+def test_what_a_car_leaves_goes_to_others_and_comes_back():
+    rig = Rig(make_site(2, limit_a=40, charger={"max_a": 32}))
+    modest = rig.plug("C0", max_a=8)
+    rig.plug("C1")
+    rig.run(60)
+    assert rig.limits() == [10, 30]
+    modest.max_a = 32
+    rig.run(60)
+    assert rig.limits() == [20, 20]
+
+
+def test_a_full_car_gives_up_its_share():
+    rig = Rig(make_site(2, limit_a=22))
+    rig.plug("C0", wants_kwh=0.1)
+    rig.plug("C1")
+    rig.run(180)
+    assert rig.limits() == [6, 16]
+    assert rig.view("C0")["reason"] == "the car takes no current"
+
+
+def test_a_fussy_car_is_offered_more_before_it_is_called_full():
+    rig = Rig(make_site(3, limit_a=24))
+    fussy = rig.plug("C0", min_a=10)
+    rig.plug("C1")
+    rig.plug("C2")
+    rig.run(90)
+    assert fussy.draw_a == 11
+
+
+def test_an_unknown_tag_gets_nothing_even_with_the_controller_dead():
+    rig = Rig(make_site())
+    rig.plug("C0", resident=None)
+    rig.run(1)
+    assert rig.limit_a("C0") == rig.limit_a("C0", T0 + HOUR) == 0
+    assert ("unknown_tag", "C0/1") in rig.alarms()
+
+
+def test_a_lease_never_lapses_while_the_controller_lives():
+    rig = Rig(make_site(4, limit_a=24, ocpp={"lease_s": 10}))
+    car = rig.plug("C0")
+    rig.run(120)
+    assert car.history == [(T0, 16)]
+    assert rig.limit_a("C0", rig.now + 10) == 6
+
+
+def test_building_load_is_made_room_for_and_pauses_last():
+    site = make_site(2, circuits=[{"id": "main", "limit_a": 32, "meter": METER}])
+    rig = full(site)
+    other = meter(rig, 0)
+    rig.run(10)
+    other["a"] = 24
+    rig.run(2)
+    assert sorted(rig.limits()) == [0, 8]
+    other["a"] = 0
+    rig.run(100)
+    assert sorted(rig.limits()) == [0, 16]
+    rig.run(30)
+    assert rig.limits() == [16, 16]
+
+
+def test_a_slow_car_is_not_mistaken_for_building_load():
+    site = make_site(2, circuits=[{"id": "main", "limit_a": 40, "meter": METER}])
+    rig = full(site)
+    rig.emit(events.MeterRead("main", (32, 32, 32)))
+    for _ in range(4):
+        rig.emit(events.MeterRead("main", (52, 52, 52)))
+        rig.run(0.4)
+    assert rig.limits() == [10, 10]
+
+
+def test_a_stale_meter_gives_way_to_the_reserve():
+    site = make_site(circuits=[{"id": "main", "limit_a": 20, "reserve_a": 12, "meter": METER}])
+    rig = full(site)
+    other = meter(rig, 2)
+    rig.run(20)
+    assert rig.limits() == [16]
+    other["a"] = None
+    rig.run(31)
+    assert rig.limits() == [8]
+    assert ("meter_stale", "main") in rig.alarms()
+
+
+def test_pv_lends_a_fuse_no_room():
+    rig = full(make_site(circuits=[{"id": "main", "limit_a": 20, "meter": METER}]))
+    meter(rig, 10 - 20, pv_kw=20 * 0.69)
+    rig.run(20)
+    assert rig.limits() == [10]
+
+
+def test_the_lowest_cap_wins_until_it_ends():
+    rig = full(make_site())
+    rig.emit(events.CapSet("grid", 7, rig.now + 60))
+    rig.emit(events.CapSet("owner", 0, rig.now + 30))
+    rig.run(1)
+    assert rig.limits() == [0]
+    assert rig.view("C0")["reason"] == "the 0 kW cap from owner is used up"
+    rig.run(30)
+    assert rig.limits() == [10]
+    rig.run(30)
+    assert rig.limits() == [16]
+
+
+def test_an_excess_is_made_up_for_within_the_quarter_hour():
+    site = make_site(
+        circuits=[{"id": "main", "limit_a": 63, "meter": METER}], site={"contracted_kw": 10}
+    )
+    rig = Rig(site)
+    other = meter(rig, 20)
+    rig.run(300)
+    other["a"] = 0
+    car = rig.plug("C0")
+    rig.run(600)
+    mean_kw = (20 * 0.69 * 300 / HOUR + car.energy_kwh) * 4
+    assert 9.5 < mean_kw <= 10
+
+
+def test_chargers_not_heard_from_count_at_their_maximum_and_then_their_fallback():
+    rig = Rig(make_site(2, limit_a=24, ocpp={"lease_s": 60}), connect=False)
+    rig.connect("C0")
+    rig.run(0)
+    rig.plug("C0")
+    rig.run(60)
+    assert rig.limits() == [8]
+    rig.run(10)
+    assert rig.limits() == [12]
+    assert ("charger_offline", "C1") in rig.alarms()
+
+
+def test_others_make_room_for_a_charger_that_does_not_answer():
+    site = make_site(2, circuits=[{"id": "main", "limit_a": 32, "meter": METER}])
+    rig = full(site)
+    deliver = rig.deliver
+    rig.deliver = lambda command: command.connector.charger == "C0" or deliver(command)
+    meter(rig, 8)
+    rig.run(4)
+    assert rig.limits() == [16, 8]
+
+
+@pytest.mark.parametrize("outcome", [Outcome.REJECTED, Outcome.UNANSWERED])
+def test_a_charger_that_takes_no_limit_is_retried_and_reported(outcome):
+    rig = Rig(make_site(2, limit_a=24), connect=False)
+    deliver = rig.deliver
+    rig.deliver = lambda c: rig.answer(c, outcome) if c.connector.charger == "C0" else deliver(c)
+    for charger in ("C0", "C1"):
+        rig.connect(charger)
+        rig.plug(charger)
+    rig.run(900)
+    assert rig.limits() == [16, 8]
+    assert ("limit_not_taken", "C0/1") in rig.alarms()
+    rig.deliver = deliver
+    rig.run(120)
+    assert rig.limits() == [12, 12]
+    assert not rig.alarms()
+
+
+def test_a_restart_interrupts_no_car():
+    rig = full(make_site(3, limit_a=30))
+    rig.engine = Engine(rig.site, rig.now)
+    for id in rig.cars:
+        rig.announce(id)
+    for id in rig.cars:
+        rig.connect(id.charger)
+        rig.emit(events.StatusChanged(id, events.Status.CHARGING))
+    rig.run(60)
+    assert rig.limits() == [10, 10, 10]
+    assert all(amps for car in rig.cars.values() for _, amps in car.history)
+
+
+def test_a_car_that_may_not_pause_keeps_its_minimum():
+    rig = full(make_site(guard={"max_pauses": 0}, prices={"import_price": 0.2}))
+    rig.emit(events.CapSet("grid", 5, rig.now + HOUR))
+    rig.emit(events.NeedDeclared(ConnectorId("C0", 1), Need(5, T0 + 30 * HOUR)))
+    rig.run(600)
+    assert rig.limits()[0] >= 6
+
+
+def test_a_charger_that_accepts_and_ignores_its_limit_counts_at_its_maximum():
+    rig = full(make_site(2, limit_a=24))
+    obedient = rig.draw_a
+    rig.draw_a = lambda id: 16 if id.charger == "C0" else obedient(id)
+    rig.run(4)
+    assert rig.limit_a("C1") == 8
+    rig.run(40)
+    assert rig.alarms() == {("limit_ignored", "C0/1")}
+    rig.draw_a = obedient
+    rig.run(40)
+    assert rig.limits() == [12, 12]
+    assert not rig.alarms()
