@@ -34,7 +34,9 @@ def settle_exactly(program: Program, size_kwh: Floats, ranks: Ints) -> None:
                 holds[:] = True
             settled, claims = claims[holds], claims[~holds]
             program.bound_rows(fair[settled], -np.inf, np.inf)
-            program.bound_columns(missing[settled], 0, share * size_kwh[settled])
+            # Never below the solution at hand, or rounding could leave no solution at all.
+            most_kwh = np.maximum(share * size_kwh[settled], program.values[missing[settled]])
+            program.bound_columns(missing[settled], 0, most_kwh)
 
 
 def settle_in_steps(program: Program, size_kwh: Floats, ranks: Ints) -> None:

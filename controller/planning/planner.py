@@ -7,7 +7,7 @@ from controller.domain.series import Floats
 from controller.planning.fairness import settle_exactly, settle_in_steps
 from controller.planning.members import add_claims, members_of
 from controller.planning.model import build_model
-from controller.planning.program import Method, Program, new_solver
+from controller.planning.program import NOISE, Method, Program, new_solver
 from controller.planning.template import Template
 from controller.planning.visits import Visits, later_kwh, visits_of
 
@@ -37,22 +37,27 @@ class Planner:
 
     def solve(self, problem: Problem) -> Plan:
         visits = visits_of(problem)
-        kwh = self._charge(problem, visits) if len(visits) else np.zeros(0)
-        return _plan(problem, visits, kwh)
+        if not len(visits):
+            return _plan(problem, visits, np.zeros(0))
+        program = self._solved_program(problem, visits)
+        plan = _plan(problem, visits, _energies_kwh(program, visits))
+        if not program.is_integral() and program.solve_with_integers():
+            # A search that was cut short can be worse than the plan that ignored the integers.
+            searched = _plan(problem, visits, _energies_kwh(program, visits))
+            return min(plan, searched, key=lambda each: each.cost)
+        return plan
 
-    def _charge(self, problem: Problem, visits: Visits) -> Floats:
-        """The energy of each visit."""
+    def _solved_program(self, problem: Problem, visits: Visits) -> Program:
         data = members_of(problem, visits)
         program = Program(self._highs, self._template, data)
         if not _optimise(program, problem.objective):
             ranks = add_claims(data, problem, visits)
             program = Program(self._highs, self._template, data)
-            size_kwh = data.values("claim", "size_kwh")
             long = len(visits.hours) > LONG_SLOTS and len(visits) > LONG_VISITS
-            (settle_in_steps if long else settle_exactly)(program, size_kwh, ranks)
+            settle = settle_in_steps if long else settle_exactly
+            settle(program, data.values("claim", "size_kwh"), ranks)
             _optimise(program, problem.objective)
-        kwh = np.minimum(program.values[program.columns.spans["visit.kwh"]], visits.most_kwh)
-        return np.where(kwh > TRACE_KWH / 1000, kwh, 0)
+        return program
 
 
 def _optimise(program: Program, objective: Objective) -> bool:
@@ -63,14 +68,8 @@ def _optimise(program: Program, objective: Objective) -> bool:
             if not program.minimise(costs, Method.TIED):
                 return False
             program.keep_optimal()
-    cost = _scaled(program.costs("cost"))
-    tidy = cost + TIE_WEIGHT * program.costs("untidiness")
-    if not program.minimise(tidy, Method.UNTIED):
-        return False
-    if not program.is_integral():
-        program.choose_integers(cost)
-        program.minimise(tidy, Method.UNTIED)
-    return True
+    costs = _scaled(program.costs("cost")) + TIE_WEIGHT * program.costs("untidiness")
+    return program.minimise(costs, Method.UNTIED)
 
 
 def _scaled(cost: Floats) -> Floats:
@@ -80,6 +79,11 @@ def _scaled(cost: Floats) -> Floats:
     middle = len(sizes) // 2
     typical = max(float(np.partition(sizes, middle)[middle]), float(sizes.max()) / PRICE_RANGE)
     return cost / typical * TYPICAL_PRICE
+
+
+def _energies_kwh(program: Program, visits: Visits) -> Floats:
+    kwh = np.minimum(program.values[program.columns.spans["visit.kwh"]], visits.most_kwh)
+    return np.where(kwh > NOISE, kwh, 0)
 
 
 def _plan(problem: Problem, visits: Visits, kwh: Floats) -> Plan:

@@ -9,19 +9,29 @@ from numpy.typing import NDArray
 from controller.domain.series import Floats
 from controller.planning.template import Data, Ints, Template
 
-# A dual value below this is rounding noise.
+# A value below this is rounding noise.
 NOISE = 1e-7
-OPTIONS: dict[str, bool | int | float | str] = {
-    "output_flag": False,
-    "threads": 1,
+Options = dict[str, bool | int | float | str]
+OPTIONS: Options = {
     "presolve": "off",
     "simplex_scale_strategy": 0,
     "simplex_dual_edge_weight_strategy": 1,  # Devex: a fifth faster here than the default.
+}
+SEARCH_OPTIONS: Options = {
     "mip_rel_gap": 1e-5,
     "mip_max_nodes": 500,
+    # The node limit usually ends a search first. This one is for very large fleets.
+    "time_limit": 5.0,
+    # These take three quarters of the time of a garage's search, and find nothing better.
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
 }
-# The node limit usually ends a search first. This one is for very large problems.
-SEARCH_LIMIT_S = 5.0
+# With more than this, a search runs out of time before it finds anything good.
+MOST_INTEGERS = 500
 
 
 class Method(Enum):
@@ -35,15 +45,16 @@ class Method(Enum):
     """Primal simplex. The last solution still fits, and the next is a few steps away."""
 
 
-def new_solver() -> Highs:
+def new_solver(options: Options = OPTIONS) -> Highs:
     highs = Highs()  # type: ignore[no-untyped-call]
-    for name, value in OPTIONS.items():
+    highs.setOptionValue("output_flag", False)
+    for name, value in options.items():
         highs.setOptionValue(name, value)
     return highs
 
 
 class Program:
-    """Integer columns are continuous until `choose_integers` fixes them."""
+    """Integer columns are continuous until `solve_with_integers` fixes them."""
 
     def __init__(self, highs: Highs, template: Template, data: Data) -> None:
         matrix = template.matrix(data)
@@ -51,7 +62,7 @@ class Program:
         self.columns, self.rows, self.integers = matrix.columns, matrix.rows, matrix.integers
         self.values = np.zeros(len(self.columns.lower))
         """The last solution found."""
-        self._highs = highs
+        self._highs, self._solved = highs, False
         self._every = np.arange(len(self.values), dtype=np.int32)
         highs.passModel(
             len(self.values),
@@ -77,14 +88,22 @@ class Program:
 
     def minimise(self, costs: Floats, method: Method) -> bool:
         """Solve from the last basis. False if there is no solution."""
-        self._use(method)
+        strategy, perturbation = method.value
+        self._highs.setOptionValue("simplex_strategy", strategy)
+        self._highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", perturbation)
         self._highs.changeColsCost(len(costs), self._every, costs)
-        self._highs.run()
-        if self._highs.getModelStatus() != HighsModelStatus.kOptimal:
+        # Later bounds come from earlier solutions, so only their rounding can leave no solution.
+        if not self._run(NOISE) and not (self._solved and self._run(100 * NOISE)):
             return False
+        self._solved = True
         self._solution = self._highs.getSolution()
         self.values = np.fromiter(self._solution.col_value, float, len(costs))
         return True
+
+    def _run(self, tolerance: float) -> bool:
+        self._highs.setOptionValue("primal_feasibility_tolerance", tolerance)
+        self._highs.run()
+        return self._highs.getModelStatus() == HighsModelStatus.kOptimal
 
     def row_duals(self) -> Floats:
         return np.array(self._solution.row_dual)
@@ -107,30 +126,22 @@ class Program:
         values = self.values[self.integers]
         return bool((np.abs(values - values.round()) < NOISE).all())
 
-    def choose_integers(self, costs: Floats) -> None:
-        """Fix the integer columns at the best values that a bounded search finds, if any."""
-        highs = self._highs
-        highs.changeColsCost(len(costs), self._every, costs)
-        self._set_integer(True)
-        self._use(Method.TIED)
-        highs.setOptionValue("time_limit", highs.getRunTime() + SEARCH_LIMIT_S)
-        highs.run()
-        found = highs.getInfo().primal_solution_status == SolutionStatus.kSolutionStatusFeasible
-        solution = np.array(highs.getSolution().col_value)
-        highs.setOptionValue("time_limit", np.inf)
-        self._set_integer(False)
-        if found:
-            chosen = solution[self.integers].round()
-            self.bound_columns(self.integers, chosen, chosen)
-
-    def _use(self, method: Method) -> None:
-        strategy, perturbation = method.value
-        self._highs.setOptionValue("simplex_strategy", strategy)
-        self._highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", perturbation)
-
-    def _set_integer(self, integer: bool) -> None:
+    def solve_with_integers(self) -> bool:
+        """Solve again, with the best integers that a bounded search finds. False if none."""
+        if len(self.integers) > MOST_INTEGERS:
+            return False
+        # A solver of its own starts the time limit from zero, and leaves our basis alone.
+        search = new_solver(SEARCH_OPTIONS)
+        relaxed = self._highs.getLp()
+        search.passModel(relaxed)
         which = self.integers.astype(np.int32)
-        self._highs.changeColsIntegrality(len(which), which, np.full(len(which), integer, np.uint8))
+        search.changeColsIntegrality(len(which), which, np.ones(len(which), np.uint8))
+        search.run()
+        if search.getInfo().primal_solution_status != SolutionStatus.kSolutionStatusFeasible:
+            return False
+        chosen = np.array(search.getSolution().col_value)[self.integers].round()
+        self.bound_columns(self.integers, chosen, chosen)
+        return self.minimise(np.array(relaxed.col_cost_), Method.UNTIED)
 
 
 def _bounds(

@@ -94,7 +94,7 @@ def test_export_above_import_is_never_bought_and_sold_at_once():
 
 
 def test_a_search_cut_short_still_gives_a_plan_with_its_true_bill(monkeypatch):
-    monkeypatch.setattr(program, "SEARCH_LIMIT_S", 0.0)
+    monkeypatch.setitem(program.SEARCH_OPTIONS, "time_limit", 0.0)
     bill_gap, _, breach = compare(Planner(), random_garage(8, seed=100, export_price=0.2))
     assert breach < 1e-6
     assert bill_gap < 0.05
@@ -235,3 +235,12 @@ def test_any_plan_fits_and_no_car_can_gain_but_from_one_worse_off(price, export,
             bounds=[(0, top) for top in most.ravel()],
         )
         assert -best.fun == approx(share, abs=1e-5)
+
+
+def test_needs_near_the_solvers_tolerance_do_not_cost_the_others_their_cheap_slots():
+    rng = np.random.default_rng(0)
+    for _ in range(100):
+        crumbs = [car(str(n), 10 ** rng.uniform(-8, -5), 0, rng.uniform(0, 2)) for n in range(8)]
+        cars = car("short", 9, 0, 2), car("other", 9, 0, 1), *crumbs, car("free", 3, 2, 5)
+        kw = planned([1, 1, 3, 1, 2], *cars, contract=[1, rng.uniform(0, 3), 9, 9, 9])
+        assert kw[-1] == approx([0, 0, 0, 3, 0], abs=1e-4)
