@@ -37,7 +37,7 @@ class Finding(NamedTuple):
             for rise in self.overload.rises
         )
         peak = f"{self.overload.circuit} at {self.overload.peak_a:.0f} A"
-        return f"{peak} for {self.length_s:.1f} s, from the {causes}"
+        return f"{peak} for {self.length_s:.2f} s, from the {causes}"
 
 
 @dataclass(frozen=True, slots=True)

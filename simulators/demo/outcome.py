@@ -1,7 +1,7 @@
 """The demo's figures, beside those of the same nights without control."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 from rich import box
@@ -34,7 +34,6 @@ class Outcome:
 
 
 def judge(garage: Garage, nights: Sequence[Night]) -> Outcome:
-    """Only cars that have left count, since one that is waiting for cheap hours is not late."""
     # Stations that never reach a central system have no profile, and so no limit.
     alone = Garage(garage.site, nights[0].start)
     for station in alone.stations.values():
@@ -47,14 +46,25 @@ def judge(garage: Garage, nights: Sequence[Night]) -> Outcome:
 
 def _report(garage: Garage, nights: Sequence[Night]) -> Report:
     now = garage.now
-    charges = [stay.charge(now) for stay in garage.stays if stay.visit.departure <= now]
+    charges = [stay.charge(now) for stay in garage.stays]
+    left = [stay.charge(now) for stay in garage.stays if stay.visit.departure <= now]
     actual = Forecast(
         _joined(nights, lambda part: part.import_price),
         _joined(nights, lambda part: part.export_price),
         _joined(nights, lambda part: part.load_kw),
         _joined(nights, lambda part: part.pv_kw),
     )
-    return summarise(charges, actual, nights[0].start, now, garage.referee.overload_s(now))
+    whole, ended = (
+        summarise(part, actual, nights[0].start, now, garage.referee.overload_s(now))
+        for part in (charges, left)
+    )
+    # A car that is still waiting for cheap hours is not late, but what it drew is on the bill.
+    return replace(
+        whole,
+        sessions=ended.sessions,
+        delivered_share=ended.delivered_share,
+        completed_share=ended.completed_share,
+    )
 
 
 def _joined(nights: Sequence[Night], column: Callable[[Forecast], Series]) -> Series:
@@ -69,4 +79,6 @@ def _joined(nights: Sequence[Night], column: Callable[[Forecast], Series]) -> Se
 def _rows(report: Report) -> dict[str, str]:
     ready = round(report.completed_share * report.sessions)
     rows = {"Cars ready": f"{ready} of {report.sessions}", **describe(report)}
+    if not report.sessions:
+        rows |= dict.fromkeys(("Cars ready", "Energy delivered"), "none has left")
     return {label: figure for label, figure in rows.items() if not label.startswith("Sessions")}

@@ -25,7 +25,7 @@ def test_an_overload_is_a_plug_ins_only_if_nothing_else_added_to_it(tmp_path):
     garage.advance(T + 12)
     result = live_fuse.Result(live_fuse.findings(garage), 1, nine.CHARGERS, 1, 0)
     assert result.misses == ["too long an overload"]
-    assert str(result.findings[0]) == "branch at 32 A for 11.0 s, from the plug-in of b/1"
+    assert str(result.findings[0]) == "branch at 32 A for 11.00 s, from the plug-in of b/1"
     garage.expect_building(T + 13, 7)
     garage.advance(T + 14)
     result = live_fuse.Result(live_fuse.findings(garage), 1, nine.CHARGERS, 1, 0)
