@@ -28,6 +28,7 @@ class Car:
         self._wiring, self._outlet = wiring, outlet
         self._terminals: frozenset[int] = frozenset()
         self.footprint = wiring.footprint(outlet)
+        self.one_phase = wiring.footprint(outlet, frozenset({0}))
         self.metered_kwh = energy_kwh
         self._metered_at: float | None = None
         self._coasted_kwh, self._coasted_at = energy_kwh, now

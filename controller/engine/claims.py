@@ -4,10 +4,11 @@ from datetime import tzinfo
 from enum import IntEnum, StrEnum
 from math import inf
 
-from controller.domain.times import clock_time
+from controller.domain.times import QUARTER_S, clock_time
+from controller.engine.car import START_S
 from controller.engine.session import Session
 from controller.engine.track import Track
-from controller.guard.share import Claim
+from controller.guard.pool import Claim
 
 PLAN_WAIT_S = 3
 TURN_S = 1800
@@ -45,10 +46,13 @@ class Claims:
     def of(self, session: Session, fallback_a: int) -> Claim:
         car = session.car
         claim = Claim(session.connector, car.footprint, car.min_a, rank=(Rank.REST, session.start))
+        claim.has_a = car.offered_a
+        if not (car.phases_known or session.pauses):
+            claim.hope = car.one_phase
         if session.resident is None:
             claim.reason, claim.finished = "the tag is not known", True
         elif session.is_met:
-            claim.reason, claim.finished = f"it has its {session.need_kwh:g} kWh", True
+            claim.reason, claim.finished = f"it has its {round(session.need_kwh, 1):g} kWh", True
         elif car.resting:
             self._rest(claim, session, fallback_a)
         else:
@@ -74,7 +78,8 @@ class Claims:
 
     def _ask(self, claim: Claim, session: Session) -> None:
         now, max_a = self._now, session.outlet.max_a
-        urgency = session.slack_s(now) - TURN_S * session.running
+        # In steps, so that two cars in the same plight do not keep trading places.
+        urgency = (session.slack_s(now) - TURN_S * session.running) // QUARTER_S
         claim.rank = (Rank.DEADLINE if session.declared else Rank.GUESS, urgency)
         if self._policy is Policy.EQUAL_SHARE:
             claim.wanted_a, claim.reason = max_a, "an equal share"
@@ -99,9 +104,14 @@ class Claims:
                 "charging now, as asked" if session.need.charge_now else "no time to wait"
             )
         else:
-            claim.rank = (Rank.GUESS, session.car.metered_kwh - TURN_KWH * session.running)
+            claim.rank = (Rank.GUESS, int(session.car.metered_kwh) - TURN_KWH * session.running)
             claim.wanted_a = session.outlet.max_a
             claim.reason = "no need is declared, so it charges now"
+            # Only in its first turn, so that it never starves, and not once it is under way.
+            car, now = session.car, self._now
+            is_new = now < session.start + (START_S if session.running else TURN_S)
+            claim.may_stand_aside = is_new and car.footprint == car.one_phase
+            self._note(session.start + TURN_S)
 
     def _follow(self, claim: Claim, session: Session, track: Track) -> None:
         now, car, max_a = self._now, session.car, session.outlet.max_a

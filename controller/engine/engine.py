@@ -101,7 +101,7 @@ class Engine:
         self.guard.share(
             [claims.of(s, self.guard.ports[id].fallback_a) for id, s in self.sessions.items()],
             room,
-            f"the {cap.kw:g} kW cap from {cap.source}" if cap else "the contracted power",
+            f"the {round(cap.kw, 1):g} kW cap from {cap.source}" if cap else "the contracted power",
             now,
         )
         self.alarms.replace_found(self._findings(now), now)

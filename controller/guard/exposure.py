@@ -71,13 +71,11 @@ class Exposure:
             self._settling.append(Step(replaced_a, settled, 0))
         self._collect()
 
-    def settle(self, draw_a: float, now: float) -> bool:
-        """End the wait if the meter shows that the car has followed. Says whether it did."""
-        if not self._settling or all(draw_a > step.at(now) for _, step in self._schedules):
-            return False
-        self._settling = []
-        self._collect()
-        return True
+    def settle(self, draw_a: float, now: float) -> None:
+        """End the wait if the meter shows that the car has followed."""
+        if self._settling and all(draw_a <= step.at(now) for _, step in self._schedules):
+            self._settling = []
+            self._collect()
 
     def count_regardless(self, draw_a: int | None) -> None:
         """For a charger whose answers mean nothing. None trusts it again."""

@@ -3,7 +3,8 @@
 from controller.domain.events import ConnectorId
 from controller.domain.site import MIN_A
 from controller.domain.wiring import Wiring
-from controller.guard.share import Claim, share
+from controller.guard.pool import Claim
+from controller.guard.share import share
 
 
 def fallbacks_a(wiring: Wiring) -> dict[ConnectorId, int]:

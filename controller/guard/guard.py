@@ -14,8 +14,9 @@ from controller.domain.events import CommandAnswered, ConnectorId, Outcome
 from controller.domain.wiring import CONTRACT, Wiring
 from controller.guard.exposure import Step
 from controller.guard.fallback import fallbacks_a
+from controller.guard.pool import EPSILON, Claim
 from controller.guard.port import STALL_S, Port, Wish
-from controller.guard.share import EPSILON, Claim, share
+from controller.guard.share import share
 from controller.guard.timeline import Timeline
 
 CLOCK_SLACK_S = 2

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 from controller.domain.wiring import Footprint
 from controller.guard.exposure import Step
+from controller.guard.pool import EPSILON
 from controller.guard.port import Port
-from controller.guard.share import EPSILON
 
 
 class Timeline:

@@ -1,0 +1,90 @@
+"""Claims on current, and the room that they are served from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from controller.domain.events import ConnectorId
+from controller.domain.wiring import Footprint
+
+EPSILON = 1e-6
+
+
+@dataclass(slots=True)
+class Claim:
+    """What one connector asks for, in three tiers. Each is served for all before the next."""
+
+    connector: ConnectorId
+    footprint: Footprint
+    min_a: int
+    reason: str = ""
+    needed_a: int = 0
+    """Served in order of rank."""
+    wanted_a: int = 0
+    """Shared evenly."""
+    spare_a: int = 0
+    """Offered only where nobody has a use for it."""
+    rank: tuple[float, ...] = ()
+    has_a: int = 0
+    """What it holds now. An odd ampere stays where it is, so that limits do not flap."""
+    keep_running: bool = False
+    """Its minimum comes before everyone's needs."""
+    hope: Footprint | None = None
+    """For a car whose phases have not been seen: what it would take if it used only one."""
+    may_stand_aside: bool = False
+    """A one-phase car that can wait a while, if that puts more of the supply to use."""
+    provisional: bool = False
+    """A better claim follows in a moment, so a fallback that serves need not be overwritten."""
+    finished: bool = False
+    """It is to get nothing even if the controller dies."""
+
+
+@dataclass(slots=True)
+class Pool:
+    room: list[float]
+    amps: dict[ConnectorId, int] = field(default_factory=dict)
+    kw: float = 0
+
+    def copy(self) -> "Pool":
+        return Pool(list(self.room), dict(self.amps), self.kw)
+
+    def lift(self, claim: Claim, to_a: int) -> bool:
+        """Raise a claim as far toward to_a as fits. Says whether it got there."""
+        has_a = self.amps.get(claim.connector, 0)
+        to_a = max(to_a, claim.min_a)
+        if to_a <= has_a:
+            return True
+        more_a = int(min(to_a - has_a, self._room_a(claim.footprint) + EPSILON))
+        if more_a <= 0 or has_a + more_a < claim.min_a:
+            return False
+        for bound, amount in claim.footprint.loads:
+            self.room[bound] -= amount * more_a
+        self.amps[claim.connector] = has_a + more_a
+        self.kw += more_a * claim.footprint.kw_per_a
+        return has_a + more_a == to_a
+
+    def admit(self, claims: Sequence[Claim]) -> list[Claim]:
+        return [claim for claim in claims if self.lift(claim, claim.min_a)]
+
+    def fill_evenly(self, admitted: Sequence[Claim]) -> None:
+        rising = sorted(admitted, key=lambda claim: -claim.has_a)
+        level_a = min((self.amps[claim.connector] for claim in rising), default=0)
+        while rising:
+            level_a += 1
+            rising = [c for c in rising if level_a <= c.wanted_a and self.lift(c, level_a)]
+
+    def could_use_the_rest(self, claim: Claim) -> bool:
+        waits = (claim.needed_a or claim.wanted_a) and claim.connector not in self.amps
+        return bool(waits and claim.hope and self._room_a(claim.hope) >= claim.min_a)
+
+    def crowds(self, claim: Claim) -> bool:
+        runs = claim.may_stand_aside and claim.connector in self.amps
+        return runs and self._room_a(claim.footprint) < 1
+
+    def result(self, claim: Claim) -> tuple[int, int | None]:
+        amps = self.amps.get(claim.connector, 0)
+        if amps >= max(claim.needed_a, claim.wanted_a, claim.min_a * claim.keep_running):
+            return amps, None
+        return amps, min(claim.footprint.loads, key=lambda load: self.room[load[0]] / load[1])[0]
+
+    def _room_a(self, footprint: Footprint) -> float:
+        return min(self.room[bound] / amount for bound, amount in footprint.loads)
