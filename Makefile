@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+BENCHMARKS := demo optimality plan_speed live_fuse year
+
+.PHONY: demo test lint bench lock
+
+demo: .venv/.run
+	$(BIN)/fairamp demo $(ARGS)
+
+test: .venv/.dev
+	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# One at a time, so that none slows another. `make bench BENCHMARKS=year` runs one.
+bench: .venv/.dev
+	@status=0; for name in $(BENCHMARKS); do \
+		echo "== $$name"; $(BIN)/python -m simulators.bench.$$name || status=1; \
+	done; exit $$status
+
+lock:
+	uv pip compile --universal --no-header --no-annotate --python-version 3.11 \
+		--extra dev pyproject.toml -o requirements.lock
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
+		|| { echo "fairamp needs Python 3.11 or newer; name one with PYTHON=" >&2; exit 1; }
+	$(PYTHON) -m venv .venv
+
+.venv/.run: pyproject.toml requirements.lock | $(BIN)/pip
+	$(BIN)/pip install --quiet --constraint requirements.lock --editable .
+	touch $@
+
+.venv/.dev: pyproject.toml requirements.lock | $(BIN)/pip
+	$(BIN)/pip install --quiet --constraint requirements.lock --editable '.[dev]'
+	touch $@ .venv/.run
