@@ -12,8 +12,17 @@ from controller.domain.site import Site
 from controller.files.faults import raise_all
 from controller.files.secrets import resolve_secrets
 from controller.files.site_checks import cross_check, unsupported
+from controller.files.site_doors import door_faults
 from controller.files.toml import read_toml, tables
 from controller.files.validation import Fault, faults_of
+
+PATHS = (
+    ("site", "state_dir"),
+    ("series", "file"),
+    ("ledger", "backup_dir"),
+    *(("ocpp.tls", name) for name in ("cert", "key", "client_ca")),
+    *(("mqtt.tls", name) for name in ("ca", "cert", "key")),
+)
 
 
 def load_site(path: Path | str, *, secrets: bool = True) -> Site:
@@ -26,6 +35,7 @@ def load_site(path: Path | str, *, secrets: bool = True) -> Site:
     faults = [
         *unsupported(data),
         *cross_check(data),
+        *door_faults(data),
         *resolve_secrets(data, folder, wanted=secrets),
         *_resolve_paths(data, folder),
         *_plurals(data),
@@ -41,7 +51,9 @@ def load_site(path: Path | str, *, secrets: bool = True) -> Site:
             if not any(fault.key[: len(key)] == key for key in explained)
         ]
     faults.sort(key=lambda fault: document.line(fault.key))
-    raise_all(document.path, [document.error(fault) for fault in faults])
+    # One bad figure in a table by hour stands for many hours.
+    errors = {str(error): error for error in map(document.error, faults)}
+    raise_all(document.path, list(errors.values()))
     return site
 
 
@@ -70,7 +82,7 @@ def _resolve_paths(data: dict[str, Any], folder: Path) -> list[Fault]:
     for _, site in tables(data, "site"):
         site.setdefault("state_dir", state_dir)
     faults = []
-    for section, name in (("site", "state_dir"), ("series", "file")):
+    for section, name in PATHS:
         for key, table in tables(data, section):
             if not isinstance(text := table.get(name), str):
                 continue

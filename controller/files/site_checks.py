@@ -20,10 +20,9 @@ SUPPLY_POINT_KEYS = ("contracted_kw", "prices", "payer")
 
 def unsupported(data: Data) -> Iterator[Fault]:
     """Settings that make sense, but that this version cannot honour."""
-    for section, name in (("site", "contracted_kw"), ("circuit", "reserve_a")):
-        for key, table in tables(data, section):
-            if isinstance(table.get(name), dict | list):
-                yield Fault((*key, name), "a table is not supported; give one number")
+    for key, site in tables(data, "site"):
+        if isinstance(site.get("contracted_kw"), dict | list):
+            yield Fault((*key, "contracted_kw"), "a table is not supported; give one number")
     for key, circuit in tables(data, "circuit"):
         for name in circuit.keys() & SUPPLY_POINT_KEYS:
             cause = "a circuit as a supply point of its own is not supported"
@@ -37,11 +36,14 @@ def unsupported(data: Data) -> Iterator[Fault]:
             yield Fault(key, cause)
     for key, charger in tables(data, "charger"):
         if isinstance(charger.get("connectors"), dict | list):
-            yield Fault((*key, "connectors"), "a table is not supported; give their number")
+            cause = "must be their number; their wiring goes in connector_phases"
+            yield Fault((*key, "connectors"), cause)
 
 
 def cross_check(data: Data) -> Iterator[Fault]:
-    for check in (_brackets, _zone, _ids, _root, _references, _loops, _reserves, _phases, _tags):
+    for check in (_brackets, _zone, _ids, _root, _references, _loops):
+        yield from check(data)
+    for check in (_reserves, _phases, _connector_phases, _owners, _tags):
         yield from check(data)
 
 
@@ -116,22 +118,52 @@ def _loops(data: Data) -> Iterator[Fault]:
 
 def _reserves(data: Data) -> Iterator[Fault]:
     for key, circuit in tables(data, "circuit"):
-        match circuit:
-            case {"limit_a": int(limit) | float(limit), "reserve_a": int(held) | float(held)}:
-                if held > limit > 0:
-                    yield Fault((*key, "reserve_a"), f"{held} A is more than limit_a, {limit} A")
+        limit, given = circuit.get("limit_a"), circuit.get("reserve_a")
+        if isinstance(given, dict):
+            given = list(given.values())
+        figures = given if isinstance(given, list) else [given]
+        held = max((each for each in figures if isinstance(each, int | float)), default=0)
+        if isinstance(limit, int | float) and held > limit > 0:
+            yield Fault((*key, "reserve_a"), f"{held} A is more than limit_a, {limit} A")
 
 
 def _phases(data: Data) -> Iterator[Fault]:
     no_neutral = any(site.get("network") == "3x230" for _, site in tables(data, "site"))
     for key, charger in tables(data, "charger"):
-        if not isinstance(phases := charger.get("phases"), list):
+        lists = [("phases", charger.get("phases"))]
+        if isinstance(own := charger.get("connector_phases"), list):
+            lists += [("connector_phases", phases) for phases in own]
+        for name, phases in lists:
+            if not isinstance(phases, list):
+                continue
+            if any(phases.count(phase) > 1 for phase in phases):
+                yield Fault((*key, name), "names the same phase twice")
+            elif no_neutral and len(phases) == 1:
+                cause = "a 3x230 network has no neutral: name two or three lines"
+                yield Fault((*key, name), f'{cause}, as in ["L1", "L2"]')
+
+
+def _connector_phases(data: Data) -> Iterator[Fault]:
+    for key, charger in tables(data, "charger"):
+        lists, count = charger.get("connector_phases"), charger.get("connectors", 1)
+        if not isinstance(lists, list):
             continue
-        if any(phases.count(phase) > 1 for phase in phases):
-            yield Fault((*key, "phases"), "names the same phase twice")
-        elif no_neutral and len(phases) == 1:
-            cause = 'a 3x230 network has no neutral: name two or three lines, as in ["L1", "L2"]'
-            yield Fault((*key, "phases"), cause)
+        place = (*key, "connector_phases")
+        if any(isinstance(each, str) for each in lists):
+            yield Fault(place, 'needs a list for each connector, as in [["L1"], ["L2"]]')
+        elif isinstance(count, int | float) and len(lists) != count:
+            cause = f"needs a list for each connector: it has {len(lists)}, and connectors is"
+            yield Fault(place, f"{cause} {count}")
+
+
+def _owners(data: Data) -> Iterator[Fault]:
+    known = [
+        name for _, each in tables(data, "resident") if isinstance(name := each.get("id"), str)
+    ]
+    for key, charger in tables(data, "charger"):
+        if isinstance(name := charger.get("resident"), str) and name not in known:
+            cause = f'there is no resident "{name}"{suggestion(name, known)}'
+            yield Fault((*key, "resident"), cause)
 
 
 def _tags(data: Data) -> Iterator[Fault]:

@@ -98,8 +98,14 @@ def _parts(dotted: str) -> list[str]:
 
 
 def tables(data: dict[str, Any], name: str) -> list[tuple[Key, dict[str, Any]]]:
-    """The table or tables under a name, whatever else is wrong with the file."""
-    found = data.get(name)
+    """The table or tables under a dotted name, whatever else is wrong with the file."""
+    first, _, rest = name.partition(".")
+    found = data.get(first)
+    outer: list[tuple[Key, dict[str, Any]]] = []
     if isinstance(found, list):
-        return [((name, n), each) for n, each in enumerate(found) if isinstance(each, dict)]
-    return [((name,), found)] if isinstance(found, dict) else []
+        outer = [((first, n), each) for n, each in enumerate(found) if isinstance(each, dict)]
+    elif isinstance(found, dict):
+        outer = [((first,), found)]
+    if not rest:
+        return outer
+    return [((*key, *way), inner) for key, table in outer for way, inner in tables(table, rest)]

@@ -112,7 +112,7 @@ def test_systemd_gives_the_state_directory_unless_the_file_does(path, monkeypatc
             'resident "b": tags: "AB" also belongs to resident "a"',
         ),
         (in_site("contracted_kw = { P1 = 4 }"), "contracted_kw: a table is not supported"),
-        (in_main("reserve_a = [1, 2]"), "reserve_a: a table is not supported"),
+        (in_main("reserve_a = [1, 2]"), "reserve_a: a list needs 24 figures"),
         (in_main('payer = "1A"'), "supply point of its own is not supported"),
         (SITE + '[planner]\nobjective = "co2"', '"co2" is not supported'),
         (SITE + '[prices]\nsource = "esios"\ntoken = "x"', 'source "esios" is not supported'),

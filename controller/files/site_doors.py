@@ -1,0 +1,46 @@
+"""What a site file's keys for TLS and logins must say about each other."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from controller.domain.site import OcppSection
+from controller.files.toml import tables
+from controller.files.validation import Fault
+
+
+def door_faults(data: dict[str, Any]) -> Iterator[Fault]:
+    """Call it before the secrets are resolved, which may take them out."""
+    for check in (_profiles, _ports, _broker):
+        yield from check(data)
+
+
+def _profiles(data: dict[str, Any]) -> Iterator[Fault]:
+    tls = next((table for _, table in tables(data, "ocpp.tls")), None)
+    for key, charger in tables(data, "charger"):
+        profile, place = charger.get("security_profile"), (*key, "security_profile")
+        if isinstance(profile, bool):
+            yield Fault(place, "must be 1, 2 or 3")
+        elif profile in (2, 3) and tls is None:
+            yield Fault(place, f"{profile} needs TLS: give cert and key in [ocpp.tls]")
+        elif profile == 3 and tls is not None and "client_ca" not in tls:
+            yield Fault(place, "3 needs client_ca in [ocpp.tls], to check the certificate against")
+        elif profile == 2 and "password" not in charger:
+            yield Fault(place, "2 needs the charger's password")
+
+
+def _ports(data: dict[str, Any]) -> Iterator[Fault]:
+    for key, ocpp in tables(data, "ocpp"):
+        plain = ocpp.get("port", OcppSection().port)
+        for way, tls in tables(ocpp, "tls"):
+            if plain and tls.get("port") == plain:
+                cause = f"{plain} is also ocpp.port; leave it out, and that port takes only TLS"
+                yield Fault((*key, *way, "port"), cause)
+
+
+def _broker(data: dict[str, Any]) -> Iterator[Fault]:
+    for key, tls in tables(data, "mqtt.tls"):
+        if "key" in tls and "cert" not in tls:
+            yield Fault((*key, "cert"), "is missing; a key needs its certificate")
+    for key, mqtt in tables(data, "mqtt"):
+        if "password" in mqtt and "username" not in mqtt:
+            yield Fault((*key, "username"), "is missing; MQTT sends no password without one")
