@@ -9,7 +9,12 @@ from controller.files.text import read_text
 from controller.files.toml import tables
 from controller.files.validation import Fault
 
-SECRETS = (("http", "admin_token"), ("mqtt", "password"), ("charger", "password"))
+SECRETS = (
+    ("http", "admin_token"),
+    ("mqtt", "password"),
+    ("charger", "password"),
+    *((meter, name) for meter in ("circuit.meter", "pv.meter") for name in ("url", "password")),
+)
 
 
 def resolve_secrets(data: dict[str, Any], folder: Path, *, wanted: bool) -> list[Fault]:

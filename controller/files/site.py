@@ -13,6 +13,7 @@ from controller.files.faults import raise_all
 from controller.files.secrets import resolve_secrets
 from controller.files.site_checks import cross_check, unsupported
 from controller.files.site_doors import door_faults
+from controller.files.site_meters import meter_faults
 from controller.files.toml import read_toml, tables
 from controller.files.validation import Fault, faults_of
 
@@ -36,6 +37,7 @@ def load_site(path: Path | str, *, secrets: bool = True) -> Site:
         *unsupported(data),
         *cross_check(data),
         *door_faults(data),
+        *meter_faults(data),
         *resolve_secrets(data, folder, wanted=secrets),
         *_resolve_paths(data, folder),
         *_plurals(data),

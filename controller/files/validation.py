@@ -36,6 +36,7 @@ EXPECTATIONS = {
 }
 WITHOUT_VALUE = {
     "missing": "is missing",
+    "string_too_long": "is too long; the most is {max_length} characters",
     "string_too_short": "must not be empty",
     "too_long": "has too many entries; the most is {max_length}",
     "too_short": "has too few entries; the least is {min_length}",

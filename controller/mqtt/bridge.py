@@ -31,15 +31,13 @@ class Bridge:
         self._clock = clock
         self._garage = garage
         self._topics = Topics(site.site.name)
-        outlets = garage.engine.wiring.outlets
-        self._connectors = {self._topics.connector(each): each for each in outlets}
         self._inbox = Inbox(site, clock, garage)
         self._plan: tuple[object, str] = (None, _encode(None))
         self._trouble: str | None = None
         self._retry_s = FIRST_RETRY_S
 
     async def run(self) -> None:
-        """Connect, and connect again, until cancelled."""
+        """Connect, and connect again, until cancelled. Then it leaves no alarm of its own open."""
         try:
             while True:
                 try:
@@ -50,6 +48,7 @@ class Bridge:
                 await asyncio.sleep(self._retry_s)
                 self._retry_s = min(2 * self._retry_s, LAST_RETRY_S)
         finally:
+            self._report(None)
             await self._inbox.close()
 
     async def _converse(self, client: link.Client) -> None:
@@ -99,8 +98,11 @@ class Bridge:
         yield topics.site, _encode(views.site(garage.engine, now()))
         yield topics.alarms, _encode(views.alarms(garage.engine))
         yield topics.plan, self._plan_text()
-        for topic, connector in self._connectors.items():
-            yield topic, _encode(views.connector(garage.engine, connector, now()))
+        for connector in list(garage.engine.wiring.outlets):
+            # The site may be reloaded between two batches.
+            if connector in garage.engine.wiring.outlets:
+                view = views.connector(garage.engine, connector, now())
+                yield topics.connector(connector), _encode(view)
         # Last, so that whoever sees it finds no state from before.
         yield topics.status, "online"
 

@@ -7,12 +7,14 @@ import aiomqtt
 import structlog
 
 from controller.domain.errors import InputError
-from controller.domain.events import AlarmChanged, ConnectorId, Need
+from controller.domain.events import ConnectorId, Need
+from controller.domain.meters import meters_of
 from controller.domain.site import Site
 from controller.domain.times import Clock, format_time
 from controller.engine import views
 from controller.mqtt import payloads
 from controller.mqtt.garage import Garage
+from controller.mqtt.meters import listener_for
 from controller.mqtt.topics import Topics, connector_of, result_of
 
 log = structlog.get_logger()
@@ -33,14 +35,14 @@ class Inbox:
         self._clock = clock
         self._garage = garage
         self._topics = Topics(site.site.name)
-        self._meters = _meter_topics(site)
-        self._bad_meters: set[str] = set()
+        self._meters = [listener_for(each, clock, garage.emit) for each in meters_of(site, "mqtt")]
         self._cap_ends: dict[str, float] = {}
         self._needs: set[asyncio.Task[None]] = set()
 
     @property
     def subscriptions(self) -> list[str]:
-        return [self._topics.need_set, self._topics.limit_set, *sorted(set(self._meters.values()))]
+        meters = {topic for meter in self._meters for topic in meter.topics}
+        return [self._topics.need_set, self._topics.limit_set, *sorted(meters)]
 
     def receive(self, message: aiomqtt.Message) -> None:
         """Never waits, so that no command holds up a meter reading."""
@@ -56,11 +58,14 @@ class Inbox:
                 self._answer(topic.value, self._set_cap(message.payload))
         except InputError as error:
             self._refuse(topic.value, error)
-        for circuit, wanted in self._meters.items():
-            if topic.matches(wanted):
-                self._read_meter(circuit, topic.value, message.payload)
+        for meter in self._meters:
+            for wanted in meter.topics:
+                if topic.matches(wanted):
+                    meter.hear(wanted, message.payload)
 
     async def close(self) -> None:
+        for meter in self._meters:
+            meter.close()
         for task in self._needs:
             task.cancel()
         await asyncio.gather(*self._needs, return_exceptions=True)
@@ -115,17 +120,6 @@ class Inbox:
         log.info("cap", **asked)
         return {"ok": True, **asked}
 
-    def _read_meter(self, circuit: str, topic: str, payload: bytes) -> None:
-        try:
-            self._garage.emit(payloads.read_meter(payload, circuit))
-        except InputError as error:
-            self._bad_meters.add(circuit)
-            self._garage.emit(AlarmChanged("meter_payload", circuit, f"{topic}: {_safe(error)}"))
-            return
-        if circuit in self._bad_meters:
-            self._bad_meters.remove(circuit)
-            self._garage.emit(AlarmChanged("meter_payload", circuit, None))
-
     def _refuse(self, topic: str, error: InputError) -> None:
         log.warning("mqtt command refused", topic=topic, error=_safe(error))
         self._answer(topic, {"ok": False, "error": _safe(error)})
@@ -139,13 +133,3 @@ class Inbox:
 def _safe(error: InputError) -> str:
     """JSON can spell half a surrogate pair, which UTF-8 cannot carry on to a page or a log."""
     return str(error).encode(errors="replace").decode()
-
-
-def _meter_topics(site: Site) -> dict[str, str]:
-    topics = {circuit.id: circuit.meter.topic for circuit in site.circuits if circuit.meter}
-    for circuit, topic in topics.items():
-        try:
-            aiomqtt.Wildcard(topic)
-        except ValueError:
-            raise InputError(f"circuit {circuit}", f"{topic!r} is not an MQTT topic") from None
-    return topics

@@ -1,0 +1,1 @@
+"""Feeds: readings and series fetched from devices and services."""

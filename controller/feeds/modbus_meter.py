@@ -1,0 +1,108 @@
+"""Reads a meter or an inverter by its register map."""
+
+import math
+import struct
+from collections.abc import Callable
+
+from controller.domain.errors import InputError
+from controller.domain.meters import Figures, Meter, Values
+from controller.feeds.device import LinkError
+from controller.feeds.modbus import Unit
+from controller.feeds.register_maps import (
+    MAPS,
+    SUNSPEC_INVERTERS,
+    SUNSPEC_METERS,
+    Coding,
+    Quantity,
+    RegisterMap,
+)
+from controller.feeds.sunspec import Model, discover
+
+Words = dict[int, int]
+
+NOT_IMPLEMENTED = 0x8000
+OVERFLOW = 0x7FFF
+MAX_EXPONENT = 10
+
+
+class ModbusMeter:
+    def __init__(self, meter: Meter, unit: Unit) -> None:
+        self.origin = str(unit)
+        self._unit = unit
+        self._map = MAPS.get(meter.section.format or "")
+        # An inverter that also shows the grid's meter has both kinds of model.
+        self._wanted = [SUNSPEC_METERS] if meter.circuit else [SUNSPEC_INVERTERS, SUNSPEC_METERS]
+        self._found: tuple[Model, RegisterMap] | None = None
+
+    async def read(self) -> Values:
+        return await (self._read_map(self._map) if self._map else self._read_sunspec())
+
+    async def _read_map(self, layout: RegisterMap) -> Values:
+        words: Words = {}
+        for block in layout.blocks:
+            found = await self._unit.read("input", block.start, len(block))
+            words.update(zip(block, found, strict=True))
+        return _decode(layout, words)
+
+    async def _read_sunspec(self) -> Values:
+        model, layout = self._found or self._choose(await discover(self._unit))
+        self._found = None  # After any failure, look afresh.
+        # With its header: a setting or an update can move the models while we are connected.
+        count = layout.blocks[-1].stop + 2
+        id, _, *points = await self._unit.read("holding", model.address - 2, count)
+        if id != model.id:
+            raise LinkError(f"SunSpec model {model.id} has moved")
+        self._found = (model, layout)
+        return _decode(layout, dict(enumerate(points)))
+
+    def _choose(self, models: list[Model]) -> tuple[Model, RegisterMap]:
+        for maps in self._wanted:
+            for model in models:
+                if model.id in maps and model.length >= maps[model.id].blocks[-1].stop:
+                    return model, maps[model.id]
+        kind = "meter" if len(self._wanted) == 1 else "inverter or meter"
+        ids = ", ".join(str(model.id) for model in models) or "none"
+        raise LinkError(f"no SunSpec {kind} among its models: {ids}")
+
+
+def _decode(layout: RegisterMap, words: Words) -> Values:
+    return {name: _figures(quantity, words) for name, quantity in layout.quantities.items()}
+
+
+def _figures(quantity: Quantity, words: Words) -> Figures:
+    exponent = 0.0 if quantity.exponent_at is None else _int16(words, quantity.exponent_at)
+    if exponent is None:
+        return [None] * len(quantity.addresses)
+    if abs(exponent) > MAX_EXPONENT:
+        raise InputError("scale factor", f"{exponent:g} is not possible")
+    figures = (DECODERS[quantity.coding](words, address) for address in quantity.addresses)
+    return [None if each is None else each * quantity.scale * 10**exponent for each in figures]
+
+
+def _float(words: Words, at: int) -> float:
+    return float(struct.unpack(">f", struct.pack(">HH", words[at], words[at + 1]))[0])
+
+
+def _sunspec_float(words: Words, at: int) -> float | None:
+    return None if math.isnan(figure := _float(words, at)) else figure
+
+
+def _int16(words: Words, at: int) -> float | None:
+    if words[at] == NOT_IMPLEMENTED:
+        return None
+    return int.from_bytes(words[at].to_bytes(2), signed=True)
+
+
+def _gavazzi_int32(words: Words, at: int) -> float:
+    """The low word comes first."""
+    if words[at + 1] == OVERFLOW:
+        raise InputError(f"register {at}", "the meter's input is past its range")
+    return int.from_bytes(struct.pack(">HH", words[at + 1], words[at]), signed=True)
+
+
+DECODERS: dict[Coding, Callable[[Words, int], float | None]] = {
+    "float": _float,
+    "gavazzi_int32": _gavazzi_int32,
+    "sunspec_float": _sunspec_float,
+    "sunspec_int16": _int16,
+}

@@ -1,0 +1,99 @@
+"""What the keys of a meter must say about each other. Values of the wrong type are passed over."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from controller.domain.site_meters import FORMATS, MeterSection, Places
+from controller.files.faults import suggestion
+from controller.files.toml import tables
+from controller.files.validation import Fault
+
+Table = dict[str, Any]
+
+OWN_KEYS = {
+    "mqtt": ("topic", "topics", "paths"),
+    "modbus": ("host", "port", "unit", "interval_s"),
+    "http": ("url", "username", "password", "paths", "interval_s"),
+}
+NEEDED = {"mqtt": ("topic",), "modbus": ("host", "format"), "http": ("url",)}
+RIVALS = (("topics", "topic"), ("topics", "paths"), ("topics", "format"), ("paths", "format"))
+TOPIC = re.compile(r"(([^/+#]*|\+)/)*([^/+#]*|\+|#)")
+MAX_TOPIC_CHARS = 1000
+
+
+def meter_faults(data: Table) -> Iterator[Fault]:
+    """Call it before the secrets are resolved, which may take them out."""
+    for key, meter in [*tables(data, "circuit.meter"), *tables(data, "pv.meter")]:
+        source = meter.get("source")
+        if isinstance(source, str) and source in OWN_KEYS:
+            checks = (_keys(meter, source), _topics(meter), _places(meter), _wiring(meter))
+            for check in (*checks, _interval(meter, source)):
+                yield from (Fault((*key, *fault.key), fault.cause) for fault in check)
+
+
+def _keys(meter: Table, source: str) -> Iterator[Fault]:
+    for name in meter:
+        owners = [f'"{each}"' for each, names in OWN_KEYS.items() if name in names]
+        if owners and name not in OWN_KEYS[source]:
+            yield Fault((name,), f'is for the source {" or ".join(owners)}, not "{source}"')
+    for name in NEEDED[source]:
+        if name not in meter and not (name == "topic" and "topics" in meter):
+            hint = f"; known: {', '.join(FORMATS[source])}" if name == "format" else ""
+            yield Fault((name,), f"is missing{hint}")
+    for one, other in RIVALS:
+        if one in meter and other in meter and one in OWN_KEYS[source]:
+            yield Fault((one,), f"give {one} or {other}, not both")
+    if isinstance(given := meter.get("format"), str) and given not in FORMATS[source]:
+        hint = suggestion(given, FORMATS[source])
+        yield Fault(("format",), f'"{given}" is not a format for "{source}"{hint}')
+
+
+def _topics(meter: Table) -> Iterator[Fault]:
+    places: list[tuple[tuple[str, ...], object]] = [(("topic",), meter.get("topic"))]
+    for _, topics in tables(meter, "topics"):
+        places += [(("topics", name), each) for name in topics for each in _listed(topics[name])]
+    for key, topic in places:
+        if isinstance(topic, str) and not (
+            len(topic) <= MAX_TOPIC_CHARS and topic.isprintable() and TOPIC.fullmatch(topic)
+        ):
+            yield Fault(key, f"{topic[:80]!r} is not an MQTT topic")
+
+
+def _places(meter: Table) -> Iterator[Fault]:
+    phases = meter.get("phases")
+    inputs = len(phases) if isinstance(phases, list) else 3
+    for key, places in [*tables(meter, "paths"), *tables(meter, "topics")]:
+        if not any(places.values()):
+            yield Fault(key, f"is empty; known: {', '.join(Places.model_fields)}")
+        for export in ("export_kw", "phase_export_kw"):
+            if export in places and (power := export.replace("export", "power")) not in places:
+                yield Fault((*key, export), f"needs {power}, from which it is taken")
+        for name in places.keys() & {"current_a", "phase_power_kw", "phase_export_kw"}:
+            count = len(_listed(places[name]))
+            # One path may lead to a list.
+            if count not in (inputs, 3) and (count, key[0]) != (1, "paths"):
+                cause = f"has {count} for {inputs} phases; name the meter's own in phases"
+                yield Fault((*key, name), cause)
+
+
+def _wiring(meter: Table) -> Iterator[Fault]:
+    if not isinstance(phases := meter.get("phases"), list):
+        return
+    if any(phases.count(phase) > 1 for phase in phases):
+        yield Fault(("phases",), "names the same phase twice")
+    turned = _listed(meter.get("reversed"))
+    if any(isinstance(phase, str) and phase not in phases for phase in turned):
+        yield Fault(("reversed",), "names a phase that is not in phases")
+
+
+def _interval(meter: Table, source: str) -> Iterator[Fault]:
+    fields = MeterSection.model_fields
+    match [meter.get(name, fields[name].default) for name in ("interval_s", "max_age_s")]:
+        case [int(every) | float(every), int(age) | float(age)] if source != "mqtt":
+            if 0 < age < 2 * every:
+                yield Fault(("max_age_s",), f"{age} s must be at least twice interval_s, {every} s")
+
+
+def _listed(value: object) -> list[object]:
+    return value if isinstance(value, list) else [value]

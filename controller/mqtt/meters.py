@@ -1,0 +1,79 @@
+"""Meters that publish: a JSON document on one topic, or a plain number on each of many."""
+
+import asyncio
+from collections.abc import Callable
+
+from controller.domain.errors import InputError
+from controller.domain.events import Event
+from controller.domain.meter_json import number, read_values
+from controller.domain.meters import Meter, Reporter
+from controller.domain.site_meters import Places
+from controller.domain.times import Clock
+
+BURST_S = 0.25
+"""A meter's topics come one after another. Read at once, old and new values would mix."""
+
+
+class DocumentListener:
+    def __init__(self, meter: Meter, reporter: Reporter) -> None:
+        self.topics = [meter.section.topic] if meter.section.topic else []
+        self._meter = meter
+        self._reporter = reporter
+
+    def hear(self, topic: str, payload: bytes) -> None:
+        try:
+            self._reporter.read(read_values(payload, self._meter))
+        except InputError as error:
+            self._reporter.refuse(topic, error)
+
+    def close(self) -> None:
+        self._reporter.clear()
+
+
+class NumberListener:
+    def __init__(self, places: Places, max_age_s: float, clock: Clock, reporter: Reporter) -> None:
+        self._places = places.given()
+        self.topics = sorted({topic for topics in self._places.values() for topic in topics})
+        self._max_age_s = max_age_s
+        self._clock = clock
+        self._reporter = reporter
+        self._heard: dict[str, tuple[float, bytes]] = {}
+        self._timer: asyncio.TimerHandle | None = None
+
+    def hear(self, topic: str, payload: bytes) -> None:
+        self._heard[topic] = (self._clock.now(), payload)
+        if self._timer is None:
+            self._timer = asyncio.get_running_loop().call_later(BURST_S, self._report)
+
+    def close(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+        self._timer = None
+        self._reporter.clear()
+
+    def _report(self) -> None:
+        self._timer = None
+        try:
+            self._reporter.read(
+                {name: list(map(self._figure, topics)) for name, topics in self._places.items()}
+            )
+        except InputError as error:
+            self._reporter.refuse("MQTT", error)
+
+    def _figure(self, topic: str) -> float | None:
+        if topic not in self._heard:
+            return None
+        at, payload = self._heard[topic]
+        if abs(self._clock.now() - at) > self._max_age_s:
+            return None
+        text = payload.decode("utf-8-sig", errors="replace").strip().strip('"')
+        return None if text in ("", "null") else number(text, topic)
+
+
+def listener_for(
+    meter: Meter, clock: Clock, emit: Callable[[Event], None]
+) -> DocumentListener | NumberListener:
+    reporter = Reporter(meter, emit)
+    if meter.section.topics:
+        return NumberListener(meter.section.topics, meter.section.max_age_s, clock, reporter)
+    return DocumentListener(meter, reporter)
