@@ -3,12 +3,15 @@
 import asyncio
 import math
 import socket
+import ssl
 from collections.abc import AsyncIterator, Coroutine
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 import aiomqtt
 
+from controller.certificates import client_context
+from controller.domain.errors import InputError
 from controller.domain.site import MqttSection
 from controller.mqtt.topics import Topics
 
@@ -34,14 +37,25 @@ class Client(aiomqtt.Client):
                 line.shutdown(socket.SHUT_RDWR)
 
 
+def tls_context(broker: MqttSection) -> ssl.SSLContext | None:
+    """Raises InputError."""
+    return client_context(broker.tls, "[mqtt] tls") if broker.tls else None
+
+
 @asynccontextmanager
 async def connected(broker: MqttSection, topics: Topics) -> AsyncIterator[Client]:
     """However the block ends, the status becomes offline. Raises MqttError or TimeoutError."""
+    try:
+        # Read for each connection, so that a renewed certificate needs no restart.
+        context = await asyncio.to_thread(tls_context, broker) if broker.tls else None
+    except InputError as error:
+        raise aiomqtt.MqttError(str(error)) from None
     client = Client(
         broker.host,
         broker.port,
         username=broker.username,
         password=broker.password.get_secret_value() if broker.password else None,
+        tls_context=context,
         # Under one name, the broker ends our last connection, will and all, before the next.
         identifier=topics.root.replace("/", "-"),
         will=aiomqtt.Will(topics.status, "offline", qos=1, retain=True),

@@ -4,24 +4,54 @@ import base64
 import hashlib
 import hmac
 from contextlib import suppress
+from dataclasses import dataclass
 from urllib.parse import unquote
 
+from websockets.asyncio.server import ServerConnection
+
 from controller.domain.site import Charger
+
+UNLISTED = "not listed in the site file"
+
+
+@dataclass(frozen=True, slots=True, repr=False)
+class Proof:
+    """What a socket showed in its handshake."""
+
+    credentials: bytes | None
+    tls: bool
+    certified: tuple[str, ...]
+    """The common names of its certificate, which TLS has verified."""
+
+
+def proof_of(socket: ServerConnection) -> Proof:
+    headers = socket.request.headers.get_all("Authorization") if socket.request else []
+    extra = socket.transport.get_extra_info
+    subject = (extra("peercert") or {}).get("subject", ())
+    names = tuple(value for part in subject for key, value in part if key == "commonName")
+    return Proof(_credentials(headers), extra("ssl_object") is not None, names)
 
 
 def charger_id(path: str) -> str:
     return unquote(path.partition("?")[0].rstrip("/").rpartition("/")[2])
 
 
-def objection(
-    charger: Charger | None, authorization: list[str], *, require_password: bool
-) -> str | None:
+def objection(charger: Charger | None, proof: Proof, *, require_password: bool) -> str | None:
     """Why a charger is kept out, for the log, or None if it may come in."""
     if charger is None:
-        return "not listed in the site file"
+        return UNLISTED
+    if proof.certified == (charger.id,):
+        return None
+    profile = charger.security_profile
+    if profile > 1 and not proof.tls:
+        return f"security profile {profile} needs TLS"
+    if profile == 3:
+        return (
+            "its certificate's CN is not its id" if proof.certified else "it showed no certificate"
+        )
     if charger.password is None:
-        return "it has no password in the site file" if require_password else None
-    given = _credentials(authorization)
+        return "it has no password in the site file" if require_password or profile > 1 else None
+    given = proof.credentials
     if given is None:
         return "it sent no Basic credentials"
     # Comparing "id:password" whole ties the user to the path, and allows colons in both.

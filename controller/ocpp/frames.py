@@ -9,9 +9,16 @@ from ocpp.messages import Call, CallError, CallResult, MessageType
 
 UNKNOWN_ID = "-1"
 """Stands in an error for an id that could not be read."""
+MAX_FRAME_BYTES = 4 * 2**20
+"""A stop may carry a whole night's samples."""
+MAX_VALUES = 300_000
+"""More than samples can fill the largest frame with. Empty values would cost far more to read."""
+MAX_DEPTH = 32
+"""OCPP's own messages reach 14."""
 
-_HEAD = re.compile(r'\W*?\[\s*(\d)\s*,\s*"([^"\\]{1,64})"')
+_HEAD = re.compile(r'\W{0,64}?\[\s*(\d)\s*,\s*"([^"\\]{1,64})"')
 _STRING_OR_SPARE_COMMA = re.compile(r'("(?:[^"\\]|\\.)*+"?)|,(?=\s*+[]},])')
+_TOO_DEEP = f"nested more than {MAX_DEPTH} deep"
 _LENIENT = json.JSONDecoder(strict=False)
 
 
@@ -26,11 +33,11 @@ def parse(data: bytes) -> Call | CallResult | CallError:
     """Raises UnreadableError. A payload is passed on as it came, and may be anything."""
     text = data.decode(errors="replace")
     try:
-        frame = _decode(text)
+        frame = _bounded(text)
     except (ValueError, RecursionError) as error:
         head = _HEAD.match(text)
         reply_to = UNKNOWN_ID if head is None else head[2] if head[1] == "2" else None
-        cause = str(error) if isinstance(error, ValueError) else "nested too deeply"
+        cause = str(error) if isinstance(error, ValueError) else _TOO_DEEP
         raise UnreadableError(FormationViolationError(f"not JSON: {cause}"), reply_to) from None
     if not isinstance(frame, list) or len(frame) < 2 or not isinstance(frame[1], str | int):
         cause = "a frame is a list that begins with a message type and an id"
@@ -49,6 +56,32 @@ def parse(data: bytes) -> Call | CallResult | CallError:
 
 def refusal(unique_id: str, error: OCPPError) -> str:
     return str(CallError(unique_id, error.code, error.description, {}).to_json())
+
+
+def _bounded(text: str) -> Any:
+    brackets = text.count("[") + text.count("{")
+    if (
+        len(text) > MAX_VALUES
+        and max(brackets + text.count(","), text.count('"') // 4) > MAX_VALUES
+    ):
+        raise ValueError(f"more than {MAX_VALUES} values")
+    frame = _decode(text)
+    if brackets > MAX_DEPTH and _too_deep(frame):
+        raise ValueError(_TOO_DEEP)
+    return frame
+
+
+def _too_deep(frame: object) -> bool:
+    level = [frame]
+    for _ in range(MAX_DEPTH):
+        level = [
+            member
+            for each in level
+            if isinstance(each, list | dict)
+            for member in (each.values() if isinstance(each, dict) else each)
+            if isinstance(member, (list, dict))
+        ]
+    return bool(level)
 
 
 def _decode(text: str) -> Any:

@@ -1,0 +1,69 @@
+"""Certificate files into TLS contexts, for every adapter. A bad file is named by its key."""
+
+import ssl
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from controller.domain.errors import InputError
+from controller.domain.site import ClientTls, ServerTls
+
+
+def server_context(files: ServerTls, section: str) -> ssl.SSLContext:
+    """Raises InputError."""
+    context = _context(ssl.PROTOCOL_TLS_SERVER)
+    _present(context, files.cert, files.key, section)
+    if files.client_ca:
+        _trust(context, files.client_ca, f"{section}.client_ca")
+        # Clients with a password share the port.
+        context.verify_mode = ssl.CERT_OPTIONAL
+    return context
+
+
+def client_context(files: ClientTls, section: str) -> ssl.SSLContext:
+    """Verifies the server and its name. Raises InputError."""
+    context = _context(ssl.PROTOCOL_TLS_CLIENT)
+    if files.ca:
+        _trust(context, files.ca, f"{section}.ca")
+    else:
+        context.load_default_certs()
+    if files.cert:
+        _present(context, files.cert, files.key or files.cert, section)
+    elif files.key:
+        raise InputError(f"{section}.key", "a key needs its cert")
+    return context
+
+
+def _context(side: int) -> ssl.SSLContext:
+    context = ssl.SSLContext(side)
+    context.minimum_version = ssl.TLSVersion.TLSv1_2
+    context.options |= ssl.OP_NO_RENEGOTIATION
+    return context
+
+
+def _trust(context: ssl.SSLContext, path: Path, place: str) -> None:
+    with _reading(path, place, "holds no certificate in PEM form"):
+        context.load_verify_locations(path)
+
+
+def _present(context: ssl.SSLContext, cert: Path, key: Path, section: str) -> None:
+    def no_passphrase() -> str:
+        # OpenSSL would otherwise ask at the terminal, and wait.
+        raise InputError(f"{section}.key", f"{key} is encrypted; give a key without a passphrase")
+
+    # OpenSSL does not say which of the two files is at fault, so try the certificate alone first.
+    _trust(_context(ssl.PROTOCOL_TLS_CLIENT), cert, f"{section}.cert")
+    with _reading(key, f"{section}.key", f"is not the PEM private key of {cert}"):
+        context.load_cert_chain(cert, key, no_passphrase)
+
+
+@contextmanager
+def _reading(path: Path, place: str, flaw: str) -> Iterator[None]:
+    try:
+        yield
+    except ssl.SSLError as error:
+        if error.reason in ("EE_KEY_TOO_SMALL", "CA_KEY_TOO_SMALL", "CA_MD_TOO_WEAK"):
+            flaw = "belongs to a certificate that is too weak; use RSA 2048 and SHA-256 or better"
+        raise InputError(place, f"{path} {flaw}") from None
+    except OSError as error:
+        raise InputError(place, f"cannot read {path}: {error.strerror}") from None

@@ -1,0 +1,65 @@
+"""Takes tags and secrets out of a frame's text, which need not be valid JSON."""
+
+import json
+import re
+from collections import defaultdict
+
+from controller.domain.site import Site
+
+HIDDEN = "***"
+SHORTEST_KNOWN = 4
+"""A shorter tag is masked only in its field. Anywhere else it would match by chance."""
+
+# A string, perhaps cut short or in single quotes, or a bare word or number.
+_VALUE = r"""(?P<value>"(?:[^"\\]|\\.?)*+"?|'[^']*+'?|[^\s"',:{}\[\]]++)"""
+_IS = r"""["']?\s*+:[\s\[]*+"""
+_TAG = re.compile(rf"(?:tag|token|tagid|rfid|emaid){_IS}{_VALUE}", re.I)
+_OPAQUE = re.compile(rf"(?:data|password|secret|pin|authorizationkey){_IS}{_VALUE}", re.I)
+_ANY_VALUE = re.compile(rf"value{_IS}{_VALUE}", re.I)
+_SIGNED_VALUE = re.compile(rf'value{_IS}(?=".{{48}})(?="[^",]{{48}}|"OCMF){_VALUE}', re.I)
+_SETTING = re.compile(r"""(?:key|variable)["']?\s*+:""", re.I)
+_SECRET_SETTING = re.compile(
+    r"(?:auth[a-z]{0,12}|api|private|wifi|wlan)_?key|pass|pwd|secret|psk|pin\b|token|tag\b|rfid",
+    re.I,
+)
+_URL_USER = re.compile(r'(:\\?/\\?/)[^\s"/]{1,256}@')
+_WORD = re.compile(r"[^\W_]+")
+
+
+class Mask:
+    def __init__(self, site: Site) -> None:
+        secrets = [site.http.admin_token, site.mqtt.password if site.mqtt else None]
+        secrets += [charger.password for charger in site.chargers]
+        known = {secret.get_secret_value() for secret in secrets if secret}
+        known |= {tag.strip() for resident in site.residents for tag in resident.tags}
+        known |= {json.dumps(each)[1:-1] for each in known}
+        # Indexed by a word of each, so that a large site costs no more per frame than a small one.
+        self._known: dict[str, list[str]] = defaultdict(list)
+        for each in known:
+            if len(each) >= SHORTEST_KNOWN and (words := _WORD.findall(each.lower())):
+                self._known[max(words, key=len)].append(each)
+
+    def __call__(self, text: str) -> str:
+        lower = text.lower()
+        if "tag" in lower or "token" in lower or "rfid" in lower or "emaid" in lower:
+            text = _TAG.sub(_tail_only, text)
+        text = _OPAQUE.sub(_hide, text)
+        # A setting's name and value come in any order, so one secret name hides every value.
+        secret = _SETTING.search(text) and _SECRET_SETTING.search(text)
+        text = (_ANY_VALUE if secret else _SIGNED_VALUE).sub(_hide, text)
+        text = _URL_USER.sub(rf"\1{HIDDEN}@", text)
+        words = self._known.keys() & _WORD.findall(lower)
+        for each in sorted((s for word in words for s in self._known[word]), key=len, reverse=True):
+            text = re.sub(re.escape(each), HIDDEN, text, flags=re.I)
+        return text
+
+
+def _hide(match: re.Match[str], shown: str = HIDDEN) -> str:
+    return f'{match.string[match.start() : match.start("value")]}"{shown}"'
+
+
+def _tail_only(match: re.Match[str]) -> str:
+    """Enough to tell cards apart: the last third, and at most four characters."""
+    tag = match["value"].strip("\"' ")
+    tail = tag[len(tag) - min(4, len(tag) // 3) :]
+    return _hide(match, "..." + (tail if tail.isalnum() else ""))
