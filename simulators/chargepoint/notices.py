@@ -15,6 +15,17 @@ class Transaction:
 
 
 @dataclass(frozen=True, slots=True)
+class Needs:
+    """What a car says of itself, over ISO 15118."""
+
+    energy_kwh: float
+    soc: float
+    min_a: int
+    max_a: int
+    departure: float | None
+
+
+@dataclass(frozen=True, slots=True)
 class Reading:
     """A connector's meter."""
 
@@ -25,6 +36,7 @@ class Reading:
     current_a: Amps
     """On the station's own terminals."""
     offered_a: float
+    soc: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,4 +80,9 @@ class CurrentChanged:
     reading: Reading
 
 
-Notice = StatusEntered | TagPresented | Began | Sampled | Ended | CurrentChanged
+@dataclass(frozen=True, slots=True)
+class Rebooted:
+    time: float
+
+
+Notice = StatusEntered | TagPresented | Began | Sampled | Ended | CurrentChanged | Rebooted

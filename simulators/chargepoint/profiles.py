@@ -47,6 +47,12 @@ class Profile:
     valid_from: float = -math.inf
     valid_to: float = math.inf
 
+    @property
+    def kind(self) -> str:
+        if self.repeat_s:
+            return "Recurring"
+        return "Relative" if self.start is None else "Absolute"
+
     def period_at(self, now: float, began: float) -> Period | None:
         """The period in force, for a transaction that began at `began`."""
         origin = self._origin(now, began)
@@ -77,10 +83,11 @@ class Profile:
 class ProfileStack:
     """The profiles installed in one station."""
 
-    def __init__(self, supply: Supply, phases: int) -> None:
+    def __init__(self, supply: Supply, *wires: int) -> None:
+        """`wires` is one count for all connectors, or one for each."""
         self.profiles: list[Profile] = []
         self._supply = supply
-        self._phases = phases
+        self._wires = wires
 
     def install(self, new: Profile) -> None:
         """It replaces one with its id, and one with its level and purpose on its connector."""
@@ -98,12 +105,13 @@ class ProfileStack:
 
     def station_limit(self, now: float, began: float) -> Limit:
         """The limit on all connectors together."""
-        return self._top(self._of(Purpose.STATION_MAX, STATION), now, began) or Limit()
+        return self._top(self._of(Purpose.STATION_MAX, STATION), max(self._wires), now, began)
 
     def connector_limit(self, connector: int, now: float, began: float) -> Limit:
         """A TxProfile overrules the default; a connector's own defaults replace the station's."""
         defaults = self._of(Purpose.TX_DEFAULT, connector) or self._of(Purpose.TX_DEFAULT, STATION)
-        return self._top(self._of(Purpose.TX, connector) + defaults, now, began) or Limit()
+        wires = self._wires[min(connector, len(self._wires)) - 1]
+        return self._top(self._of(Purpose.TX, connector) + defaults, wires, now, began)
 
     def next_edge(self, connector: int, now: float, began: float) -> float:
         return min(
@@ -128,10 +136,10 @@ class ProfileStack:
     def _of(self, purpose: Purpose, connector: int) -> list[Profile]:
         return [p for p in self.profiles if p.purpose is purpose and p.connector == connector]
 
-    def _top(self, profiles: list[Profile], now: float, began: float) -> Limit | None:
+    def _top(self, profiles: list[Profile], wires: int, now: float, began: float) -> Limit:
         for profile in profiles:
             if period := profile.period_at(now, began):
-                phases = self._supply.phases(min(period.phases, self._phases))
+                phases = self._supply.phases(min(period.phases, wires))
                 per_a = 1000 * self._supply.kw_per_a(phases) if profile.unit == "W" else 1
                 return Limit(round(period.limit / per_a, 6), phases)
-        return None
+        return Limit()

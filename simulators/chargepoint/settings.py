@@ -2,7 +2,7 @@
 
 from simulators.chargepoint import payloads
 from simulators.chargepoint.frames import Payload
-from simulators.chargepoint.station import MAX_LEVEL, MAX_PERIODS, MAX_PROFILES, Station
+from simulators.chargepoint.station import Station
 
 HEARTBEAT = "HeartbeatInterval"
 SAMPLE_INTERVAL = "MeterValueSampleInterval"
@@ -48,6 +48,7 @@ class Settings:
         return next((known for known in self._values() if known.lower() == key.lower()), None)
 
     def _values(self) -> dict[str, object]:
+        firmware = self._station.firmware
         return {
             HEARTBEAT: self.heartbeat_s,
             SAMPLE_INTERVAL: self._station.sample_interval_s,
@@ -56,8 +57,10 @@ class Settings:
             "SupportedFeatureProfiles": "Core,SmartCharging,RemoteTrigger",
             "AllowOfflineTxForUnknownId": "true",
             "StopTransactionOnInvalidId": "true",
-            "ChargeProfileMaxStackLevel": MAX_LEVEL,
-            "ChargingScheduleAllowedChargingRateUnit": "Current,Power",
-            "ChargingScheduleMaxPeriods": MAX_PERIODS,
-            "MaxChargingProfilesInstalled": MAX_PROFILES,
+            "ChargeProfileMaxStackLevel": firmware.max_level,
+            "ChargingScheduleAllowedChargingRateUnit": ",".join(
+                {"A": "Current", "W": "Power"}[unit] for unit in firmware.units
+            ),
+            "ChargingScheduleMaxPeriods": firmware.max_periods,
+            "MaxChargingProfilesInstalled": firmware.max_profiles,
         }

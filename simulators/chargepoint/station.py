@@ -6,48 +6,21 @@ and `due` is the next instant at which anything changes by itself.
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import replace
 
 from controller.domain.events import Status
 from simulators.chargepoint import notices
+from simulators.chargepoint.clock import OwnClock
+from simulators.chargepoint.connector import Connector, Vehicle
+from simulators.chargepoint.firmware import Firmware
 from simulators.chargepoint.notices import Notice, Reading, Transaction
 from simulators.chargepoint.profiles import STATION, Limit, Profile, ProfileStack, Purpose
-from simulators.chargepoint.supply import NO_CURRENT, Amps, Supply
+from simulators.chargepoint.supply import Supply
+from simulators.chargepoint.tags import LocalList
 
 LOWEST_PILOT_A = 6
-MAX_PROFILES = 64
-MAX_PERIODS = 96
-MAX_LEVEL = 99
-
-
-class Vehicle(Protocol):
-    """What a station sees through the cable."""
-
-    def follow(self, offer: Limit, now: float) -> Limit:
-        """Hear the offer, and say what is drawn from now on."""
-
-    def charge(self, energy_kwh: float) -> None: ...
-
-    def due(self, power_kw: float, now: float) -> float:
-        """When the draw next changes under an unchanged offer."""
-
-
-@dataclass(slots=True)
-class Connector:
-    number: int
-    status: Status = Status.AVAILABLE
-    vehicle: Vehicle | None = None
-    waiting_tag: str | None = None
-    transaction: Transaction | None = None
-    finished: bool = False
-    offered_a: float = 0.0
-    current_a: Amps = NO_CURRENT
-    power_kw: float = 0.0
-    register_kwh: float = 0.0
-    sampled: float = 0.0
 
 
 class Station:
@@ -55,16 +28,25 @@ class Station:
         self,
         now: float,
         supply: Supply,
-        wires: int = 3,
+        wires: int | Sequence[int] = 3,
         max_a: float = 16,
         connectors: int = 1,
     ) -> None:
+        """`wires` is one count for all connectors, or one for each."""
+        counts = [wires] * connectors if isinstance(wires, int) else wires
         self.now = now
         self.due = math.inf
         self.supply = supply
-        self.rating = Limit(max_a, supply.phases(wires))
-        self.connectors = {number: Connector(number) for number in range(1, connectors + 1)}
-        self.stack = ProfileStack(supply, wires)
+        self.rating = Limit(max_a, supply.phases(max(counts)))
+        self.connectors = {
+            number: Connector(number, Limit(max_a, supply.phases(count)))
+            for number, count in enumerate(counts, 1)
+        }
+        self.stack = ProfileStack(supply, *counts)
+        self.clock = OwnClock()
+        """Change it with `fit_clock`."""
+        self.firmware = Firmware()
+        self.tags = LocalList()
         self.listeners: list[Callable[[Notice], None]] = []
         """They must not call back into the station."""
         self.online = False
@@ -77,16 +59,28 @@ class Station:
             self._settle()
         self._meter(now)
 
-    def plug_in(self, number: int, vehicle: Vehicle, tag: str, now: float) -> None:
+    def plug_in(self, number: int, vehicle: Vehicle, tag: str | None, now: float) -> None:
         self.unplug(number, now)
         with self._changing(now):
+            self.connectors[number].vehicle = vehicle
+        if tag is not None:
+            self.present(number, tag, now)
+
+    def present(self, number: int, tag: str, now: float, vouched: bool = False) -> bool:
+        """Show a tag, as after a reboot. A central system vouches for that of a remote start."""
+        with self._changing(now):
             connector = self.connectors[number]
-            connector.vehicle, connector.waiting_tag = vehicle, tag
+            if connector.transaction or not (connector.vehicle and connector.operative):
+                return False
+            connector.waiting_tag, connector.finished = tag, False
             self._update_status(connector)
-            if self.online:
+            if vouched:
+                self._begin(connector)
+            elif self.online:
                 self._tell(notices.TagPresented(number, tag))
             else:
-                self._begin(connector)
+                self._decide_alone(connector)
+            return True
 
     def unplug(self, number: int, now: float) -> None:
         self.stop(number, "EVDisconnected", now)
@@ -111,13 +105,45 @@ class Station:
                 self.stack.remove(lambda p: p.purpose is Purpose.TX and p.connector == number)
                 self._tell(notices.Ended(transaction, self.reading(number), reason))
 
-    def set_online(self, online: bool, now: float) -> None:
-        """Offline, a station takes any tag on trust."""
+    def reboot(self, now: float, keep_profiles: bool = True, reason: str = "PowerLoss") -> None:
+        """Transactions stop. Cars stay plugged in, and wait for a tag."""
+        self.advance(now)
+        for number, connector in self.connectors.items():
+            connector.waiting_tag = None
+            self.stop(number, reason, now)
         with self._changing(now):
+            self.online = False
+            if self.firmware.volatile or not keep_profiles:
+                self.stack.remove(lambda _: True)
+            if not self.clock.battery:
+                self.clock = replace(self.clock, offset_s=-self.now, since=self.now)
+            self._tell(notices.Rebooted(self.now))
+
+    def fit_clock(self, clock: OwnClock, now: float) -> None:
+        """Its offset is the one that it has now."""
+        with self._changing(now):
+            self.clock = replace(clock, since=self.now)
+
+    def set_clock(self, shown: float, now: float) -> None:
+        if self.clock.settable:
+            self.fit_clock(replace(self.clock, offset_s=shown - now), now)
+
+    def set_online(self, online: bool, now: float) -> None:
+        with self._changing(now):
+            if self.online and not online and self.firmware.drops_with_link:
+                self.stack.remove(lambda profile: profile.purpose is Purpose.TX)
             self.online = online
             if not online:
                 for connector in self.connectors.values():
-                    self._begin(connector)
+                    self._decide_alone(connector)
+
+    def set_operative(self, number: int, operative: bool, now: float) -> bool:
+        """True if it must wait for a transaction to end."""
+        with self._changing(now):
+            chosen = [c for c in self.connectors.values() if number in (STATION, c.number)]
+            for connector in chosen:
+                connector.operative = operative
+            return not operative and any(connector.transaction for connector in chosen)
 
     def set_sample_interval(self, seconds: int, now: float) -> None:
         """Zero turns periodic readings off."""
@@ -126,8 +152,10 @@ class Station:
 
     def set_profile(self, profile: Profile, now: float) -> bool:
         with self._changing(now):
-            if accepted := self._well_formed(profile) and self._has_place_for(profile):
+            if accepted := self.firmware.takes(profile) and self._has_place_for(profile):
                 self.stack.install(profile)
+                for connector in self.connectors.values():
+                    connector.bolted &= profile.connector not in (STATION, connector.number)
             return accepted
 
     def clear_profiles(self, matches: Callable[[Profile], bool], now: float) -> bool:
@@ -135,20 +163,23 @@ class Station:
             return self.stack.remove(matches)
 
     def schedule(self, number: int, duration_s: float, now: float) -> list[tuple[float, Limit]]:
-        """The limits ahead, each with its start. If idle, those of a car that came now."""
+        """The limits ahead, each with its start by its clock. If idle, for a car that came now."""
         transaction = None if number == STATION else self.connectors[number].transaction
         sockets = len(self.connectors) if number == STATION else 1
         rating = Limit(self.rating.amps * sockets, self.rating.phases)
-        began = transaction.start if transaction else now
+        began = self.clock.read(transaction.start if transaction else now)
+        shown = self.clock.read(now)
         steps: list[tuple[float, Limit]] = []
-        for start, limit in self.stack.composite(number, now, now + duration_s, began):
+        for start, limit in self.stack.composite(number, shown, shown + duration_s, began):
             if not steps or steps[-1][1] != limit.within(rating):
                 steps.append((start, limit.within(rating)))
         return steps
 
     def reading(self, number: int) -> Reading:
         c = self.connectors[number]
-        return Reading(number, self.now, c.register_kwh, c.power_kw, c.current_a, c.offered_a)
+        needs = c.vehicle.needs() if c.vehicle else None
+        soc = needs.soc if needs else None
+        return Reading(number, self.now, c.register_kwh, c.power_kw, c.current_a, c.offered_a, soc)
 
     @contextmanager
     def _changing(self, now: float) -> Iterator[None]:
@@ -156,18 +187,8 @@ class Station:
         yield
         self._settle()
 
-    def _well_formed(self, profile: Profile) -> bool:
-        starts = [period.start_s for period in profile.periods]
-        return (
-            0 <= profile.level <= MAX_LEVEL
-            and 0 < len(starts) <= MAX_PERIODS
-            and starts[0] == 0
-            and starts == sorted(set(starts))
-            and all(period.limit >= 0 and 1 <= period.phases <= 3 for period in profile.periods)
-        )
-
     def _has_place_for(self, profile: Profile) -> bool:
-        if sum(old.id != profile.id for old in self.stack.profiles) >= MAX_PROFILES:
+        if sum(old.id != profile.id for old in self.stack.profiles) >= self.firmware.max_profiles:
             return False
         if profile.connector == STATION:
             return profile.purpose is not Purpose.TX
@@ -176,11 +197,16 @@ class Station:
             return False
         return profile.purpose is Purpose.TX_DEFAULT or connector.transaction is not None
 
+    def _decide_alone(self, connector: Connector) -> None:
+        if connector.waiting_tag is not None and self.tags.admits(connector.waiting_tag):
+            self._begin(connector)
+        connector.waiting_tag = None
+
     def _begin(self, connector: Connector) -> None:
         if connector.waiting_tag is None:
             return
         connector.transaction = Transaction(next(self._serials), connector.waiting_tag, self.now)
-        connector.waiting_tag, connector.sampled = None, self.now
+        connector.waiting_tag, connector.sampled, connector.bolted = None, self.now, False
         self._tell(notices.Began(connector.transaction, self.reading(connector.number)))
 
     def _meter(self, now: float) -> None:
@@ -206,12 +232,9 @@ class Station:
     def _serve(
         self, connector: Connector, transaction: Transaction, vehicle: Vehicle, busy: int
     ) -> None:
-        number, now, began = connector.number, self.now, transaction.start
-        shared = self.stack.station_limit(now, began)
-        offer = self.stack.connector_limit(number, now, began).within(self.rating)
-        offer = offer.within(Limit(shared.amps / busy, shared.phases))
-        if offer.amps < LOWEST_PILOT_A:
-            offer = Limit(0.0, offer.phases)
+        number, now = connector.number, self.now
+        shown, began = self.clock.read(now), self.clock.read(transaction.start)
+        offer = self._offer(connector, shown, began, busy)
         self._switch(connector, offer.amps, vehicle.follow(offer, now))
         interval_s = self.sample_interval_s or math.inf
         if connector.sampled + interval_s <= now:
@@ -220,9 +243,21 @@ class Station:
         self.due = min(
             self.due,
             connector.sampled + interval_s,
-            self.stack.next_edge(number, now, began),
+            self.clock.reaches(self.stack.next_edge(number, shown, began), now),
             vehicle.due(connector.power_kw, now),
         )
+
+    def _offer(self, connector: Connector, shown: float, began: float, busy: int) -> Limit:
+        if self.firmware.ignores_profiles:
+            return connector.rating
+        shared = self.stack.station_limit(shown, began)
+        offer = self.stack.connector_limit(connector.number, shown, began).within(connector.rating)
+        offer = offer.within(Limit(shared.amps / busy, shared.phases))
+        if offer.amps < LOWEST_PILOT_A:
+            return Limit(0.0, offer.phases)
+        if self.firmware.resumes_at_full and connector.status is Status.SUSPENDED_EVSE:
+            connector.bolted = True
+        return connector.rating if connector.bolted else offer
 
     def _switch(self, connector: Connector, offered_a: float, draw: Limit) -> None:
         connector.offered_a = offered_a
@@ -234,7 +269,7 @@ class Station:
         self._update_status(connector)
 
     def _update_status(self, connector: Connector) -> None:
-        status = _status(connector)
+        status = connector.true_status()
         if status is not connector.status:
             connector.status = status
             self._tell(notices.StatusEntered(connector.number, self.now, status))
@@ -242,13 +277,3 @@ class Station:
     def _tell(self, notice: Notice) -> None:
         for listener in self.listeners:
             listener(notice)
-
-
-def _status(connector: Connector) -> Status:
-    if connector.vehicle is None:
-        return Status.AVAILABLE
-    if connector.transaction is None:
-        return Status.FINISHING if connector.finished else Status.PREPARING
-    if connector.power_kw:
-        return Status.CHARGING
-    return Status.SUSPENDED_EV if connector.offered_a else Status.SUSPENDED_EVSE

@@ -3,12 +3,12 @@
 import math
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from controller.domain.events import Status
 from controller.domain.times import DAY_S
 from simulators.chargepoint import notices, payloads
-from simulators.chargepoint.frames import Payload
+from simulators.chargepoint.frames import Payload, instant
 from simulators.chargepoint.profiles import STATION, Profile
 from simulators.chargepoint.settings import Settings
 from simulators.chargepoint.station import Station
@@ -85,6 +85,8 @@ class Conversation:
 
     def answered(self, request: Request, reply: Payload, now: float) -> None:
         self._finish(request, now)
+        if "currentTime" in reply:
+            self.station.set_clock(instant(reply["currentTime"]), now)
         if request.action == "BootNotification":
             self._registered(reply, now)
         elif request.action == "Authorize":
@@ -128,6 +130,15 @@ class Conversation:
 
     def _hear(self, notice: notices.Notice) -> None:
         match notice:
+            case notices.StatusEntered():
+                notice = replace(notice, time=self.station.clock.read(notice.time))
+            case notices.Began() | notices.Sampled() | notices.Ended():
+                shown = self.station.clock.read(notice.reading.time)
+                notice = replace(notice, reading=replace(notice.reading, time=shown))
+        match notice:
+            case notices.Rebooted():
+                self.booted, self._retry_at = False, -math.inf
+                self.queue = deque(each for each in self.queue if each.serial is not None)
             case notices.StatusEntered() if self.station.online:
                 self.queue.append(Request("StatusNotification", payloads.status(notice)))
             case notices.TagPresented(number, tag):
@@ -158,11 +169,13 @@ class Conversation:
 
     def _status(self, number: int, now: float) -> Request:
         status = Status.AVAILABLE if number == STATION else self.station.connectors[number].status
-        notice = notices.StatusEntered(number, now, status)
+        notice = notices.StatusEntered(number, self.station.clock.read(now), status)
         return Request("StatusNotification", payloads.status(notice))
 
     def _sample(self, number: int) -> Request:
-        reading = self.station.reading(number)
+        reading = replace(
+            self.station.reading(number), time=self.station.clock.read(self.station.now)
+        )
         body = payloads.meter_values(reading, self.settings.measurands, "Trigger")
         return Request("MeterValues", body, self._serial(number))
 

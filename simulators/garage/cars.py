@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from simulators.chargepoint.notices import Needs
 from simulators.chargepoint.profiles import Limit
 
 NOTHING = Limit(0.0)
@@ -24,6 +25,13 @@ class CarSpec:
     """From here to full, the current falls from max_a to min_a in even steps of one ampere."""
     up_delay_s: float = 2
     down_delay_s: float = 3
+    start_delay_s: float = 0
+    """Added to the delay of a rise from nothing."""
+    sleeps_after_pauses: float = math.inf
+    sleeps_after_s: float = math.inf
+    """After so many pauses, or one so long, it draws nothing ever again."""
+    talks: bool = False
+    """It tells the charger its needs and its state of charge."""
 
     @property
     def need_kwh(self) -> float:
@@ -35,10 +43,14 @@ class CarSpec:
 
 
 class Car:
-    def __init__(self, spec: CarSpec) -> None:
+    def __init__(self, spec: CarSpec, departure: float | None = None) -> None:
         self.spec = spec
+        self.pauses = 0
+        self._departure = departure
+        self._paused_at = math.inf
         self.charged_kwh = 0.0
         """At the plug."""
+        self._awake_at = -math.inf
         self._steps = _steps(spec)
         self._offer = self._followed = NOTHING
         self._coming: list[tuple[float, Limit]] = []
@@ -59,6 +71,13 @@ class Car:
     def charge(self, energy_kwh: float) -> None:
         self.charged_kwh += energy_kwh
 
+    def needs(self) -> Needs | None:
+        spec = self.spec
+        if not spec.talks:
+            return None
+        left_kwh = max(spec.need_kwh - self.charged_kwh, 0)
+        return Needs(left_kwh, self.soc, spec.min_a, spec.max_a, self._departure)
+
     def due(self, power_kw: float, now: float) -> float:
         reaction = self._coming[0][0] if self._coming else math.inf
         if not power_kw:
@@ -68,11 +87,28 @@ class Car:
     def _hear(self, offer: Limit, now: float) -> None:
         rising = offer.amps > self._followed.amps
         when = now + (self.spec.up_delay_s if rising else self.spec.down_delay_s)
+        was_on, is_on = (limit.amps >= self.spec.min_a for limit in (self._offer, offer))
+        if is_on and self._followed.amps < self.spec.min_a:
+            when = self._wake(when, now, was_on)
+        elif was_on and not is_on:
+            self.pauses, self._paused_at = self.pauses + 1, now
         # A rise that was withdrawn before the car got to it never happens.
         ceiling = Limit(max(offer.amps, self._followed.amps))
         self._coming = [(time, old.within(ceiling)) for time, old in self._coming if time < when]
         self._coming.append((when, offer))
         self._offer = offer
+
+    def _wake(self, when: float, now: float, waking: bool) -> float:
+        """When a car that draws nothing will follow an offer that it can use."""
+        if not waking:
+            spec = self.spec
+            self._awake_at = when + spec.start_delay_s
+            if (
+                self.pauses >= spec.sleeps_after_pauses
+                or now - self._paused_at >= spec.sleeps_after_s
+            ):
+                self._steps.clear()
+        return max(when, self._awake_at)
 
     def _catch_up(self, now: float) -> None:
         while self._coming and self._coming[0][0] <= now:

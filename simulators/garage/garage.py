@@ -5,16 +5,17 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import partial
 
 from controller.domain.events import ConnectorId
-from controller.domain.site import Charger, Site
+from controller.domain.site import Charger, Circuit, Site
 from simulators.chargepoint import notices
 from simulators.chargepoint.station import Station
-from simulators.chargepoint.supply import Supply
+from simulators.chargepoint.supply import Amps, Supply
 from simulators.garage.cars import Car
 from simulators.garage.drivers import Visit
-from simulators.garage.referee import LINES, Referee
+from simulators.garage.referee import LINES, Referee, station_circuit
 from simulators.report import Charge, Draw
 
 BUILDING = "the building"
@@ -27,7 +28,7 @@ class Stay:
     visit: Visit
     car: Car
     began: float | None = None
-    """When its transaction did."""
+    """When its first transaction did."""
     powers: list[tuple[float, float]] = field(default_factory=list)
     """Each change of power: the time, and kW."""
 
@@ -44,11 +45,12 @@ class Garage:
         self.site = site
         self.now = now
         self.supply = Supply(site.site.voltage_v, neutral=site.site.network == "3x400+N")
-        self.referee = Referee(site.circuits)
+        self.referee = Referee(site.circuits, site.chargers)
         self.stations = {charger.id: self._station(charger) for charger in site.chargers}
         self.stays: list[Stay] = []
         self.parked: dict[ConnectorId, Stay] = {}
-        self.building_kw = 0.0
+        self.load_a: dict[str, Amps] = {}
+        """What hangs directly on each circuit beside the chargers, on L1, L2 and L3."""
         self._agenda: list[tuple[float, int, Callable[[], None]]] = []
         self._order = itertools.count()
 
@@ -62,14 +64,28 @@ class Garage:
     def charging_kw(self) -> float:
         return sum(stay.powers[-1][1] for stay in self.parked.values() if stay.powers)
 
+    @property
+    def building_kw(self) -> float:
+        return sum(sum(amps) for amps in self.load_a.values()) / 3 * self.supply.kw_per_a(3)
+
+    def reserve_a(self, circuit: Circuit, instant: float) -> float:
+        """The other load that the site file allows for."""
+        hour = datetime.fromtimestamp(instant, self.site.zone).hour
+        return circuit.reserve_a[hour % len(circuit.reserve_a)]
+
     def expect(self, visit: Visit) -> None:
-        stay = Stay(visit, Car(visit.car))
+        stay = Stay(visit, Car(visit.car, visit.departure))
         self._book(visit.arrival, partial(self._arrive, stay))
         self._book(visit.departure, partial(self._leave, stay))
 
     def expect_building(self, start: float, kw: float) -> None:
         """Load less PV, balanced over the lines of the grid connection."""
-        self._book(start, partial(self._set_building, kw))
+        amps = kw / self.supply.kw_per_a(3)
+        self.expect_load(start, self.site.grid.id, (amps, amps, amps))
+
+    def expect_load(self, start: float, circuit: str, amps: Amps) -> None:
+        """From `start` on, the building draws this on a circuit, in place of what it drew there."""
+        self._book(start, partial(self._set_load, circuit, amps))
 
     def advance(self, now: float) -> None:
         while (due := self.due) <= now:
@@ -91,7 +107,7 @@ class Garage:
         heapq.heappush(self._agenda, (time, next(self._order), action))
 
     def _station(self, charger: Charger) -> Station:
-        wires = len(charger.phases)
+        wires = [len(charger.phases_of(n + 1)) for n in range(charger.connectors)]
         station = Station(self.now, self.supply, wires, charger.max_a, charger.connectors)
         station.listeners.append(partial(self._hear, charger))
         return station
@@ -110,18 +126,20 @@ class Garage:
             self.stations[place.charger].unplug(place.number, self.now)
             del self.parked[place]
 
-    def _set_building(self, kw: float) -> None:
-        self.building_kw = kw
-        amps = kw / self.supply.kw_per_a(3)
-        self.referee.observe(BUILDING, self.site.grid.id, LINES, (amps, amps, amps), self.now)
+    def _set_load(self, circuit: str, amps: Amps) -> None:
+        self.load_a[circuit] = amps
+        source = BUILDING if circuit == self.site.grid.id else f"{BUILDING} on {circuit}"
+        self.referee.observe(source, circuit, LINES, amps, self.now)
 
     def _hear(self, charger: Charger, notice: notices.Notice) -> None:
         match notice:
             case notices.Began(_, reading):
-                self.parked[ConnectorId(charger.id, reading.connector)].began = reading.time
+                stay = self.parked[ConnectorId(charger.id, reading.connector)]
+                stay.began = reading.time if stay.began is None else stay.began
             case notices.CurrentChanged(reading):
                 place, time = ConnectorId(charger.id, reading.connector), reading.time
                 self.parked[place].powers.append((time, reading.power_kw))
+                lines = charger.phases_of(reading.connector)
                 self.referee.observe(
-                    place, charger.circuit, charger.phases, reading.current_a, time
+                    place, station_circuit(charger), lines, reading.current_a, time
                 )

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from controller.domain.site import Circuit
+from controller.domain.site import Charger, Circuit
 from simulators.chargepoint.supply import NO_CURRENT, Amps
 
 LINES = ("L1", "L2", "L3")
@@ -30,16 +30,28 @@ class Overload:
         return min(self.end, now) - self.start
 
 
+def station_circuit(charger: Charger) -> str:
+    """The circuit that its connectors load first: its own, if they share a limit."""
+    return f"station {charger.id}" if charger.station_limit_a else charger.circuit
+
+
 class Referee:
     """Currents on one line are added as numbers, which on 3x230 is an upper bound."""
 
-    def __init__(self, circuits: Sequence[Circuit]) -> None:
-        self.overloads: list[Overload] = []
-        self.current_a = {circuit.id: NO_CURRENT for circuit in circuits}
-        """By circuit, on L1, L2 and L3. Export is negative."""
-        self._circuits = {circuit.id: circuit for circuit in circuits}
+    def __init__(self, circuits: Sequence[Circuit], chargers: Sequence[Charger] = ()) -> None:
+        stations = [
+            Circuit(id=station_circuit(each), parent=each.circuit, limit_a=each.station_limit_a)
+            for each in chargers
+            if each.station_limit_a
+        ]
+        self._circuits = {circuit.id: circuit for circuit in (*circuits, *stations)}
         self._sources: dict[Hashable, Amps] = {}
-        self._open: dict[str, Overload] = {}
+        self._fuses, self._balance = _Record(), _Record()
+        self.overloads = self._fuses.spells
+        self.imbalances = self._balance.spells
+        """While the highest and lowest line differed by more than max_imbalance_a."""
+        self.current_a = dict.fromkeys(self._circuits, NO_CURRENT)
+        """By circuit, on L1, L2 and L3. Export is negative."""
 
     def observe(
         self, source: Hashable, circuit: str, lines: Sequence[str], amps: Amps, now: float
@@ -66,27 +78,41 @@ class Referee:
         return total
 
     def _judge(self, circuit: Circuit, before: Amps, change: Rise) -> None:
-        over = [
-            (abs(amps), abs(earlier))
-            for amps, earlier in zip(self.current_a[circuit.id], before, strict=True)
-            if abs(amps) > circuit.limit_a + NOISE_A
-        ]
-        if over:
-            overload = self._open.get(circuit.id) or self._begin(circuit.id, change.time)
-            overload.peak_a = max(overload.peak_a, *(amps for amps, _ in over))
+        after = self.current_a[circuit.id]
+        lines = [(abs(amps), abs(earlier)) for amps, earlier in zip(after, before, strict=True)]
+        self._fuses.judge(circuit.id, circuit.limit_a, lines, change)
+        if circuit.max_imbalance_a is not None:
+            spread = (max(after) - min(after), max(before) - min(before))
+            self._balance.judge(circuit.id, circuit.max_imbalance_a, [spread], change)
+
+
+class _Record:
+    """The spells during which one kind of limit was passed."""
+
+    def __init__(self) -> None:
+        self.spells: list[Overload] = []
+        self._open: dict[str, Overload] = {}
+
+    def judge(
+        self, circuit: str, limit_a: float, figures: list[tuple[float, float]], change: Rise
+    ) -> None:
+        """Each figure is amperes after the change, and before it."""
+        if over := [(amps, earlier) for amps, earlier in figures if amps > limit_a + NOISE_A]:
+            spell = self._open.get(circuit) or self._begin(circuit, change.time)
+            spell.peak_a = max(spell.peak_a, *(amps for amps, _ in over))
             if any(amps > earlier for amps, earlier in over):
-                overload.rises.append(change)
-        elif ended := self._open.pop(circuit.id, None):
+                spell.rises.append(change)
+        elif ended := self._open.pop(circuit, None):
             ended.end = change.time
             # Changes at one instant arrive one by one, and their order means nothing.
             if ended.end <= ended.start:
-                self.overloads.remove(ended)
+                self.spells.remove(ended)
 
     def _begin(self, circuit: str, now: float) -> Overload:
-        last = next((old for old in reversed(self.overloads) if old.circuit == circuit), None)
+        last = next((old for old in reversed(self.spells) if old.circuit == circuit), None)
         if last is None or last.end < now:
             last = Overload(circuit, now)
-            self.overloads.append(last)
+            self.spells.append(last)
         last.end = math.inf
         self._open[circuit] = last
         return last
