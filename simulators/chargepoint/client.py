@@ -5,36 +5,46 @@ import itertools
 import random
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
-from urllib.parse import quote
+from enum import Enum, auto
 
 from ocpp.messages import Call, CallError, CallResult
-from websockets.asyncio.client import ClientConnection, connect
+from websockets.asyncio.client import ClientConnection
 from websockets.exceptions import InvalidStatus, WebSocketException
-from websockets.headers import build_authorization_basic
-from websockets.typing import Subprotocol
 
 from controller.domain.times import Clock
-from simulators.chargepoint import frames
+from simulators.chargepoint import frames, notices
 from simulators.chargepoint.alarm import Alarm
-from simulators.chargepoint.v16 import Conversation, Request
+from simulators.chargepoint.conversation import Request, Talk
+from simulators.chargepoint.dial import Address, dial
 
 REPLY_TIMEOUT_S = 30
 """In real time on any clock: a fast one stands still while a call is in flight."""
 FIRST_BACKOFF_S = 1
 LONGEST_BACKOFF_S = 30
+SETUP_ACTIONS = frozenset(
+    {
+        *("GetConfiguration", "ChangeConfiguration", "GetVariables", "SetVariables"),
+        *("GetBaseReport", "TriggerMessage", "GetCompositeSchedule", "SendLocalList"),
+        "GetLocalListVersion",
+    }
+)
+BROKEN_ID = "broken"
+SECOND_SOCKET_AFTER_S = 30
 
 
-@dataclass(frozen=True, slots=True)
-class Address:
-    url: str
-    charger: str
-    password: str | None = None
+class Parting(Enum):
+    CLOSE = auto()
+    RESET = auto()
+    """TCP ends, with no close frame."""
+    SILENCE = auto()
+    """Nothing more is sent or read, as when the Wi-Fi goes."""
+    REDIAL = auto()
+    """The old socket stays open beside the next."""
 
 
 class Client:
     def __init__(
-        self, address: Address, talk: Conversation, clock: Clock, catch_up: Callable[[], float]
+        self, address: Address, talk: Talk, clock: Clock, catch_up: Callable[[], float]
     ) -> None:
         """`catch_up` brings the world around the station to the present, and returns the time."""
         self.address = address
@@ -50,61 +60,107 @@ class Client:
         self._ids = itertools.count(1)
         self._pending: tuple[str, Request] | None = None
         self._answered = asyncio.Event()
-        talk.station.listeners.append(lambda _: self._nudge())
+        self._version = frames.VERSIONS[talk.subprotocol]
+        self._cut = False
+        self._linked_at = 0.0
+        self._parting = Parting.CLOSE
+        self._parted = asyncio.Event()
+        self._left_open: deque[ClientConnection] = deque()
+        talk.station.listeners.append(self._hear)
 
     @property
     def busy(self) -> bool:
         """Something is in flight, or about to be."""
         return not self._alarm.asleep
 
+    def cut(self, parting: Parting) -> None:
+        """Lose the link, and get no other until `mend`."""
+        self._cut = True
+        self._part(parting)
+
+    def mend(self) -> None:
+        self._cut = False
+
     async def run(self) -> None:
         """Keep a link until cancelled."""
+        try:
+            await self._keep_dialling()
+        finally:
+            for socket in self._left_open:
+                socket.transport.abort()
+
+    async def _keep_dialling(self) -> None:
         jitter = random.Random(self.address.charger)
-        backoff_s = FIRST_BACKOFF_S
+        backoff_s: float = FIRST_BACKOFF_S
         while True:
             heard = self.frames_received
+            self._parting = Parting.CLOSE
             try:
                 await self._connect()
             except* (OSError, WebSocketException) as errors:
                 self.trouble = _explain(errors.exceptions[0])
             if self.frames_received > heard:
-                backoff_s = FIRST_BACKOFF_S
-            await self._alarm.wait(self._clock.now() + backoff_s * jitter.uniform(0.5, 1))
+                backoff_s = self.talk.manners.first_dial_s
+            if self._parting is not Parting.REDIAL:
+                await self._alarm.wait(self._clock.now() + backoff_s * jitter.uniform(0.5, 1))
             backoff_s = min(2 * backoff_s, LONGEST_BACKOFF_S)
 
     async def _connect(self) -> None:
-        address = self.address
-        name = quote(address.charger, safe="")
-        headers = {}
-        if address.password is not None:
-            # Basic authentication cannot carry a colon in the user's name.
-            user = name if ":" in address.charger else address.charger
-            headers["Authorization"] = build_authorization_basic(user, address.password)
-        async with connect(
-            f"{address.url.rstrip('/')}/{name}",
-            subprotocols=[Subprotocol(self.talk.subprotocol)],
-            additional_headers=headers,
-            compression=None,
-            proxy=None,
-            close_timeout=1,
-        ) as socket:
-            self.trouble = None
-            self.talk.connected(self._catch_up())
-            try:
-                async with asyncio.TaskGroup() as tasks:
-                    tasks.create_task(self._listen(socket))
-                    tasks.create_task(self._speak(socket))
-            finally:
-                self.trouble, self._pending = "link closed", None
-                self.talk.disconnected(self._catch_up())
-                await socket.close()
+        connectors = self.talk.station.connectors.values()
+        away = self.talk.manners.offline_in_session and any(c.vehicle for c in connectors)
+        if self._cut or away:
+            raise ConnectionError("link cut")
+        self._parted.clear()
+        socket = await dial(self.address, self.talk.subprotocol, self.talk.manners)
+        self.trouble, self._linked_at = None, self._catch_up()
+        self.talk.connected(self._linked_at)
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._listen(socket))
+                tasks.create_task(self._speak(socket))
+                await self._parted.wait()
+                raise ConnectionError("link closed")
+        finally:
+            self.trouble, self._pending = "link closed", None
+            self.talk.disconnected(self._catch_up())
+            await self._leave(socket)
+
+    async def _leave(self, socket: ClientConnection) -> None:
+        if self._parting is Parting.CLOSE:
+            await socket.close()
+        elif self._parting is Parting.RESET:
+            socket.transport.abort()
+        else:
+            if self._parting is Parting.SILENCE:
+                socket.transport.pause_reading()
+            self._left_open.append(socket)
+            if len(self._left_open) > 1:
+                self._left_open.popleft().transport.abort()
+
+    def _part(self, parting: Parting) -> None:
+        self._parting = parting
+        self._parted.set()
+        self._nudge()
+
+    def _hear(self, notice: notices.Notice) -> None:
+        manners = self.talk.manners
+        match notice:
+            case notices.Rebooted():
+                self._part(Parting.RESET)
+            case notices.TagPresented() if manners.offline_in_session:
+                self._part(Parting.RESET)
+            case notices.Sampled(transaction, reading) if manners.second_socket:
+                if self._linked_at < transaction.start < reading.time - SECOND_SOCKET_AFTER_S:
+                    self._part(Parting.REDIAL)
+        self._nudge()
 
     def _nudge(self) -> None:
         if self.trouble is None:
             self._alarm.ring()
 
     async def _speak(self, socket: ClientConnection) -> None:
-        while True:
+        manners = self.talk.manners
+        while not self._parted.is_set():
             request = self.talk.next_request(self._clock.now())
             if request is None:
                 await self._alarm.wait(self.talk.due)
@@ -113,7 +169,10 @@ class Client:
             self._pending = uid, request
             self._answered.clear()
             async with asyncio.timeout(REPLY_TIMEOUT_S):
-                await socket.send(frames.call(uid, request.action, request.payload))
+                payload = manners.garble(request.payload) if manners.garble else request.payload
+                if manners.broken_json and request.action == "StatusNotification":
+                    await socket.send(frames.call(BROKEN_ID, request.action, payload)[:-9])
+                await socket.send(frames.call(uid, request.action, payload))
                 await self._answered.wait()
 
     async def _listen(self, socket: ClientConnection) -> None:
@@ -121,28 +180,39 @@ class Client:
             text = await socket.recv()
             self.frames_received += 1
             try:
-                frame = frames.read(text)
+                frame = frames.read(text, self._version)
                 if isinstance(frame, Call):
-                    await socket.send(self._serve(frame))
-                else:
+                    if reply := self._serve(frame):
+                        await socket.send(reply)
+                elif not self._is_about_broken(frame):
                     self._take_reply(frame)
             except frames.InvalidFrame as error:
                 self._count(error)
             self._nudge()
 
-    def _serve(self, call: Call) -> str:
+    def _is_about_broken(self, reply: CallResult | CallError) -> bool:
+        """-1 is the id for a frame whose own could not be read."""
+        return self.talk.manners.broken_json and reply.unique_id in (BROKEN_ID, "-1")
+
+    def _serve(self, call: Call) -> str | None:
+        uid, version, manners = call.unique_id, self._version, self.talk.manners
+        known = call.action in version.actions
         try:
-            if call.action not in frames.ACTIONS:
-                raise frames.InvalidFrame(f"{call.action[:40]!r} is no OCPP 1.6 action")
-            frames.validate(call.action, call.payload)
+            if not known:
+                raise frames.InvalidFrame(f"{call.action[:40]!r} is no action of this version")
+            frames.validate(call.action, call.payload, version)
         except frames.InvalidFrame as error:
             self._count(error)
-            code = "FormationViolation" if call.action in frames.ACTIONS else "NotImplemented"
-            return frames.error(call.unique_id, code, str(error))
+            return frames.error(
+                uid, version.format_error if known else "NotImplemented", str(error)
+            )
+        if call.action in SETUP_ACTIONS and manners.setup != "answers":
+            return frames.error(uid, "InternalError", "") if manners.setup == "fails" else None
         handler = self.talk.handlers.get(call.action)
         if handler is None:
-            return frames.error(call.unique_id, "NotSupported", f"{call.action} is not simulated")
-        return frames.result(call.unique_id, handler(call.payload, self._catch_up()))
+            return frames.error(uid, "NotSupported", f"{call.action} is not simulated")
+        reply = handler(call.payload, self._catch_up())
+        return frames.result(uid, manners.garble_reply(reply) if manners.garble_reply else reply)
 
     def _take_reply(self, reply: CallResult | CallError) -> None:
         """Applied before the next frame is read, which may name the transaction that it starts."""
@@ -155,7 +225,7 @@ class Client:
             self.talk.failed(request, now)
             return
         try:
-            frames.validate(f"{request.action}Response", reply.payload)
+            frames.validate(f"{request.action}Response", reply.payload, self._version)
         except frames.InvalidFrame:
             self.talk.failed(request, now)
             raise

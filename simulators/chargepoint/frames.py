@@ -1,9 +1,10 @@
-"""OCPP-J 1.6 frames, read strictly against the schemas that the ocpp package ships."""
+"""OCPP-J frames, read strictly against the schemas that the ocpp package ships."""
 
 import json
 import math
 import re
 from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import datetime
 from functools import cache
 from importlib.resources import files
@@ -11,36 +12,55 @@ from typing import Any
 
 import fastjsonschema
 from ocpp.messages import Call, CallError, CallResult, MessageType
-from ocpp.v16.enums import Action
+from ocpp.v16.enums import Action as Action16
+from ocpp.v201.enums import Action as Action201
 
 Payload = dict[str, Any]
 
 MAX_ID_LENGTH = 36
-ACTIONS = frozenset(Action)
-ERROR_CODES = frozenset(
+COMMON_CODES = frozenset(
     {
-        "NotImplemented",
-        "NotSupported",
-        "InternalError",
-        "ProtocolError",
-        "SecurityError",
-        "FormationViolation",
-        "PropertyConstraintViolation",
-        "OccurenceConstraintViolation",  # 1.6 spells it so; its errata add the next two.
-        "OccurrenceConstraintViolation",
-        "FormatViolation",
-        "TypeConstraintViolation",
-        "GenericError",
+        *("NotImplemented", "NotSupported", "InternalError", "ProtocolError", "SecurityError"),
+        *("PropertyConstraintViolation", "OccurrenceConstraintViolation", "FormatViolation"),
+        *("TypeConstraintViolation", "GenericError"),
     }
 )
 RFC_3339 = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]\d\d:\d\d)")
+
+
+@dataclass(frozen=True, slots=True)
+class Version:
+    package: str
+    request_suffix: str
+    actions: frozenset[str]
+    error_codes: frozenset[str]
+    format_error: str
+
+
+VERSIONS = {
+    # 1.6 spells two codes so, and its errata add the usual spellings.
+    "ocpp1.6": Version(
+        "ocpp.v16",
+        "",
+        frozenset(Action16),
+        COMMON_CODES | {"FormationViolation", "OccurenceConstraintViolation"},
+        "FormationViolation",
+    ),
+    "ocpp2.0.1": Version(
+        "ocpp.v201",
+        "Request",
+        frozenset(Action201),
+        COMMON_CODES | {"MessageTypeNotSupported", "RpcFrameworkError"},
+        "FormatViolation",
+    ),
+}
 
 
 class InvalidFrame(Exception):
     pass
 
 
-def read(text: str | bytes) -> Call | CallResult | CallError:
+def read(text: str | bytes, version: Version) -> Call | CallResult | CallError:
     """Check the envelope. The payload is for `validate`."""
     if not isinstance(text, str):
         raise InvalidFrame("a binary frame")
@@ -55,15 +75,18 @@ def read(text: str | bytes) -> Call | CallResult | CallError:
             return Call(uid, action, payload)
         case [int(3), str(uid), dict(payload)]:
             return CallResult(uid, payload)
-        case [int(4), str(uid), str(code), str(cause), dict(details)] if code in ERROR_CODES:
+        case [int(4), str(uid), str(code), str(cause), dict(details)] if (
+            code in version.error_codes
+        ):
             return CallError(uid, code, cause, details)
     raise InvalidFrame(f"not a CALL, CALLRESULT or CALLERROR: {text[:80]}")
 
 
-def validate(schema: str, payload: Payload) -> None:
+def validate(schema: str, payload: Payload, version: Version) -> None:
     """`schema` is an action, or an action and "Response"."""
+    suffix = "" if schema.endswith("Response") else version.request_suffix
     try:
-        _validator(schema)(payload)
+        _validator(version.package, schema + suffix)(payload)
     except fastjsonschema.JsonSchemaValueException as error:
         raise InvalidFrame(f"{schema}: {error.message}") from None
 
@@ -85,8 +108,8 @@ def instant(text: str) -> float:
 
 
 @cache
-def _validator(schema: str) -> Callable[[Payload], object]:
-    text = (files("ocpp.v16") / "schemas" / f"{schema}.json").read_text("utf-8-sig")
+def _validator(package: str, schema: str) -> Callable[[Payload], object]:
+    text = (files(package) / "schemas" / f"{schema}.json").read_text("utf-8-sig")
     validator: Callable[[Payload], object] = fastjsonschema.compile(
         json.loads(text), formats={"date-time": _is_time}, use_default=False
     )

@@ -12,6 +12,7 @@ class Transaction:
     """The station's own count, which a central system need not know."""
     tag: str
     start: float
+    opening_kwh: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +23,7 @@ class Needs:
     soc: float
     min_a: int
     max_a: int
+    phases: int
     departure: float | None
 
 

@@ -1,65 +1,68 @@
-"""Between a station's own terms and OCPP 1.6 payloads."""
+"""Between a station's own terms and OCPP payloads."""
 
 import math
-from collections.abc import Iterable
 from datetime import UTC, datetime
 
 from controller.domain.times import DAY_S
 from simulators.chargepoint.frames import Payload, instant
-from simulators.chargepoint.notices import Reading, StatusEntered
 from simulators.chargepoint.profiles import Limit, Period, Profile, Purpose
+from simulators.chargepoint.samples import Sample
 from simulators.chargepoint.supply import Supply
 
 PURPOSES = {
     "ChargePointMaxProfile": Purpose.STATION_MAX,
+    "ChargingStationMaxProfile": Purpose.STATION_MAX,
     "TxDefaultProfile": Purpose.TX_DEFAULT,
     "TxProfile": Purpose.TX,
 }
 REPEAT_S = {"Daily": DAY_S, "Weekly": 7 * DAY_S}
-UNITS = {
-    "Energy.Active.Import.Register": "Wh",
-    "Power.Active.Import": "W",
-    "Current.Import": "A",
-    "Current.Offered": "A",
-}
 
 
 def timestamp(time: float) -> str:
     return datetime.fromtimestamp(time, UTC).isoformat(timespec="milliseconds")[:-6] + "Z"
 
 
-def register_wh(reading: Reading) -> int:
-    return round(reading.register_kwh * 1000)
+def welcome(verdict: Payload | None) -> bool | None:
+    return None if verdict is None else verdict["status"] == "Accepted"
 
 
-def status(notice: StatusEntered) -> Payload:
-    return {
-        "connectorId": notice.connector,
-        "errorCode": "NoError",
-        "status": notice.status.value,
-        "timestamp": timestamp(notice.time),
-    }
+def sampled_value_16(sample: Sample) -> Payload:
+    fields: Payload = {"value": sample.value, **_labels(sample)}
+    if sample.unit:
+        fields["unit"] = sample.unit
+    if sample.signature:
+        fields |= {"value": sample.signature, "format": "SignedData"}
+    return fields
 
 
-def meter_values(reading: Reading, measurands: Iterable[str], context: str) -> Payload:
-    values = {
-        "Energy.Active.Import.Register": [{"value": str(register_wh(reading))}],
-        "Power.Active.Import": [{"value": f"{reading.power_kw * 1000:.0f}"}],
-        "Current.Import": [
-            {"value": f"{amps:.2f}", "phase": f"L{line}"}
-            for line, amps in enumerate(reading.current_a, 1)
-        ],
-        "Current.Offered": [{"value": f"{reading.offered_a:.2f}"}],
-    }
-    samples = [
-        value | {"measurand": name, "unit": UNITS[name], "context": context}
-        for name in measurands
-        for value in values[name]
-    ]
-    return {
-        "connectorId": reading.connector,
-        "meterValue": [{"timestamp": timestamp(reading.time), "sampledValue": samples}],
-    }
+def sampled_value_201(sample: Sample) -> Payload:
+    fields: Payload = {"value": sample.value and float(sample.value), **_labels(sample)}
+    if sample.unit:
+        fields["unitOfMeasure"] = {"unit": sample.unit}
+    if sample.signature:
+        fields["signedMeterValue"] = {
+            "signedMeterData": sample.signature,
+            "signingMethod": "ECDSA-secp256r1-SHA256",
+            "encodingMethod": "OCMF",
+            "publicKey": "",
+        }
+    return fields
+
+
+def _labels(sample: Sample) -> Payload:
+    names = ("measurand", "phase", "location", "context")
+    return {name: label for name in names if (label := getattr(sample, name))}
+
+
+def profile_201(connector: int, given: Payload) -> Profile | None:
+    """2.0.1 is stricter: a schedule has a start unless it is Relative, and then it has none."""
+    schedule = given["chargingSchedule"][0]
+    if given["chargingProfilePurpose"] not in PURPOSES:
+        return None
+    if (given["chargingProfileKind"] == "Relative") == ("startSchedule" in schedule):
+        return None
+    as_in_16 = {"chargingProfileId": given["id"], "chargingSchedule": schedule}
+    return profile(connector, given | as_in_16)
 
 
 def profile(connector: int, given: Payload) -> Profile | None:

@@ -1,66 +1,146 @@
-"""A station's OCPP 1.6 configuration keys."""
+"""A station's settings, under their names in both versions of OCPP."""
 
-from simulators.chargepoint import payloads
-from simulators.chargepoint.frames import Payload
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+from simulators.chargepoint import samples
 from simulators.chargepoint.station import Station
+from simulators.chargepoint.tags import MAX_TAGS
 
-HEARTBEAT = "HeartbeatInterval"
-SAMPLE_INTERVAL = "MeterValueSampleInterval"
-MEASURANDS = "MeterValuesSampledData"
-WRITABLE = (HEARTBEAT, SAMPLE_INTERVAL, MEASURANDS)
+UNIT_WORDS = {"A": "Current", "W": "Power"}
+FEATURES = "Core,SmartCharging,RemoteTrigger,LocalAuthListManagement"
+
+
+@dataclass(frozen=True, slots=True)
+class Setting:
+    key: str
+    """In 1.6. Empty if that version lacks it."""
+    variable: str
+    """In 2.0.1: the component, the variable and perhaps its instance, with dots between."""
+    read: Callable[[], int | str]
+    write: Callable[[str, float], bool] | None = None
+
+    def text(self) -> str:
+        value = self.read()
+        return str(value).lower() if isinstance(value, bool) else str(value)
+
+    def change(self, value: str, now: float) -> bool:
+        return self.write is not None and self.write(value, now)
 
 
 class Settings:
     def __init__(self, station: Station) -> None:
         self._station = station
         self.heartbeat_s = 300
-        self.measurands = ["Energy.Active.Import.Register", "Power.Active.Import", "Current.Import"]
+        self.measurands = [samples.ENERGY, samples.POWER, samples.CURRENT]
 
-    def get(self, request: Payload, now: float) -> Payload:
-        values = self._values()
-        asked = {key: self._spelling(key) for key in request.get("key") or values}
-        reply: Payload = {
-            "configurationKey": [
-                {"key": key, "readonly": key not in WRITABLE, "value": str(values[key])}
-                for key in asked.values()
-                if key
-            ],
-            "unknownKey": [key for key, known in asked.items() if not known],
-        }
-        return {field: entries for field, entries in reply.items() if entries}
+    @cached_property
+    def by_key(self) -> dict[str, Setting]:
+        """Names match in any letter case, so these are in lower case."""
+        return {each.key.lower(): each for each in self._all() if each.key}
 
-    def change(self, request: Payload, now: float) -> Payload:
-        key, value = self._spelling(request["key"]), request["value"]
-        names = [name.strip() for name in value.split(",")]
-        seconds = value.isdecimal() and int(value) < 2**31
-        if key == HEARTBEAT and seconds:
-            self.heartbeat_s = int(value)
-        elif key == SAMPLE_INTERVAL and seconds:
-            self._station.set_sample_interval(int(value), now)
-        elif key == MEASURANDS and all(name in payloads.UNITS for name in names):
-            self.measurands = names
-        else:
-            return {"status": "Rejected" if key else "NotSupported"}
-        return {"status": "Accepted"}
+    @cached_property
+    def by_variable(self) -> dict[str, Setting]:
+        return {each.variable.lower(): each for each in self._all() if each.variable}
 
-    def _spelling(self, key: str) -> str | None:
-        """Keys match in any letter case."""
-        return next((known for known in self._values() if known.lower() == key.lower()), None)
-
-    def _values(self) -> dict[str, object]:
-        firmware = self._station.firmware
-        return {
-            HEARTBEAT: self.heartbeat_s,
-            SAMPLE_INTERVAL: self._station.sample_interval_s,
-            MEASURANDS: ",".join(self.measurands),
-            "NumberOfConnectors": len(self._station.connectors),
-            "SupportedFeatureProfiles": "Core,SmartCharging,RemoteTrigger",
-            "AllowOfflineTxForUnknownId": "true",
-            "StopTransactionOnInvalidId": "true",
-            "ChargeProfileMaxStackLevel": firmware.max_level,
-            "ChargingScheduleAllowedChargingRateUnit": ",".join(
-                {"A": "Current", "W": "Power"}[unit] for unit in firmware.units
+    def _all(self) -> list[Setting]:
+        station = self._station
+        return [
+            Setting(
+                "HeartbeatInterval",
+                "OCPPCommCtrlr.HeartbeatInterval",
+                lambda: self.heartbeat_s,
+                self._set_heartbeat,
             ),
-            "ChargingScheduleMaxPeriods": firmware.max_periods,
-            "MaxChargingProfilesInstalled": firmware.max_profiles,
-        }
+            Setting(
+                "MeterValueSampleInterval",
+                "SampledDataCtrlr.TxUpdatedInterval",
+                lambda: station.sample_interval_s,
+                self._set_sample_interval,
+            ),
+            Setting(
+                "MeterValuesSampledData",
+                "SampledDataCtrlr.TxUpdatedMeasurands",
+                lambda: ",".join(self.measurands),
+                self._set_measurands,
+            ),
+            Setting("NumberOfConnectors", "", lambda: len(station.connectors)),
+            Setting("SupportedFeatureProfiles", "", lambda: FEATURES),
+            Setting("StopTransactionOnInvalidId", "TxCtrlr.StopTxOnInvalidId", lambda: True),
+            *self._for_profiles(),
+            *self._for_tags(),
+        ]
+
+    def _for_profiles(self) -> list[Setting]:
+        station, component = self._station, "SmartChargingCtrlr"
+        return [
+            Setting("", f"{component}.Available", lambda: True),
+            Setting("", f"{component}.Enabled", lambda: True),
+            Setting(
+                "ChargeProfileMaxStackLevel",
+                f"{component}.ProfileStackLevel",
+                lambda: station.firmware.max_level,
+            ),
+            Setting(
+                "ChargingScheduleMaxPeriods",
+                f"{component}.PeriodsPerSchedule",
+                lambda: station.firmware.max_periods,
+            ),
+            Setting("MaxChargingProfilesInstalled", "", lambda: station.firmware.max_profiles),
+            Setting(
+                "", f"{component}.Entries.ChargingProfiles", lambda: len(station.stack.profiles)
+            ),
+            Setting(
+                "ChargingScheduleAllowedChargingRateUnit",
+                "",
+                lambda: ",".join(UNIT_WORDS[unit] for unit in station.firmware.units),
+            ),
+            Setting("", f"{component}.RateUnit", lambda: ",".join(station.firmware.units)),
+        ]
+
+    def _for_tags(self) -> list[Setting]:
+        component = "LocalAuthListCtrlr"
+        return [
+            self._switch("LocalAuthListEnabled", f"{component}.Enabled", "enabled"),
+            self._switch(
+                "LocalAuthorizeOffline", "AuthCtrlr.LocalAuthorizeOffline", "used_offline"
+            ),
+            self._switch(
+                "AllowOfflineTxForUnknownId",
+                "AuthCtrlr.OfflineTxForUnknownIdEnabled",
+                "trusts_strangers",
+            ),
+            Setting("LocalAuthListMaxLength", "", lambda: MAX_TAGS),
+            Setting("SendLocalListMaxLength", f"{component}.ItemsPerMessage", lambda: MAX_TAGS),
+            Setting("", f"{component}.Available", lambda: True),
+            Setting("", f"{component}.Entries", lambda: len(self._station.tags.accepted)),
+        ]
+
+    def _switch(self, key: str, variable: str, field: str) -> Setting:
+        def write(value: str, now: float) -> bool:
+            if understood := value.lower() in ("true", "false"):
+                setattr(self._station.tags, field, value.lower() == "true")
+            return understood
+
+        return Setting(key, variable, lambda: getattr(self._station.tags, field), write)
+
+    def _set_heartbeat(self, value: str, now: float) -> bool:
+        if understood := _is_seconds(value):
+            self.heartbeat_s = int(value)
+        return understood
+
+    def _set_sample_interval(self, value: str, now: float) -> bool:
+        if understood := _is_seconds(value):
+            self._station.set_sample_interval(int(value), now)
+        return understood
+
+    def _set_measurands(self, value: str, now: float) -> bool:
+        names = [name.strip() for name in value.split(",")]
+        if understood := all(name in samples.UNITS for name in names):
+            self.measurands = names
+        return understood
+
+
+def _is_seconds(value: str) -> bool:
+    return value.isdecimal() and int(value) < 2**31

@@ -205,7 +205,8 @@ class Station:
     def _begin(self, connector: Connector) -> None:
         if connector.waiting_tag is None:
             return
-        connector.transaction = Transaction(next(self._serials), connector.waiting_tag, self.now)
+        serial, tag = next(self._serials), connector.waiting_tag
+        connector.transaction = Transaction(serial, tag, self.now, connector.register_kwh)
         connector.waiting_tag, connector.sampled, connector.bolted = None, self.now, False
         self._tell(notices.Began(connector.transaction, self.reading(connector.number)))
 

@@ -1,242 +1,173 @@
 """A station's side of an OCPP 1.6 conversation, without I/O or a clock."""
 
-import math
-from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 
 from controller.domain.events import Status
-from controller.domain.times import DAY_S
-from simulators.chargepoint import notices, payloads
-from simulators.chargepoint.frames import Payload, instant
-from simulators.chargepoint.profiles import STATION, Profile
-from simulators.chargepoint.settings import Settings
+from simulators.chargepoint import payloads, samples
+from simulators.chargepoint.conversation import MAX_SCHEDULE_S, Request, Talk, verdict
+from simulators.chargepoint.frames import Payload
+from simulators.chargepoint.manners import Manners
+from simulators.chargepoint.notices import Reading, Transaction
+from simulators.chargepoint.profiles import STATION
+from simulators.chargepoint.samples import Sample
 from simulators.chargepoint.station import Station
 
-ATTEMPTS = 3
-RETRY_S = 10
-MAX_QUEUED_SAMPLES = 5000
-MAX_SCHEDULE_S = 31 * DAY_S
 NO_TRANSACTION_ID = -1
+IDS_KEPT = 256
 BOOT = {"chargePointVendor": "fairamp", "chargePointModel": "simulator"}
 
 
-@dataclass(slots=True)
-class Request:
-    action: str
-    payload: Payload
-    serial: int | None = None
-    """Of its transaction. Only such requests outlive a lost link."""
-    connector: int = STATION
-    failures: int = 0
-
-
-class Conversation:
+class Conversation(Talk):
     subprotocol = "ocpp1.6"
 
-    def __init__(self, station: Station, heartbeats: bool = True) -> None:
-        self.station = station
-        self._heartbeats = heartbeats
-        self.settings = Settings(station)
-        self.booted = False
-        self.queue: deque[Request] = deque()
-        self.handlers: dict[str, Callable[[Payload, float], Payload]] = {
-            "GetConfiguration": self.settings.get,
-            "ChangeConfiguration": self.settings.change,
-            "TriggerMessage": self._trigger,
-            "SetChargingProfile": self._set_profile,
-            "ClearChargingProfile": self._clear_profiles,
-            "GetCompositeSchedule": self._composite,
-        }
+    def __init__(
+        self, station: Station, heartbeats: bool = True, manners: Manners | None = None
+    ) -> None:
+        super().__init__(station, heartbeats, manners)
         self._transaction_ids: dict[int, int] = {}
-        self._last_answer = self._retry_at = -math.inf
-        station.listeners.append(self._hear)
-
-    @property
-    def due(self) -> float:
-        """When `next_request` will have something, if nothing else happens."""
-        if self.queue or not self.booted:
-            return self._retry_at
-        interval_s = self.settings.heartbeat_s
-        return self._last_answer + interval_s if self._heartbeats and interval_s else math.inf
-
-    def connected(self, now: float) -> None:
-        """A new link is no reason to boot again."""
-        if self.booted:
-            self._go_online(now)
-
-    def disconnected(self, now: float) -> None:
-        self.queue = deque(request for request in self.queue if request.serial is not None)
-        self.station.set_online(False, now)
 
     def next_request(self, now: float) -> Request | None:
-        """The same request comes again until it is answered or has failed."""
-        if now < self.due:
-            return None
-        if not self.booted:
-            return Request("BootNotification", BOOT)
-        if not self.queue:
-            self.queue.append(Request("Heartbeat", {}))
-        request = self.queue[0]
-        if request.serial is not None and request.action != "StartTransaction":
+        request = super().next_request(now)
+        if request and request.serial is not None and request.action != "StartTransaction":
             known = self._transaction_ids.get(request.serial, NO_TRANSACTION_ID)
             request.payload["transactionId"] = known
         return request
 
     def answered(self, request: Request, reply: Payload, now: float) -> None:
-        self._finish(request, now)
-        if "currentTime" in reply:
-            self.station.set_clock(instant(reply["currentTime"]), now)
-        if request.action == "BootNotification":
-            self._registered(reply, now)
-        elif request.action == "Authorize":
-            tag = request.payload["idTag"]
-            self.station.authorize(request.connector, tag, _welcome(reply), now)
-        elif request.action == "StartTransaction" and request.serial is not None:
+        if request.action == "StartTransaction" and request.serial is not None:
             self._transaction_ids[request.serial] = reply["transactionId"]
-            if not _welcome(reply) and self._serial(request.connector) == request.serial:
-                self.station.stop(request.connector, "DeAuthorized", now)
+            self._transaction_ids.pop(request.serial - IDS_KEPT, None)
+        super().answered(request, reply, now)
 
-    def failed(self, request: Request, now: float) -> None:
-        """The reply was an error, or invalid."""
-        request.failures += 1
-        if not self.booted or (request.serial is not None and request.failures < ATTEMPTS):
-            self._retry_at = now + RETRY_S * request.failures
-            return
-        self._finish(request, now)
-        if request.action == "Authorize":
-            self.station.authorize(request.connector, request.payload["idTag"], False, now)
+    def _handlers(self) -> dict[str, Callable[[Payload, float], Payload]]:
+        return {
+            "GetConfiguration": self._get_configuration,
+            "ChangeConfiguration": self._change_configuration,
+            "TriggerMessage": self._trigger,
+            "SetChargingProfile": self._set_profile,
+            "ClearChargingProfile": self._clear_profiles,
+            "GetCompositeSchedule": self._composite,
+            "RemoteStartTransaction": self._remote_start,
+            "RemoteStopTransaction": self._remote_stop,
+            "UnlockConnector": self._unlock,
+            "Reset": self._reset,
+            "ChangeAvailability": self._change_availability,
+            "SendLocalList": self._send_list,
+            "GetLocalListVersion": lambda *_: {"listVersion": self.station.tags.version},
+        }
 
-    def _finish(self, request: Request, now: float) -> None:
-        self._last_answer = now
-        if self.queue and self.queue[0] is request:
-            self.queue.popleft()
-        if request.action == "StopTransaction" and request.serial is not None:
-            self._transaction_ids.pop(request.serial, None)
+    def _boot(self) -> Request:
+        return Request("BootNotification", BOOT)
 
-    def _registered(self, reply: Payload, now: float) -> None:
-        self.booted = reply["status"] == "Accepted"
-        interval_s = min(max(reply["interval"], 0), DAY_S)
-        if self.booted:
-            self.settings.heartbeat_s = interval_s or self.settings.heartbeat_s
-            self._go_online(now)
-        else:
-            self._retry_at = now + (interval_s or RETRY_S)
+    def _authorize(self, tag: str) -> Payload:
+        return {"idTag": tag}
 
-    def _go_online(self, now: float) -> None:
-        self.station.set_online(True, now)
-        for number in (STATION, *self.station.connectors):
-            self.queue.append(self._status(number, now))
+    def _status(self, number: int, status: Status, time: float, changed: bool) -> list[Request]:
+        body = {
+            "connectorId": number,
+            "errorCode": "NoError",
+            "status": status.value,
+            "timestamp": self._stamp(time),
+        }
+        return [Request("StatusNotification", body)]
 
-    def _hear(self, notice: notices.Notice) -> None:
-        match notice:
-            case notices.StatusEntered():
-                notice = replace(notice, time=self.station.clock.read(notice.time))
-            case notices.Began() | notices.Sampled() | notices.Ended():
-                shown = self.station.clock.read(notice.reading.time)
-                notice = replace(notice, reading=replace(notice.reading, time=shown))
-        match notice:
-            case notices.Rebooted():
-                self.booted, self._retry_at = False, -math.inf
-                self.queue = deque(each for each in self.queue if each.serial is not None)
-            case notices.StatusEntered() if self.station.online:
-                self.queue.append(Request("StatusNotification", payloads.status(notice)))
-            case notices.TagPresented(number, tag):
-                self.queue.append(Request("Authorize", {"idTag": tag}, connector=number))
-            case notices.Began(transaction, reading):
-                body = {
-                    "connectorId": reading.connector,
-                    "idTag": transaction.tag,
-                    "meterStart": payloads.register_wh(reading),
-                    "timestamp": payloads.timestamp(reading.time),
-                }
-                start = Request("StartTransaction", body, transaction.serial, reading.connector)
-                self.queue.append(start)
-            case notices.Sampled(transaction, reading) if len(self.queue) < MAX_QUEUED_SAMPLES:
-                body = payloads.meter_values(reading, self.settings.measurands, "Sample.Periodic")
-                self.queue.append(Request("MeterValues", body, transaction.serial))
-            case notices.Ended(transaction, reading, reason):
-                body = {
-                    "meterStop": payloads.register_wh(reading),
-                    "timestamp": payloads.timestamp(reading.time),
-                    "reason": reason,
-                }
-                self.queue.append(Request("StopTransaction", body, transaction.serial))
+    def _began(self, transaction: Transaction, reading: Reading) -> list[Request]:
+        number, tag = reading.connector, transaction.tag
+        body = {
+            "connectorId": number,
+            "idTag": tag,
+            "meterStart": samples.register_wh(reading),
+            "timestamp": self._stamp(reading.time),
+        }
+        return [Request("StartTransaction", body, transaction.serial, number, tag=tag)]
 
-    def _serial(self, number: int) -> int | None:
-        connector = self.station.connectors.get(number)
-        return connector.transaction.serial if connector and connector.transaction else None
+    def _sampled(
+        self, transaction: Transaction | None, reading: Reading, taken: list[Sample]
+    ) -> Request:
+        values = [payloads.sampled_value_16(sample) for sample in taken]
+        entry = {"timestamp": self._stamp(reading.time), "sampledValue": values}
+        body = {"connectorId": reading.connector, "meterValue": [entry]}
+        return Request("MeterValues", body, transaction.serial if transaction else None)
 
-    def _status(self, number: int, now: float) -> Request:
-        status = Status.AVAILABLE if number == STATION else self.station.connectors[number].status
-        notice = notices.StatusEntered(number, self.station.clock.read(now), status)
-        return Request("StatusNotification", payloads.status(notice))
+    def _ended(self, transaction: Transaction, reading: Reading, reason: str) -> Request:
+        body = {
+            "meterStop": samples.register_wh(reading),
+            "timestamp": self._stamp(reading.time),
+            "reason": reason,
+        }
+        return Request("StopTransaction", body, transaction.serial)
 
-    def _sample(self, number: int) -> Request:
-        reading = replace(
-            self.station.reading(number), time=self.station.clock.read(self.station.now)
-        )
-        body = payloads.meter_values(reading, self.settings.measurands, "Trigger")
-        return Request("MeterValues", body, self._serial(number))
+    def _running_id(self, number: int) -> int | None:
+        return self._transaction_ids.get(self._serial(number) or 0)
+
+    def _get_configuration(self, request: Payload, now: float) -> Payload:
+        known = self.settings.by_key
+        asked = request.get("key") or list(known)
+        found = [known[key.lower()] for key in asked if key.lower() in known]
+        reply: Payload = {
+            "configurationKey": [
+                {"key": each.key, "readonly": each.write is None, "value": each.text()}
+                for each in found
+            ],
+            "unknownKey": [key for key in asked if key.lower() not in known],
+        }
+        return {field: entries for field, entries in reply.items() if entries}
+
+    def _change_configuration(self, request: Payload, now: float) -> Payload:
+        setting = self.settings.by_key.get(request["key"].lower())
+        if setting is None:
+            return {"status": "NotSupported"}
+        return verdict(setting.change(request["value"], now))
 
     def _trigger(self, request: Payload, now: float) -> Payload:
-        action, number = request["requestedMessage"], request.get("connectorId")
-        sockets = [n for n in self.station.connectors if number in (None, n)]
-        self.station.advance(now)
-        if action == "BootNotification" and not self.booted:
-            self._retry_at = now
-            return {"status": "Accepted"}
-        if action == "StatusNotification":
-            numbers = [STATION, *sockets] if number in (None, STATION) else sockets
-            wanted = [self._status(n, now) for n in numbers]
-        elif action == "MeterValues":
-            wanted = [self._sample(n) for n in sockets]
-        elif action in ("BootNotification", "Heartbeat"):
-            wanted = [Request(action, BOOT if action == "BootNotification" else {})]
-        else:
-            return {"status": "NotImplemented"}
-        self.queue.extend(wanted)
-        return _verdict(bool(wanted))
+        return self._triggered(request["requestedMessage"], request.get("connectorId"), now)
 
     def _set_profile(self, request: Payload, now: float) -> Payload:
         number, given = request["connectorId"], request["csChargingProfiles"]
-        running = self._transaction_ids.get(self._serial(number) or 0)
+        running = self._running_id(number)
         profile = payloads.profile(number, given)
         if profile is None or given.get("transactionId", running) != running:
-            return _verdict(False)
-        return _verdict(self.station.set_profile(profile, now))
+            return verdict(False)
+        return verdict(self.station.set_profile(profile, now))
 
     def _clear_profiles(self, request: Payload, now: float) -> Payload:
         purpose = payloads.PURPOSES.get(request.get("chargingProfilePurpose", ""))
-
-        def matches(profile: Profile) -> bool:
-            if "id" in request:
-                return bool(profile.id == request["id"])
-            return (
-                request.get("connectorId") in (None, profile.connector)
-                and request.get("stackLevel") in (None, profile.level)
-                and purpose in (None, profile.purpose)
-            )
-
-        return {"status": "Accepted" if self.station.clear_profiles(matches, now) else "Unknown"}
+        number, level = request.get("connectorId"), request.get("stackLevel")
+        return self._clear(request.get("id"), number, level, purpose, now)
 
     def _composite(self, request: Payload, now: float) -> Payload:
         number, duration_s = request["connectorId"], min(request["duration"], MAX_SCHEDULE_S)
         if number not in (STATION, *self.station.connectors) or duration_s < 0:
-            return _verdict(False)
+            return verdict(False)
         steps = self.station.schedule(number, duration_s, now)
-        unit = request.get("chargingRateUnit", "A")
+        unit = request.get("chargingRateUnit", self.station.firmware.units[0])
         return {
             "status": "Accepted",
             "connectorId": number,
-            "scheduleStart": payloads.timestamp(now),
+            "scheduleStart": self._stamp(now),
             "chargingSchedule": payloads.schedule(steps, duration_s, unit, self.station.supply),
         }
 
+    def _remote_start(self, request: Payload, now: float) -> Payload:
+        return verdict(self._start_remotely(request.get("connectorId"), request["idTag"], now))
 
-def _welcome(reply: Payload) -> bool:
-    return bool(reply["idTagInfo"]["status"] == "Accepted")
+    def _unlock(self, request: Payload, now: float) -> Payload:
+        if request["connectorId"] not in self.station.connectors:
+            return {"status": "NotSupported"}
+        self.station.stop(request["connectorId"], "UnlockCommand", now)
+        return {"status": "Unlocked"}
 
+    def _reset(self, request: Payload, now: float) -> Payload:
+        self.station.reboot(now, reason=f"{request['type']}Reset")
+        return verdict(True)
 
-def _verdict(accepted: bool) -> Payload:
-    return {"status": "Accepted" if accepted else "Rejected"}
+    def _change_availability(self, request: Payload, now: float) -> Payload:
+        return self._set_operative(request["connectorId"], request["type"] == "Operative", now)
+
+    def _send_list(self, request: Payload, now: float) -> Payload:
+        entries = {
+            each["idTag"]: payloads.welcome(each.get("idTagInfo"))
+            for each in request.get("localAuthorizationList", [])
+        }
+        full = request["updateType"] == "Full"
+        return {"status": self.station.tags.update(request["listVersion"], full, entries)}

@@ -76,7 +76,7 @@ class Car:
         if not spec.talks:
             return None
         left_kwh = max(spec.need_kwh - self.charged_kwh, 0)
-        return Needs(left_kwh, self.soc, spec.min_a, spec.max_a, self._departure)
+        return Needs(left_kwh, self.soc, spec.min_a, spec.max_a, spec.phases, self._departure)
 
     def due(self, power_kw: float, now: float) -> float:
         reaction = self._coming[0][0] if self._coming else math.inf

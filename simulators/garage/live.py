@@ -1,27 +1,51 @@
 """A garage that follows a clock, with every station linked to a central system."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from ssl import SSLContext
 
 from controller.domain.times import Clock
+from simulators.chargepoint import v16, v201
 from simulators.chargepoint.alarm import Alarm
-from simulators.chargepoint.client import Address, Client
-from simulators.chargepoint.v16 import Conversation
+from simulators.chargepoint.client import Client
+from simulators.chargepoint.conversation import Talk
+from simulators.chargepoint.dial import Address
+from simulators.chargepoint.manners import Manners
 from simulators.garage.drivers import Visit
 from simulators.garage.garage import Garage
 
+CONVERSATIONS: dict[str, type[Talk]] = {"1.6": v16.Conversation, "2.0.1": v201.Conversation}
+
+
+@dataclass(frozen=True, slots=True)
+class Make:
+    """How one charger talks."""
+
+    ocpp: str = "1.6"
+    manners: Manners | None = None
+    tls: SSLContext | None = None
+
 
 class LiveGarage:
-    def __init__(self, garage: Garage, url: str, clock: Clock, heartbeats: bool = True) -> None:
+    def __init__(
+        self,
+        garage: Garage,
+        url: str,
+        clock: Clock,
+        heartbeats: bool = True,
+        makes: Mapping[str, Make] | None = None,
+    ) -> None:
         self.garage = garage
         self.clients: dict[str, Client] = {}
         self._clock = clock
         self._alarm = Alarm(clock)
         for charger in garage.site.chargers:
             password = charger.password.get_secret_value() if charger.password else None
-            talk = Conversation(garage.stations[charger.id], heartbeats)
-            address = Address(url, charger.id, password)
+            make = (makes or {}).get(charger.id, Make())
+            talk = CONVERSATIONS[make.ocpp](garage.stations[charger.id], heartbeats, make.manners)
+            address = Address(url, charger.id, password, make.tls)
             self.clients[charger.id] = Client(address, talk, clock, self.catch_up)
 
     @property

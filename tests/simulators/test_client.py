@@ -188,7 +188,7 @@ async def test_settings_and_triggers(rig):
     for number, status in ((2, "Rejected"), (1, "Accepted")):
         reply = await ask("TriggerMessage", requestedMessage="MeterValues", connectorId=number)
         assert reply == {"status": status}
-    assert await ask("Reset", type="Soft") == "NotSupported"
+    assert await ask("ClearCache") == "NotSupported"
     await rig.until(50)
     times = [p["meterValue"][0]["timestamp"][17:19] for p in rig.central.sent("MeterValues")]
     assert (times, rig.client.invalid_frames) == (["15", "30", "50"], 0)
