@@ -1,0 +1,1 @@
+"""Seeded garage-nights in which things go wrong, on a virtual clock."""

@@ -1,0 +1,97 @@
+"""The physical currents in every circuit, and each span in which one passed a limit."""
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+from controller.domain.events import ConnectorId
+from controller.domain.site import Site
+from simulators.chargepoint.supply import NO_CURRENT, Amps
+
+NOISE_A = 1e-6
+IMBALANCE = 3
+"""In place of a line's number."""
+
+
+class Bound(NamedTuple):
+    circuit: str
+    line: int
+    limit_a: float
+
+    def __str__(self) -> str:
+        return f"{self.circuit} {('L1', 'L2', 'L3', 'imbalance')[self.line]}"
+
+    def load_a(self, amps: Amps) -> float:
+        return max(amps) - min(amps) if self.line == IMBALANCE else amps[self.line]
+
+
+class Excess(NamedTuple):
+    """A span of constant currents."""
+
+    start: float
+    end: float
+    bound: Bound
+    excess_a: float
+    loads_a: dict[Hashable, float]
+    """By source: a connector, or a circuit's name for its other load."""
+
+
+class Currents:
+    """Currents on one line are added as numbers, which on 3x230 is an upper bound."""
+
+    def __init__(self, site: Site, now: float) -> None:
+        self.excesses: list[Excess] = []
+        parents = {circuit.id: circuit.parent for circuit in site.circuits}
+        limits_a = {circuit.id: circuit.limit_a for circuit in site.circuits}
+        homes: dict[Hashable, str] = {circuit: circuit for circuit in parents}
+        for charger in site.chargers:
+            home = charger.circuit
+            if charger.station_limit_a:
+                home = f"station {charger.id}"
+                parents[home], limits_a[home] = charger.circuit, charger.station_limit_a
+            homes |= {ConnectorId(charger.id, n + 1): home for n in range(charger.connectors)}
+        self._bounds = {id: [Bound(id, n, limits_a[id]) for n in range(3)] for id in parents}
+        for circuit in site.circuits:
+            if circuit.max_imbalance_a:
+                self._bounds[circuit.id].append(
+                    Bound(circuit.id, IMBALANCE, circuit.max_imbalance_a)
+                )
+        self.paths = {source: _path(home, parents) for source, home in homes.items()}
+        self.total_a = dict.fromkeys(parents, NO_CURRENT)
+        self._sources: dict[str, dict[Hashable, Amps]] = {circuit: {} for circuit in parents}
+        self._open: dict[str, list[Excess]] = {}
+
+    def observe(self, source: Hashable, amps: Amps, now: float) -> None:
+        """From now on the source draws this on L1, L2 and L3."""
+        for circuit in self.paths[source]:
+            self._close(circuit, now)
+            sources = self._sources[circuit]
+            sources[source] = amps
+            self.total_a[circuit] = total = _sum(list(sources.values()))
+            for bound in self._bounds[circuit]:
+                if bound.line == IMBALANCE:
+                    # The limit is on what the chargers add to the imbalance.
+                    sources = {s: a for s, a in sources.items() if isinstance(s, ConnectorId)}
+                    total = _sum(list(sources.values()))
+                if (excess_a := bound.load_a(total) - bound.limit_a) > NOISE_A:
+                    loads_a = {s: bound.load_a(a) for s, a in sources.items() if bound.load_a(a)}
+                    excess = Excess(now, now, bound, excess_a, loads_a)
+                    self._open.setdefault(circuit, []).append(excess)
+
+    def finish(self, now: float) -> list[Excess]:
+        for circuit in list(self._open):
+            self._close(circuit, now)
+        return sorted(self.excesses, key=lambda excess: excess.start)
+
+    def _close(self, circuit: str, now: float) -> None:
+        for excess in self._open.pop(circuit, ()):
+            if now > excess.start:
+                self.excesses.append(excess._replace(end=now))
+
+
+def _sum(currents: list[Amps]) -> Amps:
+    l1, l2, l3 = map(sum, zip(NO_CURRENT, *currents, strict=True))
+    return l1, l2, l3
+
+
+def _path(circuit: str | None, parents: dict[str, str | None]) -> list[str]:
+    return [] if circuit is None else [circuit, *_path(parents[circuit], parents)]
