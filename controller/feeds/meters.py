@@ -75,6 +75,7 @@ async def _poll(device: Device, interval_s: float, reporter: Reporter) -> None:
             reporter.read(await device.read())
             failures = 0
         except InputError as error:
+            failures = 0
             reporter.refuse(device.origin, error)
         except Exception as error:
             failures += 1

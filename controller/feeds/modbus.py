@@ -57,7 +57,7 @@ class Gateway:
             raise NoSuchRegisterError(cause) if code in (1, 2, 3) else LinkError(cause)
         if len(reply.registers) != count:
             raise LinkError(f"register {address}: {len(reply.registers)} came, not {count}")
-        return reply.registers
+        return list(reply.registers)
 
     def close(self) -> None:
         self._client.close()

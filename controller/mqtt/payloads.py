@@ -1,4 +1,4 @@
-"""Reads the commands that others publish. Every refusal is an InputError whose place is the key at fault."""
+"""Reads commands. Every refusal is an InputError whose place is the key at fault."""
 
 import reprlib
 from difflib import get_close_matches

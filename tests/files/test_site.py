@@ -1,6 +1,7 @@
 import pytest
 
 from controller.domain.errors import InputError
+from controller.domain.site_meters import MeterSection
 from controller.files.site import load_site
 
 SITE = """\
@@ -46,6 +47,15 @@ def in_main(line):
     return SITE.replace("limit_a = 40", f"limit_a = 40\n{line}")
 
 
+def meter(keys):
+    return in_main(f"meter = {{ {keys} }}")
+
+
+TLS = '[ocpp.tls]\ncert = "tls/a.pem"\nkey = "tls/a.key"\n'
+MQTT = 'source = "mqtt", topic = "m"'
+MODBUS = 'source = "modbus", host = "h", format = "em24"'
+
+
 def test_the_least_site_gets_defaults(path):
     site = load(path, SITE)
     assert (site.grid.id, site.chargers[0].max_a, site.ocpp.lease_s) == ("main", 16, 300)
@@ -65,6 +75,35 @@ def test_paths_start_at_the_files_folder(path):
     site = load(path, SITE + '[series]\nfile = "data/series.csv"')
     assert site.site.state_dir == path.parent / "state"
     assert site.series.file == path.parent / "data/series.csv"
+
+
+def test_so_do_those_of_certificates_and_backups(path):
+    more = 'client_ca = "ca"\n[mqtt.tls]\nca = "/etc/ca"\ncert = "c"\n[ledger]\nbackup_dir = "b"'
+    site = load(path, SITE + TLS + more)
+    found = (site.ocpp.tls.key, site.ocpp.tls.client_ca, site.mqtt.tls.cert, site.ledger.backup_dir)
+    assert found == tuple(path.parent / name for name in ("tls/a.key", "ca", "c", "b"))
+    assert str(site.mqtt.tls.ca) == "/etc/ca"
+
+
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [
+        ("9", (9,)),
+        (str(list(range(24))), tuple(range(24))),
+        ('{ "07:00" = 25, 23 = 8.5 }', (8.5,) * 7 + (25,) * 16 + (8.5,)),
+    ],
+)
+def test_a_reserve_by_hour(path, given, expected):
+    assert load(path, in_main(f"reserve_a = {given}")).grid.reserve_a == expected
+
+
+def test_a_meters_login_is_a_secret(path, monkeypatch):
+    monkeypatch.setenv("METER", "7654321")
+    text = meter('source = "http", url = "http://m/?key=7654321", password = { env = "METER" }')
+    site = load(path, text)
+    assert site.grid.meter.password.get_secret_value() == "7654321"
+    assert "7654321" not in repr(site)
+    assert load(path, text, secrets=False).grid.meter.password is None
 
 
 def test_systemd_gives_the_state_directory_unless_the_file_does(path, monkeypatch):
@@ -113,6 +152,40 @@ def test_systemd_gives_the_state_directory_unless_the_file_does(path, monkeypatc
         ),
         (in_site("contracted_kw = { P1 = 4 }"), "contracted_kw: a table is not supported"),
         (in_main("reserve_a = [1, 2]"), "reserve_a: a list needs 24 figures"),
+        (in_main("reserve_a = { 0 = 5, 7 = 41 }"), "41 A is more than limit_a"),
+        (in_main("reserve_a = { 0 = 5, 7 = -1 }"), "reserve_a: must be 0 or more, not -1"),
+        (in_main("reserve_a = { 24 = 5 }"), '"24" must be an hour from 0 to 23'),
+        (in_main("reserve_a = true"), "reserve_a: must be a number, not true"),
+        (SITE + 'connector_phases = [["L1"], ["L2"]]', "it has 2, and connectors is 1"),
+        (SITE + 'connector_phases = ["L1", "L2"]', 'as in [["L1"], ["L2"]]'),
+        (SITE + 'connector_phases = [["L1", "L1"]]', "connector_phases: names the same phase"),
+        (in_site('network = "3x230"') + 'connector_phases = [["L1"]]', "two or three lines"),
+        (SITE + 'resident = "1A"', 'there is no resident "1A"'),
+        (SITE + "quirks = { units = 1 }", 'quirks.units: unknown key; did you mean "unit"?'),
+        (SITE + "security_profile = 2", "2 needs TLS"),
+        (SITE + "security_profile = true", "must be 1, 2 or 3"),
+        (SITE + "security_profile = 2\n" + TLS, "2 needs the charger's password"),
+        (SITE + "security_profile = 3\n" + TLS, "3 needs client_ca"),
+        (SITE + TLS + "port = 9000", "line 14: ocpp.tls.port: 9000 is also ocpp.port"),
+        (SITE + '[mqtt.tls]\nkey = "k"', "mqtt.tls.cert: is missing"),
+        (SITE + '[mqtt]\npassword = "k"', "mqtt.username: is missing"),
+        (meter('source = "mqtt"'), "meter.topic: is missing"),
+        (meter('source = "mqtt", topic = "a/#/b"'), "'a/#/b' is not an MQTT topic"),
+        (meter('source = "mqtt", topics = { power_kw = "a+" }'), "is not an MQTT topic"),
+        (meter('source = "mqtt", topics = { current_a = "a" }'), "has 1 for 3 phases"),
+        (meter(MQTT + ', topics = { power_kw = "a" }'), "give topics or topic, not both"),
+        (meter(MQTT + ', host = "h"'), 'meter.host: is for the source "modbus", not "mqtt"'),
+        (meter(MQTT + ', format = "tasmotta"'), 'did you mean "tasmota"?'),
+        (meter(MQTT + ", paths = {}"), "meter.paths: is empty"),
+        (meter(MQTT + ', paths = { export_kw = "a" }'), "needs power_kw"),
+        (meter(MQTT + ', paths = { power = "a" }'), 'did you mean "power_kw"?'),
+        (meter(MQTT + ', phases = ["L1"], reversed = ["L2"]'), "not in phases"),
+        (meter(MQTT + ', phases = ["L1", "L1"]'), "names the same phase twice"),
+        (meter('source = "modbus", host = "h"'), "format: is missing; known: sdm630, em24"),
+        (meter(MODBUS.replace('"h"', '"h:502"')), "the port has a key of its own"),
+        (meter(MODBUS + ", interval_s = 20"), "must be at least twice interval_s"),
+        (meter('source = "http", url = "192.168.1.50"'), "meter.url: must be an address"),
+        (SITE + '[pv.meter]\nsource = "http"', "line 11: pv.meter.url: is missing"),
         (in_main('payer = "1A"'), "supply point of its own is not supported"),
         (SITE + '[planner]\nobjective = "co2"', '"co2" is not supported'),
         (SITE + '[prices]\nsource = "esios"\ntoken = "x"', 'source "esios" is not supported'),
@@ -160,6 +233,8 @@ def test_secrets_need_not_be_at_hand(path):
         'password = { value = "7654321" }',
         'pasword = "7654321"',
         'password = "7654321',
+        '[pv.meter]\nsource = "http"\nurl = "http://admin:7654321@m"',
+        '[pv.meter]\nsource = "http"\nurl = "http://m:7654321"',
         '[[http]]\nadmin_token = "7654321"',
     ],
 )
@@ -182,3 +257,10 @@ def test_any_value_under_any_key_is_an_input_error(path, value):
     ]
     assert " errors\n" in error_of(path, "".join(f"{header}\n{body}" for header in headers))
     assert " errors\n" in error_of(path, "".join(f"{h.strip('[]')} = {value}\n" for h in headers))
+
+
+@pytest.mark.parametrize("source", ["mqtt", "modbus", "http"])
+@pytest.mark.parametrize("value", ["true", '""', "[]", "[[1]]", "[{}]", "{ a = [1] }", "nan"])
+def test_any_value_under_any_key_of_a_meter_is_an_input_error(path, source, value):
+    body = "".join(f"{key} = {value}\n" for key in MeterSection.model_fields if key != "source")
+    assert " errors\n" in error_of(path, f'{SITE}[pv.meter]\nsource = "{source}"\n{body}')

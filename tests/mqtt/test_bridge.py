@@ -7,7 +7,6 @@ import pytest
 
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
-from controller.domain.errors import InputError
 from controller.domain.times import parse_time
 from controller.engine import views
 from controller.files.site import load_site
@@ -159,12 +158,6 @@ async def test_a_meter_reading_reaches_the_guard(broker, tmp_path):
         await watcher.send("garage/meter", {"current_a": [60, 60, 60], "power_kw": 41})
         await until(lambda: charger.limit == 0)
         assert not alarm(daemon, "meter_payload")
-
-
-async def test_a_meter_topic_that_mqtt_forbids_is_bad_input(broker, tmp_path):
-    with pytest.raises(InputError, match="a/#/b"):
-        async with daemon_on(broker, tmp_path, main=METER.replace("garage/meter", "a/#/b")):
-            pass
 
 
 async def test_a_broker_that_is_absent_and_then_restarts(broker, tmp_path):

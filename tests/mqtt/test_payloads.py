@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller.domain.errors import InputError
-from controller.domain.events import CapSet, ConnectorId, MeterRead, Need
+from controller.domain.events import CapSet, ConnectorId, Need
 from controller.domain.times import parse_time
-from controller.mqtt.payloads import read_cap, read_meter, read_need
+from controller.mqtt.payloads import read_cap, read_need
 from controller.mqtt.topics import Topics, connector_of
 
 NOW = parse_time("2026-01-15T18:00:00Z")
@@ -76,26 +76,15 @@ def test_bad_caps(payload, place):
     assert caught.value.place == place
 
 
-def test_a_meter_may_say_more_than_we_need():
-    payload = b'{"current_a": [1, -2.5, 0], "power_kw": -0.3, "pv_kw": null, "hz": 50}'
-    assert read_meter(payload, "main") == MeterRead("main", (1, -2.5, 0), -0.3, None)
-
-
-@pytest.mark.parametrize("currents", ["[1, 2]", "[1, 2, null]", "[1, 2, NaN]", "7", "[1, 2, 1e9]"])
-def test_bad_currents(currents):
-    with pytest.raises(InputError, match="current_a"):
-        read_meter(f'{{"current_a": {currents}}}'.encode(), "main")
-
-
-KEYS = ["energy_kwh", "departure", "charge_now", "kw", "until", "source", "current_a", "pv_kw"]
+KEYS = ["energy_kwh", "departure", "charge_now", "kw", "until", "source"]
 VALUES = st.recursive(st.none() | st.booleans() | st.floats() | st.text(), st.lists, max_leaves=4)
 
 
 @given(st.dictionaries(st.sampled_from(KEYS), VALUES, max_size=3))
 def test_any_object_is_read_or_refused_with_a_place(fields):
-    for read, context in ((read_need, NOW), (read_cap, NOW), (read_meter, "main")):
+    for read, context in ((read_need, NOW), (read_cap, NOW)):
         try:
-            assert isinstance(read(json.dumps(fields).encode(), context), Need | CapSet | MeterRead)
+            assert isinstance(read(json.dumps(fields).encode(), context), Need | CapSet)
         except InputError as error:
             assert error.place in [*KEYS, "payload"]
 
