@@ -1,7 +1,6 @@
 """fairamp check."""
 
 import json
-import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -20,16 +19,17 @@ def check(
     as_json: Annotated[bool, Option("--json", help="Print the findings as JSON.")] = False,
 ) -> None:
     """Validate a site file and its series, and explain the limits."""
+    from controller.domain.traits import Traits
     from controller.files.review import review
     from controller.files.series import read_series
     from controller.files.site import load_site
+    from controller.ledger.listing import recalled
 
     site = load_site(site_file)
     table = read_series(site.series.file, site.zone) if site.series else {}
-    found = review(site, table, time.time())
-    text = json.dumps(found) if as_json else "\n".join(_lines(site_file, found))
-    # Ids are free text, and a small box may have an ASCII locale.
-    print(text.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding))
+    known = {id: Traits(**each) for id, each in recalled(site.site.state_dir, "traits").items()}
+    found = review(site, table, time.time(), known)
+    print(json.dumps(found) if as_json else "\n".join(_lines(site_file, found)))
 
 
 def _lines(path: Path, found: dict[str, Any]) -> Iterator[str]:
@@ -46,17 +46,30 @@ def _lines(path: Path, found: dict[str, Any]) -> Iterator[str]:
                 " ".join(each["phases"]),
                 f"{each['alone_a']} A, {each['alone_kw']:.1f} kW",
                 each["limited_by"],
-                f"{each['fallback_a']} A, {each['fallback_kw']:.1f} kW",
+                f"{each['fallback_a']} A, {each['fallback_kw']:.1f} kW{_turns(each)}",
             )
             for each in found["connectors"]
         ]
     )
+    if later := [each for each in found["connectors"] if each["once_verified"]]:
+        yield "Once the chargers have connected and shown that they can keep a rota:"
+        yield from _aligned(
+            [
+                (f"{each['charger']}/{each['connector']}", f"{then['fallback_a']} A{_turns(then)}")
+                for each in later
+                for then in [each["once_verified"]]
+            ]
+        )
     yield from LEGEND
     yield ""
     if found["series"]:
         rows = [(s["column"], str(s["values"]), s["start"], s["end"]) for s in found["series"]]
         yield from _aligned([("Series", "Values", "From", "To"), *rows])
     yield from [f"warning: {warning}" for warning in found["warnings"]] or ["No warnings."]
+
+
+def _turns(entry: dict[str, Any]) -> str:
+    return f" at {', '.join(entry['fallback_turns'])}" if entry["fallback_turns"] else ""
 
 
 def _tree(

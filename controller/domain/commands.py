@@ -4,30 +4,59 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from controller.domain.events import ConnectorId
+from controller.domain.fallback import Fallback, Periods, merged
 from controller.domain.problem import Problem
+from controller.domain.times import DAY_S
 
 
 class Lease(NamedTuple):
-    """A limit that returns by itself to the fallback."""
+    """A limit that returns by itself to the fallback.
+
+    It falls at `until` and rises only `gap_s` later, when other cars have come down.
+    """
 
     limit_a: int
     until: float
     """A whole second."""
-    fallback_a: int
+    fallback: Fallback
+    gap_s: int = 0
+
+    @property
+    def is_constant(self) -> bool:
+        return self.fallback.levels_a == (self.limit_a,)
 
     def at(self, instant: float) -> int:
-        return self.limit_a if instant < self.until else self.fallback_a
+        if instant < self.until:
+            return self.limit_a
+        if self.fallback.is_rota and instant >= self.until + DAY_S:
+            return 0
+        fallback_a = self.fallback.written_at(instant)
+        return fallback_a if instant >= self.until + self.gap_s else min(self.limit_a, fallback_a)
+
+    def periods(self, now: float) -> Periods:
+        """The whole schedule from now on. A rota's turns run for a day, and then end at 0 A."""
+        edges = {self.until, self.until + self.gap_s}
+        if self.fallback.is_rota:
+            end = self.until + DAY_S
+            edges |= {end, *(instant for instant, _ in self.fallback.periods(self.until, end))}
+        instants = [now, *sorted(edge for edge in edges if edge > now)]
+        return merged([(instant, self.at(instant)) for instant in instants])
 
 
 @dataclass(frozen=True, slots=True)
 class SetLease:
-    """Replace the session's profile. Commands for one charger must be sent in order."""
+    """Replace the session's profile. Commands for one charger must be sent in order.
+
+    A charger that takes only default profiles gets only constant leases, to write as its default.
+    """
 
     id: int
     connector: ConnectorId
     transaction: str
     lease: Lease
     reason: str
+    phases: int | None = None
+    """How many the car is known to use, for a charger that takes only watts."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,7 +65,7 @@ class SetFallback:
 
     id: int
     connector: ConnectorId
-    limit_a: int
+    fallback: Fallback
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
+from controller.domain.fallback import Fallback
 from controller.domain.problem import Plan
 from controller.domain.series import Forecast
+from controller.domain.traits import Traits
 
 
 class ConnectorId(NamedTuple):
@@ -98,6 +100,8 @@ class ConnectorRead:
     power_kw: float | None = None
     current_a: tuple[float | None, float | None, float | None] = (None, None, None)
     """On the charger's own terminals."""
+    soc: float | None = None
+    """A fraction."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -129,9 +133,71 @@ class MeterRead:
     """A circuit's meter, chargers included. Export is negative."""
 
     circuit: str
-    current_a: tuple[float, float, float]
+    current_a: tuple[float | None, float | None, float | None]
+    """None for a phase that the meter leaves out."""
     power_kw: float | None = None
     pv_kw: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class PvRead:
+    """What the panels give, from a meter of their own."""
+
+    power_kw: float
+
+
+@dataclass(frozen=True, slots=True)
+class SessionIdentified:
+    """The tag came after the start, as it may in OCPP 2."""
+
+    connector: ConnectorId
+    session: int
+    resident: str
+
+
+@dataclass(frozen=True, slots=True)
+class CarReported:
+    """What a car says of itself. A resident's own need outranks it."""
+
+    connector: ConnectorId
+    energy_kwh: float | None = None
+    """Still wanted."""
+    departure: float | None = None
+    min_a: int | None = None
+    max_a: int | None = None
+    soc: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class TraitsLearned:
+    """Detected now or remembered from before, with the site file's overrides applied."""
+
+    charger: str
+    traits: Traits
+
+
+@dataclass(frozen=True, slots=True)
+class FallbackRecalled:
+    """At the start: the most that this connector's default profile may allow, by our record."""
+
+    connector: ConnectorId
+    fallback: Fallback
+
+
+@dataclass(frozen=True, slots=True)
+class LeasesRecalled:
+    """At the start: the lease_s in force before it, which may have been longer than today's."""
+
+    lease_s: int
+
+
+@dataclass(frozen=True, slots=True)
+class LimitPinned:
+    """For a charger's test: give it this current ahead of all others, as far as that is safe."""
+
+    connector: ConnectorId
+    limit_a: int
+    until: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -171,6 +237,13 @@ Event = (
     | NeedDeclared
     | CapSet
     | MeterRead
+    | PvRead
+    | SessionIdentified
+    | CarReported
+    | TraitsLearned
+    | FallbackRecalled
+    | LeasesRecalled
+    | LimitPinned
     | ForecastChanged
     | PlanSolved
     | PlanFailed

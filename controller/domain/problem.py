@@ -22,7 +22,9 @@ class Vehicle:
     urgent: bool = False
     """Charge as early as possible whatever the price, but never at another's shortfall."""
     optional: bool = False
-    """The need is a guess: it falls short before any other does."""
+    """The need is a guess: it falls short before any other of its priority does."""
+    priority: int = 0
+    """A higher one is served in full before a lower one gets anything."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -4,6 +4,7 @@ None is unknown, not zero. A `stamp` is the time by the charger's clock, which m
 """
 
 from dataclasses import dataclass
+from typing import Literal
 
 from controller.domain.events import Status
 
@@ -22,6 +23,8 @@ class Reading:
     current_a: Currents = NO_CURRENTS
     opening_wh: int | None = None
     """The register when the session began."""
+    soc: float | None = None
+    """A fraction."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,7 +73,35 @@ class Metered:
     """Oldest first."""
 
 
-Report = Boot | TagShown | StatusReport | Start | Stop | Metered
+@dataclass(frozen=True, slots=True)
+class Transaction:
+    """OCPP 2's one message for start, progress and end. They may come in any order, or twice."""
+
+    stage: Literal["started", "updated", "ended"]
+    transaction: str
+    """The charger's own name for it."""
+    sequence: int | None
+    stamp: float | None
+    connector: int | None = None
+    """The EVSE. Often given only once."""
+    tag: str | None = None
+    """Often given only once, and perhaps after the start."""
+    status: Status | None = None
+    readings: tuple[Reading, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class CarNeeds:
+    connector: int | None
+    energy_kwh: float | None = None
+    """Still wanted."""
+    departure: float | None = None
+    min_a: int | None = None
+    max_a: int | None = None
+    soc: float | None = None
+
+
+Report = Boot | TagShown | StatusReport | Start | Stop | Metered | Transaction | CarNeeds
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,23 +1,21 @@
 """The site, shaped as the site file is. Reading and cross-checking are in controller.files."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, ConfigDict, Field, SecretStr
+from pydantic import BeforeValidator, Field, SecretStr
 
 from controller.domain.problem import Objective
+from controller.domain.section import Id, Phase, Port, Section
+from controller.domain.site_meters import MeterSection
+from controller.domain.traits import Traits
 
 MIN_A = 6
 """No car charges below this."""
 
-Phase = Literal["L1", "L2", "L3"]
-Id = Annotated[str, Field(min_length=1)]
-Port = Annotated[int, Field(ge=0, le=65535)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+Phases = Annotated[tuple[Phase, ...], Field(min_length=1, max_length=3)]
 
 
 class SiteSection(Section):
@@ -29,12 +27,35 @@ class SiteSection(Section):
     network: Literal["3x400+N", "3x230"] = "3x400+N"
 
 
+class ServerTls(Section):
+    cert: Path
+    key: Path
+    port: Port | None = None
+    """A second port for TLS. Without it, the one port takes only TLS."""
+    client_ca: Path | None = None
+
+
+class ClientTls(Section):
+    ca: Path | None = None
+    """None trusts the system's authorities."""
+    cert: Path | None = None
+    key: Path | None = None
+
+
+class LedgerSection(Section):
+    backup_dir: Path | None = None
+    """None is backups in the state directory."""
+    backups_kept: int = Field(default=14, ge=0, le=1000)
+
+
 class OcppSection(Section):
     host: str = "127.0.0.1"
     port: Port = 9000
     lease_s: int = Field(default=300, ge=10, le=3600)
     require_password: bool = True
     meter_interval_s: int = Field(default=10, ge=1, le=900)
+    tls: ServerTls | None = None
+    local_tags: bool = True
 
 
 class HttpSection(Section):
@@ -48,6 +69,7 @@ class MqttSection(Section):
     port: Port = 1883
     username: str | None = None
     password: SecretStr | None = None
+    tls: ClientTls | None = None
 
 
 class PlannerSection(Section):
@@ -76,32 +98,87 @@ class PricesSection(Section):
     export_price: float = 0
 
 
-class MeterSection(Section):
-    source: Literal["mqtt"]
-    topic: Id
-    max_age_s: float = Field(default=30, gt=0)
+class PvSection(Section):
+    meter: MeterSection | None = None
+    lends_headroom: bool = False
+    """Let PV make room on the fuses, although a cloud takes it back at once."""
+
+
+class Quirks(Section):
+    """Overrides what is detected of controller.domain.traits.Traits."""
+
+    unit: Literal["A", "W"] | None = None
+    relative_only: bool | None = None
+    single_period: bool | None = None
+    default_only: bool | None = None
+    keeps_rota: bool | None = None
+    ignores_limits: bool | None = None
+
+    def over(self, detected: Traits) -> Traits:
+        return replace(detected, **self.model_dump(exclude_none=True))
+
+
+def _by_hour(value: object) -> object:
+    """A number, 24 of them, or a table such as {0 = 10, 7 = 25}: from each hour until the next."""
+    if isinstance(value, dict):
+        hours = {}
+        for key, amps in value.items():
+            hour = str(key).removesuffix(":00")
+            if not (hour.isascii() and hour.isdigit() and int(hour) < 24) or int(hour) in hours:
+                raise ValueError(f'"{key}" must be an hour from 0 to 23, each given once')
+            hours[int(hour)] = amps
+        if not hours:
+            raise ValueError("needs at least one hour, as in { 0 = 10, 7 = 25 }")
+        return tuple(
+            hours[max((h for h in hours if h <= n), default=max(hours))] for n in range(24)
+        )
+    if isinstance(value, list | tuple):
+        if len(value) not in (1, 24):
+            raise ValueError(f"a list needs 24 figures, one for each hour, not {len(value)}")
+        return tuple(value)
+    return (value,)
+
+
+ByHour = Annotated[tuple[Annotated[float, Field(ge=0)], ...], BeforeValidator(_by_hour)]
 
 
 class Circuit(Section):
     id: Id
     parent: str | None = None
     limit_a: float = Field(gt=0)
-    reserve_a: float = Field(default=0, ge=0)
+    reserve_a: ByHour = (0,)
+    """One figure, or one for each local hour."""
     meter: MeterSection | None = None
+    max_imbalance_a: float | None = Field(default=None, ge=MIN_A)
 
 
 class Charger(Section):
     id: Id
     circuit: str
-    phases: tuple[Phase, ...] = Field(default=("L1", "L2", "L3"), min_length=1, max_length=3)
+    phases: Phases = ("L1", "L2", "L3")
     max_a: int = Field(default=16, ge=MIN_A, le=500)
     connectors: int = Field(default=1, ge=1, le=32)
+    connector_phases: tuple[Phases, ...] | None = None
+    """One list for each connector, where they are not all wired as `phases`."""
+    station_limit_a: float | None = Field(default=None, ge=MIN_A)
     password: SecretStr | None = None
+    security_profile: Literal[1, 2, 3] = 1
+    """The least that it must use: a password, a password over TLS, a client certificate."""
+    resident: str | None = None
+    """Whose sessions they are when no tag is shown."""
+    priority: int = 0
+    quirks: Quirks = Quirks()
+
+    def phases_of(self, connector: int) -> tuple[Phase, ...]:
+        return self.connector_phases[connector - 1] if self.connector_phases else self.phases
 
 
 class Resident(Section):
     id: Id
     tags: tuple[Id, ...] = ()
+    priority: int = 0
+    min_a: int = Field(default=MIN_A, ge=MIN_A, le=32)
+    never_pause: bool = False
 
 
 class Site(Section):
@@ -111,6 +188,8 @@ class Site(Section):
     mqtt: MqttSection | None = None
     planner: PlannerSection = PlannerSection()
     guard: GuardSection = GuardSection()
+    ledger: LedgerSection = LedgerSection()
+    pv: PvSection | None = None
     series: SeriesSection | None = None
     prices: PricesSection | None = None
     circuits: tuple[Circuit, ...] = Field(alias="circuit", min_length=1)

@@ -1,14 +1,15 @@
 """The site as a list of bounds, and what one ampere at each connector takes from them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from math import sqrt
+from math import inf, sqrt
 from typing import NamedTuple
 
 from controller.domain.events import ConnectorId
-from controller.domain.site import Circuit, Site
+from controller.domain.site import Charger, Circuit, Site
 
 PHASES = ("L1", "L2", "L3")
+ALL_DAY = range(24)
 CONTRACT = 0
 """The one bound in kilowatts. Every other is one phase of a circuit, in amperes."""
 
@@ -28,27 +29,37 @@ class Outlet:
     phases: tuple[str, ...]
     """The site phase on each terminal."""
     max_a: int
+    priority: int
 
 
 class Wiring:
     def __init__(self, site: Site) -> None:
         self.site = site
         self.circuits = {circuit.id: circuit for circuit in site.circuits}
+        """The site's own, and one more for each station whose connectors share a limit."""
+        feeds = {charger.id: self._feed(charger) for charger in site.chargers}
         self.names = ["the contracted power"]
-        self.bounds: dict[str, range] = {}
-        for circuit in site.circuits:
-            self.bounds[circuit.id] = range(len(self.names), len(self.names) + len(PHASES))
-            self.names += [f"{circuit.id} {phase}" for phase in PHASES]
+        self.bounds = {id: self._add_bounds(id) for id in self.circuits}
+        self._imbalances = {
+            circuit.id: self._add_bounds(f"the one-phase share of {circuit.id}")
+            for circuit in site.circuits
+            if circuit.max_imbalance_a is not None
+        }
         self.outlets = {
             (id := ConnectorId(charger.id, number)): Outlet(
-                id, tuple(self.path(charger.circuit)), charger.phases, charger.max_a
+                id,
+                tuple(self.path(feeds[charger.id])),
+                charger.phases_of(number),
+                charger.max_a,
+                charger.priority,
             )
             for charger in site.chargers
             for number in range(1, charger.connectors + 1)
         }
-        self.leaves_first: list[Circuit] = sorted(
-            site.circuits, key=lambda circuit: -len(list(self.path(circuit.id)))
+        self.leaves_first = sorted(
+            self.circuits.values(), key=lambda circuit: -len(list(self.path(circuit.id)))
         )
+        self.has_hourly_reserves = any(len(circuit.reserve_a) > 1 for circuit in site.circuits)
         self.has_neutral = site.site.network == "3x400+N"
         self.kw_per_line_a = site.site.voltage_v / 1000 / (1 if self.has_neutral else sqrt(3))
         """One ampere on one line, as part of a balanced load."""
@@ -59,34 +70,70 @@ class Wiring:
             circuit = self.circuits[circuit].parent
 
     def footprint(self, outlet: Outlet, terminals: frozenset[int] | None = None) -> Footprint:
-        """For a car on some of the outlet's terminals (from 0), or on all."""
+        """For a car on some of the outlet's terminals (from 0), or for one that may use any."""
+        # Without a neutral, a one-phase car's current returns through the second line.
+        least = {0} if self.has_neutral else {0, 1}
         used = set(range(len(outlet.phases))) if terminals is None else set(terminals)
         if not self.has_neutral:
-            # A one-phase car's current returns through the second line.
-            used |= {0, 1}
-        lines = sorted(PHASES.index(outlet.phases[terminal]) for terminal in used)
-        if self.has_neutral or len(lines) == len(PHASES):
-            kw_per_a = self.kw_per_line_a * len(lines)
+            used |= least
+        if self.has_neutral or len(used) == len(PHASES):
+            kw_per_a = self.kw_per_line_a * len(used)
         else:
             kw_per_a = self.site.site.voltage_v / 1000
-        loads = [(self.bounds[circuit][line], 1.0) for circuit in outlet.circuits for line in lines]
-        return Footprint((*loads, (CONTRACT, kw_per_a)), kw_per_a)
+        uneven = used if len(used) < len(PHASES) else least if terminals is None else set()
+        loads = [
+            (bounds[circuit][PHASES.index(outlet.phases[terminal])], 1.0)
+            for bounds, loaded in ((self.bounds, used), (self._imbalances, uneven))
+            for circuit in outlet.circuits
+            if circuit in bounds
+            for terminal in loaded
+        ]
+        return Footprint((*sorted(loads), (CONTRACT, kw_per_a)), kw_per_a)
 
-    def reserves_a(self) -> dict[str, float]:
-        """Other load per phase with no meter. A circuit carries at least its children's."""
-        below_a = dict.fromkeys(self.circuits, 0.0)
-        reserves_a = {}
-        for circuit in self.leaves_first:
-            reserves_a[circuit.id] = max(circuit.reserve_a, below_a[circuit.id])
-            if circuit.parent is not None:
-                below_a[circuit.parent] += reserves_a[circuit.id]
-        return reserves_a
+    def limits(self) -> list[float]:
+        limits = [self.site.site.contracted_kw or inf]
+        for circuit in self.circuits.values():
+            limits += [circuit.limit_a] * len(PHASES)
+        for id in self._imbalances:
+            limits += [self.circuits[id].max_imbalance_a or inf] * len(PHASES)
+        return limits
 
-    def room_beside_reserves(self) -> list[float]:
-        """What each bound leaves for the chargers when no meter says better."""
-        reserves_a = self.reserves_a()
-        reserve_kw = reserves_a[self.site.grid.id] * len(PHASES) * self.kw_per_line_a
-        room = [(self.site.site.contracted_kw or float("inf")) - reserve_kw]
-        for circuit in self.site.circuits:
-            room += [circuit.limit_a - reserves_a[circuit.id]] * len(PHASES)
+    def reserves_a(self, hours: Iterable[int] = ALL_DAY) -> dict[str, float]:
+        """The most other load per phase in these local hours, with no meter to say better.
+
+        A circuit carries at least its children's.
+        """
+        most_a = dict.fromkeys(self.circuits, 0.0)
+        for hour in hours if self.has_hourly_reserves else [0]:
+            below_a = dict.fromkeys(self.circuits, 0.0)
+            for circuit in self.leaves_first:
+                reserve_a = max(own_reserve_a(circuit, hour), below_a[circuit.id])
+                most_a[circuit.id] = max(most_a[circuit.id], reserve_a)
+                if circuit.parent is not None:
+                    below_a[circuit.parent] += reserve_a
+        return most_a
+
+    def room_beside_reserves(self, hours: Iterable[int] = ALL_DAY) -> list[float]:
+        room, reserves_a = self.limits(), self.reserves_a(hours)
+        room[CONTRACT] -= reserves_a[self.site.grid.id] * len(PHASES) * self.kw_per_line_a
+        for id, bounds in self.bounds.items():
+            for bound in bounds:
+                room[bound] -= reserves_a[id]
         return room
+
+    def _feed(self, charger: Charger) -> str:
+        if charger.station_limit_a is None:
+            return charger.circuit
+        id = f"station {charger.id}"
+        while id in self.circuits:
+            id += "'"
+        self.circuits[id] = Circuit(id=id, parent=charger.circuit, limit_a=charger.station_limit_a)
+        return id
+
+    def _add_bounds(self, name: str) -> range:
+        self.names += [f"{name} {phase}" for phase in PHASES]
+        return range(len(self.names) - len(PHASES), len(self.names))
+
+
+def own_reserve_a(circuit: Circuit, hour: int) -> float:
+    return circuit.reserve_a[hour % len(circuit.reserve_a)]

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import tzinfo
 
-from controller.domain.events import Outcome, Status
+from controller.domain.events import AlarmChanged, Outcome, Status
 from controller.domain.times import clock_time
 from controller.engine.session import Session
-from controller.guard.port import SLIP_S, Port
+from controller.guard.port import Port
 
 SHORT_KWH = 0.1
 REFUSALS = 2
@@ -33,8 +33,9 @@ class Alarms:
     def __iter__(self) -> Iterator[Alarm]:
         return iter([*self._reported.values(), *self._found.values()])
 
-    def report(self, kind: str, subject: str, message: str | None, now: float) -> None:
+    def report(self, event: AlarmChanged, now: float) -> None:
         """For adapters, which close their alarms themselves."""
+        kind, subject, message = event.kind, event.subject, event.message
         before = self._reported.pop((kind, subject), None)
         if message is not None:
             since = before.since if before else now
@@ -48,7 +49,12 @@ class Alarms:
             self._found[kind, subject] = Alarm(kind, subject, message, since)
 
 
-def of_port(port: Port, status: Status, now: float) -> Iterator[Finding]:
+def of_offline(charger: str, holds_up: bool) -> Finding:
+    also = ", and the others' cannot rise until it has taken a lower one" * holds_up
+    return "charger_offline", charger, f"not connected, so its fallback stays reserved{also}"
+
+
+def of_port(port: Port, status: Status) -> Iterator[Finding]:
     id = port.outlet.id
     if not port.online:
         return
@@ -56,7 +62,7 @@ def of_port(port: Port, status: Status, now: float) -> Iterator[Finding]:
         yield "connector_faulted", str(id), "the charger reports a fault"
     if port.fallback_refused:
         yield "fallback_refused", str(id), "a car that plugs in is unlimited until it has a lease"
-    if port.defiant_since is not None and now >= port.defiant_since + SLIP_S:
+    if port.obedience.is_habit and not port.traits.ignores_limits:
         yield "limit_ignored", str(id), "it draws more than its limit, so counts at its maximum"
     if port.leases.failures >= REFUSALS:
         verb = "refuses" if port.leases.outcome is Outcome.REJECTED else "does not answer"
@@ -69,7 +75,10 @@ def of_port(port: Port, status: Status, now: float) -> Iterator[Finding]:
 
 def of_session(session: Session, zone: tzinfo, now: float) -> Iterator[Finding]:
     if session.resident is None:
-        yield "unknown_tag", str(session.connector), "a session began with a tag that is not known"
-    elif (short_kwh := session.shortfall_kwh(now)) > SHORT_KWH:
+        yield "unknown_tag", str(session.connector), "the session has no tag that is known"
+        return
+    if session.car.resting and session.car.was_cut_off and not session.is_met:
+        yield "car_asleep", str(session.connector), "the car did not resume after a pause"
+    if (short_kwh := session.shortfall_kwh(now)) > SHORT_KWH:
         due = clock_time(session.departure, zone)
         yield "shortfall", str(session.connector), f"{short_kwh:.1f} kWh short at {due}"

@@ -1,127 +1,121 @@
 """Other load: what each circuit carries besides the chargers."""
 
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator
+from datetime import datetime
 from math import inf
 
 from controller.domain.events import MeterRead
 from controller.domain.series import Forecast
-from controller.domain.wiring import CONTRACT, PHASES, Wiring
-
-
-@dataclass(slots=True)
-class Draw:
-    """What the chargers take from each bound. Their readings lag, so it is a range."""
-
-    least: list[float]
-    most: list[float]
-
-    def rest(self, bound: int, total: float, before: float) -> float:
-        """The rest of a meter's total: as before, unless the range rules that out.
-
-        Otherwise a car that is slow to follow a decrease would look like more building load.
-        """
-        return min(max(before, total - self.most[bound]), total - self.least[bound])
-
-
-@dataclass(slots=True)
-class _Reading:
-    fresh_until: float
-    other_a: list[float] = field(default_factory=lambda: [0.0] * len(PHASES))
-    other_kw: float = 0
-    total_kw: float = 0
-    pv_kw: float | None = None
-    heard: bool = False
+from controller.domain.times import QUARTER_S, quarter_start
+from controller.domain.wiring import PHASES, Wiring, own_reserve_a
+from controller.engine.meter import Draw, Meter
 
 
 class Building:
-    def __init__(self, wiring: Wiring, now: float) -> None:
-        self._wiring = wiring
-        self._grid = wiring.site.grid.id
+    def __init__(self, wiring: Wiring, lease_span_s: float, now: float) -> None:
+        site = wiring.site
+        self._wiring, self._zone, self._lease_span_s = wiring, site.zone, lease_span_s
+        self._grid = site.grid.id
+        self._limits = wiring.limits()
         self._kw_per_a = wiring.kw_per_line_a * len(PHASES)
-        self._reserve_kw = wiring.reserves_a()[self._grid] * self._kw_per_a
-        self._readings = {
-            circuit.id: _Reading(now + circuit.meter.max_age_s)
-            for circuit in wiring.site.circuits
-            if circuit.meter
-        }
+        self._meters = {c.id: Meter(wiring, c, now) for c in site.circuits if c.meter}
+        self._pv_lends = site.pv is not None and site.pv.lends_headroom
+        self._pv_max_age_s = site.pv.meter.max_age_s if site.pv and site.pv.meter else inf
+        self._pv_kw: float | None = None
+        self._pv_stale_at = now + self._pv_max_age_s
         self.forecast = Forecast()
 
     def read(self, event: MeterRead, draw: Draw, now: float) -> None:
-        meter = self._wiring.circuits[event.circuit].meter
-        reading = self._readings.setdefault(event.circuit, _Reading(inf))
-        bounds = self._wiring.bounds[event.circuit]
-        # With nothing to go on, all that the chargers have not owned up to is other load.
-        known = self._fresh(event.circuit, now) is not None
-        reading.other_a = [
-            draw.rest(bound, total_a, before_a if known else inf)
-            for bound, total_a, before_a in zip(
-                bounds, event.current_a, reading.other_a, strict=True
-            )
-        ]
-        if event.power_kw is None:
-            reading.other_kw = sum(reading.other_a) * self._wiring.kw_per_line_a
-        elif event.circuit == self._grid:
-            reading.other_kw = draw.rest(
-                CONTRACT, event.power_kw, reading.other_kw if known else inf
-            )
-        line_kw = sum(event.current_a) * self._wiring.kw_per_line_a
-        reading.total_kw = line_kw if event.power_kw is None else event.power_kw
-        reading.pv_kw, reading.heard = event.pv_kw, True
-        reading.fresh_until = now + meter.max_age_s if meter else inf
+        if event.circuit not in self._meters:
+            circuit = self._wiring.circuits[event.circuit]
+            self._meters[event.circuit] = Meter(self._wiring, circuit, now)
+        pv_kw = event.pv_kw
+        if pv_kw is None:
+            has_pv = self._wiring.site.pv is not None or len(self.forecast.pv_kw)
+            pv_kw = self._own_pv_kw(now) if has_pv else 0
+        self._meters[event.circuit].read(event, draw, pv_kw, now)
 
-    def is_metered(self, now: float) -> bool:
-        return self._fresh(self._grid, now) is not None
+    def read_pv(self, power_kw: float, now: float) -> None:
+        # A PV meter may be fitted either way round.
+        self._pv_kw, self._pv_stale_at = abs(power_kw), now + self._pv_max_age_s
 
-    def stale(self, now: float) -> list[str]:
-        return [id for id, reading in self._readings.items() if now >= reading.fresh_until]
+    def troubles(self, now: float) -> Iterator[tuple[str, str, str]]:
+        for circuit, meter in self._meters.items():
+            if trouble := meter.trouble(now):
+                yield trouble[0], circuit, trouble[1]
+        if now >= self._pv_stale_at:
+            yield "meter_stale", "pv", "no fresh reading, so at least the reserve is assumed"
 
     def next_change(self, now: float) -> float:
-        return min(
-            (r.fresh_until for r in self._readings.values() if r.fresh_until > now), default=inf
-        )
+        instants = [self._pv_stale_at, *(meter.stale_at for meter in self._meters.values())]
+        if self._wiring.has_hourly_reserves:
+            for ahead_s in (0, self._lease_span_s):
+                instants.append(quarter_start(now + ahead_s) + QUARTER_S - ahead_s)
+        return min((instant for instant in instants if instant > now), default=inf)
+
+    def is_metered(self, now: float) -> bool:
+        meter = self._usable(self._grid, now)
+        return meter is not None and meter.other_kw is not None
 
     def pv_kw(self, now: float) -> float | None:
-        reading = self._fresh(self._grid, now)
-        return reading.pv_kw if reading else None
+        meter = self._usable(self._grid, now)
+        return meter.pv_kw if meter and meter.pv_kw is not None else self._own_pv_kw(now)
 
     def polled_grid_kw(self, now: float) -> float | None:
         """The grid meter's own figure, where it comes often enough to add up to energy."""
-        reading = self._fresh(self._grid, now)
-        return reading.total_kw if reading and reading.fresh_until < inf else None
+        meter = self._usable(self._grid, now)
+        return meter.total_kw if meter and meter.is_polled else None
 
     def other_kw(self, now: float) -> float:
         """Load less PV. Without a meter, PV is not counted on."""
-        if reading := self._fresh(self._grid, now):
-            return reading.other_kw
-        return max(self._reserve_kw, self.forecast.load_kw.at(now) or 0)
+        meter = self._usable(self._grid, now)
+        if meter and meter.other_kw is not None:
+            return meter.other_kw
+        return max(self.assumed_kw(now, self.hours(now)), self.forecast.load_kw.at(now) or 0)
 
-    @property
-    def reserve_kw(self) -> float:
-        return self._reserve_kw
+    def assumed_kw(self, now: float, hours: Collection[int]) -> float:
+        other_a = self.other_a(now, hours)
+        return sum(other_a[b] for b in self._wiring.bounds[self._grid]) * self._wiring.kw_per_line_a
 
-    def other_a(self, now: float) -> list[float]:
-        """By bound. PV lends a fuse no room, since a cloud takes it back at once."""
-        other_a = [0.0] * len(self._wiring.names)
+    def hours(self, instant: float) -> frozenset[int]:
+        """The local hours that a lease written at this instant may last into."""
+        if not self._wiring.has_hourly_reserves:
+            return frozenset({0})
+        ends = (instant, instant + self._lease_span_s / 2, instant + self._lease_span_s)
+        return frozenset(datetime.fromtimestamp(end, self._zone).hour for end in ends)
+
+    def other_a(self, now: float, hours: Collection[int]) -> list[float]:
+        """By bound: as measured now, or failing that the reserve in these hours."""
+        other_a = [0.0] * len(self._limits)
         for circuit in self._wiring.leaves_first:
-            reading = self._fresh(circuit.id, now)
+            reserve_a = max(own_reserve_a(circuit, hour) for hour in hours)
+            measured_a = self._measured_a(circuit.id, reserve_a, now)
             for phase, bound in enumerate(self._wiring.bounds[circuit.id]):
-                if reading:
-                    pv_a = (reading.pv_kw or 0) / self._kw_per_a
-                    other_a[bound] = max(0, reading.other_a[phase] + pv_a)
-                else:
-                    other_a[bound] = max(other_a[bound], circuit.reserve_a)
+                known_a = measured_a[phase]
+                other_a[bound] = max(other_a[bound], reserve_a) if known_a is None else known_a
                 if circuit.parent is not None:
                     other_a[self._wiring.bounds[circuit.parent][phase]] += other_a[bound]
         return other_a
 
-    def room_a(self, now: float) -> list[float]:
-        """By bound; the contract's place is left at zero."""
-        room_a = self.other_a(now)
-        for id, bounds in self._wiring.bounds.items():
-            for bound in bounds:
-                room_a[bound] = self._wiring.circuits[id].limit_a - room_a[bound]
-        return room_a
+    def room_a(self, now: float, hours: Collection[int]) -> list[float]:
+        """By bound. The contract's place holds the whole contracted power."""
+        return [limit - a for limit, a in zip(self._limits, self.other_a(now, hours), strict=True)]
 
-    def _fresh(self, circuit: str, now: float) -> _Reading | None:
-        reading = self._readings.get(circuit)
-        return reading if reading and reading.heard and now < reading.fresh_until else None
+    def _measured_a(self, circuit: str, reserve_a: float, now: float) -> list[float | None]:
+        meter = self._usable(circuit, now)
+        if meter is None:
+            return [None] * len(PHASES)
+        if self._pv_lends:
+            return meter.other_a
+        # PV lends a fuse no room, since a cloud takes it back at once.
+        pv_kw = self.pv_kw(now) if circuit == self._grid else meter.pv_kw
+        hidden = pv_kw is None and circuit == self._grid and now >= self._pv_stale_at
+        pv_a, least_a = (pv_kw or 0) / self._kw_per_a, reserve_a * hidden
+        return [None if amps is None else max(least_a, amps + pv_a) for amps in meter.other_a]
+
+    def _own_pv_kw(self, now: float) -> float | None:
+        return self._pv_kw if now < self._pv_stale_at else None
+
+    def _usable(self, circuit: str, now: float) -> Meter | None:
+        meter = self._meters.get(circuit)
+        return meter if meter and meter.is_usable(now) else None

@@ -4,7 +4,7 @@ from datetime import tzinfo
 from enum import IntEnum, StrEnum
 from math import inf
 
-from controller.domain.times import QUARTER_S, clock_time
+from controller.domain.times import QUARTER_S, clock_time, quarter_start
 from controller.engine.car import START_S
 from controller.engine.session import Session
 from controller.engine.track import Track
@@ -14,9 +14,8 @@ PLAN_WAIT_S = 3
 TURN_S = 1800
 TURN_KWH = 4
 """A running car keeps its place until another is this much more urgent, or this far behind."""
-MODEST_KW = 3.68
-"""What a car is trusted to take until it has shown more: 16 A on one phase."""
 PROBE_S = 90
+TEST_PRIORITY = 2**63
 RESTING_RETRY_S = 1800
 """A resting car with no offer cannot show that it woke, so it gets one this often."""
 
@@ -45,12 +44,19 @@ class Claims:
 
     def of(self, session: Session, fallback_a: int) -> Claim:
         car = session.car
-        claim = Claim(session.connector, car.footprint, car.min_a, rank=(Rank.REST, session.start))
-        claim.has_a = car.offered_a
-        if not (car.phases_known or session.pauses):
-            claim.hope = car.one_phase
-        if session.resident is None:
-            claim.reason, claim.finished = "the tag is not known", True
+        claim = Claim(
+            session.connector, car.phases.counted, car.min_a, rank=(Rank.REST, session.start)
+        )
+        claim.has_a, claim.priority = car.offered_a, session.priority
+        if not (car.phases.known or session.pauses):
+            claim.hope = car.phases.narrowest
+        if session.pin is not None and self._now < session.pin.until:
+            self._note(session.pin.until)
+            claim.needed_a = min(session.pin.limit_a, session.outlet.max_a)
+            claim.priority, claim.keep_running = TEST_PRIORITY, claim.needed_a > 0
+            claim.reason = "the charger is being tested"
+        elif session.resident is None:
+            claim.reason, claim.finished = "no known tag has been shown", True
         elif session.is_met:
             claim.reason, claim.finished = f"it has its {round(session.need_kwh, 1):g} kWh", True
         elif car.resting:
@@ -66,15 +72,17 @@ class Claims:
             self.due_at = instant
 
     def _rest(self, claim: Claim, session: Session, fallback_a: int) -> None:
-        car = session.car
+        car, now = session.car, self._now
         # The fallback needs no renewing, which spares the charger's flash.
-        claim.reason, claim.spare_a = "the car takes no current", max(car.min_a, fallback_a)
-        if not car.offered_a:
-            self._note(car.offered_at + RESTING_RETRY_S)
-            claim.keep_running = self._now >= car.offered_at + RESTING_RETRY_S
-        elif car.offered_a == car.min_a:
-            self._note(car.offered_at + PROBE_S)
-            claim.keep_running = self._now < car.offered_at + PROBE_S
+        claim.reason, claim.spare_a = "the car takes no current", max(car.waking_a, fallback_a)
+        if car.offered_a < car.waking_a:
+            retry_at = max(car.offered_at, session.woken_until) + RESTING_RETRY_S
+            self._note(retry_at)
+            if now >= retry_at:
+                session.woken_until = now + PROBE_S
+        self._note(session.woken_until)
+        if now < session.woken_until:
+            claim.rank, claim.needed_a = (Rank.DEADLINE, -inf), car.waking_a
 
     def _ask(self, claim: Claim, session: Session) -> None:
         now, max_a = self._now, session.outlet.max_a
@@ -104,14 +112,18 @@ class Claims:
                 "charging now, as asked" if session.need.charge_now else "no time to wait"
             )
         else:
-            claim.rank = (Rank.GUESS, int(session.car.metered_kwh) - TURN_KWH * session.running)
+            claim.rank = (
+                Rank.GUESS,
+                int(session.car.served_kwh(self._now)) - TURN_KWH * session.running,
+            )
             claim.wanted_a = session.outlet.max_a
             claim.reason = "no need is declared, so it charges now"
             # Only in its first turn, so that it never starves, and not once it is under way.
             car, now = session.car, self._now
             is_new = now < session.start + (START_S if session.running else TURN_S)
-            claim.may_stand_aside = is_new and car.footprint == car.one_phase
-            self._note(session.start + TURN_S)
+            is_narrow = car.phases.counted == car.phases.narrowest
+            claim.may_stand_aside = is_new and is_narrow and not session.never_pause
+            self._note(quarter_start(now) + QUARTER_S)
 
     def _follow(self, claim: Claim, session: Session, track: Track) -> None:
         now, car, max_a = self._now, session.car, session.outlet.max_a
@@ -120,7 +132,7 @@ class Claims:
             claim.needed_a = car.offered_a * session.running
         else:
             span_a = range(car.min_a, max_a + 1)
-            energy_kwh, kw_per_a = car.energy_kwh(now), car.footprint.kw_per_a
+            energy_kwh, kw_per_a = car.energy_kwh(now), car.phases.likely.kw_per_a
             claim.needed_a = track.amps(energy_kwh, kw_per_a, span_a, session.running, now)
         self._note(track.next_change(now))
         start = track.next_start(now)
@@ -142,13 +154,16 @@ class Claims:
     def _probe(self, claim: Claim, session: Session) -> None:
         """The plan takes the car to be as fast as its charger. Check, before it is too late."""
         now, car = self._now, session.car
-        slack_s = session.slack_s(now, min(car.max_kw, max(car.best_kw, MODEST_KW)))
+        slack_s = session.slack_s(now, car.sure_kw)
         self._note(now + slack_s)
-        if slack_s > 1 or claim.needed_a == session.outlet.max_a:
-            return
-        session.probe_until = min(session.probe_until, now + PROBE_S)
+        if slack_s <= 1:
+            session.probe_until = min(session.probe_until, now + PROBE_S)
         self._note(session.probe_until)
-        if now < session.probe_until:
+        if now >= session.probe_until:
+            if not car.untestable:
+                car.untestable = True
+                self._note(now + 1)
+        elif session.probe_until < inf and claim.needed_a < session.outlet.max_a:
             claim.wanted_a, claim.reason = session.outlet.max_a, "seeing how fast the car charges"
             claim.provisional = not claim.needed_a
 
@@ -163,10 +178,18 @@ class Claims:
     def _hold(self, claim: Claim, session: Session) -> None:
         self._note(session.hold_until)
         held, asks = self._now < session.hold_until, claim.needed_a or claim.wanted_a
-        if session.running and (held or session.may_not_pause):
+        if held and not session.running:
+            if asks:
+                claim.needed_a = claim.wanted_a = claim.spare_a = 0
+                claim.reason = (
+                    f"its minimum pause, until {clock_time(session.hold_until, self._zone)}"
+                )
+        elif session.running and (held or session.never_pause):
             claim.keep_running = True
             if not asks:
-                claim.reason = "its minimum run time" if held else "it has been paused often enough"
-        elif held and asks:
-            claim.needed_a = claim.wanted_a = claim.spare_a = 0
-            claim.reason = f"its minimum pause, until {clock_time(session.hold_until, self._zone)}"
+                claim.reason = "its minimum run time" if held else "it is never paused"
+        elif session.running and session.is_paused_enough and not claim.needed_a:
+            # Only another car's deadline pauses it again.
+            claim.rank, claim.needed_a = (Rank.HURRY, -inf), claim.min_a
+            if not asks:
+                claim.reason = "it has been paused often enough"

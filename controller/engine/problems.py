@@ -30,14 +30,14 @@ def pose(
     vehicles = tuple(session.vehicle(now) for session in sessions)
     per_kw: dict[int, dict[str, float]] = defaultdict(dict)
     for session, vehicle in zip(sessions, vehicles, strict=True):
-        footprint = session.car.footprint
-        for bound, amount in footprint.loads:
-            per_kw[bound][vehicle.id] = amount / footprint.kw_per_a
-    rooms = _rooms(wiring, building, meter, taken, now)
+        phases = session.car.phases
+        for bound, amount in phases.counted.loads:
+            per_kw[bound][vehicle.id] = amount / phases.likely.kw_per_a
+    rooms = _rooms(wiring, building, meter, taken, edges)
     limits = tuple(
-        Limit(wiring.names[bound], room, weights)
+        Limit(wiring.names[bound], rooms[bound], weights)
         for bound, weights in per_kw.items()
-        if (room := rooms.get(bound)) is not None
+        if np.isfinite(rooms[bound]).any()
     )
     return Problem(edges, wiring.site.planner.objective, vehicles, (meter,), limits)
 
@@ -63,17 +63,21 @@ def _meter(id: str, building: Building, contracted_kw: Floats, edges: Floats) ->
 
 
 def _rooms(
-    wiring: Wiring, building: Building, meter: Meter, taken: Sequence[float], now: float
-) -> dict[int, Floats]:
-    """What the guard is expected to allow on each bound, so that the plan can be followed."""
-    room_a = building.room_a(now)
-    flat = np.zeros_like(meter.load_kw)
-    rooms = {bound: flat + (room_a[bound] - taken[bound]) for bound in range(1, len(room_a))}
+    wiring: Wiring, building: Building, meter: Meter, taken: Sequence[float], edges: Floats
+) -> Floats:
+    """What the guard is expected to allow, by bound and slot, so that the plan can be followed."""
+    now = float(edges[0])
+    starts = edges[:-1].tolist() if wiring.has_hourly_reserves else [now]
+    hours = [building.hours(start) for start in starts]
+    room_in = {each: building.room_a(now, each) for each in set(hours)}
+    rooms: Floats = np.zeros((len(taken), len(edges) - 1))
+    rooms += (np.array([room_in[each] for each in hours]) - taken).T
     if building.is_metered(now):
         more_a = (meter.load_kw - meter.load_kw[0]) / (wiring.kw_per_line_a * len(PHASES))
-        for bound in wiring.bounds[wiring.site.grid.id]:
-            rooms[bound] -= more_a
-    rooms = {bound: np.floor(room + 1e-6).clip(0) for bound, room in rooms.items()}
-    if not building.is_metered(now) and np.isfinite(meter.contracted_kw).any():
-        rooms[CONTRACT] = (meter.contracted_kw - meter.load_kw.clip(building.reserve_kw)).clip(0)
-    return rooms
+        rooms[list(wiring.bounds[wiring.site.grid.id])] -= more_a
+    rooms = np.floor(rooms + 1e-6)
+    rooms[CONTRACT] = np.inf
+    if not building.is_metered(now):
+        assumed_in = {each: building.assumed_kw(now, each) for each in set(hours)}
+        rooms[CONTRACT] = meter.contracted_kw - meter.load_kw.clip([assumed_in[h] for h in hours])
+    return rooms.clip(0)

@@ -1,9 +1,11 @@
 """A session as the engine sees it: the need, the car, its part of the plan and its timers."""
 
+from dataclasses import replace
 from math import inf
 
-from controller.domain.events import Need, SessionStarted
+from controller.domain.events import LimitPinned, Need, SessionStarted
 from controller.domain.problem import Vehicle
+from controller.domain.site import Resident
 from controller.domain.times import HOUR_S
 from controller.domain.wiring import Wiring
 from controller.engine.car import Car
@@ -19,7 +21,7 @@ class Session:
     def __init__(self, event: SessionStarted, wiring: Wiring, now: float) -> None:
         self.id = event.session
         self.connector = event.connector
-        self.resident = event.resident
+        self.resident: str | None = None
         self.start = min(event.start, now)
         self.outlet = wiring.outlets[event.connector]
         self.car = Car(wiring, self.outlet, event.energy_kwh, now)
@@ -30,11 +32,30 @@ class Session:
         """Whether we have chosen to let it charge. A fallback that it began on is no choice."""
         self.hold_until = -inf
         self.probe_until = inf
+        self.woken_until = -inf
+        self.pin: LimitPinned | None = None
+        self.priority = self.outlet.priority
+        self.never_pause = False
+        self._cars_need = Need()
         self.declare(event.need or Need(), now)
         self._released_at = -inf
 
+    def identify(self, resident: str | None, settings: Resident | None) -> None:
+        self.resident = resident
+        if settings is not None:
+            self.priority = self.outlet.priority + settings.priority
+            self.car.require(settings.min_a)
+            self.never_pause = settings.never_pause
+
+    def hear(self, cars_need: Need, now: float) -> None:
+        """What the car reports stands in for what its driver has not said."""
+        self._cars_need = cars_need
+        self.declare(self._drivers_need, now)
+
     def declare(self, need: Need, now: float) -> None:
-        self.need = need
+        self._drivers_need, car = need, self._cars_need
+        energy_kwh = car.energy_kwh if need.energy_kwh is None else need.energy_kwh
+        self.need = need = Need(energy_kwh, need.departure or car.departure, need.charge_now)
         self.declared = need.energy_kwh is not None
         default_kwh = self._planner.default_energy_kwh
         self.need_kwh = default_kwh if need.energy_kwh is None else need.energy_kwh
@@ -68,16 +89,24 @@ class Session:
 
     @property
     def is_met(self) -> bool:
-        """A guessed need is never met: such a car takes what it wants."""
-        return self.declared and self.car.metered_kwh >= self.need_kwh - MET_KWH
+        """Only a driver's figure ends the charge. Otherwise the car takes what it wants."""
+        asked = self._drivers_need.energy_kwh is not None
+        return asked and self.car.metered_kwh >= self.need_kwh - MET_KWH
+
+    @property
+    def state(self) -> tuple[object, ...]:
+        """All that a reading can change and that calls for new shares at once."""
+        car = self.car
+        idle = not car.draw_a and not car.resting
+        return self.is_met, car.phases.counted, car.ceiling_a, car.resting, car.tested, idle
 
     @property
     def takes_energy(self) -> bool:
         return self.resident is not None and not self.is_met and not self.car.resting
 
     @property
-    def may_not_pause(self) -> bool:
-        return self.running and self.pauses >= self._guard.max_pauses
+    def is_paused_enough(self) -> bool:
+        return self.pauses >= self._guard.max_pauses
 
     def left_kwh(self, now: float) -> float:
         return max(0, self.need_kwh - self.car.energy_kwh(now))
@@ -103,20 +132,23 @@ class Session:
         """Whether it simply takes all it can get, having no deadline worth planning for."""
         if self.need.charge_now or now >= self.departure:
             return True
+        if self._drivers_need.energy_kwh is None and not self.left_kwh(now):
+            return True
         if not self.declared:
-            return self.slack_s(now) <= 0 or not self.left_kwh(now)
+            return self.slack_s(now) <= 0
         return self.need.departure is None and self.slack_s(now) <= 0
 
     def vehicle(self, now: float) -> Vehicle:
-        id, max_kw, left_kwh = str(self.connector), self.car.max_kw, self.left_kwh(now)
+        max_kw, left_kwh = self.car.max_kw, self.left_kwh(now)
+        car = Vehicle(
+            str(self.connector), now, self.departure, left_kwh, max_kw, priority=self.priority
+        )
         if not self.is_unplanned(now):
-            return Vehicle(
-                id, now, self.departure, left_kwh, max_kw, self.ready_by, optional=not self.declared
-            )
+            return replace(car, ready_by=self.ready_by, optional=not self.declared)
         if self.need.charge_now and self.declared and self.need.departure and now < self.departure:
-            return Vehicle(id, now, self.departure, left_kwh, max_kw, urgent=True)
+            return replace(car, urgent=True)
         # It is in the plan only so that others plan around it.
         if not self.declared:
             left_kwh = max(left_kwh, max_kw)
         end = now + max(1, 3 * left_kwh / max_kw) * HOUR_S
-        return Vehicle(id, now, end, left_kwh, max_kw, urgent=True, optional=True)
+        return replace(car, departure=end, energy_kwh=left_kwh, urgent=True, optional=True)

@@ -10,15 +10,17 @@ from controller.guard.port import Port
 
 Json = dict[str, Any]
 
+TRICKLE_KW = 0.5
+
 
 def status(engine: Engine, now: float) -> Json:
     chargers = [
         {
             "id": charger,
-            "online": charger not in engine.offline_since,
+            "online": charger not in engine.fleet.offline_since,
             "connectors": [connector(engine, id, now) for id in ids],
         }
-        for charger, ids in engine.connectors.items()
+        for charger, ids in engine.fleet.connectors.items()
     ]
     return {"circuits": _circuits(engine, now), "alarms": alarms(engine), "chargers": chargers}
 
@@ -27,7 +29,7 @@ def connector(engine: Engine, id: ConnectorId, now: float) -> Json:
     port, session = engine.guard.ports[id], engine.sessions.get(id)
     return {
         "id": id.number,
-        "status": engine.statuses[id].value,
+        "status": engine.fleet.statuses[id].value,
         "power_kw": round(session.car.power_kw, 3) if session else 0.0,
         "limit_a": port.limit_a(now),
         "reason": _reason(port, now),
@@ -105,10 +107,10 @@ def alarms(engine: Engine) -> list[Json]:
 
 
 def _circuits(engine: Engine, now: float) -> list[Json]:
-    other_a = engine.building.other_a(now)
+    other_a = engine.building.other_a(now, engine.building.hours(now))
     charging_a = [0.0] * len(other_a)
     for session in engine.sessions.values():
-        for bound, amount in session.car.footprint.loads:
+        for bound, amount in session.car.phases.likely.loads:
             charging_a[bound] += amount * (session.car.draw_a or 0)
     return [
         {
@@ -138,6 +140,7 @@ def _session(engine: Engine, session: Session, now: float) -> Json:
         "resident": session.resident,
         "start": format_time(session.start, engine.zone),
         "energy_kwh": round(session.car.metered_kwh, 3),
+        "soc": session.car.soc,
         "need_kwh": session.need_kwh,
         "departure": format_time(session.departure, engine.zone),
         "declared": session.declared,
@@ -153,5 +156,5 @@ def _expected_finish(session: Session, now: float) -> float | None:
         return None
     if session.track is not None and session.track.finish is not None:
         return session.track.finish
-    kw = session.car.power_kw or session.car.max_kw
+    kw = session.car.power_kw if session.car.power_kw >= TRICKLE_KW else session.car.max_kw
     return (now + session.left_kwh(now) / kw * HOUR_S) // 60 * 60 + 60

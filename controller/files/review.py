@@ -1,24 +1,28 @@
 """What a valid site means in practice: its limits, and what looks unintended."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from math import inf
 from typing import Any
 
+from controller.domain.fallback import Fallback
 from controller.domain.series import Table
 from controller.domain.site import MIN_A, Circuit, Site
-from controller.domain.times import format_time
-from controller.domain.wiring import CONTRACT, Wiring
-from controller.guard.fallback import fallbacks_a
+from controller.domain.times import DAY_S, clock_time, format_time
+from controller.domain.traits import Traits
+from controller.domain.wiring import ALL_DAY, CONTRACT, Wiring
+from controller.guard.fallback import plan_fallbacks
 
 Entry = dict[str, Any]
 
 # The longest that OCPP 1.6 can carry.
 LONGEST_TAG = 20
+NONE_KNOWN: Mapping[str, Traits] = {}
 
 
-def review(site: Site, table: Table, now: float) -> Entry:
-    """The output of `fairamp check --json`."""
+def review(site: Site, table: Table, now: float, known: Mapping[str, Traits] = NONE_KNOWN) -> Entry:
+    """The output of `fairamp check --json`. Known are the traits that the daemon has detected."""
     wiring = Wiring(site)
-    connectors = list(_connectors(wiring))
+    connectors = list(_connectors(wiring, known, now))
     warnings = [
         *_power_warnings(connectors),
         *_circuit_warnings(wiring),
@@ -53,34 +57,63 @@ def review(site: Site, table: Table, now: float) -> Entry:
     }
 
 
-def _connectors(wiring: Wiring) -> Iterator[Entry]:
-    fallbacks, room = fallbacks_a(wiring), _best_room(wiring)
-    for outlet in wiring.outlets.values():
-        footprint = wiring.footprint(outlet)
+def _connectors(wiring: Wiring, known: Mapping[str, Traits], now: float) -> Iterator[Entry]:
+    traits = {c.id: c.quirks.over(known.get(c.id, Traits())) for c in wiring.site.chargers}
+    hoped = {
+        c.id: traits[c.id] if c.id in known else c.quirks.over(Traits(keeps_rota=True))
+        for c in wiring.site.chargers
+    }
+    fallbacks, verified = plan_fallbacks(wiring, traits, now), plan_fallbacks(wiring, hoped, now)
+    room = _best_room(wiring)
+    for id, outlet in wiring.outlets.items():
+        footprint, fallback_a = wiring.footprint(outlet), max(fallbacks[id].levels_a)
         bounds = [(room[bound] / amount, wiring.names[bound]) for bound, amount in footprint.loads]
+        if traits[id.charger].default_only:
+            bounds.append((fallback_a, "its fallback"))
         most_a, limited_by = min([(outlet.max_a, "max_a"), *bounds], key=lambda bound: bound[0])
         alone_a = int(most_a + 1e-9) if most_a + 1e-9 >= MIN_A else 0
         yield {
-            "charger": outlet.id.charger,
-            "connector": outlet.id.number,
+            "charger": id.charger,
+            "connector": id.number,
             "circuit": outlet.circuits[0],
             "phases": list(outlet.phases),
             "alone_a": alone_a,
             "alone_kw": round(alone_a * footprint.kw_per_a, 2),
             "limited_by": limited_by,
-            "fallback_a": fallbacks[outlet.id],
-            "fallback_kw": round(fallbacks[outlet.id] * footprint.kw_per_a, 2),
+            "fallback_a": fallback_a,
+            "fallback_kw": round(fallback_a * footprint.kw_per_a, 2),
+            "fallback_turns": _turns(fallbacks[id], wiring.site, now),
+            "once_verified": None
+            if verified[id] == fallbacks[id]
+            else {
+                "fallback_a": max(verified[id].levels_a),
+                "fallback_turns": _turns(verified[id], wiring.site, now),
+            },
         }
 
 
+def _turns(fallback: Fallback, site: Site, now: float) -> list[str] | None:
+    """In today's local time. None for a constant fallback."""
+    if not fallback.is_rota:
+        return None
+    midnight = now // DAY_S * DAY_S
+    starts = [edge for edge in fallback.edges(midnight, midnight + DAY_S) if fallback.at(edge)]
+    return sorted(
+        f"{clock_time(start, site.zone)}-{clock_time(fallback.edges(start, inf)[0], site.zone)}"
+        for start in starts
+    )
+
+
 def _best_room(wiring: Wiring) -> list[float]:
-    """Each bound's room when every meter shows no other load."""
-    site, room = wiring.site, wiring.room_beside_reserves()
+    """Each bound's room in its best hour, when every meter shows no other load."""
+    site, limits = wiring.site, wiring.limits()
+    by_hour = [wiring.room_beside_reserves([hour]) for hour in ALL_DAY]
+    room = [max(column) for column in zip(*by_hour, strict=True)]
     for circuit in site.circuits:
         for bound in wiring.bounds[circuit.id] if circuit.meter else ():
-            room[bound] = circuit.limit_a
-    if site.grid.meter and site.site.contracted_kw:
-        room[CONTRACT] = site.site.contracted_kw
+            room[bound] = limits[bound]
+    if site.grid.meter:
+        room[CONTRACT] = limits[CONTRACT]
     return room
 
 
@@ -90,16 +123,17 @@ def _power_warnings(connectors: list[Entry]) -> Iterator[str]:
 
     if never := [each for each in connectors if not each["alone_a"]]:
         yield f"{names(never)} can never charge: the limits leave less than {MIN_A} A"
-    if stranded := [each for each in connectors if each["alone_a"] and not each["fallback_a"]]:
-        yield (
-            f"{names(stranded)} cannot charge while the controller is down: "
-            f"{MIN_A} A for every connector does not fit, so the fallback there is 0 A"
-        )
+    stranded = [each for each in connectors if each["alone_a"] and not each["fallback_a"]]
+    cause = f"cannot charge while the controller is down: {MIN_A} A for all does not fit"
+    if for_now := [each for each in stranded if each["once_verified"]]:
+        yield f"{names(for_now)} {cause}, until the chargers have shown that they can keep a rota"
+    if for_good := [each for each in stranded if not each["once_verified"]]:
+        yield f"{names(for_good)} {cause}, and no turn in a rota is free"
 
 
 def _circuit_warnings(wiring: Wiring) -> Iterator[str]:
     site = wiring.site
-    if not site.grid.reserve_a:
+    if not any(site.grid.reserve_a):
         when = "while its meter is silent" if site.grid.meter else "and no meter"
         yield (
             f'circuit "{site.grid.id}" has no reserve_a {when}: '
@@ -112,7 +146,7 @@ def _circuit_warnings(wiring: Wiring) -> Iterator[str]:
                 f'circuit "{circuit.id}" allows {circuit.limit_a:g} A, '
                 f'but its parent "{parent.id}" only {parent.limit_a:g} A'
             )
-        if circuit.meter and not site.mqtt:
+        if circuit.meter and circuit.meter.source == "mqtt" and not site.mqtt:
             yield f'the meter of circuit "{circuit.id}" is never read: the site has no [mqtt]'
 
 

@@ -3,6 +3,8 @@
 from math import ceil
 from typing import NamedTuple
 
+from controller.domain.fallback import NOTHING, Fallback
+
 ASSUMED = 0
 """Stands for a command's id where a schedule is none of our leases."""
 
@@ -10,14 +12,22 @@ ASSUMED = 0
 class Step(NamedTuple):
     before_a: int
     edge: float
-    after_a: int
+    after: Fallback
 
     def at(self, instant: float) -> int:
-        return self.before_a if instant < self.edge else self.after_a
+        return self.before_a if instant < self.edge else self.after.at(instant)
+
+    def edges(self, start: float, end: float) -> list[float]:
+        changes = start < self.edge <= end and self.after.at(self.edge) != self.before_a
+        return [self.edge] * changes + self.after.edges(max(start, self.edge), end)
 
 
 def constant(limit_a: int) -> Step:
-    return Step(limit_a, 0, limit_a)
+    return following(Fallback.of(limit_a))
+
+
+def following(fallback: Fallback) -> Step:
+    return Step(0, 0, fallback)
 
 
 class Exposure:
@@ -31,17 +41,25 @@ class Exposure:
 
     def at(self, instant: float) -> int:
         most_a = 0
-        for before_a, edge, after_a in self._steps:
-            step_a = before_a if instant < edge else after_a
+        for before_a, edge, after in self._steps:
+            step_a = before_a if instant < edge else after.at(instant)
             if step_a > most_a:
                 most_a = step_a
         return most_a
 
     def peak_a(self, start: float, end: float) -> int:
-        return max(self.at(start), self.at(end))
+        return max(self.at(instant) for instant in (start, *self.edges(start, end)))
 
-    def edges(self, now: float) -> list[float]:
-        return [edge for before, edge, after in self._steps if edge > now and before != after]
+    def edges(self, start: float, end: float) -> list[float]:
+        return [edge for step in self._steps for edge in step.edges(start, end)]
+
+    @property
+    def tails(self) -> list[Fallback]:
+        return [step.after for _, step in self._schedules]
+
+    @property
+    def is_settling(self) -> bool:
+        return bool(self._settling)
 
     def add(self, command: int, step: Step) -> None:
         self._schedules.append((command, step))
@@ -57,7 +75,7 @@ class Exposure:
 
     def doubt(self, now: float) -> None:
         """No answer will come. What has run out is merged, so that retries cannot pile up."""
-        steps = {step if step.edge > now else constant(step.after_a) for _, step in self._schedules}
+        steps = {step if step.edge > now else following(step.after) for _, step in self._schedules}
         self._schedules = [(ASSUMED, step) for step in sorted(steps)]
         self._collect()
 
@@ -68,7 +86,7 @@ class Exposure:
         self._schedules = [(id, step) for id, step in self._schedules if id >= command]
         self._settling = [step for step in self._settling if step.edge > now]
         if any(min(s.at(now), s.at(settled)) < replaced_a for _, s in self._schedules):
-            self._settling.append(Step(replaced_a, settled, 0))
+            self._settling.append(Step(replaced_a, settled, NOTHING))
         self._collect()
 
     def settle(self, draw_a: float, now: float) -> None:

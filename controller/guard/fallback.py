@@ -1,19 +1,88 @@
-"""What each connector gets with the controller dead."""
+"""Works out what each connector gets with the controller dead."""
+
+from collections.abc import Collection, Mapping, Sequence
+from datetime import datetime
 
 from controller.domain.events import ConnectorId
+from controller.domain.fallback import TURN_S, TURNS, Fallback
 from controller.domain.site import MIN_A
+from controller.domain.times import DAY_S, QUARTER_S
+from controller.domain.traits import Traits
 from controller.domain.wiring import Wiring
-from controller.guard.pool import Claim
-from controller.guard.share import share
+from controller.guard.pool import Claim, Pool
+
+SEASON_S = 91 * DAY_S
 
 
-def fallbacks_a(wiring: Wiring) -> dict[ConnectorId, int]:
-    """Even shares that all fit at once beside the reserves.
+def plan_fallbacks(
+    wiring: Wiring,
+    traits: Mapping[str, Traits],
+    now: float,
+    unlimited: Collection[ConnectorId] = (),
+) -> dict[ConnectorId, Fallback]:
+    """Fallbacks that all fit at once beside the reserves, at every hour of the day.
 
-    Where the minimum does not fit for all, connectors late in the site file get nothing.
+    They are even and constant if the minimum fits for all. If not, chargers that keep a rota take
+    turns in what the others leave, and of those others the last in the site file get nothing.
     """
-    claims = [
-        Claim(outlet.id, wiring.footprint(outlet), MIN_A, wanted_a=outlet.max_a, keep_running=True)
-        for outlet in wiring.outlets.values()
-    ]
-    return {id: amps for id, (amps, _) in share(claims, wiring.room_beside_reserves()).items()}
+    rooms = [wiring.room_beside_reserves(_local_hours(wiring, turn, now)) for turn in range(TURNS)]
+    fallbacks, claims = {}, []
+    for id, outlet in wiring.outlets.items():
+        footprint = wiring.footprint(outlet)
+        if id in unlimited or traits[id.charger].ignores_limits:
+            fallbacks[id] = Fallback.of(outlet.max_a)
+            for room in rooms:
+                for bound, amount in footprint.loads:
+                    room[bound] -= amount * outlet.max_a
+        else:
+            # One that takes only defaults never gets more than its fallback, so it needs one.
+            rank = (not traits[id.charger].default_only, -outlet.priority)
+            claims.append(Claim(id, footprint, MIN_A, wanted_a=outlet.max_a, rank=rank))
+    claims.sort(key=lambda claim: claim.rank)
+    tightest = Pool([min(column) for column in zip(*rooms, strict=True)])
+    takes_turns = {id for id in wiring.outlets if _keeps_rota(traits[id.charger])}
+    constant = tightest.admit([claim for claim in claims if claim.connector not in takes_turns])
+    turning = [claim for claim in claims if claim.connector in takes_turns]
+    if len(tightest.admit(turning)) == len(turning):
+        tightest.fill_evenly([claim for claim in claims if claim.connector in tightest.amps])
+        turns = [tightest.amps]
+    else:
+        turns = _rota(constant, turning, rooms)
+    for claim in claims:
+        levels_a = [turn.get(claim.connector, 0) for turn in turns]
+        # One level for all of a connector's turns keeps its profile short.
+        level_a = min(filter(None, levels_a), default=0)
+        fallbacks[claim.connector] = Fallback.of(*(level_a * bool(each) for each in levels_a))
+    return {id: fallbacks[id] for id in wiring.outlets}
+
+
+def _keeps_rota(traits: Traits) -> bool:
+    return traits.keeps_rota and not (
+        traits.default_only or traits.single_period or traits.relative_only
+    )
+
+
+def _rota(
+    constant: list[Claim], turning: list[Claim], rooms: Sequence[list[float]]
+) -> list[dict[ConnectorId, int]]:
+    queue, turns = list(turning), []
+    for room in rooms:
+        pool = Pool(room)
+        pool.admit(constant)
+        served = pool.admit(queue)
+        queue = [claim for claim in queue if claim.connector not in pool.amps] + served
+        pool.fill_evenly(constant + served)
+        turns.append(pool.amps)
+    return turns
+
+
+def _local_hours(wiring: Wiring, turn: int, now: float) -> set[int]:
+    """The hours that a turn touches, in winter or in summer."""
+    if not wiring.has_hourly_reserves:
+        return {0}
+    midnight, zone = now // DAY_S * DAY_S, wiring.site.zone
+    return {
+        datetime.fromtimestamp(midnight + season_s + second, zone).hour
+        for season_s in range(0, 4 * SEASON_S, SEASON_S)
+        for second in range(turn * TURN_S, (turn + 1) * TURN_S, QUARTER_S)
+    }

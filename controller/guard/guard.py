@@ -1,107 +1,128 @@
-"""Turns claims into leases such that the schedules in the chargers, left alone, always fit.
+"""The guard's front: what it is told of each connector, and the share that each gets."""
 
-Leases above the fallback all end at one instant, the horizon. Leases below it end a gap later,
-when the others' cars have come down. To move the horizon on, the low ones are extended first:
-until they are, the timeline has no room for the high ones.
-"""
-
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from itertools import count
-from math import floor, inf
+from math import inf
 
-from controller.domain.commands import Lease, SetFallback, SetLease
-from controller.domain.events import CommandAnswered, ConnectorId, Outcome
+from controller.domain.commands import SetFallback, SetLease
+from controller.domain.events import CommandAnswered, ConnectorId
+from controller.domain.fallback import NOTHING, Fallback
+from controller.domain.site import MIN_A
+from controller.domain.times import DAY_S, HOUR_S
+from controller.domain.traits import Traits
 from controller.domain.wiring import CONTRACT, Wiring
-from controller.guard.exposure import Step
-from controller.guard.fallback import fallbacks_a
+from controller.guard.defaults import Defaults
+from controller.guard.leases import Leases
 from controller.guard.pool import EPSILON, Claim
-from controller.guard.port import STALL_S, Port, Wish
+from controller.guard.port import Port, Wish
 from controller.guard.share import share
-from controller.guard.timeline import Timeline
 
-CLOCK_SLACK_S = 2
-"""How far two chargers' clocks may differ."""
-RENEW_AHEAD_S = 60
 LATE_ANSWER_S = 30
 """How far ahead a slow charger's exposure is counted while its answer may still come."""
-SMALL_RAISE_A = 2
-SMALL_RAISE_WAIT_S = 30
-"""Profiles may be written to flash, so a noisy meter must not cause one write per reading."""
-FIRST_WORD_S = 2
-"""How long a resumed session has to show that it is charging, before we pause it to be sure."""
 
 
 class Guard:
     def __init__(self, wiring: Wiring, now: float) -> None:
         self._names = wiring.names
-        self._lease_s = wiring.site.ocpp.lease_s
         self._settle_s = wiring.site.guard.settle_s
-        self._gap_s = self._settle_s + CLOCK_SLACK_S
-        self._renew_ahead_s = min(RENEW_AHEAD_S, self._lease_s // 2)
-        self._small_raise_wait_s = min(SMALL_RAISE_WAIT_S, self._renew_ahead_s)
-        self._horizon = floor(now) + self._lease_s
-        self._ids = count(1)
+        self._quirks = {charger.id: charger.quirks for charger in wiring.site.chargers}
         self._room = wiring.room_beside_reserves()
-        self.ports = {
-            id: Port(outlet, wiring.footprint(outlet), fallback_a, self._horizon + self._gap_s)
-            for id, fallback_a in fallbacks_a(wiring).items()
-            for outlet in [wiring.outlets[id]]
-        }
+        self.ports = {id: Port(o, wiring.footprint(o)) for id, o in wiring.outlets.items()}
         self.counted = dict(self.ports)
         """The ports that may draw current. Idle ones cost the guard no time."""
-        self._without_default: dict[ConnectorId, Port] = {}
+        for port in self.ports.values():
+            self._set_traits(port, Traits())
+        ids = count(1)
+        self._leases = Leases(wiring.site, ids, now)
+        self.defaults = Defaults(wiring, self.ports, ids, now)
+        self.recall_leases(0, now)
         self._stuck: set[ConnectorId] = set()
         self._recount_at = inf
         self.wake_at = inf
 
+    @property
+    def lease_span_s(self) -> float:
+        return self._leases.span_s
+
+    def recall_leases(self, lease_s: int, now: float) -> None:
+        self._leases.outlast(lease_s, now)
+        for port in self.ports.values():
+            if not port.online and port.transaction is None:
+                port.presume_unheard(self._leases.last_edge(now))
+
+    def recall_fallback(self, id: ConnectorId, fallback: Fallback, now: float) -> None:
+        self.ports[id].recorded = fallback
+        self.defaults.reconsider(now)
+
+    def learn(self, id: ConnectorId, traits: Traits, now: float) -> None:
+        before = self.ports[id].traits
+        self._set_traits(self.ports[id], traits)
+        if self.ports[id].traits != before:
+            self.defaults.reconsider(now)
+
     def connect(self, id: ConnectorId, now: float) -> None:
-        self.ports[id].connect(now, self._last_edge(now))
-        self._without_default[id] = self.ports[id]
+        self.ports[id].connect(now, self._leases.last_edge(now))
+        self.defaults.resend(self.ports[id])
         self._file(id)
 
     def disconnect(self, id: ConnectorId) -> None:
         self.ports[id].online = False
-        self._without_default.pop(id, None)
         self._file(id)
 
     def open(self, id: ConnectorId, transaction: str, resumed: bool, now: float) -> None:
-        self.ports[id].open(transaction, resumed, self._last_edge(now))
+        self.ports[id].open(transaction, resumed, self._leases.last_edge(now))
         self._file(id)
 
     def close(self, id: ConnectorId) -> None:
-        self.ports[id].close()
+        port = self.ports[id]
+        port.close()
+        if port.traits.default_only:
+            self.defaults.resend(port)
         self._file(id)
 
     def see_stray(self, id: ConnectorId, drawing: bool, now: float) -> None:
         port = self.ports[id]
         if port.online and port.transaction is None and port.stray != drawing:
-            port.set_stray(drawing, self._last_edge(now))
+            port.set_stray(drawing, self._leases.last_edge(now))
             self._file(id)
 
     def see_draw(self, id: ConnectorId, draw_a: float, now: float) -> None:
         self.ports[id].see_draw(draw_a, now, self._settle_s)
+
+    def check_obedience(self, id: ConnectorId, draw_a: float, now: float) -> None:
+        port = self.ports[id]
+        was_unlimited = port.is_unlimited
+        port.check_obedience(draw_a, now)
+        if port.is_unlimited != was_unlimited:
+            self.defaults.reconsider(now)
 
     def answer(self, event: CommandAnswered, now: float) -> None:
         port = self.ports[event.connector]
         if event.command == port.leases.command:
             port.answer_lease(event.command, event.outcome, now, self._settle_s)
         elif event.command == port.defaults.command:
-            port.answer_default(event.outcome, now)
-            if event.outcome is Outcome.ACCEPTED:
-                self._without_default.pop(event.connector, None)
+            self.defaults.answer(port, event.outcome, now)
 
     def must_share_again(self, now: float) -> bool:
-        return now >= self._recount_at or any(
-            port.is_stuck(now) != (id in self._stuck) for id, port in self.counted.items()
+        return (
+            self.defaults.review(now)
+            or now >= self._recount_at
+            or any(port.is_stuck(now) != (id in self._stuck) for id, port in self.counted.items())
         )
 
-    def lasting_load(self) -> list[float]:
-        """What the ports that are not ours to steer will take from each bound, in the long run."""
-        room = [0.0] * len(self._names)
+    def lasting_load(self, now: float) -> list[float]:
+        """What the ports that are not ours to steer take from each bound once leases have ended."""
+        room, later = [0.0] * len(self._names), self._leases.last_edge(now)
         for port in self.counted.values():
-            if not port.online or port.stray or port.defiant_since is not None:
-                port.take_from(room, port.exposure.at(inf))
+            if not port.online or port.stray or port.is_defiant:
+                port.take_from(room, later, later)
         return [-left for left in room]
+
+    def most_a(self, id: ConnectorId) -> int:
+        """A limit that holds for ever must fit for ever, so it cannot pass the fallback."""
+        port = self.ports[id]
+        return min(port.fallback.levels_a) if port.traits.default_only else port.outlet.max_a
 
     def share(
         self, claims: Sequence[Claim], room: Sequence[float], import_limit: str, now: float
@@ -112,38 +133,32 @@ class Guard:
         """
         self._room = list(room)
         free = self._room_beside_stuck(now)
+        claims = [self._capped(claim) for claim in claims]
         shares = share([claim for claim in claims if claim.connector not in self._stuck], free)
         for claim in claims:
             port = self.ports[claim.connector]
-            fallback_a = 0 if claim.finished else port.fallback_a
+            fallback = NOTHING if claim.finished else port.fallback
             if claim.connector in self._stuck:
-                port.wish = _retry_wish(claim, fallback_a, free)
+                port.wish = _retry_wish(claim, port, fallback, free, now)
                 continue
             limit_a, bound = shares[claim.connector]
-            reason = claim.reason if bound is None else self._reason(bound, import_limit)
-            port.wish = Wish(limit_a, fallback_a, reason, claim.provisional)
+            reason = claim.reason
+            if bound is not None:
+                full = f"{self._names[bound]} is full"
+                reason = f"{import_limit} is used up" if bound == CONTRACT else full
+            port.wish = Wish(limit_a, fallback, reason, claim.provisional)
 
     def commands(self, now: float) -> list[SetFallback | SetLease]:
-        end = self._last_edge(now)
-        self.wake_at = self._recount_at
-        commands: list[SetFallback | SetLease] = list(self._defaults(now))
-        due = [port for port in self.counted.values() if self._is_due(port, now)]
-        if not due:
-            return commands
-        timeline = Timeline(self.counted.values(), self._room, now, end)
-        for port in due:
-            if command := self._lease(port, timeline, now):
-                commands.append(command)
-                self._wake(now + STALL_S, now)
-            elif len(timeline.instants) > 1:
-                self._wake(timeline.instants[1], now)
+        commands: list[SetFallback | SetLease] = [*self.defaults.commands(now)]
+        commands += self._leases.commands(self.counted.values(), self._room, now)
+        self.wake_at = min(self._recount_at, self._leases.wake_at, self.defaults.next_change(now))
         return commands
 
-    def _last_edge(self, now: float) -> float:
-        """When every lease will have run out. Moves the horizon on if it is near."""
-        if now >= self._horizon - self._renew_ahead_s:
-            self._horizon = floor(now) + self._lease_s
-        return self._horizon + self._gap_s
+    def _set_traits(self, port: Port, traits: Traits) -> None:
+        before, port.traits = port.traits, self._quirks[port.outlet.id.charger].over(traits)
+        if port.traits.ignores_limits != before.ignores_limits:
+            port.obedience.presume(port.traits.ignores_limits)
+            port.exposure.count_regardless(port.obedience.counted_a if port.counts else None)
 
     def _file(self, id: ConnectorId) -> None:
         if self.ports[id].counts:
@@ -151,13 +166,18 @@ class Guard:
         else:
             self.counted.pop(id, None)
 
-    def _wake(self, instant: float, now: float) -> None:
-        if now < instant < self.wake_at:
-            self.wake_at = instant
-
-    def _reason(self, bound: int, import_limit: str) -> str:
-        return (
-            f"{import_limit} is used up" if bound == CONTRACT else f"{self._names[bound]} is full"
+    def _capped(self, claim: Claim) -> Claim:
+        most_a = self.most_a(claim.connector)
+        if most_a >= max(claim.needed_a, claim.wanted_a, claim.spare_a, claim.min_a):
+            return claim
+        most_a *= most_a >= claim.min_a
+        return replace(
+            claim,
+            needed_a=min(claim.needed_a, most_a),
+            wanted_a=min(claim.wanted_a, most_a),
+            spare_a=min(claim.spare_a, most_a),
+            keep_running=claim.keep_running and most_a > 0,
+            reason="its charger takes no lease, so it stays within its fallback",
         )
 
     def _room_beside_stuck(self, now: float) -> list[float]:
@@ -166,83 +186,24 @@ class Guard:
         self._recount_at = inf
         for id, port in self.counted.items():
             if id in self._stuck:
-                only_slow = port.online and not port.leases.failures
-                end = now + LATE_ANSWER_S if only_slow else inf
-                port.take_from(free, port.exposure.peak_a(now, end))
-                self._recount_at = min([self._recount_at, *port.exposure.edges(now)])
+                only_slow = port.online and port.transaction and not port.leases.failures
+                ahead_s = LATE_ANSWER_S + (0 if only_slow else self._leases.span_s)
+                port.take_from(free, now, now + ahead_s)
+                for edge in port.edges(now, now + DAY_S + HOUR_S):
+                    seen_at = edge - ahead_s
+                    self._recount_at = min(self._recount_at, seen_at if seen_at > now else edge)
         return free
 
-    def _defaults(self, now: float) -> list[SetFallback]:
-        commands = []
-        for id, port in self._without_default.items():
-            if port.defaults.is_free(now):
-                commands.append(SetFallback(next(self._ids), id, port.fallback_a))
-                port.defaults.send(commands[-1].id, now)
-            self._wake(port.defaults.retry_at, now)
-        return commands
 
-    def _is_due(self, port: Port, now: float) -> bool:
-        if not port.online or port.transaction is None:
-            return False
-        lease, wish, channel = port.lease, port.wish, port.leases
-        if lease is None or lease.limit_a != lease.fallback_a or wish.limit_a != wish.fallback_a:
-            self._wake(self._horizon - self._renew_ahead_s, now)
-        if not channel.is_free(now):
-            self._wake(channel.sent_at + STALL_S if channel.command else channel.retry_at, now)
-            return False
-        if lease is None:
-            return not (wish.provisional and wish.limit_a == port.exposure.peak_a(now, inf))
-        if port.in_doubt or lease.fallback_a != wish.fallback_a:
-            return True
-        if lease.limit_a != lease.fallback_a and lease.until < self._until(lease, now):
-            return True
-        if lease.limit_a and 0 < wish.limit_a - lease.limit_a <= SMALL_RAISE_A:
-            self._wake(port.changed_at + self._small_raise_wait_s, now)
-            return now >= port.changed_at + self._small_raise_wait_s
-        return wish.limit_a != lease.limit_a
-
-    def _until(self, levels: Lease | Wish, now: float) -> float:
-        if levels.limit_a == levels.fallback_a:
-            return floor(now)
-        return self._horizon + (0 if levels.limit_a > levels.fallback_a else self._gap_s)
-
-    def _lease(self, port: Port, timeline: Timeline, now: float) -> SetLease | None:
-        assert port.transaction is not None
-        for lease in self._options(port, now):
-            # A falling lease counts until its car has followed, by the slowest clock.
-            lag_s = self._gap_s if lease.limit_a > lease.fallback_a else 0
-            step = Step(lease.limit_a, lease.until + lag_s, lease.fallback_a)
-            if timeline.reserve(port, step):
-                id = next(self._ids)
-                port.exposure.add(id, step)
-                port.leases.send(id, now)
-                port.asked = lease, step
-                return SetLease(id, port.outlet.id, port.transaction, lease, port.wish.reason)
-        return None
-
-    def _options(self, port: Port, now: float) -> Iterator[Lease]:
-        """The wish, then what to settle for while others have not made room for it."""
-        wish, held = port.wish, port.lease
-        yield Lease(wish.limit_a, self._until(wish, now), wish.fallback_a)
-        if held is not None:
-            renewed = held._replace(until=self._until(held, now))
-            if held.fallback_a != held.limit_a < wish.limit_a and held.until < renewed.until:
-                # A raise that has to wait must not let the present lease run out.
-                yield renewed
-            if wish.limit_a < held.limit_a or port.in_doubt:
-                # A decrease never waits: with the old end it is nowhere above the old lease.
-                yield held._replace(limit_a=min(held.limit_a, wish.limit_a))
-        if not port.in_doubt:
-            return
-        sure = wish._replace(limit_a=min(wish.limit_a, port.cleared.at(now), port.cleared.after_a))
-        self._wake(port.connected_at + FIRST_WORD_S, now)
-        heard = sure.limit_a or now >= port.connected_at + FIRST_WORD_S
-        if heard and (sure.limit_a < port.exposure.at(now) or port.leases.failures):
-            yield Lease(sure.limit_a, self._until(sure, now), sure.fallback_a)
-
-
-def _retry_wish(claim: Claim, fallback_a: int, free: Sequence[float]) -> Wish:
-    """Ask a charger that has stopped answering only for what it is counted at in any case."""
+def _retry_wish(
+    claim: Claim, port: Port, fallback: Fallback, free: Sequence[float], now: float
+) -> Wish:
+    """Ask a charger that has stopped answering or obeying for no more than it is counted at."""
     overloaded = any(free[bound] < -EPSILON for bound, _ in claim.footprint.loads)
     idle = overloaded or not (claim.needed_a or claim.wanted_a or claim.keep_running)
-    return Wish(0 if idle else fallback_a, fallback_a, "the charger has not taken its last limit")
+    if port.is_defiant:
+        # The minimum, because only a car that is held back can show that its charger obeys.
+        limit_a = min(MIN_A, fallback.at(now)) if port.traits.default_only else MIN_A
+        return Wish(0 if idle else limit_a, fallback, "the charger does not keep to its limit")
+    reason = "the charger has not taken its last limit"
+    return Wish(0 if idle else fallback.at(now), fallback, reason)

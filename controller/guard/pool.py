@@ -23,7 +23,10 @@ class Claim:
     """Shared evenly."""
     spare_a: int = 0
     """Offered only where nobody has a use for it."""
+    priority: int = 0
+    """A higher one has its needs and wants served before a lower one's needs."""
     rank: tuple[float, ...] = ()
+    """Claims that share its first figure all get their minimum before any of them gets more."""
     has_a: int = 0
     """What it holds now. An odd ampere stays where it is, so that limits do not flap."""
     keep_running: bool = False

@@ -17,7 +17,7 @@ Shares = dict[ConnectorId, tuple[int, int | None]]
 def share(claims: Sequence[Claim], room: Sequence[float]) -> Shares:
     if (everything := _if_all_fits(claims, room)) is not None:
         return everything
-    claims = sorted(claims, key=lambda claim: (claim.rank, -claim.has_a))
+    claims = sorted(claims, key=lambda claim: (-claim.priority, claim.rank, -claim.has_a))
     served = claims
     pool = _serve(served, room)
     if trials := [replace(c, keep_running=True) for c in claims if pool.could_use_the_rest(c)]:
@@ -27,7 +27,7 @@ def share(claims: Sequence[Claim], room: Sequence[float]) -> Shares:
     for _ in range(MAX_STANDING_ASIDE):
         # A one-phase car on the one full phase idles twice its current on the other two.
         aside = next((claim for claim in reversed(served) if pool.crowds(claim)), None)
-        if aside is None:
+        if aside is None or aside.priority > claims[-1].priority:
             break
         others = [claim for claim in served if claim is not aside]
         if not (without := _serve(others, room)).kw > WORTH_UNEVENNESS * pool.kw:
@@ -62,10 +62,18 @@ def _with_trials(claims: Sequence[Claim], trials: list[Claim]) -> list[Claim]:
 
 
 def _serve(claims: Sequence[Claim], room: Sequence[float]) -> Pool:
-    even = Pool(list(room))
-    even.admit([claim for claim in claims if claim.keep_running])
-    for claim in even.admit([claim for claim in claims if claim.needed_a]):
-        even.lift(claim, claim.needed_a)
+    pool = Pool(list(room))
+    pool.admit([claim for claim in claims if claim.keep_running])
+    for priority in sorted({claim.priority for claim in claims}, reverse=True):
+        pool = _serve_equals(pool, [claim for claim in claims if claim.priority == priority])
+    return pool
+
+
+def _serve_equals(even: Pool, claims: Sequence[Claim]) -> Pool:
+    needy = [claim for claim in claims if claim.needed_a]
+    for kind in sorted({claim.rank[:1] for claim in needy}):
+        for claim in even.admit([claim for claim in needy if claim.rank[:1] == kind]):
+            even.lift(claim, claim.needed_a)
     admitted = even.admit([claim for claim in claims if claim.wanted_a])
     packed = even.copy()
     even.fill_evenly(admitted)

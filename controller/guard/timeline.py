@@ -15,12 +15,12 @@ class Timeline:
         self, ports: Iterable[Port], room: Sequence[float], now: float, end: float
     ) -> None:
         ports = list(ports)
-        edges = {edge for port in ports for edge in port.exposure.edges(now) if edge < end}
+        edges = {edge for port in ports for edge in port.edges(now, end) if edge < end}
         self.instants = [now, *sorted(edges)]
         self._left = [list(room) for _ in self.instants]
         for port in ports:
             for instant, left in zip(self.instants, self._left, strict=True):
-                port.take_from(left, port.exposure.at(instant))
+                port.take_from(left, instant, instant)
 
     def reserve(self, port: Port, step: Step) -> bool:
         """Count a new schedule if it fits wherever it may be a raise."""

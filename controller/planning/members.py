@@ -12,8 +12,9 @@ from controller.planning.template import Data, Ints
 from controller.planning.ties import preferred_order
 from controller.planning.visits import Visits, later_kwh
 
-# Claims are served by rank. 0 to 3: declared before guessed, then leaving before staying on.
-CAN_WAIT = 4
+# Claims are served by rank. Within a priority: declared before guessed, then leaving before
+# staying on. What can wait until after the horizon comes last of all.
+RANKS_PER_PRIORITY = 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,11 +38,12 @@ def members_of(problem: Problem, visits: Visits) -> Data:
 def add_claims(data: Data, problem: Problem, visits: Visits) -> Ints:
     """Allow shortfall. Returns each claim's rank: a lower one is served first."""
     end = problem.edges[-1]
-    claims = []
+    claims, priorities = [], sorted({vehicle.priority for vehicle in visits.vehicles}, reverse=True)
     for car, (vehicle, need_kwh) in enumerate(zip(visits.vehicles, visits.need_kwh, strict=True)):
         due_kwh = min(need_kwh, max(vehicle.energy_kwh - later_kwh(vehicle, end), 0))
-        claims.append((car, due_kwh, 2 * vehicle.optional + int(vehicle.departure > end)))
-        claims.append((car, need_kwh - due_kwh, CAN_WAIT))
+        first = RANKS_PER_PRIORITY * priorities.index(vehicle.priority)
+        claims.append((car, due_kwh, first + 2 * vehicle.optional + int(vehicle.departure > end)))
+        claims.append((car, need_kwh - due_kwh, RANKS_PER_PRIORITY * len(priorities)))
     cars, size_kwh, ranks = map(np.array, zip(*(c for c in claims if c[1] > 0), strict=True))
     each = np.arange(len(cars))
     data.add("fairness", 1)

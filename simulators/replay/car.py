@@ -4,8 +4,9 @@ import math
 
 from controller.domain.commands import Lease
 from controller.domain.events import ConnectorRead, Status
+from controller.domain.fallback import Fallback
 from controller.domain.site import MIN_A
-from controller.domain.times import HOUR_S
+from controller.domain.times import DAY_S, HOUR_S
 from simulators.replay.scenario import Visit
 from simulators.report import Charge, Draw
 
@@ -33,9 +34,10 @@ class Car:
             return self.visit.record.energy_kwh
         return self._before_kwh + self.power_kw * (now - self._since) / HOUR_S
 
-    def follow(self, now: float, fallback_a: int) -> None:
+    def follow(self, now: float, fallback: Fallback) -> None:
         """Draw what the lease allows now or, without one, the charger's default profile."""
-        limit_a = min(self.lease.at(now) if self.lease else fallback_a, self.visit.charger.max_a)
+        periods = self.lease.periods(now) if self.lease else fallback.periods(now, now + DAY_S)
+        limit_a = min(periods[0][1], self.visit.charger.max_a)
         if now >= self._full_at:
             self.status, current_a = Status.SUSPENDED_EV, 0
         elif limit_a < MIN_A:
@@ -44,7 +46,7 @@ class Car:
             self.status, current_a = Status.CHARGING, limit_a
         if current_a != self.current_a:
             self._switch(now, current_a)
-        expiry = self.lease.until if self.lease and self.lease.until > now else math.inf
+        expiry = periods[1][0] if len(periods) > 1 else math.inf
         self.due = min(expiry, self._full_at) if now < self._full_at else math.inf
 
     def leave(self, now: float) -> Charge:
@@ -52,7 +54,7 @@ class Car:
         return Charge(self.visit.record.session, self.visit.record.energy_kwh, self._draws)
 
     def reading(self, now: float) -> ConnectorRead:
-        lines, amperes = len(self.visit.charger.phases), float(self.current_a)
+        lines, amperes = len(self.visit.phases), float(self.current_a)
         current_a = (amperes, amperes if lines > 1 else 0.0, amperes if lines > 2 else 0.0)
         return ConnectorRead(self.visit.connector, self.energy_kwh(now), self.power_kw, current_a)
 

@@ -20,6 +20,7 @@ from controller.domain.events import (
     Status,
     StatusChanged,
 )
+from controller.domain.fallback import Fallback
 from controller.domain.site import Site
 from controller.domain.times import QUARTER_S, format_time, quarter_start
 from controller.engine.engine import Engine, Policy
@@ -48,7 +49,7 @@ class Drive:
         self._building_steps = deque(scenario.steps(actual.load_kw, actual.pv_kw).tolist())
         self._next_forecast = self._next_readings = self._now
         self._cars: dict[ConnectorId, Car] = {}
-        self._fallbacks_a: dict[ConnectorId, int] = {}
+        self._fallbacks: dict[ConnectorId, Fallback] = {}
         self._charges: dict[int, Charge] = {}
         self._news = False
 
@@ -118,7 +119,7 @@ class Drive:
 
     def _follow(self, car: Car) -> None:
         connector, status, current_a = car.visit.connector, car.status, car.current_a
-        car.follow(self._now, self._fallbacks_a.get(connector, car.visit.charger.max_a))
+        car.follow(self._now, self._fallbacks.get(connector, Fallback.of(car.visit.charger.max_a)))
         if car.status is not status:
             self._tell(StatusChanged(connector, car.status))
         if car.status is not status or car.current_a != current_a:
@@ -141,7 +142,7 @@ class Drive:
         current_a = dict.fromkeys(PHASES, power_kw / kw_per_a(site, 3))
         for car in self._cars.values():
             power_kw += car.power_kw
-            for phase in car.visit.charger.phases:
+            for phase in car.visit.phases:
                 current_a[phase] += car.current_a
         l1, l2, l3 = current_a.values()
         return MeterRead(site.grid.id, (l1, l2, l3), power_kw, pv_kw)
@@ -164,7 +165,7 @@ class Drive:
         outcome = Outcome.ACCEPTED
         match command:
             case SetFallback():
-                self._fallbacks_a[command.connector] = command.limit_a
+                self._fallbacks[command.connector] = command.fallback
             case SetLease() if car and command.transaction == str(car.session):
                 car.lease = command.lease
             case _:
@@ -177,4 +178,5 @@ class Drive:
 def _without_meters(site: Site) -> Site:
     """A reading from a circuit that has no meter never goes stale, so none need be repeated."""
     circuits = tuple(circuit.model_copy(update={"meter": None}) for circuit in site.circuits)
-    return site.model_copy(update={"circuits": circuits})
+    pv = site.pv and site.pv.model_copy(update={"meter": None})
+    return site.model_copy(update={"circuits": circuits, "pv": pv})

@@ -23,7 +23,7 @@ def overload_s(scenario: Scenario, charges: Sequence[Charge]) -> float:
     for fuse in fuses(site):
         change_a = np.zeros(len(edges))
         for visit, span in zip(scenario.visits, spans, strict=True):
-            if visit.charger.id in fuse.chargers:
+            if visit.connector in fuse.connectors:
                 change_a[edges.searchsorted(span[:, 0])] += span[:, 2] / visit.kw_per_a
                 change_a[edges.searchsorted(span[:, 1])] -= span[:, 2] / visit.kw_per_a
         current_a = change_a.cumsum()[:-1] + (building_a if fuse.circuit.parent is None else 0)

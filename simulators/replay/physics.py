@@ -4,7 +4,9 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from controller.domain.site import Charger, Circuit, Phase, Site
+from controller.domain.events import ConnectorId
+from controller.domain.section import Phase
+from controller.domain.site import Charger, Circuit, Site
 
 PHASES: tuple[Phase, ...] = ("L1", "L2", "L3")
 
@@ -14,7 +16,7 @@ class Fuse(NamedTuple):
 
     circuit: Circuit
     phase: Phase
-    chargers: frozenset[str]
+    connectors: frozenset[ConnectorId]
     """Those whose current passes through it."""
 
 
@@ -28,8 +30,27 @@ def kw_per_a(site: Site, lines: int) -> float:
 def fuses(site: Site) -> Iterator[Fuse]:
     for circuit in site.circuits:
         below = [charger for charger in site.chargers if circuit.id in _path(site, charger)]
-        for phase in PHASES:
-            yield Fuse(circuit, phase, frozenset(c.id for c in below if phase in c.phases))
+        yield from _phases(circuit, below, 3)
+        if circuit.max_imbalance_a is not None:
+            share = Circuit(id=circuit.id, parent=circuit.id, limit_a=circuit.max_imbalance_a)
+            yield from _phases(share, below, 2)
+    for charger in site.chargers:
+        if charger.station_limit_a is not None:
+            station = Circuit(
+                id=charger.id, parent=charger.circuit, limit_a=charger.station_limit_a
+            )
+            yield from _phases(station, [charger], 3)
+
+
+def _phases(circuit: Circuit, chargers: list[Charger], most_lines: int) -> Iterator[Fuse]:
+    for phase in PHASES:
+        connectors = frozenset(
+            ConnectorId(charger.id, number)
+            for charger in chargers
+            for number in range(1, charger.connectors + 1)
+            if phase in (lines := charger.phases_of(number)) and len(lines) <= most_lines
+        )
+        yield Fuse(circuit, phase, connectors)
 
 
 def _path(site: Site, charger: Charger) -> Iterator[str]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from controller.domain.errors import InputError
 from controller.domain.events import ConnectorId
+from controller.domain.section import Phase
 from controller.domain.series import Floats, Forecast, Series, Table
 from controller.domain.site import Charger, Site
 from controller.domain.times import DAY_S, HOUR_S, format_time, quarter_start
@@ -28,6 +29,10 @@ class Visit:
     charger: Charger
     connector: ConnectorId
     kw_per_a: float
+
+    @property
+    def phases(self) -> tuple[Phase, ...]:
+        return self.charger.phases_of(self.connector.number)
 
     @property
     def max_kw(self) -> float:
@@ -101,7 +106,8 @@ def _seat(site: Site, path: Path, records: list[Record]) -> list[Visit]:
         free = [c for c in connectors if c not in last or last[c].departure <= record.arrival]
         if free:
             last[free[0]] = record
-            visits.append(Visit(record, charger, free[0], kw_per_a(site, len(charger.phases))))
+            lines = len(charger.phases_of(free[0].number))
+            visits.append(Visit(record, charger, free[0], kw_per_a(site, lines)))
         else:
             others = " and ".join(f"line {last[connector].line}" for connector in connectors)
             cause = f'"{charger.id}" has no free connector: the session overlaps {others}'

@@ -1,6 +1,7 @@
 """The two ends of the scale: no controller at all, and one that knows the future."""
 
 import math
+from datetime import datetime
 
 import numpy as np
 
@@ -68,13 +69,13 @@ def _limits(scenario: Scenario, edges: Floats) -> tuple[Limit, ...]:
     site = scenario.site
     building_a = building_kw(scenario.actual, edges) / kw_per_a(site, 3)
     limits = []
-    for circuit, phase, chargers in fuses(site):
-        other_a = (
-            building_a if circuit.parent is None else np.full_like(building_a, circuit.reserve_a)
-        )
-        room_a = np.maximum(circuit.limit_a - other_a, 0)
-        if sum(c.max_a * c.connectors for c in site.chargers if c.id in chargers) > room_a.min():
-            behind = (visit for visit in scenario.visits if visit.charger.id in chargers)
+    max_a = {charger.id: charger.max_a for charger in site.chargers}
+    hours = np.array([datetime.fromtimestamp(edge, site.zone).hour for edge in edges[:-1]])
+    for circuit, phase, connectors in fuses(site):
+        reserve_a = np.array(circuit.reserve_a)[hours % len(circuit.reserve_a)]
+        room_a = np.maximum(circuit.limit_a - (reserve_a if circuit.parent else building_a), 0)
+        if sum(max_a[connector.charger] for connector in connectors) > room_a.min():
+            behind = (visit for visit in scenario.visits if visit.connector in connectors)
             a_per_kw = {visit.record.session: 1 / visit.kw_per_a for visit in behind}
             limits.append(Limit(f"{circuit.id} {phase}", room_a, a_per_kw))
     return tuple(limits)

@@ -4,8 +4,9 @@ import pytest
 
 from controller.domain import events
 from controller.domain.events import ConnectorId, Need, Outcome
+from controller.domain.series import Forecast
 from controller.engine.engine import Engine
-from tests.support.rig import HOUR, T0, Rig, make_site
+from tests.support.rig import HOUR, T0, Rig, hourly, make_site
 
 METER = {"source": "mqtt", "topic": "meter"}
 
@@ -223,11 +224,12 @@ def test_a_restart_interrupts_no_car():
 
 
 def test_a_car_that_may_not_pause_keeps_its_minimum():
-    rig = full(make_site(guard={"max_pauses": 0}, prices={"import_price": 0.2}))
+    rig = full(make_site(guard={"max_pauses": 0}))
+    rig.emit(events.ForecastChanged(Forecast(import_price=hourly([0.3] * 4 + [0.1] * 40))))
     rig.emit(events.CapSet("grid", 5, rig.now + HOUR))
     rig.emit(events.NeedDeclared(ConnectorId("C0", 1), Need(5, T0 + 30 * HOUR)))
     rig.run(600)
-    assert rig.limits()[0] >= 6
+    assert rig.limits() == [6]
 
 
 def test_a_charger_that_accepts_and_ignores_its_limit_counts_at_its_maximum():

@@ -1,3 +1,4 @@
+from controller.domain.fallback import Fallback
 from controller.guard.exposure import Exposure, Step, constant
 
 
@@ -12,7 +13,7 @@ def test_a_lowered_car_counts_until_it_has_settled():
 
 def test_a_low_lease_that_is_about_to_end_does_not_hide_the_settling():
     exposure = Exposure(constant(11))
-    exposure.add(1, Step(6, 103, 11))
+    exposure.add(1, Step(6, 103, Fallback.of(11)))
     exposure.accept(1, now=100, settle_s=5)
     assert exposure.at(101) == 11
 
@@ -28,7 +29,7 @@ def test_an_unanswered_raise_does_not_pass_for_having_settled():
 
 
 def test_a_lost_reply_counts_both_schedules():
-    exposure = Exposure(Step(0, 200, 6))
-    exposure.add(1, Step(16, 150, 6))
+    exposure = Exposure(Step(0, 200, Fallback.of(6)))
+    exposure.add(1, Step(16, 150, Fallback.of(6)))
     exposure.doubt(now=110)
     assert [exposure.at(at) for at in (120, 160)] == [16, 6]

@@ -2,16 +2,18 @@
 
 import random
 from collections import defaultdict
+from itertools import pairwise
 
 import pytest
 
 from controller.domain import events
 from controller.domain.commands import SetLease
 from controller.domain.events import ConnectorId, Need, Outcome
+from controller.domain.fallback import TURN_S
 from controller.engine.engine import Engine, Policy
-from controller.guard import guard, timeline
+from controller.guard import leases, timeline
 from controller.guard.exposure import Exposure
-from tests.support.rig import Rig, make_site
+from tests.support.rig import Rig, level_a, make_site
 
 LAG_S = 5
 PHASES = ["L1", "L2", "L3"]
@@ -28,6 +30,7 @@ def random_site(rng):
             "circuit": rng.choice(circuits)["id"],
             "phases": rng.sample(PHASES, rng.choice([1, 3, 3])),
             "max_a": rng.choice([16, 32]),
+            "quirks": rng.choices([{"keeps_rota": True}, {}, {"default_only": True}], [6, 2, 1])[0],
         }
         for n in range(rng.randint(2, 8))
     ]
@@ -47,7 +50,11 @@ class Stormy(Rig):
         """Cars that plugged in and have not yet been made room for: the one exception."""
         self.free_at = defaultdict(float)
         policy = rng.choice(list(Policy))
+        self.sees_s = 3 * TURN_S
         super().__init__(random_site(rng), policy, read_every_s=rng.choice([1, 4, 10]))
+        # To just before a change of turn.
+        self.now += TURN_S - rng.randint(60, 250)
+        self._timers = [(self.now, -1, self._report_all)]
         self.faulty = True
 
     def deliver(self, command):
@@ -84,8 +91,9 @@ class Stormy(Rig):
         if id in self.cars:
             car = self.cars[id]
             self.lagging.append((car, self.limit_a(id), self.now + LAG_S))
-            if car.lease:
-                self.lagging.append((car, car.lease[0], min(self.now, car.lease[1]) + LAG_S))
+            for (_, amps), (end, _) in pairwise(car.lease or []):
+                if end <= self.now:
+                    self.lagging.append((car, amps, end + LAG_S))
         return super().install(command)
 
     def _lag_a(self, car, at):
@@ -94,25 +102,27 @@ class Stormy(Rig):
     def draw_a(self, id):
         return self.most_a(id, self.now, flying=False)
 
-    def most_a(self, id, at, flying=True):
+    def schedules(self, id, flying=True):
         car = self.cars[id]
-        leases = [car.lease] if car.lease else []
-        leases += [
-            c.lease
-            for c in self.flying
-            if flying and isinstance(c, SetLease) and c.transaction == str(car.session)
-        ]
-        levels = [self._lag_a(car, at), self.limit_a(id, at)]
-        for limit_a, until, fallback_a in leases:
-            levels += [limit_a * (at < until + LAG_S * (limit_a > fallback_a))]
-            levels += [fallback_a * (at >= until)]
-        return max(levels)
+        sent = [c for c in self.flying if flying and isinstance(c, SetLease)]
+        flown = [c.lease.periods(self.now) for c in sent if c.transaction == str(car.session)]
+        return flown + [car.lease] * bool(car.lease)
+
+    def most_a(self, id, at, flying=True):
+        schedules = self.schedules(id, flying)
+        levels = [level_a(each, instant) for each in schedules for instant in (at, at - LAG_S)]
+        return max(self._lag_a(self.cars[id], at), self.limit_a(id, at), *levels)
 
     def overloads(self, ids):
-        leases = [car.lease for car in self.cars.values() if car.lease]
-        leases += [c.lease for c in self.flying if isinstance(c, SetLease)]
         # A sum can only rise where some schedule does.
-        for at in {self.now} | {lease.until for lease in leases if lease.until > self.now}:
+        rises = {
+            start
+            for id in ids
+            for schedule in self.schedules(id)
+            for (_, before_a), (start, after_a) in pairwise(schedule)
+            if after_a > before_a and self.now < start < self.now + self.sees_s
+        }
+        for at in {self.now} | rises:
             load = defaultdict(int)
             for id in ids:
                 for circuit in self.outlets[id].circuits:
@@ -120,7 +130,7 @@ class Stormy(Rig):
                         load[circuit, phase] += self.most_a(id, at)
             for circuit in self.site.circuits:
                 for phase in PHASES:
-                    if load[circuit.id, phase] > circuit.limit_a - circuit.reserve_a:
+                    if load[circuit.id, phase] > circuit.limit_a - circuit.reserve_a[0]:
                         yield at - self.now, circuit.id, phase, load[circuit.id, phase]
 
     def check(self):
@@ -203,7 +213,7 @@ def _forget_unanswered(patch):
 
 
 def _end_all_leases_together(patch):
-    patch.setattr(guard, "CLOCK_SLACK_S", -LAG_S)
+    patch.setattr(leases, "CLOCK_SLACK_S", -LAG_S)
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ import pytest
 from controller.domain.commands import Lease
 from controller.domain.errors import InputError
 from controller.domain.events import Status
+from controller.domain.fallback import Fallback
 from controller.domain.series import Series
 from controller.domain.times import parse_time
 from controller.files.site import load_site
@@ -89,9 +90,9 @@ def test_other_garages_keep_their_fuses(name, tmp_path):
 def test_a_lease_runs_out(with_sessions):
     (visit,) = with_sessions(("CP03", "02 10:00", "02 20:00", 4.6)).visits
     start, car = at("02 10:00"), Car(visit, 0)
-    car.lease = Lease(20, start + 1800, fallback_a=10)
+    car.lease = Lease(20, start + 1800, Fallback.of(10))
     for _ in range(3):
-        car.follow(car.due, fallback_a=10)
+        car.follow(car.due, Fallback.of(10))
     assert car.status is Status.SUSPENDED_EV
     draws = [Draw(start, start + 1800, 4.6), Draw(start + 1800, start + 5400, 2.3)]
     np.testing.assert_allclose(car.leave(start + 9000).draws, draws, rtol=0, atol=1e-5)

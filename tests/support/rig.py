@@ -11,6 +11,7 @@ from controller.domain.commands import SetFallback, SetLease, Solve
 from controller.domain.events import ConnectorId, Outcome, Status
 from controller.domain.series import Series
 from controller.domain.site import Site
+from controller.domain.traits import Traits
 from controller.engine import views
 from controller.engine.engine import Engine, Policy
 from controller.planning.planner import Planner
@@ -38,6 +39,10 @@ def hourly(values, start=T0):
     return Series(starts, starts + HOUR, np.array(values, dtype=float))
 
 
+def level_a(periods, at):
+    return next((amps for start, amps in reversed(periods) if start <= at), periods[0][1])
+
+
 @dataclass
 class Plugged:
     session: int
@@ -56,7 +61,9 @@ class Plugged:
 class Rig:
     """Commands arrive and are answered at once, unless a test replaces deliver."""
 
-    def __init__(self, site, policy=Policy.PLANNED, read_every_s=10, connect=True):
+    reports = ("energy_kwh", "power_kw", "current_a")
+
+    def __init__(self, site, policy=Policy.PLANNED, read_every_s=10, connect=True, **traits):
         self.site, self.policy, self.now = site, policy, T0
         self.engine = Engine(site, T0, policy)
         self.outlets = self.engine.wiring.outlets
@@ -65,6 +72,7 @@ class Rig:
         self._timers, self._order, self._sessions = [], count(), count(1)
         self.after(read_every_s, self._report_all)
         for charger in site.chargers if connect else ():
+            self.emit(events.TraitsLearned(charger.id, Traits(**traits)))
             self.connect(charger.id)
         self.run(0)
 
@@ -82,8 +90,8 @@ class Rig:
         self.online.discard(charger)
         self.emit(events.ChargerOffline(charger))
 
-    def plug(self, charger, need=None, resident="1A", **car):
-        id = ConnectorId(charger, 1)
+    def plug(self, charger, need=None, resident="1A", connector=1, **car):
+        id = ConnectorId(charger, connector)
         self.cars[id] = Plugged(next(self._sessions), self.now, need=need, **car)
         self.announce(id, resident)
         return self.cars[id]
@@ -103,9 +111,10 @@ class Rig:
     def limit_a(self, id, at=None):
         id = ConnectorId(id, 1) if isinstance(id, str) else id
         if id in self.cars and self.cars[id].lease:
-            limit_a, until, fallback_a = self.cars[id].lease
-            return limit_a if (at or self.now) < until else fallback_a
-        return self.defaults.get(id, self.outlets[id].max_a)
+            return level_a(self.cars[id].lease, at or self.now)
+        if id not in self.defaults:
+            return self.outlets[id].max_a
+        return self.defaults[id].written_at(at or self.now)
 
     def limits(self):
         return [self.limit_a(id) for id in sorted(self.cars)]
@@ -119,9 +128,9 @@ class Rig:
     def install(self, command):
         car = self.cars.get(command.connector)
         if isinstance(command, SetFallback):
-            self.defaults[command.connector] = command.limit_a
+            self.defaults[command.connector] = command.fallback
         elif car and str(car.session) == command.transaction:
-            car.lease = command.lease
+            car.lease = command.lease.periods(self.now)
         else:
             return Outcome.REJECTED
         return Outcome.ACCEPTED
@@ -203,7 +212,13 @@ class Rig:
         for id, car in self.cars.items():
             if id.charger in self.online:
                 amps = tuple(car.draw_a * (n < len(self.phases(id))) for n in range(3))
-                self.emit(events.ConnectorRead(id, car.energy_kwh, self._power_kw(id), amps))
+                read = {
+                    "energy_kwh": car.energy_kwh,
+                    "power_kw": self._power_kw(id),
+                    "current_a": amps,
+                }
+                if self.reports:
+                    self.emit(events.ConnectorRead(id, **{key: read[key] for key in self.reports}))
         self.after(self.read_every_s, self._report_all)
 
     def phase_currents(self):

@@ -1,0 +1,147 @@
+"""The chargers and their sessions: what each event about them means to the guard."""
+
+from collections.abc import Callable
+
+from controller.domain import events
+from controller.domain.events import ConnectorId, Need, Outcome, Status
+from controller.domain.site import MIN_A
+from controller.domain.times import DAY_S
+from controller.domain.wiring import Wiring
+from controller.engine.plans import Trigger
+from controller.engine.session import Session
+from controller.guard.guard import Guard
+
+STRAY_KW = 0.5
+LARGEST_BATTERY_KWH = 1000
+LONGEST_STAY_S = 366 * DAY_S
+NO_CURRENTS = (None, None, None)
+
+
+class Fleet:
+    def __init__(
+        self, wiring: Wiring, guard: Guard, want_plan: Callable[[Trigger, float], None], now: float
+    ) -> None:
+        self._wiring, self._guard, self._want_plan = wiring, guard, want_plan
+        self._residents = {resident.id: resident for resident in wiring.site.residents}
+        self._last_session: dict[ConnectorId, int] = {}
+        self._heard: set[str] = set()
+        self.sessions: dict[ConnectorId, Session] = {}
+        self.statuses = dict.fromkeys(wiring.outlets, Status.UNKNOWN)
+        self.connectors = {
+            charger.id: [ConnectorId(charger.id, n + 1) for n in range(charger.connectors)]
+            for charger in wiring.site.chargers
+        }
+        self.offline_since = dict.fromkeys(self.connectors, now)
+
+    def on_online(self, event: events.ChargerOnline, now: float) -> None:
+        if self.offline_since.pop(event.charger, None) is not None and self.sessions:
+            self._want_plan(Trigger.CHARGER, now)
+        self._heard.add(event.charger)
+        for id in self.connectors.get(event.charger, ()):
+            self._guard.connect(id, now)
+            self._guard.see_stray(id, self.statuses[id] is Status.CHARGING, now)
+            if id in self.sessions:
+                self.sessions[id].asked_at = now
+
+    def on_offline(self, event: events.ChargerOffline, now: float) -> None:
+        if event.charger not in self.connectors:
+            return
+        self.offline_since.setdefault(event.charger, now)
+        for id in self.connectors[event.charger]:
+            self._guard.disconnect(id)
+        if self.sessions:
+            self._want_plan(Trigger.CHARGER, now)
+
+    def on_traits(self, event: events.TraitsLearned, now: float) -> None:
+        for id in self.connectors.get(event.charger, ()):
+            self._guard.learn(id, event.traits, now)
+
+    def on_status(self, event: events.StatusChanged, now: float) -> None:
+        id, charging = event.connector, event.status is Status.CHARGING
+        self.statuses[id] = event.status
+        self._guard.see_stray(id, charging or event.status is Status.SUSPENDED_EV, now)
+        if session := self.sessions.get(id):
+            session.car.see_status(event.status, now)
+            if charging:
+                self._guard.ports[id].see_at_least(MIN_A, now)
+            elif event.status is Status.SUSPENDED_EVSE:
+                self._guard.see_draw(id, 0, now)
+
+    def on_start(self, event: events.SessionStarted, now: float) -> None:
+        id = event.connector
+        session = self.sessions[id] = Session(event, self._wiring, now)
+        session.identify(event.resident, self._residents.get(event.resident or ""))
+        # Such a session may hold a lease that we know nothing of.
+        resumed = (
+            id.charger not in self._heard
+            or event.energy_kwh > 0
+            or self._last_session.get(id) == event.session
+        )
+        self._last_session[id] = event.session
+        self._guard.open(id, event.transaction, resumed, now)
+        session.observe(self._guard.ports[id], now)
+        self._want_plan(Trigger.ARRIVAL, now)
+
+    def on_identified(self, event: events.SessionIdentified, now: float) -> None:
+        session = self.sessions.get(event.connector)
+        if session is not None and session.id == event.session:
+            session.identify(event.resident, self._residents.get(event.resident))
+            session.asked_at = now
+            self._want_plan(Trigger.ARRIVAL, now)
+
+    def on_end(self, event: events.SessionEnded, now: float) -> None:
+        session = self.sessions.get(event.connector)
+        if session is not None and session.id == event.session:
+            del self.sessions[event.connector]
+            self._guard.close(event.connector)
+            self._want_plan(Trigger.DEPARTURE, now)
+
+    def on_read(self, event: events.ConnectorRead, now: float) -> bool:
+        """Says whether the reading changes what anyone should get."""
+        id, port = event.connector, self._guard.ports[event.connector]
+        session = self.sessions.get(id)
+        if session is None:
+            if event.power_kw is not None:
+                self._guard.see_stray(id, event.power_kw > STRAY_KW, now)
+            return True
+        car, before = session.car, (session.state, port.cleared)
+        car.read(event, now)
+        port.footprint, port.phases = car.phases.counted, car.phases.count
+        if car.draw_a is not None and (
+            event.power_kw is not None or event.current_a != NO_CURRENTS
+        ):
+            least_a, most_a = car.phases.range_a(car.draw_a)
+            self._guard.check_obedience(id, least_a, now)
+            port.see_at_least(round(least_a), now)
+            self._guard.see_draw(id, most_a, now)
+        return (session.state, port.cleared) != before
+
+    def on_answer(self, event: events.CommandAnswered, now: float) -> bool:
+        """Says whether the answer changes what anyone should get. A renewal's does not."""
+        port, session = self._guard.ports[event.connector], self.sessions.get(event.connector)
+        was_refused = port.fallback_refused
+        self._guard.answer(event, now)
+        has_new_limit = session is not None and session.observe(port, now)
+        return has_new_limit or was_refused or event.outcome is not Outcome.ACCEPTED
+
+    def on_need(self, event: events.NeedDeclared, now: float) -> None:
+        if session := self.sessions.get(event.connector):
+            session.declare(event.need, now)
+            self._want_plan(Trigger.NEED, now)
+
+    def on_car(self, event: events.CarReported, now: float) -> None:
+        if session := self.sessions.get(event.connector):
+            session.car.hear(event)
+            energy_kwh = event.energy_kwh
+            if energy_kwh is not None:
+                energy_kwh = session.car.metered_kwh + min(max(0, energy_kwh), LARGEST_BATTERY_KWH)
+            departure = (
+                event.departure if now < (event.departure or 0) < now + LONGEST_STAY_S else None
+            )
+            session.hear(Need(energy_kwh, departure), now)
+            self._want_plan(Trigger.NEED, now)
+
+    def on_pin(self, event: events.LimitPinned, now: float) -> None:
+        if session := self.sessions.get(event.connector):
+            session.pin = event
+            session.release(max(now, event.until))

@@ -1,0 +1,131 @@
+"""One circuit's meter: what it says of other load, and whether to believe it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf
+
+from controller.domain.events import MeterRead
+from controller.domain.site import Circuit
+from controller.domain.wiring import CONTRACT, PHASES, Wiring
+
+IMPOSSIBLE_SHARE = 5
+"""Of the circuit's limit. No breaker carries this for as long as a reading takes."""
+MARGIN_A, MARGIN_SHARE = 3, 0.2
+DOUBT_AFTER_S = 20
+"""Chargers' readings lag, so for a while a meter may rightly show less than they do."""
+TRUST_AFTER_S = 600
+
+
+@dataclass(slots=True)
+class Draw:
+    """What the chargers take from each bound. Their readings lag, so it is a range."""
+
+    least: list[float]
+    most: list[float]
+    guessed: list[float]
+    """The part of cars that have not been read, which may not be on this phase at all."""
+
+    def rest(self, bound: int, total: float, before: float | None, limit: float = inf) -> float:
+        """The rest of a meter's total: as before, unless the range rules that out.
+
+        Otherwise a car that is slow to follow a decrease would look like more building load. With
+        nothing to go on, all that the chargers have not owned up to is other load.
+        """
+        # In an overload, lowering a car that is only thought to be there would not end it.
+        unproven = self.guessed[bound] * (total > limit)
+        most = total - max(0, self.least[bound] - unproven)
+        if before is None:
+            return most
+        return min(max(before, total - self.most[bound] + unproven), most)
+
+
+class Meter:
+    def __init__(self, wiring: Wiring, circuit: Circuit, now: float) -> None:
+        self._circuit, self._bounds = circuit, wiring.bounds[circuit.id]
+        self._kw_per_line_a = wiring.kw_per_line_a
+        # A circuit without a meter is read only by replay and the demo, and only on a change.
+        self._max_age_s = circuit.meter.max_age_s if circuit.meter else inf
+        self.stale_at = now + self._max_age_s
+        self.is_polled = circuit.meter is not None
+        self.other_a: list[float | None] = [None] * len(PHASES)
+        """Net of any PV behind the meter. None for a phase that it leaves out."""
+        self.other_kw: float | None = None
+        self.total_kw: float | None = None
+        self.pv_kw: float | None = None
+        self._impossible: str | None = None
+        self._low_since = inf
+        self._doubted_until = -inf
+        self._doubt = ""
+
+    def is_usable(self, now: float) -> bool:
+        return now < self.stale_at and self._impossible is None and now >= self._doubted_until
+
+    def trouble(self, now: float) -> tuple[str, str] | None:
+        """An alarm's kind and message."""
+        if now >= self.stale_at:
+            return "meter_stale", "no fresh reading, so the reserve is assumed"
+        if not self.is_usable(now):
+            return "meter_impossible", f"{self._impossible or self._doubt}; the reserve is assumed"
+        missing = [name for name, a in zip(PHASES, self.other_a, strict=True) if a is None]
+        if 0 < len(missing) < len(PHASES):
+            return (
+                "meter_phase_missing",
+                f"it leaves out {', '.join(missing)}, where the reserve is assumed",
+            )
+        return None
+
+    def read(self, event: MeterRead, draw: Draw, pv_kw: float | None, now: float) -> None:
+        """pv_kw is the PV behind this meter; None if there may be some that is not measured."""
+        if not self.is_usable(now):
+            self.other_a, self.other_kw = [None] * len(PHASES), None
+        self.stale_at, self.pv_kw = now + self._max_age_s, event.pv_kw
+        self._impossible = self._what_is_impossible(event)
+        if self._impossible is not None:
+            return
+        limit_a = self._circuit.limit_a
+        self.other_a = [
+            None if total_a is None else draw.rest(bound, total_a, before_a, limit_a)
+            for bound, total_a, before_a in zip(
+                self._bounds, event.current_a, self.other_a, strict=True
+            )
+        ]
+        self.total_kw = self._kw(event.current_a) if event.power_kw is None else event.power_kw
+        if event.power_kw is not None and self._circuit.parent is None:
+            self.other_kw = draw.rest(CONTRACT, event.power_kw, self.other_kw)
+        else:
+            self.other_kw = self._kw(self.other_a)
+        if pv_kw is not None and self.is_polled:
+            self._compare(event, draw, pv_kw, now)
+
+    def _kw(self, currents_a: Sequence[float | None]) -> float | None:
+        known_a = [amps for amps in currents_a if amps is not None]
+        return sum(known_a) * self._kw_per_line_a if len(known_a) == len(PHASES) else None
+
+    def _what_is_impossible(self, event: MeterRead) -> str | None:
+        most_a = IMPOSSIBLE_SHARE * self._circuit.limit_a
+        for name, amps in zip(PHASES, event.current_a, strict=True):
+            if amps is not None and not abs(amps) <= most_a:
+                return (
+                    f"{amps:g} A on {name} is impossible on a {self._circuit.limit_a:g} A circuit"
+                )
+        most_kw = most_a * len(PHASES) * self._kw_per_line_a
+        if not all(abs(kw or 0) <= most_kw for kw in (event.power_kw, event.pv_kw)):
+            return f"its power is impossible on a {self._circuit.limit_a:g} A circuit"
+        return None
+
+    def _compare(self, event: MeterRead, draw: Draw, pv_kw: float, now: float) -> None:
+        """A meter must show at least what the chargers behind it draw."""
+        # All the PV may feed one phase.
+        pv_a = pv_kw / self._kw_per_line_a
+        for name, bound, total_a in zip(PHASES, self._bounds, event.current_a, strict=True):
+            least_a = draw.least[bound] - draw.guessed[bound]
+            if total_a is not None and total_a + pv_a < least_a * (1 - MARGIN_SHARE) - MARGIN_A:
+                self._low_since = min(self._low_since, now)
+                if now >= self._low_since + DOUBT_AFTER_S:
+                    self._doubted_until = now + TRUST_AFTER_S
+                    self._doubt = (
+                        f"it shows {total_a:.0f} A on {name}, and the chargers {least_a:.0f} A: "
+                        "look for a clamp that is reversed or on another phase, or declare [pv]"
+                    )
+                return
+        self._low_since = inf

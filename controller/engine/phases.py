@@ -1,0 +1,70 @@
+"""Which of its charger's terminals a car uses."""
+
+from controller.domain.events import ConnectorRead
+from controller.domain.wiring import Outlet, Wiring
+
+DRAWING_A = 1.0
+PROOF_A = 4.0
+"""Below this, a phase at zero may be a meter's rounding or a car that is only starting."""
+POWER_TOLERANCE = 0.3
+
+
+class Phases:
+    def __init__(self, wiring: Wiring, outlet: Outlet) -> None:
+        self._wiring, self._outlet = wiring, outlet
+        self._terminals: frozenset[int] = frozenset()
+        self._uses_several = False
+        self.narrowest = wiring.footprint(outlet, frozenset({0}))
+        self.counted = wiring.footprint(outlet)
+        """For the fuses: all terminals, until currents have shown otherwise."""
+        self.likely = self.counted
+        """For kilowatts, where a guess from the power will do."""
+
+    @property
+    def known(self) -> bool:
+        return bool(self._terminals) or self.counted == self.narrowest
+
+    @property
+    def count(self) -> int | None:
+        return len(self._terminals) or None
+
+    def see_currents(self, reading: ConnectorRead) -> float | None:
+        """Returns the highest, if the reading has any."""
+        top_a = max((abs(amps) for amps in reading.current_a if amps is not None), default=None)
+        if top_a is None or (top_a < PROOF_A and not self._terminals):
+            return top_a
+        used = self._in_use(reading, top_a)
+        # Phases are only ever added: a car that has used one may use it again.
+        if not used <= self._terminals:
+            self._terminals |= used
+            self.counted = self.likely = self._wiring.footprint(self._outlet, self._terminals)
+        return top_a
+
+    def see_power(self, power_kw: float, offered_a: int) -> float:
+        """Returns the likely current. A car is taken for a one-phase one until it draws more."""
+        if not self.known and power_kw > DRAWING_A * self.narrowest.kw_per_a:
+            one_phase_kw = (offered_a + 1) * self.narrowest.kw_per_a
+            self._uses_several |= power_kw > one_phase_kw * (1 + POWER_TOLERANCE / 2)
+            self.likely = self.counted if self._uses_several else self.narrowest
+        return power_kw / self.likely.kw_per_a
+
+    def range_a(self, draw_a: float) -> tuple[float, float]:
+        """What a likely current proves of the real one, at the least and at the most."""
+        if self.known:
+            return draw_a, draw_a
+        power_kw = draw_a * self.likely.kw_per_a
+        return power_kw / self.counted.kw_per_a, power_kw / self.narrowest.kw_per_a
+
+    def _in_use(self, reading: ConnectorRead, top_a: float) -> set[int]:
+        currents_a = reading.current_a[: len(self._outlet.phases)]
+        used = {n for n, amps in enumerate(currents_a) if amps and abs(amps) >= DRAWING_A}
+        if top_a < PROOF_A:
+            return used
+        unreported = {n for n, amps in enumerate(currents_a) if amps is None}
+        if reading.power_kw is None:
+            return used | unreported
+        seen_kw = top_a * self._wiring.footprint(self._outlet, frozenset(used)).kw_per_a
+        if reading.power_kw > seen_kw * (1 + POWER_TOLERANCE):
+            return set(range(len(currents_a)))
+        # A phase that is not reported may be in use, unless the power rules that out.
+        return used if reading.power_kw >= seen_kw * (1 - POWER_TOLERANCE) else used | unreported

@@ -1,0 +1,128 @@
+"""Turns wishes into leases such that the schedules in the chargers, left alone, always fit.
+
+All leases end at one instant, the horizon. Those above the fallback fall to it then; those below
+rise to it a gap later, when the others' cars have come down. To move the horizon on, the low ones
+are extended first: until they are, the timeline has no room for the high ones.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from math import floor, inf
+
+from controller.domain.commands import Lease, SetLease
+from controller.domain.fallback import Fallback
+from controller.domain.site import Site
+from controller.guard.exposure import Step
+from controller.guard.port import STALL_S, Port
+from controller.guard.timeline import Timeline
+
+CLOCK_SLACK_S = 2
+"""How far two chargers' clocks may differ."""
+RENEW_AHEAD_S = 60
+SMALL_RAISE_A = 2
+SMALL_RAISE_WAIT_S = 30
+"""Profiles may be written to flash, so a noisy meter must not cause one write per reading."""
+FIRST_WORD_S = 2
+"""How long a resumed session has to show that it is charging, before we pause it to be sure."""
+
+
+class Leases:
+    def __init__(self, site: Site, ids: Iterator[int], now: float) -> None:
+        self._ids = ids
+        self._lease_s = site.ocpp.lease_s
+        self._gap_s = site.guard.settle_s + CLOCK_SLACK_S
+        self._renew_ahead_s = min(RENEW_AHEAD_S, self._lease_s // 2)
+        self._small_raise_wait_s = min(SMALL_RAISE_WAIT_S, self._renew_ahead_s)
+        self._horizon = floor(now) + self._lease_s
+        self.span_s = self._lease_s + self._gap_s
+        """How far ahead a lease that is written now can reach."""
+        self.wake_at = inf
+
+    def outlast(self, lease_s: int, now: float) -> None:
+        """Longer leases from before our start may be in force. Low ones must hold as long."""
+        self._horizon = max(self._horizon, floor(now) + lease_s)
+
+    def last_edge(self, now: float) -> float:
+        """When every lease will have run out. Moves the horizon on if it is near."""
+        if now >= self._horizon - self._renew_ahead_s:
+            self._horizon = floor(now) + self._lease_s
+        return self._horizon + self._gap_s
+
+    def commands(
+        self, ports: Collection[Port], room: Sequence[float], now: float
+    ) -> list[SetLease]:
+        end, self.wake_at = self.last_edge(now), inf
+        due = [port for port in ports if self._is_due(port, now)]
+        if not due:
+            return []
+        timeline, commands = Timeline(ports, room, now, end), []
+        for port in due:
+            if command := self._send(port, timeline, now):
+                commands.append(command)
+                self._wake(now + STALL_S, now)
+            elif len(timeline.instants) > 1:
+                self._wake(timeline.instants[1], now)
+        return commands
+
+    def _wake(self, instant: float, now: float) -> None:
+        if now < instant < self.wake_at:
+            self.wake_at = instant
+
+    def _is_due(self, port: Port, now: float) -> bool:
+        if not port.online or port.transaction is None:
+            return False
+        lease, wish, channel = port.lease, port.wish, port.leases
+        if lease is None or not lease.is_constant or wish.limit_a != lease.limit_a:
+            self._wake(self._horizon - self._renew_ahead_s, now)
+        if not channel.is_free(now):
+            self._wake(channel.sent_at + STALL_S if channel.command else channel.retry_at, now)
+            return False
+        if lease is None:
+            return not (wish.provisional and wish.limit_a == port.exposure.at(now))
+        if port.in_doubt or (not lease.is_constant and lease.until < self._horizon):
+            return True
+        if lease.limit_a and 0 < wish.limit_a - lease.limit_a <= SMALL_RAISE_A:
+            self._wake(port.changed_at + self._small_raise_wait_s, now)
+            return now >= port.changed_at + self._small_raise_wait_s
+        return lease.limit_a != wish.limit_a or lease.fallback != self._tail(port, wish.limit_a)
+
+    def _send(self, port: Port, timeline: Timeline, now: float) -> SetLease | None:
+        assert port.transaction is not None
+        for lease in self._options(port, now):
+            # A falling lease counts until its car has followed, by the slowest clock.
+            step = Step(lease.limit_a, lease.until + lease.gap_s, lease.fallback)
+            if timeline.reserve(port, step):
+                id = next(self._ids)
+                port.exposure.add(id, step)
+                port.leases.send(id, now)
+                port.asked = lease, step
+                reason = port.wish.reason
+                return SetLease(id, port.outlet.id, port.transaction, lease, reason, port.phases)
+        return None
+
+    def _tail(self, port: Port, limit_a: int) -> Fallback:
+        return Fallback.of(limit_a) if port.traits.default_only else port.wish.fallback
+
+    def _lease(self, port: Port, limit_a: int, until: float | None = None) -> Lease:
+        return Lease(limit_a, until or self._horizon, self._tail(port, limit_a), self._gap_s)
+
+    def _options(self, port: Port, now: float) -> Iterator[Lease]:
+        """The wish, then what to settle for while others have not made room for it."""
+        wish_a, held = port.wish.limit_a, port.lease
+        yield self._lease(port, wish_a)
+        if held is not None:
+            if held.limit_a < wish_a and not held.is_constant and held.until < self._horizon:
+                # A raise that has to wait must not let the present lease run out.
+                yield self._lease(port, held.limit_a)
+            lower = self._lease(port, min(held.limit_a, wish_a), held.until)
+            if lower != held or port.in_doubt:
+                # A decrease never waits: with the old end it is nowhere above the old lease.
+                yield lower
+        if not port.in_doubt:
+            return
+        sure_a = min(wish_a, port.cleared.at(now), port.cleared.at(self.last_edge(now)))
+        self._wake(port.connected_at + FIRST_WORD_S, now)
+        heard = sure_a or now >= port.connected_at + FIRST_WORD_S
+        if heard and (sure_a < port.exposure.at(now) or port.leases.failures):
+            yield self._lease(port, sure_a)
+            if port.cleared.after.is_rota:
+                yield self._lease(port, 0)

@@ -1,0 +1,44 @@
+"""Whether a charger does as it is told. An accepted limit proves nothing; its meter does."""
+
+from math import inf
+
+from controller.domain.site import MIN_A
+
+MARGIN_A, MARGIN_SHARE = 1, 0.1
+"""A draw this far above every limit that may be in force is no error of measurement."""
+SLIP_S = 30
+"""Defiance that ends within this was a lost profile or a slow car, not a habit."""
+PAROLE_S = 90
+"""A known offender whose car takes no more than its limit for this long is not counted as load."""
+AT_LIMIT_A = 2.5
+
+
+class Obedience:
+    def __init__(self, max_a: int) -> None:
+        self._max_a = max_a
+        self._defiant_since = self._quiet_since = inf
+        self.counted_a: int | None = None
+        """What it counts as, whatever it answers. None while it is trusted."""
+        self.is_habit = False
+        """This outlives the session, until the charger is seen to hold a car back."""
+
+    def presume(self, ignores_limits: bool) -> None:
+        self.is_habit = ignores_limits
+        self.reset()
+
+    def reset(self) -> None:
+        self._defiant_since = self._quiet_since = inf
+        self.counted_a = self._max_a if self.is_habit else None
+
+    def see(self, draw_a: float, allowed_a: int, now: float) -> None:
+        if allowed_a < self._max_a and draw_a > allowed_a * (1 + MARGIN_SHARE) + MARGIN_A:
+            self._defiant_since, self._quiet_since = min(self._defiant_since, now), inf
+            self.is_habit |= now >= self._defiant_since + SLIP_S
+            self.counted_a = max(self._max_a, round(draw_a))
+            return
+        # A car that is merely full says nothing about its charger, unless it stopped on our word.
+        is_told = self._defiant_since < inf or MIN_A <= allowed_a < self._max_a - AT_LIMIT_A
+        self.is_habit &= not (is_told and abs(draw_a - allowed_a) <= AT_LIMIT_A)
+        self._defiant_since, self._quiet_since = inf, min(self._quiet_since, now)
+        if not self.is_habit or now >= self._quiet_since + PAROLE_S:
+            self.counted_a = None
