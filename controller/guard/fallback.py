@@ -1,7 +1,7 @@
 """Works out what each connector gets with the controller dead."""
 
 from collections.abc import Collection, Mapping, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from controller.domain.events import ConnectorId
 from controller.domain.fallback import TURN_S, TURNS, Fallback
@@ -47,7 +47,7 @@ def plan_fallbacks(
         tightest.fill_evenly([claim for claim in claims if claim.connector in tightest.amps])
         turns = [tightest.amps]
     else:
-        turns = _rota(constant, turning, rooms)
+        turns = _rota(constant, turning, rooms, _turn_at_noon(wiring, now))
     for claim in claims:
         levels_a = [turn.get(claim.connector, 0) for turn in turns]
         # One level for all of a connector's turns keeps its profile short.
@@ -63,17 +63,24 @@ def _keeps_rota(traits: Traits) -> bool:
 
 
 def _rota(
-    constant: list[Claim], turning: list[Claim], rooms: Sequence[list[float]]
+    constant: list[Claim], turning: list[Claim], rooms: Sequence[list[float]], first: int
 ) -> list[dict[ConnectorId, int]]:
-    queue, turns = list(turning), []
-    for room in rooms:
-        pool = Pool(room)
+    queue, turns = list(turning), {}
+    for turn in [*range(first, TURNS), *range(first)]:
+        pool = Pool(rooms[turn])
         pool.admit(constant)
         served = pool.admit(queue)
         queue = [claim for claim in queue if claim.connector not in pool.amps] + served
         pool.fill_evenly(constant + served)
-        turns.append(pool.amps)
-    return turns
+        turns[turn] = pool.amps
+    return [turns[turn] for turn in range(TURNS)]
+
+
+def _turn_at_noon(wiring: Wiring, now: float) -> int:
+    """The round rarely divides the day evenly, so it starts afresh when few cars are home."""
+    local = datetime.fromtimestamp(now, wiring.site.zone)
+    winter_offset = (local.utcoffset() or timedelta()) - (local.dst() or timedelta())
+    return int((DAY_S / 2 - winter_offset.total_seconds()) // TURN_S) % TURNS
 
 
 def _local_hours(wiring: Wiring, turn: int, now: float) -> set[int]:

@@ -19,20 +19,6 @@ def full(site, **car):
     return rig
 
 
-def meter(rig, other_a, **extra):
-    """Publish the grid meter every second from now on. Returns the load, to be changed."""
-    other = {"a": other_a}
-
-    def publish():
-        if other["a"] is not None:
-            amps = tuple(other["a"] + cars_a for cars_a in rig.phase_currents())
-            rig.emit(events.MeterRead("main", amps, **extra))
-        rig.after(1, publish)
-
-    publish()
-    return other
-
-
 def test_a_full_circuit_is_named():
     rig = full(make_site(3, limit_a=30))
     assert rig.limits() == [10, 10, 10]
@@ -103,12 +89,12 @@ def test_a_lease_never_lapses_while_the_controller_lives():
 def test_building_load_is_made_room_for_and_pauses_last():
     site = make_site(2, circuits=[{"id": "main", "limit_a": 32, "meter": METER}])
     rig = full(site)
-    other = meter(rig, 0)
+    other = rig.meter([0] * 3)
     rig.run(10)
-    other["a"] = 24
+    other[:] = [24] * 3
     rig.run(2)
     assert sorted(rig.limits()) == [0, 8]
-    other["a"] = 0
+    other[:] = [0] * 3
     rig.run(100)
     assert sorted(rig.limits()) == [0, 16]
     rig.run(30)
@@ -128,10 +114,10 @@ def test_a_slow_car_is_not_mistaken_for_building_load():
 def test_a_stale_meter_gives_way_to_the_reserve():
     site = make_site(circuits=[{"id": "main", "limit_a": 20, "reserve_a": 12, "meter": METER}])
     rig = full(site)
-    other = meter(rig, 2)
+    other = rig.meter([2] * 3)
     rig.run(20)
     assert rig.limits() == [16]
-    other["a"] = None
+    other.clear()
     rig.run(31)
     assert rig.limits() == [8]
     assert ("meter_stale", "main") in rig.alarms()
@@ -139,7 +125,7 @@ def test_a_stale_meter_gives_way_to_the_reserve():
 
 def test_pv_lends_a_fuse_no_room():
     rig = full(make_site(circuits=[{"id": "main", "limit_a": 20, "meter": METER}]))
-    meter(rig, 10 - 20, pv_kw=20 * 0.69)
+    rig.meter([10 - 20] * 3, pv_kw=20 * 0.69)
     rig.run(20)
     assert rig.limits() == [10]
 
@@ -162,9 +148,9 @@ def test_an_excess_is_made_up_for_within_the_quarter_hour():
         circuits=[{"id": "main", "limit_a": 63, "meter": METER}], site={"contracted_kw": 10}
     )
     rig = Rig(site)
-    other = meter(rig, 20)
+    other = rig.meter([20] * 3)
     rig.run(300)
-    other["a"] = 0
+    other[:] = [0] * 3
     car = rig.plug("C0")
     rig.run(600)
     mean_kw = (20 * 0.69 * 300 / HOUR + car.energy_kwh) * 4
@@ -188,7 +174,7 @@ def test_others_make_room_for_a_charger_that_does_not_answer():
     rig = full(site)
     deliver = rig.deliver
     rig.deliver = lambda command: command.connector.charger == "C0" or deliver(command)
-    meter(rig, 8)
+    rig.meter([8] * 3)
     rig.run(4)
     assert rig.limits() == [16, 8]
 

@@ -221,6 +221,18 @@ class Rig:
                     self.emit(events.ConnectorRead(id, **{key: read[key] for key in self.reports}))
         self.after(self.read_every_s, self._report_all)
 
+    def meter(self, other_a, distort=list, **extra):
+        """Publish the grid meter every second. Change the list of load, or clear it to stop."""
+
+        def publish():
+            if other_a:
+                amps = [sum(pair) for pair in zip(other_a, self.phase_currents(), strict=True)]
+                self.emit(events.MeterRead("main", tuple(distort(amps)), **extra))
+            self.after(1, publish)
+
+        publish()
+        return other_a
+
     def phase_currents(self):
         return [
             sum(car.draw_a for id, car in self.cars.items() if phase in self.phases(id))

@@ -1,0 +1,110 @@
+"""Stations, networks without a neutral, imbalance, reserves by hour, priorities and meters."""
+
+import pytest
+
+from controller.domain import events
+from controller.domain.events import ConnectorId, Need
+from tests.support.rig import HOUR, T0, Rig, make_site
+
+METERED = {"id": "main", "limit_a": 40, "reserve_a": 30, "meter": {"source": "mqtt", "topic": "m"}}
+
+
+def test_two_sockets_share_their_station():
+    rig = Rig(make_site(charger={"connectors": 2, "station_limit_a": 20}))
+    rig.plug("C0")
+    rig.plug("C0", connector=2)
+    rig.run(40)
+    assert rig.limits() == [10, 10]
+    assert rig.view("C0")["reason"] == "station C0 L1 is full"
+
+
+def test_sockets_on_phases_of_their_own_do_not_compete():
+    station = {"connectors": 2, "station_limit_a": 20, "connector_phases": [["L1"], ["L2"]]}
+    rig = Rig(make_site(charger=station))
+    rig.plug("C0")
+    rig.plug("C0", connector=2)
+    rig.run(40)
+    assert rig.limits() == [16, 16]
+
+
+def test_without_a_neutral_a_one_phase_car_loads_two_lines():
+    chargers = [
+        {"id": "C0", "circuit": "main", "phases": ["L1", "L2", "L3"]},
+        {"id": "C1", "circuit": "main", "phases": ["L2", "L3", "L1"]},
+    ]
+    rig = Rig(make_site(chargers, limit_a=20, site={"network": "3x230"}))
+    rig.plug("C0", terminals=1)
+    rig.plug("C1", terminals=1)
+    rig.run(60)
+    assert rig.limits() == [10, 10]
+
+
+def test_only_one_phase_cars_count_toward_imbalance():
+    rig = Rig(make_site(3, circuits=[{"id": "main", "limit_a": 100, "max_imbalance_a": 20}]))
+    for n, terminals in enumerate([1, 1, 3]):
+        rig.plug(f"C{n}", terminals=terminals)
+    rig.run(60)
+    assert rig.limits() == [10, 10, 16]
+
+
+def test_no_lease_reaches_into_an_hour_that_has_no_room_for_it():
+    circuits = [{"id": "main", "limit_a": 20, "reserve_a": {"0": 0, "20": 12}}]
+    rig = Rig(make_site(circuits=circuits, site={"timezone": "Europe/Madrid"}))
+    rig.plug("C0")
+    rig.run(HOUR - 400)
+    assert rig.limits() == [16]
+    for _ in range(40):
+        assert rig.limit_a("C0", T0 + HOUR) <= 8
+        rig.run(10)
+    rig.run(4 * HOUR + 10)
+    assert rig.limits() == [16]
+
+
+def test_a_higher_priority_is_served_in_full_first():
+    rig = Rig(make_site(2, limit_a=22, resident=[{"id": "nurse", "priority": 1}]))
+    rig.plug("C0", Need(40, T0 + 3 * HOUR))
+    rig.plug("C1", resident="nurse")
+    rig.run(40)
+    assert rig.limits() == [6, 16]
+
+
+def test_a_pinned_limit_holds_until_it_ends():
+    rig = Rig(make_site())
+    rig.plug("C0")
+    rig.run(20)
+    for limit_a in (6, 0, 10):
+        rig.emit(events.LimitPinned(ConnectorId("C0", 1), limit_a, rig.now + 30))
+        rig.run(1)
+        assert rig.limits() == [limit_a]
+    rig.run(30)
+    assert rig.limits() == [16]
+
+
+@pytest.mark.parametrize(
+    ("distort", "kind"),
+    [
+        (lambda amps: [-a for a in amps], "meter_impossible"),
+        (lambda amps: [amps[1], amps[0], amps[2]], "meter_impossible"),
+        (lambda amps: [6553.5, *amps[1:]], "meter_impossible"),
+        (lambda amps: [None, *amps[1:]], "meter_phase_missing"),
+    ],
+    ids=["reversed", "swapped", "absurd", "missing"],
+)
+def test_a_meter_that_cannot_be_right_gives_way_to_the_reserve(distort, kind):
+    rig = Rig(make_site(circuits=[METERED]))
+    rig.plug("C0", terminals=1)
+    rig.meter([1, 1, 1], distort)
+    rig.run(900)
+    assert rig.limits() == [10]
+    assert rig.alarms() == {(kind, "main")}
+
+
+@pytest.mark.parametrize(("lends", "limit_a"), [(False, 10), (True, 16)])
+def test_a_pv_meter_shows_the_load_that_pv_hides(lends, limit_a):
+    rig = Rig(make_site(circuits=[METERED], pv={"lends_headroom": lends}))
+    rig.emit(events.PvRead(20 * 0.69))
+    rig.meter([30 - 20] * 3)
+    rig.plug("C0")
+    rig.run(60)
+    assert rig.limits() == [limit_a]
+    assert not rig.alarms()

@@ -1,0 +1,131 @@
+"""Fallbacks fit at every hour, give everyone a turn, and change without ever not fitting."""
+
+import random
+from collections import defaultdict
+
+import pytest
+
+from controller.domain import events
+from controller.domain.commands import Lease, SetFallback
+from controller.domain.events import ConnectorId, Need
+from controller.domain.fallback import TURN_GAP_S, TURN_S, Fallback
+from controller.domain.traits import Traits
+from controller.domain.wiring import Wiring
+from controller.guard.fallback import plan_fallbacks
+from tests.support.rig import HOUR, T0, Rig, make_site
+
+DAY = 24 * HOUR
+MIDNIGHT = T0 // DAY * DAY
+
+
+def plan(site, **traits):
+    fallbacks = plan_fallbacks(Wiring(site), defaultdict(lambda: Traits(**traits)), T0)
+    return list(fallbacks.values())
+
+
+def test_fallbacks_are_constant_where_the_minimum_fits():
+    assert plan(make_site(4, limit_a=32), keeps_rota=True) == [Fallback.of(8)] * 4
+
+
+def test_fallbacks_fit_the_contract_beside_the_reserve():
+    circuits = [{"id": "main", "limit_a": 63, "reserve_a": 10}]
+    assert plan(make_site(2, circuits=circuits, site={"contracted_kw": 18})) == [Fallback.of(8)] * 2
+
+
+def test_unverified_chargers_get_no_rota():
+    assert [f.levels_a for f in plan(make_site(3, limit_a=14))] == [(7,), (7,), (0,)]
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_rota_fits_in_every_turn_and_leaves_nobody_out_at_night(seed):
+    rng = random.Random(seed)
+    count, limit_a = rng.randint(2, 12), rng.randint(18, 60)
+    fallbacks = plan(make_site(count, limit_a=limit_a), keeps_rota=True)
+    for turn in range(12):
+        assert sum(each.at(turn * TURN_S) for each in fallbacks) <= limit_a
+    assert all(each.peak_a(T0, T0 + 8 * HOUR) >= 6 for each in fallbacks)
+
+
+def test_a_rota_avoids_a_reserved_hour_in_summer_and_winter():
+    circuits = [{"id": "main", "limit_a": 20, "reserve_a": {"0": 0, "20": 18, "21": 0}}]
+    site = make_site(circuits=circuits, site={"timezone": "America/New_York"})
+    (fallback,) = plan(site, keeps_rota=True)
+    assert fallback.levels_a == (0, *[16] * 11)
+
+
+def test_turns_are_written_with_gaps_and_a_lease_ends_at_zero():
+    fallback = Fallback.of(6, 0, *[0] * 9, 6)
+    assert fallback.periods(MIDNIGHT, MIDNIGHT + DAY) == [
+        (MIDNIGHT, 6),
+        (MIDNIGHT + TURN_S - TURN_GAP_S, 0),
+        (MIDNIGHT + 11 * TURN_S + TURN_GAP_S, 6),
+    ]
+    assert Lease(16, MIDNIGHT + 300, fallback, 7).periods(MIDNIGHT) == [
+        (MIDNIGHT, 16),
+        (MIDNIGHT + 300, 6),
+        *fallback.periods(MIDNIGHT, MIDNIGHT + DAY)[1:],
+        (MIDNIGHT + 300 + DAY, 0),
+    ]
+
+
+def test_every_car_charges_in_the_night_after_the_controller_dies():
+    rig = Rig(make_site(6, limit_a=14), keeps_rota=True)
+    for n in range(6):
+        rig.plug(f"C{n}")
+    rig.run(HOUR)
+    night = [[rig.limit_a(id, rig.now + s) for id in rig.cars] for s in range(0, 9 * HOUR, 30)]
+    assert max(map(sum, night)) <= 14
+    assert min(map(max, zip(*night, strict=True))) >= 6
+
+
+def test_a_rota_never_disturbs_cars_while_the_controller_lives():
+    rig = Rig(make_site(4, limit_a=16, ocpp={"lease_s": 30}), read_every_s=60, keeps_rota=True)
+    car = rig.plug("C3")
+    rig.run(5 * HOUR)
+    assert [amps for at, amps in car.history if at > T0 + 10] == []
+    assert car.draw_a == 16
+
+
+def test_no_fallback_rises_until_an_absent_charger_has_come_down():
+    rig = Rig(make_site(3, limit_a=30), connect=False)
+    for charger, level_a in (("C0", 16), ("C1", 7), ("C2", 7)):
+        rig.emit(events.FallbackRecalled(ConnectorId(charger, 1), Fallback.of(level_a)))
+    rig.connect("C1")
+    rig.connect("C2")
+    rig.run(600)
+    assert [rig.limit_a(id) for id in ("C1", "C2")] == [7, 7]
+    rig.connect("C0")
+    rig.run(1)
+    written = [(c.connector.charger, *c.fallback.levels_a) for c in rig.sent]
+    assert written[2:] == [("C0", 10), ("C1", 10), ("C2", 10)]
+
+
+def test_leases_from_before_a_restart_may_be_longer_than_todays():
+    rig = Rig(make_site(2, limit_a=24, ocpp={"lease_s": 10}), connect=False)
+    rig.emit(events.LeasesRecalled(300))
+    rig.connect("C0")
+    rig.run(0)
+    rig.plug("C0")
+    rig.run(290)
+    assert rig.limits() == [8]
+    rig.run(30)
+    assert rig.limits() == [12]
+
+
+def test_a_charger_that_takes_only_defaults_stays_within_its_fallback():
+    rig = Rig(make_site(2, limit_a=20), default_only=True)
+    rig.plug("C0", Need(1, T0 + HOUR))
+    rig.run(HOUR)
+    assert [command.lease.periods(T0) for command in rig.leases("C0")] == [[(T0, 10)], [(T0, 0)]]
+    rig.unplug("C0")
+    rig.run(1)
+    assert rig.sent[-1] == SetFallback(rig.sent[-1].id, ConnectorId("C0", 1), Fallback.of(10))
+
+
+def test_a_charger_known_to_ignore_limits_is_part_of_the_reserve():
+    chargers = [
+        {"id": "C0", "circuit": "main", "quirks": {"ignores_limits": True}},
+        {"id": "C1", "circuit": "main"},
+    ]
+    rig = Rig(make_site(chargers, limit_a=24))
+    assert rig.limit_a("C1") == 8
