@@ -2,14 +2,42 @@
 
 import io
 import sys
+from collections.abc import Callable
 from importlib.metadata import entry_points
 
 import typer
 
-from controller.cli import check, init, plan, run, sessions
+from controller.cli import backup, charger, check, commission, init, plan, run, sessions, support
 from controller.domain.errors import InputError
 
 BAD_INPUT = 2
+COMMANDS: tuple[Callable[..., None], ...] = (
+    init.init,
+    check.check,
+    run.run,
+    commission.reload,
+    charger.release,
+    sessions.sessions,
+    backup.backup,
+    backup.restore,
+    support.support,
+    plan.plan,
+)
+CHARGER_COMMANDS: tuple[Callable[..., None], ...] = (
+    commission.knocks,
+    commission.adopt,
+    commission.test,
+    charger.start,
+    charger.stop,
+    charger.unlock,
+    charger.reset,
+    charger.enable,
+    charger.disable,
+    charger.get,
+    charger.set_,
+    charger.send_tags,
+    charger.clear_profiles,
+)
 
 
 def build_app() -> typer.Typer:
@@ -19,8 +47,12 @@ def build_app() -> typer.Typer:
         add_completion=False,
         pretty_exceptions_enable=False,
     )
-    for command in (init.init, check.check, run.run, sessions.sessions, plan.plan):
+    for command in COMMANDS:
         app.command()(command)
+    group = typer.Typer(help="Commission and command chargers.", no_args_is_help=True)
+    for command in CHARGER_COMMANDS:
+        group.command(command.__name__.strip("_").replace("_", "-"))(command)
+    app.add_typer(group, name="charger")
     for entry in entry_points(group="fairamp.commands"):
         app.command(entry.name)(entry.load())
     return app

@@ -20,8 +20,12 @@ def run(
         LogLevel, typer.Option(case_sensitive=False, help="The least that is logged.")
     ] = LogLevel.INFO,
 ) -> None:
-    """Run the daemon until SIGTERM or Ctrl-C."""
+    """Run the daemon until SIGTERM or Ctrl-C. SIGHUP reloads the site file."""
     import os
+    import signal
+
+    # Until the daemon listens for it, a reload would end the process.
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
 
     # The arrays here are tiny, and each BLAS thread would only cost memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -34,4 +38,4 @@ def run(
 
     from controller.daemon.process import serve
 
-    raise typer.Exit(serve(loaded))
+    raise typer.Exit(serve(loaded, site.absolute()))

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import structlog
 
+from controller.daemon.changes import engine_part
 from controller.daemon.clock import SystemClock
 from controller.daemon.journal import Journal
 from controller.daemon.recall import Recall
@@ -36,7 +37,9 @@ class ControlLoop:
         """Rises whenever the engine's state may have changed."""
         self.on_beat: Callable[[], None] = lambda: None
         self.on_clock_step: Callable[[], None] = lambda: None
-        self._site = site
+        self.listeners: list[Callable[[Event], None]] = []
+        """Each hears every event after the engine has."""
+        self.site = site
         self._clock = clock
         self._journal = Journal()
         self._recall = Recall()
@@ -66,18 +69,30 @@ class ControlLoop:
     def emit(self, event: Event) -> None:
         """Never raises: the engine's failure ends the loop, not the adapter that called."""
         try:
+            now = self._clock.now()
+            self._recall.note(event, now)
             if (own := self._renumbered(event)) is not None:
-                now = self._clock.now()
                 self.engine.handle(own, now)
-                self._recall.note(own, now)
                 self._journal.note_event(own)
                 if isinstance(own, PlanSolved):
                     self._solved = self._solves
+            for listener in self.listeners:
+                listener(event)
         except Exception as error:
             self._failure = error
         self.revision += 1
         self._step_wanted = True
         self._wake.set()
+
+    def reload(self, site: Site) -> None:
+        """Keeps the engine, with its plan and its timers, if nothing that it reads has changed."""
+        if engine_part(site) != engine_part(self.site):
+            try:
+                self._start_afresh(site)
+            except Exception as error:
+                self._failure = error
+            self._wake.set()
+        self.site = site
 
     async def planned(self) -> None:
         """Wait until the plan in force knows of every event so far."""
@@ -115,7 +130,12 @@ class ControlLoop:
             self._last_id = max(self._last_id, outside_id)
             self._solves += isinstance(command, Solve)
             self._journal.note_command(command)
-            send(replace(command, id=outside_id))
+            outside = replace(command, id=outside_id)
+            if not isinstance(outside, Solve):
+                self._recall.note_command(
+                    outside, self.engine.guard.ports[outside.connector].traits
+                )
+            send(outside)
         self._journal.note_alarms(self.engine)
         self._set_timer(self.engine.wake_at)
         self.revision += 1
@@ -160,14 +180,17 @@ class ControlLoop:
         if not step_s:
             return
         log.warning("the system clock was set; renewing every limit", step_s=round(step_s, 1))
+        self._start_afresh(self.site)
+        self.on_clock_step()
+
+    def _start_afresh(self, site: Site) -> None:
         now = self._clock.now()
-        self.engine = Engine(self._site, now)
-        for event in self._recall.retell(now):
+        self.engine = Engine(site, now)
+        for event in self._recall.retell(self.site, site, now):
             self.engine.handle(event, now)
         self._id_base = self._last_id + 1
         self._set_timer(math.inf)
         self._step_wanted = True
-        self.on_clock_step()
 
     def _renumbered(self, event: Event) -> Event | None:
         """The event in this engine's numbering; None if it answers an earlier engine."""

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import structlog
 
@@ -17,44 +18,66 @@ log = structlog.get_logger()
 CHECK_S = 3.0
 
 
+class Reading(NamedTuple):
+    site: Site
+    version: tuple[int, ...]
+    forecast: Forecast
+
+
 class ForecastFile:
     def __init__(self, site: Site, emit: Callable[[Event], None]) -> None:
         self._site = site
         self._emit = emit
-        self._path = site.series.file if site.series else None
         self._version: tuple[int, ...] = ()
         self._forecast: Forecast | None = None
 
     async def load(self) -> None:
         """The first reading. Raises InputError."""
-        self._version = await asyncio.to_thread(_version, self._path)
-        self._adopt(await asyncio.to_thread(self._read))
+        self.follow(await self.read_for(self._site))
+
+    async def read_for(self, site: Site) -> Reading:
+        """Changes nothing. Raises InputError."""
+        version = await asyncio.to_thread(_version, _path(site))
+        return Reading(site, version, await asyncio.to_thread(_read, site))
+
+    def follow(self, reading: Reading) -> None:
+        self._report(None)
+        self._site, self._version = reading.site, reading.version
+        if reading.forecast != self._forecast:
+            self._forecast = reading.forecast
+            self._emit(ForecastChanged(reading.forecast))
 
     async def refresh(self) -> None:
         """Read the file again if it changed. A bad one leaves the last forecast in force."""
-        version = await asyncio.to_thread(_version, self._path)
+        site, path = self._site, _path(self._site)
+        version = await asyncio.to_thread(_version, path) if path else ()
         if version == self._version:
             return
         forecast = trouble = None
         try:
-            forecast = await asyncio.to_thread(self._read)
+            forecast = await asyncio.to_thread(_read, site)
         except InputError as error:
             trouble = f"{error}; the last good series stays in use"
-        if version != await asyncio.to_thread(_version, self._path):
-            return  # It is being written.
-        self._version = version
-        self._emit(AlarmChanged("series_file", str(self._path), trouble))
-        if forecast is not None and forecast != self._forecast:
-            log.info("series file read again", file=str(self._path))
-            self._adopt(forecast)
+        if version != await asyncio.to_thread(_version, path) or site is not self._site:
+            return  # It is being written, or the site file was reloaded.
+        if forecast is None:
+            self._version = version
+            self._report(trouble)
+        else:
+            log.info("series file read again", file=str(path))
+            self.follow(Reading(site, version, forecast))
 
-    def _read(self) -> Forecast:
-        table = read_series(self._path, self._site.zone) if self._path else {}
-        return forecast_of(self._site, table)
+    def _report(self, trouble: str | None) -> None:
+        if path := _path(self._site):
+            self._emit(AlarmChanged("series_file", str(path), trouble))
 
-    def _adopt(self, forecast: Forecast) -> None:
-        self._forecast = forecast
-        self._emit(ForecastChanged(forecast))
+
+def _path(site: Site) -> Path | None:
+    return site.series.file if site.series else None
+
+
+def _read(site: Site) -> Forecast:
+    return forecast_of(site, read_series(site.series.file, site.zone) if site.series else {})
 
 
 def _version(path: Path | None) -> tuple[int, ...]:

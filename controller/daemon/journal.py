@@ -29,10 +29,12 @@ class Journal:
                     "limit renewed" if renewal else "limit",
                     connector=str(connector),
                     limit_a=lease.limit_a,
+                    then_a=list(lease.fallback.levels_a),
                     reason=command.reason,
                 )
             case SetFallback():
-                log.info("fallback", connector=str(command.connector), limit_a=command.limit_a)
+                levels_a = list(command.fallback.levels_a)
+                log.info("fallback", connector=str(command.connector), levels_a=levels_a)
             case Solve():
                 self._trigger, self._asked_at = command.trigger, time.monotonic()
 

@@ -5,6 +5,7 @@ import gc
 import resource
 import signal
 from contextlib import suppress
+from pathlib import Path
 
 import structlog
 
@@ -17,11 +18,11 @@ from controller.domain.site import Site
 log = structlog.get_logger()
 
 
-def serve(site: Site) -> int:
+def serve(site: Site, site_file: Path) -> int:
     """Run until SIGTERM or SIGINT, and return the exit status. Raises InputError at the start."""
     _allow_many_sockets()
     try:
-        asyncio.run(_serve(site))
+        asyncio.run(_serve(site, site_file))
     except InputError:
         raise
     except Exception:
@@ -31,11 +32,12 @@ def serve(site: Site) -> int:
     return 0
 
 
-async def _serve(site: Site) -> None:
-    stop = asyncio.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    async with Daemon(site, SystemClock(), on_beat=feed_watchdog) as daemon:
+async def _serve(site: Site, site_file: Path) -> None:
+    signals: asyncio.Queue[int] = asyncio.Queue()
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        asyncio.get_running_loop().add_signal_handler(number, signals.put_nowait, number)
+    clock = SystemClock(site.site.state_dir)
+    async with Daemon(site, clock, feed_watchdog, site_file) as daemon:
         # A full collection would otherwise walk every imported module while control waits.
         gc.collect()
         gc.freeze()
@@ -47,8 +49,14 @@ async def _serve(site: Site) -> None:
             state_dir=str(site.site.state_dir),
         )
         notify("READY=1")
-        await stop.wait()
+        while await signals.get() == signal.SIGHUP:
+            await _reload(daemon)
         notify("STOPPING=1")
+
+
+async def _reload(daemon: Daemon) -> None:
+    with suppress(InputError):  # It is in the log, and an alarm names it.
+        await daemon.reload()
 
 
 def _allow_many_sockets() -> None:

@@ -1,15 +1,25 @@
 """The daemon: one engine, wired to chargers, the ledger, the solver, MQTT and HTTP."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Coroutine
-from contextlib import AsyncExitStack, asynccontextmanager
+from collections.abc import Callable
+from contextlib import AsyncExitStack
+from pathlib import Path
 from typing import Any, Self
 
+from pydantic import SecretStr
+
 from controller.daemon import forecasts
+from controller.daemon.caps import Caps
 from controller.daemon.chargers import ChargerHub
 from controller.daemon.chores import Chores
 from controller.daemon.control import ControlLoop
+from controller.daemon.followers import Followers
+from controller.daemon.operations import Operations
+from controller.daemon.parts import Part
+from controller.daemon.reloading import Reloader
+from controller.daemon.returners import Returners
 from controller.daemon.solver import Solver
+from controller.daemon.upkeep import Upkeep
 from controller.domain.commands import Command, Solve
 from controller.domain.errors import InputError
 from controller.domain.events import ConnectorId, Event, Need, NeedDeclared
@@ -19,7 +29,6 @@ from controller.domain.times import Clock
 from controller.engine import views
 from controller.engine.engine import Engine
 from controller.ledger.ledger import Ledger
-from controller.mqtt.bridge import Bridge
 from controller.web.app import build_app
 from controller.web.server import listen, serving
 
@@ -33,9 +42,17 @@ class Daemon:
 
     ocpp_port: int
     http_port: int
+    operations: Operations
 
-    def __init__(self, site: Site, clock: Clock, on_beat: Callable[[], None] | None = None) -> None:
-        self._site = site
+    def __init__(
+        self,
+        site: Site,
+        clock: Clock,
+        on_beat: Callable[[], None] | None = None,
+        site_file: Path | None = None,
+    ) -> None:
+        self._site_file = site_file
+        self._reloader: Reloader | None = None
         self._clock = clock
         self._control = ControlLoop(site, clock)
         if on_beat:
@@ -64,32 +81,49 @@ class Daemon:
             raise self._failure
 
     async def _start(self, stack: AsyncExitStack) -> None:
-        site, enter = self._site, stack.enter_async_context
+        control, clock, enter = self._control, self._clock, stack.enter_async_context
+        site = control.site
         # What bad input can stop comes before any charger is admitted.
         forecast = forecasts.ForecastFile(site, self.emit)
         await forecast.load()
-        bridge = Bridge(site, site.mqtt, self._clock, self) if site.mqtt else None
         ledger = Ledger.open(site.site.state_dir)
         stack.callback(ledger.close)
         http_socket = stack.enter_context(listen(site.http))
         self.http_port = http_socket.getsockname()[1]
+        upkeep = Upkeep(site, ledger, clock, self.emit)
+        caps = Caps(ledger, clock)
+        for cap in await caps.recalled():
+            self.emit(cap)
+        control.listeners.append(caps.note)
 
-        self._hub = ChargerHub(site, self._clock, ledger, self.emit)
+        self._hub = ChargerHub(site, clock, ledger, self.emit)
+        returners = Returners(self._hub, ledger)
+        await returners.recall(site)
+        control.listeners.append(returners.note)
         await enter(self._hub)
+        stack.push_async_callback(returners.stop)
         self.ocpp_port = self._hub.port
-        await enter(self._running(self._solver.run()))
-        await enter(self._running(self._control.run(self._send)))
-        if site.series:
-            chores = await enter(Chores())
-            chores.every(forecasts.CHECK_S, forecast.refresh)
-            self._control.on_clock_step = chores.reschedule
-        await enter(serving(build_app(self, site.http.admin_token), http_socket))
-        if bridge:
-            await enter(self._running(bridge.run()))
+        self.operations = Operations(self._hub, control, clock)
+        for work in (self._solver.run(), control.run(self._send)):
+            part = self._new_part()
+            part.start(work)
+            stack.push_async_callback(part.stop)
+        followers = Followers(self, clock, upkeep, self._new_part)
+        stack.push_async_callback(followers.stop)
+        followers.start(site)
+        chores = await enter(Chores())
+        chores.every(forecasts.CHECK_S, forecast.refresh)
+        upkeep.schedule(chores)
+        control.on_clock_step = chores.reschedule
+        if self._site_file:
+            self._reloader = Reloader(
+                self._site_file, control, self._hub, forecast, followers, returners
+            )
+        await enter(serving(build_app(self, self.operations), http_socket))
 
     @property
     def engine(self) -> Engine:
-        """Do not keep it: a step of the system clock replaces it."""
+        """Do not keep it: a reload or a step of the system clock replaces it."""
         return self._control.engine
 
     @property
@@ -101,6 +135,10 @@ class Daemon:
         return self._control.healthy
 
     @property
+    def admin_token(self) -> SecretStr | None:
+        return self._control.site.http.admin_token
+
+    @property
     def busy(self) -> bool:
         """Work is under way that needs no time to pass on the clock."""
         return self._control.busy or self._solver.busy or self._hub.busy
@@ -110,6 +148,12 @@ class Daemon:
 
     async def planned(self) -> None:
         await self._control.planned()
+
+    async def reload(self) -> dict[str, Any]:
+        """Read the site file again. Raises InputError, and the old one then stays in force."""
+        if self._reloader is None:
+            raise InputError("reload", "this daemon was not started from a site file")
+        return await self._reloader.reload()
 
     def status(self) -> object:
         return views.status(self.engine, self._clock.now())
@@ -144,15 +188,8 @@ class Daemon:
         else:
             self._hub.send(command)
 
-    @asynccontextmanager
-    async def _running(self, part: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
-        task = asyncio.create_task(part)
-        task.add_done_callback(self._part_ended)
-        try:
-            yield
-        finally:
-            task.cancel()
-            await asyncio.wait([task])
+    def _new_part(self) -> Part:
+        return Part(self._part_ended)
 
     def _part_ended(self, task: asyncio.Task[None]) -> None:
         if task.cancelled() or self._failure:

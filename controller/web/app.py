@@ -4,12 +4,10 @@ import hmac
 from typing import Protocol
 
 from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request
-from fastapi.responses import JSONResponse
 from pydantic import SecretStr
 
 from controller.domain.errors import InputError
-
-NO_STORE = {"Cache-Control": "no-store"}
+from controller.web.orders import Answer, Json, Operations, charger_routes
 
 
 class Garage(Protocol):
@@ -18,15 +16,20 @@ class Garage(Protocol):
     @property
     def healthy(self) -> bool: ...
 
+    @property
+    def admin_token(self) -> SecretStr | None: ...
+
+    async def reload(self) -> Json: ...
+
     def status(self) -> object: ...
 
     async def sessions(self) -> object: ...
 
 
-def build_app(garage: Garage, admin_token: SecretStr | None) -> FastAPI:
+def build_app(garage: Garage, operations: Operations) -> FastAPI:
     # Every route is async: FastAPI would run others in a thread, beside the engine's step.
     async def require_admin(request: Request) -> None:
-        if cause := _refusal(request.headers.get("Authorization", ""), admin_token):
+        if cause := _refusal(request.headers.get("Authorization", ""), garage.admin_token):
             raise HTTPException(401, cause, headers={"WWW-Authenticate": "Bearer"})
 
     # FastAPI's documentation pages load their scripts from other hosts.
@@ -34,21 +37,30 @@ def build_app(garage: Garage, admin_token: SecretStr | None) -> FastAPI:
     api = APIRouter(prefix="/api", dependencies=[Depends(require_admin)])
 
     @app.api_route("/healthz", methods=["GET", "HEAD"])
-    async def health() -> JSONResponse:
+    async def health() -> Answer:
         healthy = garage.healthy
-        return JSONResponse({"ok": healthy}, 200 if healthy else 503, NO_STORE)
+        return Answer({"ok": healthy}, 200 if healthy else 503)
 
     @api.get("/status")
-    async def status() -> JSONResponse:
-        return JSONResponse(garage.status(), headers=NO_STORE)
+    async def status() -> Answer:
+        return Answer(garage.status())
 
     @api.get("/sessions")
-    async def sessions() -> JSONResponse:
+    async def sessions() -> Answer:
         try:
-            return JSONResponse(await garage.sessions(), headers=NO_STORE)
+            return Answer(await garage.sessions())
         except InputError as error:
             raise HTTPException(503, str(error)) from None
 
+    @api.post("/reload")
+    async def reload() -> Answer:
+        return Answer(await garage.reload())
+
+    @app.exception_handler(InputError)
+    async def bad_input(_: Request, error: InputError) -> Answer:
+        return Answer({"detail": str(error)}, 400)
+
+    api.include_router(charger_routes(operations))
     app.include_router(api)
     return app
 

@@ -1,13 +1,10 @@
 """`fairamp run` as a process, seen only from outside."""
 
 import asyncio
-import json
 import os
 import signal
 import socket
 import sys
-from contextlib import asynccontextmanager, suppress
-from pathlib import Path
 
 import pytest
 
@@ -24,7 +21,8 @@ from tests.support.live import (
     write_prices,
     write_site,
 )
-from tests.support.outside import FAIRAMP, fairamp
+from tests.support.operated import running
+from tests.support.outside import fairamp
 
 ROOT = "fairamp/garage"
 CONNECTOR = f"{ROOT}/charger/CP01/1"
@@ -34,47 +32,6 @@ BROKEN_FAIRAMP = [
     "from controller.cli.main import main; from controller.engine.engine import Engine;"
     "Engine.step = lambda *_: 1 / 0; main()",
 ]
-
-
-class Run:
-    def __init__(self, process, log):
-        self.process = process
-        self.log = log
-
-    def logged(self, event):
-        lines = [json.loads(line) for line in self.log.read_text().split("\n")[:-1]]
-        return [line for line in lines if line["event"] == event]
-
-    async def ready(self):
-        await until(lambda: self.logged("ready") or self.process.returncode is not None)
-        assert self.logged("ready"), self.log.read_text()
-        return self.logged("ready")[0]
-
-    def solver_pid(self):
-        for stat in Path("/proc").glob("[0-9]*/stat"):
-            with suppress(OSError):
-                if stat.read_text().rpartition(") ")[2].split()[1] == str(self.process.pid):
-                    return int(stat.parent.name)
-        return None
-
-    async def status(self):
-        await until(lambda: self.process.returncode is not None)
-        return self.process.returncode
-
-
-@asynccontextmanager
-async def running(site, *options, command=FAIRAMP, **env):
-    log = site.with_name("log")
-    with log.open("w") as stderr:
-        process = await asyncio.create_subprocess_exec(
-            *command, "run", site, *options, stderr=stderr, env=os.environ | env
-        )
-    try:
-        yield Run(process, log)
-    finally:
-        with suppress(ProcessLookupError):
-            process.kill()
-        await process.wait()
 
 
 async def test_a_session_and_its_need_survive_kill_9(tmp_path):

@@ -9,7 +9,7 @@ from controller.web.app import build_app
 from controller.web.server import listen, serving
 from tests.support.live import TOKEN, get
 
-API = ["/api/status", "/api/sessions"]
+API = ["/api/status", "/api/sessions", "/api/knocks"]
 
 
 class Garage:
@@ -24,7 +24,8 @@ class Garage:
 
 @asynccontextmanager
 async def served(garage, token=TOKEN):
-    app = build_app(garage, None if token is None else SecretStr(token))
+    garage.admin_token = None if token is None else SecretStr(token)
+    app = build_app(garage, operations=None)
     with listen(HttpSection(port=0)) as listener:
         async with serving(app, listener):
             yield listener.getsockname()[1]

@@ -1,0 +1,131 @@
+"""Bringing a charger into the site: knocks, adopt, test and reload."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+from urllib.parse import quote
+
+import typer
+from typer import Option
+
+from controller.cli.output import (
+    AsJson,
+    ChargerId,
+    Connector,
+    FailedError,
+    SitePath,
+    failures,
+    show,
+    tell,
+)
+from controller.domain.errors import InputError
+
+if TYPE_CHECKING:
+    from controller.domain.site import Site
+
+
+def reload(site: SitePath, as_json: AsJson = False) -> None:
+    """Have the running daemon read its site file again."""
+    from controller.cli.remote import Remote
+
+    with failures(as_json):
+        answer = Remote(site).ask("POST", "reload")
+    _warn_of(answer)
+    show(answer, ["Reloaded.", *(f"Added {name}." for name in answer["added"])], as_json)
+
+
+def knocks(site: SitePath, as_json: AsJson = False) -> None:
+    """List the chargers that tried to connect and were kept out."""
+    from controller.cli.remote import Remote
+
+    with failures(as_json):
+        found = Remote(site).ask("GET", "knocks")
+    lines = [
+        f"{each['id']}  from {each['address']}, {each['count']} times, last at "
+        f"{each['last_seen']}: {each['cause']}"
+        for each in found
+    ]
+    show(found, lines or ["No charger has been kept out."], as_json)
+
+
+def adopt(
+    site: SitePath,
+    charger: ChargerId,
+    circuit: Annotated[str | None, Option(help="Needed if the site has several.")] = None,
+    phases: Annotated[str, Option(help="The site phase on each terminal.")] = "L1,L2,L3",
+    max_a: Annotated[int, Option(help="For each connector.")] = 16,
+    connectors: int = 1,
+    password: Annotated[str | None, Option(help="Without it, a fresh one is made.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Add a charger to the site file, and have the daemon admit it."""
+    from controller.cli.remote import Remote
+    from controller.daemon.adoption import add_charger, fresh_password
+    from controller.files.site import load_site
+
+    if circuit is None:
+        circuits = [each.id for each in load_site(site, secrets=False).circuits]
+        if len(circuits) > 1:
+            raise InputError("--circuit", f"name the one that feeds it: {', '.join(circuits)}")
+        circuit = circuits[0]
+    password = fresh_password() if password is None else password
+    keys = {
+        "id": charger,
+        "circuit": circuit,
+        "phases": phases.upper().replace(",", " ").split(),
+        "max_a": max_a,
+        "connectors": connectors,
+        "password": password,
+    }
+    url = _url(add_charger(site, keys), charger)
+    trouble = None
+    try:
+        reloaded = Remote(site).ask("POST", "reload")
+        _warn_of(reloaded)
+        if charger not in reloaded["added"]:
+            trouble = "the daemon's own site file did not gain this charger"
+    except (FailedError, InputError) as error:
+        trouble = str(error)
+    answer = {"ok": trouble is None, "id": charger, "url": url, "password": password}
+    lines = [f"Added to {site}. Set these in the charger:", f"  URL       {url}"]
+    show(answer, [*lines, f"  User      {charger}", f"  Password  {password}"], as_json)
+    if trouble:
+        tell(f"error: the file is written, but not yet in force: {trouble}")
+        raise typer.Exit(1)
+
+
+def test(
+    site: SitePath, charger: ChargerId, connector: Connector = None, as_json: AsJson = False
+) -> None:
+    """With a car plugged in, step the limit and check obedience, delay and phases."""
+    from controller.cli.remote import Remote
+
+    with failures(as_json):
+        result = {"ok": False, "detail": "the daemon stopped during the test"}
+        for line in Remote(site).follow(
+            "charger/test", {"charger": charger, "connector": connector}
+        ):
+            if "progress" in line:
+                tell(line["progress"])
+            result = line.get("result", result)
+        _conclude(result, as_json)
+
+
+def _conclude(result: dict[str, Any], as_json: bool) -> None:
+    if "detail" in result:
+        raise FailedError(result["detail"])
+    show(result, result["advice"], as_json)
+    if not result["ok"]:
+        raise typer.Exit(1)
+
+
+def _warn_of(reloaded: dict[str, Any]) -> None:
+    for name in reloaded["removed"]:
+        tell(f"warning: {name} was removed; whatever it draws is no longer counted")
+    if keys := reloaded["restart_needed"]:
+        tell(f"warning: only a restart changes {', '.join(keys)}")
+
+
+def _url(site: "Site", charger: str) -> str:
+    ocpp = site.ocpp
+    scheme, port = ("wss", ocpp.tls.port or ocpp.port) if ocpp.tls else ("ws", ocpp.port)
+    host = "THIS-MACHINE" if ocpp.host in ("", "0.0.0.0", "::") else ocpp.host
+    return f"{scheme}://{f'[{host}]' if ':' in host else host}:{port}/{quote(charger, safe='')}"

@@ -1,0 +1,55 @@
+"""What a new site file changes, so that a reload disturbs no more than it must."""
+
+from controller.domain.meters import meters_of
+from controller.domain.site import Resident, Site
+
+AT_START_ONLY = (
+    ("site", "name"),
+    ("site", "state_dir"),
+    ("ocpp", "host"),
+    ("ocpp", "port"),
+    ("http", "host"),
+    ("http", "port"),
+)
+
+
+def as_far_as_possible(old: Site, new: Site) -> tuple[Site, list[str]]:
+    """The new site with the old value of each key that needs a restart, and those keys."""
+    keys = [key for key in AT_START_ONLY if _value(old, *key) != _value(new, *key)]
+    if _tls_listener(old) != _tls_listener(new):
+        keys.append(("ocpp", "tls"))
+    for section, name in keys:
+        kept = getattr(new, section).model_copy(update={name: _value(old, section, name)})
+        new = new.model_copy(update={section: kept})
+    return new, [".".join(key) for key in keys]
+
+
+def engine_part(site: Site) -> object:
+    """All but what the engine is known not to read, so that a new key errs on the safe side."""
+    return site.model_dump(
+        exclude={
+            **dict.fromkeys(("http", "mqtt", "ledger", "series", "prices", "residents"), True),
+            "ocpp": {"require_password", "tls", "local_tags", "meter_interval_s"},
+            "chargers": {"__all__": {"password", "security_profile", "resident"}},
+        }
+    ), {
+        resident.id: resident.model_dump(exclude={"tags"})
+        for resident in site.residents
+        if resident != Resident(id=resident.id, tags=resident.tags)
+    }
+
+
+def meters_part(site: Site) -> object:
+    return meters_of(site, "modbus", "http")
+
+
+def mqtt_part(site: Site) -> object:
+    return site.mqtt, site.site.timezone, meters_of(site, "mqtt")
+
+
+def _value(site: Site, section: str, name: str) -> object:
+    return getattr(getattr(site, section), name)
+
+
+def _tls_listener(site: Site) -> object:
+    return site.ocpp.tls and (site.ocpp.tls.port,)

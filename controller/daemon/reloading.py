@@ -1,0 +1,70 @@
+"""Puts a changed site file in force: all of it that can be, or none."""
+
+import asyncio
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import structlog
+
+from controller.daemon.changes import as_far_as_possible
+from controller.daemon.chargers import ChargerHub
+from controller.daemon.control import ControlLoop
+from controller.daemon.followers import Followers
+from controller.daemon.forecasts import ForecastFile
+from controller.daemon.returners import Returners
+from controller.domain.errors import InputError
+from controller.domain.events import AlarmChanged
+from controller.files.site import load_site
+
+log = structlog.get_logger()
+
+
+@dataclass
+class Reloader:
+    path: Path
+    control: ControlLoop
+    hub: ChargerHub
+    forecast: ForecastFile
+    followers: Followers
+    returners: Returners
+    _turn: asyncio.Lock = field(default_factory=asyncio.Lock)
+
+    async def reload(self) -> dict[str, Any]:
+        """Raises InputError, and the old file then stays in force."""
+        async with self._turn:
+            before = {charger.id for charger in self.control.site.chargers}
+            try:
+                keys = await self._switch()
+            except InputError as error:
+                log.error("reload refused", cause=str(error))
+                self._alarm("site_file", f"{error}; the last good site file stays in force")
+                raise
+            self._alarm("site_file", None)
+            waiting = f"only a restart changes {', '.join(keys)}"
+            self._alarm("restart_needed", waiting if keys else None)
+            for place in self.control.engine.wiring.outlets:
+                self.control.emit(AlarmChanged("unlisted_connector", str(place), None))
+            after = {charger.id for charger in self.control.site.chargers}
+            added, removed = sorted(after - before), sorted(before - after)
+            for charger in removed:
+                self.returners.mark(charger, left=True)
+            log.info("reloaded", added=added, removed=removed, restart_needed=keys)
+            return {"ok": True, "added": added, "removed": removed, "restart_needed": keys}
+
+    async def _switch(self) -> list[str]:
+        old = self.control.site
+        new, keys = as_far_as_possible(old, await asyncio.to_thread(load_site, self.path))
+        series = await self.forecast.read_for(new)
+        await self.followers.stop_outdated(old, new)
+        try:
+            # Only the first can refuse, and no frame comes between them.
+            self.hub.reload(new)
+            self.control.reload(new)
+            self.forecast.follow(series)
+        finally:
+            self.followers.start(self.control.site)
+        return keys
+
+    def _alarm(self, kind: str, message: str | None) -> None:
+        self.control.emit(AlarmChanged(kind, str(self.path), message))

@@ -1,0 +1,142 @@
+import time
+
+import pytest
+
+from controller.domain.errors import InputError
+from controller.domain.events import CapSet, ConnectorId, Need
+from controller.engine import views
+from tests.support.broker import Broker
+from tests.support.live import PASSWORD, TAG, TOKEN, get, until, write_prices, write_site
+from tests.support.operated import booted, daemon_of, edit, free_port
+
+CP01 = ConnectorId("CP01", 1)
+SECOND = f'[[charger]]\nid = "CP02"\ncircuit = "main"\npassword = "{PASSWORD}"\n'
+METER = 'meter = { source = "mqtt", topic = "meter/old" }'
+
+
+def kinds(daemon):
+    return {each["kind"] for each in views.alarms(daemon.engine)}
+
+
+async def test_residents_and_secrets_change_without_a_fresh_engine(tmp_path):
+    path = write_site(tmp_path)
+    async with daemon_of(path) as daemon, booted(daemon.ocpp_port) as charger:
+        engine = daemon.engine
+        write_site(tmp_path, '[[resident]]\nid = "2B"\ntags = ["NEW-TAG"]')
+        edit(path, TOKEN, "another-token")
+        edit(path, TAG, "REPLACED")
+        await daemon.reload()
+        assert daemon.engine is engine
+        for tag, verdict in (("NEW-TAG", "Accepted"), (TAG, "Invalid")):
+            assert (await charger.call("Authorize", idTag=tag))["idTagInfo"]["status"] == verdict
+        assert (await get(daemon.http_port, "/api/status")).status_code == 401
+        assert (await get(daemon.http_port, "/api/status", "Bearer another-token")).is_success
+
+        edit(path, 'id = "2B"', 'id = "2B"\npriority = 1')
+        await daemon.reload()
+        assert daemon.engine is not engine
+
+
+async def test_a_fresh_engine_interrupts_no_car(tmp_path):
+    path = write_site(tmp_path, SECOND)
+    edit(path, "limit_a = 32", "limit_a = 20")
+    async with (
+        daemon_of(path) as daemon,
+        booted(daemon.ocpp_port) as first,
+        booted(daemon.ocpp_port, "CP02") as second,
+    ):
+        both = (first, second)
+        for charger in both:
+            await charger.plug_in()
+        await until(lambda: first.limit == second.limit == 10)
+        await daemon.declare_need(CP01, Need(33))
+        for charger in both:
+            await charger.report(10, 10, 10)
+        await until(lambda: not daemon.busy)
+        for charger in both:
+            charger.limits.clear()
+        edit(path, "limit_a = 20", "limit_a = 24")
+        await daemon.reload()
+        await until(lambda: first.limit == second.limit == 12)
+        assert min(first.limits + second.limits) >= 6
+        assert views.connector(daemon.engine, CP01, time.time())["session"]["need_kwh"] == 33
+
+
+async def test_a_key_that_needs_a_restart_is_named_and_the_rest_applies(tmp_path):
+    path = write_site(tmp_path)
+    async with daemon_of(path) as daemon:
+        write_site(tmp_path, SECOND, http_port=free_port())
+        edit(path, '"state"', '"elsewhere"')
+        answer = await daemon.reload()
+        assert answer["restart_needed"] == ["site.state_dir", "http.port"]
+        assert answer["added"] == ["CP02"]
+        assert "restart_needed" in kinds(daemon)
+        write_site(tmp_path)
+        assert (await daemon.reload())["removed"] == ["CP02"]
+        assert "restart_needed" not in kinds(daemon)
+    assert not (tmp_path / "elsewhere").exists()
+
+
+async def test_the_series_follows_and_a_bad_one_refuses_the_whole_file(tmp_path):
+    async with daemon_of(write_site(tmp_path)) as daemon:
+        write_site(tmp_path, SECOND + write_prices(tmp_path, dear="dear"))
+        with pytest.raises(InputError, match=r"series\.csv"):
+            await daemon.reload()
+        assert (list(daemon.engine.fleet.connectors), "site_file" in kinds(daemon)) == (
+            ["CP01"],
+            True,
+        )
+        write_prices(tmp_path, dear=0.7)
+        await daemon.reload()
+        assert daemon.engine.building.forecast.import_price.at(time.time()) == 0.7
+        write_prices(tmp_path, dear=0.6)
+        await until(lambda: daemon.engine.building.forecast.import_price.at(time.time()) == 0.6)
+
+
+async def test_mqtt_follows_the_file(tmp_path):
+    async with Broker(tmp_path) as broker, broker.watch() as watcher:
+        path = write_site(tmp_path, f"[mqtt]\nport = {free_port()}", main=METER)
+        async with daemon_of(path) as daemon:
+            await until(lambda: "mqtt" in kinds(daemon))
+            write_site(tmp_path, f"[mqtt]\nport = {broker.port}", main=METER)
+            await daemon.reload()
+            await until(lambda: watcher.last("fairamp/garage/status") == "online")
+            assert "mqtt" not in kinds(daemon)
+            write_site(tmp_path, f"{SECOND}[mqtt]\nport = {broker.port}", main=METER)
+            await daemon.reload()
+            await until(lambda: watcher.last("fairamp/garage/charger/CP02/1"))
+
+
+@pytest.mark.parametrize("restart", [False, True])
+async def test_a_charger_that_returns_is_cleared_again(tmp_path, restart):
+    async def is_cleared(daemon):
+        async with booted(daemon.ocpp_port, "CP02") as charger:
+            await until(lambda: charger.told("SetChargingProfile") and not daemon.busy)
+            return {} in charger.told("ClearChargingProfile")
+
+    path = write_site(tmp_path, SECOND)
+    async with daemon_of(path) as daemon:
+        assert await is_cleared(daemon)
+        assert not await is_cleared(daemon)
+        write_site(tmp_path)
+        await daemon.reload()
+        write_site(tmp_path, SECOND)
+        if not restart:
+            await daemon.reload()
+            assert await is_cleared(daemon)
+    async with daemon_of(path) as daemon:
+        assert await is_cleared(daemon) == restart
+
+
+async def test_a_cap_outlasts_a_restart_until_it_ends(tmp_path):
+    path = write_site(tmp_path)
+    kept = CapSet("grid operator", 7.0, time.time() + 3600)
+    async with daemon_of(path) as daemon:
+        for cap in (
+            CapSet("lifted", 1, time.time() + 3600),
+            kept,
+            CapSet("lifted", 1, time.time()),
+        ):
+            daemon.emit(cap)
+    async with daemon_of(path) as daemon:
+        assert daemon.engine.contract.cap == kept
