@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-HEADINGS = ("id", "connector", "resident", "start", "end", "kWh")
+HEADINGS = ("id", "connector", "resident", "start", "end", "estimated", "kWh")
 
 
 def sessions(
@@ -15,16 +15,19 @@ def sessions(
 ) -> None:
     """List the charging sessions in the ledger, oldest first."""
     from controller.files.site import load_site
-    from controller.ledger.listing import list_sessions
+    from controller.ledger.listing import list_sessions, list_unassigned
 
-    loaded = load_site(site)
+    loaded = load_site(site, secrets=False)
     found = list_sessions(loaded.site.state_dir, loaded.zone)
     if as_json:
         print(json.dumps(found, indent=2))
-    elif found:
+        return
+    if found:
         print(_table([HEADINGS, *map(_cells, found)]))
     else:
         print(f"No sessions in {loaded.site.state_dir}.")
+    for place, kwh in list_unassigned(loaded.site.state_dir).items():
+        print(f"{place}: {kwh:.3f} kWh outside any session")
 
 
 def _cells(session: dict[str, Any]) -> tuple[str, ...]:
@@ -34,6 +37,7 @@ def _cells(session: dict[str, Any]) -> tuple[str, ...]:
         session["resident"] or "(unknown tag)",
         _minute(session["start"]),
         _minute(session["end"]) if session["end"] else "(open)",
+        f"{session['estimated_kwh']:.3f}" if session["estimated_kwh"] else "",
         f"{session['energy_kwh']:.3f}",
     )
 

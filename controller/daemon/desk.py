@@ -11,10 +11,12 @@ import structlog
 
 from controller.domain.events import (
     AlarmChanged,
+    CarReported,
     ConnectorId,
     ConnectorRead,
     Event,
     SessionEnded,
+    SessionIdentified,
     SessionStarted,
     Status,
     StatusChanged,
@@ -22,6 +24,7 @@ from controller.domain.events import (
 from controller.domain.reports import (
     NO_CURRENTS,
     Boot,
+    CarNeeds,
     Metered,
     Receipt,
     Report,
@@ -29,10 +32,12 @@ from controller.domain.reports import (
     StatusReport,
     Stop,
     TagShown,
+    Transaction,
 )
 from controller.domain.site import Site
-from controller.ledger.book import Book
-from controller.ledger.session import Session, is_dated, predates
+from controller.ledger.book import Book, Change
+from controller.ledger.matching import is_overtaken
+from controller.ledger.session import Driver, Session, is_dated, predates
 
 IN_USE = (Status.CHARGING, Status.SUSPENDED_EV, Status.SUSPENDED_EVSE)
 BETWEEN_SESSIONS = (Status.AVAILABLE, Status.PREPARING, Status.FINISHING)
@@ -60,6 +65,7 @@ class _Latest:
     read: ConnectorRead | None = None
     stamp: float | None = None
     received_at: float = 0
+    transaction: str | None = None
 
     def admits(self, stamp: float | None, now: float) -> bool:
         """Whether a frame is the newest so far by the charger's clock. If so, it is noted."""
@@ -74,11 +80,13 @@ class _Latest:
 def needs_book(report: Report) -> bool:
     if isinstance(report, StatusReport):
         return report.status in BETWEEN_SESSIONS
-    return isinstance(report, Start | Stop | Metered)
+    return isinstance(report, Start | Stop | Metered | Transaction)
 
 
 def needs_fsync(report: Report) -> bool:
-    """A charger forgets a start or a stop once it is answered."""
+    """A charger forgets a start or a stop once it is answered, and may tell a tag only once."""
+    if isinstance(report, Transaction):
+        return report.stage != "updated" or bool(report.tag)
     return isinstance(report, Start | Stop)
 
 
@@ -88,28 +96,38 @@ def resumed(book: Book) -> list[Event]:
 
 class Desk:
     def __init__(self, site: Site) -> None:
-        self._connectors = {charger.id: charger.connectors for charger in site.chargers}
+        self._connectors: dict[str, int] = {}
+        self._latest: dict[ConnectorId, _Latest] = {}
+        self.reload(site)
+
+    def reload(self, site: Site) -> None:
+        # A removed charger's last reports may still be on their way to the book.
+        self._connectors = self._connectors | {c.id: c.connectors for c in site.chargers}
+        self._owners = {charger.id: charger.resident for charger in site.chargers}
         self._residents = {
             tag.strip().casefold(): resident.id
             for resident in site.residents
             for tag in resident.tags
         }
-        self._latest = {
-            ConnectorId(charger, number): _Latest()
-            for charger, count in self._connectors.items()
-            for number in range(1, count + 1)
-        }
+        places = (ConnectorId(c.id, n + 1) for c in site.chargers for n in range(c.connectors))
+        self._latest = {place: self._latest.get(place) or _Latest() for place in places}
 
     def enter(self, book: Book, charger: str, report: Report, now: float) -> Entry:
+        if book.doubt:
+            now = book.doubt.best_time(charger, _stamp_of(report), now)
         match report:
             case Metered():
                 return self._enter_readings(book, charger, report, now)
             case Start():
-                return self._enter_start(book, charger, report, now)
+                place = self._place(charger, report.connector or None)
+                change = book.start(place, report, self._driver(charger, report.tag), now)
+                return Entry(_events_of(book, change), change.session)
             case Stop():
-                session = book.stop(charger, report, now)
-                was_open = session is not None and session.ended_at is None
-                return Entry((_ended(session),) if session and was_open else (), session)
+                place = self._place(charger, None)
+                change = book.stop(place, report, self._driver(charger, report.tag), now)
+                return Entry(_events_of(book, change), change.before)
+            case Transaction():
+                return self._enter_event(book, charger, report, now)
             case StatusReport() if report.status in BETWEEN_SESSIONS:
                 session = book.running.get(self._place(charger, report.connector))
                 if session and predates(report.stamp, session, now):
@@ -131,18 +149,22 @@ class Desk:
                 events += self._reading(charger, report, entry.session, now)
             case StatusReport() if not entry.stale:
                 events += self._status(charger, report, now)
+            case Transaction():
+                events += self._progress(charger, report, entry, now)
+                receipt = Receipt(not report.tag or self._knows(charger, report.tag))
+            case CarNeeds():
+                events += self._needs(charger, report)
             case Start() if entry.session:
                 receipt = Receipt(self._knows(charger, report.tag), entry.session.transaction_id)
                 events += self._unlisted(entry.session.place)
             case Stop():
                 receipt = Receipt(report.tag in self._residents)
                 if entry.session is None:
-                    log.warning("stop fits no session", charger=charger, id=report.transaction)
+                    log.warning("stop without a start", charger=charger, id=report.transaction)
             case TagShown():
                 receipt = Receipt(self._knows(charger, report.tag))
             case Boot():
-                for number in range(1, self._connectors[charger] + 1):
-                    self._latest[ConnectorId(charger, number)].stamp = None
+                self._forget_stamps(charger)
         return events, receipt
 
     def _place(self, charger: str, number: int | None) -> ConnectorId:
@@ -151,13 +173,25 @@ class Desk:
             number = 1 if self._connectors[charger] == 1 else 0
         return ConnectorId(charger, number)
 
-    def _enter_start(self, book: Book, charger: str, start: Start, now: float) -> Entry:
-        place = self._place(charger, start.connector or None)
-        started = book.start(place, start, self._residents.get(start.tag or ""), now)
-        events: list[Event] = [_ended(started.displaced)] if started.displaced else []
-        if started.opened:
-            events.append(_started(book, started.session))
-        return Entry(tuple(events), started.session)
+    def _forget_stamps(self, charger: str) -> None:
+        for number in range(1, self._connectors[charger] + 1):
+            if latest := self._latest.get(ConnectorId(charger, number)):
+                latest.stamp = None
+
+    def _driver(self, charger: str, tag: str | None) -> Driver:
+        return Driver(tag, self._residents.get(tag) if tag else self._owners.get(charger))
+
+    def _enter_event(self, book: Book, charger: str, event: Transaction, now: float) -> Entry:
+        event = replace(event, connector=event.connector or None)
+        place = self._place(charger, event.connector)
+        change = book.event(place, event, self._driver(charger, event.tag), now)
+        session, before = change.session, change.before
+        overtaken = before is not None and is_overtaken(event, before)
+        if before and session.ended_at != before.ended_at and not overtaken:
+            in_use = event.status in IN_USE or self._in_use(session.place)
+            session = (book.reopen(session) if in_use else None) or session
+        events = _events_of(book, change._replace(session=session))
+        return Entry(events, session, overtaken or session.ended_at is not None)
 
     def _enter_readings(self, book: Book, charger: str, report: Metered, now: float) -> Entry:
         if report.connector == 0 or not report.readings:
@@ -167,8 +201,13 @@ class Desk:
         readings = report.readings
         if report.transaction is not None:
             session = book.named(charger, report.transaction, place)
+            if session is None:
+                driver = self._driver(charger, None)
+                book.read_unknown(place, report.transaction, driver, readings, now)
         elif session := running:
             readings = tuple(each for each in readings if not predates(each.stamp, session, now))
+        elif place in self._latest:
+            book.read_idle(place, readings, now)
         if session is None or not readings:
             return Entry(stale=running is not None)
         after = book.read(session, readings, now)
@@ -178,7 +217,7 @@ class Desk:
         carries_on = after.ended_at != session.ended_at and self._in_use(after.place)
         if carries_on and (reopened := book.reopen(after)):
             return Entry((_started(book, reopened),), reopened)
-        return Entry(stale=True)
+        return Entry(stale=session.begun or running is not None)
 
     def _in_use(self, place: ConnectorId) -> bool:
         return place in self._latest and self._latest[place].status in IN_USE
@@ -195,6 +234,38 @@ class Desk:
         log.info("session ended", connector=str(place), id=event.session)
         if place in self._latest:
             self._latest[place] = _Latest()
+
+    def _progress(self, charger: str, event: Transaction, entry: Entry, now: float) -> list[Event]:
+        session = entry.session
+        if entry.stale:
+            # An older event says nothing of the present, but a late start adds to the energy.
+            if session and session.ended_at is None and event.stage == "started":
+                return [ConnectorRead(session.place, session.energy_wh / 1000)]
+            return []
+        place = session.place if session else self._where(charger, event)
+        if place not in self._latest:
+            return self._unlisted(place) if entry.events else []
+        self._latest[place].transaction = event.transaction
+        events: list[Event] = []
+        # The charging state is repeated in every event, and only a change is news.
+        if event.status and event.status is not self._latest[place].status:
+            events += self._status(
+                charger, StatusReport(place.number, event.status, event.stamp), now
+            )
+        metered = Metered(place.number, event.transaction, event.readings)
+        return events + self._reading(charger, metered, session, now)
+
+    def _where(self, charger: str, event: Transaction) -> ConnectorId:
+        """For when the book cannot be asked."""
+        for place, latest in self._latest.items():
+            if place.charger == charger and latest.transaction == event.transaction:
+                return place
+        return self._place(charger, event.connector or None)
+
+    def _needs(self, charger: str, needs: CarNeeds) -> list[Event]:
+        place = self._place(charger, needs.connector or None)
+        said = (needs.energy_kwh, needs.departure, needs.min_a, needs.max_a, needs.soc)
+        return [CarReported(place, *said)] if place in self._latest else []
 
     def _reading(
         self, charger: str, report: Metered, session: Session | None, now: float
@@ -214,7 +285,8 @@ class Desk:
                     read.power_kw if reading.power_kw is None else reading.power_kw,
                     reading.current_a if has_currents else read.current_a,
                 )
-        return [read]
+        socs = [each.soc for each in report.readings if each.soc is not None]
+        return [replace(read, soc=socs[-1]) if socs else read]
 
     def _status(self, charger: str, report: StatusReport, now: float) -> list[Event]:
         place = self._place(charger, report.connector)
@@ -231,6 +303,8 @@ class Desk:
         return events
 
     def _knows(self, charger: str, tag: str | None) -> bool:
+        if not tag and self._owners.get(charger):
+            return True
         if tag not in self._residents:
             log.warning("unknown tag", charger=charger, tag=_masked(tag or ""))
         return tag in self._residents
@@ -248,6 +322,26 @@ class Desk:
 def _masked(tag: str) -> str:
     """Enough to tell cards apart: the last third, and at most four characters."""
     return "..." + tag[len(tag) - min(4, len(tag) // 3) :]
+
+
+def _stamp_of(report: Report) -> float | None:
+    if isinstance(report, Metered):
+        return report.readings[-1].stamp if report.readings else None
+    return report.stamp if isinstance(report, Start | Stop | Transaction | StatusReport) else None
+
+
+def _events_of(book: Book, change: Change) -> tuple[Event, ...]:
+    session, before, displaced = change
+    events: tuple[Event, ...] = (_ended(displaced),) if displaced else ()
+    if before is None or before.ended_at is not None:
+        return (*events, _started(book, session)) if session.ended_at is None else events
+    if session.ended_at is not None:
+        return (_ended(session),)
+    if session.resident == before.resident:
+        return ()
+    if session.resident is None:  # An unknown tag, shown on a resident's own charger.
+        return (_started(book, session),)
+    return (SessionIdentified(session.place, session.id, session.resident),)
 
 
 def _started(book: Book, session: Session) -> SessionStarted:

@@ -1,36 +1,38 @@
 """The accounting: what each report does to the sessions. Synchronous, and reads no clock."""
 
+import json
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from controller.domain.events import ConnectorId, Need
-from controller.domain.reports import Reading, Start, Stop
-from controller.domain.times import quarter_start
+from controller.domain.reports import Reading, Start, Stop, Transaction
+from controller.domain.times import DAY_S, quarter_start
+from controller.ledger import matching
+from controller.ledger.doubt import Doubt
+from controller.ledger.register import advanced, anchored, closed
 from controller.ledger.session import (
+    CLOCK_SLACK_S,
+    Driver,
     Ending,
     Session,
-    advanced,
     billed_time,
-    energy_at,
-    is_dated,
     is_late,
-    predates,
 )
+from controller.ledger.tables import HERE, Tables
 
-SELECT = f"SELECT {', '.join(Session._fields)} FROM session"
-INSERT = (
-    f"INSERT INTO session ({', '.join(Session._fields)}) "
-    f"VALUES ({', '.join('?' * len(Session._fields))})"
-)
+SAMPLES_KEPT_S = 2 * 366 * DAY_S
+SESSIONS_SPARED = 500
+"""Age is counted from before the newest sessions, so a clock far ahead prunes nothing."""
 
 
-class Started(NamedTuple):
+class Change(NamedTuple):
     session: Session
-    opened: bool = False
-    """False for a repeat, and for a late session from before the running one."""
+    before: Session | None
+    """None if the session is new."""
     displaced: Session | None = None
+    """The running session that it ended."""
 
 
 class Book:
@@ -39,7 +41,9 @@ class Book:
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
         self._transaction_base: int = db.execute("SELECT * FROM ledger").fetchone()[0]
-        self._open: dict[ConnectorId, Session] | None = None
+        self._tables = Tables(db)
+        self.doubt: Doubt | None = None
+        """Set while our own clock is not trusted."""
 
     @contextmanager
     def transaction(self, *, durable: bool) -> Iterator[None]:
@@ -50,97 +54,98 @@ class Book:
             yield
             self._db.commit()
         except BaseException:
-            self._open = None
+            self._tables.forget()
             self._db.rollback()
             raise
 
     @property
     def running(self) -> dict[ConnectorId, Session]:
-        """The open sessions. Kept in memory, so that a reading costs one statement."""
-        if self._open is None:
-            self._open = {each.place: each for each in self._select("ended_at IS NULL")}
-        return self._open
+        return self._tables.running
 
     def named(self, charger: str, transaction: str, place: ConnectorId | None) -> Session | None:
-        """The charger's session of this name. It most likely runs at `place`."""
+        """The charger's newest session of this name. It most likely runs at `place`."""
         likely = self.running.get(place) if place else None
         if likely and likely.transaction_id == transaction:
             return likely
-        found = self._select("charger = ? AND transaction_id = ?", charger, transaction)
-        return found[0] if found else None
+        found = self._namesakes(charger, transaction)
+        return found[-1] if found else None
 
-    def start(self, place: ConnectorId, start: Start, resident: str | None, now: float) -> Started:
-        if repeated := self._repeated(place, start, now):
-            return Started(repeated)
-        number = self._db.execute("SELECT coalesce(max(id), 0) + 1 FROM session").fetchone()[0]
-        at = billed_time(start.stamp, now)
-        session = Session(
-            number,
-            *place,
-            transaction_id=str(self._transaction_base + number),
-            tag=start.tag,
-            resident=resident,
-            start_stamp=start.stamp,
-            start_wh=start.register_wh,
-            started_at=at,
-            read_at=at,
-        )
-        running = self.running.get(place)
-        if running and is_late(start, running, now):
-            session = session._replace(ended_at=at, ended_by=Ending.NEXT_START)
-            self._db.execute(INSERT, session)
-            return Started(session)
-        displaced = self._end(running, Ending.NEXT_START, at) if running else None
-        self._db.execute(INSERT, session)
-        self.running[place] = session
-        return Started(session, opened=True, displaced=displaced)
+    def start(self, place: ConnectorId, start: Start, driver: Driver, now: float) -> Change:
+        if repeated := matching.repeated_start(self._tables, place, start, now):
+            return Change(repeated, repeated)
+        name = str(self._transaction_base + self._tables.next_id())
+        new = self._new(place, name, driver, start.stamp, now)
+        return self._open(None, new._replace(begun=True, start_wh=start.register_wh), now)
 
     def read(self, session: Session, readings: Iterable[Reading], now: float) -> Session:
-        if session.ended_by == Ending.STOP:
-            return session
-        before = session
-        for reading in readings:
-            previous, session = session, advanced(session, reading, now)
-            # The readings on either side of each quarter-hour's start are enough to price it.
-            if quarter_start(session.read_at) != quarter_start(previous.read_at):
-                self._sample(previous)
-                self._sample(session)
-        if session == before:
-            return session
-        self._db.execute(
-            "UPDATE session SET read_at = ?, energy_wh = ?, opening_wh = ? WHERE id = ?",
-            (session.read_at, session.energy_wh, session.opening_wh, session.id),
-        )
-        if session.ended_at is None:
-            self.running[session.place] = session
-        elif session.energy_wh > before.energy_wh and session.read_at > session.ended_at:
-            session = self._set_end(session._replace(ended_at=session.read_at))
-        return session
+        return self._tables.save(session, self._read(session, readings, now))
 
-    def stop(self, charger: str, stop: Stop, now: float) -> Session | None:
-        """Returns the session as it was before, or None if the stop fits none and is set aside."""
+    def read_unknown(
+        self,
+        place: ConnectorId,
+        name: str,
+        driver: Driver,
+        readings: tuple[Reading, ...],
+        now: float,
+    ) -> None:
+        """Readings of a transaction whose start was never heard."""
+        if any(each.register_wh for each in readings):
+            new = self._unknown(place, name, driver, readings[0].stamp, now)
+            self._tables.save(None, self._read(new, readings, now))
+
+    def read_idle(self, place: ConnectorId, readings: Iterable[Reading], now: float) -> None:
+        for reading in readings:
+            if reading.register_wh:
+                self._tables.mark(place, billed_time(reading.stamp, now), reading.register_wh)
+
+    def stop(self, place: ConnectorId, stop: Stop, driver: Driver, now: float) -> Change:
+        """`place` has the number 0 where the charger has several connectors."""
         if stop.transaction is None:
-            session = self._stopped_by(charger, stop, now)
+            before = matching.stopped_by(self._tables, place.charger, stop, now)
         else:
-            session = self.named(charger, stop.transaction, None)
-        if session is None:
-            self._set_aside(charger, stop, now)
-        elif session.ended_by != Ending.STOP:
-            last = self.read(session, (*stop.readings, Reading(stop.stamp, stop.register_wh)), now)
-            last = last._replace(stop_wh=stop.register_wh)
-            self._end(last, Ending.STOP, billed_time(stop.stamp, now))
-        return session
+            before = self.named(place.charger, stop.transaction, place)
+        if before is None:
+            number = place.number or matching.connector_at(
+                self._tables, place.charger, stop.register_wh
+            )
+            stamp = stop.readings[0].stamp if stop.readings else stop.stamp
+            name = stop.transaction or ""
+            session = self._unknown(place._replace(number=number), name, driver, stamp, now)
+        else:
+            session = before if before.begun else _driven_by(before, driver)
+        return Change(self._tables.save(before, self._stopped(session, stop, now)), before)
+
+    def event(self, place: ConnectorId, event: Transaction, driver: Driver, now: float) -> Change:
+        """An OCPP 2 transaction's event. `place` has the number 0 if it names no connector."""
+        namesakes = self._namesakes(place.charger, event.transaction)
+        before = matching.incarnation(namesakes, event, now)
+        session = before or self._new(place, event.transaction, driver, event.stamp, now)
+        session = self._anchored(_driven_by(session, driver), matching.opening_of(event))
+        if not session.connector:
+            session = session._replace(connector=place.number)
+        if event.stage == "started" and not session.begun:
+            at = min(billed_time(event.stamp, now), session.started_at)
+            session = session._replace(begun=True, start_stamp=event.stamp, started_at=at)
+        if session.ended_by != Ending.STOP and not matching.is_overtaken(event, session):
+            session = session._replace(sequence=event.sequence, last_stamp=event.stamp)
+        if event.stage == "ended":
+            return Change(self._tables.save(before, self._ended(session, event, now)), before)
+        session = self._read(session, event.readings, now)
+        if session.connector and session.ended_by == Ending.UNSEEN:
+            return self._open(before, session, now)
+        return Change(self._tables.save(before, session), before)
 
     def vacate(self, session: Session, stamp: float | None, now: float) -> None:
         """End a session whose connector is free again although no stop has come."""
-        self._end(session, Ending.AVAILABLE, billed_time(stamp, now))
+        self._tables.save(session, _end(session, Ending.AVAILABLE, billed_time(stamp, now)))
 
     def reopen(self, session: Session) -> Session | None:
         """Undo `vacate`, unless the connector has had another session since."""
-        later = "charger = ? AND connector = ? AND id > ?"
-        if session.ended_by != Ending.AVAILABLE or self._select(later, *session.place, session.id):
+        if session.ended_by != Ending.AVAILABLE or session.place in self.running:
             return None
-        return self._set_end(session._replace(ended_at=None, ended_by=None))
+        if self._tables.select(f"{HERE} AND id > ? AND begun", *session.place, session.id):
+            return None
+        return self._tables.save(session, session._replace(ended_at=None, ended_by=None))
 
     def store_need(self, session: int, need: Need) -> None:
         self._db.execute(
@@ -161,73 +166,127 @@ class Book:
         """The chargers that have been cleared of another system's profiles."""
         return {charger for (charger,) in self._db.execute("SELECT id FROM charger")}
 
-    def _select(self, where: str, *values: object) -> list[Session]:
-        return [Session(*row) for row in self._db.execute(f"{SELECT} WHERE {where}", values)]
+    def remember(self, kind: str, key: str, value: object) -> None:
+        """Keep a JSON value. None forgets it."""
+        if value is None:
+            self._db.execute("DELETE FROM memory WHERE kind = ? AND key = ?", (kind, key))
+        else:
+            row = (kind, key, json.dumps(value))
+            self._db.execute("INSERT OR REPLACE INTO memory VALUES (?, ?, ?)", row)
 
-    def _repeated(self, place: ConnectorId, start: Start, now: float) -> Session | None:
-        same = self._select(
-            "charger = ? AND connector = ? AND start_stamp IS ? AND start_wh IS ? AND tag IS ?",
-            *place,
-            start.stamp,
-            start.register_wh,
-            start.tag,
-        )
-        if not is_dated(start.stamp, now) and not start.register_wh:
-            # With neither a clock nor a lifetime register, every start looks like the last.
-            same = [each for each in same if each.ended_at is None and not each.energy_wh]
-        return same[-1] if same else None
+    def recall(self, kind: str) -> dict[str, Any]:
+        return recall(self._db, kind)
 
-    def _stopped_by(self, charger: str, stop: Stop, now: float) -> Session | None:
-        """The one session that a stop without an id fits by its tag, time and register."""
-        if stop.register_wh is None:
-            return None
-        at = billed_time(stop.stamp, now)
-        newest = "id IN (SELECT max(id) FROM session WHERE charger = ? GROUP BY connector)"
-        fitting = [
-            session
-            for session in self._select(newest, charger)
-            if stop.tag in (None, session.tag)
-            and not predates(stop.stamp, session, now)
-            and (session.ended_by != Ending.STOP or session.stop_wh == stop.register_wh)
-            and (energy_wh := energy_at(session, stop.register_wh, at)) is not None
-            and energy_wh >= session.energy_wh
-        ]
-        return fitting[0] if len(fitting) == 1 else None
+    def repair_times(self, doubt: Doubt, until: float, step_s: float) -> None:
+        """Our clock read `until` when it was found to be `step_s` behind."""
+        doubt.repair(self._db, until, step_s)
+        self._tables.forget()
 
-    def _set_aside(self, charger: str, stop: Stop, now: float) -> None:
-        opening_wh = next((r.opening_wh for r in stop.readings if r.opening_wh is not None), None)
-        self._db.execute(
-            "INSERT INTO unmatched_stop SELECT :charger, :id, :tag, :stamp, :opening, :wh, :now "
-            "WHERE NOT EXISTS (SELECT 1 FROM unmatched_stop WHERE charger = :charger "
-            "AND stamp IS :stamp AND transaction_id IS :id AND stop_wh IS :wh)",
-            {
-                "charger": charger,
-                "id": stop.transaction,
-                "tag": stop.tag,
-                "stamp": stop.stamp,
-                "opening": opening_wh,
-                "wh": stop.register_wh,
-                "now": now,
-            },
-        )
+    def prune(self, now: float) -> None:
+        """Drop the samples and needs of sessions that were billed long ago."""
+        oldest_spared = self._db.execute(
+            "SELECT min(started_at) FROM session WHERE begun "
+            "AND id > (SELECT max(id) FROM session) - ?",
+            (SESSIONS_SPARED,),
+        ).fetchone()[0]
+        before = min(now - SAMPLES_KEPT_S, oldest_spared or 0)
+        if oldest_spared and now - oldest_spared > SAMPLES_KEPT_S:
+            before = oldest_spared - SAMPLES_KEPT_S
+        for table in ("sample", "need"):
+            self._db.execute(
+                f"DELETE FROM {table} WHERE session IN (SELECT id FROM session WHERE ended_at < ?)",
+                (before,),
+            )
 
-    def _sample(self, session: Session) -> None:
-        self._db.execute(
-            "INSERT OR REPLACE INTO sample VALUES (?, ?, ?)",
-            (session.id, session.read_at, session.energy_wh),
-        )
+    def _namesakes(self, charger: str, name: str) -> list[Session]:
+        found = self._tables.select("charger = ? AND transaction_id = ?", charger, name)
+        return sorted(found, key=lambda each: (each.started_at, each.id))
 
-    def _end(self, session: Session, ending: Ending, at: float) -> Session:
-        return self._set_end(session._replace(ended_at=max(at, session.read_at), ended_by=ending))
+    def _new(
+        self, place: ConnectorId, name: str, driver: Driver, stamp: float | None, now: float
+    ) -> Session:
+        at = billed_time(stamp, now)
+        session = Session(self._tables.next_id(), *place, name, *driver, stamp, at, at, begun=False)
+        return _end(session, Ending.UNSEEN, at)
 
-    def _set_end(self, session: Session) -> Session:
-        running = self.running
-        self._db.execute(
-            "UPDATE session SET ended_at = ?, ended_by = ?, stop_wh = ? WHERE id = ?",
-            (session.ended_at, session.ended_by, session.stop_wh, session.id),
-        )
-        if session.ended_at is None:
-            running[session.place] = session
-        elif session.place in running and running[session.place].id == session.id:
-            del running[session.place]
+    def _unknown(
+        self, place: ConnectorId, name: str, driver: Driver, stamp: float | None, now: float
+    ) -> Session:
+        """A session of which we gave out no id. It never takes the running one's place."""
+        session = self._new(place, name, driver, stamp, now)
+        if running := self.running.get(place):
+            return session._replace(started_at=min(session.started_at, running.started_at - 1))
         return session
+
+    def _open(self, before: Session | None, session: Session, now: float) -> Change:
+        """Make it the connector's running session, unless it is from the past."""
+        latest = self._tables.latest(session.place)
+        if latest and latest.id != session.id and is_late(session, latest, now):
+            late = _end(session, Ending.NEXT_START, session.read_at)
+            return Change(self._tables.save(before, late), before)
+        if running := self.running.get(session.place):
+            self._tables.save(running, _end(running, Ending.NEXT_START, session.started_at))
+        opened = self._tables.save(before, session._replace(ended_at=None, ended_by=None))
+        return Change(opened, before, running)
+
+    def _anchored(self, session: Session, start_wh: int | None) -> Session:
+        after = anchored(session, start_wh)
+        if after.energy_wh != session.energy_wh:
+            self._tables.raise_samples(session.id, after.energy_wh - session.energy_wh)
+        return after
+
+    def _read(self, session: Session, readings: Iterable[Reading], now: float) -> Session:
+        if session.final:
+            return session
+        so_far_wh = session.energy_wh
+        for reading in readings:
+            previous = self._anchored(session, reading.opening_wh)
+            session = self._sampled(previous, advanced(previous, reading, now))
+        if session.ended_at is None or session.ended_by == Ending.STOP:
+            return session
+        if session.energy_wh == so_far_wh:
+            return session
+        return session._replace(ended_at=max(session.ended_at, session.read_at))
+
+    def _sampled(self, previous: Session, session: Session) -> Session:
+        # The readings on either side of each quarter-hour's start are enough to price it.
+        if quarter_start(session.read_at) != quarter_start(previous.read_at):
+            self._tables.sample(previous)
+            self._tables.sample(session)
+        return session
+
+    def _ended(self, session: Session, event: Transaction, now: float) -> Session:
+        """Only a register from about the end's own time is the final one."""
+        last = next((r for r in reversed(event.readings) if r.register_wh is not None), None)
+        early = last and last.stamp and event.stamp and last.stamp < event.stamp - CLOCK_SLACK_S
+        if last is None or early:
+            return self._stopped(session, Stop(None, None, event.stamp, None, event.readings), now)
+        return self._stopped(
+            session, Stop(None, last.register_wh, event.stamp, None, event.readings), now
+        )
+
+    def _stopped(self, session: Session, stop: Stop, now: float) -> Session:
+        if session.final:
+            return session
+        ended_at = session.ended_at if session.ended_by == Ending.STOP else None
+        session = self._read(session, stop.readings, now)
+        last = closed(session, Reading(stop.stamp, stop.register_wh), now)
+        last = self._sampled(session, last)._replace(stop_wh=stop.register_wh)
+        at = ended_at or billed_time(stop.stamp, now)
+        return _end(last._replace(last_stamp=stop.stamp), Ending.STOP, at)
+
+
+def recall(db: sqlite3.Connection, kind: str) -> dict[str, Any]:
+    rows = db.execute("SELECT key, value FROM memory WHERE kind = ?", (kind,))
+    return {key: json.loads(value) for key, value in rows}
+
+
+def _driven_by(session: Session, driver: Driver) -> Session:
+    """The first tag counts, but a resident's outranks an unknown one."""
+    if driver.tag and (session.tag is None or (driver.resident and not session.resident)):
+        return session._replace(tag=driver.tag, resident=driver.resident)
+    return session
+
+
+def _end(session: Session, ending: Ending, at: float) -> Session:
+    return session._replace(ended_at=max(at, session.read_at), ended_by=ending)

@@ -5,8 +5,8 @@ import fcntl
 import queue
 import sqlite3
 import threading
-from collections.abc import Callable
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeVar
 
@@ -17,6 +17,21 @@ from controller.ledger.book import Book
 
 T = TypeVar("T")
 LOCK_NAME = "ledger.lock"
+
+
+@contextmanager
+def locked(state_dir: Path) -> Iterator[None]:
+    """Create the state directory, and keep every other writer out of it."""
+    with schema.explained(state_dir):
+        state_dir.mkdir(mode=0o750, parents=True, exist_ok=True)
+        lock = (state_dir / LOCK_NAME).open("a")
+    with lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            cause = "another fairamp is already running on this state_dir"
+            raise InputError(str(state_dir), cause) from None
+        yield
 
 
 class _Job(NamedTuple):
@@ -42,14 +57,7 @@ class Ledger:
         """Create or migrate the ledger, and keep other daemons out until `close`."""
         path = state_dir / schema.FILE_NAME
         with ExitStack() as resources:
-            with schema.explained(state_dir):
-                state_dir.mkdir(mode=0o750, parents=True, exist_ok=True)
-                lock = resources.enter_context((state_dir / LOCK_NAME).open("a"))
-                try:
-                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                except BlockingIOError:
-                    cause = "another fairamp is already running on this state_dir"
-                    raise InputError(str(state_dir), cause) from None
+            resources.enter_context(locked(state_dir))
             db = resources.enter_context(closing(schema.connect(path)))
             with schema.explained(path):
                 return cls(state_dir, Book(db), resources.pop_all())

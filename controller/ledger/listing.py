@@ -1,30 +1,31 @@
-"""Reading the ledger from outside, whether or not a daemon is writing it."""
+"""Reading the ledger from outside, whether or not a daemon is writing it. Creates no file."""
 
 import sqlite3
+from collections.abc import Callable
 from contextlib import closing
 from datetime import tzinfo
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from controller.domain.times import format_time
 from controller.ledger import schema
+from controller.ledger.book import recall
+from controller.ledger.tables import Tables
 
+T = TypeVar("T")
 QUERY = """
-    SELECT id, charger, connector, resident, started_at, ended_at, energy_wh
+    SELECT id, charger, connector, resident, started_at, ended_at,
+        max(energy_wh + settled_wh, 0), guessed_wh + max(settled_wh, 0)
     FROM session ORDER BY started_at, id
 """
 
 
 def list_sessions(state_dir: Path, zone: tzinfo) -> list[dict[str, Any]]:
-    """Every session as JSON, oldest first. Creates no file."""
-    path = state_dir.absolute() / schema.FILE_NAME
-    with schema.explained(path):
-        if not path.exists():
-            return []
-        # Without a log the file is whole; a plain read-only connection would create one.
-        mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
-        with closing(sqlite3.connect(f"{path.as_uri()}?{mode}", uri=True)) as db:
-            rows = db.execute(QUERY).fetchall() if schema.format_of(db, path) else []
+    """Every session as JSON, oldest first."""
+    return _read(state_dir, lambda db: sessions_in(db, zone)) or []
+
+
+def sessions_in(db: sqlite3.Connection, zone: tzinfo) -> list[dict[str, Any]]:
     return [
         {
             "id": number,
@@ -34,6 +35,38 @@ def list_sessions(state_dir: Path, zone: tzinfo) -> list[dict[str, Any]]:
             "start": format_time(start, zone),
             "end": None if end is None else format_time(end, zone),
             "energy_kwh": energy_wh / 1000,
+            "estimated_kwh": min(estimated_wh, energy_wh) / 1000,
         }
-        for number, charger, connector, resident, start, end, energy_wh in rows
+        for number, charger, connector, resident, start, end, energy_wh, estimated_wh in db.execute(
+            QUERY
+        ).fetchall()
     ]
+
+
+def list_unassigned(state_dir: Path) -> dict[str, float]:
+    """By connector, the kWh by which its register rose outside any session."""
+    return _read(state_dir, unassigned_in) or {}
+
+
+def unassigned_in(db: sqlite3.Connection) -> dict[str, float]:
+    tables = Tables(db)
+    rises = {str(place): tables.settlement(place)[1].unassigned for place in tables.places()}
+    return {place: sum(wh for _, wh in each) / 1000 for place, each in rises.items() if each}
+
+
+def recalled(state_dir: Path, kind: str) -> dict[str, Any]:
+    return _read(state_dir, lambda db: recall(db, kind)) or {}
+
+
+def list_tags(state_dir: Path) -> list[str]:
+    query = "SELECT DISTINCT tag FROM session WHERE tag != ''"
+    return _read(state_dir, lambda db: [tag for (tag,) in db.execute(query)]) or []
+
+
+def _read(state_dir: Path, query: Callable[[sqlite3.Connection], T]) -> T | None:
+    path = state_dir.absolute() / schema.FILE_NAME
+    with schema.explained(path):
+        if not path.exists():
+            return None
+        with closing(schema.connect_read_only(path)) as db:
+            return query(db) if schema.format_of(db, path) else None

@@ -24,16 +24,26 @@ MIGRATIONS = (
         tag TEXT,
         resident TEXT,
         start_stamp REAL,
-        start_wh INTEGER,
         started_at REAL NOT NULL,
         read_at REAL NOT NULL,
+        begun INTEGER NOT NULL,
+        start_wh INTEGER,
         energy_wh INTEGER NOT NULL CHECK (energy_wh >= 0),
+        register_wh INTEGER,
         opening_wh INTEGER,
+        reset_wh INTEGER,
+        stray_wh INTEGER,
+        stray_at REAL,
+        guessed_wh INTEGER NOT NULL,
+        settled_wh INTEGER NOT NULL,
+        sequence INTEGER,
+        last_stamp REAL,
         stop_wh INTEGER,
+        final INTEGER NOT NULL,
         ended_at REAL,
         ended_by TEXT
     );
-    CREATE UNIQUE INDEX session_by_transaction ON session (charger, transaction_id);
+    CREATE INDEX session_by_transaction ON session (charger, transaction_id);
     CREATE INDEX session_by_start ON session (charger, connector, started_at);
     CREATE UNIQUE INDEX session_open ON session (charger, connector) WHERE ended_at IS NULL;
     CREATE TABLE need (
@@ -48,16 +58,19 @@ MIGRATIONS = (
         energy_wh INTEGER NOT NULL,
         PRIMARY KEY (session, at)
     ) WITHOUT ROWID;
-    CREATE TABLE unmatched_stop (
+    CREATE TABLE mark (
         charger TEXT NOT NULL,
-        transaction_id TEXT,
-        tag TEXT,
-        stamp REAL,
-        opening_wh INTEGER,
-        stop_wh INTEGER,
-        received_at REAL NOT NULL
-    );
-    CREATE INDEX unmatched_stop_by_stamp ON unmatched_stop (charger, stamp);
+        connector INTEGER NOT NULL,
+        at REAL NOT NULL,
+        register_wh INTEGER NOT NULL,
+        PRIMARY KEY (charger, connector, at, register_wh)
+    ) WITHOUT ROWID;
+    CREATE TABLE memory (
+        kind TEXT NOT NULL,
+        key TEXT NOT NULL,
+        value TEXT NOT NULL,
+        PRIMARY KEY (kind, key)
+    ) WITHOUT ROWID;
     """,
 )
 
@@ -72,7 +85,7 @@ def explained(path: Path) -> Iterator[None]:
     except sqlite3.OperationalError as error:
         raise InputError(str(path), f"cannot use the ledger: {error}") from None
     except sqlite3.DatabaseError as error:
-        cause = f"the ledger is damaged ({error}); restore a copy, or move it away to start anew"
+        cause = f"the ledger is damaged ({error}); see `fairamp restore`, or move it away"
         raise InputError(str(path), cause) from None
 
 
@@ -91,6 +104,20 @@ def format_of(db: sqlite3.Connection, path: Path) -> int:
     return version
 
 
+def verify(db: sqlite3.Connection, check: str = "integrity_check") -> None:
+    verdict = db.execute(f"PRAGMA {check}(1)").fetchone()[0]
+    if verdict != "ok":
+        raise sqlite3.DatabaseError(verdict.splitlines()[-1])
+
+
+def connect_read_only(path: Path) -> sqlite3.Connection:
+    """Creates no file."""
+    path = path.absolute()
+    # Without a log the file is whole; a plain read-only connection would create one.
+    mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
+    return sqlite3.connect(f"{path.as_uri()}?{mode}", uri=True)
+
+
 def connect(path: Path) -> sqlite3.Connection:
     """Open for writing, check and migrate. The caller begins and ends transactions."""
     with explained(path):
@@ -105,9 +132,7 @@ def connect(path: Path) -> sqlite3.Connection:
 
 def _prepare(db: sqlite3.Connection, path: Path) -> None:
     version = format_of(db, path)
-    verdict = db.execute("PRAGMA quick_check(1)").fetchone()[0]
-    if verdict != "ok":
-        raise sqlite3.DatabaseError(verdict.splitlines()[-1])
+    verify(db, "quick_check")
     db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
     for number, script in enumerate(MIGRATIONS[version:], start=version + 1):
         db.executescript(

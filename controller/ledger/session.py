@@ -1,68 +1,86 @@
-"""One session, and how a charger's clock and register become its times and its energy."""
+"""One session, and how a charger's clock becomes its times."""
 
 from enum import StrEnum
 from typing import NamedTuple
 
 from controller.domain.events import ConnectorId
-from controller.domain.reports import Reading, Start
-from controller.domain.times import DAY_S, HOUR_S
+from controller.domain.times import DAY_S
 
 CLOCK_SLACK_S = 300
 BACKLOG_S = 366 * DAY_S
 """A report that claims to be older than this is billed at its receipt."""
 UNSET_CLOCK_S = 5 * BACKLOG_S
 """A stamp this old comes from a clock that was never set, and orders nothing."""
-ROUNDING_WH = 1000
-"""A register in whole kWh may read this much under the one that the start gave."""
-
-
-class Reach(NamedTuple):
-    """The most that a session's energy can have risen between two readings."""
-
-    slack_wh: int
-    power_w: int
-
-    def after(self, seconds: float) -> float:
-        return self.slack_wh + self.power_w * max(seconds, 0) / HOUR_S
-
-
-# Wide, since a backlog from a charger without a clock shows no time passing.
-REGISTER_REACH = Reach(150_000, 400_000)
-# Narrow, since a register that merely dips also looks like a count from zero.
-FROM_ZERO_REACH = Reach(500, 50_000)
 
 
 class Ending(StrEnum):
-    """Only a stop is final. After the others, late readings and a late stop still count."""
+    """After all but a stop with a register, late readings and a late stop still count."""
 
     STOP = "stop"
     AVAILABLE = "available"
     NEXT_START = "next start"
+    UNSEEN = "unseen"
+    """It was never the connector's running session, and ends with its last reading."""
+
+
+class Driver(NamedTuple):
+    tag: str | None
+    resident: str | None
 
 
 class Session(NamedTuple):
-    """A row of the session table."""
+    """A row of the session table. A `stamp` is by the charger's clock, an `at` is as billed."""
 
     id: int
     charger: str
     connector: int
+    """0 while it is not known."""
     transaction_id: str
     tag: str | None
     resident: str | None
     start_stamp: float | None
-    start_wh: int | None
     started_at: float
     read_at: float
+    begun: bool = True
+    """False while its start has not been heard."""
+    start_wh: int | None = None
     energy_wh: int = 0
+    """By the session's own readings."""
+    register_wh: int | None = None
+    """The last that counted, as the charger gave it."""
     opening_wh: int | None = None
     """Where the readings' register began, if the start gave none or zero."""
+    reset_wh: int | None = None
+    """Where a reset or new meter would have stood at the start."""
+    stray_wh: int | None = None
+    """The last register, if it fitted nothing: a glitch, or the first of a new meter."""
+    stray_at: float | None = None
+    guessed_wh: int = 0
+    """The part of `energy_wh` that rests on a reset meter having begun at zero."""
+    settled_wh: int = 0
+    """To be added to `energy_wh`, by the registers before and after the session."""
+    sequence: int | None = None
+    last_stamp: float | None = None
+    """Of the stop, or else of the event with the highest sequence number."""
     stop_wh: int | None = None
+    final: bool = False
+    """The stop gave a register that can be true."""
     ended_at: float | None = None
     ended_by: str | None = None
 
     @property
     def place(self) -> ConnectorId:
         return ConnectorId(self.charger, self.connector)
+
+    @property
+    def first_wh(self) -> int | None:
+        """The register from which `energy_wh` counts."""
+        return self.start_wh or self.opening_wh or self.start_wh
+
+    @property
+    def last_wh(self) -> int | None:
+        zero_wh = self.first_wh if self.reset_wh is None else self.reset_wh
+        return None if zero_wh is None else zero_wh + self.energy_wh
 
 
 def billed_time(stamp: float | None, now: float) -> float:
@@ -78,50 +96,22 @@ def is_dated(stamp: float | None, now: float) -> bool:
 
 def predates(stamp: float | None, session: Session, now: float) -> bool:
     """Whether the charger says that this happened before the session began."""
-    # A second's grace, because some frames carry fractions and others do not.
-    return stamp is not None and is_dated(stamp, now) and stamp <= session.started_at - 1
-
-
-def is_late(start: Start, running: Session, now: float) -> bool:
-    """Whether a start belongs to a session from before the running one."""
-    if start.stamp is None or not predates(start.stamp, running, now):
+    began = session.started_at
+    if session.start_stamp is not None and is_dated(session.start_stamp, now):
+        began = min(began, session.start_stamp)
+    if stamp is None or not is_dated(stamp, now) or began > now + CLOCK_SLACK_S:
         return False
+    # A second's grace, because some frames carry fractions and others do not.
+    return stamp <= began - 1
+
+
+def is_late(new: Session, latest: Session, now: float) -> bool:
+    """Whether a session just heard of is from before the connector's latest."""
+    if new.start_stamp is None or not predates(new.start_stamp, latest, now):
+        return False
+    new_wh, latest_wh = new.first_wh or 0, latest.first_wh or 0
+    if latest.ended_at is not None:
+        # Nothing runs that could be disturbed, and a wrong clock must not leave a car unserved.
+        return 0 < new_wh < latest_wh
     # A clock set back by some hours also gives an early stamp, but the register has moved on.
-    moved_on = (start.register_wh or 0) > (running.start_wh or 0)
-    return not (moved_on and running.started_at - start.stamp < DAY_S)
-
-
-def energy_at(session: Session, register_wh: int, at: float) -> int | None:
-    """The session's energy by this register, or None if it cannot be true.
-
-    Of the ways in which the register may count, the one nearest to the energy so far wins.
-    """
-    ways = (
-        (session.start_wh, REGISTER_REACH),
-        (session.opening_wh, REGISTER_REACH),
-        (0, FROM_ZERO_REACH),
-    )
-    so_far, gap_s = session.energy_wh, at - session.read_at
-    credible = [
-        register_wh - zero_wh
-        for zero_wh, reach in ways
-        if zero_wh is not None
-        and -ROUNDING_WH < register_wh - zero_wh <= so_far + reach.after(gap_s)
-    ]
-    return min(credible, key=lambda wh: abs(wh - so_far), default=None)
-
-
-def advanced(session: Session, reading: Reading, now: float) -> Session:
-    """The session after a reading. Neither its energy nor its time runs backwards."""
-    unanchored = not session.start_wh and session.opening_wh is None
-    if unanchored and reading.opening_wh:
-        session, unanchored = session._replace(opening_wh=reading.opening_wh), False
-    if reading.register_wh is None:
-        return session
-    at = billed_time(reading.stamp, now)
-    energy_wh = energy_at(session, reading.register_wh, at)
-    if energy_wh is None and unanchored:
-        return session._replace(opening_wh=reading.register_wh - session.energy_wh)
-    if energy_wh is None or energy_wh < session.energy_wh:
-        return session
-    return session._replace(energy_wh=energy_wh, read_at=max(at, session.read_at))
+    return not (new_wh > latest_wh and latest.started_at - new.start_stamp < DAY_S)

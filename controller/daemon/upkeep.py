@@ -1,0 +1,102 @@
+"""The ledger's chores: backups, pruning, and following the trust in the clock."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+
+import structlog
+
+from controller.daemon.chores import Chores
+from controller.daemon.clock import SAVE_S, SystemClock
+from controller.domain.errors import InputError
+from controller.domain.events import AlarmChanged, Event
+from controller.domain.reports import NotStoredError
+from controller.domain.site import Site
+from controller.domain.times import DAY_S, Clock
+from controller.ledger import backups
+from controller.ledger.doubt import Doubt
+from controller.ledger.ledger import Ledger
+
+CLOCK_CHECK_S = 1
+BACKUP_CHECK_S = 600
+UNTRUSTED = (
+    "the system's date is behind the last time known, so fairamp counts on from that; "
+    "check the network and the time service, or set the date"
+)
+
+log = structlog.get_logger()
+
+
+class Upkeep:
+    def __init__(
+        self, site: Site, ledger: Ledger, clock: Clock, emit: Callable[[Event], None]
+    ) -> None:
+        self.site = site
+        self._ledger = ledger
+        self._clock = clock
+        self._emit = emit
+        self._doubt: Doubt | None = None
+        self._alarms: dict[str, str | None] = {}
+        # At once, so that the book knows of a doubt before it hears any charger.
+        self._note_doubt()
+
+    def schedule(self, chores: Chores) -> None:
+        chores.every(BACKUP_CHECK_S, self.back_up)
+        chores.every(DAY_S, self.prune)
+        if isinstance(self._clock, SystemClock):
+            chores.every(CLOCK_CHECK_S, self.follow_clock)
+            chores.every(SAVE_S, self.save_time)
+
+    async def back_up(self) -> None:
+        """If one is due. After a failure it stays due."""
+        site, now = self.site, self._clock.now()
+        try:
+            if site.ledger.backups_kept and await asyncio.to_thread(backups.is_due, site, now):
+                path = await asyncio.to_thread(backups.back_up, site, now)
+                log.info("ledger backed up", file=str(path))
+        except InputError as error:
+            self._set_alarm("backup", f"the ledger could not be backed up: {error}")
+        else:
+            self._set_alarm("backup", None)
+
+    async def prune(self) -> None:
+        now = self._clock.now()
+        with suppress(NotStoredError):  # The next frame that fails raises the alarm.
+            await self._ledger.submit(lambda book: book.prune(now))
+
+    async def save_time(self) -> None:
+        if isinstance(self._clock, SystemClock):
+            await asyncio.to_thread(self._clock.save, self._clock.now())
+
+    async def follow_clock(self) -> None:
+        self._note_doubt()
+        clock, doubt = self._clock, self._doubt
+        if not doubt or not isinstance(clock, SystemClock) or not clock.trusted:
+            return
+        if correction := clock.correction:
+            self._tell_book(None)
+            try:
+                await self._ledger.submit(
+                    lambda book: book.repair_times(doubt, *correction), durable=True
+                )
+            except NotStoredError:
+                return  # Tried again at the next check.
+            log.info("the clock is right again", step_s=round(correction.step_s))
+        self._doubt = None
+        self._set_alarm("clock", None)
+
+    def _note_doubt(self) -> None:
+        since = self._clock.doubted_since if isinstance(self._clock, SystemClock) else None
+        if since is not None and self._doubt is None:
+            self._doubt = Doubt(since)
+            self._tell_book(self._doubt)
+            self._set_alarm("clock", UNTRUSTED)
+
+    def _tell_book(self, doubt: Doubt | None) -> None:
+        told = self._ledger.submit(lambda book: setattr(book, "doubt", doubt))
+        told.add_done_callback(asyncio.Future.exception)
+
+    def _set_alarm(self, kind: str, message: str | None) -> None:
+        if self._alarms.get(kind) != message:
+            self._alarms[kind] = message
+            self._emit(AlarmChanged(kind, self.site.site.name, message))

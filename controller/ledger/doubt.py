@@ -1,0 +1,60 @@
+"""The ledger's times while our own clock is not trusted, and their repair once it is."""
+
+import sqlite3
+from dataclasses import dataclass, field
+
+from controller.domain.times import DAY_S
+from controller.ledger.session import CLOCK_SLACK_S
+
+LONGEST_OUTAGE_S = 90 * DAY_S
+OF_CHARGER = "session IN (SELECT id FROM session WHERE charger = :charger)"
+TIMES = (
+    ("session", "started_at", "charger = :charger"),
+    ("session", "read_at", "charger = :charger"),
+    ("session", "stray_at", "charger = :charger"),
+    ("session", "ended_at", "charger = :charger"),
+    ("mark", "at", "charger = :charger"),
+    ("sample", "at", OF_CHARGER),
+)
+
+
+@dataclass(slots=True)
+class Doubt:
+    """Our clock has run on from `since`, the last time known, so it is probably behind."""
+
+    since: float
+    _right_until: dict[str, float] = field(default_factory=dict)
+    """By charger, the latest stamp from a clock that kept time when ours did not."""
+
+    def best_time(self, charger: str, stamp: float | None, now: float) -> float:
+        if stamp is None or not now + CLOCK_SLACK_S < stamp <= now + LONGEST_OUTAGE_S:
+            return now
+        self._right_until[charger] = max(stamp, self._right_until.get(charger, stamp))
+        return stamp
+
+    def repair(self, db: sqlite3.Connection, until: float, step_s: float) -> None:
+        """Move the times that came from our clock, or from a charger's that was set by it."""
+        # A charger's stamp may be a little ahead. Times since the step are further off.
+        last = until + min(CLOCK_SLACK_S, abs(step_s) / 2)
+        chargers = db.execute("SELECT charger FROM session UNION SELECT charger FROM mark")
+        for (charger,) in chargers.fetchall():
+            first = self._right_until.get(charger, self.since - 1)
+            values = {"charger": charger, "first": first, "last": last, "step": step_s}
+            for table, column, own in TIMES:
+                _shift(db, table, column, own, values)
+        db.execute("UPDATE session SET read_at = started_at WHERE read_at < started_at")
+        db.execute("UPDATE session SET ended_at = read_at WHERE ended_at < read_at")
+
+
+def _shift(
+    db: sqlite3.Connection, table: str, column: str, own: str, values: dict[str, object]
+) -> None:
+    # By way of negative times, so that no row lands on one that is still to move.
+    db.execute(
+        f"UPDATE {table} SET {column} = -({column} + :step) "
+        f"WHERE {own} AND {column} > :first AND {column} <= :last",
+        values,
+    )
+    db.execute(
+        f"UPDATE OR REPLACE {table} SET {column} = -{column} WHERE {own} AND {column} < 0", values
+    )

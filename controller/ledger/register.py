@@ -1,0 +1,142 @@
+"""How a charger's register becomes one session's energy."""
+
+from typing import NamedTuple
+
+from controller.domain.reports import Reading
+from controller.domain.times import HOUR_S
+from controller.ledger.session import CLOCK_SLACK_S, Session, billed_time
+
+ROUNDING_WH = 1000
+"""A register in whole kWh may read this much under the one that the start gave."""
+JITTER_WH = 100
+"""A count from the session's start may read this much under the lifetime register's."""
+BATTERY_WH = 150_000
+"""More than any car takes in one session."""
+
+
+class Reach(NamedTuple):
+    """The most that a register can have risen between two readings."""
+
+    slack_wh: int
+    power_w: int
+
+    def after(self, seconds: float) -> float:
+        return self.slack_wh + self.power_w * max(seconds, 0) / HOUR_S
+
+
+# Wide, since a backlog from a charger without a clock shows no time passing.
+REGISTER_REACH = Reach(BATTERY_WH, 400_000)
+# Narrow, since a register that merely dips also looks like a count from zero.
+FROM_ZERO_REACH = Reach(500, 50_000)
+
+
+def energy_at(session: Session, register_wh: int, at: float, *, bare: bool = True) -> int | None:
+    """The session's energy by this register, or None if it cannot be true.
+
+    Of the ways in which the register may count, the one nearest to the energy so far wins.
+    Without `bare`, it is not taken for a count from the session's start.
+    """
+    ways = [
+        (zero_wh, ROUNDING_WH, REGISTER_REACH)
+        for zero_wh in (session.start_wh, session.opening_wh, session.reset_wh)
+        if zero_wh is not None
+    ]
+    if bare and session.reset_wh is None:
+        ways.append((0, JITTER_WH, FROM_ZERO_REACH))
+    so_far, gap_s = session.energy_wh, at - session.read_at
+    credible = [
+        register_wh - zero_wh
+        for zero_wh, under_wh, reach in ways
+        if -under_wh < register_wh - zero_wh - so_far <= reach.after(gap_s)
+    ]
+    return min(credible, key=lambda wh: abs(wh - so_far), default=None)
+
+
+def anchored(session: Session, start_wh: int | None) -> Session:
+    """The session once its start's register is known, which may be after its readings."""
+    if start_wh is None or session.start_wh is not None:
+        return session
+    opening_wh = session.opening_wh
+    if opening_wh is None:
+        return session._replace(start_wh=start_wh)
+    # Readings far under the start's register count from the session's start.
+    missed_wh = opening_wh - start_wh if opening_wh > start_wh - ROUNDING_WH else opening_wh
+    if missed_wh > BATTERY_WH:
+        return session if start_wh else session._replace(start_wh=0)
+    return session._replace(
+        start_wh=start_wh,
+        opening_wh=None,
+        energy_wh=max(session.energy_wh + missed_wh, 0),
+        reset_wh=None if session.reset_wh is None else session.reset_wh - missed_wh,
+    )
+
+
+def advanced(session: Session, reading: Reading, now: float) -> Session:
+    """The session after a reading. Neither its energy nor its time runs backwards."""
+    if session.start_wh == 0 and session.opening_wh is None and reading.opening_wh:
+        session = session._replace(opening_wh=reading.opening_wh)
+    register_wh, at = reading.register_wh, billed_time(reading.stamp, now)
+    if register_wh is None:
+        return session
+    if session.first_wh is None:
+        return _first_read(session, register_wh, at)
+    overtaken = at < session.read_at <= now + CLOCK_SLACK_S
+    # A lifetime register that has just dropped is more likely reset than counting anew.
+    dropped = session.stray_wh is not None and session.register_wh != session.energy_wh
+    energy_wh = energy_at(session, register_wh, at, bare=not overtaken and not dropped)
+    if energy_wh is None and not overtaken and register_wh:
+        return _strayed(session, register_wh, at)
+    if energy_wh is None or energy_wh < session.energy_wh:
+        return session
+    return _counted(session, energy_wh, register_wh, at)
+
+
+def closed(session: Session, stop: Reading, now: float) -> Session:
+    """The session after its stop's register, which no later reading can bear out."""
+    register_wh, at = stop.register_wh, max(billed_time(stop.stamp, now), session.read_at)
+    if register_wh is None or (register_wh == 0 and session.first_wh != 0):
+        return session
+    after = advanced(session, Reading(at, register_wh), max(now, at))
+    if after.stray_wh == register_wh and _is_from_zero(after, register_wh, at):
+        after = _on_new_meter(after, register_wh, register_wh, at)
+    return after._replace(final=energy_at(after, register_wh, at) is not None)
+
+
+def _first_read(session: Session, register_wh: int, at: float) -> Session:
+    if register_wh == 0:
+        return session
+    if register_wh <= FROM_ZERO_REACH.slack_wh:
+        return _counted(session._replace(start_wh=0), register_wh, register_wh, at)
+    return _counted(session._replace(opening_wh=register_wh), 0, register_wh, at)
+
+
+def _strayed(session: Session, register_wh: int, at: float) -> Session:
+    """One register that fits nothing is a glitch. Two that rise together are a new meter."""
+    if session.start_wh == 0 and session.opening_wh is None and register_wh > session.energy_wh:
+        return session._replace(opening_wh=register_wh - session.energy_wh)
+    stray_wh, stray_at = session.stray_wh, session.stray_at or at
+    if stray_wh and 0 < register_wh - stray_wh <= FROM_ZERO_REACH.after(at - stray_at):
+        guessed_wh = stray_wh if _is_from_zero(session, stray_wh, stray_at) else 0
+        return _on_new_meter(session, guessed_wh, register_wh, at)
+    return session._replace(stray_wh=register_wh, stray_at=at)
+
+
+def _is_from_zero(session: Session, register_wh: int, at: float) -> bool:
+    return register_wh <= min(FROM_ZERO_REACH.after(at - session.read_at), BATTERY_WH)
+
+
+def _on_new_meter(session: Session, guessed_wh: int, register_wh: int, at: float) -> Session:
+    """`guessed_wh` is what the new meter counted up to the stray register."""
+    reset_wh = (session.stray_wh or 0) - guessed_wh - session.energy_wh
+    session = session._replace(reset_wh=reset_wh, guessed_wh=session.guessed_wh + guessed_wh)
+    return _counted(session, register_wh - reset_wh, register_wh, at)
+
+
+def _counted(session: Session, energy_wh: int, register_wh: int, at: float) -> Session:
+    return session._replace(
+        energy_wh=energy_wh,
+        register_wh=register_wh,
+        read_at=max(at, session.read_at),
+        stray_wh=None,
+        stray_at=None,
+    )

@@ -1,0 +1,163 @@
+"""Who had the energy by which a connector's lifetime register rose between sessions.
+
+It is worked out afresh from all that is known, so a late report corrects an earlier estimate.
+"""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from controller.ledger.register import BATTERY_WH, Reach
+from controller.ledger.session import Session
+
+IDLE_REACH = Reach(BATTERY_WH, 50_000)
+BACKLOG_WH = 1_000_000
+"""An undated session further than this under the others is on a new meter, and not late."""
+
+
+class Span(NamedTuple):
+    """A stretch of the register: a session, or a single reading outside any."""
+
+    at: float
+    first_wh: int | None
+    last_wh: int | None
+    session: Session | None = None
+
+    @property
+    def begun(self) -> bool:
+        return self.session is not None and self.session.begun
+
+    @property
+    def energy_wh(self) -> int:
+        return self.session.energy_wh if self.session else 0
+
+
+@dataclass(slots=True)
+class Settlement:
+    settled_wh: Counter[int] = field(default_factory=Counter)
+    """By session. Negative where its readings also counted what is another's."""
+    unassigned: list[tuple[float, int]] = field(default_factory=list)
+    """When a rise that is no session's was seen, and its watt-hours."""
+
+
+def settle(sessions: Iterable[Session], marks: Iterable[tuple[float, int]]) -> Settlement:
+    """For one connector. A mark is the time and register of a reading outside any session."""
+    spans = [
+        Span(s.started_at if s.begun else s.read_at, s.first_wh, s.last_wh, s) for s in sessions
+    ]
+    spans += [Span(at, register_wh, register_wh) for at, register_wh in marks]
+    chain = _in_order(spans)
+    walk = _Walk()
+    for index, span in enumerate(chain):
+        walk.take(span, chain[index + 1].first_wh if index + 1 < len(chain) else None)
+    return walk.result
+
+
+def _in_order(spans: list[Span]) -> list[Span]:
+    """By time, but for where the register shows the time to be wrong."""
+    chain: list[Span] = []
+    for span in sorted(spans, key=lambda each: (each.at, each.first_wh or 0)):
+        index = len(chain)
+        while index and _belongs_before(span, chain[index - 1]):
+            index -= 1
+        if 0 < index < len(chain) and (chain[index - 1].last_wh or 0) > (span.last_wh or 0):
+            index = len(chain)  # It fits no gap, so the meter is another.
+        chain.insert(index, span)
+    return chain
+
+
+def _belongs_before(span: Span, other: Span) -> bool:
+    session = span.session
+    if not session or not span.first_wh or span.last_wh is None or other.first_wh is None:
+        return False
+    if session.reset_wh is not None or span.first_wh >= other.first_wh:
+        return False
+    if other.session and session.id < other.session.id and span.at - other.at > 0:
+        # Heard first and lower on the register: the two outvote a clock, if the meter is the same.
+        return span.last_wh <= other.first_wh <= span.last_wh + BACKLOG_WH
+    undated = session.start_stamp != session.started_at
+    return undated and 0 <= other.first_wh - span.last_wh <= BACKLOG_WH
+
+
+class _Walk:
+    def __init__(self) -> None:
+        self.result = Settlement()
+        self._levels: tuple[int, ...] = ()
+        """Where the register stands. After a jump, also where it does if that was a glitch."""
+        self._last: Span | None = None
+        self._owed: Session | None = None
+        """The session whose end has no register."""
+        self._starts_at_zero = 0
+
+    def take(self, span: Span, next_wh: int | None) -> None:
+        session, first_wh, last_wh = span.session, span.first_wh, span.last_wh
+        if first_wh is None or last_wh is None:
+            if span.begun or not self._owed:
+                self._owed = session
+            return
+        if not span.begun and next_wh and any(wh <= next_wh < first_wh for wh in self._levels):
+            return  # A spike.
+        if self._overlaps(span, first_wh, last_wh):
+            return
+        levels: tuple[int, ...] = (last_wh,)
+        if session and session.start_wh is None and self._counts_from_zero(first_wh):
+            self.result.settled_wh[session.id] += first_wh
+        elif (rise_wh := self._rise(span, first_wh)) is not None:
+            self._assign(span, rise_wh)
+        elif self._levels:
+            levels += (max(self._levels) + span.energy_wh,)
+            if not session:
+                self._levels = levels
+                return
+        self._move_on(span, levels)
+
+    def _counts_from_zero(self, first_wh: int) -> bool:
+        return self._starts_at_zero >= 2 and first_wh <= BATTERY_WH
+
+    def _overlaps(self, span: Span, first_wh: int, last_wh: int) -> bool:
+        """Two accounts of the same energy: the one with a start of its own keeps it."""
+        last, session = self._last, span.session
+        if not last or not last.session or not last.first_wh or last.last_wh is None:
+            return False
+        if not last.first_wh <= first_wh < last.last_wh:
+            return False
+        if session and session.begun:
+            if last.session.final and last.session.transaction_id != session.transaction_id:
+                return False
+            self.result.settled_wh[last.session.id] -= last.last_wh - first_wh
+            self._move_on(span, (last_wh,))
+            return True
+        if session:
+            self.result.settled_wh[session.id] -= min(last_wh, last.last_wh) - first_wh
+        if last_wh > last.last_wh:
+            self._move_on(span, (last_wh,))
+        return True
+
+    def _rise(self, span: Span, first_wh: int) -> int | None:
+        rise_wh = min((first_wh - wh for wh in self._levels if wh <= first_wh), default=None)
+        if rise_wh is None or self._last is None:
+            return None
+        # A register that began at zero may not be the lifetime one at all.
+        seconds = span.at - self._last.at if self._last.first_wh else 0
+        return rise_wh if rise_wh <= IDLE_REACH.after(seconds) else None
+
+    def _assign(self, span: Span, rise_wh: int) -> None:
+        owner = self._owed
+        if owner and owner.ended_at is None:
+            return  # Its own readings are still to come.
+        if not owner and span.session and not span.session.start_wh and span.first_wh:
+            owner = span.session
+        if owner and rise_wh <= BATTERY_WH:
+            self.result.settled_wh[owner.id] += rise_wh
+        elif rise_wh:
+            self.result.unassigned.append((span.at, rise_wh))
+
+    def _move_on(self, span: Span, levels: tuple[int, ...]) -> None:
+        self._levels, self._last = levels, span
+        if session := span.session:
+            self._owed = None if session.final else session
+            if session.start_wh is not None:
+                self._starts_at_zero = 0 if session.first_wh else self._starts_at_zero + 1
+        elif self._owed and self._owed.ended_at is not None and self._owed.ended_at <= span.at:
+            self._owed = None

@@ -1,0 +1,136 @@
+"""The rows of sessions, samples and marks. Synchronous, and reads no clock."""
+
+import sqlite3
+from functools import cache
+
+from controller.domain.events import ConnectorId
+from controller.ledger.session import Session
+from controller.ledger.settling import Settlement, settle
+
+SELECT = f"SELECT {', '.join(Session._fields)} FROM session"
+INSERT = (
+    f"INSERT INTO session ({', '.join(Session._fields)}) "
+    f"VALUES ({', '.join('?' * len(Session._fields))})"
+)
+HERE = "charger = ? AND connector = ?"
+
+
+@cache
+def _update(columns: tuple[str, ...]) -> str:
+    return f"UPDATE session SET {', '.join(f'{name} = ?' for name in columns)} WHERE id = ?"
+
+
+class Tables:
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
+        self._open: dict[ConnectorId, Session] | None = None
+
+    def forget(self) -> None:
+        """Call when the rows may differ from what this has seen of them."""
+        self._open = None
+
+    @property
+    def running(self) -> dict[ConnectorId, Session]:
+        """The open sessions. Kept in memory, so that a reading costs one statement."""
+        if self._open is None:
+            self._open = {each.place: each for each in self.select("ended_at IS NULL")}
+        return self._open
+
+    def select(self, where: str, *values: object) -> list[Session]:
+        return [Session(*row) for row in self._db.execute(f"{SELECT} WHERE {where}", values)]
+
+    def latest(self, place: ConnectorId) -> Session | None:
+        if running := self.running.get(place):
+            return running
+        found = self.select(f"{HERE} ORDER BY started_at DESC, id DESC LIMIT 1", *place)
+        return found[0] if found else None
+
+    def next_id(self) -> int:
+        return int(self._db.execute("SELECT coalesce(max(id), 0) + 1 FROM session").fetchone()[0])
+
+    def save(self, before: Session | None, session: Session) -> Session:
+        """Write a new or changed session, and settle its connector if that may have changed."""
+        running = self.running
+        if before is None:
+            self._db.execute(INSERT, session)
+        elif changed := {
+            name: new
+            for name, old, new in zip(Session._fields, before, session, strict=True)
+            if old != new
+        }:
+            self._db.execute(_update(tuple(changed)), (*changed.values(), session.id))
+        else:
+            return session
+        was_open = before is not None and before.ended_at is None
+        if before and was_open:
+            del running[before.place]
+        if session.ended_at is None:
+            running[session.place] = session
+        moved = not before or (before.first_wh, before.begun) != (session.first_wh, session.begun)
+        if moved or not was_open or session.ended_at is not None:
+            self._settle(session.place)
+        return session
+
+    def sample(self, session: Session) -> None:
+        # Of a stretch without charging, the two ends say all.
+        newest = self._db.execute(
+            "SELECT at, energy_wh FROM sample WHERE session = ? AND at < ? "
+            "ORDER BY at DESC LIMIT 2",
+            (session.id, session.read_at),
+        ).fetchall()
+        if [wh for _, wh in newest] == [session.energy_wh] * 2:
+            self._db.execute(
+                "DELETE FROM sample WHERE session = ? AND at = ?", (session.id, newest[0][0])
+            )
+        self._db.execute(
+            "INSERT OR REPLACE INTO sample VALUES (?, ?, ?)",
+            (session.id, session.read_at, session.energy_wh),
+        )
+
+    def raise_samples(self, session: int, by_wh: int) -> None:
+        self._db.execute(
+            "UPDATE sample SET energy_wh = max(energy_wh + ?, 0) WHERE session = ?",
+            (by_wh, session),
+        )
+
+    def mark(self, place: ConnectorId, at: float, register_wh: int) -> None:
+        """Note a register outside any session. The first and last two of an idle spell stay."""
+        latest = self.latest(place)
+        marks = self._db.execute(
+            f"SELECT at, register_wh FROM mark WHERE {HERE} AND at >= ? ORDER BY at",
+            (*place, latest.started_at if latest else 0),
+        ).fetchall()
+        if marks and (marks[-1][1] == register_wh or marks[-1][0] > at):
+            return
+        if latest and (at < latest.read_at or (latest.final and latest.last_wh == register_wh)):
+            return
+        for old in marks[1:-1]:
+            self._db.execute(
+                f"DELETE FROM mark WHERE {HERE} AND at = ? AND register_wh = ?", (*place, *old)
+            )
+        self._db.execute(
+            "INSERT OR IGNORE INTO mark VALUES (?, ?, ?, ?)", (*place, at, register_wh)
+        )
+        if latest and not latest.final:
+            self._settle(place)
+
+    def places(self) -> list[ConnectorId]:
+        rows = self._db.execute(
+            "SELECT charger, connector FROM session UNION SELECT charger, connector FROM mark"
+        )
+        return [ConnectorId(*row) for row in rows]
+
+    def settlement(self, place: ConnectorId) -> tuple[list[Session], Settlement]:
+        if place.number == 0:  # These may each be on another meter.
+            return [], Settlement()
+        sessions = self.select(HERE, *place)
+        marks = self._db.execute(f"SELECT at, register_wh FROM mark WHERE {HERE}", place)
+        return sessions, settle(sessions, marks)
+
+    def _settle(self, place: ConnectorId) -> None:
+        sessions, found = self.settlement(place)
+        for session in sessions:
+            if (settled_wh := found.settled_wh[session.id]) != session.settled_wh:
+                self._db.execute(_update(("settled_wh",)), (settled_wh, session.id))
+                if session.ended_at is None:
+                    self.running[place] = session._replace(settled_wh=settled_wh)
