@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
+from random import Random
 from typing import Literal, NamedTuple
 
 from controller.domain import site
@@ -17,17 +18,20 @@ from controller.domain.reports import (
     Stop,
     Transaction,
 )
+from controller.domain.times import HOUR_S
 from simulators.chargepoint.profiles import Limit, Profile, ProfileStack, Purpose
 from simulators.chargepoint.supply import NO_CURRENT, Amps, Supply
 from simulators.faults.agenda import Agenda, Timer
 from simulators.faults.building import Building
 from simulators.faults.excuses import Outside, Span
-from simulators.faults.garages import Make
+from simulators.faults.garages import LATENCY_S, Make
 from simulators.faults.script import Visit
 from simulators.garage.cars import NOTHING, Car
 
-SPARSE_S = 1200
-"""Between the readings of a steady current."""
+INTERVAL_S, SPARSE_S = 10, 1200
+"""Between readings: until one has shown that a new limit has settled, and from then on."""
+LOSS_SHARE = 0.15
+"""Of the starts and stops whose register the one before or after can stand in for."""
 NUDGE_S = 1e-4
 """Past an edge, so that rounding between two clocks cannot leave us just before it."""
 
@@ -53,9 +57,11 @@ class Frame(NamedTuple):
     session: Session
     sequence: int
     reading: Reading
+    doomed: bool
+    """The charger gives it up undelivered."""
 
     def report(self, speaks_v2: bool) -> Report:
-        stage, number, session, sequence, reading = self
+        stage, number, session, sequence, reading, _ = self
         if speaks_v2:
             tag = session.tag if stage == "started" else None
             name = str(session.name)
@@ -69,9 +75,15 @@ class Frame(NamedTuple):
 
 class Charger:
     def __init__(
-        self, entry: site.Charger, make: Make, agenda: Agenda, building: Building, outside: Outside
+        self,
+        entry: site.Charger,
+        make: Make,
+        agenda: Agenda,
+        building: Building,
+        outside: Outside,
+        rng: Random,
     ) -> None:
-        self.entry, self.make = entry, make
+        self.entry, self.make, self.rng = entry, make, rng
         self.agenda, self.building, self.outside = agenda, building, outside
         self.supply = Supply(neutral=outside.site.site.network == "3x400+N")
         self.stack = ProfileStack(self.supply, len(entry.phases))
@@ -123,7 +135,7 @@ class Charger:
             if forgets:
                 self.outside.amnesias.append((socket.place, self.agenda.now))
             else:
-                socket.end()
+                socket.end(resumes=True)
         if forgets:
             self.stack.remove(lambda profile: True)
         self._reconsider()
@@ -146,7 +158,7 @@ class Socket:
     def __init__(self, charger: Charger, number: int) -> None:
         self.place = ConnectorId(charger.entry.id, number)
         self.session: Session | None = None
-        self.sessions = 0
+        self.sessions = self.lost_starts = 0
         self.wanted_kwh = 0.0
         self._charger, self._agenda = charger, charger.agenda
         self._lines = [int(phase[1]) - 1 for phase in charger.entry.phases_of(number)]
@@ -157,6 +169,9 @@ class Socket:
         self._offer, self._offer_until = NOTHING, -inf
         self._terminals_a = NO_CURRENT
         self._widest = 0
+        self._stop_kept = False
+        self._unnamed: Span | None = None
+        self._settled_at = -inf
         self._power_kw = self._energy_kwh = 0.0
         self._metered_at = self._agenda.now
         self._opening_wh = 1_000_000 + 77_777 * number
@@ -187,13 +202,24 @@ class Socket:
             self.session = Session(self._visit.tag, self._visit.need, self._charger.clock(), name)
             self._widest = 0
             self._charger.outside.plug_ins.append((self.place, self._agenda.now))
-            self._queue("started")
+            lost = self._stop_kept and self._charger.rng.random() < LOSS_SHARE
+            if lost:
+                # No lease can name this session.
+                self.lost_starts += 1
+                self._unnamed = Span(self._agenda.now)
+                self._charger.outside.away[self.place.charger].append(self._unnamed)
+            self._queue("started", doomed=lost)
         self.reconsider()
 
-    def end(self) -> None:
-        if self.session:
+    def end(self, *, resumes: bool = False) -> None:
+        if self.session and self._visit:
             number = self.place.number
-            self._queue("ended")
+            stays = resumes and self._visit.departure > self._agenda.now + HOUR_S
+            may_be_lost = (stays or self._visit.is_followed) and not self._unnamed
+            self._stop_kept = not (may_be_lost and self._charger.rng.random() < LOSS_SHARE)
+            self._queue("ended", doomed=not self._stop_kept)
+            if self._unnamed:
+                self._unnamed.end, self._unnamed = self._agenda.now, None
             self.session = None
             self._charger.stack.remove(lambda p: p.purpose is Purpose.TX and p.connector == number)
 
@@ -233,7 +259,11 @@ class Socket:
         now = self._agenda.now
         self._meter()
         if now >= self._offer_until:
+            before = self._offer
             self._read_profiles()
+            if self._offer != before and self._offer.amps:
+                self._settled_at = now + INTERVAL_S + LATENCY_S
+                self._samples.no_later_than(self._settled_at + self._charger.make.reading_lag_s)
         draw = self._car.follow(self._offer, now) if self._car else NOTHING
         self._draw(draw if self.session and self._charger.powered else NOTHING)
         due = self._car.due(self._power_kw, now) if self._car else inf
@@ -273,15 +303,18 @@ class Socket:
     def _sample(self) -> None:
         if self.session and self._charger.powered:
             self._queue("updated")
-            if self._power_kw:
+            self._charger.building.report_above(self.place)
+            if self._agenda.now < self._settled_at:
+                self._samples.set(self._agenda.now + INTERVAL_S)
+            elif self._power_kw:
                 self._samples.set(self._agenda.now + SPARSE_S)
 
-    def _queue(self, stage: Stage) -> None:
+    def _queue(self, stage: Stage, *, doomed: bool = False) -> None:
         assert self.session
         reading = Reading(self._stamp(), self._opening_wh + self.delivered_wh())
         if stage == "updated":
             reading = Reading(reading.stamp, reading.register_wh, self._power_kw, self._terminals_a)
-        frame = Frame(stage, self.place.number, self.session, self.session.frames, reading)
+        frame = Frame(stage, self.place.number, self.session, self.session.frames, reading, doomed)
         self.session.frames += 1
         self._charger.frames.append(frame)
         self._charger.on_news()

@@ -38,7 +38,7 @@ class Excess(NamedTuple):
 class Currents:
     """Currents on one line are added as numbers, which on 3x230 is an upper bound."""
 
-    def __init__(self, site: Site, now: float) -> None:
+    def __init__(self, site: Site) -> None:
         self.excesses: list[Excess] = []
         parents = {circuit.id: circuit.parent for circuit in site.circuits}
         limits_a = {circuit.id: circuit.limit_a for circuit in site.circuits}

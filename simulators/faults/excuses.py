@@ -103,21 +103,19 @@ class Outside:
         return max(self._steered(each, heard, self.site.ocpp.lease_s) for each in self.away)
 
     def _of_car(self, kind: Kind, place: ConnectorId, at: float, due: float) -> Iterator[Excuse]:
-        heard, cut = due, self._first_away(place.charger, at, due)
+        """`due` is when a link that works has told the controller."""
+        cut = self._first_away(place.charger, at, due)
         if cut is None or cut.noticed is None:
+            heard = room_due = due
             yield Excuse(kind, place, at, due + REACT_S)
         elif kind is Kind.PLUG_IN:
             # From then on the controller must keep room for a car that it cannot see.
-            heard = min(cut.noticed, cut.end)
+            heard = room_due = min(cut.noticed, cut.end)
         else:
-            heard = cut.end
-        room_made = self._all_steered(heard if kind is Kind.PLUG_IN else max(due, self._cut(cut)))
-        end = min(self._steered(place.charger, due), room_made)
+            # It keeps room on every phase only for the fallback, so the lease must run out.
+            heard, room_due = cut.end, max(due, min(cut.noticed, cut.end))
+        end = min(self._steered(place.charger, due), self._all_steered(room_due))
         yield Excuse(Kind.UNHEARD_CAR, place, at, end, heard)
-
-    @staticmethod
-    def _cut(span: Span | None) -> float:
-        return min(span.noticed, span.end) if span and span.noticed is not None else -inf
 
     def _of_load(self, steps: list[LoadStep]) -> Iterator[Excuse]:
         max_age_s = max((c.meter.max_age_s for c in self.site.circuits if c.meter), default=0)

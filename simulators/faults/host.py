@@ -2,8 +2,9 @@
 
 from collections import Counter
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import asdict
+from datetime import UTC
 from functools import cache
 from math import inf
 from pathlib import Path
@@ -20,6 +21,7 @@ from controller.domain.traits import Traits
 from controller.engine.engine import Engine
 from controller.ledger import schema
 from controller.ledger.book import Book
+from controller.ledger.listing import sessions_in
 from controller.planning.planner import Planner
 from simulators.faults.agenda import Agenda, Timer
 from simulators.faults.script import Fault, Script, Trouble
@@ -66,11 +68,11 @@ class Host:
         self._engine = Engine(site, self._agenda.now)
         self._book, self._desk = Book(self._db), desk.Desk(site)
         self.emit(events.LeasesRecalled(site.ocpp.lease_s))
-        for key, levels_a in self._recall("fallback").items():
+        for key, levels_a in self._book.recall("fallback").items():
             charger, number = key.split("/")
             place = ConnectorId(charger, int(number))
             self.emit(events.FallbackRecalled(place, Fallback.of(*levels_a)))
-        for charger, traits in self._recall("traits").items():
+        for charger, traits in self._book.recall("traits").items():
             self.emit(events.TraitsLearned(charger, Traits(**traits)))
         for event in desk.resumed(self._book):
             self.emit(event)
@@ -82,10 +84,12 @@ class Host:
         self._steps.set(inf)
 
     def close(self) -> list[tuple[ConnectorId, int]]:
-        """Each session's connector and energy in Wh."""
-        rows = self._db.execute("SELECT charger, connector, energy_wh FROM session").fetchall()
-        self._db.close()
-        return [(ConnectorId(charger, number), energy_wh) for charger, number, energy_wh in rows]
+        """Each listed session's connector and energy in Wh."""
+        with closing(self._db):
+            return [
+                (ConnectorId(each["charger"], each["connector"]), round(each["energy_kwh"] * 1000))
+                for each in sessions_in(self._db, UTC)
+            ]
 
     def emit(self, event: Event) -> None:
         if self._engine is None:
@@ -96,18 +100,16 @@ class Host:
         self._engine.handle(event, self._agenda.now)
         self._steps.no_later_than(self._agenda.now)
 
-    def greet(self, charger: str, traits: Traits) -> None:
-        if charger not in self._recall("traits"):
+    def learn(self, charger: str, traits: Traits) -> None:
+        if self._book.recall("traits").get(charger) != asdict(traits):
             self._remember("traits", charger, asdict(traits))
             self.emit(events.TraitsLearned(charger, traits))
 
-    def record(self, command: SetLease | SetFallback, *, accepted: bool) -> None:
-        """Before a fallback is sent, the higher of it and the old one is what may be installed."""
-        if isinstance(command, SetFallback):
-            key, fallback = str(command.connector), command.fallback
-            if not accepted and (old := self._recall("fallback").get(key)):
-                fallback = fallback.highest(Fallback.of(*old))
-            self._remember("fallback", key, list(fallback.levels_a))
+    def record_default(self, place: ConnectorId, fallback: Fallback, *, accepted: bool) -> None:
+        """Until it is accepted, the higher of it and the old one is what may be installed."""
+        if not accepted and (old := self._book.recall("fallback").get(str(place))):
+            fallback = fallback.highest(Fallback.of(*old))
+        self._remember("fallback", str(place), list(fallback.levels_a))
 
     def report(self, charger: str, report: Report, need: Need | None = None) -> Receipt | None:
         """None if the process died before it answered."""
@@ -130,9 +132,6 @@ class Host:
                     self._book.store_need(event.session, need)
                 self.emit(events.NeedDeclared(event.connector, need))
         return receipt
-
-    def _recall(self, kind: str) -> dict[str, Any]:
-        return self._book.recall(kind)
 
     def _remember(self, kind: str, key: str, value: Any) -> None:
         with self._book.transaction(durable=False):

@@ -1,6 +1,7 @@
 """The network between one charger and the controller, and the manners of both its ends."""
 
 from collections import deque
+from dataclasses import replace
 from math import inf
 from random import Random
 
@@ -32,6 +33,8 @@ class Link:
         self._id, self._make = charger.entry.id, charger.make
         self._agenda, self._host, self._rng = charger.agenda, host, rng
         self._away = charger.outside.away[self._id]
+        self._traits = charger.make.traits
+        """As the controller is told them."""
         self._socket = 0
         """Counts sockets, so that what was on its way through an old one is lost."""
         self._works = False
@@ -65,6 +68,11 @@ class Link:
             self.charger.power_off(forgets=forgets)
             self._agenda.after(seconds, self.charger.power_on)
             self._agenda.after(seconds, self.redial)
+
+    def trust_rota(self, trusted: bool) -> None:
+        self._traits = replace(self._traits, keeps_rota=trusted and self._make.traits.keeps_rota)
+        if self._works:
+            self._host.learn(self._id, self._traits)
 
     def heartbeat(self) -> None:
         if self._works:
@@ -121,7 +129,7 @@ class Link:
         self._works = self._online = True
         self._resend_at = self._clear_at = -inf
         self.charger.set_clock(linked=True)
-        self._host.greet(self._id, self._make.traits)
+        self._host.learn(self._id, self._traits)
         self._host.emit(ChargerOnline(self._id))
         if self._booted:
             self._booted = False
@@ -179,6 +187,11 @@ class Link:
 
     def _deliver_frame(self) -> None:
         frame = self.charger.frames[0]
+        if frame.doomed:
+            self._agenda.note(self._id, "gives up a frame:", frame.stage)
+            self._host.mishaps["start or stop lost for good"] += 1
+            self.charger.frames.popleft()
+            return
         mishap = None
         if frame.stage != "updated":
             mishap = self._mishap("start or stop lost and resent", "start or stop sent twice")
@@ -209,7 +222,7 @@ class Link:
     def _call(self, command: Limit) -> None:
         now = self._agenda.now
         self._waiting = True
-        self._host.record(command, accepted=False)
+        self._record(command, accepted=False)
         self._timeout.set(now + REPLY_S)
         if not self._works:
             return
@@ -243,8 +256,14 @@ class Link:
     def _reply(self, socket: int, command: Limit, outcome: Outcome) -> None:
         if socket == self._socket and self._limits and self._limits[0] is command:
             if outcome is Outcome.ACCEPTED:
-                self._host.record(command, accepted=True)
+                self._record(command, accepted=True)
             self._finish(outcome)
+
+    def _record(self, command: Limit, *, accepted: bool) -> None:
+        if isinstance(command, SetFallback):
+            self._host.record_default(command.connector, command.fallback, accepted=accepted)
+        elif self._traits.default_only:
+            self._host.record_default(command.connector, command.lease.fallback, accepted=accepted)
 
     def _give_up(self) -> None:
         self._finish(Outcome.UNANSWERED)

@@ -56,7 +56,7 @@ class Night:
         self._building = building = Building(agenda, outside, host.emit, rng)
         self._links = {
             each.id: Link(
-                Charger(each, script.makes[each.id], agenda, building, outside), host, rng
+                Charger(each, script.makes[each.id], agenda, building, outside, rng), host, rng
             )
             for each in site.chargers
         }
@@ -105,12 +105,7 @@ class Night:
             case Trouble.CRASH:
                 self._crash(seconds)
             case Trouble.PARTITION:
-                # One in four is the access point's, and takes several chargers at once.
-                share = 0.6 if self._rng.random() < 0.25 else 0
-                for each in self._links.values():
-                    if each is link or self._rng.random() < share:
-                        self._agenda.note(each.charger.entry.id, "is cut off")
-                        each.partition(seconds)
+                self._partition(link, seconds)
             case Trouble.BAD_LINK:
                 link.spoil(seconds)
             case Trouble.REBOOT | Trouble.AMNESIA:
@@ -119,10 +114,21 @@ class Night:
                 self._host.hangs_until = self._agenda.now + seconds
             case Trouble.METER_LOSS:
                 self._building.lose_meters(seconds)
+            case Trouble.ROTA_DOUBTED:
+                link.trust_rota(False)
+                self._agenda.after(seconds, link.trust_rota, True)
             case Trouble.CLOCK_STEP:
                 step_s = self._rng.choice([-1, 1]) * self._rng.uniform(5, 3 * HOUR_S)
                 link.charger.step_clock(step_s / self._rng.choice([1, 50]), wrong=True)
                 self._agenda.after(HEARTBEAT_S, link.heartbeat)
+
+    def _partition(self, link: Link, seconds: float) -> None:
+        """One in four is the access point's, and takes several chargers at once."""
+        share = 0.6 if self._rng.random() < 0.25 else 0
+        for each in self._links.values():
+            if each is link or self._rng.random() < share:
+                self._agenda.note(each.charger.entry.id, "is cut off")
+                each.partition(seconds)
 
     def _crash(self, seconds: float) -> None:
         if not self._host.alive:
@@ -174,7 +180,9 @@ class Night:
         verdict.sessions = sum(socket.sessions for socket in sockets)
         if ran_to_the_end:
             verdict.failures += referee.miscounts(metered_wh, booked_wh)
-            if len(booked) != verdict.sessions:
+            # A session whose start was lost may have left no trace but its energy.
+            unstarted = sum(socket.lost_starts for socket in sockets)
+            if not verdict.sessions - unstarted <= len(booked) <= verdict.sessions:
                 verdict.failures.append(f"{verdict.sessions} sessions were booked as {len(booked)}")
         verdict.faults += self._host.mishaps
         verdict.wanted_wh = round(1000 * sum(socket.wanted_kwh for socket in sockets))

@@ -34,11 +34,12 @@ class Trouble(StrEnum):
     REBOOT = "reboot"
     SOLVER_HANG = "solver hang"
     METER_LOSS = "meter loss"
+    ROTA_DOUBTED = "rota withdrawn"
     AMNESIA = "reboot that loses profiles"
     CLOCK_STEP = "wrong clock"
 
 
-WEIGHTS = dict(zip(Trouble, (14, 4, 4, 28, 26, 10, 6, 6, 1, 1), strict=True))
+WEIGHTS = dict(zip(Trouble, (14, 4, 4, 28, 26, 10, 6, 6, 4, 1, 1), strict=True))
 
 
 class Fault(NamedTuple):
@@ -58,6 +59,8 @@ class Visit(NamedTuple):
     need: Need | None
     widens_at: float
     """Until then the car keeps to one phase."""
+    is_followed: bool = False
+    """Another car comes to its connector later."""
 
 
 class LoadStep(NamedTuple):
@@ -111,7 +114,8 @@ def _visits(rng: Random, site: Site, start: float) -> list[Visit]:
         arrival = rush + rng.uniform(0, rng.choice([20, HOUR_S, 3 * HOUR_S]))
         if rng.random() < 0.15:
             leaves = arrival + rng.uniform(60, 2 * HOUR_S)
-            visits.append(_visit(rng, place, resident.tags[0], arrival, leaves))
+            first = _visit(rng, place, resident.tags[0], arrival, leaves)
+            visits.append(first._replace(is_followed=True))
             arrival = leaves + rng.uniform(5, rng.choice([60, HOUR_S]))
         departure = last - rng.uniform(0, 3 * HOUR_S)
         visits.append(_visit(rng, place, resident.tags[0], arrival, departure))

@@ -1,0 +1,134 @@
+"""A quick sample of nights, their replay, and controllers broken on purpose."""
+
+import json
+import os
+import subprocess
+import sys
+from dataclasses import replace
+
+import pytest
+
+from controller.domain.commands import Lease
+from controller.domain.fallback import Fallback
+from controller.guard import defaults
+from controller.guard.exposure import Exposure
+from controller.guard.port import Port
+from controller.guard.timeline import Timeline
+from controller.ledger import matching
+from controller.ledger.book import Book
+from simulators.bench.faults import figures
+from simulators.faults.night import run_night
+
+SAMPLE = range(30)
+SEARCHED = range(100)
+
+
+def bench(*arguments, hash_seed="0"):
+    return subprocess.run(
+        [sys.executable, "-m", "simulators.bench.faults", *arguments],
+        capture_output=True,
+        text=True,
+        env=os.environ | {"PYTHONHASHSEED": hash_seed},
+    )
+
+
+def test_a_sample_of_nights_keeps_the_promise():
+    verdicts = [run_night(seed) for seed in SAMPLE]
+    assert {each.seed: each.failures for each in verdicts if each.failures} == {}
+    found = figures(verdicts)
+    assert found["ledger_kwh"] == found["delivered_kwh"] > found["wanted_kwh"] / 2
+    assert found["controller_dead"]["delivered_kwh"] > 0
+    assert found["exceptions"]["plug_in"]["count"], "no fuse was ever tight"
+    assert {"crash", "partition", "reboot", "reply lost", "meter loss"} <= set(found["faults"])
+
+
+def test_a_night_replays_exactly_in_any_process_and_after_any_other():
+    run_night(2)
+    lines = []
+    verdict = run_night(1, lines.append)
+    assert verdict == run_night(1)
+    assert any("FAULT" in line for line in lines)
+    for hash_seed in ("1", "2"):
+        printed = bench("--seed", "1", hash_seed=hash_seed).stdout.splitlines()
+        assert [line for line in printed if line[:2].isdigit()] == lines
+
+
+def test_the_benchmark_adds_up_the_nights_of_all_jobs():
+    printed = json.loads(bench("--nights", "2", "--first", "1", "--jobs", "2").stdout)
+    del printed["seconds"]
+    assert printed == figures([run_night(1), run_night(2)])
+
+
+def test_the_benchmark_refuses_no_nights():
+    result = bench("--nights", "0")
+    assert result.returncode == 2
+    assert "--nights: '0' is not a whole number above 0" in result.stderr
+
+
+def raises_without_room(patch):
+    patch.setattr(Timeline, "reserve", lambda *arguments: True)
+
+
+def does_not_wait_for_cars(patch):
+    accept = Exposure.accept
+    patch.setattr(Exposure, "accept", lambda self, id, now, settle_s: accept(self, id, now, 0))
+
+
+def forgets_unreachable_chargers(patch):
+    take = Port.take_from
+    patch.setattr(Port, "take_from", lambda self, *rest: self.online and take(self, *rest))
+
+
+def writes_leases_that_never_end(patch):
+    patch.setattr(Lease, "periods", lambda self, now: [(now, self.limit_a)])
+
+
+def gives_everyone_a_fallback(patch):
+    plan = defaults.plan_fallbacks
+    generous = lambda *rest: {id: f.highest(Fallback.of(6)) for id, f in plan(*rest).items()}  # noqa: E731
+    patch.setattr(defaults, "plan_fallbacks", generous)
+
+
+def counts_a_watt_hour_twice(patch):
+    start = Book.start
+
+    def early(self, place, report, *rest):
+        return start(self, place, replace(report, register_wh=report.register_wh - 1), *rest)
+
+    patch.setattr(Book, "start", early)
+
+
+def loses_what_follows_the_last_reading(patch):
+    stop = Book.stop
+
+    def blind(self, place, report, *rest):
+        return stop(self, place, replace(report, register_wh=None), *rest)
+
+    patch.setattr(Book, "stop", blind)
+
+
+def books_a_repeated_start_again(patch):
+    patch.setattr(matching, "repeated_start", lambda *arguments: None)
+
+
+@pytest.mark.parametrize(
+    ("damage", "complaint"),
+    [
+        (raises_without_room, "A over its"),
+        (does_not_wait_for_cars, "A over its"),
+        (forgets_unreachable_chargers, "A over its"),
+        (writes_leases_that_never_end, "A over its"),
+        (gives_everyone_a_fallback, "A over its"),
+        (counts_a_watt_hour_twice, "the ledger has"),
+        (loses_what_follows_the_last_reading, "the ledger has"),
+        (books_a_repeated_start_again, "were booked as"),
+    ],
+)
+def test_the_referee_catches_a_controller_that(damage, complaint):
+    def is_caught(seed):
+        with pytest.MonkeyPatch.context() as patch:
+            damage(patch)
+            failures = run_night(seed).failures
+        return any(complaint in each for each in failures) and not run_night(seed).failures
+
+    assert any(map(is_caught, SEARCHED))
