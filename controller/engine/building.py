@@ -1,7 +1,8 @@
 """Other load: what each circuit carries besides the chargers."""
 
-from collections.abc import Collection, Iterator
-from datetime import datetime
+from collections.abc import Collection, Iterator, Sequence
+from datetime import datetime, tzinfo
+from functools import lru_cache
 from math import inf
 
 from controller.domain.events import MeterRead
@@ -9,6 +10,11 @@ from controller.domain.series import Forecast
 from controller.domain.times import QUARTER_S, quarter_start
 from controller.domain.wiring import PHASES, Wiring, own_reserve_a
 from controller.engine.meter import Draw, Meter
+
+
+@lru_cache(maxsize=512)
+def _local_hour(quarter: float, zone: tzinfo) -> int:
+    return datetime.fromtimestamp(quarter, zone).hour
 
 
 class Building:
@@ -71,18 +77,21 @@ class Building:
         meter = self._usable(self._grid, now)
         if meter and meter.other_kw is not None:
             return meter.other_kw
-        return max(self.assumed_kw(now, self.hours(now)), self.forecast.load_kw.at(now) or 0)
+        return max(
+            self.assumed_kw(self.room_a(now, self.hours(now))), self.forecast.load_kw.at(now) or 0
+        )
 
-    def assumed_kw(self, now: float, hours: Collection[int]) -> float:
-        other_a = self.other_a(now, hours)
-        return sum(other_a[b] for b in self._wiring.bounds[self._grid]) * self._wiring.kw_per_line_a
+    def assumed_kw(self, room_a: Sequence[float]) -> float:
+        """The power of the other load that leaves this room."""
+        other_a = sum(self._limits[b] - room_a[b] for b in self._wiring.bounds[self._grid])
+        return other_a * self._wiring.kw_per_line_a
 
     def hours(self, instant: float) -> frozenset[int]:
         """The local hours that a lease written at this instant may last into."""
         if not self._wiring.has_hourly_reserves:
             return frozenset({0})
         ends = (instant, instant + self._lease_span_s / 2, instant + self._lease_span_s)
-        return frozenset(datetime.fromtimestamp(end, self._zone).hour for end in ends)
+        return frozenset(_local_hour(quarter_start(end), self._zone) for end in ends)
 
     def other_a(self, now: float, hours: Collection[int]) -> list[float]:
         """By bound: as measured now, or failing that the reserve in these hours."""

@@ -14,13 +14,16 @@ from controller.guard.port import Port
 def chargers_draw(
     wiring: Wiring, guard: Guard, sessions: Mapping[ConnectorId, Session], now: float
 ) -> Draw:
-    draw = Draw(*([0.0] * len(wiring.names) for _ in range(3)))
+    zeros = [0.0] * len(wiring.names)
+    draw = Draw(zeros, list(zeros), list(zeros), read_at=now)
     for id, port in guard.counted.items():
         if id not in sessions and not port.stray:
             # A space out of reach is taken to be empty, or it would hide the building's load.
             continue
         car = sessions[id].car if id in sessions and port.online else None
         least_a, most_a = _range_a(port, car, now)
+        if car is not None and car.draw_a:
+            draw.read_at = min(draw.read_at, car.read_at)
         is_guess = car is not None and car.draw_a is None and not car.phases.known
         for bound, amount in (car.phases.likely if car else port.footprint).loads:
             if bound == CONTRACT and car and car.draw_a:
@@ -35,7 +38,8 @@ def chargers_draw(
 def _range_a(port: Port, car: Car | None, now: float) -> tuple[float, float]:
     exposure_a = port.exposure.at(now)
     if car is None:
-        return 0, exposure_a
+        # Load may hide in this range, so it holds only what stays reserved in any case.
+        return 0, min(exposure_a, *port.default.levels_a)
     limit_a = port.limit_a(now)
     if port.leases.command is not None and port.asked is not None:
         limit_a = min(limit_a, port.asked[0].limit_a)

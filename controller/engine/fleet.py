@@ -60,6 +60,8 @@ class Fleet:
         id, charging = event.connector, event.status is Status.CHARGING
         self.statuses[id] = event.status
         self._guard.see_stray(id, charging or event.status is Status.SUSPENDED_EV, now)
+        if id not in self.sessions:
+            self._guard.vouch(id)
         if session := self.sessions.get(id):
             session.car.see_status(event.status, now)
             if charging:
@@ -79,6 +81,7 @@ class Fleet:
         )
         self._last_session[id] = event.session
         self._guard.open(id, event.transaction, resumed, now)
+        self._guard.vouch(id)
         session.observe(self._guard.ports[id], now)
         self._want_plan(Trigger.ARRIVAL, now)
 

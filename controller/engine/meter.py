@@ -1,8 +1,10 @@
 """One circuit's meter: what it says of other load, and whether to believe it."""
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf
+from typing import NamedTuple
 
 from controller.domain.events import MeterRead
 from controller.domain.site import Circuit
@@ -14,6 +16,7 @@ MARGIN_A, MARGIN_SHARE = 3, 0.2
 DOUBT_AFTER_S = 20
 """Chargers' readings lag, so for a while a meter may rightly show less than they do."""
 TRUST_AFTER_S = 600
+LONGEST_WAIT_S = 120
 
 
 @dataclass(slots=True)
@@ -24,6 +27,8 @@ class Draw:
     most: list[float]
     guessed: list[float]
     """The part of cars that have not been read, which may not be on this phase at all."""
+    read_at: float
+    """The oldest reading of a car that was drawing."""
 
     def rest(self, bound: int, total: float, before: float | None, limit: float = inf) -> float:
         """The rest of a meter's total: as before, unless the range rules that out.
@@ -39,6 +44,12 @@ class Draw:
         return min(max(before, total - self.most[bound] + unproven), most)
 
 
+class _Estimate(NamedTuple):
+    at: float
+    rest: list[float | None]
+    """Amperes on each phase, then kilowatts."""
+
+
 class Meter:
     def __init__(self, wiring: Wiring, circuit: Circuit, now: float) -> None:
         self._circuit, self._bounds = circuit, wiring.bounds[circuit.id]
@@ -51,6 +62,7 @@ class Meter:
         """Net of any PV behind the meter. None for a phase that it leaves out."""
         self.other_kw: float | None = None
         self.total_kw: float | None = None
+        self._estimates: deque[_Estimate] = deque(maxlen=1000)
         self.pv_kw: float | None = None
         self._impossible: str | None = None
         self._low_since = inf
@@ -77,25 +89,33 @@ class Meter:
     def read(self, event: MeterRead, draw: Draw, pv_kw: float | None, now: float) -> None:
         """pv_kw is the PV behind this meter; None if there may be some that is not measured."""
         if not self.is_usable(now):
-            self.other_a, self.other_kw = [None] * len(PHASES), None
+            self._estimates.clear()
         self.stale_at, self.pv_kw = now + self._max_age_s, event.pv_kw
         self._impossible = self._what_is_impossible(event)
         if self._impossible is not None:
             return
-        limit_a = self._circuit.limit_a
-        self.other_a = [
-            None if total_a is None else draw.rest(bound, total_a, before_a, limit_a)
-            for bound, total_a, before_a in zip(
-                self._bounds, event.current_a, self.other_a, strict=True
-            )
-        ]
         self.total_kw = self._kw(event.current_a) if event.power_kw is None else event.power_kw
-        if event.power_kw is not None and self._circuit.parent is None:
-            self.other_kw = draw.rest(CONTRACT, event.power_kw, self.other_kw)
-        else:
-            self.other_kw = self._kw(self.other_a)
+        self._estimates.append(self._estimate(event, draw, now))
+        # A fall may be a car that has stopped and not yet said so. It counts once all have spoken.
+        since = max(draw.read_at, now - LONGEST_WAIT_S) if self.is_polled else now
+        while len(self._estimates) > 1 and self._estimates[1].at <= since:
+            self._estimates.popleft()
+        *self.other_a, self.other_kw = (
+            None if column[-1] is None else max(each for each in column if each is not None)
+            for column in zip(*(estimate.rest for estimate in self._estimates), strict=True)
+        )
         if pv_kw is not None and self.is_polled:
             self._compare(event, draw, pv_kw, now)
+
+    def _estimate(self, event: MeterRead, draw: Draw, now: float) -> _Estimate:
+        *before_a, before_kw = self._estimates[-1].rest if self._estimates else [None] * 4
+        rest = [
+            None if total_a is None else draw.rest(bound, total_a, amps, self._circuit.limit_a)
+            for bound, total_a, amps in zip(self._bounds, event.current_a, before_a, strict=True)
+        ]
+        if event.power_kw is None or self._circuit.parent is not None:
+            return _Estimate(now, [*rest, self._kw(rest)])
+        return _Estimate(now, [*rest, draw.rest(CONTRACT, event.power_kw, before_kw)])
 
     def _kw(self, currents_a: Sequence[float | None]) -> float | None:
         known_a = [amps for amps in currents_a if amps is not None]

@@ -78,6 +78,6 @@ def _rooms(
     rooms = np.floor(rooms + 1e-6)
     rooms[CONTRACT] = np.inf
     if not building.is_metered(now):
-        assumed_in = {each: building.assumed_kw(now, each) for each in set(hours)}
+        assumed_in = {each: building.assumed_kw(room_a) for each, room_a in room_in.items()}
         rooms[CONTRACT] = meter.contracted_kw - meter.load_kw.clip([assumed_in[h] for h in hours])
     return rooms.clip(0)

@@ -16,10 +16,12 @@ from controller.guard.defaults import Defaults
 from controller.guard.leases import Leases
 from controller.guard.pool import EPSILON, Claim
 from controller.guard.port import Port, Wish
-from controller.guard.share import share
+from controller.guard.share import Shares, share
 
 LATE_ANSWER_S = 30
 """How far ahead a slow charger's exposure is counted while its answer may still come."""
+BACKLOG_S = 10
+"""How long a charger that is back may take to report a car that came while it was away."""
 
 
 class Guard:
@@ -38,6 +40,8 @@ class Guard:
         self.defaults = Defaults(wiring, self.ports, ids, now)
         self.recall_leases(0, now)
         self._stuck: set[ConnectorId] = set()
+        self._vouch_at: dict[ConnectorId, float] = {}
+        self._last_share: tuple[list[Claim], list[float], Shares] = ([], [], {})
         self._recount_at = inf
         self.wake_at = inf
 
@@ -64,10 +68,18 @@ class Guard:
     def connect(self, id: ConnectorId, now: float) -> None:
         self.ports[id].connect(now, self._leases.last_edge(now))
         self.defaults.resend(self.ports[id])
+        self._vouch_at[id] = now + BACKLOG_S
         self._file(id)
 
+    def vouch(self, id: ConnectorId) -> None:
+        """It has told us how things stand now."""
+        if self._vouch_at.pop(id, None) is not None:
+            self.ports[id].vouched = True
+            self._file(id)
+
     def disconnect(self, id: ConnectorId) -> None:
-        self.ports[id].online = False
+        self.ports[id].online = self.ports[id].vouched = False
+        self._vouch_at.pop(id, None)
         self._file(id)
 
     def open(self, id: ConnectorId, transaction: str, resumed: bool, now: float) -> None:
@@ -105,8 +117,12 @@ class Guard:
             self.defaults.answer(port, event.outcome, now)
 
     def must_share_again(self, now: float) -> bool:
+        waited = [id for id, instant in self._vouch_at.items() if instant <= now]
+        for id in waited:
+            self.vouch(id)
         return (
             self.defaults.review(now)
+            or bool(waited)
             or now >= self._recount_at
             or any(port.is_stuck(now) != (id in self._stuck) for id, port in self.counted.items())
         )
@@ -134,7 +150,10 @@ class Guard:
         self._room = list(room)
         free = self._room_beside_stuck(now)
         claims = [self._capped(claim) for claim in claims]
-        shares = share([claim for claim in claims if claim.connector not in self._stuck], free)
+        steered = [claim for claim in claims if claim.connector not in self._stuck]
+        if (steered, free) != self._last_share[:2]:
+            self._last_share = steered, free, share(steered, free)
+        shares = self._last_share[2]
         for claim in claims:
             port = self.ports[claim.connector]
             fallback = NOTHING if claim.finished else port.fallback
@@ -152,6 +171,7 @@ class Guard:
         commands: list[SetFallback | SetLease] = [*self.defaults.commands(now)]
         commands += self._leases.commands(self.counted.values(), self._room, now)
         self.wake_at = min(self._recount_at, self._leases.wake_at, self.defaults.next_change(now))
+        self.wake_at = min([self.wake_at, *self._vouch_at.values()])
         return commands
 
     def _set_traits(self, port: Port, traits: Traits) -> None:

@@ -72,7 +72,7 @@ class Pool:
         rising = sorted(admitted, key=lambda claim: -claim.has_a)
         level_a = min((self.amps[claim.connector] for claim in rising), default=0)
         while rising:
-            level_a += 1
+            level_a += max(1, self._common_step_a(rising, level_a))
             rising = [c for c in rising if level_a <= c.wanted_a and self.lift(c, level_a)]
 
     def could_use_the_rest(self, claim: Claim) -> bool:
@@ -88,6 +88,15 @@ class Pool:
         if amps >= max(claim.needed_a, claim.wanted_a, claim.min_a * claim.keep_running):
             return amps, None
         return amps, min(claim.footprint.loads, key=lambda load: self.room[load[0]] / load[1])[0]
+
+    def _common_step_a(self, rising: Sequence[Claim], level_a: int) -> int:
+        """How far all can surely rise together, which saves going ampere by ampere."""
+        amounts: dict[int, float] = {}
+        for claim in rising:
+            for bound, amount in claim.footprint.loads:
+                amounts[bound] = amounts.get(bound, 0) + amount
+        wanted_a = min(claim.wanted_a for claim in rising) - level_a
+        return int(min(wanted_a, *(self.room[b] / amount for b, amount in amounts.items())))
 
     def _room_a(self, footprint: Footprint) -> float:
         return min(self.room[bound] / amount for bound, amount in footprint.loads)

@@ -40,6 +40,8 @@ class Port:
         """The most that a default profile of ours in it may allow; None if we never wrote one."""
         self.fallback_refused = False
         self.online = False
+        self.vouched = False
+        """It is online, and has had time to tell us what happened while it was not."""
         self.transaction: str | None = None
         self.stray = False
         """Drawing with no session that we know of."""
@@ -56,7 +58,7 @@ class Port:
 
     @property
     def counts(self) -> bool:
-        return not self.online or self.stray or self.transaction is not None
+        return not self.vouched or self.stray or self.transaction is not None
 
     @property
     def is_unlimited(self) -> bool:
@@ -95,12 +97,12 @@ class Port:
     def edges(self, start: float, end: float) -> list[float]:
         """Where what it counts as may change."""
         edges = self.exposure.edges(start, end)
-        return edges if self.online else edges + self.default.edges(start, end)
+        return edges if self.vouched else edges + self.default.edges(start, end)
 
     def take_from(self, room: list[float], start: float, end: float) -> None:
         """Count the most that it may draw between two instants."""
         count_a = self.exposure.at(start) if start == end else self.exposure.peak_a(start, end)
-        if not self.online:
+        if not self.vouched:
             # Another car may plug in unseen, on any phase.
             default_a = self.default.peak_a(start, end)
             count_a = max(0, count_a - default_a)
@@ -114,7 +116,7 @@ class Port:
         self.exposure = Exposure(Step(self.outlet.max_a, unknown_until, NOTHING))
 
     def connect(self, now: float, unknown_until: float) -> None:
-        self.online = True
+        self.online, self.vouched = True, False
         self.connected_at = now
         if self.transaction is None:
             self.close()

@@ -230,3 +230,29 @@ def test_a_charger_that_accepts_and_ignores_its_limit_counts_at_its_maximum():
     rig.run(40)
     assert rig.limits() == [12, 12]
     assert not rig.alarms()
+
+
+def test_a_charger_that_is_back_keeps_its_room_until_it_has_reported():
+    rig = Rig(make_site(2, limit_a=20))
+    rig.disconnect("C1")
+    rig.plug("C0")
+    rig.run(60)
+    rig.emit(events.ChargerOnline("C1"))
+    rig.run(5)
+    assert rig.limits() == [10]
+    rig.run(6)
+    assert rig.limits() == [16]
+
+
+def test_a_car_that_stopped_unheard_is_not_taken_for_less_building_load():
+    site = make_site(2, circuits=[{"id": "main", "limit_a": 32, "meter": METER}])
+    rig = full(site)
+    rig.meter([12] * 3)
+    rig.run(30)
+    assert rig.limits() == [10, 10]
+    rig.online.discard("C0")
+    rig.cars[ConnectorId("C0", 1)].wants_kwh = 0
+    rig.run(30)
+    rig.disconnect("C0")
+    rig.run(60)
+    assert rig.limit_a("C1") <= 10

@@ -85,6 +85,9 @@ class Rig:
     def connect(self, charger):
         self.online.add(charger)
         self.emit(events.ChargerOnline(charger))
+        for id in self.outlets:
+            if id.charger == charger and id not in self.cars:
+                self.emit(events.StatusChanged(id, Status.AVAILABLE))
 
     def disconnect(self, charger):
         self.online.discard(charger)
