@@ -45,7 +45,8 @@ class Lobby:
         self._waiting.setdefault(visitor.address, {})[visitor] = None
         self._count += 1
         if self._count > self.seats:
-            oldest = next(iter(max(self._waiting.values(), key=len)))
+            busiest = max(self._waiting.values(), key=len)
+            oldest = next(iter(busiest))
             oldest.turn_away("too many sockets are waiting to authenticate")
 
     def leave(self, visitor: "Visitor") -> None:

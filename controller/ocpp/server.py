@@ -20,18 +20,15 @@ from controller.certificates import server_context
 from controller.domain.errors import InputError
 from controller.domain.site import Site
 from controller.ocpp import door, lobby, wire
+from controller.ocpp.dialects import SUBPROTOCOLS, dialect_for
 from controller.ocpp.framelog import FrameLog
 from controller.ocpp.frames import MAX_FRAME_BYTES
 from controller.ocpp.knocks import Knocks
 from controller.ocpp.link import Host, Limit, Link
 from controller.ocpp.lobby import Lobby, Visitor
 from controller.ocpp.pace import Pace
-from controller.ocpp.v16 import Ocpp16
 from controller.ocpp.wire import Patience
 
-SUBPROTOCOLS = ("ocpp1.6",)
-UNSPOKEN = "ocpp1.6"
-"""What a charger speaks that offers no subprotocol."""
 ACCEPTS_PER_TURN = 2
 """Of the event loop, so that a crowd at the door does not delay those inside."""
 CONNECTS_AT_ONCE = 100
@@ -220,8 +217,7 @@ class CentralSystem:
         self._seat(socket, name)
         if older := self._guests.get(name):
             older.link.cut("it opened a new socket")
-        dialect = Ocpp16()
-        link = Link(name, socket, dialect, self._host, self._patience)
+        link = Link(name, socket, dialect_for(socket.subprotocol), self._host, self._patience)
         guest = self._guests[name] = _Guest(link, door.proof_of(socket))
         log.info("charger connected", charger=name, subprotocol=socket.subprotocol)
         try:
