@@ -11,8 +11,11 @@ import pytest
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
+from controller.daemon.clock import SystemClock
+from controller.daemon.service import Daemon
 from controller.feeds import device
-from tests.support.live import until
+from controller.files.site import load_site
+from tests.support.live import bare_charger, until, write_site
 from tests.support.meters import metered_site, polled
 
 GAP = -32768
@@ -166,6 +169,18 @@ async def test_a_device_that_comes_back_with_other_models(tmp_path, monkeypatch)
         async with serving({1: sunspec(INVERTER_103, METER_213)}, 40000, port):
             await until(lambda: len(heard.readings()) > count and not heard.alarms)
             assert await heard.reading() == (10, -20, 30, 4.6)
+
+
+async def test_an_overload_on_the_meter_pauses_the_charger(tmp_path):
+    async with serving({1: SDM630}) as port:
+        site = load_site(write_site(tmp_path, main=f"[circuit.meter]\n{keys(port, 'sdm630')}"))
+    async with Daemon(site, SystemClock()) as daemon, bare_charger(daemon.ocpp_port) as charger:
+        await charger.boot()
+        await charger.plug_in()
+        await until(lambda: charger.limit == 16)
+        overload = block(80, {6: floats(60, 60, 60, 13800, 13800, 13800), 52: floats(41400)})
+        async with serving({1: overload}, port=port):
+            await until(lambda: charger.limit == 0)
 
 
 @asynccontextmanager
