@@ -12,7 +12,6 @@ from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
-from urllib.parse import parse_qsl, unquote, urlsplit
 
 import httpx
 from pydantic import BaseModel, SecretStr
@@ -26,7 +25,7 @@ from controller.files.toml import read_toml
 from controller.ledger import listing
 
 REMOVED = "[removed]"
-SECRET_KEY = re.compile(r"password|token|secret|username|header|^tags$")
+SECRET_KEY = re.compile(r"password|token|secret|username|^url$|^tags$")
 URL = re.compile(r"(https?://)(?:[^/\s]*@)?([^/?#\s]*)([^?#\s]*)(?:[?#]\S*)?", re.IGNORECASE)
 RECENT_SESSIONS = 500
 STATUS_TIMEOUT_S = 5
@@ -119,18 +118,14 @@ def _secrets_in(value: object, secret: bool = False) -> Iterator[str]:
             yield value.get_secret_value()
         case BaseModel() | dict():
             for key, each in dict(value).items():
-                if key != "username":  # Often a common word, and in no log.
+                # These name where a secret is, or are common words.
+                if key not in ("username", "env", "file"):
                     yield from _secrets_in(each, secret or bool(SECRET_KEY.search(str(key))))
         case list() | tuple():
             for each in value:
                 yield from _secrets_in(each, secret)
         case str() if secret:
             yield value
-        case str() if URL.match(value):
-            with suppress(ValueError):
-                parts = urlsplit(value)
-                yield unquote(parts.password or "")
-                yield from (each for _, each in parse_qsl(parts.query) if len(each) > 5)
 
 
 def _without_secrets(value: Any) -> Any:

@@ -97,6 +97,6 @@ class Upkeep:
         told.add_done_callback(asyncio.Future.exception)
 
     def _set_alarm(self, kind: str, message: str | None) -> None:
-        if self._alarms.get(kind) != message:
+        if self._alarms.get(kind, "") != message:
             self._alarms[kind] = message
             self._emit(AlarmChanged(kind, self.site.site.name, message))

@@ -13,7 +13,6 @@ from controller.ledger import matching
 from controller.ledger.doubt import Doubt
 from controller.ledger.register import advanced, anchored, closed
 from controller.ledger.session import (
-    CLOCK_SLACK_S,
     Driver,
     Ending,
     Session,
@@ -23,7 +22,7 @@ from controller.ledger.session import (
 from controller.ledger.tables import HERE, Tables
 
 SAMPLES_KEPT_S = 2 * 366 * DAY_S
-SESSIONS_SPARED = 500
+SESSIONS_SPARED = 100
 """Age is counted from before the newest sessions, so a clock far ahead prunes nothing."""
 
 
@@ -129,11 +128,16 @@ class Book:
         if session.ended_by != Ending.STOP and not matching.is_overtaken(event, session):
             session = session._replace(sequence=event.sequence, last_stamp=event.stamp)
         if event.stage == "ended":
-            return Change(self._tables.save(before, self._ended(session, event, now)), before)
-        session = self._read(session, event.readings, now)
+            session = self._stopped(session, matching.stop_of(event), now)
+        else:
+            session = self._read(session, event.readings, now)
         if session.connector and session.ended_by == Ending.UNSEEN:
             return self._open(before, session, now)
-        return Change(self._tables.save(before, session), before)
+        session, running = self._tables.save(before, session), self.running.get(session.place)
+        if running and matching.succeeds(session, running, now):
+            self._tables.save(running, _end(running, Ending.NEXT_START, session.started_at))
+            return Change(session, before, running)
+        return Change(session, before)
 
     def vacate(self, session: Session, stamp: float | None, now: float) -> None:
         """End a session whose connector is free again although no stop has come."""
@@ -189,9 +193,7 @@ class Book:
             "AND id > (SELECT max(id) FROM session) - ?",
             (SESSIONS_SPARED,),
         ).fetchone()[0]
-        before = min(now - SAMPLES_KEPT_S, oldest_spared or 0)
-        if oldest_spared and now - oldest_spared > SAMPLES_KEPT_S:
-            before = oldest_spared - SAMPLES_KEPT_S
+        before = min(now, oldest_spared or 0) - SAMPLES_KEPT_S
         for table in ("sample", "need"):
             self._db.execute(
                 f"DELETE FROM {table} WHERE session IN (SELECT id FROM session WHERE ended_at < ?)",
@@ -254,16 +256,6 @@ class Book:
             self._tables.sample(previous)
             self._tables.sample(session)
         return session
-
-    def _ended(self, session: Session, event: Transaction, now: float) -> Session:
-        """Only a register from about the end's own time is the final one."""
-        last = next((r for r in reversed(event.readings) if r.register_wh is not None), None)
-        early = last and last.stamp and event.stamp and last.stamp < event.stamp - CLOCK_SLACK_S
-        if last is None or early:
-            return self._stopped(session, Stop(None, None, event.stamp, None, event.readings), now)
-        return self._stopped(
-            session, Stop(None, last.register_wh, event.stamp, None, event.readings), now
-        )
 
     def _stopped(self, session: Session, stop: Stop, now: float) -> Session:
         if session.final:

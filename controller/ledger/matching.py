@@ -69,12 +69,26 @@ def opening_of(event: Transaction) -> int | None:
     return next((wh for wh in found if wh is not None), None)
 
 
+def stop_of(event: Transaction) -> Stop:
+    """Only a register from about the end's own time is the final one."""
+    last = next((r for r in reversed(event.readings) if r.register_wh is not None), None)
+    early = last and last.stamp and event.stamp and last.stamp < event.stamp - CLOCK_SLACK_S
+    register_wh = last.register_wh if last and not early else None
+    return Stop(event.transaction, register_wh, event.stamp, event.tag, event.readings)
+
+
+def succeeds(session: Session, running: Session, now: float) -> bool:
+    """Whether a session that was over before we heard of it came after the running one."""
+    moved_on = (session.first_wh or 0) >= (running.first_wh or 0)
+    return session.id != running.id and moved_on and predates(running.start_stamp, session, now)
+
+
 def incarnation(namesakes: list[Session], event: Transaction, now: float) -> Session | None:
     """Of the sessions with the event's id, oldest first, its own. A charger may reuse an id."""
     namesakes = [s for s in namesakes if not s.connector or event.connector in (None, s.connector)]
     if event.stage == "started":
         repeats = [s for s in namesakes if s.begun and _is_start_of(event, s, now)]
-        waiting = [s for s in namesakes if not s.begun and not _follows(event, s, now)]
+        waiting = [s for s in namesakes if not s.begun and _may_begin(event, s, now)]
         # The first that it may be the start of, unless another has started in between.
         later = [s for s in namesakes if s in waiting or predates(event.stamp, s, now)]
         return next(iter(repeats or [s for s in later[:1] if not s.begun]), None)
@@ -110,6 +124,12 @@ def _is_start_of(event: Transaction, session: Session, now: float) -> bool:
     return session.ended_at is None and bool(opening_wh or not session.energy_wh)
 
 
+def _may_begin(event: Transaction, session: Session, now: float) -> bool:
+    if event.stamp and session.start_stamp and is_dated(session.start_stamp, now):
+        return event.stamp <= session.start_stamp + 1
+    return not _follows(event, session, now)
+
+
 def _is_under(event: Transaction, session: Session) -> bool:
     return 0 < (_register_of(event) or 0) < (session.first_wh or 0)
 
@@ -117,11 +137,14 @@ def _is_under(event: Transaction, session: Session) -> bool:
 def _follows(event: Transaction, session: Session, now: float) -> bool:
     """Whether the event is from after the session's end, so that its id has been reused."""
     stopped = session.ended_by == Ending.STOP
-    counts_anew = event.stage == "started" or 0 < (event.sequence or 0) <= (session.sequence or 0)
+    counts_anew = 0 < (event.sequence or 0) <= (session.sequence or 0)
     if event.stamp is None or session.last_stamp is None or not is_dated(event.stamp, now):
         rose = (_register_of(event) or 0) > (session.last_wh or 0)
         return rose and (session.final or event.stage == "started") and bool(session.last_wh)
     after_s = event.stamp - session.last_stamp
-    if stopped or event.stage == "started":
+    if stopped:
         return after_s >= (1 if counts_anew else CLOCK_SLACK_S)
-    return counts_anew and session.ended_at is not None and after_s > CLOCK_SLACK_S
+    if session.ended_at is None or after_s <= CLOCK_SLACK_S:
+        return False
+    succeeded = session.ended_by == Ending.NEXT_START and session.ended_at > session.read_at
+    return counts_anew or (succeeded and event.stamp > session.ended_at + CLOCK_SLACK_S)

@@ -88,6 +88,12 @@ def advanced(session: Session, reading: Reading, now: float) -> Session:
         return _strayed(session, register_wh, at)
     if energy_wh is None or energy_wh < session.energy_wh:
         return session
+    if (
+        session.reset_wh is not None
+        and register_wh - energy_wh != session.reset_wh
+        and not overtaken
+    ):
+        session = session._replace(reset_wh=None, guessed_wh=0)  # The old meter is back.
     return _counted(session, energy_wh, register_wh, at)
 
 

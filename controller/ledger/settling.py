@@ -6,6 +6,7 @@ It is worked out afresh from all that is known, so a late report corrects an ear
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 from controller.ledger.register import BATTERY_WH, Reach
@@ -43,8 +44,16 @@ class Settlement:
 
 def settle(sessions: Iterable[Session], marks: Iterable[tuple[float, int]]) -> Settlement:
     """For one connector. A mark is the time and register of a reading outside any session."""
-    spans = [
-        Span(s.started_at if s.begun else s.read_at, s.first_wh, s.last_wh, s) for s in sessions
+    spans = [Span(_first_heard(each), each.first_wh, each.last_wh, each) for each in sessions]
+    spans.sort(key=lambda each: each.at)
+    # A session that outlasts the next one's start may hold a register that is not its own.
+    spans += [
+        Span(span.session.read_at, span.last_wh, span.last_wh)
+        for span, following in pairwise(spans)
+        if span.session
+        and span.first_wh
+        and following.session
+        and span.session.read_at > following.at
     ]
     spans += [Span(at, register_wh, register_wh) for at, register_wh in marks]
     chain = _in_order(spans)
@@ -52,6 +61,14 @@ def settle(sessions: Iterable[Session], marks: Iterable[tuple[float, int]]) -> S
     for index, span in enumerate(chain):
         walk.take(span, chain[index + 1].first_wh if index + 1 < len(chain) else None)
     return walk.result
+
+
+def _first_heard(session: Session) -> float:
+    """One without a start is listed before the running session, whenever it was."""
+    if session.begun:
+        return session.started_at
+    stamp = session.start_stamp or 0
+    return stamp if session.started_at <= stamp <= session.read_at else session.read_at
 
 
 def _in_order(spans: list[Span]) -> list[Span]:
@@ -107,7 +124,7 @@ class _Walk:
             self._assign(span, rise_wh)
         elif self._levels:
             levels += (max(self._levels) + span.energy_wh,)
-            if not session:
+            if not span.begun:
                 self._levels = levels
                 return
         self._move_on(span, levels)
@@ -123,7 +140,9 @@ class _Walk:
         if not last.first_wh <= first_wh < last.last_wh:
             return False
         if session and session.begun:
-            if last.session.final and last.session.transaction_id != session.transaction_id:
+            if last.session.final and (
+                first_wh == last.first_wh or last.session.read_at <= span.at
+            ):
                 return False
             self.result.settled_wh[last.session.id] -= last.last_wh - first_wh
             self._move_on(span, (last_wh,))

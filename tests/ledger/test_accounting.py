@@ -116,17 +116,17 @@ def test_a_stop_without_an_id_ends_only_a_session_that_it_fits(garage):
     garage.read(garage.start(10000), 10100)
     garage.stop(None, 4000)
     garage.stop(None, 10200, NOON - HOUR_S)
-    assert garage.rows("ended_at") == [(None,)]
+    assert garage.rows("ended_at", "session WHERE begun") == [(None,)]
     for _ in range(2):
         garage.stop(None, 10300)
-    assert garage.rows("energy_wh, ended_by") == [(300, "stop")]
-    assert garage.rows("stop_wh", "unmatched_stop") == [(4000,), (10200,)]
+    assert garage.rows("energy_wh, ended_by", "session WHERE begun") == [(300, "stop")]
+    assert garage.listed() == [(0, 0), (0, 0), (300, 0)]
 
 
 def test_a_stop_for_an_unknown_id_is_kept_once(garage):
     for _ in range(2):
         garage.stop("42", 4000, NOON)
-    assert garage.rows("transaction_id, stop_wh, stamp", "unmatched_stop") == [("42", 4000, NOON)]
+    assert garage.rows("transaction_id, stop_wh, ended_at") == [("42", 4000, NOON)]
 
 
 def test_the_newer_of_status_and_reading_wins(garage):

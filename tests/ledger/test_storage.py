@@ -73,8 +73,9 @@ async def test_sessions_and_needs_survive_kill_9(tmp_path):
             victim.kill()
     assert [each["energy_kwh"] for each in list_sessions(tmp_path, UTC)] == [0.5]
     async with running_hub(tmp_path) as (hub, events):
-        place, start = ConnectorId("CP1", 1), events[0].start
-        assert events == [
+        resumed = of_kind(events, SessionStarted)
+        place, start = ConnectorId("CP1", 1), resumed[0].start
+        assert resumed == [
             SessionStarted(place, 1, str(transaction), "1A", start, 0.5, Need(20, 2e9))
         ]
         async with dial(hub.port) as cp:
@@ -194,7 +195,7 @@ async def test_the_sessions_command_before_during_and_after_a_daemon(tmp_path):
         (session,) = json.loads(await printed("--json"))
     assert session.pop("start").endswith(("+01:00", "+02:00"))
     expected = {"id": 1, "charger": "CP1", "connector": 1, "resident": "1A", "end": None}
-    assert session == expected | {"energy_kwh": 1.234}
+    assert session == expected | {"energy_kwh": 1.234, "estimated_kwh": 0}
     files = sorted(state.iterdir())
     assert (await printed()).split()[-2:] == ["(open)", "1.234"]
     assert sorted(state.iterdir()) == files

@@ -1,11 +1,13 @@
 """The desk and the book, on SQLite in memory and a clock that the test moves."""
 
+from datetime import UTC
 from pathlib import Path
 
 from controller.daemon.desk import Desk
-from controller.domain.reports import Metered, Reading, Start, StatusReport, Stop
+from controller.domain.reports import Metered, Reading, Start, StatusReport, Stop, Transaction
 from controller.ledger import schema
 from controller.ledger.book import Book
+from controller.ledger.listing import sessions_in, unassigned_in
 from tests.support.hub import make_site
 
 NOON = 1768478400
@@ -14,12 +16,16 @@ NOON = 1768478400
 class Garage:
     """One charger. Each report comes a minute after the last, stamped then unless told."""
 
-    def __init__(self):
-        self.db = schema.connect(Path(":memory:"))
-        self.book = Book(self.db)
-        self.desk = Desk(make_site())
+    def __init__(self, path=Path(":memory:"), **charger):
+        self.db = schema.connect(path)
+        self.site = make_site(({"id": "CP1", **charger},))
         self.now = NOON
         self.events = []
+        self.restart()
+
+    def restart(self):
+        self.book = Book(self.db)
+        self.desk = Desk(self.site)
 
     def __del__(self):
         self.db.close()
@@ -45,6 +51,21 @@ class Garage:
 
     def status(self, status, stamp=None):
         self.tell(StatusReport(1, status, self.tick(stamp)))
+
+    def event(self, stage, sequence, wh=None, stamp=None, name="tx", power_kw=None, **more):
+        stamp = self.tick(stamp)
+        readings = () if wh is None else (Reading(stamp, wh, power_kw),)
+        return self.tell(Transaction(stage, name, sequence, stamp, readings=readings, **more))
+
+    def listed(self):
+        """Each session's watt-hours, and how many of them are estimated."""
+        return [
+            (round(each["energy_kwh"] * 1000), round(each["estimated_kwh"] * 1000))
+            for each in sessions_in(self.db, UTC)
+        ]
+
+    def unassigned_wh(self):
+        return round(sum(unassigned_in(self.db).values()) * 1000)
 
     def rows(self, columns, table="session"):
         return self.db.execute(f"SELECT {columns} FROM {table}").fetchall()

@@ -1,0 +1,136 @@
+"""A box whose date is wrong. The system's clocks are stood in for: a test cannot set them."""
+
+import asyncio
+from contextlib import closing
+from datetime import UTC
+
+import pytest
+
+from controller.daemon import clock as module
+from controller.daemon.clock import RELEASE, SAVE_S, SystemClock
+from controller.daemon.desk import Desk
+from controller.daemon.upkeep import Upkeep
+from controller.domain.reports import Metered, Reading, Start, Stop
+from controller.domain.times import DAY_S, HOUR_S, parse_time
+from controller.ledger.ledger import Ledger
+from controller.ledger.listing import list_sessions
+from tests.support.books import NOON, Garage
+from tests.support.hub import make_site
+
+
+class Box:
+    wall, ticks, synced = NOON, 50.0, False
+
+    def time(self):
+        return self.wall
+
+    def monotonic(self):
+        return self.ticks
+
+    def wait(self, seconds):
+        self.wall += seconds
+        self.ticks += seconds
+
+
+@pytest.fixture
+def box(monkeypatch, tmp_path):
+    box = Box()
+    monkeypatch.setattr(module, "time", box)
+    monkeypatch.setattr(module, "kernel_is_synced", lambda: box.synced)
+    SystemClock(tmp_path).save(NOON)
+    return box
+
+
+@pytest.mark.parametrize("wall", [30, NOON - HOUR_S])
+def test_a_clock_that_is_behind_runs_on_until_it_is_set(box, tmp_path, wall):
+    box.wall = wall
+    clock = SystemClock(tmp_path)
+    box.wait(500)
+    assert (clock.now(), clock.trusted, clock.take_step_s()) == (NOON + SAVE_S + 500, False, 0)
+    box.wall = clock.now() + 7000
+    assert (clock.now(), clock.trusted, clock.take_step_s()) == (box.wall, True, 7000)
+
+
+@pytest.mark.parametrize("record", [b"", b"\xff\0", None])
+def test_without_a_record_no_date_is_before_the_release(box, tmp_path, record):
+    (tmp_path / "clock").unlink() if record is None else (tmp_path / "clock").write_bytes(record)
+    assert SystemClock(tmp_path).trusted
+    box.wall, box.synced = 30, True
+    clock = SystemClock(tmp_path)
+    assert (clock.now(), clock.trusted) == (RELEASE, False)
+
+
+def test_a_clock_that_falls_to_1970_while_running_is_not_followed(box, tmp_path):
+    clock = SystemClock(tmp_path)
+    box.wall = 0
+    box.wait(10)
+    assert (clock.now(), clock.trusted, clock.take_step_s()) == (NOON + 10, False, 0)
+
+
+@pytest.mark.parametrize("cure", ["synced", "set", "a day"])
+def test_a_clock_once_far_ahead_is_not_believed_for_ever(box, tmp_path, cure):
+    SystemClock(tmp_path).save(NOON + 9000 * DAY_S)
+    clock = SystemClock(tmp_path)
+    assert not clock.trusted
+    box.synced = cure == "synced"
+    box.wall += 30 * (cure == "set")
+    box.wait(DAY_S + 1 if cure == "a day" else 1)
+    assert (clock.now(), clock.trusted) == (box.wall, True)
+    clock.save(clock.now())
+    box.synced = False
+    assert SystemClock(tmp_path).trusted
+
+
+def test_a_session_from_the_future_holds_up_no_other():
+    garage = Garage()
+    garage.now += 9000 * DAY_S
+    garage.start(1000)
+    garage.now = NOON
+    garage.start(3000)
+    assert garage.kinds() == ["SessionEnded", "SessionStarted"]
+    assert sorted(garage.listed()) == [(0, 0), (2000, 2000)]
+
+
+async def test_sessions_from_the_untrusted_span_get_their_true_times(box, tmp_path):
+    site, alarms = make_site(({"id": "ours"}, {"id": "own"}, {"id": "none"})), []
+    desk = Desk(site)
+    box.wall = 30
+    clock = SystemClock(tmp_path)
+    behind_s = HOUR_S
+
+    async def tell(charger, report):
+        now = clock.now()
+        entry = await ledger.submit(lambda book: desk.enter(book, charger, report, now))
+        return entry.session.transaction_id
+
+    def stamps():
+        return {"ours": clock.now(), "own": clock.now() + behind_s, "none": 5}.items()
+
+    def times():
+        found = list_sessions(tmp_path, UTC)
+        return [(parse_time(each["start"]), parse_time(each["end"])) for each in found]
+
+    with closing(Ledger.open(tmp_path)) as ledger:
+        await tell("ours", Stop(await tell("ours", Start(1, "tag1", 900, NOON - 99)), 999, NOON))
+        upkeep = Upkeep(site, ledger, clock, alarms.append)
+        began = clock.now() + behind_s
+        ids = {name: await tell(name, Start(1, "tag1", 1000, at)) for name, at in stamps()}
+        for hour in (1, 2):
+            box.wait(HOUR_S)
+            for name, at in stamps():
+                await tell(name, Metered(1, ids[name], (Reading(at, 1000 + 5000 * hour),)))
+        for name, at in stamps():
+            await tell(name, Stop(ids[name], 11000, at))
+        await upkeep.follow_clock()
+        assert times()[-1] == (began, began + 2 * HOUR_S)
+        box.wall = clock.now() + behind_s
+        await asyncio.wait_for(upkeep.follow_clock(), 60)
+        samples = await ledger.submit(
+            lambda book: book._db.execute("SELECT at FROM sample WHERE session = 2").fetchall()
+        )
+    assert times() == [(NOON - 99, NOON), *[(began, began + 2 * HOUR_S)] * 3]
+    assert samples == [(began + hour * HOUR_S,) for hour in range(3)]
+    assert [(alarm.kind, alarm.message is None) for alarm in alarms] == [
+        ("clock", False),
+        ("clock", True),
+    ]
