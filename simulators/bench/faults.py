@@ -42,6 +42,7 @@ def figures(verdicts: list[Verdict]) -> dict[str, Any]:
         "wanted_kwh": sum(verdict.wanted_wh for verdict in verdicts) / 1000,
         "delivered_kwh": sum(verdict.delivered_wh for verdict in verdicts) / 1000,
         "ledger_kwh": sum(verdict.booked_wh for verdict in verdicts) / 1000,
+        "unassigned_kwh": sum(verdict.unassigned_wh for verdict in verdicts) / 1000,
         "controller_dead": {
             "nights_with_charging": sum(verdict.dead_wh > 0 for verdict in verdicts),
             "delivered_kwh": sum(verdict.dead_wh for verdict in verdicts) / 1000,

@@ -9,7 +9,7 @@ from functools import cache
 from math import inf
 from pathlib import Path
 from random import Random
-from typing import Any
+from typing import Any, NamedTuple
 
 from controller.daemon import desk
 from controller.domain import events
@@ -21,7 +21,7 @@ from controller.domain.traits import Traits
 from controller.engine.engine import Engine
 from controller.ledger import schema
 from controller.ledger.book import Book
-from controller.ledger.listing import sessions_in
+from controller.ledger.listing import sessions_in, unassigned_in
 from controller.planning.planner import Planner
 from simulators.faults.agenda import Agenda, Timer
 from simulators.faults.script import Fault, Script, Trouble
@@ -32,6 +32,20 @@ MOST_STEPS_AT_ONE_INSTANT = 100
 
 class _KilledError(Exception):
     """The process died inside a transaction."""
+
+
+class Booking(NamedTuple):
+    place: ConnectorId
+    energy_wh: int
+
+
+def _place(text: str) -> ConnectorId:
+    charger, number = text.split("/")
+    return ConnectorId(charger, int(number))
+
+
+def _booking(place: str, energy_kwh: float) -> Booking:
+    return Booking(_place(place), round(energy_kwh * 1000))
 
 
 @cache
@@ -69,9 +83,7 @@ class Host:
         self._book, self._desk = Book(self._db), desk.Desk(site)
         self.emit(events.LeasesRecalled(site.ocpp.lease_s))
         for key, levels_a in self._book.recall("fallback").items():
-            charger, number = key.split("/")
-            place = ConnectorId(charger, int(number))
-            self.emit(events.FallbackRecalled(place, Fallback.of(*levels_a)))
+            self.emit(events.FallbackRecalled(_place(key), Fallback.of(*levels_a)))
         for charger, traits in self._book.recall("traits").items():
             self.emit(events.TraitsLearned(charger, Traits(**traits)))
         for event in desk.resumed(self._book):
@@ -83,13 +95,14 @@ class Host:
         self._engine = self.doom = None
         self._steps.set(inf)
 
-    def close(self) -> list[tuple[ConnectorId, int]]:
-        """Each listed session's connector and energy in Wh."""
+    def close(self) -> tuple[list[Booking], list[Booking]]:
+        """The ledger's sessions, and the energy that it has put down to no session."""
         with closing(self._db):
-            return [
-                (ConnectorId(each["charger"], each["connector"]), round(each["energy_kwh"] * 1000))
-                for each in sessions_in(self._db, UTC)
-            ]
+            sessions, rest = sessions_in(self._db, UTC), unassigned_in(self._db)
+        return (
+            [_booking(f"{s['charger']}/{s['connector']}", s["energy_kwh"]) for s in sessions],
+            [_booking(place, energy_kwh) for place, energy_kwh in rest.items()],
+        )
 
     def emit(self, event: Event) -> None:
         if self._engine is None:

@@ -35,6 +35,8 @@ class Verdict:
     wanted_wh: int = 0
     delivered_wh: int = 0
     booked_wh: int = 0
+    unassigned_wh: int = 0
+    """The part of that which the ledger could put down to no session."""
     dead_wh: int = 0
     """Delivered with the controller dead, once every lease had run out."""
     rota_wh: int = 0
@@ -174,8 +176,8 @@ class Night:
             else:
                 verdict.exceptions.append((overload.kind, overload.end - overload.start))
         metered_wh, booked_wh = self._metered_wh(), Counter[ConnectorId]()
-        booked = self._host.close()
-        for place, energy_wh in booked:
+        booked, unassigned = self._host.close()
+        for place, energy_wh in booked + unassigned:
             booked_wh[place] += energy_wh
         verdict.sessions = sum(socket.sessions for socket in sockets)
         if ran_to_the_end:
@@ -184,6 +186,7 @@ class Night:
             unstarted = sum(socket.lost_starts for socket in sockets)
             if not verdict.sessions - unstarted <= len(booked) <= verdict.sessions:
                 verdict.failures.append(f"{verdict.sessions} sessions were booked as {len(booked)}")
+        verdict.unassigned_wh = sum(each.energy_wh for each in unassigned)
         verdict.faults += self._host.mishaps
         verdict.wanted_wh = round(1000 * sum(socket.wanted_kwh for socket in sockets))
         verdict.delivered_wh, verdict.booked_wh = sum(metered_wh.values()), booked_wh.total()
