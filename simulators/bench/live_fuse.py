@@ -60,7 +60,8 @@ class Result:
         return [miss for miss, missed in checks.items() if missed]
 
 
-async def play(live: LiveGarage, layout: list[nine.Bay], clock: WallClock | SteppedClock) -> Result:
+async def fill(live: LiveGarage, layout: list[nine.Bay], clock: WallClock | SteppedClock) -> float:
+    """Plug the cars in. Returns the share of the supply in use a while after the last."""
     give_up = clock.now() + nine.START_TIMEOUT_S
     while not live.online:
         if clock.now() > give_up:
@@ -71,7 +72,11 @@ async def play(live: LiveGarage, layout: list[nine.Bay], clock: WallClock | Step
         live.expect(visit)
     await clock.run_until(visits[-1].arrival + FULL_USE_WITHIN_S)
     live.catch_up()
-    share = nine.share_in_use(live.garage)
+    return nine.share_in_use(live.garage)
+
+
+async def play(live: LiveGarage, layout: list[nine.Bay], clock: WallClock | SteppedClock) -> Result:
+    share = await fill(live, layout, clock)
     await clock.run_until(clock.now() + WATCH_ON_S)
     live.catch_up()
     return Result(
@@ -110,17 +115,15 @@ def main(seeds: list[int]) -> int:
     for seed in seeds:
         layout = nine.bays(seed)
         result = asyncio.run(measure(layout))
-        print(
+        missed |= nine.tell(
             f"seed {seed}: {sum(bay.car_phases == 1 for bay in layout)} one-phase cars, "
             f"{sum(bay.circuit == 'branch' for bay in layout)} on the branch; "
             f"{result.share:.1%} of the supply in use {FULL_USE_WITHIN_S} s after the last; "
             f"{len(result.findings)} overloads; {result.invalid_frames} of {result.frames} "
-            "frames invalid"
+            "frames invalid",
+            result.findings,
+            result.misses,
         )
-        for line in (*result.findings, *(f"MISS: {miss}" for miss in result.misses)):
-            print(f"  {line}")
-        sys.stdout.flush()
-        missed = missed or bool(result.misses)
     return int(missed)
 
 

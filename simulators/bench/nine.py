@@ -5,7 +5,7 @@ import json
 import socket
 import sys
 import tempfile
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -60,17 +60,28 @@ def bays(seed: int) -> list[Bay]:
     ]
 
 
-def write_site(folder: Path, layout: list[Bay], ocpp_port: int = 0) -> Path:
+def write_site(
+    folder: Path,
+    layout: list[Bay],
+    ocpp_port: int = 0,
+    plain: bool = False,
+    mqtt_port: int | None = None,
+) -> Path:
+    """Plain chargers are not trusted with a rota. With a broker, the grid connection is metered."""
+    meter = {"meter.source": "mqtt", "meter.topic": "nine/meter"} if mqtt_port else {}
     tables: list[tuple[str, dict[str, object]]] = [
         ("[site]", {"name": "nine"}),
         ("[ocpp]", {"port": ocpp_port, "lease_s": LEASE_S}),
         ("[http]", {"port": 0}),
         ("[planner]", {"objective": "asap"}),
-        ("[[circuit]]", {"id": "main", "limit_a": MAIN_A}),
+        ("[[circuit]]", {"id": "main", "limit_a": MAIN_A, **meter}),
         ("[[circuit]]", {"id": "branch", "parent": "main", "limit_a": BRANCH_A}),
     ]
+    if mqtt_port:
+        tables.append(("[mqtt]", {"port": mqtt_port}))
     for bay in layout:
         wiring: dict[str, object] = {"id": bay.charger, "circuit": bay.circuit, "phases": bay.lines}
+        wiring |= {"quirks.keeps_rota": False} if plain else {}
         tables.append(("[[charger]]", wiring | {"password": f"password-of-{bay.charger}"}))
         tables.append(("[[resident]]", {"id": bay.charger, "tags": [bay.tag]}))
     path = folder / "site.toml"
@@ -85,7 +96,17 @@ def write_site(folder: Path, layout: list[Bay], ocpp_port: int = 0) -> Path:
 
 def share_in_use(garage: Garage) -> float:
     """Of the grid connection's amperes, over its three phases together."""
-    return sum(garage.referee.current_a["main"]) / (3 * MAIN_A)
+    return charging_a(garage) / (3 * MAIN_A)
+
+
+def charging_a(garage: Garage) -> float:
+    return sum(sum(station.connectors[1].current_a) for station in garage.stations.values())
+
+
+def tell(headline: str, details: Sequence[object], misses: list[str]) -> bool:
+    """Print one run, and say whether it missed."""
+    print(headline, *details, *(f"MISS: {miss}" for miss in misses), sep="\n  ", flush=True)
+    return bool(misses)
 
 
 def free_port() -> int:
@@ -95,17 +116,17 @@ def free_port() -> int:
 
 @asynccontextmanager
 async def daemon_process(
-    layout: list[Bay],
+    layout: list[Bay], plain: bool = False, mqtt_port: int | None = None
 ) -> AsyncIterator[tuple[Site, asyncio.subprocess.Process]]:
     """`fairamp run` on this garage, once it listens. Its log is shown only on an error."""
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
-        path = write_site(Path(folder), layout, free_port())
+        path = write_site(Path(folder), layout, free_port(), plain, mqtt_port)
         site = load_site(path)
         process = await asyncio.create_subprocess_exec(
             sys.executable, "-m", "controller", "run", path, stdout=log, stderr=log
         )
         try:
-            await _listening(site.ocpp.port, process)
+            await listening(site.ocpp.port, process)
             yield site, process
         except Exception:
             log.seek(0)
@@ -117,7 +138,7 @@ async def daemon_process(
             await process.wait()
 
 
-async def _listening(port: int, process: asyncio.subprocess.Process) -> None:
+async def listening(port: int, process: asyncio.subprocess.Process) -> None:
     async with asyncio.timeout(START_TIMEOUT_S):
         while process.returncode is None:
             try:
@@ -127,4 +148,4 @@ async def _listening(port: int, process: asyncio.subprocess.Process) -> None:
             else:
                 writer.close()
                 return
-    raise RuntimeError(f"fairamp run ended with status {process.returncode}")
+    raise RuntimeError(f"the server for port {port} ended with status {process.returncode}")

@@ -51,6 +51,8 @@ class Client:
         self.talk = talk
         self.trouble: str | None = "connecting"
         """Why there is no link; None while there is one."""
+        self.accepted = False
+        """It has been let in and booted, now or before."""
         self.frames_received = 0
         self.invalid_frames = 0
         self.last_invalid: deque[str] = deque(maxlen=5)
@@ -230,6 +232,7 @@ class Client:
             self.talk.failed(request, now)
             raise
         self.talk.answered(request, reply.payload, now)
+        self.accepted |= self.talk.booted
 
     def _count(self, error: frames.InvalidFrame) -> None:
         self.invalid_frames += 1

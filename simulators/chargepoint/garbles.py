@@ -38,7 +38,12 @@ def with_fields(**extra: object) -> Garble:
 
 
 def other_type(value: str | float) -> str | float:
-    return float(value) if isinstance(value, str) else str(value)
+    if not isinstance(value, str):
+        return str(value)
+    try:
+        return float(value)
+    except ValueError:
+        return value
 
 
 def lone_entry(entries: list[Payload]) -> Payload | list[Payload]:

@@ -131,7 +131,7 @@ class Station:
     def set_online(self, online: bool, now: float) -> None:
         with self._changing(now):
             if self.online and not online and self.firmware.drops_with_link:
-                self.stack.remove(lambda profile: profile.purpose is Purpose.TX)
+                self.stack.remove(lambda _: True)
             self.online = online
             if not online:
                 for connector in self.connectors.values():

@@ -19,27 +19,43 @@ def simulate(
     duration: Annotated[
         float | None, typer.Option(help="Stop after so many seconds. Default: at Ctrl-C.")
     ] = None,
+    ocpp: Annotated[str, typer.Option(help="1.6, 2.0.1, or mixed for each in turn.")] = "1.6",
+    quirk: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A fault of real chargers, cars or meters. Repeatable."),
+    ] = None,
+    ca: Annotated[
+        Path | None, typer.Option(help="The authority to trust on wss://. Default: the system's.")
+    ] = None,
+    certs: Annotated[
+        Path | None, typer.Option(help="A folder with a certificate and key for each: <id>.pem.")
+    ] = None,
 ) -> None:
     """Simulate the site's chargers and cars, against this or any central system."""
     import asyncio
 
     from controller.files.site import load_site
     from simulators.garage import simulate as simulation
+    from simulators.garage.cast import cast
 
     if duration is not None and not duration > 0:
         raise InputError("--duration", f"{duration:g} is not a number of seconds above 0")
     loaded = load_site(site)
-    if url is None and loaded.ocpp.port == 0:
+    players = cast(loaded, ocpp, quirk or [], ca, certs)
+    secure = bool(ca or certs) or any(each.security_profile > 1 for each in loaded.chargers)
+    address = simulation.own_url(loaded, secure) if url is None else url
+    if url is None and address.endswith(":0"):
         raise InputError(f"{site}: ocpp.port", "0 lets the daemon pick a port, so give --url")
-    address = simulation.own_url(loaded) if url is None else url
     simulation.check_url(address, f"{site}: ocpp.host" if url is None else "--url")
+    if (ca or certs) and not address.lower().startswith("wss:"):
+        raise InputError("--ca" if ca else "--certs", f"{address} does not use TLS")
     if not any(resident.tags for resident in loaded.residents):
         note = (
             f"The site lists no tags, so drivers show {simulation.STRANGER}, which may be refused."
         )
         typer.echo(note, err=True)
-    live = asyncio.run(simulation.run(loaded, address, seed, duration or math.inf))
+    live = asyncio.run(simulation.run(loaded, address, seed, duration or math.inf, players))
     typer.echo(simulation.summary(live))
-    if not any(client.talk.booted for client in live.clients.values()):
+    if not any(client.accepted for client in live.clients.values()):
         typer.echo(f"error: no charger was accepted at {address}", err=True)
         raise typer.Exit(1)

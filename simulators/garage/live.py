@@ -1,10 +1,11 @@
 """A garage that follows a clock, with every station linked to a central system."""
 
 import asyncio
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Coroutine, Mapping
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from ssl import SSLContext
+from typing import Any
 
 from controller.domain.times import Clock
 from simulators.chargepoint import v16, v201
@@ -72,11 +73,16 @@ class LiveGarage:
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator["LiveGarage"]:
+        async with self.beside(self._keep_time(), *(each.run() for each in self.clients.values())):
+            yield self
+
+    @asynccontextmanager
+    async def beside(self, *jobs: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
+        """Run jobs for the length of a block, which ends if one fails."""
         try:
             async with asyncio.TaskGroup() as group:
-                jobs = [self._keep_time(), *(client.run() for client in self.clients.values())]
                 tasks = [group.create_task(job) for job in jobs]
-                yield self
+                yield
                 for task in tasks:
                     task.cancel()
         except BaseExceptionGroup as errors:

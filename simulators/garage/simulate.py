@@ -3,16 +3,20 @@
 import asyncio
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime, timedelta
 from random import Random
 from urllib.parse import urlsplit
+
+from aiomqtt import MqttError
 
 from controller.domain.errors import InputError
 from controller.domain.events import ConnectorId
 from controller.domain.site import Site
 from controller.domain.times import DAY_S
-from simulators.garage import drivers, view
+from simulators.garage import drivers, meter, view
 from simulators.garage.cars import CarSpec
+from simulators.garage.cast import Cast
 from simulators.garage.clock import WallClock
 from simulators.garage.drivers import Visit
 from simulators.garage.garage import Garage
@@ -27,10 +31,14 @@ STRANGER = "SIMULATED"
 """The tag of every driver at a site that lists none."""
 
 
-def own_url(site: Site) -> str:
+def own_url(site: Site, secure: bool = False) -> str:
+    """Where the site has a port for each, TLS is used only if `secure`."""
     host = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}.get(site.ocpp.host)
     host = host or site.ocpp.host
-    return f"ws://[{host}]:{site.ocpp.port}" if ":" in host else f"ws://{host}:{site.ocpp.port}"
+    scheme, port, tls = "ws", site.ocpp.port, site.ocpp.tls
+    if tls and (secure or tls.port is None):
+        scheme, port = "wss", port if tls.port is None else tls.port
+    return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
 
 
 def check_url(url: str, place: str) -> None:
@@ -61,17 +69,23 @@ def visits(site: Site, rng: Random, start: float, days_on: int) -> Iterator[Visi
             max_a=rng.choice((16, 16, 32)),
             up_delay_s=rng.uniform(0.5, 3),
             down_delay_s=rng.uniform(0.5, 4),
+            talks=index % 4 == 1,
         )
         if days_on == 0 and (index % 3 < 2 or arrival < start):
             arrival = start + FIRST_ARRIVAL_S + index * gap_s
         yield Visit(place, tags[index % len(tags)], arrival, departure, car)
 
 
-async def run(site: Site, url: str, seed: int, duration_s: float) -> LiveGarage:
+async def run(site: Site, url: str, seed: int, duration_s: float, cast: Cast) -> LiveGarage:
     clock, rng = WallClock(), Random(seed)
     start, nights = clock.now(), 0
     garage = Garage(site, start)
-    live = LiveGarage(garage, url, clock)
+    for charger, quirk in cast.quirks.items():
+        quirk.fit(garage.stations[charger])
+    live = LiveGarage(garage, url, clock, makes=cast.makes)
+    flaw = cast.quirks[site.chargers[0].id].meter_flaw
+    if flaw and not meter.topics(garage):
+        raise InputError("--quirk", "the site has no MQTT meter with the default payload")
     told: dict[str, str | None] = dict.fromkeys(live.clients, "connecting")
     with (
         stop_signal() as stop,
@@ -79,12 +93,13 @@ async def run(site: Site, url: str, seed: int, duration_s: float) -> LiveGarage:
             garage, lambda at: live.clients[at.charger].trouble or "", LINE_EVERY_S
         ) as show,
     ):
-        async with live.running():
+        async with live.running(), live.beside(_publish_meters(live, clock, flaw)):
             while not stop.is_set() and (left_s := start + duration_s - live.catch_up()) > 0:
                 # A day ahead, since a night's first arrival may come before this hour.
                 if garage.now >= start + (nights - 1) * DAY_S:
                     for visit in visits(site, rng, start, nights):
-                        live.expect(visit)
+                        car = cast.quirks[visit.connector.charger].on_car(visit.car)
+                        live.expect(replace(visit, car=car))
                     nights += 1
                 _tell_links(live, told)
                 show()
@@ -98,7 +113,7 @@ def summary(live: LiveGarage) -> str:
     overloads = garage.referee.overloads
     longest_s = max((overload.length_s(garage.now) for overload in overloads), default=0)
     lines = [
-        f"Chargers accepted: {sum(client.talk.booted for client in clients)} of {len(clients)}",
+        f"Chargers accepted: {sum(client.accepted for client in clients)} of {len(clients)}",
         f"Sessions: {sum(stay.began is not None for stay in garage.stays)}",
         f"Energy: {sum(stay.car.charged_kwh for stay in garage.stays):.3f} kWh",
         f"Overloads: {len(overloads)}" + (f", the longest {longest_s:.1f} s" if overloads else ""),
@@ -106,6 +121,15 @@ def summary(live: LiveGarage) -> str:
         *(f"  {c.address.charger}: {cause}" for c in clients for cause in c.last_invalid),
     ]
     return "\n".join(lines)
+
+
+async def _publish_meters(live: LiveGarage, clock: WallClock, flaw: meter.Flaw | None) -> None:
+    """Only for a meter's quirk: the site's broker may have a real meter on it."""
+    if flaw and (broker := live.garage.site.mqtt):
+        try:
+            await meter.publish(live, broker, clock, flaw)
+        except MqttError as error:
+            raise InputError("[mqtt]", f"cannot publish the meters: {error}") from None
 
 
 def _tell_links(live: LiveGarage, told: dict[str, str | None]) -> None:

@@ -4,8 +4,12 @@ import signal
 import subprocess
 
 import pytest
+import trustme
 
+from controller.daemon.service import Daemon
+from controller.files.site import load_site
 from simulators.bench import nine
+from simulators.garage.clock import WallClock
 from tests.support.outside import FAIRAMP, fairamp
 
 FIGURES = {
@@ -42,7 +46,15 @@ async def test_simulate_charges_at_a_running_daemon_and_leaves_no_session_open(t
     async with nine.daemon_process(layout) as (site, _):
         path = nine.write_site(tmp_path, layout, site.ocpp.port)
         process = await asyncio.create_subprocess_exec(
-            *FAIRAMP, "simulate", path, stdout=subprocess.PIPE, stderr=subprocess.PIPE
+            *FAIRAMP,
+            "simulate",
+            path,
+            "--ocpp",
+            "mixed",
+            "--quirk",
+            "k-units",
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
         )
         try:
             async with asyncio.timeout(120):
@@ -61,6 +73,40 @@ async def test_simulate_charges_at_a_running_daemon_and_leaves_no_session_open(t
     assert sessions and all(session["end"] and session["resident"] for session in sessions)
 
 
+TLS_SITE = """
+site = {{ name = "tls" }}
+ocpp = {{ port = {port}, tls = {{ cert = "own.pem", key = "own.pem", client_ca = "ca.pem" }} }}
+http = {{ port = 0 }}
+circuit = [{{ id = "main", limit_a = 32 }}]
+charger = [
+    {{ id = "CP1", circuit = "main", security_profile = 2, password = "password-of-CP1" }},
+    {{ id = "CP2", circuit = "main", security_profile = 3 }},
+]
+resident = [{{ id = "1A", tags = ["TAG1"] }}]
+"""
+
+
+async def test_simulate_uses_tls_and_client_certificates(tmp_path):
+    authority, path = trustme.CA(), tmp_path / "site.toml"
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    for file, name in (("own", "127.0.0.1"), ("CP2", "CP2")):
+        issued = authority.issue_cert(name, common_name=name)
+        issued.private_key_and_cert_chain_pem.write_to_path(tmp_path / f"{file}.pem")
+    path.write_text(TLS_SITE.format(port=nine.free_port()))
+    async with Daemon(load_site(path), WallClock()) as daemon:
+        options = ["--ca", tmp_path / "ca.pem", "--certs", tmp_path, "--ocpp", "mixed"]
+        process = await asyncio.create_subprocess_exec(*FAIRAMP, "simulate", path, *options)
+        try:
+            async with asyncio.timeout(120):
+                while len(await daemon.sessions()) < 2:
+                    assert process.returncode is None
+                    await asyncio.sleep(0.1)
+        finally:
+            if process.returncode is None:
+                process.terminate()
+        assert await process.wait() == 0
+
+
 def test_simulate_says_when_nobody_answers(tmp_path):
     path = nine.write_site(tmp_path, nine.bays(1), nine.free_port())
     result = fairamp("simulate", path, "--duration", 0.5)
@@ -75,6 +121,13 @@ def test_simulate_says_when_nobody_answers(tmp_path):
         (["--url", "ws://127.0.0.1:99999"], "--url"),
         (["--duration", "0"], "--duration"),
         ([], "ocpp.port"),
+        (["--ocpp", "2"], "--ocpp"),
+        (["--quirk", "wats-only"], "--quirk"),
+        (["--quirk", "out-of-order"], "--quirk"),
+        (["--quirk", "k-units", "--quirk", "phases-only"], "--quirk"),
+        (["--quirk", "meter-reversed", "--url", "ws://127.0.0.1:1"], "--quirk"),
+        (["--ca", "absent.pem"], "--ca"),
+        (["--certs", "absent"], "--certs"),
     ],
 )
 def test_simulate_names_bad_input(tmp_path, options, place):

@@ -11,6 +11,7 @@ from controller.domain.site import Site
 from simulators.garage import building, drivers
 from simulators.garage.cars import CarSpec
 from simulators.garage.clock import SteppedClock
+from simulators.garage.drivers import Visit
 from simulators.garage.garage import Garage
 
 
@@ -115,3 +116,27 @@ async def test_the_stepped_clock_stands_still_while_anything_is_busy():
     await clock.run_until(1000)
     assert (seen, clock.now()) == ([7, 500], 1000)
     tasks[-1].cancel()
+
+
+def test_the_referee_knows_sockets_shared_limits_imbalance_and_other_load():
+    twin = {"id": "twin", "circuit": "level", "connectors": 2, "station_limit_a": 20}
+    site = Site.model_validate(
+        {
+            "site": {"name": "test"},
+            "circuit": [
+                {"id": "main", "limit_a": 63, "max_imbalance_a": 20, "reserve_a": {0: 5, 7: 9}},
+                {"id": "level", "parent": "main", "limit_a": 40},
+            ],
+            "charger": [twin | {"connector_phases": [["L2", "L3", "L1"], ["L2"]]}],
+        }
+    )
+    garage = Garage(site, 0)
+    assert [garage.reserve_a(site.grid, hour * 3600) for hour in (6, 7)] == [5, 9]
+    for number in (1, 2):
+        garage.expect(Visit(ConnectorId("twin", number), "TAG", 1, 20, CarSpec(up_delay_s=0)))
+    garage.expect_load(5, "level", (0, 6, 0))
+    garage.advance(10)
+    referee = garage.referee
+    assert referee.current_a["main"] == (16, 38, 16)
+    assert [(o.circuit, o.start, o.peak_a) for o in referee.overloads] == [("station twin", 1, 32)]
+    assert [(o.circuit, o.start, o.peak_a) for o in referee.imbalances] == [("main", 5, 22)]

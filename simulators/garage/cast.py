@@ -1,0 +1,60 @@
+"""From the options of `simulate` to how each charger talks. Bad ones raise InputError."""
+
+import difflib
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from ssl import SSLContext
+from urllib.parse import quote
+
+from controller.certificates import client_context
+from controller.domain.errors import InputError
+from controller.domain.site import Charger, ClientTls, Site
+from simulators.garage import quirks
+from simulators.garage.live import CONVERSATIONS, Make
+from simulators.garage.quirks import QUIRKS, Quirk
+
+
+@dataclass(frozen=True, slots=True)
+class Cast:
+    makes: dict[str, Make]
+    quirks: dict[str, Quirk]
+
+
+def cast(site: Site, ocpp: str, names: Sequence[str], ca: Path | None, certs: Path | None) -> Cast:
+    if ocpp not in (*CONVERSATIONS, "mixed"):
+        raise InputError("--ocpp", f"{ocpp!r} is none of 1.6, 2.0.1 and mixed")
+    versions = list(CONVERSATIONS) if ocpp == "mixed" else [ocpp]
+    _check_quirks(names, versions)
+    if certs and not certs.is_dir():
+        raise InputError("--certs", f"{certs} is not a folder")
+    result = Cast({}, {})
+    for charger, version in zip(site.chargers, itertools.cycle(versions)):
+        quirk = result.quirks[charger.id] = quirks.combined(names, version)
+        tls = _context(charger, ca, certs) if ca or certs else None
+        result.makes[charger.id] = Make(version, quirk.manners, tls)
+    return result
+
+
+def _check_quirks(names: Sequence[str], versions: list[str]) -> None:
+    for name in names:
+        if name not in QUIRKS:
+            near = difflib.get_close_matches(name, QUIRKS, 1)
+            hint = f"did you mean {near[0]}?" if near else f"choose from {', '.join(QUIRKS)}"
+            raise InputError("--quirk", f"there is no quirk {name!r}; {hint}")
+        if not set(versions) & set(QUIRKS[name].versions):
+            raise InputError("--quirk", f"{name} needs --ocpp {QUIRKS[name].versions[0]}")
+    for first, second in itertools.combinations(names, 2):
+        if quirks.clash(first, second):
+            raise InputError("--quirk", f"{first} and {second} cannot be played together")
+
+
+def _context(charger: Charger, ca: Path | None, certs: Path | None) -> SSLContext:
+    cert = certs / f"{quote(charger.id, safe='')}.pem" if certs else None
+    if cert and not cert.exists() and charger.security_profile < 3:
+        cert = None
+    try:
+        return client_context(ClientTls(ca=ca, cert=cert), "")
+    except InputError as error:
+        raise InputError("--ca" if error.place == ".ca" else "--certs", error.cause) from None

@@ -1,0 +1,119 @@
+"""Someone else's client, npm's ocpp-rpc in strict mode, against `fairamp run`."""
+
+import asyncio
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import httpx
+import pytest
+
+from simulators.bench import nine
+from tests.support.outside import FAIRAMP, fairamp, program
+
+PACKAGE = "ocpp-rpc@2.2.1"
+CHARGER = Path(__file__).with_name("charger.js")
+TOKEN, PASSWORD = "token-of-the-interop-test", "password-of-CP1"
+SITE = """
+site = {{ name = "interop" }}
+ocpp = {{ port = {ocpp_port} }}
+http = {{ port = {http_port}, admin_token = "{token}" }}
+planner = {{ objective = "asap" }}
+circuit = [{{ id = "main", limit_a = 32 }}]
+charger = [{{ id = "CP1", circuit = "main", password = "{password}" }}]
+resident = [{{ id = "1A", tags = ["TAG1"] }}]
+"""
+COMMON = {
+    *("SetChargingProfile", "ClearChargingProfile", "SendLocalList"),
+    *("UnlockConnector", "Reset", "ChangeAvailability"),
+}
+CALLS = {
+    "ocpp1.6": {
+        *("GetConfiguration", "ChangeConfiguration"),
+        *("RemoteStartTransaction", "RemoteStopTransaction"),
+    },
+    "ocpp2.0.1": {
+        *("GetVariables", "SetVariables", "GetBaseReport"),
+        *("RequestStartTransaction", "RequestStopTransaction"),
+    },
+}
+ORDERS = {
+    "get": {},
+    "set": {"key": "OCPPCommCtrlr.HeartbeatInterval", "value": "60"},
+    "send-tags": {},
+    "availability": {"available": True},
+    "start": {"resident": "1A"},
+    "unlock": {},
+    "reset": {},
+    "stop": {},
+}
+
+
+@pytest.fixture(scope="module")
+def node_modules(tmp_path_factory):
+    program("node")
+    folder = tmp_path_factory.mktemp("npm")
+    options = ["--no-package-lock", "--ignore-scripts", "--no-audit", "--no-fund"]
+    command = [program("npm"), "install", "--prefix", folder, *options, PACKAGE]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=600)
+    assert result.returncode == 0, result.stderr
+    return folder / "node_modules"
+
+
+@pytest.fixture
+async def daemon(tmp_path):
+    site, ports = tmp_path / "site.toml", {"ocpp_port": nine.free_port()}
+    ports["http_port"] = nine.free_port()
+    site.write_text(SITE.format(token=TOKEN, password=PASSWORD, **ports))
+    process = await asyncio.create_subprocess_exec(*FAIRAMP, "run", site)
+    try:
+        await nine.listening(ports["ocpp_port"], process)
+        yield site, *ports.values()
+    finally:
+        if process.returncode is None:
+            process.terminate()
+        await process.wait()
+
+
+async def give_orders(http_port):
+    """The charger turns some down. What counts is that each was valid, and so was answered."""
+    async with httpx.AsyncClient(
+        base_url=f"http://127.0.0.1:{http_port}/api/charger/",
+        headers={"Authorization": f"Bearer {TOKEN}"},
+        timeout=60,
+        trust_env=False,
+    ) as http:
+        for name, body in ORDERS.items():
+            answer = await http.post(name, json={"charger": "CP1", **body})
+            assert answer.status_code in (200, 409), (name, answer.text)
+
+
+@pytest.mark.parametrize("protocol", CALLS)
+async def test_a_strict_client_completes_a_session(node_modules, daemon, protocol):
+    site, ocpp_port, http_port = daemon
+    arguments = [f"ws://127.0.0.1:{ocpp_port}", "CP1", PASSWORD, protocol, "TAG1"]
+    charger = await asyncio.create_subprocess_exec(
+        *(program("node"), CHARGER, *arguments),
+        stdout=subprocess.PIPE,
+        env=os.environ | {"NODE_PATH": str(node_modules)},
+    )
+    heard = []
+    try:
+        async with asyncio.timeout(120):
+            async for line in charger.stdout:
+                heard.append(json.loads(line))
+                assert "invalid" not in heard[-1]
+                if "charging" in heard[-1]:
+                    await give_orders(http_port)
+            assert await charger.wait() == 0
+    finally:
+        if charger.returncode is None:
+            charger.kill()
+            await charger.wait()
+    assert {"verdict": "Accepted"} in heard
+    assert {line.get("answered") for line in heard} >= COMMON | CALLS[protocol]
+    ledger = await asyncio.to_thread(fairamp, "sessions", site, "--json")
+    [session] = json.loads(ledger.stdout)
+    assert (session["resident"], session["energy_kwh"]) == ("1A", 0.025)
+    assert session["end"]
