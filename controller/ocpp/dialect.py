@@ -1,16 +1,51 @@
 """What differs between OCPP versions. A dialect only translates: no socket, clock or state."""
 
-from typing import Any, NamedTuple, Protocol
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+from typing import Any, ClassVar, NamedTuple
 
+import fastjsonschema
+from ocpp import exceptions
 from ocpp.messages import Call, CallError, CallResult
 
-from controller.domain.commands import SetFallback, SetLease
-from controller.domain.events import Outcome
+from controller.domain.events import Outcome, Status
+from controller.domain.orders import RemoteStart, RemoteStop, Reset, SetAvailability, Unlock
 from controller.domain.reports import Receipt, Report
+from controller.domain.times import format_time
+from controller.ocpp import loose
+from controller.ocpp.profiles import Profile
 
 Payload = dict[str, Any]
+Settings = dict[str, str | None]
+PlainOrder = RemoteStart | RemoteStop | Unlock | Reset | SetAvailability
+"""An order that is one call."""
 
 HEARTBEAT_S = 60
+ENERGY = "Energy.Active.Import.Register"
+MEASURANDS = (
+    f"{ENERGY},Power.Active.Import,Current.Import",
+    f"{ENERGY},Current.Import",
+    f"{ENERGY},Power.Active.Import",
+)
+"""Best first. A charger refuses the whole list if it lacks one of them."""
+
+AGREED = {"accepted", "scheduled", "rebootrequired", "unlocked"}
+DECLINED = {
+    *("rejected", "notsupported", "notimplemented", "failed", "versionmismatch", "emptyresultset"),
+    *("unlockfailed", "ongoingauthorizedtransaction", "unknownconnector"),
+    *("unknowncomponent", "unknownvariable", "notsupportedattributetype"),
+}
+REFUSALS = {
+    *("notimplemented", "notsupported", "protocolerror", "securityerror", "rpcframeworkerror"),
+    *("formatviolation", "formationviolation", "messagetypenotsupported"),
+    *("propertyconstraintviolation", "typeconstraintviolation"),
+    *("occurenceconstraintviolation", "occurrenceconstraintviolation"),
+}
+"""Errors that come before a call is acted on. InternalError and GenericError may come after."""
 
 
 class Request(NamedTuple):
@@ -20,26 +55,200 @@ class Request(NamedTuple):
     payload: Payload
 
 
-class Dialect(Protocol):
-    def read(self, call: Call) -> Report | None:
-        """None for a call that only needs its reply. Raises OCPPError for an unusable one."""
+class Answer(NamedTuple):
+    """A reply to one."""
+
+    outcome: Outcome
+    word: str = ""
+    """The status or the error code, as the charger spelt it."""
+    fields: Mapping[str, Any] = {}
+    is_error: bool = False
+
+
+class Plug(NamedTuple):
+    """OCPP 2 gives a status to each of an EVSE's plugs, and says only whether it is occupied."""
+
+    connector: int | None
+    number: int
+    status: Status
+    stamp: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class Plugs:
+    plugs: tuple[Plug, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Inventory:
+    """One part of the report of its device model that we asked a station for."""
+
+    request: int | None
+    values: Settings
+    maxima: Settings
+    is_last: bool
+
+
+Said = Report | Plugs | Inventory | None
+"""None for a call that only needs its reply."""
+
+
+class Keys(NamedTuple):
+    """The names of the settings that say what a charger can take."""
+
+    units: str
+    periods: str
+    top_level: str
+    profiles: str
+    tags_per_call: str
+    tags: str
+
+
+class Dialect(ABC):
+    version: ClassVar[str]
+    schema_path: ClassVar[str]
+    """Within the ocpp package, with {} for the action."""
+    actions: ClassVar[Mapping[str, str]]
+    """All of them, by their names in lower case."""
+    readers: ClassVar[Mapping[str, Callable[[loose.Fields], Said]]]
+    keys: ClassVar[Keys]
+    keys_of_maxima: ClassVar[tuple[str, ...]] = ()
+    """For these the variable's upper limit counts, which only an inventory tells."""
+    offline_switches: ClassVar[tuple[str, ...]]
+    """The settings that let a charger admit the tags on its list without us."""
+    max_tag_length: ClassVar[int]
+
+    def read(self, call: Call) -> Said:
+        """Raises OCPPError for an unusable call."""
+        action = self.action(call)
+        if action not in self.readers:
+            raise exceptions.NotSupportedError(f"fairamp does not take {action}")
+        return self.readers[action](loose.fields(call.payload))
+
+    def action(self, call: Call) -> str:
+        action = self.actions.get(loose.word(call.action))
+        if action is None:
+            cause = f"OCPP {self.version} has no action {call.action[:40]!r}"
+            raise exceptions.NotImplementedError(cause)
+        return action
 
     def flaw(self, call: Call) -> str | None:
         """How a call that `read` took breaks the schema, without quoting any value."""
+        try:
+            _validator(self.schema_path.format(self.action(call)))(call.payload)
+        except fastjsonschema.JsonSchemaValueException as error:
+            return str(error.message)[: loose.MAX_TEXT]
+        return None
 
+    def spelt(self, error: exceptions.OCPPError) -> exceptions.OCPPError:
+        """The error under this version's name for it."""
+        return error
+
+    def answer(self, reply: CallResult | CallError) -> Answer:
+        if isinstance(reply, CallError):
+            code = loose.text(reply.error_code) or ""
+            outcome = Outcome.REJECTED if code.lower() in REFUSALS else Outcome.UNANSWERED
+            return Answer(outcome, code, is_error=True)
+        fields = loose.fields(reply.payload)
+        word = loose.text(self.status(fields)) or ""
+        if word.lower() in AGREED:
+            return Answer(Outcome.ACCEPTED, word, fields)
+        declined = word.lower() in DECLINED
+        return Answer(Outcome.REJECTED if declined else Outcome.UNANSWERED, word, fields)
+
+    def status(self, fields: loose.Fields) -> object:
+        return fields.get("status")
+
+    def ask_heartbeat(self) -> Request:
+        return Request("TriggerMessage", {"requestedMessage": "Heartbeat"})
+
+    def ask_tags_version(self) -> Request:
+        return Request("GetLocalListVersion", {})
+
+    def ask_inventory(self, request: int, *, full: bool) -> Request | None:
+        """None where `get_settings` without keys gives them all."""
+        return None
+
+    @abstractmethod
     def reply(self, call: Call, receipt: Receipt, now: float) -> Payload: ...
 
-    def limit(self, command: SetLease | SetFallback, now: float) -> list[Request]:
-        """Ways to install the limit, best first. The next is tried if one is refused."""
+    @abstractmethod
+    def set_profile(self, profile: Profile) -> Request: ...
 
-    def outcome(self, reply: CallResult | CallError) -> Outcome: ...
+    @abstractmethod
+    def clear_profile(self, profile_id: int) -> Request: ...
 
-    def clear_profiles(self) -> Request: ...
+    @abstractmethod
+    def clear_profiles(self) -> list[Request]: ...
 
-    def configure(self, meter_interval_s: int) -> list[Request]: ...
+    @abstractmethod
+    def wanted_settings(self, meter_interval_s: int) -> dict[str, Sequence[str]]:
+        """For each key the values that would do, best first."""
 
-    def ask_status(self) -> Request: ...
+    @abstractmethod
+    def change_setting(self, key: str, value: str) -> Request:
+        """Raises ValueError for what this version cannot say, as do the next two."""
 
-    def ask_reading(self, connector: int) -> Request: ...
+    @abstractmethod
+    def get_settings(self, keys: Sequence[str]) -> Request: ...
 
-    def ask_heartbeat(self) -> Request: ...
+    @abstractmethod
+    def order(self, order: PlainOrder, number: int) -> Request:
+        """`number` tells this order from others."""
+
+    @abstractmethod
+    def settings(self, answer: Answer) -> Settings:
+        """None for a key that the charger lacks or will not show."""
+
+    @abstractmethod
+    def send_tags(self, tags: Sequence[str], version: int, *, replace: bool) -> Request: ...
+
+    @abstractmethod
+    def ask_statuses(self, connectors: int) -> list[Request]: ...
+
+    @abstractmethod
+    def ask_reading(self, connector: int, *, in_session: bool) -> Request: ...
+
+
+def utc(instant: float) -> str:
+    """With Z, the one form that every charger's parser takes."""
+    return format_time(instant).replace("+00:00", "Z")
+
+
+def present(**members: object) -> Payload:
+    """OCPP has no null, and many a charger chokes on an empty list."""
+    return {name: each for name, each in members.items() if each is not None and each != []}
+
+
+def fitting(what: str, text: str, length: int) -> str:
+    if len(text) > length:
+        raise ValueError(f"{what} may have at most {length} characters for this charger")
+    return text
+
+
+def profile_members(profile: Profile) -> Payload:
+    """What a profile has in all versions."""
+    return present(
+        stackLevel=profile.level,
+        chargingProfilePurpose="TxDefaultProfile" if profile.transaction is None else "TxProfile",
+        chargingProfileKind=profile.kind,
+        recurrencyKind="Daily" if profile.daily else None,
+    )
+
+
+def schedule(profile: Profile) -> Payload:
+    return present(
+        startSchedule=None if profile.start is None else utc(profile.start),
+        duration=profile.duration_s,
+        chargingRateUnit=profile.unit,
+        chargingSchedulePeriod=[
+            present(startPeriod=each.start_s, limit=each.limit, numberPhases=each.phases)
+            for each in profile.periods
+        ],
+    )
+
+
+@cache
+def _validator(path: str) -> Any:
+    schema = files("ocpp").joinpath(path).read_text("utf-8-sig")
+    return fastjsonschema.compile(json.loads(schema), use_default=False)

@@ -1,57 +1,53 @@
 """The conversation with one charger, for the life of one socket."""
 
 import asyncio
-from collections import deque
+from collections import Counter
 from collections.abc import Coroutine
 from contextlib import suppress
-from typing import Any, Protocol
+from typing import Any
 
 import structlog
 from ocpp.exceptions import InternalError, OCPPError
 from ocpp.messages import Call, CallResult
 from websockets.exceptions import ConnectionClosed
 
-from controller.domain.commands import SetFallback, SetLease
-from controller.domain.events import ChargerOffline, ChargerOnline, CommandAnswered, Event, Outcome
-from controller.domain.reports import (
-    Boot,
-    Metered,
-    NotStoredError,
-    Receipt,
-    Report,
-    Start,
-    StatusReport,
+from controller.domain.commands import SetLease
+from controller.domain.events import (
+    ChargerOffline,
+    ChargerOnline,
+    ConnectorRead,
+    Event,
+    Outcome,
+    SessionStarted,
+    Status,
+    StatusChanged,
 )
-from controller.domain.site import Site
-from controller.domain.times import Clock
+from controller.domain.orders import Order, OrderResult
+from controller.domain.reports import Boot, NotStoredError, Receipt, Report
 from controller.ocpp import frames
-from controller.ocpp.dialect import Dialect, Request
-from controller.ocpp.wire import Patience, Reply, Socket, Wire
+from controller.ocpp.dialect import Dialect, Inventory, Plugs, Said
+from controller.ocpp.dossier import Host
+from controller.ocpp.errands import Errands
+from controller.ocpp.limits import Limit
+from controller.ocpp.plugs import PlugBoard
+from controller.ocpp.skew import stamp_of
+from controller.ocpp.speaker import Speaker
+from controller.ocpp.wire import Patience, Socket, Wire
 
-Limit = SetLease | SetFallback
+__all__ = ["Host", "Limit", "Link"]
 
 PROBE_AFTER_S = 2
 PROBES_PER_SESSION = 3
 FLOWING_A = 1
+CLOCK_STEP_S = 2
+"""A clock that moves further than this has moved the leases with it."""
+CLOCK_CHECK_S = 5
+CHECKED_FIRST, CHECKED_EVERY = 3, 100
+"""Checking a frame against its schema costs more than reading it, and only gives a warning."""
 MAX_WARNINGS = 50
 """Per socket, so that one charger cannot fill the log."""
 
-
-class Host(Protocol):
-    """What a link needs from the daemon."""
-
-    site: Site
-    clock: Clock
-
-    def emit(self, event: Event) -> None: ...
-
-    async def report(self, charger: str, report: Report) -> Receipt:
-        """Store the report and tell the engine. Raises NotStoredError."""
-
-    def is_adopted(self, charger: str) -> bool: ...
-
-    def adopt(self, charger: str) -> None:
-        """Remember that the charger holds no other system's profiles."""
+Work = Coroutine[Any, Any, object]
 
 
 class Link:
@@ -64,39 +60,64 @@ class Link:
         self._host = host
         self._patience = patience
         self._log = structlog.get_logger().bind(charger=charger)
-        self._limits: deque[Limit] = deque()
-        """The first may be in flight. Each stays here until it is answered."""
-        self._chores: deque[Request] = deque()
-        self._work = asyncio.Event()
-        """Set while there is anything to send, or a reply to wait for."""
+        self._dossier = dossier = host.dossier(charger)
+        self._speaker = Speaker(
+            dossier, self._wire, dialect, host, patience.setup_s, self._after_limit
+        )
+        self._errands = Errands(
+            dossier, dialect, host, self._speaker, patience.reply_s, self._warn_once
+        )
+        self._plugs = PlugBoard(dossier)
         self._booted = asyncio.Event()
-        self._chore_overdue = False
+        self._surveyed = bool(dossier.notes.abilities)
         self._online = False
         self._status_heard = False
-        self._probes_left: dict[int | None, int] = {}
-        self._probing: set[int] = set()
+        self._clock_seen = (dossier.skew.is_right, dossier.trusts_own_clock)
+        self._shift_s = dossier.skew.shift_s
+        self._probes_left: dict[int, int] = {}
+        self._calls: Counter[str] = Counter()
         self._warned: set[str] = set()
-        self._tasks: set[asyncio.Task[None]] = set()
+        self._tasks: dict[str, asyncio.Task[object]] = {}
         self.closed = False
 
     @property
     def busy(self) -> bool:
-        return self._work.is_set() or self._wire.turn.locked()
+        errand = "set-up" in self._tasks or "tags" in self._tasks
+        return errand or self._speaker.busy or self._wire.turn.locked()
 
     async def run(self) -> None:
-        self._work.set()
-        self._spawn(self._speak())
-        self._spawn(self._watch())
+        self._spawn("speak", self._speak())
+        self._spawn("watch", self._watch())
         with suppress(ConnectionClosed):
             while not self.closed:
                 # Undecoded, because a text frame with bad UTF-8 would end the connection.
                 await self._receive(await self._wire.socket.recv(decode=False))
 
     def send(self, command: Limit) -> None:
-        self._limits.append(command)
-        self._work.set()
-        if self._chore_overdue:
-            self._wire.give_up()
+        self._speaker.send(command)
+
+    async def order(self, order: Order) -> OrderResult:
+        return await self._errands.carry_out(order)
+
+    def sync_tags(self) -> None:
+        self._spawn("tags", self._errands.sync_tags())
+
+    def configure(self) -> None:
+        self._spawn("set-up", self._set_up())
+
+    def observe(self, event: Event) -> None:
+        """What the engine is about to hear of this charger. The dossier has not heard it yet."""
+        match event:
+            case ConnectorRead(connector=(_, number)):
+                if any((each or 0) >= FLOWING_A for each in event.current_a):
+                    self._probes_left[number] = 0
+            case StatusChanged(connector=(_, number)):
+                self._status_heard = True
+                # Some chargers begin, or resume from 0 A, at full current.
+                if Status.CHARGING is event.status is not self._dossier.statuses.get(number):
+                    self._speaker.repeat(number)
+            case SessionStarted(connector=(_, number)):
+                self._probes_left.pop(number, None)
 
     def close(self, cause: str) -> None:
         """End the link at once. A report on its way to the ledger still reaches the engine."""
@@ -104,25 +125,30 @@ class Link:
             return
         self.closed = True
         self._log.info("charger disconnected", cause=cause)
-        for task in self._tasks:
+        for task in self._tasks.values():
             task.cancel()
         if self._online:
             self._host.emit(ChargerOffline(self._charger))
-        while self._limits:
-            self._answered(Outcome.UNANSWERED)
+        self._speaker.close()
 
     def cut(self, cause: str) -> None:
         """Close without a farewell, which a dead peer would never answer."""
         self.close(cause)
         self._wire.socket.transport.abort()
 
-    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
-        task = asyncio.create_task(work)
-        self._tasks.add(task)
+    def _spawn(self, name: str, work: Work) -> None:
+        """It replaces a task of the same name."""
+        if self.closed:
+            work.close()
+            return
+        if older := self._tasks.get(name):
+            older.cancel()
+        task = self._tasks[name] = asyncio.create_task(work, name=name)
         task.add_done_callback(self._reap)
 
-    def _reap(self, task: asyncio.Task[None]) -> None:
-        self._tasks.discard(task)
+    def _reap(self, task: asyncio.Task[object]) -> None:
+        if self._tasks.get(task.get_name()) is task:
+            del self._tasks[task.get_name()]
         if not task.cancelled() and task.exception():
             self._log.error("link failed", exc_info=task.exception())
             self.cut("an internal error")
@@ -141,7 +167,8 @@ class Link:
             cause = bad.error.description
             self._warn_once(cause, "unreadable frame", cause=cause)
             if bad.reply_to is not None:
-                await self._wire.socket.send(frames.refusal(bad.reply_to, bad.error))
+                error = self._dialect.spelt(bad.error)
+                await self._wire.socket.send(frames.refusal(bad.reply_to, error))
             return
         if isinstance(message, Call):
             async with self._wire.turn:
@@ -152,12 +179,10 @@ class Link:
 
     async def _answer(self, call: Call) -> str:
         try:
-            report = self._dialect.read(call)
-            if call.action not in self._warned and (flaw := self._dialect.flaw(call)):
-                self._warn_once(call.action, "frame off the schema", action=call.action, cause=flaw)
-            self._notice(report)
-            receipt = await self._host.report(self._charger, report) if report else Receipt()
-            payload = self._dialect.reply(call, receipt, self._host.clock.now())
+            said = self._dialect.read(call)
+            self._check(call)
+            receipt = await self._hear(said)
+            payload = self._dialect.reply(call, receipt, self._time_to_tell())
             return str(CallResult(call.unique_id, payload).to_json())
         except OCPPError as error:
             self._warn_once(error.description, "call refused", cause=error.description)
@@ -168,28 +193,59 @@ class Link:
             self._warn_once("failed", "call failed", action=call.action[:40], exc_info=True)
             return frames.refusal(call.unique_id, InternalError("see the central system's log"))
 
-    def _notice(self, report: Report | None) -> None:
-        if isinstance(report, Boot) or not self._online:
+    def _check(self, call: Call) -> None:
+        action = str(self._dialect.action(call))
+        count = self._calls[action] = self._calls[action] + 1
+        due = count <= CHECKED_FIRST or count % CHECKED_EVERY == 0
+        if due and action not in self._warned and (flaw := self._dialect.flaw(call)):
+            self._warn_once(action, "frame off the schema", action=action, cause=flaw)
+
+    async def _hear(self, said: Said) -> Receipt:
+        if isinstance(said, Boot):
+            self._log.info(
+                "charger booted", vendor=said.vendor, model=said.model, firmware=said.firmware
+            )
+            self._dossier.skew.doubt()
+            self._surveyed = False
+            self._booted.set()
+        if isinstance(said, Boot) or not self._online:
             self._greet()
-        match report:
-            case Metered(connector=connector, readings=readings):
-                if any((a or 0) >= FLOWING_A for each in readings for a in each.current_a):
-                    self._probes_left[connector] = 0
-            case Start(connector=connector):
-                self._probes_left.pop(connector, None)
-            case StatusReport(connector=connector) if connector != 0:
-                self._status_heard = True
-            case Boot(vendor=vendor, model=model, firmware=firmware):
-                self._log.info("charger booted", vendor=vendor, model=model, firmware=firmware)
-                self._booted.set()
+        receipt = Receipt()
+        if isinstance(said, Inventory):
+            self._errands.settings.take(said)
+        elif said:
+            for report in self._plugs.reports(said) if isinstance(said, Plugs) else [said]:
+                self._note_clock(report)
+                receipt = await self._host.report(self._charger, report)
+        return receipt
 
     def _greet(self) -> None:
         """The limits that this brings from the engine wait until `_speak` may send them."""
         self._online, self._status_heard = True, False
-        interval_s = self._host.site.ocpp.meter_interval_s
-        self._chores = deque([*self._dialect.configure(interval_s), self._dialect.ask_status()])
-        self._work.set()
-        self._host.emit(ChargerOnline(self._charger))
+        if not self._dossier.notes.released:
+            self.configure()
+            self._host.emit(ChargerOnline(self._charger))
+
+    def _note_clock(self, report: Report) -> None:
+        dossier, stamp = self._dossier, stamp_of(report)
+        if stamp is None:
+            return
+        dossier.skew.note(stamp, self._host.clock.now())
+        moved = abs(dossier.skew.shift_s - self._shift_s) > CLOCK_STEP_S
+        seen = dossier.skew.is_right, dossier.trusts_own_clock
+        if moved or seen != self._clock_seen:
+            self._clock_seen = seen
+            dossier.review()
+        if moved:
+            self._shift_s = dossier.skew.shift_s
+            self._speaker.repeat()
+            if self._shift_s and dossier.detected.keeps_rota and "clock" not in self._tasks:
+                self._spawn("clock", self._judge_clock())
+
+    def _time_to_tell(self) -> float:
+        """Ours may have lost the hours of a power cut, and must not set a better clock back."""
+        now, dossier = self._host.clock.now(), self._dossier
+        return now if dossier.trusts_own_clock else now + max(0, dossier.skew.shift_s + 0.5)
 
     # What we say.
 
@@ -199,93 +255,61 @@ class Link:
                 await self._booted.wait()
         if not self._online:
             self._greet()
-        adopted = self._host.is_adopted(self._charger)
-        if not adopted and await self._chore(self._dialect.clear_profiles()):
-            self._host.adopt(self._charger)
-        while await self._work.wait():
-            if self._limits:
-                self._answered(await self._install(self._limits[0]))
-            elif self._chores:
-                request = self._chores.popleft()
-                if not (self._status_heard and request == self._dialect.ask_status()):
-                    await self._chore(request)
-            else:
-                self._work.clear()
+        dossier, ask = self._dossier, self._speaker.ask_now
+        # At first contact, limits wait for a moment: some chargers accept what they cannot read.
+        if not self._host.is_adopted(self._charger) and await self._errands.adopt(ask):
+            with suppress(TimeoutError):
+                async with asyncio.timeout(self._patience.setup_s):
+                    self._surveyed = await self._errands.settings.survey(dossier, ask)
+        await self._speaker.run()
 
-    async def _install(self, command: Limit) -> Outcome:
-        if self._superseded(command):
-            return Outcome.UNANSWERED
-        verdict = Outcome.REJECTED
-        for request in self._dialect.limit(command, self._host.clock.now()):
-            reply = await self._wire.call(request)
-            outcome = self._dialect.outcome(reply) if reply else Outcome.UNANSWERED
-            if outcome is Outcome.ACCEPTED:
-                self._plan_probe(command)
-                return outcome
-            if outcome is Outcome.UNANSWERED:
-                verdict = outcome
-            if reply is None:
-                break
-        kind = f"{type(command).__name__} {verdict}"
-        self._warn_once(kind, "limit not accepted", connector=command.connector.number, cause=kind)
-        return verdict
+    async def _set_up(self) -> None:
+        dossier, ask, settings = self._dossier, self._speaker.ask, self._errands.settings
+        await self._errands.configure()
+        if not self._status_heard:
+            for request in self._dialect.ask_statuses(dossier.charger.connectors):
+                await ask(request)
+        if not self._surveyed:
+            before = dossier.traits
+            self._surveyed = await settings.survey(dossier, ask)
+            after = dossier.traits
+            if (before.unit, before.single_period) != (after.unit, after.single_period):
+                self._host.emit(ChargerOnline(self._charger))
+        await settings.survey_maxima(dossier, ask)
+        await self._errands.sync_tags()
+        dossier.review()
+        if dossier.could_keep_rota and not dossier.skew.is_right:
+            self._spawn("clock", self._judge_clock())
 
-    def _superseded(self, command: Limit) -> bool:
-        return isinstance(command, SetLease) and any(
-            isinstance(other, SetLease) and other.connector == command.connector
-            for other in self._limits
-            if other is not command
-        )
+    async def _judge_clock(self) -> None:
+        """A reading made on request is live, as a frame from the charger's queue is not."""
+        await self._speaker.ask(self._dialect.ask_reading(1, in_session=False))
+        await self._host.clock.sleep(CLOCK_CHECK_S)
+        self._dossier.review(judge_clock=True)
 
-    def _answered(self, outcome: Outcome) -> None:
-        command = self._limits.popleft()
-        self._host.emit(CommandAnswered(command.connector, command.id, outcome))
-
-    async def _chore(self, request: Request) -> Reply | None:
-        """A call that may fail or hang, and soon gives way to a limit."""
-        timer = asyncio.get_running_loop().call_later(self._patience.setup_s, self._hurry)
-        try:
-            reply = await self._wire.call(request)
-        finally:
-            timer.cancel()
-            self._chore_overdue = False
-        if reply is None or self._dialect.outcome(reply) is Outcome.REJECTED:
-            cause = "refused" if reply else "no reply"
-            self._warn_once(str(request), "set-up call failed", call=request, cause=cause)
-        return reply
-
-    def _hurry(self) -> None:
-        self._chore_overdue = True
-        if self._limits:
-            self._wire.give_up()
-
-    def _add_chore(self, request: Request) -> None:
-        if request not in self._chores:
-            self._chores.append(request)
-            self._work.set()
-
-    def _plan_probe(self, command: Limit) -> None:
-        """An early reading shows which phases the car uses, and frees the others."""
+    def _after_limit(self, command: Limit, outcome: Outcome) -> None:
         number = command.connector.number
-        if isinstance(command, SetLease) and command.lease.limit_a and number not in self._probing:
-            left = self._probes_left.setdefault(number, PROBES_PER_SESSION)
-            if left:
-                self._probing.add(number)
-                self._spawn(self._probe(number))
+        if outcome is not Outcome.ACCEPTED:
+            kind = f"{type(command).__name__} {outcome}"
+            self._warn_once(kind, "limit not accepted", connector=number, cause=kind)
+        elif isinstance(command, SetLease) and command.lease.limit_a:
+            name = f"probe {number}"
+            if self._probes_left.setdefault(number, PROBES_PER_SESSION) and name not in self._tasks:
+                self._spawn(name, self._probe(number))
 
     async def _probe(self, number: int) -> None:
+        """An early reading shows which phases the car uses, and frees the others."""
         await self._host.clock.sleep(PROBE_AFTER_S)
-        self._probing.discard(number)
         if self._probes_left.get(number):
             self._probes_left[number] -= 1
-            self._add_chore(self._dialect.ask_reading(number))
+            await self._speaker.ask(self._dialect.ask_reading(number, in_session=True))
 
     async def _watch(self) -> None:
         quiet_s = self._patience.quiet_s
         while not self._wire.dead:
             if self._wire.silent_s >= quiet_s:
                 await self._wire.ping()
-            if self._wire.silent_s >= 2 * quiet_s:
-                self._add_chore(self._dialect.ask_heartbeat())
+            if self._wire.silent_s >= 2 * quiet_s and "heartbeat" not in self._tasks:
+                self._spawn("heartbeat", self._speaker.ask(self._dialect.ask_heartbeat()))
             await asyncio.sleep(quiet_s - self._wire.silent_s % quiet_s)
         self.cut(f"silent for {self._wire.silent_s:.0f} s")

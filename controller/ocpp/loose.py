@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 MAX_TEXT = 255
+MAX_SETTING = 2500
 MAX_CONNECTOR = 9999
 MAX_REGISTER_WH = 10**12
 
@@ -30,6 +31,15 @@ def text(value: object) -> str | None:
     return str(value)[:MAX_TEXT].encode(errors="replace").decode().strip("\0 \t\r\n") or None
 
 
+def setting(value: object) -> str | None:
+    """A setting's value, which should be a string and may be an empty one."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if not isinstance(value, str | int | float):
+        return None
+    return str(value)[:MAX_SETTING].encode(errors="replace").decode()
+
+
 def word(value: object) -> str:
     """An enum's member in lower case, or "" if there is none."""
     return value.strip().lower() if isinstance(value, str) else ""
@@ -45,14 +55,19 @@ def number(value: object) -> float | None:
     return result if math.isfinite(result) else None
 
 
-def connector(value: object) -> int | None:
+def within(value: object, least: float, most: float) -> float | None:
     found = number(value)
-    return int(found) if found is not None and 0 <= found <= MAX_CONNECTOR else None
+    return found if found is not None and least <= found <= most else None
+
+
+def connector(value: object) -> int | None:
+    found = within(value, 0, MAX_CONNECTOR)
+    return None if found is None else int(found)
 
 
 def register_wh(value: object) -> int | None:
-    found = number(value)
-    return round(found) if found is not None and 0 <= found <= MAX_REGISTER_WH else None
+    found = within(value, 0, MAX_REGISTER_WH)
+    return None if found is None else round(found)
 
 
 def stamp(value: object) -> float | None:

@@ -8,11 +8,13 @@ from controller.ocpp import loose
 ENERGY = "energy.active.import.register"
 POWER = "power.active.import"
 CURRENT = "current.import"
+SOC = "soc"
 OPENING = "opening"
 
 SAME_INSTANT_S = 1
 """Chargers that send one sample per entry may stamp each a moment later."""
-CEILING = {ENERGY: loose.MAX_REGISTER_WH, POWER: 2e6, CURRENT: 2e3}
+CEILING = {ENERGY: loose.MAX_REGISTER_WH, POWER: 2e6, CURRENT: 2e3, SOC: 100}
+MAX_MULTIPLIER = 12
 MEASURAND_OF_UNIT = {"": ENERGY, "wh": ENERGY, "kwh": ENERGY, "w": POWER, "kw": POWER, "a": CURRENT}
 SCALE_OF_UNIT = {"kwh": 1e3, "kw": 1e3, "ma": 1e-3}
 LOCATION_RANK = {"outlet": 0, "": 1, "cable": 2, "ev": 3, "inlet": 4}
@@ -43,16 +45,27 @@ def _same_instant(one: float | None, other: float | None) -> bool:
     return one == other if one is None or other is None else abs(one - other) <= SAME_INSTANT_S
 
 
+def _unit(sample: loose.Fields) -> tuple[str, float | None]:
+    """The unit and its power of ten, which is None if it makes no sense."""
+    measure = sample.get("unitofmeasure")
+    if not isinstance(measure, dict):
+        return loose.word(measure or sample.get("unit")), 0
+    measure = loose.fields(measure)
+    multiplier = loose.within(measure.get("multiplier") or 0, -MAX_MULTIPLIER, MAX_MULTIPLIER)
+    return loose.word(measure.get("unit")), multiplier
+
+
 def _file(sample: loose.Fields, instant: Instant) -> None:
-    unit = loose.word(sample.get("unit"))
+    unit, multiplier = _unit(sample)
     measurand = loose.word(sample.get("measurand")) or MEASURAND_OF_UNIT.get(unit, "")
     if measurand not in CEILING or loose.word(sample.get("format")) == "signeddata":
         return
     value = loose.number(sample.get("value"))
-    if value is None:
+    if value is None or multiplier is None:
         return
     value *= SCALE_OF_UNIT.get(unit, 1)
-    if abs(value) > CEILING[measurand] or (measurand == ENERGY and value < 0):
+    value = value * 10**multiplier if multiplier >= 0 else value / 10**-multiplier
+    if abs(value) > CEILING[measurand] or (value < 0 and measurand in (ENERGY, SOC)):
         return
     if loose.word(sample.get("context")) == "transaction.begin":
         # Some chargers repeat the opening samples in every message.
@@ -68,12 +81,14 @@ def _file(sample: loose.Fields, instant: Instant) -> None:
 def _reading(stamp: float | None, instant: Instant) -> Reading:
     best = {measurand: by_rank[min(by_rank)] for measurand, by_rank in instant.items()}
     power_w = _total(best.get(POWER))
+    percent = best.get(SOC, {}).get("")
     return Reading(
         stamp,
         register_wh=loose.register_wh(_total(best.get(ENERGY))),
         power_kw=None if power_w is None else power_w / 1000,
         current_a=_currents(best.get(CURRENT)),
         opening_wh=loose.register_wh(_total(best.get(OPENING))),
+        soc=None if percent is None else percent / 100,
     )
 
 

@@ -1,81 +1,34 @@
 """OCPP 1.6J: read tolerantly, write strictly."""
 
-import json
-from collections.abc import Callable
-from dataclasses import asdict
-from functools import cache
-from importlib.resources import files
-from typing import Any
+from collections.abc import Callable, Sequence
 
-import fastjsonschema
 from ocpp import exceptions
-from ocpp.charge_point import remove_nones, snake_to_camel_case
-from ocpp.messages import Call, CallError, CallResult
-from ocpp.v16 import call as calls
-from ocpp.v16.datatypes import ChargingProfile, ChargingSchedule, ChargingSchedulePeriod
-from ocpp.v16.enums import (
-    Action,
-    AuthorizationStatus,
-    ChargingProfileKindType,
-    ChargingProfilePurposeType,
-    ChargingRateUnitType,
-    ConfigurationKey,
-    DataTransferStatus,
-    Measurand,
-    MessageTrigger,
-    RegistrationStatus,
-)
+from ocpp.messages import Call
+from ocpp.v16.enums import Action
 
-from controller.domain.commands import SetFallback, SetLease
-from controller.domain.events import Outcome, Status
-from controller.domain.reports import (
-    Boot,
-    Metered,
-    Receipt,
-    Report,
-    Start,
-    StatusReport,
-    Stop,
-    TagShown,
+from controller.domain.events import Status
+from controller.domain.orders import RemoteStart, RemoteStop, Reset, SetAvailability, Unlock
+from controller.domain.reports import Boot, Metered, Receipt, Start, StatusReport, Stop, TagShown
+from controller.ocpp import dialect, loose, meters
+from controller.ocpp.dialect import (
+    HEARTBEAT_S,
+    MEASURANDS,
+    Answer,
+    Dialect,
+    Keys,
+    Payload,
+    PlainOrder,
+    Request,
+    Said,
+    Settings,
+    fitting,
+    present,
+    utc,
 )
-from controller.domain.times import format_time
-from controller.ocpp import loose, meters
-from controller.ocpp.dialect import HEARTBEAT_S, Payload, Request
-
-BACKDATE_S = 60
-"""A profile that starts in a slow charger's future would not apply yet."""
-FALLBACK_PROFILE_ID = 100
-LEASE_PROFILE_ID = 200
-"""Each plus the connector's number. A profile replaces the one with its id."""
-MEASURANDS = (
-    Measurand.energy_active_import_register,
-    Measurand.power_active_import,
-    Measurand.current_import,
-)
+from controller.ocpp.profiles import Profile
 
 ACTIONS = {action.lower(): action for action in Action}
 STATUSES = {status.lower(): status for status in Status} | {"occupied": Status.PREPARING}
-OUTCOMES = {
-    "accepted": Outcome.ACCEPTED,
-    "rejected": Outcome.REJECTED,
-    "notsupported": Outcome.REJECTED,
-}
-REFUSALS = {
-    error.code.lower()
-    for error in (
-        exceptions.NotImplementedError,
-        exceptions.NotSupportedError,
-        exceptions.ProtocolError,
-        exceptions.SecurityError,
-        exceptions.FormatViolationError,
-        exceptions.FormationViolationError,
-        exceptions.PropertyConstraintViolationError,
-        exceptions.OccurenceConstraintViolationError,
-        exceptions.OccurrenceConstraintViolationError,
-        exceptions.TypeConstraintViolationError,
-    )
-}
-"""Errors that come before a call is acted on. InternalError and GenericError may come after."""
 
 
 def _boot(said: loose.Fields) -> Boot:
@@ -83,7 +36,7 @@ def _boot(said: loose.Fields) -> Boot:
     return Boot(*(loose.text(said.get(name)) for name in names))
 
 
-def _status(said: loose.Fields) -> StatusReport:
+def read_status(said: loose.Fields) -> StatusReport:
     return StatusReport(
         loose.connector(said.get("connectorid")),
         STATUSES.get(loose.word(said.get("status")), Status.UNKNOWN),
@@ -135,48 +88,49 @@ def _transaction(said: loose.Fields) -> str | None:
     return loose.text(int(number)) if number > 0 else None
 
 
-def _nothing(said: loose.Fields) -> None:
+def nothing(said: loose.Fields) -> None:
     return None
 
 
-READERS: dict[Action, Callable[[loose.Fields], Report | None]] = {
+READERS: dict[str, Callable[[loose.Fields], Said]] = {
     Action.authorize: lambda said: TagShown(_tag(said)),
     Action.boot_notification: _boot,
     Action.meter_values: _metered,
     Action.start_transaction: _start,
-    Action.status_notification: _status,
+    Action.status_notification: read_status,
     Action.stop_transaction: _stop,
-    Action.data_transfer: _nothing,
-    Action.diagnostics_status_notification: _nothing,
-    Action.firmware_status_notification: _nothing,
-    Action.heartbeat: _nothing,
-    Action.log_status_notification: _nothing,
-    Action.security_event_notification: _nothing,
-    Action.signed_firmware_status_notification: _nothing,
+    Action.data_transfer: nothing,
+    Action.diagnostics_status_notification: nothing,
+    Action.firmware_status_notification: nothing,
+    Action.heartbeat: nothing,
+    Action.log_status_notification: nothing,
+    Action.security_event_notification: nothing,
+    Action.signed_firmware_status_notification: nothing,
 }
 
 
-class Ocpp16:
-    def read(self, call: Call) -> Report | None:
-        action = _action(call)
-        if action not in READERS:
-            raise exceptions.NotSupportedError(f"fairamp does not take {action}")
-        return READERS[action](loose.fields(call.payload))
-
-    def flaw(self, call: Call) -> str | None:
-        try:
-            _validator(_action(call))(call.payload)
-        except fastjsonschema.JsonSchemaValueException as error:
-            return str(error.message)[: loose.MAX_TEXT]
-        return None
+class Ocpp16(Dialect):
+    version = "1.6"
+    schema_path = "v16/schemas/{}.json"
+    actions = ACTIONS
+    readers = READERS
+    keys = Keys(
+        units="ChargingScheduleAllowedChargingRateUnit",
+        periods="ChargingScheduleMaxPeriods",
+        top_level="ChargeProfileMaxStackLevel",
+        profiles="MaxChargingProfilesInstalled",
+        tags_per_call="SendLocalListMaxLength",
+        tags="LocalAuthListMaxLength",
+    )
+    offline_switches = ("LocalAuthListEnabled", "LocalAuthorizeOffline")
+    max_tag_length = 20
 
     def reply(self, call: Call, receipt: Receipt, now: float) -> Payload:
-        match _action(call):
+        match self.action(call):
             case Action.boot_notification:
-                status = RegistrationStatus.accepted
-                return {"status": status, "currentTime": _time(now), "interval": HEARTBEAT_S}
+                return {"status": "Accepted", "currentTime": utc(now), "interval": HEARTBEAT_S}
             case Action.heartbeat:
-                return {"currentTime": _time(now)}
+                return {"currentTime": utc(now)}
             case Action.authorize:
                 return _tag_info(receipt)
             case Action.start_transaction:
@@ -184,98 +138,83 @@ class Ocpp16:
             case Action.stop_transaction if _tag(loose.fields(call.payload)):
                 return _tag_info(receipt)
             case Action.data_transfer:
-                return {"status": DataTransferStatus.unknown_vendor_id}
+                return {"status": "UnknownVendorId"}
         return {}
 
-    def limit(self, command: SetLease | SetFallback, now: float) -> list[Request]:
-        start = int(now) - BACKDATE_S
-        if isinstance(command, SetLease):
-            profiles = [_lease(command, start, now)]
-        else:
-            profiles = [_fallback(command, None), _fallback(command, start)]
-        number = command.connector.number
-        return [_request(calls.SetChargingProfile(number, profile)) for profile in profiles]
+    def set_profile(self, profile: Profile) -> Request:
+        members = dialect.profile_members(profile) | present(
+            chargingProfileId=profile.id,
+            transactionId=None if profile.transaction is None else _number(profile.transaction),
+            chargingSchedule=dialect.schedule(profile),
+        )
+        payload = {"connectorId": profile.connector, "csChargingProfiles": members}
+        return Request("SetChargingProfile", payload)
 
-    def outcome(self, reply: CallResult | CallError) -> Outcome:
-        if isinstance(reply, CallError):
-            refused = loose.word(reply.error_code) in REFUSALS
-            return Outcome.REJECTED if refused else Outcome.UNANSWERED
-        status = loose.word(loose.fields(reply.payload).get("status"))
-        return OUTCOMES.get(status, Outcome.UNANSWERED)
+    def clear_profile(self, profile_id: int) -> Request:
+        return Request("ClearChargingProfile", {"id": profile_id})
 
-    def clear_profiles(self) -> Request:
-        return _request(calls.ClearChargingProfile())
+    def clear_profiles(self) -> list[Request]:
+        return [Request("ClearChargingProfile", {})]
 
-    def configure(self, meter_interval_s: int) -> list[Request]:
-        settings = {
-            ConfigurationKey.meter_values_sampled_data: ",".join(MEASURANDS),
-            ConfigurationKey.meter_value_sample_interval: str(meter_interval_s),
+    def wanted_settings(self, meter_interval_s: int) -> dict[str, Sequence[str]]:
+        return {
+            "MeterValuesSampledData": MEASURANDS,
+            "MeterValueSampleInterval": [str(meter_interval_s)],
         }
-        return [_request(calls.ChangeConfiguration(*setting)) for setting in settings.items()]
 
-    def ask_status(self) -> Request:
-        return _request(calls.TriggerMessage(MessageTrigger.status_notification))
+    def change_setting(self, key: str, value: str) -> Request:
+        payload = {"key": fitting("a key", key, 50), "value": fitting("a value", value, 500)}
+        return Request("ChangeConfiguration", payload)
 
-    def ask_reading(self, connector: int) -> Request:
-        return _request(calls.TriggerMessage(MessageTrigger.meter_values, connector))
+    def get_settings(self, keys: Sequence[str]) -> Request:
+        return Request("GetConfiguration", present(key=[fitting("a key", key, 50) for key in keys]))
 
-    def ask_heartbeat(self) -> Request:
-        return _request(calls.TriggerMessage(MessageTrigger.heartbeat))
+    def settings(self, answer: Answer) -> Settings:
+        unknown = answer.fields.get("unknownkey")
+        pairs = [(key, None) for key in (unknown if isinstance(unknown, list) else [unknown])] + [
+            (each.get("key"), loose.setting(each.get("value")))
+            for each in loose.objects(answer.fields.get("configurationkey"))
+        ]
+        return {name: value for key, value in pairs if (name := loose.text(key))}
 
+    def order(self, order: PlainOrder, number: int) -> Request:
+        match order:
+            case RemoteStart(connector=connector, tag=tag):
+                tag = fitting("a tag", tag, self.max_tag_length)
+                return Request("RemoteStartTransaction", {"connectorId": connector, "idTag": tag})
+            case RemoteStop(transaction=transaction):
+                if _number(transaction) is None:
+                    raise ValueError("the session did not begin under OCPP 1.6")
+                return Request("RemoteStopTransaction", {"transactionId": _number(transaction)})
+            case Unlock(connector=connector):
+                return Request("UnlockConnector", {"connectorId": connector})
+            case Reset(hard=hard):
+                return Request("Reset", {"type": "Hard" if hard else "Soft"})
+            case SetAvailability():
+                kind = "Operative" if order.operative else "Inoperative"
+                payload = {"connectorId": order.connector or 0, "type": kind}
+                return Request("ChangeAvailability", payload)
 
-def _action(call: Call) -> Action:
-    action = ACTIONS.get(loose.word(call.action))
-    if action is None:
-        raise exceptions.NotImplementedError(f"OCPP 1.6 has no action {call.action[:40]!r}")
-    return action
+    def send_tags(self, tags: Sequence[str], version: int, *, replace: bool) -> Request:
+        payload = present(
+            listVersion=version,
+            updateType="Full" if replace else "Differential",
+            localAuthorizationList=[{"idTag": tag, **_tag_info(Receipt())} for tag in tags],
+        )
+        return Request("SendLocalList", payload)
 
+    def ask_statuses(self, connectors: int) -> list[Request]:
+        return [Request("TriggerMessage", {"requestedMessage": "StatusNotification"})]
 
-@cache
-def _validator(action: Action) -> Any:
-    schema = files("ocpp.v16").joinpath("schemas", f"{action}.json").read_text("utf-8-sig")
-    return fastjsonschema.compile(json.loads(schema), use_default=False)
-
-
-def _time(instant: float) -> str:
-    """With Z, the one form that every charger's parser takes."""
-    return format_time(instant).replace("+00:00", "Z")
+    def ask_reading(self, connector: int, *, in_session: bool) -> Request:
+        payload = {"requestedMessage": "MeterValues", "connectorId": connector}
+        return Request("TriggerMessage", payload)
 
 
 def _tag_info(receipt: Receipt) -> Payload:
-    known = receipt.authorised
-    status = AuthorizationStatus.accepted if known else AuthorizationStatus.invalid
-    return {"idTagInfo": {"status": status}}
+    return {"idTagInfo": {"status": "Accepted" if receipt.authorised else "Invalid"}}
 
 
-def _request(message: Any) -> Request:
-    return Request(type(message).__name__, snake_to_camel_case(remove_nones(asdict(message))))
-
-
-def _lease(command: SetLease, start: int, now: float) -> ChargingProfile:
-    lease = command.lease
-    periods = [ChargingSchedulePeriod(0, lease.at(now))]
-    if lease.at(now) != lease.fallback_a:
-        periods.append(ChargingSchedulePeriod(int(lease.until) - start, lease.fallback_a))
-    return ChargingProfile(
-        LEASE_PROFILE_ID + command.connector.number,
-        0,
-        ChargingProfilePurposeType.tx_profile,
-        ChargingProfileKindType.absolute,
-        ChargingSchedule(ChargingRateUnitType.amps, periods, start_schedule=_time(start)),
-        transaction_id=int(command.transaction),
-    )
-
-
-def _fallback(command: SetFallback, start: int | None) -> ChargingProfile:
-    """Without a start it is Relative, and holds whatever the charger's clock says."""
-    return ChargingProfile(
-        FALLBACK_PROFILE_ID + command.connector.number,
-        0,
-        ChargingProfilePurposeType.tx_default_profile,
-        ChargingProfileKindType.relative if start is None else ChargingProfileKindType.absolute,
-        ChargingSchedule(
-            ChargingRateUnitType.amps,
-            [ChargingSchedulePeriod(0, command.limit_a)],
-            start_schedule=None if start is None else _time(start),
-        ),
-    )
+def _number(transaction: str) -> int | None:
+    """None for a session that began while the charger spoke OCPP 2."""
+    return int(transaction) if transaction.isascii() and transaction.isdigit() else None

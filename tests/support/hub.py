@@ -20,6 +20,10 @@ from controller.ocpp.wire import Patience
 
 PASSWORD = "open-sesame"
 BOOT = {"chargePointVendor": "ExampleCo", "chargePointModel": "Box1"}
+BOOTS = {
+    "1.6": BOOT,
+    "2.0.1": {"reason": "PowerUp", "chargingStation": {"vendorName": "ExampleCo", "model": "Box2"}},
+}
 WAIT_S = 30
 
 
@@ -28,9 +32,10 @@ class Clock:
 
     def __init__(self):
         self.alarm = asyncio.Event()
+        self.ahead_s = 0
 
     def now(self):
-        return time.time()
+        return time.time() + self.ahead_s
 
     async def sleep(self, seconds):
         await self.alarm.wait()
@@ -69,6 +74,7 @@ class Charger:
 
     def __init__(self, socket, answer):
         self.socket = socket
+        self.version = "2.0.1" if socket.subprotocol == "ocpp2.0.1" else "1.6"
         self.answer = answer
         self.frames = []
         self.replies = asyncio.Queue()
@@ -97,7 +103,7 @@ class Charger:
         unique_id = unique_id or f"m{next(self.ids)}"
         reply = await self.raw(json.dumps([2, unique_id, action, payload]))
         assert reply[:2] == [3, unique_id], reply
-        get_validator(MessageType.CallResult, action, "1.6").validate(reply[2])
+        get_validator(MessageType.CallResult, action, self.version).validate(reply[2])
         return reply[2]
 
     async def start(self, **changes):
@@ -130,22 +136,27 @@ async def dial(port, name="CP1", *, answer=accept, boot=True, path=None, **optio
         listener = asyncio.create_task(charger.listen())
         try:
             if boot:
-                await charger.call("BootNotification", BOOT)
+                await charger.call("BootNotification", BOOTS[charger.version])
             yield charger
         finally:
             listener.cancel()
         for _, _, action, payload in charger.calls():
-            get_validator(MessageType.Call, action, "1.6").validate(payload)
+            get_validator(MessageType.Call, action, charger.version).validate(payload)
 
 
 @asynccontextmanager
 async def running_hub(state_dir, site=None, **patience):
-    """Yields the hub and the list of all that it emits."""
+    """Yields the hub and the list of all that it emits after LeasesRecalled."""
     events = []
     patience = {"boot_s": 60} | patience  # A slow machine must not look like a missing boot.
     with closing(Ledger.open(state_dir)) as ledger:
-        hub = ChargerHub(site or make_site(), Clock(), ledger, events.append, Patience(**patience))
+        site = site or make_site()
+        site = site.model_copy(
+            update={"site": site.site.model_copy(update={"state_dir": state_dir})}
+        )
+        hub = ChargerHub(site, Clock(), ledger, events.append, Patience(**patience))
         async with hub:
+            hub.lease_recalled = events.pop(0)
             yield hub, events
 
 

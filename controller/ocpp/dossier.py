@@ -1,0 +1,233 @@
+"""What we know of one charger. It outlives the charger's sockets, and most of it our process."""
+
+from collections.abc import Awaitable
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import Any, NamedTuple, Protocol
+
+import structlog
+
+from controller.domain.events import ConnectorId, Event, Status, TraitsLearned
+from controller.domain.fallback import Fallback
+from controller.domain.reports import Receipt, Report
+from controller.domain.site import Charger, Site
+from controller.domain.times import DAY_S, Clock
+from controller.domain.traits import Traits
+from controller.ocpp import loose
+from controller.ocpp.profiles import Unit
+from controller.ocpp.skew import Skew
+
+ROTA_PERIODS = 16
+"""A lease, its gap, a day's turns and the closing 0 A."""
+ROTA_PROFILES = 3
+"""For each connector: the lease, the rota and the 0 A under it."""
+ROTA_SKEW_S = 20
+"""A verified clock may drift this far. The gaps between turns are three times as long."""
+FIRST_RETRY_S = 60
+UNITS: dict[str, Unit] = {
+    **dict.fromkeys(("a", "amp", "amps", "ampere", "amperes", "current"), "A"),
+    **dict.fromkeys(("w", "watt", "watts", "kw", "power"), "W"),
+}
+
+log = structlog.get_logger()
+
+
+class Host(Protocol):
+    """What the central system needs from the daemon."""
+
+    site: Site
+    clock: Clock
+
+    def emit(self, event: Event) -> None: ...
+
+    async def report(self, charger: str, report: Report) -> Receipt:
+        """Store the report and tell the engine. Raises NotStoredError."""
+
+    def is_adopted(self, charger: str) -> bool: ...
+
+    def adopt(self, charger: str) -> None:
+        """Remember that the charger holds no other system's profiles."""
+
+    def dossier(self, charger: str) -> "Dossier": ...
+
+    def remember(self, kind: str, key: str, value: Any) -> Awaitable[bool]:
+        """Begins at once, and need not be awaited. False if the ledger could not store it."""
+
+
+@dataclass(slots=True)
+class Notes:
+    """Remembered beside the traits."""
+
+    released: bool = False
+    abilities: dict[str, str | None] = field(default_factory=dict)
+    """What its settings say, by the fields of dialect.Keys."""
+    took_lease: bool = False
+    rotas: list[int] = field(default_factory=list)
+    """The connectors that may hold one."""
+    no_rota_until: float = 0
+    tags_digest: str = ""
+    tags_version: int = 0
+
+
+class Began(NamedTuple):
+    """The start of a connector's open session."""
+
+    transaction: str
+    stamp: float | None
+    """By the charger's clock."""
+    at: float
+    """By ours, as far as the ledger could tell."""
+
+
+class Backoff:
+    """When to try again what a charger has refused: soon, and in the end once a day."""
+
+    def __init__(self, now: float) -> None:
+        self.restart(now)
+
+    def restart(self, now: float) -> None:
+        self._wait_s, self._since = FIRST_RETRY_S, now
+
+    def take(self, now: float) -> bool:
+        """Whether a try is due. If so, the next wait begins."""
+        if 0 <= now - self._since < self._wait_s:
+            return False
+        self._wait_s, self._since = min(DAY_S, 4 * self._wait_s), now
+        return True
+
+
+class Dossier:
+    def __init__(self, charger: Charger, host: Host) -> None:
+        self.charger = charger
+        self.notes = Notes()
+        self.detected = Traits()
+        """`review` stores and announces a change."""
+        self.skew = Skew()
+        self.sessions: dict[int, Began] = {}
+        self.statuses: dict[int, Status] = {}
+        self.fallbacks: dict[int, Fallback] = {}
+        """The most that each default may allow, as the ledger has it."""
+        self.leased: set[int] = set()
+        """Connectors whose open session may hold a lease."""
+        self.refuses_relative: set[str] = set()
+        """For a "lease", a "default" or both."""
+        self.refusing: dict[str, Backoff] = {}
+        """Likewise, while it refuses every form."""
+        self.better_forms = Backoff(host.clock.now())
+        self._host = host
+        self._stored = self._announced = Traits()
+
+    @property
+    def traits(self) -> Traits:
+        overrides = {name: value for name, value in self.charger.quirks if value is not None}
+        return replace(self.detected, **overrides)
+
+    @property
+    def trusts_own_clock(self) -> bool:
+        return bool(getattr(self._host.clock, "trusted", True))
+
+    @property
+    def units(self) -> tuple[Unit, ...]:
+        """Watts sent to a charger that says it takes only amperes might be read as amperes."""
+        if self.charger.quirks.unit:
+            return (self.charger.quirks.unit,)
+        said = (self.notes.abilities.get("units") or "").lower()
+        words = "".join(each if each.isalpha() else " " for each in said).split()
+        return tuple(sorted({UNITS[word] for word in words if word in UNITS})) or ("A", "W")
+
+    @property
+    def has_room_for_turns(self) -> bool:
+        return (self.most("periods") or 0) >= ROTA_PERIODS and bool(self.most("top_level"))
+
+    @property
+    def could_keep_rota(self) -> bool:
+        """Given a good clock."""
+        traits = self.traits
+        return (
+            self.has_room_for_turns
+            and (self.most("profiles") or 0) >= ROTA_PROFILES * self.charger.connectors
+            and not (traits.relative_only or traits.single_period or traits.default_only)
+            and self._host.clock.now() >= self.notes.no_rota_until
+            and self.trusts_own_clock
+        )
+
+    def most(self, ability: str) -> int | None:
+        found = loose.within(self.notes.abilities.get(ability), 1, 2**31)
+        return None if found is None else int(found)
+
+    def recall(self, notes: dict[str, Any] | None, traits: dict[str, Any] | None) -> None:
+        if notes is not None:
+            self.notes = Notes(**_known(Notes, notes))
+        if traits is not None:
+            self.detected = self._stored = Traits(**_known(Traits, traits))
+
+    def save(self) -> Awaitable[bool]:
+        return self._host.remember("notes", self.charger.id, asdict(self.notes))
+
+    def learn(self, abilities: dict[str, str | None]) -> None:
+        was_single = self.most("periods") == 1
+        if self.notes.abilities | abilities != self.notes.abilities:
+            self.notes.abilities |= abilities
+            self.save()
+        if len(self.units) == 1 and not self.charger.quirks.unit:
+            self.detected = replace(self.detected, unit=self.units[0])
+        if was_single or self.most("periods") == 1:
+            self.detected = replace(self.detected, single_period=self.most("periods") == 1)
+        self.review()
+
+    def review(self, *, judge_clock: bool = False, announce: bool = False) -> None:
+        """A clock that seems behind is only judged on request: the frame may have been late.
+
+        `announce` is for an engine that has not heard of the charger.
+        """
+        offset_s = self.skew.offset_s or 0
+        wrong = offset_s > ROTA_SKEW_S or (judge_clock and offset_s < -ROTA_SKEW_S)
+        verified = self.skew.is_right or (self.detected.keeps_rota and not wrong)
+        self.detected = replace(self.detected, keeps_rota=verified and self.could_keep_rota)
+        if self.detected != self._stored:
+            self._stored = self.detected
+            self._host.remember("traits", self.charger.id, asdict(self.detected))
+            log.info("charger's traits changed", charger=self.charger.id, **asdict(self.detected))
+        if self.traits != (Traits() if announce else self._announced):
+            self._announced = self.traits
+            self._host.emit(TraitsLearned(self.charger.id, self._announced))
+
+    async def record_default(self, connector: int, fallback: Fallback) -> bool:
+        """Before it is sent. False if a restart would then count the connector too low."""
+        if fallback.is_rota and connector not in self.notes.rotas:
+            self.notes.rotas.append(connector)
+            if not await self.save():
+                self.notes.rotas.remove(connector)
+                return False
+        old = self.fallbacks.get(connector)
+        highest = old.highest(fallback) if old else fallback
+        if highest == old:
+            return True
+        if await self._store_default(connector, highest):
+            self.fallbacks[connector] = highest
+            return True
+        # With no record nothing is counted on, and any default is better than none.
+        return old is None
+
+    def confirm_default(self, connector: int, fallback: Fallback) -> None:
+        if connector in self.fallbacks and self.fallbacks[connector] != fallback:
+            self.fallbacks[connector] = fallback
+            self._store_default(connector, fallback)
+
+    def began(self, connector: int, now: float) -> float:
+        """When a Relative schedule starts, by our clock. Too late a guess ends a lease early."""
+        session = self.sessions.get(connector)
+        if session is None:
+            return now
+        if session.stamp is None or (began := session.stamp - self.skew.shift_s) > now + 1:
+            return session.at
+        # A clock that is right now may have been wrong at the start.
+        return began if self.skew.shift_s else max(began, session.at)
+
+    def _store_default(self, connector: int, fallback: Fallback) -> Awaitable[bool]:
+        key = str(ConnectorId(self.charger.id, connector))
+        return self._host.remember("fallback", key, list(fallback.levels_a))
+
+
+def _known(kind: Any, record: dict[str, Any]) -> dict[str, Any]:
+    """Another release of fairamp may have written more."""
+    return {each.name: record[each.name] for each in fields(kind) if each.name in record}

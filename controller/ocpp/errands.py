@@ -1,0 +1,143 @@
+"""All that we ask of a charger besides limits: set-up, and people's orders."""
+
+import asyncio
+import secrets
+from collections.abc import Callable
+from functools import partial
+
+from controller.domain import orders
+from controller.domain.events import AlarmChanged, ChargerOffline, ChargerOnline, Outcome
+from controller.domain.orders import Order, OrderResult, Verdict
+from controller.ocpp import tags
+from controller.ocpp.dialect import Answer, Dialect
+from controller.ocpp.dossier import Dossier, Host
+from controller.ocpp.limits import Ask, is_cleared
+from controller.ocpp.profiles import DEFAULT_ID, LEASE_ID, ROTA_ID
+from controller.ocpp.settings import SettingsReader, masked
+from controller.ocpp.speaker import Speaker
+
+VERDICTS = {
+    Outcome.ACCEPTED: Verdict.ACCEPTED,
+    Outcome.REJECTED: Verdict.REFUSED,
+    Outcome.UNANSWERED: Verdict.UNANSWERED,
+}
+
+
+def release_alarm(dossier: Dossier) -> AlarmChanged:
+    name = dossier.charger.id
+    message = f"{name} is released, so nothing limits it; take it off the site, or adopt it again"
+    return AlarmChanged("released", name, message if dossier.notes.released else None)
+
+
+class Errands:
+    def __init__(
+        self,
+        dossier: Dossier,
+        dialect: Dialect,
+        host: Host,
+        speaker: Speaker,
+        reply_s: float,
+        warn: Callable[..., None],
+    ) -> None:
+        self._dossier = dossier
+        self._dialect = dialect
+        self._host = host
+        self._speaker = speaker
+        self._warn = warn
+        self._tags_turn = asyncio.Lock()
+        self.settings = SettingsReader(dialect, reply_s)
+
+    async def adopt(self, ask: Ask) -> Answer | None:
+        """Clear every profile. A charger that refuses is not asked again, but a silent one is."""
+        worst = Answer(Outcome.ACCEPTED)
+        for request in self._dialect.clear_profiles():
+            answer = await ask(request)
+            if answer is None:
+                return None
+            if not is_cleared(answer):
+                self._warn("clear", "other systems' profiles may remain", cause=answer.word)
+                worst = answer
+        self._host.adopt(self._dossier.charger.id)
+        return worst
+
+    async def configure(self) -> None:
+        wanted = self._dialect.wanted_settings(self._host.site.ocpp.meter_interval_s)
+        for key, values in wanted.items():
+            for value in values:
+                answer = await self._speaker.ask(self._dialect.change_setting(key, value))
+                if answer is None or answer.word.lower() != "rejected":
+                    break
+            if answer is None or answer.outcome is Outcome.REJECTED:
+                cause = answer.word if answer else "no reply"
+                self._warn(key, "set-up call failed", setting=key, cause=cause)
+
+    async def sync_tags(self) -> None:
+        async with self._tags_turn:
+            if not self._dossier.notes.released:
+                await tags.sync(self._dossier, self._dialect, self._speaker.ask, self._host.site)
+
+    async def carry_out(self, order: Order) -> OrderResult:
+        try:
+            return await self._carry_out(order, partial(self._speaker.ask, urgent=True))
+        except ValueError as error:
+            return OrderResult(Verdict.REFUSED, str(error))
+
+    async def _carry_out(self, order: Order, ask: Ask) -> OrderResult:
+        match order:
+            case orders.GetSettings():
+                answer, found = await self.settings.read(order.keys, ask)
+                if answer and (found or not (answer.is_error or answer.word)):
+                    answer = Answer(Outcome.ACCEPTED)
+                return OrderResult(_result(answer).verdict, _result(answer).detail, masked(found))
+            case orders.ChangeSetting():
+                answer = await ask(self._dialect.change_setting(order.key, order.value))
+            case orders.SendTags():
+                async with self._tags_turn:
+                    listed = tags.tags_of(self._host.site)
+                    answer = await tags.send(self._dossier, self._dialect, ask, listed)
+            case orders.ClearForeignProfiles():
+                try:
+                    answer = await self.adopt(ask)
+                finally:
+                    self._take_back()
+            case orders.Release():
+                answer = await self._release(ask)
+            case _:
+                answer = await ask(self._dialect.order(order, 1 + secrets.randbelow(2**31 - 1)))
+        return _result(answer)
+
+    async def _release(self, ask: Ask) -> Answer | None:
+        dossier = self._dossier
+        dossier.notes.released = True
+        self._host.emit(ChargerOffline(dossier.charger.id))
+        done = False
+        try:
+            for number in range(1, dossier.charger.connectors + 1):
+                for base in (ROTA_ID, DEFAULT_ID, LEASE_ID):
+                    answer = await ask(self._dialect.clear_profile(base + number))
+                    if not is_cleared(answer):
+                        return answer
+            done = True
+        finally:
+            if not done:
+                self._take_back()
+        self._host.emit(release_alarm(dossier))
+        await dossier.save()
+        return Answer(Outcome.ACCEPTED)
+
+    def _take_back(self) -> None:
+        """Our profiles may be gone. The engine writes them again when it hears this."""
+        dossier = self._dossier
+        if dossier.notes.released:
+            dossier.notes.released = False
+            dossier.save()
+            self._host.emit(release_alarm(dossier))
+        if not self._speaker.closed:
+            self._host.emit(ChargerOnline(dossier.charger.id))
+
+
+def _result(answer: Answer | None) -> OrderResult:
+    if answer is None:
+        return OrderResult(Verdict.UNANSWERED)
+    detail = "" if answer.word.lower() == "accepted" else answer.word
+    return OrderResult(VERDICTS[answer.outcome], detail)

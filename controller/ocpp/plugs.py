@@ -1,0 +1,35 @@
+"""One status for an EVSE, from those of its plugs."""
+
+from collections.abc import Iterator
+
+from controller.domain.events import Status
+from controller.domain.reports import StatusReport
+from controller.ocpp.dialect import Plugs
+from controller.ocpp.dossier import Dossier
+
+MAX_PLUGS = 8
+IN_USE = (Status.CHARGING, Status.SUSPENDED_EV, Status.SUSPENDED_EVSE)
+OUTRANKING = (*IN_USE, Status.PREPARING, Status.AVAILABLE)
+"""An EVSE serves one car at a time, and what its spare plugs say must not end that session."""
+
+
+class PlugBoard:
+    def __init__(self, dossier: Dossier) -> None:
+        self._dossier = dossier
+        self._statuses: dict[int, dict[int, Status]] = {}
+
+    def reports(self, said: Plugs) -> Iterator[StatusReport]:
+        dossier = self._dossier
+        for connector, number, status, stamp in said.plugs:
+            if connector is None and dossier.charger.connectors == 1:
+                connector = 1
+            listed = connector and connector <= dossier.charger.connectors and number <= MAX_PLUGS
+            if not connector or not listed or status is Status.UNKNOWN:
+                continue
+            plugs = self._statuses.setdefault(connector, {})
+            plugs[number] = status
+            status = next((each for each in OUTRANKING if each in plugs.values()), status)
+            # Occupied says less than the transaction's own state.
+            in_use = connector in dossier.sessions and dossier.statuses.get(connector) in IN_USE
+            if not (in_use and status is Status.PREPARING):
+                yield StatusReport(connector, status, stamp)

@@ -1,0 +1,72 @@
+"""The list of tags that a charger keeps, so that residents can start while we are down."""
+
+import hashlib
+import json
+
+import structlog
+
+from controller.domain.events import Outcome
+from controller.domain.site import Site
+from controller.ocpp import loose
+from controller.ocpp.dialect import Answer, Dialect
+from controller.ocpp.dossier import Dossier
+from controller.ocpp.limits import Ask
+
+USUAL_TAGS_PER_CALL = 20
+"""For a charger that does not say."""
+MAX_VERSION = 30_000
+"""Some chargers keep the version in 16 bits."""
+
+log = structlog.get_logger()
+
+
+def tags_of(site: Site) -> list[str]:
+    return [tag.strip() for resident in site.residents for tag in resident.tags]
+
+
+async def sync(dossier: Dossier, dialect: Dialect, ask: Ask, site: Site) -> None:
+    """Send the list only if ours has changed, or the charger's is not the one that we sent."""
+    tags = tags_of(site) if site.ocpp.local_tags else []
+    notes = dossier.notes
+    if not tags and not notes.tags_digest:
+        return
+    answer = await ask(dialect.ask_tags_version())
+    if answer is None or answer.outcome is Outcome.REJECTED:
+        return
+    held = loose.number(answer.fields.get("listversion", answer.fields.get("versionnumber")))
+    unchanged = notes.tags_digest == _digest(tags) and held in (None, notes.tags_version)
+    # A charger without a list answers -1, and so do some whose list is only switched off.
+    if not unchanged:
+        await send(dossier, dialect, ask, tags, held)
+
+
+async def send(
+    dossier: Dossier, dialect: Dialect, ask: Ask, tags: list[str], held: float | None = None
+) -> Answer | None:
+    """`held` is the version of the charger's present list."""
+    for switch in dialect.offline_switches if tags else ():
+        if await ask(dialect.change_setting(switch, "true")) is None:
+            return None
+    fitting = [tag for tag in tags if len(tag) <= dialect.max_tag_length][: dossier.most("tags")]
+    if left_out := len(tags) - len(fitting):
+        log.warning("tags do not fit the local list", charger=dossier.charger.id, count=left_out)
+    version = max(dossier.notes.tags_version, int(held or 0))
+    version = version if version < MAX_VERSION else 0
+    size = dossier.most("tags_per_call") or USUAL_TAGS_PER_CALL
+    answer = None
+    for first in range(0, len(fitting) or 1, size):
+        version += 1
+        chunk = fitting[first : first + size]
+        answer = await ask(dialect.send_tags(chunk, version, replace=first == 0))
+        if answer is None or answer.outcome is not Outcome.ACCEPTED:
+            cause = answer.word if answer else "no reply"
+            log.warning("local list not accepted", charger=dossier.charger.id, cause=cause)
+            return answer
+    dossier.notes.tags_digest, dossier.notes.tags_version = _digest(tags), version
+    dossier.save()
+    return answer
+
+
+def _digest(tags: list[str]) -> str:
+    """Too short to give a tag away."""
+    return hashlib.sha256(json.dumps(tags).encode()).hexdigest()[:6] if tags else ""
