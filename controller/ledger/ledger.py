@@ -2,7 +2,9 @@
 
 import asyncio
 import fcntl
+import os
 import queue
+import shutil
 import sqlite3
 import threading
 from collections.abc import Callable, Iterator
@@ -17,6 +19,8 @@ from controller.ledger.book import Book
 
 T = TypeVar("T")
 LOCK_NAME = "ledger.lock"
+RESERVE_NAME = "ledger.reserve"
+RESERVE_BYTES = 256 * 1024
 
 
 @contextmanager
@@ -32,6 +36,19 @@ def locked(state_dir: Path) -> Iterator[None]:
             cause = "another fairamp is already running on this state_dir"
             raise InputError(str(state_dir), cause) from None
         yield
+
+
+def _connect(path: Path) -> sqlite3.Connection:
+    """Even opening takes room, so some is held back: a full disk must not keep the guard off."""
+    reserve = path.with_name(RESERVE_NAME)
+    with suppress(OSError):
+        if shutil.disk_usage(path.parent).free < RESERVE_BYTES:
+            reserve.unlink()
+    db = schema.connect(path)
+    with suppress(OSError):
+        if not reserve.exists() and shutil.disk_usage(path.parent).free > 4 * RESERVE_BYTES:
+            reserve.write_bytes(os.urandom(RESERVE_BYTES))  # Zeros might take no room.
+    return db
 
 
 class _Job(NamedTuple):
@@ -58,7 +75,7 @@ class Ledger:
         path = state_dir / schema.FILE_NAME
         with ExitStack() as resources:
             resources.enter_context(locked(state_dir))
-            db = resources.enter_context(closing(schema.connect(path)))
+            db = resources.enter_context(closing(_connect(path)))
             with schema.explained(path):
                 return cls(state_dir, Book(db), resources.pop_all())
 

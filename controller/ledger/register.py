@@ -79,7 +79,8 @@ def advanced(session: Session, reading: Reading, now: float) -> Session:
     if register_wh is None:
         return session
     if session.first_wh is None:
-        return _first_read(session, register_wh, at)
+        opened = _counted(session._replace(opening_wh=register_wh), 0, register_wh, at)
+        return opened if register_wh else session
     overtaken = at < session.read_at <= now + CLOCK_SLACK_S
     # A lifetime register that has just dropped is more likely reset than counting anew.
     dropped = session.stray_wh is not None and session.register_wh != session.energy_wh
@@ -106,14 +107,6 @@ def closed(session: Session, stop: Reading, now: float) -> Session:
     if after.stray_wh == register_wh and _is_from_zero(after, register_wh, at):
         after = _on_new_meter(after, register_wh, register_wh, at)
     return after._replace(final=energy_at(after, register_wh, at) is not None)
-
-
-def _first_read(session: Session, register_wh: int, at: float) -> Session:
-    if register_wh == 0:
-        return session
-    if register_wh <= FROM_ZERO_REACH.slack_wh:
-        return _counted(session._replace(start_wh=0), register_wh, register_wh, at)
-    return _counted(session._replace(opening_wh=register_wh), 0, register_wh, at)
 
 
 def _strayed(session: Session, register_wh: int, at: float) -> Session:

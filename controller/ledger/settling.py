@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
-from controller.ledger.register import BATTERY_WH, Reach
+from controller.ledger.register import BATTERY_WH, FROM_ZERO_REACH, Reach
 from controller.ledger.session import Session
 
 IDLE_REACH = Reach(BATTERY_WH, 50_000)
@@ -118,9 +118,10 @@ class _Walk:
         if self._overlaps(span, first_wh, last_wh):
             return
         levels: tuple[int, ...] = (last_wh,)
-        if session and session.start_wh is None and self._counts_from_zero(first_wh):
+        rise_wh = self._rise(span, first_wh)
+        if session and session.start_wh is None and self._counts_from_zero(first_wh, rise_wh):
             self.result.settled_wh[session.id] += first_wh
-        elif (rise_wh := self._rise(span, first_wh)) is not None:
+        elif rise_wh is not None:
             self._assign(span, rise_wh)
         elif self._levels:
             levels += (max(self._levels) + span.energy_wh,)
@@ -129,7 +130,9 @@ class _Walk:
                 return
         self._move_on(span, levels)
 
-    def _counts_from_zero(self, first_wh: int) -> bool:
+    def _counts_from_zero(self, first_wh: int, rise_wh: int | None) -> bool:
+        if rise_wh is None and first_wh <= FROM_ZERO_REACH.slack_wh:
+            return True
         return self._starts_at_zero >= 2 and first_wh <= BATTERY_WH
 
     def _overlaps(self, span: Span, first_wh: int, last_wh: int) -> bool:

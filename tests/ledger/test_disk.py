@@ -3,9 +3,11 @@
 import sqlite3
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 
+from controller.ledger.ledger import RESERVE_BYTES, RESERVE_NAME, Ledger
 from tests.support.books import Garage
 from tests.support.outside import ROOT
 
@@ -68,3 +70,11 @@ def test_a_full_file_leaves_memory_as_the_disk_is(tmp_path):
     garage.db.execute("PRAGMA max_page_count = 100000")
     garage.start(1000 + 100 * stored)
     assert garage.listed() == [(100, 100)] * stored + [(0, 0)]
+
+
+def test_the_reserve_is_given_up_to_start_on_a_full_disk(tmp_path, monkeypatch):
+    Ledger.open(tmp_path).close()
+    assert (tmp_path / RESERVE_NAME).stat().st_size == RESERVE_BYTES
+    monkeypatch.setattr("shutil.disk_usage", lambda path: SimpleNamespace(free=0))
+    Ledger.open(tmp_path).close()
+    assert not (tmp_path / RESERVE_NAME).exists()

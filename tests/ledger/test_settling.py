@@ -143,3 +143,11 @@ def test_a_parked_car_adds_no_samples_and_old_ones_are_pruned(garage):
     assert garage.rows("at", "sample WHERE session = 1") == []
     assert garage.rows("at", "sample")
     assert garage.listed()[0] == (4000, 0)
+
+
+def test_a_small_first_reading_counts_from_zero_unless_the_meter_is_that_young(garage):
+    transaction = garage.start(None)
+    garage.read(transaction, 100)
+    garage.stop(transaction, 300)
+    garage.stop(garage.start(None), 450)
+    assert garage.listed() == [(300, 100), (150, 150)]
