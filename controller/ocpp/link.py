@@ -23,7 +23,7 @@ from controller.domain.events import (
     StatusChanged,
 )
 from controller.domain.orders import Order, OrderResult
-from controller.domain.reports import Boot, NotStoredError, Receipt, Report
+from controller.domain.reports import Boot, NotStoredError, Receipt, Report, StatusReport
 from controller.ocpp import frames
 from controller.ocpp.dialect import Dialect, Inventory, Plugs, Said
 from controller.ocpp.dossier import Host
@@ -233,7 +233,7 @@ class Link:
         dossier.skew.note(stamp, self._host.clock.now())
         moved = abs(dossier.skew.shift_s - self._shift_s) > CLOCK_STEP_S
         seen = dossier.skew.is_right, dossier.trusts_own_clock
-        if moved or seen != self._clock_seen:
+        if moved or seen != self._clock_seen or isinstance(report, StatusReport):
             self._clock_seen = seen
             dossier.review()
         if moved:

@@ -3,12 +3,11 @@
 import json
 import re
 import time
+from contextlib import AsyncExitStack
 from pathlib import Path
 
-import pytest
-
 from controller.domain.events import ConnectorRead, SessionEnded, Status, StatusChanged
-from tests.support.hub import dial, iso, running_hub
+from tests.support.hub import dial, iso, make_site, running_hub
 
 CASES = json.loads(Path(__file__).with_name("field_frames.json").read_text())
 
@@ -32,25 +31,35 @@ def power_kw(events):
     return power
 
 
-@pytest.mark.parametrize(
-    "case", [case for case in CASES if case["protocol"] == "ocpp1.6"], ids=lambda case: case["id"]
-)
-async def test_case(case, tmp_path):
-    now, transaction = time.time() - 60, None
-    how = case.get("connect", {})
+async def play(case, hub, sockets, now):
+    how, transaction = case.get("connect", {}), None
     options = {
-        "path": how.get("path", "/$ID").replace("$ID", "CP1"),
-        "subprotocols": how.get("subprotocols", ["ocpp1.6"]) or None,
+        "path": how.get("path", "/$ID").replace("$ID", case["id"]),
+        "subprotocols": how.get("subprotocols", [case["protocol"]]) or None,
     }
-    async with running_hub(tmp_path) as (hub, events), dial(hub.port, boot=False, **options) as cp:
-        for _, unique_id, action, payload in case["frames"]:
-            reply = await cp.call(action, filled(payload, now, transaction), unique_id)
-            transaction = reply.get("transactionId", transaction)
+    cp = await sockets.enter_async_context(dial(hub.port, case["id"], boot=False, **options))
+    for _, unique_id, action, payload in case["frames"]:
+        reply = await cp.call(action, filled(payload, now, transaction), unique_id)
+        transaction = reply.get("transactionId", transaction)
+
+
+def outcome(case, sessions, events):
+    own = [each for each in sessions if each["charger"] == case["id"]]
+    found = {
+        "answered": True,
+        "sessions": len(own),
+        "energy_kwh": own[-1]["energy_kwh"] if own else None,
+        "power_kw": power_kw(e for e in events if getattr(e, "connector", [0])[0] == case["id"]),
+    }
+    return {key: found[key] for key in case["expect"]}
+
+
+async def test_all_cases_on_one_hub_each_as_its_own_charger(tmp_path):
+    site = make_site([{"id": case["id"]} for case in CASES])
+    async with running_hub(tmp_path, site) as (hub, events), AsyncExitStack() as sockets:
+        for case in CASES:
+            await play(case, hub, sockets, time.time() - 60)
         sessions = await hub.sessions()
-        found = {
-            "answered": True,
-            "sessions": len(sessions),
-            "energy_kwh": sessions[-1]["energy_kwh"] if sessions else None,
-            "power_kw": power_kw(events),
-        }
-    assert {key: found[key] for key in case["expect"]} == case["expect"]
+        found = {case["id"]: outcome(case, sessions, events) for case in CASES}
+    assert len(found) == 46
+    assert found == {case["id"]: case["expect"] for case in CASES}

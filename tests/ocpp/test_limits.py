@@ -1,5 +1,6 @@
 import json
 import time
+from dataclasses import replace
 
 import pytest
 from ocpp.messages import MessageType, get_validator
@@ -7,17 +8,21 @@ from ocpp.messages import MessageType, get_validator
 from controller.daemon.chargers import ChargerHub
 from controller.domain.commands import Lease, SetFallback, SetLease
 from controller.domain.events import CommandAnswered, ConnectorId, Outcome, SessionStarted
+from controller.domain.fallback import NOTHING, Fallback
 from controller.ledger.ledger import Ledger
+from controller.ocpp.profiles import Form, Pen
 from controller.ocpp.v16 import Ocpp16
 from tests.support.hub import Clock, accept, dial, make_site, of_kind, running_hub, until
 
 PLACE = ConnectorId("CP1", 1)
 NOON = 1768478400
 SET = "SetChargingProfile"
+SIX = Fallback.of(6)
+ABSOLUTE = Form()
 
 
 def lease(number, limit_a=16, transaction="7"):
-    return SetLease(number, PLACE, transaction, Lease(limit_a, int(time.time()) + 300, 6), "test")
+    return SetLease(number, PLACE, transaction, Lease(limit_a, int(time.time()) + 300, SIX), "test")
 
 
 def outcomes(events):
@@ -29,16 +34,19 @@ def on_limits(*replies):
     return lambda action, payload: left.pop(0) if action == SET else accept(action, payload)
 
 
+SITE = make_site()
+PEN = Pen(SITE.site, SITE.chargers[0], 1, NOON + 0.7)
+
+
 def profiles(command):
-    requests = Ocpp16().limit(command, NOON + 0.7)
-    for action, payload in requests:
-        get_validator(MessageType.Call, action, "1.6").validate(payload)
-        assert (action, payload["connectorId"]) == (SET, 1)
-    return [request.payload["csChargingProfiles"] for request in requests]
+    action, payload = Ocpp16().set_profile(PEN.lease(command, ABSOLUTE, NOON))
+    get_validator(MessageType.Call, action, "1.6").validate(payload)
+    assert (action, payload["connectorId"]) == (SET, 1)
+    return [payload["csChargingProfiles"]]
 
 
 def test_a_lease_returns_to_the_fallback_by_itself():
-    assert profiles(SetLease(1, PLACE, "7", Lease(16, NOON + 300, 6), "")) == [
+    assert profiles(SetLease(1, PLACE, "7", Lease(16, NOON + 300, SIX), "")) == [
         {
             "chargingProfileId": 201,
             "transactionId": 7,
@@ -57,36 +65,55 @@ def test_a_lease_returns_to_the_fallback_by_itself():
     ]
 
 
-@pytest.mark.parametrize("held", [Lease(0, NOON + 300, 0), Lease(16, NOON, 0)])
+@pytest.mark.parametrize("held", [Lease(0, NOON + 300, NOTHING), Lease(16, NOON, NOTHING)])
 def test_a_lease_that_equals_its_fallback_or_has_run_out_has_one_period(held):
     (profile,) = profiles(SetLease(1, PLACE, "7", held, ""))
     assert profile["chargingSchedule"]["chargingSchedulePeriod"] == [{"startPeriod": 0, "limit": 0}]
 
 
-def test_a_fallback_is_clock_free_first():
-    relative, absolute = profiles(SetFallback(1, PLACE, 6))
-    assert relative["chargingProfilePurpose"] == "TxDefaultProfile"
-    assert relative["chargingProfileKind"] == "Relative"
-    assert "startSchedule" not in relative["chargingSchedule"]
-    assert absolute["chargingProfileKind"] == "Absolute"
-    assert absolute["chargingSchedule"]["startSchedule"] == "2026-01-15T11:59:00Z"
+def test_a_fallback_that_must_have_a_start_is_dated_a_day_back():
+    assert PEN.default(6, Form(relative=True)).start is None
+    assert PEN.default(6, ABSOLUTE).start == NOON - 86400
+
+
+def test_a_lease_carries_the_rota_or_as_much_as_fits_and_ends_low():
+    command = SetLease(1, PLACE, "7", Lease(20, NOON + 300, Fallback.of(*range(6, 18)), 9), "")
+    whole = [each.limit for each in PEN.lease(command, ABSOLUTE, NOON).periods]
+    assert whole == [20, *range(12, 18), *range(6, 13), 0]
+    cut = replace(PEN, max_periods=3).lease(command, ABSOLUTE, NOON)
+    assert [each.limit for each in cut.periods] == [20, 12, 0]
+
+
+def test_a_single_period_holds_a_pause_through_the_gap():
+    command = SetLease(1, PLACE, "7", Lease(0, NOON + 300, SIX, 9), "")
+    assert PEN.lease(command, Form(single_period=True), NOON).duration_s == 60 + 309
+
+
+@pytest.mark.parametrize(("phases", "expected"), [(3, (0, 3984, 3)), (2, (0, 2300, 1))])
+def test_watts_without_a_neutral(phases, expected):
+    pen = replace(PEN, site=SITE.site.model_copy(update={"network": "3x230"}))
+    assert pen.default(10, Form("W"), phases).periods == (expected,)
 
 
 @pytest.mark.parametrize(
     ("command", "replies", "expected"),
     [
         (lease(1), [{"Status": "accepted", "extra": None}], Outcome.ACCEPTED),
-        (lease(1), [{"status": "Rejected"}], Outcome.REJECTED),
-        (lease(1), ["NotImplemented"], Outcome.REJECTED),
-        (lease(1), ["InternalError"], Outcome.UNANSWERED),
+        (lease(1), [{"status": "Rejected"}] * 8, Outcome.REJECTED),
+        (lease(1), ["NotImplemented"] * 8, Outcome.REJECTED),
+        (lease(1), ["InternalError"] * 8, Outcome.UNANSWERED),
         (lease(1), [["nonsense"]], Outcome.UNANSWERED),
         (
-            SetFallback(1, PLACE, 6),
+            SetFallback(1, PLACE, SIX),
             [{"status": "Rejected"}, {"status": "Accepted"}],
             Outcome.ACCEPTED,
         ),
-        (SetFallback(1, PLACE, 6), [{"status": "Rejected"}, "NotSupported"], Outcome.REJECTED),
-        (SetFallback(1, PLACE, 6), ["GenericError", {"status": "Rejected"}], Outcome.UNANSWERED),
+        (
+            SetFallback(1, PLACE, SIX),
+            [{"status": "Rejected"}, "NotSupported"] * 2,
+            Outcome.REJECTED,
+        ),
+        (SetFallback(1, PLACE, SIX), ["GenericError", *["NotSupported"] * 3], Outcome.UNANSWERED),
     ],
 )
 async def test_rejected_only_when_certainly_not_installed(tmp_path, command, replies, expected):
@@ -119,7 +146,7 @@ async def test_a_late_reply_is_not_taken_for_the_next_one(tmp_path):
 async def test_each_command_is_answered_once_when_the_link_is_lost_or_absent(tmp_path):
     async with running_hub(tmp_path) as (hub, events):
         async with dial(hub.port, answer=on_limits(None)) as cp:
-            hub.send(SetFallback(1, PLACE, 6))
+            hub.send(SetFallback(1, PLACE, SIX))
             hub.send(lease(2))
             await until(lambda: cp.calls(SET))
         await until(lambda: not hub.busy)
@@ -162,8 +189,9 @@ async def test_set_up_clears_foreign_profiles_once_for_ever(tmp_path):
         {"key": "MeterValueSampleInterval", "value": "15"},
         {"requestedMessage": "StatusNotification"},
     ]
-    for expected in ([{}, *settings], settings):
-        site = make_site(meter_interval_s=15)
+    survey = {"key": list(Ocpp16.keys)}
+    for expected in ([{}, survey, *settings], [*settings, survey]):
+        site = make_site(meter_interval_s=15, local_tags=False)
         async with running_hub(tmp_path, site) as (hub, _), dial(hub.port) as cp:
             await until(lambda: not hub.busy)
             assert [call[3] for call in cp.calls()] == expected
@@ -175,7 +203,10 @@ async def test_a_lease_never_overtakes_its_start_reply(tmp_path):
             hub.send(lease(1, transaction=event.transaction))
 
     ledger = Ledger.open(tmp_path)
-    async with ChargerHub(make_site(), Clock(), ledger, engine) as hub, dial(hub.port) as cp:
+    async with (
+        ChargerHub(make_site(state_dir=tmp_path), Clock(), ledger, engine) as hub,
+        dial(hub.port) as cp,
+    ):
         transaction = await cp.start()
         await until(lambda: cp.calls(SET))
         assert [frame[0] for frame in cp.frames if str(transaction) in str(frame)] == [3, 2]

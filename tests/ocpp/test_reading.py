@@ -76,7 +76,7 @@ async def test_a_bad_frame_is_answered_with_its_cause_and_the_link_lives(tmp_pat
     cases = [
         ("hello", "-1", "FormationViolation", "not JSON"),
         ('[2,"a","Heartbeat",{', "a", "FormationViolation", "not JSON"),
-        ("[" * 5000, "-1", "FormationViolation", "nested too deeply"),
+        ("[" * 5000, "-1", "FormationViolation", "nested more than 32 deep"),
         ("{}", "-1", "FormationViolation", "a frame is a list"),
         ('[7,"b","Heartbeat",{}]', "b", "ProtocolError", "message type"),
         ('[2,"c"]', "c", "ProtocolError", "no action"),

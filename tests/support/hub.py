@@ -41,10 +41,10 @@ class Clock:
         await self.alarm.wait()
 
 
-def make_site(chargers=({"id": "CP1"},), **ocpp):
+def make_site(chargers=({"id": "CP1"},), state_dir="state", **ocpp):
     return Site.model_validate(
         {
-            "site": {"name": "garage"},
+            "site": {"name": "garage", "state_dir": state_dir},
             "ocpp": {"port": 0, **ocpp},
             "circuit": [{"id": "main", "limit_a": 63}],
             "charger": [{"circuit": "main", "password": PASSWORD, **each} for each in chargers],
