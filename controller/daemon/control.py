@@ -76,10 +76,13 @@ class ControlLoop:
                 self._journal.note_event(own)
                 if isinstance(own, PlanSolved):
                     self._solved = self._solves
-            for listener in self.listeners:
-                listener(event)
         except Exception as error:
             self._failure = error
+        for listener in self.listeners:
+            try:
+                listener(event)
+            except Exception:
+                log.exception("a listener failed; control goes on")
         self.revision += 1
         self._step_wanted = True
         self._wake.set()

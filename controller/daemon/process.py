@@ -45,6 +45,7 @@ async def _serve(site: Site, site_file: Path) -> None:
             "ready",
             site=site.site.name,
             ocpp_port=daemon.ocpp_port,
+            tls_port=daemon.tls_port,
             http_port=daemon.http_port,
             state_dir=str(site.site.state_dir),
         )

@@ -41,6 +41,7 @@ class Daemon:
     """
 
     ocpp_port: int
+    tls_port: int | None
     http_port: int
     operations: Operations
 
@@ -102,7 +103,7 @@ class Daemon:
         control.listeners.append(returners.note)
         await enter(self._hub)
         stack.push_async_callback(returners.stop)
-        self.ocpp_port = self._hub.port
+        self.ocpp_port, self.tls_port = self._hub.port, self._hub.tls_port
         self.operations = Operations(self._hub, control, clock)
         for work in (self._solver.run(), control.run(self._send)):
             part = self._new_part()

@@ -150,7 +150,7 @@ class Trial:
         """They take up what the tested car leaves, which would hide its steps."""
         others_a = dict.fromkeys(self._engine.wiring.bounds[reading.circuit], 0.0)
         for session in self._engine.sessions.values():
-            for bound, amount in session.car.footprint.loads:
+            for bound, amount in session.car.phases.likely.loads:
                 if bound in others_a and session is not self._session:
                     others_a[bound] += amount * (session.car.draw_a or 0)
         first_a, second_a, third_a = (

@@ -3,13 +3,12 @@ import time
 import pytest
 
 from controller.domain.errors import InputError
-from controller.domain.events import CapSet, ConnectorId, Need
+from controller.domain.events import CapSet, MeterRead
 from controller.engine import views
 from tests.support.broker import Broker
 from tests.support.live import PASSWORD, TAG, TOKEN, get, until, write_prices, write_site
 from tests.support.operated import booted, daemon_of, edit, free_port
 
-CP01 = ConnectorId("CP01", 1)
 SECOND = f'[[charger]]\nid = "CP02"\ncircuit = "main"\npassword = "{PASSWORD}"\n'
 METER = 'meter = { source = "mqtt", topic = "meter/old" }'
 
@@ -37,29 +36,31 @@ async def test_residents_and_secrets_change_without_a_fresh_engine(tmp_path):
         assert daemon.engine is not engine
 
 
-async def test_a_fresh_engine_interrupts_no_car(tmp_path):
-    path = write_site(tmp_path, SECOND)
-    edit(path, "limit_a = 32", "limit_a = 20")
+@pytest.mark.parametrize("building_a", [0, 30])
+async def test_a_fresh_engine_interrupts_no_car_and_keeps_the_fuse(tmp_path, building_a):
+    path = write_site(tmp_path, f"{SECOND}[mqtt]\nport = {free_port()}", main=METER)
+    edit(path, "limit_a = 32", f"limit_a = {20 + building_a}")
     async with (
         daemon_of(path) as daemon,
         booted(daemon.ocpp_port) as first,
         booted(daemon.ocpp_port, "CP02") as second,
     ):
         both = (first, second)
+        daemon.emit(MeterRead("main", (building_a,) * 3))
         for charger in both:
             await charger.plug_in()
-        await until(lambda: first.limit == second.limit == 10)
-        await daemon.declare_need(CP01, Need(33))
+        await until(lambda: first.limit == second.limit == 10 and not daemon.busy)
         for charger in both:
             await charger.report(10, 10, 10)
+        daemon.emit(MeterRead("main", (20 + building_a,) * 3))
         await until(lambda: not daemon.busy)
         for charger in both:
             charger.limits.clear()
-        edit(path, "limit_a = 20", "limit_a = 24")
+        edit(path, "[ocpp]", "[ocpp]\nlease_s = 200")
         await daemon.reload()
-        await until(lambda: first.limit == second.limit == 12)
+        await until(lambda: first.limits and second.limits and not daemon.busy)
         assert min(first.limits + second.limits) >= 6
-        assert views.connector(daemon.engine, CP01, time.time())["session"]["need_kwh"] == 33
+        assert first.limit + second.limit <= 20
 
 
 async def test_a_key_that_needs_a_restart_is_named_and_the_rest_applies(tmp_path):

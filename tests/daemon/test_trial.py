@@ -7,11 +7,10 @@ from contextlib import asynccontextmanager
 import pytest
 
 from controller.daemon import trial
-from controller.domain.events import ConnectorId, MeterRead
+from controller.domain.events import MeterRead
 from tests.support.live import until, write_site
 from tests.support.operated import api, booted, command, daemon_of, edit, free_port
-
-CP01 = ConnectorId("CP01", 1)
+from tests.support.outside import fairamp
 
 
 @pytest.fixture
@@ -43,8 +42,8 @@ async def charging(site, least_a=0):
 
 
 async def run_test(site):
-    status, out, said = await command("charger", "test", site, "CP01", "--json")
-    return status, json.loads(out), said
+    done = await asyncio.to_thread(fairamp, "charger", "test", site, "CP01", "--json")
+    return done.returncode, json.loads(done.stdout), done.stderr
 
 
 async def test_wrong_phases_are_found(site):
