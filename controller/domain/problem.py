@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from controller.domain.series import Floats
+from controller.domain.series import Floats, Ints
 
-Objective = Literal["cost", "asap"]
+Objective = Literal["cost", "asap", "flatten", "peak", "solar", "co2", "renewables"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +25,27 @@ class Vehicle:
     """The need is a guess: it falls short before any other of its priority does."""
     priority: int = 0
     """A higher one is served in full before a lower one gets anything."""
+    aim: Objective | None = None
+    """Its driver's own objective, within every limit. None follows the problem's."""
+    gentle: float | None = None
+    """Charge at a lower power where its own cost rises by at most this share."""
+    first_kwh: float = 0
+    """A part of the energy to deliver as early as possible, ahead of other cars' savings."""
+    milestones: tuple[tuple[float, float], ...] = ()
+    """By each instant, so much of the energy. They outrank every objective but no car's need."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Peak:
+    """A charge on the highest mean import among some intervals, for what passes free_kw."""
+
+    interval: Ints
+    """Per slot: slots with the same number are averaged together, and -1 does not count."""
+    interval_s: float
+    free_kw: float
+    price_per_kw: float
+    drawn_kwh: float = 0
+    """Imported so far in the interval of the first slot."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -40,6 +61,7 @@ class Meter:
     """Infinite for no limit. Where the building alone passes it, the cars get nothing."""
     vehicles: frozenset[str] | None = None
     """The vehicles behind this meter; None for all."""
+    peaks: tuple[Peak, ...] = ()
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -60,6 +82,12 @@ class Problem:
     vehicles: tuple[Vehicle, ...]
     meters: tuple[Meter, ...]
     limits: tuple[Limit, ...] = ()
+    co2_g_per_kwh: Floats | None = None
+    renewable_share: Floats | None = None
+    max_cost_increase: float | None = None
+    """Beside flatten: how far the cars' cost may pass its minimum, as a share of its magnitude."""
+    max_variance_increase: float | None = None
+    """Beside cost: how far the variance may pass its minimum, as a share."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -1,0 +1,27 @@
+"""The past, as far as the engine learns from it."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class PastSession:
+    resident: str
+    start: float
+    end: float
+    energy_kwh: float
+    cut_short: bool = False
+    """The car would have taken more, so its energy is only a lower bound of its need."""
+
+
+@dataclass(frozen=True, slots=True)
+class Quarter:
+    """A supply point's means over one quarter-hour."""
+
+    circuit: str
+    start: float
+    import_kw: float
+    export_kw: float
+    charging_kw: float
+    pv_kw: float | None
+    metered: bool
+    """False where the building's share is only assumed."""
