@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 import re
+import time
 from collections import deque
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -84,6 +85,8 @@ class FrameLog:
                 self._append(self._folder / f"{file_stem(charger)}.log", self._text(batch))
             except OSError as error:
                 trouble = error
+            if not self._closing.is_set():
+                time.sleep(0.001)  # Leave the interpreter to the event loop.
         if trouble and not self._failing:
             log.warning("frames cannot be logged", folder=str(self._folder), cause=trouble.strerror)
         self._failing = trouble is not None

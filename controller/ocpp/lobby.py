@@ -4,6 +4,7 @@ import asyncio
 import resource
 import ssl
 from asyncio.sslproto import SSLProtocol
+from collections import deque
 from contextlib import suppress
 from typing import Any, cast
 
@@ -18,6 +19,10 @@ FAREWELL_S = 1
 MAX_REQUEST_BYTES = 16 * 2**10
 SPARE_SEATS = 256
 """Beside one for each listed charger."""
+CALLED_PER_TURN = 2
+"""Of the event loop, so that a crowd at the door does not delay those inside."""
+CALLED_PER_S = 100
+"""At least, however slowly a busy loop turns."""
 OTHER_FILES = 128
 """Descriptors for the ledger, HTTP, MQTT and meters."""
 
@@ -31,6 +36,7 @@ class Lobby:
         self._waiting: dict[str, dict[Visitor, None]] = {}
         """By address, oldest first."""
         self._count = 0
+        self._unread: deque[asyncio.Transport] = deque()
 
     def make_room(self, chargers: int) -> None:
         """Every charger may wait here while its old socket is still open."""
@@ -44,6 +50,10 @@ class Lobby:
         """When full, the busiest address loses its oldest socket, so idlers lock nobody out."""
         self._waiting.setdefault(visitor.address, {})[visitor] = None
         self._count += 1
+        visitor.line.pause_reading()
+        if not self._unread:
+            visitor.loop.call_soon(self._call_next, visitor.loop.time())
+        self._unread.append(visitor.line)
         if self._count > self.seats:
             busiest = max(self._waiting.values(), key=len)
             oldest = next(iter(busiest))
@@ -61,6 +71,17 @@ class Lobby:
         for peers in list(self._waiting.values()):
             for visitor in list(peers):
                 visitor.line.abort()
+
+    def _call_next(self, since: float) -> None:
+        loop = asyncio.get_running_loop()
+        due = max(CALLED_PER_TURN, int((loop.time() - since) * CALLED_PER_S))
+        while self._unread and due:
+            line = self._unread.popleft()
+            if not line.is_closing():
+                line.resume_reading()
+                due -= 1
+        if self._unread:
+            loop.call_soon(self._call_next, loop.time())
 
 
 class _Tls(SSLProtocol):

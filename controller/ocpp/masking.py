@@ -41,13 +41,22 @@ class Mask:
 
     def __call__(self, text: str) -> str:
         lower = text.lower()
-        if "tag" in lower or "token" in lower or "rfid" in lower or "emaid" in lower:
+
+        def has(*words: str) -> bool:
+            """Far quicker than a pattern, and most frames have nothing to hide."""
+            return any(word in lower for word in words)
+
+        if has("tag", "token", "rfid", "emaid"):
             text = _TAG.sub(_tail_only, text)
-        text = _OPAQUE.sub(_hide, text)
+        if has("data", "password", "secret", "pin", "key"):
+            text = _OPAQUE.sub(_hide, text)
         # A setting's name and value come in any order, so one secret name hides every value.
-        secret = _SETTING.search(text) and _SECRET_SETTING.search(text)
-        text = (_ANY_VALUE if secret else _SIGNED_VALUE).sub(_hide, text)
-        text = _URL_USER.sub(rf"\1{HIDDEN}@", text)
+        if has("key", "variable") and _SETTING.search(text) and _SECRET_SETTING.search(text):
+            text = _ANY_VALUE.sub(_hide, text)
+        if has("signed", "ocmf"):
+            text = _SIGNED_VALUE.sub(_hide, text)
+        if has("@"):
+            text = _URL_USER.sub(rf"\1{HIDDEN}@", text)
         words = self._known.keys() & _WORD.findall(lower)
         for each in sorted((s for word in words for s in self._known[word]), key=len, reverse=True):
             text = re.sub(re.escape(each), HIDDEN, text, flags=re.I)

@@ -29,8 +29,7 @@ from controller.ocpp.lobby import Lobby, Visitor
 from controller.ocpp.pace import Pace
 from controller.ocpp.wire import Patience
 
-ACCEPTS_PER_TURN = 2
-"""Of the event loop, so that a crowd at the door does not delay those inside."""
+ACCEPTS_PER_TURN = 32
 CONNECTS_AT_ONCE = 100
 CONNECT_EVERY_S = 1
 """For each charger, once it has used up those above."""
