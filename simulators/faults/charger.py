@@ -145,9 +145,10 @@ class Charger:
         for socket in self.sockets.values():
             socket.begin()
 
-    def tell_statuses(self) -> None:
+    def introduce_itself(self) -> None:
         for socket in self.sockets.values():
             socket.tell_status()
+            socket.read_soon()
 
     def _reconsider(self) -> None:
         for socket in self.sockets.values():
@@ -232,6 +233,10 @@ class Socket:
         self._charger.statuses[number] = StatusReport(number, self._status, self._stamp())
         self._charger.on_news()
 
+    def read_soon(self) -> None:
+        self._samples.no_later_than(self._agenda.now + self._charger.make.reading_lag_s)
+        self._charger.building.report_above(self.place)
+
     def _stamp(self) -> float:
         return round(self._charger.clock(), 3)
 
@@ -285,11 +290,11 @@ class Socket:
             return
         self._terminals_a = terminals_a
         self._power_kw = draw.amps * charger.supply.kw_per_a(draw.phases)
-        due = now + charger.make.reading_lag_s
-        self._samples.no_later_than(due)
+        self.read_soon()
         if (wires := 3 - terminals_a.count(0)) > self._widest:
             if self._widest:
                 new = [self._rating.amps * (self._widest <= n < wires) for n in range(3)]
+                due = now + charger.make.reading_lag_s
                 charger.outside.new_phases.append((self.place, now, due, self._on_lines(*new)))
             self._widest = wires
         charger.building.draw(self.place, self._on_lines(*terminals_a))

@@ -137,7 +137,7 @@ class Link:
         else:
             self._waiting = True
             self._agenda.after(BOOT_WAIT_S, self._resume, self._socket)
-        self.charger.tell_statuses()
+        self.charger.introduce_itself()
 
     def _resume(self, socket: int) -> None:
         if socket == self._socket and self._online:
@@ -172,6 +172,10 @@ class Link:
             self._deliver_statuses()
         while self._works and frames and now >= self._resend_at:
             self._deliver_frame()
+            if self._absence and frames and now >= self._resend_at:
+                # A backlog comes frame by frame, and the engine acts on each.
+                self._uplink.no_later_than(now + 2 * self._make.latency_s)
+                return
         if not self._works:
             return
         self._deliver_statuses()

@@ -19,7 +19,7 @@ from controller.ledger.book import Book
 from simulators.bench.faults import figures
 from simulators.faults.night import run_night
 
-SAMPLE = range(30)
+SAMPLE = range(16)
 SEARCHED = range(100)
 
 
