@@ -5,7 +5,9 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from controller.domain.fallback import Fallback
-from controller.domain.problem import Plan
+from controller.domain.history import PastSession, Quarter
+from controller.domain.preferences import Preferences
+from controller.domain.problem import Objective, Plan
 from controller.domain.series import Forecast
 from controller.domain.traits import Traits
 
@@ -49,6 +51,13 @@ class Need:
     """For the whole session, counted from its start, so that saying it twice is harmless."""
     departure: float | None = None
     charge_now: bool = False
+    distance_km: float | None = None
+    target_soc: float | None = None
+    soc: float | None = None
+    """When the session began, for a car that does not report it."""
+    safety_kwh: float | None = None
+    """Charged first, at any price: charge now, up to a level."""
+    aim: Objective | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -201,6 +210,22 @@ class LimitPinned:
 
 
 @dataclass(frozen=True, slots=True)
+class PreferencesSet:
+    """All of a resident's preferences, in place of the site file's."""
+
+    resident: str
+    preferences: Preferences
+
+
+@dataclass(frozen=True, slots=True)
+class PastRecalled:
+    """At the start, before any open session: what the ledger holds of the past, oldest first."""
+
+    sessions: tuple[PastSession, ...] = ()
+    quarters: tuple[Quarter, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
 class ForecastChanged:
     forecast: Forecast
 
@@ -244,6 +269,8 @@ Event = (
     | FallbackRecalled
     | LeasesRecalled
     | LimitPinned
+    | PreferencesSet
+    | PastRecalled
     | ForecastChanged
     | PlanSolved
     | PlanFailed

@@ -25,3 +25,7 @@ class Quarter:
     pv_kw: float | None
     metered: bool
     """False where the building's share is only assumed."""
+    import_price: float = 0
+    export_price: float = 0
+    credit_price: float = 0
+    """The part of the import price that a surplus may be set against."""

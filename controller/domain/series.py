@@ -76,10 +76,24 @@ Table = Mapping[str, Series]
 
 
 @dataclass(frozen=True)
-class Forecast:
-    """What is known ahead. Include the past week: unpublished values are guessed from it."""
+class Prices:
+    """One supply point's, with margins and taxes."""
 
     import_price: Series = field(default_factory=Series)
     export_price: Series = field(default_factory=Series)
+    credit_price: Series = field(default_factory=Series)
+    """The part of the import price that a surplus may be set against; empty for all of it."""
+
+
+@dataclass(frozen=True)
+class Forecast(Prices):
+    """What is known ahead. Include the past week: unpublished values are guessed from it."""
+
     load_kw: Series = field(default_factory=Series)
     pv_kw: Series = field(default_factory=Series)
+    co2_g_per_kwh: Series = field(default_factory=Series)
+    renewable_share: Series = field(default_factory=Series)
+    supplies: Mapping[str, Prices] = field(default_factory=dict)
+    """By circuit, for supply points with prices of their own."""
+    origins: Mapping[str, str] = field(default_factory=dict)
+    """By column, where it comes from, such as "esios" or "esios, cached at 20:25"."""

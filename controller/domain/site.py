@@ -7,9 +7,12 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, Field, SecretStr
 
+from controller.domain.preferences import Preferences
 from controller.domain.problem import Objective
 from controller.domain.section import Id, Phase, Port, Section
 from controller.domain.site_meters import MeterSection
+from controller.domain.site_prices import ContractedKw, PricesSection
+from controller.domain.site_sources import PvSection, SeriesSection
 from controller.domain.traits import Traits
 
 MIN_A = 6
@@ -22,7 +25,7 @@ class SiteSection(Section):
     name: Id
     timezone: str = "UTC"
     voltage_v: float = Field(default=230, ge=90, le=300)
-    contracted_kw: float | None = Field(default=None, gt=0)
+    contracted_kw: ContractedKw = None
     state_dir: Path = Path("state")
     network: Literal["3x400+N", "3x230"] = "3x400+N"
 
@@ -74,6 +77,13 @@ class MqttSection(Section):
 
 class PlannerSection(Section):
     objective: Objective = "cost"
+    max_cost_increase: float | None = Field(default=None, ge=0)
+    max_variance_increase: float | None = Field(default=None, ge=0)
+    gentle: float | None = Field(default=None, ge=0, le=1)
+    """Charge at a lower power where that costs at most this share more."""
+    learn_needs: bool = True
+    """For residents who have not chosen themselves."""
+    readiness: float = Field(default=0.5, ge=0, le=1)
     default_energy_kwh: float = Field(default=40, gt=0, le=1000)
     default_stay_h: float = Field(default=2, gt=0, le=168)
     ready_margin_s: int = Field(default=900, ge=0, le=21600)
@@ -86,22 +96,6 @@ class GuardSection(Section):
     min_run_s: int = Field(default=300, ge=0, le=7200)
     min_pause_s: int = Field(default=120, ge=0, le=7200)
     max_pauses: int = Field(default=8, ge=0)
-
-
-class SeriesSection(Section):
-    file: Path
-
-
-class PricesSection(Section):
-    source: Literal["fixed"] = "fixed"
-    import_price: float
-    export_price: float = 0
-
-
-class PvSection(Section):
-    meter: MeterSection | None = None
-    lends_headroom: bool = False
-    """Let PV make room on the fuses, although a cloud takes it back at once."""
 
 
 class Quirks(Section):
@@ -150,6 +144,16 @@ class Circuit(Section):
     """One figure, or one for each local hour."""
     meter: MeterSection | None = None
     max_imbalance_a: float | None = Field(default=None, ge=MIN_A)
+    contracted_kw: ContractedKw = None
+    prices: PricesSection | None = None
+    payer: str | None = None
+    """The resident whose own meter this is."""
+
+    @property
+    def is_supply_point(self) -> bool:
+        """Whether it has a meter of the utility's, below the grid connection."""
+        has_own = (self.contracted_kw, self.prices, self.payer) != (None, None, None)
+        return has_own and self.parent is not None
 
 
 class Charger(Section):
@@ -173,7 +177,7 @@ class Charger(Section):
         return self.connector_phases[connector - 1] if self.connector_phases else self.phases
 
 
-class Resident(Section):
+class Resident(Preferences):
     id: Id
     tags: tuple[Id, ...] = ()
     priority: int = 0
