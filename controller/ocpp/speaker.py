@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 
 from controller.domain.commands import SetLease
-from controller.domain.events import CommandAnswered, Outcome
+from controller.domain.events import ChargerOnline, CommandAnswered, Outcome
 from controller.ocpp.dialect import Answer, Dialect, Request
 from controller.ocpp.dossier import Dossier, Host
 from controller.ocpp.limits import Installer, Limit
@@ -90,8 +90,7 @@ class Speaker:
                     self._dossier.review()
             elif self._trials:
                 if lease := self._lease_of(self._trials.pop()):
-                    await self._installer.try_better(lease, self._ask_if_idle)
-                    self._dossier.review()
+                    await self._try_better(lease)
             elif self._chores:
                 request, answer = self._chores.popleft()
                 if not answer.done():
@@ -124,6 +123,14 @@ class Speaker:
         self._on_answered(command, outcome)
         self._answered(outcome)
         self._dossier.review()
+
+    async def _try_better(self, lease: SetLease) -> None:
+        was_default_only = self._dossier.traits.default_only
+        await self._installer.try_better(lease, self._ask_if_idle)
+        self._dossier.review()
+        if was_default_only and not self._dossier.traits.default_only:
+            # Its default still holds the last limit, so the engine must write the fallback again.
+            self._host.emit(ChargerOnline(lease.connector.charger))
 
     def _lease_of(self, connector: int) -> SetLease | None:
         lease, session = self._leases.get(connector), self._dossier.sessions.get(connector)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from controller.domain.events import Outcome, TraitsLearned
+from controller.domain.events import ChargerOnline, Outcome, TraitsLearned
 from controller.domain.times import DAY_S, parse_time
 from controller.domain.traits import Traits
 from tests.support.hub import make_site, of_kind, running_hub
@@ -109,6 +109,10 @@ async def test_a_charger_that_takes_only_defaults_gets_its_leases_as_defaults(tm
         assert await bay.lease(12, 6) is Outcome.REJECTED
         assert await bay.lease(12, 12) is Outcome.ACCEPTED
         assert [(p["id"], p["periods"]) for p in picky.offered] == [(101, [(0, 12)])]
+        picky.takes = lambda p: True
+        bay.hub.clock.ahead_s += 61
+        await bay.lease(11, 11)
+        assert bay.events[-2:] == [TraitsLearned("CP1", Traits()), ChargerOnline("CP1")]
 
 
 async def test_a_lease_is_not_left_on_top_of_a_default(tmp_path, version):
