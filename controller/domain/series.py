@@ -81,7 +81,7 @@ class Prices:
 
     import_price: Series = field(default_factory=Series)
     export_price: Series = field(default_factory=Series)
-    credit_price: Series = field(default_factory=Series)
+    credit_price: Series = field(default_factory=Series, kw_only=True)
     """The part of the import price that a surplus may be set against; empty for all of it."""
 
 

@@ -14,6 +14,8 @@ from controller.guard.guard import Guard
 STRAY_KW = 0.5
 LARGEST_BATTERY_KWH = 1000
 LONGEST_STAY_S = 366 * DAY_S
+IN_USE = (Status.CHARGING, Status.SUSPENDED_EV, Status.SUSPENDED_EVSE)
+LATE_STOP_S = 120
 NO_CURRENTS = (None, None, None)
 
 
@@ -39,7 +41,7 @@ class Fleet:
         self._heard.add(event.charger)
         for id in self.connectors.get(event.charger, ()):
             self._guard.connect(id, now)
-            self._guard.see_stray(id, self.statuses[id] is Status.CHARGING, now)
+            self._guard.see_stray(id, self.statuses[id] in IN_USE, now)
             if id in self.sessions:
                 self.sessions[id].asked_at = now
 
@@ -59,7 +61,7 @@ class Fleet:
     def on_status(self, event: events.StatusChanged, now: float) -> None:
         id, charging = event.connector, event.status is Status.CHARGING
         self.statuses[id] = event.status
-        self._guard.see_stray(id, charging or event.status is Status.SUSPENDED_EV, now)
+        self._guard.see_stray(id, event.status in IN_USE, now)
         if id not in self.sessions:
             self._guard.vouch(id)
         if session := self.sessions.get(id):
@@ -97,6 +99,10 @@ class Fleet:
         if session is not None and session.id == event.session:
             del self.sessions[event.connector]
             self._guard.close(event.connector)
+            if now < self._guard.ports[event.connector].connected_at + LATE_STOP_S:
+                # The stop may be from a backlog, and the status that came first another car's.
+                in_use = self.statuses[event.connector] in IN_USE
+                self._guard.see_stray(event.connector, in_use, now)
             self._want_plan(Trigger.DEPARTURE, now)
 
     def on_read(self, event: events.ConnectorRead, now: float) -> bool:
@@ -104,8 +110,8 @@ class Fleet:
         id, port = event.connector, self._guard.ports[event.connector]
         session = self.sessions.get(id)
         if session is None:
-            if event.power_kw is not None:
-                self._guard.see_stray(id, event.power_kw > STRAY_KW, now)
+            if (event.power_kw or 0) > STRAY_KW or any((a or 0) >= MIN_A / 2 for a in event.current_a):
+                self._guard.see_stray(id, True, now)
             return True
         car, before = session.car, (session.state, port.cleared)
         car.read(event, now)
