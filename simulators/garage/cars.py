@@ -90,7 +90,7 @@ class Car:
         was_on, is_on = (limit.amps >= self.spec.min_a for limit in (self._offer, offer))
         if is_on and self._followed.amps < self.spec.min_a:
             when = self._wake(when, now, was_on)
-        elif was_on and not is_on:
+        elif was_on and not is_on and self._followed.amps >= self.spec.min_a:
             self.pauses, self._paused_at = self.pauses + 1, now
         # A rise that was withdrawn before the car got to it never happens.
         ceiling = Limit(max(offer.amps, self._followed.amps))

@@ -31,6 +31,8 @@ LIMIT_A, SAMPLE_S, METER_S, SHED_S = 26, 10, 2, 10
 SOUND_COMES, ODD_COMES, SHARING, CROWDED, PAUSED, ROOMY = 10, 21, 110, 121, 155, 161
 RESUMED, CUT, MENDED, RELINKED, LEAVE, END = 260, 261, 266, 325, 333, 370
 PER_DAEMON = 16
+APART = ("slow-to-dial", "meter-unsigned")
+"""One needs a longer run, and the other a site with PV."""
 
 
 class Case(NamedTuple):
@@ -56,6 +58,7 @@ CASES = [Case(name, ocpp) for name, quirk in QUIRKS.items() for ocpp in quirk.ve
 class Seen:
     odd_a: float
     sound_a: float
+    odd_phases: int
     alarms: set
     ledger_kwh: float
     true_kwh: float
@@ -89,6 +92,7 @@ def site_of(cases, state_dir):
             "http": {"port": 0},
             "planner": {"objective": "asap"},
             "guard": {"min_run_s": 10, "min_pause_s": 10},
+            "pv": {} if cases[0].name == "meter-unsigned" else None,
             "circuit": [{"id": "grid", "limit_a": 2000}, *circuits],
             "charger": chargers,
             "resident": [{"id": "1A", "tags": ["TAG"]}],
@@ -120,6 +124,7 @@ def see(case, garage, alarms, sessions):
     return Seen(
         max(odd.current_a),
         max(sound.current_a),
+        sum(amps > 0 for amps in odd.current_a),
         {alarm["kind"] for alarm in alarms if alarm["subject"] in subjects},
         sum(each["energy_kwh"] for each in sessions if each["charger"] == case.odd),
         sum(s.car.charged_kwh for s in garage.stays if s.visit.connector.charger == case.odd),
@@ -137,7 +142,7 @@ async def call_without_waiting_for_a_hang(wire, request, call=Wire.call):
         timer.cancel()
 
 
-async def play(cases, state_dir):
+async def play(cases, state_dir, meter_lag_s):
     site, clock = site_of(cases, state_dir), SteppedClock(T)
     garage, at = Garage(site, T), {case: {} for case in cases}
     for case in cases:
@@ -146,7 +151,7 @@ async def play(cases, state_dir):
     flaws = {str(case): QUIRKS[case.name].meter_flaw for case in cases}
     async with (
         staged(site, clock, makes, garage) as (daemon, live),
-        live.beside(feed_meters(site, daemon, live, clock, flaws, METER_S)),
+        live.beside(feed_meters(site, daemon, live, clock, flaws, METER_S, meter_lag_s)),
     ):
         for moment in (SHARING, PAUSED, RESUMED, CUT, MENDED, RELINKED, END, END + 1200):
             if moment > END and not any(case.name == "slow-to-dial" for case in cases):
@@ -177,18 +182,18 @@ async def play(cases, state_dir):
 
 
 @cache
-def played_together(cases):
+def played_together(cases, meter_lag_s=0.4):
     with (
         tempfile.TemporaryDirectory() as state_dir,
         patch.object(Wire, "call", call_without_waiting_for_a_hang),
     ):
-        return asyncio.run(play(cases, state_dir))
+        return asyncio.run(play(cases, state_dir, meter_lag_s))
 
 
 def played(case):
     """Several share a daemon, since its solver takes seconds to start."""
-    slow = case.name == "slow-to-dial"
-    alike = [each for each in CASES if (each.name == "slow-to-dial") == slow]
+    apart = {case.name} & set(APART)
+    alike = [each for each in CASES if {each.name} & set(APART) == apart]
     first = alike.index(case) // PER_DAEMON * PER_DAEMON
     return played_together(tuple(alike[first : first + PER_DAEMON]))[case]
 
@@ -198,6 +203,7 @@ def obeys(run):
         seen = run.at[moment]
         assert seen.odd_a >= 6 and seen.odd_a + seen.sound_a >= 0.85 * LIMIT_A, (moment, seen)
         assert seen.alarms <= {"shortfall"}, (moment, seen)
+    assert run.at[RELINKED].odd_phases == 3
     assert (run.at[PAUSED].odd_a, run.at[PAUSED].sound_a) == (0, 0)
 
 
@@ -209,8 +215,9 @@ def is_counted_and_alarmed(run):
 
 
 def charges_on_its_fallback(run):
+    """Its neighbour may get nothing: the meter cannot tell an unheard car from the building."""
     seen = run.at[RELINKED]
-    assert seen.odd_a >= 6 and seen.sound_a >= 6, seen
+    assert (seen.odd_a, "charger_offline" in seen.alarms) == (LIMIT_A // 2, True), seen
 
 
 def is_alarmed_asleep(run):
@@ -270,3 +277,9 @@ def test_the_fuse_and_the_ledger_hold(case):
 
     assert all(profile.id != FOREIGN_ID + 1 for profile in run.profiles)
     OUTCOMES.get(case.name, obeys)(run)
+
+
+def test_a_meter_may_see_a_car_start_before_its_charger_says_so():
+    """Readings fall on the very instants at which cars follow a rise, ahead of the status."""
+    case = Case("path-prefix", "1.6")
+    obeys(played_together((case,), meter_lag_s=0)[case])
