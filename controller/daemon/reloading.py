@@ -54,8 +54,15 @@ class Reloader:
 
     async def _switch(self) -> list[str]:
         old = self.control.site
-        new, keys = as_far_as_possible(old, await asyncio.to_thread(load_site, self.path))
-        series = await self.forecast.read_for(new)
+        try:
+            new, keys = as_far_as_possible(old, await asyncio.to_thread(load_site, self.path))
+            series = await self.forecast.read_for(new)
+        except InputError:
+            raise
+        except Exception as error:
+            # Nothing has changed yet, and a restart would meet the same file.
+            log.exception("the site file broke its reader")
+            raise InputError(str(self.path), f"cannot be read ({type(error).__name__})") from None
         await self.followers.stop_outdated(old, new)
         try:
             # Only the first can refuse, and no frame comes between them.

@@ -94,6 +94,26 @@ async def test_the_series_follows_and_a_bad_one_refuses_the_whole_file(tmp_path)
         await until(lambda: daemon.engine.building.forecast.import_price.at(time.time()) == 0.6)
 
 
+async def test_a_file_that_breaks_its_reader_is_only_a_bad_file(tmp_path, monkeypatch):
+    async with daemon_of(write_site(tmp_path)) as daemon:
+        monkeypatch.setattr("controller.daemon.reloading.load_site", lambda _: 1 / 0)
+        with pytest.raises(InputError, match="ZeroDivisionError"):
+            await daemon.reload()
+        assert "site_file" in kinds(daemon)
+
+
+async def test_polled_meters_follow_the_file(tmp_path):
+    address = f'host = "127.0.0.1", port = {free_port()}'
+    meter = f'meter = {{ source = "modbus", format = "sdm630", {address} }}'
+    async with daemon_of(write_site(tmp_path)) as daemon:
+        write_site(tmp_path, main=meter)
+        await daemon.reload()
+        await until(lambda: "meter_link" in kinds(daemon))
+        write_site(tmp_path)
+        await daemon.reload()
+        assert "meter_link" not in kinds(daemon)
+
+
 async def test_mqtt_follows_the_file(tmp_path):
     async with Broker(tmp_path) as broker, broker.watch() as watcher:
         path = write_site(tmp_path, f"[mqtt]\nport = {free_port()}", main=METER)
