@@ -27,7 +27,7 @@ from simulators.garage.quirks import FOREIGN_ID, QUIRKS
 from tests.support.stage import feed_meters
 
 T = 1_800_000_600.25
-LIMIT_A, SAMPLE_S, METER_S, SHED_S = 26, 10, 2, 10
+LIMIT_A, SAMPLE_S, METER_S, SHED_S = 26, 10, 1.7, 10
 SOUND_COMES, ODD_COMES, SHARING, CROWDED, PAUSED, ROOMY = 10, 21, 110, 121, 155, 161
 RESUMED, CUT, MENDED, RELINKED, LEAVE, END = 260, 261, 266, 325, 333, 370
 PER_DAEMON = 16
@@ -142,7 +142,7 @@ async def call_without_waiting_for_a_hang(wire, request, call=Wire.call):
         timer.cancel()
 
 
-async def play(cases, state_dir, meter_lag_s):
+async def play(cases, state_dir, meter_s):
     site, clock = site_of(cases, state_dir), SteppedClock(T)
     garage, at = Garage(site, T), {case: {} for case in cases}
     for case in cases:
@@ -151,7 +151,7 @@ async def play(cases, state_dir, meter_lag_s):
     flaws = {str(case): QUIRKS[case.name].meter_flaw for case in cases}
     async with (
         staged(site, clock, makes, garage) as (daemon, live),
-        live.beside(feed_meters(site, daemon, live, clock, flaws, METER_S, meter_lag_s)),
+        live.beside(feed_meters(site, daemon, live, clock, flaws, meter_s)),
     ):
         for moment in (SHARING, PAUSED, RESUMED, CUT, MENDED, RELINKED, END, END + 1200):
             if moment > END and not any(case.name == "slow-to-dial" for case in cases):
@@ -182,12 +182,12 @@ async def play(cases, state_dir, meter_lag_s):
 
 
 @cache
-def played_together(cases, meter_lag_s=0.4):
+def played_together(cases, meter_s=METER_S):
     with (
         tempfile.TemporaryDirectory() as state_dir,
         patch.object(Wire, "call", call_without_waiting_for_a_hang),
     ):
-        return asyncio.run(play(cases, state_dir, meter_lag_s))
+        return asyncio.run(play(cases, state_dir, meter_s))
 
 
 def played(case):
@@ -280,6 +280,6 @@ def test_the_fuse_and_the_ledger_hold(case):
 
 
 def test_a_meter_may_see_a_car_start_before_its_charger_says_so():
-    """Readings fall on the very instants at which cars follow a rise, ahead of the status."""
+    """A car follows the rise that one reading allowed just as the next is taken."""
     case = Case("path-prefix", "1.6")
-    obeys(played_together((case,), meter_lag_s=0)[case])
+    obeys(played_together((case,), meter_s=CarSpec().up_delay_s)[case])
