@@ -1,0 +1,130 @@
+"""When to charge a car whose departure and need are only guessed.
+
+While a car is parked and drawing, nothing else is learnt of it, so the best policy is a plain
+schedule. Its n-th slot of charging is worth (the price of a missing kWh - the slot's price) times
+the chance that the car is still there and still wants that energy. A dynamic programme finds the
+schedule of the highest worth.
+"""
+
+from dataclasses import dataclass
+from math import ceil
+
+import numpy as np
+
+from controller.domain.series import Floats, Ints
+from controller.domain.times import HOUR_S, QUARTER_S
+from controller.learning.guess import NEEDS_KWH, STAYS_S, Guess
+
+MOST_MILESTONES = 12
+UNHEARD_OF = 1e-4
+"""A stay and an energy that had less chance than this are beyond what the past can tell."""
+TAIL = 0.002
+"""Energy that is less likely than this to be wanted is left out of the schedule."""
+BOOKED = 0.5
+"""Energy that is less likely than this is not yet asked of the planner, so it crowds nobody out."""
+SHORTFALL_PRICES = 15
+"""A missing kWh costs this many typical prices, at a readiness of one half."""
+
+
+@dataclass(frozen=True, slots=True)
+class Hedge:
+    departure: float
+    """When energy_kwh is due. It has its margin already, and is not when the car will leave."""
+    energy_kwh: float
+    """Still to deliver. If the car draws on after that, ask again."""
+    milestones: tuple[tuple[float, float], ...]
+    """By each instant, so many kWh from now."""
+    likely_departure: float
+    likely_kwh: float
+    """Of the whole session."""
+
+
+def hedge(
+    guess: Guess,
+    now: float,
+    energy_kwh: float,
+    max_kw: float,
+    edges: Floats,
+    price: Floats,
+    readiness: float,
+    departure: float | None = None,
+    need_kwh: float | None = None,
+) -> Hedge | None:
+    """For a car that has taken energy_kwh so far. None means: charge at once.
+
+    A departure or a need that is given is certain.
+    """
+    if departure is not None:
+        edges = edges[: edges.searchsorted(departure) + 1].clip(None, departure)
+    slots = len(edges) - 1
+    if slots < 1 or max_kw <= 0 or (need_kwh is not None and need_kwh <= energy_kwh):
+        return None
+    taken = np.array([energy_kwh if need_kwh is None else 0])
+    present = float(guess.chance(np.array([now]), taken)[0, 0])
+    if present < UNHEARD_OF or now >= guess.start + STAYS_S[-1]:
+        return None
+
+    slot_kwh = max_kw * QUARTER_S / HOUR_S
+    if need_kwh is None:
+        levels = energy_kwh + slot_kwh * (np.arange(slots) + 0.5)
+        wanted = guess.chance(np.array([now]), levels)[0] / present
+        levels = levels[: max(1, int((wanted > TAIL).sum()))]
+        booked_kwh = slot_kwh * max(2, int((wanted > BOOKED).sum()))
+        likely_kwh = _median(NEEDS_KWH, guess.chance(np.array([now]), NEEDS_KWH)[0], present)
+    else:
+        booked_kwh, likely_kwh = need_kwh - energy_kwh, need_kwh
+        levels = np.zeros(min(slots, ceil(booked_kwh / slot_kwh)))
+    if departure is None:
+        chance = guess.chance(edges[1:], levels)
+        stays = guess.start + STAYS_S
+        departure = max(now, _median(stays, guess.chance(stays, taken)[:, 0], present))
+    else:
+        chance = guess.chance(np.array([now]), levels)
+
+    chosen = _best_slots(chance.T / present * _worth(price, readiness)[:slots])
+    milestones = _milestones(edges, chosen, max_kw, booked_kwh)
+    return Hedge(*milestones[-1], milestones, departure, max(energy_kwh, likely_kwh))
+
+
+def _median(values: Floats, beyond: Floats, whole: float) -> float:
+    return float(np.interp(-whole / 2, -beyond, values))
+
+
+def _worth(price: Floats, readiness: float) -> Floats:
+    """Of a kWh delivered in each slot, as a share of a kWh at the lowest price."""
+    typical = max(float(np.abs(price).mean()), float(np.ptp(price)) / 2)
+    if not typical:
+        return np.ones_like(price)
+    thrift = (1 - readiness) / max(readiness, 1e-3) / SHORTFALL_PRICES
+    dearer = thrift * (price - price.min()) / typical
+    # Even the dearest kWh is better than none.
+    worth: Floats = 1 - dearer / max(1, 1.01 * dearer.max())
+    return worth
+
+
+def _best_slots(gain: Floats) -> Ints:
+    """A slot for each row, in rising order, with the highest sum. Ties go to the earliest.
+
+    Rows that are better left out, for lack of slots, get none.
+    """
+    units, slots = gain.shape
+    total = np.empty_like(gain)
+    rest = np.zeros(slots + 1)
+    for unit in reversed(range(units)):
+        total[unit] = gain[unit] + rest[1:]
+        rest[:-1] = np.maximum.accumulate(total[unit, ::-1])[::-1]
+    total = total.round(9)
+    chosen = [int(total[0].argmax())]
+    while len(chosen) < units and (first := chosen[-1] + 1) < slots:
+        chosen.append(first + int(total[len(chosen), first:].argmax()))
+    return np.array(chosen)
+
+
+def _milestones(
+    edges: Floats, chosen: Ints, max_kw: float, booked_kwh: float
+) -> tuple[tuple[float, float], ...]:
+    """One at the end of each run of charging, up to booked_kwh."""
+    kwh = (max_kw * np.diff(edges)[chosen] / HOUR_S).cumsum()
+    count = min(len(chosen), int(kwh.searchsorted(booked_kwh - 1e-9)) + 1)
+    last = [*np.flatnonzero(np.diff(chosen[:count]) > 1), count - 1][:MOST_MILESTONES]
+    return tuple((float(edges[chosen[n] + 1]), min(float(kwh[n]), booked_kwh)) for n in last)
