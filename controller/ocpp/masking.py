@@ -57,8 +57,13 @@ class Mask:
             text = _SIGNED_VALUE.sub(_hide, text)
         if has("@"):
             text = _URL_USER.sub(rf"\1{HIDDEN}@", text)
+        return self._without_known(text)
+
+    def _without_known(self, text: str) -> str:
+        lower = text.lower()
         words = self._known.keys() & _WORD.findall(lower)
-        for each in sorted((s for word in words for s in self._known[word]), key=len, reverse=True):
+        found = [each for word in words for each in self._known[word] if each.lower() in lower]
+        for each in sorted(found, key=len, reverse=True):
             text = re.sub(re.escape(each), HIDDEN, text, flags=re.I)
         return text
 

@@ -7,7 +7,7 @@ from contextlib import AsyncExitStack, closing, suppress
 
 import pytest
 from structlog.testing import capture_logs
-from websockets.exceptions import ConnectionClosed, InvalidStatus
+from websockets.exceptions import InvalidStatus
 
 from controller.ocpp import frames, knocks, lobby, server, wire
 from controller.ocpp.pace import Pace
@@ -77,8 +77,8 @@ async def test_a_stop_of_the_largest_size_is_taken(tmp_path):
 
 async def test_a_larger_frame_ends_the_socket(tmp_path):
     async with running_hub(tmp_path) as (hub, _), dial(hub.port) as cp:
-        with suppress(ConnectionClosed):
-            await cp.socket.send(" " * (frames.MAX_FRAME_BYTES + 1))
+        # Its header is enough.
+        cp.socket.transport.write(b"\x81\xff" + (frames.MAX_FRAME_BYTES + 1).to_bytes(8) + bytes(4))
         await cp.socket.wait_closed()
         assert cp.socket.close_code == 1009
 
