@@ -11,6 +11,7 @@ class PastSession:
     energy_kwh: float
     cut_short: bool = False
     """The car would have taken more, so its energy is only a lower bound of its need."""
+    id: int = 0
 
 
 @dataclass(frozen=True, slots=True)

@@ -77,8 +77,8 @@ def of_session(session: Session, zone: tzinfo, now: float) -> Iterator[Finding]:
     if session.resident is None:
         yield "unknown_tag", str(session.connector), "the session has no tag that is known"
         return
-    if session.car.resting and session.car.was_cut_off and not session.is_met:
+    if session.car.resting and session.car.was_cut_off and not session.demand.is_met:
         yield "car_asleep", str(session.connector), "the car did not resume after a pause"
     if (short_kwh := session.shortfall_kwh(now)) > SHORT_KWH:
-        due = clock_time(session.departure, zone)
+        due = clock_time(session.demand.departure, zone)
         yield "shortfall", str(session.connector), f"{short_kwh:.1f} kWh short at {due}"

@@ -39,7 +39,7 @@ class Car:
         self.offered_at = self._raised_at = now
         self._lowest_working_a = inf
         self._stated_min_a = self.min_a = MIN_A
-        self._fussy_until = inf
+        self._fussy_until = self._declined_at = inf
         self.most_a = outlet.max_a
         """The most that its charger can safely be told."""
         self.ceiling_a = outlet.max_a
@@ -79,6 +79,10 @@ class Car:
         """An offer that it would surely answer, if it wanted to."""
         return max(self.min_a, int(min(FUSSY_MIN_A, self.most_a, self._lowest_working_a)))
 
+    def seems_full(self, now: float) -> bool:
+        """A stop just before it is unplugged is only the driver at the door."""
+        return self.resting or now >= self._declined_at + START_S
+
     def energy_kwh(self, now: float) -> float:
         coast_s = min(now, self.read_at + MAX_COAST_S) - self._coasted_at
         return self._coasted_kwh + self.power_kw * max(0, coast_s) / HOUR_S
@@ -110,6 +114,8 @@ class Car:
 
     def see_status(self, status: Status, now: float) -> None:
         self.declines = status is Status.SUSPENDED_EV
+        if self.declines:
+            self._declined_at = min(self._declined_at, now)
         if status in NOT_DRAWING:
             self._set_draw(0, 0, now)
         elif status is Status.CHARGING and not self.draw_a:
@@ -165,7 +171,7 @@ class Car:
         self.draw_a, self.power_kw, self.read_at = draw_a, max(0, power_kw), now
 
     def _wake(self) -> None:
-        self.resting, self._fussy_until = False, inf
+        self.resting, self._fussy_until, self._declined_at = False, inf, inf
         self.was_cut_off &= not self.offered_a
 
     def _learn_appetite(self, draw_a: float, now: float) -> None:

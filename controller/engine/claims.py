@@ -57,8 +57,11 @@ class Claims:
             claim.reason = "the charger is being tested"
         elif session.resident is None:
             claim.reason, claim.finished = "no known tag has been shown", True
-        elif session.is_met:
-            claim.reason, claim.finished = f"it has its {round(session.need_kwh, 1):g} kWh", True
+        elif session.demand.is_met:
+            claim.reason, claim.finished = (
+                f"it has its {round(session.demand.need_kwh, 1):g} kWh",
+                True,
+            )
         elif car.resting:
             self._rest(claim, session, fallback_a)
         else:
@@ -87,13 +90,13 @@ class Claims:
     def _ask(self, claim: Claim, session: Session) -> None:
         now, max_a = self._now, session.outlet.max_a
         # In steps, so that two cars in the same plight do not keep trading places.
-        urgency = (session.slack_s(now) - TURN_S * session.running) // QUARTER_S
-        claim.rank = (Rank.DEADLINE if session.declared else Rank.GUESS, urgency)
+        urgency = (session.demand.slack_s(now) - TURN_S * session.running) // QUARTER_S
+        claim.rank = (Rank.DEADLINE if session.demand.declared else Rank.GUESS, urgency)
         if self._policy is Policy.EQUAL_SHARE:
             claim.wanted_a, claim.reason = max_a, "an equal share"
         elif self._policy is Policy.LEAST_LAXITY:
             claim.needed_a, claim.reason = max_a, "the most urgent first"
-        elif session.is_unplanned(now):
+        elif session.demand.is_unplanned(now):
             self._ask_unplanned(claim, session)
         elif session.track is not None:
             self._follow(claim, session, session.track)
@@ -106,10 +109,10 @@ class Claims:
             claim.needed_a, claim.reason = max_a, "there is no plan, so the most urgent go first"
 
     def _ask_unplanned(self, claim: Claim, session: Session) -> None:
-        if session.need.charge_now or session.declared:
+        if session.demand.goal.charge_now or session.demand.declared:
             claim.rank, claim.needed_a = (Rank.HURRY, session.start), session.outlet.max_a
             claim.reason = (
-                "charging now, as asked" if session.need.charge_now else "no time to wait"
+                "charging now, as asked" if session.demand.goal.charge_now else "no time to wait"
             )
         else:
             claim.rank = (
@@ -146,7 +149,9 @@ class Claims:
         else:
             claim.needed_a = max(car.min_a, car.offered_a) * (track.shortfall_kwh == 0)
             claim.reason = "finishing"
-        if track.shortfall_kwh or session.slack_s(now) <= 0:
+        if session.demand.unsafe_kwh(now):
+            claim.wanted_a, claim.reason = max_a, "its safety level comes first"
+        elif track.shortfall_kwh or session.demand.is_late(now):
             claim.wanted_a, claim.reason = max_a, "no time to wait"
         elif not car.tested:
             self._probe(claim, session)
@@ -154,7 +159,7 @@ class Claims:
     def _probe(self, claim: Claim, session: Session) -> None:
         """The plan takes the car to be as fast as its charger. Check, before it is too late."""
         now, car = self._now, session.car
-        slack_s = session.slack_s(now, car.sure_kw)
+        slack_s = session.demand.slack_s(now, car.sure_kw)
         self._note(now + slack_s)
         if slack_s <= 1:
             session.probe_until = min(session.probe_until, now + PROBE_S)

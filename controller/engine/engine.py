@@ -1,5 +1,6 @@
 """The one decision maker behind the daemon, the demo and replay."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from math import inf
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from controller.domain import events
 from controller.domain.commands import Command
 from controller.domain.events import Event, Status
+from controller.domain.history import PastSession, Quarter
 from controller.domain.problem import Problem
 from controller.domain.site import Site
 from controller.domain.wiring import CONTRACT, Wiring
@@ -23,6 +25,7 @@ from controller.guard.guard import Guard
 __all__ = ["Engine", "Policy"]
 
 OFFLINE_ALARM_S = 60
+MOST_RECORDS = 10_000
 SESSIONS_PER_IDLE_S = 100
 """An uneventful reading may wait a second for every so many sessions, to spare a large site."""
 
@@ -39,7 +42,9 @@ class Engine:
         self.contract = Contract(site.site.contracted_kw, now)
         self.plans = Plans(site.planner)
         self.alarms = alarms.Alarms()
-        self.fleet = fleet = Fleet(self.wiring, guard, self._want_plan, now)
+        self.records: deque[PastSession | Quarter] = deque(maxlen=MOST_RECORDS)
+        """What is worth storing, to be told to a later engine. Whoever stores it takes it out."""
+        self.fleet = fleet = Fleet(self.wiring, guard, self._want_plan, self.records.append, now)
         self.sessions = fleet.sessions
         self.wake_at = now
         self._policy = policy
@@ -54,6 +59,8 @@ class Engine:
             events.SessionEnded: fleet.on_end,
             events.NeedDeclared: fleet.on_need,
             events.CarReported: fleet.on_car,
+            events.PreferencesSet: fleet.on_preferences,
+            events.PastRecalled: self._on_past,
             events.LimitPinned: fleet.on_pin,
             events.CapSet: self._on_cap,
             events.MeterRead: self._on_meter,
@@ -177,6 +184,10 @@ class Engine:
         if event.circuit in self.wiring.circuits:
             draw = chargers_draw(self.wiring, self.guard, self.sessions, now)
             self.building.read(event, draw, now)
+
+    def _on_past(self, event: events.PastRecalled, now: float) -> None:
+        for session in event.sessions:
+            self.fleet.habits.add(session)
 
     def _on_forecast(self, event: events.ForecastChanged, now: float) -> None:
         self.building.forecast = event.forecast

@@ -4,12 +4,15 @@ from collections.abc import Callable
 
 from controller.domain import events
 from controller.domain.events import ConnectorId, Need, Outcome, Status
+from controller.domain.history import PastSession
+from controller.domain.preferences import Preferences
 from controller.domain.site import MIN_A
 from controller.domain.times import DAY_S
 from controller.domain.wiring import Wiring
 from controller.engine.plans import Trigger
 from controller.engine.session import Session
 from controller.guard.guard import Guard
+from controller.learning.habits import Habits
 
 STRAY_KW = 0.5
 LARGEST_BATTERY_KWH = 1000
@@ -21,10 +24,17 @@ NO_CURRENTS = (None, None, None)
 
 class Fleet:
     def __init__(
-        self, wiring: Wiring, guard: Guard, want_plan: Callable[[Trigger, float], None], now: float
+        self,
+        wiring: Wiring,
+        guard: Guard,
+        want_plan: Callable[[Trigger, float], None],
+        record: Callable[[PastSession], None],
+        now: float,
     ) -> None:
-        self._wiring, self._guard, self._want_plan = wiring, guard, want_plan
+        self._wiring, self._guard, self._want_plan, self._record = wiring, guard, want_plan, record
         self._residents = {resident.id: resident for resident in wiring.site.residents}
+        self._preferences: dict[str, Preferences] = dict(self._residents)
+        self.habits = Habits(wiring.site.zone)
         self._last_session: dict[ConnectorId, int] = {}
         self._heard: set[str] = set()
         self.sessions: dict[ConnectorId, Session] = {}
@@ -74,7 +84,7 @@ class Fleet:
     def on_start(self, event: events.SessionStarted, now: float) -> None:
         id = event.connector
         session = self.sessions[id] = Session(event, self._wiring, now)
-        session.identify(event.resident, self._residents.get(event.resident or ""))
+        self._identify(session, event.resident)
         # Such a session may hold a lease that we know nothing of.
         resumed = (
             id.charger not in self._heard
@@ -90,14 +100,31 @@ class Fleet:
     def on_identified(self, event: events.SessionIdentified, now: float) -> None:
         session = self.sessions.get(event.connector)
         if session is not None and session.id == event.session:
-            session.identify(event.resident, self._residents.get(event.resident))
-            session.asked_at = now
+            self._identify(session, event.resident)
+            session.start_afresh(now)
             self._want_plan(Trigger.ARRIVAL, now)
+
+    def on_preferences(self, event: events.PreferencesSet, now: float) -> None:
+        self._preferences[event.resident] = event.preferences
+        for session in self.sessions.values():
+            if session.resident == event.resident:
+                self._identify(session, event.resident)
+                session.start_afresh(now)
+                self._want_plan(Trigger.NEED, now)
+
+    def _identify(self, session: Session, resident: str | None) -> None:
+        session.identify(resident, self._residents.get(resident or ""))
+        if resident is not None:
+            preferences = self._preferences.get(resident, Preferences())
+            session.demand.prefer(preferences, self.habits.guess(resident, session.start))
 
     def on_end(self, event: events.SessionEnded, now: float) -> None:
         session = self.sessions.get(event.connector)
         if session is not None and session.id == event.session:
             del self.sessions[event.connector]
+            if past := session.as_past(now):
+                self.habits.add(past)
+                self._record(past)
             self._guard.close(event.connector)
             if now < self._guard.ports[event.connector].connected_at + LATE_STOP_S:
                 # The stop may be from a backlog, and the status that came first another car's.
@@ -110,7 +137,9 @@ class Fleet:
         id, port = event.connector, self._guard.ports[event.connector]
         session = self.sessions.get(id)
         if session is None:
-            if (event.power_kw or 0) > STRAY_KW or any((a or 0) >= MIN_A / 2 for a in event.current_a):
+            if (event.power_kw or 0) > STRAY_KW or any(
+                (a or 0) >= MIN_A / 2 for a in event.current_a
+            ):
                 self._guard.see_stray(id, True, now)
             return True
         car, before = session.car, (session.state, port.cleared)
@@ -123,6 +152,10 @@ class Fleet:
             self._guard.check_obedience(id, least_a, now)
             port.see_at_least(round(least_a), now)
             self._guard.see_draw(id, most_a, now)
+        if session.demand.take_in_soc():
+            session.start_afresh(now)
+            self._want_plan(Trigger.NEED, now)
+            return True
         return (session.state, port.cleared) != before
 
     def on_answer(self, event: events.CommandAnswered, now: float) -> bool:
@@ -135,7 +168,8 @@ class Fleet:
 
     def on_need(self, event: events.NeedDeclared, now: float) -> None:
         if session := self.sessions.get(event.connector):
-            session.declare(event.need, now)
+            session.demand.declare(event.need)
+            session.start_afresh(now)
             self._want_plan(Trigger.NEED, now)
 
     def on_car(self, event: events.CarReported, now: float) -> None:
@@ -147,7 +181,9 @@ class Fleet:
             departure = (
                 event.departure if now < (event.departure or 0) < now + LONGEST_STAY_S else None
             )
-            session.hear(Need(energy_kwh, departure), now)
+            session.demand.hear(Need(energy_kwh, departure))
+            session.demand.take_in_soc()
+            session.start_afresh(now)
             self._want_plan(Trigger.NEED, now)
 
     def on_pin(self, event: events.LimitPinned, now: float) -> None:

@@ -7,11 +7,11 @@ from itertools import count
 from math import inf
 
 from controller.domain.commands import Solve
-from controller.domain.events import Need
 from controller.domain.problem import Plan, Problem
 from controller.domain.site import PlannerSection
 from controller.domain.times import HOUR_S
 from controller.engine.building import Building
+from controller.engine.goal import Goal
 from controller.engine.session import Session
 from controller.engine.track import Track
 
@@ -40,7 +40,7 @@ class _Subject:
     """A session as it was when the problem was posed."""
 
     session: Session
-    need: Need
+    goal: Goal
     energy_kwh: float
     max_kw: float
 
@@ -86,7 +86,9 @@ class Plans:
         if not self._triggers or self._asked is not None or now < self._retry_at:
             return []
         solve = Solve(next(self._ids), pose(), ", ".join(self._triggers))
-        subjects = tuple(_Subject(s, s.need, s.car.energy_kwh(now), s.car.max_kw) for s in sessions)
+        subjects = tuple(
+            _Subject(s, s.demand.goal, s.car.energy_kwh(now), s.car.max_kw) for s in sessions
+        )
         self._asked, self._triggers = (solve, subjects, list(self._triggers)), {}
         return [solve]
 
@@ -101,7 +103,7 @@ class Plans:
         self.current = Solved(solve, plan, subjects)
         self.count += 1
         for index, subject in enumerate(subjects):
-            if subject.session.need is subject.need:
+            if subject.session.demand.goal is subject.goal:
                 subject.session.track = Track(solve.problem, plan, index, subject.energy_kwh)
 
     def fail(self, request: int, cause: str, now: float) -> None:

@@ -27,7 +27,10 @@ def pose(
     meter = _meter(
         wiring.site.grid.id, building, contract.planned_kw(edges) - taken[CONTRACT], edges
     )
-    vehicles = tuple(session.vehicle(now) for session in sessions)
+    price = np.where(meter.pv_kw > meter.load_kw, meter.export_price, meter.import_price)
+    for session in sessions:
+        session.demand.reckon(edges, price)
+    vehicles = tuple(s.demand.vehicle(str(s.connector), s.priority, now) for s in sessions)
     per_kw: dict[int, dict[str, float]] = defaultdict(dict)
     for session, vehicle in zip(sessions, vehicles, strict=True):
         phases = session.car.phases

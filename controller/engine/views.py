@@ -134,17 +134,20 @@ def _reason(port: Port, now: float) -> str:
 
 
 def _session(engine: Engine, session: Session, now: float) -> Json:
-    finish = _expected_finish(session, now)
+    finish, demand = _expected_finish(session, now), session.demand
+    need_kwh, departure = demand.shown
     return {
         "id": session.id,
         "resident": session.resident,
         "start": format_time(session.start, engine.zone),
         "energy_kwh": round(session.car.metered_kwh, 3),
         "soc": session.car.soc,
-        "need_kwh": session.need_kwh,
-        "departure": format_time(session.departure, engine.zone),
-        "declared": session.declared,
-        "charge_now": session.need.charge_now,
+        "need_kwh": round(need_kwh, 3),
+        "departure": format_time(departure, engine.zone),
+        "need_source": demand.source.value,
+        "declared": demand.declared,
+        "charge_now": demand.goal.charge_now,
+        "aim": demand.goal.aim or engine.site.planner.objective,
         "expected_finish": format_time(finish, engine.zone) if finish else None,
         "shortfall_kwh": round(session.shortfall_kwh(now), 3),
     }
@@ -157,4 +160,4 @@ def _expected_finish(session: Session, now: float) -> float | None:
     if session.track is not None and session.track.finish is not None:
         return session.track.finish
     kw = session.car.power_kw if session.car.power_kw >= TRICKLE_KW else session.car.max_kw
-    return (now + session.left_kwh(now) / kw * HOUR_S) // 60 * 60 + 60
+    return (now + session.demand.left_kwh(now) / kw * HOUR_S) // 60 * 60 + 60

@@ -1,0 +1,159 @@
+"""How much a session needs and by when, whether told, learnt or assumed."""
+
+from dataclasses import replace
+
+from controller.domain.events import Need
+from controller.domain.preferences import Preferences
+from controller.domain.problem import Vehicle
+from controller.domain.series import Floats
+from controller.domain.site import Site
+from controller.domain.times import HOUR_S
+from controller.engine.car import Car
+from controller.engine.goal import Source, goal_of
+from controller.learning.habits import Guess
+from controller.learning.hedge import Hedge, hedge
+
+MET_KWH = 0.002
+
+
+class Demand:
+    def __init__(self, site: Site, car: Car, start: float, need: Need) -> None:
+        self._settings, self._zone, self._car, self._start = site.planner, site.zone, car, start
+        self._drivers_need, self._cars_need = need, Need()
+        self._preferences = Preferences()
+        self._guess: Guess | None = None
+        self._resolve()
+
+    def declare(self, need: Need) -> None:
+        self._drivers_need = need
+        self._resolve()
+
+    def hear(self, cars_need: Need) -> None:
+        self._cars_need = replace(cars_need, soc=self._cars_need.soc)
+        self._resolve()
+
+    def prefer(self, preferences: Preferences, guess: Guess | None) -> None:
+        learns = self._settings.learn_needs if preferences.learn is None else preferences.learn
+        self._preferences, self._guess = preferences, guess if learns else None
+        self._resolve()
+
+    def take_in_soc(self) -> bool:
+        """Use the car's first word of its battery. Says whether that changes the goal."""
+        soc, preferences, before = self._car.soc, self._preferences, self.goal
+        if soc is None or self._cars_need.soc is not None or preferences.capacity_kwh is None:
+            return False
+        gained = self._car.metered_kwh * preferences.efficiency / preferences.capacity_kwh
+        self._cars_need = replace(self._cars_need, soc=max(0, soc - gained))
+        after = goal_of(self._drivers_need, self._cars_need, preferences, self._start, self._zone)
+        if after != before:
+            self._resolve()
+        return after != before
+
+    def _resolve(self) -> None:
+        self.goal = goal = goal_of(
+            self._drivers_need, self._cars_need, self._preferences, self._start, self._zone
+        )
+        self.declared = goal.energy_kwh is not None
+        is_open = not goal.charge_now and not (self.declared and goal.departure)
+        self._is_learnt = is_open and self._guess is not None
+        self._hedge: Hedge | None = None
+        self._assume()
+
+    def _assume(self) -> None:
+        goal, settings = self.goal, self._settings
+        self.need_kwh = settings.default_energy_kwh if goal.energy_kwh is None else goal.energy_kwh
+        self.departure = goal.departure or self._start + settings.default_stay_h * HOUR_S
+        self.ready_by = self.departure - settings.ready_margin_s
+
+    def reckon(self, edges: Floats, price: Floats) -> None:
+        """Before a plan: weigh the stays that are still likely against the prices."""
+        now, goal = float(edges[0]), self.goal
+        if self._guess is None or not self._is_learnt:
+            return
+        energy_kwh, readiness = self._car.energy_kwh(now), self._settings.readiness
+        self._hedge = None
+        if now < (goal.departure or now + 1):
+            self._hedge = hedge(
+                self._guess,
+                now,
+                energy_kwh,
+                self._car.max_kw,
+                edges,
+                price,
+                readiness,
+                departure=goal.departure and goal.departure - self._settings.ready_margin_s,
+                need_kwh=goal.energy_kwh,
+            )
+        self._is_learnt = self._hedge is not None
+        if self._hedge is None:
+            self._assume()
+        else:
+            self.need_kwh = goal.energy_kwh or energy_kwh + self._hedge.energy_kwh
+            self.departure = self.ready_by = self._hedge.departure
+
+    @property
+    def source(self) -> Source:
+        is_guess = self._hedge is not None and self.goal.source is Source.DEFAULT
+        return Source.LEARNED if is_guess else self.goal.source
+
+    @property
+    def shown(self) -> tuple[float, float]:
+        """The energy and the departure that the resident is told we assume."""
+        if self._hedge is None:
+            return self.need_kwh, self.departure
+        goal = self.goal
+        return (
+            goal.energy_kwh or self._hedge.likely_kwh,
+            goal.departure or self._hedge.likely_departure,
+        )
+
+    @property
+    def is_met(self) -> bool:
+        """Only a person's figure ends the charge. Otherwise the car takes what it wants."""
+        goal, car = self.goal, self._car
+        if goal.target_soc is not None and car.soc is not None:
+            return car.soc >= goal.target_soc
+        return goal.ends_charge and car.metered_kwh >= max(self.need_kwh, goal.safety_kwh) - MET_KWH
+
+    def left_kwh(self, now: float) -> float:
+        return max(0, max(self.need_kwh, self.goal.safety_kwh) - self._car.energy_kwh(now))
+
+    def unsafe_kwh(self, now: float) -> float:
+        return max(0, self.goal.safety_kwh - self._car.energy_kwh(now))
+
+    def slack_s(self, now: float, kw: float | None = None) -> float:
+        """How long it could wait and still be ready in good time."""
+        return self.ready_by - now - self.left_kwh(now) / (kw or self._car.max_kw) * HOUR_S
+
+    def is_late(self, now: float) -> bool:
+        return not self._is_learnt and self.slack_s(now) <= 0
+
+    def is_unplanned(self, now: float) -> bool:
+        """Whether it simply takes all it can get, having no deadline worth planning for."""
+        if self._is_learnt:
+            return False
+        if self.goal.charge_now or now >= self.departure or not self.left_kwh(now):
+            return True
+        return not (self.declared and self.goal.departure) and self.slack_s(now) <= 0
+
+    def vehicle(self, id: str, priority: int, now: float) -> Vehicle:
+        goal, max_kw, left_kwh = self.goal, self._car.max_kw, self.left_kwh(now)
+        gentle = self._preferences.gentle
+        car = Vehicle(id, now, self.departure, left_kwh, max_kw, priority=priority)
+        if not self.is_unplanned(now):
+            return replace(
+                car,
+                ready_by=None if self._hedge else self.ready_by,
+                optional=not self.declared,
+                aim=goal.aim,
+                gentle=self._settings.gentle if gentle is None else gentle,
+                first_kwh=self.unsafe_kwh(now),
+                milestones=self._hedge.milestones if self._hedge else (),
+            )
+        if goal.charge_now and self.declared and goal.departure and now < self.departure:
+            return replace(car, urgent=True)
+        # It is in the plan only so that others plan around it.
+        if not self.declared or not left_kwh:
+            left_kwh = max(left_kwh, max_kw)
+        end = now + max(1, 3 * left_kwh / max_kw) * HOUR_S
+        return replace(car, departure=end, energy_kwh=left_kwh, urgent=True, optional=True)

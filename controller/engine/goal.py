@@ -1,0 +1,98 @@
+"""What a session is to get: the driver's word, the weekly routine and the car's own report."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta, tzinfo
+from enum import StrEnum
+
+from controller.domain.events import Need
+from controller.domain.preferences import DAYS, Preferences, Trip
+from controller.domain.problem import Objective
+from controller.domain.times import QUARTER_S
+
+
+class Source(StrEnum):
+    DECLARED = "declared"
+    ROUTINE = "routine"
+    CAR = "car"
+    LEARNED = "learned"
+    DEFAULT = "default"
+
+
+@dataclass(frozen=True, slots=True)
+class Goal:
+    """None is not known, and is left to what has been learnt or to the site's default."""
+
+    source: Source
+    energy_kwh: float | None
+    departure: float | None
+    ends_charge: bool
+    """A person named the amount, so the car gets no more."""
+    target_soc: float | None
+    charge_now: bool
+    safety_kwh: float
+    aim: Objective | None
+
+
+def goal_of(driver: Need, car: Need, preferences: Preferences, start: float, zone: tzinfo) -> Goal:
+    """Field by field, the driver's word outranks the routine, and the routine the car."""
+    routine = _routine(preferences.routine, start, zone)
+    soc = car.soc if driver.soc is None else driver.soc
+    asked = next((need for need in (driver, routine) if _names_amount(need)), None)
+    energy_kwh = _energy_kwh(asked, soc, preferences) if asked else None
+    others = [need.departure for need in (routine, car) if need.departure]
+    told = [
+        source
+        for source, need in (
+            (Source.DECLARED, driver),
+            (Source.ROUTINE, routine),
+            (Source.CAR, car),
+        )
+        if _names_amount(need) or need.departure or need.charge_now
+    ]
+    return Goal(
+        source=told[0] if told else Source.DEFAULT,
+        energy_kwh=car.energy_kwh if energy_kwh is None else energy_kwh,
+        departure=driver.departure or min(others, default=None),
+        ends_charge=energy_kwh is not None,
+        target_soc=asked.target_soc if asked else None,
+        charge_now=driver.charge_now,
+        safety_kwh=_safety_kwh(driver, soc, preferences),
+        aim=driver.aim or preferences.aim,
+    )
+
+
+def _names_amount(need: Need) -> bool:
+    return (need.energy_kwh, need.distance_km, need.target_soc) != (None, None, None)
+
+
+def _energy_kwh(need: Need, soc: float | None, preferences: Preferences) -> float | None:
+    if need.distance_km is not None:
+        return need.distance_km * preferences.kwh_per_km / preferences.efficiency
+    if need.target_soc is not None and preferences.capacity_kwh is not None:
+        # With no word of the battery, it is taken to be empty.
+        missing = max(0, need.target_soc - (soc or 0))
+        return missing * preferences.capacity_kwh / preferences.efficiency
+    return need.energy_kwh
+
+
+def _safety_kwh(driver: Need, soc: float | None, preferences: Preferences) -> float:
+    if driver.safety_kwh is not None:
+        return driver.safety_kwh
+    by_soc_kwh = None
+    if soc is not None:
+        by_soc_kwh = _energy_kwh(Need(target_soc=preferences.safety_soc), soc, preferences)
+    return (preferences.safety_kwh or 0) if by_soc_kwh is None else by_soc_kwh
+
+
+def _routine(trips: tuple[Trip, ...], start: float, zone: tzinfo) -> Need:
+    """The first trip after the arrival. One that is due at once has just been made or missed."""
+    today = datetime.fromtimestamp(start, zone).date()
+    needs = [
+        Need(trip.energy_kwh, departure, distance_km=trip.distance_km, target_soc=trip.target_soc)
+        for trip in trips
+        for day in (today + timedelta(days=days) for days in range(len(DAYS) + 1))
+        if DAYS[day.weekday()] in trip.days
+        and (departure := datetime.combine(day, trip.departure, zone).timestamp())
+        > start + QUARTER_S
+    ]
+    return min(needs, key=lambda need: need.departure or 0, default=Need())
