@@ -11,6 +11,7 @@ from controller.domain.times import HOUR_S
 from controller.planning.template import Data, Ints
 from controller.planning.ties import preferred_order
 from controller.planning.visits import Visits, later_kwh
+from controller.planning.wishes import add_milestones, add_reserves
 
 # Claims are served by rank. Within a priority: declared before guessed, then leaving before
 # staying on. What can wait until after the horizon comes last of all.
@@ -32,6 +33,8 @@ def members_of(problem: Problem, visits: Visits) -> Data:
     price = _add_meters(data, problem.meters, visits)
     _add_limits(data, problem.limits, visits)
     _add_cars(data, problem, visits, price)
+    add_milestones(data, problem.edges, visits)
+    add_reserves(data, visits, data.values("visit", "wait_h"))
     return data
 
 

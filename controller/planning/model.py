@@ -14,9 +14,19 @@ Model = Any
 
 def build_model() -> Model:
     model = ConcreteModel()
-    for add_block in (_shortfall, _car, _meter, _circuit):
+    for add_block in (_shortfall, _car, _wishes, _meter, _circuit):
         add_block(model)
-    for term in (unfairness, shortfall, lateness, urgency, waiting, cost, untidiness):
+    for term in (
+        unfairness,
+        shortfall,
+        lateness,
+        exposure,
+        arrears,
+        urgency,
+        waiting,
+        cost,
+        untidiness,
+    ):
         model.add_component(term.__name__, Objective(expr=term(model)))
     return model
 
@@ -46,6 +56,22 @@ def _car(model: Model) -> None:
 
     car = _block(model, "car", "need_kwh")
     car.charged = Constraint(expr=visit.kwh + model.claim.missing_kwh == car.need_kwh)
+
+
+def _wishes(model: Model) -> None:
+    """A passage links a milestone to a visit. An advance is a visit's part in a reserve."""
+    passage = _block(model, "passage", "share")
+    milestone = _block(model, "milestone", "due_kwh")
+    milestone.missed_kwh = Var(bounds=(0, milestone.due_kwh))
+    milestone.reached = Constraint(
+        expr=passage.share * model.visit.kwh + milestone.missed_kwh >= milestone.due_kwh
+    )
+
+    advance = _block(model, "advance", "most_kwh", "lead_h")
+    advance.kwh = Var(bounds=(0, advance.most_kwh))
+    advance.drawn = Constraint(expr=advance.kwh - model.visit.kwh <= 0)
+    reserve = _block(model, "reserve", "size_kwh")
+    reserve.filled = Constraint(expr=advance.kwh <= reserve.size_kwh)
 
 
 def _meter(model: Model) -> None:
@@ -87,6 +113,16 @@ def shortfall(model: Model) -> Model:
 def lateness(model: Model) -> Model:
     """Energy delivered after a car should be ready."""
     return model.visit.late * model.visit.kwh
+
+
+def exposure(model: Model) -> Model:
+    """How long the cars go without their reserves, less a constant."""
+    return -model.advance.lead_h * model.advance.kwh
+
+
+def arrears(model: Model) -> Model:
+    """The energy by which milestones are missed."""
+    return model.milestone.missed_kwh
 
 
 def urgency(model: Model) -> Model:

@@ -13,8 +13,8 @@ from controller.planning.visits import Visits, later_kwh, visits_of
 
 # The model's terms that come before cost. Each chooses among the optima of those before it.
 BEFORE_COST: dict[Objective, tuple[str, ...]] = {
-    "cost": ("lateness", "urgency"),
-    "asap": ("lateness", "urgency", "waiting"),
+    "cost": ("lateness", "exposure", "arrears", "urgency"),
+    "asap": ("lateness", "exposure", "arrears", "urgency", "waiting"),
 }
 # Prices are scaled so that their median is this, which puts a slot's delay at 1e-10 of it: above
 # the solver's tolerance, and far below any difference between two prices.

@@ -23,8 +23,10 @@ class Visits:
     need_kwh: Floats
     """No more than the car could take within the horizon if it were alone."""
     car: Ints
-    """Per visit, as are the next two."""
+    """Per visit, as are the rest."""
     slot: Ints
+    start: Floats
+    present_s: Floats
     most_kwh: Floats
 
     def __len__(self) -> int:
@@ -53,11 +55,12 @@ def visits_of(problem: Problem) -> Visits:
     counts[(counts < 0) | (departure <= arrival) | (energy_kwh <= 0) | (max_kw <= 0)] = 0
     car = np.arange(len(vehicles)).repeat(counts)
     slot = np.arange(len(car)) + (first - counts.cumsum() + counts)[car]
-    present_s = np.minimum(edges[1:][slot], departure[car]) - np.maximum(edges[slot], arrival[car])
+    start = np.maximum(edges[slot], arrival[car])
+    present_s = np.minimum(edges[1:][slot], departure[car]) - start
     most_kwh = np.minimum(present_s * (max_kw / HOUR_S)[car], energy_kwh[car])
     need_kwh = np.minimum(np.maximum(energy_kwh, 0), np.bincount(car, most_kwh, len(vehicles)))
     hours = (edges[1:] - edges[:-1]) / HOUR_S
-    return Visits(vehicles, hours, first, counts, need_kwh, car, slot, most_kwh)
+    return Visits(vehicles, hours, first, counts, need_kwh, car, slot, start, present_s, most_kwh)
 
 
 def later_kwh(vehicle: Vehicle, horizon_end: float) -> float:

@@ -181,6 +181,24 @@ class TestWishes:
         cars = car("a", 10, 0, 1), car("now", 10, urgent=True)
         assert planned([9, 5, 1, 1], *cars, contract=10) == [[10, 0, 0, 0], [0, 10, 0, 0]]
 
+    def test_milestones_outrank_the_price(self):
+        steps = (3600, 4), (2 * 3600, 7), (99 * 3600, 50), (-5, 3)
+        assert planned([9, 8, 2, 1], car("a", 12, milestones=steps)) == [[4, 3, 0, 5]]
+
+    def test_a_milestone_within_a_slot_counts_the_time_before_it(self):
+        assert planned([9, 8, 2, 1], car("a", 12, milestones=((1800, 2),))) == [[4, 0, 0, 8]]
+
+    def test_a_milestone_gives_way_to_a_need(self):
+        cars = car("a", 7, 0, 1), car("b", 10, milestones=((3600, 10),))
+        assert planned([9, 8, 2, 1], *cars, contract=10) == [[7, 0, 0, 0], [3, 0, 0, 7]]
+
+    def test_the_first_kwh_come_at_once_and_the_rest_when_cheap(self):
+        assert planned([9, 8, 3, 2], car("a", 20, first_kwh=13)) == [[10, 3, 0, 7]]
+
+    def test_the_first_kwh_go_before_an_urgent_car(self):
+        cars = car("a", 6, first_kwh=99), car("now", 10, urgent=True)
+        assert planned([9, 8, 2, 1], *cars, contract=10) == [[6, 0, 0, 0], [4, 6, 0, 0]]
+
 
 class TestTies:
     def test_go_to_the_earliest_slots_and_the_first_to_leave(self):
