@@ -267,9 +267,10 @@ def test_the_fuse_and_the_ledger_hold(case):
         assert slips or start == CROWDED or start <= ODD_COMES + 5, run.overloads
 
     assert [(bool(each["end"]), each["resident"]) for each in run.sessions] == [(True, "1A")]
-    # Without a stop, what flowed after the last reading is not known.
-    unread_kwh = 11.04 * SAMPLE_S / 3600
+    # A charger that takes no settings keeps its own minute between readings.
+    unread_kwh = 11.04 * (60 if case.name.startswith("setup-") else SAMPLE_S) / 3600
     final, midway = run.at[END], run.at[RESUMED]
+    # Without a stop, what flowed after the last reading is not known.
     slack_kwh = unread_kwh if case.name == "no-stop" else 0.002
     assert final.ledger_kwh == pytest.approx(final.true_kwh, abs=slack_kwh)
     if case.name != "late-sessions":
