@@ -28,7 +28,7 @@ _READING = (
 class Line(asyncio.Protocol):
     """One socket."""
 
-    def __init__(self, on_call: Callable[[str, Any], None]) -> None:
+    def __init__(self, on_call: Callable[[str, Any], object]) -> None:
         self.answer: asyncio.Future[Any] = asyncio.get_running_loop().create_future()
         """To the handshake, and then to the call in flight."""
         self._on_call = on_call
@@ -78,9 +78,7 @@ class Line(asyncio.Protocol):
             return
         kind, unique_id, *rest = json.loads(body)
         if kind == 2:
-            self._on_call(*rest)
-            reply = {} if rest[0] == "GetConfiguration" else {"status": "Accepted"}
-            self._send(TEXT, json.dumps([3, unique_id, reply]).encode())
+            self._send(TEXT, json.dumps([3, unique_id, self._on_call(*rest)]).encode())
         elif kind == 4:
             self._fail(f"the call was refused: {rest}")
         elif not self.answer.done():
@@ -109,6 +107,7 @@ class LightCharger:
         self._line: Line | None = None
         self._calls = 0
         self._limit_a = 0.0
+        self._list_version = 0
         self._counted_at = now()
 
     @property
@@ -182,12 +181,17 @@ class LightCharger:
             self.register_wh = min(self.register_wh + drawn_wh, self.full_at_wh)
         self._counted_at = now
 
-    def _obey(self, action: str, payload: Any) -> None:
+    def _obey(self, action: str, payload: Any) -> object:
+        if action == "GetLocalListVersion":
+            return {"listVersion": self._list_version}
+        if action == "SendLocalList":
+            self._list_version = payload["listVersion"]
         profile = payload.get("csChargingProfiles", {})
         if profile.get("chargingProfilePurpose") == "TxProfile":
             self._count()
             self._limit_a = profile["chargingSchedule"]["chargingSchedulePeriod"][0]["limit"]
             self.leases += 1
+        return {} if action == "GetConfiguration" else {"status": "Accepted"}
 
     async def _status(self, status: str) -> None:
         await self._say("StatusNotification", connectorId=1, errorCode="NoError", status=status)
