@@ -30,6 +30,7 @@ T = 1_800_000_600.25
 LIMIT_A, SAMPLE_S, METER_S, SHED_S = 26, 10, 1.7, 10
 SOUND_COMES, ODD_COMES, SHARING, CROWDED, PAUSED, ROOMY = 10, 21, 110, 121, 155, 161
 RESUMED, CUT, MENDED, RELINKED, LEAVE, END = 260, 261, 266, 325, 333, 370
+METER_LAG_S = 0.4
 PER_DAEMON = 16
 APART = ("slow-to-dial", "meter-unsigned")
 """One needs a longer run, and the other a site with PV."""
@@ -151,7 +152,7 @@ async def play(cases, state_dir, meter_s):
     flaws = {str(case): QUIRKS[case.name].meter_flaw for case in cases}
     async with (
         staged(site, clock, makes, garage) as (daemon, live),
-        live.beside(feed_meters(site, daemon, live, clock, flaws, meter_s)),
+        live.beside(feed_meters(site, daemon, live, clock, flaws, meter_s, METER_LAG_S)),
     ):
         for moment in (SHARING, PAUSED, RESUMED, CUT, MENDED, RELINKED, END, END + 1200):
             if moment > END and not any(case.name == "slow-to-dial" for case in cases):
