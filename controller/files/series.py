@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.domain.errors import InputError
+from controller.domain.reading import Reading
 from controller.domain.series import COLUMNS, Floats, Forecast, Series, Table
 from controller.domain.site import Site
 from controller.domain.times import HOUR_S
@@ -18,7 +19,7 @@ END_OF_TIME = 32_503_680_000.0
 """The year 3000, which no accepted time reaches."""
 
 
-def read_series(path: Path, zone: tzinfo) -> Table:
+def read_series(path: Path, zone: tzinfo, options: Reading | None = None) -> Table:
     """A missing row or an empty cell leaves a gap: the value is unknown, not zero."""
     sheet = read_sheet(path, ["time"], COLUMNS)
     names = [name for name in COLUMNS if name in sheet.columns]

@@ -1,0 +1,34 @@
+"""What a reader is told beside the bytes."""
+
+from dataclasses import dataclass, field
+from datetime import tzinfo
+from zoneinfo import ZoneInfo
+
+from controller.domain.panels import Panels
+from controller.domain.reading import Reading
+
+
+@dataclass(frozen=True)
+class Options:
+    zone: tzinfo | None = None
+    """Of times that carry no offset, unless their publisher fixes one."""
+    panels: Panels | None = None
+    latitude: float | None = None
+    longitude: float | None = None
+    area: str | None = None
+    """A Spanish zone by name or number, or a bidding zone."""
+    reading: Reading = field(default_factory=Reading)
+
+    @classmethod
+    def of(cls, reading: Reading | None, zone: tzinfo | None) -> "Options":
+        """`zone` holds unless `reading` names one."""
+        reading = reading or Reading()
+        plane = reading.model_dump(include={"kwp", "tilt_deg", "azimuth_deg"}, exclude_none=True)
+        return cls(
+            ZoneInfo(reading.timezone) if reading.timezone else zone,
+            Panels(**plane) if reading.kwp else None,
+            reading.latitude,
+            reading.longitude,
+            reading.area,
+            reading,
+        )

@@ -1,0 +1,71 @@
+"""Units as people write them, and what turns each into ours."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+from controller.formats.steps import fold
+
+WATTS = {"w": 0.001, "kw": 1.0, "mw": 1000.0}
+WATT_HOURS = {f"{name}h": factor for name, factor in WATTS.items()}
+CENTS = {"c", "ct", "cts", "cent", "cents", "centimos", "ceur", "p", "pence", "ore", "øre", "rp"}
+MONEY = {"eur", "euro", "euros", "usd", "gbp", "nok", "sek", "dkk", "chf", "pln", "czk", "kr"}
+GRAMS = {"g": 1.0, "kg": 1000.0, "t": 1e6}
+WORDS = {*WATTS, *WATT_HOURS, *CENTS, *MONEY, *GRAMS, "per", "in", "en", "percent", "pct"}
+"""Every word that may be part of a unit."""
+EXAMPLES = {
+    "price": "EUR/kWh, ct/kWh or EUR/MWh",
+    "kw": "kW, W, kWh, Wh or kWh-register",
+    "kwh": "kWh or Wh",
+    "co2": "g/kWh or kg/kWh",
+    "share": "fraction or %",
+}
+
+
+@dataclass(frozen=True)
+class Unit:
+    name: str
+    factor: float
+    kind: Literal["mean", "energy", "register"] = "mean"
+    """Energy is that of one step; a register counts up."""
+
+
+def quantity_of(column: str) -> str:
+    return "co2" if column.startswith("co2") else column.rpartition("_")[2]
+
+
+def words_of(text: str) -> list[str]:
+    text = re.sub(r"(?i)(g|t)\s?co[2₂](eq?)?", r"\1 ", text)
+    return fold(text.replace("%", " percent ").replace("¢", " ct ")).split("_")
+
+
+def find_unit(column: str, text: str) -> Unit | None:
+    """The unit that a header or an option names, if it fits the column."""
+    words, quantity = words_of(text), quantity_of(column)
+    # The last one counts, as in "load_kw (W)".
+    last = next((word for word in reversed(words) if word in WATTS | WATT_HOURS), "")
+    name = last.replace("w", "W").replace("m", "M")
+    if quantity == "share":
+        if {"percent", "pct"}.intersection(words):
+            return Unit("%", 0.01)
+        return Unit("fraction", 1) if "fraction" in words else None
+    if quantity == "kw" and last in WATTS:
+        return Unit(name, WATTS[last])
+    if last not in WATT_HOURS:
+        return None
+    if quantity == "price":
+        if CENTS.intersection(words):
+            return Unit(f"cents per {name}", 0.01 / WATT_HOURS[last])
+        return Unit(f"currency per {name}", 1 / WATT_HOURS[last])
+    if quantity == "co2":
+        mass = next((word for word in reversed(words) if word in GRAMS), None)
+        return Unit(f"{mass}/{name}", GRAMS[mass] / WATT_HOURS[last]) if mass else None
+    if "register" in words:
+        return Unit(f"{name} on a register", WATT_HOURS[last], "register")
+    return Unit(f"{name} in each row", WATT_HOURS[last], "energy")
+
+
+def unit_of(column: str, text: str) -> Unit:
+    if unit := find_unit(column, text):
+        return unit
+    raise ValueError(f'"{text}" is not a unit of {column}, such as {EXAMPLES[quantity_of(column)]}')
