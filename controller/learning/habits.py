@@ -1,49 +1,80 @@
 """Past sessions, and what they say about a new one."""
 
 from collections import deque
-from datetime import datetime, tzinfo
+from datetime import tzinfo
+from math import isfinite
+from statistics import median
 
 import numpy as np
 
 from controller.domain.history import PastSession
-from controller.domain.times import DAY_S, HOUR_S, QUARTER_S
-from controller.learning.guess import NEEDS_KWH, STAYS_S, STEP_KWH, Guess
+from controller.domain.times import DAY_S
+from controller.learning import needs, stays
+from controller.learning.guess import STAYS_S, Guess
+from controller.learning.past import Arrival, Past, Row, local_quarter
 
-KEPT = 4000
-LEAST = 20
+__all__ = ["Guess", "Habits"]
+
+LEAST_SESSIONS = 10
+GARAGE_SESSIONS = 1500
+OWN_SESSIONS = 150
+MOST_RESIDENTS = 1000
+"""Beyond this, the one who has been away longest is forgotten."""
+USUAL_AWAY_S = 2 * DAY_S
+LEAST_KWH = 0.1
+CUT_SHORT = 1.25
+"""A car that left unfilled would have taken at least this many times what it got."""
 
 
 class Habits:
     def __init__(self, zone: tzinfo) -> None:
         self._zone = zone
-        self._past: deque[tuple[str, float, float, float]] = deque(maxlen=KEPT)
+        self._garage: deque[tuple[str, Row]] = deque(maxlen=GARAGE_SESSIONS)
+        self._own: dict[str, deque[Row]] = {}
 
     def add(self, session: PastSession) -> None:
-        need_kwh = session.energy_kwh + 5 * session.cut_short
-        stay_s = session.end - session.start
-        self._past.append((session.resident, self._clock(session.start), stay_s, need_kwh))
+        """In the order of their ends. One with no length or no energy says nothing."""
+        stay_s, need_kwh = session.end - session.start, session.energy_kwh
+        if not (isfinite(stay_s + need_kwh) and stay_s >= 1 and need_kwh > 0):
+            return
+        arrival = self._arrival(session.resident, session.start)
+        own = self._own.pop(session.resident, deque(maxlen=OWN_SESSIONS))
+        if session.cut_short:
+            need_kwh = _uncut_kwh(need_kwh, own)
+        last_clock = max(arrival.clock, local_quarter(session.end - 1, self._zone))
+        row = Row(*arrival, last_clock, stay_s, max(need_kwh, LEAST_KWH))
+        own.append(row)
+        self._garage.append((session.resident, row))
+        self._own[session.resident] = own
+        if len(self._own) > MOST_RESIDENTS:
+            del self._own[next(iter(self._own))]
 
     def forget(self, resident: str) -> None:
-        self._past = deque((row for row in self._past if row[0] != resident), maxlen=KEPT)
+        self._own.pop(resident, None)
+        others = (each for each in self._garage if each[0] != resident)
+        self._garage = deque(others, maxlen=GARAGE_SESSIONS)
 
     def guess(self, resident: str, start: float) -> Guess | None:
-        """None while there is too little to go on."""
-        if len(self._past) < LEAST:
+        """For a session that begins at start. None while there is too little to go on."""
+        if len(self._garage) < LEAST_SESSIONS:
             return None
-        own = np.array([row[0] == resident for row in self._past])
-        clock, stay_s, need_kwh = np.array([row[1:] for row in self._past]).T
-        apart_s = (clock - self._clock(start) + DAY_S / 2) % DAY_S - DAY_S / 2
-        weight = np.exp(-np.abs(apart_s) / (1.5 * HOUR_S))
-        weight *= np.where(own, 1, 1 / weight.sum())
-        stay_s = stay_s + apart_s * (stay_s > 8 * HOUR_S)
-        rows = (stay_s / QUARTER_S).round().clip(1, len(STAYS_S) - 1).astype(int)
-        columns = (need_kwh / STEP_KWH).round().clip(1, len(NEEDS_KWH) - 1).astype(int)
-        mass = np.zeros((len(STAYS_S), len(NEEDS_KWH)))
-        np.add.at(mass, (rows, columns), weight / weight.sum())
-        stays = 1 / (1 + (STAYS_S[:, None] / STAYS_S.clip(1)).clip(0, 9) ** 20)
-        needs = 1 / (1 + (NEEDS_KWH / NEEDS_KWH.clip(1)[:, None]) ** 6)
-        return Guess(start, stays @ mass @ needs)
+        garage = Past.of(row for _, row in self._garage)
+        own, arrival = Past.of(self._own.get(resident, ())), self._arrival(resident, start)
+        # Hour by hour, because the clocks may change during the stay.
+        hours = [local_quarter(start + elapsed_s, self._zone) for elapsed_s in STAYS_S[:-1:4]]
+        clock = np.add.outer(hours, np.arange(4)).ravel()
+        parked = np.r_[1, (1 - stays.hazard(garage, own, arrival, clock)).cumprod()]
+        wanting = needs.exceeding(garage, own, arrival)
+        leaving = np.vstack([-np.diff(parked)[:, None] * wanting, parked[-1] * wanting[-1]])
+        return Guess(start, np.ascontiguousarray(leaving[::-1].cumsum(0)[::-1]))
 
-    def _clock(self, instant: float) -> float:
-        moment = datetime.fromtimestamp(instant, self._zone)
-        return moment.hour * HOUR_S + moment.minute * 60
+    def _arrival(self, resident: str, start: float) -> Arrival:
+        own = self._own.get(resident)
+        away_s = start - own[-1].start - own[-1].stay_s if own else USUAL_AWAY_S
+        return Arrival(start, local_quarter(start, self._zone), away_s)
+
+
+def _uncut_kwh(got_kwh: float, own: deque[Row]) -> float:
+    """The resident's typical need among those above what the car got."""
+    larger = [row.need_kwh for row in own if row.need_kwh > got_kwh]
+    return median(larger) if larger else CUT_SHORT * got_kwh

@@ -22,8 +22,8 @@ TAIL = 0.002
 """Energy that is less likely than this to be wanted is left out of the schedule."""
 BOOKED = 0.5
 """Energy that is less likely than this is not yet asked of the planner, so it crowds nobody out."""
-SHORTFALL_PRICES = 15
-"""A missing kWh costs this many typical prices, at a readiness of one half."""
+SHORTFALL_SPREADS = 8
+"""At a readiness of one half, a missing kWh costs this many spreads of the price."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,11 +92,12 @@ def _median(values: Floats, beyond: Floats, whole: float) -> float:
 
 def _worth(price: Floats, readiness: float) -> Floats:
     """Of a kWh delivered in each slot, as a share of a kWh at the lowest price."""
-    typical = max(float(np.abs(price).mean()), float(np.ptp(price)) / 2)
-    if not typical:
+    # A spread that is small beside the price itself is not worth much risk.
+    spread = max(float(np.ptp(price)), float(np.abs(price).mean()) / 2)
+    if not spread:
         return np.ones_like(price)
-    thrift = (1 - readiness) / max(readiness, 1e-3) / SHORTFALL_PRICES
-    dearer = thrift * (price - price.min()) / typical
+    thrift = (1 - readiness) / max(readiness, 1e-3) / SHORTFALL_SPREADS
+    dearer = thrift * (price - price.min()) / spread
     # Even the dearest kWh is better than none.
     worth: Floats = 1 - dearer / max(1, 1.01 * dearer.max())
     return worth

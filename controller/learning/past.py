@@ -1,0 +1,63 @@
+"""Past sessions as columns, on the local clock."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime, tzinfo
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.domain.series import Floats, Ints
+from controller.domain.times import DAY_S, QUARTER_S
+
+DAY = DAY_S // QUARTER_S
+WEEK = 7 * DAY
+WORKING_WEEK = 5 * DAY
+
+
+class Arrival(NamedTuple):
+    start: float
+    clock: int
+    """See `local_quarter`."""
+    away_s: float
+    """Since the resident's last session."""
+
+
+class Row(NamedTuple):
+    start: float
+    clock: int
+    away_s: float
+    last_clock: int
+    """The quarter-hour in which the car left."""
+    stay_s: float
+    need_kwh: float
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Past:
+    start: Floats
+    clock: Ints
+    away_s: Floats
+    last_clock: Ints
+    stay_s: Floats
+    need_kwh: Floats
+
+    @classmethod
+    def of(cls, rows: Iterable[Row]) -> "Past":
+        columns = np.array(list(rows), np.float64).reshape(-1, len(Row._fields)).T
+        start, clock, away_s, last_clock, stay_s, need_kwh = columns
+        return cls(start, clock.astype(int), away_s, last_clock.astype(int), stay_s, need_kwh)
+
+    def later(self, arrival: Arrival) -> Ints:
+        """By how many quarter-hours each came later in the day, within half a day either way."""
+        return (self.clock - arrival.clock + DAY // 2) % DAY - DAY // 2
+
+    def recency(self, arrival: Arrival, fade_days: float) -> Floats:
+        """A weight that falls with age."""
+        return np.exp(-np.abs(arrival.start - self.start) / (fade_days * DAY_S))
+
+
+def local_quarter(instant: float, zone: tzinfo) -> int:
+    """Quarter-hours on the wall clock, counted from a Monday's midnight."""
+    moment = datetime.fromtimestamp(instant, zone)
+    return (moment.toordinal() - 1) * DAY + moment.hour * 4 + moment.minute // 15
