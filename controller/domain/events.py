@@ -186,6 +186,13 @@ class TraitsLearned:
 
 
 @dataclass(frozen=True, slots=True)
+class ChargerDistrusted:
+    """At the start: it was last seen ignoring its limit, and has yet to prove otherwise."""
+
+    connector: ConnectorId
+
+
+@dataclass(frozen=True, slots=True)
 class FallbackRecalled:
     """At the start: the most that this connector's default profile may allow, by our record."""
 
@@ -266,6 +273,7 @@ Event = (
     | SessionIdentified
     | CarReported
     | TraitsLearned
+    | ChargerDistrusted
     | FallbackRecalled
     | LeasesRecalled
     | LimitPinned

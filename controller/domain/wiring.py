@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from controller.domain.events import ConnectorId
 from controller.domain.site import Charger, Circuit, Site
+from controller.domain.traits import Traits
 
 PHASES = ("L1", "L2", "L3")
 ALL_DAY = range(24)
@@ -89,6 +90,17 @@ class Wiring:
             for terminal in loaded
         ]
         return Footprint((*sorted(loads), (CONTRACT, kw_per_a)), kw_per_a)
+
+    def widest(self, outlet: Outlet, traits: Traits) -> Footprint:
+        """For a car of unknown phases. Given watts for all of them, it may draw them on one."""
+        everywhere = self.footprint(outlet)
+        if traits.unit == "A":
+            return everywhere
+        narrowest = self.footprint(outlet, frozenset({0}))
+        crowded = {bound for bound, _ in narrowest.loads} - {CONTRACT}
+        factor = everywhere.kw_per_a / narrowest.kw_per_a
+        loads = [(b, amount * factor if b in crowded else amount) for b, amount in everywhere.loads]
+        return everywhere._replace(loads=tuple(loads))
 
     def limits(self) -> list[float]:
         limits = [self.site.site.contracted_kw or inf]

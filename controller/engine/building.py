@@ -41,6 +41,10 @@ class Building:
             pv_kw = self._own_pv_kw(now) if has_pv else 0
         self._meters[event.circuit].read(event, draw, pv_kw, now)
 
+    def reconsider(self, now: float) -> None:
+        for meter in self._meters.values():
+            meter.reconsider(now)
+
     def read_pv(self, power_kw: float, now: float) -> None:
         # A PV meter may be fitted either way round.
         self._pv_kw, self._pv_stale_at = abs(power_kw), now + self._pv_max_age_s

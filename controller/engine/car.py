@@ -79,6 +79,12 @@ class Car:
         """An offer that it would surely answer, if it wanted to."""
         return max(self.min_a, int(min(FUSSY_MIN_A, self.most_a, self._lowest_working_a)))
 
+    def may_be_rising(self, now: float) -> bool:
+        """Whether it may draw more than when it was last read, because of a raise of ours."""
+        if not self.draw_a:
+            return now < self._raised_at + START_S
+        return self.read_at < self._raised_at + RAMP_S
+
     def seems_full(self, now: float) -> bool:
         """A stop just before it is unplugged is only the driver at the door."""
         return self.resting or now >= self._declined_at + START_S

@@ -24,14 +24,14 @@ def chargers_draw(
         least_a, most_a = _range_a(port, car, now)
         if car is not None and car.draw_a:
             draw.read_at = min(draw.read_at, car.read_at)
-        is_guess = car is not None and car.draw_a is None and not car.phases.known
+        seen_a = min(car.draw_a or 0, most_a) if car else 0
         for bound, amount in (car.phases.likely if car else port.footprint).loads:
             if bound == CONTRACT and car and car.draw_a:
                 # The real voltage and power factor are in its own reading.
                 amount = car.power_kw / car.draw_a
             draw.least[bound] += amount * least_a
             draw.most[bound] += amount * most_a
-            draw.guessed[bound] += amount * most_a * is_guess
+            draw.seen[bound] += amount * seen_a
     return draw
 
 
@@ -41,14 +41,14 @@ def _range_a(port: Port, car: Car | None, now: float) -> tuple[float, float]:
         # Load may hide in this range, so it holds only what stays reserved in any case.
         return 0, min(exposure_a, *port.default.levels_a)
     limit_a = port.limit_a(now)
-    if port.leases.command is not None and port.asked is not None:
-        limit_a = min(limit_a, port.asked[0].limit_a)
+    asked_a = port.asked[0].limit_a if port.asked and port.leases.command else limit_a
+    is_being_raised, limit_a = asked_a > limit_a, min(limit_a, asked_a)
     if car.draw_a is None:
         # A charger that never reports is taken to draw its limit, which it is counted at anyway.
         return limit_a * (now >= car.offered_at + 2 * RAMP_S), exposure_a
     is_steady = car.read_at >= car.offered_at + RAMP_S and limit_a == car.offered_a
-    if is_steady or car.declines:
+    if is_steady and car.draw_a and not is_being_raised:
         return car.draw_a, car.draw_a
-    if port.is_defiant:
-        return car.draw_a, exposure_a
-    return min(car.draw_a, limit_a), exposure_a
+    may_rise = port.is_defiant or is_being_raised or car.may_be_rising(now)
+    most_a = exposure_a if may_rise else min(car.draw_a, exposure_a)
+    return (car.draw_a if port.is_defiant else min(car.draw_a, limit_a, most_a)), most_a

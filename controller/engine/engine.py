@@ -54,7 +54,7 @@ class Engine:
             events.ChargerOffline: fleet.on_offline,
             events.TraitsLearned: fleet.on_traits,
             events.StatusChanged: fleet.on_status,
-            events.SessionStarted: fleet.on_start,
+            events.SessionStarted: self._on_start,
             events.SessionIdentified: fleet.on_identified,
             events.SessionEnded: fleet.on_end,
             events.NeedDeclared: fleet.on_need,
@@ -69,6 +69,7 @@ class Engine:
             events.FallbackRecalled: lambda e, now: guard.recall_fallback(
                 e.connector, e.fallback, now
             ),
+            events.ChargerDistrusted: lambda e, now: guard.distrust(e.connector, now),
             events.LeasesRecalled: lambda e, now: guard.recall_leases(e.lease_s, now),
             events.PlanSolved: lambda e, now: self.plans.accept(e.request, e.plan, now),
             events.PlanFailed: lambda e, now: self.plans.fail(e.request, e.cause, now),
@@ -170,6 +171,10 @@ class Engine:
     def _want_plan(self, trigger: Trigger, now: float) -> None:
         if self._policy is Policy.PLANNED:
             self.plans.want(trigger, now)
+
+    def _on_start(self, event: events.SessionStarted, now: float) -> None:
+        self.fleet.on_start(event, now)
+        self.building.reconsider(now)
 
     def _on_cap(self, event: events.CapSet, now: float) -> None:
         self.contract.set_cap(event)

@@ -144,7 +144,8 @@ class Fleet:
             return True
         car, before = session.car, (session.state, port.cleared)
         car.read(event, now)
-        port.footprint, port.phases = car.phases.counted, car.phases.count
+        if car.phases.count is not None:
+            self._guard.see_phases(id, car.phases.counted, car.phases.count, now)
         if car.draw_a is not None and (
             event.power_kw is not None or event.current_a != NO_CURRENTS
         ):

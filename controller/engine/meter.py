@@ -17,6 +17,8 @@ DOUBT_AFTER_S = 20
 """Chargers' readings lag, so for a while a meter may rightly show less than they do."""
 TRUST_AFTER_S = 600
 LONGEST_WAIT_S = 120
+START_LAG_S = 3
+NOISE_A = 0.5
 
 
 @dataclass(slots=True)
@@ -25,8 +27,8 @@ class Draw:
 
     least: list[float]
     most: list[float]
-    guessed: list[float]
-    """The part of cars that have not been read, which may not be on this phase at all."""
+    seen: list[float]
+    """What readings have shown. The rest of the most is only what cars may have taken up since."""
     read_at: float
     """The oldest reading of a car that was drawing."""
 
@@ -36,12 +38,14 @@ class Draw:
         Otherwise a car that is slow to follow a decrease would look like more building load. With
         nothing to go on, all that the chargers have not owned up to is other load.
         """
-        # In an overload, lowering a car that is only thought to be there would not end it.
-        unproven = self.guessed[bound] * (total > limit)
-        most = total - max(0, self.least[bound] - unproven)
+        most = total - self.least[bound]
         if before is None:
             return most
-        return min(max(before, total - self.most[bound] + unproven), most)
+        least = total - self.most[bound]
+        if total > limit and least > before + NOISE_A:
+            # The building has overloaded the fuse. A cut in current that nobody draws is no help.
+            return total - self.seen[bound]
+        return min(max(before, least), most)
 
 
 class _Estimate(NamedTuple):
@@ -107,6 +111,18 @@ class Meter:
         if pv_kw is not None and self.is_polled:
             self._compare(event, draw, pv_kw, now)
 
+    def reconsider(self, now: float) -> None:
+        """A car has just plugged in. The last rise may have been its, and must not be held on to.
+
+        If it was not, the next reading shows it again.
+        """
+        while (
+            self.is_polled
+            and len(self._estimates) > 1
+            and self._estimates[-1].at > now - START_LAG_S
+        ):
+            self._estimates.pop()
+
     def _estimate(self, event: MeterRead, draw: Draw, now: float) -> _Estimate:
         *before_a, before_kw = self._estimates[-1].rest if self._estimates else [None] * 4
         rest = [
@@ -138,7 +154,7 @@ class Meter:
         # All the PV may feed one phase.
         pv_a = pv_kw / self._kw_per_line_a
         for name, bound, total_a in zip(PHASES, self._bounds, event.current_a, strict=True):
-            least_a = draw.least[bound] - draw.guessed[bound]
+            least_a = min(draw.least[bound], draw.seen[bound])
             if total_a is not None and total_a + pv_a < least_a * (1 - MARGIN_SHARE) - MARGIN_A:
                 self._low_since = min(self._low_since, now)
                 if now >= self._low_since + DOUBT_AFTER_S:

@@ -17,6 +17,10 @@ class Step(NamedTuple):
     def at(self, instant: float) -> int:
         return self.before_a if instant < self.edge else self.after.at(instant)
 
+    def least_at(self, instant: float) -> int:
+        """Without the gaps around a rota's turns, in which the charger gives nothing."""
+        return self.before_a if instant < self.edge else self.after.written_at(instant)
+
     def edges(self, start: float, end: float) -> list[float]:
         changes = start < self.edge <= end and self.after.at(self.edge) != self.before_a
         return [self.edge] * changes + self.after.edges(max(start, self.edge), end)

@@ -28,11 +28,11 @@ def plan_fallbacks(
     rooms = [wiring.room_beside_reserves(_local_hours(wiring, turn, now)) for turn in range(TURNS)]
     fallbacks, claims = {}, []
     for id, outlet in wiring.outlets.items():
-        footprint = wiring.footprint(outlet)
+        footprint = wiring.widest(outlet, traits[id.charger])
         if id in unlimited or traits[id.charger].ignores_limits:
             fallbacks[id] = Fallback.of(outlet.max_a)
             for room in rooms:
-                for bound, amount in footprint.loads:
+                for bound, amount in wiring.footprint(outlet).loads:
                     room[bound] -= amount * outlet.max_a
         else:
             # One that takes only defaults never gets more than its fallback, so it needs one.

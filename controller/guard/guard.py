@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import count
-from math import inf
+from math import ceil, inf
 
 from controller.domain.commands import SetFallback, SetLease
 from controller.domain.events import CommandAnswered, ConnectorId
@@ -11,8 +11,9 @@ from controller.domain.fallback import NOTHING, Fallback
 from controller.domain.site import MIN_A
 from controller.domain.times import DAY_S, HOUR_S
 from controller.domain.traits import Traits
-from controller.domain.wiring import CONTRACT, Wiring
+from controller.domain.wiring import CONTRACT, Footprint, Wiring
 from controller.guard.defaults import Defaults
+from controller.guard.exposure import constant
 from controller.guard.leases import Leases
 from controller.guard.pool import EPSILON, Claim
 from controller.guard.port import Port, Wish
@@ -26,7 +27,7 @@ BACKLOG_S = 10
 
 class Guard:
     def __init__(self, wiring: Wiring, now: float) -> None:
-        self._names = wiring.names
+        self._wiring, self._names = wiring, wiring.names
         self._settle_s = wiring.site.guard.settle_s
         self._quirks = {charger.id: charger.quirks for charger in wiring.site.chargers}
         self._room = wiring.room_beside_reserves()
@@ -64,6 +65,19 @@ class Guard:
         self._set_traits(self.ports[id], traits)
         if self.ports[id].traits != before:
             self.defaults.reconsider(now)
+
+    def distrust(self, id: ConnectorId, now: float) -> None:
+        self.ports[id].obedience.presume(True)
+        self.defaults.reconsider(now)
+
+    def see_phases(self, id: ConnectorId, footprint: Footprint, count: int, now: float) -> None:
+        port = self.ports[id]
+        if port.phases is None and port.traits.unit == "W" and footprint != port.full:
+            # Until a lease for these phases is in, it holds the watts of all of them.
+            port.leases.outcome = None
+            drawn_a = port.exposure.at(now) * port.full.kw_per_a / footprint.kw_per_a
+            port.exposure.assume(constant(min(port.outlet.max_a, ceil(drawn_a))))
+        port.footprint, port.phases = footprint, count
 
     def connect(self, id: ConnectorId, now: float) -> None:
         self.ports[id].connect(now, self._leases.last_edge(now))
@@ -176,6 +190,9 @@ class Guard:
 
     def _set_traits(self, port: Port, traits: Traits) -> None:
         before, port.traits = port.traits, self._quirks[port.outlet.id.charger].over(traits)
+        port.full = self._wiring.widest(port.outlet, port.traits)
+        if port.phases is None:
+            port.footprint = port.full
         if port.traits.ignores_limits != before.ignores_limits:
             port.obedience.presume(port.traits.ignores_limits)
             port.exposure.count_regardless(port.obedience.counted_a if port.counts else None)
@@ -187,6 +204,7 @@ class Guard:
             self.counted.pop(id, None)
 
     def _capped(self, claim: Claim) -> Claim:
+        claim.footprint = self.ports[claim.connector].footprint
         most_a = self.most_a(claim.connector)
         if most_a >= max(claim.needed_a, claim.wanted_a, claim.spare_a, claim.min_a):
             return claim

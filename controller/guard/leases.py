@@ -119,7 +119,7 @@ class Leases:
                 yield lower
         if not port.in_doubt:
             return
-        sure_a = min(wish_a, port.cleared.at(now), port.cleared.at(self.last_edge(now)))
+        sure_a = min(wish_a, port.cleared.least_at(now), port.cleared.least_at(self.last_edge(now)))
         self._wake(port.connected_at + FIRST_WORD_S, now)
         heard = sure_a or now >= port.connected_at + FIRST_WORD_S
         if heard and (sure_a < port.exposure.at(now) or port.leases.failures):

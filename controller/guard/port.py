@@ -128,7 +128,7 @@ class Port:
     def open(self, transaction: str, resumed: bool, unknown_until: float) -> None:
         self.close()
         self.transaction = transaction
-        self.cleared = constant(0) if resumed else following(self.fallback)
+        self.cleared = constant(0) if resumed else following(self.fallback.lowest(self.default))
         self.exposure = Exposure((self._unknown if resumed else self._unleased)(unknown_until))
         self.exposure.count_regardless(self.obedience.counted_a)
 
@@ -147,7 +147,7 @@ class Port:
 
     def see_at_least(self, limit_a: int, now: float) -> None:
         """A car that draws shows what a lease from before our restart allows, at the least."""
-        if self.lease is None and limit_a >= max(MIN_A, self.cleared.at(now)):
+        if self.lease is None and limit_a >= max(MIN_A, self.cleared.least_at(now)):
             self.cleared = following(self.fallback.lowest(Fallback.of(limit_a)))
 
     def see_draw(self, draw_a: float, now: float, settle_s: float) -> None:
@@ -185,7 +185,9 @@ class Port:
 
     def _doubt(self, now: float) -> None:
         self.exposure.doubt(now)
-        if self.asked is not None and (asked_a := self.asked[1].at(now)) < self.cleared.at(now):
+        if self.asked is not None and (asked_a := self.asked[1].at(now)) < self.cleared.least_at(
+            now
+        ):
             # If that decrease did arrive, going back would be a raise.
             self.cleared = following(self.cleared.after.lowest(Fallback.of(asked_a)))
 

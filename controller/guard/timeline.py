@@ -27,7 +27,7 @@ class Timeline:
         rises = [
             (left, max(0, step_a - port.exposure.at(instant)))
             for instant, left in zip(self.instants, self._left, strict=True)
-            if (step_a := step.at(instant)) > port.cleared.at(instant)
+            if (step_a := step.at(instant)) > port.cleared.least_at(instant)
         ]
         if not all(_fits(port.footprint, more_a, left) for left, more_a in rises):
             return False

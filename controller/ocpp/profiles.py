@@ -125,9 +125,8 @@ class Pen:
         if unit == "A":
             return Period(start_s, limit_a)
         wired = len(self.charger.phases_of(self.connector))
-        # A car of unknown phases might draw all the watts on one. Only at the connector's own
-        # maximum can that do no harm.
-        phases = min(wired, phases or (wired if limit_a >= self.charger.max_a else 1))
+        # A car of unknown phases might draw all the watts on one. The guard leaves room for that.
+        phases = min(wired, phases or wired)
         factor: float = phases
         if self.site.network == "3x230":
             phases, factor = (3, sqrt(3)) if phases == 3 else (1, 1)

@@ -108,3 +108,12 @@ def test_a_pv_meter_shows_the_load_that_pv_hides(lends, limit_a):
     rig.run(60)
     assert rig.limits() == [limit_a]
     assert not rig.alarms()
+
+
+def test_watts_for_unknown_phases_fit_even_if_one_phase_takes_them_all():
+    rig = Rig(make_site(limit_a=25), read_every_s=60, unit="W")
+    rig.plug("C0", terminals=1)
+    rig.run(30)
+    assert [command.lease.limit_a for command in rig.leases("C0")] == [8]
+    rig.run(60)
+    assert (rig.limits(), rig.leases("C0")[-1].phases) == ([16], 1)

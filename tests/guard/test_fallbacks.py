@@ -129,3 +129,16 @@ def test_a_charger_known_to_ignore_limits_is_part_of_the_reserve():
     ]
     rig = Rig(make_site(chargers, limit_a=24))
     assert rig.limit_a("C1") == 8
+
+
+def test_a_car_that_comes_in_the_gap_before_its_turn_waits_for_room():
+    rig = Rig(make_site(3, limit_a=14), keeps_rota=True)
+    rig.run(TURN_S - 100)
+    late = next(id for id, each in rig.defaults.items() if each.at(rig.now) < each.at(T0 + TURN_S))
+    rig.plug(next(id.charger for id in rig.outlets if id != late))
+    rig.run(110)
+    rig.plug(late.charger)
+    rig.run(1)
+    assert rig.limit_a(late) == 0
+    rig.run(10)
+    assert rig.limits() == [7, 7]

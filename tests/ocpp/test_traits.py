@@ -72,7 +72,7 @@ async def test_watts_never_go_to_a_charger_that_says_amperes(tmp_path, version):
         assert len(picky.offered) == 1
 
 
-async def test_watts_hold_a_one_phase_car_to_its_amperes(tmp_path, version):
+async def test_watts_are_for_the_phases_in_use_or_else_for_all(tmp_path, version):
     picky, site = Picky(), make_site([{"id": "CP1", "quirks": {"unit": "W"}}])
     async with running_hub(tmp_path, site) as running, bay_of(running, version, picky) as bay:
         await bay.start()
@@ -80,7 +80,7 @@ async def test_watts_hold_a_one_phase_car_to_its_amperes(tmp_path, version):
             await bay.lease(limit_a, phases=phases)
         await bay.fallback(6)
         assert [p["periods"][0][1:] for p in picky.offered] == [
-            *[(2300, 1), (2300, 1), (6900, 3), (11040, 3), (1380, 1)]
+            *[(6900, 3), (2300, 1), (6900, 3), (11040, 3), (4140, 3)]
         ]
 
 
