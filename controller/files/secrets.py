@@ -4,32 +4,24 @@ import os
 from pathlib import Path
 from typing import Any
 
-from controller.domain.errors import InputError
-from controller.files.text import read_text
-from controller.files.toml import tables
-from controller.files.validation import Fault
+from pydantic import SecretStr
 
-SECRETS = (
-    ("http", "admin_token"),
-    ("mqtt", "password"),
-    ("charger", "password"),
-    *((meter, name) for meter in ("circuit.meter", "pv.meter") for name in ("url", "password")),
-)
+from controller.domain.errors import InputError
+from controller.files.site_tables import keys_of_type
+from controller.files.text import read_text
+from controller.files.validation import Fault
 
 
 def resolve_secrets(data: dict[str, Any], folder: Path, *, wanted: bool) -> list[Fault]:
     """Put each secret's value in its place. A faulty or unwanted one is taken out."""
     faults = []
-    for section, name in SECRETS:
-        for key, table in tables(data, section):
-            if name not in table:
-                continue
-            try:
-                source, text = _source(table.pop(name))
-                if wanted:
-                    table[name] = _fetch(source, text, folder)
-            except ValueError as error:
-                faults.append(Fault((*key, name), str(error)))
+    for key, table, name in keys_of_type(data, SecretStr):
+        try:
+            source, text = _source(table.pop(name))
+            if wanted:
+                table[name] = _fetch(source, text, folder)
+        except ValueError as error:
+            faults.append(Fault((*key, name), str(error)))
     return faults
 
 

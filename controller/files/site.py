@@ -1,8 +1,6 @@
 """The site file."""
 
-import json
 import os
-from datetime import date, time
 from pathlib import Path
 from typing import Any
 
@@ -11,19 +9,14 @@ from pydantic import ValidationError
 from controller.domain.site import Site
 from controller.files.faults import raise_all
 from controller.files.secrets import resolve_secrets
-from controller.files.site_checks import cross_check, unsupported
+from controller.files.site_checks import cross_check
 from controller.files.site_doors import door_faults
 from controller.files.site_meters import meter_faults
+from controller.files.site_needs import need_faults
+from controller.files.site_tables import keys_of_type, sections, validated
+from controller.files.site_tariffs import tariff_faults
 from controller.files.toml import read_toml, tables
 from controller.files.validation import Fault, faults_of
-
-PATHS = (
-    ("site", "state_dir"),
-    ("series", "file"),
-    ("ledger", "backup_dir"),
-    *(("ocpp.tls", name) for name in ("cert", "key", "client_ca")),
-    *(("mqtt.tls", name) for name in ("ca", "cert", "key")),
-)
 
 
 def load_site(path: Path | str, *, secrets: bool = True) -> Site:
@@ -34,17 +27,17 @@ def load_site(path: Path | str, *, secrets: bool = True) -> Site:
     document = read_toml(Path(path))
     data, folder = document.data, document.path.absolute().parent
     faults = [
-        *unsupported(data),
         *cross_check(data),
         *door_faults(data),
         *meter_faults(data),
+        *need_faults(data),
+        *tariff_faults(data),
         *resolve_secrets(data, folder, wanted=secrets),
         *_resolve_paths(data, folder),
         *_plurals(data),
     ]
     try:
-        # Strict, so that true is not 1 A. Only strict JSON takes lists as tuples and text as paths.
-        site = Site.model_validate_json(json.dumps(_plain(data)), strict=True)
+        site = validated(Site, data)
     except ValidationError as error:
         explained = [fault.key for fault in faults]
         faults += [
@@ -59,22 +52,13 @@ def load_site(path: Path | str, *, secrets: bool = True) -> Site:
     return site
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _plain(each) for key, each in value.items()}
-    if isinstance(value, list):
-        return [_plain(each) for each in value]
-    if isinstance(value, date | time):
-        return value.isoformat()
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
 def _plurals(data: dict[str, Any]) -> list[Fault]:
     """Pydantic passes in silence over a key that is a field's name and not its alias."""
     return [
-        Fault((name,), f'unknown key; did you mean "{field.alias}"?')
-        for name, field in Site.model_fields.items()
-        if field.alias and name in data
+        Fault((*key, name), f'unknown key; did you mean "{field.alias}"?')
+        for key, table, model in sections(data)
+        for name, field in model.model_fields.items()
+        if field.alias and name in table
     ]
 
 
@@ -84,11 +68,10 @@ def _resolve_paths(data: dict[str, Any], folder: Path) -> list[Fault]:
     for _, site in tables(data, "site"):
         site.setdefault("state_dir", state_dir)
     faults = []
-    for section, name in PATHS:
-        for key, table in tables(data, section):
-            if not isinstance(text := table.get(name), str):
-                continue
-            if not text.strip() or not text.isprintable():
-                faults.append(Fault((*key, name), f"{text!r} is not a path"))
-            table[name] = str(folder / text)
+    for key, table, name in keys_of_type(data, Path):
+        if not isinstance(text := table[name], str):
+            continue
+        if not text.strip() or not text.isprintable():
+            faults.append(Fault((*key, name), f"{text!r} is not a path"))
+        table[name] = str(folder / text)
     return faults

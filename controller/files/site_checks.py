@@ -14,36 +14,11 @@ from controller.files.validation import Fault
 
 Data = dict[str, Any]
 
-LATER_OBJECTIVES = ("flatten", "peak", "solar", "co2", "renewables")
-SUPPLY_POINT_KEYS = ("contracted_kw", "prices", "payer")
-
-
-def unsupported(data: Data) -> Iterator[Fault]:
-    """Settings that make sense, but that this version cannot honour."""
-    for key, site in tables(data, "site"):
-        if isinstance(site.get("contracted_kw"), dict | list):
-            yield Fault((*key, "contracted_kw"), "a table is not supported; give one number")
-    for key, circuit in tables(data, "circuit"):
-        for name in circuit.keys() & SUPPLY_POINT_KEYS:
-            cause = "a circuit as a supply point of its own is not supported"
-            yield Fault((*key, name), f"{cause}; the contract and prices are the whole site's")
-    for key, planner in tables(data, "planner"):
-        if (objective := planner.get("objective")) in LATER_OBJECTIVES:
-            yield Fault((*key, "objective"), f'"{objective}" is not supported; use cost or asap')
-    for key, prices in tables(data, "prices"):
-        if isinstance(source := prices.get("source"), str) and source != "fixed":
-            cause = f'the source "{source}" is not supported; use "fixed" or a [series] file'
-            yield Fault(key, cause)
-    for key, charger in tables(data, "charger"):
-        if isinstance(charger.get("connectors"), dict | list):
-            cause = "must be their number; their wiring goes in connector_phases"
-            yield Fault((*key, "connectors"), cause)
-
 
 def cross_check(data: Data) -> Iterator[Fault]:
     for check in (_brackets, _zone, _ids, _root, _references, _loops):
         yield from check(data)
-    for check in (_reserves, _phases, _connector_phases, _owners, _tags):
+    for check in (_reserves, _phases, _connectors, _connector_phases, _owners, _tags):
         yield from check(data)
 
 
@@ -51,6 +26,11 @@ def _brackets(data: Data) -> Iterator[Fault]:
     for name in ("circuit", "charger", "resident"):
         if isinstance(data.get(name), dict):
             yield Fault((name,), f"needs double brackets: [[{name}]]")
+    for section in ("prices", "circuit.prices"):
+        for key, prices in tables(data, section):
+            for name in ("period", "peak"):
+                if isinstance(prices.get(name), dict):
+                    yield Fault((*key, name), f"needs double brackets: [[{section}.{name}]]")
 
 
 def _zone(data: Data) -> Iterator[Fault]:
@@ -129,9 +109,9 @@ def _reserves(data: Data) -> Iterator[Fault]:
 
 def _phases(data: Data) -> Iterator[Fault]:
     no_neutral = any(site.get("network") == "3x230" for _, site in tables(data, "site"))
-    for key, charger in tables(data, "charger"):
-        lists = [("phases", charger.get("phases"))]
-        if isinstance(own := charger.get("connector_phases"), list):
+    for key, table in (*tables(data, "circuit"), *tables(data, "charger")):
+        lists = [("phases", table.get("phases"))]
+        if isinstance(own := table.get("connector_phases"), list):
             lists += [("connector_phases", phases) for phases in own]
         for name, phases in lists:
             if not isinstance(phases, list):
@@ -141,6 +121,13 @@ def _phases(data: Data) -> Iterator[Fault]:
             elif no_neutral and len(phases) == 1:
                 cause = "a 3x230 network has no neutral: name two or three lines"
                 yield Fault((*key, name), f'{cause}, as in ["L1", "L2"]')
+
+
+def _connectors(data: Data) -> Iterator[Fault]:
+    for key, charger in tables(data, "charger"):
+        if isinstance(charger.get("connectors"), dict | list):
+            cause = "must be their number; their wiring goes in connector_phases"
+            yield Fault((*key, "connectors"), cause)
 
 
 def _connector_phases(data: Data) -> Iterator[Fault]:
@@ -160,10 +147,11 @@ def _owners(data: Data) -> Iterator[Fault]:
     known = [
         name for _, each in tables(data, "resident") if isinstance(name := each.get("id"), str)
     ]
-    for key, charger in tables(data, "charger"):
-        if isinstance(name := charger.get("resident"), str) and name not in known:
-            cause = f'there is no resident "{name}"{suggestion(name, known)}'
-            yield Fault((*key, "resident"), cause)
+    for section, role in (("charger", "resident"), ("circuit", "payer")):
+        for key, table in tables(data, section):
+            if isinstance(name := table.get(role), str) and name not in known:
+                cause = f'there is no resident "{name}"{suggestion(name, known)}'
+                yield Fault((*key, role), cause)
 
 
 def _tags(data: Data) -> Iterator[Fault]:

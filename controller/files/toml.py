@@ -75,14 +75,16 @@ def _hint(cause: str, line: str) -> str:
 def _lines(text: str) -> dict[Key, int]:
     """tomllib keeps no positions. Keys inside inline tables get their parent's line."""
     lines: dict[Key, int] = {}
-    entries: Counter[str] = Counter()
+    entries: Counter[Key] = Counter()
     table: Key = ()
     for number, line in enumerate(text.split("\n"), start=1):
         if header := HEADER.match(line):
-            first, *rest = _parts(header[2])
-            if header[1] == "[[" and not rest:
-                entries[first] += 1
-            table = (first, entries[first] - 1, *rest) if entries[first] else (first, *rest)
+            *outer, last = _parts(header[2])
+            table = ()
+            for part in outer:
+                table = _latest((*table, part), entries)
+            entries[(*table, last)] += header[1] == "[["
+            table = _latest((*table, last), entries)
             key = table
         elif assignment := ASSIGNMENT.match(line):
             key = (*table, *_parts(assignment[1]))
@@ -91,6 +93,10 @@ def _lines(text: str) -> dict[Key, int]:
         for length in range(1, len(key) + 1):
             lines.setdefault(key[:length], number)
     return lines
+
+
+def _latest(key: Key, entries: Counter[Key]) -> Key:
+    return (*key, entries[key] - 1) if entries[key] else key
 
 
 def _parts(dotted: str) -> list[str]:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, get_args
 from pydantic import BaseModel, SecretStr, ValidationError
 from pydantic_core import ErrorDetails
 
+from controller.domain.site_prices import UNION_TAGS
 from controller.files.faults import suggestion
 
 Key = tuple[str | int, ...]
@@ -46,6 +47,8 @@ WITHOUT_VALUE = {
 def faults_of(error: ValidationError, model: type[BaseModel]) -> list[Fault]:
     """One fault for each mistake. A secret's value is never repeated."""
     details = error.errors(include_url=False)
+    for each in details:
+        each["loc"] = tuple(part for part in each["loc"] if part not in UNION_TAGS)
     # Pydantic calls a list too short when it has dropped the list's faulty entries.
     parents = {each["loc"][:n] for each in details for n in range(len(each["loc"]))}
     return [

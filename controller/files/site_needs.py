@@ -1,0 +1,82 @@
+"""What a site file's objective, routines and supply points must say about the rest of it."""
+
+import re
+from collections.abc import Iterator
+from datetime import time
+
+from controller.files.site_tables import Data
+from controller.files.toml import tables
+from controller.files.validation import Fault
+
+ALL_PHASES = ["L1", "L2", "L3"]
+OBJECTIVE_OF = {"max_cost_increase": "flatten", "max_variance_increase": "cost"}
+PLACES_AT_THE_GRID = {
+    "contracted_kw": "its contract is contracted_kw in [site]",
+    "prices": "its tariff is [prices]",
+    "payer": "it is the community's; put a circuit below it for a resident's own meter",
+}
+
+
+def need_faults(data: Data) -> Iterator[Fault]:
+    for check in (_allowances, _capacities, _departures, _grid, _phases_fed):
+        yield from check(data)
+
+
+def _allowances(data: Data) -> Iterator[Fault]:
+    for key, planner in tables(data, "planner"):
+        objective = planner.get("objective", "cost")
+        for name, wanted in OBJECTIVE_OF.items():
+            if name in planner and isinstance(objective, str) and objective != wanted:
+                yield Fault((*key, name), f'is for the objective "{wanted}", not "{objective}"')
+
+
+def _capacities(data: Data) -> Iterator[Fault]:
+    for key, resident in tables(data, "resident"):
+        if "capacity_kwh" in resident:
+            continue
+        cause = "needs the resident's capacity_kwh, to turn a state of charge into energy"
+        if "safety_soc" in resident:
+            yield Fault((*key, "safety_soc"), cause)
+        for way, trip in tables(resident, "routine"):
+            if "target_soc" in trip:
+                yield Fault((*key, *way, "target_soc"), cause)
+
+
+def _departures(data: Data) -> Iterator[Fault]:
+    """Pydantic would take a number as seconds after midnight, and refuse "7:30"."""
+    for key, trip in tables(data, "resident.routine"):
+        given = trip.get("departure", time())
+        if isinstance(given, str) and re.fullmatch(r"[0-9]:[0-9]{2}", given):
+            given = trip["departure"] = f"0{given}"
+        is_text = isinstance(given, str) and re.fullmatch(r"([01]\d|2[0-3])(:[0-5]\d){1,2}", given)
+        if not is_text and not isinstance(given, time):
+            cause = 'must be a local time on the 24-hour clock, such as "07:30"'
+            yield Fault((*key, "departure"), cause)
+
+
+def _grid(data: Data) -> Iterator[Fault]:
+    roots = [(key, each) for key, each in tables(data, "circuit") if "parent" not in each]
+    for key, circuit in roots[:1]:
+        for name, place in PLACES_AT_THE_GRID.items():
+            if name in circuit:
+                yield Fault((*key, name), f"is not for the grid connection: {place}")
+
+
+def _phases_fed(data: Data) -> Iterator[Fault]:
+    circuits = {str(each.get("id")): each for _, each in tables(data, "circuit")}
+    for section, link in (("circuit", "parent"), ("charger", "circuit")):
+        for key, table in tables(data, section):
+            feed = circuits.get(str(table.get(link)), {})
+            there = feed.get("phases", ALL_PHASES)
+            if not isinstance(there, list) or not there or any(p not in ALL_PHASES for p in there):
+                continue
+            name = "connector_phases" if "connector_phases" in table else "phases"
+            used = _flat(table.get(name, ALL_PHASES))
+            if lacking := [phase for phase in ALL_PHASES if phase in used and phase not in there]:
+                how = "names" if name in table else "is missing, so it is all three, with"
+                cause = f'{how} {", ".join(lacking)}, but circuit "{feed["id"]}" has only'
+                yield Fault((*key, name), f"{cause} {', '.join(there)}")
+
+
+def _flat(phases: object) -> list[object]:
+    return [p for each in phases for p in _flat(each)] if isinstance(phases, list) else [phases]

@@ -1,0 +1,148 @@
+"""What a site file's tariffs and contracted powers must say about each other."""
+
+import calendar
+from collections.abc import Iterator, Sequence
+from datetime import UTC
+from itertools import pairwise
+
+import numpy as np
+
+from controller.domain.site_prices import DAY_KINDS, PVPC_SOURCES, PeakSection, PricesSection
+from controller.domain.tariff_calendar import SHAPE, UNCOVERED, Calendar
+from controller.domain.tariff_spain import ZONES, system_of
+from controller.files.faults import suggestion
+from controller.files.site_tables import Data, if_valid
+from controller.files.toml import tables
+from controller.files.validation import Fault, Key
+
+MARKETS = ("series", "esios", "redata", "omie", "entsoe")
+SOURCES_OF = {
+    "token": ("esios", "entsoe"),
+    "url": MARKETS[1:],
+    "margin": MARKETS,
+    "export_margin": MARKETS,
+}
+
+
+def tariff_faults(data: Data) -> Iterator[Fault]:
+    """Call it before the secrets are resolved. It passes over a tariff with a faulty key."""
+    timezone = next((site.get("timezone") for _, site in tables(data, "site")), None)
+    for key, table in (*tables(data, "prices"), *tables(data, "circuit.prices")):
+        if prices := _typed(table):
+            faults = [
+                *_source(prices, table),
+                *_area(prices, timezone),
+                *(list(_periods(prices)) or _rates(prices)),
+                *(fault for n, peak in enumerate(prices.peaks) for fault in _peak(peak, n)),
+            ]
+            yield from _under(key, faults)
+    for key, table in (*tables(data, "site"), *tables(data, "circuit")):
+        own = table.get("prices") if key[0] == "circuit" else None
+        prices = _typed(own or data.get("prices", {}))
+        if prices and isinstance(given := table.get("contracted_kw"), dict):
+            yield from _under((*key, "contracted_kw"), list(_contract(given, prices)))
+
+
+def _typed(table: object) -> PricesSection | None:
+    if not isinstance(table, dict):
+        return None
+    return if_valid(PricesSection, {name: table[name] for name in table if name != "token"})
+
+
+def _under(key: Key, faults: Sequence[Fault]) -> list[Fault]:
+    return [Fault((*key, *fault.key), fault.cause) for fault in faults]
+
+
+def _source(prices: PricesSection, table: Data) -> Iterator[Fault]:
+    source = prices.source
+    for name, sources in SOURCES_OF.items():
+        if name in table and source not in sources:
+            cause = f'has no use with the source "{source}", only with {", ".join(sources)}'
+            yield Fault((name,), cause)
+    if source == "fixed" and prices.import_price is None:
+        yield Fault(("import_price",), 'is missing; or name a market, as in source = "omie"')
+    if source == "entsoe" and "token" not in table:
+        yield Fault(("token",), "is missing; ENTSO-E answers only with one")
+    if source != "fixed" and None not in (prices.export_price, prices.export_margin):
+        yield Fault(("export_margin",), "has no use beside export_price, which is a fixed price")
+    if prices.url and not prices.url.startswith(("http://", "https://")):
+        yield Fault(("url",), "must start with http:// or https://")
+
+
+def _area(prices: PricesSection, timezone: object) -> Iterator[Fault]:
+    area, place = prices.area, ("area",)
+    is_spanish = prices.tariff is not None or prices.source in PVPC_SOURCES
+    if prices.source == "entsoe" and area is None:
+        yield Fault(place, 'is missing; give the bidding zone, such as "ES" or "NO1"')
+    elif area is None:
+        if is_spanish and timezone in ("Atlantic/Canary", "Africa/Ceuta"):
+            yield Fault(place, f"is missing; in {timezone} it is not the mainland, the default")
+    elif prices.source == "entsoe":
+        return
+    elif is_spanish and system_of(area) != area.casefold().replace("í", "i"):
+        yield Fault(place, f'"{area}" is not a Spanish system{suggestion(area, ZONES)}')
+    elif prices.source == "redata" and system_of(area) != system_of(None):
+        yield Fault(place, 'REData has only the mainland\'s prices; use the source "esios"')
+    elif not is_spanish and prices.source != "omie":
+        yield Fault(place, "has no use without a Spanish tariff or a live source")
+
+
+def _periods(prices: PricesSection) -> Iterator[Fault]:
+    if prices.tariff and prices.periods:
+        yield Fault(("period",), f"{prices.tariff} has its own periods; give one or the other")
+    elif prices.periods:
+        laid = Calendar(prices, UTC)
+        gaps = (laid.period_by_cell == UNCOVERED).reshape(SHAPE)
+        gaps[:, DAY_KINDS.index("holiday")] &= bool(prices.holidays)
+        for month, day, quarter in np.argwhere(gaps)[:1].tolist():
+            when = f"{quarter // 4:02}:{quarter % 4 * 15:02} on {DAY_KINDS[day]}"
+            cause = f"none holds {when} in {calendar.month_name[month + 1]}"
+            yield Fault(("period",), f"{cause}; a last one with only a name takes all the rest")
+        for number, period in enumerate(prices.periods):
+            if laid.names.index(period.name) not in laid.period_by_cell:
+                cause = f'"{period.name}" never applies: those before it hold all its times'
+                yield Fault(("period", number, "name"), cause)
+
+
+def _rates(prices: PricesSection) -> Iterator[Fault]:
+    for name in ("import_price", "export_price", "tolls"):
+        if isinstance(rate := getattr(prices, name), dict):
+            yield from _under((name,), list(_names(rate, Calendar(prices, UTC).names)))
+
+
+def _names(given: Data, names: Sequence[str]) -> Iterator[Fault]:
+    if not names:
+        cause = 'a table needs periods: give the prices a tariff, such as "2.0TD", or periods'
+        yield Fault((), cause)
+    elif unknown := [name for name in given if name not in names]:
+        exact = [name for name in names if name.casefold() == unknown[0].casefold()]
+        hint = f'did you mean "{exact[0]}"?' if exact else f"it has {', '.join(names)}"
+        yield Fault((), f'the tariff has no period "{unknown[0]}"; {hint}')
+    elif missing := [name for name in names if name not in given]:
+        yield Fault((), f"has no figure for {', '.join(missing)}")
+
+
+def _contract(given: Data, prices: PricesSection) -> Iterator[Fault]:
+    if prices.tariff == "2.0TD":
+        spelt_out = sorted(given) == ["P1", "P2", "P3"] and given["P1"] == given["P2"]
+        if sorted(given) not in (["P1", "P2"], ["P1", "P3"]) and not spelt_out:
+            yield Fault((), "2.0TD has two power periods: give P1, and P2 or P3 for off-peak")
+        return
+    faults = list(_names(given, Calendar(prices, UTC).names))
+    yield from faults
+    if prices.tariff == "3.0TD" and not faults:
+        figures = sorted(item for item in given.items() if isinstance(item[1], int | float))
+        for (before, high), (after, low) in pairwise(figures):
+            if high > low > 0:
+                cause = f"{after}, {low:g} kW, is below {before}, {high:g} kW"
+                yield Fault((), f"{cause}; in 3.0TD the power must not fall from P1 to P6")
+
+
+def _peak(peak: PeakSection, number: int) -> Iterator[Fault]:
+    key = ("peak", number)
+    if (peak.price_per_kw is None) == (not peak.steps):
+        yield Fault((*key, "price_per_kw"), "give either it or steps")
+    if peak.steps and peak.steps[0].from_kw:
+        yield Fault((*key, "steps"), "the first must have from_kw = 0")
+    if any(b.from_kw <= a.from_kw or b.price < a.price for a, b in pairwise(peak.steps)):
+        yield Fault((*key, "steps"), "from_kw must rise from each to the next, and price not fall")
