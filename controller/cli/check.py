@@ -33,9 +33,12 @@ def check(
 
 
 def _lines(path: Path, found: dict[str, Any]) -> Iterator[str]:
-    contracted_kw = found["contracted_kw"]
     yield f"{path} is valid.\n"
-    yield f"Contracted power: {f'{contracted_kw:g} kW' if contracted_kw else 'no limit'}\n"
+    yield f"Contracted power: {_power(found['contracted_kw'])}"
+    for each in found["circuits"]:
+        if each["contracted_kw"]:
+            yield f"  of {each['id']}: {_power(each['contracted_kw'])}"
+    yield ""
     yield from _aligned([("Circuit", "Per phase", "Reserve", "Meter"), *_tree(found["circuits"])])
     yield from _aligned(
         [("Connector", "Circuit", "Phases", "Alone", "Limited by", "Fallback")]
@@ -66,6 +69,12 @@ def _lines(path: Path, found: dict[str, Any]) -> Iterator[str]:
         rows = [(s["column"], str(s["values"]), s["start"], s["end"]) for s in found["series"]]
         yield from _aligned([("Series", "Values", "From", "To"), *rows])
     yield from [f"warning: {warning}" for warning in found["warnings"]] or ["No warnings."]
+
+
+def _power(contracted_kw: float | dict[str, float] | None) -> str:
+    if isinstance(contracted_kw, dict):
+        return ", ".join(f"{kw:g} kW in {period}" for period, kw in contracted_kw.items())
+    return f"{contracted_kw:g} kW" if contracted_kw else "no limit"
 
 
 def _turns(entry: dict[str, Any]) -> str:

@@ -140,6 +140,7 @@ class Circuit(Section):
     id: Id
     parent: str | None = None
     limit_a: float = Field(gt=0)
+    phases: Phases = ("L1", "L2", "L3")
     reserve_a: ByHour = (0,)
     """One figure, or one for each local hour."""
     meter: MeterSection | None = None

@@ -1,18 +1,19 @@
 """The site as a list of bounds, and what one ampere at each connector takes from them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from math import inf, sqrt
 from typing import NamedTuple
 
 from controller.domain.events import ConnectorId
 from controller.domain.site import Charger, Circuit, Site
+from controller.domain.tariff import Contracted
 from controller.domain.traits import Traits
 
 PHASES = ("L1", "L2", "L3")
 ALL_DAY = range(24)
 CONTRACT = 0
-"""The one bound in kilowatts. Every other is one phase of a circuit, in amperes."""
+"""The grid connection's bound in kilowatts. Each supply point has one; all others are amperes."""
 
 
 class Footprint(NamedTuple):
@@ -31,6 +32,8 @@ class Outlet:
     """The site phase on each terminal."""
     max_a: int
     priority: int
+    supply: str
+    """The nearest supply point, whose prices it pays."""
 
 
 class Wiring:
@@ -46,6 +49,17 @@ class Wiring:
             for circuit in site.circuits
             if circuit.max_imbalance_a is not None
         }
+        self.supplies = {site.grid.id: CONTRACT}
+        """By circuit, the bound of its contracted power."""
+        self.contracted = {
+            site.grid.id: Contracted(site.site.contracted_kw, site.prices, site.zone)
+        }
+        for circuit in site.circuits:
+            if circuit.is_supply_point:
+                self.supplies[circuit.id] = len(self.names)
+                self.names.append(f"the contracted power of {circuit.id}")
+                prices = circuit.prices or site.prices
+                self.contracted[circuit.id] = Contracted(circuit.contracted_kw, prices, site.zone)
         self.outlets = {
             (id := ConnectorId(charger.id, number)): Outlet(
                 id,
@@ -53,6 +67,7 @@ class Wiring:
                 charger.phases_of(number),
                 charger.max_a,
                 charger.priority,
+                next(id for id in self.path(charger.circuit) if id in self.supplies),
             )
             for charger in site.chargers
             for number in range(1, charger.connectors + 1)
@@ -89,7 +104,12 @@ class Wiring:
             if circuit in bounds
             for terminal in loaded
         ]
-        return Footprint((*sorted(loads), (CONTRACT, kw_per_a)), kw_per_a)
+        powers = [(self.supplies[id], kw_per_a) for id in outlet.circuits if id in self.supplies]
+        return Footprint((*sorted(loads), *powers), kw_per_a)
+
+    def kw_per_a(self, circuit: str) -> float:
+        """Of other load, spread over the circuit's phases."""
+        return self.kw_per_line_a * len(self.circuits[circuit].phases)
 
     def widest(self, outlet: Outlet, traits: Traits) -> Footprint:
         """For a car of unknown phases. Given watts for all of them, it may draw them on one."""
@@ -97,41 +117,48 @@ class Wiring:
         if traits.unit == "A":
             return everywhere
         narrowest = self.footprint(outlet, frozenset({0}))
-        crowded = {bound for bound, _ in narrowest.loads} - {CONTRACT}
+        crowded = {bound for bound, _ in narrowest.loads} - set(self.supplies.values())
         factor = everywhere.kw_per_a / narrowest.kw_per_a
         loads = [(b, amount * factor if b in crowded else amount) for b, amount in everywhere.loads]
         return everywhere._replace(loads=tuple(loads))
 
     def limits(self) -> list[float]:
-        limits = [self.site.site.contracted_kw or inf]
+        """By bound. A contract counts at its lowest."""
+        grid_kw, *others_kw = (contracted.lowest for contracted in self.contracted.values())
+        limits = [grid_kw]
         for circuit in self.circuits.values():
             limits += [circuit.limit_a] * len(PHASES)
         for id in self._imbalances:
             limits += [self.circuits[id].max_imbalance_a or inf] * len(PHASES)
-        return limits
+        return limits + others_kw
 
-    def reserves_a(self, hours: Iterable[int] = ALL_DAY) -> dict[str, float]:
-        """The most other load per phase in these local hours, with no meter to say better.
+    def other_a(
+        self, hours: Collection[int], measured_a: Mapping[str, Sequence[float | None]]
+    ) -> list[float]:
+        """Other load by bound: as measured, or else the most reserved in these local hours.
 
         A circuit carries at least its children's.
         """
-        most_a = dict.fromkeys(self.circuits, 0.0)
-        for hour in hours if self.has_hourly_reserves else [0]:
-            below_a = dict.fromkeys(self.circuits, 0.0)
-            for circuit in self.leaves_first:
-                reserve_a = max(own_reserve_a(circuit, hour), below_a[circuit.id])
-                most_a[circuit.id] = max(most_a[circuit.id], reserve_a)
+        other_a = [0.0] * len(self.names)
+        for circuit in self.leaves_first:
+            reserve_a, measured = own_reserve_a(circuit, hours), measured_a.get(circuit.id)
+            for line, bound in enumerate(self.bounds[circuit.id]):
+                if measured is not None and (known_a := measured[line]) is not None:
+                    other_a[bound] = known_a
+                elif PHASES[line] in circuit.phases:
+                    other_a[bound] = max(other_a[bound], reserve_a)
                 if circuit.parent is not None:
-                    below_a[circuit.parent] += reserve_a
-        return most_a
+                    other_a[self.bounds[circuit.parent][line]] += other_a[bound]
+        return other_a
 
-    def room_beside_reserves(self, hours: Iterable[int] = ALL_DAY) -> list[float]:
-        room, reserves_a = self.limits(), self.reserves_a(hours)
-        room[CONTRACT] -= reserves_a[self.site.grid.id] * len(PHASES) * self.kw_per_line_a
-        for id, bounds in self.bounds.items():
-            for bound in bounds:
-                room[bound] -= reserves_a[id]
-        return room
+    def other_kw(self, circuit: str, other_a: Sequence[float]) -> float:
+        return sum(other_a[bound] for bound in self.bounds[circuit]) * self.kw_per_line_a
+
+    def room_beside_reserves(self, hours: Collection[int] = ALL_DAY) -> list[float]:
+        other = self.other_a(hours, {})
+        for circuit, bound in self.supplies.items():
+            other[bound] = self.other_kw(circuit, other)
+        return [limit - taken for limit, taken in zip(self.limits(), other, strict=True)]
 
     def _feed(self, charger: Charger) -> str:
         if charger.station_limit_a is None:
@@ -147,5 +174,6 @@ class Wiring:
         return range(len(self.names) - len(PHASES), len(self.names))
 
 
-def own_reserve_a(circuit: Circuit, hour: int) -> float:
-    return circuit.reserve_a[hour % len(circuit.reserve_a)]
+def own_reserve_a(circuit: Circuit, hours: Collection[int]) -> float:
+    reserves_a = circuit.reserve_a
+    return reserves_a[0] if len(reserves_a) == 1 else max(reserves_a[hour] for hour in hours)

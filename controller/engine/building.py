@@ -1,6 +1,6 @@
 """Other load: what each circuit carries besides the chargers."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from datetime import datetime, tzinfo
 from functools import lru_cache
 from math import inf
@@ -8,7 +8,7 @@ from math import inf
 from controller.domain.events import MeterRead
 from controller.domain.series import Forecast
 from controller.domain.times import QUARTER_S, quarter_start
-from controller.domain.wiring import PHASES, Wiring, own_reserve_a
+from controller.domain.wiring import Wiring, own_reserve_a
 from controller.engine.meter import Draw, Meter
 
 
@@ -21,9 +21,9 @@ class Building:
     def __init__(self, wiring: Wiring, lease_span_s: float, now: float) -> None:
         site = wiring.site
         self._wiring, self._zone, self._lease_span_s = wiring, site.zone, lease_span_s
-        self._grid = site.grid.id
+        self.grid = site.grid.id
         self._limits = wiring.limits()
-        self._kw_per_a = wiring.kw_per_line_a * len(PHASES)
+        self._present: tuple[float | None, list[float]] = None, []
         self._meters = {c.id: Meter(wiring, c, now) for c in site.circuits if c.meter}
         self._pv_lends = site.pv is not None and site.pv.lends_headroom
         self._pv_max_age_s = site.pv.meter.max_age_s if site.pv and site.pv.meter else inf
@@ -40,6 +40,7 @@ class Building:
             has_pv = self._wiring.site.pv is not None or len(self.forecast.pv_kw)
             pv_kw = self._own_pv_kw(now) if has_pv else 0
         self._meters[event.circuit].read(event, draw, pv_kw, now)
+        self._present = None, []
 
     def reconsider(self, now: float) -> None:
         for meter in self._meters.values():
@@ -48,6 +49,7 @@ class Building:
     def read_pv(self, power_kw: float, now: float) -> None:
         # A PV meter may be fitted either way round.
         self._pv_kw, self._pv_stale_at = abs(power_kw), now + self._pv_max_age_s
+        self._present = None, []
 
     def troubles(self, now: float) -> Iterator[tuple[str, str, str]]:
         for circuit, meter in self._meters.items():
@@ -63,32 +65,29 @@ class Building:
                 instants.append(quarter_start(now + ahead_s) + QUARTER_S - ahead_s)
         return min((instant for instant in instants if instant > now), default=inf)
 
-    def is_metered(self, now: float) -> bool:
-        meter = self._usable(self._grid, now)
+    def is_metered(self, circuit: str, now: float) -> bool:
+        meter = self._usable(circuit, now)
         return meter is not None and meter.other_kw is not None
 
-    def pv_kw(self, now: float) -> float | None:
-        meter = self._usable(self._grid, now)
-        return meter.pv_kw if meter and meter.pv_kw is not None else self._own_pv_kw(now)
+    def pv_kw(self, circuit: str, now: float) -> float | None:
+        """The panels' own meter is taken to be behind the grid's, and no other."""
+        meter = self._usable(circuit, now)
+        if meter and meter.pv_kw is not None:
+            return meter.pv_kw
+        return self._own_pv_kw(now) if circuit == self.grid else None
 
-    def polled_grid_kw(self, now: float) -> float | None:
-        """The grid meter's own figure, where it comes often enough to add up to energy."""
-        meter = self._usable(self._grid, now)
+    def polled_kw(self, circuit: str, now: float) -> float | None:
+        """The meter's own figure, where it comes often enough to add up to energy."""
+        meter = self._usable(circuit, now)
         return meter.total_kw if meter and meter.is_polled else None
 
-    def other_kw(self, now: float) -> float:
+    def other_kw(self, circuit: str, now: float) -> float:
         """Load less PV. Without a meter, PV is not counted on."""
-        meter = self._usable(self._grid, now)
+        meter = self._usable(circuit, now)
         if meter and meter.other_kw is not None:
             return meter.other_kw
-        return max(
-            self.assumed_kw(self.room_a(now, self.hours(now))), self.forecast.load_kw.at(now) or 0
-        )
-
-    def assumed_kw(self, room_a: Sequence[float]) -> float:
-        """The power of the other load that leaves this room."""
-        other_a = sum(self._limits[b] - room_a[b] for b in self._wiring.bounds[self._grid])
-        return other_a * self._wiring.kw_per_line_a
+        forecast_kw = self.forecast.load_kw.at(now) if circuit == self.grid else None
+        return max(self._wiring.other_kw(circuit, self.present_a(now)), forecast_kw or 0)
 
     def hours(self, instant: float) -> frozenset[int]:
         """The local hours that a lease written at this instant may last into."""
@@ -99,31 +98,33 @@ class Building:
 
     def other_a(self, now: float, hours: Collection[int]) -> list[float]:
         """By bound: as measured now, or failing that the reserve in these hours."""
-        other_a = [0.0] * len(self._limits)
-        for circuit in self._wiring.leaves_first:
-            reserve_a = max(own_reserve_a(circuit, hour) for hour in hours)
-            measured_a = self._measured_a(circuit.id, reserve_a, now)
-            for phase, bound in enumerate(self._wiring.bounds[circuit.id]):
-                known_a = measured_a[phase]
-                other_a[bound] = max(other_a[bound], reserve_a) if known_a is None else known_a
-                if circuit.parent is not None:
-                    other_a[self._wiring.bounds[circuit.parent][phase]] += other_a[bound]
-        return other_a
+        measured_a = {
+            circuit: self._measured_a(circuit, meter, hours, now)
+            for circuit, meter in self._meters.items()
+            if meter.is_usable(now)
+        }
+        return self._wiring.other_a(hours, measured_a)
 
-    def room_a(self, now: float, hours: Collection[int]) -> list[float]:
-        """By bound. The contract's place holds the whole contracted power."""
-        return [limit - a for limit, a in zip(self._limits, self.other_a(now, hours), strict=True)]
+    def present_a(self, now: float) -> list[float]:
+        """The same for the present. Every supply point asks, so it is kept for the instant."""
+        if self._present[0] != now:
+            self._present = now, self.other_a(now, self.hours(now))
+        return self._present[1]
 
-    def _measured_a(self, circuit: str, reserve_a: float, now: float) -> list[float | None]:
-        meter = self._usable(circuit, now)
-        if meter is None:
-            return [None] * len(PHASES)
+    def room_a(self, now: float) -> list[float]:
+        """By bound. The places of those in kilowatts are for the supply points to fill."""
+        return [limit - a for limit, a in zip(self._limits, self.present_a(now), strict=True)]
+
+    def _measured_a(
+        self, circuit: str, meter: Meter, hours: Collection[int], now: float
+    ) -> list[float | None]:
         if self._pv_lends:
             return meter.other_a
         # PV lends a fuse no room, since a cloud takes it back at once.
-        pv_kw = self.pv_kw(now) if circuit == self._grid else meter.pv_kw
-        hidden = pv_kw is None and circuit == self._grid and now >= self._pv_stale_at
-        pv_a, least_a = (pv_kw or 0) / self._kw_per_a, reserve_a * hidden
+        pv_kw = self.pv_kw(circuit, now)
+        hidden = pv_kw is None and circuit == self.grid and now >= self._pv_stale_at
+        least_a = own_reserve_a(self._wiring.circuits[circuit], hours) if hidden else 0
+        pv_a = (pv_kw or 0) / self._wiring.kw_per_a(circuit)
         return [None if amps is None else max(least_a, amps + pv_a) for amps in meter.other_a]
 
     def _own_pv_kw(self, now: float) -> float | None:

@@ -1,11 +1,10 @@
-"""The limit on grid import: the contracted quarter-hour mean, and temporary caps."""
+"""The limit on a supply point's import: the contracted quarter-hour mean, and temporary caps."""
 
 from math import inf
 
-import numpy as np
-
 from controller.domain.events import CapSet
 from controller.domain.series import Floats
+from controller.domain.tariff import Contracted
 from controller.domain.times import QUARTER_S, quarter_start
 
 MIN_CORRECTION_S = 30
@@ -14,22 +13,10 @@ FINISH_EARLY_S = 60
 
 
 class Contract:
-    def __init__(self, contracted_kw: float | None, now: float) -> None:
-        self._contracted_kw = contracted_kw or inf
+    def __init__(self, contracted: Contracted, lease_span_s: float) -> None:
+        self.contracted = contracted
+        self._lease_span_s = lease_span_s
         self._caps: dict[str, CapSet] = {}
-        self._grid_kw = 0.0
-        self._counted_to = now
-        self._excess_kws = 0.0
-        """Import so far in this quarter-hour, above what the contract allows for that time."""
-
-    def count(self, grid_kw: float, now: float) -> None:
-        """The grid carries this from now on."""
-        if self._contracted_kw < inf:
-            start = quarter_start(now)
-            if self._counted_to < start:
-                self._counted_to, self._excess_kws = start, 0
-            self._excess_kws += (self._grid_kw - self._contracted_kw) * (now - self._counted_to)
-        self._grid_kw, self._counted_to = max(0, grid_kw), now
 
     def set_cap(self, cap: CapSet) -> None:
         self._caps[cap.source] = cap
@@ -40,25 +27,39 @@ class Contract:
             del self._caps[source]
         return bool(expired)
 
-    @property
-    def cap(self) -> CapSet | None:
+    def cap(self, now: float) -> CapSet | None:
         """The cap in force, if it is below the contract."""
         lowest = min(self._caps.values(), key=lambda cap: cap.kw, default=None)
-        return lowest if lowest and lowest.kw < self._contracted_kw else None
+        return lowest if lowest and lowest.kw < self.contracted.at(now) else None
 
-    def next_change(self, now: float) -> float:
-        correcting = self._excess_kws > 1e-6 or self._grid_kw > self._contracted_kw + 1e-6
-        ends = [cap.until for cap in self._caps.values()]
-        return min([quarter_start(now) + QUARTER_S if correcting else inf, *ends])
-
-    def allowed_kw(self, now: float) -> float:
-        left_s = max(quarter_start(now) + QUARTER_S - FINISH_EARLY_S - now, MIN_CORRECTION_S)
-        allowed_kw = self._contracted_kw - max(0, self._excess_kws) / left_s
+    def allowed_kw(self, drawn_kwh: float, now: float) -> float:
+        """Drawn is the import so far in this quarter-hour. An excess is made up for in the rest."""
+        # A lease must not reach into a period that has less.
+        allowed_kw = self.contracted.lowest_kw(now, now + self._lease_span_s)
+        if (excess_kws := self._excess_kws(drawn_kwh, now)) > 0:
+            left_s = quarter_start(now) + QUARTER_S - FINISH_EARLY_S - now
+            making_up_kw = self.contracted.at(now) - excess_kws / max(left_s, MIN_CORRECTION_S)
+            allowed_kw = min(allowed_kw, making_up_kw)
         return min([allowed_kw, *(cap.kw for cap in self._caps.values())])
 
+    def next_change(self, drawn_kwh: float, import_kw: float, now: float) -> float:
+        instants = [inf, *(cap.until for cap in self._caps.values())]
+        is_over = self._excess_kws(drawn_kwh, now) > 0 or import_kw > self.contracted.at(now) + 1e-6
+        if is_over or self.contracted.varies:
+            instants.append(quarter_start(now) + QUARTER_S)
+        if self.contracted.varies:
+            span_s = self._lease_span_s
+            instants.append(quarter_start(now + span_s) + QUARTER_S - span_s)
+        return min(instants)
+
     def planned_kw(self, edges: Floats) -> Floats:
-        allowed_kw = np.full(len(edges) - 1, self._contracted_kw)
+        allowed_kw = self.contracted.over(edges).copy()
         for cap in self._caps.values():
             capped = edges[:-1] < cap.until
             allowed_kw[capped] = allowed_kw[capped].clip(None, cap.kw)
         return allowed_kw
+
+    def _excess_kws(self, drawn_kwh: float, now: float) -> float:
+        elapsed_s = now - quarter_start(now)
+        # The allowance is for rounding in the sum.
+        return elapsed_s and drawn_kwh * 3600 - (self.contracted.at(now) + 1e-6) * elapsed_s

@@ -10,7 +10,7 @@ from controller.domain.site import Site
 from controller.domain.times import HOUR_S
 from controller.engine.car import Car
 from controller.engine.goal import Source, goal_of
-from controller.learning.habits import Guess
+from controller.learning.guess import Guess
 from controller.learning.hedge import Hedge, hedge
 
 MET_KWH = 0.002

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from controller.domain.events import ConnectorId
-from controller.domain.wiring import CONTRACT, Wiring
+from controller.domain.wiring import Wiring
 from controller.engine.car import RAMP_S, Car
 from controller.engine.meter import Draw
 from controller.engine.session import Session
@@ -14,7 +14,7 @@ from controller.guard.port import Port
 def chargers_draw(
     wiring: Wiring, guard: Guard, sessions: Mapping[ConnectorId, Session], now: float
 ) -> Draw:
-    zeros = [0.0] * len(wiring.names)
+    zeros, in_kw = [0.0] * len(wiring.names), set(wiring.supplies.values())
     draw = Draw(zeros, list(zeros), list(zeros), read_at=now)
     for id, port in guard.counted.items():
         if id not in sessions and not port.stray:
@@ -26,7 +26,7 @@ def chargers_draw(
             draw.read_at = min(draw.read_at, car.read_at)
         seen_a = min(car.draw_a or 0, most_a) if car else 0
         for bound, amount in (car.phases.likely if car else port.footprint).loads:
-            if bound == CONTRACT and car and car.draw_a:
+            if bound in in_kw and car and car.draw_a:
                 # The real voltage and power factor are in its own reading.
                 amount = car.power_kw / car.draw_a
             draw.least[bound] += amount * least_a

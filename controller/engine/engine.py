@@ -11,15 +11,17 @@ from controller.domain.events import Event, Status
 from controller.domain.history import PastSession, Quarter
 from controller.domain.problem import Problem
 from controller.domain.site import Site
-from controller.domain.wiring import CONTRACT, Wiring
+from controller.domain.times import QUARTER_S, quarter_start
+from controller.domain.wiring import Wiring
 from controller.engine import alarms, problems
 from controller.engine.building import Building
 from controller.engine.claims import Claims, Policy
-from controller.engine.contract import Contract
 from controller.engine.draw import chargers_draw
 from controller.engine.fleet import Fleet
+from controller.engine.peaks import peak_kw
 from controller.engine.plans import Plans, Trigger
 from controller.engine.session import Session
+from controller.engine.supply import Supply
 from controller.guard.guard import Guard
 
 __all__ = ["Engine", "Policy"]
@@ -39,7 +41,11 @@ class Engine:
         self.wiring = Wiring(site)
         self.guard = guard = Guard(self.wiring, now)
         self.building = Building(self.wiring, guard.lease_span_s, now)
-        self.contract = Contract(site.site.contracted_kw, now)
+        self.supplies = {
+            circuit: Supply(self.wiring, self.building, circuit, guard.lease_span_s, now)
+            for circuit in self.wiring.supplies
+        }
+        self.contract = self.supplies[site.grid.id].contract
         self.plans = Plans(site.planner)
         self.alarms = alarms.Alarms()
         self.records: deque[PastSession | Quarter] = deque(maxlen=MOST_RECORDS)
@@ -112,8 +118,8 @@ class Engine:
     def _decide(self, now: float) -> list[Command]:
         if self.contract.drop_expired(now):
             self._on_cap_change(now)
-        other_kw, ports = self.building.other_kw(now), self.guard.ports
-        self.contract.count(self._grid_kw(other_kw, now), now)
+        self._count(now)
+        ports = self.guard.ports
         for id, session in self.sessions.items():
             session.car.most_a = self.guard.most_a(id)
             session.observe(ports[id], now)
@@ -126,30 +132,46 @@ class Engine:
             commands += self.plans.ask(active, lambda: self._pose(active, now), now)
             due.append(self.plans.next_change(now))
         claims = Claims(self._policy, self.zone, now, self.plans.pending_since)
-        room = self.building.room_a(now, self.building.hours(now))
-        room[CONTRACT] = self.contract.allowed_kw(now) - other_kw
-        cap = self.contract.cap
-        self.guard.share(
-            [claims.of(s, min(ports[id].fallback.levels_a)) for id, s in self.sessions.items()],
-            room,
-            f"the {round(cap.kw, 1):g} kW cap from {cap.source}" if cap else "the contracted power",
-            now,
-        )
+        room, powers = self.building.room_a(now), {}
+        due.append(self._mind_peaks(now))
+        for supply in self.supplies.values():
+            room[supply.bound], powers[supply.bound] = supply.room_kw(now)
+            due.append(supply.next_change(now))
+        asks = [claims.of(s, min(ports[id].fallback.levels_a)) for id, s in self.sessions.items()]
+        self.guard.share(asks, room, powers, now)
         self.alarms.replace_found(self._findings(now), now)
-        due += [claims.due_at, self.building.next_change(now), self.contract.next_change(now)]
+        due += [claims.due_at, self.building.next_change(now)]
         due += [since + OFFLINE_ALARM_S for since in self.fleet.offline_since.values()]
         self._decide_at = min((instant for instant in due if instant > now), default=inf)
         return commands
 
-    def _grid_kw(self, other_kw: float, now: float) -> float:
-        measured_kw = self.building.polled_grid_kw(now)
-        if measured_kw is not None:
-            return measured_kw
-        return other_kw + sum(session.car.likely_kw for session in self.sessions.values())
+    def _count(self, now: float) -> None:
+        behind: dict[str, list[Session]] = {circuit: [] for circuit in self.supplies}
+        for session in self.sessions.values():
+            for circuit in behind.keys() & session.outlet.circuits:
+                behind[circuit].append(session)
+        for circuit, supply in self.supplies.items():
+            self.records += supply.count(behind[circuit], now)
+
+    def _mind_peaks(self, now: float) -> float:
+        """Hold each supply point to its planned peak. Returns when that may change."""
+        for supply in self.supplies.values():
+            supply.peak_kw = inf
+        solved, due = self.plans.current, inf
+        if solved is None or not solved.subjects or self.plans.is_stale(now):
+            return due
+        problem = solved.solve.problem
+        for meter, grid_kw in zip(problem.meters, solved.plan.grid_kw, strict=True):
+            if meter.peaks:
+                cars = [subject.session.car for subject in solved.subjects]
+                least_kw = max(car.min_a * car.phases.counted.kw_per_a for car in cars)
+                level_kw = peak_kw(meter, grid_kw, problem.edges, least_kw, now)
+                self.supplies[meter.id].peak_kw, due = level_kw, quarter_start(now) + QUARTER_S
+        return due
 
     def _pose(self, sessions: list[Session], now: float) -> Problem:
-        taken = self.guard.lasting_load(now)
-        return problems.pose(self.wiring, self.building, self.contract, sessions, taken, now)
+        supplies, taken = list(self.supplies.values()), self.guard.lasting_load(now)
+        return problems.pose(self.wiring, self.building, supplies, sessions, taken, now)
 
     def _findings(self, now: float) -> Iterator[alarms.Finding]:
         holding_up = {id.charger for id in self.guard.defaults.waiting_for}
@@ -193,6 +215,9 @@ class Engine:
     def _on_past(self, event: events.PastRecalled, now: float) -> None:
         for session in event.sessions:
             self.fleet.habits.add(session)
+        for quarter in event.quarters:
+            if quarter.circuit in self.supplies:
+                self.supplies[quarter.circuit].learn(quarter)
 
     def _on_forecast(self, event: events.ForecastChanged, now: float) -> None:
         self.building.forecast = event.forecast

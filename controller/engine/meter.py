@@ -2,13 +2,13 @@
 
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from typing import NamedTuple
 
 from controller.domain.events import MeterRead
 from controller.domain.site import Circuit
-from controller.domain.wiring import CONTRACT, PHASES, Wiring
+from controller.domain.wiring import PHASES, Wiring
 
 IMPOSSIBLE_SHARE = 5
 """Of the circuit's limit. No breaker carries this for as long as a reading takes."""
@@ -57,6 +57,7 @@ class _Estimate(NamedTuple):
 class Meter:
     def __init__(self, wiring: Wiring, circuit: Circuit, now: float) -> None:
         self._circuit, self._bounds = circuit, wiring.bounds[circuit.id]
+        self._supply = wiring.supplies.get(circuit.id)
         self._kw_per_line_a = wiring.kw_per_line_a
         # A circuit without a meter is read only by replay and the demo, and only on a change.
         self._max_age_s = circuit.meter.max_age_s if circuit.meter else inf
@@ -94,6 +95,7 @@ class Meter:
         """pv_kw is the PV behind this meter; None if there may be some that is not measured."""
         if not self.is_usable(now):
             self._estimates.clear()
+        event = self._on_own_phases(event)
         self.stale_at, self.pv_kw = now + self._max_age_s, event.pv_kw
         self._impossible = self._what_is_impossible(event)
         if self._impossible is not None:
@@ -123,15 +125,28 @@ class Meter:
         ):
             self._estimates.pop()
 
+    def _on_own_phases(self, event: MeterRead) -> MeterRead:
+        """A one-phase meter calls its only line L1, whichever of the site's it is."""
+        own = self._circuit.phases
+        if len(own) == len(PHASES):
+            return event
+        known_a = [amps for amps in event.current_a if amps is not None]
+        only_a = max(known_a, key=abs, default=None)
+        l1, l2, l3 = (
+            (only_a if len(own) == 1 else amps) if name in own else 0.0
+            for name, amps in zip(PHASES, event.current_a, strict=True)
+        )
+        return replace(event, current_a=(l1, l2, l3))
+
     def _estimate(self, event: MeterRead, draw: Draw, now: float) -> _Estimate:
         *before_a, before_kw = self._estimates[-1].rest if self._estimates else [None] * 4
         rest = [
             None if total_a is None else draw.rest(bound, total_a, amps, self._circuit.limit_a)
             for bound, total_a, amps in zip(self._bounds, event.current_a, before_a, strict=True)
         ]
-        if event.power_kw is None or self._circuit.parent is not None:
+        if event.power_kw is None or self._supply is None:
             return _Estimate(now, [*rest, self._kw(rest)])
-        return _Estimate(now, [*rest, draw.rest(CONTRACT, event.power_kw, before_kw)])
+        return _Estimate(now, [*rest, draw.rest(self._supply, event.power_kw, before_kw)])
 
     def _kw(self, currents_a: Sequence[float | None]) -> float | None:
         known_a = [amps for amps in currents_a if amps is not None]

@@ -1,7 +1,10 @@
 """The next 36 hours of prices, load and PV, with guesses where the forecast has nothing."""
 
+from datetime import UTC, tzinfo
+
 import numpy as np
 
+from controller.domain.history import Quarter
 from controller.domain.series import Floats, Series
 from controller.domain.times import DAY_S, HOUR_S, QUARTER_S, quarter_start
 
@@ -16,7 +19,27 @@ def slot_edges(now: float) -> Floats:
     return edges
 
 
-def prices(series: Series, edges: Floats) -> Floats:
+class Outlook:
+    """One supply point's load and PV."""
+
+    def __init__(self, zone: tzinfo) -> None:
+        self._zone = zone
+
+    def add(self, quarter: Quarter) -> None:
+        """The past is not used yet."""
+
+    def load_kw(self, series: Series, edges: Floats, measured_kw: float | None) -> Floats:
+        return power(series, edges, measured_kw, lasts=True)
+
+    def pv_kw(self, series: Series, edges: Floats, measured_kw: float | None) -> Floats:
+        return power(series, edges, measured_kw, lasts=False)
+
+
+def signal(series: Series, edges: Floats) -> Floats | None:
+    return prices(series, edges, UTC) if len(series) else None
+
+
+def prices(series: Series, edges: Floats, zone: tzinfo) -> Floats:
     """An unpublished price is halfway between the last day's and last week's, at the same hour.
 
     The last day has the level; last week has the weekday's shape.

@@ -7,7 +7,7 @@ from itertools import count
 from math import inf
 
 from controller.domain.commands import Solve
-from controller.domain.problem import Plan, Problem
+from controller.domain.problem import Meter, Plan, Problem
 from controller.domain.site import PlannerSection
 from controller.domain.times import HOUR_S
 from controller.engine.building import Building
@@ -17,6 +17,7 @@ from controller.engine.track import Track
 
 MIN_DEVIATION_GAP_S = 60
 MAX_AGE_S = 2 * HOUR_S
+FLAT_SHARE = 0.2
 RETRY_S = 15
 STALE_S = 120
 """A plan is dropped once a newer one has been wanted for this long."""
@@ -111,8 +112,11 @@ class Plans:
             self._triggers = dict.fromkeys(self._asked[2]) | self._triggers
             self._asked, self.failure, self._retry_at = None, cause, now + RETRY_S
 
+    def is_stale(self, now: float) -> bool:
+        return now >= self._wanted_since + STALE_S
+
     def drop_if_stale(self, now: float) -> None:
-        if self.current is not None and now >= self._wanted_since + STALE_S:
+        if self.current is not None and self.is_stale(now):
             for subject in self.current.subjects:
                 subject.session.track = None
 
@@ -147,15 +151,26 @@ class Plans:
             return
         if now >= solved.made_at + MAX_AGE_S:
             yield Trigger.AGE
-        elif building.is_metered(now):
-            problem, threshold_kw = solved.solve.problem, self._settings.site_deviation_kw
-            meter, slot = problem.meters[0], int(problem.edges[1:-1].searchsorted(now, "right"))
-            planned_pv_kw, pv_kw = meter.pv_kw[slot], building.pv_kw(now)
-            if pv_kw is not None and abs(pv_kw - planned_pv_kw) > threshold_kw:
-                yield Trigger.PV_DEVIATION
-            load_kw = building.other_kw(now) + (planned_pv_kw if pv_kw is None else pv_kw)
-            if abs(load_kw - meter.load_kw[slot]) > threshold_kw:
-                yield Trigger.LOAD_DEVIATION
+            return
+        problem = solved.solve.problem
+        slot = int(problem.edges[1:-1].searchsorted(now, "right"))
+        for meter in problem.meters:
+            if building.is_metered(meter.id, now):
+                yield from self._site_deviations(meter, slot, building, now)
+
+    def _site_deviations(
+        self, meter: Meter, slot: int, building: Building, now: float
+    ) -> Iterable[Trigger]:
+        threshold_kw = self._settings.site_deviation_kw
+        if meter.id != building.grid:
+            # A flat's whole contract may be little more than the site's threshold.
+            threshold_kw = min(threshold_kw, max(FLAT_SHARE * meter.contracted_kw[slot], 0.2))
+        planned_pv_kw, pv_kw = meter.pv_kw[slot], building.pv_kw(meter.id, now)
+        if pv_kw is not None and abs(pv_kw - planned_pv_kw) > threshold_kw:
+            yield Trigger.PV_DEVIATION
+        load_kw = building.other_kw(meter.id, now) + (planned_pv_kw if pv_kw is None else pv_kw)
+        if abs(load_kw - meter.load_kw[slot]) > threshold_kw:
+            yield Trigger.LOAD_DEVIATION
 
     def _has_drifted(self, subject: _Subject, sessions: set[Session], now: float) -> bool:
         session, threshold_kwh = subject.session, self._settings.car_deviation_kwh

@@ -5,82 +5,91 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from controller.domain.problem import Limit, Meter, Problem
+from controller.domain.problem import Limit, Meter, Problem, Vehicle
 from controller.domain.series import Floats
-from controller.domain.wiring import CONTRACT, PHASES, Wiring
+from controller.domain.wiring import PHASES, Wiring
 from controller.engine import outlook
 from controller.engine.building import Building
-from controller.engine.contract import Contract
 from controller.engine.session import Session
+from controller.engine.supply import Supply
 
 
 def pose(
     wiring: Wiring,
     building: Building,
-    contract: Contract,
+    supplies: Sequence[Supply],
     sessions: Sequence[Session],
     taken: Sequence[float],
     now: float,
 ) -> Problem:
-    """Taken is what chargers out of our control use of each bound."""
-    edges = outlook.slot_edges(now)
-    meter = _meter(
-        wiring.site.grid.id, building, contract.planned_kw(edges) - taken[CONTRACT], edges
+    """Taken is what chargers out of our control use of each bound. The grid's meter comes first."""
+    edges, settings, forecast = outlook.slot_edges(now), wiring.site.planner, building.forecast
+    involved = {circuit for session in sessions for circuit in session.outlet.circuits}
+    meters = {}
+    for supply in supplies:
+        if supply.is_grid or supply.circuit in involved:
+            own = frozenset(str(s.connector) for s in sessions if s.outlet.supply == supply.circuit)
+            behind = None if len(own) == len(sessions) else own
+            meters[supply.circuit] = supply.meter(edges, taken[supply.bound], behind)
+    vehicles = tuple(
+        _vehicle(session, meters[session.outlet.supply], edges) for session in sessions
     )
-    price = np.where(meter.pv_kw > meter.load_kw, meter.export_price, meter.import_price)
-    for session in sessions:
-        session.demand.reckon(edges, price)
-    vehicles = tuple(s.demand.vehicle(str(s.connector), s.priority, now) for s in sessions)
     per_kw: dict[int, dict[str, float]] = defaultdict(dict)
     for session, vehicle in zip(sessions, vehicles, strict=True):
         phases = session.car.phases
         for bound, amount in phases.counted.loads:
             per_kw[bound][vehicle.id] = amount / phases.likely.kw_per_a
-    rooms = _rooms(wiring, building, meter, taken, edges)
-    limits = tuple(
-        Limit(wiring.names[bound], rooms[bound], weights)
-        for bound, weights in per_kw.items()
-        if np.isfinite(rooms[bound]).any()
+    rooms = _rooms(wiring, building, meters, taken, edges)
+    return Problem(
+        edges,
+        settings.objective,
+        vehicles,
+        tuple(meters.values()),
+        tuple(
+            Limit(wiring.names[bound], rooms[bound], weights)
+            for bound, weights in per_kw.items()
+            if np.isfinite(rooms[bound]).any()
+        ),
+        outlook.signal(forecast.co2_g_per_kwh, edges),
+        outlook.signal(forecast.renewable_share, edges),
+        settings.max_cost_increase,
+        settings.max_variance_increase,
     )
-    return Problem(edges, wiring.site.planner.objective, vehicles, (meter,), limits)
 
 
-def _meter(id: str, building: Building, contracted_kw: Floats, edges: Floats) -> Meter:
-    now, forecast = float(edges[0]), building.forecast
-    pv_kw = outlook.power(forecast.pv_kw, edges, building.pv_kw(now), lasts=False)
-    measured_kw = None
-    if building.is_metered(now):
-        # A grid meter alone cannot tell more sun from less load, until the load would be negative.
-        net_kw = building.other_kw(now)
-        if net_kw + pv_kw[0] < 0:
-            pv_kw = outlook.power(forecast.pv_kw, edges, -net_kw, lasts=False)
-        measured_kw = net_kw + float(pv_kw[0])
-    return Meter(
-        id,
-        outlook.prices(forecast.import_price, edges),
-        outlook.prices(forecast.export_price, edges),
-        outlook.power(forecast.load_kw, edges, measured_kw, lasts=True),
-        pv_kw,
-        contracted_kw,
-    )
+def _vehicle(session: Session, meter: Meter, edges: Floats) -> Vehicle:
+    price = np.where(meter.pv_kw > meter.load_kw, meter.export_price, meter.import_price)
+    session.demand.reckon(edges, price)
+    return session.demand.vehicle(str(session.connector), session.priority, float(edges[0]))
 
 
 def _rooms(
-    wiring: Wiring, building: Building, meter: Meter, taken: Sequence[float], edges: Floats
+    wiring: Wiring,
+    building: Building,
+    meters: dict[str, Meter],
+    taken: Sequence[float],
+    edges: Floats,
 ) -> Floats:
     """What the guard is expected to allow, by bound and slot, so that the plan can be followed."""
     now = float(edges[0])
     starts = edges[:-1].tolist() if wiring.has_hourly_reserves else [now]
     hours = [building.hours(start) for start in starts]
-    room_in = {each: building.room_a(now, each) for each in set(hours)}
+    other_in = {each: building.other_a(now, each) for each in set(hours)}
+    other_a = np.array([other_in[each] for each in hours]).T
     rooms: Floats = np.zeros((len(taken), len(edges) - 1))
-    rooms += (np.array([room_in[each] for each in hours]) - taken).T
-    if building.is_metered(now):
-        more_a = (meter.load_kw - meter.load_kw[0]) / (wiring.kw_per_line_a * len(PHASES))
-        rooms[list(wiring.bounds[wiring.site.grid.id])] -= more_a
+    rooms += (np.array(wiring.limits()) - taken)[:, None] - other_a
+    for circuit, meter in meters.items():
+        lines = [wiring.bounds[circuit][PHASES.index(p)] for p in wiring.circuits[circuit].phases]
+        if building.is_metered(circuit, now):
+            rooms[lines] -= (meter.load_kw - meter.load_kw[0]) / wiring.kw_per_a(circuit)
     rooms = np.floor(rooms + 1e-6)
-    rooms[CONTRACT] = np.inf
-    if not building.is_metered(now):
-        assumed_in = {each: building.assumed_kw(room_a) for each, room_a in room_in.items()}
-        rooms[CONTRACT] = meter.contracted_kw - meter.load_kw.clip([assumed_in[h] for h in hours])
+    for circuit, meter in meters.items():
+        other_kw = meter.load_kw - meter.pv_kw
+        if not building.is_metered(circuit, now):
+            assumed_a = other_a[list(wiring.bounds[circuit])].sum(axis=0)
+            other_kw = meter.load_kw.clip(assumed_a * wiring.kw_per_line_a)
+        elif len(meters) == 1:
+            # The meter's own bound says the same.
+            other_kw = other_kw - np.inf
+        rooms[wiring.supplies[circuit]] = meter.contracted_kw - other_kw
     return rooms.clip(0)

@@ -15,7 +15,12 @@ class Track:
         """For the problem's vehicle at index, whose session had start_kwh when it was posed."""
         vehicle, kw, first = problem.vehicles[index], plan.kw[index], plan.first_slot[index]
         edges = problem.edges[first : first + len(kw) + 1]
-        self._meter, self._first = problem.meters[0], first
+        self._problem, self._first = problem, first
+        self._aim = vehicle.aim or problem.objective
+        self._meter = next(
+            m for m in problem.meters if m.vehicles is None or vehicle.id in m.vehicles
+        )
+        self.minds_peaks = bool(self._meter.peaks)
         shortfall_kwh = plan.shortfall_kwh[index]
         self.shortfall_kwh = shortfall_kwh if shortfall_kwh > SHORT_KWH else 0
         self._edges: list[float] = edges.clip(None, vehicle.departure).tolist()
@@ -44,10 +49,17 @@ class Track:
 
     def why_later(self, now: float, start: float) -> str:
         present, later = (self._first + self._slot_at(instant) for instant in (now, start))
-        if self._meter.import_price[later] < self._meter.import_price[present]:
-            return "cheaper"
-        sunny = self._meter.pv_kw[later] > self._meter.load_kw[later]
-        return "solar power" if sunny else "its turn comes"
+        meter, co2, green = self._meter, self._problem.co2_g_per_kwh, self._problem.renewable_share
+        if self._aim == "co2" and co2 is not None and co2[later] < co2[present]:
+            return "cleaner"
+        if self._aim == "renewables" and green is not None and green[later] > green[present]:
+            return "greener"
+        if meter.pv_kw[later] > meter.load_kw[later]:
+            return "solar power"
+        if self._aim in ("flatten", "peak"):
+            return "less load"
+        is_cheaper = meter.import_price[later] < meter.import_price[present]
+        return "cheaper" if is_cheaper else "its turn comes"
 
     def next_change(self, now: float) -> float:
         slot = self._slot_at(now)

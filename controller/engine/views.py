@@ -1,8 +1,10 @@
 """The engine's state as JSON, for MQTT and HTTP."""
 
+from math import isfinite
 from typing import Any
 
 from controller.domain.events import ConnectorId
+from controller.domain.problem import Problem
 from controller.domain.times import HOUR_S, format_time
 from controller.engine.engine import Engine
 from controller.engine.session import Session
@@ -38,19 +40,22 @@ def connector(engine: Engine, id: ConnectorId, now: float) -> Json:
 
 
 def site(engine: Engine, now: float) -> Json:
-    building, charging_kw, cap = engine.building, engine.charging_kw(), engine.contract.cap
-    pv_kw = building.pv_kw(now)
+    building, charging_kw, grid = engine.building, engine.charging_kw(), engine.site.grid.id
+    cap, contracted_kw = engine.contract.cap(now), engine.contract.contracted.at(now)
+    pv_kw = building.pv_kw(grid, now)
     if pv_kw is None:
         pv_kw = building.forecast.pv_kw.at(now) or 0.0
-    metered = building.is_metered(now)
+    metered = building.is_metered(grid, now)
     other_kw = (
-        building.other_kw(now) if metered else (building.forecast.load_kw.at(now) or 0) - pv_kw
+        building.other_kw(grid, now)
+        if metered
+        else (building.forecast.load_kw.at(now) or 0) - pv_kw
     )
     return {
         "grid_kw": round(other_kw + charging_kw, 3),
         "pv_kw": round(pv_kw, 3),
         "charging_kw": round(charging_kw, 3),
-        "contracted_kw": engine.site.site.contracted_kw,
+        "contracted_kw": contracted_kw if isfinite(contracted_kw) else None,
         "cap_kw": cap.kw if cap else None,
         "metered": metered,
         "circuits": _circuits(engine, now),
@@ -91,7 +96,27 @@ def plan(engine: Engine) -> Json | None:
         "import_price": problem.meters[0].import_price.round(5).tolist(),
         "grid_kw": result.grid_kw[0].round(3).tolist(),
         "vehicles": vehicles,
+        "origins": _origins(engine, problem),
     }
+
+
+def _origins(engine: Engine, problem: Problem) -> dict[str, str]:
+    """Where the plan's inputs come from, and from when on they are our own estimates."""
+    forecast, start, end = engine.building.forecast, problem.edges[0], problem.edges[-1]
+    origins = {}
+    for name in ("import_price", "export_price", "load_kw", "pv_kw", "co2_g_per_kwh"):
+        series, origin = getattr(forecast, name), forecast.origins.get(name, "the site's own")
+        if not len(series):
+            origins[name] = "none given"
+        elif series.ends[-1] <= start:
+            origins[name] = "an estimate from earlier days"
+        elif series.ends[-1] < end:
+            origins[name] = (
+                f"{origin}; an estimate from {format_time(series.ends[-1], engine.zone)}"
+            )
+        else:
+            origins[name] = origin
+    return origins
 
 
 def alarms(engine: Engine) -> list[Json]:
@@ -107,7 +132,7 @@ def alarms(engine: Engine) -> list[Json]:
 
 
 def _circuits(engine: Engine, now: float) -> list[Json]:
-    other_a = engine.building.other_a(now, engine.building.hours(now))
+    other_a = engine.building.present_a(now)
     charging_a = [0.0] * len(other_a)
     for session in engine.sessions.values():
         for bound, amount in session.car.phases.likely.loads:

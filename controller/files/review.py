@@ -9,7 +9,7 @@ from controller.domain.series import Table
 from controller.domain.site import MIN_A, Circuit, Site
 from controller.domain.times import DAY_S, clock_time, format_time
 from controller.domain.traits import Traits
-from controller.domain.wiring import ALL_DAY, CONTRACT, Wiring
+from controller.domain.wiring import ALL_DAY, Wiring
 from controller.guard.fallback import plan_fallbacks
 
 Entry = dict[str, Any]
@@ -22,6 +22,7 @@ NONE_KNOWN: Mapping[str, Traits] = {}
 def review(site: Site, table: Table, now: float, known: Mapping[str, Traits] = NONE_KNOWN) -> Entry:
     """The output of `fairamp check --json`. Known are the traits that the daemon has detected."""
     wiring = Wiring(site)
+    reserves_a = wiring.other_a(ALL_DAY, {})
     connectors = list(_connectors(wiring, known, now))
     warnings = [
         *_power_warnings(connectors),
@@ -37,8 +38,9 @@ def review(site: Site, table: Table, now: float, known: Mapping[str, Traits] = N
                 "id": circuit.id,
                 "parent": circuit.parent,
                 "limit_a": circuit.limit_a,
-                "reserve_a": wiring.reserves_a()[circuit.id],
+                "reserve_a": max(reserves_a[bound] for bound in wiring.bounds[circuit.id]),
                 "metered": circuit.meter is not None,
+                "contracted_kw": circuit.contracted_kw,
             }
             for circuit in site.circuits
         ],
@@ -112,8 +114,9 @@ def _best_room(wiring: Wiring) -> list[float]:
     for circuit in site.circuits:
         for bound in wiring.bounds[circuit.id] if circuit.meter else ():
             room[bound] = limits[bound]
-    if site.grid.meter:
-        room[CONTRACT] = limits[CONTRACT]
+    for id, bound in wiring.supplies.items():
+        if wiring.circuits[id].meter:
+            room[bound] = limits[bound]
     return room
 
 

@@ -1,6 +1,6 @@
 """The guard's front: what it is told of each connector, and the share that each gets."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import count
 from math import ceil, inf
@@ -11,7 +11,7 @@ from controller.domain.fallback import NOTHING, Fallback
 from controller.domain.site import MIN_A
 from controller.domain.times import DAY_S, HOUR_S
 from controller.domain.traits import Traits
-from controller.domain.wiring import CONTRACT, Footprint, Wiring
+from controller.domain.wiring import Footprint, Wiring
 from controller.guard.defaults import Defaults
 from controller.guard.exposure import constant
 from controller.guard.leases import Leases
@@ -155,11 +155,11 @@ class Guard:
         return min(port.fallback.levels_a) if port.traits.default_only else port.outlet.max_a
 
     def share(
-        self, claims: Sequence[Claim], room: Sequence[float], import_limit: str, now: float
+        self, claims: Sequence[Claim], room: Sequence[float], powers: Mapping[int, str], now: float
     ) -> None:
         """Decide what each port should have.
 
-        The room is what other load leaves on each bound; import_limit names what sets the kW.
+        The room is what other load leaves on each bound; powers names those that are in kW.
         """
         self._room = list(room)
         free = self._room_beside_stuck(now)
@@ -178,7 +178,7 @@ class Guard:
             reason = claim.reason
             if bound is not None:
                 full = f"{self._names[bound]} is full"
-                reason = f"{import_limit} is used up" if bound == CONTRACT else full
+                reason = f"{powers[bound]} is used up" if bound in powers else full
             port.wish = Wish(limit_a, fallback, reason, claim.provisional)
 
     def commands(self, now: float) -> list[SetFallback | SetLease]:

@@ -1,0 +1,102 @@
+"""One supply point: the grid connection, or a circuit with a contract or prices of its own."""
+
+from collections.abc import Iterable
+from math import inf
+
+import numpy as np
+
+from controller.domain.history import Quarter
+from controller.domain.problem import Meter
+from controller.domain.series import Floats, Prices, Series
+from controller.domain.wiring import Wiring
+from controller.engine import outlook
+from controller.engine.building import Building
+from controller.engine.contract import Contract
+from controller.engine.logbook import Flow, Logbook
+from controller.engine.month import Month
+from controller.engine.session import Session
+
+UNKNOWN = Series()
+
+
+class Supply:
+    def __init__(
+        self, wiring: Wiring, building: Building, circuit: str, lease_span_s: float, now: float
+    ) -> None:
+        site = wiring.site
+        self.circuit, self.bound = circuit, wiring.supplies[circuit]
+        self.is_grid = circuit == site.grid.id
+        self._building, self._zone, self._name = building, site.zone, wiring.names[self.bound]
+        self.contract = Contract(wiring.contracted[circuit], lease_span_s)
+        self._logbook = Logbook(circuit, now)
+        self._month = Month(wiring.circuits[circuit].prices or site.prices, site.zone)
+        self._outlook = outlook.Outlook(site.zone)
+        self.peak_kw = inf
+        """What the plan means to keep the import under, because of a peak charge."""
+
+    @property
+    def prices(self) -> Prices:
+        forecast = self._building.forecast
+        return forecast.supplies.get(self.circuit, forecast)
+
+    def learn(self, quarter: Quarter) -> None:
+        self._month.add(quarter)
+        self._outlook.add(quarter)
+
+    def count(self, sessions: Iterable[Session], now: float) -> list[Quarter]:
+        """Note what flows now, through the sessions behind it. Returns finished quarter-hours."""
+        building, circuit = self._building, self.circuit
+        charging_kw = sum(session.car.likely_kw for session in sessions)
+        grid_kw = building.polled_kw(circuit, now)
+        flow = Flow(
+            building.other_kw(circuit, now) + charging_kw if grid_kw is None else grid_kw,
+            charging_kw,
+            building.pv_kw(circuit, now),
+            building.is_metered(circuit, now),
+        )
+        quarters = list(self._logbook.count(flow, self.prices, now))
+        for quarter in quarters:
+            self.learn(quarter)
+        return quarters
+
+    def room_kw(self, now: float) -> tuple[float, str]:
+        """What its chargers may draw, and the name of what sets that."""
+        other_kw = self._building.other_kw(self.circuit, now)
+        allowed_kw = self.contract.allowed_kw(self._logbook.drawn_kwh, now)
+        if self.peak_kw < allowed_kw:
+            return self.peak_kw - other_kw, "the month's peak"
+        cap = self.contract.cap(now)
+        name = f"the {round(cap.kw, 1):g} kW cap from {cap.source}" if cap else self._name
+        return allowed_kw - other_kw, name
+
+    def next_change(self, now: float) -> float:
+        return self.contract.next_change(self._logbook.drawn_kwh, self._logbook.flow.grid_kw, now)
+
+    def meter(self, edges: Floats, taken_kw: float, vehicles: frozenset[str] | None) -> Meter:
+        """For the planner. Taken is what chargers out of our control draw."""
+        now, prices = float(edges[0]), self.prices
+        export_price = outlook.prices(prices.export_price, edges, self._zone)
+        if self._month.credit_is_used_up(now):
+            export_price = np.minimum(export_price, 0)
+        return Meter(
+            self.circuit,
+            outlook.prices(prices.import_price, edges, self._zone),
+            export_price,
+            *self._load_and_pv_kw(edges),
+            self.contract.planned_kw(edges) - taken_kw,
+            vehicles,
+            self._month.peaks(edges, self._logbook.drawn_kwh),
+        )
+
+    def _load_and_pv_kw(self, edges: Floats) -> tuple[Floats, Floats]:
+        now, building, forecast = float(edges[0]), self._building, self._building.forecast
+        load, pv = (forecast.load_kw, forecast.pv_kw) if self.is_grid else (UNKNOWN, UNKNOWN)
+        pv_kw = self._outlook.pv_kw(pv, edges, building.pv_kw(self.circuit, now))
+        measured_kw = None
+        if building.is_metered(self.circuit, now):
+            # One meter cannot tell more sun from less load, until the load would be negative.
+            net_kw = building.other_kw(self.circuit, now)
+            if net_kw + pv_kw[0] < 0:
+                pv_kw = self._outlook.pv_kw(pv, edges, -net_kw)
+            measured_kw = net_kw + float(pv_kw[0])
+        return self._outlook.load_kw(load, edges, measured_kw), pv_kw
