@@ -105,7 +105,7 @@ class Book:
             before = self.named(place.charger, stop.transaction, place)
         if before is None:
             number = place.number or matching.connector_at(
-                self._tables, place.charger, stop.register_wh
+                self._tables, place.charger, stop.register_wh, billed_time(stop.stamp, now)
             )
             stamp = stop.readings[0].stamp if stop.readings else stop.stamp
             name = stop.transaction or ""

@@ -1,8 +1,13 @@
 """Which session a report is about, where its id does not say."""
 
+from collections.abc import Iterator
+from itertools import chain
+from math import inf
+from typing import NamedTuple
+
 from controller.domain.events import ConnectorId
 from controller.domain.reports import Start, Stop, Transaction
-from controller.ledger.register import BATTERY_WH, energy_at
+from controller.ledger.register import BATTERY_WH, FROM_ZERO_REACH, JITTER_WH, energy_at
 from controller.ledger.session import (
     CLOCK_SLACK_S,
     Ending,
@@ -13,7 +18,8 @@ from controller.ledger.session import (
 )
 from controller.ledger.tables import HERE, Tables
 
-NEWEST = "id IN (SELECT max(id) FROM session WHERE charger = ? AND begun GROUP BY connector)"
+LONGEST_GAP_S = 20 * 60
+"""Some chargers read their meter only each quarter-hour."""
 
 
 def repeated_start(tables: Tables, place: ConnectorId, start: Start, now: float) -> Session | None:
@@ -32,33 +38,78 @@ def repeated_start(tables: Tables, place: ConnectorId, start: Start, now: float)
 
 def stopped_by(tables: Tables, charger: str, stop: Stop, now: float) -> Session | None:
     """The one session that a stop without an id fits by its tag, time and register."""
-    if stop.register_wh or is_dated(stop.stamp, now):
-        again = "charger = ? AND ended_by = ? AND last_stamp IS ? AND stop_wh IS ?"
-        if same := tables.select(again, charger, Ending.STOP, stop.stamp, stop.register_wh):
-            return same[0]
-    if stop.register_wh is None:
+    at, register_wh = billed_time(stop.stamp, now), stop.register_wh
+    sides = [tables.near(place, at) for place in tables.connectors(charger)]
+    if register_wh or is_dated(stop.stamp, now):
+        for each in chain(*sides):
+            if (each.ended_by, each.last_stamp, each.stop_wh) == (
+                Ending.STOP,
+                stop.stamp,
+                register_wh,
+            ):
+                return each
+    if register_wh is None:
         return None
-    at = billed_time(stop.stamp, now)
     fitting = [
         session
-        for session in tables.select(NEWEST, charger)
+        for side in sides
+        for session in [each for each in side if each.begun][-1:]
         if stop.tag in (None, session.tag)
         and not predates(stop.stamp, session, now)
-        and (session.ended_by != Ending.STOP or session.stop_wh == stop.register_wh)
-        and (energy_wh := energy_at(session, stop.register_wh, at)) is not None
+        and (session.ended_by != Ending.STOP or session.stop_wh == register_wh)
+        and (energy_wh := energy_at(session, register_wh, at)) is not None
         and energy_wh >= session.energy_wh
     ]
-    return fitting[0] if len(fitting) == 1 else None
+    if len(fitting) > 1:
+        fitting = [each for each in fitting if continues(each, register_wh, at)]
+    if len(fitting) != 1:
+        return None
+    # The other socket may have been charging without a start.
+    nearest = min(_approaches(tables, charger, register_wh, at), default=None)
+    if nearest and nearest.startless and nearest.connector != fitting[0].connector:
+        return None
+    return fitting[0]
 
 
-def connector_at(tables: Tables, charger: str, register_wh: int | None) -> int:
-    """The one connector whose meter may have reached this register; else 0."""
-    near = [
-        session.connector
-        for session in tables.select(NEWEST, charger)
-        if register_wh and session.last_wh and 0 <= register_wh - session.last_wh <= BATTERY_WH
-    ]
-    return near[0] if len(near) == 1 else 0
+def continues(session: Session, register_wh: int | None, at: float) -> bool:
+    """Whether this comes so soon after the session's last reading that it must be the next."""
+    gap_s = at - session.read_at
+    if not -1 < gap_s <= LONGEST_GAP_S:
+        return False
+    return register_wh is None or any(
+        wh is not None and 0 <= register_wh - wh <= FROM_ZERO_REACH.after(gap_s)
+        for wh in (session.register_wh, session.last_wh)
+    )
+
+
+def connector_at(tables: Tables, charger: str, register_wh: int | None, at: float) -> int:
+    """The connector whose meter was seen nearest under this register; 0 if none or a tie."""
+    found = sorted(_approaches(tables, charger, register_wh, at)) if register_wh else []
+    nearest = {each.connector for each in found if each.under_wh == found[0].under_wh}
+    return nearest.pop() if len(nearest) == 1 else 0
+
+
+class _Approach(NamedTuple):
+    """A register that a connector has shown."""
+
+    under_wh: int
+    startless: bool
+    """It had risen outside any session whose start was heard, and no stop has followed."""
+    connector: int
+
+
+def _approaches(tables: Tables, charger: str, register_wh: int, at: float) -> Iterator[_Approach]:
+    for place in tables.connectors(charger):
+        if not place.number:
+            continue
+        sessions = tables.near(place, at)
+        seen = [(each.last_wh, not (each.begun or each.final)) for each in sessions]
+        highest_wh = max((wh for wh, _ in seen if wh and wh <= register_wh), default=0)
+        since = min((each.started_at for each in sessions), default=0)
+        seen += [(wh, wh > highest_wh + JITTER_WH) for _, wh in tables.marks(place, since, inf)]
+        for wh, startless in seen:
+            if wh and 0 <= register_wh - wh <= BATTERY_WH:
+                yield _Approach(register_wh - wh, startless, place.number)
 
 
 def opening_of(event: Transaction) -> int | None:

@@ -2,6 +2,7 @@
 
 import sqlite3
 from functools import cache
+from math import inf
 
 from controller.domain.events import ConnectorId
 from controller.ledger.session import Session
@@ -13,6 +14,8 @@ INSERT = (
     f"VALUES ({', '.join('?' * len(Session._fields))})"
 )
 HERE = "charger = ? AND connector = ?"
+NEAR = 16
+"""How many sessions on either side a report is compared with, so that history costs nothing."""
 
 
 @cache
@@ -44,6 +47,41 @@ class Tables:
             return running
         found = self.select(f"{HERE} ORDER BY started_at DESC, id DESC LIMIT 1", *place)
         return found[0] if found else None
+
+    def around(
+        self, place: ConnectorId, at: float, count: int = NEAR
+    ) -> tuple[list[Session], list[Session]]:
+        """The sessions that started up to then and after it: the nearest, oldest first."""
+        earlier = f"{HERE} AND started_at <= ? ORDER BY started_at DESC, id DESC LIMIT ?"
+        later = f"{HERE} AND started_at > ? ORDER BY started_at, id LIMIT ?"
+        return self.select(earlier, *place, at, count)[::-1], self.select(later, *place, at, count)
+
+    def near(self, place: ConnectorId, at: float) -> list[Session]:
+        """The sessions that a report from then may be about, in the order of their ids."""
+        earlier, later = self.around(place, at)
+        if len(later) == NEAR:
+            later += self.around(place, inf)[0]
+        if running := self.running.get(place):
+            later.append(running)
+        return sorted({*earlier, *later})
+
+    def connectors(self, charger: str) -> list[ConnectorId]:
+        """Those of which anything is stored. One look in each index for each."""
+        query = (
+            "SELECT min(n) FROM ("
+            "SELECT min(connector) AS n FROM session WHERE charger = :id AND connector > :last "
+            "UNION ALL SELECT min(connector) FROM mark WHERE charger = :id AND connector > :last)"
+        )
+        found: list[ConnectorId] = []
+        while True:
+            values = {"id": charger, "last": found[-1].number if found else -1}
+            if (number := self._db.execute(query, values).fetchone()[0]) is None:
+                return found
+            found.append(ConnectorId(charger, number))
+
+    def marks(self, place: ConnectorId, since: float, until: float) -> list[tuple[float, int]]:
+        query = f"SELECT at, register_wh FROM mark WHERE {HERE} AND at BETWEEN ? AND ? ORDER BY at"
+        return self._db.execute(query, (*place, since, until)).fetchall()
 
     def next_id(self) -> int:
         return int(self._db.execute("SELECT coalesce(max(id), 0) + 1 FROM session").fetchone()[0])
@@ -96,10 +134,7 @@ class Tables:
     def mark(self, place: ConnectorId, at: float, register_wh: int) -> None:
         """Note a register outside any session. The first and last two of an idle spell stay."""
         latest = self.latest(place)
-        marks = self._db.execute(
-            f"SELECT at, register_wh FROM mark WHERE {HERE} AND at >= ? ORDER BY at",
-            (*place, latest.started_at if latest else 0),
-        ).fetchall()
+        marks = self.marks(place, latest.started_at if latest else 0, inf)
         if marks and (marks[-1][1] == register_wh or marks[-1][0] > at):
             return
         if latest and (at < latest.read_at or (latest.final and latest.last_wh == register_wh)):

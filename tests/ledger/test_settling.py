@@ -3,6 +3,7 @@
 import pytest
 
 from controller.domain.events import Status
+from controller.domain.reports import Metered, Reading
 from controller.domain.times import DAY_S, HOUR_S
 from tests.support.books import NOON, Garage
 
@@ -151,3 +152,18 @@ def test_a_small_first_reading_counts_from_zero_unless_the_meter_is_that_young(g
     garage.stop(transaction, 300)
     garage.stop(garage.start(None), 450)
     assert garage.listed() == [(300, 100), (150, 150)]
+
+
+@pytest.mark.parametrize("other_runs", [False, True])
+def test_a_stop_without_a_start_goes_to_the_socket_whose_readings_led_up_to_it(other_runs):
+    garage = Garage(connectors=2)
+    garage.stop(garage.start(10000, connector=2), 11000)
+    other = garage.start(12000)
+    if not other_runs:
+        garage.stop(other, 12000)
+    for wh in (11200, 13000, 15000):
+        garage.tell(Metered(2, None, (Reading(garage.tick(None), wh),)))
+    garage.stop(None, 15425)
+    assert garage.rows("connector", "session ORDER BY id") == [(2,), (1,), (2,)]
+    assert sum(wh for wh, _ in garage.listed()) + garage.unassigned_wh() == 5425
+    assert len(garage.book.running) == other_runs
