@@ -17,12 +17,14 @@ from controller.domain.problem import Meter, Objective, Problem, Vehicle
 from controller.domain.series import Floats
 from controller.domain.times import parse_time
 from controller.files.faults import raise_all
-from controller.files.site_checks import LATER_OBJECTIVES
 from controller.files.text import read_text
 from controller.files.validation import Fault, Key, faults_of
 
 SERIES = ("export_price", "load_kw", "pv_kw", "co2_g_per_kwh", "renewable_share")
-UNSUPPORTED_KEYS = ("max_cost_increase", "max_variance_increase", "batteries")
+UNSUPPORTED_KEYS = ("batteries",)
+# The objective beside which each allowance goes, and the series that an objective needs.
+ALLOWANCES = {"max_cost_increase": "flatten", "max_variance_increase": "cost"}
+NEEDED_SERIES = {"co2": "co2_g_per_kwh", "renewables": "renewable_share"}
 BATTERY_KEYS = ("capacity_kwh", "soc", "target_soc")
 BATTERY_OPTIONS = ("min_soc", "max_soc", "efficiency")
 
@@ -57,18 +59,26 @@ class _Vehicle(_Strict):
     efficiency: float = Field(default=1, ge=0.01, le=1)
     discharge_kw: Amount = 0
     wear_per_kwh: Amount = 0
+    aim: Objective | None = None
+    gentle: Fraction | None = None
+    first_kwh: Amount = 0
+    charge_now: bool = False
+    priority: int = Field(default=0, gt=-1_000_000, lt=1_000_000)
 
 
 class _Document(_Strict):
     start: Time
     step_minutes: float = Field(default=15, ge=1, le=1440)
     objective: Objective = "cost"
+    max_cost_increase: Amount | None = None
+    max_variance_increase: Amount | None = None
+    gentle: Fraction | None = None
     contracted_kw: Amount | None = None
     import_price: list[Number] = Field(min_length=1)
     export_price: list[Number] | None = None
     load_kw: list[Number] | None = None
     pv_kw: list[Number] | None = None
-    co2_g_per_kwh: list[Number] | None = None
+    co2_g_per_kwh: list[Amount] | None = None
     renewable_share: list[Fraction] | None = None
     vehicles: list[_Vehicle] = []
 
@@ -124,8 +134,6 @@ def _key_text(key: Key) -> str:
 
 def _take_unsupported(data: dict[str, Any]) -> Iterator[Fault]:
     """Remove what makes sense but cannot be honoured, so that it is reported only once."""
-    if data.get("objective") in LATER_OBJECTIVES:
-        yield Fault(("objective",), f'"{data.pop("objective")}" is not supported; use cost or asap')
     for name in UNSUPPORTED_KEYS:
         if data.pop(name, []) != []:
             yield Fault((name,), "is not supported")
@@ -136,6 +144,15 @@ def _cross_check(document: _Document) -> Iterator[Fault]:
     for name in SERIES:
         if (values := getattr(document, name)) is not None and len(values) != slots:
             yield Fault((name,), f"has {len(values)} values, but import_price has {slots}")
+    for name, objective in ALLOWANCES.items():
+        if getattr(document, name) is not None and document.objective != objective:
+            yield Fault(
+                (name,), f'goes with the objective "{objective}", not "{document.objective}"'
+            )
+    aims = {document.objective, *(vehicle.aim for vehicle in document.vehicles)}
+    for aim, name in NEEDED_SERIES.items():
+        if aim in aims and getattr(document, name) is None:
+            yield Fault((name,), f'is missing; "{aim}" needs it')
     first_with_id: dict[str, int] = {}
     for index, vehicle in enumerate(document.vehicles):
         if (first := first_with_id.setdefault(vehicle.id, index)) != index:
@@ -171,6 +188,21 @@ def _need_kwh(vehicle: _Vehicle) -> float:
     return vehicle.capacity_kwh * max(gain, 0) / vehicle.efficiency
 
 
+def _vehicle(vehicle: _Vehicle, gentle: float | None) -> Vehicle:
+    return Vehicle(
+        vehicle.id,
+        parse_time(vehicle.arrival),
+        parse_time(vehicle.departure),
+        _need_kwh(vehicle),
+        vehicle.max_kw,
+        urgent=vehicle.charge_now,
+        priority=vehicle.priority,
+        aim=vehicle.aim,
+        gentle=gentle if vehicle.gentle is None else vehicle.gentle,
+        first_kwh=vehicle.first_kwh,
+    )
+
+
 def _problem(document: _Document) -> Problem:
     slots = len(document.import_price)
 
@@ -186,9 +218,15 @@ def _problem(document: _Document) -> Problem:
         series(document.pv_kw),
         np.full(slots, contracted_kw, float),
     )
-    vehicles = tuple(
-        Vehicle(v.id, parse_time(v.arrival), parse_time(v.departure), _need_kwh(v), v.max_kw)
-        for v in document.vehicles
-    )
+    vehicles = tuple(_vehicle(vehicle, document.gentle) for vehicle in document.vehicles)
     edges = parse_time(document.start) + np.arange(slots + 1.0) * (document.step_minutes * 60)
-    return Problem(edges, document.objective, vehicles, (meter,))
+    return Problem(
+        edges,
+        document.objective,
+        vehicles,
+        (meter,),
+        co2_g_per_kwh=series(document.co2_g_per_kwh) if document.co2_g_per_kwh else None,
+        renewable_share=series(document.renewable_share) if document.renewable_share else None,
+        max_cost_increase=document.max_cost_increase,
+        max_variance_increase=document.max_variance_increase,
+    )

@@ -8,11 +8,25 @@ import numpy as np
 from controller.domain.series import Floats
 from controller.planning.program import NOISE, Method, Program
 from controller.planning.template import Ints
+from controller.planning.visits import Visits
 
+# Exact fairness can take a solve for each claim, and a solve's time grows with the visits.
+MOST_EXACT_WORK = 5_000_000
 STEPS = 50
+LARGE_VISITS, LARGE_STEPS = 30_000, 20
+SHORTFALL_WEIGHT, TIE_WEIGHT = 1e5, 1e-2
 
 
-def settle_exactly(program: Program, size_kwh: Floats, ranks: Ints) -> None:
+def settle(program: Program, ranks: Ints, visits: Visits) -> None:
+    size_kwh = program.data.values("claim", "size_kwh")
+    if not visits.is_long() and len(ranks) * len(visits) <= MOST_EXACT_WORK:
+        _settle_exactly(program, size_kwh, ranks)
+    else:
+        crowded = len(visits) > LARGE_VISITS and not visits.is_long()
+        _settle_in_steps(program, size_kwh, ranks, LARGE_STEPS if crowded else STEPS)
+
+
+def _settle_exactly(program: Program, size_kwh: Floats, ranks: Ints) -> None:
     """Lower the worst missing share among the open claims, and settle those that hold it up.
 
     The others go on to do better, so a car shares only in the shortages that it is part of.
@@ -39,19 +53,26 @@ def settle_exactly(program: Program, size_kwh: Floats, ranks: Ints) -> None:
             program.bound_columns(missing[settled], 0, most_kwh)
 
 
-def settle_in_steps(program: Program, size_kwh: Floats, ranks: Ints) -> None:
+def _settle_in_steps(program: Program, size_kwh: Floats, ranks: Ints, steps: int) -> None:
     """Offer every claim one more step of its size at a time, and let it keep what it gets."""
     missing = program.columns.indices("claim.missing_kwh")
-    costs = program.costs("shortfall")
+    # With nothing to tell one slot from another, a single solve can take minutes.
+    costs = SHORTFALL_WEIGHT * program.costs("shortfall") + TIE_WEIGHT * program.costs("untidiness")
     program.bound_rows(program.rows.indices("claim.fair"), -np.inf, np.inf)
     program.bound_columns(missing, size_kwh, size_kwh)
     for claims in _by_rank(ranks):
         most_kwh = size_kwh[claims]
-        for share in np.linspace(1, 0, STEPS + 1)[1:]:
-            program.bound_columns(missing[claims], share * size_kwh[claims], most_kwh)
-            if program.minimise(costs, Method.TIED):
-                most_kwh = program.values[missing[claims]].clip(share * size_kwh[claims], most_kwh)
-        program.bound_columns(missing[claims], most_kwh, most_kwh)
+        for share in np.linspace(1, 0, steps + 1 if len(claims) > 1 else 2)[1:]:
+            least_kwh = share * size_kwh[claims]
+            program.bound_columns(missing[claims], least_kwh, most_kwh)
+            if program.minimise(costs, Method.UNTIED):
+                most_kwh = program.values[missing[claims]].clip(least_kwh, most_kwh)
+            program.bound_columns(missing[claims], most_kwh, most_kwh)
+            # One that could not take a whole step can take no later one.
+            took = most_kwh <= least_kwh + NOISE
+            claims, most_kwh = claims[took], most_kwh[took]
+            if not len(claims):
+                break
 
 
 def _by_rank(ranks: Ints) -> list[Ints]:

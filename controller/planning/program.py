@@ -58,7 +58,7 @@ class Program:
 
     def __init__(self, highs: Highs, template: Template, data: Data) -> None:
         matrix = template.matrix(data)
-        self._template, self._data = template, data
+        self._template, self.data = template, data
         self.columns, self.rows, self.integers = matrix.columns, matrix.rows, matrix.integers
         self.values = np.zeros(len(self.columns.lower))
         """The last solution found."""
@@ -84,7 +84,24 @@ class Program:
 
     def costs(self, term: str) -> Floats:
         """One of the model's objective terms, by column."""
-        return self._template.objective(term, self._data, self.columns)
+        return self._template.objective(term, self.data, self.columns)
+
+    def of(self, variable: str) -> Floats:
+        """One of the model's variables in the last solution, by member."""
+        return self.values[self.columns.spans[variable]]
+
+    def add_cap(self) -> int:
+        """A new row that holds nothing yet."""
+        self._highs.addRow(-np.inf, np.inf, 0, np.zeros(0, np.int32), np.zeros(0))
+        return int(self._highs.getNumRow()) - 1
+
+    def set_cap(self, row: int, costs: Floats, most: float) -> None:
+        """Keep a term at or below a value. The row must be the last."""
+        basis = self._highs.getBasis()
+        self._highs.deleteRows(1, np.array([row], np.int32))
+        which = costs.nonzero()[0].astype(np.int32)
+        self._highs.addRow(-np.inf, most, len(which), which, costs[which])
+        self._highs.setBasis(basis)
 
     def minimise(self, costs: Floats, method: Method) -> bool:
         """Solve from the last basis. False if there is no solution."""
@@ -110,11 +127,13 @@ class Program:
 
     def keep_optimal(self) -> None:
         """Allow only solutions as good as the last: hold whatever has a dual value at its bound."""
-        held = (np.abs(self._solution.col_dual) > NOISE).nonzero()[0]
-        self.bound_columns(held, self.values[held], self.values[held])
+        self.fix_columns((np.abs(self._solution.col_dual) > NOISE).nonzero()[0])
         held = (np.abs(self.row_duals()) > NOISE).nonzero()[0]
         activity = np.array(self._solution.row_value)[held]
         self.bound_rows(held, activity, activity)
+
+    def fix_columns(self, which: Ints) -> None:
+        self.bound_columns(which, self.values[which], self.values[which])
 
     def bound_columns(self, which: Ints, lower: Floats | float, upper: Floats | float) -> None:
         self._highs.changeColsBounds(*_bounds(which, lower, upper))

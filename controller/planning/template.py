@@ -21,6 +21,7 @@ from controller.domain.series import Floats
 from controller.planning.model import Model
 
 Ints = NDArray[np.intp]
+Flags = NDArray[np.bool_]
 # Gives the values of a parameter, by block and name.
 Lookup = Callable[[str, str], Floats]
 Formula = Callable[[Lookup], Floats | float]

@@ -9,6 +9,9 @@ from controller.domain.series import Floats
 from controller.domain.times import HOUR_S
 from controller.planning.template import Ints
 
+# Beyond both, every solve takes long enough that some exactness is given up.
+LONG_SLOTS, LONG_VISITS = 1000, 10_000
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Visits:
@@ -35,6 +38,12 @@ class Visits:
     def per_slot(self, values: Floats, members: Ints | slice = slice(None)) -> Floats:
         """Add up the values of some visits by slot."""
         return np.bincount(self.slot[members], values[members], len(self.hours)).astype(float)
+
+    def per_car(self, values: Floats) -> Floats:
+        return np.bincount(self.car, values, len(self.vehicles)).astype(float)
+
+    def is_long(self) -> bool:
+        return len(self.hours) > LONG_SLOTS and len(self) > LONG_VISITS
 
     def behind(self, ids: frozenset[str] | None) -> Ints:
         """The visits of some vehicles, or of all."""

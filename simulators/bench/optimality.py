@@ -1,4 +1,4 @@
-"""The planner's bill beside that of an independent formulation."""
+"""The planner's optima beside those of independent formulations."""
 
 import sys
 from typing import Any
@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from controller.planning.planner import Planner
+from simulators.bench import objectives
+from simulators.bench.objectives import MOST_BREACH, checked
 from simulators.bench.problems import (
     THREE_CAR_COST,
     Document,
@@ -14,12 +16,11 @@ from simulators.bench.problems import (
     run_plan,
     three_cars,
 )
-from simulators.bench.reference import arrays_of, lowest_bill
+from simulators.bench.reference import arrays_of, exact_lowest_bill
 
 CARS = 20
 SEEDS = range(20)
 MOST_GAP = 0.001
-MOST_BREACH = 1e-6
 KINDS: dict[str, dict[str, Any]] = {
     "PV, binding contract": {},
     "negative prices": {"price_shift": -0.13},
@@ -32,21 +33,10 @@ def compare(planner: Planner, document: Document) -> tuple[float, float, float]:
     """The gap in the bill and in the cars' part of it, and the worst breach in kW or kWh."""
     arrays = arrays_of(document)
     plan = planner.solve(parsed(document))
-    kw = np.zeros_like(arrays.most_kw)
-    for row, first, powers in zip(kw, plan.first_slot, plan.kw, strict=True):
-        row[first : first + len(powers)] = powers
-    bill = arrays.bill(kw.sum(axis=0))
-    breach = max(
-        -kw.min(),
-        (kw - arrays.most_kw).max(),
-        np.abs(kw.sum(axis=1) * arrays.hours - arrays.need_kwh).max(),
-        (arrays.building_kw + kw.sum(axis=0)).max() - arrays.contracted_kw,
-    )
-    # CVXPY's default solver cannot take binaries.
-    needs_binaries = (arrays.export_price > arrays.import_price).any()
-    best = lowest_bill(arrays, "HIGHS", mip_rel_gap=0) if needs_binaries else lowest_bill(arrays)
+    charging_kw, breach = checked(plan, arrays)
+    bill, best = arrays.bill(charging_kw), exact_lowest_bill(arrays)
     error = max(abs(bill - best), abs(plan.cost - best))
-    return error / abs(best), error / abs(best - arrays.bill(0)), float(breach)
+    return error / abs(best), error / abs(best - arrays.bill(0)), breach
 
 
 def main() -> int:
@@ -61,6 +51,7 @@ def main() -> int:
     cost = run_plan(three_cars())["cost"]
     met &= abs(cost / THREE_CAR_COST - 1) <= MOST_GAP
     print(f"Three-car example: {cost:.6f} EUR; published: {THREE_CAR_COST}")
+    met &= objectives.report(planner, CARS)
     print("met" if met else "MISSED")
     return 0 if met else 1
 

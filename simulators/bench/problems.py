@@ -51,6 +51,8 @@ def random_garage(
         for number in range(cars)
     ]
     series = {"import_price": price, "export_price": export, "load_kw": load, "pv_kw": pv}
+    series["co2_g_per_kwh"] = rng.uniform(80, 300, SLOTS // 4).repeat(4)
+    series["renewable_share"] = rng.uniform(0.2, 0.9, SLOTS // 4).repeat(4)
     return {
         "start": NOON.isoformat(),
         "step_minutes": 15,

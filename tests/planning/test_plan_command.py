@@ -74,6 +74,14 @@ def test_a_need_from_states_of_charge(saved, more, need_kwh):
     assert vehicle.energy_kwh == approx(need_kwh)
 
 
+def test_a_vehicles_wishes(saved):
+    wishes = {"aim": "solar", "gentle": 0, "first_kwh": 2, "charge_now": True, "priority": 3}
+    path = saved(gentle=0.1, vehicles=[CAR | wishes, CAR | {"id": "b"}])
+    own, plain = read_problem(path).problem.vehicles
+    assert (own.aim, own.gentle, own.first_kwh, own.urgent, own.priority) == tuple(wishes.values())
+    assert (plain.aim, plain.gentle, plain.urgent) == (None, 0.1, False)
+
+
 def test_the_night_the_clocks_go_back_has_an_hour_more(saved):
     stay = {"arrival": "2026-10-25T01:00:00+02:00", "departure": "2026-10-25T03:00:00+01:00"}
     path = saved(start="2026-10-25T00:00:00+02:00", car=stay | {"energy_kwh": 12})
@@ -101,9 +109,12 @@ def test_a_byte_order_mark(saved, encoding):
         ({"import_price": [1, float("nan")]}, "import_price[1]: must be a finite number"),
         ({"pv_kw": [1, None, 1, 1]}, "pv_kw[1]: must be a number, not null"),
         ({"step_minutes": 0}, "step_minutes: must be 1 or more"),
-        ({"objective": "flatten"}, 'objective: "flatten" is not supported'),
-        ({"objective": ["cost"]}, 'objective: must be "cost" or "asap"'),
-        ({"max_variance_increase": 0}, "max_variance_increase: is not supported"),
+        ({"objective": ["cost"]}, 'objective: must be "cost"'),
+        ({"objective": "co2"}, 'co2_g_per_kwh: is missing; "co2" needs it'),
+        ({"car": {"aim": "renewables"}}, 'renewable_share: is missing; "renewables" needs it'),
+        ({"max_cost_increase": 0}, 'max_cost_increase: goes with the objective "flatten"'),
+        ({"max_variance_increase": -1}, "max_variance_increase: must be 0 or more"),
+        ({"gentle": 5}, "gentle: must be 1 or less"),
         ({"batteries": [{}]}, "batteries: is not supported"),
         ({"vehicles": [CAR, CAR]}, 'vehicles[1].id: vehicles[0] is "a" too'),
         ({"car": {"maxkw": 1}}, 'vehicles[0].maxkw: unknown key; did you mean "max_kw"?'),

@@ -7,42 +7,12 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy.optimize import linprog
 
-from controller.domain.problem import Limit, Meter, Problem, Vehicle
-from controller.planning import program
+from controller.domain.problem import Limit
+from controller.planning import fairness, program
 from controller.planning.planner import Planner
 from simulators.bench.optimality import KINDS, compare
 from simulators.bench.problems import random_garage
-
-PLANNER = Planner()
-
-
-def car(name, energy_kwh, arrival_h=0, departure_h=4, max_kw=10, **more):
-    return Vehicle(name, arrival_h * 3600, departure_h * 3600, energy_kwh, max_kw, **more)
-
-
-def meter(price, export=0, load=0, pv=0, contract=np.inf, vehicles=None):
-    arrays = (np.full(len(price), x, float) for x in (price, export, load, pv, contract))
-    return Meter("grid", *arrays, vehicles)
-
-
-def problem(price, *cars, objective="cost", limits=(), slot_h=1, **meter_keys):
-    edges = np.arange(len(price) + 1.0) * 3600 * slot_h
-    return Problem(edges, objective, cars, (meter(price, **meter_keys),), limits)
-
-
-def powers(plan):
-    kw = np.zeros((len(plan.kw), len(plan.grid_kw[0])))
-    for row, first, values in zip(kw, plan.first_slot, plan.kw, strict=True):
-        row[first : first + len(values)] = values
-    return kw
-
-
-def planned(*args, **keys):
-    return powers(PLANNER.solve(problem(*args, **keys))).round(6).tolist()
-
-
-def shortfalls(*args, **keys):
-    return PLANNER.solve(problem(*args, **keys)).shortfall_kwh
+from tests.support.plans import PLANNER, car, meter, planned, powers, problem, shortfalls
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -154,6 +124,13 @@ class TestShortfall:
 
     def test_is_what_a_long_stay_cannot_take_even_then(self):
         assert shortfalls([1] * 4, car("a", 30, 0, 5), car("b", 15), contract=5) == approx([15, 0])
+
+    def test_in_a_crowd_is_fair_to_within_a_step_and_wastes_nothing(self, monkeypatch):
+        monkeypatch.setattr(fairness, "MOST_EXACT_WORK", 0)
+        cars = car("a", 30), car("b", 9), car("first", 7, priority=1), car("apart", 4, 4, 5)
+        a, b, first, apart = shortfalls([1] * 5, *cars, contract=5)
+        assert (a + b, first, apart) == approx((26, 0, 0))
+        assert (a / 30, b / 9) == approx((2 / 3, 2 / 3), abs=0.02)
 
     def test_over_weeks_is_fair_to_within_a_step(self):
         days = range(60)

@@ -1,0 +1,195 @@
+"""One turn's program, taken through the drivers' wishes, the aim and the cost."""
+
+from dataclasses import replace
+
+import numpy as np
+from highspy import Highs
+
+from controller.domain.problem import Objective, Problem
+from controller.domain.series import Floats
+from controller.planning.bill import whole_bill
+from controller.planning.fairness import settle
+from controller.planning.gentle import gentle_of
+from controller.planning.members import add_claims, members_of
+from controller.planning.pools import add_crests, pools_of
+from controller.planning.program import NOISE, Method, Program
+from controller.planning.template import Template
+from controller.planning.turns import Turn
+from controller.planning.variance import Variance, add_chords
+from controller.planning.visits import Visits
+
+# The model's terms that come before any aim. Each chooses among the optima of those before it.
+WISHES = ("lateness", "exposure", "arrears", "urgency")
+LINEAR_AIMS: dict[Objective, str] = {
+    "asap": "waiting",
+    "peak": "highest",
+    "solar": "harm",
+    "co2": "harm",
+    "renewables": "harm",
+}
+# Prices are scaled so that their median is this, which puts a slot's delay at 1e-10 of it: above
+# the solver's tolerance, and far below any difference between two prices.
+TYPICAL_PRICE = 1e5
+TIE_WEIGHT = 1e-5
+# A price further above the median than this sets the scale itself, to keep the solver stable.
+PRICE_RANGE = 1e4
+
+
+class Choice:
+    """Finds the visits' energies in one turn."""
+
+    def __init__(
+        self, highs: Highs, template: Template, problem: Problem, visits: Visits, turn: Turn
+    ) -> None:
+        self._highs, self._template = highs, template
+        self._problem, self._visits, self._turn = problem, visits, turn
+        self._cost_share = self._variance_share = None
+        if not turn.own and turn.aim == "flatten":
+            self._cost_share = problem.max_cost_increase
+        if not turn.own and turn.aim == "cost":
+            self._variance_share = problem.max_variance_increase
+
+        data = members_of(problem, visits, turn)
+        pooled = turn.aim in ("peak", "flatten") or self._variance_share is not None
+        self._pools = pools_of(problem, visits, turn) if pooled else None
+        if self._pools and turn.aim == "peak":
+            add_crests(data, self._pools, visits)
+        elif self._pools:
+            add_chords(data, self._pools)
+        self._gentle = gentle_of(problem, visits, turn)
+        if self._gentle:
+            self._gentle.add_members(data)
+        self._program = Program(highs, template, data)
+
+    def energies_kwh(self) -> Floats:
+        if not self._optimise():
+            data = self._program.data
+            ranks = add_claims(data, self._problem, self._visits)
+            self._program = Program(self._highs, self._template, data)
+            settle(self._program, ranks, self._visits)
+            self._visits = replace(self._visits, need_kwh=self._visits.per_car(self._kwh()))
+            self._optimise()
+        return self._kwh()
+
+    def _kwh(self) -> Floats:
+        kwh = np.minimum(self._program.of("visit.kwh"), self._visits.most_kwh)
+        return np.where(kwh > NOISE, kwh, 0)
+
+    def _optimise(self) -> bool:
+        """False if the needs cannot be met."""
+        program = self._program
+        costs = TYPICAL_PRICE * self._price_costs()[0] + TIE_WEIGHT * program.costs("untidiness")
+        if not (all(map(self._hold_least, WISHES)) and self._hurry() and self._pursue(costs)):
+            return False
+        if self._gentle:
+            self._gentle.soften(program, costs)
+        return True
+
+    def _price_costs(self) -> tuple[Floats, float]:
+        """The cost term in units of a typical price, and that price."""
+        costs = self._program.costs("cost")
+        typical = _typical(costs)
+        return costs / typical, typical
+
+    def _hold_least(self, term: str) -> bool:
+        costs = self._program.costs(term)
+        if costs.any():
+            if not self._program.minimise(costs, Method.TIED):
+                return False
+            self._program.keep_optimal()
+        return True
+
+    def _hurry(self) -> bool:
+        """Charge the cars that have declared nothing early, under the lowest peak charge."""
+        program = self._program
+        if "peak" not in program.data.sizes:
+            return True
+        eager = program.data.values("visit", "eager") > 0
+        if not eager.any():
+            return True
+        charge = program.costs("peak_charge")
+        if not program.minimise(charge / charge.max(), Method.TIED):
+            return False
+        excess = program.columns.indices("peak.excess_kw")
+        program.fix_columns(excess)
+        program.minimise(program.costs("eagerness"), Method.TIED)
+        program.fix_columns(program.columns.indices("visit.kwh")[eager])
+        # Other cars may still buy a higher peak where that pays.
+        program.bound_columns(excess, 0, np.inf)
+        return True
+
+    def _pursue(self, costs: Floats) -> bool:
+        term = LINEAR_AIMS.get(self._turn.aim)
+        if term or not self._pools:
+            return (not term or self._hold_least(term)) and self._cheapest(costs)
+        if self._cost_share is not None:
+            if not self._cheapest(costs):
+                return False
+            self._cap_cost(self._cost_share)
+        capped = self._cost_share is not None
+        solve = self._solve_one_way if capped else self._solve_relaxed
+        variance = Variance(self._program, self._pools, self._visits)
+        if not variance.minimise(solve, self._variance_share or 1):
+            return capped
+        if self._variance_share and variance.allow(
+            self._solve_one_way, self._variance_share, costs
+        ):
+            return True
+        variance.hold()
+        self._cheapest(costs)
+        return True
+
+    def _cheapest(self, costs: Floats) -> bool:
+        program = self._program
+        if not program.minimise(costs, Method.UNTIED):
+            return False
+        if not program.is_integral():
+            relaxed, sides, bill = program.values, self._sides(), self._bill()
+            # A search that was cut short can be worse than the plan that ignored the integers.
+            if not program.solve_with_integers() or self._bill() > bill:
+                program.values = relaxed
+                program.bound_columns(program.integers, sides, sides)
+        return True
+
+    def _cap_cost(self, share: float) -> None:
+        least = self._bill() - whole_bill(self._problem, self._visits, np.zeros(len(self._visits)))
+        costs, typical = self._price_costs()
+        self._program.set_cap(
+            self._program.add_cap(), costs, (least + share * abs(least)) / typical
+        )
+
+    def _bill(self) -> float:
+        kwh = self._program.of("visit.kwh") * self._turn.counted[self._visits.car]
+        return whole_bill(self._problem, self._visits, kwh)
+
+    def _sides(self) -> Floats:
+        """For each switch, 1 if its meter imports in the last solution."""
+        data = self._program.data
+        if "switch" not in data.sizes:
+            return np.zeros(0)
+        switch, visit = data.links["switch", "visit"]
+        kwh = np.bincount(switch, self._program.of("visit.kwh")[visit])
+        return (kwh > data.values("switch", "surplus_kwh") + NOISE).astype(float)
+
+    def _solve_relaxed(self, costs: Floats, method: Method, _search: bool) -> bool:
+        return self._program.minimise(costs, method)
+
+    def _solve_one_way(self, costs: Floats, method: Method, search: bool) -> bool:
+        """Never buy and sell at once. Without a search, each meter stays on its side."""
+        program, sides = self._program, self._sides()
+        if len(sides) and search:
+            program.bound_columns(program.integers, 0, 1)
+            if program.minimise(costs, method) and (
+                program.is_integral() or program.solve_with_integers()
+            ):
+                sides = self._sides()
+        program.bound_columns(program.integers, sides, sides)
+        return program.minimise(costs, method)
+
+
+def _typical(costs: Floats) -> float:
+    sizes = np.abs(costs[costs != 0])
+    if not len(sizes):
+        return 1
+    middle = len(sizes) // 2
+    return max(float(np.partition(sizes, middle)[middle]), float(sizes.max()) / PRICE_RANGE)

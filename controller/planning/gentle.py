@@ -1,0 +1,101 @@
+"""Gentle charging: two more solves lower the top power of all the cars that ask for it."""
+
+import numpy as np
+
+from controller.domain.problem import Problem
+from controller.domain.series import Floats
+from controller.domain.times import HOUR_S
+from controller.planning.program import NOISE, Method, Program
+from controller.planning.template import Data, Flags
+from controller.planning.turns import Turn
+from controller.planning.visits import Visits
+
+
+class Gentle:
+    """A car's own cost counts PV surplus at the export price, as far as its part of it goes."""
+
+    def __init__(self, problem: Problem, visits: Visits, turn: Turn, asking: Flags) -> None:
+        self._visits, self._turn, self._asking = visits, turn, asking
+        self._cars = asking.nonzero()[0]
+        self._own = asking[visits.car].nonzero()[0]
+        self._row = self._cars.searchsorted(visits.car[self._own])
+        # Per visit. A place is one meter in one slot.
+        self._surplus_kwh, self._premium = np.zeros((2, len(visits)))
+        self._place = np.zeros(len(visits), np.intp)
+        for number, meter in enumerate(problem.meters, 1):
+            behind = visits.behind(meter.vehicles)
+            slot = visits.slot[behind]
+            self._surplus_kwh[behind] = ((meter.pv_kw - meter.load_kw) * visits.hours)[slot]
+            self._premium[behind] = (meter.import_price - meter.export_price)[slot]
+            self._place[behind] = number * len(visits.hours) + slot
+        sunny = (self._surplus_kwh[self._own] > 0) & (self._premium[self._own] != 0)
+        self._sunny, self._sunny_row = self._own[sunny], self._row[sunny]
+
+    def add_members(self, data: Data) -> None:
+        """The rows bind nothing until `soften`."""
+        own, sunny, visits = self._own, self._sunny, self._visits
+        paces, spills = np.arange(len(own)), np.arange(len(sunny))
+        data.add("gentle", len(self._cars), budget=np.full(len(self._cars), np.inf))
+        hours = visits.present_s[own] / HOUR_S
+        data.add("pace", len(own), hours=hours, spare_kwh=np.full(len(own), np.inf))
+        data.add(
+            "spill",
+            len(sunny),
+            most_kwh=visits.most_kwh[sunny],
+            premium=self._premium[sunny],
+            surplus_kwh=np.full(len(sunny), np.inf),
+        )
+        data.links["gentle", "visit"] = self._row, own
+        data.links["gentle", "spill"] = self._sunny_row, spills
+        data.links["pace", "visit"] = paces, own
+        data.links["pace", "gentle"] = paces, self._row
+        data.links["spill", "visit"] = spills, sunny
+
+    def soften(self, program: Program, costs: Floats) -> None:
+        """From the cheapest plan: lower the powers, then minimise the costs again."""
+        visits, kwh = self._visits, program.of("visit.kwh")
+        spilled_kwh = self._share_surplus(program, kwh)
+        paid = program.data.values("visit", "price") * kwh
+        paid[self._sunny] += self._premium[self._sunny] * spilled_kwh
+        cost = np.bincount(self._row, paid[self._own])
+        share = np.array([visits.vehicles[car].gentle for car in self._cars], float)
+        budget = cost + share * np.abs(cost)
+        program.bound_rows(program.rows.indices("gentle.affordable"), -np.inf, budget)
+        program.bound_rows(program.rows.indices("pace.within"), -np.inf, 0)
+        # Nobody else pays for it.
+        others = (self._turn.counted & ~self._asking)[visits.car]
+        program.fix_columns(program.columns.indices("visit.kwh")[others])
+        excess = program.columns.indices("peak.excess_kw")
+        program.bound_columns(excess, 0, program.values[excess])
+        if program.minimise(program.costs("harshness"), Method.TIED):
+            program.fix_columns(program.columns.indices("gentle.top_kw"))
+            program.minimise(costs, Method.UNTIED)
+
+    def _share_surplus(self, program: Program, kwh: Floats) -> Floats:
+        """Each car keeps the surplus that it uses, and gains an equal part of what is left over.
+
+        Returns what each sunny visit imports now.
+        """
+        sunny, place = self._sunny, self._place[self._sunny]
+        taken_kwh = np.bincount(self._place, kwh * self._turn.counted[self._visits.car])[place]
+        left_kwh = self._surplus_kwh[sunny] - taken_kwh
+        imports = left_kwh < -NOISE
+        part = np.where(
+            imports, kwh[sunny] / np.maximum(taken_kwh, NOISE), 1 / np.bincount(place)[place]
+        )
+        part_kwh = kwh[sunny] + left_kwh * part
+        # Where export pays more, only the price of the side that the meter is on can be relied on.
+        dearer = self._premium[sunny] < 0
+        rows, columns = program.rows.indices("spill.counted"), program.columns.indices("spill.kwh")
+        program.bound_rows(
+            rows,
+            np.where(dearer & imports, part_kwh, -np.inf),
+            np.where(dearer & ~imports, np.inf, part_kwh),
+        )
+        program.bound_columns(columns[dearer & ~imports], 0, 0)
+        return (kwh[sunny] - part_kwh).clip(0)
+
+
+def gentle_of(problem: Problem, visits: Visits, turn: Turn) -> Gentle | None:
+    asking = turn.choosing & [vehicle.gentle is not None for vehicle in visits.vehicles]
+    return Gentle(problem, visits, turn, asking) if turn.aim != "asap" and asking.any() else None
