@@ -86,7 +86,13 @@ class Plans:
     ) -> list[Solve]:
         if not self._triggers or self._asked is not None or now < self._retry_at:
             return []
-        solve = Solve(next(self._ids), pose(), ", ".join(self._triggers))
+        try:
+            problem = pose()
+        except Exception as error:
+            # Forecasts and habits come from outside data. Whatever they do, the guard goes on.
+            self.failure, self._retry_at = f"{type(error).__name__}: {error}", now + RETRY_S
+            return []
+        solve = Solve(next(self._ids), problem, ", ".join(self._triggers))
         subjects = tuple(
             _Subject(s, s.demand.goal, s.car.energy_kwh(now), s.car.max_kw) for s in sessions
         )

@@ -5,7 +5,7 @@ import pytest
 from controller.domain import events
 from controller.domain.events import ConnectorId, Need
 from controller.domain.series import Forecast
-from controller.engine import views
+from controller.engine import problems, views
 from tests.support.rig import HOUR, T0, Rig, hourly, make_site
 
 C0 = ConnectorId("C0", 1)
@@ -169,3 +169,12 @@ def test_a_stay_longer_than_the_horizon_is_served():
     rig.run(40 * HOUR)
     assert car.energy_kwh >= 30
     assert not rig.alarms()
+
+
+def test_a_forecast_that_breaks_the_posing_does_not_stop_the_guard(monkeypatch):
+    monkeypatch.setattr(problems, "pose", lambda *_: 1 / 0)
+    rig = Rig(make_site())
+    rig.plug("C0", Need(10, T0 + 12 * HOUR))
+    rig.run(10)
+    assert rig.limits() == [16]
+    assert rig.alarms() == {("planner_failed", "planner")}
