@@ -22,10 +22,9 @@ log = structlog.get_logger()
 
 BEAT_S = 0.5
 STUCK_S = 10.0
-STEP_SHARE = 1 / 3
-"""Of real time, at most, so that sockets are still served on a large site."""
-FREE_RUN_S = 0.05
-"""Steps may run this far ahead of their share, so that a small site never waits."""
+QUICK_STEP_S = 0.005
+REST_PER_STEP = 4
+"""After a slower step, so that sockets are still served on a large site."""
 LONGEST_REST_S = 0.5
 """An overload must end in time even where a step is very slow."""
 
@@ -37,6 +36,9 @@ class ControlLoop:
         """Rises whenever the engine's state may have changed."""
         self.on_beat: Callable[[], None] = lambda: None
         self.on_clock_step: Callable[[], None] = lambda: None
+        self.after_step: Callable[[], None] = lambda: None
+        self.prologue: Callable[[Site], list[Event]] = lambda _: []
+        """What a fresh engine is told first."""
         self.listeners: list[Callable[[Event], None]] = []
         """Each hears every event after the engine has."""
         self.site = site
@@ -116,7 +118,7 @@ class ControlLoop:
                 self._beat()
                 await self._wake.wait()
                 # Even a rest of zero lets the rest of a burst arrive.
-                await asyncio.sleep(max(0.0, self._rested_at - FREE_RUN_S - time.monotonic()))
+                await asyncio.sleep(max(0.0, self._rested_at - time.monotonic()))
         finally:
             pulse.cancel()
             if self._timer:
@@ -126,7 +128,7 @@ class ControlLoop:
         return self._step_wanted or self._clock.now() >= self.engine.wake_at
 
     def _step(self, send: Callable[[Command], None]) -> None:
-        began, cpu_began = time.monotonic(), time.thread_time()
+        began = time.monotonic()
         self._step_wanted = False
         for command in self.engine.step(self._clock.now()):
             outside_id = self._id_base + command.id
@@ -140,12 +142,13 @@ class ControlLoop:
                 )
             send(outside)
         self._journal.note_alarms(self.engine)
+        self.after_step()
         self._set_timer(self.engine.wake_at)
         self.revision += 1
         self._stepped.set()
         self._stepped = asyncio.Event()
-        paid_at = max(self._rested_at, began) + (time.thread_time() - cpu_began) / STEP_SHARE
-        self._rested_at = min(paid_at, time.monotonic() + LONGEST_REST_S)
+        if (took_s := time.monotonic() - began) > QUICK_STEP_S:
+            self._rested_at = time.monotonic() + min(took_s * REST_PER_STEP, LONGEST_REST_S)
 
     def _set_timer(self, instant: float) -> None:
         if self._timer and not self._timer.done():
@@ -189,7 +192,7 @@ class ControlLoop:
     def _start_afresh(self, site: Site) -> None:
         now = self._clock.now()
         self.engine = Engine(site, now)
-        for event in self._recall.retell(self.site, site, now):
+        for event in (*self.prologue(site), *self._recall.retell(self.site, site, now)):
             self.engine.handle(event, now)
         self._id_base = self._last_id + 1
         self._set_timer(math.inf)

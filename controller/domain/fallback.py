@@ -38,10 +38,14 @@ class Fallback(NamedTuple):
         return [n * TURN_S for n in turns if self.at(n * TURN_S) != self.at((n - 1) * TURN_S)]
 
     def peak_a(self, start: float, end: float) -> int:
+        if not self.is_rota:
+            return self.levels_a[0]
         return max(self.at(instant) for instant in (start, *self.edges(start, end)))
 
     def written_at(self, instant: float) -> int:
         """The level as a charger is told it, with the gaps."""
+        if not self.is_rota:
+            return self.levels_a[0]
         return min(self.at(instant - TURN_GAP_S), self.at(instant + TURN_GAP_S))
 
     def periods(self, start: float, end: float) -> Periods:
@@ -53,10 +57,15 @@ class Fallback(NamedTuple):
         return merged([(instant, self.written_at(instant)) for instant in (start, *later)])
 
     def lowest(self, other: "Fallback") -> "Fallback":
-        return Fallback.of(*(min(self.at(t), other.at(t)) for t in range(0, DAY_S, TURN_S)))
+        return Fallback.of(*map(min, *self._side_by_side(other)))
 
     def highest(self, other: "Fallback") -> "Fallback":
-        return Fallback.of(*(max(self.at(t), other.at(t)) for t in range(0, DAY_S, TURN_S)))
+        return Fallback.of(*map(max, *self._side_by_side(other)))
+
+    def _side_by_side(self, other: "Fallback") -> tuple[tuple[int, ...], tuple[int, ...]]:
+        ours, theirs = self.levels_a, other.levels_a
+        turns = max(len(ours), len(theirs))
+        return ours * (turns // len(ours)), theirs * (turns // len(theirs))
 
 
 NOTHING = Fallback.of(0)

@@ -136,7 +136,8 @@ class Demand:
             return True
         return not (self.declared and self.goal.departure) and self.slack_s(now) <= 0
 
-    def vehicle(self, id: str, priority: int, now: float) -> Vehicle:
+    def vehicle(self, id: str, priority: int, ahead_h: float, now: float) -> Vehicle:
+        """Of a car that takes what it can, at most ahead_h of charging go into the plan."""
         goal, max_kw, left_kwh = self.goal, self._car.max_kw, self.left_kwh(now)
         gentle = self._preferences.gentle
         car = Vehicle(id, now, self.departure, left_kwh, max_kw, priority=priority)
@@ -155,5 +156,6 @@ class Demand:
         # It is in the plan only so that others plan around it.
         if not self.declared or not left_kwh:
             left_kwh = max(left_kwh, max_kw)
+        left_kwh = min(left_kwh, ahead_h * max_kw)
         end = now + max(1, 3 * left_kwh / max_kw) * HOUR_S
         return replace(car, departure=end, energy_kwh=left_kwh, urgent=True, optional=True)

@@ -18,6 +18,7 @@ from controller.engine.track import Track
 MIN_DEVIATION_GAP_S = 60
 MAX_AGE_S = 2 * HOUR_S
 FLAT_SHARE = 0.2
+CARS_PER_RESTING_S = 100
 RETRY_S = 15
 STALE_S = 120
 """A plan is dropped once a newer one has been wanted for this long."""
@@ -64,7 +65,7 @@ class Plans:
         self._triggers: dict[Trigger, None] = {}
         self._asked: tuple[Solve, tuple[_Subject, ...], list[Trigger]] | None = None
         self._wanted_since = inf
-        self._retry_at = -inf
+        self._next_at = -inf
         self.current: Solved | None = None
         self.count = 0
         self.failure: str | None = None
@@ -84,13 +85,13 @@ class Plans:
     def ask(
         self, sessions: Sequence[Session], pose: Callable[[], Problem], now: float
     ) -> list[Solve]:
-        if not self._triggers or self._asked is not None or now < self._retry_at:
+        if not self._triggers or self._asked is not None or now < self._next_at:
             return []
         try:
             problem = pose()
         except Exception as error:
             # Forecasts and habits come from outside data. Whatever they do, the guard goes on.
-            self.failure, self._retry_at = f"{type(error).__name__}: {error}", now + RETRY_S
+            self.failure, self._next_at = f"{type(error).__name__}: {error}", now + RETRY_S
             return []
         solve = Solve(next(self._ids), problem, ", ".join(self._triggers))
         subjects = tuple(
@@ -104,6 +105,8 @@ class Plans:
             return
         solve, subjects, _ = self._asked
         self._asked, self.failure = None, None
+        # Posing and taking in a plan hold up the guard, so a large site rests between plans.
+        self._next_at = now + len(subjects) // CARS_PER_RESTING_S
         self._wanted_since = now if self._triggers else inf
         for subject in self.current.subjects if self.current else ():
             subject.session.track = None
@@ -116,7 +119,7 @@ class Plans:
     def fail(self, request: int, cause: str, now: float) -> None:
         if self._asked is not None and self._asked[0].id == request:
             self._triggers = dict.fromkeys(self._asked[2]) | self._triggers
-            self._asked, self.failure, self._retry_at = None, cause, now + RETRY_S
+            self._asked, self.failure, self._next_at = None, cause, now + RETRY_S
 
     def is_stale(self, now: float) -> bool:
         return now >= self._wanted_since + STALE_S
@@ -127,7 +130,7 @@ class Plans:
                 subject.session.track = None
 
     def next_change(self, now: float) -> float:
-        instants = [self._retry_at, self._wanted_since + STALE_S]
+        instants = [self._next_at, self._wanted_since + STALE_S]
         if self.current is not None and self.current.subjects:
             instants.append(self.current.made_at + MAX_AGE_S)
         return min((instant for instant in instants if instant > now), default=inf)

@@ -13,6 +13,9 @@ from controller.engine.building import Building
 from controller.engine.session import Session
 from controller.engine.supply import Supply
 
+UNPLANNED_CAR_HOURS = 400
+"""Cars that just take what they can would otherwise make a large site's plan slow for nothing."""
+
 
 def pose(
     wiring: Wiring,
@@ -31,9 +34,8 @@ def pose(
             own = frozenset(str(s.connector) for s in sessions if s.outlet.supply == supply.circuit)
             behind = None if len(own) == len(sessions) else own
             meters[supply.circuit] = supply.meter(edges, taken[supply.bound], behind)
-    vehicles = tuple(
-        _vehicle(session, meters[session.outlet.supply], edges) for session in sessions
-    )
+    ahead_h = max(0.5, UNPLANNED_CAR_HOURS / max(1, len(sessions)))
+    vehicles = tuple(_vehicle(s, meters[s.outlet.supply], edges, ahead_h) for s in sessions)
     per_kw: dict[int, dict[str, float]] = defaultdict(dict)
     for session, vehicle in zip(sessions, vehicles, strict=True):
         phases = session.car.phases
@@ -57,10 +59,12 @@ def pose(
     )
 
 
-def _vehicle(session: Session, meter: Meter, edges: Floats) -> Vehicle:
+def _vehicle(session: Session, meter: Meter, edges: Floats, ahead_h: float) -> Vehicle:
     price = np.where(meter.pv_kw > meter.load_kw, meter.export_price, meter.import_price)
     session.demand.reckon(edges, price)
-    return session.demand.vehicle(str(session.connector), session.priority, float(edges[0]))
+    return session.demand.vehicle(
+        str(session.connector), session.priority, ahead_h, float(edges[0])
+    )
 
 
 def _rooms(

@@ -21,6 +21,8 @@ RENEW_AHEAD_S = 60
 SMALL_RAISE_A = 2
 SMALL_RAISE_WAIT_S = 30
 """Profiles may be written to flash, so a noisy meter must not cause one write per reading."""
+MOST_AT_ONCE, BATCH_GAP_S = 50, 0.05
+"""On a large site, a flood of answers would hold up every charger. An overload is not paced."""
 FIRST_WORD_S = 2
 """How long a resumed session has to show that it is charging, before we pause it to be sure."""
 
@@ -56,7 +58,9 @@ class Leases:
             return []
         timeline, commands = Timeline(ports, room, now, end), []
         for port in due:
-            if command := self._send(port, timeline, now):
+            if len(commands) >= MOST_AT_ONCE and not timeline.is_relieved_by(port):
+                self._wake(now + BATCH_GAP_S, now)
+            elif command := self._send(port, timeline, now):
                 commands.append(command)
                 self._wake(now + STALL_S, now)
             elif len(timeline.instants) > 1:

@@ -99,4 +99,5 @@ class Pool:
         return int(min(wanted_a, *(self.room[b] / amount for b, amount in amounts.items())))
 
     def _room_a(self, footprint: Footprint) -> float:
-        return min(self.room[bound] / amount for bound, amount in footprint.loads)
+        room = self.room
+        return min([room[bound] / amount for bound, amount in footprint.loads])

@@ -1,6 +1,7 @@
 """The room left on each bound over time, once every connector's exposure is counted."""
 
 from collections.abc import Iterable, Sequence
+from itertools import compress
 
 from controller.domain.wiring import Footprint
 from controller.guard.exposure import Step
@@ -15,12 +16,22 @@ class Timeline:
         self, ports: Iterable[Port], room: Sequence[float], now: float, end: float
     ) -> None:
         ports = list(ports)
-        edges = {edge for port in ports for edge in port.edges(now, end) if edge < end}
-        self.instants = [now, *sorted(edges)]
-        self._left = [list(room) for _ in self.instants]
-        for port in ports:
+        edges = [[edge for edge in port.edges(now, end) if edge < end] for port in ports]
+        self.instants = [now, *sorted(set().union(*edges))]
+        # Most ports count the same throughout, and need be counted only once.
+        steady = list(room)
+        for port, changes in zip(ports, edges, strict=True):
+            if not changes:
+                port.take_from(steady, now, now)
+        self._left = [list(steady) for _ in self.instants]
+        for port in compress(ports, edges):
             for instant, left in zip(self.instants, self._left, strict=True):
                 port.take_from(left, instant, instant)
+
+    def is_relieved_by(self, port: Port) -> bool:
+        """Whether the port's wish is a decrease on a bound that is over its limit now."""
+        is_over = any(self._left[0][bound] < -EPSILON for bound, _ in port.footprint.loads)
+        return is_over and port.wish.limit_a < port.limit_a(self.instants[0])
 
     def reserve(self, port: Port, step: Step) -> bool:
         """Count a new schedule if it fits wherever it may be a raise."""
