@@ -20,9 +20,9 @@ UNHEARD_OF = 1e-4
 """A stay and an energy that had less chance than this are beyond what the past can tell."""
 TAIL = 0.002
 """Energy that is less likely than this to be wanted is left out of the schedule."""
-BOOKED = 0.5
+BOOKED = 0.2
 """Energy that is less likely than this is not yet asked of the planner, so it crowds nobody out."""
-SHORTFALL_SPREADS = 8
+SHORTFALL_SPREADS = 6.25
 """At a readiness of one half, a missing kWh costs this many spreads of the price."""
 
 
@@ -59,18 +59,20 @@ def hedge(
     slots = len(edges) - 1
     if slots < 1 or max_kw <= 0 or (need_kwh is not None and need_kwh <= energy_kwh):
         return None
+    # With a declared departure, the time already parked says nothing more.
+    parked = np.array([now if departure is None else guess.start])
     taken = np.array([energy_kwh if need_kwh is None else 0])
-    present = float(guess.chance(np.array([now]), taken)[0, 0])
-    if present < UNHEARD_OF or now >= guess.start + STAYS_S[-1]:
+    present = float(guess.chance(parked, taken)[0, 0])
+    if present < UNHEARD_OF or parked[0] >= guess.start + STAYS_S[-1]:
         return None
 
     slot_kwh = max_kw * QUARTER_S / HOUR_S
     if need_kwh is None:
         levels = energy_kwh + slot_kwh * (np.arange(slots) + 0.5)
-        wanted = guess.chance(np.array([now]), levels)[0] / present
+        wanted = guess.chance(parked, levels)[0] / present
         levels = levels[: max(1, int((wanted > TAIL).sum()))]
         booked_kwh = slot_kwh * max(2, int((wanted > BOOKED).sum()))
-        likely_kwh = _median(NEEDS_KWH, guess.chance(np.array([now]), NEEDS_KWH)[0], present)
+        likely_kwh = _median(NEEDS_KWH, guess.chance(parked, NEEDS_KWH)[0], present)
     else:
         booked_kwh, likely_kwh = need_kwh - energy_kwh, need_kwh
         levels = np.zeros(min(slots, ceil(booked_kwh / slot_kwh)))
@@ -79,7 +81,7 @@ def hedge(
         stays = guess.start + STAYS_S
         departure = max(now, _median(stays, guess.chance(stays, taken)[:, 0], present))
     else:
-        chance = guess.chance(np.array([now]), levels)
+        chance = guess.chance(parked, levels)
 
     chosen = _best_slots(chance.T / present * _worth(price, readiness)[:slots])
     milestones = _milestones(edges, chosen, max_kw, booked_kwh)

@@ -16,7 +16,7 @@ LOG_NEEDS = np.arange(-1, 5.2, LOG_STEP)
 
 LONG_STAY_S = 8 * HOUR_S
 """Up to here, a longer stay goes with a larger need."""
-STAY_SHARPNESS = 1.5
+STAY_SHARPNESS = 3
 AWAY_SHARPNESS = 0.5
 CLOCK_WIDTH = 44
 FADE_DAYS = 80
@@ -48,9 +48,12 @@ def _log_short(log_stay: Floats) -> Floats:
 
 def _growth(garage: Past) -> float:
     """The power of the stay that needs grow with here: 0 where short stays need as much."""
-    stay = _log_short(np.log(garage.stay_s))
+    short = garage.stay_s < LONG_STAY_S
+    if not short.any():
+        return 0
+    stay = _log_short(np.log(garage.stay_s[short]))
     stay -= stay.mean()
-    return float(np.clip(stay @ np.log(garage.need_kwh) / (stay @ stay + 1), 0, 1))
+    return float(np.clip(stay @ np.log(garage.need_kwh[short]) / (stay @ stay + 1), 0, 1))
 
 
 def _tally(past: Past, weight: Floats, growth: float) -> Floats:

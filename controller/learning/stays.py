@@ -23,7 +23,7 @@ USUAL_HAZARD = 0.03
 MOST_HAZARD = 0.9
 FADE_DAYS = 120
 LATELY_DAYS = 12
-NEWCOMER = 5
+NEWCOMER = 8
 """With no sessions of its own, a car is taken to be this much more likely to leave early."""
 
 WEIGHTS = {
