@@ -7,7 +7,18 @@ from importlib.metadata import entry_points
 
 import typer
 
-from controller.cli import backup, charger, check, commission, init, plan, run, sessions, support
+from controller.cli import (
+    backup,
+    charger,
+    check,
+    commission,
+    init,
+    plan,
+    run,
+    sessions,
+    support,
+    wishes,
+)
 from controller.domain.errors import InputError
 
 BAD_INPUT = 2
@@ -17,6 +28,8 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     run.run,
     commission.reload,
     charger.release,
+    wishes.need,
+    wishes.preferences,
     sessions.sessions,
     backup.backup,
     backup.restore,

@@ -25,7 +25,9 @@ from controller.files.toml import read_toml
 from controller.ledger import listing
 
 REMOVED = "[removed]"
-SECRET_KEY = re.compile(r"password|token|secret|username|^url$|^tags$")
+SECRET_KEY = re.compile(r"password|token|secret|username|^url$|^tags$|^rooftops$")
+PRIVATE_KEYS = ("routine", "latitude", "longitude")
+"""Left out of the site file, but too common as values to be struck everywhere."""
 URL = re.compile(r"(https?://)(?:[^/\s]*@)?([^/?#\s]*)([^?#\s]*)(?:[?#]\S*)?", re.IGNORECASE)
 RECENT_SESSIONS = 500
 STATUS_TIMEOUT_S = 5
@@ -134,12 +136,18 @@ def _without_secrets(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     return {
-        key: REMOVED if SECRET_KEY.search(key) and not isinstance(v, bool) else _without_secrets(v)
-        for key, v in value.items()
+        key: REMOVED if _is_private(key, each) else _without_secrets(each)
+        for key, each in value.items()
     }
 
 
+def _is_private(key: str, value: object) -> bool:
+    return key in PRIVATE_KEYS or (bool(SECRET_KEY.search(key)) and not isinstance(value, bool))
+
+
 def _striker(hidden: set[str]) -> Callable[[str], str]:
+    # Text is searched once its addresses have lost their logins and queries.
+    hidden = hidden | {URL.sub(r"\1\2\3", text) for text in hidden}
     forms = {
         form
         for text in map(str.strip, hidden)

@@ -15,7 +15,7 @@ from controller.domain.fallback import Fallback
 from controller.domain.reports import Report, Start, Transaction
 from controller.ledger.book import Book
 from controller.ocpp.dossier import Began, Dossier, Host
-from controller.ocpp.errands import release_alarm
+from controller.ocpp.errands import release_alarm, set_released
 
 Memory = dict[str, dict[str, Any]]
 """Values by kind and key."""
@@ -101,7 +101,7 @@ class Dossiers:
                 dossier.recall(notes.pop(name), self._memory["traits"].pop(name, None))
             if dossier.notes.released:
                 # Should it come back, it is limited like any other.
-                dossier.notes.released = False
+                set_released(dossier, False)
                 dossier.save()
                 self._host.emit(release_alarm(dossier))
         self._listed = set(listed)
@@ -116,6 +116,8 @@ class Dossiers:
                 self._host.emit(FallbackRecalled(place, dossier.fallbacks[number]))
         dossier.recall(memory["notes"].pop(name, None), memory["traits"].pop(name, None))
         dossier.review(announce=True)
+        # The two are stored apart, and a crash may have come between them.
+        set_released(dossier, dossier.notes.released)
         if dossier.notes.released:
             self._host.emit(release_alarm(dossier))
 

@@ -21,6 +21,7 @@ class Recall:
         self._tails = _Fallbacks()
         """What each session's lease returns to, which may be an older fallback."""
         self._traits: dict[str, events.TraitsLearned] = {}
+        self._preferences: dict[str, events.PreferencesSet] = {}
         self._sessions: dict[ConnectorId, SessionStarted] = {}
         self._cars: dict[ConnectorId, events.CarReported] = {}
         self._facts: dict[Hashable, Event] = {}
@@ -38,6 +39,7 @@ class Recall:
                 for place, most in self._defaults.most.items()
             ),
             *self._traits.values(),
+            *self._preferences.values(),
             # Only of a session told before its charger does an engine expect unknown leases.
             *(replace(each, start=min(each.start, now - 1)) for each in self._sessions.values()),
             *self._cars.values(),
@@ -69,6 +71,8 @@ class Recall:
                 self._lease_s = max(self._lease_s, event.lease_s)
             case events.TraitsLearned():
                 self._traits[event.charger] = event
+            case events.PreferencesSet():
+                self._preferences[event.resident] = event
             case events.CapSet():
                 self._caps = {name: cap for name, cap in self._caps.items() if cap.until > now}
                 self._caps[event.source] = event

@@ -12,10 +12,12 @@ from controller.daemon.chargers import ChargerHub
 from controller.daemon.control import ControlLoop
 from controller.daemon.followers import Followers
 from controller.daemon.forecasts import ForecastFile
+from controller.daemon.preferences import Preferring
 from controller.daemon.returners import Returners
 from controller.domain.errors import InputError
 from controller.domain.events import AlarmChanged
 from controller.files.site import load_site
+from controller.mqtt.client import tls_context
 
 log = structlog.get_logger()
 
@@ -28,6 +30,7 @@ class Reloader:
     forecast: ForecastFile
     followers: Followers
     returners: Returners
+    preferences: Preferring
     _turn: asyncio.Lock = field(default_factory=asyncio.Lock)
 
     async def reload(self) -> dict[str, Any]:
@@ -56,6 +59,8 @@ class Reloader:
         old = self.control.site
         try:
             new, keys = as_far_as_possible(old, await asyncio.to_thread(load_site, self.path))
+            if new.mqtt:
+                await asyncio.to_thread(tls_context, new.mqtt)
             series = await self.forecast.read_for(new)
         except InputError:
             raise
@@ -68,6 +73,7 @@ class Reloader:
             # Only the first can refuse, and no frame comes between them.
             self.hub.reload(new)
             self.control.reload(new)
+            self.preferences.tell()
             self.forecast.follow(series)
         finally:
             self.followers.start(self.control.site)

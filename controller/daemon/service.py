@@ -14,21 +14,24 @@ from controller.daemon.chargers import ChargerHub
 from controller.daemon.chores import Chores
 from controller.daemon.control import ControlLoop
 from controller.daemon.followers import Followers
+from controller.daemon.lasting import recall_lasting
+from controller.daemon.needs import Needs
 from controller.daemon.operations import Operations
 from controller.daemon.parts import Part
+from controller.daemon.preferences import Preferring
 from controller.daemon.reloading import Reloader
 from controller.daemon.returners import Returners
 from controller.daemon.solver import Solver
 from controller.daemon.upkeep import Upkeep
 from controller.domain.commands import Command, Solve
 from controller.domain.errors import InputError
-from controller.domain.events import ConnectorId, Event, Need, NeedDeclared
-from controller.domain.reports import NotStoredError
+from controller.domain.events import ConnectorId, Event, Need
 from controller.domain.site import Site
 from controller.domain.times import Clock
 from controller.engine import views
 from controller.engine.engine import Engine
 from controller.ledger.ledger import Ledger
+from controller.mqtt.client import tls_context
 from controller.web.app import build_app
 from controller.web.server import listen, serving
 
@@ -44,6 +47,8 @@ class Daemon:
     tls_port: int | None
     http_port: int
     operations: Operations
+    needs: Needs
+    preferences: Preferring
 
     def __init__(
         self,
@@ -59,7 +64,6 @@ class Daemon:
         if on_beat:
             self._control.on_beat = on_beat
         self._solver = Solver(self.emit)
-        self._declaring = asyncio.Lock()
         self._owner: asyncio.Task[Any] | None = None
         self._failure: BaseException | None = None
 
@@ -87,6 +91,8 @@ class Daemon:
         # What bad input can stop comes before any charger is admitted.
         forecast = forecasts.ForecastFile(site, self.emit)
         await forecast.load()
+        if site.mqtt:
+            tls_context(site.mqtt)
         ledger = Ledger.open(site.site.state_dir)
         stack.callback(ledger.close)
         http_socket = stack.enter_context(listen(site.http))
@@ -96,8 +102,10 @@ class Daemon:
         for cap in await caps.recalled():
             self.emit(cap)
         control.listeners.append(caps.note)
+        self.preferences = await recall_lasting(control, ledger, clock)
 
         self._hub = ChargerHub(site, clock, ledger, self.emit)
+        self.needs = Needs(control, self._hub, self.preferences, clock)
         returners = Returners(self._hub, ledger)
         await returners.recall(site)
         control.listeners.append(returners.note)
@@ -118,7 +126,13 @@ class Daemon:
         control.on_clock_step = chores.reschedule
         if self._site_file:
             self._reloader = Reloader(
-                self._site_file, control, self._hub, forecast, followers, returners
+                self._site_file,
+                control,
+                self._hub,
+                forecast,
+                followers,
+                returners,
+                self.preferences,
             )
         await enter(serving(build_app(self, self.operations), http_socket))
 
@@ -164,24 +178,7 @@ class Daemon:
 
     async def declare_need(self, connector: ConnectorId, need: Need) -> None:
         """Store the open session's need, then tell the engine. Raises InputError."""
-        # One at a time, so that the ledger and the engine agree on which came last.
-        async with self._declaring:
-            session = self._open_session(connector)
-            try:
-                await self._hub.store_need(session, need)
-            except NotStoredError as error:
-                raise InputError("ledger", f"the need could not be stored: {error}") from None
-            if self._open_session(connector) != session:
-                raise InputError(str(connector), "the session has just ended")
-            self.emit(NeedDeclared(connector, need))
-
-    def _open_session(self, connector: ConnectorId) -> int:
-        if connector not in self.engine.wiring.outlets:
-            raise InputError(str(connector), "the site has no such connector")
-        session = self.engine.sessions.get(connector)
-        if session is None:
-            raise InputError(str(connector), "no session is open; plug in and start one first")
-        return session.id
+        await self.needs.declare(connector, need)
 
     def _send(self, command: Command) -> None:
         if isinstance(command, Solve):

@@ -130,7 +130,7 @@ class Reporter:
     def __init__(self, meter: Meter, emit: Callable[[Event], None]) -> None:
         self._meter = meter
         self._emit = emit
-        self._subject = meter.circuit or "[pv]"
+        self._subject = meter.circuit or "pv"
         self._open: tuple[str, str] | None = None
 
     def read(self, values: Values) -> None:

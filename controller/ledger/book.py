@@ -4,6 +4,7 @@ import json
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from controller.domain.events import ConnectorId, Need
@@ -11,6 +12,7 @@ from controller.domain.reports import Reading, Start, Stop, Transaction
 from controller.domain.times import DAY_S, quarter_start
 from controller.ledger import matching
 from controller.ledger.doubt import Doubt
+from controller.ledger.past import PastTables
 from controller.ledger.register import advanced, anchored, closed
 from controller.ledger.session import (
     Driver,
@@ -41,6 +43,7 @@ class Book:
         self._db = db
         self._transaction_base: int = db.execute("SELECT * FROM ledger").fetchone()[0]
         self._tables = Tables(db)
+        self.past = PastTables(db)
         self.doubt: Doubt | None = None
         """Set while our own clock is not trusted."""
 
@@ -152,16 +155,12 @@ class Book:
         return self._tables.save(session, session._replace(ended_at=None, ended_by=None))
 
     def store_need(self, session: int, need: Need) -> None:
-        self._db.execute(
-            "INSERT OR REPLACE INTO need VALUES (?, ?, ?, ?)",
-            (session, need.energy_kwh, need.departure, need.charge_now),
-        )
+        said = {name: value for name, value in asdict(need).items() if value is not None}
+        self._db.execute("INSERT OR REPLACE INTO need VALUES (?, ?)", (session, json.dumps(said)))
 
     def need(self, session: int) -> Need | None:
-        row = self._db.execute(
-            "SELECT energy_kwh, departure, charge_now FROM need WHERE session = ?", (session,)
-        ).fetchone()
-        return Need(row[0], row[1], bool(row[2])) if row else None
+        row = self._db.execute("SELECT fields FROM need WHERE session = ?", (session,)).fetchone()
+        return Need(**json.loads(row[0])) if row else None
 
     def adopt(self, charger: str, now: float) -> None:
         self._db.execute("INSERT OR IGNORE INTO charger VALUES (?, ?)", (charger, now))
@@ -187,7 +186,8 @@ class Book:
         self._tables.forget()
 
     def prune(self, now: float) -> None:
-        """Drop the samples and needs of sessions that were billed long ago."""
+        """Drop the samples and needs of sessions that were billed long ago, and old quarters."""
+        self.past.prune()
         oldest_spared = self._db.execute(
             "SELECT min(started_at) FROM session WHERE begun "
             "AND id > (SELECT max(id) FROM session) - ?",

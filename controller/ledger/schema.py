@@ -41,16 +41,18 @@ MIGRATIONS = (
         stop_wh INTEGER,
         final INTEGER NOT NULL,
         ended_at REAL,
-        ended_by TEXT
+        ended_by TEXT,
+        cut_short INTEGER NOT NULL DEFAULT 0
     );
     CREATE INDEX session_by_transaction ON session (charger, transaction_id);
     CREATE INDEX session_by_start ON session (charger, connector, started_at);
     CREATE UNIQUE INDEX session_open ON session (charger, connector) WHERE ended_at IS NULL;
-    CREATE TABLE need (
-        session INTEGER PRIMARY KEY REFERENCES session,
-        energy_kwh REAL,
-        departure REAL,
-        charge_now INTEGER NOT NULL
+    CREATE TABLE need (session INTEGER PRIMARY KEY REFERENCES session, fields TEXT NOT NULL);
+    CREATE TABLE quarters (
+        day INTEGER NOT NULL,
+        circuit TEXT NOT NULL,
+        packed BLOB NOT NULL,
+        PRIMARY KEY (day, circuit)
     );
     CREATE TABLE sample (
         session INTEGER NOT NULL REFERENCES session,

@@ -27,12 +27,15 @@ REFUSED = 0x80
 
 class Bridge:
     def __init__(self, site: Site, broker: MqttSection, clock: Clock, garage: Garage) -> None:
+        """Raises InputError for a bad certificate or key."""
+        link.tls_context(broker)
         self._broker = broker
         self._clock = clock
         self._garage = garage
         self._topics = Topics(site.site.name)
         self._inbox = Inbox(site, clock, garage)
         self._plan: tuple[object, str] = (None, _encode(None))
+        self._residents: set[str] = set()
         self._trouble: str | None = None
         self._retry_s = FIRST_RETRY_S
 
@@ -83,9 +86,7 @@ class Bridge:
                 revision = self._garage.revision
                 state = self._state()
                 while batch := list(islice(state, link.BATCH)):
-                    changed = [
-                        (topic, text) for topic, text in batch if sent.get(topic, "") != text
-                    ]
+                    changed = [(topic, text) for topic, text in batch if sent.get(topic) != text]
                     await link.publish(client, changed, retain=True)
                     sent.update(changed)
                     await asyncio.sleep(0)
@@ -103,6 +104,12 @@ class Bridge:
             if connector in garage.engine.wiring.outlets:
                 view = views.connector(garage.engine, connector, now())
                 yield topics.connector(connector), _encode(view)
+        preferences = garage.preferences.all()
+        self._residents |= preferences.keys()
+        for resident in self._residents:
+            # An empty message takes a former resident's routine off the broker.
+            text = _encode(preferences[resident]) if resident in preferences else ""
+            yield topics.preferences(resident), text
         # Last, so that whoever sees it finds no state from before.
         yield topics.status, "online"
 

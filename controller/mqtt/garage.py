@@ -1,9 +1,24 @@
 """What the MQTT side needs of the daemon."""
 
-from typing import Protocol
+from collections.abc import Mapping
+from typing import Any, Protocol
 
-from controller.domain.events import ConnectorId, Event, Need
+from controller.domain.events import ConnectorId, Event
+from controller.domain.json_fields import Fields
 from controller.engine.engine import Engine
+
+
+class Needs(Protocol):
+    async def ask(self, connector: ConnectorId, fields: Fields) -> dict[str, Any]:
+        """Returns the result, once the need is on disk. Raises InputError."""
+
+
+class Preferring(Protocol):
+    def all(self) -> Mapping[str, object]:
+        """By resident, ready for JSON."""
+
+    async def change(self, resident: str, fields: Fields) -> dict[str, Any]:
+        """Returns the result, once the change is on disk. Raises InputError."""
 
 
 class Garage(Protocol):
@@ -16,8 +31,8 @@ class Garage(Protocol):
 
     def emit(self, event: Event) -> None: ...
 
-    async def declare_need(self, connector: ConnectorId, need: Need) -> None:
-        """Returns once the need is on disk. Raises InputError."""
+    @property
+    def needs(self) -> Needs: ...
 
-    async def planned(self) -> None:
-        """Wait until the plan in force knows of every event so far."""
+    @property
+    def preferences(self) -> Preferring: ...

@@ -1,31 +1,31 @@
 """Acts on commands and meter readings, and queues the results."""
 
 import asyncio
-from typing import Any
+from collections.abc import Awaitable, Callable
+from functools import partial
 
 import aiomqtt
 import structlog
 
 from controller.domain.errors import InputError
-from controller.domain.events import ConnectorId, Need
+from controller.domain.json_fields import Fields
 from controller.domain.meters import meters_of
 from controller.domain.site import Site
 from controller.domain.times import Clock, format_time
-from controller.engine import views
 from controller.mqtt import payloads
 from controller.mqtt.garage import Garage
 from controller.mqtt.meters import listener_for
-from controller.mqtt.topics import Topics, connector_of, result_of
+from controller.mqtt.topics import Topics, connector_of, resident_of, result_of
 
 log = structlog.get_logger()
 
-PLAN_WAIT_S = 5.0
 MAX_SOURCES = 32
 MAX_WAITING = 2000
-"""Of needs under way, and of results not yet sent."""
+"""Of commands under way, and of results not yet sent."""
 MAX_TOPIC_CHARS = 4096
 
 Result = dict[str, object]
+Action = Callable[[Fields], Awaitable[Result]]
 
 
 class Inbox:
@@ -37,12 +37,17 @@ class Inbox:
         self._topics = Topics(site.site.name)
         self._meters = [listener_for(each, clock, garage.emit) for each in meters_of(site, "mqtt")]
         self._cap_ends: dict[str, float] = {}
-        self._needs: set[asyncio.Task[None]] = set()
+        self._under_way: set[asyncio.Task[None]] = set()
 
     @property
     def subscriptions(self) -> list[str]:
         meters = {topic for meter in self._meters for topic in meter.topics}
-        return [self._topics.need_set, self._topics.limit_set, *sorted(meters)]
+        return [
+            self._topics.need_set,
+            self._topics.preferences_set,
+            self._topics.limit_set,
+            *sorted(meters),
+        ]
 
     def receive(self, message: aiomqtt.Message) -> None:
         """Never waits, so that no command holds up a meter reading."""
@@ -53,7 +58,11 @@ class Inbox:
             return
         try:
             if topic.matches(self._topics.need_set):
-                self._set_need(topic.value, message.payload)
+                ask = partial(self._garage.needs.ask, connector_of(topic.value))
+                self._begin(topic.value, ask, message.payload)
+            elif topic.matches(self._topics.preferences_set):
+                change = partial(self._garage.preferences.change, resident_of(topic.value))
+                self._begin(topic.value, change, message.payload)
             elif topic.matches(self._topics.limit_set):
                 self._answer(topic.value, self._set_cap(message.payload))
         except InputError as error:
@@ -66,46 +75,23 @@ class Inbox:
     async def close(self) -> None:
         for meter in self._meters:
             meter.close()
-        for task in self._needs:
+        for task in self._under_way:
             task.cancel()
-        await asyncio.gather(*self._needs, return_exceptions=True)
+        await asyncio.gather(*self._under_way, return_exceptions=True)
 
-    def _set_need(self, topic: str, payload: bytes) -> None:
-        connector = connector_of(topic)
-        need = payloads.read_need(payload, self._clock.now())
-        if len(self._needs) >= MAX_WAITING:
-            raise InputError(str(connector), "too many needs are under way; try again")
-        task = asyncio.create_task(self._declare(topic, connector, need))
-        self._needs.add(task)
-        task.add_done_callback(self._needs.discard)
+    def _begin(self, topic: str, action: Action, payload: bytes) -> None:
+        fields = payloads.read_fields(payload)
+        if len(self._under_way) >= MAX_WAITING:
+            raise InputError("topic", "too many commands are under way; try again")
+        task = asyncio.create_task(self._carry_out(topic, action, fields))
+        self._under_way.add(task)
+        task.add_done_callback(self._under_way.discard)
 
-    async def _declare(self, topic: str, connector: ConnectorId, need: Need) -> None:
+    async def _carry_out(self, topic: str, action: Action, fields: Fields) -> None:
         try:
-            await self._garage.declare_need(connector, need)
+            self._answer(topic, await action(fields))
         except InputError as error:
             self._refuse(topic, error)
-            return
-        declared = self._session(connector)
-        departure = None if need.departure is None else format_time(need.departure, self._zone)
-        asked = {
-            "energy_kwh": need.energy_kwh,
-            "departure": departure,
-            "charge_now": need.charge_now,
-        }
-        log.info("need", connector=str(connector), **asked)
-        try:
-            async with asyncio.timeout(PLAN_WAIT_S):
-                await self._garage.planned()
-            planned = self._session(connector)
-        except TimeoutError:
-            planned = {}  # An older plan's figures would mislead.
-        if planned.get("id") != declared.get("id"):
-            planned = {}
-        outlook = {key: planned.get(key) for key in ("expected_finish", "shortfall_kwh")}
-        self._answer(topic, {"ok": True, **asked, **outlook})
-
-    def _session(self, connector: ConnectorId) -> dict[str, Any]:
-        return views.connector(self._garage.engine, connector, self._clock.now())["session"] or {}
 
     def _set_cap(self, payload: bytes) -> Result:
         now = self._clock.now()

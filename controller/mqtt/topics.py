@@ -15,9 +15,17 @@ class Topics:
         self.alarms = f"{self.root}/alarms"
         self.limit_set = f"{self.root}/limit/set"
         self.need_set = f"{self.root}/charger/+/+/need/set"
+        self.preferences_set = f"{self.root}/resident/+/preferences/set"
 
     def connector(self, connector: ConnectorId) -> str:
         return f"{self.root}/charger/{quote(connector.charger, safe='')}/{connector.number}"
+
+    def preferences(self, resident: str) -> str:
+        return f"{self.root}/resident/{quote(resident, safe='')}/preferences"
+
+
+def resident_of(preferences_topic: str) -> str:
+    return unquote(preferences_topic.split("/")[-3])
 
 
 def connector_of(need_topic: str) -> ConnectorId:

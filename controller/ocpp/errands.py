@@ -3,6 +3,7 @@
 import asyncio
 import secrets
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from controller.domain import orders
@@ -27,6 +28,13 @@ def release_alarm(dossier: Dossier) -> AlarmChanged:
     name = dossier.charger.id
     message = f"{name} is released, so nothing limits it; take it off the site, or adopt it again"
     return AlarmChanged("released", name, message if dossier.notes.released else None)
+
+
+def set_released(dossier: Dossier, released: bool) -> None:
+    """Nothing limits a released charger, so the guard must count it at its maximum."""
+    dossier.notes.released = released
+    dossier.detected = replace(dossier.detected, ignores_limits=released)
+    dossier.review()
 
 
 class Errands:
@@ -108,7 +116,7 @@ class Errands:
 
     async def _release(self, ask: Ask) -> Answer | None:
         dossier = self._dossier
-        dossier.notes.released = True
+        set_released(dossier, True)
         self._host.emit(ChargerOffline(dossier.charger.id))
         done = False
         try:
@@ -129,7 +137,7 @@ class Errands:
         """Our profiles may be gone. The engine writes them again when it hears this."""
         dossier = self._dossier
         if dossier.notes.released:
-            dossier.notes.released = False
+            set_released(dossier, False)
             dossier.save()
             self._host.emit(release_alarm(dossier))
         if not self._speaker.closed:

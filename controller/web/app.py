@@ -7,10 +7,12 @@ from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request
 from pydantic import SecretStr
 
 from controller.domain.errors import InputError
+from controller.domain.reports import NotStoredError
 from controller.web.orders import Answer, Json, Operations, charger_routes
+from controller.web.wishes import Wishes, wish_routes
 
 
-class Garage(Protocol):
+class Garage(Wishes, Protocol):
     """What the routes show. The bodies are ready for JSON."""
 
     @property
@@ -58,9 +60,11 @@ def build_app(garage: Garage, operations: Operations) -> FastAPI:
 
     @app.exception_handler(InputError)
     async def bad_input(_: Request, error: InputError) -> Answer:
-        return Answer({"detail": str(error)}, 400)
+        status = 503 if isinstance(error.__cause__, NotStoredError) else 400
+        return Answer({"detail": str(error)}, status)
 
     api.include_router(charger_routes(operations))
+    api.include_router(wish_routes(garage))
     app.include_router(api)
     return app
 

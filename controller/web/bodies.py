@@ -49,8 +49,7 @@ class Setting(ForCharger):
 Body = TypeVar("Body", bound=BaseModel)
 
 
-async def read_body(request: Request, shape: type[Body]) -> Body:
-    """Raises InputError, whose text never repeats a value: it may be a password."""
+async def read_bytes(request: Request) -> bytes:
     data = bytearray()
     try:
         async with asyncio.timeout(READ_S):
@@ -60,6 +59,12 @@ async def read_body(request: Request, shape: type[Body]) -> Body:
                     raise HTTPException(413, f"body: is longer than {MAX_BYTES} bytes")
     except (TimeoutError, ClientDisconnect):
         raise HTTPException(408, f"body: did not arrive in {READ_S} s") from None
+    return bytes(data)
+
+
+async def read_body(request: Request, shape: type[Body]) -> Body:
+    """Raises InputError, whose text never repeats a value: it may be a password."""
+    data = await read_bytes(request)
     try:
         return shape.model_validate_json(data)
     except ValidationError as error:

@@ -152,7 +152,7 @@ async def test_a_meter_that_is_switched_off(tmp_path):
     async with serving(shelly) as url:
         site = metered_site(tmp_path, pv=keys(url))
     async with polled(site) as heard:
-        message = await heard.alarm("meter_link", "[pv]")
+        message = await heard.alarm("meter_link", "pv")
         assert message == f"{url}: cannot connect: Connection refused"
 
 

@@ -35,6 +35,11 @@ id = "1A"
 tags = ["04A1B2C3D4"]
 """
 OFFLINE = """
+routine = [{ departure = "06:47", distance_km = 120 }]
+[pv]
+source = "solcast"
+rooftops = ["roof-word"]
+token = "feed-word"
 [mqtt]
 username = "broker-user"
 password = "broker-word"
@@ -95,6 +100,7 @@ def test_a_bundle_is_made_without_a_daemon_and_of_a_damaged_ledger(tmp_path, mon
     (tmp_path / "state" / FILE_NAME).write_bytes(b"rubbish" * 999)
     files = bundle(site_file)
     assert leaks(files, "broker-user", "broker-word", "meter-word", "query-word") == []
+    assert leaks(files, "06:47", "roof-word", "feed-word", "127.0.0.1:1/") == []
     assert "damaged" in files["sessions.json"]
     assert "error" in json.loads(files["status.json"])
     assert fairamp("support", site_file, "--output", site_file).returncode == 2

@@ -5,6 +5,7 @@ from contextlib import asynccontextmanager
 
 import pytest
 
+from controller.daemon import needs
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
 from controller.domain.times import parse_time
@@ -21,7 +22,7 @@ METER = 'meter = { source = "mqtt", topic = "garage/meter" }'
 
 @pytest.fixture(autouse=True)
 def wait_for_slow_plans(monkeypatch):
-    monkeypatch.setattr(inbox, "PLAN_WAIT_S", 50)
+    monkeypatch.setattr(needs, "PLAN_WAIT_S", 50)
 
 
 @pytest.fixture
@@ -71,9 +72,10 @@ async def test_state_is_retained_under_encoded_names(broker, tmp_path):
             texts = watcher.texts(name)
             assert all(texts[n] != texts[n - 1] for n in range(1, len(texts)))
     async with broker.watch() as late:
-        await until(lambda: len(late.messages) >= 5)
+        await until(lambda: len(late.messages) >= 6)
         assert {each.topic.value for each in late.messages if each.retain} == {
             topic,
+            f"{root}/resident/1A/preferences",
             *(f"{root}/{name}" for name in ("status", "site", "plan", "alarms")),
         }
         assert late.last(f"{root}/status") == "offline"
@@ -94,7 +96,7 @@ async def test_a_result_tells_the_finish_and_the_shortfall(broker, tmp_path):
 
 
 async def test_a_need_is_confirmed_even_if_no_plan_comes(broker, tmp_path, monkeypatch):
-    monkeypatch.setattr(inbox, "PLAN_WAIT_S", 0)
+    monkeypatch.setattr(needs, "PLAN_WAIT_S", 0)
     async with charging(broker, tmp_path) as (_, watcher, _):
         result = await watcher.ask(f"{CONNECTOR}/need", {"charge_now": True})
     assert result["ok"]

@@ -34,6 +34,7 @@ async def bridged(broker, clock, folder, **meters):
     site = metered_site(folder, more=f"[mqtt]\nport = {broker.port}", **meters)
     heard = Heard()
     garage = SimpleNamespace(engine=Engine(site, clock.now()), revision=0, emit=heard.append)
+    garage.preferences = SimpleNamespace(all=dict)
     async with broker.watch() as watcher, running(Bridge(site, site.mqtt, clock, garage).run()):
         await until(lambda: watcher.last("fairamp/garage/status") == "online")
         yield heard, watcher

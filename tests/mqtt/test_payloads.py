@@ -4,14 +4,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from controller.daemon import needs
 from controller.domain.errors import InputError
 from controller.domain.events import CapSet, ConnectorId, Need
 from controller.domain.times import parse_time
-from controller.mqtt.payloads import read_cap, read_need
+from controller.mqtt.payloads import read_cap, read_fields
 from controller.mqtt.topics import Topics, connector_of
 
 NOW = parse_time("2026-01-15T18:00:00Z")
 LATER = b'"2026-01-15T20:00:00+01:00"'
+
+
+def read_need(payload, now):
+    return needs.read_need(read_fields(payload), now)
 
 
 @pytest.mark.parametrize(
@@ -21,6 +26,9 @@ LATER = b'"2026-01-15T20:00:00+01:00"'
         (b'{"energy_kwh": 0, "departure": null}', Need(0)),
         (b'\xef\xbb\xbf{"charge_now": true}\r\n', Need(charge_now=True)),
         (b'{"charge_now": false}', Need()),
+        (b'{"withdraw": true}', Need()),
+        (b'{"distance_km": 90, "aim": "solar"}', Need(distance_km=90, aim="solar")),
+        (b'{"target_soc": 1, "soc": 0, "safety_kwh": 5}', Need(target_soc=1, soc=0, safety_kwh=5)),
     ],
 )
 def test_needs(payload, need):
@@ -32,6 +40,11 @@ def test_needs(payload, need):
     [
         (b"", "payload: is not JSON"),
         (b"{}", "payload: give energy_kwh"),
+        (b'{"withdraw": false}', "payload: give energy_kwh"),
+        (b'{"withdraw": true, "energy_kwh": 1}', "withdraw: takes no other key"),
+        (b'{"energy_kwh": 0, "distance_km": 1}', "distance_km: give only one of"),
+        (b'{"target_soc": 80}', "target_soc: must be a number from 0 to 1, not 80"),
+        (b'{"aim": ["cost"]}', "aim: must be one of cost, asap"),
         (b"[20]", "payload: must be a JSON object"),
         (b'{"\xff": 1}', "payload: byte 3 is not UTF-8"),
         pytest.param(b" " * 20000, "payload: has 20000 bytes", id="huge"),
@@ -76,7 +89,7 @@ def test_bad_caps(payload, place):
     assert caught.value.place == place
 
 
-KEYS = ["energy_kwh", "departure", "charge_now", "kw", "until", "source"]
+KEYS = [*needs.KEYS, "kw", "until", "source"]
 VALUES = st.recursive(st.none() | st.booleans() | st.floats() | st.text(), st.lists, max_leaves=4)
 
 

@@ -9,7 +9,7 @@ from controller.web.app import build_app
 from controller.web.server import listen, serving
 from tests.support.live import TOKEN, get
 
-API = ["/api/status", "/api/sessions", "/api/knocks"]
+API = ["/api/status", "/api/sessions", "/api/knocks", "/api/preferences?resident=1A"]
 
 
 class Garage:

@@ -1,0 +1,32 @@
+"""All that an engine is told before its first session: the past, preferences and distrust."""
+
+from controller.daemon.control import ControlLoop
+from controller.daemon.distrust import Distrust
+from controller.daemon.past import Past
+from controller.daemon.preferences import Preferring
+from controller.domain.events import Event
+from controller.domain.site import Site
+from controller.domain.times import Clock
+from controller.ledger.ledger import Ledger
+
+
+async def recall_lasting(control: ControlLoop, ledger: Ledger, clock: Clock) -> Preferring:
+    """Tell the first engine, and see to it that each later one is told."""
+    past, distrust = Past(control, ledger, clock), Distrust(ledger)
+    preferring = Preferring(control, ledger, past)
+    for part in (past, distrust, preferring):
+        await part.load()
+
+    def prologue(site: Site) -> list[Event]:
+        return [past.recalled(site, preferring.learners(site)), *distrust.recalled()]
+
+    def keep() -> None:
+        past.drain()
+        distrust.follow(control.engine)
+
+    for event in prologue(control.site):
+        control.emit(event)
+    preferring.tell()
+    control.prologue, control.after_step = prologue, keep
+    control.listeners.append(past.note)
+    return preferring

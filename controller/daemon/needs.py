@@ -1,0 +1,155 @@
+"""A session's declared need: read, checked, stored, and answered with what the plan makes of it."""
+
+import asyncio
+import reprlib
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any, get_args
+
+import structlog
+
+from controller.daemon.chargers import ChargerHub
+from controller.daemon.control import ControlLoop
+from controller.daemon.preferences import Preferring
+from controller.domain.errors import InputError
+from controller.domain.events import ConnectorId, Need, NeedDeclared
+from controller.domain.json_fields import Fields, flag, future, given, number
+from controller.domain.preferences import Preferences
+from controller.domain.problem import Objective
+from controller.domain.reports import NotStoredError
+from controller.domain.times import Clock, format_time
+from controller.engine import views
+from controller.engine.alarms import SHORT_KWH
+from controller.engine.session import Session
+
+log = structlog.get_logger()
+
+PLAN_WAIT_S = 5.0
+AMOUNTS = ("energy_kwh", "distance_km", "target_soc")
+MOST = {"energy_kwh": 1000, "distance_km": 5000, "target_soc": 1, "soc": 1, "safety_kwh": 1000}
+KEYS = (*asdict(Need()), "withdraw")
+OUTLOOK = ("need_kwh", "need_source", "expected_finish", "shortfall_kwh")
+
+Json = dict[str, Any]
+
+
+def read_need(fields: Fields, now: float) -> Need:
+    """A withdrawal is a need that says nothing. Raises InputError."""
+    fields = given(fields, KEYS)
+    withdraws = flag(fields, "withdraw")
+    if withdraws and len(fields) > 1:
+        raise InputError("withdraw", "takes no other key")
+    if not withdraws and not fields.keys() - {"withdraw"}:
+        raise InputError("payload", f"give {', '.join(AMOUNTS)}, departure or charge_now")
+    if len(amounts := [key for key in AMOUNTS if key in fields]) > 1:
+        raise InputError(amounts[1], f"give only one of {', '.join(AMOUNTS)}")
+    said: Json = {key: number(fields, key, most) for key, most in MOST.items() if key in fields}
+    if "departure" in fields:
+        said["departure"] = future(fields, "departure", now)
+    if "aim" in fields:
+        said["aim"] = aim = fields["aim"]
+        if aim not in (aims := get_args(Objective)):
+            raise InputError("aim", f"must be one of {', '.join(aims)}, not {reprlib.repr(aim)}")
+    return Need(charge_now=flag(fields, "charge_now"), **said)
+
+
+class Needs:
+    """Each method raises InputError."""
+
+    def __init__(
+        self, control: ControlLoop, hub: ChargerHub, preferring: Preferring, clock: Clock
+    ) -> None:
+        self._control = control
+        self._hub = hub
+        self._preferring = preferring
+        self._clock = clock
+        self._turn = asyncio.Lock()
+
+    def connector_of(self, charger: str, number: int | None) -> ConnectorId:
+        if number is None and len(self._control.engine.fleet.connectors.get(charger, ())) > 1:
+            raise InputError("connector", f"is needed, since {charger} has several")
+        return ConnectorId(charger, 1 if number is None else number)
+
+    async def declare(self, connector: ConnectorId, need: Need) -> int:
+        """Store the open session's need, then tell the engine. Returns the session's id."""
+        # One at a time, so that the ledger and the engine agree on which came last.
+        async with self._turn:
+            session = self._open_session(connector).id
+            try:
+                await self._hub.store_need(session, need)
+            except NotStoredError as error:
+                raise InputError("ledger", f"the need could not be stored: {error}") from error
+            if self._open_session(connector).id != session:
+                raise InputError(str(connector), "the session has just ended")
+            self._control.emit(NeedDeclared(connector, need))
+            return session
+
+    async def ask(self, connector: ConnectorId, fields: Fields) -> Json:
+        need = read_need(fields, self._clock.now())
+        session = self._open_session(connector)
+        preferences = self._preferences_of(session)
+        notes = list(_assumptions(need, preferences, session.car.soc))
+        # Once stored, it must reach the engine, even if the caller has gone.
+        declared = await asyncio.shield(self.declare(connector, need))
+        departure = need.departure and format_time(need.departure, self._control.site.zone)
+        asked = asdict(need) | {"departure": departure}
+        log.info("need", connector=str(connector), **{k: v for k, v in asked.items() if v})
+        outlook = await self._outlook(connector, declared)
+        need_kwh, short_kwh, possible_kwh = outlook["need_kwh"], outlook["shortfall_kwh"], None
+        if (short_kwh or 0) > SHORT_KWH:
+            possible_kwh = round(max(0, need_kwh - short_kwh), 3)
+            notes.append(_shortfall(need, preferences, need_kwh, possible_kwh))
+        return {"ok": True, **asked, **outlook, "possible_kwh": possible_kwh, "notes": notes}
+
+    async def _outlook(self, connector: ConnectorId, session: int) -> Json:
+        planned = True
+        try:
+            async with asyncio.timeout(PLAN_WAIT_S):
+                await self._control.planned()
+        except TimeoutError:
+            planned = False
+        engine = self._control.engine
+        if connector not in engine.sessions or engine.sessions[connector].id != session:
+            return dict.fromkeys(OUTLOOK)
+        view = views.connector(engine, connector, self._clock.now())["session"]
+        if not planned:
+            # Without a plan, only what even full power cannot bring is certain.
+            view |= {"expected_finish": None, "shortfall_kwh": view["shortfall_kwh"] or None}
+        return {key: view[key] for key in OUTLOOK}
+
+    def _open_session(self, connector: ConnectorId) -> Session:
+        engine = self._control.engine
+        if connector not in engine.wiring.outlets:
+            raise InputError(str(connector), "the site has no such connector")
+        if connector not in engine.sessions:
+            raise InputError(str(connector), "no session is open; plug in and start one first")
+        return engine.sessions[connector]
+
+    def _preferences_of(self, session: Session) -> Preferences:
+        if session.resident is None or session.resident not in self._preferring.all():
+            return Preferences()
+        return self._preferring.of(session.resident)
+
+
+def _assumptions(need: Need, preferences: Preferences, cars_soc: float | None) -> Iterator[str]:
+    """Raises InputError where there is nothing to go on."""
+    if need.target_soc is None:
+        return
+    if preferences.capacity_kwh is None and cars_soc is None:
+        cause = "needs the resident's capacity_kwh, or a car that reports its state of charge"
+        raise InputError("target_soc", cause)
+    if preferences.capacity_kwh is None:
+        yield "charging stops at the target, but without capacity_kwh its energy is only a guess"
+    elif need.soc is None and cars_soc is None:
+        yield "the battery is assumed empty, since the car reports no state of charge; give soc"
+
+
+def _shortfall(need: Need, preferences: Preferences, need_kwh: float, possible_kwh: float) -> str:
+    note = f"only {possible_kwh:.1f} of {need_kwh:.1f} kWh can be charged by the departure"
+    stored_kwh = possible_kwh * preferences.efficiency
+    if need.distance_km is not None:
+        return f"{note}: about {stored_kwh / preferences.kwh_per_km:.0f} km"
+    if need.target_soc is not None and preferences.capacity_kwh:
+        missing = (need_kwh * preferences.efficiency - stored_kwh) / preferences.capacity_kwh
+        return f"{note}: about {100 * (need.target_soc - missing):.0f} % of the battery"
+    return note

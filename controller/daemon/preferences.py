@@ -1,0 +1,121 @@
+"""Residents' preferences: the site file's, under the changes that each has made."""
+
+import asyncio
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import structlog
+from pydantic import ValidationError
+
+from controller.daemon.control import ControlLoop
+from controller.daemon.past import Past
+from controller.domain.errors import InputError
+from controller.domain.events import PreferencesSet
+from controller.domain.json_fields import check_keys
+from controller.domain.preferences import Preferences
+from controller.domain.reports import NotStoredError
+from controller.domain.site import Site
+from controller.files.validation import faults_of
+from controller.ledger.ledger import Ledger
+
+log = structlog.get_logger()
+
+KIND = "preferences"
+KEYS = tuple(Preferences.model_fields)
+
+Json = dict[str, Any]
+
+
+def read_preferences(fields: Mapping[str, object]) -> Preferences:
+    """As strict as the site file. Raises InputError."""
+    try:
+        return Preferences.model_validate_json(json.dumps(fields), strict=True)
+    except RecursionError:
+        raise InputError("payload", "is nested too deeply") from None
+    except ValidationError as error:
+        key, cause = faults_of(error, Preferences)[0]
+        place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in key)
+        raise InputError(place[1:80] or "payload", cause) from None
+
+
+class Preferring:
+    def __init__(self, control: ControlLoop, ledger: Ledger, past: Past) -> None:
+        self._control = control
+        self._ledger = ledger
+        self._past = past
+        self._changes: dict[str, Preferences] = {}
+        """Only the fields that are set count."""
+        self._told: dict[str, Preferences] = {}
+        self._shown: dict[str, Json] = {}
+        self._turn = asyncio.Lock()
+
+    async def load(self) -> None:
+        for resident, fields in (await self._ledger.submit(lambda b: b.recall(KIND))).items():
+            try:
+                self._changes[resident] = read_preferences(fields)
+            except InputError as error:
+                log.warning("stored preferences ignored", resident=resident, cause=str(error))
+
+    def learners(self, site: Site) -> set[str]:
+        return {
+            resident
+            for resident, preferences in self._in_force(site).items()
+            if (site.planner.learn_needs if preferences.learn is None else preferences.learn)
+        }
+
+    def tell(self) -> None:
+        """Bring the engine up to date. A session whose preferences stand keeps its plan."""
+        site, before = self._control.site, self._told
+        self._past.learn_from(self.learners(site))
+        self._told = self._in_force(site)
+        self._shown = {name: each.model_dump(mode="json") for name, each in self._told.items()}
+        for resident, preferences in self._told.items():
+            if preferences != before.get(resident):
+                self._control.emit(PreferencesSet(resident, preferences))
+
+    def all(self) -> Mapping[str, Json]:
+        return self._shown
+
+    def of(self, resident: str) -> Preferences:
+        """Raises InputError."""
+        if resident not in self._told:
+            raise InputError("resident", f"the site has no resident {resident[:80]!r}")
+        return self._told[resident]
+
+    def show(self, resident: str) -> Json:
+        return self.of(resident).model_dump(mode="json")
+
+    async def change(self, resident: str, fields: Mapping[str, object]) -> Json:
+        """A null returns its key to the site file's value. Raises InputError."""
+        self.of(resident)
+        check_keys(fields, KEYS)
+        # Once stored, it must reach the engine, even if the caller has gone.
+        return await asyncio.shield(self._change(resident, fields))
+
+    async def _change(self, resident: str, fields: Mapping[str, object]) -> Json:
+        async with self._turn:
+            old = self._changes.get(resident, Preferences())
+            merged = {**old.model_dump(mode="json", exclude_unset=True), **fields}
+            kept = {key: value for key, value in merged.items() if value is not None}
+            changes = read_preferences(kept)
+            try:
+                await self._ledger.submit(
+                    lambda book: book.remember(KIND, resident, kept or None), durable=True
+                )
+            except NotStoredError as error:
+                cause = f"the preferences could not be stored: {error}"
+                raise InputError("ledger", cause) from error
+            self._changes[resident] = changes
+            self.tell()
+        log.info("preferences", resident=resident, keys=list(fields))
+        return {"ok": True, "preferences": self.show(resident)}
+
+    def _in_force(self, site: Site) -> dict[str, Preferences]:
+        in_force = {}
+        for resident in site.residents:
+            values = {key: getattr(resident, key) for key in KEYS}
+            if changes := self._changes.get(resident.id):
+                values |= {key: getattr(changes, key) for key in changes.model_fields_set}
+            in_force[resident.id] = Preferences(**values)
+        return in_force
