@@ -26,6 +26,7 @@ from controller.domain.reports import (
     Boot,
     CarNeeds,
     Metered,
+    Reading,
     Receipt,
     Report,
     Start,
@@ -37,12 +38,14 @@ from controller.domain.reports import (
 from controller.domain.site import Site
 from controller.ledger.book import Book, Change
 from controller.ledger.matching import is_overtaken
-from controller.ledger.session import Driver, Session, is_dated, predates
+from controller.ledger.session import Driver, Session, billed_time, is_dated, predates
 
 IN_USE = (Status.CHARGING, Status.SUSPENDED_EV, Status.SUSPENDED_EVSE)
 BETWEEN_SESSIONS = (Status.AVAILABLE, Status.PREPARING, Status.FINISHING)
 OVERTAKEN_S = 60
 """For this long a frame outranks those stamped before it. Then the clock may have been reset."""
+FRESH_S = 60
+STANDBY_A, STANDBY_KW = 1, 0.2
 
 log = structlog.get_logger()
 
@@ -55,6 +58,8 @@ class Entry(NamedTuple):
     """The session that the report was about."""
     stale: bool = False
     """The report says nothing about the connector as it is now."""
+    stray: bool = False
+    """A fresh reading of a connector with no session, and not the closing one of the last."""
 
 
 @dataclass(slots=True)
@@ -145,6 +150,8 @@ class Desk:
         for event in events:
             self._note(event)
         match report:
+            case Metered() if entry.stray and self._shows_stray(charger, report):
+                events += self._reading(charger, report, None, now, stray=True)
             case Metered() if not entry.stale:
                 events += self._reading(charger, report, entry.session, now)
             case StatusReport() if not entry.stale:
@@ -198,18 +205,24 @@ class Desk:
             return Entry(stale=True)
         place = self._place(charger, report.connector)
         running = book.running.get(place)
-        readings = report.readings
-        if report.transaction is not None:
-            session = book.named(charger, report.transaction, place)
+        readings, name = report.readings, report.transaction
+        stray = (
+            running is None
+            and billed_time(readings[-1].stamp, now) > now - FRESH_S
+            and not book.is_closing(place, readings[-1], now)
+        )
+        if name is not None:
+            name = book.read_by(place, name, readings, now)
+        if name is not None:
+            session = book.named(charger, name, place)
             if session is None:
-                driver = self._driver(charger, None)
-                book.read_unknown(place, report.transaction, driver, readings, now)
+                book.read_unknown(place, name, self._driver(charger, None), readings, now)
         elif session := running:
             readings = tuple(each for each in readings if not predates(each.stamp, session, now))
         elif place in self._latest:
             book.read_idle(place, readings, now)
         if session is None or not readings:
-            return Entry(stale=running is not None)
+            return Entry(stale=running is not None, stray=stray)
         after = book.read(session, readings, now)
         if after.ended_at is None:
             return Entry(session=after)
@@ -217,7 +230,12 @@ class Desk:
         carries_on = after.ended_at != session.ended_at and self._in_use(after.place)
         if carries_on and (reopened := book.reopen(after)):
             return Entry((_started(book, reopened),), reopened)
-        return Entry(stale=session.begun or running is not None)
+        return Entry(stale=session.begun or running is not None, stray=stray)
+
+    def _shows_stray(self, charger: str, report: Metered) -> bool:
+        """Whether it shows a car drawing, or that one which did so has stopped."""
+        latest = self._latest.get(self._place(charger, report.connector))
+        return latest is not None and any(map(_draws, (*report.readings, latest.read)))
 
     def _in_use(self, place: ConnectorId) -> bool:
         return place in self._latest and self._latest[place].status in IN_USE
@@ -268,11 +286,16 @@ class Desk:
         return [CarReported(place, *said)] if place in self._latest else []
 
     def _reading(
-        self, charger: str, report: Metered, session: Session | None, now: float
+        self,
+        charger: str,
+        report: Metered,
+        session: Session | None,
+        now: float,
+        stray: bool = False,
     ) -> list[Event]:
         place = session.place if session else self._place(charger, report.connector)
-        # Without a session, only a connector that says it is in use has anything to tell.
-        if place not in self._latest or not report.readings or not (session or self._in_use(place)):
+        in_use = session or stray or self._in_use(place)
+        if place not in self._latest or not report.readings or not in_use:
             return []
         latest = self._latest[place]
         read = ConnectorRead(place, session.energy_wh / 1000 if session else None)
@@ -317,6 +340,12 @@ class Desk:
             "it; correct the charger's `connectors`"
         )
         return [AlarmChanged("unlisted_connector", str(place), message)]
+
+
+def _draws(read: Reading | ConnectorRead | None) -> bool:
+    if read is None:
+        return False
+    return (read.power_kw or 0) > STANDBY_KW or any((a or 0) > STANDBY_A for a in read.current_a)
 
 
 def _masked(tag: str) -> str:

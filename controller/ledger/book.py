@@ -4,7 +4,7 @@ import json
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 from controller.domain.events import ConnectorId, Need
@@ -20,9 +20,12 @@ from controller.ledger.session import (
     Session,
     billed_time,
     is_late,
+    predates,
 )
 from controller.ledger.tables import HERE, Tables
 
+WRONG_ID = "wrong id"
+CLOSING_S = 5
 SAMPLES_KEPT_S = 2 * 366 * DAY_S
 SESSIONS_SPARED = 100
 """Age is counted from before the newest sessions, so a clock far ahead prunes nothing."""
@@ -72,6 +75,27 @@ class Book:
         found = self._namesakes(charger, transaction)
         return found[-1] if found else None
 
+    def read_by(
+        self, place: ConnectorId, name: str, readings: tuple[Reading, ...], now: float
+    ) -> str | None:
+        """The id under which to book readings. None if theirs is wrong and says nothing."""
+        running = self.running.get(place)
+        if running and running.transaction_id == name:
+            return name
+        named = self.named(place.charger, name, place)
+        if named and named.begun:
+            return name
+        if self._is_wrong_id(place.charger, name):
+            return None
+        first = next((each for each in readings if each.register_wh), readings[0])
+        if not running or predates(first.stamp, running, now):
+            return name
+        if not matching.continues(running, first.register_wh, billed_time(first.stamp, now)):
+            return name
+        if matching.has_moved(running, first.register_wh):
+            self.remember(WRONG_ID, str(place), name)
+        return None
+
     def start(self, place: ConnectorId, start: Start, driver: Driver, now: float) -> Change:
         if repeated := matching.repeated_start(self._tables, place, start, now):
             return Change(repeated, repeated)
@@ -95,6 +119,15 @@ class Book:
             new = self._unknown(place, name, driver, readings[0].stamp, now)
             self._tables.save(None, self._read(new, readings, now))
 
+    def is_closing(self, place: ConnectorId, reading: Reading, now: float) -> bool:
+        """Whether a reading only repeats how the connector's last session ended."""
+        last = self._tables.latest(place)
+        if last is None or last.ended_at is None or last.ended_by == Ending.UNSEEN:
+            return False
+        if last.final and reading.register_wh in (last.stop_wh, last.last_wh):
+            return True
+        return billed_time(reading.stamp, now) <= last.ended_at + CLOSING_S
+
     def read_idle(self, place: ConnectorId, readings: Iterable[Reading], now: float) -> None:
         for reading in readings:
             if reading.register_wh:
@@ -102,10 +135,13 @@ class Book:
 
     def stop(self, place: ConnectorId, stop: Stop, driver: Driver, now: float) -> Change:
         """`place` has the number 0 where the charger has several connectors."""
-        if stop.transaction is None:
-            before = matching.stopped_by(self._tables, place.charger, stop, now)
-        else:
-            before = self.named(place.charger, stop.transaction, place)
+        before = self.named(place.charger, stop.transaction, place) if stop.transaction else None
+        if not (before and before.begun):
+            if stop.transaction is None or self._is_wrong_id(place.charger, stop.transaction):
+                stop = replace(stop, transaction=None)
+                before = matching.stopped_by(self._tables, place.charger, stop, now)
+            else:
+                before = matching.stopped_in_error(self._tables, place.charger, stop, now) or before
         if before is None:
             number = place.number or matching.connector_at(
                 self._tables, place.charger, stop.register_wh, billed_time(stop.stamp, now)
@@ -199,6 +235,14 @@ class Book:
                 f"DELETE FROM {table} WHERE session IN (SELECT id FROM session WHERE ended_at < ?)",
                 (before,),
             )
+
+    def _is_wrong_id(self, charger: str, name: str) -> bool:
+        """Whether the charger was last seen to put this id on a session that has another."""
+        query = "SELECT 1 FROM memory WHERE kind = ? AND key = ? AND value = ?"
+        return any(
+            self._db.execute(query, (WRONG_ID, str(place), json.dumps(name))).fetchone()
+            for place in self._tables.connectors(charger)
+        )
 
     def _namesakes(self, charger: str, name: str) -> list[Session]:
         found = self._tables.select("charger = ? AND transaction_id = ?", charger, name)

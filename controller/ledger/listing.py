@@ -50,7 +50,7 @@ def list_unassigned(state_dir: Path) -> dict[str, float]:
 
 def unassigned_in(db: sqlite3.Connection) -> dict[str, float]:
     tables = Tables(db)
-    rises = {str(place): tables.settlement(place)[1].unassigned for place in tables.places()}
+    rises = {str(place): tables.settlement(place).unassigned for place in tables.places()}
     return {place: sum(wh for _, wh in each) / 1000 for place, each in rises.items() if each}
 
 

@@ -16,20 +16,20 @@ from controller.ledger.session import (
     is_dated,
     predates,
 )
-from controller.ledger.tables import HERE, Tables
+from controller.ledger.tables import Tables
 
 LONGEST_GAP_S = 20 * 60
 """Some chargers read their meter only each quarter-hour."""
 
 
 def repeated_start(tables: Tables, place: ConnectorId, start: Start, now: float) -> Session | None:
-    same = tables.select(
-        f"{HERE} AND begun AND start_stamp IS ? AND tag IS ? ORDER BY id",
-        *place,
-        start.stamp,
-        start.tag,
-    )
-    same = [each for each in same if start.register_wh in (None, each.start_wh)]
+    same = [
+        each
+        for each in tables.near(place, billed_time(start.stamp, now))
+        if each.begun
+        and (each.start_stamp, each.tag) == (start.stamp, start.tag)
+        and start.register_wh in (None, each.start_wh)
+    ]
     if not is_dated(start.stamp, now) and not start.register_wh:
         # With neither a clock nor a lifetime register, every start looks like the last.
         same = [each for each in same if each.ended_at is None and not each.energy_wh]
@@ -80,6 +80,19 @@ def continues(session: Session, register_wh: int | None, at: float) -> bool:
         wh is not None and 0 <= register_wh - wh <= FROM_ZERO_REACH.after(gap_s)
         for wh in (session.register_wh, session.last_wh)
     )
+
+
+def stopped_in_error(tables: Tables, charger: str, stop: Stop, now: float) -> Session | None:
+    """The session that a stop with an id that we never gave out plainly ends."""
+    session = stopped_by(tables, charger, stop, now)
+    if not session or not continues(session, stop.register_wh, billed_time(stop.stamp, now)):
+        return None
+    return session if has_moved(session, stop.register_wh) else None
+
+
+def has_moved(session: Session, register_wh: int | None) -> bool:
+    """The session's opening register is also the closing one of the session before it."""
+    return bool(register_wh) and register_wh != session.first_wh
 
 
 def connector_at(tables: Tables, charger: str, register_wh: int | None, at: float) -> int:

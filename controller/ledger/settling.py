@@ -15,6 +15,8 @@ from controller.ledger.session import Session
 IDLE_REACH = Reach(BATTERY_WH, 50_000)
 BACKLOG_WH = 1_000_000
 """An undated session further than this under the others is on a new meter, and not late."""
+MARGIN = 6
+"""How many sessions at a cut in the history may be settled wrongly for lack of neighbours."""
 
 
 class Span(NamedTuple):
@@ -63,12 +65,28 @@ def settle(sessions: Iterable[Session], marks: Iterable[tuple[float, int]]) -> S
     return walk.result
 
 
+def stands_alone(sessions: list[Session], *, cut_before: bool, cut_after: bool) -> bool:
+    """Whether no register in this stretch of history points to a session beyond its cuts."""
+    registers = [each.first_wh for each in sessions if each.first_wh]
+    if not registers:
+        return True
+    return not (
+        (cut_before and registers[0] > min(registers))
+        or (cut_after and registers[-1] < max(registers))
+    )
+
+
 def _first_heard(session: Session) -> float:
     """One without a start is listed before the running session, whenever it was."""
     if session.begun:
         return session.started_at
     stamp = session.start_stamp or 0
     return stamp if session.started_at <= stamp <= session.read_at else session.read_at
+
+
+def _is_nameless(session: Session) -> bool:
+    """Whether its readings, if it sent any, passed for readings outside a session."""
+    return not session.begun and session.stop_wh is not None and not session.transaction_id
 
 
 def _in_order(spans: list[Span]) -> list[Span]:
@@ -106,6 +124,8 @@ class _Walk:
         self._owed: Session | None = None
         """The session whose end has no register."""
         self._starts_at_zero = 0
+        self._spell = 0
+        """Where the unassigned rises since the last session begin."""
 
     def take(self, span: Span, next_wh: int | None) -> None:
         session, first_wh, last_wh = span.session, span.first_wh, span.last_wh
@@ -123,6 +143,8 @@ class _Walk:
             self.result.settled_wh[session.id] += first_wh
         elif rise_wh is not None:
             self._assign(span, rise_wh)
+            if session and _is_nameless(session):
+                self._claim(session)
         elif self._levels:
             levels += (max(self._levels) + span.energy_wh,)
             if not span.begun:
@@ -175,10 +197,19 @@ class _Walk:
         elif rise_wh:
             self.result.unassigned.append((span.at, rise_wh))
 
+    def _claim(self, session: Session) -> None:
+        """Readings that named no transaction, and led up to a stop without a start, are its own."""
+        rises = self.result.unassigned
+        while len(rises) > self._spell:
+            if self.result.settled_wh[session.id] + session.energy_wh + rises[-1][1] > BATTERY_WH:
+                return
+            self.result.settled_wh[session.id] += rises.pop()[1]
+
     def _move_on(self, span: Span, levels: tuple[int, ...]) -> None:
         self._levels, self._last = levels, span
         if session := span.session:
             self._owed = None if session.final else session
+            self._spell = len(self.result.unassigned)
             if session.start_wh is not None:
                 self._starts_at_zero = 0 if session.first_wh else self._starts_at_zero + 1
         elif self._owed and self._owed.ended_at is not None and self._owed.ended_at <= span.at:

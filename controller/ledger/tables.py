@@ -6,7 +6,7 @@ from math import inf
 
 from controller.domain.events import ConnectorId
 from controller.ledger.session import Session
-from controller.ledger.settling import Settlement, settle
+from controller.ledger.settling import MARGIN, Settlement, settle, stands_alone
 
 SELECT = f"SELECT {', '.join(Session._fields)} FROM session"
 INSERT = (
@@ -106,7 +106,7 @@ class Tables:
             running[session.place] = session
         moved = not before or (before.first_wh, before.begun) != (session.first_wh, session.begun)
         if moved or not was_open or session.ended_at is not None:
-            self._settle(session.place)
+            self._settle(session.place, session.started_at)
         return session
 
     def sample(self, session: Session) -> None:
@@ -147,7 +147,7 @@ class Tables:
             "INSERT OR IGNORE INTO mark VALUES (?, ?, ?, ?)", (*place, at, register_wh)
         )
         if latest and not latest.final:
-            self._settle(place)
+            self._settle(place, latest.started_at)
 
     def places(self) -> list[ConnectorId]:
         rows = self._db.execute(
@@ -155,16 +155,32 @@ class Tables:
         )
         return [ConnectorId(*row) for row in rows]
 
-    def settlement(self, place: ConnectorId) -> tuple[list[Session], Settlement]:
+    def settlement(self, place: ConnectorId) -> Settlement:
+        """Of the connector's whole history."""
         if place.number == 0:  # These may each be on another meter.
-            return [], Settlement()
-        sessions = self.select(HERE, *place)
-        marks = self._db.execute(f"SELECT at, register_wh FROM mark WHERE {HERE}", place)
-        return sessions, settle(sessions, marks)
+            return Settlement()
+        return settle(self.select(HERE, *place), self.marks(place, -inf, inf))
 
-    def _settle(self, place: ConnectorId) -> None:
-        sessions, found = self.settlement(place)
-        for session in sessions:
+    def _settle(self, place: ConnectorId, at: float) -> None:
+        """Settle the sessions that a change to one that started then can touch."""
+        if place.number == 0:
+            return
+        count = NEAR
+        while True:
+            earlier, later = self.around(place, at, count)
+            sessions, cut_before, cut_after = (
+                earlier + later,
+                len(earlier) == count,
+                len(later) == count,
+            )
+            if stands_alone(sessions, cut_before=cut_before, cut_after=cut_after):
+                break
+            count *= 4
+        since = sessions[0].started_at if cut_before else -inf
+        until = sessions[-1].started_at if cut_after else inf
+        found = settle(sessions, self.marks(place, since, until))
+        # Those at a cut lack their neighbours, and keep what they have.
+        for session in sessions[MARGIN * cut_before : len(sessions) - MARGIN * cut_after]:
             if (settled_wh := found.settled_wh[session.id]) != session.settled_wh:
                 self._db.execute(_update(("settled_wh",)), (settled_wh, session.id))
                 if session.ended_at is None:

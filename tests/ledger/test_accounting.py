@@ -148,7 +148,7 @@ def test_a_clock_that_is_set_back_does_not_hide_readings(garage):
 
 
 def test_a_car_that_charges_without_a_known_session_is_still_heard(garage):
-    garage.read("42", 50, power_kw=7)
+    garage.read("42", 50, power_kw=0)
     assert garage.events == []
     garage.status(Status.CHARGING)
     garage.read("42", 60, power_kw=7)

@@ -93,6 +93,7 @@ def test_a_lost_start_is_listed_and_leaves_the_running_session_alone(garage):
 def test_readings_under_a_wrong_id_are_not_counted_twice(garage):
     transaction = garage.start(10000)
     for wh in (11000, 12000):
+        garage.now += HOUR_S  # Too long after the start to be taken for the session's.
         garage.read("77", wh)
     garage.stop(transaction, 13000)
     assert sorted(garage.listed()) == [(0, 0), (3000, 0)]
