@@ -18,8 +18,6 @@ from controller.planning.turns import Turn
 from controller.planning.variance import Variance, add_chords
 from controller.planning.visits import Visits
 
-# The model's terms that come before any aim. Each chooses among the optima of those before it.
-WISHES = ("lateness", "exposure", "arrears", "urgency")
 LINEAR_AIMS: dict[Objective, str] = {
     "asap": "waiting",
     "peak": "highest",
@@ -79,7 +77,15 @@ class Choice:
         """False if the needs cannot be met."""
         program = self._program
         costs = TYPICAL_PRICE * self._price_costs()[0] + TIE_WEIGHT * program.costs("untidiness")
-        if not (all(map(self._hold_least, WISHES)) and self._hurry() and self._pursue(costs)):
+        # Each step chooses among the optima of those before it.
+        if not (
+            self._hold_least("lateness")
+            and self._hold_least("exposure")
+            and self._reach_milestones(costs)
+            and self._hold_least("urgency")
+            and self._hurry()
+            and self._pursue(costs)
+        ):
             return False
         if self._gentle:
             self._gentle.soften(program, costs)
@@ -98,6 +104,17 @@ class Choice:
                 return False
             self._program.keep_optimal()
         return True
+
+    def _reach_milestones(self, costs: Floats) -> bool:
+        if "milestone" not in self._program.data.sizes:
+            return True
+        # Mostly all can be met, and then this solve is the last that has work to do.
+        missed = self._program.columns.indices("milestone.missed_kwh")
+        self._program.bound_columns(missed, 0, 0)
+        if self._program.minimise(costs, Method.UNTIED):
+            return True
+        self._program.bound_columns(missed, 0, self._program.columns.upper[missed])
+        return self._hold_least("arrears")
 
     def _hurry(self) -> bool:
         """Charge the cars that have declared nothing early, under the lowest peak charge."""
@@ -122,13 +139,15 @@ class Choice:
         term = LINEAR_AIMS.get(self._turn.aim)
         if term or not self._pools:
             return (not term or self._hold_least(term)) and self._cheapest(costs)
+        variance = Variance(self._program, self._pools, self._visits)
+        if self._visits.is_long() and (self._cost_share is not None or self._variance_share):
+            return self._blend(variance, costs)
         if self._cost_share is not None:
             if not self._cheapest(costs):
                 return False
             self._cap_cost(self._cost_share)
         capped = self._cost_share is not None
         solve = self._solve_one_way if capped else self._solve_relaxed
-        variance = Variance(self._program, self._pools, self._visits)
         if not variance.minimise(solve, self._variance_share or 1):
             return capped
         if self._variance_share and variance.allow(
@@ -137,6 +156,25 @@ class Choice:
             return True
         variance.hold()
         self._cheapest(costs)
+        return True
+
+    def _blend(self, variance: Variance, costs: Floats) -> bool:
+        """Spend an allowance on a mix of the cheapest and the flattest plan.
+
+        Over weeks, a cap's row would make each of a solve's many steps slow.
+        """
+        program, self._gentle = self._program, None
+        if not self._cheapest(costs):
+            return False
+        cheapest, most_cost = program.values, self._most_cost(self._cost_share or 0)
+        program.bound_columns(program.integers, 0, 1)
+        variance.minimise(self._solve_relaxed, 1)
+        if self._variance_share:
+            most = variance.most(self._variance_share)
+            program.move(program.values, cheapest, lambda: variance.current() <= most)
+        else:
+            idle = self._idle_bill()
+            program.move(cheapest, program.values, lambda: self._bill() - idle <= most_cost)
         return True
 
     def _cheapest(self, costs: Floats) -> bool:
@@ -152,11 +190,16 @@ class Choice:
         return True
 
     def _cap_cost(self, share: float) -> None:
-        least = self._bill() - whole_bill(self._problem, self._visits, np.zeros(len(self._visits)))
         costs, typical = self._price_costs()
-        self._program.set_cap(
-            self._program.add_cap(), costs, (least + share * abs(least)) / typical
-        )
+        self._program.set_cap(self._program.add_cap(), costs, self._most_cost(share) / typical)
+
+    def _most_cost(self, share: float) -> float:
+        """What an allowance lets the cars cost, if the last solution is the cheapest."""
+        least = self._bill() - self._idle_bill()
+        return least + share * abs(least)
+
+    def _idle_bill(self) -> float:
+        return whole_bill(self._problem, self._visits, np.zeros(len(self._visits)))
 
     def _bill(self) -> float:
         kwh = self._program.of("visit.kwh") * self._turn.counted[self._visits.car]

@@ -1,4 +1,4 @@
-"""Gentle charging: two more solves lower the top power of all the cars that ask for it."""
+"""Gentle charging: one more solve lowers the top power of many cars at once."""
 
 import numpy as np
 
@@ -9,6 +9,9 @@ from controller.planning.program import NOISE, Method, Program
 from controller.planning.template import Data, Flags
 from controller.planning.turns import Turn
 from controller.planning.visits import Visits
+
+# One solve's time grows with the square of its gentle visits, so a crowd goes in batches.
+BATCH_VISITS = 1500
 
 
 class Gentle:
@@ -61,15 +64,19 @@ class Gentle:
         share = np.array([visits.vehicles[car].gentle for car in self._cars], float)
         budget = cost + share * np.abs(cost)
         program.bound_rows(program.rows.indices("gentle.affordable"), -np.inf, budget)
-        program.bound_rows(program.rows.indices("pace.within"), -np.inf, 0)
         # Nobody else pays for it.
         others = (self._turn.counted & ~self._asking)[visits.car]
         program.fix_columns(program.columns.indices("visit.kwh")[others])
         excess = program.columns.indices("peak.excess_kw")
         program.bound_columns(excess, 0, program.values[excess])
-        if program.minimise(program.costs("harshness"), Method.TIED):
-            program.fix_columns(program.columns.indices("gentle.top_kw"))
-            program.minimise(costs, Method.UNTIED)
+        paces, tops = program.rows.indices("pace.within"), program.columns.indices("gentle.top_kw")
+        batch = (visits.counts[self._cars].cumsum() - 1) // BATCH_VISITS
+        for number in sorted(set(batch.tolist())):
+            program.bound_rows(paces[batch[self._row] == number], -np.inf, 0)
+            if not program.minimise(program.costs("harshness"), Method.TIED):
+                return
+            program.fix_columns(tops[batch == number])
+        program.minimise(costs, Method.NEARBY)
 
     def _share_surplus(self, program: Program, kwh: Floats) -> Floats:
         """Each car keeps the surplus that it uses, and gains an equal part of what is left over.
@@ -93,7 +100,8 @@ class Gentle:
             np.where(dearer & ~imports, np.inf, part_kwh),
         )
         program.bound_columns(columns[dearer & ~imports], 0, 0)
-        return (kwh[sunny] - part_kwh).clip(0)
+        spilled_kwh: Floats = (kwh[sunny] - part_kwh).clip(0)
+        return spilled_kwh
 
 
 def gentle_of(problem: Problem, visits: Visits, turn: Turn) -> Gentle | None:

@@ -60,7 +60,7 @@ def add_meters(data: Data, problem: Problem, visits: Visits, turn: Turn) -> tupl
             direct = behind[~exports[slot]]
             imports_kwh = (-surplus_kwh).clip(0), import_kwh.clip(0)
             _gather(intervals, peak, imports_kwh, visits.slot, direct, crosses, crossings)
-        crossings += np.count_nonzero(crosses)
+        crossings += int(np.count_nonzero(crosses))
     if parts:
         data.links["meter", "visit"] = linked(parts)
         _add_rows(data, *np.concatenate(figures, axis=1))

@@ -1,5 +1,6 @@
 """One linear program in HiGHS, minimised for one objective after another."""
 
+from collections.abc import Callable
 from enum import Enum
 
 import numpy as np
@@ -121,6 +122,15 @@ class Program:
         self._highs.setOptionValue("primal_feasibility_tolerance", tolerance)
         self._highs.run()
         return self._highs.getModelStatus() == HighsModelStatus.kOptimal
+
+    def move(self, start: Floats, goal: Floats, fits: Callable[[], bool]) -> None:
+        """Set the values to a mix of two solutions, as near the goal as still fits."""
+        reached = 0.0
+        for stride in 0.5 ** np.arange(1, 21):
+            self.values = start + (reached + stride) * (goal - start)
+            if fits():
+                reached += stride
+        self.values = start + reached * (goal - start)
 
     def row_duals(self) -> Floats:
         return np.array(self._solution.row_dual)

@@ -73,15 +73,22 @@ class Variance:
             solve_round, lambda: (LONG_ERROR if self._long else error) * self._value()
         )
 
+    def current(self) -> float:
+        """The variance of the program's values."""
+        self._read()
+        return self._value()
+
+    def most(self, share: float) -> float:
+        """After `minimise`: what an allowance permits. The true minimum may be a little lower."""
+        return (1 + share) * (self._value() - self._error())
+
     def hold(self) -> None:
         """Allow only the grid power of the last solution."""
         self._program.fix_columns(self._chords)
 
     def allow(self, solve: Solve, share: float, costs: Floats) -> bool:
         """After `minimise`: minimise the costs within an allowance. False if that is no room."""
-        least = self._value()
-        # The true minimum may lie a little below the one found.
-        most = (1 + share) * (least - self._error())
+        least, most = self._value(), self.most(share)
         if most - least < FINEST_KW**2:
             return False
         self._step_kw = unit_kw = (most - least) ** 0.5
@@ -101,9 +108,7 @@ class Variance:
             centre_kw = self._centre_kw()
             if not solve():
                 return done > 0
-            level, visit = self._pools.links
-            kwh = np.bincount(level, self._program.of("visit.kwh")[visit], len(self._hours))
-            self._kw = self._low_kw + kwh / self._hours
+            self._read()
             steps = np.abs(self._kw - centre_kw).max() / self._step_kw
             fine = self._error() <= allowed_error() or self._step_kw <= FINEST_KW
             if (fine and steps < NEAR - 0.01) or self._value() < FINEST_KW**4:
@@ -112,9 +117,15 @@ class Variance:
                 self._step_kw /= SHRINK
         return True
 
+    def _read(self) -> None:
+        level, visit = self._pools.links
+        kwh = np.bincount(level, self._program.of("visit.kwh")[visit], len(self._hours))
+        self._kw = self._low_kw + kwh / self._hours
+
     def _centre_kw(self) -> Floats:
         # Whole steps from the mean, so that finer chords fit the last solution and a flat one.
-        return (self._kw / self._step_kw).round() * self._step_kw
+        steps: Floats = (self._kw / self._step_kw).round()
+        return steps * self._step_kw
 
     def _draw(self) -> None:
         ends_kw = self._centre_kw()[:, None] + ENDS * self._step_kw

@@ -22,9 +22,10 @@ def add_milestones(data: Data, edges: Floats, visits: Visits) -> None:
     if not kept.any():
         return
     row, visit = _first_visits(visits, car[kept], slots[kept])
-    share = (instant[kept][row] - visits.start[visit]) / visits.present_s[visit]
-    data.add("milestone", int(kept.sum()), due_kwh=due_kwh[kept])
-    data.add("passage", len(row), share=share.clip(0, 1))
+    share = ((instant[kept][row] - visits.start[visit]) / visits.present_s[visit]).clip(0, 1)
+    due_kwh = np.minimum(due_kwh[kept], np.bincount(row, share * visits.most_kwh[visit]))
+    data.add("milestone", len(due_kwh), due_kwh=due_kwh)
+    data.add("passage", len(row), share=share)
     data.links["milestone", "visit"] = row, visit
 
 

@@ -7,6 +7,8 @@ import pytest
 from pytest import approx
 
 from controller.domain.problem import Limit, Objective, Peak
+from controller.planning import gentle
+from controller.planning.visits import Visits
 from simulators.bench.objectives import CASES, KINDS, compare
 from simulators.bench.problems import parsed, random_garage
 from simulators.bench.reference import Site, arrays_of, exact_lowest_bill
@@ -54,6 +56,14 @@ class TestFlatten:
     def test_a_cost_allowance_is_a_share_of_the_magnitude(self, price, kw):
         base = problem(price, car("a", 10, 0, 2), objective="flatten", load=50)
         assert solved(base, max_cost_increase=0.1) == near(kw)
+
+    def test_over_weeks_an_allowance_is_spent_on_a_mix(self, monkeypatch):
+        monkeypatch.setattr(Visits, "is_long", lambda _: True)
+        base = problem([1, 2], car("a", 10, 0, 2), load=[0, 0])
+        assert solved(base, objective="flatten", max_cost_increase=0.1) == near([9, 1])
+        base = problem([1, 2, 3], car("a", 10, 0, 2), load=[0, 0, 20])
+        (grid_kw,) = PLANNER.solve(replace(base, max_variance_increase=0.1)).grid_kw
+        assert 54.9 < grid_kw.var() <= 55
 
     def test_no_variance_leaves_no_allowance(self):
         base = problem([4, 3, 2, 1], car("a", 7), load=[1, 0, 0.3, 2])
@@ -133,6 +143,11 @@ class TestGentle:
     def test_counts_the_surplus_only_as_far_as_it_goes(self):
         base = problem([3, 3], car("a", 10, 0, 2, gentle=0.2), export=1, pv=[8, 1])
         assert solved(base) == near([6.8, 3.2])
+
+    def test_in_batches(self, monkeypatch):
+        monkeypatch.setattr(gentle, "BATCH_VISITS", 4)
+        cars = car("a", 10, gentle=0.2), car("b", 10, gentle=1)
+        assert planned([4, 1, 1, 2], *cars) == [[0, 4, 4, 2], [2.5] * 4]
 
     def test_costs_other_cars_nothing(self):
         cars = car("a", 10, 0, 2, gentle=1), car("b", 8, 1, 4)
