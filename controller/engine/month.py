@@ -34,11 +34,11 @@ class _Record:
     def put(self, start: float, value: float) -> None:
         day, second = divmod(int(start), DAY_S)
         if day not in self._days:
-            # By count and not by date, so that one quarter from a wrong clock erases nothing.
-            if len(self._days) > KEPT_DAYS:
-                del self._days[max(self._days, key=lambda other: abs(other - day))]
             self._days[day] = np.full(QUARTERS_A_DAY, np.nan)
         self._days[day][second // QUARTER_S] = value
+        # By count and not by date, so that one quarter from a wrong clock erases nothing.
+        if len(self._days) > KEPT_DAYS:
+            del self._days[min(self._days)]
 
     def between(self, start: float, end: float) -> tuple[Floats, Floats]:
         """The quarters' starts, and their figures."""

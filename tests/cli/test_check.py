@@ -32,7 +32,8 @@ circuit = "thin"
 
 @pytest.fixture
 def with_secrets(monkeypatch):
-    for name in ("FAIRAMP_ADMIN_TOKEN", "CP01_PASSWORD", "CP02_PASSWORD", "CP03_PASSWORD"):
+    passwords = ("CP01_PASSWORD", "CP02_PASSWORD", "CP03_PASSWORD")
+    for name in ("FAIRAMP_ADMIN_TOKEN", "ENTSOE_TOKEN", *passwords):
         monkeypatch.setenv(name, "hunter2")
 
 

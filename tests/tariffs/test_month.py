@@ -64,6 +64,15 @@ def test_an_expected_peak_guides_plans_and_is_not_billed():
     assert (summary(month, "02-01"), month.peak_charge(at("02-01"))) == ([(36, 11, 4)], 0)
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_long_past_in_any_order_and_a_wrong_clock_keep_this_months_peak(order):
+    month = month_with(price_per_kw=1, interval_minutes=15)
+    draw(month, "06-20T18:00", 9)
+    for days in [*range(-90, 0), 5000][::order]:
+        month.add(Quarter("main", at("06-20") + days * 86400, 2, 0, 0, None, True))
+    assert month.peak_charge(at("06-20")) == 9
+
+
 def three_days(**peak):
     month = month_with(count=3, **peak)
     for start, kw in (
