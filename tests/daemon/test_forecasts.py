@@ -10,6 +10,7 @@ from controller.domain.errors import InputError
 from controller.domain.events import AlarmChanged, ForecastChanged
 from controller.files.site import load_site
 from tests.support.live import until, write_prices, write_site
+from tests.support.services import settle
 
 
 def prices(events):
@@ -35,22 +36,22 @@ async def test_only_a_good_and_different_file_changes_the_forecast(tmp_path):
     good = path.read_text()
 
     path.write_text(good.replace("0.4", "dear", 1))
-    await file.refresh()
+    await settle(file)
     assert all(part in alarm(events) for part in ("series.csv", "line 2", "dear"))
     with pytest.raises(InputError):
         await ForecastFile(load_site(tmp_path / "site.toml"), events.append).load()
 
     path.write_text(good)
-    await file.refresh()
+    await settle(file)
     assert alarm(events) is None
 
     path.unlink()
-    await file.refresh()
+    await settle(file)
     assert "series.csv" in alarm(events)
     assert prices(events) == [0.4]
 
     write_prices(tmp_path, dear=0.3)
-    await file.refresh()
+    await settle(file)
     assert alarm(events) is None
     assert prices(events) == [0.4, 0.3]
 

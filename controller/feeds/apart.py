@@ -1,0 +1,70 @@
+"""Runs one function in a process that then ends, and takes its libraries' memory with it."""
+
+import asyncio
+import os
+import pickle
+import sys
+from asyncio.subprocess import DEVNULL, PIPE
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
+
+from controller.domain.errors import InputError
+from controller.formats.parsed import ErrorReply, NotPublishedError
+
+TIMEOUT_S = 300.0
+# -P keeps the working directory out of the import path.
+PROGRAM = (sys.executable, "-P", "-m", "controller.feeds.apart")
+
+T = TypeVar("T")
+
+
+async def apart(place: str, reader: Callable[..., T], *arguments: object) -> T:
+    """Whatever goes wrong is an InputError."""
+    try:
+        process = await asyncio.create_subprocess_exec(
+            *PROGRAM,
+            stdin=PIPE,
+            stdout=PIPE,
+            stderr=DEVNULL,
+            start_new_session=True,
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        )
+    except OSError as error:
+        raise InputError(place, f"its reader cannot start: {error.strerror}") from None
+    try:
+        async with asyncio.timeout(TIMEOUT_S):
+            output, _ = await process.communicate(pickle.dumps((place, reader, arguments)))
+    except TimeoutError:
+        raise InputError(place, f"was not read in {TIMEOUT_S:g} s") from None
+    finally:
+        if process.returncode is None:
+            with suppress(ProcessLookupError):
+                process.kill()
+            await process.communicate()
+    if process.returncode:
+        raise InputError(place, f"its reader died with status {process.returncode}")
+    answer: T | InputError = pickle.loads(output)
+    if isinstance(answer, InputError):
+        raise answer
+    return answer
+
+
+def main() -> None:
+    # Whatever a library prints must not get into the answer.
+    with os.fdopen(os.dup(1), "wb") as output:
+        os.dup2(2, 1)
+        place, reader, arguments = pickle.load(sys.stdin.buffer)
+        try:
+            answer = reader(*arguments)
+        except (ErrorReply, NotPublishedError) as error:
+            answer = error
+        except InputError as error:
+            answer = InputError(error.place, error.cause)  # Not every subclass unpickles.
+        except Exception as error:
+            answer = InputError(place, f"cannot be read ({type(error).__name__})")
+        pickle.dump(answer, output)
+
+
+if __name__ == "__main__":
+    main()
