@@ -39,7 +39,8 @@ def exceeding(garage: Past, own: Past, arrival: Arrival) -> Floats:
 
 
 def _log_away(away_s: Floats | float) -> Floats:
-    return np.log(np.clip(away_s, HOUR_S, 7 * DAY_S))
+    log_away: Floats = np.log(np.clip(away_s, HOUR_S, 7 * DAY_S))
+    return log_away
 
 
 def _log_short(log_stay: Floats) -> Floats:

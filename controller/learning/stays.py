@@ -103,8 +103,7 @@ def _same_days(past: Past, arrival: Arrival) -> Floats:
 def _count(first: Ints, last: Ints, weight: Floats, slots: int) -> Counts:
     """Of stays that each run from a first slot to a last."""
     came, left = (np.bincount(n.clip(0, slots), weight, slots + 1)[:-1] for n in (first, last))
-    left = left.astype(np.float64)
-    return left, ((came - left).cumsum() + left).clip(0)
+    return left.astype(np.float64), ((came - left).cumsum() + left).clip(0).astype(np.float64)
 
 
 def _by_length(past: Past, weight: Floats) -> Counts:
