@@ -101,7 +101,7 @@ class Building:
         measured_a = {
             circuit: self._measured_a(circuit, meter, hours, now)
             for circuit, meter in self._meters.items()
-            if meter.is_usable(now)
+            if meter.is_fresh(now)
         }
         return self._wiring.other_a(hours, measured_a)
 
@@ -118,13 +118,15 @@ class Building:
     def _measured_a(
         self, circuit: str, meter: Meter, hours: Collection[int], now: float
     ) -> list[float | None]:
-        if self._pv_lends:
-            return meter.other_a
-        # PV lends a fuse no room, since a cloud takes it back at once.
         pv_kw = self.pv_kw(circuit, now)
         hidden = pv_kw is None and circuit == self.grid and now >= self._pv_stale_at
-        least_a = own_reserve_a(self._wiring.circuits[circuit], hours) if hidden else 0
-        pv_a = (pv_kw or 0) / self._wiring.kw_per_a(circuit)
+        # PV lends a fuse no room, since a cloud takes it back at once.
+        pv_a, least_a = (pv_kw or 0) / self._wiring.kw_per_a(circuit), 0.0
+        if self._pv_lends:
+            pv_a, least_a, hidden = 0, -inf, False
+        if hidden or not meter.is_usable(now):
+            # Even a meter in doubt is believed where it shows more than the reserve.
+            least_a = own_reserve_a(self._wiring.circuits[circuit], hours)
         return [None if amps is None else max(least_a, amps + pv_a) for amps in meter.other_a]
 
     def _own_pv_kw(self, now: float) -> float | None:

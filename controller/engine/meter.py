@@ -74,8 +74,11 @@ class Meter:
         self._doubted_until = -inf
         self._doubt = ""
 
+    def is_fresh(self, now: float) -> bool:
+        return now < self.stale_at and self._impossible is None
+
     def is_usable(self, now: float) -> bool:
-        return now < self.stale_at and self._impossible is None and now >= self._doubted_until
+        return self.is_fresh(now) and now >= self._doubted_until
 
     def trouble(self, now: float) -> tuple[str, str] | None:
         """An alarm's kind and message."""
@@ -93,7 +96,7 @@ class Meter:
 
     def read(self, event: MeterRead, draw: Draw, pv_kw: float | None, now: float) -> None:
         """pv_kw is the PV behind this meter; None if there may be some that is not measured."""
-        if not self.is_usable(now):
+        if not self.is_fresh(now):
             self._estimates.clear()
         event = self._on_own_phases(event)
         self.stale_at, self.pv_kw = now + self._max_age_s, event.pv_kw
@@ -172,7 +175,8 @@ class Meter:
             least_a = min(draw.least[bound], draw.seen[bound])
             if total_a is not None and total_a + pv_a < least_a * (1 - MARGIN_SHARE) - MARGIN_A:
                 self._low_since = min(self._low_since, now)
-                if now >= self._low_since + DOUBT_AFTER_S:
+                # Only readings from since then tell a bad meter from a car that has stopped.
+                if min(now - DOUBT_AFTER_S, draw.read_at) >= self._low_since:
                     self._doubted_until = now + TRUST_AFTER_S
                     self._doubt = (
                         f"it shows {total_a:.0f} A on {name}, and the chargers {least_a:.0f} A: "

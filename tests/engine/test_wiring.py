@@ -117,3 +117,14 @@ def test_watts_for_unknown_phases_fit_even_if_one_phase_takes_them_all():
     assert [command.lease.limit_a for command in rig.leases("C0")] == [8]
     rig.run(60)
     assert (rig.limits(), rig.leases("C0")[-1].phases) == ([16], 1)
+
+
+def test_a_car_that_stops_unheard_casts_no_doubt_on_the_meter():
+    rig = Rig(make_site(circuits=[METERED]))
+    car = rig.plug("C0")
+    rig.meter([1, 1, 1])
+    rig.run(60)
+    rig.online.clear()
+    car.wants_kwh = 0
+    rig.run(29)
+    assert not rig.alarms()
