@@ -173,8 +173,8 @@ def test_overlapping_sessions_take_the_next_connector_while_there_is_one(with_se
 
 
 def test_an_unknown_charger(with_sessions):
-    with pytest.raises(InputError, match=r'line 2, .*"cp01"; did you mean "CP01"'):
-        with_sessions(("cp01", "02 10:00", "02 12:00", 1))
+    with pytest.raises(InputError, match=r'line 2, .*"CP1"; did you mean "CP01"'):
+        with_sessions(("CP1", "02 10:00", "02 12:00", 1))
 
 
 @pytest.mark.parametrize("strategy", Strategy)
