@@ -1,74 +1,132 @@
-"""Times in a table: RFC 3339, or what a spreadsheet made of it."""
+"""Columns of times as instants: the order of day and month, the zone, and the clock changes."""
 
+import math
 import re
+from collections import Counter
 from collections.abc import Sequence
-from datetime import datetime, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import partial
+from itertools import chain, pairwise
 
-from controller.domain.times import format_time, parse_time
+from controller.domain.times import format_time
+from controller.files.numbers import UNKNOWN
+from controller.files.spellings import (
+    EXAMPLE,
+    has_short_year,
+    has_time_of_day,
+    is_day_first,
+    read_moment,
+)
 from controller.files.table import Sheet
 
-EXAMPLE = "2026-01-15T07:30:00+01:00"
-MOMENT = re.compile(
-    r"(?P<a>\d{4}|\d\d?)(?P<mark>[-/.])(?P<b>\d\d?)(?P=mark)(?P<c>\d{4}|\d\d?)"
-    r"(?:(?:T|,?\s+)(?P<hour>\d\d?)(?P<rest>:\d\d(?::\d\d(?:[.,]\d+)?)?)\s*(?P<half>[AP]M)?"
-    r"\s*(?P<offset>Z|UTC|[+-]\d\d(?::?\d\d)?)?)?",
-    re.IGNORECASE,
-)
+NO_ZONE = "has no UTC offset; give --timezone, such as --timezone Europe/Madrid"
 
 
-def read_times(sheet: Sheet, columns: Sequence[str], zone: tzinfo) -> dict[str, list[float]]:
-    """The columns' instants. A time without an offset is on the clocks of `zone`."""
-    matches = [m for c in columns for cell in sheet.columns[c] if (m := MOMENT.fullmatch(cell))]
-    if matches and not any(match["hour"] for match in matches):
-        raise sheet.error(0, columns[0], f"has no time of day; write it as {EXAMPLE}")
-    read = partial(read_time, zone=zone, day_first=_day_first(matches))
-    return {column: sheet.convert(column, read) for column in columns}
-
-
-def _day_first(matches: list[re.Match[str]]) -> bool | None:
-    """Whether 01/02/2026 is in February, going by the file's other dates; None if in doubt."""
-    local = [match for match in matches if len(match["a"]) < 4]
-    day_first = any(int(match["a"]) > 12 or match["mark"] == "." for match in local)
-    month_first = any(int(match["b"]) > 12 for match in local)
-    return None if day_first == month_first else day_first
-
-
-def read_time(text: str, zone: tzinfo, day_first: bool | None = None) -> float:
+def read_time(text: str, zone: tzinfo) -> float:
     """One instant; a date alone is its midnight. Raises ValueError with the cause."""
-    if not text:
-        raise ValueError("is empty")
-    match = MOMENT.fullmatch(text)
-    if not match or 4 not in (len(match["a"]), len(match["c"])):
-        raise ValueError(f'"{text}" is not a time such as {EXAMPLE}')
-    iso = f"{_date(match, day_first)}T{_hour(match):02}{match['rest'] or ':00'}"
-    try:
-        moment = datetime.fromisoformat(iso + (match["offset"] or "").upper().replace("UTC", "Z"))
-    except ValueError as error:
-        raise ValueError(f'"{text}" is not a time: {error}') from None
-    instant = parse_time(moment.replace(tzinfo=moment.tzinfo or zone).isoformat())
-    if moment.tzinfo or not match["hour"]:
-        return instant
-    second = moment.replace(tzinfo=zone, fold=1).timestamp()
-    if second < instant:
+    moment = read_moment(text, is_day_first([text]))
+    first, second = _instants(moment, zone)
+    if first == second or not has_time_of_day(text):
+        return first
+    if second < first:
         raise ValueError(f'"{text}" does not exist in {zone}: the clocks went forward')
-    if second > instant:
-        choices = f"{format_time(instant, zone)} or {format_time(second, zone)}"
-        raise ValueError(f'"{text}" happens twice in {zone}; write {choices}')
-    return instant
+    choices = f"{format_time(first, zone)} or {format_time(second, zone)}"
+    raise ValueError(f'"{text}" happens twice in {zone}; write {choices}')
 
 
-def _date(match: re.Match[str], day_first: bool | None) -> str:
-    a, b, c = (int(match[part]) for part in "abc")
-    if len(match["a"]) == 4:
-        return f"{a:04}-{b:02}-{c:02}"
-    if day_first is None:
-        raise ValueError(f'"{match[0]}" may have the day or the month first; write it as {EXAMPLE}')
-    return f"{c:04}-{b:02}-{a:02}" if day_first else f"{c:04}-{a:02}-{b:02}"
+def _instants(moment: datetime, zone: tzinfo | None) -> tuple[float, float]:
+    """The same twice, but in order in the repeated hour, and reversed in the skipped one."""
+    if moment.tzinfo:
+        return (instant := moment.timestamp()), instant
+    return moment.replace(tzinfo=zone).timestamp(), moment.replace(tzinfo=zone, fold=1).timestamp()
 
 
-def _hour(match: re.Match[str]) -> int:
-    hour = int(match["hour"] or 0)
-    if not match["half"] or hour > 12:
-        return hour
-    return hour % 12 + (12 if match["half"].upper() == "PM" else 0)
+def date_order(sheet: Sheet, columns: Sequence[str], usual: bool | None = None) -> bool | None:
+    """True if the day comes first."""
+    if sheet.reading.dates:
+        return sheet.reading.dates == "day-first"
+    found = is_day_first(chain.from_iterable(sheet.columns[column] for column in columns))
+    found = usual if found is None else found
+    if found is not None:
+        sheet.notes.append(f"dates have the {'day' if found else 'month'} first")
+    if short := next(filter(has_short_year, sheet.columns[columns[0]][:1]), None):
+        sheet.warnings.append(f'"{short}" is taken to end with its year; --dates confirms it')
+    return found
+
+
+def join(sheet: Sheet, dates: str, clocks: str) -> None:
+    """Put the date before each time of day in `clocks` that has none."""
+    sheet.columns[clocks] = [
+        f"{re.sub(r'[T ]0?0:00(:00)?$', '', date)} {clock}"
+        if re.match(r"\d\d?:\d\d", clock)
+        else clock
+        for date, clock in zip(sheet.columns[dates], sheet.columns[clocks], strict=True)
+    ]
+
+
+def zone_of(sheet: Sheet, column: str, zone: tzinfo | None) -> tzinfo | None:
+    """A header such as "time (UTC)" knows best."""
+    named = re.search(
+        r"(?i)(?<![a-z])(?:UTC|GMT)\s*([+-]\d\d?)?(?::(\d\d))?", sheet.headers[column]
+    )
+    if not named:
+        return zone
+    hours, minutes = int(named[1] or 0), int(named[2] or 0)
+    if abs(hours) > 14:
+        raise sheet.error(0, column, f"{named[0]} is not a UTC offset")
+    return timezone(timedelta(hours=hours, minutes=math.copysign(minutes, hours))) if hours else UTC
+
+
+def read_times(
+    sheet: Sheet,
+    column: str,
+    zone: tzinfo | None,
+    day_first: bool | None,
+    *,
+    in_order: bool = False,
+    may_lack: bool = False,
+) -> list[float]:
+    """A column's instants; NaN for an empty cell that `may_lack` allows.
+
+    `in_order` says that rows follow the clock, so that their order tells the repeated hour.
+    """
+    cells, zone = sheet.columns[column], zone_of(sheet, column, zone)
+    read = partial(_choices, zone=zone, day_first=day_first, may_lack=may_lack)
+    choices = sheet.convert(column, read)
+    instants = [first for first, _ in choices]
+    known = not all(map(math.isnan, instants))
+    if known and not any(map(has_time_of_day, cells)) and not sheet.reading.step_minutes:
+        raise sheet.error(0, column, f"has no time of day; write it as {EXAMPLE}")
+    counts = Counter(first for first, second in choices if first < second)
+    rising = sum((b > a) - (b < a) for a, b in pairwise(instants)) >= 0
+    seen = Counter[float]()
+    for row, (first, second) in enumerate(choices):
+        if second < first:
+            cause = f"does not exist in {zone}: the clocks went forward; check --timezone"
+            raise sheet.error(row, column, f'"{cells[row]}" {cause}')
+        if not first < second:
+            continue
+        seen[first] += 1
+        if in_order and counts[first] == 2:
+            instants[row] = first if (seen[first] == 1) == rising else second
+        elif which := sheet.reading.repeated_hour:
+            instants[row] = first if which == "first" else second
+        else:
+            cause = f"happens twice in {zone}; give --repeated-hour first or --repeated-hour second"
+            raise sheet.error(row, column, f'"{cells[row]}" {cause}')
+    return instants
+
+
+def _choices(
+    text: str, zone: tzinfo | None, day_first: bool | None, may_lack: bool
+) -> tuple[float, float]:
+    if may_lack and text.casefold() in UNKNOWN:
+        return math.nan, math.nan
+    moment = read_moment(text, day_first)
+    if not moment.tzinfo and not zone:
+        raise ValueError(f'"{text}" {NO_ZONE}')
+    first, second = _instants(moment, zone)
+    # The very instant of the change has two names, and the end of an interval may bear either.
+    if second < first and _instants(moment - timedelta(seconds=1), zone) == (first - 1, first - 1):
+        return first, first
+    return first, second

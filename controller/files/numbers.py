@@ -5,39 +5,56 @@ import re
 from collections.abc import Sequence
 from functools import partial
 
+import numpy as np
+
+from controller.domain.series import Floats
 from controller.files.table import Sheet
 
-UNKNOWN = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
-PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+UNKNOWN = {"", "-", "--", "na", "n/a", "n/e", "#n/a", "nan", "null", "none"}
+PLAIN = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' \xa0\u202f])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 """1,234 is a little over one, or over a thousand."""
+MARKS = {"point": ".", "comma": ","}
 
 
-def read_numbers(sheet: Sheet, columns: Sequence[str]) -> dict[str, list[float]]:
+def read_numbers(sheet: Sheet, columns: Sequence[str]) -> dict[str, Floats]:
     """The columns' values, NaN where a cell is empty."""
-    read = partial(_number, mark=_decimal_mark(sheet, columns))
-    return {column: sheet.convert(column, read) for column in columns}
+    told = sheet.reading.decimal if sheet.separator else None
+    mark = MARKS[told] if told else _decimal_mark(sheet, columns)
+    if sheet.separator and mark == ",":
+        sheet.notes.append("numbers have a decimal comma")
+    read = partial(_number, mark=MARKS.get(sheet.reading.decimal or "", mark), told=bool(told))
+    return {column: np.array(sheet.convert(column, read)) for column in columns}
 
 
 def _decimal_mark(sheet: Sheet, columns: Sequence[str]) -> str | None:
-    """The file's decimal mark, going by the cells that leave no doubt; None if it has both."""
+    """The file's decimal mark, going by the cells that leave no doubt; None if in doubt."""
     sure, doubtful = set[str](), set[str]()
     for column in columns:
         for cell in sheet.columns[column]:
-            marks = [mark for mark in re.findall("[.,]", cell)[-1:] if cell.count(mark) == 1]
-            (doubtful if EITHER.fullmatch(cell) else sure).update(marks)
-    seen = sure or (doubtful if sheet.separator == ";" else set()) or {"."}
+            mark = "," if cell.rfind(",") > cell.rfind(".") else "."
+            if mark not in sure and cell.count(mark) == 1:
+                (doubtful if EITHER.fullmatch(_signed(cell)) else sure).add(mark)
+    # Semicolons go with decimal commas, so 1.234 between them may well be thousands.
+    usual = {","} & doubtful if sheet.separator == ";" else {"."}
+    seen = sure or usual
     return seen.pop() if len(seen) == 1 else None
 
 
-def _number(cell: str, mark: str | None) -> float:
+def _signed(cell: str) -> str:
+    return cell.replace("\N{MINUS SIGN}", "-")
+
+
+def _number(cell: str, mark: str | None, told: bool) -> float:
     if cell.casefold() in UNKNOWN:
         return math.nan
-    text = cell.replace("\N{MINUS SIGN}", "-")
+    text = _signed(cell)
     if (either := EITHER.fullmatch(text)) and either[1] != mark:
-        whole, decimal = text.replace(either[1], ""), text + "0"
-        raise ValueError(f'"{cell}" can be read in two ways; write {whole} or {decimal}')
+        if not told:
+            cause = f'"{cell}" can be read in two ways; give --decimal point or --decimal comma'
+            raise ValueError(cause)
+        text = text.replace(either[1], "")
     if not PLAIN.fullmatch(text):
         if not (grouped := GROUPED.fullmatch(text)):
             raise ValueError(f'"{cell}" is not a number')

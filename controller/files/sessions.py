@@ -1,18 +1,25 @@
 """The sessions file: who plugged in where and when, and for how much energy."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from pathlib import Path
 
 from controller.domain.errors import InputError
+from controller.domain.reading import Reading
 from controller.files.faults import raise_all
-from controller.files.moments import read_times
-from controller.files.numbers import read_numbers
+from controller.files.headers import SESSIONS
+from controller.files.moments import date_order, join, read_times
+from controller.files.numbers import UNKNOWN, read_numbers
+from controller.files.series import check_names
 from controller.files.table import Sheet, read_sheet
+from controller.files.text import read_content
+from controller.files.values import unit_for
+from controller.formats.options import Options
 
-COLUMNS = ("session", "resident", "charger", "arrival", "departure", "energy_kwh")
+COLUMNS = SESSIONS.ours
+TIMES = ("arrival", "departure")
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,34 +28,107 @@ class Record:
     session: str
     resident: str
     charger: str
+    """Empty where the file names none."""
     arrival: float
     departure: float
     energy_kwh: float
+    garage: str = ""
 
 
-def read_sessions(path: Path, zone: tzinfo) -> list[Record]:
-    """The file's sessions, in order of arrival."""
-    sheet = read_sheet(path, COLUMNS)
+@dataclass(frozen=True)
+class Sessions:
+    records: list[Record]
+    """In order of arrival."""
+    is_report: bool
+    """A charging operator's report as published, whose faults the user cannot be asked to mend."""
+    warnings: list[str]
+
+
+def read_sessions(path: Path, zone: tzinfo, options: Reading | None = None) -> list[Record]:
+    return understand_sessions(path, zone, options).records
+
+
+def understand_sessions(
+    path: Path, zone: tzinfo, options: Reading | None = None, *, mend: bool = False
+) -> Sessions:
+    """With `mend`, and in a report, rows that cannot be replayed are left out and not refused."""
+    told = Options.of(options, zone)
+    check_names(told.reading, COLUMNS)
+    sheet = read_sheet(path, read_content(path), SESSIONS, told.reading)
+    is_report = {"garage", "shared", "resident"} <= sheet.columns.keys()
+    _complete(sheet)
+    day_first = date_order(sheet, TIMES)
+    arrivals = read_times(sheet, "arrival", told.zone, day_first)
+    departures = read_times(sheet, "departure", told.zone, day_first, may_lack=True)
+    energies = read_numbers(sheet, ["energy_kwh"])["energy_kwh"]
+    energies_kwh = (energies * unit_for(sheet, "energy_kwh", energies[:0]).factor).round(9).tolist()
     text = sheet.columns
-    times = read_times(sheet, ["arrival", "departure"], zone)
-    energies_kwh = read_numbers(sheet, ["energy_kwh"])["energy_kwh"]
     records = [
         Record(
             line=line,
             session=text["session"][row],
             resident=text["resident"][row],
             charger=text["charger"][row],
-            arrival=times["arrival"][row],
-            departure=times["departure"][row],
+            arrival=arrivals[row],
+            departure=departures[row],
             energy_kwh=energies_kwh[row],
         )
         for row, line in enumerate(sheet.lines)
     ]
-    raise_all(path, list(_errors(sheet, records)))
-    return sorted(records, key=lambda record: (record.arrival, record.session))
+    if is_report:
+        records = [_as_reported(sheet, row, record) for row, record in enumerate(records)]
+    mend = mend or is_report
+    raise_all(path, list(_errors(sheet, records, mend)))
+    faults = {record.line: fault[1] for record in records if (fault := _fault(record))}
+    for cause in dict.fromkeys(faults.values()):
+        lines = [line for line, each in faults.items() if each == cause]
+        sheet.warnings.append(f"left out {count_sessions(lines)}: {cause}")
+    usable = [record for record in records if record.line not in faults]
+    return Sessions(sorted(usable, key=lambda r: (r.arrival, r.session)), is_report, sheet.warnings)
 
 
-def _errors(sheet: Sheet, records: list[Record]) -> Iterator[InputError]:
+def count_sessions(lines: Sequence[int]) -> str:
+    if len(lines) == 1:
+        return f"the session on line {lines[0]}"
+    return f"{len(lines)} sessions, the first on line {lines[0]}"
+
+
+def _complete(sheet: Sheet) -> None:
+    """Join dates to their times, and fill in the columns that a file may go without."""
+    columns = sheet.columns
+    for name in TIMES:
+        if (dates := f"{name}_date") in columns and name in columns:
+            join(sheet, dates, name)
+        elif dates in columns:
+            columns[name], sheet.headers[name] = columns[dates], sheet.headers[dates]
+    columns.setdefault("session", [str(line) for line in sheet.lines])
+    if "resident" not in columns:
+        sheet.warnings.append("no column names the resident; --column resident=HEADER would")
+    for name in ("resident", "charger"):
+        columns.setdefault(name, [""] * len(sheet.lines))
+
+
+def _as_reported(sheet: Sheet, row: int, record: Record) -> Record:
+    """A shared charger has an id. A private one has none but its user's."""
+    shared = sheet.columns["shared"][row]
+    charger = record.charger or (record.resident if shared.casefold() in UNKNOWN else shared)
+    return replace(record, charger=charger, garage=sheet.columns["garage"][row])
+
+
+def _fault(record: Record) -> tuple[str, str, str] | None:
+    """The column, what is wrong as a reason to leave the row out, and the same as an error."""
+    if math.isnan(record.departure):
+        return "departure", "no departure is given", "has no value"
+    if record.departure <= record.arrival:
+        return "departure", "the departure is not after the arrival", "must be after the arrival"
+    if math.isnan(record.energy_kwh):
+        return "energy_kwh", "no energy is given", "has no value"
+    if record.energy_kwh < 0:
+        return "energy_kwh", "the energy is negative", "must be 0 or more"
+    return None
+
+
+def _errors(sheet: Sheet, records: list[Record], mend: bool) -> Iterator[InputError]:
     first_lines: dict[str, int] = {}
     for row, record in enumerate(records):
         first = first_lines.setdefault(record.session, record.line)
@@ -56,9 +136,5 @@ def _errors(sheet: Sheet, records: list[Record]) -> Iterator[InputError]:
             yield sheet.error(row, "session", "is empty")
         elif first != record.line:
             yield sheet.error(row, "session", f'"{record.session}" is also on line {first}')
-        if record.departure <= record.arrival:
-            yield sheet.error(row, "departure", "must be after the arrival")
-        if math.isnan(record.energy_kwh):
-            yield sheet.error(row, "energy_kwh", "has no value")
-        elif record.energy_kwh < 0:
-            yield sheet.error(row, "energy_kwh", f"must be 0 or more, not {record.energy_kwh:g}")
+        if not mend and (fault := _fault(record)):
+            yield sheet.error(row, fault[0], f"{fault[2]}; --misfits mend leaves such rows out")

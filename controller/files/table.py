@@ -1,27 +1,22 @@
-"""Rows and named columns, as people and spreadsheets save them."""
+"""Named columns out of rows, as people and spreadsheets save them."""
 
-import csv
-import io
 import re
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import islice
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from controller.domain.errors import InputError
+from controller.domain.reading import Reading
 from controller.files.faults import nearest, raise_all
-from controller.files.text import read_text
+from controller.files.headers import NOT_MEANING, Vocabulary, name_of
+from controller.files.rows import Grid, Row, csv_grids, xlsx_grids
+from controller.formats.steps import choose
 
-SEPARATORS = ",;\t|"
-HEADER_WITHIN_ROWS = 50
+FOOTER = re.compile(r"(grand |sub)?total|(sum|suma|summe|average|mean|source|fuente)\b", re.I)
 
 T = TypeVar("T")
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
 
 
 @dataclass(frozen=True)
@@ -29,108 +24,153 @@ class Sheet:
     """The known columns of a table, still as text."""
 
     path: Path
+    reading: Reading
     separator: str
-    lines: list[int]
-    """Where each row stands in the file."""
+    headers: dict[str, str]
+    """By our name, as the file has them."""
+    ignored: list[str]
     columns: dict[str, list[str]]
+    lines: list[int] = field(default_factory=list)
+    """Where each row stands in the file."""
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def error(self, row: int, column: str, cause: str) -> InputError:
-        return InputError(f"{self.path}, line {self.lines[row]}, column {column}", cause)
+        header = self.headers.get(column, column)
+        return InputError(f"{self.path}, line {self.lines[row]}, column {header}", cause)
 
     def convert(self, column: str, read: Callable[[str], T]) -> list[T]:
         """Read every cell of a column. `read` raises ValueError with the cause."""
-        values, errors = [], []
+        values, errors, count = [], list[InputError](), 0
         for row, cell in enumerate(self.columns[column]):
             try:
                 values.append(read(cell))
             except ValueError as error:
-                errors.append(self.error(row, column, str(error)))
-        if len(errors) > 3:
-            raise InputError(errors[0].place, f"{errors[0].cause} (and {len(errors) - 1} more)")
+                count += 1
+                errors += [self.error(row, column, str(error))] if count <= 3 else []
+        if count > 3:
+            raise InputError(errors[0].place, f"{errors[0].cause} (and {count - 1} more)")
         raise_all(self.path, errors)
         return values
 
 
-def read_sheet(path: Path, required: Sequence[str], optional: Sequence[str] = ()) -> Sheet:
-    """Read a table. Other columns are ignored, unless they look like a slip for a known one."""
-    text = read_text(path)
-    known = [*required, *optional]
-    separator, header = _find_header(path, text, known)
-    names = [_name(cell) for cell in header.cells]
-    _check_header(f"{path}, line {header.line}", names, required, known)
-    rows = [
-        row
-        for row in _rows(path, text, separator)
-        if row.line > header.line and not _is_remark(row, names) and row.cells != header.cells
-    ]
-    width = max(index for index, name in enumerate(names) if name) + 1
-    for line, cells in rows:
-        if len(cells) < width or any(cells[width:]):
-            cause = f"the header has {width} cells, but this row has {len(cells)}"
-            hint = "; put decimal commas in quotes" if separator == "," and cells[width:] else ""
-            raise InputError(f"{path}, line {line}", cause + hint)
-    columns = {
-        name: [row.cells[index] for row in rows]
-        for index, name in enumerate(names)
-        if name in known
-    }
-    return Sheet(path, separator, [row.line for row in rows], columns)
-
-
-def _rows(path: Path, text: str, separator: str, *, strict: bool = True) -> Iterator[Row]:
-    """The rows that are not empty."""
-    padded = re.compile(rf'" +(?={re.escape(separator)}|$)', re.MULTILINE)
-    source = io.StringIO(padded.sub('"', text))
-    reader = csv.reader(source, delimiter=separator, skipinitialspace=True, strict=strict)
-    line = 1
+def read_sheet(path: Path, content: str | bytes, words: Vocabulary, reading: Reading) -> Sheet:
+    """From CSV text or an xlsx file. Other columns are ignored, unless they look like a slip."""
+    grids = (
+        csv_grids(str(path), content)
+        if isinstance(content, str)
+        else xlsx_grids(str(path), content)
+    )
+    grid, header = _find_header(path, grids, words, reading)
     try:
-        for cells in reader:
-            if any(stripped := [cell.strip() for cell in cells]):
-                yield Row(line, stripped)
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{path}, line {line}", f"is not CSV ({error}); check quotes") from None
+        indices = _indices(header.cells, words, reading)
+        if missing := [n for n in words.required if not {n, f"{n}_date"} & indices.keys()]:
+            hint = f"name it with --column {missing[0]}=HEADER"
+            raise ValueError(f"the header lacks {', '.join(missing)}; {hint}")
+    except ValueError as error:
+        raise InputError(f"{path}, line {header.line}", str(error)) from None
+    sheet = Sheet(
+        path,
+        reading,
+        grid.separator,
+        {name: header.cells[index] for name, index in indices.items()},
+        [cell for n, cell in enumerate(header.cells) if cell and n not in indices.values()],
+        {name: [] for name in indices},
+    )
+    how = f'sheet "{grid.sheet}"' if grid.sheet else f"cells parted by {grid.separator!r}"
+    sheet.notes.append(f"{how}, with the header on line {header.line}")
+    for line, cells in _body(sheet, grid, header):
+        if not sheet.lines and _are_units(cells):
+            for name, index in indices.items():
+                sheet.headers[name] = f"{sheet.headers[name]} {cells[index]}".strip()
+            continue
+        sheet.lines.append(line)
+        for name, index in indices.items():
+            sheet.columns[name].append(cells[index])
+    return sheet
 
 
-def _name(cell: str) -> str:
-    words = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]{2})", " ", cell)
-    return "_".join(re.findall(r"[^\W_]+", words.casefold()))
-
-
-def _is_remark(row: Row, names: list[str]) -> bool:
-    return row.cells[0].startswith("#") and len(row.cells) < len(names)
-
-
-def _find_header(path: Path, text: str, known: Sequence[str]) -> tuple[str, Row]:
+def _find_header(
+    path: Path, grids: list[Grid], words: Vocabulary, reading: Reading
+) -> tuple[Grid, Row]:
     """The header is the row, under whichever separator, that names the most known columns."""
-    top = "\n".join(text.split("\n", HEADER_WITHIN_ROWS)[:HEADER_WITHIN_ROWS])
-    candidates = [
-        (len({_name(cell) for cell in row.cells}.intersection(known)), separator, row)
-        for separator in SEPARATORS
-        for row in islice(_rows(path, top, separator, strict=False), HEADER_WITHIN_ROWS)
-    ]
-    if not candidates:
+    named = {name_of(header) for header in reading.column.values()}
+
+    def score(row: Row) -> tuple[int, int]:
+        cells = [cell for cell in row.cells[:1000] if cell]
+        known = {found[0] for cell in cells if (found := words.meaning(cell))}
+        return len(known) + len(named.intersection(map(name_of, cells))), len(cells)
+
+    if reading.sheet and grids and grids[0].sheet:
+        try:
+            grids = [choose({grid.sheet: grid for grid in grids}, reading.sheet, "--sheet")]
+        except ValueError as error:
+            raise InputError(str(path), str(error)) from None
+    best = [(grid, max(grid.top, key=score)) for grid in grids if grid.top]
+    if not best:
         raise InputError(str(path), "is empty")
-    matches, separator, row = max(candidates, key=lambda candidate: candidate[0])
-    if not matches:
-        place = f"{path}, line {row.line}"
-        raise InputError(place, f"no header row found; the columns are {', '.join(known)}")
-    return separator, row
+    sheets = [grid.sheet for grid, row in best if grid.sheet and score(row)[0] > 1]
+    if len(sheets) > 1:
+        cause = f"has several tables; choose one of {', '.join(sheets)} with --sheet"
+        raise InputError(str(path), cause)
+    grid, row = max(best, key=lambda pair: score(pair[1]))
+    if not score(row)[0]:
+        cause = f"no header row found; name the columns {', '.join(words.ours)}"
+        raise InputError(f"{path}, line {grid.top[0].line}", f"{cause}, or give --column")
+    return grid, row
 
 
-def _check_header(
-    place: str, names: list[str], required: Sequence[str], known: Sequence[str]
-) -> None:
-    absent = [name for name in known if name not in names]
-    for name in names:
-        if name in known and names.count(name) > 1:
-            raise InputError(place, f'the column "{name}" appears twice')
-        if name and name not in known and (meant := _meant(name, absent)):
-            raise InputError(place, f'unknown column "{name}"; did you mean "{meant}"?')
-    if missing := [name for name in required if name in absent]:
-        raise InputError(place, f"the header lacks {', '.join(missing)}")
+def _indices(cells: list[str], words: Vocabulary, reading: Reading) -> dict[str, int]:
+    """Where each known column stands."""
+    offered = {cell: index for index, cell in enumerate(cells) if cell}
+    given = {name: choose(offered, header, "--column") for name, header in reading.column.items()}
+    found = defaultdict(list)
+    for index, cell in enumerate(cells):
+        meaning = words.meaning(cell)
+        if meaning and index not in given.values() and meaning[0] not in given:
+            found[meaning[0]].append((meaning[1], index))
+    for name, ranks in found.items():
+        rivals = [cells[index] for rank, index in ranks if rank == min(ranks)[0]]
+        if len(rivals) > len(set(rivals)):
+            raise ValueError(f'the column "{rivals[0]}" appears twice')
+        if len(rivals) > 1:
+            both = " and ".join(f'"{rival}"' for rival in rivals)
+            raise ValueError(f"{both} could each be {name}; choose with --column {name}=HEADER")
+    indices = {name: min(ranks)[1] for name, ranks in found.items()} | given
+    absent = [name for name in words.ours if name not in indices]
+    for cell in offered if not given else ():
+        if not words.meaning(cell) and (meant := _meant(name_of(cell), absent)):
+            hint = f'did you mean "{meant}"? Rename it, or say which is what with --column'
+            raise ValueError(f'unknown column "{cell}"; {hint}')
+    return indices
 
 
 def _meant(name: str, absent: list[str]) -> str | None:
-    extended = (each for each in absent if name.startswith(each.removesuffix("_kw") + "_"))
-    return nearest(name, absent, cutoff=0.75) or next(extended, None)
+    values = [each for each in absent if "_" in each]
+    extended = (each for each in values if name.startswith(each.removesuffix("_kw") + "_"))
+    return nearest(name, absent, cutoff=0.8) or next(extended, None)
+
+
+def _body(sheet: Sheet, grid: Grid, header: Row) -> Iterator[Row]:
+    width = max(index for index, cell in enumerate(header.cells) if cell) + 1
+    # Cells to the right of a CSV header may be the halves of numbers with a decimal comma.
+    spill = width if grid.separator else len(header.cells)
+    for row in grid.rows():
+        line, cells = row
+        if line <= header.line or cells == header.cells:
+            continue
+        first = next(filter(None, cells))
+        if first.startswith("#") and (len(cells) < width or not any(cells[1:])):
+            continue
+        if FOOTER.match(first) and not any(re.search(r"\d[-/:.]\d+[-/:.]\d", c) for c in cells):
+            sheet.warnings.append(f'line {line} is left out: "{first[:40]}" is not data')
+            continue
+        if len(cells) < width or any(cells[spill:]):
+            cause = f"the header has {width} cells, but this row has {len(cells)}"
+            hint = "; put decimal commas in quotes" * (grid.separator == "," and len(cells) > width)
+            raise InputError(f"{sheet.path}, line {line}", cause + hint)
+        yield row
+
+
+def _are_units(cells: list[str]) -> bool:
+    return set(name_of(" ".join(cells)).split("_")) <= NOT_MEANING | {"co2", "fraction"}

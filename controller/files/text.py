@@ -24,3 +24,9 @@ def read_bytes(path: Path) -> bytes:
 def read_text(path: Path) -> str:
     """The file's text, with every line ending as a line feed."""
     return decode(read_bytes(path), str(path))
+
+
+def read_content(path: Path) -> str | bytes:
+    """The text of a text file, or the bytes of an xlsx workbook."""
+    data = read_bytes(path)
+    return data if data.startswith(b"PK\x03\x04") else decode(data, str(path))

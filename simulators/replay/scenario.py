@@ -5,19 +5,23 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from controller.domain.errors import InputError
 from controller.domain.events import ConnectorId
+from controller.domain.reading import Reading
 from controller.domain.section import Phase
 from controller.domain.series import Floats, Forecast, Series, Table
 from controller.domain.site import Charger, Site
 from controller.domain.times import DAY_S, HOUR_S, format_time, quarter_start
-from controller.files.faults import raise_all, suggestion
-from controller.files.series import actual_of, read_series
-from controller.files.sessions import Record, read_sessions
+from controller.files.forecast import actual_of, overlay
+from controller.files.series import site_series
+from controller.files.sessions import COLUMNS, Record, count_sessions, understand_sessions
+from simulators.replay.misfits import Misfits
 from simulators.replay.physics import kw_per_a
+from simulators.replay.seating import seat
 from simulators.report import COMPLETE_WITHIN_KWH
 
 LONGEST_YEARS = 10
@@ -45,6 +49,8 @@ class Scenario:
     table: Table
     visits: Sequence[Visit]
     """In order of arrival; at least one."""
+    warnings: Sequence[str] = ()
+    """What was assumed, changed or left out in reading the files."""
 
     @property
     def start(self) -> float:
@@ -56,7 +62,7 @@ class Scenario:
 
     @cached_property
     def actual(self) -> Forecast:
-        return actual_of(self.site, self.table)
+        return actual_of(self.site, self.table, self.start - DAY_S, self.end + DAY_S)
 
     def steps(self, *series: Series) -> Floats:
         """The start, and every later instant at which one of the series may change."""
@@ -65,10 +71,18 @@ class Scenario:
 
 
 def load_scenario(
-    site: Site, path: Path, since: float = -math.inf, until: float = math.inf
+    site: Site,
+    path: Path,
+    since: float = -math.inf,
+    until: float = math.inf,
+    options: Reading | None = None,
+    misfits: Misfits | None = None,
 ) -> Scenario:
     """The sessions that arrive from `since` and before `until`, each to its departure."""
-    records = read_sessions(path, site.zone)
+    for_sessions, for_series = _split(options or Reading(), site)
+    mend = misfits in (Misfits.MEND, Misfits.RESEAT)
+    sessions = understand_sessions(path, site.zone, for_sessions, mend=mend)
+    records = sessions.records
     if not records:
         raise InputError(str(path), "has a header but no sessions")
     chosen = [record for record in records if since <= record.arrival < until]
@@ -80,8 +94,30 @@ def load_scenario(
     if latest.departure - chosen[0].arrival > LONGEST_YEARS * 366 * DAY_S:
         cause = f"ends over {LONGEST_YEARS} years after line {chosen[0].line} begins"
         raise InputError(f"{path}, line {latest.line}", f"{cause}; check the years")
-    table = read_series(site.series.file, site.zone) if site.series else {}
-    return Scenario(site, table, _seat(site, path, chosen))
+    misfits = misfits or (Misfits.MEND if sessions.is_report else Misfits.REFUSE)
+    seats, changes = seat(site, path, chosen, misfits)
+    warnings = [f"{path}: {warning}" for warning in (*sessions.warnings, *changes)]
+    table: dict[str, Series] = {}
+    for section in site.series.files if site.series else ():
+        own = section.model_dump(include=set(Reading.model_fields), exclude_defaults=True)
+        parsed = site_series(section.file, site.zone, Reading(**for_series | own))
+        table |= {name: overlay(s, table.get(name, Series())) for name, s in parsed.table.items()}
+        warnings += [f"{section.file}: {warning}" for warning in parsed.warnings]
+    return Scenario(site, table, [_visit(site, *each) for each in seats], warnings)
+
+
+def _split(options: Reading, site: Site) -> tuple[Reading, dict[str, Any]]:
+    """The command's flags for the sessions file, and for the series files, whose own keys win."""
+    sessions = options.model_dump(exclude_defaults=True)
+    # The zone and the sheet of one file say nothing about the other's.
+    series = {key: value for key, value in sessions.items() if key not in ("timezone", "sheet")}
+    for key in sessions.keys() & {"column", "unit"}:
+        series[key] = {name: x for name, x in sessions[key].items() if name not in COLUMNS}
+        sessions[key] = {name: x for name, x in sessions[key].items() if name in COLUMNS}
+        if series[key] and not site.series:
+            cause = f'there is no column "{next(iter(series[key]))}"; known: {", ".join(COLUMNS)}'
+            raise InputError(f"--{key}", cause)
+    return Reading(**sessions), series
 
 
 def with_contract(site: Site, contracted_kw: float) -> Site:
@@ -89,35 +125,15 @@ def with_contract(site: Site, contracted_kw: float) -> Site:
     return site.model_copy(update={"site": section})
 
 
-def _seat(site: Site, path: Path, records: list[Record]) -> list[Visit]:
-    """Give each session its charger's first free connector."""
-    chargers = {charger.id: charger for charger in site.chargers}
-    last: dict[ConnectorId, Record] = {}
-    visits, errors, unknown = [], [], set()
-    for record in records:
-        place = f"{path}, line {record.line}, column charger"
-        if (charger := chargers.get(record.charger)) is None:
-            if record.charger not in unknown:
-                cause = f'the site has no charger "{record.charger}"'
-                errors.append(InputError(place, cause + suggestion(record.charger, chargers)))
-            unknown.add(record.charger)
-            continue
-        connectors = [ConnectorId(charger.id, n + 1) for n in range(charger.connectors)]
-        free = [c for c in connectors if c not in last or last[c].departure <= record.arrival]
-        if free:
-            last[free[0]] = record
-            lines = len(charger.phases_of(free[0].number))
-            visits.append(Visit(record, charger, free[0], kw_per_a(site, lines)))
-        else:
-            others = " and ".join(f"line {last[connector].line}" for connector in connectors)
-            cause = f'"{charger.id}" has no free connector: the session overlaps {others}'
-            errors.append(InputError(place, cause))
-    raise_all(path, errors)
-    return visits
+def _visit(site: Site, record: Record, connector: ConnectorId) -> Visit:
+    charger = next(charger for charger in site.chargers if charger.id == connector.charger)
+    lines = len(charger.phases_of(connector.number))
+    return Visit(record, charger, connector, kw_per_a(site, lines))
 
 
 def caveats(scenario: Scenario) -> Iterator[str]:
     """What limits the meaning of the figures."""
+    yield from scenario.warnings
     actual = scenario.actual
     if not len(actual.import_price):
         yield "the site has no import prices, so cost_per_kwh is unknown"
@@ -145,7 +161,4 @@ def _excess_kwh(visit: Visit) -> float:
 
 
 def _count(visits: list[Visit]) -> str:
-    line = visits[0].record.line
-    if len(visits) == 1:
-        return f"the session on line {line}"
-    return f"{len(visits)} sessions, the first on line {line}"
+    return count_sessions([visit.record.line for visit in visits])

@@ -3,9 +3,8 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from controller.domain.errors import InputError
-from controller.domain.site import Site
 from controller.domain.times import parse_time
-from controller.files.series import forecast_of, read_series
+from controller.files.series import read_series
 
 MADRID = ZoneInfo("Europe/Madrid")
 NOON = parse_time("2026-01-15T12:00:00+01:00")
@@ -87,8 +86,7 @@ def test_an_empty_cell_is_unknown(read):
         ("time,load_kw\n", "has a header but no rows"),
         ("time,wind\n2026-01-15 12:00,1", "has none of the columns"),
         ("time,pv_kw,pv_kw\n", '"pv_kw" appears twice'),
-        ("time,pv_kw,load_w\n", 'did you mean "load_kw"?'),
-        ("time,pv_kw,price\n", 'unknown column "price"'),
+        ("time,pv_kw,laod_kw\n", 'did you mean "load_kw"?'),
         (PLAIN.replace("1.5", "lots"), 'line 2, column load_kw: "lots" is not a number'),
         (PLAIN.replace("1.5", "inf"), "is not a number"),
         (PLAIN.replace("1.5", "1e999"), "is too large"),
@@ -111,22 +109,3 @@ def test_what_is_in_doubt_is_refused(read, text, expected):
     with pytest.raises(InputError) as caught:
         read(text)
     assert expected in str(caught.value)
-
-
-def test_the_forecast_prefers_forecast_columns_and_fixed_prices_fill_in(read):
-    site = Site.model_validate(
-        {
-            "site": {"name": "a"},
-            "prices": {"import_price": 0.3, "export_price": 0.05},
-            "circuit": [{"id": "main", "limit_a": 40}],
-            "charger": [{"id": "CP", "circuit": "main"}],
-        }
-    )
-    table = read(
-        "time,import_price,load_kw,load_forecast_kw\n2026-01-15 12:00,0.1,5,6\n2026-01-15 13:00,,7,"
-    )
-    forecast = forecast_of(site, table)
-    assert [forecast.import_price.at(NOON + h * 3600) for h in (-9, 0, 1)] == [0.3, 0.1, 0.3]
-    assert forecast.export_price.at(NOON) == 0.05
-    assert spans(forecast.load_kw) == [(0, 60, 6), (60, 120, 7)]
-    assert not len(forecast.pv_kw)

@@ -28,7 +28,7 @@ def test_sessions_come_in_order_of_arrival_with_their_lines(tmp_path):
     ("old", "new", "expected"),
     [
         (",energy_kwh", "", "line 1: the header lacks energy_kwh"),
-        ("energy_kwh", "energy_wh", 'did you mean "energy_kwh"?'),
+        ("energy_kwh", "enrgy_kwh", 'did you mean "energy_kwh"?'),
         ("7.5", "", "line 2, column energy_kwh: has no value"),
         ("7.5", "-1", "line 2, column energy_kwh: must be 0 or more"),
         ("T03", "T02", "line 2, column departure: must be after the arrival"),
