@@ -115,8 +115,11 @@ def _best_room(wiring: Wiring) -> list[float]:
         for bound in wiring.bounds[circuit.id] if circuit.meter else ():
             room[bound] = limits[bound]
     for id, bound in wiring.supplies.items():
+        contracted = wiring.contracted[id]
         if wiring.circuits[id].meter:
-            room[bound] = limits[bound]
+            room[bound] = contracted.highest
+        elif contracted.varies:
+            room[bound] += contracted.highest - contracted.lowest
     return room
 
 
@@ -151,6 +154,8 @@ def _circuit_warnings(wiring: Wiring) -> Iterator[str]:
             )
         if circuit.meter and circuit.meter.source == "mqtt" and not site.mqtt:
             yield f'the meter of circuit "{circuit.id}" is never read: the site has no [mqtt]'
+    if site.pv and site.pv.meter and site.pv.meter.source == "mqtt" and not site.mqtt:
+        yield "the meter of [pv] is never read: the site has no [mqtt]"
 
 
 def _access_warnings(site: Site) -> Iterator[str]:
@@ -170,7 +175,8 @@ def _access_warnings(site: Site) -> Iterator[str]:
 
 
 def _series_warnings(site: Site, table: Table, now: float) -> Iterator[str]:
-    if site.planner.objective == "cost" and not site.prices and not table.get("import_price"):
+    has_prices = site.prices or any(circuit.prices for circuit in site.circuits)
+    if site.planner.objective == "cost" and not has_prices and not table.get("import_price"):
         yield "no import price in [prices] or the series: there is no cheap hour to plan for"
     ends = [series.ends[-1] for series in table.values() if len(series)]
     if ends and max(ends) <= now:
