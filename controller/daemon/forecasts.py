@@ -8,7 +8,6 @@ from typing import Any
 
 import structlog
 
-from controller.daemon.clock import SystemClock
 from controller.domain.errors import InputError
 from controller.domain.events import AlarmChanged, Event, ForecastChanged
 from controller.domain.series import Forecast, Series, Table
@@ -29,6 +28,7 @@ from controller.files.series import read_series
 log = structlog.get_logger()
 
 CHECK_S = 3.0
+MAX_PUSHES = 32
 AHEAD_S = 9 * DAY_S
 """Past the longest stay. The window rolls on each day."""
 
@@ -68,10 +68,8 @@ Reading = tuple[Sources, Inputs, Forecast]
 class ForecastFile:
     _pushed: Pushed
 
-    def __init__(
-        self, site: Site, emit: Callable[[Event], None], clock: Clock | None = None
-    ) -> None:
-        self._clock = clock or SystemClock()
+    def __init__(self, site: Site, emit: Callable[[Event], None], clock: Clock) -> None:
+        self._clock = clock
         self._emit = emit
         self._folder = site.site.state_dir / cache.FOLDER
         self._sources = Sources(site)
@@ -81,6 +79,7 @@ class ForecastFile:
         self._alarms: dict[tuple[str, str], str] = {}
         self._tasks: dict[object, asyncio.Task[None]] = {}
         self._publishing = asyncio.Lock()
+        self._pushes = asyncio.Semaphore(MAX_PUSHES)
 
     async def load(self) -> None:
         """The first reading, from files and caches alone. Raises InputError."""
@@ -119,8 +118,11 @@ class ForecastFile:
 
     async def push(self, column: str, series: Series) -> None:
         """Returns once it is on disk and with the engine. Raises InputError."""
-        await self._pushed.put(column, series, self._clock.now())
-        await self._publish()
+        if self._pushes.locked():
+            raise InputError("topic", "too many series are under way; try again")
+        async with self._pushes:
+            await self._pushed.put(column, series, self._clock.now())
+            await self._publish()
 
     async def close(self) -> None:
         for task in self._tasks.values():

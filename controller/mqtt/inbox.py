@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable
 from functools import partial
+from typing import cast
 
 import aiomqtt
 import structlog
@@ -12,7 +13,7 @@ from controller.domain.json_fields import Fields
 from controller.domain.meters import meters_of
 from controller.domain.site import Site
 from controller.domain.times import Clock, format_time
-from controller.mqtt import payloads
+from controller.mqtt import payloads, series
 from controller.mqtt.garage import Garage
 from controller.mqtt.meters import listener_for
 from controller.mqtt.topics import Topics, connector_of, resident_of, result_of
@@ -46,6 +47,7 @@ class Inbox:
             self._topics.need_set,
             self._topics.preferences_set,
             self._topics.limit_set,
+            series.set_topic(self._topics.root),
             *sorted(meters),
         ]
 
@@ -59,10 +61,14 @@ class Inbox:
         try:
             if topic.matches(self._topics.need_set):
                 ask = partial(self._garage.needs.ask, connector_of(topic.value))
-                self._begin(topic.value, ask, message.payload)
+                self._begin(topic.value, ask, payloads.read_fields(message.payload))
             elif topic.matches(self._topics.preferences_set):
                 change = partial(self._garage.preferences.change, resident_of(topic.value))
-                self._begin(topic.value, change, message.payload)
+                self._begin(topic.value, change, payloads.read_fields(message.payload))
+            elif topic.matches(series.set_topic(self._topics.root)):
+                keeper = cast(series.Garage, self._garage).series
+                obey = partial(series.obey, keeper, topic.value, self._clock.now(), self._zone)
+                self._begin(topic.value, obey, series.read_fields(message.payload))
             elif topic.matches(self._topics.limit_set):
                 self._answer(topic.value, self._set_cap(message.payload))
         except InputError as error:
@@ -79,8 +85,7 @@ class Inbox:
             task.cancel()
         await asyncio.gather(*self._under_way, return_exceptions=True)
 
-    def _begin(self, topic: str, action: Action, payload: bytes) -> None:
-        fields = payloads.read_fields(payload)
+    def _begin(self, topic: str, action: Action, fields: Fields) -> None:
         if len(self._under_way) >= MAX_WAITING:
             raise InputError("topic", "too many commands are under way; try again")
         task = asyncio.create_task(self._carry_out(topic, action, fields))

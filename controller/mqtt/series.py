@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from controller.domain.errors import InputError
+from controller.domain.json_fields import Fields
 from controller.domain.json_text import read_object
 from controller.domain.series import COLUMNS, Series
 from controller.domain.times import DAY_S, HOUR_S, format_time, parse_time
@@ -22,21 +23,29 @@ RANGES = {"price": (-1e5, 1e5), "kw": (0, 1e6), "co2": (0, 3000), "share": (0, 1
 
 
 class Keeper(Protocol):
-    async def set_series(self, column: str, series: Series) -> None:
+    async def push(self, column: str, series: Series) -> None:
         """Returns once it is on disk. Raises InputError."""
+
+
+class Garage(Protocol):
+    @property
+    def series(self) -> Keeper: ...
 
 
 def set_topic(root: str) -> str:
     return f"{root}/series/+/set"
 
 
-def read(topic: str, payload: bytes, now: float) -> tuple[str, Series]:
+def read_fields(payload: bytes) -> Fields:
+    return _only(read_object(payload, MAX_BYTES), ("unit", "intervals"), "payload")
+
+
+def read(topic: str, fields: Fields, now: float) -> tuple[str, Series]:
     """The column and its values in our units. An empty series withdraws the column."""
     column = topic.split("/")[-2]
     if column not in COLUMNS:
         raise InputError("topic", f"the column must be one of {', '.join(COLUMNS)}")
     column = FORECASTS.get(column, column)
-    fields = _only(read_object(payload, MAX_BYTES), ("unit", "intervals"), "payload")
     intervals = fields.get("intervals")
     if not isinstance(intervals, list):
         raise InputError("intervals", "must be a list of objects with start, end and value")
@@ -53,11 +62,11 @@ def read(topic: str, payload: bytes, now: float) -> tuple[str, Series]:
 
 
 async def obey(
-    topic: str, payload: bytes, now: float, zone: tzinfo, keeper: Keeper
+    keeper: Keeper, topic: str, now: float, zone: tzinfo, fields: Fields
 ) -> dict[str, object]:
     """The result."""
-    column, series = read(topic, payload, now)
-    await keeper.set_series(column, series)
+    column, series = read(topic, fields, now)
+    await keeper.push(column, series)
     return {
         "ok": True,
         "intervals": len(series),
