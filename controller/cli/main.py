@@ -15,6 +15,7 @@ from controller.cli import (
     init,
     plan,
     run,
+    series,
     sessions,
     support,
     wishes,
@@ -35,6 +36,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     backup.restore,
     support.support,
     plan.plan,
+    series.series,
 )
 CHARGER_COMMANDS: tuple[Callable[..., None], ...] = (
     commission.knocks,
