@@ -45,6 +45,8 @@ class Vocabulary:
         name = name_of(header)
         if name in self.ours:
             return name, 0
+        if name in units.WATT_HOURS and "energy_kwh" in self.ours:
+            return "energy_kwh", 1
         bare = name_of(re.sub(r"[(\[][^()\[\]]*[)\]]", "", header[:200]))
         found = self._by_stem.get(_stem(name)) or self._by_stem.get(_stem(bare))
         if found and found[0] in self.ranked and "utc" in name.split("_"):

@@ -35,21 +35,21 @@ def _decimal_mark(sheet: Sheet, columns: Sequence[str]) -> str | None:
         for cell in sheet.columns[column]:
             mark = "," if cell.rfind(",") > cell.rfind(".") else "."
             if mark not in sure and cell.count(mark) == 1:
-                (doubtful if EITHER.fullmatch(_signed(cell)) else sure).add(mark)
+                (doubtful if EITHER.fullmatch(_bare(cell)) else sure).add(mark)
     # Semicolons go with decimal commas, so 1.234 between them may well be thousands.
     usual = {","} & doubtful if sheet.separator == ";" else {"."}
     seen = sure or usual
     return seen.pop() if len(seen) == 1 else None
 
 
-def _signed(cell: str) -> str:
-    return cell.replace("\N{MINUS SIGN}", "-")
+def _bare(cell: str) -> str:
+    return cell.replace("\N{MINUS SIGN}", "-").strip("€$£ \xa0")
 
 
 def _number(cell: str, mark: str | None, told: bool) -> float:
     if cell.casefold() in UNKNOWN:
         return math.nan
-    text = _signed(cell)
+    text = _bare(cell)
     if (either := EITHER.fullmatch(text)) and either[1] != mark:
         if not told:
             cause = f'"{cell}" can be read in two ways; give --decimal point or --decimal comma'

@@ -8,10 +8,8 @@ import numpy as np
 
 from controller.domain.errors import InputError
 from controller.domain.reading import Reading
-from controller.domain.series import COLUMNS, Forecast, Series, Table
-from controller.domain.site import Site
+from controller.domain.series import COLUMNS, Series, Table
 from controller.domain.times import format_time
-from controller.files import forecast
 from controller.files.faults import suggestion
 from controller.files.series_table import PROFILE, read_table
 from controller.files.text import read_content
@@ -64,6 +62,8 @@ def check_names(reading: Reading, known: tuple[str, ...]) -> None:
 
 
 def _gaps(name: str, series: Series, zone: tzinfo) -> str | None:
+    if not len(series):
+        return f"{name} has no values"
     before = np.flatnonzero(series.ends[:-1] < series.starts[1:])
     if not len(before):
         return None
@@ -84,9 +84,3 @@ def _filled(series: Series, how: str) -> Series:
         np.insert(series.ends, before + 1, series.starts[before + 1]),
         np.insert(series.values, before + 1, series.values[before] if how == "hold" else 0),
     )
-
-
-def forecast_of(site: Site, table: Table) -> Forecast:
-    """Until the replay calls controller.files.forecast itself."""
-    edges = [edge for s in table.values() if len(s) for edge in (s.starts[0], s.ends[-1])] or [0]
-    return forecast.forecast_of(site, table, min(edges), max(edges))

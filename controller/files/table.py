@@ -173,4 +173,4 @@ def _body(sheet: Sheet, grid: Grid, header: Row) -> Iterator[Row]:
 
 
 def _are_units(cells: list[str]) -> bool:
-    return set(name_of(" ".join(cells)).split("_")) <= NOT_MEANING | {"co2", "fraction"}
+    return set(name_of(" ".join(cells)).split("_")) <= NOT_MEANING | {"", "co2", "fraction"}

@@ -36,7 +36,7 @@ def forecast_solar(document: Any, place: str, options: Options) -> Parsed:
 
 
 def _instant(stamp: object, zone: tzinfo | None) -> float:
-    if isinstance(stamp, int) or str(stamp).isdigit():
+    if isinstance(stamp, int | float) or str(stamp).isdigit():
         return float(str(stamp))
     moment = datetime.fromisoformat(str(stamp))
     if not moment.tzinfo and not zone:
