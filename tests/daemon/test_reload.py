@@ -160,4 +160,4 @@ async def test_a_cap_outlasts_a_restart_until_it_ends(tmp_path):
         ):
             daemon.emit(cap)
     async with daemon_of(path) as daemon:
-        assert daemon.engine.contract.cap == kept
+        assert daemon.engine.contract.cap(time.time()) == kept
