@@ -184,7 +184,7 @@ class Choice:
         if not program.is_integral():
             relaxed, sides, bill = program.values, self._sides(), self._bill()
             # A search that was cut short can be worse than the plan that ignored the integers.
-            if not program.solve_with_integers() or self._bill() > bill:
+            if not program.solve_with_integers() or self._bill() >= bill:
                 program.values = relaxed
                 program.bound_columns(program.integers, sides, sides)
         return True
