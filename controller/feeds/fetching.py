@@ -103,7 +103,7 @@ async def _exchange(client: httpx.AsyncClient, call: Call) -> tuple[httpx.Respon
                 "GET",
                 call.url,
                 params=call.query,
-                headers={name: value.encode() for name, value in call.headers.items()},
+                headers={name.encode(): value.encode() for name, value in call.headers.items()},
                 extensions={"trace": note},
             ) as response,
         ):
