@@ -115,6 +115,15 @@ class Building:
         """By bound. The places of those in kilowatts are for the supply points to fill."""
         return [limit - a for limit, a in zip(self._limits, self.present_a(now), strict=True)]
 
+    def unsure_a(self, now: float) -> dict[int, float]:
+        """By bound, the part of the room that a raise must not count on."""
+        return {
+            bound: amps
+            for circuit, meter in self._meters.items()
+            for bound, amps in zip(self._wiring.bounds[circuit], meter.unsure_a, strict=True)
+            if amps and meter.is_fresh(now)
+        }
+
     def _measured_a(
         self, circuit: str, meter: Meter, hours: Collection[int], now: float
     ) -> list[float | None]:

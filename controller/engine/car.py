@@ -37,6 +37,8 @@ class Car:
         self.soc: float | None = None
         self.offered_a = self._offered_before_a = 0
         self.offered_at = self._raised_at = now
+        self.least_offer_a = outlet.max_a
+        """Since it was last read, or that it may still have been following then."""
         self._lowest_working_a = inf
         self._stated_min_a = self.min_a = MIN_A
         self._fussy_until = self._declined_at = inf
@@ -82,7 +84,7 @@ class Car:
     def may_be_rising(self, now: float) -> bool:
         """Whether it may draw more than when it was last read, because of a raise of ours."""
         if not self.draw_a:
-            return now < self._raised_at + START_S
+            return self.offered_a > 0 and now < self._raised_at + START_S
         return self.read_at < self._raised_at + RAMP_S
 
     def seems_full(self, now: float) -> bool:
@@ -106,6 +108,7 @@ class Car:
         self.was_cut_off |= not limit_a and self.best_kw > 0 and not (self.resting or self.declines)
         self._offered_kwh, self._offered_before_a = self.served_kwh(now), self._recent_offer_a(now)
         self.offered_a, self.offered_at = limit_a, now
+        self.least_offer_a = min(self.least_offer_a, limit_a)
 
     def hear(self, report: CarReported) -> None:
         self.require(report.min_a or MIN_A)
@@ -175,6 +178,8 @@ class Car:
     def _set_draw(self, draw_a: float, power_kw: float, now: float) -> None:
         self._coasted_kwh, self._coasted_at = self.energy_kwh(now), now
         self.draw_a, self.power_kw, self.read_at = draw_a, max(0, power_kw), now
+        if now >= self.offered_at + RAMP_S or draw_a <= self.least_offer_a:
+            self.least_offer_a = self.offered_a
 
     def _wake(self) -> None:
         self.resting, self._fussy_until, self._declined_at = False, inf, inf

@@ -51,4 +51,6 @@ def _range_a(port: Port, car: Car | None, now: float) -> tuple[float, float]:
         return car.draw_a, car.draw_a
     may_rise = port.is_defiant or is_being_raised or car.may_be_rising(now)
     most_a = exposure_a if may_rise else min(car.draw_a, exposure_a)
-    return (car.draw_a if port.is_defiant else min(car.draw_a, limit_a, most_a)), most_a
+    return (
+        car.draw_a if port.is_defiant else min(car.draw_a, car.least_offer_a, limit_a, most_a)
+    ), most_a

@@ -138,6 +138,7 @@ class Engine:
             room[supply.bound], powers[supply.bound] = supply.room_kw(now)
             due.append(supply.next_change(now))
         asks = [claims.of(s, min(ports[id].fallback.levels_a)) for id, s in self.sessions.items()]
+        self.guard.unsure_a = self.building.unsure_a(now)
         self.guard.share(asks, room, powers, now)
         self.alarms.replace_found(self._findings(now), now)
         due += [claims.due_at, self.building.next_change(now)]

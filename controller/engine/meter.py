@@ -67,6 +67,8 @@ class Meter:
         """Net of any PV behind the meter. None for a phase that it leaves out."""
         self.other_kw: float | None = None
         self.total_kw: float | None = None
+        self.unsure_a = [0.0] * len(PHASES)
+        """How much more other load there may be, if cars have not taken up what they were given."""
         self._estimates: deque[_Estimate] = deque(maxlen=1000)
         self.pv_kw: float | None = None
         self._impossible: str | None = None
@@ -113,6 +115,14 @@ class Meter:
             None if column[-1] is None else max(each for each in column if each is not None)
             for column in zip(*(estimate.rest for estimate in self._estimates), strict=True)
         )
+        self.unsure_a = [
+            max(0, total_a - draw.least[bound] - other_a - NOISE_A)
+            if self.is_polled and total_a is not None and other_a is not None
+            else 0
+            for bound, total_a, other_a in zip(
+                self._bounds, event.current_a, self.other_a, strict=True
+            )
+        ]
         if pv_kw is not None and self.is_polled:
             self._compare(event, draw, pv_kw, now)
 

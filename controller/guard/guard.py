@@ -40,6 +40,8 @@ class Guard:
         self._leases = Leases(wiring.site, ids, now)
         self.defaults = Defaults(wiring, self.ports, ids, now)
         self.recall_leases(0, now)
+        self.unsure_a: Mapping[int, float] = {}
+        """By bound: room that is enough to keep a limit, but not to raise one."""
         self._stuck: set[ConnectorId] = set()
         self._vouch_at: dict[ConnectorId, float] = {}
         self._last_share: tuple[list[Claim], list[float], Shares] = ([], [], {})
@@ -183,7 +185,7 @@ class Guard:
 
     def commands(self, now: float) -> list[SetFallback | SetLease]:
         commands: list[SetFallback | SetLease] = [*self.defaults.commands(now)]
-        commands += self._leases.commands(self.counted.values(), self._room, now)
+        commands += self._leases.commands(self.counted.values(), self._room, self.unsure_a, now)
         self.wake_at = min(self._recount_at, self._leases.wake_at, self.defaults.next_change(now))
         self.wake_at = min([self.wake_at, *self._vouch_at.values()])
         return commands

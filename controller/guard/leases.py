@@ -5,7 +5,7 @@ rise to it a gap later, when the others' cars have come down. To move the horizo
 are extended first: until they are, the timeline has no room for the high ones.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from math import floor, inf
 
 from controller.domain.commands import Lease, SetLease
@@ -50,13 +50,17 @@ class Leases:
         return self._horizon + self._gap_s
 
     def commands(
-        self, ports: Collection[Port], room: Sequence[float], now: float
+        self,
+        ports: Collection[Port],
+        room: Sequence[float],
+        unsure_a: Mapping[int, float],
+        now: float,
     ) -> list[SetLease]:
         end, self.wake_at = self.last_edge(now), inf
         due = [port for port in ports if self._is_due(port, now)]
         if not due:
             return []
-        timeline, commands = Timeline(ports, room, now, end), []
+        timeline, commands = Timeline(ports, room, unsure_a, now, end), []
         for port in due:
             if len(commands) >= MOST_AT_ONCE and not timeline.is_relieved_by(port):
                 self._wake(now + BATCH_GAP_S, now)

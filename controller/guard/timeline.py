@@ -1,6 +1,6 @@
 """The room left on each bound over time, once every connector's exposure is counted."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import compress
 
 from controller.domain.wiring import Footprint
@@ -13,9 +13,14 @@ class Timeline:
     """Reaches to the end of the last lease. From there on all are at their fallbacks, which fit."""
 
     def __init__(
-        self, ports: Iterable[Port], room: Sequence[float], now: float, end: float
+        self,
+        ports: Iterable[Port],
+        room: Sequence[float],
+        unsure_a: Mapping[int, float],
+        now: float,
+        end: float,
     ) -> None:
-        ports = list(ports)
+        ports, self._unsure_a = list(ports), unsure_a
         edges = [[edge for edge in port.edges(now, end) if edge < end] for port in ports]
         self.instants = [now, *sorted(set().union(*edges))]
         # Most ports count the same throughout, and need be counted only once.
@@ -35,6 +40,11 @@ class Timeline:
 
     def reserve(self, port: Port, step: Step) -> bool:
         """Count a new schedule if it fits wherever it may be a raise."""
+        now = self.instants[0]
+        if self._unsure_a and step.at(now) > port.cleared.least_at(now):
+            sure = [left - self._unsure_a.get(bound, 0) for bound, left in enumerate(self._left[0])]
+            if not _fits(port.footprint, max(0, step.at(now) - port.exposure.at(now)), sure):
+                return False
         rises = [
             (left, max(0, step_a - port.exposure.at(instant)))
             for instant, left in zip(self.instants, self._left, strict=True)
