@@ -71,7 +71,8 @@ def _reading(given: dict[str, Any]) -> "Reading":
     for name in given.keys() & PAIRS:
         if not all("=" in pair for pair in given[name]):
             raise InputError(_flag(name), f"must be {FLAGS[name][0]}. {FLAGS[name][1]}")
-        given[name] = dict(map(str.strip, pair.split("=", 1)) for pair in given[name])
+        pairs = (pair.split("=", 1) for pair in given[name])
+        given[name] = {key.strip(): value.strip() for key, value in pairs}
     try:
         return Reading.model_validate(given)
     except ValidationError as error:

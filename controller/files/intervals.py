@@ -16,7 +16,7 @@ from controller.files.table import Sheet
 from controller.formats.steps import day_span, lengths_s
 
 HOURS = re.compile(r"(\d\d?)(:\d\d)?h?\s*[-\N{EN DASH}]\s*\d\d?(:\d\d)?h?")
-CLOCK = re.compile(r"\d\d?(:\d\d.*|\d?h?|h?\s*[-\N{EN DASH}]\s*\d\d?h?)")
+CLOCK = re.compile(r"\d\d?(:\d\d.*|\d?(h|[.,]0)?|h?\s*[-\N{EN DASH}]\s*\d\d?h?)")
 
 
 def read_intervals(sheet: Sheet, zone: tzinfo | None) -> tuple[Floats, Floats]:
@@ -31,7 +31,7 @@ def read_intervals(sheet: Sheet, zone: tzinfo | None) -> tuple[Floats, Floats]:
             str(sheet.path), "the header lacks time; name it with --column time=HEADER"
         )
     column = present[0]
-    is_clock = column != "date" and CLOCK.fullmatch(columns[column][0])
+    is_clock = column != "date" and any(map(CLOCK.fullmatch, columns[column][:5]))
     if is_clock and "date" not in columns:
         raise sheet.error(0, column, "has no date; name its column with --column date=HEADER")
     usual = True if "cups" in columns else None
@@ -96,7 +96,7 @@ def _lengths_s(sheet: Sheet, column: str, stamps: Floats) -> Floats:
 
 
 def _label(cell: str) -> int:
-    match = HOURS.fullmatch(cell) or re.fullmatch(r"(\d{1,3})h?", cell)
+    match = HOURS.fullmatch(cell) or re.fullmatch(r"(\d{1,3})(h|[.,]0)?", cell)
     if not match:
         raise ValueError(f'"{cell}" is not the number of an hour')
     return int(match[1])

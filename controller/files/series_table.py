@@ -1,8 +1,8 @@
 """Prices, load and PV from a table: anyone's, or one of the Spanish publishers'."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from controller.domain.errors import InputError
 from controller.domain.series import COLUMNS
@@ -69,9 +69,14 @@ def _check_supply(sheet: Sheet) -> None:
         sheet.warnings.append("the supply exports, so load_kw is the import alone, net of its PV")
 
 
-def _esios_export(sheet: Any, place: str, options: Options) -> Parsed:
+def _esios_export(sheet: Sheet, place: str, options: Options) -> Parsed:
     starts = read_times(sheet, "time", MADRID, date_order(sheet, ["time"], True), in_order=True)
-    geos = sheet.convert("geo", lambda cell: int(cell or spain.SPAIN))
+    geos = sheet.convert("geo", lambda cell: int(_whole(cell) or spain.SPAIN))
     values = read_numbers(sheet, ["value"])["value"].tolist()
-    points = list(zip(sheet.columns["indicator"], geos, starts, values, strict=True))
+    points = list(zip(map(_whole, sheet.columns["indicator"]), geos, starts, values, strict=True))
     return spain.from_indicators("esios-export", points, place, options)
+
+
+def _whole(cell: str) -> str:
+    """An id that a spreadsheet took for a number, such as 8,741 or 8741.0."""
+    return re.sub(r"[.,]0$|\D", "", cell)

@@ -49,7 +49,7 @@ def recognise(text: str, place: str, options: Options) -> Parsed | None:
     for pattern, reader in (
         (r'\{|\[\s*[{\]"]', _json),
         ("<", markets.entsoe),
-        ('"?marginalpdbc"?[;,\\s]*\n', spain.omie),
+        ('"?marginalpdbc[";,\\s]*\n', spain.omie),
         (r'"?latitude \(decimal degrees\)', pvgis.pvgis_csv),
     ):
         if re.match(pattern, top + "\n", re.IGNORECASE):

@@ -47,7 +47,8 @@ def archive(document: Any, place: str, options: Options) -> Parsed:
     for row in document["PVPC"]:
         days[row["Dia"]].append(row)
     key = "CYM" if geo_id(options.area) in (CEUTA, MELILLA) else "PCB"
-    spans, keys = defaultdict(list), {}
+    spans: dict[str, list[tuple[float, float, float]]] = defaultdict(list)
+    keys = {}
     for text, rows in days.items():
         day, month, year = map(int, text.split("/"))
         start, end = day_span(date(year, month, day), MADRID)

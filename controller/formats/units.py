@@ -36,7 +36,11 @@ def quantity_of(column: str) -> str:
 
 def words_of(text: str) -> list[str]:
     text = re.sub(r"(?i)(g|t)\s?co[2₂](eq?)?", r"\1 ", text)
-    return fold(text.replace("%", " percent ").replace("¢", " ct ")).split("_")
+    words = fold(text.replace("%", " percent ").replace("¢", " ct ")).replace("_", " ")
+    # "k Wh" and "kW·h" are kWh, but "kWh/h" is kW.
+    words = re.sub(r"\b([km]) (wh?)\b", r"\1\2", words)
+    words = re.sub(r"\b([km]?w)(h?) h\b", lambda m: m[1] if m[2] else m[1] + "h", words)
+    return words.split(" ")
 
 
 def find_unit(column: str, text: str) -> Unit | None:
