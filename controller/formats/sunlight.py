@@ -46,7 +46,7 @@ def on_plane(sky: Sky, panels: Panels) -> Floats:
     times = (sky.instants * 1e9).astype("datetime64[ns]")
     sun = solarposition.get_solarposition(times, sky.latitude, sky.longitude)
     zenith, azimuth = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
-    days = sun.index.dayofyear.to_numpy()
+    days = sun.index.day_of_year.to_numpy()
     diffuse = sky.diffuse
     if diffuse is None:
         diffuse = irradiance.erbs(sky.total, zenith, days)["dhi"]
