@@ -7,6 +7,7 @@ schedule of the highest worth.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 from math import ceil
 
 import numpy as np
@@ -22,6 +23,8 @@ TAIL = 0.002
 """Energy that is less likely than this to be wanted is left out of the schedule."""
 BOOKED = 0.2
 """Energy that is less likely than this is not yet asked of the planner, so it crowds nobody out."""
+LEEWAY = 0.5
+"""Where the supply is crowded, waiting may cost this share of what charging sooner would."""
 SHORTFALL_SPREADS = 6.25
 """At a readiness of one half, a missing kWh costs this many spreads of the price."""
 
@@ -83,8 +86,9 @@ def hedge(
     else:
         chance = guess.chance(parked, levels)
 
-    chosen = _best_slots(chance.T / present * _worth(price, readiness)[:slots])
-    milestones = _milestones(edges, chosen, max_kw, booked_kwh)
+    chance = np.broadcast_to(chance.T / present, (len(levels), slots))
+    worth = _worth(price, readiness)[:slots]
+    milestones = _milestones(edges, chance, worth, max_kw, booked_kwh)
     return Hedge(*milestones[-1], milestones, departure, max(energy_kwh, likely_kwh))
 
 
@@ -124,10 +128,34 @@ def _best_slots(gain: Floats) -> Ints:
 
 
 def _milestones(
-    edges: Floats, chosen: Ints, max_kw: float, booked_kwh: float
+    edges: Floats, chance: Floats, worth: Floats, max_kw: float, booked_kwh: float
 ) -> tuple[tuple[float, float], ...]:
-    """One at the end of each run of charging, up to booked_kwh."""
+    """One for each run of charging, up to booked_kwh."""
+    chosen = _best_slots(chance * worth)
     kwh = (max_kw * np.diff(edges)[chosen] / HOUR_S).cumsum()
     count = min(len(chosen), int(kwh.searchsorted(booked_kwh - 1e-9)) + 1)
-    last = [*np.flatnonzero(np.diff(chosen[:count]) > 1), count - 1][:MOST_MILESTONES]
-    return tuple((float(edges[chosen[n] + 1]), min(float(kwh[n]), booked_kwh)) for n in last)
+    breaks = (np.flatnonzero(np.diff(chosen[:count]) > 1) + 1).tolist()
+    due: dict[float, float] = {}
+    end = len(worth)
+    for first, stop in reversed(list(pairwise([0, *breaks, count]))[:MOST_MILESTONES]):
+        end = min(end, _latest_end(chance, worth, chosen, first, stop))
+        due.setdefault(float(edges[end]), min(float(kwh[stop - 1]), booked_kwh))
+    return tuple(sorted(due.items()))
+
+
+def _latest_end(chance: Floats, worth: Floats, chosen: Ints, first: int, stop: int) -> int:
+    """The edge by which the run chosen[first:stop] is due.
+
+    All cars want the same cheap slots. With no leeway, the planner could only part them by charging
+    sooner, at any price. The leeway ends at a cheaper slot, so a car on its own never uses it.
+    """
+    run, end = chosen[first:stop], int(chosen[stop - 1]) + 1
+    sooner = run - min(len(run), run[0])
+    allowed = LEEWAY * chance[np.arange(first, stop), run] @ (worth[run] - worth[sooner])
+    delays = np.arange(1, len(worth) - chosen[-1])
+    if allowed <= 0 or not len(delays):
+        return end
+    units, rest = np.arange(first, len(chosen)), chosen[first:]
+    risk = (chance[units, rest] - chance[units, rest + delays[:, None]]).sum(1)
+    is_fine = (risk <= allowed) & (worth[end - 1 + delays] <= worth[run].min() + 1e-9)
+    return end + int(is_fine.cumprod().sum())

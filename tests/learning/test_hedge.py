@@ -38,22 +38,36 @@ def hours(answer):
 
 def test_a_sure_stay_waits_for_the_cheap_hours_within_it():
     answer = ask(SURE)
-    assert hours(answer) == [(8, 16)]
-    assert (answer.departure, answer.energy_kwh) == (8 * HOUR, 16)
+    assert hours(answer) == [(12, 16)]
+    assert (answer.departure, answer.energy_kwh) == (12 * HOUR, 16)
     assert answer.likely_departure == pytest.approx(12 * HOUR, abs=900)
     assert answer.likely_kwh == pytest.approx(16, abs=1)
 
 
 def test_a_possible_short_stay_gets_its_energy_early_and_the_rest_waits():
-    assert hours(ask(MAY_LEAVE, readiness=0.8)) == [(0.5, 4), (7.5, 16)]
+    assert hours(ask(MAY_LEAVE, readiness=0.8)) == [(0.5, 4), (12, 16)]
 
 
 def test_a_short_stay_that_did_not_happen_is_no_longer_hedged():
-    assert hours(ask(MAY_LEAVE, now=4 * HOUR, readiness=0.8)) == [(8, 16)]
+    assert hours(ask(MAY_LEAVE, now=4 * HOUR, readiness=0.8)) == [(12, 16)]
+
+
+def test_the_leeway_for_a_crowded_supply_ends_where_leaving_gets_likely():
+    assert hours(ask(guess_of((0.8, 9, 16), (0.2, 12, 16)))) == [(9, 16)]
+
+
+def test_the_leeway_never_offers_a_cheaper_slot_that_is_not_worth_its_risk():
+    def prices(hours):
+        return night(hours) - 0.001 * (hours >= 9)
+
+    assert hours(ask(guess_of((0.02, 9, 16), (0.98, 12, 16)), prices=prices)) == [(9, 16)]
+    assert hours(ask(guess_of((0.02, 9, 16), (0.98, 12, 16)))) == [(12, 16)]
 
 
 def test_readiness_runs_from_cheapest_to_at_once():
-    assert hours(ask(MAY_LEAVE, readiness=0)) == [(8, 16)]
+    [(due_h, kwh)] = hours(ask(MAY_LEAVE, readiness=0))
+    assert due_h >= 8
+    assert kwh == 16
     assert hours(ask(MAY_LEAVE, readiness=1)) == [(2, 16)]
 
 
@@ -81,7 +95,7 @@ def test_a_stay_unlike_any_before_gets_no_hedge(state):
 
 
 def test_a_declared_departure_is_certain():
-    assert hours(ask(MAY_LEAVE, readiness=0.8, departure=20 * HOUR)) == [(16, 16)]
+    assert hours(ask(MAY_LEAVE, readiness=0.8, departure=20 * HOUR)) == [(20, 16)]
     soon = ask(SURE, departure=1.1 * HOUR)
     assert hours(soon) == [pytest.approx((1.1, 8.8))]
     assert soon.likely_departure == 1.1 * HOUR
@@ -90,12 +104,12 @@ def test_a_declared_departure_is_certain():
 
 def test_a_declared_departure_outlasts_the_usual_stay():
     answer = ask(SURE, now=13 * HOUR, taken=4, departure=20 * HOUR)
-    assert hours(answer) == [(15.5, 12)]
+    assert hours(answer) == [(20, 12)]
 
 
 def test_a_declared_need_is_certain():
     answer = ask(SURE, taken=20, need_kwh=41)
-    assert hours(answer) == [(8.75, 21)]
+    assert hours(answer) == [(12, 21)]
     assert answer.likely_kwh == 41
     assert ask(SURE, taken=41, need_kwh=41) is None
 
@@ -106,7 +120,8 @@ def test_milestones_are_few_rising_and_within_the_cars_power():
         answer = ask(guess, now, prices=lambda hours: random.normal(0.1, 0.1, len(hours)))
         assert len(answer.milestones) <= MOST_MILESTONES
         for (start, before), (end, after) in pairwise([(now, 0), *answer.milestones]):
-            assert 0 < after - before <= KW * (end - start) / HOUR + 1e-9
+            assert start < end
+            assert before < after <= KW * (end - now) / HOUR + 1e-9
 
 
 def test_the_schedule_is_the_best_of_all():
