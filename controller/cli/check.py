@@ -1,7 +1,6 @@
 """fairamp check."""
 
 import json
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -19,16 +18,10 @@ def check(
     as_json: Annotated[bool, Option("--json", help="Print the findings as JSON.")] = False,
 ) -> None:
     """Validate a site file and its series, and explain the limits."""
-    from controller.domain.traits import Traits
-    from controller.files.review import review
-    from controller.files.series import read_series
+    from controller.daemon.findings import findings_of
     from controller.files.site import load_site
-    from controller.ledger.listing import recalled
 
-    site = load_site(site_file)
-    table = read_series(site.series.file, site.zone) if site.series else {}
-    known = {id: Traits(**each) for id, each in recalled(site.site.state_dir, "traits").items()}
-    found = review(site, table, time.time(), known)
+    found = findings_of(load_site(site_file))
     print(json.dumps(found) if as_json else "\n".join(_lines(site_file, found)))
 
 

@@ -5,7 +5,6 @@ import os
 import platform
 import re
 import sqlite3
-import time
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -16,10 +15,9 @@ from typing import Any
 import httpx
 from pydantic import BaseModel, SecretStr
 
+from controller.daemon.findings import findings_of
 from controller.domain.errors import InputError
 from controller.domain.site import Site
-from controller.files.review import review
-from controller.files.series import read_series
 from controller.files.site import load_site
 from controller.files.toml import read_toml
 from controller.ledger import listing
@@ -47,7 +45,7 @@ def write_bundle(site_file: Path, output: Path) -> None:
     parts: dict[str, Callable[[], object]] = {
         "versions": _versions,
         "site": lambda: _without_secrets(written),
-        "check": lambda: _findings(site),
+        "check": lambda: findings_of(site),
         "traits": lambda: listing.recalled(state_dir, "traits"),
         "sessions": lambda: listing.list_sessions(state_dir, site.zone)[-RECENT_SESSIONS:],
         "unassigned_kwh": lambda: listing.list_unassigned(state_dir),
@@ -87,11 +85,6 @@ def _versions() -> dict[str, object]:
         "sqlite": sqlite3.sqlite_version,
         "packages": dict(sorted((each.name, each.version) for each in metadata.distributions())),
     }
-
-
-def _findings(site: Site) -> object:
-    table = read_series(site.series.file, site.zone) if site.series else {}
-    return review(site, table, time.time())
 
 
 def _status(site: Site) -> object:

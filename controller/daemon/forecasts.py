@@ -22,7 +22,7 @@ from controller.feeds.pushed import Pushed
 from controller.feeds.quota import Quota
 from controller.feeds.services import SERVICES, sources_of
 from controller.feeds.spans import PAST_S
-from controller.files.forecast import forecast_of, overlay
+from controller.files.forecast import forecast_of, merged
 from controller.files.series import read_series
 
 log = structlog.get_logger()
@@ -228,15 +228,6 @@ class ForecastFile:
                 used = stacks[column].stand_in(now, zone)
                 ended = f"it ended at {stamp(series.ends[-1], zone)}"
                 yield ("feed_stale", f"mqtt {column}"), f"{ended}; {used}"
-
-
-def merged(tables: Sequence[Table]) -> Table:
-    """Where two have a value, the first wins."""
-    result: dict[str, Series] = {}
-    for table in tables:
-        for name, series in table.items():
-            result[name] = overlay(result.get(name, Series()), series)
-    return result
 
 
 def _compose(inputs: Inputs) -> Forecast:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from controller.domain.events import Need
 from controller.domain.preferences import Preferences
-from controller.domain.problem import Vehicle
+from controller.domain.problem import Objective, Vehicle
 from controller.domain.series import Floats
 from controller.domain.site import Site
 from controller.domain.times import HOUR_S
@@ -90,6 +90,10 @@ class Demand:
         else:
             self.need_kwh = goal.energy_kwh or energy_kwh + self._hedge.energy_kwh
             self.departure = self.ready_by = self._hedge.departure
+
+    @property
+    def aim(self) -> Objective:
+        return self.goal.aim or self._settings.objective
 
     @property
     def source(self) -> Source:

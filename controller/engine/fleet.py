@@ -93,7 +93,9 @@ class Fleet:
         )
         self._last_session[id] = event.session
         self._guard.open(id, event.transaction, resumed, now)
-        self._guard.vouch(id)
+        if event.start >= self._guard.ports[id].connected_at:
+            # An older one is from a backlog, which may hold more.
+            self._guard.vouch(id)
         session.observe(self._guard.ports[id], now)
         self._want_plan(Trigger.ARRIVAL, now)
 
@@ -123,7 +125,8 @@ class Fleet:
         if session is not None and session.id == event.session:
             del self.sessions[event.connector]
             if past := session.as_past(now):
-                self.habits.add(past)
+                if self._preferences.get(past.resident, Preferences()).learn is not False:
+                    self.habits.add(past)
                 self._record(past)
             self._guard.close(event.connector)
             if now < self._guard.ports[event.connector].connected_at + LATE_STOP_S:

@@ -1,11 +1,11 @@
 """Poses the planner's problem from the state of the garage."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from controller.domain.problem import Limit, Meter, Problem, Vehicle
+from controller.domain.problem import Limit, Meter, Objective, Problem, Vehicle
 from controller.domain.series import Floats
 from controller.domain.wiring import PHASES, Wiring
 from controller.engine import outlook
@@ -35,7 +35,12 @@ def pose(
             behind = None if len(own) == len(sessions) else own
             meters[supply.circuit] = supply.meter(edges, taken[supply.bound], behind)
     ahead_h = max(0.5, UNPLANNED_CAR_HOURS / max(1, len(sessions)))
-    vehicles = tuple(_vehicle(s, meters[s.outlet.supply], edges, ahead_h) for s in sessions)
+    co2 = outlook.signal(forecast.co2_g_per_kwh, edges)
+    green = outlook.signal(forecast.renewable_share, edges)
+    signals = {"co2": co2, "renewables": None if green is None else 1 - green}
+    vehicles = tuple(
+        _vehicle(s, meters[s.outlet.supply], signals, edges, ahead_h) for s in sessions
+    )
     per_kw: dict[int, dict[str, float]] = defaultdict(dict)
     for session, vehicle in zip(sessions, vehicles, strict=True):
         phases = session.car.phases
@@ -52,16 +57,33 @@ def pose(
             for bound, weights in per_kw.items()
             if np.isfinite(rooms[bound]).any()
         ),
-        outlook.signal(forecast.co2_g_per_kwh, edges),
-        outlook.signal(forecast.renewable_share, edges),
+        co2,
+        green,
         settings.max_cost_increase,
         settings.max_variance_increase,
     )
 
 
-def _vehicle(session: Session, meter: Meter, edges: Floats, ahead_h: float) -> Vehicle:
-    price = np.where(meter.pv_kw > meter.load_kw, meter.export_price, meter.import_price)
-    session.demand.reckon(edges, price)
+def _harm(aim: Objective, meter: Meter, signals: Mapping[str, Floats | None]) -> Floats:
+    """What a kWh does to an aim in each slot, for weighing a wait against its risk."""
+    imports = meter.load_kw >= meter.pv_kw
+    if aim in ("flatten", "peak"):
+        return meter.load_kw - meter.pv_kw
+    if aim in ("solar", "asap"):
+        return imports * float(aim == "solar")
+    if (signal := signals.get(aim)) is not None:
+        return signal * imports
+    return np.where(imports, meter.import_price, meter.export_price)
+
+
+def _vehicle(
+    session: Session,
+    meter: Meter,
+    signals: Mapping[str, Floats | None],
+    edges: Floats,
+    ahead_h: float,
+) -> Vehicle:
+    session.demand.reckon(edges, _harm(session.demand.aim, meter, signals))
     return session.demand.vehicle(
         str(session.connector), session.priority, ahead_h, float(edges[0])
     )

@@ -103,7 +103,7 @@ def plan(engine: Engine) -> Json | None:
 def _origins(engine: Engine, problem: Problem) -> dict[str, str]:
     """Where the plan's inputs come from, and from when on they are our own estimates."""
     forecast, start, end = engine.building.forecast, problem.edges[0], problem.edges[-1]
-    origins = {}
+    origins = {name: origin for name, origin in forecast.origins.items() if "." in name}
     for name in ("import_price", "export_price", "load_kw", "pv_kw", "co2_g_per_kwh"):
         series, origin = getattr(forecast, name), forecast.origins.get(name, "the site's own")
         if not len(series):
@@ -172,7 +172,7 @@ def _session(engine: Engine, session: Session, now: float) -> Json:
         "need_source": demand.source.value,
         "declared": demand.declared,
         "charge_now": demand.goal.charge_now,
-        "aim": demand.goal.aim or engine.site.planner.objective,
+        "aim": demand.aim,
         "expected_finish": format_time(finish, engine.zone) if finish else None,
         "shortfall_kwh": round(session.shortfall_kwh(now), 3),
     }

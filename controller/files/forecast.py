@@ -1,6 +1,6 @@
 """The site's tariffs, its series and the markets' prices, put together for the engine."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
 
@@ -88,6 +88,15 @@ def _under(table: Table, fixed: Prices) -> Prices:
         overlay(exports, fixed.export_price),
         credit_price=overlay(imports, fixed.credit_price) if fixed.credit_price else Series(),
     )
+
+
+def merged(tables: Sequence[Table]) -> Table:
+    """Where two have a value, the first wins."""
+    result: dict[str, Series] = {}
+    for table in tables:
+        for name, series in table.items():
+            result[name] = overlay(result.get(name, Series()), series)
+    return result
 
 
 def overlay(top: Series, below: Series) -> Series:

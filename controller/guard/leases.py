@@ -18,6 +18,7 @@ from controller.guard.timeline import Timeline
 CLOCK_SLACK_S = 2
 """How far two chargers' clocks may differ."""
 RENEW_AHEAD_S = 60
+RAISE_GAP_S = 1
 SMALL_RAISE_A = 2
 SMALL_RAISE_WAIT_S = 30
 """Profiles may be written to flash, so a noisy meter must not cause one write per reading."""
@@ -88,9 +89,12 @@ class Leases:
             return not (wish.provisional and wish.limit_a == port.exposure.at(now))
         if port.in_doubt or (not lease.is_constant and lease.until < self._horizon):
             return True
-        if lease.limit_a and 0 < wish.limit_a - lease.limit_a <= SMALL_RAISE_A:
-            self._wake(port.changed_at + self._small_raise_wait_s, now)
-            return now >= port.changed_at + self._small_raise_wait_s
+        if lease.limit_a and wish.limit_a > lease.limit_a:
+            is_small = wish.limit_a - lease.limit_a <= SMALL_RAISE_A
+            raise_at = port.changed_at + self._small_raise_wait_s * is_small
+            raise_at = max(raise_at, port.raised_at + RAISE_GAP_S)
+            self._wake(raise_at, now)
+            return now >= raise_at
         return lease.limit_a != wish.limit_a or lease.fallback != self._tail(port, wish.limit_a)
 
     def _send(self, port: Port, timeline: Timeline, now: float) -> SetLease | None:

@@ -82,4 +82,6 @@ def _serve_equals(even: Pool, claims: Sequence[Claim]) -> Pool:
         return even
     for width in widths:
         packed.fill_evenly([claim for claim in admitted if claim.footprint.kw_per_a == width])
-    return packed if packed.kw > WORTH_UNEVENNESS * even.kw else even
+    # The two may be close, and limits must not flap between them.
+    is_held = all(packed.amps[claim.connector] == claim.has_a for claim in admitted)
+    return packed if packed.kw > (1 if is_held else WORTH_UNEVENNESS) * even.kw else even

@@ -55,6 +55,8 @@ def _add_cars(
     ready_by = np.array([np.inf if v.ready_by is None else v.ready_by for v in visits.vehicles])
     urgent = np.array([v.urgent for v in visits.vehicles], bool)
     eager = urgent & [v.optional and "peak" in data.sizes for v in visits.vehicles]
+    # Only a car that goes by price is sure to be charging in the cheaper stretch that follows.
+    by_cost = np.array([(v.aim or problem.objective) == "cost" for v in visits.vehicles])
     data.add(
         "visit",
         len(visits),
@@ -66,7 +68,7 @@ def _add_cars(
         eager=eager.astype(float)[car],
         choosing=turn.choosing.astype(float)[car],
         wait_h=(edges[slot] - edges[visits.first_slot][car]) / HOUR_S,
-        order=preferred_order(visits, price),
+        order=preferred_order(visits, price * by_cost[car]),
     )
     data.add("car", len(visits.vehicles), need_kwh=visits.need_kwh)
     data.links["car", "visit"] = car, np.arange(len(visits))

@@ -90,8 +90,11 @@ def test_a_residents_aim_outranks_the_sites():
 def test_gentle_charging_takes_the_whole_cheap_night():
     rig = garage(gentle=0.01)
     car = rig.plug("C0", Need(30, MORNING))
-    rig.run(13 * HOUR)
-    assert max(amps for at, amps in car.history if at > T0 + HOUR) <= 8
+    rig.run(5.5 * HOUR)
+    for _ in range(6):
+        rig.run(HOUR)
+        assert 6 <= car.draw_a <= 8
+    rig.run(1.5 * HOUR)
     assert car.energy_kwh >= 29.99
 
 
