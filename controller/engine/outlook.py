@@ -1,16 +1,22 @@
 """The next 36 hours of prices, load and PV, with guesses where the forecast has nothing."""
 
 from datetime import UTC, tzinfo
+from math import isfinite
 
 import numpy as np
 
 from controller.domain.history import Quarter
 from controller.domain.series import Floats, Series
-from controller.domain.times import DAY_S, HOUR_S, QUARTER_S, quarter_start
+from controller.domain.times import HOUR_S, QUARTER_S, quarter_start
+from controller.learning.days import Days, Rhythm
+from controller.learning.sequel import sequel
+from controller.learning.sun import Bias, as_clear_as_now
 
 SLOTS = 144
-WEEK_DAYS = 7
 DRIFT_FADE_S = HOUR_S
+RECENCY = 0.8
+SUN = Rhythm(UTC, RECENCY, weekly=False)
+"""The sun keeps neither weekends nor summer time."""
 
 
 def slot_edges(now: float) -> Floats:
@@ -20,51 +26,87 @@ def slot_edges(now: float) -> Floats:
 
 
 class Outlook:
-    """One supply point's load and PV."""
+    """One supply point's load and PV. Ask for PV first: the load may depend on its forecast."""
 
     def __init__(self, zone: tzinfo) -> None:
-        self._zone = zone
+        self._rhythm = Rhythm(zone, RECENCY)
+        self._load, self._net, self._pv = Days(self._rhythm), Days(self._rhythm), Days(SUN)
+        self._bias = Bias()
+        self._pv_forecast = Series()
+        self._sees_pv = False
 
     def add(self, quarter: Quarter) -> None:
-        """The past is not used yet."""
+        start, pv_kw = quarter.start, quarter.pv_kw
+        net_kw = quarter.import_kw - quarter.export_kw - quarter.charging_kw
+        if not isfinite(net_kw + (pv_kw or 0)):
+            return
+        if quarter.metered:
+            self._sees_pv = pv_kw is not None
+            self._net.put(start, net_kw)
+        if pv_kw is None:
+            return
+        self._pv.put(start, pv_kw)
+        if quarter.metered:
+            self._load.put(start, net_kw + pv_kw)
+        if (forecast_kw := self._pv_forecast.at(start)) is not None:
+            self._bias.add(start, max(forecast_kw, 0), max(pv_kw, 0))
 
     def load_kw(self, series: Series, edges: Floats, measured_kw: float | None) -> Floats:
-        return power(series, edges, measured_kw, lasts=True)
+        """The forecast, else the meter's past, else the forecast's past, else what flows now."""
+        kw = series.means(edges)
+        if np.isnan(kw).any():
+            kw = _filled(kw, self._usual_load_kw(edges).clip(0).round(2))
+        if len(series) and np.isnan(kw).any():
+            kw = _filled(kw, sequel(series, edges, self._rhythm))
+        return _from_now(np.nan_to_num(kw, nan=measured_kw or 0), edges, measured_kw)
 
     def pv_kw(self, series: Series, edges: Floats, measured_kw: float | None) -> Floats:
-        return power(series, edges, measured_kw, lasts=False)
+        """The forecast less its bias, else the panels' past, else the forecast's past."""
+        self._pv_forecast = series
+        kw = series.means(edges) * self._bias.factors(edges[:-1])
+        if np.isnan(kw).any():
+            kw = _filled(kw, self._pv.usual(edges[:-1]).round(2))
+        if np.isnan(kw).any():
+            kw = np.nan_to_num(_filled(kw, self._unseen_pv_kw(edges)))
+        if measured_kw is None:
+            return kw
+        result = _from_now(as_clear_as_now(kw, edges, measured_kw), edges, measured_kw)
+        if kw[0] > 0:
+            # What a bright evening adds must not outlast the sun.
+            result[kw <= 0] = 0
+        return result
 
+    def _usual_load_kw(self, edges: Floats) -> Floats:
+        if self._sees_pv:
+            return self._load.usual(edges[:-1])
+        # The meter saw load less PV, and the planner will take PV off again.
+        return self._net.usual(edges[:-1]) + self._unseen_pv_kw(edges)
 
-def signal(series: Series, edges: Floats) -> Floats | None:
-    return prices(series, edges, UTC) if len(series) else None
+    def _unseen_pv_kw(self, edges: Floats) -> Floats:
+        """Of panels without a meter: what is usually forecast, or else the usual surplus."""
+        if len(self._pv_forecast):
+            return sequel(self._pv_forecast, edges, SUN)
+        return (-self._net.usual(edges[:-1])).clip(0).round(2)
 
 
 def prices(series: Series, edges: Floats, zone: tzinfo) -> Floats:
-    """An unpublished price is halfway between the last day's and last week's, at the same hour.
-
-    The last day has the level; last week has the weekday's shape.
-    """
+    """As published, and beyond that as on recent days of the same kind, from the last level."""
     known = series.means(edges)
-    missing = np.isnan(known)
-    if not missing.any():
-        return known
-    if not len(series):
-        return np.zeros_like(known)
-    recent = _last_day(series, edges)
-    last_week = series.means(edges - WEEK_DAYS * DAY_S)
-    guess = np.where(np.isnan(last_week), recent, (recent + last_week) / 2)
-    return np.where(missing, np.nan_to_num(guess, nan=_typical(series, edges)), known)
+    if not len(series) or not np.isnan(known).any():
+        return np.nan_to_num(known)
+    return _filled(known, sequel(series, edges, Rhythm(zone, RECENCY), keeps_level=True))
 
 
-def power(series: Series, edges: Floats, measured_kw: float | None, lasts: bool) -> Floats:
-    """The forecast, starting from what is measured now.
+def signal(series: Series, edges: Floats) -> Floats | None:
+    """CO2 or the renewable share; None where the site has no such series."""
+    return prices(series, edges, UTC).clip(0) if len(series) else None
 
-    With no forecast at all, load lasts as it is and PV fades.
-    """
-    forecast_kw = series.means(edges)
-    if len(series) and np.isnan(forecast_kw).any():
-        forecast_kw = np.where(np.isnan(forecast_kw), _last_day(series, edges), forecast_kw)
-    forecast_kw = np.nan_to_num(forecast_kw, nan=(measured_kw or 0) if lasts else 0)
+
+def _filled(values: Floats, others: Floats) -> Floats:
+    return np.where(np.isnan(values), others, values)
+
+
+def _from_now(forecast_kw: Floats, edges: Floats, measured_kw: float | None) -> Floats:
     if measured_kw is None:
         return forecast_kw
     fade = np.exp((edges[0] - edges[:-1]) / DRIFT_FADE_S)
@@ -73,19 +115,3 @@ def power(series: Series, edges: Floats, measured_kw: float | None, lasts: bool)
     result: Floats = (forecast_kw + drift_kw).clip(0 if measured_kw >= 0 else None)
     result[0] = measured_kw
     return result
-
-
-def _last_day(series: Series, edges: Floats) -> Floats:
-    """The same time of day on the latest day that has it, however long ago the series ended."""
-    first = max(1, int((edges[0] - series.ends[-1]) // DAY_S))
-    values = series.means(edges - first * DAY_S)
-    for days in range(first + 1, first + 4):
-        if not np.isnan(values).any():
-            break
-        values = np.where(np.isnan(values), series.means(edges - days * DAY_S), values)
-    return values
-
-
-def _typical(series: Series, edges: Floats) -> float:
-    near = series.between(edges[0] - WEEK_DAYS * DAY_S, edges[-1])
-    return float((near if len(near) else series).values.mean())
