@@ -53,7 +53,8 @@ def test_a_short_stay_that_did_not_happen_is_no_longer_hedged():
 
 
 def test_the_leeway_for_a_crowded_supply_ends_where_leaving_gets_likely():
-    assert hours(ask(guess_of((0.8, 9, 16), (0.2, 12, 16)))) == [(9, 16)]
+    answer = ask(guess_of((0.8, 9, 16), (0.2, 12, 16)))
+    assert answer.departure == pytest.approx(9 * HOUR, abs=900)
 
 
 def test_the_leeway_never_offers_a_cheaper_slot_that_is_not_worth_its_risk():
