@@ -9,6 +9,7 @@ import numpy as np
 
 from controller.domain.series import Floats, Forecast
 from controller.domain.times import HOUR_S, QUARTER_S, quarter_start
+from simulators.bill import Account
 
 COMPLETE_WITHIN_KWH = 0.5
 NOISE = 1e-6
@@ -53,18 +54,39 @@ class Report:
     peak_kw: float
     overload_s: float
     pauses_per_session: float
+    co2_g_per_kwh: float | None = None
+    """Of the import that the cars add, per kWh delivered."""
+    solar_share: float | None = None
+    """Of the cars' energy, what did not add to the import."""
 
 
 def summarise(
-    charges: Sequence[Charge], actual: Forecast, start: float, end: float, overload_s: float
+    charges: Sequence[Charge],
+    actual: Forecast,
+    start: float,
+    end: float,
+    overload_s: float,
+    accounts: Sequence[Account] = (),
 ) -> Report:
     """Judge a run. `actual` holds the real prices, load and PV; unknown load and PV count as zero.
 
-    Import and export are netted over each quarter-hour, as a billing meter does.
+    Import and export are netted over each quarter-hour, as a billing meter does. Without
+    accounts, one meter bills every car at the actual prices.
     """
     edges = quarter_edges(start, end)
-    cars_kw = mean_kw((draw for charge in charges for draw in charge.draws), edges)
     net_kw = building_kw(actual, edges)
+    cars_kw, solar_kw = np.zeros((2, len(net_kw)))
+    cost = priced_kwh = 0.0
+    for account in accounts or [Account(actual, frozenset(c.session for c in charges))]:
+        own = (charge for charge in charges if charge.session in account.sessions)
+        own_kw = mean_kw((draw for charge in own for draw in charge.draws), edges)
+        other_kw = net_kw * account.has_building
+        added, kwh = account.added_cost(edges, other_kw, own_kw)
+        cost, priced_kwh = cost + added, priced_kwh + kwh
+        cars_kw += own_kw
+        solar_kw += np.minimum(own_kw, np.maximum(-other_kw, 0))
+    co2_g_per_h = (cars_kw - solar_kw) * actual.co2_g_per_kwh.means(edges)
+    solar_kw[np.isnan(actual.pv_kw.means(edges))] = np.nan
     needed = np.array([charge.need_kwh for charge in charges])
     delivered = np.array([charge.delivered_kwh for charge in charges])
     useful_kwh = np.minimum(delivered, needed).sum()
@@ -73,10 +95,12 @@ def summarise(
         sessions=len(charges),
         delivered_share=round(float(useful_kwh / needed.sum()), 6) if needed.any() else 1.0,
         completed_share=round(float(completed.mean()), 6) if charges else 1.0,
-        cost_per_kwh=_cost_per_kwh(actual, edges, net_kw, cars_kw),
+        cost_per_kwh=round(cost / priced_kwh, 6) if priced_kwh > NOISE else None,
         peak_kw=round(float((net_kw + cars_kw).max()), 3),
         overload_s=round(overload_s, 3),
         pauses_per_session=round(sum(c.pauses for c in charges) / max(len(charges), 1), 3),
+        co2_g_per_kwh=_per_kwh(co2_g_per_h, cars_kw, digits=2),
+        solar_share=_per_kwh(solar_kw, cars_kw, digits=6),
     )
 
 
@@ -102,20 +126,17 @@ def building_kw(actual: Forecast, edges: Floats) -> Floats:
     return np.nan_to_num(actual.load_kw.means(edges)) - np.nan_to_num(actual.pv_kw.means(edges))
 
 
-def _cost_per_kwh(actual: Forecast, edges: Floats, net_kw: Floats, cars_kw: Floats) -> float | None:
-    from_surplus_kw = np.minimum(cars_kw, np.maximum(-net_kw, 0))
-    per_hour = (cars_kw - from_surplus_kw) * actual.import_price.means(edges)
-    per_hour += from_surplus_kw * np.nan_to_num(actual.export_price.means(edges))
-    priced = ~np.isnan(per_hour)
-    if cars_kw[priced].sum() < NOISE:
+def _per_kwh(per_hour: Floats, cars_kw: Floats, digits: int) -> float | None:
+    known = ~np.isnan(per_hour)
+    if cars_kw[known].sum() < NOISE:
         return None
-    return round(float(per_hour[priced].sum() / cars_kw[priced].sum()), 6)
+    return round(float(per_hour[known].sum() / cars_kw[known].sum()), digits)
 
 
 def describe(report: Report) -> dict[str, str]:
     """The figures as a person reads them, by label."""
     cost = report.cost_per_kwh
-    return {
+    figures = {
         "Sessions": f"{report.sessions}",
         "Energy delivered": f"{report.delivered_share * 100:.2f} %",
         "Sessions completed": f"{report.completed_share * 100:.2f} %",
@@ -124,3 +145,8 @@ def describe(report: Report) -> dict[str, str]:
         "Time over a fuse limit": f"{report.overload_s:.0f} s",
         "Pauses per session": f"{report.pauses_per_session:.2f}",
     }
+    if report.co2_g_per_kwh is not None:
+        figures["CO2 per kWh"] = f"{report.co2_g_per_kwh:.1f} g"
+    if report.solar_share is not None:
+        figures["Solar share"] = f"{report.solar_share * 100:.1f} %"
+    return figures

@@ -11,13 +11,17 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC
 from pathlib import Path
 
+from controller.files.series import read_series
 from simulators.replay.garages import GARAGES, write_garage
-from simulators.replay.options import Strategy
+from simulators.replay.options import Aim, Strategy
 
 REFERENCE = Path(__file__).parents[3] / "shared" / "data" / "garage_2023"
 REFERENCE_KW = 45
+TIGHT_KW = 32
 
 LEAST_DELIVERED = 0.995
 LEAST_SAVING = 0.92
@@ -33,6 +37,16 @@ ROW = (
     "| {name} | {delivered_share:.2%} | {completed_share:.2%} | {cost_per_kwh:.5f} | {saving:.1%} "
     "| {peak_kw:.2f} | {overload_s:.0f} | {pauses_per_session:.2f} | {time_s:.0f} | {mb:.0f} |"
 )
+AIMS_HEADER = (
+    "| Objective | Delivered | Cost per kWh | CO2 g/kWh | Peak kW | Solar share | Overload s "
+    "| Pauses | Time s |\n" + "|---" * 9 + "|"
+)
+AIMS_ROW = (
+    "| {name} | {delivered_share:.2%} | {cost_per_kwh:.5f} | {co2_g_per_kwh:.1f} | {peak_kw:.2f} "
+    "| {solar_share:.1%} | {overload_s:.0f} | {pauses_per_session:.2f} | {time_s:.0f} |"
+)
+PARTS = ("reference", "32kw", "objectives")
+"""Of the reference year."""
 
 Figures = dict[str, float]
 
@@ -54,30 +68,64 @@ def measure(folder: Path, *options: str) -> Figures:
         return {**json.load(out), "time_s": time.perf_counter() - began, "mb": mb}
 
 
-def compare(title: str, folder: Path, contracted_kw: float, runs: list[list[str]]) -> list[str]:
-    """Print a table of the yardsticks, `planned` and further runs. Returns the missed targets."""
+def measure_all(folder: Path, runs: list[list[str]], jobs: int) -> Iterator[Figures]:
+    with ThreadPoolExecutor(jobs) as pool:
+        yield from pool.map(lambda options: measure(folder, *options), runs)
+
+
+def compare(title: str, folder: Path, more: list[list[str]], jobs: int, *common: str) -> Figures:
+    """Print a table of the yardsticks, `planned` and more runs. Returns the row of `planned`."""
     print(f"\n## {title}\n\n{HEADER}", flush=True)
-    worst = measure(folder, "--strategy", Strategy.UNCONTROLLED)
-    best = measure(folder, "--strategy", Strategy.HINDSIGHT)
-
-    def show(name: str, figures: Figures) -> Figures:
-        possible = worst["cost_per_kwh"] - best["cost_per_kwh"]
-        figures["saving"] = (worst["cost_per_kwh"] - figures["cost_per_kwh"]) / possible
-        print(ROW.format(name=name, **figures), flush=True)
-        return figures
-
-    show(Strategy.UNCONTROLLED, worst)
-    show(Strategy.HINDSIGHT, best)
-    planned = show(Strategy.PLANNED, measure(folder))
-    for options in runs:
-        show(options[-1], measure(folder, *options))
-    return [f"{title}: {miss}" for miss in misses(planned, contracted_kw)]
+    strategies = (Strategy.UNCONTROLLED, Strategy.HINDSIGHT, Strategy.PLANNED)
+    runs = [["--strategy", strategy] for strategy in strategies] + more
+    rows = list(measure_all(folder, [[*common, *options] for options in runs], jobs))
+    worst, best = (row["cost_per_kwh"] for row in rows[:2])
+    for options, row in zip(runs, rows, strict=True):
+        row["saving"] = (worst - row["cost_per_kwh"]) / (worst - best)
+        print(ROW.format(name=options[-1], **row), flush=True)
+    return rows[2]
 
 
-def misses(planned: Figures, contracted_kw: float) -> Iterator[str]:
-    for name, least in (("delivered_share", LEAST_DELIVERED), ("saving", LEAST_SAVING)):
+def objectives(jobs: int) -> Iterator[str]:
+    print(f"\n## The reference year, a composite, by objective\n\n{AIMS_HEADER}", flush=True)
+    rows = measure_all(REFERENCE, [["--objective", aim] for aim in Aim], jobs)
+    for aim, row in zip(Aim, rows, strict=True):
+        print(AIMS_ROW.format(name=aim, **row), flush=True)
+        yield from misses(aim, row, REFERENCE_KW, delivered_share=LEAST_DELIVERED)
+
+
+def run(part: str, jobs: int) -> Iterator[str]:
+    """Print a part's table. Yields the missed targets."""
+    targets = {"delivered_share": LEAST_DELIVERED, "saving": LEAST_SAVING}
+    title, equal = "The reference year, a composite", ["--strategy", "equal-share"]
+    if part in GARAGES:
+        with tempfile.TemporaryDirectory() as folder:
+            write_garage(GARAGES[part], Path(folder))
+            planned = compare(f"{part}, generated", Path(folder), [], jobs)
+        yield from misses(part, planned, GARAGES[part].contracted_kw, **targets)
+    elif not REFERENCE.is_dir():
+        print(f"Skipped {part}: ../shared/data/garage_2023 is absent.")
+    elif part == "reference":
+        more = [equal, ["--strategy", "least-laxity"], ["--needs", "learned"]]
+        yield from misses(part, compare(title, REFERENCE, more, jobs), REFERENCE_KW, **targets)
+    elif part == "32kw":
+        contract = ("--contracted-kw", str(TIGHT_KW))
+        planned = compare(f"{title}, at {TIGHT_KW} kW", REFERENCE, [equal], jobs, *contract)
+        yield from misses(part, planned, max(TIGHT_KW, building_peak_kw()))
+    else:
+        yield from objectives(jobs)
+
+
+def building_peak_kw() -> float:
+    """No controller can keep the import under what the building takes by itself."""
+    table = read_series(REFERENCE / "series.csv", UTC)
+    return round(float((table["load_kw"].values - table["pv_kw"].values).max()), 3)
+
+
+def misses(part: str, planned: Figures, contracted_kw: float, **floors: float) -> Iterator[str]:
+    for name, least in floors.items():
         if planned[name] < least:
-            yield f"{name} is {planned[name]:.4f}, under {least}"
+            yield f"{part}: {name} is {planned[name]:.4f}, under {least}"
     for name, most in (
         ("peak_kw", contracted_kw),
         ("overload_s", 0),
@@ -86,26 +134,17 @@ def misses(planned: Figures, contracted_kw: float) -> Iterator[str]:
         ("mb", MOST_MB),
     ):
         if planned[name] > most:
-            yield f"{name} is {planned[name]:g}, over {most}"
+            yield f"{part}: {name} is {planned[name]:g}, over {most}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["reference", *GARAGES], help="run one garage")
-    only = parser.parse_args().only
-    missed = []
-    if only in (None, "reference"):
-        if REFERENCE.is_dir():
-            runs = [["--strategy", "equal-share"], ["--strategy", "least-laxity"]]
-            runs.append(["--needs", "learned"])
-            missed += compare("The reference year, a composite", REFERENCE, REFERENCE_KW, runs)
-        else:
-            print("Skipped the reference year: ../shared/data/garage_2023 is absent.")
-    for name, garage in GARAGES.items():
-        if only in (None, name):
-            with tempfile.TemporaryDirectory() as folder:
-                write_garage(garage, Path(folder))
-                missed += compare(f"{name}, generated", Path(folder), garage.contracted_kw, [])
+    parts = [*PARTS, *GARAGES]
+    parser.add_argument("--only", choices=parts, help="run one part")
+    parser.add_argument("--jobs", type=int, choices=[1, 2], default=1, help="replays at once")
+    options = parser.parse_args()
+    chosen = [options.only] if options.only else parts
+    missed = [miss for part in chosen for miss in run(part, options.jobs)]
     print("", *(f"MISSED {miss}" for miss in missed), sep="\n")
     sys.exit(1 if missed else 0)
 

@@ -9,19 +9,24 @@ from contextlib import contextmanager
 from dataclasses import asdict
 from datetime import tzinfo
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from controller.cli.reading import with_reading
 from controller.domain.errors import InputError
-from simulators.replay.options import Needs, Strategy
+from simulators.replay.misfits import Misfits
+from simulators.replay.options import Aim, Needs, Strategy
 
-LEARNED_NOTE = (
-    "nothing is learned from past sessions yet: with --needs learned, every session has the "
-    "site's default_energy_kwh and default_stay_h"
-)
+if TYPE_CHECKING:
+    from controller.domain.reading import Reading
+    from controller.domain.site import Site
+    from simulators.replay.scenario import Scenario
+
+SIGNALS = {Aim.CO2: "co2_g_per_kwh", Aim.RENEWABLES: "renewable_share"}
 
 
+@with_reading
 def replay(
     site_file: Annotated[Path, Argument(metavar="SITE", help="The site file.")],
     sessions: Annotated[
@@ -38,30 +43,38 @@ def replay(
     needs: Annotated[
         Needs, Option(help="Only declared tells the controller each departure and energy.")
     ] = Needs.DECLARED,
+    objective: Annotated[Aim | None, Option(help="In place of the site's own.")] = None,
+    readiness: Annotated[
+        float | None, Option(help="From 0 to 1, in place of the site's own; for learned needs.")
+    ] = None,
+    misfits: Annotated[
+        Misfits | None, Option(help="For sessions that overlap, or lack an end or a charger.")
+    ] = None,
     as_json: Annotated[bool, Option("--json", help="Print the figures as JSON.")] = False,
     trace: Annotated[Path | None, Option(help="Write what each car drew, as CSV.")] = None,
     html: Annotated[Path | None, Option(help="Write a chart, as one HTML file.")] = None,
+    reading: "Reading | None" = None,
 ) -> None:
     """Run recorded sessions through the live decision code."""
     from controller.files.site import load_site
-    from simulators.replay.run import POLICIES, judge, play
+    from simulators.replay.run import judge, play
     from simulators.replay.scenario import caveats, load_scenario, with_contract
+    from simulators.replay.supplies import unpriced
     from simulators.replay.trace import trace_csv
     from simulators.report import describe
 
-    site = load_site(site_file, secrets=False)
+    site = _with_planner(load_site(site_file, secrets=False), objective, readiness)
     if contracted_kw is not None:
         if not 0 < contracted_kw < math.inf:
             raise InputError("--contracted-kw", f"must be more than 0, not {contracted_kw:g}")
         site = with_contract(site, contracted_kw)
-    scenario = load_scenario(site, sessions, *_span(since, until, site.zone))
+    scenario = load_scenario(site, sessions, *_span(since, until, site.zone), reading, misfits)
     _check_outputs([trace, html], [site_file, sessions, site.series.file if site.series else None])
-    notes = [LEARNED_NOTE] if needs is Needs.LEARNED and strategy in POLICIES else []
-    for caveat in (*caveats(scenario), *notes):
-        print(f"warning: {caveat}", file=sys.stderr)
+    for caveat in (*caveats(scenario), *unpriced(scenario), *_lacking_signal(scenario)):
+        _warn(caveat)
 
     with _progress_bar(f"Replaying {len(scenario.visits)} sessions") as on_progress:
-        charges = play(scenario, strategy, needs, on_progress)
+        charges = play(scenario, strategy, needs, on_progress, _warn)
     report = judge(scenario, charges)
     if trace:
         _write(trace, trace_csv(charges, site.zone))
@@ -71,6 +84,32 @@ def replay(
         _write(html, chart_html(scenario, charges, report, f"{site.site.name}: {strategy}"))
     lines = (f"{label:<24}{figure}" for label, figure in describe(report).items())
     print(json.dumps(asdict(report)) if as_json else "\n".join(lines))
+
+
+def _warn(text: str) -> None:
+    print(f"warning: {text}", file=sys.stderr)
+
+
+def _with_planner(site: "Site", objective: Aim | None, readiness: float | None) -> "Site":
+    changes: dict[str, object] = {}
+    if objective not in (None, site.planner.objective):
+        # Each allowance belongs to one objective.
+        changes = {
+            "objective": str(objective),
+            "max_cost_increase": None,
+            "max_variance_increase": None,
+        }
+    if readiness is not None:
+        if not 0 <= readiness <= 1:
+            raise InputError("--readiness", f"must be from 0 to 1, not {readiness:g}")
+        changes["readiness"] = readiness
+    return site.model_copy(update={"planner": site.planner.model_copy(update=changes)})
+
+
+def _lacking_signal(scenario: "Scenario") -> Iterator[str]:
+    objective = Aim(scenario.site.planner.objective)
+    if objective in SIGNALS and SIGNALS[objective] not in scenario.table:
+        yield f"the series has no {SIGNALS[objective]}, which the objective {objective} needs"
 
 
 def _span(since: str | None, until: str | None, zone: tzinfo) -> tuple[float, float]:

@@ -9,6 +9,7 @@ from plotly.graph_objects import Figure, Scatter
 from plotly.subplots import make_subplots
 
 from controller.domain.series import Floats
+from controller.domain.tariff import Contracted
 from simulators.replay.scenario import Scenario
 from simulators.report import Charge, Report, building_kw, describe, mean_kw, quarter_edges
 
@@ -63,8 +64,8 @@ def _figure(scenario: Scenario, charges: Sequence[Charge]) -> Figure:
     add(1, "Building load", actual.load_kw.means(edges), "#999999")
     add(1, "PV", actual.pv_kw.means(edges), "#e69f00")
     add(1, "Grid", building_kw(actual, edges) + cars_kw, "#222222")
-    contract_kw = np.full_like(cars_kw, site.site.contracted_kw or np.nan)
-    add(1, "Contract", contract_kw, "#d55e00", line_dash="dash")
+    contract_kw = Contracted(site.site.contracted_kw, site.prices, site.zone).over(edges)
+    add(1, "Contract", np.nan_to_num(contract_kw, posinf=np.nan), "#d55e00", line_dash="dash")
     add(2, "Import price", actual.import_price.means(edges), "#009e73")
     add(2, "Export price", actual.export_price.means(edges), "#cc79a7")
 

@@ -14,6 +14,7 @@ from controller.domain.events import (
     MeterRead,
     Need,
     Outcome,
+    PlanFailed,
     PlanSolved,
     SessionEnded,
     SessionStarted,
@@ -38,11 +39,16 @@ MOST_STEPS_AT_ONE_INSTANT = 100
 class Drive:
     """Chargers that answer at once, and a planner that takes no time."""
 
-    def __init__(self, scenario: Scenario, policy: Policy, needs: Needs) -> None:
+    def __init__(
+        self, scenario: Scenario, policy: Policy, needs: Needs, on_warning: Callable[[str], None]
+    ) -> None:
         self._scenario = scenario
         self._needs = needs
         self._now = scenario.start
-        self._engine = Engine(_without_meters(scenario.site), self._now, policy=policy)
+        self._on_warning = on_warning
+        self._has_failed = False
+        site = _all_learning(scenario.site) if needs is Needs.LEARNED else scenario.site
+        self._engine = Engine(_without_meters(site), self._now, policy=policy)
         self._planner = Planner()
         self._arrivals = deque(enumerate(scenario.visits))
         actual = scenario.actual
@@ -155,11 +161,25 @@ class Drive:
             self._news = False
             for command in self._engine.step(self._now):
                 self._obey(command)
+            self._warn_of_failure()
         raise RuntimeError(f"the engine does not come to rest at {format_time(self._now)}")
+
+    def _warn_of_failure(self) -> None:
+        """Once, since a plan that fails is tried again every few seconds."""
+        if (cause := self._engine.plans.failure) and not self._has_failed:
+            self._has_failed = True
+            when = format_time(self._now, self._scenario.site.zone)
+            self._on_warning(f"the planner failed, first at {when}: {cause}")
+
+    def _solve(self, command: Solve) -> PlanSolved | PlanFailed:
+        try:
+            return PlanSolved(command.id, self._planner.solve(command.problem))
+        except Exception as error:
+            return PlanFailed(command.id, f"{type(error).__name__}: {error}")
 
     def _obey(self, command: Command) -> None:
         if isinstance(command, Solve):
-            self._tell(PlanSolved(command.id, self._planner.solve(command.problem)))
+            self._tell(self._solve(command))
             return
         car = self._cars.get(command.connector)
         outcome = Outcome.ACCEPTED
@@ -173,6 +193,12 @@ class Drive:
         self._tell(CommandAnswered(command.connector, command.id, outcome))
         if car:
             self._follow(car)
+
+
+def _all_learning(site: Site) -> Site:
+    residents = tuple(resident.model_copy(update={"learn": True}) for resident in site.residents)
+    planner = site.planner.model_copy(update={"learn_needs": True})
+    return site.model_copy(update={"residents": residents, "planner": planner})
 
 
 def _without_meters(site: Site) -> Site:

@@ -4,12 +4,12 @@ from datetime import datetime, time, timedelta, tzinfo
 
 from controller.domain.series import Forecast, Series
 from controller.domain.times import DAY_S
-from controller.files.series import forecast_of
+from controller.files.forecast import forecast_of
 from simulators.replay.scenario import Scenario
 
 PUBLICATION = time(20, 20)
 """When tomorrow's prices come out, on the site's clocks."""
-PAST_S = 8 * DAY_S
+PAST_S = 14 * DAY_S
 AHEAD_S = 3 * DAY_S
 """Covers the horizon of a plan made just before the next publication."""
 
@@ -22,6 +22,7 @@ def next_publication(now: float, zone: tzinfo) -> float:
 
 
 def known_at(scenario: Scenario, now: float) -> Forecast:
+    """Prices that the site file gives by period need no publication, and are known in full."""
     zone = scenario.site.zone
     last_priced_day = datetime.fromtimestamp(next_publication(now, zone), zone).date()
     prices_end = datetime.combine(last_priced_day + timedelta(days=1), time(), zone).timestamp()
@@ -30,6 +31,8 @@ def known_at(scenario: Scenario, now: float) -> Forecast:
         "export_price": prices_end,
         "load_kw": now,
         "pv_kw": now,
+        "co2_g_per_kwh": now,
+        "renewable_share": now,
         "load_forecast_kw": now + AHEAD_S,
         "pv_forecast_kw": now + AHEAD_S,
     }
@@ -37,7 +40,7 @@ def known_at(scenario: Scenario, now: float) -> Forecast:
         name: _cut(scenario.table.get(name, Series()), now - PAST_S, until)
         for name, until in known_until.items()
     }
-    return forecast_of(scenario.site, table)
+    return forecast_of(scenario.site, table, now - PAST_S, now + AHEAD_S)
 
 
 def _cut(series: Series, start: float, end: float) -> Series:

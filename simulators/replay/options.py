@@ -11,6 +11,16 @@ class Strategy(StrEnum):
     HINDSIGHT = "hindsight"
 
 
+class Aim(StrEnum):
+    COST = "cost"
+    ASAP = "asap"
+    FLATTEN = "flatten"
+    PEAK = "peak"
+    SOLAR = "solar"
+    CO2 = "co2"
+    RENEWABLES = "renewables"
+
+
 class Needs(StrEnum):
     DECLARED = "declared"
     LEARNED = "learned"

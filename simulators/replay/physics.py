@@ -29,7 +29,7 @@ def kw_per_a(site: Site, lines: int) -> float:
 
 def fuses(site: Site) -> Iterator[Fuse]:
     for circuit in site.circuits:
-        below = [charger for charger in site.chargers if circuit.id in _path(site, charger)]
+        below = [charger for charger in site.chargers if circuit.id in path(site, charger)]
         yield from _phases(circuit, below, 3)
         if circuit.max_imbalance_a is not None:
             share = Circuit(id=circuit.id, parent=circuit.id, limit_a=circuit.max_imbalance_a)
@@ -53,7 +53,7 @@ def _phases(circuit: Circuit, chargers: list[Charger], most_lines: int) -> Itera
         yield Fuse(circuit, phase, connectors)
 
 
-def _path(site: Site, charger: Charger) -> Iterator[str]:
+def path(site: Site, charger: Charger) -> Iterator[str]:
     parents = {circuit.id: circuit.parent for circuit in site.circuits}
     circuit: str | None = charger.circuit
     while circuit is not None:

@@ -1,5 +1,6 @@
 """One replay: a strategy's charges, and their figures."""
 
+import warnings
 from collections.abc import Callable, Sequence
 
 from controller.engine.engine import Policy
@@ -7,6 +8,7 @@ from simulators.replay.driven import Drive
 from simulators.replay.options import Needs, Strategy
 from simulators.replay.overload import overload_s
 from simulators.replay.scenario import Scenario
+from simulators.replay.supplies import supply_points
 from simulators.replay.yardsticks import hindsight, uncontrolled
 from simulators.report import Charge, Report, summarise
 
@@ -23,12 +25,14 @@ def play(
     strategy: Strategy,
     needs: Needs = Needs.DECLARED,
     on_progress: Callable[[float], None] = lambda share: None,
+    on_warning: Callable[[str], None] = warnings.warn,
 ) -> list[Charge]:
     if strategy in YARDSTICKS:
         return YARDSTICKS[strategy](scenario)
-    return Drive(scenario, POLICIES[strategy], needs).run(on_progress)
+    return Drive(scenario, POLICIES[strategy], needs, on_warning).run(on_progress)
 
 
 def judge(scenario: Scenario, charges: Sequence[Charge]) -> Report:
     over_s = overload_s(scenario, charges)
-    return summarise(charges, scenario.actual, scenario.start, scenario.end, over_s)
+    accounts = [point.account for point in supply_points(scenario)]
+    return summarise(charges, scenario.actual, scenario.start, scenario.end, over_s, accounts)

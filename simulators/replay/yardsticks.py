@@ -1,16 +1,20 @@
 """The two ends of the scale: no controller at all, and one that knows the future."""
 
-import math
+from collections.abc import Iterator
 from datetime import datetime
 
 import numpy as np
 
-from controller.domain.problem import Limit, Meter, Problem, Vehicle
-from controller.domain.series import Floats
+from controller.domain.problem import Limit, Meter, Peak, Problem, Vehicle
+from controller.domain.series import Floats, Ints, Series
+from controller.domain.site import Circuit
+from controller.domain.tariff_peaks import allowance, highest_kw, interval_starts
 from controller.domain.times import HOUR_S
 from controller.planning.planner import Planner
+from simulators.bill import Account
 from simulators.replay.physics import fuses, kw_per_a
 from simulators.replay.scenario import Scenario, Visit
+from simulators.replay.supplies import SupplyPoint, supply_points
 from simulators.report import NOISE, Charge, Draw, building_kw, quarter_edges
 
 
@@ -43,19 +47,70 @@ def _problem(scenario: Scenario) -> Problem:
         np.ravel([(visit.record.arrival, visit.record.departure) for visit in scenario.visits]),
     )
     edges = np.unique(np.concatenate(changes))
-    import_price = actual.import_price.means(edges)
+    hours = np.array([datetime.fromtimestamp(edge, site.zone).hour for edge in edges[:-1]])
+    meters, limits = [], list(_fuse_limits(scenario, edges, hours))
+    for point in supply_points(scenario):
+        if point.carried:
+            meters.append(meter := _meter(scenario, point, edges, hours))
+            if point.carried != point.account.sessions and np.isfinite(meter.contracted_kw).all():
+                room_kw = (meter.contracted_kw - meter.load_kw + meter.pv_kw).clip(0)
+                limits.append(Limit(meter.id, room_kw, dict.fromkeys(sorted(point.carried), 1)))
+    return Problem(
+        edges,
+        site.planner.objective,
+        tuple(map(_vehicle, scenario.visits)),
+        tuple(meters),
+        tuple(limits),
+        _signal(actual.co2_g_per_kwh, edges),
+        _signal(actual.renewable_share, edges),
+        site.planner.max_cost_increase,
+        site.planner.max_variance_increase,
+    )
+
+
+def _signal(series: Series, edges: Floats) -> Floats | None:
+    return np.nan_to_num(series.means(edges), nan=series.values.mean()) if len(series) else None
+
+
+def _meter(scenario: Scenario, point: SupplyPoint, edges: Floats, hours: Ints) -> Meter:
+    actual, account, circuit = scenario.actual, point.account, point.circuit
+    import_price = account.prices.import_price.means(edges)
     # Energy at an unknown price is left out of the cost, so it must never look cheap.
     dearest = np.nanmax(import_price) if not np.isnan(import_price).all() else 1.0
-    meter = Meter(
-        id=site.grid.id,
+    contracted_kw = point.contracted.over(edges)
+    if not account.has_building:
+        kw_per_line_a = kw_per_a(scenario.site, 3) / 3
+        reserve_kw = _reserve_a(circuit, hours) * kw_per_line_a * len(circuit.phases)
+        contracted_kw = (contracted_kw - reserve_kw).clip(0)
+    return Meter(
+        id=circuit.id,
         import_price=np.nan_to_num(import_price, nan=dearest),
-        export_price=np.nan_to_num(actual.export_price.means(edges)),
-        load_kw=np.nan_to_num(actual.load_kw.means(edges)),
-        pv_kw=np.nan_to_num(actual.pv_kw.means(edges)),
-        contracted_kw=np.full(len(edges) - 1, site.site.contracted_kw or math.inf),
+        export_price=np.nan_to_num(account.prices.export_price.means(edges)),
+        load_kw=np.nan_to_num(actual.load_kw.means(edges)) * account.has_building,
+        pv_kw=np.nan_to_num(actual.pv_kw.means(edges)) * account.has_building,
+        contracted_kw=contracted_kw,
+        vehicles=None if len(account.sessions) == len(scenario.visits) else account.sessions,
+        peaks=tuple(_peaks(scenario, account, edges[:-1])),
     )
-    vehicles = tuple(map(_vehicle, scenario.visits))
-    return Problem(edges, site.planner.objective, vehicles, (meter,), _limits(scenario, edges))
+
+
+def _peaks(scenario: Scenario, account: Account, starts: Floats) -> Iterator[Peak]:
+    """Each month's highest import is free up to what the building pays for by itself."""
+    calendar, quarters = account.calendar, quarter_edges(scenario.start, scenario.end)
+    alone_kw = building_kw(scenario.actual, quarters).clip(0) * account.has_building
+    for peak in account.tariff.peaks:
+        interval_s, counted = peak.interval_minutes * 60, calendar.within(peak, starts)
+        intervals = interval_starts(peak, calendar, starts)
+        for slots, month in zip(account.months(starts), account.months(quarters[:-1]), strict=True):
+            own_kw = highest_kw(peak, calendar, quarters[:-1][month], alone_kw[month])
+            free_kw, price = allowance(peak, own_kw)
+            if price and (slots & counted).any():
+                numbers = (intervals - intervals[slots][0]) // interval_s
+                yield Peak(np.where(slots & counted, numbers, -1), interval_s, free_kw, price)
+
+
+def _reserve_a(circuit: Circuit, hours: Ints) -> Floats:
+    return np.array(circuit.reserve_a, np.float64)[hours % len(circuit.reserve_a)]
 
 
 def _vehicle(visit: Visit) -> Vehicle:
@@ -65,20 +120,17 @@ def _vehicle(visit: Visit) -> Vehicle:
     )
 
 
-def _limits(scenario: Scenario, edges: Floats) -> tuple[Limit, ...]:
+def _fuse_limits(scenario: Scenario, edges: Floats, hours: Ints) -> Iterator[Limit]:
     site = scenario.site
     building_a = building_kw(scenario.actual, edges) / kw_per_a(site, 3)
-    limits = []
     max_a = {charger.id: charger.max_a for charger in site.chargers}
-    hours = np.array([datetime.fromtimestamp(edge, site.zone).hour for edge in edges[:-1]])
     for circuit, phase, connectors in fuses(site):
-        reserve_a = np.array(circuit.reserve_a)[hours % len(circuit.reserve_a)]
+        reserve_a = _reserve_a(circuit, hours)
         room_a = np.maximum(circuit.limit_a - (reserve_a if circuit.parent else building_a), 0)
         if sum(max_a[connector.charger] for connector in connectors) > room_a.min():
             behind = (visit for visit in scenario.visits if visit.connector in connectors)
             a_per_kw = {visit.record.session: 1 / visit.kw_per_a for visit in behind}
-            limits.append(Limit(f"{circuit.id} {phase}", room_a, a_per_kw))
-    return tuple(limits)
+            yield Limit(f"{circuit.id} {phase}", room_a, a_per_kw)
 
 
 def _draws(edges: Floats, kw: Floats) -> list[Draw]:

@@ -25,6 +25,7 @@ def test_a_day_worked_by_hand():
         peak_kw=15,
         overload_s=4,
         pauses_per_session=0.5,
+        solar_share=pytest.approx(4 / 11, abs=1e-6),
     )
 
 

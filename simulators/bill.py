@@ -1,0 +1,61 @@
+"""What the cars add to one supply point's bill."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import UTC, tzinfo
+
+import numpy as np
+
+from controller.domain.series import Floats, Prices
+from controller.domain.site_prices import PricesSection
+from controller.domain.tariff_calendar import Bools, Calendar, month_span
+from controller.domain.tariff_peaks import billed_kw, charge, highest_kw
+from controller.domain.times import HOUR_S, QUARTER_S
+
+QUARTER_H = QUARTER_S / HOUR_S
+
+
+@dataclass(frozen=True)
+class Account:
+    """A meter of the utility's, and the sessions that are billed at it."""
+
+    prices: Prices
+    sessions: frozenset[str]
+    has_building: bool = True
+    """The series' load and PV are behind it."""
+    tariff: PricesSection = field(default_factory=PricesSection)
+    zone: tzinfo = UTC
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar(self.tariff, self.zone)
+
+    def months(self, starts: Floats) -> Iterator[Bools]:
+        """For each billing month, which of these sorted instants it holds."""
+        zone, end = self.calendar.zone, float(starts[0])
+        while end <= starts[-1]:
+            start, end = month_span(end, zone)
+            yield (start <= starts) & (starts < end)
+
+    def added_cost(self, edges: Floats, net_kw: Floats, cars_kw: Floats) -> tuple[float, float]:
+        """Over quarter-hours: the money, and the cars' kWh whose price is known."""
+        priced = ~np.isnan(self.prices.import_price.means(edges))
+        cost = self._bill(edges, net_kw + cars_kw * priced) - self._bill(edges, net_kw)
+        return cost, float(cars_kw[priced].sum()) * QUARTER_H
+
+    def _bill(self, edges: Floats, grid_kw: Floats) -> float:
+        import_price = self.prices.import_price.means(edges)
+        credit_price = self.prices.credit_price.means(edges)
+        credit_price = np.where(np.isnan(credit_price), import_price, credit_price)
+        import_kw, starts, calendar = grid_kw.clip(0), edges[:-1], self.calendar
+        earned = (import_kw - grid_kw) * self.prices.export_price.means(edges) * QUARTER_H
+        bill = np.nansum(import_kw * import_price) * QUARTER_H
+        for month in self.months(starts):
+            cap = np.nansum((import_kw * credit_price)[month]) * QUARTER_H
+            bill -= min(
+                np.nansum(earned[month]), max(cap, 0) if self.tariff.caps_surplus else np.inf
+            )
+            for peak in self.tariff.peaks:
+                peaks_kw = highest_kw(peak, calendar, starts[month], import_kw[month])
+                bill += charge(peak, billed_kw(peak, peaks_kw))
+        return float(bill)
