@@ -12,10 +12,8 @@ import tempfile
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from datetime import UTC
 from pathlib import Path
 
-from controller.files.series import read_series
 from simulators.replay.garages import GARAGES, write_garage
 from simulators.replay.options import Aim, Strategy
 
@@ -111,15 +109,9 @@ def run(part: str, jobs: int) -> Iterator[str]:
     elif part == "32kw":
         contract = ("--contracted-kw", str(TIGHT_KW))
         planned = compare(f"{title}, at {TIGHT_KW} kW", REFERENCE, [equal], jobs, *contract)
-        yield from misses(part, planned, max(TIGHT_KW, building_peak_kw()))
+        yield from misses(part, planned, TIGHT_KW)
     else:
         yield from objectives(jobs)
-
-
-def building_peak_kw() -> float:
-    """No controller can keep the import under what the building takes by itself."""
-    table = read_series(REFERENCE / "series.csv", UTC)
-    return round(float((table["load_kw"].values - table["pv_kw"].values).max()), 3)
 
 
 def misses(part: str, planned: Figures, contracted_kw: float, **floors: float) -> Iterator[str]:
