@@ -42,8 +42,7 @@ def new_job(random: Random, n: int, day: datetime) -> tuple[float, float, float]
 
 
 def two_rate(moment: datetime, market: float) -> tuple[float, float]:
-    """In cents, since the currency must not matter."""
-    return (9 if moment.hour < 6 else 28), 5
+    return (0.09 if moment.hour < 6 else 0.28), 0.05
 
 
 @dataclass(frozen=True)
