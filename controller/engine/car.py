@@ -7,6 +7,7 @@ from controller.domain.site import MIN_A
 from controller.domain.times import HOUR_S
 from controller.domain.wiring import Outlet, Wiring
 from controller.engine.phases import DRAWING_A, Phases
+from controller.engine.register import Register
 
 RAMP_S = 10
 START_S = 45
@@ -27,6 +28,8 @@ class Car:
     def __init__(self, wiring: Wiring, outlet: Outlet, energy_kwh: float, now: float) -> None:
         self._max_a = outlet.max_a
         self.phases = Phases(wiring, outlet)
+        self.register = Register()
+        self.reports_power = False
         self.metered_kwh = energy_kwh
         self._metered_at: float | None = None
         self._coasted_kwh, self._coasted_at = energy_kwh, now
@@ -133,6 +136,7 @@ class Car:
 
     def read(self, reading: ConnectorRead, now: float) -> None:
         power_kw, draw_a = reading.power_kw, self.phases.see_currents(reading)
+        self.reports_power |= power_kw is not None or draw_a is not None
         if draw_a is None:
             if power_kw is None:
                 power_kw = self._mean_kw(reading.energy_kwh, now)

@@ -9,12 +9,14 @@ from controller.domain.preferences import Preferences
 from controller.domain.site import MIN_A
 from controller.domain.times import DAY_S
 from controller.domain.wiring import Wiring
+from controller.engine.car import NOT_DRAWING, RAMP_S, Car
+from controller.engine.phases import DRAWING_A
 from controller.engine.plans import Trigger
 from controller.engine.session import Session
 from controller.guard.guard import Guard
+from controller.guard.obedience import exceeds
 from controller.learning.habits import Habits
 
-STRAY_KW = 0.5
 LARGEST_BATTERY_KWH = 1000
 LONGEST_STAY_S = 366 * DAY_S
 IN_USE = (Status.CHARGING, Status.SUSPENDED_EV, Status.SUSPENDED_EVSE)
@@ -78,7 +80,10 @@ class Fleet:
             session.car.see_status(event.status, now)
             if charging:
                 self._guard.ports[id].see_at_least(MIN_A, now)
-            elif event.status is Status.SUSPENDED_EVSE:
+            elif event.status in NOT_DRAWING:
+                # Some chargers send no reading while paused.
+                self._guard.check_obedience(id, 0, now)
+            if event.status is Status.SUSPENDED_EVSE:
                 self._guard.see_draw(id, 0, now)
 
     def on_start(self, event: events.SessionStarted, now: float) -> None:
@@ -140,10 +145,10 @@ class Fleet:
         id, port = event.connector, self._guard.ports[event.connector]
         session = self.sessions.get(id)
         if session is None:
-            if (event.power_kw or 0) > STRAY_KW or any(
-                (a or 0) >= MIN_A / 2 for a in event.current_a
-            ):
-                self._guard.see_stray(id, True, now)
+            by_power_a = (event.power_kw or 0) / port.full.kw_per_a
+            draw_a = max(by_power_a, *(abs(amps or 0) for amps in event.current_a))
+            if draw_a >= DRAWING_A:
+                self._guard.see_stray_draw(id, draw_a, now)
             return True
         car, before = session.car, (session.state, port.cleared)
         car.read(event, now)
@@ -156,11 +161,19 @@ class Fleet:
             self._guard.check_obedience(id, least_a, now)
             port.see_at_least(round(least_a), now)
             self._guard.see_draw(id, most_a, now)
+        elif event.energy_kwh is not None and not car.reports_power:
+            self._check_by_register(id, car, event.energy_kwh, now)
         if session.demand.take_in_soc():
             session.start_afresh(now)
             self._want_plan(Trigger.NEED, now)
             return True
         return (session.state, port.cleared) != before
+
+    def _check_by_register(self, id: ConnectorId, car: Car, energy_kwh: float, now: float) -> None:
+        if mean_kw := car.register.mean_kw(energy_kwh, car.offered_at + RAMP_S, now):
+            least_a, most_a = (kw / car.phases.counted.kw_per_a for kw in mean_kw)
+            if exceeds(least_a, car.offered_a) or not exceeds(most_a, car.offered_a):
+                self._guard.check_obedience(id, least_a, now)
 
     def on_answer(self, event: events.CommandAnswered, now: float) -> bool:
         """Says whether the answer changes what anyone should get. A renewal's does not."""

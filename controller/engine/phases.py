@@ -29,10 +29,12 @@ class Phases:
         return len(self._terminals) or None
 
     def see_currents(self, reading: ConnectorRead) -> float | None:
-        """Returns the highest, if the reading has any."""
+        """Returns the highest, if the reading has any that can be used."""
         top_a = max((abs(amps) for amps in reading.current_a if amps is not None), default=None)
         if top_a is None or (top_a < PROOF_A and not self._terminals):
             return top_a
+        if self._may_be_a_sum(reading, top_a):
+            return None if reading.power_kw is not None else top_a / len(self._outlet.phases)
         used = self._in_use(reading, top_a)
         # Phases are only ever added: a car that has used one may use it again.
         if not used <= self._terminals:
@@ -54,6 +56,14 @@ class Phases:
             return draw_a, draw_a
         power_kw = draw_a * self.likely.kw_per_a
         return power_kw / self.counted.kw_per_a, power_kw / self.narrowest.kw_per_a
+
+    def _may_be_a_sum(self, reading: ConnectorRead, top_a: float) -> bool:
+        """Some chargers report one current, which is that of all phases together."""
+        if self.known or reading.current_a[1:] != (None, None):
+            return False
+        if reading.power_kw is None:
+            return top_a > self._outlet.max_a * (1 + POWER_TOLERANCE)
+        return reading.power_kw <= top_a * self.narrowest.kw_per_a * (1 + POWER_TOLERANCE)
 
     def _in_use(self, reading: ConnectorRead, top_a: float) -> set[int]:
         currents_a = reading.current_a[: len(self._outlet.phases)]

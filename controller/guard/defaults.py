@@ -107,7 +107,9 @@ class Defaults:
 
     def _holds_too_much(self, id: ConnectorId) -> bool:
         port, planned = self._ports[id], self._plan[id]
-        held = [] if port.recorded is None else [port.recorded, *port.exposure.tails]
+        if port.recorded is None or port.is_unlimited:
+            return False
+        held = [port.recorded, *port.exposure.tails]
         return any(planned.highest(each) != planned for each in held)
 
 

@@ -26,18 +26,21 @@ def plan_fallbacks(
     turns in what the others leave, and of those others the last in the site file get nothing.
     """
     rooms = [wiring.room_beside_reserves(_local_hours(wiring, turn, now)) for turn in range(TURNS)]
-    fallbacks, claims = {}, []
+    claims, loose = [], []
     for id, outlet in wiring.outlets.items():
-        footprint = wiring.widest(outlet, traits[id.charger])
-        if id in unlimited or traits[id.charger].ignores_limits:
-            fallbacks[id] = Fallback.of(outlet.max_a)
-            for room in rooms:
-                for bound, amount in wiring.footprint(outlet).loads:
-                    room[bound] -= amount * outlet.max_a
-        else:
-            # One that takes only defaults never gets more than its fallback, so it needs one.
-            rank = (not traits[id.charger].default_only, -outlet.priority)
-            claims.append(Claim(id, footprint, MIN_A, wanted_a=outlet.max_a, rank=rank))
+        own = traits[id.charger]
+        # One that takes only defaults never gets more than its fallback, so it needs one.
+        rank = (not own.default_only, -outlet.priority)
+        claim = Claim(id, wiring.widest(outlet, own), MIN_A, wanted_a=outlet.max_a, rank=rank)
+        (loose if id in unlimited or own.ignores_limits else claims).append(claim)
+    # These may draw their maximum, but what we ourselves write to them must still fit.
+    written = Pool([min(column) for column in zip(*rooms, strict=True)])
+    written.fill_evenly(written.admit(loose))
+    fallbacks = {c.connector: Fallback.of(written.amps.get(c.connector, 0)) for c in loose}
+    for claim in loose:
+        for room in rooms:
+            for bound, amount in wiring.footprint(wiring.outlets[claim.connector]).loads:
+                room[bound] -= amount * claim.wanted_a
     claims.sort(key=lambda claim: claim.rank)
     tightest = Pool([min(column) for column in zip(*rooms, strict=True)])
     takes_turns = {id for id in wiring.outlets if _keeps_rota(traits[id.charger])}

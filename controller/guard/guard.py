@@ -15,6 +15,7 @@ from controller.domain.wiring import Footprint, Wiring
 from controller.guard.defaults import Defaults
 from controller.guard.exposure import constant
 from controller.guard.leases import Leases
+from controller.guard.obedience import exceeds
 from controller.guard.pool import EPSILON, Claim
 from controller.guard.port import Port, Wish
 from controller.guard.share import Shares, share
@@ -114,6 +115,13 @@ class Guard:
         if port.online and port.transaction is None and port.stray != drawing:
             port.set_stray(drawing, self._leases.last_edge(now))
             self._file(id)
+
+    def see_stray_draw(self, id: ConnectorId, draw_a: float, now: float) -> None:
+        self.see_stray(id, True, now)
+        port = self.ports[id]
+        if port.stray and exceeds(draw_a, port.exposure.at(now)):
+            port.exposure.assume(constant(max(port.outlet.max_a, round(draw_a))))
+            self._recount_at = now
 
     def see_draw(self, id: ConnectorId, draw_a: float, now: float) -> None:
         self.ports[id].see_draw(draw_a, now, self._settle_s)

@@ -13,6 +13,10 @@ PAROLE_S = 90
 AT_LIMIT_A = 2.5
 
 
+def exceeds(draw_a: float, allowed_a: int) -> bool:
+    return draw_a > allowed_a * (1 + MARGIN_SHARE) + MARGIN_A
+
+
 class Obedience:
     def __init__(self, max_a: int) -> None:
         self._max_a = max_a
@@ -31,7 +35,7 @@ class Obedience:
         self.counted_a = self._max_a if self.is_habit else None
 
     def see(self, draw_a: float, allowed_a: int, now: float) -> None:
-        if allowed_a < self._max_a and draw_a > allowed_a * (1 + MARGIN_SHARE) + MARGIN_A:
+        if exceeds(draw_a, allowed_a):
             self._defiant_since, self._quiet_since = min(self._defiant_since, now), inf
             self.is_habit |= now >= self._defiant_since + SLIP_S
             self.counted_a = max(self._max_a, round(draw_a))

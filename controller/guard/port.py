@@ -178,6 +178,8 @@ class Port:
             before_a = self.limit_a(now)
             self.exposure.accept(command, now, settle_s)
             self.lease, self.cleared = self.asked
+            if self.traits.default_only:
+                self.recorded = self.lease.fallback
             if self.lease.limit_a != before_a:
                 self.changed_at = now
             if self.lease.limit_a > before_a:

@@ -152,3 +152,61 @@ def test_what_a_car_reports_is_planned_for_until_its_driver_says_otherwise():
     rig.emit(events.NeedDeclared(C0, Need(departure=T0 + HOUR)))
     rig.run(1)
     assert (rig.limits(), rig.view("C0")["session"]["need_kwh"]) == ([16], 10)
+
+
+def defiant(rig, draw_a):
+    obedient = rig.draw_a
+    rig.draw_a = lambda id: draw_a if id == C0 else obedient(id)
+    return obedient
+
+
+@pytest.mark.parametrize("reports", [EVERYTHING, ("power_kw",), ("energy_kwh",)])
+def test_a_charger_that_ignores_its_limit_is_caught_whatever_it_reports(reports):
+    rig = Rig(make_site(2, limit_a=24))
+    rig.reports = reports
+    rig.plug("C0")
+    rig.plug("C1")
+    defiant(rig, 16)
+    rig.run(300)
+    assert (rig.limit_a("C1"), rig.alarms()) == (8, {("limit_ignored", "C0/1")})
+
+
+def test_a_charger_that_can_give_more_than_the_site_file_says_counts_at_that():
+    rig = Rig(make_site(2, limit_a=40))
+    rig.plug("C0")
+    rig.plug("C1")
+    defiant(rig, 32)
+    rig.run(60)
+    assert rig.limit_a("C1") == 8
+
+
+def test_a_status_ends_suspicion_where_a_paused_charger_sends_no_reading():
+    rig = Rig(make_site(2, limit_a=25, charger={"max_a": 32}))
+    rig.reports = ()
+    rig.plug("C0")
+    rig.plug("C1")
+    rig.run(60)
+    rig.emit(events.ConnectorRead(C0, current_a=(20, 20, 20)))
+    rig.run(200)
+    assert sorted(rig.limits()) == [12, 13]
+
+
+def test_a_current_that_is_the_sum_of_the_phases_frees_none_of_them():
+    chargers = [{"id": "C0", "circuit": "main"}, {"id": "C1", "circuit": "main", "phases": ["L2"]}]
+    rig = Rig(make_site(chargers, limit_a=20))
+    rig.reports = ()
+    rig.plug("C0")
+    rig.plug("C1")
+    rig.run(20)
+    rig.emit(events.ConnectorRead(C0, power_kw=6.9, current_a=(30, None, None)))
+    rig.run(60)
+    assert (sum(rig.limits()), rig.alarms()) == (20, set())
+
+
+def test_a_car_without_a_session_counts_at_what_it_draws():
+    rig = Rig(make_site(2, limit_a=24))
+    rig.plug("C1")
+    rig.run(20)
+    rig.emit(events.ConnectorRead(C0, current_a=(16, 16, 16)))
+    rig.run(1)
+    assert rig.limits() == [8]

@@ -142,3 +142,27 @@ def test_a_car_that_comes_in_the_gap_before_its_turn_waits_for_room():
     assert rig.limit_a(late) == 0
     rig.run(10)
     assert rig.limits() == [7, 7]
+
+
+def test_leases_of_chargers_that_refuse_a_default_still_end_in_what_fits():
+    rig = Rig(make_site(4, limit_a=32), connect=False)
+    deliver = rig.deliver
+    refusal = events.Outcome.REJECTED
+    rig.deliver = lambda c: rig.answer(c, refusal) if isinstance(c, SetFallback) else deliver(c)
+    for n in range(4):
+        rig.connect(f"C{n}")
+        rig.plug(f"C{n}")
+    rig.run(120)
+    assert [rig.limit_a(id, rig.now + HOUR) for id in rig.cars] == [8] * 4
+
+
+def test_a_session_on_a_default_only_charger_holds_up_no_new_fallback():
+    rig = Rig(make_site(2, limit_a=20), connect=False)
+    rig.emit(events.FallbackRecalled(ConnectorId("C0", 1), Fallback.of(16)))
+    for charger in ("C0", "C1"):
+        rig.emit(events.TraitsLearned(charger, Traits(default_only=True)))
+        rig.plug(charger)
+        rig.connect(charger)
+        rig.emit(events.StatusChanged(ConnectorId(charger, 1), events.Status.CHARGING))
+    rig.run(300)
+    assert rig.limits() == [10, 10]
