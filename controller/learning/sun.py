@@ -13,7 +13,8 @@ BIAS_PRIOR_QUARTERS = 12
 DIM_SHARE = 0.15
 """Added to both sides of the ratio, as a share of full sun, since dawn says little about noon."""
 MOST_RATIO = 2
-RATIO_FADE_S = 8 * HOUR_S
+RATIO_FADE_S = 2 * HOUR_S
+"""A slower fade forecasts better on average, but its plans cost more."""
 
 
 class Bias:

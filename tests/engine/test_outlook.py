@@ -82,7 +82,7 @@ def test_a_dark_noon_dims_today_but_a_dark_dawn_hardly_does():
     forecast = series(sun, "03-01", "03-20")
     noon = Outlook(ZONE).pv_kw(forecast, slot_edges(at("03-17 13:00")), 4)
     assert noon[0] == 4
-    assert noon[8] < 0.55 * sun(at("03-17 15:00"))
+    assert noon[8] / sun(at("03-17 15:00")) == pytest.approx(0.73, abs=0.01)
     assert noon[96] > 19
     assert Outlook(ZONE).pv_kw(forecast, slot_edges(at("03-17 07:15")), 0)[23] > 17
 
