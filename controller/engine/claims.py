@@ -33,14 +33,6 @@ class Rank(IntEnum):
     REST = 3
 
 
-def _is_paced(session: Session) -> bool:
-    """Under a peak charge, even a car that has declared nothing keeps to the plan."""
-    demand, track = session.demand, session.track
-    return (
-        track is not None and track.minds_peaks and not (demand.declared or demand.goal.charge_now)
-    )
-
-
 class Claims:
     """One round of claims. Afterwards, due_at says when they would come out differently."""
 
@@ -104,7 +96,7 @@ class Claims:
             claim.wanted_a, claim.reason = max_a, "an equal share"
         elif self._policy is Policy.LEAST_LAXITY:
             claim.needed_a, claim.reason = max_a, "the most urgent first"
-        elif session.demand.is_unplanned(now) and not _is_paced(session):
+        elif session.demand.is_unplanned(now):
             self._ask_unplanned(claim, session)
         elif session.track is not None:
             self._follow(claim, session, session.track)
@@ -159,7 +151,7 @@ class Claims:
             claim.reason = "finishing"
         if session.demand.unsafe_kwh(now):
             claim.wanted_a, claim.reason = max_a, "its safety level comes first"
-        elif track.shortfall_kwh or (session.demand.is_late(now) and not _is_paced(session)):
+        elif track.shortfall_kwh or session.demand.is_late(now):
             claim.wanted_a, claim.reason = max_a, "no time to wait"
         elif not car.tested:
             self._probe(claim, session)

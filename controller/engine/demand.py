@@ -140,6 +140,14 @@ class Demand:
             return True
         return not (self.declared and self.goal.departure) and self.slack_s(now) <= 0
 
+    def is_silent(self, now: float) -> bool:
+        """It takes all it can get only because nobody has said anything."""
+        return (
+            self.goal.source is Source.DEFAULT
+            and self.is_unplanned(now)
+            and not self.unsafe_kwh(now)
+        )
+
     def vehicle(self, id: str, priority: int, ahead_h: float, now: float) -> Vehicle:
         """Of a car that takes what it can, at most ahead_h of charging go into the plan."""
         goal, max_kw, left_kwh = self.goal, self._car.max_kw, self.left_kwh(now)

@@ -47,7 +47,7 @@ def _range_a(port: Port, car: Car | None, now: float) -> tuple[float, float]:
         # A charger that never reports is taken to draw its limit, which it is counted at anyway.
         return limit_a * (now >= car.offered_at + 2 * RAMP_S), exposure_a
     is_steady = car.read_at >= car.offered_at + RAMP_S and limit_a == car.offered_a
-    if is_steady and car.draw_a and not is_being_raised:
+    if car.read_at == now or (is_steady and car.draw_a and not is_being_raised):
         return car.draw_a, car.draw_a
     may_rise = port.is_defiant or is_being_raised or car.may_be_rising(now)
     most_a = exposure_a if may_rise else min(car.draw_a, exposure_a)

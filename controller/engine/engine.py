@@ -18,11 +18,12 @@ from controller.engine.building import Building
 from controller.engine.claims import Claims, Policy
 from controller.engine.draw import chargers_draw
 from controller.engine.fleet import Fleet
-from controller.engine.peaks import peak_kw
+from controller.engine.peaks import hold_to_peak
 from controller.engine.plans import Plans, Trigger
 from controller.engine.session import Session
 from controller.engine.supply import Supply
 from controller.guard.guard import Guard
+from controller.guard.pool import Claim
 
 __all__ = ["Engine", "Policy"]
 
@@ -132,12 +133,12 @@ class Engine:
             commands += self.plans.ask(active, lambda: self._pose(active, now), now)
             due.append(self.plans.next_change(now))
         claims = Claims(self._policy, self.zone, now, self.plans.pending_since)
+        asks = [claims.of(s, min(ports[id].fallback.levels_a)) for id, s in self.sessions.items()]
         room, powers = self.building.room_a(now), {}
-        due.append(self._mind_peaks(now))
+        due.append(self._mind_peaks(asks, now))
         for supply in self.supplies.values():
             room[supply.bound], powers[supply.bound] = supply.room_kw(now)
             due.append(supply.next_change(now))
-        asks = [claims.of(s, min(ports[id].fallback.levels_a)) for id, s in self.sessions.items()]
         self.guard.unsure_a = self.building.unsure_a(now)
         self.guard.share(asks, room, powers, now)
         self.alarms.replace_found(self._findings(now), now)
@@ -154,7 +155,7 @@ class Engine:
         for circuit, supply in self.supplies.items():
             self.records += supply.count(behind[circuit], now)
 
-    def _mind_peaks(self, now: float) -> float:
+    def _mind_peaks(self, asks: list[Claim], now: float) -> float:
         """Hold each supply point to its planned peak. Returns when that may change."""
         for supply in self.supplies.values():
             supply.peak_kw = inf
@@ -164,9 +165,12 @@ class Engine:
         problem = solved.solve.problem
         for meter, grid_kw in zip(problem.meters, solved.plan.grid_kw, strict=True):
             if meter.peaks:
-                cars = [subject.session.car for subject in solved.subjects]
-                least_kw = max(car.min_a * car.phases.counted.kw_per_a for car in cars)
-                level_kw = peak_kw(meter, grid_kw, problem.edges, least_kw, now)
+                behind = [
+                    (session, ask)
+                    for session, ask in zip(self.sessions.values(), asks, strict=True)
+                    if meter.id in session.outlet.circuits
+                ]
+                level_kw = hold_to_peak(meter, grid_kw, problem.edges, behind, now)
                 self.supplies[meter.id].peak_kw, due = level_kw, quarter_start(now) + QUARTER_S
         return due
 

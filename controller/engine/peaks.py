@@ -1,5 +1,6 @@
-"""The import that a plan means to stay under, where peaks are charged for."""
+"""Holds the import to what a plan means it to be, where peaks are charged for."""
 
+from collections.abc import Sequence
 from math import inf
 
 import numpy as np
@@ -7,9 +8,33 @@ import numpy as np
 from controller.domain.problem import Meter
 from controller.domain.series import Floats
 from controller.domain.times import HOUR_S
+from controller.engine.claims import Rank
+from controller.engine.session import Session
+from controller.guard.pool import Claim
 
 
-def peak_kw(meter: Meter, grid_kw: Floats, edges: Floats, least_kw: float, now: float) -> float:
+def hold_to_peak(
+    meter: Meter,
+    grid_kw: Floats,
+    edges: Floats,
+    behind: Sequence[tuple[Session, Claim]],
+    now: float,
+) -> float:
+    """The most to import now. It gives way to a car that asks for more than the plan gave it."""
+    least_kw = max((c.min_a * c.footprint.kw_per_a for _, c in behind), default=0)
+    level_kw = _level_kw(meter, grid_kw, edges, least_kw, now)
+    silent = [claim for session, claim in behind if session.demand.is_silent(now)]
+    others = [claim for session, claim in behind if not session.demand.is_silent(now)]
+    if level_kw == inf or not any(c.wanted_a or c.rank[0] == Rank.HURRY for c in others):
+        return level_kw
+    for claim in silent:
+        # They must not raise the peak any further on its account.
+        claim.wanted_a = min(claim.wanted_a, claim.has_a)
+        claim.spare_a = min(claim.spare_a, claim.has_a)
+    return inf
+
+
+def _level_kw(meter: Meter, grid_kw: Floats, edges: Floats, least_kw: float, now: float) -> float:
     """Rounding up to whole amperes must not pass it. Least is what one car needs to run at all."""
     slot = int(edges[1:-1].searchsorted(now, "right"))
     kwh = grid_kw.clip(0) * np.diff(edges) / HOUR_S
@@ -20,5 +45,5 @@ def peak_kw(meter: Meter, grid_kw: Floats, edges: Floats, least_kw: float, now: 
             highest_kwh = np.bincount(peak.interval[counted], kwh[counted]).max()
             levels_kw.append(max(peak.free_kw, highest_kwh * HOUR_S / peak.interval_s))
     other_kw = meter.load_kw[slot] - meter.pv_kw[slot]
-    floor_kw = max(grid_kw[slot], other_kw + least_kw * (grid_kw[slot] > other_kw + 1e-6))
+    floor_kw = max(grid_kw[slot], other_kw + least_kw)
     return float(max(min(levels_kw, default=inf), floor_kw))

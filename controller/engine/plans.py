@@ -17,6 +17,7 @@ from controller.engine.track import Track
 
 MIN_DEVIATION_GAP_S = 60
 MAX_AGE_S = 2 * HOUR_S
+UNPLANNED_LEEWAY = 10
 FLAT_SHARE = 0.2
 CARS_PER_RESTING_S = 100
 RETRY_S = 15
@@ -154,10 +155,14 @@ class Plans:
     def _deviations(
         self, solved: Solved, sessions: set[Session], building: Building, now: float
     ) -> Iterable[Trigger]:
+        has_peaks = any(meter.peaks for meter in solved.solve.problem.meters)
+        if not sessions or (not has_peaks and all(s.demand.is_unplanned(now) for s in sessions)):
+            # Nobody follows the plan, so a better one would change nothing.
+            if sessions and now >= solved.made_at + MAX_AGE_S:
+                yield Trigger.AGE
+            return
         if any(self._has_drifted(subject, sessions, now) for subject in solved.subjects):
             yield Trigger.CAR_DEVIATION
-        if not sessions:
-            return
         if now >= solved.made_at + MAX_AGE_S:
             yield Trigger.AGE
             return
@@ -185,6 +190,9 @@ class Plans:
         session, threshold_kwh = subject.session, self._settings.car_deviation_kwh
         if session.track is None:
             return False
+        if session.demand.is_unplanned(now):
+            # It takes what is left, so it matters only to how others plan around it.
+            threshold_kwh *= UNPLANNED_LEEWAY
         if session not in sessions:
             return session.track.due_kwh(inf) - session.car.metered_kwh > threshold_kwh
         if abs(session.car.max_kw - subject.max_kw) > 0.1 * subject.max_kw:

@@ -20,7 +20,6 @@ class Track:
         self._meter = next(
             m for m in problem.meters if m.vehicles is None or vehicle.id in m.vehicles
         )
-        self.minds_peaks = bool(self._meter.peaks)
         shortfall_kwh = plan.shortfall_kwh[index]
         self.shortfall_kwh = shortfall_kwh if shortfall_kwh > SHORT_KWH else 0
         self._edges: list[float] = edges.clip(None, vehicle.departure).tolist()

@@ -56,11 +56,15 @@ class Defaults:
                 # Such a charger's default is its limit, until the session ends.
                 del self._unsent[id]
             elif port.defaults.is_free(now):
-                del self._unsent[id]
-                commands.append(SetFallback(next(self._ids), id, port.fallback))
+                fallback = self._safe_now(port)
+                if fallback == port.fallback:
+                    del self._unsent[id]
+                elif port.defaults.outcome is Outcome.ACCEPTED and fallback == self._sent[id]:
+                    continue
+                commands.append(SetFallback(next(self._ids), id, fallback))
                 port.defaults.send(commands[-1].id, now)
-                self._sent[id] = port.fallback
-                port.recorded = port.fallback.highest(port.recorded or NOTHING)
+                self._sent[id] = fallback
+                port.recorded = fallback.highest(port.recorded or NOTHING)
                 self._count_in(port)
         return commands
 
@@ -77,6 +81,12 @@ class Defaults:
             port.fallback_refused = refused
             self.reconsider(now)
             self._count_in(port)
+
+    def _safe_now(self, port: Port) -> Fallback:
+        """While a car may be following the default, a higher one would be a raise unchecked."""
+        if port.recorded is not None and port.counts and port.in_doubt:
+            return _within(port.fallback, port.recorded)
+        return port.fallback
 
     def _count_in(self, port: Port) -> None:
         """A car without a lease follows the default, as that changes."""

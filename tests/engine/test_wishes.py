@@ -174,3 +174,38 @@ def test_cars_stay_under_the_peak_that_is_already_paid_for():
     rig.run(13 * HOUR)
     assert max(q.import_kw for q in rig.engine.records if isinstance(q, Quarter)) <= 14.1
     assert min(car.energy_kwh for car in cars) >= 29.99
+
+
+@pytest.mark.parametrize(
+    ("need", "car", "hours", "least_kwh"),
+    [
+        (Need(30, T0 + 6 * HOUR), {"max_a": 8}, 6, 29.99),
+        (Need(charge_now=True), {}, 1, 11),
+        (Need(30, MORNING, safety_kwh=10), {}, 1, 10),
+        (Need(departure=T0 + 3 * HOUR), {}, 3, 33),
+    ],
+    ids=["slow car", "charge now", "safety level", "only a departure"],
+)
+def test_a_peak_charge_never_outranks_what_a_driver_asks(need, car, hours, least_kwh):
+    rig = garage(make_site(prices=PEAK))
+    car = rig.plug("C0", need, **car)
+    rig.run(hours * HOUR)
+    assert car.energy_kwh >= least_kwh
+
+
+def test_a_need_declared_late_under_a_peak_charge_is_met():
+    rig = garage(make_site(2, prices=PEAK))
+    car, other = rig.plug("C0"), rig.plug("C1")
+    rig.run(600)
+    rig.emit(events.NeedDeclared(C0, Need(60, T0 + 8 * HOUR)))
+    rig.run(8 * HOUR - 600)
+    assert car.energy_kwh >= 59.99
+    assert other.energy_kwh > 10
+
+
+def test_silent_cars_share_what_a_peak_charge_leaves():
+    rig = garage(make_site(6, prices=PEAK))
+    cars = [rig.plug(f"C{n}", wants_kwh=20) for n in range(6)]
+    rig.run(8 * HOUR)
+    assert min(car.energy_kwh for car in cars) >= 15
+    assert max(q.import_kw for q in rig.engine.records if isinstance(q, Quarter)) < 33

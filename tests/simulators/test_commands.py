@@ -14,7 +14,7 @@ from tests.support.outside import FAIRAMP, fairamp
 
 FIGURES = {
     *("sessions", "delivered_share", "completed_share", "cost_per_kwh"),
-    *("peak_kw", "overload_s", "pauses_per_session"),
+    *("peak_kw", "overload_s", "pauses_per_session", "co2_g_per_kwh", "solar_share"),
 }
 
 
