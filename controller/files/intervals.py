@@ -10,6 +10,7 @@ import numpy as np
 from controller.domain.errors import InputError
 from controller.domain.series import Floats
 from controller.domain.times import DAY_S, HOUR_S
+from controller.files.clocks import complete_clocks
 from controller.files.moments import NO_ZONE, date_order, join, read_times, zone_of
 from controller.files.spellings import RANGE, has_time_of_day, read_moment
 from controller.files.table import Sheet
@@ -31,6 +32,7 @@ def read_intervals(sheet: Sheet, zone: tzinfo | None) -> tuple[Floats, Floats]:
             str(sheet.path), "the header lacks time; name it with --column time=HEADER"
         )
     column = present[0]
+    complete_clocks(sheet, [column, "end"] if present[:2] == ["time", "end"] else [column])
     is_clock = column != "date" and any(map(CLOCK.fullmatch, columns[column][:5]))
     if is_clock and "date" not in columns:
         raise sheet.error(0, column, "has no date; name its column with --column date=HEADER")

@@ -3,9 +3,9 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from functools import partial
+from collections.abc import Callable, Sequence
+from datetime import datetime, timedelta, tzinfo
+from functools import cache, partial
 from itertools import chain, pairwise
 
 from controller.domain.times import format_time
@@ -18,6 +18,7 @@ from controller.files.spellings import (
     read_moment,
 )
 from controller.files.table import Sheet
+from controller.files.zones import cell_zone, named_zone, title_zone
 
 NO_ZONE = "has no UTC offset; give --timezone, such as --timezone Europe/Madrid"
 
@@ -64,17 +65,32 @@ def join(sheet: Sheet, dates: str, clocks: str) -> None:
     ]
 
 
-def zone_of(sheet: Sheet, column: str, zone: tzinfo | None) -> tzinfo | None:
-    """A header such as "time (UTC)" knows best."""
-    named = re.search(
-        r"(?i)(?<![a-z])(?:UTC|GMT)\s*([+-]\d\d?)?(?::(\d\d))?", sheet.headers[column]
-    )
-    if not named:
+def zone_of(sheet: Sheet, column: str, zone: tzinfo | None, cell: str = "") -> tzinfo | None:
+    """What the file states wins: in a header, else in a column of zones, else in a title.
+
+    `cell` is one row's zone. Without it the answer holds for all rows.
+    """
+    dates = "date" if "date" in sheet.headers else f"{column}_date"
+    header = f"{sheet.headers[column]} {sheet.headers.get(dates, '')}".strip()
+    zones = sheet.companion("zone", column)
+    try:
+        stated = named_zone(header, zone)
+        if not stated and zones:
+            names = sorted(set(zones.cells) - {""})
+            stated = cell_zone(cell or "/".join(names), zone, changes=len(names) > 1)
+            sheet.use(zones)
+        if not stated and "local" not in header.casefold():
+            stated = title_zone(sheet.remarks, zone)
+    except ValueError as error:
+        unclear = f'the file gives its zone as "{str(error)[:80]}", which is not clear'
+        if not sheet.reading.timezone:
+            raise sheet.error(0, column, f"{unclear}; give --timezone") from None
+        if (warning := f"{unclear}; times are read in {zone}") not in sheet.warnings:
+            sheet.warnings.append(warning)
         return zone
-    hours, minutes = int(named[1] or 0), int(named[2] or 0)
-    if abs(hours) > 14:
-        raise sheet.error(0, column, f"{named[0]} is not a UTC offset")
-    return timezone(timedelta(hours=hours, minutes=math.copysign(minutes, hours))) if hours else UTC
+    if stated:
+        sheet.notes.append(f'the file puts "{sheet.headers[column]}" in {stated}')
+    return stated or zone
 
 
 def read_times(
@@ -90,9 +106,13 @@ def read_times(
 
     `in_order` says that rows follow the clock, so that their order tells the repeated hour.
     """
-    cells, zone = sheet.columns[column], zone_of(sheet, column, zone)
-    read = partial(_choices, zone=zone, day_first=day_first, may_lack=may_lack)
-    choices = sheet.convert(column, read)
+    cells, zones = sheet.columns[column], sheet.companion("zone", column)
+    names = zones.cells if zones else [""] * len(cells)
+    # Asked only for a time without an offset, so that an unclear zone troubles no other.
+    zone_for, each = cache(partial(zone_of, sheet, column, zone)), iter(names)
+    choices = sheet.convert(
+        column, lambda text: _choices(text, partial(zone_for, next(each)), day_first, may_lack)
+    )
     instants = [first for first, _ in choices]
     known = not all(map(math.isnan, instants))
     if known and not any(map(has_time_of_day, cells)) and not sheet.reading.step_minutes:
@@ -102,6 +122,7 @@ def read_times(
     seen = Counter[float]()
     for row, (first, second) in enumerate(choices):
         if second < first:
+            zone = zone_for(names[row])
             cause = f"does not exist in {zone}: the clocks went forward; check --timezone"
             raise sheet.error(row, column, f'"{cells[row]}" {cause}')
         if not first < second:
@@ -112,18 +133,20 @@ def read_times(
         elif which := sheet.reading.repeated_hour:
             instants[row] = first if which == "first" else second
         else:
+            zone = zone_for(names[row])
             cause = f"happens twice in {zone}; give --repeated-hour first or --repeated-hour second"
             raise sheet.error(row, column, f'"{cells[row]}" {cause}')
     return instants
 
 
 def _choices(
-    text: str, zone: tzinfo | None, day_first: bool | None, may_lack: bool
+    text: str, find_zone: Callable[[], tzinfo | None], day_first: bool | None, may_lack: bool
 ) -> tuple[float, float]:
     if may_lack and text.casefold() in UNKNOWN:
         return math.nan, math.nan
     moment = read_moment(text, day_first)
-    if not moment.tzinfo and not zone:
+    zone = moment.tzinfo or find_zone()
+    if not zone:
         raise ValueError(f'"{text}" {NO_ZONE}')
     first, second = _instants(moment, zone)
     # The very instant of the change has two names, and the end of an interval may bear either.

@@ -25,7 +25,10 @@ def read_numbers(sheet: Sheet, columns: Sequence[str]) -> dict[str, Floats]:
     if sheet.separator and mark == ",":
         sheet.notes.append("numbers have a decimal comma")
     read = partial(_number, mark=MARKS.get(sheet.reading.decimal or "", mark), told=bool(told))
-    return {column: np.array(sheet.convert(column, read)) for column in columns}
+    return {
+        column: np.array(sheet.convert(column, partial(read, is_share=column == "renewable_share")))
+        for column in columns
+    }
 
 
 def _decimal_mark(sheet: Sheet, columns: Sequence[str]) -> str | None:
@@ -43,12 +46,14 @@ def _decimal_mark(sheet: Sheet, columns: Sequence[str]) -> str | None:
 
 
 def _bare(cell: str) -> str:
-    return cell.replace("\N{MINUS SIGN}", "-").strip("€$£ \xa0")
+    return cell.replace("\N{MINUS SIGN}", "-").strip("€$£% \xa0")
 
 
-def _number(cell: str, mark: str | None, told: bool) -> float:
+def _number(cell: str, mark: str | None, told: bool, is_share: bool) -> float:
     if cell.casefold() in UNKNOWN:
         return math.nan
+    if "%" in cell and not (is_share and cell.endswith("%")):
+        raise ValueError(f'"{cell}" is a percentage, which does not fit this column')
     text = _bare(cell)
     if (either := EITHER.fullmatch(text)) and either[1] != mark:
         if not told:

@@ -107,16 +107,26 @@ def _as_workbook(place: str) -> Iterator[None]:
 
 
 def _xlsx_rows(place: str, sheet: Any) -> Iterator[Row]:
-    rows = enumerate(sheet.iter_rows(max_col=MOST_XLSX_COLUMNS, values_only=True), 1)
+    rows = enumerate(sheet.iter_rows(max_col=MOST_XLSX_COLUMNS), 1)
     while True:
         with _as_workbook(place):
-            batch = list(islice(rows, HEADER_WITHIN_ROWS))
+            batch = [(n, list(map(_shown, row))) for n, row in islice(rows, HEADER_WITHIN_ROWS)]
         if not batch:
             return
-        for line, values in batch:
+        for line, cells in batch:
             _check_length(place, line)
-            if any(cells := ["" if value is None else _text(value) for value in values]):
+            if any(cells):
                 yield Row(line, cells)
+
+
+def _shown(cell: Any) -> str:
+    """A cell that shows 45% holds 0.45, unless its format has the sign as mere text."""
+    if (value := cell.value) is None:
+        return ""
+    if type(value) in (int, float) and "%" in (form := cell.number_format):
+        scale = 100 if "%" in re.sub(r'"[^"]*"|[\\_*].', "", form) else 1
+        return _text(round(float(value) * scale, 10)) + "%"
+    return _text(value)
 
 
 def _text(value: object) -> str:

@@ -11,7 +11,7 @@ from controller.files.intervals import read_intervals
 from controller.files.moments import date_order, read_times
 from controller.files.numbers import read_numbers
 from controller.files.table import Sheet, read_sheet
-from controller.files.values import to_series
+from controller.files.values import add_unit_column, to_series
 from controller.formats import spain
 from controller.formats.options import Options
 from controller.formats.parsed import Parsed
@@ -36,6 +36,8 @@ def read_table(path: Path, content: str | bytes, options: Options) -> Parsed:
         raise InputError(str(path), f"has none of the columns {', '.join(COLUMNS)}; {hint}")
     if not sheet.lines:
         raise InputError(str(path), "has a header but no rows")
+    if len(names) == 1:
+        add_unit_column(sheet, names[0])
     numbers = read_numbers(sheet, names)
     form, zone = "csv" if sheet.separator else "xlsx", options.zone
     if "summer" in sheet.columns and "load_kw" in numbers:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from controller.domain.errors import InputError
 from controller.domain.reading import Reading
+from controller.files.clocks import complete_clocks
 from controller.files.faults import raise_all
 from controller.files.headers import SESSIONS
 from controller.files.moments import date_order, join, read_times
@@ -96,11 +97,16 @@ def count_sessions(lines: Sequence[int]) -> str:
 def _complete(sheet: Sheet) -> None:
     """Join dates to their times, and fill in the columns that a file may go without."""
     columns = sheet.columns
+    if sheet.lines:
+        complete_clocks(sheet, [name for name in TIMES if name in columns])
     for name in TIMES:
         if (dates := f"{name}_date") in columns and name in columns:
             join(sheet, dates, name)
         elif dates in columns:
             columns[name], sheet.headers[name] = columns[dates], sheet.headers[dates]
+            sheet.indices[name] = sheet.indices[dates]
+            if sheet.companion("half", name):
+                complete_clocks(sheet, [name])
     columns.setdefault("session", [str(line) for line in sheet.lines])
     if "resident" not in columns:
         sheet.warnings.append("no column names the resident; --column resident=HEADER would")

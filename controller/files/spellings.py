@@ -16,6 +16,7 @@ RANGE = re.compile(r"(.{8,40}?\d:\d\d\S*) [-\N{EN DASH}] (.*\d:\d\d.*)")
 SERIAL = re.compile(r"[2-7]\d{4}(?:[.,](\d+))?")
 UNIX = re.compile(r"(1\d{9})(?:\d{3}|[.,]0+)?")
 COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T :]?(\d\d):?(\d\d):?(\d\d)?(Z|[+-].+)?)?")
+DOTTED = re.compile(r"(\d+[-/.]\d+[-/.]\d+[T ]\d\d?)\.(\d\d(?:\.\d\d)?)")
 WEEKDAY = re.compile(r"(?i)(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 NAMED = (
     re.compile(r"(?i)(?P<d>\d\d?)[-. /]+(de )?(?P<m>[^\W\d]{3,})[-., /]+(de )?(?P<y>\d{4}|\d\d)"),
@@ -42,7 +43,7 @@ def has_short_year(cell: str) -> bool:
 
 
 def has_time_of_day(cell: str) -> bool:
-    return bool(re.search(r"\d:\d\d|^\d{5}[.,]\d|^\d{10}|\d{8}[T ]\d{4}", cell))
+    return bool(re.search(r"\d:\d\d|^\d{5}[.,]\d|^\d{10}|\d{8}[T ]\d{4}|\d[T ]\d\d?\.\d\d", cell))
 
 
 def _bare(text: str) -> str:
@@ -77,6 +78,8 @@ def _in_figures(text: str) -> str:
         return datetime.fromtimestamp(int(unix[1]), UTC).isoformat()
     if compact := COMPACT.fullmatch(text):
         return "{}-{}-{}T{}:{}:{}".format(*compact.groups("00")) + (compact[7] or "")
+    if dotted := DOTTED.fullmatch(text):
+        return f"{dotted[1]}:{dotted[2].replace('.', ':')}"
     for pattern in NAMED:
         if (named := pattern.match(text)) and (month := MONTHS.get(named["m"][:3].casefold())):
             return f"{_year(named['y'])}-{month}-{named['d']}{text[named.end() :]}"

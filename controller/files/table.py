@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from controller.domain.errors import InputError
 from controller.domain.reading import Reading
+from controller.files.companions import Companion, find_companions
 from controller.files.faults import nearest, raise_all
 from controller.files.headers import NOT_MEANING, Vocabulary, name_of
 from controller.files.rows import Grid, Row, csv_grids, xlsx_grids
@@ -30,6 +31,12 @@ class Sheet:
     """By our name, as the file has them."""
     ignored: list[str]
     columns: dict[str, list[str]]
+    indices: dict[str, int]
+    remarks: list[str]
+    """The titles and comments."""
+    companions: list[Companion] = field(default_factory=list)
+    others: list[int] = field(default_factory=list)
+    """A hash of each row's other cells, which tells a repeated row from a different one."""
     lines: list[int] = field(default_factory=list)
     """Where each row stands in the file."""
     notes: list[str] = field(default_factory=list)
@@ -38,6 +45,16 @@ class Sheet:
     def error(self, row: int, column: str, cause: str) -> InputError:
         header = self.headers.get(column, column)
         return InputError(f"{self.path}, line {self.lines[row]}, column {header}", cause)
+
+    def companion(self, kind: str, column: str) -> Companion | None:
+        """The first to the column's right, or else the nearest to its left."""
+        at = self.indices.get(column, 0)
+        found = (each for each in self.companions if each.kind == kind and any(each.cells))
+        return min(found, key=lambda each: (each.index < at, abs(each.index - at)), default=None)
+
+    def use(self, companion: Companion) -> None:
+        if companion.header in self.ignored:
+            self.ignored.remove(companion.header)
 
     def convert(self, column: str, read: Callable[[str], T]) -> list[T]:
         """Read every cell of a column. `read` raises ValueError with the cause."""
@@ -76,15 +93,24 @@ def read_sheet(path: Path, content: str | bytes, words: Vocabulary, reading: Rea
         {name: header.cells[index] for name, index in indices.items()},
         [cell for n, cell in enumerate(header.cells) if cell and n not in indices.values()],
         {name: [] for name in indices},
+        indices,
+        [" ".join(row.cells).strip() for row in grid.top if row.line < header.line],
     )
     how = f'sheet "{grid.sheet}"' if grid.sheet else f"cells parted by {grid.separator!r}"
     sheet.notes.append(f"{how}, with the header on line {header.line}")
+    taken = set(indices.values())
+    unused = [n for n, cell in enumerate(header.cells) if cell and n not in taken]
     for line, cells in _body(sheet, grid, header):
         if not sheet.lines and _are_units(cells):
             for name, index in indices.items():
                 sheet.headers[name] = f"{sheet.headers[name]} {cells[index]}".strip()
             continue
+        if not sheet.lines:
+            sheet.companions.extend(find_companions(header.cells, cells, taken))
         sheet.lines.append(line)
+        sheet.others.append(hash(tuple(cells[index] for index in unused)))
+        for companion in sheet.companions:
+            companion.cells.append(cells[companion.index] if companion.index < len(cells) else "")
         for name, index in indices.items():
             sheet.columns[name].append(cells[index])
     return sheet
@@ -161,6 +187,7 @@ def _body(sheet: Sheet, grid: Grid, header: Row) -> Iterator[Row]:
             continue
         first = next(filter(None, cells))
         if first.startswith("#") and (len(cells) < width or not any(cells[1:])):
+            sheet.remarks.append(" ".join(cells).strip())
             continue
         if FOOTER.match(first) and not any(re.search(r"\d[-/:.]\d+[-/:.]\d", c) for c in cells):
             sheet.warnings.append(f'line {line} is left out: "{first[:40]}" is not data')

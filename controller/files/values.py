@@ -7,11 +7,31 @@ from controller.domain.series import Floats, Series
 from controller.domain.times import HOUR_S
 from controller.files.headers import name_of
 from controller.files.table import Sheet
-from controller.formats.units import CENTS, EXAMPLES, Unit, find_unit, quantity_of, unit_of
+from controller.formats.units import (
+    CENTS,
+    EXAMPLES,
+    Unit,
+    find_unit,
+    is_misfit,
+    quantity_of,
+    unit_of,
+)
 
 MOST_PRICE = 10
 """Per kWh. A column whose prices are mostly above it is likely in cents, or per MWh."""
 MOST_UNNAMED_PRICE = 1.5
+
+
+def add_unit_column(sheet: Sheet, name: str) -> None:
+    """A column of units speaks for a table's only column of values, as its header would."""
+    if not (units := sheet.companion("unit", name)) or name in sheet.reading.unit:
+        return
+    first = next(filter(None, units.cells))
+    for row, cell in enumerate(units.cells):
+        if cell and cell.casefold() != first.casefold():
+            raise sheet.error(row, units.header, f'changes from "{first}" to "{cell}"')
+    sheet.headers[name] += f" ({first})"
+    sheet.use(units)
 
 
 def unit_for(sheet: Sheet, name: str, values: Floats) -> Unit:
@@ -24,6 +44,9 @@ def unit_for(sheet: Sheet, name: str, values: Floats) -> Unit:
             raise InputError("--unit", str(error)) from None
     sizes = np.abs(values[~np.isnan(values)])
     unit = find_unit(name, header) or find_unit(name, name_of(header))
+    if is_misfit(name, header):
+        cause = f"has a unit that does not fit {name}; if the header is wrong"
+        raise InputError(f"{sheet.path}, column {header}", f"{cause}, give --unit {name}=UNIT")
     if unit and unit.kind == "energy" and _counts_up(sizes):
         cause = "only ever rises, as a meter's register does"
     elif unit:
@@ -57,7 +80,7 @@ def to_series(sheet: Sheet, name: str, starts: Floats, ends: Floats, values: Flo
     """An empty cell leaves a gap: the value is unknown, not zero."""
     unit = unit_for(sheet, name, values)
     sheet.notes.append(f'{name} is the column "{sheet.headers[name]}", read as {unit.name}')
-    values = values * unit.factor
+    values = values * np.where([c.endswith("%") for c in sheet.columns[name]], 0.01, unit.factor)
     if name == "renewable_share":
         for row in np.flatnonzero((values < 0) | (values > 1)):
             cause = f"must be from 0 to 1, not {values[row]:g}; for percent give --unit {name}=%"
@@ -85,4 +108,9 @@ def _distinct_rows(
     for pair in np.flatnonzero(~repeats & (starts[after] < ends[before])):
         cause = f"line {sheet.lines[before[pair]]} gives another value for the same time"
         raise sheet.error(int(after[pair]), name, cause)
+    others = np.array(sheet.others)
+    differing = after[repeats & (others[before] != others[after])]
+    if len(differing) and 2 * len(differing) >= len(rows):
+        cause = f"rows share a time, and differ only in {', '.join(sheet.ignored) or 'other cells'}"
+        raise sheet.error(int(differing[0]), name, f"{cause}; give each row its whole time")
     return np.delete(rows, np.flatnonzero(repeats) + 1)

@@ -13,6 +13,8 @@ MONEY = {"eur", "euro", "euros", "usd", "gbp", "nok", "sek", "dkk", "chf", "pln"
 GRAMS = {"g": 1.0, "kg": 1000.0, "t": 1e6}
 WORDS = {*WATTS, *WATT_HOURS, *CENTS, *MONEY, *GRAMS, "per", "in", "en", "percent", "pct"}
 """Every word that may be part of a unit."""
+DIVISORS = {"m", "m2", "sqm", "wp", "kwp", "d", "day", "dia", "tag", "week", "month", "year", "yr"}
+SCALED = re.compile(r"(?i)(?<![a-z])[x*\N{MULTIPLICATION SIGN}] ?10|[(\[](10+|0[.,]0*1) ?[km]?w")
 EXAMPLES = {
     "price": "EUR/kWh, ct/kWh or EUR/MWh",
     "kw": "kW, W, kWh, Wh or kWh-register",
@@ -67,6 +69,22 @@ def find_unit(column: str, text: str) -> Unit | None:
     if "register" in words:
         return Unit(f"{name} on a register", WATT_HOURS[last], "register")
     return Unit(f"{name} in each row", WATT_HOURS[last], "energy")
+
+
+def is_misfit(column: str, header: str) -> bool:
+    """Whether a header's unit is of another quantity, such as W/m2 over a column of power."""
+    words, quantity = words_of(header), quantity_of(column)
+    at = [n for n, word in enumerate(words) if word in WATTS | WATT_HOURS]
+    is_divided = at and DIVISORS.intersection(words[at[-1] + 1 : at[-1] + 3])
+    if SCALED.search(header) or (is_divided and re.search(r"(?i)/|per|m-?[2²]", header)):
+        return True
+    if quantity == "share":
+        return bool(at)
+    if quantity == "price":
+        is_power = bool(at) and words[at[-1]] in WATTS
+        return is_power or bool({"gwh", "kg", "g", "m3", "therm"}.intersection(words))
+    is_ratio = re.search(r"(?i)(/|per[ _]) ?[km]?w", header) or {"percent", "pct"} & set(words)
+    return quantity != "co2" and bool(is_ratio or (MONEY.intersection(words) or "€" in header))
 
 
 def unit_of(column: str, text: str) -> Unit:
