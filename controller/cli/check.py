@@ -18,7 +18,7 @@ def check(
     as_json: Annotated[bool, Option("--json", help="Print the findings as JSON.")] = False,
 ) -> None:
     """Validate a site file and its series, and explain the limits."""
-    from controller.daemon.findings import findings_of
+    from controller.daemon.checkup import findings_of
     from controller.files.site import load_site
 
     found = findings_of(load_site(site_file))

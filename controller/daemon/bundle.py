@@ -15,7 +15,7 @@ from typing import Any
 import httpx
 from pydantic import BaseModel, SecretStr
 
-from controller.daemon.findings import findings_of
+from controller.daemon.checkup import findings_of
 from controller.domain.errors import InputError
 from controller.domain.site import Site
 from controller.files.site import load_site

@@ -70,7 +70,7 @@ def _harm(aim: Objective, meter: Meter, signals: Mapping[str, Floats | None]) ->
     if aim in ("flatten", "peak"):
         return meter.load_kw - meter.pv_kw
     if aim in ("solar", "asap"):
-        return imports * float(aim == "solar")
+        return np.where(imports & (aim == "solar"), 1.0, 0.0)
     if (signal := signals.get(aim)) is not None:
         return signal * imports
     return np.where(imports, meter.import_price, meter.export_price)

@@ -26,7 +26,8 @@ def plan_fallbacks(
     turns in what the others leave, and of those others the last in the site file get nothing.
     """
     rooms = [wiring.room_beside_reserves(_local_hours(wiring, turn, now)) for turn in range(TURNS)]
-    claims, loose = [], []
+    claims: list[Claim] = []
+    loose: list[Claim] = []
     for id, outlet in wiring.outlets.items():
         own = traits[id.charger]
         # One that takes only defaults never gets more than its fallback, so it needs one.

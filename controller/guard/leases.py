@@ -61,7 +61,8 @@ class Leases:
         due = [port for port in ports if self._is_due(port, now)]
         if not due:
             return []
-        timeline, commands = Timeline(ports, room, unsure_a, now, end), []
+        timeline = Timeline(ports, room, unsure_a, now, end)
+        commands: list[SetLease] = []
         for port in due:
             if len(commands) >= MOST_AT_ONCE and not timeline.is_relieved_by(port):
                 self._wake(now + BATCH_GAP_S, now)

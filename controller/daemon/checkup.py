@@ -1,0 +1,20 @@
+"""What `fairamp check` finds, from the site file, its series and the daemon's memory."""
+
+import time
+
+from controller.domain.site import Site
+from controller.domain.traits import Traits
+from controller.feeds.services import sources_of
+from controller.files.forecast import merged
+from controller.files.review import Entry, review
+from controller.files.series import read_series
+from controller.ledger.listing import recalled
+
+
+def findings_of(site: Site) -> Entry:
+    """Raises InputError for what would stop the daemon from starting."""
+    sources_of(site)
+    files = site.series.files if site.series else ()
+    table = merged([read_series(each.file, site.zone, each) for each in reversed(files)])
+    known = {id: Traits(**each) for id, each in recalled(site.site.state_dir, "traits").items()}
+    return review(site, table, time.time(), known)
