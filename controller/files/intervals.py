@@ -92,9 +92,18 @@ def _lengths_s(sheet: Sheet, column: str, stamps: Floats) -> Floats:
     if len(distinct) == 1:
         sheet.warnings.append("the only row is taken to hold for an hour; --step-minutes sets it")
     try:
-        return lengths_s(distinct)[index]
+        lengths = lengths_s(distinct)
     except ValueError as error:
         raise sheet.error(1, column, str(error)) from None
+    # A step may change for good. One that grows and shrinks again may be rows that are missing.
+    before, after = np.minimum.accumulate(lengths), np.minimum.accumulate(lengths[::-1])[::-1]
+    for at in np.flatnonzero((lengths > np.maximum(before, after)) & (lengths <= HOUR_S))[:1]:
+        sheet.warnings.append(
+            f"near line {sheet.lines[np.argmax(index == at)]} rows are taken to hold for "
+            f"{lengths[at] / 60:g} minutes; if some are missing, give --step-minutes "
+            f"{before[at] / 60:g}"
+        )
+    return lengths[index]
 
 
 def _label(cell: str) -> int:

@@ -131,3 +131,10 @@ def test_a_percentage_is_what_the_cell_shows(path, header, value, form):
 def test_a_percentage_is_no_power(path):
     with pytest.raises(InputError, match="percentage"):
         read(path, "time,load_kw", f"{DAY} 13:00,45%")
+
+
+def test_a_step_that_grows_for_a_while_may_be_missing_rows(path):
+    rows = [f"{DAY} {n // 4:02}:{n % 4 * 15:02},1" for n in (0, 1, 2, 4, 6, 7, 8)]
+    read(path, "time,Load (kWh)", *rows)
+    assert "--step-minutes 15" in understand(path, MADRID).warnings[0]
+    assert read(path, step_minutes=15).values.tolist() == [4] * 7
