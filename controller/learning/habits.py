@@ -20,8 +20,12 @@ GARAGE_SESSIONS = 1500
 OWN_SESSIONS = 150
 MOST_RESIDENTS = 1000
 """Beyond this, the one who has been away longest is forgotten."""
+WATCHED_SESSIONS = 15
+MOST_CUT_SHORT = 1
+"""More among a resident's latest sessions, and their habits have changed or leave no slack."""
 USUAL_AWAY_S = 2 * DAY_S
 LEAST_KWH = 0.1
+UNKNOWN_KWH = 10
 CUT_SHORT = 1.25
 """A car that left unfilled would have taken at least this many times what it got."""
 
@@ -33,16 +37,21 @@ class Habits:
         self._own: dict[str, deque[Row]] = {}
 
     def add(self, session: PastSession) -> None:
-        """In the order of their ends. One with no length or no energy says nothing."""
+        """In the order of their ends.
+
+        A car that left before it got anything is the lesson that matters most. One that wanted
+        nothing teaches nothing.
+        """
         stay_s, need_kwh = session.end - session.start, session.energy_kwh
-        if not (isfinite(stay_s + need_kwh) and stay_s >= 1 and need_kwh > 0):
+        wanted = need_kwh > 0 or session.cut_short
+        if not (isfinite(stay_s + need_kwh) and stay_s >= 1 and wanted):
             return
         arrival = self._arrival(session.resident, session.start)
         own = self._own.pop(session.resident, deque(maxlen=OWN_SESSIONS))
         if session.cut_short:
             need_kwh = _uncut_kwh(need_kwh, own)
         last_clock = max(arrival.clock, local_quarter(session.end - 1, self._zone))
-        row = Row(*arrival, last_clock, stay_s, max(need_kwh, LEAST_KWH))
+        row = Row(*arrival, last_clock, stay_s, max(need_kwh, LEAST_KWH), session.cut_short)
         own.append(row)
         self._garage.append((session.resident, row))
         self._own[session.resident] = own
@@ -56,7 +65,9 @@ class Habits:
 
     def guess(self, resident: str, start: float) -> Guess | None:
         """For a session that begins at start. None while there is too little to go on."""
-        if len(self._garage) < LEAST_SESSIONS:
+        latest = list(self._own.get(resident, ()))[-WATCHED_SESSIONS:]
+        is_failing = sum(row.cut_short for row in latest) > MOST_CUT_SHORT
+        if is_failing or len(self._garage) < LEAST_SESSIONS:
             return None
         garage = Past.of(row for _, row in self._garage)
         own, arrival = Past.of(self._own.get(resident, ())), self._arrival(resident, start)
@@ -77,4 +88,4 @@ class Habits:
 def _uncut_kwh(got_kwh: float, own: deque[Row]) -> float:
     """The resident's typical need among those above what the car got."""
     larger = [row.need_kwh for row in own if row.need_kwh > got_kwh]
-    return median(larger) if larger else CUT_SHORT * got_kwh
+    return median(larger) if larger else max(CUT_SHORT * got_kwh, UNKNOWN_KWH)

@@ -31,6 +31,7 @@ class Row(NamedTuple):
     """The quarter-hour in which the car left."""
     stay_s: float
     need_kwh: float
+    cut_short: bool
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -45,7 +46,7 @@ class Past:
     @classmethod
     def of(cls, rows: Iterable[Row]) -> "Past":
         columns = np.array(list(rows), np.float64).reshape(-1, len(Row._fields)).T
-        start, clock, away_s, last_clock, stay_s, need_kwh = columns
+        start, clock, away_s, last_clock, stay_s, need_kwh, _ = columns
         return cls(start, clock.astype(int), away_s, last_clock.astype(int), stay_s, need_kwh)
 
     def later(self, arrival: Arrival) -> Ints:

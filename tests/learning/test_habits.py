@@ -84,9 +84,23 @@ def test_a_newcomer_is_like_the_garage_but_less_sure():
 def test_what_a_car_got_is_a_lower_bound_when_it_left_unfilled():
     def over_12_kwh(cut_short):
         past = nights("a", range(5), kwh=20) + nights("a", range(5, 30), kwh=5, cut_short=cut_short)
-        return chance(taught(*past).guess("a", at(30, 18)), at(30, 18), 12)
+        past += nights("a", range(30, 45), kwh=20)
+        return chance(taught(*past).guess("a", at(45, 18)), at(45, 18), 12)
 
-    assert over_12_kwh(False) < 0.3 < 0.9 < over_12_kwh(True)
+    assert over_12_kwh(False) < 0.6 < 0.9 < over_12_kwh(True)
+
+
+def test_a_resident_left_short_twice_is_not_guessed_until_that_is_long_past():
+    def guess(missed, filled):
+        days = range(30, 30 + missed)
+        past = nights("a", range(30)) + nights("a", days, -2, kwh=0, cut_short=True)
+        past += nights("a", range(days.stop, days.stop + filled), -2)
+        return taught(*past).guess("a", at(days.stop + filled, 18))
+
+    assert guess(missed=1, filled=0) is not None
+    assert guess(missed=2, filled=0) is None
+    assert guess(missed=2, filled=13) is None
+    assert chance(guess(missed=2, filled=14), at(47, 0)) < 0.7
 
 
 def test_a_forgotten_resident_leaves_no_trace():
@@ -122,9 +136,11 @@ def test_memory_is_bounded():
     st.floats(-1e9, 1e9),
 )
 def test_any_past_gives_chances_that_only_fall(rows, offset_s):
-    habits, zero = taught(*nights("c", range(10))), at(0, 0)
+    habits, zero = Habits(ZONE), at(0, 0)
     for resident, start, stay_s, kwh, cut_short in rows:
         habits.add(PastSession(resident, zero + start, zero + start + stay_s, kwh, cut_short))
+    for session in nights("a", range(limits.WATCHED_SESSIONS)):
+        habits.add(session)
     beyond = habits.guess("a", zero + offset_s).beyond
     assert beyond[0, 0] == pytest.approx(1)
     assert beyond.min() >= 0
