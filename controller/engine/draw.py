@@ -15,7 +15,7 @@ def chargers_draw(
     wiring: Wiring, guard: Guard, sessions: Mapping[ConnectorId, Session], now: float
 ) -> Draw:
     zeros, in_kw = [0.0] * len(wiring.names), set(wiring.supplies.values())
-    draw = Draw(zeros, list(zeros), list(zeros), read_at=now)
+    draw = Draw(zeros, list(zeros), list(zeros), list(zeros), read_at=now)
     for id, port in guard.counted.items():
         if id not in sessions and not port.stray:
             # A space out of reach is taken to be empty, or it would hide the building's load.
@@ -32,6 +32,7 @@ def chargers_draw(
             draw.least[bound] += amount * least_a
             draw.most[bound] += amount * most_a
             draw.seen[bound] += amount * seen_a
+            draw.minimum[bound] += amount * (car.min_a if car and most_a else 0)
     return draw
 
 

@@ -29,6 +29,8 @@ class Draw:
     most: list[float]
     seen: list[float]
     """What readings have shown. The rest of the most is only what cars may have taken up since."""
+    minimum: list[float]
+    """What the running cars need in order to stay running."""
     read_at: float
     """The oldest reading of a car that was drawing."""
 
@@ -44,8 +46,16 @@ class Draw:
         least = total - self.most[bound]
         if total > limit and least > before + NOISE_A:
             # The building has overloaded the fuse. A cut in current that nobody draws is no help.
-            return total - self.seen[bound]
+            # But no car is paused on a mere suspicion.
+            return max(least, min(total - self.seen[bound], limit - self.minimum[bound]))
         return min(max(before, least), most)
+
+    def unsure(self, bound: int, total: float | None, rest: float | None) -> float:
+        """How much more the rest may be, if cars have not taken up what they were given."""
+        if total is None or rest is None or total - self.most[bound] >= rest - NOISE_A:
+            # The total is just what it would be if they had, which is hardly chance.
+            return 0
+        return max(0, total - self.least[bound] - rest - NOISE_A)
 
 
 class _Estimate(NamedTuple):
@@ -68,7 +78,6 @@ class Meter:
         self.other_kw: float | None = None
         self.total_kw: float | None = None
         self.unsure_a = [0.0] * len(PHASES)
-        """How much more other load there may be, if cars have not taken up what they were given."""
         self._estimates: deque[_Estimate] = deque(maxlen=1000)
         self.pv_kw: float | None = None
         self._impossible: str | None = None
@@ -115,14 +124,9 @@ class Meter:
             None if column[-1] is None else max(each for each in column if each is not None)
             for column in zip(*(estimate.rest for estimate in self._estimates), strict=True)
         )
-        self.unsure_a = [
-            max(0, total_a - draw.least[bound] - other_a - NOISE_A)
-            if self.is_polled and total_a is not None and other_a is not None
-            else 0
-            for bound, total_a, other_a in zip(
-                self._bounds, event.current_a, self.other_a, strict=True
-            )
-        ]
+        if self.is_polled:
+            lines = zip(self._bounds, event.current_a, self.other_a, strict=True)
+            self.unsure_a = [draw.unsure(*line) for line in lines]
         if pv_kw is not None and self.is_polled:
             self._compare(event, draw, pv_kw, now)
 

@@ -69,6 +69,8 @@ def _connectors(wiring: Wiring, known: Mapping[str, Traits], now: float) -> Iter
     room = _best_room(wiring)
     for id, outlet in wiring.outlets.items():
         footprint, fallback_a = wiring.footprint(outlet), max(fallbacks[id].levels_a)
+        if traits[id.charger].ignores_limits:
+            fallback_a = outlet.max_a
         bounds = [(room[bound] / amount, wiring.names[bound]) for bound, amount in footprint.loads]
         if traits[id.charger].default_only:
             bounds.append((fallback_a, "its fallback"))

@@ -119,7 +119,8 @@ class Defaults:
         port, planned = self._ports[id], self._plan[id]
         if port.recorded is None or port.is_unlimited:
             return False
-        held = [port.recorded, *port.exposure.tails]
+        # Without a session there is no lease, and so nothing but the default.
+        held = [port.recorded, *(port.exposure.tails if port.transaction is not None else ())]
         return any(planned.highest(each) != planned for each in held)
 
 
