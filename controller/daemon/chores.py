@@ -29,6 +29,8 @@ class Chores:
         return self
 
     async def __aexit__(self, *_: object) -> None:
+        self._scheduler.pause()
+        await asyncio.sleep(0)  # A chore that is cancelled before it begins is logged as an error.
         self._scheduler.shutdown(wait=False)
         await asyncio.sleep(0)  # The scheduler stops on the loop's next turn.
 

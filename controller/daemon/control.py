@@ -23,7 +23,7 @@ log = structlog.get_logger()
 BEAT_S = 0.5
 STUCK_S = 10.0
 QUICK_STEP_S = 0.005
-REST_PER_STEP = 4
+REST_PER_STEP = 10
 """After a slower step, so that sockets are still served on a large site."""
 LONGEST_REST_S = 0.5
 """An overload must end in time even where a step is very slow."""

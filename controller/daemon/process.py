@@ -4,6 +4,7 @@ import asyncio
 import gc
 import resource
 import signal
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,6 +15,11 @@ from controller.daemon.notify import feed_watchdog, notify
 from controller.daemon.service import Daemon
 from controller.domain.errors import InputError
 from controller.domain.site import Site
+
+GC_THRESHOLDS = (10_000, 20, 50)
+"""A crowd of new sockets would otherwise set off one full collection after another."""
+SWITCH_S = 0.0005
+"""After each write to a socket, the loop may wait this long for a thread that logs or stores."""
 
 log = structlog.get_logger()
 
@@ -41,6 +47,8 @@ async def _serve(site: Site, site_file: Path) -> None:
         # A full collection would otherwise walk every imported module while control waits.
         gc.collect()
         gc.freeze()
+        gc.set_threshold(*GC_THRESHOLDS)
+        sys.setswitchinterval(SWITCH_S)
         log.info(
             "ready",
             site=site.site.name,

@@ -47,7 +47,7 @@ class Engine:
             for circuit in self.wiring.supplies
         }
         self.contract = self.supplies[site.grid.id].contract
-        self.plans = Plans(site.planner)
+        self.plans = Plans(site.planner, len(self.wiring.outlets))
         self.alarms = alarms.Alarms()
         self.records: deque[PastSession | Quarter] = deque(maxlen=MOST_RECORDS)
         """What is worth storing, to be told to a later engine. Whoever stores it takes it out."""
@@ -104,9 +104,13 @@ class Engine:
         else:
             self._handlers[type(event)](event, now)
         self._decide_at = min(self._decide_at, now + wait_s)
+        # Any answer may free room that another command waits for.
+        self.wake_at = min(self.wake_at, now if wait_s == inf else now + wait_s)
 
     def step(self, now: float) -> list[Command]:
         commands: list[Command] = []
+        if now < self.wake_at:
+            return commands
         if self.guard.must_share_again(now) or now >= self._decide_at:
             commands += self._decide(now)
         commands += self.guard.commands(now)

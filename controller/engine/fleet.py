@@ -150,7 +150,7 @@ class Fleet:
             if draw_a >= DRAWING_A:
                 self._guard.see_stray_draw(id, draw_a, now)
             return True
-        car, before = session.car, (session.state, port.cleared)
+        car, before = session.car, (session.state, port.state)
         car.read(event, now)
         if car.phases.count is not None:
             self._guard.see_phases(id, car.phases.counted, car.phases.count, now)
@@ -167,7 +167,7 @@ class Fleet:
             session.start_afresh(now)
             self._want_plan(Trigger.NEED, now)
             return True
-        return (session.state, port.cleared) != before
+        return (session.state, port.state) != before
 
     def _check_by_register(self, id: ConnectorId, car: Car, energy_kwh: float, now: float) -> None:
         if mean_kw := car.register.mean_kw(energy_kwh, car.offered_at + RAMP_S, now):

@@ -19,7 +19,7 @@ MIN_DEVIATION_GAP_S = 60
 MAX_AGE_S = 2 * HOUR_S
 UNPLANNED_LEEWAY = 10
 FLAT_SHARE = 0.2
-CARS_PER_RESTING_S = 100
+CONNECTORS_PER_RESTING_S = 100
 RETRY_S = 15
 STALE_S = 120
 """A plan is dropped once a newer one has been wanted for this long."""
@@ -60,8 +60,9 @@ class Solved:
 
 
 class Plans:
-    def __init__(self, settings: PlannerSection) -> None:
+    def __init__(self, settings: PlannerSection, connectors: int) -> None:
         self._settings = settings
+        self._rest_s = connectors // CONNECTORS_PER_RESTING_S
         self._ids = count(1)
         self._triggers: dict[Trigger, None] = {}
         self._asked: tuple[Solve, tuple[_Subject, ...], list[Trigger]] | None = None
@@ -107,7 +108,7 @@ class Plans:
         solve, subjects, _ = self._asked
         self._asked, self.failure = None, None
         # Posing and taking in a plan hold up the guard, so a large site rests between plans.
-        self._next_at = now + len(subjects) // CARS_PER_RESTING_S
+        self._next_at = now + self._rest_s
         self._wanted_since = now if self._triggers else inf
         for subject in self.current.subjects if self.current else ():
             subject.session.track = None

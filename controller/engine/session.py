@@ -100,7 +100,7 @@ class Session:
         return max(0, demand.left_kwh(now) - self.car.max_kw * max(0, departure - now) / HOUR_S)
 
     def as_past(self, now: float) -> PastSession | None:
-        if self.resident is None or not self.car.metered_kwh:
+        if self.resident is None:
             return None
         cut_short = not (self.car.seems_full(now) or self.demand.is_met)
         return PastSession(self.resident, self.start, now, self.car.metered_kwh, cut_short, self.id)

@@ -81,6 +81,11 @@ class Port:
         return self.is_unlimited or self.leases.failures > 0
 
     @property
+    def state(self) -> tuple[object, ...]:
+        """All that a reading can change."""
+        return self.cleared, self.footprint, self.obedience.counted_a, self.exposure.is_settling
+
+    @property
     def in_doubt(self) -> bool:
         """Whether the charger may hold something other than the last lease that it accepted."""
         return self.leases.outcome is not Outcome.ACCEPTED

@@ -65,7 +65,7 @@ class PastTables:
         rows = self._db.execute(
             "SELECT resident, started_at, ended_at, energy_wh + settled_wh, cut_short, id "
             "FROM session WHERE ended_at >= ? AND begun AND resident IS NOT NULL "
-            "AND energy_wh + settled_wh > 0 ORDER BY ended_at DESC, id DESC LIMIT ?",
+            "AND (energy_wh + settled_wh > 0 OR cut_short) ORDER BY ended_at DESC, id DESC LIMIT ?",
             (since, most),
         ).fetchall()
         return [

@@ -29,6 +29,7 @@ from controller.ocpp.dialect import Dialect, Inventory, Plugs, Said
 from controller.ocpp.dossier import Host
 from controller.ocpp.errands import Errands
 from controller.ocpp.limits import Limit
+from controller.ocpp.pace import Pace
 from controller.ocpp.plugs import PlugBoard
 from controller.ocpp.skew import stamp_of
 from controller.ocpp.speaker import Speaker
@@ -52,7 +53,13 @@ Work = Coroutine[Any, Any, object]
 
 class Link:
     def __init__(
-        self, charger: str, socket: Socket, dialect: Dialect, host: Host, patience: Patience
+        self,
+        charger: str,
+        socket: Socket,
+        dialect: Dialect,
+        host: Host,
+        patience: Patience,
+        pace: Pace,
     ) -> None:
         self._charger = charger
         self._wire = Wire(socket, patience)
@@ -62,7 +69,7 @@ class Link:
         self._log = structlog.get_logger().bind(charger=charger)
         self._dossier = dossier = host.dossier(charger)
         self._speaker = Speaker(
-            dossier, self._wire, dialect, host, patience.setup_s, self._after_limit
+            dossier, self._wire, dialect, host, pace, patience.setup_s, self._after_limit
         )
         self._errands = Errands(
             dossier, dialect, host, self._speaker, patience.reply_s, self._warn_once

@@ -23,6 +23,8 @@ CALLED_PER_TURN = 2
 """Of the event loop, so that a crowd at the door does not delay those inside."""
 CALLED_PER_S = 100
 """At least, however slowly a busy loop turns."""
+CROWD, CROWD_TURN_S = 50, 0.015
+"""While more than a crowd waits, the loop is left to those inside for this long between calls."""
 OTHER_FILES = 128
 """Descriptors for the ledger, HTTP, MQTT and meters."""
 
@@ -81,7 +83,8 @@ class Lobby:
                 line.resume_reading()
                 due -= 1
         if self._unread:
-            loop.call_soon(self._call_next, loop.time())
+            wait_s = CROWD_TURN_S if len(self._unread) > CROWD else 0
+            loop.call_later(wait_s, self._call_next, loop.time())
 
 
 class _Tls(SSLProtocol):

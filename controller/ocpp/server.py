@@ -27,6 +27,7 @@ from controller.ocpp.knocks import Knocks
 from controller.ocpp.link import Host, Limit, Link
 from controller.ocpp.lobby import Lobby, Visitor
 from controller.ocpp.pace import Pace
+from controller.ocpp.speaker import ERRAND_BURST_S
 from controller.ocpp.wire import Patience
 
 ACCEPTS_PER_TURN = 32
@@ -46,6 +47,7 @@ class CentralSystem:
     def __init__(self, host: Host, patience: Patience) -> None:
         self._host = host
         self._patience = patience
+        self._errands = Pace(ERRAND_BURST_S)
         self._site = host.site
         self._chargers = {charger.id: charger for charger in host.site.chargers}
         self._guests: dict[str, _Guest] = {}
@@ -216,7 +218,9 @@ class CentralSystem:
         self._seat(socket, name)
         if older := self._guests.get(name):
             older.link.cut("it opened a new socket")
-        link = Link(name, socket, dialect_for(socket.subprotocol), self._host, self._patience)
+        link = Link(
+            name, socket, dialect_for(socket.subprotocol), self._host, self._patience, self._errands
+        )
         guest = self._guests[name] = _Guest(link, door.proof_of(socket))
         log.info("charger connected", charger=name, subprotocol=socket.subprotocol)
         try:

@@ -9,7 +9,11 @@ from controller.domain.events import ChargerOnline, CommandAnswered, Outcome
 from controller.ocpp.dialect import Answer, Dialect, Request
 from controller.ocpp.dossier import Dossier, Host
 from controller.ocpp.limits import Installer, Limit
+from controller.ocpp.pace import Pace
 from controller.ocpp.wire import Wire
+
+ERRAND_S, TAG_LIST_S, ERRAND_BURST_S = 0.004, 0.02, 0.4
+"""Of the whole site's pace, so that setting up a crowd of chargers delays no reply."""
 
 
 class Speaker:
@@ -19,6 +23,7 @@ class Speaker:
         wire: Wire,
         dialect: Dialect,
         host: Host,
+        pace: Pace,
         give_way_s: float,
         on_answered: Callable[[Limit, Outcome], None],
     ) -> None:
@@ -26,6 +31,7 @@ class Speaker:
         self._wire = wire
         self._dialect = dialect
         self._host = host
+        self._pace = pace
         self._give_way_s = give_way_s
         self._on_answered = on_answered
         self._installer = Installer(dossier, dialect, host, self._call)
@@ -60,6 +66,10 @@ class Speaker:
 
     async def ask(self, request: Request, *, urgent: bool = False) -> Answer | None:
         """After any limits. None if no reply came, or a limit could wait no longer for it."""
+        if not urgent:
+            cost_s = TAG_LIST_S if request.action == "SendLocalList" else ERRAND_S
+            if wait_s := self._pace.spend(cost_s, asyncio.get_running_loop().time()):
+                await asyncio.sleep(wait_s)
         if self.closed:
             return None
         answer: asyncio.Future[Answer | None] = asyncio.get_running_loop().create_future()
