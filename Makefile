@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-BENCHMARKS := demo optimality plan_speed live_fuse year
+BENCHMARKS := demo optimality plan_speed live_fuse crash building files load small_box year \
+	learned faults
 
 .PHONY: demo test lint bench lock
 
@@ -16,7 +17,8 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# One at a time, so that none slows another. `make bench BENCHMARKS=year` runs one.
+# About two hours in all. One at a time, so that none slows another.
+# `make bench BENCHMARKS=year` runs one.
 bench: .venv/.dev
 	@status=0; for name in $(BENCHMARKS); do \
 		echo "== $$name"; $(BIN)/python -m simulators.bench.$$name || status=1; \
@@ -24,7 +26,7 @@ bench: .venv/.dev
 
 lock:
 	uv pip compile --universal --no-header --no-annotate --python-version 3.11 \
-		--extra dev pyproject.toml -o requirements.lock
+		--all-extras pyproject.toml -o requirements.lock
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
@@ -36,5 +38,5 @@ $(BIN)/pip:
 	touch $@
 
 .venv/.dev: pyproject.toml requirements.lock | $(BIN)/pip
-	$(BIN)/pip install --quiet --constraint requirements.lock --editable '.[dev]'
+	$(BIN)/pip install --quiet --constraint requirements.lock --editable '.[dev,studies]'
 	touch $@ .venv/.run
