@@ -13,6 +13,7 @@ from controller.daemon.caps import Caps
 from controller.daemon.chargers import ChargerHub
 from controller.daemon.chores import Chores
 from controller.daemon.control import ControlLoop
+from controller.daemon.core import Core
 from controller.daemon.followers import Followers
 from controller.daemon.lasting import recall_lasting
 from controller.daemon.needs import Needs
@@ -43,6 +44,7 @@ class Daemon:
     dies, the block is cancelled and raises that part's error: nothing lives on unguarded.
     """
 
+    core: Core
     ocpp_port: int
     tls_port: int | None
     http_port: int
@@ -125,6 +127,7 @@ class Daemon:
         chores.every(forecasts.CHECK_S, forecast.refresh)
         upkeep.schedule(chores)
         control.on_clock_step = chores.reschedule
+        self.core = Core(control, self._hub, ledger, clock, chores)
         if self._site_file:
             self._reloader = Reloader(
                 self._site_file,
@@ -169,7 +172,10 @@ class Daemon:
         """Read the site file again. Raises InputError, and the old one then stays in force."""
         if self._reloader is None:
             raise InputError("reload", "this daemon was not started from a site file")
-        return await self._reloader.reload()
+        result = await self._reloader.reload()
+        for follow in self.core.on_reload:
+            await follow(self._control.site)
+        return result
 
     def status(self) -> object:
         return views.status(self.engine, self._clock.now())

@@ -20,6 +20,8 @@ class Lease(NamedTuple):
     """A whole second."""
     fallback: Fallback
     gap_s: int = 0
+    discharge_a: int = 0
+    """Until `until` the car is to give this back on each phase, and limit_a is 0."""
 
     @property
     def is_constant(self) -> bool:
@@ -66,6 +68,17 @@ class SetFallback:
     id: int
     connector: ConnectorId
     fallback: Fallback
+
+
+@dataclass(frozen=True, slots=True)
+class SetBattery:
+    """A power that the battery drops by itself at `until`. Discharge is negative."""
+
+    id: int
+    battery: str
+    kw: float
+    until: float
+    reason: str
 
 
 @dataclass(frozen=True, slots=True)

@@ -108,9 +108,11 @@ class ConnectorRead:
     """The open session's energy so far."""
     power_kw: float | None = None
     current_a: tuple[float | None, float | None, float | None] = (None, None, None)
-    """On the charger's own terminals."""
+    """On the charger's own terminals. These and the power are negative while a car discharges."""
     soc: float | None = None
     """A fraction."""
+    discharged_kwh: float | None = None
+    """Given back in the open session so far. energy_kwh counts only what went in."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -175,6 +177,28 @@ class CarReported:
     min_a: int | None = None
     max_a: int | None = None
     soc: float | None = None
+    capacity_kwh: float | None = None
+    discharge_kw: float | None = None
+    """The most that it offers to give back."""
+    min_soc: float | None = None
+    """The car's own floor for discharging."""
+
+
+@dataclass(frozen=True, slots=True)
+class BatteryRead:
+    battery: str
+    soc: float
+    power_kw: float
+    """Discharge is negative."""
+
+
+@dataclass(frozen=True, slots=True)
+class BatteryAnswered:
+    """Exactly one follows each SetBattery."""
+
+    battery: str
+    command: int
+    outcome: Outcome
 
 
 @dataclass(frozen=True, slots=True)
@@ -272,6 +296,8 @@ Event = (
     | PvRead
     | SessionIdentified
     | CarReported
+    | BatteryRead
+    | BatteryAnswered
     | TraitsLearned
     | ChargerDistrusted
     | FallbackRecalled

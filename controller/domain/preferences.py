@@ -43,6 +43,12 @@ class Preferences(Section):
     routine: tuple[Trip, ...] = Field(default=(), max_length=50)
     learn: bool | None = None
     """None follows the site's learn_needs."""
+    discharge: Literal["never", "building", "grid"] = "never"
+    """Consent for the car to give energy back, and how far it may flow."""
+    floor_soc: float = Field(default=0.5, ge=0, le=1)
+    """It is never discharged below this."""
+    wear_per_kwh: float = Field(default=0.05, ge=0, le=10)
+    """What a kWh given back must gain at least."""
     capacity_kwh: float | None = Field(default=None, gt=0, le=1000)
     efficiency: float = Field(default=0.9, gt=0, le=1)
     """From the plug to the battery."""

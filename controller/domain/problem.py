@@ -10,6 +10,33 @@ Objective = Literal["cost", "asap", "flatten", "peak", "solar", "co2", "renewabl
 
 
 @dataclass(frozen=True, slots=True)
+class Store:
+    """What can give energy back. States of charge are fractions, and powers are at the plug."""
+
+    capacity_kwh: float
+    soc: float
+    discharge_kw: float
+    min_soc: float = 0
+    """Discharge never takes it below this."""
+    max_soc: float = 1
+    efficiency: float = 1
+    """One way."""
+    wear_per_kwh: float = 0
+    """Per kWh discharged."""
+    exports: bool = True
+    """False keeps its discharge within what is used behind its meter."""
+
+
+@dataclass(frozen=True, slots=True)
+class Battery:
+    id: str
+    max_kw: float
+    store: Store
+    end_soc: float | None = None
+    """At least, at the horizon's end. None is what it began with."""
+
+
+@dataclass(frozen=True, slots=True)
 class Vehicle:
     id: str
     arrival: float
@@ -33,6 +60,8 @@ class Vehicle:
     """A part of the energy to deliver as early as possible, ahead of other cars' savings."""
     milestones: tuple[tuple[float, float], ...] = ()
     """By each instant, so much of the energy. They outrank every objective but no car's need."""
+    store: Store | None = None
+    """For a car that may discharge. It leaves with soc + energy_kwh x efficiency / capacity."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -60,8 +89,14 @@ class Meter:
     contracted_kw: Floats
     """Infinite for no limit. Where the building alone passes it, the cars get nothing."""
     vehicles: frozenset[str] | None = None
-    """The vehicles behind this meter; None for all."""
+    """The vehicles and batteries behind this meter; None for all."""
     peaks: tuple[Peak, ...] = ()
+    export_limit_kw: float | None = None
+    """Discharge never takes the export past this."""
+    bought_kw: Floats | None = None
+    """Grid power bought ahead; NaN where nothing was."""
+    deviation_price: float = 0
+    """Per kWh above or below what was bought, on top of the energy's price."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -71,7 +106,9 @@ class Limit:
     id: str
     room: Floats
     per_kw: Mapping[str, float]
-    """By vehicle id."""
+    """By vehicle or battery id. Only charging counts: nothing may lean on a discharge."""
+    discharging: bool = False
+    """It bounds discharge instead."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -88,6 +125,7 @@ class Problem:
     """Beside flatten: how far the cars' cost may pass its minimum, as a share of its magnitude."""
     max_variance_increase: float | None = None
     """Beside cost: how far the variance may pass its minimum, as a share."""
+    batteries: tuple[Battery, ...] = ()
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -101,3 +139,5 @@ class Plan:
     grid_kw: tuple[Floats, ...]
     """Per meter, over the whole horizon; export is negative."""
     cost: float
+    battery_kw: tuple[Floats, ...] = ()
+    """Per battery, over the whole horizon. Here and in kw, discharge is negative."""

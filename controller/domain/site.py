@@ -10,9 +10,13 @@ from pydantic import BeforeValidator, Field, SecretStr
 from controller.domain.preferences import Preferences
 from controller.domain.problem import Objective
 from controller.domain.section import Id, Phase, Port, Section
+from controller.domain.site_billing import BillingSection
+from controller.domain.site_http import HttpSection
 from controller.domain.site_meters import MeterSection
+from controller.domain.site_monitoring import MonitoringSection
 from controller.domain.site_prices import ContractedKw, PricesSection
 from controller.domain.site_sources import PvSection, SeriesSection
+from controller.domain.site_storage import Battery
 from controller.domain.traits import Traits
 
 MIN_A = 6
@@ -26,6 +30,10 @@ class SiteSection(Section):
     timezone: str = "UTC"
     voltage_v: float = Field(default=230, ge=90, le=300)
     contracted_kw: ContractedKw = None
+    export_limit_kw: float | None = Field(default=None, ge=0)
+    """Batteries and cars never take the grid connection's export past this."""
+    language: Literal["en", "es"] = "en"
+    currency: str = Field(default="EUR", pattern="^[A-Z]{3}$")
     state_dir: Path = Path("state")
     network: Literal["3x400+N", "3x230"] = "3x400+N"
 
@@ -59,12 +67,6 @@ class OcppSection(Section):
     meter_interval_s: int = Field(default=10, ge=1, le=900)
     tls: ServerTls | None = None
     local_tags: bool = True
-
-
-class HttpSection(Section):
-    host: str = "127.0.0.1"
-    port: Port = 8080
-    admin_token: SecretStr | None = None
 
 
 class MqttSection(Section):
@@ -162,6 +164,8 @@ class Charger(Section):
     circuit: str
     phases: Phases = ("L1", "L2", "L3")
     max_a: int = Field(default=16, ge=MIN_A, le=500)
+    max_discharge_a: int = Field(default=0, ge=0, le=500)
+    """Per connector. Above 0, the installer allows it to feed the building."""
     connectors: int = Field(default=1, ge=1, le=32)
     connector_phases: tuple[Phases, ...] | None = None
     """One list for each connector, where they are not all wired as `phases`."""
@@ -180,6 +184,7 @@ class Charger(Section):
 
 class Resident(Preferences):
     id: Id
+    name: str | None = Field(default=None, max_length=200)
     tags: tuple[Id, ...] = ()
     priority: int = 0
     min_a: int = Field(default=MIN_A, ge=MIN_A, le=32)
@@ -194,12 +199,15 @@ class Site(Section):
     planner: PlannerSection = PlannerSection()
     guard: GuardSection = GuardSection()
     ledger: LedgerSection = LedgerSection()
+    billing: BillingSection = BillingSection()
+    monitoring: MonitoringSection = MonitoringSection()
     pv: PvSection | None = None
     series: SeriesSection | None = None
     prices: PricesSection | None = None
     circuits: tuple[Circuit, ...] = Field(alias="circuit", min_length=1)
     chargers: tuple[Charger, ...] = Field(alias="charger", min_length=1)
     residents: tuple[Resident, ...] = Field(alias="resident", default=())
+    batteries: tuple[Battery, ...] = Field(alias="battery", default=())
 
     @property
     def zone(self) -> ZoneInfo:

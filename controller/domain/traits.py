@@ -16,3 +16,5 @@ class Traits:
     keeps_rota: bool = False
     """Its clock, and its support for daily profiles with many periods, have been verified."""
     ignores_limits: bool = False
+    bidirectional: bool = False
+    """It speaks OCPP 2.1 and takes setpoints that discharge."""

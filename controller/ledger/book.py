@@ -64,6 +64,14 @@ class Book:
             raise
 
     @property
+    def db(self) -> sqlite3.Connection:
+        """For the tables of people and bills. After changing a session's row, call `forget`."""
+        return self._db
+
+    def forget(self) -> None:
+        self._tables.forget()
+
+    @property
     def running(self) -> dict[ConnectorId, Session]:
         return self._tables.running
 

@@ -11,69 +11,10 @@ from controller.domain.errors import InputError
 FILE_NAME = "ledger.sqlite3"
 APPLICATION_ID = 0x46414D50  # "FAMP"
 
-# The nth script leads to format n. Append only: a released script never changes.
-MIGRATIONS = (
-    """
-    CREATE TABLE ledger (transaction_base INTEGER NOT NULL);
-    CREATE TABLE charger (id TEXT PRIMARY KEY, adopted_at REAL NOT NULL) WITHOUT ROWID;
-    CREATE TABLE session (
-        id INTEGER PRIMARY KEY,
-        charger TEXT NOT NULL,
-        connector INTEGER NOT NULL,
-        transaction_id TEXT NOT NULL,
-        tag TEXT,
-        resident TEXT,
-        start_stamp REAL,
-        started_at REAL NOT NULL,
-        read_at REAL NOT NULL,
-        begun INTEGER NOT NULL,
-        start_wh INTEGER,
-        energy_wh INTEGER NOT NULL CHECK (energy_wh >= 0),
-        register_wh INTEGER,
-        opening_wh INTEGER,
-        reset_wh INTEGER,
-        stray_wh INTEGER,
-        stray_at REAL,
-        guessed_wh INTEGER NOT NULL,
-        settled_wh INTEGER NOT NULL,
-        sequence INTEGER,
-        last_stamp REAL,
-        stop_wh INTEGER,
-        final INTEGER NOT NULL,
-        ended_at REAL,
-        ended_by TEXT,
-        cut_short INTEGER NOT NULL DEFAULT 0
-    );
-    CREATE INDEX session_by_transaction ON session (charger, transaction_id);
-    CREATE INDEX session_by_start ON session (charger, connector, started_at);
-    CREATE UNIQUE INDEX session_open ON session (charger, connector) WHERE ended_at IS NULL;
-    CREATE TABLE need (session INTEGER PRIMARY KEY REFERENCES session, fields TEXT NOT NULL);
-    CREATE TABLE quarters (
-        day INTEGER NOT NULL,
-        circuit TEXT NOT NULL,
-        packed BLOB NOT NULL,
-        PRIMARY KEY (day, circuit)
-    );
-    CREATE TABLE sample (
-        session INTEGER NOT NULL REFERENCES session,
-        at REAL NOT NULL,
-        energy_wh INTEGER NOT NULL,
-        PRIMARY KEY (session, at)
-    ) WITHOUT ROWID;
-    CREATE TABLE mark (
-        charger TEXT NOT NULL,
-        connector INTEGER NOT NULL,
-        at REAL NOT NULL,
-        register_wh INTEGER NOT NULL,
-        PRIMARY KEY (charger, connector, at, register_wh)
-    ) WITHOUT ROWID;
-    CREATE TABLE memory (
-        kind TEXT NOT NULL,
-        key TEXT NOT NULL,
-        value TEXT NOT NULL,
-        PRIMARY KEY (kind, key)
-    ) WITHOUT ROWID;
-    """,
+# The scripts in the nth folder lead to format n. Append only: a released folder never changes.
+MIGRATIONS = tuple(
+    "".join(script.read_text(encoding="utf-8") for script in sorted(folder.glob("*.sql")))
+    for folder in sorted((Path(__file__).parent / "formats").iterdir(), key=lambda f: int(f.name))
 )
 
 

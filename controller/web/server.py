@@ -10,7 +10,7 @@ import uvicorn
 from fastapi import FastAPI
 
 from controller.domain.errors import InputError
-from controller.domain.site import HttpSection
+from controller.domain.site_http import HttpSection
 
 STOP_S = 2
 

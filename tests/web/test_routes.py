@@ -4,7 +4,7 @@ import pytest
 from pydantic import SecretStr
 
 from controller.domain.errors import InputError
-from controller.domain.site import HttpSection
+from controller.domain.site_http import HttpSection
 from controller.web.app import build_app
 from controller.web.server import listen, serving
 from tests.support.live import TOKEN, get

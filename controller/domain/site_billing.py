@@ -1,0 +1,7 @@
+"""The site file's [billing] table."""
+
+from controller.domain.section import Section
+
+
+class BillingSection(Section):
+    pass

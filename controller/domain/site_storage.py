@@ -1,0 +1,23 @@
+"""The site file's batteries."""
+
+from pydantic import Field
+
+from controller.domain.section import Id, Phase, Section
+
+
+class Battery(Section):
+    id: Id
+    circuit: str
+    phases: tuple[Phase, ...] = Field(default=("L1", "L2", "L3"), min_length=1, max_length=3)
+    capacity_kwh: float = Field(gt=0, le=100_000)
+    max_kw: float = Field(gt=0, le=100_000)
+    discharge_kw: float | None = Field(default=None, ge=0, le=100_000)
+    """None is max_kw."""
+    efficiency: float = Field(default=0.95, gt=0, le=1)
+    """One way."""
+    min_soc: float = Field(default=0, ge=0, le=1)
+    max_soc: float = Field(default=1, ge=0, le=1)
+    reserve_soc: float = Field(default=0, ge=0, le=1)
+    """Kept for a power cut: never planned below, and refilled first."""
+    wear_per_kwh: float = Field(default=0, ge=0)
+    """Per kWh discharged."""
