@@ -1,0 +1,3 @@
+from tests.support.browser import axe, chromium
+
+__all__ = ["axe", "chromium"]
