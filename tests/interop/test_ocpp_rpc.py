@@ -10,7 +10,7 @@ import httpx
 import pytest
 
 from simulators.bench import nine
-from tests.support.outside import FAIRAMP, fairamp, program
+from tests.support.outside import FAIRAMP, fairamp, npm_package, program
 
 PACKAGE = "ocpp-rpc@2.2.1"
 CHARGER = Path(__file__).with_name("charger.js")
@@ -52,13 +52,7 @@ ORDERS = {
 
 @pytest.fixture(scope="module")
 def node_modules(tmp_path_factory):
-    program("node")
-    folder = tmp_path_factory.mktemp("npm")
-    options = ["--no-package-lock", "--ignore-scripts", "--no-audit", "--no-fund"]
-    command = [program("npm"), "install", "--prefix", folder, *options, PACKAGE]
-    result = subprocess.run(command, capture_output=True, text=True, timeout=600)
-    assert result.returncode == 0, result.stderr
-    return folder / "node_modules"
+    return npm_package(PACKAGE, tmp_path_factory.mktemp("npm"))
 
 
 @pytest.fixture

@@ -22,6 +22,16 @@ def program(name):
     pytest.skip(f"{name} is not installed")
 
 
+def npm_package(package, folder):
+    """Installs it in the folder, and returns node_modules."""
+    program("node")
+    options = ["--no-package-lock", "--ignore-scripts", "--no-audit", "--no-fund"]
+    command = [program("npm"), "install", "--prefix", folder, *options, package]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=600)
+    assert result.returncode == 0, result.stderr
+    return folder / "node_modules"
+
+
 def shared_data(relative):
     """Third parties' data lives beside the repository, never in it."""
     path = ROOT.parent / "shared" / "data" / relative
