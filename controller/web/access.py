@@ -1,0 +1,156 @@
+"""Who is calling, and whether they may. Every route names one of the dependencies here."""
+
+import hashlib
+import hmac
+from dataclasses import dataclass
+from typing import Annotated, Literal, Protocol
+
+from fastapi import Depends, HTTPException, Request, Response
+
+from controller.domain.site import Site
+from controller.web.attempts import WINDOW_S, Attempts, address_of
+
+Role = Literal["admin", "billing", "resident"]
+Jar = Literal["staff", "resident"]
+"""Each has a cookie, so that a manager who lives in the building stays signed in as both."""
+JARS: tuple[Jar, ...] = ("staff", "resident")
+CSRF_HEADER = "X-CSRF-Token"
+SAFE_METHODS = ("GET", "HEAD")
+UNGUESSABLE_LENGTH = 20
+
+
+@dataclass(frozen=True, slots=True)
+class Caller:
+    role: Role
+    name: str
+    resident: str | None = None
+    language: str = "en"
+
+
+class Keeper(Protocol):
+    """What the doors need of the daemon."""
+
+    @property
+    def site(self) -> Site: ...
+
+    def bearer(self, token: str) -> Caller | None:
+        """By a staff key or a resident's link."""
+
+    def visitor(self, cookie: str) -> Caller | None:
+        """By a login or a resident's link."""
+
+    async def log_in(self, caller: Caller) -> str: ...
+
+    async def log_out(self, cookie: str) -> None: ...
+
+    async def record(
+        self, role: str, who: str, action: str, detail: str = "", resident: str | None = None
+    ) -> None: ...
+
+
+ADMIN_TOKEN = "admin_token"
+"""The name of whoever shows it."""
+
+
+class Gate:
+    def __init__(self, keeper: Keeper) -> None:
+        self.keeper = keeper
+        self._attempts = Attempts()
+
+    def try_key(self, request: Request, key: bytes) -> Caller | None:
+        """Only what could be guessed is ever held back, so wrong keys lock nobody else out."""
+        site = self.keeper.site
+        caller = self.keeper.bearer(key.decode("latin-1"))
+        token = site.http.admin_token.get_secret_value().encode() if site.http.admin_token else b""
+        held_back = len(token) < UNGUESSABLE_LENGTH and self.is_barred(request)
+        if token and hmac.compare_digest(key, token) and not held_back:
+            caller = Caller("admin", ADMIN_TOKEN, language=site.site.language)
+        if caller is None:
+            self._attempts.fail(address_of(request, site.http), key)
+        return caller
+
+    def is_barred(self, request: Request) -> bool:
+        return self._attempts.is_barred(address_of(request, self.keeper.site.http))
+
+    def cookie_name(self, jar: Jar) -> str:
+        """Cookies ignore ports, and one host may serve several garages."""
+        site = self.keeper.site
+        prefix = "__Host-" if site.http.is_https else ""
+        return f"{prefix}fairamp-{jar}-{hashlib.sha256(site.site.name.encode()).hexdigest()[:8]}"
+
+    def cookie(self, request: Request, jar: Jar) -> str:
+        return request.cookies.get(self.cookie_name(jar), "")
+
+    def set_cookie(self, response: Response, jar: Jar, value: str, age_s: int) -> None:
+        # Not Strict: a link that is opened from a message would arrive without its cookie.
+        secure = self.keeper.site.http.is_https
+        response.set_cookie(
+            self.cookie_name(jar), value, age_s, secure=secure, httponly=True, samesite="lax"
+        )
+
+    def admit(self, request: Request, *roles: Role) -> Caller:
+        # Starlette decodes headers as Latin-1, so this gives back the bytes that were sent.
+        scheme, _, key = request.headers.get("Authorization", "").encode("latin-1").partition(b" ")
+        if scheme.lower() == b"bearer":
+            shown = [(self.try_key(request, key.strip()), "")]
+        else:
+            cookies = filter(None, (self.cookie(request, jar) for jar in JARS))
+            shown = [(self.keeper.visitor(cookie), cookie) for cookie in cookies]
+        for caller, cookie in shown:
+            if caller and caller.role in roles:
+                if cookie:
+                    _check_csrf(request, cookie)
+                request.state.caller = caller
+                return caller
+        if any(caller for caller, _ in shown):
+            raise HTTPException(403, f"this is only for the role {' or '.join(roles)}")
+        raise self._unauthorised(request)
+
+    def _unauthorised(self, request: Request) -> HTTPException:
+        headers, cause = {"WWW-Authenticate": "Bearer"}, "send the header Authorization: Bearer"
+        cause += " <admin_token>, or sign in"
+        if not self.keeper.site.http.admin_token:
+            cause = "sign in; the site file sets no [http] admin_token"
+        elif self.is_barred(request):
+            headers["Retry-After"] = str(WINDOW_S)
+            cause += "; too many wrong tokens came from this address"
+        return HTTPException(401, cause, headers)
+
+
+def _check_csrf(request: Request, cookie: str) -> None:
+    """Another site can make a browser send the cookie, but cannot read it or our pages."""
+    expected = request.state.csrf = hmac.new(cookie.encode(), b"csrf", "sha256").hexdigest()
+    sent = request.headers.get(CSRF_HEADER, "").encode("latin-1")
+    if request.method not in SAFE_METHODS and not hmac.compare_digest(sent, expected.encode()):
+        raise HTTPException(403, f"the header {CSRF_HEADER} is missing or wrong; reload the page")
+
+
+def gate_of(request: Request) -> Gate:
+    gate: Gate = request.app.state.gate
+    return gate
+
+
+# All are async: FastAPI would run others in a thread, beside the engine's step.
+async def admin(request: Request) -> Caller:
+    return gate_of(request).admit(request, "admin")
+
+
+async def billing(request: Request) -> Caller:
+    return gate_of(request).admit(request, "admin", "billing")
+
+
+async def resident(request: Request) -> Caller:
+    return gate_of(request).admit(request, "resident")
+
+
+Admin = Annotated[Caller, Depends(admin)]
+Treasurer = Annotated[Caller, Depends(billing)]
+Resident = Annotated[Caller, Depends(resident)]
+
+
+def note(request: Request, detail: str, resident: str | None = None) -> None:
+    """Describe this change for the audit log.
+
+    Name a resident only in `resident`, and never in the text, so that erasure finds them.
+    """
+    request.state.note = detail, resident

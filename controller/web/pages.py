@@ -1,0 +1,90 @@
+"""Templates and static files. Every value that a template prints is escaped."""
+
+import hashlib
+from functools import cache, partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi.responses import HTMLResponse
+
+from controller import texts
+from controller.web.access import gate_of
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
+
+FOLDER = Path(__file__).parent
+MEDIA_TYPES = {
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".png": "image/png",
+    ".svg": "image/svg+xml",
+    ".webmanifest": "application/manifest+json",
+}
+BY_LANGUAGE = ("texts", "say", "number", "day", "weekday")
+
+
+@cache
+def environment() -> "Environment":
+    import jinja2
+
+    return jinja2.Environment(
+        loader=jinja2.FileSystemLoader(FOLDER / "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        auto_reload=False,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+
+
+def render(request: Request, template: str, /, **context: object) -> HTMLResponse:
+    """A template also gets `caller`, `language`, `site_name`, and controller.texts' functions.
+
+    Those know the language already, and the currency and time zone too: `money(2)`.
+    """
+    site = gate_of(request).keeper.site
+    caller = getattr(request.state, "caller", None)
+    language = str(context.get("language") or (caller.language if caller else site.site.language))
+    given = {
+        "caller": caller,
+        "csrf": getattr(request.state, "csrf", ""),
+        "site_name": site.site.name,
+        "money": partial(texts.money, language, currency=site.site.currency),
+        "moment": partial(texts.moment, language, zone=site.zone),
+        "time_of_day": partial(texts.time_of_day, language, zone=site.zone),
+        **{name: partial(getattr(texts, name), language) for name in BY_LANGUAGE},
+        **context,
+        "language": language,
+    }
+    return HTMLResponse(environment().get_template(template).render(given))
+
+
+def static_routes() -> APIRouter:
+    routes = APIRouter(include_in_schema=False)
+
+    @routes.get("/static/{name:path}")
+    async def static(name: str, request: Request) -> Response:
+        if name not in _static_files():
+            raise HTTPException(404, "no such file")
+        content, media_type, version = _static_files()[name]
+        headers = {"ETag": version, "Cache-Control": "no-cache"}
+        if version in request.headers.get("If-None-Match", ""):
+            return Response(status_code=304, headers=headers)
+        return Response(content, headers=headers, media_type=media_type)
+
+    return routes
+
+
+@cache
+def _static_files() -> dict[str, tuple[bytes, str, str]]:
+    """Held in memory, so that no request names a path on the disk."""
+    files = {}
+    for path in (FOLDER / "static").rglob("*"):
+        if path.suffix in MEDIA_TYPES:
+            content = path.read_bytes()
+            version = f'"{hashlib.sha256(content).hexdigest()[:16]}"'
+            name = path.relative_to(FOLDER / "static").as_posix()
+            files[name] = content, MEDIA_TYPES[path.suffix], version
+    return files

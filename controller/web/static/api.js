@@ -1,0 +1,44 @@
+// The daemon's JSON routes, as the pages call them.
+
+const meta = (name) => document.querySelector(`meta[name="${name}"]`).content;
+
+/** `status` is 0 if the daemon could not be reached. `body` is its JSON answer, if any. */
+export class ApiError extends Error {
+  constructor(status, message, body = null) {
+    super(message);
+    this.status = status;
+    this.body = body;
+  }
+}
+
+/** The successful Response itself, for streams and files. An ended login leads to the login page. */
+export async function request(method, path, body, { signal } = {}) {
+  const headers = { Accept: "application/json", "X-CSRF-Token": meta("csrf-token") };
+  if (body !== undefined) headers["Content-Type"] = "application/json";
+  let response;
+  try {
+    response = await fetch(path, { method, headers, signal, body: JSON.stringify(body) });
+  } catch (error) {
+    throw error.name === "AbortError" ? error : new ApiError(0, meta("offline-text"));
+  }
+  if (response.ok) return response;
+  if (response.status === 401) location.assign("/login");
+  const answer = await response.json().catch(() => null);
+  throw new ApiError(response.status, answer?.detail || answer?.verdict || meta("offline-text"), answer);
+}
+
+/** The answer's JSON. Throws ApiError. */
+export async function api(method, path, body, options) {
+  const response = await request(method, path, body, options);
+  return response.status === 204 ? null : response.json();
+}
+
+export const get = (path, options) => api("GET", path, undefined, options);
+export const post = (path, body = {}) => api("POST", path, body);
+export const patch = (path, body) => api("PATCH", path, body);
+
+/** `who` is "staff" or "resident". */
+export async function logOut(who = "staff") {
+  await post(who === "staff" ? "/api/logout" : "/api/me/logout");
+  location.assign("/login");
+}
