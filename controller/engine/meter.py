@@ -120,10 +120,7 @@ class Meter:
         since = max(draw.read_at, now - LONGEST_WAIT_S) if self.is_polled else now
         while len(self._estimates) > 1 and self._estimates[1].at <= since:
             self._estimates.popleft()
-        *self.other_a, self.other_kw = (
-            None if column[-1] is None else max(each for each in column if each is not None)
-            for column in zip(*(estimate.rest for estimate in self._estimates), strict=True)
-        )
+        *self.other_a, self.other_kw = self._held()
         if self.is_polled:
             lines = zip(self._bounds, event.current_a, self.other_a, strict=True)
             self.unsure_a = [draw.unsure(*line) for line in lines]
@@ -155,8 +152,15 @@ class Meter:
         )
         return replace(event, current_a=(l1, l2, l3))
 
+    def _held(self) -> list[float | None]:
+        return [
+            None if column[-1] is None else max(each for each in column if each is not None)
+            for column in zip(*(estimate.rest for estimate in self._estimates), strict=True)
+        ]
+
     def _estimate(self, event: MeterRead, draw: Draw, now: float) -> _Estimate:
-        *before_a, before_kw = self._estimates[-1].rest if self._estimates else [None] * 4
+        # Not the last estimate: a fall that is not yet believed is nothing to build on.
+        *before_a, before_kw = self._held() if self._estimates else [None] * 4
         rest = [
             None if total_a is None else draw.rest(bound, total_a, amps, self._circuit.limit_a)
             for bound, total_a, amps in zip(self._bounds, event.current_a, before_a, strict=True)

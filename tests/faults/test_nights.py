@@ -19,7 +19,8 @@ from controller.ledger.book import Book
 from simulators.bench.faults import figures
 from simulators.faults.night import run_night
 
-SAMPLE = range(16)
+# In 265 and 866 a charger reboots while its car draws, which hides building load for a while.
+SAMPLE = (*range(16), 265, 866)
 SEARCHED = range(100)
 
 
