@@ -92,6 +92,10 @@ class Demand:
             self.departure = self.ready_by = self._hedge.departure
 
     @property
+    def drivers_need(self) -> Need:
+        return self._drivers_need
+
+    @property
     def aim(self) -> Objective:
         return self.goal.aim or self._settings.objective
 
