@@ -1,0 +1,1 @@
+"""Who owes what. No I/O, and money is never a float."""

@@ -1,0 +1,179 @@
+"""From a month's priced sessions to each resident's lines, and from a change to its correction."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from controller.billing.meters import Meter
+from controller.billing.money import MILLION, cents, divided, shares
+from controller.billing.prices import Part
+from controller.billing.supplies import Invoice, Supply, real_cost
+from controller.domain.site_billing import PowerSplit
+
+Who = str | None
+"""None stands for all sessions that are nobody's."""
+TAKEN = ("energy", "solar", "rate")
+PRICED = (*TAKEN, "discharge")
+UNTAXED = ("own_meter", "guest", "host")
+"""A flat's supplier has taxed these, and the community only hands them on."""
+KINDS = (*PRICED, "surplus_cap", "peak", "power", "true_up", "fee", *UNTAXED, "tax")
+"""Of lines, in the order of a statement."""
+
+
+class Entry(NamedTuple):
+    """A session's part of one month."""
+
+    resident: Who
+    payer: str | None
+    supply: str
+    parts: list[Part]
+
+
+class Key(NamedTuple):
+    resident: Who
+    payer: str | None
+    supply: str
+    kind: str
+    price: int
+
+
+class Line(NamedTuple):
+    month: str
+    """An earlier one than the bill's makes it a correction."""
+    kind: str
+    figure: int
+    """In millionths: a rate's price, or a tax's share."""
+    wh: int
+    cents: int
+
+
+Sums = dict[Key, tuple[int, int, int]]
+"""Watt-hours, amount and cost."""
+Lines = dict[Who, list[Line]]
+
+
+@dataclass(frozen=True)
+class Basis:
+    """All that a month's lines follow from. Once it is closed, only the last three change."""
+
+    month: str
+    fee: int
+    """In cents."""
+    length_days: int
+    power_split: PowerSplit
+    taxes: list[int]
+    """In millionths."""
+    meters: dict[str, Meter]
+    supplies: dict[str, Supply]
+    days: dict[str, int]
+    """That each resident lived here."""
+    invoices: dict[str, Invoice]
+    sums: Sums = field(default_factory=dict)
+
+    def amended(self, gone: Iterable[Entry], come: Iterable[Entry]) -> "Basis":
+        sums = dict(self.sums)
+        for sign, entries in ((-1, gone), (1, come)):
+            for resident, payer, supply, parts in entries:
+                for kind, price, wh, amount, cost in parts:
+                    key = Key(resident, payer, supply, kind, price)
+                    was = sums.get(key, (0, 0, 0))
+                    sums[key] = was[0] + sign * wh, was[1] + sign * amount, was[2] + sign * cost
+        return replace(self, sums={key: each for key, each in sums.items() if any(each)})
+
+
+class _Sheet:
+    def __init__(self) -> None:
+        self.rows: dict[Who, dict[tuple[str, int], tuple[int, int]]] = defaultdict(dict)
+
+    def add(self, who: Who, kind: str, figure: int, wh: int, amount: int) -> None:
+        if wh or amount:
+            was = self.rows[who].get((kind, figure), (0, 0))
+            self.rows[who][kind, figure] = was[0] + wh, was[1] + amount
+
+    def share(self, kind: str, amount: int, weights: dict[Who, int]) -> None:
+        if amount:
+            weights = {who: weight for who, weight in weights.items() if weight > 0}
+            for who, part in shares(amount, weights or {None: 1}).items():
+                self.add(who, kind, 0, 0, part)
+
+    def lines(self, month: str) -> Lines:
+        return {
+            who: [
+                Line(month, *key, *rows[key])
+                for key in sorted(rows, key=lambda key: (KINDS.index(key[0]), key[1]))
+                if any(rows[key])
+            ]
+            for who, rows in self.rows.items()
+        }
+
+
+def lines_of(basis: Basis) -> Lines:
+    """Each line is rounded once, and a total is only ever the sum of lines."""
+    return _sheet(basis).lines(basis.month)
+
+
+def corrections(before: Basis, after: Basis) -> Lines:
+    """With these, each resident has paid just what the month would come to now."""
+    old, new, sheet = _sheet(before).rows, _sheet(after).rows, _Sheet()
+    for who in old.keys() | new.keys():
+        if old[who] != new[who]:
+            for sign, rows in ((-1, old[who]), (1, new[who])):
+                for (kind, figure), (wh, amount) in rows.items():
+                    sheet.add(who, kind, figure, sign * wh, sign * amount)
+    return sheet.lines(after.month)
+
+
+def _sheet(basis: Basis) -> _Sheet:
+    sheet = _Sheet()
+    common: dict[str, Sums] = defaultdict(dict)
+    for key, (wh, amount, cost) in basis.sums.items():
+        if key.payer is None:
+            common[key.supply][key] = wh, amount, cost
+        elif key.kind in PRICED:
+            _on_own_meter(sheet, key, wh if key.kind in TAKEN else 0, cents(amount))
+    for id in basis.supplies.keys() | common.keys():
+        _on_common_meter(sheet, basis, id, common[id])
+    for who, days in basis.days.items() if basis.fee else ():
+        sheet.add(who, "fee", 0, 0, divided(basis.fee * days, basis.length_days))
+    for taxed, rows in sheet.rows.items() if basis.taxes else ():
+        base = sum(amount for (kind, _), (_, amount) in rows.items() if kind not in UNTAXED)
+        for share in basis.taxes:
+            tax = divided(base * share, MILLION)
+            sheet.add(taxed, "tax", share, 0, tax)
+            base += tax
+    return sheet
+
+
+def _on_own_meter(sheet: _Sheet, key: Key, wh: int, amount: int) -> None:
+    if key.resident in (key.payer, None):
+        sheet.add(key.resident, "own_meter", 0, wh, 0)
+    else:
+        sheet.add(key.resident, "guest", 0, wh, amount)
+        sheet.add(key.payer, "host", 0, 0, -amount)
+
+
+def _on_common_meter(sheet: _Sheet, basis: Basis, id: str, sums: Sums) -> None:
+    supply = basis.supplies.get(id, Supply())
+    wh_of: dict[str, Counter[Who]] = defaultdict(Counter)
+    billed = cost = 0
+    for key, (wh, amount, part_cost) in sums.items():
+        wh_of[key.kind][key.resident] += wh
+        if key.kind in PRICED:
+            sheet.add(key.resident, key.kind, key.price, wh, cents(amount))
+            billed, cost = billed + cents(amount), cost + part_cost
+    at_cost = wh_of["energy"] + wh_of["solar"]
+    taken = at_cost + wh_of["rate"]
+    if at_cost:
+        sheet.share("surplus_cap", supply.surplus_cap, at_cost)
+        billed += supply.surplus_cap
+    if basis.power_split != "none":
+        equal: dict[Who, int] = {**basis.days}  # type: ignore[dict-item]
+        sheet.share("power", supply.power, equal if basis.power_split == "equal" else taken)
+        sheet.share("peak", supply.peak, wh_of["in window"] or taken)
+    if invoice := basis.invoices.get(id):
+        # The power charges are shared as above, or are meant to stay with the community.
+        powers = supply.power + supply.peak
+        bought_wh = taken.total() - wh_of["in sun"].total() + wh_of["discharge"].total()
+        real = real_cost(supply, invoice, cents(cost) + supply.surplus_cap + powers, bought_wh)
+        sheet.share("true_up", real - powers - billed, taken)

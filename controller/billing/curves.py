@@ -1,0 +1,93 @@
+"""When a session's energy flowed: whole watt-hours for each quarter-hour."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from controller.domain.times import QUARTER_S
+
+Point = tuple[float, int]
+"""An instant, and the watt-hours since the session began."""
+Quarters = dict[int, int]
+"""Watt-hours by the quarter-hour's number, which is its start over 900 seconds."""
+
+
+class Use(NamedTuple):
+    """A session, as a bill sees it."""
+
+    id: int
+    charger: str
+    connector: int
+    tag: str | None
+    stamped: str | None
+    """Whose it was taken to be at the time."""
+    start: float
+    end: float | None
+    taken: Quarters
+    given: Quarters
+    """What the car gave back."""
+    estimated_wh: int
+
+    def between(self, first: int, last: int) -> "Use":
+        """Its part from one quarter-hour until just before another."""
+        taken, given = (
+            {number: wh for number, wh in each.items() if first <= number < last}
+            for each in (self.taken, self.given)
+        )
+        estimated_wh = self.estimated_wh
+        if estimated_wh and (whole_wh := sum(self.taken.values())):
+            before_wh = sum(wh for number, wh in self.taken.items() if number < first)
+            until_wh = before_wh + sum(taken.values())
+            estimated_wh = (
+                estimated_wh * until_wh // whole_wh - estimated_wh * before_wh // whole_wh
+            )
+        return self._replace(taken=taken, given=given, estimated_wh=estimated_wh)
+
+
+def number_of(instant: float) -> int:
+    return int(instant // QUARTER_S)
+
+
+def by_quarter(start: float, points: Iterable[Point], total_wh: int) -> Quarters:
+    """Power is even between two points. They come in order of time, and none passes the total."""
+    result: Quarters = {}
+    since, so_far_wh = start, 0
+    for at, wh in points:
+        if wh > total_wh:
+            wh = total_wh
+        if at < since:
+            at = since
+        if wh > so_far_wh:
+            number, done_wh = int(since // QUARTER_S), so_far_wh
+            while (edge := (number + 1) * QUARTER_S) < at:
+                edge_wh = so_far_wh + round((wh - so_far_wh) * (edge - since) / (at - since))
+                if edge_wh > done_wh:
+                    result[number] = result.get(number, 0) + edge_wh - done_wh
+                number, done_wh = number + 1, edge_wh
+            if wh > done_wh:
+                result[number] = result.get(number, 0) + wh - done_wh
+            so_far_wh = wh
+        since = at
+    return result
+
+
+def taken_by_quarter(
+    start: float, samples: Sequence[Point], last: Point, settled_wh: int, unread_until: float | None
+) -> Quarters:
+    """`unread_until` is the end of a session that may have gone on after its last reading."""
+    read_at, read_wh = last
+    total_wh = max(read_wh + settled_wh, 0)
+    result = by_quarter(start, [*samples, last], min(read_wh, total_wh))
+    if settled_wh > 0:
+        since, until = (read_at, unread_until) if unread_until else (start, read_at)
+        for number, wh in by_quarter(since, [(until, settled_wh)], settled_wh).items():
+            result[number] = result.get(number, 0) + wh
+    return result
+
+
+def summed(curves: Iterable[Quarters], first: int, count: int) -> list[int]:
+    """All must lie within the quarter-hours asked for."""
+    result = [0] * count
+    for curve in curves:
+        for number, wh in curve.items():
+            result[number - first] += wh
+    return result

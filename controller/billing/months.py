@@ -1,0 +1,42 @@
+"""Calendar months, named as in 2026-01, so that their names sort by time."""
+
+import re
+from datetime import date, datetime, timedelta, tzinfo
+
+from controller.domain.errors import InputError
+from controller.domain.people import Person
+from controller.domain.tariff_calendar import month_span
+
+
+def checked(month: str, place: str = "month") -> str:
+    if not re.fullmatch(r"2[0-9]{3}-(0[1-9]|1[0-2])", month):
+        raise InputError(place, f"{month[:40]!r} is not a month such as 2026-01")
+    return month
+
+
+def month_of(instant: float, zone: tzinfo) -> str:
+    return f"{datetime.fromtimestamp(instant, zone):%Y-%m}"
+
+
+def shifted(month: str, by: int) -> str:
+    year, index = divmod(int(month[:4]) * 12 + int(month[5:]) - 1 + by, 12)
+    return f"{year}-{index + 1:02}"
+
+
+def span_of(month: str, zone: tzinfo) -> tuple[float, float]:
+    return month_span(datetime(int(month[:4]), int(month[5:]), 15, tzinfo=zone).timestamp(), zone)
+
+
+def midnight(day: date, zone: tzinfo) -> float:
+    return datetime(day.year, day.month, day.day, tzinfo=zone).timestamp()
+
+
+def noons(month: str, zone: tzinfo) -> list[float]:
+    first = datetime(int(month[:4]), int(month[5:]), 1, 12, tzinfo=zone)
+    days = (first + timedelta(number) for number in range(31))
+    return [day.timestamp() for day in days if day.month == first.month]
+
+
+def days_here(person: Person, noons: list[float]) -> int:
+    """The day of a move is theirs who lives here at noon."""
+    return sum(person.since <= noon < person.until for noon in noons)

@@ -1,0 +1,206 @@
+"""What a kWh costs a resident in each quarter-hour, and so what a session costs."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from enum import IntEnum
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.billing.curves import Use
+from controller.billing.meters import meters_of
+from controller.billing.money import MILLION, divided, scaled
+from controller.billing.months import midnight
+from controller.domain.series import Floats, Forecast
+from controller.domain.site import Site
+from controller.domain.site_prices import PricesSection
+from controller.domain.tariff_calendar import Calendar
+from controller.domain.times import HOUR_S, QUARTER_S
+
+Whole = NDArray[np.int64]
+WH_PER_KW = 1000 * QUARTER_S // HOUR_S
+AT_COST = -1
+"""In place of a rate, which is never negative."""
+
+
+class Origin(IntEnum):
+    """Of a quarter-hour's prices."""
+
+    RECORDED = 0
+    TARIFF = 1
+    GUESSED = 2
+    UNPRICED = 3
+
+
+@dataclass(frozen=True)
+class Flows:
+    """One supply point over a run of quarter-hours."""
+
+    first: int
+    import_price: Floats
+    export_price: Floats
+    credit_price: Floats
+    building_kw: Floats
+    """Load less PV, without the cars. Zero where nothing is known."""
+    origin: Whole
+
+    @property
+    def starts(self) -> Floats:
+        return (self.first + np.arange(len(self.origin), dtype=np.float64)) * QUARTER_S
+
+
+class PriceList(NamedTuple):
+    """For each quarter-hour, in millionths. A closed month keeps its own, for late data."""
+
+    grid: Whole
+    solar: Whole
+    sun_share: Whole
+    """Of the cars' energy, the part that the building would have exported."""
+    rate: Whole
+    saved: Whole
+    """By a kWh that a car gave back."""
+    credit: Whole
+    """For that kWh."""
+    in_peak_window: Whole
+
+
+class Part(NamedTuple):
+    """Of a session, or of many. Money is in billionths."""
+
+    kind: str
+    price: int
+    """Of a rate; otherwise 0."""
+    wh: int
+    amount: int
+    cost: int
+    """The amount, were the cost passed through."""
+
+
+def tariff_of(site: Site, supply: str) -> PricesSection:
+    own = next((circuit.prices for circuit in site.circuits if circuit.id == supply), None)
+    return own or site.prices or PricesSection()
+
+
+def millionths(prices: Floats) -> Whole:
+    return np.rint(prices * MILLION).astype(np.int64)
+
+
+def rates_at(site: Site, instants: Floats) -> Floats:
+    """The community's own rate, or NaN where the cost is passed through."""
+    rates = np.full(len(instants), np.nan)
+    for rate in site.billing.rates:
+        later = instants >= (midnight(rate.since, site.zone) if rate.since else -np.inf)
+        if rate.price is None:
+            rates[later] = np.nan
+        elif later.any():
+            calendar = Calendar(rate.timetable(site.prices), site.zone)
+            rates[later] = calendar.values(rate.price, instants[later])
+    return rates
+
+
+def resident_prices(
+    site: Site, forecast: Forecast, charger: str, instants: Floats, sun_share: Floats | float = 0
+) -> Floats:
+    """What a kWh will cost at a charger, with taxes, for estimates. NaN where it is not known.
+
+    On a flat's own meter, this is what the flat's supplier will ask.
+    """
+    meter, billing = meters_of(site)[charger], site.billing
+    prices = forecast.supplies.get(meter.supply, forecast)
+    grid, export = (
+        np.array([series.at(instant) for instant in instants.tolist()], np.float64)
+        for series in (prices.import_price, prices.export_price)
+    )
+    own_solar = billing.solar_price is not None and not meter.payer
+    solar = billing.solar_price if own_solar else np.nan_to_num(export)
+    cost: Floats = grid + (solar - grid) * sun_share
+    if meter.payer:
+        return cost
+    rates = rates_at(site, instants)
+    return np.where(np.isnan(rates), cost, rates) * prod(1 + tax for tax in billing.taxes)
+
+
+def price_list(
+    site: Site, supply: str, flows: Flows, taken_wh: Whole, given_wh: Whole, *, private: bool
+) -> PriceList:
+    """The building has the PV first. The cars share what is left, in proportion to their energy.
+
+    A `private` meter is a flat's own, where the community's rates do not apply.
+    """
+    grid, export = millionths(flows.import_price), millionths(flows.export_price)
+    building_wh = np.rint(flows.building_kw * WH_PER_KW).astype(np.int64)
+    # Where no car is known of, these are the prices of the first watt-hour.
+    taken, given = taken_wh.clip(1), given_wh.clip(1)
+    sun_share = (-building_wh).clip(0, taken) * MILLION // taken
+    spared_wh = (building_wh + taken_wh).clip(0, given)
+    saved = (2 * (spared_wh * grid + (given - spared_wh) * export) + given) // (2 * given)
+    solar, rate, starts = export, np.full(len(grid), AT_COST), flows.starts
+    if not private:
+        rates = rates_at(site, starts)
+        rate = np.where(np.isnan(rates), AT_COST, millionths(np.nan_to_num(rates)))
+        if site.billing.solar_price is not None:
+            solar = np.full(len(grid), scaled(site.billing.solar_price, 6))
+    cost = grid + (solar - grid) * sun_share // MILLION
+    credit = saved + np.where(rate == AT_COST, 0, _mean_margin(rate, cost, taken_wh))
+    tariff, window = tariff_of(site, supply), np.zeros(len(grid), np.int64)
+    for peak in tariff.peaks:
+        window |= Calendar(tariff, site.zone).within(peak, starts)
+    return PriceList(grid, solar, sun_share, rate, saved, credit, window)
+
+
+def _mean_margin(rate: Whole, cost: Whole, taken_wh: Whole) -> int:
+    """What the rates took above the cost. A car that gives energy back must not pay it twice."""
+    rated = rate != AT_COST
+    weights = taken_wh * rated if taken_wh[rated].any() else rated.astype(np.int64)
+    return divided(int(((rate - cost) * weights).sum()), max(int(weights.sum()), 1))
+
+
+def intervals(use: Use, first: int, prices: PriceList) -> Iterator[tuple[int, str, int, int]]:
+    """The working behind `priced`: quarter-hour, kind, watt-hours and price."""
+    for number in sorted(use.taken.keys() | use.given.keys()):
+        at, wh = number - first, use.taken.get(number, 0)
+        solar_wh = divided(wh * int(prices.sun_share[at]), MILLION)
+        rows = [("energy", wh - solar_wh, prices.grid[at]), ("solar", solar_wh, prices.solar[at])]
+        if prices.rate[at] != AT_COST:
+            rows = [("rate", wh, prices.rate[at])]
+        rows.append(("discharge", -use.given.get(number, 0), prices.credit[at]))
+        yield from ((number, kind, each, int(price)) for kind, each, price in rows if each)
+
+
+def priced(uses: Iterable[Use], first: int, prices: PriceList) -> Iterator[list[Part]]:
+    """The parts of each session. All its energy must lie within the list's quarter-hours."""
+    grid, solar, sun_share, rate, saved, credit, window = (each.tolist() for each in prices)
+    for use in uses:
+        grid_wh = grid_cost = solar_wh = solar_cost = window_wh = 0
+        rated: dict[int, tuple[int, int]] = {}
+        for number, wh in use.taken.items():
+            at = number - first
+            sun_wh = divided(wh * sun_share[at], MILLION) if sun_share[at] else 0
+            bought, forgone = (wh - sun_wh) * grid[at], sun_wh * solar[at]
+            window_wh += wh * window[at]
+            if rate[at] == AT_COST:
+                grid_wh, grid_cost = grid_wh + wh - sun_wh, grid_cost + bought
+                solar_cost += forgone
+            else:
+                so_far_wh, cost = rated.get(rate[at], (0, 0))
+                rated[rate[at]] = so_far_wh + wh, cost + bought + forgone
+            solar_wh += sun_wh
+        at_cost_wh = sum(use.taken.values()) - sum(wh for wh, _ in rated.values())
+        given = [(number - first, wh) for number, wh in use.given.items()]
+        parts = [
+            Part("energy", 0, grid_wh, grid_cost, grid_cost),
+            Part("solar", 0, at_cost_wh - grid_wh, solar_cost, solar_cost),
+            *(Part("rate", price, wh, wh * price, cost) for price, (wh, cost) in rated.items()),
+            Part(
+                "discharge",
+                0,
+                -sum(wh for _, wh in given),
+                -sum(wh * credit[at] for at, wh in given),
+                -sum(wh * saved[at] for at, wh in given),
+            ),
+            Part("in sun", 0, solar_wh, 0, 0),
+            Part("in window", 0, window_wh, 0, 0),
+        ]
+        yield [part for part in parts if part.wh]

@@ -1,0 +1,80 @@
+"""What a supply point's month costs beyond its quarter-hours, with the cars and without."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.billing.money import CENT, cents, divided, scaled
+from controller.billing.prices import WH_PER_KW, Flows, PriceList, Whole, millionths, tariff_of
+from controller.domain.site import Site
+from controller.domain.site_prices import PricesSection
+from controller.domain.tariff_calendar import Calendar
+from controller.domain.tariff_peaks import billed_kw, charge, highest_kw
+
+
+class Supply(NamedTuple):
+    """Of a meter that the community pays. Money is in cents."""
+
+    power: int = 0
+    """The garage's contracted power."""
+    peak: int = 0
+    """What the cars added to the peak charges."""
+    surplus_cap: int = 0
+    """What they changed in the export credit that the month's cap cuts off."""
+    building_price: int = 0
+    """In millionths: the mean price of what the building imports."""
+    building_rest: int = 0
+    """The supplier's bill, less the cars' cost and the building's imports."""
+
+
+class Invoice(NamedTuple):
+    amount: int
+    """In cents."""
+    wh: int | None
+    """What the meter imported. None if the whole amount is the cars'."""
+
+
+def supply_of(
+    site: Site, id: str, flows: Flows, prices: PriceList, taken_wh: Whole, given_wh: Whole
+) -> Supply:
+    tariff = tariff_of(site, id)
+    alone_wh = np.rint(flows.building_kw * WH_PER_KW).astype(np.int64)
+    both_wh = alone_wh + taken_wh - given_wh
+    peak_alone, peak_both = (_peaks(site, tariff, flows, wh) for wh in (alone_wh, both_wh))
+    earned, lost_alone = _exports(tariff, flows, alone_wh)
+    _, lost_both = _exports(tariff, flows, both_wh)
+    weights = alone_wh.clip(0) if (alone_wh > 0).any() else np.ones_like(alone_wh)
+    sun_wh = (-alone_wh).clip(0, taken_wh)
+    markup = int((sun_wh * (prices.solar - millionths(flows.export_price))).sum())
+    return Supply(
+        scaled(site.billing.power_charge, 2) if id == site.grid.id else 0,
+        peak_both - peak_alone,
+        cents(lost_both - lost_alone),
+        divided(int((weights * prices.grid).sum()), int(weights.sum())),
+        peak_alone + cents(lost_alone - earned - markup),
+    )
+
+
+def real_cost(supply: Supply, invoice: Invoice, cars_cost: int, cars_wh: int) -> int:
+    """What the cars cost by the invoice. They bear their share by energy of its surprise."""
+    if invoice.wh is None:
+        return invoice.amount
+    cars_wh = min(max(cars_wh, 0), invoice.wh)
+    building = (invoice.wh - cars_wh) * supply.building_price + supply.building_rest * CENT
+    surprise = invoice.amount - cars_cost - cents(building)
+    return cars_cost + divided(surprise * cars_wh, invoice.wh)
+
+
+def _peaks(site: Site, tariff: PricesSection, flows: Flows, wh: Whole) -> int:
+    calendar, kw = Calendar(tariff, site.zone), wh.clip(0) / WH_PER_KW
+    return sum(
+        scaled(charge(peak, billed_kw(peak, highest_kw(peak, calendar, flows.starts, kw))), 2)
+        for peak in tariff.peaks
+    )
+
+
+def _exports(tariff: PricesSection, flows: Flows, wh: Whole) -> tuple[int, int]:
+    """What they earn, and how much of that the cap takes back, in billionths."""
+    earned = int(((-wh).clip(0) * millionths(flows.export_price)).sum())
+    cap = max(int((wh.clip(0) * millionths(flows.credit_price)).sum()), 0)
+    return earned, max(earned - cap, 0) if tariff.caps_surplus else 0

@@ -1,0 +1,189 @@
+"""The rows of closed months and invoices. They know residents by id only."""
+
+import json
+import sqlite3
+import zlib
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from controller.billing.accounts import Basis, Entry, Key
+from controller.billing.meters import Meter
+from controller.billing.prices import Part, PriceList
+from controller.billing.supplies import Invoice, Supply
+from controller.ledger.bills_sessions import AMONG
+
+Json = dict[str, Any]
+Entries = dict[tuple[int, str], Entry]
+"""By session and month."""
+
+
+class Closed(NamedTuple):
+    month: str
+    since: float
+    until: float
+    closed_at: float
+    cents: int
+
+
+def rename_resident(db: sqlite3.Connection, old: str, new: str) -> None:
+    """Put a pseudonym in the place of an id, in the caller's transaction. No figure changes."""
+    for table, column in (
+        ("bill_statement", "resident"),
+        ("bill_entry", "resident"),
+        ("bill_entry", "payer"),
+    ):
+        db.execute(f"UPDATE {table} SET {column} = ? WHERE {column} = ?", (new, old))
+    db.execute("DELETE FROM bill_resident WHERE id = ?", (old,))
+    tables, name = BillTables(db), {old: new}
+    for closed in tables.closed():
+        basis = tables.basis(closed.month)
+        renamed = replace(
+            basis,
+            meters={
+                charger: meter._replace(payer=new) if meter.payer == old else meter
+                for charger, meter in basis.meters.items()
+            },
+            days={name.get(who, who): days for who, days in basis.days.items()},
+            sums={
+                Key(*(new if who == old else who for who in key[:2]), *key[2:]): each  # type: ignore[arg-type,call-arg]
+                for key, each in basis.sums.items()
+            },
+        )
+        if renamed != basis:
+            tables.put_basis(renamed)
+
+
+class BillTables:
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
+
+    def closed(self) -> list[Closed]:
+        """Oldest first, with none missing in between."""
+        query = f"SELECT {', '.join(Closed._fields)} FROM bill_month ORDER BY month"
+        return [Closed(*row) for row in self._db.execute(query)]
+
+    def document(self, month: str) -> Json:
+        query = "SELECT resident, document FROM bill_statement WHERE month = ? ORDER BY resident"
+        residents = [
+            {"id": id, **_unpacked(each)} for id, each in self._db.execute(query, (month,))
+        ]
+        return {**self._of_month("document", month), "residents": residents}
+
+    def statements(self, resident: str) -> dict[str, Json]:
+        """By month."""
+        query = "SELECT month, document FROM bill_statement WHERE resident = ? ORDER BY month"
+        rows = self._db.execute(query, (resident,))
+        return {month: {"id": resident, **_unpacked(each)} for month, each in rows}
+
+    def basis(self, month: str) -> Basis:
+        kept = self._of_month("basis", month)
+        for name, shape in (("meters", Meter), ("supplies", Supply), ("invoices", Invoice)):
+            kept[name] = {key: shape(*each) for key, each in kept[name].items()}
+        kept["sums"] = {Key(*row[:5]): tuple(row[5:]) for row in kept["sums"]}
+        return Basis(**kept)
+
+    def put_basis(self, basis: Basis) -> None:
+        kept = {**vars(basis), "sums": [key + each for key, each in basis.sums.items()]}
+        query = "UPDATE bill_month SET basis = ? WHERE month = ?"
+        self._db.execute(query, (_packed(kept), basis.month))
+
+    def price_list(self, month: str, supply: str) -> PriceList | None:
+        query = "SELECT packed FROM bill_price_list WHERE month = ? AND circuit = ?"
+        if row := self._db.execute(query, (month, supply)).fetchone():
+            figures = np.frombuffer(zlib.decompress(row[0]), "<i8")
+            return PriceList(*figures.reshape(len(PriceList._fields), -1))
+        return None
+
+    def put_price_list(self, month: str, supply: str, prices: PriceList) -> None:
+        packed = zlib.compress(np.array(prices, "<i8").tobytes())
+        self._db.execute("INSERT INTO bill_price_list VALUES (?, ?, ?)", (month, supply, packed))
+
+    def close(self, closed: Closed, document: Json, basis: Basis) -> None:
+        rest = _packed({**document, "residents": []})
+        self._db.execute("INSERT INTO bill_month VALUES (?, ?, ?, ?, ?, ?, '')", (*closed, rest))
+        self.put_basis(basis)
+        for statement in document["residents"]:
+            figures = {key: each for key, each in statement.items() if key not in ("id", "name")}
+            row = (statement["id"], closed.month, _packed(figures))
+            self._db.execute("INSERT INTO bill_statement VALUES (?, ?, ?)", row)
+
+    def entries(self, sessions: Collection[int]) -> Entries:
+        rows = self._db.execute(
+            f"SELECT * FROM bill_entry WHERE session {AMONG}", (json.dumps(list(sessions)),)
+        )
+        return {
+            (session, month): Entry(who, payer, supply, [Part(*p) for p in json.loads(parts)])
+            for session, month, who, payer, supply, parts in rows
+        }
+
+    def put_entries(self, entries: Entries) -> None:
+        self._db.executemany(
+            "INSERT OR REPLACE INTO bill_entry VALUES (?, ?, ?, ?, ?, ?)",
+            (
+                (*key, who, payer, supply, json.dumps(parts, separators=(",", ":")))
+                for key, (who, payer, supply, parts) in entries.items()
+            ),
+        )
+
+    def changed_sessions(self) -> dict[int, bool]:
+        """Since the last closing; and whether their energy or times did, or only their driver."""
+        query = "SELECT session, max(of_energy) FROM bill_change GROUP BY session"
+        return {session: bool(of_energy) for session, of_energy in self._db.execute(query)}
+
+    def concerning(
+        self, residents: Iterable[str], tags: Iterable[str], chargers: Iterable[str]
+    ) -> list[tuple[int, str, str | None, str | None, str, float, str | None, str | None]]:
+        """Entries that may change hands: session, month, tag, stamp, charger, start, whose."""
+        who, shown, used = (json.dumps(list(each)) for each in (residents, tags, chargers))
+        return self._db.execute(
+            "SELECT id, month, tag, s.resident, charger, started_at, e.resident, payer "
+            "FROM bill_entry e CROSS JOIN session s ON id = session "
+            f"WHERE e.resident IS NULL OR e.resident {AMONG} OR payer {AMONG} "
+            f"OR s.resident {AMONG} OR upper(tag) {AMONG} OR charger {AMONG}",
+            (who, who, who, shown, used),
+        ).fetchall()
+
+    def digests(self) -> dict[str, str]:
+        return dict(self._db.execute("SELECT * FROM bill_resident"))
+
+    def mark_settled(self, digests: Mapping[str, str]) -> None:
+        """Every change so far has been billed."""
+        self._db.execute("DELETE FROM bill_change")
+        self._db.execute("DELETE FROM bill_resident")
+        self._db.executemany("INSERT INTO bill_resident VALUES (?, ?)", digests.items())
+        self._db.execute("DELETE FROM memory WHERE kind = 'invoiced'")
+
+    def invoices(self, month: str) -> dict[str, Invoice]:
+        query = "SELECT circuit, cents, energy_wh FROM bill_invoice WHERE month = ?"
+        return {supply: Invoice(*rest) for supply, *rest in self._db.execute(query, (month,))}
+
+    def put_invoice(self, month: str, supply: str, invoice: Invoice | None) -> None:
+        self._db.execute(
+            "DELETE FROM bill_invoice WHERE month = ? AND circuit = ?", (month, supply)
+        )
+        if invoice:
+            row = (month, supply, *invoice)
+            self._db.execute("INSERT INTO bill_invoice VALUES (?, ?, ?, ?)", row)
+        self._db.execute("INSERT OR REPLACE INTO memory VALUES ('invoiced', ?, 'true')", (month,))
+
+    def newly_invoiced(self) -> set[str]:
+        """The months whose invoices changed since the last closing."""
+        return {
+            key for (key,) in self._db.execute("SELECT key FROM memory WHERE kind = 'invoiced'")
+        }
+
+    def _of_month(self, column: str, month: str) -> Json:
+        query = f"SELECT {column} FROM bill_month WHERE month = ?"
+        return _unpacked(self._db.execute(query, (month,)).fetchone()[0])
+
+
+def _packed(document: Json) -> bytes:
+    return zlib.compress(json.dumps(document, separators=(",", ":")).encode())
+
+
+def _unpacked(packed: bytes) -> Json:
+    document: Json = json.loads(zlib.decompress(packed))
+    return document
