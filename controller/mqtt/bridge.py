@@ -1,9 +1,6 @@
 """Keeps the broker in step with the engine. Control never waits for anything here."""
 
 import asyncio
-import json
-from collections.abc import Iterator
-from itertools import islice
 
 import aiomqtt
 import structlog
@@ -11,10 +8,10 @@ import structlog
 from controller.domain.events import AlarmChanged
 from controller.domain.site import MqttSection, Site
 from controller.domain.times import Clock
-from controller.engine import views
 from controller.mqtt import client as link
 from controller.mqtt.garage import Garage
 from controller.mqtt.inbox import Inbox
+from controller.mqtt.retained import Retained, encode
 from controller.mqtt.topics import Topics
 
 log = structlog.get_logger()
@@ -30,12 +27,10 @@ class Bridge:
         """Raises InputError for a bad certificate or key."""
         link.tls_context(broker)
         self._broker = broker
-        self._clock = clock
         self._garage = garage
         self._topics = Topics(site.site.name)
         self._inbox = Inbox(site, clock, garage)
-        self._plan: tuple[object, str] = (None, _encode(None))
-        self._residents: set[str] = set()
+        self._retained = Retained(site, clock, garage)
         self._trouble: str | None = None
         self._retry_s = FIRST_RETRY_S
 
@@ -55,7 +50,8 @@ class Bridge:
             await self._inbox.close()
 
     async def _converse(self, client: link.Client) -> None:
-        topics = self._inbox.subscriptions
+        self._retained.start_afresh()
+        topics = [*self._inbox.subscriptions, *self._retained.subscriptions]
         async with asyncio.timeout(link.TIMEOUT_S):
             codes = await client.subscribe([(topic, 1) for topic in topics])
         refused = [topic for topic, code in zip(topics, codes, strict=True) if code == REFUSED]
@@ -67,6 +63,7 @@ class Bridge:
 
     async def _listen(self, client: link.Client) -> None:
         async for message in client.messages:
+            self._retained.hear(message)
             self._inbox.receive(message)
 
     async def _send_results(self, client: link.Client) -> None:
@@ -74,61 +71,27 @@ class Bridge:
         while True:
             results = [await queue.get()]
             results += [queue.get_nowait() for _ in range(min(queue.qsize(), link.BATCH))]
-            messages = [(topic, _encode(result)) for topic, result in results]
+            messages = [(topic, encode(result)) for topic, result in results]
             await link.publish(client, messages, retain=False)
 
     async def _send_state(self, client: link.Client) -> None:
-        # Empty on each connection: a restarted broker may have lost what it retained.
-        sent: dict[str, str] = {}
-        revision = None
+        retained = self._retained
+        # What an earlier run left on the broker arrives while the state is first published.
+        async with asyncio.timeout(link.TIMEOUT_S):
+            await client.subscribe([(topic, 0) for topic in retained.perishable])
+        await retained.publish(client)
+        async with asyncio.timeout(link.TIMEOUT_S):
+            await client.unsubscribe(retained.perishable)
         while True:
-            if revision != self._garage.revision:
-                revision = self._garage.revision
-                state = self._state()
-                while batch := list(islice(state, link.BATCH)):
-                    changed = [(topic, text) for topic, text in batch if sent.get(topic) != text]
-                    await link.publish(client, changed, retain=True)
-                    sent.update(changed)
-                    await asyncio.sleep(0)
+            await retained.publish(client)
             await asyncio.sleep(PUBLISH_S)
             self._retry_s = FIRST_RETRY_S
-
-    def _state(self) -> Iterator[tuple[str, str]]:
-        """Lazy, so that a large site is rendered a batch at a time between other work."""
-        garage, topics, now = self._garage, self._topics, self._clock.now
-        yield topics.site, _encode(views.site(garage.engine, now()))
-        yield topics.alarms, _encode(views.alarms(garage.engine))
-        yield topics.plan, self._plan_text()
-        for connector in list(garage.engine.wiring.outlets):
-            # The site may be reloaded between two batches.
-            if connector in garage.engine.wiring.outlets:
-                view = views.connector(garage.engine, connector, now())
-                yield topics.connector(connector), _encode(view)
-        preferences = garage.preferences.all()
-        self._residents |= preferences.keys()
-        for resident in self._residents:
-            # An empty message takes a former resident's routine off the broker.
-            text = _encode(preferences[resident]) if resident in preferences else ""
-            yield topics.preferences(resident), text
-        # Last, so that whoever sees it finds no state from before.
-        yield topics.status, "online"
-
-    def _plan_text(self) -> str:
-        """A plan is large, so each is rendered only once."""
-        engine = self._garage.engine
-        if engine.plans.current is not self._plan[0]:
-            self._plan = (engine.plans.current, _encode(views.plan(engine)))
-        return self._plan[1]
 
     def _report(self, trouble: str | None) -> None:
         if trouble != self._trouble:
             self._trouble = trouble
             address = f"{self._broker.host}:{self._broker.port}"
             self._garage.emit(AlarmChanged("mqtt", address, trouble))
-
-
-def _encode(value: object) -> str:
-    return json.dumps(value, separators=(",", ":"))
 
 
 def _cause(error: Exception) -> str:

@@ -21,6 +21,11 @@ class Preferring(Protocol):
         """Returns the result, once the change is on disk. Raises InputError."""
 
 
+class Totals(Protocol):
+    async def kwh(self) -> Mapping[ConnectorId, float] | None:
+        """All the energy ever delivered; None if it is not known. Cheap to ask."""
+
+
 class Garage(Protocol):
     @property
     def engine(self) -> Engine: ...
@@ -36,3 +41,6 @@ class Garage(Protocol):
 
     @property
     def preferences(self) -> Preferring: ...
+
+    @property
+    def totals(self) -> Totals: ...

@@ -16,9 +16,17 @@ class Topics:
         self.limit_set = f"{self.root}/limit/set"
         self.need_set = f"{self.root}/charger/+/+/need/set"
         self.preferences_set = f"{self.root}/resident/+/preferences/set"
+        self.of_members = [
+            f"{self.root}/{each}"
+            for each in ("charger/+/+", "charger/+/+/energy", "energy", "resident/+/preferences")
+        ]
+        """Match the state that must be cleared once its subject has left the site."""
 
     def connector(self, connector: ConnectorId) -> str:
         return f"{self.root}/charger/{quote(connector.charger, safe='')}/{connector.number}"
+
+    def energy(self, connector: ConnectorId | None) -> str:
+        return f"{self.connector(connector) if connector else self.root}/energy"
 
     def preferences(self, resident: str) -> str:
         return f"{self.root}/resident/{quote(resident, safe='')}/preferences"

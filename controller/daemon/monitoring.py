@@ -1,0 +1,130 @@
+"""Metrics, notifications and the outside watchdog. None of them can stop the control loop."""
+
+import asyncio
+import time
+from collections.abc import Mapping
+from typing import Any, Self
+
+import structlog
+from pydantic import SecretStr
+
+from controller.daemon.core import Core
+from controller.daemon.parts import Part
+from controller.domain.errors import InputError
+from controller.domain.events import AlarmChanged
+from controller.domain.reports import NotStoredError
+from controller.domain.site import Site
+from controller.domain.site_monitoring import WatchdogSection
+from controller.feeds.apart import apart
+from controller.ledger.ledger import Ledger
+from controller.ledger.people import stored_register
+from controller.ledger.totals import Totals
+from controller.monitoring.delivery import Letter, deliver
+from controller.monitoring.notifier import Notifier, Told
+from controller.monitoring.watchdog import keep_pinging
+
+log = structlog.get_logger()
+
+LOOK_S = 5.0
+SEND_S = 120.0
+KIND, KEY = "notified", "open"
+
+
+class Post:
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+
+    async def send(self, letters: list[Letter]) -> list[str | None]:
+        try:
+            async with asyncio.timeout(SEND_S):
+                return await apart("notify", deliver, letters)
+        except TimeoutError:
+            return [f"not sent in {SEND_S:g} s"] * len(letters)
+        except InputError:
+            return ["the process that sends it failed"] * len(letters)
+
+    async def languages(self) -> Mapping[str, str | None]:
+        try:
+            register = await self._ledger.submit(lambda book: stored_register(book.db))
+        except NotStoredError:  # A broken ledger is the very news that must get out.
+            return {}
+        return {id: person.language for id, person in register.people.items()}
+
+    async def kept(self) -> Told:
+        told: Told = await self._ledger.submit(lambda book: book.recall(KIND).get(KEY, {}))
+        return told
+
+    async def keep(self, told: Told) -> None:
+        try:
+            await self._ledger.submit(lambda book: book.remember(KIND, KEY, told or None))
+        except NotStoredError as error:
+            log.warning("a restart would repeat the last notification", cause=str(error))
+
+
+class Monitoring:
+    """Runs for the length of an `async with` block."""
+
+    def __init__(self, core: Core, totals: Totals) -> None:
+        self._core, self._control, self._totals = core, core.control, totals
+        self._watchdog: WatchdogSection | None = None
+        self._looking, self._pinging = Part(_log_failure), Part(_log_failure)
+        self._ping_trouble: str | None = None
+
+    async def __aenter__(self) -> Self:
+        post = Post(self._core.ledger)
+        self._notifier = Notifier(post, self._control.emit, await post.kept(), time.monotonic())
+        self._looking.start(self._keep_looking())
+        await self._follow(self._control.site)
+        self._core.on_reload.append(self._follow)
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._looking.stop()
+        await self._pinging.stop()
+
+    @property
+    def metrics_token(self) -> SecretStr | None:
+        return self._control.site.monitoring.metrics_token
+
+    async def metrics(self) -> bytes:
+        from controller.monitoring.metrics import Snapshot
+
+        kwh, control = await self._totals.kwh(), self._control
+        snapshot = Snapshot(control.engine, control.healthy, kwh, self._core.clock.now())
+        return await asyncio.to_thread(snapshot.render)
+
+    async def send_test(self, resident: str | None) -> dict[str, Any]:
+        return await self._notifier.test(self._control.site, resident)
+
+    async def _keep_looking(self) -> None:
+        control, clock = self._control, self._core.clock
+        while True:
+            await asyncio.sleep(LOOK_S)
+            try:
+                await self._notifier.look(
+                    control.site, control.engine, clock.now(), time.monotonic()
+                )
+            except Exception:
+                log.exception("notifications failed; control goes on")
+
+    async def _follow(self, site: Site) -> None:
+        if (watchdog := site.monitoring.watchdog) == self._watchdog:
+            return
+        self._watchdog = watchdog
+        await self._pinging.stop()
+        self._report_ping(None)
+        if watchdog and watchdog.url and not self._pinging.started:
+            url, every_s = watchdog.url.get_secret_value(), watchdog.interval_s
+            self._pinging.start(
+                keep_pinging(url, every_s, lambda: self._control.healthy, self._report_ping)
+            )
+
+    def _report_ping(self, trouble: str | None) -> None:
+        if trouble != self._ping_trouble:
+            self._ping_trouble = trouble
+            self._control.emit(AlarmChanged("watchdog", "watchdog", trouble))
+
+
+def _log_failure(task: asyncio.Task[None]) -> None:
+    if not task.cancelled() and (error := task.exception()):
+        log.error("monitoring failed; control goes on", exc_info=error)

@@ -1,0 +1,40 @@
+"""Checks of [monitoring] that its model cannot make. None repeats a value: most are secrets."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from controller.domain.site_monitoring import MonitoringSection, Recipient, WatchdogSection
+from controller.files.site_tables import sections
+from controller.files.toml import tables
+from controller.files.validation import Fault
+
+LEAST_TOKEN_CHARS = 16
+URL_SHAPES: dict[type, tuple[str, str]] = {
+    Recipient: (r"[A-Za-z0-9]+://.*", "must be an Apprise URL, such as ntfys://host/topic"),
+    WatchdogSection: (r"https?://[^\s/?#]+\S*", "must be an http:// or https:// address"),
+}
+
+
+def monitoring_faults(data: dict[str, Any]) -> Iterator[Fault]:
+    for key, table, model in sections(data):
+        if model in URL_SHAPES and "url" not in table:
+            yield Fault(key, "needs a url")
+        if model is MonitoringSection and table.get("home_assistant") and "mqtt" not in data:
+            yield Fault((*key, "home_assistant"), "needs an [mqtt] table, which names the broker")
+
+
+def monitoring_secret_faults(data: dict[str, Any]) -> Iterator[Fault]:
+    """Once the secrets are in their places."""
+    admin_tokens = [http.get("admin_token") for _, http in tables(data, "http")]
+    for key, table, model in sections(data):
+        if model in URL_SHAPES and "url" in table:
+            shape, cause = URL_SHAPES[model]
+            if not re.fullmatch(shape, table["url"]):
+                yield Fault((*key, "url"), cause)
+        if model is MonitoringSection and (token := table.get("metrics_token")):
+            if token in admin_tokens:
+                yield Fault((*key, "metrics_token"), "must differ from admin_token")
+            elif len(token.strip()) < LEAST_TOKEN_CHARS:
+                cause = f"must have at least {LEAST_TOKEN_CHARS} characters"
+                yield Fault((*key, "metrics_token"), cause)

@@ -1,0 +1,90 @@
+"""Decides who is told what, and when. It reads no clock: `at` is any steady count of seconds."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from math import inf
+from typing import NamedTuple
+
+from controller.domain.site_monitoring import Recipient
+from controller.monitoring.troubles import Key, Trouble
+
+OVER_S = 300
+"""Closed for this long, an alarm is over. It spans a restart, after which alarms open anew."""
+GATHER_S = 30
+"""News waits this long for more of the same outage."""
+FIRST_RETRY_S, LAST_RETRY_S = 30, 900
+
+
+@dataclass
+class Episode:
+    """An alarm, with all its flapping."""
+
+    seen_at: float
+    trouble: Trouble | None = None
+    """None while it is closed."""
+    open_s: float = 0
+
+
+class News(NamedTuple):
+    begun: list[Trouble]
+    over: list[Key]
+
+
+class Board:
+    def __init__(self, told: Iterable[Key], at: float) -> None:
+        self.episodes = {key: Episode(at) for key in told}
+
+    def see(self, troubles: Iterable[Trouble], is_hidden: Callable[[Key], bool], at: float) -> None:
+        found = {trouble.key: trouble for trouble in troubles}
+        for key in found.keys() - self.episodes.keys():
+            self.episodes[key] = Episode(at)
+        for key, episode in list(self.episodes.items()):
+            if key in found and episode.trouble:
+                episode.open_s += at - episode.seen_at
+            episode.trouble = found.get(key)
+            if episode.trouble or is_hidden(key):
+                episode.seen_at = at
+            elif at >= episode.seen_at + OVER_S:
+                del self.episodes[key]
+
+    def lasting(self, least_s: float) -> list[Trouble]:
+        episodes = self.episodes.values()
+        return [each.trouble for each in episodes if each.trouble and each.open_s >= least_s]
+
+
+@dataclass
+class Reader:
+    """A recipient, and what they believe to be open."""
+
+    recipient: Recipient
+    told: set[Key] = field(default_factory=set)
+    failures: int = 0
+    _due_at: float = inf
+
+    def news(self, board: Board, after_s: float, at: float) -> News | None:
+        """Made afresh for each try, so that a late message says what is true by then."""
+        begun = [
+            each
+            for each in board.lasting(after_s)
+            if each.key not in self.told and self._wants(each)
+        ]
+        over = sorted(self.told - board.episodes.keys())
+        if not begun and not over:
+            self._due_at = inf
+            return None
+        if self._due_at == inf:
+            self._due_at = at + GATHER_S
+        return News(begun, over) if at >= self._due_at else None
+
+    def heard(self, news: News) -> None:
+        self.told = (self.told | {each.key for each in news.begun}) - set(news.over)
+        self.failures, self._due_at = 0, inf
+
+    def missed(self, at: float) -> None:
+        self._due_at = at + min(FIRST_RETRY_S * 2 ** min(self.failures, 10), LAST_RETRY_S)
+        self.failures += 1
+
+    def _wants(self, trouble: Trouble) -> bool:
+        resident, kinds = self.recipient.resident, self.recipient.alarms
+        is_theirs = resident is None or resident in trouble.residents
+        return is_theirs and (trouble.key.kind in kinds or "all" in kinds)

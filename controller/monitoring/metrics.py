@@ -1,0 +1,110 @@
+"""Prometheus metrics, in base units. Labels hold only what the site file lists, and no person."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from importlib.metadata import version
+from typing import get_args
+
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from controller.domain.events import ConnectorId, Status
+from controller.domain.site_monitoring import AlarmKind
+from controller.engine import views
+from controller.engine.engine import Engine
+
+W_PER_KW = 1000
+J_PER_KWH = 3_600_000
+PHASES = ("L1", "L2", "L3")
+VERSION = version("fairamp")
+CONNECTOR = ("charger", "connector")
+GAUGES: dict[str, tuple[str, tuple[str, ...]]] = {
+    "build_info": ("Always 1", ("version",)),
+    "healthy": ("1 while the control loop turns", ()),
+    "alarms": ("Open alarms", ("kind",)),
+    "grid_power_watts": ("Import from the grid; export is negative", ()),
+    "grid_metered": ("1 while the grid's power is measured and not forecast", ()),
+    "pv_power_watts": ("PV output", ()),
+    "charging_power_watts": ("All chargers together", ()),
+    "contracted_power_watts": ("The present period's contract", ()),
+    "cap_power_watts": ("The lowest temporary cap", ()),
+    "circuit_limit_amperes": ("The limit on each phase", ("circuit",)),
+    "circuit_current_amperes": ("All load, chargers included", ("circuit", "phase")),
+    "charger_online": ("1 while it is connected", ("charger",)),
+    "connectors": ("Connectors in each state", ("status",)),
+    "connector_power_watts": ("What its car draws", CONNECTOR),
+    "connector_limit_amperes": ("The limit in force", CONNECTOR),
+    "sessions": ("Open sessions", ()),
+    "shortfall_joules": ("Declared needs that will not be met, in all", ()),
+    "plan_timestamp_seconds": ("When the plan in force was made", ()),
+}
+
+Sample = tuple[str, tuple[str, ...], float]
+
+
+def samples(engine: Engine, healthy: bool, now: float) -> Iterator[Sample]:
+    site = views.site(engine, now)
+    yield "build_info", (VERSION,), 1
+    yield "healthy", (), healthy
+    # Zeros too, so that a rule sees a series before its first alarm.
+    kinds = dict.fromkeys(get_args(AlarmKind), 0) | Counter(each.kind for each in engine.alarms)
+    yield from (("alarms", (kind,), count) for kind, count in kinds.items())
+    yield "grid_metered", (), site["metered"]
+    for name in ("grid", "pv", "charging", "contracted", "cap"):
+        if (kw := site[f"{name}_kw"]) is not None:
+            yield f"{name}_power_watts", (), round(kw * W_PER_KW)
+    for circuit in site["circuits"]:
+        yield "circuit_limit_amperes", (circuit["id"],), circuit["limit_a"]
+        for phase, amps in zip(PHASES, circuit["current_a"], strict=True):
+            yield "circuit_current_amperes", (circuit["id"], phase), amps
+    for charger in engine.fleet.connectors:
+        yield "charger_online", (charger,), charger not in engine.fleet.offline_since
+    statuses = Counter(engine.fleet.statuses.values())
+    yield from (("connectors", (status.value,), statuses[status]) for status in Status)
+    for id in engine.wiring.outlets:
+        session, labels = engine.sessions.get(id), (id.charger, str(id.number))
+        yield (
+            "connector_power_watts",
+            labels,
+            round(session.car.power_kw * W_PER_KW) if session else 0,
+        )
+        yield "connector_limit_amperes", labels, engine.guard.ports[id].limit_a(now)
+    yield "sessions", (), len(engine.sessions)
+    short_kwh = sum(session.shortfall_kwh(now) for session in engine.sessions.values())
+    yield "shortfall_joules", (), round(short_kwh * J_PER_KWH)
+    if engine.plans.current:
+        yield "plan_timestamp_seconds", (), engine.plans.current.made_at
+
+
+class Snapshot(Collector):
+    """Taken on the event loop. It holds nothing of the engine, so any thread may render it."""
+
+    def __init__(
+        self, engine: Engine, healthy: bool, kwh: Mapping[ConnectorId, float] | None, now: float
+    ) -> None:
+        self._samples = list(samples(engine, healthy, now))
+        self._kwh = {} if kwh is None else {id: kwh.get(id, 0) for id in engine.wiring.outlets}
+
+    def collect(self) -> Iterator[Metric]:
+        gauges = {
+            name: GaugeMetricFamily(f"fairamp_{name}", meaning, labels=labels)
+            for name, (meaning, labels) in GAUGES.items()
+        }
+        for name, labels, value in self._samples:
+            gauges[name].add_metric(labels, value)
+        yield from gauges.values()
+        name, meaning = (
+            "fairamp_connector_energy_joules",
+            "All that it has delivered, by the ledger",
+        )
+        energy = CounterMetricFamily(name, meaning, labels=CONNECTOR)
+        for id, kwh in self._kwh.items():
+            energy.add_metric((id.charger, str(id.number)), round(kwh * J_PER_KWH))
+        yield energy
+
+    def render(self) -> bytes:
+        registry = CollectorRegistry()
+        registry.register(self)
+        ProcessCollector(registry=registry)
+        return generate_latest(registry)

@@ -1,0 +1,175 @@
+"""Home Assistant's device discovery: a device for the site, and one for each charger.
+
+Each circuit and connector has a message of its own, so that an empty one removes just that.
+"""
+
+import hashlib
+import re
+from collections.abc import Iterator
+from importlib.metadata import version
+from typing import Any
+
+from controller.domain.events import ConnectorId, Status
+from controller.domain.site import Circuit, Site
+from controller.mqtt.topics import Topics
+from controller.texts import say
+
+Json = dict[str, Any]
+
+MAX_STATE_CHARS = 255
+PHASES = ("L1", "L2", "L3")
+
+
+def _sensor(value: str, **options: object) -> Json:
+    return {"platform": "sensor", "value_template": f"{{{{ {value} }}}}", **options}
+
+
+def _measure(value: str, kind: str, unit: str, state_class: str | None = "measurement") -> Json:
+    counted = {"state_class": state_class} if state_class else {}
+    return _sensor(value, device_class=kind, unit_of_measurement=unit, **counted)
+
+
+def _flag(condition: str, platform: str = "binary_sensor", **options: object) -> Json:
+    template = f"{{{{ 'ON' if {condition} else 'OFF' }}}}"
+    return {"platform": platform, "value_template": template, **options}
+
+
+def _of_session(field: str) -> str:
+    """Home Assistant shows None as unknown."""
+    return f"value_json.session.{field} if value_json.session else None"
+
+
+# Not total_increasing, to which a restored ledger would be a new meter.
+TOTAL = _measure("value_json.energy_kwh", "energy", "kWh", "total")
+SITE = {
+    name: _measure(f"value_json.{name}_kw", "power", "kW")
+    for name in ("grid", "pv", "charging", "contracted", "cap")
+}
+CONNECTOR = {
+    "status": _sensor("value_json.status", device_class="enum", options=list(Status)),
+    "reason": _sensor(f"value_json.reason[:{MAX_STATE_CHARS}]"),
+    "power": _measure("value_json.power_kw", "power", "kW"),
+    "limit": _measure("value_json.limit_a", "current", "A"),
+    "online": _flag("value_json.online", device_class="connectivity"),
+    "session": _measure(_of_session("energy_kwh"), "energy", "kWh", None),
+    "shortfall": _measure(_of_session("shortfall_kwh"), "energy", "kWh", None),
+    "finish": _sensor(_of_session("expected_finish"), device_class="timestamp"),
+}
+CHARGE_NOW = _flag(
+    "value_json.session and value_json.session.charge_now",
+    "switch",
+    state_on="ON",
+    state_off="OFF",
+    payload_on='{"charge_now": true}',
+    payload_off='{"withdraw": true}',
+)
+IN_SESSION = "{{ 'online' if value_json.session else 'offline' }}"
+
+
+class Discovery:
+    def __init__(self, site: Site) -> None:
+        self.birth = f"{site.monitoring.discovery_prefix}/status"
+        self._language = site.site.language
+        self._topics = Topics(site.site.name)
+        self._node = f"fairamp_{legal_id(site.site.name)}"
+        self._root = f"{site.monitoring.discovery_prefix}/device/{self._node}"
+        self.configs = f"{self._root}/+/config"
+        """Matches this site's messages, and no other's."""
+        self._origin = {"name": "fairamp", "sw_version": version("fairamp")}
+
+    def messages(self, site: Site) -> Iterator[tuple[str, Json]]:
+        name = site.site.name
+        garage = {"identifiers": [self._node], "name": name, "manufacturer": "fairamp"}
+        yield self._message("site", garage, self._topics.site, self._of_site())
+        for circuit in site.circuits:
+            part = f"circuit_{legal_id(circuit.id)}"
+            yield self._message(part, garage, self._topics.site, self._of_circuit(circuit))
+        for charger in site.chargers:
+            part = f"charger_{legal_id(charger.id)}"
+            device = {
+                "identifiers": [f"{self._node}_{part}"],
+                "name": f"{name} {charger.id}",
+                "via_device": self._node,
+            }
+            for number in range(1, charger.connectors + 1):
+                id = ConnectorId(charger.id, number)
+                entities = self._named(
+                    self._of_connector(id), f" {number}" * (charger.connectors > 1)
+                )
+                yield self._message(
+                    f"{part}_{number}", device, self._topics.connector(id), entities
+                )
+
+    def _of_site(self) -> dict[str, Json]:
+        alarms = self._topics.alarms
+        listed = {
+            "json_attributes_topic": alarms,
+            "json_attributes_template": "{{ {'alarms': value_json[:50]} | tojson }}",
+        }
+        return self._named(
+            {
+                **SITE,
+                "energy": {**TOTAL, "state_topic": self._topics.energy(None)},
+                "problem": _flag("value_json", device_class="problem", state_topic=alarms),
+                "alarms": _sensor("value_json | length", state_topic=alarms, **listed),
+            }
+        )
+
+    def _of_circuit(self, circuit: Circuit) -> dict[str, Json]:
+        # By id and not by place, since a reload may reorder the list.
+        own = f"value_json.circuits | selectattr('id', 'eq', {_literal(circuit.id)})"
+        return {
+            phase: {
+                **_measure(
+                    f"({own} | map(attribute='current_a.{n}') | list + [None])[0]", "current", "A"
+                ),
+                "name": f"{circuit.id} {phase}",
+            }
+            for n, phase in enumerate(PHASES)
+            if phase in circuit.phases
+        }
+
+    def _of_connector(self, id: ConnectorId) -> dict[str, Json]:
+        state = self._topics.connector(id)
+        available = [{"topic": self._topics.status}, {"topic": state, "value_template": IN_SESSION}]
+        return {
+            **CONNECTOR,
+            "energy": {**TOTAL, "state_topic": self._topics.energy(id)},
+            "charge_now": {
+                **CHARGE_NOW,
+                "command_topic": f"{state}/need/set",
+                "availability": available,
+                "availability_mode": "all",
+            },
+        }
+
+    def _named(self, entities: dict[str, Json], suffix: str = "") -> dict[str, Json]:
+        return {
+            key: {**entity, "name": say(self._language, "monitoring", f"entity_{key}") + suffix}
+            for key, entity in entities.items()
+        }
+
+    def _message(
+        self, part: str, device: Json, state_topic: str, entities: dict[str, Json]
+    ) -> tuple[str, Json]:
+        return f"{self._root}/{part}/config", {
+            "device": device,
+            "origin": self._origin,
+            "state_topic": state_topic,
+            "availability": [{"topic": self._topics.status}],
+            "components": {
+                key: {**entity, "unique_id": f"{self._node}_{part}_{key}"}
+                for key, entity in entities.items()
+            },
+        }
+
+
+def legal_id(text: str) -> str:
+    """Public: entities keep their history only while this stays as it is."""
+    readable = re.sub(r"[^A-Za-z0-9]+", "-", text)[:32]
+    return f"{readable}_{hashlib.sha256(text.encode()).hexdigest()[:8]}"
+
+
+def _literal(text: str) -> str:
+    """A Jinja string in which nothing can be read as code."""
+    return "'" + re.sub(r"[^A-Za-z0-9]", lambda match: f"\\U{ord(match[0]):08x}", text) + "'"

@@ -1,0 +1,132 @@
+"""What the broker retains for us: publishes what has changed, and clears what has left."""
+
+import asyncio
+import json
+import random
+import time
+from collections.abc import Iterator, Mapping
+from itertools import islice
+from math import inf
+
+import aiomqtt
+
+from controller.domain.events import ConnectorId
+from controller.domain.site import Site
+from controller.domain.times import Clock
+from controller.engine import views
+from controller.mqtt import client as link
+from controller.mqtt.discovery import Discovery
+from controller.mqtt.garage import Garage
+from controller.mqtt.topics import Topics
+
+BIRTH_SPREAD_S = 2.0
+"""So that many garages do not answer Home Assistant at the same instant."""
+
+Messages = Iterator[tuple[str, str]]
+Energies = Mapping[ConnectorId, float]
+
+
+class Retained:
+    def __init__(self, site: Site, clock: Clock, garage: Garage) -> None:
+        self._clock = clock
+        self._garage = garage
+        self._topics = Topics(site.site.name)
+        self._discovery = Discovery(site)
+        self._announces = site.monitoring.home_assistant
+        self.subscriptions = [self._discovery.birth] * self._announces
+        self.perishable = [*self._topics.of_members, self._discovery.configs]
+        self._plan: tuple[object, str] = (None, encode(None))
+        self._configs: tuple[object, list[tuple[str, str]]] = (None, [])
+        self._held: dict[str, str | None] = {}
+        """By topic, what the broker holds. None is unknown."""
+        self._shown: object = None
+        self._repeat_at = inf
+
+    def start_afresh(self) -> None:
+        """For each connection: a restarted broker may have lost what it retained."""
+        self._held, self._shown, self._repeat_at = dict.fromkeys(self._held), None, inf
+
+    def hear(self, message: aiomqtt.Message) -> None:
+        topic = message.topic
+        if message.retain:
+            if topic.value not in self._held and any(map(topic.matches, self.perishable)):
+                self._held[topic.value], self._shown = None, None
+        elif topic.value in self.subscriptions and message.payload == b"online":
+            due = time.monotonic() + random.uniform(0, BIRTH_SPREAD_S)
+            self._repeat_at = min(self._repeat_at, due)
+
+    async def publish(self, client: link.Client) -> None:
+        if time.monotonic() >= self._repeat_at:
+            self.start_afresh()
+        energies = await self._garage.totals.kwh() if self._announces else None
+        if self._shown == (shown := (self._garage.revision, energies)):
+            return
+        self._shown = shown
+        left = set(self._held)
+        state = self._state(energies)
+        while batch := list(islice(state, link.BATCH)):
+            left -= {topic for topic, _ in batch}
+            await self._send(client, batch)
+        # An empty message takes a topic off the broker, and an entity out of Home Assistant.
+        # Entities go first, so that none is handed an empty state.
+        ours = self._topics.root
+        blanks = ((topic, "") for topic in sorted(left, key=lambda each: each.startswith(ours)))
+        while batch := list(islice(blanks, link.BATCH)):
+            await self._send(client, batch)
+        for topic in left:
+            del self._held[topic]
+
+    async def _send(self, client: link.Client, batch: list[tuple[str, str]]) -> None:
+        changed = [(topic, text) for topic, text in batch if self._held.get(topic) != text]
+        self._held.update(changed)
+        await link.publish(client, changed, retain=True)
+        await asyncio.sleep(0)
+
+    def _state(self, energies: Energies | None) -> Messages:
+        """Lazy, so that a large site is rendered a batch at a time between other work."""
+        garage, topics, now = self._garage, self._topics, self._clock.now
+        if self._announces:
+            yield from self._config_texts()
+        yield topics.site, encode(views.site(garage.engine, now()))
+        yield topics.alarms, encode(views.alarms(garage.engine))
+        yield topics.plan, self._plan_text()
+        for id in list(garage.engine.wiring.outlets):
+            # The site may be reloaded between two batches.
+            if id in garage.engine.wiring.outlets:
+                online = id.charger not in garage.engine.fleet.offline_since
+                view = views.connector(garage.engine, id, now())
+                yield topics.connector(id), encode({**view, "online": online})
+                if energies is not None:
+                    yield topics.energy(id), _energy(energies.get(id, 0))
+        if energies is not None:
+            yield topics.energy(None), _energy(sum(energies.values()))
+        for resident, preferences in list(garage.preferences.all().items()):
+            yield topics.preferences(resident), encode(preferences)
+        # Last, so that whoever sees it finds no state from before.
+        yield topics.status, "online"
+
+    def _config_texts(self) -> Messages:
+        site = self._garage.engine.site
+        if site is self._configs[0]:
+            yield from self._configs[1]
+            return
+        texts = []
+        for topic, config in self._discovery.messages(site):
+            texts.append((topic, encode(config)))
+            yield texts[-1]
+        self._configs = (site, texts)
+
+    def _plan_text(self) -> str:
+        """A plan is large, so each is rendered only once."""
+        engine = self._garage.engine
+        if engine.plans.current is not self._plan[0]:
+            self._plan = (engine.plans.current, encode(views.plan(engine)))
+        return self._plan[1]
+
+
+def encode(value: object) -> str:
+    return json.dumps(value, separators=(",", ":"))
+
+
+def _energy(kwh: float) -> str:
+    return encode({"energy_kwh": round(kwh, 3)})
