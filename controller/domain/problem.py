@@ -1,5 +1,6 @@
 """What the planner is asked, and what it answers."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
@@ -61,7 +62,10 @@ class Vehicle:
     milestones: tuple[tuple[float, float], ...] = ()
     """By each instant, so much of the energy. They outrank every objective but no car's need."""
     store: Store | None = None
-    """For a car that may discharge. It leaves with soc + energy_kwh x efficiency / capacity."""
+    """For a car that may discharge. It leaves with soc + energy_kwh x efficiency / capacity.
+
+    A negative energy_kwh is what it may go without. Urgent and `asap` cars never discharge.
+    """
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -111,6 +115,17 @@ class Limit:
     """It bounds discharge instead."""
 
 
+@dataclass(frozen=True, slots=True)
+class Community:
+    """All the meters share through one pool, hang on one feeder, and may curtail their PV."""
+
+    loss_factor: float = 1
+    """What is received of each kWh sent. At 0 nothing is shared."""
+    feeder_kw: float = math.inf
+    """The most that the meters draw together, net. Storage covers a load above it if it can."""
+    feeder_export_kw: float = math.inf
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class Problem:
     edges: Floats
@@ -126,6 +141,7 @@ class Problem:
     max_variance_increase: float | None = None
     """Beside cost: how far the variance may pass its minimum, as a share."""
     batteries: tuple[Battery, ...] = ()
+    community: Community | None = None
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -139,5 +155,14 @@ class Plan:
     grid_kw: tuple[Floats, ...]
     """Per meter, over the whole horizon; export is negative."""
     cost: float
+    """The energy bill. In a community: what the meters buy from outside, less what they sell."""
     battery_kw: tuple[Floats, ...] = ()
     """Per battery, over the whole horizon. Here and in kw, discharge is negative."""
+    wear: float = 0
+    deviation_cost: float = 0
+    sent_kw: tuple[Floats, ...] = ()
+    """Per meter of a community, as are the next two. The rest of its export is sold."""
+    received_kw: tuple[Floats, ...] = ()
+    """The rest of its import is bought."""
+    curtailed_kw: tuple[Floats, ...] = ()
+    """PV that is not produced. grid_kw allows for it."""
