@@ -33,9 +33,9 @@ def engine_part(site: Site) -> object:
             "chargers": {"__all__": {"password", "security_profile", "resident"}},
         }
     ), {
-        resident.id: resident.model_dump(exclude={"tags"})
+        resident.id: resident.model_dump(exclude={"tags", "name"})
         for resident in site.residents
-        if resident != Resident(id=resident.id, tags=resident.tags)
+        if resident != Resident(id=resident.id, name=resident.name, tags=resident.tags)
     }
 
 

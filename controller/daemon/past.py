@@ -67,6 +67,9 @@ class Past:
         if sessions := self._sessions_of(learners - before):
             self._control.emit(PastRecalled(sessions))
 
+    def forget(self, resident: str) -> None:
+        self._sessions = {id: s for id, s in self._sessions.items() if s.resident != resident}
+
     def note(self, event: Event) -> None:
         if isinstance(event, SessionEnded):
             self.drain()

@@ -74,6 +74,12 @@ class Preferring:
             if preferences != before.get(resident):
                 self._control.emit(PreferencesSet(resident, preferences))
 
+    def forget(self, resident: str) -> None:
+        """Whoever takes this id next inherits nothing."""
+        self._changes.pop(resident, None)
+        self._past.forget(resident)
+        self._control.emit(PreferencesSet(resident, Preferences()))
+
     def all(self) -> Mapping[str, Json]:
         return self._shown
 

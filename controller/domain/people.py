@@ -13,6 +13,9 @@ Kind = Literal["tag", "space"]
 Language = Literal["en", "es"]
 Thing = tuple[Kind, str]
 
+CLOCK_LAG_S = 300
+"""A charger's slow clock can date a new holder's first session before the handover."""
+
 
 def thing_of(kind: Kind, key: str) -> Thing:
     """Chargers ignore a tag's case."""
@@ -70,9 +73,10 @@ class Register:
         person = self.people.get(stamped) if stamped else None
         if person and person.erased:
             return stamped
-        if holder := self.holder(thing_of("tag", tag) if tag else ("space", charger), at):
-            return holder
-        return None if person and not person.lives_here(at) else stamped
+        thing = thing_of("tag", tag) if tag else thing_of("space", charger)
+        if stamped and self.holder(thing, at + CLOCK_LAG_S) == stamped:
+            return stamped
+        return self.holder(thing, at) or (None if person and at >= person.until else stamped)
 
     def next_change(self, after: float) -> float:
         spans: list[Person | Holding] = [*self.people.values(), *self.holdings]

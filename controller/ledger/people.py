@@ -2,20 +2,58 @@
 
 import sqlite3
 from dataclasses import astuple
+from math import inf
 
+from controller.domain.moves import handovers
 from controller.domain.people import Holding, Person, Register, register_of
 from controller.domain.site import Site
 from controller.ledger.book import Book, recall
 
 KIND = "register"
+STARTED_BY = {"tag": "tag = ?", "space": "charger = ? AND coalesce(tag, '') = ''"}
 
 
 def read_register(db: sqlite3.Connection, site: Site) -> Register:
     """The site file stands in until a daemon has entered it. Later edits wait for the daemon."""
-    return stored_register(db) if last_seen(db) else register_of(site)
+    register = _stored(db)
+    return register if register.people else register_of(site)
 
 
-def stored_register(db: sqlite3.Connection) -> Register:
+def recall_register(book: Book) -> tuple[Register, Register | None, float]:
+    """The register, what the site file said when it was last read, and when both were stored."""
+    # Old copies of a row would outlive an erasure in the file's free space.
+    book.db.execute("PRAGMA secure_delete = ON")
+    if (seen := recall(book.db, KIND).get("file")) is None:
+        return _stored(book.db), None, -inf
+    people = {id: Person(id, name) for id, name in seen["people"]}
+    filed = Register(people, tuple(Holding(*each) for each in seen["holdings"]))
+    return _stored(book.db), filed, seen["at"]
+
+
+def store_change(book: Book, old: Register, new: Register, filed: Register, now: float) -> None:
+    """Sessions that a back-dated change concerns go to their new owner."""
+    db = book.db
+    db.execute("DELETE FROM person")
+    db.execute("DELETE FROM holding")
+    db.executemany(
+        "INSERT INTO person VALUES (?, ?, ?, ?, ?, ?)", map(astuple, new.people.values())
+    )
+    db.executemany("INSERT INTO holding VALUES (?, ?, ?, ?, ?)", map(astuple, new.holdings))
+    people = [(each.id, each.name) for each in filed.people.values()]
+    holdings = [(each.kind, each.key, each.resident) for each in filed.holdings]
+    book.remember(KIND, "file", {"people": people, "holdings": holdings, "at": now})
+    for (kind, key), since, until, resident in handovers(old, new):
+        if since < now:
+            db.execute(
+                f"UPDATE session SET resident = ? WHERE {STARTED_BY[kind]} "
+                "AND started_at >= ? AND started_at < ? "
+                "AND (resident IS NULL OR resident NOT IN (SELECT id FROM person WHERE erased))",
+                (resident, key, since, until),
+            )
+            book.forget()
+
+
+def _stored(db: sqlite3.Connection) -> Register:
     people = db.execute("SELECT * FROM person ORDER BY rowid")
     return Register(
         {
@@ -24,25 +62,3 @@ def stored_register(db: sqlite3.Connection) -> Register:
         },
         tuple(Holding(*row) for row in db.execute("SELECT * FROM holding ORDER BY rowid")),
     )
-
-
-def last_seen(db: sqlite3.Connection) -> Register | None:
-    """What the site file said when a daemon last read it."""
-    if (seen := recall(db, KIND).get("file")) is None:
-        return None
-    people = {id: Person(id, name) for id, name in seen["people"]}
-    return Register(people, tuple(Holding(*each) for each in seen["holdings"]))
-
-
-def store_seen(book: Book, filed: Register) -> None:
-    people = [(each.id, each.name) for each in filed.people.values()]
-    holdings = [(each.kind, each.key, each.resident) for each in filed.holdings]
-    book.remember(KIND, "file", {"people": people, "holdings": holdings})
-
-
-def store_register(db: sqlite3.Connection, register: Register) -> None:
-    db.execute("DELETE FROM person")
-    db.execute("DELETE FROM holding")
-    people, holdings = map(astuple, register.people.values()), map(astuple, register.holdings)
-    db.executemany("INSERT INTO person VALUES (?, ?, ?, ?, ?, ?)", people)
-    db.executemany("INSERT INTO holding VALUES (?, ?, ?, ?, ?)", holdings)

@@ -8,15 +8,18 @@ from typing import Annotated, Literal, Protocol
 from fastapi import Depends, HTTPException, Request, Response
 
 from controller.domain.site import Site
+from controller.domain.times import DAY_S
 from controller.web.attempts import WINDOW_S, Attempts, address_of
 
-Role = Literal["admin", "billing", "resident"]
+StaffRole = Literal["admin", "billing"]
+Role = Literal[StaffRole, "resident"]
 Jar = Literal["staff", "resident"]
 """Each has a cookie, so that a manager who lives in the building stays signed in as both."""
 JARS: tuple[Jar, ...] = ("staff", "resident")
 CSRF_HEADER = "X-CSRF-Token"
 SAFE_METHODS = ("GET", "HEAD")
 UNGUESSABLE_LENGTH = 20
+LOGIN_S = 30 * DAY_S
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,7 +46,7 @@ class Keeper(Protocol):
 
     async def log_out(self, cookie: str) -> None: ...
 
-    async def record(
+    def record(
         self, role: str, who: str, action: str, detail: str = "", resident: str | None = None
     ) -> None: ...
 

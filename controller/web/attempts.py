@@ -1,4 +1,4 @@
-"""Counts wrong keys by the address that they came from."""
+"""Where a request comes from, and how many wrong keys came from there."""
 
 import time
 from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
@@ -6,7 +6,7 @@ from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 import structlog
 from fastapi import Request
 
-from controller.domain.site_http import HttpSection
+from controller.domain.site_http import ORIGIN, HttpSection
 
 log = structlog.get_logger()
 
@@ -38,6 +38,14 @@ def address_of(request: Request, http: HttpSection) -> str:
     if isinstance(address, IPv6Address):  # One subscriber has a whole /64.
         return str(ip_network((int(address), 64), strict=False)) if int(address) >> 64 else "::1"
     return str(address or "unknown")
+
+
+def origin_of(request: Request, http: HttpSection) -> str | None:
+    """The address by which the caller reached us."""
+    proxied = request.client is not None and is_proxy(request.client.host, http)
+    secure = proxied and request.headers.get("X-Forwarded-Proto") == "https"
+    origin = f"{'https' if secure else 'http'}://{request.headers.get('Host', '').lower()}"
+    return origin if ORIGIN.fullmatch(origin) else None
 
 
 class Attempts:

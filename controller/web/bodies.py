@@ -1,23 +1,22 @@
 """Requests' JSON bodies. Ids travel here and not in paths, since they are free text."""
 
-import asyncio
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from fastapi import HTTPException, Request
+from fastapi import Request
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
-from starlette.requests import ClientDisconnect
 
 from controller.domain.errors import InputError
 
 MAX_BYTES = 16_384
-READ_S = 10
 
 Name = Annotated[str, Field(min_length=1)]
 
 
-class ForCharger(BaseModel):
+class Strict(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
 
+
+class ForCharger(Strict):
     charger: Name
 
 
@@ -49,17 +48,28 @@ class Setting(ForCharger):
 Body = TypeVar("Body", bound=BaseModel)
 
 
+def takes(shape: type[BaseModel], **more: object) -> dict[str, Any]:
+    """A route's `openapi_extra`, if it reads its body itself. `more` are further properties."""
+    schema = shape.model_json_schema()
+    definitions = schema.pop("$defs", {})
+    schema["properties"] |= more
+
+    def inlined(node: Any) -> Any:
+        if isinstance(node, list):
+            return [inlined(each) for each in node]
+        if not isinstance(node, dict):
+            return node
+        if "$ref" in node:
+            return inlined(definitions[node["$ref"].rpartition("/")[2]])
+        return {key: inlined(value) for key, value in node.items()}
+
+    content = {"application/json": {"schema": inlined(schema)}}
+    return {"requestBody": {"required": True, "content": content}}
+
+
 async def read_bytes(request: Request) -> bytes:
-    data = bytearray()
-    try:
-        async with asyncio.timeout(READ_S):
-            async for chunk in request.stream():
-                data += chunk
-                if len(data) > MAX_BYTES:
-                    raise HTTPException(413, f"body: is longer than {MAX_BYTES} bytes")
-    except (TimeoutError, ClientDisconnect):
-        raise HTTPException(408, f"body: did not arrive in {READ_S} s") from None
-    return bytes(data)
+    """Within the envelope's limits of size and time."""
+    return await request.body()
 
 
 async def read_body(request: Request, shape: type[Body]) -> Body:
@@ -69,7 +79,7 @@ async def read_body(request: Request, shape: type[Body]) -> Body:
         return shape.model_validate_json(data)
     except ValidationError as error:
         first = error.errors()[0]
-        cause = first["msg"]
+        cause = first["msg"].removeprefix("Value error, ")
         if first["type"] == "extra_forbidden":
             cause = f"unknown field; the fields are {', '.join(shape.model_fields)}"
         raise InputError(".".join(map(str, first["loc"])) or "body", cause) from None

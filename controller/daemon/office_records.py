@@ -1,0 +1,51 @@
+"""What the office writes to the ledger without waiting, and what it must wait for."""
+
+import asyncio
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import structlog
+
+from controller.domain.errors import InputError
+from controller.domain.reports import NotStoredError
+from controller.domain.times import Clock
+from controller.ledger import audit
+from controller.ledger.book import Book
+from controller.ledger.ledger import Ledger
+
+log = structlog.get_logger()
+T = TypeVar("T")
+LONGEST_DETAIL = 300
+
+
+class Records:
+    def __init__(self, ledger: Ledger, clock: Clock) -> None:
+        self._ledger = ledger
+        self._clock = clock
+
+    async def read(self, work: Callable[[Book], T]) -> T:
+        """After every write so far. Only for what is quick: chargers' frames wait behind it."""
+        return await self._ledger.submit(work)
+
+    async def store(self, work: Callable[[Book], T]) -> T:
+        """Raises InputError."""
+        try:
+            return await self._ledger.submit(work, durable=True)
+        except NotStoredError as error:
+            raise InputError("ledger", f"the change could not be stored: {error}") from error
+
+    def store_soon(self, work: Callable[[Book], object], *, durable: bool = True) -> None:
+        """For what must go on although the disk is full."""
+        self._ledger.submit(work, durable=durable).add_done_callback(_warn)
+
+    def audit(
+        self, role: str, who: str, action: str, detail: str = "", resident: str | None = None
+    ) -> None:
+        detail = detail[:LONGEST_DETAIL].encode(errors="replace").decode()
+        entry = audit.Entry(self._clock.now(), role, who, action, resident, detail)
+        self.store_soon(lambda book: audit.append(book.db, entry), durable=False)
+
+
+def _warn(job: asyncio.Future[Any]) -> None:
+    if error := job.exception():
+        log.warning("a record of the office was not stored", cause=str(error))

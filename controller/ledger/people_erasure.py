@@ -1,0 +1,37 @@
+"""Takes a former resident out of the ledger. Their energy and money stay, under a pseudonym."""
+
+from controller.domain.errors import InputError
+from controller.domain.people import Register
+from controller.ledger.book import Book
+
+NO_TAG = "(erased)"
+"""Not NULL, which would make the session the parking space's."""
+
+
+def erase(book: Book, register: Register, id: str, pseudonym: str) -> None:
+    db = book.db
+    held = [each for each in register.holdings if each.resident == id]
+    tags = [each.thing[1] for each in held if each.kind == "tag"]
+    spaces = [each.key for each in held if each.kind == "space"]
+    rows = db.execute(
+        "SELECT id, tag, charger, started_at, resident, ended_at FROM session WHERE resident = ? "
+        f"OR tag IN ({','.join('?' * len(tags))}) OR charger IN ({','.join('?' * len(spaces))})",
+        (id, *tags, *spaces),
+    ).fetchall()
+    for number, tag, charger, started_at, stamped, ended_at in rows:
+        owner = register.owner_of(tag, charger, started_at, stamped)
+        if owner == id:
+            if ended_at is None:
+                raise InputError("resident", f"has an open session on {charger}; end it first")
+            db.execute("DELETE FROM need WHERE session = ?", (number,))
+        if owner == id or (owner is None and tag in tags):
+            tag = tag and NO_TAG
+        db.execute(
+            "UPDATE session SET resident = ?, tag = ? WHERE id = ?",
+            (pseudonym if owner == id else owner, tag, number),
+        )
+    book.forget()
+    book.remember("preferences", id, None)
+    db.execute("DELETE FROM credential WHERE kind = 'link' AND holder = ?", (id,))
+    db.execute("DELETE FROM audit WHERE role = 'resident' AND who = ?", (id,))
+    db.execute("UPDATE audit SET resident = ?, detail = '' WHERE resident = ?", (pseudonym, id))

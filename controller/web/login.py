@@ -1,0 +1,101 @@
+"""The ways in and out: the login page, and residents' links."""
+
+from urllib.parse import parse_qs
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import RedirectResponse
+
+from controller.domain.times import DAY_S
+from controller.texts import LANGUAGES
+from controller.web.access import JARS, LOGIN_S, Caller, Jar, Resident, Treasurer, gate_of
+from controller.web.attempts import WINDOW_S
+from controller.web.pages import render
+
+LINK_COOKIE_S = 400 * DAY_S
+"""The longest that browsers allow."""
+HOMES: dict[Jar, str] = {"staff": "/manage", "resident": "/me"}
+
+
+def login_routes() -> APIRouter:
+    pages = APIRouter(include_in_schema=False)
+
+    @pages.get("/")
+    async def home(request: Request) -> Response:
+        gate = gate_of(request)
+        known = (jar for jar in JARS if gate.keeper.visitor(gate.cookie(request, jar)))
+        return RedirectResponse(next((HOMES[jar] for jar in known), "/login"), 303)
+
+    @pages.get("/r/{token}")
+    async def link(token: str, request: Request) -> Response:
+        """Always leads on, so that the token stays in no address bar and no Referer."""
+        caller = gate_of(request).keeper.bearer(token)
+        if caller is None or caller.role != "resident":
+            return RedirectResponse("/login?why=link", 303)
+        return _admitted(request, caller, token)
+
+    @pages.get("/login")
+    async def form(request: Request) -> Response:
+        why = request.query_params.get("why")
+        return _form(request, why if why in ("link", "forbidden") else None, 200)
+
+    @pages.post("/login")
+    async def log_in(request: Request) -> Response:
+        gate = gate_of(request)
+        if _is_from_elsewhere(request):
+            return _form(request, "elsewhere", 403)
+        fields = parse_qs((await request.body()).decode("latin-1"), encoding="latin-1")
+        key = fields.get("key", [""])[0].encode("latin-1").strip()
+        caller = gate.try_key(request, key)
+        if caller is None:
+            barred = gate.is_barred(request)
+            return _form(request, "too_many", 429) if barred else _form(request, "wrong", 401)
+        if caller.role == "resident":
+            return _admitted(request, caller, key.decode("latin-1"))
+        request.state.caller = caller
+        await gate.keeper.log_out(gate.cookie(request, "staff"))
+        return _admitted(request, caller, await gate.keeper.log_in(caller))
+
+    return pages
+
+
+def logout_routes() -> APIRouter:
+    routes = APIRouter(prefix="/api", tags=["staff"])
+
+    @routes.post("/logout", summary="End this login", status_code=204)
+    async def log_out(request: Request, response: Response, _: Treasurer) -> None:
+        gate = gate_of(request)
+        await gate.keeper.log_out(gate.cookie(request, "staff"))
+        gate.set_cookie(response, "staff", "", 0)
+
+    @routes.post("/me/logout", summary="Make this browser forget the link", status_code=204)
+    async def forget(request: Request, response: Response, _: Resident) -> None:
+        gate_of(request).set_cookie(response, "resident", "", 0)
+
+    return routes
+
+
+def _admitted(request: Request, caller: Caller, cookie: str) -> Response:
+    jar: Jar = "resident" if caller.role == "resident" else "staff"
+    response = RedirectResponse(HOMES[jar], 303)
+    gate_of(request).set_cookie(response, jar, cookie, LOGIN_S if jar == "staff" else LINK_COOKIE_S)
+    return response
+
+
+def _form(request: Request, problem: str | None, status: int) -> Response:
+    wanted = request.query_params.get("lang")
+    language = wanted if wanted in LANGUAGES else None
+    response = render(request, "login.html", problem=problem, language=language)
+    response.status_code = status
+    if status == 429:
+        response.headers["Retry-After"] = str(WINDOW_S)
+    return response
+
+
+def _is_from_elsewhere(request: Request) -> bool:
+    """There is no cookie yet to tie a token to. Browsers send Sec-Fetch-Site only over HTTPS."""
+    if fetched := request.headers.get("Sec-Fetch-Site"):
+        return fetched not in ("same-origin", "none")
+    origin = request.headers.get("Origin")
+    if origin is None or origin == gate_of(request).keeper.site.http.public_url:
+        return False
+    return origin.partition("://")[2] != request.headers.get("Host")

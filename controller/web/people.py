@@ -1,0 +1,271 @@
+"""The routes of the register: residents, their tags, spaces and links."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from math import inf, isfinite
+from typing import Any, NamedTuple, Protocol
+
+from fastapi import APIRouter, Depends, Request
+
+from controller.domain import moves
+from controller.domain.errors import InputError
+from controller.domain.people import Holding, Kind, Person, Register, thing_of
+from controller.domain.site import Site
+from controller.domain.times import format_time
+from controller.web import people_shapes as shapes
+from controller.web.access import admin, note
+from controller.web.attempts import origin_of
+from controller.web.bodies import read_body, takes
+from controller.web.people_shapes import instant
+
+Edit = Callable[[Register], Register]
+
+
+class Swipe(NamedTuple):
+    tag: str
+    charger: str
+    at: float
+
+
+class Registrar(Protocol):
+    """What changes anything raises InputError."""
+
+    @property
+    def site(self) -> Site: ...
+
+    @property
+    def register(self) -> Register: ...
+
+    @property
+    def filed(self) -> Register: ...
+
+    def now(self) -> float: ...
+
+    async def change(self, edit: Edit) -> None: ...
+
+    async def erase(self, resident: str) -> str: ...
+
+    def swipes(self) -> list[Swipe]: ...
+
+    async def link(self, resident: str, origin: str | None = None) -> str: ...
+
+    def links(self) -> dict[str, float]: ...
+
+    async def revoke(self, resident: str) -> None: ...
+
+
+def people_routes(office: Registrar) -> APIRouter:
+    routes = APIRouter(prefix="/api", tags=["residents"], dependencies=[Depends(admin)])
+    routes.include_router(_stay_routes(office))
+    routes.include_router(_holding_routes(office))
+    routes.include_router(_link_routes(office))
+    return routes
+
+
+def _stay_routes(office: Registrar) -> APIRouter:
+    routes = APIRouter(prefix="/residents")
+
+    @routes.get("", summary="List the residents: future, current and former")
+    async def residents() -> list[shapes.Entry]:
+        return _entries(
+            office, [each for each in office.register.people.values() if not each.erased]
+        )
+
+    @routes.post("", summary="Add a resident", openapi_extra=takes(shapes.NewResident))
+    async def add(request: Request) -> shapes.Entry:
+        body = await read_body(request, shapes.NewResident)
+        since = instant("since", body.since, office.site.zone, office.now())
+        things: list[tuple[Kind, str]] = [("tag", tag) for tag in body.tags]
+        things += [("space", _listed(office.site, space)) for space in body.spaces]
+
+        def edit(register: Register) -> Register:
+            register = moves.moved_in(
+                register, Person(body.resident, body.name, body.language, since)
+            )
+            for kind, key in things:
+                register = moves.given(register, Holding(kind, key, body.resident))
+            return register
+
+        told = [*(_told(*thing) for thing in things), *_dates(body, "since")]
+        return await _changed(office, request, body.resident, edit, told)
+
+    @routes.patch(
+        "", summary="Change a name, a language or a stay", openapi_extra=takes(shapes.Amendment)
+    )
+    async def amend(request: Request) -> shapes.Entry:
+        body = await read_body(request, shapes.Amendment)
+        fields = body.model_dump(exclude_unset=True, exclude={"resident"})
+        for key, open_end in (("since", -inf), ("until", inf)):
+            if key in fields:
+                fields[key] = instant(key, fields[key], office.site.zone, open_end)
+        told = [key for key in fields if key in ("name", "language")]
+        told += [f"{key} {getattr(body, key) or 'open'}" for key in fields if key not in told]
+        return await _changed(
+            office, request, body.resident, _amending(body.resident, fields), told
+        )
+
+    @routes.post("/move-out", summary="End a stay", openapi_extra=takes(shapes.MoveOut))
+    async def move_out(request: Request) -> shapes.Entry:
+        body = await read_body(request, shapes.MoveOut)
+        person, now = moves.person_in(office.register, body.resident), office.now()
+        fields = {"until": instant("at", body.at, office.site.zone, min(person.until, now))}
+        if body.at is None and person.since > now:  # A move in that is called off.
+            fields["since"] = now
+        edit = _amending(body.resident, fields)
+        return await _changed(office, request, body.resident, edit, _dates(body, "at"))
+
+    @routes.post(
+        "/erase", summary="Erase a former resident", openapi_extra=takes(shapes.ForResident)
+    )
+    async def erase(request: Request) -> shapes.Erased:
+        pseudonym = await office.erase((await read_body(request, shapes.ForResident)).resident)
+        note(request, "", pseudonym)
+        return shapes.Erased(pseudonym=pseudonym)
+
+    return routes
+
+
+def _holding_routes(office: Registrar) -> APIRouter:
+    routes = APIRouter()
+
+    @routes.post(
+        "/residents/give", summary="Give a tag or a space", openapi_extra=takes(shapes.Gift)
+    )
+    async def give(request: Request) -> shapes.Entry:
+        body, zone = await read_body(request, shapes.Gift), office.site.zone
+        kind, key = _named(body)
+        since = instant("since", body.since, zone, office.now())
+        until = instant("until", body.until, zone, inf)
+        if until <= since:
+            raise InputError("until", "must be after since")
+        holding = Holding(
+            kind, key if body.tag else _listed(office.site, key), body.resident, since, until
+        )
+        return await _changed(
+            office,
+            request,
+            body.resident,
+            lambda register: moves.given(register, holding, take_over=body.take_over),
+            [_told(kind, key), *_dates(body, "since", "until")],
+        )
+
+    @routes.post(
+        "/residents/take-back",
+        summary="Take a tag or a space back",
+        openapi_extra=takes(shapes.TakeBack),
+    )
+    async def take_back(request: Request) -> shapes.Entry:
+        body = await read_body(request, shapes.TakeBack)
+        kind, key = _named(body)
+        at = instant("at", body.at, office.site.zone, office.now())
+
+        def edit(register: Register) -> Register:
+            moves.person_in(register, body.resident)
+            after = moves.taken_back(register, body.resident, thing_of(kind, key), at)
+            if after == register:
+                raise InputError(kind, f"{body.resident!r} does not hold it from then on")
+            return after
+
+        told = [_told(kind, key), *_dates(body, "at")]
+        return await _changed(office, request, body.resident, edit, told)
+
+    @routes.get("/swipes", summary="List the unknown tags of the last hour, the latest first")
+    async def swipes() -> list[shapes.ShownTag]:
+        return [
+            shapes.ShownTag(tag=tag, charger=charger, at=format_time(at, office.site.zone))
+            for tag, charger, at in office.swipes()
+        ]
+
+    return routes
+
+
+def _link_routes(office: Registrar) -> APIRouter:
+    routes, shape = APIRouter(prefix="/residents"), takes(shapes.ForResident)
+
+    @routes.post("/link", summary="Make a personal link, and end the last", openapi_extra=shape)
+    async def link(request: Request) -> shapes.Link:
+        import segno
+
+        resident = (await read_body(request, shapes.ForResident)).resident
+        url = await office.link(resident, origin_of(request, office.site.http))
+        note(request, "", resident)
+        return shapes.Link(url=url, qr=segno.make_qr(url).svg_data_uri(scale=6, light="#fff"))
+
+    @routes.post("/revoke", summary="End a personal link", openapi_extra=shape)
+    async def revoke(request: Request) -> shapes.Entry:
+        resident = (await read_body(request, shapes.ForResident)).resident
+        await office.revoke(resident)
+        note(request, "", resident)
+        return _entries(office, [office.register.people[resident]])[0]
+
+    return routes
+
+
+async def _changed(
+    office: Registrar, request: Request, resident: str, edit: Edit, told: list[str]
+) -> shapes.Entry:
+    await office.change(edit)
+    note(request, ", ".join(told), resident)
+    return _entries(office, [moves.person_in(office.register, resident)])[0]
+
+
+def _amending(resident: str, fields: dict[str, Any]) -> Edit:
+    return lambda r: moves.amended(r, replace(moves.person_in(r, resident), **fields))
+
+
+def _named(body: shapes.ForThing) -> tuple[Kind, str]:
+    if body.tag and not body.space:
+        return "tag", body.tag
+    if body.space and not body.tag:
+        return "space", body.space
+    raise InputError("body", "give either a tag or a space")
+
+
+def _listed(site: Site, space: str) -> str:
+    if all(charger.id != space for charger in site.chargers):
+        raise InputError("space", f"the site has no charger {space[:80]!r}")
+    return space
+
+
+def _told(kind: Kind, key: str) -> str:
+    """A whole tag would let a reader of the log charge."""
+    return f"tag ...{key[len(key) - min(4, len(key) // 3) :]}" if kind == "tag" else f"space {key}"
+
+
+def _dates(body: object, *keys: str) -> list[str]:
+    return [f"{key} {getattr(body, key)}" for key in keys if getattr(body, key)]
+
+
+def _entries(office: Registrar, persons: list[Person]) -> list[shapes.Entry]:
+    zone, now, links = office.site.zone, office.now(), office.links()
+
+    def text(at: float) -> str | None:
+        return format_time(at, zone) if isfinite(at) else None
+
+    entries = {
+        person.id: shapes.Entry(
+            id=person.id,
+            name=person.name,
+            language=person.language,
+            since=text(person.since),
+            until=text(person.until),
+            state="former"
+            if person.until <= now
+            else "future"
+            if person.since > now
+            else "current",
+            in_site_file=person.id in office.filed.people,
+            link_made=text(links.get(person.id, inf)),
+            tags=[],
+            spaces=[],
+        )
+        for person in persons
+    }
+    for each in office.register.holdings:
+        if entry := entries.get(each.resident):
+            since, until = text(each.since), text(each.until)
+            if each.kind == "tag":
+                entry.tags.append(shapes.HeldTag(tag=each.key, since=since, until=until))
+            else:
+                entry.spaces.append(shapes.HeldSpace(space=each.key, since=since, until=until))
+    return list(entries.values())

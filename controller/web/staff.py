@@ -1,0 +1,75 @@
+"""The routes for the staff's keys and the audit log."""
+
+from typing import Annotated, Any, Protocol
+
+from fastapi import APIRouter, Depends, Query, Request
+
+from controller.domain.people import Language
+from controller.domain.site import Site
+from controller.domain.times import format_time
+from controller.web import people_shapes as shapes
+from controller.web.access import Caller, StaffRole, admin, note
+from controller.web.bodies import read_body, takes
+
+
+class Personnel(Protocol):
+    """What changes anything raises InputError."""
+
+    @property
+    def site(self) -> Site: ...
+
+    def staff(self) -> list[tuple[Caller, float]]: ...
+
+    async def staff_key(self, name: str, role: StaffRole, language: Language | None) -> str: ...
+
+    async def dismiss(self, name: str) -> None: ...
+
+    async def audit(self, most: int, before: int | None) -> list[dict[str, Any]]: ...
+
+
+def staff_routes(office: Personnel) -> APIRouter:
+    routes = APIRouter(prefix="/api", tags=["staff"], dependencies=[Depends(admin)])
+
+    @routes.get("/staff", summary="List the staff")
+    async def staff() -> list[shapes.Staff]:
+        zone = office.site.zone
+        return [
+            shapes.Staff(
+                name=who.name, role=who.role, language=who.language, key_made=format_time(at, zone)
+            )
+            for who, at in office.staff()
+        ]
+
+    @routes.post(
+        "/staff",
+        summary="Give someone a key, and end their last",
+        openapi_extra=takes(shapes.NewStaff),
+    )
+    async def add(request: Request) -> shapes.StaffKey:
+        body = await read_body(request, shapes.NewStaff)
+        key = await office.staff_key(body.name, body.role, body.language)
+        note(request, f"{body.name}, {body.role}")
+        return shapes.StaffKey(name=body.name, role=body.role, key=key)
+
+    @routes.post(
+        "/staff/remove",
+        summary="End someone's key and logins",
+        openapi_extra=takes(shapes.ForStaff),
+    )
+    async def remove(request: Request) -> list[shapes.Staff]:
+        body = await read_body(request, shapes.ForStaff)
+        await office.dismiss(body.name)
+        note(request, body.name)
+        return await staff()
+
+    @routes.get("/audit", summary="Read the audit log, the latest first")
+    async def audit(
+        limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+        before: Annotated[int | None, Query(ge=1, le=2**53, description="An entry's id.")] = None,
+    ) -> list[shapes.AuditEntry]:
+        return [
+            shapes.AuditEntry(**entry | {"at": format_time(entry["at"], office.site.zone)})
+            for entry in await office.audit(limit, before)
+        ]
+
+    return routes
