@@ -186,12 +186,14 @@ class Office:
         return Caller(credential.role, credential.holder, language=language)
 
     def _enforce(self, site: Site) -> None:
-        if site != self.site:
-            self._core.hub.reload(site)
-            self._core.control.reload(site)
-            self._preferences.tell()
+        # Only the first can refuse, and no frame comes between them.
+        self._core.hub.reload(site)
+        self._core.control.reload(site)
+        self._preferences.tell()
 
     def _note_swipe(self, charger: str, tag: str) -> None:
+        if not tag:
+            return
         self._swipes.pop(tag, None)
         self._swipes[tag] = Swipe(tag, charger, self.now())
         if len(self._swipes) > MOST_SWIPES:

@@ -28,12 +28,12 @@ class Registry:
     register: Register
     filed: Register
     """What the site file says."""
-    enforce: Callable[[Site], None]
-    """Tells the running daemon. Raises InputError."""
 
     def __init__(self, control: ControlLoop, ledger: Ledger, clock: Clock) -> None:
         self.records = Records(ledger, clock)
         self.turn = asyncio.Lock()
+        self.enforce: Callable[[Site], None] = control.reload
+        """Puts a site in force, or raises InputError. The office widens it to all parts."""
         self._control = control
         self._clock = clock
         self._file = control.site
@@ -49,18 +49,18 @@ class Registry:
         if seen is None:
             self.register = self.filed
             self._store_edits(self.register)
-        self.follow_file(self._file, self._control.reload)
+        self.follow_file(self._file)
 
     def now(self) -> float:
         """A box that wakes up in the past must not take its residents for future ones."""
         now = self._clock.now()
         return now if getattr(self._clock, "trusted", True) else max(now, self._stored_at)
 
-    def follow_file(self, file: Site, enforce: Callable[[Site], None]) -> None:
+    def follow_file(self, file: Site) -> None:
         """Hold `turn`. If `enforce` raises, nothing has changed."""
         now, old, seen, filed = self.now(), self.register, self.filed, register_of(file)
         new = moves.with_edits(old, seen, filed, now)
-        enforce(new.in_force(file, now))
+        self.enforce(new.in_force(file, now))
         self._file, self.filed, self.register = file, filed, new
         self._good_from, self._good_until = now, new.next_change(now)
         if filed != seen:
@@ -111,8 +111,10 @@ class Registry:
 
     def _put_in_force(self) -> None:
         now = self.now()
+        site = self.register.in_force(self._file, now)
         try:
-            self.enforce(self.register.in_force(self._file, now))
+            if site != self._control.site:
+                self.enforce(site)
         except InputError as error:  # A certificate that is just being renewed.
             if str(error) != self._failure:
                 log.error("a change of residents must wait", cause=str(error))
