@@ -7,11 +7,12 @@ from typing import Any, Self, TypeVar
 
 import structlog
 
-from controller.daemon import desk
+from controller.daemon import car_reports, desk
 from controller.daemon.dossiers import Dossiers, memory_of
 from controller.domain.commands import SetFallback, SetLease
 from controller.domain.events import (
     AlarmChanged,
+    CarReported,
     CommandAnswered,
     ConnectorId,
     ConnectorRead,
@@ -23,12 +24,14 @@ from controller.domain.events import (
 from controller.domain.orders import Order, OrderResult, Verdict
 from controller.domain.reports import (
     NO_CURRENTS,
+    CarNeeds,
     Metered,
     NotStoredError,
     Receipt,
     Report,
     Start,
     Stop,
+    TagShown,
     Transaction,
 )
 from controller.domain.site import Site
@@ -59,11 +62,13 @@ class ChargerHub:
     ) -> None:
         self.site = site
         self.clock = clock
+        self.on_unknown_tag: Callable[[str, str], None] = lambda charger, tag: None
         self._ledger = ledger
         self._emit = emit
         self._desk = desk.Desk(site)
         self._central = CentralSystem(self, patience)
         self._dossiers = Dossiers(self)
+        self._cars = car_reports.CarReports(self)
         self._adopted: set[str] = set()
         self._answers_due = 0
         self._ledger_failing = False
@@ -71,7 +76,9 @@ class ChargerHub:
     async def __aenter__(self) -> Self:
         self._adopted = await self._ledger.submit(Book.adopted)
         self._dossiers.recall(await self._ledger.submit(memory_of))
-        for event in await self._ledger.submit(desk.resumed):
+        resumed = await self._ledger.submit(desk.resumed)
+        cars = await self._ledger.submit(lambda book: book.recall(car_reports.KIND))
+        for event in [*resumed, *self._cars.resume(resumed, cars)]:
             if isinstance(event, SessionStarted):
                 self._dossiers.resume(event)
             self.emit(event)
@@ -117,8 +124,9 @@ class ChargerHub:
         for event in held:
             asyncio.get_running_loop().call_soon(emit, event)
         tags_changed = (tags_of(old), old.ocpp.local_tags) != (tags_of(site), site.ocpp.local_tags)
+        settings_changed = _asked_of_chargers(old) != _asked_of_chargers(site)
         for link in self._central.links():
-            if old.ocpp.meter_interval_s != site.ocpp.meter_interval_s:
+            if settings_changed:
                 link.configure()
             elif tags_changed:
                 link.sync_tags()
@@ -155,6 +163,10 @@ class ChargerHub:
                 raise
         events, receipt = self._desk.announce(charger, report, entry, now)
         self._pass_on(charger, events)
+        if isinstance(report, CarNeeds) and events and isinstance(events[0], CarReported):
+            self._cars.hear(events[0].connector, report)
+        if isinstance(report, Start | TagShown | Transaction) and not receipt.authorised:
+            self.on_unknown_tag(charger, report.tag or "")
         self._dossiers.date_start(charger, report, receipt.transaction)
         return receipt
 
@@ -191,6 +203,8 @@ class ChargerHub:
                 link.observe(event)
             self._dossiers.observe(charger, event)
             self.emit(event)
+            if fuller := self._cars.observe(event):
+                self.emit(fuller)
 
     def _unstored(self, charger: str, report: Report, now: float) -> list[Event]:
         """The guard needs to hear of statuses and currents, whatever becomes of the ledger."""
@@ -236,3 +250,8 @@ class ChargerHub:
     def _set_ledger_alarm(self, message: str | None) -> None:
         self._ledger_failing = message is not None
         self.emit(AlarmChanged("ledger", self.site.site.name, message))
+
+
+def _asked_of_chargers(site: Site) -> object:
+    """What their settings depend on."""
+    return site.ocpp.meter_interval_s, {each.id for each in site.chargers if each.max_discharge_a}

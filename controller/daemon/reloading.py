@@ -1,18 +1,17 @@
 """Puts a changed site file in force: all of it that can be, or none."""
 
 import asyncio
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import structlog
 
 from controller.daemon.changes import as_far_as_possible
-from controller.daemon.chargers import ChargerHub
 from controller.daemon.control import ControlLoop
 from controller.daemon.followers import Followers
 from controller.daemon.forecasts import ForecastFile
-from controller.daemon.preferences import Preferring
+from controller.daemon.office_registry import Registry
 from controller.daemon.returners import Returners
 from controller.domain.errors import InputError
 from controller.domain.events import AlarmChanged
@@ -26,16 +25,14 @@ log = structlog.get_logger()
 class Reloader:
     path: Path
     control: ControlLoop
-    hub: ChargerHub
     forecast: ForecastFile
     followers: Followers
     returners: Returners
-    preferences: Preferring
-    _turn: asyncio.Lock = field(default_factory=asyncio.Lock)
+    registry: Registry
 
     async def reload(self) -> dict[str, Any]:
         """Raises InputError, and the old file then stays in force."""
-        async with self._turn:
+        async with self.registry.turn:
             before = {charger.id for charger in self.control.site.chargers}
             try:
                 keys = await self._switch()
@@ -52,6 +49,8 @@ class Reloader:
             added, removed = sorted(after - before), sorted(before - after)
             for charger in removed:
                 self.returners.mark(charger, left=True)
+            told = [f"+{each}" for each in added] + [f"-{each}" for each in removed]
+            self.registry.records.audit("system", "site file", "reload", " ".join(told))
             log.info("reloaded", added=added, removed=removed, restart_needed=keys)
             return {"ok": True, "added": added, "removed": removed, "restart_needed": keys}
 
@@ -70,10 +69,7 @@ class Reloader:
             raise InputError(str(self.path), f"cannot be read ({type(error).__name__})") from None
         await self.followers.stop_outdated(old, new)
         try:
-            # Only the first can refuse, and no frame comes between them.
-            self.hub.reload(new)
-            self.control.reload(new)
-            self.preferences.tell()
+            self.registry.follow_file(new)
             self.forecast.follow(series)
         finally:
             self.followers.start(self.control.site)

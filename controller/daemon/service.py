@@ -6,8 +6,6 @@ from contextlib import AsyncExitStack
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import SecretStr
-
 from controller.daemon import forecasts
 from controller.daemon.caps import Caps
 from controller.daemon.chargers import ChargerHub
@@ -17,6 +15,8 @@ from controller.daemon.core import Core
 from controller.daemon.followers import Followers
 from controller.daemon.lasting import recall_lasting
 from controller.daemon.needs import Needs
+from controller.daemon.office import Office
+from controller.daemon.office_registry import Registry
 from controller.daemon.operations import Operations
 from controller.daemon.parts import Part
 from controller.daemon.preferences import Preferring
@@ -48,6 +48,7 @@ class Daemon:
     ocpp_port: int
     tls_port: int | None
     http_port: int
+    office: Office
     operations: Operations
     needs: Needs
     preferences: Preferring
@@ -100,6 +101,9 @@ class Daemon:
         stack.callback(ledger.close)
         http_socket = stack.enter_context(listen(site.http))
         self.http_port = http_socket.getsockname()[1]
+        registry = Registry(control, ledger, clock)
+        await registry.load()
+        site = control.site  # Now with the register's residents.
         upkeep = Upkeep(site, ledger, clock, self.emit)
         caps = Caps(ledger, clock)
         for cap in await caps.recalled():
@@ -128,15 +132,11 @@ class Daemon:
         upkeep.schedule(chores)
         control.on_clock_step = chores.reschedule
         self.core = Core(control, self._hub, ledger, clock, chores)
+        self.office = Office(self.core, registry, self.preferences, self.http_port)
+        await self.office.start()
         if self._site_file:
             self._reloader = Reloader(
-                self._site_file,
-                control,
-                self._hub,
-                forecast,
-                followers,
-                returners,
-                self.preferences,
+                self._site_file, control, forecast, followers, returners, registry
             )
         await enter(serving(build_app(self, self.operations), http_socket))
 
@@ -152,10 +152,6 @@ class Daemon:
     @property
     def healthy(self) -> bool:
         return self._control.healthy
-
-    @property
-    def admin_token(self) -> SecretStr | None:
-        return self._control.site.http.admin_token
 
     @property
     def busy(self) -> bool:
