@@ -1,7 +1,5 @@
 """One turn's program, taken through the drivers' wishes, the aim and the cost."""
 
-from dataclasses import replace
-
 import numpy as np
 from highspy import Highs
 
@@ -13,7 +11,9 @@ from controller.planning.gentle import gentle_of
 from controller.planning.members import add_claims, members_of
 from controller.planning.pools import add_crests, pools_of
 from controller.planning.program import NOISE, Method, Program
-from controller.planning.template import Template
+from controller.planning.sides import Sides, net_of
+from controller.planning.storage import add_stores
+from controller.planning.template import Data, Template
 from controller.planning.turns import Turn
 from controller.planning.variance import Variance, add_chords
 from controller.planning.visits import Visits
@@ -53,25 +53,33 @@ class Choice:
         if self._pools and turn.aim == "peak":
             add_crests(data, self._pools, visits)
         elif self._pools:
-            add_chords(data, self._pools)
+            add_chords(data, self._pools, visits)
         self._gentle = gentle_of(problem, visits, turn)
         if self._gentle:
             self._gentle.add_members(data)
-        self._program = Program(highs, template, data)
+        add_stores(data, problem, visits, levelling="level" in data.sizes)
+        self._load(data)
 
-    def energies_kwh(self) -> Floats:
+    def _load(self, data: Data) -> None:
+        self._program = Program(self._highs, self._template, data)
+        self._sides = Sides(self._program, self._visits)
+
+    def energies_kwh(self) -> tuple[Floats, Floats]:
+        """What each visit charges, and what each give discharges."""
         if not self._optimise():
             data = self._program.data
             ranks = add_claims(data, self._problem, self._visits)
-            self._program = Program(self._highs, self._template, data)
+            self._load(data)
             settle(self._program, ranks, self._visits)
-            self._visits = replace(self._visits, need_kwh=self._visits.per_car(self._kwh()))
+            self._visits = self._visits.served(*self._kwh())
             self._optimise()
         return self._kwh()
 
-    def _kwh(self) -> Floats:
-        kwh = np.minimum(self._program.of("visit.kwh"), self._visits.most_kwh)
-        return np.where(kwh > NOISE, kwh, 0)
+    def _kwh(self) -> tuple[Floats, Floats]:
+        program, stores = self._program, self._visits.stores
+        kwh = np.minimum(program.of("visit.kwh"), self._visits.most_kwh)
+        given_kwh = program.of("give.kwh").clip(0, stores.most_kwh) if stores else np.zeros(0)
+        return np.where(kwh > NOISE, kwh, 0), given_kwh
 
     def _optimise(self) -> bool:
         """False if the needs cannot be met."""
@@ -79,7 +87,8 @@ class Choice:
         costs = TYPICAL_PRICE * self._price_costs()[0] + TIE_WEIGHT * program.costs("untidiness")
         # Each step chooses among the optima of those before it.
         if not (
-            self._hold_least("lateness")
+            ("overload" not in program.data.sizes or self._hold_least("overloading"))
+            and self._hold_least("lateness")
             and self._hold_least("exposure")
             and self._reach_milestones(costs)
             and self._hold_least("urgency")
@@ -132,7 +141,7 @@ class Choice:
         program.minimise(program.costs("eagerness"), Method.TIED)
         program.fix_columns(program.columns.indices("visit.kwh")[eager])
         # Other cars may still buy a higher peak where that pays.
-        program.bound_columns(excess, 0, np.inf)
+        program.bound_columns(excess, program.columns.lower[excess], np.inf)
         return True
 
     def _pursue(self, costs: Floats) -> bool:
@@ -147,11 +156,11 @@ class Choice:
                 return False
             self._cap_cost(self._cost_share)
         capped = self._cost_share is not None
-        solve = self._solve_one_way if capped else self._solve_relaxed
+        solve = self._sides.solve_one_way if capped else self._sides.solve_unpriced
         if not variance.minimise(solve, self._variance_share or 1):
             return capped
         if self._variance_share and variance.allow(
-            self._solve_one_way, self._variance_share, costs
+            self._sides.solve_one_way, self._variance_share, costs
         ):
             return True
         variance.hold()
@@ -167,8 +176,8 @@ class Choice:
         if not self._cheapest(costs):
             return False
         cheapest, most_cost = program.values, self._most_cost(self._cost_share or 0)
-        program.bound_columns(program.integers, 0, 1)
-        variance.minimise(self._solve_relaxed, 1)
+        self._sides.release()
+        variance.minimise(self._sides.solve_unpriced, 1)
         if self._variance_share:
             most = variance.most(self._variance_share)
             program.move(program.values, cheapest, lambda: variance.current() <= most)
@@ -178,16 +187,7 @@ class Choice:
         return True
 
     def _cheapest(self, costs: Floats) -> bool:
-        program = self._program
-        if not program.minimise(costs, Method.UNTIED):
-            return False
-        if not program.is_integral():
-            relaxed, sides, bill = program.values, self._sides(), self._bill()
-            # A search that was cut short can be worse than the plan that ignored the integers.
-            if not program.solve_with_integers() or self._bill() >= bill:
-                program.values = relaxed
-                program.bound_columns(program.integers, sides, sides)
-        return True
+        return self._sides.cheapest(costs, self._bill)
 
     def _cap_cost(self, share: float) -> None:
         costs, typical = self._price_costs()
@@ -202,32 +202,8 @@ class Choice:
         return whole_bill(self._problem, self._visits, np.zeros(len(self._visits)))
 
     def _bill(self) -> float:
-        kwh = self._program.of("visit.kwh") * self._turn.counted[self._visits.car]
+        kwh = net_of(self._program, self._visits) * self._turn.counted[self._visits.car]
         return whole_bill(self._problem, self._visits, kwh)
-
-    def _sides(self) -> Floats:
-        """For each switch, 1 if its meter imports in the last solution."""
-        data = self._program.data
-        if "switch" not in data.sizes:
-            return np.zeros(0)
-        switch, visit = data.links["switch", "visit"]
-        kwh = np.bincount(switch, self._program.of("visit.kwh")[visit])
-        return (kwh > data.values("switch", "surplus_kwh") + NOISE).astype(float)
-
-    def _solve_relaxed(self, costs: Floats, method: Method, _search: bool) -> bool:
-        return self._program.minimise(costs, method)
-
-    def _solve_one_way(self, costs: Floats, method: Method, search: bool) -> bool:
-        """Never buy and sell at once. Without a search, each meter stays on its side."""
-        program, sides = self._program, self._sides()
-        if len(sides) and search:
-            program.bound_columns(program.integers, 0, 1)
-            if program.minimise(costs, method) and (
-                program.is_integral() or program.solve_with_integers()
-            ):
-                sides = self._sides()
-        program.bound_columns(program.integers, sides, sides)
-        return program.minimise(costs, method)
 
 
 def _typical(costs: Floats) -> float:

@@ -19,6 +19,7 @@ class Gentle:
 
     def __init__(self, problem: Problem, visits: Visits, turn: Turn, asking: Flags) -> None:
         self._visits, self._turn, self._asking = visits, turn, asking
+        stores = visits.stores
         self._cars = asking.nonzero()[0]
         self._own = asking[visits.car].nonzero()[0]
         self._row = self._cars.searchsorted(visits.car[self._own])
@@ -31,7 +32,8 @@ class Gentle:
             self._surplus_kwh[behind] = ((meter.pv_kw - meter.load_kw) * visits.hours)[slot]
             self._premium[behind] = (meter.import_price - meter.export_price)[slot]
             self._place[behind] = number * len(visits.hours) + slot
-        sunny = (self._surplus_kwh[self._own] > 0) & (self._premium[self._own] != 0)
+        spare_kwh = self._surplus_kwh + self._given_kwh(stores.most_kwh if stores else None)
+        sunny = (spare_kwh[self._own] > 0) & (self._premium[self._own] != 0)
         self._sunny, self._sunny_row = self._own[sunny], self._row[sunny]
 
     def add_members(self, data: Data) -> None:
@@ -67,8 +69,13 @@ class Gentle:
         # Nobody else pays for it.
         others = (self._turn.counted & ~self._asking)[visits.car]
         program.fix_columns(program.columns.indices("visit.kwh")[others])
-        excess = program.columns.indices("peak.excess_kw")
-        program.bound_columns(excess, 0, program.values[excess])
+        for name in ("peak.excess_kw", "deviation.over_kwh", "deviation.under_kwh"):
+            excess = program.columns.indices(name)
+            program.bound_columns(excess, program.columns.lower[excess], program.values[excess])
+        if visits.stores:
+            program.fix_columns(program.columns.indices("give.kwh"))
+            giving = visits.stores.visit[program.of("give.kwh") > NOISE]
+            program.fix_columns(program.columns.indices("visit.kwh")[giving])
         paces, tops = program.rows.indices("pace.within"), program.columns.indices("gentle.top_kw")
         batch = (visits.counts[self._cars].cumsum() - 1) // BATCH_VISITS
         for number in sorted(set(batch.tolist())):
@@ -78,6 +85,14 @@ class Gentle:
             program.fix_columns(tops[batch == number])
         program.minimise(costs, Method.NEARBY)
 
+    def _given_kwh(self, kwh: Floats | None) -> Floats | float:
+        """Per visit: the discharge in its place, which counts like PV."""
+        if kwh is None or (stores := self._visits.stores) is None:
+            return 0.0
+        counted_kwh = kwh * self._turn.counted[stores.car]
+        by_place = np.bincount(self._place[stores.visit], counted_kwh, self._place.max() + 1)
+        return by_place[self._place].astype(float)
+
     def _share_surplus(self, program: Program, kwh: Floats) -> Floats:
         """Each car keeps the surplus that it uses, and gains an equal part of what is left over.
 
@@ -85,8 +100,10 @@ class Gentle:
         """
         sunny, place = self._sunny, self._place[self._sunny]
         taken_kwh = np.bincount(self._place, kwh * self._turn.counted[self._visits.car])[place]
-        left_kwh = self._surplus_kwh[sunny] - taken_kwh
-        imports = left_kwh < -NOISE
+        given_kwh = self._given_kwh(program.of("give.kwh") if self._visits.stores else None)
+        surplus_kwh = (self._surplus_kwh + given_kwh)[sunny]
+        left_kwh = surplus_kwh.clip(0) - taken_kwh
+        imports = surplus_kwh - taken_kwh < -NOISE
         part = np.where(
             imports, kwh[sunny] / np.maximum(taken_kwh, NOISE), 1 / np.bincount(place)[place]
         )

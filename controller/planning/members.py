@@ -16,14 +16,15 @@ from controller.planning.visits import Visits, later_kwh
 from controller.planning.wishes import add_milestones, add_reserves
 
 # Claims are served by rank. Within a priority: declared before guessed, then leaving before
-# staying on. What can wait until after the horizon comes last of all.
+# staying on. What can wait until after the horizon comes last but for the batteries.
 RANKS_PER_PRIORITY = 4
 
 
 def members_of(problem: Problem, visits: Visits, turn: Turn) -> Data:
     data = Data()
     price, harm = add_meters(data, problem, visits, turn)
-    _add_limits(data, problem.limits, visits)
+    _add_limits(data, [limit for limit in problem.limits if not limit.discharging], visits)
+    _add_backflows(data, [limit for limit in problem.limits if limit.discharging], visits)
     _add_cars(data, problem, visits, turn, price, harm)
     add_milestones(data, problem.edges, visits)
     add_reserves(data, visits, data.values("visit", "wait_h"))
@@ -37,8 +38,10 @@ def add_claims(data: Data, problem: Problem, visits: Visits) -> Ints:
     for car, (vehicle, need_kwh) in enumerate(zip(visits.vehicles, visits.need_kwh, strict=True)):
         due_kwh = min(need_kwh, max(vehicle.energy_kwh - later_kwh(vehicle, end), 0))
         first = RANKS_PER_PRIORITY * priorities.index(vehicle.priority)
-        claims.append((car, due_kwh, first + 2 * vehicle.optional + int(vehicle.departure > end)))
-        claims.append((car, need_kwh - due_kwh, RANKS_PER_PRIORITY * len(priorities)))
+        last = RANKS_PER_PRIORITY * len(priorities)
+        rank = first + 2 * vehicle.optional + int(vehicle.departure > end)
+        claims.append((car, due_kwh, rank if car < visits.cars else last + 1))
+        claims.append((car, need_kwh - due_kwh, last))
     cars, size_kwh, ranks = map(np.array, zip(*(c for c in claims if c[1] > 0), strict=True))
     each = np.arange(len(cars))
     data.add("fairness", 1)
@@ -57,6 +60,12 @@ def _add_cars(
     eager = urgent & [v.optional and "peak" in data.sizes for v in visits.vehicles]
     # Only a car that goes by price is sure to be charging in the cheaper stretch that follows.
     by_cost = np.array([(v.aim or problem.objective) == "cost" for v in visits.vehicles])
+    order, choosing = preferred_order(visits, price * by_cost[car]), turn.choosing.astype(float)
+    if visits.cars < len(visits.vehicles):
+        # A battery is in no hurry, and takes nothing without a reason. Curtailing comes last.
+        choosing[visits.cars :] = 0
+        order[car >= visits.cars] += 1
+        order[car >= visits.cars + len(problem.batteries)] += order.max()
     data.add(
         "visit",
         len(visits),
@@ -66,9 +75,9 @@ def _add_cars(
         harm=harm,
         urgent=(urgent & ~eager).astype(float)[car],
         eager=eager.astype(float)[car],
-        choosing=turn.choosing.astype(float)[car],
+        choosing=choosing[car],
         wait_h=(edges[slot] - edges[visits.first_slot][car]) / HOUR_S,
-        order=preferred_order(visits, price * by_cost[car]),
+        order=order,
     )
     data.add("car", len(visits.vehicles), need_kwh=visits.need_kwh)
     data.links["car", "visit"] = car, np.arange(len(visits))
@@ -94,3 +103,21 @@ def _add_limits(data: Data, limits: Sequence[Limit], visits: Visits) -> None:
         data.add("limit", len(room), room=room, hours=hours)
         data.add("tap", len(per_kw), per_kw=per_kw)
         data.links["limit", "visit"] = linked(parts)
+
+
+def _add_backflows(data: Data, limits: Sequence[Limit], visits: Visits) -> None:
+    if not limits or (stores := visits.stores) is None:
+        return
+    parts, figures, drains, slot = [], [], [], visits.slot[stores.visit]
+    for limit in limits:
+        per_kw = np.array([limit.per_kw.get(v.id, 0.0) for v in visits.vehicles], float)[stores.car]
+        room = np.maximum(limit.room, 0)
+        binds = np.bincount(slot, per_kw * stores.most_kwh, len(room)) > room * visits.hours
+        parts.append(rows := rows_of(binds, slot, per_kw.nonzero()[0]))
+        figures.append((room[rows.places], visits.hours[rows.places]))
+        drains.append(per_kw[rows.member])
+    room, hours = np.concatenate(figures, axis=1)
+    per_kw = np.concatenate(drains)
+    data.add("backflow", len(room), room=room, hours=hours)
+    data.add("drain", len(per_kw), per_kw=per_kw)
+    data.links["backflow", "give"] = linked(parts)

@@ -5,6 +5,7 @@ slot. `template` repeats it for every member. A variable of another block stands
 the members linked to this one. Energies are kWh within a slot, so slots may differ in length.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from pyomo.core import Binary, Block, ConcreteModel, Constraint, Objective, Param, Var
@@ -13,15 +14,37 @@ Model = Any
 
 
 def build_model() -> Model:
-    model = ConcreteModel()
-    for add_block in (_shortfall, _car, _wishes, _gentle, _meter, _peak, _circuit, _pool):
-        add_block(model)
-    for term in TERMS:
-        model.add_component(term.__name__, Objective(expr=term(model)))
+    model = build_blocks()
+    add_terms(model)
     return model
 
 
-def _block(model: Model, name: str, *parameters: str) -> Model:
+def build_blocks(*first: Callable[[Model], None]) -> Model:
+    model = ConcreteModel()
+    for add in (*first, _shortfall, _car, _wishes, _gentle, _meter, _peak, _circuit, _pool):
+        add(model)
+    return model
+
+
+def add_terms(model: Model, **more: Model) -> None:
+    """The objective terms, with what further blocks add to them."""
+    terms = {term.__name__: term(model) for term in TERMS}
+    for name, expression in more.items():
+        terms[name] = terms.get(name, 0) + expression
+    for name, expression in terms.items():
+        model.add_component(name, Objective(expr=expression))
+
+
+def net_kwh(model: Model) -> Model:
+    """Charge less discharge."""
+    return model.visit.kwh - model.give.kwh if _has_storage(model) else model.visit.kwh
+
+
+def _has_storage(model: Model) -> bool:
+    return "give" in vars(model)
+
+
+def add_block(model: Model, name: str, *parameters: str) -> Model:
     block = Block(concrete=True)
     model.add_component(name, block)
     for parameter in parameters:
@@ -31,10 +54,10 @@ def _block(model: Model, name: str, *parameters: str) -> Model:
 
 def _shortfall(model: Model) -> None:
     """A claim is a part of a car's need. It has members only when not all needs can be met."""
-    fairness = _block(model, "fairness")
+    fairness = add_block(model, "fairness")
     fairness.worst_share = Var(bounds=(0, 1))
 
-    claim = _block(model, "claim", "size_kwh")
+    claim = add_block(model, "claim", "size_kwh")
     claim.missing_kwh = Var(bounds=(0, claim.size_kwh))
     claim.fair = Constraint(expr=claim.missing_kwh - claim.size_kwh * fairness.worst_share <= 0)
 
@@ -42,42 +65,46 @@ def _shortfall(model: Model) -> None:
 def _car(model: Model) -> None:
     """A visit is one car in one slot of its stay."""
     flags = "late", "urgent", "eager", "choosing"
-    visit = _block(model, "visit", "most_kwh", "price", "harm", "wait_h", "order", *flags)
+    visit = add_block(model, "visit", "most_kwh", "price", "harm", "wait_h", "order", *flags)
     visit.kwh = Var(bounds=(0, visit.most_kwh))
 
-    car = _block(model, "car", "need_kwh")
-    car.charged = Constraint(expr=visit.kwh + model.claim.missing_kwh == car.need_kwh)
+    car = add_block(model, "car", "need_kwh")
+    got_kwh = visit.kwh
+    if _has_storage(model):
+        got_kwh = got_kwh - model.give.worth * model.give.kwh - model.spare.kwh
+    car.charged = Constraint(expr=got_kwh + model.claim.missing_kwh == car.need_kwh)
 
 
 def _wishes(model: Model) -> None:
     """A passage links a milestone to a visit. An advance is a visit's part in a reserve."""
-    passage = _block(model, "passage", "share")
-    milestone = _block(model, "milestone", "due_kwh")
+    passage = add_block(model, "passage", "share")
+    milestone = add_block(model, "milestone", "due_kwh")
     milestone.missed_kwh = Var(bounds=(0, milestone.due_kwh))
-    milestone.reached = Constraint(
-        expr=passage.share * model.visit.kwh + milestone.missed_kwh >= milestone.due_kwh
-    )
+    got_kwh = passage.share * model.visit.kwh
+    if _has_storage(model):
+        got_kwh = got_kwh - model.setback.share * model.give.worth * model.give.kwh
+    milestone.reached = Constraint(expr=got_kwh + milestone.missed_kwh >= milestone.due_kwh)
 
-    advance = _block(model, "advance", "most_kwh", "lead_h")
+    advance = add_block(model, "advance", "most_kwh", "lead_h")
     advance.kwh = Var(bounds=(0, advance.most_kwh))
     advance.drawn = Constraint(expr=advance.kwh - model.visit.kwh <= 0)
-    reserve = _block(model, "reserve", "size_kwh")
+    reserve = add_block(model, "reserve", "size_kwh")
     reserve.filled = Constraint(expr=advance.kwh <= reserve.size_kwh)
 
 
 def _gentle(model: Model) -> None:
     """A pace is a gentle car's visit. A spill is what it takes beyond its part of a surplus."""
     visit = model.visit
-    spill = _block(model, "spill", "most_kwh", "surplus_kwh", "premium")
+    spill = add_block(model, "spill", "most_kwh", "surplus_kwh", "premium")
     spill.kwh = Var(bounds=(0, spill.most_kwh))
     spill.counted = Constraint(expr=visit.kwh - spill.kwh <= spill.surplus_kwh)
 
-    gentle = _block(model, "gentle", "budget")
+    gentle = add_block(model, "gentle", "budget")
     gentle.top_kw = Var(bounds=(0, None))
     gentle.affordable = Constraint(
         expr=visit.price * visit.kwh + spill.premium * spill.kwh <= gentle.budget
     )
-    pace = _block(model, "pace", "hours", "spare_kwh")
+    pace = add_block(model, "pace", "hours", "spare_kwh")
     pace.within = Constraint(expr=visit.kwh - pace.hours * gentle.top_kw <= pace.spare_kwh)
 
 
@@ -85,27 +112,32 @@ def _meter(model: Model) -> None:
     """One meter in one slot. The cars take up to `room_kwh` at the price that their visits carry.
 
     In a crossing, that room is the PV surplus, and the cars may go on to import at a premium.
+    That import counts from the building's own, so discharge can make it negative.
     """
-    crossing = _block(model, "crossing", "most_kwh", "premium", "harm")
-    crossing.import_kwh = Var(bounds=(0, crossing.most_kwh))
-    drawn_kwh = model.visit.kwh - crossing.import_kwh
+    crossing = add_block(model, "crossing", "least_kwh", "most_kwh", "premium", "harm")
+    crossing.import_kwh = Var(bounds=(crossing.least_kwh, crossing.most_kwh))
+    drawn_kwh = net_kwh(model) - crossing.import_kwh
 
-    meter = _block(model, "meter", "room_kwh")
+    meter = add_block(model, "meter", "room_kwh")
     meter.fits = Constraint(expr=drawn_kwh <= meter.room_kwh)
 
     # Where export pays more than import costs, an LP would do both at once.
-    switch = _block(model, "switch", "surplus_kwh", "most_kwh")
+    switch = add_block(model, "switch", "import_kwh", "least_kwh", "export_kwh", "beyond_kwh")
     switch.importing = Var(domain=Binary)
-    switch.one_way = Constraint(expr=crossing.import_kwh - switch.most_kwh * switch.importing <= 0)
-    switch.surplus_first = Constraint(expr=switch.surplus_kwh * switch.importing - drawn_kwh <= 0)
+    switch.one_way = Constraint(
+        expr=crossing.import_kwh - switch.import_kwh * switch.importing <= switch.least_kwh
+    )
+    switch.surplus_first = Constraint(
+        expr=switch.export_kwh * switch.importing - drawn_kwh <= switch.beyond_kwh
+    )
 
 
 def _peak(model: Model) -> None:
     """A peak charge, and one of the intervals over which it averages the import."""
-    peak = _block(model, "peak", "price_per_kw")
-    peak.excess_kw = Var(bounds=(0, None))
-    interval = _block(model, "interval", "room_kw", "hours")
-    import_kwh = model.visit.kwh + model.crossing.import_kwh
+    peak = add_block(model, "peak", "price_per_kw", "least_kw")
+    peak.excess_kw = Var(bounds=(peak.least_kw, None))
+    interval = add_block(model, "interval", "room_kw", "hours")
+    import_kwh = net_kwh(model) + model.crossing.import_kwh
     interval.paid = Constraint(
         expr=import_kwh - interval.hours * peak.excess_kw <= interval.room_kw * interval.hours
     )
@@ -113,23 +145,27 @@ def _peak(model: Model) -> None:
 
 def _pool(model: Model) -> None:
     """Grid power in one slot: as a height under a crest, or as a level made up of chords."""
-    crest = _block(model, "crest", "least_kw")
+    crest = add_block(model, "crest", "least_kw")
     crest.kw = Var(bounds=(crest.least_kw, None))
-    height = _block(model, "height", "building_kw", "hours")
+    height = add_block(model, "height", "building_kw", "hours")
     height.under = Constraint(
-        expr=model.visit.kwh - height.hours * crest.kw <= -height.building_kw * height.hours
+        expr=net_kwh(model) - height.hours * crest.kw <= -height.building_kw * height.hours
     )
 
-    chord = _block(model, "chord", "width_kwh", "slope_kw")
+    chord = add_block(model, "chord", "width_kwh", "slope_kw")
     chord.kwh = Var(bounds=(0, chord.width_kwh))
-    level = _block(model, "level")
-    level.reached = Constraint(expr=model.visit.kwh - chord.kwh == 0)
+    if _has_storage(model):
+        level = add_block(model, "level", "hours", "least_kwh")
+        above_kwh = net_kwh(model) + level.hours * model.drift.kw
+        level.reached = Constraint(expr=above_kwh - chord.kwh == level.least_kwh)
+    else:
+        add_block(model, "level").reached = Constraint(expr=model.visit.kwh - chord.kwh == 0)
 
 
 def _circuit(model: Model) -> None:
     """One limit in one slot. A tap is the link from it to a visit."""
-    tap = _block(model, "tap", "per_kw")
-    limit = _block(model, "limit", "room", "hours")
+    tap = add_block(model, "tap", "per_kw")
+    limit = add_block(model, "limit", "room", "hours")
     limit.fits = Constraint(expr=tap.per_kw * model.visit.kwh <= limit.room * limit.hours)
 
 

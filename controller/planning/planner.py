@@ -1,57 +1,108 @@
 """Turns a problem into a plan."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from controller.domain.problem import Plan, Problem
 from controller.domain.series import Floats
 from controller.planning.aims import Choice
-from controller.planning.bill import energy_bill, grids_kw
+from controller.planning.bill import deviation_cost, energy_bill, grids_kw, wear
+from controller.planning.curtailment import with_curtailment
 from controller.planning.model import build_model
-from controller.planning.program import new_solver
+from controller.planning.model_storage import build_full_model
+from controller.planning.program import NOISE, new_solver
+from controller.planning.repairs import repaired
+from controller.planning.sharing import shared_kw
 from controller.planning.template import Template
 from controller.planning.turns import turns_of
 from controller.planning.visits import Visits, later_kwh, visits_of
 
 # Less than this is the solver's rounding.
 TRACE_KWH = 1e-6
+MOST_REPAIRS = 4
 
 
 class Planner:
     """Compiles the model once. Keep one for successive plans."""
 
     def __init__(self) -> None:
-        self._template = Template(build_model())
         self._highs = new_solver()
 
+    @cached_property
+    def _basic(self) -> Template:
+        return Template(build_model())
+
+    @cached_property
+    def _full(self) -> Template:
+        return Template(build_full_model())
+
     def solve(self, problem: Problem) -> Plan:
-        visits = visits_of(problem)
+        return plan_of(*self.energies_kwh(problem))
+
+    def template(self, problem: Problem, visits: Visits) -> Template:
+        bought = any(meter.bought_kw is not None for meter in problem.meters)
+        return self._full if visits.stores or problem.community or bought else self._basic
+
+    def energies_kwh(self, problem: Problem) -> tuple[Problem, Visits, Floats]:
+        """The problem as it was solved, its visits, and their net energies."""
+        problem = with_curtailment(problem)
+        visits = narrowed = visits_of(problem)
         if not len(visits):
-            return _plan(problem, visits, np.zeros(0))
-        turns = turns_of(problem, visits)
+            return problem, visits, np.zeros(0)
+        for left in reversed(range(MOST_REPAIRS + 1)):
+            kwh, given_kwh = self._take_turns(problem, narrowed)
+            again = repaired(narrowed, kwh, given_kwh, last=left == 1) if left else None
+            if again is None:
+                break
+            narrowed = again
+        if visits.stores:
+            kwh[visits.stores.visit] -= given_kwh
+            kwh[np.abs(kwh) < NOISE] = 0
+        return problem, visits, kwh
+
+    def _take_turns(self, problem: Problem, visits: Visits) -> tuple[Floats, Floats]:
+        template, turns = self.template(problem, visits), turns_of(problem, visits)
         for turn in turns:
-            kwh = Choice(self._highs, self._template, problem, visits, turn).energies_kwh()
+            flows = Choice(self._highs, template, problem, visits, turn).energies_kwh()
             if turn is not turns[-1]:
-                # Every car keeps the energy that it got, and those that chose keep their slots.
-                most_kwh = np.where(turn.choosing[visits.car], kwh, visits.most_kwh)
-                visits = replace(visits, most_kwh=most_kwh, need_kwh=visits.per_car(kwh))
-        return _plan(problem, visits, kwh)
+                visits = visits.settled(turn.choosing, *flows)
+        return flows
 
 
-def _plan(problem: Problem, visits: Visits, kwh: Floats) -> Plan:
+def plan_of(problem: Problem, visits: Visits, kwh: Floats) -> Plan:
     kw = kwh / visits.hours[visits.slot]
-    grids = grids_kw(problem, visits, kwh)
+    grids, cars = grids_kw(problem, visits, kwh), visits.cars
     end = float(problem.edges[-1])
+    if visits.stores:
+        got_kwh = visits.got_kwh(kwh.clip(0), (-kwh[visits.stores.visit]).clip(0))
+    else:
+        got_kwh = visits.per_car(kwh)
     missing = [
-        vehicle.energy_kwh - got_kwh - later_kwh(vehicle, end)
-        for vehicle, got_kwh in zip(problem.vehicles, visits.per_car(kwh).tolist(), strict=True)
+        vehicle.energy_kwh - got - later_kwh(vehicle, end)
+        for vehicle, got in zip(problem.vehicles, got_kwh.tolist(), strict=False)
     ]
     stops = visits.counts.cumsum().tolist()
-    return Plan(
-        kw=tuple(kw[start:stop] for start, stop in zip([0, *stops], stops, strict=False)),
-        first_slot=tuple(visits.first_slot.tolist()),
+    powers = [kw[start:stop] for start, stop in zip([0, *stops], stops, strict=False)]
+    plan = Plan(
+        kw=tuple(powers[:cars]),
+        first_slot=tuple(visits.first_slot[:cars].tolist()),
         shortfall_kwh=tuple(kwh if kwh > TRACE_KWH else 0.0 for kwh in missing),
         grid_kw=grids,
         cost=energy_bill(problem, visits.hours, grids),
+        battery_kw=tuple(powers[cars : cars + len(problem.batteries)]),
+        wear=wear(visits, kwh),
+        deviation_cost=deviation_cost(problem, visits.hours, grids),
+    )
+    if problem.community is None:
+        return plan
+    sent_kw, received_kw = shared_kw(problem.community, problem.meters, grids)
+    sinks = (visits.car >= cars + len(problem.batteries)) * kw
+    curtailed_kw = (visits.per_slot(sinks, visits.behind(m.vehicles)) for m in problem.meters)
+    return replace(
+        plan,
+        sent_kw=tuple(sent_kw),
+        received_kw=tuple(received_kw),
+        curtailed_kw=tuple(curtailed_kw),
     )

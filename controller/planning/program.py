@@ -151,8 +151,8 @@ class Program:
     def bound_rows(self, which: Ints, lower: Floats | float, upper: Floats | float) -> None:
         self._highs.changeRowsBounds(*_bounds(which, lower, upper))  # type: ignore[attr-defined]
 
-    def is_integral(self) -> bool:
-        values = self.values[self.integers]
+    def is_integral(self, which: Ints) -> bool:
+        values = self.values[which]
         return bool((np.abs(values - values.round()) < NOISE).all())
 
     def solve_with_integers(self) -> bool:

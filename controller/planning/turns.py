@@ -28,7 +28,7 @@ class Turn:
 def turns_of(problem: Problem, visits: Visits) -> list[Turn]:
     aims = [
         None if vehicle.urgent or not count else vehicle.aim or problem.objective
-        for vehicle, count in zip(problem.vehicles, visits.counts.tolist(), strict=True)
+        for vehicle, count in zip(visits.vehicles, visits.counts.tolist(), strict=True)
     ]
     order = sorted(ORDER, key=lambda aim: aim == problem.objective)
     counted = np.array([aim is None for aim in aims])

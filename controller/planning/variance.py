@@ -2,6 +2,7 @@
 
 The cars' energy is settled, so the mean is known and each slot adds a parabola of its own. Chords
 stand for it, and each round draws them closer around the last solution on the same warm program.
+With storage only the highest possible mean is known, and a drift brings it down to the true one.
 Chords never lie below the parabola, so a cap on them is a cap on the true variance.
 """
 
@@ -12,6 +13,7 @@ import numpy as np
 from controller.domain.series import Floats
 from controller.planning.pools import Pools
 from controller.planning.program import Method, Program
+from controller.planning.sides import net_of
 from controller.planning.template import Data
 from controller.planning.visits import Visits
 
@@ -34,11 +36,16 @@ SEARCH_ERROR = 2e-3
 Solve = Callable[[Floats, Method, bool], bool]
 
 
-def add_chords(data: Data, pools: Pools) -> None:
-    levels = len(pools.slot)
+def add_chords(data: Data, pools: Pools, visits: Visits) -> None:
+    levels, hours = len(pools.slot), visits.hours[pools.slot]
+    range_kw = np.bincount(pools.pool, pools.most_kwh + pools.given_kwh) * pools.open
+    range_kw /= visits.hours.sum()
+    width_kwh = pools.given_kwh + pools.most_kwh + range_kw[pools.pool] * hours
     unset = np.zeros(levels * CHORDS)
-    data.add("level", levels)
-    data.add("chord", len(unset), width_kwh=pools.most_kwh.repeat(CHORDS), slope_kw=unset)
+    data.add("drift", len(range_kw), range_kw=range_kw)
+    data.add("level", levels, hours=hours, least_kwh=-pools.given_kwh, width_kwh=width_kwh)
+    data.links["level", "drift"] = np.arange(levels), pools.pool
+    data.add("chord", len(unset), width_kwh=width_kwh.repeat(CHORDS), slope_kw=unset)
     data.links["level", "chord"] = np.arange(levels).repeat(CHORDS), np.arange(len(unset))
     data.links["level", "visit"] = pools.links
 
@@ -47,15 +54,17 @@ class Variance:
     """Powers are measured from their pool's mean. Several pools' variances are added up."""
 
     def __init__(self, program: Program, pools: Pools, visits: Visits) -> None:
-        self._program, self._pools = program, pools
+        self._program, self._pools, self._visits = program, pools, visits
         self._long, self._horizon_h = visits.is_long(), float(visits.hours.sum())
-        cars_kwh = [visits.need_kwh[cars].sum() for cars in pools.cars]
+        needs_kwh = [visits.need_kwh[cars].sum() for cars in pools.cars]
+        cars_kwh = np.where(pools.open, np.bincount(pools.pool, pools.most_kwh), needs_kwh)
         mean_kw = (pools.building_kw @ visits.hours + cars_kwh) / self._horizon_h
         idle_kw = pools.building_kw - mean_kw[:, None]
-        self._idle = float((idle_kw**2 @ visits.hours).sum()) / self._horizon_h
         self._hours = visits.hours[pools.slot]
+        idle_kw[pools.pool, pools.slot] -= pools.given_kwh / self._hours
+        self._idle = float((idle_kw**2 @ visits.hours).sum()) / self._horizon_h
         self._low_kw = idle_kw[pools.pool, pools.slot]
-        self._high_kw = self._low_kw + pools.most_kwh / self._hours
+        self._high_kw = self._low_kw + program.data.values("level", "width_kwh") / self._hours
         self._kw = np.clip(0, self._low_kw, self._high_kw)
         self._step_kw = max(float((self._high_kw - self._low_kw).max()) / FAR, FINEST_KW)
         self._chords = program.columns.indices("chord.kwh")
@@ -118,9 +127,12 @@ class Variance:
         return True
 
     def _read(self) -> None:
-        level, visit = self._pools.links
-        kwh = np.bincount(level, self._program.of("visit.kwh")[visit], len(self._hours))
-        self._kw = self._low_kw + kwh / self._hours
+        pools, (level, visit) = self._pools, self._pools.links
+        kwh = np.bincount(level, net_of(self._program, self._visits)[visit], len(self._hours))
+        self._kw = self._low_kw + (kwh + pools.given_kwh) / self._hours
+        if pools.open.any():
+            mean_kw = np.bincount(pools.pool, self._kw * self._hours) / self._horizon_h
+            self._kw -= (mean_kw * pools.open)[pools.pool]
 
     def _centre_kw(self) -> Floats:
         # Whole steps from the mean, so that finer chords fit the last solution and a flat one.

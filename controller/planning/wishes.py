@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller.domain.series import Floats
-from controller.planning.template import Data, Ints
+from controller.planning.template import Data
 from controller.planning.visits import Visits
 
 
@@ -21,7 +21,7 @@ def add_milestones(data: Data, edges: Floats, visits: Visits) -> None:
     kept = (slots > 0) & (due_kwh > 0)
     if not kept.any():
         return
-    row, visit = _first_visits(visits, car[kept], slots[kept])
+    row, visit = visits.first_visits(car[kept], slots[kept])
     share = ((instant[kept][row] - visits.start[visit]) / visits.present_s[visit]).clip(0, 1)
     due_kwh = np.minimum(due_kwh[kept], np.bincount(row, share * visits.most_kwh[visit]))
     data.add("milestone", len(due_kwh), due_kwh=due_kwh)
@@ -35,17 +35,10 @@ def add_reserves(data: Data, visits: Visits, wait_h: Floats) -> None:
         return
     first_kwh = np.minimum([vehicle.first_kwh for vehicle in visits.vehicles], visits.need_kwh)
     cars = (first_kwh > 0).nonzero()[0]
-    row, visit = _first_visits(visits, cars, visits.counts[cars])
+    row, visit = visits.first_visits(cars, visits.counts[cars])
     each = np.arange(len(visit))
     data.add("reserve", len(cars), size_kwh=first_kwh[cars])
     lead_h = wait_h.max() + 1 - wait_h[visit]
     data.add("advance", len(visit), most_kwh=visits.most_kwh[visit], lead_h=lead_h)
     data.links["reserve", "advance"] = row, each
     data.links["advance", "visit"] = each, visit
-
-
-def _first_visits(visits: Visits, cars: Ints, counts: Ints) -> tuple[Ints, Ints]:
-    """Pair each position in `cars` with so many of that car's visits."""
-    row = np.arange(len(cars)).repeat(counts)
-    first = (visits.counts.cumsum() - visits.counts)[cars]
-    return row, np.arange(len(row)) + (first - counts.cumsum() + counts)[row]

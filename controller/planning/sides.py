@@ -1,0 +1,108 @@
+"""The either-or choices: import or export, charge or discharge, outside a bound or inside."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from controller.domain.series import Floats
+from controller.planning.program import NOISE, Method, Program
+from controller.planning.visits import Visits
+
+
+class Sides:
+    """Solves a program whose binaries start out continuous, and searches only where it must."""
+
+    def __init__(self, program: Program, visits: Visits) -> None:
+        self._program, self._visits = program, visits
+        self._switches = program.columns.indices("switch.importing")
+
+    def cheapest(self, costs: Floats, bill: Callable[[], float]) -> bool:
+        """False if there is no solution."""
+        program = self._program
+        if not program.minimise(costs, Method.UNTIED):
+            return False
+        if self._is_real():
+            return True
+        relaxed, sides = program.values, self._taken()
+        relaxed_bill = bill() if self._keeps_bounds() else math.inf
+        # A search that was cut short can be worse than the plan that ignored the integers.
+        if not program.solve_with_integers() or bill() >= relaxed_bill:
+            program.values = relaxed
+            program.bound_columns(program.integers, sides, sides)
+            if self._visits.stores and not program.minimise(costs, Method.UNTIED):
+                self.release()
+        return True
+
+    def release(self) -> None:
+        self._program.bound_columns(self._program.integers, 0, 1)
+
+    def solve_unpriced(self, costs: Floats, method: Method, search: bool) -> bool:
+        """For costs in which buying and selling at once gains nothing."""
+        program = self._program
+        stores = program.integers[len(self._switches) :]
+        if search and len(stores):
+            program.bound_columns(stores, 0, 1)
+        if not program.minimise(costs, method):
+            return False
+        if len(stores) and not self._keeps_bounds():
+            sides = self._taken()[len(self._switches) :]
+            program.bound_columns(stores, sides, sides)
+            if not program.minimise(costs, method):
+                program.bound_columns(stores, 0, 1)
+                return program.minimise(costs, method)
+        return True
+
+    def solve_one_way(self, costs: Floats, method: Method, search: bool) -> bool:
+        """Never buy and sell at once. Without a search, everything stays on its side."""
+        program, sides = self._program, self._taken()
+        if len(sides) and search:
+            self.release()
+            # A search among the stores' choices alone gains too little for its time.
+            if program.minimise(costs, method) and (
+                program.is_integral(self._switches) or program.solve_with_integers()
+            ):
+                before, sides = sides, self._taken()
+                program.bound_columns(program.integers, sides, sides)
+                if program.minimise(costs, method):
+                    return True
+                sides = before
+        program.bound_columns(program.integers, sides, sides)
+        return program.minimise(costs, method)
+
+    def _is_real(self) -> bool:
+        return self._program.is_integral(self._switches) and self._keeps_bounds()
+
+    def _keeps_bounds(self) -> bool:
+        stores = self._visits.stores
+        return not stores or not stores.breaches(net_of(self._program, self._visits)).any()
+
+    def _taken(self) -> Floats:
+        """The binaries that come nearest to the last solution, in the order of their columns."""
+        program, stores = self._program, self._visits.stores
+        data, sides = program.data, [np.zeros(0, bool)]
+        if "switch" in data.sizes:
+            switch, visit = data.links["switch", "visit"]
+            kwh = np.bincount(switch, net_of(program, self._visits)[visit], data.sizes["switch"])
+            sides.append(kwh > data.values("switch", "surplus_kwh") + NOISE)
+        if stores and "mode" in data.sizes:
+            gain_kwh = stores.gain_kwh(
+                program.of("visit.kwh")[stores.visit], program.of("give.kwh")
+            )
+            sides.append(gain_kwh[data.links["mode", "give"][1]] > -NOISE)
+        if stores and "gate" in data.sizes:
+            give, inside = data.links["gate", "hold"][1], np.zeros(len(stores))
+            moved_kwh = program.of("hold.kwh")[give] - data.values("gate", "start_kwh")
+            inward_kwh = moved_kwh * data.values("gate", "inward")
+            inside[give] = inward_kwh > data.values("gate", "gap_kwh") - NOISE
+            sides.append(stores.so_far(inside)[give] > 0)
+        return np.concatenate(sides).astype(float)
+
+
+def net_of(program: Program, visits: Visits) -> Floats:
+    """Each visit's charge less its discharge, in the last solution."""
+    kwh = program.of("visit.kwh")
+    if visits.stores:
+        kwh = kwh.copy()
+        kwh[visits.stores.visit] -= program.of("give.kwh")
+    return kwh
