@@ -24,6 +24,7 @@ BOOTS = {
     "1.6": BOOT,
     "2.0.1": {"reason": "PowerUp", "chargingStation": {"vendorName": "ExampleCo", "model": "Box2"}},
 }
+BOOTS["2.1"] = BOOTS["2.0.1"]
 WAIT_S = 30
 
 
@@ -74,7 +75,7 @@ class Charger:
 
     def __init__(self, socket, answer):
         self.socket = socket
-        self.version = "2.0.1" if socket.subprotocol == "ocpp2.0.1" else "1.6"
+        self.version = (socket.subprotocol or "ocpp1.6").lower().removeprefix("ocpp")
         self.answer = answer
         self.frames = []
         self.replies = asyncio.Queue()

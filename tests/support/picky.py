@@ -125,10 +125,10 @@ class Bay:
             await self.event("Updated", status)
         await self.idle()
 
-    async def lease(self, limit_a=10, fallback_a=6, phases=None):
+    async def lease(self, limit_a=10, fallback_a=6, phases=None, discharge_a=0):
         transaction = of_kind(self.events, SessionStarted)[-1].transaction
         self.until = int(self.hub.clock.now()) + 300
-        lease = Lease(limit_a, self.until, Fallback.of(fallback_a))
+        lease = Lease(limit_a, self.until, Fallback.of(fallback_a), discharge_a=discharge_a)
         return await self.send(SetLease(1, PLACE, transaction, lease, "test", phases))
 
     async def fallback(self, *levels_a):
