@@ -29,6 +29,7 @@ def engine_part(site: Site) -> object:
     return site.model_dump(
         exclude={
             **dict.fromkeys(("http", "mqtt", "ledger", "series", "prices", "residents"), True),
+            "monitoring": True,
             "ocpp": {"require_password", "tls", "local_tags", "meter_interval_s"},
             "chargers": {"__all__": {"password", "security_profile", "resident"}},
         }
@@ -44,7 +45,8 @@ def meters_part(site: Site) -> object:
 
 
 def mqtt_part(site: Site) -> object:
-    return site.mqtt, site.site.timezone, meters_of(site, "mqtt")
+    discovery = site.monitoring.home_assistant, site.monitoring.discovery_prefix, site.site.language
+    return site.mqtt, discovery, site.site.timezone, meters_of(site, "mqtt")
 
 
 def _value(site: Site, section: str, name: str) -> object:

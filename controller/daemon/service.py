@@ -14,6 +14,7 @@ from controller.daemon.control import ControlLoop
 from controller.daemon.core import Core
 from controller.daemon.followers import Followers
 from controller.daemon.lasting import recall_lasting
+from controller.daemon.monitoring import Monitoring
 from controller.daemon.needs import Needs
 from controller.daemon.office import Office
 from controller.daemon.office_registry import Registry
@@ -32,6 +33,7 @@ from controller.domain.times import Clock
 from controller.engine import views
 from controller.engine.engine import Engine
 from controller.ledger.ledger import Ledger
+from controller.ledger.totals import Totals
 from controller.mqtt.client import tls_context
 from controller.web.app import build_app
 from controller.web.server import listen, serving
@@ -49,6 +51,8 @@ class Daemon:
     tls_port: int | None
     http_port: int
     office: Office
+    monitoring: Monitoring
+    totals: Totals
     operations: Operations
     needs: Needs
     preferences: Preferring
@@ -99,6 +103,7 @@ class Daemon:
             tls_context(site.mqtt)
         ledger = Ledger.open(site.site.state_dir)
         stack.callback(ledger.close)
+        self.totals = Totals(site.site.state_dir)
         http_socket = stack.enter_context(listen(site.http))
         self.http_port = http_socket.getsockname()[1]
         registry = Registry(control, ledger, clock)
@@ -134,6 +139,7 @@ class Daemon:
         self.core = Core(control, self._hub, ledger, clock, chores)
         self.office = Office(self.core, registry, self.preferences, self.http_port)
         await self.office.start()
+        self.monitoring = await enter(Monitoring(self.core, self.totals))
         if self._site_file:
             self._reloader = Reloader(
                 self._site_file, control, forecast, followers, returners, registry

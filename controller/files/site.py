@@ -12,6 +12,7 @@ from controller.files.secrets import resolve_secrets
 from controller.files.site_checks import cross_check
 from controller.files.site_doors import door_faults
 from controller.files.site_meters import meter_faults
+from controller.files.site_monitoring import monitoring_faults, monitoring_secret_faults
 from controller.files.site_needs import need_faults
 from controller.files.site_tables import keys_of_type, sections, validated
 from controller.files.site_tariffs import tariff_faults
@@ -30,9 +31,11 @@ def load_site(path: Path | str, *, secrets: bool = True) -> Site:
         *cross_check(data),
         *door_faults(data),
         *meter_faults(data),
+        *monitoring_faults(data),
         *need_faults(data),
         *tariff_faults(data),
         *resolve_secrets(data, folder, wanted=secrets),
+        *monitoring_secret_faults(data),
         *_resolve_paths(data, folder),
         *_plurals(data),
     ]

@@ -10,6 +10,7 @@ from controller.web.description import description_routes
 from controller.web.envelope import Envelope
 from controller.web.errors import explain_errors
 from controller.web.login import login_routes, logout_routes
+from controller.web.metrics import Monitoring, monitoring_routes
 from controller.web.orders import Answer, Json, Operations, charger_routes
 from controller.web.pages import static_routes
 from controller.web.people import Registrar, people_routes
@@ -28,6 +29,9 @@ class Garage(Wishes, Protocol):
 
     @property
     def office(self) -> Office: ...
+
+    @property
+    def monitoring(self) -> Monitoring: ...
 
     async def reload(self) -> Json: ...
 
@@ -69,6 +73,7 @@ def build_app(garage: Garage, operations: Operations) -> FastAPI:
     api.include_router(charger_routes(operations))
     api.include_router(wish_routes(garage))
     app.include_router(api)
+    app.include_router(monitoring_routes(garage.monitoring))
     app.include_router(people_routes(garage.office))
     app.include_router(staff_routes(garage.office))
     app.include_router(login_routes())
