@@ -71,9 +71,15 @@ def taken_back(register: Register, resident: str, thing: Thing, at: float) -> Re
 
 
 def erased(register: Register, id: str, pseudonym: str) -> Register:
-    people = {key: person for key, person in register.people.items() if key != id}
-    people[pseudonym] = Person(pseudonym, until=-inf, erased=True)
-    return Register(people, tuple(each for each in register.holdings if each.resident != id))
+    """The stay and the spaces remain, since fees and shares are reckoned from them."""
+    people = dict(register.people)
+    people[pseudonym] = replace(people.pop(id), id=pseudonym, name=None, language=None, erased=True)
+    holdings = (
+        replace(each, resident=pseudonym) if each.resident == id else each
+        for each in register.holdings
+        if (each.resident, each.kind) != (id, "tag")
+    )
+    return Register(people, tuple(holdings))
 
 
 def with_edits(register: Register, seen: Register, filed: Register, now: float) -> Register:

@@ -2,6 +2,7 @@
 
 from controller.domain.errors import InputError
 from controller.domain.people import Register
+from controller.ledger.bills import rename_resident
 from controller.ledger.book import Book
 
 NO_TAG = "(erased)"
@@ -26,11 +27,14 @@ def erase(book: Book, register: Register, id: str, pseudonym: str) -> None:
             db.execute("DELETE FROM need WHERE session = ?", (number,))
         if owner == id or (owner is None and tag in tags):
             tag = tag and NO_TAG
+        elif stamped != id:
+            continue
         db.execute(
             "UPDATE session SET resident = ?, tag = ? WHERE id = ?",
             (pseudonym if owner == id else owner, tag, number),
         )
     book.forget()
+    rename_resident(db, id, pseudonym)
     book.remember("preferences", id, None)
     db.execute("DELETE FROM credential WHERE kind = 'link' AND holder = ?", (id,))
     db.execute("DELETE FROM audit WHERE role = 'resident' AND who = ?", (id,))

@@ -5,13 +5,15 @@ from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable
 from contextlib import aclosing
 from typing import Any, Protocol
 
-from fastapi import APIRouter, HTTPException, Request
+from fastapi import APIRouter, Request
 from fastapi.responses import JSONResponse, StreamingResponse
+from pydantic import BaseModel
 from starlette.types import Receive, Scope, Send
 
 from controller.domain import orders
 from controller.domain.orders import Order, OrderResult, Verdict
 from controller.web import bodies
+from controller.web.access import note
 
 Json = dict[str, Any]
 
@@ -62,10 +64,14 @@ STATUSES = {
 }
 
 
-class Answer(JSONResponse):
-    def __init__(self, content: object, status_code: int = 200) -> None:
-        super().__init__(content, status_code, {"Cache-Control": "no-store"})
+class Result(BaseModel):
+    ok: bool
+    verdict: Verdict
+    detail: str
+    settings: dict[str, str | None] | None = None
 
+
+class Answer(JSONResponse):
     def render(self, content: object) -> bytes:
         """In ASCII, because a charger can send half a surrogate pair, which UTF-8 cannot carry."""
         return json.dumps(content, separators=(",", ":"), allow_nan=False).encode()
@@ -91,27 +97,48 @@ class _Lines(StreamingResponse):
 def charger_routes(operations: Operations) -> APIRouter:
     routes = APIRouter()
 
-    @routes.get("/knocks")
+    @routes.get("/knocks", summary="List the chargers that were kept out")
     async def knocks() -> Answer:
         return Answer(operations.knocks())
 
-    @routes.post("/charger/test")
+    @routes.post(
+        "/charger/test",
+        summary="Run the guided test; the answer is one JSON object a line",
+        openapi_extra=bodies.takes(bodies.ForConnector),
+    )
     async def test(request: Request) -> StreamingResponse:
-        body = await bodies.read_body(request, bodies.ForConnector)
+        body = await _noted_body(request, bodies.ForConnector)
         lines = operations.test(body.charger, body.connector)
         # A test that cannot begin says so here, while the status can still tell.
         return _Lines(await anext(lines), lines)
 
-    @routes.post("/charger/{name}")
-    async def order(name: str, request: Request) -> Answer:
-        if name not in ORDERS:
-            raise HTTPException(404, f"no such order; there are {', '.join(ORDERS)}")
-        shape, action = ORDERS[name]
-        result = await action(operations, await bodies.read_body(request, shape))
+    for name in ORDERS:
+        _add_order(routes, operations, name)
+    return routes
+
+
+def _add_order(routes: APIRouter, operations: Operations, name: str) -> None:
+    shape, action = ORDERS[name]
+
+    @routes.post(
+        f"/charger/{name}",
+        summary=f"Give a charger the order {name}",
+        openapi_extra=bodies.takes(shape),
+        response_model=Result,
+    )
+    async def order(request: Request) -> Answer:
+        result = await action(operations, await _noted_body(request, shape))
         ok = result.verdict is Verdict.ACCEPTED
         answer: Json = {"ok": ok, "verdict": result.verdict, "detail": result.detail}
         if name == "get":
             answer["settings"] = result.settings
         return Answer(answer, STATUSES[result.verdict])
 
-    return routes
+
+async def _noted_body(request: Request, shape: type[bodies.Body]) -> bodies.Body:
+    body = await bodies.read_body(request, shape)
+    # A setting's value may be a password.
+    fields = body.model_dump(exclude={"value"}, exclude_defaults=True)
+    resident = fields.pop("resident", None)
+    note(request, ", ".join(f"{key} {value}" for key, value in fields.items()), resident)
+    return body

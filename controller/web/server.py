@@ -11,6 +11,7 @@ from fastapi import FastAPI
 
 from controller.domain.errors import InputError
 from controller.domain.site_http import HttpSection
+from controller.web.connections import Connection
 
 STOP_S = 2
 
@@ -48,6 +49,8 @@ async def serving(app: FastAPI, listener: socket.socket) -> AsyncIterator[None]:
             server_header=False,
             lifespan="off",
             ws="none",
+            http=Connection,
+            proxy_headers=False,
             timeout_graceful_shutdown=STOP_S,
         )
     )

@@ -1,6 +1,6 @@
 """The routes for needs and preferences. They take the same fields as the MQTT commands."""
 
-from typing import Protocol
+from typing import Protocol, get_args
 
 from fastapi import APIRouter, Request
 
@@ -8,8 +8,26 @@ from controller.domain.errors import InputError
 from controller.domain.events import ConnectorId
 from controller.domain.json_fields import Fields
 from controller.domain.json_text import read_object
+from controller.domain.preferences import Preferences
+from controller.domain.problem import Objective
 from controller.web import bodies
+from controller.web.access import note
 from controller.web.orders import Answer, Json
+
+NEED_FIELDS = {
+    **{
+        key: {"type": "number"}
+        for key in ("energy_kwh", "distance_km", "target_soc", "soc", "safety_kwh")
+    },
+    **{key: {"type": "boolean"} for key in ("charge_now", "withdraw")},
+    "departure": {"type": "string", "format": "date-time"},
+    "aim": {"enum": list(get_args(Objective))},
+}
+WHOSE = {
+    "parameters": [
+        {"name": "resident", "in": "query", "required": True, "schema": {"type": "string"}}
+    ]
+}
 
 
 class Needs(Protocol):
@@ -37,7 +55,11 @@ class Wishes(Protocol):
 def wish_routes(wishes: Wishes) -> APIRouter:
     routes = APIRouter()
 
-    @routes.post("/need")
+    @routes.post(
+        "/need",
+        summary="Declare or withdraw an open session's need",
+        openapi_extra=bodies.takes(bodies.ForConnector, **NEED_FIELDS),
+    )
     async def need(request: Request) -> Answer:
         fields = await _fields(request)
         charger, number = fields.pop("charger", None), fields.pop("connector", None)
@@ -46,15 +68,27 @@ def wish_routes(wishes: Wishes) -> APIRouter:
         if not (number is None or (isinstance(number, float) and number.is_integer())):
             raise InputError("connector", "must be a whole number")
         connector = wishes.needs.connector_of(charger, None if number is None else int(number))
+        note(request, f"{connector}: {', '.join(fields)}")
         return Answer(await wishes.needs.ask(connector, fields))
 
-    @routes.get("/preferences")
+    @routes.get(
+        "/preferences",
+        summary="Show a resident's preferences",
+        openapi_extra=WHOSE,
+        response_model=Preferences,
+    )
     async def preferences(request: Request) -> Answer:
         return Answer(wishes.preferences.show(_resident(request)))
 
-    @routes.patch("/preferences")
+    @routes.patch(
+        "/preferences",
+        summary="Change a resident's preferences; null returns to the site file's value",
+        openapi_extra=WHOSE | bodies.takes(Preferences),
+    )
     async def change(request: Request) -> Answer:
-        return Answer(await wishes.preferences.change(_resident(request), await _fields(request)))
+        resident, fields = _resident(request), await _fields(request)
+        note(request, ", ".join(fields), resident)
+        return Answer(await wishes.preferences.change(resident, fields))
 
     return routes
 

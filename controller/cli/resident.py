@@ -1,0 +1,217 @@
+"""fairamp resident, staff and audit: the register and the keys, through the running daemon."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option, Typer
+
+from controller.cli.output import AsJson, SitePath, failures, show, tell
+from controller.domain.errors import InputError
+
+residents = Typer(help="Keep the register of residents.", no_args_is_help=True)
+staff = Typer(help="Give out and end the staff's keys.", no_args_is_help=True)
+
+
+class Language(StrEnum):
+    EN = "en"
+    ES = "es"
+
+
+class Role(StrEnum):
+    ADMIN = "admin"
+    BILLING = "billing"
+
+
+Id = Annotated[str, Argument(metavar="RESIDENT", help="The resident's id.")]
+StaffName = Annotated[str, Argument(metavar="NAME", help="As the audit log is to show it.")]
+Name = Annotated[str | None, Option(help="For statements.")]
+Speaks = Annotated[Language | None, Option(help="The site's by default.")]
+When = Annotated[str | None, Option(help="A date such as 2026-01-15, or a time with its offset.")]
+Tag = Annotated[str | None, Option(help="An RFID tag.")]
+Space = Annotated[str | None, Option(help="The id of a parking space's charger.")]
+
+
+@residents.command("list")
+def list_residents(site: SitePath, as_json: AsJson = False) -> None:
+    """List residents, with their tags and spaces."""
+    answer = _ask(site, as_json, "GET", "residents")
+    show(answer, [line for entry in answer for line in _described(entry)], as_json)
+
+
+@residents.command()
+def add(
+    site: SitePath,
+    resident: Id,
+    name: Name = None,
+    tag: Annotated[list[str] | None, Option(help="An RFID tag. May be repeated.")] = None,
+    space: Annotated[list[str] | None, Option(help="A charger's id. May be repeated.")] = None,
+    language: Speaks = None,
+    since: When = None,
+    as_json: AsJson = False,
+) -> None:
+    """Add a resident, who can charge at once."""
+    fields = {"name": name, "tags": tag, "spaces": space, "language": language, "since": since}
+    _change(site, as_json, "residents", resident=resident, **fields)
+
+
+@residents.command()
+def edit(
+    site: SitePath,
+    resident: Id,
+    name: Name = None,
+    language: Speaks = None,
+    since: When = None,
+    stays: Annotated[bool, Option("--stays", help="Undo a move out.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Change a name, a language or the day of moving in."""
+    body = _given(resident=resident, name=name, language=language, since=since)
+    answer = _ask(site, as_json, "PATCH", "residents", body | ({"until": None} if stays else {}))
+    show(answer, _described(answer), as_json)
+
+
+@residents.command()
+def give(
+    site: SitePath,
+    resident: Id,
+    tag: Tag = None,
+    space: Space = None,
+    since: When = None,
+    until: When = None,
+    take_over: Annotated[bool, Option("--take-over", help="Even if another holds it.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Give a resident a tag or a parking space."""
+    fields = {"tag": tag, "space": space, "since": since, "until": until, "take_over": take_over}
+    _change(site, as_json, "residents/give", resident=resident, **fields)
+
+
+@residents.command()
+def take_back(
+    site: SitePath,
+    resident: Id,
+    tag: Tag = None,
+    space: Space = None,
+    at: When = None,
+    as_json: AsJson = False,
+) -> None:
+    """Take a tag or a parking space back."""
+    fields = {"tag": tag, "space": space, "at": at}
+    _change(site, as_json, "residents/take-back", resident=resident, **fields)
+
+
+@residents.command()
+def swipes(site: SitePath, as_json: AsJson = False) -> None:
+    """List the unknown tags that were shown in the last hour."""
+    answer = _ask(site, as_json, "GET", "swipes")
+    show(answer, [f"{each['at']}  {each['charger']}  {each['tag']}" for each in answer], as_json)
+
+
+@residents.command()
+def link(
+    site: SitePath,
+    resident: Id,
+    qr: Annotated[bool, Option("--qr", help="Also draw its QR code.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Make a personal link. The resident's last one ends."""
+    answer = _ask(site, as_json, "POST", "residents/link", {"resident": resident})
+    show(answer, [answer["url"]], as_json)
+    if answer["url"].startswith(("http://127.", "http://[::1]", "http://localhost")):
+        tell("note: this link works only on this machine; set http.public_url for phones")
+    if qr and not as_json:
+        import segno
+
+        segno.make_qr(answer["url"]).terminal()
+
+
+@residents.command()
+def revoke(site: SitePath, resident: Id, as_json: AsJson = False) -> None:
+    """End a personal link."""
+    _change(site, as_json, "residents/revoke", resident=resident)
+
+
+@residents.command()
+def move_out(site: SitePath, resident: Id, at: When = None, as_json: AsJson = False) -> None:
+    """End a resident's stay, and with it their tags, spaces and link."""
+    _change(site, as_json, "residents/move-out", resident=resident, at=at)
+
+
+@residents.command()
+def erase(
+    site: SitePath,
+    resident: Id,
+    yes: Annotated[bool, Option("--yes", help="It cannot be undone.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Erase a former resident's personal data. Totals stay whole."""
+    if not yes:
+        raise InputError("--yes", "is needed, because an erasure cannot be undone")
+    answer = _ask(site, as_json, "POST", "residents/erase", {"resident": resident})
+    show(answer, [f"erased; their energy and bills are now {answer['pseudonym']}'s"], as_json)
+
+
+@staff.command("list")
+def list_staff(site: SitePath, as_json: AsJson = False) -> None:
+    """List the staff."""
+    answer = _ask(site, as_json, "GET", "staff")
+    show(answer, [f"{each['name']}: {each['role']}" for each in answer], as_json)
+
+
+@staff.command("add")
+def add_staff(
+    site: SitePath,
+    name: StaffName,
+    role: Annotated[Role, Option(help="billing opens only the bills.")],
+    language: Speaks = None,
+    as_json: AsJson = False,
+) -> None:
+    """Print a new key, only this once. That person's last one ends."""
+    answer = _ask(site, as_json, "POST", "staff", _given(name=name, role=role, language=language))
+    show(answer, [answer["key"]], as_json)
+
+
+@staff.command("remove")
+def remove_staff(site: SitePath, name: StaffName, as_json: AsJson = False) -> None:
+    """End someone's key and logins."""
+    show(_ask(site, as_json, "POST", "staff/remove", {"name": name}), ["removed"], as_json)
+
+
+def audit(
+    site: SitePath,
+    limit: Annotated[int, Option(help="How many entries; 1000 at most.")] = 100,
+    as_json: AsJson = False,
+) -> None:
+    """Show who changed what, the latest first."""
+    answer = _ask(site, as_json, "GET", f"audit?limit={limit}")
+    keys = ("at", "who", "action", "resident", "detail")
+    show(answer, ["  ".join(filter(None, map(each.get, keys))) for each in answer], as_json)
+
+
+def _ask(site: Path, as_json: bool, method: str, route: str, body: object = None) -> Any:
+    from controller.cli.remote import Remote
+
+    with failures(as_json):
+        return Remote(site).ask(method, route, body)
+
+
+def _given(**fields: object) -> dict[str, object]:
+    return {key: value for key, value in fields.items() if value is not None}
+
+
+def _change(site: Path, as_json: bool, route: str, **fields: object) -> None:
+    answer = _ask(site, as_json, "POST", route, _given(**fields))
+    show(answer, _described(answer), as_json)
+
+
+def _described(entry: dict[str, Any]) -> list[str]:
+    def dates(span: dict[str, Any]) -> str:
+        return "".join(f", {key} {span[key]}" for key in ("since", "until") if span[key])
+
+    name = f" ({entry['name']})" if entry["name"] else ""
+    return [
+        f"{entry['id']}{name}: {entry['state']}{dates(entry)}",
+        *(f"  {kind} {e[kind]}{dates(e)}" for kind in ("tag", "space") for e in entry[f"{kind}s"]),
+        *([f"  link made {entry['link_made']}"] if entry["link_made"] else []),
+    ]
