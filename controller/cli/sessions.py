@@ -23,7 +23,11 @@ def sessions(
         print(json.dumps(found, indent=2))
         return
     if found:
-        print(_table([HEADINGS, *map(_cells, found)]))
+        rows = [HEADINGS, *map(_cells, found)]
+        if any(each["discharged_kwh"] for each in found):
+            given = ["given back", *(f"{each['discharged_kwh']:.3f}" for each in found)]
+            rows = [(*row[:-1], cell, row[-1]) for row, cell in zip(rows, given, strict=True)]
+        print(_table(rows))
     else:
         print(f"No sessions in {loaded.site.state_dir}.")
     for place, kwh in list_unassigned(loaded.site.state_dir).items():

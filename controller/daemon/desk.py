@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import structlog
 
+from controller.daemon.car_reports import event_of
+from controller.daemon.session_events import ended, events_of, opened, resumed
 from controller.domain.events import (
     AlarmChanged,
-    CarReported,
     ConnectorId,
     ConnectorRead,
     Event,
     SessionEnded,
-    SessionIdentified,
     SessionStarted,
     Status,
     StatusChanged,
@@ -36,9 +36,12 @@ from controller.domain.reports import (
     Transaction,
 )
 from controller.domain.site import Site
-from controller.ledger.book import Book, Change
+from controller.ledger.book import Book
 from controller.ledger.matching import is_overtaken
 from controller.ledger.session import Driver, Session, billed_time, is_dated, predates
+from controller.ocpp.skew import stamp_of
+
+__all__ = ["Desk", "Entry", "needs_book", "needs_fsync", "resumed"]
 
 IN_USE = (Status.CHARGING, Status.SUSPENDED_EV, Status.SUSPENDED_EVSE)
 BETWEEN_SESSIONS = (Status.AVAILABLE, Status.PREPARING, Status.FINISHING)
@@ -60,6 +63,8 @@ class Entry(NamedTuple):
     """The report says nothing about the connector as it is now."""
     stray: bool = False
     """A fresh reading of a connector with no session, and not the closing one of the last."""
+    discharged_kwh: float | None = None
+    """The session's so far, if the report had an export register."""
 
 
 @dataclass(slots=True)
@@ -95,10 +100,6 @@ def needs_fsync(report: Report) -> bool:
     return isinstance(report, Start | Stop)
 
 
-def resumed(book: Book) -> list[Event]:
-    return [_started(book, session) for session in book.running.values()]
-
-
 class Desk:
     def __init__(self, site: Site) -> None:
         self._connectors: dict[str, int] = {}
@@ -118,19 +119,26 @@ class Desk:
         self._latest = {place: self._latest.get(place) or _Latest() for place in places}
 
     def enter(self, book: Book, charger: str, report: Report, now: float) -> Entry:
+        entry = self._enter(book, charger, report, now)
+        readings = report.readings if isinstance(report, Metered | Transaction) else ()
+        if entry.session and any(each.has_export for each in readings):
+            return entry._replace(discharged_kwh=book.discharges.total_wh(entry.session.id) / 1000)
+        return entry
+
+    def _enter(self, book: Book, charger: str, report: Report, now: float) -> Entry:
         if book.doubt:
-            now = book.doubt.best_time(charger, _stamp_of(report), now)
+            now = book.doubt.best_time(charger, stamp_of(report), now)
         match report:
             case Metered():
                 return self._enter_readings(book, charger, report, now)
             case Start():
                 place = self._place(charger, report.connector or None)
                 change = book.start(place, report, self._driver(charger, report.tag), now)
-                return Entry(_events_of(book, change), change.session)
+                return Entry(events_of(book, change), change.session)
             case Stop():
                 place = self._place(charger, None)
                 change = book.stop(place, report, self._driver(charger, report.tag), now)
-                return Entry(_events_of(book, change), change.before)
+                return Entry(events_of(book, change), change.before)
             case Transaction():
                 return self._enter_event(book, charger, report, now)
             case StatusReport() if report.status in BETWEEN_SESSIONS:
@@ -139,7 +147,7 @@ class Desk:
                     return Entry(stale=True)
                 if session and report.status is Status.AVAILABLE:
                     book.vacate(session, report.stamp, now)
-                    return Entry((_ended(session),), session)
+                    return Entry((ended(session),), session)
         return Entry()
 
     def announce(
@@ -172,7 +180,7 @@ class Desk:
                 receipt = Receipt(self._knows(charger, report.tag))
             case Boot():
                 self._forget_stamps(charger)
-        return events, receipt
+        return [_with_discharge(each, entry.discharged_kwh) for each in events], receipt
 
     def _place(self, charger: str, number: int | None) -> ConnectorId:
         """Where there is only one connector, it need not be named."""
@@ -197,7 +205,7 @@ class Desk:
         if before and session.ended_at != before.ended_at and not overtaken:
             in_use = event.status in IN_USE or self._in_use(session.place)
             session = (book.reopen(session) if in_use else None) or session
-        events = _events_of(book, change._replace(session=session))
+        events = events_of(book, change._replace(session=session))
         return Entry(events, session, overtaken or session.ended_at is not None)
 
     def _enter_readings(self, book: Book, charger: str, report: Metered, now: float) -> Entry:
@@ -229,7 +237,7 @@ class Desk:
         # Some chargers say Available for a moment after a reboot, and then carry on.
         carries_on = after.ended_at != session.ended_at and self._in_use(after.place)
         if carries_on and (reopened := book.reopen(after)):
-            return Entry((_started(book, reopened),), reopened)
+            return Entry(opened(book, reopened), reopened)
         return Entry(stale=session.begun or running is not None, stray=stray)
 
     def _shows_stray(self, charger: str, report: Metered) -> bool:
@@ -282,8 +290,7 @@ class Desk:
 
     def _needs(self, charger: str, needs: CarNeeds) -> list[Event]:
         place = self._place(charger, needs.connector or None)
-        said = (needs.energy_kwh, needs.departure, needs.min_a, needs.max_a, needs.soc)
-        return [CarReported(place, *said)] if place in self._latest else []
+        return [event_of(place, needs)] if place in self._latest else []
 
     def _reading(
         self,
@@ -342,48 +349,19 @@ class Desk:
         return [AlarmChanged("unlisted_connector", str(place), message)]
 
 
+def _with_discharge(event: Event, kwh: float | None) -> Event:
+    if kwh is not None and isinstance(event, ConnectorRead):
+        return replace(event, discharged_kwh=kwh)
+    return event
+
+
 def _draws(read: Reading | ConnectorRead | None) -> bool:
     if read is None:
         return False
-    return (read.power_kw or 0) > STANDBY_KW or any((a or 0) > STANDBY_A for a in read.current_a)
+    most_a = max(abs(each or 0) for each in read.current_a)
+    return abs(read.power_kw or 0) > STANDBY_KW or most_a > STANDBY_A
 
 
 def _masked(tag: str) -> str:
     """Enough to tell cards apart: the last third, and at most four characters."""
     return "..." + tag[len(tag) - min(4, len(tag) // 3) :]
-
-
-def _stamp_of(report: Report) -> float | None:
-    if isinstance(report, Metered):
-        return report.readings[-1].stamp if report.readings else None
-    return report.stamp if isinstance(report, Start | Stop | Transaction | StatusReport) else None
-
-
-def _events_of(book: Book, change: Change) -> tuple[Event, ...]:
-    session, before, displaced = change
-    events: tuple[Event, ...] = (_ended(displaced),) if displaced else ()
-    if before is None or before.ended_at is not None:
-        return (*events, _started(book, session)) if session.ended_at is None else events
-    if session.ended_at is not None:
-        return (_ended(session),)
-    if session.resident == before.resident:
-        return ()
-    if session.resident is None:  # An unknown tag, shown on a resident's own charger.
-        return (_started(book, session),)
-    return (SessionIdentified(session.place, session.id, session.resident),)
-
-
-def _started(book: Book, session: Session) -> SessionStarted:
-    return SessionStarted(
-        session.place,
-        session.id,
-        session.transaction_id,
-        session.resident,
-        session.started_at,
-        session.energy_wh / 1000,
-        book.need(session.id),
-    )
-
-
-def _ended(session: Session) -> SessionEnded:
-    return SessionEnded(session.place, session.id)

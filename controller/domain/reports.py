@@ -21,10 +21,18 @@ class Reading:
     """Counted over the meter's life, or from the session's start: chargers do both."""
     power_kw: float | None = None
     current_a: Currents = NO_CURRENTS
+    """These and the power are negative while a car discharges."""
     opening_wh: int | None = None
     """The register when the session began."""
     soc: float | None = None
     """A fraction."""
+    export_wh: int | None = None
+    """The register of what cars gave back."""
+    export_opening_wh: int | None = None
+
+    @property
+    def has_export(self) -> bool:
+        return self.export_wh is not None or self.export_opening_wh is not None
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,6 +107,21 @@ class CarNeeds:
     min_a: int | None = None
     max_a: int | None = None
     soc: float | None = None
+    capacity_kwh: float | None = None
+    discharge_kw: float | None = None
+    """0 from a car that has agreed with its charger only to charge."""
+    room_kwh: float | None = None
+    """From here to a full battery."""
+    spare_kwh: float | None = None
+    """From here down to the car's own floor for discharging. Negative under it."""
+    could_discharge: bool = False
+    """It would agree to both directions if it were allowed to."""
+
+    @property
+    def min_soc(self) -> float | None:
+        if self.soc is None or self.spare_kwh is None or not self.capacity_kwh:
+            return None
+        return min(max(self.soc - self.spare_kwh / self.capacity_kwh, 0), 1)
 
 
 Report = Boot | TagShown | StatusReport | Start | Stop | Metered | Transaction | CarNeeds
@@ -110,6 +133,8 @@ class Receipt:
 
     authorised: bool = True
     transaction: str | None = None
+    may_discharge: bool = False
+    """The car may agree to both directions. Nothing flows back without a setpoint."""
 
 
 class NotStoredError(Exception):

@@ -6,7 +6,7 @@ from typing import Literal
 
 @dataclass(frozen=True, slots=True)
 class Traits:
-    """Detected where possible and remembered. The site file's `quirks` overrides each."""
+    """Detected where possible and remembered. The site file's `quirks` overrides most."""
 
     unit: Literal["A", "W"] = "A"
     relative_only: bool = False
@@ -17,4 +17,4 @@ class Traits:
     """Its clock, and its support for daily profiles with many periods, have been verified."""
     ignores_limits: bool = False
     bidirectional: bool = False
-    """It speaks OCPP 2.1 and takes setpoints that discharge."""
+    """It speaks OCPP 2.1, takes setpoints that discharge, and meters what comes back."""

@@ -11,6 +11,7 @@ from controller.domain.events import ConnectorId, Need
 from controller.domain.reports import Reading, Start, Stop, Transaction
 from controller.domain.times import DAY_S, quarter_start
 from controller.ledger import matching
+from controller.ledger.discharge import Discharges
 from controller.ledger.doubt import Doubt
 from controller.ledger.past import PastTables
 from controller.ledger.register import advanced, anchored, closed
@@ -46,6 +47,7 @@ class Book:
         self._db = db
         self._transaction_base: int = db.execute("SELECT * FROM ledger").fetchone()[0]
         self._tables = Tables(db)
+        self.discharges = Discharges(db, self._tables)
         self.past = PastTables(db)
         self.doubt: Doubt | None = None
         """Set while our own clock is not trusted."""
@@ -111,8 +113,10 @@ class Book:
         new = self._new(place, name, driver, start.stamp, now)
         return self._open(None, new._replace(begun=True, start_wh=start.register_wh), now)
 
-    def read(self, session: Session, readings: Iterable[Reading], now: float) -> Session:
-        return self._tables.save(session, self._read(session, readings, now))
+    def read(self, session: Session, readings: tuple[Reading, ...], now: float) -> Session:
+        after = self._tables.save(session, self._read(session, readings, now))
+        self.discharges.count(after, readings, now)
+        return after
 
     def read_unknown(
         self,
@@ -125,7 +129,8 @@ class Book:
         """Readings of a transaction whose start was never heard."""
         if any(each.register_wh for each in readings):
             new = self._unknown(place, name, driver, readings[0].stamp, now)
-            self._tables.save(None, self._read(new, readings, now))
+            new = self._tables.save(None, self._read(new, readings, now))
+            self.discharges.count(new, readings, now)
 
     def is_closing(self, place: ConnectorId, reading: Reading, now: float) -> bool:
         """Whether a reading only repeats how the connector's last session ended."""
@@ -159,10 +164,17 @@ class Book:
             session = self._unknown(place._replace(number=number), name, driver, stamp, now)
         else:
             session = before if before.begun else _driven_by(before, driver)
-        return Change(self._tables.save(before, self._stopped(session, stop, now)), before)
+        session = self._tables.save(before, self._stopped(session, stop, now))
+        self.discharges.count(session, stop.readings, now, stop)
+        return Change(session, before)
 
     def event(self, place: ConnectorId, event: Transaction, driver: Driver, now: float) -> Change:
         """An OCPP 2 transaction's event. `place` has the number 0 if it names no connector."""
+        change = self._event(place, event, driver, now)
+        self.discharges.count(change.session, event.readings, now, event)
+        return change
+
+    def _event(self, place: ConnectorId, event: Transaction, driver: Driver, now: float) -> Change:
         namesakes = self._namesakes(place.charger, event.transaction)
         before = matching.incarnation(namesakes, event, now)
         session = before or self._new(place, event.transaction, driver, event.stamp, now)
@@ -238,6 +250,7 @@ class Book:
             (SESSIONS_SPARED,),
         ).fetchone()[0]
         before = min(now, oldest_spared or 0) - SAMPLES_KEPT_S
+        self.discharges.prune(before)
         for table in ("sample", "need"):
             self._db.execute(
                 f"DELETE FROM {table} WHERE session IN (SELECT id FROM session WHERE ended_at < ?)",

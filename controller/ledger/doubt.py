@@ -15,6 +15,9 @@ TIMES = (
     ("session", "ended_at", "charger = :charger"),
     ("mark", "at", "charger = :charger"),
     ("sample", "at", OF_CHARGER),
+    ("discharge", "at", OF_CHARGER),
+    ("export", "read_at", OF_CHARGER),
+    ("export", "stray_at", OF_CHARGER),
 )
 
 

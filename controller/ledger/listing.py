@@ -10,12 +10,14 @@ from typing import Any, TypeVar
 from controller.domain.times import format_time
 from controller.ledger import schema
 from controller.ledger.book import recall
+from controller.ledger.discharge import TOTAL_WH
 from controller.ledger.tables import Tables
 
 T = TypeVar("T")
-QUERY = """
+QUERY = f"""
     SELECT id, charger, connector, resident, started_at, ended_at,
-        max(energy_wh + settled_wh, 0), guessed_wh + max(settled_wh, 0)
+        max(energy_wh + settled_wh, 0), guessed_wh + max(settled_wh, 0),
+        coalesce({TOTAL_WH.format("session.id")}, 0)
     FROM session ORDER BY started_at, id
 """
 
@@ -36,10 +38,11 @@ def sessions_in(db: sqlite3.Connection, zone: tzinfo) -> list[dict[str, Any]]:
             "end": None if end is None else format_time(end, zone),
             "energy_kwh": energy_wh / 1000,
             "estimated_kwh": min(estimated_wh, energy_wh) / 1000,
+            "discharged_kwh": out_wh / 1000,
         }
-        for number, charger, connector, resident, start, end, energy_wh, estimated_wh in db.execute(
-            QUERY
-        ).fetchall()
+        for number, charger, connector, resident, start, end, energy_wh, estimated_wh, out_wh in (
+            db.execute(QUERY).fetchall()
+        )
     ]
 
 

@@ -117,6 +117,7 @@ class Dialect(ABC):
     offline_switches: ClassVar[tuple[str, ...]]
     """The settings that let a charger admit the tags on its list without us."""
     max_tag_length: ClassVar[int]
+    has_one_way_frames: ClassVar[bool] = False
 
     def read(self, call: Call) -> Said:
         """Raises OCPPError for an unusable call."""

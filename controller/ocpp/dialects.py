@@ -2,9 +2,10 @@
 
 from controller.ocpp.dialect import Dialect
 from controller.ocpp.v16 import Ocpp16
+from controller.ocpp.v21 import Ocpp21
 from controller.ocpp.v201 import Ocpp201
 
-_DIALECTS: dict[str, Dialect] = {"ocpp2.0.1": Ocpp201(), "ocpp1.6": Ocpp16()}
+_DIALECTS: dict[str, Dialect] = {"ocpp2.1": Ocpp21(), "ocpp2.0.1": Ocpp201(), "ocpp1.6": Ocpp16()}
 
 SUBPROTOCOLS = tuple(_DIALECTS)
 """The preferred one first."""

@@ -22,6 +22,8 @@ ROTA_PROFILES = 3
 """For each connector: the lease, the rota and the 0 A under it."""
 ROTA_SKEW_S = 20
 """A verified clock may drift this far. The gaps between turns are three times as long."""
+DISCHARGE_PERIODS = 3
+"""The discharge, the gap and the fallback."""
 FIRST_RETRY_S = 60
 UNITS: dict[str, Unit] = {
     **dict.fromkeys(("a", "amp", "amps", "ampere", "amperes", "current"), "A"),
@@ -66,6 +68,8 @@ class Notes:
     no_rota_until: float = 0
     tags_digest: str = ""
     tags_version: int = 0
+    takes_setpoints: bool = False
+    meters_export: bool = False
 
 
 class Began(NamedTuple):
@@ -150,6 +154,25 @@ class Dossier:
             and self.trusts_own_clock
         )
 
+    @property
+    def can_discharge(self) -> bool:
+        """Unmetered, a car's energy would be neither guarded nor credited."""
+        traits = self.traits
+        return (
+            self.notes.takes_setpoints
+            and self.notes.meters_export
+            and (self.most("periods") or DISCHARGE_PERIODS) >= DISCHARGE_PERIODS
+            and not (traits.single_period or traits.default_only)
+        )
+
+    def note(self, **facts: bool) -> None:
+        """Change the notes from which traits follow."""
+        if any(getattr(self.notes, name) != value for name, value in facts.items()):
+            for name, value in facts.items():
+                setattr(self.notes, name, value)
+            self.save()
+            self.review()
+
     def most(self, ability: str) -> int | None:
         found = loose.within(self.notes.abilities.get(ability), 1, 2**31)
         return None if found is None else int(found)
@@ -182,7 +205,11 @@ class Dossier:
         offset_s = self.skew.offset_s or 0
         wrong = offset_s > ROTA_SKEW_S or (judge_clock and offset_s < -ROTA_SKEW_S)
         verified = self.skew.is_right or (self.detected.keeps_rota and not wrong)
-        self.detected = replace(self.detected, keeps_rota=verified and self.could_keep_rota)
+        self.detected = replace(
+            self.detected,
+            keeps_rota=verified and self.could_keep_rota,
+            bidirectional=self.can_discharge,
+        )
         if self.detected != self._stored:
             self._stored = self.detected
             self._host.remember("traits", self.charger.id, asdict(self.detected))

@@ -16,6 +16,7 @@ from controller.ocpp.limits import Ask, is_cleared
 from controller.ocpp.profiles import DEFAULT_ID, LEASE_ID, ROTA_ID
 from controller.ocpp.settings import SettingsReader, masked
 from controller.ocpp.speaker import Speaker
+from controller.ocpp.v21 import Ocpp21
 
 VERDICTS = {
     Outcome.ACCEPTED: Verdict.ACCEPTED,
@@ -70,6 +71,8 @@ class Errands:
 
     async def configure(self) -> None:
         wanted = self._dialect.wanted_settings(self._host.site.ocpp.meter_interval_s)
+        if isinstance(self._dialect, Ocpp21) and self._dossier.charger.max_discharge_a:
+            wanted |= self._dialect.two_way_settings(self._dossier.charger.connectors)
         for key, values in wanted.items():
             for value in values:
                 answer = await self._speaker.ask(self._dialect.change_setting(key, value))

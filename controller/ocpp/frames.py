@@ -13,6 +13,8 @@ MAX_FRAME_BYTES = 4 * 2**20
 """A stop may carry a whole night's samples."""
 MAX_VALUES = 300_000
 """More than samples can fill the largest frame with. Empty values would cost far more to read."""
+CALL_RESULT_ERROR, SEND = "5", "6"
+"""The message types that OCPP 2.1 adds."""
 MAX_DEPTH = 32
 """OCPP's own messages reach 14."""
 
@@ -26,11 +28,14 @@ class UnreadableError(Exception):
     def __init__(self, error: OCPPError, reply_to: str | None) -> None:
         self.error = error
         self.reply_to = reply_to
-        """None if the frame was itself a reply, which is never answered."""
+        """None if the frame is of a type that is never answered, such as a reply."""
 
 
-def parse(data: bytes) -> Call | CallResult | CallError:
-    """Raises UnreadableError. A payload is passed on as it came, and may be anything."""
+def parse(data: bytes, *, one_way: bool = False) -> Call | CallResult | CallError:
+    """Raises UnreadableError. A payload is passed on as it came, and may be anything.
+
+    `one_way` is for a version that has SEND and CALLRESULTERROR.
+    """
     text = data.decode(errors="replace")
     try:
         frame = _bounded(text)
@@ -47,6 +52,11 @@ def parse(data: bytes) -> Call | CallResult | CallError:
         return CallResult(str(unique_id), third)
     if kind in (MessageType.CallError, "4"):
         return CallError(str(unique_id), third, fourth)
+    if one_way and str(kind) == CALL_RESULT_ERROR:
+        code = re.sub(r"\W", "", str(third), flags=re.ASCII)[:40]
+        raise UnreadableError(ProtocolError(f"it could not use a reply of ours: {code}"), None)
+    if one_way and str(kind) == SEND:
+        raise UnreadableError(ProtocolError("it sends a stream that we did not open"), None)
     if kind not in (MessageType.Call, "2"):
         raise UnreadableError(ProtocolError("the message type is not 2, 3 or 4"), str(unique_id))
     if not isinstance(third, str):

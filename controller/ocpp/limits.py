@@ -11,6 +11,10 @@ from controller.domain.times import DAY_S
 from controller.ocpp.dialect import Answer, Dialect, Request
 from controller.ocpp.dossier import Backoff, Dossier, Host
 from controller.ocpp.profiles import LEASE_ID, ROTA_ID, Form, Pen, Profile
+from controller.ocpp.v21 import Ocpp21
+
+SETPOINT_REFUSALS = 2
+"""One may be a passing fault."""
 
 Limit = SetLease | SetFallback
 Ask = Callable[[Request], Awaitable[Answer | None]]
@@ -29,11 +33,14 @@ class Installer:
         self._host = host
         self._ask = ask
         self._swept: set[int] = set()
+        self._refused_setpoints = 0
 
     async def install(self, command: Limit) -> Outcome:
         number = command.connector.number
         if isinstance(command, SetFallback):
             return await self._fallback(number, command.fallback)
+        if command.lease.discharge_a:
+            return await self._discharge(command)
         if not self._dossier.traits.default_only:
             return await self._lease(command)
         if not command.lease.is_constant:
@@ -47,6 +54,8 @@ class Installer:
 
     async def try_better(self, command: SetLease, ask: Ask) -> None:
         """Write the installed lease again in forms once refused: the refusal may have passed."""
+        if command.lease.discharge_a:
+            return
         self._dossier.refuses_relative.discard("lease")
         forms = self._better_forms()
         if not forms:
@@ -73,6 +82,23 @@ class Installer:
             ):
                 dossier.detected = replace(dossier.detected, default_only=True)
                 dossier.better_forms.restart(self._host.clock.now())
+        return outcome
+
+    async def _discharge(self, command: SetLease) -> Outcome:
+        """Only in the form that it is known to take: a refusal says nothing about its leases."""
+        dossier = self._dossier
+        able = isinstance(self._dialect, Ocpp21) and dossier.can_discharge
+        if not (able and dossier.charger.max_discharge_a):
+            return Outcome.REJECTED
+        outcome, _ = await self._write_lease(command, [self._usual_form()], self._ask)
+        session = dossier.sessions.get(command.connector.number)
+        if outcome is Outcome.ACCEPTED:
+            self._refused_setpoints = 0
+        elif outcome is Outcome.REJECTED and session and session.transaction == command.transaction:
+            self._refused_setpoints += 1
+        if self._refused_setpoints >= SETPOINT_REFUSALS:
+            self._refused_setpoints = 0
+            dossier.note(takes_setpoints=False)
         return outcome
 
     async def _write_lease(

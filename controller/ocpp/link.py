@@ -4,6 +4,7 @@ import asyncio
 from collections import Counter
 from collections.abc import Coroutine
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import structlog
@@ -23,7 +24,7 @@ from controller.domain.events import (
     StatusChanged,
 )
 from controller.domain.orders import Order, OrderResult
-from controller.domain.reports import Boot, NotStoredError, Receipt, Report, StatusReport
+from controller.domain.reports import Boot, CarNeeds, NotStoredError, Receipt, Report, StatusReport
 from controller.ocpp import frames
 from controller.ocpp.dialect import Dialect, Inventory, Plugs, Said
 from controller.ocpp.dossier import Host
@@ -33,6 +34,7 @@ from controller.ocpp.pace import Pace
 from controller.ocpp.plugs import PlugBoard
 from controller.ocpp.skew import stamp_of
 from controller.ocpp.speaker import Speaker
+from controller.ocpp.two_way import TwoWay
 from controller.ocpp.wire import Patience, Socket, Wire
 
 __all__ = ["Host", "Limit", "Link"]
@@ -75,6 +77,7 @@ class Link:
             dossier, dialect, host, self._speaker, patience.reply_s, self._warn_once
         )
         self._plugs = PlugBoard(dossier)
+        self._two_way = TwoWay(dossier, dialect)
         self._booted = asyncio.Event()
         self._surveyed = bool(dossier.notes.abilities)
         self._online = False
@@ -89,7 +92,7 @@ class Link:
 
     @property
     def busy(self) -> bool:
-        errand = "set-up" in self._tasks or "tags" in self._tasks
+        errand = any(name.startswith(("set-up", "tags", "invite")) for name in self._tasks)
         return errand or self._speaker.busy or self._wire.turn.locked()
 
     async def run(self) -> None:
@@ -116,7 +119,7 @@ class Link:
         """What the engine is about to hear of this charger. The dossier has not heard it yet."""
         match event:
             case ConnectorRead(connector=(_, number)):
-                if any((each or 0) >= FLOWING_A for each in event.current_a):
+                if any(abs(each or 0) >= FLOWING_A for each in event.current_a):
                     self._probes_left[number] = 0
             case StatusChanged(connector=(_, number)):
                 self._status_heard = True
@@ -169,7 +172,7 @@ class Link:
 
     async def _receive(self, data: bytes) -> None:
         try:
-            message = frames.parse(data)
+            message = frames.parse(data, one_way=self._dialect.has_one_way_frames)
         except frames.UnreadableError as bad:
             cause = bad.error.description
             self._warn_once(cause, "unreadable frame", cause=cause)
@@ -223,12 +226,23 @@ class Link:
         elif said:
             for report in self._plugs.reports(said) if isinstance(said, Plugs) else [said]:
                 self._note_clock(report)
+                self._two_way.hear(report)
                 receipt = await self._host.report(self._charger, report)
-        return receipt
+        if isinstance(said, CarNeeds) and said.discharge_kw is not None:
+            self._after_needs(said)
+        return replace(receipt, may_discharge=True) if self._two_way.allowed else receipt
+
+    def _after_needs(self, needs: CarNeeds) -> None:
+        """In OCPP 2.1, a station whose car's needs were accepted awaits a profile."""
+        number = needs.connector or 1
+        self._speaker.repeat(number)
+        if request := self._two_way.invitation(needs, number):
+            self._spawn(f"invite {number}", self._speaker.ask(request))
 
     def _greet(self) -> None:
         """The limits that this brings from the engine wait until `_speak` may send them."""
         self._online, self._status_heard = True, False
+        self._two_way.greet()
         if not self._dossier.notes.released:
             self.configure()
             self._host.emit(ChargerOnline(self._charger))
@@ -282,6 +296,7 @@ class Link:
             after = dossier.traits
             if (before.unit, before.single_period) != (after.unit, after.single_period):
                 self._host.emit(ChargerOnline(self._charger))
+        await self._two_way.survey(settings, ask)
         await settings.survey_maxima(dossier, ask)
         await self._errands.sync_tags()
         dossier.review()
@@ -299,7 +314,7 @@ class Link:
         if outcome is not Outcome.ACCEPTED:
             kind = f"{type(command).__name__} {outcome}"
             self._warn_once(kind, "limit not accepted", connector=number, cause=kind)
-        elif isinstance(command, SetLease) and command.lease.limit_a:
+        elif isinstance(command, SetLease) and (command.lease.limit_a or command.lease.discharge_a):
             name = f"probe {number}"
             if self._probes_left.setdefault(number, PROBES_PER_SESSION) and name not in self._tasks:
                 self._spawn(name, self._probe(number))

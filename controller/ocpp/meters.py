@@ -9,11 +9,18 @@ ENERGY = "energy.active.import.register"
 POWER = "power.active.import"
 CURRENT = "current.import"
 SOC = "soc"
-OPENING = "opening"
+ENERGY_OUT = "energy.active.export.register"
+POWER_OUT = "power.active.export"
+CURRENT_OUT = "current.export"
+SHOWN_SOC = "display.presentsoc"
+OPENINGS = {ENERGY: "opening", ENERGY_OUT: "export opening"}
 
 SAME_INSTANT_S = 1
 """Chargers that send one sample per entry may stamp each a moment later."""
-CEILING = {ENERGY: loose.MAX_REGISTER_WH, POWER: 2e6, CURRENT: 2e3, SOC: 100}
+CEILING = {ENERGY: loose.MAX_REGISTER_WH, POWER: 2e6, CURRENT: 2e3, SOC: 100, SHOWN_SOC: 100}
+CEILING |= {ENERGY_OUT: CEILING[ENERGY], POWER_OUT: CEILING[POWER], CURRENT_OUT: CEILING[CURRENT]}
+EXPORTING_W = 200
+"""More than a meter's noise."""
 MAX_MULTIPLIER = 12
 MEASURAND_OF_UNIT = {"": ENERGY, "wh": ENERGY, "kwh": ENERGY, "w": POWER, "kw": POWER, "a": CURRENT}
 SCALE_OF_UNIT = {"kwh": 1e3, "kw": 1e3, "ma": 1e-3}
@@ -65,31 +72,51 @@ def _file(sample: loose.Fields, instant: Instant) -> None:
         return
     value *= SCALE_OF_UNIT.get(unit, 1)
     value = value * 10**multiplier if multiplier >= 0 else value / 10**-multiplier
-    if abs(value) > CEILING[measurand] or (value < 0 and measurand in (ENERGY, SOC)):
+    if abs(value) > CEILING[measurand] or (value < 0 and measurand in (*OPENINGS, SOC, SHOWN_SOC)):
         return
     if loose.word(sample.get("context")) == "transaction.begin":
         # Some chargers repeat the opening samples in every message.
-        if measurand != ENERGY:
+        if measurand not in OPENINGS:
             return
-        measurand = OPENING
+        measurand = OPENINGS[measurand]
     rank = LOCATION_RANK.get(loose.word(sample.get("location")), len(LOCATION_RANK))
     phase = loose.word(sample.get("phase")).removesuffix("-n")
     by_phase = instant.setdefault(measurand, {}).setdefault(rank, {})
-    by_phase[phase] = max(value, by_phase.get(phase, 0)) if measurand == ENERGY else abs(value)
+    by_phase[phase] = max(value, by_phase.get(phase, 0)) if measurand in OPENINGS else value
 
 
 def _reading(stamp: float | None, instant: Instant) -> Reading:
     best = {measurand: by_rank[min(by_rank)] for measurand, by_rank in instant.items()}
-    power_w = _total(best.get(POWER))
-    percent = best.get(SOC, {}).get("")
+    two_way = not best.keys().isdisjoint((ENERGY_OUT, POWER_OUT, CURRENT_OUT))
+    # From a meter that knows only one direction, a minus is a clamp fitted backwards.
+    for measurand in (POWER_OUT, CURRENT_OUT) if two_way else (POWER, CURRENT):
+        if measurand in best:
+            best[measurand] = {phase: abs(value) for phase, value in best[measurand].items()}
+    power_w, current_a = _total(best.get(POWER)), _currents(best.get(CURRENT))
+    if two_way:
+        if out_w := _total(best.get(POWER_OUT)):
+            power_w = max(power_w or 0, 0) - out_w
+        pairs = zip(current_a, _currents(best.get(CURRENT_OUT)), strict=True)
+        l1, l2, l3 = (_signed(in_a, out_a, power_w) for in_a, out_a in pairs)
+        current_a = l1, l2, l3
+    percent = (best.get(SOC) or best.get(SHOWN_SOC, {})).get("")
     return Reading(
         stamp,
         register_wh=loose.register_wh(_total(best.get(ENERGY))),
         power_kw=None if power_w is None else power_w / 1000,
-        current_a=_currents(best.get(CURRENT)),
-        opening_wh=loose.register_wh(_total(best.get(OPENING))),
+        current_a=current_a,
+        opening_wh=loose.register_wh(_total(best.get(OPENINGS[ENERGY]))),
         soc=None if percent is None else percent / 100,
+        export_wh=loose.register_wh(_total(best.get(ENERGY_OUT))),
+        export_opening_wh=loose.register_wh(_total(best.get(OPENINGS[ENERGY_OUT]))),
     )
+
+
+def _signed(in_a: float | None, out_a: float | None, power_w: float | None) -> float | None:
+    """Many meters give a current without a sign, under either name, so the power decides."""
+    if out_a and out_a > (in_a or 0):
+        return -out_a
+    return -abs(in_a) if in_a and (power_w or 0) < -EXPORTING_W else in_a
 
 
 def _total(by_phase: ByPhase | None) -> float | None:

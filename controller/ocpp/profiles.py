@@ -1,6 +1,6 @@
 """Leases and fallbacks as charging profiles, in the same words for every OCPP version."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import floor, sqrt
 from typing import Literal, NamedTuple
 
@@ -31,6 +31,8 @@ class Period(NamedTuple):
     start_s: int
     limit: int
     phases: int | None = None
+    discharge: int = 0
+    """What the car is to give back, in the profile's unit. Only OCPP 2.1 can say it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,7 +68,9 @@ class Pen:
 
     def lease(self, command: SetLease, form: Form, began: float) -> Profile:
         """`began` is the start of the transaction, by our clock."""
-        periods = command.lease.periods(self.now)
+        lease = command.lease
+        discharge_a = min(lease.discharge_a, self.charger.max_discharge_a)
+        periods = lease.periods(self.now)
         start = max(0, int(self.now + self.shift_s) - BACKDATE_S)
         origin = min(began, self.now) if form.relative else start - self.shift_s
         duration_s = None
@@ -74,11 +78,21 @@ class Pen:
             # When it runs out, the default takes over.
             duration_s = max(1, floor(periods[1][0] - origin)) if periods[1:] else None
             periods = periods[:1]
+        written = self._periods(periods, origin, form.unit, command.phases)
+        end_s = floor(lease.until - origin)
+        if discharge_a and lease.until > self.now and end_s > 0:
+            # Watts for one phase are within the amperes, however many the car turns out to use.
+            amount = self._period(0, discharge_a, form.unit, command.phases or 1).limit
+            giving = self._period(0, 0, form.unit, command.phases)._replace(discharge=amount)
+            pen = replace(self, max_periods=self.max_periods and self.max_periods - 1)
+            after = lease.periods(lease.until)
+            first, *rest = pen._periods(after, origin, form.unit, command.phases)
+            written = (giving, first._replace(start_s=end_s), *rest)
         return Profile(
             LEASE_ID + self.connector,
             self.connector,
             form.unit,
-            self._periods(periods, origin, form.unit, command.phases),
+            written,
             None if form.relative else start,
             duration_s,
             command.transaction,

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import ClassVar
 
 from ocpp import exceptions
 from ocpp.messages import Call
@@ -39,7 +40,6 @@ FIXED_REPLIES: dict[str, Payload] = {
     Action.sign_certificate: {"status": "Rejected"},
 }
 PURPOSES = ("ChargingStationMaxProfile", "TxDefaultProfile", "TxProfile")
-MAX_ID_LENGTH = 36
 
 
 class Ocpp201(Dialect):
@@ -57,7 +57,8 @@ class Ocpp201(Dialect):
     )
     keys_of_maxima = (keys.profiles, keys.tags)
     offline_switches = ("LocalAuthListCtrlr.Enabled", "AuthCtrlr.LocalAuthorizeOffline")
-    max_tag_length = MAX_ID_LENGTH
+    max_tag_length = 36
+    purposes: ClassVar[tuple[str, ...]] = PURPOSES
 
     def spelt(self, error: exceptions.OCPPError) -> exceptions.OCPPError:
         if isinstance(error, exceptions.FormationViolationError):
@@ -84,17 +85,20 @@ class Ocpp201(Dialect):
         members = dialect.profile_members(profile) | present(
             id=profile.id,
             transactionId=profile.transaction,
-            chargingSchedule=[{"id": profile.id, **dialect.schedule(profile)}],
+            chargingSchedule=[{"id": profile.id, **self.schedule(profile)}],
         )
         payload = {"evseId": profile.connector, "chargingProfile": members}
         return Request("SetChargingProfile", payload)
+
+    def schedule(self, profile: Profile) -> Payload:
+        return dialect.schedule(profile)
 
     def clear_profile(self, profile_id: int) -> Request:
         return Request("ClearChargingProfile", {"chargingProfileId": profile_id})
 
     def clear_profiles(self) -> list[Request]:
         """A station may refuse a request that has no criterion."""
-        criteria = [{"chargingProfilePurpose": purpose} for purpose in PURPOSES]
+        criteria = [{"chargingProfilePurpose": purpose} for purpose in self.purposes]
         return [Request("ClearChargingProfile", {"chargingProfileCriteria": c}) for c in criteria]
 
     def wanted_settings(self, meter_interval_s: int) -> dict[str, Sequence[str]]:
@@ -127,7 +131,7 @@ class Ocpp201(Dialect):
     def order(self, order: PlainOrder, number: int) -> Request:
         match order:
             case RemoteStart(connector=evse, tag=tag):
-                token = _token(fitting("a tag", tag, MAX_ID_LENGTH))
+                token = _token(fitting("a tag", tag, self.max_tag_length))
                 payload = {"evseId": evse, "idToken": token, "remoteStartId": number}
                 return Request("RequestStartTransaction", payload)
             case RemoteStop(transaction=transaction):

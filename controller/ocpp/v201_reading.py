@@ -104,12 +104,13 @@ def _transaction(said: loose.Fields) -> Said:
     )
 
 
-def _needs(said: loose.Fields) -> CarNeeds:
+def read_needs(said: loose.Fields) -> CarNeeds:
     needs = loose.fields(said.get("chargingneeds"))
     ac = loose.fields(needs.get("acchargingparameters"))
     dc = loose.fields(needs.get("dcchargingparameters"))
     energy_wh = loose.within((dc | ac).get("energyamount"), 0, MAX_NEED_WH)
     percent = loose.within(dc.get("stateofcharge"), 0, 100)
+    capacity_wh = loose.within(dc.get("evenergycapacity"), 1, MAX_NEED_WH)
     # A battery's amperes say nothing about the mains.
     min_a = loose.within(ac.get("evmincurrent"), 1, MAX_CAR_A)
     max_a = loose.within(ac.get("evmaxcurrent"), 1, MAX_CAR_A)
@@ -120,6 +121,7 @@ def _needs(said: loose.Fields) -> CarNeeds:
         None if min_a is None else -int(-min_a // 1),
         None if max_a is None else int(max_a),
         None if percent is None else percent / 100,
+        None if capacity_wh is None else capacity_wh / 1000,
     )
 
 
@@ -143,7 +145,7 @@ READERS: dict[str, Callable[[loose.Fields], Said]] = {
     Action.authorize: lambda said: TagShown(_tag(said)),
     Action.boot_notification: _boot,
     Action.meter_values: _metered,
-    Action.notify_ev_charging_needs: _needs,
+    Action.notify_ev_charging_needs: read_needs,
     Action.notify_event: _events,
     Action.notify_report: _inventory,
     Action.status_notification: _status,

@@ -31,7 +31,7 @@ def _call(action: str, **payload: object) -> list[Any]:
     return [2, "id", action, payload]
 
 
-def _event(kind: str, number: int, state: str) -> list[Any]:
+def _event(kind: str, number: int, state: str, meter: object = _METER_201) -> list[Any]:
     return _call(
         "TransactionEvent",
         eventType=kind,
@@ -42,8 +42,17 @@ def _event(kind: str, number: int, state: str) -> list[Any]:
         transactionInfo={"transactionId": "t-1", "chargingState": state},
         evse={"id": 1, "connectorId": 1},
         idToken=_TOKEN,
-        meterValue=_METER_201,
+        meterValue=meter,
     )
+
+
+def _exported(wh: int, context: str = "Sample.Periodic") -> list[Any]:
+    out = [
+        {"measurand": "Energy.Active.Export.Register", "value": wh, "context": context},
+        {"measurand": "Power.Active.Export", "value": 7000},
+        {"measurand": "Current.Export", "value": 30.4, "phase": "L1"},
+    ]
+    return [{"timestamp": _AT, "sampledValue": _READ_201 + out}]
 
 
 _REPLIES = [[3, "id", {"status": "Accepted"}], [4, "id", "NotSupported", "", {}]]
@@ -136,6 +145,32 @@ CONVERSATIONS: dict[str, list[list[Any]]] = {
         *_REPLIES,
     ],
 }
+CONVERSATIONS["ocpp2.1"] = [
+    *CONVERSATIONS["ocpp2.0.1"][:3],
+    _event("Started", 0, "EVConnected", _exported(200, "Transaction.Begin")),
+    _call(
+        "NotifyEVChargingNeeds",
+        evseId=1,
+        chargingNeeds={
+            "requestedEnergyTransfer": "AC_BPT",
+            "availableEnergyTransfer": ["AC_three_phase", "AC_BPT"],
+            "v2xChargingParameters": {
+                "maxDischargePower": 3680,
+                "maxDischargePower_L2": 3680,
+                "evTargetEnergyRequest": 6000,
+                "evMaxEnergyRequest": 18000,
+                "evMinV2XEnergyRequest": -24000,
+                "targetSoC": 80,
+            },
+        },
+    ),
+    _event("Updated", 1, "Charging", _exported(260)),
+    _call("OpenPeriodicEventStream", constantStreamData={"id": 1, "params": {}}),
+    [6, "id", "NotifyPeriodicEventStream", {"id": 1, "pending": 0, "basetime": _AT, "data": []}],
+    [5, "id", "FormatViolation", "", {}],
+    _event("Ended", 2, "Idle", _exported(300, "Transaction.End")),
+    *_REPLIES,
+]
 
 
 def encoded(frames: list[Any]) -> list[bytes]:

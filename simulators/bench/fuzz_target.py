@@ -69,7 +69,8 @@ class _Garage:
     def hear(self, data: bytes) -> None:
         _MASK(data.decode(errors="backslashreplace")).encode()
         try:
-            message = frames.parse(data.replace(b"%d" % TRANSACTION, b"%d" % self._transaction))
+            data = data.replace(b"%d" % TRANSACTION, b"%d" % self._transaction)
+            message = frames.parse(data, one_way=self._dialect.has_one_way_frames)
         except frames.UnreadableError as bad:
             frames.refusal(bad.reply_to or "", bad.error).encode()
             return

@@ -15,7 +15,8 @@ class Vehicle(Protocol):
     def follow(self, offer: Limit, now: float) -> Limit:
         """Hear the offer, and say what is drawn from now on."""
 
-    def charge(self, energy_kwh: float) -> None: ...
+    def charge(self, energy_kwh: float) -> None:
+        """At the plug, and negative out of the car."""
 
     def due(self, power_kw: float, now: float) -> float:
         """When the draw next changes under an unchanged offer."""
@@ -38,6 +39,9 @@ class Connector:
     current_a: Amps = NO_CURRENT
     power_kw: float = 0.0
     register_kwh: float = 0.0
+    export_kwh: float = 0.0
+    both_ways: bool = False
+    """The car and the station have agreed on it, for this transaction."""
     sampled: float = 0.0
     bolted: bool = False
     """It came out of a pause at full current, and has had no profile since."""

@@ -4,7 +4,7 @@ import json
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cache
 from importlib.resources import files
@@ -13,6 +13,7 @@ from typing import Any
 import fastjsonschema
 from ocpp.messages import Call, CallError, CallResult, MessageType
 from ocpp.v16.enums import Action as Action16
+from ocpp.v21.enums import Action as Action21
 from ocpp.v201.enums import Action as Action201
 
 Payload = dict[str, Any]
@@ -54,6 +55,9 @@ VERSIONS = {
         "FormatViolation",
     ),
 }
+VERSIONS["ocpp2.1"] = replace(
+    VERSIONS["ocpp2.0.1"], package="ocpp.v21", actions=frozenset(Action21)
+)
 
 
 class InvalidFrame(Exception):

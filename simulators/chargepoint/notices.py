@@ -16,6 +16,14 @@ class Transaction:
 
 
 @dataclass(frozen=True, slots=True)
+class Battery:
+    capacity_kwh: float
+    target_soc: float
+    floor_soc: float
+    discharge_a: int
+
+
+@dataclass(frozen=True, slots=True)
 class Needs:
     """What a car says of itself, over ISO 15118."""
 
@@ -25,6 +33,8 @@ class Needs:
     max_a: int
     phases: int
     departure: float | None
+    battery: Battery | None = None
+    """From a car that can discharge."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,9 +46,10 @@ class Reading:
     register_kwh: float
     power_kw: float
     current_a: Amps
-    """On the station's own terminals."""
+    """On the station's own terminals. These and the power are negative out of the car."""
     offered_a: float
     soc: float | None = None
+    export_kwh: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)

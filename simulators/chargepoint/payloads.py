@@ -73,15 +73,17 @@ def profile(connector: int, given: Payload) -> Profile | None:
         return None
     if "transactionId" in given and purpose is not Purpose.TX:
         return None
+    periods = [_period(each) for each in schedule["chargingSchedulePeriod"]]
+    if kind == "Dynamic" or None in periods:
+        return None
+    if purpose is Purpose.STATION_MAX and any(p and p.setpoint is not None for p in periods):
+        return None
     fixed_start = kind != "Relative" and "startSchedule" in schedule
     return Profile(
         id=given["chargingProfileId"],
         connector=connector,
         purpose=purpose,
-        periods=tuple(
-            Period(period["startPeriod"], period["limit"], period.get("numberPhases", 3))
-            for period in schedule["chargingSchedulePeriod"]
-        ),
+        periods=tuple(filter(None, periods)),
         level=given["stackLevel"],
         unit=schedule["chargingRateUnit"],
         start=instant(schedule["startSchedule"]) if fixed_start else None,
@@ -90,6 +92,21 @@ def profile(connector: int, given: Payload) -> Profile | None:
         valid_from=instant(given["validFrom"]) if "validFrom" in given else -math.inf,
         valid_to=instant(given["validTo"]) if "validTo" in given else math.inf,
     )
+
+
+def _period(given: Payload) -> Period | None:
+    """Before 2.1 every period is ChargingOnly. None for a mode or a field not simulated."""
+    start_s, phases = given["startPeriod"], given.get("numberPhases", 3)
+    mode, limit = given.get("operationMode", "ChargingOnly"), given.get("limit", math.inf)
+    amounts = given.keys() - {"startPeriod", "numberPhases", "phaseToUse", "operationMode"}
+    amounts -= {"customData"}
+    if mode == "ChargingOnly":
+        return Period(start_s, limit, phases) if amounts == {"limit"} else None
+    if mode == "Idle":
+        return None if amounts else Period(start_s, 0, phases)
+    if mode != "CentralSetpoint" or amounts - {"limit", "dischargeLimit"} != {"setpoint"}:
+        return None
+    return Period(start_s, limit, phases, given["setpoint"], given.get("dischargeLimit", -math.inf))
 
 
 def schedule(

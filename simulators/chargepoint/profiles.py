@@ -22,10 +22,20 @@ class Period(NamedTuple):
     start_s: int
     limit: float
     phases: int = 3
+    setpoint: float | None = None
+    """In OCPP 2.1: what to follow. Like the discharge limit, it is negative out of the car."""
+    discharge_limit: float = -math.inf
+
+    @property
+    def wanted(self) -> float:
+        if self.setpoint is None:
+            return self.limit
+        return min(max(self.setpoint, self.discharge_limit), self.limit)
 
 
 class Limit(NamedTuple):
     amps: float = math.inf
+    """Negative out of the car."""
     phases: int = 3
 
     def within(self, other: "Limit") -> "Limit":
@@ -141,5 +151,5 @@ class ProfileStack:
             if period := profile.period_at(now, began):
                 phases = self._supply.phases(min(period.phases, wires))
                 per_a = 1000 * self._supply.kw_per_a(phases) if profile.unit == "W" else 1
-                return Limit(round(period.limit / per_a, 6), phases)
+                return Limit(round(period.wanted / per_a, 6), phases)
         return Limit()

@@ -1,4 +1,4 @@
-"""A station's settings, under their names in both versions of OCPP."""
+"""A station's settings, under their names in each version of OCPP."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -34,6 +34,10 @@ class Settings:
         self._station = station
         self.heartbeat_s = 300
         self.measurands = [samples.ENERGY, samples.POWER, samples.CURRENT]
+        self.opening_measurands = [samples.ENERGY]
+        self.closing_measurands = [samples.ENERGY]
+        self.more: list[Setting] = []
+        """A version's own, to be added before any is looked up."""
 
     @cached_property
     def by_key(self) -> dict[str, Setting]:
@@ -59,17 +63,13 @@ class Settings:
                 lambda: station.sample_interval_s,
                 self._set_sample_interval,
             ),
-            Setting(
-                "MeterValuesSampledData",
-                "SampledDataCtrlr.TxUpdatedMeasurands",
-                lambda: ",".join(self.measurands),
-                self._set_measurands,
-            ),
+            self.for_measurands("MeterValuesSampledData", "TxUpdatedMeasurands", "measurands"),
             Setting("NumberOfConnectors", "", lambda: len(station.connectors)),
             Setting("SupportedFeatureProfiles", "", lambda: FEATURES),
             Setting("StopTransactionOnInvalidId", "TxCtrlr.StopTxOnInvalidId", lambda: True),
             *self._for_profiles(),
             *self._for_tags(),
+            *self.more,
         ]
 
     def _for_profiles(self) -> list[Setting]:
@@ -135,11 +135,15 @@ class Settings:
             self._station.set_sample_interval(int(value), now)
         return understood
 
-    def _set_measurands(self, value: str, now: float) -> bool:
-        names = [name.strip() for name in value.split(",")]
-        if understood := all(name in samples.UNITS for name in names):
-            self.measurands = names
-        return understood
+    def for_measurands(self, key: str, variable: str, field: str) -> Setting:
+        def write(value: str, now: float) -> bool:
+            names = [name.strip() for name in value.split(",")]
+            if understood := all(name in samples.UNITS for name in names):
+                setattr(self, field, names)
+            return understood
+
+        variable = f"SampledDataCtrlr.{variable}"
+        return Setting(key, variable, lambda: ",".join(getattr(self, field)), write)
 
 
 def _is_seconds(value: str) -> bool:

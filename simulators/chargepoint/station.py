@@ -50,6 +50,7 @@ class Station:
         self.listeners: list[Callable[[Notice], None]] = []
         """They must not call back into the station."""
         self.online = False
+        self.max_discharge_a = 0.0
         self.sample_interval_s = 60
         self._serials = itertools.count(1)
 
@@ -150,6 +151,10 @@ class Station:
         with self._changing(now):
             self.sample_interval_s = seconds
 
+    def agree_both_ways(self, number: int, agreed: bool, now: float) -> None:
+        with self._changing(now):
+            self.connectors[number].both_ways = agreed
+
     def set_profile(self, profile: Profile, now: float) -> bool:
         with self._changing(now):
             if accepted := self.firmware.takes(profile) and self._has_place_for(profile):
@@ -179,7 +184,8 @@ class Station:
         c = self.connectors[number]
         needs = c.vehicle.needs() if c.vehicle else None
         soc = needs.soc if needs else None
-        return Reading(number, self.now, c.register_kwh, c.power_kw, c.current_a, c.offered_a, soc)
+        flow = c.power_kw, c.current_a, c.offered_a
+        return Reading(number, self.now, c.register_kwh, *flow, soc, c.export_kwh)
 
     @contextmanager
     def _changing(self, now: float) -> Iterator[None]:
@@ -208,6 +214,7 @@ class Station:
         serial, tag = next(self._serials), connector.waiting_tag
         connector.transaction = Transaction(serial, tag, self.now, connector.register_kwh)
         connector.waiting_tag, connector.sampled, connector.bolted = None, self.now, False
+        connector.both_ways = False
         self._tell(notices.Began(connector.transaction, self.reading(connector.number)))
 
     def _meter(self, now: float) -> None:
@@ -216,7 +223,8 @@ class Station:
         for connector in self.connectors.values():
             if connector.vehicle and connector.power_kw:
                 energy_kwh = connector.power_kw * (now - self.now) / 3600
-                connector.register_kwh += energy_kwh
+                connector.register_kwh += max(energy_kwh, 0)
+                connector.export_kwh += max(-energy_kwh, 0)
                 connector.vehicle.charge(energy_kwh)
         self.now = now
 
@@ -254,6 +262,8 @@ class Station:
         shared = self.stack.station_limit(shown, began)
         offer = self.stack.connector_limit(connector.number, shown, began).within(connector.rating)
         offer = offer.within(Limit(shared.amps / busy, shared.phases))
+        if offer.amps < 0 and connector.both_ways:
+            return Limit(max(offer.amps, -self.max_discharge_a), offer.phases)
         if offer.amps < LOWEST_PILOT_A:
             return Limit(0.0, offer.phases)
         if self.firmware.resumes_at_full and connector.status is Status.SUSPENDED_EVSE:

@@ -117,7 +117,7 @@ class Conversation(Talk):
         trigger = "Authorized" if remote_id is None else "RemoteStart"
         first = "CablePluggedIn" if late else trigger
         start = self._event("Started", first, transaction, number, reading.time)
-        opening = samples.take(reading, [samples.ENERGY], "Transaction.Begin")
+        opening = samples.take(reading, self.settings.opening_measurands, "Transaction.Begin")
         # Only the first event has to name the EVSE.
         start.payload |= {"evse": {"id": number, "connectorId": 1}}
         start.payload |= self._meter_value(reading, opening)
@@ -164,7 +164,7 @@ class Conversation(Talk):
         stopped, trigger = ENDINGS.get(reason, OTHER_ENDING)
         event = self._event("Ended", trigger, transaction, reading.connector, reading.time)
         event.payload["transactionInfo"]["stoppedReason"] = stopped
-        closing = samples.take(reading, [samples.ENERGY], "Transaction.End")
+        closing = samples.take(reading, self.settings.closing_measurands, "Transaction.End")
         event.payload |= self._meter_value(reading, closing)
         return event
 
@@ -207,6 +207,10 @@ class Conversation(Talk):
         steps = self.station.schedule(number, duration_s, now)
         unit = request.get("chargingRateUnit", self.station.firmware.units[0])
         schedule = payloads.schedule(steps, duration_s, unit, self.station.supply)
+        for period in schedule["chargingSchedulePeriod"]:
+            if period["limit"] < 0:
+                period |= {"operationMode": "CentralSetpoint", "setpoint": period["limit"]}
+                period["limit"] = 0
         schedule |= {"evseId": number, "scheduleStart": schedule.pop("startSchedule")}
         return {"status": "Accepted", "schedule": schedule}
 

@@ -19,7 +19,10 @@ def simulate(
     duration: Annotated[
         float | None, typer.Option(help="Stop after so many seconds. Default: at Ctrl-C.")
     ] = None,
-    ocpp: Annotated[str, typer.Option(help="1.6, 2.0.1, or mixed for each in turn.")] = "1.6",
+    ocpp: Annotated[
+        str,
+        typer.Option(help="1.6, 2.0.1, 2.1, or mixed. Chargers with max_discharge_a speak 2.1."),
+    ] = "1.6",
     quirk: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="A fault of real chargers, cars or meters. Repeatable."),

@@ -23,14 +23,17 @@ class Cast:
 
 
 def cast(site: Site, ocpp: str, names: Sequence[str], ca: Path | None, certs: Path | None) -> Cast:
+    """A charger that may discharge speaks 2.1, the only version that can ask it to."""
     if ocpp not in (*CONVERSATIONS, "mixed"):
-        raise InputError("--ocpp", f"{ocpp!r} is none of 1.6, 2.0.1 and mixed")
+        raise InputError("--ocpp", f"{ocpp!r} is none of 1.6, 2.0.1, 2.1 and mixed")
     versions = list(CONVERSATIONS) if ocpp == "mixed" else [ocpp]
-    _check_quirks(names, versions)
+    two_way = any(charger.max_discharge_a for charger in site.chargers)
+    _check_quirks(names, [*versions, "2.1"] if two_way else versions)
     if certs and not certs.is_dir():
         raise InputError("--certs", f"{certs} is not a folder")
     result = Cast({}, {})
-    for charger, version in zip(site.chargers, itertools.cycle(versions)):
+    for charger, turn in zip(site.chargers, itertools.cycle(versions)):
+        version = "2.1" if charger.max_discharge_a else turn
         quirk = result.quirks[charger.id] = quirks.combined(names, version)
         tls = _context(charger, ca, certs) if ca or certs else None
         result.makes[charger.id] = Make(version, quirk.manners, tls)

@@ -45,7 +45,9 @@ class Garage:
         self.site = site
         self.now = now
         self.supply = Supply(site.site.voltage_v, neutral=site.site.network == "3x400+N")
-        self.referee = Referee(site.circuits, site.chargers)
+        export_kw = math.inf if site.site.export_limit_kw is None else site.site.export_limit_kw
+        export_a = 3 * export_kw / self.supply.kw_per_a(3)
+        self.referee = Referee(site.circuits, site.chargers, export_a)
         self.stations = {charger.id: self._station(charger) for charger in site.chargers}
         self.stays: list[Stay] = []
         self.parked: dict[ConnectorId, Stay] = {}
@@ -109,6 +111,7 @@ class Garage:
     def _station(self, charger: Charger) -> Station:
         wires = [len(charger.phases_of(n + 1)) for n in range(charger.connectors)]
         station = Station(self.now, self.supply, wires, charger.max_a, charger.connectors)
+        station.max_discharge_a = charger.max_discharge_a
         station.listeners.append(partial(self._hear, charger))
         return station
 

@@ -8,7 +8,7 @@ from ssl import SSLContext
 from typing import Any
 
 from controller.domain.times import Clock
-from simulators.chargepoint import v16, v201
+from simulators.chargepoint import v16, v21, v201
 from simulators.chargepoint.alarm import Alarm
 from simulators.chargepoint.client import Client
 from simulators.chargepoint.conversation import Talk
@@ -17,7 +17,11 @@ from simulators.chargepoint.manners import Manners
 from simulators.garage.drivers import Visit
 from simulators.garage.garage import Garage
 
-CONVERSATIONS: dict[str, type[Talk]] = {"1.6": v16.Conversation, "2.0.1": v201.Conversation}
+CONVERSATIONS: dict[str, type[Talk]] = {
+    "1.6": v16.Conversation,
+    "2.0.1": v201.Conversation,
+    "2.1": v21.Conversation,
+}
 
 
 @dataclass(frozen=True, slots=True)

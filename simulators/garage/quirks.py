@@ -16,7 +16,7 @@ from simulators.garage.cars import CarSpec
 
 FOREIGN_ID = 9000
 USED_REGISTER_KWH = 1234.567
-V16, V201 = ("1.6",), ("2.0.1",)
+V16, V2 = ("1.6",), ("2.0.1", "2.1")
 Part = TypeVar("Part", Manners, Firmware, OwnClock, CarSpec)
 
 
@@ -28,7 +28,7 @@ class Quirk:
     car: CarSpec = field(default_factory=CarSpec)
     meter_flaw: meter.Flaw | None = None
     foreign_profiles: bool = False
-    versions: tuple[str, ...] = V16 + V201
+    versions: tuple[str, ...] = V16 + V2
     """Those in which it can occur."""
 
     def fit(self, station: Station) -> None:
@@ -38,6 +38,7 @@ class Quirk:
         station.fit_clock(self.clock if self.clock.battery else unset, station.now)
         for number, connector in station.connectors.items():
             connector.register_kwh = USED_REGISTER_KWH
+            connector.export_kwh = USED_REGISTER_KWH / 5 if station.max_discharge_a else 0
             if self.foreign_profiles:
                 wide_open = (Period(0, 32),)
                 theirs = Profile(FOREIGN_ID + number, number, Purpose.TX_DEFAULT, wide_open, 5)
@@ -47,7 +48,7 @@ class Quirk:
         return replace(car, **_departures(self.car))
 
 
-def _talk(versions: tuple[str, ...] = V16 + V201, **manners: Any) -> Quirk:
+def _talk(versions: tuple[str, ...] = V16 + V2, **manners: Any) -> Quirk:
     return Quirk(manners=Manners(**manners), versions=versions)
 
 
@@ -111,8 +112,8 @@ QUIRKS: dict[str, Quirk] = {
     "no-stop": _talk(no_stop=True),
     "reading-after-stop": _talk(reading_after_stop=True),
     "late-sessions": _talk(offline_in_session=True),
-    "out-of-order": _talk(V201, out_of_order=True),
-    "tag-after-start": _talk(V201, tag_after_start=True),
+    "out-of-order": _talk(V2, out_of_order=True),
+    "tag-after-start": _talk(V2, tag_after_start=True),
     # Status
     "suspended-while-drawing": _talk(always_suspended=True),
     "no-zero-reading": _talk(silent_when_paused=True),

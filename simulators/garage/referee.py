@@ -38,7 +38,13 @@ def station_circuit(charger: Charger) -> str:
 class Referee:
     """Currents on one line are added as numbers, which on 3x230 is an upper bound."""
 
-    def __init__(self, circuits: Sequence[Circuit], chargers: Sequence[Charger] = ()) -> None:
+    def __init__(
+        self,
+        circuits: Sequence[Circuit],
+        chargers: Sequence[Charger] = (),
+        export_limit_a: float = math.inf,
+    ) -> None:
+        """`export_limit_a` is on the sum of the grid connection's lines."""
         stations = [
             Circuit(id=station_circuit(each), parent=each.circuit, limit_a=each.station_limit_a)
             for each in chargers
@@ -47,6 +53,8 @@ class Referee:
         self._circuits = {circuit.id: circuit for circuit in (*circuits, *stations)}
         self._sources: dict[Hashable, Amps] = {}
         self._fuses, self._balance = _Record(), _Record()
+        self._export, self._export_limit_a = _Record(), export_limit_a
+        self.over_exports = self._export.spells
         self.overloads = self._fuses.spells
         self.imbalances = self._balance.spells
         """While the highest and lowest line differed by more than max_imbalance_a."""
@@ -81,6 +89,9 @@ class Referee:
         after = self.current_a[circuit.id]
         lines = [(abs(amps), abs(earlier)) for amps, earlier in zip(after, before, strict=True)]
         self._fuses.judge(circuit.id, circuit.limit_a, lines, change)
+        if circuit.parent is None:
+            out = (-sum(after), -sum(before))
+            self._export.judge(circuit.id, self._export_limit_a, [out], change)
         if circuit.max_imbalance_a is not None:
             spread = (max(after) - min(after), max(before) - min(before))
             self._balance.judge(circuit.id, circuit.max_imbalance_a, [spread], change)

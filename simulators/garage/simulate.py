@@ -27,6 +27,7 @@ FIRST_ARRIVAL_S = 2
 FIRST_ARRIVALS_WITHIN_S = 10
 REDRAW_S = 0.5
 LINE_EVERY_S = 5
+TWO_WAY_TARGET_SOC = 0.8
 STRANGER = "SIMULATED"
 """The tag of every driver at a site that lists none."""
 
@@ -59,6 +60,7 @@ def visits(site: Site, rng: Random, start: float, days_on: int) -> Iterator[Visi
     places = [ConnectorId(c.id, n + 1) for c in site.chargers for n in range(c.connectors)]
     tags = [resident.tags[0] for resident in site.residents if resident.tags] or [STRANGER]
     day = datetime.fromtimestamp(start, site.zone).date() + timedelta(days=days_on)
+    two_way = {charger.id for charger in site.chargers if charger.max_discharge_a}
     gap_s = min(1, FIRST_ARRIVALS_WITHIN_S / len(places))
     for index, place in enumerate(places):
         arrival, departure = drivers.night(rng, day, site.zone)
@@ -71,6 +73,8 @@ def visits(site: Site, rng: Random, start: float, days_on: int) -> Iterator[Visi
             down_delay_s=rng.uniform(0.5, 4),
             talks=index % 4 == 1,
         )
+        if place.charger in two_way:
+            car = replace(car, talks=True, discharge_a=car.max_a, target_soc=TWO_WAY_TARGET_SOC)
         if days_on == 0 and (index % 3 < 2 or arrival < start):
             arrival = start + FIRST_ARRIVAL_S + index * gap_s
         yield Visit(place, tags[index % len(tags)], arrival, departure, car)
@@ -112,10 +116,14 @@ def summary(live: LiveGarage) -> str:
     garage, clients = live.garage, live.clients.values()
     overloads = garage.referee.overloads
     longest_s = max((overload.length_s(garage.now) for overload in overloads), default=0)
+    given_kwh = sum(stay.car.discharged_kwh for stay in garage.stays)
+    over_exports = len(garage.referee.over_exports)
     lines = [
         f"Chargers accepted: {sum(client.accepted for client in clients)} of {len(clients)}",
         f"Sessions: {sum(stay.began is not None for stay in garage.stays)}",
         f"Energy: {sum(stay.car.charged_kwh for stay in garage.stays):.3f} kWh",
+        *([f"Given back: {given_kwh:.3f} kWh"] if given_kwh else []),
+        *([f"Spells past the export limit: {over_exports}"] if over_exports else []),
         f"Overloads: {len(overloads)}" + (f", the longest {longest_s:.1f} s" if overloads else ""),
         f"Invalid frames received: {live.invalid_frames}",
         *(f"  {c.address.charger}: {cause}" for c in clients for cause in c.last_invalid),

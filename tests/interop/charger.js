@@ -73,6 +73,7 @@ const v201 = {
     GetBaseReport: () => ({ status: "NotSupported" }),
     SetChargingProfile: (params) => setProfile(params.chargingProfile),
     GetLocalListVersion: () => ({ versionNumber: 0 }),
+    NotifyAllowedEnergyTransfer: accepted,
     RequestStartTransaction: accepted,
     RequestStopTransaction: stop,
   },
@@ -103,6 +104,7 @@ const v201 = {
       evseId: 1,
       chargingNeeds: {
         requestedEnergyTransfer: "AC_three_phase",
+        ...(protocol === "ocpp2.1" && { availableEnergyTransfer: ["AC_three_phase", "AC_BPT"] }),
         acChargingParameters: { energyAmount: 20000, evMinCurrent: 6, evMaxCurrent: 16, evMaxVoltage: 400 },
       },
     });
@@ -115,7 +117,7 @@ const v201 = {
   },
 };
 
-const version = { "ocpp1.6": v16, "ocpp2.0.1": v201 }[protocol];
+const version = { "ocpp1.6": v16, "ocpp2.0.1": v201, "ocpp2.1": v201 }[protocol];
 const answers = {
   ChangeAvailability: accepted,
   ClearChargingProfile: accepted,

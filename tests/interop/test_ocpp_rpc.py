@@ -21,7 +21,7 @@ ocpp = {{ port = {ocpp_port} }}
 http = {{ port = {http_port}, admin_token = "{token}" }}
 planner = {{ objective = "asap" }}
 circuit = [{{ id = "main", limit_a = 32 }}]
-charger = [{{ id = "CP1", circuit = "main", password = "{password}" }}]
+charger = [{{ id = "CP1", circuit = "main", password = "{password}", max_discharge_a = 16 }}]
 resident = [{{ id = "1A", tags = ["TAG1"] }}]
 """
 COMMON = {
@@ -38,6 +38,7 @@ CALLS = {
         *("RequestStartTransaction", "RequestStopTransaction"),
     },
 }
+CALLS["ocpp2.1"] = CALLS["ocpp2.0.1"] | {"NotifyAllowedEnergyTransfer"}
 ORDERS = {
     "get": {},
     "set": {"key": "OCPPCommCtrlr.HeartbeatInterval", "value": "60"},

@@ -10,7 +10,7 @@ from controller.domain.commands import Lease, SetFallback, SetLease
 from controller.domain.events import CommandAnswered, ConnectorId, Outcome, SessionStarted
 from controller.domain.fallback import NOTHING, Fallback
 from controller.ledger.ledger import Ledger
-from controller.ocpp.profiles import Form, Pen
+from controller.ocpp.profiles import Form, Pen, Period
 from controller.ocpp.v16 import Ocpp16
 from tests.support.hub import Clock, accept, dial, make_site, of_kind, running_hub, until
 
@@ -92,7 +92,7 @@ def test_a_single_period_holds_a_pause_through_the_gap():
 @pytest.mark.parametrize(("phases", "expected"), [(3, (0, 3984, 3)), (2, (0, 2300, 1))])
 def test_watts_without_a_neutral(phases, expected):
     pen = replace(PEN, site=SITE.site.model_copy(update={"network": "3x230"}))
-    assert pen.default(10, Form("W"), phases).periods == (expected,)
+    assert pen.default(10, Form("W"), phases).periods == (Period(*expected),)
 
 
 @pytest.mark.parametrize(

@@ -51,6 +51,22 @@ CREATE TABLE discharge (
     energy_wh INTEGER NOT NULL,
     PRIMARY KEY (session, at)
 ) WITHOUT ROWID;
+-- How far a session's export register has been followed. The columns are as in the session.
+CREATE TABLE export (
+    session INTEGER PRIMARY KEY REFERENCES session,
+    read_at REAL NOT NULL,
+    start_wh INTEGER,
+    energy_wh INTEGER NOT NULL CHECK (energy_wh >= 0),
+    register_wh INTEGER,
+    opening_wh INTEGER,
+    reset_wh INTEGER,
+    stray_wh INTEGER,
+    stray_at REAL,
+    guessed_wh INTEGER NOT NULL,
+    settled_wh INTEGER NOT NULL,
+    stop_wh INTEGER,
+    final INTEGER NOT NULL
+);
 CREATE TABLE mark (
     charger TEXT NOT NULL,
     connector INTEGER NOT NULL,
