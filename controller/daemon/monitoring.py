@@ -17,7 +17,7 @@ from controller.domain.site import Site
 from controller.domain.site_monitoring import WatchdogSection
 from controller.feeds.apart import apart
 from controller.ledger.ledger import Ledger
-from controller.ledger.people import stored_register
+from controller.ledger.people import read_register
 from controller.ledger.totals import Totals
 from controller.monitoring.delivery import Letter, deliver
 from controller.monitoring.notifier import Notifier, Told
@@ -43,9 +43,9 @@ class Post:
         except InputError:
             return ["the process that sends it failed"] * len(letters)
 
-    async def languages(self) -> Mapping[str, str | None]:
+    async def languages(self, site: Site) -> Mapping[str, str | None]:
         try:
-            register = await self._ledger.submit(lambda book: stored_register(book.db))
+            register = await self._ledger.submit(lambda book: read_register(book.db, site))
         except NotStoredError:  # A broken ledger is the very news that must get out.
             return {}
         return {id: person.language for id, person in register.people.items()}

@@ -70,7 +70,9 @@ class Reader:
         ]
         over = sorted(self.told - board.episodes.keys())
         if not begun and not over:
-            self._due_at = inf
+            # Not at once, or an alarm that flaps quickly would never fall due.
+            if at >= self._due_at + OVER_S:
+                self._due_at = inf
             return None
         if self._due_at == inf:
             self._due_at = at + GATHER_S

@@ -31,7 +31,7 @@ class Post(Protocol):
     async def send(self, letters: list[Letter]) -> list[str | None]:
         """For each, why it failed."""
 
-    async def languages(self) -> Mapping[str, str | None]:
+    async def languages(self, site: Site) -> Mapping[str, str | None]:
         """By resident."""
 
     async def keep(self, told: Told) -> None: ...
@@ -109,7 +109,7 @@ class Notifier:
         if not writings:
             return []
         async with self._turn:  # Each sending is a process, and memory is short.
-            spoken = await self._post.languages()
+            spoken = await self._post.languages(site)
             letters = [
                 write(
                     Wording(

@@ -6,11 +6,10 @@ from itertools import groupby
 
 from controller.domain.site import Site
 from controller.domain.site_monitoring import Recipient
-from controller.domain.times import clock_time
 from controller.monitoring.board import News
 from controller.monitoring.delivery import Letter
 from controller.monitoring.troubles import Trouble
-from controller.texts import number, say, texts
+from controller.texts import number, say, texts, time_of_day
 
 PART = "monitoring"
 MOST_LINES = 3
@@ -59,7 +58,7 @@ class Wording:
             subject=trouble.key.subject,
             message=trouble.message,
             kwh=number(self._language, trouble.short_kwh, 1),
-            time=clock_time(trouble.departure, self._site.zone),
+            time=time_of_day(self._language, trouble.departure, self._site.zone),
         )
 
     def _first(self, *keys: str) -> str:
