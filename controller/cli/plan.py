@@ -11,6 +11,7 @@ import typer
 
 if TYPE_CHECKING:
     from controller.domain.problem import Plan, Problem
+    from controller.domain.series import Floats
     from controller.files.problem import ProblemFile
 
 # The last digits are the solver's rounding.
@@ -18,7 +19,9 @@ DIGITS = 9
 
 
 def plan(
-    problem: Annotated[Path, typer.Argument(help="Prices, load, PV and vehicles, as JSON.")],
+    problem: Annotated[
+        Path, typer.Argument(help="Prices, load, PV, vehicles and batteries, as JSON.")
+    ],
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
 ) -> None:
     """Plan the charging of one problem file."""
@@ -41,14 +44,17 @@ def plan(
         _show(file, report)
 
 
+def _rounded(kw: "Floats") -> list[float]:
+    rounded: list[float] = (kw.round(DIGITS) + 0.0).tolist()  # Adding zero turns -0.0 into 0.0.
+    return rounded
+
+
 def _report(problem: "Problem", result: "Plan", solve_ms: float) -> dict[str, Any]:
     (grid_kw,) = result.grid_kw
     vehicles = [
         {
             "id": vehicle.id,
-            "kw": [0.0] * first
-            + kw.round(DIGITS).tolist()
-            + [0.0] * (len(grid_kw) - first - len(kw)),
+            "kw": [0.0] * first + _rounded(kw) + [0.0] * (len(grid_kw) - first - len(kw)),
             "shortfall_kwh": round(shortfall_kwh, DIGITS),
         }
         for vehicle, kw, first, shortfall_kwh in zip(
@@ -57,11 +63,16 @@ def _report(problem: "Problem", result: "Plan", solve_ms: float) -> dict[str, An
     ]
     return {
         "cost": result.cost,
+        "wear": result.wear,
+        "deviation_cost": result.deviation_cost,
         "variance": float(grid_kw.var()),
         "peak_kw": round(float(grid_kw.max()), DIGITS),
-        "grid_kw": (grid_kw.round(DIGITS) + 0.0).tolist(),  # Adding zero turns -0.0 into 0.0.
+        "grid_kw": _rounded(grid_kw),
         "vehicles": vehicles,
-        "batteries": [],
+        "batteries": [
+            {"id": battery.id, "kw": _rounded(kw)}
+            for battery, kw in zip(problem.batteries, result.battery_kw, strict=True)
+        ],
         "solve_ms": round(solve_ms, 3),
     }
 
@@ -76,18 +87,28 @@ def _show(file: "ProblemFile", report: dict[str, Any]) -> None:
     def when(edge: int) -> str:
         return datetime.fromtimestamp(edges[edge], file.zone).strftime("%a %H:%M")
 
+    def runs(active: list[bool]) -> str:
+        on = [False, *active, False]
+        turns = [edge for edge in range(len(edges)) if on[edge] != on[edge + 1]]
+        pairs = zip(turns[::2], turns[1::2], strict=True)
+        return "\n".join(f"{when(a)} to {when(b)}" for a, b in pairs) or "never"
+
     figures = (Column(name, justify="right") for name in ("kWh", "Short, kWh", "Top kW"))
     table = Table("Vehicle", *figures, f"Charges ({file.zone})", box=None, pad_edge=False)
-    for vehicle in report["vehicles"]:
-        kw = vehicle["kw"]
-        on = [False, *(power > 0 for power in kw), False]
-        turns = [edge for edge in range(len(edges)) if on[edge] != on[edge + 1]]
-        runs = [f"{when(a)} to {when(b)}" for a, b in zip(turns[::2], turns[1::2], strict=True)]
-        numbers = (f"{x:.2f}" for x in (sum(kw) * hours, vehicle["shortfall_kwh"], max(kw)))
-        table.add_row(vehicle["id"], *numbers, "\n".join(runs) or "never")
+    for entry in (*report["vehicles"], *report["batteries"]):
+        taken, given = ([max(sign * kw, 0.0) + 0.0 for kw in entry["kw"]] for sign in (1, -1))
+        numbers = (
+            f"{x:.2f}" for x in (sum(taken) * hours, entry.get("shortfall_kwh", 0), max(taken))
+        )
+        table.add_row(entry["id"], *numbers, runs([kw > 0 for kw in taken]))
+        if any(given):
+            kwh, top_kw = f"{-sum(given) * hours:.2f}", f"{-max(given):.2f}"
+            table.add_row("  gives back", kwh, "", top_kw, runs([kw > 0 for kw in given]))
     console = Console(markup=False, highlight=False, emoji=False)
     console.print(table)
+    names = {"wear": "wear", "deviation_cost": "deviations"}
+    more = "".join(f", {name} {report[key]:.5f}" for key, name in names.items() if report[key])
     console.print(
-        f"\nCost {report['cost']:.5f}, peak {report['peak_kw']:.2f} kW, "
+        f"\nCost {report['cost']:.5f}{more}, peak {report['peak_kw']:.2f} kW, "
         f"variance {report['variance']:.2f}, solved in {report['solve_ms']:.1f} ms"
     )

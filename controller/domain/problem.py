@@ -166,3 +166,16 @@ class Plan:
     """The rest of its import is bought."""
     curtailed_kw: tuple[Floats, ...] = ()
     """PV that is not produced. grid_kw allows for it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Offer:
+    """How far the mean grid power of one hour could be moved from the plan. Each stands alone."""
+
+    start: float
+    end: float
+    shed_kw: float
+    shed_cost: float
+    """For all of shed_kw: what it adds to the plan's bill, with wear, peaks and deviations."""
+    add_kw: float
+    add_cost: float

@@ -10,63 +10,33 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import Field, ValidationError
 
 from controller.domain.errors import InputError
-from controller.domain.problem import Meter, Objective, Problem, Vehicle
+from controller.domain.problem import Meter, Objective, Problem
 from controller.domain.series import Floats
 from controller.domain.times import parse_time
 from controller.files.faults import raise_all
+from controller.files.problem_fleet import (
+    Amount,
+    BatteryEntry,
+    Fraction,
+    Strict,
+    Time,
+    VehicleEntry,
+)
 from controller.files.text import read_text
 from controller.files.validation import Fault, Key, faults_of
 
-SERIES = ("export_price", "load_kw", "pv_kw", "co2_g_per_kwh", "renewable_share")
-UNSUPPORTED_KEYS = ("batteries",)
+SERIES = ("export_price", "load_kw", "pv_kw", "co2_g_per_kwh", "renewable_share", "bought_kw")
 # The objective beside which each allowance goes, and the series that an objective needs.
 ALLOWANCES = {"max_cost_increase": "flatten", "max_variance_increase": "cost"}
 NEEDED_SERIES = {"co2": "co2_g_per_kwh", "renewables": "renewable_share"}
-BATTERY_KEYS = ("capacity_kwh", "soc", "target_soc")
-BATTERY_OPTIONS = ("min_soc", "max_soc", "efficiency")
-
-
-def _checked_time(text: str) -> str:
-    parse_time(text)
-    return text
-
-
 # Beyond a billion the solver's tolerances mean nothing.
 Number = Annotated[float, Field(gt=-1e9, lt=1e9)]
-Amount = Annotated[float, Field(ge=0, lt=1e9)]
-Fraction = Annotated[float, Field(ge=0, le=1)]
-Time = Annotated[str, AfterValidator(_checked_time)]
 
 
-class _Strict(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
-
-
-class _Vehicle(_Strict):
-    id: str = Field(min_length=1)
-    arrival: Time
-    departure: Time
-    max_kw: Amount
-    energy_kwh: Amount | None = None
-    capacity_kwh: Amount | None = None
-    soc: Fraction | None = None
-    target_soc: Fraction | None = None
-    min_soc: Fraction = 0
-    max_soc: Fraction = 1
-    efficiency: float = Field(default=1, ge=0.01, le=1)
-    discharge_kw: Amount = 0
-    wear_per_kwh: Amount = 0
-    aim: Objective | None = None
-    gentle: Fraction | None = None
-    first_kwh: Amount = 0
-    charge_now: bool = False
-    priority: int = Field(default=0, gt=-1_000_000, lt=1_000_000)
-
-
-class _Document(_Strict):
+class _Document(Strict):
     start: Time
     step_minutes: float = Field(default=15, ge=1, le=1440)
     objective: Objective = "cost"
@@ -80,10 +50,14 @@ class _Document(_Strict):
     pv_kw: list[Number] | None = None
     co2_g_per_kwh: list[Amount] | None = None
     renewable_share: list[Fraction] | None = None
-    vehicles: list[_Vehicle] = []
+    export_limit_kw: Amount | None = None
+    bought_kw: list[Number | None] | None = None
+    deviation_price: Amount | None = None
+    vehicles: list[VehicleEntry] = Field(default_factory=list)
+    batteries: list[BatteryEntry] = Field(default_factory=list)
 
 
-KNOWN_KEYS = {*_Document.model_fields, *_Vehicle.model_fields, *UNSUPPORTED_KEYS}
+KNOWN_KEYS = {*_Document.model_fields, *VehicleEntry.model_fields, *BatteryEntry.model_fields}
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,12 +70,11 @@ class ProblemFile:
 def read_problem(path: Path) -> ProblemFile:
     """Read and check a problem file, and report its errors together."""
     data = _read_json(path)
-    faults = list(_take_unsupported(data))
     try:
         document = _Document.model_validate(data)
-        faults += _cross_check(document)
+        faults = [*_cross_check(document), *_fleet_faults(document)]
     except ValidationError as error:
-        faults += faults_of(error, _Document)
+        faults = list(faults_of(error, _Document))
     raise_all(path, [InputError(f"{path}: {_key_text(key)}", cause) for key, cause in faults])
     zone = datetime.fromisoformat(document.start.strip().upper()).tzinfo
     assert zone is not None
@@ -132,13 +105,6 @@ def _key_text(key: Key) -> str:
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key)[1:]
 
 
-def _take_unsupported(data: dict[str, Any]) -> Iterator[Fault]:
-    """Remove what makes sense but cannot be honoured, so that it is reported only once."""
-    for name in UNSUPPORTED_KEYS:
-        if data.pop(name, []) != []:
-            yield Fault((name,), "is not supported")
-
-
 def _cross_check(document: _Document) -> Iterator[Fault]:
     slots = len(document.import_price)
     for name in SERIES:
@@ -153,54 +119,19 @@ def _cross_check(document: _Document) -> Iterator[Fault]:
     for aim, name in NEEDED_SERIES.items():
         if aim in aims and getattr(document, name) is None:
             yield Fault((name,), f'is missing; "{aim}" needs it')
-    first_with_id: dict[str, int] = {}
-    for index, vehicle in enumerate(document.vehicles):
-        if (first := first_with_id.setdefault(vehicle.id, index)) != index:
-            yield Fault(("vehicles", index, "id"), f'vehicles[{first}] is "{vehicle.id}" too')
-        for name, cause in _vehicle_faults(vehicle):
-            yield Fault(("vehicles", index, name), cause)
+    for name, other in (("bought_kw", "deviation_price"), ("deviation_price", "bought_kw")):
+        if getattr(document, name) is None and getattr(document, other) is not None:
+            yield Fault((name,), f"is missing; {other} needs it")
 
 
-def _vehicle_faults(vehicle: _Vehicle) -> Iterator[tuple[str, str]]:
-    given = vehicle.model_fields_set
-    if parse_time(vehicle.departure) < parse_time(vehicle.arrival):
-        yield "departure", f"{vehicle.departure} is before the arrival, {vehicle.arrival}"
-    if vehicle.discharge_kw:
-        yield "discharge_kw", "discharging is not supported"
-    if "energy_kwh" in given:
-        for name in (name for name in (*BATTERY_KEYS, *BATTERY_OPTIONS) if name in given):
-            yield name, "cannot go with energy_kwh, which is the whole need at the plug"
-    elif given.isdisjoint(BATTERY_KEYS):
-        yield "energy_kwh", "is missing; give it, or capacity_kwh, soc and target_soc"
-    else:
-        for name in (name for name in BATTERY_KEYS if name not in given):
-            yield name, "is missing; capacity_kwh, soc and target_soc go together"
-        if vehicle.min_soc > vehicle.max_soc:
-            yield "min_soc", f"is above max_soc, {vehicle.max_soc:g}"
-        if (vehicle.target_soc or 0) > vehicle.max_soc:
-            yield "target_soc", f"is above max_soc, {vehicle.max_soc:g}"
-
-
-def _need_kwh(vehicle: _Vehicle) -> float:
-    if vehicle.capacity_kwh is None or vehicle.soc is None or vehicle.target_soc is None:
-        return vehicle.energy_kwh or 0.0
-    gain = max(vehicle.target_soc, vehicle.min_soc) - vehicle.soc
-    return vehicle.capacity_kwh * max(gain, 0) / vehicle.efficiency
-
-
-def _vehicle(vehicle: _Vehicle, gentle: float | None) -> Vehicle:
-    return Vehicle(
-        vehicle.id,
-        parse_time(vehicle.arrival),
-        parse_time(vehicle.departure),
-        _need_kwh(vehicle),
-        vehicle.max_kw,
-        urgent=vehicle.charge_now,
-        priority=vehicle.priority,
-        aim=vehicle.aim,
-        gentle=gentle if vehicle.gentle is None else vehicle.gentle,
-        first_kwh=vehicle.first_kwh,
-    )
+def _fleet_faults(document: _Document) -> Iterator[Fault]:
+    first_with_id: dict[str, Key] = {}
+    for name in ("vehicles", "batteries"):
+        for index, entry in enumerate(getattr(document, name)):
+            if (first := first_with_id.setdefault(entry.id, (name, index))) != (name, index):
+                yield Fault((name, index, "id"), f'{_key_text(first)} is "{entry.id}" too')
+            for key, cause in entry.faults():
+                yield Fault((name, index, key), cause)
 
 
 def _problem(document: _Document) -> Problem:
@@ -217,8 +148,11 @@ def _problem(document: _Document) -> Problem:
         series(document.load_kw),
         series(document.pv_kw),
         np.full(slots, contracted_kw, float),
+        export_limit_kw=document.export_limit_kw,
+        bought_kw=np.array(document.bought_kw, float) if document.bought_kw else None,
+        deviation_price=document.deviation_price or 0,
     )
-    vehicles = tuple(_vehicle(vehicle, document.gentle) for vehicle in document.vehicles)
+    vehicles = tuple(vehicle.planned(document.gentle) for vehicle in document.vehicles)
     edges = parse_time(document.start) + np.arange(slots + 1.0) * (document.step_minutes * 60)
     return Problem(
         edges,
@@ -229,4 +163,5 @@ def _problem(document: _Document) -> Problem:
         renewable_share=series(document.renewable_share) if document.renewable_share else None,
         max_cost_increase=document.max_cost_increase,
         max_variance_increase=document.max_variance_increase,
+        batteries=tuple(battery.planned() for battery in document.batteries),
     )

@@ -31,13 +31,21 @@ TYPICAL_PRICE = 1e5
 TIE_WEIGHT = 1e-5
 # A price further above the median than this sets the scale itself, to keep the solver stable.
 PRICE_RANGE = 1e4
+# A push outweighs the highest price so many times.
+PUSH = 100
 
 
 class Choice:
     """Finds the visits' energies in one turn."""
 
     def __init__(
-        self, highs: Highs, template: Template, problem: Problem, visits: Visits, turn: Turn
+        self,
+        highs: Highs,
+        template: Template,
+        problem: Problem,
+        visits: Visits,
+        turn: Turn,
+        pushed: bool,
     ) -> None:
         self._highs, self._template = highs, template
         self._problem, self._visits, self._turn = problem, visits, turn
@@ -57,7 +65,7 @@ class Choice:
         self._gentle = gentle_of(problem, visits, turn)
         if self._gentle:
             self._gentle.add_members(data)
-        add_stores(data, problem, visits, levelling="level" in data.sizes)
+        add_stores(data, problem, visits, pushed or "level" in data.sizes)
         self._load(data)
 
     def _load(self, data: Data) -> None:
@@ -81,24 +89,44 @@ class Choice:
         given_kwh = program.of("give.kwh").clip(0, stores.most_kwh) if stores else np.zeros(0)
         return np.where(kwh > NOISE, kwh, 0), given_kwh
 
+    def pushed_kwh(self, push: Floats) -> Floats | None:
+        """After `keep_wishes`: the cheapest net energies that go furthest in a direction."""
+        program, stores, costs = self._program, self._visits.stores, self._price_costs()[0]
+        weight = PUSH * max(np.abs(costs).max(), 1) * push
+        costs[program.columns.spans["visit.kwh"]] -= weight
+        if stores:
+            costs[program.columns.spans["give.kwh"]] += weight[stores.visit]
+        found = (
+            self._sides.solve_unpriced(costs, Method.NEARBY, True) and self._sides.keeps_bounds()
+        )
+        return net_of(program, self._visits) if found else None
+
     def _optimise(self) -> bool:
         """False if the needs cannot be met."""
-        program = self._program
-        costs = TYPICAL_PRICE * self._price_costs()[0] + TIE_WEIGHT * program.costs("untidiness")
-        # Each step chooses among the optima of those before it.
-        if not (
-            ("overload" not in program.data.sizes or self._hold_least("overloading"))
+        costs = self._costs()
+        if not (self._keep_wishes(costs) and self._pursue(costs)):
+            return False
+        if self._gentle:
+            self._gentle.soften(self._program, costs)
+        return True
+
+    def keep_wishes(self) -> bool:
+        return self._keep_wishes(self._costs())
+
+    def _costs(self) -> Floats:
+        ties = TIE_WEIGHT * self._program.costs("untidiness")
+        return TYPICAL_PRICE * self._price_costs()[0] + ties
+
+    def _keep_wishes(self, costs: Floats) -> bool:
+        """Each step chooses among the optima of those before it."""
+        return (
+            ("overload" not in self._program.data.sizes or self._hold_least("overloading"))
             and self._hold_least("lateness")
             and self._hold_least("exposure")
             and self._reach_milestones(costs)
             and self._hold_least("urgency")
             and self._hurry()
-            and self._pursue(costs)
-        ):
-            return False
-        if self._gentle:
-            self._gentle.soften(program, costs)
-        return True
+        )
 
     def _price_costs(self) -> tuple[Floats, float]:
         """The cost term in units of a typical price, and that price."""

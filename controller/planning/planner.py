@@ -16,7 +16,7 @@ from controller.planning.program import NOISE, new_solver
 from controller.planning.repairs import repaired
 from controller.planning.sharing import shared_kw
 from controller.planning.template import Template
-from controller.planning.turns import turns_of
+from controller.planning.turns import Turn, turns_of
 from controller.planning.visits import Visits, later_kwh, visits_of
 
 # Less than this is the solver's rounding.
@@ -41,9 +41,11 @@ class Planner:
     def solve(self, problem: Problem) -> Plan:
         return plan_of(*self.energies_kwh(problem))
 
-    def template(self, problem: Problem, visits: Visits) -> Template:
+    def choice(self, problem: Problem, visits: Visits, turn: Turn, pushed: bool = False) -> Choice:
+        """It takes over the solver from the one before it."""
         bought = any(meter.bought_kw is not None for meter in problem.meters)
-        return self._full if visits.stores or problem.community or bought else self._basic
+        template = self._full if visits.stores or problem.community or bought else self._basic
+        return Choice(self._highs, template, problem, visits, turn, pushed)
 
     def energies_kwh(self, problem: Problem) -> tuple[Problem, Visits, Floats]:
         """The problem as it was solved, its visits, and their net energies."""
@@ -63,9 +65,9 @@ class Planner:
         return problem, visits, kwh
 
     def _take_turns(self, problem: Problem, visits: Visits) -> tuple[Floats, Floats]:
-        template, turns = self.template(problem, visits), turns_of(problem, visits)
+        turns = turns_of(problem, visits)
         for turn in turns:
-            flows = Choice(self._highs, template, problem, visits, turn).energies_kwh()
+            flows = self.choice(problem, visits, turn).energies_kwh()
             if turn is not turns[-1]:
                 visits = visits.settled(turn.choosing, *flows)
         return flows
@@ -75,10 +77,7 @@ def plan_of(problem: Problem, visits: Visits, kwh: Floats) -> Plan:
     kw = kwh / visits.hours[visits.slot]
     grids, cars = grids_kw(problem, visits, kwh), visits.cars
     end = float(problem.edges[-1])
-    if visits.stores:
-        got_kwh = visits.got_kwh(kwh.clip(0), (-kwh[visits.stores.visit]).clip(0))
-    else:
-        got_kwh = visits.per_car(kwh)
+    got_kwh = visits.got_kwh(*visits.split(kwh))
     missing = [
         vehicle.energy_kwh - got - later_kwh(vehicle, end)
         for vehicle, got in zip(problem.vehicles, got_kwh.tolist(), strict=False)

@@ -25,7 +25,7 @@ class Sides:
         if self._is_real():
             return True
         relaxed, sides = program.values, self._taken()
-        relaxed_bill = bill() if self._keeps_bounds() else math.inf
+        relaxed_bill = bill() if self.keeps_bounds() else math.inf
         # A search that was cut short can be worse than the plan that ignored the integers.
         if not program.solve_with_integers() or bill() >= relaxed_bill:
             program.values = relaxed
@@ -45,7 +45,7 @@ class Sides:
             program.bound_columns(stores, 0, 1)
         if not program.minimise(costs, method):
             return False
-        if len(stores) and not self._keeps_bounds():
+        if len(stores) and not self.keeps_bounds():
             sides = self._taken()[len(self._switches) :]
             program.bound_columns(stores, sides, sides)
             if not program.minimise(costs, method):
@@ -71,9 +71,9 @@ class Sides:
         return program.minimise(costs, method)
 
     def _is_real(self) -> bool:
-        return self._program.is_integral(self._switches) and self._keeps_bounds()
+        return self._program.is_integral(self._switches) and self.keeps_bounds()
 
-    def _keeps_bounds(self) -> bool:
+    def keeps_bounds(self) -> bool:
         stores = self._visits.stores
         return not stores or not stores.breaches(net_of(self._program, self._visits)).any()
 

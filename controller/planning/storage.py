@@ -15,8 +15,8 @@ NET_BLOCKS = (
 )
 
 
-def add_stores(data: Data, problem: Problem, visits: Visits, levelling: bool) -> None:
-    """After every other block. `levelling` says that variance counts."""
+def add_stores(data: Data, problem: Problem, visits: Visits, pushed: bool) -> None:
+    """After every other block. `pushed` says that more than prices may reward a higher power."""
     spare = visits.spare_kwh.nonzero()[0]
     data.add("spare", len(spare), most_kwh=visits.spare_kwh[spare])
     data.links["car", "spare"] = spare, np.arange(len(spare))
@@ -34,7 +34,7 @@ def add_stores(data: Data, problem: Problem, visits: Visits, levelling: bool) ->
     charge_kwh = visits.most_kwh[stores.visit]
     free = stores.least_kwh < stores.most_kwh
     lossy = free & (stores.efficiency < 1) & (charge_kwh > 0)
-    if not levelling:
+    if not pushed:
         lossy &= _pays_to_waste(problem, visits, stores)
     _add_modes(data, stores, charge_kwh, lossy)
     _add_gates(data, stores, charge_kwh, free)

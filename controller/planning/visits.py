@@ -77,6 +77,11 @@ class Visits:
         slot = self.slot[self.stores.visit[gives]]
         return np.bincount(slot, self.stores.most_kwh[gives], len(self.hours)).astype(float)
 
+    def split(self, net_kwh: Floats) -> tuple[Floats, Floats]:
+        """Net energies, as what each visit charges and each give discharges."""
+        given_kwh = -net_kwh[self.stores.visit] if self.stores else np.zeros(0)
+        return net_kwh.clip(0), given_kwh.clip(0)
+
     def got_kwh(self, charged_kwh: Floats, given_kwh: Floats) -> Floats:
         """Per car: its charge, less what it takes to make up for its discharge."""
         kwh = self.per_car(charged_kwh)
