@@ -12,8 +12,8 @@ from controller.daemon.changes import engine_part
 from controller.daemon.clock import SystemClock
 from controller.daemon.journal import Journal
 from controller.daemon.recall import Recall
-from controller.domain.commands import Command, Solve
-from controller.domain.events import CommandAnswered, Event, PlanFailed, PlanSolved
+from controller.domain.commands import Command, SetFallback, SetLease, Solve
+from controller.domain.events import BatteryAnswered, CommandAnswered, Event, PlanFailed, PlanSolved
 from controller.domain.site import Site
 from controller.domain.times import Clock
 from controller.engine.engine import Engine
@@ -136,7 +136,7 @@ class ControlLoop:
             self._solves += isinstance(command, Solve)
             self._journal.note_command(command)
             outside = replace(command, id=outside_id)
-            if not isinstance(outside, Solve):
+            if isinstance(outside, SetLease | SetFallback):
                 self._recall.note_command(
                     outside, self.engine.guard.ports[outside.connector].traits
                 )
@@ -200,7 +200,7 @@ class ControlLoop:
 
     def _renumbered(self, event: Event) -> Event | None:
         """The event in this engine's numbering; None if it answers an earlier engine."""
-        if isinstance(event, CommandAnswered):
+        if isinstance(event, CommandAnswered | BatteryAnswered):
             own_id = event.command - self._id_base
             return replace(event, command=own_id) if own_id >= 0 else None
         if isinstance(event, PlanSolved | PlanFailed):

@@ -4,7 +4,7 @@ import time
 
 import structlog
 
-from controller.domain.commands import Command, SetFallback, SetLease, Solve
+from controller.domain.commands import Command, SetBattery, SetFallback, SetLease, Solve
 from controller.domain.events import ConnectorId, Event, PlanFailed, PlanSolved
 from controller.engine import views
 from controller.engine.engine import Engine
@@ -15,6 +15,7 @@ log = structlog.get_logger()
 class Journal:
     def __init__(self) -> None:
         self._limits: dict[ConnectorId, tuple[str, int]] = {}
+        self._battery_reasons: dict[str, str] = {}
         self._alarms: dict[tuple[str, str], str] = {}
         self._trigger = ""
         self._asked_at = 0.0
@@ -22,7 +23,7 @@ class Journal:
     def note_command(self, command: Command) -> None:
         match command:
             case SetLease(connector=connector, lease=lease):
-                limit = (command.transaction, lease.limit_a)
+                limit = (command.transaction, lease.limit_a - lease.discharge_a)
                 renewal = self._limits.get(connector) == limit
                 self._limits[connector] = limit
                 (log.debug if renewal else log.info)(
@@ -31,6 +32,14 @@ class Journal:
                     limit_a=lease.limit_a,
                     then_a=list(lease.fallback.levels_a),
                     reason=command.reason,
+                    **({"discharge_a": lease.discharge_a} if lease.discharge_a else {}),
+                )
+            case SetBattery(battery=battery, reason=reason):
+                # It follows the meter, so only a new reason is news.
+                is_news = self._battery_reasons.get(battery) != reason
+                self._battery_reasons[battery] = reason
+                (log.info if is_news else log.debug)(
+                    "setpoint", battery=battery, kw=command.kw, reason=reason
                 )
             case SetFallback():
                 levels_a = list(command.fallback.levels_a)

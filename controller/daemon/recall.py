@@ -126,6 +126,9 @@ class Recall:
         place = session.connector
         if event.power_kw is not None or event.current_a != NO_CURRENTS:
             self._keep(("reading", place), replace(event, energy_kwh=None))
+        if event.soc is not None or event.discharged_kwh is not None:
+            store = ConnectorRead(place, soc=event.soc, discharged_kwh=event.discharged_kwh)
+            self._keep(("store", place), store)
         if event.energy_kwh is None:
             return
         self._sessions[place] = replace(session, energy_kwh=event.energy_kwh)
@@ -139,6 +142,7 @@ class Recall:
         self._cars.pop(place, None)
         self._tails.most.pop(place, None)
         self._facts.pop(("reading", place), None)
+        self._facts.pop(("store", place), None)
 
     def _fresh_readings(self, old: Site, new: Site, now: float) -> Iterator[Event]:
         """Without them the reserve would be assumed, however much the building draws."""

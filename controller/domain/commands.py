@@ -25,7 +25,7 @@ class Lease(NamedTuple):
 
     @property
     def is_constant(self) -> bool:
-        return self.fallback.levels_a == (self.limit_a,)
+        return self.fallback.levels_a == (self.limit_a,) and not self.discharge_a
 
     def at(self, instant: float) -> int:
         if instant < self.until:
@@ -90,4 +90,4 @@ class Solve:
     trigger: str
 
 
-Command = SetLease | SetFallback | Solve
+Command = SetLease | SetFallback | SetBattery | Solve

@@ -23,6 +23,7 @@ class Quarter:
     import_kw: float
     export_kw: float
     charging_kw: float
+    """The cars' net power."""
     pv_kw: float | None
     metered: bool
     """False where the building's share is only assumed."""
@@ -30,3 +31,10 @@ class Quarter:
     export_price: float = 0
     credit_price: float = 0
     """The part of the import price that a surplus may be set against."""
+    battery_kw: float = 0
+    """The batteries' net power."""
+
+    @property
+    def building_kw(self) -> float:
+        """Load less PV."""
+        return self.import_kw - self.export_kw - self.charging_kw - self.battery_kw

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from controller.domain.events import ConnectorId
 from controller.domain.site import Charger, Circuit, Site
+from controller.domain.site_storage import Battery
 from controller.domain.tariff import Contracted
 from controller.domain.traits import Traits
 
@@ -22,6 +23,16 @@ class Footprint(NamedTuple):
     loads: tuple[tuple[int, float], ...]
     kw_per_a: float
 
+    def take(self, room: list[float], amps: float) -> None:
+        for bound, amount in self.loads:
+            room[bound] -= amount * amps
+
+    def fits(self, room: Sequence[float]) -> int:
+        return int(max(0, min(room[bound] / amount for bound, amount in self.loads) + 1e-6))
+
+    def tightest(self, room: Sequence[float]) -> int:
+        return min(self.loads, key=lambda load: room[load[0]] / load[1])[0]
+
 
 @dataclass(frozen=True, slots=True)
 class Outlet:
@@ -34,6 +45,7 @@ class Outlet:
     priority: int
     supply: str
     """The nearest supply point, whose prices it pays."""
+    max_discharge_a: int = 0
 
 
 class Wiring:
@@ -67,7 +79,8 @@ class Wiring:
                 charger.phases_of(number),
                 charger.max_a,
                 charger.priority,
-                next(id for id in self.path(charger.circuit) if id in self.supplies),
+                self.supply_of(charger.circuit),
+                charger.max_discharge_a,
             )
             for charger in site.chargers
             for number in range(1, charger.connectors + 1)
@@ -76,6 +89,7 @@ class Wiring:
             self.circuits.values(), key=lambda circuit: -len(list(self.path(circuit.id)))
         )
         self.has_hourly_reserves = any(len(circuit.reserve_a) > 1 for circuit in site.circuits)
+        self.has_storage = bool(site.batteries) or any(c.max_discharge_a for c in site.chargers)
         self.has_neutral = site.site.network == "3x400+N"
         self.kw_per_line_a = site.site.voltage_v / 1000 / (1 if self.has_neutral else sqrt(3))
         """One ampere on one line, as part of a balanced load."""
@@ -84,6 +98,24 @@ class Wiring:
         while circuit is not None:
             yield circuit
             circuit = self.circuits[circuit].parent
+
+    def supply_of(self, circuit: str) -> str:
+        return next(id for id in self.path(circuit) if id in self.supplies)
+
+    def battery_footprint(self, battery: Battery) -> Footprint:
+        """Of one watt. The imbalance limit is the chargers' own."""
+        lines = len(battery.phases)
+        kw_per_a = self.kw_per_line_a * lines
+        if not self.has_neutral and lines < len(PHASES):
+            kw_per_a = self.site.site.voltage_v / 1000
+        path = list(self.path(battery.circuit))
+        loads = [
+            (self.bounds[circuit][PHASES.index(phase)], 0.001 / kw_per_a)
+            for circuit in path
+            for phase in battery.phases
+        ]
+        powers = [(self.supplies[id], 0.001) for id in path if id in self.supplies]
+        return Footprint((*sorted(loads), *powers), 0.001)
 
     def footprint(self, outlet: Outlet, terminals: frozenset[int] | None = None) -> Footprint:
         """For a car on some of the outlet's terminals (from 0), or for one that may use any."""

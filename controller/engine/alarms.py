@@ -79,6 +79,9 @@ def of_session(session: Session, zone: tzinfo, now: float) -> Iterator[Finding]:
         return
     if session.car.resting and session.car.was_cut_off and not session.demand.is_met:
         yield "car_asleep", str(session.connector), "the car did not resume after a pause"
+    if session.giving and (fault := session.giving.compliance.fault):
+        message = f"{fault}, so the plan goes on without its discharge"
+        yield "discharge_not_followed", str(session.connector), message
     if (short_kwh := session.shortfall_kwh(now)) > SHORT_KWH:
         due = clock_time(session.demand.departure, zone)
         yield "shortfall", str(session.connector), f"{short_kwh:.1f} kWh short at {due}"

@@ -8,7 +8,7 @@ from math import inf
 from controller.domain.events import MeterRead
 from controller.domain.series import Forecast
 from controller.domain.times import QUARTER_S, quarter_start
-from controller.domain.wiring import Wiring, own_reserve_a
+from controller.domain.wiring import CONTRACT, Wiring, own_reserve_a
 from controller.engine.meter import Draw, Meter
 
 
@@ -29,7 +29,13 @@ class Building:
         self._pv_max_age_s = site.pv.meter.max_age_s if site.pv and site.pv.meter else inf
         self._pv_kw: float | None = None
         self._pv_stale_at = now + self._pv_max_age_s
+        self._distrusted: Collection[str] = ()
         self.forecast = Forecast()
+
+    def distrust(self, circuits: Collection[str]) -> None:
+        """A battery behind these is silent, and may hide load by a rule of its own."""
+        if circuits != self._distrusted:
+            self._distrusted, self._present = circuits, (None, [])
 
     def read(self, event: MeterRead, draw: Draw, now: float) -> None:
         if event.circuit not in self._meters:
@@ -89,6 +95,33 @@ class Building:
         forecast_kw = self.forecast.load_kw.at(now) if circuit == self.grid else None
         return max(self._wiring.other_kw(circuit, self.present_a(now)), forecast_kw or 0)
 
+    def most_kw(self, circuit: str, now: float) -> float:
+        """The same for a lease to rest on: with what a discharge may be hiding."""
+        meter = self._usable(circuit, now)
+        return self.other_kw(circuit, now) + (meter.masked[-1] if meter else 0)
+
+    def least_kw(self, circuit: str, now: float) -> float:
+        """The same for a discharge to rest on. Without a meter, no load is counted on."""
+        meter = self._usable(circuit, now)
+        least_kw, pv_kw = meter.least[-1] if meter else None, self._likely_pv_kw(circuit, now)
+        if meter is None or least_kw is None or meter.other_kw is None:
+            return -pv_kw
+        return max(least_kw, min(-pv_kw, meter.other_kw))
+
+    def backflow_room(self, now: float) -> list[float]:
+        """By bound, what may be given back. A fuse counts on no load to take any of it up."""
+        wiring, room = self._wiring, [0.0] * len(self._limits)
+        for id, bounds in wiring.bounds.items():
+            pv_a, meter = self._likely_pv_kw(id, now) / wiring.kw_per_a(id), self._usable(id, now)
+            for line, bound in enumerate(bounds):
+                export_a = -(meter.other_a[line] or 0) if meter else 0
+                room[bound] = self._limits[bound] - max(pv_a, export_a)
+        for bound in wiring.supplies.values():
+            room[bound] = inf
+        if (limit_kw := wiring.site.site.export_limit_kw) is not None:
+            room[CONTRACT] = limit_kw + self.least_kw(self.grid, now)
+        return room
+
     def hours(self, instant: float) -> frozenset[int]:
         """The local hours that a lease written at this instant may last into."""
         if not self._wiring.has_hourly_reserves:
@@ -133,10 +166,19 @@ class Building:
         pv_a, least_a = (pv_kw or 0) / self._wiring.kw_per_a(circuit), 0.0
         if self._pv_lends:
             pv_a, least_a, hidden = 0, -inf, False
-        if hidden or not meter.is_usable(now):
+        if hidden or not meter.is_usable(now) or circuit in self._distrusted:
             # Even a meter in doubt is believed where it shows more than the reserve.
             least_a = own_reserve_a(self._wiring.circuits[circuit], hours)
-        return [None if amps is None else max(least_a, amps + pv_a) for amps in meter.other_a]
+        return [
+            None if amps is None else max(least_a, amps + masked_a + pv_a)
+            for amps, masked_a in zip(meter.other_a, meter.masked, strict=False)
+        ]
+
+    def _likely_pv_kw(self, circuit: str, now: float) -> float:
+        pv_kw = self.pv_kw(circuit, now)
+        if pv_kw is None and circuit == self.grid:
+            pv_kw = self.forecast.pv_kw.at(now)
+        return max(0, pv_kw or 0)
 
     def _own_pv_kw(self, now: float) -> float | None:
         return self._pv_kw if now < self._pv_stale_at else None

@@ -38,6 +38,12 @@ class Car:
         self.draw_a: float | None = None
         self.read_at = -inf
         self.soc: float | None = None
+        self.soc_at = -inf
+        self._may_give = outlet.max_discharge_a > 0
+        self.given_a = self.given_kw = self.discharged_kwh = 0.0
+        self._coasted_out_kwh, self._given_at = 0.0, now
+        self.round_trip = 1.0
+        """The share of a kWh put in that can come back out."""
         self.offered_a = self._offered_before_a = 0
         self.offered_at = self._raised_at = now
         self.least_offer_a = outlet.max_a
@@ -80,6 +86,10 @@ class Car:
         return self.power_kw
 
     @property
+    def net_kw(self) -> float:
+        return self.power_kw - self.given_kw
+
+    @property
     def waking_a(self) -> int:
         """An offer that it would surely answer, if it wanted to."""
         return max(self.min_a, int(min(FUSSY_MIN_A, self.most_a, self._lowest_working_a)))
@@ -94,9 +104,18 @@ class Car:
         """A stop just before it is unplugged is only the driver at the door."""
         return self.resting or now >= self._declined_at + START_S
 
+    @property
+    def kept_kwh(self) -> float:
+        """What was metered in, less what it takes to replace what was given back."""
+        return self.metered_kwh - self._coasted_out_kwh / self.round_trip
+
     def energy_kwh(self, now: float) -> float:
-        coast_s = min(now, self.read_at + MAX_COAST_S) - self._coasted_at
-        return self._coasted_kwh + self.power_kw * max(0, coast_s) / HOUR_S
+        """The same, carried on from the last reading."""
+        in_kwh = self._coast(self._coasted_kwh, self.power_kw, self._coasted_at, now)
+        if not self._may_give:
+            return in_kwh
+        out_kwh = self._coast(self._coasted_out_kwh, self.given_kw, self._given_at, now)
+        return in_kwh - out_kwh / self.round_trip
 
     def served_kwh(self, now: float) -> float:
         """For taking turns. Where the charger reports no energy, what was offered stands in."""
@@ -113,12 +132,12 @@ class Car:
         self.offered_a, self.offered_at = limit_a, now
         self.least_offer_a = min(self.least_offer_a, limit_a)
 
-    def hear(self, report: CarReported) -> None:
+    def hear(self, report: CarReported, now: float) -> None:
         self.require(report.min_a or MIN_A)
         if report.max_a is not None:
             self.ceiling_a = min(self._max_a, max(report.max_a, self.min_a) + HEADROOM_A)
         if report.soc is not None:
-            self.soc = report.soc
+            self.soc, self.soc_at = report.soc, now
 
     def require(self, min_a: int) -> None:
         self._stated_min_a = min(max(self._stated_min_a, min_a), self._max_a)
@@ -130,14 +149,18 @@ class Car:
             self._declined_at = min(self._declined_at, now)
         if status in NOT_DRAWING:
             self._set_draw(0, 0, now)
-        elif status is Status.CHARGING and not self.draw_a:
+        elif status is Status.CHARGING and not (self.draw_a or self.given_a):
             self.draw_a = None
             self._wake()
 
     def read(self, reading: ConnectorRead, now: float) -> None:
         power_kw, draw_a = reading.power_kw, self.phases.see_currents(reading)
         self.reports_power |= power_kw is not None or draw_a is not None
-        if draw_a is None:
+        if self._may_give and (power_kw or sum(amps or 0 for amps in reading.current_a)) < 0:
+            self._set_draw(0, 0, now)
+            self._see_discharge(draw_a, power_kw)
+            draw_a = None
+        elif draw_a is None:
             if power_kw is None:
                 power_kw = self._mean_kw(reading.energy_kwh, now)
             if power_kw is not None:
@@ -147,7 +170,10 @@ class Car:
             self._set_draw(draw_a, likely_kw if power_kw is None else power_kw, now)
             self._learn_appetite(draw_a, now)
         if reading.soc is not None:
-            self.soc = reading.soc
+            self.soc, self.soc_at = reading.soc, now
+        if reading.discharged_kwh is not None:
+            self.discharged_kwh = self._coasted_out_kwh = reading.discharged_kwh
+            self._given_at = now
         if reading.energy_kwh is not None:
             self.metered_kwh = self._coasted_kwh = reading.energy_kwh
             self._metered_at = self._coasted_at = now
@@ -179,8 +205,23 @@ class Car:
         # A coarse register stands still between its steps, which proves no pause.
         return min(mean_kw, self._max_a * self.phases.counted.kw_per_a) if mean_kw > 0 else None
 
+    def _coast(self, kwh: float, kw: float, since: float, now: float) -> float:
+        return kwh + kw * max(0, min(now, self.read_at + MAX_COAST_S) - since) / HOUR_S
+
+    def _see_discharge(self, amps: float | None, power_kw: float | None) -> None:
+        kw_per_a = self.phases.likely.kw_per_a
+        self.given_kw = (amps or 0) * kw_per_a if power_kw is None else abs(power_kw)
+        self.given_a = self.given_kw / kw_per_a if amps is None else amps
+        if self.given_a >= DRAWING_A:
+            # If it was full, it is no longer.
+            self._wake()
+
     def _set_draw(self, draw_a: float, power_kw: float, now: float) -> None:
-        self._coasted_kwh, self._coasted_at = self.energy_kwh(now), now
+        self._coasted_kwh = self._coast(self._coasted_kwh, self.power_kw, self._coasted_at, now)
+        if self.given_kw:
+            out_kwh = self._coast(self._coasted_out_kwh, self.given_kw, self._given_at, now)
+            self._coasted_out_kwh, self.given_a, self.given_kw = out_kwh, 0, 0
+        self._coasted_at = self._given_at = now
         self.draw_a, self.power_kw, self.read_at = draw_a, max(0, power_kw), now
         if now >= self.offered_at + RAMP_S or draw_a <= self.least_offer_a:
             self.least_offer_a = self.offered_a

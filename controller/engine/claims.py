@@ -146,6 +146,8 @@ class Claims:
                 claim.spare_a = car.offered_a
         elif start is not None:
             claim.reason = f"{track.why_later(now, start)} at {clock_time(start, self._zone)}"
+        elif session.demand.may_discharge and not session.demand.left_kwh(now):
+            claim.reason = "it has what it needs"
         else:
             claim.needed_a = max(car.min_a, car.offered_a) * (track.shortfall_kwh == 0)
             claim.reason = "finishing"

@@ -22,6 +22,7 @@ class Demand:
         self._drivers_need, self._cars_need = need, Need()
         self._preferences = Preferences()
         self._guess: Guess | None = None
+        self.may_discharge = False
         self._resolve()
 
     def declare(self, need: Need) -> None:
@@ -42,7 +43,7 @@ class Demand:
         soc, preferences, before = self._car.soc, self._preferences, self.goal
         if soc is None or self._cars_need.soc is not None or preferences.capacity_kwh is None:
             return False
-        gained = self._car.metered_kwh * preferences.efficiency / preferences.capacity_kwh
+        gained = self._car.kept_kwh * preferences.efficiency / preferences.capacity_kwh
         self._cars_need = replace(self._cars_need, soc=max(0, soc - gained))
         after = goal_of(self._drivers_need, self._cars_need, preferences, self._start, self._zone)
         if after != before:
@@ -121,13 +122,14 @@ class Demand:
         goal, car = self.goal, self._car
         if goal.target_soc is not None and car.soc is not None:
             return car.soc >= goal.target_soc
-        return goal.ends_charge and car.metered_kwh >= max(self.need_kwh, goal.safety_kwh) - MET_KWH
+        return goal.ends_charge and car.kept_kwh >= max(self.need_kwh, goal.safety_kwh) - MET_KWH
 
     def left_kwh(self, now: float) -> float:
         return max(0, max(self.need_kwh, self.goal.safety_kwh) - self._car.energy_kwh(now))
 
     def unsafe_kwh(self, now: float) -> float:
-        return max(0, self.goal.safety_kwh - self._car.energy_kwh(now))
+        safety_kwh = self.goal.safety_kwh
+        return safety_kwh and max(0, safety_kwh - self._car.energy_kwh(now))
 
     def slack_s(self, now: float, kw: float | None = None) -> float:
         """How long it could wait and still be ready in good time."""
@@ -138,7 +140,7 @@ class Demand:
 
     def is_unplanned(self, now: float) -> bool:
         """Whether it simply takes all it can get, having no deadline worth planning for."""
-        if self._is_learnt:
+        if self._is_learnt or self.may_discharge:
             return False
         if self.goal.charge_now or now >= self.departure or not self.left_kwh(now):
             return True

@@ -1,9 +1,11 @@
-"""What the chargers are drawing, as far as their lagging readings tell."""
+"""What the chargers and batteries are drawing, as far as their lagging readings tell."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 
 from controller.domain.events import ConnectorId
-from controller.domain.wiring import Wiring
+from controller.domain.wiring import Footprint, Wiring
+from controller.engine.battery import Battery
 from controller.engine.car import RAMP_S, Car
 from controller.engine.meter import Draw
 from controller.engine.session import Session
@@ -12,10 +14,14 @@ from controller.guard.port import Port
 
 
 def chargers_draw(
-    wiring: Wiring, guard: Guard, sessions: Mapping[ConnectorId, Session], now: float
+    wiring: Wiring,
+    guard: Guard,
+    sessions: Mapping[ConnectorId, Session],
+    batteries: Iterable[Battery],
+    now: float,
 ) -> Draw:
     zeros, in_kw = [0.0] * len(wiring.names), set(wiring.supplies.values())
-    draw = Draw(zeros, list(zeros), list(zeros), list(zeros), read_at=now)
+    draw = Draw(zeros, list(zeros), list(zeros), list(zeros), now, {}, {})
     for id, port in guard.counted.items():
         if id not in sessions and not port.stray:
             # A space out of reach is taken to be empty, or it would hide the building's load.
@@ -33,7 +39,57 @@ def chargers_draw(
             draw.most[bound] += amount * most_a
             draw.seen[bound] += amount * seen_a
             draw.minimum[bound] += amount * (car.min_a if car and most_a else 0)
+    if wiring.has_storage:
+        _add_storage(draw, guard, sessions, batteries, now)
     return draw
+
+
+def _add_storage(
+    draw: Draw,
+    guard: Guard,
+    sessions: Mapping[ConnectorId, Session],
+    batteries: Iterable[Battery],
+    now: float,
+) -> None:
+    masking: dict[int, float] = defaultdict(float)
+    unheard = [0.0] * len(draw.least)
+
+    def add(footprint: Footprint, least: float, most: float, seen: float) -> None:
+        for bound, amount in footprint.loads:
+            draw.least[bound] += amount * least
+            draw.most[bound] += amount * most
+            draw.seen[bound] += amount * min(max(seen, least), most)
+            masking[bound] += amount * (min(most, 0) - min(least, 0))
+
+    for battery in batteries:
+        least_kw, most_kw = battery.range_kw(now)
+        add(
+            battery.inverter.footprint,
+            least_kw * 1000,
+            most_kw * 1000,
+            battery.power_kw(now) * 1000,
+        )
+        if not battery.is_heard(now):
+            battery.inverter.take_from(unheard, now, now)
+    for id, port in guard.counted.items():
+        car = sessions[id].car if id in sessions and port.online else None
+        if car is None or not port.vouched:
+            port.take_from(unheard, now, now)
+        if port.outlet.max_discharge_a:
+            least_a, most_a = _given_a(port, car, now)
+            add(port.footprint, -most_a, -least_a, -car.given_a if car else 0)
+    draw.masking, draw.unheard = masking, {bound: -left for bound, left in enumerate(unheard)}
+
+
+def _given_a(port: Port, car: Car | None, now: float) -> tuple[float, float]:
+    """The least and the most that it may be discharging."""
+    most_a = port.giving.at(now)
+    if car is None:
+        return 0, most_a
+    told_a = port.held_discharge(now)
+    if car.read_at == now or (told_a == most_a and car.read_at >= port.leases.sent_at + RAMP_S):
+        return min(car.given_a, most_a), car.given_a
+    return min(car.given_a, told_a), max(car.given_a, most_a)
 
 
 def _range_a(port: Port, car: Car | None, now: float) -> tuple[float, float]:

@@ -14,6 +14,7 @@ from controller.domain.site import Site
 from controller.domain.times import QUARTER_S, quarter_start
 from controller.domain.wiring import Wiring
 from controller.engine import alarms, problems
+from controller.engine.battery import SILENCE_S, Battery
 from controller.engine.building import Building
 from controller.engine.claims import Claims, Policy
 from controller.engine.draw import chargers_draw
@@ -21,6 +22,7 @@ from controller.engine.fleet import Fleet
 from controller.engine.peaks import hold_to_peak
 from controller.engine.plans import Plans, Trigger
 from controller.engine.session import Session
+from controller.engine.storage import Storage
 from controller.engine.supply import Supply
 from controller.guard.guard import Guard
 from controller.guard.pool import Claim
@@ -36,7 +38,10 @@ SESSIONS_PER_IDLE_S = 100
 class Engine:
     """Call handle for each event, then step; and step again at wake_at."""
 
-    def __init__(self, site: Site, now: float, policy: Policy = Policy.PLANNED) -> None:
+    def __init__(
+        self, site: Site, now: float, policy: Policy = Policy.PLANNED, silence_s: float = SILENCE_S
+    ) -> None:
+        """A battery that gives no reading for silence_s is no longer counted on."""
         self.site = site
         self.zone = site.zone
         self.wiring = Wiring(site)
@@ -46,6 +51,7 @@ class Engine:
             circuit: Supply(self.wiring, self.building, circuit, guard.lease_span_s, now)
             for circuit in self.wiring.supplies
         }
+        self.storage = Storage(self.wiring, guard, self.building, silence_s, now)
         self.contract = self.supplies[site.grid.id].contract
         self.plans = Plans(site.planner, len(self.wiring.outlets))
         self.alarms = alarms.Alarms()
@@ -71,6 +77,7 @@ class Engine:
             events.LimitPinned: fleet.on_pin,
             events.CapSet: self._on_cap,
             events.MeterRead: self._on_meter,
+            events.BatteryRead: self.storage.read,
             events.ForecastChanged: self._on_forecast,
             events.PvRead: lambda e, now: self.building.read_pv(e.power_kw, now),
             events.FallbackRecalled: lambda e, now: guard.recall_fallback(
@@ -98,6 +105,8 @@ class Engine:
         wait_s = 0.0
         if isinstance(event, events.CommandAnswered):
             wait_s = 0 if self.fleet.on_answer(event, now) else inf
+        elif isinstance(event, events.BatteryAnswered):
+            wait_s = 0 if self.guard.answer_battery(event, now) else inf
         elif isinstance(event, events.ConnectorRead):
             matters = self.fleet.on_read(event, now)
             wait_s = 0 if matters else len(self.sessions) // SESSIONS_PER_IDLE_S
@@ -118,7 +127,7 @@ class Engine:
         return commands
 
     def charging_kw(self) -> float:
-        return sum(session.car.power_kw for session in self.sessions.values())
+        return sum(session.car.net_kw for session in self.sessions.values())
 
     def _decide(self, now: float) -> list[Command]:
         if self.contract.drop_expired(now):
@@ -130,11 +139,16 @@ class Engine:
             session.observe(ports[id], now)
         due = [session.car.review(now) for session in self.sessions.values()]
         commands: list[Command] = []
+        if self.wiring.has_storage and self.storage.review(self.sessions, now):
+            self._want_plan(Trigger.STORAGE, now)
         if self._policy is Policy.PLANNED:
-            active = [s for id, s in self.sessions.items() if s.takes_energy and ports[id].online]
+            active = [s for id, s in self.sessions.items() if s.is_in_plan and ports[id].online]
+            batteries = self.storage.available(now)
             due.append(self.plans.watch(active, self.building, now))
             self.plans.drop_if_stale(now)
-            commands += self.plans.ask(active, lambda: self._pose(active, now), now)
+            commands += self.plans.ask(
+                active, batteries, lambda: self._pose(active, batteries, now), now
+            )
             due.append(self.plans.next_change(now))
         claims = Claims(self._policy, self.zone, now, self.plans.pending_since)
         asks = [claims.of(s, min(ports[id].fallback.levels_a)) for id, s in self.sessions.items()]
@@ -143,6 +157,11 @@ class Engine:
         for supply in self.supplies.values():
             room[supply.bound], powers[supply.bound] = supply.room_kw(now)
             due.append(supply.next_change(now))
+        if self.wiring.has_storage:
+            solved = None if self.plans.is_stale(now) else self.plans.current
+            pairs = list(zip(self.sessions.values(), asks, strict=True))
+            due.append(self.storage.steer(self.supplies, pairs, solved, now))
+            self.guard.backflow.room = self.building.backflow_room(now)
         self.guard.unsure_a = self.building.unsure_a(now)
         self.guard.share(asks, room, powers, now)
         self.alarms.replace_found(self._findings(now), now)
@@ -157,14 +176,16 @@ class Engine:
             for circuit in behind.keys() & session.outlet.circuits:
                 behind[circuit].append(session)
         for circuit, supply in self.supplies.items():
-            self.records += supply.count(behind[circuit], now)
+            self.records += supply.count(
+                behind[circuit], self.storage.battery_kw(circuit, now), now
+            )
 
     def _mind_peaks(self, asks: list[Claim], now: float) -> float:
         """Hold each supply point to its planned peak. Returns when that may change."""
         for supply in self.supplies.values():
-            supply.peak_kw = inf
+            supply.peak_kw, supply.shaved_kw = inf, 0
         solved, due = self.plans.current, inf
-        if solved is None or not solved.subjects or self.plans.is_stale(now):
+        if solved is None or not (solved.subjects or solved.batteries) or self.plans.is_stale(now):
             return due
         problem = solved.solve.problem
         for meter, grid_kw in zip(problem.meters, solved.plan.grid_kw, strict=True):
@@ -174,13 +195,14 @@ class Engine:
                     for session, ask in zip(self.sessions.values(), asks, strict=True)
                     if meter.id in session.outlet.circuits
                 ]
-                level_kw = hold_to_peak(meter, grid_kw, problem.edges, behind, now)
-                self.supplies[meter.id].peak_kw, due = level_kw, quarter_start(now) + QUARTER_S
+                supply, due = self.supplies[meter.id], quarter_start(now) + QUARTER_S
+                supply.shaved_kw = shaved_kw = solved.discharge_kw(meter.id, now)
+                supply.peak_kw = hold_to_peak(meter, grid_kw, problem.edges, behind, shaved_kw, now)
         return due
 
-    def _pose(self, sessions: list[Session], now: float) -> Problem:
+    def _pose(self, sessions: list[Session], batteries: list[Battery], now: float) -> Problem:
         supplies, taken = list(self.supplies.values()), self.guard.lasting_load(now)
-        return problems.pose(self.wiring, self.building, supplies, sessions, taken, now)
+        return problems.pose(self.wiring, self.building, supplies, sessions, batteries, taken, now)
 
     def _findings(self, now: float) -> Iterator[alarms.Finding]:
         holding_up = {id.charger for id in self.guard.defaults.waiting_for}
@@ -193,6 +215,7 @@ class Engine:
         for session in self.sessions.values():
             yield from alarms.of_session(session, self.zone, now)
         yield from self.building.troubles(now)
+        yield from self.storage.troubles(now)
         prices = self.building.forecast.import_price
         if len(prices) and now >= prices.ends[-1]:
             yield "prices_ended", "import_price", "planning on a guess from the last known day"
@@ -218,7 +241,8 @@ class Engine:
 
     def _on_meter(self, event: events.MeterRead, now: float) -> None:
         if event.circuit in self.wiring.circuits:
-            draw = chargers_draw(self.wiring, self.guard, self.sessions, now)
+            batteries = self.storage.batteries.values()
+            draw = chargers_draw(self.wiring, self.guard, self.sessions, batteries, now)
             self.building.read(event, draw, now)
 
     def _on_past(self, event: events.PastRecalled, now: float) -> None:

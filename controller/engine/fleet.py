@@ -78,7 +78,8 @@ class Fleet:
             self._guard.vouch(id)
         if session := self.sessions.get(id):
             session.car.see_status(event.status, now)
-            if charging:
+            if charging and not session.giving:
+                # Where it may be a discharge, it shows nothing of a lease.
                 self._guard.ports[id].see_at_least(MIN_A, now)
             elif event.status in NOT_DRAWING:
                 # Some chargers send no reading while paused.
@@ -124,6 +125,8 @@ class Fleet:
         if resident is not None:
             preferences = self._preferences.get(resident, Preferences())
             session.demand.prefer(preferences, self.habits.guess(resident, session.start))
+            if session.giving:
+                session.giving.prefer(preferences)
 
     def on_end(self, event: events.SessionEnded, now: float) -> None:
         session = self.sessions.get(event.connector)
@@ -161,13 +164,15 @@ class Fleet:
             self._guard.check_obedience(id, least_a, now)
             port.see_at_least(round(least_a), now)
             self._guard.see_draw(id, most_a, now)
+            if session.giving:
+                session.giving.check(port, now)
         elif event.energy_kwh is not None and not car.reports_power:
             self._check_by_register(id, car, event.energy_kwh, now)
         if session.demand.take_in_soc():
             session.start_afresh(now)
             self._want_plan(Trigger.NEED, now)
             return True
-        return (session.state, port.state) != before
+        return session.giving is not None or (session.state, port.state) != before
 
     def _check_by_register(self, id: ConnectorId, car: Car, energy_kwh: float, now: float) -> None:
         if mean_kw := car.register.mean_kw(energy_kwh, car.offered_at + RAMP_S, now):
@@ -191,10 +196,12 @@ class Fleet:
 
     def on_car(self, event: events.CarReported, now: float) -> None:
         if session := self.sessions.get(event.connector):
-            session.car.hear(event)
+            session.car.hear(event, now)
+            if session.giving:
+                session.giving.hear(event)
             energy_kwh = event.energy_kwh
             if energy_kwh is not None:
-                energy_kwh = session.car.metered_kwh + min(max(0, energy_kwh), LARGEST_BATTERY_KWH)
+                energy_kwh = session.car.kept_kwh + min(max(0, energy_kwh), LARGEST_BATTERY_KWH)
             departure = (
                 event.departure if now < (event.departure or 0) < now + LONGEST_STAY_S else None
             )

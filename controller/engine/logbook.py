@@ -13,6 +13,7 @@ class Flow(NamedTuple):
     charging_kw: float = 0
     pv_kw: float | None = None
     metered: bool = False
+    battery_kw: float = 0
 
 
 class Logbook:
@@ -40,7 +41,7 @@ class Logbook:
 
     def _open(self, now: float) -> None:
         self._since = self._counted_to = now
-        self._import_kwh = self._export_kwh = self._charging_kwh = 0.0
+        self._import_kwh = self._export_kwh = self._charging_kwh = self._battery_kwh = 0.0
         self._pv_kwh: float | None = 0.0
         self._metered = True
 
@@ -50,6 +51,7 @@ class Logbook:
             self._import_kwh += max(0, flow.grid_kw) * hours
             self._export_kwh += max(0, -flow.grid_kw) * hours
             self._charging_kwh += flow.charging_kw * hours
+            self._battery_kwh += flow.battery_kw * hours
             known = self._pv_kwh is not None and flow.pv_kw is not None
             self._pv_kwh = (self._pv_kwh or 0) + (flow.pv_kw or 0) * hours if known else None
             self._metered &= flow.metered
@@ -69,4 +71,5 @@ class Logbook:
             import_price or 0,
             prices.export_price.at(start) or 0,
             (import_price or 0) if credit_price is None else credit_price,
+            self._battery_kwh * per_h,
         )

@@ -1,7 +1,7 @@
 """One circuit's meter: what it says of other load, and whether to believe it."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import inf
 from typing import NamedTuple
@@ -19,6 +19,7 @@ TRUST_AFTER_S = 600
 LONGEST_WAIT_S = 120
 START_LAG_S = 3
 NOISE_A = 0.5
+NONE_MASKED = (0.0,) * (len(PHASES) + 1)
 
 
 @dataclass(slots=True)
@@ -33,6 +34,10 @@ class Draw:
     """What the running cars need in order to stay running."""
     read_at: float
     """The oldest reading of a car that was drawing."""
+    masking: Mapping[int, float]
+    """How much of the range is discharge that may or may not be flowing."""
+    unheard: Mapping[int, float]
+    """What may be flowing beyond the range, where we hear nothing."""
 
     def rest(self, bound: int, total: float, before: float | None, limit: float = inf) -> float:
         """The rest of a meter's total: as before, unless the range rules that out.
@@ -62,13 +67,15 @@ class _Estimate(NamedTuple):
     at: float
     rest: list[float | None]
     """Amperes on each phase, then kilowatts."""
+    masked: Sequence[float] = NONE_MASKED
+    """How much more it may be, behind a discharge that is in doubt."""
 
 
 class Meter:
     def __init__(self, wiring: Wiring, circuit: Circuit, now: float) -> None:
         self._circuit, self._bounds = circuit, wiring.bounds[circuit.id]
         self._supply = wiring.supplies.get(circuit.id)
-        self._kw_per_line_a = wiring.kw_per_line_a
+        self._kw_per_line_a, self._has_storage = wiring.kw_per_line_a, wiring.has_storage
         # A circuit without a meter is read only by replay and the demo, and only on a change.
         self._max_age_s = circuit.meter.max_age_s if circuit.meter else inf
         self.stale_at = now + self._max_age_s
@@ -77,6 +84,10 @@ class Meter:
         """Net of any PV behind the meter. None for a phase that it leaves out."""
         self.other_kw: float | None = None
         self.total_kw: float | None = None
+        self.masked: Sequence[float] = NONE_MASKED
+        """To add to those, so that no lease leans on a discharge. Amperes, then kilowatts."""
+        self.least: Sequence[float | None] = [None] * len(NONE_MASKED)
+        """The least that they may be, for a discharge to lean on."""
         self.unsure_a = [0.0] * len(PHASES)
         self._estimates: deque[_Estimate] = deque(maxlen=1000)
         self.pv_kw: float | None = None
@@ -120,7 +131,9 @@ class Meter:
         since = max(draw.read_at, now - LONGEST_WAIT_S) if self.is_polled else now
         while len(self._estimates) > 1 and self._estimates[1].at <= since:
             self._estimates.popleft()
-        *self.other_a, self.other_kw = self._held()
+        *self.other_a, self.other_kw = held = self._held()
+        if self._has_storage:
+            self._bracket(held, draw)
         if self.is_polled:
             lines = zip(self._bounds, event.current_a, self.other_a, strict=True)
             self.unsure_a = [draw.unsure(*line) for line in lines]
@@ -158,6 +171,20 @@ class Meter:
             for column in zip(*(estimate.rest for estimate in self._estimates), strict=True)
         ]
 
+    def _bracket(self, held: Sequence[float | None], draw: Draw) -> None:
+        self.masked = [
+            max((each.rest[n] or 0) + each.masked[n] for each in self._estimates) - (rest or 0)
+            for n, rest in enumerate(held)
+        ]
+        unheard = self._columns(draw.unheard)
+        latest = zip(self._estimates[-1].rest, unheard, strict=True)
+        self.least = [None if rest is None else rest - more for rest, more in latest]
+
+    def _columns(self, by_bound: Mapping[int, float]) -> list[float]:
+        amps = [by_bound.get(bound, 0) for bound in self._bounds]
+        kw = by_bound.get(self._supply, 0) if self._supply is not None else self._kw(amps)
+        return [*amps, kw or 0]
+
     def _estimate(self, event: MeterRead, draw: Draw, now: float) -> _Estimate:
         # Not the last estimate: a fall that is not yet believed is nothing to build on.
         *before_a, before_kw = self._held() if self._estimates else [None] * 4
@@ -166,8 +193,16 @@ class Meter:
             for bound, total_a, amps in zip(self._bounds, event.current_a, before_a, strict=True)
         ]
         if event.power_kw is None or self._supply is None:
-            return _Estimate(now, [*rest, self._kw(rest)])
-        return _Estimate(now, [*rest, draw.rest(self._supply, event.power_kw, before_kw)])
+            rest.append(self._kw(rest))
+        else:
+            rest.append(draw.rest(self._supply, event.power_kw, before_kw))
+        if not draw.masking:
+            return _Estimate(now, rest)
+        totals = [*event.current_a, self.total_kw]
+        columns = (totals, self._columns(dict(enumerate(draw.least))), rest)
+        most = [(t or 0) - least - (r or 0) for t, least, r in zip(*columns, strict=True)]
+        masking = zip(most, self._columns(draw.masking), strict=True)
+        return _Estimate(now, rest, [max(0, min(pair)) for pair in masking])
 
     def _kw(self, currents_a: Sequence[float | None]) -> float | None:
         known_a = [amps for amps in currents_a if amps is not None]

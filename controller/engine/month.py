@@ -59,7 +59,8 @@ class Month:
         """In any order. A quarter-hour given twice counts once."""
         if self._prices.peaks:
             self._import_kw.put(quarter.start, quarter.import_kw)
-            alone_kw = quarter.import_kw - quarter.export_kw - quarter.charging_kw
+            # With its battery, which will be there to shave the coming peaks too.
+            alone_kw = quarter.building_kw + min(0, quarter.battery_kw)
             self._building_kw.put(quarter.start, alone_kw)
         if self._prices.caps_surplus:
             earned = quarter.export_kw * quarter.export_price

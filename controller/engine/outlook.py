@@ -37,7 +37,7 @@ class Outlook:
 
     def add(self, quarter: Quarter) -> None:
         start, pv_kw = quarter.start, quarter.pv_kw
-        net_kw = quarter.import_kw - quarter.export_kw - quarter.charging_kw
+        net_kw = quarter.building_kw
         if not isfinite(net_kw + (pv_kw or 0)):
             return
         if quarter.metered:

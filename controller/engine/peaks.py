@@ -18,11 +18,12 @@ def hold_to_peak(
     grid_kw: Floats,
     edges: Floats,
     behind: Sequence[tuple[Session, Claim]],
+    shaved_kw: float,
     now: float,
 ) -> float:
     """The most to import now. It gives way to a car that asks for more than the plan gave it."""
     least_kw = max((c.min_a * c.footprint.kw_per_a for _, c in behind), default=0)
-    level_kw = _level_kw(meter, grid_kw, edges, least_kw, now)
+    level_kw = _level_kw(meter, grid_kw, edges, least_kw, shaved_kw, now)
     silent = [claim for session, claim in behind if session.demand.is_silent(now)]
     others = [claim for session, claim in behind if not session.demand.is_silent(now)]
     if level_kw == inf or not any(c.wanted_a or c.rank[0] == Rank.HURRY for c in others):
@@ -34,7 +35,9 @@ def hold_to_peak(
     return inf
 
 
-def _level_kw(meter: Meter, grid_kw: Floats, edges: Floats, least_kw: float, now: float) -> float:
+def _level_kw(
+    meter: Meter, grid_kw: Floats, edges: Floats, least_kw: float, shaved_kw: float, now: float
+) -> float:
     """Rounding up to whole amperes must not pass it. Least is what one car needs to run at all."""
     slot = int(edges[1:-1].searchsorted(now, "right"))
     kwh = grid_kw.clip(0) * np.diff(edges) / HOUR_S
@@ -45,5 +48,6 @@ def _level_kw(meter: Meter, grid_kw: Floats, edges: Floats, least_kw: float, now
             highest_kwh = np.bincount(peak.interval[counted], kwh[counted]).max()
             levels_kw.append(max(peak.free_kw, highest_kwh * HOUR_S / peak.interval_s))
     other_kw = meter.load_kw[slot] - meter.pv_kw[slot]
-    floor_kw = max(grid_kw[slot], other_kw + least_kw)
+    # A battery may be meant to keep the import under what the building alone takes.
+    floor_kw = max(grid_kw[slot], other_kw - shaved_kw + least_kw)
     return float(max(min(levels_kw, default=inf), floor_kw))

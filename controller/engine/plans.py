@@ -6,11 +6,15 @@ from enum import StrEnum
 from itertools import count
 from math import inf
 
+import numpy as np
+
 from controller.domain.commands import Solve
 from controller.domain.problem import Meter, Plan, Problem
 from controller.domain.site import PlannerSection
 from controller.domain.times import HOUR_S
+from controller.engine.battery import Battery
 from controller.engine.building import Building
+from controller.engine.following import Intent
 from controller.engine.goal import Goal
 from controller.engine.session import Session
 from controller.engine.track import Track
@@ -19,6 +23,9 @@ MIN_DEVIATION_GAP_S = 60
 MAX_AGE_S = 2 * HOUR_S
 UNPLANNED_LEEWAY = 10
 FLAT_SHARE = 0.2
+BATTERY_DEVIATION_SOC = 0.05
+BATTERY_ALONE_GAP_S = 1800
+"""A battery follows the meter by itself, so a plan for it alone is seldom remade."""
 CONNECTORS_PER_RESTING_S = 100
 RETRY_S = 15
 STALE_S = 120
@@ -36,6 +43,8 @@ class Trigger(StrEnum):
     LOAD_DEVIATION = "load deviation"
     PV_DEVIATION = "PV deviation"
     AGE = "age"
+    STORAGE = "storage"
+    BATTERY_DEVIATION = "battery deviation"
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,10 +62,43 @@ class Solved:
     solve: Solve
     plan: Plan
     subjects: tuple[_Subject, ...]
+    batteries: tuple[Battery, ...] = ()
 
     @property
     def made_at(self) -> float:
         return float(self.solve.problem.edges[0])
+
+    def slot(self, now: float) -> int:
+        return int(self.solve.problem.edges[1:-1].searchsorted(now, "right"))
+
+    def intent(self, supply: str, now: float) -> Intent | None:
+        problem = self.solve.problem
+        for meter, grid_kw in zip(problem.meters, self.plan.grid_kw, strict=True):
+            if meter.id == supply:
+                levels = problem.objective in ("flatten", "peak")
+                return Intent(float(grid_kw[self.slot(now)]), levels)
+        return None
+
+    def battery_kw(self, battery: Battery, now: float) -> float | None:
+        if battery not in self.batteries:
+            return None
+        return float(self.plan.battery_kw[self.batteries.index(battery)][self.slot(now)])
+
+    def discharge_kw(self, circuit: str, now: float) -> float:
+        """What the batteries behind a circuit are to give now."""
+        behind = (battery for battery in self.batteries if circuit in battery.circuits)
+        return sum(max(0, -(self.battery_kw(battery, now) or 0)) for battery in behind)
+
+    def battery_drift_soc(self, now: float) -> float:
+        problem, drift = self.solve.problem, 0.0
+        hours = np.diff(problem.edges.clip(None, now)) / HOUR_S
+        rows = zip(self.batteries, problem.batteries, self.plan.battery_kw, strict=True)
+        for battery, posed, kw in rows:
+            store = posed.store
+            stored_kwh = float(np.minimum(kw * store.efficiency, kw / store.efficiency) @ hours)
+            due_soc = store.soc + stored_kwh / store.capacity_kwh
+            drift = max(drift, abs(battery.soc_at(now) - due_soc))
+        return drift
 
 
 class Plans:
@@ -66,6 +108,7 @@ class Plans:
         self._ids = count(1)
         self._triggers: dict[Trigger, None] = {}
         self._asked: tuple[Solve, tuple[_Subject, ...], list[Trigger]] | None = None
+        self._asked_batteries: tuple[Battery, ...] = ()
         self._wanted_since = inf
         self._next_at = -inf
         self.current: Solved | None = None
@@ -85,7 +128,11 @@ class Plans:
         self._wanted_since = min(self._wanted_since, now)
 
     def ask(
-        self, sessions: Sequence[Session], pose: Callable[[], Problem], now: float
+        self,
+        sessions: Sequence[Session],
+        batteries: Sequence[Battery],
+        pose: Callable[[], Problem],
+        now: float,
     ) -> list[Solve]:
         if not self._triggers or self._asked is not None or now < self._next_at:
             return []
@@ -100,6 +147,7 @@ class Plans:
             _Subject(s, s.demand.goal, s.car.energy_kwh(now), s.car.max_kw) for s in sessions
         )
         self._asked, self._triggers = (solve, subjects, list(self._triggers)), {}
+        self._asked_batteries = tuple(batteries)
         return [solve]
 
     def accept(self, request: int, plan: Plan, now: float) -> None:
@@ -112,7 +160,7 @@ class Plans:
         self._wanted_since = now if self._triggers else inf
         for subject in self.current.subjects if self.current else ():
             subject.session.track = None
-        self.current = Solved(solve, plan, subjects)
+        self.current = Solved(solve, plan, subjects, self._asked_batteries)
         self.count += 1
         for index, subject in enumerate(subjects):
             if subject.session.demand.goal is subject.goal:
@@ -133,7 +181,7 @@ class Plans:
 
     def next_change(self, now: float) -> float:
         instants = [self._next_at, self._wanted_since + STALE_S]
-        if self.current is not None and self.current.subjects:
+        if self.current is not None and (self.current.subjects or self.current.batteries):
             instants.append(self.current.made_at + MAX_AGE_S)
         return min((instant for instant in instants if instant > now), default=inf)
 
@@ -147,9 +195,13 @@ class Plans:
                 # It woke up, and has no plan to wait with.
                 session.asked_at = now
                 self.want(Trigger.CAR_DEVIATION, now)
+        is_alone = self.current.batteries and not sessions
+        rested_at = self.current.made_at + (
+            BATTERY_ALONE_GAP_S if is_alone else MIN_DEVIATION_GAP_S
+        )
         for trigger in self._deviations(self.current, set(sessions), building, now):
-            if now < self.current.made_at + MIN_DEVIATION_GAP_S:
-                return self.current.made_at + MIN_DEVIATION_GAP_S
+            if now < rested_at:
+                return rested_at
             self.want(trigger, now)
         return inf
 
@@ -157,7 +209,10 @@ class Plans:
         self, solved: Solved, sessions: set[Session], building: Building, now: float
     ) -> Iterable[Trigger]:
         has_peaks = any(meter.peaks for meter in solved.solve.problem.meters)
-        if not sessions or (not has_peaks and all(s.demand.is_unplanned(now) for s in sessions)):
+        if solved.batteries:
+            if solved.battery_drift_soc(now) > BATTERY_DEVIATION_SOC:
+                yield Trigger.BATTERY_DEVIATION
+        elif not sessions or (not has_peaks and all(s.demand.is_unplanned(now) for s in sessions)):
             # Nobody follows the plan, so a better one would change nothing.
             if sessions and now >= solved.made_at + MAX_AGE_S:
                 yield Trigger.AGE
@@ -167,9 +222,8 @@ class Plans:
         if now >= solved.made_at + MAX_AGE_S:
             yield Trigger.AGE
             return
-        problem = solved.solve.problem
-        slot = int(problem.edges[1:-1].searchsorted(now, "right"))
-        for meter in problem.meters:
+        slot = solved.slot(now)
+        for meter in solved.solve.problem.meters:
             if building.is_metered(meter.id, now):
                 yield from self._site_deviations(meter, slot, building, now)
 
@@ -195,7 +249,7 @@ class Plans:
             # It takes what is left, so it matters only to how others plan around it.
             threshold_kwh *= UNPLANNED_LEEWAY
         if session not in sessions:
-            return session.track.due_kwh(inf) - session.car.metered_kwh > threshold_kwh
+            return session.track.due_kwh(inf) - session.car.kept_kwh > threshold_kwh
         if abs(session.car.max_kw - subject.max_kw) > 0.1 * subject.max_kw:
             return True
         return abs(session.car.energy_kwh(now) - session.track.due_kwh(now)) > threshold_kwh

@@ -1,14 +1,16 @@
 """Poses the planner's problem from the state of the garage."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from controller.domain.problem import Limit, Meter, Objective, Problem, Vehicle
 from controller.domain.series import Floats
-from controller.domain.wiring import PHASES, Wiring
+from controller.domain.wiring import CONTRACT, PHASES, Wiring
 from controller.engine import outlook
+from controller.engine.battery import Battery
 from controller.engine.building import Building
 from controller.engine.session import Session
 from controller.engine.supply import Supply
@@ -22,17 +24,20 @@ def pose(
     building: Building,
     supplies: Sequence[Supply],
     sessions: Sequence[Session],
+    batteries: Sequence[Battery],
     taken: Sequence[float],
     now: float,
 ) -> Problem:
     """Taken is what chargers out of our control use of each bound. The grid's meter comes first."""
     edges, settings, forecast = outlook.slot_edges(now), wiring.site.planner, building.forecast
     involved = {circuit for session in sessions for circuit in session.outlet.circuits}
+    involved.update(circuit for battery in batteries for circuit in battery.circuits)
     meters = {}
     for supply in supplies:
         if supply.is_grid or supply.circuit in involved:
             own = frozenset(str(s.connector) for s in sessions if s.outlet.supply == supply.circuit)
-            behind = None if len(own) == len(sessions) else own
+            own |= {battery.key for battery in batteries if battery.supply == supply.circuit}
+            behind = None if len(own) == len(sessions) + len(batteries) else own
             meters[supply.circuit] = supply.meter(edges, taken[supply.bound], behind)
     ahead_h = max(0.5, UNPLANNED_CAR_HOURS / max(1, len(sessions)))
     co2 = outlook.signal(forecast.co2_g_per_kwh, edges)
@@ -46,22 +51,51 @@ def pose(
         phases = session.car.phases
         for bound, amount in phases.counted.loads:
             per_kw[bound][vehicle.id] = amount / phases.likely.kw_per_a
-    rooms = _rooms(wiring, building, meters, taken, edges)
+    for battery in batteries:
+        for bound, amount in battery.inverter.footprint.loads:
+            per_kw[bound][battery.key] = amount * 1000
+    stores = {each.id for each in vehicles if each.store} | {each.key for each in batteries}
+    rooms = _rooms(wiring, building, meters, taken, edges, has_stores=bool(stores))
+    limits = [
+        Limit(wiring.names[bound], rooms[bound], weights)
+        for bound, weights in per_kw.items()
+        if np.isfinite(rooms[bound]).any()
+    ]
+    if stores:
+        limits += _backflow_limits(wiring, building, meters[building.grid], per_kw, stores, now)
     return Problem(
         edges,
         settings.objective,
         vehicles,
         tuple(meters.values()),
-        tuple(
-            Limit(wiring.names[bound], rooms[bound], weights)
-            for bound, weights in per_kw.items()
-            if np.isfinite(rooms[bound]).any()
-        ),
+        tuple(limits),
         co2,
         green,
         settings.max_cost_increase,
         settings.max_variance_increase,
+        tuple(battery.posed(now) for battery in batteries),
     )
+
+
+def _backflow_limits(
+    wiring: Wiring,
+    building: Building,
+    grid: Meter,
+    per_kw: Mapping[int, Mapping[str, float]],
+    stores: set[str],
+    now: float,
+) -> Iterator[Limit]:
+    """What the guard is expected to let flow back."""
+    rooms = np.outer(building.backflow_room(now), np.ones_like(grid.pv_kw))
+    more_pv_a = (grid.pv_kw - grid.pv_kw[0]) / wiring.kw_per_a(grid.id)
+    rooms[list(wiring.bounds[grid.id])] -= more_pv_a
+    if grid.export_limit_kw is not None:
+        load_kw = grid.load_kw * building.is_metered(grid.id, now)
+        rooms[CONTRACT] = grid.export_limit_kw + load_kw - grid.pv_kw
+    for bound, weights in per_kw.items():
+        own = {id: weight for id, weight in weights.items() if id in stores}
+        if own and np.isfinite(rooms[bound]).any():
+            yield Limit(f"{wiring.names[bound]}, back", rooms[bound].clip(0), own, discharging=True)
 
 
 def _harm(aim: Objective, meter: Meter, signals: Mapping[str, Floats | None]) -> Floats:
@@ -84,9 +118,13 @@ def _vehicle(
     ahead_h: float,
 ) -> Vehicle:
     session.demand.reckon(edges, _harm(session.demand.aim, meter, signals))
-    return session.demand.vehicle(
-        str(session.connector), session.priority, ahead_h, float(edges[0])
-    )
+    now = float(edges[0])
+    vehicle = session.demand.vehicle(str(session.connector), session.priority, ahead_h, now)
+    if session.giving is None or not session.demand.may_discharge:
+        return vehicle
+    store = session.giving.store(now)
+    fits_kwh = (1 - store.soc) * store.capacity_kwh / store.efficiency * session.takes_energy
+    return replace(vehicle, energy_kwh=min(vehicle.energy_kwh, fits_kwh), store=store)
 
 
 def _rooms(
@@ -95,6 +133,7 @@ def _rooms(
     meters: dict[str, Meter],
     taken: Sequence[float],
     edges: Floats,
+    has_stores: bool,
 ) -> Floats:
     """What the guard is expected to allow, by bound and slot, so that the plan can be followed."""
     now = float(edges[0])
@@ -114,8 +153,8 @@ def _rooms(
         if not building.is_metered(circuit, now):
             assumed_a = other_a[list(wiring.bounds[circuit])].sum(axis=0)
             other_kw = meter.load_kw.clip(assumed_a * wiring.kw_per_line_a)
-        elif len(meters) == 1:
-            # The meter's own bound says the same.
+        elif len(meters) == 1 and not has_stores:
+            # The meter's own bound says the same, unless cars could lean on a discharge.
             other_kw = other_kw - np.inf
         rooms[wiring.supplies[circuit]] = meter.contracted_kw - other_kw
     return rooms.clip(0)

@@ -9,6 +9,7 @@ from controller.domain.times import HOUR_S
 from controller.domain.wiring import Wiring
 from controller.engine.car import Car
 from controller.engine.demand import Demand
+from controller.engine.giving import Giving
 from controller.engine.track import Track
 from controller.guard.port import Port
 
@@ -25,6 +26,10 @@ class Session:
         self.outlet = wiring.outlets[event.connector]
         self.car = Car(wiring, self.outlet, event.energy_kwh, now)
         self.demand = Demand(wiring.site, self.car, self.start, event.need or Need())
+        self.giving: Giving | None = None
+        """Only at a charger that may feed the building."""
+        if self.outlet.max_discharge_a:
+            self.giving = Giving(self.car, self.demand, wiring.site.ocpp.meter_interval_s)
         self._timers = wiring.site.guard
         self.track: Track | None = None
         self.asked_at = now
@@ -55,6 +60,8 @@ class Session:
 
     def observe(self, port: Port, now: float) -> bool:
         """Take in the limit that the charger has now. Says whether it is a new one."""
+        if self.giving:
+            self.giving.observe(port, now)
         limit_a, wish = port.limit_a(now), port.wish
         if not limit_a or (port.lease is not None and wish.limit_a and not wish.provisional):
             self._set_running(limit_a > 0, now)
@@ -84,6 +91,10 @@ class Session:
         return self.resident is not None and not self.demand.is_met and not self.car.resting
 
     @property
+    def is_in_plan(self) -> bool:
+        return self.takes_energy or self.demand.may_discharge
+
+    @property
     def is_paused_enough(self) -> bool:
         return self.pauses >= self._timers.max_pauses
 
@@ -103,4 +114,5 @@ class Session:
         if self.resident is None:
             return None
         cut_short = not (self.car.seems_full(now) or self.demand.is_met)
-        return PastSession(self.resident, self.start, now, self.car.metered_kwh, cut_short, self.id)
+        kept_kwh = max(0, self.car.kept_kwh)
+        return PastSession(self.resident, self.start, now, kept_kwh, cut_short, self.id)

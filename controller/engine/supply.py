@@ -25,6 +25,9 @@ class Supply:
     ) -> None:
         site = wiring.site
         self.circuit, self.bound = circuit, wiring.supplies[circuit]
+        self.above = [id for id in wiring.path(circuit) if id in wiring.supplies][1:]
+        self.depth = len(self.above)
+        self._export_limit_kw = None if self.above else site.site.export_limit_kw
         self.is_grid = circuit == site.grid.id
         self._building, self._zone, self._name = building, site.zone, wiring.names[self.bound]
         self.contract = Contract(wiring.contracted[circuit], lease_span_s)
@@ -33,6 +36,8 @@ class Supply:
         self._outlook = outlook.Outlook(site.zone)
         self.peak_kw = inf
         """What the plan means to keep the import under, because of a peak charge."""
+        self.shaved_kw = 0.0
+        """The discharge that the plan counts on for that. Only money rests on it."""
 
     @property
     def prices(self) -> Prices:
@@ -43,16 +48,19 @@ class Supply:
         self._month.add(quarter)
         self._outlook.add(quarter)
 
-    def count(self, sessions: Iterable[Session], now: float) -> list[Quarter]:
+    def count(self, sessions: Iterable[Session], battery_kw: float, now: float) -> list[Quarter]:
         """Note what flows now, through the sessions behind it. Returns finished quarter-hours."""
         building, circuit = self._building, self.circuit
-        charging_kw = sum(session.car.likely_kw for session in sessions)
+        charging_kw = sum(session.car.likely_kw - session.car.given_kw for session in sessions)
         grid_kw = building.polled_kw(circuit, now)
+        if grid_kw is None:
+            grid_kw = building.other_kw(circuit, now) + charging_kw + battery_kw
         flow = Flow(
-            building.other_kw(circuit, now) + charging_kw if grid_kw is None else grid_kw,
+            grid_kw,
             charging_kw,
             building.pv_kw(circuit, now),
             building.is_metered(circuit, now),
+            battery_kw,
         )
         quarters = list(self._logbook.count(flow, self.prices, now))
         for quarter in quarters:
@@ -61,13 +69,17 @@ class Supply:
 
     def room_kw(self, now: float) -> tuple[float, str]:
         """What its chargers may draw, and the name of what sets that."""
-        other_kw = self._building.other_kw(self.circuit, now)
+        most_kw, name = self.ceiling_kw(now, self.shaved_kw)
+        return most_kw - self._building.most_kw(self.circuit, now), name
+
+    def ceiling_kw(self, now: float, above_peak_kw: float = 0) -> tuple[float, str]:
+        """The most to import, and the name of what sets that."""
         allowed_kw = self.contract.allowed_kw(self._logbook.drawn_kwh, now)
-        if self.peak_kw < allowed_kw:
-            return self.peak_kw - other_kw, "the month's peak"
+        if self.peak_kw + above_peak_kw < allowed_kw:
+            return self.peak_kw + above_peak_kw, "the month's peak"
         cap = self.contract.cap(now)
         name = f"the {round(cap.kw, 1):g} kW cap from {cap.source}" if cap else self._name
-        return allowed_kw - other_kw, name
+        return allowed_kw, name
 
     def next_change(self, now: float) -> float:
         return self.contract.next_change(self._logbook.drawn_kwh, self._logbook.flow.grid_kw, now)
@@ -86,6 +98,7 @@ class Supply:
             self.contract.planned_kw(edges) - taken_kw,
             vehicles,
             self._month.peaks(edges, self._logbook.drawn_kwh),
+            self._export_limit_kw,
         )
 
     def _load_and_pv_kw(self, edges: Floats) -> tuple[Floats, Floats]:

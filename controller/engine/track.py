@@ -5,6 +5,7 @@ from itertools import accumulate
 from math import ceil, inf
 
 from controller.domain.problem import Plan, Problem
+from controller.domain.site import MIN_A
 
 NOTHING_KWH = 1e-4
 SHORT_KWH = 0.01
@@ -24,11 +25,18 @@ class Track:
         self.shortfall_kwh = shortfall_kwh if shortfall_kwh > SHORT_KWH else 0
         self._edges: list[float] = edges.clip(None, vehicle.departure).tolist()
         slots_kwh: list[float] = (kw * (edges[1:] - edges[:-1]) / 3600).tolist()
+        self._giving: set[int] = set()
+        if vehicle.store is not None:
+            self._giving = {slot for slot, kwh in enumerate(slots_kwh) if kwh < -NOTHING_KWH}
+            # What is given back counts as what it takes to replace it.
+            self._round_trip = vehicle.store.efficiency**2
+            slots_kwh = [min(kwh, kwh / self._round_trip) for kwh in slots_kwh]
         self._due_kwh = list(accumulate(slots_kwh, initial=start_kwh))
         self._busy = [slot for slot, kwh in enumerate(slots_kwh) if kwh > NOTHING_KWH]
         self._max_kw = vehicle.max_kw
         self._slot = -1
         self._slot_a = 0
+        self._giving_a: dict[int, int] = {}
 
     @property
     def finish(self) -> float | None:
@@ -73,6 +81,17 @@ class Track:
             self._slot = slot
             self._slot_a = self._choose_a(slot, energy_kwh, kw_per_a, span_a, running, now)
         return self._slot_a
+
+    def discharge_a(self, energy_kwh: float, kw_per_a: float, now: float) -> int:
+        """One current for the rest of this slot; none where half the minimum would be too much."""
+        slot = self._slot_at(now)
+        if slot not in self._giving or now >= self._edges[-1]:
+            return 0
+        if slot not in self._giving_a:
+            ahead_kwh = (energy_kwh - self._due_kwh[slot + 1]) * self._round_trip
+            exact_a = ahead_kwh * 3600 / (self._edges[slot + 1] - now) / kw_per_a
+            self._giving_a[slot] = max(MIN_A, round(exact_a)) if exact_a >= MIN_A / 2 else 0
+        return self._giving_a[slot]
 
     def _slot_at(self, now: float) -> int:
         return max(0, bisect_right(self._edges, now) - 1)

@@ -24,7 +24,12 @@ def status(engine: Engine, now: float) -> Json:
         }
         for charger, ids in engine.fleet.connectors.items()
     ]
-    return {"circuits": _circuits(engine, now), "alarms": alarms(engine), "chargers": chargers}
+    return {
+        "circuits": _circuits(engine, now),
+        "alarms": alarms(engine),
+        "chargers": chargers,
+        "batteries": _batteries(engine, now),
+    }
 
 
 def connector(engine: Engine, id: ConnectorId, now: float) -> Json:
@@ -32,8 +37,9 @@ def connector(engine: Engine, id: ConnectorId, now: float) -> Json:
     return {
         "id": id.number,
         "status": engine.fleet.statuses[id].value,
-        "power_kw": round(session.car.power_kw, 3) if session else 0.0,
+        "power_kw": round(session.car.net_kw, 3) if session else 0.0,
         "limit_a": port.limit_a(now),
+        "discharge_a": port.discharge_a(now),
         "reason": _reason(port, now),
         "session": _session(engine, session, now) if session else None,
     }
@@ -52,12 +58,13 @@ def site(engine: Engine, now: float) -> Json:
         else (building.forecast.load_kw.at(now) or 0) - pv_kw
     )
     return {
-        "grid_kw": round(other_kw + charging_kw, 3),
+        "grid_kw": round(other_kw + charging_kw + engine.storage.battery_kw(grid, now), 3),
         "pv_kw": round(pv_kw, 3),
         "charging_kw": round(charging_kw, 3),
         "contracted_kw": contracted_kw if isfinite(contracted_kw) else None,
         "cap_kw": cap.kw if cap else None,
         "metered": metered,
+        "batteries": _batteries(engine, now),
         "circuits": _circuits(engine, now),
     }
 
@@ -96,6 +103,10 @@ def plan(engine: Engine) -> Json | None:
         "import_price": problem.meters[0].import_price.round(5).tolist(),
         "grid_kw": result.grid_kw[0].round(3).tolist(),
         "vehicles": vehicles,
+        "batteries": [
+            {"id": battery.id, "kw": kw.round(3).tolist()}
+            for battery, kw in zip(solved.batteries, result.battery_kw, strict=True)
+        ],
         "origins": _origins(engine, problem),
     }
 
@@ -131,12 +142,28 @@ def alarms(engine: Engine) -> list[Json]:
     ]
 
 
+def _batteries(engine: Engine, now: float) -> list[Json]:
+    return [
+        {
+            "id": battery.id,
+            "online": battery.is_heard(now),
+            "soc": battery.soc,
+            "power_kw": round(battery.power_kw(now), 3),
+            "setpoint_kw": battery.inverter.setpoint_w(now) / 1000,
+            "reason": battery.inverter.reason,
+        }
+        for battery in engine.storage.batteries.values()
+    ]
+
+
 def _circuits(engine: Engine, now: float) -> list[Json]:
-    other_a = engine.building.present_a(now)
+    other_a = list(engine.building.present_a(now))
+    for battery in engine.storage.batteries.values():
+        battery.inverter.footprint.take(other_a, -1000 * battery.power_kw(now))
     charging_a = [0.0] * len(other_a)
     for session in engine.sessions.values():
         for bound, amount in session.car.phases.likely.loads:
-            charging_a[bound] += amount * (session.car.draw_a or 0)
+            charging_a[bound] += amount * ((session.car.draw_a or 0) - session.car.given_a)
     return [
         {
             "id": id,
@@ -166,6 +193,7 @@ def _session(engine: Engine, session: Session, now: float) -> Json:
         "resident": session.resident,
         "start": format_time(session.start, engine.zone),
         "energy_kwh": round(session.car.metered_kwh, 3),
+        "discharged_kwh": round(session.car.discharged_kwh, 3),
         "soc": session.car.soc,
         "need_kwh": round(need_kwh, 3),
         "departure": format_time(departure, engine.zone),

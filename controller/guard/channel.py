@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from controller.domain.events import Outcome
 
 MAX_RETRY_S = 60
+STALL_S = 3
+"""After this, others make up for one that has not answered. With a car's 5 s, under 10."""
 
 
 @dataclass(slots=True)

@@ -3,6 +3,7 @@
 from math import ceil
 from typing import NamedTuple
 
+from controller.domain.events import Outcome
 from controller.domain.fallback import NOTHING, Fallback
 
 ASSUMED = 0
@@ -72,6 +73,14 @@ class Exposure:
     def assume(self, step: Step) -> None:
         if (ASSUMED, step) not in self._schedules:
             self.add(ASSUMED, step)
+
+    def answer(self, command: int, outcome: Outcome, now: float, settle_s: float) -> None:
+        if outcome is Outcome.REJECTED:
+            self.refuse(command)
+        elif outcome is Outcome.UNANSWERED:
+            self.doubt(now)
+        else:
+            self.accept(command, now, settle_s)
 
     def refuse(self, command: int) -> None:
         self._schedules = [(id, step) for id, step in self._schedules if id != command]

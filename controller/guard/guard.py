@@ -2,23 +2,28 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import count
 from math import ceil, inf
 
-from controller.domain.commands import SetFallback, SetLease
-from controller.domain.events import CommandAnswered, ConnectorId
+from controller.domain.commands import SetBattery, SetFallback, SetLease
+from controller.domain.events import BatteryAnswered, CommandAnswered, ConnectorId
 from controller.domain.fallback import NOTHING, Fallback
 from controller.domain.site import MIN_A
 from controller.domain.times import DAY_S, HOUR_S
 from controller.domain.traits import Traits
 from controller.domain.wiring import Footprint, Wiring
+from controller.guard.backflow import Backflow
 from controller.guard.defaults import Defaults
 from controller.guard.exposure import constant
+from controller.guard.inverter import Inverter
 from controller.guard.leases import Leases
 from controller.guard.obedience import exceeds
 from controller.guard.pool import EPSILON, Claim
 from controller.guard.port import Port, Wish
+from controller.guard.setpoints import Setpoints, share_the_rest
 from controller.guard.share import Shares, share
+from controller.guard.timeline import Timeline
 
 LATE_ANSWER_S = 30
 """How far ahead a slow charger's exposure is counted while its answer may still come."""
@@ -40,6 +45,15 @@ class Guard:
         ids = count(1)
         self._leases = Leases(wiring.site, ids, now)
         self.defaults = Defaults(wiring, self.ports, ids, now)
+        self.inverters = {
+            each.id: Inverter(each, wiring.battery_footprint(each), self._leases.gap_s)
+            for each in wiring.site.batteries
+        }
+        self._inverters = list(self.inverters.values())
+        self._setpoints = Setpoints(self._inverters, self._leases, ids)
+        givers = [port for port in self.ports.values() if port.outlet.max_discharge_a]
+        self.backflow = Backflow(wiring, givers, self._inverters)
+        self._stuck_inverters: list[Inverter] = []
         self.recall_leases(0, now)
         self.unsure_a: Mapping[int, float] = {}
         """By bound: room that is enough to keep a limit, but not to raise one."""
@@ -53,11 +67,20 @@ class Guard:
     def lease_span_s(self) -> float:
         return self._leases.span_s
 
+    @property
+    def renew_at(self) -> float:
+        return self._leases.renew_at
+
+    def last_edge(self, now: float) -> float:
+        return self._leases.last_edge(now)
+
     def recall_leases(self, lease_s: int, now: float) -> None:
         self._leases.outlast(lease_s, now)
         for port in self.ports.values():
             if not port.online and port.transaction is None:
                 port.presume_unheard(self._leases.last_edge(now))
+        for inverter in self._inverters:
+            inverter.presume_unheard(self._leases.last_edge(now))
 
     def recall_fallback(self, id: ConnectorId, fallback: Fallback, now: float) -> None:
         self.ports[id].recorded = fallback
@@ -106,6 +129,7 @@ class Guard:
     def close(self, id: ConnectorId) -> None:
         port = self.ports[id]
         port.close()
+        port.wish = port.wish._replace(discharge_a=0)
         if port.traits.default_only:
             self.defaults.resend(port)
         self._file(id)
@@ -140,6 +164,15 @@ class Guard:
         elif event.command == port.defaults.command:
             self.defaults.answer(port, event.outcome, now)
 
+    def answer_battery(self, event: BatteryAnswered, now: float) -> bool:
+        """Says whether the answer changes what anyone should get."""
+        inverter = self.inverters.get(event.battery)
+        if inverter is None or event.command != inverter.channel.command:
+            return False
+        was_failing = inverter.channel.failures
+        inverter.answer(event.command, event.outcome, now, self._settle_s)
+        return bool(was_failing or inverter.channel.failures)
+
     def must_share_again(self, now: float) -> bool:
         waited = [id for id, instant in self._vouch_at.items() if instant <= now]
         for id in waited:
@@ -148,6 +181,7 @@ class Guard:
             self.defaults.review(now)
             or bool(waited)
             or now >= self._recount_at
+            or self._stuck_inverters != [each for each in self._inverters if each.is_stuck(now)]
             or any(port.is_stuck(now) != (id in self._stuck) for id, port in self.counted.items())
         )
 
@@ -185,18 +219,33 @@ class Guard:
                 port.wish = _retry_wish(claim, port, fallback, free, now)
                 continue
             limit_a, bound = shares[claim.connector]
-            reason = claim.reason
-            if bound is not None:
-                full = f"{self._names[bound]} is full"
-                reason = f"{powers[bound]} is used up" if bound in powers else full
-            port.wish = Wish(limit_a, fallback, reason, claim.provisional)
+            reason = claim.reason if bound is None else self._why(powers, bound)
+            port.wish = Wish(limit_a, fallback, reason, claim.provisional, claim.discharge_a)
+        if self._inverters:
+            why = partial(self._why, powers)
+            share_the_rest(self._inverters, steered, self.ports, free, why, now)
+        if self._wiring.has_storage:
+            self._recount_at = min(self._recount_at, self.backflow.share(now))
 
-    def commands(self, now: float) -> list[SetFallback | SetLease]:
-        commands: list[SetFallback | SetLease] = [*self.defaults.commands(now)]
-        commands += self._leases.commands(self.counted.values(), self._room, self.unsure_a, now)
+    def commands(self, now: float) -> list[SetFallback | SetLease | SetBattery]:
+        commands: list[SetFallback | SetLease | SetBattery] = [*self.defaults.commands(now)]
+        timeline = partial(self._timeline, now)
+        if self._wiring.has_storage:
+            self.backflow.grant(now)
+        commands += self._leases.commands(self.counted.values(), timeline, now)
         self.wake_at = min(self._recount_at, self._leases.wake_at, self.defaults.next_change(now))
         self.wake_at = min([self.wake_at, *self._vouch_at.values()])
+        if self._inverters:
+            commands += self._setpoints.commands(timeline, now)
+        self.wake_at = min(self.wake_at, self._setpoints.wake_at, self.backflow.wake_at)
         return commands
+
+    def _timeline(self, now: float) -> Timeline:
+        takers: list[Port | Inverter] = [*self.counted.values(), *self._inverters]
+        return Timeline(takers, self._room, self.unsure_a, now, self._leases.last_edge(now))
+
+    def _why(self, powers: Mapping[int, str], bound: int) -> str:
+        return f"{powers[bound]} is used up" if bound in powers else f"{self._names[bound]} is full"
 
     def _set_traits(self, port: Port, traits: Traits) -> None:
         before, port.traits = port.traits, self._quirks[port.outlet.id.charger].over(traits)
@@ -240,6 +289,10 @@ class Guard:
                 for edge in port.edges(now, now + DAY_S + HOUR_S):
                     seen_at = edge - ahead_s
                     self._recount_at = min(self._recount_at, seen_at if seen_at > now else edge)
+        self._stuck_inverters = [each for each in self._inverters if each.is_stuck(now)]
+        for inverter in self._stuck_inverters:
+            inverter.take_from(free, now, now)
+            self._recount_at = min([self._recount_at, *inverter.edges(now, inf)])
         return free
 
 

@@ -5,14 +5,15 @@ rise to it a gap later, when the others' cars have come down. To move the horizo
 are extended first: until they are, the timeline has no room for the high ones.
 """
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator
 from math import floor, inf
 
 from controller.domain.commands import Lease, SetLease
 from controller.domain.fallback import Fallback
 from controller.domain.site import Site
+from controller.guard.channel import STALL_S
 from controller.guard.exposure import Step
-from controller.guard.port import STALL_S, Port
+from controller.guard.port import Port
 from controller.guard.timeline import Timeline
 
 CLOCK_SLACK_S = 2
@@ -32,36 +33,40 @@ class Leases:
     def __init__(self, site: Site, ids: Iterator[int], now: float) -> None:
         self._ids = ids
         self._lease_s = site.ocpp.lease_s
-        self._gap_s = site.guard.settle_s + CLOCK_SLACK_S
+        self.gap_s = site.guard.settle_s + CLOCK_SLACK_S
         self._renew_ahead_s = min(RENEW_AHEAD_S, self._lease_s // 2)
         self._small_raise_wait_s = min(SMALL_RAISE_WAIT_S, self._renew_ahead_s)
-        self._horizon = floor(now) + self._lease_s
-        self.span_s = self._lease_s + self._gap_s
+        self.horizon = floor(now) + self._lease_s
+        self.span_s = self._lease_s + self.gap_s
         """How far ahead a lease that is written now can reach."""
         self.wake_at = inf
 
+    @property
+    def renew_at(self) -> float:
+        return self.horizon - self._renew_ahead_s
+
     def outlast(self, lease_s: int, now: float) -> None:
         """Longer leases from before our start may be in force. Low ones must hold as long."""
-        self._horizon = max(self._horizon, floor(now) + lease_s)
+        self.horizon = max(self.horizon, floor(now) + lease_s)
 
     def last_edge(self, now: float) -> float:
         """When every lease will have run out. Moves the horizon on if it is near."""
-        if now >= self._horizon - self._renew_ahead_s:
-            self._horizon = floor(now) + self._lease_s
-        return self._horizon + self._gap_s
+        if now >= self.renew_at:
+            self.horizon = floor(now) + self._lease_s
+        return self.horizon + self.gap_s
 
     def commands(
         self,
         ports: Collection[Port],
-        room: Sequence[float],
-        unsure_a: Mapping[int, float],
+        draw_timeline: Callable[[], Timeline],
         now: float,
     ) -> list[SetLease]:
-        end, self.wake_at = self.last_edge(now), inf
+        self.last_edge(now)
+        self.wake_at = inf
         due = [port for port in ports if self._is_due(port, now)]
         if not due:
             return []
-        timeline = Timeline(ports, room, unsure_a, now, end)
+        timeline = draw_timeline()
         commands: list[SetLease] = []
         for port in due:
             if len(commands) >= MOST_AT_ONCE and not timeline.is_relieved_by(port):
@@ -82,14 +87,19 @@ class Leases:
             return False
         lease, wish, channel = port.lease, port.wish, port.leases
         if lease is None or not lease.is_constant or wish.limit_a != lease.limit_a:
-            self._wake(self._horizon - self._renew_ahead_s, now)
+            self._wake(self.renew_at, now)
         if not channel.is_free(now):
             self._wake(channel.sent_at + STALL_S if channel.command else channel.retry_at, now)
             return False
         if lease is None:
             return not (wish.provisional and wish.limit_a == port.exposure.at(now))
-        if port.in_doubt or (not lease.is_constant and lease.until < self._horizon):
+        if port.in_doubt or (not lease.is_constant and lease.until < self.horizon):
             return True
+        if port.granted != lease.discharge_a:
+            is_small = 0 < port.granted - lease.discharge_a <= SMALL_RAISE_A
+            raise_at = channel.sent_at + self._small_raise_wait_s * is_small
+            self._wake(raise_at, now)
+            return now >= raise_at
         if lease.limit_a and wish.limit_a > lease.limit_a:
             is_small = wish.limit_a - lease.limit_a <= SMALL_RAISE_A
             raise_at = port.changed_at + self._small_raise_wait_s * is_small
@@ -105,9 +115,7 @@ class Leases:
             step = Step(lease.limit_a, lease.until + lease.gap_s, lease.fallback)
             if timeline.reserve(port, step):
                 id = next(self._ids)
-                port.exposure.add(id, step)
-                port.leases.send(id, now)
-                port.asked = lease, step
+                port.ask(id, lease, step, now)
                 reason = port.wish.reason
                 return SetLease(id, port.outlet.id, port.transaction, lease, reason, port.phases)
         return None
@@ -116,14 +124,18 @@ class Leases:
         return Fallback.of(limit_a) if port.traits.default_only else port.wish.fallback
 
     def _lease(self, port: Port, limit_a: int, until: float | None = None) -> Lease:
-        return Lease(limit_a, until or self._horizon, self._tail(port, limit_a), self._gap_s)
+        discharge_a = port.granted
+        if until is not None and port.lease is not None:
+            discharge_a = min(discharge_a, port.lease.discharge_a)
+        tail = self._tail(port, limit_a)
+        return Lease(limit_a, until or self.horizon, tail, self.gap_s, discharge_a)
 
     def _options(self, port: Port, now: float) -> Iterator[Lease]:
         """The wish, then what to settle for while others have not made room for it."""
         wish_a, held = port.wish.limit_a, port.lease
         yield self._lease(port, wish_a)
         if held is not None:
-            if held.limit_a < wish_a and not held.is_constant and held.until < self._horizon:
+            if held.limit_a < wish_a and not held.is_constant and held.until < self.horizon:
                 # A raise that has to wait must not let the present lease run out.
                 yield self._lease(port, held.limit_a)
             lower = self._lease(port, min(held.limit_a, wish_a), held.until)

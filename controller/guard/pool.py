@@ -39,6 +39,14 @@ class Claim:
     """A better claim follows in a moment, so a fallback that serves need not be overwritten."""
     finished: bool = False
     """It is to get nothing even if the controller dies."""
+    discharge_a: int = 0
+    """It asks to give this back, and for no current."""
+
+    @property
+    def firm_a(self) -> int:
+        """What it has a use for."""
+        asked_a = max(self.needed_a, self.wanted_a)
+        return max(asked_a, self.min_a) if asked_a or self.keep_running else 0
 
 
 @dataclass(slots=True)
@@ -87,7 +95,7 @@ class Pool:
         amps = self.amps.get(claim.connector, 0)
         if amps >= max(claim.needed_a, claim.wanted_a, claim.min_a * claim.keep_running):
             return amps, None
-        return amps, min(claim.footprint.loads, key=lambda load: self.room[load[0]] / load[1])[0]
+        return amps, claim.footprint.tightest(self.room)
 
     def _common_step_a(self, rising: Sequence[Claim], level_a: int) -> int:
         """How far all can surely rise together, which saves going ampere by ampere."""

@@ -9,12 +9,10 @@ from controller.domain.fallback import NOTHING, Fallback
 from controller.domain.site import MIN_A
 from controller.domain.traits import Traits
 from controller.domain.wiring import Footprint, Outlet
-from controller.guard.channel import Channel
+from controller.guard.channel import STALL_S, Channel
 from controller.guard.exposure import Exposure, Step, constant, following
 from controller.guard.obedience import Obedience
 
-STALL_S = 3
-"""After this, others make up for a charger that has not answered. With a car's 5 s, under 10."""
 METER_TOLERANCE_A = 0.5
 
 
@@ -23,6 +21,7 @@ class Wish(NamedTuple):
     fallback: Fallback
     reason: str
     provisional: bool = False
+    discharge_a: int = 0
 
 
 class Port:
@@ -46,6 +45,10 @@ class Port:
         self.stray = False
         """Drawing with no session that we know of."""
         self.exposure = Exposure()
+        self.giving = Exposure()
+        """The most that it may be discharging."""
+        self.granted = 0
+        """The discharge that there is room for now."""
         self.defaults = Channel()
         self.leases = Channel()
         self.lease: Lease | None = None
@@ -93,6 +96,26 @@ class Port:
     def limit_a(self, now: float) -> int:
         return self.lease.at(now) if self.lease else self.default.written_at(now)
 
+    @property
+    def takes_setpoints(self) -> bool:
+        return self.traits.bidirectional and not self.traits.default_only
+
+    def discharge_a(self, now: float) -> int:
+        return self.lease.discharge_a if self.lease and now < self.lease.until else 0
+
+    def held_discharge(self, now: float) -> int:
+        """What it has room for already. If a decrease may have arrived, going back is a raise."""
+        if self.in_doubt or self.asked is None:
+            return 0
+        return min(self.discharge_a(now), self.asked[0].discharge_a)
+
+    def ask(self, command: int, lease: Lease, step: Step, now: float) -> None:
+        self.exposure.add(command, step)
+        if self.outlet.max_discharge_a:
+            self.giving.add(command, Step(lease.discharge_a, step.edge, NOTHING))
+        self.leases.send(command, now)
+        self.asked = lease, step
+
     def is_stuck(self, now: float) -> bool:
         """Whether its limit is, for now, not ours to change."""
         if not self.online or self.transaction is None or self.leases.failures or self.is_defiant:
@@ -119,6 +142,7 @@ class Port:
     def presume_unheard(self, unknown_until: float) -> None:
         """It has not spoken since our start. Its tail is its default, which take_from counts."""
         self.exposure = Exposure(Step(self.outlet.max_a, unknown_until, NOTHING))
+        self._presume_giving(unknown_until)
 
     def connect(self, now: float, unknown_until: float) -> None:
         self.online, self.vouched = True, False
@@ -136,6 +160,8 @@ class Port:
         self.cleared = constant(0) if resumed else following(self.fallback.lowest(self.default))
         self.exposure = Exposure((self._unknown if resumed else self._unleased)(unknown_until))
         self.exposure.count_regardless(self.obedience.counted_a)
+        if resumed:
+            self._presume_giving(unknown_until)
 
     def close(self) -> None:
         self.transaction, self.stray = None, False
@@ -144,7 +170,7 @@ class Port:
         self.changed_at = self.raised_at = -inf
         self.obedience.reset()
         if self.online:
-            self.exposure = Exposure()
+            self.exposure, self.giving = Exposure(), Exposure()
 
     def set_stray(self, stray: bool, unknown_until: float) -> None:
         self.stray = stray
@@ -174,6 +200,8 @@ class Port:
 
     def answer_lease(self, command: int, outcome: Outcome, now: float, settle_s: float) -> None:
         self.leases.answer(outcome, now)
+        if self.outlet.max_discharge_a:
+            self.giving.answer(command, outcome, now, settle_s)
         if outcome is Outcome.REJECTED:
             self.exposure.refuse(command)
         elif outcome is Outcome.UNANSWERED:
@@ -189,6 +217,9 @@ class Port:
                 self.changed_at = now
             if self.lease.limit_a > before_a:
                 self.raised_at = now
+
+    def _presume_giving(self, until: float) -> None:
+        self.giving = Exposure(Step(self.outlet.max_discharge_a, until, NOTHING))
 
     def _doubt(self, now: float) -> None:
         self.exposure.doubt(now)

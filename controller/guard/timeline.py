@@ -5,6 +5,7 @@ from itertools import compress
 
 from controller.domain.wiring import Footprint
 from controller.guard.exposure import Step
+from controller.guard.inverter import Inverter
 from controller.guard.pool import EPSILON
 from controller.guard.port import Port
 
@@ -14,7 +15,7 @@ class Timeline:
 
     def __init__(
         self,
-        ports: Iterable[Port],
+        ports: Iterable[Port | Inverter],
         room: Sequence[float],
         unsure_a: Mapping[int, float],
         now: float,
@@ -38,7 +39,7 @@ class Timeline:
         is_over = any(self._left[0][bound] < -EPSILON for bound, _ in port.footprint.loads)
         return is_over and port.wish.limit_a < port.limit_a(self.instants[0])
 
-    def reserve(self, port: Port, step: Step) -> bool:
+    def reserve(self, port: Port | Inverter, step: Step) -> bool:
         """Count a new schedule if it fits wherever it may be a raise."""
         now = self.instants[0]
         if self._unsure_a and step.at(now) > port.cleared.least_at(now):

@@ -1,0 +1,36 @@
+"""Between plans storage follows the meter: the plan's intent holds, and not its figure."""
+
+from math import inf
+from typing import NamedTuple
+
+NOTHING_KW = 0.05
+
+
+class Intent(NamedTuple):
+    """What a plan means for one supply point in the present slot."""
+
+    grid_kw: float
+    levels: bool = False
+    """The import itself is the aim, as when flattening."""
+
+    def spare_kw(self, net_kw: float) -> float:
+        """The most to give back, beside this net load, without exporting for nothing."""
+        return inf if self.grid_kw < -NOTHING_KW else max(0, net_kw)
+
+
+def follow(planned_kw: float, intent: Intent, net_kw: float) -> tuple[float, str]:
+    """A battery's power and its reason. Net is what the meter would show without it."""
+    grid_kw, gives = intent.grid_kw, planned_kw < 0
+    if abs(planned_kw) < NOTHING_KW:
+        return 0, "idle, as planned"
+    if abs(grid_kw) < NOTHING_KW:
+        if gives:
+            return min(0, -net_kw), "covering the load"
+        return max(0, -net_kw), "storing the solar surplus"
+    if gives:
+        kw = min(0, grid_kw - net_kw) if intent.levels else planned_kw
+        return max(kw, -intent.spare_kw(net_kw)), "discharging, as planned"
+    if grid_kw < 0:
+        return max(0, min(planned_kw, -net_kw)), "storing the solar surplus"
+    kw = max(0, grid_kw - net_kw) if intent.levels else planned_kw
+    return max(kw, -net_kw), "charging, as planned"

@@ -1,0 +1,126 @@
+"""A car's discharge: whether it is allowed, how far, and whether it happens."""
+
+from math import inf
+
+from controller.domain.events import CarReported
+from controller.domain.preferences import Preferences
+from controller.domain.problem import Store
+from controller.domain.site import MIN_A
+from controller.domain.times import HOUR_S
+from controller.engine.car import Car
+from controller.engine.compliance import Compliance, passes
+from controller.engine.demand import Demand
+from controller.guard.port import Port
+
+SOC_STEP = 0.01
+"""Cars report whole per cents."""
+SILENCE_S, SILENT_READINGS = 120, 3
+
+
+class Giving:
+    def __init__(self, car: Car, demand: Demand, meter_interval_s: float) -> None:
+        self._car, self._demand = car, demand
+        self._silence_s = max(SILENCE_S, SILENT_READINGS * meter_interval_s)
+        self._preferences = Preferences()
+        self._capacity_kwh: float | None = None
+        self._offered_kw = self._cars_floor_soc = 0.0
+        self.most_a = 0
+        """What its charger can be told; 0 where it takes no such setpoint."""
+        self.told_a = 0
+        self._told_at = -inf
+        self._unseen_kwh = self._most_kw = self._counted_at = 0.0
+        self.compliance = Compliance()
+        self.rests_until = -inf
+
+    def prefer(self, preferences: Preferences) -> None:
+        self._preferences = preferences
+        self._car.round_trip = preferences.efficiency**2
+
+    def hear(self, report: CarReported) -> None:
+        if report.capacity_kwh is not None and report.capacity_kwh > 0:
+            self._capacity_kwh = report.capacity_kwh
+        if report.discharge_kw is not None:
+            self._offered_kw = abs(report.discharge_kw)
+        if report.min_soc is not None:
+            self._cars_floor_soc = report.min_soc
+
+    @property
+    def exports(self) -> bool:
+        return self._preferences.discharge == "grid"
+
+    @property
+    def max_a(self) -> int:
+        return min(self.most_a, int(self._offered_kw / self._car.phases.likely.kw_per_a + 0.01))
+
+    def is_allowed(self, now: float) -> bool:
+        """Nothing that it rests on may be a guess."""
+        if self._preferences.discharge == "never" or self.max_a < MIN_A:
+            return False
+        demand, goal = self._demand, self._demand.goal
+        is_known = self._car.soc is not None and self._capacity > 0 and demand.declared
+        has_time = goal.departure is not None and now < demand.ready_by and not goal.charge_now
+        return is_known and has_time and now >= self.compliance.out_until
+
+    def store(self, now: float) -> Store:
+        preferences = self._preferences
+        return Store(
+            self._capacity,
+            self._car.soc or 0,
+            self.max_a * self._car.phases.likely.kw_per_a,
+            self._floor_soc(now),
+            efficiency=preferences.efficiency,
+            wear_per_kwh=preferences.wear_per_kwh,
+            exports=self.exports,
+        )
+
+    def safe_a(self, span_s: float, now: float) -> int:
+        """The most that leaves it on its floor, if nobody speaks to it for the whole span."""
+        above = (self._car.soc or 0) - self._floor_soc(now)
+        kwh = above * self._capacity * self._preferences.efficiency - self._unseen_kwh
+        return min(self.max_a, int(kwh * HOUR_S / span_s / self._car.phases.counted.kw_per_a))
+
+    def observe(self, port: Port, now: float) -> None:
+        """Count what it may have given since it last told its state of charge."""
+        car = self._car
+        if car.soc_at >= self._counted_at:
+            self._unseen_kwh, self._counted_at = 0, car.soc_at
+        self._unseen_kwh += self._most_kw * (now - self._counted_at) / HOUR_S
+        self._most_kw, self._counted_at = port.giving.at(now) * port.footprint.kw_per_a, now
+        self.most_a = port.outlet.max_discharge_a * port.takes_setpoints
+        told_a = port.discharge_a(now)
+        if told_a and not self.told_a:
+            self._told_at = now
+        self.told_a = told_a
+        if now >= self._silent_at:
+            self.compliance.fail("it no longer reports its power and state of charge", now)
+
+    def check(self, port: Port, now: float) -> None:
+        """After a reading of its power."""
+        car, kw_per_a = self._car, self._car.phases.likely.kw_per_a
+        port.giving.count_regardless(None)
+        strays = passes(car.given_kw, port.giving.at(now) * port.footprint.kw_per_a)
+        if strays:
+            port.giving.count_regardless(max(port.outlet.max_discharge_a, round(car.given_a)))
+        self.compliance.see(-self.told_a * kw_per_a, -car.given_kw, strays, False, now)
+
+    def next_change(self, now: float) -> float:
+        instants = (self._silent_at, self.compliance.out_until, self.rests_until)
+        return min((each for each in (*instants, self._demand.ready_by) if each > now), default=inf)
+
+    @property
+    def _capacity(self) -> float:
+        """The smaller figure keeps the floor."""
+        return min(filter(None, (self._capacity_kwh, self._preferences.capacity_kwh)), default=0)
+
+    @property
+    def _silent_at(self) -> float:
+        heard_at = max(self._told_at, min(self._car.read_at, self._car.soc_at))
+        return heard_at + self._silence_s if self.told_a else inf
+
+    def _floor_soc(self, now: float) -> float:
+        preferences, safety_kwh = self._preferences, self._demand.goal.safety_kwh
+        floors = [preferences.floor_soc, preferences.safety_soc or 0, self._cars_floor_soc]
+        if safety_kwh:
+            spare_kwh = (self._car.energy_kwh(now) - safety_kwh) * preferences.efficiency
+            floors.append((self._car.soc or 0) - spare_kwh / self._capacity)
+        return min(1, max(floors) + SOC_STEP)

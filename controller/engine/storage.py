@@ -1,0 +1,178 @@
+"""What the batteries and the cars that give back are to do now."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from math import inf
+
+from controller.domain.events import BatteryRead, ConnectorId
+from controller.domain.site import MIN_A
+from controller.domain.times import QUARTER_S, quarter_start
+from controller.domain.wiring import Wiring
+from controller.engine.alarms import Finding
+from controller.engine.battery import Battery
+from controller.engine.building import Building
+from controller.engine.claims import PLAN_WAIT_S
+from controller.engine.following import Intent, follow
+from controller.engine.plans import Solved
+from controller.engine.session import Session
+from controller.engine.supply import Supply
+from controller.guard.guard import Guard
+from controller.guard.pool import Claim
+
+LEAST_KW = 0.05
+
+
+class Storage:
+    def __init__(
+        self, wiring: Wiring, guard: Guard, building: Building, silence_s: float, now: float
+    ) -> None:
+        self._guard, self._building = guard, building
+        self._pause_s = wiring.site.guard.min_pause_s
+        self.batteries = {
+            each.id: Battery(each, wiring, guard.inverters[each.id], silence_s, now)
+            for each in wiring.site.batteries
+        }
+
+    def read(self, event: BatteryRead, now: float) -> None:
+        if battery := self.batteries.get(event.battery):
+            battery.read(event, now)
+
+    def available(self, now: float) -> list[Battery]:
+        return [battery for battery in self.batteries.values() if battery.is_available(now)]
+
+    def battery_kw(self, circuit: str, now: float) -> float:
+        return sum(b.power_kw(now) for b in self.batteries.values() if circuit in b.circuits)
+
+    def review(self, sessions: Mapping[ConnectorId, Session], now: float) -> bool:
+        """Says whether what the plan may count on has changed."""
+        changed = False
+        for battery in self.batteries.values():
+            changed |= battery.was_available != battery.is_available(now)
+            battery.was_available = battery.is_available(now)
+        for session in sessions.values():
+            if giving := session.giving:
+                allowed = session.resident is not None and giving.is_allowed(now)
+                # Without a meter, nothing can tell the building's load from an export.
+                allowed &= giving.exports or self._building.is_metered(session.outlet.supply, now)
+                changed |= allowed != session.demand.may_discharge
+                session.demand.may_discharge = allowed
+        silent = (b for b in self.batteries.values() if not b.is_heard(now))
+        self._building.distrust({circuit for battery in silent for circuit in battery.circuits})
+        return changed
+
+    def steer(
+        self,
+        supplies: Mapping[str, Supply],
+        asks: Sequence[tuple[Session, Claim]],
+        solved: Solved | None,
+        now: float,
+    ) -> float:
+        """Set the claims' discharge and the batteries' wishes. Returns when to look again."""
+        due = [each.next_change(now) for each in self.batteries.values()]
+        due += [s.giving.next_change(now) for s, _ in asks if s.giving]
+        span_s = self._guard.last_edge(now) - now
+        givers = [(s, claim) for s, claim in asks if s.demand.may_discharge]
+        used = {s.outlet.supply for s, _ in givers} | {b.supply for b in self.batteries.values()}
+        given_kw = dict.fromkeys(supplies, 0.0)
+        # From the leaves up, so that what a flat gives back is not given again for the building.
+        for supply in sorted((supplies[id] for id in used), key=lambda s: (-s.depth, s.circuit)):
+            id = supply.circuit
+            cars_kw = sum(_sure_kw(s, claim) for s, claim in asks if id in s.outlet.circuits)
+            net_kw = before_kw = self._building.least_kw(id, now) + cars_kw - given_kw[id]
+            intent = solved.intent(id, now) if solved else None
+            for session, claim in givers:
+                if session.outlet.supply == id:
+                    net_kw -= self._give(session, claim, intent, net_kw, span_s, now)
+            for battery in self.batteries.values():
+                if battery.supply == id:
+                    net_kw += self._wish(battery, supply, solved, net_kw, span_s, now)
+            for above in supply.above:
+                given_kw[above] += before_kw - net_kw
+        if givers or (solved and solved.batteries):
+            due.append(quarter_start(now) + QUARTER_S)
+        is_busy = any(battery.inverter.wish_w for battery in self.batteries.values())
+        if is_busy or any(claim.discharge_a for _, claim in givers):
+            # A renewal reaches further, so it must be held to the floor anew.
+            due.append(self._guard.renew_at)
+        return min(due, default=inf)
+
+    def troubles(self, now: float) -> Iterator[Finding]:
+        for battery in self.batteries.values():
+            if trouble := battery.trouble(now):
+                yield trouble[0], battery.id, trouble[1]
+
+    def _give(
+        self,
+        session: Session,
+        claim: Claim,
+        intent: Intent | None,
+        net_kw: float,
+        span_s: float,
+        now: float,
+    ) -> float:
+        giving, car, demand = session.giving, session.car, session.demand
+        assert giving is not None
+        kw_per_a, is_pinned = car.phases.likely.kw_per_a, session.pin and now < session.pin.until
+        if session.track is not None:
+            amps = session.track.discharge_a(car.energy_kwh(now), kw_per_a, now)
+        else:
+            amps = giving.told_a * (now < session.asked_at + PLAN_WAIT_S)
+        if not amps or not intent or is_pinned or claim.keep_running or demand.is_late(now):
+            return 0
+        amps = min(amps, giving.safe_a(span_s, now)) * (now >= giving.rests_until)
+        spare_kw = intent.spare_kw(net_kw) if giving.exports else max(0, net_kw)
+        if self._building.is_metered(session.outlet.supply, now):
+            amps = int(min(amps, spare_kw / kw_per_a + 0.01))
+        if amps < MIN_A:
+            if giving.told_a:
+                giving.rests_until = max(giving.rests_until, now + self._pause_s)
+            return 0
+        claim.needed_a = claim.wanted_a = claim.spare_a = 0
+        claim.discharge_a, claim.finished, claim.provisional = amps, False, False
+        whom = "the grid" if spare_kw == inf else "the building"
+        claim.reason = f"giving energy to {whom}, as planned"
+        return amps * kw_per_a
+
+    def _wish(
+        self,
+        battery: Battery,
+        supply: Supply,
+        solved: Solved | None,
+        net_kw: float,
+        span_s: float,
+        now: float,
+    ) -> float:
+        inverter = battery.inverter
+        if not battery.is_available(now):
+            inverter.wish_w, inverter.reason = 0, "it is not counted on"
+            return 0
+        kw, reason = self._aim(battery, supply, solved, net_kw, now)
+        bounded_kw = battery.within_bounds(kw, span_s, now)
+        if abs(bounded_kw) < LEAST_KW:
+            bounded_kw = 0
+            if abs(kw) >= LEAST_KW:
+                reason = "it is full" if kw > 0 else "it is at its floor"
+        inverter.wish_w, inverter.reason = int(bounded_kw * 1000), reason
+        return bounded_kw
+
+    def _aim(
+        self, battery: Battery, supply: Supply, solved: Solved | None, net_kw: float, now: float
+    ) -> tuple[float, str]:
+        if battery.lacks_reserve(now):
+            return battery.settings.max_kw, "refilling its reserve"
+        planned_kw = solved.battery_kw(battery, now) if solved else None
+        intent = solved.intent(supply.circuit, now) if solved else None
+        if not self._building.is_metered(supply.circuit, now):
+            return planned_kw or 0, "as planned" if planned_kw else "idle, with no meter to follow"
+        if planned_kw is None or intent is None:
+            kw, reason = -net_kw, "with no plan, it keeps the meter at zero"
+        else:
+            kw, reason = follow(planned_kw, intent, net_kw)
+        most_kw, name = supply.ceiling_kw(now)
+        if net_kw + min(kw, 0) > most_kw:
+            return max(most_kw, 0) - net_kw, f"keeping the import within {name}"
+        return min(kw, max(0, most_kw - net_kw)), reason
+
+
+def _sure_kw(session: Session, claim: Claim) -> float:
+    """What it draws, unless it is about to be told less."""
+    return min(session.car.likely_kw, max(claim.firm_a, claim.spare_a) * claim.footprint.kw_per_a)

@@ -1,0 +1,73 @@
+"""Holds every bound against what cars and batteries give back.
+
+A discharge only ever ends by itself, so what fits now fits at every later instant. No car's
+charging is counted on to take any of it up.
+"""
+
+from collections.abc import Sequence
+from math import inf
+
+from controller.domain.site import MIN_A
+from controller.domain.wiring import Wiring
+from controller.guard.inverter import Inverter
+from controller.guard.port import Port
+
+Source = Port | Inverter
+
+
+class Backflow:
+    def __init__(self, wiring: Wiring, ports: Sequence[Port], inverters: Sequence[Inverter]):
+        self.ports, self._inverters = ports, inverters
+        self._sources: list[Source] = [*ports, *inverters]
+        self._names = ["the export limit", *wiring.names[1:]]
+        self.room: Sequence[float] = [0.0] * len(wiring.names)
+        """By bound, what PV and other load leave."""
+        self.wake_at = inf
+
+    def share(self, now: float) -> float:
+        """Trim the wishes to the room, cars first. Returns when that may come out differently."""
+        free, due = list(self.room), inf
+        for source in self._sources:
+            if source.is_stuck(now):
+                source.footprint.take(free, source.giving.at(now))
+                due = min([due, *source.giving.edges(now, inf)])
+        for port in self.ports:
+            wish = port.wish
+            fits_a = min(wish.discharge_a, port.footprint.fits(free))
+            if fits_a < wish.discharge_a:
+                fits_a *= fits_a >= MIN_A
+                port.wish = wish._replace(discharge_a=fits_a, reason=self._why(port, free))
+            port.footprint.take(free, fits_a)
+        for inverter in self._inverters:
+            if inverter.allowed_w < 0:
+                fits_w = min(-inverter.allowed_w, inverter.footprint.fits(free))
+                if fits_w < -inverter.allowed_w:
+                    inverter.allowed_w, inverter.reason = -fits_w, self._why(inverter, free)
+                inverter.footprint.take(free, fits_w)
+        return due
+
+    def grant(self, now: float) -> None:
+        """Say what each may be told now: a raise waits until the others have come down."""
+        left, self.wake_at = list(self.room), inf
+        for source in self._sources:
+            source.footprint.take(left, source.giving.at(now))
+        for port in self.ports:
+            self._grant(port, port.wish.discharge_a, MIN_A, left, now)
+        for inverter in self._inverters:
+            self._grant(inverter, max(0, -inverter.allowed_w), 0, left, now)
+
+    def _grant(self, source: Source, wish: int, least: int, left: list[float], now: float) -> None:
+        source.granted = 0
+        if not wish:
+            return
+        counted, room = source.giving.at(now), list(left)
+        source.footprint.take(room, -counted)
+        granted = min(wish, max(source.held_discharge(now), source.footprint.fits(room)))
+        source.granted = granted if granted >= least else 0
+        source.footprint.take(left, max(0, source.granted - counted))
+        if source.granted < wish:
+            edges = (edge for each in self._sources for edge in each.giving.edges(now, inf))
+            self.wake_at = min(edges, default=inf)
+
+    def _why(self, source: Source, free: Sequence[float]) -> str:
+        return f"{self._names[source.footprint.tightest(free)]} allows no more discharge"
