@@ -25,7 +25,7 @@ from controller.daemon.reloading import Reloader
 from controller.daemon.returners import Returners
 from controller.daemon.solver import Solver
 from controller.daemon.upkeep import Upkeep
-from controller.domain.commands import Command, Solve
+from controller.domain.commands import Command, SetBattery, Solve
 from controller.domain.errors import InputError
 from controller.domain.events import ConnectorId, Event, Need
 from controller.domain.site import Site
@@ -192,7 +192,7 @@ class Daemon:
     def _send(self, command: Command) -> None:
         if isinstance(command, Solve):
             self._solver.submit(command)
-        else:
+        elif not isinstance(command, SetBattery):
             self._hub.send(command)
 
     def _new_part(self) -> Part:

@@ -1,16 +1,29 @@
 """What the engine learns from: ended sessions, and each supply point's quarter-hours."""
 
+import json
 import sqlite3
 import struct
 import zlib
 from collections.abc import Mapping
+from math import inf
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from controller.domain.history import PastSession, Quarter
 from controller.domain.times import DAY_S
 
 DAYS_KEPT = 400
-RECORD = struct.Struct("<5d?3d?")
+RECORD = struct.Struct("<5d?4d?")
 """A Quarter's fields after its circuit, and then whether its PV is known."""
+COLUMNS = np.dtype(
+    [(name, "<f8") for name in ("start", "import_kw", "export_kw", "charging_kw", "pv_kw")]
+    + [("metered", "?")]
+    + [(name, "<f8") for name in ("import_price", "export_price", "credit_price")]
+    + [("has_pv", "?")]
+)
+"""The same, for reading a month at once."""
 NEWEST_DAYS = "SELECT DISTINCT day FROM quarters ORDER BY day DESC LIMIT ?"
 """Days are counted and not dated, so a clock far ahead drops nothing."""
 
@@ -28,22 +41,47 @@ def with_quarter(day: bytes, quarter: Quarter) -> bytes:
     powers = [round(kw, 3) for kw in (q.import_kw, q.export_kw, q.charging_kw, q.pv_kw or 0)]
     prices = [round(price, 6) for price in (q.import_price, q.export_price, q.credit_price)]
     records = [record for record in _records(day) if record[0] != q.start]
-    records.append((q.start, *powers, q.metered, *prices, q.pv_kw is not None))
+    records.append(
+        (q.start, *powers, q.metered, *prices, round(q.battery_kw, 3), q.pv_kw is not None)
+    )
     return zlib.compress(b"".join(RECORD.pack(*record) for record in records))
 
 
 def quarters_in(day: bytes, circuit: str) -> list[Quarter]:
     return [
-        Quarter(circuit, at, drawn, fed, cars, pv if has_pv else None, bool(metered), buy, sell, cr)
-        for at, drawn, fed, cars, pv, metered, buy, sell, cr, has_pv in _records(day)
+        Quarter(circuit, at, drawn, fed, cars, pv if has_pv else None, bool(metered), *rest)
+        for at, drawn, fed, cars, pv, metered, *rest, has_pv in _records(day)
     ]
 
 
+def recorded(db: sqlite3.Connection, circuit: str, start: float, end: float) -> NDArray[Any]:
+    """The quarter-hours that begin in a span, as COLUMNS."""
+    days = json.dumps(list(range(int(start // DAY_S), int(end // DAY_S) + 1)))
+    query = (
+        "SELECT packed FROM quarters WHERE day IN (SELECT value FROM json_each(?)) AND circuit = ?"
+    )
+    rows = db.execute(query, (days, circuit))
+    table = np.frombuffer(b"".join(_unpacked(day) for (day,) in rows), COLUMNS)
+    return table[(start <= table["start"]) & (table["start"] < end)]
+
+
+def unbilled_since(db: sqlite3.Connection) -> float:
+    """Nothing from here on may be pruned, because its month is not closed."""
+    query = "SELECT coalesce((SELECT max(until) FROM bill_month), min(started_at) - ?) FROM session"
+    since: float | None = db.execute(query, (32 * DAY_S,)).fetchone()[0]
+    return inf if since is None else since
+
+
 def _records(day: bytes) -> list[tuple[float, ...]]:
+    return list(RECORD.iter_unpack(_unpacked(day)))
+
+
+def _unpacked(day: bytes) -> bytes:
     try:
-        return list(RECORD.iter_unpack(zlib.decompress(day)))
-    except (zlib.error, struct.error):  # A new day, or a damaged one, which must not stop a start.
-        return []
+        records = zlib.decompress(day)
+    except zlib.error:  # A new day, or a damaged one, which must not stop a start.
+        return b""
+    return b"" if len(records) % RECORD.size else records
 
 
 class PastTables:
@@ -78,4 +116,7 @@ class PastTables:
         return {(day, circuit): packed for day, circuit, packed in rows}
 
     def prune(self) -> None:
-        self._db.execute(f"DELETE FROM quarters WHERE day NOT IN ({NEWEST_DAYS})", (DAYS_KEPT,))
+        self._db.execute(
+            f"DELETE FROM quarters WHERE day NOT IN ({NEWEST_DAYS}) AND (day + 1) * ? <= ?",
+            (DAYS_KEPT, DAY_S, unbilled_since(self._db)),
+        )
