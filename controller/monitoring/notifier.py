@@ -3,7 +3,7 @@
 import asyncio
 import hashlib
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, Protocol
 
@@ -104,7 +104,7 @@ class Notifier:
         return names
 
     async def _send(
-        self, site: Site, writings: list[tuple[Recipient, Callable[[Wording], Letter]]]
+        self, site: Site, writings: Sequence[tuple[Recipient, Callable[[Wording], Letter]]]
     ) -> list[str | None]:
         if not writings:
             return []
