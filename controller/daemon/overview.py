@@ -1,0 +1,56 @@
+"""The garage now and the plan ahead, each as one document for the dashboard."""
+
+from math import isfinite
+from typing import Any
+
+import numpy as np
+
+from controller.domain.series import Floats
+from controller.domain.site import Site
+from controller.domain.times import format_time
+from controller.engine import views
+from controller.engine.engine import Engine
+
+Json = dict[str, Any]
+
+
+def overview(site: Site, engine: Engine, now: float) -> Json:
+    """The engine's status and powers, with the wiring that makes a tree of them."""
+    whole = views.site(engine, now) | views.status(engine, now)
+    filed = {circuit.id for circuit in site.circuits}
+    for circuit in whole["circuits"]:
+        wired = engine.wiring.circuits[circuit["id"]]
+        circuit |= {
+            "parent": wired.parent,
+            "phases": wired.phases,
+            "metered": engine.building.is_metered(wired.id, now),
+            "station": wired.id not in filed,
+        }
+    listed = {charger.id: charger for charger in site.chargers}
+    for charger in whole["chargers"]:
+        own = listed[charger["id"]]
+        charger |= {"circuit": own.circuit, "max_a": own.max_a}
+    price = engine.supplies[site.grid.id].prices.import_price.at(now)
+    return {"now": format_time(now, engine.zone), "import_price": price, **whole}
+
+
+def outlook(engine: Engine) -> Json | None:
+    """The published plan, with what it was made against at the grid connection."""
+    plan, solved = views.plan(engine), engine.plans.current
+    if plan is None or solved is None:
+        return None
+    meter = solved.solve.problem.meters[0]
+    charging_kw = np.zeros(len(meter.load_kw))
+    for kw, first in zip(solved.plan.kw, solved.plan.first_slot, strict=True):
+        charging_kw[first : first + len(kw)] += kw
+    return plan | {
+        "battery_kw": _listed(sum(solved.plan.battery_kw, np.zeros(len(charging_kw)))),
+        "charging_kw": _listed(charging_kw),
+        "load_kw": _listed(meter.load_kw),
+        "pv_kw": _listed(meter.pv_kw),
+        "contracted_kw": _listed(meter.contracted_kw),
+    }
+
+
+def _listed(kw: Floats) -> list[float | None]:
+    return [each if isfinite(each) else None for each in kw.round(3).tolist()]

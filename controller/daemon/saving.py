@@ -1,0 +1,117 @@
+"""What the same sessions would have cost had every car charged flat out from its arrival."""
+
+import sqlite3
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from math import ceil
+from typing import Any
+
+import numpy as np
+
+from controller.billing.curves import Quarters, Use, by_quarter, number_of, summed
+from controller.billing.meters import meters_of
+from controller.billing.prices import WH_PER_KW
+from controller.domain.history import Quarter
+from controller.domain.series import Floats
+from controller.domain.site import Site
+from controller.domain.times import DAY_S, QUARTER_S, format_time
+from controller.ledger.bills_sessions import uses_between
+from controller.ledger.chronicle import quarters_between
+
+SPAN_S = 30 * DAY_S
+
+
+@dataclass(frozen=True)
+class _Record:
+    """A supply point's quarter-hours. NaN where the daemon recorded nothing."""
+
+    first: int
+    building_kw: Floats
+    import_price: Floats
+    export_price: Floats
+
+    @classmethod
+    def of(cls, quarters: Iterable[Quarter], first: int, count: int) -> "_Record":
+        columns = np.full((3, count), np.nan)
+        for q in quarters:
+            building_kw = q.import_kw - q.export_kw - q.charging_kw
+            columns[:, number_of(q.start) - first] = building_kw, q.import_price, q.export_price
+        return cls(first, *columns)
+
+    def covers(self, numbers: list[int]) -> bool:
+        span = slice(min(numbers) - self.first, max(numbers) - self.first + 1)
+        return not np.isnan(self.building_kw[span]).any()
+
+    def cars_kw(self, curves: Iterable[Quarters]) -> Floats:
+        return np.array(summed(curves, self.first, len(self.building_kw))) / WH_PER_KW
+
+    def cost(self, cars_kw: Floats) -> float:
+        """The bill with the cars, less the bill without: PV is worth what its export earns."""
+        return self._bill(self.building_kw + cars_kw) - self._bill(self.building_kw)
+
+    def _bill(self, grid_kw: Floats) -> float:
+        prices = np.where(grid_kw > 0, self.import_price, self.export_price)
+        return float(np.nansum(grid_kw * prices)) * WH_PER_KW / 1000
+
+
+def saving(db: sqlite3.Connection, site: Site, now: float) -> dict[str, Any]:
+    """Over the sessions that began in the span, as far as whole quarter-hours are recorded."""
+    first, count = number_of(now - SPAN_S), SPAN_S // QUARTER_S
+    start, end = first * QUARTER_S, (first + count) * QUARTER_S
+    supplies = {charger: meter.supply for charger, meter in meters_of(site).items()}
+    records = {
+        id: _Record.of(quarters_between(db, id, start, end), first, count)
+        for id in {site.grid.id, *supplies.values()}
+    }
+    known = number_of(end) - (not records[site.grid.id].covers([first + count - 1]))
+    uses = [use.between(first, known) for use in uses_between(db, start, end) if use.start >= start]
+    uses = [use for use in uses if sum(use.taken.values()) > sum(use.given.values())]
+    top_wh = _top_wh(uses)
+    pairs: dict[str, list[tuple[Quarters, Quarters]]] = defaultdict(list)
+    for use in uses:
+        supply = supplies.get(use.charger, site.grid.id)
+        ours = {n: use.taken.get(n, 0) - use.given.get(n, 0) for n in {*use.taken, *use.given}}
+        theirs = _flat_out(use, sum(ours.values()), top_wh[_car(use)])
+        if records[supply].covers([*ours, *theirs]):
+            pairs[supply].append((ours, theirs))
+    costs, all_kw = np.zeros(2), np.zeros((2, count))
+    for supply, curves in pairs.items():
+        for side, own in enumerate(zip(*curves, strict=True)):
+            cars_kw = records[supply].cars_kw(own)
+            costs[side] += records[supply].cost(cars_kw)
+            all_kw[side] += cars_kw
+    cost, other = (round(each, 2) for each in costs.tolist())
+    peaks_kw = np.nan_to_num(records[site.grid.id].building_kw + all_kw).max(axis=1, initial=0)
+    counted = sum(map(len, pairs.values()))
+    return {
+        "start": format_time(start, site.zone),
+        "end": format_time(known * QUARTER_S, site.zone),
+        "sessions": counted,
+        "left_out": len(uses) - counted,
+        "energy_kwh": round(float(all_kw[0].sum()) * WH_PER_KW / 1000, 3),
+        "cost": cost,
+        "uncontrolled_cost": other,
+        "saving": round(other - cost, 2),
+        "peak_kw": round(float(peaks_kw[0]), 3),
+        "uncontrolled_peak_kw": round(float(peaks_kw[1]), 3),
+    }
+
+
+def _car(use: Use) -> tuple[str, int, str | None]:
+    return use.charger, use.connector, use.stamped
+
+
+def _top_wh(uses: list[Use]) -> dict[tuple[str, int, str | None], int]:
+    """The most that each car took in a quarter-hour. Its charger's rating could flatter us."""
+    top_wh: dict[tuple[str, int, str | None], int] = defaultdict(int)
+    for use in uses:
+        top_wh[_car(use)] = max(top_wh[_car(use)], *use.taken.values())
+    return top_wh
+
+
+def _flat_out(use: Use, energy_wh: int, top_wh: int) -> Quarters:
+    """Never later than the real session, which may have filled only a part of its first quarter."""
+    latest = (max(use.taken) + 1) * QUARTER_S
+    done = min(use.start + ceil(energy_wh / top_wh * QUARTER_S), latest)
+    return by_quarter(use.start, [(done, energy_wh)], energy_wh)

@@ -1,0 +1,1 @@
+CREATE INDEX session_by_age ON session (started_at);

@@ -1,0 +1,117 @@
+"""The manager's dashboard: its page, and the routes that only it needs."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Annotated, Any, Protocol
+
+from fastapi import APIRouter, Depends, Query, Request, Response
+from pydantic import Field
+
+from controller.domain.section import Phase
+from controller.domain.site import Site
+from controller.texts import LANGUAGES, texts
+from controller.web.access import Treasurer, admin, note
+from controller.web.bodies import Name, Strict, read_body, takes
+from controller.web.orders import Answer, Json
+from controller.web.pages import render
+
+SCREENS = {
+    "admin": ("overview", "chargers", "history", "residents", "bills", "staff"),
+    "billing": ("bills",),
+}
+
+
+class Board(Protocol):
+    """What is async raises InputError."""
+
+    @property
+    def site(self) -> Site: ...
+
+    def overview(self) -> bytes: ...
+
+    def plan(self) -> bytes: ...
+
+    async def power(self, day: date) -> Json: ...
+
+    async def energy(self, year: int) -> Json: ...
+
+    async def sessions(self, before: int | None, charger: str | None) -> Json: ...
+
+    async def saving(self) -> Json | None: ...
+
+    async def adopt(self, keys: Mapping[str, Any], host: str | None) -> Json: ...
+
+
+class Adoption(Strict):
+    id: Name
+    circuit: Name
+    phases: tuple[Phase, ...] = ("L1", "L2", "L3")
+    max_a: int = 16
+    connectors: int = 1
+    password: Name | None = Field(default=None, description="Without it, a fresh one is made.")
+
+
+def manage_routes(board: Board) -> APIRouter:
+    routes = APIRouter()
+
+    @routes.get("/manage", include_in_schema=False)
+    async def page(request: Request, caller: Treasurer, lang: str = "") -> Response:
+        language, site = lang if lang in LANGUAGES else caller.language, board.site.site
+        given = {
+            "screens": SCREENS[caller.role],
+            "site": site.name,
+            "zone": site.timezone,
+            "currency": site.currency,
+            "texts": texts(language, "manage"),
+        }
+        return render(request, "manage.html", language=language, page=given)
+
+    routes.include_router(_api_routes(board))
+    return routes
+
+
+def _api_routes(board: Board) -> APIRouter:
+    routes = APIRouter(prefix="/api", tags=["dashboard"], dependencies=[Depends(admin)])
+
+    @routes.get("/overview", summary="The status with the site's powers and wiring")
+    async def overview() -> Response:
+        return Response(board.overview(), media_type="application/json")
+
+    @routes.get("/plan", summary="The plan with its prices, load, PV and contract, or null")
+    async def plan() -> Response:
+        return Response(board.plan(), media_type="application/json")
+
+    @routes.get("/history/power", summary="A local day's quarter-hours at the grid connection")
+    async def power(
+        day: Annotated[date, Query(ge=date(1971, 1, 1), lt=date(3000, 1, 1))],
+    ) -> Answer:
+        return Answer(await board.power(day))
+
+    @routes.get("/history/energy", summary="A year's sessions and energy, by month")
+    async def energy(year: Annotated[int, Query(gt=1970, lt=3000)]) -> Answer:
+        return Answer(await board.energy(year))
+
+    @routes.get("/history/sessions", summary="A page of sessions, the latest first")
+    async def sessions(
+        before: Annotated[int | None, Query(ge=1, le=2**53, description="A page's next.")] = None,
+        charger: str | None = None,
+    ) -> Answer:
+        return Answer(await board.sessions(before, charger))
+
+    @routes.get(
+        "/saving",
+        summary="The last 30 days' saving against uncontrolled charging",
+        responses={202: {"description": "It is still being worked out; ask again."}},
+    )
+    async def saving() -> Answer:
+        found = await board.saving()
+        return Answer(found, 200 if found else 202)
+
+    @routes.post("/adopt", summary="Add a charger to the site file", openapi_extra=takes(Adoption))
+    async def adopt(request: Request) -> Answer:
+        body = await read_body(request, Adoption)
+        adopted = await board.adopt(body.model_dump(), request.url.hostname)
+        note(request, f"{body.id}, on {body.circuit}")
+        return Answer(adopted)
+
+    return routes
