@@ -15,6 +15,7 @@ from controller.cli import (
     init,
     notify,
     plan,
+    resident,
     run,
     series,
     sessions,
@@ -33,6 +34,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     wishes.need,
     wishes.preferences,
     sessions.sessions,
+    resident.audit,
     backup.backup,
     backup.restore,
     notify.notify,
@@ -70,6 +72,8 @@ def build_app() -> typer.Typer:
     for command in CHARGER_COMMANDS:
         group.command(command.__name__.strip("_").replace("_", "-"))(command)
     app.add_typer(group, name="charger")
+    app.add_typer(resident.residents, name="resident")
+    app.add_typer(resident.staff, name="staff")
     for entry in entry_points(group="fairamp.commands"):
         app.command(entry.name)(entry.load())
     return app

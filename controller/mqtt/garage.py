@@ -26,6 +26,13 @@ class Totals(Protocol):
         """All the energy ever delivered; None if it is not known. Cheap to ask."""
 
 
+class Office(Protocol):
+    def record(
+        self, role: str, who: str, action: str, detail: str = "", resident: str | None = None
+    ) -> None:
+        """Write to the audit log."""
+
+
 class Garage(Protocol):
     @property
     def engine(self) -> Engine: ...
@@ -35,6 +42,9 @@ class Garage(Protocol):
         """Rises whenever the engine's state may have changed."""
 
     def emit(self, event: Event) -> None: ...
+
+    @property
+    def office(self) -> Office: ...
 
     @property
     def needs(self) -> Needs: ...

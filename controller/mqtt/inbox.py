@@ -9,6 +9,7 @@ import aiomqtt
 import structlog
 
 from controller.domain.errors import InputError
+from controller.domain.events import ConnectorId
 from controller.domain.json_fields import Fields
 from controller.domain.meters import meters_of
 from controller.domain.site import Site
@@ -60,10 +61,10 @@ class Inbox:
             return
         try:
             if topic.matches(self._topics.need_set):
-                ask = partial(self._garage.needs.ask, connector_of(topic.value))
+                ask = partial(self._ask, connector_of(topic.value))
                 self._begin(topic.value, ask, payloads.read_fields(message.payload))
             elif topic.matches(self._topics.preferences_set):
-                change = partial(self._garage.preferences.change, resident_of(topic.value))
+                change = partial(self._change, resident_of(topic.value))
                 self._begin(topic.value, change, payloads.read_fields(message.payload))
             elif topic.matches(series.set_topic(self._topics.root)):
                 keeper = cast(series.Garage, self._garage).series
@@ -98,6 +99,19 @@ class Inbox:
         except InputError as error:
             self._refuse(topic, error)
 
+    async def _ask(self, connector: ConnectorId, fields: Fields) -> Result:
+        result = await self._garage.needs.ask(connector, fields)
+        self._record("need/set", f"{connector}: {', '.join(fields)}")
+        return result
+
+    async def _change(self, resident: str, fields: Fields) -> Result:
+        result = await self._garage.preferences.change(resident, fields)
+        self._record("preferences/set", ", ".join(fields), resident)
+        return result
+
+    def _record(self, action: str, detail: str, resident: str | None = None) -> None:
+        self._garage.office.record("mqtt", "broker", action, detail, resident)
+
     def _set_cap(self, payload: bytes) -> Result:
         now = self._clock.now()
         cap = payloads.read_cap(payload, now)
@@ -109,6 +123,7 @@ class Inbox:
         self._garage.emit(cap)
         asked = {"kw": cap.kw, "until": format_time(cap.until, self._zone), "source": cap.source}
         log.info("cap", **asked)
+        self._record("limit/set", "{kw} kW until {until} from {source}".format_map(asked))
         return {"ok": True, **asked}
 
     def _refuse(self, topic: str, error: InputError) -> None:
