@@ -1,7 +1,6 @@
 """Bringing a charger into the site: knocks, adopt, test and reload."""
 
-from typing import TYPE_CHECKING, Annotated, Any
-from urllib.parse import quote
+from typing import Annotated, Any
 
 import typer
 from typer import Option
@@ -17,9 +16,6 @@ from controller.cli.output import (
     tell,
 )
 from controller.domain.errors import InputError
-
-if TYPE_CHECKING:
-    from controller.domain.site import Site
 
 
 def reload(site: SitePath, as_json: AsJson = False) -> None:
@@ -58,7 +54,7 @@ def adopt(
 ) -> None:
     """Add a charger to the site file, and have the daemon admit it."""
     from controller.cli.remote import Remote
-    from controller.daemon.adoption import add_charger, fresh_password
+    from controller.daemon.adoption import add_charger, charger_url, fresh_password
     from controller.files.site import load_site
 
     if circuit is None:
@@ -75,7 +71,7 @@ def adopt(
         "connectors": connectors,
         "password": password,
     }
-    url = _url(add_charger(site, keys), charger)
+    url = charger_url(add_charger(site, keys), charger)
     trouble = None
     try:
         reloaded = Remote(site).ask("POST", "reload")
@@ -122,10 +118,3 @@ def _warn_of(reloaded: dict[str, Any]) -> None:
         tell(f"warning: {name} was removed; whatever it draws is no longer counted")
     if keys := reloaded["restart_needed"]:
         tell(f"warning: only a restart changes {', '.join(keys)}")
-
-
-def _url(site: "Site", charger: str) -> str:
-    ocpp = site.ocpp
-    scheme, port = ("wss", ocpp.tls.port or ocpp.port) if ocpp.tls else ("ws", ocpp.port)
-    host = "THIS-MACHINE" if ocpp.host in ("", "0.0.0.0", "::") else ocpp.host
-    return f"{scheme}://{f'[{host}]' if ':' in host else host}:{port}/{quote(charger, safe='')}"

@@ -10,6 +10,7 @@ import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from urllib.parse import quote
 
 from controller.domain.errors import InputError
 from controller.domain.site import Site
@@ -20,6 +21,14 @@ from controller.files.text import read_text
 def fresh_password() -> str:
     """Twenty characters: the longest key that every charger takes."""
     return secrets.token_hex(10)
+
+
+def charger_url(site: Site, charger: str, machine: str | None = None) -> str:
+    """`machine` is this one's name, for a daemon that listens on every address."""
+    ocpp = site.ocpp
+    scheme, port = ("wss", ocpp.tls.port or ocpp.port) if ocpp.tls else ("ws", ocpp.port)
+    host = (machine or "THIS-MACHINE") if ocpp.host in ("", "0.0.0.0", "::") else ocpp.host
+    return f"{scheme}://{f'[{host}]' if ':' in host else host}:{port}/{quote(charger, safe='')}"
 
 
 def add_charger(path: Path, keys: Mapping[str, object]) -> Site:

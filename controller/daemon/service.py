@@ -12,6 +12,7 @@ from controller.daemon.chargers import ChargerHub
 from controller.daemon.chores import Chores
 from controller.daemon.control import ControlLoop
 from controller.daemon.core import Core
+from controller.daemon.dashboard import Dashboard
 from controller.daemon.followers import Followers
 from controller.daemon.lasting import recall_lasting
 from controller.daemon.monitoring import Monitoring
@@ -51,6 +52,7 @@ class Daemon:
     tls_port: int | None
     http_port: int
     office: Office
+    dashboard: Dashboard
     monitoring: Monitoring
     totals: Totals
     operations: Operations
@@ -144,7 +146,9 @@ class Daemon:
             self._reloader = Reloader(
                 self._site_file, control, forecast, followers, returners, registry
             )
-        await enter(serving(build_app(self, self.operations), http_socket))
+        self.dashboard = Dashboard(self.core, self.office, self._site_file, self.reload)
+        self.app = build_app(self, self.operations)
+        await enter(serving(self.app, http_socket))
 
     @property
     def engine(self) -> Engine:

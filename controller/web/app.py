@@ -10,6 +10,7 @@ from controller.web.description import description_routes
 from controller.web.envelope import Envelope
 from controller.web.errors import explain_errors
 from controller.web.login import login_routes, logout_routes
+from controller.web.manage import Board, manage_routes
 from controller.web.metrics import Monitoring, monitoring_routes
 from controller.web.orders import Answer, Json, Operations, charger_routes
 from controller.web.pages import static_routes
@@ -32,6 +33,9 @@ class Garage(Wishes, Protocol):
 
     @property
     def monitoring(self) -> Monitoring: ...
+
+    @property
+    def dashboard(self) -> Board: ...
 
     async def reload(self) -> Json: ...
 
@@ -76,6 +80,7 @@ def build_app(garage: Garage, operations: Operations) -> FastAPI:
     app.include_router(monitoring_routes(garage.monitoring))
     app.include_router(people_routes(garage.office))
     app.include_router(staff_routes(garage.office))
+    app.include_router(manage_routes(garage.dashboard))
     app.include_router(login_routes())
     app.include_router(logout_routes())
     app.include_router(static_routes())

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rich import box
-from rich.console import Console
+from rich.console import Console, Group
 from rich.live import Live
 from rich.table import Table
 from rich.text import Text
@@ -48,13 +48,18 @@ def table(garage: Garage, remark: Remark) -> Table:
 
 
 @contextmanager
-def showing(garage: Garage, remark: Remark, line_every_s: float) -> Iterator[Callable[[], None]]:
+def showing(
+    garage: Garage, remark: Remark, line_every_s: float, heading: str = ""
+) -> Iterator[Callable[[], None]]:
     """Yields a function that redraws: a table on a terminal, and now and then a line elsewhere."""
     console = Console(stderr=True)
     if console.is_interactive:
+        above = [Text(heading, overflow="fold")] if heading else []
         with Live(console=console, auto_refresh=False, redirect_stdout=False) as live:
-            yield lambda: live.update(table(garage, remark), refresh=True)
+            yield lambda: live.update(Group(*above, table(garage, remark)), refresh=True)
         return
+    if heading:
+        console.out(heading, highlight=False)
     next_line = garage.now
 
     def print_line() -> None:
