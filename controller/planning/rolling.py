@@ -19,7 +19,7 @@ def solve_rolling(
     planner: Planner,
     problem: Problem,
     step_h: float = 24,
-    ahead_h: float = 24,
+    ahead_h: float = 12,
     progress: Callable[[float], None] = lambda _: None,
 ) -> Plan:
     """Time grows in step with the horizon. Ids must be unique, and each stretch has its own aim.
@@ -35,7 +35,11 @@ def solve_rolling(
         kept = min(max(int(edges.searchsorted(edges[first] + step_h * HOUR_S)), first + 1), slots)
         stop = min(int(edges.searchsorted(edges[kept] + ahead_h * HOUR_S)), slots)
         kept = slots if stop == slots else kept
-        _, visits, part_kwh = planner.energies_kwh(_part(problem, whole, kwh, slice(first, stop)))
+        part = _part(problem, whole, kwh, slice(first, stop))
+        if stop < slots:
+            vehicles = (_foreseen(v, edges[kept], edges[stop]) for v in part.vehicles)
+            part = replace(part, vehicles=tuple(vehicles))
+        _, visits, part_kwh = planner.energies_kwh(part)
         car = np.array([numbers[vehicle.id] for vehicle in visits.vehicles], np.intp)[visits.car]
         slot = visits.slot + first
         done = slot < kept
@@ -91,6 +95,14 @@ def _vehicle(vehicle: Vehicle, got_kwh: float, now: float) -> Vehicle:
         milestones=tuple((at, kwh - got_kwh) for at, kwh in vehicle.milestones if at > now),
         store=vehicle.store and _filled(vehicle.store, got_kwh),
     )
+
+
+def _foreseen(vehicle: Vehicle, since: float, end: float) -> Vehicle:
+    """A car that comes in the look ahead and outstays it needs only that part of its energy."""
+    if vehicle.arrival < since or vehicle.departure <= end:
+        return vehicle
+    share = (end - vehicle.arrival) / (vehicle.departure - vehicle.arrival)
+    return replace(vehicle, energy_kwh=vehicle.energy_kwh * share)
 
 
 def _battery(battery: Battery, got_kwh: float) -> Battery:

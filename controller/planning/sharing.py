@@ -68,6 +68,19 @@ def shared_kw(
     return sent, received
 
 
+def totals_by_tariff(meters: Sequence[Meter], grids_kw: Sequence[Floats]) -> tuple[Meter, ...]:
+    """Meters that the pool cannot tell from these: for each tariff, its imports and its exports."""
+    tariffs, grid_kw = _tariffs(meters), np.array(grids_kw)
+    zeros = np.zeros(grid_kw.shape[1])
+    return tuple(
+        Meter(f"\0{side}{number}", buy, sell, kw, zeros, zeros + np.inf, frozenset())
+        for side, flow_kw in (("in", grid_kw.clip(0)), ("out", grid_kw.clip(None, 0)))
+        for number, (buy, sell, kw) in enumerate(
+            zip(tariffs.import_price, tariffs.export_price, tariffs.total(flow_kw), strict=True)
+        )
+    )
+
+
 def add_pool(
     data: Data,
     community: Community,

@@ -20,7 +20,9 @@ class Sides:
     def cheapest(self, costs: Floats, bill: Callable[[], float]) -> bool:
         """False if there is no solution."""
         program = self._program
-        if not program.minimise(costs, Method.UNTIED):
+        # In a pool it hardly matters whose store moves, and so many ties stall a plain solve.
+        tied = "exchange" in program.data.sizes
+        if not program.minimise(costs, Method.TIED if tied else Method.UNTIED):
             return False
         if self._is_real():
             return True
