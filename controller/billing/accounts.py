@@ -58,6 +58,8 @@ class Basis:
     """All that a month's lines follow from. Once it is closed, only the last three change."""
 
     month: str
+    grid: str
+    """The grid connection's id."""
     fee: int
     """In cents."""
     length_days: int

@@ -14,7 +14,7 @@ class Meter(NamedTuple):
     def payer_at(self, people: Register, charger: str, at: float, driver: str | None) -> str | None:
         """The site file's payer has no dates. Outside their stay, the space's holder pays."""
         person = people.people.get(self.payer or "")
-        if person is None or person.since <= at < person.until:
+        if person is None or person.lives_here(at):
             return self.payer
         return people.owner_of(None, charger, at, None) or driver or self.payer
 

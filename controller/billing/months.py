@@ -39,4 +39,4 @@ def noons(month: str, zone: tzinfo) -> list[float]:
 
 def days_here(person: Person, noons: list[float]) -> int:
     """The day of a move is theirs who lives here at noon."""
-    return sum(person.since <= noon < person.until for noon in noons)
+    return sum(map(person.lives_here, noons))

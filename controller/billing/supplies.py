@@ -6,7 +6,9 @@ import numpy as np
 
 from controller.billing.money import CENT, cents, divided, scaled
 from controller.billing.prices import WH_PER_KW, Flows, PriceList, Whole, millionths, tariff_of
+from controller.domain.errors import InputError
 from controller.domain.site import Site
+from controller.domain.site_billing import MOST_MONEY
 from controller.domain.site_prices import PricesSection
 from controller.domain.tariff_calendar import Calendar
 from controller.domain.tariff_peaks import billed_kw, charge, highest_kw
@@ -32,6 +34,22 @@ class Invoice(NamedTuple):
     """In cents."""
     wh: int | None
     """What the meter imported. None if the whole amount is the cars'."""
+
+
+def invoice_of(amount: float | None, energy_kwh: float | None, cars_only: bool) -> Invoice | None:
+    """No amount is no invoice. Raises InputError."""
+    if amount is None:
+        if energy_kwh is not None or cars_only:
+            raise InputError("invoice", "has no amount")
+        return None
+    if not abs(amount) <= MOST_MONEY or scaled(amount, 9) % CENT:
+        raise InputError("invoice", f"{amount!r} is not an amount in whole cents")
+    if (energy_kwh is None) != cars_only:
+        cause = "give either the kWh that it bills, or say that its whole amount is the cars' only"
+        raise InputError("invoice", cause)
+    if energy_kwh is not None and not 0.001 <= energy_kwh <= MOST_MONEY:
+        raise InputError("invoice", f"its energy must be more than 0 kWh, not {energy_kwh:g}")
+    return Invoice(scaled(amount, 2), None if energy_kwh is None else scaled(energy_kwh, 3))
 
 
 def supply_of(

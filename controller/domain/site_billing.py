@@ -9,6 +9,7 @@ from controller.domain.section import Section
 from controller.domain.site_prices import Period, PricesSection, Rate, Taxes
 
 MOST_MONEY = 10**9
+MOST_PRICE = 10_000
 PowerSplit = Literal["energy", "equal", "none"]
 
 
@@ -30,7 +31,7 @@ class RateSection(Section):
 class BillingSection(Section):
     rates: tuple[RateSection, ...] = Field(alias="rate", default=())
     monthly_fee: float = Field(default=0, ge=0, le=MOST_MONEY)
-    solar_price: float | None = Field(default=None, ge=0, le=10_000)
+    solar_price: float | None = Field(default=None, ge=0, le=MOST_PRICE)
     """None is the export price, which the building forgoes."""
     power_charge: float = Field(default=0, ge=0, le=MOST_MONEY)
     """What the garage's contracted power costs a month."""

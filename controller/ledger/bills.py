@@ -65,11 +65,13 @@ class BillTables:
         query = f"SELECT {', '.join(Closed._fields)} FROM bill_month ORDER BY month"
         return [Closed(*row) for row in self._db.execute(query)]
 
-    def document(self, month: str) -> Json:
-        query = "SELECT resident, document FROM bill_statement WHERE month = ? ORDER BY resident"
-        residents = [
-            {"id": id, **_unpacked(each)} for id, each in self._db.execute(query, (month,))
-        ]
+    def document(self, month: str, only: str | None) -> Json:
+        rows = self._db.execute(
+            "SELECT resident, document FROM bill_statement "
+            "WHERE month = ? AND resident = coalesce(?, resident) ORDER BY resident",
+            (month, only),
+        )
+        residents = [{"id": id, **_unpacked(each)} for id, each in rows]
         return {**self._of_month("document", month), "residents": residents}
 
     def statements(self, resident: str) -> dict[str, Json]:
@@ -134,16 +136,23 @@ class BillTables:
         return {session: bool(of_energy) for session, of_energy in self._db.execute(query)}
 
     def concerning(
-        self, residents: Iterable[str], tags: Iterable[str], chargers: Iterable[str]
+        self,
+        sessions: Iterable[int],
+        residents: Iterable[str],
+        tags: Iterable[str],
+        chargers: Iterable[str],
     ) -> list[tuple[int, str, str | None, str | None, str, float, str | None, str | None]]:
         """Entries that may change hands: session, month, tag, stamp, charger, start, whose."""
-        who, shown, used = (json.dumps(list(each)) for each in (residents, tags, chargers))
+        tags = [tag.encode().upper().decode() for tag in tags]  # As SQLite does: only ASCII.
+        ids, who, shown, used = (
+            json.dumps([*each]) for each in (sessions, residents, tags, chargers)
+        )
         return self._db.execute(
             "SELECT id, month, tag, s.resident, charger, started_at, e.resident, payer "
             "FROM bill_entry e CROSS JOIN session s ON id = session "
-            f"WHERE e.resident IS NULL OR e.resident {AMONG} OR payer {AMONG} "
-            f"OR s.resident {AMONG} OR upper(tag) {AMONG} OR charger {AMONG}",
-            (who, who, who, shown, used),
+            f"WHERE id {AMONG} OR e.resident IS NULL OR e.resident {AMONG} OR payer {AMONG} "
+            f"OR s.resident {AMONG} OR upper(trim(tag)) {AMONG} OR charger {AMONG}",
+            (ids, who, who, who, shown, used),
         ).fetchall()
 
     def digests(self) -> dict[str, str]:

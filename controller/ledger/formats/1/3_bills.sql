@@ -14,6 +14,7 @@ CREATE TABLE bill_statement (
     document BLOB NOT NULL,
     PRIMARY KEY (resident, month)
 );
+CREATE INDEX bill_statement_by_month ON bill_statement (month, resident);
 CREATE TABLE bill_price_list (
     month TEXT NOT NULL,
     circuit TEXT NOT NULL,
@@ -66,5 +67,8 @@ CREATE TRIGGER bill_new_driver AFTER UPDATE OF tag, resident ON session
 WHEN new.started_at < (SELECT max(until) FROM bill_month)
 BEGIN INSERT INTO bill_change VALUES (new.id, 0) ON CONFLICT DO NOTHING; END;
 CREATE TRIGGER bill_new_discharge AFTER INSERT ON discharge
+WHEN (SELECT started_at FROM session WHERE id = new.session) < (SELECT max(until) FROM bill_month)
+BEGIN INSERT INTO bill_change VALUES (new.session, 1) ON CONFLICT DO NOTHING; END;
+CREATE TRIGGER bill_other_discharge AFTER UPDATE ON discharge
 WHEN (SELECT started_at FROM session WHERE id = new.session) < (SELECT max(until) FROM bill_month)
 BEGIN INSERT INTO bill_change VALUES (new.session, 1) ON CONFLICT DO NOTHING; END;

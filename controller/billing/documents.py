@@ -1,0 +1,101 @@
+"""A bill as JSON, which is also how a closed month is kept."""
+
+from collections.abc import Iterable
+from datetime import tzinfo
+from typing import Any, NamedTuple
+
+from controller.billing.accounts import PRICED, TAKEN, Basis, Entry, Line, Who
+from controller.billing.curves import Use
+from controller.billing.money import MILLION, cents
+from controller.billing.prices import Part
+from controller.domain.times import format_time
+
+Json = dict[str, Any]
+Interval = tuple[int, str, str, float, float]
+"""Session, quarter-hour, kind, kWh and price."""
+DRAWN = (*TAKEN, "own_meter", "guest")
+"""The kinds of line whose energy went into the resident's car."""
+
+
+class Item(NamedTuple):
+    """A session on a statement. With the sign -1, it takes back what was billed before."""
+
+    id: int
+    month: str
+    place: tuple[str, int]
+    start: float
+    end: float | None
+    estimated_wh: int
+    entry: Entry
+    sign: int = 1
+
+    @classmethod
+    def of(cls, use: Use, month: str, entry: Entry) -> "Item":
+        place = (use.charger, use.connector)
+        return cls(use.id, month, place, use.start, use.end, use.estimated_wh, entry)
+
+
+def statement(who: Who, lines: list[Line], items: list[Item], zone: tzinfo) -> Json:
+    def kwh(*kinds: str) -> float:
+        return sum(line.wh for line in lines if line.kind in kinds) / 1000
+
+    return {
+        "id": who,
+        "energy_kwh": kwh(*DRAWN),
+        "own_meter_kwh": kwh("own_meter"),
+        "discharged_kwh": -sum(i.sign * _wh(i.entry.parts, ["discharge"]) for i in items) / 1000,
+        "estimated_kwh": sum(item.estimated_wh for item in items) / 1000,
+        "total": sum(line.cents for line in lines) / 100,
+        "lines": [_line(line) for line in lines],
+        "sessions": [_session(item, zone) for item in items],
+    }
+
+
+def rules_of(basis: Basis) -> Json:
+    return {
+        "monthly_fee": basis.fee / 100,
+        "power_split": basis.power_split,
+        "taxes": [share / MILLION for share in basis.taxes],
+    }
+
+
+def invoices_of(basis: Basis) -> list[Json]:
+    return [
+        {"supply": id, "amount": amount / 100, "energy_kwh": None if wh is None else wh / 1000}
+        for id, (amount, wh) in sorted(basis.invoices.items())
+    ]
+
+
+def _line(line: Line) -> Json:
+    price = line.figure / MILLION if line.kind == "rate" else None
+    return {
+        "month": line.month,
+        "kind": line.kind,
+        "energy_kwh": line.wh / 1000 if line.kind in (*DRAWN, "discharge") else None,
+        "price": price,
+        "share": line.figure / MILLION if line.kind == "tax" else None,
+        "amount": line.cents / 100,
+    }
+
+
+def _session(item: Item, zone: tzinfo) -> Json:
+    resident, payer, _, parts = item.entry
+    is_own = payer is not None and resident in (payer, None)
+    amount = sum(part.amount for part in parts if part.kind in PRICED)
+    return {
+        "id": item.id,
+        "month": item.month,
+        "charger": item.place[0],
+        "connector": item.place[1],
+        "start": format_time(item.start, zone),
+        "end": None if item.end is None else format_time(item.end, zone),
+        "energy_kwh": item.sign * _wh(parts, TAKEN) / 1000,
+        "estimated_kwh": item.estimated_wh / 1000,
+        "discharged_kwh": -item.sign * _wh(parts, ["discharge"]) / 1000,
+        "own_meter": is_own,
+        "amount": 0 if is_own else item.sign * cents(amount) / 100,
+    }
+
+
+def _wh(parts: list[Part], kinds: Iterable[str]) -> int:
+    return sum(part.wh for part in parts if part.kind in kinds)

@@ -1,0 +1,152 @@
+"""`fairamp bill`: what each resident owes, whether or not the daemon runs."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from controller.cli.output import AsJson, SitePath, failures, show, tell
+from controller.domain.errors import InputError
+
+if TYPE_CHECKING:
+    from controller.daemon.bills_making import Biller
+    from controller.domain.site import Site
+
+Json = dict[str, Any]
+
+
+class Language(StrEnum):
+    EN = "en"
+    ES = "es"
+
+
+def bill(
+    site: SitePath,
+    month: Annotated[str | None, Option(help="Such as 2026-01. By default, this month.")] = None,
+    as_json: AsJson = False,
+    csv: Annotated[bool, Option("--csv", help="Print a row for each resident.")] = False,
+    intervals: Annotated[
+        bool, Option("--intervals", help="Print CSV of each session's quarter-hours.")
+    ] = False,
+    language: Annotated[Language | None, Option(help="By default, the site's.")] = None,
+    close: Annotated[bool, Option("--close", help="Close the month first, for good.")] = False,
+    invoice: Annotated[
+        str | None, Option(metavar="AMOUNT", help="Enter the supplier's invoice, or 'none'.")
+    ] = None,
+    invoice_kwh: Annotated[float | None, Option(help="The imports that it bills.")] = None,
+    cars_only: Annotated[bool, Option("--cars-only", help="Its amount is all the cars'.")] = False,
+    supply: Annotated[str | None, Option(help="Its circuit, if not the grid connection.")] = None,
+) -> None:
+    """Show what each resident owes for a month. It is provisional until the month is closed."""
+    from controller.billing.months import checked, month_of
+    from controller.billing.supplies import invoice_of
+    from controller.daemon.bills_making import biller
+    from controller.files.site import load_site
+    from controller.web.bills_sheets import bill_csv, intervals_csv
+
+    if as_json + csv + intervals > 1:
+        raise InputError("--json, --csv and --intervals", "give only one of them")
+    if month is None and (close or invoice):
+        raise InputError("--month", "is needed to close a month or to enter an invoice")
+    if supply and not invoice:
+        raise InputError("--supply", "has no use without --invoice")
+    loaded = load_site(site, secrets=False)
+    name = month_of(time.time(), loaded.zone) if month is None else checked(month, "--month")
+    amount, tongue = _amount(invoice), language or loaded.site.language
+    given = invoice_of(amount, invoice_kwh, cars_only)
+    with failures(as_json):
+        if invoice:
+            body = dict(amount=amount, energy_kwh=invoice_kwh, cars_only=cars_only, supply=supply)  # noqa: C408
+            _change(site, loaded, f"{name}/invoice", body, lambda b: b.invoice(name, supply, given))
+        if close:
+            _change(site, loaded, f"{name}/close", {}, lambda books: books.close(name))
+    with biller(loaded, time.time()) as books:
+        if intervals:
+            sys.stdout.buffer.write(intervals_csv(books.intervals(name), tongue))
+            return
+        found = books.bill(name)
+    if csv:
+        sys.stdout.buffer.write(bill_csv(found, tongue))
+        for remark in _remarks(found, tongue):
+            tell(remark)
+    else:
+        show(found, [] if as_json else list(_lines(found, tongue)), as_json)
+
+
+def _amount(text: str | None) -> float | None:
+    try:
+        return None if text in (None, "none") else float(text or "")
+    except ValueError:
+        raise InputError("--invoice", f"{text!r} is not an amount such as 1234.50") from None
+
+
+def _change(
+    path: Path, site: "Site", route: str, body: Json, work: Callable[["Biller"], object]
+) -> None:
+    """In the ledger itself, or through the daemon that holds it."""
+    from controller.daemon.bills_making import Biller
+    from controller.ledger import schema
+    from controller.ledger.book import Book
+    from controller.ledger.ledger import locked
+
+    file = site.site.state_dir / schema.FILE_NAME
+    with schema.explained(file), ExitStack() as stack:
+        if not file.exists():
+            raise InputError(str(file), "there is no ledger yet")
+        try:
+            stack.enter_context(locked(file.parent))
+        except InputError as error:
+            if "already running" not in error.cause:
+                raise
+            from controller.cli.remote import Remote
+
+            Remote(path).ask("POST", f"bills/{route}", body)
+            return
+        db = stack.enter_context(closing(schema.connect(file)))
+        with Book(db).transaction(durable=True):
+            work(Biller(db, site, time.time()))
+
+
+def _lines(bill: Json, language: str) -> Iterator[str]:
+    from controller.texts import money, number, say
+    from controller.web.bills_sheets import line_words, month_words
+
+    def row(label: str, kwh: float | None, amount: float) -> str:
+        energy = "" if kwh is None else f"{number(language, kwh, 3)} kWh"
+        figure = money(language, amount, bill["currency"])
+        return f"{label:<62}{energy:>16}{figure:>14}".replace("\N{NO-BREAK SPACE}", " ")
+
+    state = say(language, "bills", "csv.closed" if bill["closed_at"] else "page.provisional")
+    yield f"{month_words(bill['month'], language)} ({state.lower()})"
+    for each in bill["residents"]:
+        yield row(f"{each['id']} {each['name'] or ''}", each["energy_kwh"], each["total"])
+        for line in each["lines"]:
+            of = "" if line["month"] == bill["month"] else f"{line['month']}: "
+            label = f"    {of}{line_words(line, language, bill['currency'])}"
+            yield row(label, line["energy_kwh"], line["amount"])
+    yield row(say(language, "bills", "page.total"), bill["energy_kwh"], bill["total"])
+    yield from _remarks(bill, language)
+
+
+def _remarks(bill: Json, language: str) -> Iterator[str]:
+    from controller.texts import money, number, say
+
+    registers, nobody = bill["registers"], bill["unassigned"]
+    worth = money(language, nobody["total"], bill["currency"]).replace("\N{NO-BREAK SPACE}", " ")
+    for kind, kwh, charger in (
+        *((note["kind"], note["energy_kwh"], "") for note in bill["notes"]),
+        ("unassigned", nobody["energy_kwh"], ""),
+        *((k, sum(each[f"{k}_kwh"] for each in registers), "") for k in ("outside", "estimated")),
+        *(
+            ("difference", r["difference_kwh"], f"{r['charger']}/{r['connector']}")
+            for r in registers
+        ),
+    ):
+        if kwh:
+            figure = number(language, kwh, 3)
+            yield say(language, "bills", f"note.{kind}", kwh=figure, amount=worth, charger=charger)

@@ -1,0 +1,84 @@
+"""A supply point's quarter-hours for a bill: the ledger's, and the site's series for the gaps."""
+
+import sqlite3
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.billing.curves import number_of
+from controller.billing.prices import Flows, Origin
+from controller.domain.series import Floats, Forecast, Table
+from controller.domain.site import Site
+from controller.domain.site_sources import SeriesFile
+from controller.domain.times import QUARTER_S
+from controller.files.forecast import actual_of, merged
+from controller.files.series import read_series
+from controller.ledger.bills_prices import kept_prices, tariff_prices
+from controller.ledger.past import recorded
+
+_READ: dict[Path, tuple[object, Table]] = {}
+
+
+class Records:
+    """Of a span of whole quarter-hours. It blocks, and raises InputError for a bad series file."""
+
+    def __init__(self, db: sqlite3.Connection, site: Site, start: float, end: float) -> None:
+        self._db, self._site, self._start, self._end = db, site, start, end
+        self.first, self.count = number_of(start), number_of(end) - number_of(start)
+        self._edges = (self.first + np.arange(self.count + 1, dtype=np.float64)) * QUARTER_S
+
+    def flows(self, supply: str) -> Flows:
+        quarters = recorded(self._db, supply, self._start, self._end)
+        tariff = supply if supply in priced_circuits(self._site) else self._site.grid.id
+        prices, origin = kept_prices(self._db, tariff, self.first, self.count, quarters)
+        if (gaps := np.isnan(prices[0])).any():
+            listed = self._actual.supplies.get(supply, self._actual)
+            prices[:, gaps] = tariff_prices(listed, self._edges[:-1][gaps])
+            origin[gaps] = Origin.TARIFF
+        if (gaps := np.isnan(prices[0])).any():
+            known = prices[:, ~gaps]
+            prices[:, gaps] = known.mean(axis=1, keepdims=True) if known.size else 0
+            origin[gaps] = Origin.GUESSED if known.size else Origin.UNPRICED
+        buy, sell, credit = prices
+        return Flows(self.first, buy, sell, credit, self._building_kw(supply, quarters), origin)
+
+    def _building_kw(self, supply: str, quarters: NDArray[Any]) -> Floats:
+        seen = quarters[quarters["metered"]]
+        net_kw = seen["import_kw"] - seen["export_kw"] - seen["charging_kw"]
+        # A battery, or chargers that read a little above the meter, must not pass for sunshine.
+        least_kw = np.where(seen["has_pv"], -np.maximum(seen["pv_kw"], seen["export_kw"]), -np.inf)
+        kw = np.full(self.count, np.nan)
+        kw[(seen["start"] // QUARTER_S).astype(np.intp) - self.first] = net_kw.clip(least_kw)
+        if supply == self._site.grid.id and np.isnan(kw).any():
+            load_kw, pv_kw = (
+                s.means(self._edges) for s in (self._actual.load_kw, self._actual.pv_kw)
+            )
+            kw = np.where(np.isnan(kw), np.nan_to_num(load_kw) - np.nan_to_num(pv_kw), kw)
+        return np.nan_to_num(kw)
+
+    @cached_property
+    def _actual(self) -> Forecast:
+        site = self._site
+        files = reversed(site.series.files) if site.series else ()
+        tables = [_table(each, site.zone) for each in files]
+        return actual_of(site, merged(tables), self._start, self._end)
+
+
+def priced_circuits(site: Site) -> list[str]:
+    """Every other supply point has the grid connection's prices."""
+    return [each.id for each in site.circuits if each.prices or each.parent is None]
+
+
+def _table(section: SeriesFile, zone: ZoneInfo) -> Table:
+    try:
+        stat = section.file.stat()
+    except OSError:
+        return read_series(section.file, zone, section)  # It says what is wrong.
+    version = (section, zone, stat.st_size, stat.st_mtime_ns)
+    if section.file not in _READ or _READ[section.file][0] != version:
+        _READ[section.file] = version, read_series(section.file, zone, section)
+    return _READ[section.file][1]

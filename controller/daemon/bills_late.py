@@ -1,0 +1,152 @@
+"""What has changed in closed months: late data, back-dated moves and invoices."""
+
+import hashlib
+import sqlite3
+from collections import defaultdict
+from dataclasses import replace
+from datetime import tzinfo
+from functools import cache
+
+from controller.billing.accounts import Basis, Entry
+from controller.billing.curves import Quarters, Use, number_of
+from controller.billing.documents import Item
+from controller.billing.meters import Meter
+from controller.billing.months import days_here, noons
+from controller.billing.prices import priced
+from controller.domain.people import Holding, Register
+from controller.ledger.bills import BillTables, Closed, Entries
+from controller.ledger.bills_sessions import sessions_named, uses_of
+
+
+def digests_of(people: Register) -> dict[str, str]:
+    held: dict[str, list[Holding]] = defaultdict(list)
+    for holding in people.holdings:
+        held[holding.resident].append(holding)
+    digests = {}
+    for id, person in people.people.items():
+        spans = sorted((*each.thing, float(each.since), float(each.until)) for each in held[id])
+        text = repr((float(person.since), float(person.until), spans))
+        digests[id] = hashlib.sha256(text.encode()).hexdigest()[:16]
+    return digests
+
+
+class Late:
+    """Worked out at the prices and rules with which each month was closed."""
+
+    def __init__(
+        self,
+        db: sqlite3.Connection,
+        closed: list[Closed],
+        people: Register,
+        meters: dict[str, Meter],
+        zone: tzinfo,
+    ) -> None:
+        self._db, self._tables, self._closed = db, BillTables(db), closed
+        self._people, self._meters, self._zone = people, meters, zone
+        self._basis, self._price_list = cache(self._tables.basis), cache(self._tables.price_list)
+        self._was: Entries = {}
+        self.entries: Entries = {}
+        """Those that changed, as they are now."""
+        old, new = self._tables.digests(), digests_of(people)
+        self._moved = {id for id in old.keys() | new.keys() if old.get(id) != new.get(id)}
+        changed = self._tables.changed_sessions()
+        self._reprice([id for id, of_energy in changed.items() if of_energy])
+        self._hand_over({id for id, of_energy in changed.items() if not of_energy}, changed)
+
+    def bases(self) -> list[tuple[Basis, Basis]]:
+        """Of each month that changed: as last billed, and as it is now."""
+        keys = defaultdict(list)
+        for key in self.entries:
+            keys[key[1]].append(key)
+        touched, pairs = keys.keys() | self._tables.newly_invoiced(), []
+        for month in (c.month for c in self._closed if self._moved or c.month in touched):
+            before = self._basis(month)
+            gone = [self._was[key] for key in keys[month] if key in self._was]
+            after = replace(
+                before.amended(gone, [self.entries[key] for key in keys[month]]),
+                days=self._days(before),
+                invoices=self._tables.invoices(month),
+            )
+            if after != before:
+                pairs.append((before, after))
+        return pairs
+
+    def items(self) -> list[Item]:
+        """Each changed session, taken back as it was billed and billed as it is."""
+        sessions = {s.id: s for s in sessions_named(self._db, {id for id, _ in self.entries})}
+        return [
+            Item(id, month, s.place, s.started_at, s.ended_at, 0, entry, sign)
+            for (id, month), now in sorted(self.entries.items())
+            for s in [sessions[id]]
+            for sign, entry in ((-1, self._was.get((id, month))), (1, now))
+            if entry and entry.parts
+        ]
+
+    def _reprice(self, ids: list[int]) -> None:
+        was, first = self._tables.entries(ids), number_of(self._closed[0].since)
+        for whole in uses_of(self._db, sessions_named(self._db, ids)):
+            # What turns up from before the first closed month counts as its first quarter-hour.
+            whole = whole._replace(taken=_from(whole.taken, first), given=_from(whole.given, first))
+            numbers = [*whole.taken, *whole.given] or [first - 1]
+            for month, since, until, *_ in self._closed:
+                span, old = (number_of(since), number_of(until)), was.get((whole.id, month))
+                if old or (min(numbers) < span[1] and max(numbers) >= span[0]):
+                    new = self._entry(whole.between(*span), month, span[0])
+                    self._note((whole.id, month), old, new)
+
+    def _entry(self, use: Use, month: str, first: int) -> Entry:
+        who, payer = self._whose(month, use.tag, use.charger, use.start, use.stamped)
+        basis = self._basis(month)
+        supply = self._meter(basis, use.charger).supply
+        # A supply point that was added after the closing has the grid connection's prices.
+        prices = self._price_list(month, supply) or self._price_list(month, basis.grid)
+        assert prices is not None
+        return Entry(who, payer, supply, next(priced([use], first, prices)))
+
+    def _hand_over(self, retagged: set[int], changed: dict[int, bool]) -> None:
+        """Their samples may be pruned, so they move at the amounts that were billed."""
+        if not self._moved and not retagged:
+            return
+        held = [each for each in self._people.holdings if each.resident in self._moved]
+        tags, spaces = ([h.key for h in held if h.kind == kind] for kind in ("tag", "space"))
+        moves = {}
+        for row in self._tables.concerning(retagged, self._moved, tags, spaces):
+            id, month, tag, stamped, charger, start, *billed = row
+            whose = self._whose(month, tag, charger, start, stamped)
+            if whose != tuple(billed) and not changed.get(id):
+                moves[id, month] = whose
+        was = self._tables.entries({id for id, _ in moves})
+        for key, (who, payer) in moves.items():
+            self._note(key, was[key], was[key]._replace(resident=who, payer=payer))
+
+    def _whose(
+        self, month: str, tag: str | None, charger: str, at: float, stamped: str | None
+    ) -> tuple[str | None, str | None]:
+        who = self._people.owner_of(tag, charger, at, stamped)
+        meter = self._meter(self._basis(month), charger)
+        return who, meter.payer_at(self._people, charger, at, who)
+
+    def _meter(self, basis: Basis, charger: str) -> Meter:
+        return basis.meters.get(charger) or self._meters.get(charger) or Meter(basis.grid)
+
+    def _note(self, key: tuple[int, str], old: Entry | None, new: Entry) -> None:
+        if new != old and (old or new.parts):
+            self.entries[key] = new
+            if old:
+                self._was[key] = old
+
+    def _days(self, basis: Basis) -> dict[str, int]:
+        """Somebody who was added later, without a date, owes no fees for the time before."""
+        days, instants = dict(basis.days), noons(basis.month, self._zone)
+        for id in self._moved & self._people.people.keys():
+            person = self._people.people[id]
+            if id in days or person.since > 0:
+                days[id] = days_here(person, instants)
+        return {id: count for id, count in days.items() if count}
+
+
+def _from(curve: Quarters, first: int) -> Quarters:
+    result = {number: wh for number, wh in curve.items() if number > first}
+    if early_wh := sum(curve.values()) - sum(result.values()):
+        result[first] = early_wh
+    return result

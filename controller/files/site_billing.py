@@ -1,0 +1,42 @@
+"""What a site file's billing rates must say about each other and about the tariff."""
+
+from collections.abc import Iterator
+from datetime import UTC, date
+
+from controller.domain.site_billing import MOST_PRICE, RateSection
+from controller.domain.site_prices import PricesSection
+from controller.domain.tariff_calendar import Calendar
+from controller.files.site_tables import Data, if_valid
+from controller.files.site_tariffs import name_faults, period_faults, typed_prices
+from controller.files.toml import tables
+from controller.files.validation import Fault
+
+
+def billing_faults(data: Data) -> Iterator[Fault]:
+    supplier, latest = typed_prices(data.get("prices", {})), None
+    for key, table in tables(data, "billing.rate"):
+        if (rate := if_valid(RateSection, table)) is None:
+            continue
+        since = rate.since or date.min
+        if latest is not None and since <= latest:
+            yield Fault(
+                (*key, "since"), "each rate after the first needs a later day than the last"
+            )
+        latest = since
+        for fault in _rate(rate, supplier) if supplier else ():
+            yield Fault((*key, *fault.key), fault.cause)
+
+
+def _rate(rate: RateSection, supplier: PricesSection) -> Iterator[Fault]:
+    price, timetable = rate.price, rate.timetable(supplier)
+    figures = price.values() if isinstance(price, dict) else [price or 0]
+    if not all(0 <= figure <= MOST_PRICE for figure in figures):
+        yield Fault(("price",), f"must be from 0 to {MOST_PRICE}")
+    if not isinstance(price, dict):
+        if rate.periods:
+            yield Fault(("period",), "has no use unless price is a table by period")
+    elif rate.periods and (faults := list(period_faults(timetable))):
+        yield from faults
+    else:
+        names = Calendar(timetable, UTC).names
+        yield from (Fault(("price",), fault.cause) for fault in name_faults(price, names))

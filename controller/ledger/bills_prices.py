@@ -1,0 +1,70 @@
+"""Each quarter-hour's prices as they stood at the time, whatever the tariff says now."""
+
+import sqlite3
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.billing.prices import Origin, Whole
+from controller.domain.series import Floats, Prices
+from controller.domain.tariff import sampled
+from controller.domain.times import QUARTER_S
+from controller.ledger.past import recorded
+
+NAMES = ("import_price", "export_price", "credit_price")
+
+
+def kept_prices(
+    db: sqlite3.Connection, circuit: str, first: int, count: int, quarters: NDArray[Any]
+) -> tuple[Floats, Whole]:
+    """A row for each of NAMES, NaN where the ledger has none, and where each came from."""
+    prices, origin = np.full((len(NAMES), count), np.nan), np.full(count, Origin.UNPRICED.value)
+    query = "SELECT * FROM bill_price WHERE circuit = ? AND quarter >= ? AND quarter < ?"
+    for _, number, *figures, late in db.execute(query, (circuit, first, first + count)):
+        prices[:, number - first] = figures
+        origin[number - first] = Origin.TARIFF if late else Origin.RECORDED
+    at, figures_at = _priced(quarters, first)
+    prices[:, at], origin[at] = figures_at, Origin.RECORDED
+    return prices, origin
+
+
+def tariff_prices(prices: Prices, starts: Floats) -> Floats:
+    """A row for each of NAMES. The first is NaN where there is no price."""
+    buy, sell, credit = (
+        sampled(series, starts) if len(series) else np.full(len(starts), np.nan)
+        for series in (prices.import_price, prices.export_price, prices.credit_price)
+    )
+    return np.array([buy, np.nan_to_num(sell), np.where(np.isnan(credit), buy, credit)])
+
+
+def keep_prices(db: sqlite3.Connection, circuit: str, prices: Prices, starts: Floats) -> None:
+    """Of quarter-hours up to the present one. What is kept already stays as it is.
+
+    The engine records only those that it saw whole, and a market's prices are soon forgotten.
+    """
+    first, count = int(starts[0] // QUARTER_S), len(starts)
+    quarters = recorded(db, circuit, starts[0], starts[-1] + QUARTER_S)
+    db.executemany(
+        "DELETE FROM bill_price WHERE circuit = ? AND quarter = ?",
+        [(circuit, first + at) for at in _priced(quarters, first)[0].tolist()],
+    )
+    kept, given = kept_prices(db, circuit, first, count, quarters)[0], tariff_prices(prices, starts)
+    db.executemany(
+        "INSERT INTO bill_price VALUES (?, ?, ?, ?, ?, ?)",
+        [
+            (circuit, first + at, *given[:, at].tolist(), at < count - 1)
+            for at in np.flatnonzero(np.isnan(kept[0]) & ~np.isnan(given[0])).tolist()
+        ],
+    )
+
+
+def drop_prices(db: sqlite3.Connection, before: float) -> None:
+    db.execute("DELETE FROM bill_price WHERE quarter < ?", (before // QUARTER_S,))
+
+
+def _priced(quarters: NDArray[Any], first: int) -> tuple[Whole, Floats]:
+    """The engine records a price that it does not know as zero, so a true zero is kept apart."""
+    known = quarters[quarters["import_price"] != 0]
+    at = (known["start"] // QUARTER_S).astype(np.int64) - first
+    return at, np.array([known[name] for name in NAMES])

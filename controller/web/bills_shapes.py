@@ -1,0 +1,111 @@
+"""The JSON of bills, for the OpenAPI description."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from controller.domain.site_billing import PowerSplit
+
+State = Literal["open", "closed"]
+
+
+class InvoiceBody(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+    amount: float | None = Field(description="With the supplier's taxes. Null withdraws it.")
+    energy_kwh: float | None = Field(default=None, description="The imports that it bills.")
+    cars_only: bool = Field(default=False, description="In place of energy_kwh.")
+    supply: str | None = Field(default=None, description="By default the grid connection.")
+
+
+class BillMonth(BaseModel):
+    month: str
+    state: State
+    closed_at: str | None
+    total: float | None
+
+
+class BillLine(BaseModel):
+    month: str = Field(description="An earlier one than the bill's makes it a correction.")
+    kind: str
+    energy_kwh: float | None
+    price: float | None
+    share: float | None
+    amount: float
+
+
+class BillSession(BaseModel):
+    id: int
+    month: str
+    charger: str
+    connector: int
+    start: str
+    end: str | None
+    energy_kwh: float
+    estimated_kwh: float
+    discharged_kwh: float
+    own_meter: bool
+    amount: float
+
+
+class Statement(BaseModel):
+    id: str | None
+    energy_kwh: float
+    own_meter_kwh: float
+    discharged_kwh: float
+    estimated_kwh: float
+    total: float
+    lines: list[BillLine]
+    sessions: list[BillSession]
+
+
+class NamedStatement(Statement):
+    name: str | None
+
+
+class MonthStatement(Statement):
+    month: str
+    state: State
+
+
+class BillRegister(BaseModel):
+    charger: str
+    connector: int
+    start_kwh: float | None
+    end_kwh: float | None
+    sessions_kwh: float
+    estimated_kwh: float
+    outside_kwh: float
+    difference_kwh: float | None
+
+
+class BillInvoice(BaseModel):
+    supply: str
+    amount: float
+    energy_kwh: float | None
+
+
+class BillRules(BaseModel):
+    monthly_fee: float
+    power_split: PowerSplit
+    taxes: list[float]
+    solar_price: float | None
+
+
+class BillNote(BaseModel):
+    kind: str
+    energy_kwh: float
+
+
+class Bill(BillMonth):
+    total: float
+    currency: str
+    start: str
+    end: str
+    energy_kwh: float
+    residents: list[NamedStatement]
+    unassigned: Statement
+    registers: list[BillRegister]
+    invoices: list[BillInvoice]
+    rules: BillRules
+    notes: list[BillNote]

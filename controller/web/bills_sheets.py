@@ -1,0 +1,84 @@
+"""Bills as spreadsheets, and their lines in words. The CLI uses these too."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+
+from controller.billing.documents import Interval, Json
+from controller.billing.money import fixed
+from controller.billing.spreadsheet import Cell, csv_bytes
+from controller.texts import money, number, say
+from controller.texts import month as month_name
+
+ENERGIES = ("energy_kwh", "own_meter_kwh", "discharged_kwh", "estimated_kwh")
+COLUMNS = {
+    "charging": ("energy", "solar", "rate", "surplus_cap"),
+    "discharge": ("discharge",),
+    "power": ("peak", "power"),
+    "true_up": ("true_up",),
+    "fee": ("fee",),
+    "between_flats": ("guest", "host"),
+    "taxes": ("tax",),
+}
+"""The kinds of line in each. With the corrections, they add up to the total."""
+INTERVAL_COLUMNS = ("session", "start", "kind", "energy_kwh", "price", "amount")
+
+
+def bill_csv(bill: Json, language: str) -> bytes:
+    """One row for each resident."""
+    names = ("month", "id", "name", *ENERGIES, *COLUMNS, "corrections", "total", "state")
+    rows: list[list[Cell]] = [_headings(names, language)]
+    for each in bill["residents"]:
+        own = [line for line in each["lines"] if line["month"] == bill["month"]]
+        rows.append(
+            [
+                bill["month"],
+                each["id"],
+                each["name"],
+                *(fixed(each[name], 3) for name in ENERGIES),
+                *(_sum(ln for ln in own if ln["kind"] in kinds) for kinds in COLUMNS.values()),
+                _sum(line for line in each["lines"] if line["month"] != bill["month"]),
+                fixed(each["total"]),
+                say(language, "bills", f"csv.{bill['state']}"),
+            ]
+        )
+    return csv_bytes(rows, language)
+
+
+def intervals_csv(intervals: Iterable[Interval], language: str) -> bytes:
+    """One row for each session, quarter-hour and price. Nothing is rounded."""
+
+    def rows() -> Iterable[list[Cell]]:
+        yield _headings(INTERVAL_COLUMNS, language)
+        for session, start, kind, *figures in intervals:
+            kwh, price = (Decimal(str(figure)) for figure in figures)
+            yield [session, start, say(language, "bills", f"csv.{kind}"), kwh, price, kwh * price]
+
+    return csv_bytes(rows(), language)
+
+
+def month_words(month: str, language: str) -> str:
+    return month_name(language, int(month[:4]), int(month[5:]))
+
+
+def line_words(line: Json, language: str, currency: str) -> str:
+    price, percent = Decimal(str(line["price"] or 0)), Decimal(str(line["share"] or 0)) * 100
+    return say(
+        language,
+        "bills",
+        f"line.{line['kind']}",
+        price=money(language, price, currency, max(_places(price), 2)),
+        percent=number(language, percent, _places(percent)),
+    )
+
+
+def _places(figure: Decimal) -> int:
+    return len(f"{figure.normalize():f}".partition(".")[2])
+
+
+def _headings(names: Iterable[str], language: str) -> list[Cell]:
+    """In English they are the names themselves, which scripts may rely on."""
+    return [say(language, "bills", f"csv.{name}") for name in names]
+
+
+def _sum(lines: Iterable[Json]) -> Decimal:
+    return sum((fixed(line["amount"]) for line in lines), fixed(0))
