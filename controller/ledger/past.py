@@ -20,7 +20,7 @@ RECORD = struct.Struct("<5d?4d?")
 COLUMNS = np.dtype(
     [(name, "<f8") for name in ("start", "import_kw", "export_kw", "charging_kw", "pv_kw")]
     + [("metered", "?")]
-    + [(name, "<f8") for name in ("import_price", "export_price", "credit_price")]
+    + [(name, "<f8") for name in ("import_price", "export_price", "credit_price", "battery_kw")]
     + [("has_pv", "?")]
 )
 """The same, for reading a month at once."""
