@@ -1,5 +1,6 @@
 """Requests' JSON bodies. Ids travel here and not in paths, since they are free text."""
 
+from functools import cache
 from typing import Annotated, Any, TypeVar
 
 from fastapi import Request
@@ -50,9 +51,15 @@ Body = TypeVar("Body", bound=BaseModel)
 
 def takes(shape: type[BaseModel], **more: object) -> dict[str, Any]:
     """A route's `openapi_extra`, if it reads its body itself. `more` are further properties."""
+    schema = _schema(shape)
+    content = {"schema": schema | {"properties": schema["properties"] | more}}
+    return {"requestBody": {"required": True, "content": {"application/json": content}}}
+
+
+@cache
+def _schema(shape: type[BaseModel]) -> Any:
     schema = shape.model_json_schema()
     definitions = schema.pop("$defs", {})
-    schema["properties"] |= more
 
     def inlined(node: Any) -> Any:
         if isinstance(node, list):
@@ -63,8 +70,7 @@ def takes(shape: type[BaseModel], **more: object) -> dict[str, Any]:
             return inlined(definitions[node["$ref"].rpartition("/")[2]])
         return {key: inlined(value) for key, value in node.items()}
 
-    content = {"application/json": {"schema": inlined(schema)}}
-    return {"requestBody": {"required": True, "content": content}}
+    return inlined(schema)
 
 
 async def read_bytes(request: Request) -> bytes:

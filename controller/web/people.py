@@ -56,22 +56,19 @@ class Registrar(Protocol):
 
 def people_routes(office: Registrar) -> APIRouter:
     routes = APIRouter(prefix="/api", tags=["residents"], dependencies=[Depends(admin)])
-    routes.include_router(_stay_routes(office))
-    routes.include_router(_holding_routes(office))
-    routes.include_router(_link_routes(office))
+    for add in (_add_stays, _add_holdings, _add_links):
+        add(routes, office)
     return routes
 
 
-def _stay_routes(office: Registrar) -> APIRouter:
-    routes = APIRouter(prefix="/residents")
-
-    @routes.get("", summary="List the residents: future, current and former")
+def _add_stays(routes: APIRouter, office: Registrar) -> None:
+    @routes.get("/residents", summary="List the residents: future, current and former")
     async def residents() -> list[shapes.Entry]:
         return _entries(
             office, [each for each in office.register.people.values() if not each.erased]
         )
 
-    @routes.post("", summary="Add a resident", openapi_extra=takes(shapes.NewResident))
+    @routes.post("/residents", summary="Add a resident", openapi_extra=takes(shapes.NewResident))
     async def add(request: Request) -> shapes.Entry:
         body = await read_body(request, shapes.NewResident)
         since = instant("since", body.since, office.site.zone, office.now())
@@ -90,7 +87,9 @@ def _stay_routes(office: Registrar) -> APIRouter:
         return await _changed(office, request, body.resident, edit, told)
 
     @routes.patch(
-        "", summary="Change a name, a language or a stay", openapi_extra=takes(shapes.Amendment)
+        "/residents",
+        summary="Change a name, a language or a stay",
+        openapi_extra=takes(shapes.Amendment),
     )
     async def amend(request: Request) -> shapes.Entry:
         body = await read_body(request, shapes.Amendment)
@@ -104,7 +103,7 @@ def _stay_routes(office: Registrar) -> APIRouter:
             office, request, body.resident, _amending(body.resident, fields), told
         )
 
-    @routes.post("/move-out", summary="End a stay", openapi_extra=takes(shapes.MoveOut))
+    @routes.post("/residents/move-out", summary="End a stay", openapi_extra=takes(shapes.MoveOut))
     async def move_out(request: Request) -> shapes.Entry:
         body = await read_body(request, shapes.MoveOut)
         person, now = moves.person_in(office.register, body.resident), office.now()
@@ -115,19 +114,17 @@ def _stay_routes(office: Registrar) -> APIRouter:
         return await _changed(office, request, body.resident, edit, _dates(body, "at"))
 
     @routes.post(
-        "/erase", summary="Erase a former resident", openapi_extra=takes(shapes.ForResident)
+        "/residents/erase",
+        summary="Erase a former resident",
+        openapi_extra=takes(shapes.ForResident),
     )
     async def erase(request: Request) -> shapes.Erased:
         pseudonym = await office.erase((await read_body(request, shapes.ForResident)).resident)
         note(request, "", pseudonym)
         return shapes.Erased(pseudonym=pseudonym)
 
-    return routes
 
-
-def _holding_routes(office: Registrar) -> APIRouter:
-    routes = APIRouter()
-
+def _add_holdings(routes: APIRouter, office: Registrar) -> None:
     @routes.post(
         "/residents/give", summary="Give a tag or a space", openapi_extra=takes(shapes.Gift)
     )
@@ -176,13 +173,13 @@ def _holding_routes(office: Registrar) -> APIRouter:
             for tag, charger, at in office.swipes()
         ]
 
-    return routes
 
+def _add_links(routes: APIRouter, office: Registrar) -> None:
+    shape = takes(shapes.ForResident)
 
-def _link_routes(office: Registrar) -> APIRouter:
-    routes, shape = APIRouter(prefix="/residents"), takes(shapes.ForResident)
-
-    @routes.post("/link", summary="Make a personal link, and end the last", openapi_extra=shape)
+    @routes.post(
+        "/residents/link", summary="Make a personal link, and end the last", openapi_extra=shape
+    )
     async def link(request: Request) -> shapes.Link:
         import segno
 
@@ -191,14 +188,12 @@ def _link_routes(office: Registrar) -> APIRouter:
         note(request, "", resident)
         return shapes.Link(url=url, qr=segno.make_qr(url).svg_data_uri(scale=6, light="#fff"))
 
-    @routes.post("/revoke", summary="End a personal link", openapi_extra=shape)
+    @routes.post("/residents/revoke", summary="End a personal link", openapi_extra=shape)
     async def revoke(request: Request) -> shapes.Entry:
         resident = (await read_body(request, shapes.ForResident)).resident
         await office.revoke(resident)
         note(request, "", resident)
         return _entries(office, [office.register.people[resident]])[0]
-
-    return routes
 
 
 async def _changed(

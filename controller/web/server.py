@@ -3,11 +3,12 @@
 import asyncio
 import os
 import socket
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager
+from functools import cache
 
 import uvicorn
-from fastapi import FastAPI
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from controller.domain.errors import InputError
 from controller.domain.site_http import HttpSection
@@ -21,6 +22,19 @@ class _Server(uvicorn.Server):
     def capture_signals(self) -> Iterator[None]:
         """Leave the signals to the daemon."""
         yield
+
+
+def on_demand(build: Callable[[], ASGIApp]) -> ASGIApp:
+    """Routes take seconds to build on a small box. Neither the start nor the guard waits."""
+
+    @cache
+    def building() -> asyncio.Task[ASGIApp]:
+        return asyncio.create_task(asyncio.to_thread(build))
+
+    async def app(scope: Scope, receive: Receive, send: Send) -> None:
+        await (await asyncio.shield(building()))(scope, receive, send)
+
+    return app
 
 
 def listen(http: HttpSection) -> socket.socket:
@@ -38,7 +52,7 @@ def listen(http: HttpSection) -> socket.socket:
 
 
 @asynccontextmanager
-async def serving(app: FastAPI, listener: socket.socket) -> AsyncIterator[None]:
+async def serving(app: ASGIApp, listener: socket.socket) -> AsyncIterator[None]:
     # Accepted sockets inherit this; without it a body waits for the headers' acknowledgement.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     server = _Server(

@@ -1,0 +1,118 @@
+import re
+from contextlib import AsyncExitStack
+
+import httpx
+import pytest
+
+from controller.daemon import solver
+from controller.daemon.service import Daemon
+from controller.domain.times import format_time, parse_time
+from controller.files.site import load_site
+from tests.support.live import PATIENCE_S, TOKEN, ManualClock, write_site
+from tests.support.operated import booted, edit
+
+NOON = parse_time("2030-01-15T12:00:00Z")
+
+
+class House:
+    """A daemon on a clock that is moved by hand, and its visitors."""
+
+    def __init__(self, folder):
+        self.path = write_site(folder)
+        self.clock = ManualClock(NOON)
+        self._stack = AsyncExitStack()
+        self._register_wh = 0
+
+    async def start(self, old="", new=""):
+        """Or restart, after an edit of the site file."""
+        await self.stop()
+        edit(self.path, old, new)
+        daemon = Daemon(load_site(self.path), self.clock, site_file=self.path)
+        self.daemon = await self._stack.enter_async_context(daemon)
+        self.admin = self.client(TOKEN)
+        self._charger = None
+
+    async def stop(self):
+        await self._stack.aclose()
+
+    async def reload(self, old, new):
+        edit(self.path, old, new)
+        await self.ask("reload")
+
+    def client(self, bearer=None, **headers):
+        client = httpx.AsyncClient(
+            base_url=f"http://127.0.0.1:{self.daemon.http_port}",
+            headers=headers | ({"Authorization": f"Bearer {bearer}"} if bearer else {}),
+            trust_env=False,
+            verify=False,
+            timeout=PATIENCE_S,
+        )
+        self._stack.push_async_callback(client.aclose)
+        return client
+
+    async def signed_in(self, key):
+        """A browser, after the login page. It takes a resident's link too."""
+        client = self.client()
+        if "/r/" in key:
+            answer = await client.get(httpx.URL(key).path)
+        else:
+            answer = await client.post("/login", data={"key": key})
+        assert answer.headers["Location"] in ("/me", "/manage")
+        return client
+
+    async def csrf_of(self, client, page):
+        found = re.search(r'name="csrf-token" content="(\w+)"', (await client.get(page)).text)
+        return {"X-CSRF-Token": found[1]}
+
+    async def ask(self, route, method="POST", **body):
+        answer = await self.admin.request(method, f"/api/{route}", json=body or None)
+        assert answer.status_code == 200, answer.text
+        return answer.json()
+
+    async def get(self, route):
+        return await self.ask(route, "GET")
+
+    async def charger(self):
+        if self._charger is None:
+            self._charger = await self._stack.enter_async_context(booted(self.daemon.ocpp_port))
+        return self._charger
+
+    async def admits(self, tag):
+        answer = await (await self.charger()).call("Authorize", idTag=tag)
+        return answer["idTagInfo"]["status"] == "Accepted"
+
+    async def wait(self, seconds):
+        self.clock.move_to(self.clock.now() + seconds)
+        await self.daemon.office.follow_time()
+
+    async def plug_in(self, tag):
+        start = {"connectorId": 1, "idTag": tag, "meterStart": self._register_wh}
+        answer = await (await self.charger()).call("StartTransaction", **start, **self._stamp())
+        return answer["transactionId"]
+
+    async def unplug(self, transaction, kwh=10):
+        await self.wait(3600)
+        self._register_wh += kwh * 1000
+        stop = {"transactionId": transaction, "meterStop": self._register_wh}
+        await (await self.charger()).call("StopTransaction", **stop, **self._stamp())
+        await self.wait(3600)
+
+    async def charge(self, tag):
+        """10 kWh, in two hours."""
+        await self.unplug(await self.plug_in(tag))
+
+    async def owners(self):
+        return [session["resident"] for session in await self.get("sessions")]
+
+    def _stamp(self):
+        return {"timestamp": format_time(self.clock.now())}
+
+
+@pytest.fixture
+async def house(tmp_path, monkeypatch):
+    # Nothing here needs a plan, and a solver takes a second to start.
+    monkeypatch.setattr(solver, "WORKER", ("sleep", "600"))
+    house = House(tmp_path)
+    await house.start()
+    yield house
+    await house.stop()
