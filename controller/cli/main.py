@@ -9,6 +9,7 @@ import typer
 
 from controller.cli import (
     backup,
+    bill,
     charger,
     check,
     commission,
@@ -34,6 +35,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     wishes.need,
     wishes.preferences,
     sessions.sessions,
+    bill.bill,
     resident.audit,
     backup.backup,
     backup.restore,

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from controller.daemon import forecasts
+from controller.daemon.bills import Bills
 from controller.daemon.caps import Caps
 from controller.daemon.chargers import ChargerHub
 from controller.daemon.chores import Chores
@@ -48,6 +49,7 @@ class Daemon:
     """
 
     core: Core
+    bills: Bills
     ocpp_port: int
     tls_port: int | None
     http_port: int
@@ -141,6 +143,8 @@ class Daemon:
         self.core = Core(control, self._hub, ledger, clock, chores)
         self.office = Office(self.core, registry, self.preferences, self.http_port)
         await self.office.start()
+        self.bills = Bills(self.core)
+        await self.bills.keep_prices()
         self.monitoring = await enter(Monitoring(self.core, self.totals))
         if self._site_file:
             self._reloader = Reloader(

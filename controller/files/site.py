@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from controller.domain.site import Site
 from controller.files.faults import raise_all
 from controller.files.secrets import resolve_secrets
+from controller.files.site_billing import billing_faults
 from controller.files.site_checks import cross_check
 from controller.files.site_doors import door_faults
 from controller.files.site_meters import meter_faults
@@ -34,6 +35,7 @@ def load_site(path: Path | str, *, secrets: bool = True) -> Site:
         *monitoring_faults(data),
         *need_faults(data),
         *tariff_faults(data),
+        *billing_faults(data),
         *resolve_secrets(data, folder, wanted=secrets),
         *monitoring_secret_faults(data),
         *_resolve_paths(data, folder),

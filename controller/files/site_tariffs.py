@@ -28,22 +28,22 @@ def tariff_faults(data: Data) -> Iterator[Fault]:
     """Call it before the secrets are resolved. It passes over a tariff with a faulty key."""
     timezone = next((site.get("timezone") for _, site in tables(data, "site")), None)
     for key, table in (*tables(data, "prices"), *tables(data, "circuit.prices")):
-        if prices := _typed(table):
+        if prices := typed_prices(table):
             faults = [
                 *_source(prices, table),
                 *_area(prices, timezone),
-                *(list(_periods(prices)) or _rates(prices)),
+                *(list(period_faults(prices)) or _rates(prices)),
                 *(fault for n, peak in enumerate(prices.peaks) for fault in _peak(peak, n)),
             ]
             yield from _under(key, faults)
     for key, table in (*tables(data, "site"), *tables(data, "circuit")):
         own = table.get("prices") if key[0] == "circuit" else None
-        prices = _typed(own or data.get("prices", {}))
+        prices = typed_prices(own or data.get("prices", {}))
         if prices and isinstance(given := table.get("contracted_kw"), dict):
             yield from _under((*key, "contracted_kw"), list(_contract(given, prices)))
 
 
-def _typed(table: object) -> PricesSection | None:
+def typed_prices(table: object) -> PricesSection | None:
     if not isinstance(table, dict):
         return None
     return if_valid(PricesSection, {name: table[name] for name in table if name != "token"})
@@ -87,7 +87,7 @@ def _area(prices: PricesSection, timezone: object) -> Iterator[Fault]:
         yield Fault(place, "has no use without a Spanish tariff or a live source")
 
 
-def _periods(prices: PricesSection) -> Iterator[Fault]:
+def period_faults(prices: PricesSection) -> Iterator[Fault]:
     if prices.tariff and prices.periods:
         yield Fault(("period",), f"{prices.tariff} has its own periods; give one or the other")
     elif prices.periods:
@@ -107,10 +107,10 @@ def _periods(prices: PricesSection) -> Iterator[Fault]:
 def _rates(prices: PricesSection) -> Iterator[Fault]:
     for name in ("import_price", "export_price", "tolls"):
         if isinstance(rate := getattr(prices, name), dict):
-            yield from _under((name,), list(_names(rate, Calendar(prices, UTC).names)))
+            yield from _under((name,), list(name_faults(rate, Calendar(prices, UTC).names)))
 
 
-def _names(given: Data, names: Sequence[str]) -> Iterator[Fault]:
+def name_faults(given: Data, names: Sequence[str]) -> Iterator[Fault]:
     if not names:
         cause = 'a table needs periods: give the prices a tariff, such as "2.0TD", or periods'
         yield Fault((), cause)
@@ -128,7 +128,7 @@ def _contract(given: Data, prices: PricesSection) -> Iterator[Fault]:
         if sorted(given) not in (["P1", "P2"], ["P1", "P3"]) and not spelt_out:
             yield Fault((), "2.0TD has two power periods: give P1, and P2 or P3 for off-peak")
         return
-    faults = list(_names(given, Calendar(prices, UTC).names))
+    faults = list(name_faults(given, Calendar(prices, UTC).names))
     yield from faults
     if prices.tariff == "3.0TD" and not faults:
         figures = sorted(item for item in given.items() if isinstance(item[1], int | float))

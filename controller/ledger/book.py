@@ -13,7 +13,7 @@ from controller.domain.times import DAY_S, quarter_start
 from controller.ledger import matching
 from controller.ledger.discharge import Discharges
 from controller.ledger.doubt import Doubt
-from controller.ledger.past import PastTables
+from controller.ledger.past import PastTables, unbilled_since
 from controller.ledger.register import advanced, anchored, closed
 from controller.ledger.session import (
     Driver,
@@ -249,7 +249,7 @@ class Book:
             "AND id > (SELECT max(id) FROM session) - ?",
             (SESSIONS_SPARED,),
         ).fetchone()[0]
-        before = min(now, oldest_spared or 0) - SAMPLES_KEPT_S
+        before = min(min(now, oldest_spared or 0) - SAMPLES_KEPT_S, unbilled_since(self._db))
         self.discharges.prune(before)
         for table in ("sample", "need"):
             self._db.execute(

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Depends, FastAPI, HTTPException
 
 from controller.domain.errors import InputError
 from controller.web.access import Gate, Keeper, admin
+from controller.web.bills import Bills, bill_routes, statement_routes
 from controller.web.description import description_routes
 from controller.web.envelope import Envelope
 from controller.web.errors import explain_errors
@@ -36,6 +37,9 @@ class Garage(Wishes, Protocol):
 
     @property
     def dashboard(self) -> Board: ...
+
+    @property
+    def bills(self) -> Bills: ...
 
     async def reload(self) -> Json: ...
 
@@ -81,6 +85,8 @@ def build_app(garage: Garage, operations: Operations) -> FastAPI:
     app.include_router(people_routes(garage.office))
     app.include_router(staff_routes(garage.office))
     app.include_router(manage_routes(garage.dashboard))
+    app.include_router(bill_routes(garage.bills))
+    app.include_router(statement_routes(garage.bills))
     app.include_router(login_routes())
     app.include_router(logout_routes())
     app.include_router(static_routes())

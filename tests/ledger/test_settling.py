@@ -142,6 +142,9 @@ def test_a_parked_car_adds_no_samples_and_old_ones_are_pruned(garage):
     for _ in range(100):
         garage.stop(garage.start(5000), 5000)
     garage.book.prune(garage.now)
+    assert len(garage.rows("at", "sample WHERE session = 1")) == 2  # Its month is not closed.
+    garage.db.execute("INSERT INTO bill_month VALUES ('', 0, ?, 0, 0, '', '')", (NOON + DAY_S,))
+    garage.book.prune(garage.now)
     assert garage.rows("at", "sample WHERE session = 1") == []
     assert garage.rows("at", "sample")
     assert garage.listed()[0] == (4000, 0)
