@@ -38,7 +38,7 @@ from controller.ledger.ledger import Ledger
 from controller.ledger.totals import Totals
 from controller.mqtt.client import tls_context
 from controller.web.app import build_app
-from controller.web.server import listen, serving
+from controller.web.server import listen, on_demand, serving
 
 
 class Daemon:
