@@ -37,13 +37,16 @@ class Account:
             start, end = month_span(end, zone)
             yield (start <= starts) & (starts < end)
 
-    def added_cost(self, edges: Floats, net_kw: Floats, cars_kw: Floats) -> tuple[float, float]:
+    def added_cost(
+        self, edges: Floats, net_kw: Floats, cars_kw: Floats, batteries_kw: Floats | float = 0
+    ) -> tuple[float, float]:
         """Over quarter-hours: the money, and the cars' kWh whose price is known."""
         priced = ~np.isnan(self.prices.import_price.means(edges))
-        cost = self._bill(edges, net_kw + cars_kw * priced) - self._bill(edges, net_kw)
+        added_kw = (cars_kw + batteries_kw) * priced
+        cost = self.bill(edges, net_kw + added_kw) - self.bill(edges, net_kw)
         return cost, float(cars_kw[priced].sum()) * QUARTER_H
 
-    def _bill(self, edges: Floats, grid_kw: Floats) -> float:
+    def bill(self, edges: Floats, grid_kw: Floats) -> float:
         import_price = self.prices.import_price.means(edges)
         credit_price = self.prices.credit_price.means(edges)
         credit_price = np.where(np.isnan(credit_price), import_price, credit_price)

@@ -36,6 +36,10 @@ class Charge:
         return sum((draw.end - draw.start) * draw.kw for draw in self.draws) / HOUR_S
 
     @property
+    def given_kwh(self) -> float:
+        return sum((draw.end - draw.start) * max(0, -draw.kw) for draw in self.draws) / HOUR_S
+
+    @property
     def pauses(self) -> int:
         """How often the car stopped drawing and later drew again."""
         running = [draw for draw in self.draws if draw.kw > NOISE and draw.end > draw.start]
@@ -58,6 +62,10 @@ class Report:
     """Of the import that the cars add, per kWh delivered."""
     solar_share: float | None = None
     """Of the cars' energy, what did not add to the import."""
+    site_cost: float | None = None
+    """The whole bill at every meter, the building's load included."""
+    cycled_kwh: float | None = None
+    """What the batteries gave back."""
 
 
 def summarise(
@@ -67,6 +75,7 @@ def summarise(
     end: float,
     overload_s: float,
     accounts: Sequence[Account] = (),
+    batteries: Sequence[Charge] = (),
 ) -> Report:
     """Judge a run. `actual` holds the real prices, load and PV; unknown load and PV count as zero.
 
@@ -75,13 +84,17 @@ def summarise(
     """
     edges = quarter_edges(start, end)
     net_kw = building_kw(actual, edges)
-    cars_kw, solar_kw = np.zeros((2, len(net_kw)))
-    cost = priced_kwh = 0.0
+    cars_kw, solar_kw, batteries_kw = np.zeros((3, len(net_kw)))
+    cost = site_cost = priced_kwh = 0.0
     for account in accounts or [Account(actual, frozenset(c.session for c in charges))]:
-        own = (charge for charge in charges if charge.session in account.sessions)
-        own_kw = mean_kw((draw for charge in own for draw in charge.draws), edges)
+        own_kw, stored_kw = (
+            mean_kw((d for c in part if c.session in account.sessions for d in c.draws), edges)
+            for part in (charges, batteries)
+        )
         other_kw = net_kw * account.has_building
-        added, kwh = account.added_cost(edges, other_kw, own_kw)
+        added, kwh = account.added_cost(edges, other_kw, own_kw, stored_kw)
+        site_cost += account.bill(edges, other_kw + own_kw + stored_kw)
+        batteries_kw += stored_kw
         cost, priced_kwh = cost + added, priced_kwh + kwh
         cars_kw += own_kw
         solar_kw += np.minimum(own_kw, np.maximum(-other_kw, 0))
@@ -96,11 +109,13 @@ def summarise(
         delivered_share=round(float(useful_kwh / needed.sum()), 6) if needed.any() else 1.0,
         completed_share=round(float(completed.mean()), 6) if charges else 1.0,
         cost_per_kwh=round(cost / priced_kwh, 6) if priced_kwh > NOISE else None,
-        peak_kw=round(float((net_kw + cars_kw).max()), 3),
+        peak_kw=round(float((net_kw + cars_kw + batteries_kw).max()), 3),
         overload_s=round(overload_s, 3),
         pauses_per_session=round(sum(c.pauses for c in charges) / max(len(charges), 1), 3),
         co2_g_per_kwh=_per_kwh(co2_g_per_h, cars_kw, digits=2),
         solar_share=_per_kwh(solar_kw, cars_kw, digits=6),
+        site_cost=round(site_cost, 2) if priced_kwh > NOISE else None,
+        cycled_kwh=round(sum(each.given_kwh for each in batteries), 3) if batteries else None,
     )
 
 
@@ -149,4 +164,8 @@ def describe(report: Report) -> dict[str, str]:
         figures["CO2 per kWh"] = f"{report.co2_g_per_kwh:.1f} g"
     if report.solar_share is not None:
         figures["Solar share"] = f"{report.solar_share * 100:.1f} %"
+    if report.site_cost is not None:
+        figures["The site's bill"] = f"{report.site_cost:.2f}"
+    if report.cycled_kwh is not None:
+        figures["From batteries"] = f"{report.cycled_kwh:.1f} kWh"
     return figures

@@ -6,6 +6,7 @@ Run as `python -m simulators.bench.year`. Exits with 1 if a target is missed.
 import argparse
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -43,8 +44,25 @@ AIMS_ROW = (
     "| {name} | {delivered_share:.2%} | {cost_per_kwh:.5f} | {co2_g_per_kwh:.1f} | {peak_kw:.2f} "
     "| {solar_share:.1%} | {overload_s:.0f} | {pauses_per_session:.2f} | {time_s:.0f} |"
 )
-PARTS = ("reference", "32kw", "objectives")
+PARTS = ("reference", "32kw", "objectives", "battery")
 """Of the reference year."""
+
+BATTERY = """
+[[battery]]
+id = "battery"
+circuit = "main"
+capacity_kwh = 40
+max_kw = 20
+efficiency = 0.95
+"""
+BATTERY_HEADER = (
+    "| Strategy | Delivered | Site cost | Cost per kWh | Peak kW | Cycled kWh | Overload s "
+    "| Time s |\n" + "|---" * 8 + "|"
+)
+BATTERY_ROW = (
+    "| {name} | {delivered_share:.2%} | {site_cost:.2f} | {cost_per_kwh:.5f} | {peak_kw:.2f} "
+    "| {cycled_kwh:.0f} | {overload_s:.0f} | {time_s:.0f} |"
+)
 
 Figures = dict[str, float]
 
@@ -92,6 +110,19 @@ def objectives(jobs: int) -> Iterator[str]:
         yield from misses(aim, row, REFERENCE_KW, delivered_share=LEAST_DELIVERED)
 
 
+def battery(jobs: int) -> Iterator[str]:
+    print(f"\n## The reference year, a composite, with 40 kWh\n\n{BATTERY_HEADER}", flush=True)
+    strategies = (Strategy.UNCONTROLLED, Strategy.HINDSIGHT, Strategy.PLANNED)
+    with tempfile.TemporaryDirectory() as name:
+        folder = shutil.copytree(REFERENCE, Path(name) / "year", copy_function=shutil.copyfile)
+        with (folder / "site.toml").open("a") as site:
+            site.write(BATTERY)
+        rows = measure_all(folder, [["--strategy", each] for each in strategies], jobs)
+        for strategy, row in zip(strategies, rows, strict=True):
+            print(BATTERY_ROW.format(name=strategy, **row), flush=True)
+    yield from misses("battery", row, REFERENCE_KW, delivered_share=LEAST_DELIVERED)
+
+
 def run(part: str, jobs: int) -> Iterator[str]:
     """Print a part's table. Yields the missed targets."""
     targets = {"delivered_share": LEAST_DELIVERED, "saving": LEAST_SAVING}
@@ -110,6 +141,8 @@ def run(part: str, jobs: int) -> Iterator[str]:
         contract = ("--contracted-kw", str(TIGHT_KW))
         planned = compare(f"{title}, at {TIGHT_KW} kW", REFERENCE, [equal], jobs, *contract)
         yield from misses(part, planned, TIGHT_KW)
+    elif part == "battery":
+        yield from battery(jobs)
     else:
         yield from objectives(jobs)
 

@@ -77,7 +77,7 @@ def replay(
         charges = play(scenario, strategy, needs, on_progress, _warn)
     report = judge(scenario, charges)
     if trace:
-        _write(trace, trace_csv(charges, site.zone))
+        _write(trace, trace_csv(charges[: len(scenario.visits)], site.zone))
     if html:
         from simulators.replay.chart import chart_html
 

@@ -49,7 +49,10 @@ def _figure(scenario: Scenario, charges: Sequence[Charge]) -> Figure:
     site, actual = scenario.site, scenario.actual
     edges = quarter_edges(scenario.start, scenario.end)
     times = [f"{datetime.fromtimestamp(edge, site.zone):%Y-%m-%d %H:%M}" for edge in edges]
-    cars_kw = mean_kw((draw for charge in charges for draw in charge.draws), edges)
+    cars_kw, batteries_kw = (
+        mean_kw((draw for charge in part for draw in charge.draws), edges)
+        for part in (charges[: len(scenario.visits)], charges[len(scenario.visits) :])
+    )
     figure = make_subplots(2, shared_xaxes=True, row_heights=[0.75, 0.25], vertical_spacing=0.04)
 
     def add(row: int, name: str, values: Floats, colour: str, **style: str) -> None:
@@ -61,9 +64,11 @@ def _figure(scenario: Scenario, charges: Sequence[Charge]) -> Figure:
         figure.add_trace(trace, row=row, col=1)
 
     add(1, "Cars", cars_kw, "#0072b2", fill="tozeroy")
+    if site.batteries:
+        add(1, "Batteries", batteries_kw, "#56b4e9")
     add(1, "Building load", actual.load_kw.means(edges), "#999999")
     add(1, "PV", actual.pv_kw.means(edges), "#e69f00")
-    add(1, "Grid", building_kw(actual, edges) + cars_kw, "#222222")
+    add(1, "Grid", building_kw(actual, edges) + cars_kw + batteries_kw, "#222222")
     contract_kw = Contracted(site.site.contracted_kw, site.prices, site.zone).over(edges)
     add(1, "Contract", np.nan_to_num(contract_kw, posinf=np.nan), "#d55e00", line_dash="dash")
     add(2, "Import price", actual.import_price.means(edges), "#009e73")

@@ -4,8 +4,9 @@ import math
 from collections import deque
 from collections.abc import Callable
 
-from controller.domain.commands import Command, SetFallback, SetLease, Solve
+from controller.domain.commands import Command, SetBattery, SetFallback, SetLease, Solve
 from controller.domain.events import (
+    BatteryAnswered,
     ChargerOnline,
     CommandAnswered,
     ConnectorId,
@@ -26,6 +27,7 @@ from controller.domain.site import Site
 from controller.domain.times import QUARTER_S, format_time, quarter_start
 from controller.engine.engine import Engine, Policy
 from controller.planning.planner import Planner
+from simulators.replay.battery import Pack
 from simulators.replay.car import Car
 from simulators.replay.foresight import known_at, next_publication
 from simulators.replay.options import Needs
@@ -48,7 +50,8 @@ class Drive:
         self._on_warning = on_warning
         self._has_failed = False
         site = _all_learning(scenario.site) if needs is Needs.LEARNED else scenario.site
-        self._engine = Engine(_without_meters(site), self._now, policy=policy)
+        self._engine = Engine(_without_meters(site), self._now, policy, silence_s=math.inf)
+        self._packs = {battery.id: Pack(battery, self._now) for battery in site.batteries}
         self._planner = Planner()
         self._arrivals = deque(enumerate(scenario.visits))
         actual = scenario.actual
@@ -60,7 +63,7 @@ class Drive:
         self._news = False
 
     def run(self, on_progress: Callable[[float], None]) -> list[Charge]:
-        """One charge for each visit, in their order. `on_progress` gets the share done."""
+        """One charge for each visit, and then each battery. `on_progress` gets the share done."""
         start, end = self._scenario.start, self._scenario.end
         self._connect()
         while self._arrivals or self._cars:
@@ -72,7 +75,8 @@ class Drive:
                 on_progress((self._now - start) / (end - start))
             self._settle()
             self._now = self._next_instant()
-        return [self._charges[number] for number in range(len(self._charges))]
+        charges = [self._charges[number] for number in range(len(self._charges))]
+        return charges + [pack.finish(end) for pack in self._packs.values()]
 
     def _tell(self, event: Event) -> None:
         self._engine.handle(event, self._now)
@@ -84,6 +88,8 @@ class Drive:
             self._tell(ChargerOnline(charger.id))
             for number in range(1, charger.connectors + 1):
                 self._tell(StatusChanged(ConnectorId(charger.id, number), Status.AVAILABLE))
+        for pack in self._packs.values():
+            self._tell(pack.reading(self._now))
         self._settle()
 
     def _next_instant(self) -> float:
@@ -94,6 +100,7 @@ class Drive:
             self._building_steps[0] if self._building_steps else math.inf,
             self._arrivals[0][1].record.arrival if self._arrivals else math.inf,
             *(min(car.due, car.visit.record.departure) for car in self._cars.values()),
+            *(pack.due for pack in self._packs.values()),
         )
 
     def _move_cars(self) -> None:
@@ -137,6 +144,11 @@ class Drive:
             self._next_readings = quarter_start(self._now) + QUARTER_S
             for car in self._cars.values():
                 self._tell(car.reading(self._now))
+        for pack in self._packs.values():
+            if expired := pack.due <= self._now:
+                pack.switch(0, self._now)
+            if expired or building_stepped:
+                self._tell(pack.reading(self._now))
         if building_stepped:
             self._building_steps.popleft()
             self._tell(self._grid_reading())
@@ -150,6 +162,10 @@ class Drive:
             power_kw += car.power_kw
             for phase in car.visit.phases:
                 current_a[phase] += car.current_a
+        for pack in self._packs.values():
+            power_kw += pack.power_kw
+            for phase in pack.battery.phases:
+                current_a[phase] += pack.power_kw / kw_per_a(site, len(pack.battery.phases))
         l1, l2, l3 = current_a.values()
         return MeterRead(site.grid.id, (l1, l2, l3), power_kw, pv_kw)
 
@@ -180,6 +196,11 @@ class Drive:
     def _obey(self, command: Command) -> None:
         if isinstance(command, Solve):
             self._tell(self._solve(command))
+            return
+        if isinstance(command, SetBattery):
+            self._tell(BatteryAnswered(command.battery, command.id, Outcome.ACCEPTED))
+            if (pack := self._packs[command.battery]).obey(command, self._now):
+                self._tell(pack.reading(self._now))
             return
         car = self._cars.get(command.connector)
         outcome = Outcome.ACCEPTED

@@ -12,7 +12,7 @@ TOLERANCE_A = 1e-3
 
 
 def overload_s(scenario: Scenario, charges: Sequence[Charge]) -> float:
-    """`charges` follow the scenario's visits. The building loads the grid circuit, balanced."""
+    """`charges` follow the visits, then the batteries. The building loads the grid, balanced."""
     site, actual = scenario.site, scenario.actual
     spans = [np.array(charge.draws).reshape(-1, 3) for charge in charges]
     steps = scenario.steps(actual.load_kw, actual.pv_kw)
@@ -22,10 +22,12 @@ def overload_s(scenario: Scenario, charges: Sequence[Charge]) -> float:
     over = np.zeros(len(edges) - 1, dtype=bool)
     for fuse in fuses(site):
         change_a = np.zeros(len(edges))
-        for visit, span in zip(scenario.visits, spans, strict=True):
-            if visit.connector in fuse.connectors:
-                change_a[edges.searchsorted(span[:, 0])] += span[:, 2] / visit.kw_per_a
-                change_a[edges.searchsorted(span[:, 1])] -= span[:, 2] / visit.kw_per_a
+        a_per_kw = [(v.connector in fuse.connectors) / v.kw_per_a for v in scenario.visits]
+        a_per_kw += [(b in fuse.batteries) / kw_per_a(site, len(b.phases)) for b in site.batteries]
+        for weight, span in zip(a_per_kw, spans, strict=True):
+            if weight:
+                change_a[edges.searchsorted(span[:, 0])] += span[:, 2] * weight
+                change_a[edges.searchsorted(span[:, 1])] -= span[:, 2] * weight
         current_a = change_a.cumsum()[:-1] + (building_a if fuse.circuit.parent is None else 0)
         over |= np.abs(current_a) > fuse.circuit.limit_a + TOLERANCE_A
     return float(np.diff(edges)[over].sum())

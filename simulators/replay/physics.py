@@ -7,6 +7,7 @@ from typing import NamedTuple
 from controller.domain.events import ConnectorId
 from controller.domain.section import Phase
 from controller.domain.site import Charger, Circuit, Site
+from controller.domain.site_storage import Battery
 
 PHASES: tuple[Phase, ...] = ("L1", "L2", "L3")
 
@@ -18,6 +19,7 @@ class Fuse(NamedTuple):
     phase: Phase
     connectors: frozenset[ConnectorId]
     """Those whose current passes through it."""
+    batteries: tuple[Battery, ...] = ()
 
 
 def kw_per_a(site: Site, lines: int) -> float:
@@ -30,7 +32,9 @@ def kw_per_a(site: Site, lines: int) -> float:
 def fuses(site: Site) -> Iterator[Fuse]:
     for circuit in site.circuits:
         below = [charger for charger in site.chargers if circuit.id in path(site, charger)]
-        yield from _phases(circuit, below, 3)
+        batteries = [each for each in site.batteries if circuit.id in path(site, each)]
+        for fuse in _phases(circuit, below, 3):
+            yield fuse._replace(batteries=tuple(b for b in batteries if fuse.phase in b.phases))
         if circuit.max_imbalance_a is not None:
             share = Circuit(id=circuit.id, parent=circuit.id, limit_a=circuit.max_imbalance_a)
             yield from _phases(share, below, 2)
@@ -53,9 +57,9 @@ def _phases(circuit: Circuit, chargers: list[Charger], most_lines: int) -> Itera
         yield Fuse(circuit, phase, connectors)
 
 
-def path(site: Site, charger: Charger) -> Iterator[str]:
+def path(site: Site, device: Charger | Battery) -> Iterator[str]:
     parents = {circuit.id: circuit.parent for circuit in site.circuits}
-    circuit: str | None = charger.circuit
+    circuit: str | None = device.circuit
     while circuit is not None:
         yield circuit
         circuit = parents[circuit]

@@ -27,6 +27,7 @@ def play(
     on_progress: Callable[[float], None] = lambda share: None,
     on_warning: Callable[[str], None] = warnings.warn,
 ) -> list[Charge]:
+    """One charge for each visit, and then one for each battery."""
     if strategy in YARDSTICKS:
         return YARDSTICKS[strategy](scenario)
     return Drive(scenario, POLICIES[strategy], needs, on_warning).run(on_progress)
@@ -35,4 +36,6 @@ def play(
 def judge(scenario: Scenario, charges: Sequence[Charge]) -> Report:
     over_s = overload_s(scenario, charges)
     accounts = [point.account for point in supply_points(scenario)]
-    return summarise(charges, scenario.actual, scenario.start, scenario.end, over_s, accounts)
+    cars, batteries = charges[: len(scenario.visits)], charges[len(scenario.visits) :]
+    span = scenario.start, scenario.end
+    return summarise(cars, scenario.actual, *span, over_s, accounts, batteries)

@@ -7,6 +7,7 @@ from controller.domain.site import Circuit
 from controller.domain.site_prices import PricesSection
 from controller.domain.tariff import Contracted
 from simulators.bill import Account
+from simulators.replay.battery import name_of
 from simulators.replay.physics import path
 from simulators.replay.scenario import Scenario
 
@@ -16,7 +17,7 @@ class SupplyPoint(NamedTuple):
     account: Account
     contracted: Contracted
     carried: frozenset[str]
-    """The sessions behind it, with those that a meter further down bills."""
+    """The sessions and batteries behind it, with those that a meter further down bills."""
 
 
 def supply_points(scenario: Scenario) -> Iterator[SupplyPoint]:
@@ -28,6 +29,8 @@ def supply_points(scenario: Scenario) -> Iterator[SupplyPoint]:
         for charger in site.chargers
     }
     meters = {visit.record.session: above[visit.charger.id] for visit in scenario.visits}
+    for battery in site.batteries:
+        meters[name_of(battery)] = [id for id in path(site, battery) if id in circuits]
     for id, circuit in circuits.items():
         is_grid, tariff = circuit.parent is None, circuit.prices or site.prices or PricesSection()
         billed = frozenset(session for session, ids in meters.items() if ids[0] == id)
