@@ -3,7 +3,7 @@
 import asyncio
 import reprlib
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, get_args
 
 import structlog
@@ -27,7 +27,8 @@ log = structlog.get_logger()
 PLAN_WAIT_S = 5.0
 AMOUNTS = ("energy_kwh", "distance_km", "target_soc")
 MOST = {"energy_kwh": 1000, "distance_km": 5000, "target_soc": 1, "soc": 1, "safety_kwh": 1000}
-KEYS = (*asdict(Need()), "withdraw")
+NEED_KEYS = tuple(asdict(Need()))
+KEYS = (*NEED_KEYS, "withdraw")
 OUTLOOK = ("need_kwh", "need_source", "expected_finish", "shortfall_kwh")
 
 Json = dict[str, Any]
@@ -53,6 +54,14 @@ def read_need(fields: Fields, now: float) -> Need:
     return Need(charge_now=flag(fields, "charge_now"), **said)
 
 
+def amended(need: Need, fields: Fields, now: float) -> Need:
+    """A new amount takes the place of the old one, whatever its unit. Raises InputError."""
+    said = given(fields, NEED_KEYS)
+    new = read_need(said, now) if said else Need()
+    keys = {*fields, *(AMOUNTS if said.keys() & AMOUNTS else ())}
+    return replace(need, **{key: getattr(new, key) for key in keys})
+
+
 class Needs:
     """Each method raises InputError."""
 
@@ -75,14 +84,30 @@ class Needs:
         # One at a time, so that the ledger and the engine agree on which came last.
         async with self._turn:
             session = self._open_session(connector).id
-            try:
-                await self._hub.store_need(session, need)
-            except NotStoredError as error:
-                raise InputError("ledger", f"the need could not be stored: {error}") from error
-            if self._open_session(connector).id != session:
-                raise InputError(str(connector), "the session has just ended")
-            self._control.emit(NeedDeclared(connector, need))
+            await self._store(connector, session, need)
             return session
+
+    async def amend(self, connector: ConnectorId, session: int, fields: Fields) -> None:
+        """Change only the keys that are named; a null clears one. Returns once it is planned."""
+        await asyncio.shield(self._amend(connector, session, fields))
+        await self.planned()
+
+    async def _amend(self, connector: ConnectorId, id: int, fields: Fields) -> None:
+        async with self._turn:
+            session = self._open_session(connector, id)
+            need = amended(session.demand.drivers_need, fields, self._clock.now())
+            if fields.get("target_soc") is not None:
+                list(_assumptions(need, self._preferences_of(session), session.car.soc))
+            await self._store(connector, id, need)
+        log.info("need", connector=str(connector), keys=list(fields))
+
+    async def _store(self, connector: ConnectorId, session: int, need: Need) -> None:
+        try:
+            await self._hub.store_need(session, need)
+        except NotStoredError as error:
+            raise InputError("ledger", f"the need could not be stored: {error}") from error
+        self._open_session(connector, session)
+        self._control.emit(NeedDeclared(connector, need))
 
     async def ask(self, connector: ConnectorId, fields: Fields) -> Json:
         need = read_need(fields, self._clock.now())
@@ -101,13 +126,17 @@ class Needs:
             notes.append(_shortfall(need, preferences, need_kwh, possible_kwh))
         return {"ok": True, **asked, **outlook, "possible_kwh": possible_kwh, "notes": notes}
 
-    async def _outlook(self, connector: ConnectorId, session: int) -> Json:
-        planned = True
+    async def planned(self) -> bool:
+        """Wait a little for a plan that knows of everything so far. Says whether it came."""
         try:
             async with asyncio.timeout(PLAN_WAIT_S):
                 await self._control.planned()
         except TimeoutError:
-            planned = False
+            return False
+        return True
+
+    async def _outlook(self, connector: ConnectorId, session: int) -> Json:
+        planned = await self.planned()
         engine = self._control.engine
         if connector not in engine.sessions or engine.sessions[connector].id != session:
             return dict.fromkeys(OUTLOOK)
@@ -117,12 +146,14 @@ class Needs:
             view |= {"expected_finish": None, "shortfall_kwh": view["shortfall_kwh"] or None}
         return {key: view[key] for key in OUTLOOK}
 
-    def _open_session(self, connector: ConnectorId) -> Session:
+    def _open_session(self, connector: ConnectorId, id: int | None = None) -> Session:
         engine = self._control.engine
         if connector not in engine.wiring.outlets:
             raise InputError(str(connector), "the site has no such connector")
         if connector not in engine.sessions:
             raise InputError(str(connector), "no session is open; plug in and start one first")
+        if id not in (None, engine.sessions[connector].id):
+            raise InputError(str(connector), "the session has just ended")
         return engine.sessions[connector]
 
     def _preferences_of(self, session: Session) -> Preferences:

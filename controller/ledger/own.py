@@ -1,0 +1,61 @@
+"""What the ledger holds of one resident."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from datetime import tzinfo
+from pathlib import Path
+from typing import Any
+
+from controller.domain.people import Register
+from controller.domain.times import format_time
+from controller.ledger import schema
+from controller.ledger.bills_sessions import AMONG
+
+Json = dict[str, Any]
+
+
+@contextmanager
+def snapshot(state_dir: Path) -> Iterator[sqlite3.Connection]:
+    """Of a running daemon's ledger, to read in a thread. Raises InputError."""
+    path = state_dir / schema.FILE_NAME
+    with schema.explained(path), closing(schema.connect_read_only(path)) as db:
+        db.execute("BEGIN")
+        yield db
+
+
+def own_ids(db: sqlite3.Connection, register: Register, resident: str) -> Iterator[int]:
+    """Their sessions, the last entered first. As in a bill, the register decides whose each is."""
+    held = [each for each in register.holdings if each.resident == resident]
+    tags = json.dumps([each.key.strip() for each in held if each.kind == "tag"])
+    spaces = json.dumps([each.key for each in held if each.kind == "space"])
+    rows = db.execute(
+        "SELECT id, tag, charger, started_at, resident FROM session WHERE resident = ? "
+        f"OR tag COLLATE NOCASE {AMONG} OR charger {AMONG} ORDER BY id DESC",
+        (resident, tags, spaces),
+    )
+    return (id for id, *facts in rows if register.owner_of(*facts) == resident)
+
+
+def details(db: sqlite3.Connection, id: int, zone: tzinfo) -> Json:
+    """All that is kept of a session beside its row in the list."""
+    (tag,) = db.execute("SELECT tag FROM session WHERE id = ?", (id,)).fetchone()
+    row = db.execute("SELECT fields FROM need WHERE session = ?", (id,)).fetchone()
+    need = json.loads(row[0]) if row else None
+    if need and need.get("departure"):
+        need["departure"] = format_time(need["departure"], zone)
+    found = {"tag": tag, "need": need}
+    for name, table in (("readings", "sample"), ("discharge_readings", "discharge")):
+        rows = db.execute(f"SELECT at, energy_wh FROM {table} WHERE session = ? ORDER BY at", (id,))
+        found[name] = [{"at": format_time(at, zone), "energy_kwh": wh / 1000} for at, wh in rows]
+    return found
+
+
+def own_audit(db: sqlite3.Connection, resident: str, zone: tzinfo) -> list[Json]:
+    """What they changed, and what the staff changed about them. The staff go unnamed."""
+    query = "SELECT at, role, action, detail FROM audit WHERE resident = ? ORDER BY id"
+    return [
+        {"at": format_time(at, zone), "role": role, "action": action, "detail": detail}
+        for at, role, action, detail in db.execute(query, (resident,))
+    ]

@@ -1,0 +1,153 @@
+// The resident's pages. The daemon writes all their words; this sends changes and fetches them anew.
+
+import { api, logOut, patch } from "./api.js";
+import { refresh } from "./resident-refresh.js";
+
+const POLL_MS = 5000;
+const TOAST_MS = 5000;
+const UNITS = ["energy_kwh", "distance_km", "target_soc"];
+const main = document.querySelector("main");
+const toast = document.getElementById("toast");
+const isLive = main.id === "now";
+const prefer = (changes) => patch("/api/me/preferences", changes);
+let toastTimer;
+
+function tell(text, tone) {
+  const note = Object.assign(document.createElement("p"), { className: `notice ${tone}` });
+  note.textContent = text;
+  toast.replaceChildren(note);
+  clearTimeout(toastTimer);
+  toastTimer = setTimeout(() => toast.replaceChildren(), TOAST_MS * (tone === "bad" ? 2 : 1));
+}
+
+/** Says whether it worked. The control is not disabled meanwhile, since it would lose the focus. */
+async function act(control, work, done) {
+  if (control.ariaDisabled === "true") return false;
+  const alert = control.closest("dialog, form")?.querySelector("[role=alert]");
+  alert?.replaceChildren();
+  control.ariaDisabled = "true";
+  try {
+    await work();
+    control.closest("dialog")?.close();
+    if (isLive) await refresh(main);
+    if (done) tell(done, "good");
+    return true;
+  } catch (error) {
+    if (alert) alert.textContent = error.message;
+    else tell(error.message, "bad");
+    return false;
+  } finally {
+    control.ariaDisabled = null;
+  }
+}
+
+const scaled = (text, scale) => (text === "" ? null : +(text / scale).toPrecision(10));
+const numberOf = (input) => scaled(input.value, input.dataset.scale);
+
+function showUnit(form) {
+  for (const part of form.querySelectorAll("[data-unit]")) {
+    part.hidden = part.disabled = part.dataset.unit !== form.elements.unit.value;
+  }
+}
+
+async function sendNeed(form) {
+  const { day, time } = form.elements;
+  const numbers = [...form.querySelectorAll("input[type=number]:enabled")];
+  const { capacity_kwh, ...amounts } = Object.fromEntries(numbers.map((n) => [n.name, numberOf(n)]));
+  if (capacity_kwh) await prefer({ capacity_kwh });
+  await patch(form.dataset.need, {
+    ...Object.fromEntries(UNITS.map((unit) => [unit, null])),
+    ...amounts,
+    departure: `${day.value}T${time.value}`,
+    charge_now: false,
+  });
+}
+
+function tripOf({ elements }) {
+  const unit = elements.unit.selectedOptions[0];
+  return {
+    days: [...elements].filter((each) => each.name === "days" && each.checked).map((each) => each.value),
+    departure: elements.departure.value,
+    [unit.value]: scaled(elements.amount.value, unit.dataset.scale),
+  };
+}
+
+/** Only what was touched, so that the rest goes on following the site file. */
+function changesOf(form) {
+  if (form.querySelector("#trips")) return { routine: [...form.querySelectorAll(".trip")].map(tripOf) };
+  const changes = {};
+  for (const field of form.elements) {
+    if (field.type === "number" && field.value !== field.defaultValue) changes[field.name] = numberOf(field);
+    if (field.type === "radio" && field.checked && !field.defaultChecked) changes[field.name] = field.value;
+    if (field.type === "select-one" && !field.selectedOptions[0].defaultSelected) {
+      changes[field.name] = field.value || null;
+    }
+  }
+  return changes;
+}
+
+const CLICKS = {
+  "[data-send]"(button) {
+    const { send, body, done } = button.dataset;
+    act(button, () => api(...send.split(" "), body && JSON.parse(body)), done);
+  },
+  "[data-open]"(button) {
+    const dialog = document.getElementById(button.dataset.open);
+    const form = dialog.querySelector("form");
+    dialog.querySelector("[role=alert]").replaceChildren();
+    form?.reset();
+    if (form) showUnit(form);
+    dialog.showModal();
+  },
+  "[data-close]": (button) => button.closest("dialog").close(),
+  async "[data-language]"(button) {
+    if (await act(button, () => patch("/api/me", { language: button.dataset.language }))) location.reload();
+  },
+  "#log-out": (button) => act(button, () => logOut("resident")),
+  "#add-trip"() {
+    const trips = document.getElementById("trips");
+    trips.append(document.getElementById("new-trip").content.cloneNode(true));
+    trips.lastElementChild.querySelector("input").focus();
+  },
+  "[data-remove-trip]"(button) {
+    button.closest(".trip").remove();
+    document.getElementById("add-trip").focus();
+  },
+};
+
+document.addEventListener("click", ({ target }) => {
+  const selector = Object.keys(CLICKS).find((each) => target.closest(each));
+  if (selector) CLICKS[selector](target.closest(selector));
+});
+
+document.addEventListener("change", async ({ target }) => {
+  if (target.matches("[data-need] [name=unit]")) showUnit(target.form);
+  if (target.matches("[data-learn]")) {
+    const learn = target.checked;
+    if (!(await act(target, () => prefer({ learn }), main.dataset.saved))) target.checked = !learn;
+  }
+});
+
+document.addEventListener("submit", (event) => {
+  event.preventDefault();
+  const form = event.target;
+  const save = async () => {
+    await prefer(changesOf(form));
+    if (await refresh(form)) form.reset();
+  };
+  const work = form.dataset.need ? () => sendNeed(form) : save;
+  act(form.querySelector(".primary"), work, main.dataset.saved);
+});
+
+async function poll() {
+  if (!document.hidden) await refresh(main);
+  setTimeout(poll, POLL_MS);
+}
+
+if (isLive) {
+  setTimeout(poll, POLL_MS);
+  document.addEventListener("visibilitychange", () => document.hidden || refresh(main));
+}
+
+const priced = document.getElementById("priced");
+if (priced) refresh(main, priced.href);
