@@ -24,6 +24,7 @@ from controller.daemon.operations import Operations
 from controller.daemon.parts import Part
 from controller.daemon.preferences import Preferring
 from controller.daemon.reloading import Reloader
+from controller.daemon.resident import Residents
 from controller.daemon.returners import Returners
 from controller.daemon.solver import Solver
 from controller.daemon.upkeep import Upkeep
@@ -50,6 +51,7 @@ class Daemon:
 
     core: Core
     bills: Bills
+    residents: Residents
     ocpp_port: int
     tls_port: int | None
     http_port: int
@@ -145,6 +147,9 @@ class Daemon:
         await self.office.start()
         self.bills = Bills(self.core)
         await self.bills.keep_prices()
+        self.residents = Residents(
+            self.core, self.office, self.operations, self.needs, self.preferences, self.bills
+        )
         self.monitoring = await enter(Monitoring(self.core, self.totals))
         if self._site_file:
             self._reloader = Reloader(

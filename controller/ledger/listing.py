@@ -1,5 +1,6 @@
 """Reading the ledger from outside, whether or not a daemon is writing it. Creates no file."""
 
+import json
 import sqlite3
 from collections.abc import Callable
 from contextlib import closing
@@ -18,7 +19,7 @@ QUERY = f"""
     SELECT id, charger, connector, resident, started_at, ended_at,
         max(energy_wh + settled_wh, 0), guessed_wh + max(settled_wh, 0),
         coalesce({TOTAL_WH.format("session.id")}, 0)
-    FROM session ORDER BY started_at, id
+    FROM session {{}} ORDER BY started_at, id
 """
 
 
@@ -27,7 +28,11 @@ def list_sessions(state_dir: Path, zone: tzinfo) -> list[dict[str, Any]]:
     return _read(state_dir, lambda db: sessions_in(db, zone)) or []
 
 
-def sessions_in(db: sqlite3.Connection, zone: tzinfo) -> list[dict[str, Any]]:
+def sessions_in(
+    db: sqlite3.Connection, zone: tzinfo, ids: list[int] | None = None
+) -> list[dict[str, Any]]:
+    """Those named, or else all."""
+    where = "" if ids is None else "WHERE id IN (SELECT value FROM json_each(:ids))"
     return [
         {
             "id": number,
@@ -41,7 +46,7 @@ def sessions_in(db: sqlite3.Connection, zone: tzinfo) -> list[dict[str, Any]]:
             "discharged_kwh": out_wh / 1000,
         }
         for number, charger, connector, resident, start, end, energy_wh, estimated_wh, out_wh in (
-            db.execute(QUERY).fetchall()
+            db.execute(QUERY.format(where), {"ids": json.dumps(ids)}).fetchall()
         )
     ]
 

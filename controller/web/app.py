@@ -16,6 +16,8 @@ from controller.web.metrics import Monitoring, monitoring_routes
 from controller.web.orders import Answer, Json, Operations, charger_routes
 from controller.web.pages import static_routes
 from controller.web.people import Registrar, people_routes
+from controller.web.resident import resident_routes
+from controller.web.resident_desk import Desk
 from controller.web.staff import Personnel, staff_routes
 from controller.web.wishes import Wishes, wish_routes
 
@@ -40,6 +42,9 @@ class Garage(Wishes, Protocol):
 
     @property
     def bills(self) -> Bills: ...
+
+    @property
+    def residents(self) -> Desk: ...
 
     async def reload(self) -> Json: ...
 
@@ -87,6 +92,7 @@ def build_app(garage: Garage, operations: Operations) -> FastAPI:
     app.include_router(manage_routes(garage.dashboard))
     app.include_router(bill_routes(garage.bills))
     app.include_router(statement_routes(garage.bills))
+    app.include_router(resident_routes(garage.residents))
     app.include_router(login_routes())
     app.include_router(logout_routes())
     app.include_router(static_routes())

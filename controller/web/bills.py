@@ -103,9 +103,11 @@ def statement_routes(bills: Bills) -> APIRouter:
         return await asyncio.to_thread(Answer, await bills.statements(caller.resident or ""))
 
     @routes.get("/me/statements/{month}", include_in_schema=False)
-    async def own_printable(month: str, request: Request, caller: Resident) -> HTMLResponse:
+    async def own_printable(
+        month: str, request: Request, caller: Resident, language: Language | None = None
+    ) -> HTMLResponse:
         bill = await bills.bill_of(checked(month), caller.resident or "")
-        return await _printable(request, bills.site, bill, caller.language, whole=False)
+        return await _printable(request, bills.site, bill, language or caller.language, whole=False)
 
     @routes.get("/bills/{month}", include_in_schema=False)
     async def printable(

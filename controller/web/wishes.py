@@ -61,7 +61,7 @@ def wish_routes(wishes: Wishes) -> APIRouter:
         openapi_extra=bodies.takes(bodies.ForConnector, **NEED_FIELDS),
     )
     async def need(request: Request) -> Answer:
-        fields = await _fields(request)
+        fields = await read_fields(request)
         charger, number = fields.pop("charger", None), fields.pop("connector", None)
         if not isinstance(charger, str):
             raise InputError("charger", "must be the charger's id, as text")
@@ -86,14 +86,14 @@ def wish_routes(wishes: Wishes) -> APIRouter:
         openapi_extra=WHOSE | bodies.takes(Preferences),
     )
     async def change(request: Request) -> Answer:
-        resident, fields = _resident(request), await _fields(request)
+        resident, fields = _resident(request), await read_fields(request)
         note(request, ", ".join(fields), resident)
         return Answer(await wishes.preferences.change(resident, fields))
 
     return routes
 
 
-async def _fields(request: Request) -> dict[str, object]:
+async def read_fields(request: Request) -> dict[str, object]:
     return read_object(await bodies.read_bytes(request), bodies.MAX_BYTES)
 
 

@@ -19,7 +19,7 @@ def test_spanish_has_every_text_with_the_same_placeholders():
             tomllib.loads((english.parents[1] / each / english.name).read_text("utf-8"))
             for each in texts.LANGUAGES
         )
-        assert not _placeholders(en) - _placeholders(es), english.name
+        assert _placeholders(en) == _placeholders(es), english.name
 
 
 def test_each_language_writes_figures_its_own_way():
