@@ -3,8 +3,11 @@
 import asyncio
 from collections.abc import Callable
 from contextlib import AsyncExitStack
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
+
+from fastapi import FastAPI
 
 from controller.daemon import forecasts
 from controller.daemon.bills import Bills
@@ -156,8 +159,11 @@ class Daemon:
                 self._site_file, control, forecast, followers, returners, registry
             )
         self.dashboard = Dashboard(self.core, self.office, self._site_file, self.reload)
-        self.app = build_app(self, self.operations)
-        await enter(serving(self.app, http_socket))
+        await enter(serving(on_demand(lambda: self.app), http_socket))
+
+    @cached_property
+    def app(self) -> FastAPI:
+        return build_app(self, self.operations)
 
     @property
     def engine(self) -> Engine:
