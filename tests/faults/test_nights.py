@@ -19,8 +19,9 @@ from controller.ledger.book import Book
 from simulators.bench.faults import figures
 from simulators.faults.night import run_night
 
-# In 265 and 866 a charger reboots while its car draws, which hides building load for a while.
-SAMPLE = (*range(16), 265, 866)
+# In 265, 866 and 1279 a charger reboots while its car draws, which hides building load for a while.
+# In 2022 a car plugs in during an overload that nobody can end.
+SAMPLE = (*range(16), 265, 866, 1279, 2022)
 SEARCHED = range(100)
 
 
