@@ -7,6 +7,7 @@ from typing import Annotated, Any, Protocol
 from fastapi import APIRouter, Depends, Query, Request, Response
 from pydantic import Field
 
+from controller.billing.meters import meters_of
 from controller.domain.section import Phase
 from controller.domain.site import Site
 from controller.texts import LANGUAGES, texts
@@ -62,7 +63,8 @@ def manage_routes(board: Board) -> APIRouter:
             "site": site.name,
             "zone": site.timezone,
             "currency": site.currency,
-            "texts": texts(language, "manage"),
+            "supplies": sorted({m.supply for m in meters_of(board.site).values() if not m.payer}),
+            "texts": {**texts(language, "manage"), "statement": texts(language, "bills")},
         }
         return render(request, "manage.html", language=language, page=given)
 

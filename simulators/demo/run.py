@@ -9,9 +9,10 @@ from pathlib import Path
 
 from controller.daemon.service import Daemon
 from controller.domain.events import ConnectorId, ForecastChanged, MeterRead, Need
-from controller.domain.times import HOUR_S
+from controller.domain.times import DAY_S, HOUR_S
 from controller.engine import views
 from simulators.demo import scenario
+from simulators.demo.doors import addresses
 from simulators.demo.outcome import Outcome, judge
 from simulators.demo.scenario import Night
 from simulators.demo.stage import staged
@@ -23,19 +24,24 @@ from simulators.garage.stopping import pause, stop_signal
 SEED = 1
 STEP_S = 300
 """Between two readings of the grid meter, and two frames of the table."""
-WATCHABLE_STEP_S = 0.2
-"""The real time of a step, which makes a night last a minute."""
+LEAD_IN_S = DAY_S + 8 * HOUR_S
+"""At full speed, so that the pages have a past and the garage has filled for the second evening."""
+USABLE_STEP_S = 30
+USABLE_SPEED = 30
+"""Simulated seconds in a real one, after the lead-in."""
 REDRAW_S = 0.15
 LINE_EVERY_S = 2 * HOUR_S
 
 
 async def run(once: bool, seed: int = SEED) -> Outcome:
-    """One night as fast as it goes, or night after night at a watchable pace until a signal."""
+    """One night as fast as it goes, or night after night with its pages until a signal."""
     with tempfile.TemporaryDirectory(prefix="fairamp-demo-") as state_dir, stop_signal() as stop:
         clock = SteppedClock(scenario.night(0, seed).start)
-        async with staged(scenario.site(Path(state_dir)), clock) as (daemon, live):
+        site = scenario.site(Path(state_dir), levels=not once)
+        async with staged(site, clock) as (daemon, live):
             demo = Demo(daemon, live, clock)
-            await _watch(demo, demo.play(seed, once), 0 if once else WATCHABLE_STEP_S, stop)
+            heading = "" if once else await addresses(daemon, scenario.early_comer(1, seed))
+            await _watch(demo, demo.play(seed, once), heading, stop)
             return judge(live.garage, demo.nights)
 
 
@@ -51,24 +57,28 @@ class Demo:
             return ""
         return str(views.connector(self._daemon.engine, place, self._clock.now())["reason"] or "")
 
-    async def play(self, seed: int, once: bool) -> AsyncIterator[None]:
-        """Yields after each step."""
+    async def play(self, seed: int, once: bool) -> AsyncIterator[float]:
+        """Yields after each step, with the real seconds that it should last."""
+        slow_from = self._clock.now() + LEAD_IN_S
         for number in range(1) if once else itertools.count():
             night = scenario.night(number, seed)
             self.nights.append(night)
             night.book(self.live.garage)
             self._daemon.emit(ForecastChanged(night.forecast))
-            for start in range(int(night.start), int(night.end), STEP_S):
+            while (start := self._clock.now()) < night.end:
+                is_slow = start >= slow_from
                 self._read_meter(night)
-                await self._step(night, start, start + STEP_S)
-                yield
+                await self._step(night, start, start + (USABLE_STEP_S if is_slow else STEP_S))
+                yield USABLE_STEP_S / USABLE_SPEED if is_slow else 0
 
     async def _step(self, night: Night, start: float, end: float) -> None:
         arrivals = [visit for visit in night.visits if start <= visit.arrival < end]
         for visit in sorted(arrivals, key=lambda visit: visit.arrival):
             await self._clock.run_until(visit.arrival)
-            need = Need(visit.car.need_kwh, visit.departure)
-            await self._daemon.declare_need(visit.connector, need)
+            # Whoever tries the dashboard may have taken the tag back, or the charger out of service.
+            if visit.connector in self._daemon.engine.sessions:
+                need = Need(visit.car.need_kwh, visit.departure)
+                await self._daemon.declare_need(visit.connector, need)
         await self._clock.run_until(end)
         self.live.catch_up()
 
@@ -80,11 +90,11 @@ class Demo:
 
 
 async def _watch(
-    demo: Demo, steps: AsyncIterator[None], step_s: float, stop: asyncio.Event
+    demo: Demo, steps: AsyncIterator[float], heading: str, stop: asyncio.Event
 ) -> None:
-    with view.showing(demo.live.garage, demo.reason, LINE_EVERY_S) as show:
+    with view.showing(demo.live.garage, demo.reason, LINE_EVERY_S, heading) as show:
         drawn = stepped = time.monotonic()
-        async for _ in steps:
+        async for step_s in steps:
             if time.monotonic() - drawn >= REDRAW_S:
                 show()
                 drawn = time.monotonic()

@@ -12,7 +12,7 @@ import numpy as np
 from controller.domain.events import ConnectorId
 from controller.domain.series import Floats, Forecast, Series
 from controller.domain.site import Site
-from controller.domain.times import DAY_S, QUARTER_S
+from controller.domain.times import DAY_S, HOUR_S, QUARTER_S
 from simulators.garage import building, drivers
 from simulators.garage.cars import CarSpec
 from simulators.garage.drivers import Visit
@@ -34,6 +34,7 @@ FEEDER_A = 362
 """250 kW."""
 CONTRACTED_KW = 60
 RESERVE_A = 30
+LEVEL_A = 125
 
 # Made up, in the shape of a Spanish household tariff: EUR/kWh by local hour.
 IMPORT_PRICES = np.array(
@@ -64,8 +65,10 @@ class Night:
                 garage.expect_building(float(start), float(kw))
 
 
-def site(state_dir: Path) -> Site:
+def site(state_dir: Path, levels: bool = False) -> Site:
+    """With `levels`, the chargers hang on two circuits below the feeder."""
     homes = range(1, HOMES + 1)
+    below = [{"id": f"level {n}", "parent": "feeder", "limit_a": LEVEL_A} for n in (1, 2) if levels]
     return Site.model_validate(
         {
             "site": {
@@ -77,17 +80,17 @@ def site(state_dir: Path) -> Site:
             # Long leases and few readings keep a night's messages, and so its real time, short.
             "ocpp": {"port": 0, "lease_s": 3600, "meter_interval_s": 300},
             "http": {"port": 0, "admin_token": secrets.token_hex()},
-            "circuit": [{"id": "feeder", "limit_a": FEEDER_A, "reserve_a": RESERVE_A}],
+            "circuit": [{"id": "feeder", "limit_a": FEEDER_A, "reserve_a": RESERVE_A}, *below],
             "charger": [
                 {
                     "id": _charger(home),
-                    "circuit": "feeder",
+                    "circuit": f"level {1 + (home > HOMES / 2)}" if levels else "feeder",
                     "phases": [LINES[(home - 1 + turn) % 3] for turn in range(3)],
                     "password": secrets.token_hex(10),
                 }
                 for home in homes
             ],
-            "resident": [{"id": f"home {home}", "tags": [_tag(home)]} for home in homes],
+            "resident": [{"id": _resident(home), "tags": [_tag(home)]} for home in homes],
         }
     )
 
@@ -120,6 +123,18 @@ def night(number: int, seed: int) -> Night:
         Forecast(*prices, series(load), series(pv)) for load, pv in zip(loads, pvs, strict=True)
     )
     return Night(start, end, visits, forecast, actual)
+
+
+def early_comer(number: int, seed: int) -> str:
+    """The resident whose car is the first home for that night among those that come after 18:00."""
+    evening = night(number, seed)
+    arrivals = {home: visit.arrival for home, visit in enumerate(evening.visits, 1)}
+    late = [home for home, at in arrivals.items() if at >= evening.start + 6 * HOUR_S]
+    return _resident(min(late or arrivals, key=arrivals.__getitem__))
+
+
+def _resident(home: int) -> str:
+    return f"home {home}"
 
 
 def _charger(home: int) -> str:

@@ -1,0 +1,84 @@
+// Every connector with its state and reason.
+
+import { h } from "./dom.js";
+import { draw, use } from "./live.js";
+import { badge, button, card, empty, matches, search } from "./widgets.js";
+import { amps, kw, kwh, number, percent, sentence, t, weekTime } from "./words.js";
+
+const FLOWING_KW = 0.1;
+const AT_FIRST = 24;
+const TONES = { trouble: "bad", charging: "good", giving: "give", waiting: "info", ready: "", free: "" };
+const shown = { query: "", state: null, all: false };
+
+export const useOverview = () => use("/api/overview", 2);
+export const linkTo = (charger) => `#chargers/${encodeURIComponent(charger)}`;
+
+function stateOf(charger, { status, power_kw, session }) {
+  if (!charger.online || ["Faulted", "Unavailable"].includes(status)) return "trouble";
+  if (!session) return "free";
+  if (session.resident === null) return "trouble";
+  if (Math.abs(power_kw) >= FLOWING_KW) return power_kw > 0 ? "charging" : "giving";
+  return session.expected_finish || session.shortfall_kwh ? "waiting" : "ready";
+}
+
+export const connectorsOf = (chargers) =>
+  chargers.flatMap((charger) =>
+    charger.connectors.map((connector) => ({
+      ...connector,
+      charger,
+      name: charger.connectors.length > 1 ? `${charger.id}/${connector.id}` : charger.id,
+      state: stateOf(charger, connector),
+    })));
+
+export function stateBadge({ state, charger, status, session }) {
+  let word = t(`state.${state}`);
+  if (!charger.online) word = t("state.offline");
+  else if (state === "trouble" && session?.resident === null) word = t("state.unknown_tag");
+  else if (!session || state === "trouble") word = t(`status.${status}`) ?? word;
+  return badge(TONES[state], word);
+}
+
+/** With `tools`, it is the charger's own page, and so no link. */
+export function tile(each, tools) {
+  const { session, state } = each;
+  const share = session?.need_kwh ? Math.min(1, session.energy_kwh / session.need_kwh) : 0;
+  return h("li.tile", { key: each.name, class: state },
+    h("div.head",
+      h("h3", tools ? each.name : h("a", { href: linkTo(each.charger.id) }, each.name)),
+      h("span.who", session?.resident),
+      stateBadge(each)),
+    session && [
+      h("div.row.spread",
+        h("b.power", kw(each.power_kw)),
+        h("span.muted.small",
+          t("tile.of", { done: number(session.energy_kwh, 1), need: kwh(session.need_kwh, 0) }),
+          session.soc != null && ` · ${percent(session.soc)}`)),
+      h("div.bar", h("i.charge", { vars: { share } })),
+    ],
+    (session || !each.charger.online) && h("p.reason", sentence(each.reason)),
+    session && h("p.row.spread.hint",
+      h("span", t("tile.limit", { limit: amps(each.limit_a) })),
+      session.shortfall_kwh > 0.1
+        ? h("b.short", t("tile.short", { energy: kwh(session.shortfall_kwh) }))
+        : h("span", t(session.declared ? "tile.leaves" : "tile.may_leave", { when: weekTime(session.departure) }))),
+    session?.discharged_kwh > 0 && h("p.hint", t("tile.given", { energy: kwh(session.discharged_kwh) })),
+    tools);
+}
+
+export function connectorsCard(connectors) {
+  const chip = (state, count) =>
+    button([t(`state.${state ?? "all"}`), h("span.count", count)], () => ((shown.state = state), draw()),
+      "small chip", { key: String(state), "aria-pressed": shown.state === state });
+  const counts = Object.keys(TONES).map((state) => [state, connectors.filter((each) => each.state === state).length]);
+  const found = connectors.filter((each) =>
+    (shown.state ?? each.state) === each.state &&
+    matches(shown, each.name, each.session?.resident, each.charger.circuit));
+  return card(t("connectors"), search(t("find_connector"), shown),
+    h("div.row", chip(null, connectors.length),
+      counts.filter(([state, count]) => count || state === shown.state).map((each) => chip(...each))),
+    found.length
+      ? h("ul.tiles", found.slice(0, shown.all ? Infinity : AT_FIRST).map((each) => tile(each)))
+      : empty(t("nothing_found")),
+    found.length > AT_FIRST &&
+      button(t(shown.all ? "show_fewer" : "show_all", { n: found.length }), () => ((shown.all = !shown.all), draw())));
+}

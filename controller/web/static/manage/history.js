@@ -1,0 +1,96 @@
+// The past: power by day, energy by month, and sessions.
+
+import { chart } from "./chart.js";
+import { linkTo, useOverview } from "./connectors.js";
+import { h } from "./dom.js";
+import { draw, use } from "./live.js";
+import { powerChart } from "./power.js";
+import { badge, card, empty, figures, loading, pager, query, step, table } from "./widgets.js";
+import { kw, kwh, moment, monthName, number, shortMonth, t } from "./words.js";
+
+const QUARTER_MS = 900_000;
+const chosen = { day: null, year: null, charger: null, trail: [] };
+const total = (values) => values.reduce((sum, value) => sum + (value ?? 0), 0);
+
+export function history() {
+  const now = useOverview()?.now;
+  return now ? [dayCard(now), yearCard(now), sessionsCard()] : loading();
+}
+
+function dayCard(now) {
+  const today = now.slice(0, 10);
+  const day = chosen.day ?? today;
+  const move = (days) => () => {
+    chosen.day = new Date(Date.parse(day) + days * 86.4e6).toISOString().slice(0, 10);
+    document.getElementById("day").value = chosen.day;
+  };
+  const onchange = ({ target }) => target.value && target.validity.valid && ((chosen.day = target.value), draw());
+  const past = use(`/api/history/power?day=${day}`, day === today ? 15 : Infinity);
+  return card(t("history.power"), [
+    step("‹", true, move(-1), { "aria-label": t("history.day_before") }),
+    h("input.slim", { id: "day", type: "date", value: day, min: "2000-01-01", max: today, "aria-label": t("history.day"), onchange }),
+    step("›", day < today, move(1), { "aria-label": t("history.day_after") }),
+  ], h("div.stack.steady", !past ? loading() : past.quarters.length ? dayChart(past, now) : empty(t("history.no_day"))));
+}
+
+function dayChart(past, now) {
+  const start = Date.parse(past.start);
+  const byStart = new Map(past.quarters.map((each) => [Date.parse(each.start), each]));
+  const slots = Array.from({ length: (Date.parse(past.end) - start) / QUARTER_MS }, (_, n) => byStart.get(start + n * QUARTER_MS));
+  const columns = Object.fromEntries(
+    ["grid_kw", "charging_kw", "pv_kw", "import_price"].map((name) => [name, slots.map((each) => each?.[name] ?? null)]));
+  return [
+    figures(
+      [t("flow.charge"), kwh(total(columns.charging_kw) / 4)],
+      [t("history.imported"), kwh(total(columns.grid_kw.filter((each) => each > 0)) / 4)],
+      columns.pv_kw.some(Boolean) && [t("flow.pv"), kwh(total(columns.pv_kw) / 4)],
+      [t("saving.peak"), kw(Math.max(0, ...columns.grid_kw))]),
+    powerChart("day", t("history.power"), start, QUARTER_MS, columns, Date.parse(now)),
+  ];
+}
+
+function yearCard(now) {
+  const present = Number(now.slice(0, 4));
+  const year = chosen.year ?? present;
+  const months = use(`/api/history/energy?year=${year}`, 60)?.months;
+  const energies = months?.map((each) => each.energy_kwh);
+  return card(t("history.energy"), [
+    step("‹", true, () => (chosen.year = year - 1), { "aria-label": t("history.year_before") }),
+    h("b", year),
+    step("›", year < present, () => (chosen.year = year + 1), { "aria-label": t("history.year_after") }),
+  ], h("div.stack.steady.low", !months ? loading() : [
+    figures([t("energy"), kwh(total(energies), 0)], [t("history.sessions"), number(total(months.map((each) => each.sessions)))]),
+    chart({
+      id: "year",
+      label: t("history.energy"),
+      steps: months.map((each) => monthName(each.month)),
+      ticks: months.map((each, n) => [n + 0.5, shortMonth(each.month).slice(0, 3)]),
+      panels: [{ unit: "kWh", series: [{ name: t("flow.charge"), colour: "charge", shape: "bars", values: energies, format: kwh }] }],
+      at: year === present ? Number(now.slice(5, 7)) - 1 : energies.indexOf(Math.max(...energies)),
+    }),
+  ]));
+}
+
+let lastPage = null;
+
+export function sessionsCard(charger) {
+  if (charger !== chosen.charger) {
+    Object.assign(chosen, { charger, trail: [] });
+    lastPage = null;
+  }
+  const { trail } = chosen;
+  const fresh = use(`/api/history/sessions?${query({ before: trail.at(-1), charger })}`, trail.length ? Infinity : 10);
+  const page = (lastPage = fresh ?? lastPage);
+  const columns = [
+    [t("history.start"), (each) => moment(each.start)],
+    [t("history.end"), (each) => (each.end ? moment(each.end) : badge("good", t("history.open")))],
+    [t("charger.one"), (each) => h("a", { href: linkTo(each.charger) }, `${each.charger}/${each.connector}`)],
+    [t("resident.one"), (each) => each.resident ?? badge("warn", t("state.unknown_tag"))],
+    [t("energy"), (each) => kwh(each.energy_kwh, 2), "number"],
+  ];
+  return card(t("history.sessions"), null,
+    !page ? loading() : page.sessions.length
+      ? table(t("history.sessions"), columns, page.sessions, (each) => each.id)
+      : empty(t("history.no_sessions")),
+    page && pager(trail, page.next, fresh));
+}
