@@ -1,6 +1,6 @@
 """Runs seeded garage-nights full of faults, and reports what the referee found.
 
-python -m simulators.bench.faults [--nights 10000] [--jobs 2] [--first 0]
+python -m simulators.bench.faults [--nights 10000] [--jobs 2] [--first 0] [--storage]
 python -m simulators.bench.faults --seed N     (one night, with its trace)
 """
 
@@ -13,6 +13,7 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import Any
 
 import structlog
@@ -43,6 +44,8 @@ def figures(verdicts: list[Verdict]) -> dict[str, Any]:
         "delivered_kwh": sum(verdict.delivered_wh for verdict in verdicts) / 1000,
         "ledger_kwh": sum(verdict.booked_wh for verdict in verdicts) / 1000,
         "unassigned_kwh": sum(verdict.unassigned_wh for verdict in verdicts) / 1000,
+        "discharged_kwh": sum(verdict.discharged_wh for verdict in verdicts) / 1000,
+        "cycled_kwh": sum(verdict.cycled_wh for verdict in verdicts) / 1000,
         "controller_dead": {
             "nights_with_charging": sum(verdict.dead_wh > 0 for verdict in verdicts),
             "delivered_kwh": sum(verdict.dead_wh for verdict in verdicts) / 1000,
@@ -57,12 +60,13 @@ def _prepare() -> None:
     gc.freeze()
 
 
-def _verdicts(seeds: range, jobs: int) -> Iterator[Verdict]:
+def _verdicts(seeds: range, jobs: int, storage: bool) -> Iterator[Verdict]:
+    night = partial(run_night, storage=storage)
     if jobs == 1:
-        yield from map(run_night, seeds)
+        yield from map(night, seeds)
         return
     with ProcessPoolExecutor(jobs, initializer=_prepare) as pool:
-        yield from pool.map(run_night, seeds, chunksize=10)
+        yield from pool.map(night, seeds, chunksize=10)
 
 
 def _positive(text: str) -> int:
@@ -77,14 +81,16 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("--jobs", type=_positive, default=2)
     parser.add_argument("--first", type=int, default=0, help="the first night's seed")
     parser.add_argument("--seed", type=int, help="replay this one night, and print its trace")
+    parser.add_argument("--storage", action="store_true", help="with batteries and discharge")
     options = parser.parse_args(arguments)
     _prepare()
     if options.seed is not None:
-        failures = run_night(options.seed, print).failures
+        failures = run_night(options.seed, print, options.storage).failures
         print("\n".join(f"FAILED: {failure}" for failure in failures) or "passed")
         return int(bool(failures))
     began, verdicts = time.monotonic(), []
-    for verdict in _verdicts(range(options.first, options.first + options.nights), options.jobs):
+    seeds = range(options.first, options.first + options.nights)
+    for verdict in _verdicts(seeds, options.jobs, options.storage):
         verdicts.append(verdict)
         if verdict.failures:
             print(f"seed {verdict.seed}: {verdict.failures[0]}", file=sys.stderr)

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from random import Random
 from typing import Literal, NamedTuple
@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 from controller.domain import site
 from controller.domain.events import ConnectorId, Need, Status
 from controller.domain.reports import (
+    CarNeeds,
     Metered,
     Reading,
     Report,
@@ -30,6 +31,8 @@ from simulators.garage.cars import NOTHING, Car
 
 INTERVAL_S, SPARSE_S = 10, 1200
 """Between readings: until one has shown that a new limit has settled, and from then on."""
+GIVING_S = 100
+"""Between readings while a discharge is asked for."""
 LOSS_SHARE = 0.15
 """Of the starts and stops whose register the one before or after can stand in for."""
 NUDGE_S = 1e-4
@@ -174,6 +177,9 @@ class Socket:
         self._unnamed: Span | None = None
         self._settled_at = -inf
         self._power_kw = self._energy_kwh = 0.0
+        self._out_kwh, self._balks_until = 0.0, -inf
+        self.lowest_soc: float | None = None
+        """Where a discharge has taken a car."""
         self._metered_at = self._agenda.now
         self._opening_wh = 1_000_000 + 77_777 * number
         self._changes = Timer(self._agenda, self._follow)
@@ -182,6 +188,32 @@ class Socket:
     def delivered_wh(self) -> int:
         self._meter()
         return int(self._energy_kwh * 1000)
+
+    def discharged_wh(self) -> int:
+        self._meter()
+        return int(self._out_kwh * 1000)
+
+    def needs(self) -> CarNeeds | None:
+        """What a car that offers to discharge says, unless its start is an old one."""
+        car, visit, frames = self._car, self._visit, self._charger.frames
+        is_old = any(each.number == self.place.number and each.stage == "ended" for each in frames)
+        if not (car and visit and car.spec.discharge_a and self._charger.entry.max_discharge_a):
+            return None
+        self._meter()
+        spec, kw_per_a = car.spec, self._charger.supply.kw_per_a(car.spec.phases)
+        wanted_kwh = max(0, spec.target_soc - car.soc) * spec.capacity_kwh / spec.efficiency
+        needs = CarNeeds(self.place.number, wanted_kwh, visit.departure, soc=round(car.soc, 2))
+        offer_kw = spec.discharge_a * kw_per_a
+        return (
+            None
+            if is_old
+            else replace(needs, capacity_kwh=spec.capacity_kwh, discharge_kw=offer_kw)
+        )
+
+    def balk(self, seconds: float) -> None:
+        self._balks_until = self._agenda.now + seconds
+        self._agenda.at(self._balks_until, self._follow)
+        self._follow()
 
     def plug_in(self, visit: Visit) -> None:
         self._agenda.note(self.place, "plugs in", visit.car)
@@ -244,8 +276,11 @@ class Socket:
         now = self._agenda.now
         if self._car and self._power_kw:
             energy_kwh = self._power_kw * (now - self._metered_at) / 3600
-            self._energy_kwh += energy_kwh
+            self._energy_kwh += max(0, energy_kwh)
+            self._out_kwh += max(0, -energy_kwh)
             self._car.charge(energy_kwh)
+            if energy_kwh < 0:
+                self.lowest_soc = min(self._car.soc, self.lowest_soc or 1)
         self._metered_at = now
 
     def _read_profiles(self) -> None:
@@ -270,6 +305,8 @@ class Socket:
                 self._settled_at = now + INTERVAL_S + LATENCY_S
                 self._samples.no_later_than(self._settled_at + self._charger.make.reading_lag_s)
         draw = self._car.follow(self._offer, now) if self._car else NOTHING
+        if draw.amps < 0 and now < self._balks_until:
+            draw = NOTHING
         self._draw(draw if self.session and self._charger.powered else NOTHING)
         due = self._car.due(self._power_kw, now) if self._car else inf
         self._changes.set(min(self._offer_until, due))
@@ -311,6 +348,8 @@ class Socket:
             self._charger.building.report_above(self.place)
             if self._agenda.now < self._settled_at:
                 self._samples.set(self._agenda.now + INTERVAL_S)
+            elif self._offer.amps < 0:
+                self._samples.set(self._agenda.now + GIVING_S)
             elif self._power_kw:
                 self._samples.set(self._agenda.now + SPARSE_S)
 
@@ -319,6 +358,9 @@ class Socket:
         reading = Reading(self._stamp(), self._opening_wh + self.delivered_wh())
         if stage == "updated":
             reading = Reading(reading.stamp, reading.register_wh, self._power_kw, self._terminals_a)
+        if self._charger.entry.max_discharge_a:
+            soc = round(self._car.soc, 2) if self._car and self._car.spec.talks else None
+            reading = replace(reading, soc=soc, export_wh=5000 + self.discharged_wh())
         frame = Frame(stage, self.place.number, self.session, self.session.frames, reading, doomed)
         self.session.frames += 1
         self._charger.frames.append(frame)

@@ -8,7 +8,7 @@ from controller.domain.site import Site
 from simulators.chargepoint.supply import NO_CURRENT, Amps
 
 NOISE_A = 1e-6
-IMBALANCE = 3
+IMBALANCE, ALL_LINES = 3, 4
 """In place of a line's number."""
 
 
@@ -16,12 +16,18 @@ class Bound(NamedTuple):
     circuit: str
     line: int
     limit_a: float
+    back: bool = False
+    """It bounds what flows toward the grid."""
 
     def __str__(self) -> str:
-        return f"{self.circuit} {('L1', 'L2', 'L3', 'imbalance')[self.line]}"
+        line = ("L1", "L2", "L3", "imbalance", "in all")[self.line]
+        return f"{self.circuit} {line}{', backward,' * self.back}"
 
     def load_a(self, amps: Amps) -> float:
-        return max(amps) - min(amps) if self.line == IMBALANCE else amps[self.line]
+        if self.line == IMBALANCE:
+            return max(amps) - min(amps)
+        load_a = sum(amps) if self.line == ALL_LINES else amps[self.line]
+        return -load_a if self.back else load_a
 
 
 class Excess(NamedTuple):
@@ -32,7 +38,7 @@ class Excess(NamedTuple):
     bound: Bound
     excess_a: float
     loads_a: dict[Hashable, float]
-    """By source: a connector, or a circuit's name for its other load."""
+    """By source: a connector, a battery as connector 0, or a circuit's name for its other load."""
 
 
 class Currents:
@@ -55,6 +61,13 @@ class Currents:
                 self._bounds[circuit.id].append(
                     Bound(circuit.id, IMBALANCE, circuit.max_imbalance_a)
                 )
+        homes |= {ConnectorId(battery.id, 0): battery.circuit for battery in site.batteries}
+        if site.batteries or any(charger.max_discharge_a for charger in site.chargers):
+            for bounds in self._bounds.values():
+                bounds[:0] = [bound._replace(back=True) for bound in bounds[:3]]
+        if site.site.export_limit_kw is not None:
+            limit_a = site.site.export_limit_kw * 1000 / site.site.voltage_v
+            self._bounds[site.grid.id].insert(0, Bound(site.grid.id, ALL_LINES, limit_a, True))
         self.paths = {source: _path(home, parents) for source, home in homes.items()}
         self.total_a = dict.fromkeys(parents, NO_CURRENT)
         self._sources: dict[str, dict[Hashable, Amps]] = {circuit: {} for circuit in parents}
@@ -70,7 +83,9 @@ class Currents:
             for bound in self._bounds[circuit]:
                 if bound.line == IMBALANCE:
                     # The limit is on what the chargers add to the imbalance.
-                    sources = {s: a for s, a in sources.items() if isinstance(s, ConnectorId)}
+                    sources = {
+                        s: a for s, a in sources.items() if isinstance(s, ConnectorId) and s.number
+                    }
                     total = _sum(list(sources.values()))
                 if (excess_a := bound.load_a(total) - bound.limit_a) > NOISE_A:
                     loads_a = {s: bound.load_a(a) for s, a in sources.items() if bound.load_a(a)}

@@ -26,6 +26,7 @@ class Kind(StrEnum):
 
     PLUG_IN = "plug_in"
     LOAD_JUMP = "load_jump"
+    LOAD_DROP = "load_drop"
     NEW_PHASE = "new_phase"
     UNHEARD_CAR = "unheard_car"
     LOAD_BESIDE_LEASES = "load_beside_leases"
@@ -59,7 +60,7 @@ class Outside:
 
     site: Site
     away: dict[str, list[Span]]
-    """By charger: when the controller could not steer it, its own outages included."""
+    """By charger or battery: when the controller could not steer it, its own outages included."""
     blind: list[Span] = field(default_factory=list)
     plug_ins: list[tuple[ConnectorId, float]] = field(default_factory=list)
     new_phases: list[tuple[ConnectorId, float, float, Amps]] = field(default_factory=list)
@@ -131,7 +132,10 @@ class Outside:
             )
             if not blind and any(self.answers(each, step.at, heard) for each in self.away):
                 yield rise
-            yield rise._replace(kind=Kind.LOAD_BESIDE_LEASES, end=self._all_steered(heard))
+            rise = rise._replace(kind=Kind.LOAD_BESIDE_LEASES, end=self._all_steered(heard))
+            yield rise
+            d1, d2, d3 = (max(0, a - b) for a, b in zip(before.amps, step.amps, strict=True))
+            yield rise._replace(kind=Kind.LOAD_DROP, amps=(d1, d2, d3))
             if any(step.beyond_a):
                 yield from self._of_load_above_reserve(step, end)
 

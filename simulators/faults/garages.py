@@ -15,6 +15,8 @@ DRIFT = 50e-6
 LATENCY_S = 0.1
 METER_LAG_S = 1.0
 READING_LAG_S = 10.0
+SILENCE_S = 600
+"""Of a battery, until the controller misses it."""
 
 Table = dict[str, Any]
 
@@ -62,12 +64,40 @@ def random_site(rng: Random) -> Site:
     )
 
 
-def random_make(rng: Random, rota_share: float) -> Make:
+def with_storage(site: Site, rng: Random) -> Site:
+    """Batteries and chargers that could pass a fuse in either direction, and an export limit."""
+    table = site.model_dump(by_alias=True, exclude_defaults=True)
+    main, neutral = table["circuit"][0], site.site.network == "3x400+N"
+    if rng.random() < 0.6:
+        main.setdefault("meter", {"source": "mqtt", "topic": MAIN, "max_age_s": site.ocpp.lease_s})
+    if neutral and rng.random() < 0.6:
+        table["site"]["export_limit_kw"] = rng.choice([0, 0, 5, 12])
+    table["battery"] = [
+        {
+            "id": f"battery{number + 1}",
+            "circuit": rng.choice([MAIN, rng.choice(site.circuits).id]),
+            "phases": rng.choice(ROTATIONS)[: rng.choice([3, 3, 1 if neutral else 2])],
+            "capacity_kwh": rng.choice([10, 40, 80]),
+            "max_kw": rng.choice([5, 11, 30]),
+            "reserve_soc": rng.choice([0, 0.2]),
+            "max_soc": rng.choice([0.9, 1]),
+        }
+        for number in range(rng.choice([0, 1, 1, 1, 2]))
+    ]
+    for charger in table["charger"]:
+        charger["max_discharge_a"] = rng.choice([0, 16, 32])
+    for resident in table["resident"]:
+        resident["discharge"] = rng.choice(["never", "building", "grid", "grid"])
+        resident |= {"floor_soc": rng.uniform(0.3, 0.7), "wear_per_kwh": 0.01}
+    return Site.model_validate(table)
+
+
+def random_make(rng: Random, rota_share: float, bidirectional: bool) -> Make:
     default_only = rng.random() < 0.08
     keeps_rota = not default_only and rng.random() < rota_share
     return Make(
-        Traits(default_only=default_only, keeps_rota=keeps_rota),
-        speaks_v2=rng.random() < 0.3,
+        Traits(default_only=default_only, keeps_rota=keeps_rota, bidirectional=bidirectional),
+        speaks_v2=rng.random() < 0.3 or bidirectional,
         status_first=rng.random() < 0.5,
         skew_s=rng.uniform(-SKEW_S, SKEW_S),
         drift=rng.uniform(-DRIFT, DRIFT),

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from controller.daemon import desk
 from controller.domain import events
-from controller.domain.commands import SetFallback, SetLease, Solve
+from controller.domain.commands import SetBattery, SetFallback, SetLease, Solve
 from controller.domain.events import ConnectorId, Event, Need
 from controller.domain.fallback import Fallback
 from controller.domain.reports import Receipt, Report
@@ -24,6 +24,7 @@ from controller.ledger.book import Book
 from controller.ledger.listing import sessions_in, unassigned_in
 from controller.planning.planner import Planner
 from simulators.faults.agenda import Agenda, Timer
+from simulators.faults.garages import SILENCE_S
 from simulators.faults.script import Fault, Script, Trouble
 
 SOLVER_TIMEOUT_S = 60
@@ -37,6 +38,7 @@ class _KilledError(Exception):
 class Booking(NamedTuple):
     place: ConnectorId
     energy_wh: int
+    discharged_wh: int = 0
 
 
 def _place(text: str) -> ConnectorId:
@@ -44,8 +46,8 @@ def _place(text: str) -> ConnectorId:
     return ConnectorId(charger, int(number))
 
 
-def _booking(place: str, energy_kwh: float) -> Booking:
-    return Booking(_place(place), round(energy_kwh * 1000))
+def _booking(place: str, *kwh: float) -> Booking:
+    return Booking(_place(place), *(round(each * 1000) for each in kwh))
 
 
 @cache
@@ -56,7 +58,7 @@ def _planner() -> Planner:
 
 class Host:
     def __init__(self, script: Script, agenda: Agenda, rng: Random) -> None:
-        self.send: Callable[[SetLease | SetFallback], None] = lambda command: None
+        self.send: Callable[[SetLease | SetFallback | SetBattery], None] = lambda command: None
         self.kill: Callable[[float], None] = lambda seconds: None
         self.doom: Fault | None = None
         """A crash that waits for the next start or stop."""
@@ -79,7 +81,7 @@ class Host:
         """All that it knows is what was committed."""
         site = self._script.site
         self._agenda.note("controller", "starts")
-        self._engine = Engine(site, self._agenda.now)
+        self._engine = Engine(site, self._agenda.now, silence_s=SILENCE_S)
         self._book, self._desk = Book(self._db), desk.Desk(site)
         self.emit(events.LeasesRecalled(site.ocpp.lease_s))
         for key, levels_a in self._book.recall("fallback").items():
@@ -100,7 +102,10 @@ class Host:
         with closing(self._db):
             sessions, rest = sessions_in(self._db, UTC), unassigned_in(self._db)
         return (
-            [_booking(f"{s['charger']}/{s['connector']}", s["energy_kwh"]) for s in sessions],
+            [
+                _booking(f"{s['charger']}/{s['connector']}", s["energy_kwh"], s["discharged_kwh"])
+                for s in sessions
+            ],
             [_booking(place, energy_kwh) for place, energy_kwh in rest.items()],
         )
 
@@ -112,6 +117,11 @@ class Host:
             self._agenda.note("engine <-", type(event).__name__ if brief else event)
         self._engine.handle(event, self._agenda.now)
         self._steps.no_later_than(self._agenda.now)
+
+    def emit_after(self, seconds: float, answer: Event) -> None:
+        """Unless the process that asked has died by then."""
+        engine = self._engine
+        self._agenda.after(seconds, lambda: self.emit(answer) if self._engine is engine else None)
 
     def learn(self, charger: str, traits: Traits) -> None:
         if self._book.recall("traits").get(charger) != asdict(traits):

@@ -205,10 +205,16 @@ class Link:
             if receipt and not mishap:
                 frame.session.name = frame.session.name or receipt.transaction
                 self.charger.frames.popleft()
+                if frame.stage == "started":
+                    self._tell_needs(frame.number)
         if mishap:
             wait_s = self._rng.uniform(REPLY_S, 60)
             self._resend_at = self._agenda.now + wait_s
             self._cast_doubt(wait_s + RETRY_S)
+
+    def _tell_needs(self, number: int) -> None:
+        if needs := self.charger.sockets[number].needs():
+            self._host.report(self._id, needs)
 
     # What the controller says: one call at a time, in order.
 

@@ -6,14 +6,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from random import Random
 
+from controller.domain.commands import SetBattery, SetFallback, SetLease
 from controller.domain.events import ConnectorId
 from controller.domain.times import HOUR_S
 from simulators.faults import referee
 from simulators.faults.agenda import Agenda, Trace
+from simulators.faults.battery import Battery
 from simulators.faults.building import Building
 from simulators.faults.charger import Charger
 from simulators.faults.excuses import LEASE_TAIL_S, Kind, Outside
-from simulators.faults.host import Host
+from simulators.faults.host import Booking, Host
 from simulators.faults.link import Link
 from simulators.faults.script import Fault, Script, Trouble, random_script
 
@@ -41,11 +43,14 @@ class Verdict:
     """Delivered with the controller dead, once every lease had run out."""
     rota_wh: int = 0
     """The part of that which came from a rota."""
+    discharged_wh: int = 0
+    cycled_wh: int = 0
+    """Given back by the cars, and by the batteries."""
 
 
-def run_night(seed: int, trace: Trace | None = None) -> Verdict:
+def run_night(seed: int, trace: Trace | None = None, storage: bool = False) -> Verdict:
     rng = Random(seed)
-    return Night(seed, random_script(rng), rng, trace).run()
+    return Night(seed, random_script(rng, storage), rng, trace).run()
 
 
 class Night:
@@ -53,7 +58,8 @@ class Night:
         site = script.site
         self._script, self._rng, self._verdict = script, rng, Verdict(seed)
         self._agenda = agenda = Agenda(script.start, trace)
-        self._outside = outside = Outside(site, {charger.id: [] for charger in site.chargers})
+        ids = [each.id for each in site.chargers] + [each.id for each in site.batteries]
+        self._outside = outside = Outside(site, {id: [] for id in ids})
         self._host = host = Host(script, agenda, rng)
         self._building = building = Building(agenda, outside, host.emit, rng)
         self._links = {
@@ -62,18 +68,26 @@ class Night:
             )
             for each in site.chargers
         }
+        self._batteries = {
+            each.id: Battery(each, agenda, building, outside, host, rng) for each in site.batteries
+        }
         self._sockets = {
             socket.place: socket
             for link in self._links.values()
             for socket in link.charger.sockets.values()
         }
         self._wh_when_leases_ended: dict[ConnectorId, int] = {}
-        host.send = lambda command: self._links[command.connector.charger].send(command)
+        host.send = self._send
         host.kill = self._crash
 
     def run(self) -> Verdict:
         script, agenda = self._script, self._agenda
-        for part in (script.site.site, script.site.ocpp, *script.site.circuits):
+        for part in (
+            script.site.site,
+            script.site.ocpp,
+            *script.site.circuits,
+            *script.site.batteries,
+        ):
             agenda.note("site", part.model_dump(exclude_defaults=True, mode="json"))
         for charger in script.site.chargers:
             agenda.note("site", charger.model_dump(exclude_defaults=True), script.makes[charger.id])
@@ -96,14 +110,27 @@ class Night:
         self._judge()
         return self._verdict
 
+    def _send(self, command: SetLease | SetFallback | SetBattery) -> None:
+        if isinstance(command, SetBattery):
+            self._batteries[command.battery].send(command)
+        else:
+            self._links[command.connector.charger].send(command)
+
     def _strike(self, fault: Fault) -> None:
-        trouble, link, seconds = fault.trouble, self._links[fault.charger], fault.length_s
+        trouble, seconds = fault.trouble, fault.length_s
         self._agenda.note("FAULT", f"{trouble} ({fault.charger}) for {seconds:.0f} s")
         if trouble in (Trouble.CRASH_BEFORE_COMMIT, Trouble.CRASH_AFTER_COMMIT):
             self._host.doom = fault
             return
         self._verdict.faults[trouble] += 1
+        if battery := self._batteries.get(fault.charger):
+            (battery.cut if trouble is Trouble.BATTERY_CUT else battery.stop)(seconds)
+            return
+        link = self._links[fault.charger]
         match trouble:
+            case Trouble.DISCHARGE_STOP:
+                for socket in link.charger.sockets.values():
+                    socket.balk(seconds)
             case Trouble.CRASH:
                 self._crash(seconds)
             case Trouble.PARTITION:
@@ -138,6 +165,8 @@ class Night:
         self._host.stop()
         for link in self._links.values():
             link.lose_host()
+        for battery in self._batteries.values():
+            battery.lose_host()
         seconds = max(1, min(seconds, self._script.end - self._agenda.now))
         self._agenda.after(seconds, self._restart)
         leases_s = self._script.site.ocpp.lease_s + LEASE_TAIL_S
@@ -161,6 +190,8 @@ class Night:
         self._building.report_soon()
         for link in self._links.values():
             link.redial()
+        for battery in self._batteries.values():
+            battery.find_host()
 
     def _metered_wh(self) -> dict[ConnectorId, int]:
         return {place: socket.delivered_wh() for place, socket in self._sockets.items()}
@@ -177,11 +208,12 @@ class Night:
                 verdict.exceptions.append((overload.kind, overload.end - overload.start))
         metered_wh, booked_wh = self._metered_wh(), Counter[ConnectorId]()
         booked, unassigned = self._host.close()
-        for place, energy_wh in booked + unassigned:
+        for place, energy_wh, _ in booked + unassigned:
             booked_wh[place] += energy_wh
         verdict.sessions = sum(socket.sessions for socket in sockets)
         if ran_to_the_end:
             verdict.failures += referee.miscounts(metered_wh, booked_wh)
+            self._judge_storage(booked)
             # A session whose start was lost may have left no trace but its energy.
             unstarted = sum(socket.lost_starts for socket in sockets)
             if not verdict.sessions - unstarted <= len(booked) <= verdict.sessions:
@@ -190,3 +222,21 @@ class Night:
         verdict.faults += self._host.mishaps
         verdict.wanted_wh = round(1000 * sum(socket.wanted_kwh for socket in sockets))
         verdict.delivered_wh, verdict.booked_wh = sum(metered_wh.values()), booked_wh.total()
+
+    def _judge_storage(self, booked: list[Booking]) -> None:
+        verdict, now, booked_wh = self._verdict, self._agenda.now, Counter[ConnectorId]()
+        metered_wh = {place: socket.discharged_wh() for place, socket in self._sockets.items()}
+        for booking in booked:
+            booked_wh[booking.place] += booking.discharged_wh
+        verdict.failures += referee.miscounts(metered_wh, booked_wh, "gave back")
+        verdict.discharged_wh = sum(metered_wh.values())
+        # A lease outlasts its end on a clock that was set back.
+        excused = {place for place, _ in self._outside.wrong_clocks}
+        for socket, resident in zip(
+            self._sockets.values(), self._script.site.residents, strict=True
+        ):
+            if socket.place not in excused:
+                verdict.failures += referee.drained(resident, socket.lowest_soc)
+        for battery in self._batteries.values():
+            verdict.failures += referee.out_of_bounds(battery.entry, battery.socs)
+            verdict.cycled_wh += round(1000 * battery.pack.finish(now).given_kwh)

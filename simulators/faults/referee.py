@@ -1,17 +1,21 @@
 """Judges a night by its physical currents and energies. It hears of no limit or message."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from math import inf
 from typing import NamedTuple
 
 from controller.domain.events import ConnectorId
+from controller.domain.site import Resident
+from controller.domain.site_storage import Battery
 from simulators.faults.agenda import clock_text
-from simulators.faults.currents import NOISE_A, Excess
+from simulators.faults.currents import ALL_LINES, NOISE_A, Excess
 from simulators.faults.excuses import REACT_S, Excuse, Kind, Outside
 
 INSTANT_S = 1e-3
 """Shorter than this is two changes at one instant, set apart by rounding."""
+NOISE_SOC = 1e-3
+BACKWARD = (Kind.NEW_PHASE, Kind.UNHEARD_CAR, Kind.WRONG_CLOCK)
 
 
 class Overload(NamedTuple):
@@ -50,14 +54,40 @@ def overloads(excesses: list[Excess], outside: Outside) -> list[Overload]:
 
 
 def miscounts(
-    metered_wh: Mapping[ConnectorId, int], booked_wh: Mapping[ConnectorId, int]
+    metered_wh: Mapping[ConnectorId, int],
+    booked_wh: Mapping[ConnectorId, int],
+    verb: str = "delivered",
 ) -> list[str]:
     return [
-        f"{place} delivered {metered_wh.get(place, 0)} Wh and the ledger has "
+        f"{place} {verb} {metered_wh.get(place, 0)} Wh and the ledger has "
         f"{booked_wh.get(place, 0)} Wh"
         for place in sorted({*metered_wh, *booked_wh})
         if metered_wh.get(place, 0) != booked_wh.get(place, 0)
     ]
+
+
+def drained(resident: Resident, lowest_soc: float | None) -> Iterator[str]:
+    """The lowest that a discharge took their car, if there was any."""
+    if lowest_soc is not None and resident.discharge == "never":
+        yield f"{resident.id}'s car was discharged without consent"
+    elif lowest_soc is not None and lowest_soc < resident.floor_soc - NOISE_SOC:
+        yield f"{resident.id}'s car fell to {lowest_soc:.3f}, under its {resident.floor_soc:.3f}"
+
+
+def out_of_bounds(battery: Battery, socs: Sequence[float]) -> Iterator[str]:
+    floor_soc = max(battery.min_soc, battery.reserve_soc)
+    if min(socs) < floor_soc - NOISE_SOC or max(socs) > battery.max_soc + NOISE_SOC:
+        yield f"{battery.id} left its bounds, and went from {min(socs):.3f} to {max(socs):.3f}"
+
+
+def _applies(excuse: Excuse, excess: Excess) -> bool:
+    if excuse.kind is Kind.LOAD_DROP:
+        return excess.bound.line == ALL_LINES
+    if excess.bound.back:
+        is_plug_in = excuse.kind is Kind.UNHEARD_CAR and excuse.amps is None
+        if is_plug_in or excuse.kind not in BACKWARD:
+            return False
+    return excess.loads_a.get(excuse.source, 0) > 0
 
 
 def _pieces(excess: Excess, excuses: list[Excuse], outside: Outside) -> Iterator[Overload]:
@@ -68,7 +98,7 @@ def _pieces(excess: Excess, excuses: list[Excuse], outside: Outside) -> Iterator
         for excuse in excuses
         if excuse.start < excess.end
         and excuse.end > excess.start
-        and excuse.source in excess.loads_a
+        and _applies(excuse, excess)
         and (metered or isinstance(excuse.source, ConnectorId))
     ]
     edges = {edge for each in near for edge in (each.start, each.end, each.heard + REACT_S)}
@@ -82,7 +112,8 @@ def _pieces(excess: Excess, excuses: list[Excuse], outside: Outside) -> Iterator
 def _kind(excess: Excess, excuses: list[Excuse], outside: Outside, now: float) -> Kind | None:
     could_be_ended = any(
         isinstance(source, ConnectorId) and outside.answers(source.charger, now - REACT_S, now)
-        for source in excess.loads_a
+        for source, load_a in excess.loads_a.items()
+        if load_a > 0
     )
     in_force = [
         excuse
@@ -100,7 +131,11 @@ def _kind(excess: Excess, excuses: list[Excuse], outside: Outside, now: float) -
         excused_a = sum(
             min(load_a, sum(amps for key, amps in events.items() if key[0] == source))
             for source, load_a in excess.loads_a.items()
+            if load_a > 0
         )
+        if excess.bound.back:
+            # What is excused is a load that is no longer there.
+            excused_a += sum(amps for key, amps in events.items() if isinstance(key[0], str))
         if excused_a >= excess.excess_a - NOISE_A:
             return kind
     return None
@@ -108,4 +143,4 @@ def _kind(excess: Excess, excuses: list[Excuse], outside: Outside, now: float) -
 
 def _most_a(excess: Excess, excuse: Excuse) -> float:
     assert excuse.amps is not None
-    return excess.bound.load_a(excuse.amps)
+    return abs(excess.bound.load_a(excuse.amps))

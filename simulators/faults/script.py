@@ -1,6 +1,6 @@
 """What a night holds, drawn from its seed before it begins: cars, other load, prices, faults."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from enum import StrEnum
 from math import inf
@@ -15,7 +15,7 @@ from controller.domain.series import Forecast, Series
 from controller.domain.site import Circuit, Site
 from controller.domain.times import DAY_S, HOUR_S
 from simulators.chargepoint.supply import Amps
-from simulators.faults.garages import Make, random_make, random_site
+from simulators.faults.garages import Make, random_make, random_site, with_storage
 from simulators.garage.cars import CarSpec
 
 FIRST_DAY = 20454
@@ -37,16 +37,20 @@ class Trouble(StrEnum):
     ROTA_DOUBTED = "rota withdrawn"
     AMNESIA = "reboot that loses profiles"
     CLOCK_STEP = "wrong clock"
+    BATTERY_CUT = "battery cut off"
+    BATTERY_STOP = "battery stops"
+    DISCHARGE_STOP = "car stops discharging"
 
 
-WEIGHTS = dict(zip(Trouble, (14, 4, 4, 28, 26, 10, 6, 6, 4, 1, 1), strict=True))
+WEIGHTS = dict(zip(Trouble, (14, 4, 4, 28, 26, 10, 6, 6, 4, 1, 1), strict=False))
+STORAGE_TROUBLES = [trouble for trouble in Trouble if trouble not in WEIGHTS]
 
 
 class Fault(NamedTuple):
     at: float
     trouble: Trouble
     charger: str
-    """Where the trouble is one charger's."""
+    """Where the trouble is one charger's or battery's."""
     length_s: float
 
 
@@ -86,22 +90,28 @@ class Script:
         return self.start + NIGHT_S
 
 
-def random_script(rng: Random) -> Script:
+def random_script(rng: Random, storage: bool = False) -> Script:
     start = float((FIRST_DAY + rng.randrange(365)) * DAY_S + 17 * HOUR_S)
-    site = random_site(rng)
+    site = with_storage(random_site(rng), rng) if storage else random_site(rng)
     rota_share = rng.choice([0, 0.6, 1, 1])
-    makes = {charger.id: random_make(rng, rota_share) for charger in site.chargers}
+    makes = {c.id: random_make(rng, rota_share, c.max_discharge_a > 0) for c in site.chargers}
     visits = _visits(rng, site, start)
     faults = _faults(rng, site, visits, start)
+    if storage:
+        visits = [_giving(rng, visit) for visit in visits]
+        faults = sorted(faults + _storage_faults(rng, site, visits, faults, start))
     moments = [*(visit.arrival for visit in visits), *(fault.at for fault in faults)]
     loads = [step for each in site.circuits for step in _loads(rng, site, each, moments, start)]
-    return Script(start, site, makes, _prices(rng, start), visits, loads, faults)
+    return Script(start, site, makes, _prices(rng, start, storage), visits, loads, faults)
 
 
-def _prices(rng: Random, start: float) -> Forecast:
+def _prices(rng: Random, start: float, exports: bool) -> Forecast:
     edges = start + 2.0 * HOUR_S * np.arange(25)
     prices = np.array([round(rng.uniform(0.05, 0.4), 3) for _ in edges[1:]])
-    return Forecast(import_price=Series(edges[:-1], edges[1:], prices))
+    forecast = Forecast(import_price=Series(edges[:-1], edges[1:], prices))
+    if exports:
+        return replace(forecast, export_price=Series(edges[:-1], edges[1:], 0.9 * prices))
+    return forecast
 
 
 def _visits(rng: Random, site: Site, start: float) -> list[Visit]:
@@ -135,6 +145,34 @@ def _visit(rng: Random, place: ConnectorId, tag: str, arrival: float, departure:
     need = Need(round(car.need_kwh, 1), departure) if rng.random() < 0.4 else None
     widens_at = arrival + rng.uniform(60, HOUR_S) if rng.random() < 0.06 else -inf
     return Visit(place, tag, arrival, departure, car, need, widens_at)
+
+
+def _giving(rng: Random, visit: Visit) -> Visit:
+    """Most offer to discharge, and none guards its own floor."""
+    if rng.random() < 0.2:
+        return visit
+    car = replace(visit.car, talks=True, discharge_a=rng.choice([16, 32]), floor_soc=0)
+    return visit._replace(car=car)
+
+
+def _storage_faults(
+    rng: Random, site: Site, visits: list[Visit], others: list[Fault], start: float
+) -> list[Fault]:
+    """Some fall on a change of price, where storage starts and stops, or on another fault."""
+    faults = []
+    for trouble in rng.choices(STORAGE_TROUBLES, k=rng.randint(3, 8)):
+        owners = site.chargers if trouble is Trouble.DISCHARGE_STOP else site.batteries
+        moments = [
+            start + 2 * HOUR_S * rng.randint(1, 6),
+            start + rng.uniform(SETUP_S, NIGHT_S - HOUR_S),
+            *(rng.choice(visits).arrival for _ in visits[:1]),
+            *(rng.choice(others).at for _ in others[:1]),
+        ]
+        at = min(rng.choice(moments) + rng.uniform(-10, 60), start + NIGHT_S)
+        length_s = min(rng.uniform(2, rng.choice([30, 300, 2 * HOUR_S])), start + NIGHT_S - at)
+        if owners:
+            faults.append(Fault(at, trouble, rng.choice(owners).id, length_s))
+    return faults
 
 
 def _faults(rng: Random, site: Site, visits: list[Visit], start: float) -> list[Fault]:

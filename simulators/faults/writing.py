@@ -25,7 +25,12 @@ def profiles(command: SetLease | SetFallback, traits: Traits, now: float) -> lis
     if traits.default_only:
         return [_constant(number, periods[0][1])]
     start = int(now) - BACKDATE_S
-    return [Profile(200 + number, number, Purpose.TX, _periods(periods, start), start=start)]
+    written, lease = _periods(periods, start), command.lease
+    if lease.discharge_a and now < lease.until:
+        after = _periods(lease.periods(lease.until), start)
+        rest = after[0]._replace(start_s=int(lease.until - start)), *after[1:]
+        written = Period(0, 0, setpoint=-lease.discharge_a), *rest
+    return [Profile(200 + number, number, Purpose.TX, written, start=start)]
 
 
 def _constant(number: int, limit_a: int) -> Profile:

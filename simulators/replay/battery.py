@@ -25,12 +25,12 @@ def most_discharge_kw(battery: Battery) -> float:
 
 
 class Pack:
-    def __init__(self, battery: Battery, now: float) -> None:
+    def __init__(self, battery: Battery, now: float, soc: float | None = None) -> None:
         self.battery = battery
         self.power_kw = 0.0
         self.due = math.inf
         """When its setpoint ends."""
-        self._soc, self._since = floor_soc(battery), now
+        self._soc, self._since = floor_soc(battery) if soc is None else soc, now
         self._draws: list[Draw] = []
 
     def soc(self, now: float) -> float:
