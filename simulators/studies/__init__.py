@@ -1,0 +1,1 @@
+"""Questions that come before and around a garage. Each sub-package answers one."""

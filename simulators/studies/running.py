@@ -1,0 +1,82 @@
+"""Makes a command of a function that returns a Result."""
+
+import inspect
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from controller.cli.output import AsJson
+from controller.cli.reading import with_reading
+from controller.domain.errors import InputError
+from simulators.studies import text
+from simulators.studies.progress import warn
+from simulators.studies.result import Result
+
+ReportFile = Annotated[
+    Path | None,
+    Option(
+        "--report",
+        metavar="FILE.html",
+        help="Where to write the report. Without it: fairamp-STUDY.html, or none with --json.",
+    ),
+]
+
+
+def as_command(name: str, study: Callable[..., Result]) -> Callable[..., None]:
+    """Add --json and --report, and the flags for reading files if it takes `reading`."""
+
+    def command(as_json: bool, report: Path | None, **arguments: Any) -> None:
+        if report:
+            check_output(report, *(each for each in arguments.values() if isinstance(each, Path)))
+        result = study(**arguments)
+        if as_json:
+            print(text.as_json(name, result))
+        else:
+            text.print_result(result)
+        if report:
+            _report(result, report)
+        elif not as_json:
+            try:
+                _report(result, Path(f"fairamp-{name}.html"))
+            except InputError as error:
+                warn(f"{error}; name another place with --report")
+
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    parameters = [
+        *(each.replace(kind=keyword) for each in inspect.signature(study).parameters.values()),
+        inspect.Parameter("as_json", keyword, default=False, annotation=AsJson),
+        inspect.Parameter("report", keyword, default=None, annotation=ReportFile),
+    ]
+    command.__doc__ = study.__doc__
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {each.name: each.annotation for each in parameters}
+    return with_reading(command) if "reading" in command.__annotations__ else command
+
+
+def check_output(path: Path, *others: Path | None) -> None:
+    """Fail now, and not after minutes of work."""
+    if os.path.realpath(path) in {os.path.realpath(each) for each in others if each}:
+        raise InputError(str(path), "is already one of this study's files; name another")
+    existed = os.path.lexists(path)
+    write_output(path, "", mode="a")
+    if not existed:
+        path.unlink()
+
+
+def write_output(path: Path, content: str, mode: str = "w") -> None:
+    try:
+        with path.open(mode, encoding="utf-8") as file:
+            file.write(content)
+    except OSError as error:
+        raise InputError(str(path), f"cannot be written: {error.strerror}") from None
+
+
+def _report(result: Result, path: Path) -> None:
+    from simulators.studies.page import as_html
+
+    write_output(path, as_html(result))
+    print(f"The report is in {path}", file=sys.stderr)
