@@ -77,7 +77,10 @@ def build_app() -> typer.Typer:
     app.add_typer(resident.residents, name="resident")
     app.add_typer(resident.staff, name="staff")
     for entry in entry_points(group="fairamp.commands"):
-        app.command(entry.name)(entry.load())
+        if isinstance(loaded := entry.load(), typer.Typer):
+            app.add_typer(loaded, name=entry.name)
+        else:
+            app.command(entry.name)(loaded)
     return app
 
 
