@@ -82,7 +82,7 @@ async def measure(count: int, seconds: float, flat_out_s: float) -> Result:
 
     with tempfile.TemporaryDirectory() as folder:
         site = load_site.write_site(Path(folder), count, f"port = {port}")
-        async with _server(port, "controller", "run", str(site)) as pid:
+        async with server(port, "controller", "run", str(site)) as pid:
             await _all(chargers, arrive)
             await asyncio.sleep(REPORT_S)
             await _report_and_reconnect(chargers, port, seconds, result)
@@ -90,7 +90,7 @@ async def measure(count: int, seconds: float, flat_out_s: float) -> Result:
             result.ours_per_s = await _flat_out(chargers, flat_out_s)
             result.peak_mb = load_site.resident_mb(pid, peak=True)
     port = free_port()
-    async with _server(port, "simulators.bench.load_bare", str(port)):
+    async with server(port, "simulators.bench.load_bare", str(port)):
         await _all(chargers, lambda charger: charger.connect(port))
         result.bare_per_s = await _flat_out(chargers, flat_out_s)
     return result
@@ -149,7 +149,7 @@ async def _all(
 
 
 @asynccontextmanager
-async def _server(port: int, *arguments: str) -> AsyncIterator[int]:
+async def server(port: int, *arguments: str) -> AsyncIterator[int]:
     """A module of ours as a process, once it listens. The end of its log is shown on an error."""
     with tempfile.TemporaryFile("w+") as log:
         process = await asyncio.create_subprocess_exec(

@@ -16,11 +16,14 @@ def names(chargers: int) -> list[str]:
     return [f"CP{number:04}" for number in range(chargers)]
 
 
-def write_site(folder: Path, chargers: int, ocpp: str) -> Path:
+def write_site(
+    folder: Path, chargers: int, ocpp: str, http: str = "port = 0", main: str = ""
+) -> Path:
+    """Each text is more keys of the table that it is named after."""
     tables = [
-        f'[site]\nname = "load"\n[ocpp]\n{ocpp}\n[http]\nport = 0',
+        f'[site]\nname = "load"\n[ocpp]\n{ocpp}\n[http]\n{http}',
         "[prices]\nimport_price = 0.2",
-        f'[[circuit]]\nid = "main"\nlimit_a = {FUSE_A_EACH * chargers}',
+        f'[[circuit]]\nid = "main"\nlimit_a = {FUSE_A_EACH * chargers}\n{main}',
     ]
     for number, name in enumerate(names(chargers)):
         floor = f"floor-{number // PER_FLOOR}"
