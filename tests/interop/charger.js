@@ -1,10 +1,15 @@
 // One session by ocpp-rpc in strict mode, which checks every frame either way against the schemas.
 // Usage: node charger.js URL ID PASSWORD PROTOCOL TAG. Prints a JSON line for each thing it hears.
-const { RPCClient } = require("ocpp-rpc");
+const { RPCClient, createValidator } = require("ocpp-rpc");
 
 const [endpoint, identity, password, protocol, tag] = process.argv.slice(2);
+// The package's 2.1 schemas are named Request and Response, but its client asks for .req and .conf.
+const schemas21 = require("ocpp-rpc/lib/schemas/ocpp2_1.json").map((schema) => ({
+  ...schema, $id: schema.$id.replace(/Request$/, ".req").replace(/Response$/, ".conf"),
+}));
 const client = new RPCClient({
   endpoint, identity, password, protocols: [protocol], strictMode: true, reconnect: false,
+  strictModeValidators: protocol === "ocpp2.1" ? [createValidator(protocol, schemas21)] : [],
 });
 const say = (line) => console.log(JSON.stringify(line));
 const now = () => new Date().toISOString();

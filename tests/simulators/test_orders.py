@@ -1,4 +1,4 @@
-"""Both conversations, called directly. Every call and reply is checked against the schemas."""
+"""The conversations, called directly. Every call and reply is checked against the schemas."""
 
 import pytest
 
@@ -17,9 +17,11 @@ TOKEN = {"idToken": "tag", "type": "ISO14443"}
 
 
 class Rig:
-    def __init__(self, ocpp):
+    def __init__(self, ocpp, max_discharge_a=0):
         self.v16, self.now, self.sent = ocpp == "1.6", T, []
         self.station = Station(T, Supply())
+        self.station.max_discharge_a = max_discharge_a
+        self.replies = {"NotifyEVChargingNeeds": YES}
         self.connector = self.station.connectors[1]
         self.talk = CONVERSATIONS[ocpp](self.station)
         self.version = frames.VERSIONS[self.talk.subprotocol]
@@ -29,7 +31,7 @@ class Rig:
         self.now += seconds
         self.station.advance(self.now)
         time = {"currentTime": payloads.timestamp(self.now)}
-        replies = {
+        replies = self.replies | {
             "BootNotification": YES | time | {"interval": 100},
             "Heartbeat": time,
             "StartTransaction": {"transactionId": 7, "idTagInfo": YES},
