@@ -8,7 +8,7 @@ from math import inf
 from controller.domain.events import MeterRead
 from controller.domain.series import Forecast
 from controller.domain.times import QUARTER_S, quarter_start
-from controller.domain.wiring import CONTRACT, Wiring, own_reserve_a
+from controller.domain.wiring import CONTRACT, Footprint, Wiring, own_reserve_a
 from controller.engine.meter import Draw, Meter
 
 
@@ -51,6 +51,10 @@ class Building:
     def reconsider(self, now: float) -> None:
         for meter in self._meters.values():
             meter.reconsider(now)
+
+    def doubt(self, footprint: Footprint, draw_a: float) -> None:
+        for meter in self._meters.values():
+            meter.doubt(footprint, draw_a)
 
     def read_pv(self, power_kw: float, now: float) -> None:
         # A PV meter may be fitted either way round.

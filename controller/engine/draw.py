@@ -103,6 +103,9 @@ def _range_a(port: Port, car: Car | None, now: float) -> tuple[float, float]:
     if car.draw_a is None:
         # A charger that never reports is taken to draw its limit, which it is counted at anyway.
         return limit_a * (now >= car.offered_at + 2 * RAMP_S), exposure_a
+    if car.draw_a and car.read_at < port.connected_at:
+        # It may have rebooted, or its car have left.
+        return 0, exposure_a
     is_steady = car.read_at >= car.offered_at + RAMP_S and limit_a == car.offered_a
     if car.read_at == now or (is_steady and car.draw_a and not is_being_raised):
         return car.draw_a, car.draw_a

@@ -63,13 +63,13 @@ class Engine:
         self._policy = policy
         self._decide_at = now
         self._handlers: dict[type, Callable[[Any, float], object]] = {
-            events.ChargerOnline: fleet.on_online,
-            events.ChargerOffline: fleet.on_offline,
+            events.ChargerOnline: self._on_link,
+            events.ChargerOffline: self._on_link,
             events.TraitsLearned: fleet.on_traits,
             events.StatusChanged: fleet.on_status,
             events.SessionStarted: self._on_start,
             events.SessionIdentified: fleet.on_identified,
-            events.SessionEnded: fleet.on_end,
+            events.SessionEnded: self._on_end,
             events.NeedDeclared: fleet.on_need,
             events.CarReported: fleet.on_car,
             events.PreferencesSet: fleet.on_preferences,
@@ -229,6 +229,23 @@ class Engine:
     def _on_start(self, event: events.SessionStarted, now: float) -> None:
         self.fleet.on_start(event, now)
         self.building.reconsider(now)
+
+    def _on_link(self, event: events.ChargerOnline | events.ChargerOffline, now: float) -> None:
+        for id in self.fleet.connectors.get(event.charger, ()):
+            self._doubt_draw(id)
+        if isinstance(event, events.ChargerOnline):
+            self.fleet.on_online(event, now)
+        else:
+            self.fleet.on_offline(event, now)
+
+    def _on_end(self, event: events.SessionEnded, now: float) -> None:
+        self._doubt_draw(event.connector)
+        self.fleet.on_end(event, now)
+
+    def _doubt_draw(self, id: events.ConnectorId) -> None:
+        """Its current is handed on only once a meter has shown that it is free."""
+        if (session := self.sessions.get(id)) and session.car.draw_a:
+            self.building.doubt(session.car.phases.likely, session.car.draw_a)
 
     def _on_cap(self, event: events.CapSet, now: float) -> None:
         self.contract.set_cap(event)

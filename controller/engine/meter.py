@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from controller.domain.events import MeterRead
 from controller.domain.site import Circuit
-from controller.domain.wiring import PHASES, Wiring
+from controller.domain.wiring import PHASES, Footprint, Wiring
 
 IMPOSSIBLE_SHARE = 5
 """Of the circuit's limit. No breaker carries this for as long as a reading takes."""
@@ -55,9 +55,11 @@ class Draw:
             return max(least, min(total - self.seen[bound], limit - self.minimum[bound]))
         return min(max(before, least), most)
 
-    def unsure(self, bound: int, total: float | None, rest: float | None) -> float:
+    def unsure(self, bound: int, total: float, rest: float, is_guess: bool) -> float:
         """How much more the rest may be, if cars have not taken up what they were given."""
-        if total is None or rest is None or total - self.most[bound] >= rest - NOISE_A:
+        if is_guess:
+            return max(0, total - self.least[bound] - rest)
+        if total - self.most[bound] >= rest - NOISE_A:
             # The total is just what it would be if they had, which is hardly chance.
             return 0
         return max(0, total - self.least[bound] - rest - NOISE_A)
@@ -69,6 +71,10 @@ class _Estimate(NamedTuple):
     """Amperes on each phase, then kilowatts."""
     masked: Sequence[float] = NONE_MASKED
     """How much more it may be, behind a discharge that is in doubt."""
+
+
+def _nearest(before: float | None, least: float, most: float) -> float:
+    return least if before is None else min(max(before, least), most)
 
 
 class Meter:
@@ -88,7 +94,10 @@ class Meter:
         """To add to those, so that no lease leans on a discharge. Amperes, then kilowatts."""
         self.least: Sequence[float | None] = [None] * len(NONE_MASKED)
         """The least that they may be, for a discharge to lean on."""
+        self._least: Sequence[float | None] = self.least
         self.unsure_a = [0.0] * len(PHASES)
+        self._guessed = [False] * len(PHASES)
+        """The load rose while the chargers' draw was in doubt, so nobody knows how far."""
         self._estimates: deque[_Estimate] = deque(maxlen=1000)
         self.pv_kw: float | None = None
         self._impossible: str | None = None
@@ -120,6 +129,7 @@ class Meter:
         """pv_kw is the PV behind this meter; None if there may be some that is not measured."""
         if not self.is_fresh(now):
             self._estimates.clear()
+            self._least = [None] * len(NONE_MASKED)
         event = self._on_own_phases(event)
         self.stale_at, self.pv_kw = now + self._max_age_s, event.pv_kw
         self._impossible = self._what_is_impossible(event)
@@ -131,12 +141,12 @@ class Meter:
         since = max(draw.read_at, now - LONGEST_WAIT_S) if self.is_polled else now
         while len(self._estimates) > 1 and self._estimates[1].at <= since:
             self._estimates.popleft()
+        before_a = self.other_a
         *self.other_a, self.other_kw = held = self._held()
         if self._has_storage:
-            self._bracket(held, draw)
+            self._bracket([*event.current_a, self.total_kw], held, draw)
         if self.is_polled:
-            lines = zip(self._bounds, event.current_a, self.other_a, strict=True)
-            self.unsure_a = [draw.unsure(*line) for line in lines]
+            self._weigh(event.current_a, before_a, draw)
         if pv_kw is not None and self.is_polled:
             self._compare(event, draw, pv_kw, now)
 
@@ -151,6 +161,25 @@ class Meter:
             and self._estimates[-1].at > now - START_LAG_S
         ):
             self._estimates.pop()
+
+    def doubt(self, footprint: Footprint, draw_a: float) -> None:
+        """A car may have stopped before the last reading, and other load have taken its place."""
+        for bound, amount in footprint.loads:
+            if self.is_polled and bound in self._bounds:
+                self.unsure_a[self._bounds.index(bound)] += amount * draw_a
+
+    def _weigh(
+        self, totals_a: Sequence[float | None], before_a: Sequence[float | None], draw: Draw
+    ) -> None:
+        lines = zip(self._bounds, totals_a, before_a, self.other_a, strict=True)
+        for n, (bound, total, before, rest) in enumerate(lines):
+            if total is None or rest is None:
+                self.unsure_a[n] = 0
+                continue
+            rose = before is not None and rest > before + NOISE_A
+            is_open = draw.most[bound] > draw.least[bound] + NOISE_A
+            self._guessed[n] = is_open and (rose or self._guessed[n])
+            self.unsure_a[n] = draw.unsure(bound, total, rest, self._guessed[n])
 
     def _on_own_phases(self, event: MeterRead) -> MeterRead:
         """A one-phase meter calls its only line L1, whichever of the site's it is."""
@@ -171,13 +200,20 @@ class Meter:
             for column in zip(*(estimate.rest for estimate in self._estimates), strict=True)
         ]
 
-    def _bracket(self, held: Sequence[float | None], draw: Draw) -> None:
+    def _bracket(
+        self, totals: Sequence[float | None], held: Sequence[float | None], draw: Draw
+    ) -> None:
         self.masked = [
             max((each.rest[n] or 0) + each.masked[n] for each in self._estimates) - (rest or 0)
             for n, rest in enumerate(held)
         ]
-        unheard = self._columns(draw.unheard)
-        latest = zip(self._estimates[-1].rest, unheard, strict=True)
+        # Every charge counts at its most. A discharge in doubt leaves the load as it was, if it can.
+        ranges = self._columns(dict(enumerate(draw.most))), self._columns(draw.masking)
+        self._least = [
+            None if total is None else _nearest(before, total - most, total - most + masking)
+            for total, before, most, masking in zip(totals, self._least, *ranges, strict=True)
+        ]
+        latest = zip(self._least, self._columns(draw.unheard), strict=True)
         self.least = [None if rest is None else rest - more for rest, more in latest]
 
     def _columns(self, by_bound: Mapping[int, float]) -> list[float]:

@@ -110,10 +110,18 @@ def _pieces(excess: Excess, excuses: list[Excuse], outside: Outside) -> Iterator
 
 
 def _kind(excess: Excess, excuses: list[Excuse], outside: Outside, now: float) -> Kind | None:
+    # A car in its own ten seconds is no proof that the controller sat still.
+    fresh = {
+        excuse.source
+        for excuse in excuses
+        if excuse.kind in (Kind.PLUG_IN, Kind.NEW_PHASE)
+        and excuse.start <= now < excuse.end
+        and (excuse.amps is None or _most_a(excess, excuse))
+    }
     could_be_ended = any(
         isinstance(source, ConnectorId) and outside.answers(source.charger, now - REACT_S, now)
         for source, load_a in excess.loads_a.items()
-        if load_a > 0
+        if load_a > 0 and source not in fresh
     )
     in_force = [
         excuse
