@@ -35,8 +35,7 @@ class _Record:
     def of(cls, quarters: Iterable[Quarter], first: int, count: int) -> "_Record":
         columns = np.full((3, count), np.nan)
         for q in quarters:
-            building_kw = q.import_kw - q.export_kw - q.charging_kw
-            columns[:, number_of(q.start) - first] = building_kw, q.import_price, q.export_price
+            columns[:, number_of(q.start) - first] = q.building_kw, q.import_price, q.export_price
         return cls(first, *columns)
 
     def covers(self, numbers: list[int]) -> bool:

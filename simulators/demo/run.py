@@ -64,6 +64,9 @@ class Demo:
             night = scenario.night(number, seed)
             self.nights.append(night)
             night.book(self.live.garage)
+            if number:  # Close the last night's final quarter-hour while its price is known.
+                self._read_meter(night)
+                await self._clock.run_until(night.start)
             self._daemon.emit(ForecastChanged(night.forecast))
             while (start := self._clock.now()) < night.end:
                 is_slow = start >= slow_from

@@ -7,7 +7,7 @@ import { nameOf } from "./residents.js";
 import {
   ask, badge, button, card, choice, confirm, empty, field, figures, loading, matches, query, search, table, tell,
 } from "./widgets.js";
-import { exact, exactPrice, kwh, moment, money, monthName, number, page, t } from "./words.js";
+import { byId, exact, exactPrice, kwh, moment, money, monthName, number, page, t } from "./words.js";
 
 const language = document.documentElement.lang;
 const shown = { query: "" };
@@ -83,7 +83,7 @@ function invoice(bill) {
 
 function residentsCard(bill) {
   const title = t("statement.page.residents");
-  const found = bill.residents.filter((each) => matches(shown, nameOf(each)));
+  const found = byId(bill.residents).filter((each) => matches(shown, nameOf(each)));
   return card(title, search(t("find_resident"), shown), found.length ? table(title, [
     [t("resident.one"), (each) => button(nameOf(each), () => lines(bill, each), "link")],
     [t("history.sessions"), (each) => number(each.sessions.length), "number"],

@@ -10,7 +10,7 @@ import { nameOf, useResidents } from "./residents.js";
 import {
   ask, attempt, button, card, choice, confirm, copyable, empty, field, loading, matches, search, table, tell,
 } from "./widgets.js";
-import { amps, moment, phrase, sentence, t } from "./words.js";
+import { amps, kw, moment, phrase, sentence, t } from "./words.js";
 
 const WIRINGS = ["L1 L2 L3", "L2 L3 L1", "L3 L1 L2", "L1 L3 L2", "L2 L1 L3", "L3 L2 L1", "L1", "L2", "L3", "L1 L2", "L2 L3", "L3 L1"];
 const KNOCKS_SHOWN = 20;
@@ -28,21 +28,23 @@ function all(garage) {
   const found = garage.chargers.filter((each) => matches(shown, each.id, each.circuit));
   const reload = () => attempt(async () => tell(reloaded(await post("/api/reload"))));
   return [
-    card(t("knocks.title"), null, knocks.length ? table(t("knocks.title"), [
+    knocks.length > 0 && card(t("knocks.title"), null, table(t("knocks.title"), [
       [t("charger.one"), (each) => each.id],
       [t("knocks.address"), (each) => each.address],
       [t("knocks.last"), (each) => `${moment(each.last_seen)} (${each.count}×)`],
       [t("knocks.cause"), (each) => sentence(each.cause)],
       ["", (each) => !listed(each) && button(t("adopt.verb"), () => adopt(garage, each.id), "small primary"), "number"],
-    ], knocks.slice(0, KNOCKS_SHOWN), (each) => each.id) : h("p.muted", t("knocks.none"))),
+    ], knocks.slice(0, KNOCKS_SHOWN), (each) => each.id)),
     card(t("nav.chargers"), [
       search(t("find_charger"), shown),
       button(t("charger.reload"), reload, "small"),
       button(t("adopt.title"), () => adopt(garage), "small primary"),
-    ], found.length ? table(t("nav.chargers"), [
+    ], !knocks.length && h("p.hint", t("knocks.none")), found.length ? table(t("nav.chargers"), [
       [t("charger.one"), (each) => h("a", { href: linkTo(each.id) }, each.id)],
       [t("charger.circuit"), (each) => each.circuit],
       [t("connectors"), (each) => h("span.row", connectorsOf([each]).map(stateBadge))],
+      [t("resident.one"), (each) => each.connectors.flatMap(({ session }) => session?.resident ?? []).join(", ")],
+      [t("charger.power"), (each) => kw(each.connectors.reduce((sum, { power_kw }) => sum + power_kw, 0)), "number"],
       [t("charger.max"), (each) => amps(each.max_a), "number"],
     ], found, (each) => each.id) : empty(t("nothing_found"))),
   ];

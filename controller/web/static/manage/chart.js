@@ -59,8 +59,9 @@ export function chart({ id, label, steps, ticks, panels, at, now }) {
 
 function panel({ unit, series, low }) {
   const values = series.flatMap((each) => each.values).filter((value) => value != null);
-  const { levels, places } = scale(Math.min(0, ...values), Math.max(0, ...values), low ? 2 : 4);
-  const [bottom, top] = [levels[0], levels.at(-1)];
+  const bottom = Math.min(0, ...values);
+  const { levels, places } = scale(bottom, Math.max(0, ...values), low ? 3 : 4);
+  const top = levels.at(-1);
   const y = (value) => Math.round(((top - value) / (top - bottom)) * 1000) / 10;
   const count = series[0].values.length;
   return h("div.plot", { class: low && "low" },
@@ -71,12 +72,12 @@ function panel({ unit, series, low }) {
       series.map((each) => h("path", { class: `${each.colour} ${each.shape}`, d: outline(each, y) }))));
 }
 
-/** Round levels that span the values. */
+/** Round levels, up to the first one that no value exceeds. */
 function scale(least, most, parts) {
   const rough = (most - least || parts) / parts;
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.8);
-  const first = Math.floor(least / step);
+  const first = Math.ceil(least / step);
   const length = Math.max(Math.ceil(most / step) - first, 1) + 1;
   const places = Math.min(3, Math.max(0, -Math.floor(Math.log10(step))));
   return { levels: Array.from({ length }, (_, n) => (first + n) * step), places };

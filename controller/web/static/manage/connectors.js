@@ -55,7 +55,7 @@ export function tile(each, tools) {
           session.soc != null && ` · ${percent(session.soc)}`)),
       h("div.bar", h("i.charge", { vars: { share } })),
     ],
-    (session || !each.charger.online) && h("p.reason", sentence(each.reason)),
+    session || !each.charger.online ? h("p.reason", sentence(each.reason)) : h("p.vacant", t("tile.no_car")),
     session && h("p.row.spread.hint",
       h("span", t("tile.limit", { limit: amps(each.limit_a) })),
       session.shortfall_kwh > 0.1

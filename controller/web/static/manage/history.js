@@ -38,7 +38,7 @@ function dayChart(past, now) {
   const byStart = new Map(past.quarters.map((each) => [Date.parse(each.start), each]));
   const slots = Array.from({ length: (Date.parse(past.end) - start) / QUARTER_MS }, (_, n) => byStart.get(start + n * QUARTER_MS));
   const columns = Object.fromEntries(
-    ["grid_kw", "charging_kw", "pv_kw", "import_price"].map((name) => [name, slots.map((each) => each?.[name] ?? null)]));
+    ["grid_kw", "charging_kw", "pv_kw", "battery_kw", "import_price"].map((name) => [name, slots.map((each) => each?.[name] ?? null)]));
   return [
     figures(
       [t("flow.charge"), kwh(total(columns.charging_kw) / 4)],

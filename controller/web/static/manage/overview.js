@@ -30,7 +30,7 @@ export function alarmsCard(alarms, chargers) {
   const list = (some) => h("ul.alarms", some.map((alarm) => {
     const charger = chargers.find((each) => concerns(alarm, each));
     return h("li", { key: `${alarm.kind} ${alarm.subject}` },
-      badge("bad", t(`alarm.${alarm.kind}`) ?? alarm.kind),
+      badge("bad", t(`alarm.${alarm.kind}`) ?? alarm.kind.replaceAll("_", " ")),
       h("span", h("b", charger ? h("a", { href: linkTo(charger.id) }, alarm.subject) : alarm.subject), " ", sentence(alarm.message)),
       h("span.hint", t("since", { when: weekTime(alarm.since) })));
   }));
@@ -58,14 +58,15 @@ function flowCard(garage, connectors) {
   ];
   const limit = Math.min(garage.contracted_kw ?? Infinity, garage.cap_kw ?? Infinity);
   const limited = limit < Infinity;
-  const whole = Math.max(sum(from.map(([, , power]) => Math.max(0, power))), limited ? limit : 0, 1);
+  const whole = Math.max(sum(from.map(([, , power]) => Math.max(0, power))), limited ? limit * 1.04 : 0, 1);
   const side = (title, parts, mark) => {
     const flowing = parts.filter(([, , power]) => power >= 0.05);
     return h("div.side",
       h("div.legend", h("span.when", title), flowing.map(([name, colour, power]) =>
-        h("span", { key: name }, h("i.swatch", { class: colour }), t(`flow.${name}`), h("b", kw(power))))),
+        h("span", { key: name }, h("i.swatch", { class: colour }), t(`flow.${name}`), h("b", kw(power)))),
+        mark && h("span.end", h("i.swatch.limit"), t("flow.limit"), h("b", kw(limit)))),
       h("div.bar.thick",
-        parts.map(([, colour, power]) => h("i", { class: colour, vars: { share: Math.max(0, power) / whole } })),
+        parts.map(([, colour, power]) => h("i", { class: colour, vars: { share: power < 0.05 ? 0 : power / whole } })),
         mark));
   };
   const count = (state) => connectors.filter((each) => each.state === state).length;

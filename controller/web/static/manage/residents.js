@@ -7,7 +7,7 @@ import { use } from "./live.js";
 import {
   ask, attempt, badge, button, card, choice, confirm, copyable, empty, field, figures, loading, matches, search, table, tell,
 } from "./widgets.js";
-import { clock, day, moment, t } from "./words.js";
+import { byId, clock, day, moment, t } from "./words.js";
 
 const ROUTE = "/api/residents";
 const TONES = { current: "good", future: "info", former: "" };
@@ -29,14 +29,14 @@ export function residents(id) {
   if (!people) return loading();
   if (id) return one(people.find((each) => each.id === id));
   const held = (holdings, kind) => holdings.filter(isHeld).map((each) => each[kind]).join(", ");
-  const found = people.filter((each) => matches(shown, nameOf(each), held(each.tags, "tag"), held(each.spaces, "space")));
+  const found = byId(people).filter((each) => matches(shown, nameOf(each), held(each.tags, "tag"), held(each.spaces, "space")));
   return card(t("nav.residents"), [search(t("find_resident"), shown), button(t("resident.add"), add, "small primary")],
     found.length ? table(t("nav.residents"), [
       [t("resident.one"), (each) => h("a", { href: linkTo(each.id) }, nameOf(each))],
       [t("resident.state"), stateBadge],
-      [t("tag.title"), (each) => held(each.tags, "tag") || "–"],
-      [t("space.title"), (each) => held(each.spaces, "space") || "–"],
-      [t("link.title"), (each) => (each.link_made ? day(each.link_made) : "–")],
+      [t("tag.title"), (each) => held(each.tags, "tag")],
+      [t("space.title"), (each) => held(each.spaces, "space")],
+      [t("link.title"), (each) => each.link_made && day(each.link_made)],
     ], found, (each) => each.id) : empty(t("nothing_found")));
 }
 

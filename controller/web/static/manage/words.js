@@ -27,6 +27,10 @@ export const kw = (value) => `${number(value, Math.abs(value) < 100 ? 1 : 0)}\u0
 export const kwh = (value, places = 1) => `${number(value, places)}\u00a0kWh`;
 export const amps = (value) => `${number(value)}\u00a0A`;
 
+const collator = new Intl.Collator(locale, { numeric: true });
+/** Flat 2 comes before flat 10. */
+export const byId = (list) => [...list].sort((one, other) => collator.compare(one.id, other.id));
+
 function times(options) {
   const format = new Intl.DateTimeFormat(locale, { timeZone: page.zone, hourCycle: "h23", ...options });
   return (when) => format.format(new Date(when));
@@ -50,16 +54,20 @@ const months = (options) => {
 export const monthName = months({ month: "long", year: "numeric" });
 export const shortMonth = months({ month: "short" });
 
-const PHRASES = Object.entries(page.texts.phrases ?? {}).map(([english, own]) => {
+const PHRASES = Object.entries(page.english).map(([key, english]) => {
   const literal = english.replace(/[.*+?^$()|[\]\\]/g, "\\$&");
-  return [new RegExp(`^${literal.replace(/\{(\w+)\}/g, "(?<$1>.+)")}$`), own];
+  return [new RegExp(`^${literal.replace(/\{(\w+)\}/g, "(?<$1>.+)")}$`), page.texts.phrases[key]];
 });
+
+/** A name stays as it is, even if it reads like a phrase or a number. */
+const part = (name, text) =>
+  ["circuit", "source"].includes(name) ? text : /^-?\d+\.\d+$/.test(text) ? exact(text) : phrase(text);
 
 /** What the daemon says in English, in the page's language if the texts know the phrase. */
 export function phrase(english) {
   for (const [pattern, own] of PHRASES) {
     const found = pattern.exec(english);
-    if (found) return own.replace(/\{(\w+)\}/g, (_, name) => found.groups[name]);
+    if (found) return own.replace(/\{(\w+)\}/g, (_, name) => part(name, found.groups[name]));
   }
   return english;
 }
