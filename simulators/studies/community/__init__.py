@@ -1,0 +1,1 @@
+"""Homes that share PV and storage, after Paniagua (2024)."""
