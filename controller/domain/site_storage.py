@@ -1,8 +1,24 @@
 """The site file's batteries."""
 
-from pydantic import Field
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
 
 from controller.domain.section import Id, Phase, Section
+from controller.domain.site_meters import _host
+
+
+class ModbusLink(Section):
+    host: Annotated[str, Field(max_length=253), AfterValidator(_host)]
+    port: int = Field(default=502, ge=1, le=65535)
+    unit: int = Field(default=1, ge=0, le=255)
+    interval_s: float = Field(default=1, ge=0.1, le=10)
+    model: Literal[124, 704] | None = None
+    """The SunSpec model that takes the setpoints. None picks one."""
+
+    @property
+    def address(self) -> tuple[str, int]:
+        return self.host.lower(), self.port
 
 
 class Battery(Section):
@@ -21,3 +37,9 @@ class Battery(Section):
     """Kept for a power cut: never planned below, and refilled first."""
     wear_per_kwh: float = Field(default=0, ge=0)
     """Per kWh discharged."""
+    modbus: ModbusLink | None = None
+    """None speaks MQTT."""
+
+    @property
+    def most_discharge_kw(self) -> float:
+        return self.max_kw if self.discharge_kw is None else self.discharge_kw

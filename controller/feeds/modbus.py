@@ -2,11 +2,15 @@
 
 import asyncio
 import logging
+from collections import Counter
+from collections.abc import Awaitable, Callable, Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal
 
 from pymodbus.client import AsyncModbusTcpClient
 from pymodbus.exceptions import ModbusException
+from pymodbus.pdu import ModbusPDU
 
 from controller.feeds import device
 from controller.feeds.device import LinkError
@@ -42,25 +46,58 @@ class Gateway:
     async def read(self, unit: int, bank: Bank, address: int, count: int) -> list[int]:
         client = self._client
         ask = client.read_input_registers if bank == "input" else client.read_holding_registers
-        async with self._turn:
-            if not client.connected and not await client.connect():
-                raise LinkError("cannot connect")
-            try:
-                reply = await ask(address, count=count, device_id=unit)
-            except ModbusException:
-                # A late answer must not pass for the next request's.
-                self.close()
-                raise LinkError(f"no Modbus answer in {device.TIMEOUT_S:g} s") from None
-        if reply.isError():
-            code = reply.exception_code
-            cause = f"register {address}: {EXCEPTIONS.get(code, 'it refuses')} (exception {code})"
-            raise NoSuchRegisterError(cause) if code in (1, 2, 3) else LinkError(cause)
+        reply = await self._ask(lambda: ask(address, count=count, device_id=unit), address)
         if len(reply.registers) != count:
             raise LinkError(f"register {address}: {len(reply.registers)} came, not {count}")
         return list(reply.registers)
 
+    async def write(self, unit: int, address: int, words: list[int]) -> None:
+        write = self._client.write_registers
+        await self._ask(lambda: write(address, words, device_id=unit), address)
+
     def close(self) -> None:
         self._client.close()
+
+    async def _ask(self, request: Callable[[], Awaitable[ModbusPDU]], address: int) -> ModbusPDU:
+        async with self._turn:
+            if not self._client.connected and not await self._client.connect():
+                raise LinkError("cannot connect")
+            try:
+                reply = await request()
+            except ModbusException:
+                # A late answer must not pass for the next request's.
+                self.close()
+                raise LinkError(f"no Modbus answer in {device.TIMEOUT_S:g} s") from None
+            finally:
+                # pymodbus can swallow a cancellation, or turn it into an error of its own.
+                if (task := asyncio.current_task()) and task.cancelling():
+                    self.close()
+                    raise asyncio.CancelledError
+        if reply.isError():
+            code = reply.exception_code
+            cause = f"register {address}: {EXCEPTIONS.get(code, 'it refuses')} (exception {code})"
+            raise NoSuchRegisterError(cause) if code in (1, 2, 3) else LinkError(cause)
+        return reply
+
+
+_gateways: dict[Hashable, Gateway] = {}
+_users: Counter[Hashable] = Counter()
+
+
+@contextmanager
+def gateway_at(host: str, port: int) -> Iterator[Gateway]:
+    """A hybrid inverter may be the grid's meter, the panels' and a battery, all on one line."""
+    key = (asyncio.get_running_loop(), host.lower(), port)
+    if key not in _gateways:
+        _gateways[key] = Gateway(host.lower(), port)
+    _users[key] += 1
+    try:
+        yield _gateways[key]
+    finally:
+        _users[key] -= 1
+        if not _users[key]:
+            del _users[key]
+            _gateways.pop(key).close()
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,3 +111,7 @@ class Unit:
     async def read(self, bank: Bank, address: int, count: int) -> list[int]:
         """Addresses count from 0, as on the wire. Raises LinkError."""
         return await self.gateway.read(self.number, bank, address, count)
+
+    async def write(self, address: int, words: list[int]) -> None:
+        """Raises LinkError."""
+        await self.gateway.write(self.number, address, words)

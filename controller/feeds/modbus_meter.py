@@ -16,13 +16,11 @@ from controller.feeds.register_maps import (
     Quantity,
     RegisterMap,
 )
-from controller.feeds.sunspec import Model, discover
+from controller.feeds.sunspec import Model, discover, factor, points_of, signed
 
 Words = dict[int, int]
 
-NOT_IMPLEMENTED = 0x8000
 OVERFLOW = 0x7FFF
-MAX_EXPONENT = 10
 
 
 class ModbusMeter:
@@ -42,18 +40,14 @@ class ModbusMeter:
         for block in layout.blocks:
             found = await self._unit.read("input", block.start, len(block))
             words.update(zip(block, found, strict=True))
-        return _decode(layout, words)
+        return decode(layout, words)
 
     async def _read_sunspec(self) -> Values:
         model, layout = self._found or self._choose(await discover(self._unit))
         self._found = None  # After any failure, look afresh.
-        # With its header: a setting or an update can move the models while we are connected.
-        count = layout.blocks[-1].stop + 2
-        id, _, *points = await self._unit.read("holding", model.address - 2, count)
-        if id != model.id:
-            raise LinkError(f"SunSpec model {model.id} has moved")
+        points = await points_of(self._unit, model, layout.blocks[-1].stop)
         self._found = (model, layout)
-        return _decode(layout, dict(enumerate(points)))
+        return decode(layout, dict(enumerate(points)))
 
     def _choose(self, models: list[Model]) -> tuple[Model, RegisterMap]:
         for maps in self._wanted:
@@ -65,18 +59,16 @@ class ModbusMeter:
         raise LinkError(f"no SunSpec {kind} among its models: {ids}")
 
 
-def _decode(layout: RegisterMap, words: Words) -> Values:
+def decode(layout: RegisterMap, words: Words) -> Values:
     return {name: _figures(quantity, words) for name, quantity in layout.quantities.items()}
 
 
 def _figures(quantity: Quantity, words: Words) -> Figures:
-    exponent = 0.0 if quantity.exponent_at is None else _int16(words, quantity.exponent_at)
-    if exponent is None:
+    times = 1.0 if quantity.exponent_at is None else factor(words[quantity.exponent_at])
+    if times is None:
         return [None] * len(quantity.addresses)
-    if abs(exponent) > MAX_EXPONENT:
-        raise InputError("scale factor", f"{exponent:g} is not possible")
     figures = (DECODERS[quantity.coding](words, address) for address in quantity.addresses)
-    return [None if each is None else each * quantity.scale * 10**exponent for each in figures]
+    return [None if each is None else each * quantity.scale * times for each in figures]
 
 
 def _float(words: Words, at: int) -> float:
@@ -85,12 +77,6 @@ def _float(words: Words, at: int) -> float:
 
 def _sunspec_float(words: Words, at: int) -> float | None:
     return None if math.isnan(figure := _float(words, at)) else figure
-
-
-def _int16(words: Words, at: int) -> float | None:
-    if words[at] == NOT_IMPLEMENTED:
-        return None
-    return int.from_bytes(words[at].to_bytes(2), signed=True)
 
 
 def _gavazzi_int32(words: Words, at: int) -> float:
@@ -104,5 +90,5 @@ DECODERS: dict[Coding, Callable[[Words, int], float | None]] = {
     "float": _float,
     "gavazzi_int32": _gavazzi_int32,
     "sunspec_float": _sunspec_float,
-    "sunspec_int16": _int16,
+    "sunspec_int16": lambda words, at: signed(words[at]),
 }

@@ -4,7 +4,6 @@ Two like cars arrive together, and only one resident consents.
 """
 
 import asyncio
-import json
 from datetime import datetime
 from types import SimpleNamespace
 

@@ -1,0 +1,133 @@
+"""Carries the engine's setpoints to each battery in order, and brings back its readings."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
+from importlib import import_module
+
+from controller.daemon.parts import Part
+from controller.domain.battery_link import BatteryLink, BatteryReporter
+from controller.domain.commands import SetBattery
+from controller.domain.events import BatteryAnswered, Event, Outcome
+from controller.domain.site import Site
+from controller.domain.site_storage import Battery
+from controller.domain.times import Clock
+from controller.mqtt.batteries import BatteryPost, MqttBattery
+from controller.mqtt.client import together
+from controller.mqtt.topics import Topics
+
+GOODBYE_S = 3.0
+
+
+class Batteries:
+    def __init__(
+        self, site: Site, clock: Clock, emit: Callable[[Event], None], new_part: Callable[[], Part]
+    ) -> None:
+        self.post = BatteryPost(Topics(site.site.name))
+        self._clock, self._emit, self._new_part = clock, emit, new_part
+        self._drives: dict[str, _Drive] = {}
+
+    @property
+    def busy(self) -> bool:
+        return any(drive.busy for drive in self._drives.values())
+
+    def start(self, site: Site) -> None:
+        """Start those that are not running."""
+        for battery in site.batteries:
+            if battery.id not in self._drives and (battery.modbus or site.mqtt):
+                self._drives[battery.id] = _Drive(
+                    battery, self.post, self._clock, self._emit, self._new_part()
+                )
+
+    def send(self, command: SetBattery) -> None:
+        if drive := self._drives.get(command.battery):
+            drive.send(command)
+        else:
+            answer = BatteryAnswered(command.battery, command.id, Outcome.UNANSWERED)
+            # Not within the engine's own step.
+            asyncio.get_running_loop().call_soon(self._emit, answer)
+
+    async def stop_outdated(self, old: Site, new: Site) -> None:
+        after = {battery.id: battery for battery in new.batteries}
+        leaving = []
+        for id, drive in list(self._drives.items()):
+            battery = after.get(id)
+            is_moved = not drive.battery.modbus and old.mqtt != new.mqtt
+            if is_moved or battery != drive.battery:
+                is_gone = is_moved or battery is None or battery.modbus != drive.battery.modbus
+                # The next engine will keep no room for a battery that it cannot reach.
+                leaving.append(self._drives.pop(id).stop(idle_s=is_gone * old.ocpp.lease_s))
+        await asyncio.gather(*leaving)
+
+    async def stop(self) -> None:
+        """Setpoints are left to run out, as leases are."""
+        while self._drives:
+            await self._drives.popitem()[1].stop()
+
+
+class _Drive:
+    def __init__(
+        self,
+        battery: Battery,
+        post: BatteryPost,
+        clock: Clock,
+        emit: Callable[[Event], None],
+        part: Part,
+    ) -> None:
+        self.battery = battery
+        self._post, self._clock, self._emit, self._part = post, clock, emit, part
+        self._reporter = BatteryReporter(battery, emit)
+        self._link: BatteryLink | None = None
+        self._waiting: list[SetBattery] = []
+        """The first is under way."""
+        self._wanted, self._done = asyncio.Event(), asyncio.Event()
+        part.start(self._run())
+
+    @property
+    def busy(self) -> bool:
+        return self._link is None or self._link.busy or bool(self._waiting)
+
+    def send(self, command: SetBattery) -> None:
+        self._waiting.append(command)
+        self._done.clear()
+        self._wanted.set()
+
+    async def stop(self, idle_s: float = 0) -> None:
+        if idle_s:
+            # No engine has a command with this number.
+            self.send(SetBattery(-1, self.battery.id, 0, self._clock.now() + idle_s, "removed"))
+            with suppress(TimeoutError):
+                async with asyncio.timeout(GOODBYE_S):
+                    await self._done.wait()
+        await self._part.stop()
+        while self._waiting:
+            self._answer(Outcome.UNANSWERED)
+        self._reporter.clear("reading", "setpoint")
+
+    async def _run(self) -> None:
+        with ExitStack() as stack:
+            link = self._link = await self._open(stack)
+            await together(link.run(), self._steer(link))
+
+    async def _open(self, stack: ExitStack) -> BatteryLink:
+        if (modbus := self.battery.modbus) is None:
+            link = MqttBattery(self.battery.id, self._post, self._clock, self._reporter)
+            return stack.enter_context(closing(link))
+        # A library costs memory only where it is used, and loads beside the control loop.
+        await asyncio.to_thread(import_module, "controller.feeds.sunspec_battery")
+        from controller.feeds.modbus import gateway_at
+        from controller.feeds.sunspec_battery import SunSpecBattery
+
+        gateway = stack.enter_context(gateway_at(*modbus.address))
+        return SunSpecBattery(modbus, gateway, self._clock, self._reporter)
+
+    async def _steer(self, link: BatteryLink) -> None:
+        while True:
+            await self._wanted.wait()
+            self._wanted.clear()
+            while self._waiting:
+                self._answer(await link.set(self._waiting[0].kw, self._waiting[0].until))
+            self._done.set()
+
+    def _answer(self, outcome: Outcome) -> None:
+        self._emit(BatteryAnswered(self.battery.id, self._waiting.pop(0).id, outcome))

@@ -1,0 +1,82 @@
+"""What the storage keys must say about each other, and what `fairamp check` tells of them."""
+
+from collections.abc import Iterator
+from math import inf
+from typing import Any
+
+from controller.domain.site import MIN_A
+from controller.domain.site_storage import Battery, ModbusLink
+from controller.domain.wiring import Wiring
+from controller.files.site_tables import if_valid
+from controller.files.toml import tables
+from controller.files.validation import Fault
+
+Table = dict[str, Any]
+FRACTIONS = ("efficiency", "min_soc", "max_soc", "reserve_soc")
+
+
+def storage_faults(data: Table) -> Iterator[Fault]:
+    """Values of the wrong type are passed over."""
+    units: dict[object, Table] = {}
+    for key, battery in tables(data, "battery"):
+        yield from (Fault((*key, name), cause) for name, cause in _shares(battery))
+        if link := if_valid(ModbusLink, battery.get("modbus")):
+            owner = units.setdefault((link.address, link.unit), battery)
+            if owner is not battery:
+                cause = f'battery "{owner.get("id", "")}" has the same host, port and unit'
+                yield Fault((*key, "modbus"), cause)
+    for key, charger in tables(data, "charger"):
+        if type(amps := charger.get("max_discharge_a")) is int and 0 < amps < MIN_A:
+            cause = f"must be 0, or at least {MIN_A}: no car discharges below that"
+            yield Fault((*key, "max_discharge_a"), cause)
+
+
+def _shares(battery: Table) -> Iterator[tuple[str, str]]:
+    sound = {}
+    for name in FRACTIONS:
+        value = battery.get(name, Battery.model_fields[name].default)
+        if type(value) in (int, float) and 1 < value <= 100:
+            yield name, f"is a fraction: write {value / 100:g} for {value:g} %"
+        elif type(value) in (int, float) and 0 <= value <= 1:
+            sound[name] = value
+    most = sound.get("max_soc", inf)
+    if sound.get("min_soc", -inf) >= most:
+        name = "min_soc" if "min_soc" in battery else "max_soc"
+        yield name, f"min_soc, {sound['min_soc']:g}, must be below max_soc, {most:g}"
+    elif sound.get("reserve_soc", 0) > most:
+        yield "reserve_soc", f"{sound['reserve_soc']:g} is more than max_soc, {most:g}"
+
+
+def battery_entries(wiring: Wiring, room: list[float]) -> Iterator[Table]:
+    """Room is each bound's, with no car charging."""
+    for battery in wiring.site.batteries:
+        loads = wiring.battery_footprint(battery).loads
+        bounds = [(room[bound] / amount / 1000, wiring.names[bound]) for bound, amount in loads]
+        alone_kw, name = min([(battery.max_kw, "max_kw"), *bounds], key=lambda each: each[0])
+        span = battery.max_soc - max(battery.min_soc, battery.reserve_soc)
+        yield {
+            "id": battery.id,
+            "circuit": battery.circuit,
+            "phases": list(battery.phases),
+            "usable_kwh": round(span * battery.capacity_kwh, 3),
+            "alone_kw": round(max(0, alone_kw), 3),
+            "limited_by": name,
+            "link": "modbus" if battery.modbus else "mqtt",
+        }
+
+
+def storage_warnings(wiring: Wiring, entries: list[Table]) -> Iterator[str]:
+    site = wiring.site
+    for battery, entry in zip(site.batteries, entries, strict=True):
+        name, supply = f'battery "{battery.id}"', wiring.circuits[wiring.supply_of(battery.circuit)]
+        if battery.modbus is None and not site.mqtt:
+            yield f"{name} serves only for replay: it has no modbus, and the site has no [mqtt]"
+        if supply.meter is None:
+            yield f'{name} cannot follow the load, and may export: "{supply.id}" has no meter'
+        if not entry["alone_kw"]:
+            yield f"{name} can never charge: {entry['limited_by']} leaves nothing"
+        if not (entry["usable_kwh"] and battery.most_discharge_kw):
+            cause = "discharge_kw is 0" if entry["usable_kwh"] else "reserve_soc is max_soc"
+            yield f"{name} never discharges: {cause}"
+    if any(charger.max_discharge_a for charger in site.chargers) and not site.grid.meter:
+        yield "cars can discharge only to the grid: without a meter, the building's load is unknown"

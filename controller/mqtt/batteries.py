@@ -1,0 +1,125 @@
+"""Batteries on the broker: readings in, setpoints out, and an answer to each."""
+
+import asyncio
+import secrets
+from contextlib import suppress
+from urllib.parse import quote
+
+import aiomqtt
+
+from controller.domain.battery_link import BatteryReporter
+from controller.domain.errors import InputError
+from controller.domain.events import Outcome
+from controller.domain.json_fields import Fields, flag
+from controller.domain.meter_json import number
+from controller.domain.site import Site
+from controller.domain.times import Clock, format_time
+from controller.mqtt import client as link
+from controller.mqtt.payloads import read_fields
+from controller.mqtt.retained import encode
+from controller.mqtt.topics import Topics
+
+ANSWER_S = 5.0
+
+
+def battery_topic(topics: Topics, battery: str, leaf: str) -> str:
+    return f"{topics.root}/battery/{quote(battery, safe='')}/{leaf}"
+
+
+def topics_heard(site: Site) -> list[str]:
+    topics = Topics(site.site.name)
+    ids = [battery.id for battery in site.batteries if battery.modbus is None]
+    return [battery_topic(topics, id, leaf) for id in ids for leaf in ("reading", "answer")]
+
+
+class BatteryPost:
+    """Between the batteries and whichever connection to the broker is open."""
+
+    def __init__(self, topics: Topics) -> None:
+        self.topics = topics
+        self.listeners: dict[str, MqttBattery] = {}
+        """By topic."""
+        self._client: link.Client | None = None
+        self._open = asyncio.Event()
+
+    def hear(self, message: aiomqtt.Message) -> None:
+        # The age of what the broker has retained is unknown.
+        if not message.retain and (battery := self.listeners.get(message.topic.value)):
+            battery.hear(message.topic.value, message.payload)
+
+    async def carry(self, client: link.Client) -> None:
+        """For as long as the connection lasts."""
+        self._client = client
+        self._open.set()
+        try:
+            await asyncio.Event().wait()
+        finally:
+            if self._client is client:
+                self._open.clear()
+
+    async def send(self, topic: str, text: str) -> None:
+        """At most once, so that no broker keeps a setpoint for a battery that is away."""
+        assert self._client
+        await self._client.publish(topic, text, qos=0)
+
+    async def opened(self) -> None:
+        await self._open.wait()
+
+
+class MqttBattery:
+    busy = False
+
+    def __init__(self, id: str, post: BatteryPost, clock: Clock, reporter: BatteryReporter) -> None:
+        self._post, self._clock, self._reporter = post, clock, reporter
+        self._reading, self._setpoint, self._answer = (
+            battery_topic(post.topics, id, leaf) for leaf in ("reading", "setpoint", "answer")
+        )
+        self._asked: tuple[str, asyncio.Future[Outcome]] | None = None
+        post.listeners |= dict.fromkeys((self._reading, self._answer), self)
+
+    async def run(self) -> None:
+        await asyncio.Event().wait()
+
+    def close(self) -> None:
+        del self._post.listeners[self._reading], self._post.listeners[self._answer]
+
+    async def set(self, kw: float, until: float) -> Outcome:
+        # Random, so that an answer to an earlier run cannot pass for this one's.
+        id, answered = self._asked = secrets.token_hex(6), asyncio.Future[Outcome]()
+        with suppress(TimeoutError, aiomqtt.MqttError):
+            async with asyncio.timeout(ANSWER_S):
+                await self._post.opened()
+                for_s = max(0, int(until - self._clock.now()))
+                setpoint = {"id": id, "kw": kw, "until": format_time(until), "for_s": for_s}
+                await self._post.send(self._setpoint, encode(setpoint))
+                return await answered
+        return Outcome.UNANSWERED
+
+    def hear(self, topic: str, payload: bytes) -> None:
+        is_reading = topic == self._reading
+        try:
+            fields = read_fields(payload)
+            if is_reading:
+                self._reporter.read(_figure(fields, "soc"), _figure(fields, "power_kw"))
+            else:
+                self._take_answer(fields)
+        except InputError as error:
+            self._reporter.fail("reading" if is_reading else "setpoint", topic, error)
+
+    def _take_answer(self, fields: Fields) -> None:
+        for key in ("id", "ok"):
+            if key not in fields:
+                raise InputError(key, "is missing")
+        if self._asked is None or fields["id"] != self._asked[0] or self._asked[1].done():
+            return
+        if not flag(fields, "ok"):
+            self._asked[1].set_result(Outcome.REJECTED)
+            raise InputError("it refuses", repr(fields.get("error", "no cause is given"))[:200])
+        self._asked[1].set_result(Outcome.ACCEPTED)
+        self._reporter.clear("setpoint")
+
+
+def _figure(fields: Fields, key: str) -> float:
+    if (figure := number(fields.get(key), key)) is None:
+        raise InputError(key, "is missing")
+    return figure
