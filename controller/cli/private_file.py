@@ -1,0 +1,33 @@
+"""New files that hold secrets."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from controller.domain.errors import InputError
+
+OWNER_ONLY = 0o600
+
+
+def refuse_existing(path: Path) -> None:
+    if os.path.lexists(path):
+        raise InputError(str(path), "already exists; name another file, or remove it first")
+
+
+@contextmanager
+def private_file(path: Path) -> Iterator[TextIO]:
+    """Overwrites nothing, and leaves nothing behind if the block fails."""
+    refuse_existing(path)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, OWNER_ONLY)
+        try:
+            with os.fdopen(descriptor, "w", encoding="utf-8") as file:
+                yield file
+        except BaseException:
+            path.unlink()
+            raise
+    except OSError as error:
+        raise InputError(str(path), f"cannot be written: {error.strerror}") from None
