@@ -20,6 +20,7 @@ from controller.cli import (
     run,
     series,
     sessions,
+    sheet,
     support,
     wishes,
 )
@@ -29,6 +30,7 @@ BAD_INPUT = 2
 COMMANDS: tuple[Callable[..., None], ...] = (
     init.init,
     check.check,
+    sheet.sheet,
     run.run,
     commission.reload,
     charger.release,

@@ -40,7 +40,7 @@ def with_reading(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
         given = {name: value for name in FLAGS if (value := arguments.pop(name, None))}
-        command(**arguments, reading=_reading(given))
+        command(**arguments, reading=reading_of(given))
 
     parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
     for name, (metavar, text) in FLAGS.items():
@@ -63,7 +63,7 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _reading(given: dict[str, Any]) -> "Reading":
+def reading_of(given: dict[str, Any]) -> "Reading":
     from pydantic import ValidationError
 
     from controller.domain.reading import Reading
