@@ -1,0 +1,105 @@
+"""The scenario's keys. The defaults are the case of Peslier (2015)."""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from controller.domain.section import Section
+from controller.domain.site_prices import quarters_of
+from controller.files.validation import Fault
+from simulators.studies.market_days import Market, market_faults
+from simulators.studies.scenario import SeriesFile
+
+SLOT_S = 1800
+SLOT_H = 0.5
+WEAR_PER_BATTERY_PRICE = 0.000109589 / 0.2
+"""The capacity that moving a kWh takes away, over the share whose loss ends a battery's life."""
+
+
+def _half_hours(span: str) -> str:
+    quarters = quarters_of(span)
+    if quarters[0] % 2 or len(quarters) % 2:
+        raise ValueError(f'"{span}" must start and end on the hour or the half-hour')
+    return span
+
+
+Span = Annotated[str, AfterValidator(_half_hours)]
+Cars = Annotated[int, Field(ge=1, le=20_000)]
+
+
+class Group(Section):
+    connected: tuple[Span, ...] = Field(min_length=1)
+    km: float = Field(ge=0)
+
+
+class Car(Section):
+    battery_kwh: float = Field(default=85, gt=0, le=2000)
+    kwh_per_km: float = Field(default=85 / 450, gt=0, le=10)
+    charge_kw: float = Field(default=3, ge=0.1, le=1000)
+    """Into the battery, or out of it."""
+    efficiency: float = Field(default=0.94, ge=0.5, le=1)
+    discharge: bool = True
+    battery_price: float = Field(default=300, ge=0, le=1e7)
+    """Per kWh of capacity. It sets the wear."""
+    soc: float = Field(default=0.6, gt=0, le=1)
+    """What each day should end with."""
+    min_soc: float = Field(default=0.2, ge=0, lt=1)
+
+    @property
+    def wear_per_kwh(self) -> float:
+        return self.battery_price * WEAR_PER_BATTERY_PRICE
+
+    @property
+    def midnight_kwh(self) -> float:
+        return self.soc * self.battery_kwh
+
+
+class Deviations(Section):
+    share: float = Field(default=0.1, ge=0, le=1)
+    drain_kwh: float = Field(default=3, ge=0, le=1000)
+    night: Span = "0-6"
+    night_weight: float = Field(default=0.1, gt=0, le=1)
+    both_ways: bool = False
+    """A half-hour away may flip too."""
+
+
+PUBLISHED_GROUPS = (
+    Group(connected=("0-8", "21-24"), km=40),
+    Group(connected=("0-9", "18-24"), km=30),
+    Group(connected=("0-7", "19-24"), km=60),
+    Group(connected=("0-10", "22-24"), km=45),
+    Group(connected=("0-6", "19-24"), km=75),
+)
+
+
+class Scenario(Market):
+    imbalance: SeriesFile | None = None
+    spread: float = Field(default=0.3, ge=0, le=10)
+    """Of made-up imbalance prices, as a share of the day's mean price."""
+    fleets: tuple[Cars, ...] = Field(default=(500, 1000, 1500), min_length=1, max_length=20)
+    variant_cars: Cars = 100
+    extra: float = Field(default=0, ge=0, le=1)
+    foresight: bool = True
+    learn_every_h: int = Field(default=3, ge=1, le=24)
+    car: Car = Car()
+    deviations: Deviations = Deviations()
+    group: tuple[Group, ...] = Field(default=PUBLISHED_GROUPS, min_length=1)
+
+
+def faults(scenario: Scenario) -> Iterator[Fault]:
+    yield from market_faults(scenario)
+    car = scenario.car
+    if scenario.imbalance and "spread" in scenario.model_fields_set:
+        yield Fault(("spread",), "is for made-up prices, but [imbalance] names a file")
+    if scenario.imbalance and not scenario.prices:
+        yield Fault(("imbalance",), "needs the day-ahead prices of the same days, under [prices]")
+    if car.min_soc >= car.soc:
+        yield Fault(("car", "min_soc"), f"must be below soc, which is {car.soc:g}")
+    for number, group in enumerate(scenario.group):
+        hours = len({quarter for span in group.connected for quarter in quarters_of(span)}) / 4
+        most_kwh = min(hours * car.charge_kw, car.battery_kwh * (1 - car.min_soc))
+        if (kwh := group.km * car.kwh_per_km) > most_kwh:
+            cause = f"{group.km:g} km take {kwh:.1f} kWh, but the car can get only {most_kwh:.1f}"
+            given = "group" in scenario.model_fields_set
+            yield Fault(("group", number, "km") if given else ("car",), f"{cause} a day")
