@@ -58,10 +58,19 @@ def _lines(path: Path, found: dict[str, Any]) -> Iterator[str]:
         )
     yield from LEGEND
     yield ""
+    if found["batteries"]:
+        head = ("Battery", "Circuit", "Phases", "Usable", "Alone", "Limited by", "Link")
+        yield from _aligned([head, *map(_battery, found["batteries"])])
     if found["series"]:
         rows = [(s["column"], str(s["values"]), s["start"], s["end"]) for s in found["series"]]
         yield from _aligned([("Series", "Values", "From", "To"), *rows])
     yield from [f"warning: {warning}" for warning in found["warnings"]] or ["No warnings."]
+
+
+def _battery(each: dict[str, Any]) -> tuple[str, ...]:
+    place = each["id"], each["circuit"], " ".join(each["phases"])
+    size = f"{each['usable_kwh']:g} kWh", f"{each['alone_kw']:.1f} kW"
+    return *place, *size, each["limited_by"], each["link"]
 
 
 def _power(contracted_kw: float | dict[str, float] | None) -> str:

@@ -2,6 +2,7 @@
 
 from controller.domain.meters import meters_of
 from controller.domain.site import Resident, Site
+from controller.mqtt.batteries import topics_heard
 
 AT_START_ONLY = (
     ("site", "name"),
@@ -46,7 +47,7 @@ def meters_part(site: Site) -> object:
 
 def mqtt_part(site: Site) -> object:
     discovery = site.monitoring.home_assistant, site.monitoring.discovery_prefix, site.site.language
-    return site.mqtt, discovery, site.site.timezone, meters_of(site, "mqtt")
+    return site.mqtt, discovery, site.site.timezone, meters_of(site, "mqtt"), topics_heard(site)
 
 
 def _value(site: Site, section: str, name: str) -> object:

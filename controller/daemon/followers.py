@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from controller.daemon import changes
+from controller.daemon.batteries import Batteries
 from controller.daemon.parts import Part
 from controller.daemon.upkeep import Upkeep
 from controller.domain.site import Site
@@ -14,27 +15,37 @@ from controller.mqtt.garage import Garage
 
 class Followers:
     def __init__(
-        self, garage: Garage, clock: Clock, upkeep: Upkeep, new_part: Callable[[], Part]
+        self,
+        garage: Garage,
+        clock: Clock,
+        upkeep: Upkeep,
+        new_part: Callable[[], Part],
+        batteries: Batteries,
     ) -> None:
         self._garage = garage
         self._clock = clock
         self._upkeep = upkeep
+        self._batteries = batteries
         self._meters, self._mqtt = new_part(), new_part()
 
     def start(self, site: Site) -> None:
         """Start those that are not running."""
         self._upkeep.site = site
+        self._batteries.start(site)
         if not self._meters.started:
             self._meters.start(poll_meters(site, self._garage.emit))
         if not self._mqtt.started and site.mqtt:
-            self._mqtt.start(Bridge(site, site.mqtt, self._clock, self._garage).run())
+            bridge = Bridge(site, site.mqtt, self._clock, self._garage, self._batteries.post)
+            self._mqtt.start(bridge.run())
 
     async def stop_outdated(self, old: Site, new: Site) -> None:
+        await self._batteries.stop_outdated(old, new)
         if changes.mqtt_part(old) != changes.mqtt_part(new):
             await self._mqtt.stop()
         if changes.meters_part(old) != changes.meters_part(new):
             await self._meters.stop()
 
     async def stop(self) -> None:
+        await self._batteries.stop()
         await self._mqtt.stop()
         await self._meters.stop()

@@ -11,6 +11,8 @@ from controller.domain.reports import NO_CURRENTS
 from controller.domain.site import Site
 from controller.domain.traits import Traits
 
+BATTERY_FRESH_S = 15
+
 
 class Recall:
     """Holds no lease and no plan: those are what a fresh engine must not trust."""
@@ -28,6 +30,7 @@ class Recall:
         self._caps: dict[str, events.CapSet] = {}
         self._meters: dict[str | None, tuple[float, Event]] = {}
         """By circuit. None is the panels' own meter."""
+        self._batteries: dict[str, tuple[float, Event]] = {}
 
     def retell(self, old: Site, new: Site, now: float) -> list[Event]:
         """For an engine of the new site that takes over from one of the old."""
@@ -45,6 +48,8 @@ class Recall:
             *self._cars.values(),
             *self._facts.values(),
             *self._caps.values(),
+            # Or the meters above each would be distrusted until its next reading.
+            *(each for at, each in self._batteries.values() if 0 <= now - at < BATTERY_FRESH_S),
             *self._fresh_readings(old, new, now),
         ]
         listed = {None, *(charger.id for charger in new.chargers)}
@@ -78,6 +83,8 @@ class Recall:
                 self._caps[event.source] = event
             case events.MeterRead():
                 self._meters[event.circuit] = (now, event)
+            case events.BatteryRead():
+                self._batteries[event.battery] = (now, event)
             case events.PvRead():
                 self._meters[None] = (now, event)
             case _:

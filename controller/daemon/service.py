@@ -10,6 +10,7 @@ from typing import Any, Self
 from fastapi import FastAPI
 
 from controller.daemon import forecasts
+from controller.daemon.batteries import Batteries
 from controller.daemon.bills import Bills
 from controller.daemon.caps import Caps
 from controller.daemon.chargers import ChargerHub
@@ -80,6 +81,7 @@ class Daemon:
         if on_beat:
             self._control.on_beat = on_beat
         self._solver = Solver(self.emit)
+        self._batteries = Batteries(site, clock, self.emit, self._new_part)
         self._owner: asyncio.Task[Any] | None = None
         self._failure: BaseException | None = None
 
@@ -138,7 +140,7 @@ class Daemon:
             part = self._new_part()
             part.start(work)
             stack.push_async_callback(part.stop)
-        followers = Followers(self, clock, upkeep, self._new_part)
+        followers = Followers(self, clock, upkeep, self._new_part, self._batteries)
         stack.push_async_callback(followers.stop)
         followers.start(site)
         chores = await enter(Chores())
@@ -181,7 +183,7 @@ class Daemon:
     @property
     def busy(self) -> bool:
         """Work is under way that needs no time to pass on the clock."""
-        return self._control.busy or self._solver.busy or self._hub.busy
+        return self._control.busy or self._solver.busy or self._hub.busy or self._batteries.busy
 
     def emit(self, event: Event) -> None:
         self._control.emit(event)
@@ -211,7 +213,9 @@ class Daemon:
     def _send(self, command: Command) -> None:
         if isinstance(command, Solve):
             self._solver.submit(command)
-        elif not isinstance(command, SetBattery):
+        elif isinstance(command, SetBattery):
+            self._batteries.send(command)
+        else:
             self._hub.send(command)
 
     def _new_part(self) -> Part:

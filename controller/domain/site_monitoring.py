@@ -10,6 +10,8 @@ AlarmKind = Literal[
     "shortfall", "car_asleep", "unknown_tag", "unlisted_connector", "charger_offline",
     "connector_faulted", "limit_not_taken", "fallback_refused", "limit_ignored", "released",
     "meter_stale", "meter_impossible", "meter_phase_missing", "meter_link", "meter_payload",
+    "battery_silent", "battery_link", "setpoint_not_taken", "setpoint_ignored",
+    "discharge_not_followed",
     "series_file", "prices_ended", "feed_stale", "site_file", "restart_needed", "planner_failed",
     "ledger", "backup", "clock", "mqtt", "notify", "watchdog",
 ]  # fmt: skip
@@ -22,7 +24,8 @@ class Recipient(Section):
     """Hears of this resident's car alone. None is a manager."""
     language: Literal["en", "es"] | None = None
     alarms: tuple[Literal[AlarmKind, "all"], ...] = Field(
-        default=("shortfall", "car_asleep", "charger_offline", "meter_stale"), min_length=1
+        default=("shortfall", "car_asleep", "charger_offline", "meter_stale", "battery_silent"),
+        min_length=1,
     )
 
 

@@ -40,17 +40,13 @@ async def _modbus_devices(meters: list[Meter], stack: AsyncExitStack) -> list[tu
         return []
     # A library costs memory only where it is used, and loads beside the control loop.
     await asyncio.to_thread(import_module, "controller.feeds.modbus_meter")
-    from controller.feeds.modbus import Gateway, Unit
+    from controller.feeds.modbus import Unit, gateway_at
     from controller.feeds.modbus_meter import ModbusMeter
 
-    gateways: dict[tuple[str, int], Gateway] = {}
     devices: list[tuple[Meter, Device]] = []
     for meter in meters:
-        address = ((meter.section.host or "").lower(), meter.section.port)
-        if address not in gateways:
-            gateways[address] = Gateway(*address)
-            stack.callback(gateways[address].close)
-        devices.append((meter, ModbusMeter(meter, Unit(gateways[address], meter.section.unit))))
+        gateway = stack.enter_context(gateway_at(meter.section.host or "", meter.section.port))
+        devices.append((meter, ModbusMeter(meter, Unit(gateway, meter.section.unit))))
     return devices
 
 

@@ -10,6 +10,7 @@ from controller.domain.site import MIN_A, Circuit, Site
 from controller.domain.times import DAY_S, clock_time, format_time
 from controller.domain.traits import Traits
 from controller.domain.wiring import ALL_DAY, Wiring
+from controller.files.site_storage import battery_entries, storage_warnings
 from controller.guard.fallback import plan_fallbacks
 
 Entry = dict[str, Any]
@@ -24,9 +25,11 @@ def review(site: Site, table: Table, now: float, known: Mapping[str, Traits] = N
     wiring = Wiring(site)
     reserves_a = wiring.other_a(ALL_DAY, {})
     connectors = list(_connectors(wiring, known, now))
+    batteries = list(battery_entries(wiring, _best_room(wiring))) if site.batteries else []
     warnings = [
         *_power_warnings(connectors),
         *_circuit_warnings(wiring),
+        *storage_warnings(wiring, batteries),
         *_access_warnings(site),
         *_series_warnings(site, table, now),
     ]
@@ -45,6 +48,7 @@ def review(site: Site, table: Table, now: float, known: Mapping[str, Traits] = N
             for circuit in site.circuits
         ],
         "connectors": connectors,
+        "batteries": batteries,
         "series": [
             {
                 "column": name,

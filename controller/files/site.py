@@ -15,6 +15,7 @@ from controller.files.site_doors import door_faults
 from controller.files.site_meters import meter_faults
 from controller.files.site_monitoring import monitoring_faults, monitoring_secret_faults
 from controller.files.site_needs import need_faults
+from controller.files.site_storage import storage_faults
 from controller.files.site_tables import keys_of_type, sections, validated
 from controller.files.site_tariffs import tariff_faults
 from controller.files.toml import read_toml, tables
@@ -34,6 +35,7 @@ def load_site(path: Path | str, *, secrets: bool = True) -> Site:
         *meter_faults(data),
         *monitoring_faults(data),
         *need_faults(data),
+        *storage_faults(data),
         *tariff_faults(data),
         *billing_faults(data),
         *resolve_secrets(data, folder, wanted=secrets),

@@ -23,7 +23,7 @@ def cross_check(data: Data) -> Iterator[Fault]:
 
 
 def _brackets(data: Data) -> Iterator[Fault]:
-    for name in ("circuit", "charger", "resident"):
+    for name in ("circuit", "charger", "resident", "battery"):
         if isinstance(data.get(name), dict):
             yield Fault((name,), f"needs double brackets: [[{name}]]")
     for section in ("prices", "circuit.prices"):
@@ -48,7 +48,7 @@ def _zone(data: Data) -> Iterator[Fault]:
 
 
 def _ids(data: Data) -> Iterator[Fault]:
-    for section in ("circuit", "charger", "resident"):
+    for section in ("circuit", "charger", "resident", "battery"):
         seen = set()
         for key, table in tables(data, section):
             if isinstance(name := table.get("id"), str):
@@ -75,7 +75,7 @@ def _parents(data: Data) -> dict[str, object]:
 
 def _references(data: Data) -> Iterator[Fault]:
     known = _parents(data)
-    for section, name in (("circuit", "parent"), ("charger", "circuit")):
+    for section, name in (("circuit", "parent"), ("charger", "circuit"), ("battery", "circuit")):
         for key, table in tables(data, section):
             if known and isinstance(target := table.get(name), str) and target not in known:
                 cause = f'there is no circuit "{target}"{suggestion(target, known)}'
@@ -109,7 +109,7 @@ def _reserves(data: Data) -> Iterator[Fault]:
 
 def _phases(data: Data) -> Iterator[Fault]:
     no_neutral = any(site.get("network") == "3x230" for _, site in tables(data, "site"))
-    for key, table in (*tables(data, "circuit"), *tables(data, "charger")):
+    for key, table in (*tables(data, "circuit"), *tables(data, "charger"), *tables(data, "battery")):
         lists = [("phases", table.get("phases"))]
         if isinstance(own := table.get("connector_phases"), list):
             lists += [("connector_phases", phases) for phases in own]

@@ -35,6 +35,10 @@ GAUGES: dict[str, tuple[str, tuple[str, ...]]] = {
     "connectors": ("Connectors in each state", ("status",)),
     "connector_power_watts": ("What its car draws", CONNECTOR),
     "connector_limit_amperes": ("The limit in force", CONNECTOR),
+    "battery_online": ("1 while its readings are fresh", ("battery",)),
+    "battery_charge_ratio": ("Its state of charge", ("battery",)),
+    "battery_power_watts": ("What it takes; discharge is negative", ("battery",)),
+    "battery_setpoint_watts": ("The setpoint in force", ("battery",)),
     "sessions": ("Open sessions", ()),
     "shortfall_joules": ("Declared needs that will not be met, in all", ()),
     "plan_timestamp_seconds": ("When the plan in force was made", ()),
@@ -70,6 +74,13 @@ def samples(engine: Engine, healthy: bool, now: float) -> Iterator[Sample]:
             round(session.car.power_kw * W_PER_KW) if session else 0,
         )
         yield "connector_limit_amperes", labels, engine.guard.ports[id].limit_a(now)
+    for battery in site["batteries"]:
+        own = (battery["id"],)
+        yield "battery_online", own, battery["online"]
+        yield "battery_setpoint_watts", own, round(battery["setpoint_kw"] * W_PER_KW)
+        if battery["online"]:
+            yield "battery_charge_ratio", own, battery["soc"]
+            yield "battery_power_watts", own, round(battery["power_kw"] * W_PER_KW)
     yield "sessions", (), len(engine.sessions)
     short_kwh = sum(session.shortfall_kwh(now) for session in engine.sessions.values())
     yield "shortfall_joules", (), round(short_kwh * J_PER_KWH)

@@ -9,6 +9,7 @@ from controller.domain.events import AlarmChanged
 from controller.domain.site import MqttSection, Site
 from controller.domain.times import Clock
 from controller.mqtt import client as link
+from controller.mqtt.batteries import BatteryPost, topics_heard
 from controller.mqtt.garage import Garage
 from controller.mqtt.inbox import Inbox
 from controller.mqtt.retained import Retained, encode
@@ -23,7 +24,14 @@ REFUSED = 0x80
 
 
 class Bridge:
-    def __init__(self, site: Site, broker: MqttSection, clock: Clock, garage: Garage) -> None:
+    def __init__(
+        self,
+        site: Site,
+        broker: MqttSection,
+        clock: Clock,
+        garage: Garage,
+        batteries: BatteryPost | None = None,
+    ) -> None:
         """Raises InputError for a bad certificate or key."""
         link.tls_context(broker)
         self._broker = broker
@@ -31,6 +39,8 @@ class Bridge:
         self._topics = Topics(site.site.name)
         self._inbox = Inbox(site, clock, garage)
         self._retained = Retained(site, clock, garage)
+        self._batteries = batteries or BatteryPost(self._topics)
+        self._battery_topics = topics_heard(site)
         self._trouble: str | None = None
         self._retry_s = FIRST_RETRY_S
 
@@ -51,19 +61,23 @@ class Bridge:
 
     async def _converse(self, client: link.Client) -> None:
         self._retained.start_afresh()
-        topics = [*self._inbox.subscriptions, *self._retained.subscriptions]
+        topics = [*self._inbox.subscriptions, *self._retained.subscriptions, *self._battery_topics]
         async with asyncio.timeout(link.TIMEOUT_S):
             codes = await client.subscribe([(topic, 1) for topic in topics])
         refused = [topic for topic, code in zip(topics, codes, strict=True) if code == REFUSED]
         self._report(f"the broker refuses us {', '.join(refused)}" if refused else None)
         log.info("mqtt connected", host=self._broker.host, port=self._broker.port)
         await link.together(
-            self._listen(client), self._send_results(client), self._send_state(client)
+            self._listen(client),
+            self._send_results(client),
+            self._send_state(client),
+            self._batteries.carry(client),
         )
 
     async def _listen(self, client: link.Client) -> None:
         async for message in client.messages:
             self._retained.hear(message)
+            self._batteries.hear(message)
             self._inbox.receive(message)
 
     async def _send_results(self, client: link.Client) -> None:

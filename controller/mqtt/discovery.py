@@ -1,4 +1,4 @@
-"""Home Assistant's device discovery: a device for the site, and one for each charger.
+"""Home Assistant's device discovery: a device for the site, and one for each charger and battery.
 
 Each circuit and connector has a message of its own, so that an empty one removes just that.
 """
@@ -84,13 +84,13 @@ class Discovery:
         for circuit in site.circuits:
             part = f"circuit_{legal_id(circuit.id)}"
             yield self._message(part, garage, self._topics.site, self._of_circuit(circuit))
+        for battery in site.batteries:
+            part = f"battery_{legal_id(battery.id)}"
+            device = self._device(part, f"{name} {battery.id}")
+            yield self._message(part, device, self._topics.site, self._of_battery(battery.id))
         for charger in site.chargers:
             part = f"charger_{legal_id(charger.id)}"
-            device = {
-                "identifiers": [f"{self._node}_{part}"],
-                "name": f"{name} {charger.id}",
-                "via_device": self._node,
-            }
+            device = self._device(part, f"{name} {charger.id}")
             for number in range(1, charger.connectors + 1):
                 id = ConnectorId(charger.id, number)
                 entities = self._named(
@@ -99,6 +99,25 @@ class Discovery:
                 yield self._message(
                     f"{part}_{number}", device, self._topics.connector(id), entities
                 )
+
+    def _device(self, part: str, name: str) -> Json:
+        return {"identifiers": [f"{self._node}_{part}"], "name": name, "via_device": self._node}
+
+    def _of_battery(self, id: str) -> dict[str, Json]:
+        own = f"value_json.batteries | selectattr('id', 'eq', {_literal(id)})"
+        soc, power, setpoint, online, reason = (
+            f"({own} | map(attribute='{field}') | list + [None])[0]"
+            for field in ("soc", "power_kw", "setpoint_kw", "online", "reason")
+        )
+        return self._named(
+            {
+                "soc": _measure(f"(100 * {soc}) | round(1) if {online} else None", "battery", "%"),
+                "power": _measure(power, "power", "kW"),
+                "setpoint": _measure(setpoint, "power", "kW"),
+                "online": _flag(online, device_class="connectivity"),
+                "reason": _sensor(f"({reason} or '')[:{MAX_STATE_CHARS}]"),
+            }
+        )
 
     def _of_site(self) -> dict[str, Json]:
         alarms = self._topics.alarms
