@@ -61,7 +61,8 @@ class Draw:
             return max(0, total - self.least[bound] - rest)
         if total - self.most[bound] >= rest - NOISE_A:
             # The total is just what it would be if they had, which is hardly chance.
-            return 0
+            # That says nothing of cars that were told to come down.
+            return max(0, min(self.seen[bound], total - rest) - self.least[bound])
         return max(0, total - self.least[bound] - rest - NOISE_A)
 
 

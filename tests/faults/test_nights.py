@@ -22,6 +22,9 @@ from simulators.faults.night import run_night
 # In 265, 866 and 1279 a charger reboots while its car draws, which hides building load for a while.
 # In 2022 a car plugs in during an overload that nobody can end.
 SAMPLE = (*range(16), 265, 866, 1279, 2022)
+# In 1 a battery must not take a car's draw for the building's.
+# In 5 the building rises by just what a car has been told to give up.
+STORAGE_SAMPLE = (0, 1, 2, 5)
 SEARCHED = range(100)
 
 
@@ -42,6 +45,16 @@ def test_a_sample_of_nights_keeps_the_promise():
     assert found["controller_dead"]["delivered_kwh"] > 0
     assert found["exceptions"]["plug_in"]["count"], "no fuse was ever tight"
     assert {"crash", "partition", "reboot", "reply lost", "meter loss"} <= set(found["faults"])
+
+
+def test_nights_with_storage_keep_it_too():
+    verdicts = [run_night(seed, storage=True) for seed in STORAGE_SAMPLE]
+    assert {each.seed: each.failures for each in verdicts if each.failures} == {}
+    found = figures(verdicts)
+    assert found["ledger_kwh"] == found["delivered_kwh"]
+    assert found["discharged_kwh"] > 0
+    assert found["cycled_kwh"] > 0
+    assert {"battery cut off", "battery stops", "car stops discharging"} <= set(found["faults"])
 
 
 def test_a_night_replays_exactly_in_any_process_and_after_any_other():
