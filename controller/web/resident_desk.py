@@ -74,6 +74,8 @@ def explained(words: Words) -> Iterator[None]:
         raise HTTPException(error.status, words(f"error_{error.code}")) from None
     except InputError as error:
         key, known = error.place.partition("[")[0], texts.texts(words.language, PART)
+        if error.cause.startswith("unknown key"):
+            key = ""  # The caller chose it, so it says nothing of what is wrong.
         if f"error_{key}" in known:
             said = words(f"error_{key}")
         elif key in FIELDS:

@@ -60,8 +60,11 @@ class House:
         assert answer.headers["Location"] in ("/me", "/manage")
         return client
 
-    async def csrf_of(self, client, page):
-        found = re.search(r'name="csrf-token" content="(\w+)"', (await client.get(page)).text)
+    async def csrf_of(self, client):
+        found = re.search(
+            r'name="csrf-token" content="(\w+)"',
+            (await client.get("/", follow_redirects=True)).text,
+        )
         return {"X-CSRF-Token": found[1]}
 
     async def ask(self, route, method="POST", **body):

@@ -54,9 +54,9 @@ async def test_a_login_outlasts_a_restart_and_ends_with_its_key_or_its_age(house
 async def test_a_cookie_changes_nothing_without_its_own_csrf_token(house):
     browser, other = await house.signed_in(TOKEN), await house.signed_in(TOKEN)
     cookie = "=".join(*browser.cookies.items())
-    for headers in ({}, {"X-CSRF-Token": b"\xf1"}, await house.csrf_of(other, "/manage")):
+    for headers in ({}, {"X-CSRF-Token": b"\xf1"}, await house.csrf_of(other)):
         assert (await browser.post("/api/logout", headers=headers)).status_code == 403
-    answer = await browser.post("/api/logout", headers=await house.csrf_of(browser, "/manage"))
+    answer = await browser.post("/api/logout", headers=await house.csrf_of(browser))
     assert (answer.status_code, list(browser.cookies)) == (204, [])
     assert await status_of(house.client(Cookie=cookie), "/api/status") == 401
     assert await status_of(other, "/api/status") == 200
