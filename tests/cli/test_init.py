@@ -1,5 +1,14 @@
+import os
+import pty
+import subprocess
+from contextlib import suppress
+
+import pytest
+
+from controller.cli.init import init
+from controller.domain.errors import InputError
 from controller.files.site import load_site
-from tests.support.outside import fairamp
+from tests.support.outside import FAIRAMP, ROOT, fairamp
 
 
 def test_the_new_site_is_private_and_checks_clean(tmp_path):
@@ -32,3 +41,68 @@ def test_a_place_that_cannot_be_written(tmp_path):
     result = fairamp("init", tmp_path / "file" / "site.toml")
     assert result.returncode == 2
     assert "cannot be written" in result.stderr
+
+
+def test_flags_and_a_spreadsheet(tmp_path):
+    name = 'Calle "Mayor" \\ $12  # ñ'
+    flags = ["--name", name, "--limit-a", 63, "--reserve-a", 0, "--price", "0,18"]
+    flags += ["--host", "0.0.0.0", "--public-url", "https://garage.example"]
+    result = fairamp("init", tmp_path, *flags, "--from", ROOT / "config/roster.csv")
+    assert (result.returncode, result.stderr) == (0, "")
+    site = load_site(tmp_path / "site.toml")
+    assert (site.site.name, site.prices.import_price) == (name, 0.18)
+    assert (site.ocpp.host, site.http.host) == ("0.0.0.0", "127.0.0.1")
+    assert [(each.id, each.parent, each.limit_a) for each in site.circuits] == [
+        ("main", None, 63),
+        ("level-1", "main", 40),
+        ("level-2", "main", 32),
+    ]
+    second = site.chargers[1]
+    assert (second.phases, second.max_a, second.resident) == (("L2",), 32, "1B")
+    assert [len(each.tags) for each in site.residents] == [1, 2, 0, 1]
+    assert len({each.password.get_secret_value() for each in site.chargers}) == 4
+
+
+@pytest.mark.parametrize(
+    ("flags", "said"),
+    [
+        ({"timezone": "Madrid"}, '--timezone: .*did you mean "Europe/Madrid"'),
+        ({"limit_a": "nan"}, "--limit-a: .* is not a number"),
+        ({"limit_a": "-5"}, "--limit-a: "),
+        ({"limit_a": "25", "reserve_a": "30"}, "--reserve-a: .*more than limit_a"),
+        ({"public_url": "garage.example"}, "--public-url: .*scheme"),
+        ({"host": "everywhere"}, "--host: .*not an IP address"),
+        ({"name": "a\nb"}, "--name: "),
+        ({"network": "3x230", "spreadsheets": [ROOT / "config/roster.csv"]}, "P02.*no neutral"),
+    ],
+)
+def test_a_bad_answer_is_named_and_nothing_is_written(tmp_path, flags, said):
+    with pytest.raises(InputError, match=said):
+        init(tmp_path, **flags)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_terminal_is_asked_until_each_answer_is_good(tmp_path):
+    typed = ["Madrid", "Europe/Madrid", "es", "", "", "63", "70", "20", "", "0,15", "", ""]
+    typed += ["missing.csv", "", "P1", "3", "L2", "32", "1A", "04A1B2C3", "P2", "RST", "", "", ""]
+    ours, theirs = pty.openpty()
+    command = [*FAIRAMP, "init", tmp_path, "--name", "Given"]
+    with subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs) as process:
+        os.close(theirs)
+        os.write(ours, "\n".join([*typed, "\x04"]).encode())
+        shown = b""
+        with suppress(OSError):
+            while more := os.read(ours, 4096):
+                shown += more
+        os.close(ours)
+    assert process.returncode == 0, shown
+    for said in ("did you mean", "more than limit_a", "cannot be read", "not a list of phases"):
+        assert said.encode() in shown
+    site = load_site(tmp_path / "site.toml")
+    assert (site.site.name, site.site.language, site.ocpp.host) == ("Given", "es", "0.0.0.0")
+    assert (site.grid.limit_a, site.grid.reserve_a[0], site.site.contracted_kw) == (63, 20, None)
+    assert [(c.id, len(c.phases), c.max_a, c.resident) for c in site.chargers] == [
+        ("P1", 1, 32, "1A"),
+        ("P2", 3, 16, None),
+    ]
+    assert site.residents[0].tags == ("04A1B2C3",)

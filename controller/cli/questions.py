@@ -1,0 +1,132 @@
+"""What `fairamp init` asks, and how it checks each answer."""
+
+import math
+import os
+from collections.abc import Callable
+from copy import deepcopy
+from ipaddress import ip_address
+from pathlib import Path
+from typing import TypeVar
+from zoneinfo import available_timezones
+
+import typer
+
+from controller.cli.output import tell
+from controller.cli.starter import Answers, example_roster, site_text
+from controller.domain.errors import InputError
+from controller.domain.reading import Reading
+from controller.files.roster import CellError, Roster, read_roster
+
+T = TypeVar("T")
+
+QUESTIONS = {
+    "name": "Name of the garage",
+    "timezone": "Time zone",
+    "language": "Language of the pages, en or es",
+    "network": "Network, 3x400+N or 3x230 (no neutral)",
+    "limit_a": "Rating of the main fuse, in A per phase",
+    "reserve_a": "The most that everything else on that fuse draws, in A per phase",
+    "contracted_kw": "Contracted power, in kW (Enter for no limit)",
+    "price": "Price of a kWh",
+    "host": "Address to listen on (0.0.0.0 admits the network, 127.0.0.1 only this machine)",
+    "public_url": "HTTPS address of the pages, if a proxy serves them (Enter for none)",
+}
+NUMBERS = ("limit_a", "reserve_a", "contracted_kw", "price")
+OFFERED = {"limit_a": None, "reserve_a": None, "host": "0.0.0.0"}
+"""In place of the defaults. What keeps the fuse whole is never accepted by a mere Enter."""
+FOR_A_CHARGER = {
+    "phases": ("  The site's phase on each of its terminals, as in L2 or L2 L3 L1", None),
+    "max_a": ("  Its highest current, in A", "16"),
+    "resident": ("  Whose space it is, as in 1A (Enter if it is shared)", ""),
+    "tags": ("  The numbers of their cards (Enter to swipe them later)", ""),
+}
+
+
+def settled(given: dict[str, str | None], asking: bool) -> Answers:
+    answers: Answers = {
+        "name": "garage",
+        "timezone": _local_zone(),
+        "language": "en",
+        "network": "3x400+N",
+        "limit_a": 40,
+        "reserve_a": 0,
+        "contracted_kw": None,
+        "price": 0.2,
+        "host": "127.0.0.1",
+        "public_url": None,
+        "state_dir": None,
+    }
+    for key in list(answers):
+        if key == "reserve_a":
+            answers[key] = min(10, float(answers["limit_a"] or 0))
+
+        def take(text: str, key: str = key) -> None:
+            answers[key] = _checked(answers, key, text)
+
+        if (text := given[key]) is not None:
+            take(text)
+        elif asking and key in QUESTIONS:
+            _ask(QUESTIONS[key], OFFERED.get(key, str(answers[key] or "")), take)
+    return answers
+
+
+def asked_roster(reading: Reading) -> Roster:
+    def read(text: str) -> Roster | None:
+        # A file that is dragged into a terminal comes in quotes.
+        return read_roster([Path(text.strip("'\"")).expanduser()], reading) if text else None
+
+    question = "Spreadsheet of chargers and residents, CSV or xlsx (Enter to type them)"
+    if found := _ask(question, "", read):
+        return found
+    roster = Roster()
+    while id := _ask("Id of a charger (Enter when there are no more)", "", str):
+        row = {"charger": id}
+        for column, (question, offered) in FOR_A_CHARGER.items():
+
+            def take(text: str, row: dict[str, str] = row, column: str = column) -> None:
+                deepcopy(roster).add(row | {column: text})
+                row[column] = text
+
+            if column != "tags" or row["resident"]:
+                _ask(question, offered, take)
+        roster.add(row)
+    return roster
+
+
+def _ask(question: str, offered: str | None, take: Callable[[str], T]) -> T:
+    while True:
+        text = typer.prompt(question, offered, show_default=bool(offered))
+        try:
+            return take(text.strip())
+        except (InputError, CellError) as error:
+            is_flag = isinstance(error, InputError) and error.place.startswith("--")
+            for line in str(error).split(": ", int(is_flag))[-1].splitlines():
+                tell(f"  {line}")
+
+
+def _checked(answers: Answers, key: str, text: str) -> str | float | None:
+    flag = "--" + key.replace("_", "-")
+    if not text and answers[key] is None:
+        return None
+    if not text.isprintable():
+        raise InputError(flag, "must be one line of printable text")
+    try:
+        value: str | float = float(text.replace(",", ".")) if key in NUMBERS else text
+        if key == "host":
+            ip_address(text)
+        if isinstance(value, float) and not math.isfinite(value):
+            raise ValueError
+    except ValueError:
+        wanted = "an IP address" if key == "host" else "a number"
+        raise InputError(flag, f'"{text}" is not {wanted}') from None
+    try:
+        site_text(answers | {key: value}, example_roster())
+    except InputError as error:
+        raise InputError(flag, error.cause) from None
+    return value
+
+
+def _local_zone() -> str:
+    linked = os.path.realpath("/etc/localtime").rpartition("zoneinfo/")[2]
+    name = os.environ.get("TZ", "").removeprefix(":") or linked
+    return name if name in available_timezones() else "UTC"

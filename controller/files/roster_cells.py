@@ -1,0 +1,63 @@
+"""The cells of an installer's spreadsheet. Each reader raises ValueError with the cause."""
+
+import re
+
+NOTHING = {"-", "--", "\N{EN DASH}", "\N{EM DASH}", "n/a", "#n/a"}
+PHASES = {"L1": "L1", "L2": "L2", "L3": "L3", "R": "L1", "S": "L2", "T": "L3"}
+MOST_NAME = 200
+MOST_TAG = 36
+BYTES = re.compile(r"(?i)(?<![\w:-])[0-9a-f]{2}([ :-])[0-9a-f]{2}(\1[0-9a-f]{2}){2,}(?![\w:-])")
+ROUNDED = re.compile(r"(?i)\d[.,]\d+e[+-]?\d+|\de\+\d+|\d{15}0+")
+
+
+def text(cell: str) -> str:
+    """On one line, and without the invisible marks that pasting brings."""
+    plain = " ".join("".join(c for c in cell if c.isprintable() or c.isspace()).split())
+    return "" if plain.casefold() in NOTHING else plain
+
+
+def name(cell: str) -> str:
+    if len(cell) > MOST_NAME:
+        raise ValueError(f"is longer than {MOST_NAME} characters")
+    return cell
+
+
+def phases(cell: str) -> list[str]:
+    """A bare 3 is refused: it may be L3, or three phases in an order that it does not tell."""
+    bare = re.sub(r"[\s,;/+|-]", "", cell.upper())
+    if not re.fullmatch(r"((L[123]){1,3}|[RST]{1,3})N?", bare):
+        hint = 'name the phase on each terminal, as in "L2" or "L2 L3 L1"'
+        raise ValueError(f'"{cell}" is not a list of phases; {hint}')
+    found = [PHASES[each] for each in re.findall(r"L\d|[RST]", bare)]
+    if len(set(found)) < len(found):
+        raise ValueError(f'"{cell}" names the same phase twice')
+    return found
+
+
+def amperes(cell: str) -> float:
+    found = re.fullmatch(r"(?i)(\d{1,4}([.,]\d\d?)?) ?A?", cell)
+    if not found or not (value := float(found[1].replace(",", "."))):
+        raise ValueError(f'"{cell}" is not a current such as 32')
+    return value
+
+
+def whole(cell: str, least: int, most: int) -> int:
+    found = re.fullmatch(r"(?i)(\d{1,4})([.,]00?)? ?A?", cell)
+    if not found or not least <= int(found[1]) <= most:
+        raise ValueError(f'"{cell}" is not a whole number from {least} to {most}')
+    return int(found[1])
+
+
+def tags(cell: str) -> list[str]:
+    """Card readers show 04:A1:B2:C3 where chargers send 04A1B2C3."""
+    hint = "format the column as text, and type it again"
+    if ROUNDED.fullmatch(cell):
+        raise ValueError(f"the spreadsheet has rounded this tag as a number; {hint}")
+    joined = BYTES.sub(lambda found: found[0].replace(found[1], ""), cell)
+    found = re.findall(r"[^\s,;/|]+", joined)
+    if any(len(tag) > MOST_TAG for tag in found):
+        raise ValueError(f"a tag has at most {MOST_TAG} characters")
+    # A fragment would be a tag that anyone could guess.
+    if any(len(tag) < 4 for tag in found):
+        raise ValueError("a tag has at least 4 characters; part several with commas")
+    return found

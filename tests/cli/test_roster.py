@@ -1,0 +1,85 @@
+"""The installer's spreadsheet."""
+
+import pytest
+from openpyxl import Workbook
+
+from controller.domain.errors import InputError
+from controller.domain.reading import Reading
+from controller.files.roster import read_roster
+
+HEADER = "charger,phases,max_a,resident,tags\n"
+
+
+def read(folder, text, encoding="utf-8", **options):
+    (folder / "list.csv").write_text(text, encoding)
+    return read_roster([folder / "list.csv"], Reading(**options))
+
+
+def test_a_spanish_list_as_a_spreadsheet_saves_it(tmp_path):
+    roster = read(
+        tmp_path,
+        "Garaje de la calle Mayor\r\n\r\n"
+        "Plaza;Fases;Intensidad máxima (A);Piso;Puerta;Nombre;Apellidos;Tarjeta 1;Tarjeta 2;Notas\n"
+        "P1;S-T-R+N;32,0;1;A;José;Muñoz;04:a1:b2:c3;04 D4 E5 F6;x\r\n"
+        "P2;l3;16 A;1;1;-;;4123456;;\r\n",
+        "cp1252",
+        column={"charger": "Plaza"},
+    )
+    assert roster.chargers == {
+        "P1": {"phases": ["L2", "L3", "L1"], "max_a": 32, "resident": "1A"},
+        "P2": {"phases": ["L3"], "max_a": 16, "resident": "1-1"},
+    }
+    assert roster.residents == {"1A": {"name": "José Muñoz"}, "1-1": {}}
+    assert roster.tags_of("1A") == ["04a1b2c3", "04D4E5F6"]
+    zeros, unused = roster.warnings
+    assert "leading zeros" in zeros
+    assert unused.endswith("not used: Notas")
+
+
+def test_a_workbook_with_a_sheet_for_each(tmp_path):
+    book = Workbook()
+    book.active.append(["Read me first"])
+    for title, rows in {
+        "Chargers": [["Charger ID", "Amps", "Flat"], [7, 32, "1A"], [8, None, None]],
+        "People": [["Flat", "Resident", "Card"], ["1A", "=x", 12345678], ["1A", None, "ABCD"]],
+    }.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book["People"]["B2"].data_type = "s"
+    book.save(tmp_path / "a.xlsx")
+    roster = read_roster([tmp_path / "a.xlsx"], Reading())
+    assert roster.chargers == {"7": {"max_a": 32, "resident": "1A"}, "8": {}}
+    assert roster.residents == {"1A": {"name": "=x"}}
+    assert roster.tags_of("1A") == ["12345678", "ABCD"]
+    assert [each.partition(":")[0] for each in roster.warnings] == [
+        "phases is taken to be L1 L2 L3 for 7, 8",
+        "max_a is taken to be 16 for 8",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        (HEADER + "A,3,16,,", 'line 2, column phases: "3" is not a list of phases'),
+        (HEADER + "A,L1 L1,16,,", "the same phase twice"),
+        (HEADER + "A,L1,7.4,,", 'column max_a: "7.4" is not a whole number from 6'),
+        (HEADER + "A,L1,16,1A,1.23E+13", "rounded this tag"),
+        (HEADER + "A,L1,16,1A,123 45678", "at least 4 characters"),
+        (HEADER + "A,L1,16,,ABCD", "column tags: has a value, but the row names no resident"),
+        (HEADER + ",L1,16,1A,", "names no charger"),
+        (HEADER + "A,L1,16,1A,abcd\nB,L1,16,1B,ABCD", "line 3, column tags: this tag also belongs"),
+        (HEADER + "A,L1,16,,\nA,L2,16,,", "line 3, column phases: an earlier row says otherwise"),
+        (HEADER + "A,x,16,,\nB,y,16,,", "2 errors"),
+        (HEADER + ",,,1A,ABCD", "lists no charger"),
+        ("charger,circuit\nA,level-1", 'circuit "level-1" has no rating'),
+        ("charger,phasse\nA,L2", 'did you mean "phases"'),
+        ("name,tags\nA,ABCD", "no column names the charger or the resident"),
+        ("", "is empty"),
+    ],
+)
+def test_what_is_wrong_or_in_doubt_is_refused_with_its_place(tmp_path, text, said):
+    with pytest.raises(InputError) as caught:
+        read(tmp_path, text)
+    assert said in str(caught.value)
+    assert "list.csv" in str(caught.value)
