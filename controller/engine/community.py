@@ -1,0 +1,76 @@
+"""A community's meters as they are billed, which is what the planner is to make cheap."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+
+from controller.domain.problem import Community, Meter, Plan, Problem
+from controller.domain.site import Site
+from controller.domain.site_community import CommunitySection
+from controller.engine.building import Building
+
+
+def has_pool(site: Site) -> bool:
+    return site.community is not None and site.community.has_pool
+
+
+def shared(problem: Problem, site: Site, building: Building) -> Problem:
+    """The feeder's meter comes first. The limits stay those of the real flows."""
+    if (community := site.community) is None:
+        return problem
+    if not community.has_pool:
+        return replace(problem, meters=_by_coefficients(problem, site, community))
+    feeder, *members = problem.meters
+    export_kw = inf if feeder.export_limit_kw is None else feeder.export_limit_kw
+    pool = Community(community.loss_factor, float(feeder.contracted_kw.max()), export_kw)
+    everyone = frozenset(each.id for each in problem.vehicles) | {b.id for b in problem.batteries}
+    meters = [_rest(feeder, members, building, float(problem.edges[0])), *members]
+    meters = [replace(m, vehicles=everyone) if m.vehicles is None else m for m in meters]
+    return replace(problem, meters=tuple(meters), community=pool)
+
+
+def metered_kw(problem: Problem, plan: Plan, index: int, slot: int) -> float:
+    """What a supply point's own meter is to show under the plan."""
+    meter, grid_kw = problem.meters[index], float(plan.grid_kw[index][slot])
+    if (real := meter.real) is None:
+        return grid_kw
+    if problem.community:
+        return float(sum(kw[slot] for kw in plan.grid_kw))
+    return grid_kw + float(meter.pv_kw[slot] - real.pv_kw[slot])
+
+
+def _rest(feeder: Meter, members: Sequence[Meter], building: Building, now: float) -> Meter:
+    """What hangs on the feeder and behind no other meter is a member too."""
+    load_kw = feeder.load_kw - sum(each.load_kw for each in members)
+    if building.is_metered(feeder.id, now):
+        load_kw += sum(each.pv_kw for each in members)
+    else:
+        load_kw = load_kw.clip(0)
+    return Meter(
+        feeder.id,
+        feeder.import_price,
+        feeder.export_price,
+        load_kw.clip(0),
+        feeder.pv_kw - load_kw.clip(None, 0),
+        np.full(len(load_kw), inf),
+        feeder.vehicles,
+        real=feeder,
+    )
+
+
+def _by_coefficients(
+    problem: Problem, site: Site, community: CommunitySection
+) -> tuple[Meter, ...]:
+    """Each member's share of the plant counts as PV of its own."""
+    plant, *members = problem.meters
+    left_kw = plant.pv_kw
+    for number, meter in enumerate(members):
+        if meter.id in community.cups:
+            kw = plant.pv_kw.clip(0) * community.share(meter.id, problem.edges[:-1], site.zone)
+            members[number], left_kw = (
+                replace(meter, pv_kw=meter.pv_kw + kw, real=meter),
+                left_kw - kw,
+            )
+    return replace(plant, pv_kw=left_kw, real=plant), *members
