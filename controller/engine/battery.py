@@ -77,7 +77,7 @@ class Battery:
         is_settled = self.read_at >= changed_at + self._settle_s and not inverter.in_doubt
         if self.read_at == now or (is_settled and inverter.asked_w == inverter.set_w):
             return seen_kw, seen_kw
-        ends_kw = (seen_kw, told_kw, inverter.asked_w / 1000)
+        ends_kw = (seen_kw, told_kw, *(watts / 1000 for watts in inverter.passing_w(now)))
         return min(-giving_kw or inf, *ends_kw), max(taking_kw or -inf, *ends_kw)
 
     def soc_at(self, now: float) -> float:

@@ -76,20 +76,20 @@ def _add_storage(
         if car is None or not port.vouched:
             port.take_from(unheard, now, now)
         if port.outlet.max_discharge_a:
-            least_a, most_a = _given_a(port, car, now)
+            least_a, most_a = _given_a(port, sessions[id] if car else None, now)
             add(port.footprint, -most_a, -least_a, -car.given_a if car else 0)
     draw.masking, draw.unheard = masking, {bound: -left for bound, left in enumerate(unheard)}
 
 
-def _given_a(port: Port, car: Car | None, now: float) -> tuple[float, float]:
+def _given_a(port: Port, session: Session | None, now: float) -> tuple[float, float]:
     """The least and the most that it may be discharging."""
     most_a = port.giving.at(now)
-    if car is None:
+    if session is None or session.giving is None:
         return 0, most_a
-    told_a = port.held_discharge(now)
+    car, told_a = session.car, port.held_discharge(now)
     if car.read_at == now or (told_a == most_a and car.read_at >= port.leases.sent_at + RAMP_S):
         return min(car.given_a, most_a), car.given_a
-    return min(car.given_a, told_a), max(car.given_a, most_a)
+    return min(car.given_a, told_a, session.giving.least_told_a), max(car.given_a, most_a)
 
 
 def _range_a(port: Port, car: Car | None, now: float) -> tuple[float, float]:

@@ -7,7 +7,7 @@ from controller.domain.preferences import Preferences
 from controller.domain.problem import Store
 from controller.domain.site import MIN_A
 from controller.domain.times import HOUR_S
-from controller.engine.car import Car
+from controller.engine.car import RAMP_S, Car
 from controller.engine.compliance import Compliance, passes
 from controller.engine.demand import Demand
 from controller.guard.port import Port
@@ -26,7 +26,8 @@ class Giving:
         self._offered_kw = self._cars_floor_soc = 0.0
         self.most_a = 0
         """What its charger can be told; 0 where it takes no such setpoint."""
-        self.told_a = 0
+        self.told_a = self.least_told_a = 0
+        """Now, and since a reading last showed it settled."""
         self._told_at = -inf
         self._unseen_kwh = self._most_kw = self._counted_at = 0.0
         self.compliance = Compliance()
@@ -90,13 +91,15 @@ class Giving:
         told_a = port.discharge_a(now)
         if told_a and not self.told_a:
             self._told_at = now
-        self.told_a = told_a
+        self.told_a, self.least_told_a = told_a, min(told_a, self.least_told_a)
         if now >= self._silent_at:
             self.compliance.fail("it no longer reports its power and state of charge", now)
 
     def check(self, port: Port, now: float) -> None:
         """After a reading of its power."""
         car, kw_per_a = self._car, self._car.phases.likely.kw_per_a
+        if now >= port.leases.sent_at + RAMP_S:
+            self.least_told_a = self.told_a
         port.giving.count_regardless(None)
         strays = passes(car.given_kw, port.giving.at(now) * port.footprint.kw_per_a)
         if strays:

@@ -30,6 +30,8 @@ class Inverter:
         """The last setpoint accepted."""
         self.asked_w, self._asked_until = 0, -inf
         self.changed_at = -inf
+        self._passing: dict[int, float] = {}
+        """Each setpoint that it may be at, or on its way through, and until when."""
         self.cleared = NO_SETPOINT
         """The charging that it has room for already."""
         self.strays = False
@@ -41,6 +43,9 @@ class Inverter:
 
     def setpoint_w(self, now: float) -> int:
         return self.set_w if now < self.until else 0
+
+    def passing_w(self, now: float) -> list[int]:
+        return [watts for watts, until in self._passing.items() if now < until]
 
     def held_discharge(self, now: float) -> int:
         return 0 if self.in_doubt or self.channel.command else max(0, -self.setpoint_w(now))
@@ -72,6 +77,8 @@ class Inverter:
         self.giving.add(command, Step(max(0, -watts), until + self._gap_s, NOTHING))
         self.channel.send(command, now)
         self.asked_w, self._asked_until = watts, until
+        self._passing = {w: end for w, end in self._passing.items() if now < end}
+        self._passing[watts] = until + self._gap_s
 
     def answer(self, command: int, outcome: Outcome, now: float, settle_s: float) -> None:
         self.channel.answer(outcome, now)
@@ -80,7 +87,10 @@ class Inverter:
         if outcome is Outcome.UNANSWERED:
             self.cleared = NO_SETPOINT
         elif outcome is Outcome.ACCEPTED:
-            if self.asked_w != self.setpoint_w(now):
+            others = set(self.passing_w(now)) - {self.asked_w}
+            if self.asked_w != self.setpoint_w(now) or others:
                 self.changed_at = now
+            for watts in others:
+                self._passing[watts] = min(self._passing[watts], now + settle_s)
             self.set_w, self.until = self.asked_w, self._asked_until
             self.cleared = Step(max(0, self.set_w), self.until + self._gap_s, NOTHING)

@@ -24,7 +24,8 @@ from simulators.faults.night import run_night
 SAMPLE = (*range(16), 265, 866, 1279, 2022)
 # In 1 a battery must not take a car's draw for the building's.
 # In 5 the building rises by just what a car has been told to give up.
-STORAGE_SAMPLE = (0, 1, 2, 5)
+# In 57 a battery passes through a setpoint that has just been replaced.
+STORAGE_SAMPLE = (0, 1, 5, 57)
 SEARCHED = range(100)
 
 
