@@ -1,4 +1,4 @@
-"""A site's stations, the cars that visit them and the referee, without I/O or a clock."""
+"""A site's stations, batteries and visiting cars, and the referee, without I/O or a clock."""
 
 import heapq
 import itertools
@@ -8,11 +8,13 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
 
+from controller.domain import site_storage
 from controller.domain.events import ConnectorId
 from controller.domain.site import Charger, Circuit, Site
 from simulators.chargepoint import notices
 from simulators.chargepoint.station import Station
 from simulators.chargepoint.supply import Amps, Supply
+from simulators.garage.battery import Battery
 from simulators.garage.cars import Car
 from simulators.garage.drivers import Visit
 from simulators.garage.referee import LINES, Referee, station_circuit
@@ -49,6 +51,11 @@ class Garage:
         export_a = 3 * export_kw / self.supply.kw_per_a(3)
         self.referee = Referee(site.circuits, site.chargers, export_a)
         self.stations = {charger.id: self._station(charger) for charger in site.chargers}
+        self.batteries = {
+            each.id: Battery(each, now, partial(self._hear_battery, each))
+            for each in site.batteries
+        }
+        self._parts: list[Station | Battery] = [*self.stations.values(), *self.batteries.values()]
         self.stays: list[Stay] = []
         self.parked: dict[ConnectorId, Stay] = {}
         self.load_a: dict[str, Amps] = {}
@@ -60,7 +67,7 @@ class Garage:
     def due(self) -> float:
         """The next instant at which anything changes by itself."""
         booked = self._agenda[0][0] if self._agenda else math.inf
-        return min(booked, *(station.due for station in self.stations.values()))
+        return min(booked, *(part.due for part in self._parts))
 
     @property
     def charging_kw(self) -> float:
@@ -92,9 +99,9 @@ class Garage:
     def advance(self, now: float) -> None:
         while (due := self.due) <= now:
             self.now = max(self.now, due)
-            for station in self.stations.values():
-                if station.due <= self.now:
-                    station.advance(self.now)
+            for part in self._parts:
+                if part.due <= self.now:
+                    part.advance(self.now)
             while self._agenda and self._agenda[0][0] <= self.now:
                 heapq.heappop(self._agenda)[2]()
         self.now = max(self.now, now)
@@ -133,6 +140,11 @@ class Garage:
         self.load_a[circuit] = amps
         source = BUILDING if circuit == self.site.grid.id else f"{BUILDING} on {circuit}"
         self.referee.observe(source, circuit, LINES, amps, self.now)
+
+    def _hear_battery(self, battery: site_storage.Battery, kw: float, now: float) -> None:
+        amps = kw / self.supply.kw_per_a(self.supply.phases(len(battery.phases)))
+        source = f"battery {battery.id}"
+        self.referee.observe(source, battery.circuit, battery.phases, (amps, amps, amps), now)
 
     def _hear(self, charger: Charger, notice: notices.Notice) -> None:
         match notice:

@@ -1,6 +1,7 @@
 """A circuit's meter, which says what the referee sees, as fairamp's default MQTT payload."""
 
 import json
+import socket
 from collections.abc import Callable
 
 import aiomqtt
@@ -51,17 +52,22 @@ def topics(garage: Garage) -> dict[str, str]:
     }
 
 
-async def publish(
-    live: LiveGarage, broker: MqttSection, clock: Clock, flaw: Flaw | None = None
-) -> None:
-    """Until cancelled. Raises MqttError."""
-    async with aiomqtt.Client(
+def broker_client(broker: MqttSection) -> aiomqtt.Client:
+    return aiomqtt.Client(
         broker.host,
         broker.port,
         username=broker.username,
         password=broker.password.get_secret_value() if broker.password else None,
         tls_context=tls_context(broker),
-    ) as client:
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+    )
+
+
+async def publish(
+    live: LiveGarage, broker: MqttSection, clock: Clock, flaw: Flaw | None = None
+) -> None:
+    """Until cancelled. Raises MqttError."""
+    async with broker_client(broker) as client:
         while True:
             for circuit, topic in topics(live.garage).items():
                 live.catch_up()

@@ -3,6 +3,7 @@
 import asyncio
 import sys
 from collections.abc import Iterator
+from contextlib import AbstractAsyncContextManager, nullcontext
 from dataclasses import replace
 from datetime import datetime, timedelta
 from random import Random
@@ -97,7 +98,11 @@ async def run(site: Site, url: str, seed: int, duration_s: float, cast: Cast) ->
             garage, lambda at: live.clients[at.charger].trouble or "", LINE_EVERY_S
         ) as show,
     ):
-        async with live.running(), live.beside(_publish_meters(live, clock, flaw)):
+        async with (
+            _batteries(live, clock),
+            live.running(),
+            live.beside(_publish_meters(live, clock, flaw)),
+        ):
             while not stop.is_set() and (left_s := start + duration_s - live.catch_up()) > 0:
                 # A day ahead, since a night's first arrival may come before this hour.
                 if garage.now >= start + (nights - 1) * DAY_S:
@@ -123,12 +128,24 @@ def summary(live: LiveGarage) -> str:
         f"Sessions: {sum(stay.began is not None for stay in garage.stays)}",
         f"Energy: {sum(stay.car.charged_kwh for stay in garage.stays):.3f} kWh",
         *([f"Given back: {given_kwh:.3f} kWh"] if given_kwh else []),
+        *(
+            f"Battery {id}: {each.charged_kwh:.3f} kWh in, {each.discharged_kwh:.3f} kWh out"
+            for id, each in garage.batteries.items()
+        ),
         *([f"Spells past the export limit: {over_exports}"] if over_exports else []),
         f"Overloads: {len(overloads)}" + (f", the longest {longest_s:.1f} s" if overloads else ""),
         f"Invalid frames received: {live.invalid_frames}",
         *(f"  {c.address.charger}: {cause}" for c in clients for cause in c.last_invalid),
     ]
     return "\n".join(lines)
+
+
+def _batteries(live: LiveGarage, clock: WallClock) -> AbstractAsyncContextManager[None]:
+    if not live.garage.batteries:
+        return nullcontext()
+    from simulators.garage.battery_doors import batteries_served
+
+    return batteries_served(live, clock)
 
 
 async def _publish_meters(live: LiveGarage, clock: WallClock, flaw: meter.Flaw | None) -> None:
