@@ -64,7 +64,6 @@ def manage_routes(board: Board) -> APIRouter:
             "zone": site.timezone,
             "currency": site.currency,
             "supplies": sorted({m.supply for m in meters_of(board.site).values() if not m.payer}),
-            "english": texts("en", "manage")["phrases"] if language != "en" else {},
             "texts": {**texts(language, "manage"), "statement": texts(language, "bills")},
         }
         return render(request, "manage.html", language=language, page=given)

@@ -17,7 +17,7 @@ import tempfile
 import time
 from collections.abc import Iterable
 from contextlib import suppress
-from datetime import date, timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from random import Random
 from statistics import median
@@ -40,6 +40,8 @@ POLLED = {"/api/overview": 2, "/api/plan": 4, "/api/saving": 4}
 MOST_DELAY_MS = 20
 """What the dashboards may add to the guard's median."""
 OVER_A = 20
+SETTLE_S = 6
+"""Between two cuts: for `settle_s` the guard counts on the last one to take effect."""
 
 
 class Meter:
@@ -76,7 +78,7 @@ class Meter:
 
 def routes() -> tuple[list[str], list[str]]:
     """Those of the pages, and those that work out or print a whole month's bill."""
-    today = date.today()
+    today = datetime.now(UTC).date()
     closed = f"{today.replace(day=1) - timedelta(days=1):%Y-%m}"
     manager = [
         "/manage",
@@ -139,9 +141,8 @@ async def time_guard(client: httpx.AsyncClient, meter: Meter, cuts: int) -> list
         polls = [group.create_task(poll(*each)) for each in [*POLLED.items()] * DASHBOARDS]
         for number in range(2 * cuts):
             is_open = bool(number % 2)
-            await asyncio.sleep(rng.uniform(2, 3))
+            await asyncio.sleep(SETTLE_S + rng.uniform(0, 1))
             took_ms[is_open].append(await meter.overload_ms())
-            meter.building_a = 0
         _cancel(polls)
     for shown, each in took_ms.items():
         print(

@@ -78,7 +78,7 @@ class Demo:
         arrivals = [visit for visit in night.visits if start <= visit.arrival < end]
         for visit in sorted(arrivals, key=lambda visit: visit.arrival):
             await self._clock.run_until(visit.arrival)
-            # Whoever tries the dashboard may have taken the tag back, or the charger out of service.
+            # A visitor may have taken the tag back, or the charger out of service.
             if visit.connector in self._daemon.engine.sessions:
                 need = Need(visit.car.need_kwh, visit.departure)
                 await self._daemon.declare_need(visit.connector, need)

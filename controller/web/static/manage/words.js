@@ -54,9 +54,9 @@ const months = (options) => {
 export const monthName = months({ month: "long", year: "numeric" });
 export const shortMonth = months({ month: "short" });
 
-const PHRASES = Object.entries(page.english).map(([key, english]) => {
+const PHRASES = Object.entries(page.texts.phrases ?? {}).map(([english, own]) => {
   const literal = english.replace(/[.*+?^$()|[\]\\]/g, "\\$&");
-  return [new RegExp(`^${literal.replace(/\{(\w+)\}/g, "(?<$1>.+)")}$`), page.texts.phrases[key]];
+  return [new RegExp(`^${literal.replace(/\{(\w+)\}/g, "(?<$1>.+)")}$`), own];
 });
 
 /** A name stays as it is, even if it reads like a phrase or a number. */

@@ -1,0 +1,216 @@
+"""The manager's dashboard in Chromium."""
+
+import asyncio
+import re
+from datetime import datetime
+
+import pytest
+from playwright.async_api import expect
+from websockets.exceptions import InvalidStatus
+
+from controller.daemon import trial
+from controller.domain.events import AlarmChanged, ConnectorId, Need
+from controller.domain.times import HOUR_S
+from tests.support.browser import DESKTOP, IN_BROWSER, PHONE, serious_findings, stage_of, tab
+from tests.support.live import TOKEN, until, write_site
+from tests.support.operated import booted, daemon_of, edit
+from tests.support.residents import SHARED, SITE, garage
+
+pytestmark = IN_BROWSER
+TWO_MODES = [(PHONE, "dark"), (DESKTOP, "light")]
+NAME = "<img src=x> Núñez"
+MONTHS_LAST_EVENING = datetime.fromisoformat("2030-01-31T22:15:00+01:00").timestamp()
+
+
+def button(scope, name):
+    return scope.get_by_role("button", name=name, exact=True)
+
+
+def row(page, text):
+    return page.get_by_role("row").filter(has_text=text)
+
+
+def card(page, title):
+    return page.locator("section", has=page.get_by_role("heading", name=title, exact=True))
+
+
+async def sign_in(page, key=TOKEN):
+    await page.goto("/login")
+    await page.locator("#key").fill(key)
+    await page.keyboard.press("Enter")
+    await page.wait_for_url("**/manage")
+
+
+async def go(page, screen):
+    await page.get_by_role("navigation").get_by_role("link", name=screen).click()
+
+
+async def confirm(page, verb):
+    await button(page, verb).click()
+    await button(page.get_by_role("dialog"), verb).click()
+
+
+async def test_a_manager_adds_a_resident_who_charges_and_is_billed(chromium, axe, tmp_path):
+    site = write_site(tmp_path, "[prices]\nimport_price = 0.2")
+    edit(
+        site, "[ocpp]", 'timezone = "Europe/Madrid"\n[ocpp]\nlease_s = 900\nmeter_interval_s = 300'
+    )
+    async with (
+        stage_of(site, MONTHS_LAST_EVENING) as stage,
+        tab(chromium, stage.url, size=DESKTOP, tolerated=["400"]) as page,
+        tab(chromium, stage.url) as phone,
+    ):
+        dialog = page.get_by_role("dialog")
+        await sign_in(page)
+        await go(page, "Residents")
+        await button(page, "Add a resident").click()
+        await dialog.get_by_label("Flat or id").fill("1A")
+        await dialog.get_by_label("Name").fill(NAME)
+        await stage.plug_in("CP01", "04A1B2", stay_s=60)
+        assert stage.power_kw("CP01") == 0
+        await dialog.get_by_role("button", name="04A1B2").click()
+        await button(dialog, "Add").click()
+        await expect(dialog.get_by_role("alert")).to_contain_text("1A")
+        assert await serious_findings(page, axe) == []
+        await dialog.get_by_label("Flat or id").fill("4/D")
+        await button(dialog, "Add").click()
+        await expect(card(page, "Tags")).to_contain_text("04A1B2", ignore_case=True)
+        await button(page, "Make a link").click()
+        await expect(dialog.get_by_role("img")).to_have_js_property("complete", True)
+        await phone.goto(await dialog.get_by_label("Address").input_value())
+        await expect(phone.get_by_role("heading", level=1)).to_have_text(NAME)
+        assert await serious_findings(page, axe, TWO_MODES) == []
+        await button(dialog, "Close").click()
+        assert await serious_findings(page, axe) == []
+
+        await stage.run(60)
+        car = {"capacity_kwh": 50, "soc": 0.2, "target_soc": 0.4, "efficiency": 1}
+        await stage.plug_in("CP01", "04A1B2", stay_s=1.5 * HOUR_S, **car)
+        await stage.run(330)
+        await go(page, "Overview")
+        await expect(page.locator(".tile")).to_contain_text(re.compile(r"4/D.*Charging11.0\skW"))
+        await stage.run(2 * HOUR_S)
+        await go(page, "History")
+        await button(page, "The day before").click()
+        await expect(card(page, "Power by day")).to_contain_text(re.compile(r"Peak11.0\skW"))
+        await expect(row(page, "4/D")).to_contain_text("10.00 kWh")
+        assert await serious_findings(page, axe) == []
+
+        await go(page, "Staff")
+        await button(page, "Give a key").click()
+        await dialog.get_by_label("Name").fill("treasurer")
+        await button(dialog, "Add").click()
+        key = await dialog.get_by_label("Key", exact=True).input_value()
+        await button(dialog, "Close").click()
+        await expect(row(page, "Added a resident")).to_contain_text("4/D")
+        assert await serious_findings(page, axe) == []
+
+        await button(page, "Sign out").click()
+        await page.wait_for_url("**/login")
+        await sign_in(page, key)
+        await expect(page.get_by_role("navigation")).to_have_count(0)
+        await page.get_by_role("link", name="January 2030").click()
+        await expect(row(page, NAME)).to_contain_text("10.000 kWh€2.00")
+        await confirm(page, "Close the month")
+        await expect(page.get_by_role("status")).to_have_text("Closed at €2.00.")
+        assert await serious_findings(page, axe) == []
+        await page.get_by_role("link", name="Español").click()
+        await button(page, f"4/D · {NAME}").click()
+        await expect(row(dialog, "Total")).to_contain_text("2,00 €")
+        assert await serious_findings(page, axe, TWO_MODES) == []
+        await phone.goto("/me/statements/2030-01")
+        await expect(phone.locator("body")).to_contain_text("€2.00")
+        (closing, *_) = await stage.daemon.office.audit(1, None)
+        assert (closing["who"], closing["detail"]) == ("treasurer", "closed 2030-01 at 2.00")
+
+
+async def test_the_overview_is_live_in_both_languages(chromium, axe, tmp_path):
+    site = SITE.replace("http = { port = 0 }", f'http = {{ port = 0, admin_token = "{TOKEN}" }}')
+    async with (
+        garage(tmp_path, site=site) as stage,
+        tab(chromium, stage.url, tolerated=["ERR_FAILED"], timezone_id="Asia/Tokyo") as page,
+    ):
+        await sign_in(page)
+        await expect(card(page, "Power now")).to_contain_text("0 charging, 0 waiting")
+        for charger, tag, need_kwh, stay_h in (
+            ("P-12", "TAG-1A", 20, 12),
+            ("P-14", "TAG-2B", 40, 1),
+        ):
+            await stage.plug_in(charger, tag)
+            need = Need(need_kwh, stage.clock.now() + stay_h * HOUR_S)
+            await stage.daemon.declare_need(ConnectorId(charger, 1), need)
+        stage.daemon.emit(AlarmChanged("mqtt", "broker", "<b>no link</b>"))
+        await stage.run(90)
+        waiting = page.locator(".tile", has_text="P-12")
+        await expect(waiting).to_contain_text("Cheaper at 01:00")
+        await expect(card(page, "2 alarms")).to_contain_text("broker <b>no link</b>")
+        full = page.get_by_role("img", name="16 A of 63 A, of which the cars draw 16 A")
+        await expect(full).to_have_count(3)
+        plan = page.get_by_role("slider", name="Plan")
+        await plan.press("Home")
+        await expect(plan).to_have_attribute("aria-valuetext", re.compile(r"Tue 19:00.*€0.300"))
+        assert await serious_findings(page, axe) == []
+        await page.get_by_role("button", name="Free").click()
+        await expect(page.locator(".tile h3")).to_have_text([SHARED])
+
+        await page.get_by_role("link", name="Español").click()
+        await expect(waiting).to_contain_text("Más barato a las 01:00")
+        await expect(card(page, "2 alarmas")).to_contain_text(re.compile(r"Faltarán \d+(,\d)? kWh"))
+        assert await serious_findings(page, axe, TWO_MODES) == []
+        await page.route("**/api/overview", lambda route: route.abort())
+        await expect(page.locator(".stale")).to_contain_text("Sin conexión con el garaje")
+
+
+async def test_a_charger_is_adopted_commanded_and_tested(chromium, axe, tmp_path, monkeypatch):
+    monkeypatch.setattr(trial, "METER_LAG_S", 0)
+    site = write_site(tmp_path)
+    edit(site, "[ocpp]", "[ocpp]\nmeter_interval_s = 1")
+    edit(site, "limit_a = 32", "limit_a = 63")
+    async with (
+        daemon_of(site) as daemon,
+        tab(chromium, f"http://127.0.0.1:{daemon.http_port}", tolerated=["409"]) as page,
+    ):
+        dialog, toast = page.get_by_role("dialog"), page.locator(".toast")
+        with pytest.raises(InvalidStatus):
+            async with booted(daemon.ocpp_port, "NEW"):
+                pass
+        await sign_in(page)
+        await go(page, "Chargers")
+        await expect(row(page, "NEW")).to_contain_text("Not listed in the site file")
+        assert await serious_findings(page, axe) == []
+        await button(page, "Adopt").click()
+        await button(dialog, "Adopt").click()
+        await expect(dialog.get_by_role("heading")).to_have_text("NEW is in the site file")
+        password = await dialog.get_by_label("Password").input_value()
+        await button(dialog, "Close").click()
+        async with booted(daemon.ocpp_port, "NEW", password) as charger:
+            await page.get_by_role("link", name="NEW").click()
+            await button(page, "Start").click()
+            await dialog.get_by_label("For").select_option("1A")
+            await button(dialog, "Start").click()
+            await until(lambda: charger.told("RemoteStartTransaction"))
+            await charger.plug_in()
+            await button(page, "Read its settings").click()
+            await expect(row(dialog, "Colour")).to_contain_text("blue")
+            await button(dialog, "Close").click()
+            charger.replies["Reset"] = {"status": "Rejected"}
+            await confirm(page, "Hard restart")
+            await expect(dialog.get_by_role("alert")).to_contain_text("The charger refused.")
+            assert charger.told("Reset") == [{"type": "Hard"}]
+            await button(dialog, "Cancel").click()
+            await expect(button(page, "Stop")).to_be_visible()
+            assert await serious_findings(page, axe) == []
+
+            await until(lambda: charger.limit)
+            await button(page, "Test").click()
+            await button(dialog, "Begin the test").click()
+            while not await dialog.get_by_role("status").count():
+                await charger.report(charger.limit, 0, 0)
+                await asyncio.sleep(0.2)
+            await expect(dialog.get_by_role("status")).to_have_text("The charger passed.")
+            await expect(dialog).to_contain_text("Step 5 of 5")
+            assert await serious_findings(page, axe, TWO_MODES) == []
+            await button(dialog, "Close").click()
+            await confirm(page, "Stop")
+            await expect(toast).to_have_text("The charger accepted it.")
+            assert charger.told("RemoteStopTransaction")
