@@ -1,15 +1,11 @@
 """The seven cases, as problems for the planner."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 
 import numpy as np
 
-from controller.domain.problem import Battery, Community, Meter, Plan, Problem, Store, Vehicle
-from controller.planning.groups import solve_in_groups
-from controller.planning.planner import Planner
-from controller.planning.rolling import solve_rolling
+from controller.domain.problem import Battery, Community, Meter, Problem, Store, Vehicle
 from simulators.studies.community.homes import Homes
 from simulators.studies.community.scenario import Scenario, Storage
 
@@ -68,11 +64,6 @@ def problem_of(scenario: Scenario, homes: Homes, case: Case, community: Communit
         batteries=tuple(batteries),
         community=community,
     )
-
-
-def solve(planner: Planner, problem: Problem, advance: Callable[[], None] = lambda: None) -> Plan:
-    """By days and by groups of homes, so that time grows in step with both."""
-    return solve_in_groups(lambda part: solve_rolling(planner, part), problem)
 
 
 def _stays(scenario: Scenario, homes: Homes, case: Case) -> list[tuple[float, float]]:

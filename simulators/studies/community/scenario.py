@@ -72,6 +72,10 @@ class Scenario(Section):
     feeder: Feeder = Feeder()
     home: tuple[Home, ...] = Field(default=(), max_length=2000)
 
+    def is_published(self) -> bool:
+        """Whether the published figures bear comparison."""
+        return self == Scenario(feeder=self.feeder, prices=self.prices)
+
 
 def faults(scenario: Scenario) -> Iterator[Fault]:
     car, seen = scenario.car, set()

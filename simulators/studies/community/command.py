@@ -1,0 +1,24 @@
+"""fairamp study community."""
+
+from simulators.studies.options import ScenarioFile, Seed
+from simulators.studies.result import Result
+
+
+def command(scenario: ScenarioFile = None, seed: Seed = 0) -> Result:
+    """What homes gain by sharing PV and storage, and what the feeder sees."""
+    from simulators.studies.community.cases import CASES
+    from simulators.studies.community.findings import result_of
+    from simulators.studies.community.homes import homes_of
+    from simulators.studies.community.outcomes import limits_of, outcomes_of
+    from simulators.studies.community.scenario import Scenario, faults
+    from simulators.studies.extra import need_pandapower
+    from simulators.studies.progress import progress
+    from simulators.studies.scenario import read_scenario
+
+    given = read_scenario(scenario, Scenario, faults)
+    if given.feeder.power_flow:
+        need_pandapower("the power flow (feeder.power_flow)")
+    homes = homes_of(given, seed)
+    with progress(f"Planning {len(homes.each)} homes", 2 * len(CASES)) as advance:
+        outcomes = outcomes_of(given, homes, CASES, advance)
+    return result_of(homes, limits_of(given, homes), outcomes, given.is_published())

@@ -1,0 +1,140 @@
+"""The homes' powers on the IEEE European LV feeder, phase by phase.
+
+One power flow in pandapower takes a sixth of a second, which is half an hour for all cases. So a
+screen of all hours at once picks the worst, and pandapower solves those.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.domain.series import Floats
+from simulators.studies.community.scenario import Feeder
+
+Phasors = NDArray[np.complex128]
+LINES = "abc"
+BAND_PU = 0.9, 1.1
+MOST_ROUNDS, SETTLED_PU = 50, 1e-7
+
+
+@dataclass(frozen=True, slots=True)
+class Flow:
+    """The extremes, at the homes' own connections and in the cables."""
+
+    lowest_pu: float
+    highest_pu: float
+    unbalance_percent: float
+    """In the hours of the other extremes."""
+    current_a: float
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Voltages:
+    worst: Flow | None
+    """None if the feeder cannot carry some hour at any voltage."""
+    lowest_pu: Floats
+    """By slot, from the screen, as is the next. NaN where it cannot carry the hour."""
+    highest_pu: Floats
+
+    def slots_outside_band(self) -> int:
+        inside = (self.lowest_pu >= BAND_PU[0]) & (self.highest_pu <= BAND_PU[1])
+        return int(np.count_nonzero(~inside))
+
+
+class Network:
+    """Home n takes the feeder's connection n. Further homes go on copies of the feeder."""
+
+    def __init__(self, settings: Feeder) -> None:
+        from pandapower.networks import ieee_european_lv_asymmetric
+
+        self._net = net = ieee_european_lv_asymmetric("on_peak_566")
+        net.ext_grid["vm_pu"] = settings.source_pu
+        loads = net.asymmetric_load
+        self._line = loads[[f"p_{line}_mw" for line in LINES]].to_numpy().argmax(axis=1)
+        self._nominal_v = 1000 * float(net.trafo.vn_lv_kv.iloc[0]) / 3**0.5
+        self._source_v = settings.source_pu * self._nominal_v * np.exp(-2j * np.pi / 3 * self._line)
+        self._kvar_per_kw = float(np.tan(np.arccos(settings.power_factor)))
+        self._ohm = _impedances(net, self._line)
+
+    def voltages(self, grid_kw: Floats, load_kw: Floats) -> Voltages:
+        """Both are by home and slot. Only household load draws reactive power."""
+        kva, points = grid_kw + 1j * self._kvar_per_kw * load_kw, len(self._line)
+        copies = np.split(np.pad(kva, ((0, -len(kva) % points), (0, 0))), -(-len(kva) // points))
+        kva = np.concatenate(copies, axis=1)
+        volts = self.screen(kva)
+        pu = np.abs(volts) / self._nominal_v
+        by_slot = pu.reshape(-1, grid_kw.shape[1])
+        worst = None
+        if np.isfinite(pu).all():
+            amperes = (1000 * kva / volts).conj()
+            head_a = np.abs([amperes[self._line == n].sum(axis=0) for n in range(3)]).max(axis=0)
+            hours = {pu.min(axis=0).argmin(), pu.max(axis=0).argmax(), head_a.argmax()}
+            worst = _worst([self.flow(kva[:, hour]) for hour in hours])
+        return Voltages(worst, by_slot.min(axis=0), by_slot.max(axis=0))
+
+    def screen(self, kva: Phasors) -> Phasors:
+        """The voltage at each connection, for each column of powers."""
+        volts: Phasors = self._source_v[:, None] + 0 * kva
+        for _ in range(MOST_ROUNDS):
+            before, volts = volts, self._source_v[:, None] - self._ohm @ (1000 * kva / volts).conj()
+            moving = np.abs(volts - before).max(axis=0) > SETTLED_PU * self._nominal_v
+            if not moving.any():
+                break
+        volts[:, moving] = np.nan
+        return volts
+
+    def flow(self, kva: Phasors) -> Flow | None:
+        """One hour in pandapower."""
+        from pandapower import runpp_3ph
+        from pandapower.auxiliary import LoadflowNotConverged
+
+        net, loads = self._net, self._net.asymmetric_load
+        for n, line in enumerate(LINES):
+            mva = kva * (self._line == n) / 1000
+            loads[f"p_{line}_mw"], loads[f"q_{line}_mvar"] = mva.real, mva.imag
+        try:
+            runpp_3ph(net, numba=False, max_iteration=MOST_ROUNDS)
+        except LoadflowNotConverged:
+            return None
+        buses = net.res_bus_3ph.loc[loads.bus]
+        pu = buses[[f"vm_{line}_pu" for line in LINES]].to_numpy()[range(len(kva)), self._line]
+        current_a = 1000 * net.res_line_3ph[[f"i_{line}_ka" for line in LINES]].to_numpy().max()
+        flow = Flow(pu.min(), pu.max(), buses.unbalance_percent.max(), current_a)
+        return flow if np.isfinite(pu).all() else None
+
+
+def _worst(flows: list[Flow | None]) -> Flow | None:
+    solved = [flow for flow in flows if flow]
+    if len(solved) < len(flows):
+        return None
+    return Flow(
+        min(flow.lowest_pu for flow in solved),
+        max(flow.highest_pu for flow in solved),
+        max(flow.unbalance_percent for flow in solved),
+        max(flow.current_a for flow in solved),
+    )
+
+
+def _impedances(net: Any, line_of: NDArray[np.intp]) -> Phasors:
+    """Ohms between connections: what the paths to them share, with the return's coupling."""
+    import networkx
+    from pandapower.topology import create_nxgraph
+
+    cables, trafo = net.line, net.trafo.iloc[0]
+    graph = create_nxgraph(net, include_trafos=False)
+    paths = networkx.shortest_path(graph, trafo.lv_bus)
+    uses = np.zeros((len(line_of), len(cables)))
+    for point, bus in enumerate(net.asymmetric_load.bus):
+        steps = networkx.utils.pairwise(paths[bus])
+        uses[point, [next(iter(graph[one][other]))[1] for one, other in steps]] = 1
+    reactance = (trafo.vk_percent**2 - trafo.vkr_percent**2) ** 0.5
+    trafo_ohm = (trafo.vkr_percent + 1j * reactance) / 100 * trafo.vn_lv_kv**2 / trafo.sn_mva
+
+    def shared_ohm(sequence: str) -> Phasors:
+        per_km = cables[f"r{sequence}_ohm_per_km"] + 1j * cables[f"x{sequence}_ohm_per_km"]
+        return np.asarray(uses * (per_km * cables.length_km).to_numpy() @ uses.T + trafo_ohm)
+
+    positive, zero = shared_ohm(""), shared_ohm("0")
+    return np.asarray((zero - positive) / 3 + positive * (line_of[:, None] == line_of))
