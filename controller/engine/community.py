@@ -7,6 +7,7 @@ from math import inf
 import numpy as np
 
 from controller.domain.problem import Community, Meter, Plan, Problem
+from controller.domain.series import Floats
 from controller.domain.site import Site
 from controller.domain.site_community import CommunitySection
 from controller.engine.building import Building
@@ -31,14 +32,14 @@ def shared(problem: Problem, site: Site, building: Building) -> Problem:
     return replace(problem, meters=tuple(meters), community=pool)
 
 
-def metered_kw(problem: Problem, plan: Plan, index: int, slot: int) -> float:
+def metered_kw(problem: Problem, plan: Plan, index: int) -> Floats:
     """What a supply point's own meter is to show under the plan."""
-    meter, grid_kw = problem.meters[index], float(plan.grid_kw[index][slot])
+    meter, grid_kw = problem.meters[index], plan.grid_kw[index]
     if (real := meter.real) is None:
         return grid_kw
     if problem.community:
-        return float(sum(kw[slot] for kw in plan.grid_kw))
-    return grid_kw + float(meter.pv_kw[slot] - real.pv_kw[slot])
+        return sum(plan.grid_kw[1:], grid_kw)
+    return grid_kw + meter.pv_kw - real.pv_kw
 
 
 def _rest(feeder: Meter, members: Sequence[Meter], building: Building, now: float) -> Meter:
