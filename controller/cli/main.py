@@ -13,6 +13,7 @@ from controller.cli import (
     charger,
     check,
     commission,
+    community,
     init,
     notify,
     plan,
@@ -78,6 +79,7 @@ def build_app() -> typer.Typer:
     app.add_typer(group, name="charger")
     app.add_typer(resident.residents, name="resident")
     app.add_typer(resident.staff, name="staff")
+    app.add_typer(community.community, name="community")
     for entry in entry_points(group="fairamp.commands"):
         if isinstance(loaded := entry.load(), typer.Typer):
             app.add_typer(loaded, name=entry.name)

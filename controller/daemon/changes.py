@@ -27,18 +27,21 @@ def as_far_as_possible(old: Site, new: Site) -> tuple[Site, list[str]]:
 
 def engine_part(site: Site) -> object:
     """All but what the engine is known not to read, so that a new key errs on the safe side."""
-    return site.model_dump(
+    dump = site.model_dump(
         exclude={
             **dict.fromkeys(("http", "mqtt", "ledger", "series", "prices", "residents"), True),
             "monitoring": True,
             "ocpp": {"require_password", "tls", "local_tags", "meter_interval_s"},
             "chargers": {"__all__": {"password", "security_profile", "resident"}},
         }
-    ), {
+    )
+    residents = {
         resident.id: resident.model_dump(exclude={"tags", "name"})
         for resident in site.residents
         if resident != Resident(id=resident.id, name=resident.name, tags=resident.tags)
     }
+    # A dump leaves out the coefficients, which come from a file of their own.
+    return dump, residents, site.community
 
 
 def meters_part(site: Site) -> object:

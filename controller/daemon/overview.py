@@ -40,6 +40,7 @@ def outlook(engine: Engine) -> Json | None:
     if plan is None or solved is None:
         return None
     meter = solved.solve.problem.meters[0]
+    meter = meter.real or meter
     charging_kw = np.zeros(len(meter.load_kw))
     for kw, first in zip(solved.plan.kw, solved.plan.first_slot, strict=True):
         charging_kw[first : first + len(kw)] += kw

@@ -101,6 +101,8 @@ class Meter:
     """Grid power bought ahead; NaN where nothing was."""
     deviation_price: float = 0
     """Per kWh above or below what was bought, on top of the energy's price."""
+    real: "Meter | None" = None
+    """What its own meter sees, where a community makes that differ. The planner never reads it."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)

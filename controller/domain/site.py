@@ -11,6 +11,7 @@ from controller.domain.preferences import Preferences
 from controller.domain.problem import Objective
 from controller.domain.section import Id, Phase, Port, Section
 from controller.domain.site_billing import BillingSection
+from controller.domain.site_community import CommunitySection
 from controller.domain.site_http import HttpSection
 from controller.domain.site_meters import MeterSection
 from controller.domain.site_monitoring import MonitoringSection
@@ -201,6 +202,7 @@ class Site(Section):
     ledger: LedgerSection = LedgerSection()
     billing: BillingSection = BillingSection()
     monitoring: MonitoringSection = MonitoringSection()
+    community: CommunitySection | None = None
     pv: PvSection | None = None
     series: SeriesSection | None = None
     prices: PricesSection | None = None

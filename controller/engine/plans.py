@@ -14,6 +14,7 @@ from controller.domain.site import PlannerSection
 from controller.domain.times import HOUR_S
 from controller.engine.battery import Battery
 from controller.engine.building import Building
+from controller.engine.community import metered_kw
 from controller.engine.following import Intent
 from controller.engine.goal import Goal
 from controller.engine.session import Session
@@ -73,10 +74,10 @@ class Solved:
 
     def intent(self, supply: str, now: float) -> Intent | None:
         problem = self.solve.problem
-        for meter, grid_kw in zip(problem.meters, self.plan.grid_kw, strict=True):
+        for index, meter in enumerate(problem.meters):
             if meter.id == supply:
                 levels = problem.objective in ("flatten", "peak")
-                return Intent(float(grid_kw[self.slot(now)]), levels)
+                return Intent(float(metered_kw(problem, self.plan, index)[self.slot(now)]), levels)
         return None
 
     def battery_kw(self, battery: Battery, now: float) -> float | None:
@@ -225,7 +226,7 @@ class Plans:
         slot = solved.slot(now)
         for meter in solved.solve.problem.meters:
             if building.is_metered(meter.id, now):
-                yield from self._site_deviations(meter, slot, building, now)
+                yield from self._site_deviations(meter.real or meter, slot, building, now)
 
     def _site_deviations(
         self, meter: Meter, slot: int, building: Building, now: float

@@ -12,6 +12,7 @@ from controller.domain.wiring import CONTRACT, PHASES, Wiring
 from controller.engine import outlook
 from controller.engine.battery import Battery
 from controller.engine.building import Building
+from controller.engine.community import has_pool, shared
 from controller.engine.session import Session
 from controller.engine.supply import Supply
 
@@ -34,7 +35,7 @@ def pose(
     involved.update(circuit for battery in batteries for circuit in battery.circuits)
     meters = {}
     for supply in supplies:
-        if supply.is_grid or supply.circuit in involved:
+        if supply.is_grid or supply.circuit in involved or has_pool(wiring.site):
             own = frozenset(str(s.connector) for s in sessions if s.outlet.supply == supply.circuit)
             own |= {battery.key for battery in batteries if battery.supply == supply.circuit}
             behind = None if len(own) == len(sessions) + len(batteries) else own
@@ -63,7 +64,7 @@ def pose(
     ]
     if stores:
         limits += _backflow_limits(wiring, building, meters[building.grid], per_kw, stores, now)
-    return Problem(
+    problem = Problem(
         edges,
         settings.objective,
         vehicles,
@@ -75,6 +76,7 @@ def pose(
         settings.max_variance_increase,
         tuple(battery.posed(now) for battery in batteries),
     )
+    return shared(problem, wiring.site, building)
 
 
 def _backflow_limits(

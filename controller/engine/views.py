@@ -6,6 +6,7 @@ from typing import Any
 from controller.domain.events import ConnectorId
 from controller.domain.problem import Problem
 from controller.domain.times import HOUR_S, format_time
+from controller.engine.community import metered_kw
 from controller.engine.engine import Engine
 from controller.engine.session import Session
 from controller.guard.port import Port
@@ -101,7 +102,7 @@ def plan(engine: Engine) -> Json | None:
         "step_minutes": round(step_s / 60),
         "cost": round(result.cost, 4),
         "import_price": problem.meters[0].import_price.round(5).tolist(),
-        "grid_kw": result.grid_kw[0].round(3).tolist(),
+        "grid_kw": metered_kw(problem, result, 0).round(3).tolist(),
         "vehicles": vehicles,
         "batteries": [
             {"id": battery.id, "kw": kw.round(3).tolist()}

@@ -11,6 +11,7 @@ from controller.files.faults import raise_all
 from controller.files.secrets import resolve_secrets
 from controller.files.site_billing import billing_faults
 from controller.files.site_checks import cross_check
+from controller.files.site_community import load_community
 from controller.files.site_doors import door_faults
 from controller.files.site_meters import meter_faults
 from controller.files.site_monitoring import monitoring_faults, monitoring_secret_faults
@@ -52,6 +53,8 @@ def load_site(path: Path | str, *, secrets: bool = True) -> Site:
             for fault in faults_of(error, Site)
             if not any(fault.key[: len(key)] == key for key in explained)
         ]
+    else:
+        faults = faults or load_community(site)
     faults.sort(key=lambda fault: document.line(fault.key))
     # One bad figure in a table by hour stands for many hours.
     errors = {str(error): error for error in map(document.error, faults)}

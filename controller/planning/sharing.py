@@ -8,6 +8,7 @@ import numpy as np
 from controller.domain.problem import Community, Meter
 from controller.domain.series import Floats
 from controller.planning.template import Data, Flags, Ints
+from controller.planning.trade import Tariffs
 from controller.planning.visits import Visits
 
 
@@ -21,21 +22,6 @@ class Member:
     """Per slot, as is the next: whether it can export."""
     crosses: Flags
     first_crossing: int
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class _Tariffs:
-    """Meters with the same prices trade as one, which keeps the model small."""
-
-    of_meter: Ints
-    import_price: Floats
-    """By tariff and slot, as is the next."""
-    export_price: Floats
-
-    def total(self, by_meter: Floats) -> Floats:
-        sums = np.zeros(self.import_price.shape)
-        np.add.at(sums, self.of_meter, by_meter)
-        return sums
 
 
 def feeder_of(community: Community, meters: Sequence[Meter]) -> Meter:
@@ -56,16 +42,7 @@ def shared_kw(
     community: Community, meters: Sequence[Meter], grids_kw: Sequence[Floats]
 ) -> tuple[Floats, Floats]:
     """What each meter sends and receives. Those on one tariff take part in proportion."""
-    tariffs, grid_kw = _tariffs(meters), np.array(grids_kw)
-    flows = (-grid_kw).clip(0), grid_kw.clip(0)
-    totals = [tariffs.total(kw) for kw in flows]
-    sent, received = (
-        kw * (traded / np.where(total > 0, total, 1))[tariffs.of_meter]
-        for kw, total, traded in zip(
-            flows, totals, _trade(community, tariffs, *totals), strict=True
-        )
-    )
-    return sent, received
+    return _tariffs(meters).shared(community.loss_factor, np.array(grids_kw))
 
 
 def totals_by_tariff(meters: Sequence[Meter], grids_kw: Sequence[Floats]) -> tuple[Meter, ...]:
@@ -92,7 +69,7 @@ def add_pool(
     tariffs, slots = _tariffs(meters), len(visits.hours)
     idle_kwh = np.array([meter.load_kw - meter.pv_kw for meter in meters]) * visits.hours
     spare_kwh, used_kwh = tariffs.total((-idle_kwh).clip(0)), tariffs.total(idle_kwh.clip(0))
-    sent_kwh, received_kwh = _trade(community, tariffs, spare_kwh, used_kwh)
+    sent_kwh, received_kwh = tariffs.trade(community.loss_factor, spare_kwh, used_kwh)
     each = np.arange(sent_kwh.size)
     data.add(
         "intake",
@@ -132,38 +109,6 @@ def add_pool(
             data.links[block, other] = row, column
 
 
-def _tariffs(meters: Sequence[Meter]) -> _Tariffs:
-    numbers: dict[bytes, int] = {}
-    of_meter = np.array(
-        [
-            numbers.setdefault(m.import_price.tobytes() + m.export_price.tobytes(), len(numbers))
-            for m in meters
-        ]
-    )
-    firsts = [meters[n] for n in np.unique(of_meter, return_index=True)[1]]
-    prices = np.array([(meter.import_price, meter.export_price) for meter in firsts], float)
-    return _Tariffs(of_meter, prices[:, 0], prices[:, 1])
-
-
-def _trade(
-    community: Community, tariffs: _Tariffs, spare: Floats, used: Floats
-) -> tuple[Floats, Floats]:
-    """Match the worst-paid export with the dearest import, for as long as that gains."""
-    factor, slot = community.loss_factor, np.arange(spare.shape[1])
-    sent, received = np.zeros((2, *spare.shape))
-    if factor <= 0:
-        return sent, received
-    sellers, buyers = tariffs.export_price.argsort(axis=0), (-tariffs.import_price).argsort(axis=0)
-    seller, buyer = np.zeros((2, len(slot)), np.intp)
-    last = len(spare) - 1
-    # Each step uses up a seller or a buyer in every slot.
-    for _ in range(2 * last + 1):
-        source, sink = (sellers[seller, slot], slot), (buyers[buyer, slot], slot)
-        offered, wanted = spare[source] - sent[source], (used[sink] - received[sink]) / factor
-        gains = factor * tariffs.import_price[sink] > tariffs.export_price[source]
-        amount = np.minimum(offered, wanted).clip(0) * gains
-        sent[source] += amount
-        received[sink] += amount * factor
-        seller = np.minimum(seller + (offered <= wanted), last)
-        buyer = np.minimum(buyer + (offered > wanted), last)
-    return sent, received
+def _tariffs(meters: Sequence[Meter]) -> Tariffs:
+    prices = np.array([(meter.import_price, meter.export_price) for meter in meters], float)
+    return Tariffs.of(prices[:, 0], prices[:, 1])
