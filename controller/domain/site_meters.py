@@ -46,6 +46,7 @@ def _url(url: SecretStr) -> SecretStr:
     return url
 
 
+Host = Annotated[str, Field(max_length=253), AfterValidator(_host)]
 ByPhase = Annotated[tuple[Id, ...], BeforeValidator(_listed), Field(max_length=3)]
 
 
@@ -80,7 +81,7 @@ class MeterSection(Section):
     paths: Places | None = None
 
     interval_s: float = Field(default=1, ge=0.1, le=300)
-    host: Annotated[str, Field(max_length=253), AfterValidator(_host)] | None = None
+    host: Host | None = None
     port: int = Field(default=502, ge=1, le=65535)
     unit: int = Field(default=1, ge=0, le=255)
     url: Annotated[SecretStr, AfterValidator(_url)] | None = None

@@ -196,7 +196,9 @@ class Plans:
                 # It woke up, and has no plan to wait with.
                 session.asked_at = now
                 self.want(Trigger.CAR_DEVIATION, now)
-        is_alone = self.current.batteries and not sessions
+        # A battery's first plan may rest on a load that was guessed while it was unheard.
+        is_first = Trigger.STORAGE in self.current.solve.trigger
+        is_alone = self.current.batteries and not sessions and not is_first
         rested_at = self.current.made_at + (
             BATTERY_ALONE_GAP_S if is_alone else MIN_DEVIATION_GAP_S
         )
