@@ -19,10 +19,6 @@ def test_spanish_has_every_text_with_the_same_placeholders():
             tomllib.loads((english.parents[1] / each / english.name).read_text("utf-8"))
             for each in texts.LANGUAGES
         )
-        # These are keyed by the daemon's own English, so English needs none.
-        for phrase, translated in es.pop("phrases", {}).items():
-            assert _placeholders(phrase) == _placeholders(translated), phrase
-        en.pop("phrases", None)
         assert _placeholders(en) == _placeholders(es), english.name
 
 
