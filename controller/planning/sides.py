@@ -7,6 +7,7 @@ import numpy as np
 
 from controller.domain.series import Floats
 from controller.planning.program import NOISE, Method, Program
+from controller.planning.stores import SLACK_KWH
 from controller.planning.visits import Visits
 
 
@@ -76,8 +77,13 @@ class Sides:
         return self._program.is_integral(self._switches) and self.keeps_bounds()
 
     def keeps_bounds(self) -> bool:
-        stores = self._visits.stores
-        return not stores or not stores.breaches(net_of(self._program, self._visits)).any()
+        program, stores = self._program, self._visits.stores
+        if not stores:
+            return True
+        # Charging and discharging at once below the floor would pass for an early refill.
+        is_low = program.of("hold.kwh") < stores.floor_kwh - SLACK_KWH
+        feigns = is_low & (program.of("give.kwh") > SLACK_KWH)
+        return not (feigns | stores.breaches(net_of(program, self._visits))).any()
 
     def _taken(self) -> Floats:
         """The binaries that come nearest to the last solution, in the order of their columns."""
