@@ -13,7 +13,11 @@ from controller.ledger.session import Session
 from controller.ledger.settling import MARGIN, settle
 from controller.ledger.tables import HERE, Tables
 
-OVERLAPS = "started_at < ? AND max(read_at, coalesce(ended_at, 1e11)) >= ?"
+OVERLAPS = (
+    "id IN (SELECT id FROM session INDEXED BY session_by_end "
+    "WHERE ended_at IS NOT NULL AND max(read_at, ended_at) >= ? AND started_at < ? UNION ALL "
+    "SELECT id FROM session INDEXED BY session_open WHERE ended_at IS NULL AND started_at < ?)"
+)
 AMONG = "IN (SELECT value FROM json_each(?))"
 
 
@@ -23,7 +27,8 @@ def uses_between(db: sqlite3.Connection, start: float, end: float) -> list[Use]:
 
 
 def sessions_between(db: sqlite3.Connection, start: float, end: float) -> list[Session]:
-    return sorted(Tables(db).select(OVERLAPS, end, start), key=lambda s: (s.started_at, s.id))
+    found = Tables(db).select(OVERLAPS, start, end, end)
+    return sorted(found, key=lambda s: (s.started_at, s.id))
 
 
 def sessions_named(db: sqlite3.Connection, ids: Collection[int]) -> list[Session]:

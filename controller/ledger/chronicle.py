@@ -37,6 +37,7 @@ def power_of_day(db: sqlite3.Connection, circuit: str, day: date, zone: tzinfo) 
             "grid_kw": round(each.import_kw - each.export_kw, 3),
             "charging_kw": each.charging_kw,
             "pv_kw": each.pv_kw,
+            "battery_kw": each.battery_kw,
             "import_price": each.import_price,
         }
         for each in quarters_between(db, circuit, start, end)
