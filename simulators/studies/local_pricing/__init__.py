@@ -1,0 +1,1 @@
+"""Whether prices by location steer drivers to where the grid has room."""
