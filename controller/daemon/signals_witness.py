@@ -1,0 +1,57 @@
+"""Adds up what the grid meter and the chargers show while signals hold. No I/O."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
+from math import inf
+from typing import NamedTuple
+
+from controller.domain.events import CapSet
+from controller.domain.purchase import Purchase
+from controller.domain.times import HOUR_S, QUARTER_S, quarter_start
+from controller.ledger.signals import Seen, Signal
+
+LONGEST_GAP_S = QUARTER_S
+"""Looks come every few seconds, so a longer gap is a step of the clock: nothing was seen."""
+
+
+class Look(NamedTuple):
+    """It holds until the next."""
+
+    at: float = inf
+    charging_kw: float = 0
+    grid_kw: float | None = None
+    stale_at: float = -inf
+
+
+class Witness:
+    def __init__(self) -> None:
+        self.look = Look()
+        self.sights: dict[tuple[int, float], Seen] = defaultdict(Seen)
+        """Not yet stored."""
+
+    def note(self, look: Look, signals: Sequence[Signal]) -> None:
+        """The signals are those since the last look, oldest first."""
+        last, self.look = self.look, look
+        if not (signals and 0 < look.at - last.at <= LONGEST_GAP_S):
+            return
+        changes = {quarter_start(look.at), last.stale_at}
+        changes.update(edge for each in signals for edge in (each.asked.start, each.end))
+        inner = sorted(edge for edge in changes if last.at < edge < look.at)
+        for start, end in pairwise([last.at, *inner, look.at]):
+            holding = [each for each in signals if each.asked.start <= start < each.end]
+            purchases = [each for each in holding if isinstance(each.asked, Purchase)]
+            for signal in holding:
+                if isinstance(signal.asked, CapSet) or signal is purchases[-1]:
+                    seen = _seen(signal.asked, last, start, end)
+                    self.sights[signal.id, quarter_start(start)].add(seen)
+
+
+def _seen(asked: CapSet | Purchase, look: Look, start: float, end: float) -> Seen:
+    seconds, hours, kw = end - start, (end - start) / HOUR_S, look.grid_kw
+    seen = Seen(seconds, charging_kwh=look.charging_kw * hours)
+    if kw is not None and start < look.stale_at:
+        seen.metered_s, seen.grid_kwh, seen.peak_kw = seconds, kw * hours, kw
+        if isinstance(asked, CapSet) and kw > asked.kw:
+            seen.over_s, seen.over_kwh = seconds, (kw - asked.kw) * hours
+    return seen

@@ -1,0 +1,20 @@
+"""A file that holds a day-ahead purchase."""
+
+from pathlib import Path
+
+from controller.domain.errors import InputError
+from controller.domain.json_text import read_object
+from controller.domain.purchase import Purchase
+from controller.domain.signals import read_purchase
+from controller.files.text import read_text
+
+MAX_BYTES = 2_000_000
+
+
+def read_purchase_file(path: Path) -> Purchase:
+    text = read_text(path)
+    try:
+        return read_purchase(read_object(text.encode(errors="replace"), MAX_BYTES), "file")
+    except InputError as error:
+        place = str(path) if error.place == "payload" else f"{path}: {error.place}"
+        raise InputError(place, error.cause) from None

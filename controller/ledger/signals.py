@@ -1,0 +1,136 @@
+"""The record of caps and purchases, and of what was seen while they held."""
+
+import json
+import sqlite3
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from math import inf
+from typing import Any, Literal, NamedTuple
+
+from controller.domain.events import CapSet
+from controller.domain.purchase import Purchase
+from controller.domain.times import DAY_S
+
+Road = Literal["mqtt", "http", "timetable", "file"]
+KEPT_S = 2 * 366 * DAY_S
+MOST_KEPT = 100_000
+"""For each road, so that a script which sends a cap every second pushes out no other."""
+
+
+class Signal(NamedTuple):
+    id: int
+    road: Road
+    who: str
+    received_at: float
+    asked: CapSet | Purchase
+    ended_at: float | None = None
+    """If it was replaced or withdrawn before its end."""
+    ended_by: str | None = None
+
+    @property
+    def end(self) -> float:
+        return min(self.asked.until, inf if self.ended_at is None else self.ended_at)
+
+
+@dataclass(slots=True)
+class Seen:
+    held_s: float = 0
+    """While the daemon ran."""
+    metered_s: float = 0
+    """The part of that with a fresh reading. All but charging_kwh are the meter's."""
+    grid_kwh: float = 0
+    charging_kwh: float = 0
+    over_s: float = 0
+    over_kwh: float = 0
+    peak_kw: float | None = None
+
+    def add(self, more: "Seen") -> None:
+        self.held_s += more.held_s
+        self.metered_s += more.metered_s
+        self.grid_kwh += more.grid_kwh
+        self.charging_kwh += more.charging_kwh
+        self.over_s += more.over_s
+        self.over_kwh += more.over_kwh
+        peaks = [kw for kw in (self.peak_kw, more.peak_kw) if kw is not None]
+        self.peak_kw = max(peaks, default=None)
+
+
+Sights = Mapping[tuple[int, float], Seen]
+"""By signal and quarter-hour."""
+
+
+def store(db: sqlite3.Connection, signals: Iterable[Signal], sights: Sights) -> None:
+    """Signals replace their rows, and sights add to theirs."""
+    db.executemany(
+        "INSERT OR REPLACE INTO signal VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", map(_row, signals)
+    )
+    for key, more in sights.items():
+        row = db.execute("SELECT * FROM signal_quarter WHERE signal = ? AND start = ?", key)
+        seen = Seen(*(row.fetchone() or ())[2:])
+        seen.add(more)
+        db.execute(
+            "INSERT OR REPLACE INTO signal_quarter VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            (*key, *asdict(seen).values()),
+        )
+
+
+def last_id(db: sqlite3.Connection) -> int:
+    return int(db.execute("SELECT coalesce(max(id), 0) FROM signal").fetchone()[0])
+
+
+def unended(db: sqlite3.Connection, now: float) -> list[Signal]:
+    return _select(db, "ended_at IS NULL AND until > ? ORDER BY id", now)
+
+
+def last_from_file(db: sqlite3.Connection) -> Signal | None:
+    return next(iter(_select(db, "road = 'file' ORDER BY id DESC LIMIT 1")), None)
+
+
+def between(db: sqlite3.Connection, start: float, end: float, most: int) -> list[Signal]:
+    """Those asked for a part of the span, oldest first."""
+    where = "coalesce(ended_at, until) > ? AND max(start, received_at) < ? ORDER BY id LIMIT ?"
+    return _select(db, where, start, end, most)
+
+
+def quarters_of(db: sqlite3.Connection, signal: Signal) -> dict[float, Seen]:
+    rows = db.execute("SELECT * FROM signal_quarter WHERE signal = ? ORDER BY start", (signal.id,))
+    return {start: Seen(*rest) for _, start, *rest in rows}
+
+
+def prune(db: sqlite3.Connection, now: float) -> None:
+    # Age counts from the newest signal too, so that a clock far ahead cannot empty the record.
+    db.execute(
+        "DELETE FROM signal WHERE id IN (SELECT id FROM (SELECT id, coalesce(ended_at, until) AS "
+        "ended, max(received_at) OVER () AS newest, row_number() OVER (PARTITION BY road ORDER BY "
+        "id DESC) AS age FROM signal) WHERE ended < min(:now, newest) - :kept "
+        "OR (age > :most AND ended < :now))",
+        {"now": now, "kept": KEPT_S, "most": MOST_KEPT},
+    )
+    db.execute("DELETE FROM signal_quarter WHERE signal NOT IN (SELECT id FROM signal)")
+
+
+def _row(signal: Signal) -> tuple[object, ...]:
+    asked = signal.asked
+    if isinstance(asked, CapSet):
+        what: tuple[object, ...] = asked.kw, None
+    else:
+        what = (
+            None,
+            json.dumps([asked.step_s, asked.bought_kw, asked.deviation_price, asked.covers]),
+        )
+    return (*signal[:4], asked.source, asked.start, asked.until, *what, *signal[5:])
+
+
+def _select(db: sqlite3.Connection, where: str, *values: float) -> list[Signal]:
+    return [_signal(row) for row in db.execute(f"SELECT * FROM signal WHERE {where}", values)]
+
+
+def _signal(row: Any) -> Signal:
+    id, road, who, received_at, source, start, until, kw, purchase, ended_at, ended_by = row
+    asked: CapSet | Purchase
+    if purchase is None:
+        asked = CapSet(source, kw, until, start)
+    else:
+        step_s, bought_kw, *terms = json.loads(purchase)
+        asked = Purchase(source, start, step_s, tuple(bought_kw), *terms)
+    return Signal(id, road, who, received_at, asked, ended_at, ended_by)

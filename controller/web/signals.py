@@ -1,0 +1,92 @@
+"""Signals from the grid: caps, purchases, their evidence, and the garage's flexibility."""
+
+import asyncio
+from datetime import date
+from typing import Annotated, Literal, Protocol
+
+from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
+from pydantic import Field
+
+from controller.domain.json_fields import Fields
+from controller.domain.purchase import Covers
+from controller.domain.signals import summary
+from controller.web.access import Admin, admin, note
+from controller.web.bodies import Strict, takes
+from controller.web.orders import Answer, Json
+from controller.web.wishes import read_fields
+
+FIRST_DAY, LAST_DAY = date(1971, 1, 1), date(2999, 1, 1)
+
+
+class Signals(Protocol):
+    """Each raises InputError."""
+
+    async def limit(self, fields: Fields, road: Literal["http"], who: str) -> Json: ...
+
+    async def purchase(self, fields: Fields, road: Literal["http"], who: str) -> Json: ...
+
+    async def evidence(self, first: date | None, last: date | None) -> list[Json]: ...
+
+    async def evidence_csv(self, first: date | None, last: date | None) -> bytes: ...
+
+
+class Offers(Protocol):
+    async def current(self) -> Json | None: ...
+
+
+class Limit(Strict):
+    """Either kw and until, or withdraw."""
+
+    kw: float | None = None
+    start: str | None = Field(default=None, alias="from")
+    until: str | None = None
+    source: str = "http"
+    withdraw: bool = False
+
+
+class Bought(Strict):
+    start: str
+    step_minutes: Literal[15, 30, 60]
+    bought_kw: list[float | None]
+    deviation_price: float
+    covers: Covers = "grid"
+    source: str = "http"
+
+
+def signal_routes(signals: Signals, offers: Offers) -> APIRouter:
+    routes = APIRouter(prefix="/api", tags=["signals"], dependencies=[Depends(admin)])
+
+    @routes.post("/limit", summary="Cap the grid import", openapi_extra=takes(Limit))
+    async def limit(request: Request, caller: Admin) -> Answer:
+        result = await signals.limit(await read_fields(request), "http", caller.name)
+        note(request, summary(result))
+        return Answer(result)
+
+    @routes.post("/purchase", summary="Follow power bought ahead", openapi_extra=takes(Bought))
+    async def purchase(request: Request, caller: Admin) -> Answer:
+        result = await signals.purchase(await read_fields(request), "http", caller.name)
+        note(request, summary(result))
+        return Answer(result)
+
+    @routes.get("/signals", summary="Caps and purchases, with what the meter showed")
+    async def evidence(
+        first: Annotated[date | None, Query(alias="from", ge=FIRST_DAY, le=LAST_DAY)] = None,
+        last: Annotated[date | None, Query(alias="to", ge=FIRST_DAY, le=LAST_DAY)] = None,
+        format: Literal["json", "csv"] = "json",
+    ) -> Response:
+        if format == "json":
+            return await asyncio.to_thread(Answer, await signals.evidence(first, last))
+        headers = {"Content-Disposition": 'attachment; filename="signals.csv"'}
+        return Response(await signals.evidence_csv(first, last), 200, headers, "text/csv")
+
+    @routes.get(
+        "/flexibility",
+        summary="The kW that could be shed or added in each coming hour, and the cost",
+        responses={503: {"description": "It could not be worked out in time; ask again."}},
+    )
+    async def flexibility() -> Answer:
+        if (found := await offers.current()) is None:
+            raise HTTPException(503, "flexibility: is not known yet; ask again")
+        return Answer(found)
+
+    return routes
