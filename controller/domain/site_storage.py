@@ -1,15 +1,15 @@
 """The site file's batteries."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
 from controller.domain.section import Id, Phase, Section
-from controller.domain.site_meters import _host
+from controller.domain.site_meters import Host
 
 
 class ModbusLink(Section):
-    host: Annotated[str, Field(max_length=253), AfterValidator(_host)]
+    host: Host
     port: int = Field(default=502, ge=1, le=65535)
     unit: int = Field(default=1, ge=0, le=255)
     interval_s: float = Field(default=1, ge=0.1, le=10)

@@ -83,8 +83,8 @@ class SunSpecFace:
         self.put(802, {"W_SF": exponent, "SoC_SF": -1})
         self.put(160, {"DCW_SF": exponent, "N": 3, "1.IDStr": b"MPPT 1", "1.DCW": 0})
         self.put(160, {"2.IDStr": b"StCha 2", "3.IDStr": b"StDisCha 3"})
-        self.put(704, {name: 0 for name in POINTS[704]} | {"WSet_SF": exponent})
-        self.put(124, {name: 0 for name in POINTS[124]} | {"OutWRte": 10_000, "InWRte": 10_000})
+        self.put(704, dict.fromkeys(POINTS[704], 0) | {"WSet_SF": exponent})
+        self.put(124, dict.fromkeys(POINTS[124], 0) | {"OutWRte": 10_000, "InWRte": 10_000})
         self.put(124, {"WChaMax": round(most_w / 10**exponent), "WChaMax_SF": exponent})
         self.put(124, {"ChaState_SF": -2, "InOutWRte_SF": -2})
 
