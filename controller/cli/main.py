@@ -22,6 +22,7 @@ from controller.cli import (
     series,
     sessions,
     sheet,
+    signals,
     support,
     wishes,
 )
@@ -39,6 +40,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     wishes.preferences,
     sessions.sessions,
     bill.bill,
+    signals.signals,
     resident.audit,
     backup.backup,
     backup.restore,

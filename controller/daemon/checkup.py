@@ -2,10 +2,12 @@
 
 import time
 
+from controller.domain.errors import InputError
 from controller.domain.site import Site
 from controller.domain.traits import Traits
 from controller.feeds.services import sources_of
 from controller.files.forecast import merged
+from controller.files.purchase import read_purchase_file
 from controller.files.review import Entry, review
 from controller.files.series import read_series
 from controller.ledger.listing import recalled
@@ -17,4 +19,10 @@ def findings_of(site: Site) -> Entry:
     files = site.series.files if site.series else ()
     table = merged([read_series(each.file, site.zone, each) for each in reversed(files)])
     known = {id: Traits(**each) for id, each in recalled(site.site.state_dir, "traits").items()}
-    return review(site, table, time.time(), known)
+    found = review(site, table, time.time(), known)
+    if site.signals.purchase_file:
+        try:
+            read_purchase_file(site.signals.purchase_file)
+        except InputError as error:
+            found["warnings"].append(str(error))
+    return found

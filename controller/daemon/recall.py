@@ -99,6 +99,8 @@ class Recall:
                 self._keep(("status", event.connector), event)
             case events.ForecastChanged():
                 self._keep("forecast", event)
+            case events.PurchasesSet():
+                self._keep("purchases", event)
             case events.AlarmChanged(message=None):
                 self._facts.pop(("alarm", event.kind, event.subject), None)
             case events.AlarmChanged():

@@ -12,7 +12,6 @@ from fastapi import FastAPI
 from controller.daemon import forecasts
 from controller.daemon.batteries import Batteries
 from controller.daemon.bills import Bills
-from controller.daemon.caps import Caps
 from controller.daemon.chargers import ChargerHub
 from controller.daemon.chores import Chores
 from controller.daemon.control import ControlLoop
@@ -30,6 +29,8 @@ from controller.daemon.preferences import Preferring
 from controller.daemon.reloading import Reloader
 from controller.daemon.resident import Residents
 from controller.daemon.returners import Returners
+from controller.daemon.signals import Signals
+from controller.daemon.signals_offers import Offers
 from controller.daemon.solver import Solver
 from controller.daemon.upkeep import Upkeep
 from controller.domain.commands import Command, SetBattery, Solve
@@ -65,6 +66,8 @@ class Daemon:
     totals: Totals
     operations: Operations
     needs: Needs
+    signals: Signals
+    offers: Offers
     preferences: Preferring
 
     def __init__(
@@ -121,10 +124,9 @@ class Daemon:
         await registry.load()
         site = control.site  # Now with the register's residents.
         upkeep = Upkeep(site, ledger, clock, self.emit)
-        caps = Caps(ledger, clock)
-        for cap in await caps.recalled():
-            self.emit(cap)
-        control.listeners.append(caps.note)
+        self.signals = Signals(control, ledger, clock)
+        await self.signals.start()
+        stack.push_async_callback(self.signals.store)
         self.preferences = await recall_lasting(control, ledger, clock)
 
         self._hub = ChargerHub(site, clock, ledger, self.emit)
@@ -140,12 +142,16 @@ class Daemon:
             part = self._new_part()
             part.start(work)
             stack.push_async_callback(part.stop)
+        self.offers = Offers(control, self._solver, clock)
+        stack.push_async_callback(self.offers.stop)
         followers = Followers(self, clock, upkeep, self._new_part, self._batteries)
         stack.push_async_callback(followers.stop)
         followers.start(site)
         chores = await enter(Chores())
         chores.every(forecasts.CHECK_S, forecast.refresh)
         upkeep.schedule(chores)
+        self.signals.schedule(chores)
+        self.offers.schedule(chores)
         control.on_clock_step = chores.reschedule
         self.core = Core(control, self._hub, ledger, clock, chores)
         self.office = Office(self.core, registry, self.preferences, self.http_port)

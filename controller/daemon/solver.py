@@ -3,17 +3,19 @@
 import asyncio
 import os
 import pickle
+import socket
 import sys
 from asyncio.subprocess import PIPE, Process
 from collections.abc import Callable
 from contextlib import suppress
 
-from controller.daemon.pipe import LENGTH, pack
+from controller.daemon.pipe import LENGTH, OFFERS_FD, OFFERS_TIMEOUT_S, OffersWanted, pack
 from controller.domain.commands import Solve
 from controller.domain.events import Event, PlanFailed, PlanSolved
 from controller.domain.problem import Plan, Problem
 
 TIMEOUT_S = 60.0
+MOST_OFFERS_BYTES = 65_536
 # -P keeps the working directory out of the import path.
 WORKER = (sys.executable, "-P", "-m", "controller.daemon.worker")
 
@@ -26,6 +28,7 @@ class Solver:
         self._requests: asyncio.Queue[Solve] = asyncio.Queue()
         self._unanswered = 0
         self._process: Process | None = None
+        self._offers_asked = 0
 
     @property
     def busy(self) -> bool:
@@ -35,7 +38,30 @@ class Solver:
         self._unanswered += 1
         self._requests.put_nowait(request)
 
+    async def offers(self, problem: Problem) -> list[tuple[float, ...]] | str:
+        """The flexibility by hour, or the cause of failure. One at a time; no plan waits for it."""
+        if (process := self._process) is None or process.stdin is None:
+            return "the solver process is not running"
+        self._offers_asked += 1
+        process.stdin.write(pack(OffersWanted(self._offers_asked, problem)))
+        loop, number = asyncio.get_running_loop(), 0
+        answer: list[tuple[float, ...]] | str
+        with suppress(TimeoutError):
+            async with asyncio.timeout(OFFERS_TIMEOUT_S):
+                while number != self._offers_asked:
+                    number, answer = pickle.loads(
+                        await loop.sock_recv(self._ours, MOST_OFFERS_BYTES)
+                    )
+                return answer
+        return f"no answer in {OFFERS_TIMEOUT_S} s"
+
     async def run(self) -> None:
+        self._ours, self._theirs = socket.socketpair(type=socket.SOCK_DGRAM)
+        self._ours.setblocking(False)
+        with self._ours, self._theirs:
+            await self._serve()
+
+    async def _serve(self) -> None:
         try:
             while True:
                 # Warm up ahead of the request. If that fails, the request tries again and says why.
@@ -72,7 +98,9 @@ class Solver:
                 stdin=PIPE,
                 stdout=PIPE,
                 start_new_session=True,
-                env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+                pass_fds=[self._theirs.fileno()],
+                env=os.environ
+                | {"OPENBLAS_NUM_THREADS": "1", OFFERS_FD: str(self._theirs.fileno())},
             )
         return self._process
 

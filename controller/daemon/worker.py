@@ -10,28 +10,38 @@ from contextlib import suppress
 
 import numpy as np
 
-from controller.daemon.pipe import LENGTH, pack
+from controller.daemon.pipe import LENGTH, OffersWanted, pack
+from controller.daemon.signals_worker import offer_aside
 from controller.domain.problem import Meter, Plan, Problem, Vehicle
 from controller.domain.times import HOUR_S
 from controller.planning.planner import Planner
+from controller.planning.program import new_solver
 
 PR_SET_PDEATHSIG = 1
 
 
 def main() -> None:
-    # The end of the input also ends this process, but goes unseen in the middle of a solve.
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+    _end_with_parent()
     # Whatever a library prints must not get among the answers.
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
+    # The first run fixes the number of threads for good, and a fork would lack all but one.
+    new_solver({"threads": 1}).run()
     Planner().solve(_warm_up())
     gc.collect()
     gc.freeze()
     planner = Planner()
+
+    def let_go() -> None:
+        _end_with_parent()
+        os.close(answers.fileno())
+
     with suppress(BrokenPipeError, EOFError), answers:
         while True:
             problem = pickle.loads(_read(*LENGTH.unpack(_read(LENGTH.size))))
+            if isinstance(problem, OffersWanted):
+                offer_aside(planner, problem, let_go)
+                continue
             answer: Plan | str
             try:
                 answer = planner.solve(problem)
@@ -40,6 +50,12 @@ def main() -> None:
                 planner = Planner()  # The old one may be half updated.
             answers.write(pack(answer))
             answers.flush()
+
+
+def _end_with_parent() -> None:
+    # The end of the input also ends this process, but goes unseen in the middle of a solve.
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
 def _read(size: int) -> bytes:

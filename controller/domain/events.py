@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from math import inf
 from typing import NamedTuple
 
 from controller.domain.fallback import Fallback
 from controller.domain.history import PastSession, Quarter
 from controller.domain.preferences import Preferences
 from controller.domain.problem import Objective, Plan
+from controller.domain.purchase import Purchase
 from controller.domain.series import Forecast
 from controller.domain.traits import Traits
 
@@ -137,6 +139,14 @@ class CapSet:
     source: str
     kw: float
     until: float
+    start: float = -inf
+
+
+@dataclass(frozen=True, slots=True)
+class PurchasesSet:
+    """All that has been bought ahead for the grid connection, in the order it was told."""
+
+    purchases: tuple[Purchase, ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -292,6 +302,7 @@ Event = (
     | CommandAnswered
     | NeedDeclared
     | CapSet
+    | PurchasesSet
     | MeterRead
     | PvRead
     | SessionIdentified

@@ -39,12 +39,15 @@ def flag(fields: Fields, key: str) -> bool:
     return value
 
 
-def future(fields: Fields, key: str, now: float) -> float:
+def instant(fields: Fields, key: str) -> float:
     text = fields[key]
     try:
-        instant = parse_time(text[:80] if isinstance(text, str) else reprlib.repr(text))
+        return parse_time(text[:80] if isinstance(text, str) else reprlib.repr(text))
     except ValueError as error:
         raise InputError(key, str(error)) from None
-    if instant <= now:
-        raise InputError(key, f"{text} is in the past")
-    return instant
+
+
+def future(fields: Fields, key: str, now: float) -> float:
+    if (found := instant(fields, key)) <= now:
+        raise InputError(key, f"{fields[key]} is in the past")
+    return found

@@ -16,6 +16,7 @@ from controller.domain.site_http import HttpSection
 from controller.domain.site_meters import MeterSection
 from controller.domain.site_monitoring import MonitoringSection
 from controller.domain.site_prices import ContractedKw, PricesSection
+from controller.domain.site_signals import SignalsSection
 from controller.domain.site_sources import PvSection, SeriesSection
 from controller.domain.site_storage import Battery
 from controller.domain.traits import Traits
@@ -202,6 +203,7 @@ class Site(Section):
     ledger: LedgerSection = LedgerSection()
     billing: BillingSection = BillingSection()
     monitoring: MonitoringSection = MonitoringSection()
+    signals: SignalsSection = SignalsSection()
     community: CommunitySection | None = None
     pv: PvSection | None = None
     series: SeriesSection | None = None

@@ -1,35 +1,38 @@
 """The limit on a supply point's import: the contracted quarter-hour mean, and temporary caps."""
 
-from math import inf
-
 from controller.domain.events import CapSet
 from controller.domain.series import Floats
+from controller.domain.signals_timetable import Timetable
 from controller.domain.tariff import Contracted
 from controller.domain.times import QUARTER_S, quarter_start
 
 MIN_CORRECTION_S = 30
 """Making up for an excess in less time than this would only pause cars to no effect."""
 FINISH_EARLY_S = 60
+CAP_LEAD_S = 30
+"""A cap that is known ahead is obeyed this much early, since cars take time to slow down."""
 
 
 class Contract:
-    def __init__(self, contracted: Contracted, lease_span_s: float) -> None:
-        self.contracted = contracted
+    def __init__(self, contracted: Contracted, lease_span_s: float, timetable: Timetable) -> None:
+        self.contracted, self.timetable = contracted, timetable
         self._lease_span_s = lease_span_s
         self._caps: dict[str, CapSet] = {}
+        self._reviewed: list[CapSet] = []
 
-    def set_cap(self, cap: CapSet) -> None:
+    def set_cap(self, cap: CapSet, now: float) -> None:
+        self._caps = {source: each for source, each in self._caps.items() if each.until > now}
         self._caps[cap.source] = cap
+        self.review_caps(now)
 
-    def drop_expired(self, now: float) -> bool:
-        expired = [source for source, cap in self._caps.items() if cap.until <= now]
-        for source in expired:
-            del self._caps[source]
-        return bool(expired)
+    def review_caps(self, now: float) -> bool:
+        """Whether a cap has started or ended since the last call."""
+        before, self._reviewed = self._reviewed, self._holding(now)
+        return before != self._reviewed
 
     def cap(self, now: float) -> CapSet | None:
         """The cap in force, if it is below the contract."""
-        lowest = min(self._caps.values(), key=lambda cap: cap.kw, default=None)
+        lowest = min(self._holding(now), key=lambda cap: cap.kw, default=None)
         return lowest if lowest and lowest.kw < self.contracted.at(now) else None
 
     def allowed_kw(self, drawn_kwh: float, now: float) -> float:
@@ -40,10 +43,12 @@ class Contract:
             left_s = quarter_start(now) + QUARTER_S - FINISH_EARLY_S - now
             making_up_kw = self.contracted.at(now) - excess_kws / max(left_s, MIN_CORRECTION_S)
             allowed_kw = min(allowed_kw, making_up_kw)
-        return min([allowed_kw, *(cap.kw for cap in self._caps.values())])
+        return min([allowed_kw, *(cap.kw for cap in self._holding(now))])
 
     def next_change(self, drawn_kwh: float, import_kw: float, now: float) -> float:
-        instants = [inf, *(cap.until for cap in self._caps.values())]
+        instants = [self.timetable.renew_at(now)]
+        for cap in self._known(now):
+            instants.append(cap.until if cap.start - CAP_LEAD_S <= now else cap.start - CAP_LEAD_S)
         is_over = self._excess_kws(drawn_kwh, now) > 0 or import_kw > self.contracted.at(now) + 1e-6
         if is_over or self.contracted.varies:
             instants.append(quarter_start(now) + QUARTER_S)
@@ -54,10 +59,16 @@ class Contract:
 
     def planned_kw(self, edges: Floats) -> Floats:
         allowed_kw = self.contracted.over(edges).copy()
-        for cap in self._caps.values():
-            capped = edges[:-1] < cap.until
+        for cap in self._known(float(edges[0])):
+            capped = (edges[:-1] < cap.until) & (edges[1:] > cap.start)
             allowed_kw[capped] = allowed_kw[capped].clip(None, cap.kw)
         return allowed_kw
+
+    def _known(self, now: float) -> list[CapSet]:
+        return [*(cap for cap in self._caps.values() if cap.until > now), *self.timetable.caps(now)]
+
+    def _holding(self, now: float) -> list[CapSet]:
+        return [cap for cap in self._known(now) if cap.start - CAP_LEAD_S <= now]
 
     def _excess_kws(self, drawn_kwh: float, now: float) -> float:
         elapsed_s = now - quarter_start(now)

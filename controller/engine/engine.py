@@ -1,7 +1,7 @@
 """The one decision maker behind the daemon, the demo and replay."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from math import inf
 from typing import Any
 
@@ -17,7 +17,7 @@ from controller.engine import alarms, problems
 from controller.engine.battery import SILENCE_S, Battery
 from controller.engine.building import Building
 from controller.engine.claims import Claims, Policy
-from controller.engine.draw import chargers_draw
+from controller.engine.draw import chargers_draw, sure_draw
 from controller.engine.fleet import Fleet
 from controller.engine.peaks import hold_to_peak
 from controller.engine.plans import Plans, Trigger
@@ -29,6 +29,7 @@ from controller.guard.pool import Claim
 
 __all__ = ["Engine", "Policy"]
 
+OF_DRAW = (events.ConnectorRead, events.StatusChanged, events.SessionStarted, events.SessionEnded)
 OFFLINE_ALARM_S = 60
 MOST_RECORDS = 10_000
 SESSIONS_PER_IDLE_S = 100
@@ -63,19 +64,20 @@ class Engine:
         self._policy = policy
         self._decide_at = now
         self._handlers: dict[type, Callable[[Any, float], object]] = {
-            events.ChargerOnline: self._on_link,
-            events.ChargerOffline: self._on_link,
+            events.ChargerOnline: fleet.on_online,
+            events.ChargerOffline: fleet.on_offline,
             events.TraitsLearned: fleet.on_traits,
             events.StatusChanged: fleet.on_status,
             events.SessionStarted: self._on_start,
             events.SessionIdentified: fleet.on_identified,
-            events.SessionEnded: self._on_end,
+            events.SessionEnded: fleet.on_end,
             events.NeedDeclared: fleet.on_need,
             events.CarReported: fleet.on_car,
             events.PreferencesSet: fleet.on_preferences,
             events.PastRecalled: self._on_past,
             events.LimitPinned: fleet.on_pin,
             events.CapSet: self._on_cap,
+            events.PurchasesSet: self._on_purchases,
             events.MeterRead: self._on_meter,
             events.BatteryRead: self.storage.read,
             events.ForecastChanged: self._on_forecast,
@@ -102,7 +104,8 @@ class Engine:
         connector = getattr(event, "connector", None)
         if connector is not None and connector not in self.wiring.outlets:
             return
-        wait_s = 0.0
+        wait_s, news = 0.0, self._news_of(event)
+        believed = sure_draw(self.guard, self.sessions, news, now)
         if isinstance(event, events.CommandAnswered):
             wait_s = 0 if self.fleet.on_answer(event, now) else inf
         elif isinstance(event, events.BatteryAnswered):
@@ -112,6 +115,8 @@ class Engine:
             wait_s = 0 if matters else len(self.sessions) // SESSIONS_PER_IDLE_S
         else:
             self._handlers[type(event)](event, now)
+        if believed:
+            self.building.doubt(believed, sure_draw(self.guard, self.sessions, news, now))
         self._decide_at = min(self._decide_at, now + wait_s)
         # Any answer may free room that another command waits for.
         self.wake_at = min(self.wake_at, now if wait_s == inf else now + wait_s)
@@ -129,8 +134,22 @@ class Engine:
     def charging_kw(self) -> float:
         return sum(session.car.net_kw for session in self.sessions.values())
 
+    def problem_aside(self, now: float) -> Problem:
+        """What a plan would be asked now. It changes nothing."""
+        ports = self.guard.ports
+        active = [s for id, s in self.sessions.items() if s.is_in_plan and ports[id].online]
+        return self._pose([problems.stand_in(s) for s in active], self.storage.available(now), now)
+
+    def _news_of(self, event: Event) -> Sequence[events.ConnectorId]:
+        """The connectors that it may show to draw less than the last meter reading assumed."""
+        if not self.building.is_polled:
+            return ()
+        if isinstance(event, events.ChargerOnline | events.ChargerOffline):
+            return self.fleet.connectors.get(event.charger, ())
+        return (event.connector,) if isinstance(event, OF_DRAW) else ()
+
     def _decide(self, now: float) -> list[Command]:
-        if self.contract.drop_expired(now):
+        if self.contract.review_caps(now):
             self._on_cap_change(now)
         self._count(now)
         ports = self.guard.ports
@@ -230,31 +249,18 @@ class Engine:
         self.fleet.on_start(event, now)
         self.building.reconsider(now)
 
-    def _on_link(self, event: events.ChargerOnline | events.ChargerOffline, now: float) -> None:
-        for id in self.fleet.connectors.get(event.charger, ()):
-            self._doubt_draw(id)
-        if isinstance(event, events.ChargerOnline):
-            self.fleet.on_online(event, now)
-        else:
-            self.fleet.on_offline(event, now)
-
-    def _on_end(self, event: events.SessionEnded, now: float) -> None:
-        self._doubt_draw(event.connector)
-        self.fleet.on_end(event, now)
-
-    def _doubt_draw(self, id: events.ConnectorId) -> None:
-        """Its current is handed on only once a meter has shown that it is free."""
-        if (session := self.sessions.get(id)) and session.car.draw_a:
-            self.building.doubt(session.car.phases.likely, session.car.draw_a)
-
     def _on_cap(self, event: events.CapSet, now: float) -> None:
-        self.contract.set_cap(event)
+        self.contract.set_cap(event, now)
         self._on_cap_change(now)
 
     def _on_cap_change(self, now: float) -> None:
         for session in self.sessions.values():
             session.release(now)
         self._want_plan(Trigger.CAP, now)
+
+    def _on_purchases(self, event: events.PurchasesSet, now: float) -> None:
+        self.supplies[self.site.grid.id].purchases = event.purchases
+        self._want_plan(Trigger.PURCHASE, now)
 
     def _on_meter(self, event: events.MeterRead, now: float) -> None:
         if event.circuit in self.wiring.circuits:

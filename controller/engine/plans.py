@@ -39,6 +39,7 @@ class Trigger(StrEnum):
     NEED = "need"
     FORECAST = "forecast"
     CAP = "cap"
+    PURCHASE = "purchase"
     CHARGER = "charger"
     CAR_DEVIATION = "car deviation"
     LOAD_DEVIATION = "load deviation"

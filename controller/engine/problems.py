@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -77,6 +78,13 @@ def pose(
         tuple(battery.posed(now) for battery in batteries),
     )
     return shared(problem, wiring.site, building)
+
+
+def stand_in(session: Session) -> Session:
+    """Posing renews what a session's demand expects, which must not happen without a plan."""
+    double = copy(session)
+    double.demand = copy(session.demand)
+    return double
 
 
 def _backflow_limits(

@@ -7,7 +7,9 @@ import numpy as np
 
 from controller.domain.history import Quarter
 from controller.domain.problem import Meter
+from controller.domain.purchase import Purchase, to_follow
 from controller.domain.series import Floats, Prices, Series
+from controller.domain.signals_timetable import Timetable
 from controller.domain.wiring import Wiring
 from controller.engine import outlook
 from controller.engine.building import Building
@@ -30,7 +32,9 @@ class Supply:
         self._export_limit_kw = None if self.above else site.site.export_limit_kw
         self.is_grid = circuit == site.grid.id
         self._building, self._zone, self._name = building, site.zone, wiring.names[self.bound]
-        self.contract = Contract(wiring.contracted[circuit], lease_span_s)
+        timetable = Timetable(site.signals.caps if self.is_grid else (), site)
+        self.contract = Contract(wiring.contracted[circuit], lease_span_s, timetable)
+        self.purchases: tuple[Purchase, ...] = ()
         self._logbook = Logbook(circuit, now)
         self._month = Month(wiring.circuits[circuit].prices or site.prices, site.zone)
         self._outlook = outlook.Outlook(site.zone)
@@ -90,15 +94,18 @@ class Supply:
         export_price = outlook.prices(prices.export_price, edges, self._zone)
         if self._month.credit_is_used_up(now):
             export_price = np.minimum(export_price, 0)
+        load_kw, pv_kw = self._load_and_pv_kw(edges)
         return Meter(
             self.circuit,
             outlook.prices(prices.import_price, edges, self._zone),
             export_price,
-            *self._load_and_pv_kw(edges),
+            load_kw,
+            pv_kw,
             self.contract.planned_kw(edges) - taken_kw,
             vehicles,
             self._month.peaks(edges, self._logbook.drawn_kwh),
             self._export_limit_kw,
+            *to_follow(self.purchases, edges, load_kw - pv_kw),
         )
 
     def _load_and_pv_kw(self, edges: Floats) -> tuple[Floats, Floats]:

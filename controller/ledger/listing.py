@@ -4,7 +4,7 @@ import json
 import sqlite3
 from collections.abc import Callable
 from contextlib import closing
-from datetime import tzinfo
+from datetime import date, tzinfo
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,6 +12,7 @@ from controller.domain.times import format_time
 from controller.ledger import schema
 from controller.ledger.book import recall
 from controller.ledger.discharge import TOTAL_WH
+from controller.ledger.signals_evidence import evidence
 from controller.ledger.tables import Tables
 
 T = TypeVar("T")
@@ -60,6 +61,12 @@ def unassigned_in(db: sqlite3.Connection) -> dict[str, float]:
     tables = Tables(db)
     rises = {str(place): tables.settlement(place).unassigned for place in tables.places()}
     return {place: sum(wh for _, wh in each) / 1000 for place, each in rises.items() if each}
+
+
+def list_signals(
+    state_dir: Path, zone: tzinfo, first: date | None, last: date | None, now: float
+) -> list[dict[str, Any]]:
+    return _read(state_dir, lambda db: evidence(db, zone, first, last, now)) or []
 
 
 def recalled(state_dir: Path, kind: str) -> dict[str, Any]:

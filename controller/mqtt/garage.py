@@ -1,7 +1,7 @@
 """What the MQTT side needs of the daemon."""
 
 from collections.abc import Mapping
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 from controller.domain.events import ConnectorId, Event
 from controller.domain.json_fields import Fields
@@ -33,6 +33,20 @@ class Office(Protocol):
         """Write to the audit log."""
 
 
+class Signals(Protocol):
+    """Each returns the result, or raises InputError."""
+
+    async def limit(self, fields: Fields, road: Literal["mqtt"], who: str) -> dict[str, Any]: ...
+
+    async def purchase(self, fields: Fields, road: Literal["mqtt"], who: str) -> dict[str, Any]: ...
+
+
+class Offers(Protocol):
+    @property
+    def latest(self) -> object:
+        """Ready for JSON."""
+
+
 class Garage(Protocol):
     @property
     def engine(self) -> Engine: ...
@@ -51,6 +65,12 @@ class Garage(Protocol):
 
     @property
     def preferences(self) -> Preferring: ...
+
+    @property
+    def signals(self) -> Signals: ...
+
+    @property
+    def offers(self) -> Offers: ...
 
     @property
     def totals(self) -> Totals: ...

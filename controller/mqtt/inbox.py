@@ -12,8 +12,9 @@ from controller.domain.errors import InputError
 from controller.domain.events import ConnectorId
 from controller.domain.json_fields import Fields
 from controller.domain.meters import meters_of
+from controller.domain.signals import summary
 from controller.domain.site import Site
-from controller.domain.times import Clock, format_time
+from controller.domain.times import Clock
 from controller.mqtt import payloads, series
 from controller.mqtt.garage import Garage
 from controller.mqtt.meters import listener_for
@@ -21,7 +22,6 @@ from controller.mqtt.topics import Topics, connector_of, resident_of, result_of
 
 log = structlog.get_logger()
 
-MAX_SOURCES = 32
 MAX_WAITING = 2000
 """Of commands under way, and of results not yet sent."""
 MAX_TOPIC_CHARS = 4096
@@ -38,7 +38,6 @@ class Inbox:
         self._garage = garage
         self._topics = Topics(site.site.name)
         self._meters = [listener_for(each, clock, garage.emit) for each in meters_of(site, "mqtt")]
-        self._cap_ends: dict[str, float] = {}
         self._under_way: set[asyncio.Task[None]] = set()
 
     @property
@@ -48,6 +47,7 @@ class Inbox:
             self._topics.need_set,
             self._topics.preferences_set,
             self._topics.limit_set,
+            self._topics.purchase_set,
             series.set_topic(self._topics.root),
             *sorted(meters),
         ]
@@ -71,7 +71,9 @@ class Inbox:
                 obey = partial(series.obey, keeper, topic.value, self._clock.now(), self._zone)
                 self._begin(topic.value, obey, series.read_fields(message.payload))
             elif topic.matches(self._topics.limit_set):
-                self._answer(topic.value, self._set_cap(message.payload))
+                self._begin(topic.value, self._limit, payloads.read_fields(message.payload))
+            elif topic.matches(self._topics.purchase_set):
+                self._begin(topic.value, self._purchase, payloads.read_fields(message.payload))
         except InputError as error:
             self._refuse(topic.value, error)
         for meter in self._meters:
@@ -109,22 +111,18 @@ class Inbox:
         self._record("preferences/set", ", ".join(fields), resident)
         return result
 
+    async def _limit(self, fields: Fields) -> Result:
+        result = await self._garage.signals.limit(fields, "mqtt", "broker")
+        self._record("limit/set", summary(result))
+        return result
+
+    async def _purchase(self, fields: Fields) -> Result:
+        result = await self._garage.signals.purchase(fields, "mqtt", "broker")
+        self._record("purchase/set", summary(result))
+        return result
+
     def _record(self, action: str, detail: str, resident: str | None = None) -> None:
         self._garage.office.record("mqtt", "broker", action, detail, resident)
-
-    def _set_cap(self, payload: bytes) -> Result:
-        now = self._clock.now()
-        cap = payloads.read_cap(payload, now)
-        ends = {source: until for source, until in self._cap_ends.items() if until > now}
-        ends[cap.source] = cap.until
-        if len(ends) > MAX_SOURCES:
-            raise InputError("source", f"{MAX_SOURCES} sources already hold a cap; reuse one")
-        self._cap_ends = ends
-        self._garage.emit(cap)
-        asked = {"kw": cap.kw, "until": format_time(cap.until, self._zone), "source": cap.source}
-        log.info("cap", **asked)
-        self._record("limit/set", "{kw} kW until {until} from {source}".format_map(asked))
-        return {"ok": True, **asked}
 
     def _refuse(self, topic: str, error: InputError) -> None:
         log.warning("mqtt command refused", topic=topic, error=_safe(error))

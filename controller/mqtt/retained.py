@@ -90,6 +90,7 @@ class Retained:
         yield topics.site, encode(views.site(garage.engine, now()))
         yield topics.alarms, encode(views.alarms(garage.engine))
         yield topics.plan, self._plan_text()
+        yield topics.flexibility, encode(garage.offers.latest)
         for id in list(garage.engine.wiring.outlets):
             # The site may be reloaded between two batches.
             if id in garage.engine.wiring.outlets:

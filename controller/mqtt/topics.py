@@ -14,6 +14,8 @@ class Topics:
         self.plan = f"{self.root}/plan"
         self.alarms = f"{self.root}/alarms"
         self.limit_set = f"{self.root}/limit/set"
+        self.purchase_set = f"{self.root}/purchase/set"
+        self.flexibility = f"{self.root}/flexibility"
         self.need_set = f"{self.root}/charger/+/+/need/set"
         self.preferences_set = f"{self.root}/resident/+/preferences/set"
         self.of_members = [

@@ -18,6 +18,7 @@ from controller.web.pages import static_routes
 from controller.web.people import Registrar, people_routes
 from controller.web.resident import resident_routes
 from controller.web.resident_desk import Desk
+from controller.web.signals import Offers, Signals, signal_routes
 from controller.web.staff import Personnel, staff_routes
 from controller.web.wishes import Wishes, wish_routes
 
@@ -45,6 +46,12 @@ class Garage(Wishes, Protocol):
 
     @property
     def residents(self) -> Desk: ...
+
+    @property
+    def signals(self) -> Signals: ...
+
+    @property
+    def offers(self) -> Offers: ...
 
     async def reload(self) -> Json: ...
 
@@ -93,6 +100,7 @@ def build_app(garage: Garage, operations: Operations) -> FastAPI:
     app.include_router(bill_routes(garage.bills))
     app.include_router(statement_routes(garage.bills))
     app.include_router(resident_routes(garage.residents))
+    app.include_router(signal_routes(garage.signals, garage.offers))
     app.include_router(login_routes())
     app.include_router(logout_routes())
     app.include_router(static_routes())

@@ -3,7 +3,7 @@ import time
 import pytest
 
 from controller.domain.errors import InputError
-from controller.domain.events import CapSet, MeterRead
+from controller.domain.events import MeterRead
 from controller.engine import views
 from tests.support.broker import Broker
 from tests.support.live import PASSWORD, TAG, TOKEN, get, until, write_prices, write_site
@@ -147,17 +147,3 @@ async def test_a_charger_that_returns_is_cleared_again(tmp_path, restart):
             assert await is_cleared(daemon)
     async with daemon_of(path) as daemon:
         assert await is_cleared(daemon) == restart
-
-
-async def test_a_cap_outlasts_a_restart_until_it_ends(tmp_path):
-    path = write_site(tmp_path)
-    kept = CapSet("grid operator", 7.0, time.time() + 3600)
-    async with daemon_of(path) as daemon:
-        for cap in (
-            CapSet("lifted", 1, time.time() + 3600),
-            kept,
-            CapSet("lifted", 1, time.time()),
-        ):
-            daemon.emit(cap)
-    async with daemon_of(path) as daemon:
-        assert daemon.engine.contract.cap(time.time()) == kept

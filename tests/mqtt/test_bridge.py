@@ -5,13 +5,13 @@ from contextlib import asynccontextmanager
 
 import pytest
 
-from controller.daemon import needs
+from controller.daemon import needs, signals
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
 from controller.domain.times import parse_time
 from controller.engine import views
 from controller.files.site import load_site
-from controller.mqtt import client, inbox
+from controller.mqtt import client
 from tests.support.broker import Broker
 from tests.support.live import bare_charger, in_hours, until, write_site
 
@@ -72,11 +72,11 @@ async def test_state_is_retained_under_encoded_names(broker, tmp_path):
             texts = watcher.texts(name)
             assert all(texts[n] != texts[n - 1] for n in range(1, len(texts)))
     async with broker.watch() as late:
-        await until(lambda: len(late.messages) >= 6)
+        await until(lambda: len(late.messages) >= 7)
         assert {each.topic.value for each in late.messages if each.retain} == {
             topic,
             f"{root}/resident/1A/preferences",
-            *(f"{root}/{name}" for name in ("status", "site", "plan", "alarms")),
+            *(f"{root}/{name}" for name in ("status", "site", "plan", "flexibility", "alarms")),
         }
         assert late.last(f"{root}/status") == "offline"
         assert {"grid_kw", "pv_kw", "charging_kw", "contracted_kw"} <= set(
@@ -125,7 +125,7 @@ async def test_bad_commands_are_refused_and_the_next_is_served(broker, tmp_path)
 
 
 async def test_a_cap_lowers_the_limit_and_sources_are_bounded(broker, tmp_path, monkeypatch):
-    monkeypatch.setattr(inbox, "MAX_SOURCES", 2)
+    monkeypatch.setattr(signals, "MAX_SOURCES", 2)
     async with charging(broker, tmp_path) as (_, watcher, charger):
 
         def cap(kw, source):

@@ -5,10 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller.daemon import needs
+from controller.domain import signals
 from controller.domain.errors import InputError
 from controller.domain.events import CapSet, ConnectorId, Need
 from controller.domain.times import parse_time
-from controller.mqtt.payloads import read_cap, read_fields
+from controller.mqtt.payloads import read_fields
 from controller.mqtt.topics import Topics, connector_of
 
 NOW = parse_time("2026-01-15T18:00:00Z")
@@ -67,6 +68,10 @@ def test_bad_needs(payload, error):
     with pytest.raises(InputError) as caught:
         read_need(payload, NOW)
     assert str(caught.value).startswith(error)
+
+
+def read_cap(payload, now):
+    return signals.read_cap(read_fields(payload), "mqtt", now)
 
 
 def test_a_cap_has_a_default_source():

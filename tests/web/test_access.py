@@ -19,6 +19,7 @@ POLICIES = {
         GET /api/residents, POST /api/residents, PATCH /api/residents, POST /api/residents/give,
         POST /api/residents/take-back, POST /api/residents/move-out, POST /api/residents/erase,
         POST /api/residents/link, POST /api/residents/revoke, GET /api/swipes,
+        POST /api/limit, POST /api/purchase, GET /api/signals, GET /api/flexibility,
         GET /api/staff, POST /api/staff, POST /api/staff/remove, GET /api/audit,
         GET /api/overview, GET /api/plan, GET /api/history/power, GET /api/history/energy,
         GET /api/history/sessions, GET /api/saving, POST /api/adopt, POST /api/notify/test
