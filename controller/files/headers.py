@@ -58,7 +58,8 @@ SERIES = Vocabulary(
     ("time", *COLUMNS),
     {
         "import_price": "price prices buy_price purchase_price electricity_price energy_price "
-        "spot_price day_ahead_price day_ahead precio precio_compra pvpc preis strompreis prix pris",
+        "spot_price day_ahead_price day_ahead precio precio_compra pvpc preis strompreis prix pris "
+        "deficit_price imbalance_price",
         "export_price": "sell_price feed_price feed_tariff surplus_price precio_venta "
         "precio_excedentes einspeisevergutung",
         "load_kw": "consumption demand usage building_load consumo consumo_activa demanda ae "
