@@ -1,6 +1,6 @@
 """Other load: what each circuit carries besides the chargers."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from datetime import datetime, tzinfo
 from functools import lru_cache
 from math import inf
@@ -8,7 +8,7 @@ from math import inf
 from controller.domain.events import MeterRead
 from controller.domain.series import Forecast
 from controller.domain.times import QUARTER_S, quarter_start
-from controller.domain.wiring import CONTRACT, Footprint, Wiring, own_reserve_a
+from controller.domain.wiring import CONTRACT, Wiring, own_reserve_a
 from controller.engine.meter import Draw, Meter
 
 
@@ -25,6 +25,7 @@ class Building:
         self._limits = wiring.limits()
         self._present: tuple[float | None, list[float]] = None, []
         self._meters = {c.id: Meter(wiring, c, now) for c in site.circuits if c.meter}
+        self.is_polled = bool(self._meters)
         self._pv_lends = site.pv is not None and site.pv.lends_headroom
         self._pv_max_age_s = site.pv.meter.max_age_s if site.pv and site.pv.meter else inf
         self._pv_kw: float | None = None
@@ -52,9 +53,9 @@ class Building:
         for meter in self._meters.values():
             meter.reconsider(now)
 
-    def doubt(self, footprint: Footprint, draw_a: float) -> None:
+    def doubt(self, believed: Mapping[int, float], known: Mapping[int, float]) -> None:
         for meter in self._meters.values():
-            meter.doubt(footprint, draw_a)
+            meter.doubt(believed, known)
 
     def read_pv(self, power_kw: float, now: float) -> None:
         # A PV meter may be fitted either way round.

@@ -38,10 +38,26 @@ def chargers_draw(
             draw.least[bound] += amount * least_a
             draw.most[bound] += amount * most_a
             draw.seen[bound] += amount * seen_a
+            if not port.online:
+                draw.absent[bound] = draw.absent.get(bound, 0) + amount * most_a
             draw.minimum[bound] += amount * (car.min_a if car and most_a else 0)
     if wiring.has_storage:
         _add_storage(draw, guard, sessions, batteries, now)
     return draw
+
+
+def sure_draw(
+    guard: Guard, sessions: Mapping[ConnectorId, Session], ids: Iterable[ConnectorId], now: float
+) -> dict[int, float]:
+    """By bound, the least that these connectors are believed to take."""
+    loads: dict[int, float] = defaultdict(float)
+    for id in ids:
+        if id in sessions and guard.ports[id].online:
+            car = sessions[id].car
+            least_a = _range_a(guard.ports[id], car, now)[0]
+            for bound, amount in car.phases.likely.loads:
+                loads[bound] += amount * least_a
+    return loads
 
 
 def _add_storage(

@@ -2,13 +2,13 @@
 
 from collections import deque
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import inf
 from typing import NamedTuple
 
 from controller.domain.events import MeterRead
 from controller.domain.site import Circuit
-from controller.domain.wiring import PHASES, Footprint, Wiring
+from controller.domain.wiring import PHASES, Wiring
 
 IMPOSSIBLE_SHARE = 5
 """Of the circuit's limit. No breaker carries this for as long as a reading takes."""
@@ -38,6 +38,8 @@ class Draw:
     """How much of the range is discharge that may or may not be flowing."""
     unheard: Mapping[int, float]
     """What may be flowing beyond the range, where we hear nothing."""
+    absent: dict[int, float] = field(default_factory=dict)
+    """How much of the most is cars that were there when their chargers went out of reach."""
 
     def rest(self, bound: int, total: float, before: float | None, limit: float = inf) -> float:
         """The rest of a meter's total: as before, unless the range rules that out.
@@ -100,6 +102,8 @@ class Meter:
         self._guessed = [False] * len(PHASES)
         """The load rose while the chargers' draw was in doubt, so nobody knows how far."""
         self._estimates: deque[_Estimate] = deque(maxlen=1000)
+        self._gone_a = [0.0] * len(PHASES)
+        """Of the absent cars' current, what a reading has shown to be missing."""
         self.pv_kw: float | None = None
         self._impossible: str | None = None
         self._low_since = inf
@@ -137,7 +141,8 @@ class Meter:
         if self._impossible is not None:
             return
         self.total_kw = self._kw(event.current_a) if event.power_kw is None else event.power_kw
-        self._estimates.append(self._estimate(event, draw, now))
+        self._estimates.append(self._estimate(event, self._without_gone(draw), now))
+        self._see_gone(event.current_a, draw)
         # A fall may be a car that has stopped and not yet said so. It counts once all have spoken.
         since = max(draw.read_at, now - LONGEST_WAIT_S) if self.is_polled else now
         while len(self._estimates) > 1 and self._estimates[1].at <= since:
@@ -163,11 +168,26 @@ class Meter:
         ):
             self._estimates.pop()
 
-    def doubt(self, footprint: Footprint, draw_a: float) -> None:
-        """A car may have stopped before the last reading, and other load have taken its place."""
-        for bound, amount in footprint.loads:
-            if self.is_polled and bound in self._bounds:
-                self.unsure_a[self._bounds.index(bound)] += amount * draw_a
+    def doubt(self, believed: Mapping[int, float], known: Mapping[int, float]) -> None:
+        """Cars draw less than was believed. The last reading may have taken other load for them."""
+        for line, bound in enumerate(self._bounds if self.is_polled else ()):
+            self.unsure_a[line] += max(0, believed.get(bound, 0) - known.get(bound, 0))
+
+    def _without_gone(self, draw: Draw) -> Draw:
+        """Load must not hide where a car has left: the next may plug in unheard."""
+        if not draw.absent:
+            return draw
+        most = list(draw.most)
+        for bound, gone_a in zip(self._bounds, self._gone_a, strict=True):
+            most[bound] -= min(gone_a, draw.absent.get(bound, 0))
+        return replace(draw, most=most)
+
+    def _see_gone(self, totals_a: Sequence[float | None], draw: Draw) -> None:
+        lines = zip(self._bounds, totals_a, self._estimates[-1].rest, strict=False)
+        for n, (bound, total, rest) in enumerate(lines):
+            absent_a = draw.absent.get(bound, 0)
+            left_a = absent_a if total is None or rest is None else total - rest - draw.least[bound]
+            self._gone_a[n] = min(absent_a, max(self._gone_a[n], absent_a - left_a))
 
     def _weigh(
         self, totals_a: Sequence[float | None], before_a: Sequence[float | None], draw: Draw
@@ -208,7 +228,7 @@ class Meter:
             max((each.rest[n] or 0) + each.masked[n] for each in self._estimates) - (rest or 0)
             for n, rest in enumerate(held)
         ]
-        # Every charge counts at its most. A discharge in doubt leaves the load as it was, if it can.
+        # Every charge counts at its most. Beside a discharge in doubt, the load stays as it was.
         ranges = self._columns(dict(enumerate(draw.most))), self._columns(draw.masking)
         self._least = [
             None if total is None else _nearest(before, total - most, total - most + masking)

@@ -208,14 +208,15 @@ class Port:
             self._doubt(now)
         else:
             assert self.asked is not None
-            before_a = self.limit_a(now)
+            # After a decrease that may have arrived, even the old limit is a raise.
+            before_a, cleared_a = self.limit_a(now), self.cleared.least_at(now)
             self.exposure.accept(command, now, settle_s)
             self.lease, self.cleared = self.asked
             if self.traits.default_only:
                 self.recorded = self.lease.fallback
             if self.lease.limit_a != before_a:
                 self.changed_at = now
-            if self.lease.limit_a > before_a:
+            if self.lease.limit_a > min(before_a, cleared_a):
                 self.raised_at = now
 
     def _presume_giving(self, until: float) -> None:
