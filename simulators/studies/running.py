@@ -31,7 +31,7 @@ def as_command(name: str, study: Callable[..., Result]) -> Callable[..., None]:
 
     def command(as_json: bool, report: Path | None, **arguments: Any) -> None:
         if report:
-            check_output(report, *(each for each in arguments.values() if isinstance(each, Path)))
+            _check_report(report, [each for each in arguments.values() if isinstance(each, Path)])
         result = study(**arguments)
         if as_json:
             print(text.as_json(name, result))
@@ -73,6 +73,13 @@ def write_output(path: Path, content: str, mode: str = "w") -> None:
             file.write(content)
     except OSError as error:
         raise InputError(str(path), f"cannot be written: {error.strerror}") from None
+
+
+def _check_report(path: Path, others: list[Path]) -> None:
+    check_output(path, *others)
+    # It could be a file that the scenario names.
+    if path.suffix.lower() not in (".html", ".htm") and path.is_file() and path.stat().st_size:
+        raise InputError(str(path), "exists and is not an .html file; name another")
 
 
 def _report(result: Result, path: Path) -> None:

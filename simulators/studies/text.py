@@ -5,12 +5,14 @@ import sys
 from dataclasses import asdict
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table as RichTable
 
 from simulators.studies.result import Result, Table, plain
 
 PIPED_COLUMNS = 100
+GAP = 2
 
 
 def as_json(name: str, result: Result) -> str:
@@ -45,20 +47,32 @@ def print_result(result: Result) -> None:
 
 
 def _print_table(console: Console, table: Table) -> None:
-    grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     cells = table.cells()
-    for n, column in enumerate(table.columns):
-        # A narrow terminal may wrap words, but must never cut a figure short.
-        words = " ".join([column.label, *(row[n] for row in cells)]).split()
-        figures = [row[n] for row in cells] if column.format else []
-        grid.add_column(
-            column.label,
-            justify="right" if column.format else "left",
-            min_width=max(map(len, words + figures), default=0),
-        )
+    widths = _widths(table, cells, console.width)
+    grid.width = sum(widths) + GAP * (len(widths) - 1)
+    for column, width in zip(table.columns, widths, strict=True):
+        grid.add_column(column.label, justify="right" if column.format else "left", width=width)
     for row in cells:
         grid.add_row(*row)
     console.print(f"\n{table.title}", style="bold")
     console.print(grid, crop=False)
     if table.note:
         console.print(table.note)
+
+
+def _widths(table: Table, cells: list[list[str]], room: int) -> list[int]:
+    """Labels wrap first, then text. A figure never does, even if the table is then too wide."""
+    sizes = []
+    for n, column in enumerate(table.columns):
+        texts = [row[n] for row in cells]
+        words = [word for text in texts for word in text.split()]
+        ways = [column.label, *texts], [*column.label.split(), *texts]
+        least = ways[1] if column.format else [*column.label.split(), *words]
+        sizes.append([max(map(cell_len, each), default=0) for each in (*ways, least)])
+    widths = [size[0] for size in sizes]
+    for way in (1, 2):
+        for n in sorted(range(len(sizes)), key=lambda n: sizes[n][way] - widths[n]):
+            excess = sum(widths) + GAP * (len(widths) - 1) - room
+            widths[n] = max(sizes[n][way], widths[n] - max(excess, 0))
+    return widths

@@ -58,11 +58,15 @@ class Network:
         self._kvar_per_kw = float(np.tan(np.arccos(settings.power_factor)))
         self._ohm = _impedances(net, self._line)
 
-    def voltages(self, grid_kw: Floats, load_kw: Floats) -> Voltages:
-        """Both are by home and slot. Only household load draws reactive power."""
+    def kva(self, grid_kw: Floats, load_kw: Floats) -> Phasors:
+        """By connection, and by copy and slot. Only household load draws reactive power."""
         kva, points = grid_kw + 1j * self._kvar_per_kw * load_kw, len(self._line)
         copies = np.split(np.pad(kva, ((0, -len(kva) % points), (0, 0))), -(-len(kva) // points))
-        kva = np.concatenate(copies, axis=1)
+        return np.concatenate(copies, axis=1)
+
+    def voltages(self, grid_kw: Floats, load_kw: Floats) -> Voltages:
+        """Both are by home and slot."""
+        kva = self.kva(grid_kw, load_kw)
         volts = self.screen(kva)
         pu = np.abs(volts) / self._nominal_v
         by_slot = pu.reshape(-1, grid_kw.shape[1])
@@ -134,7 +138,7 @@ def _impedances(net: Any, line_of: NDArray[np.intp]) -> Phasors:
 
     def shared_ohm(sequence: str) -> Phasors:
         per_km = cables[f"r{sequence}_ohm_per_km"] + 1j * cables[f"x{sequence}_ohm_per_km"]
-        return np.asarray(uses * (per_km * cables.length_km).to_numpy() @ uses.T + trafo_ohm)
+        return np.asarray(uses * (per_km * cables.length_km).to_numpy(complex) @ uses.T + trafo_ohm)
 
     positive, zero = shared_ohm(""), shared_ohm("0")
     return np.asarray((zero - positive) / 3 + positive * (line_of[:, None] == line_of))

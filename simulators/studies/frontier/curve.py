@@ -50,7 +50,7 @@ class Curve:
 
     @property
     def featured(self) -> Point:
-        """The plan that stands for the trade-off: that of the allowance nearest to a few percent."""
+        """It stands for the trade-off: the plan whose allowance is nearest to a few percent."""
         by_share = {p.max_cost_increase: p for p in self.points if p.max_cost_increase is not None}
         if not by_share:
             return self.points[-1]
@@ -86,7 +86,8 @@ def curve_of(
         if point.variance > (1 + share) * flattest.variance:
             point = solved("", replace(problem, objective="cost", max_variance_increase=share))
         between.append(replace(point, name=name, max_variance_increase=share))
-    between = [_best(point, [cheapest, flattest, *between]) for point in between]
+    found = cheapest, flattest, *between
+    flattest, *between = (_best(point, found) for point in found[1:])
     between.sort(key=lambda point: (round(point.cost, DIGITS), -point.variance))
     return Curve(problem, uncontrolled, (cheapest, *between, flattest))
 
