@@ -1,0 +1,1 @@
+"""The cheapest day-ahead purchase for a car or a fleet."""
