@@ -14,7 +14,7 @@ from controller.domain.errors import InputError
 from controller.domain.site import Site
 from controller.domain.times import DAY_S
 from controller.ledger import schema
-from controller.ledger.ledger import locked
+from controller.ledger.ledger import hand_over, locked
 
 # Ordered by number, since the clock may once have been wrong.
 NAME = re.compile(r"ledger-(\d{6,})-(\d{8}T\d{6}Z)\.sqlite3")
@@ -39,7 +39,9 @@ def back_up(site: Site, now: float) -> Path:
             raise InputError(str(source), "there is no ledger yet")
     with _explained(folder, f"cannot back up {source}"):
         # Not its parents: a missing one is likely a disk that is not mounted.
-        folder.mkdir(mode=0o750, exist_ok=True)
+        with suppress(FileExistsError):
+            folder.mkdir(mode=0o750)
+            hand_over(folder, site.site.state_dir)
         kept = _kept(site)
         target = folder / f"ledger-{kept[-1][0] + 1 if kept else 1:06}-{_label(now)}.sqlite3"
         with _draft_of(source, folder) as draft:
@@ -114,10 +116,7 @@ def _draft_of(source: Path, folder: Path) -> Iterator[Path]:
 
 
 def _publish(draft: Path, target: Path) -> None:
-    if os.geteuid() == 0:  # Run with sudo, the file must still be the daemon's.
-        owner = target.parent.stat()
-        with suppress(OSError):  # Some file systems have no owners.
-            os.chown(draft, owner.st_uid, owner.st_gid)
+    hand_over(draft, target.parent)
     _sync(draft)
     draft.replace(target)
     _sync(target.parent)

@@ -23,12 +23,21 @@ RESERVE_NAME = "ledger.reserve"
 RESERVE_BYTES = 256 * 1024
 
 
+def hand_over(path: Path, folder: Path) -> None:
+    """What a command makes under sudo must still be the daemon's, whose folder this is."""
+    if os.geteuid() == 0:
+        owner = folder.stat()
+        with suppress(OSError):  # Some file systems have no owners.
+            os.chown(path, owner.st_uid, owner.st_gid, follow_symlinks=False)
+
+
 @contextmanager
 def locked(state_dir: Path) -> Iterator[None]:
     """Create the state directory, and keep every other writer out of it."""
     with schema.explained(state_dir):
         state_dir.mkdir(mode=0o750, parents=True, exist_ok=True)
         lock = (state_dir / LOCK_NAME).open("a")
+        hand_over(state_dir / LOCK_NAME, state_dir)
     with lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
