@@ -59,6 +59,8 @@ def counted(path, step_h):
 async def test_the_published_three_cars():
     found = await study()
     assert found["mean_daily_cost"] == pytest.approx(0.01317, abs=5e-6)
+    assert found["first_day"] == found["last_day"] == "2014-01-01"
+    assert "3 cars costs 0.01317 EUR on 2014-01-01, against" in found["answer"]
     kwh = [each["mean_daily_kwh"] for each in found["by_car"]]
     assert kwh == pytest.approx([7.556, 5.667, 11.333], abs=1e-3)
     # The first car arrives at 21:00, where a kWh costs 0.02, 0.02 and 0.0086.

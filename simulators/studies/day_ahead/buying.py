@@ -32,7 +32,7 @@ class Bought:
 def buy(planner: Planner, day: PriceDay, cars: Sequence[Car], limit_kw: float | None) -> Bought:
     """Cars of one entry are alike, so they are planned as one. Limits keep it to its hours."""
     price, zeros = np.nan_to_num(day.price), np.zeros(len(day.price))
-    rooms_kw = [car.plug_kw * day.within(car.connected) for car in cars]
+    rooms_kw = [np.where(day.within(car.connected), car.plug_kw, 0.0) for car in cars]
     start, end = day.edges[[0, -1]].tolist()
     problem = Problem(
         day.edges,

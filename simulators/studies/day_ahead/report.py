@@ -21,8 +21,8 @@ def result_of(study: Study) -> Result:
     figures = {
         **_figures(days),
         "cars": cars,
-        "first_day": days[0].day,
-        "last_day": days[-1].day,
+        "first_day": days[0].day.day,
+        "last_day": days[-1].day.day,
         "step_minutes": round(days[0].day.hours[0] * 60),
         "currency": money,
     }
