@@ -11,6 +11,7 @@ from websockets.exceptions import InvalidStatus
 from controller.daemon import trial
 from controller.domain.events import AlarmChanged, ConnectorId, Need
 from controller.domain.times import HOUR_S
+from simulators.demo.doors import addresses
 from tests.support.browser import DESKTOP, IN_BROWSER, PHONE, serious_findings, stage_of, tab
 from tests.support.live import TOKEN, until, write_site
 from tests.support.operated import booted, daemon_of, edit
@@ -46,7 +47,7 @@ async def go(page, screen):
 
 
 async def confirm(page, verb):
-    await button(page, verb).click()
+    await button(page.locator("main > .stack"), verb).click()
     await button(page.get_by_role("dialog"), verb).click()
 
 
@@ -90,6 +91,7 @@ async def test_a_manager_adds_a_resident_who_charges_and_is_billed(chromium, axe
         await go(page, "Overview")
         await expect(page.locator(".tile")).to_contain_text(re.compile(r"4/D.*Charging11.0\skW"))
         await stage.run(2 * HOUR_S)
+        await expect(page.locator("#pulse")).to_contain_text("Fri 00:")
         await go(page, "History")
         await button(page, "The day before").click()
         await expect(card(page, "Power by day")).to_contain_text(re.compile(r"Peak11.0\skW"))
@@ -123,6 +125,14 @@ async def test_a_manager_adds_a_resident_who_charges_and_is_billed(chromium, axe
         (closing, *_) = await stage.daemon.office.audit(1, None)
         assert (closing["who"], closing["detail"]) == ("treasurer", "closed 2030-01 at 2.00")
 
+        await sign_in(page)
+        await page.goto("/manage#residents/4%2FD")
+        await confirm(page, "Move out")
+        await confirm(page, "Erase personal data")
+        await expect(page.get_by_role("status")).to_contain_text("Erased.")
+        await page.goto("/manage#bills/2030-01")
+        await expect(row(page, "erased-")).to_contain_text("€2.00")
+
 
 async def test_the_overview_is_live_in_both_languages(chromium, axe, tmp_path):
     site = SITE.replace("http = { port = 0 }", f'http = {{ port = 0, admin_token = "{TOKEN}" }}')
@@ -130,7 +140,10 @@ async def test_the_overview_is_live_in_both_languages(chromium, axe, tmp_path):
         garage(tmp_path, site=site) as stage,
         tab(chromium, stage.url, tolerated=["ERR_FAILED"], timezone_id="Asia/Tokyo") as page,
     ):
-        await sign_in(page)
+        manager, resident = re.findall(r"http\S+", await addresses(stage.daemon, "2B"))
+        await page.goto(resident)
+        await expect(page.get_by_role("heading", level=1)).to_have_text("2B")
+        await page.goto(manager)
         await expect(card(page, "Power now")).to_contain_text("0 charging, 0 waiting")
         for charger, tag, need_kwh, stay_h in (
             ("P-12", "TAG-1A", 20, 12),
@@ -148,6 +161,7 @@ async def test_the_overview_is_live_in_both_languages(chromium, axe, tmp_path):
         await expect(full).to_have_count(3)
         plan = page.get_by_role("slider", name="Plan")
         await plan.press("Home")
+        await expect(plan).to_have_attribute("aria-valuetext", re.compile(r"Cars 11.0\skW"))
         await expect(plan).to_have_attribute("aria-valuetext", re.compile(r"Tue 19:00.*€0.300"))
         assert await serious_findings(page, axe) == []
         await page.get_by_role("button", name="Free").click()

@@ -52,7 +52,7 @@ export function chart({ id, label, steps, ticks, panels, at, now }) {
     h("div.plots", slider,
       h("div.cursor", { vars: { at: shown / count, width: 1 / count } }),
       panels.map(panel),
-      now >= 0 && now <= count && h("div.now", { vars: { at: now / count } }, h("span", t("now")))),
+      now >= 0 && now <= count && h("div.now", { class: now / count < 0.1 && "early", vars: { at: now / count } }, h("span", t("now")))),
     h("div.ticks", { "aria-hidden": true },
       ticks.map(([position, text]) => h("span", { vars: { at: position / count } }, text))));
 }

@@ -2,7 +2,7 @@
 
 import { h } from "./dom.js";
 import { draw, refresh } from "./live.js";
-import { t } from "./words.js";
+import { phrase, t } from "./words.js";
 
 export const card = (title, tools, ...content) =>
   h("section.card.stack", h("header.row.spread", h("h2", title), h("div.row", tools)), content);
@@ -114,8 +114,8 @@ export function dialog() {
       await refresh();
       if (asking === own) closeDialog();
     } catch (error) {
-      if (asking === own) own.error = error.message;
-      else tell(error.message, "bad");
+      if (asking === own) own.error = phrase(error.message);
+      else tell(phrase(error.message), "bad");
     }
     own.busy = false;
     draw();
@@ -143,7 +143,7 @@ export async function attempt(change) {
   try {
     await change();
   } catch (error) {
-    tell(error.message, "bad");
+    tell(phrase(error.message), "bad");
   }
   await refresh();
 }

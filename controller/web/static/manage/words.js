@@ -61,7 +61,7 @@ const PHRASES = Object.entries(page.texts.phrases ?? {}).map(([english, own]) =>
 
 /** A name stays as it is, even if it reads like a phrase or a number. */
 const part = (name, text) =>
-  ["circuit", "source"].includes(name) ? text : /^-?\d+\.\d+$/.test(text) ? exact(text) : phrase(text);
+  ["circuit", "source", "name"].includes(name) ? text : /^-?\d+\.\d+$/.test(text) ? exact(text) : phrase(text);
 
 /** What the daemon says in English, in the page's language if the texts know the phrase. */
 export function phrase(english) {
