@@ -15,7 +15,7 @@ Who = str | None
 """None stands for all sessions that are nobody's."""
 TAKEN = ("energy", "solar", "rate")
 PRICED = (*TAKEN, "discharge")
-UNTAXED = ("own_meter", "guest", "host")
+UNTAXED = ("own_meter", "guest", "host", "pool")
 """A flat's supplier has taxed these, and the community only hands them on."""
 KINDS = (*PRICED, "surplus_cap", "peak", "power", "true_up", "fee", *UNTAXED, "tax")
 """Of lines, in the order of a statement."""
@@ -68,6 +68,8 @@ class Basis:
     """In millionths."""
     meters: dict[str, Meter]
     supplies: dict[str, Supply]
+    pool: list[tuple[Who, int]]
+    """What each flat pays into the community's pool, in cents."""
     days: dict[str, int]
     """That each resident lived here."""
     invoices: dict[str, Invoice]
@@ -136,6 +138,8 @@ def _sheet(basis: Basis) -> _Sheet:
             _on_own_meter(sheet, key, wh if key.kind in TAKEN else 0, cents(amount))
     for id in basis.supplies.keys() | common.keys():
         _on_common_meter(sheet, basis, id, common[id])
+    for payer, amount in basis.pool:
+        sheet.add(payer, "pool", 0, 0, amount)
     for who, days in basis.days.items() if basis.fee else ():
         sheet.add(who, "fee", 0, 0, divided(basis.fee * days, basis.length_days))
     for taxed, rows in sheet.rows.items() if basis.taxes else ():

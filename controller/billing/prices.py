@@ -45,6 +45,8 @@ class Flows:
     building_kw: Floats
     """Load less PV, without the cars. Zero where nothing is known."""
     origin: Whole
+    given_price: Floats | None = None
+    """For a car's energy that leaves the meter, where a pool pays more than the export price."""
 
     @property
     def starts(self) -> Floats:
@@ -135,7 +137,8 @@ def price_list(
     taken, given = taken_wh.clip(1), given_wh.clip(1)
     sun_share = (-building_wh).clip(0, taken) * MILLION // taken
     spared_wh = (building_wh + taken_wh).clip(0, given)
-    saved = (2 * (spared_wh * grid + (given - spared_wh) * export) + given) // (2 * given)
+    sold = export if flows.given_price is None else millionths(flows.given_price)
+    saved = (2 * (spared_wh * grid + (given - spared_wh) * sold) + given) // (2 * given)
     solar, rate, starts = export, np.full(len(grid), AT_COST), flows.starts
     if not private:
         rates = rates_at(site, starts)

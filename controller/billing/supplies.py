@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controller.billing.meters import meters_of
 from controller.billing.money import CENT, cents, divided, scaled
 from controller.billing.prices import WH_PER_KW, Flows, PriceList, Whole, millionths, tariff_of
 from controller.domain.errors import InputError
@@ -27,6 +28,10 @@ class Supply(NamedTuple):
     """In millionths: the mean price of what the building imports."""
     building_rest: int = 0
     """The supplier's bill, less the cars' cost and the building's imports."""
+    pool: int = 0
+    """What it paid a community's pool beside the invoice, without its gain as a sender."""
+    pool_wh: int = 0
+    """What it received from there."""
 
 
 class Invoice(NamedTuple):
@@ -65,7 +70,7 @@ def supply_of(
     sun_wh = (-alone_wh).clip(0, taken_wh)
     markup = int((sun_wh * (prices.solar - millionths(flows.export_price))).sum())
     return Supply(
-        scaled(site.billing.power_charge, 2) if id == site.grid.id else 0,
+        scaled(site.billing.power_charge, 2) if id == garage_supply(site) else 0,
         peak_both - peak_alone,
         cents(lost_both - lost_alone),
         divided(int((weights * prices.grid).sum()), int(weights.sum())),
@@ -73,14 +78,22 @@ def supply_of(
     )
 
 
+def garage_supply(site: Site) -> str:
+    """The grid connection, unless the community's chargers are all behind other meters."""
+    common = [meter.supply for meter in meters_of(site).values() if not meter.payer]
+    return common[0] if common and site.grid.id not in common else site.grid.id
+
+
 def real_cost(supply: Supply, invoice: Invoice, cars_cost: int, cars_wh: int) -> int:
     """What the cars cost by the invoice. They bear their share by energy of its surprise."""
+    amount = invoice.amount + supply.pool
     if invoice.wh is None:
-        return invoice.amount
-    cars_wh = min(max(cars_wh, 0), invoice.wh)
-    building = (invoice.wh - cars_wh) * supply.building_price + supply.building_rest * CENT
-    surprise = invoice.amount - cars_cost - cents(building)
-    return cars_cost + divided(surprise * cars_wh, invoice.wh)
+        return amount
+    wh = invoice.wh + supply.pool_wh
+    cars_wh = min(max(cars_wh, 0), wh)
+    building = (wh - cars_wh) * supply.building_price + supply.building_rest * CENT
+    surprise = amount - cars_cost - cents(building)
+    return cars_cost + divided(surprise * cars_wh, wh)
 
 
 def _peaks(site: Site, tariff: PricesSection, flows: Flows, wh: Whole) -> int:

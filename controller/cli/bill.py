@@ -40,7 +40,7 @@ def bill(
     ] = None,
     invoice_kwh: Annotated[float | None, Option(help="The imports that it bills.")] = None,
     cars_only: Annotated[bool, Option("--cars-only", help="Its amount is all the cars'.")] = False,
-    supply: Annotated[str | None, Option(help="Its circuit, if not the grid connection.")] = None,
+    supply: Annotated[str | None, Option(help="Its circuit, if not the garage's own.")] = None,
 ) -> None:
     """Show what each resident owes for a month. It is provisional until the month is closed."""
     from controller.billing.months import checked, month_of
@@ -130,6 +130,10 @@ def _lines(bill: Json, language: str) -> Iterator[str]:
             label = f"    {of}{line_words(line, language, bill['currency'])}"
             yield row(label, line["energy_kwh"], line["amount"])
     yield row(say(language, "bills", "page.total"), bill["energy_kwh"], bill["total"])
+    if bill["pool"]:
+        yield say(language, "bills", "page.pool")
+    for each in bill["pool"]:
+        yield row(f"    {each['supply']}", each["received_kwh"] - each["sent_kwh"], each["payment"])
     yield from _remarks(bill, language)
 
 

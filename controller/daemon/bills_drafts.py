@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.billing.accounts import Basis, Entry
+from controller.billing.accounts import Basis, Entry, Who
 from controller.billing.curves import Use, number_of, summed
 from controller.billing.documents import Item, Json
 from controller.billing.meters import Meter
@@ -15,6 +15,7 @@ from controller.billing.money import scaled
 from controller.billing.months import days_here, noons
 from controller.billing.prices import AT_COST, Flows, Origin, PriceList, Whole, price_list, priced
 from controller.billing.supplies import Supply, supply_of
+from controller.daemon.bills_community import Sharing
 from controller.daemon.bills_flows import Records
 from controller.domain.people import Register
 from controller.domain.site import Site
@@ -48,26 +49,29 @@ class Draft:
         self._supplies: dict[str, Supply] = {}
         self._noted_wh: Counter[str] = Counter()
         self.items: list[Item] = []
+        self._behind: dict[str, list[Use]] = defaultdict(list)
+        for whole in self._wholes:
+            use = whole.between(self._records.first, number_of(span[1]))
+            if use.taken or use.given:
+                self._behind[self._meter(use).supply].append(use)
+        self.sharing = Sharing(site, self._records, self._behind)
 
     def price(self, *, idle_too: bool = False) -> Iterator[Priced]:
         """One supply point at a time, as a site may have hundreds. Run it to its end once."""
-        site, first = self._site, self._records.first
+        site, first, behind = self._site, self._records.first, self._behind
         private = {meter.supply for meter in self._meters.values() if meter.payer}
-        behind: dict[str, list[Use]] = defaultdict(list)
-        for whole in self._wholes:
-            use = whole.between(first, number_of(self.span[1]))
-            if use.taken or use.given:
-                behind[self._meter(use).supply].append(use)
         known = {site.grid.id, *(meter.supply for meter in self._meters.values())}
         for id in sorted(known if idle_too else behind.keys() | (known - private)):
-            uses, flows = behind[id], self._records.flows(id)
+            uses = behind[id]
             taken_wh, given_wh = (
                 np.array(summed(curves, first, self._records.count), np.int64)
                 for curves in ([use.taken for use in uses], [use.given for use in uses])
             )
+            flows = self.sharing.flows(id, taken_wh, given_wh)
             prices = price_list(site, id, flows, taken_wh, given_wh, private=id in private)
             if id not in private:
-                self._supplies[id] = supply_of(site, id, flows, prices, taken_wh, given_wh)
+                supply = supply_of(site, id, flows, prices, taken_wh, given_wh)
+                self._supplies[id] = self.sharing.with_pool(id, supply)
             self._enter(Priced(id, uses, prices), flows)
             yield Priced(id, uses, prices)
         self.items.sort(key=lambda item: (item.start, item.id))
@@ -84,9 +88,13 @@ class Draft:
             [scaled(tax, 6) for tax in billing.taxes],
             self._meters,
             self._supplies,
+            [each for own in self.flats_in_pool().values() for each in own.items()],
             {id: count for id, count in days.items() if count},
             BillTables(self._db).invoices(self.month),
         ).amended([], [item.entry for item in self.items])
+
+    def flats_in_pool(self) -> dict[str, dict[Who, int]]:
+        return self.sharing.payers(self._people, noons(self.month, self._site.zone))
 
     def notes(self) -> list[Json]:
         noted = self._noted_wh.items()

@@ -3,7 +3,7 @@
 import sqlite3
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -23,6 +23,15 @@ from controller.ledger.past import recorded
 _READ: dict[Path, tuple[object, Table]] = {}
 
 
+class Measured(NamedTuple):
+    """What the ledger has of a supply point's quarter-hours. The first three may be NaN."""
+
+    grid_kw: Floats
+    pv_kw: Floats
+    cars_kw: Floats
+    battery_kw: Floats
+
+
 class Records:
     """Of a span of whole quarter-hours. It blocks, and raises InputError for a bad series file."""
 
@@ -31,7 +40,10 @@ class Records:
         self.first, self.count = number_of(start), number_of(end) - number_of(start)
         self._edges = (self.first + np.arange(self.count + 1, dtype=np.float64)) * QUARTER_S
 
-    def flows(self, supply: str) -> Flows:
+    def flows(
+        self, supply: str, seen: Measured | None = None, unseen_kw: Floats | None = None
+    ) -> Flows:
+        """`seen` stands in for its meter, and `unseen_kw` for its building where that is silent."""
         quarters = recorded(self._db, supply, self._start, self._end)
         tariff = supply if supply in priced_circuits(self._site) else self._site.grid.id
         prices, origin = kept_prices(self._db, tariff, self.first, self.count, quarters)
@@ -44,21 +56,43 @@ class Records:
             prices[:, gaps] = known.mean(axis=1, keepdims=True) if known.size else 0
             origin[gaps] = Origin.GUESSED if known.size else Origin.UNPRICED
         buy, sell, credit = prices
-        return Flows(self.first, buy, sell, credit, self._building_kw(supply, quarters), origin)
+        building_kw = self._building_kw(supply, seen or self._measured(quarters), unseen_kw)
+        return Flows(self.first, buy, sell, credit, building_kw, origin)
 
-    def _building_kw(self, supply: str, quarters: NDArray[Any]) -> Floats:
-        seen = quarters[quarters["metered"]]
-        net_kw = seen["import_kw"] - seen["export_kw"] - seen["charging_kw"]
+    def measured(self, supply: str) -> Measured:
+        return self._measured(recorded(self._db, supply, self._start, self._end))
+
+    @cached_property
+    def plant_kw(self) -> Floats:
+        """The PV behind the grid connection: as measured, or else by the series."""
+        kw = self.measured(self._site.grid.id).pv_kw
+        if np.isnan(kw).any():
+            kw = np.where(np.isnan(kw), self._actual.pv_kw.means(self._edges), kw)
+        return np.nan_to_num(kw).clip(0)
+
+    @cached_property
+    def series_load_kw(self) -> Floats:
+        return np.nan_to_num(self._actual.load_kw.means(self._edges))
+
+    def _measured(self, quarters: NDArray[Any]) -> Measured:
+        rows = np.zeros((len(Measured._fields), self.count))
+        rows[:3] = np.nan
+        rows[:, (quarters["start"] // QUARTER_S).astype(np.intp) - self.first] = (
+            np.where(quarters["metered"], quarters["import_kw"] - quarters["export_kw"], np.nan),
+            np.where(quarters["has_pv"], quarters["pv_kw"], np.nan),
+            quarters["charging_kw"],
+            quarters["battery_kw"],
+        )
+        return Measured(*rows)
+
+    def _building_kw(self, supply: str, seen: Measured, unseen_kw: Floats | None) -> Floats:
+        kw = seen.grid_kw - seen.cars_kw
         # A battery, or chargers that read a little above the meter, must not pass for sunshine.
-        least_kw = np.where(seen["has_pv"], -np.maximum(seen["pv_kw"], seen["export_kw"]), -np.inf)
-        kw = np.full(self.count, np.nan)
-        kw[(seen["start"] // QUARTER_S).astype(np.intp) - self.first] = net_kw.clip(least_kw)
-        if supply == self._site.grid.id and np.isnan(kw).any():
-            load_kw, pv_kw = (
-                s.means(self._edges) for s in (self._actual.load_kw, self._actual.pv_kw)
-            )
-            kw = np.where(np.isnan(kw), np.nan_to_num(load_kw) - np.nan_to_num(pv_kw), kw)
-        return np.nan_to_num(kw)
+        kw = np.maximum(kw, (kw - seen.battery_kw.clip(None, 0)).clip(None, 0))
+        kw = np.where(np.isnan(seen.pv_kw), kw, kw.clip(np.minimum(-seen.pv_kw, seen.grid_kw)))
+        if unseen_kw is None and supply == self._site.grid.id and np.isnan(kw).any():
+            unseen_kw = self.series_load_kw - np.nan_to_num(self._actual.pv_kw.means(self._edges))
+        return np.where(np.isnan(kw), 0 if unseen_kw is None else unseen_kw, kw)
 
     @cached_property
     def _actual(self) -> Forecast:

@@ -14,7 +14,7 @@ from controller.billing.meters import meters_of
 from controller.billing.money import MILLION, scaled
 from controller.billing.months import month_of, shifted, span_of
 from controller.billing.prices import intervals
-from controller.billing.supplies import Invoice
+from controller.billing.supplies import Invoice, garage_supply
 from controller.daemon.bills_drafts import Draft, Priced
 from controller.daemon.bills_late import Late, digests_of
 from controller.domain.errors import InputError
@@ -126,7 +126,7 @@ class Biller:
     def invoice(self, month: str, supply: str | None, invoice: Invoice | None) -> None:
         """Inside a transaction. It replaces an earlier one, and None withdraws that."""
         site = self._site
-        supply = supply or site.grid.id
+        supply = supply or garage_supply(site)
         meters = meters_of(site).values()
         common = sorted({meter.supply for meter in meters if not meter.payer})
         if month in self.closed:
@@ -194,8 +194,12 @@ class Biller:
         for item in (*draft.items, *(late.items() if late else ())):
             items[item.entry.resident].append(item)
         ids = sorted(who for who in {*basis.days, *items, *lines} if who is not None)
-        residents = [documents.statement(id, lines[id], items[id], self._zone) for id in ids]
-        unassigned = documents.statement(None, lines[None], items[None], self._zone)
+        pool, flats = draft.sharing.rows(), draft.flats_in_pool()
+        *residents, unassigned = (
+            documents.statement(who, lines[who], items[who], self._zone)
+            | {"pool": [row for row in pool if who in flats.get(row["supply"], ())]}
+            for who in (*ids, None)
+        )
         return {
             "month": draft.month,
             "state": "open",
@@ -207,6 +211,7 @@ class Biller:
             "energy_kwh": sum(scaled(each["energy_kwh"], 3) for each in residents) / 1000,
             "total": sum(line.cents for id in ids for line in lines[id]) / 100,
             "unassigned": unassigned,
+            "pool": pool,
             "registers": draft.registers(),
             "invoices": documents.invoices_of(basis),
             "rules": documents.rules_of(basis) | {"solar_price": self._site.billing.solar_price},

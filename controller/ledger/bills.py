@@ -46,6 +46,7 @@ def rename_resident(db: sqlite3.Connection, old: str, new: str) -> None:
                 charger: meter._replace(payer=new) if meter.payer == old else meter
                 for charger, meter in basis.meters.items()
             },
+            pool=[(new if who == old else who, amount) for who, amount in basis.pool],
             days={name.get(who, who): days for who, days in basis.days.items()},
             sums={
                 Key(*(new if who == old else who for who in key[:2]), *key[2:]): each  # type: ignore[arg-type,call-arg]
@@ -85,6 +86,7 @@ class BillTables:
         for name, shape in (("meters", Meter), ("supplies", Supply), ("invoices", Invoice)):
             kept[name] = {key: shape(*each) for key, each in kept[name].items()}
         kept["sums"] = {Key(*row[:5]): tuple(row[5:]) for row in kept["sums"]}
+        kept["pool"] = [tuple(row) for row in kept["pool"]]
         return Basis(**kept)
 
     def put_basis(self, basis: Basis) -> None:

@@ -15,7 +15,7 @@ class InvoiceBody(BaseModel):
     amount: float | None = Field(description="With the supplier's taxes. Null withdraws it.")
     energy_kwh: float | None = Field(default=None, description="The imports that it bills.")
     cars_only: bool = Field(default=False, description="In place of energy_kwh.")
-    supply: str | None = Field(default=None, description="By default the grid connection.")
+    supply: str | None = Field(default=None, description="By default the garage's own.")
 
 
 class BillMonth(BaseModel):
@@ -48,6 +48,15 @@ class BillSession(BaseModel):
     amount: float
 
 
+class BillPoolMember(BaseModel):
+    supply: str
+    received_kwh: float
+    sent_kwh: float
+    alone: float = Field(description="What its energy would have cost without the pool.")
+    cost: float = Field(description="What it costs, at the supplier and the pool together.")
+    payment: float = Field(description="To the pool; negative from it.")
+
+
 class Statement(BaseModel):
     id: str | None
     energy_kwh: float
@@ -57,6 +66,7 @@ class Statement(BaseModel):
     total: float
     lines: list[BillLine]
     sessions: list[BillSession]
+    pool: list[BillPoolMember]
 
 
 class NamedStatement(Statement):
@@ -105,6 +115,7 @@ class Bill(BillMonth):
     energy_kwh: float
     residents: list[NamedStatement]
     unassigned: Statement
+    pool: list[BillPoolMember]
     registers: list[BillRegister]
     invoices: list[BillInvoice]
     rules: BillRules

@@ -16,7 +16,7 @@ COLUMNS = {
     "power": ("peak", "power"),
     "true_up": ("true_up",),
     "fee": ("fee",),
-    "between_flats": ("guest", "host"),
+    "between_flats": ("guest", "host", "pool"),
     "taxes": ("tax",),
 }
 """The kinds of line in each. With the corrections, they add up to the total."""

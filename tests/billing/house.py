@@ -83,11 +83,15 @@ class House:
         rows = [(session.id, at(when), wh) for when, wh in points]
         self.db.executemany("INSERT INTO discharge VALUES (?, ?, ?)", rows)
 
-    def record(self, since, count, buy, sell=0.0, load_kw=0, pv_kw=0, cars_kw=0, credit=None):
-        net_kw = load_kw - pv_kw + cars_kw
+    def record(self, since, count, buy, sell=0.0, circuit="main", **kw):
+        load_kw, pv_kw, cars_kw, battery_kw = (
+            kw.pop(f"{name}_kw", 0) for name in ("load", "pv", "cars", "battery")
+        )
+        assert not kw
+        net_kw = load_kw - pv_kw + cars_kw + battery_kw
         powers = (max(net_kw, 0), max(-net_kw, 0), cars_kw, pv_kw, True)
         for n in range(count):
-            quarter = Quarter("main", at(since) + 900 * n, *powers, buy, sell, credit or buy)
+            quarter = Quarter(circuit, at(since) + 900 * n, *powers, buy, sell, buy, battery_kw)
             day = self.book.past.days(1000).get(key_of(quarter), b"")
             self.book.past.store([], {key_of(quarter): with_quarter(day, quarter)})
 

@@ -85,6 +85,25 @@ def test_chargers_that_read_above_the_meter_get_no_free_sunshine():
     assert lines(house.bill(), "A") == [("energy", 10, 2)]
 
 
+def test_a_batterys_discharge_is_no_sunshine():
+    house = House()
+    house.record("01-10T12:00", 4, 0.20, 0.05, pv_kw=10, load_kw=8, cars_kw=10, battery_kw=-8)
+    house.charge("A", "01-10T12:00", "01-10T13:00", 10_000)
+    assert lines(house.bill(), "A") == [("energy", 8, 1.6), ("solar", 2, 0.1)]
+
+
+def test_the_credit_follows_the_export_register_and_the_price_of_where_it_went():
+    """Of 4 kWh given back, the building uses 3 and 1 is exported."""
+    house = House()
+    house.record("01-10T20:00", 4, 0.30, 0.05, load_kw=3, cars_kw=-4)
+    session = house.start("A", "01-10T20:00")
+    for when, export_wh in (("01-10T20:00", 7000), ("01-10T21:00", 11_000)):
+        reading = Reading(at(when), session.start_wh, export_wh=export_wh)
+        session = house.book.read(session, (reading,), at(when))
+    house.stop(session, "01-10T23:00", 0)
+    assert lines(house.bill(), "A") == [("discharge", -4, -0.95)]
+
+
 def test_rates_are_dated_and_by_period_and_may_end():
     rates = [
         {"since": "2026-01-10", "price": 0.25},
