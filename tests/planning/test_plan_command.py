@@ -17,6 +17,7 @@ CAR = {
     "max_kw": 4,
 }
 BATTERY = {"energy_kwh": None, "capacity_kwh": 50, "soc": 0.2, "target_soc": 0.8}
+STORE = {"id": "b", "capacity_kwh": 10, "soc": 0.5, "max_kw": 2}
 PROBLEM = {
     "start": "2026-01-15T00:00:00+01:00",
     "step_minutes": 60,
@@ -42,6 +43,8 @@ def test_json_output(saved):
     assert output.pop("solve_ms") > 0
     assert output == {
         "cost": approx(1.3),
+        "wear": 0,
+        "deviation_cost": 0,
         "variance": approx(5),
         "peak_kw": 4,
         "grid_kw": [-2, 2, 4, 0],
@@ -53,6 +56,21 @@ def test_json_output(saved):
 def test_table_output(saved):
     lines = fairamp("plan", saved(car={"id": "[red]", "energy_kwh": 9})).stdout.splitlines()
     assert " ".join(lines[1].split()) == "[red] 8.00 1.00 4.00 Thu 01:00 to Thu 03:00"
+
+
+def test_storage_and_a_purchase(saved):
+    path = saved(
+        car=BATTERY | {"soc": 0.8, "discharge_kw": 3, "wear_per_kwh": 0.01},
+        batteries=[STORE],
+        export_price=[0, 0.3, 0, 0],
+        export_limit_kw=4,
+        bought_kw=[None, None, None, 1],
+        deviation_price=0.02,
+    )
+    output = json.loads(fairamp("plan", path, "--json").stdout)
+    assert output["vehicles"] == [{"id": "a", "kw": [0, -2, 2, 0], "shortfall_kwh": 0}]
+    assert output["batteries"] == [{"id": "b", "kw": [2, -2, -2, 2]}]
+    assert [output[key] for key in ("cost", "wear", "deviation_cost")] == approx([-0.8, 0.02, 0.02])
 
 
 def test_bad_input_exits_2(saved):
@@ -115,7 +133,13 @@ def test_a_byte_order_mark(saved, encoding):
         ({"max_cost_increase": 0}, 'max_cost_increase: goes with the objective "flatten"'),
         ({"max_variance_increase": -1}, "max_variance_increase: must be 0 or more"),
         ({"gentle": 5}, "gentle: must be 1 or less"),
-        ({"batteries": [{}]}, "batteries: is not supported"),
+        ({"batteries": [{"id": "b"}]}, "batteries[0].capacity_kwh: is missing"),
+        ({"batteries": [STORE | {"id": "a"}]}, 'batteries[0].id: vehicles[0] is "a" too'),
+        ({"batteries": [STORE | {"efficiency": 95}]}, "batteries[0].efficiency: must be 1 or less"),
+        ({"batteries": [STORE | {"min_soc": 0.6, "max_soc": 0.4}]}, "min_soc: is above max_soc"),
+        ({"export_limit_kw": -1}, "export_limit_kw: must be 0 or more"),
+        ({"bought_kw": [1], "deviation_price": 1}, "bought_kw: has 1 values"),
+        ({"bought_kw": [1] * 4}, "deviation_price: is missing; bought_kw needs it"),
         ({"vehicles": [CAR, CAR]}, 'vehicles[1].id: vehicles[0] is "a" too'),
         ({"car": {"maxkw": 1}}, 'vehicles[0].maxkw: unknown key; did you mean "max_kw"?'),
         ({"car": {"max_kw": True}}, "vehicles[0].max_kw: must be a number, not true"),
@@ -129,7 +153,7 @@ def test_a_byte_order_mark(saved, encoding):
         ({"car": BATTERY | {"soc": 20}}, "soc: must be 1 or less"),
         ({"car": BATTERY | {"soc": None}}, "soc: is missing"),
         ({"car": BATTERY | {"max_soc": 0.7}}, "target_soc: is above max_soc"),
-        ({"car": BATTERY | {"discharge_kw": 3}}, "discharge_kw: discharging is not supported"),
+        ({"car": {"discharge_kw": 3}}, "vehicles[0].discharge_kw: needs capacity_kwh"),
     ],
 )
 def test_errors_name_the_place_and_the_cause(saved, change, message):
