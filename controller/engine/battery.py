@@ -37,7 +37,8 @@ class Battery:
         self._silence_s, self.stale_at = silence_s, now + silence_s
         self._settle_s = wiring.site.guard.settle_s
         self._compliance = Compliance()
-        self.was_available = False
+        self.standing = False, False
+        """When last reviewed: whether it was available, and whether it lacked its reserve."""
 
     def read(self, event: BatteryRead, now: float) -> None:
         inverter, kw = self.inverter, event.power_kw
@@ -88,7 +89,7 @@ class Battery:
 
     def lacks_reserve(self, now: float) -> bool:
         reserve_soc = min(self.settings.reserve_soc, self.settings.max_soc)
-        return self.soc_at(now) < reserve_soc - RESERVE_SLACK_SOC
+        return self.soc is not None and self.soc_at(now) < reserve_soc - RESERVE_SLACK_SOC
 
     def within_bounds(self, kw: float, span_s: float, now: float) -> float:
         """Left alone for the span, a setpoint must not take it past a bound."""

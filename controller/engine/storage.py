@@ -46,8 +46,10 @@ class Storage:
         """Says whether what the plan may count on has changed."""
         changed = False
         for battery in self.batteries.values():
-            changed |= battery.was_available != battery.is_available(now)
-            battery.was_available = battery.is_available(now)
+            # A refill outruns the plan, whose figure for the rest of the slot is then too high.
+            standing = battery.is_available(now), battery.lacks_reserve(now)
+            changed |= standing != battery.standing
+            battery.standing = standing
         for session in sessions.values():
             if giving := session.giving:
                 allowed = session.resident is not None and giving.is_allowed(now)
