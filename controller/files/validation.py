@@ -20,14 +20,16 @@ class Fault(NamedTuple):
 
 EXPECTATIONS = {
     "bool_type": "must be true or false",
+    "date_parsing": "must be a date such as 2026-01-31",
+    "date_type": "must be a date such as 2026-01-31",
     "finite_number": "must be a finite number",
     "float_type": "must be a number",
-    "greater_than": "must be more than {gt:g}",
-    "greater_than_equal": "must be {ge:g} or more",
+    "greater_than": "must be more than {gt}",
+    "greater_than_equal": "must be {ge} or more",
     "int_from_float": "must be a whole number",
     "int_type": "must be a whole number",
-    "less_than": "must be less than {lt:g}",
-    "less_than_equal": "must be {le:g} or less",
+    "less_than": "must be less than {lt}",
+    "less_than_equal": "must be {le} or less",
     "list_type": "must be a list",
     "literal_error": "must be {expected}",
     "model_type": "must be a table of keys",
@@ -66,7 +68,9 @@ def _cause(detail: ErrorDetails, model: type[BaseModel]) -> str:
         return WITHOUT_VALUE[kind].format(**context)
     if kind not in EXPECTATIONS:
         return detail["msg"].removeprefix("Value error, ")
-    expectation = EXPECTATIONS[kind].format(**context).replace("'", '"')
+    # A date's bounds come as text.
+    bounds = {k: f"{v:g}" if isinstance(v, int | float) else v for k, v in context.items()}
+    expectation = EXPECTATIONS[kind].format(**bounds).replace("'", '"')
     if _type_at(model, key) is SecretStr or kind == "model_type":
         return expectation
     return f"{expectation}, not {_shown(detail['input'])}"
