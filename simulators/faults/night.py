@@ -17,7 +17,7 @@ from simulators.faults.charger import Charger
 from simulators.faults.excuses import LEASE_TAIL_S, Kind, Outside
 from simulators.faults.host import Booking, Host
 from simulators.faults.link import Link
-from simulators.faults.script import Fault, Script, Trouble, random_script
+from simulators.faults.script import STORAGE_TROUBLES, Fault, Script, Trouble, random_script
 
 MORNING_S = 300
 """After the last fault has ended, for the chargers to deliver what they have queued."""
@@ -116,6 +116,15 @@ class Night:
         else:
             self._links[command.connector.charger].send(command)
 
+    def _strike_storage(self, fault: Fault) -> None:
+        if fault.trouble is Trouble.BATTERY_CUT:
+            self._batteries[fault.charger].cut(fault.length_s)
+        elif fault.trouble is Trouble.BATTERY_STOP:
+            self._batteries[fault.charger].stop(fault.length_s)
+        else:
+            for socket in self._links[fault.charger].charger.sockets.values():
+                socket.balk(fault.length_s)
+
     def _strike(self, fault: Fault) -> None:
         trouble, seconds = fault.trouble, fault.length_s
         self._agenda.note("FAULT", f"{trouble} ({fault.charger}) for {seconds:.0f} s")
@@ -123,14 +132,11 @@ class Night:
             self._host.doom = fault
             return
         self._verdict.faults[trouble] += 1
-        if battery := self._batteries.get(fault.charger):
-            (battery.cut if trouble is Trouble.BATTERY_CUT else battery.stop)(seconds)
+        if trouble in STORAGE_TROUBLES:
+            self._strike_storage(fault)
             return
         link = self._links[fault.charger]
         match trouble:
-            case Trouble.DISCHARGE_STOP:
-                for socket in link.charger.sockets.values():
-                    socket.balk(seconds)
             case Trouble.CRASH:
                 self._crash(seconds)
             case Trouble.PARTITION:

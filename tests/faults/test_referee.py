@@ -13,14 +13,19 @@ A, B, C = (ConnectorId(name, 1) for name in "abc")
 METER = {"source": "mqtt", "topic": "main"}
 
 
-def garage(*, station_limit_a=None, away=None, **main):
+def garage(*, station_limit_a=None, away=None, gives_a=0, export_limit_kw=None, **main):
     site = Site.model_validate(
         {
-            "site": {"name": "garage"},
+            "site": {"name": "garage", "export_limit_kw": export_limit_kw},
             "ocpp": {"lease_s": 300},
             "circuit": [{"id": "main", "limit_a": 20, **main}],
             "charger": [
-                {"id": name, "circuit": "main", "station_limit_a": station_limit_a}
+                {
+                    "id": name,
+                    "circuit": "main",
+                    "station_limit_a": station_limit_a,
+                    "max_discharge_a": gives_a,
+                }
                 for name in "abc"
             ],
         }
@@ -117,3 +122,22 @@ def test_one_watt_hour_is_a_miscount():
         "a/1 delivered 5000 Wh and the ledger has 4999 Wh",
         "b/1 delivered 0 Wh and the ledger has 1 Wh",
     ]
+
+
+def test_a_plug_in_beside_an_overload_that_nobody_can_end_still_has_only_ten_seconds():
+    outside = garage(meter=METER, away={"a": [Span(0, noticed=0)]})
+    load(outside, (0, 0), (50, 18)).plug_ins = [(B, 500)]
+    found = judge(outside, (0, A, 6), (50, "main", 18), (500, B, 6), (515, B, 0))
+    assert [each for each in found if each[0] is None] == [(None, 510, 515)]
+
+
+def test_a_fuse_is_judged_backward_and_a_plug_in_excuses_no_discharge():
+    outside = garage(gives_a=16)
+    outside.plug_ins = [(B, 100)]
+    assert judge(outside, (0, A, -16), (100, B, -6), (103, B, 0)) == [(None, 100, 103)]
+
+
+def test_a_fall_of_load_excuses_an_export_for_ten_seconds():
+    outside = load(garage(gives_a=16, export_limit_kw=0, meter=METER), (0, 10), (100, 4))
+    found = judge(outside, (0, "main", 10), (1, A, -10), (100, "main", 4), (120, A, -4))
+    assert found == [(Kind.LOAD_DROP, 100, 111), (None, 111, 120)]
