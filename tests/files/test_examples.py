@@ -128,5 +128,6 @@ def keys_of(kind):
 
 def test_the_manual_names_every_key():
     manual = METERS + (ROOT / "docs/batteries.md").read_text(encoding="utf-8")
-    manual += (ROOT / "docs/site-file.md").read_text(encoding="utf-8")
+    for page in ("site-file", "billing", "community"):
+        manual += (ROOT / f"docs/{page}.md").read_text(encoding="utf-8")
     assert [key for key in keys_of(Site) if not re.search(rf"[`.\[]{key}[`\]]", manual)] == []
