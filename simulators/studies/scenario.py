@@ -75,10 +75,21 @@ def _named(error: InputError, fault: Fault) -> InputError:
 def read_columns(path: Path, zone: tzinfo | None, reading: Reading | None, *needed: str) -> Table:
     """A series file in any known format, which must have the columns `needed`."""
     from controller.files.series import understand
+    from controller.files.series_table import PROFILE
 
-    parsed = understand(path, zone, reading)
+    def hinted(text: str) -> str:
+        if "--" in text and isinstance(reading, SeriesFile):
+            return f"{text} (in a scenario, each flag is a key beside file, with _ for -)"
+        return text
+
+    try:
+        parsed = understand(path, zone, reading)
+        if parsed.format == PROFILE and not (reading and reading.annual_kwh):
+            raise InputError(str(path), "holds shares of a year's consumption; give --annual-kwh")
+    except InputError as error:
+        raise InputError(error.place, hinted(error.cause)) from None
     for warning in parsed.warnings:
-        warn(f"{path}: {warning}")
+        warn(f"{path}: {hinted(warning)}")
     for name in needed:
         if not len(parsed.table.get(name, ())):
             raise InputError(str(path), f"has no {name}, only {', '.join(parsed.table)}")

@@ -28,17 +28,17 @@ file = "day.csv"
 column = { import_price = "price" }
 [[home]]
 id = "sunny"
-series = { file = "day.csv", column = { load_kw = "a", pv_kw = "roof" } }
+series = { file = "day.csv", column = { load_kw = "a (kW)", pv_kw = "roof (kW)" } }
 [[home]]
 id = "shaded"
-series = { file = "day.csv", column = { load_kw = "b" } }
+series = { file = "day.csv", column = { load_kw = "b" }, unit = { load_kw = "kW" } }
 """
 
 
 @pytest.fixture
 def run(tmp_path):
     rows = (f"2026-06-01T{h:02}:00+02:00,0.3,1,{3 * (10 <= h < 14)},2" for h in range(24))
-    (tmp_path / "day.csv").write_text("\n".join(["time,price,a,roof,b", *rows]))
+    (tmp_path / "day.csv").write_text("\n".join(["time,price,a (kW),roof (kW),b", *rows]))
 
     def run(text, seed=0):
         (tmp_path / "scenario.toml").write_text(text)
@@ -119,7 +119,7 @@ def test_pandapower_agrees_with_the_screen_on_the_worst_hour():
 
     # The second copy of the feeder has the heavy hour.
     network, kw = Network(Feeder()), np.ones((110, 3))
-    kw[55:, 1], kw[:55, 2] = 6, -3
+    kw[55:, 1], kw[:55, 2] = 7, -3
     found = network.voltages(kw, 0 * kw)
     assert found.worst.lowest_pu == pytest.approx(found.lowest_pu[1], abs=0.002)
     assert found.worst.highest_pu == pytest.approx(found.highest_pu[2], abs=0.002)
@@ -149,6 +149,10 @@ def test_the_example_makes_a_report_with_voltages(tmp_path):
         ('homes = 2\n[[home]]\nid = "a"', "homes: cannot stand beside"),
         ('[[home]]\nid = "a"\n[[home]]\nid = "a"', 'line 4: home "a": id: is used twice'),
         ("days = 2" + PAIR, "load_kw: has no value at 2026-06-02T00:00"),
+        (
+            PAIR.replace("unit =", "# ").replace('"b" },', '"b" } }'),
+            "each flag is a key beside file",
+        ),
         ('[prices]\nfile = "absent.csv"', "absent.csv: cannot be read"),
     ],
 )

@@ -51,6 +51,7 @@ class Network:
 
         self._net = net = ieee_european_lv_asymmetric("on_peak_566")
         net.ext_grid["vm_pu"] = settings.source_pu
+        net.trafo["tap_dependency_table"] = False  # The stored feeder is older than this column.
         loads = net.asymmetric_load
         self._line = loads[[f"p_{line}_mw" for line in LINES]].to_numpy().argmax(axis=1)
         self._nominal_v = 1000 * float(net.trafo.vn_lv_kv.iloc[0]) / 3**0.5

@@ -59,6 +59,10 @@ def homes_of(scenario: Scenario, seed: int) -> Homes:
                 kw[n] = covering(table[name], slots.edges, zone, f"{home.series.file}: {name}")
     import_price, export_price, origin = _prices(scenario, prices, slots, for_prices)
     arrival_soc = for_cars.uniform(*scenario.car.arrival_soc, (len(each), slots.days))
+    # The study opens at midnight, when a part of the first night's charging is done.
+    car = scenario.car
+    done = (24 - car.arrival_h) / (24 - car.arrival_h + car.departure_h)
+    arrival_soc[:, 0] += done * (car.target_soc - arrival_soc[:, 0])
     inputs = (origin, *_origins(scenario, each, tables, len(sunlit)))
     return Homes(each, slots, import_price, export_price, load_kw, pv_kw, arrival_soc, inputs)
 
