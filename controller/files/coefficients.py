@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from itertools import dropwhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,6 +27,7 @@ NAME = "the self-consumption code (CAU), _, the year and .txt, as in ES…A000_2
 OFFICIAL_LINE = re.compile(rf"{CUPS.pattern};([0-9]{{1,4}};)?[01](,[0-9]{{1,6}})?".encode())
 NUMBER = re.compile(r"\+?([0-9]*[.,]?[0-9]+([eE][-+]?[0-9]{1,2})?)\s*(%?)")
 HOUR = re.compile(r"([0-9]{1,4}|[1-9][.,\s'][0-9]{3})([.,]00?)?")
+HEADINGS = ("cups", "hora|hour", "coef|beta|β|reparto|share")
 
 
 class Filed(NamedTuple):
@@ -89,25 +89,36 @@ def mistyped(codes: tuple[str, ...]) -> Iterator[str]:
 
 
 def _rows(path: Path) -> Iterator[Row]:
-    """From the first that has a CUPS, without empty columns at either side or a row of totals."""
-
-    def trimmed(row: Row) -> Row:
-        filled = [n for n, cell in enumerate(row.cells) if cell]
-        return Row(row.line, row.cells[filled[0] : filled[-1] + 1])
-
-    def is_heading(row: Row) -> bool:
-        return len(row.cells) < 2 or not re.fullmatch(r"(?i)ES\s*[0-9][\w\s]*", row.cells[0])
-
+    """From the first that has a CUPS. Headings, if there are any, say which column is what."""
     content, place = read_content(path), str(path)
     grids = csv_grids(place, content) if isinstance(content, str) else xlsx_grids(place, content)
-    found = [grid for grid in grids if not all(map(is_heading, map(trimmed, grid.top)))]
+    found = [grid for grid in grids if any(map(_is_entry, grid.top))]
     if not found:
         raise InputError(place, f"has no coefficients; {FORM}")
     if len(found) > 1 and found[0].sheet:
         raise InputError(place, "has coefficients on several sheets; keep one")
-    for row in dropwhile(is_heading, map(trimmed, found[0].rows())):
-        if not re.match(r"(?i)total|sum", row.cells[0]):
-            yield row
+    grid = max(found, key=lambda each: sum(bool(cups_of(c)) for r in each.top for c in r.cells))
+    columns, has_begun = None, False
+    for line, cells in grid.rows():
+        has_begun = has_begun or _is_entry(Row(line, cells))
+        filled = [n for n, cell in enumerate(cells) if cell]
+        if not has_begun:
+            columns = _columns(cells) or columns
+        elif not re.match(r"(?i)total|sum", cells[filled[0]]):
+            kept = columns or range(filled[0], filled[-1] + 1)
+            yield Row(line, [cells[n] if n < len(cells) else "" for n in kept])
+
+
+def _is_entry(row: Row) -> bool:
+    has_code = any(re.search(r"(?i)ES\s*[0-9]", cell) for cell in row.cells)
+    return has_code and (any(map(NUMBER.fullmatch, row.cells)) or any(map(cups_of, row.cells[:-1])))
+
+
+def _columns(headings: list[str]) -> list[int] | None:
+    cups, hour, share = (
+        [n for n, cell in enumerate(headings) if re.match(f"(?i){name}", cell)] for name in HEADINGS
+    )
+    return cups + hour + share if len(cups) == len(share) == 1 else None
 
 
 def _hour(place: str, text: str) -> int:

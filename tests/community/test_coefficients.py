@@ -53,8 +53,10 @@ def test_an_official_file_is_written_back_line_for_line(tmp_path):
 
 
 def test_a_spreadsheet_becomes_the_official_file_and_adds_up_to_one(tmp_path):
-    rows = [f'"{cups.lower()}",33.3333%' for cups in (GARAGE, FLAT_A, OUTSIDER)]
-    (tmp_path / "in.csv").write_text("\n".join(["Reparto", "CUPS,Coeficiente", *rows, "Total,1"]))
+    rows = [f'33.3333%,Piso,"{cups.lower()}"' for cups in (GARAGE, FLAT_A, OUTSIDER)]
+    (tmp_path / "in.csv").write_text(
+        "\n".join(["Reparto", "Coeficiente,Vivienda,CUPS", *rows, "Total,1"])
+    )
     assert len(run("check", tmp_path / "in.csv", "--write", tmp_path / NAME)["flaws"]) == 3
     written = f"{GARAGE};0,333334\r\n{FLAT_A};0,333333\r\n{OUTSIDER};0,333333"
     assert (tmp_path / NAME).read_bytes() == written.encode()
@@ -81,6 +83,12 @@ def test_a_spreadsheet_becomes_the_official_file_and_adds_up_to_one(tmp_path):
 def test_a_bad_file_names_its_cause(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize("separator", "\t|")
+def test_a_decimal_comma_is_not_taken_for_the_separator(tmp_path, separator):
+    found, _ = read(tmp_path, f"{GARAGE};0,25\n{FLAT_A};0,75".replace(";", separator))
+    assert found.millionths.tolist() == [[250_000], [750_000]]
 
 
 def test_a_mistyped_cups_is_pointed_out(tmp_path):
@@ -116,7 +124,12 @@ def test_an_agreement_holds_from_its_day_until_the_next(tmp_path):
         (AGREED, "[pv]", "", "needs the plant's generation"),
         (AGREED, "[community]", POOL, "replaces the pool"),
         (AGREED, 'circuit = "a"', 'circuit = "main"', "must be behind a supply point"),
-        (AGREED, "0.05 }", "0.05, peak = [{ price_per_kw = 3, interval_minutes = 15 }] }", "has a peak charge"),
+        (
+            AGREED,
+            "0.05 }",
+            "0.05, peak = [{ price_per_kw = 3, interval_minutes = 15 }] }",
+            "has a peak charge",
+        ),
         (AGREED + f'[[community.agreement]]\nfile = "{NAME}"', "", "", "needs a later day"),
     ],
     ids=count(),
