@@ -40,7 +40,7 @@ class Day:
     def held_kwh(self, car: Car, net_kwh: Floats) -> Floats:
         """In the battery after each slot, given what passes the plug."""
         gain_kwh = net_kwh * np.where(net_kwh > 0, car.efficiency, 1 / car.efficiency)
-        return self.start_kwh[:, None] + (gain_kwh - self.used_kwh).cumsum(axis=1)
+        return np.asarray(self.start_kwh[:, None] + (gain_kwh - self.used_kwh).cumsum(axis=1))
 
 
 class Dispatcher:
@@ -58,7 +58,7 @@ class Dispatcher:
         net_kwh, todo = np.zeros(day.connected.shape), day.connected.any(axis=1)
         # Few batteries meet a bound, so only those get the rows that follow their charge.
         for bounded in (False, True):
-            cars = todo.nonzero()[0]
+            cars = np.flatnonzero(todo)
             for part in (cars[n : n + BATCH] for n in range(0, len(cars), BATCH)):
                 bounds = least_kwh[part] if bounded else None
                 net_kwh[part] = self._solve(car, day.of(part), rates, need_kwh[part], bounds)
@@ -160,7 +160,7 @@ def _members(car: Car, day: Day, rates: Rates, need_kwh: Floats, least_kwh: Floa
         start_kwh=np.where(first, day.start_kwh[owner], np.roll(used_kwh, 1)) - used_kwh,
         price=rates.surplus[slot] + half_spread,
         wear_per_kwh=np.full(len(each), car.wear_per_kwh),
-        order=slot + 1.0,
+        order=(slot + 1).astype(float),
     )
     data.links["give", "visit"] = each, each
     for block in ("car", "deviation"):

@@ -194,9 +194,9 @@ def _prices(found: Findings) -> Chart:
 
 def _map(found: Findings) -> Chart:
     network, markup = found.town.network, found.markup.mean(axis=0)
-    east, north = network.places_km[network.station_places].T
+    (x, y), (east, north) = network.places_km.T, network.places_km[network.station_places].T
     small = {"marker": {"size": 4}, "hoverinfo": "skip"}
-    traces = [Trace("Homes and work", *network.places_km.T, style="points", plotly=small)]
+    traces = [Trace("Homes and work", x, y, "points", plotly=small)]
     most_kwh = max(kw.sum(axis=0).max() for kw in found.station_kw.values()) * SLOT_H or 1
     for strategy, kw in found.station_kw.items():
         kwh = kw.sum(axis=0) * SLOT_H

@@ -82,7 +82,7 @@ def run(scenario: Scenario, seed: int) -> Findings:
 def figures_of(town: Town, run: Run) -> dict[str, float]:
     """NaN for a mean over no stops."""
     stops, kwh = run.stops, float(run.station_kw.sum()) * SLOT_H
-    busy = np.flatnonzero(run.station_kw.any(axis=1))
+    busy = np.flatnonzero(run.station_kw.any(axis=1)).tolist()
     cost = sum(town.nodal_price(n, run.markup(n)) @ run.station_kw[n] for n in busy) * SLOT_H
     system = town.timeline.system_price @ run.station_kw.sum(axis=1) * SLOT_H
     per_kwh, per_stop = (1 / kwh, 1 / len(stops)) if stops else (np.nan, np.nan)
