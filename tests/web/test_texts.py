@@ -19,6 +19,9 @@ def test_spanish_has_every_text_with_the_same_placeholders():
             tomllib.loads((english.parents[1] / each / english.name).read_text("utf-8"))
             for each in texts.LANGUAGES
         )
+        # A phrase that English lacks is keyed by the daemon's own English.
+        for phrase in es.get("phrases", ()):
+            en.setdefault("phrases", {}).setdefault(phrase, phrase)
         assert _placeholders(en) == _placeholders(es), english.name
 
 
