@@ -98,7 +98,8 @@ class _Sheet:
     def share(self, kind: str, amount: int, weights: dict[Who, int]) -> None:
         if amount:
             weights = {who: weight for who, weight in weights.items() if weight > 0}
-            for who, part in shares(amount, weights or {None: 1}).items():
+            weights = weights or {None: 1}
+            for who, part in shares(amount, weights).items():
                 self.add(who, kind, 0, 0, part)
 
     def lines(self, month: str) -> Lines:

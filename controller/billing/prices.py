@@ -115,8 +115,8 @@ def resident_prices(
         np.array([series.at(instant) for instant in instants.tolist()], np.float64)
         for series in (prices.import_price, prices.export_price)
     )
-    own_solar = billing.solar_price is not None and not meter.payer
-    solar = billing.solar_price if own_solar else np.nan_to_num(export)
+    own_price = None if meter.payer else billing.solar_price
+    solar = np.nan_to_num(export) if own_price is None else own_price
     cost: Floats = grid + (solar - grid) * sun_share
     if meter.payer:
         return cost

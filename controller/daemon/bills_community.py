@@ -103,4 +103,5 @@ class Sharing:
         taken, given = (
             summed(c, *span) for c in ([u.taken for u in uses], [u.given for u in uses])
         )
-        return (np.array(taken, float) - given) / 1000 / QUARTER_H
+        kw: Floats = (np.array(taken, float) - given) / 1000 / QUARTER_H
+        return kw

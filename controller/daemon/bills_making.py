@@ -195,11 +195,12 @@ class Biller:
             items[item.entry.resident].append(item)
         ids = sorted(who for who in {*basis.days, *items, *lines} if who is not None)
         pool, flats = draft.sharing.rows(), draft.flats_in_pool()
-        *residents, unassigned = (
+        statements: list[Json] = [
             documents.statement(who, lines[who], items[who], self._zone)
             | {"pool": [row for row in pool if who in flats.get(row["supply"], ())]}
             for who in (*ids, None)
-        )
+        ]
+        *residents, unassigned = statements
         return {
             "month": draft.month,
             "state": "open",

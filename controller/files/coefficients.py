@@ -100,7 +100,10 @@ def _rows(path: Path) -> Iterator[Row]:
     grid = max(found, key=lambda each: sum(bool(cups_of(c)) for r in each.top for c in r.cells))
     columns, has_begun = None, False
     for line, cells in grid.rows():
-        has_begun = has_begun or _is_entry(Row(line, cells))
+        if not has_begun:
+            has_begun = (
+                any(map(NUMBER.fullmatch, cells)) if columns else _is_entry(Row(line, cells))
+            )
         filled = [n for n, cell in enumerate(cells) if cell]
         if not has_begun:
             columns = _columns(cells) or columns

@@ -52,9 +52,12 @@ def _members(wiring: Wiring, community: CommunitySection, members: list[str]) ->
             yield Fault(key, "has a peak charge, which cannot be planned beside coefficients")
         if (twin := seen.setdefault(point_of(cups), id)) != id:
             yield Fault(key, f'has the same CUPS as "{twin}"')
-    for name, things in (("charger", site.chargers), ("battery", site.batteries)):
-        for number, each in enumerate(things):
-            if wiring.supply_of(each.circuit) not in members:
+    for name, circuits in (
+        ("charger", [each.circuit for each in site.chargers]),
+        ("battery", [each.circuit for each in site.batteries]),
+    ):
+        for number, circuit in enumerate(circuits):
+            if wiring.supply_of(circuit) not in members:
                 cause = (
                     f'must be behind a supply point: "{site.grid.id}" is the feeder and the plant'
                 )

@@ -177,7 +177,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=["year", "speed"], help="run one part")
     parser.add_argument("--strategy", type=Strategy, choices=list(Strategy), default="planned")
-    options, missed = parser.parse_args(), []
+    options = parser.parse_args()
+    missed: list[str] = []
     if options.only != "speed" and not REFERENCE.is_dir():
         print("Skipped the year: ../shared/data/garage_2023 is absent.")
     elif options.only != "speed":

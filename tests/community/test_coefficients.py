@@ -74,6 +74,7 @@ def test_a_spreadsheet_becomes_the_official_file_and_adds_up_to_one(tmp_path):
         (f"{GARAGE};0,5\n{GARAGE[:20]};0,5", "line 2: repeats"),
         (f"{GARAGE};0,5\nES12;0,5", 'line 2: "ES12" is not a CUPS'),
         (f"{GARAGE};0,5\n{FLAT_A};1;0,5", "line 2: has 3 fields"),
+        (f"CUPS;Coeficiente\nPiso;0,5\n{GARAGE};0,5", 'line 2: "Piso" is not a CUPS'),
         (f"{GARAGE};50", "not a coefficient"),
         (f"{GARAGE};nan", "not a coefficient"),
         (f"{GARAGE};0001;1", "lacks hour 2"),
