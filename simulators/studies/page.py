@@ -73,7 +73,7 @@ def _trace(trace: Trace, colour: str) -> dict[str, Any]:
     if trace.interval is not None:
         low, high, y = (np.asarray(each, dtype=float) for each in (*trace.interval, trace.y))
         drawn["error_y"] = {"array": high - y, "arrayminus": y - low, "color": COLOURS[-1]}
-    return _merged(_merged(drawn, STYLES[trace.style]), trace.plotly)
+    return dict(_merged(_merged(drawn, STYLES[trace.style]), trace.plotly))
 
 
 def _merged(base: Any, over: Any) -> Any:

@@ -93,6 +93,12 @@ def test_bills_add_up_with_wear_and_over_a_change_of_the_clocks(run):
     assert found == run(text) and found["cost"] != run(text, seed=1)["cost"]
 
 
+def test_the_default_export_price_never_passes_the_import_price(run, tmp_path):
+    day = tmp_path / "day.csv"
+    day.write_text(day.read_text().replace(",0.3,", ",0.04,"))
+    assert run(PAIR + NO_FLOW)["cases"][1]["cost"] == pytest.approx(60 * 0.04)
+
+
 def test_a_limit_that_cannot_be_kept_is_said_in_the_answer(run):
     found = run(PAIR + NO_FLOW + "limit_kw = 2")
     assert "2 kW cannot be kept, as they still draw 3 kW" in found["answer"]

@@ -124,16 +124,14 @@ def _worst(flows: list[Flow | None]) -> Flow | None:
 
 def _impedances(net: Any, line_of: NDArray[np.intp]) -> Phasors:
     """Ohms between connections: what the paths to them share, with the return's coupling."""
-    import networkx
-    from pandapower.topology import create_nxgraph
-
     cables, trafo = net.line, net.trafo.iloc[0]
-    graph = create_nxgraph(net, include_trafos=False)
-    paths = networkx.shortest_path(graph, trafo.lv_bus)
-    uses = np.zeros((len(line_of), len(cables)))
+    # The feeder is a tree whose cables all point away from the transformer.
+    feeding = {bus: n for n, bus in enumerate(cables.to_bus)}
+    upstream, uses = cables.from_bus.tolist(), np.zeros((len(line_of), len(cables)))
     for point, bus in enumerate(net.asymmetric_load.bus):
-        steps = networkx.utils.pairwise(paths[bus])
-        uses[point, [next(iter(graph[one][other]))[1] for one, other in steps]] = 1
+        while bus != trafo.lv_bus:
+            uses[point, feeding[bus]] = 1
+            bus = upstream[feeding[bus]]
     reactance = (trafo.vk_percent**2 - trafo.vkr_percent**2) ** 0.5
     trafo_ohm = (trafo.vkr_percent + 1j * reactance) / 100 * trafo.vn_lv_kv**2 / trafo.sn_mva
 

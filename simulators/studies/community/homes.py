@@ -113,9 +113,14 @@ def _prices(
     def column(name: str) -> Floats:
         return covering(table[name], slots.edges, slots.zone, f"{source.file}: {name}")
 
+    import_price = column("import_price")
     if "export_price" in table:
-        return column("import_price"), column("export_price"), Input("Prices", str(source.file))
-    return column("import_price"), export_price, Input("Prices", f"{source.file}; {exported}")
+        return import_price, column("export_price"), Input("Prices", str(source.file))
+    if "export_price" not in scenario.model_fields_set:
+        # A mere default must not pay for buying and selling back.
+        export_price = np.minimum(export_price, import_price)
+        exported += ", or at the import price where that is lower"
+    return import_price, export_price, Input("Prices", f"{source.file}; {exported}")
 
 
 def _origins(

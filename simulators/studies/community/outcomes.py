@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.billing.settlement import Settlement, settle
-from controller.domain.problem import Community, Plan, Problem
+from controller.domain.problem import Battery, Community, Plan, Problem, Vehicle
 from controller.domain.series import Floats
 from simulators.studies.community.cases import Case, problem_of
 from simulators.studies.community.feeder import Network, Voltages
@@ -83,10 +83,10 @@ def _run(homes: Homes, plan: Plan, bills: Settlement, network: Network | None) -
 def _bills(
     homes: Homes, problem: Problem, plan: Plan, loss_factor: float, alone: Floats | None
 ) -> Settlement:
-    owners = zip((*problem.vehicles, *problem.batteries), plan.kw + plan.battery_kw, strict=True)
+    owners: list[Vehicle | Battery] = [*problem.vehicles, *problem.batteries]
     wear = {
         owner.id: owner.store.wear_per_kwh * float((-kw).clip(0).sum()) if owner.store else 0
-        for owner, kw in owners
+        for owner, kw in zip(owners, plan.kw + plan.battery_kw, strict=True)
     }
     own_cost = [sum(wear[name] for name in sorted(m.vehicles or ())) for m in problem.meters]
     prices = homes.import_price, homes.export_price
