@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 BENCHMARKS := demo optimality plan_speed live_fuse crash building files load small_box year \
-	learned faults pages
+	community learned faults pages
 
 .PHONY: demo test lint bench lock
 
