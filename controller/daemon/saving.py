@@ -43,7 +43,7 @@ class _Record:
         return not np.isnan(self.building_kw[span]).any()
 
     def cars_kw(self, curves: Iterable[Quarters]) -> Floats:
-        return np.array(summed(curves, self.first, len(self.building_kw))) / WH_PER_KW
+        return np.array(summed(curves, self.first, len(self.building_kw)), np.float64) / WH_PER_KW
 
     def cost(self, cars_kw: Floats) -> float:
         """The bill with the cars, less the bill without: PV is worth what its export earns."""
