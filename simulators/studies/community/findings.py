@@ -29,19 +29,20 @@ def result_of(
         "days": homes.slots.days,
         "feeder_limit_kw": limits.feeder_kw,
         **{key: row[key] for key in ("cost", "sharing_gain", "peak_kw", "limit_cost")},
-        "cost_order": [row["case"] for row in sorted(rows, key=lambda row: row["cost"])],
+        "cost_order": [row["case"] for row in sorted(rows, key=lambda row: round(row["cost"], 6))],
     }
     if is_published:
         ranked = sorted(outcomes, key=lambda each: each.case.published[0])
         figures["published_cost_order"] = [each.case.number for each in ranked]
+    money = _money(main)
     headline = (
-        Column("cost", f"Cost in case {MAIN_CASE}", ",.0f"),
-        Column("sharing_gain", "Saved by sharing", ",.0f"),
+        Column("cost", f"Cost in case {MAIN_CASE}", money),
+        Column("sharing_gain", "Saved by sharing", money),
         Column("peak_kw", "Peak, kW", ",.0f"),
         Column("feeder_limit_kw", "Feeder limit, kW", ",.0f"),
-        Column("limit_cost", "Cost of the limit", ",.0f"),
+        Column("limit_cost", "Cost of the limit", money),
     )
-    tables = [_cases(rows, is_published), _limited(outcomes, limits)]
+    tables = [_cases(rows, is_published, money), _limited(outcomes, limits, money)]
     if main.free.voltages:
         tables.append(_voltages(outcomes))
     return Result(
@@ -52,24 +53,28 @@ def result_of(
         (*tables, _bills(homes, main, outcomes)),
         charts_of(homes, limits, [main, *(each for each in outcomes if each is not main)]),
         headline,
-        tuple(_notes(limits, outcomes, figures)),
+        tuple(_notes(homes, limits, outcomes, figures)),
     )
 
 
+def _money(main: Outcome) -> str:
+    return ",.0f" if abs(main.free.cost) >= 1000 else ",.2f"
+
+
 def _answer(homes: Homes, limits: Community, main: Outcome) -> str:
-    free, limited, days = main.free, main.limited, homes.slots.days
+    free, limited, days, money = main.free, main.limited, homes.slots.days, _money(main)
     who = "1 home pays" if len(homes.each) == 1 else f"{len(homes.each)} homes pay"
     opening = (
-        f"Sharing PV, batteries and cars, {who} {free.cost:,.0f} in {days} day{'s' * (days > 1)} "
-        f"against {free.bills.alone.sum():,.0f} alone, with a peak of {free.peak_kw:,.0f} kW at "
-        f"{_peak_time(homes, free)}"
+        f"Sharing PV, batteries and cars, {who} {free.cost:{money}} in {days} "
+        f"day{'s' * (days > 1)} against {free.bills.alone.sum():{money}} alone, with a peak of "
+        f"{free.peak_kw:,.0f} kW at {_peak_time(homes, free)}"
     )
     limit = f"a feeder limit of {limits.feeder_kw:,.0f} kW"
     if limited.peak_kw > limits.feeder_kw + TRACE:
         return f"{opening}; {limit} cannot be kept, as they still draw {limited.peak_kw:,.0f} kW."
     if (short_kwh := limited.shortfall_kwh - free.shortfall_kwh) > TRACE:
         return f"{opening}; {limit} leaves the cars {short_kwh:,.1f} kWh short."
-    return f"{opening}; {limit} costs them {max(limited.cost - free.cost, 0):,.0f} more."
+    return f"{opening}; {limit} costs them {max(limited.cost - free.cost, 0):{money}} more."
 
 
 def _peak_time(homes: Homes, run: Run) -> str:
@@ -105,12 +110,12 @@ def _case_row(homes: Homes, outcome: Outcome, is_published: bool) -> dict[str, A
     }
 
 
-def _cases(rows: list[dict[str, Any]], is_published: bool) -> Table:
+def _cases(rows: list[dict[str, Any]], is_published: bool, money: str) -> Table:
     columns = (
         CASE,
-        Column("cost", "Cost", ",.0f"),
+        Column("cost", "Cost", money),
         Column("published_cost", "Published", ",.0f"),
-        Column("alone_cost", "Alone", ",.0f"),
+        Column("alone_cost", "Alone", money),
         Column("import_kwh", "Import, kWh", ",.0f"),
         Column("published_import_kwh", "Published", ",.0f"),
         Column("peak_kw", "Peak, kW", ",.0f"),
@@ -124,10 +129,10 @@ def _cases(rows: list[dict[str, Any]], is_published: bool) -> Table:
     return Table("cases", "The seven cases", shown, rows, note)
 
 
-def _limited(outcomes: Sequence[Outcome], limits: Community) -> Table:
+def _limited(outcomes: Sequence[Outcome], limits: Community, money: str) -> Table:
     columns = (
         CASE,
-        Column("cost", "Cost", ",.0f"),
+        Column("cost", "Cost", money),
         Column("limit_cost", "Cost of the limit", ",.2f"),
         Column("limit_cost_share", "Share", ".1%"),
         Column("peak_kw", "Peak, kW", ",.0f"),
@@ -211,7 +216,7 @@ def _bills(homes: Homes, main: Outcome, outcomes: Sequence[Outcome]) -> Table:
 
 
 def _notes(
-    limits: Community, outcomes: Sequence[Outcome], figures: dict[str, Any]
+    homes: Homes, limits: Community, outcomes: Sequence[Outcome], figures: dict[str, Any]
 ) -> Iterator[str]:
     def listed(numbers: Sequence[int]) -> str:
         return ", ".join(map(str, numbers))
@@ -221,7 +226,7 @@ def _notes(
         f"; published: {listed(published)}." if published else "."
     )
     troubles = {
-        "The homes' own load passes the feeder limit, with too little storage to cover it": [
+        "The homes' own load passes the feeder limit, and storage does not cover it all": [
             each for each in outcomes if each.limited.peak_kw > limits.feeder_kw + TRACE
         ],
         "Some cars cannot reach their target even without a limit": [
@@ -240,4 +245,6 @@ def _notes(
         if found:
             cases = listed([each.case.number for each in found])
             yield f"{trouble}: case{'s' * (len(found) > 1)} {cases}."
+    if (homes.export_price > homes.import_price).any():
+        yield "Export pays more than import costs in some hours, so a cheaper plan may exist."
     yield "Costs are in the prices' currency. Every plan knows the load and PV in advance."

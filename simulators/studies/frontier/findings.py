@@ -39,9 +39,11 @@ def result_of(garages: Sequence[Garage], inputs: Sequence[Input]) -> Result:
 def _answer(garage: Garage) -> str:
     curve = garage.curve
     cheapest, chosen, uncontrolled = curve.points[0], curve.featured, curve.uncontrolled
+    short_kwh = sum(cheapest.plan.shortfall_kwh)
+    short = f" with the cars {short_kwh:,.1f} kWh short," if short_kwh > TRACE else ""
     return (
-        f"In {garage.day.name}, paying {chosen.cost - cheapest.cost:,.2f} more than the cheapest "
-        f"plan's {cheapest.cost:,.2f} cuts the variance of the load by "
+        f"In {garage.day.name},{short} paying {chosen.cost - cheapest.cost:,.2f} more than "
+        f"the cheapest plan's {cheapest.cost:,.2f} cuts the variance of the load by "
         f"{100 * _cut(curve, chosen):.0f} % and takes its peak from {cheapest.grid_kw.max():,.0f} "
         f"to {chosen.grid_kw.max():,.0f} kW, while uncontrolled charging costs "
         f"{uncontrolled.cost:,.2f}."
