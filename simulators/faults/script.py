@@ -161,7 +161,8 @@ def _storage_faults(
     """Some fall on a change of price, where storage starts and stops, or on another fault."""
     faults = []
     for trouble in rng.choices(STORAGE_TROUBLES, k=rng.randint(3, 8)):
-        owners = site.chargers if trouble is Trouble.DISCHARGE_STOP else site.batteries
+        is_cars = trouble is Trouble.DISCHARGE_STOP
+        owners = [c.id for c in site.chargers] if is_cars else [b.id for b in site.batteries]
         moments = [
             start + 2 * HOUR_S * rng.randint(1, 6),
             start + rng.uniform(SETUP_S, NIGHT_S - HOUR_S),
@@ -171,7 +172,7 @@ def _storage_faults(
         at = min(rng.choice(moments) + rng.uniform(-10, 60), start + NIGHT_S)
         length_s = min(rng.uniform(2, rng.choice([30, 300, 2 * HOUR_S])), start + NIGHT_S - at)
         if owners:
-            faults.append(Fault(at, trouble, rng.choice(owners).id, length_s))
+            faults.append(Fault(at, trouble, rng.choice(owners), length_s))
     return faults
 
 

@@ -26,6 +26,7 @@ def test_a_day_worked_by_hand():
         overload_s=4,
         pauses_per_session=0.5,
         solar_share=pytest.approx(4 / 11, abs=1e-6),
+        site_cost=pytest.approx(8 * 0.2 + 2 * 0.4),
     )
 
 
