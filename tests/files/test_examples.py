@@ -127,7 +127,6 @@ def keys_of(kind):
 
 
 def test_the_manual_names_every_key():
-    manual = METERS + (ROOT / "docs/batteries.md").read_text(encoding="utf-8")
-    for page in ("site-file", "billing", "community"):
-        manual += (ROOT / f"docs/{page}.md").read_text(encoding="utf-8")
+    pages = ("site-file", "meters", "batteries", "billing", "community", "monitoring")
+    manual = "".join((ROOT / f"docs/{page}.md").read_text(encoding="utf-8") for page in pages)
     assert [key for key in keys_of(Site) if not re.search(rf"[`.\[]{key}[`\]]", manual)] == []

@@ -35,6 +35,7 @@ async def bridged(broker, clock, folder, **meters):
     heard = Heard()
     garage = SimpleNamespace(engine=Engine(site, clock.now()), revision=0, emit=heard.append)
     garage.preferences = SimpleNamespace(all=dict)
+    garage.offers = SimpleNamespace(latest=None)
     async with broker.watch() as watcher, running(Bridge(site, site.mqtt, clock, garage).run()):
         await until(lambda: watcher.last("fairamp/garage/status") == "online")
         yield heard, watcher
