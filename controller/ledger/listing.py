@@ -8,10 +8,13 @@ from datetime import date, tzinfo
 from pathlib import Path
 from typing import Any, TypeVar
 
+from numpy.typing import NDArray
+
 from controller.domain.times import format_time
 from controller.ledger import schema
 from controller.ledger.book import recall
 from controller.ledger.discharge import TOTAL_WH
+from controller.ledger.past import recorded
 from controller.ledger.signals_evidence import evidence
 from controller.ledger.tables import Tables
 
@@ -67,6 +70,11 @@ def list_signals(
     state_dir: Path, zone: tzinfo, first: date | None, last: date | None, now: float
 ) -> list[dict[str, Any]]:
     return _read(state_dir, lambda db: evidence(db, zone, first, last, now)) or []
+
+
+def list_quarters(state_dir: Path, circuit: str, start: float, end: float) -> NDArray[Any] | None:
+    """A supply point's quarter-hours, as `past.COLUMNS`. None without a ledger."""
+    return _read(state_dir, lambda db: recorded(db, circuit, start, end))
 
 
 def recalled(state_dir: Path, kind: str) -> dict[str, Any]:

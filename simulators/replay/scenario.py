@@ -97,13 +97,20 @@ def load_scenario(
     misfits = misfits or (Misfits.MEND if sessions.is_report else Misfits.REFUSE)
     seats, changes = seat(site, path, chosen, misfits)
     warnings = [f"{path}: {warning}" for warning in (*sessions.warnings, *changes)]
+    table, doubts = site_table(site, for_series)
+    return Scenario(site, table, [visit_of(site, *each) for each in seats], warnings + doubts)
+
+
+def site_table(site: Site, flags: dict[str, Any] | None = None) -> tuple[Table, list[str]]:
+    """The site's series files as one, and their warnings."""
     table: dict[str, Series] = {}
+    warnings = []
     for section in site.series.files if site.series else ():
         own = section.model_dump(include=set(Reading.model_fields), exclude_defaults=True)
-        parsed = site_series(section.file, site.zone, Reading(**for_series | own))
+        parsed = site_series(section.file, site.zone, Reading(**(flags or {}) | own))
         table |= {name: overlay(s, table.get(name, Series())) for name, s in parsed.table.items()}
         warnings += [f"{section.file}: {warning}" for warning in parsed.warnings]
-    return Scenario(site, table, [_visit(site, *each) for each in seats], warnings)
+    return table, warnings
 
 
 def _split(options: Reading, site: Site) -> tuple[Reading, dict[str, Any]]:
@@ -120,12 +127,12 @@ def _split(options: Reading, site: Site) -> tuple[Reading, dict[str, Any]]:
     return Reading(**sessions), series
 
 
-def with_contract(site: Site, contracted_kw: float) -> Site:
+def with_contract(site: Site, contracted_kw: float | dict[str, float] | None) -> Site:
     section = site.site.model_copy(update={"contracted_kw": contracted_kw})
     return site.model_copy(update={"site": section})
 
 
-def _visit(site: Site, record: Record, connector: ConnectorId) -> Visit:
+def visit_of(site: Site, record: Record, connector: ConnectorId) -> Visit:
     charger = next(charger for charger in site.chargers if charger.id == connector.charger)
     lines = len(charger.phases_of(connector.number))
     return Visit(record, charger, connector, kw_per_a(site, lines))

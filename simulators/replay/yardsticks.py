@@ -44,7 +44,7 @@ def _left_alone(scenario: Scenario, battery: site_storage.Battery, others: list[
 
 def hindsight(scenario: Scenario) -> list[Charge]:
     """One plan for the whole span, for chargers that can give any power up to their most."""
-    problem = _problem(scenario)
+    problem = problem_of(scenario, _changes(scenario))
     plan = Planner().solve(problem)
     cars = [
         Charge(visit.record.session, visit.record.energy_kwh, _draws(problem.edges[first:], kw))
@@ -54,15 +54,20 @@ def hindsight(scenario: Scenario) -> list[Charge]:
     return cars + [Charge(each.id, 0, _draws(problem.edges, kw)) for each, kw in batteries]
 
 
-def _problem(scenario: Scenario) -> Problem:
-    site, actual = scenario.site, scenario.actual
-    # Nothing changes within a slot, so a slot's mean current is also its highest.
+def _changes(scenario: Scenario) -> Floats:
+    """Nothing changes between two, so a slot's mean current is also its highest."""
+    actual = scenario.actual
     changes = (
         quarter_edges(scenario.start, scenario.end),
         scenario.steps(actual.load_kw, actual.pv_kw),
         np.ravel([(visit.record.arrival, visit.record.departure) for visit in scenario.visits]),
     )
-    edges = np.unique(np.concatenate(changes))
+    return np.unique(np.concatenate(changes))
+
+
+def problem_of(scenario: Scenario, edges: Floats) -> Problem:
+    """Everything that happened, for one plan over these slots."""
+    site, actual = scenario.site, scenario.actual
     hours = np.array([datetime.fromtimestamp(edge, site.zone).hour for edge in edges[:-1]])
     meters, limits = [], list(_fuse_limits(scenario, edges, hours))
     for point in supply_points(scenario):
