@@ -67,13 +67,14 @@ class Meter:
                 writer.write(b"HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\n%s" % (len(body), body))
         writer.close()
 
-    async def overload_ms(self) -> float:
+    async def overload_ms(self, pid: int) -> tuple[float, float]:
+        """How long it lasts, and the daemon's CPU time in that."""
         self._jump = asyncio.get_running_loop().create_future()
         async with asyncio.timeout(PATIENCE_S):
-            began = await self._jump
+            began, cpu_began = await self._jump, _cpu_s(pid)
             while self.total_a > self._fuse_a:  # noqa: ASYNC110
                 await asyncio.sleep(0.001)
-        return 1000 * (time.perf_counter() - began)
+        return 1000 * (time.perf_counter() - began), 1000 * (_cpu_s(pid) - cpu_began)
 
 
 def routes() -> tuple[list[str], list[str]]:
@@ -126,7 +127,7 @@ async def time_route(client: httpx.AsyncClient, pid: int, path: str, most_ms: in
     return [f"{path} took over {most_ms} ms"] if max(took_ms) > most_ms else []
 
 
-async def time_guard(client: httpx.AsyncClient, meter: Meter, cuts: int) -> list[str]:
+async def time_guard(client: httpx.AsyncClient, pid: int, meter: Meter, cuts: int) -> list[str]:
     rng, is_open = Random(1), False
 
     async def poll(path: str, every_s: float) -> None:
@@ -137,17 +138,21 @@ async def time_guard(client: httpx.AsyncClient, meter: Meter, cuts: int) -> list
             await asyncio.sleep(every_s)
 
     took_ms: dict[bool, list[float]] = {False: [], True: []}
+    cpu_ms: dict[bool, list[float]] = {False: [], True: []}
     async with asyncio.TaskGroup() as group:
         polls = [group.create_task(poll(*each)) for each in [*POLLED.items()] * DASHBOARDS]
         for number in range(2 * cuts):
             is_open = bool(number % 2)
             await asyncio.sleep(SETTLE_S + rng.uniform(0, 1))
-            took_ms[is_open].append(await meter.overload_ms())
+            took, cpu = await meter.overload_ms(pid)
+            took_ms[is_open].append(took)
+            cpu_ms[is_open].append(cpu)
         _cancel(polls)
     for shown, each in took_ms.items():
         print(
             f"  {cuts} cuts with {DASHBOARDS * shown} dashboards: "
-            f"median {median(each):.0f} ms, slowest {max(each):.0f} ms"
+            f"median {median(each):.0f} ms, slowest {max(each):.0f} ms, "
+            f"{sum(ms > 1000 for ms in each)} over 1 s; median CPU {median(cpu_ms[shown]):.0f} ms"
         )
     delay_ms = median(took_ms[True]) - median(took_ms[False])
     return [f"the dashboards delay the guard by {delay_ms:.0f} ms"] * (delay_ms > MOST_DELAY_MS)
@@ -182,7 +187,7 @@ async def measure(folder: Path, count: int, years: int, cuts: int) -> list[str]:
             for paths, most_ms in zip(routes(), (PAGE_MS, BILL_MS), strict=True):
                 for each in paths:
                     misses += await time_route(client, pid, each, most_ms)
-            misses += await time_guard(client, meter, cuts)
+            misses += await time_guard(client, pid, meter, cuts)
             _cancel(reports)
     return misses
 
