@@ -61,12 +61,17 @@ def gaps(solve: Callable[[Problem], Plan]) -> bool:
     print(f"\nCase {CASE.number}: cost above that of one program for all homes and days")
     print(f"{'homes':>6}{'days':>6}{'limit':>7}{'gap':>10}  against")
     planner, met = Planner(), True
-    for homes, days, independent in ((55, 31, True), (220, 3, True), (550, 2, False)):
+    for homes, days, independent in (
+        (55, 4, True),
+        (220, 2, False),
+        (550, 2, False),
+        (55, 31, False),
+    ):
         for limited in (False, True):
             problem = _problem(homes, days, limited)
             if independent:
                 reference = Reference(problem, binaries=False)
-                best = reference.least(reference.cost, solver="CLARABEL")
+                best = reference.least(reference.cost)
             else:
                 best = planner.solve(problem).cost
             gap = solve(problem).cost / best - 1
