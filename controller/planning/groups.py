@@ -1,7 +1,8 @@
 """Plans a large community a group of meters at a time.
 
 One program's time grows faster than its meters. Here each group evens out what those before it
-leave, under their joint part of the feeder, and the last sees the whole.
+leave, under their joint part of the feeder, and the last sees the whole. The first ones saw the
+least, so among many they plan once more.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,12 +12,12 @@ from typing import TypeVar
 import numpy as np
 
 from controller.domain.problem import Community, Meter, Plan, Problem
-from controller.domain.series import Floats
 from controller.domain.times import HOUR_S
 from controller.planning.bill import energy_bill
 from controller.planning.sharing import shared_kw, totals_by_tariff
 
 MOST_METERS = 60
+GROUPS_PER_REPEAT = 5
 T = TypeVar("T")
 
 
@@ -28,18 +29,16 @@ def solve_in_groups(
     if community is None or len(meters) <= most_meters or not _is_separable(problem):
         return solve(problem)
     count, ranked = -(-len(meters) // most_meters), _by_equipment(problem)
-    parts: list[tuple[Problem, Plan]] = []
-    done: list[Meter] = []
-    grids_kw: list[Floats] = []
-    for number in range(count):
-        group = ranked[number::count]
+    groups = [ranked[number::count] for number in range(count)]
+    parts: dict[int, tuple[Problem, Plan]] = {}
+    for number in (*range(count), *range(count // GROUPS_PER_REPEAT)):
+        group, others = groups[number], [n for n in parts if n != number]
+        done = [meter for n in others for meter in groups[n]]
+        grids_kw = [kw for n in others for kw in parts[n][1].grid_kw[: len(groups[n])]]
         rest = totals_by_tariff(done, grids_kw) if done else ()
-        done += group
-        part = _part(problem, community, group, len(done) / len(meters))
-        plan = solve(replace(part, meters=(*group, *rest)))
-        grids_kw += plan.grid_kw[: len(group)]
-        parts.append((part, plan))
-    return _joined(problem, community, parts)
+        part = _part(problem, community, group, (len(done) + len(group)) / len(meters))
+        parts[number] = part, solve(replace(part, meters=(*group, *rest)))
+    return _joined(problem, community, list(parts.values()))
 
 
 def _is_separable(problem: Problem) -> bool:

@@ -24,15 +24,18 @@ ReportFile = Annotated[
         help="Where to write the report. Without it: fairamp-STUDY.html, or none with --json.",
     ),
 ]
+# So that a script can give every study the same flags.
+UnusedSeed = Annotated[int, Option("--seed", metavar="N", help="This study draws nothing.")]
 
 
 def as_command(name: str, study: Callable[..., Result]) -> Callable[..., None]:
     """Add --json and --report, and the flags for reading files if it takes `reading`."""
+    own = inspect.signature(study).parameters
 
     def command(as_json: bool, report: Path | None, **arguments: Any) -> None:
         if report:
             _check_report(report, [each for each in arguments.values() if isinstance(each, Path)])
-        result = study(**arguments)
+        result = study(**{key: arguments[key] for key in own})
         if as_json:
             print(text.as_json(name, result))
         else:
@@ -47,10 +50,12 @@ def as_command(name: str, study: Callable[..., Result]) -> Callable[..., None]:
 
     keyword = inspect.Parameter.KEYWORD_ONLY
     parameters = [
-        *(each.replace(kind=keyword) for each in inspect.signature(study).parameters.values()),
+        *(each.replace(kind=keyword) for each in own.values()),
         inspect.Parameter("as_json", keyword, default=False, annotation=AsJson),
         inspect.Parameter("report", keyword, default=None, annotation=ReportFile),
     ]
+    if "seed" not in own:
+        parameters.append(inspect.Parameter("seed", keyword, default=0, annotation=UnusedSeed))
     command.__doc__ = study.__doc__
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {each.name: each.annotation for each in parameters}

@@ -166,3 +166,14 @@ def test_a_bad_scenario_names_its_fault(run, text, error):
     with pytest.raises(InputError) as caught:
         run(text + NO_FLOW)
     assert error in str(caught.value)
+
+
+def test_many_groups_plan_the_first_again_and_lose_less(monkeypatch):
+    scenario, planner = Scenario(homes=30, days=1), Planner()
+    homes = homes_of(scenario, 0)
+    problem = problem_of(scenario, homes, CASES[4], limits_of(scenario, homes))
+    plan = solve_in_groups(planner.solve, problem, most_meters=6)
+    monkeypatch.setattr("controller.planning.groups.GROUPS_PER_REPEAT", 99)
+    once = solve_in_groups(planner.solve, problem, most_meters=6)
+    assert planner.solve(problem).cost - 1e-6 <= plan.cost < once.cost
+    assert worst_breach(problem, plan) < 1e-4
