@@ -1,0 +1,1 @@
+"""How many kW to contract, and how many cars fit."""

@@ -1,0 +1,114 @@
+"""The tightest of some cases that the real engine still serves well, in few replays.
+
+Foresight does better than the engine. A replay shows by how much, as a handicap: the share of the
+cars' room that foresight must leave unused to miss as much. With that handicap, foresight extends
+a replay of some weeks to the whole span, and picks the next case to replay.
+"""
+
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from controller.domain.series import Floats
+from controller.domain.tariff_calendar import Bools
+from simulators.replay.options import Needs
+from simulators.replay.scenario import Scenario as Replay
+from simulators.report import COMPLETE_WITHIN_KWH
+from simulators.studies.capacity.foresight import Foresight
+from simulators.studies.capacity.terms import Contract
+from simulators.studies.capacity.trials import Played, played, tightest
+
+FIRST_HANDICAP = 0.1
+HANDICAP_STEPS = 128
+TELLING_SHARE = 0.001
+"""A replay that misses less of the energy shows only that the handicap is not large."""
+ENOUGH_TRIALS = 4
+"""After so many, a case that passed is taken, and the search for one goes by halves."""
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    label: str
+    replay: Replay
+    contract: Contract | None
+    present: Bools
+    """By session of the replay."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    delivered_share: float
+    """Over the whole span. An estimate unless it `is_whole`."""
+    completed_share: float
+    is_whole: bool
+    handicap: float
+    played: Played
+
+
+@dataclass
+class Search:
+    """Cases are numbered from the easiest to the hardest."""
+
+    foresight: Foresight
+    count: int
+    case: Callable[[int], Case]
+    needs: Needs
+    tight_weeks: int
+    handicap: float = FIRST_HANDICAP
+    trials: dict[int, Trial] = field(default_factory=dict)
+
+    def last_to_reach(self, goal: float, whole: bool) -> int | None:
+        """None if even the first does not."""
+        passed, failed, tried = -1, self.count, 0
+        while failed - passed > 1 and (passed < 0 or tried < ENOUGH_TRIALS):
+            between = range(passed + 1, failed)
+            hopeful = bisect_left(between, True, key=lambda n: self.foreseen_share(n) < goal)
+            if not hopeful and passed >= 0:
+                break
+            number = between[max(hopeful - 1, 0)]
+            if tried >= ENOUGH_TRIALS:
+                number = min(number, between[len(between) // 2])
+            trial, tried = self.trial(number, whole), tried + 1
+            self.handicap = trial.handicap
+            passed, failed = (number, failed) if trial.delivered_share >= goal else (passed, number)
+        return passed if passed >= 0 else None
+
+    def foreseen_share(self, number: int, handicap: float | None = None) -> float:
+        case = self.case(number)
+        short_kwh = self._short_kwh(case, self.handicap if handicap is None else handicap)
+        return self._share(case, short_kwh)
+
+    def trial(self, number: int, whole: bool) -> Trial:
+        known = self.trials.get(number)
+        if known is None or (whole and not known.is_whole):
+            self.trials[number] = self._try(self.case(number), whole)
+        return self.trials[number]
+
+    def _try(self, case: Case, whole: bool) -> Trial:
+        counted = np.ones(len(case.present), bool)
+        if not whole:
+            short_kwh, need_kwh = self._short_kwh(case, self.handicap), self.foresight.need_kwh
+            counted = tightest(case.replay, short_kwh, need_kwh * case.present, self.tight_weeks)
+        is_whole = bool(counted.all())
+        label = f"Replaying {case.label}{'' if is_whole else ' in the tightest weeks'}"
+        result = played(case.replay, case.present, counted, self.needs, label)
+
+        def misses_as_much(step: int) -> bool:
+            short_kwh = self._short_kwh(case, step / HANDICAP_STEPS)
+            return bool(short_kwh[counted].sum() >= result.short_kwh.sum() - 1e-3)
+
+        handicap = bisect_left(range(HANDICAP_STEPS), True, key=misses_as_much) / HANDICAP_STEPS
+        if 1 - self._share(case, result.short_kwh) < TELLING_SHARE:
+            handicap = min(handicap, self.handicap / 2)
+        short_kwh = np.where(counted, result.short_kwh, self._short_kwh(case, handicap))
+        completed = float((short_kwh[case.present] <= COMPLETE_WITHIN_KWH).mean())
+        return Trial(self._share(case, short_kwh), completed, is_whole, handicap, result)
+
+    def _short_kwh(self, case: Case, handicap: float) -> Floats:
+        return self.foresight.outcome(case.contract, handicap, case.present).short_kwh
+
+    def _share(self, case: Case, short_kwh: Floats) -> float:
+        need_kwh = self.foresight.need_kwh[case.present].sum()
+        return round(float(1 - short_kwh.sum() / need_kwh), 6) if need_kwh else 1.0

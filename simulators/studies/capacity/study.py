@@ -1,0 +1,224 @@
+"""Finds the contract, and then how many cars fit."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from controller.domain.series import Floats
+from controller.domain.times import DAY_S
+from simulators.replay.options import Needs, Strategy
+from simulators.replay.run import judge, play
+from simulators.replay.scenario import Scenario as Replay
+from simulators.replay.scenario import with_contract
+from simulators.report import Charge, mean_kw
+from simulators.studies.capacity.demand import Demand
+from simulators.studies.capacity.fleets import Fleets
+from simulators.studies.capacity.foresight import Foresight
+from simulators.studies.capacity.ladder import ladder
+from simulators.studies.capacity.scenario import Scenario
+from simulators.studies.capacity.search import Case, Search
+from simulators.studies.capacity.terms import Contract, Terms
+from simulators.studies.progress import progress
+
+REPLAY, WEEKS, ESTIMATE = "replay", "tightest weeks", "estimate"
+LADDER_BEYOND = 0.025
+"""The ladder goes on until foresight delivers this much less than is asked."""
+NEIGHBOURS = (-2, 2)
+"""Contracts so far from the advice are replayed too, to count the cars that are ready."""
+FLEETS_SHOWN = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Option:
+    """A contract, and what a year on it comes to."""
+
+    contract: Contract
+    basis: str
+    delivered_share: float
+    capacity_cost: float
+    excess_cost: float
+    energy_cost: float | None
+    """Of all that the cars need, so that delivering less is no saving."""
+    completed_share: float | None = None
+    foresight_share: float | None = None
+    cars_kw: Floats | None = None
+    overload_s: float | None = None
+
+    @property
+    def cost(self) -> float:
+        return self.capacity_cost + self.excess_cost + (self.energy_cost or 0)
+
+
+@dataclass(frozen=True)
+class Fleet:
+    cars: int
+    basis: str
+    delivered_share: float
+    foresight_share: float
+
+
+@dataclass(frozen=True)
+class Study:
+    scenario: Scenario
+    demand: Demand
+    terms: Terms
+    goal: float
+    """The scenario's share, or less if no contract reaches that."""
+    advice: Option
+    options: list[Option]
+    uncontrolled: Option
+    present: Option | None
+    present_uncontrolled: Option | None
+    """Only where the contract may be passed."""
+    cars: int
+    most_cars: int
+    """No larger fleet was tried."""
+    cars_fit: int
+    fleets: list[Fleet]
+
+
+class _Year:
+    """Turns what happened in the span into a year's costs."""
+
+    def __init__(self, replay: Replay, terms: Terms) -> None:
+        self._replay, self._terms = replay, terms
+        self.foresight = Foresight(replay, terms)
+        self.need_kwh = float(self.foresight.need_kwh.sum())
+        days = max((replay.visits[-1].record.arrival - replay.start) // DAY_S + 1, 1)
+        self._yearly_kwh = self.need_kwh * 365 / days
+        self.foreseen = cache(self._foreseen)
+
+    def _option(
+        self, contract: Contract, basis: str, share: float, price: float | None, peaks_kw: Floats
+    ) -> Option:
+        terms, energy_cost = self._terms, None if price is None else price * self._yearly_kwh
+        costs = terms.capacity_cost(contract), terms.excess_cost(contract, peaks_kw), energy_cost
+        return Option(contract, basis, share, *costs)
+
+    def _foreseen(self, contract: Contract, handicap: float = 0) -> Option:
+        outcome = self.foresight.outcome(contract, handicap)
+        share, peaks_kw = 1 - outcome.short_kwh.sum() / self.need_kwh, self._terms.own_peaks_kw
+        return self._option(contract, ESTIMATE, share, outcome.cost_per_kwh, peaks_kw)
+
+    def grid_kw(self, charges: list[Charge]) -> Floats:
+        draws = (draw for charge in charges for draw in charge.draws)
+        return self._terms.building_kw + mean_kw(draws, self._terms.edges)
+
+    def replayed(self, contract: Contract, charges: list[Charge]) -> Option:
+        report, grid_kw = judge(self._replay, charges), self.grid_kw(charges)
+        figures = report.delivered_share, report.cost_per_kwh, self._terms.peaks_kw(grid_kw)
+        return replace(
+            self._option(contract, REPLAY, *figures),
+            completed_share=report.completed_share,
+            cars_kw=grid_kw - self._terms.building_kw,
+            overload_s=report.overload_s,
+        )
+
+
+def run(scenario: Scenario, demand: Demand, seed: int) -> Study:
+    replay = demand.replay
+    terms = Terms(scenario, replay)
+    year, charges = _Year(replay, terms), play(replay, Strategy.UNCONTROLLED)
+    peaks_kw = terms.peaks_kw(year.grid_kw(charges)).max(axis=0)
+    contracts = _contracts(scenario, terms, year, peaks_kw)
+    everyone = np.ones(len(replay.visits), bool)
+
+    def case(number: int) -> Case:
+        site = with_contract(replay.site, terms.as_key(contracts[number]))
+        return Case(
+            in_words(contracts[number]), replace(replay, site=site), contracts[number], everyone
+        )
+
+    needs, goal = Needs(scenario.needs), scenario.delivered_share
+    search = Search(year.foresight, len(contracts), case, needs, scenario.tight_weeks)
+    # The weeks only teach the handicap. What is advised has been replayed in full.
+    search.last_to_reach(goal, whole=False)
+    if (chosen := search.last_to_reach(goal, whole=True)) is None:
+        goal *= search.trials[0].delivered_share
+        search.handicap = min(trial.handicap for trial in search.trials.values())
+        chosen = search.last_to_reach(goal, whole=True) or 0
+    handicap = search.handicap = search.trials[chosen].handicap
+    for offset in NEIGHBOURS:
+        if 0 <= chosen + offset < len(contracts):
+            search.trial(chosen + offset, whole=False)
+    advice = year.replayed(contracts[chosen], search.trials[chosen].played.charges)
+    # Foresight buys cheaper than the engine, by about as much under any contract.
+    dearer = (advice.energy_cost or 0) - (year.foreseen(advice.contract).energy_cost or 0)
+
+    def option(contract: Contract) -> Option:
+        best = year.foreseen(contract)
+        trial = search.trials.get(contracts.index(contract)) if contract in contracts else None
+        if trial and trial.is_whole:
+            found = year.replayed(contract, trial.played.charges)
+        else:
+            found = replace(
+                best,
+                basis=WEEKS if trial else ESTIMATE,
+                delivered_share=(trial or year.foreseen(contract, handicap)).delivered_share,
+                completed_share=trial.completed_share if trial else None,
+                energy_cost=best.energy_cost and best.energy_cost + dearer,
+            )
+        return replace(found, foresight_share=best.delivered_share)
+
+    options, present = [option(contract) for contract in contracts], terms.present
+    fleets = Fleets(replay, seed)
+    return Study(
+        scenario,
+        demand,
+        terms,
+        goal,
+        options[chosen],
+        options,
+        year.replayed(terms.covering(peaks_kw, 0.1), charges),
+        option(present) if present else None,
+        year.replayed(present, charges) if present and scenario.excess_price else None,
+        fleets.own,
+        fleets.most,
+        *_fit(scenario, terms, fleets, goal, handicap),
+    )
+
+
+def in_words(contract: Contract) -> str:
+    figures = contract if len(set(contract)) > 1 else contract[:1]
+    return f"{' / '.join(f'{kw:g}' for kw in figures)} kW"
+
+
+def _contracts(scenario: Scenario, terms: Terms, year: _Year, peaks_kw: Floats) -> list[Contract]:
+    # Cheap hours can be worth more power than uncontrolled cars ever draw in them.
+    top = terms.covering(np.full(len(peaks_kw), peaks_kw.max()), terms.step_kw)
+    least_share = year.foreseen(top).delivered_share * scenario.delivered_share - LADDER_BEYOND
+
+    def judged(contract: Contract) -> tuple[float, float]:
+        option = year.foreseen(contract)
+        return (1 - option.delivered_share) * year.need_kwh, option.cost
+
+    with progress("Finding candidates", 1) as advance:
+        contracts = list(ladder(terms, top, judged, (1 - least_share) * year.need_kwh))
+        advance()
+    return contracts
+
+
+def _fit(
+    scenario: Scenario, terms: Terms, fleets: Fleets, goal: float, handicap: float
+) -> tuple[int, list[Fleet]]:
+    """The most cars that reach the goal on the present supply, and the fleets around that."""
+
+    def case(number: int) -> Case:
+        replay, present = fleets.with_chargers_for(number + 1), fleets.present(number + 1)
+        return Case(f"{number + 1} car{'s' * bool(number)}", replay, terms.present, present)
+
+    foresight, needs = Foresight(fleets.replay, terms), Needs(scenario.needs)
+    search = Search(foresight, fleets.most, case, needs, scenario.tight_weeks, handicap)
+    last = search.last_to_reach(goal, whole=False)
+    fit = 0 if last is None else last + 1
+    search.handicap = search.trials[last or 0].handicap
+    spread = np.linspace(fit / 2, min(1.5 * fit + 2, fleets.most), FLEETS_SHOWN).round().clip(1)
+    rows = []
+    for number in sorted({*search.trials, fleets.own - 1, *(int(cars) - 1 for cars in spread)}):
+        if trial := search.trials.get(number):
+            basis, share = REPLAY if trial.is_whole else WEEKS, trial.delivered_share
+        else:
+            basis, share = ESTIMATE, search.foreseen_share(number)
+        rows.append(Fleet(number + 1, basis, share, search.foreseen_share(number, 0)))
+    return fit, rows
