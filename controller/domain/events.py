@@ -169,11 +169,11 @@ class PvRead:
 
 @dataclass(frozen=True, slots=True)
 class SessionIdentified:
-    """The tag came after the start, as it may in OCPP 2."""
+    """The tag came after the start, as it may in OCPP 2, or the register names another owner."""
 
     connector: ConnectorId
     session: int
-    resident: str
+    resident: str | None
 
 
 @dataclass(frozen=True, slots=True)

@@ -118,11 +118,11 @@ def handovers(old: Register, new: Register) -> Iterator[tuple[Thing, float, floa
 def _as_filed(person: Person | None, entry: Person, is_new: bool, now: float) -> Person:
     if person is None or person.erased:
         return replace(entry, since=now)
-    if is_new:
-        return replace(
-            person, name=entry.name or person.name, since=min(person.since, now), until=inf
-        )
-    return replace(person, name=entry.name)
+    if not is_new:
+        return replace(person, name=entry.name)
+    if person.until <= max(now, person.since):  # A return. Moves still to come keep their dates.
+        person = replace(person, since=min(person.since, now), until=inf)
+    return replace(person, name=entry.name or person.name)
 
 
 def _part(holding: Holding, since: float, until: float) -> Iterator[Holding]:

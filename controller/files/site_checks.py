@@ -147,7 +147,8 @@ def _owners(data: Data) -> Iterator[Fault]:
     known = [
         name for _, each in tables(data, "resident") if isinstance(name := each.get("id"), str)
     ]
-    for section, role in (("charger", "resident"), ("circuit", "payer")):
+    roles = {"charger": "resident", "circuit": "payer", "monitoring.notify": "resident"}
+    for section, role in roles.items():
         for key, table in tables(data, section):
             if isinstance(name := table.get(role), str) and name not in known:
                 cause = f'there is no resident "{name}"{suggestion(name, known)}'

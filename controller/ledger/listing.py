@@ -15,12 +15,13 @@ from controller.ledger import schema
 from controller.ledger.book import recall
 from controller.ledger.discharge import TOTAL_WH
 from controller.ledger.past import recorded
+from controller.ledger.people import stored_register
 from controller.ledger.signals_evidence import evidence
 from controller.ledger.tables import Tables
 
 T = TypeVar("T")
 QUERY = f"""
-    SELECT id, charger, connector, resident, started_at, ended_at,
+    SELECT id, charger, connector, tag, resident, started_at, ended_at,
         max(energy_wh + settled_wh, 0), guessed_wh + max(settled_wh, 0),
         coalesce({TOTAL_WH.format("session.id")}, 0)
     FROM session {{}} ORDER BY started_at, id
@@ -35,21 +36,22 @@ def list_sessions(state_dir: Path, zone: tzinfo) -> list[dict[str, Any]]:
 def sessions_in(
     db: sqlite3.Connection, zone: tzinfo, ids: list[int] | None = None
 ) -> list[dict[str, Any]]:
-    """Those named, or else all."""
+    """Those named, or else all. As in a bill, the register decides whose each is."""
+    owner_of = stored_register(db).owner_of
     where = "" if ids is None else "WHERE id IN (SELECT value FROM json_each(:ids))"
     return [
         {
             "id": number,
             "charger": charger,
             "connector": connector,
-            "resident": resident,
+            "resident": owner_of(tag, charger, start, who),
             "start": format_time(start, zone),
             "end": None if end is None else format_time(end, zone),
             "energy_kwh": energy_wh / 1000,
             "estimated_kwh": min(estimated_wh, energy_wh) / 1000,
             "discharged_kwh": out_wh / 1000,
         }
-        for number, charger, connector, resident, start, end, energy_wh, estimated_wh, out_wh in (
+        for number, charger, connector, tag, who, start, end, energy_wh, estimated_wh, out_wh in (
             db.execute(QUERY.format(where), {"ids": json.dumps(ids)}).fetchall()
         )
     ]

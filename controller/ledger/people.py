@@ -15,7 +15,7 @@ STARTED_BY = {"tag": "tag = ?", "space": "charger = ? AND coalesce(tag, '') = ''
 
 def read_register(db: sqlite3.Connection, site: Site) -> Register:
     """The site file stands in until a daemon has entered it. Later edits wait for the daemon."""
-    register = _stored(db)
+    register = stored_register(db)
     return register if register.people else register_of(site)
 
 
@@ -24,10 +24,10 @@ def recall_register(book: Book) -> tuple[Register, Register | None, float]:
     # Old copies of a row would outlive an erasure in the file's free space.
     book.db.execute("PRAGMA secure_delete = ON")
     if (seen := recall(book.db, KIND).get("file")) is None:
-        return _stored(book.db), None, -inf
+        return stored_register(book.db), None, -inf
     people = {id: Person(id, name) for id, name in seen["people"]}
     filed = Register(people, tuple(Holding(*each) for each in seen["holdings"]))
-    return _stored(book.db), filed, seen["at"]
+    return stored_register(book.db), filed, seen["at"]
 
 
 def store_change(book: Book, old: Register, new: Register, filed: Register, now: float) -> None:
@@ -53,7 +53,16 @@ def store_change(book: Book, old: Register, new: Register, filed: Register, now:
             book.forget()
 
 
-def _stored(db: sqlite3.Connection) -> Register:
+def restamp(book: Book, register: Register, id: int) -> None:
+    """A session that was reported late was stamped with its tag's holder of today."""
+    query = "SELECT tag, charger, started_at, resident FROM session WHERE id = ?"
+    for tag, charger, start, stamped in book.db.execute(query, (id,)).fetchall():
+        if (owner := register.owner_of(tag, charger, start, stamped)) != stamped:
+            book.db.execute("UPDATE session SET resident = ? WHERE id = ?", (owner, id))
+            book.forget()
+
+
+def stored_register(db: sqlite3.Connection) -> Register:
     people = db.execute("SELECT * FROM person ORDER BY rowid")
     return Register(
         {

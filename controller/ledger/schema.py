@@ -57,7 +57,7 @@ def connect_read_only(path: Path) -> sqlite3.Connection:
     """Creates no file."""
     path = path.absolute()
     # Without a log the file is whole; a plain read-only connection would create one.
-    mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
+    mode = "mode=ro" if Path(f"{path}-wal").exists() else "mode=ro&immutable=1"
     return sqlite3.connect(f"{path.as_uri()}?{mode}", uri=True)
 
 

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Literal, Protocol, TypeVar
 
@@ -11,10 +12,11 @@ from fastapi.responses import HTMLResponse
 from controller.billing.documents import Interval, Json
 from controller.billing.months import checked
 from controller.billing.supplies import Invoice, invoice_of
+from controller.domain.errors import InputError
 from controller.domain.people import Language
 from controller.domain.site import Site
 from controller.domain.times import parse_time
-from controller.texts import money
+from controller.texts import money, say
 from controller.web import bills_shapes as shapes
 from controller.web.access import Resident, Treasurer, note
 from controller.web.bills_sheets import bill_csv, intervals_csv, line_words, month_words
@@ -100,14 +102,18 @@ def statement_routes(bills: Bills) -> APIRouter:
         response_model=list[shapes.MonthStatement],
     )
     async def own(caller: Resident) -> Response:
-        return await asyncio.to_thread(Answer, await bills.statements(caller.resident or ""))
+        with _discreet(caller.language):
+            statements = await bills.statements(caller.resident or "")
+        return await asyncio.to_thread(Answer, statements)
 
     @routes.get("/me/statements/{month}", include_in_schema=False)
     async def own_printable(
         month: str, request: Request, caller: Resident, language: Language | None = None
     ) -> HTMLResponse:
-        bill = await bills.bill_of(checked(month), caller.resident or "")
-        return await _printable(request, bills.site, bill, language or caller.language, whole=False)
+        month, tongue = checked(month), language or caller.language
+        with _discreet(tongue, month):
+            bill = await bills.bill_of(month, caller.resident or "")
+        return await _printable(request, bills.site, bill, tongue, whole=False)
 
     @routes.get("/bills/{month}", include_in_schema=False)
     async def printable(
@@ -122,6 +128,17 @@ def statement_routes(bills: Bills) -> APIRouter:
         return await _printable(request, bills.site, bill, language or caller.language, whole=whole)
 
     return routes
+
+
+@contextmanager
+def _discreet(language: str, month: str | None = None) -> Iterator[None]:
+    """An error may name the site's files, which are no business of a resident's."""
+    try:
+        yield
+    except InputError as error:
+        if error.place == month:
+            raise HTTPException(404, f"there is no such statement for {month}") from None
+        raise HTTPException(503, say(language, "resident", "error_ledger")) from None
 
 
 def _download(content: bytes, name: str) -> Response:
