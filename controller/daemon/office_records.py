@@ -34,9 +34,11 @@ class Records:
         except NotStoredError as error:
             raise InputError("ledger", f"the change could not be stored: {error}") from error
 
-    def store_soon(self, work: Callable[[Book], object], *, durable: bool = True) -> None:
+    def store_soon(self, work: Callable[[Book], T], *, durable: bool = True) -> asyncio.Future[T]:
         """For what must go on although the disk is full."""
-        self._ledger.submit(work, durable=durable).add_done_callback(_warn)
+        job = self._ledger.submit(work, durable=durable)
+        job.add_done_callback(_warn)
+        return job
 
     def audit(
         self, role: str, who: str, action: str, detail: str = "", resident: str | None = None

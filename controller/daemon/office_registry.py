@@ -5,6 +5,7 @@ Every other part reads residents, tags and spaces from `control.site`, and never
 
 import asyncio
 from collections.abc import Callable
+from functools import partial
 from math import inf
 
 import structlog
@@ -13,7 +14,7 @@ from controller.daemon.control import ControlLoop
 from controller.daemon.office_records import Records
 from controller.domain import moves
 from controller.domain.errors import InputError
-from controller.domain.events import SessionIdentified
+from controller.domain.events import Event, SessionIdentified, SessionStarted
 from controller.domain.people import Register, register_of
 from controller.domain.site import Site
 from controller.domain.times import Clock
@@ -50,6 +51,7 @@ class Registry:
             self.register = self.filed
             self._store_edits(self.register)
         self.follow_file(self._file)
+        self._control.listeners.append(self._note_start)
 
     def now(self) -> float:
         """A box that wakes up in the past must not take its residents for future ones."""
@@ -92,22 +94,31 @@ class Registry:
             old, filed, now = self.register, self.filed, self.now()
             new = edit(old)
 
-            def write(book: Book) -> list[SessionIdentified]:
+            def write(book: Book) -> None:
                 if also:
                     also(book, old)
-                before = {each.id: each.resident for each in book.running.values()}
                 people.store_change(book, old, new, filed, now)
-                return [
-                    SessionIdentified(place, each.id, each.resident)
-                    for place, each in book.running.items()
-                    if each.resident and each.resident != before.get(each.id)
-                ]
 
-            identified = await self.records.store(write)
+            identified = await self.records.store(partial(_new_owners, write))
             self.register, self._stored_at = new, now
             self._put_in_force()
             for event in identified:
                 self._control.emit(event)
+
+    def _note_start(self, event: Event) -> None:
+        """A start from a charger's backlog may be older than a handover of its tag or space."""
+        if not isinstance(event, SessionStarted):
+            return
+
+        def restamp(book: Book) -> None:
+            people.restamp(book, people.stored_register(book.db), event.session)
+
+        def tell(job: asyncio.Future[list[SessionIdentified]]) -> None:
+            for each in () if job.exception() else job.result():
+                self._control.emit(each)
+
+        if self.register.next_change(event.start) <= self.now():
+            self.records.store_soon(partial(_new_owners, restamp)).add_done_callback(tell)
 
     def _put_in_force(self) -> None:
         now = self.now()
@@ -127,6 +138,17 @@ class Registry:
         new, filed, now = self.register, self.filed, self.now()
         self._stored_at = now
         self.records.store_soon(lambda book: people.store_change(book, old, new, filed, now))
+
+
+def _new_owners(write: Callable[[Book], None], book: Book) -> list[SessionIdentified]:
+    """Of the open sessions that the write hands to another, or to nobody."""
+    before = {each.id: each.resident for each in book.running.values()}
+    write(book)
+    return [
+        SessionIdentified(place, each.id, each.resident)
+        for place, each in book.running.items()
+        if each.resident != before.get(each.id)
+    ]
 
 
 def _edited(seen: Register, filed: Register) -> list[str]:

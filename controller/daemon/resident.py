@@ -130,10 +130,7 @@ class Residents:
 
         def read(db: sqlite3.Connection) -> list[Json]:
             ids = islice(own.own_ids(db, register, resident), skip, most and skip + most)
-            # The row's stamp may be of a tag's earlier holder.
-            return [each | {"resident": resident} for each in sessions_in(db, zone, list(ids))][
-                ::-1
-            ]
+            return sessions_in(db, zone, list(ids))[::-1]
 
         return await self._read(read)
 

@@ -166,6 +166,7 @@ async def test_the_watchdog_is_pinged_only_in_health_and_its_failure_is_reported
         ('notify = [{ url = "hush" }]', "must be an Apprise URL"),
         ('notify = [{ url = ["json://hush"] }]', "must be text in quotes"),
         ('notify = [{ url = "json://hush", alarms = ["shortfal"] }]', "shortfall"),
+        ('notify = [{ url = "json://hush", resident = "1a" }]', 'there is no resident "1a"'),
         ('watchdog = { url = "ftp://hush" }', "must be an http"),
     ],
 )

@@ -153,3 +153,11 @@ def test_every_documented_alarm_can_be_chosen():
     table = page.partition("| Kind | Cause |")[2].partition("\n\n")[0]
     kinds = re.findall(r"`(\w+)`", " ".join(re.findall(r"^\|(.*?)\|", table, re.MULTILINE)))
     assert set(kinds) == set(get_args(AlarmKind))
+
+
+def test_every_alarm_that_the_daemon_names_can_be_chosen():
+    sources = (Path(__file__).parents[2] / "controller").rglob("*.py")
+    code = "".join(path.read_text() for path in sources)
+    kinds = set(re.findall(r'(?:AlarmChanged|_alarm)\(\s*"(\w+)"', code))
+    assert "billing" in kinds
+    assert kinds <= set(get_args(AlarmKind))

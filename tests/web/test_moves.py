@@ -41,9 +41,10 @@ def test_no_thing_has_two_holders_and_no_edit_of_the_file_changes_the_past():
                 before, filed = register, _some_file(rng)
                 register = moves.with_edits(register, seen, filed, now)
                 assert all(since >= now for _, since, _, _ in moves.handovers(before, register))
-                assert all(
-                    register.people[id].lives_here(now) for id in filed.people - seen.people.keys()
-                )
+                for id in filed.people - seen.people.keys():
+                    was, person = before.people.get(id), register.people[id]
+                    is_to_stay = was and was.until > max(now, was.since)
+                    assert person == was if is_to_stay else person.lives_here(now), seed
                 assert not any(
                     register.people[id].lives_here(now) for id in seen.people - filed.people.keys()
                 )

@@ -2,7 +2,7 @@ import sqlite3
 import zlib
 from contextlib import closing
 
-from controller.domain.times import DAY_S
+from controller.domain.times import DAY_S, format_time
 from tests.support.live import TAG, until
 from tests.support.operated import command, free_port
 
@@ -71,6 +71,59 @@ async def test_an_edit_of_the_site_file_counts_from_when_it_is_seen(house):
     first, second = await house.get("residents")
     assert (first["state"], first["until"]) == ("former", "2030-01-15T14:00:00+00:00")
     assert (second["name"], second["since"]) == ("Second", first["until"])
+
+
+async def test_listing_a_resident_in_the_site_file_keeps_their_planned_moves(house):
+    await house.ask("residents", resident="2B", since="2030-01-20")
+    await house.ask("residents/move-out", resident="2B", at="2030-02-20")
+    await house.reload("[[resident]]", '[[resident]]\nid = "2B"\nmin_a = 8\n[[resident]]')
+    entry = (await house.get("residents"))[1]
+    assert (entry["since"][:10], entry["until"][:10]) == ("2030-01-20", "2030-02-20")
+
+
+async def _phone_of(house, resident):
+    link = (await house.ask("residents/link", resident=resident))["url"]
+    return house.client(link.rpartition("/")[2])
+
+
+async def test_an_open_session_that_becomes_nobodys_leaves_the_page(house):
+    await house.plug_in(TAG)
+    phone = await _phone_of(house, "1A")
+    await house.ask("residents/take-back", resident="1A", tag=TAG, at="2030-01-01")
+    assert (await phone.get("/api/me")).json()["cars"] == []
+    assert (await phone.post("/api/me/sessions/1/stop")).status_code == 404
+
+
+async def test_sessions_from_a_backlog_are_theirs_who_held_the_tag_then(house):
+    charger, began = await house.charger(), house.clock.now()
+
+    async def report(hour, *, ends=True):
+        at, wh = format_time(began + hour * 3600), hour * 1000
+        start = {"connectorId": 1, "idTag": TAG, "meterStart": wh, "timestamp": at}
+        name = (await charger.call("StartTransaction", **start))["transactionId"]
+        if ends:
+            await charger.call("StopTransaction", transactionId=name, meterStop=wh, timestamp=at)
+
+    await house.wait(DAY_S)
+    await house.ask("residents/take-back", resident="1A", tag=TAG)
+    await report(1)
+    await house.ask("residents", resident="2B", tags=[TAG])
+    await report(2)
+    await report(3, ends=False)
+    assert await house.owners() == ["1A"] * 3
+    await until(lambda: [s.resident for s in house.daemon.engine.sessions.values()] == ["1A"])
+    assert (await (await _phone_of(house, "2B")).get("/api/me")).json()["cars"] == []
+
+
+async def test_a_resident_is_not_told_of_the_sites_files(house):
+    prices = house.path.with_name("prices.csv")
+    prices.write_text("time,import_price\n2030-01-15T12:00Z,0.1\n2030-01-15T13:00Z,0.1\n")
+    await house.start("[guard]", '[series]\nfile = "prices.csv"\n[guard]')
+    phone = await _phone_of(house, "1A")
+    prices.unlink()
+    for path in ("/api/me/statements", "/me/statements/2030-01", "/api/me/export"):
+        answer = await phone.get(path)
+        assert (answer.status_code, "prices.csv" in answer.text) == (503, False)
 
 
 async def test_a_clock_that_woke_up_in_the_past_keeps_no_resident_out(house):
