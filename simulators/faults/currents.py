@@ -1,6 +1,6 @@
 """The physical currents in every circuit, and each span in which one passed a limit."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator, Mapping
 from typing import NamedTuple
 
 from controller.domain.events import ConnectorId
@@ -82,12 +82,9 @@ class Currents:
             self.total_a[circuit] = total = _sum(list(sources.values()))
             for bound in self._bounds[circuit]:
                 if bound.line == IMBALANCE:
-                    # The limit is on what the chargers add to the imbalance.
-                    sources = {
-                        s: a for s, a in sources.items() if isinstance(s, ConnectorId) and s.number
-                    }
-                    total = _sum(list(sources.values()))
-                if (excess_a := bound.load_a(total) - bound.limit_a) > NOISE_A:
+                    for excess in _imbalances(bound, sources, now):
+                        self._open.setdefault(circuit, []).append(excess)
+                elif (excess_a := bound.load_a(total) - bound.limit_a) > NOISE_A:
                     loads_a = {s: bound.load_a(a) for s, a in sources.items() if bound.load_a(a)}
                     excess = Excess(now, now, bound, excess_a, loads_a)
                     self._open.setdefault(circuit, []).append(excess)
@@ -101,6 +98,19 @@ class Currents:
         for excess in self._open.pop(circuit, ()):
             if now > excess.start:
                 self.excesses.append(excess._replace(end=now))
+
+
+def _imbalances(bound: Bound, sources: Mapping[Hashable, Amps], now: float) -> Iterator[Excess]:
+    """Each line that the chargers load too far above the lightest, and what each adds to that."""
+    cars = {s: amps for s, amps in sources.items() if isinstance(s, ConnectorId) and s.number}
+    total = _sum(list(cars.values()))
+    low = total.index(min(total))
+    for line, total_a in enumerate(total):
+        if (excess_a := total_a - total[low] - bound.limit_a) > NOISE_A:
+            loads_a: dict[Hashable, float] = {
+                s: amps[line] - amps[low] for s, amps in cars.items() if amps[line] != amps[low]
+            }
+            yield Excess(now, now, bound, excess_a, loads_a)
 
 
 def _sum(currents: list[Amps]) -> Amps:

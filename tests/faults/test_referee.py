@@ -116,6 +116,17 @@ def test_stations_and_imbalance_are_judged_too(limit):
     assert judge(garage(**limit), (0, A, 11), (5, A, 10)) == [(None, 0, 5)]
 
 
+@pytest.mark.parametrize(("unheard", "kind"), [(A, Kind.UNHEARD_CAR), (C, None)])
+def test_an_imbalance_is_put_down_to_the_cars_on_its_line(unheard, kind):
+    away = {name: [Span(50, 5000, noticed=80)] for name in "ac"}
+    outside = garage(max_imbalance_a=10, away=away)
+    outside.plug_ins = [(unheard, 60)]
+    currents = Currents(outside.site)
+    for place, amps in ((B, (0, 8, 0)), (C, (0, 2, 0)), (A, (12, 0, 0))):
+        currents.observe(place, amps, 60)
+    assert [each.kind for each in referee.overloads(currents.finish(200), outside)] == [kind]
+
+
 def test_one_watt_hour_is_a_miscount():
     assert referee.miscounts({A: 5000, B: 0}, {A: 5000}) == []
     assert referee.miscounts({A: 5000}, {A: 4999, B: 1}) == [
