@@ -1,4 +1,4 @@
-"""What the cars add to one supply point's bill."""
+"""One supply point's bill."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -37,16 +37,9 @@ class Account:
             start, end = month_span(end, zone)
             yield (start <= starts) & (starts < end)
 
-    def added_cost(
-        self, edges: Floats, net_kw: Floats, cars_kw: Floats, batteries_kw: Floats | float = 0
-    ) -> tuple[float, float]:
-        """Over quarter-hours: the money, and the cars' kWh whose price is known."""
-        priced = ~np.isnan(self.prices.import_price.means(edges))
-        added_kw = (cars_kw + batteries_kw) * priced
-        cost = self.bill(edges, net_kw + added_kw) - self.bill(edges, net_kw)
-        return cost, float(cars_kw[priced].sum()) * QUARTER_H
-
-    def bill(self, edges: Floats, grid_kw: Floats) -> float:
+    def bill(self, edges: Floats, grid_kw: Floats, real_kw: Floats | None = None) -> float:
+        """Over quarter-hours. `real_kw` sets the peaks, where a community nets the energy."""
+        drawn_kw = (grid_kw if real_kw is None else real_kw).clip(0)
         import_price = self.prices.import_price.means(edges)
         credit_price = self.prices.credit_price.means(edges)
         credit_price = np.where(np.isnan(credit_price), import_price, credit_price)
@@ -59,6 +52,6 @@ class Account:
                 np.nansum(earned[month]), max(cap, 0) if self.tariff.caps_surplus else np.inf
             )
             for peak in self.tariff.peaks:
-                peaks_kw = highest_kw(peak, calendar, starts[month], import_kw[month])
+                peaks_kw = highest_kw(peak, calendar, starts[month], drawn_kw[month])
                 bill += charge(peak, billed_kw(peak, peaks_kw))
         return float(bill)

@@ -1,6 +1,6 @@
 """The figures by which a replay or a demo is judged, worked out from what the cars drew."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -9,10 +9,12 @@ import numpy as np
 
 from controller.domain.series import Floats, Forecast
 from controller.domain.times import HOUR_S, QUARTER_S, quarter_start
-from simulators.bill import Account
+from simulators.bill import QUARTER_H, Account
 
 COMPLETE_WITHIN_KWH = 0.5
 NOISE = 1e-6
+Netting = Callable[[Floats, Floats], Floats]
+"""From the quarter-hours' edges and each account's real power, the power that it is billed for."""
 
 
 class Draw(NamedTuple):
@@ -76,6 +78,7 @@ def summarise(
     overload_s: float,
     accounts: Sequence[Account] = (),
     batteries: Sequence[Charge] = (),
+    netted: Netting = lambda edges, kw: kw,
 ) -> Report:
     """Judge a run. `actual` holds the real prices, load and PV; unknown load and PV count as zero.
 
@@ -84,20 +87,21 @@ def summarise(
     """
     edges = quarter_edges(start, end)
     net_kw = building_kw(actual, edges)
-    cars_kw, solar_kw, batteries_kw = np.zeros((3, len(net_kw)))
-    cost = site_cost = priced_kwh = 0.0
-    for account in accounts or [Account(actual, frozenset(c.session for c in charges))]:
-        own_kw, stored_kw = (
-            mean_kw((d for c in part if c.session in account.sessions for d in c.draws), edges)
-            for part in (charges, batteries)
-        )
-        other_kw = net_kw * account.has_building
-        added, kwh = account.added_cost(edges, other_kw, own_kw, stored_kw)
-        site_cost += account.bill(edges, other_kw + own_kw + stored_kw)
-        batteries_kw += stored_kw
-        cost, priced_kwh = cost + added, priced_kwh + kwh
-        cars_kw += own_kw
-        solar_kw += np.minimum(own_kw, np.maximum(-other_kw, 0))
+    accounts = accounts or [Account(actual, frozenset(c.session for c in charges))]
+    own_kw, stored_kw = (_by_account(part, accounts, edges) for part in (charges, batteries))
+    other_kw = np.array([net_kw * account.has_building for account in accounts])
+    priced = ~np.isnan([account.prices.import_price.means(edges) for account in accounts])
+
+    def bill(real_kw: Floats) -> float:
+        meters = zip(accounts, netted(edges, real_kw), real_kw, strict=True)
+        return sum(account.bill(edges, kw, real) for account, kw, real in meters)
+
+    site_cost = bill(other_kw + own_kw + stored_kw)
+    cost = bill(other_kw + (own_kw + stored_kw) * priced) - bill(other_kw)
+    priced_kwh = float(own_kw[priced].sum()) * QUARTER_H
+    cars_kw, batteries_kw = own_kw.sum(axis=0), stored_kw.sum(axis=0)
+    received_kw = (other_kw + own_kw - netted(edges, other_kw + own_kw)).clip(0)
+    solar_kw = np.minimum(own_kw, (received_kw - other_kw).clip(0)).sum(axis=0)
     co2_g_per_h = (cars_kw - solar_kw) * actual.co2_g_per_kwh.means(edges)
     solar_kw[np.isnan(actual.pv_kw.means(edges))] = np.nan
     needed = np.array([charge.need_kwh for charge in charges])
@@ -117,6 +121,11 @@ def summarise(
         site_cost=round(site_cost, 2) if priced_kwh > NOISE else None,
         cycled_kwh=round(sum(each.given_kwh for each in batteries), 3) if batteries else None,
     )
+
+
+def _by_account(charges: Sequence[Charge], accounts: Sequence[Account], edges: Floats) -> Floats:
+    billed = ([c for c in charges if c.session in account.sessions] for account in accounts)
+    return np.array([mean_kw((d for c in own for d in c.draws), edges) for own in billed])
 
 
 def quarter_edges(start: float, end: float) -> Floats:

@@ -116,6 +116,8 @@ class CarNeeds:
     """From here down to the car's own floor for discharging. Negative under it."""
     could_discharge: bool = False
     """It would agree to both directions if it were allowed to."""
+    by_line: bool = False
+    """It gave its discharge for each of three phases, and so may be told each."""
 
     @property
     def min_soc(self) -> float | None:

@@ -92,6 +92,11 @@ def between(db: sqlite3.Connection, start: float, end: float, most: int) -> list
     return _select(db, where, start, end, most)
 
 
+def purchases(db: sqlite3.Connection, start: float, end: float) -> list[Signal]:
+    """Those made for a part of the span."""
+    return _select(db, "purchase IS NOT NULL AND until > ? AND start < ?", start, end)
+
+
 def quarters_of(db: sqlite3.Connection, signal: Signal) -> dict[float, Seen]:
     rows = db.execute("SELECT * FROM signal_quarter WHERE signal = ? ORDER BY start", (signal.id,))
     return {start: Seen(*rest) for _, start, *rest in rows}

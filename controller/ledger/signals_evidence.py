@@ -45,6 +45,17 @@ def evidence(
     return [_account(each, signals.quarters_of(db, each), zone) for each in found]
 
 
+def deviated_kwh(db: sqlite3.Connection, start: float, end: float) -> float:
+    """From all purchases, either way, in the span's quarter-hours."""
+    kwhs = (
+        _against(signal.asked, quarter, seen)["deviation_kwh"] or 0
+        for signal in signals.purchases(db, start, end)
+        for quarter, seen in signals.quarters_of(db, signal).items()
+        if start <= quarter < end
+    )
+    return round(float(sum(map(abs, kwhs))), 3)
+
+
 def spreadsheet(accounts: list[Json], language: str) -> bytes:
     return csv_bytes(_rows(accounts), language)
 

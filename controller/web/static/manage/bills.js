@@ -22,7 +22,7 @@ export function bills(named) {
   const bill = use(`/api/bills/${chosen.month}`);
   return h("div.ledger",
     monthsCard(months, chosen),
-    h("div.stack", bill ? [summaryCard(bill, months), residentsCard(bill), registersCard(bill)] : card(monthName(chosen.month), null, loading())));
+    h("div.stack", bill ? [summaryCard(bill, months), residentsCard(bill), poolCard(bill), registersCard(bill)] : card(monthName(chosen.month), null, loading())));
 }
 
 const stateBadge = ({ state }) => badge(state === "closed" ? "good" : "warn", t(`bills.${state}`));
@@ -110,6 +110,22 @@ function lines(bill, statement) {
       h("p", link(t("bills.statement"), printable(bill.month, statement.id), { target: "_blank" })),
     ],
   });
+}
+
+function poolCard({ pool }) {
+  const title = t("statement.page.pool");
+  const energy = (key) => [t(`statement.column.${key}`), (each) => number(each[`${key}_kwh`], 3), "number"];
+  const amount = (key, name) => [t(`statement.column.${key}`), (each) => money(each[name]), "number"];
+  return pool.length > 0 && card(title, null,
+    table(title, [
+      [t("statement.column.supply"), (each) => each.supply],
+      energy("received"),
+      energy("sent"),
+      amount("alone", "alone"),
+      amount("together", "cost"),
+      amount("payment", "payment"),
+    ], pool, (each) => each.supply),
+    h("p.hint", t("statement.rule.pool")));
 }
 
 function registersCard({ registers, unassigned }) {
