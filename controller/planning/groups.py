@@ -59,7 +59,7 @@ def _by_equipment(problem: Problem) -> list[Meter]:
             sum(kwh.get(name, 0) for name in sorted(meter.vehicles or ()))
             for kwh in (capacity_kwh, need_kwh)
         )
-        return held, meter.pv_kw.any(), needed, meter.load_kw.sum()
+        return held, bool(meter.pv_kw.any()), needed, meter.load_kw.sum()
 
     return sorted(problem.meters, key=equipment)
 
