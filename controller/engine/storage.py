@@ -83,7 +83,10 @@ class Storage:
             intent = solved.intent(id, now) if solved else None
             for session, claim in givers:
                 if session.outlet.supply == id:
-                    net_kw -= self._give(session, claim, intent, net_kw, span_s, now)
+                    # Its own charging ends when it gives, so that is no load to cover.
+                    rest_kw = net_kw - _sure_kw(session, claim)
+                    if kw := self._give(session, claim, intent, rest_kw, span_s, now):
+                        net_kw = rest_kw - kw
             for battery in self.batteries.values():
                 if battery.supply == id:
                     net_kw += self._wish(battery, supply, solved, net_kw, span_s, now)
@@ -119,6 +122,9 @@ class Storage:
         else:
             amps = giving.told_a * (now < session.asked_at + PLAN_WAIT_S)
         if not amps or not intent or is_pinned or claim.keep_running or demand.is_late(now):
+            return 0
+        if not car.tested and now < session.probe_until < inf:
+            # Whether it can get the energy back in time is just being found out.
             return 0
         amps = min(amps, giving.safe_a(span_s, now)) * (now >= giving.rests_until)
         spare_kw = intent.spare_kw(net_kw) if giving.exports else max(0, net_kw)

@@ -25,9 +25,9 @@ def test_it_covers_the_dear_hour_and_is_ready_by_its_departure():
     rig = evening()
     assert rig.net_a() == 0
     rig.run(4 * HOUR - 300)
-    # It began on its fallback, and a car that has started runs for a while.
-    hours = 1 - rig.site.guard.min_run_s / HOUR
-    assert rig.given_kwh("C0") == approx(10 * KW_PER_A * hours, abs=0.1)
+    # It stops for one reading, to show how fast it charges.
+    hours = 1 - rig.read_every_s / HOUR
+    assert rig.given_kwh("C0") == approx(10 * KW_PER_A * hours, abs=0.01)
     assert rig.car_soc("C0") == approx(0.7 + 5 * 0.9 / 60, abs=0.01)
     assert rig.alarms() == set()
 
@@ -101,3 +101,26 @@ def test_one_that_goes_out_of_reach_raises_an_alarm_and_stops_by_itself():
     rig.run(rig.site.ocpp.lease_s)
     assert ("charger_offline", "C0") in rig.alarms()
     assert rig.net_a() >= 10
+
+
+def unproven(load_a, need_kwh, dear_hours):
+    """A car that is paused as it arrives, and so has not shown how fast it charges."""
+    site = storage_site(resident={"discharge": "building"})
+    rig = StorageRig(site, [0.5] * dear_hours + [0.1], load_a=load_a)
+    rig.plug_giver("C0", 0.7, need_kwh, 5)
+    return rig
+
+
+def test_it_does_not_take_its_own_charging_for_load_to_cover():
+    rig = unproven(load_a=3, need_kwh=10, dear_hours=3)
+    rig.run(3 * HOUR)
+    assert max(rig.grid_a) == 3 + 16
+    assert min(rig.grid_a) == 3
+
+
+def test_a_discharge_stops_only_briefly_to_see_how_fast_the_car_charges():
+    rig = unproven(load_a=10, need_kwh=5, dear_hours=2)
+    rig.run(2 * HOUR - 1)
+    assert 0 < rig.cars[events.ConnectorId("C0", 1)].energy_kwh < 0.15
+    rig.run(3 * HOUR)
+    assert rig.car_soc("C0") == approx(0.7 + 5 * 0.9 / 60, abs=0.01)
