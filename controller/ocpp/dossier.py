@@ -108,6 +108,8 @@ class Dossier:
         self.skew = Skew()
         self.sessions: dict[int, Began] = {}
         self.statuses: dict[int, Status] = {}
+        self.by_line: dict[int, bool] = {}
+        """By connector: whether its last car stated a discharge for each phase."""
         self.fallbacks: dict[int, Fallback] = {}
         """The most that each default may allow, as the ledger has it."""
         self.leased: set[int] = set()

@@ -257,6 +257,7 @@ class Installer:
             self._host.clock.now(),
             dossier.skew.shift_s,
             dossier.most("periods"),
+            dossier.by_line.get(number, False),
         )
 
 

@@ -33,6 +33,8 @@ class Period(NamedTuple):
     phases: int | None = None
     discharge: int = 0
     """What the car is to give back, in the profile's unit. Only OCPP 2.1 can say it."""
+    by_line: bool = False
+    """The discharge is said for each of three phases."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,6 +67,8 @@ class Pen:
     shift_s: float = 0
     """What to add to our time to get the charger's."""
     max_periods: int | None = None
+    by_line: bool = False
+    """The car takes a discharge for each of three phases."""
 
     def lease(self, command: SetLease, form: Form, began: float) -> Profile:
         """`began` is the start of the transaction, by our clock."""
@@ -83,7 +87,10 @@ class Pen:
         if discharge_a and lease.until > self.now and end_s > 0:
             # Watts for one phase are within the amperes, however many the car turns out to use.
             amount = self._period(0, discharge_a, form.unit, command.phases or 1).limit
-            giving = self._period(0, 0, form.unit, command.phases)._replace(discharge=amount)
+            # By the schema, amperes that are not said for each phase are the sum of all.
+            by_line = self.by_line and form.unit == "A" and self._phases(command.phases) == 3
+            giving = self._period(0, 0, form.unit, command.phases)
+            giving = giving._replace(discharge=amount, by_line=by_line)
             pen = replace(self, max_periods=self.max_periods and self.max_periods - 1)
             after = lease.periods(lease.until)
             first, *rest = pen._periods(after, origin, form.unit, command.phases)
@@ -135,12 +142,15 @@ class Pen:
         }
         return tuple(self._period(*each, unit, phases) for each in by_start.items())
 
+    def _phases(self, known: int | None) -> int:
+        wired = len(self.charger.phases_of(self.connector))
+        return min(wired, known or wired)
+
     def _period(self, start_s: int, limit_a: int, unit: Unit, phases: int | None) -> Period:
         if unit == "A":
             return Period(start_s, limit_a)
-        wired = len(self.charger.phases_of(self.connector))
         # A car of unknown phases might draw all the watts on one. The guard leaves room for that.
-        phases = min(wired, phases or wired)
+        phases = self._phases(phases)
         factor: float = phases
         if self.site.network == "3x230":
             phases, factor = (3, sqrt(3)) if phases == 3 else (1, 1)

@@ -32,9 +32,11 @@ class TwoWay:
         if isinstance(report, Metered | Transaction):
             if any(each.has_export for each in report.readings):
                 self._dossier.note(meters_export=True)
-        elif isinstance(report, CarNeeds) and report.discharge_kw:
-            # A station that agrees to both directions with a car must take central setpoints.
-            self._dossier.note(takes_setpoints=True)
+        elif isinstance(report, CarNeeds):
+            self._dossier.by_line[report.connector or 1] = report.by_line
+            if report.discharge_kw:
+                # A station that agrees to both directions with a car must take central setpoints.
+                self._dossier.note(takes_setpoints=True)
 
     def invitation(self, needs: CarNeeds, connector: int) -> Request | None:
         """A session that began remotely or offline was never told what is allowed."""

@@ -28,6 +28,8 @@ TWO_WAY_MEASURANDS = tuple(
 )
 """Best first."""
 V2X = "V2XChargingCtrlr"
+DISCHARGES = ("setpoint", "dischargeLimit")
+LINES = ("", "_L2", "_L3")
 
 
 class Ocpp21(Ocpp201):
@@ -66,12 +68,12 @@ class Ocpp21(Ocpp201):
 
 def _period(period: Period, *, named: bool) -> Payload:
     mode = "CentralSetpoint" if period.discharge else "ChargingOnly"
+    lines = LINES if period.by_line else LINES[:1]
     return present(
         startPeriod=period.start_s,
         limit=period.limit,
         # Three is the default, and a DC station refuses to be told any number.
         numberPhases=None if period.phases == 3 else period.phases,
         operationMode=mode if named else None,
-        setpoint=-period.discharge or None,
-        dischargeLimit=-period.discharge or None,
+        **{name + line: -period.discharge or None for name in DISCHARGES for line in lines},
     )

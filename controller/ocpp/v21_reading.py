@@ -35,10 +35,10 @@ def _kwh(v2x: loose.Fields, name: str) -> float | None:
     return None if wh is None else wh / 1000
 
 
-def _discharge_kw(v2x: loose.Fields) -> float:
+def _discharges_w(v2x: loose.Fields) -> list[float]:
     """The first is the total, or L1's beside the others. ISO 15118 may leave a minus on them."""
     names = (f"maxdischargepower{suffix}" for suffix in ("", "_l2", "_l3"))
-    return sum(abs(loose.within(v2x.get(name), -MAX_CAR_W, MAX_CAR_W) or 0) for name in names) / 1e3
+    return [abs(loose.within(v2x.get(name), -MAX_CAR_W, MAX_CAR_W) or 0) for name in names]
 
 
 def _needs(said: loose.Fields) -> CarNeeds:
@@ -62,10 +62,11 @@ def _needs(said: loose.Fields) -> CarNeeds:
         energy_kwh=plain.energy_kwh if wanted_kwh is None else max(wanted_kwh, 0) / EFFICIENCY,
         soc=soc,
         capacity_kwh=capacity_kwh,
-        discharge_kw=_discharge_kw(v2x) if agreed else 0,
+        discharge_kw=sum(_discharges_w(v2x)) / 1000 if agreed else 0,
         room_kwh=room_kwh,
         spare_kwh=None if floor_kwh is None else -floor_kwh,
         could_discharge=offered and not agreed,
+        by_line=all(_discharges_w(v2x)),
     )
 
 

@@ -99,6 +99,18 @@ async def test_a_discharge_returns_by_itself_to_the_fallback(tmp_path):
         assert (await bay.hub.sessions())[0]["discharged_kwh"] == 0.115
 
 
+async def test_amperes_are_said_by_phase_only_to_a_car_that_does_so(tmp_path):
+    by_line = {f"maxDischargePower{line}": 3680 for line in ("", "_L2", "_L3")}
+    async with parked(tmp_path, Picky(settings=MODES)) as bay:
+        for said, lines in ((by_line, ("", "_L2", "_L3")), ({}, ("",))):
+            await bay.cp.call("NotifyEVChargingNeeds", needs(v2xChargingParameters=V2X | said))
+            assert await bay.lease(0, discharge_a=10) is Outcome.ACCEPTED
+            giving, after = periods_of(bay.cp.calls(SET)[-1][3])
+            names = {name + line for name in ("setpoint", "dischargeLimit") for line in lines}
+            assert {name for name, value in giving.items() if value == -10} == names
+            assert after.keys() == {"startPeriod", "limit", "operationMode"}
+
+
 @pytest.mark.parametrize(
     ("form", "phases", "lease", "expected"),
     [
