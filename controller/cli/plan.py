@@ -2,6 +2,7 @@
 
 import gc
 import json
+import sys
 import time
 from datetime import datetime
 from pathlib import Path
@@ -28,6 +29,8 @@ def plan(
     from controller.files.problem import read_problem
 
     file = read_problem(problem)
+    for warning in file.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
 
     from controller.planning.planner import Planner
 

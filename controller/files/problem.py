@@ -65,6 +65,7 @@ class ProblemFile:
     problem: Problem
     zone: tzinfo
     """The offset of `start`, in which to show times."""
+    warnings: tuple[str, ...] = ()
 
 
 def read_problem(path: Path) -> ProblemFile:
@@ -78,7 +79,13 @@ def read_problem(path: Path) -> ProblemFile:
     raise_all(path, [InputError(f"{path}: {_key_text(key)}", cause) for key, cause in faults])
     zone = datetime.fromisoformat(document.start.strip().upper()).tzinfo
     assert zone is not None
-    return ProblemFile(_problem(document), zone)
+    warnings = tuple(
+        f"{path}: batteries[{n}].soc: is above max_soc, so the battery stays idle to end no "
+        "emptier than it began; give target_soc to use it"
+        for n, battery in enumerate(document.batteries)
+        if battery.is_stuck
+    )
+    return ProblemFile(_problem(document), zone, warnings)
 
 
 def _read_json(path: Path) -> dict[str, Any]:

@@ -52,7 +52,14 @@ class BatteryEntry(_Entry):
     soc: Fraction
     discharge_kw: Amount | None = None
 
+    @property
+    def is_stuck(self) -> bool:
+        """It must end as full as it began, and could not charge back to there."""
+        return self.soc > self.max_soc and self.target_soc is None
+
     def planned(self) -> Battery:
+        if self.is_stuck:
+            return Battery(self.id, 0, Store(self.capacity_kwh, self.soc, 0))
         discharge_kw = self.max_kw if self.discharge_kw is None else self.discharge_kw
         store = self._store(self.capacity_kwh, self.soc, discharge_kw)
         return Battery(self.id, self.max_kw, store, self.target_soc)
