@@ -25,6 +25,7 @@ from controller.ledger.bills import BillTables, Closed
 from controller.ledger.bills_prices import drop_prices
 from controller.ledger.bills_sessions import first_start, uses_between
 from controller.ledger.people import read_register
+from controller.ledger.signals_evidence import deviated_kwh
 
 
 @contextmanager
@@ -216,8 +217,13 @@ class Biller:
             "registers": draft.registers(),
             "invoices": documents.invoices_of(basis),
             "rules": documents.rules_of(basis) | {"solar_price": self._site.billing.solar_price},
-            "notes": draft.notes(),
+            "notes": [*draft.notes(), *self._deviations(draft.span)],
         }
+
+    def _deviations(self, span: tuple[float, float]) -> list[Json]:
+        """No line holds their price, so the bill must say that there were some."""
+        kwh = deviated_kwh(self._db, *span)
+        return [{"kind": "deviations", "energy_kwh": kwh}] if kwh else []
 
     def _named(self, document: Json) -> Json:
         """Names are never kept with a bill, so that erasing one is enough."""
