@@ -9,6 +9,7 @@ import numpy as np
 from controller.billing.accounts import Who
 from controller.billing.curves import Use, summed
 from controller.billing.documents import Json
+from controller.billing.hours import netted_hourly
 from controller.billing.meters import Meter
 from controller.billing.money import shares
 from controller.billing.pool import QUARTER_H, Member, Share, shares_of
@@ -19,8 +20,6 @@ from controller.domain.people import Register
 from controller.domain.series import Floats
 from controller.domain.site import Site
 from controller.domain.wiring import Wiring
-
-QUARTERS_AN_HOUR = 4
 
 
 class Sharing:
@@ -36,14 +35,10 @@ class Sharing:
         flows, community = self._records.flows(supply), self._site.community
         if community is None or supply not in community.cups:
             return flows
-        # The law nets each hour as a whole, so the share follows the cars within it.
-        hour = (flows.first + np.arange(len(taken_wh))) // QUARTERS_AN_HOUR
-        hour -= hour[0]
         share = community.share(supply, flows.starts, self._site.zone)
-        net_kw = np.bincount(hour, flows.building_kw - share * self._records.plant_kw)
-        weight = abs(taken_wh - given_wh).astype(float)
-        weight += np.bincount(hour, weight)[hour] == 0
-        return replace(flows, building_kw=weight * (net_kw / np.bincount(hour, weight))[hour])
+        net_kw = flows.building_kw - share * self._records.plant_kw
+        cars_wh = (taken_wh - given_wh).astype(float)
+        return replace(flows, building_kw=netted_hourly(flows.starts, net_kw, cars_wh))
 
     def with_pool(self, id: str, supply: Supply) -> Supply:
         if (share := self.pool.get(id)) is None:

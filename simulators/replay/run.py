@@ -2,8 +2,10 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from controller.engine.engine import Policy
+from simulators.replay.community import netted
 from simulators.replay.driven import Drive
 from simulators.replay.options import Needs, Strategy
 from simulators.replay.overload import overload_s
@@ -38,4 +40,6 @@ def judge(scenario: Scenario, charges: Sequence[Charge]) -> Report:
     accounts = [point.account for point in supply_points(scenario)]
     cars, batteries = charges[: len(scenario.visits)], charges[len(scenario.visits) :]
     span = scenario.start, scenario.end
-    return summarise(cars, scenario.actual, *span, over_s, accounts, batteries)
+    return summarise(
+        cars, scenario.actual, *span, over_s, accounts, batteries, partial(netted, scenario)
+    )

@@ -14,6 +14,7 @@ from controller.domain.times import HOUR_S
 from controller.planning.planner import Planner
 from simulators.bill import Account
 from simulators.replay.battery import floor_soc, most_discharge_kw, name_of, self_consuming
+from simulators.replay.community import with_community
 from simulators.replay.physics import fuses, kw_per_a
 from simulators.replay.scenario import Scenario, Visit
 from simulators.replay.supplies import SupplyPoint, supply_points
@@ -44,7 +45,7 @@ def _left_alone(scenario: Scenario, battery: site_storage.Battery, others: list[
 
 def hindsight(scenario: Scenario) -> list[Charge]:
     """One plan for the whole span, for chargers that can give any power up to their most."""
-    problem = problem_of(scenario, _changes(scenario))
+    problem = with_community(scenario, problem_of(scenario, _changes(scenario)))
     plan = Planner().solve(problem)
     cars = [
         Charge(visit.record.session, visit.record.energy_kwh, _draws(problem.edges[first:], kw))

@@ -1,0 +1,15 @@
+"""Spain's collective self-consumption nets each hour as a whole."""
+
+import numpy as np
+
+from controller.domain.series import Floats
+from controller.domain.times import HOUR_S
+
+
+def netted_hourly(starts: Floats, kw: Floats, cars: Floats) -> Floats:
+    """Each hour's sum of kw, put in the quarter-hours in which the cars drew or gave."""
+    hour = (starts // HOUR_S - starts[0] // HOUR_S).astype(np.intp)
+    weight = abs(cars).astype(float)
+    weight += np.bincount(hour, weight)[hour] == 0
+    spread: Floats = weight * (np.bincount(hour, kw) / np.bincount(hour, weight))[hour]
+    return spread
