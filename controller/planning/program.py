@@ -31,6 +31,8 @@ SEARCH_OPTIONS: Options = {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
+# A lossy store that is paid to cycle has many near-equal choices, among which branching is lost.
+STORAGE_SEARCH_OPTIONS: Options = {"mip_heuristic_run_rens": True, "mip_heuristic_run_rins": True}
 # With more than this, a search runs out of time before it finds anything good.
 MOST_INTEGERS = 500
 
@@ -160,7 +162,8 @@ class Program:
         if len(self.integers) > MOST_INTEGERS:
             return False
         # A solver of its own starts the time limit from zero, and leaves our basis alone.
-        search = new_solver(SEARCH_OPTIONS)
+        more = STORAGE_SEARCH_OPTIONS if "give" in self.data.sizes else {}
+        search = new_solver(SEARCH_OPTIONS | more)
         relaxed = self._highs.getLp()
         search.passModel(relaxed)
         which = self.integers.astype(np.int32)
