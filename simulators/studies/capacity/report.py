@@ -200,6 +200,11 @@ def _notes(study: Study) -> Iterator[str]:
             "More power would not help enough: short stays, the fuses or unknown needs hold the "
             f"cars back. The advice and the count of cars aim at {DELIVERED.show(study.goal)}."
         )
+    if study.options[-1].delivered_share >= study.goal:
+        yield (
+            "A smaller contract would save nothing: the building needs the power itself, or the "
+            "cars would lose the cheap hours."
+        )
     if (days := round((replay.end - replay.start) / DAY_S)) < 350:
         yield f"Only {days} days were studied and scaled to a year. Other seasons may need more."
     if unseen := np.array(terms.names)[~terms.seen].tolist():

@@ -80,6 +80,16 @@ class Search:
         short_kwh = self._short_kwh(case, self.handicap if handicap is None else handicap)
         return self._share(case, short_kwh)
 
+    def estimated_share(self, number: int) -> float:
+        """No worse than the next harder case that was replayed, and no better than the easier."""
+        if number in self.trials:
+            return self.trials[number].delivered_share
+        shares = [(n, trial.delivered_share) for n, trial in sorted(self.trials.items())]
+        least = next((share for n, share in shares if n > number), 0)
+        most = next((share for n, share in reversed(shares) if n < number), 1)
+        share = min(max(self.foreseen_share(number), least), most)
+        return min(share, self.foreseen_share(number, 0))
+
     def trial(self, number: int, whole: bool) -> Trial:
         known = self.trials.get(number)
         if known is None or (whole and not known.is_whole):

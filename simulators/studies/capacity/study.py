@@ -130,45 +130,42 @@ def run(scenario: Scenario, demand: Demand, seed: int) -> Study:
             in_words(contracts[number]), replace(replay, site=site), contracts[number], everyone
         )
 
-    needs, goal = Needs(scenario.needs), scenario.delivered_share
-    search = Search(year.foresight, len(contracts), case, needs, scenario.tight_weeks)
-    # The weeks only teach the handicap. What is advised has been replayed in full.
-    search.last_to_reach(goal, whole=False)
-    if (chosen := search.last_to_reach(goal, whole=True)) is None:
-        goal *= search.trials[0].delivered_share
-        search.handicap = min(trial.handicap for trial in search.trials.values())
-        chosen = search.last_to_reach(goal, whole=True) or 0
-    handicap = search.handicap = search.trials[chosen].handicap
-    for offset in NEIGHBOURS:
-        if 0 <= chosen + offset < len(contracts):
-            search.trial(chosen + offset, whole=False)
-    advice = year.replayed(contracts[chosen], search.trials[chosen].played.charges)
+    search = Search(
+        year.foresight, len(contracts), case, Needs(scenario.needs), scenario.tight_weeks
+    )
+    goal, tightest = _tightest(search, scenario.delivered_share)
+    handicap = search.handicap = search.trials[tightest].handicap
+    for number in (tightest + offset for offset in NEIGHBOURS):
+        if 0 <= number < len(contracts):
+            search.trial(number, whole=False)
     # Foresight buys cheaper than the engine, by about as much under any contract.
-    dearer = (advice.energy_cost or 0) - (year.foreseen(advice.contract).energy_cost or 0)
+    paid = year.replayed(contracts[tightest], search.trials[tightest].played.charges)
+    dearer = paid.cost - year.foreseen(paid.contract, handicap).cost
 
     def option(contract: Contract) -> Option:
-        best = year.foreseen(contract)
-        trial = search.trials.get(contracts.index(contract)) if contract in contracts else None
-        if trial and trial.is_whole:
-            found = year.replayed(contract, trial.played.charges)
-        else:
-            found = replace(
-                best,
-                basis=WEEKS if trial else ESTIMATE,
-                delivered_share=(trial or year.foreseen(contract, handicap)).delivered_share,
-                completed_share=trial.completed_share if trial else None,
-                energy_cost=best.energy_cost and best.energy_cost + dearer,
-            )
-        return replace(found, foresight_share=best.delivered_share)
+        found = year.foreseen(contract, handicap)
+        found = replace(found, energy_cost=found.energy_cost and found.energy_cost + dearer)
+        if contract in contracts:
+            number = contracts.index(contract)
+            found = replace(found, delivered_share=search.estimated_share(number))
+            if (trial := search.trials.get(number)) and trial.is_whole:
+                found = year.replayed(contract, trial.played.charges)
+            elif trial:
+                found = replace(found, basis=WEEKS, completed_share=trial.completed_share)
+        return replace(found, foresight_share=year.foreseen(contract).delivered_share)
 
+    # The engine may pay more for energy on the tightest contract than that saves.
+    search.trial(min(range(tightest + 1), key=lambda n: option(contracts[n]).cost), whole=True)
     options, present = [option(contract) for contract in contracts], terms.present
+    proven = (each for each in options if each.basis == REPLAY and each.delivered_share >= goal)
+    advice = min(proven, key=lambda each: each.cost, default=options[tightest])
     fleets = Fleets(replay, seed)
     return Study(
         scenario,
         demand,
         terms,
         goal,
-        options[chosen],
+        advice,
         options,
         year.replayed(terms.covering(peaks_kw, 0.1), charges),
         option(present) if present else None,
@@ -177,6 +174,17 @@ def run(scenario: Scenario, demand: Demand, seed: int) -> Study:
         fleets.most,
         *_fit(scenario, terms, fleets, goal, handicap),
     )
+
+
+def _tightest(search: Search, goal: float) -> tuple[float, int]:
+    """The goal, lowered if even the largest contract misses it, and the last to reach it."""
+    # The weeks only teach the handicap. What is advised has been replayed in full.
+    search.last_to_reach(goal, whole=False)
+    if (number := search.last_to_reach(goal, whole=True)) is None:
+        goal *= search.trials[0].delivered_share
+        search.handicap = min(trial.handicap for trial in search.trials.values())
+        number = search.last_to_reach(goal, whole=True)
+    return goal, number or 0
 
 
 def in_words(contract: Contract) -> str:
@@ -216,9 +224,8 @@ def _fit(
     spread = np.linspace(fit / 2, min(1.5 * fit + 2, fleets.most), FLEETS_SHOWN).round().clip(1)
     rows = []
     for number in sorted({*search.trials, fleets.own - 1, *(int(cars) - 1 for cars in spread)}):
-        if trial := search.trials.get(number):
-            basis, share = REPLAY if trial.is_whole else WEEKS, trial.delivered_share
-        else:
-            basis, share = ESTIMATE, search.foreseen_share(number)
-        rows.append(Fleet(number + 1, basis, share, search.foreseen_share(number, 0)))
+        trial = search.trials.get(number)
+        basis = ESTIMATE if not trial else REPLAY if trial.is_whole else WEEKS
+        shares = search.estimated_share(number), search.foreseen_share(number, 0)
+        rows.append(Fleet(number + 1, basis, *shares))
     return fit, rows
