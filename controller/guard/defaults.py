@@ -85,7 +85,7 @@ class Defaults:
     def _safe_now(self, port: Port) -> Fallback:
         """While a car may be following the default, a higher one would be a raise unchecked."""
         if port.recorded is not None and port.counts and port.in_doubt:
-            return _within(port.fallback, port.recorded)
+            return within(port.fallback, port.recorded)
         return port.fallback
 
     def _count_in(self, port: Port) -> None:
@@ -109,7 +109,7 @@ class Defaults:
         for id, port in self._ports.items():
             fallback = self._plan[id]
             if self.waiting_for and not port.is_unlimited:
-                fallback = _within(fallback, port.recorded or NOTHING)
+                fallback = within(fallback, port.recorded or NOTHING)
             if fallback != port.fallback:
                 port.fallback, changed = fallback, True
                 self.resend(port)
@@ -124,7 +124,7 @@ class Defaults:
         return any(planned.highest(each) != planned for each in held)
 
 
-def _within(planned: Fallback, recorded: Fallback) -> Fallback:
+def within(planned: Fallback, recorded: Fallback) -> Fallback:
     lowest = planned.lowest(recorded)
     # It may have lost its rota because it cannot keep one.
     return lowest if planned.is_rota else Fallback.of(min(lowest.levels_a))

@@ -12,6 +12,7 @@ from controller.domain.commands import Lease, SetLease
 from controller.domain.fallback import Fallback
 from controller.domain.site import Site
 from controller.guard.channel import STALL_S
+from controller.guard.defaults import within
 from controller.guard.exposure import Step
 from controller.guard.port import Port
 from controller.guard.timeline import Timeline
@@ -124,10 +125,10 @@ class Leases:
         return Fallback.of(limit_a) if port.traits.default_only else port.wish.fallback
 
     def _lease(self, port: Port, limit_a: int, until: float | None = None) -> Lease:
-        discharge_a = port.granted
+        discharge_a, tail = port.granted, self._tail(port, limit_a)
         if until is not None and port.lease is not None:
             discharge_a = min(discharge_a, port.lease.discharge_a)
-        tail = self._tail(port, limit_a)
+            tail = within(tail, port.lease.fallback)
         return Lease(limit_a, until or self.horizon, tail, self.gap_s, discharge_a)
 
     def _options(self, port: Port, now: float) -> Iterator[Lease]:

@@ -224,3 +224,21 @@ def test_the_check_catches_a_broken_guard(sabotage, monkeypatch):
     with pytest.raises(AssertionError, match=r"assert not \[\("):
         for seed in range(300):
             storm(seed)
+
+
+def test_a_raise_that_waits_does_not_come_in_through_the_end_of_an_old_lease():
+    rig = Rig(make_site(2, limit_a=16), Policy.EQUAL_SHARE)
+    rig.plug("C0", resident=None)
+    rig.plug("C1")
+    old_end = rig.now + rig.site.ocpp.lease_s
+    rig.run(rig.site.ocpp.lease_s - 30)
+    assert [rig.limit_a(each, old_end + 20) for each in ("C0", "C1")] == [0, 16]
+
+    def deliver(command):
+        if command.connector.charger == "C0":
+            Rig.deliver(rig, command)
+        assert rig.limit_a("C0", old_end + 20) == 0
+
+    rig.deliver = deliver
+    rig.emit(events.SessionIdentified(ConnectorId("C0", 1), 1, "2B"))
+    rig.run(10)
