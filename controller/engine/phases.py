@@ -13,6 +13,7 @@ class Phases:
     def __init__(self, wiring: Wiring, outlet: Outlet) -> None:
         self._wiring, self._outlet = wiring, outlet
         self._terminals: frozenset[int] = frozenset()
+        self._last_used: set[int] = set()
         self._uses_several = False
         self.narrowest = wiring.footprint(outlet, frozenset({0}))
         self.counted = wiring.footprint(outlet)
@@ -40,6 +41,12 @@ class Phases:
         if not used <= self._terminals:
             self._terminals |= used
             self.counted = self.likely = self._wiring.footprint(self._outlet, self._terminals)
+        if top_a >= PROOF_A and used != self._last_used:
+            self._last_used = used
+            # On fewer phases it also adds to the imbalance, for as long as that lasts.
+            fewer = self._wiring.footprint(self._outlet, frozenset(used))
+            more = [load for load in fewer.loads if load[0] not in dict(self.likely.loads)]
+            self.counted = self.likely._replace(loads=(*self.likely.loads, *more))
         return top_a
 
     def see_power(self, power_kw: float, offered_a: int) -> float:

@@ -128,3 +128,13 @@ def test_a_car_that_stops_unheard_casts_no_doubt_on_the_meter():
     car.wants_kwh = 0
     rig.run(29)
     assert not rig.alarms()
+
+
+def test_a_three_phase_car_counts_toward_imbalance_while_it_draws_on_fewer():
+    rig = Rig(make_site(2, circuits=[{"id": "main", "limit_a": 100, "max_imbalance_a": 20}]))
+    rig.plug("C0", terminals=1)
+    car = rig.plug("C1", terminals=3)
+    for terminals, both_a in [(3, 32), (1, 20), (3, 32)]:
+        car.terminals = terminals
+        rig.run(60)
+        assert sum(rig.limits()) == both_a
