@@ -12,7 +12,7 @@ from simulators.cli.study import study
 from simulators.studies.frontier.command import command
 from simulators.studies.frontier.days import mean_days
 from simulators.studies.frontier.garages import garages_of, minutes
-from simulators.studies.frontier.published import ARRIVING
+from simulators.studies.frontier.published import ARRIVING, MEAN_PER_MWH
 from simulators.studies.frontier.scenario import Day, Scenario
 from simulators.studies.text import as_json
 from tests.support.outside import ROOT, shared_data
@@ -108,15 +108,18 @@ def test_arrivals_follow_the_published_distribution():
     assert minutes(1 - 1e-12, location, scale, shape) == pytest.approx(1440, abs=0.1)
 
 
-@pytest.mark.parametrize("month", ["2022-04", "2019-04", "2019-07", "2020-01"])
-def test_the_built_in_prices_are_the_markets_mean_days(month):
-    file = shared_data(f"prices/spain_day_ahead_{month[:4]}.csv")
-    days = [{"month": month, "days": kind} for kind in ("working", "other")]
-    built_in, read = (
-        [day.import_price for day in mean_days(Scenario(day=days, series=series), 0)[0]]
-        for series in ([], [{"file": file, "market": True}])
-    )
-    assert np.allclose(built_in, read, atol=1e-4)
+def test_built_in_prices_are_made_up_around_the_months_mean():
+    days, inputs = mean_days(Scenario(day=[{"month": month} for month in MEAN_PER_MWH]), 0)
+    means = [1000 * day.export_price[:96].mean() for day in days]
+    assert means == pytest.approx(list(MEAN_PER_MWH.values()), rel=1e-3)
+    assert inputs[0].name == "Prices" and all(each.made_up for each in inputs)
+
+
+@pytest.mark.parametrize("month", MEAN_PER_MWH)
+def test_a_months_mean_price_is_the_markets(month):
+    lines = shared_data(f"prices/spain_day_ahead_{month[:4]}.csv").read_text().split()
+    prices = [float(line.split(",")[1]) for line in lines if line.startswith(month)]
+    assert round(1000 * np.mean(prices)) == MEAN_PER_MWH[month]
 
 
 def test_the_example_gives_json_and_a_report(tmp_path):
@@ -137,6 +140,11 @@ def test_the_example_gives_json_and_a_report(tmp_path):
         ("pv_sizes = [1, 1]", "pv_sizes 2: is there twice"),
         ("cost_allowances = [-0.1]", "cost_allowances 1: must be 0 or more"),
         ("[[car]]\nsoc = 0.2", "car 1: capacity_kwh: is missing"),
+        (ONE_CAR.replace("22:00", "01:00"), "car 1: arrival: must be from 12:00"),
+        (
+            ONE_CAR.replace("max_kw = 4", "max_kw = 1"),
+            "departure: leaves time for only 4.0 of the 8.0",
+        ),
         ("target_soc = 0.1", "target_soc: is no higher than any car's soc"),
         ('[[series]]\nfile = "day.csv"', "day.csv: adds no whole day"),
     ],

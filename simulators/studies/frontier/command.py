@@ -16,9 +16,8 @@ def command(scenario: ScenarioFile = None, seed: Seed = 0) -> Result:
     given = read_scenario(scenario, Scenario, faults)
     days, inputs = mean_days(given, seed)
     own = "car" in given.model_fields_set
-    inputs.append(
-        Input("Cars", f"{len(given.car)}, from {scenario if own else 'Pérez Triay (2022)'}")
-    )
+    origin = scenario if own else "Pérez Triay (2022)"
+    inputs.append(Input("Cars", f"{len(given.car)}, from {origin}", made_up=not own))
     if any(None in (car.arrival, car.departure) for car in given.car):
         text = "arrivals and departures, drawn from the distributions in Pérez Triay (2022)"
         inputs.append(Input("Times", text, made_up=True))

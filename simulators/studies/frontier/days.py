@@ -11,7 +11,7 @@ import numpy as np
 from controller.domain.errors import InputError
 from controller.domain.series import Floats, Series, Table
 from controller.domain.times import DAY_S, HOUR_S
-from simulators.studies.frontier.published import MARKET, MARKET_CREDIT
+from simulators.studies.frontier.published import MEAN_PER_MWH
 from simulators.studies.frontier.scenario import Day, Scenario, Source
 from simulators.studies.profiles import Slots, household_kw, market_price, pv_kw_per_kwp
 from simulators.studies.progress import warn
@@ -86,10 +86,10 @@ class _Month:
             source, table, price = found
             if not source.market:
                 return price, self._export_price(source, table)
-        elif self.day.month in MARKET:
-            per_mwh = np.array(MARKET[self.day.month])
-            price = self._mean(per_mwh[slots.weekend.astype(int), slots.hour.astype(int)] / 1000)
-            self.origins.append(Input("Prices", f"the mean day of {MARKET_CREDIT}"))
+        elif per_mwh := MEAN_PER_MWH.get(self.day.month):
+            price = self._mean(market_price(slots, self._random[0], per_mwh / 1000))
+            text = "hours of our own, around the month's mean price in Spain (OMIE)"
+            self.origins.append(Input("Prices", text, made_up=True))
         else:
             price = self._mean(market_price(slots, self._random[0]))
             self.origins.append(Input("Prices", "a market around 0.10 a kWh", made_up=True))

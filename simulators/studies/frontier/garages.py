@@ -7,12 +7,12 @@ from datetime import time
 import numpy as np
 
 from controller.domain.problem import Meter, Problem, Vehicle
-from controller.domain.times import DAY_S, HOUR_S
+from controller.domain.times import DAY_S
 from controller.planning.planner import Planner
 from simulators.studies.frontier.curve import Curve, curve_of
 from simulators.studies.frontier.days import EDGES, MeanDay
 from simulators.studies.frontier.published import ARRIVING, LEAVING
-from simulators.studies.frontier.scenario import Day, Scenario
+from simulators.studies.frontier.scenario import Day, Scenario, seconds_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,15 +53,13 @@ def _vehicles(scenario: Scenario, day: MeanDay, seed: int) -> tuple[Vehicle, ...
         weekend = int(kind < day.weekend_share)
         arrival = _seconds(car.arrival, minutes(coming, *ARRIVING[quarter][weekend]))
         departure = DAY_S + _seconds(car.departure, minutes(going, *LEAVING[quarter][weekend]))
-        energy_kwh = max(scenario.target_soc - car.soc, 0) * car.capacity_kwh / scenario.efficiency
         stay = max(arrival, float(EDGES[0])), departure
-        vehicles.append(
-            Vehicle(str(number + 1), *stay, energy_kwh, car.max_kw or scenario.charger_kw)
-        )
+        max_kw = car.max_kw or scenario.charger_kw
+        vehicles.append(Vehicle(str(number + 1), *stay, scenario.need_kwh(car), max_kw))
     return tuple(vehicles)
 
 
 def _seconds(given: time | None, drawn_minutes: float) -> float:
     if given is not None:
-        return given.hour * HOUR_S + given.minute * 60
+        return seconds_of(given)
     return 60 * min(max(round(drawn_minutes), 0), 24 * 60)

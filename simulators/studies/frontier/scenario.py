@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator
 
 from controller.domain.section import Section
+from controller.domain.times import HOUR_S
 from controller.files.validation import Fault
 from simulators.studies.frontier.published import ARRIVAL_SOCS, CAPACITIES_KWH
 from simulators.studies.scenario import SeriesFile, Zone
@@ -92,6 +93,10 @@ class Scenario(Section):
     )
     series: tuple[Source, ...] = ()
 
+    def need_kwh(self, car: Car) -> float:
+        """At the plug."""
+        return max(self.target_soc - car.soc, 0) * car.capacity_kwh / self.efficiency
+
 
 def faults(scenario: Scenario) -> Iterator[Fault]:
     for key in ("pv_sizes", "cost_allowances", "variance_allowances", "day"):
@@ -100,8 +105,26 @@ def faults(scenario: Scenario) -> Iterator[Fault]:
             if value in values[:number]:
                 yield Fault((key, number), "is there twice")
     for number, car in enumerate(scenario.car):
-        for key, moment in (("arrival", car.arrival), ("departure", car.departure)):
-            if moment and moment.tzinfo:
-                yield Fault(("car", number, key), "must be a time on the clock, without an offset")
+        for key, cause in _car_faults(scenario, car):
+            yield Fault(("car", number, key), cause)
     if all(car.soc >= scenario.target_soc for car in scenario.car):
         yield Fault(("target_soc",), "is no higher than any car's soc, so there is nothing to plan")
+
+
+def _car_faults(scenario: Scenario, car: Car) -> Iterator[tuple[str, str]]:
+    for key, moment in (("arrival", car.arrival), ("departure", car.departure)):
+        if moment and moment.tzinfo:
+            yield key, "must be a time on the clock, without an offset"
+    if car.arrival and car.arrival.hour < 12:
+        yield "arrival", "must be from 12:00 to 23:59, as the study begins at noon"
+    elif car.arrival and car.departure:
+        hours = 24 + (seconds_of(car.departure) - seconds_of(car.arrival)) / HOUR_S
+        need_kwh, most_kwh = scenario.need_kwh(car), hours * (car.max_kw or scenario.charger_kw)
+        if need_kwh > most_kwh + 1e-9:
+            cause = f"leaves time for only {most_kwh:.1f} of the {need_kwh:.1f} kWh"
+            yield "departure", f"{cause} that the car needs"
+
+
+def seconds_of(moment: time) -> int:
+    """After midnight, to the minute."""
+    return moment.hour * HOUR_S + moment.minute * 60
