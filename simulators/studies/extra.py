@@ -1,5 +1,7 @@
 """The `studies` extra, which a garage's own box has no need of."""
 
+import shlex
+import sys
 from importlib.util import find_spec
 
 from controller.domain.errors import InputError
@@ -8,4 +10,5 @@ from controller.domain.errors import InputError
 def need_pandapower(what: str) -> None:
     """Call before any long work."""
     if find_spec("pandapower") is None:
-        raise InputError(what, "needs pandapower; install it with: pip install 'fairamp[studies]'")
+        command = f"{shlex.quote(sys.executable)} -m pip install '.[studies]'"
+        raise InputError(what, f"needs pandapower; in a copy of fairamp's source, run: {command}")

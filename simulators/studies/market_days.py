@@ -1,7 +1,6 @@
 """The days that a market study runs over, with their prices: from a file, or made up."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from datetime import date
 from typing import Annotated
 from zoneinfo import ZoneInfo
@@ -9,7 +8,6 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from pydantic import Field
 
-from controller.domain.errors import InputError
 from controller.domain.section import Section
 from controller.domain.series import Series
 from controller.files.validation import Fault
@@ -55,11 +53,5 @@ def market_days(market: Market, step_s: int, seed: int, name: str) -> tuple[Pric
     found = read_price_days(path, step_s, market.prices)
     for warning in found.warnings:
         warn(f"{path}: {warning}")
-    first, last = found.days[0].day, found.days[-1].day
-    start = market.first_day or first
-    days = tuple(each for each in found.days if 0 <= (each.day - start).days < market.days)
-    if not days or start < first:
-        raise InputError("first_day", f"{path} has no prices on {start}, only {first} to {last}")
-    if len(days) < market.days:
-        warn(f"{path}: has only {len(days)} of the {market.days} days from {start}")
-    return replace(found, days=days), Input(name, f"{path}, {days[0].day} to {days[-1].day}")
+    found = found.chosen(market.first_day, market.days)
+    return found, Input(name, f"{path}, {found.days[0].day} to {found.days[-1].day}")

@@ -26,13 +26,14 @@ STYLES: dict[str, dict[str, Any]] = {
 }
 
 
-def as_html(result: Result) -> str:
+def as_html(result: Result, command: str = "study") -> str:
     colours: dict[str, str] = {}
     charts = [_chart(chart, colours) for chart in result.charts]
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     template = environment.from_string((files(__package__) / "page.html").read_text("utf-8"))
     return template.render(
         result=result,
+        command=command,
         made_up=[each.name for each in result.inputs if each.made_up],
         charts=plain(charts, CHART_DIGITS),
         plotly=get_plotlyjs() if charts else "",

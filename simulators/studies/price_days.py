@@ -19,6 +19,8 @@ from controller.domain.times import DAY_S, HOUR_S, QUARTER_S
 from controller.files.series import understand
 from controller.files.text import read_content
 from controller.formats.steps import MADRID, day_span
+from simulators.studies.progress import warn
+from simulators.studies.scenario import ScenarioError
 
 MOST_MISSING_S = 2 * HOUR_S
 """A day that lacks more would be no fair day in a mean."""
@@ -54,6 +56,19 @@ class PriceDays:
     """In order. Some may be missing between them."""
     zone: tzinfo
     warnings: tuple[str, ...] = ()
+
+    def chosen(self, first_day: date | None, count: int | None) -> "PriceDays":
+        """Those that a scenario's first_day and days ask for. None is from the first, or all."""
+        first, last = self.days[0].day, self.days[-1].day
+        start, most = first_day or first, count or np.inf
+        days = tuple(each for each in self.days if 0 <= (each.day - start).days < most)
+        if not days or start < first:
+            raise ScenarioError(
+                "first_day", f"{start} has no prices; they run from {first} to {last}"
+            )
+        if len(days) < (count or 0):
+            warn(f"only {len(days)} of the {count} days from {start} have prices")
+        return replace(self, days=days)
 
 
 def read_price_days(

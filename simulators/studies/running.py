@@ -15,6 +15,7 @@ from controller.domain.errors import InputError
 from simulators.studies import text
 from simulators.studies.progress import warn
 from simulators.studies.result import Result
+from simulators.studies.scenario import ScenarioError
 
 ReportFile = Annotated[
     Path | None,
@@ -35,7 +36,12 @@ def as_command(name: str, study: Callable[..., Result]) -> Callable[..., None]:
     def command(as_json: bool, report: Path | None, **arguments: Any) -> None:
         if report:
             _check_report(report, [each for each in arguments.values() if isinstance(each, Path)])
-        result = study(**{key: arguments[key] for key in own})
+        try:
+            result = study(**{key: arguments[key] for key in own})
+        except ScenarioError as error:
+            if not (path := arguments.get("scenario")):
+                raise
+            raise InputError(f"{path}: {error.place}", error.cause) from None
         if as_json:
             print(text.as_json(name, result))
         else:

@@ -24,6 +24,10 @@ FOLDER: ContextVar[Path] = ContextVar("folder")
 """Of the scenario that is being read."""
 
 
+class ScenarioError(InputError):
+    """Its place is a key whose fault shows only during the work. The command adds the file."""
+
+
 def _beside_scenario(path: Path) -> Path:
     return FOLDER.get(Path()) / path
 

@@ -202,6 +202,7 @@ def test_the_command_answers_in_json_and_html(tmp_path):
     found = json.loads(first.stdout)
     assert [row["cars"] for row in found["fleets"]] == [10, 20]
     assert all(each["made_up"] for each in found["inputs"])
+    assert f"20 cars as one saves {found['dual_value']:.2f} EUR in 1 day under" in found["answer"]
     assert found["answer"] in report.read_text()
     rows = {row["variant"]: row for row in found["variants"]}
     given = rows["As given"]
@@ -233,7 +234,7 @@ def test_an_hour_without_a_price_is_not_used(tmp_path):
     hourly(tmp_path / "ahead.csv", "import_price", "0.05", range(1, 24))
     hourly(tmp_path / "imbalance.csv", "import_price", "0.05", range(1, 24))
     result = command(written(tmp_path, SMALL + FILES))
-    assert [each.made_up for each in result.inputs] == [False, False, True]
+    assert [each.made_up for each in result.inputs] == [False, False, True, True]
     assert result.tables[0].rows[0]["day_ahead"] == pytest.approx(0.05 * 500 * 85 / 450 / 0.94)
 
 

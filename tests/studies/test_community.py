@@ -57,7 +57,10 @@ def test_two_homes_come_to_what_pencil_and_paper_give(run):
     bills = [(home["alone"], home["bill"]) for home in found["bills"]]
     assert np.allclose(bills, [(5.2, 4.64), (14.4, 13.84)])
     assert "published_cost" not in nothing
-    assert [each["name"] for each in found["inputs"] if each["made_up"]] == ["Driving"]
+    assert [each["name"] for each in found["inputs"] if each["made_up"]] == [
+        "Export price",
+        "Driving",
+    ]
 
 
 def test_the_published_homes_have_the_published_equipment():
@@ -70,6 +73,12 @@ def test_the_published_homes_have_the_published_equipment():
     stays_h = [(p.vehicles[1].departure - p.vehicles[1].arrival) / 3600 for p in problems[3:]]
     assert stays_h == [14, 14, 18, 14]
     assert Scenario().is_published() and not scenario.is_published()
+
+
+def test_published_figures_stand_only_beside_a_whole_july(run):
+    found = run('prices = { file = "day.csv", column = { import_price = "price" } }' + NO_FLOW)
+    assert found["days"] == 1 and "published_cost_order" not in found
+    assert homes_of(Scenario(), 0).is_july()
 
 
 def test_the_limit_holds_at_a_price_and_nobody_pays_more_than_alone(run):
@@ -151,6 +160,7 @@ def test_the_example_makes_a_report_with_voltages(tmp_path):
         ("loss_factor = 1.2", "loss_factor: must be 1 or less"),
         ("[battery]\ncapacity = 5", 'battery.capacity: unknown key; did you mean "capacity_kwh"'),
         ("[car]\ntarget_soc = 0.5", "car.arrival_soc: must be a range"),
+        ("[car]\nmax_kw = 0.5", "car.max_kw: gives 7.0 kWh in 14 h at home, but the emptiest"),
         ("[car]\narrival_h = 7", "car.arrival_h: must be after departure_h"),
         ('homes = 2\n[[home]]\nid = "a"', "homes: cannot stand beside"),
         ('[[home]]\nid = "a"\n[[home]]\nid = "a"', 'line 4: home "a": id: is used twice'),

@@ -111,7 +111,7 @@ async def test_a_fleet_keeps_to_its_limit_and_says_what_does_not_fit(tmp_path):
         ('[[car]]\nconnected = ["7-7"]', "connected"),
         ('[[car]]\n[[car]]\nname = "car 1"', "name"),
         ("step_minutes = 5", "step_minutes"),
-        ("first_day = 2020-01-01", "first_day"),
+        ("first_day = 2020-01-01", "scenario.toml: first_day: 2020-01-01 has no prices"),
         ("limit = 3", "limit_kw"),
     ],
 )

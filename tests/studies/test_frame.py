@@ -145,7 +145,9 @@ def test_every_study_takes_the_shared_flags(name):
 
 def test_a_missing_extra_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "pandapower", None)
-    with pytest.raises(InputError, match=r"flow: needs pandapower; .* 'fairamp\[studies\]'"):
+    with pytest.raises(
+        InputError, match=r"flow: needs pandapower; .* -m pip install '\.\[studies\]'"
+    ):
         extra.need_pandapower("flow")
 
 

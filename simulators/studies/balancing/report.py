@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from simulators.studies.balancing.imbalance import PRICINGS, Pricing
-from simulators.studies.balancing.scenario import SLOT_H
+from simulators.studies.balancing.scenario import SLOT_H, Scenario
 from simulators.studies.balancing.settlement import Account
 from simulators.studies.balancing.study import Findings
 from simulators.studies.result import Chart, Column, Input, Result, Table, Trace
@@ -23,10 +23,11 @@ def result_of(found: Findings, seed: int) -> Result:
     scenario, money = found.scenario, found.scenario.currency
     fleets, variants = _fleets(found), _variants(found)
     largest, given = fleets.rows[-1], variants.rows[0]
+    form = ",.0f" if largest["dual_value"] >= 10 else ".2f"
     answer = (
-        f"Settling {largest['cars']:,} cars as one saves {largest['dual_value']:,.0f} {money} in "
-        f"{len(found.days)} days under dual imbalance prices, and "
-        f"{largest['single_value']:,.0f} {money} under a single price."
+        f"Settling {_count(largest['cars'], 'car')} as one saves {largest['dual_value']:{form}} "
+        f"{money} in {_count(len(found.days), 'day')} under dual imbalance prices, and "
+        f"{largest['single_value']:{form}} {money} under a single price."
     )
     figures = {
         "seed": seed,
@@ -37,8 +38,8 @@ def result_of(found: Findings, seed: int) -> Result:
         "daily_cost_learning": given["learning"],
     }
     headline = [
-        Column("dual_value", f"Value of aggregation, dual prices, {money}", ",.0f"),
-        Column("single_value", f"Under a single price, {money}", ",.0f"),
+        Column("dual_value", f"Value of aggregation, dual prices, {money}", form),
+        Column("single_value", f"Under a single price, {money}", form),
         Column("daily_cost_foresight", f"A car's day with foresight, {money}", ".3f"),
         Column("daily_cost_learning", f"Learning every {scenario.learn_every_h} h, {money}", ".3f"),
     ]
@@ -51,12 +52,22 @@ def result_of(found: Findings, seed: int) -> Result:
         "Balancing a fleet",
         answer,
         figures,
-        [*found.inputs, Input("Deviations", drawn, made_up=True)],
+        [*found.inputs, _cars(scenario), Input("Deviations", drawn, made_up=True)],
         [fleets, variants],
         [_growth(found), _costs(variants, money), _positions(found), _prices(found)],
         headline,
         [*_lags(found), *NOTES],
     )
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def _cars(scenario: Scenario) -> Input:
+    own = "group" in scenario.model_fields_set
+    text = "the scenario's groups" if own else "the five groups of Peslier (2015)"
+    return Input("Cars", text, made_up=not own)
 
 
 def _fleets(found: Findings) -> Table:
@@ -72,7 +83,9 @@ def _fleets(found: Findings) -> Table:
     for pricing in PRICINGS:
         for part in ("alone", "pooled", "value"):
             columns.append(Column(f"{pricing}_{part}", f"{pricing.title()}: {part}", ",.2f"))
-    title = f"The value of aggregation, {found.scenario.currency} in {len(found.days)} days"
+    title = (
+        f"The value of aggregation, {found.scenario.currency} in {_count(len(found.days), 'day')}"
+    )
     note = "Alone and pooled are the imbalance bills. The value is their difference."
     return Table("fleets", title, columns, rows, note)
 
@@ -126,7 +139,7 @@ def _growth(found: Findings) -> Chart:
         Trace(f"{pricing.title()} pricing", sizes, [account.value(cars) for cars in sizes])
         for pricing, account in found.fleet.items()
     ]
-    y_title = f"{found.scenario.currency} in {len(found.days)} days"
+    y_title = f"{found.scenario.currency} in {_count(len(found.days), 'day')}"
     return Chart("The value of aggregation", "Cars", y_title, traces)
 
 

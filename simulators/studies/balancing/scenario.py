@@ -9,6 +9,7 @@ from controller.domain.section import Section
 from controller.domain.site_prices import quarters_of
 from controller.files.validation import Fault
 from simulators.studies.market_days import Market, market_faults
+from simulators.studies.routines import PUBLISHED_KWH_PER_KM, PUBLISHED_ROUTINES, connected_h
 from simulators.studies.scenario import SeriesFile
 
 SLOT_S = 1800
@@ -35,7 +36,7 @@ class Group(Section):
 
 class Car(Section):
     battery_kwh: float = Field(default=85, gt=0, le=2000)
-    kwh_per_km: float = Field(default=85 / 450, gt=0, le=10)
+    kwh_per_km: float = Field(default=PUBLISHED_KWH_PER_KM, gt=0, le=10)
     charge_kw: float = Field(default=3, ge=0.1, le=1000)
     """Into the battery, or out of it."""
     efficiency: float = Field(default=0.94, ge=0.5, le=1)
@@ -64,13 +65,7 @@ class Deviations(Section):
     """A half-hour away may flip too."""
 
 
-PUBLISHED_GROUPS = (
-    Group(connected=("0-8", "21-24"), km=40),
-    Group(connected=("0-9", "18-24"), km=30),
-    Group(connected=("0-7", "19-24"), km=60),
-    Group(connected=("0-10", "22-24"), km=45),
-    Group(connected=("0-6", "19-24"), km=75),
-)
+PUBLISHED_GROUPS = tuple(Group(connected=spans, km=km) for spans, km in PUBLISHED_ROUTINES)
 
 
 class Scenario(Market):
@@ -97,7 +92,7 @@ def faults(scenario: Scenario) -> Iterator[Fault]:
     if car.min_soc >= car.soc:
         yield Fault(("car", "min_soc"), f"must be below soc, which is {car.soc:g}")
     for number, group in enumerate(scenario.group):
-        hours = len({quarter for span in group.connected for quarter in quarters_of(span)}) / 4
+        hours = connected_h(group.connected)
         most_kwh = min(hours * car.charge_kw, car.battery_kwh * (1 - car.min_soc))
         if (kwh := group.km * car.kwh_per_km) > most_kwh:
             cause = f"{group.km:g} km take {kwh:.1f} kWh, but the car can get only {most_kwh:.1f}"

@@ -21,4 +21,5 @@ def command(scenario: ScenarioFile = None, seed: Seed = 0) -> Result:
     homes = homes_of(given, seed)
     with progress(f"Planning {len(homes.each)} homes", 2 * len(CASES)) as advance:
         outcomes = outcomes_of(given, homes, CASES, advance)
-    return result_of(homes, limits_of(given, homes), outcomes, given.is_published())
+    is_published = given.is_published() and homes.is_july()
+    return result_of(homes, limits_of(given, homes), outcomes, is_published)

@@ -36,6 +36,11 @@ class Homes:
     """By home and night, whether or not it has a car."""
     inputs: tuple[Input, ...]
 
+    def is_july(self) -> bool:
+        """As the published case is. A file of prices may bring other days."""
+        first = self.slots.times[0]
+        return (first.month, first.day, self.slots.days) == (FIRST_DAY.month, FIRST_DAY.day, DAYS)
+
 
 def homes_of(scenario: Scenario, seed: int) -> Homes:
     zone, each = ZoneInfo(scenario.timezone), scenario.home or _published(scenario)
@@ -57,13 +62,13 @@ def homes_of(scenario: Scenario, seed: int) -> Homes:
         for name, kw in (("load_kw", load_kw), ("pv_kw", pv_kw)):
             if home.series and name in table:
                 kw[n] = covering(table[name], slots.edges, zone, f"{home.series.file}: {name}")
-    import_price, export_price, origin = _prices(scenario, prices, slots, for_prices)
+    import_price, export_price, origins = _prices(scenario, prices, slots, for_prices)
     arrival_soc = for_cars.uniform(*scenario.car.arrival_soc, (len(each), slots.days))
     # The study opens at midnight, when a part of the first night's charging is done.
     car = scenario.car
     done = (24 - car.arrival_h) / (24 - car.arrival_h + car.departure_h)
     arrival_soc[:, 0] += done * (car.target_soc - arrival_soc[:, 0])
-    inputs = (origin, *_origins(scenario, each, tables, len(sunlit)))
+    inputs = (*origins, *_origins(scenario, each, tables, len(sunlit)))
     return Homes(each, slots, import_price, export_price, load_kw, pv_kw, arrival_soc, inputs)
 
 
@@ -100,7 +105,7 @@ def _span(scenario: Scenario, known: list[Series], zone: tzinfo) -> tuple[date, 
 
 def _prices(
     scenario: Scenario, table: Table, slots: Slots, random: Generator
-) -> tuple[Floats, Floats, Input]:
+) -> tuple[Floats, Floats, list[Input]]:
     export_price = np.full(len(slots), scenario.export_price)
     exported = f"export at {scenario.export_price:g}"
     if not (source := scenario.prices):
@@ -108,19 +113,20 @@ def _prices(
         text = "import from {:g} to {:g} a kWh, cheapest at night; {}"
         import_price = np.interp(market, (market.min(), market.max()), IMPORT_PRICES)
         origin = Input("Prices", text.format(*IMPORT_PRICES, exported), made_up=True)
-        return import_price, export_price, origin
+        return import_price, export_price, [origin]
 
     def column(name: str) -> Floats:
         return covering(table[name], slots.edges, slots.zone, f"{source.file}: {name}")
 
     import_price = column("import_price")
     if "export_price" in table:
-        return import_price, column("export_price"), Input("Prices", str(source.file))
-    if "export_price" not in scenario.model_fields_set:
+        return import_price, column("export_price"), [Input("Prices", str(source.file))]
+    if made_up := "export_price" not in scenario.model_fields_set:
         # A mere default must not pay for buying and selling back.
         export_price = np.minimum(export_price, import_price)
         exported += ", or at the import price where that is lower"
-    return import_price, export_price, Input("Prices", f"{source.file}; {exported}")
+    origins = [Input("Prices", str(source.file)), Input("Export price", exported, made_up)]
+    return import_price, export_price, origins
 
 
 def _origins(

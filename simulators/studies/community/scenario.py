@@ -95,3 +95,8 @@ def faults(scenario: Scenario) -> Iterator[Fault]:
     for key in ("arrival_h", "early_arrival_h"):
         if getattr(car, key) <= car.departure_h:
             yield Fault(("car", key), f"must be after departure_h ({car.departure_h:g})")
+    hours = 24 - max(car.arrival_h, car.early_arrival_h) + car.departure_h
+    need_kwh = (car.target_soc - car.arrival_soc[0]) * car.capacity_kwh / car.efficiency
+    if need_kwh > hours * car.max_kw + 1e-9:
+        cause = f"gives {hours * car.max_kw:.1f} kWh in {hours:g} h at home"
+        yield Fault(("car", "max_kw"), f"{cause}, but the emptiest car needs {need_kwh:.1f}")

@@ -10,6 +10,7 @@ from controller.domain.section import Id, Section
 from controller.domain.signals import MAX_PRICE
 from controller.domain.site_prices import quarters_of
 from controller.files.validation import Fault
+from simulators.studies.routines import PUBLISHED_KWH_PER_KM, PUBLISHED_ROUTINES, connected_h
 from simulators.studies.scenario import SeriesFile
 
 PUBLISHED_DAY = date(2014, 1, 1)
@@ -32,7 +33,7 @@ class Car(Section):
     count: int = Field(default=1, ge=1, le=100_000)
     connected: Annotated[tuple[Span, ...], Field(min_length=1)] = ("0-8", "20-24")
     km: float = Field(default=50, ge=0, le=5000)
-    kwh_per_km: float = Field(default=85 / 450, gt=0, le=10)
+    kwh_per_km: float = Field(default=PUBLISHED_KWH_PER_KM, gt=0, le=10)
     charge_kw: float = Field(default=3, ge=0.1, le=1000)
     """Into the battery."""
     efficiency: float = Field(default=0.94, ge=0.5, le=1)
@@ -48,10 +49,8 @@ class Car(Section):
         return self.count * self.charge_kw / self.efficiency
 
 
-THREE_CARS = (
-    Car(connected=("0-8", "21-24"), km=40, efficiency=1),
-    Car(connected=("0-9", "18-24"), km=30, efficiency=1),
-    Car(connected=("0-7", "19-24"), km=60, efficiency=1),
+THREE_CARS = tuple(
+    Car(connected=spans, km=km, efficiency=1) for spans, km in PUBLISHED_ROUTINES[:3]
 )
 
 
@@ -77,7 +76,7 @@ class Scenario(Section):
 def faults(scenario: Scenario) -> Iterator[Fault]:
     names = scenario.names
     for number, car in enumerate(scenario.car or ()):
-        hours = len({quarter for span in car.connected for quarter in quarters_of(span)}) / 4
+        hours = connected_h(car.connected)
         if (kwh := car.km * car.kwh_per_km) > hours * car.charge_kw + 1e-9:
             cause = f"{car.km:g} km take {kwh:.1f} kWh, but in {hours:g} h connected the car gets"
             yield Fault(("car", number, "km"), f"{cause} only {hours * car.charge_kw:.1f}")

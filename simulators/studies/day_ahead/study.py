@@ -16,7 +16,7 @@ from controller.planning.planner import Planner
 from simulators.studies.day_ahead.buying import Bought, buy, purchase_of
 from simulators.studies.day_ahead.scenario import PUBLISHED_DAY, PUBLISHED_PER_MWH, Scenario
 from simulators.studies.price_days import PriceDays, price_days, read_price_days
-from simulators.studies.progress import progress, warn
+from simulators.studies.progress import progress
 from simulators.studies.running import write_output
 
 
@@ -29,14 +29,8 @@ class Study:
 
 
 def run(scenario: Scenario, export: Path | None) -> Study:
-    found = _prices(scenario)
-    first, last = found.days[0].day, found.days[-1].day
-    start, most = scenario.first_day or first, scenario.days or np.inf
-    days = [each for each in found.days if 0 <= (each.day - start).days < most]
-    if not days or start < first:
-        raise InputError("first_day", f"{start} has no prices; they run from {first} to {last}")
-    if len(days) < (scenario.days or 0):
-        warn(f"only {len(days)} of the {scenario.days} days from {start} have prices")
+    found = _prices(scenario).chosen(scenario.first_day, scenario.days)
+    days = found.days
     if export and days[-1].edges[-1] - days[0].edges[0] > LONGEST_DAYS * DAY_S:
         cause = (
             f"a purchase covers at most {LONGEST_DAYS} days; choose some with first_day and days"

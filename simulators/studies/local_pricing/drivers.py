@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from controller.domain.errors import InputError
 from controller.domain.series import Floats, Ints
 from controller.domain.times import HOUR_S
 from simulators.studies.local_pricing.scenario import Car, Scenario
 from simulators.studies.profiles import Slots
+from simulators.studies.scenario import ScenarioError
 
 ROAD_PER_STRAIGHT = 1.3
 SPEED_KMH = 40
@@ -57,13 +57,13 @@ class Roads:
         longest_km, drivers = self.km.max(), scenario.drivers
         if drivers.daily_km[1] > 2 * longest_km:
             cause = f"the longest commute on this grid is {2 * longest_km:.0f} km, there and back"
-            raise InputError("drivers.daily_km", cause)
+            raise ScenarioError("drivers.daily_km", cause)
         # Then a car that leaves a station can reach its goal, and from there a station.
         needed_km = longest_km + self.station_km.min(axis=1).max()
         for number, car in enumerate(scenario.car, start=1):
             if (km := drivers.max_soc[0] * car.battery_kwh / car.kwh_per_km) < needed_km:
                 cause = f"goes {km:.0f} km at the lowest max_soc; this town takes {needed_km:.0f}"
-                raise InputError(f"car {number}: battery_kwh", cause)
+                raise ScenarioError(f"car {number}: battery_kwh", cause)
 
     def commute(self, daily_km: float) -> tuple[int, int]:
         """The two places that come nearest to such a day's driving."""

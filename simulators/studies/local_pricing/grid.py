@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.domain.errors import InputError
 from controller.domain.series import Floats, Ints
 from simulators.studies.local_pricing.scenario import Grid
+from simulators.studies.scenario import ScenarioError
 
 KM_PER_DEGREE = 111.2
 SKETCH_KM = 25
@@ -78,7 +78,7 @@ class Network:
                 f"the optimal power flow finds no way to carry {100 * level:.0f} % of the grid's "
                 f"load and {station_kw.sum():,.0f} kW of cars; lower it, or raise grid.max_loading"
             )
-            raise InputError("grid.peak_load", cause)
+            raise ScenarioError("grid.peak_load", cause)
         loading = np.append(net.res_line.loading_percent, net.res_trafo.loading_percent) / most
         strain = np.append(loading, np.abs(net.res_bus.vm_pu - 1) / VOLTAGE_RANGE)
         markup = net.res_bus.lam_p[self.station_buses].to_numpy() / UNIT_PRICE - 1
