@@ -213,7 +213,7 @@ def test_the_command_writes_json_a_trace_and_a_chart(tmp_path):
         kwh[row["session"]] += hours * float(row["kw"])
     assert kwh.total() == pytest.approx(116 * report["delivered_share"], abs=1e-3)
     page = chart.read_text()
-    assert '"name":"Contract"' in page
+    assert '"name": "Contract"' in page
     assert "<script src" not in page
 
 
