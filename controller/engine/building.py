@@ -49,6 +49,9 @@ class Building:
         self._meters[event.circuit].read(event, draw, pv_kw, now)
         self._present = None, []
 
+    def latest_a(self, circuit: str) -> dict[int, float]:
+        return self._meters[circuit].latest_a
+
     def reconsider(self, now: float) -> None:
         for meter in self._meters.values():
             meter.reconsider(now)

@@ -1,5 +1,6 @@
 """What a car has shown of itself: its appetite and its energy."""
 
+from collections.abc import Mapping
 from math import inf
 
 from controller.domain.events import CarReported, ConnectorRead, Status
@@ -10,6 +11,7 @@ from controller.engine.phases import DRAWING_A, Phases
 from controller.engine.register import Register
 
 RAMP_S = 10
+METER_LAG_S = 3
 START_S = 45
 """A car may take 30 s to start."""
 FUSSY_MIN_A = 11
@@ -36,7 +38,7 @@ class Car:
         self._offered_kwh = 0.0
         self.power_kw = 0.0
         self.draw_a: float | None = None
-        self.read_at = -inf
+        self.read_at = self._stopped_at = -inf
         self.soc: float | None = None
         self.soc_at = -inf
         self._may_give = outlet.max_discharge_a > 0
@@ -99,6 +101,13 @@ class Car:
         if not self.draw_a:
             return self.offered_a > 0 and now < self._raised_at + START_S
         return self.read_at < self._raised_at + RAMP_S
+
+    def see_other_load(self, other_a: Mapping[int, float], now: float) -> None:
+        """By bound, as a meter above it has just shown."""
+        if idle := self.phases.idle_bounds:
+            # A meter may lag behind the charger's word that the car has stopped.
+            may_draw = self.draw_a != 0 or now < self._stopped_at + METER_LAG_S
+            self.phases.suspicion.see({b: other_a[b] for b in idle & other_a.keys()}, may_draw)
 
     def seems_full(self, now: float) -> bool:
         """A stop just before it is unplugged is only the driver at the door."""
@@ -222,6 +231,8 @@ class Car:
             out_kwh = self._coast(self._coasted_out_kwh, self.given_kw, self._given_at, now)
             self._coasted_out_kwh, self.given_a, self.given_kw = out_kwh, 0, 0
         self._coasted_at = self._given_at = now
+        if not draw_a and self.draw_a != 0:
+            self._stopped_at = now
         self.draw_a, self.power_kw, self.read_at = draw_a, max(0, power_kw), now
         if now >= self.offered_at + RAMP_S or draw_a <= self.least_offer_a:
             self.least_offer_a = self.offered_a

@@ -50,6 +50,8 @@ class Claims:
         claim.has_a, claim.priority = car.offered_a, session.priority
         if not (car.phases.known or session.pauses):
             claim.hope = car.phases.narrowest
+        elif car.phases.in_doubt:
+            claim.hope = car.phases.likely
         if session.pin is not None and self._now < session.pin.until:
             self._note(session.pin.until)
             claim.needed_a = min(session.pin.limit_a, session.outlet.max_a)

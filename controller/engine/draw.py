@@ -31,6 +31,7 @@ def chargers_draw(
         if car is not None and car.draw_a:
             draw.read_at = min(draw.read_at, car.read_at)
         seen_a = min(car.draw_a or 0, most_a) if car else 0
+        is_unlikely = car is not None and _may_lag(port, car, now)
         for bound, amount in (car.phases.likely if car else port.footprint).loads:
             if bound in in_kw and car and car.draw_a:
                 # The real voltage and power factor are in its own reading.
@@ -38,9 +39,16 @@ def chargers_draw(
             draw.least[bound] += amount * least_a
             draw.most[bound] += amount * most_a
             draw.seen[bound] += amount * seen_a
+            if is_unlikely:
+                more_a = most_a - max(seen_a, least_a)
+                draw.unlikely[bound] = draw.unlikely.get(bound, 0) + amount * more_a
             if not port.online:
                 draw.absent[bound] = draw.absent.get(bound, 0) + amount * most_a
             draw.minimum[bound] += amount * (car.min_a if car and most_a else 0)
+        if car is not None and car.phases.in_doubt:
+            # Otherwise its own start would pass for other load, and pause it again.
+            car.phases.counted.take(draw.most, -most_a)
+            car.phases.likely.take(draw.most, most_a)
     if wiring.has_storage:
         _add_storage(draw, guard, sessions, batteries, now)
     return draw
@@ -106,6 +114,10 @@ def _given_a(port: Port, session: Session | None, now: float) -> tuple[float, fl
     if car.read_at == now or (told_a == most_a and car.read_at >= port.leases.sent_at + RAMP_S):
         return min(car.given_a, most_a), car.given_a
     return min(car.given_a, told_a, session.giving.least_told_a), max(car.given_a, most_a)
+
+
+def _may_lag(port: Port, car: Car, now: float) -> bool:
+    return car.draw_a == 0 or port.leases.command is not None or now < port.raised_at + RAMP_S
 
 
 def _range_a(port: Port, car: Car | None, now: float) -> tuple[float, float]:

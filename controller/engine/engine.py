@@ -267,6 +267,9 @@ class Engine:
             batteries = self.storage.batteries.values()
             draw = chargers_draw(self.wiring, self.guard, self.sessions, batteries, now)
             self.building.read(event, draw, now)
+            if other_a := self.building.latest_a(event.circuit):
+                for session in self.sessions.values():
+                    session.car.see_other_load(other_a, now)
 
     def _on_past(self, event: events.PastRecalled, now: float) -> None:
         for session in event.sessions:

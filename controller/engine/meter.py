@@ -40,6 +40,8 @@ class Draw:
     """What may be flowing beyond the range, where we hear nothing."""
     absent: dict[int, float] = field(default_factory=dict)
     """How much of the most is cars that were there when their chargers went out of reach."""
+    unlikely: dict[int, float] = field(default_factory=dict)
+    """How much of the most is offers to cars that are idle, or have had no time to take them up."""
 
     def rest(self, bound: int, total: float, before: float | None, limit: float = inf) -> float:
         """The rest of a meter's total: as before, unless the range rules that out.
@@ -53,7 +55,8 @@ class Draw:
         least = total - self.most[bound]
         if total > limit and least > before + NOISE_A:
             # The building has overloaded the fuse. A cut in current that nobody draws is no help.
-            # But no car is paused on a mere suspicion.
+            # But no car is paused for a raise that has probably been followed.
+            least += self.unlikely.get(bound, 0)
             return max(least, min(total - self.seen[bound], limit - self.minimum[bound]))
         return min(max(before, least), most)
 
@@ -155,6 +158,12 @@ class Meter:
             self._weigh(event.current_a, before_a, draw)
         if pv_kw is not None and self.is_polled:
             self._compare(event, draw, pv_kw, now)
+
+    @property
+    def latest_a(self) -> dict[int, float]:
+        """By bound, other load by the last reading alone."""
+        rest = self._estimates[-1].rest if self._estimates and self.is_polled else ()
+        return {b: amps for b, amps in zip(self._bounds, rest, strict=False) if amps is not None}
 
     def reconsider(self, now: float) -> None:
         """A car has just plugged in. The last rise may have been its, and must not be held on to.

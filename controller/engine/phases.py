@@ -2,6 +2,7 @@
 
 from controller.domain.events import ConnectorRead
 from controller.domain.wiring import Outlet, Wiring
+from controller.engine.suspicion import Suspicion
 
 DRAWING_A = 1.0
 PROOF_A = 4.0
@@ -20,6 +21,11 @@ class Phases:
         """For the fuses: all terminals, until currents have shown otherwise."""
         self.likely = self.counted
         """For kilowatts, where a guess from the power will do."""
+        self.idle_bounds: set[int] = set()
+        """Those that it has been seen to leave alone."""
+        self.suspicion = Suspicion()
+        self.in_doubt = False
+        """It stopped under suspicion, so counts on all terminals until it is read again."""
 
     @property
     def known(self) -> bool:
@@ -41,13 +47,24 @@ class Phases:
         if not used <= self._terminals:
             self._terminals |= used
             self.counted = self.likely = self._wiring.footprint(self._outlet, self._terminals)
-        if top_a >= PROOF_A and used != self._last_used:
-            self._last_used = used
-            # On fewer phases it also adds to the imbalance, for as long as that lasts.
-            fewer = self._wiring.footprint(self._outlet, frozenset(used))
-            more = [load for load in fewer.loads if load[0] not in dict(self.likely.loads)]
-            self.counted = self.likely._replace(loads=(*self.likely.loads, *more))
+            everywhere = self._wiring.footprint(self._outlet)
+            self.idle_bounds = dict(everywhere.loads).keys() - dict(self.likely.loads)
+            self._last_used, self.in_doubt = set(), False
+        if top_a >= PROOF_A:
+            self.suspicion.clear()
+            if used != self._last_used or self.in_doubt:
+                self._last_used, self.in_doubt = used, False
+                self._recount()
         return top_a
+
+    def review(self, has_stopped: bool) -> bool:
+        """Says whether it now counts on other terminals."""
+        in_doubt = bool(self.suspicion) and (has_stopped or self.in_doubt)
+        if in_doubt == self.in_doubt:
+            return False
+        self.in_doubt = in_doubt
+        self._recount()
+        return True
 
     def see_power(self, power_kw: float, offered_a: int) -> float:
         """Returns the likely current. A car is taken for a one-phase one until it draws more."""
@@ -63,6 +80,13 @@ class Phases:
             return draw_a, draw_a
         power_kw = draw_a * self.likely.kw_per_a
         return power_kw / self.counted.kw_per_a, power_kw / self.narrowest.kw_per_a
+
+    def _recount(self) -> None:
+        widest = self._wiring.footprint(self._outlet) if self.in_doubt else self.likely
+        # On fewer phases it also adds to the imbalance, for as long as that lasts.
+        fewer = self._wiring.footprint(self._outlet, frozenset(self._last_used))
+        more = [load for load in fewer.loads if load[0] not in dict(widest.loads)]
+        self.counted = widest._replace(loads=(*widest.loads, *more))
 
     def _may_be_a_sum(self, reading: ConnectorRead, top_a: float) -> bool:
         """Some chargers report one current, which is that of all phases together."""

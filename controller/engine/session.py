@@ -62,6 +62,8 @@ class Session:
         """Take in the limit that the charger has now. Says whether it is a new one."""
         if self.giving:
             self.giving.observe(port, now)
+        if self.car.phases.review(self.car.draw_a == 0):
+            port.footprint = self.car.phases.counted
         limit_a, wish = port.limit_a(now), port.wish
         if not limit_a or (port.lease is not None and wish.limit_a and not wish.provisional):
             self._set_running(limit_a > 0, now)

@@ -138,3 +138,33 @@ def test_a_three_phase_car_counts_toward_imbalance_while_it_draws_on_fewer():
         car.terminals = terminals
         rig.run(60)
         assert sum(rig.limits()) == both_a
+
+
+def one_phase_car_beside_a_meter():
+    rig = Rig(make_site(circuits=[METERED], guard={"min_pause_s": 0}), read_every_s=60)
+    other_a = rig.meter([0, 30, 0])
+    car = rig.plug("C0", Need(charge_now=True), terminals=1)
+    rig.run(70)
+    assert rig.limits() == [16]
+    return rig, car, other_a
+
+
+def pause(rig, seconds):
+    rig.emit(events.LimitPinned(ConnectorId("C0", 1), 0, rig.now + seconds))
+    rig.run(seconds + 5)
+
+
+def test_a_car_that_is_paused_before_a_reading_shows_its_new_phases_restarts_within_them():
+    rig, car, _ = one_phase_car_beside_a_meter()
+    car.terminals = 3
+    rig.run(2)
+    pause(rig, 20)
+    assert rig.limits() == [10]
+
+
+def test_a_rise_that_outlasts_the_pause_is_not_held_against_the_car():
+    rig, _, other_a = one_phase_car_beside_a_meter()
+    other_a[2] = 38
+    rig.run(2)
+    pause(rig, 20)
+    assert rig.limits() == [16]

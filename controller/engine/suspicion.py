@@ -1,0 +1,39 @@
+"""Whether a rise on a circuit's meter was a car taking up a phase that it had left idle.
+
+The car's next reading would tell. But the rise may get it paused first, again at every start.
+"""
+
+from collections.abc import Mapping
+
+RISE_A = 4.0
+
+
+class Suspicion:
+    def __init__(self) -> None:
+        self._least_a: dict[int, float] = {}
+        self._last_a: dict[int, float] = {}
+        self._risen: set[int] = set()
+        self._fell = False
+
+    def __bool__(self) -> bool:
+        return self._fell or bool(self._risen)
+
+    def see(self, other_a: Mapping[int, float], may_draw: bool) -> None:
+        """Other load, on bounds where the car is believed to draw nothing."""
+        for bound, amps in other_a.items():
+            is_up = amps >= self._least_a.get(bound, amps) + RISE_A
+            if is_up and may_draw:
+                self._risen.add(bound)
+            elif bound not in self._risen:
+                self._least_a[bound] = (
+                    min(amps, self._least_a.get(bound, amps)) if may_draw else amps
+                )
+            elif not may_draw:
+                # A rise that outlasts the car's draw is the building's.
+                self._risen.remove(bound)
+                self._fell |= not is_up
+            self._last_a[bound] = amps
+
+    def clear(self) -> None:
+        """A reading has shown the car's phases."""
+        self._least_a, self._risen, self._fell = dict(self._last_a), set(), False
