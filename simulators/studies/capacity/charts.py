@@ -27,8 +27,7 @@ def _costs(study: Study) -> Chart:
             + (f", {100 * o.completed_share:.1f} % of cars ready" if o.completed_share else "")
             for o in options
         ]
-        style = "curve" if len(options) > 1 else "points"
-        return Trace(name, x, y, style, labels, plotly=more)
+        return Trace(name, x, y, "curve", labels, plotly=more)
 
     options = study.options
     best = [100 * (each.foresight_share or 0) for each in options]

@@ -83,5 +83,5 @@ def _with_quarters(scenario: Scenario, quarters: NDArray[Any]) -> Scenario:
             table = {name: each for name, each in table.items() if not name.endswith("_price")}
             prices = site.prices.model_copy(update={"source": "fixed"})
             site = site.model_copy(update={"prices": prices})
-    table = merged([own, table])
-    return replace(scenario, site=site, table={n: each for n, each in table.items() if len(each)})
+    both = merged([own, table])
+    return replace(scenario, site=site, table={n: each for n, each in both.items() if len(each)})

@@ -8,6 +8,7 @@ a replay of some weeks to the whole span, and picks the next case to replay.
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from math import floor, sqrt
 
 import numpy as np
 
@@ -24,7 +25,7 @@ FIRST_HANDICAP = 0.1
 HANDICAP_STEPS = 128
 TELLING_SHARE = 0.001
 """A replay that misses less of the energy shows only that the handicap is not large."""
-ENOUGH_TRIALS = 4
+ENOUGH_TRIALS = 6
 """After so many, a case that passed is taken, and the search for one goes by halves."""
 
 
@@ -61,19 +62,33 @@ class Search:
 
     def last_to_reach(self, goal: float, whole: bool) -> int | None:
         """None if even the first does not."""
-        passed, failed, tried = -1, self.count, 0
-        while failed - passed > 1 and (passed < 0 or tried < ENOUGH_TRIALS):
-            between = range(passed + 1, failed)
-            hopeful = bisect_left(between, True, key=lambda n: self.foreseen_share(n) < goal)
-            if not hopeful and passed >= 0:
-                break
-            number = between[max(hopeful - 1, 0)]
-            if tried >= ENOUGH_TRIALS:
-                number = min(number, between[len(between) // 2])
-            trial, tried = self.trial(number, whole), tried + 1
-            self.handicap = trial.handicap
-            passed, failed = (number, failed) if trial.delivered_share >= goal else (passed, number)
-        return passed if passed >= 0 else None
+        while True:
+            known = {
+                n: t.delivered_share for n, t in self.trials.items() if t.is_whole or not whole
+            }
+            passed = max((n for n, share in known.items() if share >= goal), default=-1)
+            failed = min((n for n in known if n > passed), default=self.count)
+            number = self._next(range(passed + 1, failed), known, goal)
+            if number is None:
+                return passed if passed >= 0 else None
+            self.handicap = self.trial(number, whole).handicap
+
+    def _next(self, between: range, known: dict[int, float], goal: float) -> int | None:
+        """Of the cases between the last that passed and the first that failed, the one to try."""
+        passed = known.get(between.start - 1)
+        if not between or (passed is not None and len(known) >= ENOUGH_TRIALS):
+            return None
+        hopeful = bisect_left(between, True, key=lambda n: self.foreseen_share(n) < goal)
+        if not hopeful and passed is not None and 1 - passed >= TELLING_SHARE:
+            return None
+        middle = between[len(between) // 2]
+        if len(known) >= ENOUGH_TRIALS:
+            return middle
+        if (crossing := _crossing(known, goal)) is not None:
+            return min(max(crossing, between[0]), between[-1])
+        if hopeful:
+            return between[hopeful - 1]
+        return between[0] if passed is None else middle
 
     def foreseen_share(self, number: int, handicap: float | None = None) -> float:
         case = self.case(number)
@@ -122,3 +137,14 @@ class Search:
     def _share(self, case: Case, short_kwh: Floats) -> float:
         need_kwh = self.foresight.need_kwh[case.present].sum()
         return round(float(1 - short_kwh.sum() / need_kwh), 6) if need_kwh else 1.0
+
+
+def _crossing(known: dict[int, float], goal: float) -> int | None:
+    """By the two replays nearest the goal. The root of what is missed grows about in a line."""
+    roots = {n: sqrt(1 - share) for n, share in known.items() if 1 - share >= TELLING_SHARE}
+    aim = sqrt(1 - goal)
+    if len(roots) < 2:
+        return None
+    one, other = sorted(roots, key=lambda n: abs(roots[n] - aim))[:2]
+    slope = (roots[other] - roots[one]) / (other - one)
+    return floor(one + (aim - roots[one]) / slope) if slope > 0 else None

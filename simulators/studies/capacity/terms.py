@@ -50,7 +50,7 @@ class Terms:
         count = len(self.names)
         if not isinstance(price, dict):
             shares = SHARES.get(self.tariff or "", [1 / count] * count) if shared else [1] * count
-            return price * np.array(shares, float)
+            return np.array([price * share for share in shares], float)
         if self.names == [ALWAYS]:
             raise InputError(key, "is by period, but the site has none; give one figure, or tariff")
         if self.tariff == "2.0TD" and sorted(price) == ["P1", "P3"]:

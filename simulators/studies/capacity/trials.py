@@ -26,7 +26,7 @@ def weeks_of(replay: Replay) -> Ints:
     """By session. The days that are left over belong to the last week."""
     since_s = np.array([visit.record.arrival for visit in replay.visits]) - replay.start
     last = max(round(since_s[-1] / WEEK_S) - 1, 0)
-    return (since_s // WEEK_S).astype(np.intp).clip(max=last)
+    return np.asarray(np.minimum(since_s // WEEK_S, last), np.intp)
 
 
 def tightest(replay: Replay, short_kwh: Floats, need_kwh: Floats, count: int) -> Bools:
