@@ -14,7 +14,7 @@ from controller.cli.output import AsJson, SitePath, failures, show, tell
 from controller.domain.errors import InputError
 
 if TYPE_CHECKING:
-    from controller.daemon.bills_making import Biller
+    from controller.daemon.bills.making import Biller
     from controller.domain.site import Site
 
 Json = dict[str, Any]
@@ -45,9 +45,9 @@ def bill(
     """Show what each resident owes for a month. It is provisional until the month is closed."""
     from controller.billing.months import checked, month_of
     from controller.billing.supplies import invoice_of
-    from controller.daemon.bills_making import biller
+    from controller.daemon.bills.making import biller
     from controller.files.site import load_site
-    from controller.web.bills_sheets import bill_csv, intervals_csv
+    from controller.web.bills.sheets import bill_csv, intervals_csv
 
     if as_json + csv + intervals > 1:
         raise InputError("--json, --csv and --intervals", "give only one of them")
@@ -89,7 +89,7 @@ def _change(
     path: Path, site: "Site", route: str, body: Json, work: Callable[["Biller"], object]
 ) -> None:
     """In the ledger itself, or through the daemon that holds it."""
-    from controller.daemon.bills_making import Biller
+    from controller.daemon.bills.making import Biller
     from controller.ledger import schema
     from controller.ledger.book import Book
     from controller.ledger.ledger import locked
@@ -114,7 +114,7 @@ def _change(
 
 def _lines(bill: Json, language: str) -> Iterator[str]:
     from controller.texts import money, number, say
-    from controller.web.bills_sheets import line_words, month_words
+    from controller.web.bills.sheets import line_words, month_words
 
     def row(label: str, kwh: float | None, amount: float) -> str:
         energy = "" if kwh is None else f"{number(language, kwh, 3)} kWh"

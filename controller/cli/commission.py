@@ -54,7 +54,7 @@ def adopt(
 ) -> None:
     """Add a charger to the site file, and have the daemon admit it."""
     from controller.cli.remote import Remote
-    from controller.daemon.adoption import add_charger, charger_url, fresh_password
+    from controller.daemon.chargers.adoption import add_charger, charger_url, fresh_password
     from controller.files.site import load_site
 
     if circuit is None:

@@ -96,7 +96,7 @@ def _page(site: "Site", machine: str, cards: list[Card]) -> str:
     import segno
 
     from controller import texts
-    from controller.daemon.adoption import charger_url
+    from controller.daemon.chargers.adoption import charger_url
     from controller.web.pages import environment
 
     named = site.model_copy(update={"ocpp": site.ocpp.model_copy(update={"host": machine})})

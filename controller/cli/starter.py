@@ -9,7 +9,7 @@ from importlib.resources import files
 from pathlib import Path
 from string import Template
 
-from controller.daemon.adoption import fresh_password
+from controller.daemon.chargers.adoption import fresh_password
 from controller.domain.errors import InputError
 from controller.files.roster import MAIN, Roster
 from controller.files.site import load_site

@@ -3,7 +3,7 @@
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 
-from controller.daemon.chargers import ChargerHub
+from controller.daemon.chargers.hub import ChargerHub
 from controller.daemon.chores import Chores
 from controller.daemon.control import ControlLoop
 from controller.domain.site import Site

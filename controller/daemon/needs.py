@@ -8,7 +8,7 @@ from typing import Any, get_args
 
 import structlog
 
-from controller.daemon.chargers import ChargerHub
+from controller.daemon.chargers.hub import ChargerHub
 from controller.daemon.control import ControlLoop
 from controller.daemon.preferences import Preferring
 from controller.domain.errors import InputError

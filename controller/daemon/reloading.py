@@ -8,11 +8,11 @@ from typing import Any
 import structlog
 
 from controller.daemon.changes import as_far_as_possible
+from controller.daemon.chargers.returners import Returners
 from controller.daemon.control import ControlLoop
 from controller.daemon.followers import Followers
 from controller.daemon.forecasts import ForecastFile
-from controller.daemon.office_registry import Registry
-from controller.daemon.returners import Returners
+from controller.daemon.office.registry import Registry
 from controller.domain.errors import InputError
 from controller.domain.events import AlarmChanged
 from controller.files.site import load_site

@@ -1,1 +1,1 @@
-"""The HTTP API."""
+"""The pages and the HTTP API."""

@@ -18,7 +18,7 @@ import numpy as np
 from controller.billing.documents import Json
 from controller.billing.money import scaled
 from controller.billing.months import shifted, span_of
-from controller.daemon.bills_making import Biller, biller
+from controller.daemon.bills.making import Biller, biller
 from controller.domain.reports import Reading, Start, Stop
 from controller.domain.site import Site
 from controller.domain.tariff_calendar import quarters

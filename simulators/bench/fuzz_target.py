@@ -9,7 +9,7 @@ from sqlite3 import Connection
 from ocpp.exceptions import OCPPError
 from ocpp.messages import Call, MessageType, get_validator
 
-from controller.daemon.desk import Desk, Entry, needs_book
+from controller.daemon.chargers.desk import Desk, Entry, needs_book
 from controller.domain.commands import SetFallback, SetLease
 from controller.domain.events import ChargerOnline, CommandAnswered, ConnectorId, Outcome
 from controller.domain.reports import Receipt, Report, Start, StatusReport

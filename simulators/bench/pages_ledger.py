@@ -5,7 +5,7 @@ from contextlib import closing
 from math import sin
 from random import Random
 
-from controller.daemon.bills_making import Biller
+from controller.daemon.bills.making import Biller
 from controller.domain.history import Quarter
 from controller.domain.site import Site
 from controller.domain.times import DAY_S, HOUR_S, QUARTER_S, quarter_start

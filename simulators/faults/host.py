@@ -11,7 +11,7 @@ from pathlib import Path
 from random import Random
 from typing import Any, NamedTuple
 
-from controller.daemon import desk
+from controller.daemon.chargers import desk
 from controller.domain import events
 from controller.domain.commands import SetBattery, SetFallback, SetLease, Solve
 from controller.domain.events import ConnectorId, Event, Need

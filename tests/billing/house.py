@@ -5,7 +5,7 @@ from decimal import Decimal
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from controller.daemon.bills_making import Biller
+from controller.daemon.bills.making import Biller
 from controller.domain.events import ConnectorId
 from controller.domain.history import Quarter
 from controller.domain.people import Holding, Person, Register, register_of

@@ -22,8 +22,8 @@ from controller.domain.times import DAY_S, format_time
 from controller.files.site import load_site
 from controller.ledger.schema import FILE_NAME
 from controller.texts import LANGUAGES, texts
-from controller.web.bills_shapes import Bill
-from controller.web.bills_sheets import COLUMNS
+from controller.web.bills.shapes import Bill
+from controller.web.bills.sheets import COLUMNS
 from tests.billing.house import House
 from tests.support.live import PATIENCE_S, TAG, TOKEN, bare_charger, write_site
 

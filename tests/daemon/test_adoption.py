@@ -1,6 +1,6 @@
 import pytest
 
-from controller.daemon.adoption import add_charger
+from controller.daemon.chargers.adoption import add_charger
 from controller.domain.errors import InputError
 from controller.files.site import load_site
 from tests.support.live import write_site

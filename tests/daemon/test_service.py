@@ -7,7 +7,7 @@ import time
 import pytest
 
 from controller.daemon import control, forecasts
-from controller.daemon.chargers import ChargerHub
+from controller.daemon.chargers.hub import ChargerHub
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
 from controller.domain.errors import InputError

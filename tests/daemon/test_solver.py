@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from controller.daemon import solver as solver_module
-from controller.daemon.solver import Solver
+from controller.daemon.solver import keeper as solver_module
+from controller.daemon.solver.keeper import Solver
 from controller.domain.commands import Solve
 from controller.domain.events import PlanFailed
 from controller.domain.problem import Meter, Problem, Vehicle

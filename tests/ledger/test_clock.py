@@ -7,8 +7,8 @@ from datetime import UTC
 import pytest
 
 from controller.daemon import clock as module
+from controller.daemon.chargers.desk import Desk
 from controller.daemon.clock import RELEASE, SAVE_S, SystemClock
-from controller.daemon.desk import Desk
 from controller.daemon.upkeep import Upkeep
 from controller.domain.reports import Metered, Reading, Start, Stop
 from controller.domain.times import DAY_S, HOUR_S, parse_time

@@ -5,7 +5,7 @@ from random import Random
 
 import pytest
 
-from controller.daemon.desk import resumed
+from controller.daemon.chargers.desk import resumed
 from controller.domain.events import ConnectorRead
 from controller.domain.reports import Reading, Transaction
 from controller.domain.times import DAY_S

@@ -15,7 +15,7 @@ LIMITED = """
 import asyncio, pathlib, resource, sys
 from contextlib import closing
 from datetime import UTC
-from controller.daemon.desk import Desk
+from controller.daemon.chargers.desk import Desk
 from controller.domain.reports import NotStoredError, Start, Stop
 from controller.ledger.ledger import Ledger
 from controller.ledger.listing import list_sessions

@@ -5,9 +5,10 @@ from contextlib import asynccontextmanager
 
 import pytest
 
-from controller.daemon import needs, signals
+from controller.daemon import needs
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
+from controller.daemon.signals import service as signals
 from controller.domain.times import parse_time
 from controller.engine import views
 from controller.files.site import load_site

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 from ocpp.messages import MessageType, get_validator
 
-from controller.daemon.chargers import ChargerHub
+from controller.daemon.chargers.hub import ChargerHub
 from controller.domain.commands import Lease, SetFallback, SetLease
 from controller.domain.events import CommandAnswered, ConnectorId, Outcome, SessionStarted
 from controller.domain.fallback import NOTHING, Fallback

@@ -8,7 +8,7 @@ import pytest
 from playwright.async_api import expect
 from websockets.exceptions import InvalidStatus
 
-from controller.daemon import trial
+from controller.daemon.chargers import trial
 from controller.domain.events import AlarmChanged, ConnectorId, Need
 from controller.domain.times import HOUR_S
 from simulators.demo.doors import addresses

@@ -10,9 +10,9 @@ import pytest
 from typer.testing import CliRunner
 
 from controller.cli.main import build_app
-from controller.daemon import solver
 from controller.daemon.checkup import findings_of
 from controller.daemon.service import Daemon
+from controller.daemon.solver import keeper as solver
 from controller.domain.events import CapSet, MeterRead
 from controller.domain.times import DAY_S, format_time, parse_time
 from controller.files.site import load_site

@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from controller.daemon import needs, signals_offers
+from controller.daemon import needs
 from controller.daemon.service import Daemon
-from controller.daemon.solver import Solver
+from controller.daemon.signals import offers as signals_offers
+from controller.daemon.solver.keeper import Solver
 from controller.domain.commands import Solve
 from controller.domain.problem import Meter, Problem, Vehicle
 from controller.domain.times import HOUR_S, format_time, parse_time

@@ -3,7 +3,7 @@
 from datetime import UTC
 from pathlib import Path
 
-from controller.daemon.desk import Desk
+from controller.daemon.chargers.desk import Desk
 from controller.domain.reports import Metered, Reading, Start, StatusReport, Stop, Transaction
 from controller.ledger import schema
 from controller.ledger.book import Book

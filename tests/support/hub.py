@@ -13,7 +13,7 @@ from ocpp.messages import MessageType, get_validator
 from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed
 
-from controller.daemon.chargers import ChargerHub
+from controller.daemon.chargers.hub import ChargerHub
 from controller.domain.site import Site
 from controller.ledger.ledger import Ledger
 from controller.ocpp.wire import Patience

@@ -4,8 +4,8 @@ from contextlib import AsyncExitStack
 import httpx
 import pytest
 
-from controller.daemon import solver
 from controller.daemon.service import Daemon
+from controller.daemon.solver import keeper as solver
 from controller.domain.times import format_time, parse_time
 from controller.files.site import load_site
 from tests.support.live import PATIENCE_S, TOKEN, ManualClock, write_site

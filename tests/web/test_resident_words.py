@@ -10,8 +10,8 @@ from controller.domain.site import Site
 from controller.domain.times import parse_time
 from controller.engine.goal import Source
 from controller.engine.prospect import Why
-from controller.web.resident_desk import FIELDS
-from controller.web.resident_words import Words, preferred_language
+from controller.web.resident.desk import FIELDS
+from controller.web.resident.words import Words, preferred_language
 
 
 def test_every_code_has_its_words():

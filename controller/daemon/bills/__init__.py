@@ -1,0 +1,1 @@
+"""Bills from the ledger, for the daemon and the CLI."""

@@ -1,0 +1,123 @@
+"""An open month, worked out afresh from the ledger."""
+
+import sqlite3
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.billing.accounts import Basis, Entry, Who
+from controller.billing.curves import Use, number_of, summed
+from controller.billing.documents import Item, Json
+from controller.billing.meters import Meter
+from controller.billing.money import scaled
+from controller.billing.months import days_here, noons
+from controller.billing.prices import AT_COST, Flows, Origin, PriceList, Whole, price_list, priced
+from controller.billing.supplies import Supply, supply_of
+from controller.daemon.bills.community import Sharing
+from controller.daemon.bills.flows import Records
+from controller.domain.people import Register
+from controller.domain.site import Site
+from controller.ledger.bills import BillTables
+from controller.ledger.bills_sessions import registers, sessions_between, uses_of
+
+NOTES = {Origin.TARIFF: "tariff", Origin.GUESSED: "guessed", Origin.UNPRICED: "unpriced"}
+
+
+class Priced(NamedTuple):
+    supply: str
+    uses: list[Use]
+    prices: PriceList
+
+
+class Draft:
+    def __init__(
+        self,
+        db: sqlite3.Connection,
+        site: Site,
+        people: Register,
+        meters: dict[str, Meter],
+        month: str,
+        span: tuple[float, float],
+    ) -> None:
+        self._db, self._site, self._people, self._meters = db, site, people, meters
+        self.month, self.span = month, span
+        self._records = Records(db, site, *span)
+        self._sessions = sessions_between(db, *span)
+        self._wholes = uses_of(db, self._sessions)
+        self._supplies: dict[str, Supply] = {}
+        self._noted_wh: Counter[str] = Counter()
+        self.items: list[Item] = []
+        self._behind: dict[str, list[Use]] = defaultdict(list)
+        for whole in self._wholes:
+            use = whole.between(self._records.first, number_of(span[1]))
+            if use.taken or use.given:
+                self._behind[self._meter(use).supply].append(use)
+        self.sharing = Sharing(site, self._records, self._behind)
+
+    def price(self, *, idle_too: bool = False) -> Iterator[Priced]:
+        """One supply point at a time, as a site may have hundreds. Run it to its end once."""
+        site, first, behind = self._site, self._records.first, self._behind
+        private = {meter.supply for meter in self._meters.values() if meter.payer}
+        known = {site.grid.id, *(meter.supply for meter in self._meters.values())}
+        for id in sorted(known if idle_too else behind.keys() | (known - private)):
+            uses = behind[id]
+            taken_wh, given_wh = (
+                np.array(summed(curves, first, self._records.count), np.int64)
+                for curves in ([use.taken for use in uses], [use.given for use in uses])
+            )
+            flows = self.sharing.flows(id, taken_wh, given_wh)
+            prices = price_list(site, id, flows, taken_wh, given_wh, private=id in private)
+            if id not in private:
+                supply = supply_of(site, id, flows, prices, taken_wh, given_wh)
+                self._supplies[id] = self.sharing.with_pool(id, supply)
+            self._enter(Priced(id, uses, prices), flows)
+            yield Priced(id, uses, prices)
+        self.items.sort(key=lambda item: (item.start, item.id))
+
+    def basis(self) -> Basis:
+        billing, instants = self._site.billing, noons(self.month, self._site.zone)
+        days = {id: days_here(person, instants) for id, person in self._people.people.items()}
+        return Basis(
+            self.month,
+            self._site.grid.id,
+            scaled(billing.monthly_fee, 2),
+            len(instants),
+            billing.power_split,
+            [scaled(tax, 6) for tax in billing.taxes],
+            self._meters,
+            self._supplies,
+            [each for own in self.flats_in_pool().values() for each in own.items()],
+            {id: count for id, count in days.items() if count},
+            BillTables(self._db).invoices(self.month),
+        ).amended([], [item.entry for item in self.items])
+
+    def flats_in_pool(self) -> dict[str, dict[Who, int]]:
+        return self.sharing.payers(self._people, noons(self.month, self._site.zone))
+
+    def notes(self) -> list[Json]:
+        noted = self._noted_wh.items()
+        return [{"kind": kind, "energy_kwh": wh / 1000} for kind, wh in sorted(noted) if wh]
+
+    def registers(self) -> list[Json]:
+        return list(registers(self._db, self._sessions, self._wholes, *self.span))
+
+    def _enter(self, at: Priced, flows: Flows) -> None:
+        billed = []
+        for use, parts in zip(at.uses, priced(at.uses, flows.first, at.prices), strict=True):
+            who = self._people.owner_of(use.tag, use.charger, use.start, use.stamped)
+            payer = self._meter(use).payer_at(self._people, use.charger, use.start, who)
+            self.items.append(Item.of(use, self.month, Entry(who, payer, at.supply, parts)))
+            if payer is None or who not in (payer, None):
+                billed.append(use)
+            if use.charger not in self._meters:
+                self._noted_wh["unknown_charger"] += sum(use.taken.values())
+        origin: Whole = np.where(at.prices.rate == AT_COST, flows.origin, Origin.RECORDED)
+        if origin.any():
+            wh = np.array(summed([use.taken for use in billed], flows.first, len(origin)))
+            for kind, name in NOTES.items():
+                self._noted_wh[name] += int(wh[origin == kind].sum())
+
+    def _meter(self, use: Use) -> Meter:
+        return self._meters.get(use.charger) or Meter(self._site.grid.id)

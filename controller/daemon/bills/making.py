@@ -1,0 +1,235 @@
+"""Bills from a ledger, whether or not a daemon runs. Everything here blocks."""
+
+import sqlite3
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+
+from controller.billing import documents
+from controller.billing.accounts import Basis, Line, Who, corrections, lines_of
+from controller.billing.curves import number_of
+from controller.billing.documents import Interval, Item, Json
+from controller.billing.meters import meters_of
+from controller.billing.money import MILLION, scaled
+from controller.billing.months import month_of, shifted, span_of
+from controller.billing.prices import intervals
+from controller.billing.supplies import Invoice, garage_supply
+from controller.daemon.bills.drafts import Draft, Priced
+from controller.daemon.bills.late import Late, digests_of
+from controller.domain.errors import InputError
+from controller.domain.site import Site
+from controller.domain.times import QUARTER_S, format_time
+from controller.ledger import schema
+from controller.ledger.bills import BillTables, Closed
+from controller.ledger.bills_prices import drop_prices
+from controller.ledger.bills_sessions import first_start, uses_between
+from controller.ledger.people import read_register
+from controller.ledger.signals_evidence import deviated_kwh
+
+
+@contextmanager
+def biller(site: Site, now: float) -> Iterator["Biller"]:
+    """On one snapshot of the ledger, to read. Without a ledger, no session has been."""
+    path = site.site.state_dir / schema.FILE_NAME
+    with schema.explained(path), ExitStack() as stack:
+        db = stack.enter_context(closing(schema.connect_read_only(path))) if path.exists() else None
+        if db is None or not schema.format_of(db, path):
+            db = stack.enter_context(closing(schema.connect(Path(":memory:"))))
+        db.execute("BEGIN")
+        yield Biller(db, site, now)
+
+
+class Biller:
+    def __init__(self, db: sqlite3.Connection, site: Site, now: float) -> None:
+        self._db, self._site, self._now, self._zone = db, site, now, site.zone
+        self._tables = BillTables(db)
+        self.closed = {each.month: each for each in self._tables.closed()}
+        self._last = max(self.closed.values(), default=None)
+        self.people = read_register(db, site)
+
+    def open_months(self) -> list[str]:
+        """Oldest first, which is the order in which they close."""
+        present = month_of(self._now, self._zone)
+        if self._last:
+            months = [shifted(self._last.month, 1)]
+        else:
+            months = [month_of(min(first_start(self._db) or self._now, self._now), self._zone)]
+        while months[-1] < present:
+            months.append(shifted(months[-1], 1))
+        return months
+
+    def months(self) -> list[Json]:
+        months = [
+            {
+                "month": each.month,
+                "state": "closed",
+                "closed_at": format_time(each.closed_at, self._zone),
+                "total": each.cents / 100,
+            }
+            for each in self.closed.values()
+        ]
+        for month in self.open_months():
+            months.append({"month": month, "state": "open", "closed_at": None, "total": None})
+        return months[::-1]
+
+    def bill(self, month: str) -> Json:
+        if closed := self.closed_bill(month):
+            return closed
+        draft = self._draft(month)
+        for _ in draft.price():
+            pass
+        late = self._late(month)
+        document = self._document(draft, draft.basis(), late, late.bases() if late else [])
+        return self._named(document)
+
+    def closed_bill(self, month: str, only: str | None = None) -> Json | None:
+        return self._named(self._tables.document(month, only)) if month in self.closed else None
+
+    def statements(self, resident: str) -> dict[str, Json]:
+        """Of the closed months."""
+        return self._tables.statements(resident)
+
+    def intervals(self, month: str) -> Iterator[Interval]:
+        """In a closed month, these are its prices, and its sessions as they now stand."""
+        first, last = map(number_of, self._span(month))
+        for _, uses, prices in self._priced(month):
+            for use in uses:
+                for number, kind, wh, price in intervals(use.between(first, last), first, prices):
+                    start = format_time(number * QUARTER_S, self._zone)
+                    yield use.id, start, kind, wh / 1000, price / MILLION
+
+    def close(self, month: str) -> Json:
+        """Inside a transaction. Closing a month twice changes nothing."""
+        if month in self.closed:
+            return self.bill(month)
+        self._check_closable(month)
+        tables, draft = self._tables, self._draft(month)
+        for supply, _, prices in draft.price(idle_too=True):
+            tables.put_price_list(month, supply, prices)
+        if any(note["kind"] == "unpriced" for note in draft.notes()):
+            raise InputError(month, "has energy with no price; give [prices] or a [[billing.rate]]")
+        late, basis = self._late(month), draft.basis()
+        changed = late.bases() if late else []
+        document = self._document(draft, basis, late, changed)
+        document |= {"state": "closed", "closed_at": format_time(self._now, self._zone)}
+        closed = Closed(month, *draft.span, self._now, scaled(document["total"], 2))
+        tables.close(closed, document, basis)
+        tables.put_entries({(item.id, month): item.entry for item in draft.items})
+        tables.put_entries(late.entries if late else {})
+        for _, after in changed:
+            tables.put_basis(after)
+        tables.mark_settled(digests_of(self.people))
+        drop_prices(self._db, closed.until)
+        self.closed[month] = self._last = closed
+        return self._named(document)
+
+    def invoice(self, month: str, supply: str | None, invoice: Invoice | None) -> None:
+        """Inside a transaction. It replaces an earlier one, and None withdraws that."""
+        site = self._site
+        supply = supply or garage_supply(site)
+        meters = meters_of(site).values()
+        common = sorted({meter.supply for meter in meters if not meter.payer})
+        if month in self.closed:
+            common = sorted(self._tables.basis(month).supplies)
+        elif self._span(month)[0] > self._now or self._is_before_the_books(month):
+            raise InputError(month, "has no bill to set an invoice against")
+        if invoice and supply not in common:
+            cause = f"the community's meters with chargers are: {', '.join(common) or 'none'}"
+            raise InputError("supply", f'"{supply}" takes no invoice; {cause}')
+        self._tables.put_invoice(month, supply, invoice)
+
+    def _check_closable(self, month: str) -> None:
+        if self._span(month)[1] > self._now:
+            raise InputError(month, "has not ended yet")
+        if self._is_before_the_books(month):
+            raise InputError(month, f"is before the first closed month, {min(self.closed)}")
+        if month > (due := self.open_months()[0]):
+            raise InputError(month, f"months close in order, and {due} is still open")
+
+    def _is_before_the_books(self, month: str) -> bool:
+        return bool(self.closed) and month < min(self.closed)
+
+    def _span(self, month: str) -> tuple[float, float]:
+        """A change of time zone leaves no gap after a closed month."""
+        if closed := self.closed.get(month):
+            return closed.since, closed.until
+        start, end = span_of(month, self._zone)
+        follows = self._last and month == shifted(self._last.month, 1)
+        return self._last.until if self._last and follows else start, end
+
+    def _draft(self, month: str) -> Draft:
+        if self._is_before_the_books(month):
+            raise InputError(month, f"is before the first closed month, {min(self.closed)}")
+        # A charger that has left the site file is still behind the meter that it was.
+        meters = self._tables.basis(self._last.month).meters if self._last else {}
+        meters |= meters_of(self._site)
+        return Draft(self._db, self._site, self.people, meters, month, self._span(month))
+
+    def _priced(self, month: str) -> Iterator[Priced]:
+        if month not in self.closed:
+            yield from self._draft(month).price()
+            return
+        basis, behind = self._tables.basis(month), defaultdict(list)
+        for use in uses_between(self._db, *self._span(month)):
+            meter = basis.meters.get(use.charger)
+            behind[meter.supply if meter else basis.grid].append(use)
+        for supply, uses in behind.items():
+            if prices := self._tables.price_list(month, supply):
+                yield Priced(supply, uses, prices)
+
+    def _late(self, month: str) -> Late | None:
+        if self._last is None or month != shifted(self._last.month, 1):
+            return None
+        closed = list(self.closed.values())
+        return Late(self._db, closed, self.people, meters_of(self._site), self._zone)
+
+    def _document(
+        self, draft: Draft, basis: Basis, late: Late | None, changed: list[tuple[Basis, Basis]]
+    ) -> Json:
+        lines: dict[Who, list[Line]] = defaultdict(list)
+        for each in (lines_of(basis), *(corrections(*pair) for pair in changed)):
+            for who, own in each.items():
+                lines[who] += own
+        items: dict[Who, list[Item]] = defaultdict(list)
+        for item in (*draft.items, *(late.items() if late else ())):
+            items[item.entry.resident].append(item)
+        ids = sorted(who for who in {*basis.days, *items, *lines} if who is not None)
+        pool, flats = draft.sharing.rows(), draft.flats_in_pool()
+        statements: list[Json] = [
+            documents.statement(who, lines[who], items[who], self._zone)
+            | {"pool": [row for row in pool if who in flats.get(row["supply"], ())]}
+            for who in (*ids, None)
+        ]
+        *residents, unassigned = statements
+        return {
+            "month": draft.month,
+            "state": "open",
+            "closed_at": None,
+            "currency": self._site.site.currency,
+            "start": format_time(draft.span[0], self._zone),
+            "end": format_time(draft.span[1], self._zone),
+            "residents": residents,
+            "energy_kwh": sum(scaled(each["energy_kwh"], 3) for each in residents) / 1000,
+            "total": sum(line.cents for id in ids for line in lines[id]) / 100,
+            "unassigned": unassigned,
+            "pool": pool,
+            "registers": draft.registers(),
+            "invoices": documents.invoices_of(basis),
+            "rules": documents.rules_of(basis) | {"solar_price": self._site.billing.solar_price},
+            "notes": [*draft.notes(), *self._deviations(draft.span)],
+        }
+
+    def _deviations(self, span: tuple[float, float]) -> list[Json]:
+        """No line holds their price, so the bill must say that there were some."""
+        kwh = deviated_kwh(self._db, *span)
+        return [{"kind": "deviations", "energy_kwh": kwh}] if kwh else []
+
+    def _named(self, document: Json) -> Json:
+        """Names are never kept with a bill, so that erasing one is enough."""
+        names = {id: person.name for id, person in self.people.people.items()}
+        residents = [
+            {"id": each["id"], "name": names.get(each["id"]), **each}
+            for each in document["residents"]
+        ]
+        return document | {"residents": residents}

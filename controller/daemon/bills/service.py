@@ -1,0 +1,174 @@
+"""Bills in the running daemon: reading in a thread, closing, and keeping prices."""
+
+import asyncio
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import NamedTuple, TypeVar
+
+import structlog
+
+from controller.billing.documents import Interval, Json
+from controller.billing.months import shifted, span_of
+from controller.billing.supplies import Invoice
+from controller.daemon.bills.flows import priced_circuits
+from controller.daemon.bills.making import Biller, biller
+from controller.daemon.core import Core
+from controller.domain.errors import InputError
+from controller.domain.events import AlarmChanged
+from controller.domain.reports import NotStoredError
+from controller.domain.site import Site
+from controller.domain.tariff_calendar import quarters
+from controller.domain.times import DAY_S, HOUR_S, QUARTER_S
+from controller.feeds.spans import PAST_S
+from controller.ledger.bills_prices import keep_prices
+from controller.ledger.bills_sessions import first_start
+from controller.ledger.book import Book
+
+T = TypeVar("T")
+PRICES_S = 60
+SHARED_S = 300
+MANY_SESSIONS = 500
+"""A month with more takes too long to work out for each visit to a resident's page."""
+OPEN_MONTHS_SHOWN = 3
+
+log = structlog.get_logger()
+
+
+class Shared(NamedTuple):
+    at: float
+    bill: Json
+
+
+class Bills:
+    """Each method raises InputError."""
+
+    def __init__(self, core: Core) -> None:
+        self._core = core
+        self._turn = asyncio.Lock()
+        """One bill at a time, so that the loop shares the interpreter with one thread at most."""
+        self._shared: dict[str, Shared] = {}
+        self._trouble: str | None = None
+        core.chores.every(PRICES_S, self._keep_latest)
+        core.chores.every(HOUR_S, self.catch_up)
+        core.on_reload.append(self._on_reload)
+
+    @property
+    def site(self) -> Site:
+        return self._core.control.site
+
+    async def months(self) -> list[Json]:
+        return await self._read(Biller.months)
+
+    async def bill(self, month: str) -> Json:
+        async with self._turn:
+            return await self._read(lambda books: books.bill(month))
+
+    async def bill_of(self, month: str, resident: str) -> Json:
+        """With no other resident's statement."""
+        closed = await self._read(lambda books: books.closed_bill(month, resident))
+        return closed or _only(await self._open_bill(month), resident)
+
+    async def intervals(self, month: str, write: Callable[[Iterator[Interval]], T]) -> T:
+        async with self._turn:
+            return await self._read(lambda books: write(books.intervals(month)))
+
+    async def statements(self, resident: str) -> list[Json]:
+        """Newest first."""
+        closed, months = await self._read(lambda b: (b.statements(resident), b.open_months()))
+        found = [{"month": month, "state": "closed", **each} for month, each in closed.items()]
+        for month in months[-OPEN_MONTHS_SHOWN:]:
+            for each in _only(await self._open_bill(month), resident)["residents"]:
+                found.append({"month": month, "state": "open", **each})
+                del found[-1]["name"]
+        return found[::-1]
+
+    async def close(self, month: str) -> Json:
+        if not self._is_clock_trusted():
+            raise InputError(month, "cannot be closed while the system's date is in doubt")
+        await self.bill(month)  # Series files are read here, and not while the ledger waits.
+        return await self._write(lambda books: books.close(month))
+
+    async def invoice(self, month: str, supply: str | None, invoice: Invoice | None) -> None:
+        await self._write(lambda books: books.invoice(month, supply, invoice))
+
+    async def keep_prices(self, past_s: float = PAST_S) -> None:
+        now, forecast = self._core.clock.now(), self._core.control.engine.building.forecast
+        circuits = priced_circuits(self.site)
+
+        def keep(book: Book) -> None:
+            since = now - past_s
+            if past_s > HOUR_S:
+                since = min(max(since, first_start(book.db) or now), now)
+            for id in circuits:
+                keep_prices(
+                    book.db, id, forecast.supplies.get(id, forecast), quarters(since, now + 1)
+                )
+
+        if self._is_clock_trusted():
+            with suppress(NotStoredError):  # The next frame that fails raises the alarm.
+                await self._core.ledger.submit(keep)
+
+    async def catch_up(self) -> None:
+        """Keep the prices of a time without the daemon, and close the months that are due."""
+        await self.keep_prices()
+        site, trouble = self.site, None
+        if (days := site.billing.close_after_days) and self._is_clock_trusted():
+            try:
+                for month in await self._read(Biller.open_months):
+                    due = span_of(shifted(month, 1), site.zone)[0] + days * DAY_S
+                    if due <= self._core.clock.now():
+                        log.info(
+                            "month closed", month=month, total=(await self.close(month))["total"]
+                        )
+            except InputError as error:
+                trouble = f"a month could not be closed: {error}"
+        if trouble != self._trouble:
+            self._trouble = trouble
+            self._core.control.emit(AlarmChanged("billing", site.site.name, trouble))
+
+    async def _open_bill(self, month: str) -> Json:
+        """On a large site it may be some minutes old."""
+        now = self._core.clock.now()
+        async with self._turn:
+            self._shared = {m: s for m, s in self._shared.items() if 0 <= now - s.at < SHARED_S}
+            if month in self._shared:
+                return self._shared[month].bill
+            bill = await self._read(lambda books: books.bill(month))
+            if sum(len(each["sessions"]) for each in bill["residents"]) > MANY_SESSIONS:
+                self._shared[month] = Shared(now, bill)
+                if len(self._shared) > OPEN_MONTHS_SHOWN:
+                    del self._shared[min(self._shared)]
+            return bill
+
+    async def _keep_latest(self) -> None:
+        await self.keep_prices(2 * QUARTER_S)
+
+    async def _on_reload(self, _: Site) -> None:
+        self._shared = {}
+
+    def _is_clock_trusted(self) -> bool:
+        return getattr(self._core.clock, "trusted", True)
+
+    async def _read(self, work: Callable[[Biller], T]) -> T:
+        site, now = self.site, self._core.clock.now()
+
+        def read() -> T:
+            with biller(site, now) as books:
+                return work(books)
+
+        return await asyncio.to_thread(read)
+
+    async def _write(self, work: Callable[[Biller], T]) -> T:
+        site, now = self.site, self._core.clock.now()
+        try:
+            return await self._core.ledger.submit(
+                lambda book: work(Biller(book.db, site, now)), durable=True
+            )
+        except NotStoredError as error:
+            raise InputError("ledger", f"cannot be written: {error}") from error
+        finally:
+            self._shared = {}
+
+
+def _only(bill: Json, resident: str) -> Json:
+    return bill | {"residents": [each for each in bill["residents"] if each["id"] == resident]}

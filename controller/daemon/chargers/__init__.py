@@ -1,0 +1,1 @@
+"""Chargers between the OCPP server, the ledger and the engine."""

@@ -1,0 +1,113 @@
+"""What people may ask of the chargers, whichever route or page they come by.
+
+Each raises InputError for a request that cannot be put to the charger at all.
+"""
+
+from collections.abc import AsyncGenerator, Iterable
+from contextlib import aclosing
+
+import structlog
+
+from controller.daemon.chargers.findings import Json
+from controller.daemon.chargers.hub import ChargerHub
+from controller.daemon.chargers.trial import Trial
+from controller.daemon.control import ControlLoop
+from controller.domain import orders
+from controller.domain.errors import InputError
+from controller.domain.events import ConnectorId
+from controller.domain.orders import Order, OrderResult
+from controller.domain.site import Charger
+from controller.domain.times import Clock
+from controller.files.faults import suggestion
+
+log = structlog.get_logger()
+
+LOGGED_FIELDS = ("connector", "hard", "operative", "key")
+"""Never a tag, nor a setting's value."""
+
+
+class Operations:
+    def __init__(self, hub: ChargerHub, control: ControlLoop, clock: Clock) -> None:
+        self._hub = hub
+        self._control = control
+        self._clock = clock
+        self._under_test: ConnectorId | None = None
+
+    def knocks(self) -> list[Json]:
+        return self._hub.knocks()
+
+    async def order(self, charger: str, order: Order) -> OrderResult:
+        if (
+            isinstance(order, orders.Release)
+            and charger not in self._control.engine.fleet.connectors
+        ):
+            raise InputError(
+                f'charger "{charger}"',
+                "is not in the site file in force, so it cannot connect. Put its [[charger]] back, "
+                "reload, release it once it is online, and then take it out again",
+            )
+        self._charger(charger)
+        if (number := getattr(order, "connector", None)) is not None:
+            self._place(charger, number)
+        result = await self._hub.order(charger, order)
+        fields = {name: getattr(order, name) for name in LOGGED_FIELDS if hasattr(order, name)}
+        kind = type(order).__name__
+        log.info("order", order=kind, charger=charger, **fields, verdict=result.verdict.value)
+        return result
+
+    async def start(self, charger: str, connector: int | None, resident: str) -> OrderResult:
+        place = self._place(charger, connector)
+        tags = {each.id: each.tags for each in self._control.site.residents}
+        if resident not in tags:
+            raise _unlisted("resident", resident, tags)
+        if not tags[resident]:
+            raise InputError(f'resident "{resident}"', "has no tag in the site file to start with")
+        return await self.order(charger, orders.RemoteStart(place.number, tags[resident][0]))
+
+    async def stop(self, charger: str, connector: int | None) -> OrderResult:
+        place = self._place(charger, connector)
+        transaction = self._control.engine.guard.ports[place].transaction
+        if transaction is None:
+            raise InputError(str(place), "no session is open")
+        return await self.order(charger, orders.RemoteStop(place.number, transaction))
+
+    async def unlock(self, charger: str, connector: int | None) -> OrderResult:
+        return await self.order(charger, orders.Unlock(self._place(charger, connector).number))
+
+    async def test(self, charger: str, connector: int | None) -> AsyncGenerator[Json]:
+        """Yields progress, then the result. Close it to end the test early."""
+        place, engine = self._place(charger, connector), self._control.engine
+        session = engine.sessions.get(place)
+        if not engine.guard.ports[place].online:
+            raise InputError(str(place), "the charger is not connected")
+        if session is None or session.resident is None:
+            raise InputError(str(place), "plug in a car and start a resident's session first")
+        if self._under_test:  # Two at once would blur what the meter shows.
+            raise InputError(str(place), f"wait until the test of {self._under_test} has ended")
+        self._under_test = place
+        try:
+            async with aclosing(Trial(self._control, self._clock, place).run()) as lines:
+                async for line in lines:
+                    yield line
+        finally:
+            self._under_test = None
+
+    def _charger(self, name: str) -> Charger:
+        chargers = {charger.id: charger for charger in self._control.site.chargers}
+        if name not in chargers:
+            raise _unlisted("charger", name, chargers)
+        return chargers[name]
+
+    def _place(self, name: str, number: int | None) -> ConnectorId:
+        """Where there is only one connector, it need not be named."""
+        count = self._charger(name).connectors
+        if number is None and count > 1:
+            raise InputError(f'charger "{name}"', f"has {count} connectors; name one")
+        if number is not None and not 1 <= number <= count:
+            raise InputError(f'charger "{name}"', f"has no connector {number}")
+        return ConnectorId(name, number or 1)
+
+
+def _unlisted(kind: str, name: str, known: Iterable[str]) -> InputError:
+    cause = f"is not in the site file in force{suggestion(name, list(known))}"
+    return InputError(f'{kind} "{name}"', cause)

@@ -1,0 +1,1 @@
+"""The garage as its manager sees it."""

@@ -1,0 +1,131 @@
+"""What the manager's dashboard reads, and the one change that is its own: adopting a charger."""
+
+import asyncio
+import sqlite3
+import time
+from collections.abc import Awaitable, Callable, Mapping
+from contextlib import closing
+from datetime import date
+from pathlib import Path
+from typing import Any, TypeVar
+
+from controller.daemon.chargers.adoption import add_charger, charger_url, fresh_password
+from controller.daemon.core import Core
+from controller.daemon.dashboard import overview
+from controller.daemon.dashboard.saving import saving
+from controller.daemon.office.service import Office
+from controller.domain.errors import InputError
+from controller.domain.site import Site
+from controller.domain.times import HOUR_S
+from controller.ledger import chronicle, schema
+from controller.web.orders import Answer
+
+T = TypeVar("T")
+Json = dict[str, Any]
+
+REST_PER_WORK = 50
+"""However many dashboards are open, no document takes more than this part of the time."""
+LONGEST_REST_S = 1.0
+SAVING_WAIT_S = 0.1
+
+
+class _Shared:
+    """One rendering for all who ask, until the garage has changed and the loop has rested."""
+
+    def __init__(self, render: Callable[[], object], version: Callable[[], object]) -> None:
+        self._render, self._version = render, version
+        self._body = b""
+        self._rendered: object = None
+        self._rested_at = 0.0
+
+    def body(self) -> bytes:
+        began = time.monotonic()
+        if began >= self._rested_at and (version := self._version()) != self._rendered:
+            self._body, self._rendered = bytes(Answer(self._render()).body), version
+            self._rested_at = began + min(
+                (time.monotonic() - began) * REST_PER_WORK, LONGEST_REST_S
+            )
+        return self._body
+
+
+class Dashboard:
+    def __init__(
+        self,
+        core: Core,
+        office: Office,
+        site_file: Path | None,
+        reload: Callable[[], Awaitable[Json]],
+    ) -> None:
+        control, clock = core.control, core.clock
+        self._core, self._office = core, office
+        self._site_file, self._reload = site_file, reload
+        self.overview = _Shared(
+            lambda: overview.overview(control.site, control.engine, clock.now()),
+            lambda: (control.revision, int(clock.now())),
+        ).body
+        self.plan = _Shared(lambda: overview.outlook(control.engine), lambda: control.revision).body
+        self._saving: tuple[float, Json] | None = None
+        self._reckoning: asyncio.Task[None] | None = None
+        self._saving_rested_at = 0.0
+
+    @property
+    def site(self) -> Site:
+        return self._core.control.site
+
+    async def power(self, day: date) -> Json:
+        site = self.site
+        return await self._read(lambda db: chronicle.power_of_day(db, site.grid.id, day, site.zone))
+
+    async def energy(self, year: int) -> Json:
+        return await self._read(lambda db: chronicle.energy_of_year(db, year, self.site.zone))
+
+    async def sessions(self, before: int | None, charger: str | None) -> Json:
+        people, zone = self._office.register, self.site.zone
+        return await self._read(
+            lambda db: chronicle.page_of_sessions(db, people, zone, before, charger)
+        )
+
+    async def saving(self) -> Json | None:
+        """None while a large site's first one is being worked out."""
+        now = self._core.clock.now()
+        # A quarter-hour's record is stored a moment after its end, so look again in each minute.
+        is_stale = self._saving is None or self._saving[0] // 60 != now // 60
+        if is_stale and not self._reckoning and time.monotonic() >= self._saving_rested_at:
+            self._reckoning = asyncio.create_task(self._reckon(now))
+        if task := self._reckoning:
+            await asyncio.wait([task], timeout=SAVING_WAIT_S)
+            if task.done():
+                self._reckoning = None if self._reckoning is task else self._reckoning
+                task.result()
+        if self._saving is None or (self._reckoning and abs(now - self._saving[0]) > HOUR_S):
+            return None
+        return self._saving[1]
+
+    async def adopt(self, keys: Mapping[str, Any], host: str | None) -> Json:
+        """`host` is how the caller reached us. On an InputError the site file is untouched."""
+        if self._site_file is None:
+            raise InputError("adopt", "this daemon was not started from a site file")
+        keys = {**keys, "password": keys["password"] or fresh_password()}
+        site = await asyncio.to_thread(add_charger, self._site_file, keys)
+        trouble = None
+        try:
+            await self._reload()
+        except InputError as error:  # The password must still be shown.
+            trouble = str(error)
+        # A reverse proxy's name need not lead to the chargers' port.
+        url = charger_url(site, keys["id"], None if site.http.public_url else host)
+        return {"id": keys["id"], "url": url, "password": keys["password"], "trouble": trouble}
+
+    async def _reckon(self, now: float) -> None:
+        began, site = time.monotonic(), self.site
+        self._saving = now, await self._read(lambda db: saving(db, site, now))
+        self._saving_rested_at = began + (time.monotonic() - began) * REST_PER_WORK
+
+    async def _read(self, query: Callable[[sqlite3.Connection], T]) -> T:
+        path = self._core.ledger.state_dir / schema.FILE_NAME
+
+        def read() -> T:
+            with schema.explained(path), closing(schema.connect_read_only(path)) as db:
+                return query(db)
+
+        return await asyncio.to_thread(read)

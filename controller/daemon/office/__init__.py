@@ -1,0 +1,1 @@
+"""The people of a site in the running daemon."""

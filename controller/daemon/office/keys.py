@@ -1,0 +1,86 @@
+"""Residents' links, the staff's keys and their logins.
+
+Each is random and far too long to guess, so a plain SHA-256 of it is safe to store.
+"""
+
+import asyncio
+import hashlib
+import secrets
+from collections.abc import Callable
+
+from controller.daemon.office.records import Records
+from controller.domain.times import Clock
+from controller.ledger.people_credentials import Credential, read_credentials, store_credentials
+from controller.web.access import LOGIN_S
+
+LOGINS_EACH = 20
+TOKEN_BYTES = 24
+
+Choice = Callable[[Credential], bool]
+
+
+def _digest(token: str, salt: str) -> str:
+    return hashlib.sha256(f"{token}\0{salt}".encode(errors="replace")).hexdigest()
+
+
+class Keyring:
+    def __init__(self, records: Records, clock: Clock) -> None:
+        self._records = records
+        self._clock = clock
+        self._known: dict[str, Credential] = {}
+        self._turn = asyncio.Lock()
+
+    async def load(self) -> None:
+        self._known = await self._records.read(lambda book: read_credentials(book.db))
+
+    def find(self, token: str, salt: str = "") -> Credential | None:
+        found = self._known.get(_digest(token, salt))
+        is_old = found and found.kind == "login" and self._clock.now() - found.made_at > LOGIN_S
+        return None if is_old else found
+
+    def listed(self, kind: str) -> dict[str, Credential]:
+        """By holder."""
+        return {each.holder: each for each in self._known.values() if each.kind == kind}
+
+    async def issue(self, credential: Credential, instead_of: Choice) -> str:
+        """Raises InputError."""
+        token = secrets.token_urlsafe(TOKEN_BYTES)
+        await asyncio.shield(self._replace(instead_of, {_digest(token, ""): credential}))
+        return token
+
+    async def revoke(self, choice: Choice) -> None:
+        """Raises InputError."""
+        if any(map(choice, self._known.values())):
+            await asyncio.shield(self._replace(choice, {}))
+
+    async def log_in(self, login: Credential, salt: str) -> str:
+        """It holds only while `find` is given the same salt. A full disk keeps nobody out."""
+        token = secrets.token_urlsafe(TOKEN_BYTES)
+        async with self._turn:
+            own = [key for key, each in self._known.items() if each[:2] == login[:2]]
+            for digest in own[: 1 - LOGINS_EACH]:
+                del self._known[digest]
+            self._known[_digest(token, salt)] = login
+            self._store_soon()
+        return token
+
+    async def drop(self, choice: Choice) -> None:
+        """At once, whatever becomes of the write."""
+        async with self._turn:
+            kept = self._without(choice)
+            if len(kept) != len(self._known):
+                self._known = kept
+                self._store_soon()
+
+    async def _replace(self, old: Choice, new: dict[str, Credential]) -> None:
+        async with self._turn:
+            known = self._without(old) | new
+            await self._records.store(lambda book: store_credentials(book.db, known))
+            self._known = known
+
+    def _without(self, choice: Choice) -> dict[str, Credential]:
+        return {digest: each for digest, each in self._known.items() if not choice(each)}
+
+    def _store_soon(self) -> None:
+        known = dict(self._known)
+        self._records.store_soon(lambda book: store_credentials(book.db, known))

@@ -1,0 +1,157 @@
+"""Keeps the register, and keeps the site in force in step with it.
+
+Every other part reads residents, tags and spaces from `control.site`, and never from the file.
+"""
+
+import asyncio
+from collections.abc import Callable
+from functools import partial
+from math import inf
+
+import structlog
+
+from controller.daemon.control import ControlLoop
+from controller.daemon.office.records import Records
+from controller.domain import moves
+from controller.domain.errors import InputError
+from controller.domain.events import Event, SessionIdentified, SessionStarted
+from controller.domain.people import Register, register_of
+from controller.domain.site import Site
+from controller.domain.times import Clock
+from controller.ledger import people
+from controller.ledger.book import Book
+from controller.ledger.ledger import Ledger
+
+log = structlog.get_logger()
+
+
+class Registry:
+    register: Register
+    filed: Register
+    """What the site file says."""
+
+    def __init__(self, control: ControlLoop, ledger: Ledger, clock: Clock) -> None:
+        self.records = Records(ledger, clock)
+        self.turn = asyncio.Lock()
+        self.enforce: Callable[[Site], None] = control.reload
+        """Puts a site in force, or raises InputError. The office widens it to all parts."""
+        self._control = control
+        self._clock = clock
+        self._file = control.site
+        self._stored_at = -inf
+        self._good_from, self._good_until = inf, inf
+        """The time in which the site in force is right."""
+        self._failure = ""
+
+    async def load(self) -> None:
+        """Before the chargers and the preferences are set up."""
+        self.register, seen, self._stored_at = await self.records.read(people.recall_register)
+        self.filed = seen or register_of(self._file)
+        if seen is None:
+            self.register = self.filed
+            self._store_edits(self.register)
+        self.follow_file(self._file)
+        self._control.listeners.append(self._note_start)
+
+    def now(self) -> float:
+        """A box that wakes up in the past must not take its residents for future ones."""
+        now = self._clock.now()
+        return now if getattr(self._clock, "trusted", True) else max(now, self._stored_at)
+
+    def follow_file(self, file: Site) -> None:
+        """Hold `turn`. If `enforce` raises, nothing has changed."""
+        now, old, seen, filed = self.now(), self.register, self.filed, register_of(file)
+        new = moves.with_edits(old, seen, filed, now)
+        self.enforce(new.in_force(file, now))
+        self._file, self.filed, self.register = file, filed, new
+        self._good_from, self._good_until = now, new.next_change(now)
+        if filed != seen:
+            self._store_edits(old)
+            for id in _edited(seen, filed):
+                self.records.audit("system", "site file", "resident edited", resident=id)
+
+    async def change(
+        self,
+        edit: Callable[[Register], Register],
+        also: Callable[[Book, Register], None] | None = None,
+    ) -> None:
+        """In force when it returns. `also` is given the old register. Raises InputError."""
+        # Once stored, it must take effect, even if the caller has gone.
+        await asyncio.shield(self._change(edit, also))
+
+    async def follow_time(self) -> None:
+        """Moves that were entered for the future take effect."""
+        if not self._good_from <= self.now() < self._good_until:
+            async with self.turn:
+                self._put_in_force()
+
+    async def _change(
+        self,
+        edit: Callable[[Register], Register],
+        also: Callable[[Book, Register], None] | None,
+    ) -> None:
+        async with self.turn:
+            old, filed, now = self.register, self.filed, self.now()
+            new = edit(old)
+
+            def write(book: Book) -> None:
+                if also:
+                    also(book, old)
+                people.store_change(book, old, new, filed, now)
+
+            identified = await self.records.store(partial(_new_owners, write))
+            self.register, self._stored_at = new, now
+            self._put_in_force()
+            for event in identified:
+                self._control.emit(event)
+
+    def _note_start(self, event: Event) -> None:
+        """A start from a charger's backlog may be older than a handover of its tag or space."""
+        if not isinstance(event, SessionStarted):
+            return
+
+        def restamp(book: Book) -> None:
+            people.restamp(book, people.stored_register(book.db), event.session)
+
+        def tell(job: asyncio.Future[list[SessionIdentified]]) -> None:
+            for each in () if job.exception() else job.result():
+                self._control.emit(each)
+
+        if self.register.next_change(event.start) <= self.now():
+            self.records.store_soon(partial(_new_owners, restamp)).add_done_callback(tell)
+
+    def _put_in_force(self) -> None:
+        now = self.now()
+        site = self.register.in_force(self._file, now)
+        try:
+            if site != self._control.site:
+                self.enforce(site)
+        except InputError as error:  # A certificate that is just being renewed.
+            if str(error) != self._failure:
+                log.error("a change of residents must wait", cause=str(error))
+            self._good_from, self._failure = inf, str(error)
+        else:
+            self._good_from, self._good_until = now, self.register.next_change(now)
+            self._failure = ""
+
+    def _store_edits(self, old: Register) -> None:
+        new, filed, now = self.register, self.filed, self.now()
+        self._stored_at = now
+        self.records.store_soon(lambda book: people.store_change(book, old, new, filed, now))
+
+
+def _new_owners(write: Callable[[Book], None], book: Book) -> list[SessionIdentified]:
+    """Of the open sessions that the write hands to another, or to nobody."""
+    before = {each.id: each.resident for each in book.running.values()}
+    write(book)
+    return [
+        SessionIdentified(place, each.id, each.resident)
+        for place, each in book.running.items()
+        if each.resident != before.get(each.id)
+    ]
+
+
+def _edited(seen: Register, filed: Register) -> list[str]:
+    persons = set(seen.people.values()) ^ set(filed.people.values())
+    holdings = set(seen.holdings) ^ set(filed.holdings)
+    return sorted({each.id for each in persons} | {each.resident for each in holdings})

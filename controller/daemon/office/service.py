@@ -1,0 +1,200 @@
+"""The office: residents and their links, the staff and their logins, and the audit log."""
+
+import secrets
+import socket
+from dataclasses import replace
+
+from controller.daemon.core import Core
+from controller.daemon.office.keys import Keyring
+from controller.daemon.office.registry import Registry
+from controller.daemon.preferences import Preferring
+from controller.domain import moves
+from controller.domain.errors import InputError
+from controller.domain.people import Language, Register, thing_of
+from controller.domain.site import Site
+from controller.ledger import audit
+from controller.ledger.people_credentials import Credential
+from controller.ledger.people_erasure import erase
+from controller.web.access import ADMIN_TOKEN, Caller, StaffRole
+from controller.web.people import Edit, Swipe
+
+CHECK_S = 2
+SWIPE_S = 3600
+MOST_SWIPES = 20
+
+
+class Office:
+    """What changes anything raises InputError."""
+
+    def __init__(
+        self, core: Core, registry: Registry, preferences: Preferring, http_port: int
+    ) -> None:
+        self._core = core
+        self._registry = registry
+        self._preferences = preferences
+        self._http_port = http_port
+        self._keys = Keyring(registry.records, core.clock)
+        self._swipes: dict[str, Swipe] = {}
+
+    async def start(self) -> None:
+        await self._keys.load()
+        self._registry.enforce = self._enforce
+        self._core.hub.on_unknown_tag = self._note_swipe
+        self._core.chores.every(CHECK_S, self.follow_time)
+
+    @property
+    def site(self) -> Site:
+        """With the residents, tags and spaces that are in force now."""
+        return self._core.control.site
+
+    @property
+    def register(self) -> Register:
+        return self._registry.register
+
+    @property
+    def filed(self) -> Register:
+        return self._registry.filed
+
+    def now(self) -> float:
+        return self._registry.now()
+
+    async def follow_time(self) -> None:
+        await self._registry.follow_time()
+        now, people = self.now(), self.register.people
+        await self._keys.drop(
+            lambda c: c.kind == "link" and (c.holder not in people or people[c.holder].until <= now)
+        )
+
+    async def change(self, edit: Edit) -> None:
+        await self._registry.change(edit)
+        await self.follow_time()
+
+    async def set_language(self, resident: str, language: Language | None) -> None:
+        await self.change(
+            lambda r: moves.amended(r, replace(moves.person_in(r, resident), language=language))
+        )
+
+    async def erase(self, resident: str) -> str:
+        """Returns the pseudonym."""
+        pseudonym = f"erased-{secrets.token_hex(4)}"
+
+        def without(register: Register) -> Register:
+            if moves.person_in(register, resident).until > self.now():
+                raise InputError("resident", "has not moved out")
+            if resident in self.filed.people:
+                raise InputError("resident", "is still in the site file; take them out and reload")
+            return moves.erased(register, resident, pseudonym)
+
+        await self._registry.change(without, lambda b, old: erase(b, old, resident, pseudonym))
+        self._preferences.forget(resident)
+        await self.follow_time()
+        return pseudonym
+
+    def swipes(self) -> list[Swipe]:
+        """Tags that nobody holds and that were shown lately, the latest first."""
+        now = self.now()
+        return [
+            swipe
+            for swipe in reversed(self._swipes.values())
+            if now - swipe.at < SWIPE_S
+            and not self.register.holder(thing_of("tag", swipe.tag), now)
+        ]
+
+    async def link(self, resident: str, origin: str | None = None) -> str:
+        """A new personal link, which ends the last one. `public_url` outranks `origin`."""
+        if moves.person_in(self.register, resident).until <= self.now():
+            raise InputError("resident", f"{resident!r} has moved out")
+        link = Credential("link", resident, "resident", None, self.now())
+        token = await self._keys.issue(link, lambda each: each[:2] == link[:2])
+        return f"{self.site.http.public_url or origin or self.origin}/r/{token}"
+
+    @property
+    def origin(self) -> str:
+        """Where the pages are."""
+        http = self.site.http
+        host = socket.gethostname() if http.host in ("", "0.0.0.0", "::") else http.host
+        return http.public_url or f"http://{f'[{host}]' if ':' in host else host}:{self._http_port}"
+
+    def links(self) -> dict[str, float]:
+        """When each resident's was made."""
+        return {resident: each.made_at for resident, each in self._keys.listed("link").items()}
+
+    async def revoke(self, resident: str) -> None:
+        moves.person_in(self.register, resident)
+        await self._keys.revoke(lambda each: each[:2] == ("link", resident))
+
+    def staff(self) -> list[tuple[Caller, float]]:
+        return [(self._staff(each), each.made_at) for each in self._keys.listed("key").values()]
+
+    async def staff_key(self, name: str, role: StaffRole, language: Language | None = None) -> str:
+        """A new key, which ends that person's last one and its logins."""
+        if name == ADMIN_TOKEN:
+            raise InputError("name", f"{name!r} stands for the site file's token")
+        key = Credential("key", name, role, language, self.now())
+        return await self._keys.issue(key, lambda c: c.kind != "link" and c.holder == name)
+
+    async def dismiss(self, name: str) -> None:
+        if name not in self._keys.listed("key"):
+            raise InputError("name", f"nobody of the staff is called {name!r}")
+        await self._keys.revoke(lambda each: each.kind != "link" and each.holder == name)
+
+    def bearer(self, token: str) -> Caller | None:
+        found = self._keys.find(token)
+        return self._caller(found) if found and found.kind != "login" else None
+
+    def visitor(self, cookie: str) -> Caller | None:
+        found = self._by_cookie(cookie)
+        return self._caller(found) if found and found.kind != "key" else None
+
+    async def log_in(self, caller: Caller) -> str:
+        """The cookie's value. A login by the admin_token ends when that token changes."""
+        key = self._keys.listed("key").get(caller.name)
+        login = Credential("login", caller.name, caller.role, key and key.language, self.now())
+        return await self._keys.log_in(login, self._token if caller.name == ADMIN_TOKEN else "")
+
+    async def log_out(self, cookie: str) -> None:
+        login = self._by_cookie(cookie)
+        await self._keys.drop(lambda each: each is login and each.kind == "login")
+
+    def record(
+        self, role: str, who: str, action: str, detail: str = "", resident: str | None = None
+    ) -> None:
+        self._registry.records.audit(role, who, action, detail, resident)
+
+    async def audit(self, most: int, before: int | None) -> list[dict[str, object]]:
+        entries = await self._registry.records.read(lambda b: audit.newest(b.db, most, before))
+        return [{"id": id, **entry._asdict()} for id, entry in entries.items()]
+
+    @property
+    def _token(self) -> str:
+        token = self.site.http.admin_token
+        return token.get_secret_value() if token else ""
+
+    def _by_cookie(self, cookie: str) -> Credential | None:
+        return self._keys.find(cookie) or self._keys.find(cookie, self._token)
+
+    def _caller(self, credential: Credential) -> Caller | None:
+        if credential.kind != "link":
+            return self._staff(credential)
+        person = self.register.people.get(credential.holder)
+        if person is None or not person.lives_here(self.now()):
+            return None
+        return Caller("resident", person.id, person.id, person.language or self.site.site.language)
+
+    def _staff(self, credential: Credential) -> Caller:
+        language = credential.language or self.site.site.language
+        return Caller(credential.role, credential.holder, language=language)
+
+    def _enforce(self, site: Site) -> None:
+        # Only the first can refuse, and no frame comes between them.
+        self._core.hub.reload(site)
+        self._core.control.reload(site)
+        self._preferences.tell()
+
+    def _note_swipe(self, charger: str, tag: str) -> None:
+        if not tag:
+            return
+        self._swipes.pop(tag, None)
+        self._swipes[tag] = Swipe(tag, charger, self.now())
+        if len(self._swipes) > MOST_SWIPES:
+            del self._swipes[next(iter(self._swipes))]

@@ -1,0 +1,1 @@
+"""The garage as each resident sees and steers it."""

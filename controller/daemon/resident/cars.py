@@ -1,0 +1,100 @@
+"""An open session as its resident sees it."""
+
+from dataclasses import asdict
+from typing import Any
+
+from controller.daemon.resident.costs import SoFar, slot_prices
+from controller.domain.site import Site
+from controller.domain.times import format_time
+from controller.engine import views
+from controller.engine.engine import Engine
+from controller.engine.goal import Source
+from controller.engine.prospect import IDLE_KW, Prospect, Why, prospect
+from controller.engine.session import Session
+
+Json = dict[str, Any]
+
+STATES = {
+    "trouble": (Why.FAULTED, Why.OFFLINE, Why.UNRULY, Why.ASLEEP),
+    "ready": (Why.READY, Why.FULL),
+    "giving": (Why.GIVING,),
+    "charging": (Why.ASKED, Why.SAFETY, Why.UNASKED, Why.HURRY, Why.PLANNED, Why.BRIEFLY),
+}
+FROM_VIEW = (
+    *("start", "energy_kwh", "discharged_kwh", "soc", "need_kwh", "departure", "need_source"),
+    *("declared", "charge_now", "expected_finish", "shortfall_kwh"),
+)
+
+
+def car_of(
+    site: Site, engine: Engine, session: Session, so_far: SoFar | None, own_meter: bool, now: float
+) -> Json:
+    def time(instant: float | None) -> str | None:
+        return format_time(instant, site.zone) if instant else None
+
+    view, demand = views.connector(engine, session.connector, now), session.demand
+    ahead = prospect(engine, session, now)
+    state = next((name for name, whys in STATES.items() if ahead.why in whys), "waiting")
+    car = {key: view["session"][key] for key in FROM_VIEW}
+    if ahead.beyond_kwh:
+        car["expected_finish"] = time(demand.ready_by)
+    elif state == "trouble" or not (ahead.slots or state == "charging"):
+        car["expected_finish"] = None
+    prices = slot_prices(site, engine, session, ahead.slots)
+    need = {key: value for key, value in asdict(demand.drivers_need).items() if value is not None}
+    if not need["charge_now"]:
+        del need["charge_now"]
+    if "departure" in need:
+        need["departure"] = time(need["departure"])
+    given_kwh = -sum(min(0, slot.energy_kwh) for slot in ahead.slots)
+    return {
+        "session": session.id,
+        "charger": session.connector.charger,
+        "connector": session.connector.number,
+        "state": state,
+        "reason": ahead.why.value,
+        "until": time(ahead.until),
+        "power_kw": view["power_kw"],
+        **car,
+        "need": need,
+        "departure_known": demand.goal.departure is not None or demand.source is Source.LEARNED,
+        "possible_kwh": round(max(0, car["need_kwh"] - car["shortfall_kwh"]), 3)
+        if ahead.all_by
+        else None,
+        "all_by": time(ahead.all_by and ahead.all_by // 60 * 60 + 60),
+        "planned_discharge_kwh": round(given_kwh, 3),
+        "own_meter": own_meter,
+        **_money(None if own_meter else so_far, ahead, prices, session),
+        "plan": [
+            {
+                "start": time(slot.start),
+                "end": time(slot.end),
+                "kw": round(slot.kw, 3) if abs(slot.kw) > IDLE_KW else 0,
+                "price": prices[number] if prices else None,
+            }
+            for number, slot in enumerate(ahead.slots)
+        ],
+    }
+
+
+def _money(
+    so_far: SoFar | None, ahead: Prospect, prices: list[float] | None, session: Session
+) -> Json:
+    """What is expected is net of all credit, past and planned."""
+    if so_far is None:
+        return dict.fromkeys(("cost", "credit", "expected_cost"))
+    expected: float | None = so_far.cost - so_far.credit
+    if prices:
+        coming = sum(
+            slot.energy_kwh * price for slot, price in zip(ahead.slots, prices, strict=True)
+        )
+        expected = (
+            so_far.cost - so_far.credit + coming + ahead.beyond_kwh * sum(prices) / len(prices)
+        )
+    elif session.takes_energy:
+        expected = None
+    return {
+        "cost": round(so_far.cost, 2),
+        "credit": round(so_far.credit, 2),
+        "expected_cost": expected and round(expected, 2),
+    }

@@ -1,0 +1,85 @@
+"""What an open session has cost and will cost, by the rules that will bill it, with taxes."""
+
+import asyncio
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.billing.accounts import TAKEN
+from controller.billing.documents import Item
+from controller.billing.meters import meters_of
+from controller.billing.money import CENT
+from controller.billing.months import month_of
+from controller.billing.prices import resident_prices
+from controller.daemon.bills.drafts import Draft
+from controller.domain.errors import InputError
+from controller.domain.people import Register
+from controller.domain.series import Forecast, Series
+from controller.domain.site import Site
+from controller.domain.times import DAY_S, QUARTER_S, quarter_start
+from controller.engine.engine import Engine
+from controller.engine.prospect import Slot
+from controller.engine.session import Session
+from controller.ledger.own import snapshot
+
+FRESH_S = 30
+
+
+class SoFar(NamedTuple):
+    cost: float = 0
+    credit: float = 0
+
+
+class Costs:
+    """The cars share the sun, so all are priced together, and the result serves every page."""
+
+    def __init__(self) -> None:
+        self._turn = asyncio.Lock()
+        self._priced: dict[float, tuple[float, dict[int, SoFar] | None]] = {}
+        """By the day from which on: when, and each session's."""
+
+    async def so_far(
+        self, site: Site, people: Register, session: Session, now: float
+    ) -> SoFar | None:
+        """None where it has no price, or the ledger cannot be read."""
+        since = session.start // DAY_S * DAY_S
+        async with self._turn:
+            self._priced = {k: v for k, v in self._priced.items() if 0 <= now - v[0] < FRESH_S}
+            if since not in self._priced:
+                self._priced[since] = now, await asyncio.to_thread(_price, site, people, since, now)
+            found = self._priced[since][1]
+        return None if found is None else found.get(session.id, SoFar())
+
+
+def _price(site: Site, people: Register, since: float, now: float) -> dict[int, SoFar] | None:
+    span = since, quarter_start(now) + QUARTER_S
+    try:
+        with snapshot(site.site.state_dir) as db:
+            draft = Draft(db, site, people, meters_of(site), month_of(now, site.zone), span)
+            for _ in draft.price():
+                pass
+    except InputError:
+        return None
+    if any(note["kind"] == "unpriced" for note in draft.notes()):
+        return None
+    taxed = prod(1 + tax for tax in site.billing.taxes)
+
+    def amount(item: Item, *kinds: str) -> float:
+        return taxed * sum(p.amount for p in item.entry.parts if p.kind in kinds) / (100 * CENT)
+
+    return {i.id: SoFar(amount(i, *TAKEN), -amount(i, "discharge")) for i in draft.items}
+
+
+def slot_prices(
+    site: Site, engine: Engine, session: Session, slots: tuple[Slot, ...]
+) -> list[float] | None:
+    """What a kWh will cost its resident in each slot. Unpublished prices are the plan's guesses."""
+    if not slots:
+        return None
+    starts, ends, _, buy, sell, sun_share = np.array(slots).T
+    forecast = Forecast()
+    if len(engine.supplies[session.outlet.supply].prices.import_price):
+        forecast = Forecast(Series(starts, ends, buy), Series(starts, ends, sell))
+    prices = resident_prices(site, forecast, session.connector.charger, starts, sun_share)
+    return None if np.isnan(prices).any() else prices.round(5).tolist()

@@ -1,0 +1,236 @@
+"""What residents may see and do. Each method finds out for itself what is the resident's."""
+
+import asyncio
+import json
+import sqlite3
+from collections.abc import Callable
+from itertools import islice
+from math import isfinite
+from typing import Any, TypeVar, get_args
+
+from controller.billing.meters import meters_of
+from controller.daemon.bills.service import Bills
+from controller.daemon.chargers.operations import Operations
+from controller.daemon.core import Core
+from controller.daemon.needs import NEED_KEYS, Needs
+from controller.daemon.office.service import Office
+from controller.daemon.preferences import Preferring
+from controller.daemon.resident.cars import car_of
+from controller.daemon.resident.costs import Costs
+from controller.domain.errors import InputError
+from controller.domain.events import ConnectorId, Status
+from controller.domain.json_fields import Fields
+from controller.domain.orders import OrderResult, Verdict
+from controller.domain.people import Language
+from controller.domain.problem import Objective
+from controller.domain.site import Site
+from controller.domain.times import format_time
+from controller.engine.session import Session
+from controller.ledger import own
+from controller.ledger.listing import sessions_in
+from controller.web.orders import STATUSES
+from controller.web.resident.desk import RefusedError
+
+T = TypeVar("T")
+Json = dict[str, Any]
+
+STARTABLE = {Status.AVAILABLE: "free", Status.PREPARING: "plugged", Status.FINISHING: "plugged"}
+SIGNALS = {"co2": "co2_g_per_kwh", "renewables": "renewable_share"}
+"""Aims that mean nothing without their series."""
+
+
+class Residents:
+    """Each method raises RefusedError or InputError."""
+
+    def __init__(
+        self,
+        core: Core,
+        office: Office,
+        operations: Operations,
+        needs: Needs,
+        preferences: Preferring,
+        bills: Bills,
+    ) -> None:
+        self._control, self._office, self._operations = core.control, office, operations
+        self._needs, self._preferences = needs, preferences
+        self._clock, self._bills = core.clock, bills
+        self._costs = Costs()
+        self._exporting = asyncio.Lock()
+
+    @property
+    def site(self) -> Site:
+        return self._control.site
+
+    def now(self) -> float:
+        return self._clock.now()
+
+    def person(self, resident: str) -> Json:
+        site, person = self.site, self._office.register.people[resident]
+        preferences, forecast = (
+            self._preferences.of(resident),
+            self._control.engine.building.forecast,
+        )
+        lacking = {aim for aim, series in SIGNALS.items() if not len(getattr(forecast, series))}
+        return {
+            "resident": resident,
+            "name": person.name,
+            "language": person.language,
+            "currency": site.site.currency,
+            "preferences": self._preferences.show(resident),
+            "learns": site.planner.learn_needs if preferences.learn is None else preferences.learn,
+            "aims": [aim for aim in get_args(Objective) if aim not in lacking - {preferences.aim}],
+            "bidirectional": any(charger.max_discharge_a for charger in site.chargers),
+        }
+
+    async def overview(self, resident: str) -> Json:
+        cars = [await self._car(resident, session.id) for session in self._open(resident)]
+        return self.person(resident) | {
+            "now": format_time(self.now(), self.site.zone),
+            "cars": [car for car in cars if car],
+            "chargers": self._chargers(resident),
+        }
+
+    async def set_language(self, resident: str, language: Language | None) -> None:
+        await self._office.set_language(resident, language)
+
+    async def prefer(self, resident: str, fields: Fields) -> Json:
+        result = await self._preferences.change(resident, fields)
+        if self._open(resident):
+            await self._needs.planned()
+        return result
+
+    async def amend(self, resident: str, session: int, fields: Fields | None) -> Json:
+        """None withdraws the need."""
+        place = self._own(resident, session).connector
+        await self._needs.amend(
+            place, session, dict.fromkeys(NEED_KEYS) if fields is None else fields
+        )
+        if car := await self._car(resident, session):
+            return car
+        raise RefusedError("session", 404)
+
+    async def start(self, resident: str, charger: str, connector: int | None) -> None:
+        if not any(c.id == charger and c.resident in (resident, None) for c in self.site.chargers):
+            raise RefusedError("charger", 403)
+        place = self._needs.connector_of(charger, connector)
+        if place not in self._control.engine.fleet.statuses:
+            raise RefusedError("charger", 403)
+        if (state := self._state(place)) not in STARTABLE.values():
+            raise RefusedError("busy", 409) if state == "busy" else RefusedError("offline", 503)
+        if not any(each.id == resident and each.tags for each in self.site.residents):
+            raise RefusedError("tag", 409)
+        _check(await self._operations.start(charger, place.number, resident))
+
+    async def stop(self, resident: str, session: int) -> None:
+        _check(await self._operations.stop(*self._own(resident, session).connector))
+
+    async def sessions(self, resident: str, skip: int = 0, most: int | None = None) -> list[Json]:
+        """Newest first."""
+        register, zone = self._office.register, self.site.zone
+
+        def read(db: sqlite3.Connection) -> list[Json]:
+            ids = islice(own.own_ids(db, register, resident), skip, most and skip + most)
+            return sessions_in(db, zone, list(ids))[::-1]
+
+        return await self._read(read)
+
+    async def statements(self, resident: str) -> list[Json]:
+        try:
+            return await self._bills.statements(resident)
+        except InputError as error:
+            # Its text may name the site's files, which are no business of a resident's.
+            raise RefusedError("ledger", 503) from error
+
+    async def export(self, resident: str) -> bytes:
+        register, zone = self._office.register, self.site.zone
+
+        def span(since: float, until: float) -> Json:
+            ends = {"since": since, "until": until}
+            return {
+                key: format_time(at, zone) if isfinite(at) else None for key, at in ends.items()
+            }
+
+        def write(db: sqlite3.Connection) -> bytes:
+            # One session at a time, so that years of them never hold the interpreter for long.
+            sessions = ",\n".join(json.dumps(s | own.details(db, s["id"], zone)) for s in listed)
+            rest = json.dumps(about | {"changes": own.own_audit(db, resident, zone)}, indent=1)
+            return (
+                f'{rest.removesuffix("}").rstrip()},\n "sessions": [\n{sessions}\n]\n}}\n'.encode()
+            )
+
+        async with self._exporting:
+            person, listed = register.people[resident], await self.sessions(resident)
+            about = {
+                "resident": resident,
+                "name": person.name,
+                "language": person.language,
+                **span(person.since, person.until),
+                "holdings": [
+                    {"kind": each.kind, "key": each.key, **span(each.since, each.until)}
+                    for each in register.holdings
+                    if each.resident == resident
+                ],
+                "preferences": self._preferences.show(resident),
+                "statements": await self.statements(resident),
+            }
+            return await self._read(write)
+
+    def _open(self, resident: str) -> list[Session]:
+        sessions = self._control.engine.sessions.values()
+        return sorted((s for s in sessions if s.resident == resident), key=lambda s: s.id)
+
+    def _own(self, resident: str, id: int) -> Session:
+        """Another's session is refused just as one that does not exist."""
+        for session in self._open(resident):
+            if session.id == id:
+                return session
+        raise RefusedError("session", 404)
+
+    async def _car(self, resident: str, id: int) -> Json | None:
+        """None if it has ended meanwhile."""
+        try:
+            register, session = self._office.register, self._own(resident, id)
+            so_far = await self._costs.so_far(self.site, register, session, self.now())
+            session = self._own(resident, id)
+        except RefusedError:
+            return None
+        charger = session.connector.charger
+        payer = meters_of(self.site)[charger].payer_at(register, charger, session.start, resident)
+        engine = self._control.engine
+        return car_of(self.site, engine, session, so_far, payer == resident, self.now())
+
+    def _chargers(self, resident: str) -> list[Json]:
+        """Their own spaces, and the shared chargers that are free. Others' use is not shown."""
+        engine, mine = self._control.engine, {each.connector for each in self._open(resident)}
+        found = [
+            {"charger": id.charger, "connector": id.number, "own": is_own, "state": state}
+            for charger in self.site.chargers
+            if (is_own := charger.resident == resident) or charger.resident is None
+            for id in engine.fleet.connectors[charger.id]
+            if (state := self._state(id)) in STARTABLE.values() or (is_own and id not in mine)
+        ]
+        return sorted(found, key=lambda each: (not each["own"], each["state"] != "plugged"))
+
+    def _state(self, place: ConnectorId) -> str:
+        engine = self._control.engine
+        if place in engine.sessions:
+            return "busy"
+        is_online = engine.guard.ports[place].online
+        return STARTABLE.get(engine.fleet.statuses[place], "out") if is_online else "out"
+
+    async def _read(self, query: Callable[[sqlite3.Connection], T]) -> T:
+        state_dir = self.site.site.state_dir
+
+        def read() -> T:
+            with own.snapshot(state_dir) as db:
+                return query(db)
+
+        try:
+            return await asyncio.to_thread(read)
+        except InputError as error:
+            raise RefusedError("ledger", 503) from error
+
+
+def _check(result: OrderResult) -> None:
+    if result.verdict is not Verdict.ACCEPTED:
+        raise RefusedError(result.verdict.value, STATUSES[result.verdict])

@@ -1,0 +1,1 @@
+"""Caps, purchases and flexibility in the running daemon."""

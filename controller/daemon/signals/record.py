@@ -1,0 +1,132 @@
+"""Which signals stand, and the evidence of each in the ledger."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import date
+
+import structlog
+
+from controller.daemon.control import ControlLoop
+from controller.daemon.signals.witness import Look, Witness
+from controller.domain.events import BatteryRead, CapSet, ConnectorRead, Event, MeterRead
+from controller.domain.purchase import Purchase
+from controller.domain.reports import NotStoredError
+from controller.domain.times import Clock
+from controller.ledger import signals
+from controller.ledger.ledger import Ledger
+from controller.ledger.listing import list_signals
+from controller.ledger.signals import Road, Signal
+from controller.ledger.signals_evidence import Json
+
+log = structlog.get_logger()
+
+LOOK_GAP_S = 1
+"""A look sums over every car, so not each charger's reading makes one."""
+MOST_UNSTORED = 10_000
+SITE_FILE = "site file"
+
+
+class Record:
+    def __init__(self, control: ControlLoop, ledger: Ledger, clock: Clock) -> None:
+        self._control, self._ledger, self._clock = control, ledger, clock
+        self._witness = Witness()
+        self._unstored: dict[int, Signal] = {}
+        self._storing = asyncio.Lock()
+        self._last_id = 0
+        self._reading: tuple[float | None, float] = None, 0
+        self.standing: list[Signal] = []
+        """Those that hold or are yet to, as of the last look. Oldest first."""
+        self.from_file: Signal | None = None
+
+    async def load(self) -> None:
+        now = self._clock.now()
+        self._last_id, self.standing, self.from_file = await self._ledger.submit(
+            lambda book: (
+                signals.last_id(book.db),
+                signals.unended(book.db, now),
+                signals.last_from_file(book.db),
+            )
+        )
+        self.look()
+
+    def hear(self, event: Event) -> None:
+        now, grid = self._clock.now(), self._control.site.grid
+        is_due = now >= self._witness.look.at + LOOK_GAP_S
+        if isinstance(event, MeterRead) and event.circuit == grid.id and grid.meter:
+            kw = self._control.engine.building.polled_kw(grid.id, now)
+            self._reading = kw, now + grid.meter.max_age_s
+            self.look()
+        elif isinstance(event, ConnectorRead | BatteryRead) and self.standing and is_due:
+            self.look()
+
+    def look(self) -> None:
+        """Count up to now. Call before what stands is changed."""
+        now, engine = self._clock.now(), self._control.engine
+        self._follow_timetable(engine.contract.timetable.caps(now), now)
+        charging_kw = engine.charging_kw() + engine.storage.battery_kw(engine.site.grid.id, now)
+        self._witness.note(Look(now, charging_kw, *self._reading), self.standing)
+        self.standing = [each for each in self.standing if each.end > now]
+
+    def add(self, road: Road, who: str, asked: CapSet | Purchase) -> Signal:
+        self._last_id += 1
+        signal = Signal(self._last_id, road, who, self._clock.now(), asked)
+        self.standing.append(signal)
+        self._unstored[signal.id] = signal
+        return signal
+
+    def end(self, which: Callable[[Signal], bool], by: str) -> None:
+        for signal in list(filter(which, self.standing)):
+            self.standing.remove(signal)
+            self._unstored[signal.id] = signal._replace(ended_at=self._clock.now(), ended_by=by)
+
+    async def store(self) -> bool:
+        """Whether all is on disk. What is not, is tried again with the next call."""
+        async with self._storing:
+            changed, sights = self._unstored, dict(self._witness.sights)
+            if not (changed or sights):
+                return True
+            self._unstored = {}
+            self._witness.sights.clear()
+            stored = self._ledger.submit(
+                lambda book: signals.store(book.db, changed.values(), sights), durable=bool(changed)
+            )
+            try:
+                await stored
+            except NotStoredError as error:
+                log.warning("signals hold, but are not on disk", cause=str(error))
+                self._unstored = changed | self._unstored
+                for key, seen in sights.items():
+                    self._witness.sights[key].add(seen)
+                self._shed_load()
+                return False
+            return True
+
+    async def prune(self) -> None:
+        now = self._clock.now()
+        with suppress(NotStoredError):
+            await self._ledger.submit(lambda book: signals.prune(book.db, now))
+
+    async def evidence(self, first: date | None, last: date | None) -> list[Json]:
+        self.look()
+        await self.store()
+        folder, zone, now = self._ledger.state_dir, self._control.site.zone, self._clock.now()
+        return await asyncio.to_thread(list_signals, folder, zone, first, last, now)
+
+    def _follow_timetable(self, caps: list[CapSet], now: float) -> None:
+        """Each of its caps is entered as it starts."""
+        begun = [cap for cap in caps if cap.start <= now]
+        entered = [each.asked for each in self.standing if each.road == "timetable"]
+        dropped = [cap for cap in entered if cap.until > now and cap not in begun]
+        self.end(lambda each: each.road == "timetable" and each.asked in dropped, SITE_FILE)
+        for cap in begun:
+            if cap not in entered:
+                self.add("timetable", SITE_FILE, cap)
+
+    def _shed_load(self) -> None:
+        """A disk that stays full must not fill the memory too."""
+        for id in list(self._unstored)[:-MOST_UNSTORED]:
+            if self._unstored[id] not in self.standing:
+                del self._unstored[id]
+        for key in list(self._witness.sights)[:-MOST_UNSTORED]:
+            del self._witness.sights[key]

@@ -1,0 +1,1 @@
+"""The process that solves plans, and its keeper."""

@@ -1,0 +1,166 @@
+"""The routes of bills and statements."""
+
+import asyncio
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Literal, Protocol, TypeVar
+
+from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi.responses import HTMLResponse
+
+from controller.billing.documents import Interval, Json
+from controller.billing.months import checked
+from controller.billing.supplies import Invoice, invoice_of
+from controller.domain.errors import InputError
+from controller.domain.people import Language
+from controller.domain.site import Site
+from controller.domain.times import parse_time
+from controller.texts import money, say
+from controller.web.access import Resident, Treasurer, note
+from controller.web.bills import shapes
+from controller.web.bills.sheets import bill_csv, intervals_csv, line_words, month_words
+from controller.web.bodies import read_body, takes
+from controller.web.orders import Answer
+from controller.web.pages import render
+
+T = TypeVar("T")
+
+
+class Bills(Protocol):
+    """Each raises InputError."""
+
+    @property
+    def site(self) -> Site: ...
+
+    async def months(self) -> list[Json]: ...
+
+    async def bill(self, month: str) -> Json: ...
+
+    async def bill_of(self, month: str, resident: str) -> Json: ...
+
+    async def intervals(self, month: str, write: Callable[[Iterator[Interval]], T]) -> T: ...
+
+    async def statements(self, resident: str) -> list[Json]: ...
+
+    async def close(self, month: str) -> Json: ...
+
+    async def invoice(self, month: str, supply: str | None, invoice: Invoice | None) -> None: ...
+
+
+def bill_routes(bills: Bills) -> APIRouter:
+    routes = APIRouter(prefix="/api/bills", tags=["bills"])
+
+    @routes.get("", summary="The months, newest first", response_model=list[shapes.BillMonth])
+    async def months(_: Treasurer) -> Response:
+        return Answer(await bills.months())
+
+    @routes.get("/{month}", summary="What each resident owes", response_model=shapes.Bill)
+    async def bill(
+        month: str,
+        caller: Treasurer,
+        format: Literal["json", "csv", "intervals"] = "json",
+        language: Language | None = None,
+    ) -> Response:
+        month, tongue = checked(month), language or caller.language
+        if format == "intervals":
+            content = await bills.intervals(month, partial(intervals_csv, language=tongue))
+            return _download(content, f"intervals-{month}.csv")
+        found = await bills.bill(month)
+        if format == "csv":
+            return _download(await asyncio.to_thread(bill_csv, found, tongue), f"bill-{month}.csv")
+        return await asyncio.to_thread(Answer, found)
+
+    @routes.post("/{month}/close", summary="Close a month for good", response_model=shapes.Bill)
+    async def close(month: str, request: Request, _: Treasurer) -> Response:
+        closed = await bills.close(checked(month))
+        note(request, f"closed {month} at {closed['total']:.2f}")
+        return await asyncio.to_thread(Answer, closed)
+
+    @routes.post(
+        "/{month}/invoice",
+        summary="Enter the supplier's invoice, for a true-up",
+        response_model=shapes.InvoiceBody,
+        openapi_extra=takes(shapes.InvoiceBody),
+    )
+    async def invoice(month: str, request: Request, _: Treasurer) -> Response:
+        body = await read_body(request, shapes.InvoiceBody)
+        given = invoice_of(body.amount, body.energy_kwh, body.cars_only)
+        await bills.invoice(checked(month), body.supply, given)
+        note(request, f"invoice of {month}: {f'{body.amount:.2f}' if given else 'withdrawn'}")
+        return Answer(body.model_dump())
+
+    return routes
+
+
+def statement_routes(bills: Bills) -> APIRouter:
+    routes = APIRouter(tags=["bills"])
+
+    @routes.get(
+        "/api/me/statements",
+        summary="The resident's own statements, newest first",
+        response_model=list[shapes.MonthStatement],
+    )
+    async def own(caller: Resident) -> Response:
+        with _discreet(caller.language):
+            statements = await bills.statements(caller.resident or "")
+        return await asyncio.to_thread(Answer, statements)
+
+    @routes.get("/me/statements/{month}", include_in_schema=False)
+    async def own_printable(
+        month: str, request: Request, caller: Resident, language: Language | None = None
+    ) -> HTMLResponse:
+        month, tongue = checked(month), language or caller.language
+        with _discreet(tongue, month):
+            bill = await bills.bill_of(month, caller.resident or "")
+        return await _printable(request, bills.site, bill, tongue, whole=False)
+
+    @routes.get("/bills/{month}", include_in_schema=False)
+    async def printable(
+        month: str,
+        request: Request,
+        caller: Treasurer,
+        resident: str | None = None,
+        language: Language | None = None,
+    ) -> HTMLResponse:
+        month, whole = checked(month), resident is None
+        bill = await (bills.bill(month) if resident is None else bills.bill_of(month, resident))
+        return await _printable(request, bills.site, bill, language or caller.language, whole=whole)
+
+    return routes
+
+
+@contextmanager
+def _discreet(language: str, month: str | None = None) -> Iterator[None]:
+    """An error may name the site's files, which are no business of a resident's."""
+    try:
+        yield
+    except InputError as error:
+        if error.place == month:
+            raise HTTPException(404, f"there is no such statement for {month}") from None
+        raise HTTPException(503, say(language, "resident", "error_ledger")) from None
+
+
+def _download(content: bytes, name: str) -> Response:
+    headers = {"Content-Disposition": f'attachment; filename="{name}"', "Cache-Control": "no-store"}
+    return Response(content, headers=headers, media_type="text/csv")
+
+
+async def _printable(
+    request: Request, site: Site, bill: Json, language: str, *, whole: bool
+) -> HTMLResponse:
+    if not whole and not bill["residents"]:
+        raise HTTPException(404, f"there is no such statement for {bill['month']}")
+    return await asyncio.to_thread(
+        render,
+        request,
+        "bills.html",
+        language=language,
+        bill=bill,
+        whole=whole,
+        note=site.billing.note,
+        money=partial(money, language, currency=bill["currency"]),
+        parse_time=parse_time,
+        month_words=partial(month_words, language=language),
+        line_words=partial(line_words, language=language, currency=bill["currency"]),
+    )

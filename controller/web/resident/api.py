@@ -1,0 +1,131 @@
+"""The JSON routes under /api/me. Whose data they touch comes only from the caller's link."""
+
+from collections.abc import AsyncIterator
+from contextlib import suppress
+from datetime import datetime, tzinfo
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Depends, Query, Request, Response
+
+from controller.billing.spreadsheet import csv_bytes
+from controller.domain.people import Language
+from controller.domain.preferences import Preferences
+from controller.web import bodies
+from controller.web.access import Resident, note
+from controller.web.orders import Answer, Json
+from controller.web.resident.desk import Desk, explained, words_for
+from controller.web.resident.words import Words
+from controller.web.wishes import NEED_FIELDS, read_fields
+
+CHANGES = {key: shape for key, shape in NEED_FIELDS.items() if key != "withdraw"}
+COLUMNS = (
+    *("id", "charger", "connector", "start", "end"),
+    *("energy_kwh", "estimated_kwh", "discharged_kwh"),
+)
+
+
+class Choice(bodies.Strict):
+    language: Language | None
+
+
+def resident_api(desk: Desk) -> APIRouter:
+    routes = APIRouter(prefix="/api/me", tags=["resident"])
+
+    async def whose(caller: Resident, request: Request) -> AsyncIterator[str]:
+        resident = str(caller.resident)
+        with explained(words_for(desk, resident, request)):
+            yield resident
+
+    Me = Annotated[str, Depends(whose)]
+
+    @routes.get("", summary="My cars with their plans, the chargers I may start, my preferences")
+    async def overview(me: Me) -> Answer:
+        return Answer(await desk.overview(me))
+
+    @routes.patch("", summary="Choose my language", openapi_extra=bodies.takes(Choice))
+    async def choose(me: Me, request: Request) -> Answer:
+        await desk.set_language(me, (await bodies.read_body(request, Choice)).language)
+        return Answer({"ok": True})
+
+    @routes.patch(
+        "/preferences", summary="Change my preferences", openapi_extra=bodies.takes(Preferences)
+    )
+    async def prefer(me: Me, request: Request) -> Answer:
+        fields = await read_fields(request)
+        result = await desk.prefer(me, fields)
+        # Consent is what a dispute would turn on.
+        note(request, ", ".join(f"{k}={v}" if k == "discharge" else k for k, v in fields.items()))
+        return Answer(result)
+
+    @routes.get("/sessions", summary="My sessions, newest first")
+    async def sessions(me: Me) -> Answer:
+        return Answer(await desk.sessions(me))
+
+    @routes.patch(
+        "/sessions/{session}/need",
+        summary="Change my open session's need, and get its new plan",
+        openapi_extra=bodies.takes(bodies.Strict, **CHANGES),
+    )
+    async def amend(session: int, me: Me, request: Request) -> Answer:
+        fields = await read_fields(request)
+        if isinstance(departure := fields.get("departure"), str):
+            fields["departure"] = _with_offset(departure, desk.site.zone)
+        car = await desk.amend(me, session, fields)
+        note(request, ", ".join(key for key, value in fields.items() if value is not None))
+        return Answer(car)
+
+    @routes.delete("/sessions/{session}/need", summary="Withdraw my open session's need")
+    async def withdraw(session: int, me: Me) -> Answer:
+        return Answer(await desk.amend(me, session, None))
+
+    @routes.post("/sessions/{session}/stop", summary="End my open session")
+    async def stop(session: int, me: Me) -> Answer:
+        await desk.stop(me, session)
+        return Answer({"ok": True})
+
+    @routes.post(
+        "/start",
+        summary="Start a session in my space, or at a free shared charger",
+        openapi_extra=bodies.takes(bodies.ForConnector),
+    )
+    async def start(me: Me, request: Request) -> Answer:
+        body = await bodies.read_body(request, bodies.ForConnector)
+        await desk.start(me, body.charger, body.connector)
+        note(request, body.charger)
+        return Answer({"ok": True})
+
+    @routes.get("/export", summary="All my data as JSON, or my sessions as CSV")
+    async def export(
+        me: Me,
+        request: Request,
+        kind: Annotated[Literal["json", "csv"], Query(alias="format")] = "json",
+    ) -> Response:
+        headers = {"Content-Disposition": f'attachment; filename="fairamp.{kind}"'}
+        if kind == "json":
+            return Response(await desk.export(me), 200, headers, "application/json")
+        content = _spreadsheet(await desk.sessions(me), words_for(desk, me, request))
+        return Response(content, 200, headers, "text/csv")
+
+    return routes
+
+
+def _with_offset(departure: str, zone: tzinfo) -> str:
+    """A time with no offset is the garage's, wherever the phone is."""
+    with suppress(ValueError):
+        moment = datetime.fromisoformat(departure)
+        return moment.replace(tzinfo=moment.tzinfo or zone).isoformat()
+    return departure
+
+
+def _spreadsheet(sessions: list[Json], words: Words) -> bytes:
+    def row(session: Json) -> list[str | float | None]:
+        # Spreadsheets take no offset.
+        times = {
+            key: f"{words.local(session[key]):%Y-%m-%d %H:%M:%S}"
+            for key in ("start", "end")
+            if session[key]
+        }
+        return [(session | times)[key] for key in COLUMNS]
+
+    header = [words(f"column_{key}") for key in COLUMNS]
+    return csv_bytes([header, *map(row, sessions)], words.language)

@@ -1,0 +1,70 @@
+"""The resident's pages: the cars now, the routine, and the history."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request
+from fastapi.responses import HTMLResponse
+
+from controller import texts
+from controller.domain.preferences import DAYS
+from controller.web.access import Resident
+from controller.web.orders import Json
+from controller.web.pages import render
+from controller.web.resident.api import resident_api
+from controller.web.resident.chart import chart_of
+from controller.web.resident.desk import Desk, explained, words_for
+
+PAGE_SIZE = 20
+
+
+def resident_routes(desk: Desk) -> APIRouter:
+    pages = APIRouter(include_in_schema=False)
+
+    def page(request: Request, tab: str, me: Json, **context: object) -> HTMLResponse:
+        words = words_for(desk, me["resident"], request)
+        context |= {"t": words, "language": words.language, "tab": tab, "me": me}
+        return render(request, f"resident/{tab}.html", **context)
+
+    @pages.get("/me")
+    async def now(caller: Resident, request: Request) -> HTMLResponse:
+        return page(request, "now", await desk.overview(str(caller.resident)), chart_of=chart_of)
+
+    @pages.get("/me/routine")
+    async def settings(caller: Resident, request: Request) -> HTMLResponse:
+        me = desk.person(str(caller.resident))
+        return page(request, "settings", me, days=DAYS, site_aim=desk.site.planner.objective)
+
+    @pages.get("/me/history")
+    async def history(
+        caller: Resident,
+        request: Request,
+        skip: Annotated[int, Query(ge=0, le=10**6)] = 0,
+        priced: bool = False,
+    ) -> HTMLResponse:
+        """Open months take long to price on a large site, so the page asks for that afterwards."""
+        resident = str(caller.resident)
+        words = words_for(desk, resident, request)
+        with explained(words):
+            sessions = await desk.sessions(resident, skip, PAGE_SIZE + 1)
+            statements = await desk.statements(resident) if priced else None
+        amounts: dict[int, float] = {}
+        for entry in (entry for each in statements or () for entry in each["sessions"]):
+            if not entry["own_meter"]:
+                amounts[entry["id"]] = amounts.get(entry["id"], 0) + entry["amount"]
+        return page(
+            request,
+            "history",
+            desk.person(resident),
+            sessions=sessions[:PAGE_SIZE],
+            newer=max(0, skip - PAGE_SIZE) if skip else None,
+            older=skip + PAGE_SIZE if len(sessions) > PAGE_SIZE else None,
+            skip=skip,
+            statements=statements,
+            amounts=amounts,
+            month=lambda name: texts.month(words.language, int(name[:4]), int(name[5:])),
+        )
+
+    routes = APIRouter()
+    routes.include_router(pages)
+    routes.include_router(resident_api(desk))
+    return routes
