@@ -17,6 +17,7 @@ from controller.planning.template import Data, Template
 from controller.planning.turns import Turn
 from controller.planning.variance import Variance, add_chords
 from controller.planning.visits import Visits
+from controller.planning.warm import WarmStart
 
 LINEAR_AIMS: dict[Objective, str] = {
     "asap": "waiting",
@@ -72,8 +73,10 @@ class Choice:
         self._program = Program(self._highs, self._template, data)
         self._sides = Sides(self._program, self._visits)
 
-    def energies_kwh(self) -> tuple[Floats, Floats]:
+    def energies_kwh(self, warm: WarmStart | None = None) -> tuple[Floats, Floats]:
         """What each visit charges, and what each give discharges."""
+        if warm:
+            warm.offer(self._highs, self._program, self._visits)
         if not self._optimise():
             data = self._program.data
             ranks = add_claims(data, self._problem, self._visits)
@@ -81,6 +84,8 @@ class Choice:
             settle(self._program, ranks, self._visits)
             self._visits = self._visits.served(*self._kwh())
             self._optimise()
+        elif warm:
+            warm.keep(self._highs, self._program, self._visits)
         return self._kwh()
 
     def _kwh(self) -> tuple[Floats, Floats]:

@@ -18,6 +18,7 @@ from controller.planning.sharing import shared_kw
 from controller.planning.template import Template
 from controller.planning.turns import Turn, turns_of
 from controller.planning.visits import Visits, later_kwh, visits_of
+from controller.planning.warm import WarmStart
 
 # Less than this is the solver's rounding.
 TRACE_KWH = 1e-6
@@ -47,14 +48,16 @@ class Planner:
         template = self._full if visits.stores or problem.community or bought else self._basic
         return Choice(self._highs, template, problem, visits, turn, pushed)
 
-    def energies_kwh(self, problem: Problem) -> tuple[Problem, Visits, Floats]:
+    def energies_kwh(
+        self, problem: Problem, warm: WarmStart | None = None
+    ) -> tuple[Problem, Visits, Floats]:
         """The problem as it was solved, its visits, and their net energies."""
         problem = with_curtailment(problem)
         visits = narrowed = visits_of(problem)
         if not len(visits):
             return problem, visits, np.zeros(0)
         for left in reversed(range(MOST_REPAIRS + 1)):
-            kwh, given_kwh = self._take_turns(problem, narrowed)
+            kwh, given_kwh = self._take_turns(problem, narrowed, warm)
             again = repaired(narrowed, kwh, given_kwh, last=left == 1) if left else None
             if again is None:
                 break
@@ -64,10 +67,12 @@ class Planner:
             kwh[np.abs(kwh) < NOISE] = 0
         return problem, visits, kwh
 
-    def _take_turns(self, problem: Problem, visits: Visits) -> tuple[Floats, Floats]:
+    def _take_turns(
+        self, problem: Problem, visits: Visits, warm: WarmStart | None
+    ) -> tuple[Floats, Floats]:
         turns = turns_of(problem, visits)
         for turn in turns:
-            flows = self.choice(problem, visits, turn).energies_kwh()
+            flows = self.choice(problem, visits, turn).energies_kwh(warm)
             if turn is not turns[-1]:
                 visits = visits.settled(turn.choosing, *flows)
         return flows

@@ -13,6 +13,7 @@ from controller.planning.curtailment import with_curtailment
 from controller.planning.meters import interval_means_kw
 from controller.planning.planner import Planner, plan_of
 from controller.planning.visits import Visits, visits_of
+from controller.planning.warm import WarmStart
 
 
 def solve_rolling(
@@ -30,7 +31,7 @@ def solve_rolling(
     whole, slots = visits_of(problem), len(edges) - 1
     numbers = {vehicle.id: number for number, vehicle in enumerate(whole.vehicles)}
     in_slot_0 = whole.counts.cumsum() - whole.counts - whole.first_slot
-    kwh, first = np.zeros(len(whole)), 0
+    kwh, first, warm = np.zeros(len(whole)), 0, WarmStart()
     while first < slots:
         kept = min(max(int(edges.searchsorted(edges[first] + step_h * HOUR_S)), first + 1), slots)
         stop = min(int(edges.searchsorted(edges[kept] + ahead_h * HOUR_S)), slots)
@@ -39,7 +40,7 @@ def solve_rolling(
         if stop < slots:
             vehicles = (_foreseen(v, edges[kept], edges[stop]) for v in part.vehicles)
             part = replace(part, vehicles=tuple(vehicles))
-        _, visits, part_kwh = planner.energies_kwh(part)
+        _, visits, part_kwh = planner.energies_kwh(part, warm)
         car = np.array([numbers[vehicle.id] for vehicle in visits.vehicles], np.intp)[visits.car]
         slot = visits.slot + first
         done = slot < kept

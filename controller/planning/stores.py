@@ -63,13 +63,15 @@ def as_vehicle(battery: Battery, edges: Floats) -> Vehicle:
     end_soc = store.soc if battery.end_soc is None else battery.end_soc
     end_soc = min(max(end_soc, store.min_soc), store.max_soc)
     plug_kwh = store.capacity_kwh / store.efficiency
+    below_kwh = (store.min_soc - store.soc) * plug_kwh
     return Vehicle(
         battery.id,
         float(edges[0]),
         float(edges[-1]),
         (end_soc - store.soc) * plug_kwh,
         battery.max_kw,
-        first_kwh=max(store.min_soc - store.soc, 0) * plug_kwh,
+        # Rounding leaves an empty one a trace below, which is not worth a solve of its own.
+        first_kwh=below_kwh if below_kwh > SLACK_KWH else 0.0,
         store=store,
     )
 
