@@ -1,16 +1,22 @@
 import json
+from dataclasses import astuple
 from datetime import date
 
 import numpy as np
 import pytest
 
 from controller.domain.errors import InputError
-from controller.domain.problem import Community
+from controller.domain.problem import Battery, Community, Store
 from controller.planning.groups import solve_in_groups
 from controller.planning.planner import Planner
+from controller.planning.program import Program
+from controller.planning.rolling import solve_rolling
+from controller.planning.stores import as_vehicle
+from controller.planning.warm import WarmStart
 from simulators.bench.reference_storage import Reference, worst_breach
 from simulators.studies.community.cases import CASES, problem_of
 from simulators.studies.community.command import command
+from simulators.studies.community.feeder import Network
 from simulators.studies.community.homes import homes_of
 from simulators.studies.community.outcomes import limits_of
 from simulators.studies.community.planning import crew
@@ -45,6 +51,12 @@ def run(tmp_path):
         return json.loads(as_json("community", command(tmp_path / "scenario.toml", seed)))
 
     return run
+
+
+@pytest.fixture(scope="module")
+def network():
+    pytest.importorskip("pandapower")
+    return Network(Feeder())
 
 
 def test_two_homes_come_to_what_pencil_and_paper_give(run):
@@ -128,12 +140,42 @@ def test_planning_by_days_and_groups_is_near_an_independent_optimum():
     assert max(worst_breach(problem, plan) for plan in (by_days, by_groups)) < 1e-4
 
 
-def test_pandapower_agrees_with_the_screen_on_the_worst_hour():
-    pytest.importorskip("pandapower")
-    from simulators.studies.community.feeder import Network
+def test_each_day_is_one_solve_that_starts_from_the_day_before(monkeypatch):
+    scenario, steps, minimise = Scenario(homes=20, days=4), [], Program.minimise
 
+    def counted(program, *arguments):
+        found = minimise(program, *arguments)
+        steps.append(program._highs.getInfo().simplex_iteration_count)
+        return found
+
+    monkeypatch.setattr(Program, "minimise", counted)
+    homes = homes_of(scenario, 0)
+    problem = problem_of(scenario, homes, CASES[4], limits_of(scenario, homes))
+    warm = solve_rolling(Planner(), problem)
+    assert len(steps) == 4 and max(steps[1:3]) < 0.6 * steps[0]
+    monkeypatch.setattr(WarmStart, "offer", lambda *_: None)
+    assert warm.cost == pytest.approx(solve_rolling(Planner(), problem).cost, rel=1e-5)
+    assert worst_breach(problem, warm) < 1e-4
+
+
+def test_a_battery_a_trace_below_its_floor_is_in_no_hurry():
+    def first_kwh(soc):
+        battery = Battery("a", 5, Store(10, soc, 5, min_soc=0.2))
+        return as_vehicle(battery, np.array([0, 3600.0])).first_kwh
+
+    assert (first_kwh(0.2 - 1e-15), first_kwh(0.1)) == (0, pytest.approx(1))
+
+
+def test_joined_cables_give_the_flow_of_the_whole_feeder(network, monkeypatch):
+    kva = np.linspace(-4, 9, 55) + 0.3j
+    monkeypatch.setattr("simulators.studies.community.feeder.join_cables", lambda _: None)
+    whole = Network(Feeder())
+    assert astuple(network.flow(kva)) == pytest.approx(astuple(whole.flow(kva)), rel=1e-6)
+
+
+def test_pandapower_agrees_with_the_screen_on_the_worst_hour(network):
     # The second copy of the feeder has the heavy hour.
-    network, kw = Network(Feeder()), np.ones((110, 3))
+    kw = np.ones((110, 3))
     kw[55:, 1], kw[:55, 2] = 7, -3
     found = network.voltages(kw, 0 * kw)
     assert found.worst.lowest_pu == pytest.approx(found.lowest_pu[1], abs=0.002)
@@ -142,10 +184,11 @@ def test_pandapower_agrees_with_the_screen_on_the_worst_hour():
     assert network.voltages(50 * kw, 0 * kw).worst is None
 
 
-def test_the_example_makes_a_report_with_voltages(tmp_path):
-    pytest.importorskip("pandapower")
+def test_the_example_makes_a_report_with_voltages(tmp_path, network, monkeypatch):
+    monkeypatch.setattr("simulators.studies.community.outcomes.Network", lambda _: network)
     example = ROOT / "config/studies/community.toml"
-    assert read_scenario(example, Scenario, faults).start == date(2022, 7, 1)
+    given = read_scenario(example, Scenario, faults)
+    assert given.start == date(2022, 7, 1) and given.feeder.source_pu == Feeder().source_pu
     path = tmp_path / "short.toml"
     path.write_text(example.read_text().replace("days = 31", "days = 1"))
     result = command(path)

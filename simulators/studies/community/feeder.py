@@ -1,19 +1,17 @@
 """The homes' powers on the IEEE European LV feeder, phase by phase.
 
-One power flow in pandapower takes a sixth of a second, which is half an hour for all cases. So a
+One power flow in pandapower takes a tenth of a second, which is 17 minutes for all cases. So a
 screen of all hours at once picks the worst, and pandapower solves those.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from controller.domain.series import Floats
+from simulators.studies.community.cables import Phasors, impedances, join_cables
 from simulators.studies.community.scenario import Feeder
 
-Phasors = NDArray[np.complex128]
 LINES = "abc"
 BAND_PU = 0.9, 1.1
 MOST_ROUNDS, SETTLED_PU = 50, 1e-7
@@ -52,12 +50,14 @@ class Network:
         self._net = net = ieee_european_lv_asymmetric("on_peak_566")
         net.ext_grid["vm_pu"] = settings.source_pu
         net.trafo["tap_dependency_table"] = False  # The stored feeder is older than this column.
+        join_cables(net)
         loads = net.asymmetric_load
         self._line = loads[[f"p_{line}_mw" for line in LINES]].to_numpy().argmax(axis=1)
         self._nominal_v = 1000 * float(net.trafo.vn_lv_kv.iloc[0]) / 3**0.5
         self._source_v = settings.source_pu * self._nominal_v * np.exp(-2j * np.pi / 3 * self._line)
         self._kvar_per_kw = float(np.tan(np.arccos(settings.power_factor)))
-        self._ohm = _impedances(net, self._line)
+        self._ohm = impedances(net, self._line)
+        self._flows: dict[bytes, Flow | None] = {}
 
     def kva(self, grid_kw: Floats, load_kw: Floats) -> Phasors:
         """By connection, and by copy and slot. Only household load draws reactive power."""
@@ -91,7 +91,13 @@ class Network:
         return volts
 
     def flow(self, kva: Phasors) -> Flow | None:
-        """One hour in pandapower."""
+        """One hour in pandapower. Cases often share their worst hours."""
+        key = (kva.round(6) + 0.0).tobytes()
+        if key not in self._flows:
+            self._flows[key] = self._solve(kva)
+        return self._flows[key]
+
+    def _solve(self, kva: Phasors) -> Flow | None:
         from pandapower import runpp_3ph
         from pandapower.auxiliary import LoadflowNotConverged
 
@@ -120,24 +126,3 @@ def _worst(flows: list[Flow | None]) -> Flow | None:
         max(flow.unbalance_percent for flow in solved),
         max(flow.current_a for flow in solved),
     )
-
-
-def _impedances(net: Any, line_of: NDArray[np.intp]) -> Phasors:
-    """Ohms between connections: what the paths to them share, with the return's coupling."""
-    cables, trafo = net.line, net.trafo.iloc[0]
-    # The feeder is a tree whose cables all point away from the transformer.
-    feeding = {bus: n for n, bus in enumerate(cables.to_bus)}
-    upstream, uses = cables.from_bus.tolist(), np.zeros((len(line_of), len(cables)))
-    for point, bus in enumerate(net.asymmetric_load.bus):
-        while bus != trafo.lv_bus:
-            uses[point, feeding[bus]] = 1
-            bus = upstream[feeding[bus]]
-    reactance = (trafo.vk_percent**2 - trafo.vkr_percent**2) ** 0.5
-    trafo_ohm = (trafo.vkr_percent + 1j * reactance) / 100 * trafo.vn_lv_kv**2 / trafo.sn_mva
-
-    def shared_ohm(sequence: str) -> Phasors:
-        per_km = cables[f"r{sequence}_ohm_per_km"] + 1j * cables[f"x{sequence}_ohm_per_km"]
-        return np.asarray(uses * (per_km * cables.length_km).to_numpy(complex) @ uses.T + trafo_ohm)
-
-    positive, zero = shared_ohm(""), shared_ohm("0")
-    return np.asarray((zero - positive) / 3 + positive * (line_of[:, None] == line_of))
