@@ -109,7 +109,8 @@ def _reserves(data: Data) -> Iterator[Fault]:
 
 def _phases(data: Data) -> Iterator[Fault]:
     no_neutral = any(site.get("network") == "3x230" for _, site in tables(data, "site"))
-    for key, table in (*tables(data, "circuit"), *tables(data, "charger"), *tables(data, "battery")):
+    wired = (*tables(data, "circuit"), *tables(data, "charger"), *tables(data, "battery"))
+    for key, table in wired:
         lists = [("phases", table.get("phases"))]
         if isinstance(own := table.get("connector_phases"), list):
             lists += [("connector_phases", phases) for phases in own]

@@ -68,9 +68,7 @@ def resident_api(desk: Desk) -> APIRouter:
     )
     async def amend(session: int, me: Me, request: Request) -> Answer:
         fields = await read_fields(request)
-        if isinstance(departure := fields.get("departure"), str):
-            fields["departure"] = _with_offset(departure, desk.site.zone)
-        car = await desk.amend(me, session, fields)
+        car = await desk.amend(me, session, _with_offset(fields, desk.site.zone))
         note(request, ", ".join(key for key, value in fields.items() if value is not None))
         return Answer(car)
 
@@ -109,12 +107,13 @@ def resident_api(desk: Desk) -> APIRouter:
     return routes
 
 
-def _with_offset(departure: str, zone: tzinfo) -> str:
-    """A time with no offset is the garage's, wherever the phone is."""
-    with suppress(ValueError):
-        moment = datetime.fromisoformat(departure)
-        return moment.replace(tzinfo=moment.tzinfo or zone).isoformat()
-    return departure
+def _with_offset(fields: Json, zone: tzinfo) -> Json:
+    """A departure with no offset is in the garage's time, wherever the phone is."""
+    if isinstance(departure := fields.get("departure"), str):
+        with suppress(ValueError):
+            moment = datetime.fromisoformat(departure)
+            return fields | {"departure": moment.replace(tzinfo=moment.tzinfo or zone).isoformat()}
+    return fields
 
 
 def _spreadsheet(sessions: list[Json], words: Words) -> bytes:
