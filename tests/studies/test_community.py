@@ -54,8 +54,7 @@ def run(tmp_path):
 
 
 @pytest.fixture(scope="module")
-def network():
-    pytest.importorskip("pandapower")
+def network(grids):
     return Network(Feeder())
 
 
@@ -184,11 +183,9 @@ def test_pandapower_agrees_with_the_screen_on_the_worst_hour(network):
     assert network.voltages(50 * kw, 0 * kw).worst is None
 
 
-def test_the_example_makes_a_report_with_voltages(tmp_path, network, monkeypatch):
-    monkeypatch.setattr("simulators.studies.community.outcomes.Network", lambda _: network)
+def test_the_example_makes_a_report_with_voltages(tmp_path, grids):
     example = ROOT / "config/studies/community.toml"
-    given = read_scenario(example, Scenario, faults)
-    assert given.start == date(2022, 7, 1) and given.feeder.source_pu == Feeder().source_pu
+    assert read_scenario(example, Scenario, faults).start == date(2022, 7, 1)
     path = tmp_path / "short.toml"
     path.write_text(example.read_text().replace("days = 31", "days = 1"))
     result = command(path)

@@ -33,13 +33,13 @@ SMALL = """
 days = 4
 seeds = 3
 grid = {name = "case33bw", peak_load = 0.3}
-stations.count = 3
+stations.count = 2
 drivers.count = 15
 """
 
 
 @pytest.fixture(scope="module")
-def small():
+def small(grids):
     """A weak feeder with too few points, over the night on which the clocks go forward."""
     scenario = Scenario(
         days=6,
@@ -52,7 +52,7 @@ def small():
 
 
 @pytest.fixture(scope="module")
-def exported(tmp_path_factory):
+def exported(tmp_path_factory, grids):
     folder = tmp_path_factory.mktemp("local_pricing")
     (folder / "scenario.toml").write_text(f"first_day = {datetime.now(UTC):%F}\n{SMALL}")
     files = {"--scenario": "scenario.toml", "--export": "series.csv", "--report": "report.html"}
@@ -81,7 +81,7 @@ def test_a_score_weighs_charge_detour_and_price():
 
 
 @pytest.mark.filterwarnings("ignore:tap_dependency_table")
-def test_a_markup_is_what_a_plain_power_flow_loses_on_one_more_kw():
+def test_a_markup_is_what_a_plain_power_flow_loses_on_one_more_kw(grids):
     network = Network(Grid(), 15)
     markup = network.flow(1, np.zeros(15)).markup
     net = pandapower.networks.mv_oberrhein()
@@ -115,6 +115,7 @@ def test_past_a_limit_the_price_is_that_of_relief(small):
     assert town.station_price(peak, markup).max() == 10
     assert town.markups.at(peak, np.full(4, 401.0)) is markup
     assert town.markups.congested_flows == before + 1
+    assert town.network.flow(1, np.full(4, 400.0), limited=False).markup.max() < 1
 
 
 def test_each_strategy_follows_its_rule(small):

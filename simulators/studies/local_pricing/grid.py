@@ -61,7 +61,7 @@ class Network:
         pandapower.create_poly_costs(net, self._relief, "sgen", UNIT_PRICE * grid.relief_price)
         net.ext_grid[["min_p_mw", "min_q_mvar", "max_p_mw", "max_q_mvar"]] = -1e3, -1e3, 1e3, 1e3
         net.sn_mva = BASE_MVA
-        self._net = net
+        self._net, self._costs = net, net.poly_cost
 
     def flow(self, level: float, station_kw: Floats, limited: bool = True) -> Flow:
         """`level` scales the grid's own load. Without limits, only losses make a markup."""
@@ -69,6 +69,7 @@ class Network:
         net.load.loc[self._town, "scaling"] = self._scaling * level
         net.load.loc[self._stations, "p_mw"] = station_kw / 1000
         net.sgen.loc[self._relief, "in_service"] = limited
+        net.poly_cost = self._costs if limited else self._costs[self._costs.et == "ext_grid"]
         swing = VOLTAGE_RANGE if limited else 0.5
         net.bus["min_vm_pu"], net.bus["max_vm_pu"] = 1 - swing, 1 + swing
         # A loading limit of zero is none.

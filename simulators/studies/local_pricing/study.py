@@ -108,7 +108,7 @@ def _check(town: Town, runs: dict[Strategy, Run]) -> Check:
         for load in (each.station_kw.sum(axis=1), each.station_kw.max(axis=1))
     ]
     moments.append(("local_pricing", int(town.timeline.levels.argmax())))
-    errors = []
+    moments, errors = list(dict.fromkeys(moments)), []
     with progress("Checking against full flows", len(moments)) as advance:
         for strategy, slot in moments:
             exact = town.markups.exact(slot, runs[strategy].station_kw[slot])
