@@ -22,7 +22,7 @@ def build_full_model() -> Model:
         + deviation.price * deviation.under_kwh
         + model.outflow.price * model.outflow.kwh
         - model.intake.price * model.intake.kwh,
-        untidiness=give.order * give.kwh,
+        untidiness=give.order * give.kwh + model.outflow.order * model.outflow.kwh,
     )
     return model
 
@@ -103,7 +103,7 @@ def _pool(model: Model) -> None:
     intake.kwh = Var(bounds=(-intake.idle_kwh, None))
     intake.used = Constraint(expr=intake.kwh - net_kwh(model) - import_kwh <= intake.room_kwh)
 
-    outflow = add_block(model, "outflow", "idle_kwh", "room_kwh", "price")
+    outflow = add_block(model, "outflow", "idle_kwh", "room_kwh", "price", "order")
     outflow.kwh = Var(bounds=(-outflow.idle_kwh, None))
     outflow.spared = Constraint(expr=outflow.kwh + net_kwh(model) - import_kwh <= outflow.room_kwh)
 

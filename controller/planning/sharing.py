@@ -71,6 +71,9 @@ def add_pool(
     spare_kwh, used_kwh = tariffs.total((-idle_kwh).clip(0)), tariffs.total(idle_kwh.clip(0))
     sent_kwh, received_kwh = tariffs.trade(community.loss_factor, spare_kwh, used_kwh)
     each = np.arange(sent_kwh.size)
+    # Where export costs, a meter could send to itself, to lose in the pool what it should curtail.
+    # No real one can, so a kWh lost is dearer than the last in any order of visits.
+    loss_order = (1 - community.loss_factor) * 10 * slots
     data.add(
         "intake",
         len(each),
@@ -85,6 +88,7 @@ def add_pool(
         idle_kwh=sent_kwh.ravel(),
         room_kwh=(spare_kwh - sent_kwh).ravel(),
         price=tariffs.export_price.ravel(),
+        order=(tariffs.export_price.ravel() < 0) * loss_order,
     )
     data.add("exchange", slots, loss_factor=np.full(slots, community.loss_factor, float))
     data.links["exchange", "intake"] = data.links["exchange", "outflow"] = each % slots, each

@@ -45,6 +45,7 @@ series = { file = "day.csv", column = { load_kw = "b" }, unit = { load_kw = "kW"
 def run(tmp_path):
     rows = (f"2026-06-01T{h:02}:00+02:00,0.3,1,{3 * (10 <= h < 14)},2" for h in range(24))
     (tmp_path / "day.csv").write_text("\n".join(["time,price,a (kW),roof (kW),b", *rows]))
+    (tmp_path / "hour.csv").write_text("time,import_price\n2026-06-01T00:00+02:00,0.3")
 
     def run(text, seed=0):
         (tmp_path / "scenario.toml").write_text(text)
@@ -117,6 +118,14 @@ def test_the_default_export_price_never_passes_the_import_price(run, tmp_path):
     day = tmp_path / "day.csv"
     day.write_text(day.read_text().replace(",0.3,", ",0.04,"))
     assert run(PAIR + NO_FLOW)["cases"][1]["cost"] == pytest.approx(60 * 0.04)
+
+
+def test_where_export_costs_pv_is_curtailed_and_sharing_still_gains(run):
+    found = run("homes = 2\ndays = 1\nexport_price = -1" + NO_FLOW)
+    assert found["cases"][4]["curtailed_kwh"] > 1
+    for row in found["cases"]:
+        assert row["export_kwh"] < 0.01 * row["shared_kwh"] / 0.99 + 1e-6
+        assert row["cost"] <= row["alone_cost"] + 1e-6
 
 
 def test_a_limit_that_cannot_be_kept_is_said_in_the_answer(run):
@@ -209,6 +218,7 @@ def test_the_example_makes_a_report_with_voltages(tmp_path, grids):
             PAIR.replace("unit =", "# ").replace('"b" },', '"b" } }'),
             "each flag is a key beside file",
         ),
+        ('[prices]\nfile = "hour.csv"', "hour.csv: no whole day is covered"),
         ('[prices]\nfile = "absent.csv"', "absent.csv: cannot be read"),
     ],
 )
