@@ -84,7 +84,7 @@ def read_price_days(
     zone = parsed.zone if parsed.zone and parsed.zone is not UTC else _own_zone(path)
     found = price_days(prices, zone, step_s)
     if not found.days:
-        cause = f"has no whole day of prices in {zone}; check --timezone"
+        cause = f"has no whole day of prices in {zone}; is it cut short, or in another time zone?"
         raise InputError(str(path), cause)
     return replace(found, warnings=(*parsed.warnings, *found.warnings))
 

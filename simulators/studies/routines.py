@@ -1,8 +1,4 @@
-"""When cars are connected, and how far they drive."""
-
-from collections.abc import Iterable
-
-from controller.domain.site_prices import quarters_of
+"""The published cars that the market studies start from."""
 
 # Peslier (2015): the hours connected in each calendar day, and a day's km.
 PUBLISHED_ROUTINES = (
@@ -13,8 +9,3 @@ PUBLISHED_ROUTINES = (
     (("0-6", "19-24"), 75),
 )
 PUBLISHED_KWH_PER_KM = 85 / 450
-
-
-def connected_h(spans: Iterable[str]) -> float:
-    """Spans may overlap."""
-    return len({quarter for span in spans for quarter in quarters_of(span)}) / 4

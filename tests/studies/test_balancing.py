@@ -261,6 +261,8 @@ def test_a_bad_imbalance_file_is_refused(tmp_path, cells, hours, words):
         ("[deviations]\nshare = 10", "deviations.share"),
         ("[car]\nmin_soc = 0.7", "car.min_soc"),
         ('[[group]]\nconnected = ["0-2"]\nkm = 90', "group 1: km"),
+        ('car.battery_kwh = 20\n[[group]]\nconnected = ["0-8"]\nkm = 75', "km: .* by midnight"),
+        ("car.battery_kwh = 1", "car: does not suit the built-in groups: .* below min_soc"),
         ('[[group]]\nconnected = ["0:15-8"]\nkm = 9', "group 1: connected"),
         ('[imbalance]\nfile = "ahead.csv"', "imbalance: needs"),
         ('mean_price = 1\n[prices]\nfile = "ahead.csv"', "mean_price"),

@@ -6,10 +6,10 @@ from typing import Annotated
 from pydantic import AfterValidator, Field
 
 from controller.domain.section import Section
-from controller.domain.site_prices import quarters_of
+from controller.domain.site_prices import QUARTERS_A_DAY, quarters_of
 from controller.files.validation import Fault
 from simulators.studies.market_days import Market, market_faults
-from simulators.studies.routines import PUBLISHED_KWH_PER_KM, PUBLISHED_ROUTINES, connected_h
+from simulators.studies.routines import PUBLISHED_KWH_PER_KM, PUBLISHED_ROUTINES
 from simulators.studies.scenario import SeriesFile
 
 SLOT_S = 1800
@@ -91,10 +91,25 @@ def faults(scenario: Scenario) -> Iterator[Fault]:
         yield Fault(("imbalance",), "needs the day-ahead prices of the same days, under [prices]")
     if car.min_soc >= car.soc:
         yield Fault(("car", "min_soc"), f"must be below soc, which is {car.soc:g}")
-    for number, group in enumerate(scenario.group):
-        hours = connected_h(group.connected)
-        most_kwh = min(hours * car.charge_kw, car.battery_kwh * (1 - car.min_soc))
-        if (kwh := group.km * car.kwh_per_km) > most_kwh:
-            cause = f"{group.km:g} km take {kwh:.1f} kWh, but the car can get only {most_kwh:.1f}"
-            given = "group" in scenario.model_fields_set
-            yield Fault(("group", number, "km") if given else ("car",), f"{cause} a day")
+    if "group" in scenario.model_fields_set:
+        for number, group in enumerate(scenario.group):
+            if cause := _beyond(car, group):
+                yield Fault(("group", number, "km"), cause)
+    elif cause := next(filter(None, (_beyond(car, group) for group in scenario.group)), ""):
+        yield Fault(("car",), f"does not suit the built-in groups: {cause}")
+
+
+def _beyond(car: Car, group: Group) -> str:
+    """Why the car cannot keep this routine even if it charges whenever it can, or empty."""
+    connected = {quarter for span in group.connected for quarter in quarters_of(span)}
+    driving = set(range(QUARTERS_A_DAY)) - connected or connected
+    day_kwh, held_kwh = group.km * car.kwh_per_km, car.midnight_kwh
+    takes = f"{group.km:g} km take {day_kwh:.1f} kWh"
+    for quarter in range(QUARTERS_A_DAY):
+        held_kwh += (quarter in connected) * car.charge_kw / 4
+        held_kwh = min(held_kwh - (quarter in driving) * day_kwh / len(driving), car.battery_kwh)
+        if held_kwh < car.min_soc * car.battery_kwh - 1e-9:
+            return f"{takes}, which leaves the car below min_soc"
+    if held_kwh < car.midnight_kwh - 1e-9:
+        return f"{takes}, and the car cannot be back at its soc by midnight"
+    return ""

@@ -99,7 +99,10 @@ def _span(scenario: Scenario, known: list[Series], zone: tzinfo) -> tuple[date, 
     first = scenario.start or datetime.fromtimestamp(since - 1, zone).date() + timedelta(1)
     days = (datetime.fromtimestamp(until, zone).date() - first).days
     if days < 1 and not scenario.start:
-        raise InputError("the scenario's files", "have no whole day in common")
+        sources = scenario.prices, *(home.series for home in scenario.home)
+        files = [str(source.file) for source in sources if source]
+        by_all = " by them all" if len(set(files)) > 1 else ""
+        raise InputError(_some(files), f"no whole day is covered{by_all}")
     return first, scenario.days or min(max(days, 1), DAYS)
 
 
@@ -129,13 +132,17 @@ def _prices(
     return import_price, export_price, origins
 
 
+def _some(names: Iterable[str]) -> str:
+    files = list(dict.fromkeys(names))
+    return ", ".join(files[:3]) + (f" and {len(files) - 3} more" if files[3:] else "")
+
+
 def _origins(
     scenario: Scenario, each: tuple[Home, ...], tables: list[Table], sunlit: int
 ) -> Iterable[Input]:
     if measured := sum(map(bool, tables)):
         with_pv = sum("pv_kw" in table for table in tables)
-        files = list(dict.fromkeys(str(home.series.file) for home in each if home.series))
-        names = ", ".join(files[:3]) + (f" and {len(files) - 3} more" if files[3:] else "")
+        names = _some(str(home.series.file) for home in each if home.series)
         yield Input("Readings", f"load of {measured} homes and PV of {with_pv}, from {names}")
     if annual_kwh := [home.annual_kwh or scenario.annual_kwh for home in each if not home.series]:
         text = f"{len(annual_kwh)} homes of {np.mean(annual_kwh):,.0f} kWh a year on average"

@@ -10,7 +10,7 @@ from controller.domain.section import Id, Section
 from controller.domain.signals import MAX_PRICE
 from controller.domain.site_prices import quarters_of
 from controller.files.validation import Fault
-from simulators.studies.routines import PUBLISHED_KWH_PER_KM, PUBLISHED_ROUTINES, connected_h
+from simulators.studies.routines import PUBLISHED_KWH_PER_KM, PUBLISHED_ROUTINES
 from simulators.studies.scenario import SeriesFile
 
 PUBLISHED_DAY = date(2014, 1, 1)
@@ -76,7 +76,7 @@ class Scenario(Section):
 def faults(scenario: Scenario) -> Iterator[Fault]:
     names = scenario.names
     for number, car in enumerate(scenario.car or ()):
-        hours = connected_h(car.connected)
+        hours = len({quarter for span in car.connected for quarter in quarters_of(span)}) / 4
         if (kwh := car.km * car.kwh_per_km) > hours * car.charge_kw + 1e-9:
             cause = f"{car.km:g} km take {kwh:.1f} kWh, but in {hours:g} h connected the car gets"
             yield Fault(("car", number, "km"), f"{cause} only {hours * car.charge_kw:.1f}")
