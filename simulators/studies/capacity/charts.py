@@ -20,27 +20,24 @@ def charts_of(study: Study) -> list[Chart]:
 
 
 def _costs(study: Study) -> Chart:
-    def trace(name: str, options: list[Option], **more: object) -> Trace:
-        x, y = [o.cost for o in options], [100 * o.delivered_share for o in options]
-        labels = [
-            in_words(o.contract)
-            + (f", {100 * o.completed_share:.1f} % of cars ready" if o.completed_share else "")
-            for o in options
-        ]
-        return Trace(name, x, y, "curve", labels, plotly=more)
+    price = study.terms.price
 
-    options = study.options
-    best = [100 * (each.foresight_share or 0) for each in options]
+    def trace(name: str, options: list[Option], **more: object) -> Trace:
+        kw = [float(price @ o.contract / price.sum()) for o in options]
+        labels = [f"{in_words(o.contract)}: {o.delivered_share:.2%}, {o.basis}" for o in options]
+        return Trace(name, kw, [o.cost for o in options], "curve", labels, plotly=more)
+
+    chosen = {"Advised": study.advice, "Present": study.present, "Uncontrolled": study.uncontrolled}
     traces = [
-        trace("The controller", options),
-        Trace("With foresight", [each.cost for each in options], best, "dashed"),
-        trace("Advised", [study.advice], **BIG),
-        *([trace("Present", [study.present], **BIG)] if study.present else []),
-        trace("Uncontrolled", [study.uncontrolled], **BIG),
+        trace("The controller", [o for o in study.options if o.delivered_share >= study.goal]),
+        trace("Delivers too little", [o for o in study.options if o.delivered_share < study.goal]),
+        *(trace(name, [option], **BIG) for name, option in chosen.items() if option),
     ]
     money = study.demand.replay.site.site.currency
-    note = "Each point is a contract. The tables say which were replayed and which are estimates."
-    return Chart("Yearly cost against energy delivered", f"{money} a year", DELIVERED, traces, note)
+    kw = "Contracted kW" + ", the periods weighted by their price" * (len(price) > 1)
+    note = "Capacity and the cars' energy. The tables say which points are estimates."
+    drawn = [each for each in traces if len(each.x)]
+    return Chart("Yearly cost by contract", kw, f"{money} a year", drawn, note)
 
 
 def _ready(study: Study) -> Chart:

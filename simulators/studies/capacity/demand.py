@@ -23,7 +23,7 @@ from simulators.studies.capacity.scenario import Drivers, Garage, Scenario
 from simulators.studies.progress import warn
 from simulators.studies.result import Input
 
-FIRST_DAY, DAYS, DRIVERS = date(2026, 2, 23), 14, 20
+FIRST_DAY, DAYS, DRIVERS = date(2026, 2, 23), 14, 12
 """Of what is made up. These weeks hold four of the six periods of 3.0TD."""
 
 

@@ -200,7 +200,8 @@ def _notes(study: Study) -> Iterator[str]:
             "More power would not help enough: short stays, the fuses or unknown needs hold the "
             f"cars back. The advice and the count of cars aim at {DELIVERED.show(study.goal)}."
         )
-    if study.options[-1].delivered_share >= study.goal:
+    smaller = study.options[study.options.index(study.advice) + 1 :]
+    if not smaller or smaller[0].delivered_share >= study.goal:
         yield (
             "A smaller contract would save nothing: the building needs the power itself, or the "
             "cars would lose the cheap hours."

@@ -32,8 +32,8 @@ class Garage(Section):
     """What stands in for a site file."""
 
     timezone: Zone = "Europe/Madrid"
-    homes: int = Field(default=20, ge=0, le=1000)
-    contracted_kw: float = Field(default=25, gt=0, le=10_000)
+    homes: int = Field(default=12, ge=0, le=1000)
+    contracted_kw: float = Field(default=16, gt=0, le=10_000)
     limit_a: float = Field(default=160, ge=MIN_A, le=10_000)
     phases: Literal[1, 3] = 1
     max_a: int = Field(default=32, ge=MIN_A, le=500)

@@ -17,14 +17,14 @@ from simulators.studies.capacity.fleets import Fleets
 from simulators.studies.capacity.foresight import Foresight
 from simulators.studies.capacity.ladder import ladder
 from simulators.studies.capacity.scenario import Scenario
-from simulators.studies.capacity.search import Case, Search
+from simulators.studies.capacity.search import FIRST_HANDICAP, Case, Search
 from simulators.studies.capacity.terms import Contract, Terms
 from simulators.studies.progress import progress
 
 REPLAY, WEEKS, ESTIMATE = "replay", "tightest weeks", "estimate"
 LADDER_BEYOND = 0.025
 """The ladder goes on until foresight delivers this much less than is asked."""
-NEIGHBOURS = (-2, 2)
+NEIGHBOURS = (-2, 2, 4)
 """Contracts so far from the advice are replayed too, to count the cars that are ready."""
 FLEETS_SHOWN = 8
 
@@ -121,7 +121,7 @@ def run(scenario: Scenario, demand: Demand, seed: int) -> Study:
     terms = Terms(scenario, replay)
     year, charges = _Year(replay, terms), play(replay, Strategy.UNCONTROLLED)
     peaks_kw = terms.peaks_kw(year.grid_kw(charges)).max(axis=0)
-    contracts = _contracts(scenario, terms, year, peaks_kw)
+    contracts, cheaper = _contracts(scenario, terms, year, peaks_kw)
     everyone = np.ones(len(replay.visits), bool)
 
     def case(number: int) -> Case:
@@ -130,9 +130,7 @@ def run(scenario: Scenario, demand: Demand, seed: int) -> Study:
             in_words(contracts[number]), replace(replay, site=site), contracts[number], everyone
         )
 
-    search = Search(
-        year.foresight, len(contracts), case, Needs(scenario.needs), scenario.tight_weeks
-    )
+    search = Search(year.foresight, cheaper, case, Needs(scenario.needs), scenario.tight_weeks)
     goal, tightest = _tightest(search, scenario.delivered_share)
     handicap = search.handicap = search.trials[tightest].handicap
     for number in (tightest + offset for offset in NEIGHBOURS):
@@ -172,7 +170,7 @@ def run(scenario: Scenario, demand: Demand, seed: int) -> Study:
         year.replayed(present, charges) if present and scenario.excess_price else None,
         fleets.own,
         fleets.most,
-        *_fit(scenario, terms, fleets, goal, handicap),
+        *_fit(scenario, terms, fleets, goal, handicap or FIRST_HANDICAP),
     )
 
 
@@ -192,19 +190,27 @@ def in_words(contract: Contract) -> str:
     return f"{' / '.join(f'{kw:g}' for kw in figures)} kW"
 
 
-def _contracts(scenario: Scenario, terms: Terms, year: _Year, peaks_kw: Floats) -> list[Contract]:
+def _contracts(
+    scenario: Scenario, terms: Terms, year: _Year, peaks_kw: Floats
+) -> tuple[list[Contract], int]:
+    """Ever smaller ones, and how many of them are ever cheaper. The rest show where that leads."""
     # Cheap hours can be worth more power than uncontrolled cars ever draw in them.
     top = terms.covering(np.full(len(peaks_kw), peaks_kw.max()), terms.step_kw)
     least_share = year.foreseen(top).delivered_share * scenario.delivered_share - LADDER_BEYOND
 
-    def judged(contract: Contract) -> tuple[float, float]:
-        option = year.foreseen(contract)
-        return (1 - option.delivered_share) * year.need_kwh, option.cost
+    def descent(first: Contract, with_energy: bool) -> list[Contract]:
+        def judged(contract: Contract) -> tuple[float, float]:
+            option = year.foreseen(contract)
+            cost = option.cost if with_energy else option.capacity_cost + option.excess_cost
+            return (1 - option.delivered_share) * year.need_kwh, cost
+
+        return list(ladder(terms, first, judged, (1 - least_share) * year.need_kwh))
 
     with progress("Finding candidates", 1) as advance:
-        contracts = list(ladder(terms, top, judged, (1 - least_share) * year.need_kwh))
+        cheaper = descent(top, with_energy=True)
+        smaller = descent(cheaper[-1], with_energy=False)[1:]
         advance()
-    return contracts
+    return cheaper + smaller, len(cheaper)
 
 
 def _fit(
