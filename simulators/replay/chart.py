@@ -1,10 +1,11 @@
 """A replay as one HTML page that loads nothing from elsewhere."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 
 import numpy as np
 
+from controller.domain.series import Floats
 from controller.domain.tariff import Contracted
 from simulators.replay.scenario import Scenario
 from simulators.report import Charge, Report, building_kw, describe, mean_kw, quarter_edges
@@ -34,7 +35,7 @@ def _chart(scenario: Scenario, charges: Sequence[Charge]) -> Chart:
     )
     contract_kw = Contracted(site.site.contracted_kw, site.prices, site.zone).over(edges)
     below = {"yaxis": "y2"}
-    lines = (
+    lines: Sequence[tuple[str, Floats, Mapping[str, object]]] = (
         ("Cars", cars_kw, {"fill": "tozeroy"}),
         ("Batteries", batteries_kw if site.batteries else batteries_kw + np.nan, {}),
         ("Building load", actual.load_kw.means(edges), {}),
