@@ -23,15 +23,17 @@ def most_given_kwh(meter: Meter, visits: Visits, behind: Ints, whole: bool) -> F
     if not whole:
         return visits.given_per_slot(gives)
     free, homebound = gives[stores.exports[gives]], gives[~stores.exports[gives]]
-    kwh = visits.given_per_slot(free) + visits.given_per_slot(homebound).clip(0, use_kwh.clip(0))
+    home_kwh = visits.given_per_slot(homebound).clip(0, use_kwh.clip(0))
+    kwh: Floats = visits.given_per_slot(free) + home_kwh
     if meter.export_limit_kw is None:
         return kwh
-    return np.minimum(kwh, (use_kwh + meter.export_limit_kw * visits.hours).clip(0))
+    return kwh.clip(None, (use_kwh + meter.export_limit_kw * visits.hours).clip(0))
 
 
 def add_outlets(data: Data, seen: Sequence[Seen], visits: Visits, feeder: Meter | None) -> None:
     """An outlet bounds all discharge by the export limit, or a part of it by what is used."""
-    drawn, given, room = [], [], []
+    drawn, given = [], []
+    room: list[Floats] = []
 
     def add(behind: Ints, gives: Ints, room_kwh: Floats) -> None:
         binds = visits.given_per_slot(gives) > room_kwh

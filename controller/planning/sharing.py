@@ -88,7 +88,7 @@ def add_pool(
         idle_kwh=sent_kwh.ravel(),
         room_kwh=(spare_kwh - sent_kwh).ravel(),
         price=tariffs.export_price.ravel(),
-        order=(tariffs.export_price.ravel() < 0) * loss_order,
+        order=np.where(tariffs.export_price.ravel() < 0, loss_order, 0.0),
     )
     data.add("exchange", slots, loss_factor=np.full(slots, community.loss_factor, float))
     data.links["exchange", "intake"] = data.links["exchange", "outflow"] = each % slots, each

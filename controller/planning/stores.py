@@ -40,7 +40,7 @@ class Stores:
         """Running sums, which begin anew with each stay."""
         sums = values.cumsum()
         before: Floats = (sums - values)[self.first][self.first.cumsum() - 1]
-        return sums - before
+        return np.asarray(sums - before)
 
     def gain_kwh(self, charged_kwh: Floats, given_kwh: Floats) -> Floats:
         return charged_kwh * self.efficiency - given_kwh / self.efficiency
@@ -50,7 +50,7 @@ class Stores:
         kwh = net_kwh[self.visit]
         held_kwh = self.start_kwh + self.so_far(self.gain_kwh(kwh.clip(0), (-kwh).clip(0)))
         last = np.append(self.first[1:], True)
-        return (
+        return np.asarray(
             ((kwh < -SLACK_KWH) & (held_kwh < self.floor_kwh - SLACK_KWH))
             | ((kwh > SLACK_KWH) & (held_kwh > self.ceiling_kwh + SLACK_KWH))
             | (last & (held_kwh > self.leaving_kwh + SLACK_KWH))

@@ -38,8 +38,8 @@ Solve = Callable[[Floats, Method, bool], bool]
 
 def add_chords(data: Data, pools: Pools, visits: Visits) -> None:
     levels, hours = len(pools.slot), visits.hours[pools.slot]
-    range_kw = np.bincount(pools.pool, pools.most_kwh + pools.given_kwh) * pools.open
-    range_kw /= visits.hours.sum()
+    range_kwh = np.bincount(pools.pool, pools.most_kwh + pools.given_kwh).astype(float)
+    range_kw = range_kwh * pools.open / visits.hours.sum()
     width_kwh = pools.given_kwh + pools.most_kwh + range_kw[pools.pool] * hours
     unset = np.zeros(levels * CHORDS)
     data.add("drift", len(range_kw), range_kw=range_kw)

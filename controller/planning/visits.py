@@ -120,7 +120,7 @@ class Visits:
 
     @cached_property
     def _starts(self) -> Ints:
-        return self.counts.cumsum() - self.counts
+        return np.asarray(self.counts.cumsum() - self.counts)
 
     @cached_property
     def _gives(self) -> Ints:
