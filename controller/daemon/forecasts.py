@@ -3,11 +3,11 @@
 import asyncio
 from collections.abc import Callable, Coroutine, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import structlog
 
+from controller.daemon.series_files import keep, version_of
 from controller.domain.errors import InputError
 from controller.domain.events import AlarmChanged, Event, ForecastChanged
 from controller.domain.series import Forecast, Series, Table
@@ -140,7 +140,7 @@ class ForecastFile:
             self._tasks[owner].add_done_callback(ended)
 
     async def _file_for(self, section: SeriesFile, site: Site) -> File:
-        version = await asyncio.to_thread(_version, section.file)
+        version = await asyncio.to_thread(version_of, section.file)
         for file in self._sources.files if site.zone == self._sources.site.zone else ():
             if (file.section, file.version, file.trouble) == (section, version, None):
                 return file
@@ -164,7 +164,7 @@ class ForecastFile:
         sources = self._sources
         for file in sources.files:
             path = file.section.file
-            version = await asyncio.to_thread(_version, path)
+            version = await asyncio.to_thread(version_of, path)
             if version == file.version:
                 continue
             try:
@@ -172,7 +172,7 @@ class ForecastFile:
             except InputError as error:
                 table, trouble = file.table, f"{error}; the last good series stays in use"
             # Otherwise it is being written.
-            if version == await asyncio.to_thread(_version, path):
+            if version == await asyncio.to_thread(version_of, path):
                 file.version, file.table, file.trouble = version, table, trouble
                 log.info("series file read again", file=str(path), ok=trouble is None)
                 await self._publish()
@@ -242,13 +242,7 @@ def _compose(inputs: Inputs) -> Forecast:
 
 async def _read(section: SeriesFile, site: Site) -> File:
     path = section.file
-    version = await asyncio.to_thread(_version, path)
-    return File(section, version, await apart(str(path), read_series, path, site.zone, section))
-
-
-def _version(path: Path) -> tuple[int, ...]:
-    try:
-        stat = path.stat()
-    except OSError:
-        return ()
-    return (stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)
+    version = await asyncio.to_thread(version_of, path)
+    table = await apart(str(path), read_series, path, site.zone, section)
+    keep(section, site.zone, version, table)
+    return File(section, version, table)

@@ -2,25 +2,20 @@
 
 import sqlite3
 from functools import cached_property
-from pathlib import Path
 from typing import Any, NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
 
 from controller.billing.curves import number_of
 from controller.billing.prices import Flows, Origin
-from controller.domain.series import Floats, Forecast, Table
+from controller.daemon.series_files import last_good
+from controller.domain.series import Floats, Forecast
 from controller.domain.site import Site
-from controller.domain.site_sources import SeriesFile
 from controller.domain.times import QUARTER_S
 from controller.files.forecast import actual_of, merged
-from controller.files.series import read_series
 from controller.ledger.bills_prices import kept_prices, tariff_prices
 from controller.ledger.past import recorded
-
-_READ: dict[Path, tuple[object, Table]] = {}
 
 
 class Measured(NamedTuple):
@@ -98,21 +93,10 @@ class Records:
     def _actual(self) -> Forecast:
         site = self._site
         files = reversed(site.series.files) if site.series else ()
-        tables = [_table(each, site.zone) for each in files]
+        tables = [last_good(each, site.zone) for each in files]
         return actual_of(site, merged(tables), self._start, self._end)
 
 
 def priced_circuits(site: Site) -> list[str]:
     """Every other supply point has the grid connection's prices."""
     return [each.id for each in site.circuits if each.prices or each.parent is None]
-
-
-def _table(section: SeriesFile, zone: ZoneInfo) -> Table:
-    try:
-        stat = section.file.stat()
-    except OSError:
-        return read_series(section.file, zone, section)  # It says what is wrong.
-    version = (section, zone, stat.st_size, stat.st_mtime_ns)
-    if section.file not in _READ or _READ[section.file][0] != version:
-        _READ[section.file] = version, read_series(section.file, zone, section)
-    return _READ[section.file][1]
