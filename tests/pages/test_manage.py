@@ -75,7 +75,7 @@ async def test_a_manager_adds_a_resident_who_charges_and_is_billed(chromium, axe
         assert await serious_findings(page, axe) == []
         await dialog.get_by_label("Flat or id").fill("4/D")
         await button(dialog, "Add").click()
-        await expect(card(page, "Tags")).to_contain_text("04A1B2", ignore_case=True)
+        await expect(card(page, "Tags")).to_contain_text("04A1B2")
         await button(page, "Make a link").click()
         await expect(dialog.get_by_role("img")).to_have_js_property("complete", True)
         await phone.goto(await dialog.get_by_label("Address").input_value())
@@ -132,6 +132,48 @@ async def test_a_manager_adds_a_resident_who_charges_and_is_billed(chromium, axe
         await expect(page.get_by_role("status")).to_contain_text("Erased.")
         await page.goto("/manage#bills/2030-01")
         await expect(row(page, "erased-")).to_contain_text("€2.00")
+
+
+async def test_what_was_given_is_taken_back(chromium, tmp_path):
+    async with (
+        stage_of(write_site(tmp_path, "[prices]\nimport_price = 0.2")) as stage,
+        tab(chromium, stage.url, size=DESKTOP, tolerated=["401"]) as page,
+    ):
+        dialog, office = page.get_by_role("dialog"), stage.daemon.office
+        await sign_in(page, await office.staff_key("manager", "admin"))
+        await go(page, "Bills")
+        for amount, notices in (("120.50", 1), ("", 0)):
+            await button(page, "Supplier's invoice").click()
+            await dialog.get_by_label("Amount").fill(amount)
+            await dialog.get_by_label("Energy that it bills").fill("600")
+            await button(dialog, "Save").click()
+            await expect(dialog).to_be_hidden()
+            await expect(page.locator(".notice", has_text="€120.50")).to_have_count(notices)
+
+        await office.link("1A")
+        await page.goto("/manage#residents/1A")
+        await button(page, "Add a space").click()
+        await button(dialog, "Add").click()
+        await expect(card(page, "Spaces")).to_contain_text("CP01")
+        await button(card(page, "Tags"), "Take back").click()
+        await button(dialog, "Take back").click()
+        await expect(card(page, "Tags")).to_contain_text("Until")
+        await confirm(page, "Revoke")
+        await expect(card(page, "Personal link")).to_contain_text("no link")
+        assert (office.site.residents[0].tags, office.links()) == ((), {})
+        await page.goto("/manage#chargers/CP01")
+        await button(page, "Start").click()
+        await expect(dialog.get_by_label("For")).to_have_value("1A")
+
+        await page.goto("/manage#staff")
+        await button(page, "Give a key").click()
+        await dialog.get_by_label("Name").fill("manager")
+        await button(dialog, "Add").click()
+        await expect(page.locator(".stale")).not_to_be_empty()
+        own_key = await dialog.get_by_label("Key", exact=True).input_value()
+        await button(dialog, "Close").click()
+        await page.wait_for_url("**/login")
+        await sign_in(page, own_key)
 
 
 async def test_the_overview_is_live_in_both_languages(chromium, axe, tmp_path):
@@ -200,6 +242,8 @@ async def test_a_charger_is_adopted_commanded_and_tested(chromium, axe, tmp_path
         async with booted(daemon.ocpp_port, "NEW", password) as charger:
             await page.get_by_role("link", name="NEW").click()
             await button(page, "Start").click()
+            await expect(dialog.get_by_role("option")).to_have_count(2)
+            await expect(dialog.get_by_label("For")).to_have_value("")
             await dialog.get_by_label("For").select_option("1A")
             await button(dialog, "Start").click()
             await until(lambda: charger.told("RemoteStartTransaction"))

@@ -1,7 +1,11 @@
 import sqlite3
 import zlib
 from contextlib import closing
+from pathlib import Path
 
+import pytest
+
+from controller.daemon import series_files
 from controller.domain.times import DAY_S, format_time
 from tests.support.live import TAG, until
 from tests.support.operated import command, free_port
@@ -12,11 +16,12 @@ PRICED = '[prices]\nsource = "fixed"\nimport_price = 0.20\n[billing]\nmonthly_fe
 async def test_a_new_resident_charges_at_once_and_after_a_reload_and_a_restart(house, capfd):
     assert not await house.admits("04A1B2C3D4")
     (swipe,) = await house.get("swipes")
+    assert swipe["tag"] == "04A1B2C3D4"
     engine = house.daemon.engine
     await house.ask("residents", resident="2B", name="Flat 2B", tags=[swipe["tag"]])
     assert await house.get("swipes") == []
     charger = await house.charger()
-    await until(lambda: "04a1b2c3d4" in str(charger.told("SendLocalList")))
+    await until(lambda: "04A1B2C3D4" in str(charger.told("SendLocalList")))
     await house.ask("preferences?resident=2B", "PATCH", aim="asap")
     await house.charge("04A1B2C3D4")
     assert house.daemon.engine is engine  # Nobody's plan was dropped for it.
@@ -115,15 +120,18 @@ async def test_sessions_from_a_backlog_are_theirs_who_held_the_tag_then(house):
     assert (await (await _phone_of(house, "2B")).get("/api/me")).json()["cars"] == []
 
 
-async def test_a_resident_is_not_told_of_the_sites_files(house):
+@pytest.mark.parametrize("spoil", [Path.unlink, lambda path: path.write_text("no table")])
+async def test_statements_outlast_a_spoilt_series_file_and_never_name_it(house, spoil):
     prices = house.path.with_name("prices.csv")
     prices.write_text("time,import_price\n2030-01-15T12:00Z,0.1\n2030-01-15T13:00Z,0.1\n")
     await house.start("[guard]", '[series]\nfile = "prices.csv"\n[guard]')
     phone = await _phone_of(house, "1A")
-    prices.unlink()
-    for path in ("/api/me/statements", "/me/statements/2030-01", "/api/me/export"):
-        answer = await phone.get(path)
-        assert (answer.status_code, "prices.csv" in answer.text) == (503, False)
+    spoil(prices)
+    for status in (200, 503):
+        for path in ("/api/me/statements", "/me/statements/2030-01", "/api/me/export"):
+            answer = await phone.get(path)
+            assert (answer.status_code, "prices.csv" in answer.text) == (status, False)
+        series_files._KEPT.clear()  # As if it had never been read well.
 
 
 async def test_a_clock_that_woke_up_in_the_past_keeps_no_resident_out(house):

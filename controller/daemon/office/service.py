@@ -194,6 +194,8 @@ class Office:
     def _note_swipe(self, charger: str, tag: str) -> None:
         if not tag:
             return
+        if tag.isascii():
+            tag = tag.upper()  # As on cards and in spreadsheets. Chargers ignore the case.
         self._swipes.pop(tag, None)
         self._swipes[tag] = Swipe(tag, charger, self.now())
         if len(self._swipes) > MOST_SWIPES:

@@ -11,6 +11,11 @@ export class ApiError extends Error {
   }
 }
 
+let staying = false;
+
+/** While true, an ended login leaves the page open. */
+export const stay = (wanted) => (staying = wanted);
+
 /** The successful Response itself, for streams and files. An ended login leads to the login page. */
 export async function request(method, path, body, { signal } = {}) {
   const headers = { Accept: "application/json", "X-CSRF-Token": meta("csrf-token") };
@@ -22,7 +27,7 @@ export async function request(method, path, body, { signal } = {}) {
     throw error.name === "AbortError" ? error : new ApiError(0, meta("offline-text"));
   }
   if (response.ok) return response;
-  if (response.status === 401) location.assign("/login");
+  if (response.status === 401 && !staying) location.assign("/login");
   const answer = await response.json().catch(() => null);
   throw new ApiError(response.status, answer?.detail || answer?.verdict || meta("offline-text"), answer);
 }

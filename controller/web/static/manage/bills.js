@@ -75,8 +75,8 @@ function invoice(bill) {
     submit: (values) => post(`/api/bills/${bill.month}/invoice`, {
       supply: values.supply ?? page.supplies[0],
       amount: figure(values.amount),
-      energy_kwh: "cars_only" in values ? null : figure(values.energy_kwh),
-      cars_only: "cars_only" in values,
+      // With no amount it is withdrawn, whatever the other fields still hold.
+      ...(values.amount && ("cars_only" in values ? { cars_only: true } : { energy_kwh: figure(values.energy_kwh) })),
     }),
   });
 }

@@ -6,7 +6,7 @@ import { h } from "./dom.js";
 import { sessionsCard } from "./history.js";
 import { draw, use } from "./live.js";
 import { alarmsCard, concerns } from "./overview.js";
-import { nameOf, useResidents } from "./residents.js";
+import { isHeld, nameOf, useResidents } from "./residents.js";
 import {
   ask, attempt, button, card, choice, confirm, copyable, empty, field, loading, matches, search, table, tell,
 } from "./widgets.js";
@@ -140,11 +140,17 @@ function connectorTools({ charger, id, name, session }) {
 }
 
 function start(place, name) {
-  const options = () => (useResidents() ?? []).filter((each) => each.state === "current").map((each) => [each.id, nameOf(each)]);
+  // Whoever is chosen pays, so only the space's holder is chosen beforehand.
+  function payer() {
+    const people = useResidents()?.filter((each) => each.state === "current");
+    const holder = people?.find(({ spaces }) => spaces.some((each) => each.space === place.charger && isHeld(each)));
+    const options = [["", ""], ...(people ?? []).map((each) => [each.id, nameOf(each)])];
+    return choice(t("order.start.for"), "resident", options, holder?.id, { required: true });
+  }
   ask({
     title: `${t("order.start.verb")}: ${name}`,
     verb: t("order.start.verb"),
-    body: () => choice(t("order.start.for"), "resident", options()),
+    body: payer,
     submit: (values) => order("start", { ...place, ...values }),
   });
 }

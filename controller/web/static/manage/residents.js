@@ -17,7 +17,7 @@ export const useResidents = () => use(ROUTE, 30);
 export const nameOf = ({ id, name }) => (name ? `${id} · ${name}` : id);
 const linkTo = (id) => `#residents/${encodeURIComponent(id)}`;
 const stateBadge = ({ state }) => badge(TONES[state], t(`resident.${state}`));
-const isHeld = (holding) => !holding.until || Date.parse(holding.until) > Date.parse(useOverview()?.now);
+export const isHeld = (holding) => !holding.until || Date.parse(holding.until) > Date.parse(useOverview()?.now);
 const blanksAsNull = (values) => Object.fromEntries(Object.entries(values).map(([key, text]) => [key, text.trim() || null]));
 const dateField = (label, name, hint, time) => field(label, name, { type: "date", value: time?.slice(0, 10) }, hint);
 

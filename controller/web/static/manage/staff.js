@@ -1,8 +1,8 @@
 // Who may manage the garage, and the log of who changed what.
 
-import { post } from "../api.js";
+import { post, stay } from "../api.js";
 import { h } from "./dom.js";
-import { use } from "./live.js";
+import { refresh, use } from "./live.js";
 import { languageField } from "./residents.js";
 import { ask, badge, button, card, choice, confirm, copyable, empty, field, loading, pager, query, table } from "./widgets.js";
 import { moment, page, t } from "./words.js";
@@ -37,8 +37,17 @@ function add() {
       h("div.pair", choice(t("staff.role"), "role", ["billing", "admin"].map((name) => [name, role(name)])), languageField()),
     ],
     async submit(values) {
-      const made = await post("/api/staff", { ...values, language: values.language || null });
-      ask({ title: made.name, body: () => [copyable(t("staff.key"), made.key), h("p.hint", t("staff.once"))] });
+      // Renewing one's own key ends this login, and the new key must still be seen.
+      stay(true);
+      const made = await post("/api/staff", { ...values, language: values.language || null }).catch((error) => {
+        stay(false);
+        throw error;
+      });
+      ask({
+        title: made.name,
+        body: () => [copyable(t("staff.key"), made.key), h("p.hint", t("staff.once"))],
+        onclose: () => (stay(false), refresh()),
+      });
     },
   });
 }

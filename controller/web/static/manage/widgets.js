@@ -60,8 +60,8 @@ export const field = (label, name, props = {}, hint = "") =>
   h("label.field", label, h("input", { name, autocomplete: "off", ...props }), hint && h("span.hint", hint));
 
 /** Options are [value, text]. */
-export const choice = (label, name, options, chosen) =>
-  h("label.field", label, h("select", { name },
+export const choice = (label, name, options, chosen, props) =>
+  h("label.field", label, h("select", { name, ...props },
     options.map(([value, text]) => h("option", { key: value, value, selected: value === chosen }, text))));
 
 /** Text that is shown once, with a way to copy it. */
@@ -108,6 +108,7 @@ export function dialog() {
     if (own.busy || !own.submit) return;
     const values = Object.fromEntries(new FormData(event.target));
     Object.assign(own, { busy: true, error: "" });
+    told = null; // The last command's outcome must not pass for this one's.
     draw();
     try {
       await own.submit(values);
