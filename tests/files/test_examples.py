@@ -127,6 +127,15 @@ def keys_of(kind):
 
 
 def test_the_manual_names_every_key():
-    pages = ("site-file", "meters", "batteries", "billing", "community", "monitoring")
+    pages = (
+        "site-file",
+        "needs",
+        "signals",
+        "meters",
+        "batteries",
+        "billing",
+        "community",
+        "monitoring",
+    )
     manual = "".join((ROOT / f"docs/{page}.md").read_text(encoding="utf-8") for page in pages)
     assert [key for key in keys_of(Site) if not re.search(rf"[`.\[]{key}[`\]]", manual)] == []
