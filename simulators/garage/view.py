@@ -18,7 +18,7 @@ HEADINGS = ("Charger", "Status", "A", "kW", "Charge", "Leaves")
 
 
 def headline(garage: Garage) -> str:
-    currents = "/".join(f"{amps:.0f}" for amps in garage.referee.current_a[garage.site.grid.id])
+    currents = "/".join(f"{amps:z.0f}" for amps in garage.referee.current_a[garage.site.grid.id])
     return (
         f"{clock_time(garage.now, garage.site.zone)}  {len(garage.parked)} parked, "
         f"charging {garage.charging_kw:.1f} kW, grid {currents} A, "

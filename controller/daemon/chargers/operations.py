@@ -61,7 +61,7 @@ class Operations:
         if resident not in tags:
             raise _unlisted("resident", resident, tags)
         if not tags[resident]:
-            raise InputError(f'resident "{resident}"', "has no tag in the site file to start with")
+            raise InputError(f'resident "{resident}"', "has no tag to start with")
         return await self.order(charger, orders.RemoteStart(place.number, tags[resident][0]))
 
     async def stop(self, charger: str, connector: int | None) -> OrderResult:
