@@ -20,7 +20,7 @@ from controller.learning.habits import Habits
 LARGEST_BATTERY_KWH = 1000
 LONGEST_STAY_S = 366 * DAY_S
 IN_USE = (Status.CHARGING, Status.SUSPENDED_EV, Status.SUSPENDED_EVSE)
-LATE_STOP_S = 120
+LONGEST_BACKLOG_S = 120
 NO_CURRENTS = (None, None, None)
 
 
@@ -137,7 +137,7 @@ class Fleet:
                     self.habits.add(past)
                 self._record(past)
             self._guard.close(event.connector)
-            if now < self._guard.ports[event.connector].connected_at + LATE_STOP_S:
+            if now < self._guard.ports[event.connector].connected_at + LONGEST_BACKLOG_S:
                 # The stop may be from a backlog, and the status that came first another car's.
                 in_use = self.statuses[event.connector] in IN_USE
                 self._guard.see_stray(event.connector, in_use, now)
@@ -163,7 +163,9 @@ class Fleet:
             least_a, most_a = car.phases.range_a(car.draw_a)
             self._guard.check_obedience(id, least_a, now)
             port.see_at_least(round(least_a), now)
-            self._guard.see_draw(id, most_a, now)
+            if now >= port.connected_at + LONGEST_BACKLOG_S:
+                # A reading from a backlog does not show that the car has followed a decrease.
+                self._guard.see_draw(id, most_a, now)
             if session.giving:
                 session.giving.check(port, now)
         elif event.energy_kwh is not None and not car.reports_power:
