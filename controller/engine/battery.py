@@ -70,7 +70,9 @@ class Battery:
         """The least and the most that a meter may be showing of it."""
         inverter, seen_kw = self.inverter, self._power_kw
         giving_kw, taking_kw = inverter.giving.at(now) / 1000, inverter.exposure.at(now) / 1000
-        if not self.is_heard(now):
+        channel = inverter.channel
+        is_mute = self.read_at < channel.sent_at and channel.outcome is not Outcome.REJECTED
+        if not self.is_heard(now) or (is_mute and inverter.is_stuck(now) and not inverter.strays):
             # Load must not hide behind a charge that will soon no longer be reserved.
             return -giving_kw, 0
         told_kw = inverter.setpoint_w(now) / 1000

@@ -31,7 +31,8 @@ SAMPLE = (*range(16), 265, 866, 1279, 2022, 2454, 2607, 2745, 2797, 3005, 3029, 
 # In 5 the building rises by just what a car has been told to give up.
 # In 57 a battery passes through a setpoint that has just been replaced.
 # In 168 the building overloads the fuse beside a car that leaves its offer unused.
-STORAGE_SAMPLE = (0, 1, 5, 57, 168)
+# In 430 load takes the place of a battery that has stopped and does not answer.
+STORAGE_SAMPLE = (0, 1, 5, 57, 168, 430)
 SEARCHED = range(100)
 
 
