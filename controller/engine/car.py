@@ -47,9 +47,9 @@ class Car:
         self.round_trip = 1.0
         """The share of a kWh put in that can come back out."""
         self.offered_a = self._offered_before_a = 0
-        self.offered_at = self._raised_at = now
+        self.offered_at = self._raised_at = self._lowered_at = now
         self.least_offer_a = outlet.max_a
-        """Since it was last read, or that it may still have been following then."""
+        """Of the limits since a decrease that no reading has shown it to have followed."""
         self._lowest_working_a = inf
         self._stated_min_a = self.min_a = MIN_A
         self._fussy_until = self._declined_at = inf
@@ -136,6 +136,10 @@ class Car:
     def offer(self, limit_a: int, now: float) -> None:
         if limit_a > self.offered_a:
             self._raised_at = now
+        if self._lowered_at == -inf:
+            self.least_offer_a = limit_a
+        if limit_a < max(self.offered_a, self.least_offer_a):
+            self._lowered_at = now
         self.was_cut_off |= not limit_a and self.best_kw > 0 and not (self.resting or self.declines)
         self._offered_kwh, self._offered_before_a = self.served_kwh(now), self._recent_offer_a(now)
         self.offered_a, self.offered_at = limit_a, now
@@ -234,8 +238,9 @@ class Car:
         if not draw_a and self.draw_a != 0:
             self._stopped_at = now
         self.draw_a, self.power_kw, self.read_at = draw_a, max(0, power_kw), now
-        if now >= self.offered_at + RAMP_S or draw_a <= self.least_offer_a:
-            self.least_offer_a = self.offered_a
+        if now >= self._lowered_at + RAMP_S or draw_a <= self.least_offer_a:
+            # It has come down, so no later reading is of a car still on its way there.
+            self.least_offer_a, self._lowered_at = self.offered_a, -inf
 
     def _wake(self) -> None:
         self.resting, self._fussy_until, self._declined_at = False, inf, inf

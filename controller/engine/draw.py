@@ -32,6 +32,9 @@ def chargers_draw(
             draw.read_at = min(draw.read_at, car.read_at)
         seen_a = min(car.draw_a or 0, most_a) if car else 0
         is_unlikely = car is not None and _may_lag(port, car, now)
+        restored_a = 0.0
+        if seen_a > least_a:
+            restored_a = max(0, min(seen_a, port.limit_a(now), _asked_a(port, now)) - least_a)
         for bound, amount in (car.phases.likely if car else port.footprint).loads:
             if bound in in_kw and car and car.draw_a:
                 # The real voltage and power factor are in its own reading.
@@ -39,6 +42,8 @@ def chargers_draw(
             draw.least[bound] += amount * least_a
             draw.most[bound] += amount * most_a
             draw.seen[bound] += amount * seen_a
+            if restored_a:
+                draw.restored[bound] = draw.restored.get(bound, 0) + amount * restored_a
             if is_unlikely:
                 more_a = most_a - max(seen_a, least_a)
                 draw.unlikely[bound] = draw.unlikely.get(bound, 0) + amount * more_a
@@ -120,13 +125,17 @@ def _may_lag(port: Port, car: Car, now: float) -> bool:
     return car.draw_a == 0 or port.leases.command is not None or now < port.raised_at + RAMP_S
 
 
+def _asked_a(port: Port, now: float) -> int:
+    """The limit that it has not answered yet, or else the one that it has."""
+    return port.asked[0].limit_a if port.asked and port.leases.command else port.limit_a(now)
+
+
 def _range_a(port: Port, car: Car | None, now: float) -> tuple[float, float]:
     exposure_a = port.exposure.at(now)
     if car is None:
         # Load may hide in this range, so it holds only what stays reserved in any case.
         return 0, min(exposure_a, *port.default.levels_a)
-    limit_a = port.limit_a(now)
-    asked_a = port.asked[0].limit_a if port.asked and port.leases.command else limit_a
+    limit_a, asked_a = port.limit_a(now), _asked_a(port, now)
     is_being_raised, limit_a = asked_a > limit_a, min(limit_a, asked_a)
     if car.draw_a is None:
         # A charger that never reports is taken to draw its limit, which it is counted at anyway.

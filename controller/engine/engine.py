@@ -96,10 +96,6 @@ class Engine:
     def planning(self) -> bool:
         return self.plans.pending
 
-    @property
-    def plan_count(self) -> int:
-        return self.plans.count
-
     def handle(self, event: Event, now: float) -> None:
         connector = getattr(event, "connector", None)
         if connector is not None and connector not in self.wiring.outlets:

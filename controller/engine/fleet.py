@@ -21,6 +21,8 @@ LARGEST_BATTERY_KWH = 1000
 LONGEST_STAY_S = 366 * DAY_S
 IN_USE = (Status.CHARGING, Status.SUSPENDED_EV, Status.SUSPENDED_EVSE)
 LONGEST_BACKLOG_S = 120
+UNSEEN_S = 60
+"""In an absence this long, a car may have started, changed its phases and stopped again."""
 NO_CURRENTS = (None, None, None)
 
 
@@ -48,14 +50,17 @@ class Fleet:
         self.offline_since = dict.fromkeys(self.connectors, now)
 
     def on_online(self, event: events.ChargerOnline, now: float) -> None:
-        if self.offline_since.pop(event.charger, None) is not None and self.sessions:
+        since = self.offline_since.pop(event.charger, None)
+        if since is not None and self.sessions:
             self._want_plan(Trigger.CHARGER, now)
         self._heard.add(event.charger)
         for id in self.connectors.get(event.charger, ()):
             self._guard.connect(id, now)
             self._guard.see_stray(id, self.statuses[id] in IN_USE, now)
-            if id in self.sessions:
-                self.sessions[id].asked_at = now
+            if session := self.sessions.get(id):
+                session.asked_at = now
+                if since is not None and now > since + UNSEEN_S and session.car.phases.idle_bounds:
+                    session.car.phases.suspicion.presume()
 
     def on_offline(self, event: events.ChargerOffline, now: float) -> None:
         if event.charger not in self.connectors:

@@ -42,6 +42,8 @@ class Draw:
     """How much of the most is cars that were there when their chargers went out of reach."""
     unlikely: dict[int, float] = field(default_factory=dict)
     """How much of the most is offers to cars that are idle, or have had no time to take them up."""
+    restored: dict[int, float] = field(default_factory=dict)
+    """How much of the seen is above the least only for a decrease that has been taken back."""
 
     def rest(self, bound: int, total: float, before: float | None, limit: float = inf) -> float:
         """The rest of a meter's total: as before, unless the range rules that out.
@@ -67,7 +69,8 @@ class Draw:
         if total - self.most[bound] >= rest - NOISE_A:
             # The total is just what it would be if they had, which is hardly chance.
             # That says nothing of cars that were told to come down.
-            return max(0, min(self.seen[bound], total - rest) - self.least[bound])
+            least = self.least[bound] + self.restored.get(bound, 0)
+            return max(0, min(self.seen[bound], total - rest) - least)
         return max(0, total - self.least[bound] - rest - NOISE_A)
 
 

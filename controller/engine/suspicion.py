@@ -34,6 +34,10 @@ class Suspicion:
                 self._fell |= not is_up
             self._last_a[bound] = amps
 
+    def presume(self) -> None:
+        """It may have run unseen, on any phases."""
+        self._fell = True
+
     def clear(self) -> None:
         """A reading has shown the car's phases."""
         self._least_a, self._risen, self._fell = dict(self._last_a), set(), False

@@ -38,7 +38,7 @@ async def test_cars_charge_within_the_fuse_after_a_crash(tmp_path, seed, rota):
     assert result.misses(rota) == [], result
 
 
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", [1, 2, 3, 4])
 async def test_cars_make_room_for_the_building(tmp_path, seed):
     layout, clock = nine.bays(seed), SteppedClock(T)
     site = load_site(nine.write_site(tmp_path, layout, mqtt_port=nine.free_port()))
