@@ -46,7 +46,7 @@ def bill(
     from controller.billing.months import checked, month_of
     from controller.billing.supplies import invoice_of
     from controller.daemon.bills.making import biller
-    from controller.files.site import load_site
+    from controller.files.site.loading import load_site
     from controller.web.bills.sheets import bill_csv, intervals_csv
 
     if as_json + csv + intervals > 1:

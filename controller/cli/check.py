@@ -19,7 +19,7 @@ def check(
 ) -> None:
     """Validate a site file and its series, and explain the limits."""
     from controller.daemon.checkup import findings_of
-    from controller.files.site import load_site
+    from controller.files.site.loading import load_site
 
     found = findings_of(load_site(site_file))
     print(json.dumps(found) if as_json else "\n".join(_lines(site_file, found)))

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from controller.cli.output import FailedError
 from controller.domain.errors import InputError
 from controller.domain.site_http import HttpSection
-from controller.files.secrets import resolve_secrets
+from controller.files.site.secrets import resolve_secrets
 from controller.files.toml import read_toml
 from controller.files.validation import faults_of
 

@@ -31,7 +31,7 @@ def run(
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
     from controller.daemon.logs import configure_logs
-    from controller.files.site import load_site
+    from controller.files.site.loading import load_site
 
     configure_logs(log_level)
     loaded = load_site(site)

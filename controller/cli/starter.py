@@ -12,7 +12,7 @@ from string import Template
 from controller.daemon.chargers.adoption import fresh_password
 from controller.domain.errors import InputError
 from controller.files.roster import MAIN, Roster
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 
 Answers = dict[str, str | float | None]
 EXAMPLES = {

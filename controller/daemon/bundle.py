@@ -18,7 +18,7 @@ from pydantic import BaseModel, SecretStr
 from controller.daemon.checkup import findings_of
 from controller.domain.errors import InputError
 from controller.domain.site import Site
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from controller.files.toml import read_toml
 from controller.ledger import listing
 

@@ -8,8 +8,8 @@ from controller.domain.traits import Traits
 from controller.feeds.services import sources_of
 from controller.files.forecast import merged
 from controller.files.purchase import read_purchase_file
-from controller.files.review import Entry, review
 from controller.files.series import read_series
+from controller.files.site.review import Entry, review
 from controller.ledger.listing import recalled
 
 

@@ -65,7 +65,7 @@ class Sources:
 Reading = tuple[Sources, Inputs, Forecast]
 
 
-class ForecastFile:
+class ForecastKeeper:
     _pushed: Pushed
 
     def __init__(self, site: Site, emit: Callable[[Event], None], clock: Clock) -> None:

@@ -11,11 +11,11 @@ from controller.daemon.changes import as_far_as_possible
 from controller.daemon.chargers.returners import Returners
 from controller.daemon.control import ControlLoop
 from controller.daemon.followers import Followers
-from controller.daemon.forecasts import ForecastFile
+from controller.daemon.forecasts import ForecastKeeper
 from controller.daemon.office.registry import Registry
 from controller.domain.errors import InputError
 from controller.domain.events import AlarmChanged
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from controller.mqtt.client import tls_context
 
 log = structlog.get_logger()
@@ -25,7 +25,7 @@ log = structlog.get_logger()
 class Reloader:
     path: Path
     control: ControlLoop
-    forecast: ForecastFile
+    forecast: ForecastKeeper
     followers: Followers
     returners: Returners
     registry: Registry

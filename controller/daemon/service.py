@@ -110,7 +110,7 @@ class Daemon:
         control, clock, enter = self._control, self._clock, stack.enter_async_context
         site = control.site
         # What bad input can stop comes before any charger is admitted.
-        forecast = self.series = forecasts.ForecastFile(site, self.emit, clock)
+        forecast = self.series = forecasts.ForecastKeeper(site, self.emit, clock)
         await forecast.load()
         stack.push_async_callback(forecast.close)
         if site.mqtt:

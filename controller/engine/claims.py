@@ -182,7 +182,7 @@ class Claims:
             claim.spare_a = max(claim.spare_a, top_a)
             claim.needed_a = min(claim.needed_a, ceiling_a)
             claim.wanted_a = min(claim.wanted_a, ceiling_a)
-            claim.reason = "the car takes no more"
+            claim.reason = "the car takes no more current"
 
     def _hold(self, claim: Claim, session: Session) -> None:
         self._note(session.hold_until)

@@ -19,7 +19,7 @@ from controller.domain.coefficients import (
 )
 from controller.domain.errors import InputError
 from controller.domain.series import Floats
-from controller.files.rows import Row, csv_grids, xlsx_grids
+from controller.files.tables.rows import Row, csv_grids, xlsx_grids
 from controller.files.text import read_bytes, read_content
 
 FORM = "each line is CUPS;coefficient or CUPS;hour;coefficient, as in ES…;523;0,135464"

@@ -14,10 +14,10 @@ from controller.domain.series import Floats, Series
 from controller.domain.tariff import sampled
 from controller.domain.times import HOUR_S
 from controller.files.forecast import overlay
-from controller.files.headers import SERIES
 from controller.files.series import understand
 from controller.files.series_table import PROFILE
-from controller.files.table import Sheet, read_sheet
+from controller.files.tables.headers import SERIES
+from controller.files.tables.table import Sheet, read_sheet
 from controller.files.text import read_content
 
 LEAST_DAYS = 7

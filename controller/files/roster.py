@@ -9,10 +9,10 @@ from controller.domain.errors import InputError
 from controller.domain.reading import Reading
 from controller.files import roster_cells as cells
 from controller.files.faults import raise_all
-from controller.files.headers import Vocabulary
-from controller.files.rows import xlsx_grids
 from controller.files.series import check_names
-from controller.files.table import Sheet, read_sheet
+from controller.files.tables.headers import Vocabulary
+from controller.files.tables.rows import xlsx_grids
+from controller.files.tables.table import Sheet, read_sheet
 from controller.files.text import read_content
 
 MAIN = "main"

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from controller.domain.errors import InputError
 from controller.domain.series import COLUMNS
-from controller.files.headers import SERIES, name_of
-from controller.files.intervals import read_intervals
-from controller.files.moments import date_order, read_times
-from controller.files.numbers import read_numbers
-from controller.files.table import Sheet, read_sheet
-from controller.files.values import add_unit_column, to_series
+from controller.files.tables.headers import SERIES, name_of
+from controller.files.tables.intervals import read_intervals
+from controller.files.tables.moments import date_order, read_times
+from controller.files.tables.numbers import read_numbers
+from controller.files.tables.table import Sheet, read_sheet
+from controller.files.tables.values import add_unit_column, to_series
 from controller.formats import spain
 from controller.formats.options import Options
 from controller.formats.parsed import Parsed

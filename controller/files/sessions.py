@@ -8,15 +8,15 @@ from pathlib import Path
 
 from controller.domain.errors import InputError
 from controller.domain.reading import Reading
-from controller.files.clocks import complete_clocks
 from controller.files.faults import raise_all
-from controller.files.headers import SESSIONS
-from controller.files.moments import date_order, join, read_times
-from controller.files.numbers import UNKNOWN, read_numbers
 from controller.files.series import check_names
-from controller.files.table import Sheet, read_sheet
+from controller.files.tables.clocks import complete_clocks
+from controller.files.tables.headers import SESSIONS
+from controller.files.tables.moments import date_order, join, read_times
+from controller.files.tables.numbers import UNKNOWN, read_numbers
+from controller.files.tables.table import Sheet, read_sheet
+from controller.files.tables.values import unit_for
 from controller.files.text import read_content
-from controller.files.values import unit_for
 from controller.formats.options import Options
 
 COLUMNS = SESSIONS.ours
@@ -43,10 +43,6 @@ class Sessions:
     is_report: bool
     """A charging operator's report as published, whose faults the user cannot be asked to mend."""
     warnings: list[str]
-
-
-def read_sessions(path: Path, zone: tzinfo, options: Reading | None = None) -> list[Record]:
-    return understand_sessions(path, zone, options).records
 
 
 def understand_sessions(

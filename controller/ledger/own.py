@@ -11,7 +11,7 @@ from typing import Any
 from controller.domain.people import Register
 from controller.domain.times import format_time
 from controller.ledger import schema
-from controller.ledger.bills_sessions import AMONG
+from controller.ledger.bills.sessions import AMONG
 
 Json = dict[str, Any]
 

@@ -2,7 +2,7 @@
 
 from controller.domain.errors import InputError
 from controller.domain.people import Register
-from controller.ledger.bills import rename_resident
+from controller.ledger.bills.months import rename_resident
 from controller.ledger.book import Book
 
 NO_TAG = "(erased)"

@@ -23,8 +23,8 @@ from controller.domain.reports import Reading, Start, Stop
 from controller.domain.site import Site
 from controller.domain.tariff_calendar import quarters
 from controller.domain.times import DAY_S, HOUR_S, QUARTER_S
-from controller.files.site import load_site
-from controller.files.site_tables import validated
+from controller.files.site.loading import load_site
+from controller.files.site.tables import validated
 from controller.ledger import schema
 from controller.ledger.book import Book
 from controller.ledger.session import Driver

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from controller.domain.site import PlannerSection
 from controller.domain.times import parse_time
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from simulators.bench.learned_garages import CASES, write_case
 from simulators.bench.year import REFERENCE
 from simulators.replay.options import Needs, Strategy

@@ -14,7 +14,7 @@ from random import Random
 from controller.domain.events import ConnectorId
 from controller.domain.site import Site
 from controller.domain.times import DAY_S
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from simulators.garage.cars import CarSpec
 from simulators.garage.drivers import Visit
 from simulators.garage.garage import Garage

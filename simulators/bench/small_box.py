@@ -24,7 +24,7 @@ from controller.daemon.service import Daemon
 from controller.domain.events import ConnectorId, ForecastChanged, Need
 from controller.domain.series import Forecast, Series
 from controller.domain.times import DAY_S, HOUR_S, QUARTER_S
-from controller.files.site import load_site as read_site
+from controller.files.site.loading import load_site as read_site
 from simulators.bench import load_site
 from simulators.bench.load_client import LightCharger
 from simulators.garage.clock import SteppedClock

@@ -56,7 +56,7 @@ def replay(
     reading: "Reading | None" = None,
 ) -> None:
     """Run recorded sessions through the live decision code."""
-    from controller.files.site import load_site
+    from controller.files.site.loading import load_site
     from simulators.replay.run import judge, play
     from simulators.replay.scenario import caveats, load_scenario, with_contract
     from simulators.replay.supplies import unpriced
@@ -113,7 +113,7 @@ def _lacking_signal(scenario: "Scenario") -> Iterator[str]:
 
 
 def _span(since: str | None, until: str | None, zone: tzinfo) -> tuple[float, float]:
-    from controller.files.moments import read_time
+    from controller.files.tables.moments import read_time
 
     def instant(option: str, text: str | None, default: float) -> float:
         try:

@@ -9,8 +9,8 @@ from controller.domain.series import Floats
 from controller.domain.tariff import Contracted
 from simulators.replay.scenario import Scenario
 from simulators.report import Charge, Report, building_kw, describe, mean_kw, quarter_edges
-from simulators.studies.page import as_html
-from simulators.studies.result import Chart, Column, Result, Trace
+from simulators.results.page import as_html
+from simulators.results.result import Chart, Column, Result, Trace
 
 FIRST_VIEW_QUARTERS = 7 * 96
 

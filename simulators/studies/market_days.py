@@ -11,10 +11,10 @@ from pydantic import Field
 from controller.domain.section import Section
 from controller.domain.series import Series
 from controller.files.validation import Fault
+from simulators.results.result import Input
 from simulators.studies.price_days import PriceDays, price_days, read_price_days
 from simulators.studies.profiles import Slots, market_price
 from simulators.studies.progress import warn
-from simulators.studies.result import Input
 from simulators.studies.scenario import SeriesFile, Zone
 
 MADE_UP_FIRST_DAY = date(2026, 1, 1)

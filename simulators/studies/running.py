@@ -12,9 +12,9 @@ from typer import Option
 from controller.cli.output import AsJson
 from controller.cli.reading import with_reading
 from controller.domain.errors import InputError
+from simulators.results.result import Result
 from simulators.studies import text
 from simulators.studies.progress import warn
-from simulators.studies.result import Result
 from simulators.studies.scenario import ScenarioError
 
 ReportFile = Annotated[
@@ -94,7 +94,7 @@ def _check_report(path: Path, others: list[Path]) -> None:
 
 
 def _report(result: Result, path: Path) -> None:
-    from simulators.studies.page import as_html
+    from simulators.results.page import as_html
 
     write_output(path, as_html(result))
     print(f"The report is in {path}", file=sys.stderr)

@@ -14,7 +14,7 @@ from controller.domain.reading import Reading
 from controller.domain.series import Floats, Series, Table
 from controller.domain.times import format_time
 from controller.files.faults import raise_all
-from controller.files.site_tables import validated
+from controller.files.site.tables import validated
 from controller.files.toml import read_toml
 from controller.files.validation import Fault, faults_of
 from simulators.studies.progress import warn

@@ -9,7 +9,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table as RichTable
 
-from simulators.studies.result import Result, Table, plain
+from simulators.results.result import Result, Table, plain
 
 PIPED_COLUMNS = 100
 GAP = 2

@@ -11,7 +11,7 @@ from controller.domain.history import Quarter
 from controller.domain.people import Holding, Person, Register, register_of
 from controller.domain.reports import Reading, Start, Stop
 from controller.domain.site import Site
-from controller.files.site_tables import validated
+from controller.files.site.tables import validated
 from controller.ledger import schema
 from controller.ledger.book import Book
 from controller.ledger.past import key_of, with_quarter

@@ -19,7 +19,7 @@ from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
 from controller.domain.errors import InputError
 from controller.domain.times import DAY_S, format_time
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from controller.ledger.schema import FILE_NAME
 from controller.texts import LANGUAGES, texts
 from controller.web.bills.shapes import Bill

@@ -7,7 +7,7 @@ import pytest
 
 from controller.cli.init import init
 from controller.domain.errors import InputError
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from tests.support.outside import FAIRAMP, ROOT, fairamp
 
 

@@ -16,7 +16,7 @@ from controller.cli.main import build_app
 from controller.domain.coefficients import ONE, hour_numbers
 from controller.domain.errors import InputError
 from controller.files.coefficients import official_bytes, read_coefficients
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from tests.billing.house import at
 from tests.community.block import (
     AGREED,

@@ -10,7 +10,7 @@ from controller.domain.commands import SetBattery
 from controller.domain.events import Outcome
 from controller.domain.series import Forecast
 from controller.engine import views
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from tests.community.block import AGREED, BATTERY, GARAGE, NAME, OUTSIDER, POOL, block, write_block
 from tests.support.rig import HOUR, T0, Rig, hourly
 

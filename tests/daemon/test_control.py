@@ -9,7 +9,7 @@ from controller.daemon.control import ControlLoop
 from controller.domain import events
 from controller.domain.commands import SetLease, Solve
 from controller.domain.events import ConnectorId, Outcome
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from tests.support.live import SettableClock, until, write_site
 
 FIRST, SECOND = ConnectorId("CP01", 1), ConnectorId("CP02", 1)

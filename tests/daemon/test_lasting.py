@@ -13,7 +13,7 @@ from controller.domain.orders import ClearForeignProfiles, Release
 from controller.domain.reports import NotStoredError
 from controller.domain.times import DAY_S, parse_time
 from controller.engine.engine import Engine
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from controller.ledger import listing, schema
 from controller.ledger.past import DAYS_KEPT, PastTables, key_of, quarters_in, with_quarter
 from tests.support.live import ManualClock, in_hours, until, write_site

@@ -6,7 +6,7 @@ from controller.domain.commands import Lease, SetFallback, SetLease
 from controller.domain.events import ConnectorId, Outcome
 from controller.domain.fallback import Fallback
 from controller.domain.traits import Traits
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from tests.support.live import write_site
 
 PLACE = ConnectorId("CP01", 1)

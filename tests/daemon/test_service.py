@@ -15,7 +15,7 @@ from controller.domain.events import AlarmChanged, CapSet, ConnectorId, Need
 from controller.domain.reports import NotStoredError
 from controller.engine import views
 from controller.engine.engine import Engine
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from tests.support.live import (
     ManualClock,
     SettableClock,

@@ -12,7 +12,7 @@ from controller.daemon.service import Daemon
 from controller.domain.events import ConnectorId
 from controller.domain.times import format_time
 from controller.engine import views
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from controller.mqtt.inbox import Inbox
 from simulators.bench.fuzz import ODD_VALUES, mutated
 from simulators.bench.fuzz_seeds import CONVERSATIONS, NOON, TRANSACTION, encoded

@@ -13,7 +13,7 @@ from controller.domain.site import Site
 from controller.domain.tariff import Contracted
 from controller.domain.times import parse_time
 from controller.files.forecast import actual_of
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from tests.support.outside import ROOT
 
 

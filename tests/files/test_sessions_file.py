@@ -3,7 +3,7 @@ from datetime import UTC
 import pytest
 
 from controller.domain.errors import InputError
-from controller.files.sessions import Record, read_sessions
+from controller.files.sessions import Record, understand_sessions
 
 TEXT = """\
 session,resident,charger,arrival,departure,energy_kwh
@@ -14,7 +14,7 @@ a,,CP01,1970-01-01T01:00:00Z,1970-01-01T04:00:00Z,0
 
 def read(tmp_path, text):
     (tmp_path / "sessions.csv").write_text(text)
-    return read_sessions(tmp_path / "sessions.csv", UTC)
+    return understand_sessions(tmp_path / "sessions.csv", UTC).records
 
 
 def test_sessions_come_in_order_of_arrival_with_their_lines(tmp_path):

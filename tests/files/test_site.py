@@ -2,7 +2,7 @@ import pytest
 
 from controller.domain.errors import InputError
 from controller.domain.site_meters import MeterSection
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 
 SITE = """\
 [site]

@@ -9,7 +9,7 @@ from openpyxl import Workbook
 from controller.domain.errors import InputError
 from controller.domain.reading import Reading
 from controller.files.series import understand
-from controller.files.sessions import read_sessions
+from controller.files.sessions import understand_sessions
 
 MADRID = ZoneInfo("Europe/Madrid")
 DAY = "2026-07-15"
@@ -91,7 +91,7 @@ def test_the_option_settles_an_unclear_zone(path):
 def test_each_time_of_a_session_has_its_own_half_and_both_have_the_zone(path):
     header = "arrival,AM/PM,departure,AM/PM,energy_kwh,Time zone"
     path.write_text(f"{header}\n{DAY} 7:00,AM,{DAY} 9:00,PM,5,UTC")
-    (record,) = read_sessions(path, MADRID)
+    (record,) = understand_sessions(path, MADRID).records
     assert (record.arrival - MIDNIGHT, record.departure - MIDNIGHT) == (7 * 3600, 21 * 3600)
 
 

@@ -9,8 +9,8 @@ from openpyxl import Workbook
 
 from controller.domain.errors import InputError
 from controller.domain.reading import Reading
-from controller.files import rows
 from controller.files.series import read_series, understand
+from controller.files.tables import rows
 
 MADRID = ZoneInfo("Europe/Madrid")
 NOON = datetime(2026, 1, 2, 12, tzinfo=MADRID).timestamp()

@@ -7,7 +7,7 @@ import pytest
 from controller.daemon.upkeep import Upkeep
 from controller.domain.errors import InputError
 from controller.domain.times import DAY_S
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from controller.ledger import backups
 from controller.ledger.ledger import Ledger
 from controller.ledger.listing import list_sessions, recalled

@@ -5,7 +5,7 @@ import zipfile
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
 from controller.domain.reports import Start
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from controller.ledger.schema import FILE_NAME
 from tests.support.books import NOON, Garage
 from tests.support.outside import fairamp

@@ -19,7 +19,7 @@ from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
 from controller.domain.errors import InputError
 from controller.domain.events import AlarmChanged
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from controller.ledger import totals
 from controller.monitoring import board
 from controller.monitoring.metrics import GAUGES

@@ -11,7 +11,7 @@ from controller.daemon.service import Daemon
 from controller.daemon.signals import service as signals
 from controller.domain.times import parse_time
 from controller.engine import views
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from controller.mqtt import client
 from tests.support.broker import Broker
 from tests.support.live import bare_charger, in_hours, until, write_site

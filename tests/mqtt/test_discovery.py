@@ -10,7 +10,7 @@ from jinja2.sandbox import ImmutableSandboxedEnvironment
 
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from controller.ledger import totals
 from controller.mqtt import bridge, retained
 from controller.mqtt.discovery import Discovery, legal_id

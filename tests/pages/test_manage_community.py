@@ -3,7 +3,7 @@
 from playwright.async_api import expect
 
 from controller.domain.purchase import Purchase
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from controller.ledger import schema, signals
 from tests.billing.house import House, at
 from tests.community.block import POOL, write_block

@@ -6,7 +6,7 @@ import pytest
 
 from controller.domain.series import Forecast, Series
 from controller.domain.site_prices import PeakSection, PricesSection
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from controller.planning.planner import Planner
 from simulators.bill import Account
 from simulators.replay.options import Strategy

@@ -13,7 +13,7 @@ from controller.domain.events import Status
 from controller.domain.fallback import Fallback
 from controller.domain.series import Series
 from controller.domain.times import parse_time
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from simulators.replay.car import Car
 from simulators.replay.foresight import known_at
 from simulators.replay.garages import GARAGES, write_garage

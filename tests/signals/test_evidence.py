@@ -15,7 +15,7 @@ from controller.daemon.service import Daemon
 from controller.daemon.solver import keeper as solver
 from controller.domain.events import CapSet, MeterRead
 from controller.domain.times import DAY_S, format_time, parse_time
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from controller.ledger import schema, signals
 from tests.support.live import TOKEN, ManualClock, write_site
 

@@ -16,7 +16,7 @@ from controller.daemon.solver.keeper import Solver
 from controller.domain.commands import Solve
 from controller.domain.problem import Meter, Problem, Vehicle
 from controller.domain.times import HOUR_S, format_time, parse_time
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from tests.support.broker import Broker
 from tests.support.live import ManualClock, bare_charger, get, is_running, until, write_site
 

@@ -7,7 +7,7 @@ import pytest
 import trustme
 
 from controller.daemon.service import Daemon
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from simulators.bench import nine
 from simulators.garage.clock import WallClock
 from tests.support.outside import FAIRAMP, fairamp

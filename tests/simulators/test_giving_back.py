@@ -11,7 +11,7 @@ import pytest
 
 from controller.domain.events import ConnectorId
 from controller.domain.times import HOUR_S, format_time
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from simulators.demo.stage import staged
 from simulators.garage.cars import CarSpec
 from simulators.garage.clock import SteppedClock

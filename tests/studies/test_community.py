@@ -14,6 +14,7 @@ from controller.planning.rolling import solve_rolling
 from controller.planning.stores import as_vehicle
 from controller.planning.warm import WarmStart
 from simulators.bench.reference_storage import Reference, worst_breach
+from simulators.results.page import as_html
 from simulators.studies.community.cases import CASES, problem_of
 from simulators.studies.community.command import command
 from simulators.studies.community.feeder import Network
@@ -21,7 +22,6 @@ from simulators.studies.community.homes import homes_of
 from simulators.studies.community.outcomes import limits_of
 from simulators.studies.community.planning import crew
 from simulators.studies.community.scenario import Feeder, Scenario, faults
-from simulators.studies.page import as_html
 from simulators.studies.scenario import read_scenario
 from simulators.studies.text import as_json
 from tests.support.outside import ROOT

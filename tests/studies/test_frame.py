@@ -14,12 +14,12 @@ from controller.domain.errors import InputError
 from controller.domain.reading import Reading
 from controller.domain.section import Section
 from simulators.cli.study import STUDIES, study
+from simulators.results.page import as_html
+from simulators.results.result import Chart, Column, Input, Result, Table, Trace
 from simulators.studies import extra
 from simulators.studies.options import ScenarioFile, Seed
-from simulators.studies.page import as_html
 from simulators.studies.profiles import Slots, household_kw, market_price, pv_kw_per_kwp
 from simulators.studies.progress import progress
-from simulators.studies.result import Chart, Column, Input, Result, Table, Trace
 from simulators.studies.running import as_command
 from simulators.studies.scenario import SeriesFile, read_scenario
 from tests.support.outside import ROOT

@@ -9,11 +9,11 @@ import pytest
 from typer.testing import CliRunner
 
 from controller.daemon.clock import SystemClock
-from controller.daemon.forecasts import ForecastFile
+from controller.daemon.forecasts import ForecastKeeper
 from controller.domain.errors import InputError
 from controller.domain.events import ForecastChanged
 from controller.domain.times import parse_time
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from simulators.cli.study import study
 from simulators.studies.local_pricing.command import command
 from simulators.studies.local_pricing.commuting import Run
@@ -194,7 +194,7 @@ async def test_the_series_command_and_the_daemon_read_the_export(exported):
     assert mean == pytest.approx(found["stations"][1]["mean_price"], abs=1e-4)
 
     events, site = [], load_site(write_site(folder, '[series]\nfile = "series.csv"'))
-    await ForecastFile(site, events.append, SystemClock()).load()
+    await ForecastKeeper(site, events.append, SystemClock()).load()
     (forecast,) = [each.forecast for each in events if isinstance(each, ForecastChanged)]
     assert forecast.import_price.at(parse_time(rows[-9]["start"])) == rows[-9]["value"]
 

@@ -16,7 +16,7 @@ from playwright.async_api import async_playwright, expect
 from controller.daemon.service import Daemon
 from controller.domain.events import ConnectorId
 from controller.domain.times import DAY_S
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from simulators.demo.stage import staged
 from simulators.garage.cars import CarSpec
 from simulators.garage.clock import SteppedClock

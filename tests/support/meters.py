@@ -5,7 +5,7 @@ from contextlib import asynccontextmanager
 
 from controller.domain.events import AlarmChanged, MeterRead, PvRead
 from controller.feeds.meters import poll_meters
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from tests.support.live import until
 
 

@@ -17,7 +17,7 @@ from controller.cli.main import build_app
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
 from controller.domain.errors import InputError
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from tests.support.live import PASSWORD, PATIENCE_S, TAG, TOKEN, BareCharger, in_hours, until
 from tests.support.outside import FAIRAMP
 

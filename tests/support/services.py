@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from urllib.parse import parse_qsl, urlsplit
 
-from controller.daemon.forecasts import ForecastFile
+from controller.daemon.forecasts import ForecastKeeper
 from controller.domain.events import AlarmChanged, ForecastChanged
 from controller.domain.times import format_time, parse_time
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from controller.formats.steps import MADRID, day_span
 from tests.support.live import ManualClock, until, write_site
 
@@ -221,7 +221,7 @@ class Bench:
 
     async def start(self, text, settled=True):
         self.events.clear()
-        self.forecasts = ForecastFile(self.site(text), self.events.append, self.clock)
+        self.forecasts = ForecastKeeper(self.site(text), self.events.append, self.clock)
         await self.forecasts.load()
         if settled:
             await settle(self.forecasts)

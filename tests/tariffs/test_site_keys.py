@@ -6,7 +6,7 @@ import pytest
 
 from controller.domain.errors import InputError
 from controller.domain.site_prices import PeakSection, PricesSection
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 
 SITE = """\
 [site]

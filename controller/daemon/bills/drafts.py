@@ -19,8 +19,8 @@ from controller.daemon.bills.community import Sharing
 from controller.daemon.bills.flows import Records
 from controller.domain.people import Register
 from controller.domain.site import Site
-from controller.ledger.bills import BillTables
-from controller.ledger.bills_sessions import registers, sessions_between, uses_of
+from controller.ledger.bills.months import BillTables
+from controller.ledger.bills.sessions import registers, sessions_between, uses_of
 
 NOTES = {Origin.TARIFF: "tariff", Origin.GUESSED: "guessed", Origin.UNPRICED: "unpriced"}
 

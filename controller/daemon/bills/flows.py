@@ -14,7 +14,7 @@ from controller.domain.series import Floats, Forecast
 from controller.domain.site import Site
 from controller.domain.times import QUARTER_S
 from controller.files.forecast import actual_of, merged
-from controller.ledger.bills_prices import kept_prices, tariff_prices
+from controller.ledger.bills.prices import kept_prices, tariff_prices
 from controller.ledger.past import recorded
 
 

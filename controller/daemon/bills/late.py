@@ -14,8 +14,8 @@ from controller.billing.meters import Meter
 from controller.billing.months import days_here, noons
 from controller.billing.prices import priced
 from controller.domain.people import Holding, Register
-from controller.ledger.bills import BillTables, Closed, Entries
-from controller.ledger.bills_sessions import sessions_named, uses_of
+from controller.ledger.bills.months import BillTables, Closed, Entries
+from controller.ledger.bills.sessions import sessions_named, uses_of
 
 
 def digests_of(people: Register) -> dict[str, str]:

@@ -21,9 +21,9 @@ from controller.domain.errors import InputError
 from controller.domain.site import Site
 from controller.domain.times import QUARTER_S, format_time
 from controller.ledger import schema
-from controller.ledger.bills import BillTables, Closed
-from controller.ledger.bills_prices import drop_prices
-from controller.ledger.bills_sessions import first_start, uses_between
+from controller.ledger.bills.months import BillTables, Closed
+from controller.ledger.bills.prices import drop_prices
+from controller.ledger.bills.sessions import first_start, uses_between
 from controller.ledger.people import read_register
 from controller.ledger.signals_evidence import deviated_kwh
 

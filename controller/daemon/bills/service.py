@@ -20,8 +20,8 @@ from controller.domain.site import Site
 from controller.domain.tariff_calendar import quarters
 from controller.domain.times import DAY_S, HOUR_S, QUARTER_S
 from controller.feeds.spans import PAST_S
-from controller.ledger.bills_prices import keep_prices
-from controller.ledger.bills_sessions import first_start
+from controller.ledger.bills.prices import keep_prices
+from controller.ledger.bills.sessions import first_start
 from controller.ledger.book import Book
 
 T = TypeVar("T")

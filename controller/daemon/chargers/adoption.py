@@ -14,7 +14,7 @@ from urllib.parse import quote
 
 from controller.domain.errors import InputError
 from controller.domain.site import Site
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from controller.files.text import read_text
 
 

@@ -16,7 +16,7 @@ from controller.domain.history import Quarter
 from controller.domain.series import Floats
 from controller.domain.site import Site
 from controller.domain.times import DAY_S, QUARTER_S, format_time
-from controller.ledger.bills_sessions import uses_between
+from controller.ledger.bills.sessions import uses_between
 from controller.ledger.chronicle import quarters_between
 
 SPAN_S = 30 * DAY_S

@@ -12,12 +12,21 @@ export class ApiError extends Error {
 }
 
 let staying = false;
+let leaving = Promise.resolve();
+const underWay = new Set();
 
 /** While true, an ended login leaves the page open. */
 export const stay = (wanted) => (staying = wanted);
 
 /** The successful Response itself, for streams and files. An ended login leads to the login page. */
-export async function request(method, path, body, { signal } = {}) {
+export async function request(...parts) {
+  await leaving;
+  const sent = send(...parts);
+  underWay.add(sent);
+  return sent.finally(() => underWay.delete(sent));
+}
+
+async function send(method, path, body, { signal } = {}) {
   const headers = { Accept: "application/json", "X-CSRF-Token": meta("csrf-token") };
   if (body !== undefined) headers["Content-Type"] = "application/json";
   let response;
@@ -42,8 +51,16 @@ export const get = (path, options) => api("GET", path, undefined, options);
 export const post = (path, body = {}) => api("POST", path, body);
 export const patch = (path, body) => api("PATCH", path, body);
 
-/** `who` is "staff" or "resident". */
+/** `who` is "staff" or "resident". No other request follows, since it would only be refused. */
 export async function logOut(who = "staff") {
-  await post(who === "staff" ? "/api/logout" : "/api/me/logout");
+  let resume;
+  leaving = new Promise((resolve) => (resume = resolve));
+  await Promise.race([Promise.allSettled(underWay), new Promise((done) => setTimeout(done, 2000))]);
+  try {
+    await send("POST", who === "staff" ? "/api/logout" : "/api/me/logout", {});
+  } catch (error) {
+    resume();
+    throw error;
+  }
   location.assign("/login");
 }

@@ -8,9 +8,9 @@ import numpy as np
 from controller.domain.errors import InputError
 from controller.domain.series import Floats
 from controller.domain.times import format_time
+from simulators.results.result import Input
 from simulators.studies.balancing.scenario import Scenario
 from simulators.studies.price_days import PriceDay, PriceDays
-from simulators.studies.result import Input
 from simulators.studies.scenario import SeriesFile, read_columns
 
 Pricing = Literal["dual", "single"]

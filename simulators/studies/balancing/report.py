@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from simulators.results.result import Chart, Column, Input, Result, Table, Trace
 from simulators.studies.balancing.imbalance import PRICINGS, Pricing
 from simulators.studies.balancing.scenario import SLOT_H, Scenario
 from simulators.studies.balancing.settlement import Account
 from simulators.studies.balancing.study import Findings
-from simulators.studies.result import Chart, Column, Input, Result, Table, Trace
 
 DAYS_SHOWN = 31
 NOTES = (

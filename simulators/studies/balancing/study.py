@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from simulators.results.result import Input
 from simulators.studies.balancing.dispatch import Dispatcher
 from simulators.studies.balancing.imbalance import PRICINGS, MarketDay, Pricing, with_imbalance
 from simulators.studies.balancing.scenario import SLOT_S, Scenario
@@ -9,7 +10,6 @@ from simulators.studies.balancing.settlement import Account, settle
 from simulators.studies.balancing.variants import variants_of
 from simulators.studies.market_days import market_days
 from simulators.studies.progress import progress
-from simulators.studies.result import Input
 
 
 @dataclass(frozen=True)

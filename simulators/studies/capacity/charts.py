@@ -7,8 +7,8 @@ import numpy as np
 from controller.domain.series import Floats
 from controller.domain.times import DAY_S, QUARTER_S
 from simulators.report import COMPLETE_WITHIN_KWH
+from simulators.results.result import Chart, Trace
 from simulators.studies.capacity.study import Option, Study, in_words
-from simulators.studies.result import Chart, Trace
 
 DELIVERED = "Energy delivered, %"
 BIG = {"marker": {"size": 14, "symbol": "diamond"}}

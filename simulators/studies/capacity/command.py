@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from controller.domain.errors import InputError
+from simulators.results.result import Result
 from simulators.studies.options import ScenarioFile, Seed
-from simulators.studies.result import Result
 
 if TYPE_CHECKING:
     from controller.domain.reading import Reading

@@ -13,11 +13,11 @@ from controller.domain.series import Series
 from controller.domain.times import HOUR_S
 from controller.formats.steps import MADRID
 from controller.planning.planner import Planner
+from simulators.results.result import Chart, Column, Input, Result, Table, Trace
 from simulators.studies.capacity.scenario import Daily, Scenario
 from simulators.studies.price_days import PriceDay, PriceDays, price_days, read_price_days
 from simulators.studies.profiles import Slots, market_price
 from simulators.studies.progress import progress
-from simulators.studies.result import Chart, Column, Input, Result, Table, Trace
 from simulators.studies.scenario import SeriesFile
 
 YEAR_DAYS = 365
@@ -53,11 +53,7 @@ def daily_result(scenario: Scenario, file: SeriesFile | None, seed: int) -> Resu
     if isinstance(yearly := scenario.capacity_price, dict):
         raise InputError("capacity_price", "must be one figure with --daily")
     found = read_price_days(file.file, None, file) if file else _made_up(scenario, MADRID, seed)
-    first, last = found.days[0].day, found.days[-1].day
-    start, most = scenario.first_day or first, scenario.days or np.inf
-    days = [each for each in found.days if 0 <= (each.day - start).days < most]
-    if not days or start < first:
-        raise InputError("first_day", f"{start} has no prices; they run from {first} to {last}")
+    days = found.chosen(scenario.first_day, scenario.days).days
     planner, rows = Planner(), []
     with progress("Sizing each day", len(days)) as advance:
         for day in days:

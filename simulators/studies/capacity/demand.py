@@ -11,17 +11,17 @@ from controller.domain.site import Site
 from controller.domain.site_prices import PricesSection
 from controller.domain.times import DAY_S
 from controller.files.sessions import understand_sessions
-from controller.files.site import load_site
+from controller.files.site.loading import load_site
 from controller.formats.steps import day_span
 from simulators.replay.misfits import Misfits
 from simulators.replay.scenario import Scenario as Replay
 from simulators.replay.scenario import caveats, load_scenario, site_table
 from simulators.replay.supplies import unpriced
+from simulators.results.result import Input
 from simulators.studies.capacity import made_up
 from simulators.studies.capacity.recorded import from_ledger
 from simulators.studies.capacity.scenario import Drivers, Garage, Scenario
 from simulators.studies.progress import warn
-from simulators.studies.result import Input
 
 FIRST_DAY, DAYS, DRIVERS = date(2026, 2, 23), 14, 12
 """Of what is made up. These weeks hold four of the six periods of 3.0TD."""

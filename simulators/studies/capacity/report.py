@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from controller.domain.times import DAY_S
+from simulators.results.result import Column, Input, Result, Table
 from simulators.studies.capacity.charts import charts_of
 from simulators.studies.capacity.demand import day_of
 from simulators.studies.capacity.study import ESTIMATE, Option, Study, in_words
-from simulators.studies.result import Column, Input, Result, Table
 
 AROUND = 4
 """So many contracts on either side of the advice are shown on a terminal."""

@@ -6,10 +6,10 @@ import numpy as np
 
 from controller.domain.problem import Community
 from controller.domain.series import Floats
+from simulators.results.result import Chart, Trace
 from simulators.studies.community.feeder import BAND_PU
 from simulators.studies.community.homes import Homes
 from simulators.studies.community.outcomes import Outcome, Run
-from simulators.studies.result import Chart, Trace
 
 FREE, LIMITED = "Sharing", "Sharing under the limit"
 FIRST_VIEW_H = 7 * 24

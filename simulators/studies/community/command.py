@@ -1,7 +1,7 @@
 """fairamp study community."""
 
+from simulators.results.result import Result
 from simulators.studies.options import ScenarioFile, Seed
-from simulators.studies.result import Result
 
 
 def command(scenario: ScenarioFile = None, seed: Seed = 0) -> Result:

@@ -5,11 +5,11 @@ from dataclasses import asdict
 from typing import Any
 
 from controller.domain.problem import Community
+from simulators.results.result import Column, Result, Table
 from simulators.studies.community.charts import charts_of
 from simulators.studies.community.feeder import BAND_PU
 from simulators.studies.community.homes import Homes
 from simulators.studies.community.outcomes import Outcome, Run
-from simulators.studies.result import Column, Result, Table
 
 MAIN_CASE = 5
 """All of the homes' equipment, and no more."""

@@ -10,9 +10,9 @@ from numpy.random import Generator
 
 from controller.domain.errors import InputError
 from controller.domain.series import Floats, Series, Table
+from simulators.results.result import Input
 from simulators.studies.community.scenario import Home, Scenario
 from simulators.studies.profiles import Slots, household_kw, market_price, pv_kw_per_kwp
-from simulators.studies.result import Input
 from simulators.studies.scenario import SeriesFile, covering, read_columns
 
 PUBLISHED_HOMES = 55

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from controller.domain.errors import InputError
+from simulators.results.result import Result
 from simulators.studies.options import ScenarioFile
-from simulators.studies.result import Result
 from simulators.studies.running import check_output
 
 if TYPE_CHECKING:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from controller.domain.times import format_time
+from simulators.results.result import Chart, Column, Input, Result, Table, Trace
 from simulators.studies.day_ahead.buying import Bought
 from simulators.studies.day_ahead.study import Study
-from simulators.studies.result import Chart, Column, Input, Result, Table, Trace
 
 MOST_CARS_DRAWN = 8
 TRACE_KWH = 1e-4

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from controller.domain.series import Floats
+from simulators.results.result import Chart, Trace
 from simulators.studies.frontier.curve import Curve, Point
 from simulators.studies.frontier.days import STEP_S
 from simulators.studies.frontier.garages import Garage
-from simulators.studies.result import Chart, Trace
 
 # Plotly has no axis for a time of day, so the mean day gets a date that is never shown.
 FROM_NOON = {"x": None, "x0": "2001-01-01 12:00", "dx": 1000 * STEP_S}

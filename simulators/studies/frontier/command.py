@@ -1,7 +1,7 @@
 """fairamp study frontier."""
 
+from simulators.results.result import Input, Result
 from simulators.studies.options import ScenarioFile, Seed
-from simulators.studies.result import Input, Result
 
 
 def command(scenario: ScenarioFile = None, seed: Seed = 0) -> Result:

@@ -11,11 +11,11 @@ import numpy as np
 from controller.domain.errors import InputError
 from controller.domain.series import Floats, Series, Table
 from controller.domain.times import DAY_S, HOUR_S
+from simulators.results.result import Input
 from simulators.studies.frontier.published import MEAN_PER_MWH
 from simulators.studies.frontier.scenario import Day, Scenario, Source
 from simulators.studies.profiles import Slots, household_kw, market_price, pv_kw_per_kwp
 from simulators.studies.progress import warn
-from simulators.studies.result import Input
 from simulators.studies.scenario import read_columns
 
 STEP_S = 900

@@ -5,11 +5,11 @@ from typing import Any
 
 from controller.domain.problem import Vehicle
 from controller.domain.times import DAY_S
+from simulators.results.result import Column, Input, Result, Table
 from simulators.studies.frontier.charts import charts_of
 from simulators.studies.frontier.curve import Curve, Point
 from simulators.studies.frontier.days import STEP_S
 from simulators.studies.frontier.garages import Garage
-from simulators.studies.result import Column, Input, Result, Table
 
 TRACE = 0.005
 

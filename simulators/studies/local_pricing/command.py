@@ -6,9 +6,9 @@ from typing import Annotated
 from typer import Option
 
 from controller.domain.errors import InputError
+from simulators.results.result import Result
 from simulators.studies.extra import need_pandapower
 from simulators.studies.options import ScenarioFile, Seed
-from simulators.studies.result import Result
 from simulators.studies.running import check_output, write_output
 
 Export = Annotated[

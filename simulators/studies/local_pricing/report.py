@@ -8,11 +8,11 @@ from scipy.stats import t as student
 
 from controller.domain.series import Floats
 from controller.domain.times import format_time
+from simulators.results.result import Chart, Column, Input, Result, Table, Trace
 from simulators.studies.local_pricing.commuting import STRATEGIES
 from simulators.studies.local_pricing.grid import GRIDS
 from simulators.studies.local_pricing.study import Findings
 from simulators.studies.local_pricing.town import SLOT_H
-from simulators.studies.result import Chart, Column, Input, Result, Table, Trace
 
 COMPARED = ("grid_cost_per_mwh", "markup_per_mwh", "driver_price", "grid_cost")
 

@@ -8,13 +8,13 @@ import numpy as np
 from controller.domain.errors import InputError
 from controller.domain.series import Floats
 from controller.domain.times import HOUR_S, QUARTER_S
+from simulators.results.result import Input
 from simulators.studies.local_pricing.grid import Network
 from simulators.studies.local_pricing.nodal import Markups
 from simulators.studies.local_pricing.scenario import Scenario
 from simulators.studies.local_pricing.tariff import station_price
 from simulators.studies.market_days import market_days
 from simulators.studies.profiles import Slots, household_kw
-from simulators.studies.result import Input
 from simulators.studies.scenario import covering, read_columns
 
 SLOT_H = QUARTER_S / HOUR_S

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from controller.domain.site_monitoring import MonitoringSection, Recipient, WatchdogSection
-from controller.files.site_tables import sections
+from controller.files.site.tables import sections
 from controller.files.toml import tables
 from controller.files.validation import Fault
 

@@ -8,17 +8,17 @@ from pydantic import ValidationError
 
 from controller.domain.site import Site
 from controller.files.faults import raise_all
-from controller.files.secrets import resolve_secrets
-from controller.files.site_billing import billing_faults
-from controller.files.site_checks import cross_check
-from controller.files.site_community import load_community
-from controller.files.site_doors import door_faults
-from controller.files.site_meters import meter_faults
-from controller.files.site_monitoring import monitoring_faults, monitoring_secret_faults
-from controller.files.site_needs import need_faults
-from controller.files.site_storage import storage_faults
-from controller.files.site_tables import keys_of_type, sections, validated
-from controller.files.site_tariffs import tariff_faults
+from controller.files.site.billing import billing_faults
+from controller.files.site.checks import cross_check
+from controller.files.site.community import load_community
+from controller.files.site.doors import door_faults
+from controller.files.site.meters import meter_faults
+from controller.files.site.monitoring import monitoring_faults, monitoring_secret_faults
+from controller.files.site.needs import need_faults
+from controller.files.site.secrets import resolve_secrets
+from controller.files.site.storage import storage_faults
+from controller.files.site.tables import keys_of_type, sections, validated
+from controller.files.site.tariffs import tariff_faults
 from controller.files.toml import read_toml, tables
 from controller.files.validation import Fault, faults_of
 

@@ -5,8 +5,8 @@ import numpy as np
 from controller.domain.errors import InputError
 from controller.domain.series import Floats, Series
 from controller.domain.times import HOUR_S
-from controller.files.headers import name_of
-from controller.files.table import Sheet
+from controller.files.tables.headers import name_of
+from controller.files.tables.table import Sheet
 from controller.formats.units import (
     CENTS,
     EXAMPLES,

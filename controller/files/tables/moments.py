@@ -9,16 +9,16 @@ from functools import cache, partial
 from itertools import chain, pairwise
 
 from controller.domain.times import format_time
-from controller.files.numbers import UNKNOWN
-from controller.files.spellings import (
+from controller.files.tables.numbers import UNKNOWN
+from controller.files.tables.spellings import (
     EXAMPLE,
     has_short_year,
     has_time_of_day,
     is_day_first,
     read_moment,
 )
-from controller.files.table import Sheet
-from controller.files.zones import cell_zone, named_zone, title_zone
+from controller.files.tables.table import Sheet
+from controller.files.tables.zones import cell_zone, named_zone, title_zone
 
 NO_ZONE = "has no UTC offset; give --timezone, such as --timezone Europe/Madrid"
 

@@ -7,7 +7,7 @@ from typing import Any
 from controller.domain.site import MIN_A
 from controller.domain.site_storage import Battery, ModbusLink
 from controller.domain.wiring import Wiring
-from controller.files.site_tables import if_valid
+from controller.files.site.tables import if_valid
 from controller.files.toml import tables
 from controller.files.validation import Fault
 

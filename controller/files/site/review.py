@@ -10,7 +10,7 @@ from controller.domain.site import MIN_A, Circuit, Site
 from controller.domain.times import DAY_S, clock_time, format_time
 from controller.domain.traits import Traits
 from controller.domain.wiring import ALL_DAY, Wiring
-from controller.files.site_storage import battery_entries, storage_warnings
+from controller.files.site.storage import battery_entries, storage_warnings
 from controller.guard.fallback import plan_fallbacks
 
 Entry = dict[str, Any]

@@ -11,7 +11,7 @@ from controller.domain.site_prices import DAY_KINDS, PVPC_SOURCES, PeakSection, 
 from controller.domain.tariff_calendar import SHAPE, UNCOVERED, Calendar
 from controller.domain.tariff_spain import ZONES, system_of
 from controller.files.faults import suggestion
-from controller.files.site_tables import Data, if_valid
+from controller.files.site.tables import Data, if_valid
 from controller.files.toml import tables
 from controller.files.validation import Fault, Key
 

@@ -7,7 +7,7 @@ import numpy as np
 from jinja2 import Environment, StrictUndefined
 from plotly.offline import get_plotlyjs
 
-from simulators.studies.result import Chart, Result, Trace, plain
+from simulators.results.result import Chart, Result, Trace, plain
 
 CHART_DIGITS = 6
 COLOURS = (

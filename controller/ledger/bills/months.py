@@ -13,7 +13,7 @@ from controller.billing.accounts import Basis, Entry, Key
 from controller.billing.meters import Meter
 from controller.billing.prices import Part, PriceList
 from controller.billing.supplies import Invoice, Supply
-from controller.ledger.bills_sessions import AMONG
+from controller.ledger.bills.sessions import AMONG
 
 Json = dict[str, Any]
 Entries = dict[tuple[int, str], Entry]

@@ -6,8 +6,8 @@ from datetime import UTC, date
 from controller.domain.site_billing import MOST_PRICE, RateSection
 from controller.domain.site_prices import PricesSection
 from controller.domain.tariff_calendar import Calendar
-from controller.files.site_tables import Data, if_valid
-from controller.files.site_tariffs import name_faults, period_faults, typed_prices
+from controller.files.site.tables import Data, if_valid
+from controller.files.site.tariffs import name_faults, period_faults, typed_prices
 from controller.files.toml import tables
 from controller.files.validation import Fault
 

@@ -10,10 +10,10 @@ import numpy as np
 from controller.domain.errors import InputError
 from controller.domain.series import Floats
 from controller.domain.times import DAY_S, HOUR_S
-from controller.files.clocks import complete_clocks
-from controller.files.moments import NO_ZONE, date_order, join, read_times, zone_of
-from controller.files.spellings import RANGE, has_time_of_day, read_moment
-from controller.files.table import Sheet
+from controller.files.tables.clocks import complete_clocks
+from controller.files.tables.moments import NO_ZONE, date_order, join, read_times, zone_of
+from controller.files.tables.spellings import RANGE, has_time_of_day, read_moment
+from controller.files.tables.table import Sheet
 from controller.formats.steps import day_span, lengths_s
 
 HOURS = re.compile(r"(\d\d?)(:\d\d)?h?\s*[-\N{EN DASH}]\s*\d\d?(:\d\d)?h?")

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import SecretStr
 
 from controller.domain.errors import InputError
-from controller.files.site_tables import keys_of_type
+from controller.files.site.tables import keys_of_type
 from controller.files.text import read_text
 from controller.files.validation import Fault
 

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from controller.domain.series import Floats
-from controller.files.table import Sheet
+from controller.files.tables.table import Sheet
 
 UNKNOWN = {"", "-", "--", "na", "n/a", "n/e", "#n/a", "nan", "null", "none"}
 PLAIN = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")

@@ -1,0 +1,1 @@
+"""What bills read from the ledger, and keep in it."""

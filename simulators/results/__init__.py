@@ -1,0 +1,1 @@
+"""A result with tables and charts, and its page in HTML."""
