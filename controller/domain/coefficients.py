@@ -72,7 +72,7 @@ class Coefficients:
 
     @property
     def is_hourly(self) -> bool:
-        return self.millionths.shape[1] == HOURS
+        return len(self.millionths.T) == HOURS
 
     def row_of(self, cups: str) -> int | None:
         points = [point_of(each) for each in self.cups]
@@ -82,4 +82,5 @@ class Coefficients:
         """Nothing for one that takes no part."""
         if (row := self.row_of(cups)) is None:
             return np.zeros(len(hours))
-        return self.millionths[row, hours * self.is_hourly] / ONE
+        shares: Floats = self.millionths[row, hours * self.is_hourly] / ONE
+        return shares

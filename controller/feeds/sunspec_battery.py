@@ -92,8 +92,8 @@ class SunSpecBattery:
 
     async def _gauge(self, gauges: Sequence[Gauge], name: str) -> float:
         for gauge in gauges:
-            if (model := self._models.get(gauge.model)) and model.length >= gauge.count:
-                figure = gauge.read(await points_of(self._unit, model, gauge.count))
+            if (model := self._models.get(gauge.model)) and model.length >= gauge.length:
+                figure = gauge.read(await points_of(self._unit, model, gauge.length))
                 if figure is not None:
                     return figure
         raise UnfitError(f"no {name} in its SunSpec models: {self._listed()}")

@@ -29,7 +29,7 @@ class StoppedTimerError(LinkError):
 
 
 class Control(NamedTuple):
-    count: int
+    length: int
     timer: slice
     left: slice | None
     """Where it shows the timer running down."""
@@ -87,13 +87,13 @@ def control_among(models: Mapping[int, Model], wanted: int | None) -> Model | No
     # Model 704 sets the whole inverter, so beside panels it would throttle them too.
     order = [wanted] if wanted else [124] if STRINGS in models else list(CONTROLS)
     found = (models[id] for id in order if id in models)
-    return next((model for model in found if model.length >= CONTROLS[model.id].count), None)
+    return next((model for model in found if model.length >= CONTROLS[model.id].length), None)
 
 
 async def write_setpoint(unit: Unit, model: Model, watts: float, timer_s: int) -> None:
     """Raises UnfitError, LinkError or InputError."""
     control = CONTROLS[model.id]
-    points = await points_of(unit, model, control.count)
+    points = await points_of(unit, model, control.length)
     if (held_s := _seconds(points[control.timer])) is None:
         raise _cannot_revert(model.id, "has no revert timer")
     settings, setpoint = control.writes(points, watts)
@@ -107,13 +107,13 @@ async def write_setpoint(unit: Unit, model: Model, watts: float, timer_s: int) -
             await _write(unit, model, settings)
         except NoSuchRegisterError as error:
             raise _cannot_revert(model.id, f"refuses its timer's settings ({error})") from None
-        points = await points_of(unit, model, control.count)
+        points = await points_of(unit, model, control.length)
         if _unlike(points, settings):
             raise _cannot_revert(model.id, "does not keep its timer's settings")
     await _write(unit, model, setpoint | _unlike(points, timer))
     for pause_s in LOOKS_S:
         await asyncio.sleep(pause_s)
-        points = await points_of(unit, model, control.count)
+        points = await points_of(unit, model, control.length)
         left_s = _seconds(points[control.left]) if control.left else None
         is_running = left_s is None or timer_s <= SHORT_TIMER_S or 0 < left_s <= timer_s
         if is_running and not _unlike(points, setpoint):

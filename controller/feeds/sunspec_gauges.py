@@ -16,7 +16,7 @@ STRINGS_HEAD, STRING_LENGTH, MOST_STRINGS = 8, 20, 5
 
 class Gauge(NamedTuple):
     model: int
-    count: int
+    length: int
     """Of the registers that it needs, from the model's first point."""
     read: Callable[[list[int]], float | None]
 
