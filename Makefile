@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-BENCHMARKS := demo optimality plan_speed live_fuse crash building files load small_box year \
-	community learned faults pages
+BENCHMARKS := demo optimality optimality_storage plan_speed live_fuse crash building files load \
+	small_box year learned bills pages community faults
 
 .PHONY: demo test lint bench lock
 
@@ -17,7 +17,7 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# About two hours in all. One at a time, so that none slows another.
+# One at a time, so that none slows another. All together take hours.
 # `make bench BENCHMARKS=year` runs one.
 bench: .venv/.dev
 	@status=0; for name in $(BENCHMARKS); do \
