@@ -56,6 +56,11 @@ class Building:
         for meter in self._meters.values():
             meter.reconsider(now)
 
+    def lose(self, believed: Mapping[int, float], now: float) -> None:
+        for meter in self._meters.values():
+            meter.lose(believed, now)
+        self._present = None, []
+
     def doubt(self, believed: Mapping[int, float], known: Mapping[int, float]) -> None:
         for meter in self._meters.values():
             meter.doubt(believed, known)

@@ -113,6 +113,8 @@ class Engine:
             self._handlers[type(event)](event, now)
         if believed:
             self.building.doubt(believed, sure_draw(self.guard, self.sessions, news, now))
+            if isinstance(event, events.ChargerOffline):
+                self.building.lose(believed, now)
         self._decide_at = min(self._decide_at, now + wait_s)
         # Any answer may free room that another command waits for.
         self.wake_at = min(self.wake_at, now if wait_s == inf else now + wait_s)

@@ -3,7 +3,9 @@
 from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
 from math import inf
+from operator import sub
 from typing import NamedTuple
 
 from controller.domain.events import MeterRead
@@ -184,6 +186,21 @@ class Meter:
         """Cars draw less than was believed. The last reading may have taken other load for them."""
         for line, bound in enumerate(self._bounds if self.is_polled else ()):
             self.unsure_a[line] += max(0, believed.get(bound, 0) - known.get(bound, 0))
+
+    def lose(self, believed: Mapping[int, float], now: float) -> None:
+        """These cars' charger is gone. A recent fall was then theirs, and any rise since is not."""
+        if not self.is_polled or not self._estimates:
+            return
+        rest = list(self._estimates[-1].rest)
+        for line, bound in enumerate(self._bounds):
+            if (amps := rest[line]) is not None:
+                seen = [a for each in self._estimates if (a := each.rest[line]) is not None]
+                fall_a = max(map(sub, accumulate(seen, max), seen))
+                gone_a = min(fall_a, believed.get(bound, 0))
+                rest[line] = amps + gone_a
+                self._gone_a[line] += gone_a
+        self._estimates.append(self._estimates[-1]._replace(at=now, rest=rest))
+        *self.other_a, self.other_kw = self._held()
 
     def _without_gone(self, draw: Draw) -> Draw:
         """Load must not hide where a car has left: the next may plug in unheard."""

@@ -26,7 +26,7 @@ from simulators.faults.night import run_night
 # In 2797 a car follows a late decrease, and then the limit that replaced it.
 # In 3005 and 3029 the building's load is in doubt as current is handed on.
 # In 4842 a reading from a backlog shows a pause that is long over.
-SAMPLE = (*range(16), 265, 866, 1279, 2022, 2454, 2607, 2745, 2797, 3005, 3029, 4842, 4851)
+SAMPLE = (*range(16), 265, 866, 1279, 2022, 2454, 2607, 2745, 2797, 3005, 3029, 4842, 4851, 6153)
 # In 1 a battery must not take a car's draw for the building's.
 # In 5 the building rises by just what a car has been told to give up.
 # In 57 a battery passes through a setpoint that has just been replaced.
