@@ -1,3 +1,6 @@
+import sys
+
+import structlog
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -8,3 +11,6 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+# A daemon in the test's process must not log into the output of a command that runs beside it.
+structlog.configure(logger_factory=structlog.PrintLoggerFactory(sys.__stderr__))
