@@ -122,6 +122,9 @@ def _given_a(port: Port, session: Session | None, now: float) -> tuple[float, fl
 
 
 def _may_lag(port: Port, car: Car, now: float) -> bool:
+    if car.draw_a is None:
+        # It says that it charges. If its start passed for other load, it would be paused again.
+        return False
     return car.draw_a == 0 or port.leases.command is not None or now < port.raised_at + RAMP_S
 
 

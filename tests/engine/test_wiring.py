@@ -168,3 +168,14 @@ def test_a_rise_that_outlasts_the_pause_is_not_held_against_the_car():
     rig.run(2)
     pause(rig, 20)
     assert rig.limits() == [16]
+
+
+def test_a_car_that_has_just_resumed_is_slowed_and_not_paused_by_a_rise_of_load():
+    rig = Rig(make_site(circuits=[METERED], guard={"min_pause_s": 0}), read_every_s=600)
+    other_a = rig.meter([20, 20, 20])
+    car = rig.plug("C0", Need(charge_now=True))
+    rig.run(610)
+    pause(rig, 20)
+    other_a[:] = [30, 30, 30]
+    rig.run(30)
+    assert [amps for _, amps in car.history] == [16, 0, 16, 6, 10]
