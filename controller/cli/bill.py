@@ -70,6 +70,8 @@ def bill(
             sys.stdout.buffer.write(intervals_csv(books.intervals(name), tongue))
             return
         found = books.bill(name)
+        if invoice and not close and name in books.closed:
+            tell(f"note: {name} is closed, so this changes the bill of {books.open_months()[0]}")
     if csv:
         sys.stdout.buffer.write(bill_csv(found, tongue))
         for remark in _remarks(found, tongue):

@@ -26,6 +26,7 @@ from controller.web.bills.shapes import Bill
 from controller.web.bills.sheets import COLUMNS
 from tests.billing.house import House
 from tests.support.live import PATIENCE_S, TAG, TOKEN, bare_charger, write_site
+from tests.support.operated import command
 
 FIXED = 'name = "=1+1"\n[prices]\nimport_price = 0.20\n'
 
@@ -93,7 +94,9 @@ async def test_10_kwh_at_a_fixed_price_of_20_cents_cost_2_by_every_way(tmp_path)
     rows = csv.DictReader(io.StringIO(run(path, "--month", month, "--intervals")))
     assert sum(Decimal(each["amount"]) for each in rows) == 2
     assert f"{month}: True-up" in run(path)
-    run(path, "--month", month, "--invoice", "none")
+    status, _, told = await command("bill", path, "--month", month, "--invoice", "none")
+    assert status == 0
+    assert f"{month} is closed, so this changes the bill of {shifted(month, 1)}" in told
     assert json.loads(run(path, "--json"))["total"] == 0
 
 

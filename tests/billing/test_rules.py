@@ -78,6 +78,16 @@ def test_gaps_in_a_market_take_its_mean_and_no_price_at_all_cannot_close():
     assert (bill["total"], bill["notes"]) == (1.5, [{"kind": "guessed", "energy_kwh": 10}])
 
 
+def test_the_quarter_hour_under_way_is_no_gap_in_the_prices():
+    house = House({"source": "omie"})
+    house.record("01-10T22:00", 1, 0.1)
+    house.charge("A", "01-10T22:14", "01-10T22:16", 400)
+    house.now = at("01-10T22:16")
+    assert house.bill()["notes"] == []
+    house.now = at("01-10T22:30")
+    assert house.bill()["notes"] == [{"kind": "guessed", "energy_kwh": 0.2}]
+
+
 def test_chargers_that_read_above_the_meter_get_no_free_sunshine():
     house = House()
     house.record("01-10T22:00", 4, 0.20, load_kw=-1, cars_kw=10)

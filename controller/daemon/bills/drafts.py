@@ -40,9 +40,10 @@ class Draft:
         meters: dict[str, Meter],
         month: str,
         span: tuple[float, float],
+        now: float,
     ) -> None:
         self._db, self._site, self._people, self._meters = db, site, people, meters
-        self.month, self.span = month, span
+        self.month, self.span, self._now = month, span, now
         self._records = Records(db, site, *span)
         self._sessions = sessions_between(db, *span)
         self._wholes = uses_of(db, self._sessions)
@@ -114,6 +115,9 @@ class Draft:
             if use.charger not in self._meters:
                 self._noted_wh["unknown_charger"] += sum(use.taken.values())
         origin: Whole = np.where(at.prices.rate == AT_COST, flows.origin, Origin.RECORDED)
+        # The daemon keeps a quarter-hour's price within its first minute, so that is no gap yet.
+        is_present = flows.first + np.arange(len(origin)) == number_of(self._now)
+        origin[is_present & (origin != Origin.UNPRICED)] = Origin.RECORDED
         if origin.any():
             wh = np.array(summed([use.taken for use in billed], flows.first, len(origin)))
             for kind, name in NOTES.items():

@@ -164,7 +164,7 @@ class Biller:
         # A charger that has left the site file is still behind the meter that it was.
         meters = self._tables.basis(self._last.month).meters if self._last else {}
         meters |= meters_of(self._site)
-        return Draft(self._db, self._site, self.people, meters, month, self._span(month))
+        return Draft(self._db, self._site, self.people, meters, month, self._span(month), self._now)
 
     def _priced(self, month: str) -> Iterator[Priced]:
         if month not in self.closed:

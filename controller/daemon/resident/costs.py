@@ -56,7 +56,7 @@ def _price(site: Site, people: Register, since: float, now: float) -> dict[int, 
     span = since, quarter_start(now) + QUARTER_S
     try:
         with snapshot(site.site.state_dir) as db:
-            draft = Draft(db, site, people, meters_of(site), month_of(now, site.zone), span)
+            draft = Draft(db, site, people, meters_of(site), month_of(now, site.zone), span, now)
             for _ in draft.price():
                 pass
     except InputError:
