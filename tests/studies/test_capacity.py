@@ -120,6 +120,17 @@ async def test_power_is_bought_in_the_cheap_period(tmp_path):
     assert [row["present_kw"] for row in found["by_period"]] == [7, 9]
 
 
+async def test_cheap_hours_do_not_buy_more_power_than_the_tariff_allows(tmp_path):
+    scenario = "capacity_price = { P1 = 30, P3 = 2 }"
+    path = garage(tmp_path, NIGHT, scenario, prices='tariff = "2.0TD"')
+    # 54 kWh fit in the four cheap hours only on 18.5 kW, and in the night's six on 14.
+    rows = (f"{at(h)},5,5,{0.05 if h % 24 < 4 else 0.2}" for h in range(-24, 102))
+    write(tmp_path, "series.csv", "time,load_kw,load_forecast_kw,import_price", *rows)
+    found = await study("--scenario", path)
+    assert (found["contracted_kw"], found["basis"]) == ({"P1": 5, "P2": 15}, "replay")
+    assert not [note for note in found["notes"] if "3.0TD" in note]
+
+
 @pytest.mark.parametrize(
     ("scenario", "kw", "excess_cost"),
     [("", 16, 0), ("excess_price = 4", 16, 0), ("excess_price = 1", 11, 12 * (16 - 11))],
@@ -248,6 +259,7 @@ async def test_a_bad_scenario_names_its_key(tmp_path, text, words):
     )
     assert status == 2
     assert words in error
+    assert error.startswith(str(tmp_path))
 
 
 async def test_flags_that_lead_nowhere_are_refused(tmp_path):

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from controller.domain.errors import InputError
 from controller.domain.problem import Limit, Meter, Peak, Problem, Vehicle
 from controller.domain.series import Series
 from controller.domain.times import HOUR_S
@@ -18,7 +17,7 @@ from simulators.studies.capacity.scenario import Daily, Scenario
 from simulators.studies.price_days import PriceDay, PriceDays, price_days, read_price_days
 from simulators.studies.profiles import Slots, market_price
 from simulators.studies.progress import progress
-from simulators.studies.scenario import SeriesFile
+from simulators.studies.scenario import ScenarioError, SeriesFile
 
 YEAR_DAYS = 365
 MADE_UP_PRICE = 0.042
@@ -51,7 +50,7 @@ def size_day(planner: Planner, day: PriceDay, car: Daily, price_per_kw: float) -
 
 def daily_result(scenario: Scenario, file: SeriesFile | None, seed: int) -> Result:
     if isinstance(yearly := scenario.capacity_price, dict):
-        raise InputError("capacity_price", "must be one figure with --daily")
+        raise ScenarioError("capacity_price", "must be one figure with --daily")
     found = read_price_days(file.file, None, file) if file else _made_up(scenario, MADRID, seed)
     days = found.chosen(scenario.first_day, scenario.days).days
     planner, rows = Planner(), []

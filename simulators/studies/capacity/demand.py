@@ -22,6 +22,7 @@ from simulators.studies.capacity import made_up
 from simulators.studies.capacity.recorded import from_ledger
 from simulators.studies.capacity.scenario import Drivers, Garage, Scenario
 from simulators.studies.progress import warn
+from simulators.studies.scenario import ScenarioError
 
 FIRST_DAY, DAYS, DRIVERS = date(2026, 2, 23), 14, 12
 """Of what is made up. These weeks hold four of the six periods of 3.0TD."""
@@ -36,12 +37,12 @@ class Demand:
 
 def demand_of(scenario: Scenario, reading: Reading, seed: int) -> Demand:
     if scenario.sessions and scenario.drivers:
-        raise InputError("drivers", "are made up, and have no use beside a sessions file")
+        raise ScenarioError("drivers", "are made up, and have no use beside a sessions file")
     if scenario.site and scenario.garage:
-        raise InputError("garage", "is made up, and has no use beside a site file")
+        raise ScenarioError("garage", "is made up, and has no use beside a site file")
     is_recorded = scenario.sessions or (scenario.site and not scenario.drivers)
     if is_recorded and scenario.days and not scenario.first_day:
-        raise InputError("days", "needs first_day")
+        raise ScenarioError("days", "needs first_day")
     site, notes = _with_tariff(_site(scenario, reading), scenario), []
     if scenario.sessions:
         replay = _from_file(site, scenario.sessions, scenario, reading)
@@ -56,8 +57,10 @@ def demand_of(scenario: Scenario, reading: Reading, seed: int) -> Demand:
         text = f"{drivers.km:g} km a day, plugged in {drivers.nights_a_week:g} nights a week"
         cars = Input("Cars", f"{text}, at the hours of Spanish drivers", made_up=True)
     if not any(visit.record.energy_kwh for visit in replay.visits):
-        place = "first_day" if scenario.first_day else str(scenario.sessions or "drivers")
-        raise InputError(place, "no car takes any energy in the days that are studied")
+        cause = "no car takes any energy in the days that are studied"
+        if scenario.sessions and not scenario.first_day:
+            raise InputError(str(scenario.sessions), cause)
+        raise ScenarioError("first_day" if scenario.first_day else "drivers", cause)
     building = Input("Building", str(scenario.site))
     if not scenario.site:
         garage, first = scenario.garage or Garage(), day_of(replay.start, site.zone)
@@ -97,7 +100,7 @@ def _with_tariff(site: Site, scenario: Scenario) -> Site:
     if tariff in (None, prices.tariff):
         return site
     if prices.tariff or prices.periods:
-        raise InputError("tariff", f"{scenario.site} has periods of its own; change them there")
+        raise ScenarioError("tariff", f"{scenario.site} has periods of its own; change them there")
     prices = prices.model_copy(update={"tariff": tariff, "surplus_cap": prices.caps_surplus})
     return site.model_copy(update={"prices": prices})
 
@@ -122,7 +125,9 @@ def _from_file(site: Site, path: Path, scenario: Scenario, reading: Reading) -> 
 
 def _generated(site: Site, drivers: Drivers, scenario: Scenario, seed: int) -> Replay:
     if (drivers.count or 0) > (most := sum(charger.connectors for charger in site.chargers)):
-        raise InputError("drivers.count", f"is more than the {most} connectors of {scenario.site}")
+        raise ScenarioError(
+            "drivers.count", f"is more than the {most} connectors of {scenario.site}"
+        )
     table, warnings = site_table(site)
     first, days = FIRST_DAY, DAYS
     if known := table.get("load_kw") or table.get("import_price"):

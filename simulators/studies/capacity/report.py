@@ -210,7 +210,7 @@ def _notes(study: Study) -> Iterator[str]:
         yield f"Only {days} days were studied and scaled to a year. Other seasons may need more."
     if unseen := np.array(terms.names)[~terms.seen].tolist():
         yield f"These days hold no hour of {', '.join(unseen)}, whose kW follow the other periods'."
-    if terms.tariff == "2.0TD" and max(study.advice.contract) > 15:
+    if not terms.allows(study.advice.contract):
         yield "2.0TD ends at 15 kW, so this contract needs 3.0TD."
     if study.uncontrolled.overload_s:
         hours = study.uncontrolled.overload_s / 3600

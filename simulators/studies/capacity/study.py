@@ -152,11 +152,19 @@ def run(scenario: Scenario, demand: Demand, seed: int) -> Study:
                 found = replace(found, basis=WEEKS, completed_share=trial.completed_share)
         return replace(found, foresight_share=year.foreseen(contract).delivered_share)
 
+    def rank(each: Option) -> tuple[bool, float]:
+        return not terms.allows(each.contract), each.cost
+
     # The engine may pay more for energy on the tightest contract than that saves.
-    search.trial(min(range(tightest + 1), key=lambda n: option(contracts[n]).cost), whole=True)
+    numbers = list(range(tightest + 1))
+    if not terms.allows(contracts[tightest]):
+        # The tariff may end before a smaller contract stops paying.
+        allowed = [n for n in range(tightest, len(contracts)) if terms.allows(contracts[n])]
+        numbers += [n for n in allowed[:1] if search.estimated_share(n) >= goal]
+    search.trial(min(numbers, key=lambda n: rank(option(contracts[n]))), whole=True)
     options, present = [option(contract) for contract in contracts], terms.present
     proven = (each for each in options if each.basis == REPLAY and each.delivered_share >= goal)
-    advice = min(proven, key=lambda each: each.cost, default=options[tightest])
+    advice = min(proven, key=rank, default=options[tightest])
     fleets = Fleets(replay, seed)
     return Study(
         scenario,

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from controller.domain.errors import InputError
 from controller.domain.series import Floats
 from controller.domain.site_prices import PricesSection
 from controller.domain.tariff_calendar import Calendar
@@ -10,12 +9,15 @@ from simulators.bill import Account
 from simulators.replay.scenario import Scenario as Replay
 from simulators.report import building_kw, quarter_edges
 from simulators.studies.capacity.scenario import Scenario
+from simulators.studies.scenario import ScenarioError
 
 Contract = tuple[float, ...]
 """The kW of each power period."""
 ALWAYS = "always"
 SHARES = {"2.0TD": (0.96, 0.04), "3.0TD": (0.46, 0.24, 0.11, 0.09, 0.06, 0.04)}
 """Made up: how one price of capacity is shared among the periods."""
+MOST_KW = {"2.0TD": 15}
+"""In any period. A larger contract is on another tariff, with other prices."""
 
 
 class Terms:
@@ -52,11 +54,13 @@ class Terms:
             shares = SHARES.get(self.tariff or "", [1 / count] * count) if shared else [1] * count
             return np.array([price * share for share in shares], float)
         if self.names == [ALWAYS]:
-            raise InputError(key, "is by period, but the site has none; give one figure, or tariff")
+            raise ScenarioError(
+                key, "is by period, but the site has none; give one figure, or tariff"
+            )
         if self.tariff == "2.0TD" and sorted(price) == ["P1", "P3"]:
             price = {"P1": price["P1"], "P2": price["P3"]}
         if sorted(price) != self.names:
-            raise InputError(key, f"must give {', '.join(self.names)}, not {', '.join(price)}")
+            raise ScenarioError(key, f"must give {', '.join(self.names)}, not {', '.join(price)}")
         return np.array([price[name] for name in self.names], float)
 
     def _present(self, replay: Replay) -> Contract | None:
@@ -66,6 +70,9 @@ class Terms:
                 return kw["P1"], kw.get("P3") or kw["P2"]
             return tuple(kw[name] for name in self.names)
         return (kw,) * len(self.names) if kw else None
+
+    def allows(self, contract: Contract) -> bool:
+        return max(contract) <= MOST_KW.get(self.tariff or "", np.inf)
 
     def as_key(self, contract: Contract) -> float | dict[str, float]:
         """As the site file's contracted_kw."""
