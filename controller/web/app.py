@@ -10,6 +10,7 @@ from controller.web.bills.routes import Bills, bill_routes, statement_routes
 from controller.web.description import description_routes
 from controller.web.envelope import Envelope
 from controller.web.errors import explain_errors
+from controller.web.garage_shapes import GarageState, Health, LedgerSession
 from controller.web.login import login_routes, logout_routes
 from controller.web.manage import Board, manage_routes
 from controller.web.metrics import Monitoring, monitoring_routes
@@ -69,17 +70,21 @@ def build_app(garage: Garage, operations: Operations) -> FastAPI:
     explain_errors(app)
     api = APIRouter(prefix="/api", tags=["garage"], dependencies=[Depends(admin)])
 
-    @app.get("/healthz", summary="Whether the control loop turns")
+    @app.get("/healthz", summary="Whether the control loop turns", response_model=Health)
     @app.head("/healthz", include_in_schema=False)
     async def health() -> Answer:
         healthy = garage.healthy
         return Answer({"ok": healthy}, 200 if healthy else 503)
 
-    @api.get("/status", summary="Circuits, chargers and alarms as they are now")
+    @api.get(
+        "/status",
+        summary="Circuits, chargers and alarms as they are now",
+        response_model=GarageState,
+    )
     async def status() -> Answer:
         return Answer(garage.status())
 
-    @api.get("/sessions", summary="Every session, oldest first")
+    @api.get("/sessions", summary="Every session, oldest first", response_model=list[LedgerSession])
     async def sessions() -> Answer:
         try:
             return Answer(await garage.sessions())

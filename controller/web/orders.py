@@ -56,6 +56,18 @@ ORDERS: dict[str, tuple[type[bodies.ForCharger], Action]] = {
     "clear-profiles": (bodies.ForCharger, _sending(lambda _: orders.ClearForeignProfiles())),
     "release": (bodies.ForCharger, _sending(lambda _: orders.Release())),
 }
+SUMMARIES = {
+    "start": "Start a session for a resident",
+    "stop": "End a connector's session",
+    "unlock": "Unlock a connector's cable",
+    "reset": "Restart a charger",
+    "availability": "Put a charger or a connector in or out of service",
+    "get": "Read a charger's settings",
+    "set": "Change one of a charger's settings",
+    "send-tags": "Send a charger the list of tags",
+    "clear-profiles": "Clear a charger's profiles, and send ours again",
+    "release": "Remove our profiles from a charger that leaves the site",
+}
 STATUSES = {
     Verdict.ACCEPTED: 200,
     Verdict.REFUSED: 409,
@@ -122,7 +134,7 @@ def _add_order(routes: APIRouter, operations: Operations, name: str) -> None:
 
     @routes.post(
         f"/charger/{name}",
-        summary=f"Give a charger the order {name}",
+        summary=SUMMARIES[name],
         openapi_extra=bodies.takes(shape),
         response_model=Result,
     )

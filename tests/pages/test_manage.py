@@ -71,13 +71,14 @@ async def test_a_manager_adds_a_resident_who_charges_and_is_billed(chromium, axe
         assert stage.power_kw("CP01") == 0
         await dialog.get_by_role("button", name="04A1B2").click()
         await button(dialog, "Add").click()
-        await expect(dialog.get_by_role("alert")).to_contain_text("1A")
+        await expect(dialog.get_by_role("alert")).to_contain_text("“1A” is taken. ")
         assert await serious_findings(page, axe) == []
         await dialog.get_by_label("Flat or id").fill("4/D")
         await button(dialog, "Add").click()
         await expect(card(page, "Tags")).to_contain_text("04A1B2")
         await button(page, "Make a link").click()
         await expect(dialog.get_by_role("img")).to_have_js_property("complete", True)
+        await expect(dialog).to_contain_text("This address works only on this machine.")
         await phone.goto(await dialog.get_by_label("Address").input_value())
         await expect(phone.get_by_role("heading", level=1)).to_have_text(NAME)
         assert await serious_findings(page, axe, TWO_MODES) == []
@@ -215,6 +216,20 @@ async def test_the_overview_is_live_in_both_languages(chromium, axe, tmp_path):
         assert await serious_findings(page, axe, TWO_MODES) == []
         await page.route("**/api/overview", lambda route: route.abort())
         await expect(page.locator(".stale")).to_contain_text("Sin conexión con el garaje")
+
+
+async def test_the_overview_shows_the_reserve_that_fills_the_contract(chromium, tmp_path):
+    site = SITE.replace("http = { port = 0 }", f'http = {{ port = 0, admin_token = "{TOKEN}" }}')
+    site = site.replace("limit_a = 63", "limit_a = 63, reserve_a = 20")
+    site = site.replace('state_dir = "state"', 'state_dir = "state", contracted_kw = 20')
+    async with garage(tmp_path, site=site) as stage, tab(chromium, stage.url) as page:
+        await stage.plug_in("P-12", "TAG-1A")
+        await stage.run(90)
+        await sign_in(page)
+        await expect(page.locator(".tile", has_text="P-12")).to_contain_text("is used up")
+        # 20 A on three phases are 13.8 kW, and the rest gives the car 8 A.
+        shown = re.compile(r"Grid5.5\skWKept for the building13.8\skWLimit20.0\skW")
+        await expect(card(page, "Power now")).to_contain_text(shown)
 
 
 async def test_a_charger_is_adopted_commanded_and_tested(chromium, axe, tmp_path, monkeypatch):

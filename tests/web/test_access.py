@@ -4,6 +4,7 @@ import re
 
 from fastapi.routing import iter_route_contexts
 
+from controller.texts import texts
 from controller.web.orders import ORDERS
 from tests.support.live import TAG, TOKEN
 
@@ -133,3 +134,12 @@ async def test_a_browser_is_led_to_the_login_and_the_description_is_whole(house)
     assert described >= {route for route in ROUTES if route[1].startswith("/api/")}
     known = {f"#/components/schemas/{name}" for name in document["components"]["schemas"]}
     assert set(re.findall(r'"\$ref":"([^"]+)"', answer.text)) <= known
+
+
+def test_the_audit_log_has_words_for_every_change():
+    changes = {
+        f"{method} {path.format(month='MONTH', session='N')}"
+        for method, path in ROUTES
+        if method not in ("GET", "HEAD")
+    }
+    assert changes - texts("en", "manage")["deeds"].keys() == set()

@@ -4,10 +4,13 @@ import pytest
 
 from controller.daemon.service import Daemon
 from controller.domain.errors import InputError
+from controller.domain.events import AlarmChanged
 from controller.domain.site_http import HttpSection
 from controller.web import connections, envelope
+from controller.web.garage_shapes import GarageState, LedgerSession
 from controller.web.server import listen
 from tests.support.live import PATIENCE_S, TOKEN, get
+from tests.support.residents import SITE, garage
 
 API = ["/api/status", "/api/sessions", "/api/knocks", "/api/preferences?resident=1A"]
 
@@ -61,6 +64,38 @@ async def test_only_our_own_files_are_served_and_always_with_the_headers(house):
     again = await house.client(**{"If-None-Match": script.headers["ETag"]}).get("/static/api.js")
     assert again.status_code == 304
     assert (await house.admin.get("/api/status")).headers["Cache-Control"] == "no-store"
+
+
+async def test_a_browser_is_refused_with_a_page_and_a_script_with_json(house):
+    browser = house.client(Accept="text/html", Authorization=f"Bearer {TOKEN}")
+    for path, status, words in (
+        ("/nowhere", 404, "There is no such page."),
+        ("/bills/2030-01?resident=nobody", 404, "There is no such page."),
+        ("/bills/<b>", 400, "&lt;b&gt;"),
+        ("/bills/2030-01?language=xx", 400, "language: "),
+    ):
+        page = await browser.get(path)
+        assert (page.status_code, page.headers["Content-Type"][:9]) == (status, "text/html")
+        assert words in page.text
+        assert "detail" in (await house.admin.get(path)).json()
+    assert (await browser.get("/api/nowhere")).json() == {"detail": "Not Found"}
+
+
+async def test_the_state_and_the_ledger_are_as_described(tmp_path):
+    site = SITE.replace("http = { port = 0 }", f'http = {{ port = 0, admin_token = "{TOKEN}" }}')
+    async with garage(tmp_path, site=site) as stage:
+        await stage.plug_in("P-12", "TAG-1A")
+        stage.daemon.emit(AlarmChanged("mqtt", "broker", "no link"))
+        await stage.run(5)
+        state, (session,), described = [
+            (await get(stage.daemon.http_port, f"/api/{name}", f"Bearer {TOKEN}")).json()
+            for name in ("status", "sessions", "openapi.json")
+        ]
+    assert state["alarms"]
+    assert GarageState.model_validate(state).model_dump(mode="json") == state
+    assert LedgerSession.model_validate(session).model_dump() == session
+    answer = described["paths"]["/api/status"]["get"]["responses"]["200"]["content"]
+    assert answer["application/json"]["schema"] == {"$ref": "#/components/schemas/GarageState"}
 
 
 async def _opened(house, text):

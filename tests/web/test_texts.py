@@ -5,6 +5,7 @@ from decimal import Decimal
 from pathlib import Path
 
 from controller import texts
+from controller.engine.plans import Trigger
 
 
 def _placeholders(value, *path):
@@ -38,3 +39,8 @@ def test_each_language_writes_figures_its_own_way():
         ("-€1,234.57", "0.0", "5 January 2026", "1 Jan 1970, 07:30"),
         ("-1.234,57\xa0€", "0,0", "5 de enero de 2026", "1 ene 1970, 7:30"),
     ]
+
+
+def test_every_trigger_of_a_plan_has_words():
+    for language in texts.LANGUAGES:
+        assert set(Trigger) - texts.texts(language, "manage")["phrases"].keys() == set()

@@ -31,7 +31,17 @@ def overview(site: Site, engine: Engine, now: float) -> Json:
         own = listed[charger["id"]]
         charger |= {"circuit": own.circuit, "max_a": own.max_a}
     price = engine.supplies[site.grid.id].prices.import_price.at(now)
+    whole["reserved_kw"] = 0.0 if whole["metered"] else _reserved_kw(engine, whole, now)
     return {"now": format_time(now, engine.zone), "import_price": price, **whole}
+
+
+def _reserved_kw(engine: Engine, powers: Json, now: float) -> float:
+    """What the contract is held to be carrying beyond the estimate in `grid_kw`."""
+    grid = engine.site.grid.id
+    steered_kw = powers["charging_kw"] + engine.storage.battery_kw(grid, now)
+    return float(
+        round(max(0, engine.building.other_kw(grid, now) + steered_kw - powers["grid_kw"]), 3)
+    )
 
 
 def outlook(engine: Engine) -> Json | None:

@@ -72,12 +72,16 @@ function invoice(bill) {
       field(t("bills.billed"), "energy_kwh", { type: "number", step: "any", min: 0, value: known?.energy_kwh }),
       h("label.check", h("input", { type: "checkbox", name: "cars_only", checked: known?.energy_kwh === null }), t("bills.cars_only")),
     ],
-    submit: (values) => post(`/api/bills/${bill.month}/invoice`, {
-      supply: values.supply ?? page.supplies[0],
-      amount: figure(values.amount),
-      // With no amount it is withdrawn, whatever the other fields still hold.
-      ...(values.amount && ("cars_only" in values ? { cars_only: true } : { energy_kwh: figure(values.energy_kwh) })),
-    }),
+    async submit(values) {
+      await post(`/api/bills/${bill.month}/invoice`, {
+        supply: values.supply ?? page.supplies[0],
+        amount: figure(values.amount),
+        // With no amount it is withdrawn, whatever the other fields still hold.
+        ...(values.amount && ("cars_only" in values ? { cars_only: true } : { energy_kwh: figure(values.energy_kwh) })),
+      });
+      // Nothing on a closed month's screen would show that it was taken.
+      if (bill.state === "closed") tell(t("bills.invoice_taken"));
+    },
   });
 }
 

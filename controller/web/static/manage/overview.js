@@ -44,11 +44,14 @@ function flowCard(garage, connectors) {
   const powers = connectors.map((each) => each.power_kw);
   const stored = sum(garage.batteries.map((each) => each.power_kw));
   const charged = sum(powers.filter((each) => each > 0));
+  const limit = Math.min(garage.contracted_kw ?? Infinity, garage.cap_kw ?? Infinity);
+  const limited = limit < Infinity;
   const from = [
     ["grid", "ink", garage.grid_kw],
     ["pv", "solar", garage.pv_kw],
     ["battery", "give", -stored],
     ["giving", "give", charged - sum(powers)],
+    ["reserved", "reserved", limited ? garage.reserved_kw : 0],
   ];
   const to = [
     ["load", "load", garage.grid_kw + garage.pv_kw - stored - sum(powers)],
@@ -56,8 +59,6 @@ function flowCard(garage, connectors) {
     ["battery", "give", stored],
     ["export", "ink", -garage.grid_kw],
   ];
-  const limit = Math.min(garage.contracted_kw ?? Infinity, garage.cap_kw ?? Infinity);
-  const limited = limit < Infinity;
   const whole = Math.max(sum(from.map(([, , power]) => Math.max(0, power))), limited ? limit * 1.04 : 0, 1);
   const side = (title, parts, mark) => {
     const flowing = parts.filter(([, , power]) => power >= 0.05);

@@ -11,6 +11,7 @@ import { byId, clock, day, moment, t } from "./words.js";
 
 const ROUTE = "/api/residents";
 const TONES = { current: "good", future: "info", former: "" };
+const THIS_MACHINE = /^(localhost|127\.[\d.]+|\[::1\])$/;
 const shown = { query: "" };
 
 export const useResidents = () => use(ROUTE, 30);
@@ -166,7 +167,12 @@ function linkCard(person) {
     const { url, qr } = await post(`${ROUTE}/link`, body);
     ask({
       title: `${t("link.title")}: ${nameOf(person)}`,
-      body: () => [h("img.qr", { src: qr, alt: t("link.qr") }), copyable(t("link.address"), url), h("p.hint", t("link.once"))],
+      body: () => [
+        THIS_MACHINE.test(new URL(url).hostname) && h("p.notice.warn", t("link.local")),
+        h("img.qr", { src: qr, alt: t("link.qr") }),
+        copyable(t("link.address"), url),
+        h("p.hint", t("link.once")),
+      ],
     });
   }
   const revoke = () => confirm(t("link.revoke"), t("link.revoke_warning"), t("link.revoke"), () => post(`${ROUTE}/revoke`, body));
