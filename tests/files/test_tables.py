@@ -107,6 +107,13 @@ def test_a_gap_is_reported_until_an_option_settles_it(path):
         (10, 25, [0, 1, 2, *range(2, 24)]),
         (10, 25, [f"{h}:00" for h in (0, 1, 2, *range(2, 24))]),
         (10, 25, [f"{h}:00" for h in (1, 2, *range(2, 25))]),
+        (10, 25, [*range(1, 13), *range(9, 97)]),
+        (10, 25, [f"{h:02}:00" for h in range(1, 26)]),
+        (10, 25, [f"{h:02}:00" for h in (1, 2, 3, *range(3, 25))]),
+        (10, 25, [f"{n // 4}:{n % 4 * 15:02}" for n in range(1, 101)]),
+        (10, 25, [f"{n // 4}:{n % 4 * 15:02}" for n in (*range(1, 13), *range(9, 97))]),
+        (3, 29, [f"{h:02}:00" for h in range(1, 24)]),
+        (3, 29, [f"{n // 4}:{n % 4 * 15:02}" for n in range(1, 93)]),
         (3, 29, range(1, 24)),
         (3, 29, [f"{h}.0" for h in range(1, 24)]),
         (3, 29, [1, 2, *range(4, 25)]),
@@ -123,6 +130,26 @@ def test_days_of_23_and_25_hours(path, month, day, labels, order):
     assert series.starts[0] == datetime(2026, month, day, tzinfo=MADRID).timestamp()
     assert series.ends[-1] == datetime(2026, month, day + 1, tzinfo=MADRID).timestamp()
     assert (series.starts[1:] == series.ends[:-1]).all()
+
+
+@pytest.mark.parametrize(
+    ("header", "hours", "options", "first_start_h"),
+    [
+        ("FECHA-HORA", range(1, 25), {}, 0),
+        ("FECHA-HORA", range(24, 0, -1), {}, 0),
+        ("FECHA-HORA", range(9, 12), {}, 8),
+        ("FECHA-HORA", range(24), {}, 0),
+        ("FECHA-HORA", range(1, 25), {"stamps": "start"}, 1),
+        ("Start", range(9, 12), {}, 9),
+    ],
+)
+def test_a_distributor_names_an_hour_by_its_end(path, header, hours, options, first_start_h):
+    lines = [f"ES1;2026/01/{2 + h // 24:02} {h % 24:02}:00;0;{h % 5}000;" for h in hours]
+    path.write_text("\n".join([f"CUPS;{header};INV / VER;CONSUMO Wh;", *lines]))
+    parsed = understand(path, None, Reading(**options))
+    series = parsed.table["load_kw"]
+    assert (series.starts[0] - NOON) / 3600 + 12 == first_start_h
+    assert (series.values.tolist(), parsed.warnings) == ([h % 5 for h in sorted(hours)], [])
 
 
 def test_a_profile_tells_the_repeated_hour_by_its_flag_and_a_site_must_scale_it(path):

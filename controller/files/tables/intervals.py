@@ -1,22 +1,21 @@
 """The interval that each row of a series table stands for."""
 
 import re
-from collections import defaultdict
-from datetime import date, tzinfo
-from functools import cache
+from datetime import tzinfo
 
 import numpy as np
 
 from controller.domain.errors import InputError
 from controller.domain.series import Floats
-from controller.domain.times import DAY_S, HOUR_S
+from controller.domain.times import HOUR_S
 from controller.files.tables.clocks import complete_clocks
-from controller.files.tables.moments import NO_ZONE, date_order, join, read_times, zone_of
+from controller.files.tables.headers import name_of
+from controller.files.tables.moments import date_order, join, read_times
+from controller.files.tables.periods import HOURS, place_changed_days, read_periods
 from controller.files.tables.spellings import RANGE, has_time_of_day, read_moment
 from controller.files.tables.table import Sheet
-from controller.formats.steps import day_span, lengths_s
+from controller.formats.steps import lengths_s
 
-HOURS = re.compile(r"(\d\d?)(:\d\d)?h?\s*[-\N{EN DASH}]\s*\d\d?(:\d\d)?h?")
 CLOCK = re.compile(r"\d\d?(:\d\d.*|\d?(h|[.,]0)?|h?\s*[-\N{EN DASH}]\s*\d\d?h?)")
 
 
@@ -39,12 +38,14 @@ def read_intervals(sheet: Sheet, zone: tzinfo | None) -> tuple[Floats, Floats]:
     usual = True if "cups" in columns else None
     day_first = date_order(sheet, ["date" if is_clock else column], usual)
     if is_clock and not any(":" in cell for cell in columns[column]):
-        return _numbered(sheet, column, zone, day_first)
-    at_end = _stamps_are_ends(sheet, column)
+        return read_periods(sheet, column, zone, day_first)
+    at_end = _stamps_are_ends(sheet, column, day_first)
     if is_clock:
         columns[column] = [
             m[1] + (m[2] or ":00") if (m := HOURS.fullmatch(c)) else c for c in columns[column]
         ]
+        if at_end:
+            place_changed_days(sheet, column, zone, day_first)
         join(sheet, "date", column)
     elif RANGE.fullmatch(columns[column][0]):
         columns[column] = [m[1] if (m := RANGE.fullmatch(c)) else c for c in columns[column]]
@@ -56,21 +57,36 @@ def read_intervals(sheet: Sheet, zone: tzinfo | None) -> tuple[Floats, Floats]:
     return (stamps - lengths, stamps) if at_end else (stamps, stamps + lengths)
 
 
-def _stamps_are_ends(sheet: Sheet, column: str) -> bool:
+def _stamps_are_ends(sheet: Sheet, column: str, day_first: bool | None) -> bool:
     if sheet.reading.stamps:
         return sheet.reading.stamps == "end"
     cells = sheet.columns[column]
     if column in ("end", "hour_ending") or any(re.search(r"(^|[ T])24:00", c[:17]) for c in cells):
         return not HOURS.fullmatch(cells[0]) and not RANGE.fullmatch(cells[0])
-    first, last = (re.search(r"(?:^|[ T])(\d\d?):(\d\d)", cells[n]) for n in (0, -1))
-    if first and last and len(cells) > 23 and not int(last[1]) + int(last[2]):
-        minutes = int(first[1]) * 60 + int(first[2])
-        if minutes in (15, 30, 60):
-            sheet.warnings.append(
-                f"the rows run from {first[1]}:{first[2]} to midnight, as the ends of intervals "
-                "would; they are read as starts unless you give --stamps end"
-            )
+    try:
+        # The rows may run either way, so one of these is the first interval's.
+        outer = [
+            read_moment(f"2000-01-01 {cell}" if CLOCK.fullmatch(cell) else cell, day_first)
+            for cell in (cells[0], cells[-1])
+        ]
+    except ValueError:
+        return False  # A range, or a fault that the reading of all rows names.
+    minutes = {moment.hour * 60 + moment.minute for moment in outer}
+    opening = minutes & {15, 30, 60}
+    if _is_distributors(sheet, column) and not outer[0].tzinfo:
+        return bool(opening) or 0 not in minutes
+    if opening and 0 in minutes and len(cells) > 23:
+        sheet.warnings.append(
+            "the rows run from {:02}:{:02} to midnight, as the ends of intervals would; they are "
+            "read as starts unless you give --stamps end".format(*divmod(min(opening), 60))
+        )
     return False
+
+
+def _is_distributors(sheet: Sheet, column: str) -> bool:
+    """Spain's distributors name an hour by its end, unless their day begins with 00:00."""
+    is_hora = "hora" in name_of(sheet.headers[column]).split("_")
+    return is_hora and "cups" in sheet.columns and "end" not in sheet.columns
 
 
 def _ends(sheet: Sheet, starts: Floats, zone: tzinfo | None, day_first: bool | None) -> Floats:
@@ -104,70 +120,3 @@ def _lengths_s(sheet: Sheet, column: str, stamps: Floats) -> Floats:
             f"{before[at] / 60:g}"
         )
     return lengths[index]
-
-
-def _label(cell: str) -> int:
-    match = HOURS.fullmatch(cell) or re.fullmatch(r"(\d{1,3})(h|[.,]0)?", cell)
-    if not match:
-        raise ValueError(f'"{cell}" is not the number of an hour')
-    return int(match[1])
-
-
-def _numbered(
-    sheet: Sheet, column: str, zone: tzinfo | None, day_first: bool | None
-) -> tuple[Floats, Floats]:
-    """Rows that give a date, and the number of an hour or a shorter period in it."""
-    days = sheet.convert("date", cache(lambda cell: read_moment(cell, day_first).date()))
-    labels = sheet.convert(column, _label)
-    if "summer" in sheet.columns:
-        # Red Eléctrica's profiles: the clock at the hour's end, and whether that is summer time.
-        offsets = np.array(sheet.convert("summer", _label)) + 1
-        midnights = np.array([(day - date(1970, 1, 1)).days * DAY_S for day in days], dtype=float)
-        ends = midnights + (np.array(labels) - offsets) * HOUR_S
-        return ends - HOUR_S, ends
-    if not (zone := zone_of(sheet, column, zone)):
-        raise sheet.error(0, column, f'"{sheet.columns[column][0]}" {NO_ZONE}')
-    base = _first_label(sheet, column, labels)
-    count = max(labels) + 1 - base
-    step_s = 60 * (sheet.reading.step_minutes or (60 if count <= 25 else 30 if count <= 50 else 15))
-    sheet.notes.append(f"periods of {step_s // 60} minutes count from {base} at midnight in {zone}")
-    rows_by_day = defaultdict(list)
-    for row, day in enumerate(days):
-        rows_by_day[day].append(row)
-    starts = np.empty(len(days))
-    for day, rows in rows_by_day.items():
-        start, end = day_span(day, zone)
-        try:
-            places = _places([labels[row] - base for row in rows], end - start, step_s)
-        except ValueError as error:
-            raise sheet.error(rows[-1], column, f"{day} in {zone} {error}") from None
-        starts[rows] = start + np.array(places) * step_s
-    return starts, starts + step_s
-
-
-def _first_label(sheet: Sheet, column: str, labels: list[int]) -> int:
-    if stamps := sheet.reading.stamps:
-        return int(stamps == "end")
-    if 0 in labels or HOURS.fullmatch(sheet.columns[column][0]):
-        return 0
-    full_day = max(labels) in (24, 25, 48, 50, 96, 100)
-    if full_day or column in ("end", "hour_ending") or "cups" in sheet.columns:
-        return 1
-    cause = "may count from 0 or from 1; give --stamps start for 0, or --stamps end for 1"
-    raise sheet.error(0, column, cause)
-
-
-def _places(labels: list[int], day_s: float, step_s: int) -> list[int]:
-    """How many steps after midnight each row starts. Labels count from 0 here."""
-    periods, usual = int(day_s // step_s), DAY_S // step_s
-    if periods != usual and len(labels) == periods and max(labels) == usual - 1:
-        # The labels follow the clock, so they skip or repeat an hour.
-        rising = labels[0] < labels[-1]
-        order = sorted(range(periods), key=lambda row: (labels[row], row if rising else -row))
-        return [int(place) for place in np.argsort(order)]
-    hours = f"has {day_s / HOUR_S:g} hours"
-    if min(labels) < 0 or max(labels) >= periods:
-        raise ValueError(f"{hours}, which its rows do not fit; check --timezone and --stamps")
-    if periods > usual and len(set(labels)) == usual == max(labels) + 1:
-        raise ValueError(f"{hours}, but rows for only 24; add the row, or check --timezone")
-    return labels

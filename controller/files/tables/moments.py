@@ -88,8 +88,9 @@ def zone_of(sheet: Sheet, column: str, zone: tzinfo | None, cell: str = "") -> t
         if (warning := f"{unclear}; times are read in {zone}") not in sheet.warnings:
             sheet.warnings.append(warning)
         return zone
-    if stated:
-        sheet.notes.append(f'the file puts "{sheet.headers[column]}" in {stated}')
+    note = f'the file puts "{sheet.headers[column]}" in {stated}'
+    if stated and note not in sheet.notes:
+        sheet.notes.append(note)
     return stated or zone
 
 
