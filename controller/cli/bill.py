@@ -118,24 +118,29 @@ def _lines(bill: Json, language: str) -> Iterator[str]:
     from controller.texts import money, number, say
     from controller.web.bills.sheets import line_words, month_words
 
-    def row(label: str, kwh: float | None, amount: float) -> str:
+    def row(label: str, kwh: float | None, amount: float) -> tuple[str, str]:
         energy = "" if kwh is None else f"{number(language, kwh, 3)} kWh"
         figure = money(language, amount, bill["currency"])
-        return f"{label:<62}{energy:>16}{figure:>14}".replace("\N{NO-BREAK SPACE}", " ")
+        return label, f"{energy:>16}{figure:>14}"
 
     state = say(language, "bills", "csv.closed" if bill["closed_at"] else "page.provisional")
     yield f"{month_words(bill['month'], language)} ({state.lower()})"
+    rows = []
     for each in bill["residents"]:
-        yield row(f"{each['id']} {each['name'] or ''}", each["energy_kwh"], each["total"])
+        rows.append(row(f"{each['id']} {each['name'] or ''}", each["energy_kwh"], each["total"]))
         for line in each["lines"]:
             of = "" if line["month"] == bill["month"] else f"{line['month']}: "
             label = f"    {of}{line_words(line, language, bill['currency'])}"
-            yield row(label, line["energy_kwh"], line["amount"])
-    yield row(say(language, "bills", "page.total"), bill["energy_kwh"], bill["total"])
+            rows.append(row(label, line["energy_kwh"], line["amount"]))
+    rows.append(row(say(language, "bills", "page.total"), bill["energy_kwh"], bill["total"]))
     if bill["pool"]:
-        yield say(language, "bills", "page.pool")
+        rows.append((say(language, "bills", "page.pool"), ""))
     for each in bill["pool"]:
-        yield row(f"    {each['supply']}", each["received_kwh"] - each["sent_kwh"], each["payment"])
+        net_kwh = each["received_kwh"] - each["sent_kwh"]
+        rows.append(row(f"    {each['supply']}", net_kwh, each["payment"]))
+    width = max(len(label) for label, _ in rows)
+    for label, figures in rows:
+        yield f"{label:<{width}}{figures}".replace("\N{NO-BREAK SPACE}", " ").rstrip()
     yield from _remarks(bill, language)
 
 

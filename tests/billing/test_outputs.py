@@ -94,6 +94,8 @@ async def test_10_kwh_at_a_fixed_price_of_20_cents_cost_2_by_every_way(tmp_path)
     rows = csv.DictReader(io.StringIO(run(path, "--month", month, "--intervals")))
     assert sum(Decimal(each["amount"]) for each in rows) == 2
     assert f"{month}: True-up" in run(path)
+    ends = [len(line) for line in run(path, "--language", "es").splitlines() if line[-1] == "€"]
+    assert ends == [ends[0]] * 3
     status, _, told = await command("bill", path, "--month", month, "--invoice", "none")
     assert status == 0
     assert f"{month} is closed, so this changes the bill of {shifted(month, 1)}" in told
