@@ -110,6 +110,14 @@ async def test_a_night_worked_out_by_hand(tmp_path):
         assert not delivers or share == found["delivered_share"]
 
 
+async def test_a_contract_too_small_for_any_car_still_prices_their_need(tmp_path):
+    # The 1 kW that 6 kW leave is under a car's least current.
+    found = await study("--scenario", garage(tmp_path, [(1, 20, 30, 5)]))
+    (row,) = (each for each in found["by_contract"] if each["contracted_kw"] == 6)
+    assert (row["basis"], row["delivered_share"]) == ("replay", 0)
+    assert row["energy_cost"] == pytest.approx(365 * 5 * 0.2)
+
+
 async def test_power_is_bought_in_the_cheap_period(tmp_path):
     scenario = "capacity_price = { P1 = 30, P3 = 2 }"
     site = "contracted_kw = { P1 = 7, P3 = 9 }"

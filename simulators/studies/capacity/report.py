@@ -39,6 +39,7 @@ def result_of(study: Study) -> Result:
         "Present, uncontrolled": study.present_uncontrolled,
     }
     rows, at = [_row(study, each) for each in study.options], study.options.index(advice)
+    more = ", at least" if study.cars_fit == study.most_cars else ""
     by_contract = [contract, cost, DELIVERED, READY, FORESIGHT, BASIS]
     return Result(
         title="How many kW to contract, and how many cars fit",
@@ -49,7 +50,7 @@ def result_of(study: Study) -> Result:
             DELIVERED,
             READY,
             Column("yearly_saving", f"Saved a year, {money}", ",.0f"),
-            Column("cars_fit", "Cars that fit now", "d"),
+            Column("cars_fit", f"Cars that fit now{more}", "d"),
         ],
         inputs=[*study.demand.inputs, *_price_inputs(study)],
         tables=[

@@ -147,7 +147,10 @@ def run(scenario: Scenario, demand: Demand, seed: int) -> Study:
             number = contracts.index(contract)
             found = replace(found, delivered_share=search.estimated_share(number))
             if (trial := search.trials.get(number)) and trial.is_whole:
+                foreseen_cost = found.energy_cost
                 found = year.replayed(contract, trial.played.charges)
+                if found.energy_cost is None:  # Delivering nothing must not look cheap.
+                    found = replace(found, energy_cost=foreseen_cost)
             elif trial:
                 found = replace(found, basis=WEEKS, completed_share=trial.completed_share)
         return replace(found, foresight_share=year.foreseen(contract).delivered_share)
