@@ -35,7 +35,7 @@ def knocks(site: SitePath, as_json: AsJson = False) -> None:
     with failures(as_json):
         found = Remote(site).ask("GET", "knocks")
     lines = [
-        f"{each['id']}  from {each['address']}, {each['count']} times, last at "
+        f"{each['id']}  from {each['address']}, attempt {each['count']} at "
         f"{each['last_seen']}: {each['cause']}"
         for each in found
     ]

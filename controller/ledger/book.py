@@ -49,6 +49,8 @@ class Book:
         self._tables = Tables(db)
         self.discharges = Discharges(db, self._tables)
         self.past = PastTables(db)
+        self._named_rightly: dict[ConnectorId, int] = {}
+        """Each connector's last session whose readings carried the id that we gave out."""
         self.doubt: Doubt | None = None
         """Set while our own clock is not trusted."""
 
@@ -91,6 +93,7 @@ class Book:
         """The id under which to book readings. None if theirs is wrong and says nothing."""
         running = self.running.get(place)
         if running and running.transaction_id == name:
+            self._named_rightly[place] = running.id
             return name
         named = self.named(place.charger, name, place)
         if named and named.begun:
@@ -98,7 +101,7 @@ class Book:
         if self._is_wrong_id(place.charger, name):
             return None
         first = next((each for each in readings if each.register_wh), readings[0])
-        if not running or predates(first.stamp, running, now):
+        if not running or self._knows_id(running) or predates(first.stamp, running, now):
             return name
         if not matching.continues(running, first.register_wh, billed_time(first.stamp, now)):
             return name
@@ -153,8 +156,8 @@ class Book:
             if stop.transaction is None or self._is_wrong_id(place.charger, stop.transaction):
                 stop = replace(stop, transaction=None)
                 before = matching.stopped_by(self._tables, place.charger, stop, now)
-            else:
-                before = matching.stopped_in_error(self._tables, place.charger, stop, now) or before
+            elif fitting := matching.stopped_in_error(self._tables, place.charger, stop, now):
+                before = before if self._knows_id(fitting) else fitting
         if before is None:
             number = place.number or matching.connector_at(
                 self._tables, place.charger, stop.register_wh, billed_time(stop.stamp, now)
@@ -177,12 +180,16 @@ class Book:
     def _event(self, place: ConnectorId, event: Transaction, driver: Driver, now: float) -> Change:
         namesakes = self._namesakes(place.charger, event.transaction)
         before = matching.incarnation(namesakes, event, now)
-        session = before or self._new(place, event.transaction, driver, event.stamp, now)
-        session = self._anchored(_driven_by(session, driver), matching.opening_of(event))
+        opening_wh = matching.opening_of(event)
+        # An end alone may be a stale one, stamped and metered when it was sent.
+        create = self._unknown if event.stage == "ended" and opening_wh is None else self._new
+        session = before or create(place, event.transaction, driver, event.stamp, now)
+        session = self._anchored(_driven_by(session, driver), opening_wh)
         if not session.connector:
             session = session._replace(connector=place.number)
         if event.stage == "started" and not session.begun:
-            at = min(billed_time(event.stamp, now), session.started_at)
+            at = billed_time(event.stamp, now)
+            at = min(at, session.read_at if at == event.stamp else session.started_at)
             session = session._replace(begun=True, start_stamp=event.stamp, started_at=at)
         if session.ended_by != Ending.STOP and not matching.is_overtaken(event, session):
             session = session._replace(sequence=event.sequence, last_stamp=event.stamp)
@@ -256,6 +263,10 @@ class Book:
                 f"DELETE FROM {table} WHERE session IN (SELECT id FROM session WHERE ended_at < ?)",
                 (before,),
             )
+
+    def _knows_id(self, session: Session) -> bool:
+        """If so, a frame with another id is a stale one, whatever its time and register."""
+        return self._named_rightly.get(session.place) == session.id
 
     def _is_wrong_id(self, charger: str, name: str) -> bool:
         """Whether the charger was last seen to put this id on a session that has another."""

@@ -17,6 +17,7 @@ from controller.domain.orders import RemoteStart, RemoteStop, Reset, SetAvailabi
 from controller.domain.reports import Receipt, Report
 from controller.domain.times import format_time
 from controller.ocpp import loose
+from controller.ocpp.meters import Meters
 from controller.ocpp.profiles import Profile
 
 Payload = dict[str, Any]
@@ -24,6 +25,8 @@ Settings = dict[str, str | None]
 PlainOrder = RemoteStart | RemoteStop | Unlock | Reset | SetAvailability
 """An order that is one call."""
 
+READINGS = "readings"
+"""The field in which a reader finds the call's samples, already read."""
 HEARTBEAT_S = 60
 ENERGY = "Energy.Active.Import.Register"
 MEASURANDS = (
@@ -119,12 +122,14 @@ class Dialect(ABC):
     max_tag_length: ClassVar[int]
     has_one_way_frames: ClassVar[bool] = False
 
-    def read(self, call: Call) -> Said:
+    def read(self, call: Call, meters: Meters | None = None) -> Said:
         """Raises OCPPError for an unusable call."""
         action = self.action(call)
         if action not in self.readers:
             raise exceptions.NotSupportedError(f"fairamp does not take {action}")
-        return self.readers[action](loose.fields(call.payload))
+        said = loose.fields(call.payload)
+        said[READINGS] = (meters or Meters()).readings(said)
+        return self.readers[action](said)
 
     def action(self, call: Call) -> str:
         action = self.actions.get(loose.word(call.action))

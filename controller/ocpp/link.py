@@ -30,6 +30,7 @@ from controller.ocpp.dialect import Dialect, Inventory, Plugs, Said
 from controller.ocpp.dossier import Host
 from controller.ocpp.errands import Errands
 from controller.ocpp.limits import Limit
+from controller.ocpp.meters import Meters
 from controller.ocpp.pace import Pace
 from controller.ocpp.plugs import PlugBoard
 from controller.ocpp.skew import stamp_of
@@ -76,6 +77,7 @@ class Link:
         self._errands = Errands(
             dossier, dialect, host, self._speaker, patience.reply_s, self._warn_once
         )
+        self._meters = Meters()
         self._plugs = PlugBoard(dossier)
         self._two_way = TwoWay(dossier, dialect)
         self._booted = asyncio.Event()
@@ -189,7 +191,7 @@ class Link:
 
     async def _answer(self, call: Call) -> str:
         try:
-            said = self._dialect.read(call)
+            said = self._dialect.read(call, self._meters)
             self._check(call)
             receipt = await self._hear(said)
             payload = self._dialect.reply(call, receipt, self._time_to_tell())

@@ -1,5 +1,6 @@
 """Sampled values to readings. Each sample is judged alone, so a bad one spoils no other."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 
 from controller.domain.reports import NO_CURRENTS, Currents, Reading
@@ -17,6 +18,7 @@ OPENINGS = {ENERGY: "opening", ENERGY_OUT: "export opening"}
 
 SAME_INSTANT_S = 1
 """Chargers that send one sample per entry may stamp each a moment later."""
+LONGEST_INSTANT_S = 10
 CEILING = {ENERGY: loose.MAX_REGISTER_WH, POWER: 2e6, CURRENT: 2e3, SOC: 100, SHOWN_SOC: 100}
 CEILING |= {ENERGY_OUT: CEILING[ENERGY], POWER_OUT: CEILING[POWER], CURRENT_OUT: CEILING[CURRENT]}
 EXPORTING_W = 200
@@ -27,29 +29,95 @@ SCALE_OF_UNIT = {"kwh": 1e3, "kw": 1e3, "ma": 1e-3}
 LOCATION_RANK = {"outlet": 0, "": 1, "cable": 2, "ev": 3, "inlet": 4}
 """The lowest rank present wins. An inlet may feed several connectors."""
 LINES = ("l1", "l2", "l3")
+SECOND_BEST = ("sample.clock", "interruption.begin", "interruption.end", "other")
+"""Contexts whose value may be a mean or an old one."""
+MAX_REMEMBERED = 64
+"""Connectors, so that a charger cannot fill our memory."""
 
 ByPhase = dict[str, float]
 Instant = dict[str, dict[int, ByPhase]]
 """Values by measurand, rank of location and phase."""
 
 
-def readings(entries: object) -> tuple[Reading, ...]:
-    """Read a list of meter values, oldest first."""
+class Meter:
+    """One connector's samples. What belongs together may be spread over entries and frames."""
+
+    __slots__ = ("_at_outlet", "_latest")
+
+    def __init__(self) -> None:
+        self._at_outlet: set[str] = set()
+        """The measurands for which an inlet's value can only be another meter's."""
+        self._latest: tuple[float | None, Instant] = (None, {})
+
+    def readings(self, entries: object) -> tuple[Reading, ...]:
+        """Read a list of meter values, oldest first."""
+        instants = _instants(entries)
+        for _, instant in instants:
+            self._at_outlet.update(
+                name for name, by_rank in instant.items() if min(by_rank) <= LOCATION_RANK[""]
+            )
+        found = []
+        for stamp, instant in instants:
+            for name in self._at_outlet.intersection(instant):
+                if min(instant[name]) >= LOCATION_RANK["inlet"]:
+                    del instant[name]
+            if instant:
+                found.append(_reading(stamp, self._completed(stamp, instant)))
+        if all(reading.stamp is not None for reading in found):
+            found.sort(key=lambda reading: reading.stamp or 0)
+        return tuple(found)
+
+    def _completed(self, stamp: float | None, instant: Instant) -> Instant:
+        """A lone phase joins those that the frames before it gave for the same instant."""
+        latest_stamp, latest = self._latest
+        if stamp is None or not _within(stamp, latest_stamp, SAME_INSTANT_S):
+            latest = {}
+        for name in latest.keys() & instant.keys():
+            for rank, by_phase in instant[name].items():
+                if len(by_phase) == 1 and "" not in by_phase:
+                    known = latest[name].get(rank, {})
+                    instant[name][rank] = {p: known[p] for p in LINES if p in known} | by_phase
+        self._latest = stamp, latest | instant
+        return instant
+
+
+class Meters:
+    """Those of one charger, for the life of a socket."""
+
+    def __init__(self) -> None:
+        self._by_connector: dict[int, Meter] = defaultdict(Meter)
+
+    def readings(self, said: loose.Fields) -> tuple[Reading, ...]:
+        """Those in a call's payload, in any version."""
+        entries = said.get("metervalue") or said.get("transactiondata")
+        if not entries:
+            return ()
+        evse = said.get("evseid", loose.fields(said.get("evse")).get("id"))
+        number = loose.connector(said.get("connectorid") if evse is None else evse)
+        if number is None or number > MAX_REMEMBERED:
+            return Meter().readings(entries)
+        return self._by_connector[number].readings(entries)
+
+
+def _instants(entries: object) -> list[tuple[float | None, Instant]]:
     instants: list[tuple[float | None, Instant]] = []
+    first = previous = None
     for entry in loose.objects(entries):
         stamp = loose.stamp(entry.get("timestamp"))
-        if not instants or not _same_instant(stamp, instants[-1][0]):
+        samples = loose.objects(entry.get("sampledvalue"))
+        follows = len(samples) == 1 and _within(stamp, previous, SAME_INSTANT_S)
+        length_s = LONGEST_INSTANT_S if follows else SAME_INSTANT_S
+        if not instants or not _within(stamp, first, length_s):
             instants.append((stamp, {}))
-        for sample in loose.objects(entry.get("sampledvalue")):
+            first = stamp
+        previous = stamp
+        for sample in samples:
             _file(sample, instants[-1][1])
-    found = [_reading(stamp, instant) for stamp, instant in instants if instant]
-    if all(reading.stamp is not None for reading in found):
-        found.sort(key=lambda reading: reading.stamp or 0)
-    return tuple(found)
+    return instants
 
 
-def _same_instant(one: float | None, other: float | None) -> bool:
-    return one == other if one is None or other is None else abs(one - other) <= SAME_INSTANT_S
+def _within(one: float | None, other: float | None, apart_s: float) -> bool:
+    return one == other if one is None or other is None else abs(one - other) <= apart_s
 
 
 def _unit(sample: loose.Fields) -> tuple[str, float | None]:
@@ -74,7 +142,8 @@ def _file(sample: loose.Fields, instant: Instant) -> None:
     value = value * 10**multiplier if multiplier >= 0 else value / 10**-multiplier
     if abs(value) > CEILING[measurand] or (value < 0 and measurand in (*OPENINGS, SOC, SHOWN_SOC)):
         return
-    if loose.word(sample.get("context")) == "transaction.begin":
+    context = loose.word(sample.get("context"))
+    if context == "transaction.begin":
         # Some chargers repeat the opening samples in every message.
         if measurand not in OPENINGS:
             return
@@ -82,7 +151,10 @@ def _file(sample: loose.Fields, instant: Instant) -> None:
     rank = LOCATION_RANK.get(loose.word(sample.get("location")), len(LOCATION_RANK))
     phase = loose.word(sample.get("phase")).removesuffix("-n")
     by_phase = instant.setdefault(measurand, {}).setdefault(rank, {})
-    by_phase[phase] = max(value, by_phase.get(phase, 0)) if measurand in OPENINGS else value
+    if measurand in OPENINGS:
+        by_phase[phase] = max(value, by_phase.get(phase, 0))
+    elif phase not in by_phase or context not in SECOND_BEST:
+        by_phase[phase] = value
 
 
 def _reading(stamp: float | None, instant: Instant) -> Reading:

@@ -9,10 +9,11 @@ from ocpp.v16.enums import Action
 from controller.domain.events import Status
 from controller.domain.orders import RemoteStart, RemoteStop, Reset, SetAvailability, Unlock
 from controller.domain.reports import Boot, Metered, Receipt, Start, StatusReport, Stop, TagShown
-from controller.ocpp import dialect, loose, meters
+from controller.ocpp import dialect, loose
 from controller.ocpp.dialect import (
     HEARTBEAT_S,
     MEASURANDS,
+    READINGS,
     Answer,
     Dialect,
     Keys,
@@ -62,7 +63,7 @@ def _stop(said: loose.Fields) -> Stop:
         loose.register_wh(said.get("meterstop")),
         loose.stamp(said.get("timestamp")),
         _tag(said),
-        meters.readings(said.get("transactiondata")),
+        said[READINGS],
     )
 
 
@@ -70,7 +71,7 @@ def _metered(said: loose.Fields) -> Metered:
     return Metered(
         loose.connector(said.get("connectorid")),
         _transaction(said),
-        meters.readings(said.get("metervalue")),
+        said[READINGS],
     )
 
 

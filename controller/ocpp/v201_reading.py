@@ -8,8 +8,8 @@ from ocpp.v201.enums import Action
 
 from controller.domain.events import Status
 from controller.domain.reports import Boot, CarNeeds, Metered, Stop, TagShown, Transaction
-from controller.ocpp import loose, meters, variables
-from controller.ocpp.dialect import Inventory, Plug, Plugs, Said
+from controller.ocpp import loose, variables
+from controller.ocpp.dialect import READINGS, Inventory, Plug, Plugs, Said
 from controller.ocpp.v16 import STATUSES, nothing, read_status
 
 STAGES: dict[str, Literal["started", "ended"]] = {"started": "started", "ended": "ended"}
@@ -70,7 +70,7 @@ def _events(said: loose.Fields) -> Plugs | None:
 def _metered(said: loose.Fields) -> Metered:
     evse = _evse(said)
     connector = loose.connector(said.get("connectorid")) if evse is None else evse
-    return Metered(connector, None, meters.readings(said.get("metervalue")))
+    return Metered(connector, None, said[READINGS])
 
 
 def _transaction(said: loose.Fields) -> Said:
@@ -78,7 +78,7 @@ def _transaction(said: loose.Fields) -> Said:
     name = loose.text(about.get("transactionid")) or loose.text(said.get("transactionid"))
     stage = STAGES.get(loose.word(said.get("eventtype")))
     stamp = loose.stamp(said.get("timestamp"))
-    readings = meters.readings(said.get("metervalue"))
+    readings = said[READINGS]
     if name is None:
         if stage == "started":
             raise exceptions.ProtocolError("the start has no usable transactionId")

@@ -4,7 +4,13 @@ from itertools import permutations
 
 import pytest
 
-from controller.domain.events import CarReported, ConnectorId, SessionIdentified, Status
+from controller.domain.events import (
+    CarReported,
+    ConnectorId,
+    SessionIdentified,
+    Status,
+    StatusChanged,
+)
 from controller.domain.reports import CarNeeds, Reading, Transaction
 from tests.support.books import NOON, Garage
 from tests.support.hub import make_site
@@ -51,6 +57,44 @@ def test_an_id_may_be_used_again(ends, stamp):
     assert "SessionStarted" in garage.kinds()
     garage.event("ended", 1, 9700, stamp)
     assert garage.listed() == [(500, 0), (200, 0)]
+
+
+@pytest.mark.parametrize("wh", [None, 4000, 9100])
+def test_an_end_alone_leaves_the_running_session_the_latest(wh):
+    garage = Garage()
+    garage.event("started", 0, 9000)
+    garage.event("updated", 1, 9100)
+    garage.event("ended", 7, wh, name="old")
+    assert garage.events == []
+    garage.event("updated", 2, 9200)
+    assert garage.listed() == [(0, 0), (200, 0)]
+
+
+def test_a_start_that_follows_its_end_closes_the_session_before():
+    garage = Garage()
+    garage.event("started", 0, 9000)
+    garage.now += 600
+    garage.event("ended", 1, 9700, name="next")
+    garage.event("started", 0, 9500, NOON + 300, name="next")
+    assert (garage.kinds(), garage.listed()) == (["SessionEnded"], [(500, 500), (200, 0)])
+    assert garage.rows("started_at")[1] == (NOON + 300,)
+
+
+def test_a_car_that_is_only_plugged_in_after_its_charge_is_finishing():
+    garage, heard = Garage(), []
+    for n, status in enumerate([Status.PREPARING, Status.CHARGING, *[Status.PREPARING] * 2]):
+        garage.event("updated" if n else "started", n, status=status)
+        heard += [each.status for each in garage.events if isinstance(each, StatusChanged)]
+    assert heard == [Status.PREPARING, Status.CHARGING, Status.FINISHING]
+
+
+def test_readings_count_at_once_when_a_clock_that_was_ahead_is_put_right():
+    garage = Garage()
+    garage.event("started", 0, 9000, NOON + 9000, power_kw=7)
+    garage.tell(
+        Transaction("updated", "tx", 1, garage.now, readings=(Reading(garage.now, None, 3),))
+    )
+    assert garage.events[0].power_kw == 3
 
 
 def test_a_late_tag_names_the_resident():

@@ -50,9 +50,45 @@ def test_a_wrong_id_is_matched_and_then_known_across_gaps_and_restarts(garage):
 
 
 def test_a_stop_with_a_wrong_id_ends_the_session_that_it_continues(garage):
-    garage.read(garage.start(10000), 10100)
+    garage.start(10000)
+    garage.read(None, 10100)
     garage.stop("77", 10200)
     assert (garage.kinds(), garage.listed()) == (["SessionEnded"], [(200, 0)])
+
+
+@pytest.mark.parametrize("wh", [10100, 10200])
+@pytest.mark.parametrize("frame", ["stop", "read"])
+def test_another_id_is_stale_once_the_charger_has_used_the_right_one(garage, frame, wh):
+    transaction = garage.start(10000)
+    garage.read(transaction, 10100)
+    getattr(garage, frame)("77", wh)
+    assert garage.events == []
+    garage.read(transaction, 10300)
+    garage.stop(transaction, 12000)
+    assert (garage.listed(), garage.unassigned_wh()) == ([(0, 0), (2000, 0)], 0)
+
+
+def test_available_ends_a_session_whose_id_the_charger_forgot(garage):
+    garage.read(garage.start(10000), 10100)
+    garage.stop("77", 10200)
+    garage.status(Status.AVAILABLE)
+    assert (garage.kinds()[0], garage.listed()) == ("SessionEnded", [(0, 0), (200, 100)])
+
+
+@pytest.mark.parametrize("wh", [10000, 0])
+def test_a_start_that_is_stamped_afresh_is_the_same_start(garage, wh):
+    transaction = garage.start(wh)
+    assert (garage.start(wh), garage.events) == (transaction, [])
+    garage.read(transaction, wh + 100)
+    assert garage.listed() == [(100, 0)]
+
+
+def test_a_start_that_may_be_another_cars_is_a_new_session(garage):
+    first = garage.start(0)
+    garage.read(first, 100)
+    second = garage.start(0)
+    garage.now += HOUR_S
+    assert len({first, second, garage.start(0)}) == 3
 
 
 @pytest.mark.parametrize(

@@ -47,12 +47,44 @@ def sample(value, measurand=None, **more):
             [sample(7000, POWER), sample(0, POWER, context="Transaction.Begin")],
             Reading(power_kw=7),
         ),
+        (
+            [sample(7000, POWER), sample(0, POWER, context="Sample.Clock")],
+            Reading(power_kw=7),
+        ),
         ([sample("1234", format="SignedData"), sample(5)], Reading(register_wh=5)),
     ],
 )
 def test_each_sample_is_judged_alone_however_the_entries_are_cut(samples, expected):
-    assert meters.readings([{"sampledValue": samples}]) == (expected,)
-    assert meters.readings([{"SampledValue": each} for each in samples]) == (expected,)
+    assert meters.Meter().readings([{"sampledValue": samples}]) == (expected,)
+    assert meters.Meter().readings([{"SampledValue": each} for each in samples]) == (expected,)
+
+
+def entry(second, *samples):
+    return {"timestamp": f"1970-01-01T00:00:{second:02}Z", "sampledValue": list(samples)}
+
+
+def test_phases_are_added_up_over_entries_that_are_stamped_one_by_one():
+    entries = [entry(n, sample(2000, POWER, phase=f"L{n}")) for n in (1, 2, 3)]
+    assert meters.Meter().readings(entries) == (Reading(1, power_kw=6),)
+
+
+def test_what_belongs_together_may_come_in_frames_of_its_own():
+    known, dialect = meters.Meters(), Ocpp16()
+
+    def read(connector, *entries):
+        call = Call("1", "MeterValues", {"connectorId": connector, "meterValue": list(entries)})
+        return dialect.read(call, known).readings
+
+    for n in (1, 2, 3):
+        line = entry(5, sample(2000, POWER, phase=f"L{n}"), sample(9, CURRENT, phase=f"L{n}"))
+        last = read(1, line)
+    assert last == (Reading(5, power_kw=6, current_a=(9, 9, 9)),)
+    assert read(2, entry(5, sample(1000, POWER, phase="L1"))) == (Reading(5, power_kw=1),)
+    assert read(1, entry(15, sample(1000, POWER, phase="L1"))) == (Reading(15, power_kw=1),)
+    inlet = entry(25, sample(50000, location="Inlet"), sample(22000, POWER, location="Inlet"))
+    assert read(1, inlet) == (Reading(25, 50000),)
+    assert read(1, inlet, entry(35, sample(120))) == (Reading(35, 120),)
+    assert read(1, inlet) == ()
 
 
 def test_readings_come_oldest_first():
@@ -60,7 +92,7 @@ def test_readings_come_oldest_first():
         {"timestamp": "1970-01-01T01:01:00+01:00", "sampledValue": [sample(2)]},
         {"timestamp": "1970-01-01 00:00:10", "sampledValue": [sample(1)]},
     ]
-    assert meters.readings(entries) == (Reading(10, 1), Reading(60, 2))
+    assert meters.Meter().readings(entries) == (Reading(10, 1), Reading(60, 2))
 
 
 @pytest.mark.parametrize(

@@ -40,7 +40,7 @@ async def test_every_call_of_a_station_is_answered_validly_however_little_it_say
     ],
 )
 def test_units_and_multipliers(sample, expected):
-    assert meters.readings({"sampledValue": sample}) == ((expected,) if expected else ())
+    assert meters.Meter().readings({"sampledValue": sample}) == ((expected,) if expected else ())
 
 
 async def test_neither_occupied_nor_a_spare_plug_disturbs_a_session(tmp_path):

@@ -221,5 +221,5 @@ async def test_a_car_that_wants_to_be_full_is_sized_by_its_first_reading(tmp_pat
 def test_a_reading_has_a_sign(power_in, power_out, current_in, current_out, expected):
     names = ("Power.Active.Import", "Power.Active.Export", "Current.Import", "Current.Export")
     values = dict(zip(names, (power_in, power_out, current_in, current_out), strict=True))
-    (reading,) = meters.readings(sampled(values))
+    (reading,) = meters.Meter().readings(sampled(values))
     assert (reading.power_kw, reading.current_a[0]) == expected

@@ -38,7 +38,14 @@ from controller.domain.reports import (
 from controller.domain.site import Site
 from controller.ledger.book import Book
 from controller.ledger.matching import is_overtaken
-from controller.ledger.session import Driver, Session, billed_time, is_dated, predates
+from controller.ledger.session import (
+    CLOCK_SLACK_S,
+    Driver,
+    Session,
+    billed_time,
+    is_dated,
+    predates,
+)
 from controller.ocpp.skew import stamp_of
 
 __all__ = ["Desk", "Entry", "needs_book", "needs_fsync", "resumed"]
@@ -81,7 +88,10 @@ class _Latest:
         """Whether a frame is the newest so far by the charger's clock. If so, it is noted."""
         if stamp is None or not is_dated(stamp, now):
             return True
-        if self.stamp and stamp <= self.stamp - 1 and now - self.received_at < OVERTAKEN_S:
+        # A clock that was far ahead has been put right.
+        corrected = stamp <= now + CLOCK_SLACK_S < (self.stamp or 0)
+        recent = now - self.received_at < OVERTAKEN_S
+        if self.stamp and stamp <= self.stamp - 1 and recent and not corrected:
             return False
         self.stamp, self.received_at = stamp, now
         return True
@@ -273,11 +283,13 @@ class Desk:
             return self._unlisted(place) if entry.events else []
         self._latest[place].transaction = event.transaction
         events: list[Event] = []
+        status, before = event.status, self._latest[place].status
+        if status is Status.PREPARING and before in (*IN_USE, Status.FINISHING):
+            # OCPP 2 has one state for a car that is plugged in before its charge and after it.
+            status = Status.FINISHING
         # The charging state is repeated in every event, and only a change is news.
-        if event.status and event.status is not self._latest[place].status:
-            events += self._status(
-                charger, StatusReport(place.number, event.status, event.stamp), now
-            )
+        if status and status is not before:
+            events += self._status(charger, StatusReport(place.number, status, event.stamp), now)
         metered = Metered(place.number, event.transaction, event.readings)
         return events + self._reading(charger, metered, session, now)
 
