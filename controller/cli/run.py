@@ -24,8 +24,9 @@ def run(
     import os
     import signal
 
-    # Until the daemon listens for it, a reload would end the process.
+    # Until the daemon listens for them, a reload would end the process, and a stop pass for a kill.
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
 
     # The arrays here are tiny, and each BLAS thread would only cost memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

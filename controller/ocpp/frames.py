@@ -20,6 +20,14 @@ MAX_DEPTH = 32
 
 _HEAD = re.compile(r'\W{0,64}?\[\s*(\d)\s*,\s*"([^"\\]{1,64})"')
 _STRING_OR_SPARE_COMMA = re.compile(r'("(?:[^"\\]|\\.)*+"?)|,(?=\s*+[]},])')
+_STOP = re.compile(
+    r'\s*,\s*"(StopTransaction|TransactionEvent(?=.*"eventType"\s*:\s*"Ended"))"', re.I | re.S
+)
+_STOP_FIELD = re.compile(
+    r'"(transactionId|meterStop|idTag|eventType|seqNo|timestamp)"\s*:\s*'
+    r'(?:"([^"\\]{1,255})"|(-?[\d.]{1,32})(?=\s*[,}]))',
+    re.I,
+)
 _TOO_DEEP = f"nested more than {MAX_DEPTH} deep"
 _LENIENT = json.JSONDecoder(strict=False)
 
@@ -41,6 +49,8 @@ def parse(data: bytes, *, one_way: bool = False) -> Call | CallResult | CallErro
         frame = _bounded(text)
     except (ValueError, RecursionError) as error:
         head = _HEAD.match(text)
+        if head and isinstance(error, json.JSONDecodeError) and (stop := _salvaged(head)):
+            return stop
         reply_to = UNKNOWN_ID if head is None else head[2] if head[1] == "2" else None
         cause = str(error) if isinstance(error, ValueError) else _TOO_DEEP
         raise UnreadableError(FormationViolationError(f"not JSON: {cause}"), reply_to) from None
@@ -66,6 +76,20 @@ def parse(data: bytes, *, one_way: bool = False) -> Call | CallResult | CallErro
 
 def refusal(unique_id: str, error: OCPPError) -> str:
     return str(CallError(unique_id, error.code, error.description, {}).to_json())
+
+
+def _salvaged(head: re.Match[str]) -> Call | None:
+    """What can be read of a stop that is cut short or garbled. A refusal would not mend it."""
+    text = head.string
+    if head[1] != "2" or not (stop := _STOP.match(text, head.end())):
+        return None
+    first_list, payload = text.find("[", stop.end()), dict[str, str]()
+    for field in _STOP_FIELD.finditer(text, stop.end()):
+        name = field[1].lower()
+        # A time after the start of a list may be a sample's.
+        if name != "timestamp" or not 0 <= first_list < field.start():
+            payload.setdefault(name, field[2] or field[3])
+    return Call(head[2], stop[1], payload)
 
 
 def _bounded(text: str) -> Any:

@@ -72,8 +72,11 @@ def _hide(match: re.Match[str], shown: str = HIDDEN) -> str:
     return f'{match.string[match.start() : match.start("value")]}"{shown}"'
 
 
-def _tail_only(match: re.Match[str]) -> str:
+def tail_of(tag: str) -> str:
     """Enough to tell cards apart: the last third, and at most four characters."""
-    tag = match["value"].strip("\"' ")
-    tail = tag[len(tag) - min(4, len(tag) // 3) :]
+    return tag[len(tag) - min(4, len(tag) // 3) :]
+
+
+def _tail_only(match: re.Match[str]) -> str:
+    tail = tail_of(match["value"].strip("\"' "))
     return _hide(match, "..." + (tail if tail.isalnum() else ""))

@@ -63,7 +63,9 @@ class Settings:
                 lambda: station.sample_interval_s,
                 self._set_sample_interval,
             ),
-            self.for_measurands("MeterValuesSampledData", "TxUpdatedMeasurands", "measurands"),
+            self._for_measurands("MeterValuesSampledData", "TxUpdatedMeasurands", "measurands"),
+            self._for_measurands("", "TxStartedMeasurands", "opening_measurands"),
+            self._for_measurands("", "TxEndedMeasurands", "closing_measurands"),
             Setting("NumberOfConnectors", "", lambda: len(station.connectors)),
             Setting("SupportedFeatureProfiles", "", lambda: FEATURES),
             Setting("StopTransactionOnInvalidId", "TxCtrlr.StopTxOnInvalidId", lambda: True),
@@ -135,7 +137,7 @@ class Settings:
             self._station.set_sample_interval(int(value), now)
         return understood
 
-    def for_measurands(self, key: str, variable: str, field: str) -> Setting:
+    def _for_measurands(self, key: str, variable: str, field: str) -> Setting:
         def write(value: str, now: float) -> bool:
             names = [name.strip() for name in value.split(",")]
             if understood := all(name in samples.UNITS for name in names):

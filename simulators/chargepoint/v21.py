@@ -26,14 +26,9 @@ class Conversation(Conversation201):
         self._allowed: set[int] = set()
         """Where the central system has allowed both directions, until the transaction ends."""
         self._giving: set[int] = set()
-        settings = self.settings
-        settings.more += [
-            settings.for_measurands("", "TxStartedMeasurands", "opening_measurands"),
-            settings.for_measurands("", "TxEndedMeasurands", "closing_measurands"),
-        ]
         if station.max_discharge_a:
             modes = "Idle,ChargingOnly,CentralSetpoint"
-            settings.more += [
+            self.settings.more += [
                 Setting("", f"{V2X}.Enabled", lambda: self._enabled, self._enable),
                 Setting("", f"{V2X}.SupportedOperationModes", lambda: modes),
             ]

@@ -103,6 +103,15 @@ async def test_a_service_from_ready_to_a_clean_stop(tmp_path, stop):
         assert unwanted not in run.log.read_text()
 
 
+async def test_a_stop_during_the_start_is_a_clean_one(tmp_path):
+    site = tmp_path / "site.toml"
+    os.mkfifo(site)  # The start waits here, in reading its site file.
+    async with running(site) as run:
+        with await asyncio.to_thread(site.open, "w"):
+            run.process.terminate()
+            assert await run.status() == 0
+
+
 async def test_a_dead_control_loop_ends_the_process(tmp_path):
     async with running(write_site(tmp_path), command=BROKEN_FAIRAMP) as run:
         assert await run.status() == 1

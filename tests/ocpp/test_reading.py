@@ -11,9 +11,10 @@ from ocpp.messages import Call, MessageType, get_validator
 from structlog.testing import capture_logs
 
 from controller.domain.events import ChargerOffline, SessionStarted
-from controller.domain.reports import Reading
+from controller.domain.reports import Reading, Stop, Transaction
 from controller.ocpp import frames, meters
 from controller.ocpp.v16 import Ocpp16
+from controller.ocpp.v201 import Ocpp201
 from tests.support.books import Garage
 from tests.support.hub import PASSWORD, dial, of_kind, running_hub
 
@@ -138,6 +139,37 @@ async def test_a_bad_frame_is_answered_with_its_cause_and_the_link_lives(tmp_pat
 async def test_what_can_be_mended_is(tmp_path, data):
     async with running_hub(tmp_path) as (hub, _), dial(hub.port) as cp:
         assert await cp.raw(data, text=True) == [3, "a", {"idTagInfo": {"status": "Accepted"}}]
+
+
+@pytest.mark.parametrize(
+    ("payload", "expected"),
+    [
+        ('"transactionId":7,"meterStop":,"idTag":"Tag1"}]', Stop("7", None, None, "tag1")),
+        ('"transactionId":7,"meterStop":nan}]', Stop("7", None, None)),
+        ('"transactionId":7,"meterStop":101', Stop("7", None, None)),
+        (
+            '"meterStop":120,"timestamp":"1970-01-01T00:01:00Z","transactionId":7,'
+            '"transactionData":[{"timestamp":"1970-01-01T00:00:00Z","sampledV',
+            Stop("7", 120, 60),
+        ),
+        (
+            '"transactionData":[{"timestamp":"1970-01-01T00:00:00Z","value":"a"b"}],'
+            '"transactionId":7,"meterStop":120}]',
+            Stop("7", 120, None),
+        ),
+    ],
+)
+def test_a_stop_is_read_from_broken_json(payload, expected):
+    call = frames.parse(f'[2,"a","StopTransaction",{{{payload}'.encode())
+    assert (call.unique_id, Ocpp16().read(call)) == ("a", expected)
+
+
+def test_of_broken_transaction_events_only_an_end_is_read():
+    text = '[2,"a","TransactionEvent",{"transactionInfo":{"transactionId":"t"},"eventType":"%s",,"x'
+    end = Ocpp201().read(frames.parse((text % "Ended").encode()))
+    assert end == Transaction("ended", "t", None, None)
+    with pytest.raises(frames.UnreadableError):
+        frames.parse((text % "Started").encode())
 
 
 async def test_an_unknown_tag_is_invalid_and_stored_but_never_logged(tmp_path):

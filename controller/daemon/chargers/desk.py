@@ -46,11 +46,12 @@ from controller.ledger.session import (
     is_dated,
     predates,
 )
+from controller.ocpp.masking import tail_of
+from controller.ocpp.plugs import IN_USE
 from controller.ocpp.skew import stamp_of
 
 __all__ = ["Desk", "Entry", "needs_book", "needs_fsync", "resumed"]
 
-IN_USE = (Status.CHARGING, Status.SUSPENDED_EV, Status.SUSPENDED_EVSE)
 BETWEEN_SESSIONS = (Status.AVAILABLE, Status.PREPARING, Status.FINISHING)
 OVERTAKEN_S = 60
 """For this long a frame outranks those stamped before it. Then the clock may have been reset."""
@@ -348,7 +349,7 @@ class Desk:
         if not tag and self._owners.get(charger):
             return True
         if tag not in self._residents:
-            log.warning("unknown tag", charger=charger, tag=_masked(tag or ""))
+            log.warning("unknown tag", charger=charger, tag="..." + tail_of(tag or ""))
         return tag in self._residents
 
     def _unlisted(self, place: ConnectorId) -> list[Event]:
@@ -372,8 +373,3 @@ def _draws(read: Reading | ConnectorRead | None) -> bool:
         return False
     most_a = max(abs(each or 0) for each in read.current_a)
     return abs(read.power_kw or 0) > STANDBY_KW or most_a > STANDBY_A
-
-
-def _masked(tag: str) -> str:
-    """Enough to tell cards apart: the last third, and at most four characters."""
-    return "..." + tag[len(tag) - min(4, len(tag) // 3) :]
