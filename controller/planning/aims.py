@@ -127,7 +127,7 @@ class Choice:
         return (
             ("overload" not in self._program.data.sizes or self._hold_least("overloading"))
             and self._hold_least("lateness")
-            and self._hold_least("exposure")
+            and self._fill_reserves()
             and self._reach_milestones(costs)
             and self._hold_least("urgency")
             and self._hurry()
@@ -140,12 +140,12 @@ class Choice:
         return costs / typical, typical
 
     def _hold_least(self, term: str) -> bool:
-        costs = self._program.costs(term)
-        if costs.any():
-            if not self._program.minimise(costs, Method.TIED):
-                return False
-            self._program.keep_optimal()
-        return True
+        return self._program.hold_least(self._program.costs(term))
+
+    def _fill_reserves(self) -> bool:
+        costs = self._program.costs("exposure")
+        self._sides.settle_refills(costs)
+        return self._program.hold_least(costs)
 
     def _reach_milestones(self, costs: Floats) -> bool:
         if "milestone" not in self._program.data.sizes:
@@ -178,9 +178,10 @@ class Choice:
         return True
 
     def _pursue(self, costs: Floats) -> bool:
-        term = LINEAR_AIMS.get(self._turn.aim)
-        if term or not self._pools:
-            return (not term or self._hold_least(term)) and self._cheapest(costs)
+        if term := LINEAR_AIMS.get(self._turn.aim):
+            return self._sides.cheapest_of_least(self._program.costs(term), costs, self._bill)
+        if not self._pools:
+            return self._cheapest(costs)
         variance = Variance(self._program, self._pools, self._visits)
         if self._visits.is_long() and (self._cost_share is not None or self._variance_share):
             return self._blend(variance, costs)

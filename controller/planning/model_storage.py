@@ -69,6 +69,9 @@ def _one_way(model: Model) -> None:
     gate.inside = Constraint(
         expr=gate.inward * model.hold.kwh - gate.gap_kwh * gate.open >= gate.inward * gate.start_kwh
     )
+    # Implied by whole gates, but it shortens the search. A hinge links a latch to two in a row.
+    hinge = add_block(model, "hinge", "sign")
+    add_block(model, "latch").holds = Constraint(expr=hinge.sign * gate.open <= 0)
 
 
 def _outlets(model: Model) -> None:

@@ -137,12 +137,27 @@ class Program:
     def row_duals(self) -> Floats:
         return np.array(self._solution.row_dual)
 
-    def keep_optimal(self) -> None:
-        """Allow only solutions as good as the last: hold whatever has a dual value at its bound."""
+    def hold_least(self, costs: Floats) -> bool:
+        """Allow only the optima of these costs. False if there is no solution."""
+        if not costs.any():
+            return True
+        if not self.minimise(costs, Method.TIED):
+            return False
+        # Whatever has a dual value stays at its bound.
         self.fix_columns((np.abs(self._solution.col_dual) > NOISE).nonzero()[0])
         held = (np.abs(self.row_duals()) > NOISE).nonzero()[0]
         activity = np.array(self._solution.row_value)[held]
         self.bound_rows(held, activity, activity)
+        return True
+
+    def bounds(self) -> tuple[Floats, ...]:
+        """The columns' lower and upper ones, and then the rows', as they now stand."""
+        lp = self._highs.getLp()
+        return tuple(map(np.array, (lp.col_lower_, lp.col_upper_, lp.row_lower_, lp.row_upper_)))
+
+    def restore(self, bounds: tuple[Floats, ...]) -> None:
+        self.bound_columns(np.arange(len(bounds[0])), bounds[0], bounds[1])
+        self.bound_rows(np.arange(len(bounds[2])), bounds[2], bounds[3])
 
     def fix_columns(self, which: Ints) -> None:
         self.bound_columns(which, self.values[which], self.values[which])

@@ -17,6 +17,53 @@ class Sides:
     def __init__(self, program: Program, visits: Visits) -> None:
         self._program, self._visits = program, visits
         self._switches = program.columns.indices("switch.importing")
+        self._least, self._most = np.zeros(len(program.integers)), np.ones(len(program.integers))
+
+    def settle_refills(self, costs: Floats) -> None:
+        """Find when first energy lifts each store to its floor, and open its gates from then on.
+
+        With gates ajar it could feign a refill, and every plan would need a search.
+        """
+        program, visits, stores = self._program, self._visits, self._visits.stores
+        if not stores or "gate" not in program.data.sizes:
+            return
+        first_kwh = np.array([vehicle.first_kwh for vehicle in visits.vehicles])[stores.car]
+        gap_kwh = (stores.floor_kwh - stores.start_kwh - SLACK_KWH) / stores.efficiency
+        give = program.data.links["gate", "hold"][1]
+        gate = ((gap_kwh > 0) & (first_kwh >= gap_kwh))[give].nonzero()[0]
+        if not len(gate):
+            return
+        place = program.integers.searchsorted(program.columns.indices("gate.open")[gate])
+        self._most[place] = 0
+        self.release()
+        if program.minimise(costs, Method.TIED):
+            is_inside = stores.so_far(program.of("visit.kwh")[stores.visit]) >= gap_kwh
+            self._least[place] = self._most[place] = is_inside[give[gate]]
+        else:  # Something rests on their discharge.
+            self._most[place] = 1
+        self.release()
+
+    def cheapest_of_least(self, aim: Floats, costs: Floats, bill: Callable[[], float]) -> bool:
+        """Minimise the aim, and the costs among its optima. False if there is no solution."""
+        program = self._program
+        before = program.bounds() if "gate" in program.data.sizes and aim.any() else None
+        if not (program.hold_least(aim) and self.cheapest(costs, bill)):
+            return False
+        if before is None or self.keeps_bounds():
+            return True
+        # Through a gate that was ajar, a store reached a least that no real plan can.
+        program.restore(before)
+        if program.minimise(aim, Method.TIED) and program.solve_with_integers():
+            scaled = aim / np.abs(aim).max()
+            program.set_cap(program.add_cap(), scaled, float(scaled @ program.values) + NOISE)
+            sides = self._taken()
+            self.release()
+            if not (self.cheapest(costs, bill) and self.keeps_bounds()):
+                program.bound_columns(program.integers, sides, sides)
+                program.minimise(costs, Method.UNTIED)
+            return True
+        self.release()
+        return program.hold_least(aim) and self.cheapest(costs, bill)
 
     def cheapest(self, costs: Floats, bill: Callable[[], float]) -> bool:
         """False if there is no solution."""
@@ -37,22 +84,24 @@ class Sides:
                 self.release()
         return True
 
-    def release(self) -> None:
-        self._program.bound_columns(self._program.integers, 0, 1)
+    def release(self, first: int = 0) -> None:
+        """Open the choices again, from the one in this place on."""
+        bounds = self._least[first:], self._most[first:]
+        self._program.bound_columns(self._program.integers[first:], *bounds)
 
     def solve_unpriced(self, costs: Floats, method: Method, search: bool) -> bool:
         """For costs in which buying and selling at once gains nothing."""
         program = self._program
         stores = program.integers[len(self._switches) :]
         if search and len(stores):
-            program.bound_columns(stores, 0, 1)
+            self.release(len(self._switches))
         if not program.minimise(costs, method):
             return False
         if len(stores) and not self.keeps_bounds():
             sides = self._taken()[len(self._switches) :]
             program.bound_columns(stores, sides, sides)
             if not program.minimise(costs, method):
-                program.bound_columns(stores, 0, 1)
+                self.release(len(self._switches))
                 return program.minimise(costs, method)
         return True
 

@@ -111,3 +111,10 @@ def _add_gates(data: Data, stores: Stores, charge_kwh: Floats, free: Flags) -> N
     data.links["gate", "hold"] = each, give
     data.links["gate", "give"] = each[low], give[low]
     data.links["gate", "visit"] = each[~low], stores.visit[give[~low]]
+    earlier = (np.diff(stores.car[give]) == 0).nonzero()[0]
+    data.add("latch", len(earlier))
+    data.add("hinge", 2 * len(earlier), sign=np.repeat([1.0, -1.0], len(earlier)))
+    data.links["latch", "gate"] = (
+        np.tile(np.arange(len(earlier)), 2),
+        np.append(earlier, earlier + 1),
+    )
