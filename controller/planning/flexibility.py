@@ -18,7 +18,8 @@ TRACE_KW = 1e-5
 def flexibility(planner: Planner, problem: Problem, hours: int = 24) -> tuple[Offer, ...]:
     """One offer for each of so many hours of the clock. The first is the rest of this one.
 
-    Every car keeps the energy that the plan gives it, and every limit and wish holds.
+    Every car keeps the energy that the plan gives it, and every limit and wish holds. A move's cost
+    counts from the lowest bill, or it would be credited with what the plan pays for another aim.
     """
     problem, visits, planned_kwh = planner.energies_kwh(problem)
     hour = np.unique(problem.edges[:-1] // HOUR_S, return_inverse=True)[1]
@@ -31,6 +32,8 @@ def flexibility(planner: Planner, problem: Problem, hours: int = 24) -> tuple[Of
         served = replace(visits.served(*visits.split(planned_kwh)), vehicles=plain)
         choice = planner.choice(problem, served, turn, pushed=True)
     movable = choice is not None and choice.keep_wishes()
+    if choice and movable and (cheapest := choice.pushed_kwh(np.zeros(len(visits)))) is not None:
+        bill = min(bill, whole_bill(problem, visits, cheapest))
 
     def moved(push: Floats, length_h: float) -> tuple[float, float]:
         kwh = choice.pushed_kwh(push) if choice and movable and push.any() else None

@@ -200,6 +200,14 @@ def test_flexibility_counts_wear_and_wastes_nothing():
     assert first.add_kw <= (4 - 1) / 2
 
 
+def test_flexibility_is_not_credited_with_what_another_aim_costs():
+    flat = site([1, 2, 4], car("a", 6, 0, 3), objective="flatten", contract=3)
+    figures = [(o.shed_kw, o.shed_cost, o.add_kw, o.add_cost) for o in flexibility(PLANNER, flat)]
+    # The flat plan costs 14, and the cheapest, [3, 3, 0], costs 9.
+    expected = [(2, 9, 1, 0), (2, 6, 1, 0), (2, 0, 1, 6)]
+    assert figures == [approx(each, abs=0.01) for each in expected]
+
+
 def test_an_empty_garage_offers_nothing():
     assert [(o.shed_kw, o.add_kw) for o in flexibility(PLANNER, site([1, 1]), 1)] == [(0, 0)]
 

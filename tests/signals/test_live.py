@@ -4,6 +4,7 @@ import asyncio
 import os
 import signal
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from controller.domain.times import HOUR_S, format_time, parse_time
 from controller.files.site.loading import load_site
 from tests.support.broker import Broker
 from tests.support.live import ManualClock, bare_charger, get, is_running, until, write_site
+from tests.support.plans import meter, problem
 
 ROOT = "fairamp/garage"
 NOON = parse_time("2030-01-15T12:00:00Z")
@@ -89,6 +91,12 @@ async def test_signals_over_mqtt_move_the_plan_and_the_flexibility(tmp_path, mon
                 ("cap", "mqtt"),
                 ("purchase", "mqtt"),
             ]
+
+
+def test_an_empty_garage_shows_the_power_of_all_its_meters():
+    meters = meter([1, 1], load=[3, 4], pv=[1, 0]), meter([1, 1], load=5)
+    hours = signals_offers._nothing(replace(problem([1, 1]), meters=meters))
+    assert [hour[-1] for hour in hours[:2]] == [7, 9]
 
 
 def problem_of(cars):

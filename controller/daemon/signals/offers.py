@@ -107,8 +107,9 @@ class Offers:
 
 def _nothing(problem: Problem) -> list[tuple[float, ...]]:
     """An empty garage needs no solver."""
-    edges, meter = problem.edges, problem.meters[0]
+    edges = problem.edges
+    idle_kw = np.sum([meter.load_kw - meter.pv_kw for meter in problem.meters], axis=0)
     hours = ((edges[0] // HOUR_S + np.arange(HOURS + 1)) * HOUR_S).clip(edges[0])
-    grid_kw = Series(edges[:-1], edges[1:], meter.load_kw - meter.pv_kw).means(hours)
+    grid_kw = Series(edges[:-1], edges[1:], idle_kw).means(hours)
     rows = zip(hours[:-1].tolist(), hours[1:].tolist(), grid_kw.tolist(), strict=True)
     return [(start, end, 0.0, 0.0, 0.0, 0.0, kw) for start, end, kw in rows]
