@@ -69,7 +69,8 @@ def replay(
             raise InputError("--contracted-kw", f"must be more than 0, not {contracted_kw:g}")
         site = with_contract(site, contracted_kw)
     scenario = load_scenario(site, sessions, *_span(since, until, site.zone), reading, misfits)
-    _check_outputs([trace, html], [site_file, sessions, site.series.file if site.series else None])
+    series_files = [each.file for each in site.series.files] if site.series else []
+    _check_outputs([trace, html], [site_file, sessions, *series_files])
     for caveat in (*caveats(scenario), *unpriced(scenario), *_lacking_signal(scenario)):
         _warn(caveat)
 
@@ -127,9 +128,9 @@ def _span(since: str | None, until: str | None, zone: tzinfo) -> tuple[float, fl
     return span
 
 
-def _check_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None:
+def _check_outputs(outputs: list[Path | None], inputs: list[Path]) -> None:
     """Fail now, and not after minutes of work."""
-    taken = {os.path.realpath(path) for path in inputs if path}
+    taken = {os.path.realpath(path) for path in inputs}
     for path in filter(None, outputs):
         if os.path.realpath(path) in taken:
             raise InputError(str(path), "is already one of this replay's files; name another")

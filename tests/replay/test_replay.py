@@ -250,3 +250,12 @@ def test_the_reference_years_yardsticks(strategy, cost, peak_kw):
     report = judge(scenario, play(scenario, strategy))
     assert (report.sessions, report.completed_share) == (3367, 1)
     assert (round(report.cost_per_kwh, 5), round(report.peak_kw, 1)) == (cost, peak_kw)
+
+
+def test_a_trace_replaces_none_of_the_series_files(tmp_path):
+    folder = shutil.copytree(CONFIG, tmp_path / "config")
+    more = shutil.copy(folder / "series.csv", folder / "more.csv")
+    with (folder / "garage.toml").open("a") as file:
+        file.write('[[series.more]]\nfile = "more.csv"\n')
+    assert replay("--trace", str(more), folder=folder).returncode == 2
+    assert more.read_text() == (folder / "series.csv").read_text()
