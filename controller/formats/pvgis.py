@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from controller.domain.errors import InputError
 from controller.domain.panels import Panels
 from controller.domain.series import Floats
 from controller.domain.times import HOUR_S
@@ -18,6 +19,7 @@ from controller.formats.sunlight import Sky, describe, on_plane, panels_of, powe
 STAMP = re.compile(r"(\d{4})(\d\d)(\d\d):(\d\d)(\d\d)")
 FACT = re.compile(r"(latitude|longitude|slope|azimuth)[^:]*:[\s,;\"]*(-?\d+(?:[.,]\d+)?)", re.I)
 PARTS = ("Gb(i)", "Gd(i)", "Gr(i)")
+READ = ("time", "P", "G(i)", "T2m", *PARTS)
 
 
 def pvgis_json(document: Any, place: str, options: Options) -> Parsed:
@@ -43,7 +45,17 @@ def pvgis_csv(text: str, place: str, options: Options) -> Parsed:
             if len(cells) != len(names):
                 raise ValueError(f"line {line} has {len(cells)} cells, and the header {len(names)}")
             rows.append(dict(zip(names, cells, strict=True)))
+            _check(rows[-1], f"{place}, line {line}")
     return _parsed(rows, facts, options)
+
+
+def _check(row: Mapping[str, str], place: str) -> None:
+    """While the line is still known."""
+    for name in filter(row.__contains__, READ):
+        try:
+            _instant(row[name]) if name == "time" else number(row[name])
+        except ValueError as error:
+            raise InputError(f"{place}, column {name}", str(error)) from None
 
 
 def _parsed(rows: Sequence[Mapping[str, Any]], facts: dict[str, Any], options: Options) -> Parsed:

@@ -99,6 +99,8 @@ def test_pv_stamps_are_ends():
 def test_pvgis_power():
     text = "Latitude (decimal degrees):\t40\ntime,P,G(i)\n20261025:1010,1500,1\n\nP: power (W)"
     assert spans(text) == ("pv_kw", [(12, 13, 1.5)])
+    with pytest.raises(InputError, match='reply, line 3, column P: "n/a" is not a number'):
+        spans(text.replace("1500", "n/a"))
 
 
 @pytest.mark.parametrize(
