@@ -56,6 +56,16 @@ class Building:
         for meter in self._meters.values():
             meter.reconsider(now)
 
+    def claim(self) -> None:
+        for meter in self._meters.values():
+            meter.claim()
+
+    def review(self, now: float) -> None:
+        for meter in self._meters.values():
+            if now >= meter.claim_by:
+                meter.count_unclaimed()
+                self._present = None, []
+
     def lose(self, believed: Mapping[int, float], now: float) -> None:
         for meter in self._meters.values():
             meter.lose(believed, now)
@@ -79,6 +89,7 @@ class Building:
 
     def next_change(self, now: float) -> float:
         instants = [self._pv_stale_at, *(meter.stale_at for meter in self._meters.values())]
+        instants += [meter.claim_by for meter in self._meters.values()]
         if self._wiring.has_hourly_reserves:
             for ahead_s in (0, self._lease_span_s):
                 instants.append(quarter_start(now + ahead_s) + QUARTER_S - ahead_s)

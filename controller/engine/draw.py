@@ -23,37 +23,10 @@ def chargers_draw(
     zeros, in_kw = [0.0] * len(wiring.names), set(wiring.supplies.values())
     draw = Draw(zeros, list(zeros), list(zeros), list(zeros), now, {}, {})
     for id, port in guard.counted.items():
-        if id not in sessions and not port.stray:
-            # A space out of reach is taken to be empty, or it would hide the building's load.
-            continue
-        car = sessions[id].car if id in sessions and port.online else None
-        least_a, most_a = _range_a(port, car, now)
-        if car is not None and car.draw_a:
-            draw.read_at = min(draw.read_at, car.read_at)
-        seen_a = min(car.draw_a or 0, most_a) if car else 0
-        is_unlikely = car is not None and _may_lag(port, car, now)
-        restored_a = 0.0
-        if seen_a > least_a:
-            restored_a = max(0, min(seen_a, port.limit_a(now), _asked_a(port, now)) - least_a)
-        for bound, amount in (car.phases.likely if car else port.footprint).loads:
-            if bound in in_kw and car and car.draw_a:
-                # The real voltage and power factor are in its own reading.
-                amount = car.power_kw / car.draw_a
-            draw.least[bound] += amount * least_a
-            draw.most[bound] += amount * most_a
-            draw.seen[bound] += amount * seen_a
-            if restored_a:
-                draw.restored[bound] = draw.restored.get(bound, 0) + amount * restored_a
-            if is_unlikely:
-                more_a = most_a - max(seen_a, least_a)
-                draw.unlikely[bound] = draw.unlikely.get(bound, 0) + amount * more_a
-            if not port.online:
-                draw.absent[bound] = draw.absent.get(bound, 0) + amount * most_a
-            draw.minimum[bound] += amount * (car.min_a if car and most_a else 0)
-        if car is not None and car.phases.in_doubt:
-            # Otherwise its own start would pass for other load, and pause it again.
-            car.phases.counted.take(draw.most, -most_a)
-            car.phases.likely.take(draw.most, most_a)
+        # A space out of reach is taken to be empty, or it would hide the building's load.
+        if id in sessions or port.stray:
+            car = sessions[id].car if id in sessions and port.online else None
+            _add_port(draw, port, car, in_kw, now)
     if wiring.has_storage:
         _add_storage(draw, guard, sessions, batteries, now)
     return draw
@@ -71,6 +44,38 @@ def sure_draw(
             for bound, amount in car.phases.likely.loads:
                 loads[bound] += amount * least_a
     return loads
+
+
+def _add_port(draw: Draw, port: Port, car: Car | None, in_kw: set[int], now: float) -> None:
+    least_a, most_a = _range_a(port, car, now)
+    if car is not None and car.draw_a:
+        draw.read_at = min(draw.read_at, car.read_at)
+    seen_a = min(car.draw_a or 0, most_a) if car else 0
+    is_unlikely = car is not None and _may_lag(port, car, now)
+    restored_a = 0.0
+    if seen_a > least_a:
+        restored_a = max(0, min(seen_a, port.limit_a(now), _asked_a(port, now)) - least_a)
+    for bound, amount in (car.phases.likely if car else port.footprint).loads:
+        if bound in in_kw and car and car.draw_a:
+            # The real voltage and power factor are in its own reading.
+            amount = car.power_kw / car.draw_a
+        draw.least[bound] += amount * least_a
+        draw.most[bound] += amount * most_a
+        draw.seen[bound] += amount * seen_a
+        if restored_a:
+            draw.restored[bound] = draw.restored.get(bound, 0) + amount * restored_a
+        if is_unlikely:
+            more_a = most_a - max(seen_a, least_a)
+            draw.unlikely[bound] = draw.unlikely.get(bound, 0) + amount * more_a
+        if car and car.draw_a == 0:
+            draw.idle[bound] = draw.idle.get(bound, 0) + amount * most_a
+        if not port.online:
+            draw.absent[bound] = draw.absent.get(bound, 0) + amount * most_a
+        draw.minimum[bound] += amount * (car.min_a if car and most_a else 0)
+    if car is not None and car.phases.in_doubt:
+        # Otherwise its own start would pass for other load, and pause it again.
+        car.phases.counted.take(draw.most, -most_a)
+        car.phases.likely.take(draw.most, most_a)
 
 
 def _add_storage(
@@ -100,6 +105,8 @@ def _add_storage(
         )
         if not battery.is_heard(now):
             battery.inverter.take_from(unheard, now, now)
+        elif battery.power_kw(now) > 0:
+            draw.read_at = min(draw.read_at, battery.read_at)
     for id, port in guard.counted.items():
         car = sessions[id].car if id in sessions and port.online else None
         if car is None or not port.vouched:

@@ -102,6 +102,7 @@ class Engine:
             return
         wait_s, news = 0.0, self._news_of(event)
         believed = sure_draw(self.guard, self.sessions, news, now)
+        idle = [s.car for id in news if (s := self.sessions.get(id)) and s.car.draw_a == 0]
         if isinstance(event, events.CommandAnswered):
             wait_s = 0 if self.fleet.on_answer(event, now) else inf
         elif isinstance(event, events.BatteryAnswered):
@@ -111,6 +112,8 @@ class Engine:
             wait_s = 0 if matters else len(self.sessions) // SESSIONS_PER_IDLE_S
         else:
             self._handlers[type(event)](event, now)
+        if any(car.draw_a != 0 for car in idle):
+            self.building.claim()
         if believed:
             self.building.doubt(believed, sure_draw(self.guard, self.sessions, news, now))
             if isinstance(event, events.ChargerOffline):
@@ -149,6 +152,7 @@ class Engine:
     def _decide(self, now: float) -> list[Command]:
         if self.contract.review_caps(now):
             self._on_cap_change(now)
+        self.building.review(now)
         self._count(now)
         ports = self.guard.ports
         for id, session in self.sessions.items():

@@ -44,6 +44,8 @@ class Draw:
     """How much of the most is cars that were there when their chargers went out of reach."""
     unlikely: dict[int, float] = field(default_factory=dict)
     """How much of the most is offers to cars that are idle, or have had no time to take them up."""
+    idle: dict[int, float] = field(default_factory=dict)
+    """How much of the most is offers to cars whose chargers say that they draw nothing."""
     restored: dict[int, float] = field(default_factory=dict)
     """How much of the seen is above the least only for a decrease that has been taken back."""
 
@@ -66,14 +68,17 @@ class Draw:
 
     def unsure(self, bound: int, total: float, rest: float, is_guess: bool) -> float:
         """How much more the rest may be, if cars have not taken up what they were given."""
-        if is_guess:
-            return max(0, total - self.least[bound] - rest)
-        if total - self.most[bound] >= rest - NOISE_A:
+        if not is_guess and total - self.most[bound] >= rest - NOISE_A:
             # The total is just what it would be if they had, which is hardly chance.
             # That says nothing of cars that were told to come down.
             least = self.least[bound] + self.restored.get(bound, 0)
             return max(0, min(self.seen[bound], total - rest) - least)
-        return max(0, total - self.least[bound] - rest - NOISE_A)
+        return max(0, total - self.least[bound] - rest)
+
+    def unclaimed(self, bound: int, total: float, limit: float) -> float:
+        """The least that the rest is if the idle cars are idle, but not so much as to pause one."""
+        rest = total - self.most[bound] + self.idle.get(bound, 0)
+        return min(rest, limit - self.minimum[bound])
 
 
 class _Estimate(NamedTuple):
@@ -110,6 +115,8 @@ class Meter:
         self._guessed = [False] * len(PHASES)
         """The load rose while the chargers' draw was in doubt, so nobody knows how far."""
         self._estimates: deque[_Estimate] = deque(maxlen=1000)
+        self._unclaimed: _Estimate | None = None
+        """A rise that passed for an idle car's start, and when it counts if no car owns up."""
         self._gone_a = [0.0] * len(PHASES)
         """Of the absent cars' current, what a reading has shown to be missing."""
         self.pv_kw: float | None = None
@@ -161,6 +168,7 @@ class Meter:
             self._bracket([*event.current_a, self.total_kw], held, draw)
         if self.is_polled:
             self._weigh(event.current_a, before_a, draw)
+            self._await_claim(event.current_a, draw, now)
         if pv_kw is not None and self.is_polled:
             self._compare(event, draw, pv_kw, now)
 
@@ -175,12 +183,28 @@ class Meter:
 
         If it was not, the next reading shows it again.
         """
+        self.claim()
         while (
             self.is_polled
             and len(self._estimates) > 1
             and self._estimates[-1].at > now - START_LAG_S
         ):
             self._estimates.pop()
+
+    @property
+    def claim_by(self) -> float:
+        return self._unclaimed.at if self._unclaimed else inf
+
+    def claim(self) -> None:
+        """An idle car has started."""
+        self._unclaimed = None
+
+    def count_unclaimed(self) -> None:
+        """No car has started, so the rise was other load, and one that does start adds to it."""
+        assert self._unclaimed is not None
+        self._estimates.append(self._unclaimed)
+        self._unclaimed = None
+        *self.other_a, self.other_kw = self._held()
 
     def doubt(self, believed: Mapping[int, float], known: Mapping[int, float]) -> None:
         """Cars draw less than was believed. The last reading may have taken other load for them."""
@@ -230,6 +254,14 @@ class Meter:
             is_open = draw.most[bound] > draw.least[bound] + NOISE_A
             self._guessed[n] = is_open and (rose or self._guessed[n])
             self.unsure_a[n] = draw.unsure(bound, total, rest, self._guessed[n])
+
+    def _await_claim(self, totals_a: Sequence[float | None], draw: Draw, now: float) -> None:
+        last, due = self._estimates[-1], min(self.claim_by, now + START_LAG_S)
+        rest = list(last.rest)
+        for n, (bound, total) in enumerate(zip(self._bounds, totals_a, strict=True)):
+            if total is not None and (amps := rest[n]) is not None and self.unsure_a[n]:
+                rest[n] = max(amps, draw.unclaimed(bound, total, self._circuit.limit_a))
+        self._unclaimed = None if rest == last.rest else last._replace(at=due, rest=rest)
 
     def _on_own_phases(self, event: MeterRead) -> MeterRead:
         """A one-phase meter calls its only line L1, whichever of the site's it is."""

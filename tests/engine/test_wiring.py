@@ -179,3 +179,18 @@ def test_a_car_that_has_just_resumed_is_slowed_and_not_paused_by_a_rise_of_load(
     other_a[:] = [30, 30, 30]
     rig.run(30)
     assert [amps for _, amps in car.history] == [16, 0, 16, 6, 10]
+
+
+@pytest.mark.parametrize(("rise_a", "limit_a"), [(9, 11), (18, 6)])
+def test_a_rise_that_no_idle_car_owns_up_to_counts_as_other_load(rise_a, limit_a):
+    rig = Rig(make_site(circuits=[METERED], guard={"min_pause_s": 0}), read_every_s=600)
+    other_a = rig.meter([20, 20, 20])
+    car = rig.plug("C0", Need(charge_now=True))
+    rig.run(610)
+    car.wants_kwh = 0
+    pause(rig, 20)
+    other_a[:] = [20 + rise_a] * 3
+    rig.run(2)
+    assert rig.limits() == [16]
+    rig.run(3)
+    assert rig.limits() == [limit_a]

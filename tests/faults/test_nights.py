@@ -26,13 +26,16 @@ from simulators.faults.night import run_night
 # In 2797 a car follows a late decrease, and then the limit that replaced it.
 # In 3005 and 3029 the building's load is in doubt as current is handed on.
 # In 4842 a reading from a backlog shows a pause that is long over.
+# In 7229 the building rises just as an idle car gets an offer, and in 7552 by less than an ampere.
 SAMPLE = (*range(16), 265, 866, 1279, 2022, 2454, 2607, 2745, 2797, 3005, 3029, 4842, 4851, 6153)
+SAMPLE += (7229, 7552)
 # In 1 a battery must not take a car's draw for the building's.
 # In 5 the building rises by just what a car has been told to give up.
 # In 57 a battery passes through a setpoint that has just been replaced.
+# In 145 a battery stops, and the meter shows it before the battery does.
 # In 168 the building overloads the fuse beside a car that leaves its offer unused.
 # In 430 load takes the place of a battery that has stopped and does not answer.
-STORAGE_SAMPLE = (0, 1, 5, 57, 168, 430)
+STORAGE_SAMPLE = (0, 1, 5, 57, 145, 168, 430)
 SEARCHED = range(100)
 
 
