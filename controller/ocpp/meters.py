@@ -53,9 +53,9 @@ class Meter:
         """Read a list of meter values, oldest first."""
         instants = _instants(entries)
         for _, instant in instants:
-            self._at_outlet.update(
-                name for name, by_rank in instant.items() if min(by_rank) <= LOCATION_RANK[""]
-            )
+            for name in instant.keys() - self._at_outlet:
+                if min(instant[name]) <= LOCATION_RANK[""]:
+                    self._at_outlet.add(name)
         found = []
         for stamp, instant in instants:
             for name in self._at_outlet.intersection(instant):
@@ -71,7 +71,8 @@ class Meter:
         """A lone phase joins those that the frames before it gave for the same instant."""
         latest_stamp, latest = self._latest
         if stamp is None or not _within(stamp, latest_stamp, SAME_INSTANT_S):
-            latest = {}
+            self._latest = stamp, instant
+            return instant
         for name in latest.keys() & instant.keys():
             for rank, by_phase in instant[name].items():
                 if len(by_phase) == 1 and "" not in by_phase:

@@ -173,6 +173,13 @@ def test_201_reports_needs_charge_and_the_device_model():
     assert [part["tbc"] for part in rig.of("NotifyReport")][-2:] == [True, False]
 
 
+@pytest.mark.parametrize("name", ["TxStartedMeasurands", "TxEndedMeasurands"])
+def test_201_has_the_measurands_of_a_start_and_an_end(name):
+    asked = {"component": {"name": "SampledDataCtrlr"}, "variable": {"name": name}}
+    [result] = Rig("2.0.1").ask("GetVariables", getVariableData=[asked])["getVariableResult"]
+    assert result["attributeValue"] == "Energy.Active.Import.Register"
+
+
 def test_201_takes_a_transactions_profile_only_with_its_id():
     rig = Rig("2.0.1")
     rig.plug_in()
