@@ -50,6 +50,9 @@ class Claims:
         claim.has_a, claim.priority = car.offered_a, session.priority
         if not (car.phases.known or session.pauses):
             claim.hope = car.phases.narrowest
+            if car.offered_a and not car.best_kw:
+                self._note(car.offered_at + START_S)
+                claim.is_unread = self._now < car.offered_at + START_S
         elif car.phases.in_doubt:
             claim.hope = car.phases.likely
         if session.pin is not None and self._now < session.pin.until:

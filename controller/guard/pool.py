@@ -33,6 +33,8 @@ class Claim:
     """Its minimum comes before everyone's needs."""
     hope: Footprint | None = None
     """For a car whose phases have not been seen: what it would take if it used only one."""
+    is_unread: bool = False
+    """It has just been given current, and its first reading may free some phases."""
     may_stand_aside: bool = False
     """A one-phase car that can wait a while, if that puts more of the supply to use."""
     provisional: bool = False

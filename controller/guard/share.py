@@ -18,21 +18,10 @@ def share(claims: Sequence[Claim], room: Sequence[float]) -> Shares:
     if (everything := _if_all_fits(claims, room)) is not None:
         return everything
     claims = sorted(claims, key=lambda claim: (-claim.priority, claim.rank, -claim.has_a))
-    served = claims
-    pool = _serve(served, room)
-    if trials := [replace(c, keep_running=True) for c in claims if pool.could_use_the_rest(c)]:
-        # Only a turn, at another's cost, can show whether a waiting car fits on the idle phase.
-        served = _with_trials(claims, trials)
-        pool = _serve(served, room)
-    for _ in range(MAX_STANDING_ASIDE):
-        # A one-phase car on the one full phase idles twice its current on the other two.
-        aside = next((claim for claim in reversed(served) if pool.crowds(claim)), None)
-        if aside is None or aside.priority > claims[-1].priority:
-            break
-        others = [claim for claim in served if claim is not aside]
-        if not (without := _serve(others, room)).kw > WORTH_UNEVENNESS * pool.kw:
-            break
-        served, pool = others, without
+    served, pool = claims, _serve(claims, room)
+    # An unread car counts on every phase, so nobody is paused for the room that it seems to take.
+    if not any(claim.is_unread and claim.connector in pool.amps for claim in claims):
+        served, pool = _with_idle_phases_used(claims, pool, room)
     for claim in served:
         if claim.spare_a:
             pool.lift(claim, claim.spare_a)
@@ -52,6 +41,26 @@ def _if_all_fits(claims: Sequence[Claim], room: Sequence[float]) -> Shares | Non
                     return None
         shares[claim.connector] = (top_a, None)
     return shares
+
+
+def _with_idle_phases_used(
+    claims: list[Claim], pool: Pool, room: Sequence[float]
+) -> tuple[list[Claim], Pool]:
+    served = claims
+    if trials := [replace(c, keep_running=True) for c in claims if pool.could_use_the_rest(c)]:
+        # Only a turn, at another's cost, can show whether a waiting car fits on the idle phase.
+        served = _with_trials(claims, trials)
+        pool = _serve(served, room)
+    for _ in range(MAX_STANDING_ASIDE):
+        # A one-phase car on the one full phase idles twice its current on the other two.
+        aside = next((claim for claim in reversed(served) if pool.crowds(claim)), None)
+        if aside is None or aside.priority > claims[-1].priority:
+            break
+        others = [claim for claim in served if claim is not aside]
+        if not (without := _serve(others, room)).kw > WORTH_UNEVENNESS * pool.kw:
+            break
+        served, pool = others, without
+    return served, pool
 
 
 def _with_trials(claims: Sequence[Claim], trials: list[Claim]) -> list[Claim]:

@@ -1,5 +1,7 @@
 """Amperes on the wire: limits, phases, timers, meters and chargers that fail."""
 
+from functools import partial
+
 import pytest
 
 from controller.domain import events
@@ -256,3 +258,23 @@ def test_a_car_that_stopped_unheard_is_not_taken_for_less_building_load():
     rig.disconnect("C0")
     rig.run(60)
     assert rig.limit_a("C1") <= 10
+
+
+def test_nobody_is_paused_for_the_phases_of_cars_that_have_not_been_read():
+    lines = ["L1", "L2", "L3"] * 4
+    chargers = [{"id": f"C{n}", "circuit": "main", "phases": lines[n : n + 3]} for n in range(9)]
+    rig = Rig(make_site(chargers, 40), read_every_s=HOUR)
+
+    def report(id):
+        car = rig.cars[id]
+        amps = tuple(car.draw_a * (n < car.terminals) for n in range(3))
+        rig.emit(events.ConnectorRead(id, current_a=amps))
+        rig.after(10, partial(report, id))
+
+    for n in range(9):
+        rig.plug(f"C{n}", terminals=1 if n % 4 else 3)
+        rig.after(10, partial(report, events.ConnectorId(f"C{n}", 1)))
+        rig.run(1)
+    rig.run(19)
+    assert [car.history for car in rig.cars.values() if 0 in dict(car.history).values()] == []
+    assert min(rig.limits()) >= 6
