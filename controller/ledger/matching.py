@@ -40,7 +40,11 @@ def _restamped(running: Session | None, start: Start, now: float) -> Session | N
     """Some chargers stamp a start afresh when they send it again."""
     if not running or (running.tag, running.start_wh) != (start.tag, start.register_wh):
         return None
-    soon = 0 <= billed_time(start.stamp, now) - running.started_at <= LONGEST_GAP_S
+    # An old stamp is from a backlog, and a charger that has sent readings has had its answer.
+    at = billed_time(start.stamp, now)
+    if at < now - CLOCK_SLACK_S or running.read_at > running.started_at:
+        return None
+    soon = 0 <= at - running.started_at <= LONGEST_GAP_S
     return running if soon and (start.register_wh or not running.energy_wh) else None
 
 

@@ -159,3 +159,11 @@ def test_a_long_history_adds_no_work_to_a_start_or_a_stop(garage):
         garage.start(1000 * (day + 1))
         garage.stop(None, 1000 * (day + 2))
     assert 0 < steps[-1] <= 1.1 * steps[40]
+
+
+def test_a_second_start_is_no_repeat_if_it_is_from_a_backlog_or_follows_a_reading(garage):
+    first = garage.start(10000)
+    garage.read(first, 10000)
+    second, stamp = garage.start(10000), garage.now + 60
+    garage.now += HOUR_S
+    assert len({first, second, garage.start(10000, stamp)}) == 3
