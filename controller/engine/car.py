@@ -68,10 +68,13 @@ class Car:
         """It takes nothing although it could: full, or waiting on a timer of its own."""
 
     @property
+    def _takes_a(self) -> int:
+        return self.ceiling_a - HEADROOM_A * (self.ceiling_a < self._max_a)
+
+    @property
     def max_kw(self) -> float:
         """What the plan may count on."""
-        takes_a = self.ceiling_a - HEADROOM_A * (self.ceiling_a < self._max_a)
-        max_kw = max(min(takes_a, self.most_a), 1) * self.phases.likely.kw_per_a
+        max_kw = max(min(self._takes_a, self.most_a), 1) * self.phases.likely.kw_per_a
         if self.untestable and not self.tested:
             return min(max_kw, max(self.best_kw, MODEST_KW))
         return max_kw
@@ -82,9 +85,11 @@ class Car:
 
     @property
     def likely_kw(self) -> float:
-        """Until it has been read, it is taken to use all that it is offered."""
+        """Until it has been read on its present offer, it is taken to use what it can of that."""
         if self.draw_a is None:
             return self.offered_a * self.phases.likely.kw_per_a
+        if self.draw_a >= DRAWING_A and self.read_at < self.offered_at + RAMP_S:
+            return self.power_kw / self.draw_a * min(self.offered_a, self._takes_a)
         return self.power_kw
 
     @property

@@ -278,3 +278,15 @@ def test_nobody_is_paused_for_the_phases_of_cars_that_have_not_been_read():
     rig.run(19)
     assert [car.history for car in rig.cars.values() if 0 in dict(car.history).values()] == []
     assert min(rig.limits()) >= 6
+
+
+def test_without_a_meter_a_car_counts_at_its_new_limit_before_it_is_read():
+    rig = Rig(make_site(), read_every_s=300)
+    car = rig.plug("C0")
+    rig.run(310)
+    for limit_a in (8, 12):
+        rig.emit(events.LimitPinned(ConnectorId("C0", 1), limit_a, rig.now + HOUR))
+        rig.run(200)
+    rig.run(190)
+    (quarter,) = rig.engine.records
+    assert quarter.import_kw == pytest.approx(car.energy_kwh * 4)
