@@ -18,7 +18,6 @@ from controller.files.validation import faults_of
 
 TIMEOUT = httpx.Timeout(600, connect=5)
 """The daemon gives up on a charger first, and can say why."""
-LOOPBACK = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}
 BAD_REQUEST = (400, 413)
 
 
@@ -31,7 +30,7 @@ class Remote:
             raise InputError(f"{site}: http.admin_token", "is needed to talk to the daemon")
         if not http.port:
             raise InputError(f"{site}: http.port", "is 0, so the daemon cannot be found")
-        host = LOOPBACK.get(http.host, http.host)
+        host = http.local_host
         self._address = f"[{host}]:{http.port}" if ":" in host else f"{host}:{http.port}"
         self._token = http.admin_token.get_secret_value().encode()
 

@@ -9,11 +9,11 @@ from typer import Argument, Option
 from controller.cli.output import FailedError, SitePath, failures, tell
 from controller.cli.private_file import private_file
 from controller.domain.errors import InputError
+from controller.domain.section import EVERY_ADDRESS
 
 if TYPE_CHECKING:
     from controller.domain.site import Site
 
-EVERY_ADDRESS = ("", "0.0.0.0", "::")
 LOOPBACK = ("127.", "::1", "localhost")
 Card = dict[str, Any]
 

@@ -29,7 +29,6 @@ PRIVATE_KEYS = ("routine", "latitude", "longitude")
 URL = re.compile(r"(https?://)(?:[^/\s]*@)?([^/?#\s]*)([^?#\s]*)(?:[?#]\S*)?", re.IGNORECASE)
 RECENT_SESSIONS = 500
 STATUS_TIMEOUT_S = 5
-ANY_ADDRESS = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 def write_bundle(site_file: Path, output: Path) -> None:
@@ -90,7 +89,7 @@ def _versions() -> dict[str, object]:
 def _status(site: Site) -> object:
     if not site.http.port or not site.http.admin_token:
         return {"error": "not asked: the daemon's port or admin_token is not known"}
-    host = ANY_ADDRESS.get(site.http.host, site.http.host)
+    host = site.http.local_host
     url = httpx.URL(scheme="http", host=host, port=site.http.port, path="/api/status")
     headers = {b"Authorization": f"Bearer {site.http.admin_token.get_secret_value()}".encode()}
     reply = httpx.get(url, headers=headers, timeout=STATUS_TIMEOUT_S, trust_env=False)

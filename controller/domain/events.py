@@ -37,6 +37,9 @@ class Status(StrEnum):
     FAULTED = "Faulted"
 
 
+IN_USE = (Status.CHARGING, Status.SUSPENDED_EV, Status.SUSPENDED_EVSE)
+
+
 class Outcome(StrEnum):
     ACCEPTED = "accepted"
     REJECTED = "rejected"

@@ -17,6 +17,11 @@ CLOCK_LAG_S = 300
 """A charger's slow clock can date a new holder's first session before the handover."""
 
 
+def tail_of(tag: str) -> str:
+    """Enough to tell cards apart: the last third, and at most four characters."""
+    return tag[len(tag) - min(4, len(tag) // 3) :]
+
+
 def thing_of(kind: Kind, key: str) -> Thing:
     """Chargers ignore a tag's case."""
     return kind, key.strip().casefold() if kind == "tag" else key

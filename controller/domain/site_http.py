@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, SecretStr
 
-from controller.domain.section import Port, Section
+from controller.domain.section import EVERY_ADDRESS, Port, Section
 
 ORIGIN = re.compile(
     r"https?://([a-z0-9]([a-z0-9.-]*[a-z0-9])?|\[[0-9a-f:.]+\])(:(?P<port>\d{1,5}))?"
@@ -36,6 +36,11 @@ class HttpSection(Section):
     """The address that people use, where a reverse proxy stands in front."""
     proxies: tuple[Annotated[str, AfterValidator(_network)], ...] = ("127.0.0.1", "::1")
     """Those whose X-Forwarded-For is believed."""
+
+    @property
+    def local_host(self) -> str:
+        """Where a command on this machine finds the daemon."""
+        return EVERY_ADDRESS.get(self.host, self.host)
 
     @property
     def is_https(self) -> bool:

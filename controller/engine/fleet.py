@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from controller.domain import events
-from controller.domain.events import ConnectorId, Need, Outcome, Status
+from controller.domain.events import IN_USE, ConnectorId, Need, Outcome, Status
 from controller.domain.history import PastSession
 from controller.domain.preferences import Preferences
 from controller.domain.site import MIN_A
@@ -19,7 +19,6 @@ from controller.learning.habits import Habits
 
 LARGEST_BATTERY_KWH = 1000
 LONGEST_STAY_S = 366 * DAY_S
-IN_USE = (Status.CHARGING, Status.SUSPENDED_EV, Status.SUSPENDED_EVSE)
 LONGEST_BACKLOG_S = 120
 UNSEEN_S = 60
 """In an absence this long, a car may have started, changed its phases and stopped again."""

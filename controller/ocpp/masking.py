@@ -4,6 +4,7 @@ import json
 import re
 from collections import defaultdict
 
+from controller.domain.people import tail_of
 from controller.domain.site import Site
 
 HIDDEN = "***"
@@ -70,11 +71,6 @@ class Mask:
 
 def _hide(match: re.Match[str], shown: str = HIDDEN) -> str:
     return f'{match.string[match.start() : match.start("value")]}"{shown}"'
-
-
-def tail_of(tag: str) -> str:
-    """Enough to tell cards apart: the last third, and at most four characters."""
-    return tag[len(tag) - min(4, len(tag) // 3) :]
 
 
 def _tail_only(match: re.Match[str]) -> str:

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 
-from controller.domain.events import Status
+from controller.domain.events import IN_USE, Status
 from controller.domain.reports import StatusReport
 from controller.ocpp.dialect import Plugs
 from controller.ocpp.dossier import Dossier
 
 MAX_PLUGS = 8
-IN_USE = (Status.CHARGING, Status.SUSPENDED_EV, Status.SUSPENDED_EVSE)
 OUTRANKING = (*IN_USE, Status.PREPARING, Status.AVAILABLE)
 """An EVSE serves one car at a time, and what its spare plugs say must not end that session."""
 

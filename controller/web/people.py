@@ -9,7 +9,7 @@ from fastapi import APIRouter, Depends, Request
 
 from controller.domain import moves
 from controller.domain.errors import InputError
-from controller.domain.people import Holding, Kind, Person, Register, thing_of
+from controller.domain.people import Holding, Kind, Person, Register, tail_of, thing_of
 from controller.domain.site import Site
 from controller.domain.times import format_time
 from controller.web import people_shapes as shapes
@@ -224,7 +224,7 @@ def _listed(site: Site, space: str) -> str:
 
 def _told(kind: Kind, key: str) -> str:
     """A whole tag would let a reader of the log charge."""
-    return f"tag ...{key[len(key) - min(4, len(key) // 3) :]}" if kind == "tag" else f"space {key}"
+    return f"tag ...{tail_of(key)}" if kind == "tag" else f"space {key}"
 
 
 def _dates(body: object, *keys: str) -> list[str]:

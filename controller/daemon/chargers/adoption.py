@@ -13,6 +13,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from controller.domain.errors import InputError
+from controller.domain.section import EVERY_ADDRESS
 from controller.domain.site import Site
 from controller.files.site.loading import load_site
 from controller.files.text import read_text
@@ -27,7 +28,7 @@ def charger_url(site: Site, charger: str, machine: str | None = None) -> str:
     """`machine` is this one's name, for a daemon that listens on every address."""
     ocpp = site.ocpp
     scheme, port = ("wss", ocpp.tls.port or ocpp.port) if ocpp.tls else ("ws", ocpp.port)
-    host = (machine or "THIS-MACHINE") if ocpp.host in ("", "0.0.0.0", "::") else ocpp.host
+    host = (machine or "THIS-MACHINE") if ocpp.host in EVERY_ADDRESS else ocpp.host
     return f"{scheme}://{f'[{host}]' if ':' in host else host}:{port}/{quote(charger, safe='')}"
 
 

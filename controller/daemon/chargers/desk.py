@@ -12,6 +12,7 @@ import structlog
 from controller.daemon.chargers.car_reports import event_of
 from controller.daemon.chargers.session_events import ended, events_of, opened, resumed
 from controller.domain.events import (
+    IN_USE,
     AlarmChanged,
     ConnectorId,
     ConnectorRead,
@@ -21,6 +22,7 @@ from controller.domain.events import (
     Status,
     StatusChanged,
 )
+from controller.domain.people import tail_of
 from controller.domain.reports import (
     NO_CURRENTS,
     Boot,
@@ -46,8 +48,6 @@ from controller.ledger.session import (
     is_dated,
     predates,
 )
-from controller.ocpp.masking import tail_of
-from controller.ocpp.plugs import IN_USE
 from controller.ocpp.skew import stamp_of
 
 __all__ = ["Desk", "Entry", "needs_book", "needs_fsync", "resumed"]

@@ -11,6 +11,7 @@ from controller.daemon.preferences import Preferring
 from controller.domain import moves
 from controller.domain.errors import InputError
 from controller.domain.people import Language, Register, thing_of
+from controller.domain.section import EVERY_ADDRESS
 from controller.domain.site import Site
 from controller.ledger import audit
 from controller.ledger.people_credentials import Credential
@@ -112,7 +113,7 @@ class Office:
     def origin(self) -> str:
         """Where the pages are."""
         http = self.site.http
-        host = socket.gethostname() if http.host in ("", "0.0.0.0", "::") else http.host
+        host = socket.gethostname() if http.host in EVERY_ADDRESS else http.host
         return http.public_url or f"http://{f'[{host}]' if ':' in host else host}:{self._http_port}"
 
     def links(self) -> dict[str, float]:
