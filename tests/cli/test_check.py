@@ -2,7 +2,9 @@ import json
 
 import pytest
 
+from controller.files.site.review import review
 from tests.support.outside import ROOT, fairamp
+from tests.support.rig import make_site
 
 CROWDED = """
 [site]
@@ -85,3 +87,10 @@ def test_an_id_that_the_terminal_cannot_show(tmp_path, monkeypatch):
     (tmp_path / "site.toml").write_text(CROWDED.replace("thin", "sótano"), encoding="utf-8")
     (tmp_path / "series.csv").write_text("time,load_kw\n2020-01-01T00:00:00Z,1\n")
     assert "s\\xf3tano" in fairamp("check", tmp_path / "site.toml").stdout
+
+
+def test_a_charger_with_a_certificate_needs_no_password():
+    charger = {"security_profile": 3}
+    warnings = review(make_site(charger=charger), {}, 0)["warnings"]
+    assert [each for each in warnings if "password" in each] == []
+    assert any("no password for C0" in each for each in review(make_site(), {}, 0)["warnings"])

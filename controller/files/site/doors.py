@@ -3,14 +3,16 @@
 from collections.abc import Iterator
 from typing import Any
 
+from controller.domain.section import EVERY_ADDRESS
 from controller.domain.site import OcppSection
+from controller.domain.site_http import HttpSection
 from controller.files.toml import tables
 from controller.files.validation import Fault
 
 
 def door_faults(data: dict[str, Any]) -> Iterator[Fault]:
     """Call it before the secrets are resolved, which may take them out."""
-    for check in (_profiles, _ports, _broker):
+    for check in (_profiles, _ports, _http_port, _broker):
         yield from check(data)
 
 
@@ -35,6 +37,22 @@ def _ports(data: dict[str, Any]) -> Iterator[Fault]:
             if plain and tls.get("port") == plain:
                 cause = f"{plain} is also ocpp.port; leave it out, and that port takes only TLS"
                 yield Fault((*key, *way, "port"), cause)
+
+
+def _http_port(data: dict[str, Any]) -> Iterator[Fault]:
+    """Two hosts may share a port, unless one of them is every address."""
+    defaults = {"http": HttpSection(), "ocpp": OcppSection()}
+    http, ocpp = (
+        {"host": default.host, "port": default.port}
+        | next((table for _, table in tables(data, name)), {})
+        for name, default in defaults.items()
+    )
+    hosts = [str(http["host"]), str(ocpp["host"])]
+    ports = [ocpp["port"], *(tls.get("port") for _, tls in tables(ocpp, "tls"))]
+    shares_a_host = hosts[0] == hosts[1] or EVERY_ADDRESS.keys() & hosts
+    if http["port"] and http["port"] in ports and shares_a_host:
+        name = "http" if "http" in data else "ocpp"
+        yield Fault((name, "port"), f"{http['port']} cannot serve both [ocpp] and [http]")
 
 
 def _broker(data: dict[str, Any]) -> Iterator[Fault]:

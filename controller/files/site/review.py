@@ -165,7 +165,7 @@ def _circuit_warnings(wiring: Wiring) -> Iterator[str]:
 
 
 def _access_warnings(site: Site) -> Iterator[str]:
-    if open_ids := [charger.id for charger in site.chargers if charger.password is None]:
+    if open_ids := [c.id for c in site.chargers if c.password is None and c.security_profile < 3]:
         effect = (
             "refused until one is set, or ocpp.require_password is false"
             if site.ocpp.require_password
