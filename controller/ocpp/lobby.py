@@ -52,10 +52,8 @@ class Lobby:
         """When full, the busiest address loses its oldest socket, so idlers lock nobody out."""
         self._waiting.setdefault(visitor.address, {})[visitor] = None
         self._count += 1
-        visitor.line.pause_reading()
-        if not self._unread:
-            visitor.loop.call_soon(self._call_next, visitor.loop.time())
-        self._unread.append(visitor.line)
+        # Not at once: Debian 12's Python undoes a pause that is made in connection_made.
+        visitor.loop.call_soon(self._queue, visitor.line)
         if self._count > self.seats:
             busiest = max(self._waiting.values(), key=len)
             oldest = next(iter(busiest))
@@ -73,6 +71,13 @@ class Lobby:
         for peers in list(self._waiting.values()):
             for visitor in list(peers):
                 visitor.line.abort()
+
+    def _queue(self, line: asyncio.Transport) -> None:
+        line.pause_reading()
+        if not self._unread:
+            loop = asyncio.get_running_loop()
+            loop.call_soon(self._call_next, loop.time())
+        self._unread.append(line)
 
     def _call_next(self, since: float) -> None:
         loop = asyncio.get_running_loop()
