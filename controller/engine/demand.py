@@ -142,9 +142,10 @@ class Demand:
         """Whether it simply takes all it can get, having no deadline worth planning for."""
         if self._is_learnt or self.may_discharge:
             return False
-        if self.goal.charge_now or now >= self.departure or not self.left_kwh(now):
+        if self.goal.charge_now or now >= self.departure:
             return True
-        return not (self.declared and self.goal.departure) and self.slack_s(now) <= 0
+        has_deadline = self.declared and self.goal.departure
+        return (not has_deadline and self.slack_s(now) <= 0) or not self.left_kwh(now)
 
     def is_silent(self, now: float) -> bool:
         """It takes all it can get only because nobody has said anything."""

@@ -33,7 +33,7 @@ OF_DRAW = (events.ConnectorRead, events.StatusChanged, events.SessionStarted, ev
 OFFLINE_ALARM_S = 60
 MOST_RECORDS = 10_000
 SESSIONS_PER_IDLE_S = 100
-"""An uneventful reading may wait a second for every so many sessions, to spare a large site."""
+"""What was expected may wait a second for every so many sessions, to spare a large site."""
 
 
 class Engine:
@@ -103,13 +103,14 @@ class Engine:
         wait_s, news = 0.0, self._news_of(event)
         believed = sure_draw(self.guard, self.sessions, news, now)
         idle = [s.car for id in news if (s := self.sessions.get(id)) and s.car.draw_a == 0]
+        idle_s = len(self.sessions) // SESSIONS_PER_IDLE_S
         if isinstance(event, events.CommandAnswered):
-            wait_s = 0 if self.fleet.on_answer(event, now) else inf
+            wait_s = self.fleet.on_answer(event, idle_s, now)
         elif isinstance(event, events.BatteryAnswered):
             wait_s = 0 if self.guard.answer_battery(event, now) else inf
         elif isinstance(event, events.ConnectorRead):
             matters = self.fleet.on_read(event, now)
-            wait_s = 0 if matters else len(self.sessions) // SESSIONS_PER_IDLE_S
+            wait_s = 0 if matters else idle_s
         else:
             self._handlers[type(event)](event, now)
         if any(car.draw_a != 0 for car in idle):
@@ -120,7 +121,8 @@ class Engine:
                 self.building.lose(believed, now)
         self._decide_at = min(self._decide_at, now + wait_s)
         # Any answer may free room that another command waits for.
-        self.wake_at = min(self.wake_at, now if wait_s == inf else now + wait_s)
+        is_answer = isinstance(event, events.CommandAnswered | events.BatteryAnswered)
+        self.wake_at = min(self.wake_at, now if is_answer else now + wait_s)
 
     def step(self, now: float) -> list[Command]:
         commands: list[Command] = []

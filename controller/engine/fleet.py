@@ -1,6 +1,7 @@
 """The chargers and their sessions: what each event about them means to the guard."""
 
 from collections.abc import Callable
+from math import inf
 
 from controller.domain import events
 from controller.domain.events import IN_USE, ConnectorId, Need, Outcome, Status
@@ -186,13 +187,15 @@ class Fleet:
             if exceeds(least_a, car.offered_a) or not exceeds(most_a, car.offered_a):
                 self._guard.check_obedience(id, least_a, now)
 
-    def on_answer(self, event: events.CommandAnswered, now: float) -> bool:
-        """Says whether the answer changes what anyone should get. A renewal's does not."""
+    def on_answer(self, event: events.CommandAnswered, idle_s: float, now: float) -> float:
+        """Says how long new shares can wait. A renewal's answer calls for none."""
         port, session = self._guard.ports[event.connector], self.sessions.get(event.connector)
         was_refused = port.fallback_refused
         self._guard.answer(event, now)
         has_new_limit = session is not None and session.observe(port, now)
-        return has_new_limit or was_refused or event.outcome is not Outcome.ACCEPTED
+        if was_refused or event.outcome is not Outcome.ACCEPTED:
+            return 0
+        return idle_s if has_new_limit else inf
 
     def on_need(self, event: events.NeedDeclared, now: float) -> None:
         if session := self.sessions.get(event.connector):
