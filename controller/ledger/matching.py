@@ -33,19 +33,7 @@ def repeated_start(tables: Tables, place: ConnectorId, start: Start, now: float)
     if not is_dated(start.stamp, now) and not start.register_wh:
         # With neither a clock nor a lifetime register, every start looks like the last.
         same = [each for each in same if each.ended_at is None and not each.energy_wh]
-    return same[-1] if same else _restamped(tables.running.get(place), start, now)
-
-
-def _restamped(running: Session | None, start: Start, now: float) -> Session | None:
-    """Some chargers stamp a start afresh when they send it again."""
-    if not running or (running.tag, running.start_wh) != (start.tag, start.register_wh):
-        return None
-    # An old stamp is from a backlog, and a charger that has sent readings has had its answer.
-    at = billed_time(start.stamp, now)
-    if at < now - CLOCK_SLACK_S or running.read_at > running.started_at:
-        return None
-    soon = 0 <= at - running.started_at <= LONGEST_GAP_S
-    return running if soon and (start.register_wh or not running.energy_wh) else None
+    return same[-1] if same else None
 
 
 def stopped_by(tables: Tables, charger: str, stop: Stop, now: float) -> Session | None:

@@ -76,19 +76,10 @@ def test_available_ends_a_session_whose_id_the_charger_forgot(garage):
 
 
 @pytest.mark.parametrize("wh", [10000, 0])
-def test_a_start_that_is_stamped_afresh_is_the_same_start(garage, wh):
-    transaction = garage.start(wh)
-    assert (garage.start(wh), garage.events) == (transaction, [])
-    garage.read(transaction, wh + 100)
-    assert garage.listed() == [(100, 0)]
-
-
-def test_a_start_that_may_be_another_cars_is_a_new_session(garage):
-    first = garage.start(0)
-    garage.read(first, 100)
-    second = garage.start(0)
-    garage.now += HOUR_S
-    assert len({first, second, garage.start(0)}) == 3
+def test_a_start_with_another_stamp_is_another_session_and_costs_no_energy(garage, wh):
+    first, second = garage.start(wh), garage.start(wh)
+    garage.read(second, wh + 100)
+    assert (first != second, garage.listed()) == (True, [(0, 0), (100, 0)])
 
 
 @pytest.mark.parametrize(
@@ -159,11 +150,3 @@ def test_a_long_history_adds_no_work_to_a_start_or_a_stop(garage):
         garage.start(1000 * (day + 1))
         garage.stop(None, 1000 * (day + 2))
     assert 0 < steps[-1] <= 1.1 * steps[40]
-
-
-def test_a_second_start_is_no_repeat_if_it_is_from_a_backlog_or_follows_a_reading(garage):
-    first = garage.start(10000)
-    garage.read(first, 10000)
-    second, stamp = garage.start(10000), garage.now + 60
-    garage.now += HOUR_S
-    assert len({first, second, garage.start(10000, stamp)}) == 3
