@@ -66,6 +66,9 @@ class Defaults:
                 self._sent[id] = fallback
                 port.recorded = fallback.highest(port.recorded or NOTHING)
                 self._count_in(port)
+                if port.lease is None:
+                    # Its car may come down to this, and going back would be a raise.
+                    port.cleared = following(port.cleared.after.lowest(fallback))
         return commands
 
     def answer(self, port: Port, outcome: Outcome, now: float) -> None:

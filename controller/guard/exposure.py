@@ -1,6 +1,6 @@
 """The most that a connector may draw, now and later, if we never speak to it again."""
 
-from math import ceil
+from math import ceil, inf
 from typing import NamedTuple
 
 from controller.domain.events import Outcome
@@ -65,6 +65,10 @@ class Exposure:
     @property
     def is_settling(self) -> bool:
         return bool(self._settling)
+
+    @property
+    def settled_at(self) -> float:
+        return max((step.edge for step in self._settling), default=-inf)
 
     def add(self, command: int, step: Step) -> None:
         self._schedules.append((command, step))

@@ -104,7 +104,8 @@ class Leases:
         if lease.limit_a and wish.limit_a > lease.limit_a:
             is_small = wish.limit_a - lease.limit_a <= SMALL_RAISE_A
             raise_at = port.changed_at + self._small_raise_wait_s * is_small
-            raise_at = max(raise_at, port.raised_at + RAISE_GAP_S)
+            # A car that is still on its way down would follow both limits, one after the other.
+            raise_at = max(raise_at, port.raised_at + RAISE_GAP_S, port.exposure.settled_at)
             self._wake(raise_at, now)
             return now >= raise_at
         return lease.limit_a != wish.limit_a or lease.fallback != self._tail(port, wish.limit_a)

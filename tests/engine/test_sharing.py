@@ -290,3 +290,14 @@ def test_without_a_meter_a_car_counts_at_its_new_limit_before_it_is_read():
     rig.run(190)
     (quarter,) = rig.engine.records
     assert quarter.import_kw == pytest.approx(car.energy_kwh * 4)
+
+
+def test_a_limit_is_not_raised_again_until_the_car_has_had_time_to_come_down():
+    rig = Rig(make_site(), read_every_s=HOUR)
+    rig.plug("C0")
+    rig.run(60)
+    rig.emit(events.LimitPinned(ConnectorId("C0", 1), 8, rig.now + 1))
+    rig.run(4)
+    assert rig.limits() == [8]
+    rig.run(1)
+    assert rig.limits() == [16]

@@ -9,9 +9,10 @@ from simulators.garage.garage import Garage
 T = 1_800_000_000.25
 
 
-@pytest.mark.parametrize("seed", live_fuse.SEEDS[:4])
-async def test_nine_cars_share_the_fuse(tmp_path, seed):
-    layout, clock = nine.bays(seed), SteppedClock(T)
+# In the turn that is under way two and a half hours earlier, a new rota takes a car's fallback.
+@pytest.mark.parametrize(("seed", "at"), [(1, T), (2, T), (3, T), (4, T), (2, T - 9000)])
+async def test_nine_cars_share_the_fuse(tmp_path, seed, at):
+    layout, clock = nine.bays(seed), SteppedClock(at)
     async with staged(load_site(nine.write_site(tmp_path, layout)), clock) as (_, live):
         result = await live_fuse.play(live, layout, clock)
     assert result.misses == [], result
