@@ -182,7 +182,7 @@ class Guard:
             or bool(waited)
             or now >= self._recount_at
             or self._stuck_inverters != [each for each in self._inverters if each.is_stuck(now)]
-            or any(port.is_stuck(now) != (id in self._stuck) for id, port in self.counted.items())
+            or self._stuck_ids(now) != self._stuck & self.counted.keys()
         )
 
     def lasting_load(self, now: float) -> list[float]:
@@ -277,9 +277,16 @@ class Guard:
             reason="its charger takes no lease, so it stays within its fallback",
         )
 
+    def _stuck_ids(self, now: float) -> set[ConnectorId]:
+        """A station's sockets share a link, so finding them silent one by one would waste time."""
+        stuck = {id for id, port in self.counted.items() if port.is_stuck(now)}
+        if silent := {id.charger for id in stuck if self.ports[id].is_stalled(now)}:
+            stuck.update(id for id in self.counted if id.charger in silent)
+        return stuck
+
     def _room_beside_stuck(self, now: float) -> list[float]:
         free = list(self._room)
-        self._stuck = {id for id, port in self.counted.items() if port.is_stuck(now)}
+        self._stuck = self._stuck_ids(now)
         self._recount_at = inf
         for id, port in self.counted.items():
             if id in self._stuck:

@@ -120,6 +120,9 @@ class Port:
         """Whether its limit is, for now, not ours to change."""
         if not self.online or self.transaction is None or self.leases.failures or self.is_defiant:
             return True
+        return self.is_stalled(now)
+
+    def is_stalled(self, now: float) -> bool:
         return self.leases.command is not None and now >= self.leases.sent_at + STALL_S
 
     def edges(self, start: float, end: float) -> list[float]:

@@ -25,10 +25,11 @@ from simulators.faults.night import run_night
 # In 2607 and 2745 a car proves to draw less than the last meter reading gave it.
 # In 2797 a car follows a late decrease, and then the limit that replaced it.
 # In 3005 and 3029 the building's load is in doubt as current is handed on.
+# In 4275 a station with two cars has gone silent when the building rises.
 # In 4842 a reading from a backlog shows a pause that is long over.
 # In 7229 the building rises just as an idle car gets an offer, and in 7552 by less than an ampere.
 SAMPLE = (*range(16), 265, 866, 1279, 2022, 2454, 2607, 2745, 2797, 3005, 3029, 4842, 4851, 6153)
-SAMPLE += (7229, 7552)
+SAMPLE += (4275, 7229, 7552)
 # In 1 a battery must not take a car's draw for the building's.
 # In 5 the building rises by just what a car has been told to give up.
 # In 57 a battery passes through a setpoint that has just been replaced.
