@@ -38,7 +38,8 @@ class Car:
         self._offered_kwh = 0.0
         self.power_kw = 0.0
         self.draw_a: float | None = None
-        self.read_at = self._stopped_at = -inf
+        self.read_at = self._stopped_at = self._fell_at = -inf
+        self._fell_from_a = 0.0
         self.soc: float | None = None
         self.soc_at = -inf
         self._may_give = outlet.max_discharge_a > 0
@@ -106,6 +107,10 @@ class Car:
         if not self.draw_a:
             return self.offered_a > 0 and now < self._raised_at + START_S
         return self.read_at < self._raised_at + RAMP_S
+
+    def lagging_a(self, now: float) -> float:
+        """What a meter may still show of it, although its charger has reported less."""
+        return self._fell_from_a if now < self._fell_at + METER_LAG_S else 0
 
     def see_other_load(self, other_a: Mapping[int, float], now: float) -> None:
         """By bound, as a meter above it has just shown."""
@@ -240,6 +245,9 @@ class Car:
             out_kwh = self._coast(self._coasted_out_kwh, self.given_kw, self._given_at, now)
             self._coasted_out_kwh, self.given_a, self.given_kw = out_kwh, 0, 0
         self._coasted_at = self._given_at = now
+        before_a = self._recent_offer_a(now) if self.draw_a is None else self.draw_a
+        if draw_a < before_a:
+            self._fell_from_a, self._fell_at = max(before_a, self.lagging_a(now)), now
         if not draw_a and self.draw_a != 0:
             self._stopped_at = now
         self.draw_a, self.power_kw, self.read_at = draw_a, max(0, power_kw), now

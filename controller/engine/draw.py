@@ -52,6 +52,7 @@ def _add_port(draw: Draw, port: Port, car: Car | None, in_kw: set[int], now: flo
         draw.read_at = min(draw.read_at, car.read_at)
     seen_a = min(car.draw_a or 0, most_a) if car else 0
     is_unlikely = car is not None and _may_lag(port, car, now)
+    lagging_a = max(0, car.lagging_a(now) - most_a) if car else 0
     restored_a = 0.0
     if seen_a > least_a:
         restored_a = max(0, min(seen_a, port.limit_a(now), _asked_a(port, now)) - least_a)
@@ -62,6 +63,7 @@ def _add_port(draw: Draw, port: Port, car: Car | None, in_kw: set[int], now: flo
         draw.least[bound] += amount * least_a
         draw.most[bound] += amount * most_a
         draw.seen[bound] += amount * seen_a
+        draw.lagging[bound] = draw.lagging.get(bound, 0) + amount * lagging_a
         if restored_a:
             draw.restored[bound] = draw.restored.get(bound, 0) + amount * restored_a
         if is_unlikely:

@@ -46,8 +46,14 @@ class Draw:
     """How much of the most is offers to cars that are idle, or have had no time to take them up."""
     idle: dict[int, float] = field(default_factory=dict)
     """How much of the most is offers to cars whose chargers say that they draw nothing."""
+    lagging: dict[int, float] = field(default_factory=dict)
+    """What cars have only just given up. It is not in the most, but a meter may still show it."""
     restored: dict[int, float] = field(default_factory=dict)
     """How much of the seen is above the least only for a decrease that has been taken back."""
+
+    def with_lag(self) -> "Draw":
+        most = [amount + self.lagging.get(bound, 0) for bound, amount in enumerate(self.most)]
+        return replace(self, most=most)
 
     def rest(self, bound: int, total: float, before: float | None, limit: float = inf) -> float:
         """The rest of a meter's total: as before, unless the range rules that out.
@@ -151,6 +157,8 @@ class Meter:
             self._estimates.clear()
             self._least = [None] * len(NONE_MASKED)
         event = self._on_own_phases(event)
+        if self.is_polled:
+            draw = draw.with_lag()
         self.stale_at, self.pv_kw = now + self._max_age_s, event.pv_kw
         self._impossible = self._what_is_impossible(event)
         if self._impossible is not None:

@@ -301,3 +301,19 @@ def test_a_limit_is_not_raised_again_until_the_car_has_had_time_to_come_down():
     assert rig.limits() == [8]
     rig.run(1)
     assert rig.limits() == [16]
+
+
+@pytest.mark.parametrize("lag_s", [1, 2])
+def test_a_meter_that_still_shows_the_cars_just_paused_pauses_no_more(lag_s):
+    site = make_site(5, circuits=[{"id": "main", "limit_a": 40, "meter": METER}])
+    rig, readings = full(site), []
+
+    def late(amps):
+        readings.append(amps)
+        return readings[-1 - lag_s :][0]
+
+    other = rig.meter([0] * 3, late)
+    rig.run(30)
+    other[:] = [25] * 3
+    rig.run(20)
+    assert rig.phase_currents() == [15] * 3
