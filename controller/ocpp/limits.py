@@ -166,13 +166,18 @@ class Installer:
         dossier = self._dossier
         if not await dossier.record_default(number, fallback):
             return Outcome.REJECTED
+        # A car that follows the default would stop while the 0 A under a rota stood alone.
+        rota_first = fallback.is_rota and number in dossier.sessions
+        is_whole = rota_first and await self._rota(number, fallback)
         outcome = await self._default(
             number, 0 if fallback.is_rota else fallback.levels_a[0], phases
         )
-        if outcome is not Outcome.ACCEPTED:
-            return outcome
-        rest = self._rota(number, fallback) if fallback.is_rota else self._uncover(number)
-        if not await rest:
+        if not rota_first:
+            if outcome is not Outcome.ACCEPTED:
+                return outcome
+            rest = self._rota(number, fallback) if fallback.is_rota else self._uncover(number)
+            is_whole = await rest
+        if not is_whole or outcome is not Outcome.ACCEPTED:
             return Outcome.UNANSWERED  # Half is written, so neither the old nor the new holds.
         dossier.confirm_default(number, fallback)
         return outcome

@@ -79,3 +79,13 @@ async def test_a_longer_lease_is_recalled_until_it_has_run_out(tmp_path):
     for lease_s in (3600, 10, 10):
         async with running_hub(tmp_path, make_site(lease_s=lease_s)) as (hub, _):
             assert hub.lease_recalled == LeasesRecalled(3600)
+
+
+@pytest.mark.parametrize(("takes", "outcome"), [({0, 1}, "accepted"), ({0}, "unanswered")])
+async def test_a_car_is_not_stopped_while_its_charger_gets_a_rota(tmp_path, takes, outcome):
+    picky = Picky(lambda profile: profile["level"] in takes)
+    async with running_hub(tmp_path) as running, bay_of(running, "1.6", picky) as bay:
+        await bay.start()
+        assert await bay.fallback(*ROTA) == outcome
+    assert [profile["kind"] for profile in picky.offered] == ["Recurring", "Relative"]
+    assert picky.profiles[101]["periods"] == [(0, 0)]
