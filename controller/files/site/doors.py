@@ -41,7 +41,7 @@ def _ports(data: dict[str, Any]) -> Iterator[Fault]:
 
 def _http_port(data: dict[str, Any]) -> Iterator[Fault]:
     """Two hosts may share a port, unless one of them is every address."""
-    defaults = {"http": HttpSection(), "ocpp": OcppSection()}
+    defaults: dict[str, HttpSection | OcppSection] = {"http": HttpSection(), "ocpp": OcppSection()}
     http, ocpp = (
         {"host": default.host, "port": default.port}
         | next((table for _, table in tables(data, name)), {})
