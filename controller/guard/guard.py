@@ -263,7 +263,11 @@ class Guard:
             self.counted.pop(id, None)
 
     def _capped(self, claim: Claim) -> Claim:
-        claim.footprint = self.ports[claim.connector].footprint
+        port = self.ports[claim.connector]
+        claim.footprint = port.footprint
+        if port.asked and port.leases.command is not None:
+            # Otherwise the first to answer would lose its place to those about to be paused.
+            claim.has_a = port.asked[0].limit_a
         most_a = self.most_a(claim.connector)
         if most_a >= max(claim.needed_a, claim.wanted_a, claim.spare_a, claim.min_a):
             return claim

@@ -317,3 +317,16 @@ def test_a_meter_that_still_shows_the_cars_just_paused_pauses_no_more(lag_s):
     other[:] = [25] * 3
     rig.run(20)
     assert rig.phase_currents() == [15] * 3
+
+
+def test_the_car_that_is_to_run_on_does_not_change_as_the_answers_come_in():
+    rig = Rig(make_site(4, circuits=[{"id": "main", "limit_a": 40, "meter": METER}]))
+    other = rig.meter([0] * 3)
+    for charger in rig.site.chargers:
+        rig.plug(charger.id)
+    rig.run(60)
+    deliver = rig.deliver
+    rig.deliver = lambda c: rig.after(0.1 + int(c.connector.charger[1]) / 100, lambda: deliver(c))
+    other[:] = [31] * 3
+    rig.run(20)
+    assert rig.limits() == [9, 0, 0, 0]
