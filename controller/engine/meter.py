@@ -157,7 +157,8 @@ class Meter:
             self._estimates.clear()
             self._least = [None] * len(NONE_MASKED)
         event = self._on_own_phases(event)
-        if self.is_polled:
+        if self.is_polled and any((a or 0) > self._circuit.limit_a for a in event.current_a):
+            # Only then is a second cut at stake. Otherwise new load must not hide in the lag.
             draw = draw.with_lag()
         self.stale_at, self.pv_kw = now + self._max_age_s, event.pv_kw
         self._impossible = self._what_is_impossible(event)
