@@ -7,7 +7,7 @@ from datetime import tzinfo
 from controller.domain.events import AlarmChanged, Outcome, Status
 from controller.domain.times import clock_time
 from controller.engine.session import Session
-from controller.guard.port import Port
+from controller.safety.port import Port
 
 SHORT_KWH = 0.1
 REFUSALS = 2

@@ -7,7 +7,7 @@ from controller.domain.events import BatteryRead, Outcome
 from controller.domain.times import HOUR_S
 from controller.domain.wiring import Wiring
 from controller.engine.compliance import Compliance, passes
-from controller.guard.inverter import Inverter
+from controller.safety.inverter import Inverter
 
 SILENCE_S = 60
 REFUSALS = 2

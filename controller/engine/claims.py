@@ -8,7 +8,7 @@ from controller.domain.times import QUARTER_S, clock_time, quarter_start
 from controller.engine.car import START_S
 from controller.engine.session import Session
 from controller.engine.track import Track
-from controller.guard.pool import Claim
+from controller.safety.pool import Claim
 
 PLAN_WAIT_S = 3
 TURN_S = 1800

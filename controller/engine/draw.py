@@ -9,8 +9,8 @@ from controller.engine.battery import Battery
 from controller.engine.car import RAMP_S, Car
 from controller.engine.meter import Draw
 from controller.engine.session import Session
-from controller.guard.guard import Guard
-from controller.guard.port import Port
+from controller.safety.guard import Guard
+from controller.safety.port import Port
 
 
 def chargers_draw(

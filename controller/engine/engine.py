@@ -24,8 +24,8 @@ from controller.engine.plans import Plans, Trigger
 from controller.engine.session import Session
 from controller.engine.storage import Storage
 from controller.engine.supply import Supply
-from controller.guard.guard import Guard
-from controller.guard.pool import Claim
+from controller.safety.guard import Guard
+from controller.safety.pool import Claim
 
 __all__ = ["Engine", "Policy"]
 

@@ -14,9 +14,9 @@ from controller.engine.car import NOT_DRAWING, RAMP_S, Car
 from controller.engine.phases import DRAWING_A
 from controller.engine.plans import Trigger
 from controller.engine.session import Session
-from controller.guard.guard import Guard
-from controller.guard.obedience import exceeds
 from controller.learning.habits import Habits
+from controller.safety.guard import Guard
+from controller.safety.obedience import exceeds
 
 LARGEST_BATTERY_KWH = 1000
 LONGEST_STAY_S = 366 * DAY_S

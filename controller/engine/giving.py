@@ -10,7 +10,7 @@ from controller.domain.times import HOUR_S
 from controller.engine.car import RAMP_S, Car
 from controller.engine.compliance import Compliance, passes
 from controller.engine.demand import Demand
-from controller.guard.port import Port
+from controller.safety.port import Port
 
 SOC_STEP = 0.01
 """Cars report whole per cents."""

@@ -10,7 +10,7 @@ from controller.domain.series import Floats
 from controller.domain.times import HOUR_S
 from controller.engine.claims import Rank
 from controller.engine.session import Session
-from controller.guard.pool import Claim
+from controller.safety.pool import Claim
 
 
 def hold_to_peak(

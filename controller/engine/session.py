@@ -11,7 +11,7 @@ from controller.engine.car import Car
 from controller.engine.demand import Demand
 from controller.engine.giving import Giving
 from controller.engine.track import Track
-from controller.guard.port import Port
+from controller.safety.port import Port
 
 OBEY_S = 5
 """A change this soon after a person's request starts no timer, so they can change their mind."""

@@ -15,8 +15,8 @@ from controller.engine.following import Intent, follow
 from controller.engine.plans import Solved
 from controller.engine.session import Session
 from controller.engine.supply import Supply
-from controller.guard.guard import Guard
-from controller.guard.pool import Claim
+from controller.safety.guard import Guard
+from controller.safety.pool import Claim
 
 LEAST_KW = 0.05
 

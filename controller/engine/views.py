@@ -9,7 +9,7 @@ from controller.domain.times import HOUR_S, format_time
 from controller.engine.community import metered_kw
 from controller.engine.engine import Engine
 from controller.engine.session import Session
-from controller.guard.port import Port
+from controller.safety.port import Port
 
 Json = dict[str, Any]
 

@@ -10,12 +10,12 @@ import pytest
 
 from controller.domain.commands import Lease
 from controller.domain.fallback import Fallback
-from controller.guard import defaults
-from controller.guard.exposure import Exposure
-from controller.guard.port import Port
-from controller.guard.timeline import Timeline
 from controller.ledger import matching
 from controller.ledger.book import Book
+from controller.safety import defaults
+from controller.safety.exposure import Exposure
+from controller.safety.port import Port
+from controller.safety.timeline import Timeline
 from simulators.bench.faults import figures
 from simulators.faults.night import run_night
 

@@ -11,7 +11,7 @@ from controller.domain.times import DAY_S, clock_time, format_time
 from controller.domain.traits import Traits
 from controller.domain.wiring import ALL_DAY, Wiring
 from controller.files.site.storage import battery_entries, storage_warnings
-from controller.guard.fallback import plan_fallbacks
+from controller.safety.fallback import plan_fallbacks
 
 Entry = dict[str, Any]
 

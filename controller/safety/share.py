@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from controller.domain.events import ConnectorId
-from controller.guard.pool import EPSILON, Claim, Pool
+from controller.safety.pool import EPSILON, Claim, Pool
 
 WORTH_UNEVENNESS = 1.05
 """Three-phase cars are favoured only where that puts this much more of the supply to use."""

@@ -9,8 +9,8 @@ from math import inf
 
 from controller.domain.site import MIN_A
 from controller.domain.wiring import Wiring
-from controller.guard.inverter import Inverter
-from controller.guard.port import Port
+from controller.safety.inverter import Inverter
+from controller.safety.port import Port
 
 Source = Port | Inverter
 

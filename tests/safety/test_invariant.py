@@ -11,8 +11,8 @@ from controller.domain.commands import SetLease
 from controller.domain.events import ConnectorId, Need, Outcome
 from controller.domain.fallback import TURN_S
 from controller.engine.engine import Engine, Policy
-from controller.guard import leases, timeline
-from controller.guard.exposure import Exposure
+from controller.safety import leases, timeline
+from controller.safety.exposure import Exposure
 from tests.support.rig import Rig, level_a, make_site
 
 LAG_S = 5

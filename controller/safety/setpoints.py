@@ -6,13 +6,13 @@ from math import inf
 from controller.domain.commands import SetBattery
 from controller.domain.events import ConnectorId
 from controller.domain.fallback import NOTHING
-from controller.guard.channel import STALL_S
-from controller.guard.exposure import Step
-from controller.guard.inverter import Inverter
-from controller.guard.leases import RAISE_GAP_S, Leases
-from controller.guard.pool import EPSILON, Claim
-from controller.guard.port import Port
-from controller.guard.timeline import Timeline
+from controller.safety.channel import STALL_S
+from controller.safety.exposure import Step
+from controller.safety.inverter import Inverter
+from controller.safety.leases import RAISE_GAP_S, Leases
+from controller.safety.pool import EPSILON, Claim
+from controller.safety.port import Port
+from controller.safety.timeline import Timeline
 
 SMALL_RAISE_SHARE = 0.03
 """Of the battery's power. Less than this waits for the next renewal."""

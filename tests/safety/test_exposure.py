@@ -1,5 +1,5 @@
 from controller.domain.fallback import Fallback
-from controller.guard.exposure import Exposure, Step, constant
+from controller.safety.exposure import Exposure, Step, constant
 
 
 def test_a_lowered_car_counts_until_it_has_settled():

@@ -9,9 +9,9 @@ from controller.domain.fallback import NOTHING, Fallback
 from controller.domain.site import MIN_A
 from controller.domain.traits import Traits
 from controller.domain.wiring import Footprint, Outlet
-from controller.guard.channel import STALL_S, Channel
-from controller.guard.exposure import Exposure, Step, constant, following
-from controller.guard.obedience import Obedience
+from controller.safety.channel import STALL_S, Channel
+from controller.safety.exposure import Exposure, Step, constant, following
+from controller.safety.obedience import Obedience
 
 METER_TOLERANCE_A = 0.5
 

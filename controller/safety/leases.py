@@ -11,11 +11,11 @@ from math import floor, inf
 from controller.domain.commands import Lease, SetLease
 from controller.domain.fallback import Fallback
 from controller.domain.site import Site
-from controller.guard.channel import STALL_S
-from controller.guard.defaults import within
-from controller.guard.exposure import Step
-from controller.guard.port import Port
-from controller.guard.timeline import Timeline
+from controller.safety.channel import STALL_S
+from controller.safety.defaults import within
+from controller.safety.exposure import Step
+from controller.safety.port import Port
+from controller.safety.timeline import Timeline
 
 CLOCK_SLACK_S = 2
 """How far two chargers' clocks may differ."""

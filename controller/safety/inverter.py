@@ -6,8 +6,8 @@ from controller.domain.events import Outcome
 from controller.domain.fallback import NOTHING
 from controller.domain.site_storage import Battery
 from controller.domain.wiring import Footprint
-from controller.guard.channel import STALL_S, Channel
-from controller.guard.exposure import Exposure, Step
+from controller.safety.channel import STALL_S, Channel
+from controller.safety.exposure import Exposure, Step
 
 NO_SETPOINT = Step(0, -inf, NOTHING)
 

@@ -13,17 +13,17 @@ from controller.domain.site import MIN_A
 from controller.domain.times import DAY_S, HOUR_S
 from controller.domain.traits import Traits
 from controller.domain.wiring import Footprint, Wiring
-from controller.guard.backflow import Backflow
-from controller.guard.defaults import Defaults
-from controller.guard.exposure import constant
-from controller.guard.inverter import Inverter
-from controller.guard.leases import Leases
-from controller.guard.obedience import exceeds
-from controller.guard.pool import EPSILON, Claim
-from controller.guard.port import Port, Wish
-from controller.guard.setpoints import Setpoints, share_the_rest
-from controller.guard.share import Shares, share
-from controller.guard.timeline import Timeline
+from controller.safety.backflow import Backflow
+from controller.safety.defaults import Defaults
+from controller.safety.exposure import constant
+from controller.safety.inverter import Inverter
+from controller.safety.leases import Leases
+from controller.safety.obedience import exceeds
+from controller.safety.pool import EPSILON, Claim
+from controller.safety.port import Port, Wish
+from controller.safety.setpoints import Setpoints, share_the_rest
+from controller.safety.share import Shares, share
+from controller.safety.timeline import Timeline
 
 LATE_ANSWER_S = 30
 """How far ahead a slow charger's exposure is counted while its answer may still come."""

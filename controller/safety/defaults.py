@@ -11,9 +11,9 @@ from controller.domain.commands import SetFallback
 from controller.domain.events import ConnectorId, Outcome
 from controller.domain.fallback import NOTHING, Fallback
 from controller.domain.wiring import Wiring
-from controller.guard.exposure import following
-from controller.guard.fallback import plan_fallbacks
-from controller.guard.port import Port
+from controller.safety.exposure import following
+from controller.safety.fallback import plan_fallbacks
+from controller.safety.port import Port
 
 REPLAN_AFTER_S = 5
 """Chargers show their traits one by one. Waiting for the rest saves writes."""

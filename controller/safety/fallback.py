@@ -9,7 +9,7 @@ from controller.domain.site import MIN_A
 from controller.domain.times import DAY_S, QUARTER_S
 from controller.domain.traits import Traits
 from controller.domain.wiring import Wiring
-from controller.guard.pool import Claim, Pool
+from controller.safety.pool import Claim, Pool
 
 SEASON_S = 91 * DAY_S
 

@@ -11,7 +11,7 @@ from controller.domain.events import ConnectorId, Need
 from controller.domain.fallback import TURN_GAP_S, TURN_S, Fallback
 from controller.domain.traits import Traits
 from controller.domain.wiring import Wiring
-from controller.guard.fallback import plan_fallbacks
+from controller.safety.fallback import plan_fallbacks
 from tests.support.rig import HOUR, T0, Rig, make_site
 
 DAY = 24 * HOUR

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import compress
 
 from controller.domain.wiring import Footprint
-from controller.guard.exposure import Step
-from controller.guard.inverter import Inverter
-from controller.guard.pool import EPSILON
-from controller.guard.port import Port
+from controller.safety.exposure import Step
+from controller.safety.inverter import Inverter
+from controller.safety.pool import EPSILON
+from controller.safety.port import Port
 
 
 class Timeline:
