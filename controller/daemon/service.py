@@ -33,7 +33,7 @@ from controller.daemon.signals.offers import Offers
 from controller.daemon.signals.service import Signals
 from controller.daemon.solver.keeper import Solver
 from controller.daemon.upkeep import Upkeep
-from controller.domain.commands import Command, SetBattery, Solve
+from controller.domain.commands import Command, SetBattery, Solve, StopSession
 from controller.domain.errors import InputError
 from controller.domain.events import ConnectorId, Event, Need
 from controller.domain.site import Site
@@ -221,7 +221,7 @@ class Daemon:
             self._solver.submit(command)
         elif isinstance(command, SetBattery):
             self._batteries.send(command)
-        else:
+        elif not isinstance(command, StopSession):
             self._hub.send(command)
 
     def _new_part(self) -> Part:

@@ -71,6 +71,19 @@ class SetFallback:
 
 
 @dataclass(frozen=True, slots=True)
+class StopSession:
+    """The last resort against an overload, where a charger takes no limit.
+
+    No answer is due. The engine asks again for as long as the session overloads the circuit.
+    """
+
+    id: int
+    connector: ConnectorId
+    transaction: str
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
 class SetBattery:
     """A power that the battery drops by itself at `until`. Discharge is negative."""
 
@@ -90,4 +103,4 @@ class Solve:
     trigger: str
 
 
-Command = SetLease | SetFallback | SetBattery | Solve
+Command = SetLease | SetFallback | StopSession | SetBattery | Solve

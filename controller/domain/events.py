@@ -70,6 +70,8 @@ class ChargerOnline:
     """Ready for commands. Sent again after a boot or a new socket: profiles may have been lost."""
 
     charger: str
+    only_redialled: bool = False
+    """It has opened a new socket without booting, so it has probably kept its profiles."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -245,6 +247,25 @@ class LeasesRecalled:
 
 
 @dataclass(frozen=True, slots=True)
+class MeterRecalled:
+    """At the start: what an earlier engine had learnt from a circuit's meter."""
+
+    circuit: str
+    recent_a: tuple[float, ...] = (0, 0, 0)
+    """The highest other load on each phase in the last minutes for which it could be seen."""
+    peak_a: float = 0
+    """The highest lasting other load of about the last month, which the reserve should cover."""
+    jump_a: float = 0
+    """The largest sudden rise of other load that is still remembered."""
+    interval_s: float = 0
+    """The usual time between two readings, or 0 if that is unknown."""
+    reply_s: float = 0
+    """How long the slowest charger behind it takes to answer a limit."""
+    proven: bool = False
+    """It has followed our own steps. This holds only while the meter is read without a break."""
+
+
+@dataclass(frozen=True, slots=True)
 class LimitPinned:
     """For a charger's test: give it this current ahead of all others, as far as that is safe."""
 
@@ -316,6 +337,7 @@ Event = (
     | ChargerDistrusted
     | FallbackRecalled
     | LeasesRecalled
+    | MeterRecalled
     | LimitPinned
     | PreferencesSet
     | PastRecalled

@@ -148,6 +148,8 @@ class Circuit(Section):
     reserve_a: ByHour = (0,)
     """One figure, or one for each local hour."""
     meter: MeterSection | None = None
+    ride_through_s: float = Field(default=0, ge=0, le=600)
+    """How long an overload from outside may last while the breaker's heat stays safe."""
     max_imbalance_a: float | None = Field(default=None, ge=MIN_A)
     contracted_kw: ContractedKw = None
     prices: PricesSection | None = None

@@ -87,6 +87,7 @@ class Engine:
             ),
             events.ChargerDistrusted: lambda e, now: guard.distrust(e.connector, now),
             events.LeasesRecalled: lambda e, now: guard.recall_leases(e.lease_s, now),
+            events.MeterRecalled: lambda e, now: None,
             events.PlanSolved: lambda e, now: self.plans.accept(e.request, e.plan, now),
             events.PlanFailed: lambda e, now: self.plans.fail(e.request, e.cause, now),
             events.AlarmChanged: self.alarms.report,
@@ -133,6 +134,10 @@ class Engine:
         commands += self.guard.commands(now)
         self.wake_at = min(self._decide_at, self.guard.wake_at)
         return commands
+
+    def meter_memories(self, now: float) -> list[events.MeterRecalled]:
+        """What a later engine should be told of each circuit's meter."""
+        return [events.MeterRecalled(each.id) for each in self.site.circuits if each.meter]
 
     def charging_kw(self) -> float:
         return sum(session.car.net_kw for session in self.sessions.values())
