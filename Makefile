@@ -3,7 +3,7 @@ BIN := .venv/bin
 BENCHMARKS := demo optimality optimality_storage plan_speed live_fuse crash building files load \
 	small_box year learned bills pages community faults
 
-.PHONY: demo test lint bench lock
+.PHONY: demo test lint bench lock pin-release
 
 demo: .venv/.run
 	$(BIN)/fairamp demo $(ARGS)
@@ -23,6 +23,9 @@ bench: .venv/.dev
 	@status=0; for name in $(BENCHMARKS); do \
 		echo "== $$name"; $(BIN)/python -m simulators.bench.$$name || status=1; \
 	done; exit $$status
+
+pin-release: .venv/.dev
+	$(BIN)/python -m tests.release.pin
 
 lock:
 	uv pip compile --universal --no-header --no-annotate --python-version 3.11 \

@@ -1,0 +1,59 @@
+"""What each release made public keeps working, and the state that it wrote opens whole."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from tests.release import surface
+from tests.release.tour import take_tour
+
+RELEASES = sorted((Path(__file__).parent / "pinned").iterdir())
+pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+WORDING = {"notes", "warnings", "message", "text"}
+"""Sentences for people, which may be reworded."""
+
+
+def gone(release, name, present):
+    return sorted(set((release / f"{name}.txt").read_text("utf-8").splitlines()) - present)
+
+
+def differences(old, new, path=""):
+    """Where a new answer says less than the old one, or something else."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key, value in old.items():
+            if key not in new:
+                yield f"{path}.{key} is gone"
+            elif key not in WORDING:
+                yield from differences(value, new[key], f"{path}.{key}")
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        for n, pair in enumerate(zip(old, new, strict=True)):
+            yield from differences(*pair, f"{path}[{n}]")
+    elif new != (pytest.approx(old) if isinstance(old, float) else old):
+        yield f"{path} was {old!r} and is {new!r}"
+
+
+def test_commands_and_flags_remain(release):
+    assert gone(release, "commands", surface.commands()) == []
+
+
+def test_benchmarks_remain(release):
+    assert gone(release, "modules", surface.modules()) == []
+
+
+def test_site_file_keys_remain(release):
+    assert gone(release, "site-keys", surface.site_keys()) == []
+
+
+def test_alarm_kinds_remain(release):
+    assert gone(release, "alarms", surface.words_in_source()) == []
+
+
+async def test_its_state_opens_whole_and_every_reply_keeps_its_fields(release, tmp_path):
+    shutil.copytree(release / "state", tmp_path / "state")
+    keys, answers = (json.loads((release / f"{n}.json").read_bytes()) for n in ("keys", "answers"))
+    tour = await take_tour(tmp_path, (release / "site.toml").read_text("utf-8"), keys)
+    assert list(differences(answers, tour.stored)) == []
+    assert gone(release, "routes", surface.routes(tour.description)) == []
+    assert gone(release, "replies", surface.reply_fields(tour.replies)) == []
