@@ -88,6 +88,6 @@ def test_the_example_and_the_manuals_battery(tmp_path, monkeypatch):
     monkeypatch.setenv("CP01_PASSWORD", "a-password-of-some-length")
     result = CliRunner().invoke(build_app(), ["check", str(ROOT / "config/battery.toml")])
     assert re.search(r"cellar +main +L1 L2 L3 +36 kWh +10.0 kW +max_kw +modbus", result.output)
-    manual = (ROOT / "docs/batteries.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs/installer/batteries.md").read_text(encoding="utf-8")
     [snippet] = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
     assert load_site(write_site(tmp_path, snippet)).batteries[0].modbus.port == 502

@@ -96,7 +96,7 @@ def test_the_tariffs():
     assert prices_of(example("tariff-spot-and-steps")) == [0.1625, 0.175, 0.175]
 
 
-TARIFFS = (ROOT / "docs/tariffs.md").read_text(encoding="utf-8")
+TARIFFS = (ROOT / "docs/installer/tariffs.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("snippet", re.findall(r"```toml\n(.*?)```", TARIFFS, re.DOTALL))
@@ -106,7 +106,7 @@ def test_the_manuals_tariffs_load(tmp_path, snippet):
     assert load_site(tmp_path / "site.toml", secrets=False).prices
 
 
-METERS = (ROOT / "docs/meters.md").read_text(encoding="utf-8")
+METERS = (ROOT / "docs/installer/meters.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("snippet", re.findall(r"```toml\n(.*?)```", METERS, re.DOTALL))
@@ -127,15 +127,5 @@ def keys_of(kind):
 
 
 def test_the_manual_names_every_key():
-    pages = (
-        "site-file",
-        "needs",
-        "signals",
-        "meters",
-        "batteries",
-        "billing",
-        "community",
-        "monitoring",
-    )
-    manual = "".join((ROOT / f"docs/{page}.md").read_text(encoding="utf-8") for page in pages)
+    manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").rglob("*.md"))
     assert [key for key in keys_of(Site) if not re.search(rf"[`.\[]{key}[`\]]", manual)] == []

@@ -93,7 +93,7 @@ async def test_metrics_parse_and_their_token_opens_nothing_else(tmp_path, monkey
     assert (found["alarms", "backup"], found["alarms", "shortfall"]) == (1, 0)
     assert found["circuit_limit_amperes", "main"] == 32
     assert "1A" not in text and TAG not in text
-    page = (Path(__file__).parents[2] / "docs/monitoring.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/installer/monitoring.md").read_text()
     names = {*GAUGES, "connector_energy_joules_total"}
     assert all(f"`{each}`" in page for each in names)
     assert (

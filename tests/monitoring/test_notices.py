@@ -149,7 +149,7 @@ def test_every_text_is_translated_with_the_same_blanks():
 
 
 def test_every_documented_alarm_can_be_chosen():
-    page = (Path(__file__).parents[2] / "docs/http.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/reference/http.md").read_text()
     table = page.partition("| Kind | Cause |")[2].partition("\n\n")[0]
     kinds = re.findall(r"`(\w+)`", " ".join(re.findall(r"^\|(.*?)\|", table, re.MULTILINE)))
     assert set(kinds) == set(get_args(AlarmKind))

@@ -69,7 +69,7 @@ def test_a_bad_timetable_names_its_key(tmp_path):
 
 
 def test_the_manuals_examples_are_read(tmp_path):
-    manual = (Path(__file__).parents[2] / "docs/signals.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/manager/signals.md").read_text(encoding="utf-8")
     (table,) = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
     signals = load_site(write_site(tmp_path, table)).signals
     assert (signals.caps[0].kw, signals.purchase_file) == (15, tmp_path / "purchase.json")
