@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import structlog
 
+from controller.control.engine import Engine
 from controller.daemon.changes import engine_part
 from controller.daemon.clock import SystemClock
 from controller.daemon.journal import Journal
@@ -16,7 +17,6 @@ from controller.domain.commands import Command, SetFallback, SetLease, Solve
 from controller.domain.events import BatteryAnswered, CommandAnswered, Event, PlanFailed, PlanSolved
 from controller.domain.site import Site
 from controller.domain.times import Clock
-from controller.engine.engine import Engine
 
 log = structlog.get_logger()
 

@@ -2,8 +2,8 @@
 
 import asyncio
 
+from controller.control.engine import Engine
 from controller.domain.events import ChargerDistrusted, ConnectorId
-from controller.engine.engine import Engine
 from controller.ledger.ledger import Ledger
 
 KIND = "distrusted"

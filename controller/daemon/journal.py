@@ -4,10 +4,10 @@ import time
 
 import structlog
 
+from controller.control import views
+from controller.control.engine import Engine
 from controller.domain.commands import Command, SetBattery, SetFallback, SetLease, Solve
 from controller.domain.events import ConnectorId, Event, PlanFailed, PlanSolved
-from controller.engine import views
-from controller.engine.engine import Engine
 
 log = structlog.get_logger()
 

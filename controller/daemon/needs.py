@@ -8,6 +8,9 @@ from typing import Any, get_args
 
 import structlog
 
+from controller.control import views
+from controller.control.alarms import SHORT_KWH
+from controller.control.session import Session
 from controller.daemon.chargers.hub import ChargerHub
 from controller.daemon.control import ControlLoop
 from controller.daemon.preferences import Preferring
@@ -18,9 +21,6 @@ from controller.domain.preferences import Preferences
 from controller.domain.problem import Objective
 from controller.domain.reports import NotStoredError
 from controller.domain.times import Clock, format_time
-from controller.engine import views
-from controller.engine.alarms import SHORT_KWH
-from controller.engine.session import Session
 
 log = structlog.get_logger()
 

@@ -9,6 +9,8 @@ from typing import Any, Self
 
 from fastapi import FastAPI
 
+from controller.control import views
+from controller.control.engine import Engine
 from controller.daemon import forecasts
 from controller.daemon.batteries import Batteries
 from controller.daemon.bills.service import Bills
@@ -38,8 +40,6 @@ from controller.domain.errors import InputError
 from controller.domain.events import ConnectorId, Event, Need
 from controller.domain.site import Site
 from controller.domain.times import Clock
-from controller.engine import views
-from controller.engine.engine import Engine
 from controller.ledger.ledger import Ledger
 from controller.ledger.totals import Totals
 from controller.mqtt.client import tls_context

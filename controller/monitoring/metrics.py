@@ -9,10 +9,10 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from controller.control import views
+from controller.control.engine import Engine
 from controller.domain.events import ConnectorId, Status
 from controller.domain.site_monitoring import AlarmKind
-from controller.engine import views
-from controller.engine.engine import Engine
 
 W_PER_KW = 1000
 J_PER_KWH = 3_600_000

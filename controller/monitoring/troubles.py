@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from controller.control.engine import Engine
 from controller.domain.events import ConnectorId
-from controller.engine.engine import Engine
 
 OF_A_CAR = ("shortfall", "car_asleep")
 

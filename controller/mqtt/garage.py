@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any, Literal, Protocol
 
+from controller.control.engine import Engine
 from controller.domain.events import ConnectorId, Event
 from controller.domain.json_fields import Fields
-from controller.engine.engine import Engine
 
 
 class Needs(Protocol):

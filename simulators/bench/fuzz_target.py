@@ -9,13 +9,13 @@ from sqlite3 import Connection
 from ocpp.exceptions import OCPPError
 from ocpp.messages import Call, MessageType, get_validator
 
+from controller.control import views
+from controller.control.engine import Engine
 from controller.daemon.chargers.desk import Desk, Entry, needs_book
 from controller.domain.commands import SetFallback, SetLease
 from controller.domain.events import ChargerOnline, CommandAnswered, ConnectorId, Outcome
 from controller.domain.reports import Receipt, Report, Start, StatusReport
 from controller.domain.site import Site
-from controller.engine import views
-from controller.engine.engine import Engine
 from controller.ledger import schema
 from controller.ledger.book import Book
 from controller.ocpp import frames

@@ -11,6 +11,7 @@ from pathlib import Path
 from random import Random
 from typing import Any, NamedTuple
 
+from controller.control.engine import Engine
 from controller.daemon.chargers import desk
 from controller.domain import events
 from controller.domain.commands import SetBattery, SetFallback, SetLease, Solve
@@ -18,7 +19,6 @@ from controller.domain.events import ConnectorId, Event, Need
 from controller.domain.fallback import Fallback
 from controller.domain.reports import Receipt, Report
 from controller.domain.traits import Traits
-from controller.engine.engine import Engine
 from controller.ledger import schema
 from controller.ledger.book import Book
 from controller.ledger.listing import sessions_in, unassigned_in

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable
 
+from controller.control.engine import Engine, Policy
 from controller.domain.commands import Command, SetBattery, SetFallback, SetLease, Solve
 from controller.domain.events import (
     BatteryAnswered,
@@ -25,7 +26,6 @@ from controller.domain.events import (
 from controller.domain.fallback import Fallback
 from controller.domain.site import Site
 from controller.domain.times import QUARTER_S, format_time, quarter_start
-from controller.engine.engine import Engine, Policy
 from controller.planning.planner import Planner
 from simulators.replay.battery import Pack
 from simulators.replay.car import Car

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from controller.engine.engine import Policy
+from controller.control.engine import Policy
 from simulators.replay.community import netted
 from simulators.replay.driven import Drive
 from simulators.replay.options import Needs, Strategy

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pytest
 
+from controller.control.engine import Engine
 from controller.daemon.service import Daemon
 from controller.domain.errors import InputError
 from controller.domain.events import ConnectorId, PastRecalled, SessionStarted
@@ -12,7 +13,6 @@ from controller.domain.history import Quarter
 from controller.domain.orders import ClearForeignProfiles, Release
 from controller.domain.reports import NotStoredError
 from controller.domain.times import DAY_S, parse_time
-from controller.engine.engine import Engine
 from controller.files.site.loading import load_site
 from controller.ledger import listing, schema
 from controller.ledger.past import DAYS_KEPT, PastTables, key_of, quarters_in, with_quarter

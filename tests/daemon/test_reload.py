@@ -2,9 +2,9 @@ import time
 
 import pytest
 
+from controller.control import views
 from controller.domain.errors import InputError
 from controller.domain.events import MeterRead
-from controller.engine import views
 from tests.support.broker import Broker
 from tests.support.live import PASSWORD, TAG, TOKEN, get, until, write_prices, write_site
 from tests.support.operated import booted, daemon_of, edit, free_port

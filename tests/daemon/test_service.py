@@ -6,6 +6,8 @@ import time
 
 import pytest
 
+from controller.control import views
+from controller.control.engine import Engine
 from controller.daemon import control, forecasts
 from controller.daemon.chargers.hub import ChargerHub
 from controller.daemon.clock import SystemClock
@@ -13,8 +15,6 @@ from controller.daemon.service import Daemon
 from controller.domain.errors import InputError
 from controller.domain.events import AlarmChanged, CapSet, ConnectorId, Need
 from controller.domain.reports import NotStoredError
-from controller.engine import views
-from controller.engine.engine import Engine
 from controller.files.site.loading import load_site
 from tests.support.live import (
     ManualClock,

@@ -8,10 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from structlog.testing import capture_logs
 
+from controller.control import views
 from controller.daemon.service import Daemon
 from controller.domain.events import ConnectorId
 from controller.domain.times import format_time
-from controller.engine import views
 from controller.files.site.loading import load_site
 from controller.mqtt.inbox import Inbox
 from simulators.bench.fuzz import ODD_VALUES, mutated

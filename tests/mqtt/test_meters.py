@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from controller.engine.engine import Engine
+from controller.control.engine import Engine
 from controller.mqtt.bridge import Bridge
 from tests.support.broker import Broker
 from tests.support.live import until

@@ -5,11 +5,11 @@ from typing import get_args
 import pytest
 
 from controller import texts
+from controller.control.goal import Source
+from controller.control.prospect import Why
 from controller.domain.problem import Objective
 from controller.domain.site import Site
 from controller.domain.times import parse_time
-from controller.engine.goal import Source
-from controller.engine.prospect import Why
 from controller.web.resident.desk import FIELDS
 from controller.web.resident.words import Words, preferred_language
 

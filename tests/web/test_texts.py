@@ -5,7 +5,7 @@ from decimal import Decimal
 from pathlib import Path
 
 from controller import texts
-from controller.engine.plans import Trigger
+from controller.control.plans import Trigger
 
 
 def _placeholders(value, *path):

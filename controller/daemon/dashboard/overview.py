@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from controller.control import views
+from controller.control.engine import Engine
 from controller.domain.series import Floats
 from controller.domain.site import Site
 from controller.domain.times import format_time
-from controller.engine import views
-from controller.engine.engine import Engine
 
 Json = dict[str, Any]
 

@@ -3,14 +3,14 @@
 from dataclasses import asdict
 from typing import Any
 
+from controller.control import views
+from controller.control.engine import Engine
+from controller.control.goal import Source
+from controller.control.prospect import IDLE_KW, Prospect, Why, prospect
+from controller.control.session import Session
 from controller.daemon.resident.costs import SoFar, slot_prices
 from controller.domain.site import Site
 from controller.domain.times import format_time
-from controller.engine import views
-from controller.engine.engine import Engine
-from controller.engine.goal import Source
-from controller.engine.prospect import IDLE_KW, Prospect, Why, prospect
-from controller.engine.session import Session
 
 Json = dict[str, Any]
 

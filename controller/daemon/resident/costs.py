@@ -12,15 +12,15 @@ from controller.billing.meters import meters_of
 from controller.billing.money import CENT
 from controller.billing.months import month_of
 from controller.billing.prices import resident_prices
+from controller.control.engine import Engine
+from controller.control.prospect import Slot
+from controller.control.session import Session
 from controller.daemon.bills.drafts import Draft
 from controller.domain.errors import InputError
 from controller.domain.people import Register
 from controller.domain.series import Forecast, Series
 from controller.domain.site import Site
 from controller.domain.times import DAY_S, QUARTER_S, quarter_start
-from controller.engine.engine import Engine
-from controller.engine.prospect import Slot
-from controller.engine.session import Session
 from controller.ledger.own import snapshot
 
 FRESH_S = 30

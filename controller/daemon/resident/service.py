@@ -9,6 +9,7 @@ from math import isfinite
 from typing import Any, TypeVar, get_args
 
 from controller.billing.meters import meters_of
+from controller.control.session import Session
 from controller.daemon.bills.service import Bills
 from controller.daemon.chargers.operations import Operations
 from controller.daemon.core import Core
@@ -25,7 +26,6 @@ from controller.domain.people import Language
 from controller.domain.problem import Objective
 from controller.domain.site import Site
 from controller.domain.times import format_time
-from controller.engine.session import Session
 from controller.ledger import own
 from controller.ledger.listing import sessions_in
 from controller.web.orders import STATUSES

@@ -3,18 +3,18 @@
 from collections.abc import Iterator, Mapping, Sequence
 from math import inf
 
+from controller.control.alarms import Finding
+from controller.control.battery import Battery
+from controller.control.building import Building
+from controller.control.claims import PLAN_WAIT_S
+from controller.control.following import Intent, follow
+from controller.control.plans import Solved
+from controller.control.session import Session
+from controller.control.supply import Supply
 from controller.domain.events import BatteryRead, ConnectorId
 from controller.domain.site import MIN_A
 from controller.domain.times import QUARTER_S, quarter_start
 from controller.domain.wiring import Wiring
-from controller.engine.alarms import Finding
-from controller.engine.battery import Battery
-from controller.engine.building import Building
-from controller.engine.claims import PLAN_WAIT_S
-from controller.engine.following import Intent, follow
-from controller.engine.plans import Solved
-from controller.engine.session import Session
-from controller.engine.supply import Supply
 from controller.safety.guard import Guard
 from controller.safety.pool import Claim
 

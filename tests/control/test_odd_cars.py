@@ -2,11 +2,11 @@
 
 import pytest
 
+from controller.control import views
+from controller.control.demand import MET_KWH
 from controller.domain import events
 from controller.domain.events import ConnectorId, Need
 from controller.domain.series import Forecast
-from controller.engine import views
-from controller.engine.demand import MET_KWH
 from tests.support.rig import HOUR, T0, Rig, hourly, make_site
 
 C0 = ConnectorId("C0", 1)

@@ -4,10 +4,10 @@ from datetime import tzinfo
 from enum import IntEnum, StrEnum
 from math import inf
 
+from controller.control.car import START_S
+from controller.control.session import Session
+from controller.control.track import Track
 from controller.domain.times import QUARTER_S, clock_time, quarter_start
-from controller.engine.car import START_S
-from controller.engine.session import Session
-from controller.engine.track import Track
 from controller.safety.pool import Claim
 
 PLAN_WAIT_S = 3

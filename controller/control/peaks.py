@@ -5,11 +5,11 @@ from math import inf
 
 import numpy as np
 
+from controller.control.claims import Rank
+from controller.control.session import Session
 from controller.domain.problem import Meter
 from controller.domain.series import Floats
 from controller.domain.times import HOUR_S
-from controller.engine.claims import Rank
-from controller.engine.session import Session
 from controller.safety.pool import Claim
 
 

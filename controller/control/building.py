@@ -5,11 +5,11 @@ from datetime import datetime, tzinfo
 from functools import lru_cache
 from math import inf
 
+from controller.control.meter import Draw, Meter
 from controller.domain.events import MeterRead
 from controller.domain.series import Forecast
 from controller.domain.times import QUARTER_S, quarter_start
 from controller.domain.wiring import CONTRACT, Wiring, own_reserve_a
-from controller.engine.meter import Draw, Meter
 
 
 @lru_cache(maxsize=512)

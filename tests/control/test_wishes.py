@@ -4,12 +4,12 @@ from datetime import time
 
 import pytest
 
+from controller.control import views
 from controller.domain import events
 from controller.domain.events import ConnectorId, Need
 from controller.domain.history import PastSession, Quarter
 from controller.domain.preferences import Preferences, Trip
 from controller.domain.series import Forecast, Prices
-from controller.engine import views
 from tests.support.rig import HOUR, T0, Rig, hourly, make_site
 
 C0 = ConnectorId("C0", 1)

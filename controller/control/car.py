@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from math import inf
 
+from controller.control.phases import DRAWING_A, Phases
+from controller.control.register import Register
 from controller.domain.events import CarReported, ConnectorRead, Status
 from controller.domain.site import MIN_A
 from controller.domain.times import HOUR_S
 from controller.domain.wiring import Outlet, Wiring
-from controller.engine.phases import DRAWING_A, Phases
-from controller.engine.register import Register
 
 RAMP_S = 10
 METER_LAG_S = 3

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
+from controller.control.alarms import SHORT_KWH
+from controller.control.engine import Engine
+from controller.control.session import Session
 from controller.domain.events import Status
 from controller.domain.times import HOUR_S
-from controller.engine.alarms import SHORT_KWH
-from controller.engine.engine import Engine
-from controller.engine.session import Session
 
 IDLE_KW = 0.01
 

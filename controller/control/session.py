@@ -2,15 +2,15 @@
 
 from math import inf
 
+from controller.control.car import Car
+from controller.control.demand import Demand
+from controller.control.giving import Giving
+from controller.control.track import Track
 from controller.domain.events import LimitPinned, Need, SessionStarted
 from controller.domain.history import PastSession
 from controller.domain.site import Resident
 from controller.domain.times import HOUR_S
 from controller.domain.wiring import Wiring
-from controller.engine.car import Car
-from controller.engine.demand import Demand
-from controller.engine.giving import Giving
-from controller.engine.track import Track
 from controller.safety.port import Port
 
 OBEY_S = 5

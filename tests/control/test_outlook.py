@@ -4,9 +4,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
+from controller.control.outlook import Outlook, prices, signal, slot_edges
 from controller.domain.history import Quarter
 from controller.domain.series import Series
-from controller.engine.outlook import Outlook, prices, signal, slot_edges
 
 ZONE = ZoneInfo("Europe/Madrid")
 NOTHING = Series()

@@ -6,11 +6,11 @@ from math import inf
 
 import numpy as np
 
+from controller.control.building import Building
 from controller.domain.problem import Community, Meter, Plan, Problem
 from controller.domain.series import Floats
 from controller.domain.site import Site
 from controller.domain.site_community import CommunitySection
-from controller.engine.building import Building
 
 
 def has_pool(site: Site) -> bool:

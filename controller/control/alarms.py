@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import tzinfo
 
+from controller.control.session import Session
 from controller.domain.events import AlarmChanged, Outcome, Status
 from controller.domain.times import clock_time
-from controller.engine.session import Session
 from controller.safety.port import Port
 
 SHORT_KWH = 0.1

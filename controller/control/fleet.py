@@ -3,6 +3,10 @@
 from collections.abc import Callable
 from math import inf
 
+from controller.control.car import NOT_DRAWING, RAMP_S, Car
+from controller.control.phases import DRAWING_A
+from controller.control.plans import Trigger
+from controller.control.session import Session
 from controller.domain import events
 from controller.domain.events import IN_USE, ConnectorId, Need, Outcome, Status
 from controller.domain.history import PastSession
@@ -10,10 +14,6 @@ from controller.domain.preferences import Preferences
 from controller.domain.site import MIN_A
 from controller.domain.times import DAY_S
 from controller.domain.wiring import Wiring
-from controller.engine.car import NOT_DRAWING, RAMP_S, Car
-from controller.engine.phases import DRAWING_A
-from controller.engine.plans import Trigger
-from controller.engine.session import Session
 from controller.learning.habits import Habits
 from controller.safety.guard import Guard
 from controller.safety.obedience import exceeds

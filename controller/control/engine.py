@@ -5,6 +5,17 @@ from collections.abc import Callable, Iterator, Sequence
 from math import inf
 from typing import Any
 
+from controller.control import alarms, problems
+from controller.control.battery import SILENCE_S, Battery
+from controller.control.building import Building
+from controller.control.claims import Claims, Policy
+from controller.control.draw import chargers_draw, sure_draw
+from controller.control.fleet import Fleet
+from controller.control.peaks import hold_to_peak
+from controller.control.plans import Plans, Trigger
+from controller.control.session import Session
+from controller.control.storage import Storage
+from controller.control.supply import Supply
 from controller.domain import events
 from controller.domain.commands import Command
 from controller.domain.events import Event, Status
@@ -13,17 +24,6 @@ from controller.domain.problem import Problem
 from controller.domain.site import Site
 from controller.domain.times import QUARTER_S, quarter_start
 from controller.domain.wiring import Wiring
-from controller.engine import alarms, problems
-from controller.engine.battery import SILENCE_S, Battery
-from controller.engine.building import Building
-from controller.engine.claims import Claims, Policy
-from controller.engine.draw import chargers_draw, sure_draw
-from controller.engine.fleet import Fleet
-from controller.engine.peaks import hold_to_peak
-from controller.engine.plans import Plans, Trigger
-from controller.engine.session import Session
-from controller.engine.storage import Storage
-from controller.engine.supply import Supply
 from controller.safety.guard import Guard
 from controller.safety.pool import Claim
 

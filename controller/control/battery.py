@@ -2,11 +2,11 @@
 
 from math import inf
 
+from controller.control.compliance import Compliance, passes
 from controller.domain import problem, site_storage
 from controller.domain.events import BatteryRead, Outcome
 from controller.domain.times import HOUR_S
 from controller.domain.wiring import Wiring
-from controller.engine.compliance import Compliance, passes
 from controller.safety.inverter import Inverter
 
 SILENCE_S = 60

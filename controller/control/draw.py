@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
+from controller.control.battery import Battery
+from controller.control.car import RAMP_S, Car
+from controller.control.meter import Draw
+from controller.control.session import Session
 from controller.domain.events import ConnectorId
 from controller.domain.wiring import Footprint, Wiring
-from controller.engine.battery import Battery
-from controller.engine.car import RAMP_S, Car
-from controller.engine.meter import Draw
-from controller.engine.session import Session
 from controller.safety.guard import Guard
 from controller.safety.port import Port
 

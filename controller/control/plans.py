@@ -8,17 +8,17 @@ from math import inf
 
 import numpy as np
 
+from controller.control.battery import Battery
+from controller.control.building import Building
+from controller.control.community import metered_kw
+from controller.control.following import Intent
+from controller.control.goal import Goal
+from controller.control.session import Session
+from controller.control.track import Track
 from controller.domain.commands import Solve
 from controller.domain.problem import Meter, Plan, Problem
 from controller.domain.site import PlannerSection
 from controller.domain.times import HOUR_S
-from controller.engine.battery import Battery
-from controller.engine.building import Building
-from controller.engine.community import metered_kw
-from controller.engine.following import Intent
-from controller.engine.goal import Goal
-from controller.engine.session import Session
-from controller.engine.track import Track
 
 MIN_DEVIATION_GAP_S = 60
 MAX_AGE_S = 2 * HOUR_S

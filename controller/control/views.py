@@ -3,12 +3,12 @@
 from math import isfinite
 from typing import Any
 
+from controller.control.community import metered_kw
+from controller.control.engine import Engine
+from controller.control.session import Session
 from controller.domain.events import ConnectorId
 from controller.domain.problem import Problem
 from controller.domain.times import HOUR_S, format_time
-from controller.engine.community import metered_kw
-from controller.engine.engine import Engine
-from controller.engine.session import Session
 from controller.safety.port import Port
 
 Json = dict[str, Any]

@@ -2,14 +2,14 @@
 
 from math import inf
 
+from controller.control.car import RAMP_S, Car
+from controller.control.compliance import Compliance, passes
+from controller.control.demand import Demand
 from controller.domain.events import CarReported
 from controller.domain.preferences import Preferences
 from controller.domain.problem import Store
 from controller.domain.site import MIN_A
 from controller.domain.times import HOUR_S
-from controller.engine.car import RAMP_S, Car
-from controller.engine.compliance import Compliance, passes
-from controller.engine.demand import Demand
 from controller.safety.port import Port
 
 SOC_STEP = 0.01

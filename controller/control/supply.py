@@ -5,18 +5,18 @@ from math import inf
 
 import numpy as np
 
+from controller.control import outlook
+from controller.control.building import Building
+from controller.control.contract import Contract
+from controller.control.logbook import Flow, Logbook
+from controller.control.month import Month
+from controller.control.session import Session
 from controller.domain.history import Quarter
 from controller.domain.problem import Meter
 from controller.domain.purchase import Purchase, to_follow
 from controller.domain.series import Floats, Prices, Series
 from controller.domain.signals_timetable import Timetable
 from controller.domain.wiring import Wiring
-from controller.engine import outlook
-from controller.engine.building import Building
-from controller.engine.contract import Contract
-from controller.engine.logbook import Flow, Logbook
-from controller.engine.month import Month
-from controller.engine.session import Session
 
 UNKNOWN = Series()
 

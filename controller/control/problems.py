@@ -7,15 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from controller.control import outlook
+from controller.control.battery import Battery
+from controller.control.building import Building
+from controller.control.community import has_pool, shared
+from controller.control.session import Session
+from controller.control.supply import Supply
 from controller.domain.problem import Limit, Meter, Objective, Problem, Vehicle
 from controller.domain.series import Floats
 from controller.domain.wiring import CONTRACT, PHASES, Wiring
-from controller.engine import outlook
-from controller.engine.battery import Battery
-from controller.engine.building import Building
-from controller.engine.community import has_pool, shared
-from controller.engine.session import Session
-from controller.engine.supply import Supply
 
 UNPLANNED_CAR_HOURS = 400
 """Cars that just take what they can would otherwise make a large site's plan slow for nothing."""
