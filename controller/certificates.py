@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from controller.domain.errors import InputError
-from controller.domain.site import ClientTls, ServerTls
+from controller.model.errors import InputError
+from controller.model.site import ClientTls, ServerTls
 
 
 def server_context(files: ServerTls, section: str) -> ssl.SSLContext:

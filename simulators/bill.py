@@ -6,11 +6,11 @@ from datetime import UTC, tzinfo
 
 import numpy as np
 
-from controller.domain.series import Floats, Prices
-from controller.domain.site_prices import PricesSection
-from controller.domain.tariff_calendar import Bools, Calendar, month_span
-from controller.domain.tariff_peaks import billed_kw, charge, highest_kw
-from controller.domain.times import HOUR_S, QUARTER_S
+from controller.model.series import Floats, Prices
+from controller.model.site.prices import PricesSection
+from controller.model.tariff_calendar import Bools, Calendar, month_span
+from controller.model.tariff_peaks import billed_kw, charge, highest_kw
+from controller.model.times import HOUR_S, QUARTER_S
 
 QUARTER_H = QUARTER_S / HOUR_S
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.domain.series import Floats, Forecast
-from controller.domain.times import HOUR_S, QUARTER_S, quarter_start
+from controller.model.series import Floats, Forecast
+from controller.model.times import HOUR_S, QUARTER_S, quarter_start
 from simulators.bill import QUARTER_H, Account
 
 COMPLETE_WITHIN_KWH = 0.5

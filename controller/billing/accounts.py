@@ -9,7 +9,7 @@ from controller.billing.meters import Meter
 from controller.billing.money import MILLION, cents, divided, shares
 from controller.billing.prices import Part
 from controller.billing.supplies import Invoice, Supply, real_cost
-from controller.domain.site_billing import PowerSplit
+from controller.model.site.billing import PowerSplit
 
 Who = str | None
 """None stands for all sessions that are nobody's."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from controller.domain.times import QUARTER_S
+from controller.model.times import QUARTER_S
 
 Point = tuple[float, int]
 """An instant, and the watt-hours since the session began."""

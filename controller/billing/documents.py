@@ -8,7 +8,7 @@ from controller.billing.accounts import PRICED, TAKEN, Basis, Entry, Line, Who
 from controller.billing.curves import Use
 from controller.billing.money import MILLION, cents
 from controller.billing.prices import Part
-from controller.domain.times import format_time
+from controller.model.times import format_time
 
 Json = dict[str, Any]
 Interval = tuple[int, str, str, float, float]

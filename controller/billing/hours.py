@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from controller.domain.series import Floats
-from controller.domain.times import HOUR_S
+from controller.model.series import Floats
+from controller.model.times import HOUR_S
 
 
 def netted_hourly(starts: Floats, kw: Floats, cars: Floats) -> Floats:

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from controller.domain.people import Register
-from controller.domain.site import Site
+from controller.model.residents import Register
+from controller.model.site import Site
 
 
 class Meter(NamedTuple):

@@ -3,9 +3,9 @@
 import re
 from datetime import date, datetime, timedelta, tzinfo
 
-from controller.domain.errors import InputError
-from controller.domain.people import Person
-from controller.domain.tariff_calendar import month_span
+from controller.model.errors import InputError
+from controller.model.residents import Person
+from controller.model.tariff_calendar import month_span
 
 
 def checked(month: str, place: str = "month") -> str:

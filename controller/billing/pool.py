@@ -10,9 +10,9 @@ from controller.billing.curves import Quarters, Use, number_of
 from controller.billing.money import scaled
 from controller.billing.prices import Flows
 from controller.billing.settlement import settle
-from controller.domain.series import Floats
-from controller.domain.site_storage import Battery
-from controller.domain.times import HOUR_S, QUARTER_S
+from controller.model.series import Floats
+from controller.model.site.batteries import Battery
+from controller.model.times import HOUR_S, QUARTER_S
 
 QUARTER_H = QUARTER_S / HOUR_S
 CAR_ROUND_TRIP = 0.85

@@ -13,11 +13,11 @@ from controller.billing.curves import Use
 from controller.billing.meters import meters_of
 from controller.billing.money import MILLION, divided, scaled
 from controller.billing.months import midnight
-from controller.domain.series import Floats, Forecast
-from controller.domain.site import Site
-from controller.domain.site_prices import PricesSection
-from controller.domain.tariff_calendar import Calendar
-from controller.domain.times import HOUR_S, QUARTER_S
+from controller.model.series import Floats, Forecast
+from controller.model.site import Site
+from controller.model.site.prices import PricesSection
+from controller.model.tariff_calendar import Calendar
+from controller.model.times import HOUR_S, QUARTER_S
 
 Whole = NDArray[np.int64]
 WH_PER_KW = 1000 * QUARTER_S // HOUR_S

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller.domain.series import Floats
+from controller.model.series import Floats
 from controller.planning.trade import Tariffs
 
 

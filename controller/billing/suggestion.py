@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from controller.domain.coefficients import HOURS, hour_numbers
-from controller.domain.series import Floats, Ints
-from controller.domain.tariff_calendar import Bools, local_s
-from controller.domain.times import DAY_S, HOUR_S
+from controller.model.coefficients import HOURS, hour_numbers
+from controller.model.series import Floats, Ints
+from controller.model.tariff_calendar import Bools, local_s
+from controller.model.times import DAY_S, HOUR_S
 
 MONTHS = 12
 KINDS_A_MONTH = 2 * 24

@@ -7,12 +7,12 @@ import numpy as np
 from controller.billing.meters import meters_of
 from controller.billing.money import CENT, cents, divided, scaled
 from controller.billing.prices import WH_PER_KW, Flows, PriceList, Whole, millionths, tariff_of
-from controller.domain.errors import InputError
-from controller.domain.site import Site
-from controller.domain.site_billing import MOST_MONEY
-from controller.domain.site_prices import PricesSection
-from controller.domain.tariff_calendar import Calendar
-from controller.domain.tariff_peaks import billed_kw, charge, highest_kw
+from controller.model.errors import InputError
+from controller.model.site import Site
+from controller.model.site.billing import MOST_MONEY
+from controller.model.site.prices import PricesSection
+from controller.model.tariff_calendar import Calendar
+from controller.model.tariff_peaks import billed_kw, charge, highest_kw
 
 
 class Supply(NamedTuple):

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from controller.cli.output import AsJson, SitePath, failures, show, tell
-from controller.domain.errors import InputError
+from controller.model.errors import InputError
 
 if TYPE_CHECKING:
     from controller.daemon.bills.making import Biller
-    from controller.domain.site import Site
+    from controller.model.site import Site
 
 Json = dict[str, Any]
 

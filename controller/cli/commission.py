@@ -15,7 +15,7 @@ from controller.cli.output import (
     show,
     tell,
 )
-from controller.domain.errors import InputError
+from controller.model.errors import InputError
 
 
 def reload(site: SitePath, as_json: AsJson = False) -> None:

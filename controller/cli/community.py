@@ -8,10 +8,10 @@ from typer import Argument, Option, Typer
 
 from controller.cli.output import AsJson, show, tell
 from controller.cli.reading import with_reading
-from controller.domain.errors import InputError
+from controller.model.errors import InputError
 
 if TYPE_CHECKING:
-    from controller.domain.reading import Reading
+    from controller.model.site.read_options import Reading
 
 Json = dict[str, Any]
 Write = Annotated[
@@ -28,8 +28,8 @@ def check(
     as_json: AsJson = False,
 ) -> None:
     """Read a file of coefficients, and say whether it is fit to be sent."""
-    from controller.domain.coefficients import ONE
     from controller.files.coefficients import read_coefficients, write_coefficients
+    from controller.model.coefficients import ONE
 
     found, flaws = read_coefficients(file)
     if write:
@@ -70,9 +70,9 @@ def suggest(
     import numpy as np
 
     from controller.billing.suggestion import by_hour_of, on_unseen_weeks, suggested
-    from controller.domain.coefficients import Coefficients, hour_numbers
     from controller.files import coefficients as official
     from controller.files.community_history import read_history
+    from controller.model.coefficients import Coefficients, hour_numbers
 
     if not 0 <= keep <= 1:
         raise InputError("--keep", f"must be from 0 to 1, not {keep:g}")

@@ -11,7 +11,7 @@ from typer import Argument, Option
 from controller.cli.output import tell
 from controller.cli.private_file import private_file, refuse_existing
 from controller.cli.reading import reading_of
-from controller.domain.errors import InputError
+from controller.model.errors import InputError
 
 DEFAULT_PATH = Path("site.toml")
 

@@ -26,7 +26,7 @@ from controller.cli import (
     support,
     wishes,
 )
-from controller.domain.errors import InputError
+from controller.model.errors import InputError
 
 BAD_INPUT = 2
 COMMANDS: tuple[Callable[..., None], ...] = (

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from controller.domain.problem import Plan, Problem
-    from controller.domain.series import Floats
     from controller.files.problem import ProblemFile
+    from controller.model.problem import Plan, Problem
+    from controller.model.series import Floats
 
 # The last digits are the solver's rounding.
 DIGITS = 9

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from controller.domain.errors import InputError
+from controller.model.errors import InputError
 
 OWNER_ONLY = 0o600
 

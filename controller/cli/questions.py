@@ -13,9 +13,9 @@ import typer
 
 from controller.cli.output import tell
 from controller.cli.starter import Answers, example_roster, site_text
-from controller.domain.errors import InputError
-from controller.domain.reading import Reading
 from controller.files.roster import CellError, Roster, read_roster
+from controller.model.errors import InputError
+from controller.model.site.read_options import Reading
 
 T = TypeVar("T")
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from controller.domain.errors import InputError
+from controller.model.errors import InputError
 
 if TYPE_CHECKING:
-    from controller.domain.reading import Reading
+    from controller.model.site.read_options import Reading
 
 PAIRS = ("column", "unit")
 FLAGS = {
@@ -66,7 +66,7 @@ def _flag(name: str) -> str:
 def reading_of(given: dict[str, Any]) -> "Reading":
     from pydantic import ValidationError
 
-    from controller.domain.reading import Reading
+    from controller.model.site.read_options import Reading
 
     for name in given.keys() & PAIRS:
         if not all("=" in pair for pair in given[name]):

@@ -10,11 +10,11 @@ import httpx
 from pydantic import ValidationError
 
 from controller.cli.output import FailedError
-from controller.domain.errors import InputError
-from controller.domain.site_http import HttpSection
 from controller.files.site.secrets import resolve_secrets
 from controller.files.toml import read_toml
 from controller.files.validation import faults_of
+from controller.model.errors import InputError
+from controller.model.site.http import HttpSection
 
 TIMEOUT = httpx.Timeout(600, connect=5)
 """The daemon gives up on a charger first, and can say why."""

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option, Typer
 
 from controller.cli.output import AsJson, SitePath, failures, show, tell
-from controller.domain.errors import InputError
+from controller.model.errors import InputError
 
 residents = Typer(help="Keep the register of residents.", no_args_is_help=True)
 staff = Typer(help="Give out and end the staff's keys.", no_args_is_help=True)

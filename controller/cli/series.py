@@ -11,8 +11,8 @@ import typer
 from controller.cli.reading import with_reading
 
 if TYPE_CHECKING:
-    from controller.domain.reading import Reading
     from controller.formats.parsed import Parsed
+    from controller.model.site.read_options import Reading
 
 
 @with_reading
@@ -35,7 +35,7 @@ def _json(parsed: "Parsed") -> Iterator[str]:
     from datetime import UTC
     from functools import cache
 
-    from controller.domain.times import format_time
+    from controller.model.times import format_time
 
     when = cache(lambda instant: format_time(instant, parsed.zone or UTC))
     yield f'{{"format": {json.dumps(parsed.format)}, "columns": {{'
@@ -53,7 +53,7 @@ def _account(parsed: "Parsed") -> Iterator[str]:
     from collections import Counter
     from datetime import UTC
 
-    from controller.domain.times import HOUR_S, format_time
+    from controller.model.times import HOUR_S, format_time
 
     zone = parsed.zone or UTC
     yield f"Format: {parsed.format}, shown in {zone}"

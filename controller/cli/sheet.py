@@ -8,11 +8,11 @@ from typer import Argument, Option
 
 from controller.cli.output import FailedError, SitePath, failures, tell
 from controller.cli.private_file import private_file
-from controller.domain.errors import InputError
-from controller.domain.section import EVERY_ADDRESS
+from controller.model.errors import InputError
+from controller.model.section import EVERY_ADDRESS
 
 if TYPE_CHECKING:
-    from controller.domain.site import Site
+    from controller.model.site import Site
 
 LOOPBACK = ("127.", "::1", "localhost")
 Card = dict[str, Any]
@@ -54,7 +54,7 @@ def sheet(
 
 
 def _machine(listening: str, host: str | None) -> str:
-    from controller.domain.site_http import ORIGIN
+    from controller.model.site.http import ORIGIN
 
     if host is None and listening in EVERY_ADDRESS:
         raise InputError("--host", "is needed: this machine's address, which `hostname -I` shows")

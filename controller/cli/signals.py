@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from controller.cli.output import AsJson, SitePath, show
-from controller.domain.errors import InputError
+from controller.model.errors import InputError
 
 
 def signals(

@@ -10,9 +10,9 @@ from pathlib import Path
 from string import Template
 
 from controller.daemon.chargers.adoption import fresh_password
-from controller.domain.errors import InputError
 from controller.files.roster import MAIN, Roster
 from controller.files.site.loading import load_site
+from controller.model.errors import InputError
 
 Answers = dict[str, str | float | None]
 EXAMPLES = {

@@ -7,7 +7,7 @@ from urllib.parse import quote
 from typer import Argument, Option
 
 from controller.cli.output import AsJson, ChargerId, Connector, SitePath, failures, show
-from controller.domain.errors import InputError
+from controller.model.errors import InputError
 
 
 def need(

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from datetime import tzinfo
 
 from controller.control.session import Session
-from controller.domain.events import AlarmChanged, Outcome, Status
-from controller.domain.times import clock_time
+from controller.model.events import AlarmChanged, Outcome, Status
+from controller.model.times import clock_time
 from controller.safety.port import Port
 
 SHORT_KWH = 0.1

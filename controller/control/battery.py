@@ -3,10 +3,11 @@
 from math import inf
 
 from controller.control.compliance import Compliance, passes
-from controller.domain import problem, site_storage
-from controller.domain.events import BatteryRead, Outcome
-from controller.domain.times import HOUR_S
-from controller.domain.wiring import Wiring
+from controller.model import problem
+from controller.model.events import BatteryRead, Outcome
+from controller.model.site import batteries as site_storage
+from controller.model.times import HOUR_S
+from controller.model.wiring import Wiring
 from controller.safety.inverter import Inverter
 
 SILENCE_S = 60

@@ -6,10 +6,10 @@ from functools import lru_cache
 from math import inf
 
 from controller.control.meter import Draw, Meter
-from controller.domain.events import MeterRead
-from controller.domain.series import Forecast
-from controller.domain.times import QUARTER_S, quarter_start
-from controller.domain.wiring import CONTRACT, Wiring, own_reserve_a
+from controller.model.events import MeterRead
+from controller.model.series import Forecast
+from controller.model.times import QUARTER_S, quarter_start
+from controller.model.wiring import CONTRACT, Wiring, own_reserve_a
 
 
 @lru_cache(maxsize=512)

@@ -5,10 +5,10 @@ from math import inf
 
 from controller.control.phases import DRAWING_A, Phases
 from controller.control.register import Register
-from controller.domain.events import CarReported, ConnectorRead, Status
-from controller.domain.site import MIN_A
-from controller.domain.times import HOUR_S
-from controller.domain.wiring import Outlet, Wiring
+from controller.model.events import CarReported, ConnectorRead, Status
+from controller.model.site import MIN_A
+from controller.model.times import HOUR_S
+from controller.model.wiring import Outlet, Wiring
 
 RAMP_S = 10
 METER_LAG_S = 3

@@ -7,7 +7,7 @@ from math import inf
 from controller.control.car import START_S
 from controller.control.session import Session
 from controller.control.track import Track
-from controller.domain.times import QUARTER_S, clock_time, quarter_start
+from controller.model.times import QUARTER_S, clock_time, quarter_start
 from controller.safety.pool import Claim
 
 PLAN_WAIT_S = 3

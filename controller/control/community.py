@@ -7,10 +7,10 @@ from math import inf
 import numpy as np
 
 from controller.control.building import Building
-from controller.domain.problem import Community, Meter, Plan, Problem
-from controller.domain.series import Floats
-from controller.domain.site import Site
-from controller.domain.site_community import CommunitySection
+from controller.model.problem import Community, Meter, Plan, Problem
+from controller.model.series import Floats
+from controller.model.site import Site
+from controller.model.site.community import CommunitySection
 
 
 def has_pool(site: Site) -> bool:

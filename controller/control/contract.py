@@ -1,10 +1,10 @@
 """The limit on a supply point's import: the contracted quarter-hour mean, and temporary caps."""
 
-from controller.domain.events import CapSet
-from controller.domain.series import Floats
-from controller.domain.signals_timetable import Timetable
-from controller.domain.tariff import Contracted
-from controller.domain.times import QUARTER_S, quarter_start
+from controller.model.cap_timetable import Timetable
+from controller.model.events import CapSet
+from controller.model.series import Floats
+from controller.model.tariff import Contracted
+from controller.model.times import QUARTER_S, quarter_start
 
 MIN_CORRECTION_S = 30
 """Making up for an excess in less time than this would only pause cars to no effect."""

@@ -7,8 +7,8 @@ from controller.control.battery import Battery
 from controller.control.car import RAMP_S, Car
 from controller.control.meter import Draw
 from controller.control.session import Session
-from controller.domain.events import ConnectorId
-from controller.domain.wiring import Footprint, Wiring
+from controller.model.events import ConnectorId
+from controller.model.wiring import Footprint, Wiring
 from controller.safety.guard import Guard
 from controller.safety.port import Port
 

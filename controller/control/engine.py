@@ -16,14 +16,14 @@ from controller.control.plans import Plans, Trigger
 from controller.control.session import Session
 from controller.control.storage import Storage
 from controller.control.supply import Supply
-from controller.domain import events
-from controller.domain.commands import Command
-from controller.domain.events import Event, Status
-from controller.domain.history import PastSession, Quarter
-from controller.domain.problem import Problem
-from controller.domain.site import Site
-from controller.domain.times import QUARTER_S, quarter_start
-from controller.domain.wiring import Wiring
+from controller.model import events
+from controller.model.commands import Command
+from controller.model.events import Event, Status
+from controller.model.history import PastSession, Quarter
+from controller.model.problem import Problem
+from controller.model.site import Site
+from controller.model.times import QUARTER_S, quarter_start
+from controller.model.wiring import Wiring
 from controller.safety.guard import Guard
 from controller.safety.pool import Claim
 

@@ -5,11 +5,11 @@ from math import inf
 from controller.control.car import RAMP_S, Car
 from controller.control.compliance import Compliance, passes
 from controller.control.demand import Demand
-from controller.domain.events import CarReported
-from controller.domain.preferences import Preferences
-from controller.domain.problem import Store
-from controller.domain.site import MIN_A
-from controller.domain.times import HOUR_S
+from controller.model.events import CarReported
+from controller.model.preferences import Preferences
+from controller.model.problem import Store
+from controller.model.site import MIN_A
+from controller.model.times import HOUR_S
 from controller.safety.port import Port
 
 SOC_STEP = 0.01

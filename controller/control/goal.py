@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
 from enum import StrEnum
 
-from controller.domain.events import Need
-from controller.domain.preferences import DAYS, Preferences, Trip
-from controller.domain.problem import Objective
-from controller.domain.times import QUARTER_S
+from controller.model.events import Need
+from controller.model.preferences import DAYS, Preferences, Trip
+from controller.model.problem import Objective
+from controller.model.times import QUARTER_S
 
 
 class Source(StrEnum):

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from controller.domain.history import Quarter
-from controller.domain.series import Prices
-from controller.domain.times import DAY_S, HOUR_S, QUARTER_S, quarter_start
+from controller.model.history import Quarter
+from controller.model.series import Prices
+from controller.model.times import DAY_S, HOUR_S, QUARTER_S, quarter_start
 
 
 class Flow(NamedTuple):

@@ -8,9 +8,9 @@ from math import inf
 from operator import sub
 from typing import NamedTuple
 
-from controller.domain.events import MeterRead
-from controller.domain.site import Circuit
-from controller.domain.wiring import PHASES, Wiring
+from controller.model.events import MeterRead
+from controller.model.site import Circuit
+from controller.model.wiring import PHASES, Wiring
 
 IMPOSSIBLE_SHARE = 5
 """Of the circuit's limit. No breaker carries this for as long as a reading takes."""

@@ -5,19 +5,13 @@ from datetime import tzinfo
 
 import numpy as np
 
-from controller.domain.history import Quarter
-from controller.domain.problem import Peak
-from controller.domain.series import Floats
-from controller.domain.site_prices import MONTHS, QUARTERS_A_DAY, PeakSection, PricesSection
-from controller.domain.tariff_calendar import Bools, Calendar, local_s, month_span, quarters
-from controller.domain.tariff_peaks import (
-    allowance,
-    billed_kw,
-    charge,
-    highest_kw,
-    interval_starts,
-)
-from controller.domain.times import DAY_S, HOUR_S, QUARTER_S, quarter_start
+from controller.model.history import Quarter
+from controller.model.problem import Peak
+from controller.model.series import Floats
+from controller.model.site.prices import MONTHS, QUARTERS_A_DAY, PeakSection, PricesSection
+from controller.model.tariff_calendar import Bools, Calendar, local_s, month_span, quarters
+from controller.model.tariff_peaks import allowance, billed_kw, charge, highest_kw, interval_starts
+from controller.model.times import DAY_S, HOUR_S, QUARTER_S, quarter_start
 
 KEPT_DAYS = 40
 """A month and a week. After a restart, `add` needs this much of the past."""

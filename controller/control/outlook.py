@@ -5,12 +5,12 @@ from math import isfinite
 
 import numpy as np
 
-from controller.domain.history import Quarter
-from controller.domain.series import Floats, Series
-from controller.domain.times import HOUR_S, QUARTER_S, quarter_start
 from controller.learning.days import Days, Rhythm
 from controller.learning.sequel import sequel
 from controller.learning.sun import Bias, as_clear_as_now
+from controller.model.history import Quarter
+from controller.model.series import Floats, Series
+from controller.model.times import HOUR_S, QUARTER_S, quarter_start
 
 SLOTS = 144
 DRIFT_FADE_S = HOUR_S

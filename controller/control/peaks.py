@@ -7,9 +7,9 @@ import numpy as np
 
 from controller.control.claims import Rank
 from controller.control.session import Session
-from controller.domain.problem import Meter
-from controller.domain.series import Floats
-from controller.domain.times import HOUR_S
+from controller.model.problem import Meter
+from controller.model.series import Floats
+from controller.model.times import HOUR_S
 from controller.safety.pool import Claim
 
 

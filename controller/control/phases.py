@@ -1,8 +1,8 @@
 """Which of its charger's terminals a car uses."""
 
 from controller.control.suspicion import Suspicion
-from controller.domain.events import ConnectorRead
-from controller.domain.wiring import Outlet, Wiring
+from controller.model.events import ConnectorRead
+from controller.model.wiring import Outlet, Wiring
 
 DRAWING_A = 1.0
 PROOF_A = 4.0

@@ -15,10 +15,10 @@ from controller.control.following import Intent
 from controller.control.goal import Goal
 from controller.control.session import Session
 from controller.control.track import Track
-from controller.domain.commands import Solve
-from controller.domain.problem import Meter, Plan, Problem
-from controller.domain.site import PlannerSection
-from controller.domain.times import HOUR_S
+from controller.model.commands import Solve
+from controller.model.problem import Meter, Plan, Problem
+from controller.model.site import PlannerSection
+from controller.model.times import HOUR_S
 
 MIN_DEVIATION_GAP_S = 60
 MAX_AGE_S = 2 * HOUR_S

@@ -13,9 +13,9 @@ from controller.control.building import Building
 from controller.control.community import has_pool, shared
 from controller.control.session import Session
 from controller.control.supply import Supply
-from controller.domain.problem import Limit, Meter, Objective, Problem, Vehicle
-from controller.domain.series import Floats
-from controller.domain.wiring import CONTRACT, PHASES, Wiring
+from controller.model.problem import Limit, Meter, Objective, Problem, Vehicle
+from controller.model.series import Floats
+from controller.model.wiring import CONTRACT, PHASES, Wiring
 
 UNPLANNED_CAR_HOURS = 400
 """Cars that just take what they can would otherwise make a large site's plan slow for nothing."""

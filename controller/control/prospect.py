@@ -7,8 +7,8 @@ from typing import NamedTuple
 from controller.control.alarms import SHORT_KWH
 from controller.control.engine import Engine
 from controller.control.session import Session
-from controller.domain.events import Status
-from controller.domain.times import HOUR_S
+from controller.model.events import Status
+from controller.model.times import HOUR_S
 
 IDLE_KW = 0.01
 

@@ -1,6 +1,6 @@
 """What an energy register alone proves of a car's power."""
 
-from controller.domain.times import HOUR_S
+from controller.model.times import HOUR_S
 
 SHORTEST_S, LONGEST_S = 30, 600
 

@@ -6,11 +6,11 @@ from controller.control.car import Car
 from controller.control.demand import Demand
 from controller.control.giving import Giving
 from controller.control.track import Track
-from controller.domain.events import LimitPinned, Need, SessionStarted
-from controller.domain.history import PastSession
-from controller.domain.site import Resident
-from controller.domain.times import HOUR_S
-from controller.domain.wiring import Wiring
+from controller.model.events import LimitPinned, Need, SessionStarted
+from controller.model.history import PastSession
+from controller.model.site import Resident
+from controller.model.times import HOUR_S
+from controller.model.wiring import Wiring
 from controller.safety.port import Port
 
 OBEY_S = 5

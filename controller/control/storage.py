@@ -11,10 +11,10 @@ from controller.control.following import Intent, follow
 from controller.control.plans import Solved
 from controller.control.session import Session
 from controller.control.supply import Supply
-from controller.domain.events import BatteryRead, ConnectorId
-from controller.domain.site import MIN_A
-from controller.domain.times import QUARTER_S, quarter_start
-from controller.domain.wiring import Wiring
+from controller.model.events import BatteryRead, ConnectorId
+from controller.model.site import MIN_A
+from controller.model.times import QUARTER_S, quarter_start
+from controller.model.wiring import Wiring
 from controller.safety.guard import Guard
 from controller.safety.pool import Claim
 

@@ -11,12 +11,12 @@ from controller.control.contract import Contract
 from controller.control.logbook import Flow, Logbook
 from controller.control.month import Month
 from controller.control.session import Session
-from controller.domain.history import Quarter
-from controller.domain.problem import Meter
-from controller.domain.purchase import Purchase, to_follow
-from controller.domain.series import Floats, Prices, Series
-from controller.domain.signals_timetable import Timetable
-from controller.domain.wiring import Wiring
+from controller.model.cap_timetable import Timetable
+from controller.model.history import Quarter
+from controller.model.problem import Meter
+from controller.model.purchase import Purchase, to_follow
+from controller.model.series import Floats, Prices, Series
+from controller.model.wiring import Wiring
 
 UNKNOWN = Series()
 

@@ -4,8 +4,8 @@ from bisect import bisect_right
 from itertools import accumulate
 from math import ceil, inf
 
-from controller.domain.problem import Plan, Problem
-from controller.domain.site import MIN_A
+from controller.model.problem import Plan, Problem
+from controller.model.site import MIN_A
 
 NOTHING_KWH = 1e-4
 SHORT_KWH = 0.01

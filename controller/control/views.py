@@ -6,9 +6,9 @@ from typing import Any
 from controller.control.community import metered_kw
 from controller.control.engine import Engine
 from controller.control.session import Session
-from controller.domain.events import ConnectorId
-from controller.domain.problem import Problem
-from controller.domain.times import HOUR_S, format_time
+from controller.model.events import ConnectorId
+from controller.model.problem import Problem
+from controller.model.times import HOUR_S, format_time
 from controller.safety.port import Port
 
 Json = dict[str, Any]

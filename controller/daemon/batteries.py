@@ -6,12 +6,12 @@ from contextlib import ExitStack, closing, suppress
 from importlib import import_module
 
 from controller.daemon.parts import Part
-from controller.domain.battery_link import BatteryLink, BatteryReporter
-from controller.domain.commands import SetBattery
-from controller.domain.events import BatteryAnswered, Event, Outcome
-from controller.domain.site import Site
-from controller.domain.site_storage import Battery
-from controller.domain.times import Clock
+from controller.model.battery_link import BatteryLink, BatteryReporter
+from controller.model.commands import SetBattery
+from controller.model.events import BatteryAnswered, Event, Outcome
+from controller.model.site import Site
+from controller.model.site.batteries import Battery
+from controller.model.times import Clock
 from controller.mqtt.batteries import BatteryPost, MqttBattery
 from controller.mqtt.client import together
 from controller.mqtt.topics import Topics

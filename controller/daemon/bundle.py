@@ -16,11 +16,11 @@ import httpx
 from pydantic import BaseModel, SecretStr
 
 from controller.daemon.checkup import findings_of
-from controller.domain.errors import InputError
-from controller.domain.site import Site
 from controller.files.site.loading import load_site
 from controller.files.toml import read_toml
 from controller.ledger import listing
+from controller.model.errors import InputError
+from controller.model.site import Site
 
 REMOVED = "[removed]"
 SECRET_KEY = re.compile(r"password|token|secret|username|^url$|^tags$|^rooftops$")

@@ -1,7 +1,7 @@
 """What a new site file changes, so that a reload disturbs no more than it must."""
 
-from controller.domain.meters import meters_of
-from controller.domain.site import Resident, Site
+from controller.model.meters import meters_of
+from controller.model.site import Resident, Site
 from controller.mqtt.batteries import topics_heard
 
 AT_START_ONLY = (

@@ -2,15 +2,15 @@
 
 import time
 
-from controller.domain.errors import InputError
-from controller.domain.site import Site
-from controller.domain.traits import Traits
 from controller.feeds.services import sources_of
 from controller.files.forecast import merged
 from controller.files.purchase import read_purchase_file
 from controller.files.series import read_series
 from controller.files.site.review import Entry, review
 from controller.ledger.listing import recalled
+from controller.model.errors import InputError
+from controller.model.site import Site
+from controller.model.traits import Traits
 
 
 def findings_of(site: Site) -> Entry:

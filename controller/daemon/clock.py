@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from controller.domain.times import DAY_S, format_time, parse_time
+from controller.model.times import DAY_S, format_time, parse_time
 
 STEP_S = 2.0
 """A smaller correction is within the error of a charger's own clock."""

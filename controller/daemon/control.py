@@ -13,10 +13,10 @@ from controller.daemon.changes import engine_part
 from controller.daemon.clock import SystemClock
 from controller.daemon.journal import Journal
 from controller.daemon.recall import Recall
-from controller.domain.commands import Command, SetFallback, SetLease, Solve
-from controller.domain.events import BatteryAnswered, CommandAnswered, Event, PlanFailed, PlanSolved
-from controller.domain.site import Site
-from controller.domain.times import Clock
+from controller.model.commands import Command, SetFallback, SetLease, Solve
+from controller.model.events import BatteryAnswered, CommandAnswered, Event, PlanFailed, PlanSolved
+from controller.model.site import Site
+from controller.model.times import Clock
 
 log = structlog.get_logger()
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from controller.daemon.chargers.hub import ChargerHub
 from controller.daemon.chores import Chores
 from controller.daemon.control import ControlLoop
-from controller.domain.site import Site
-from controller.domain.times import Clock
 from controller.ledger.ledger import Ledger
+from controller.model.site import Site
+from controller.model.times import Clock
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 import asyncio
 
 from controller.control.engine import Engine
-from controller.domain.events import ChargerDistrusted, ConnectorId
 from controller.ledger.ledger import Ledger
+from controller.model.events import ChargerDistrusted, ConnectorId
 
 KIND = "distrusted"
 

@@ -6,9 +6,9 @@ from controller.daemon import changes
 from controller.daemon.batteries import Batteries
 from controller.daemon.parts import Part
 from controller.daemon.upkeep import Upkeep
-from controller.domain.site import Site
-from controller.domain.times import Clock
 from controller.feeds.meters import poll_meters
+from controller.model.site import Site
+from controller.model.times import Clock
 from controller.mqtt.bridge import Bridge
 from controller.mqtt.garage import Garage
 

@@ -8,12 +8,6 @@ from typing import Any
 import structlog
 
 from controller.daemon.series_files import keep, version_of
-from controller.domain.errors import InputError
-from controller.domain.events import AlarmChanged, Event, ForecastChanged
-from controller.domain.series import Forecast, Series, Table
-from controller.domain.site import Site
-from controller.domain.site_sources import SeriesFile
-from controller.domain.times import DAY_S, Clock
 from controller.feeds import cache
 from controller.feeds.apart import apart
 from controller.feeds.feed import Feed
@@ -24,6 +18,12 @@ from controller.feeds.services import SERVICES, sources_of
 from controller.feeds.spans import PAST_S
 from controller.files.forecast import forecast_of, merged
 from controller.files.series import read_series
+from controller.model.errors import InputError
+from controller.model.events import AlarmChanged, Event, ForecastChanged
+from controller.model.series import Forecast, Series, Table
+from controller.model.site import Site
+from controller.model.site.series_sources import SeriesFile
+from controller.model.times import DAY_S, Clock
 
 log = structlog.get_logger()
 

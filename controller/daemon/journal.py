@@ -6,8 +6,8 @@ import structlog
 
 from controller.control import views
 from controller.control.engine import Engine
-from controller.domain.commands import Command, SetBattery, SetFallback, SetLease, Solve
-from controller.domain.events import ConnectorId, Event, PlanFailed, PlanSolved
+from controller.model.commands import Command, SetBattery, SetFallback, SetLease, Solve
+from controller.model.events import ConnectorId, Event, PlanFailed, PlanSolved
 
 log = structlog.get_logger()
 

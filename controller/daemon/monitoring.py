@@ -10,15 +10,15 @@ from pydantic import SecretStr
 
 from controller.daemon.core import Core
 from controller.daemon.parts import Part
-from controller.domain.errors import InputError
-from controller.domain.events import AlarmChanged
-from controller.domain.reports import NotStoredError
-from controller.domain.site import Site
-from controller.domain.site_monitoring import WatchdogSection
 from controller.feeds.apart import apart
 from controller.ledger.ledger import Ledger
 from controller.ledger.people import read_register
 from controller.ledger.totals import Totals
+from controller.model.errors import InputError
+from controller.model.events import AlarmChanged
+from controller.model.reports import NotStoredError
+from controller.model.site import Site
+from controller.model.site.monitoring import WatchdogSection
 from controller.monitoring.delivery import Letter, deliver
 from controller.monitoring.notifier import Notifier, Told
 from controller.monitoring.watchdog import keep_pinging

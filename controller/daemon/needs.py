@@ -14,13 +14,13 @@ from controller.control.session import Session
 from controller.daemon.chargers.hub import ChargerHub
 from controller.daemon.control import ControlLoop
 from controller.daemon.preferences import Preferring
-from controller.domain.errors import InputError
-from controller.domain.events import ConnectorId, Need, NeedDeclared
-from controller.domain.json_fields import Fields, flag, future, given, number
-from controller.domain.preferences import Preferences
-from controller.domain.problem import Objective
-from controller.domain.reports import NotStoredError
-from controller.domain.times import Clock, format_time
+from controller.model.errors import InputError
+from controller.model.events import ConnectorId, Need, NeedDeclared
+from controller.model.json_fields import Fields, flag, future, given, number
+from controller.model.preferences import Preferences
+from controller.model.problem import Objective
+from controller.model.reports import NotStoredError
+from controller.model.times import Clock, format_time
 
 log = structlog.get_logger()
 

@@ -6,12 +6,12 @@ from datetime import datetime, timedelta, tzinfo
 from operator import attrgetter
 
 from controller.daemon.control import ControlLoop
-from controller.domain.events import Event, PastRecalled, SessionEnded
-from controller.domain.history import PastSession, Quarter
-from controller.domain.site import Site
-from controller.domain.times import DAY_S, Clock
 from controller.ledger.ledger import Ledger
 from controller.ledger.past import Days, key_of, quarters_in, with_quarter
+from controller.model.events import Event, PastRecalled, SessionEnded
+from controller.model.history import PastSession, Quarter
+from controller.model.site import Site
+from controller.model.times import DAY_S, Clock
 
 SESSIONS_S = 400 * DAY_S
 MOST_SESSIONS = 10_000

@@ -10,14 +10,14 @@ from pydantic import ValidationError
 
 from controller.daemon.control import ControlLoop
 from controller.daemon.past import Past
-from controller.domain.errors import InputError
-from controller.domain.events import PreferencesSet
-from controller.domain.json_fields import check_keys
-from controller.domain.preferences import Preferences
-from controller.domain.reports import NotStoredError
-from controller.domain.site import Site
 from controller.files.validation import faults_of
 from controller.ledger.ledger import Ledger
+from controller.model.errors import InputError
+from controller.model.events import PreferencesSet
+from controller.model.json_fields import check_keys
+from controller.model.preferences import Preferences
+from controller.model.reports import NotStoredError
+from controller.model.site import Site
 
 log = structlog.get_logger()
 

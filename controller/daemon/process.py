@@ -13,8 +13,8 @@ import structlog
 from controller.daemon.clock import SystemClock
 from controller.daemon.notify import feed_watchdog, notify
 from controller.daemon.service import Daemon
-from controller.domain.errors import InputError
-from controller.domain.site import Site
+from controller.model.errors import InputError
+from controller.model.site import Site
 
 GC_THRESHOLDS = (10_000, 20, 50)
 """A crowd of new sockets would otherwise set off one full collection after another."""

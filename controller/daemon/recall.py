@@ -3,13 +3,13 @@
 from collections.abc import Hashable, Iterator
 from dataclasses import asdict, replace
 
-from controller.domain import events
-from controller.domain.commands import SetFallback, SetLease
-from controller.domain.events import ConnectorId, ConnectorRead, Event, Outcome, SessionStarted
-from controller.domain.fallback import NOTHING, Fallback
-from controller.domain.reports import NO_CURRENTS
-from controller.domain.site import Site
-from controller.domain.traits import Traits
+from controller.model import events
+from controller.model.commands import SetFallback, SetLease
+from controller.model.events import ConnectorId, ConnectorRead, Event, Outcome, SessionStarted
+from controller.model.fallback import NOTHING, Fallback
+from controller.model.reports import NO_CURRENTS
+from controller.model.site import Site
+from controller.model.traits import Traits
 
 BATTERY_FRESH_S = 15
 

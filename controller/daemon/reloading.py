@@ -13,9 +13,9 @@ from controller.daemon.control import ControlLoop
 from controller.daemon.followers import Followers
 from controller.daemon.forecasts import ForecastKeeper
 from controller.daemon.office.registry import Registry
-from controller.domain.errors import InputError
-from controller.domain.events import AlarmChanged
 from controller.files.site.loading import load_site
+from controller.model.errors import InputError
+from controller.model.events import AlarmChanged
 from controller.mqtt.client import tls_context
 
 log = structlog.get_logger()

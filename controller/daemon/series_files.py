@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from controller.domain.errors import InputError
-from controller.domain.series import Table
-from controller.domain.site_sources import SeriesFile
 from controller.files.series import read_series
+from controller.model.errors import InputError
+from controller.model.series import Table
+from controller.model.site.series_sources import SeriesFile
 
 
 class _Kept(NamedTuple):

@@ -35,13 +35,13 @@ from controller.daemon.signals.offers import Offers
 from controller.daemon.signals.service import Signals
 from controller.daemon.solver.keeper import Solver
 from controller.daemon.upkeep import Upkeep
-from controller.domain.commands import Command, SetBattery, Solve, StopSession
-from controller.domain.errors import InputError
-from controller.domain.events import ConnectorId, Event, Need
-from controller.domain.site import Site
-from controller.domain.times import Clock
 from controller.ledger.ledger import Ledger
 from controller.ledger.totals import Totals
+from controller.model.commands import Command, SetBattery, Solve, StopSession
+from controller.model.errors import InputError
+from controller.model.events import ConnectorId, Event, Need
+from controller.model.site import Site
+from controller.model.times import Clock
 from controller.mqtt.client import tls_context
 from controller.web.app import build_app
 from controller.web.server import listen, on_demand, serving

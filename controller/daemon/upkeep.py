@@ -8,14 +8,14 @@ import structlog
 
 from controller.daemon.chores import Chores
 from controller.daemon.clock import SAVE_S, SystemClock
-from controller.domain.errors import InputError
-from controller.domain.events import AlarmChanged, Event
-from controller.domain.reports import NotStoredError
-from controller.domain.site import Site
-from controller.domain.times import DAY_S, Clock
 from controller.ledger import backups
 from controller.ledger.doubt import Doubt
 from controller.ledger.ledger import Ledger
+from controller.model.errors import InputError
+from controller.model.events import AlarmChanged, Event
+from controller.model.reports import NotStoredError
+from controller.model.site import Site
+from controller.model.times import DAY_S, Clock
 
 CLOCK_CHECK_S = 1
 BACKUP_CHECK_S = 600

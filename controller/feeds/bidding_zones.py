@@ -2,7 +2,7 @@
 
 import re
 
-from controller.domain.errors import InputError
+from controller.model.errors import InputError
 
 CODES = {
     "AT": "10YAT-APG------L",

@@ -12,8 +12,8 @@ from typing import Any, TypeVar
 import numpy as np
 import structlog
 
-from controller.domain.series import Series
-from controller.domain.times import DAY_S
+from controller.model.series import Series
+from controller.model.times import DAY_S
 
 log = structlog.get_logger()
 

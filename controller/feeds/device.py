@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from controller.domain.meters import Values
+from controller.model.meters import Values
 
 TIMEOUT_S = 2.0
 

@@ -12,8 +12,6 @@ from urllib.parse import quote, quote_plus
 import httpx
 import structlog
 
-from controller.domain.series import Series, Table
-from controller.domain.times import DAY_S, HOUR_S, Clock, format_time
 from controller.feeds import cache, fetching, spans
 from controller.feeds.fetching import (
     AbsentError,
@@ -26,6 +24,8 @@ from controller.feeds.quota import Quota
 from controller.feeds.services import MARKET_ZONE, SERVICES, Source
 from controller.feeds.timetable import Held, Want, market_day, wants
 from controller.formats.steps import day_span
+from controller.model.series import Series, Table
+from controller.model.times import DAY_S, HOUR_S, Clock, format_time
 
 log = structlog.get_logger()
 

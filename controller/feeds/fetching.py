@@ -10,14 +10,14 @@ from functools import cache
 
 import httpx
 
-from controller.domain.errors import InputError
-from controller.domain.series import Series
-from controller.domain.times import DAY_S
 from controller.feeds.apart import apart
 from controller.feeds.services import Call, Part, Service
 from controller.formats.options import Options
 from controller.formats.parsed import ErrorReply, NotPublishedError
 from controller.formats.publishers import parse
+from controller.model.errors import InputError
+from controller.model.series import Series
+from controller.model.times import DAY_S
 
 TIMEOUT_S = 30.0
 MAX_BYTES = 1_000_000

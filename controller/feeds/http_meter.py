@@ -6,11 +6,11 @@ from urllib.parse import urlsplit
 
 import httpx
 
-from controller.domain.errors import InputError
-from controller.domain.meter_json import FORMATS, MAX_BYTES, read_values
-from controller.domain.meters import Meter, Values
 from controller.feeds import device
 from controller.feeds.device import LinkError
+from controller.model.errors import InputError
+from controller.model.meter_json import FORMATS, MAX_BYTES, read_values
+from controller.model.meters import Meter, Values
 
 
 def new_client() -> httpx.AsyncClient:

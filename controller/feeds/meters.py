@@ -7,11 +7,11 @@ from importlib import import_module
 
 import structlog
 
-from controller.domain.errors import InputError
-from controller.domain.events import Event
-from controller.domain.meters import Meter, Reporter, meters_of
-from controller.domain.site import Site
 from controller.feeds.device import Device, LinkError
+from controller.model.errors import InputError
+from controller.model.events import Event
+from controller.model.meters import Meter, Reporter, meters_of
+from controller.model.site import Site
 
 log = structlog.get_logger()
 

@@ -4,8 +4,6 @@ import math
 import struct
 from collections.abc import Callable
 
-from controller.domain.errors import InputError
-from controller.domain.meters import Figures, Meter, Values
 from controller.feeds.device import LinkError
 from controller.feeds.modbus import Unit
 from controller.feeds.register_maps import (
@@ -17,6 +15,8 @@ from controller.feeds.register_maps import (
     RegisterMap,
 )
 from controller.feeds.sunspec import Model, discover, factor, points_of, signed
+from controller.model.errors import InputError
+from controller.model.meters import Figures, Meter, Values
 
 Words = dict[int, int]
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from datetime import datetime, tzinfo
 from typing import Literal
 
-from controller.domain.series import Series, Table
-from controller.domain.site import Site
-from controller.domain.site_prices import PVPC_SOURCES, PricesSection
 from controller.feeds.feed import Feed
+from controller.model.series import Series, Table
+from controller.model.site import Site
+from controller.model.site.prices import PVPC_SOURCES, PricesSection
 
 PLANNED_AS = {"load_forecast_kw": "load_kw", "pv_forecast_kw": "pv_kw"}
 TARIFF = "tariff"

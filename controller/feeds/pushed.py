@@ -5,9 +5,9 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
-from controller.domain.errors import InputError
-from controller.domain.series import COLUMNS, Series, Table
 from controller.feeds import cache, spans
+from controller.model.errors import InputError
+from controller.model.series import COLUMNS, Series, Table
 
 MAX_INTERVALS = 10_000
 

@@ -4,8 +4,8 @@ import asyncio
 from pathlib import Path
 from typing import Any
 
-from controller.domain.times import DAY_S
 from controller.feeds import cache
+from controller.model.times import DAY_S
 
 LONGEST_HOLD_S = DAY_S
 

@@ -8,16 +8,16 @@ from urllib.parse import quote
 
 from pydantic import SecretStr
 
-from controller.domain.errors import InputError
-from controller.domain.panels import Panels
-from controller.domain.site import Site
-from controller.domain.site_prices import PricesSection
-from controller.domain.site_sources import PvSection
-from controller.domain.times import DAY_S, HOUR_S
 from controller.feeds.bidding_zones import code_of
 from controller.formats.options import Options
 from controller.formats.spain import AREAS, geo_id
 from controller.formats.steps import MADRID, day_span
+from controller.model.errors import InputError
+from controller.model.site import Site
+from controller.model.site.panels import Panels
+from controller.model.site.prices import PricesSection
+from controller.model.site.series_sources import PvSection
+from controller.model.times import DAY_S, HOUR_S
 
 PV = "pv_forecast_kw"
 MARKET_ZONE = MADRID

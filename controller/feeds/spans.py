@@ -5,8 +5,8 @@ from math import inf
 
 import numpy as np
 
-from controller.domain.series import Series
-from controller.domain.times import DAY_S
+from controller.model.series import Series
+from controller.model.times import DAY_S
 
 PAST_S = 9 * DAY_S
 """The engine estimates from the same day of last week."""

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from controller.domain.errors import InputError
 from controller.feeds.device import LinkError
 from controller.feeds.modbus import NoSuchRegisterError, Unit
+from controller.model.errors import InputError
 
 BASES = (40000, 0, 50000)
 MARKER = [0x5375, 0x6E53]  # "SunS"

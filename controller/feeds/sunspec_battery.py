@@ -9,11 +9,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from math import inf
 
-from controller.domain.battery_link import BatteryReporter
-from controller.domain.errors import InputError
-from controller.domain.events import Outcome
-from controller.domain.site_storage import ModbusLink
-from controller.domain.times import Clock
 from controller.feeds.device import LinkError
 from controller.feeds.meters import QUIET_FAILURES
 from controller.feeds.modbus import Gateway, Unit
@@ -25,6 +20,11 @@ from controller.feeds.sunspec_controls import (
     write_setpoint,
 )
 from controller.feeds.sunspec_gauges import SOC, Gauge, power_gauges
+from controller.model.battery_link import BatteryReporter
+from controller.model.errors import InputError
+from controller.model.events import Outcome
+from controller.model.site.batteries import ModbusLink
+from controller.model.times import Clock
 
 TIMER_S = 30
 WINDINGS = 3

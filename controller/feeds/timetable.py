@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 
-from controller.domain.series import Series
-from controller.domain.times import HOUR_S
 from controller.feeds.services import MARKET_ZONE, SERVICES, Source
 from controller.feeds.spans import covers
 from controller.formats.steps import day_span
+from controller.model.series import Series
+from controller.model.times import HOUR_S
 
 PAST_DAYS = 8
 LATE_S = 2 * HOUR_S

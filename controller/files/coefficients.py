@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.domain.coefficients import (
+from controller.files.tables.rows import Row, csv_grids, xlsx_grids
+from controller.files.text import read_bytes, read_content
+from controller.model.coefficients import (
     CUPS,
     HOURS,
     ONE,
@@ -17,10 +19,8 @@ from controller.domain.coefficients import (
     point_of,
     year_of,
 )
-from controller.domain.errors import InputError
-from controller.domain.series import Floats
-from controller.files.tables.rows import Row, csv_grids, xlsx_grids
-from controller.files.text import read_bytes, read_content
+from controller.model.errors import InputError
+from controller.model.series import Floats
 
 FORM = "each line is CUPS;coefficient or CUPS;hour;coefficient, as in ES…;523;0,135464"
 NAME = "the self-consumption code (CAU), _, the year and .txt, as in ES…A000_2026.txt"

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from pathlib import Path
 
-from controller.domain.errors import InputError
+from controller.model.errors import InputError
 
 MOST_LISTED = 30
 

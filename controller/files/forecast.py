@@ -6,10 +6,10 @@ from types import MappingProxyType
 
 import numpy as np
 
-from controller.domain.series import Forecast, Prices, Series, Table
-from controller.domain.site import Site
-from controller.domain.site_prices import PricesSection
-from controller.domain.tariff import Tariff, known, sampled
+from controller.model.series import Forecast, Prices, Series, Table
+from controller.model.site import Site
+from controller.model.site.prices import PricesSection
+from controller.model.tariff import Tariff, known, sampled
 
 PRICE_COLUMNS = ("import_price", "export_price")
 NO_MARKETS: Mapping[str, Table] = MappingProxyType({})

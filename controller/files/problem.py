@@ -12,10 +12,6 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, ValidationError
 
-from controller.domain.errors import InputError
-from controller.domain.problem import Meter, Objective, Problem
-from controller.domain.series import Floats
-from controller.domain.times import parse_time
 from controller.files.faults import raise_all
 from controller.files.problem_fleet import (
     Amount,
@@ -27,6 +23,10 @@ from controller.files.problem_fleet import (
 )
 from controller.files.text import read_text
 from controller.files.validation import Fault, Key, faults_of
+from controller.model.errors import InputError
+from controller.model.problem import Meter, Objective, Problem
+from controller.model.series import Floats
+from controller.model.times import parse_time
 
 SERIES = ("export_price", "load_kw", "pv_kw", "co2_g_per_kwh", "renewable_share", "bought_kw")
 # The objective beside which each allowance goes, and the series that an objective needs.

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
-from controller.domain.problem import Battery, Objective, Store, Vehicle
-from controller.domain.times import parse_time
+from controller.model.problem import Battery, Objective, Store, Vehicle
+from controller.model.times import parse_time
 
 SOC_KEYS = ("capacity_kwh", "soc", "target_soc")
 SOC_OPTIONS = ("min_soc", "max_soc", "efficiency")

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from controller.domain.errors import InputError
-from controller.domain.json_text import read_object
-from controller.domain.purchase import Purchase
-from controller.domain.signals import read_purchase
 from controller.files.text import read_text
+from controller.model.errors import InputError
+from controller.model.json_text import read_object
+from controller.model.purchase import Purchase
+from controller.model.signals import read_purchase
 
 MAX_BYTES = 2_000_000
 

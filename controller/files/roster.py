@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from controller.domain.errors import InputError
-from controller.domain.reading import Reading
 from controller.files import roster_cells as cells
 from controller.files.faults import raise_all
 from controller.files.series import check_names
@@ -14,6 +12,8 @@ from controller.files.tables.headers import Vocabulary
 from controller.files.tables.rows import xlsx_grids
 from controller.files.tables.table import Sheet, read_sheet
 from controller.files.text import read_content
+from controller.model.errors import InputError
+from controller.model.site.read_options import Reading
 
 MAIN = "main"
 CHARGER_KEYS = ("circuit", "phases", "max_a", "connectors", "password")

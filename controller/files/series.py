@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.domain.errors import InputError
-from controller.domain.reading import Reading
-from controller.domain.series import COLUMNS, Series, Table
-from controller.domain.times import format_time
 from controller.files.faults import suggestion
 from controller.files.series_table import PROFILE, read_table
 from controller.files.text import read_content
 from controller.formats.options import Options
 from controller.formats.parsed import Parsed
 from controller.formats.publishers import recognise
+from controller.model.errors import InputError
+from controller.model.series import COLUMNS, Series, Table
+from controller.model.site.read_options import Reading
+from controller.model.times import format_time
 
 NAMES = ("time", "end", "date", "hour", *COLUMNS)
 """What --column may name."""

@@ -4,8 +4,6 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from controller.domain.errors import InputError
-from controller.domain.series import COLUMNS
 from controller.files.tables.headers import SERIES, name_of
 from controller.files.tables.intervals import read_intervals
 from controller.files.tables.moments import date_order, read_times
@@ -17,6 +15,8 @@ from controller.formats.options import Options
 from controller.formats.parsed import Parsed
 from controller.formats.publishers import checked
 from controller.formats.steps import MADRID
+from controller.model.errors import InputError
+from controller.model.series import COLUMNS
 
 PROFILE = "ree-profile"
 

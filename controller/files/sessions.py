@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 from datetime import tzinfo
 from pathlib import Path
 
-from controller.domain.errors import InputError
-from controller.domain.reading import Reading
 from controller.files.faults import raise_all
 from controller.files.series import check_names
 from controller.files.tables.clocks import complete_clocks
@@ -18,6 +16,8 @@ from controller.files.tables.table import Sheet, read_sheet
 from controller.files.tables.values import unit_for
 from controller.files.text import read_content
 from controller.formats.options import Options
+from controller.model.errors import InputError
+from controller.model.site.read_options import Reading
 
 COLUMNS = SESSIONS.ours
 TIMES = ("arrival", "departure")

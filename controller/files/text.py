@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from controller.domain.errors import InputError
 from controller.formats.decoding import decode
+from controller.model.errors import InputError
 
 MOST_MB = 100
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from controller.domain.errors import InputError
 from controller.files.text import read_text
 from controller.files.validation import Fault, Key
+from controller.model.errors import InputError
 
 HEADER = re.compile(r"\s*(\[\[?)([\w.\s\"'-]+)\]\]?\s*(#.*)?$")
 ASSIGNMENT = re.compile(r"\s*([\w.\"' -]+)=")

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, get_args
 from pydantic import BaseModel, SecretStr, ValidationError
 from pydantic_core import ErrorDetails
 
-from controller.domain.site_prices import UNION_TAGS
 from controller.files.faults import suggestion
+from controller.model.site.prices import UNION_TAGS
 
 Key = tuple[str | int, ...]
 """The way from a document's top to one value."""

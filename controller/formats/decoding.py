@@ -2,7 +2,7 @@
 
 import codecs
 
-from controller.domain.errors import InputError
+from controller.model.errors import InputError
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 MARKS = (

@@ -9,11 +9,11 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
-from controller.domain.times import DAY_S, parse_time
 from controller.formats.options import Options
 from controller.formats.parsed import ErrorReply, NotPublishedError, Parsed
 from controller.formats.steps import choose, duration_s, from_spans, from_starts, number
 from controller.formats.units import unit_of
+from controller.model.times import DAY_S, parse_time
 
 MOST_POINTS = 1_000_000
 QUARTER_HOURS_SINCE = parse_time("2025-10-01T00:00+02:00")

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from datetime import tzinfo
 from zoneinfo import ZoneInfo
 
-from controller.domain.panels import Panels
-from controller.domain.reading import Reading
+from controller.model.site.panels import Panels
+from controller.model.site.read_options import Reading
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 
-from controller.domain.errors import InputError
-from controller.domain.series import Table
+from controller.model.errors import InputError
+from controller.model.series import Table
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from controller.domain.errors import InputError
-from controller.domain.times import parse_time
 from controller.formats import markets, pvgis, solar, spain
 from controller.formats.decoding import decode
 from controller.formats.options import Options
 from controller.formats.parsed import ErrorReply, NotPublishedError, Parsed
+from controller.model.errors import InputError
+from controller.model.times import parse_time
 
 __all__ = ["ErrorReply", "NotPublishedError", "Parsed", "parse", "recognise"]
 

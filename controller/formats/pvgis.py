@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from controller.domain.errors import InputError
-from controller.domain.panels import Panels
-from controller.domain.series import Floats
-from controller.domain.times import HOUR_S
 from controller.formats.options import Options
 from controller.formats.parsed import Parsed
 from controller.formats.steps import from_spans, number
 from controller.formats.sunlight import Sky, describe, on_plane, panels_of, power_kw
+from controller.model.errors import InputError
+from controller.model.series import Floats
+from controller.model.site.panels import Panels
+from controller.model.times import HOUR_S
 
 STAMP = re.compile(r"(\d{4})(\d\d)(\d\d):(\d\d)(\d\d)")
 FACT = re.compile(r"(latitude|longitude|slope|azimuth)[^:]*:[\s,;\"]*(-?\d+(?:[.,]\d+)?)", re.I)

@@ -7,12 +7,12 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from controller.domain.series import Floats
-from controller.domain.times import HOUR_S, QUARTER_S, parse_time
 from controller.formats.options import Options
 from controller.formats.parsed import NotPublishedError, Parsed
 from controller.formats.steps import choose, day_span, duration_s, from_spans, number
 from controller.formats.sunlight import Sky, describe, on_plane, panels_of, power_kw
+from controller.model.series import Floats
+from controller.model.times import HOUR_S, QUARTER_S, parse_time
 
 TILTED, TOTAL = "global_tilted_irradiance", "shortwave_radiation"
 

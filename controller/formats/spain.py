@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from controller.domain.series import Series
-from controller.domain.times import HOUR_S, QUARTER_S, format_time, parse_time
 from controller.formats.options import Options
 from controller.formats.parsed import NotPublishedError, Parsed
 from controller.formats.steps import MADRID, choose, day_span, fold, from_spans, from_starts, number
+from controller.model.series import Series
+from controller.model.times import HOUR_S, QUARTER_S, format_time, parse_time
 
 PRICES = ("import_price", "export_price")
 INDICATORS = {"1001": "import_price", "600": "import_price", "1739": "export_price"}

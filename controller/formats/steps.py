@@ -10,8 +10,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from controller.domain.series import Floats, Series
-from controller.domain.times import DAY_S, HOUR_S, format_time
+from controller.model.series import Floats, Series
+from controller.model.times import DAY_S, HOUR_S, format_time
 
 MADRID = ZoneInfo("Europe/Madrid")
 LAST_INSTANT = 32_503_680_000

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.domain.panels import Panels
-from controller.domain.series import Floats
 from controller.formats.options import Options
+from controller.model.series import Floats
+from controller.model.site.panels import Panels
 
 LOSSES = 0.14
 """Of wiring, dirt and the inverter together."""

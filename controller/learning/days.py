@@ -5,10 +5,10 @@ from datetime import datetime, tzinfo
 
 import numpy as np
 
-from controller.domain.series import Floats, Ints
-from controller.domain.site_prices import QUARTERS_A_DAY
-from controller.domain.tariff_calendar import Bools, local_s
-from controller.domain.times import DAY_S, QUARTER_S
+from controller.model.series import Floats, Ints
+from controller.model.site.prices import QUARTERS_A_DAY
+from controller.model.tariff_calendar import Bools, local_s
+from controller.model.times import DAY_S, QUARTER_S
 
 KEPT_DAYS = 28
 KINDS = np.array([0, 0, 1, 2, 0, 0, 0])

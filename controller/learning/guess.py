@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.domain.series import Floats
-from controller.domain.times import QUARTER_S
+from controller.model.series import Floats
+from controller.model.times import QUARTER_S
 
 STAYS_S: Floats = QUARTER_S * np.arange(4 * 96 + 1, dtype=np.float64)
 STEP_KWH = 2

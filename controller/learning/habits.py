@@ -7,11 +7,11 @@ from statistics import median
 
 import numpy as np
 
-from controller.domain.history import PastSession
-from controller.domain.times import DAY_S
 from controller.learning import needs, stays
 from controller.learning.guess import STAYS_S, Guess
 from controller.learning.past import Arrival, Past, Row, local_quarter
+from controller.model.history import PastSession
+from controller.model.times import DAY_S
 
 __all__ = ["Guess", "Habits"]
 

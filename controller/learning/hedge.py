@@ -12,9 +12,9 @@ from math import ceil
 
 import numpy as np
 
-from controller.domain.series import Floats, Ints
-from controller.domain.times import HOUR_S, QUARTER_S
 from controller.learning.guess import NEEDS_KWH, STAYS_S, Guess
+from controller.model.series import Floats, Ints
+from controller.model.times import HOUR_S, QUARTER_S
 
 MOST_MILESTONES = 12
 UNHEARD_OF = 1e-4

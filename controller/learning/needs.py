@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 
-from controller.domain.series import Floats
-from controller.domain.times import DAY_S, HOUR_S
 from controller.learning.guess import NEEDS_KWH, STAYS_S
 from controller.learning.past import Arrival, Past
+from controller.model.series import Floats
+from controller.model.times import DAY_S, HOUR_S
 
 # Needs are worked out for a few lengths of stay, and interpolated between them.
 LOG_STAYS = np.linspace(np.log(STAYS_S[1]), np.log(STAYS_S[-1]), 16)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.domain.series import Floats, Ints
-from controller.domain.times import DAY_S, QUARTER_S
+from controller.model.series import Floats, Ints
+from controller.model.times import DAY_S, QUARTER_S
 
 DAY = DAY_S // QUARTER_S
 WEEK = 7 * DAY

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from controller.domain.series import Floats
-from controller.domain.times import HOUR_S
+from controller.model.series import Floats
+from controller.model.times import HOUR_S
 
 HOURS = 24
 BIAS_MEMORY = 0.97 ** (1 / 4)

@@ -10,11 +10,11 @@ from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
-from controller.domain.errors import InputError
-from controller.domain.site import Site
-from controller.domain.times import DAY_S
 from controller.ledger import schema
 from controller.ledger.ledger import hand_over, locked
+from controller.model.errors import InputError
+from controller.model.site import Site
+from controller.model.times import DAY_S
 
 # Ordered by number, since the clock may once have been wrong.
 NAME = re.compile(r"ledger-(\d{6,})-(\d{8}T\d{6}Z)\.sqlite3")

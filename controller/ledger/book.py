@@ -7,9 +7,6 @@ from contextlib import contextmanager
 from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
-from controller.domain.events import ConnectorId, Need
-from controller.domain.reports import Reading, Start, Stop, Transaction
-from controller.domain.times import DAY_S, quarter_start
 from controller.ledger import matching
 from controller.ledger.discharge import Discharges
 from controller.ledger.doubt import Doubt
@@ -24,6 +21,9 @@ from controller.ledger.session import (
     predates,
 )
 from controller.ledger.tables import HERE, Tables
+from controller.model.events import ConnectorId, Need
+from controller.model.reports import Reading, Start, Stop, Transaction
+from controller.model.times import DAY_S, quarter_start
 
 WRONG_ID = "wrong id"
 CLOSING_S = 5

@@ -5,10 +5,10 @@ from datetime import date, datetime, time, timedelta, tzinfo
 from itertools import pairwise
 from typing import Any
 
-from controller.domain.history import Quarter
-from controller.domain.people import Register
-from controller.domain.times import DAY_S, format_time
 from controller.ledger.past import quarters_in
+from controller.model.history import Quarter
+from controller.model.residents import Register
+from controller.model.times import DAY_S, format_time
 
 Json = dict[str, Any]
 

@@ -6,13 +6,13 @@ Here a Session is the session as its export register tells it: `energy_wh` is wh
 import sqlite3
 from collections.abc import Sequence
 
-from controller.domain.reports import Reading, Stop, Transaction
-from controller.domain.times import quarter_start
 from controller.ledger import matching
 from controller.ledger.register import FROM_ZERO_REACH, advanced, anchored, closed
 from controller.ledger.session import Session, billed_time
 from controller.ledger.settling import MARGIN, settle
 from controller.ledger.tables import NEAR, Tables
+from controller.model.reports import Reading, Stop, Transaction
+from controller.model.times import quarter_start
 
 COLUMNS = (
     *("read_at", "start_wh", "energy_wh", "register_wh", "opening_wh", "reset_wh", "stray_wh"),

@@ -3,8 +3,8 @@
 import sqlite3
 from dataclasses import dataclass, field
 
-from controller.domain.times import DAY_S
 from controller.ledger.session import CLOCK_SLACK_S
+from controller.model.times import DAY_S
 
 LONGEST_OUTAGE_S = 90 * DAY_S
 OF_CHARGER = "session IN (SELECT id FROM session WHERE charger = :charger)"

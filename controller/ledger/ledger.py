@@ -12,10 +12,10 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeVar
 
-from controller.domain.errors import InputError
-from controller.domain.reports import NotStoredError
 from controller.ledger import schema
 from controller.ledger.book import Book
+from controller.model.errors import InputError
+from controller.model.reports import NotStoredError
 
 T = TypeVar("T")
 LOCK_NAME = "ledger.lock"

@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 
 from numpy.typing import NDArray
 
-from controller.domain.times import format_time
 from controller.ledger import schema
 from controller.ledger.book import recall
 from controller.ledger.discharge import TOTAL_WH
@@ -18,6 +17,7 @@ from controller.ledger.past import recorded
 from controller.ledger.people import stored_register
 from controller.ledger.signals_evidence import evidence
 from controller.ledger.tables import Tables
+from controller.model.times import format_time
 
 T = TypeVar("T")
 QUERY = f"""

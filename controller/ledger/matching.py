@@ -5,8 +5,6 @@ from itertools import chain
 from math import inf
 from typing import NamedTuple
 
-from controller.domain.events import ConnectorId
-from controller.domain.reports import Start, Stop, Transaction
 from controller.ledger.register import BATTERY_WH, FROM_ZERO_REACH, JITTER_WH, energy_at
 from controller.ledger.session import (
     CLOCK_SLACK_S,
@@ -17,6 +15,8 @@ from controller.ledger.session import (
     predates,
 )
 from controller.ledger.tables import Tables
+from controller.model.events import ConnectorId
+from controller.model.reports import Start, Stop, Transaction
 
 LONGEST_GAP_S = 20 * 60
 """Some chargers read their meter only each quarter-hour."""

@@ -8,10 +8,10 @@ from datetime import tzinfo
 from pathlib import Path
 from typing import Any
 
-from controller.domain.people import Register
-from controller.domain.times import format_time
 from controller.ledger import schema
 from controller.ledger.bills.sessions import AMONG
+from controller.model.residents import Register
+from controller.model.times import format_time
 
 Json = dict[str, Any]
 

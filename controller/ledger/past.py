@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.domain.history import PastSession, Quarter
-from controller.domain.times import DAY_S
+from controller.model.history import PastSession, Quarter
+from controller.model.times import DAY_S
 
 DAYS_KEPT = 400
 RECORD = struct.Struct("<5d?4d?")

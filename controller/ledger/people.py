@@ -4,10 +4,10 @@ import sqlite3
 from dataclasses import astuple
 from math import inf
 
-from controller.domain.moves import handovers
-from controller.domain.people import Holding, Person, Register, register_of
-from controller.domain.site import Site
 from controller.ledger.book import Book, recall
+from controller.model.moves import handovers
+from controller.model.residents import Holding, Person, Register, register_of
+from controller.model.site import Site
 
 KIND = "register"
 STARTED_BY = {"tag": "tag = ?", "space": "charger = ? AND coalesce(tag, '') = ''"}

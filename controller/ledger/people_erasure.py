@@ -1,9 +1,9 @@
 """Takes a former resident out of the ledger. Their energy and money stay, under a pseudonym."""
 
-from controller.domain.errors import InputError
-from controller.domain.people import Register
 from controller.ledger.bills.months import rename_resident
 from controller.ledger.book import Book
+from controller.model.errors import InputError
+from controller.model.residents import Register
 
 NO_TAG = "(erased)"
 """Not NULL, which would make the session the parking space's."""

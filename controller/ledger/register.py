@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from controller.domain.reports import Reading
-from controller.domain.times import HOUR_S
 from controller.ledger.session import CLOCK_SLACK_S, Session, billed_time
+from controller.model.reports import Reading
+from controller.model.times import HOUR_S
 
 ROUNDING_WH = 1000
 """A register in whole kWh may read this much under the one that the start gave."""

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from controller.domain.errors import InputError
+from controller.model.errors import InputError
 
 FILE_NAME = "ledger.sqlite3"
 APPLICATION_ID = 0x46414D50  # "FAMP"

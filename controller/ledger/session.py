@@ -3,8 +3,8 @@
 from enum import StrEnum
 from typing import NamedTuple
 
-from controller.domain.events import ConnectorId
-from controller.domain.times import DAY_S
+from controller.model.events import ConnectorId
+from controller.model.times import DAY_S
 
 CLOCK_SLACK_S = 300
 BACKLOG_S = 366 * DAY_S

@@ -7,9 +7,9 @@ from dataclasses import asdict, dataclass
 from math import inf
 from typing import Any, Literal, NamedTuple
 
-from controller.domain.events import CapSet
-from controller.domain.purchase import Purchase
-from controller.domain.times import DAY_S
+from controller.model.events import CapSet
+from controller.model.purchase import Purchase
+from controller.model.times import DAY_S
 
 Road = Literal["mqtt", "http", "timetable", "file"]
 KEPT_S = 2 * 366 * DAY_S

@@ -7,13 +7,13 @@ from math import inf
 from typing import Any
 
 from controller.billing.spreadsheet import Cell, csv_bytes
-from controller.domain.errors import InputError
-from controller.domain.events import CapSet
-from controller.domain.purchase import Purchase
-from controller.domain.times import DAY_S, HOUR_S, format_time
 from controller.formats.steps import day_span
 from controller.ledger import signals
 from controller.ledger.signals import Seen, Signal
+from controller.model.errors import InputError
+from controller.model.events import CapSet
+from controller.model.purchase import Purchase
+from controller.model.times import DAY_S, HOUR_S, format_time
 
 Json = dict[str, Any]
 

@@ -4,9 +4,9 @@ import sqlite3
 from functools import cache
 from math import inf
 
-from controller.domain.events import ConnectorId
 from controller.ledger.session import Session
 from controller.ledger.settling import MARGIN, Settlement, settle, stands_alone
+from controller.model.events import ConnectorId
 
 SELECT = f"SELECT {', '.join(Session._fields)} FROM session"
 INSERT = (

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import structlog
 
-from controller.domain.errors import InputError
-from controller.domain.events import ConnectorId
 from controller.ledger import schema
+from controller.model.errors import InputError
+from controller.model.events import ConnectorId
 
 log = structlog.get_logger()
 

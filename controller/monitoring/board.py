@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
 
-from controller.domain.site_monitoring import Recipient
+from controller.model.site.monitoring import Recipient
 from controller.monitoring.troubles import Key, Trouble
 
 OVER_S = 300

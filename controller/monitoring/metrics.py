@@ -11,8 +11,8 @@ from prometheus_client.registry import Collector
 
 from controller.control import views
 from controller.control.engine import Engine
-from controller.domain.events import ConnectorId, Status
-from controller.domain.site_monitoring import AlarmKind
+from controller.model.events import ConnectorId, Status
+from controller.model.site.monitoring import AlarmKind
 
 W_PER_KW = 1000
 J_PER_KWH = 3_600_000

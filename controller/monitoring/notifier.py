@@ -10,10 +10,10 @@ from typing import Any, Protocol
 import structlog
 
 from controller.control.engine import Engine
-from controller.domain.errors import InputError
-from controller.domain.events import AlarmChanged, Event
-from controller.domain.site import Site
-from controller.domain.site_monitoring import Recipient
+from controller.model.errors import InputError
+from controller.model.events import AlarmChanged, Event
+from controller.model.site import Site
+from controller.model.site.monitoring import Recipient
 from controller.monitoring.board import Board, News, Reader
 from controller.monitoring.delivery import Letter
 from controller.monitoring.troubles import Key, is_hidden, is_moot, troubles_of

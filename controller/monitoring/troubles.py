@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from controller.control.engine import Engine
-from controller.domain.events import ConnectorId
+from controller.model.events import ConnectorId
 
 OF_A_CAR = ("shortfall", "car_asleep")
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import groupby
 
-from controller.domain.site import Site
-from controller.domain.site_monitoring import Recipient
+from controller.model.site import Site
+from controller.model.site.monitoring import Recipient
 from controller.monitoring.board import News
 from controller.monitoring.delivery import Letter
 from controller.monitoring.troubles import Trouble

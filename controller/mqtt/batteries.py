@@ -7,13 +7,13 @@ from urllib.parse import quote
 
 import aiomqtt
 
-from controller.domain.battery_link import BatteryReporter
-from controller.domain.errors import InputError
-from controller.domain.events import Outcome
-from controller.domain.json_fields import Fields, flag
-from controller.domain.meter_json import number
-from controller.domain.site import Site
-from controller.domain.times import Clock, format_time
+from controller.model.battery_link import BatteryReporter
+from controller.model.errors import InputError
+from controller.model.events import Outcome
+from controller.model.json_fields import Fields, flag
+from controller.model.meter_json import number
+from controller.model.site import Site
+from controller.model.times import Clock, format_time
 from controller.mqtt import client as link
 from controller.mqtt.payloads import read_fields
 from controller.mqtt.retained import encode

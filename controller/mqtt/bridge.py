@@ -5,9 +5,9 @@ import asyncio
 import aiomqtt
 import structlog
 
-from controller.domain.events import AlarmChanged
-from controller.domain.site import MqttSection, Site
-from controller.domain.times import Clock
+from controller.model.events import AlarmChanged
+from controller.model.site import MqttSection, Site
+from controller.model.times import Clock
 from controller.mqtt import client as link
 from controller.mqtt.batteries import BatteryPost, topics_heard
 from controller.mqtt.garage import Garage

@@ -11,8 +11,8 @@ from typing import Any
 import aiomqtt
 
 from controller.certificates import client_context
-from controller.domain.errors import InputError
-from controller.domain.site import MqttSection
+from controller.model.errors import InputError
+from controller.model.site import MqttSection
 from controller.mqtt.topics import Topics
 
 TIMEOUT_S = 10.0

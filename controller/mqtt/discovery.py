@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from importlib.metadata import version
 from typing import Any
 
-from controller.domain.events import ConnectorId, Status
-from controller.domain.site import Circuit, Site
+from controller.model.events import ConnectorId, Status
+from controller.model.site import Circuit, Site
 from controller.mqtt.topics import Topics
 from controller.texts import say
 

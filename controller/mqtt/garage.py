@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any, Literal, Protocol
 
 from controller.control.engine import Engine
-from controller.domain.events import ConnectorId, Event
-from controller.domain.json_fields import Fields
+from controller.model.events import ConnectorId, Event
+from controller.model.json_fields import Fields
 
 
 class Needs(Protocol):

@@ -8,13 +8,13 @@ from typing import cast
 import aiomqtt
 import structlog
 
-from controller.domain.errors import InputError
-from controller.domain.events import ConnectorId
-from controller.domain.json_fields import Fields
-from controller.domain.meters import meters_of
-from controller.domain.signals import summary
-from controller.domain.site import Site
-from controller.domain.times import Clock
+from controller.model.errors import InputError
+from controller.model.events import ConnectorId
+from controller.model.json_fields import Fields
+from controller.model.meters import meters_of
+from controller.model.signals import summary
+from controller.model.site import Site
+from controller.model.times import Clock
 from controller.mqtt import payloads, series
 from controller.mqtt.garage import Garage
 from controller.mqtt.meters import listener_for

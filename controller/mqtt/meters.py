@@ -3,12 +3,12 @@
 import asyncio
 from collections.abc import Callable
 
-from controller.domain.errors import InputError
-from controller.domain.events import Event
-from controller.domain.meter_json import number, read_values
-from controller.domain.meters import Meter, Reporter
-from controller.domain.site_meters import Places
-from controller.domain.times import Clock
+from controller.model.errors import InputError
+from controller.model.events import Event
+from controller.model.meter_json import number, read_values
+from controller.model.meters import Meter, Reporter
+from controller.model.site.meters import Places
+from controller.model.times import Clock
 
 BURST_S = 0.25
 """A meter's topics come one after another. Read at once, old and new values would mix."""

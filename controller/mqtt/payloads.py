@@ -1,7 +1,7 @@
 """Reads commands. Every refusal is an InputError whose place is the key at fault."""
 
-from controller.domain.json_fields import Fields
-from controller.domain.json_text import read_object
+from controller.model.json_fields import Fields
+from controller.model.json_text import read_object
 
 MAX_BYTES = 16384
 

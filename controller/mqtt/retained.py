@@ -11,9 +11,9 @@ from math import inf
 import aiomqtt
 
 from controller.control import views
-from controller.domain.events import ConnectorId
-from controller.domain.site import Site
-from controller.domain.times import Clock
+from controller.model.events import ConnectorId
+from controller.model.site import Site
+from controller.model.times import Clock
 from controller.mqtt import client as link
 from controller.mqtt.discovery import Discovery
 from controller.mqtt.garage import Garage

@@ -6,12 +6,12 @@ from typing import Protocol
 
 import numpy as np
 
-from controller.domain.errors import InputError
-from controller.domain.json_fields import Fields
-from controller.domain.json_text import read_object
-from controller.domain.series import COLUMNS, Series
-from controller.domain.times import DAY_S, HOUR_S, format_time, parse_time
 from controller.formats.units import EXAMPLES, Unit, quantity_of, unit_of
+from controller.model.errors import InputError
+from controller.model.json_fields import Fields
+from controller.model.json_text import read_object
+from controller.model.series import COLUMNS, Series
+from controller.model.times import DAY_S, HOUR_S, format_time, parse_time
 
 MAX_BYTES = 262_144
 MAX_INTERVALS = 2000

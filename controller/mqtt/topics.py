@@ -2,8 +2,8 @@
 
 from urllib.parse import quote, unquote
 
-from controller.domain.errors import InputError
-from controller.domain.events import ConnectorId
+from controller.model.errors import InputError
+from controller.model.events import ConnectorId
 
 
 class Topics:

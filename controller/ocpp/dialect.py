@@ -12,10 +12,10 @@ import fastjsonschema
 from ocpp import exceptions
 from ocpp.messages import Call, CallError, CallResult
 
-from controller.domain.events import Outcome, Status
-from controller.domain.orders import RemoteStart, RemoteStop, Reset, SetAvailability, Unlock
-from controller.domain.reports import Receipt, Report
-from controller.domain.times import format_time
+from controller.model.events import Outcome, Status
+from controller.model.orders import RemoteStart, RemoteStop, Reset, SetAvailability, Unlock
+from controller.model.reports import Receipt, Report
+from controller.model.times import format_time
 from controller.ocpp import loose
 from controller.ocpp.meters import Meters
 from controller.ocpp.profiles import Profile

@@ -9,7 +9,7 @@ from urllib.parse import unquote
 
 from websockets.asyncio.server import ServerConnection
 
-from controller.domain.site import Charger
+from controller.model.site import Charger
 
 UNLISTED = "not listed in the site file"
 

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple, Protocol
 
 import structlog
 
-from controller.domain.events import ConnectorId, Event, Status, TraitsLearned
-from controller.domain.fallback import Fallback
-from controller.domain.reports import Receipt, Report
-from controller.domain.site import Charger, Site
-from controller.domain.times import DAY_S, Clock
-from controller.domain.traits import Traits
+from controller.model.events import ConnectorId, Event, Status, TraitsLearned
+from controller.model.fallback import Fallback
+from controller.model.reports import Receipt, Report
+from controller.model.site import Charger, Site
+from controller.model.times import DAY_S, Clock
+from controller.model.traits import Traits
 from controller.ocpp import loose
 from controller.ocpp.profiles import Unit
 from controller.ocpp.skew import Skew

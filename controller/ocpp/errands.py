@@ -6,9 +6,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from controller.domain import orders
-from controller.domain.events import AlarmChanged, ChargerOffline, ChargerOnline, Outcome
-from controller.domain.orders import Order, OrderResult, Verdict
+from controller.model import orders
+from controller.model.events import AlarmChanged, ChargerOffline, ChargerOnline, Outcome
+from controller.model.orders import Order, OrderResult, Verdict
 from controller.ocpp import tags
 from controller.ocpp.dialect import Answer, Dialect
 from controller.ocpp.dossier import Dossier, Host

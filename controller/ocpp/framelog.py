@@ -11,8 +11,8 @@ from pathlib import Path
 
 import structlog
 
-from controller.domain.site import Site
-from controller.domain.times import Clock
+from controller.model.site import Site
+from controller.model.times import Clock
 from controller.ocpp.masking import Mask
 
 FOLDER = "frames"

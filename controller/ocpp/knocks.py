@@ -7,7 +7,7 @@ from typing import Any
 
 import structlog
 
-from controller.domain.times import format_time
+from controller.model.times import format_time
 from controller.ocpp.pace import Pace
 
 MAX_KNOCKS = 1024

@@ -12,8 +12,8 @@ from ocpp.exceptions import InternalError, OCPPError
 from ocpp.messages import Call, CallResult
 from websockets.exceptions import ConnectionClosed
 
-from controller.domain.commands import SetLease
-from controller.domain.events import (
+from controller.model.commands import SetLease
+from controller.model.events import (
     ChargerOffline,
     ChargerOnline,
     ConnectorRead,
@@ -23,8 +23,8 @@ from controller.domain.events import (
     Status,
     StatusChanged,
 )
-from controller.domain.orders import Order, OrderResult
-from controller.domain.reports import Boot, CarNeeds, NotStoredError, Receipt, Report, StatusReport
+from controller.model.orders import Order, OrderResult
+from controller.model.reports import Boot, CarNeeds, NotStoredError, Receipt, Report, StatusReport
 from controller.ocpp import frames
 from controller.ocpp.dialect import Dialect, Inventory, Plugs, Said
 from controller.ocpp.dossier import Host

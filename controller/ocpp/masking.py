@@ -4,8 +4,8 @@ import json
 import re
 from collections import defaultdict
 
-from controller.domain.people import tail_of
-from controller.domain.site import Site
+from controller.model.residents import tail_of
+from controller.model.site import Site
 
 HIDDEN = "***"
 SHORTEST_KNOWN = 4

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from controller.domain.reports import NO_CURRENTS, Currents, Reading
+from controller.model.reports import NO_CURRENTS, Currents, Reading
 from controller.ocpp import loose
 
 ENERGY = "energy.active.import.register"

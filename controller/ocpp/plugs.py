@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from controller.domain.events import IN_USE, Status
-from controller.domain.reports import StatusReport
+from controller.model.events import IN_USE, Status
+from controller.model.reports import StatusReport
 from controller.ocpp.dialect import Plugs
 from controller.ocpp.dossier import Dossier
 

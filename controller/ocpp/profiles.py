@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 from math import floor, sqrt
 from typing import Literal, NamedTuple
 
-from controller.domain.commands import SetLease
-from controller.domain.fallback import Fallback, Periods, merged
-from controller.domain.site import Charger, SiteSection
-from controller.domain.times import DAY_S
+from controller.model.commands import SetLease
+from controller.model.fallback import Fallback, Periods, merged
+from controller.model.site import Charger, SiteSection
+from controller.model.times import DAY_S
 
 BACKDATE_S = 60
 """A profile that starts in a slow charger's future would not apply yet."""

@@ -17,8 +17,8 @@ from websockets.http11 import Request, Response
 from websockets.typing import Subprotocol
 
 from controller.certificates import server_context
-from controller.domain.errors import InputError
-from controller.domain.site import Site
+from controller.model.errors import InputError
+from controller.model.site import Site
 from controller.ocpp import door, lobby, wire
 from controller.ocpp.dialects import SUBPROTOCOLS, dialect_for
 from controller.ocpp.framelog import FrameLog

@@ -6,7 +6,7 @@ import secrets
 from collections.abc import Sequence
 from contextlib import suppress
 
-from controller.domain.events import Outcome
+from controller.model.events import Outcome
 from controller.ocpp.dialect import Answer, Dialect, Inventory, Request, Settings
 from controller.ocpp.dossier import Dossier
 from controller.ocpp.limits import Ask

@@ -1,6 +1,6 @@
 """How far a charger's clock is from ours, judged from the stamps of its frames."""
 
-from controller.domain.reports import Metered, Report, Start, StatusReport, Stop, Transaction
+from controller.model.reports import Metered, Report, Start, StatusReport, Stop, Transaction
 
 WINDOW_S = 25
 """For this long, a frame stamped earlier than expected is taken to have been held up."""

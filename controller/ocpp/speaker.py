@@ -4,8 +4,8 @@ import asyncio
 from collections import deque
 from collections.abc import Callable
 
-from controller.domain.commands import SetLease
-from controller.domain.events import ChargerOnline, CommandAnswered, Outcome
+from controller.model.commands import SetLease
+from controller.model.events import ChargerOnline, CommandAnswered, Outcome
 from controller.ocpp.dialect import Answer, Dialect, Request
 from controller.ocpp.dossier import Dossier, Host
 from controller.ocpp.limits import Installer, Limit

@@ -5,8 +5,8 @@ import json
 
 import structlog
 
-from controller.domain.events import Outcome
-from controller.domain.site import Site
+from controller.model.events import Outcome
+from controller.model.site import Site
 from controller.ocpp import loose
 from controller.ocpp.dialect import Answer, Dialect
 from controller.ocpp.dossier import Dossier

@@ -1,6 +1,6 @@
 """Finding out whether a charger can discharge cars, and letting it."""
 
-from controller.domain.reports import CarNeeds, Metered, Report, Transaction
+from controller.model.reports import CarNeeds, Metered, Report, Transaction
 from controller.ocpp.dialect import Dialect, Request
 from controller.ocpp.dossier import Dossier
 from controller.ocpp.limits import Ask

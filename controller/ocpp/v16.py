@@ -6,9 +6,9 @@ from ocpp import exceptions
 from ocpp.messages import Call
 from ocpp.v16.enums import Action
 
-from controller.domain.events import Status
-from controller.domain.orders import RemoteStart, RemoteStop, Reset, SetAvailability, Unlock
-from controller.domain.reports import Boot, Metered, Receipt, Start, StatusReport, Stop, TagShown
+from controller.model.events import Status
+from controller.model.orders import RemoteStart, RemoteStop, Reset, SetAvailability, Unlock
+from controller.model.reports import Boot, Metered, Receipt, Start, StatusReport, Stop, TagShown
 from controller.ocpp import dialect, loose
 from controller.ocpp.dialect import (
     HEARTBEAT_S,

@@ -8,8 +8,8 @@ from ocpp import exceptions
 from ocpp.messages import Call
 from ocpp.v201.enums import Action
 
-from controller.domain.orders import RemoteStart, RemoteStop, Reset, SetAvailability, Unlock
-from controller.domain.reports import Receipt
+from controller.model.orders import RemoteStart, RemoteStop, Reset, SetAvailability, Unlock
+from controller.model.reports import Receipt
 from controller.ocpp import dialect, loose, variables
 from controller.ocpp.dialect import (
     ENERGY,

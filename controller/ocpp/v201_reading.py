@@ -6,8 +6,8 @@ from typing import Literal
 from ocpp import exceptions
 from ocpp.v201.enums import Action
 
-from controller.domain.events import Status
-from controller.domain.reports import Boot, CarNeeds, Metered, Stop, TagShown, Transaction
+from controller.model.events import Status
+from controller.model.reports import Boot, CarNeeds, Metered, Stop, TagShown, Transaction
 from controller.ocpp import loose, variables
 from controller.ocpp.dialect import READINGS, Inventory, Plug, Plugs, Said
 from controller.ocpp.v16 import STATUSES, nothing, read_status

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ocpp.messages import Call
 from ocpp.v21.enums import Action
 
-from controller.domain.reports import Receipt
+from controller.model.reports import Receipt
 from controller.ocpp.dialect import ENERGY, MEASURANDS, Payload, Request, present
 from controller.ocpp.profiles import Period, Profile
 from controller.ocpp.v21_reading import READERS

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ocpp.v21.enums import Action
 
-from controller.domain.reports import CarNeeds
+from controller.model.reports import CarNeeds
 from controller.ocpp import loose, v201_reading
 from controller.ocpp.dialect import Said
 from controller.ocpp.v16 import nothing

@@ -3,8 +3,8 @@
 import numpy as np
 from highspy import Highs
 
-from controller.domain.problem import Objective, Problem
-from controller.domain.series import Floats
+from controller.model.problem import Objective, Problem
+from controller.model.series import Floats
 from controller.planning.bill import whole_bill
 from controller.planning.fairness import settle
 from controller.planning.gentle import gentle_of

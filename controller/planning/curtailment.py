@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.domain.problem import Problem, Vehicle
-from controller.domain.series import Floats
+from controller.model.problem import Problem, Vehicle
+from controller.model.series import Floats
 
 # No id from a file has a control character.
 PREFIX = "\0"

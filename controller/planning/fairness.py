@@ -5,7 +5,7 @@ Both ways leave the program with a cap on what each claim may miss.
 
 import numpy as np
 
-from controller.domain.series import Floats
+from controller.model.series import Floats
 from controller.planning.program import NOISE, Method, Program
 from controller.planning.template import Ints
 from controller.planning.visits import Visits

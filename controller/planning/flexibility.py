@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.domain.problem import Offer, Problem
-from controller.domain.series import Floats
-from controller.domain.times import HOUR_S
+from controller.model.problem import Offer, Problem
+from controller.model.series import Floats
+from controller.model.times import HOUR_S
 from controller.planning.bill import whole_bill
 from controller.planning.planner import Planner
 from controller.planning.turns import Turn

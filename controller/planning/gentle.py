@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from controller.domain.problem import Problem
-from controller.domain.series import Floats
-from controller.domain.times import HOUR_S
+from controller.model.problem import Problem
+from controller.model.series import Floats
+from controller.model.times import HOUR_S
 from controller.planning.program import NOISE, Method, Program
 from controller.planning.template import Data, Flags
 from controller.planning.turns import Turn

@@ -11,8 +11,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from controller.domain.problem import Community, Meter, Plan, Problem
-from controller.domain.times import HOUR_S
+from controller.model.problem import Community, Meter, Plan, Problem
+from controller.model.times import HOUR_S
 from controller.planning.bill import energy_bill
 from controller.planning.sharing import shared_kw, totals_by_tariff
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from controller.domain.problem import Limit, Problem
-from controller.domain.series import Floats
-from controller.domain.times import HOUR_S
+from controller.model.problem import Limit, Problem
+from controller.model.series import Floats
+from controller.model.times import HOUR_S
 from controller.planning.meters import add_meters
 from controller.planning.rows import linked, rows_of
 from controller.planning.template import Data, Ints

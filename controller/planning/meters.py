@@ -4,9 +4,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from controller.domain.problem import Meter, Peak, Problem
-from controller.domain.series import Floats
-from controller.domain.times import HOUR_S
+from controller.model.problem import Meter, Peak, Problem
+from controller.model.series import Floats
+from controller.model.times import HOUR_S
 from controller.planning.outlets import add_deviations, add_outlets, add_overloads, most_given_kwh
 from controller.planning.rows import Rows, linked, rows_of
 from controller.planning.sharing import Member, add_pool, feeder_of

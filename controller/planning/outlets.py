@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from controller.domain.problem import Meter
-from controller.domain.series import Floats
+from controller.model.problem import Meter
+from controller.model.series import Floats
 from controller.planning.rows import Rows, linked, rows_of
 from controller.planning.template import Data, Ints
 from controller.planning.visits import Visits

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from controller.domain.problem import Plan, Problem
-from controller.domain.series import Floats
+from controller.model.problem import Plan, Problem
+from controller.model.series import Floats
 from controller.planning.aims import Choice
 from controller.planning.bill import deviation_cost, energy_bill, grids_kw, wear
 from controller.planning.curtailment import with_curtailment

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.domain.problem import Problem
-from controller.domain.series import Floats
+from controller.model.problem import Problem
+from controller.model.series import Floats
 from controller.planning.rows import linked, rows_of
 from controller.planning.template import Data, Flags, Ints
 from controller.planning.turns import Turn

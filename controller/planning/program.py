@@ -7,7 +7,7 @@ import numpy as np
 from highspy import Highs, HighsModelStatus, MatrixFormat, ObjSense, SolutionStatus
 from numpy.typing import NDArray
 
-from controller.domain.series import Floats
+from controller.model.series import Floats
 from controller.planning.template import Data, Ints, Template
 
 # A value below this is rounding noise.

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.domain.series import Floats
+from controller.model.series import Floats
 from controller.planning.stores import SLACK_KWH
 from controller.planning.visits import Visits
 

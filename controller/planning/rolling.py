@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.domain.problem import Battery, Meter, Peak, Plan, Problem, Store, Vehicle
-from controller.domain.series import Floats
-from controller.domain.times import HOUR_S
+from controller.model.problem import Battery, Meter, Peak, Plan, Problem, Store, Vehicle
+from controller.model.series import Floats
+from controller.model.times import HOUR_S
 from controller.planning.bill import grids_kw
 from controller.planning.curtailment import with_curtailment
 from controller.planning.meters import interval_means_kw

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.domain.problem import Community, Meter
-from controller.domain.series import Floats
+from controller.model.problem import Community, Meter
+from controller.model.series import Floats
 from controller.planning.template import Data, Flags, Ints
 from controller.planning.trade import Tariffs
 from controller.planning.visits import Visits

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from controller.domain.series import Floats
+from controller.model.series import Floats
 from controller.planning.program import NOISE, Method, Program
 from controller.planning.stores import SLACK_KWH
 from controller.planning.visits import Visits

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from controller.domain.problem import Problem
-from controller.domain.series import Floats
+from controller.model.problem import Problem
+from controller.model.series import Floats
 from controller.planning.stores import SLACK_KWH, Stores
 from controller.planning.template import Data, Flags
 from controller.planning.visits import Visits

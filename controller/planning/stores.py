@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.domain.problem import Battery, Objective, Store, Vehicle
-from controller.domain.series import Floats
+from controller.model.problem import Battery, Objective, Store, Vehicle
+from controller.model.series import Floats
 from controller.planning.template import Flags, Ints
 
 # A bound that is passed by less than this is kept.

@@ -17,7 +17,7 @@ from pyomo.core import Constraint, Objective, Var
 from pyomo.core.expr import DivisionExpression, NegationExpression, ProductExpression, SumExpression
 from pyomo.repn import generate_standard_repn
 
-from controller.domain.series import Floats
+from controller.model.series import Floats
 from controller.planning.model import Model
 
 Ints = NDArray[np.intp]

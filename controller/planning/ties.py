@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.domain.series import Floats
+from controller.model.series import Floats
 from controller.planning.visits import Visits
 
 

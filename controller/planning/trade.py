@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.domain.series import Floats, Ints
+from controller.model.series import Floats, Ints
 
 
 @dataclass(frozen=True, slots=True, eq=False)

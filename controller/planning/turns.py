@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.domain.problem import Objective, Problem
+from controller.model.problem import Objective, Problem
 from controller.planning.template import Flags
 from controller.planning.visits import Visits
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from controller.domain.series import Floats
+from controller.model.series import Floats
 from controller.planning.pools import Pools
 from controller.planning.program import Method, Program
 from controller.planning.sides import net_of

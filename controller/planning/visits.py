@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from controller.domain.problem import Problem, Vehicle
-from controller.domain.series import Floats
-from controller.domain.times import HOUR_S
+from controller.model.problem import Problem, Vehicle
+from controller.model.series import Floats
+from controller.model.times import HOUR_S
 from controller.planning.curtailment import sinks_of
 from controller.planning.stores import Stores, as_vehicle, store_of, stores_of
 from controller.planning.template import Flags, Ints

@@ -7,8 +7,8 @@ charging is counted on to take any of it up.
 from collections.abc import Sequence
 from math import inf
 
-from controller.domain.site import MIN_A
-from controller.domain.wiring import Wiring
+from controller.model.site import MIN_A
+from controller.model.wiring import Wiring
 from controller.safety.inverter import Inverter
 from controller.safety.port import Port
 

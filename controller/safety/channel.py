@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from controller.domain.events import Outcome
+from controller.model.events import Outcome
 
 MAX_RETRY_S = 60
 STALL_S = 3

@@ -7,10 +7,10 @@ fallbacks in the chargers are at all times within one plan or the other.
 from collections.abc import Iterator, Mapping
 from math import inf
 
-from controller.domain.commands import SetFallback
-from controller.domain.events import ConnectorId, Outcome
-from controller.domain.fallback import NOTHING, Fallback
-from controller.domain.wiring import Wiring
+from controller.model.commands import SetFallback
+from controller.model.events import ConnectorId, Outcome
+from controller.model.fallback import NOTHING, Fallback
+from controller.model.wiring import Wiring
 from controller.safety.exposure import following
 from controller.safety.fallback import plan_fallbacks
 from controller.safety.port import Port

@@ -3,8 +3,8 @@
 from math import ceil, inf
 from typing import NamedTuple
 
-from controller.domain.events import Outcome
-from controller.domain.fallback import NOTHING, Fallback
+from controller.model.events import Outcome
+from controller.model.fallback import NOTHING, Fallback
 
 ASSUMED = 0
 """Stands for a command's id where a schedule is none of our leases."""

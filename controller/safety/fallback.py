@@ -3,12 +3,12 @@
 from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime, timedelta
 
-from controller.domain.events import ConnectorId
-from controller.domain.fallback import TURN_S, TURNS, Fallback
-from controller.domain.site import MIN_A
-from controller.domain.times import DAY_S, QUARTER_S
-from controller.domain.traits import Traits
-from controller.domain.wiring import Wiring
+from controller.model.events import ConnectorId
+from controller.model.fallback import TURN_S, TURNS, Fallback
+from controller.model.site import MIN_A
+from controller.model.times import DAY_S, QUARTER_S
+from controller.model.traits import Traits
+from controller.model.wiring import Wiring
 from controller.safety.pool import Claim, Pool
 
 SEASON_S = 91 * DAY_S

@@ -6,13 +6,13 @@ from functools import partial
 from itertools import count
 from math import ceil, inf
 
-from controller.domain.commands import SetBattery, SetFallback, SetLease
-from controller.domain.events import BatteryAnswered, CommandAnswered, ConnectorId
-from controller.domain.fallback import NOTHING, Fallback
-from controller.domain.site import MIN_A
-from controller.domain.times import DAY_S, HOUR_S
-from controller.domain.traits import Traits
-from controller.domain.wiring import Footprint, Wiring
+from controller.model.commands import SetBattery, SetFallback, SetLease
+from controller.model.events import BatteryAnswered, CommandAnswered, ConnectorId
+from controller.model.fallback import NOTHING, Fallback
+from controller.model.site import MIN_A
+from controller.model.times import DAY_S, HOUR_S
+from controller.model.traits import Traits
+from controller.model.wiring import Footprint, Wiring
 from controller.safety.backflow import Backflow
 from controller.safety.defaults import Defaults
 from controller.safety.exposure import constant

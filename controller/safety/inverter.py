@@ -2,10 +2,10 @@
 
 from math import inf
 
-from controller.domain.events import Outcome
-from controller.domain.fallback import NOTHING
-from controller.domain.site_storage import Battery
-from controller.domain.wiring import Footprint
+from controller.model.events import Outcome
+from controller.model.fallback import NOTHING
+from controller.model.site.batteries import Battery
+from controller.model.wiring import Footprint
 from controller.safety.channel import STALL_S, Channel
 from controller.safety.exposure import Exposure, Step
 

@@ -8,9 +8,9 @@ are extended first: until they are, the timeline has no room for the high ones.
 from collections.abc import Callable, Collection, Iterator
 from math import floor, inf
 
-from controller.domain.commands import Lease, SetLease
-from controller.domain.fallback import Fallback
-from controller.domain.site import Site
+from controller.model.commands import Lease, SetLease
+from controller.model.fallback import Fallback
+from controller.model.site import Site
 from controller.safety.channel import STALL_S
 from controller.safety.defaults import within
 from controller.safety.exposure import Step

@@ -2,7 +2,7 @@
 
 from math import inf
 
-from controller.domain.site import MIN_A
+from controller.model.site import MIN_A
 
 MARGIN_A, MARGIN_SHARE = 1, 0.1
 """A draw this far above every limit that may be in force is no error of measurement."""

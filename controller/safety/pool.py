@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from controller.domain.events import ConnectorId
-from controller.domain.wiring import Footprint
+from controller.model.events import ConnectorId
+from controller.model.wiring import Footprint
 
 EPSILON = 1e-6
 

@@ -3,12 +3,12 @@
 from math import inf
 from typing import NamedTuple
 
-from controller.domain.commands import Lease
-from controller.domain.events import Outcome
-from controller.domain.fallback import NOTHING, Fallback
-from controller.domain.site import MIN_A
-from controller.domain.traits import Traits
-from controller.domain.wiring import Footprint, Outlet
+from controller.model.commands import Lease
+from controller.model.events import Outcome
+from controller.model.fallback import NOTHING, Fallback
+from controller.model.site import MIN_A
+from controller.model.traits import Traits
+from controller.model.wiring import Footprint, Outlet
 from controller.safety.channel import STALL_S, Channel
 from controller.safety.exposure import Exposure, Step, constant, following
 from controller.safety.obedience import Obedience

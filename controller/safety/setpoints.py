@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from math import inf
 
-from controller.domain.commands import SetBattery
-from controller.domain.events import ConnectorId
-from controller.domain.fallback import NOTHING
+from controller.model.commands import SetBattery
+from controller.model.events import ConnectorId
+from controller.model.fallback import NOTHING
 from controller.safety.channel import STALL_S
 from controller.safety.exposure import Step
 from controller.safety.inverter import Inverter

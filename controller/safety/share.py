@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from controller.domain.events import ConnectorId
+from controller.model.events import ConnectorId
 from controller.safety.pool import EPSILON, Claim, Pool
 
 WORTH_UNEVENNESS = 1.05

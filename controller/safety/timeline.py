@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import compress
 
-from controller.domain.wiring import Footprint
+from controller.model.wiring import Footprint
 from controller.safety.exposure import Step
 from controller.safety.inverter import Inverter
 from controller.safety.pool import EPSILON

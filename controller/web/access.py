@@ -7,8 +7,8 @@ from typing import Annotated, Literal, Protocol
 
 from fastapi import Depends, HTTPException, Request, Response
 
-from controller.domain.site import Site
-from controller.domain.times import DAY_S
+from controller.model.site import Site
+from controller.model.times import DAY_S
 from controller.web.attempts import WINDOW_S, Attempts, address_of
 
 StaffRole = Literal["admin", "billing"]

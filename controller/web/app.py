@@ -4,7 +4,7 @@ from typing import Protocol
 
 from fastapi import APIRouter, Depends, FastAPI, HTTPException
 
-from controller.domain.errors import InputError
+from controller.model.errors import InputError
 from controller.web.access import Gate, Keeper, admin
 from controller.web.bills.routes import Bills, bill_routes, statement_routes
 from controller.web.description import description_routes

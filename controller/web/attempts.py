@@ -6,7 +6,7 @@ from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 import structlog
 from fastapi import Request
 
-from controller.domain.site_http import ORIGIN, HttpSection
+from controller.model.site.http import ORIGIN, HttpSection
 
 log = structlog.get_logger()
 

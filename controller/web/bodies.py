@@ -6,7 +6,7 @@ from typing import Annotated, Any, TypeVar
 from fastapi import Request
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from controller.domain.errors import InputError
+from controller.model.errors import InputError
 
 MAX_BYTES = 16_384
 

@@ -6,8 +6,8 @@ from fastapi.responses import RedirectResponse
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from controller.domain.errors import InputError
-from controller.domain.reports import NotStoredError
+from controller.model.errors import InputError
+from controller.model.reports import NotStoredError
 from controller.web.orders import Answer
 from controller.web.pages import render
 

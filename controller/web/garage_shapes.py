@@ -2,7 +2,7 @@
 
 from pydantic import BaseModel, Field
 
-from controller.domain.events import Status
+from controller.model.events import Status
 
 
 class Health(BaseModel):

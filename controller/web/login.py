@@ -5,7 +5,7 @@ from urllib.parse import parse_qs
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
 
-from controller.domain.times import DAY_S
+from controller.model.times import DAY_S
 from controller.texts import LANGUAGES
 from controller.web.access import JARS, LOGIN_S, Caller, Jar, Resident, Treasurer, gate_of
 from controller.web.attempts import WINDOW_S

@@ -8,8 +8,8 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 from pydantic import Field
 
 from controller.billing.meters import meters_of
-from controller.domain.section import Phase
-from controller.domain.site import Site
+from controller.model.section import Phase
+from controller.model.site import Site
 from controller.texts import LANGUAGES, texts
 from controller.web.access import Treasurer, admin, note
 from controller.web.bodies import Name, Strict, read_body, takes

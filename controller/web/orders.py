@@ -10,8 +10,8 @@ from fastapi.responses import JSONResponse, StreamingResponse
 from pydantic import BaseModel
 from starlette.types import Receive, Scope, Send
 
-from controller.domain import orders
-from controller.domain.orders import Order, OrderResult, Verdict
+from controller.model import orders
+from controller.model.orders import Order, OrderResult, Verdict
 from controller.web import bodies
 from controller.web.access import note
 

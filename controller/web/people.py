@@ -7,11 +7,11 @@ from typing import Any, NamedTuple, Protocol
 
 from fastapi import APIRouter, Depends, Request
 
-from controller.domain import moves
-from controller.domain.errors import InputError
-from controller.domain.people import Holding, Kind, Person, Register, tail_of, thing_of
-from controller.domain.site import Site
-from controller.domain.times import format_time
+from controller.model import moves
+from controller.model.errors import InputError
+from controller.model.residents import Holding, Kind, Person, Register, tail_of, thing_of
+from controller.model.site import Site
+from controller.model.times import format_time
 from controller.web import people_shapes as shapes
 from controller.web.access import admin, note
 from controller.web.attempts import origin_of

@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, Field
 
-from controller.domain.errors import InputError
-from controller.domain.people import Language
-from controller.domain.times import parse_time
+from controller.model.errors import InputError
+from controller.model.residents import Language
+from controller.model.times import parse_time
 from controller.web.access import StaffRole
 from controller.web.bodies import Name, Strict
 

@@ -10,8 +10,8 @@ from functools import cache
 import uvicorn
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from controller.domain.errors import InputError
-from controller.domain.site_http import HttpSection
+from controller.model.errors import InputError
+from controller.model.site.http import HttpSection
 from controller.web.connections import Connection
 
 STOP_S = 2

@@ -7,9 +7,9 @@ from typing import Annotated, Literal, Protocol
 from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from pydantic import Field
 
-from controller.domain.json_fields import Fields
-from controller.domain.purchase import Covers
-from controller.domain.signals import summary
+from controller.model.json_fields import Fields
+from controller.model.purchase import Covers
+from controller.model.signals import summary
 from controller.web.access import Admin, admin, note
 from controller.web.bodies import Strict, takes
 from controller.web.orders import Answer, Json

@@ -4,9 +4,9 @@ from typing import Annotated, Any, Protocol
 
 from fastapi import APIRouter, Depends, Query, Request
 
-from controller.domain.people import Language
-from controller.domain.site import Site
-from controller.domain.times import format_time
+from controller.model.residents import Language
+from controller.model.site import Site
+from controller.model.times import format_time
 from controller.web import people_shapes as shapes
 from controller.web.access import Caller, StaffRole, admin, note
 from controller.web.bodies import read_body, takes

@@ -4,12 +4,12 @@ from typing import Protocol, get_args
 
 from fastapi import APIRouter, Request
 
-from controller.domain.errors import InputError
-from controller.domain.events import ConnectorId
-from controller.domain.json_fields import Fields
-from controller.domain.json_text import read_object
-from controller.domain.preferences import Preferences
-from controller.domain.problem import Objective
+from controller.model.errors import InputError
+from controller.model.events import ConnectorId
+from controller.model.json_fields import Fields
+from controller.model.json_text import read_object
+from controller.model.preferences import Preferences
+from controller.model.problem import Objective
 from controller.web import bodies
 from controller.web.access import note
 from controller.web.orders import Answer, Json

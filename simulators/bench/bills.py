@@ -19,15 +19,15 @@ from controller.billing.documents import Json
 from controller.billing.money import scaled
 from controller.billing.months import shifted, span_of
 from controller.daemon.bills.making import Biller, biller
-from controller.domain.reports import Reading, Start, Stop
-from controller.domain.site import Site
-from controller.domain.tariff_calendar import quarters
-from controller.domain.times import DAY_S, HOUR_S, QUARTER_S
 from controller.files.site.loading import load_site
 from controller.files.site.tables import validated
 from controller.ledger import schema
 from controller.ledger.book import Book
 from controller.ledger.session import Driver
+from controller.model.reports import Reading, Start, Stop
+from controller.model.site import Site
+from controller.model.tariff_calendar import quarters
+from controller.model.times import DAY_S, HOUR_S, QUARTER_S
 from simulators.bench.year import REFERENCE
 from simulators.replay.options import Strategy
 from simulators.replay.run import judge, play

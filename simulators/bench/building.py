@@ -12,7 +12,7 @@ from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from controller.domain.site import MqttSection
+from controller.model.site import MqttSection
 from simulators.bench import live_fuse, nine
 from simulators.bench.live_fuse import Finding
 from simulators.garage import meter

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from controller.domain.problem import Community, Plan, Problem
+from controller.model.problem import Community, Plan, Problem
 from controller.planning.planner import Planner
 from simulators.bench.reference_storage import Reference, worst_breach
 from simulators.studies.community.cases import CASES, problem_of

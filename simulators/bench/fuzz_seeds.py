@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from controller.domain.times import format_time
+from controller.model.times import format_time
 
 NOON = 1_768_478_400
 TRANSACTION = 777_777

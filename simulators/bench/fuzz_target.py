@@ -12,12 +12,12 @@ from ocpp.messages import Call, MessageType, get_validator
 from controller.control import views
 from controller.control.engine import Engine
 from controller.daemon.chargers.desk import Desk, Entry, needs_book
-from controller.domain.commands import SetFallback, SetLease
-from controller.domain.events import ChargerOnline, CommandAnswered, ConnectorId, Outcome
-from controller.domain.reports import Receipt, Report, Start, StatusReport
-from controller.domain.site import Site
 from controller.ledger import schema
 from controller.ledger.book import Book
+from controller.model.commands import SetFallback, SetLease
+from controller.model.events import ChargerOnline, CommandAnswered, ConnectorId, Outcome
+from controller.model.reports import Receipt, Report, Start, StatusReport
+from controller.model.site import Site
 from controller.ocpp import frames
 from controller.ocpp.dialect import Inventory, Plugs, Said
 from controller.ocpp.dialects import dialect_for

@@ -10,9 +10,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from controller.domain.site import PlannerSection
-from controller.domain.times import parse_time
 from controller.files.site.loading import load_site
+from controller.model.site import PlannerSection
+from controller.model.times import parse_time
 from simulators.bench.learned_garages import CASES, write_case
 from simulators.bench.year import REFERENCE
 from simulators.replay.options import Needs, Strategy

@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable
 from typing import Any, cast
 
-from controller.domain.times import HOUR_S, format_time
+from controller.model.times import HOUR_S, format_time
 
 TEXT, CLOSE, PING, PONG = 0x1, 0x8, 0x9, 0xA
 VOLTAGE_V = 230

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from random import Random
 
-from controller.domain.events import ConnectorId
-from controller.domain.site import Site
-from controller.domain.times import DAY_S
 from controller.files.site.loading import load_site
+from controller.model.events import ConnectorId
+from controller.model.site import Site
+from controller.model.times import DAY_S
 from simulators.garage.cars import CarSpec
 from simulators.garage.drivers import Visit
 from simulators.garage.garage import Garage

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from controller.domain.problem import Plan
-from controller.domain.series import Floats
+from controller.model.problem import Plan
+from controller.model.series import Floats
 from controller.planning.planner import Planner
 from simulators.bench.problems import Document, parsed, random_garage, run_plan
 from simulators.bench.reference import Arrays, Site, arrays_of, cp, exact_lowest_bill

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.domain.problem import Meter, Problem, Vehicle
-from controller.domain.series import Series
-from controller.domain.times import HOUR_S
+from controller.model.problem import Meter, Problem, Vehicle
+from controller.model.series import Series
+from controller.model.times import HOUR_S
 from controller.planning.planner import Planner
 from simulators.studies.price_days import read_price_days
 from simulators.studies.profiles import Slots, household_kw

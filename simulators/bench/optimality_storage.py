@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.domain.problem import Plan, Problem
+from controller.model.problem import Plan, Problem
 from controller.planning.groups import solve_in_groups
 from controller.planning.planner import Planner
 from controller.planning.rolling import solve_rolling

@@ -6,14 +6,14 @@ from math import sin
 from random import Random
 
 from controller.daemon.bills.making import Biller
-from controller.domain.history import Quarter
-from controller.domain.site import Site
-from controller.domain.times import DAY_S, HOUR_S, QUARTER_S, quarter_start
 from controller.ledger import schema
 from controller.ledger.book import Book
 from controller.ledger.past import DAYS_KEPT, Days, key_of, with_quarter
 from controller.ledger.session import Ending, Session
 from controller.ledger.tables import INSERT
+from controller.model.history import Quarter
+from controller.model.site import Site
+from controller.model.times import DAY_S, HOUR_S, QUARTER_S, quarter_start
 
 QUARTER_WH = 1800
 OPENING_WH = 1000

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from statistics import median
 
-from controller.domain.problem import Problem
+from controller.model.problem import Problem
 from controller.planning.planner import Planner
 from simulators.bench.problems import Document, parsed, random_garage, run_plan
 from simulators.bench.reference import arrays_of, lowest_bill

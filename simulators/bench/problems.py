@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from controller.domain.problem import Problem
 from controller.files.problem import read_problem
+from controller.model.problem import Problem
 
 Document = dict[str, Any]
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from controller.domain.problem import Battery, Community, Meter, Problem, Store, Vehicle
-from controller.domain.times import HOUR_S
+from controller.model.problem import Battery, Community, Meter, Problem, Store, Vehicle
+from controller.model.times import HOUR_S
 from simulators.bench.problems import Document, random_garage
 
 

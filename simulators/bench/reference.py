@@ -7,7 +7,7 @@ from typing import Any
 import cvxpy
 import numpy as np
 
-from controller.domain.series import Floats
+from controller.model.series import Floats
 from simulators.bench.problems import Document
 
 # CVXPY's annotations are too partial for strict checking.

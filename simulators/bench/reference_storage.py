@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from controller.domain.problem import Meter, Plan, Problem, Store, Vehicle
-from controller.domain.series import Floats
+from controller.model.problem import Meter, Plan, Problem, Store, Vehicle
+from controller.model.series import Floats
 from simulators.bench.reference import cp
 
 

@@ -21,10 +21,10 @@ import numpy as np
 
 from controller.daemon.logs import configure_logs
 from controller.daemon.service import Daemon
-from controller.domain.events import ConnectorId, ForecastChanged, Need
-from controller.domain.series import Forecast, Series
-from controller.domain.times import DAY_S, HOUR_S, QUARTER_S
 from controller.files.site.loading import load_site as read_site
+from controller.model.events import ConnectorId, ForecastChanged, Need
+from controller.model.series import Forecast, Series
+from controller.model.times import DAY_S, HOUR_S, QUARTER_S
 from simulators.bench import load_site
 from simulators.bench.load_client import LightCharger
 from simulators.garage.clock import SteppedClock

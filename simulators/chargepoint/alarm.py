@@ -3,7 +3,7 @@
 import asyncio
 import math
 
-from controller.domain.times import Clock
+from controller.model.times import Clock
 
 
 class Alarm:

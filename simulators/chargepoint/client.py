@@ -11,7 +11,7 @@ from ocpp.messages import Call, CallError, CallResult
 from websockets.asyncio.client import ClientConnection
 from websockets.exceptions import InvalidStatus, WebSocketException
 
-from controller.domain.times import Clock
+from controller.model.times import Clock
 from simulators.chargepoint import frames, notices
 from simulators.chargepoint.alarm import Alarm
 from simulators.chargepoint.conversation import Request, Talk

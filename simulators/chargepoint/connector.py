@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from controller.domain.events import Status
+from controller.model.events import Status
 from simulators.chargepoint.notices import Needs, Transaction
 from simulators.chargepoint.profiles import Limit
 from simulators.chargepoint.supply import NO_CURRENT, Amps

@@ -7,8 +7,8 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from controller.domain.events import Status
-from controller.domain.times import DAY_S
+from controller.model.events import Status
+from controller.model.times import DAY_S
 from simulators.chargepoint import notices, payloads, samples
 from simulators.chargepoint.frames import Payload, instant
 from simulators.chargepoint.manners import Manners

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from controller.domain.events import Status
+from controller.model.events import Status
 from simulators.chargepoint.supply import Amps
 
 

@@ -3,7 +3,7 @@
 import math
 from datetime import UTC, datetime
 
-from controller.domain.times import DAY_S
+from controller.model.times import DAY_S
 from simulators.chargepoint.frames import Payload, instant
 from simulators.chargepoint.profiles import Limit, Period, Profile, Purpose
 from simulators.chargepoint.samples import Sample

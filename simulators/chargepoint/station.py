@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
-from controller.domain.events import Status
+from controller.model.events import Status
 from simulators.chargepoint import notices
 from simulators.chargepoint.clock import OwnClock
 from simulators.chargepoint.connector import Connector, Vehicle

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from controller.domain.events import Status
+from controller.model.events import Status
 from simulators.chargepoint import payloads, samples
 from simulators.chargepoint.conversation import MAX_SCHEDULE_S, Request, Talk, verdict
 from simulators.chargepoint.frames import Payload

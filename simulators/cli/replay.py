@@ -14,13 +14,13 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from controller.cli.reading import with_reading
-from controller.domain.errors import InputError
+from controller.model.errors import InputError
 from simulators.replay.misfits import Misfits
 from simulators.replay.options import Aim, Needs, Strategy
 
 if TYPE_CHECKING:
-    from controller.domain.reading import Reading
-    from controller.domain.site import Site
+    from controller.model.site import Site
+    from controller.model.site.read_options import Reading
     from simulators.replay.scenario import Scenario
 
 SIGNALS = {Aim.CO2: "co2_g_per_kwh", Aim.RENEWABLES: "renewable_share"}

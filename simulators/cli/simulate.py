@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from controller.domain.errors import InputError
+from controller.model.errors import InputError
 
 
 def simulate(

@@ -7,7 +7,7 @@ import numpy as np
 from rich import box
 from rich.table import Table
 
-from controller.domain.series import Forecast, Series
+from controller.model.series import Forecast, Series
 from simulators.demo.scenario import CONTRACTED_KW, Night
 from simulators.garage.garage import Garage
 from simulators.report import Report, describe, summarise

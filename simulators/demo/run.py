@@ -9,8 +9,8 @@ from pathlib import Path
 
 from controller.control import views
 from controller.daemon.service import Daemon
-from controller.domain.events import ConnectorId, ForecastChanged, MeterRead, Need
-from controller.domain.times import DAY_S, HOUR_S
+from controller.model.events import ConnectorId, ForecastChanged, MeterRead, Need
+from controller.model.times import DAY_S, HOUR_S
 from simulators.demo import scenario
 from simulators.demo.doors import addresses
 from simulators.demo.outcome import Outcome, judge

@@ -9,10 +9,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from controller.domain.events import ConnectorId
-from controller.domain.series import Floats, Forecast, Series
-from controller.domain.site import Site
-from controller.domain.times import DAY_S, HOUR_S, QUARTER_S
+from controller.model.events import ConnectorId
+from controller.model.series import Floats, Forecast, Series
+from controller.model.site import Site
+from controller.model.times import DAY_S, HOUR_S, QUARTER_S
 from simulators.garage import building, drivers
 from simulators.garage.cars import CarSpec
 from simulators.garage.drivers import Visit

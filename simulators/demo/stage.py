@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 
 from controller.daemon.service import Daemon
-from controller.domain.site import Site
+from controller.model.site import Site
 from simulators.garage.clock import SteppedClock
 from simulators.garage.garage import Garage
 from simulators.garage.live import LiveGarage, Make

@@ -3,9 +3,9 @@
 from math import inf
 from random import Random
 
-from controller.domain import site_storage
-from controller.domain.commands import SetBattery
-from controller.domain.events import BatteryAnswered, ConnectorId, Outcome
+from controller.model.commands import SetBattery
+from controller.model.events import BatteryAnswered, ConnectorId, Outcome
+from controller.model.site import batteries
 from simulators.faults.agenda import Agenda, Timer
 from simulators.faults.building import Building
 from simulators.faults.excuses import CAR_S, Outside, Span
@@ -19,7 +19,7 @@ from simulators.replay.physics import PHASES, kw_per_a
 class Battery:
     def __init__(
         self,
-        entry: site_storage.Battery,
+        entry: batteries.Battery,
         agenda: Agenda,
         building: Building,
         outside: Outside,

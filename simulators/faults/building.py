@@ -9,8 +9,8 @@ from functools import partial
 from math import inf
 from random import Random
 
-from controller.domain.events import Event, MeterRead
-from controller.domain.site import Circuit
+from controller.model.events import Event, MeterRead
+from controller.model.site import Circuit
 from simulators.chargepoint.supply import Amps
 from simulators.faults.agenda import Agenda, Timer
 from simulators.faults.currents import Currents

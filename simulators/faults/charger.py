@@ -7,9 +7,9 @@ from math import inf
 from random import Random
 from typing import Literal, NamedTuple
 
-from controller.domain import site
-from controller.domain.events import ConnectorId, Need, Status
-from controller.domain.reports import (
+from controller.model import site
+from controller.model.events import ConnectorId, Need, Status
+from controller.model.reports import (
     CarNeeds,
     Metered,
     Reading,
@@ -19,7 +19,7 @@ from controller.domain.reports import (
     Stop,
     Transaction,
 )
-from controller.domain.times import HOUR_S
+from controller.model.times import HOUR_S
 from simulators.chargepoint.profiles import Limit, Profile, ProfileStack, Purpose
 from simulators.chargepoint.supply import NO_CURRENT, Amps, Supply
 from simulators.faults.agenda import Agenda, Timer

@@ -3,8 +3,8 @@
 from collections.abc import Hashable, Iterator, Mapping
 from typing import NamedTuple
 
-from controller.domain.events import ConnectorId
-from controller.domain.site import Site
+from controller.model.events import ConnectorId
+from controller.model.site import Site
 from simulators.chargepoint.supply import NO_CURRENT, Amps
 
 NOISE_A = 1e-6

@@ -9,8 +9,8 @@ from enum import StrEnum
 from math import inf
 from typing import NamedTuple
 
-from controller.domain.events import ConnectorId
-from controller.domain.site import Site
+from controller.model.events import ConnectorId
+from controller.model.site import Site
 from simulators.chargepoint.supply import Amps
 from simulators.faults.garages import LATENCY_S, METER_LAG_S
 from simulators.faults.script import LoadStep

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from random import Random
 from typing import Any
 
-from controller.domain.site import MIN_A, Site
-from controller.domain.traits import Traits
+from controller.model.site import MIN_A, Site
+from controller.model.traits import Traits
 
 ROTATIONS = (("L1", "L2", "L3"), ("L2", "L3", "L1"), ("L3", "L1", "L2"), ("L1", "L3", "L2"))
 MAIN = "main"

@@ -13,15 +13,15 @@ from typing import Any, NamedTuple
 
 from controller.control.engine import Engine
 from controller.daemon.chargers import desk
-from controller.domain import events
-from controller.domain.commands import SetBattery, SetFallback, SetLease, Solve
-from controller.domain.events import ConnectorId, Event, Need
-from controller.domain.fallback import Fallback
-from controller.domain.reports import Receipt, Report
-from controller.domain.traits import Traits
 from controller.ledger import schema
 from controller.ledger.book import Book
 from controller.ledger.listing import sessions_in, unassigned_in
+from controller.model import events
+from controller.model.commands import SetBattery, SetFallback, SetLease, Solve
+from controller.model.events import ConnectorId, Event, Need
+from controller.model.fallback import Fallback
+from controller.model.reports import Receipt, Report
+from controller.model.traits import Traits
 from controller.planning.planner import Planner
 from simulators.faults.agenda import Agenda, Timer
 from simulators.faults.garages import SILENCE_S

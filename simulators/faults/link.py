@@ -5,9 +5,9 @@ from dataclasses import replace
 from math import inf
 from random import Random
 
-from controller.domain.commands import SetFallback, SetLease
-from controller.domain.events import ChargerOffline, ChargerOnline, CommandAnswered, Outcome
-from controller.domain.reports import Boot
+from controller.model.commands import SetFallback, SetLease
+from controller.model.events import ChargerOffline, ChargerOnline, CommandAnswered, Outcome
+from controller.model.reports import Boot
 from simulators.chargepoint.profiles import Profile
 from simulators.faults import writing
 from simulators.faults.agenda import Timer

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from random import Random
 
-from controller.domain.commands import SetBattery, SetFallback, SetLease
-from controller.domain.events import ConnectorId
-from controller.domain.times import HOUR_S
+from controller.model.commands import SetBattery, SetFallback, SetLease
+from controller.model.events import ConnectorId
+from controller.model.times import HOUR_S
 from simulators.faults import referee
 from simulators.faults.agenda import Agenda, Trace
 from simulators.faults.battery import Battery

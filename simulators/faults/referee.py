@@ -5,9 +5,9 @@ from itertools import pairwise
 from math import inf
 from typing import NamedTuple
 
-from controller.domain.events import ConnectorId
-from controller.domain.site import Resident
-from controller.domain.site_storage import Battery
+from controller.model.events import ConnectorId
+from controller.model.site import Resident
+from controller.model.site.batteries import Battery
 from simulators.faults.agenda import clock_text
 from simulators.faults.currents import ALL_LINES, NOISE_A, Excess
 from simulators.faults.excuses import REACT_S, Excuse, Kind, Outside

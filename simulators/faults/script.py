@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.domain.events import ConnectorId, Need
-from controller.domain.fallback import TURN_S
-from controller.domain.series import Forecast, Series
-from controller.domain.site import Circuit, Site
-from controller.domain.times import DAY_S, HOUR_S
+from controller.model.events import ConnectorId, Need
+from controller.model.fallback import TURN_S
+from controller.model.series import Forecast, Series
+from controller.model.site import Circuit, Site
+from controller.model.times import DAY_S, HOUR_S
 from simulators.chargepoint.supply import Amps
 from simulators.faults.garages import Make, random_make, random_site, with_storage
 from simulators.garage.cars import CarSpec

@@ -1,9 +1,9 @@
 """The profiles that a command becomes, as a link writes them."""
 
-from controller.domain.commands import SetFallback, SetLease
-from controller.domain.fallback import Periods
-from controller.domain.times import DAY_S
-from controller.domain.traits import Traits
+from controller.model.commands import SetFallback, SetLease
+from controller.model.fallback import Periods
+from controller.model.times import DAY_S
+from controller.model.traits import Traits
 from simulators.chargepoint.profiles import Period, Profile, Purpose
 
 BACKDATE_S = 60

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable
 
-from controller.domain import site_storage
-from controller.domain.times import HOUR_S
+from controller.model.site import batteries
+from controller.model.times import HOUR_S
 
 START_SOC = 0.5
 CRUMB_SOC = 1e-7
@@ -12,7 +12,7 @@ CRUMB_SOC = 1e-7
 
 class Battery:
     def __init__(
-        self, entry: site_storage.Battery, now: float, on_power: Callable[[float, float], None]
+        self, entry: batteries.Battery, now: float, on_power: Callable[[float, float], None]
     ) -> None:
         """on_power hears the kW and the time of each change. Discharge is negative."""
         self.entry, self._on_power = entry, on_power

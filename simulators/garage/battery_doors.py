@@ -9,9 +9,9 @@ from ipaddress import ip_address
 
 from aiomqtt import MqttError
 
-from controller.domain.errors import InputError
-from controller.domain.site_storage import Battery
-from controller.domain.times import Clock
+from controller.model.errors import InputError
+from controller.model.site.batteries import Battery
+from controller.model.times import Clock
 from simulators.garage.battery_mqtt import MqttFace
 from simulators.garage.battery_sunspec import DER, HYBRID, SunSpecFace, serving
 from simulators.garage.live import LiveGarage

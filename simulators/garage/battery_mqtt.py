@@ -7,8 +7,8 @@ from urllib.parse import quote
 
 import aiomqtt
 
-from controller.domain.site import Site
-from controller.domain.times import Clock
+from controller.model.site import Site
+from controller.model.times import Clock
 from controller.mqtt.client import together
 from simulators.garage.battery import Battery
 from simulators.garage.meter import broker_client

@@ -6,8 +6,8 @@ from datetime import datetime, tzinfo
 import numpy as np
 from numpy.random import Generator
 
-from controller.domain.series import Floats
-from controller.domain.times import DAY_S, HOUR_S
+from controller.model.series import Floats
+from controller.model.times import DAY_S, HOUR_S
 
 # A made-up household day with a midday and an evening peak, by local hour.
 HOME_SHAPE = np.array(

@@ -9,8 +9,8 @@ from ssl import SSLContext
 from urllib.parse import quote
 
 from controller.certificates import client_context
-from controller.domain.errors import InputError
-from controller.domain.site import Charger, ClientTls, Site
+from controller.model.errors import InputError
+from controller.model.site import Charger, ClientTls, Site
 from simulators.garage import quirks
 from simulators.garage.live import CONVERSATIONS, Make
 from simulators.garage.quirks import QUIRKS, Quirk

@@ -6,7 +6,7 @@ from datetime import date, datetime, time, timedelta, tzinfo
 from random import Random
 from typing import NamedTuple
 
-from controller.domain.events import ConnectorId
+from controller.model.events import ConnectorId
 from simulators.garage.cars import CarSpec
 
 NOON_MIN = 720

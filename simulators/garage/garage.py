@@ -8,9 +8,8 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
 
-from controller.domain import site_storage
-from controller.domain.events import ConnectorId
-from controller.domain.site import Charger, Circuit, Site
+from controller.model.events import ConnectorId
+from controller.model.site import Charger, Circuit, Site, batteries
 from simulators.chargepoint import notices
 from simulators.chargepoint.station import Station
 from simulators.chargepoint.supply import Amps, Supply
@@ -141,7 +140,7 @@ class Garage:
         source = BUILDING if circuit == self.site.grid.id else f"{BUILDING} on {circuit}"
         self.referee.observe(source, circuit, LINES, amps, self.now)
 
-    def _hear_battery(self, battery: site_storage.Battery, kw: float, now: float) -> None:
+    def _hear_battery(self, battery: batteries.Battery, kw: float, now: float) -> None:
         amps = kw / self.supply.kw_per_a(self.supply.phases(len(battery.phases)))
         source = f"battery {battery.id}"
         self.referee.observe(source, battery.circuit, battery.phases, (amps, amps, amps), now)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ssl import SSLContext
 from typing import Any
 
-from controller.domain.times import Clock
+from controller.model.times import Clock
 from simulators.chargepoint import v16, v21, v201
 from simulators.chargepoint.alarm import Alarm
 from simulators.chargepoint.client import Client

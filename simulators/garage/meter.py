@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import aiomqtt
 
-from controller.domain.site import MqttSection
-from controller.domain.times import Clock
+from controller.model.site import MqttSection
+from controller.model.times import Clock
 from controller.mqtt.client import tls_context
 from simulators.garage.garage import Garage
 from simulators.garage.live import LiveGarage

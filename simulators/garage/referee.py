@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from controller.domain.site import Charger, Circuit
+from controller.model.site import Charger, Circuit
 from simulators.chargepoint.supply import NO_CURRENT, Amps
 
 LINES = ("L1", "L2", "L3")

@@ -11,10 +11,10 @@ from urllib.parse import urlsplit
 
 from aiomqtt import MqttError
 
-from controller.domain.errors import InputError
-from controller.domain.events import ConnectorId
-from controller.domain.site import Site
-from controller.domain.times import DAY_S
+from controller.model.errors import InputError
+from controller.model.events import ConnectorId
+from controller.model.site import Site
+from controller.model.times import DAY_S
 from simulators.garage import drivers, meter, view
 from simulators.garage.cars import CarSpec
 from simulators.garage.cast import Cast

@@ -9,8 +9,8 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from controller.domain.events import ConnectorId
-from controller.domain.times import clock_time
+from controller.model.events import ConnectorId
+from controller.model.times import clock_time
 from simulators.garage.garage import Garage
 
 Remark = Callable[[ConnectorId], str]

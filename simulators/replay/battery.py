@@ -2,11 +2,11 @@
 
 import math
 
-from controller.domain.commands import SetBattery
-from controller.domain.events import BatteryRead
-from controller.domain.series import Floats
-from controller.domain.site_storage import Battery
-from controller.domain.times import HOUR_S
+from controller.model.commands import SetBattery
+from controller.model.events import BatteryRead
+from controller.model.series import Floats
+from controller.model.site.batteries import Battery
+from controller.model.times import HOUR_S
 from simulators.report import Charge, Draw
 
 

@@ -2,11 +2,11 @@
 
 import math
 
-from controller.domain.commands import Lease
-from controller.domain.events import ConnectorRead, Status
-from controller.domain.fallback import Fallback
-from controller.domain.site import MIN_A
-from controller.domain.times import DAY_S, HOUR_S
+from controller.model.commands import Lease
+from controller.model.events import ConnectorRead, Status
+from controller.model.fallback import Fallback
+from controller.model.site import MIN_A
+from controller.model.times import DAY_S, HOUR_S
 from simulators.replay.scenario import Visit
 from simulators.report import Charge, Draw
 

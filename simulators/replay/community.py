@@ -6,8 +6,8 @@ from math import inf
 import numpy as np
 
 from controller.billing.hours import netted_hourly
-from controller.domain.problem import Community, Limit, Problem
-from controller.domain.series import Floats
+from controller.model.problem import Community, Limit, Problem
+from controller.model.series import Floats
 from controller.planning.trade import Tariffs
 from simulators.replay.scenario import Scenario
 from simulators.replay.supplies import supply_points

@@ -5,8 +5,8 @@ from collections import deque
 from collections.abc import Callable
 
 from controller.control.engine import Engine, Policy
-from controller.domain.commands import Command, SetBattery, SetFallback, SetLease, Solve
-from controller.domain.events import (
+from controller.model.commands import Command, SetBattery, SetFallback, SetLease, Solve
+from controller.model.events import (
     BatteryAnswered,
     ChargerOnline,
     CommandAnswered,
@@ -23,9 +23,9 @@ from controller.domain.events import (
     Status,
     StatusChanged,
 )
-from controller.domain.fallback import Fallback
-from controller.domain.site import Site
-from controller.domain.times import QUARTER_S, format_time, quarter_start
+from controller.model.fallback import Fallback
+from controller.model.site import Site
+from controller.model.times import QUARTER_S, format_time, quarter_start
 from controller.planning.planner import Planner
 from simulators.replay.battery import Pack
 from simulators.replay.car import Car

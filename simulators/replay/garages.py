@@ -8,7 +8,7 @@ from pathlib import Path
 from random import Random
 from zoneinfo import ZoneInfo
 
-from controller.domain.times import DAY_S, HOUR_S, format_time
+from controller.model.times import DAY_S, HOUR_S, format_time
 
 LINES = ("L1", "L2", "L3")
 

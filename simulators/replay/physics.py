@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from controller.domain.events import ConnectorId
-from controller.domain.section import Phase
-from controller.domain.site import Charger, Circuit, Site
-from controller.domain.site_storage import Battery
+from controller.model.events import ConnectorId
+from controller.model.section import Phase
+from controller.model.site import Charger, Circuit, Site
+from controller.model.site.batteries import Battery
 
 PHASES: tuple[Phase, ...] = ("L1", "L2", "L3")
 

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from controller.domain.errors import InputError
-from controller.domain.events import ConnectorId
-from controller.domain.reading import Reading
-from controller.domain.section import Phase
-from controller.domain.series import Floats, Forecast, Series, Table
-from controller.domain.site import Charger, Site
-from controller.domain.times import DAY_S, HOUR_S, format_time, quarter_start
 from controller.files.forecast import actual_of, overlay
 from controller.files.series import site_series
 from controller.files.sessions import COLUMNS, Record, count_sessions, understand_sessions
+from controller.model.errors import InputError
+from controller.model.events import ConnectorId
+from controller.model.section import Phase
+from controller.model.series import Floats, Forecast, Series, Table
+from controller.model.site import Charger, Site
+from controller.model.site.read_options import Reading
+from controller.model.times import DAY_S, HOUR_S, format_time, quarter_start
 from simulators.replay.misfits import Misfits
 from simulators.replay.physics import kw_per_a
 from simulators.replay.seating import seat

@@ -5,11 +5,11 @@ from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
-from controller.domain.errors import InputError
-from controller.domain.events import ConnectorId
-from controller.domain.site import Site
 from controller.files.faults import raise_all, suggestion
 from controller.files.sessions import Record, count_sessions
+from controller.model.errors import InputError
+from controller.model.events import ConnectorId
+from controller.model.site import Site
 from simulators.replay.misfits import Misfits
 
 Seats = list[tuple[Record, ConnectorId]]

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from controller.domain.site import Circuit
-from controller.domain.site_prices import PricesSection
-from controller.domain.tariff import Contracted
+from controller.model.site import Circuit
+from controller.model.site.prices import PricesSection
+from controller.model.tariff import Contracted
 from simulators.bill import Account
 from simulators.replay.battery import name_of
 from simulators.replay.physics import path

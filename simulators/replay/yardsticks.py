@@ -5,12 +5,12 @@ from datetime import datetime
 
 import numpy as np
 
-from controller.domain import site_storage
-from controller.domain.problem import Battery, Limit, Meter, Peak, Problem, Store, Vehicle
-from controller.domain.series import Floats, Ints, Series
-from controller.domain.site import Circuit
-from controller.domain.tariff_peaks import allowance, highest_kw, interval_starts
-from controller.domain.times import HOUR_S
+from controller.model.problem import Battery, Limit, Meter, Peak, Problem, Store, Vehicle
+from controller.model.series import Floats, Ints, Series
+from controller.model.site import Circuit
+from controller.model.site import batteries as site_storage
+from controller.model.tariff_peaks import allowance, highest_kw, interval_starts
+from controller.model.times import HOUR_S
 from controller.planning.planner import Planner
 from simulators.bill import Account
 from simulators.replay.battery import floor_soc, most_discharge_kw, name_of, self_consuming

@@ -4,7 +4,7 @@ import shlex
 import sys
 from importlib.util import find_spec
 
-from controller.domain.errors import InputError
+from controller.model.errors import InputError
 
 
 def need_pandapower(what: str) -> None:

@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from pydantic import Field
 
-from controller.domain.section import Section
-from controller.domain.series import Series
 from controller.files.validation import Fault
+from controller.model.section import Section
+from controller.model.series import Series
 from simulators.results.result import Input
 from simulators.studies.price_days import PriceDays, price_days, read_price_days
 from simulators.studies.profiles import Slots, market_price

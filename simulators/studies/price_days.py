@@ -10,15 +10,15 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
-from controller.domain.errors import InputError
-from controller.domain.reading import Reading
-from controller.domain.series import Floats, Series
-from controller.domain.site_prices import quarters_of
-from controller.domain.tariff_calendar import Bools, local_s
-from controller.domain.times import DAY_S, HOUR_S, QUARTER_S
 from controller.files.series import understand
 from controller.files.text import read_content
 from controller.formats.steps import MADRID, day_span
+from controller.model.errors import InputError
+from controller.model.series import Floats, Series
+from controller.model.site.prices import quarters_of
+from controller.model.site.read_options import Reading
+from controller.model.tariff_calendar import Bools, local_s
+from controller.model.times import DAY_S, HOUR_S, QUARTER_S
 from simulators.studies.progress import warn
 from simulators.studies.scenario import ScenarioError
 

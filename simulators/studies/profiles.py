@@ -5,9 +5,9 @@ from datetime import date, datetime, time, timedelta, tzinfo
 import numpy as np
 from numpy.random import Generator
 
-from controller.domain.panels import Panels
-from controller.domain.series import Floats, Ints
-from controller.domain.times import HOUR_S
+from controller.model.series import Floats, Ints
+from controller.model.site.panels import Panels
+from controller.model.times import HOUR_S
 
 YEAR_H = 8760
 

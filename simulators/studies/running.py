@@ -11,7 +11,7 @@ from typer import Option
 
 from controller.cli.output import AsJson
 from controller.cli.reading import with_reading
-from controller.domain.errors import InputError
+from controller.model.errors import InputError
 from simulators.results.result import Result
 from simulators.studies import text
 from simulators.studies.progress import warn

@@ -9,14 +9,14 @@ from typing import Annotated, TypeVar
 import numpy as np
 from pydantic import AfterValidator, BaseModel, ValidationError
 
-from controller.domain.errors import InputError
-from controller.domain.reading import Reading
-from controller.domain.series import Floats, Series, Table
-from controller.domain.times import format_time
 from controller.files.faults import raise_all
 from controller.files.site.tables import validated
 from controller.files.toml import read_toml
 from controller.files.validation import Fault, faults_of
+from controller.model.errors import InputError
+from controller.model.series import Floats, Series, Table
+from controller.model.site.read_options import Reading
+from controller.model.times import format_time
 from simulators.studies.progress import warn
 
 Model = TypeVar("Model", bound=BaseModel)

@@ -7,8 +7,8 @@ from datetime import datetime
 from controller.daemon import monitoring
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
-from controller.domain.events import AlarmChanged, BatteryAnswered, Outcome
 from controller.files.site.loading import load_site
+from controller.model.events import AlarmChanged, BatteryAnswered, Outcome
 from controller.mqtt import batteries, bridge
 from controller.mqtt.discovery import Discovery
 from tests.batteries.test_settings import battery

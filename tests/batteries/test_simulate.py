@@ -8,9 +8,9 @@ import pytest
 
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
-from controller.domain.errors import InputError
 from controller.feeds import device, modbus
 from controller.files.site.loading import load_site
+from controller.model.errors import InputError
 from simulators.bench.nine import free_port
 from simulators.garage import simulate
 from simulators.garage.cast import cast

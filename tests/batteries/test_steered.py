@@ -7,12 +7,12 @@ from types import SimpleNamespace
 import pytest
 
 from controller.daemon.service import Daemon
-from controller.domain.events import BatteryRead
-from controller.domain.meters import meters_of
-from controller.domain.times import format_time
 from controller.feeds import device
 from controller.feeds.sunspec_battery import TIMER_S
 from controller.files.site.loading import load_site
+from controller.model.events import BatteryRead
+from controller.model.meters import meters_of
+from controller.model.times import format_time
 from controller.mqtt import batteries, bridge
 from controller.mqtt.meters import listener_for
 from simulators.bench.nine import free_port

@@ -5,12 +5,12 @@ from types import SimpleNamespace
 
 import pytest
 
-from controller.domain.battery_link import BatteryReporter
-from controller.domain.events import BatteryRead, Outcome
-from controller.domain.site_storage import Battery, ModbusLink
 from controller.feeds import device, sunspec_controls
 from controller.feeds.modbus import gateway_at
 from controller.feeds.sunspec_battery import TIMER_S, SunSpecBattery
+from controller.model.battery_link import BatteryReporter
+from controller.model.events import BatteryRead, Outcome
+from controller.model.site.batteries import Battery, ModbusLink
 from simulators.garage import battery as simulated
 from simulators.garage.battery_sunspec import BANK, DER, HYBRID, SunSpecFace, serving
 from simulators.garage.clock import SteppedClock

@@ -6,17 +6,17 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from controller.daemon.bills.making import Biller
-from controller.domain.events import ConnectorId
-from controller.domain.history import Quarter
-from controller.domain.people import Holding, Person, Register, register_of
-from controller.domain.reports import Reading, Start, Stop
-from controller.domain.site import Site
 from controller.files.site.tables import validated
 from controller.ledger import schema
 from controller.ledger.book import Book
 from controller.ledger.past import key_of, with_quarter
 from controller.ledger.people import store_change
 from controller.ledger.session import Driver
+from controller.model.events import ConnectorId
+from controller.model.history import Quarter
+from controller.model.reports import Reading, Start, Stop
+from controller.model.residents import Holding, Person, Register, register_of
+from controller.model.site import Site
 
 FIXED = {"import_price": 0.2}
 FLAT = {

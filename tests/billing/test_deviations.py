@@ -1,6 +1,6 @@
-from controller.domain.purchase import Purchase
 from controller.ledger import signals
 from controller.ledger.signals import Seen, Signal
+from controller.model.purchase import Purchase
 from tests.billing.house import House, at, totals
 
 

@@ -17,10 +17,10 @@ from controller.billing.spreadsheet import csv_bytes
 from controller.cli.main import build_app
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
-from controller.domain.errors import InputError
-from controller.domain.times import DAY_S, format_time
 from controller.files.site.loading import load_site
 from controller.ledger.schema import FILE_NAME
+from controller.model.errors import InputError
+from controller.model.times import DAY_S, format_time
 from controller.texts import LANGUAGES, texts
 from controller.web.bills.shapes import Bill
 from controller.web.bills.sheets import COLUMNS

@@ -6,8 +6,8 @@ from contextlib import suppress
 import pytest
 
 from controller.cli.init import init
-from controller.domain.errors import InputError
 from controller.files.site.loading import load_site
+from controller.model.errors import InputError
 from tests.support.outside import FAIRAMP, ROOT, fairamp
 
 

@@ -3,9 +3,9 @@
 import pytest
 from openpyxl import Workbook
 
-from controller.domain.errors import InputError
-from controller.domain.reading import Reading
 from controller.files.roster import read_roster
+from controller.model.errors import InputError
+from controller.model.site.read_options import Reading
 
 HEADER = "charger,phases,max_a,resident,tags\n"
 

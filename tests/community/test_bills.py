@@ -3,8 +3,8 @@
 import pytest
 
 from controller.billing.supplies import Invoice
-from controller.domain.moves import erased
 from controller.ledger.people_erasure import erase
+from controller.model.moves import erased
 from controller.web.bills.shapes import Bill
 from tests.billing.house import House, exact, lines, totals
 from tests.community.block import AGREED, BATTERY, POOL, block, hourly_file

@@ -6,11 +6,11 @@ import pytest
 from controller.control import views
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
-from controller.domain import events
-from controller.domain.commands import SetBattery
-from controller.domain.events import Outcome
-from controller.domain.series import Forecast
 from controller.files.site.loading import load_site
+from controller.model import events
+from controller.model.commands import SetBattery
+from controller.model.events import Outcome
+from controller.model.series import Forecast
 from tests.community.block import AGREED, BATTERY, GARAGE, NAME, OUTSIDER, POOL, block, write_block
 from tests.support.rig import HOUR, T0, Rig, hourly
 

@@ -3,8 +3,8 @@
 import pytest
 from pytest import approx
 
-from controller.domain.commands import SetBattery
-from controller.domain.events import Need
+from controller.model.commands import SetBattery
+from controller.model.events import Need
 from tests.support.rig import HOUR, T0
 from tests.support.rig_storage import KW_PER_A, StorageRig, storage_site
 

@@ -3,8 +3,8 @@
 import pytest
 from pytest import approx
 
-from controller.domain import events
-from controller.domain.preferences import Preferences
+from controller.model import events
+from controller.model.preferences import Preferences
 from tests.support.rig import HOUR
 from tests.support.rig_storage import KW_PER_A, StorageRig, storage_site
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from controller.control.outlook import Outlook, prices, signal, slot_edges
-from controller.domain.history import Quarter
-from controller.domain.series import Series
+from controller.model.history import Quarter
+from controller.model.series import Series
 
 ZONE = ZoneInfo("Europe/Madrid")
 NOTHING = Series()

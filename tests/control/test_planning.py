@@ -3,9 +3,9 @@
 import pytest
 
 from controller.control import problems, views
-from controller.domain import events
-from controller.domain.events import ConnectorId, Need
-from controller.domain.series import Forecast
+from controller.model import events
+from controller.model.events import ConnectorId, Need
+from controller.model.series import Forecast
 from tests.support.rig import HOUR, T0, Rig, hourly, make_site
 
 C0 = ConnectorId("C0", 1)

@@ -5,9 +5,9 @@ from functools import partial
 import pytest
 
 from controller.control.engine import Engine
-from controller.domain import events
-from controller.domain.events import ConnectorId, Need, Outcome
-from controller.domain.series import Forecast
+from controller.model import events
+from controller.model.events import ConnectorId, Need, Outcome
+from controller.model.series import Forecast
 from tests.support.rig import HOUR, T0, Rig, hourly, make_site
 
 METER = {"source": "mqtt", "topic": "meter"}

@@ -2,8 +2,8 @@
 
 import pytest
 
-from controller.domain import events
-from controller.domain.events import ConnectorId, Need
+from controller.model import events
+from controller.model.events import ConnectorId, Need
 from tests.support.rig import HOUR, T0, Rig, make_site
 
 METERED = {"id": "main", "limit_a": 40, "reserve_a": 30, "meter": {"source": "mqtt", "topic": "m"}}

@@ -5,11 +5,11 @@ from datetime import time
 import pytest
 
 from controller.control import views
-from controller.domain import events
-from controller.domain.events import ConnectorId, Need
-from controller.domain.history import PastSession, Quarter
-from controller.domain.preferences import Preferences, Trip
-from controller.domain.series import Forecast, Prices
+from controller.model import events
+from controller.model.events import ConnectorId, Need
+from controller.model.history import PastSession, Quarter
+from controller.model.preferences import Preferences, Trip
+from controller.model.series import Forecast, Prices
 from tests.support.rig import HOUR, T0, Rig, hourly, make_site
 
 C0 = ConnectorId("C0", 1)

@@ -1,8 +1,8 @@
 import pytest
 
 from controller.daemon.chargers.adoption import add_charger
-from controller.domain.errors import InputError
 from controller.files.site.loading import load_site
+from controller.model.errors import InputError
 from tests.support.live import write_site
 
 NEW = {"id": 'P-2/ñ "7" \\ 🔌', "circuit": "main", "phases": ["L2"], "password": "s3cret"}

@@ -6,10 +6,10 @@ import pytest
 
 from controller.daemon.clock import SystemClock
 from controller.daemon.control import ControlLoop
-from controller.domain import events
-from controller.domain.commands import SetLease, Solve
-from controller.domain.events import ConnectorId, Outcome
 from controller.files.site.loading import load_site
+from controller.model import events
+from controller.model.commands import SetLease, Solve
+from controller.model.events import ConnectorId, Outcome
 from tests.support.live import SettableClock, until, write_site
 
 FIRST, SECOND = ConnectorId("CP01", 1), ConnectorId("CP02", 1)

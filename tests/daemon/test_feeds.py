@@ -5,8 +5,8 @@ import time
 from controller.daemon import forecasts
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
-from controller.domain.events import ConnectorId, Need
 from controller.files.site.loading import load_site
+from controller.model.events import ConnectorId, Need
 from tests.support.broker import Broker
 from tests.support.live import bare_charger, in_hours, until, write_site
 from tests.support.services import serving

@@ -7,9 +7,9 @@ import pytest
 from controller.daemon.chores import Chores
 from controller.daemon.clock import SystemClock
 from controller.daemon.forecasts import ForecastKeeper
-from controller.domain.errors import InputError
-from controller.domain.events import AlarmChanged, ForecastChanged
 from controller.files.site.loading import load_site
+from controller.model.errors import InputError
+from controller.model.events import AlarmChanged, ForecastChanged
 from tests.support.live import until, write_prices, write_site
 from tests.support.services import settle
 

@@ -7,15 +7,15 @@ import pytest
 
 from controller.control.engine import Engine
 from controller.daemon.service import Daemon
-from controller.domain.errors import InputError
-from controller.domain.events import ConnectorId, PastRecalled, SessionStarted
-from controller.domain.history import Quarter
-from controller.domain.orders import ClearForeignProfiles, Release
-from controller.domain.reports import NotStoredError
-from controller.domain.times import DAY_S, parse_time
 from controller.files.site.loading import load_site
 from controller.ledger import listing, schema
 from controller.ledger.past import DAYS_KEPT, PastTables, key_of, quarters_in, with_quarter
+from controller.model.errors import InputError
+from controller.model.events import ConnectorId, PastRecalled, SessionStarted
+from controller.model.history import Quarter
+from controller.model.orders import ClearForeignProfiles, Release
+from controller.model.reports import NotStoredError
+from controller.model.times import DAY_S, parse_time
 from tests.support.live import ManualClock, in_hours, until, write_site
 from tests.support.operated import booted, daemon_of, edit
 

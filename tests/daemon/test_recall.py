@@ -1,12 +1,12 @@
 import pytest
 
 from controller.daemon.recall import Recall
-from controller.domain import events
-from controller.domain.commands import Lease, SetFallback, SetLease
-from controller.domain.events import ConnectorId, Outcome
-from controller.domain.fallback import Fallback
-from controller.domain.traits import Traits
 from controller.files.site.loading import load_site
+from controller.model import events
+from controller.model.commands import Lease, SetFallback, SetLease
+from controller.model.events import ConnectorId, Outcome
+from controller.model.fallback import Fallback
+from controller.model.traits import Traits
 from tests.support.live import write_site
 
 PLACE = ConnectorId("CP01", 1)

@@ -3,8 +3,8 @@ import time
 import pytest
 
 from controller.control import views
-from controller.domain.errors import InputError
-from controller.domain.events import MeterRead
+from controller.model.errors import InputError
+from controller.model.events import MeterRead
 from tests.support.broker import Broker
 from tests.support.live import PASSWORD, TAG, TOKEN, get, until, write_prices, write_site
 from tests.support.operated import booted, daemon_of, edit, free_port

@@ -12,10 +12,10 @@ from controller.daemon import control, forecasts
 from controller.daemon.chargers.hub import ChargerHub
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
-from controller.domain.errors import InputError
-from controller.domain.events import AlarmChanged, CapSet, ConnectorId, Need
-from controller.domain.reports import NotStoredError
 from controller.files.site.loading import load_site
+from controller.model.errors import InputError
+from controller.model.events import AlarmChanged, CapSet, ConnectorId, Need
+from controller.model.reports import NotStoredError
 from tests.support.live import (
     ManualClock,
     SettableClock,

@@ -7,9 +7,9 @@ import pytest
 
 from controller.daemon.solver import keeper as solver_module
 from controller.daemon.solver.keeper import Solver
-from controller.domain.commands import Solve
-from controller.domain.events import PlanFailed
-from controller.domain.problem import Meter, Problem, Vehicle
+from controller.model.commands import Solve
+from controller.model.events import PlanFailed
+from controller.model.problem import Meter, Problem, Vehicle
 from tests.support.live import is_running, until
 
 ZEROS = np.zeros(2)

@@ -10,9 +10,9 @@ from structlog.testing import capture_logs
 
 from controller.control import views
 from controller.daemon.service import Daemon
-from controller.domain.events import ConnectorId
-from controller.domain.times import format_time
 from controller.files.site.loading import load_site
+from controller.model.events import ConnectorId
+from controller.model.times import format_time
 from controller.mqtt.inbox import Inbox
 from simulators.bench.fuzz import ODD_VALUES, mutated
 from simulators.bench.fuzz_seeds import CONVERSATIONS, NOON, TRANSACTION, encoded

@@ -8,7 +8,7 @@ from structlog.testing import capture_logs
 from websockets.asyncio.client import connect
 from websockets.exceptions import InvalidMessage, InvalidStatus
 
-from controller.domain.errors import InputError
+from controller.model.errors import InputError
 from tests.support.hub import PASSWORD, basic, dial, make_site, running_hub, until
 
 CHARGERS = (

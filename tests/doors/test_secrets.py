@@ -10,7 +10,7 @@ import aiomqtt
 import pytest
 from websockets.exceptions import InvalidStatus
 
-from controller.domain.site import MqttSection
+from controller.model.site import MqttSection
 from controller.mqtt import client
 from controller.mqtt.topics import Topics
 from tests.support import live

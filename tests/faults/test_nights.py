@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import pytest
 
-from controller.domain.commands import Lease
-from controller.domain.fallback import Fallback
 from controller.ledger import matching
 from controller.ledger.book import Book
+from controller.model.commands import Lease
+from controller.model.fallback import Fallback
 from controller.safety import defaults
 from controller.safety.exposure import Exposure
 from controller.safety.port import Port

@@ -2,8 +2,8 @@
 
 import pytest
 
-from controller.domain.events import ConnectorId
-from controller.domain.site import Site
+from controller.model.events import ConnectorId
+from controller.model.site import Site
 from simulators.faults import referee
 from simulators.faults.currents import Currents
 from simulators.faults.excuses import Kind, Outside, Span

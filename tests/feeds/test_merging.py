@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from controller.domain.errors import InputError
-from controller.domain.times import DAY_S, HOUR_S, format_time
+from controller.model.errors import InputError
+from controller.model.times import DAY_S, HOUR_S, format_time
 from controller.mqtt import series
 from tests.support.services import NOON, on_bench, per_mwh
 

@@ -7,10 +7,10 @@ from email.utils import formatdate
 import pytest
 from structlog.testing import capture_logs
 
-from controller.domain.errors import InputError
-from controller.domain.times import DAY_S, HOUR_S, parse_time
 from controller.feeds import fetching
 from controller.feeds.bidding_zones import CODES
+from controller.model.errors import InputError
+from controller.model.times import DAY_S, HOUR_S, parse_time
 from tests.support.live import until
 from tests.support.services import NO_MATCH, NOON, SECRET, on_bench, per_mwh, settle
 

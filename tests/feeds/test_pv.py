@@ -2,9 +2,9 @@
 
 import pytest
 
-from controller.domain.errors import InputError
-from controller.domain.times import DAY_S, HOUR_S, format_time, parse_time
 from controller.feeds import feed
+from controller.model.errors import InputError
+from controller.model.times import DAY_S, HOUR_S, format_time, parse_time
 from tests.support.services import NOON, SECRET, on_bench
 
 ROOF = """

@@ -7,12 +7,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controller.domain import meter_json, site_meters
-from controller.domain.errors import InputError
-from controller.domain.events import PvRead
-from controller.domain.meters import Meter, meters_of
-from controller.domain.site_meters import MeterSection
 from controller.feeds.register_maps import MAPS
+from controller.model import meter_json
+from controller.model.errors import InputError
+from controller.model.events import PvRead
+from controller.model.meters import Meter, meters_of
+from controller.model.site import meters
+from controller.model.site.meters import MeterSection
 from tests.support.meters import metered_site, rounded
 
 
@@ -129,8 +130,8 @@ def test_without_a_neutral_a_kilowatt_takes_more_amperes(tmp_path):
 
 
 def test_every_format_that_the_site_file_takes_exists():
-    assert {*site_meters.FORMATS["mqtt"], *site_meters.FORMATS["http"]} <= {*meter_json.FORMATS}
-    assert {*site_meters.FORMATS["modbus"]} == {*MAPS, "sunspec"}
+    assert {*meters.FORMATS["mqtt"], *meters.FORMATS["http"]} <= {*meter_json.FORMATS}
+    assert {*meters.FORMATS["modbus"]} == {*MAPS, "sunspec"}
 
 
 @settings(derandomize=True)

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from pydantic import BaseModel
 
-from controller.domain.meters import meters_of
-from controller.domain.series import Series
-from controller.domain.site import Site
-from controller.domain.tariff import Contracted
-from controller.domain.times import parse_time
 from controller.files.forecast import actual_of
 from controller.files.site.loading import load_site
+from controller.model.meters import meters_of
+from controller.model.series import Series
+from controller.model.site import Site
+from controller.model.tariff import Contracted
+from controller.model.times import parse_time
 from tests.support.outside import ROOT
 
 

@@ -2,9 +2,9 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from controller.domain.errors import InputError
-from controller.domain.times import parse_time
 from controller.files.series import read_series
+from controller.model.errors import InputError
+from controller.model.times import parse_time
 
 MADRID = ZoneInfo("Europe/Madrid")
 NOON = parse_time("2026-01-15T12:00:00+01:00")

@@ -2,8 +2,8 @@ from datetime import UTC
 
 import pytest
 
-from controller.domain.errors import InputError
 from controller.files.sessions import Record, understand_sessions
+from controller.model.errors import InputError
 
 TEXT = """\
 session,resident,charger,arrival,departure,energy_kwh

@@ -1,8 +1,8 @@
 import pytest
 
-from controller.domain.errors import InputError
-from controller.domain.site_meters import MeterSection
 from controller.files.site.loading import load_site
+from controller.model.errors import InputError
+from controller.model.site.meters import MeterSection
 
 SITE = """\
 [site]

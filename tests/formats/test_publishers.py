@@ -3,10 +3,10 @@ from datetime import datetime
 
 import pytest
 
-from controller.domain.errors import InputError
-from controller.domain.panels import Panels
 from controller.formats.options import Options
 from controller.formats.publishers import ErrorReply, NotPublishedError, parse
+from controller.model.errors import InputError
+from controller.model.site.panels import Panels
 
 START = datetime.fromisoformat("2026-10-25T00:00+02:00").timestamp()
 """A day of 25 hours."""

@@ -9,9 +9,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from controller.domain.reading import Reading
 from controller.files.series import understand
 from controller.formats.parsed import ErrorReply
+from controller.model.site.read_options import Reading
 from tests.support.outside import shared_data
 
 

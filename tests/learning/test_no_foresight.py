@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from controller.domain.times import DAY_S, HOUR_S
+from controller.model.times import DAY_S, HOUR_S
 from simulators.bench.learned import DEFAULT, Scale, learned, load
 from simulators.bench.learned_garages import CASES, write_case
 

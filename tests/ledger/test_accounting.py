@@ -1,7 +1,7 @@
 import pytest
 
-from controller.domain.events import Status
-from controller.domain.times import DAY_S, HOUR_S
+from controller.model.events import Status
+from controller.model.times import DAY_S, HOUR_S
 from tests.support.books import NOON, Garage
 
 

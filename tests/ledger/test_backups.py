@@ -5,13 +5,13 @@ from types import SimpleNamespace
 import pytest
 
 from controller.daemon.upkeep import Upkeep
-from controller.domain.errors import InputError
-from controller.domain.times import DAY_S
 from controller.files.site.loading import load_site
 from controller.ledger import backups
 from controller.ledger.ledger import Ledger
 from controller.ledger.listing import list_sessions, recalled
 from controller.ledger.schema import FILE_NAME
+from controller.model.errors import InputError
+from controller.model.times import DAY_S
 from tests.support.books import NOON, Garage
 from tests.support.outside import fairamp
 

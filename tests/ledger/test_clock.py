@@ -10,10 +10,10 @@ from controller.daemon import clock as module
 from controller.daemon.chargers.desk import Desk
 from controller.daemon.clock import RELEASE, SAVE_S, SystemClock
 from controller.daemon.upkeep import Upkeep
-from controller.domain.reports import Metered, Reading, Start, Stop
-from controller.domain.times import DAY_S, HOUR_S, parse_time
 from controller.ledger.ledger import Ledger
 from controller.ledger.listing import list_sessions
+from controller.model.reports import Metered, Reading, Start, Stop
+from controller.model.times import DAY_S, HOUR_S, parse_time
 from tests.support.books import NOON, Garage
 from tests.support.hub import make_site
 

@@ -6,11 +6,11 @@ from random import Random
 import pytest
 
 from controller.daemon.chargers.desk import resumed
-from controller.domain.events import ConnectorRead
-from controller.domain.reports import Reading, Transaction
-from controller.domain.times import DAY_S
 from controller.ledger.doubt import Doubt
 from controller.ledger.listing import sessions_in
+from controller.model.events import ConnectorRead
+from controller.model.reports import Reading, Transaction
+from controller.model.times import DAY_S
 from tests.support.books import NOON, Garage
 
 

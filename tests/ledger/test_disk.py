@@ -16,7 +16,9 @@ import asyncio, pathlib, resource, sys
 from contextlib import closing
 from datetime import UTC
 from controller.daemon.chargers.desk import Desk
-from controller.domain.reports import NotStoredError, Start, Stop
+from controller.model.reports import NotStoredError
+from controller.model.reports import Start
+from controller.model.reports import Stop
 from controller.ledger.ledger import Ledger
 from controller.ledger.listing import list_sessions
 from tests.support.books import NOON

@@ -4,14 +4,14 @@ from itertools import permutations
 
 import pytest
 
-from controller.domain.events import (
+from controller.model.events import (
     CarReported,
     ConnectorId,
     SessionIdentified,
     Status,
     StatusChanged,
 )
-from controller.domain.reports import CarNeeds, Reading, Transaction
+from controller.model.reports import CarNeeds, Reading, Transaction
 from tests.support.books import NOON, Garage
 from tests.support.hub import make_site
 

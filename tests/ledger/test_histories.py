@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import pytest
 
-from controller.domain.events import Status
-from controller.domain.reports import Metered, Reading, Start, StatusReport, Stop, Transaction
-from controller.domain.times import HOUR_S
+from controller.model.events import Status
+from controller.model.reports import Metered, Reading, Start, StatusReport, Stop, Transaction
+from controller.model.times import HOUR_S
 from tests.support.books import NOON, Garage
 
 SEEDS = range(60)

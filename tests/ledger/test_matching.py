@@ -4,10 +4,10 @@ import random
 
 import pytest
 
-from controller.domain.events import ConnectorId, Status
-from controller.domain.reports import Stop
-from controller.domain.times import DAY_S, HOUR_S
 from controller.ledger.tables import Tables
+from controller.model.events import ConnectorId, Status
+from controller.model.reports import Stop
+from controller.model.times import DAY_S, HOUR_S
 from tests.support.books import NOON, Garage
 
 

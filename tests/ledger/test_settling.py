@@ -2,9 +2,9 @@
 
 import pytest
 
-from controller.domain.events import Status
-from controller.domain.reports import Metered, Reading
-from controller.domain.times import DAY_S, HOUR_S
+from controller.model.events import Status
+from controller.model.reports import Metered, Reading
+from controller.model.times import DAY_S, HOUR_S
 from tests.support.books import NOON, Garage
 
 

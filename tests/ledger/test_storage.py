@@ -8,19 +8,13 @@ from datetime import UTC
 
 import pytest
 
-from controller.domain.errors import InputError
-from controller.domain.events import (
-    AlarmChanged,
-    ConnectorId,
-    ConnectorRead,
-    Need,
-    SessionStarted,
-)
-from controller.domain.reports import NotStoredError
 from controller.ledger.book import Book
 from controller.ledger.ledger import Ledger
 from controller.ledger.listing import list_sessions
 from controller.ledger.schema import FILE_NAME
+from controller.model.errors import InputError
+from controller.model.events import AlarmChanged, ConnectorId, ConnectorRead, Need, SessionStarted
+from controller.model.reports import NotStoredError
 from tests.support.hub import dial, of_kind, running_hub, until
 from tests.support.outside import ROOT, fairamp
 
@@ -38,7 +32,7 @@ password = "open-sesame"
 """
 VICTIM = """
 import asyncio, pathlib, sys
-from controller.domain.events import Need
+from controller.model.events import Need
 from tests.support.hub import running_hub, until
 
 async def main():

@@ -4,9 +4,9 @@ import zipfile
 
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
-from controller.domain.reports import Start
 from controller.files.site.loading import load_site
 from controller.ledger.schema import FILE_NAME
+from controller.model.reports import Start
 from tests.support.books import NOON, Garage
 from tests.support.outside import fairamp
 

@@ -17,10 +17,10 @@ from controller.daemon import monitoring
 from controller.daemon.bundle import write_bundle
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
-from controller.domain.errors import InputError
-from controller.domain.events import AlarmChanged
 from controller.files.site.loading import load_site
 from controller.ledger import totals
+from controller.model.errors import InputError
+from controller.model.events import AlarmChanged
 from controller.monitoring import board
 from controller.monitoring.metrics import GAUGES
 from controller.monitoring.watchdog import keep_pinging

@@ -7,8 +7,8 @@ from typing import get_args
 
 import pytest
 
-from controller.domain.events import AlarmChanged, CapSet, Need
-from controller.domain.site_monitoring import AlarmKind
+from controller.model.events import AlarmChanged, CapSet, Need
+from controller.model.site.monitoring import AlarmKind
 from controller.monitoring.notifier import Notifier
 from controller.texts import texts
 from tests.support.rig import HOUR, T0, Rig, make_site

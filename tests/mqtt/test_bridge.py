@@ -10,8 +10,8 @@ from controller.daemon import needs
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
 from controller.daemon.signals import service as signals
-from controller.domain.times import parse_time
 from controller.files.site.loading import load_site
+from controller.model.times import parse_time
 from controller.mqtt import client
 from tests.support.broker import Broker
 from tests.support.live import bare_charger, in_hours, until, write_site

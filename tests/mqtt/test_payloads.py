@@ -5,10 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller.daemon import needs
-from controller.domain import signals
-from controller.domain.errors import InputError
-from controller.domain.events import CapSet, ConnectorId, Need
-from controller.domain.times import parse_time
+from controller.model import signals
+from controller.model.errors import InputError
+from controller.model.events import CapSet, ConnectorId, Need
+from controller.model.times import parse_time
 from controller.mqtt.payloads import read_fields
 from controller.mqtt.topics import Topics, connector_of
 

@@ -6,7 +6,7 @@ import time
 from contextlib import AsyncExitStack
 from pathlib import Path
 
-from controller.domain.events import ConnectorRead, SessionEnded, Status, StatusChanged
+from controller.model.events import ConnectorRead, SessionEnded, Status, StatusChanged
 from tests.support.hub import dial, iso, make_site, running_hub
 
 CASES = json.loads(Path(__file__).with_name("field_frames.json").read_text())

@@ -4,8 +4,8 @@ import socket
 import pytest
 from websockets.exceptions import InvalidStatus
 
-from controller.domain.errors import InputError
-from controller.domain.events import ChargerOffline, ChargerOnline
+from controller.model.errors import InputError
+from controller.model.events import ChargerOffline, ChargerOnline
 from tests.support.hub import BOOT, PASSWORD, basic, dial, make_site, running_hub, until
 
 KEY = "00ff3a80c1"

@@ -6,10 +6,10 @@ import pytest
 from ocpp.messages import MessageType, get_validator
 
 from controller.daemon.chargers.hub import ChargerHub
-from controller.domain.commands import Lease, SetFallback, SetLease
-from controller.domain.events import CommandAnswered, ConnectorId, Outcome, SessionStarted
-from controller.domain.fallback import NOTHING, Fallback
 from controller.ledger.ledger import Ledger
+from controller.model.commands import Lease, SetFallback, SetLease
+from controller.model.events import CommandAnswered, ConnectorId, Outcome, SessionStarted
+from controller.model.fallback import NOTHING, Fallback
 from controller.ocpp.profiles import Form, Pen, Period
 from controller.ocpp.v16 import Ocpp16
 from tests.support.hub import Clock, accept, dial, make_site, of_kind, running_hub, until

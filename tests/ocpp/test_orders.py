@@ -3,10 +3,10 @@ import asyncio
 import pytest
 from structlog.testing import capture_logs
 
-from controller.domain import orders
-from controller.domain.events import ChargerOffline, ChargerOnline, Outcome
-from controller.domain.orders import OrderResult, Verdict
-from controller.domain.site import Resident
+from controller.model import orders
+from controller.model.events import ChargerOffline, ChargerOnline, Outcome
+from controller.model.orders import OrderResult, Verdict
+from controller.model.site import Resident
 from tests.support.hub import make_site, of_kind, running_hub, until
 from tests.support.picky import VERSIONS, Picky, bay_of
 

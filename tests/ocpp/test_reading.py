@@ -10,8 +10,8 @@ from ocpp.exceptions import OCPPError
 from ocpp.messages import Call, MessageType, get_validator
 from structlog.testing import capture_logs
 
-from controller.domain.events import ChargerOffline, SessionStarted
-from controller.domain.reports import Reading, Stop, Transaction
+from controller.model.events import ChargerOffline, SessionStarted
+from controller.model.reports import Reading, Stop, Transaction
 from controller.ocpp import frames, meters
 from controller.ocpp.v16 import Ocpp16
 from controller.ocpp.v201 import Ocpp201

@@ -1,8 +1,8 @@
 import pytest
 
-from controller.domain.events import FallbackRecalled, LeasesRecalled, Outcome
-from controller.domain.fallback import Fallback
-from controller.domain.times import DAY_S, parse_time
+from controller.model.events import FallbackRecalled, LeasesRecalled, Outcome
+from controller.model.fallback import Fallback
+from controller.model.times import DAY_S, parse_time
 from tests.support.hub import make_site, running_hub, until
 from tests.support.picky import PLACE, ROOMY, VERSIONS, Picky, bay_of
 

@@ -2,9 +2,9 @@
 
 import pytest
 
-from controller.domain.events import ChargerOnline, Outcome, TraitsLearned
-from controller.domain.times import DAY_S, parse_time
-from controller.domain.traits import Traits
+from controller.model.events import ChargerOnline, Outcome, TraitsLearned
+from controller.model.times import DAY_S, parse_time
+from controller.model.traits import Traits
 from tests.support.hub import make_site, of_kind, running_hub
 from tests.support.picky import VERSIONS, Picky, bay_of
 

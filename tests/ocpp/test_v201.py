@@ -2,9 +2,9 @@ import json
 
 import pytest
 
-from controller.domain.events import CarReported, ConnectorRead, Status, StatusChanged
-from controller.domain.reports import NotStoredError, Reading
 from controller.ledger.book import Book
+from controller.model.events import CarReported, ConnectorRead, Status, StatusChanged
+from controller.model.reports import NotStoredError, Reading
 from controller.ocpp import meters
 from controller.ocpp.v201_reading import READERS
 from tests.support.hub import make_site, of_kind, running_hub, until

@@ -6,10 +6,10 @@ from contextlib import asynccontextmanager
 import pytest
 from ocpp.messages import Call, MessageType, get_validator
 
-from controller.domain.commands import Lease, SetLease
-from controller.domain.events import CarReported, ConnectorRead, Outcome
-from controller.domain.fallback import Fallback
-from controller.domain.reports import Receipt
+from controller.model.commands import Lease, SetLease
+from controller.model.events import CarReported, ConnectorRead, Outcome
+from controller.model.fallback import Fallback
+from controller.model.reports import Receipt
 from controller.ocpp import meters
 from controller.ocpp.dialects import dialect_for
 from controller.ocpp.profiles import Form, Pen

@@ -9,8 +9,8 @@ from playwright.async_api import expect
 from websockets.exceptions import InvalidStatus
 
 from controller.daemon.chargers import trial
-from controller.domain.events import AlarmChanged, ConnectorId, Need
-from controller.domain.times import HOUR_S
+from controller.model.events import AlarmChanged, ConnectorId, Need
+from controller.model.times import HOUR_S
 from simulators.demo.doors import addresses
 from tests.support.browser import DESKTOP, IN_BROWSER, PHONE, serious_findings, stage_of, tab
 from tests.support.live import TOKEN, until, write_site

@@ -2,9 +2,9 @@
 
 from playwright.async_api import expect
 
-from controller.domain.purchase import Purchase
 from controller.files.site.loading import load_site
 from controller.ledger import schema, signals
+from controller.model.purchase import Purchase
 from tests.billing.house import House, at
 from tests.community.block import POOL, write_block
 from tests.community.test_bills import NOON, sunny_noon

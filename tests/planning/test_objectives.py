@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from controller.domain.problem import Limit, Objective, Peak
+from controller.model.problem import Limit, Objective, Peak
 from controller.planning import gentle
 from controller.planning.visits import Visits
 from simulators.bench.objectives import CASES, KINDS, compare

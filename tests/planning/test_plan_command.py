@@ -3,8 +3,8 @@ import json
 import pytest
 from pytest import approx
 
-from controller.domain.errors import InputError
 from controller.files.problem import read_problem
+from controller.model.errors import InputError
 from controller.planning.planner import Planner
 from simulators.bench.problems import THREE_CAR_COST, three_cars
 from tests.support.outside import fairamp

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy.optimize import linprog
 
-from controller.domain.problem import Limit
+from controller.model.problem import Limit
 from controller.planning import fairness, program
 from controller.planning.planner import Planner
 from simulators.bench.optimality import KINDS, compare

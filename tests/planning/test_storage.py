@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from controller.domain.problem import Battery, Community, Limit, Peak, Store
+from controller.model.problem import Battery, Community, Limit, Peak, Store
 from controller.planning import program
 from controller.planning.flexibility import flexibility
 from controller.planning.groups import solve_in_groups

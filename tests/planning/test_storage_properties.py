@@ -6,7 +6,7 @@ from typing import get_args
 import numpy as np
 import pytest
 
-from controller.domain.problem import Battery, Community, Limit, Objective, Peak, Problem, Store
+from controller.model.problem import Battery, Community, Limit, Objective, Peak, Problem, Store
 from simulators.bench.reference_storage import worst_breach
 from tests.support.plans import PLANNER, car, meter
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from controller.domain.problem import Battery, Store
+from controller.model.problem import Battery, Store
 from controller.planning import program
 from simulators.bench.problems import parsed
 from tests.support.plans import PLANNER, car, problem

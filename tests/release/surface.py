@@ -8,7 +8,7 @@ from typer.main import get_command
 
 import controller
 from controller.cli.main import build_app
-from controller.domain.site import Site
+from controller.model.site import Site
 
 ROOT = Path(controller.__file__).parents[1]
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from controller.domain.series import Forecast, Series
-from controller.domain.site_prices import PeakSection, PricesSection
 from controller.files.site.loading import load_site
+from controller.model.series import Forecast, Series
+from controller.model.site.prices import PeakSection, PricesSection
 from controller.planning.planner import Planner
 from simulators.bill import Account
 from simulators.replay.options import Strategy

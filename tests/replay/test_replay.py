@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from controller.domain.commands import Lease
-from controller.domain.errors import InputError
-from controller.domain.events import Status
-from controller.domain.fallback import Fallback
-from controller.domain.series import Series
-from controller.domain.times import parse_time
 from controller.files.site.loading import load_site
+from controller.model.commands import Lease
+from controller.model.errors import InputError
+from controller.model.events import Status
+from controller.model.fallback import Fallback
+from controller.model.series import Series
+from controller.model.times import parse_time
 from simulators.replay.car import Car
 from simulators.replay.foresight import known_at
 from simulators.replay.garages import GARAGES, write_garage

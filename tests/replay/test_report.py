@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from controller.domain.series import Forecast, Series
+from controller.model.series import Forecast, Series
 from simulators.report import Charge, Draw, Report, summarise
 
 

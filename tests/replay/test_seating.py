@@ -2,9 +2,9 @@ from datetime import datetime
 
 import pytest
 
-from controller.domain.errors import InputError
-from controller.domain.reading import Reading
-from controller.domain.site import Site
+from controller.model.errors import InputError
+from controller.model.site import Site
+from controller.model.site.read_options import Reading
 from simulators.replay.misfits import Misfits
 from simulators.replay.scenario import load_scenario
 from tests.support.outside import shared_data

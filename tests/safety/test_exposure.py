@@ -1,4 +1,4 @@
-from controller.domain.fallback import Fallback
+from controller.model.fallback import Fallback
 from controller.safety.exposure import Exposure, Step, constant
 
 

@@ -5,12 +5,12 @@ from collections import defaultdict
 
 import pytest
 
-from controller.domain import events
-from controller.domain.commands import Lease, SetFallback
-from controller.domain.events import ConnectorId, Need
-from controller.domain.fallback import TURN_GAP_S, TURN_S, Fallback
-from controller.domain.traits import Traits
-from controller.domain.wiring import Wiring
+from controller.model import events
+from controller.model.commands import Lease, SetFallback
+from controller.model.events import ConnectorId, Need
+from controller.model.fallback import TURN_GAP_S, TURN_S, Fallback
+from controller.model.traits import Traits
+from controller.model.wiring import Wiring
 from controller.safety.fallback import plan_fallbacks
 from tests.support.rig import HOUR, T0, Rig, make_site
 

@@ -7,10 +7,10 @@ from itertools import pairwise
 import pytest
 
 from controller.control.engine import Engine, Policy
-from controller.domain import events
-from controller.domain.commands import SetLease
-from controller.domain.events import ConnectorId, Need, Outcome
-from controller.domain.fallback import TURN_S
+from controller.model import events
+from controller.model.commands import SetLease
+from controller.model.events import ConnectorId, Need, Outcome
+from controller.model.fallback import TURN_S
 from controller.safety import leases, timeline
 from controller.safety.exposure import Exposure
 from tests.support.rig import Rig, level_a, make_site

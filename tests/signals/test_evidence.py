@@ -13,10 +13,10 @@ from controller.cli.main import build_app
 from controller.daemon.checkup import findings_of
 from controller.daemon.service import Daemon
 from controller.daemon.solver import keeper as solver
-from controller.domain.events import CapSet, MeterRead
-from controller.domain.times import DAY_S, format_time, parse_time
 from controller.files.site.loading import load_site
 from controller.ledger import schema, signals
+from controller.model.events import CapSet, MeterRead
+from controller.model.times import DAY_S, format_time, parse_time
 from tests.support.live import TOKEN, ManualClock, write_site
 
 NOON = parse_time("2030-01-15T12:00:00Z")

@@ -5,11 +5,11 @@ from math import inf
 import numpy as np
 import pytest
 
-from controller.domain.events import CapSet, ForecastChanged, Need, PurchasesSet
-from controller.domain.purchase import Purchase, to_follow
-from controller.domain.series import Forecast
-from controller.domain.signals_timetable import Timetable
-from controller.domain.times import format_time, parse_time
+from controller.model.cap_timetable import Timetable
+from controller.model.events import CapSet, ForecastChanged, Need, PurchasesSet
+from controller.model.purchase import Purchase, to_follow
+from controller.model.series import Forecast
+from controller.model.times import format_time, parse_time
 from tests.support.rig import HOUR, T0, Rig, hourly, make_site
 
 

@@ -14,10 +14,10 @@ from controller.daemon import needs
 from controller.daemon.service import Daemon
 from controller.daemon.signals import offers as signals_offers
 from controller.daemon.solver.keeper import Solver
-from controller.domain.commands import Solve
-from controller.domain.problem import Meter, Problem, Vehicle
-from controller.domain.times import HOUR_S, format_time, parse_time
 from controller.files.site.loading import load_site
+from controller.model.commands import Solve
+from controller.model.problem import Meter, Problem, Vehicle
+from controller.model.times import HOUR_S, format_time, parse_time
 from tests.support.broker import Broker
 from tests.support.live import ManualClock, bare_charger, get, is_running, until, write_site
 from tests.support.plans import meter, problem

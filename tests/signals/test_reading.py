@@ -4,11 +4,11 @@ from pathlib import Path
 
 import pytest
 
-from controller.domain.errors import InputError
-from controller.domain.signals import read_cap, read_purchase
-from controller.domain.times import parse_time
 from controller.files.purchase import read_purchase_file
 from controller.files.site.loading import load_site
+from controller.model.errors import InputError
+from controller.model.signals import read_cap, read_purchase
+from controller.model.times import parse_time
 from tests.support.live import write_site
 
 NOW = parse_time("2030-01-15T12:00Z")

@@ -9,8 +9,8 @@ from ocpp.messages import Call, CallResult, validate_payload
 from websockets.asyncio.server import serve
 from websockets.exceptions import ConnectionClosed
 
-from controller.domain.events import ConnectorId
-from controller.domain.site import Site
+from controller.model.events import ConnectorId
+from controller.model.site import Site
 from simulators.garage.cars import CarSpec
 from simulators.garage.clock import SteppedClock
 from simulators.garage.drivers import Visit

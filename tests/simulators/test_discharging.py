@@ -2,7 +2,7 @@
 
 import pytest
 
-from controller.domain.events import ConnectorId
+from controller.model.events import ConnectorId
 from simulators.chargepoint.profiles import Period, Profile, Purpose
 from simulators.garage.cars import CarSpec
 from simulators.garage.cast import cast

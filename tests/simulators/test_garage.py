@@ -6,8 +6,8 @@ from random import Random
 import numpy as np
 import pytest
 
-from controller.domain.events import ConnectorId
-from controller.domain.site import Site
+from controller.model.events import ConnectorId
+from controller.model.site import Site
 from simulators.garage import building, drivers
 from simulators.garage.cars import CarSpec
 from simulators.garage.clock import SteppedClock

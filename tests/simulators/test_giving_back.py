@@ -9,9 +9,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from controller.domain.events import ConnectorId
-from controller.domain.times import HOUR_S, format_time
 from controller.files.site.loading import load_site
+from controller.model.events import ConnectorId
+from controller.model.times import HOUR_S, format_time
 from simulators.demo.stage import staged
 from simulators.garage.cars import CarSpec
 from simulators.garage.clock import SteppedClock

@@ -2,7 +2,7 @@
 
 import pytest
 
-from controller.domain.events import Status
+from controller.model.events import Status
 from simulators.chargepoint import frames, payloads
 from simulators.chargepoint.clock import OwnClock
 from simulators.chargepoint.profiles import Period, Profile, Purpose

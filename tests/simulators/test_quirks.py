@@ -13,8 +13,8 @@ from unittest.mock import patch
 
 import pytest
 
-from controller.domain.events import ConnectorId
-from controller.domain.site import Site
+from controller.model.events import ConnectorId
+from controller.model.site import Site
 from controller.ocpp.wire import Wire
 from simulators.chargepoint.client import SETUP_ACTIONS, Parting
 from simulators.demo.stage import staged

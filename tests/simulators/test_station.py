@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import pytest
 
-from controller.domain.events import Status
+from controller.model.events import Status
 from simulators.chargepoint import notices
 from simulators.chargepoint.profiles import Period, Profile, Purpose
 from simulators.chargepoint.station import Station

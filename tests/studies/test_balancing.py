@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 from typer.testing import CliRunner
 
-from controller.domain.errors import InputError
+from controller.model.errors import InputError
 from simulators.cli.study import study
 from simulators.studies.balancing.command import command
 from simulators.studies.balancing.dispatch import Day, Dispatcher

@@ -8,10 +8,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from controller.domain.history import Quarter
-from controller.domain.reading import Reading
-from controller.domain.times import DAY_S, HOUR_S, QUARTER_S, format_time, parse_time
 from controller.ledger import past, schema
+from controller.model.history import Quarter
+from controller.model.site.read_options import Reading
+from controller.model.times import DAY_S, HOUR_S, QUARTER_S, format_time, parse_time
 from simulators.replay.options import Strategy
 from simulators.replay.run import play
 from simulators.studies.capacity.demand import demand_of

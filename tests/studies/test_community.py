@@ -5,8 +5,8 @@ from datetime import date
 import numpy as np
 import pytest
 
-from controller.domain.errors import InputError
-from controller.domain.problem import Battery, Community, Store
+from controller.model.errors import InputError
+from controller.model.problem import Battery, Community, Store
 from controller.planning.groups import solve_in_groups
 from controller.planning.planner import Planner
 from controller.planning.program import Program

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from controller.daemon.service import Daemon
-from controller.domain.events import ConnectorId, Need
-from controller.domain.times import HOUR_S, format_time, parse_time
 from controller.files.purchase import read_purchase_file
 from controller.files.site.loading import load_site
+from controller.model.events import ConnectorId, Need
+from controller.model.times import HOUR_S, format_time, parse_time
 from tests.support.live import ManualClock, bare_charger, write_site
 from tests.support.operated import command
 

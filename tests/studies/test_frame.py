@@ -10,9 +10,9 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from controller.domain.errors import InputError
-from controller.domain.reading import Reading
-from controller.domain.section import Section
+from controller.model.errors import InputError
+from controller.model.section import Section
+from controller.model.site.read_options import Reading
 from simulators.cli.study import STUDIES, study
 from simulators.results.page import as_html
 from simulators.results.result import Chart, Column, Input, Result, Table, Trace

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from controller.domain.errors import InputError
+from controller.model.errors import InputError
 from controller.planning.planner import Planner
 from simulators.bench.reference_storage import Reference, worst_breach
 from simulators.cli.study import study

@@ -4,10 +4,10 @@ from datetime import UTC
 from pathlib import Path
 
 from controller.daemon.chargers.desk import Desk
-from controller.domain.reports import Metered, Reading, Start, StatusReport, Stop, Transaction
 from controller.ledger import schema
 from controller.ledger.book import Book
 from controller.ledger.listing import sessions_in, unassigned_in
+from controller.model.reports import Metered, Reading, Start, StatusReport, Stop, Transaction
 from tests.support.hub import make_site
 
 NOON = 1768478400

@@ -14,9 +14,9 @@ import pytest_asyncio
 from playwright.async_api import async_playwright, expect
 
 from controller.daemon.service import Daemon
-from controller.domain.events import ConnectorId
-from controller.domain.times import DAY_S
 from controller.files.site.loading import load_site
+from controller.model.events import ConnectorId
+from controller.model.times import DAY_S
 from simulators.demo.stage import staged
 from simulators.garage.cars import CarSpec
 from simulators.garage.clock import SteppedClock

@@ -14,8 +14,8 @@ from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed
 
 from controller.daemon.chargers.hub import ChargerHub
-from controller.domain.site import Site
 from controller.ledger.ledger import Ledger
+from controller.model.site import Site
 from controller.ocpp.wire import Patience
 
 PASSWORD = "open-sesame"

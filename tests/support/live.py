@@ -14,7 +14,7 @@ from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed
 
 from controller.daemon.clock import SystemClock
-from controller.domain.times import format_time
+from controller.model.times import format_time
 
 PATIENCE_S = 60
 TOKEN = "open-sesame"

@@ -16,8 +16,8 @@ from websockets.asyncio.client import connect
 from controller.cli.main import build_app
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
-from controller.domain.errors import InputError
 from controller.files.site.loading import load_site
+from controller.model.errors import InputError
 from tests.support.live import PASSWORD, PATIENCE_S, TAG, TOKEN, BareCharger, in_hours, until
 from tests.support.outside import FAIRAMP
 

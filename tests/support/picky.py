@@ -3,9 +3,9 @@
 import time
 from contextlib import asynccontextmanager
 
-from controller.domain.commands import Lease, SetFallback, SetLease
-from controller.domain.events import CommandAnswered, ConnectorId, SessionStarted
-from controller.domain.fallback import Fallback
+from controller.model.commands import Lease, SetFallback, SetLease
+from controller.model.events import CommandAnswered, ConnectorId, SessionStarted
+from controller.model.fallback import Fallback
 from tests.support.hub import dial, iso, of_kind, until
 
 PLACE = ConnectorId("CP1", 1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.domain.problem import Meter, Problem, Vehicle
+from controller.model.problem import Meter, Problem, Vehicle
 from controller.planning.planner import Planner
 
 PLANNER = Planner()

@@ -4,7 +4,7 @@ from contextlib import asynccontextmanager
 
 import httpx
 
-from controller.domain.times import HOUR_S, format_time
+from controller.model.times import HOUR_S, format_time
 from tests.support.browser import EVENING, stage_of
 from tests.support.live import PATIENCE_S
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from controller.control import views
 from controller.control.engine import Engine, Policy
-from controller.domain import events
-from controller.domain.commands import SetFallback, SetLease, Solve
-from controller.domain.events import ConnectorId, Outcome, Status
-from controller.domain.series import Series
-from controller.domain.site import Site
-from controller.domain.traits import Traits
+from controller.model import events
+from controller.model.commands import SetFallback, SetLease, Solve
+from controller.model.events import ConnectorId, Outcome, Status
+from controller.model.series import Series
+from controller.model.site import Site
+from controller.model.traits import Traits
 from controller.planning.planner import Planner
 
 T0 = 1_768_500_000.0  # 2026-01-15 18:00 UTC

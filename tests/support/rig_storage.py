@@ -1,9 +1,9 @@
 """The rig with a grid meter, batteries and cars that discharge. None guards its own bounds."""
 
-from controller.domain import events
-from controller.domain.commands import SetBattery, SetLease
-from controller.domain.events import ConnectorId, Need, Outcome
-from controller.domain.series import Forecast
+from controller.model import events
+from controller.model.commands import SetBattery, SetLease
+from controller.model.events import ConnectorId, Need, Outcome
+from controller.model.series import Forecast
 from simulators.replay.battery import Pack
 from tests.support.rig import HOUR, T0, Rig, hourly, make_site
 

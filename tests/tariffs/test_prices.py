@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 from dateutil.easter import easter
 
-from controller.domain.series import Series
-from controller.domain.site import Site
-from controller.domain.site_prices import PricesSection
-from controller.domain.tariff import Contracted, Tariff
-from controller.domain.tariff_calendar import Calendar, local_s, quarters
-from controller.domain.times import parse_time
 from controller.files.forecast import forecast_of
+from controller.model.series import Series
+from controller.model.site import Site
+from controller.model.site.prices import PricesSection
+from controller.model.tariff import Contracted, Tariff
+from controller.model.tariff_calendar import Calendar, local_s, quarters
+from controller.model.times import parse_time
 
 MADRID = ZoneInfo("Europe/Madrid")
 TOLLS = {"P1": 0.09, "P2": 0.03, "P3": 0.01}

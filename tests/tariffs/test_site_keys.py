@@ -4,9 +4,9 @@ from datetime import time
 
 import pytest
 
-from controller.domain.errors import InputError
-from controller.domain.site_prices import PeakSection, PricesSection
 from controller.files.site.loading import load_site
+from controller.model.errors import InputError
+from controller.model.site.prices import PeakSection, PricesSection
 
 SITE = """\
 [site]

@@ -6,8 +6,8 @@ import pytest
 
 from controller.daemon.service import Daemon
 from controller.daemon.solver import keeper as solver
-from controller.domain.times import format_time, parse_time
 from controller.files.site.loading import load_site
+from controller.model.times import format_time, parse_time
 from tests.support.live import PATIENCE_S, TOKEN, ManualClock, write_site
 from tests.support.operated import booted, edit
 

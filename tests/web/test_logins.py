@@ -1,7 +1,7 @@
 import sqlite3
 
-from controller.domain.times import DAY_S
 from controller.ledger import audit, schema
+from controller.model.times import DAY_S
 from controller.web.attempts import MOST_WRONG
 from tests.support.live import TOKEN
 

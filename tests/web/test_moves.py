@@ -4,9 +4,9 @@ from itertools import combinations
 from math import inf
 from random import Random
 
-from controller.domain import moves
-from controller.domain.errors import InputError
-from controller.domain.people import Holding, Person, Register
+from controller.model import moves
+from controller.model.errors import InputError
+from controller.model.residents import Holding, Person, Register
 
 THINGS = [("tag", "t1"), ("tag", "t2"), ("space", "CP01")]
 

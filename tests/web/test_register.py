@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from controller.daemon import series_files
-from controller.domain.times import DAY_S, format_time
+from controller.model.times import DAY_S, format_time
 from tests.support.live import TAG, until
 from tests.support.operated import command, free_port
 

@@ -4,7 +4,7 @@ import csv
 
 import pytest
 
-from controller.domain.events import CapSet
+from controller.model.events import CapSet
 from tests.support.residents import CHEAP, DEAR, NAME, SHARED, SITE, client_of, garage
 
 MORNING = "2030-01-16T07:30"

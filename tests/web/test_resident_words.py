@@ -7,9 +7,9 @@ import pytest
 from controller import texts
 from controller.control.goal import Source
 from controller.control.prospect import Why
-from controller.domain.problem import Objective
-from controller.domain.site import Site
-from controller.domain.times import parse_time
+from controller.model.problem import Objective
+from controller.model.site import Site
+from controller.model.times import parse_time
 from controller.web.resident.desk import FIELDS
 from controller.web.resident.words import Words, preferred_language
 

@@ -3,9 +3,9 @@ import asyncio
 import pytest
 
 from controller.daemon.service import Daemon
-from controller.domain.errors import InputError
-from controller.domain.events import AlarmChanged
-from controller.domain.site_http import HttpSection
+from controller.model.errors import InputError
+from controller.model.events import AlarmChanged
+from controller.model.site.http import HttpSection
 from controller.web import connections, envelope
 from controller.web.garage_shapes import GarageState, LedgerSession
 from controller.web.server import listen

@@ -16,10 +16,10 @@ from controller.billing.pool import QUARTER_H, Member, Share, shares_of
 from controller.billing.prices import Flows, Whole
 from controller.billing.supplies import Supply
 from controller.daemon.bills.flows import Measured, Records
-from controller.domain.people import Register
-from controller.domain.series import Floats
-from controller.domain.site import Site
-from controller.domain.wiring import Wiring
+from controller.model.residents import Register
+from controller.model.series import Floats
+from controller.model.site import Site
+from controller.model.wiring import Wiring
 
 
 class Sharing:

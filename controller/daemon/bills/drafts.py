@@ -17,10 +17,10 @@ from controller.billing.prices import AT_COST, Flows, Origin, PriceList, Whole, 
 from controller.billing.supplies import Supply, supply_of
 from controller.daemon.bills.community import Sharing
 from controller.daemon.bills.flows import Records
-from controller.domain.people import Register
-from controller.domain.site import Site
 from controller.ledger.bills.months import BillTables
 from controller.ledger.bills.sessions import registers, sessions_between, uses_of
+from controller.model.residents import Register
+from controller.model.site import Site
 
 NOTES = {Origin.TARIFF: "tariff", Origin.GUESSED: "guessed", Origin.UNPRICED: "unpriced"}
 

@@ -13,9 +13,9 @@ from controller.billing.documents import Item
 from controller.billing.meters import Meter
 from controller.billing.months import days_here, noons
 from controller.billing.prices import priced
-from controller.domain.people import Holding, Register
 from controller.ledger.bills.months import BillTables, Closed, Entries
 from controller.ledger.bills.sessions import sessions_named, uses_of
+from controller.model.residents import Holding, Register
 
 
 def digests_of(people: Register) -> dict[str, str]:

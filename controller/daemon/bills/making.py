@@ -17,15 +17,15 @@ from controller.billing.prices import intervals
 from controller.billing.supplies import Invoice, garage_supply
 from controller.daemon.bills.drafts import Draft, Priced
 from controller.daemon.bills.late import Late, digests_of
-from controller.domain.errors import InputError
-from controller.domain.site import Site
-from controller.domain.times import QUARTER_S, format_time
 from controller.ledger import schema
 from controller.ledger.bills.months import BillTables, Closed
 from controller.ledger.bills.prices import drop_prices
 from controller.ledger.bills.sessions import first_start, uses_between
 from controller.ledger.people import read_register
 from controller.ledger.signals_evidence import deviated_kwh
+from controller.model.errors import InputError
+from controller.model.site import Site
+from controller.model.times import QUARTER_S, format_time
 
 
 @contextmanager

@@ -13,16 +13,16 @@ from controller.billing.supplies import Invoice
 from controller.daemon.bills.flows import priced_circuits
 from controller.daemon.bills.making import Biller, biller
 from controller.daemon.core import Core
-from controller.domain.errors import InputError
-from controller.domain.events import AlarmChanged
-from controller.domain.reports import NotStoredError
-from controller.domain.site import Site
-from controller.domain.tariff_calendar import quarters
-from controller.domain.times import DAY_S, HOUR_S, QUARTER_S
 from controller.feeds.spans import PAST_S
 from controller.ledger.bills.prices import keep_prices
 from controller.ledger.bills.sessions import first_start
 from controller.ledger.book import Book
+from controller.model.errors import InputError
+from controller.model.events import AlarmChanged
+from controller.model.reports import NotStoredError
+from controller.model.site import Site
+from controller.model.tariff_calendar import quarters
+from controller.model.times import DAY_S, HOUR_S, QUARTER_S
 
 T = TypeVar("T")
 PRICES_S = 60

@@ -12,11 +12,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import quote
 
-from controller.domain.errors import InputError
-from controller.domain.section import EVERY_ADDRESS
-from controller.domain.site import Site
 from controller.files.site.loading import load_site
 from controller.files.text import read_text
+from controller.model.errors import InputError
+from controller.model.section import EVERY_ADDRESS
+from controller.model.site import Site
 
 
 def fresh_password() -> str:

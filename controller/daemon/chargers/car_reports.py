@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
-from controller.domain.events import (
+from controller.model.events import (
     CarReported,
     ConnectorId,
     ConnectorRead,
@@ -11,7 +11,7 @@ from controller.domain.events import (
     SessionEnded,
     SessionStarted,
 )
-from controller.domain.reports import CarNeeds
+from controller.model.reports import CarNeeds
 from controller.ocpp.dossier import Host
 from controller.ocpp.v21_reading import EFFICIENCY, capacity_of
 

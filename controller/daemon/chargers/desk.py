@@ -11,7 +11,17 @@ import structlog
 
 from controller.daemon.chargers.car_reports import event_of
 from controller.daemon.chargers.session_events import ended, events_of, opened, resumed
-from controller.domain.events import (
+from controller.ledger.book import Book
+from controller.ledger.matching import is_overtaken
+from controller.ledger.session import (
+    CLOCK_SLACK_S,
+    Driver,
+    Session,
+    billed_time,
+    is_dated,
+    predates,
+)
+from controller.model.events import (
     IN_USE,
     AlarmChanged,
     ConnectorId,
@@ -22,8 +32,7 @@ from controller.domain.events import (
     Status,
     StatusChanged,
 )
-from controller.domain.people import tail_of
-from controller.domain.reports import (
+from controller.model.reports import (
     NO_CURRENTS,
     Boot,
     CarNeeds,
@@ -37,17 +46,8 @@ from controller.domain.reports import (
     TagShown,
     Transaction,
 )
-from controller.domain.site import Site
-from controller.ledger.book import Book
-from controller.ledger.matching import is_overtaken
-from controller.ledger.session import (
-    CLOCK_SLACK_S,
-    Driver,
-    Session,
-    billed_time,
-    is_dated,
-    predates,
-)
+from controller.model.residents import tail_of
+from controller.model.site import Site
 from controller.ocpp.skew import stamp_of
 
 __all__ = ["Desk", "Entry", "needs_book", "needs_fsync", "resumed"]

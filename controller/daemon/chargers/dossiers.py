@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from controller.domain.events import (
+from controller.ledger.book import Book
+from controller.model.events import (
     ConnectorId,
     Event,
     FallbackRecalled,
@@ -11,9 +12,8 @@ from controller.domain.events import (
     SessionStarted,
     StatusChanged,
 )
-from controller.domain.fallback import Fallback
-from controller.domain.reports import Report, Start, Transaction
-from controller.ledger.book import Book
+from controller.model.fallback import Fallback
+from controller.model.reports import Report, Start, Transaction
 from controller.ocpp.dossier import Began, Dossier, Host
 from controller.ocpp.errands import release_alarm, set_released
 

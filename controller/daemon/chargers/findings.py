@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from itertools import pairwise, permutations
 from typing import Any
 
-from controller.domain.reports import NO_CURRENTS, Currents
-from controller.domain.wiring import PHASES
+from controller.model.reports import NO_CURRENTS, Currents
+from controller.model.wiring import PHASES
 
 Json = dict[str, Any]
 Wires = tuple[str, ...]

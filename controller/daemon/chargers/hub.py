@@ -9,8 +9,11 @@ import structlog
 
 from controller.daemon.chargers import car_reports, desk
 from controller.daemon.chargers.dossiers import Dossiers, memory_of
-from controller.domain.commands import SetFallback, SetLease
-from controller.domain.events import (
+from controller.ledger.book import Book
+from controller.ledger.ledger import Ledger
+from controller.ledger.listing import list_sessions
+from controller.model.commands import SetFallback, SetLease
+from controller.model.events import (
     AlarmChanged,
     CarReported,
     CommandAnswered,
@@ -21,8 +24,8 @@ from controller.domain.events import (
     Outcome,
     SessionStarted,
 )
-from controller.domain.orders import Order, OrderResult, Verdict
-from controller.domain.reports import (
+from controller.model.orders import Order, OrderResult, Verdict
+from controller.model.reports import (
     NO_CURRENTS,
     CarNeeds,
     Metered,
@@ -34,12 +37,9 @@ from controller.domain.reports import (
     TagShown,
     Transaction,
 )
-from controller.domain.site import Site
-from controller.domain.times import Clock
-from controller.domain.traits import Traits
-from controller.ledger.book import Book
-from controller.ledger.ledger import Ledger
-from controller.ledger.listing import list_sessions
+from controller.model.site import Site
+from controller.model.times import Clock
+from controller.model.traits import Traits
 from controller.ocpp.dossier import Dossier
 from controller.ocpp.server import CentralSystem
 from controller.ocpp.tags import tags_of

@@ -12,13 +12,13 @@ from controller.daemon.chargers.findings import Json
 from controller.daemon.chargers.hub import ChargerHub
 from controller.daemon.chargers.trial import Trial
 from controller.daemon.control import ControlLoop
-from controller.domain import orders
-from controller.domain.errors import InputError
-from controller.domain.events import ConnectorId
-from controller.domain.orders import Order, OrderResult
-from controller.domain.site import Charger
-from controller.domain.times import Clock
 from controller.files.faults import suggestion
+from controller.model import orders
+from controller.model.errors import InputError
+from controller.model.events import ConnectorId
+from controller.model.orders import Order, OrderResult
+from controller.model.site import Charger
+from controller.model.times import Clock
 
 log = structlog.get_logger()
 

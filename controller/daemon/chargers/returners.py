@@ -3,11 +3,11 @@
 import asyncio
 
 from controller.daemon.chargers.hub import ChargerHub
-from controller.domain.events import ChargerOnline, Event
-from controller.domain.orders import ClearForeignProfiles, Verdict
-from controller.domain.site import Site
 from controller.ledger.book import Book
 from controller.ledger.ledger import Ledger
+from controller.model.events import ChargerOnline, Event
+from controller.model.orders import ClearForeignProfiles, Verdict
+from controller.model.site import Site
 
 KIND = "left"
 

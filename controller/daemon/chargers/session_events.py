@@ -1,14 +1,14 @@
 """What the engine is told of the ledger's sessions."""
 
-from controller.domain.events import (
+from controller.ledger.book import Book, Change
+from controller.ledger.session import Session
+from controller.model.events import (
     ConnectorRead,
     Event,
     SessionEnded,
     SessionIdentified,
     SessionStarted,
 )
-from controller.ledger.book import Book, Change
-from controller.ledger.session import Session
 
 
 def resumed(book: Book) -> list[Event]:

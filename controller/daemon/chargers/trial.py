@@ -7,11 +7,11 @@ import structlog
 
 from controller.daemon.chargers.findings import OVER_A, Json, Step, findings
 from controller.daemon.control import ControlLoop
-from controller.domain.errors import InputError
-from controller.domain.events import ConnectorId, ConnectorRead, Event, LimitPinned, MeterRead
-from controller.domain.reports import NO_CURRENTS, Currents
-from controller.domain.site import MIN_A
-from controller.domain.times import Clock
+from controller.model.errors import InputError
+from controller.model.events import ConnectorId, ConnectorRead, Event, LimitPinned, MeterRead
+from controller.model.reports import NO_CURRENTS, Currents
+from controller.model.site import MIN_A
+from controller.model.times import Clock
 
 log = structlog.get_logger()
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from controller.control import views
 from controller.control.engine import Engine
-from controller.domain.series import Floats
-from controller.domain.site import Site
-from controller.domain.times import format_time
+from controller.model.series import Floats
+from controller.model.site import Site
+from controller.model.times import format_time
 
 Json = dict[str, Any]
 

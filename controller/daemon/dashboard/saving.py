@@ -12,12 +12,12 @@ import numpy as np
 from controller.billing.curves import Quarters, Use, by_quarter, number_of, summed
 from controller.billing.meters import meters_of
 from controller.billing.prices import WH_PER_KW
-from controller.domain.history import Quarter
-from controller.domain.series import Floats
-from controller.domain.site import Site
-from controller.domain.times import DAY_S, QUARTER_S, format_time
 from controller.ledger.bills.sessions import uses_between
 from controller.ledger.chronicle import quarters_between
+from controller.model.history import Quarter
+from controller.model.series import Floats
+from controller.model.site import Site
+from controller.model.times import DAY_S, QUARTER_S, format_time
 
 SPAN_S = 30 * DAY_S
 

@@ -14,10 +14,10 @@ from controller.daemon.core import Core
 from controller.daemon.dashboard import overview
 from controller.daemon.dashboard.saving import saving
 from controller.daemon.office.service import Office
-from controller.domain.errors import InputError
-from controller.domain.site import Site
-from controller.domain.times import HOUR_S
 from controller.ledger import chronicle, schema
+from controller.model.errors import InputError
+from controller.model.site import Site
+from controller.model.times import HOUR_S
 from controller.web.orders import Answer
 
 T = TypeVar("T")

@@ -12,15 +12,15 @@ import structlog
 
 from controller.daemon.control import ControlLoop
 from controller.daemon.office.records import Records
-from controller.domain import moves
-from controller.domain.errors import InputError
-from controller.domain.events import Event, SessionIdentified, SessionStarted
-from controller.domain.people import Register, register_of
-from controller.domain.site import Site
-from controller.domain.times import Clock
 from controller.ledger import people
 from controller.ledger.book import Book
 from controller.ledger.ledger import Ledger
+from controller.model import moves
+from controller.model.errors import InputError
+from controller.model.events import Event, SessionIdentified, SessionStarted
+from controller.model.residents import Register, register_of
+from controller.model.site import Site
+from controller.model.times import Clock
 
 log = structlog.get_logger()
 

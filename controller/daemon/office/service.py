@@ -8,14 +8,14 @@ from controller.daemon.core import Core
 from controller.daemon.office.keys import Keyring
 from controller.daemon.office.registry import Registry
 from controller.daemon.preferences import Preferring
-from controller.domain import moves
-from controller.domain.errors import InputError
-from controller.domain.people import Language, Register, thing_of
-from controller.domain.section import EVERY_ADDRESS
-from controller.domain.site import Site
 from controller.ledger import audit
 from controller.ledger.people_credentials import Credential
 from controller.ledger.people_erasure import erase
+from controller.model import moves
+from controller.model.errors import InputError
+from controller.model.residents import Language, Register, thing_of
+from controller.model.section import EVERY_ADDRESS
+from controller.model.site import Site
 from controller.web.access import ADMIN_TOKEN, Caller, StaffRole
 from controller.web.people import Edit, Swipe
 

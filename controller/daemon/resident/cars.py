@@ -9,8 +9,8 @@ from controller.control.goal import Source
 from controller.control.prospect import IDLE_KW, Prospect, Why, prospect
 from controller.control.session import Session
 from controller.daemon.resident.costs import SoFar, slot_prices
-from controller.domain.site import Site
-from controller.domain.times import format_time
+from controller.model.site import Site
+from controller.model.times import format_time
 
 Json = dict[str, Any]
 

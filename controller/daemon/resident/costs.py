@@ -16,12 +16,12 @@ from controller.control.engine import Engine
 from controller.control.prospect import Slot
 from controller.control.session import Session
 from controller.daemon.bills.drafts import Draft
-from controller.domain.errors import InputError
-from controller.domain.people import Register
-from controller.domain.series import Forecast, Series
-from controller.domain.site import Site
-from controller.domain.times import DAY_S, QUARTER_S, quarter_start
 from controller.ledger.own import snapshot
+from controller.model.errors import InputError
+from controller.model.residents import Register
+from controller.model.series import Forecast, Series
+from controller.model.site import Site
+from controller.model.times import DAY_S, QUARTER_S, quarter_start
 
 FRESH_S = 30
 

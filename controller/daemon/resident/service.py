@@ -18,16 +18,16 @@ from controller.daemon.office.service import Office
 from controller.daemon.preferences import Preferring
 from controller.daemon.resident.cars import car_of
 from controller.daemon.resident.costs import Costs
-from controller.domain.errors import InputError
-from controller.domain.events import ConnectorId, Status
-from controller.domain.json_fields import Fields
-from controller.domain.orders import OrderResult, Verdict
-from controller.domain.people import Language
-from controller.domain.problem import Objective
-from controller.domain.site import Site
-from controller.domain.times import format_time
 from controller.ledger import own
 from controller.ledger.listing import sessions_in
+from controller.model.errors import InputError
+from controller.model.events import ConnectorId, Status
+from controller.model.json_fields import Fields
+from controller.model.orders import OrderResult, Verdict
+from controller.model.problem import Objective
+from controller.model.residents import Language
+from controller.model.site import Site
+from controller.model.times import format_time
 from controller.web.orders import STATUSES
 from controller.web.resident.desk import RefusedError
 

@@ -11,9 +11,9 @@ import structlog
 from controller.daemon.chores import Chores
 from controller.daemon.control import ControlLoop
 from controller.daemon.solver.keeper import Solver
-from controller.domain.problem import Problem
-from controller.domain.series import Series
-from controller.domain.times import HOUR_S, Clock, format_time, quarter_start
+from controller.model.problem import Problem
+from controller.model.series import Series
+from controller.model.times import HOUR_S, Clock, format_time, quarter_start
 
 log = structlog.get_logger()
 

@@ -9,15 +9,15 @@ import structlog
 
 from controller.daemon.control import ControlLoop
 from controller.daemon.signals.witness import Look, Witness
-from controller.domain.events import BatteryRead, CapSet, ConnectorRead, Event, MeterRead
-from controller.domain.purchase import Purchase
-from controller.domain.reports import NotStoredError
-from controller.domain.times import Clock
 from controller.ledger import signals
 from controller.ledger.ledger import Ledger
 from controller.ledger.listing import list_signals
 from controller.ledger.signals import Road, Signal
 from controller.ledger.signals_evidence import Json
+from controller.model.events import BatteryRead, CapSet, ConnectorRead, Event, MeterRead
+from controller.model.purchase import Purchase
+from controller.model.reports import NotStoredError
+from controller.model.times import Clock
 
 log = structlog.get_logger()
 

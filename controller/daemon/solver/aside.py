@@ -13,8 +13,8 @@ from dataclasses import astuple
 import numpy as np
 
 from controller.daemon.solver.pipe import OFFERS_FD, OFFERS_TIMEOUT_S, OffersWanted
-from controller.domain.problem import Problem
-from controller.domain.series import Series
+from controller.model.problem import Problem
+from controller.model.series import Series
 from controller.planning.flexibility import flexibility
 from controller.planning.planner import Planner
 

@@ -10,9 +10,9 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from controller.daemon.solver.pipe import LENGTH, OFFERS_FD, OFFERS_TIMEOUT_S, OffersWanted, pack
-from controller.domain.commands import Solve
-from controller.domain.events import Event, PlanFailed, PlanSolved
-from controller.domain.problem import Plan, Problem
+from controller.model.commands import Solve
+from controller.model.events import Event, PlanFailed, PlanSolved
+from controller.model.problem import Plan, Problem
 
 TIMEOUT_S = 60.0
 MOST_OFFERS_BYTES = 65_536

@@ -4,7 +4,7 @@ import pickle
 import struct
 from typing import NamedTuple
 
-from controller.domain.problem import Problem
+from controller.model.problem import Problem
 
 LENGTH = struct.Struct("!Q")
 OFFERS_FD = "FAIRAMP_OFFERS_FD"

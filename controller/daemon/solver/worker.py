@@ -12,8 +12,8 @@ import numpy as np
 
 from controller.daemon.solver.aside import offer_aside
 from controller.daemon.solver.pipe import LENGTH, OffersWanted, pack
-from controller.domain.problem import Meter, Plan, Problem, Vehicle
-from controller.domain.times import HOUR_S
+from controller.model.problem import Meter, Plan, Problem, Vehicle
+from controller.model.times import HOUR_S
 from controller.planning.planner import Planner
 from controller.planning.program import new_solver
 

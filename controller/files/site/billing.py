@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from datetime import UTC, date
 
-from controller.domain.site_billing import MOST_PRICE, RateSection
-from controller.domain.site_prices import PricesSection
-from controller.domain.tariff_calendar import Calendar
 from controller.files.site.tables import Data, if_valid
 from controller.files.site.tariffs import name_faults, period_faults, typed_prices
 from controller.files.toml import tables
 from controller.files.validation import Fault
+from controller.model.site.billing import MOST_PRICE, RateSection
+from controller.model.site.prices import PricesSection
+from controller.model.tariff_calendar import Calendar
 
 
 def billing_faults(data: Data) -> Iterator[Fault]:

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
-from controller.domain.coefficients import point_of
-from controller.domain.errors import InputError
-from controller.domain.site import Site
-from controller.domain.site_community import CommunitySection
-from controller.domain.wiring import Wiring
 from controller.files.coefficients import read_coefficients
 from controller.files.faults import suggestion
 from controller.files.validation import Fault
+from controller.model.coefficients import point_of
+from controller.model.errors import InputError
+from controller.model.site import Site
+from controller.model.site.community import CommunitySection
+from controller.model.wiring import Wiring
 
 KEY = "community"
 

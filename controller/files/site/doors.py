@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
-from controller.domain.section import EVERY_ADDRESS
-from controller.domain.site import OcppSection
-from controller.domain.site_http import HttpSection
 from controller.files.toml import tables
 from controller.files.validation import Fault
+from controller.model.section import EVERY_ADDRESS
+from controller.model.site import OcppSection
+from controller.model.site.http import HttpSection
 
 
 def door_faults(data: dict[str, Any]) -> Iterator[Fault]:

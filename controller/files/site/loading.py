@@ -6,7 +6,6 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from controller.domain.site import Site
 from controller.files.faults import raise_all
 from controller.files.site.billing import billing_faults
 from controller.files.site.checks import cross_check
@@ -21,6 +20,7 @@ from controller.files.site.tables import keys_of_type, sections, validated
 from controller.files.site.tariffs import tariff_faults
 from controller.files.toml import read_toml, tables
 from controller.files.validation import Fault, faults_of
+from controller.model.site import Site
 
 
 def load_site(path: Path | str, *, secrets: bool = True) -> Site:

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from controller.domain.site_meters import FORMATS, MeterSection, Places
 from controller.files.faults import suggestion
 from controller.files.toml import tables
 from controller.files.validation import Fault
+from controller.model.site.meters import FORMATS, MeterSection, Places
 
 Table = dict[str, Any]
 

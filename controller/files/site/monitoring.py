@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from controller.domain.site_monitoring import MonitoringSection, Recipient, WatchdogSection
 from controller.files.site.tables import sections
 from controller.files.toml import tables
 from controller.files.validation import Fault
+from controller.model.site.monitoring import MonitoringSection, Recipient, WatchdogSection
 
 LEAST_TOKEN_CHARS = 16
 URL_SHAPES: dict[type, tuple[str, str]] = {

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping
 from math import inf
 from typing import Any
 
-from controller.domain.fallback import Fallback
-from controller.domain.series import Table
-from controller.domain.site import MIN_A, Circuit, Site
-from controller.domain.times import DAY_S, clock_time, format_time
-from controller.domain.traits import Traits
-from controller.domain.wiring import ALL_DAY, Wiring
 from controller.files.site.storage import battery_entries, storage_warnings
+from controller.model.fallback import Fallback
+from controller.model.series import Table
+from controller.model.site import MIN_A, Circuit, Site
+from controller.model.times import DAY_S, clock_time, format_time
+from controller.model.traits import Traits
+from controller.model.wiring import ALL_DAY, Wiring
 from controller.safety.fallback import plan_fallbacks
 
 Entry = dict[str, Any]

@@ -6,10 +6,10 @@ from typing import Any
 
 from pydantic import SecretStr
 
-from controller.domain.errors import InputError
 from controller.files.site.tables import keys_of_type
 from controller.files.text import read_text
 from controller.files.validation import Fault
+from controller.model.errors import InputError
 
 
 def resolve_secrets(data: dict[str, Any], folder: Path, *, wanted: bool) -> list[Fault]:

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from math import inf
 from typing import Any
 
-from controller.domain.site import MIN_A
-from controller.domain.site_storage import Battery, ModbusLink
-from controller.domain.wiring import Wiring
 from controller.files.site.tables import if_valid
 from controller.files.toml import tables
 from controller.files.validation import Fault
+from controller.model.site import MIN_A
+from controller.model.site.batteries import Battery, ModbusLink
+from controller.model.wiring import Wiring
 
 Table = dict[str, Any]
 FRACTIONS = ("efficiency", "min_soc", "max_soc", "reserve_soc")

@@ -7,8 +7,8 @@ from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
-from controller.domain.site import Site
 from controller.files.validation import Key
+from controller.model.site import Site
 
 Data = dict[str, Any]
 Model = TypeVar("Model", bound=BaseModel)

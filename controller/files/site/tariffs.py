@@ -7,13 +7,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from controller.domain.site_prices import DAY_KINDS, PVPC_SOURCES, PeakSection, PricesSection
-from controller.domain.tariff_calendar import SHAPE, UNCOVERED, Calendar
-from controller.domain.tariff_spain import ZONES, system_of
 from controller.files.faults import suggestion
 from controller.files.site.tables import Data, if_valid
 from controller.files.toml import tables
 from controller.files.validation import Fault, Key
+from controller.model.site.prices import DAY_KINDS, PVPC_SOURCES, PeakSection, PricesSection
+from controller.model.tariff_calendar import SHAPE, UNCOVERED, Calendar
+from controller.model.tariff_spain import ZONES, system_of
 
 MARKETS = ("series", "esios", "redata", "omie", "entsoe")
 SOURCES_OF = {

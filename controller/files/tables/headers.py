@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from controller.domain.series import COLUMNS
 from controller.formats import units
+from controller.model.series import COLUMNS
 
 ZONE_WORDS = {"utc", "gmt", "cet", "cest", "local", "localtime"}
 NOT_MEANING = units.WORDS | ZONE_WORDS

@@ -5,9 +5,6 @@ from datetime import tzinfo
 
 import numpy as np
 
-from controller.domain.errors import InputError
-from controller.domain.series import Floats
-from controller.domain.times import HOUR_S
 from controller.files.tables.clocks import complete_clocks
 from controller.files.tables.headers import name_of
 from controller.files.tables.moments import date_order, join, read_times
@@ -15,6 +12,9 @@ from controller.files.tables.periods import HOURS, place_changed_days, read_peri
 from controller.files.tables.spellings import RANGE, has_time_of_day, read_moment
 from controller.files.tables.table import Sheet
 from controller.formats.steps import lengths_s
+from controller.model.errors import InputError
+from controller.model.series import Floats
+from controller.model.times import HOUR_S
 
 CLOCK = re.compile(r"\d\d?(:\d\d.*|\d?(h|[.,]0)?|h?\s*[-\N{EN DASH}]\s*\d\d?h?)")
 

@@ -8,7 +8,6 @@ from datetime import datetime, timedelta, tzinfo
 from functools import cache, partial
 from itertools import chain, pairwise
 
-from controller.domain.times import format_time
 from controller.files.tables.numbers import UNKNOWN
 from controller.files.tables.spellings import (
     EXAMPLE,
@@ -19,6 +18,7 @@ from controller.files.tables.spellings import (
 )
 from controller.files.tables.table import Sheet
 from controller.files.tables.zones import cell_zone, named_zone, title_zone
+from controller.model.times import format_time
 
 NO_ZONE = "has no UTC offset; give --timezone, such as --timezone Europe/Madrid"
 

@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from controller.domain.series import Floats
 from controller.files.tables.table import Sheet
+from controller.model.series import Floats
 
 UNKNOWN = {"", "-", "--", "na", "n/a", "n/e", "#n/a", "nan", "null", "none"}
 PLAIN = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")

@@ -8,12 +8,12 @@ from functools import cache
 
 import numpy as np
 
-from controller.domain.series import Floats
-from controller.domain.times import DAY_S, HOUR_S, format_time
 from controller.files.tables.moments import NO_ZONE, zone_of
 from controller.files.tables.spellings import read_moment
 from controller.files.tables.table import Sheet
 from controller.formats.steps import day_span
+from controller.model.series import Floats
+from controller.model.times import DAY_S, HOUR_S, format_time
 
 HOURS = re.compile(r"(\d\d?)(:\d\d)?h?\s*[-\N{EN DASH}]\s*\d\d?(:\d\d)?h?")
 END = re.compile(r"(\d\d?):(\d\d)(?::00)?")

@@ -11,7 +11,7 @@ from datetime import datetime, time, timedelta
 from itertools import islice
 from typing import Any, NamedTuple
 
-from controller.domain.errors import InputError
+from controller.model.errors import InputError
 
 SEPARATORS = ",;\t|"
 HEADER_WITHIN_ROWS = 50

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
 
-from controller.domain.errors import InputError
-from controller.domain.reading import Reading
 from controller.files.faults import nearest, raise_all
 from controller.files.tables.companions import Companion, find_companions
 from controller.files.tables.headers import NOT_MEANING, Vocabulary, name_of
 from controller.files.tables.rows import Grid, Row, csv_grids, xlsx_grids
 from controller.formats.steps import choose
+from controller.model.errors import InputError
+from controller.model.site.read_options import Reading
 
 FOOTER = re.compile(r"(grand |sub)?total|(sum|suma|summe|average|mean|source|fuente)\b", re.I)
 

@@ -2,9 +2,6 @@
 
 import numpy as np
 
-from controller.domain.errors import InputError
-from controller.domain.series import Floats, Series
-from controller.domain.times import HOUR_S
 from controller.files.tables.headers import name_of
 from controller.files.tables.table import Sheet
 from controller.formats.units import (
@@ -16,6 +13,9 @@ from controller.formats.units import (
     quantity_of,
     unit_of,
 )
+from controller.model.errors import InputError
+from controller.model.series import Floats, Series
+from controller.model.times import HOUR_S
 
 MOST_PRICE = 10
 """Per kWh. A column whose prices are mostly above it is likely in cents, or per MWh."""

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.billing.prices import Origin, Whole
-from controller.domain.series import Floats, Prices
-from controller.domain.tariff import sampled
-from controller.domain.times import QUARTER_S
 from controller.ledger.past import recorded
+from controller.model.series import Floats, Prices
+from controller.model.tariff import sampled
+from controller.model.times import QUARTER_S
 
 NAMES = ("import_price", "export_price", "credit_price")
 

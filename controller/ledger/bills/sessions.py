@@ -8,10 +8,10 @@ from math import inf
 from typing import Any
 
 from controller.billing.curves import Use, by_quarter, number_of, taken_by_quarter
-from controller.domain.events import ConnectorId
 from controller.ledger.session import Session
 from controller.ledger.settling import MARGIN, settle
 from controller.ledger.tables import HERE, Tables
+from controller.model.events import ConnectorId
 
 OVERLAPS = (
     "id IN (SELECT id FROM session INDEXED BY session_by_end "

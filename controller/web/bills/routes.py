@@ -12,10 +12,10 @@ from fastapi.responses import HTMLResponse
 from controller.billing.documents import Interval, Json
 from controller.billing.months import checked
 from controller.billing.supplies import Invoice, invoice_of
-from controller.domain.errors import InputError
-from controller.domain.people import Language
-from controller.domain.site import Site
-from controller.domain.times import parse_time
+from controller.model.errors import InputError
+from controller.model.residents import Language
+from controller.model.site import Site
+from controller.model.times import parse_time
 from controller.texts import money, say
 from controller.web.access import Resident, Treasurer, note
 from controller.web.bills import shapes

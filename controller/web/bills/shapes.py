@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from controller.domain.site_billing import PowerSplit
+from controller.model.site.billing import PowerSplit
 
 State = Literal["open", "closed"]
 

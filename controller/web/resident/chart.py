@@ -6,7 +6,7 @@ from itertools import groupby
 from math import ceil
 from typing import NamedTuple
 
-from controller.domain.times import HOUR_S, QUARTER_S, parse_time
+from controller.model.times import HOUR_S, QUARTER_S, parse_time
 from controller.web.orders import Json
 from controller.web.resident.words import Words
 

@@ -7,10 +7,10 @@ from typing import Protocol
 from fastapi import HTTPException, Request
 
 from controller import texts
-from controller.domain.errors import InputError
-from controller.domain.json_fields import Fields
-from controller.domain.people import Language
-from controller.domain.site import Site
+from controller.model.errors import InputError
+from controller.model.json_fields import Fields
+from controller.model.residents import Language
+from controller.model.site import Site
 from controller.web.orders import Json
 from controller.web.resident.words import PART, Words, preferred_language
 

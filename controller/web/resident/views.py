@@ -6,7 +6,7 @@ from fastapi import APIRouter, Query, Request
 from fastapi.responses import HTMLResponse
 
 from controller import texts
-from controller.domain.preferences import DAYS
+from controller.model.preferences import DAYS
 from controller.web.access import Resident
 from controller.web.orders import Json
 from controller.web.pages import render

@@ -3,9 +3,9 @@
 from datetime import date, datetime, time, timedelta
 
 from controller import texts
-from controller.domain.preferences import DAYS
-from controller.domain.site import Site
-from controller.domain.times import parse_time
+from controller.model.preferences import DAYS
+from controller.model.site import Site
+from controller.model.times import parse_time
 from controller.texts.formatting import SPACE
 from controller.web.orders import Json
 

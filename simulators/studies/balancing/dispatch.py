@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.domain.series import Floats, Ints
+from controller.model.series import Floats, Ints
 from controller.planning.aims import TIE_WEIGHT, TYPICAL_PRICE
 from controller.planning.model_storage import build_full_model
 from controller.planning.program import Method, Program, new_solver

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.domain.series import Floats
+from controller.model.series import Floats
 from simulators.studies.balancing.dispatch import Day, Dispatcher
 from simulators.studies.balancing.imbalance import MarketDay, Rates
 from simulators.studies.balancing.scenario import Deviations, Scenario

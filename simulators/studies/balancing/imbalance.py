@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from controller.domain.errors import InputError
-from controller.domain.series import Floats
-from controller.domain.times import format_time
+from controller.model.errors import InputError
+from controller.model.series import Floats
+from controller.model.times import format_time
 from simulators.results.result import Input
 from simulators.studies.balancing.scenario import Scenario
 from simulators.studies.price_days import PriceDay, PriceDays

@@ -5,9 +5,9 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from controller.domain.section import Section
-from controller.domain.site_prices import QUARTERS_A_DAY, quarters_of
 from controller.files.validation import Fault
+from controller.model.section import Section
+from controller.model.site.prices import QUARTERS_A_DAY, quarters_of
 from simulators.studies.market_days import Market, market_faults
 from simulators.studies.routines import PUBLISHED_KWH_PER_KM, PUBLISHED_ROUTINES
 from simulators.studies.scenario import SeriesFile

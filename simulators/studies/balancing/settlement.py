@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.domain.series import Floats
+from controller.model.series import Floats
 from simulators.studies.balancing.dispatch import Dispatcher
 from simulators.studies.balancing.fleet import actual_day, learning_kwh, planned_day
 from simulators.studies.balancing.imbalance import MarketDay, Pricing

@@ -4,8 +4,8 @@ from datetime import datetime
 
 import numpy as np
 
-from controller.domain.series import Floats
-from controller.domain.times import DAY_S, QUARTER_S
+from controller.model.series import Floats
+from controller.model.times import DAY_S, QUARTER_S
 from simulators.report import COMPLETE_WITHIN_KWH
 from simulators.results.result import Chart, Trace
 from simulators.studies.capacity.study import Option, Study, in_words

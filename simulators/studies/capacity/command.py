@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from controller.domain.errors import InputError
+from controller.model.errors import InputError
 from simulators.results.result import Result
 from simulators.studies.options import ScenarioFile, Seed
 
 if TYPE_CHECKING:
-    from controller.domain.reading import Reading
+    from controller.model.site.read_options import Reading
 
 SiteFile = Annotated[
     Path | None, Option(metavar="FILE.toml", help="The site. Alone, its ledger is studied.")

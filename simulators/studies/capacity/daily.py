@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from controller.domain.problem import Limit, Meter, Peak, Problem, Vehicle
-from controller.domain.series import Series
-from controller.domain.times import HOUR_S
 from controller.formats.steps import MADRID
+from controller.model.problem import Limit, Meter, Peak, Problem, Vehicle
+from controller.model.series import Series
+from controller.model.times import HOUR_S
 from controller.planning.planner import Planner
 from simulators.results.result import Chart, Column, Input, Result, Table, Trace
 from simulators.studies.capacity.scenario import Daily, Scenario

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta, tzinfo
 from pathlib import Path
 
-from controller.domain.errors import InputError
-from controller.domain.reading import Reading
-from controller.domain.site import Site
-from controller.domain.site_prices import PricesSection
-from controller.domain.times import DAY_S
 from controller.files.sessions import understand_sessions
 from controller.files.site.loading import load_site
 from controller.formats.steps import day_span
+from controller.model.errors import InputError
+from controller.model.site import Site
+from controller.model.site.prices import PricesSection
+from controller.model.site.read_options import Reading
+from controller.model.times import DAY_S
 from simulators.replay.misfits import Misfits
 from simulators.replay.scenario import Scenario as Replay
 from simulators.replay.scenario import caveats, load_scenario, site_table

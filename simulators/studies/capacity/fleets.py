@@ -7,10 +7,10 @@ from random import Random
 
 import numpy as np
 
-from controller.domain.events import ConnectorId
-from controller.domain.tariff_calendar import Bools
-from controller.domain.times import DAY_S
 from controller.files.sessions import Record
+from controller.model.events import ConnectorId
+from controller.model.tariff_calendar import Bools
+from controller.model.times import DAY_S
 from simulators.replay.scenario import Scenario as Replay
 from simulators.replay.scenario import Visit, visit_of
 from simulators.studies.capacity.made_up import charger_like

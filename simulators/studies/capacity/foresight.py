@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.domain.problem import Limit
-from controller.domain.series import Floats
-from controller.domain.tariff_calendar import Bools
+from controller.model.problem import Limit
+from controller.model.series import Floats
+from controller.model.tariff_calendar import Bools
 from controller.planning.members import add_claims, members_of
 from controller.planning.model import build_model
 from controller.planning.program import Method, Program, new_solver

@@ -6,11 +6,11 @@ from random import Random
 
 import numpy as np
 
-from controller.domain.events import ConnectorId
-from controller.domain.series import Series, Table
-from controller.domain.site import Charger, Circuit, Site, SiteSection
-from controller.domain.times import DAY_S, HOUR_S
 from controller.files.sessions import Record
+from controller.model.events import ConnectorId
+from controller.model.series import Series, Table
+from controller.model.site import Charger, Circuit, Site, SiteSection
+from controller.model.times import DAY_S, HOUR_S
 from simulators.garage.drivers import night
 from simulators.replay.physics import PHASES
 from simulators.replay.scenario import Visit, visit_of

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.domain.errors import InputError
-from controller.domain.series import Floats, Series
-from controller.domain.site import Site
-from controller.domain.tariff_calendar import Bools
-from controller.domain.times import DAY_S, QUARTER_S, parse_time
 from controller.files.forecast import merged
 from controller.files.sessions import Record
 from controller.ledger.listing import list_quarters, list_sessions
 from controller.ledger.schema import FILE_NAME
+from controller.model.errors import InputError
+from controller.model.series import Floats, Series
+from controller.model.site import Site
+from controller.model.tariff_calendar import Bools
+from controller.model.times import DAY_S, QUARTER_S, parse_time
 from simulators.replay.foresight import AHEAD_S, PAST_S
 from simulators.replay.misfits import Misfits
 from simulators.replay.scenario import Scenario, site_table, visit_of

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.domain.times import DAY_S
+from controller.model.times import DAY_S
 from simulators.results.result import Column, Input, Result, Table
 from simulators.studies.capacity.charts import charts_of
 from simulators.studies.capacity.demand import day_of

@@ -6,10 +6,10 @@ from typing import Annotated, Literal
 
 from pydantic import Discriminator, Field, Tag
 
-from controller.domain.section import Section
-from controller.domain.site import MIN_A
-from controller.domain.site_prices import BY_PERIOD, ONE, quarters_of
 from controller.files.validation import Fault
+from controller.model.section import Section
+from controller.model.site import MIN_A
+from controller.model.site.prices import BY_PERIOD, ONE, quarters_of
 from simulators.studies.day_ahead.scenario import Span
 from simulators.studies.scenario import File, SeriesFile, Zone
 

@@ -12,8 +12,8 @@ from math import floor, sqrt
 
 import numpy as np
 
-from controller.domain.series import Floats
-from controller.domain.tariff_calendar import Bools
+from controller.model.series import Floats
+from controller.model.tariff_calendar import Bools
 from simulators.replay.options import Needs
 from simulators.replay.scenario import Scenario as Replay
 from simulators.report import COMPLETE_WITHIN_KWH

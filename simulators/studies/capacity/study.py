@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from controller.domain.series import Floats
-from controller.domain.times import DAY_S
+from controller.model.series import Floats
+from controller.model.times import DAY_S
 from simulators.replay.options import Needs, Strategy
 from simulators.replay.run import judge, play
 from simulators.replay.scenario import Scenario as Replay

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from controller.domain.series import Floats
-from controller.domain.site_prices import PricesSection
-from controller.domain.tariff_calendar import Calendar
+from controller.model.series import Floats
+from controller.model.site.prices import PricesSection
+from controller.model.tariff_calendar import Calendar
 from simulators.bill import Account
 from simulators.replay.scenario import Scenario as Replay
 from simulators.report import building_kw, quarter_edges

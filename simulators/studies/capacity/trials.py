@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.domain.series import Floats, Ints
-from controller.domain.tariff_calendar import Bools
-from controller.domain.times import DAY_S
+from controller.model.series import Floats, Ints
+from controller.model.tariff_calendar import Bools
+from controller.model.times import DAY_S
 from simulators.replay.options import Needs, Strategy
 from simulators.replay.run import play
 from simulators.replay.scenario import Scenario as Replay

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.domain.series import Floats
+from controller.model.series import Floats
 
 Phasors = NDArray[np.complex128]
 PER_KM = [f"{part}_ohm_per_km" for part in ("r", "x", "r0", "x0")]

@@ -5,7 +5,7 @@ from datetime import datetime, time, timedelta
 
 import numpy as np
 
-from controller.domain.problem import Battery, Community, Meter, Problem, Store, Vehicle
+from controller.model.problem import Battery, Community, Meter, Problem, Store, Vehicle
 from simulators.studies.community.homes import Homes
 from simulators.studies.community.scenario import Scenario, Storage
 

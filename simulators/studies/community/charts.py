@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from controller.domain.problem import Community
-from controller.domain.series import Floats
+from controller.model.problem import Community
+from controller.model.series import Floats
 from simulators.results.result import Chart, Trace
 from simulators.studies.community.feeder import BAND_PU
 from simulators.studies.community.homes import Homes

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.domain.series import Floats
+from controller.model.series import Floats
 from simulators.studies.community.cables import Phasors, impedances, join_cables
 from simulators.studies.community.scenario import Feeder
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from controller.domain.problem import Community
+from controller.model.problem import Community
 from simulators.results.result import Column, Result, Table
 from simulators.studies.community.charts import charts_of
 from simulators.studies.community.feeder import BAND_PU

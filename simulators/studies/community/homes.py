@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.random import Generator
 
-from controller.domain.errors import InputError
-from controller.domain.series import Floats, Series, Table
+from controller.model.errors import InputError
+from controller.model.series import Floats, Series, Table
 from simulators.results.result import Input
 from simulators.studies.community.scenario import Home, Scenario
 from simulators.studies.profiles import Slots, household_kw, market_price, pv_kw_per_kwp

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.billing.settlement import Settlement, settle
-from controller.domain.problem import Battery, Community, Plan, Problem, Vehicle
-from controller.domain.series import Floats
+from controller.model.problem import Battery, Community, Plan, Problem, Vehicle
+from controller.model.series import Floats
 from simulators.studies.community.cases import Case, problem_of
 from simulators.studies.community.feeder import Network, Voltages
 from simulators.studies.community.homes import Homes

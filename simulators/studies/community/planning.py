@@ -9,7 +9,7 @@ from threading import Event
 
 import numpy as np
 
-from controller.domain.problem import Battery, Plan, Problem, Store
+from controller.model.problem import Battery, Plan, Problem, Store
 from controller.planning.groups import solve_in_groups
 from controller.planning.planner import Planner
 from controller.planning.rolling import solve_rolling

@@ -6,8 +6,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from controller.domain.section import Id, Section
 from controller.files.validation import Fault
+from controller.model.section import Id, Section
 from simulators.studies.scenario import SeriesFile, Zone
 
 Share = Annotated[float, Field(ge=0, le=1)]

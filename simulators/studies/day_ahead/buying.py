@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.domain.problem import Limit, Meter, Problem, Vehicle
-from controller.domain.purchase import Purchase
-from controller.domain.series import Floats, Series
+from controller.model.problem import Limit, Meter, Problem, Vehicle
+from controller.model.purchase import Purchase
+from controller.model.series import Floats, Series
 from controller.planning.planner import Planner
 from simulators.studies.day_ahead.scenario import Car
 from simulators.studies.price_days import PriceDay

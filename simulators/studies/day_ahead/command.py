@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from controller.domain.errors import InputError
+from controller.model.errors import InputError
 from simulators.results.result import Result
 from simulators.studies.options import ScenarioFile
 from simulators.studies.running import check_output
 
 if TYPE_CHECKING:
-    from controller.domain.reading import Reading
+    from controller.model.site.read_options import Reading
 
 Prices = Annotated[
     Path | None, Option(metavar="FILE", help="Day-ahead prices, in place of the scenario's.")

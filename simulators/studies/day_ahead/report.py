@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.domain.times import format_time
+from controller.model.times import format_time
 from simulators.results.result import Chart, Column, Input, Result, Table, Trace
 from simulators.studies.day_ahead.buying import Bought
 from simulators.studies.day_ahead.study import Study

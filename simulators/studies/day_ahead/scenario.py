@@ -6,10 +6,10 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from controller.domain.section import Id, Section
-from controller.domain.signals import MAX_PRICE
-from controller.domain.site_prices import quarters_of
 from controller.files.validation import Fault
+from controller.model.section import Id, Section
+from controller.model.signals import MAX_PRICE
+from controller.model.site.prices import quarters_of
 from simulators.studies.routines import PUBLISHED_KWH_PER_KM, PUBLISHED_ROUTINES
 from simulators.studies.scenario import SeriesFile
 

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.domain.errors import InputError
-from controller.domain.series import Series
-from controller.domain.signals import LONGEST_DAYS, purchase_fields
-from controller.domain.times import DAY_S, HOUR_S
 from controller.formats.steps import MADRID, day_span
+from controller.model.errors import InputError
+from controller.model.series import Series
+from controller.model.signals import LONGEST_DAYS, purchase_fields
+from controller.model.times import DAY_S, HOUR_S
 from controller.planning.planner import Planner
 from simulators.studies.day_ahead.buying import Bought, buy, purchase_of
 from simulators.studies.day_ahead.scenario import PUBLISHED_DAY, PUBLISHED_PER_MWH, Scenario

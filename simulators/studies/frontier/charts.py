@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.domain.series import Floats
+from controller.model.series import Floats
 from simulators.results.result import Chart, Trace
 from simulators.studies.frontier.curve import Curve, Point
 from simulators.studies.frontier.days import STEP_S

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.domain.problem import Plan, Problem
-from controller.domain.series import Floats
-from controller.domain.times import HOUR_S
+from controller.model.problem import Plan, Problem
+from controller.model.series import Floats
+from controller.model.times import HOUR_S
 from controller.planning.bill import energy_bill
 from controller.planning.planner import Planner
 

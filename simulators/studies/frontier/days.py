@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from controller.domain.errors import InputError
-from controller.domain.series import Floats, Series, Table
-from controller.domain.times import DAY_S, HOUR_S
+from controller.model.errors import InputError
+from controller.model.series import Floats, Series, Table
+from controller.model.times import DAY_S, HOUR_S
 from simulators.results.result import Input
 from simulators.studies.frontier.published import MEAN_PER_MWH
 from simulators.studies.frontier.scenario import Day, Scenario, Source

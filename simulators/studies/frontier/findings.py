@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from controller.domain.problem import Vehicle
-from controller.domain.times import DAY_S
+from controller.model.problem import Vehicle
+from controller.model.times import DAY_S
 from simulators.results.result import Column, Input, Result, Table
 from simulators.studies.frontier.charts import charts_of
 from simulators.studies.frontier.curve import Curve, Point

@@ -6,8 +6,8 @@ from datetime import time
 
 import numpy as np
 
-from controller.domain.problem import Meter, Problem, Vehicle
-from controller.domain.times import DAY_S
+from controller.model.problem import Meter, Problem, Vehicle
+from controller.model.times import DAY_S
 from controller.planning.planner import Planner
 from simulators.studies.frontier.curve import Curve, curve_of
 from simulators.studies.frontier.days import EDGES, MeanDay

@@ -7,9 +7,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from controller.domain.section import Section
-from controller.domain.times import HOUR_S
 from controller.files.validation import Fault
+from controller.model.section import Section
+from controller.model.times import HOUR_S
 from simulators.studies.frontier.published import ARRIVAL_SOCS, CAPACITIES_KWH
 from simulators.studies.scenario import SeriesFile, Zone
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from controller.domain.errors import InputError
+from controller.model.errors import InputError
 from simulators.results.result import Result
 from simulators.studies.extra import need_pandapower
 from simulators.studies.options import ScenarioFile, Seed

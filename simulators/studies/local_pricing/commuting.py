@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from controller.domain.series import Floats
+from controller.model.series import Floats
 from simulators.studies.local_pricing.drivers import SPEED_KMH, Driver, Roads, Trip
 from simulators.studies.local_pricing.town import SLOT_H, Town
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from controller.domain.series import Floats, Ints
-from controller.domain.times import HOUR_S
+from controller.model.series import Floats, Ints
+from controller.model.times import HOUR_S
 from simulators.studies.local_pricing.scenario import Car, Scenario
 from simulators.studies.profiles import Slots
 from simulators.studies.scenario import ScenarioError

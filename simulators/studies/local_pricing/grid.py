@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.domain.series import Floats, Ints
+from controller.model.series import Floats, Ints
 from simulators.studies.local_pricing.scenario import Grid
 from simulators.studies.scenario import ScenarioError
 

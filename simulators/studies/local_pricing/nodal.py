@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from controller.domain.series import Floats
+from controller.model.series import Floats
 from simulators.studies.local_pricing.grid import Network
 
 LEVELS = 4

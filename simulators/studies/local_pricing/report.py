@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.stats import t as student
 
-from controller.domain.series import Floats
-from controller.domain.times import format_time
+from controller.model.series import Floats
+from controller.model.times import format_time
 from simulators.results.result import Chart, Column, Input, Result, Table, Trace
 from simulators.studies.local_pricing.commuting import STRATEGIES
 from simulators.studies.local_pricing.grid import GRIDS

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.domain.series import Floats
+from controller.model.series import Floats
 from simulators.studies.local_pricing.commuting import STRATEGIES, Run, Strategy
 from simulators.studies.local_pricing.drivers import Roads, draw_drivers, draw_trips
 from simulators.studies.local_pricing.grid import Network

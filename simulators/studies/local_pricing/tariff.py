@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.domain.series import Floats
+from controller.model.series import Floats
 
 PUBLISHED_FULL_MARKUP = 0.015
 

@@ -5,9 +5,9 @@ from datetime import tzinfo
 
 import numpy as np
 
-from controller.domain.errors import InputError
-from controller.domain.series import Floats
-from controller.domain.times import HOUR_S, QUARTER_S
+from controller.model.errors import InputError
+from controller.model.series import Floats
+from controller.model.times import HOUR_S, QUARTER_S
 from simulators.results.result import Input
 from simulators.studies.local_pricing.grid import Network
 from simulators.studies.local_pricing.nodal import Markups

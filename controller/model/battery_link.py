@@ -1,0 +1,62 @@
+"""What the roads to a battery have in common."""
+
+from collections.abc import Callable
+from typing import Literal, Protocol
+
+from controller.model.errors import InputError
+from controller.model.events import AlarmChanged, BatteryRead, Event, Outcome
+from controller.model.site.batteries import Battery
+
+Side = Literal["reading", "setpoint"]
+
+
+class BatteryLink(Protocol):
+    @property
+    def busy(self) -> bool:
+        """Work is under way that needs no time to pass on the clock."""
+
+    async def run(self) -> None:
+        """Until cancelled."""
+
+    async def set(self, kw: float, until: float) -> Outcome:
+        """One at a time. Discharge is negative."""
+
+
+class BatteryReporter:
+    """Passes one battery's readings on, and keeps its one alarm."""
+
+    def __init__(self, battery: Battery, emit: Callable[[Event], None]) -> None:
+        self._battery, self._emit = battery, emit
+        self._troubles: dict[Side, tuple[str, str]] = {}
+        self._shown: tuple[str, str] | None = None
+
+    def read(self, soc: float, power_kw: float) -> None:
+        """Raises InputError."""
+        most_kw = max(self._battery.max_kw, self._battery.most_discharge_kw)
+        if not 0 <= soc <= 1:
+            raise InputError("soc", f"must be a fraction from 0 to 1, not {soc:g}")
+        if not abs(power_kw) <= 2 * most_kw + 1:
+            raise InputError("power_kw", f"{power_kw:g} is too much for one of {most_kw:g} kW")
+        self._emit(BatteryRead(self._battery.id, soc, power_kw))
+        self.clear("reading")
+
+    def fail(self, side: Side, origin: str, error: Exception) -> None:
+        # By place, or each new bad figure would make a new line in the log.
+        what = error.place if isinstance(error, InputError) else str(error)
+        # JSON can spell half a surrogate pair, which UTF-8 cannot carry on to a page or a log.
+        message = f"{origin}: {error}".encode(errors="replace").decode()
+        if side not in self._troubles or self._troubles[side][0] != what:
+            self._troubles[side] = (what, message)
+        self._show()
+
+    def clear(self, *sides: Side) -> None:
+        for side in sides:
+            self._troubles.pop(side, None)
+        self._show()
+
+    def _show(self) -> None:
+        trouble = self._troubles.get("reading") or self._troubles.get("setpoint")
+        if trouble != self._shown:
+            self._shown = trouble
+            message = trouble[1] if trouble else None
+            self._emit(AlarmChanged("battery_link", self._battery.id, message))

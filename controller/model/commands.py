@@ -1,0 +1,106 @@
+"""What the engine asks for."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from controller.model.events import ConnectorId
+from controller.model.fallback import Fallback, Periods, merged
+from controller.model.problem import Problem
+from controller.model.times import DAY_S
+
+
+class Lease(NamedTuple):
+    """A limit that returns by itself to the fallback.
+
+    It falls at `until` and rises only `gap_s` later, when other cars have come down.
+    """
+
+    limit_a: int
+    until: float
+    """A whole second."""
+    fallback: Fallback
+    gap_s: int = 0
+    discharge_a: int = 0
+    """Until `until` the car is to give this back on each phase, and limit_a is 0."""
+
+    @property
+    def is_constant(self) -> bool:
+        return self.fallback.levels_a == (self.limit_a,) and not self.discharge_a
+
+    def at(self, instant: float) -> int:
+        if instant < self.until:
+            return self.limit_a
+        if self.fallback.is_rota and instant >= self.until + DAY_S:
+            return 0
+        fallback_a = self.fallback.written_at(instant)
+        return fallback_a if instant >= self.until + self.gap_s else min(self.limit_a, fallback_a)
+
+    def periods(self, now: float) -> Periods:
+        """The whole schedule from now on. A rota's turns run for a day, and then end at 0 A."""
+        edges = {self.until, self.until + self.gap_s}
+        if self.fallback.is_rota:
+            end = self.until + DAY_S
+            edges |= {end, *(instant for instant, _ in self.fallback.periods(self.until, end))}
+        instants = [now, *sorted(edge for edge in edges if edge > now)]
+        return merged([(instant, self.at(instant)) for instant in instants])
+
+
+@dataclass(frozen=True, slots=True)
+class SetLease:
+    """Replace the session's profile. Commands for one charger must be sent in order.
+
+    A charger that takes only default profiles gets only constant leases, to write as its default.
+    """
+
+    id: int
+    connector: ConnectorId
+    transaction: str
+    lease: Lease
+    reason: str
+    phases: int | None = None
+    """How many the car is known to use, for a charger that takes only watts."""
+
+
+@dataclass(frozen=True, slots=True)
+class SetFallback:
+    """Replace the default profile, which a car gets until it has a lease."""
+
+    id: int
+    connector: ConnectorId
+    fallback: Fallback
+
+
+@dataclass(frozen=True, slots=True)
+class StopSession:
+    """The last resort against an overload, where a charger takes no limit.
+
+    No answer is due. The engine asks again for as long as the session overloads the circuit.
+    """
+
+    id: int
+    connector: ConnectorId
+    transaction: str
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class SetBattery:
+    """A power that the battery drops by itself at `until`. Discharge is negative."""
+
+    id: int
+    battery: str
+    kw: float
+    until: float
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class Solve:
+    """Answer with PlanSolved or PlanFailed. The engine has one outstanding at a time."""
+
+    id: int
+    problem: Problem
+    trigger: str
+
+
+Command = SetLease | SetFallback | StopSession | SetBattery | Solve

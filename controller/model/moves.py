@@ -1,0 +1,131 @@
+"""Changes to the register. Each returns a new one, or raises InputError."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+from math import inf
+
+from controller.model.errors import InputError
+from controller.model.residents import Holding, Person, Register, Thing
+
+
+def person_in(register: Register, id: str) -> Person:
+    person = register.people.get(id)
+    if person is None or person.erased:
+        raise InputError("resident", f"the register has no resident {id[:80]!r}")
+    return person
+
+
+def moved_in(register: Register, person: Person) -> Register:
+    if person.id in register.people:
+        cause = "is taken; an id stays with its resident's sessions and bills after a move out"
+        raise InputError("resident", f"{person.id!r} {cause}")
+    return Register({**register.people, person.id: person}, register.holdings)
+
+
+def amended(register: Register, person: Person) -> Register:
+    """What began or ended with the stay moves with it, as far as nobody else holds it."""
+    before = person_in(register, person.id)
+    if person.until < person.since:
+        raise InputError("until", "is before the move in")
+    holdings = []
+    for each in register.holdings:
+        if each.resident != person.id:
+            holdings.append(each)
+            continue
+        others = [other for other in register.by_thing[each.thing] if other is not each]
+        since, until = each.since, each.until
+        if since == before.since:
+            since = max((o.until for o in others if o.until <= each.since), default=-inf)
+        if until == before.until:
+            until = min((o.since for o in others if o.since >= each.until), default=inf)
+        holdings += _part(replace(each, since=since, until=until), person.since, person.until)
+    return Register({**register.people, person.id: person}, tuple(holdings))
+
+
+def given(register: Register, holding: Holding, *, take_over: bool = False) -> Register:
+    person = person_in(register, holding.resident)
+    new = next(_part(holding, person.since, person.until), None)
+    if new is None:
+        raise InputError("since", f"{person.id!r} does not live here in that time")
+    kept: list[Holding] = []
+    for each in register.holdings:
+        if each.thing != new.thing or each.until < new.since or each.since > new.until:
+            kept.append(each)
+        elif each.resident == new.resident:
+            new = replace(new, since=min(new.since, each.since), until=max(new.until, each.until))
+        elif take_over or not any(_part(each, new.since, new.until)):
+            kept += [*_part(each, -inf, new.since), *_part(each, new.until, inf)]
+        else:
+            cause = f"belongs to {each.resident!r} in that time; take it back first, or take over"
+            raise InputError(new.kind, cause)
+    return Register(register.people, (*kept, new))
+
+
+def taken_back(register: Register, resident: str, thing: Thing, at: float) -> Register:
+    holdings: list[Holding] = []
+    for each in register.holdings:
+        is_it = (each.resident, each.thing) == (resident, thing)
+        holdings += _part(each, -inf, at) if is_it else [each]
+    return Register(register.people, tuple(holdings))
+
+
+def erased(register: Register, id: str, pseudonym: str) -> Register:
+    """The stay and the spaces remain, since fees and shares are reckoned from them."""
+    people = dict(register.people)
+    people[pseudonym] = replace(people.pop(id), id=pseudonym, name=None, language=None, erased=True)
+    holdings = (
+        replace(each, resident=pseudonym) if each.resident == id else each
+        for each in register.holdings
+        if (each.resident, each.kind) != (id, "tag")
+    )
+    return Register(people, tuple(holdings))
+
+
+def with_edits(register: Register, seen: Register, filed: Register, now: float) -> Register:
+    """Enter, as of now, whatever the site file says differently than when it was last seen."""
+    for each in seen.holdings:
+        if filed.holder(each.thing, now) != each.resident:
+            register = taken_back(register, each.resident, each.thing, now)
+    for id in seen.people.keys() - filed.people.keys():
+        person = register.people[id]
+        register = amended(
+            register, replace(person, until=max(person.since, min(person.until, now)))
+        )
+    for id, entry in filed.people.items():
+        if entry != seen.people.get(id):
+            person = _as_filed(register.people.get(id), entry, id not in seen.people, now)
+            register = Register({**register.people, id: person}, register.holdings)
+    for each in filed.holdings:
+        person = register.people[each.resident]
+        is_new = seen.holder(each.thing, now) != each.resident
+        if is_new and max(now, person.since) < person.until:
+            register = given(register, replace(each, since=now), take_over=True)
+    return register
+
+
+def handovers(old: Register, new: Register) -> Iterator[tuple[Thing, float, float, str | None]]:
+    """Each span of time in which a thing's holder differs, with the new one."""
+    for thing in old.by_thing.keys() | new.by_thing.keys():
+        before, after = old.by_thing.get(thing, []), new.by_thing.get(thing, [])
+        if before != after:
+            edges = {edge for each in before + after for edge in (each.since, each.until)}
+            for since, until in pairwise(sorted(edges)):
+                if old.holder(thing, since) != new.holder(thing, since):
+                    yield thing, since, until, new.holder(thing, since)
+
+
+def _as_filed(person: Person | None, entry: Person, is_new: bool, now: float) -> Person:
+    if person is None or person.erased:
+        return replace(entry, since=now)
+    if not is_new:
+        return replace(person, name=entry.name)
+    if person.until <= max(now, person.since):  # A return. Moves still to come keep their dates.
+        person = replace(person, since=min(person.since, now), until=inf)
+    return replace(person, name=entry.name or person.name)
+
+
+def _part(holding: Holding, since: float, until: float) -> Iterator[Holding]:
+    since, until = max(since, holding.since), min(until, holding.until)
+    if since < until:
+        yield replace(holding, since=since, until=until)

@@ -1,0 +1,143 @@
+"""What a charger reports, in the same words whatever OCPP version it speaks.
+
+None is unknown, not zero. A `stamp` is the time by the charger's clock, which may be wrong.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from controller.model.events import Status
+
+Currents = tuple[float | None, float | None, float | None]
+NO_CURRENTS: Currents = (None, None, None)
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """A connector's meter at one instant."""
+
+    stamp: float | None = None
+    register_wh: int | None = None
+    """Counted over the meter's life, or from the session's start: chargers do both."""
+    power_kw: float | None = None
+    current_a: Currents = NO_CURRENTS
+    """These and the power are negative while a car discharges."""
+    opening_wh: int | None = None
+    """The register when the session began."""
+    soc: float | None = None
+    """A fraction."""
+    export_wh: int | None = None
+    """The register of what cars gave back."""
+    export_opening_wh: int | None = None
+
+    @property
+    def has_export(self) -> bool:
+        return self.export_wh is not None or self.export_opening_wh is not None
+
+
+@dataclass(frozen=True, slots=True)
+class Boot:
+    vendor: str | None
+    model: str | None
+    firmware: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class TagShown:
+    tag: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class StatusReport:
+    connector: int | None
+    """0 is the station as a whole."""
+    status: Status
+    stamp: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Start:
+    connector: int | None
+    tag: str | None
+    register_wh: int | None
+    stamp: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class Stop:
+    transaction: str | None
+    """None when the charger never learnt the id."""
+    register_wh: int | None
+    stamp: float | None
+    tag: str | None = None
+    readings: tuple[Reading, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Metered:
+    connector: int | None
+    transaction: str | None
+    readings: tuple[Reading, ...]
+    """Oldest first."""
+
+
+@dataclass(frozen=True, slots=True)
+class Transaction:
+    """OCPP 2's one message for start, progress and end. They may come in any order, or twice."""
+
+    stage: Literal["started", "updated", "ended"]
+    transaction: str
+    """The charger's own name for it."""
+    sequence: int | None
+    stamp: float | None
+    connector: int | None = None
+    """The EVSE. Often given only once."""
+    tag: str | None = None
+    """Often given only once, and perhaps after the start."""
+    status: Status | None = None
+    readings: tuple[Reading, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class CarNeeds:
+    connector: int | None
+    energy_kwh: float | None = None
+    """Still wanted."""
+    departure: float | None = None
+    min_a: int | None = None
+    max_a: int | None = None
+    soc: float | None = None
+    capacity_kwh: float | None = None
+    discharge_kw: float | None = None
+    """0 from a car that has agreed with its charger only to charge."""
+    room_kwh: float | None = None
+    """From here to a full battery."""
+    spare_kwh: float | None = None
+    """From here down to the car's own floor for discharging. Negative under it."""
+    could_discharge: bool = False
+    """It would agree to both directions if it were allowed to."""
+    by_line: bool = False
+    """It gave its discharge for each of three phases, and so may be told each."""
+
+    @property
+    def min_soc(self) -> float | None:
+        if self.soc is None or self.spare_kwh is None or not self.capacity_kwh:
+            return None
+        return min(max(self.soc - self.spare_kwh / self.capacity_kwh, 0), 1)
+
+
+Report = Boot | TagShown | StatusReport | Start | Stop | Metered | Transaction | CarNeeds
+
+
+@dataclass(frozen=True, slots=True)
+class Receipt:
+    """What the charger is told in return."""
+
+    authorised: bool = True
+    transaction: str | None = None
+    may_discharge: bool = False
+    """The car may agree to both directions. Nothing flows back without a setpoint."""
+
+
+class NotStoredError(Exception):
+    """The ledger could not take a report, so it must not be acknowledged."""

@@ -1,0 +1,59 @@
+"""The site file's [community] table."""
+
+from datetime import date, datetime, time, tzinfo
+from pathlib import Path
+
+import numpy as np
+from pydantic import Field, PrivateAttr, field_validator
+
+from controller.model.coefficients import Coefficients, cups_of, hour_numbers, year_of
+from controller.model.section import Section
+from controller.model.series import Floats
+
+
+class AgreementSection(Section):
+    file: Path
+    since: date | None = None
+    """The day on which the distributor began to apply it."""
+    _coefficients: Coefficients | None = PrivateAttr(default=None)
+
+    @property
+    def first_day(self) -> date:
+        return self.since or date(year_of(self.file.name) or 2000, 1, 1)
+
+    @property
+    def coefficients(self) -> Coefficients:
+        assert self._coefficients is not None, "load_site reads them"
+        return self._coefficients
+
+    def take(self, coefficients: Coefficients) -> None:
+        self._coefficients = coefficients
+
+
+class CommunitySection(Section):
+    loss_factor: float = Field(default=1, gt=0, le=1)
+    """What is received of each kWh sent through the pool."""
+    cups: dict[str, str] = Field(default_factory=dict)
+    """By circuit, for the supply points that the agreements name."""
+    agreements: tuple[AgreementSection, ...] = Field(alias="agreement", default=())
+    """With any, a plant is shared by coefficients and there is no pool."""
+
+    @field_validator("cups")
+    @classmethod
+    def _are_codes(cls, given: dict[str, str]) -> dict[str, str]:
+        for text in given.values():
+            if cups_of(text) is None:
+                raise ValueError(f'"{text[:40]}" is not a CUPS: ES, 16 digits, then 2 letters')
+        return {circuit: cups_of(text) or "" for circuit, text in given.items()}
+
+    @property
+    def has_pool(self) -> bool:
+        return not self.agreements
+
+    def share(self, circuit: str, instants: Floats, zone: tzinfo) -> Floats:
+        """Of the plant's generation. An agreement holds until the next, year after year."""
+        shares, hours = np.zeros(len(instants)), hour_numbers(instants, zone)
+        for agreement in self.agreements:
+            later = instants >= datetime.combine(agreement.first_day, time(), zone).timestamp()
+            shares[later] = agreement.coefficients.share(self.cups[circuit], hours[later])
+        return shares

@@ -1,0 +1,47 @@
+"""The site file's [http] table."""
+
+import re
+from ipaddress import ip_network
+from typing import Annotated
+
+from pydantic import AfterValidator, SecretStr
+
+from controller.model.section import EVERY_ADDRESS, Port, Section
+
+ORIGIN = re.compile(
+    r"https?://([a-z0-9]([a-z0-9.-]*[a-z0-9])?|\[[0-9a-f:.]+\])(:(?P<port>\d{1,5}))?"
+)
+
+
+def _origin(url: str) -> str:
+    url = url.lower().removesuffix("/")
+    match = ORIGIN.fullmatch(url) if url.isascii() else None
+    if not match or not 0 < int(match["port"] or 1) < 65536:
+        raise ValueError('must be a scheme and a host with no path, as in "https://garage.example"')
+    return url.removesuffix(":443" if url.startswith("https:") else ":80")
+
+
+def _network(text: str) -> str:
+    try:
+        return str(ip_network(text, strict=False))
+    except ValueError:
+        raise ValueError('must be an IP address or a network, as in "172.17.0.0/16"') from None
+
+
+class HttpSection(Section):
+    host: str = "127.0.0.1"
+    port: Port = 8080
+    admin_token: SecretStr | None = None
+    public_url: Annotated[str, AfterValidator(_origin)] | None = None
+    """The address that people use, where a reverse proxy stands in front."""
+    proxies: tuple[Annotated[str, AfterValidator(_network)], ...] = ("127.0.0.1", "::1")
+    """Those whose X-Forwarded-For is believed."""
+
+    @property
+    def local_host(self) -> str:
+        """Where a command on this machine finds the daemon."""
+        return EVERY_ADDRESS.get(self.host, self.host)
+
+    @property
+    def is_https(self) -> bool:
+        return (self.public_url or "").startswith("https:")
