@@ -11,7 +11,7 @@ SiteFile = Annotated[Path, Argument(metavar="SITE", help="The site file.")]
 
 def backup(site_file: SiteFile) -> None:
     """Make a verified copy of the ledger now, and print its path."""
-    from controller.files.site.loading import load_site
+    from controller.config.loading import load_site
     from controller.ledger import backups
 
     print(backups.back_up(load_site(site_file, secrets=False), time.time()))
@@ -22,7 +22,7 @@ def restore(
     file: Annotated[Path, Argument(metavar="FILE", help="The backup.")],
 ) -> None:
     """Replace the ledger with a backup. Stop the daemon first."""
-    from controller.files.site.loading import load_site
+    from controller.config.loading import load_site
     from controller.ledger import backups
 
     site = load_site(site_file, secrets=False)

@@ -45,8 +45,8 @@ def bill(
     """Show what each resident owes for a month. It is provisional until the month is closed."""
     from controller.billing.months import checked, month_of
     from controller.billing.supplies import invoice_of
+    from controller.config.loading import load_site
     from controller.daemon.bills.making import biller
-    from controller.files.site.loading import load_site
     from controller.web.bills.sheets import bill_csv, intervals_csv
 
     if as_json + csv + intervals > 1:

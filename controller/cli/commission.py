@@ -54,8 +54,8 @@ def adopt(
 ) -> None:
     """Add a charger to the site file, and have the daemon admit it."""
     from controller.cli.remote import Remote
+    from controller.config.loading import load_site
     from controller.daemon.chargers.adoption import add_charger, charger_url, fresh_password
-    from controller.files.site.loading import load_site
 
     if circuit is None:
         circuits = [each.id for each in load_site(site, secrets=False).circuits]

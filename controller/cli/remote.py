@@ -10,7 +10,7 @@ import httpx
 from pydantic import ValidationError
 
 from controller.cli.output import FailedError
-from controller.files.site.secrets import resolve_secrets
+from controller.config.secrets import resolve_secrets
 from controller.files.toml import read_toml
 from controller.files.validation import faults_of
 from controller.model.errors import InputError

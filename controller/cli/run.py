@@ -31,8 +31,8 @@ def run(
     # The arrays here are tiny, and each BLAS thread would only cost memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+    from controller.config.loading import load_site
     from controller.daemon.logs import configure_logs
-    from controller.files.site.loading import load_site
 
     configure_logs(log_level)
     loaded = load_site(site)

@@ -14,7 +14,7 @@ def sessions(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON list.")] = False,
 ) -> None:
     """List the charging sessions in the ledger, oldest first."""
-    from controller.files.site.loading import load_site
+    from controller.config.loading import load_site
     from controller.ledger.listing import list_sessions, list_unassigned
 
     loaded = load_site(site, secrets=False)

@@ -27,7 +27,7 @@ def sheet(
     ] = False,
 ) -> None:
     """Write a page to print: the chargers' URLs and passwords, and residents' QR codes."""
-    from controller.files.site.loading import load_site
+    from controller.config.loading import load_site
 
     site = load_site(site_file)
     machine = _machine(site.ocpp.host, host)

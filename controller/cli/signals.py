@@ -22,7 +22,7 @@ def signals(
     as_csv: Annotated[bool, typer.Option("--csv", help="Print a row a quarter-hour.")] = False,
 ) -> None:
     """List caps and purchases: who asked what, and what the meter showed while each held."""
-    from controller.files.site.loading import load_site
+    from controller.config.loading import load_site
     from controller.ledger.listing import list_signals
     from controller.ledger.signals_evidence import spreadsheet
 

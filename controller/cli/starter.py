@@ -9,9 +9,9 @@ from importlib.resources import files
 from pathlib import Path
 from string import Template
 
+from controller.config.loading import load_site
 from controller.daemon.chargers.adoption import fresh_password
 from controller.files.roster import MAIN, Roster
-from controller.files.site.loading import load_site
 from controller.model.errors import InputError
 
 Answers = dict[str, str | float | None]
@@ -43,7 +43,7 @@ def site_text(answers: Answers, roster: Roster) -> str:
     for key, example in EXAMPLES.items():
         is_given = answers[key] is not None
         fills[key] = f"{key} = {fills[key]}" if is_given else f"# {key} = {_value(example)}"
-    template = files("controller.files").joinpath("starter.toml").read_text("utf-8")
+    template = files("controller.config").joinpath("starter.toml").read_text("utf-8")
     text = Template(template).substitute(fills).rstrip() + "\n"
     text = re.sub(r"(?m)^(\w+ = [^\s#]+) {2,}#", lambda found: f"{found[1]:22}  #", text)
     _check(text)

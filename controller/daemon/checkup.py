@@ -2,11 +2,11 @@
 
 import time
 
+from controller.config.review import Entry, review
 from controller.feeds.services import sources_of
 from controller.files.forecast import merged
 from controller.files.purchase import read_purchase_file
 from controller.files.series import read_series
-from controller.files.site.review import Entry, review
 from controller.ledger.listing import recalled
 from controller.model.errors import InputError
 from controller.model.site import Site

@@ -7,13 +7,13 @@ from typing import Any
 
 import structlog
 
+from controller.config.loading import load_site
 from controller.daemon.changes import as_far_as_possible
 from controller.daemon.chargers.returners import Returners
 from controller.daemon.control import ControlLoop
 from controller.daemon.followers import Followers
 from controller.daemon.forecasts import ForecastKeeper
 from controller.daemon.office.registry import Registry
-from controller.files.site.loading import load_site
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged
 from controller.mqtt.client import tls_context

@@ -18,9 +18,9 @@ import numpy as np
 from controller.billing.documents import Json
 from controller.billing.money import scaled
 from controller.billing.months import shifted, span_of
+from controller.config.loading import load_site
+from controller.config.raw_tables import validated
 from controller.daemon.bills.making import Biller, biller
-from controller.files.site.loading import load_site
-from controller.files.site.tables import validated
 from controller.ledger import schema
 from controller.ledger.book import Book
 from controller.ledger.session import Driver

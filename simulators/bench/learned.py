@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from controller.files.site.loading import load_site
+from controller.config.loading import load_site
 from controller.model.site import PlannerSection
 from controller.model.times import parse_time
 from simulators.bench.learned_garages import CASES, write_case

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from random import Random
 
-from controller.files.site.loading import load_site
+from controller.config.loading import load_site
 from controller.model.events import ConnectorId
 from controller.model.site import Site
 from controller.model.times import DAY_S

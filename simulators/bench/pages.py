@@ -24,7 +24,7 @@ from statistics import median
 
 import httpx
 
-from controller.files.site.loading import load_site as read_site
+from controller.config.loading import load_site as read_site
 from controller.model.times import HOUR_S, format_time
 from simulators.bench import load_site, pages_ledger
 from simulators.bench.load import NEED_KWH, PATIENCE_S, REPORT_S, server

@@ -19,9 +19,9 @@ from random import Random
 
 import numpy as np
 
+from controller.config.loading import load_site as read_site
 from controller.daemon.logs import configure_logs
 from controller.daemon.service import Daemon
-from controller.files.site.loading import load_site as read_site
 from controller.model.events import ConnectorId, ForecastChanged, Need
 from controller.model.series import Forecast, Series
 from controller.model.times import DAY_S, HOUR_S, QUARTER_S

@@ -56,7 +56,7 @@ def replay(
     reading: "Reading | None" = None,
 ) -> None:
     """Run recorded sessions through the live decision code."""
-    from controller.files.site.loading import load_site
+    from controller.config.loading import load_site
     from simulators.replay.run import judge, play
     from simulators.replay.scenario import caveats, load_scenario, with_contract
     from simulators.replay.supplies import unpriced

@@ -37,7 +37,7 @@ def simulate(
     """Simulate the site's chargers and cars, against this or any central system."""
     import asyncio
 
-    from controller.files.site.loading import load_site
+    from controller.config.loading import load_site
     from simulators.garage import simulate as simulation
     from simulators.garage.cast import cast
 

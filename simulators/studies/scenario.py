@@ -9,8 +9,8 @@ from typing import Annotated, TypeVar
 import numpy as np
 from pydantic import AfterValidator, BaseModel, ValidationError
 
+from controller.config.raw_tables import validated
 from controller.files.faults import raise_all
-from controller.files.site.tables import validated
 from controller.files.toml import read_toml
 from controller.files.validation import Fault, faults_of
 from controller.model.errors import InputError

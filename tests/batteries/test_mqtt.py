@@ -4,10 +4,10 @@ import json
 import time
 from datetime import datetime
 
+from controller.config.loading import load_site
 from controller.daemon import monitoring
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
-from controller.files.site.loading import load_site
 from controller.model.events import AlarmChanged, BatteryAnswered, Outcome
 from controller.mqtt import batteries, bridge
 from controller.mqtt.discovery import Discovery

@@ -6,10 +6,10 @@ from contextlib import nullcontext
 
 import pytest
 
+from controller.config.loading import load_site
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
 from controller.feeds import device, modbus
-from controller.files.site.loading import load_site
 from controller.model.errors import InputError
 from simulators.bench.nine import free_port
 from simulators.garage import simulate

@@ -6,10 +6,10 @@ from types import SimpleNamespace
 
 import pytest
 
+from controller.config.loading import load_site
 from controller.daemon.service import Daemon
 from controller.feeds import device
 from controller.feeds.sunspec_battery import TIMER_S
-from controller.files.site.loading import load_site
 from controller.model.events import BatteryRead
 from controller.model.meters import meters_of
 from controller.model.times import format_time

@@ -15,9 +15,9 @@ from controller.billing.accounts import KINDS
 from controller.billing.months import month_of, shifted
 from controller.billing.spreadsheet import csv_bytes
 from controller.cli.main import build_app
+from controller.config.loading import load_site
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
-from controller.files.site.loading import load_site
 from controller.ledger.schema import FILE_NAME
 from controller.model.errors import InputError
 from controller.model.times import DAY_S, format_time

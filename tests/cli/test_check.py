@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from controller.files.site.review import review
+from controller.config.review import review
 from tests.support.outside import ROOT, fairamp
 from tests.support.rig import make_site
 

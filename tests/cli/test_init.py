@@ -6,7 +6,7 @@ from contextlib import suppress
 import pytest
 
 from controller.cli.init import init
-from controller.files.site.loading import load_site
+from controller.config.loading import load_site
 from controller.model.errors import InputError
 from tests.support.outside import FAIRAMP, ROOT, fairamp
 

@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from controller.files.site.loading import load_site
+from controller.config.loading import load_site
 from controller.ledger import backups
 from controller.ledger.ledger import Ledger
 from tests.support.live import write_site

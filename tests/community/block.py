@@ -1,6 +1,6 @@
 """A block of flats on one feeder: the garage's common supply, and the meters of A and B."""
 
-from controller.files.site.loading import load_site
+from controller.config.loading import load_site
 
 GARAGE, FLAT_A, OUTSIDER = (
     "ES0000000000000001TR0F",

@@ -13,8 +13,8 @@ from typer.testing import CliRunner
 
 from controller.billing.suggestion import History, suggested
 from controller.cli.main import build_app
+from controller.config.loading import load_site
 from controller.files.coefficients import official_bytes, read_coefficients
-from controller.files.site.loading import load_site
 from controller.model.coefficients import ONE, hour_numbers
 from controller.model.errors import InputError
 from tests.billing.house import at

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from controller.config.loading import load_site
 from controller.control import views
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
-from controller.files.site.loading import load_site
 from controller.model import events
 from controller.model.commands import SetBattery
 from controller.model.events import Outcome

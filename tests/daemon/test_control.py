@@ -4,9 +4,9 @@ import asyncio
 
 import pytest
 
+from controller.config.loading import load_site
 from controller.daemon.clock import SystemClock
 from controller.daemon.control import ControlLoop
-from controller.files.site.loading import load_site
 from controller.model import events
 from controller.model.commands import SetLease, Solve
 from controller.model.events import ConnectorId, Outcome

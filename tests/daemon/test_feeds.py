@@ -2,10 +2,10 @@
 
 import time
 
+from controller.config.loading import load_site
 from controller.daemon import forecasts
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
-from controller.files.site.loading import load_site
 from controller.model.events import ConnectorId, Need
 from tests.support.broker import Broker
 from tests.support.live import bare_charger, in_hours, until, write_site

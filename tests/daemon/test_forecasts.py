@@ -4,10 +4,10 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from controller.config.loading import load_site
 from controller.daemon.chores import Chores
 from controller.daemon.clock import SystemClock
 from controller.daemon.forecasts import ForecastKeeper
-from controller.files.site.loading import load_site
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged, ForecastChanged
 from tests.support.live import until, write_prices, write_site

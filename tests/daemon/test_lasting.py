@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import pytest
 
+from controller.config.loading import load_site
 from controller.control.engine import Engine
 from controller.daemon.service import Daemon
-from controller.files.site.loading import load_site
 from controller.ledger import listing, schema
 from controller.ledger.past import DAYS_KEPT, PastTables, key_of, quarters_in, with_quarter
 from controller.model.errors import InputError

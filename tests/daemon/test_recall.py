@@ -1,7 +1,7 @@
 import pytest
 
+from controller.config.loading import load_site
 from controller.daemon.recall import Recall
-from controller.files.site.loading import load_site
 from controller.model import events
 from controller.model.commands import Lease, SetFallback, SetLease
 from controller.model.events import ConnectorId, Outcome

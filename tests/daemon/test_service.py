@@ -6,13 +6,13 @@ import time
 
 import pytest
 
+from controller.config.loading import load_site
 from controller.control import views
 from controller.control.engine import Engine
 from controller.daemon import control, forecasts
 from controller.daemon.chargers.hub import ChargerHub
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
-from controller.files.site.loading import load_site
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged, CapSet, ConnectorId, Need
 from controller.model.reports import NotStoredError

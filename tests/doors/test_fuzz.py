@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from structlog.testing import capture_logs
 
+from controller.config.loading import load_site
 from controller.control import views
 from controller.daemon.service import Daemon
-from controller.files.site.loading import load_site
 from controller.model.events import ConnectorId
 from controller.model.times import format_time
 from controller.mqtt.inbox import Inbox

@@ -4,8 +4,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from controller.config.loading import load_site
 from controller.daemon.upkeep import Upkeep
-from controller.files.site.loading import load_site
 from controller.ledger import backups
 from controller.ledger.ledger import Ledger
 from controller.ledger.listing import list_sessions, recalled

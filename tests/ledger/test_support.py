@@ -2,9 +2,9 @@ import asyncio
 import json
 import zipfile
 
+from controller.config.loading import load_site
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
-from controller.files.site.loading import load_site
 from controller.ledger.schema import FILE_NAME
 from controller.model.reports import Start
 from tests.support.books import NOON, Garage

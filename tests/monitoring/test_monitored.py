@@ -13,11 +13,11 @@ from structlog.testing import capture_logs
 from typer.testing import CliRunner
 
 from controller.cli.main import build_app
+from controller.config.loading import load_site
 from controller.daemon import monitoring
 from controller.daemon.bundle import write_bundle
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
-from controller.files.site.loading import load_site
 from controller.ledger import totals
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged

@@ -5,12 +5,12 @@ from contextlib import asynccontextmanager
 
 import pytest
 
+from controller.config.loading import load_site
 from controller.control import views
 from controller.daemon import needs
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
 from controller.daemon.signals import service as signals
-from controller.files.site.loading import load_site
 from controller.model.times import parse_time
 from controller.mqtt import client
 from tests.support.broker import Broker

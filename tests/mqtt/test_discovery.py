@@ -8,9 +8,9 @@ import pytest
 from jinja2 import StrictUndefined
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
+from controller.config.loading import load_site
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
-from controller.files.site.loading import load_site
 from controller.ledger import totals
 from controller.mqtt import bridge, retained
 from controller.mqtt.discovery import Discovery, legal_id

@@ -2,7 +2,7 @@
 
 from playwright.async_api import expect
 
-from controller.files.site.loading import load_site
+from controller.config.loading import load_site
 from controller.ledger import schema, signals
 from controller.model.purchase import Purchase
 from tests.billing.house import House, at

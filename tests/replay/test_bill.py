@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from controller.files.site.loading import load_site
+from controller.config.loading import load_site
 from controller.model.series import Forecast, Series
 from controller.model.site.prices import PeakSection, PricesSection
 from controller.planning.planner import Planner

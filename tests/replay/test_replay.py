@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from controller.files.site.loading import load_site
+from controller.config.loading import load_site
 from controller.model.commands import Lease
 from controller.model.errors import InputError
 from controller.model.events import Status

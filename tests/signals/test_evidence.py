@@ -10,10 +10,10 @@ import pytest
 from typer.testing import CliRunner
 
 from controller.cli.main import build_app
+from controller.config.loading import load_site
 from controller.daemon.checkup import findings_of
 from controller.daemon.service import Daemon
 from controller.daemon.solver import keeper as solver
-from controller.files.site.loading import load_site
 from controller.ledger import schema, signals
 from controller.model.events import CapSet, MeterRead
 from controller.model.times import DAY_S, format_time, parse_time

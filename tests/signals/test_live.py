@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from controller.config.loading import load_site
 from controller.daemon import needs
 from controller.daemon.service import Daemon
 from controller.daemon.signals import offers as signals_offers
 from controller.daemon.solver.keeper import Solver
-from controller.files.site.loading import load_site
 from controller.model.commands import Solve
 from controller.model.problem import Meter, Problem, Vehicle
 from controller.model.times import HOUR_S, format_time, parse_time

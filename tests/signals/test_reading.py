@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from controller.config.loading import load_site
 from controller.files.purchase import read_purchase_file
-from controller.files.site.loading import load_site
 from controller.model.errors import InputError
 from controller.model.signals import read_cap, read_purchase
 from controller.model.times import parse_time

@@ -6,8 +6,8 @@ import subprocess
 import pytest
 import trustme
 
+from controller.config.loading import load_site
 from controller.daemon.service import Daemon
-from controller.files.site.loading import load_site
 from simulators.bench import nine
 from simulators.garage.clock import WallClock
 from tests.support.outside import FAIRAMP, fairamp

@@ -2,8 +2,8 @@ from contextlib import AsyncExitStack
 
 import pytest
 
+from controller.config.loading import load_site
 from controller.daemon.service import Daemon
-from controller.files.site.loading import load_site
 from simulators.bench import building, crash, nine
 from simulators.chargepoint.client import Parting
 from simulators.demo.stage import staged

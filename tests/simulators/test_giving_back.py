@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from controller.files.site.loading import load_site
+from controller.config.loading import load_site
 from controller.model.events import ConnectorId
 from controller.model.times import HOUR_S, format_time
 from simulators.demo.stage import staged

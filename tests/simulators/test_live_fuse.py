@@ -1,6 +1,6 @@
 import pytest
 
-from controller.files.site.loading import load_site
+from controller.config.loading import load_site
 from simulators.bench import live_fuse, nine
 from simulators.demo.stage import staged
 from simulators.garage.clock import SteppedClock

@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
+from controller.config.loading import load_site
 from controller.daemon.service import Daemon
 from controller.files.purchase import read_purchase_file
-from controller.files.site.loading import load_site
 from controller.model.events import ConnectorId, Need
 from controller.model.times import HOUR_S, format_time, parse_time
 from tests.support.live import ManualClock, bare_charger, write_site

@@ -8,9 +8,9 @@ import pandapower.networks
 import pytest
 from typer.testing import CliRunner
 
+from controller.config.loading import load_site
 from controller.daemon.clock import SystemClock
 from controller.daemon.forecasts import ForecastKeeper
-from controller.files.site.loading import load_site
 from controller.model.errors import InputError
 from controller.model.events import ForecastChanged
 from controller.model.times import parse_time

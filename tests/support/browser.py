@@ -13,8 +13,8 @@ import pytest
 import pytest_asyncio
 from playwright.async_api import async_playwright, expect
 
+from controller.config.loading import load_site
 from controller.daemon.service import Daemon
-from controller.files.site.loading import load_site
 from controller.model.events import ConnectorId
 from controller.model.times import DAY_S
 from simulators.demo.stage import staged

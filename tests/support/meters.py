@@ -3,8 +3,8 @@
 import asyncio
 from contextlib import asynccontextmanager
 
+from controller.config.loading import load_site
 from controller.feeds.meters import poll_meters
-from controller.files.site.loading import load_site
 from controller.model.events import AlarmChanged, MeterRead, PvRead
 from tests.support.live import until
 

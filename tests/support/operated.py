@@ -14,9 +14,9 @@ from typer.testing import CliRunner
 from websockets.asyncio.client import connect
 
 from controller.cli.main import build_app
+from controller.config.loading import load_site
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
-from controller.files.site.loading import load_site
 from controller.model.errors import InputError
 from tests.support.live import PASSWORD, PATIENCE_S, TAG, TOKEN, BareCharger, in_hours, until
 from tests.support.outside import FAIRAMP

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from urllib.parse import parse_qsl, urlsplit
 
+from controller.config.loading import load_site
 from controller.daemon.forecasts import ForecastKeeper
-from controller.files.site.loading import load_site
 from controller.formats.steps import MADRID, day_span
 from controller.model.events import AlarmChanged, ForecastChanged
 from controller.model.times import format_time, parse_time

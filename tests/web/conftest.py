@@ -4,9 +4,9 @@ from contextlib import AsyncExitStack
 import httpx
 import pytest
 
+from controller.config.loading import load_site
 from controller.daemon.service import Daemon
 from controller.daemon.solver import keeper as solver
-from controller.files.site.loading import load_site
 from controller.model.times import format_time, parse_time
 from tests.support.live import PATIENCE_S, TOKEN, ManualClock, write_site
 from tests.support.operated import booted, edit

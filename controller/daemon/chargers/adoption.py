@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import quote
 
-from controller.files.site.loading import load_site
+from controller.config.loading import load_site
 from controller.files.text import read_text
 from controller.model.errors import InputError
 from controller.model.section import EVERY_ADDRESS

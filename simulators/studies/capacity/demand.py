@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta, tzinfo
 from pathlib import Path
 
+from controller.config.loading import load_site
 from controller.files.sessions import understand_sessions
-from controller.files.site.loading import load_site
 from controller.formats.steps import day_span
 from controller.model.errors import InputError
 from controller.model.site import Site

@@ -4,7 +4,7 @@ from datetime import time
 
 import pytest
 
-from controller.files.site.loading import load_site
+from controller.config.loading import load_site
 from controller.model.errors import InputError
 from controller.model.site.prices import PeakSection, PricesSection
 

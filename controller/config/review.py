@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from math import inf
 from typing import Any
 
-from controller.files.site.storage import battery_entries, storage_warnings
+from controller.config.storage import battery_entries, storage_warnings
 from controller.model.fallback import Fallback
 from controller.model.series import Table
 from controller.model.site import MIN_A, Circuit, Site

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from math import inf
 from typing import Any
 
-from controller.files.site.tables import if_valid
+from controller.config.raw_tables import if_valid
 from controller.files.toml import tables
 from controller.files.validation import Fault
 from controller.model.site import MIN_A

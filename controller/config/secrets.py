@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import SecretStr
 
-from controller.files.site.tables import keys_of_type
+from controller.config.raw_tables import keys_of_type
 from controller.files.text import read_text
 from controller.files.validation import Fault
 from controller.model.errors import InputError

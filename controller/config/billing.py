@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from datetime import UTC, date
 
-from controller.files.site.tables import Data, if_valid
-from controller.files.site.tariffs import name_faults, period_faults, typed_prices
+from controller.config.raw_tables import Data, if_valid
+from controller.config.tariffs import name_faults, period_faults, typed_prices
 from controller.files.toml import tables
 from controller.files.validation import Fault
 from controller.model.site.billing import MOST_PRICE, RateSection

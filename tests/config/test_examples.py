@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from pydantic import BaseModel
 
+from controller.config.loading import load_site
 from controller.files.forecast import actual_of
-from controller.files.site.loading import load_site
 from controller.model.meters import meters_of
 from controller.model.series import Series
 from controller.model.site import Site

@@ -6,18 +6,18 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from controller.config.billing import billing_faults
+from controller.config.checks import cross_check
+from controller.config.community import load_community
+from controller.config.meters import meter_faults
+from controller.config.monitoring import monitoring_faults, monitoring_secret_faults
+from controller.config.needs import need_faults
+from controller.config.raw_tables import keys_of_type, sections, validated
+from controller.config.secrets import resolve_secrets
+from controller.config.security import door_faults
+from controller.config.storage import storage_faults
+from controller.config.tariffs import tariff_faults
 from controller.files.faults import raise_all
-from controller.files.site.billing import billing_faults
-from controller.files.site.checks import cross_check
-from controller.files.site.community import load_community
-from controller.files.site.doors import door_faults
-from controller.files.site.meters import meter_faults
-from controller.files.site.monitoring import monitoring_faults, monitoring_secret_faults
-from controller.files.site.needs import need_faults
-from controller.files.site.secrets import resolve_secrets
-from controller.files.site.storage import storage_faults
-from controller.files.site.tables import keys_of_type, sections, validated
-from controller.files.site.tariffs import tariff_faults
 from controller.files.toml import read_toml, tables
 from controller.files.validation import Fault, faults_of
 from controller.model.site import Site

@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from controller.config.raw_tables import Data, if_valid
 from controller.files.faults import suggestion
-from controller.files.site.tables import Data, if_valid
 from controller.files.toml import tables
 from controller.files.validation import Fault, Key
 from controller.model.site.prices import DAY_KINDS, PVPC_SOURCES, PeakSection, PricesSection

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from datetime import time
 
-from controller.files.site.tables import Data
+from controller.config.raw_tables import Data
 from controller.files.toml import tables
 from controller.files.validation import Fault
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from controller.files.site.tables import sections
+from controller.config.raw_tables import sections
 from controller.files.toml import tables
 from controller.files.validation import Fault
 from controller.model.site.monitoring import MonitoringSection, Recipient, WatchdogSection

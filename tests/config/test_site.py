@@ -1,6 +1,6 @@
 import pytest
 
-from controller.files.site.loading import load_site
+from controller.config.loading import load_site
 from controller.model.errors import InputError
 from controller.model.site.meters import MeterSection
 
