@@ -1,6 +1,6 @@
 """What a new site file changes, so that a reload disturbs no more than it must."""
 
-from controller.model.meters import meters_of
+from controller.devices.meters.readings import meters_of
 from controller.model.site import Resident, Site
 from controller.mqtt.batteries import topics_heard
 

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 
 from controller.daemon import changes
-from controller.daemon.batteries import Batteries
-from controller.daemon.parts import Part
 from controller.daemon.upkeep import Upkeep
-from controller.feeds.meters import poll_meters
+from controller.devices.batteries.service import Batteries
+from controller.devices.meters.polling import poll_meters
 from controller.model.site import Site
 from controller.model.times import Clock
 from controller.mqtt.bridge import Bridge
 from controller.mqtt.garage import Garage
+from controller.system.tasks import Part
 
 
 class Followers:

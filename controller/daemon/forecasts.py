@@ -9,7 +9,6 @@ import structlog
 
 from controller.daemon.series_files import keep, version_of
 from controller.feeds import cache
-from controller.feeds.apart import apart
 from controller.feeds.feed import Feed
 from controller.feeds.origins import PLANNED_AS, Layer, stacks_of, stamp
 from controller.feeds.pushed import Pushed
@@ -24,6 +23,7 @@ from controller.model.series import Forecast, Series, Table
 from controller.model.site import Site
 from controller.model.site.series_sources import SeriesFile
 from controller.model.times import DAY_S, Clock
+from controller.system.subprocesses import apart
 
 log = structlog.get_logger()
 

@@ -9,8 +9,6 @@ import structlog
 from pydantic import SecretStr
 
 from controller.daemon.core import Core
-from controller.daemon.parts import Part
-from controller.feeds.apart import apart
 from controller.ledger.ledger import Ledger
 from controller.ledger.people import read_register
 from controller.ledger.totals import Totals
@@ -22,6 +20,8 @@ from controller.model.site.monitoring import WatchdogSection
 from controller.monitoring.delivery import Letter, deliver
 from controller.monitoring.notifier import Notifier, Told
 from controller.monitoring.watchdog import keep_pinging
+from controller.system.subprocesses import apart
+from controller.system.tasks import Part
 
 log = structlog.get_logger()
 

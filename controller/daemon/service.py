@@ -12,7 +12,6 @@ from fastapi import FastAPI
 from controller.control import views
 from controller.control.engine import Engine
 from controller.daemon import forecasts
-from controller.daemon.batteries import Batteries
 from controller.daemon.bills.service import Bills
 from controller.daemon.chargers.hub import ChargerHub
 from controller.daemon.chargers.operations import Operations
@@ -27,7 +26,6 @@ from controller.daemon.monitoring import Monitoring
 from controller.daemon.needs import Needs
 from controller.daemon.office.registry import Registry
 from controller.daemon.office.service import Office
-from controller.daemon.parts import Part
 from controller.daemon.preferences import Preferring
 from controller.daemon.reloading import Reloader
 from controller.daemon.resident.service import Residents
@@ -35,6 +33,7 @@ from controller.daemon.signals.offers import Offers
 from controller.daemon.signals.service import Signals
 from controller.daemon.solver.keeper import Solver
 from controller.daemon.upkeep import Upkeep
+from controller.devices.batteries.service import Batteries
 from controller.ledger.ledger import Ledger
 from controller.ledger.totals import Totals
 from controller.model.commands import Command, SetBattery, Solve, StopSession
@@ -43,6 +42,7 @@ from controller.model.events import ConnectorId, Event, Need
 from controller.model.site import Site
 from controller.model.times import Clock
 from controller.mqtt.client import tls_context
+from controller.system.tasks import Part
 from controller.web.app import build_app
 from controller.web.server import listen, on_demand, serving
 

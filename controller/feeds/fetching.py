@@ -10,7 +10,6 @@ from functools import cache
 
 import httpx
 
-from controller.feeds.apart import apart
 from controller.feeds.services import Call, Part, Service
 from controller.formats.options import Options
 from controller.formats.parsed import ErrorReply, NotPublishedError
@@ -18,6 +17,7 @@ from controller.formats.publishers import parse
 from controller.model.errors import InputError
 from controller.model.series import Series
 from controller.model.times import DAY_S
+from controller.system.subprocesses import apart
 
 TIMEOUT_S = 30.0
 MAX_BYTES = 1_000_000

@@ -7,11 +7,11 @@ from urllib.parse import quote
 
 import aiomqtt
 
-from controller.model.battery_link import BatteryReporter
+from controller.devices.batteries.link import BatteryReporter
+from controller.devices.meters.json_formats import number
 from controller.model.errors import InputError
 from controller.model.events import Outcome
 from controller.model.json_fields import Fields, flag
-from controller.model.meter_json import number
 from controller.model.site import Site
 from controller.model.times import Clock, format_time
 from controller.mqtt import client as link

@@ -10,10 +10,10 @@ from typing import Any
 
 import aiomqtt
 
-from controller.certificates import client_context
 from controller.model.errors import InputError
 from controller.model.site import MqttSection
 from controller.mqtt.topics import Topics
+from controller.system.tls import client_context
 
 TIMEOUT_S = 10.0
 GOODBYE_S = 2.0

@@ -8,10 +8,10 @@ from typing import cast
 import aiomqtt
 import structlog
 
+from controller.devices.meters.readings import meters_of
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId
 from controller.model.json_fields import Fields
-from controller.model.meters import meters_of
 from controller.model.signals import summary
 from controller.model.site import Site
 from controller.model.times import Clock

@@ -3,10 +3,10 @@
 import asyncio
 from collections.abc import Callable
 
+from controller.devices.meters.json_formats import number, read_values
+from controller.devices.meters.readings import Meter, Reporter
 from controller.model.errors import InputError
 from controller.model.events import Event
-from controller.model.meter_json import number, read_values
-from controller.model.meters import Meter, Reporter
 from controller.model.site.meters import Places
 from controller.model.times import Clock
 

@@ -16,7 +16,6 @@ from websockets.exceptions import NegotiationError
 from websockets.http11 import Request, Response
 from websockets.typing import Subprotocol
 
-from controller.certificates import server_context
 from controller.model.errors import InputError
 from controller.model.site import Site
 from controller.ocpp import door, lobby, wire
@@ -29,6 +28,7 @@ from controller.ocpp.lobby import Lobby, Visitor
 from controller.ocpp.pace import Pace
 from controller.ocpp.speaker import ERRAND_BURST_S
 from controller.ocpp.wire import Patience
+from controller.system.tls import server_context
 
 ACCEPTS_PER_TURN = 32
 CONNECTS_AT_ONCE = 100

@@ -8,9 +8,9 @@ from pathlib import Path
 from ssl import SSLContext
 from urllib.parse import quote
 
-from controller.certificates import client_context
 from controller.model.errors import InputError
 from controller.model.site import Charger, ClientTls, Site
+from controller.system.tls import client_context
 from simulators.garage import quirks
 from simulators.garage.live import CONVERSATIONS, Make
 from simulators.garage.quirks import QUIRKS, Quirk

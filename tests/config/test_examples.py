@@ -8,8 +8,8 @@ import pytest
 from pydantic import BaseModel
 
 from controller.config.loading import load_site
+from controller.devices.meters.readings import meters_of
 from controller.files.forecast import actual_of
-from controller.model.meters import meters_of
 from controller.model.series import Series
 from controller.model.site import Site
 from controller.model.tariff import Contracted

@@ -4,7 +4,7 @@ import asyncio
 from contextlib import asynccontextmanager
 
 from controller.config.loading import load_site
-from controller.feeds.meters import poll_meters
+from controller.devices.meters.polling import poll_meters
 from controller.model.events import AlarmChanged, MeterRead, PvRead
 from tests.support.live import until
 

@@ -1,6 +1,6 @@
 """Simulated meters for a daemon on the stepped clock, which a broker would not keep step with."""
 
-from controller.model.meters import meters_of
+from controller.devices.meters.readings import meters_of
 from controller.mqtt.meters import listener_for
 from simulators.garage import meter
 

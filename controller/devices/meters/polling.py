@@ -7,10 +7,10 @@ from importlib import import_module
 
 import structlog
 
-from controller.feeds.device import Device, LinkError
+from controller.devices.device import Device, LinkError
+from controller.devices.meters.readings import Meter, Reporter, meters_of
 from controller.model.errors import InputError
 from controller.model.events import Event
-from controller.model.meters import Meter, Reporter, meters_of
 from controller.model.site import Site
 
 log = structlog.get_logger()
@@ -39,9 +39,9 @@ async def _modbus_devices(meters: list[Meter], stack: AsyncExitStack) -> list[tu
     if not meters:
         return []
     # A library costs memory only where it is used, and loads beside the control loop.
-    await asyncio.to_thread(import_module, "controller.feeds.modbus_meter")
-    from controller.feeds.modbus import Unit, gateway_at
-    from controller.feeds.modbus_meter import ModbusMeter
+    await asyncio.to_thread(import_module, "controller.devices.meters.modbus_meter")
+    from controller.devices.meters.modbus_meter import ModbusMeter
+    from controller.devices.modbus import Unit, gateway_at
 
     devices: list[tuple[Meter, Device]] = []
     for meter in meters:
@@ -53,8 +53,8 @@ async def _modbus_devices(meters: list[Meter], stack: AsyncExitStack) -> list[tu
 async def _http_devices(meters: list[Meter], stack: AsyncExitStack) -> list[tuple[Meter, Device]]:
     if not meters:
         return []
-    await asyncio.to_thread(import_module, "controller.feeds.http_meter")
-    from controller.feeds.http_meter import HttpMeter, new_client
+    await asyncio.to_thread(import_module, "controller.devices.meters.http_meter")
+    from controller.devices.meters.http_meter import HttpMeter, new_client
 
     client = await stack.enter_async_context(await asyncio.to_thread(new_client))
     return [(meter, HttpMeter(meter, client)) for meter in meters]

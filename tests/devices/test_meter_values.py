@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controller.feeds.register_maps import MAPS
-from controller.model import meter_json
+from controller.devices.meters import json_formats
+from controller.devices.meters.readings import Meter, meters_of
+from controller.devices.meters.register_maps import MAPS
 from controller.model.errors import InputError
 from controller.model.events import PvRead
-from controller.model.meters import Meter, meters_of
 from controller.model.site import meters
 from controller.model.site.meters import MeterSection
 from tests.support.meters import metered_site, rounded
@@ -20,7 +20,7 @@ from tests.support.meters import metered_site, rounded
 def read(payload, circuit="main", **keys):
     meter = Meter(circuit, MeterSection(source="mqtt", topic="m", **keys), 0.23)
     text = payload if isinstance(payload, str) else json.dumps(payload)
-    return meter.event(meter_json.read_values(text.encode(), meter))
+    return meter.event(json_formats.read_values(text.encode(), meter))
 
 
 def says(current_a=None, phase_power_kw=None, power_kw=None):
@@ -130,7 +130,7 @@ def test_without_a_neutral_a_kilowatt_takes_more_amperes(tmp_path):
 
 
 def test_every_format_that_the_site_file_takes_exists():
-    assert {*meters.FORMATS["mqtt"], *meters.FORMATS["http"]} <= {*meter_json.FORMATS}
+    assert {*meters.FORMATS["mqtt"], *meters.FORMATS["http"]} <= {*json_formats.FORMATS}
     assert {*meters.FORMATS["modbus"]} == {*MAPS, "sunspec"}
 
 

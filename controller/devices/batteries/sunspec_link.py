@@ -9,18 +9,18 @@ from collections.abc import Sequence
 from contextlib import suppress
 from math import inf
 
-from controller.feeds.device import LinkError
-from controller.feeds.meters import QUIET_FAILURES
-from controller.feeds.modbus import Gateway, Unit
-from controller.feeds.sunspec import Model, discover, points_of
-from controller.feeds.sunspec_controls import (
+from controller.devices.batteries.link import BatteryReporter
+from controller.devices.batteries.sunspec_controls import (
     StoppedTimerError,
     UnfitError,
     control_among,
     write_setpoint,
 )
-from controller.feeds.sunspec_gauges import SOC, Gauge, power_gauges
-from controller.model.battery_link import BatteryReporter
+from controller.devices.batteries.sunspec_gauges import SOC, Gauge, power_gauges
+from controller.devices.device import LinkError
+from controller.devices.meters.polling import QUIET_FAILURES
+from controller.devices.modbus import Gateway, Unit
+from controller.devices.sunspec import Model, discover, points_of
 from controller.model.errors import InputError
 from controller.model.events import Outcome
 from controller.model.site.batteries import ModbusLink

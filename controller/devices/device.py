@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from controller.model.meters import Values
+from controller.devices.meters.readings import Values
 
 TIMEOUT_S = 2.0
 

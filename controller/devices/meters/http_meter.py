@@ -6,11 +6,11 @@ from urllib.parse import urlsplit
 
 import httpx
 
-from controller.feeds import device
-from controller.feeds.device import LinkError
+from controller.devices import device
+from controller.devices.device import LinkError
+from controller.devices.meters.json_formats import FORMATS, MAX_BYTES, read_values
+from controller.devices.meters.readings import Meter, Values
 from controller.model.errors import InputError
-from controller.model.meter_json import FORMATS, MAX_BYTES, read_values
-from controller.model.meters import Meter, Values
 
 
 def new_client() -> httpx.AsyncClient:

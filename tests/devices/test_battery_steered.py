@@ -8,10 +8,10 @@ import pytest
 
 from controller.config.loading import load_site
 from controller.daemon.service import Daemon
-from controller.feeds import device
-from controller.feeds.sunspec_battery import TIMER_S
+from controller.devices import device
+from controller.devices.batteries.sunspec_link import TIMER_S
+from controller.devices.meters.readings import meters_of
 from controller.model.events import BatteryRead
-from controller.model.meters import meters_of
 from controller.model.times import format_time
 from controller.mqtt import batteries, bridge
 from controller.mqtt.meters import listener_for

@@ -14,7 +14,7 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 from controller.config.loading import load_site
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
-from controller.feeds import device
+from controller.devices import device
 from tests.support.live import bare_charger, until, write_site
 from tests.support.meters import metered_site, polled
 
@@ -218,7 +218,7 @@ def test_no_library_is_loaded_without_a_meter_that_needs_it(tmp_path):
     metered_site(tmp_path, main='source = "mqtt"\ntopic = "m"')
     script = """
 import asyncio, sys
-from controller.feeds.meters import poll_meters
+from controller.devices.meters.polling import poll_meters
 from controller.config.loading import load_site
 async def main():
     task = asyncio.create_task(poll_meters(load_site(sys.argv[1]), print))

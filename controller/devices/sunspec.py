@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from controller.feeds.device import LinkError
-from controller.feeds.modbus import NoSuchRegisterError, Unit
+from controller.devices.device import LinkError
+from controller.devices.modbus import NoSuchRegisterError, Unit
 from controller.model.errors import InputError
 
 BASES = (40000, 0, 50000)

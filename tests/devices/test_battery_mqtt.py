@@ -11,7 +11,7 @@ from controller.daemon.service import Daemon
 from controller.model.events import AlarmChanged, BatteryAnswered, Outcome
 from controller.mqtt import batteries, bridge
 from controller.mqtt.discovery import Discovery
-from tests.batteries.test_settings import battery
+from tests.devices.test_battery_settings import battery
 from tests.monitoring.test_monitored import server
 from tests.mqtt.test_discovery import render
 from tests.support.broker import Broker

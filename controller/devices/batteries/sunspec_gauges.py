@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NamedTuple
 
-from controller.feeds.modbus_meter import decode
-from controller.feeds.register_maps import SUNSPEC_INVERTERS, RegisterMap
-from controller.feeds.sunspec import Model, scaled, signed, unsigned
+from controller.devices.meters.modbus_meter import decode
+from controller.devices.meters.register_maps import SUNSPEC_INVERTERS, RegisterMap
+from controller.devices.sunspec import Model, scaled, signed, unsigned
 
 STRINGS = 160
 """The model of an inverter's DC inputs, which marks it as having panels too."""

@@ -5,10 +5,11 @@ from types import SimpleNamespace
 
 import pytest
 
-from controller.feeds import device, sunspec_controls
-from controller.feeds.modbus import gateway_at
-from controller.feeds.sunspec_battery import TIMER_S, SunSpecBattery
-from controller.model.battery_link import BatteryReporter
+from controller.devices import device
+from controller.devices.batteries import sunspec_controls
+from controller.devices.batteries.link import BatteryReporter
+from controller.devices.batteries.sunspec_link import TIMER_S, SunSpecBattery
+from controller.devices.modbus import gateway_at
 from controller.model.events import BatteryRead, Outcome
 from controller.model.site.batteries import Battery, ModbusLink
 from simulators.garage import battery as simulated

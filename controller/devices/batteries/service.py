@@ -5,8 +5,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from importlib import import_module
 
-from controller.daemon.parts import Part
-from controller.model.battery_link import BatteryLink, BatteryReporter
+from controller.devices.batteries.link import BatteryLink, BatteryReporter
 from controller.model.commands import SetBattery
 from controller.model.events import BatteryAnswered, Event, Outcome
 from controller.model.site import Site
@@ -15,6 +14,7 @@ from controller.model.times import Clock
 from controller.mqtt.batteries import BatteryPost, MqttBattery
 from controller.mqtt.client import together
 from controller.mqtt.topics import Topics
+from controller.system.tasks import Part
 
 GOODBYE_S = 3.0
 
@@ -114,9 +114,9 @@ class _Drive:
             link = MqttBattery(self.battery.id, self._post, self._clock, self._reporter)
             return stack.enter_context(closing(link))
         # A library costs memory only where it is used, and loads beside the control loop.
-        await asyncio.to_thread(import_module, "controller.feeds.sunspec_battery")
-        from controller.feeds.modbus import gateway_at
-        from controller.feeds.sunspec_battery import SunSpecBattery
+        await asyncio.to_thread(import_module, "controller.devices.batteries.sunspec_link")
+        from controller.devices.batteries.sunspec_link import SunSpecBattery
+        from controller.devices.modbus import gateway_at
 
         gateway = stack.enter_context(gateway_at(*modbus.address))
         return SunSpecBattery(modbus, gateway, self._clock, self._reporter)

@@ -12,8 +12,8 @@ from pymodbus.client import AsyncModbusTcpClient
 from pymodbus.exceptions import ModbusException
 from pymodbus.pdu import ModbusPDU
 
-from controller.feeds import device
-from controller.feeds.device import LinkError
+from controller.devices import device
+from controller.devices.device import LinkError
 
 # It would log every failed try for ever. The alarm says it once.
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)

@@ -4,9 +4,9 @@ import math
 import struct
 from collections.abc import Callable
 
-from controller.feeds.device import LinkError
-from controller.feeds.modbus import Unit
-from controller.feeds.register_maps import (
+from controller.devices.device import LinkError
+from controller.devices.meters.readings import Figures, Meter, Values
+from controller.devices.meters.register_maps import (
     MAPS,
     SUNSPEC_INVERTERS,
     SUNSPEC_METERS,
@@ -14,9 +14,9 @@ from controller.feeds.register_maps import (
     Quantity,
     RegisterMap,
 )
-from controller.feeds.sunspec import Model, discover, factor, points_of, signed
+from controller.devices.modbus import Unit
+from controller.devices.sunspec import Model, discover, factor, points_of, signed
 from controller.model.errors import InputError
-from controller.model.meters import Figures, Meter, Values
 
 Words = dict[int, int]
 

@@ -3,9 +3,9 @@
 import reprlib
 from dataclasses import dataclass
 
+from controller.devices.meters.readings import Figures, Meter, Values
 from controller.model.errors import InputError
 from controller.model.json_text import read_object
-from controller.model.meters import Figures, Meter, Values
 from controller.model.site.meters import Places
 
 MAX_BYTES = 65536

@@ -9,7 +9,7 @@ from contextlib import asynccontextmanager, suppress
 
 import pytest
 
-from controller.feeds import device
+from controller.devices import device
 from tests.support.live import until
 from tests.support.meters import metered_site, polled
 

@@ -9,12 +9,12 @@ import pytest
 from controller.config.loading import load_site
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
-from controller.feeds import device, modbus
+from controller.devices import device, modbus
 from controller.model.errors import InputError
 from simulators.bench.nine import free_port
 from simulators.garage import simulate
 from simulators.garage.cast import cast
-from tests.batteries.test_settings import battery
+from tests.devices.test_battery_settings import battery
 from tests.support.live import until, write_site
 
 

@@ -14,7 +14,7 @@ from controller.model.errors import InputError
 
 TIMEOUT_S = 300.0
 # -P keeps the working directory out of the import path.
-PROGRAM = (sys.executable, "-P", "-m", "controller.feeds.apart")
+PROGRAM = (sys.executable, "-P", "-m", "controller.system.subprocesses")
 
 T = TypeVar("T")
 

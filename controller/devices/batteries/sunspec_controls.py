@@ -4,10 +4,10 @@ import asyncio
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from controller.feeds.device import LinkError
-from controller.feeds.modbus import NoSuchRegisterError, Unit
-from controller.feeds.sunspec import Model, factor, points_of, scaled, unsigned
-from controller.feeds.sunspec_gauges import STRINGS
+from controller.devices.batteries.sunspec_gauges import STRINGS
+from controller.devices.device import LinkError
+from controller.devices.modbus import NoSuchRegisterError, Unit
+from controller.devices.sunspec import Model, factor, points_of, scaled, unsigned
 
 ABSENT = 0xFFFF
 ON, IN_WATTS, BOTH_LIMITS = 1, 1, 3

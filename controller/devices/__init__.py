@@ -1,0 +1,1 @@
+"""Meters, inverters and batteries."""

@@ -1,0 +1,1 @@
+"""What the adapters need of the operating system."""
