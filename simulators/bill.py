@@ -9,8 +9,8 @@ import numpy as np
 from controller.model.series import Floats, Prices
 from controller.model.site.prices import PricesSection
 from controller.model.tariff_calendar import Bools, Calendar, month_span
-from controller.model.tariff_peaks import billed_kw, charge, highest_kw
 from controller.model.times import HOUR_S, QUARTER_S
+from controller.prices.peak_charges import billed_kw, charge, highest_kw
 
 QUARTER_H = QUARTER_S / HOUR_S
 

@@ -12,7 +12,7 @@ from controller.model.site import Site
 from controller.model.site.billing import MOST_MONEY
 from controller.model.site.prices import PricesSection
 from controller.model.tariff_calendar import Calendar
-from controller.model.tariff_peaks import billed_kw, charge, highest_kw
+from controller.prices.peak_charges import billed_kw, charge, highest_kw
 
 
 class Supply(NamedTuple):

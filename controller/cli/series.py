@@ -11,8 +11,8 @@ import typer
 from controller.cli.reading import with_reading
 
 if TYPE_CHECKING:
-    from controller.formats.parsed import Parsed
     from controller.model.site.read_options import Reading
+    from controller.prices.formats.parsed import Parsed
 
 
 @with_reading
@@ -22,7 +22,7 @@ def series(
     as_json: Annotated[bool, typer.Option("--json", help="Print every value as JSON.")] = False,
 ) -> None:
     """Show how a price, PV or load file is read."""
-    from controller.files.series import understand
+    from controller.prices.files.reading import understand
 
     parsed = understand(file, None, reading)
     for warning in parsed.warnings:

@@ -1,9 +1,9 @@
 """The limit on a supply point's import: the contracted quarter-hour mean, and temporary caps."""
 
 from controller.model.cap_timetable import Timetable
+from controller.model.contracted_power import Contracted
 from controller.model.events import CapSet
 from controller.model.series import Floats
-from controller.model.tariff import Contracted
 from controller.model.times import QUARTER_S, quarter_start
 
 MIN_CORRECTION_S = 30

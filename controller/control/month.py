@@ -10,8 +10,8 @@ from controller.model.problem import Peak
 from controller.model.series import Floats
 from controller.model.site.prices import MONTHS, QUARTERS_A_DAY, PeakSection, PricesSection
 from controller.model.tariff_calendar import Bools, Calendar, local_s, month_span, quarters
-from controller.model.tariff_peaks import allowance, billed_kw, charge, highest_kw, interval_starts
 from controller.model.times import DAY_S, HOUR_S, QUARTER_S, quarter_start
+from controller.prices.peak_charges import allowance, billed_kw, charge, highest_kw, interval_starts
 
 KEPT_DAYS = 40
 """A month and a week. After a restart, `add` needs this much of the past."""

@@ -3,14 +3,14 @@
 import time
 
 from controller.config.review import Entry, review
-from controller.feeds.services import sources_of
-from controller.files.forecast import merged
 from controller.files.purchase import read_purchase_file
-from controller.files.series import read_series
 from controller.ledger.listing import recalled
 from controller.model.errors import InputError
 from controller.model.site import Site
 from controller.model.traits import Traits
+from controller.prices.feeds.services import sources_of
+from controller.prices.files.reading import read_series
+from controller.prices.forecast import merged
 
 
 def findings_of(site: Site) -> Entry:

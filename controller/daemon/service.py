@@ -11,7 +11,6 @@ from fastapi import FastAPI
 
 from controller.control import views
 from controller.control.engine import Engine
-from controller.daemon import forecasts
 from controller.daemon.bills.service import Bills
 from controller.daemon.chargers.hub import ChargerHub
 from controller.daemon.chargers.operations import Operations
@@ -42,6 +41,7 @@ from controller.model.events import ConnectorId, Event, Need
 from controller.model.site import Site
 from controller.model.times import Clock
 from controller.mqtt.client import tls_context
+from controller.prices import service
 from controller.system.tasks import Part
 from controller.web.app import build_app
 from controller.web.server import listen, on_demand, serving
@@ -110,7 +110,7 @@ class Daemon:
         control, clock, enter = self._control, self._clock, stack.enter_async_context
         site = control.site
         # What bad input can stop comes before any charger is admitted.
-        forecast = self.series = forecasts.ForecastKeeper(site, self.emit, clock)
+        forecast = self.series = service.ForecastKeeper(site, self.emit, clock)
         await forecast.load()
         stack.push_async_callback(forecast.close)
         if site.mqtt:
@@ -148,7 +148,7 @@ class Daemon:
         stack.push_async_callback(followers.stop)
         followers.start(site)
         chores = await enter(Chores())
-        chores.every(forecasts.CHECK_S, forecast.refresh)
+        chores.every(service.CHECK_S, forecast.refresh)
         upkeep.schedule(chores)
         self.signals.schedule(chores)
         self.offers.schedule(chores)

@@ -7,18 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from controller.billing.suggestion import History
-from controller.files.forecast import overlay
-from controller.files.series import understand
-from controller.files.series_table import PROFILE
 from controller.files.tables.headers import SERIES
 from controller.files.tables.table import Sheet, read_sheet
 from controller.files.text import read_content
 from controller.model.coefficients import HOURS, cups_of, hour_numbers, point_of
 from controller.model.errors import InputError
-from controller.model.series import Floats, Series
+from controller.model.series import Floats, Series, sampled
 from controller.model.site.read_options import Reading
-from controller.model.tariff import sampled
 from controller.model.times import HOUR_S
+from controller.prices.files.reading import understand
+from controller.prices.files.series_table import PROFILE
+from controller.prices.forecast import overlay
 
 LEAST_DAYS = 7
 NEARLY_A_YEAR_H = 330 * 24

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from controller.files import roster_cells as cells
 from controller.files.faults import raise_all
-from controller.files.series import check_names
 from controller.files.tables.headers import Vocabulary
 from controller.files.tables.rows import xlsx_grids
 from controller.files.tables.table import Sheet, read_sheet
 from controller.files.text import read_content
 from controller.model.errors import InputError
 from controller.model.site.read_options import Reading
+from controller.prices.files.reading import check_names
 
 MAIN = "main"
 CHARGER_KEYS = ("circuit", "phases", "max_a", "connectors", "password")

@@ -7,7 +7,6 @@ from datetime import tzinfo
 from pathlib import Path
 
 from controller.files.faults import raise_all
-from controller.files.series import check_names
 from controller.files.tables.clocks import complete_clocks
 from controller.files.tables.headers import SESSIONS
 from controller.files.tables.moments import date_order, join, read_times
@@ -18,6 +17,7 @@ from controller.files.text import read_content
 from controller.formats.options import Options
 from controller.model.errors import InputError
 from controller.model.site.read_options import Reading
+from controller.prices.files.reading import check_names
 
 COLUMNS = SESSIONS.ours
 TIMES = ("arrival", "departure")

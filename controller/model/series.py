@@ -97,3 +97,15 @@ class Forecast(Prices):
     """By circuit, for supply points with prices of their own."""
     origins: Mapping[str, str] = field(default_factory=dict)
     """By column, where it comes from, such as "esios" or "esios, cached at 20:25"."""
+
+
+def sampled(series: Series, instants: Floats) -> Floats:
+    """The value at each instant, or NaN. The series must not be empty."""
+    index = series.ends.searchsorted(instants, side="right").clip(max=len(series) - 1)
+    covered = (series.starts[index] <= instants) & (instants < series.ends[index])
+    return np.where(covered, series.values[index], np.nan)
+
+
+def known(edges: Floats, values: Floats) -> Series:
+    keep = ~np.isnan(values)
+    return Series(edges[:-1][keep], edges[1:][keep], values[keep])

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from math import inf, sqrt
 from typing import NamedTuple
 
+from controller.model.contracted_power import Contracted
 from controller.model.events import ConnectorId
 from controller.model.site import Charger, Circuit, Site
 from controller.model.site.batteries import Battery
-from controller.model.tariff import Contracted
 from controller.model.traits import Traits
 
 PHASES = ("L1", "L2", "L3")

@@ -9,8 +9,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
 
-from controller.formats.parsed import ErrorReply, NotPublishedError
 from controller.model.errors import InputError
+from controller.prices.formats.parsed import ErrorReply, NotPublishedError
 
 TIMEOUT_S = 300.0
 # -P keeps the working directory out of the import path.

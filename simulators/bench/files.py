@@ -12,8 +12,8 @@ from pathlib import Path
 
 from openpyxl import Workbook
 
-from controller.files.series import read_series
 from controller.formats.steps import MADRID
+from controller.prices.files.reading import read_series
 
 START = datetime(2015, 1, 1, tzinfo=MADRID).timestamp()
 HEADER = ("time", "import_price", "load_kw", "pv_kw")

@@ -5,8 +5,8 @@ from datetime import datetime
 
 import numpy as np
 
+from controller.model.contracted_power import Contracted
 from controller.model.series import Floats
-from controller.model.tariff import Contracted
 from simulators.replay.scenario import Scenario
 from simulators.report import Charge, Report, building_kw, describe, mean_kw, quarter_edges
 from simulators.results.page import as_html

@@ -2,9 +2,9 @@
 
 from datetime import datetime, time, timedelta, tzinfo
 
-from controller.files.forecast import forecast_of
 from controller.model.series import Forecast, Series
 from controller.model.times import DAY_S
+from controller.prices.forecast import forecast_of
 from simulators.replay.scenario import Scenario
 
 PUBLICATION = time(20, 20)

@@ -9,8 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from controller.files.forecast import actual_of, overlay
-from controller.files.series import site_series
 from controller.files.sessions import COLUMNS, Record, count_sessions, understand_sessions
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId
@@ -19,6 +17,8 @@ from controller.model.series import Floats, Forecast, Series, Table
 from controller.model.site import Charger, Site
 from controller.model.site.read_options import Reading
 from controller.model.times import DAY_S, HOUR_S, format_time, quarter_start
+from controller.prices.files.reading import site_series
+from controller.prices.forecast import actual_of, overlay
 from simulators.replay.misfits import Misfits
 from simulators.replay.physics import kw_per_a
 from simulators.replay.seating import seat

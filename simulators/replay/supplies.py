@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from controller.model.contracted_power import Contracted
 from controller.model.site import Circuit
 from controller.model.site.prices import PricesSection
-from controller.model.tariff import Contracted
 from simulators.bill import Account
 from simulators.replay.battery import name_of
 from simulators.replay.physics import path

@@ -9,9 +9,9 @@ from controller.model.problem import Battery, Limit, Meter, Peak, Problem, Store
 from controller.model.series import Floats, Ints, Series
 from controller.model.site import Circuit
 from controller.model.site import batteries as site_storage
-from controller.model.tariff_peaks import allowance, highest_kw, interval_starts
 from controller.model.times import HOUR_S
 from controller.planning.planner import Planner
+from controller.prices.peak_charges import allowance, highest_kw, interval_starts
 from simulators.bill import Account
 from simulators.replay.battery import floor_soc, most_discharge_kw, name_of, self_consuming
 from simulators.replay.community import with_community

@@ -10,7 +10,6 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
-from controller.files.series import understand
 from controller.files.text import read_content
 from controller.formats.steps import MADRID, day_span
 from controller.model.errors import InputError
@@ -19,6 +18,7 @@ from controller.model.site.prices import quarters_of
 from controller.model.site.read_options import Reading
 from controller.model.tariff_calendar import Bools, local_s
 from controller.model.times import DAY_S, HOUR_S, QUARTER_S
+from controller.prices.files.reading import understand
 from simulators.studies.progress import warn
 from simulators.studies.scenario import ScenarioError
 

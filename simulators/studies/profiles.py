@@ -72,7 +72,7 @@ def pv_kw_per_kwp(
     """Panels that face the equator, under a clear sky dimmed by each day's clouds."""
     from pvlib import clearsky, solarposition
 
-    from controller.formats.sunlight import Sky, on_plane, power_kw
+    from controller.prices.formats.irradiance import Sky, on_plane, power_kw
 
     instants = (slots.edges[:-1] + slots.edges[1:]) / 2
     times = (instants * 1e9).astype("datetime64[ns]")

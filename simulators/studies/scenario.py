@@ -78,8 +78,8 @@ def _named(error: InputError, fault: Fault) -> InputError:
 
 def read_columns(path: Path, zone: tzinfo | None, reading: Reading | None, *needed: str) -> Table:
     """A series file in any known format, which must have the columns `needed`."""
-    from controller.files.series import understand
-    from controller.files.series_table import PROFILE
+    from controller.prices.files.reading import understand
+    from controller.prices.files.series_table import PROFILE
 
     def hinted(text: str) -> str:
         if "--" in text and isinstance(reading, SeriesFile):

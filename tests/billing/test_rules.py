@@ -7,11 +7,11 @@ import pytest
 
 from controller.billing.prices import resident_prices
 from controller.billing.supplies import Invoice, invoice_of
-from controller.files.forecast import actual_of
 from controller.ledger.bills.prices import keep_prices
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId
 from controller.model.reports import Reading
+from controller.prices.forecast import actual_of
 from tests.billing.house import FLAT, House, at, exact, lines, site_of, totals
 
 NIGHT = [{"name": "night", "hours": ["0-8"]}, {"name": "day"}]

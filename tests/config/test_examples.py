@@ -9,11 +9,11 @@ from pydantic import BaseModel
 
 from controller.config.loading import load_site
 from controller.devices.meters.readings import meters_of
-from controller.files.forecast import actual_of
+from controller.model.contracted_power import Contracted
 from controller.model.series import Series
 from controller.model.site import Site
-from controller.model.tariff import Contracted
 from controller.model.times import parse_time
+from controller.prices.forecast import actual_of
 from tests.support.outside import ROOT
 
 

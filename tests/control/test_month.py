@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from controller.control.month import Month
 from controller.model.history import Quarter
 from controller.model.site.prices import PeakSection, PricesSection
-from controller.model.tariff_peaks import allowance, billed_kw
+from controller.prices.peak_charges import allowance, billed_kw
 
 OSLO = ZoneInfo("Europe/Oslo")
 STEPS = [{"from_kw": kw, "price": price} for kw, price in ((0, 10), (5, 20), (10, 45))]

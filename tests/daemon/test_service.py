@@ -9,13 +9,14 @@ import pytest
 from controller.config.loading import load_site
 from controller.control import views
 from controller.control.engine import Engine
-from controller.daemon import control, forecasts
+from controller.daemon import control
 from controller.daemon.chargers.hub import ChargerHub
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged, CapSet, ConnectorId, Need
 from controller.model.reports import NotStoredError
+from controller.prices import service
 from tests.support.live import (
     ManualClock,
     SettableClock,
@@ -79,7 +80,7 @@ async def test_a_lease_is_renewed_on_the_given_clock(site, steps):
 
 
 async def test_new_prices_in_the_file_change_the_limit(site, tmp_path, monkeypatch):
-    monkeypatch.setattr(forecasts, "CHECK_S", 0.05)
+    monkeypatch.setattr(service, "CHECK_S", 0.05)
     async with Daemon(site, SystemClock()) as daemon, bare_charger(daemon.ocpp_port) as charger:
         await charger.boot()
         await charger.plug_in()

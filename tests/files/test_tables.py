@@ -7,10 +7,10 @@ from zoneinfo import ZoneInfo
 import pytest
 from openpyxl import Workbook
 
-from controller.files.series import read_series, understand
 from controller.files.tables import rows
 from controller.model.errors import InputError
 from controller.model.site.read_options import Reading
+from controller.prices.files.reading import read_series, understand
 
 MADRID = ZoneInfo("Europe/Madrid")
 NOON = datetime(2026, 1, 2, 12, tzinfo=MADRID).timestamp()

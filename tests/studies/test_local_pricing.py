@@ -10,10 +10,10 @@ from typer.testing import CliRunner
 
 from controller.config.loading import load_site
 from controller.daemon.clock import SystemClock
-from controller.daemon.forecasts import ForecastKeeper
 from controller.model.errors import InputError
 from controller.model.events import ForecastChanged
 from controller.model.times import parse_time
+from controller.prices.service import ForecastKeeper
 from simulators.cli.study import study
 from simulators.studies.local_pricing.command import command
 from simulators.studies.local_pricing.commuting import Run

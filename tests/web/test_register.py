@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from controller.daemon import series_files
 from controller.model.times import DAY_S, format_time
+from controller.prices.files import last_good
 from tests.support.live import TAG, until
 from tests.support.operated import command, free_port
 
@@ -131,7 +131,7 @@ async def test_statements_outlast_a_spoilt_series_file_and_never_name_it(house, 
         for path in ("/api/me/statements", "/me/statements/2030-01", "/api/me/export"):
             answer = await phone.get(path)
             assert (answer.status_code, "prices.csv" in answer.text) == (status, False)
-        series_files._KEPT.clear()  # As if it had never been read well.
+        last_good._KEPT.clear()  # As if it had never been read well.
 
 
 async def test_a_clock_that_woke_up_in_the_past_keeps_no_resident_out(house):

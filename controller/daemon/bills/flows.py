@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from controller.billing.curves import number_of
 from controller.billing.prices import Flows, Origin
-from controller.daemon.series_files import last_good
-from controller.files.forecast import actual_of, merged
 from controller.ledger.bills.prices import kept_prices, tariff_prices
 from controller.ledger.past import recorded
 from controller.model.series import Floats, Forecast
 from controller.model.site import Site
 from controller.model.times import QUARTER_S
+from controller.prices.files.last_good import last_good
+from controller.prices.forecast import actual_of, merged
 
 
 class Measured(NamedTuple):

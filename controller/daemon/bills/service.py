@@ -13,7 +13,6 @@ from controller.billing.supplies import Invoice
 from controller.daemon.bills.flows import priced_circuits
 from controller.daemon.bills.making import Biller, biller
 from controller.daemon.core import Core
-from controller.feeds.spans import PAST_S
 from controller.ledger.bills.prices import keep_prices
 from controller.ledger.bills.sessions import first_start
 from controller.ledger.book import Book
@@ -23,6 +22,7 @@ from controller.model.reports import NotStoredError
 from controller.model.site import Site
 from controller.model.tariff_calendar import quarters
 from controller.model.times import DAY_S, HOUR_S, QUARTER_S
+from controller.prices.spans import PAST_S
 
 T = TypeVar("T")
 PRICES_S = 60

@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 
 from controller.billing.prices import Origin, Whole
 from controller.ledger.past import recorded
-from controller.model.series import Floats, Prices
-from controller.model.tariff import sampled
+from controller.model.series import Floats, Prices, sampled
 from controller.model.times import QUARTER_S
 
 NAMES = ("import_price", "export_price", "credit_price")

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.files.forecast import merged
 from controller.files.sessions import Record
 from controller.ledger.listing import list_quarters, list_sessions
 from controller.ledger.schema import FILE_NAME
@@ -16,6 +15,7 @@ from controller.model.series import Floats, Series
 from controller.model.site import Site
 from controller.model.tariff_calendar import Bools
 from controller.model.times import DAY_S, QUARTER_S, parse_time
+from controller.prices.forecast import merged
 from simulators.replay.foresight import AHEAD_S, PAST_S
 from simulators.replay.misfits import Misfits
 from simulators.replay.scenario import Scenario, site_table, visit_of

@@ -1,1 +1,0 @@
-"""Feeds: readings and series fetched from devices and services."""

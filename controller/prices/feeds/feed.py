@@ -1,0 +1,214 @@
+"""Keeps one source's series: fetches what is lacking, retries, caches, and tells its state."""
+
+import asyncio
+import hashlib
+from collections import defaultdict
+from dataclasses import dataclass
+from math import inf
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote, quote_plus
+
+import httpx
+import structlog
+
+from controller.formats.steps import day_span
+from controller.model.series import Series, Table
+from controller.model.times import DAY_S, HOUR_S, Clock, format_time
+from controller.prices import spans
+from controller.prices.feeds import cache, fetching
+from controller.prices.feeds.fetching import (
+    AbsentError,
+    FetchError,
+    RefusedError,
+    UnreachedError,
+    UnusableError,
+)
+from controller.prices.feeds.quota import Quota
+from controller.prices.feeds.schedule import Held, Want, market_day, wants
+from controller.prices.feeds.services import MARKET_ZONE, SERVICES, Source
+
+log = structlog.get_logger()
+
+FIRST_RETRY_S = 60
+FIRST_ABSENT_RETRY_S = 300
+LAST_RETRY_S = 1800
+BACKFILL_RETRY_S = 6 * HOUR_S
+AHEAD_S = 16 * DAY_S
+MAX_INTERVALS = 5000
+MAX_CAUSE_CHARS = 300
+
+
+@dataclass(frozen=True)
+class Backoff:
+    since: float = 0
+    wait_s: float = 0
+
+    def holds(self, now: float) -> bool:
+        return self.since <= now < self.since + self.wait_s
+
+    def doubled(self, now: float, first_s: float, last_s: float) -> "Backoff":
+        return Backoff(now, max(first_s, min(2 * self.wait_s, last_s)))
+
+
+class Feed:
+    def __init__(self, source: Source, folder: Path, quota: Quota, clock: Clock) -> None:
+        """Blocks, to read the cache."""
+        self.source = source
+        self.quota = quota
+        # A market's name is free text. A new token leaves the cache in use.
+        digest = hashlib.sha256(repr((source.name, source.url)).encode()).hexdigest()
+        self.path = folder / f"{source.service}-{digest[:12]}.json"
+        self.is_live = False
+        """Whether the service has answered since the start, and still does."""
+        self._service = SERVICES[source.service]
+        self._clock = clock
+        self._backoff = Backoff()
+        self._retries: dict[Want, Backoff] = {}
+        self._failure: FetchError | None = None
+        """Of the whole service."""
+        self._failed: Want | None = None
+        self._causes: dict[Want, str] = {}
+        held = cache.load(self.path, _decode) or {}
+        self._keep({part.name: held[part.name] for part in source.parts if part.name in held})
+
+    @property
+    def fetched_at(self) -> float:
+        return max((each.fetched_at for each in self._held.values()), default=0)
+
+    def is_due(self, now: float) -> bool:
+        return self._next(now) is not None
+
+    def trouble(self, now: float) -> str | None:
+        """What is overdue, and why. None while all is well, or has not been tried."""
+        if isinstance(self._failure, RefusedError):
+            return self._told(self._failure)
+        for want in wants(self.source, self._held, now):
+            if want.is_backfill or now < want.stale_at:
+                continue
+            cause = self._told(self._failure) if self._failure else self._causes.get(want)
+            if not cause and (free_at := self.quota.free_at(now)) > now:
+                cause = f"its quota allows no call until {format_time(free_at)}"
+            if cause:
+                column = self.source.parts[want.part].column
+                lack = f"no {column} for {want.day}" if want.day else "no fresh forecast"
+                return f"{lack}: {cause}"
+        return None
+
+    async def catch_up(self) -> None:
+        # A server named in the site file is usually on the local network.
+        client = await asyncio.to_thread(fetching.new_client, self.source.url is None)
+        async with client:
+            while want := self._next(self._clock.now()):
+                try:
+                    await self._get(client, want)
+                except FetchError as error:
+                    await self._fail(want, error)
+                except Exception as error:
+                    # Without its text or traceback, which may hold the address.
+                    await self._fail(want, FetchError(f"unforeseen {type(error).__name__}"))
+
+    def _next(self, now: float) -> Want | None:
+        if self._backoff.holds(now) or now % HOUR_S < self._service.busy_s:
+            return None
+        if self.quota.free_at(now) > now:
+            return None
+        lacking = list(wants(self.source, self._held, now))
+        self._retries = {want: self._retries[want] for want in lacking if want in self._retries}
+        self._causes = {want: self._causes[want] for want in lacking if want in self._causes}
+        due = [want for want in lacking if not self._retries.get(want, Backoff()).holds(now)]
+        # What failed last waits its turn, so that one call that always fails starves no other.
+        return min(due, key=lambda want: (want.is_backfill, want == self._failed), default=None)
+
+    async def _get(self, client: httpx.AsyncClient, want: Want) -> None:
+        part = self.source.parts[want.part]
+        calls = part.calls(want.day or market_day(self._clock.now()))
+        for call in calls:
+            now = self._clock.now()
+            if not await self.quota.take(now):
+                return
+            try:
+                series = await fetching.fetch(client, self._service, part, call, now)
+            except UnreachedError:
+                await self.quota.give_back(now)
+                raise
+            except AbsentError:
+                if call is calls[-1]:
+                    raise
+            else:
+                await self._store(want, series)
+                return
+
+    async def _store(self, want: Want, series: Series) -> None:
+        now, name = self._clock.now(), self.source.parts[want.part].name
+        span = day_span(want.day, MARKET_ZONE) if want.day else (now - DAY_S, now + AHEAD_S)
+        series = spans.cut(series, *span)
+        if want.day and not series.values.any():
+            raise AbsentError("it has published no values")  # A placeholder, or another day's.
+        if not want.day and not len(series.between(now, inf)):
+            raise UnusableError("its forecast lies in the past")
+        series = spans.spliced(self._held.get(name, Held()).series, series)
+        series = spans.cut(series, now - spans.PAST_S - HOUR_S, now + AHEAD_S)
+        if len(series) > MAX_INTERVALS:
+            raise UnusableError(f"it gives more than {MAX_INTERVALS} intervals")
+        self._keep(self._held | {name: Held(series, now)})
+        self._backoff, self._failure, self.is_live = Backoff(), None, True
+        content = {
+            name: {"fetched_at": each.fetched_at, "rows": cache.rows_of(each.series)}
+            for name, each in self._held.items()
+        }
+        await asyncio.to_thread(cache.save_or_warn, self.path, content)
+        log.debug("fetched", source=self.source.name, part=name, day=str(want.day or "ahead"))
+        if want.day and not spans.covers(series, *span):
+            raise AbsentError("it has published only part of the day")
+
+    def _keep(self, held: dict[str, Held]) -> None:
+        self._held = held
+        columns = defaultdict(list)
+        for part in self.source.parts:
+            columns[part.column].append(held.get(part.name, Held()).series)
+        self.table: Table = {name: spans.summed(parts) for name, parts in columns.items()}
+
+    async def _fail(self, want: Want, error: FetchError) -> None:
+        now, cause = self._clock.now(), self._told(error)
+        first_s, last_s = self._retry_s(error)
+        was_told = cause == (self._told(self._failure) if self._failure else self._causes.get(want))
+        if not isinstance(error, UnreachedError):
+            self._causes[want], self._failed = cause, want
+        if isinstance(error, UnusableError):
+            self._backoff, self._failure = Backoff(), None
+        else:
+            self._backoff = self._backoff.doubled(now, first_s, last_s)
+            self._failure, self.is_live = error, False
+        if want.is_backfill and not isinstance(error, UnreachedError):
+            self._retries[want] = Backoff(now, BACKFILL_RETRY_S)
+        elif isinstance(error, UnusableError):
+            self._retries[want] = self._retries.get(want, Backoff()).doubled(now, first_s, last_s)
+        if error.retry_at and error.retry_at > now:
+            await self.quota.hold(error.retry_at, now)
+        tell = log.debug if was_told or isinstance(error, AbsentError) else log.warning
+        tell("fetch failed", source=self.source.name, day=str(want.day or "ahead"), cause=cause)
+
+    def _retry_s(self, error: FetchError) -> tuple[float, float]:
+        """The first and the longest wait. Retries must not eat a small quota in an hour."""
+        if isinstance(error, UnreachedError):
+            return FIRST_RETRY_S, LAST_RETRY_S
+        per_call_s = self._service.window_s / self._service.calls
+        first_s = FIRST_ABSENT_RETRY_S if isinstance(error, UnusableError) else FIRST_RETRY_S
+        return max(first_s, per_call_s / 8), max(LAST_RETRY_S, per_call_s)
+
+    def _told(self, error: FetchError) -> str:
+        """A service may repeat the token in its complaint."""
+        text = str(error)
+        if self.source.token:
+            token = self.source.token.get_secret_value()
+            for form in (token, quote(token, safe=""), quote_plus(token)):
+                text = text.replace(form, "***")
+        return "".join(c if c.isprintable() else " " for c in text[:MAX_CAUSE_CHARS])
+
+
+def _decode(content: Any) -> dict[str, Held]:
+    return {
+        name: Held(cache.series_of(each["rows"]), cache.instant_of(each["fetched_at"]))
+        for name, each in content.items()
+    }

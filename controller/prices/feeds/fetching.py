@@ -1,0 +1,167 @@
+"""One call to a service, and what its answer means."""
+
+import asyncio
+import logging
+import os
+import socket
+import ssl
+from email.utils import parsedate_to_datetime
+from functools import cache
+
+import httpx
+
+from controller.formats.options import Options
+from controller.model.errors import InputError
+from controller.model.series import Series
+from controller.model.times import DAY_S
+from controller.prices.feeds.services import Call, Part, Service
+from controller.prices.formats.parsed import ErrorReply, NotPublishedError
+from controller.prices.formats.recognition import parse
+from controller.system.subprocesses import apart
+
+TIMEOUT_S = 30.0
+MAX_BYTES = 1_000_000
+"""A day of quarter-hours takes a twentieth of this."""
+PLACE = "the reply"
+
+
+class FetchError(Exception):
+    """Its text may repeat what the service said, and so a token."""
+
+    def __init__(self, cause: str, retry_at: float | None = None) -> None:
+        super().__init__(cause)
+        self.retry_at = retry_at
+
+
+class UnreachedError(FetchError):
+    """The service never saw the call."""
+
+
+class RefusedError(FetchError):
+    """No retry mends it."""
+
+
+class UnusableError(FetchError):
+    """The service works, but this one answer is of no use."""
+
+
+class AbsentError(UnusableError):
+    """Not published, or not yet."""
+
+
+def new_client(through_proxy: bool) -> httpx.AsyncClient:
+    """Blocks, since it loads the authorities' certificates."""
+    logging.getLogger("httpx").setLevel(logging.WARNING)  # It logs each URL, tokens and all.
+    # No redirect is followed, which would hand the token to another host.
+    headers = {"User-Agent": "fairamp", "Accept-Encoding": "identity"}
+    return httpx.AsyncClient(
+        verify=_authorities(), trust_env=through_proxy, timeout=None, headers=headers
+    )
+
+
+@cache
+def _authorities() -> ssl.SSLContext:
+    return httpx.create_ssl_context()
+
+
+async def fetch(
+    client: httpx.AsyncClient, service: Service, part: Part, call: Call, now: float
+) -> Series:
+    """Raises FetchError."""
+    response, body = await _exchange(client, call)
+    if response.status_code != httpx.codes.OK:
+        raise await asyncio.to_thread(_failure, service, response, body, now)
+    try:
+        if service.needs_pvlib:
+            parsed = await apart(PLACE, parse, body, PLACE, part.options)
+        else:
+            parsed = await asyncio.to_thread(parse, body, PLACE, part.options)
+    except NotPublishedError:
+        raise AbsentError("it has published no values") from None
+    except ErrorReply as error:
+        kind = AbsentError if service.serves_files else FetchError
+        raise kind(f"{error.place} {error.cause}", error.retry_at) from None
+    except InputError as error:
+        raise UnusableError(str(error)) from None
+    if part.column not in parsed.table:
+        raise UnusableError(f"{PLACE} has no {part.column}")
+    return parsed.table[part.column]
+
+
+async def _exchange(client: httpx.AsyncClient, call: Call) -> tuple[httpx.Response, bytes]:
+    is_sent = False
+
+    async def note(event: str, _: object) -> None:
+        nonlocal is_sent
+        is_sent |= "send_request" in event
+
+    try:
+        # On the whole exchange, since an answer may also drip.
+        async with (
+            asyncio.timeout(TIMEOUT_S),
+            client.stream(
+                "GET",
+                call.url,
+                params=call.query,
+                headers={name.encode(): value.encode() for name, value in call.headers.items()},
+                extensions={"trace": note},
+            ) as response,
+        ):
+            body = bytearray()
+            async for chunk in response.aiter_raw():
+                body += chunk
+                if len(body) > MAX_BYTES:
+                    raise FetchError(f"{PLACE} has more than {MAX_BYTES} bytes")
+            return response, bytes(body)
+    except TimeoutError:
+        cause = f"no answer in {TIMEOUT_S:g} s"
+    except httpx.ConnectError as error:
+        cause = f"cannot connect: {_why(error)}"
+    except (httpx.HTTPError, httpx.InvalidURL) as error:
+        # Its text may repeat the address, query and all.
+        cause = f"the exchange broke off ({type(error).__name__})"
+    raise FetchError(cause) if is_sent else UnreachedError(cause)
+
+
+def _failure(service: Service, response: httpx.Response, body: bytes, now: float) -> FetchError:
+    status, cause = response.status_code, f"it answers HTTP {response.status_code}"
+    waits = [_retry_after(response.headers.get("Retry-After", ""), now)]
+    try:
+        parse(body, PLACE, Options())  # With no panels, nothing here can load pvlib.
+    except ErrorReply as error:
+        cause += f": {error.cause.removeprefix('is an error reply: ')}"
+        waits.append(error.retry_at)
+    except NotPublishedError:
+        if status == httpx.codes.BAD_REQUEST and body.strip():
+            return AbsentError("it has published no values")
+    except InputError:
+        pass  # The status says enough.
+    if status == service.absent_status:
+        return AbsentError(f"it has published no values (HTTP {status})")
+    if status == httpx.codes.UNAUTHORIZED:
+        return RefusedError(f"{cause}; check the token")
+    if status == httpx.codes.TOO_MANY_REQUESTS:
+        waits.append(now + service.ban_s)
+        if service.day_spent and service.day_spent in body:
+            waits.append((now // DAY_S + 1) * DAY_S)
+    return FetchError(cause, max(filter(None, waits), default=None))
+
+
+def _retry_after(text: str, now: float) -> float | None:
+    try:
+        return now + int(text) if text.isdigit() else parsedate_to_datetime(text).timestamp()
+    except (ValueError, OverflowError):
+        return None
+
+
+def _why(error: BaseException | None) -> str:
+    """In the system's words, which never hold the address."""
+    while error:
+        if isinstance(error, ssl.SSLError):
+            return f"TLS failed ({getattr(error, 'verify_message', None) or error.reason})"
+        if isinstance(error, socket.gaierror):
+            return "its name is not found"
+        if isinstance(error, OSError) and error.errno:
+            return os.strerror(error.errno)
+        error = error.__cause__ or error.__context__
+    return "no route to it works"

@@ -1,0 +1,248 @@
+"""Keeps the engine's forecast equal to its sources: MQTT over files over live services."""
+
+import asyncio
+from collections.abc import Callable, Coroutine, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import structlog
+
+from controller.model.errors import InputError
+from controller.model.events import AlarmChanged, Event, ForecastChanged
+from controller.model.series import Forecast, Series, Table
+from controller.model.site import Site
+from controller.model.site.series_sources import SeriesFile
+from controller.model.times import DAY_S, Clock
+from controller.prices.feeds import cache
+from controller.prices.feeds.feed import Feed
+from controller.prices.feeds.pushed import Pushed
+from controller.prices.feeds.quota import Quota
+from controller.prices.feeds.services import SERVICES, sources_of
+from controller.prices.files.last_good import keep, version_of
+from controller.prices.files.reading import read_series
+from controller.prices.forecast import forecast_of, merged
+from controller.prices.origins import PLANNED_AS, Layer, stacks_of, stamp
+from controller.prices.spans import PAST_S
+from controller.system.subprocesses import apart
+
+log = structlog.get_logger()
+
+CHECK_S = 3.0
+MAX_PUSHES = 32
+AHEAD_S = 9 * DAY_S
+"""Past the longest stay. The window rolls on each day."""
+
+
+@dataclass
+class File:
+    section: SeriesFile
+    version: tuple[int, ...]
+    table: Table
+    trouble: str | None = None
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """All that a forecast is made from."""
+
+    site: Site
+    tables: tuple[Table, ...]
+    """The strongest first."""
+    markets: Mapping[str, Table]
+    origins: Mapping[str, str]
+    day: float
+
+
+@dataclass(frozen=True)
+class Sources:
+    """Those of one site file."""
+
+    site: Site
+    files: Sequence[File] = ()
+    feeds: Mapping[str, Feed] = field(default_factory=dict)
+
+
+Reading = tuple[Sources, Inputs, Forecast]
+
+
+class ForecastKeeper:
+    _pushed: Pushed
+
+    def __init__(self, site: Site, emit: Callable[[Event], None], clock: Clock) -> None:
+        self._clock = clock
+        self._emit = emit
+        self._folder = site.site.state_dir / cache.FOLDER
+        self._sources = Sources(site)
+        self._quotas: dict[str, Quota] = {}
+        self._inputs: Inputs | None = None
+        self._forecast: Forecast | None = None
+        self._alarms: dict[tuple[str, str], str] = {}
+        self._tasks: dict[object, asyncio.Task[None]] = {}
+        self._publishing = asyncio.Lock()
+        self._pushes = asyncio.Semaphore(MAX_PUSHES)
+
+    async def load(self) -> None:
+        """The first reading, from files and caches alone. Raises InputError."""
+        self._pushed = await asyncio.to_thread(Pushed, self._folder)
+        self.follow(await self.read_for(self._sources.site))
+        feeds = self._sources.feeds.values()
+        in_use = {self._pushed.path, *(path for f in feeds for path in (f.path, f.quota.path))}
+        await asyncio.to_thread(cache.sweep, self._folder, in_use)
+
+    async def read_for(self, site: Site) -> Reading:
+        """Changes nothing. Raises InputError."""
+        if site.pv and site.pv.source == "solcast" and not site.pv.token:
+            raise InputError("pv.token", "is missing; Solcast answers only with one")
+        sections = site.series.files if site.series else ()
+        files = [await self._file_for(section, site) for section in sections]
+        sources = Sources(site, files, await asyncio.to_thread(self._feeds_for, site))
+        inputs = self._inputs_of(sources, self._clock.now())
+        return sources, inputs, await asyncio.to_thread(_compose, inputs)
+
+    def follow(self, reading: Reading) -> None:
+        self._sources, inputs, forecast = reading
+        for owner, task in self._tasks.items():
+            if isinstance(owner, Feed) and owner not in self._sources.feeds.values():
+                task.cancel()
+        self._announce(inputs, forecast)
+        self._sound_alarms()
+
+    async def refresh(self) -> None:
+        """Start what is due. It waits for nothing, so a slow source holds up no other."""
+        now = self._clock.now()
+        self._start("files", self._reread)
+        self._start("forecast", self._publish)
+        for feed in self._sources.feeds.values():
+            if feed not in self._tasks and feed.is_due(now):
+                self._start(feed, feed.catch_up)
+
+    async def push(self, column: str, series: Series) -> None:
+        """Returns once it is on disk and with the engine. Raises InputError."""
+        if self._pushes.locked():
+            raise InputError("topic", "too many series are under way; try again")
+        async with self._pushes:
+            await self._pushed.put(column, series, self._clock.now())
+            await self._publish()
+
+    async def close(self) -> None:
+        for task in self._tasks.values():
+            task.cancel()
+        await asyncio.gather(*self._tasks.values(), return_exceptions=True)
+
+    def _start(self, owner: object, work: Callable[[], Coroutine[Any, Any, None]]) -> None:
+        def ended(task: asyncio.Task[None]) -> None:
+            del self._tasks[owner]
+            if not task.cancelled() and task.exception():
+                log.error("the forecast was not renewed", exc_info=task.exception())
+
+        if owner not in self._tasks:
+            self._tasks[owner] = asyncio.create_task(work())
+            self._tasks[owner].add_done_callback(ended)
+
+    async def _file_for(self, section: SeriesFile, site: Site) -> File:
+        version = await asyncio.to_thread(version_of, section.file)
+        for file in self._sources.files if site.zone == self._sources.site.zone else ():
+            if (file.section, file.version, file.trouble) == (section, version, None):
+                return file
+        return await _read(section, site)
+
+    def _feeds_for(self, site: Site) -> dict[str, Feed]:
+        feeds = {}
+        for name, source in sources_of(site).items():
+            if source.service not in self._quotas:
+                service, path = SERVICES[source.service], f"{source.service}-calls.json"
+                quota = Quota(self._folder / path, service.calls, service.window_s)
+                self._quotas[source.service] = quota
+            feed = self._sources.feeds.get(name)
+            if feed is None or feed.source != source:
+                feed = Feed(source, self._folder, self._quotas[source.service], self._clock)
+            feeds[name] = feed
+        return feeds
+
+    async def _reread(self) -> None:
+        """A file that has gone bad leaves its last good values in force."""
+        sources = self._sources
+        for file in sources.files:
+            path = file.section.file
+            version = await asyncio.to_thread(version_of, path)
+            if version == file.version:
+                continue
+            try:
+                table, trouble = (await _read(file.section, sources.site)).table, None
+            except InputError as error:
+                table, trouble = file.table, f"{error}; the last good series stays in use"
+            # Otherwise it is being written.
+            if version == await asyncio.to_thread(version_of, path):
+                file.version, file.table, file.trouble = version, table, trouble
+                log.info("series file read again", file=str(path), ok=trouble is None)
+                await self._publish()
+
+    async def _publish(self) -> None:
+        async with self._publishing:
+            sources = self._sources
+            inputs = self._inputs_of(sources, self._clock.now())
+            if inputs != self._inputs:
+                forecast = await asyncio.to_thread(_compose, inputs)
+                if sources is self._sources:
+                    self._announce(inputs, forecast)
+            self._sound_alarms()
+
+    def _announce(self, inputs: Inputs, forecast: Forecast) -> None:
+        self._inputs = inputs
+        if forecast != self._forecast:
+            self._forecast = forecast
+            self._emit(ForecastChanged(forecast))
+
+    def _own_layers(self, sources: Sources, now: float) -> list[Layer]:
+        files = [Layer(file.section.file.name, file.table) for file in reversed(sources.files)]
+        return [Layer("mqtt", self._pushed.table(now)), *files]
+
+    def _inputs_of(self, sources: Sources, now: float) -> Inputs:
+        site, own = sources.site, self._own_layers(sources, now)
+        markets = {name: feed.table for name, feed in sources.feeds.items()}
+        roof = [markets.pop(site.pv.source)] if site.pv and site.pv.source else []
+        stacks = stacks_of(site, own, sources.feeds)
+        origins = {key: found for key, stack in stacks.items() if (found := stack.origin(now))}
+        tables = (*(layer.table for layer in own), *roof)
+        return Inputs(site, tables, markets, origins, now // DAY_S * DAY_S)
+
+    def _sound_alarms(self) -> None:
+        before, self._alarms = self._alarms, dict(self._troubles(self._clock.now()))
+        for key in before.keys() | self._alarms.keys():
+            if before.get(key) != self._alarms.get(key):
+                self._emit(AlarmChanged(*key, self._alarms.get(key)))
+
+    def _troubles(self, now: float) -> Iterator[tuple[tuple[str, str], str]]:
+        sources, zone = self._sources, self._sources.site.zone
+        stacks = stacks_of(sources.site, self._own_layers(sources, now), sources.feeds)
+        for file in sources.files:
+            if file.trouble:
+                yield ("series_file", str(file.section.file)), file.trouble
+        for name, feed in sources.feeds.items():
+            if trouble := feed.trouble(now):
+                stack = next(each for each in stacks.values() if each.feed == name)
+                yield ("feed_stale", name), f"{trouble}; {stack.stand_in(now, zone)}"
+        for name, series in self._pushed.table(now).items():
+            if series.ends[-1] <= now:
+                column = PLANNED_AS.get(name, name)
+                used = stacks[column].stand_in(now, zone)
+                ended = f"it ended at {stamp(series.ends[-1], zone)}"
+                yield ("feed_stale", f"mqtt {column}"), f"{ended}; {used}"
+
+
+def _compose(inputs: Inputs) -> Forecast:
+    start, end = inputs.day - PAST_S, inputs.day + AHEAD_S
+    tables = [
+        # However long ago a series ended, the engine estimates from its last days.
+        {n: s.between(min(start, s.ends[-1] - PAST_S), end) for n, s in table.items() if len(s)}
+        for table in inputs.tables
+    ]
+    return forecast_of(inputs.site, merged(tables), start, end, inputs.markets, inputs.origins)
+
+
+async def _read(section: SeriesFile, site: Site) -> File:
+    path = section.file
+    version = await asyncio.to_thread(version_of, path)
+    table = await apart(str(path), read_series, path, site.zone, section)
+    keep(section, site.zone, version, table)
+    return File(section, version, table)

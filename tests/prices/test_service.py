@@ -1,0 +1,78 @@
+import asyncio
+import time
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from controller.config.loading import load_site
+from controller.daemon.chores import Chores
+from controller.daemon.clock import SystemClock
+from controller.model.errors import InputError
+from controller.model.events import AlarmChanged, ForecastChanged
+from controller.prices.service import ForecastKeeper
+from tests.support.live import until, write_prices, write_site
+from tests.support.services import settle
+
+
+def prices(events):
+    forecasts = [each.forecast for each in events if isinstance(each, ForecastChanged)]
+    return [forecast.import_price.at(time.time()) for forecast in forecasts]
+
+
+def alarm(events):
+    return [each.message for each in events if isinstance(each, AlarmChanged)][-1]
+
+
+async def test_fixed_prices_need_no_file(tmp_path):
+    events = []
+    site = load_site(write_site(tmp_path, "[prices]\nimport_price = 0.2"))
+    await ForecastKeeper(site, events.append, SystemClock()).load()
+    assert prices(events) == [0.2]
+
+
+async def test_only_a_good_and_different_file_changes_the_forecast(tmp_path):
+    events, path = [], tmp_path / "series.csv"
+    file = ForecastKeeper(
+        load_site(write_site(tmp_path, write_prices(tmp_path))), events.append, SystemClock()
+    )
+    await file.load()
+    good = path.read_text()
+
+    path.write_text(good.replace("0.4", "dear", 1))
+    await settle(file)
+    assert all(part in alarm(events) for part in ("series.csv", "line 2", "dear"))
+    with pytest.raises(InputError):
+        await ForecastKeeper(load_site(tmp_path / "site.toml"), events.append, SystemClock()).load()
+
+    path.write_text(good)
+    await settle(file)
+    assert alarm(events) is None
+
+    path.unlink()
+    await settle(file)
+    assert "series.csv" in alarm(events)
+    assert prices(events) == [0.4]
+
+    write_prices(tmp_path, dear=0.3)
+    await settle(file)
+    assert alarm(events) is None
+    assert prices(events) == [0.4, 0.3]
+
+
+async def test_chores_outlast_steps_of_the_clock():
+    runs = []
+
+    async def chore():
+        runs.append(None)
+
+    async with Chores() as chores:
+        chores.every(0.01, chore)
+        (job,) = chores._scheduler.get_jobs()
+        # As if the clock had been set forward by decades, and then back by a year.
+        job.modify(next_run_time=datetime(1971, 1, 1, tzinfo=UTC))
+        await until(lambda: runs)
+        job.modify(next_run_time=datetime.now(UTC) + timedelta(days=365))
+        await asyncio.sleep(0.05)
+        runs.clear()
+        chores.reschedule()
+        await until(lambda: runs)
