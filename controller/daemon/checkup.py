@@ -3,7 +3,6 @@
 import time
 
 from controller.config.review import Entry, review
-from controller.files.purchase import read_purchase_file
 from controller.ledger.listing import recalled
 from controller.model.errors import InputError
 from controller.model.site import Site
@@ -11,6 +10,7 @@ from controller.model.traits import Traits
 from controller.prices.feeds.services import sources_of
 from controller.prices.files.reading import read_series
 from controller.prices.forecast import merged
+from controller.signals.purchase_file import read_purchase_file
 
 
 def findings_of(site: Site) -> Entry:

@@ -28,8 +28,6 @@ from controller.daemon.office.service import Office
 from controller.daemon.preferences import Preferring
 from controller.daemon.reloading import Reloader
 from controller.daemon.resident.service import Residents
-from controller.daemon.signals.offers import Offers
-from controller.daemon.signals.service import Signals
 from controller.daemon.solver.keeper import Solver
 from controller.daemon.upkeep import Upkeep
 from controller.devices.batteries.service import Batteries
@@ -42,6 +40,8 @@ from controller.model.site import Site
 from controller.model.times import Clock
 from controller.mqtt.client import tls_context
 from controller.prices import service
+from controller.signals.flexibility import Offers
+from controller.signals.service import Signals
 from controller.system.tasks import Part
 from controller.web.app import build_app
 from controller.web.server import listen, on_demand, serving

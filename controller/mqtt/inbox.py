@@ -12,13 +12,13 @@ from controller.devices.meters.readings import meters_of
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId
 from controller.model.json_fields import Fields
-from controller.model.signals import summary
 from controller.model.site import Site
 from controller.model.times import Clock
 from controller.mqtt import payloads, series
 from controller.mqtt.garage import Garage
 from controller.mqtt.meters import listener_for
 from controller.mqtt.topics import Topics, connector_of, resident_of, result_of
+from controller.signals.parsing import summary
 
 log = structlog.get_logger()
 

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from controller.model.json_fields import Fields
 from controller.model.purchase import Covers
-from controller.model.signals import summary
+from controller.signals.parsing import summary
 from controller.web.access import Admin, admin, note
 from controller.web.bodies import Strict, takes
 from controller.web.orders import Answer, Json

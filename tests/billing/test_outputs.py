@@ -13,7 +13,6 @@ from typer.testing import CliRunner
 
 from controller.billing.accounts import KINDS
 from controller.billing.months import month_of, shifted
-from controller.billing.spreadsheet import csv_bytes
 from controller.cli.main import build_app
 from controller.config.loading import load_site
 from controller.daemon.clock import SystemClock
@@ -22,6 +21,7 @@ from controller.ledger.schema import FILE_NAME
 from controller.model.errors import InputError
 from controller.model.times import DAY_S, format_time
 from controller.texts import LANGUAGES, texts
+from controller.texts.spreadsheet import csv_bytes
 from controller.web.bills.shapes import Bill
 from controller.web.bills.sheets import COLUMNS
 from tests.billing.house import House

@@ -10,9 +10,9 @@ from controller.control import views
 from controller.daemon import needs
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
-from controller.daemon.signals import service as signals
 from controller.model.times import parse_time
 from controller.mqtt import client
+from controller.signals import service as signals
 from tests.support.broker import Broker
 from tests.support.live import bare_charger, in_hours, until, write_site
 

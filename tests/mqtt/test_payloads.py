@@ -5,12 +5,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from controller.daemon import needs
-from controller.model import signals
 from controller.model.errors import InputError
 from controller.model.events import CapSet, ConnectorId, Need
 from controller.model.times import parse_time
 from controller.mqtt.payloads import read_fields
 from controller.mqtt.topics import Topics, connector_of
+from controller.signals import parsing
 
 NOW = parse_time("2026-01-15T18:00:00Z")
 LATER = b'"2026-01-15T20:00:00+01:00"'
@@ -71,7 +71,7 @@ def test_bad_needs(payload, error):
 
 
 def read_cap(payload, now):
-    return signals.read_cap(read_fields(payload), "mqtt", now)
+    return parsing.read_cap(read_fields(payload), "mqtt", now)
 
 
 def test_a_cap_has_a_default_source():

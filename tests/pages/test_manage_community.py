@@ -3,8 +3,9 @@
 from playwright.async_api import expect
 
 from controller.config.loading import load_site
-from controller.ledger import schema, signals
+from controller.ledger import schema
 from controller.model.purchase import Purchase
+from controller.signals import store
 from tests.billing.house import House, at
 from tests.community.block import POOL, write_block
 from tests.community.test_bills import NOON, sunny_noon
@@ -21,8 +22,8 @@ async def test_the_pool_and_the_deviations_are_shown(chromium, axe, tmp_path):
     edit(path, "http = { port = 0", f'http = {{ admin_token = "{TOKEN}", port = 0')
     (tmp_path / "state").mkdir()
     house = sunny_noon(House(site=load_site(path), path=tmp_path / "state" / schema.FILE_NAME))
-    bought = signals.Signal(1, "http", "admin", 0, Purchase("retailer", at(NOON), 900, (8,), 0.05))
-    signals.store(house.db, [bought], {(1, at(NOON)): signals.Seen(900, 900, 5)})
+    bought = store.Signal(1, "http", "admin", 0, Purchase("retailer", at(NOON), 900, (8,), 0.05))
+    store.store(house.db, [bought], {(1, at(NOON)): store.Seen(900, 900, 5)})
     house.db.close()
     async with (
         stage_of(path, at("01-11T12:00")) as stage,

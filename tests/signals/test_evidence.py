@@ -14,9 +14,10 @@ from controller.config.loading import load_site
 from controller.daemon.checkup import findings_of
 from controller.daemon.service import Daemon
 from controller.daemon.solver import keeper as solver
-from controller.ledger import schema, signals
+from controller.ledger import schema
 from controller.model.events import CapSet, MeterRead
 from controller.model.times import DAY_S, format_time, parse_time
+from controller.signals import store
 from tests.support.live import TOKEN, ManualClock, write_site
 
 NOON = parse_time("2030-01-15T12:00:00Z")
@@ -218,13 +219,13 @@ async def test_an_empty_garage_offers_nothing(garage):
 
 
 def test_pruning_spares_what_stands_and_other_roads(tmp_path, monkeypatch):
-    monkeypatch.setattr(signals, "MOST_KEPT", 2)
+    monkeypatch.setattr(store, "MOST_KEPT", 2)
     rows = [("http", -800, -799), ("http", -9, -8), ("mqtt", -7, 5), *[("mqtt", -3, -2)] * 3]
     with closing(schema.connect(tmp_path / "ledger")) as db:
         for id, (road, sent, ends) in enumerate(rows, 1):
             cap = CapSet(str(id), 1, NOON + ends * DAY_S)
-            signal = signals.Signal(id, road, "", NOON + sent * DAY_S, cap)
-            signals.store(db, [signal], {(id, 0): signals.Seen(1)})
-        signals.prune(db, NOON)
-        assert [each.id for each in signals.between(db, 0, 2 * NOON, 99)] == [2, 3, 5, 6]
+            signal = store.Signal(id, road, "", NOON + sent * DAY_S, cap)
+            store.store(db, [signal], {(id, 0): store.Seen(1)})
+        store.prune(db, NOON)
+        assert [each.id for each in store.between(db, 0, 2 * NOON, 99)] == [2, 3, 5, 6]
         assert db.execute("SELECT count(*) FROM signal_quarter").fetchone() == (4,)

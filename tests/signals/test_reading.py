@@ -5,10 +5,10 @@ from pathlib import Path
 import pytest
 
 from controller.config.loading import load_site
-from controller.files.purchase import read_purchase_file
 from controller.model.errors import InputError
-from controller.model.signals import read_cap, read_purchase
 from controller.model.times import parse_time
+from controller.signals.parsing import read_cap, read_purchase
+from controller.signals.purchase_file import read_purchase_file
 from tests.support.live import write_site
 
 NOW = parse_time("2030-01-15T12:00Z")

@@ -9,9 +9,9 @@ import pytest
 
 from controller.config.loading import load_site
 from controller.daemon.service import Daemon
-from controller.files.purchase import read_purchase_file
 from controller.model.events import ConnectorId, Need
 from controller.model.times import HOUR_S, format_time, parse_time
+from controller.signals.purchase_file import read_purchase_file
 from tests.support.live import ManualClock, bare_charger, write_site
 from tests.support.operated import command
 

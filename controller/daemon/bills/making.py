@@ -22,10 +22,10 @@ from controller.ledger.bills.months import BillTables, Closed
 from controller.ledger.bills.prices import drop_prices
 from controller.ledger.bills.sessions import first_start, uses_between
 from controller.ledger.people import read_register
-from controller.ledger.signals_evidence import deviated_kwh
 from controller.model.errors import InputError
 from controller.model.site import Site
 from controller.model.times import QUARTER_S, format_time
+from controller.signals.evidence import deviated_kwh
 
 
 @contextmanager

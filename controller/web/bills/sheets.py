@@ -5,9 +5,9 @@ from decimal import Decimal
 
 from controller.billing.documents import Interval, Json
 from controller.billing.money import fixed
-from controller.billing.spreadsheet import Cell, csv_bytes
 from controller.texts import money, number, say
 from controller.texts import month as month_name
+from controller.texts.spreadsheet import Cell, csv_bytes
 
 ENERGIES = ("energy_kwh", "own_meter_kwh", "discharged_kwh", "estimated_kwh")
 COLUMNS = {

@@ -7,9 +7,9 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 
-from controller.billing.spreadsheet import csv_bytes
 from controller.model.preferences import Preferences
 from controller.model.residents import Language
+from controller.texts.spreadsheet import csv_bytes
 from controller.web import bodies
 from controller.web.access import Resident, note
 from controller.web.orders import Answer, Json

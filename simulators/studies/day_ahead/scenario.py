@@ -8,8 +8,8 @@ from pydantic import AfterValidator, Field
 
 from controller.files.validation import Fault
 from controller.model.section import Id, Section
-from controller.model.signals import MAX_PRICE
 from controller.model.site.prices import quarters_of
+from controller.signals.parsing import MAX_PRICE
 from simulators.studies.routines import PUBLISHED_KWH_PER_KM, PUBLISHED_ROUTINES
 from simulators.studies.scenario import SeriesFile
 

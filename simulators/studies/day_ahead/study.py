@@ -10,9 +10,9 @@ import numpy as np
 from controller.formats.steps import MADRID, day_span
 from controller.model.errors import InputError
 from controller.model.series import Series
-from controller.model.signals import LONGEST_DAYS, purchase_fields
 from controller.model.times import DAY_S, HOUR_S
 from controller.planning.planner import Planner
+from controller.signals.parsing import LONGEST_DAYS, purchase_fields
 from simulators.studies.day_ahead.buying import Bought, buy, purchase_of
 from simulators.studies.day_ahead.scenario import PUBLISHED_DAY, PUBLISHED_PER_MWH, Scenario
 from simulators.studies.price_days import PriceDays, price_days, read_price_days

@@ -6,10 +6,10 @@ from itertools import pairwise
 from math import inf
 from typing import NamedTuple
 
-from controller.ledger.signals import Seen, Signal
 from controller.model.events import CapSet
 from controller.model.purchase import Purchase
 from controller.model.times import HOUR_S, QUARTER_S, quarter_start
+from controller.signals.store import Seen, Signal
 
 LONGEST_GAP_S = QUARTER_S
 """Looks come every few seconds, so a longer gap is a step of the clock: nothing was seen."""

@@ -10,17 +10,17 @@ import structlog
 
 from controller.daemon.chores import Chores
 from controller.daemon.control import ControlLoop
-from controller.daemon.signals.record import Record
-from controller.files.purchase import read_purchase_file
 from controller.ledger.ledger import Ledger
-from controller.ledger.signals import Road, Signal
-from controller.ledger.signals_evidence import spreadsheet
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged, CapSet, PurchasesSet
 from controller.model.json_fields import Fields
 from controller.model.purchase import Purchase
-from controller.model.signals import read_cap, read_purchase
 from controller.model.times import DAY_S, Clock, format_time
+from controller.signals.active import Record
+from controller.signals.evidence import spreadsheet
+from controller.signals.parsing import read_cap, read_purchase
+from controller.signals.purchase_file import read_purchase_file
+from controller.signals.store import Road, Signal
 
 log = structlog.get_logger()
 

@@ -6,14 +6,14 @@ from datetime import date, tzinfo
 from math import inf
 from typing import Any
 
-from controller.billing.spreadsheet import Cell, csv_bytes
 from controller.formats.steps import day_span
-from controller.ledger import signals
-from controller.ledger.signals import Seen, Signal
 from controller.model.errors import InputError
 from controller.model.events import CapSet
 from controller.model.purchase import Purchase
 from controller.model.times import DAY_S, HOUR_S, format_time
+from controller.signals import store
+from controller.signals.store import Seen, Signal
+from controller.texts.spreadsheet import Cell, csv_bytes
 
 Json = dict[str, Any]
 
@@ -39,18 +39,18 @@ def evidence(
         raise InputError("to", "is before from")
     end = day_span(last, zone)[1] if last else inf
     start = day_span(first, zone)[0] if first else min(end, now) - USUAL_S
-    found = signals.between(db, start, end, MOST_SIGNALS + 1)
+    found = store.between(db, start, end, MOST_SIGNALS + 1)
     if len(found) > MOST_SIGNALS:
         raise InputError("from", f"these days hold over {MOST_SIGNALS} signals; ask for fewer")
-    return [_account(each, signals.quarters_of(db, each), zone) for each in found]
+    return [_account(each, store.quarters_of(db, each), zone) for each in found]
 
 
 def deviated_kwh(db: sqlite3.Connection, start: float, end: float) -> float:
     """From all purchases, either way, in the span's quarter-hours."""
     kwhs = (
         _against(signal.asked, quarter, seen)["deviation_kwh"] or 0
-        for signal in signals.purchases(db, start, end)
-        for quarter, seen in signals.quarters_of(db, signal).items()
+        for signal in store.purchases(db, start, end)
+        for quarter, seen in store.quarters_of(db, signal).items()
         if start <= quarter < end
     )
     return round(float(sum(map(abs, kwhs))), 3)

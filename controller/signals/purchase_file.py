@@ -6,7 +6,7 @@ from controller.files.text import read_text
 from controller.model.errors import InputError
 from controller.model.json_text import read_object
 from controller.model.purchase import Purchase
-from controller.model.signals import read_purchase
+from controller.signals.parsing import read_purchase
 
 MAX_BYTES = 2_000_000
 

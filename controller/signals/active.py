@@ -8,16 +8,16 @@ from datetime import date
 import structlog
 
 from controller.daemon.control import ControlLoop
-from controller.daemon.signals.witness import Look, Witness
-from controller.ledger import signals
 from controller.ledger.ledger import Ledger
 from controller.ledger.listing import list_signals
-from controller.ledger.signals import Road, Signal
-from controller.ledger.signals_evidence import Json
 from controller.model.events import BatteryRead, CapSet, ConnectorRead, Event, MeterRead
 from controller.model.purchase import Purchase
 from controller.model.reports import NotStoredError
 from controller.model.times import Clock
+from controller.signals import store
+from controller.signals.compliance import Look, Witness
+from controller.signals.evidence import Json
+from controller.signals.store import Road, Signal
 
 log = structlog.get_logger()
 
@@ -43,9 +43,9 @@ class Record:
         now = self._clock.now()
         self._last_id, self.standing, self.from_file = await self._ledger.submit(
             lambda book: (
-                signals.last_id(book.db),
-                signals.unended(book.db, now),
-                signals.last_from_file(book.db),
+                store.last_id(book.db),
+                store.unended(book.db, now),
+                store.last_from_file(book.db),
             )
         )
         self.look()
@@ -89,7 +89,7 @@ class Record:
             self._unstored = {}
             self._witness.sights.clear()
             stored = self._ledger.submit(
-                lambda book: signals.store(book.db, changed.values(), sights), durable=bool(changed)
+                lambda book: store.store(book.db, changed.values(), sights), durable=bool(changed)
             )
             try:
                 await stored
@@ -105,7 +105,7 @@ class Record:
     async def prune(self) -> None:
         now = self._clock.now()
         with suppress(NotStoredError):
-            await self._ledger.submit(lambda book: signals.prune(book.db, now))
+            await self._ledger.submit(lambda book: store.prune(book.db, now))
 
     async def evidence(self, first: date | None, last: date | None) -> list[Json]:
         self.look()
