@@ -14,7 +14,7 @@ from controller.cli.output import AsJson, SitePath, failures, show, tell
 from controller.model.errors import InputError
 
 if TYPE_CHECKING:
-    from controller.daemon.bills.making import Biller
+    from controller.billing.biller import Biller
     from controller.model.site import Site
 
 Json = dict[str, Any]
@@ -43,11 +43,11 @@ def bill(
     supply: Annotated[str | None, Option(help="Its circuit, if not the garage's own.")] = None,
 ) -> None:
     """Show what each resident owes for a month. It is provisional until the month is closed."""
-    from controller.billing.months import checked, month_of
-    from controller.billing.supplies import invoice_of
+    from controller.billing.biller import biller
+    from controller.billing.export import bill_csv, intervals_csv
+    from controller.billing.rules.months import checked, month_of
+    from controller.billing.rules.supply_costs import invoice_of
     from controller.config.loading import load_site
-    from controller.daemon.bills.making import biller
-    from controller.web.bills.sheets import bill_csv, intervals_csv
 
     if as_json + csv + intervals > 1:
         raise InputError("--json, --csv and --intervals", "give only one of them")
@@ -91,7 +91,7 @@ def _change(
     path: Path, site: "Site", route: str, body: Json, work: Callable[["Biller"], object]
 ) -> None:
     """In the ledger itself, or through the daemon that holds it."""
-    from controller.daemon.bills.making import Biller
+    from controller.billing.biller import Biller
     from controller.ledger import schema
     from controller.ledger.book import Book
     from controller.ledger.ledger import locked
@@ -115,8 +115,8 @@ def _change(
 
 
 def _lines(bill: Json, language: str) -> Iterator[str]:
+    from controller.billing.export import line_words, month_words
     from controller.texts import money, number, say
-    from controller.web.bills.sheets import line_words, month_words
 
     def row(label: str, kwh: float | None, amount: float) -> tuple[str, str]:
         energy = "" if kwh is None else f"{number(language, kwh, 3)} kWh"

@@ -69,9 +69,9 @@ def suggest(
 
     import numpy as np
 
-    from controller.billing.suggestion import by_hour_of, on_unseen_weeks, suggested
+    from controller.billing.community_history import read_history
+    from controller.billing.rules.best_coefficients import by_hour_of, on_unseen_weeks, suggested
     from controller.files import coefficients as official
-    from controller.files.community_history import read_history
     from controller.model.coefficients import Coefficients, hour_numbers
 
     if not 0 <= keep <= 1:

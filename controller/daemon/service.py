@@ -9,9 +9,9 @@ from typing import Any, Self
 
 from fastapi import FastAPI
 
+from controller.billing.service import Bills
 from controller.control import views
 from controller.control.engine import Engine
-from controller.daemon.bills.service import Bills
 from controller.daemon.chargers.hub import ChargerHub
 from controller.daemon.chargers.operations import Operations
 from controller.daemon.chargers.returners import Returners

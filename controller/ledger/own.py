@@ -8,8 +8,8 @@ from datetime import tzinfo
 from pathlib import Path
 from typing import Any
 
+from controller.billing.store.sessions import AMONG
 from controller.ledger import schema
-from controller.ledger.bills.sessions import AMONG
 from controller.model.residents import Register
 from controller.model.times import format_time
 

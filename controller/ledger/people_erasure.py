@@ -1,6 +1,6 @@
 """Takes a former resident out of the ledger. Their energy and money stay, under a pseudonym."""
 
-from controller.ledger.bills.months import rename_resident
+from controller.billing.store.months import rename_resident
 from controller.ledger.book import Book
 from controller.model.errors import InputError
 from controller.model.residents import Register

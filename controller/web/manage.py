@@ -7,7 +7,7 @@ from typing import Annotated, Any, Protocol
 from fastapi import APIRouter, Depends, Query, Request, Response
 from pydantic import Field
 
-from controller.billing.meters import meters_of
+from controller.billing.rules.payers import meters_of
 from controller.model.section import Phase
 from controller.model.site import Site
 from controller.texts import LANGUAGES, texts

@@ -15,12 +15,12 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.billing.documents import Json
-from controller.billing.money import scaled
-from controller.billing.months import shifted, span_of
+from controller.billing.biller import Biller, biller
+from controller.billing.rules.documents import Json
+from controller.billing.rules.money import scaled
+from controller.billing.rules.months import shifted, span_of
 from controller.config.loading import load_site
 from controller.config.raw_tables import validated
-from controller.daemon.bills.making import Biller, biller
 from controller.ledger import schema
 from controller.ledger.book import Book
 from controller.ledger.session import Driver

@@ -5,7 +5,7 @@ from contextlib import closing
 from math import sin
 from random import Random
 
-from controller.daemon.bills.making import Biller
+from controller.billing.biller import Biller
 from controller.ledger import schema
 from controller.ledger.book import Book
 from controller.ledger.past import DAYS_KEPT, Days, key_of, with_quarter

@@ -5,7 +5,7 @@ from math import inf
 
 import numpy as np
 
-from controller.billing.hours import netted_hourly
+from controller.billing.rules.hourly_netting import netted_hourly
 from controller.model.problem import Community, Limit, Problem
 from controller.model.series import Floats
 from controller.planning.trade import Tariffs

@@ -5,8 +5,8 @@ from decimal import Decimal
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+from controller.billing.biller import Biller
 from controller.config.raw_tables import validated
-from controller.daemon.bills.making import Biller
 from controller.ledger import schema
 from controller.ledger.book import Book
 from controller.ledger.past import key_of, with_quarter

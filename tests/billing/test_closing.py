@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controller.billing.money import shares
-from controller.billing.supplies import Invoice
+from controller.billing.rules.money import shares
+from controller.billing.rules.supply_costs import Invoice
 from controller.ledger.people_erasure import erase
 from controller.model.errors import InputError
 from controller.model.moves import erased

@@ -11,8 +11,9 @@ import httpx
 import pytest
 from typer.testing import CliRunner
 
-from controller.billing.accounts import KINDS
-from controller.billing.months import month_of, shifted
+from controller.billing.export import COLUMNS
+from controller.billing.rules.lines import KINDS
+from controller.billing.rules.months import month_of, shifted
 from controller.cli.main import build_app
 from controller.config.loading import load_site
 from controller.daemon.clock import SystemClock
@@ -23,7 +24,6 @@ from controller.model.times import DAY_S, format_time
 from controller.texts import LANGUAGES, texts
 from controller.texts.spreadsheet import csv_bytes
 from controller.web.bills.shapes import Bill
-from controller.web.bills.sheets import COLUMNS
 from tests.billing.house import House
 from tests.support.live import PATIENCE_S, TAG, TOKEN, bare_charger, write_site
 from tests.support.operated import command

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from controller.billing.prices import resident_prices
-from controller.billing.supplies import Invoice, invoice_of
-from controller.ledger.bills.prices import keep_prices
+from controller.billing.rules.pricing import resident_prices
+from controller.billing.rules.supply_costs import Invoice, invoice_of
+from controller.billing.store.prices import keep_prices
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId
 from controller.model.reports import Reading

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from controller.billing.settlement import settle
+from controller.billing.rules.settlement import settle
 
 
 def test_senders_and_receivers_halve_the_gain():

@@ -6,9 +6,9 @@ from controller.config.loading import load_site
 from controller.ledger import schema
 from controller.model.purchase import Purchase
 from controller.signals import store
+from tests.billing.block import POOL, write_block
 from tests.billing.house import House, at
-from tests.community.block import POOL, write_block
-from tests.community.test_bills import NOON, sunny_noon
+from tests.billing.test_community import NOON, sunny_noon
 from tests.pages.test_manage import card, row, sign_in
 from tests.support.browser import DESKTOP, IN_BROWSER, serious_findings, stage_of, tab
 from tests.support.live import TOKEN

@@ -1,6 +1,6 @@
 """The saving that the dashboard shows, on nights that can be worked out by hand."""
 
-from controller.daemon.dashboard.saving import saving
+from controller.billing.savings import saving
 from tests.billing.house import House, at
 
 FIGURES = ("sessions", "left_out", "cost", "uncontrolled_cost", "saving", "uncontrolled_peak_kw")

@@ -6,7 +6,7 @@ from pytest import approx
 from simulators.replay.options import Strategy
 from simulators.replay.run import judge, play
 from simulators.replay.scenario import load_scenario
-from tests.community.block import AGREED, POOL, block
+from tests.billing.block import AGREED, POOL, block
 
 SERIES = "time,import_price,pv_kw,pv_forecast_kw\n" + "".join(
     f"2026-03-02T{hour}:00+01:00,{0.19 if hour == 11 else 0.2},{kw},{kw}\n"

@@ -9,10 +9,10 @@ from datetime import date
 from pathlib import Path
 from typing import Any, TypeVar
 
+from controller.billing.savings import saving
 from controller.daemon.chargers.adoption import add_charger, charger_url, fresh_password
 from controller.daemon.core import Core
 from controller.daemon.dashboard import overview
-from controller.daemon.dashboard.saving import saving
 from controller.daemon.office.service import Office
 from controller.ledger import chronicle, schema
 from controller.model.errors import InputError

@@ -3,12 +3,12 @@
 from dataclasses import asdict
 from typing import Any
 
+from controller.billing.open_sessions import SoFar, slot_prices
 from controller.control import views
 from controller.control.engine import Engine
 from controller.control.goal import Source
 from controller.control.prospect import IDLE_KW, Prospect, Why, prospect
 from controller.control.session import Session
-from controller.daemon.resident.costs import SoFar, slot_prices
 from controller.model.site import Site
 from controller.model.times import format_time
 

@@ -8,16 +8,16 @@ from itertools import islice
 from math import isfinite
 from typing import Any, TypeVar, get_args
 
-from controller.billing.meters import meters_of
+from controller.billing.open_sessions import Costs
+from controller.billing.rules.payers import meters_of
+from controller.billing.service import Bills
 from controller.control.session import Session
-from controller.daemon.bills.service import Bills
 from controller.daemon.chargers.operations import Operations
 from controller.daemon.core import Core
 from controller.daemon.needs import NEED_KEYS, Needs
 from controller.daemon.office.service import Office
 from controller.daemon.preferences import Preferring
 from controller.daemon.resident.cars import car_of
-from controller.daemon.resident.costs import Costs
 from controller.ledger import own
 from controller.ledger.listing import sessions_in
 from controller.model.errors import InputError

@@ -9,9 +9,10 @@ from typing import Literal, Protocol, TypeVar
 from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import HTMLResponse
 
-from controller.billing.documents import Interval, Json
-from controller.billing.months import checked
-from controller.billing.supplies import Invoice, invoice_of
+from controller.billing.export import bill_csv, intervals_csv, line_words, month_words
+from controller.billing.rules.documents import Interval, Json
+from controller.billing.rules.months import checked
+from controller.billing.rules.supply_costs import Invoice, invoice_of
 from controller.model.errors import InputError
 from controller.model.residents import Language
 from controller.model.site import Site
@@ -19,7 +20,6 @@ from controller.model.times import parse_time
 from controller.texts import money, say
 from controller.web.access import Resident, Treasurer, note
 from controller.web.bills import shapes
-from controller.web.bills.sheets import bill_csv, intervals_csv, line_words, month_words
 from controller.web.bodies import read_body, takes
 from controller.web.orders import Answer
 from controller.web.pages import render

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.billing.settlement import Settlement, settle
+from controller.billing.rules.settlement import Settlement, settle
 from controller.model.problem import Battery, Community, Plan, Problem, Vehicle
 from controller.model.series import Floats
 from simulators.studies.community.cases import Case, problem_of

@@ -7,14 +7,14 @@ from typing import NamedTuple, TypeVar
 
 import structlog
 
-from controller.billing.documents import Interval, Json
-from controller.billing.months import shifted, span_of
-from controller.billing.supplies import Invoice
-from controller.daemon.bills.flows import priced_circuits
-from controller.daemon.bills.making import Biller, biller
+from controller.billing.biller import Biller, biller
+from controller.billing.rules.documents import Interval, Json
+from controller.billing.rules.months import shifted, span_of
+from controller.billing.rules.supply_costs import Invoice
+from controller.billing.store.prices import keep_prices
+from controller.billing.store.sessions import first_start
+from controller.billing.supply_history import priced_circuits
 from controller.daemon.core import Core
-from controller.ledger.bills.prices import keep_prices
-from controller.ledger.bills.sessions import first_start
 from controller.ledger.book import Book
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged

@@ -2,12 +2,12 @@
 
 import pytest
 
-from controller.billing.supplies import Invoice
+from controller.billing.rules.supply_costs import Invoice
 from controller.ledger.people_erasure import erase
 from controller.model.moves import erased
 from controller.web.bills.shapes import Bill
+from tests.billing.block import AGREED, BATTERY, POOL, block, hourly_file
 from tests.billing.house import House, exact, lines, totals
-from tests.community.block import AGREED, BATTERY, POOL, block, hourly_file
 
 NOON, ONE = "01-10T12:00", "01-10T13:00"
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.billing.curves import Use
-from controller.billing.meters import meters_of
-from controller.billing.money import MILLION, divided, scaled
-from controller.billing.months import midnight
+from controller.billing.rules.money import MILLION, divided, scaled
+from controller.billing.rules.months import midnight
+from controller.billing.rules.payers import meters_of
+from controller.billing.rules.usage import Use
 from controller.model.series import Floats, Forecast
 from controller.model.site import Site
 from controller.model.site.prices import PricesSection

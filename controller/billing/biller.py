@@ -6,21 +6,21 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from controller.billing import documents
-from controller.billing.accounts import Basis, Line, Who, corrections, lines_of
-from controller.billing.curves import number_of
-from controller.billing.documents import Interval, Item, Json
-from controller.billing.meters import meters_of
-from controller.billing.money import MILLION, scaled
-from controller.billing.months import month_of, shifted, span_of
-from controller.billing.prices import intervals
-from controller.billing.supplies import Invoice, garage_supply
-from controller.daemon.bills.drafts import Draft, Priced
-from controller.daemon.bills.late import Late, digests_of
+from controller.billing.corrections import Late, digests_of
+from controller.billing.draft import Draft, Priced
+from controller.billing.rules import documents
+from controller.billing.rules.documents import Interval, Item, Json
+from controller.billing.rules.lines import Basis, Line, Who, corrections, lines_of
+from controller.billing.rules.money import MILLION, scaled
+from controller.billing.rules.months import month_of, shifted, span_of
+from controller.billing.rules.payers import meters_of
+from controller.billing.rules.pricing import intervals
+from controller.billing.rules.supply_costs import Invoice, garage_supply
+from controller.billing.rules.usage import number_of
+from controller.billing.store.months import BillTables, Closed
+from controller.billing.store.prices import drop_prices
+from controller.billing.store.sessions import first_start, uses_between
 from controller.ledger import schema
-from controller.ledger.bills.months import BillTables, Closed
-from controller.ledger.bills.prices import drop_prices
-from controller.ledger.bills.sessions import first_start, uses_between
 from controller.ledger.people import read_register
 from controller.model.errors import InputError
 from controller.model.site import Site

@@ -11,14 +11,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from typer.testing import CliRunner
 
-from controller.billing.suggestion import History, suggested
+from controller.billing.rules.best_coefficients import History, suggested
 from controller.cli.main import build_app
 from controller.config.loading import load_site
 from controller.files.coefficients import official_bytes, read_coefficients
 from controller.model.coefficients import ONE, hour_numbers
 from controller.model.errors import InputError
-from tests.billing.house import at
-from tests.community.block import (
+from tests.billing.block import (
     AGREED,
     FLAT_A,
     GARAGE,
@@ -29,6 +28,7 @@ from tests.community.block import (
     hourly_file,
     write_block,
 )
+from tests.billing.house import at
 
 MADRID = ZoneInfo("Europe/Madrid")
 

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from datetime import tzinfo
 from typing import Any, NamedTuple
 
-from controller.billing.accounts import PRICED, TAKEN, Basis, Entry, Line, Who
-from controller.billing.curves import Use
-from controller.billing.money import MILLION, cents
-from controller.billing.prices import Part
+from controller.billing.rules.lines import PRICED, TAKEN, Basis, Entry, Line, Who
+from controller.billing.rules.money import MILLION, cents
+from controller.billing.rules.pricing import Part
+from controller.billing.rules.usage import Use
 from controller.model.times import format_time
 
 Json = dict[str, Any]

@@ -4,9 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.billing.meters import meters_of
-from controller.billing.money import CENT, cents, divided, scaled
-from controller.billing.prices import WH_PER_KW, Flows, PriceList, Whole, millionths, tariff_of
+from controller.billing.rules.money import CENT, cents, divided, scaled
+from controller.billing.rules.payers import meters_of
+from controller.billing.rules.pricing import (
+    WH_PER_KW,
+    Flows,
+    PriceList,
+    Whole,
+    millionths,
+    tariff_of,
+)
 from controller.model.errors import InputError
 from controller.model.site import Site
 from controller.model.site.billing import MOST_MONEY

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.billing.suggestion import History
+from controller.billing.rules.best_coefficients import History
 from controller.files.tables.headers import SERIES
 from controller.files.tables.table import Sheet, read_sheet
 from controller.files.text import read_content

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.billing.curves import Quarters, Use, number_of
-from controller.billing.money import scaled
-from controller.billing.prices import Flows
-from controller.billing.settlement import settle
+from controller.billing.rules.money import scaled
+from controller.billing.rules.pricing import Flows
+from controller.billing.rules.settlement import settle
+from controller.billing.rules.usage import Quarters, Use, number_of
 from controller.model.series import Floats
 from controller.model.site.batteries import Battery
 from controller.model.times import HOUR_S, QUARTER_S

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from controller.billing.meters import Meter
-from controller.billing.money import MILLION, cents, divided, shares
-from controller.billing.prices import Part
-from controller.billing.supplies import Invoice, Supply, real_cost
+from controller.billing.rules.money import MILLION, cents, divided, shares
+from controller.billing.rules.payers import Meter
+from controller.billing.rules.pricing import Part
+from controller.billing.rules.supply_costs import Invoice, Supply, real_cost
 from controller.model.site.billing import PowerSplit
 
 Who = str | None

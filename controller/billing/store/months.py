@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from controller.billing.accounts import Basis, Entry, Key
-from controller.billing.meters import Meter
-from controller.billing.prices import Part, PriceList
-from controller.billing.supplies import Invoice, Supply
-from controller.ledger.bills.sessions import AMONG
+from controller.billing.rules.lines import Basis, Entry, Key
+from controller.billing.rules.payers import Meter
+from controller.billing.rules.pricing import Part, PriceList
+from controller.billing.rules.supply_costs import Invoice, Supply
+from controller.billing.store.sessions import AMONG
 
 Json = dict[str, Any]
 Entries = dict[tuple[int, str], Entry]

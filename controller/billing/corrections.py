@@ -7,14 +7,14 @@ from dataclasses import replace
 from datetime import tzinfo
 from functools import cache
 
-from controller.billing.accounts import Basis, Entry
-from controller.billing.curves import Quarters, Use, number_of
-from controller.billing.documents import Item
-from controller.billing.meters import Meter
-from controller.billing.months import days_here, noons
-from controller.billing.prices import priced
-from controller.ledger.bills.months import BillTables, Closed, Entries
-from controller.ledger.bills.sessions import sessions_named, uses_of
+from controller.billing.rules.documents import Item
+from controller.billing.rules.lines import Basis, Entry
+from controller.billing.rules.months import days_here, noons
+from controller.billing.rules.payers import Meter
+from controller.billing.rules.pricing import priced
+from controller.billing.rules.usage import Quarters, Use, number_of
+from controller.billing.store.months import BillTables, Closed, Entries
+from controller.billing.store.sessions import sessions_named, uses_of
 from controller.model.residents import Holding, Register
 
 

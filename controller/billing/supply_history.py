@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.billing.curves import number_of
-from controller.billing.prices import Flows, Origin
-from controller.ledger.bills.prices import kept_prices, tariff_prices
+from controller.billing.rules.pricing import Flows, Origin
+from controller.billing.rules.usage import number_of
+from controller.billing.store.prices import kept_prices, tariff_prices
 from controller.ledger.past import recorded
 from controller.model.series import Floats, Forecast
 from controller.model.site import Site

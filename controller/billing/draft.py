@@ -7,18 +7,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.billing.accounts import Basis, Entry, Who
-from controller.billing.curves import Use, number_of, summed
-from controller.billing.documents import Item, Json
-from controller.billing.meters import Meter
-from controller.billing.money import scaled
-from controller.billing.months import days_here, noons
-from controller.billing.prices import AT_COST, Flows, Origin, PriceList, Whole, price_list, priced
-from controller.billing.supplies import Supply, supply_of
-from controller.daemon.bills.community import Sharing
-from controller.daemon.bills.flows import Records
-from controller.ledger.bills.months import BillTables
-from controller.ledger.bills.sessions import registers, sessions_between, uses_of
+from controller.billing.community import Sharing
+from controller.billing.rules.documents import Item, Json
+from controller.billing.rules.lines import Basis, Entry, Who
+from controller.billing.rules.money import scaled
+from controller.billing.rules.months import days_here, noons
+from controller.billing.rules.payers import Meter
+from controller.billing.rules.pricing import (
+    AT_COST,
+    Flows,
+    Origin,
+    PriceList,
+    Whole,
+    price_list,
+    priced,
+)
+from controller.billing.rules.supply_costs import Supply, supply_of
+from controller.billing.rules.usage import Use, number_of, summed
+from controller.billing.store.months import BillTables
+from controller.billing.store.sessions import registers, sessions_between, uses_of
+from controller.billing.supply_history import Records
 from controller.model.residents import Register
 from controller.model.site import Site
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.billing.prices import Origin, Whole
+from controller.billing.rules.pricing import Origin, Whole
 from controller.ledger.past import recorded
 from controller.model.series import Floats, Prices, sampled
 from controller.model.times import QUARTER_S

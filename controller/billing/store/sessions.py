@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 from math import inf
 from typing import Any
 
-from controller.billing.curves import Use, by_quarter, number_of, taken_by_quarter
+from controller.billing.rules.usage import Use, by_quarter, number_of, taken_by_quarter
 from controller.ledger.session import Session
 from controller.ledger.settling import MARGIN, settle
 from controller.ledger.tables import HERE, Tables

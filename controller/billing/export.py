@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from decimal import Decimal
 
-from controller.billing.documents import Interval, Json
-from controller.billing.money import fixed
+from controller.billing.rules.documents import Interval, Json
+from controller.billing.rules.money import fixed
 from controller.texts import money, number, say
 from controller.texts import month as month_name
 from controller.texts.spreadsheet import Cell, csv_bytes

@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.billing.accounts import TAKEN
-from controller.billing.documents import Item
-from controller.billing.meters import meters_of
-from controller.billing.money import CENT
-from controller.billing.months import month_of
-from controller.billing.prices import resident_prices
+from controller.billing.draft import Draft
+from controller.billing.rules.documents import Item
+from controller.billing.rules.lines import TAKEN
+from controller.billing.rules.money import CENT
+from controller.billing.rules.months import month_of
+from controller.billing.rules.payers import meters_of
+from controller.billing.rules.pricing import resident_prices
 from controller.control.engine import Engine
 from controller.control.prospect import Slot
 from controller.control.session import Session
-from controller.daemon.bills.drafts import Draft
 from controller.ledger.own import snapshot
 from controller.model.errors import InputError
 from controller.model.residents import Register

@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.billing.accounts import Who
-from controller.billing.curves import Use, summed
-from controller.billing.documents import Json
-from controller.billing.hours import netted_hourly
-from controller.billing.meters import Meter
-from controller.billing.money import shares
-from controller.billing.pool import QUARTER_H, Member, Share, shares_of
-from controller.billing.prices import Flows, Whole
-from controller.billing.supplies import Supply
-from controller.daemon.bills.flows import Measured, Records
+from controller.billing.rules.documents import Json
+from controller.billing.rules.hourly_netting import netted_hourly
+from controller.billing.rules.lines import Who
+from controller.billing.rules.money import shares
+from controller.billing.rules.payers import Meter
+from controller.billing.rules.pool import QUARTER_H, Member, Share, shares_of
+from controller.billing.rules.pricing import Flows, Whole
+from controller.billing.rules.supply_costs import Supply
+from controller.billing.rules.usage import Use, summed
+from controller.billing.supply_history import Measured, Records
 from controller.model.residents import Register
 from controller.model.series import Floats
 from controller.model.site import Site

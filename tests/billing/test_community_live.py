@@ -11,7 +11,7 @@ from controller.model import events
 from controller.model.commands import SetBattery
 from controller.model.events import Outcome
 from controller.model.series import Forecast
-from tests.community.block import AGREED, BATTERY, GARAGE, NAME, OUTSIDER, POOL, block, write_block
+from tests.billing.block import AGREED, BATTERY, GARAGE, NAME, OUTSIDER, POOL, block, write_block
 from tests.support.rig import HOUR, T0, Rig, hourly
 
 PRICES = hourly([0.2, 0.2, 0.1] + [0.2] * 45), hourly([0.05] * 48)

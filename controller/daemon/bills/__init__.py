@@ -1,1 +1,0 @@
-"""Bills from the ledger, for the daemon and the CLI."""
