@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from controller.billing.rules.best_coefficients import History
-from controller.files.tables.headers import SERIES
-from controller.files.tables.table import Sheet, read_sheet
-from controller.files.text import read_content
+from controller.imports.tables.headers import SERIES
+from controller.imports.tables.table import Sheet, read_sheet
+from controller.imports.text import read_content
 from controller.model.coefficients import HOURS, cups_of, hour_numbers, point_of
 from controller.model.errors import InputError
 from controller.model.series import Floats, Series, sampled

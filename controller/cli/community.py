@@ -28,7 +28,7 @@ def check(
     as_json: AsJson = False,
 ) -> None:
     """Read a file of coefficients, and say whether it is fit to be sent."""
-    from controller.files.coefficients import read_coefficients, write_coefficients
+    from controller.imports.coefficients import read_coefficients, write_coefficients
     from controller.model.coefficients import ONE
 
     found, flaws = read_coefficients(file)
@@ -71,7 +71,7 @@ def suggest(
 
     from controller.billing.community_history import read_history
     from controller.billing.rules.best_coefficients import by_hour_of, on_unseen_weeks, suggested
-    from controller.files import coefficients as official
+    from controller.imports import coefficients as official
     from controller.model.coefficients import Coefficients, hour_numbers
 
     if not 0 <= keep <= 1:

@@ -42,7 +42,7 @@ def init(
     """Write a commented site file with fresh secrets. On a terminal, ask what no flag says."""
     from controller.cli.questions import asked_roster, settled
     from controller.cli.starter import example_roster, site_text
-    from controller.files.roster import MAIN, read_roster
+    from controller.imports.roster import MAIN, read_roster
 
     path = path / DEFAULT_PATH if os.path.isdir(path) else path  # noqa: PTH112, never raises
     refuse_existing(path)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from controller.files.problem import ProblemFile
+    from controller.imports.problem import ProblemFile
     from controller.model.problem import Plan, Problem
     from controller.model.series import Floats
 
@@ -26,7 +26,7 @@ def plan(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
 ) -> None:
     """Plan the charging of one problem file."""
-    from controller.files.problem import read_problem
+    from controller.imports.problem import read_problem
 
     file = read_problem(problem)
     for warning in file.warnings:

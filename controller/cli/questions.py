@@ -13,7 +13,7 @@ import typer
 
 from controller.cli.output import tell
 from controller.cli.starter import Answers, example_roster, site_text
-from controller.files.roster import CellError, Roster, read_roster
+from controller.imports.roster import CellError, Roster, read_roster
 from controller.model.errors import InputError
 from controller.model.site.read_options import Reading
 

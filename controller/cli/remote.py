@@ -11,8 +11,8 @@ from pydantic import ValidationError
 
 from controller.cli.output import FailedError
 from controller.config.secrets import resolve_secrets
-from controller.files.toml import read_toml
-from controller.files.validation import faults_of
+from controller.imports.toml import read_toml
+from controller.imports.validation import faults_of
 from controller.model.errors import InputError
 from controller.model.site.http import HttpSection
 

@@ -11,7 +11,7 @@ from string import Template
 
 from controller.config.loading import load_site
 from controller.daemon.chargers.adoption import fresh_password
-from controller.files.roster import MAIN, Roster
+from controller.imports.roster import MAIN, Roster
 from controller.model.errors import InputError
 
 Answers = dict[str, str | float | None]

@@ -5,8 +5,8 @@ from datetime import UTC, date
 
 from controller.config.raw_tables import Data, if_valid
 from controller.config.tariffs import name_faults, period_faults, typed_prices
-from controller.files.toml import tables
-from controller.files.validation import Fault
+from controller.imports.toml import tables
+from controller.imports.validation import Fault
 from controller.model.site.billing import MOST_PRICE, RateSection
 from controller.model.site.prices import PricesSection
 from controller.model.tariff_calendar import Calendar

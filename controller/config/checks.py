@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
-from controller.files.faults import nearest, suggestion
-from controller.files.toml import tables
-from controller.files.validation import Fault
+from controller.imports.error_wording import nearest, suggestion
+from controller.imports.toml import tables
+from controller.imports.validation import Fault
 
 Data = dict[str, Any]
 

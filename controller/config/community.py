@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
-from controller.files.coefficients import read_coefficients
-from controller.files.faults import suggestion
-from controller.files.validation import Fault
+from controller.imports.coefficients import read_coefficients
+from controller.imports.error_wording import suggestion
+from controller.imports.validation import Fault
 from controller.model.coefficients import point_of
 from controller.model.errors import InputError
 from controller.model.site import Site

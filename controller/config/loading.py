@@ -17,9 +17,9 @@ from controller.config.secrets import resolve_secrets
 from controller.config.security import door_faults
 from controller.config.storage import storage_faults
 from controller.config.tariffs import tariff_faults
-from controller.files.faults import raise_all
-from controller.files.toml import read_toml, tables
-from controller.files.validation import Fault, faults_of
+from controller.imports.error_wording import raise_all
+from controller.imports.toml import read_toml, tables
+from controller.imports.validation import Fault, faults_of
 from controller.model.site import Site
 
 

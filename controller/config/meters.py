@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from controller.files.faults import suggestion
-from controller.files.toml import tables
-from controller.files.validation import Fault
+from controller.imports.error_wording import suggestion
+from controller.imports.toml import tables
+from controller.imports.validation import Fault
 from controller.model.site.meters import FORMATS, MeterSection, Places
 
 Table = dict[str, Any]

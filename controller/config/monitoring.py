@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from controller.config.raw_tables import sections
-from controller.files.toml import tables
-from controller.files.validation import Fault
+from controller.imports.toml import tables
+from controller.imports.validation import Fault
 from controller.model.site.monitoring import MonitoringSection, Recipient, WatchdogSection
 
 LEAST_TOKEN_CHARS = 16

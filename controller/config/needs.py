@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from datetime import time
 
 from controller.config.raw_tables import Data
-from controller.files.toml import tables
-from controller.files.validation import Fault
+from controller.imports.toml import tables
+from controller.imports.validation import Fault
 
 ALL_PHASES = ["L1", "L2", "L3"]
 OBJECTIVE_OF = {"max_cost_increase": "flatten", "max_variance_increase": "cost"}

@@ -7,7 +7,7 @@ from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
-from controller.files.validation import Key
+from controller.imports.validation import Key
 from controller.model.site import Site
 
 Data = dict[str, Any]

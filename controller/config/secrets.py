@@ -7,8 +7,8 @@ from typing import Any
 from pydantic import SecretStr
 
 from controller.config.raw_tables import keys_of_type
-from controller.files.text import read_text
-from controller.files.validation import Fault
+from controller.imports.text import read_text
+from controller.imports.validation import Fault
 from controller.model.errors import InputError
 
 

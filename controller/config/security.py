@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from controller.files.toml import tables
-from controller.files.validation import Fault
+from controller.imports.toml import tables
+from controller.imports.validation import Fault
 from controller.model.section import EVERY_ADDRESS
 from controller.model.site import OcppSection
 from controller.model.site.http import HttpSection

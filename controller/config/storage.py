@@ -5,8 +5,8 @@ from math import inf
 from typing import Any
 
 from controller.config.raw_tables import if_valid
-from controller.files.toml import tables
-from controller.files.validation import Fault
+from controller.imports.toml import tables
+from controller.imports.validation import Fault
 from controller.model.site import MIN_A
 from controller.model.site.batteries import Battery, ModbusLink
 from controller.model.wiring import Wiring

@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 
 from controller.config.raw_tables import Data, if_valid
-from controller.files.faults import suggestion
-from controller.files.toml import tables
-from controller.files.validation import Fault, Key
+from controller.imports.error_wording import suggestion
+from controller.imports.toml import tables
+from controller.imports.validation import Fault, Key
 from controller.model.site.prices import DAY_KINDS, PVPC_SOURCES, PeakSection, PricesSection
 from controller.model.tariff_calendar import SHAPE, UNCOVERED, Calendar
 from controller.model.tariff_spain import ZONES, system_of

@@ -17,7 +17,7 @@ from pydantic import BaseModel, SecretStr
 
 from controller.config.loading import load_site
 from controller.daemon.checkup import findings_of
-from controller.files.toml import read_toml
+from controller.imports.toml import read_toml
 from controller.ledger import listing
 from controller.model.errors import InputError
 from controller.model.site import Site

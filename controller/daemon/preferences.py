@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from controller.daemon.control import ControlLoop
 from controller.daemon.past import Past
-from controller.files.validation import faults_of
+from controller.imports.validation import faults_of
 from controller.ledger.ledger import Ledger
 from controller.model.errors import InputError
 from controller.model.events import PreferencesSet

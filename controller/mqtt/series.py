@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from controller.formats.units import EXAMPLES, Unit, quantity_of, unit_of
+from controller.imports.units import EXAMPLES, Unit, quantity_of, unit_of
 from controller.model.errors import InputError
 from controller.model.json_fields import Fields
 from controller.model.json_text import read_object

@@ -6,7 +6,7 @@ from datetime import date, tzinfo
 from math import inf
 from typing import Any
 
-from controller.formats.steps import day_span
+from controller.imports.steps import day_span
 from controller.model.errors import InputError
 from controller.model.events import CapSet
 from controller.model.purchase import Purchase

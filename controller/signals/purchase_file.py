@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from controller.files.text import read_text
+from controller.imports.text import read_text
 from controller.model.errors import InputError
 from controller.model.json_text import read_object
 from controller.model.purchase import Purchase

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from openpyxl import Workbook
 
-from controller.formats.steps import MADRID
+from controller.imports.steps import MADRID
 from controller.prices.files.reading import read_series
 
 START = datetime(2015, 1, 1, tzinfo=MADRID).timestamp()

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.files.problem import read_problem
+from controller.imports.problem import read_problem
 from controller.model.problem import Problem
 
 Document = dict[str, Any]

@@ -114,7 +114,7 @@ def _lacking_signal(scenario: "Scenario") -> Iterator[str]:
 
 
 def _span(since: str | None, until: str | None, zone: tzinfo) -> tuple[float, float]:
-    from controller.files.tables.moments import read_time
+    from controller.imports.tables.moments import read_time
 
     def instant(option: str, text: str | None, default: float) -> float:
         try:

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from controller.files.sessions import COLUMNS, Record, count_sessions, understand_sessions
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId
 from controller.model.section import Phase
@@ -22,6 +21,7 @@ from controller.prices.forecast import actual_of, overlay
 from simulators.replay.misfits import Misfits
 from simulators.replay.physics import kw_per_a
 from simulators.replay.seating import seat
+from simulators.replay.sessions_file import COLUMNS, Record, count_sessions, understand_sessions
 from simulators.report import COMPLETE_WITHIN_KWH
 
 LONGEST_YEARS = 10

@@ -5,12 +5,12 @@ from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
-from controller.files.faults import raise_all, suggestion
-from controller.files.sessions import Record, count_sessions
+from controller.imports.error_wording import raise_all, suggestion
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId
 from controller.model.site import Site
 from simulators.replay.misfits import Misfits
+from simulators.replay.sessions_file import Record, count_sessions
 
 Seats = list[tuple[Record, ConnectorId]]
 

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from pydantic import Field
 
-from controller.files.validation import Fault
+from controller.imports.validation import Fault
 from controller.model.section import Section
 from controller.model.series import Series
 from simulators.results.result import Input

@@ -10,8 +10,8 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
-from controller.files.text import read_content
-from controller.formats.steps import MADRID, day_span
+from controller.imports.steps import MADRID, day_span
+from controller.imports.text import read_content
 from controller.model.errors import InputError
 from controller.model.series import Floats, Series
 from controller.model.site.prices import quarters_of

@@ -10,9 +10,9 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, ValidationError
 
 from controller.config.raw_tables import validated
-from controller.files.faults import raise_all
-from controller.files.toml import read_toml
-from controller.files.validation import Fault, faults_of
+from controller.imports.error_wording import raise_all
+from controller.imports.toml import read_toml
+from controller.imports.validation import Fault, faults_of
 from controller.model.errors import InputError
 from controller.model.series import Floats, Series, Table
 from controller.model.site.read_options import Reading

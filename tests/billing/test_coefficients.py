@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 from controller.billing.rules.best_coefficients import History, suggested
 from controller.cli.main import build_app
 from controller.config.loading import load_site
-from controller.files.coefficients import official_bytes, read_coefficients
+from controller.imports.coefficients import official_bytes, read_coefficients
 from controller.model.coefficients import ONE, hour_numbers
 from controller.model.errors import InputError
 from tests.billing.block import (

@@ -3,7 +3,7 @@ import json
 import pytest
 from pytest import approx
 
-from controller.files.problem import read_problem
+from controller.imports.problem import read_problem
 from controller.model.errors import InputError
 from controller.planning.planner import Planner
 from simulators.bench.problems import THREE_CAR_COST, three_cars

@@ -3,7 +3,7 @@ from datetime import datetime
 
 import pytest
 
-from controller.formats.options import Options
+from controller.imports.options import Options
 from controller.model.errors import InputError
 from controller.model.site.panels import Panels
 from controller.prices.formats.recognition import ErrorReply, NotPublishedError, parse

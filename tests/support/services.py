@@ -8,7 +8,7 @@ from datetime import UTC, date, datetime, timedelta
 from urllib.parse import parse_qsl, urlsplit
 
 from controller.config.loading import load_site
-from controller.formats.steps import MADRID, day_span
+from controller.imports.steps import MADRID, day_span
 from controller.model.events import AlarmChanged, ForecastChanged
 from controller.model.times import format_time, parse_time
 from controller.prices.service import ForecastKeeper

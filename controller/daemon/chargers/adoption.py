@@ -13,7 +13,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from controller.config.loading import load_site
-from controller.files.text import read_text
+from controller.imports.text import read_text
 from controller.model.errors import InputError
 from controller.model.section import EVERY_ADDRESS
 from controller.model.site import Site

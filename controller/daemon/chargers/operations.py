@@ -12,7 +12,7 @@ from controller.daemon.chargers.findings import Json
 from controller.daemon.chargers.hub import ChargerHub
 from controller.daemon.chargers.trial import Trial
 from controller.daemon.control import ControlLoop
-from controller.files.faults import suggestion
+from controller.imports.error_wording import suggestion
 from controller.model import orders
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId

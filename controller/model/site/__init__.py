@@ -1,4 +1,4 @@
-"""The site, shaped as the site file is. Reading and cross-checking are in controller.files."""
+"""The site, shaped as the site file is. Reading and cross-checking are in controller.imports."""
 
 from dataclasses import replace
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The site file's meters. Which keys go with which source is checked in controller.files."""
+"""The site file's meters. Which keys go with which source is checked in controller.imports."""
 
 import re
 from typing import Annotated, Literal

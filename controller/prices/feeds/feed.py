@@ -12,7 +12,7 @@ from urllib.parse import quote, quote_plus
 import httpx
 import structlog
 
-from controller.formats.steps import day_span
+from controller.imports.steps import day_span
 from controller.model.series import Series, Table
 from controller.model.times import DAY_S, HOUR_S, Clock, format_time
 from controller.prices import spans

@@ -10,7 +10,7 @@ from functools import cache
 
 import httpx
 
-from controller.formats.options import Options
+from controller.imports.options import Options
 from controller.model.errors import InputError
 from controller.model.series import Series
 from controller.model.times import DAY_S

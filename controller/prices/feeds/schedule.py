@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 
-from controller.formats.steps import day_span
+from controller.imports.steps import day_span
 from controller.model.series import Series
 from controller.model.times import HOUR_S
 from controller.prices.feeds.services import MARKET_ZONE, SERVICES, Source

@@ -8,8 +8,8 @@ from urllib.parse import quote
 
 from pydantic import SecretStr
 
-from controller.formats.options import Options
-from controller.formats.steps import MADRID, day_span
+from controller.imports.options import Options
+from controller.imports.steps import MADRID, day_span
 from controller.model.errors import InputError
 from controller.model.site import Site
 from controller.model.site.panels import Panels

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.files.faults import suggestion
-from controller.files.text import read_content
-from controller.formats.options import Options
+from controller.imports.error_wording import suggestion
+from controller.imports.options import Options
+from controller.imports.text import read_content
 from controller.model.errors import InputError
 from controller.model.series import COLUMNS, Series, Table
 from controller.model.site.read_options import Reading

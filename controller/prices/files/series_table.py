@@ -4,14 +4,14 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from controller.files.tables.headers import SERIES, name_of
-from controller.files.tables.intervals import read_intervals
-from controller.files.tables.moments import date_order, read_times
-from controller.files.tables.numbers import read_numbers
-from controller.files.tables.table import Sheet, read_sheet
-from controller.files.tables.values import add_unit_column, to_series
-from controller.formats.options import Options
-from controller.formats.steps import MADRID
+from controller.imports.options import Options
+from controller.imports.steps import MADRID
+from controller.imports.tables.headers import SERIES, name_of
+from controller.imports.tables.intervals import read_intervals
+from controller.imports.tables.moments import date_order, read_times
+from controller.imports.tables.numbers import read_numbers
+from controller.imports.tables.table import Sheet, read_sheet
+from controller.imports.tables.values import add_unit_column, to_series
 from controller.model.errors import InputError
 from controller.model.series import COLUMNS
 from controller.prices.formats import spain

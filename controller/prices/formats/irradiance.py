@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.formats.options import Options
+from controller.imports.options import Options
 from controller.model.series import Floats
 from controller.model.site.panels import Panels
 

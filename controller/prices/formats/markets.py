@@ -9,9 +9,9 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
-from controller.formats.options import Options
-from controller.formats.steps import choose, duration_s, from_spans, from_starts, number
-from controller.formats.units import unit_of
+from controller.imports.options import Options
+from controller.imports.steps import choose, duration_s, from_spans, from_starts, number
+from controller.imports.units import unit_of
 from controller.model.times import DAY_S, parse_time
 from controller.prices.formats.parsed import ErrorReply, NotPublishedError, Parsed
 

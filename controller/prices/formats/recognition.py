@@ -5,8 +5,8 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from controller.formats.decoding import decode
-from controller.formats.options import Options
+from controller.imports.decoding import decode
+from controller.imports.options import Options
 from controller.model.errors import InputError
 from controller.model.times import parse_time
 from controller.prices.formats import markets, solar, spain

@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from controller.formats.options import Options
-from controller.formats.steps import choose, day_span, duration_s, from_spans, number
+from controller.imports.options import Options
+from controller.imports.steps import choose, day_span, duration_s, from_spans, number
 from controller.model.series import Floats
 from controller.model.times import HOUR_S, QUARTER_S, parse_time
 from controller.prices.formats.irradiance import Sky, describe, on_plane, panels_of, power_kw

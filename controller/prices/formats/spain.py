@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from controller.formats.options import Options
-from controller.formats.steps import MADRID, choose, day_span, fold, from_spans, from_starts, number
+from controller.imports.options import Options
+from controller.imports.steps import MADRID, choose, day_span, fold, from_spans, from_starts, number
 from controller.model.series import Series
 from controller.model.times import HOUR_S, QUARTER_S, format_time, parse_time
 from controller.prices.formats.parsed import NotPublishedError, Parsed

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from controller.formats.options import Options
-from controller.formats.steps import from_spans, number
+from controller.imports.options import Options
+from controller.imports.steps import from_spans, number
 from controller.model.errors import InputError
 from controller.model.series import Floats
 from controller.model.site.panels import Panels

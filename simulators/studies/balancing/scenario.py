@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from controller.files.validation import Fault
+from controller.imports.validation import Fault
 from controller.model.section import Section
 from controller.model.site.prices import QUARTERS_A_DAY, quarters_of
 from simulators.studies.market_days import Market, market_faults

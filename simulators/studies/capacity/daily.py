@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.formats.steps import MADRID
+from controller.imports.steps import MADRID
 from controller.model.problem import Limit, Meter, Peak, Problem, Vehicle
 from controller.model.series import Series
 from controller.model.times import HOUR_S

@@ -6,8 +6,7 @@ from datetime import date, datetime, timedelta, tzinfo
 from pathlib import Path
 
 from controller.config.loading import load_site
-from controller.files.sessions import understand_sessions
-from controller.formats.steps import day_span
+from controller.imports.steps import day_span
 from controller.model.errors import InputError
 from controller.model.site import Site
 from controller.model.site.prices import PricesSection
@@ -16,6 +15,7 @@ from controller.model.times import DAY_S
 from simulators.replay.misfits import Misfits
 from simulators.replay.scenario import Scenario as Replay
 from simulators.replay.scenario import caveats, load_scenario, site_table
+from simulators.replay.sessions_file import understand_sessions
 from simulators.replay.supplies import unpriced
 from simulators.results.result import Input
 from simulators.studies.capacity import made_up

@@ -7,12 +7,12 @@ from random import Random
 
 import numpy as np
 
-from controller.files.sessions import Record
 from controller.model.events import ConnectorId
 from controller.model.tariff_calendar import Bools
 from controller.model.times import DAY_S
 from simulators.replay.scenario import Scenario as Replay
 from simulators.replay.scenario import Visit, visit_of
+from simulators.replay.sessions_file import Record
 from simulators.studies.capacity.made_up import charger_like
 
 WEEK_S = 7 * DAY_S

@@ -6,7 +6,6 @@ from random import Random
 
 import numpy as np
 
-from controller.files.sessions import Record
 from controller.model.events import ConnectorId
 from controller.model.series import Series, Table
 from controller.model.site import Charger, Circuit, Site, SiteSection
@@ -14,6 +13,7 @@ from controller.model.times import DAY_S, HOUR_S
 from simulators.garage.drivers import night
 from simulators.replay.physics import PHASES
 from simulators.replay.scenario import Visit, visit_of
+from simulators.replay.sessions_file import Record
 from simulators.studies.capacity.scenario import Drivers, Garage
 from simulators.studies.profiles import Slots, household_kw, market_price
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.files.sessions import Record
 from controller.ledger.listing import list_quarters, list_sessions
 from controller.ledger.schema import FILE_NAME
 from controller.model.errors import InputError
@@ -20,6 +19,7 @@ from simulators.replay.foresight import AHEAD_S, PAST_S
 from simulators.replay.misfits import Misfits
 from simulators.replay.scenario import Scenario, site_table, visit_of
 from simulators.replay.seating import seat
+from simulators.replay.sessions_file import Record
 
 YEAR_S = 365 * DAY_S
 

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Discriminator, Field, Tag
 
-from controller.files.validation import Fault
+from controller.imports.validation import Fault
 from controller.model.section import Section
 from controller.model.site import MIN_A
 from controller.model.site.prices import BY_PERIOD, ONE, quarters_of

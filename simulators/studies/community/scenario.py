@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from controller.files.validation import Fault
+from controller.imports.validation import Fault
 from controller.model.section import Id, Section
 from simulators.studies.scenario import SeriesFile, Zone
 

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from controller.files.validation import Fault
+from controller.imports.validation import Fault
 from controller.model.section import Id, Section
 from controller.model.site.prices import quarters_of
 from controller.signals.parsing import MAX_PRICE

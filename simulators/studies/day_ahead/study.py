@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.formats.steps import MADRID, day_span
+from controller.imports.steps import MADRID, day_span
 from controller.model.errors import InputError
 from controller.model.series import Series
 from controller.model.times import DAY_S, HOUR_S

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from controller.files.validation import Fault
+from controller.imports.validation import Fault
 from controller.model.section import Section
 from controller.model.times import HOUR_S
 from simulators.studies.frontier.published import ARRIVAL_SOCS, CAPACITIES_KWH

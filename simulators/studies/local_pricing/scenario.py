@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from controller.files.validation import Fault
+from controller.imports.validation import Fault
 from controller.model.section import Section
 from simulators.studies.market_days import Market, market_faults
 from simulators.studies.scenario import SeriesFile

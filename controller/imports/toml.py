@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from controller.files.text import read_text
-from controller.files.validation import Fault, Key
+from controller.imports.text import read_text
+from controller.imports.validation import Fault, Key
 from controller.model.errors import InputError
 
 HEADER = re.compile(r"\s*(\[\[?)([\w.\s\"'-]+)\]\]?\s*(#.*)?$")

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from controller.formats.decoding import decode
+from controller.imports.decoding import decode
 from controller.model.errors import InputError
 
 MOST_MB = 100

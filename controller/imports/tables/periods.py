@@ -8,10 +8,10 @@ from functools import cache
 
 import numpy as np
 
-from controller.files.tables.moments import NO_ZONE, zone_of
-from controller.files.tables.spellings import read_moment
-from controller.files.tables.table import Sheet
-from controller.formats.steps import day_span
+from controller.imports.steps import day_span
+from controller.imports.tables.moments import NO_ZONE, zone_of
+from controller.imports.tables.spellings import read_moment
+from controller.imports.tables.table import Sheet
 from controller.model.series import Floats
 from controller.model.times import DAY_S, HOUR_S, format_time
 

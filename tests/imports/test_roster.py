@@ -3,7 +3,7 @@
 import pytest
 from openpyxl import Workbook
 
-from controller.files.roster import read_roster
+from controller.imports.roster import read_roster
 from controller.model.errors import InputError
 from controller.model.site.read_options import Reading
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
 
-from controller.files.faults import nearest, raise_all
-from controller.files.tables.companions import Companion, find_companions
-from controller.files.tables.headers import NOT_MEANING, Vocabulary, name_of
-from controller.files.tables.rows import Grid, Row, csv_grids, xlsx_grids
-from controller.formats.steps import choose
+from controller.imports.error_wording import nearest, raise_all
+from controller.imports.steps import choose
+from controller.imports.tables.companions import Companion, find_companions
+from controller.imports.tables.headers import NOT_MEANING, Vocabulary, name_of
+from controller.imports.tables.rows import Grid, Row, csv_grids, xlsx_grids
 from controller.model.errors import InputError
 from controller.model.site.read_options import Reading
 

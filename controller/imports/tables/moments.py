@@ -8,16 +8,16 @@ from datetime import datetime, timedelta, tzinfo
 from functools import cache, partial
 from itertools import chain, pairwise
 
-from controller.files.tables.numbers import UNKNOWN
-from controller.files.tables.spellings import (
+from controller.imports.tables.numbers import UNKNOWN
+from controller.imports.tables.spellings import (
     EXAMPLE,
     has_short_year,
     has_time_of_day,
     is_day_first,
     read_moment,
 )
-from controller.files.tables.table import Sheet
-from controller.files.tables.zones import cell_zone, named_zone, title_zone
+from controller.imports.tables.table import Sheet
+from controller.imports.tables.zones import cell_zone, named_zone, title_zone
 from controller.model.times import format_time
 
 NO_ZONE = "has no UTC offset; give --timezone, such as --timezone Europe/Madrid"

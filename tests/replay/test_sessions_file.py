@@ -2,8 +2,8 @@ from datetime import UTC
 
 import pytest
 
-from controller.files.sessions import Record, understand_sessions
 from controller.model.errors import InputError
+from simulators.replay.sessions_file import Record, understand_sessions
 
 TEXT = """\
 session,resident,charger,arrival,departure,energy_kwh

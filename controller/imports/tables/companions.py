@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass, field
 
-from controller.files.tables.headers import name_of
-from controller.files.tables.zones import PLACE
+from controller.imports.tables.headers import name_of
+from controller.imports.tables.zones import PLACE
 
 HALF = re.compile(r"(?i)[ap]\.? ?m\.?")
 ZONE = re.compile(rf"(?i:UTC|GMT)\s*([+-][\d:]+)?|[CE]ES?T|MES?Z|[+-]\d\d:\d\d|{PLACE.pattern}")

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from controller.files import roster_cells as cells
-from controller.files.faults import raise_all
-from controller.files.tables.headers import Vocabulary
-from controller.files.tables.rows import xlsx_grids
-from controller.files.tables.table import Sheet, read_sheet
-from controller.files.text import read_content
+from controller.imports import roster_cells as cells
+from controller.imports.error_wording import raise_all
+from controller.imports.tables.headers import Vocabulary
+from controller.imports.tables.rows import xlsx_grids
+from controller.imports.tables.table import Sheet, read_sheet
+from controller.imports.text import read_content
 from controller.model.errors import InputError
 from controller.model.site.read_options import Reading
 from controller.prices.files.reading import check_names

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 from datetime import tzinfo
 from pathlib import Path
 
-from controller.files.faults import raise_all
-from controller.files.tables.clocks import complete_clocks
-from controller.files.tables.headers import SESSIONS
-from controller.files.tables.moments import date_order, join, read_times
-from controller.files.tables.numbers import UNKNOWN, read_numbers
-from controller.files.tables.table import Sheet, read_sheet
-from controller.files.tables.values import unit_for
-from controller.files.text import read_content
-from controller.formats.options import Options
+from controller.imports.error_wording import raise_all
+from controller.imports.options import Options
+from controller.imports.tables.clocks import complete_clocks
+from controller.imports.tables.headers import SESSIONS
+from controller.imports.tables.moments import date_order, join, read_times
+from controller.imports.tables.numbers import UNKNOWN, read_numbers
+from controller.imports.tables.table import Sheet, read_sheet
+from controller.imports.tables.values import unit_for
+from controller.imports.text import read_content
 from controller.model.errors import InputError
 from controller.model.site.read_options import Reading
 from controller.prices.files.reading import check_names

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, get_args
 from pydantic import BaseModel, SecretStr, ValidationError
 from pydantic_core import ErrorDetails
 
-from controller.files.faults import suggestion
+from controller.imports.error_wording import suggestion
 from controller.model.site.prices import UNION_TAGS
 
 Key = tuple[str | int, ...]

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-from controller.formats.steps import fold
+from controller.imports.steps import fold
 
 WATTS = {"w": 0.001, "kw": 1.0, "mw": 1000.0}
 WATT_HOURS = {f"{name}h": factor for name, factor in WATTS.items()}

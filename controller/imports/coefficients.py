@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.files.tables.rows import Row, csv_grids, xlsx_grids
-from controller.files.text import read_bytes, read_content
+from controller.imports.tables.rows import Row, csv_grids, xlsx_grids
+from controller.imports.text import read_bytes, read_content
 from controller.model.coefficients import (
     CUPS,
     HOURS,

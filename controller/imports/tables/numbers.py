@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from controller.files.tables.table import Sheet
+from controller.imports.tables.table import Sheet
 from controller.model.series import Floats
 
 UNKNOWN = {"", "-", "--", "na", "n/a", "n/e", "#n/a", "nan", "null", "none"}

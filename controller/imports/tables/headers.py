@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from controller.formats import units
+from controller.imports import units
 from controller.model.series import COLUMNS
 
 ZONE_WORDS = {"utc", "gmt", "cet", "cest", "local", "localtime"}

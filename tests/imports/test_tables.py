@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import pytest
 from openpyxl import Workbook
 
-from controller.files.tables import rows
+from controller.imports.tables import rows
 from controller.model.errors import InputError
 from controller.model.site.read_options import Reading
 from controller.prices.files.reading import read_series, understand

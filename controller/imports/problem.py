@@ -12,8 +12,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, ValidationError
 
-from controller.files.faults import raise_all
-from controller.files.problem_fleet import (
+from controller.imports.error_wording import raise_all
+from controller.imports.problem_fleet import (
     Amount,
     BatteryEntry,
     Fraction,
@@ -21,8 +21,8 @@ from controller.files.problem_fleet import (
     Time,
     VehicleEntry,
 )
-from controller.files.text import read_text
-from controller.files.validation import Fault, Key, faults_of
+from controller.imports.text import read_text
+from controller.imports.validation import Fault, Key, faults_of
 from controller.model.errors import InputError
 from controller.model.problem import Meter, Objective, Problem
 from controller.model.series import Floats

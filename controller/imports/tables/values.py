@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from controller.files.tables.headers import name_of
-from controller.files.tables.table import Sheet
-from controller.formats.units import (
+from controller.imports.tables.headers import name_of
+from controller.imports.tables.table import Sheet
+from controller.imports.units import (
     CENTS,
     EXAMPLES,
     Unit,

@@ -6,10 +6,10 @@ from zoneinfo import ZoneInfo
 import pytest
 from openpyxl import Workbook
 
-from controller.files.sessions import understand_sessions
 from controller.model.errors import InputError
 from controller.model.site.read_options import Reading
 from controller.prices.files.reading import understand
+from simulators.replay.sessions_file import understand_sessions
 
 MADRID = ZoneInfo("Europe/Madrid")
 DAY = "2026-07-15"

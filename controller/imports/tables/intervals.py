@@ -5,13 +5,13 @@ from datetime import tzinfo
 
 import numpy as np
 
-from controller.files.tables.clocks import complete_clocks
-from controller.files.tables.headers import name_of
-from controller.files.tables.moments import date_order, join, read_times
-from controller.files.tables.periods import HOURS, place_changed_days, read_periods
-from controller.files.tables.spellings import RANGE, has_time_of_day, read_moment
-from controller.files.tables.table import Sheet
-from controller.formats.steps import lengths_s
+from controller.imports.steps import lengths_s
+from controller.imports.tables.clocks import complete_clocks
+from controller.imports.tables.headers import name_of
+from controller.imports.tables.moments import date_order, join, read_times
+from controller.imports.tables.periods import HOURS, place_changed_days, read_periods
+from controller.imports.tables.spellings import RANGE, has_time_of_day, read_moment
+from controller.imports.tables.table import Sheet
 from controller.model.errors import InputError
 from controller.model.series import Floats
 from controller.model.times import HOUR_S

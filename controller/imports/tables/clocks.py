@@ -3,10 +3,10 @@
 import re
 from collections.abc import Sequence
 
-from controller.files.tables.companions import HALF, Companion
-from controller.files.tables.headers import name_of
-from controller.files.tables.numbers import UNKNOWN
-from controller.files.tables.table import Sheet
+from controller.imports.tables.companions import HALF, Companion
+from controller.imports.tables.headers import name_of
+from controller.imports.tables.numbers import UNKNOWN
+from controller.imports.tables.table import Sheet
 
 BARE_HOUR = re.compile(r"(\d\d?)(?:h|[.,]0)?")
 DAY_MINUTES = 1440
