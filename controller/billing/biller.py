@@ -21,7 +21,7 @@ from controller.billing.store.months import BillTables, Closed
 from controller.billing.store.prices import drop_prices
 from controller.billing.store.sessions import first_start, uses_between
 from controller.ledger import schema
-from controller.ledger.people import read_register
+from controller.ledger.residents import read_register
 from controller.model.errors import InputError
 from controller.model.site import Site
 from controller.model.times import QUARTER_S, format_time

@@ -3,11 +3,11 @@
 from controller.daemon.control import ControlLoop
 from controller.daemon.distrust import Distrust
 from controller.daemon.past import Past
-from controller.daemon.preferences import Preferring
 from controller.ledger.ledger import Ledger
 from controller.model.events import Event
 from controller.model.site import Site
 from controller.model.times import Clock
+from controller.people.preferences import Preferring
 
 
 async def recall_lasting(control: ControlLoop, ledger: Ledger, clock: Clock) -> Preferring:

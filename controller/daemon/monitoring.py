@@ -10,7 +10,7 @@ from pydantic import SecretStr
 
 from controller.daemon.core import Core
 from controller.ledger.ledger import Ledger
-from controller.ledger.people import read_register
+from controller.ledger.residents import read_register
 from controller.ledger.totals import Totals
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged

@@ -12,10 +12,10 @@ from controller.daemon.changes import as_far_as_possible
 from controller.daemon.chargers.returners import Returners
 from controller.daemon.control import ControlLoop
 from controller.daemon.followers import Followers
-from controller.daemon.office.registry import Registry
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged
 from controller.mqtt.client import tls_context
+from controller.people.registry import Registry
 from controller.prices.service import ForecastKeeper
 
 log = structlog.get_logger()

@@ -22,12 +22,7 @@ from controller.daemon.dashboard.service import Dashboard
 from controller.daemon.followers import Followers
 from controller.daemon.lasting import recall_lasting
 from controller.daemon.monitoring import Monitoring
-from controller.daemon.needs import Needs
-from controller.daemon.office.registry import Registry
-from controller.daemon.office.service import Office
-from controller.daemon.preferences import Preferring
 from controller.daemon.reloading import Reloader
-from controller.daemon.resident.service import Residents
 from controller.daemon.solver.keeper import Solver
 from controller.daemon.upkeep import Upkeep
 from controller.devices.batteries.service import Batteries
@@ -39,6 +34,11 @@ from controller.model.events import ConnectorId, Event, Need
 from controller.model.site import Site
 from controller.model.times import Clock
 from controller.mqtt.client import tls_context
+from controller.people.accounts import Office
+from controller.people.needs import Needs
+from controller.people.preferences import Preferring
+from controller.people.registry import Registry
+from controller.people.resident_service import Residents
 from controller.prices import service
 from controller.signals.flexibility import Offers
 from controller.signals.service import Signals

@@ -14,7 +14,7 @@ from controller.ledger import schema
 from controller.ledger.book import recall
 from controller.ledger.discharge import TOTAL_WH
 from controller.ledger.past import recorded
-from controller.ledger.people import stored_register
+from controller.ledger.residents import stored_register
 from controller.ledger.tables import Tables
 from controller.model.times import format_time
 from controller.signals.evidence import evidence

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple, Protocol
 
 from fastapi import APIRouter, Depends, Request
 
-from controller.model import moves
 from controller.model.errors import InputError
 from controller.model.residents import Holding, Kind, Person, Register, tail_of, thing_of
 from controller.model.site import Site
 from controller.model.times import format_time
+from controller.people import register_changes
 from controller.web import people_shapes as shapes
 from controller.web.access import admin, note
 from controller.web.attempts import origin_of
@@ -76,11 +76,11 @@ def _add_stays(routes: APIRouter, office: Registrar) -> None:
         things += [("space", _listed(office.site, space)) for space in body.spaces]
 
         def edit(register: Register) -> Register:
-            register = moves.moved_in(
+            register = register_changes.moved_in(
                 register, Person(body.resident, body.name, body.language, since)
             )
             for kind, key in things:
-                register = moves.given(register, Holding(kind, key, body.resident))
+                register = register_changes.given(register, Holding(kind, key, body.resident))
             return register
 
         told = [*(_told(*thing) for thing in things), *_dates(body, "since")]
@@ -106,7 +106,7 @@ def _add_stays(routes: APIRouter, office: Registrar) -> None:
     @routes.post("/residents/move-out", summary="End a stay", openapi_extra=takes(shapes.MoveOut))
     async def move_out(request: Request) -> shapes.Entry:
         body = await read_body(request, shapes.MoveOut)
-        person, now = moves.person_in(office.register, body.resident), office.now()
+        person, now = register_changes.person_in(office.register, body.resident), office.now()
         fields = {"until": instant("at", body.at, office.site.zone, min(person.until, now))}
         if body.at is None and person.since > now:  # A move in that is called off.
             fields["since"] = now
@@ -142,7 +142,7 @@ def _add_holdings(routes: APIRouter, office: Registrar) -> None:
             office,
             request,
             body.resident,
-            lambda register: moves.given(register, holding, take_over=body.take_over),
+            lambda register: register_changes.given(register, holding, take_over=body.take_over),
             [_told(kind, key), *_dates(body, "since", "until")],
         )
 
@@ -157,8 +157,8 @@ def _add_holdings(routes: APIRouter, office: Registrar) -> None:
         at = instant("at", body.at, office.site.zone, office.now())
 
         def edit(register: Register) -> Register:
-            moves.person_in(register, body.resident)
-            after = moves.taken_back(register, body.resident, thing_of(kind, key), at)
+            register_changes.person_in(register, body.resident)
+            after = register_changes.taken_back(register, body.resident, thing_of(kind, key), at)
             if after == register:
                 raise InputError(kind, f"{body.resident!r} does not hold it from then on")
             return after
@@ -201,11 +201,13 @@ async def _changed(
 ) -> shapes.Entry:
     await office.change(edit)
     note(request, ", ".join(told), resident)
-    return _entries(office, [moves.person_in(office.register, resident)])[0]
+    return _entries(office, [register_changes.person_in(office.register, resident)])[0]
 
 
 def _amending(resident: str, fields: dict[str, Any]) -> Edit:
-    return lambda r: moves.amended(r, replace(moves.person_in(r, resident), **fields))
+    return lambda r: register_changes.amended(
+        r, replace(register_changes.person_in(r, resident), **fields)
+    )
 
 
 def _named(body: shapes.ForThing) -> tuple[Kind, str]:

@@ -10,7 +10,7 @@ from controller.config.raw_tables import validated
 from controller.ledger import schema
 from controller.ledger.book import Book
 from controller.ledger.past import key_of, with_quarter
-from controller.ledger.people import store_change
+from controller.ledger.residents import store_change
 from controller.ledger.session import Driver
 from controller.model.events import ConnectorId
 from controller.model.history import Quarter

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from controller.billing.rules.money import shares
 from controller.billing.rules.supply_costs import Invoice
-from controller.ledger.people_erasure import erase
 from controller.model.errors import InputError
-from controller.model.moves import erased
+from controller.people.register_changes import erased
+from controller.people.store.erasure import erase
 from tests.billing.house import FLAT, House, at, exact, lines, site_of, totals
 
 MONTHS = ("2026-01", "2026-02", "2026-03")

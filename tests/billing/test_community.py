@@ -3,8 +3,8 @@
 import pytest
 
 from controller.billing.rules.supply_costs import Invoice
-from controller.ledger.people_erasure import erase
-from controller.model.moves import erased
+from controller.people.register_changes import erased
+from controller.people.store.erasure import erase
 from controller.web.bills.shapes import Bill
 from tests.billing.block import AGREED, BATTERY, POOL, block, hourly_file
 from tests.billing.house import House, exact, lines, totals

@@ -7,11 +7,11 @@ import pytest
 
 from controller.config.loading import load_site
 from controller.control import views
-from controller.daemon import needs
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
 from controller.model.times import parse_time
 from controller.mqtt import client
+from controller.people import needs
 from controller.signals import service as signals
 from tests.support.broker import Broker
 from tests.support.live import bare_charger, in_hours, until, write_site

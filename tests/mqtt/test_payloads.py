@@ -4,12 +4,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from controller.daemon import needs
 from controller.model.errors import InputError
 from controller.model.events import CapSet, ConnectorId, Need
 from controller.model.times import parse_time
 from controller.mqtt.payloads import read_fields
 from controller.mqtt.topics import Topics, connector_of
+from controller.people import needs
 from controller.signals import parsing
 
 NOW = parse_time("2026-01-15T18:00:00Z")

@@ -1,7 +1,8 @@
 import sqlite3
 
-from controller.ledger import audit, schema
+from controller.ledger import schema
 from controller.model.times import DAY_S
+from controller.people.store import audit
 from controller.web.attempts import MOST_WRONG
 from tests.support.live import TOKEN
 

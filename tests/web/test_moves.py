@@ -4,9 +4,9 @@ from itertools import combinations
 from math import inf
 from random import Random
 
-from controller.model import moves
 from controller.model.errors import InputError
 from controller.model.residents import Holding, Person, Register
+from controller.people import register_changes
 
 THINGS = [("tag", "t1"), ("tag", "t2"), ("space", "CP01")]
 
@@ -23,12 +23,12 @@ def _some_change(rng, register):
     with suppress(InputError):
         match rng.randrange(3):
             case 0:
-                return moves.amended(register, replace(person, since=since, until=until))
+                return register_changes.amended(register, replace(person, since=since, until=until))
             case 1:
-                return moves.taken_back(register, person.id, thing, until)
+                return register_changes.taken_back(register, person.id, thing, until)
             case 2:
                 holding = Holding(*thing, person.id, since, until)
-                return moves.given(register, holding, take_over=rng.random() < 0.5)
+                return register_changes.given(register, holding, take_over=rng.random() < 0.5)
     return register
 
 
@@ -39,8 +39,10 @@ def test_no_thing_has_two_holders_and_no_edit_of_the_file_changes_the_past():
         for now in range(25):
             if rng.random() < 0.3:
                 before, filed = register, _some_file(rng)
-                register = moves.with_edits(register, seen, filed, now)
-                assert all(since >= now for _, since, _, _ in moves.handovers(before, register))
+                register = register_changes.with_edits(register, seen, filed, now)
+                assert all(
+                    since >= now for _, since, _, _ in register_changes.handovers(before, register)
+                )
                 for id in filed.people - seen.people.keys():
                     was, person = before.people.get(id), register.people[id]
                     is_to_stay = was and was.until > max(now, was.since)

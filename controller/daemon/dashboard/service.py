@@ -13,11 +13,11 @@ from controller.billing.savings import saving
 from controller.daemon.chargers.adoption import add_charger, charger_url, fresh_password
 from controller.daemon.core import Core
 from controller.daemon.dashboard import overview
-from controller.daemon.office.service import Office
 from controller.ledger import chronicle, schema
 from controller.model.errors import InputError
 from controller.model.site import Site
 from controller.model.times import HOUR_S
+from controller.people.accounts import Office
 from controller.web.orders import Answer
 
 T = TypeVar("T")

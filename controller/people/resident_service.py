@@ -14,11 +14,6 @@ from controller.billing.service import Bills
 from controller.control.session import Session
 from controller.daemon.chargers.operations import Operations
 from controller.daemon.core import Core
-from controller.daemon.needs import NEED_KEYS, Needs
-from controller.daemon.office.service import Office
-from controller.daemon.preferences import Preferring
-from controller.daemon.resident.cars import car_of
-from controller.ledger import own
 from controller.ledger.listing import sessions_in
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId, Status
@@ -28,6 +23,11 @@ from controller.model.problem import Objective
 from controller.model.residents import Language
 from controller.model.site import Site
 from controller.model.times import format_time
+from controller.people.accounts import Office
+from controller.people.needs import NEED_KEYS, Needs
+from controller.people.preferences import Preferring
+from controller.people.resident_cars import car_of
+from controller.people.store import resident_data
 from controller.web.orders import STATUSES
 from controller.web.resident.desk import RefusedError
 
@@ -129,7 +129,7 @@ class Residents:
         register, zone = self._office.register, self.site.zone
 
         def read(db: sqlite3.Connection) -> list[Json]:
-            ids = islice(own.own_ids(db, register, resident), skip, most and skip + most)
+            ids = islice(resident_data.own_ids(db, register, resident), skip, most and skip + most)
             return sessions_in(db, zone, list(ids))[::-1]
 
         return await self._read(read)
@@ -152,8 +152,12 @@ class Residents:
 
         def write(db: sqlite3.Connection) -> bytes:
             # One session at a time, so that years of them never hold the interpreter for long.
-            sessions = ",\n".join(json.dumps(s | own.details(db, s["id"], zone)) for s in listed)
-            rest = json.dumps(about | {"changes": own.own_audit(db, resident, zone)}, indent=1)
+            sessions = ",\n".join(
+                json.dumps(s | resident_data.details(db, s["id"], zone)) for s in listed
+            )
+            rest = json.dumps(
+                about | {"changes": resident_data.own_audit(db, resident, zone)}, indent=1
+            )
             return (
                 f'{rest.removesuffix("}").rstrip()},\n "sessions": [\n{sessions}\n]\n}}\n'.encode()
             )
@@ -222,7 +226,7 @@ class Residents:
         state_dir = self.site.site.state_dir
 
         def read() -> T:
-            with own.snapshot(state_dir) as db:
+            with resident_data.snapshot(state_dir) as db:
                 return query(db)
 
         try:

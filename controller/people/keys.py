@@ -8,9 +8,9 @@ import hashlib
 import secrets
 from collections.abc import Callable
 
-from controller.daemon.office.records import Records
-from controller.ledger.people_credentials import Credential, read_credentials, store_credentials
 from controller.model.times import Clock
+from controller.people.store.credentials import Credential, read_credentials, store_credentials
+from controller.people.writer import Records
 from controller.web.access import LOGIN_S
 
 LOGINS_EACH = 20

@@ -5,17 +5,17 @@ import socket
 from dataclasses import replace
 
 from controller.daemon.core import Core
-from controller.daemon.office.keys import Keyring
-from controller.daemon.office.registry import Registry
-from controller.daemon.preferences import Preferring
-from controller.ledger import audit
-from controller.ledger.people_credentials import Credential
-from controller.ledger.people_erasure import erase
-from controller.model import moves
 from controller.model.errors import InputError
 from controller.model.residents import Language, Register, thing_of
 from controller.model.section import EVERY_ADDRESS
 from controller.model.site import Site
+from controller.people import register_changes
+from controller.people.keys import Keyring
+from controller.people.preferences import Preferring
+from controller.people.registry import Registry
+from controller.people.store import audit
+from controller.people.store.credentials import Credential
+from controller.people.store.erasure import erase
 from controller.web.access import ADMIN_TOKEN, Caller, StaffRole
 from controller.web.people import Edit, Swipe
 
@@ -72,7 +72,9 @@ class Office:
 
     async def set_language(self, resident: str, language: Language | None) -> None:
         await self.change(
-            lambda r: moves.amended(r, replace(moves.person_in(r, resident), language=language))
+            lambda r: register_changes.amended(
+                r, replace(register_changes.person_in(r, resident), language=language)
+            )
         )
 
     async def erase(self, resident: str) -> str:
@@ -80,11 +82,11 @@ class Office:
         pseudonym = f"erased-{secrets.token_hex(4)}"
 
         def without(register: Register) -> Register:
-            if moves.person_in(register, resident).until > self.now():
+            if register_changes.person_in(register, resident).until > self.now():
                 raise InputError("resident", "has not moved out")
             if resident in self.filed.people:
                 raise InputError("resident", "is still in the site file; take them out and reload")
-            return moves.erased(register, resident, pseudonym)
+            return register_changes.erased(register, resident, pseudonym)
 
         await self._registry.change(without, lambda b, old: erase(b, old, resident, pseudonym))
         self._preferences.forget(resident)
@@ -103,7 +105,7 @@ class Office:
 
     async def link(self, resident: str, origin: str | None = None) -> str:
         """A new personal link, which ends the last one. `public_url` outranks `origin`."""
-        if moves.person_in(self.register, resident).until <= self.now():
+        if register_changes.person_in(self.register, resident).until <= self.now():
             raise InputError("resident", f"{resident!r} has moved out")
         link = Credential("link", resident, "resident", None, self.now())
         token = await self._keys.issue(link, lambda each: each[:2] == link[:2])
@@ -121,7 +123,7 @@ class Office:
         return {resident: each.made_at for resident, each in self._keys.listed("link").items()}
 
     async def revoke(self, resident: str) -> None:
-        moves.person_in(self.register, resident)
+        register_changes.person_in(self.register, resident)
         await self._keys.revoke(lambda each: each[:2] == ("link", resident))
 
     def staff(self) -> list[tuple[Caller, float]]:

@@ -13,7 +13,6 @@ from controller.control.alarms import SHORT_KWH
 from controller.control.session import Session
 from controller.daemon.chargers.hub import ChargerHub
 from controller.daemon.control import ControlLoop
-from controller.daemon.preferences import Preferring
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId, Need, NeedDeclared
 from controller.model.json_fields import Fields, flag, future, given, number
@@ -21,6 +20,7 @@ from controller.model.preferences import Preferences
 from controller.model.problem import Objective
 from controller.model.reports import NotStoredError
 from controller.model.times import Clock, format_time
+from controller.people.preferences import Preferring
 
 log = structlog.get_logger()
 

@@ -6,12 +6,12 @@ from typing import Any, TypeVar
 
 import structlog
 
-from controller.ledger import audit
 from controller.ledger.book import Book
 from controller.ledger.ledger import Ledger
 from controller.model.errors import InputError
 from controller.model.reports import NotStoredError
 from controller.model.times import Clock
+from controller.people.store import audit
 
 log = structlog.get_logger()
 T = TypeVar("T")

@@ -11,16 +11,16 @@ from math import inf
 import structlog
 
 from controller.daemon.control import ControlLoop
-from controller.daemon.office.records import Records
-from controller.ledger import people
+from controller.ledger import residents
 from controller.ledger.book import Book
 from controller.ledger.ledger import Ledger
-from controller.model import moves
 from controller.model.errors import InputError
 from controller.model.events import Event, SessionIdentified, SessionStarted
 from controller.model.residents import Register, register_of
 from controller.model.site import Site
 from controller.model.times import Clock
+from controller.people import register_changes
+from controller.people.writer import Records
 
 log = structlog.get_logger()
 
@@ -45,7 +45,7 @@ class Registry:
 
     async def load(self) -> None:
         """Before the chargers and the preferences are set up."""
-        self.register, seen, self._stored_at = await self.records.read(people.recall_register)
+        self.register, seen, self._stored_at = await self.records.read(residents.recall_register)
         self.filed = seen or register_of(self._file)
         if seen is None:
             self.register = self.filed
@@ -61,7 +61,7 @@ class Registry:
     def follow_file(self, file: Site) -> None:
         """Hold `turn`. If `enforce` raises, nothing has changed."""
         now, old, seen, filed = self.now(), self.register, self.filed, register_of(file)
-        new = moves.with_edits(old, seen, filed, now)
+        new = register_changes.with_edits(old, seen, filed, now)
         self.enforce(new.in_force(file, now))
         self._file, self.filed, self.register = file, filed, new
         self._good_from, self._good_until = now, new.next_change(now)
@@ -97,7 +97,7 @@ class Registry:
             def write(book: Book) -> None:
                 if also:
                     also(book, old)
-                people.store_change(book, old, new, filed, now)
+                residents.store_change(book, old, new, filed, now)
 
             identified = await self.records.store(partial(_new_owners, write))
             self.register, self._stored_at = new, now
@@ -111,7 +111,7 @@ class Registry:
             return
 
         def restamp(book: Book) -> None:
-            people.restamp(book, people.stored_register(book.db), event.session)
+            residents.restamp(book, residents.stored_register(book.db), event.session)
 
         def tell(job: asyncio.Future[list[SessionIdentified]]) -> None:
             for each in () if job.exception() else job.result():
@@ -137,7 +137,7 @@ class Registry:
     def _store_edits(self, old: Register) -> None:
         new, filed, now = self.register, self.filed, self.now()
         self._stored_at = now
-        self.records.store_soon(lambda book: people.store_change(book, old, new, filed, now))
+        self.records.store_soon(lambda book: residents.store_change(book, old, new, filed, now))
 
 
 def _new_owners(write: Callable[[Book], None], book: Book) -> list[SessionIdentified]:

@@ -6,13 +6,13 @@ from contextlib import asynccontextmanager, closing
 
 import pytest
 
-from controller.daemon import needs
 from controller.ledger import schema
 from controller.ledger.book import Book
 from controller.ledger.session import Driver
 from controller.model.events import ConnectorId, Need
 from controller.model.reports import Start, Stop
 from controller.model.times import DAY_S, HOUR_S, parse_time
+from controller.people import needs
 from tests.support.broker import Broker
 from tests.support.live import bare_charger, in_hours, until, write_prices, write_site
 from tests.support.operated import api, booted, command, daemon_of, edit, free_port, running

@@ -5,9 +5,9 @@ from dataclasses import astuple
 from math import inf
 
 from controller.ledger.book import Book, recall
-from controller.model.moves import handovers
 from controller.model.residents import Holding, Person, Register, register_of
 from controller.model.site import Site
+from controller.people.register_changes import handovers
 
 KIND = "register"
 STARTED_BY = {"tag": "tag = ?", "space": "charger = ? AND coalesce(tag, '') = ''"}

@@ -1,1 +1,0 @@
-"""The garage as each resident sees and steers it."""
