@@ -4,14 +4,14 @@ from dataclasses import replace
 
 from controller.control.car import Car
 from controller.control.goal import Source, goal_of
-from controller.learning.guess import Guess
-from controller.learning.hedge import Hedge, hedge
 from controller.model.events import Need
 from controller.model.preferences import Preferences
 from controller.model.problem import Objective, Vehicle
 from controller.model.series import Floats
 from controller.model.site import Site
 from controller.model.times import HOUR_S
+from controller.planning.learning.estimate import Guess
+from controller.planning.learning.hedge import Hedge, hedge
 
 MET_KWH = 0.002
 

@@ -7,7 +7,6 @@ from controller.control.car import NOT_DRAWING, RAMP_S, Car
 from controller.control.phases import DRAWING_A
 from controller.control.plans import Trigger
 from controller.control.session import Session
-from controller.learning.habits import Habits
 from controller.model import events
 from controller.model.events import IN_USE, ConnectorId, Need, Outcome, Status
 from controller.model.history import PastSession
@@ -15,6 +14,7 @@ from controller.model.preferences import Preferences
 from controller.model.site import MIN_A
 from controller.model.times import DAY_S
 from controller.model.wiring import Wiring
+from controller.planning.learning.habits import Habits
 from controller.safety.guard import Guard
 from controller.safety.obedience import exceeds
 

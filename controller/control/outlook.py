@@ -5,12 +5,12 @@ from math import isfinite
 
 import numpy as np
 
-from controller.learning.days import Days, Rhythm
-from controller.learning.sequel import sequel
-from controller.learning.sun import Bias, as_clear_as_now
 from controller.model.history import Quarter
 from controller.model.series import Floats, Series
 from controller.model.times import HOUR_S, QUARTER_S, quarter_start
+from controller.planning.learning.daily_profile import Days, Rhythm
+from controller.planning.learning.extrapolation import sequel
+from controller.planning.learning.pv_correction import Bias, as_clear_as_now
 
 SLOTS = 144
 DRIFT_FADE_S = HOUR_S

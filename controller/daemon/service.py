@@ -23,7 +23,6 @@ from controller.daemon.followers import Followers
 from controller.daemon.lasting import recall_lasting
 from controller.daemon.monitoring import Monitoring
 from controller.daemon.reloading import Reloader
-from controller.daemon.solver.keeper import Solver
 from controller.daemon.upkeep import Upkeep
 from controller.devices.batteries.service import Batteries
 from controller.ledger.ledger import Ledger
@@ -39,6 +38,7 @@ from controller.people.needs import Needs
 from controller.people.preferences import Preferring
 from controller.people.registry import Registry
 from controller.people.resident_service import Residents
+from controller.planning.solver.client import Solver
 from controller.prices import service
 from controller.signals.flexibility import Offers
 from controller.signals.service import Signals

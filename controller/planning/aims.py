@@ -5,19 +5,19 @@ from highspy import Highs
 
 from controller.model.problem import Objective, Problem
 from controller.model.series import Floats
-from controller.planning.bill import whole_bill
+from controller.planning.cost import whole_bill
+from controller.planning.either_or import Sides, net_of
 from controller.planning.fairness import settle
 from controller.planning.gentle import gentle_of
+from controller.planning.grid_power import add_crests, pools_of
 from controller.planning.members import add_claims, members_of
-from controller.planning.pools import add_crests, pools_of
 from controller.planning.program import NOISE, Method, Program
-from controller.planning.sides import Sides, net_of
 from controller.planning.storage import add_stores
 from controller.planning.template import Data, Template
 from controller.planning.turns import Turn
 from controller.planning.variance import Variance, add_chords
 from controller.planning.visits import Visits
-from controller.planning.warm import WarmStart
+from controller.planning.warm_start import WarmStart
 
 LINEAR_AIMS: dict[Objective, str] = {
     "asap": "waiting",

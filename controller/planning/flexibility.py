@@ -7,7 +7,7 @@ import numpy as np
 from controller.model.problem import Offer, Problem
 from controller.model.series import Floats
 from controller.model.times import HOUR_S
-from controller.planning.bill import whole_bill
+from controller.planning.cost import whole_bill
 from controller.planning.planner import Planner
 from controller.planning.turns import Turn
 

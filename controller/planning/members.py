@@ -7,13 +7,13 @@ import numpy as np
 from controller.model.problem import Limit, Problem
 from controller.model.series import Floats
 from controller.model.times import HOUR_S
-from controller.planning.meters import add_meters
+from controller.planning.early_energy import add_milestones, add_reserves
 from controller.planning.rows import linked, rows_of
+from controller.planning.supply_points import add_meters
 from controller.planning.template import Data, Ints
-from controller.planning.ties import preferred_order
+from controller.planning.tie_breaks import preferred_order
 from controller.planning.turns import Turn
 from controller.planning.visits import Visits, later_kwh
-from controller.planning.wishes import add_milestones, add_reserves
 
 # Claims are served by rank. Within a priority: declared before guessed, then leaving before
 # staying on. What can wait until after the horizon comes last but for the batteries.

@@ -8,7 +8,7 @@ import numpy as np
 from controller.model.problem import Plan, Problem
 from controller.model.series import Floats
 from controller.planning.aims import Choice
-from controller.planning.bill import deviation_cost, energy_bill, grids_kw, wear
+from controller.planning.cost import deviation_cost, energy_bill, grids_kw, wear
 from controller.planning.curtailment import with_curtailment
 from controller.planning.model import build_model
 from controller.planning.model_storage import build_full_model
@@ -18,7 +18,7 @@ from controller.planning.sharing import shared_kw
 from controller.planning.template import Template
 from controller.planning.turns import Turn, turns_of
 from controller.planning.visits import Visits, later_kwh, visits_of
-from controller.planning.warm import WarmStart
+from controller.planning.warm_start import WarmStart
 
 # Less than this is the solver's rounding.
 TRACE_KWH = 1e-6

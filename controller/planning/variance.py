@@ -11,9 +11,9 @@ from collections.abc import Callable
 import numpy as np
 
 from controller.model.series import Floats
-from controller.planning.pools import Pools
+from controller.planning.either_or import net_of
+from controller.planning.grid_power import Pools
 from controller.planning.program import Method, Program
-from controller.planning.sides import net_of
 from controller.planning.template import Data
 from controller.planning.visits import Visits
 

@@ -10,10 +10,10 @@ import structlog
 
 from controller.daemon.chores import Chores
 from controller.daemon.control import ControlLoop
-from controller.daemon.solver.keeper import Solver
 from controller.model.problem import Problem
 from controller.model.series import Series
 from controller.model.times import HOUR_S, Clock, format_time, quarter_start
+from controller.planning.solver.client import Solver
 
 log = structlog.get_logger()
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from controller.model.problem import Plan, Problem
-from controller.planning.groups import solve_in_groups
 from controller.planning.planner import Planner
-from controller.planning.rolling import solve_rolling
 from simulators.bench.problems import parsed
 from simulators.bench.problems_storage import garage_with_storage, random_community
 from simulators.bench.reference_storage import Reference, worst_breach
+from simulators.studies.community.groups import solve_in_groups
+from simulators.studies.community.rolling import solve_rolling
 
 CARS = 8
 SEEDS = range(3)

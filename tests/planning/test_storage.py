@@ -8,13 +8,13 @@ from pytest import approx
 from controller.model.problem import Battery, Community, Limit, Peak, Store
 from controller.planning import program
 from controller.planning.flexibility import flexibility
-from controller.planning.groups import solve_in_groups
-from controller.planning.rolling import solve_rolling
 from simulators.bench.optimality_storage import KINDS, compare
 from simulators.bench.problems import parsed
 from simulators.bench.problems_storage import garage_with_storage, random_community
 from simulators.bench.reference import cp
 from simulators.bench.reference_storage import Reference, worst_breach
+from simulators.studies.community.groups import solve_in_groups
+from simulators.studies.community.rolling import solve_rolling
 from tests.support.plans import PLANNER, car, meter, powers, problem
 
 HALF_FULL = Store(10, 0.5, 5)

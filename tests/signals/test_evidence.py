@@ -13,10 +13,10 @@ from controller.cli.main import build_app
 from controller.config.loading import load_site
 from controller.daemon.checkup import findings_of
 from controller.daemon.service import Daemon
-from controller.daemon.solver import keeper as solver
 from controller.ledger import schema
 from controller.model.events import CapSet, MeterRead
 from controller.model.times import DAY_S, format_time, parse_time
+from controller.planning.solver import client
 from controller.signals import store
 from tests.support.live import TOKEN, ManualClock, write_site
 
@@ -82,7 +82,7 @@ class Garage:
 
 @pytest.fixture
 async def garage(tmp_path, monkeypatch):
-    monkeypatch.setattr(solver, "WORKER", ("sleep", "600"))
+    monkeypatch.setattr(client, "WORKER", ("sleep", "600"))
     garage = Garage(tmp_path)
     async with garage.stack:
         yield garage

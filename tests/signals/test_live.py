@@ -12,11 +12,11 @@ import pytest
 
 from controller.config.loading import load_site
 from controller.daemon.service import Daemon
-from controller.daemon.solver.keeper import Solver
 from controller.model.commands import Solve
 from controller.model.problem import Meter, Problem, Vehicle
 from controller.model.times import HOUR_S, format_time, parse_time
 from controller.people import needs
+from controller.planning.solver.client import Solver
 from controller.signals import flexibility as signals_offers
 from tests.support.broker import Broker
 from tests.support.live import ManualClock, bare_charger, get, is_running, until, write_site

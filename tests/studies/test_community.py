@@ -7,20 +7,20 @@ import pytest
 
 from controller.model.errors import InputError
 from controller.model.problem import Battery, Community, Store
-from controller.planning.groups import solve_in_groups
 from controller.planning.planner import Planner
 from controller.planning.program import Program
-from controller.planning.rolling import solve_rolling
 from controller.planning.stores import as_vehicle
-from controller.planning.warm import WarmStart
+from controller.planning.warm_start import WarmStart
 from simulators.bench.reference_storage import Reference, worst_breach
 from simulators.results.page import as_html
 from simulators.studies.community.cases import CASES, problem_of
 from simulators.studies.community.command import command
 from simulators.studies.community.feeder import Network
+from simulators.studies.community.groups import solve_in_groups
 from simulators.studies.community.homes import homes_of
 from simulators.studies.community.outcomes import limits_of
 from simulators.studies.community.planning import crew
+from simulators.studies.community.rolling import solve_rolling
 from simulators.studies.community.scenario import Feeder, Scenario, faults
 from simulators.studies.scenario import read_scenario
 from simulators.studies.text import as_json
@@ -233,7 +233,7 @@ def test_many_groups_plan_the_first_again_and_lose_less(monkeypatch):
     homes = homes_of(scenario, 0)
     problem = problem_of(scenario, homes, CASES[4], limits_of(scenario, homes))
     plan = solve_in_groups(planner.solve, problem, most_meters=6)
-    monkeypatch.setattr("controller.planning.groups.GROUPS_PER_REPEAT", 99)
+    monkeypatch.setattr("simulators.studies.community.groups.GROUPS_PER_REPEAT", 99)
     once = solve_in_groups(planner.solve, problem, most_meters=6)
     assert planner.solve(problem).cost - 1e-6 <= plan.cost < once.cost
     assert worst_breach(problem, plan) < 1e-4

@@ -6,8 +6,8 @@ import pytest
 
 from controller.config.loading import load_site
 from controller.daemon.service import Daemon
-from controller.daemon.solver import keeper as solver
 from controller.model.times import format_time, parse_time
+from controller.planning.solver import client as solver
 from tests.support.live import PATIENCE_S, TOKEN, ManualClock, write_site
 from tests.support.operated import booted, edit
 

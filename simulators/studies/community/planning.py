@@ -10,9 +10,9 @@ from threading import Event
 import numpy as np
 
 from controller.model.problem import Battery, Plan, Problem, Store
-from controller.planning.groups import solve_in_groups
 from controller.planning.planner import Planner
-from controller.planning.rolling import solve_rolling
+from simulators.studies.community.groups import solve_in_groups
+from simulators.studies.community.rolling import solve_rolling
 
 MOST_THREADS = 4
 FIRST_PROBLEM = Problem(

@@ -8,7 +8,7 @@ import numpy as np
 from controller.model.problem import Plan, Problem
 from controller.model.series import Floats
 from controller.model.times import HOUR_S
-from controller.planning.bill import energy_bill
+from controller.planning.cost import energy_bill
 from controller.planning.planner import Planner
 
 FEW_PERCENT = 0.05

@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from controller.learning.days import Days, Rhythm
 from controller.model.series import Floats, Series
 from controller.model.tariff_calendar import quarters
 from controller.model.times import DAY_S, HOUR_S, QUARTER_S
+from controller.planning.learning.daily_profile import Days, Rhythm
 
 PAST_S = 14 * DAY_S
 AHEAD_S = 3 * DAY_S

@@ -10,12 +10,12 @@ from contextlib import suppress
 
 import numpy as np
 
-from controller.daemon.solver.aside import offer_aside
-from controller.daemon.solver.pipe import LENGTH, OffersWanted, pack
 from controller.model.problem import Meter, Plan, Problem, Vehicle
 from controller.model.times import HOUR_S
 from controller.planning.planner import Planner
 from controller.planning.program import new_solver
+from controller.planning.solver.flexibility_fork import offer_aside
+from controller.planning.solver.pipe import LENGTH, OffersWanted, pack
 
 PR_SET_PDEATHSIG = 1
 

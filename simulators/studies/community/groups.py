@@ -13,7 +13,7 @@ import numpy as np
 
 from controller.model.problem import Community, Meter, Plan, Problem
 from controller.model.times import HOUR_S
-from controller.planning.bill import energy_bill
+from controller.planning.cost import energy_bill
 from controller.planning.sharing import shared_kw, totals_by_tariff
 
 MOST_METERS = 60

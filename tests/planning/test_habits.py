@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controller.learning import habits as limits
-from controller.learning.habits import Habits
 from controller.model.history import PastSession
+from controller.planning.learning import habits as limits
+from controller.planning.learning.habits import Habits
 
 ZONE = ZoneInfo("Europe/Madrid")
 MONDAY = datetime(2026, 1, 5, tzinfo=ZONE)

@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 
-from controller.learning.guess import NEEDS_KWH, STAYS_S
-from controller.learning.past import Arrival, Past
 from controller.model.series import Floats
 from controller.model.times import DAY_S, HOUR_S
+from controller.planning.learning.estimate import NEEDS_KWH, STAYS_S
+from controller.planning.learning.past_sessions import Arrival, Past
 
 # Needs are worked out for a few lengths of stay, and interpolated between them.
 LOG_STAYS = np.linspace(np.log(STAYS_S[1]), np.log(STAYS_S[-1]), 16)

@@ -3,8 +3,8 @@ from itertools import combinations, pairwise
 import numpy as np
 import pytest
 
-from controller.learning.guess import NEEDS_KWH, STAYS_S, Guess
-from controller.learning.hedge import MOST_MILESTONES, _best_slots, hedge
+from controller.planning.learning.estimate import NEEDS_KWH, STAYS_S, Guess
+from controller.planning.learning.hedge import MOST_MILESTONES, _best_slots, hedge
 
 HOUR = 3600
 KW = 8

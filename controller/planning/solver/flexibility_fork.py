@@ -12,11 +12,11 @@ from dataclasses import astuple
 
 import numpy as np
 
-from controller.daemon.solver.pipe import OFFERS_FD, OFFERS_TIMEOUT_S, OffersWanted
 from controller.model.problem import Problem
 from controller.model.series import Series
 from controller.planning.flexibility import flexibility
 from controller.planning.planner import Planner
+from controller.planning.solver.pipe import OFFERS_FD, OFFERS_TIMEOUT_S, OffersWanted
 
 LOWEST_PRIORITY = 19
 

@@ -8,12 +8,12 @@ import numpy as np
 from controller.model.problem import Battery, Meter, Peak, Plan, Problem, Store, Vehicle
 from controller.model.series import Floats
 from controller.model.times import HOUR_S
-from controller.planning.bill import grids_kw
+from controller.planning.cost import grids_kw
 from controller.planning.curtailment import with_curtailment
-from controller.planning.meters import interval_means_kw
 from controller.planning.planner import Planner, plan_of
+from controller.planning.supply_points import interval_means_kw
 from controller.planning.visits import Visits, visits_of
-from controller.planning.warm import WarmStart
+from controller.planning.warm_start import WarmStart
 
 
 def solve_rolling(

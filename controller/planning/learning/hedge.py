@@ -12,9 +12,9 @@ from math import ceil
 
 import numpy as np
 
-from controller.learning.guess import NEEDS_KWH, STAYS_S, Guess
 from controller.model.series import Floats, Ints
 from controller.model.times import HOUR_S, QUARTER_S
+from controller.planning.learning.estimate import NEEDS_KWH, STAYS_S, Guess
 
 MOST_MILESTONES = 12
 UNHEARD_OF = 1e-4

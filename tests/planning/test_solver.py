@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from controller.daemon.solver import keeper as solver_module
-from controller.daemon.solver.keeper import Solver
 from controller.model.commands import Solve
 from controller.model.events import PlanFailed
 from controller.model.problem import Meter, Problem, Vehicle
+from controller.planning.solver import client as solver_module
+from controller.planning.solver.client import Solver
 from tests.support.live import is_running, until
 
 ZEROS = np.zeros(2)

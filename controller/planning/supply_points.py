@@ -7,7 +7,12 @@ import numpy as np
 from controller.model.problem import Meter, Peak, Problem
 from controller.model.series import Floats
 from controller.model.times import HOUR_S
-from controller.planning.outlets import add_deviations, add_outlets, add_overloads, most_given_kwh
+from controller.planning.export_and_purchases import (
+    add_deviations,
+    add_outlets,
+    add_overloads,
+    most_given_kwh,
+)
 from controller.planning.rows import Rows, linked, rows_of
 from controller.planning.sharing import Member, add_pool, feeder_of
 from controller.planning.template import Data, Flags, Ints

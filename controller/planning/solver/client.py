@@ -9,15 +9,15 @@ from asyncio.subprocess import PIPE, Process
 from collections.abc import Callable
 from contextlib import suppress
 
-from controller.daemon.solver.pipe import LENGTH, OFFERS_FD, OFFERS_TIMEOUT_S, OffersWanted, pack
 from controller.model.commands import Solve
 from controller.model.events import Event, PlanFailed, PlanSolved
 from controller.model.problem import Plan, Problem
+from controller.planning.solver.pipe import LENGTH, OFFERS_FD, OFFERS_TIMEOUT_S, OffersWanted, pack
 
 TIMEOUT_S = 60.0
 MOST_OFFERS_BYTES = 65_536
 # -P keeps the working directory out of the import path.
-WORKER = (sys.executable, "-P", "-m", "controller.daemon.solver.worker")
+WORKER = (sys.executable, "-P", "-m", "controller.planning.solver.worker")
 
 
 class Solver:

@@ -4,8 +4,8 @@ import numpy as np
 
 from controller.model.problem import Problem
 from controller.model.series import Floats
-from controller.planning.meters import interval_means_kw
 from controller.planning.sharing import shared_kw
+from controller.planning.supply_points import interval_means_kw
 from controller.planning.visits import Visits
 
 

@@ -7,11 +7,11 @@ from statistics import median
 
 import numpy as np
 
-from controller.learning import needs, stays
-from controller.learning.guess import STAYS_S, Guess
-from controller.learning.past import Arrival, Past, Row, local_quarter
 from controller.model.history import PastSession
 from controller.model.times import DAY_S
+from controller.planning.learning import departures, energy
+from controller.planning.learning.estimate import STAYS_S, Guess
+from controller.planning.learning.past_sessions import Arrival, Past, Row, local_quarter
 
 __all__ = ["Guess", "Habits"]
 
@@ -74,8 +74,8 @@ class Habits:
         # Hour by hour, because the clocks may change during the stay.
         hours = [local_quarter(start + elapsed_s, self._zone) for elapsed_s in STAYS_S[:-1:4]]
         clock = np.add.outer(hours, np.arange(4)).ravel()
-        parked = np.r_[1, (1 - stays.hazard(garage, own, arrival, clock)).cumprod()]
-        wanting = needs.exceeding(garage, own, arrival)
+        parked = np.r_[1, (1 - departures.hazard(garage, own, arrival, clock)).cumprod()]
+        wanting = energy.exceeding(garage, own, arrival)
         leaving = np.vstack([-np.diff(parked)[:, None] * wanting, parked[-1] * wanting[-1]])
         return Guess(start, np.ascontiguousarray(leaving[::-1].cumsum(0)[::-1]))
 

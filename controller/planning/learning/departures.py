@@ -10,10 +10,10 @@ from functools import cache
 
 import numpy as np
 
-from controller.learning.guess import STAYS_S
-from controller.learning.past import DAY, WEEK, WORKING_WEEK, Arrival, Past
 from controller.model.series import Floats, Ints
 from controller.model.times import QUARTER_S
+from controller.planning.learning.estimate import STAYS_S
+from controller.planning.learning.past_sessions import DAY, WEEK, WORKING_WEEK, Arrival, Past
 
 # Every time here is in quarter-hours.
 SLOTS = len(STAYS_S) - 1
