@@ -13,7 +13,7 @@ from controller.billing.rules.payers import meters_of
 from controller.billing.rules.pricing import WH_PER_KW
 from controller.billing.rules.usage import Quarters, Use, by_quarter, number_of, summed
 from controller.billing.store.sessions import uses_between
-from controller.ledger.chronicle import quarters_between
+from controller.ledger.history import quarters_between
 from controller.model.history import Quarter
 from controller.model.series import Floats
 from controller.model.site import Site

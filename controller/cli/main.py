@@ -15,6 +15,7 @@ from controller.cli import (
     commission,
     community,
     init,
+    needs,
     notify,
     plan,
     resident,
@@ -24,7 +25,6 @@ from controller.cli import (
     sheet,
     signals,
     support,
-    wishes,
 )
 from controller.model.errors import InputError
 
@@ -36,8 +36,8 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     run.run,
     commission.reload,
     charger.release,
-    wishes.need,
-    wishes.preferences,
+    needs.need,
+    needs.preferences,
     sessions.sessions,
     bill.bill,
     signals.signals,

@@ -13,7 +13,7 @@ def support(
     ),
 ) -> None:
     """Write one archive for a bug report, without secrets or tags."""
-    from controller.daemon.bundle import write_bundle
+    from controller.cli.support_bundle import write_bundle
 
     write_bundle(site_file, output)
     print(output)

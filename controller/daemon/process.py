@@ -11,8 +11,8 @@ from pathlib import Path
 import structlog
 
 from controller.daemon.clock import SystemClock
-from controller.daemon.notify import feed_watchdog, notify
 from controller.daemon.service import Daemon
+from controller.daemon.systemd import feed_watchdog, notify
 from controller.model.errors import InputError
 from controller.model.site import Site
 

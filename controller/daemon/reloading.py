@@ -8,10 +8,10 @@ from typing import Any
 import structlog
 
 from controller.config.loading import load_site
+from controller.daemon.adapters import Followers
 from controller.daemon.changes import as_far_as_possible
 from controller.daemon.chargers.returners import Returners
 from controller.daemon.control import ControlLoop
-from controller.daemon.followers import Followers
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged
 from controller.mqtt.client import tls_context

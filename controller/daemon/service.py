@@ -12,16 +12,14 @@ from fastapi import FastAPI
 from controller.billing.service import Bills
 from controller.control import views
 from controller.control.engine import Engine
+from controller.daemon.adapters import Followers
 from controller.daemon.chargers.hub import ChargerHub
 from controller.daemon.chargers.operations import Operations
 from controller.daemon.chargers.returners import Returners
 from controller.daemon.chores import Chores
 from controller.daemon.control import ControlLoop
 from controller.daemon.core import Core
-from controller.daemon.dashboard.service import Dashboard
-from controller.daemon.followers import Followers
 from controller.daemon.lasting import recall_lasting
-from controller.daemon.monitoring import Monitoring
 from controller.daemon.reloading import Reloader
 from controller.daemon.upkeep import Upkeep
 from controller.devices.batteries.service import Batteries
@@ -32,6 +30,7 @@ from controller.model.errors import InputError
 from controller.model.events import ConnectorId, Event, Need
 from controller.model.site import Site
 from controller.model.times import Clock
+from controller.monitoring.service import Monitoring
 from controller.mqtt.client import tls_context
 from controller.people.accounts import Office
 from controller.people.needs import Needs
@@ -44,6 +43,7 @@ from controller.signals.flexibility import Offers
 from controller.signals.service import Signals
 from controller.system.tasks import Part
 from controller.web.app import build_app
+from controller.web.dashboard.service import Dashboard
 from controller.web.server import listen, on_demand, serving
 
 

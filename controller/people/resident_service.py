@@ -29,7 +29,7 @@ from controller.people.preferences import Preferring
 from controller.people.resident_cars import car_of
 from controller.people.store import resident_data
 from controller.web.orders import STATUSES
-from controller.web.resident.desk import RefusedError
+from controller.web.resident.refusals import RefusedError
 
 T = TypeVar("T")
 Json = dict[str, Any]

@@ -7,21 +7,21 @@ from fastapi import APIRouter, Depends, FastAPI, HTTPException
 from controller.model.errors import InputError
 from controller.web.access import Gate, Keeper, admin
 from controller.web.bills.routes import Bills, bill_routes, statement_routes
+from controller.web.dashboard.routes import Board, manage_routes
 from controller.web.description import description_routes
 from controller.web.envelope import Envelope
 from controller.web.errors import explain_errors
 from controller.web.garage_shapes import GarageState, Health, LedgerSession
 from controller.web.login import login_routes, logout_routes
-from controller.web.manage import Board, manage_routes
 from controller.web.metrics import Monitoring, monitoring_routes
+from controller.web.needs import Wishes, wish_routes
 from controller.web.orders import Answer, Json, Operations, charger_routes
 from controller.web.pages import static_routes
 from controller.web.people import Registrar, people_routes
-from controller.web.resident.desk import Desk
+from controller.web.resident.refusals import Desk
 from controller.web.resident.views import resident_routes
 from controller.web.signals import Offers, Signals, signal_routes
 from controller.web.staff import Personnel, staff_routes
-from controller.web.wishes import Wishes, wish_routes
 
 
 class Office(Keeper, Registrar, Personnel, Protocol): ...

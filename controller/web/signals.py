@@ -12,8 +12,8 @@ from controller.model.purchase import Covers
 from controller.signals.parsing import summary
 from controller.web.access import Admin, admin, note
 from controller.web.bodies import Strict, takes
+from controller.web.needs import read_fields
 from controller.web.orders import Answer, Json
-from controller.web.wishes import read_fields
 
 FIRST_DAY, LAST_DAY = date(1971, 1, 1), date(2999, 1, 1)
 

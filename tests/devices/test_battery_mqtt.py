@@ -5,10 +5,10 @@ import time
 from datetime import datetime
 
 from controller.config.loading import load_site
-from controller.daemon import monitoring
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
 from controller.model.events import AlarmChanged, BatteryAnswered, Outcome
+from controller.monitoring import service
 from controller.mqtt import batteries, bridge
 from controller.mqtt.discovery import Discovery
 from tests.devices.test_battery_settings import battery
@@ -30,7 +30,7 @@ BAD_READINGS = {
 async def test_readings_answers_and_what_is_told_of_them(tmp_path, monkeypatch):
     monkeypatch.setattr(batteries, "ANSWER_S", 50)
     monkeypatch.setattr(bridge, "PUBLISH_S", 0.03)
-    monkeypatch.setattr(monitoring, "LOOK_S", 0.03)
+    monkeypatch.setattr(service, "LOOK_S", 0.03)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     async with Broker(tmp_path) as broker, broker.watch() as watcher, server() as (address, told):
         notify = f'[monitoring]\nnotify_after_s = 0\nnotify = [{{ url = "json://{address}" }}]\n'

@@ -5,9 +5,9 @@ import re
 import pytest
 from typer.testing import CliRunner
 
+from controller.cli.check_findings import findings_of
 from controller.cli.main import build_app
 from controller.config.loading import load_site
-from controller.daemon.checkup import findings_of
 from controller.model.errors import InputError
 from tests.support.live import write_site
 from tests.support.outside import ROOT

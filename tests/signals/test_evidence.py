@@ -9,9 +9,9 @@ import httpx
 import pytest
 from typer.testing import CliRunner
 
+from controller.cli.check_findings import findings_of
 from controller.cli.main import build_app
 from controller.config.loading import load_site
-from controller.daemon.checkup import findings_of
 from controller.daemon.service import Daemon
 from controller.ledger import schema
 from controller.model.events import CapSet, MeterRead

@@ -12,10 +12,10 @@ from controller.model.residents import Language
 from controller.texts.spreadsheet import csv_bytes
 from controller.web import bodies
 from controller.web.access import Resident, note
+from controller.web.needs import NEED_FIELDS, read_fields
 from controller.web.orders import Answer, Json
-from controller.web.resident.desk import Desk, explained, words_for
+from controller.web.resident.refusals import Desk, explained, words_for
 from controller.web.resident.words import Words
-from controller.web.wishes import NEED_FIELDS, read_fields
 
 CHANGES = {key: shape for key, shape in NEED_FIELDS.items() if key != "withdraw"}
 COLUMNS = (

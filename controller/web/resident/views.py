@@ -12,7 +12,7 @@ from controller.web.orders import Json
 from controller.web.pages import render
 from controller.web.resident.api import resident_api
 from controller.web.resident.chart import chart_of
-from controller.web.resident.desk import Desk, explained, words_for
+from controller.web.resident.refusals import Desk, explained, words_for
 
 PAGE_SIZE = 20
 

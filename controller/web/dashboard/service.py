@@ -12,12 +12,12 @@ from typing import Any, TypeVar
 from controller.billing.savings import saving
 from controller.daemon.chargers.adoption import add_charger, charger_url, fresh_password
 from controller.daemon.core import Core
-from controller.daemon.dashboard import overview
-from controller.ledger import chronicle, schema
+from controller.ledger import history, schema
 from controller.model.errors import InputError
 from controller.model.site import Site
 from controller.model.times import HOUR_S
 from controller.people.accounts import Office
+from controller.web.dashboard import overview
 from controller.web.orders import Answer
 
 T = TypeVar("T")
@@ -74,15 +74,15 @@ class Dashboard:
 
     async def power(self, day: date) -> Json:
         site = self.site
-        return await self._read(lambda db: chronicle.power_of_day(db, site.grid.id, day, site.zone))
+        return await self._read(lambda db: history.power_of_day(db, site.grid.id, day, site.zone))
 
     async def energy(self, year: int) -> Json:
-        return await self._read(lambda db: chronicle.energy_of_year(db, year, self.site.zone))
+        return await self._read(lambda db: history.energy_of_year(db, year, self.site.zone))
 
     async def sessions(self, before: int | None, charger: str | None) -> Json:
         people, zone = self._office.register, self.site.zone
         return await self._read(
-            lambda db: chronicle.page_of_sessions(db, people, zone, before, charger)
+            lambda db: history.page_of_sessions(db, people, zone, before, charger)
         )
 
     async def saving(self) -> Json | None:

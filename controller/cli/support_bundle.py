@@ -15,8 +15,8 @@ from typing import Any
 import httpx
 from pydantic import BaseModel, SecretStr
 
+from controller.cli.check_findings import findings_of
 from controller.config.loading import load_site
-from controller.daemon.checkup import findings_of
 from controller.imports.toml import read_toml
 from controller.ledger import listing
 from controller.model.errors import InputError
