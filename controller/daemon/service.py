@@ -15,6 +15,7 @@ from controller.control.engine import Engine
 from controller.daemon.adapters import Followers
 from controller.daemon.chargers.hub import ChargerHub
 from controller.daemon.chargers.operations import Operations
+from controller.daemon.chargers.overload_stops import OverloadStops
 from controller.daemon.chargers.returners import Returners
 from controller.daemon.chores import Chores
 from controller.daemon.control import ControlLoop
@@ -138,6 +139,8 @@ class Daemon:
         stack.push_async_callback(returners.stop)
         self.ocpp_port, self.tls_port = self._hub.port, self._hub.tls_port
         self.operations = Operations(self._hub, control, clock)
+        self._stops = OverloadStops(self._hub.order, registry.records.audit)
+        stack.callback(self._stops.close)
         for work in (self._solver.run(), control.run(self._send)):
             part = self._new_part()
             part.start(work)
@@ -221,7 +224,9 @@ class Daemon:
             self._solver.submit(command)
         elif isinstance(command, SetBattery):
             self._batteries.send(command)
-        elif not isinstance(command, StopSession):
+        elif isinstance(command, StopSession):
+            self._stops.send(command)
+        else:
             self._hub.send(command)
 
     def _new_part(self) -> Part:

@@ -33,8 +33,10 @@ MEASURANDS = (
     f"{ENERGY},Power.Active.Import,Current.Import",
     f"{ENERGY},Current.Import",
     f"{ENERGY},Power.Active.Import",
+    ENERGY,
 )
 """Best first. A charger refuses the whole list if it lacks one of them."""
+LONGER_INTERVALS_S = (30, 60, 120, 300, 900)
 
 AGREED = {"accepted", "scheduled", "rebootrequired", "unlocked"}
 DECLINED = {
@@ -214,6 +216,11 @@ class Dialect(ABC):
 
     @abstractmethod
     def ask_reading(self, connector: int, *, in_session: bool) -> Request: ...
+
+
+def meter_intervals(wanted_s: int) -> list[str]:
+    """Best first. Many chargers refuse an interval under 30 or 60 s."""
+    return [str(each) for each in (wanted_s, *(s for s in LONGER_INTERVALS_S if s > wanted_s))]
 
 
 def utc(instant: float) -> str:

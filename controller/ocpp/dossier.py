@@ -5,12 +5,15 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, NamedTuple, Protocol
 
 import structlog
+from controller.ocpp.backoff import Backoff
+from controller.ocpp.reply_time import ReplyTime
+from controller.ocpp.triggers import Triggers
 
 from controller.model.events import ConnectorId, Event, Status, TraitsLearned
 from controller.model.fallback import Fallback
 from controller.model.reports import Receipt, Report
 from controller.model.site import Charger, Site
-from controller.model.times import DAY_S, Clock
+from controller.model.times import Clock
 from controller.model.traits import Traits
 from controller.ocpp import loose
 from controller.ocpp.profiles import Unit
@@ -24,7 +27,6 @@ ROTA_SKEW_S = 20
 """A verified clock may drift this far. The gaps between turns are three times as long."""
 DISCHARGE_PERIODS = 3
 """The discharge, the gap and the fallback."""
-FIRST_RETRY_S = 60
 UNITS: dict[str, Unit] = {
     **dict.fromkeys(("a", "amp", "amps", "ampere", "amperes", "current"), "A"),
     **dict.fromkeys(("w", "watt", "watts", "kw", "power"), "W"),
@@ -70,6 +72,10 @@ class Notes:
     tags_version: int = 0
     takes_setpoints: bool = False
     meters_export: bool = False
+    reply_s: float = 0
+    """Roughly its slowest recent reply."""
+    keeps_limit: dict[str, bool] = field(default_factory=dict)
+    """Whether it keeps its limit over a "start" and over a "resume", where that has been seen."""
 
 
 class Began(NamedTuple):
@@ -80,23 +86,6 @@ class Began(NamedTuple):
     """By the charger's clock."""
     at: float
     """By ours, as far as the ledger could tell."""
-
-
-class Backoff:
-    """When to try again what a charger has refused: soon, and in the end once a day."""
-
-    def __init__(self, now: float) -> None:
-        self.restart(now)
-
-    def restart(self, now: float) -> None:
-        self._wait_s, self._since = FIRST_RETRY_S, now
-
-    def take(self, now: float) -> bool:
-        """Whether a try is due. If so, the next wait begins."""
-        if 0 <= now - self._since < self._wait_s:
-            return False
-        self._wait_s, self._since = min(DAY_S, 4 * self._wait_s), now
-        return True
 
 
 class Dossier:
@@ -119,6 +108,10 @@ class Dossier:
         self.refusing: dict[str, Backoff] = {}
         """Likewise, while it refuses every form."""
         self.better_forms = Backoff(host.clock.now())
+        self.reply_time = ReplyTime()
+        self.triggers = Triggers(host.clock.now())
+        self.configured: object = None
+        """The settings that it was last asked for and replied to, since it last booted."""
         self._host = host
         self._stored = self._announced = Traits()
 
@@ -175,6 +168,12 @@ class Dossier:
             self.save()
             self.review()
 
+    def note_reply(self, seconds: float) -> None:
+        self.reply_time.note(seconds)
+        if self.reply_time.differs_from(self.notes.reply_s):
+            self.notes.reply_s = round(self.reply_time.slowest_s, 1)
+            self.save()
+
     def most(self, ability: str) -> int | None:
         found = loose.within(self.notes.abilities.get(ability), 1, 2**31)
         return None if found is None else int(found)
@@ -182,6 +181,7 @@ class Dossier:
     def recall(self, notes: dict[str, Any] | None, traits: dict[str, Any] | None) -> None:
         if notes is not None:
             self.notes = Notes(**_known(Notes, notes))
+            self.reply_time = ReplyTime(self.notes.reply_s)
         if traits is not None:
             self.detected = self._stored = Traits(**_known(Traits, traits))
 

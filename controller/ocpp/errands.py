@@ -2,7 +2,7 @@
 
 import asyncio
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -18,6 +18,8 @@ from controller.ocpp.settings import SettingsReader, masked
 from controller.ocpp.speaker import Speaker
 from controller.ocpp.v21 import Ocpp21
 
+VALUE_REFUSALS = ("rejected", "outofrange", "propertyconstraintviolation")
+"""After these, another value for the same setting may be accepted."""
 VERDICTS = {
     Outcome.ACCEPTED: Verdict.ACCEPTED,
     Outcome.REJECTED: Verdict.REFUSED,
@@ -45,7 +47,7 @@ class Errands:
         dialect: Dialect,
         host: Host,
         speaker: Speaker,
-        reply_s: float,
+        reply_s: Callable[[], float],
         warn: Callable[..., None],
     ) -> None:
         self._dossier = dossier
@@ -56,11 +58,10 @@ class Errands:
         self._tags_turn = asyncio.Lock()
         self.settings = SettingsReader(dialect, reply_s)
 
-    async def adopt(self, ask: Ask) -> Answer | None:
-        """Clear every profile. A charger that refuses is not asked again, but a silent one is."""
+    def judge_clearing(self, answers: Sequence[Answer | None]) -> Answer | None:
+        """A charger that refuses to clear its profiles is not asked again, but a silent one is."""
         worst = Answer(Outcome.ACCEPTED)
-        for request in self._dialect.clear_profiles():
-            answer = await ask(request)
+        for answer in answers:
             if answer is None:
                 return None
             if not is_cleared(answer):
@@ -69,23 +70,30 @@ class Errands:
         self._host.adopt(self._dossier.charger.id)
         return worst
 
-    async def configure(self) -> None:
+    async def configure(self, ask: Ask) -> None:
+        """Settings go to flash, so a charger that has merely redialled is not given them again."""
         wanted = self._dialect.wanted_settings(self._host.site.ocpp.meter_interval_s)
         if isinstance(self._dialect, Ocpp21) and self._dossier.charger.max_discharge_a:
             wanted |= self._dialect.two_way_settings(self._dossier.charger.connectors)
+        if wanted == self._dossier.configured:
+            return
+        self._dossier.configured, all_replied = None, True
         for key, values in wanted.items():
             for value in values:
-                answer = await self._speaker.ask(self._dialect.change_setting(key, value))
-                if answer is None or answer.word.lower() != "rejected":
+                answer = await ask(self._dialect.change_setting(key, value))
+                if answer is None or answer.word.lower() not in VALUE_REFUSALS:
                     break
+            all_replied &= answer is not None and not answer.is_error
             if answer is None or answer.outcome is Outcome.REJECTED:
                 cause = answer.word if answer else "no reply"
                 self._warn(key, "set-up call failed", setting=key, cause=cause)
+        if all_replied:
+            self._dossier.configured = wanted
 
-    async def sync_tags(self) -> None:
+    async def sync_tags(self, ask: Ask) -> None:
         async with self._tags_turn:
             if not self._dossier.notes.released:
-                await tags.sync(self._dossier, self._dialect, self._speaker.ask, self._host.site)
+                await tags.sync(self._dossier, self._dialect, ask, self._host.site)
 
     async def carry_out(self, order: Order) -> OrderResult:
         try:
@@ -101,6 +109,7 @@ class Errands:
                     answer = Answer(Outcome.ACCEPTED)
                 return OrderResult(_result(answer).verdict, _result(answer).detail, masked(found))
             case orders.ChangeSetting():
+                self._dossier.configured = None
                 answer = await ask(self._dialect.change_setting(order.key, order.value))
             case orders.SendTags():
                 async with self._tags_turn:
@@ -108,14 +117,24 @@ class Errands:
                     answer = await tags.send(self._dossier, self._dialect, ask, listed)
             case orders.ClearForeignProfiles():
                 try:
-                    answer = await self.adopt(ask)
+                    answer = await self._clear_profiles(ask)
                 finally:
                     self._take_back()
+            case orders.RemoteStop():
+                answer = await self._speaker.ask_stop(self._dialect.order(order, 0))
             case orders.Release():
                 answer = await self._release(ask)
             case _:
                 answer = await ask(self._dialect.order(order, 1 + secrets.randbelow(2**31 - 1)))
         return _result(answer)
+
+    async def _clear_profiles(self, ask: Ask) -> Answer | None:
+        answers = []
+        for request in self._dialect.clear_profiles():
+            answers.append(await ask(request))
+            if answers[-1] is None:
+                break
+        return self.judge_clearing(answers)
 
     async def _release(self, ask: Ask) -> Answer | None:
         dossier = self._dossier

@@ -2,10 +2,8 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import Coroutine
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import structlog
 from ocpp.exceptions import InternalError, OCPPError
@@ -16,33 +14,29 @@ from controller.model.commands import SetLease
 from controller.model.events import (
     ChargerOffline,
     ChargerOnline,
-    ConnectorRead,
     Event,
     Outcome,
-    SessionStarted,
-    Status,
     StatusChanged,
 )
 from controller.model.orders import Order, OrderResult
 from controller.model.reports import Boot, CarNeeds, NotStoredError, Receipt, Report, StatusReport
 from controller.ocpp import frames
-from controller.ocpp.dialect import Dialect, Inventory, Plugs, Said
+from controller.ocpp.dialect import Answer, Dialect, Inventory, Plugs, Request, Said
 from controller.ocpp.dossier import Host
 from controller.ocpp.errands import Errands
 from controller.ocpp.limits import Limit
+from controller.ocpp.metering import Metering
 from controller.ocpp.meters import Meters
 from controller.ocpp.pace import Pace
 from controller.ocpp.plugs import PlugBoard
 from controller.ocpp.skew import stamp_of
-from controller.ocpp.speaker import Speaker
+from controller.ocpp.speaker import Coming, Speaker
+from controller.ocpp.tasks import Tasks
 from controller.ocpp.two_way import TwoWay
 from controller.ocpp.wire import Patience, Socket, Wire
 
 __all__ = ["Host", "Limit", "Link"]
 
-PROBE_AFTER_S = 2
-PROBES_PER_SESSION = 3
-FLOWING_A = 1
 CLOCK_STEP_S = 2
 """A clock that moves further than this has moved the leases with it."""
 CLOCK_CHECK_S = 5
@@ -50,8 +44,6 @@ CHECKED_FIRST, CHECKED_EVERY = 3, 100
 """Checking a frame against its schema costs more than reading it, and only gives a warning."""
 MAX_WARNINGS = 50
 """Per socket, so that one charger cannot fill the log."""
-
-Work = Coroutine[Any, Any, object]
 
 
 class Link:
@@ -65,18 +57,20 @@ class Link:
         pace: Pace,
     ) -> None:
         self._charger = charger
-        self._wire = Wire(socket, patience)
         self._dialect = dialect
         self._host = host
         self._patience = patience
         self._log = structlog.get_logger().bind(charger=charger)
         self._dossier = dossier = host.dossier(charger)
+        self._tasks = Tasks(self._fail)
+        self._wire = Wire(socket, dialect, dossier, patience, self._after_late_reply)
         self._speaker = Speaker(
             dossier, self._wire, dialect, host, pace, patience.setup_s, self._after_limit
         )
         self._errands = Errands(
-            dossier, dialect, host, self._speaker, patience.reply_s, self._warn_once
+            dossier, dialect, host, self._speaker, lambda: self._wire.timeout_s, self._warn_once
         )
+        self._metering = Metering(dossier, dialect, host, self._speaker, self._tasks)
         self._meters = Meters()
         self._plugs = PlugBoard(dossier)
         self._two_way = TwoWay(dossier, dialect)
@@ -86,20 +80,19 @@ class Link:
         self._status_heard = False
         self._clock_seen = (dossier.skew.is_right, dossier.trusts_own_clock)
         self._shift_s = dossier.skew.shift_s
-        self._probes_left: dict[int, int] = {}
+        self._set_up_timed_out = False
         self._calls: Counter[str] = Counter()
         self._warned: set[str] = set()
-        self._tasks: dict[str, asyncio.Task[object]] = {}
         self.closed = False
 
     @property
     def busy(self) -> bool:
-        errand = any(name.startswith(("set-up", "tags", "invite")) for name in self._tasks)
+        errand = self._tasks.any_named("set-up", "tags", "invite")
         return errand or self._speaker.busy or self._wire.turn.locked()
 
     async def run(self) -> None:
-        self._spawn("speak", self._speak())
-        self._spawn("watch", self._watch())
+        self._tasks.spawn("speak", self._speak())
+        self._tasks.spawn("watch", self._watch())
         with suppress(ConnectionClosed):
             while not self.closed:
                 # Undecoded, because a text frame with bad UTF-8 would end the connection.
@@ -112,24 +105,15 @@ class Link:
         return await self._errands.carry_out(order)
 
     def sync_tags(self) -> None:
-        self._spawn("tags", self._errands.sync_tags())
+        self._tasks.spawn("tags", self._errands.sync_tags(self._speaker.ask))
 
     def configure(self) -> None:
-        self._spawn("set-up", self._set_up())
+        self._tasks.spawn("set-up", self._set_up())
 
     def observe(self, event: Event) -> None:
         """What the engine is about to hear of this charger. The dossier has not heard it yet."""
-        match event:
-            case ConnectorRead(connector=(_, number)):
-                if any(abs(each or 0) >= FLOWING_A for each in event.current_a):
-                    self._probes_left[number] = 0
-            case StatusChanged(connector=(_, number)):
-                self._status_heard = True
-                # Some chargers begin, or resume from 0 A, at full current.
-                if Status.CHARGING is event.status is not self._dossier.statuses.get(number):
-                    self._speaker.repeat(number)
-            case SessionStarted(connector=(_, number)):
-                self._probes_left.pop(number, None)
+        self._status_heard |= isinstance(event, StatusChanged)
+        self._metering.observe(event)
 
     def close(self, cause: str) -> None:
         """End the link at once. A report on its way to the ledger still reaches the engine."""
@@ -137,8 +121,8 @@ class Link:
             return
         self.closed = True
         self._log.info("charger disconnected", cause=cause)
-        for task in self._tasks.values():
-            task.cancel()
+        self._tasks.close()
+        self._wire.close()
         if self._online:
             self._host.emit(ChargerOffline(self._charger))
         self._speaker.close()
@@ -148,22 +132,9 @@ class Link:
         self.close(cause)
         self._wire.socket.transport.abort()
 
-    def _spawn(self, name: str, work: Work) -> None:
-        """It replaces a task of the same name."""
-        if self.closed:
-            work.close()
-            return
-        if older := self._tasks.get(name):
-            older.cancel()
-        task = self._tasks[name] = asyncio.create_task(work, name=name)
-        task.add_done_callback(self._reap)
-
-    def _reap(self, task: asyncio.Task[object]) -> None:
-        if self._tasks.get(task.get_name()) is task:
-            del self._tasks[task.get_name()]
-        if not task.cancelled() and task.exception():
-            self._log.error("link failed", exc_info=task.exception())
-            self.cut("an internal error")
+    def _fail(self, error: BaseException) -> None:
+        self._log.error("link failed", exc_info=error)
+        self.cut("an internal error")
 
     def _warn_once(self, kind: str, event: str, **details: object) -> None:
         if kind not in self._warned and len(self._warned) < MAX_WARNINGS:
@@ -218,10 +189,11 @@ class Link:
                 "charger booted", vendor=said.vendor, model=said.model, firmware=said.firmware
             )
             self._dossier.skew.doubt()
+            self._dossier.configured = None
             self._surveyed = False
             self._booted.set()
         if isinstance(said, Boot) or not self._online:
-            self._greet()
+            self._greet(booted=isinstance(said, Boot))
         receipt = Receipt()
         if isinstance(said, Inventory):
             self._errands.settings.take(said)
@@ -239,15 +211,20 @@ class Link:
         number = needs.connector or 1
         self._speaker.repeat(number)
         if request := self._two_way.invitation(needs, number):
-            self._spawn(f"invite {number}", self._speaker.ask(request))
+            self._tasks.spawn(f"invite {number}", self._speaker.ask(request))
 
-    def _greet(self) -> None:
-        """The limits that this brings from the engine wait until `_speak` may send them."""
+    def _greet(self, *, booted: bool) -> None:
+        """The limits that this brings from the engine wait until `_speak` may send them.
+
+        A boot that comes after other frames is announced again, and then not as a mere redial.
+        """
         self._online, self._status_heard = True, False
         self._two_way.greet()
         if not self._dossier.notes.released:
             self.configure()
-            self._host.emit(ChargerOnline(self._charger))
+            # The profiles of a charger that is not yet adopted are about to be cleared.
+            kept_profiles = not booted and self._host.is_adopted(self._charger)
+            self._host.emit(ChargerOnline(self._charger, only_redialled=kept_profiles))
 
     def _note_clock(self, report: Report) -> None:
         dossier, stamp = self._dossier, stamp_of(report)
@@ -263,7 +240,7 @@ class Link:
             self._shift_s = dossier.skew.shift_s
             self._speaker.repeat()
             if self._shift_s and dossier.detected.keeps_rota and "clock" not in self._tasks:
-                self._spawn("clock", self._judge_clock())
+                self._tasks.spawn("clock", self._judge_clock())
 
     def _time_to_tell(self) -> float:
         """Ours may have lost the hours of a power cut, and must not set a better clock back."""
@@ -277,18 +254,49 @@ class Link:
             async with asyncio.timeout(self._patience.boot_s):
                 await self._booted.wait()
         if not self._online:
-            self._greet()
-        dossier, ask = self._dossier, self._speaker.ask_now
+            self._greet(booted=False)
         # At first contact, limits wait for a moment: some chargers accept what they cannot read.
-        if not self._host.is_adopted(self._charger) and await self._errands.adopt(ask):
+        if not self._host.is_adopted(self._charger) and await self._adopt():
             with suppress(TimeoutError):
                 async with asyncio.timeout(self._patience.setup_s):
-                    self._surveyed = await self._errands.settings.survey(dossier, ask)
+                    survey = self._errands.settings.survey(self._dossier, self._speaker.ask_now)
+                    self._surveyed = await survey
         await self._speaker.run()
 
+    async def _adopt(self) -> bool:
+        """Clear other systems' profiles. Returns whether the charger replied to that in time.
+
+        Every clearing is sent before the first limit, which it would otherwise remove.
+        """
+        answers: list[Coming] = []
+        for request in self._dialect.clear_profiles():
+            in_time = all(each.done() and each.result() for each in answers)
+            answers.append(await (self._speaker.send_now if in_time else self._wire.send)(request))
+        if all(each.done() for each in answers):
+            return bool(self._errands.judge_clearing([each.result() for each in answers]))
+        self._tasks.spawn("set-up of adoption", self._finish_adoption(answers))
+        return False
+
+    async def _finish_adoption(self, answers: list[Coming]) -> None:
+        cleared = self._errands.judge_clearing([await each for each in answers])
+        if cleared and self._speaker.limits_answered:
+            # The replies came out of order, so the clearing may have removed a limit of ours.
+            self._host.emit(ChargerOnline(self._charger))
+
+    async def _ask_for_set_up(self, request: Request) -> Answer | None:
+        answer = await self._speaker.ask(request)
+        self._set_up_timed_out |= answer is None
+        return answer
+
+    def _after_late_reply(self) -> None:
+        """The timeout has just grown, so the calls that it cut short are worth making again."""
+        if self._set_up_timed_out:
+            self.configure()
+
     async def _set_up(self) -> None:
-        dossier, ask, settings = self._dossier, self._speaker.ask, self._errands.settings
-        await self._errands.configure()
+        dossier, ask, settings = self._dossier, self._ask_for_set_up, self._errands.settings
+        self._set_up_timed_out = False
+        await self._errands.configure(ask)
         if not self._status_heard:
             for request in self._dialect.ask_statuses(dossier.charger.connectors):
                 await ask(request)
@@ -300,10 +308,10 @@ class Link:
                 self._host.emit(ChargerOnline(self._charger))
         await self._two_way.survey(settings, ask)
         await settings.survey_maxima(dossier, ask)
-        await self._errands.sync_tags()
+        await self._errands.sync_tags(ask)
         dossier.review()
         if dossier.could_keep_rota and not dossier.skew.is_right:
-            self._spawn("clock", self._judge_clock())
+            self._tasks.spawn("clock", self._judge_clock())
 
     async def _judge_clock(self) -> None:
         """A reading made on request is live, as a frame from the charger's queue is not."""
@@ -316,24 +324,17 @@ class Link:
         if outcome is not Outcome.ACCEPTED:
             kind = f"{type(command).__name__} {outcome}"
             self._warn_once(kind, "limit not accepted", connector=number, cause=kind)
-        elif isinstance(command, SetLease) and (command.lease.limit_a or command.lease.discharge_a):
-            name = f"probe {number}"
-            if self._probes_left.setdefault(number, PROBES_PER_SESSION) and name not in self._tasks:
-                self._spawn(name, self._probe(number))
-
-    async def _probe(self, number: int) -> None:
-        """An early reading shows which phases the car uses, and frees the others."""
-        await self._host.clock.sleep(PROBE_AFTER_S)
-        if self._probes_left.get(number):
-            self._probes_left[number] -= 1
-            await self._speaker.ask(self._dialect.ask_reading(number, in_session=True))
+        if isinstance(command, SetLease):
+            self._metering.after_lease(command, outcome)
 
     async def _watch(self) -> None:
         quiet_s = self._patience.quiet_s
         while not self._wire.dead:
+            if self._online:
+                self._metering.read_overdue()
             if self._wire.silent_s >= quiet_s:
                 await self._wire.ping()
             if self._wire.silent_s >= 2 * quiet_s and "heartbeat" not in self._tasks:
-                self._spawn("heartbeat", self._speaker.ask(self._dialect.ask_heartbeat()))
+                self._tasks.spawn("heartbeat", self._speaker.ask(self._dialect.ask_heartbeat()))
             await asyncio.sleep(quiet_s - self._wire.silent_s % quiet_s)
         self.cut(f"silent for {self._wire.silent_s:.0f} s")

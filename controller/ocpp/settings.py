@@ -3,7 +3,7 @@
 import asyncio
 import re
 import secrets
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from controller.model.events import Outcome
@@ -29,7 +29,7 @@ def masked(settings: Settings) -> Settings:
 
 
 class SettingsReader:
-    def __init__(self, dialect: Dialect, reply_s: float) -> None:
+    def __init__(self, dialect: Dialect, reply_s: Callable[[], float]) -> None:
         self._dialect = dialect
         self._reply_s = reply_s
         self._inventories: dict[int, asyncio.Queue[Inventory]] = {}
@@ -101,7 +101,7 @@ class SettingsReader:
             return answer
         with suppress(TimeoutError):
             for _ in range(MAX_SETTINGS):
-                part = await asyncio.wait_for(parts.get(), self._reply_s)
+                part = await asyncio.wait_for(parts.get(), self._reply_s())
                 whole.values.update(part.values)
                 whole.maxima.update(part.maxima)
                 if part.is_last or len(whole.values) + len(whole.maxima) > 2 * MAX_SETTINGS:

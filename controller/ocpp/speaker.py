@@ -1,8 +1,14 @@
-"""Our side of the conversation: one call at a time, and limits before all else."""
+"""The queue of our calls to one charger.
+
+Calls go one at a time: remote stops, then limits, then all others. A stop or a limit waits only a
+moment for the reply to one of those others. Then it is sent anyway, and that reply still reaches
+whoever asked for it. So a slow charger gets its set-up, and a hanging call holds no limit back.
+"""
 
 import asyncio
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 
 from controller.model.commands import SetLease
 from controller.model.events import ChargerOnline, CommandAnswered, Outcome
@@ -10,10 +16,12 @@ from controller.ocpp.dialect import Answer, Dialect, Request
 from controller.ocpp.dossier import Dossier, Host
 from controller.ocpp.limits import Installer, Limit
 from controller.ocpp.pace import Pace
-from controller.ocpp.wire import Wire
+from controller.ocpp.wire import Wire, settle
 
 ERRAND_S, TAG_LIST_S, ERRAND_BURST_S = 0.004, 0.02, 0.4
 """Of the whole site's pace, so that setting up a crowd of chargers delays no reply."""
+
+Coming = asyncio.Future[Answer | None]
 
 
 class Speaker:
@@ -29,7 +37,6 @@ class Speaker:
     ) -> None:
         self._dossier = dossier
         self._wire = wire
-        self._dialect = dialect
         self._host = host
         self._pace = pace
         self._give_way_s = give_way_s
@@ -41,12 +48,15 @@ class Speaker:
         """For each connector, the last that may have been installed."""
         self._repeats: set[int] = set()
         self._trials: set[int] = set()
-        self._chores: deque[tuple[Request, asyncio.Future[Answer | None]]] = deque()
-        self._waiting: set[asyncio.Future[Answer | None]] = set()
+        self._stops: deque[tuple[Request, Coming]] = deque()
+        self._chores: deque[tuple[Request, Coming]] = deque()
+        self._waiting: set[Coming] = set()
         self._work = asyncio.Event()
         """Set while there is anything to send, or a reply to wait for."""
         self._work.set()
-        self._overdue = False
+        self._stirred = asyncio.Event()
+        """Ends the wait for a reply, so that the queues are looked at again."""
+        self.limits_answered = 0
         self.closed = False
 
     @property
@@ -64,35 +74,46 @@ class Speaker:
             self._repeats |= due
             self._wake()
 
+    def settled_lease(self, connector: int) -> SetLease | None:
+        """The lease that the open session last got, unless another limit is on its way."""
+        if any(each.connector.number == connector for each in self._limits):
+            return None
+        return self._lease_of(connector)
+
     async def ask(self, request: Request, *, urgent: bool = False) -> Answer | None:
-        """After any limits. None if no reply came, or a limit could wait no longer for it."""
+        """Sends it after any limits. Returns None if no reply came."""
         if not urgent:
             cost_s = TAG_LIST_S if request.action == "SendLocalList" else ERRAND_S
             if wait_s := self._pace.spend(cost_s, asyncio.get_running_loop().time()):
                 await asyncio.sleep(wait_s)
-        if self.closed:
-            return None
-        answer: asyncio.Future[Answer | None] = asyncio.get_running_loop().create_future()
-        self._chores.insert(0 if urgent else len(self._chores), (request, answer))
-        self._work.set()
-        self._waiting.add(answer)
-        try:
-            return await answer
-        finally:
-            self._waiting.discard(answer)
+        return await self._queue(self._chores, request, first=urgent)
+
+    async def ask_stop(self, request: Request) -> Answer | None:
+        """Sends it before any limits, since a charger may be slow to refuse each form of those."""
+        return await self._queue(self._stops, request, first=False)
+
+    async def send_now(self, request: Request) -> Coming:
+        """Returns once the reply has come, or must give way. Only for the task that calls `run`."""
+        answer = await self._wire.send(request)
+        answer.add_done_callback(lambda _: self._stirred.set())
+        with suppress(TimeoutError):
+            async with asyncio.timeout(self._give_way_s):
+                await asyncio.shield(answer)
+        while not (answer.done() or self._stops or self._limits or self._repeats):
+            self._stirred.clear()
+            await self._stirred.wait()
+        return answer
 
     async def ask_now(self, request: Request) -> Answer | None:
-        """Only for the task that calls `run`."""
-        timer = asyncio.get_running_loop().call_later(self._give_way_s, self._hurry)
-        try:
-            return await self._call(request)
-        finally:
-            timer.cancel()
-            self._overdue = False
+        """Like `send_now`, but a reply that had to give way is dropped."""
+        answer = await self.send_now(request)
+        return answer.result() if answer.done() else None
 
     async def run(self) -> None:
         while await self._work.wait():
-            if self._limits:
+            if self._stops:
+                await self._send_first(self._stops)
+            elif self._limits:
                 await self._limit(self._limits[0])
             elif self._repeats:
                 if lease := self._lease_of(self._repeats.pop()):
@@ -102,9 +123,7 @@ class Speaker:
                 if lease := self._lease_of(self._trials.pop()):
                     await self._try_better(lease)
             elif self._chores:
-                request, answer = self._chores.popleft()
-                if not answer.done():
-                    _settle(answer, await self.ask_now(request))
+                await self._send_first(self._chores)
             else:
                 self._work.clear()
 
@@ -113,7 +132,31 @@ class Speaker:
         while self._limits:
             self._answered(Outcome.UNANSWERED)
         for answer in self._waiting:
-            _settle(answer, None)
+            settle(answer, None)
+
+    async def _queue(
+        self, queue: deque[tuple[Request, Coming]], request: Request, *, first: bool
+    ) -> Answer | None:
+        if self.closed:
+            return None
+        answer: Coming = asyncio.get_running_loop().create_future()
+        queue.insert(0 if first else len(queue), (request, answer))
+        self._wake()
+        self._waiting.add(answer)
+        try:
+            return await answer
+        finally:
+            self._waiting.discard(answer)
+
+    async def _send_first(self, queue: deque[tuple[Request, Coming]]) -> None:
+        request, answer = queue.popleft()
+        if answer.done():
+            return
+        sent = await self.send_now(request)
+        if sent.done():
+            settle(answer, sent.result())
+        else:
+            sent.add_done_callback(lambda _: settle(answer, sent.result()))
 
     async def _limit(self, command: Limit) -> None:
         if self._dossier.notes.released or self._superseded(command):
@@ -130,6 +173,7 @@ class Speaker:
                 self._trials.add(number)
         elif self._dossier.traits.default_only:
             self._leases.pop(number, None)  # The fallback has taken the lease's place.
+        self.limits_answered += 1
         self._on_answered(command, outcome)
         self._answered(outcome)
         self._dossier.review()
@@ -159,23 +203,14 @@ class Speaker:
         self._host.emit(CommandAnswered(command.connector, command.id, outcome))
 
     async def _call(self, request: Request) -> Answer | None:
-        reply = await self._wire.call(request)
-        return reply and self._dialect.answer(reply)
+        """One form of a limit. A stop need not wait until all forms have been tried."""
+        while self._stops:
+            await self._send_first(self._stops)
+        return await (await self._wire.send(request))
 
     async def _ask_if_idle(self, request: Request) -> Answer | None:
-        return None if self._limits else await self.ask_now(request)
+        return None if self._limits or self._stops else await self.ask_now(request)
 
     def _wake(self) -> None:
         self._work.set()
-        if self._overdue:
-            self._wire.give_up()
-
-    def _hurry(self) -> None:
-        self._overdue = True
-        if self._limits or self._repeats:
-            self._wire.give_up()
-
-
-def _settle(future: asyncio.Future[Answer | None], answer: Answer | None) -> None:
-    if not future.done():
-        future.set_result(answer)
+        self._stirred.set()

@@ -160,7 +160,7 @@ class Ocpp16(Dialect):
     def wanted_settings(self, meter_interval_s: int) -> dict[str, Sequence[str]]:
         return {
             "MeterValuesSampledData": MEASURANDS,
-            "MeterValueSampleInterval": [str(meter_interval_s)],
+            "MeterValueSampleInterval": dialect.meter_intervals(meter_interval_s),
         }
 
     def change_setting(self, key: str, value: str) -> Request:

@@ -104,7 +104,7 @@ class Ocpp201(Dialect):
     def wanted_settings(self, meter_interval_s: int) -> dict[str, Sequence[str]]:
         return {
             "SampledDataCtrlr.TxUpdatedMeasurands": MEASURANDS,
-            "SampledDataCtrlr.TxUpdatedInterval": [str(meter_interval_s)],
+            "SampledDataCtrlr.TxUpdatedInterval": dialect.meter_intervals(meter_interval_s),
             "SampledDataCtrlr.TxStartedMeasurands": [ENERGY],
             "SampledDataCtrlr.TxEndedMeasurands": [ENERGY],
         }

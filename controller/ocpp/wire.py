@@ -13,7 +13,8 @@ from websockets.asyncio.server import ServerConnection
 from websockets.exceptions import ConnectionClosed
 from websockets.protocol import Event
 
-from controller.ocpp.dialect import Request
+from controller.ocpp.dialect import Answer, Dialect, Request
+from controller.ocpp.dossier import Dossier
 from controller.ocpp.pace import Pace
 
 Reply: TypeAlias = CallResult | CallError
@@ -22,6 +23,7 @@ FRAMES_PER_S = 500
 BYTES_PER_S = 256 * 2**10
 BURST_S = 20
 """A charger may be this far ahead of either rate before it is read more slowly."""
+EXPIRED_CALLS_KEPT = 16
 READ_BYTES = 2048
 """From one socket in one turn of the loop, however many tiny frames are waiting in it."""
 
@@ -33,6 +35,7 @@ class Patience:
     boot_s: float = 1
     """For a boot, which a charger that merely reconnects does not send."""
     reply_s: float = 10
+    """At least. A charger that is known to be slow gets longer."""
     setup_s: float = 2
     """For the reply to a set-up call, when a limit waits behind it."""
     quiet_s: float = 10
@@ -110,40 +113,85 @@ class Socket(ServerConnection, asyncio.BufferedProtocol):
             self.transport.resume_reading()
 
 
+@dataclass(slots=True)
+class _Sent:
+    """A call of ours whose reply has not come."""
+
+    answer: asyncio.Future[Answer | None]
+    since: float
+    """When it was sent, or when the charger last replied to an earlier call."""
+    timer: asyncio.TimerHandle | None = None
+
+
 class Wire:
-    def __init__(self, socket: Socket, patience: Patience) -> None:
+    def __init__(
+        self,
+        socket: Socket,
+        dialect: Dialect,
+        dossier: Dossier,
+        patience: Patience,
+        on_late_reply: Callable[[], None],
+    ) -> None:
         self.socket = socket
         self.turn = asyncio.Lock()
         """Held from a charger's call to our reply, so no call of ours overtakes that reply."""
+        self._dialect = dialect
+        self._dossier = dossier
         self._patience = patience
-        self._awaited: tuple[str, asyncio.Future[Reply | None]] | None = None
+        self._on_late_reply = on_late_reply
+        self._sent: dict[str, _Sent] = {}
+        """Oldest first. Calls that have timed out stay a while, so a late reply can be timed."""
         self._pong: Awaitable[float] | None = None
         self._answers_pings = False
 
-    async def call(self, request: Request) -> Reply | None:
-        """None if no reply came."""
-        unique_id = secrets.token_hex(8)
-        reply: asyncio.Future[Reply | None] = self.socket.loop.create_future()
-        self._awaited = unique_id, reply
+    @property
+    def timeout_s(self) -> float:
+        return self._dossier.reply_time.timeout_s(self._patience.reply_s)
+
+    async def send(self, request: Request) -> asyncio.Future[Answer | None]:
+        """Returns the coming answer, which is None if no reply comes in time."""
+        loop, unique_id = self.socket.loop, secrets.token_hex(8)
+        sent = _Sent(loop.create_future(), loop.time())
         try:
-            async with asyncio.timeout(self._patience.reply_s):
-                async with self.turn:
-                    await self.socket.send(Call(unique_id, *request).to_json())
-                return await reply
+            async with asyncio.timeout(self.timeout_s), self.turn:
+                self._sent[unique_id] = sent
+                self._restart_timer(sent)
+                await self.socket.send(Call(unique_id, *request).to_json())
         except (TimeoutError, ConnectionClosed):
-            return None
-        finally:
-            self._awaited = None
+            settle(sent.answer, None)
+        expired = [key for key, each in self._sent.items() if each.answer.done()]
+        for key in expired[:-EXPIRED_CALLS_KEPT]:
+            del self._sent[key]
+        return sent.answer
 
     def deliver(self, reply: Reply) -> None:
-        """A reply that nobody waits for any more is dropped."""
-        if self._awaited and self._awaited[0] == reply.unique_id and not self._awaited[1].done():
-            self._awaited[1].set_result(reply)
+        if reply.unique_id not in self._sent:
+            return
+        keys = list(self._sent)
+        sent = self._sent.pop(reply.unique_id)
+        timeout_s = self.timeout_s
+        self._dossier.note_reply(self.socket.loop.time() - sent.since)
+        # A charger that handles one call at a time only now begins with the next.
+        for key in keys[keys.index(reply.unique_id) + 1 :]:
+            self._restart_timer(self._sent[key])
+        if sent.timer:
+            sent.timer.cancel()
+        if not sent.answer.done():
+            sent.answer.set_result(self._dialect.answer(reply))
+        elif self.timeout_s > timeout_s:
+            self._on_late_reply()
 
-    def give_up(self) -> None:
-        """Stop waiting for the reply to the call in flight."""
-        if self._awaited and not self._awaited[1].done():
-            self._awaited[1].set_result(None)
+    def close(self) -> None:
+        for sent in self._sent.values():
+            if sent.timer:
+                sent.timer.cancel()
+            settle(sent.answer, None)
+
+    def _restart_timer(self, sent: _Sent) -> None:
+        if sent.timer:
+            sent.timer.cancel()
+        sent.since = self.socket.loop.time()
+        sent.timer = self.socket.loop.call_later(self.timeout_s, settle, sent.answer, None)
 
     @property
     def silent_s(self) -> float:
@@ -151,9 +199,12 @@ class Wire:
 
     @property
     def dead(self) -> bool:
-        if self._answers_pings:
-            return self.silent_s >= 3 * self._patience.quiet_s
-        return self.silent_s >= self._patience.quiet_without_pongs_s
+        """A slow charger is also given the time that it needs to reply to the heartbeat."""
+        patience = self._patience
+        limit_s = 2 * patience.quiet_s + self._dossier.reply_time.timeout_s(patience.quiet_s)
+        if not self._answers_pings:
+            limit_s = max(limit_s, patience.quiet_without_pongs_s)
+        return self.silent_s >= limit_s
 
     async def ping(self) -> None:
         """One at a time, or they would pile up for a charger that never answers them."""
@@ -167,3 +218,8 @@ class Wire:
     def _ponged(self, pong: asyncio.Future[float]) -> None:
         if not pong.cancelled() and pong.exception() is None:
             self._pong, self._answers_pings = None, True
+
+
+def settle(future: asyncio.Future[Answer | None], answer: Answer | None) -> None:
+    if not future.done():
+        future.set_result(answer)

@@ -1,4 +1,5 @@
 import asyncio
+import json
 
 import pytest
 from structlog.testing import capture_logs
@@ -58,7 +59,10 @@ async def test_a_hanging_order_gives_way_to_a_limit(tmp_path, version):
         order = asyncio.create_task(bay.hub.order("CP1", orders.Reset()))
         await until(lambda: bay.cp.calls("Reset"))
         assert await bay.fallback(6) is Outcome.ACCEPTED
-        assert await order == OrderResult(Verdict.UNANSWERED)
+        await bay.cp.socket.send(
+            json.dumps([3, bay.cp.calls("Reset")[0][1], {"status": "Accepted"}])
+        )
+        assert await order == OrderResult(Verdict.ACCEPTED)
 
 
 async def test_secrets_among_the_settings_are_masked(tmp_path):

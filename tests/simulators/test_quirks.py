@@ -15,7 +15,7 @@ import pytest
 
 from controller.model.events import ConnectorId
 from controller.model.site import Site
-from controller.ocpp.wire import Wire
+from controller.ocpp.wire import Wire, settle
 from simulators.chargepoint.client import SETUP_ACTIONS, Parting
 from simulators.demo.stage import staged
 from simulators.garage.cars import CarSpec
@@ -132,15 +132,12 @@ def see(case, garage, alarms, sessions):
     )
 
 
-async def call_without_waiting_for_a_hang(wire, request, call=Wire.call):
+async def send_without_waiting_for_a_hang(wire, request, send=Wire.send):
     """The daemon waits in real time, during which the stepped clock stands still."""
-    if "odd-setup-hangs" not in wire.socket.request.path or request[0] not in SETUP_ACTIONS:
-        return await call(wire, request)
-    timer = asyncio.get_running_loop().call_later(0.01, wire.give_up)
-    try:
-        return await call(wire, request)
-    finally:
-        timer.cancel()
+    answer = await send(wire, request)
+    if "odd-setup-hangs" in wire.socket.request.path and request[0] in SETUP_ACTIONS:
+        asyncio.get_running_loop().call_later(0.01, settle, answer, None)
+    return answer
 
 
 async def play(cases, state_dir, meter_s):
@@ -186,7 +183,7 @@ async def play(cases, state_dir, meter_s):
 def played_together(cases, meter_s=METER_S):
     with (
         tempfile.TemporaryDirectory() as state_dir,
-        patch.object(Wire, "call", call_without_waiting_for_a_hang),
+        patch.object(Wire, "send", send_without_waiting_for_a_hang),
     ):
         return asyncio.run(play(cases, state_dir, meter_s))
 
