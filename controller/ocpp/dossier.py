@@ -5,9 +5,6 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, NamedTuple, Protocol
 
 import structlog
-from controller.ocpp.backoff import Backoff
-from controller.ocpp.reply_time import ReplyTime
-from controller.ocpp.triggers import Triggers
 
 from controller.model.events import ConnectorId, Event, Status, TraitsLearned
 from controller.model.fallback import Fallback
@@ -16,8 +13,11 @@ from controller.model.site import Charger, Site
 from controller.model.times import Clock
 from controller.model.traits import Traits
 from controller.ocpp import loose
+from controller.ocpp.backoff import Backoff
 from controller.ocpp.profiles import Unit
+from controller.ocpp.reply_time import ReplyTime
 from controller.ocpp.skew import Skew
+from controller.ocpp.triggers import Triggers
 
 ROTA_PERIODS = 16
 """A lease, its gap, a day's turns and the closing 0 A."""

@@ -4,12 +4,11 @@ from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import replace
 from itertools import product, takewhile
 
-from controller.ocpp.backoff import Backoff
-
 from controller.model.commands import SetFallback, SetLease
 from controller.model.events import Outcome
 from controller.model.fallback import Fallback
 from controller.model.times import DAY_S
+from controller.ocpp.backoff import Backoff
 from controller.ocpp.dialect import Answer, Dialect, Request
 from controller.ocpp.dossier import Dossier, Host
 from controller.ocpp.profiles import LEASE_ID, ROTA_ID, Form, Pen, Profile
