@@ -16,12 +16,12 @@ from controller.billing.rules.pricing import resident_prices
 from controller.control.engine import Engine
 from controller.control.prospect import Slot
 from controller.control.session import Session
+from controller.ledger.listing import snapshot
 from controller.model.errors import InputError
 from controller.model.residents import Register
 from controller.model.series import Forecast, Series
 from controller.model.site import Site
 from controller.model.times import DAY_S, QUARTER_S, quarter_start
-from controller.people.store.resident_data import snapshot
 
 FRESH_S = 30
 

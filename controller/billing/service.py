@@ -14,15 +14,17 @@ from controller.billing.rules.supply_costs import Invoice
 from controller.billing.store.prices import keep_prices
 from controller.billing.store.sessions import first_start
 from controller.billing.supply_history import priced_circuits
-from controller.daemon.core import Core
+from controller.control.running import RunningEngine
 from controller.ledger.book import Book
+from controller.ledger.ledger import Ledger
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged
 from controller.model.reports import NotStoredError
 from controller.model.site import Site
 from controller.model.tariff_calendar import quarters
-from controller.model.times import DAY_S, HOUR_S, QUARTER_S
+from controller.model.times import DAY_S, HOUR_S, QUARTER_S, Clock
 from controller.prices.spans import PAST_S
+from controller.system.chores import Chores
 
 T = TypeVar("T")
 PRICES_S = 60
@@ -42,19 +44,24 @@ class Shared(NamedTuple):
 class Bills:
     """Each method raises InputError."""
 
-    def __init__(self, core: Core) -> None:
-        self._core = core
+    def __init__(self, control: RunningEngine, ledger: Ledger, clock: Clock) -> None:
+        self._control, self._ledger, self._clock = control, ledger, clock
         self._turn = asyncio.Lock()
         """One bill at a time, so that the loop shares the interpreter with one thread at most."""
         self._shared: dict[str, Shared] = {}
         self._trouble: str | None = None
-        core.chores.every(PRICES_S, self._keep_latest)
-        core.chores.every(HOUR_S, self.catch_up)
-        core.on_reload.append(self._on_reload)
+
+    def schedule(self, chores: Chores) -> None:
+        chores.every(PRICES_S, self._keep_latest)
+        chores.every(HOUR_S, self.catch_up)
+
+    def forget_drafts(self) -> None:
+        """Call it when the site has changed, since the rates may have."""
+        self._shared = {}
 
     @property
     def site(self) -> Site:
-        return self._core.control.site
+        return self._control.site
 
     async def months(self) -> list[Json]:
         return await self._read(Biller.months)
@@ -92,7 +99,7 @@ class Bills:
         await self._write(lambda books: books.invoice(month, supply, invoice))
 
     async def keep_prices(self, past_s: float = PAST_S) -> None:
-        now, forecast = self._core.clock.now(), self._core.control.engine.building.forecast
+        now, forecast = self._clock.now(), self._control.engine.building.forecast
         circuits = priced_circuits(self.site)
 
         def keep(book: Book) -> None:
@@ -106,7 +113,7 @@ class Bills:
 
         if self._is_clock_trusted():
             with suppress(NotStoredError):  # The next frame that fails raises the alarm.
-                await self._core.ledger.submit(keep)
+                await self._ledger.submit(keep)
 
     async def catch_up(self) -> None:
         """Keep the prices of a time without the daemon, and close the months that are due."""
@@ -116,7 +123,7 @@ class Bills:
             try:
                 for month in await self._read(Biller.open_months):
                     due = span_of(shifted(month, 1), site.zone)[0] + days * DAY_S
-                    if due <= self._core.clock.now():
+                    if due <= self._clock.now():
                         log.info(
                             "month closed", month=month, total=(await self.close(month))["total"]
                         )
@@ -124,11 +131,11 @@ class Bills:
                 trouble = f"a month could not be closed: {error}"
         if trouble != self._trouble:
             self._trouble = trouble
-            self._core.control.emit(AlarmChanged("billing", site.site.name, trouble))
+            self._control.emit(AlarmChanged("billing", site.site.name, trouble))
 
     async def _open_bill(self, month: str) -> Json:
         """On a large site it may be some minutes old."""
-        now = self._core.clock.now()
+        now = self._clock.now()
         async with self._turn:
             self._shared = {m: s for m, s in self._shared.items() if 0 <= now - s.at < SHARED_S}
             if month in self._shared:
@@ -143,14 +150,11 @@ class Bills:
     async def _keep_latest(self) -> None:
         await self.keep_prices(2 * QUARTER_S)
 
-    async def _on_reload(self, _: Site) -> None:
-        self._shared = {}
-
     def _is_clock_trusted(self) -> bool:
-        return getattr(self._core.clock, "trusted", True)
+        return getattr(self._clock, "trusted", True)
 
     async def _read(self, work: Callable[[Biller], T]) -> T:
-        site, now = self.site, self._core.clock.now()
+        site, now = self.site, self._clock.now()
 
         def read() -> T:
             with biller(site, now) as books:
@@ -159,9 +163,9 @@ class Bills:
         return await asyncio.to_thread(read)
 
     async def _write(self, work: Callable[[Biller], T]) -> T:
-        site, now = self.site, self._core.clock.now()
+        site, now = self.site, self._clock.now()
         try:
-            return await self._core.ledger.submit(
+            return await self._ledger.submit(
                 lambda book: work(Biller(book.db, site, now)), durable=True
             )
         except NotStoredError as error:

@@ -23,8 +23,7 @@ def signals(
 ) -> None:
     """List caps and purchases: who asked what, and what the meter showed while each held."""
     from controller.config.loading import load_site
-    from controller.ledger.listing import list_signals
-    from controller.signals.evidence import spreadsheet
+    from controller.signals.evidence import list_signals, spreadsheet
 
     if as_json and as_csv:
         raise InputError("--csv", "cannot go with --json")

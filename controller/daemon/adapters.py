@@ -8,6 +8,7 @@ from controller.devices.batteries.service import Batteries
 from controller.devices.meters.polling import poll_meters
 from controller.model.site import Site
 from controller.model.times import Clock
+from controller.mqtt.batteries import BatteryPost
 from controller.mqtt.bridge import Bridge
 from controller.mqtt.garage import Garage
 from controller.system.tasks import Part
@@ -21,11 +22,12 @@ class Followers:
         upkeep: Upkeep,
         new_part: Callable[[], Part],
         batteries: Batteries,
+        battery_post: BatteryPost,
     ) -> None:
         self._garage = garage
         self._clock = clock
         self._upkeep = upkeep
-        self._batteries = batteries
+        self._batteries, self._battery_post = batteries, battery_post
         self._meters, self._mqtt = new_part(), new_part()
 
     def start(self, site: Site) -> None:
@@ -35,7 +37,7 @@ class Followers:
         if not self._meters.started:
             self._meters.start(poll_meters(site, self._garage.emit))
         if not self._mqtt.started and site.mqtt:
-            bridge = Bridge(site, site.mqtt, self._clock, self._garage, self._batteries.post)
+            bridge = Bridge(site, site.mqtt, self._clock, self._garage, self._battery_post)
             self._mqtt.start(bridge.run())
 
     async def stop_outdated(self, old: Site, new: Site) -> None:

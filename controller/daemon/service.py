@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Callable
 from contextlib import AsyncExitStack
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -17,9 +17,7 @@ from controller.daemon.chargers.hub import ChargerHub
 from controller.daemon.chargers.operations import Operations
 from controller.daemon.chargers.overload_stops import OverloadStops
 from controller.daemon.chargers.returners import Returners
-from controller.daemon.chores import Chores
 from controller.daemon.control import ControlLoop
-from controller.daemon.core import Core
 from controller.daemon.lasting import recall_lasting
 from controller.daemon.reloading import Reloader
 from controller.daemon.upkeep import Upkeep
@@ -32,7 +30,9 @@ from controller.model.events import ConnectorId, Event, Need
 from controller.model.site import Site
 from controller.model.times import Clock
 from controller.monitoring.service import Monitoring
+from controller.mqtt.batteries import BatteryPost
 from controller.mqtt.client import tls_context
+from controller.mqtt.topics import Topics
 from controller.people.accounts import Office
 from controller.people.needs import Needs
 from controller.people.preferences import Preferring
@@ -42,6 +42,7 @@ from controller.planning.solver.client import Solver
 from controller.prices import service
 from controller.signals.flexibility import Offers
 from controller.signals.service import Signals
+from controller.system.chores import Chores
 from controller.system.tasks import Part
 from controller.web.app import build_app
 from controller.web.dashboard.service import Dashboard
@@ -55,7 +56,7 @@ class Daemon:
     dies, the block is cancelled and raises that part's error: nothing lives on unguarded.
     """
 
-    core: Core
+    ledger: Ledger
     bills: Bills
     residents: Residents
     ocpp_port: int
@@ -85,7 +86,9 @@ class Daemon:
         if on_beat:
             self._control.on_beat = on_beat
         self._solver = Solver(self.emit)
-        self._batteries = Batteries(site, clock, self.emit, self._new_part)
+        self._battery_post = BatteryPost(Topics(site.site.name))
+        open_mqtt = partial(self._battery_post.open, clock)
+        self._batteries = Batteries(open_mqtt, clock, self.emit, self._new_part)
         self._owner: asyncio.Task[Any] | None = None
         self._failure: BaseException | None = None
 
@@ -116,7 +119,7 @@ class Daemon:
         stack.push_async_callback(forecast.close)
         if site.mqtt:
             tls_context(site.mqtt)
-        ledger = Ledger.open(site.site.state_dir)
+        ledger = self.ledger = Ledger.open(site.site.state_dir)
         stack.callback(ledger.close)
         self.totals = Totals(site.site.state_dir)
         http_socket = stack.enter_context(listen(site.http))
@@ -147,7 +150,9 @@ class Daemon:
             stack.push_async_callback(part.stop)
         self.offers = Offers(control, self._solver, clock)
         stack.push_async_callback(self.offers.stop)
-        followers = Followers(self, clock, upkeep, self._new_part, self._batteries)
+        followers = Followers(
+            self, clock, upkeep, self._new_part, self._batteries, self._battery_post
+        )
         stack.push_async_callback(followers.stop)
         followers.start(site)
         chores = await enter(Chores())
@@ -156,25 +161,31 @@ class Daemon:
         self.signals.schedule(chores)
         self.offers.schedule(chores)
         control.on_clock_step = chores.reschedule
-        self.core = Core(control, self._hub, ledger, clock, chores)
-        self.office = Office(self.core, registry, self.preferences, self.http_port)
-        await self.office.start()
-        self.bills = Bills(self.core)
+        self.office = Office(control, clock, registry, self.preferences, self.http_port)
+        await self.office.start(chores)
+        registry.enforce = self._put_in_force
+        self._hub.on_unknown_tag = self.office.note_swipe
+        self.bills = Bills(control, ledger, clock)
+        self.bills.schedule(chores)
         await self.bills.keep_prices()
         self.residents = Residents(
-            self.core, self.office, self.operations, self.needs, self.preferences, self.bills
+            control, clock, self.office, self.operations, self.needs, self.preferences, self.bills
         )
-        self.monitoring = await enter(Monitoring(self.core, self.totals))
+        self.monitoring = await enter(Monitoring(control, ledger, clock, self.totals))
         if self._site_file:
             self._reloader = Reloader(
                 self._site_file, control, forecast, followers, returners, registry
             )
-        self.dashboard = Dashboard(self.core, self.office, self._site_file, self.reload)
+        self.dashboard = Dashboard(control, clock, self.office, self._site_file, self.reload)
         await enter(serving(on_demand(lambda: self.app), http_socket))
 
     @cached_property
     def app(self) -> FastAPI:
         return build_app(self, self.operations)
+
+    @property
+    def control(self) -> ControlLoop:
+        return self._control
 
     @property
     def engine(self) -> Engine:
@@ -205,8 +216,8 @@ class Daemon:
         if self._reloader is None:
             raise InputError("reload", "this daemon was not started from a site file")
         result = await self._reloader.reload()
-        for follow in self.core.on_reload:
-            await follow(self._control.site)
+        self.bills.forget_drafts()
+        await self.monitoring.follow_site(self._control.site)
         return result
 
     def status(self) -> object:
@@ -218,6 +229,12 @@ class Daemon:
     async def declare_need(self, connector: ConnectorId, need: Need) -> None:
         """Store the open session's need, then tell the engine. Raises InputError."""
         await self.needs.declare(connector, need)
+
+    def _put_in_force(self, site: Site) -> None:
+        # Only the hub can refuse the site, so it goes first. No frame arrives between these calls.
+        self._hub.reload(site)
+        self._control.reload(site)
+        self.preferences.tell()
 
     def _send(self, command: Command) -> None:
         if isinstance(command, Solve):

@@ -6,7 +6,6 @@ from contextlib import suppress
 
 import structlog
 
-from controller.daemon.chores import Chores
 from controller.daemon.clock import SAVE_S, SystemClock
 from controller.ledger import backups
 from controller.ledger.doubt import Doubt
@@ -16,6 +15,7 @@ from controller.model.events import AlarmChanged, Event
 from controller.model.reports import NotStoredError
 from controller.model.site import Site
 from controller.model.times import DAY_S, Clock
+from controller.system.chores import Chores
 
 CLOCK_CHECK_S = 1
 BACKUP_CHECK_S = 600

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from datetime import tzinfo
 from zoneinfo import ZoneInfo
 
+from controller.imports.error_wording import suggestion
+from controller.model.errors import InputError
 from controller.model.site.panels import Panels
 from controller.model.site.read_options import Reading
 
@@ -32,3 +34,10 @@ class Options:
             reading.area,
             reading,
         )
+
+
+def check_names(reading: Reading, known: tuple[str, ...]) -> None:
+    for option, names in (("--column", reading.column), ("--unit", reading.unit)):
+        for name in names:
+            if name not in known:
+                raise InputError(option, f'there is no column "{name}"{suggestion(name, known)}')

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from controller.imports import roster_cells as cells
 from controller.imports.error_wording import raise_all
+from controller.imports.options import check_names
 from controller.imports.tables.headers import Vocabulary
 from controller.imports.tables.rows import xlsx_grids
 from controller.imports.tables.table import Sheet, read_sheet
 from controller.imports.text import read_content
 from controller.model.errors import InputError
 from controller.model.site.read_options import Reading
-from controller.prices.files.reading import check_names
 
 MAIN = "main"
 CHARGER_KEYS = ("circuit", "phases", "max_a", "connectors", "password")

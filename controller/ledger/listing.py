@@ -2,9 +2,9 @@
 
 import json
 import sqlite3
-from collections.abc import Callable
-from contextlib import closing
-from datetime import date, tzinfo
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from datetime import tzinfo
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,7 +17,6 @@ from controller.ledger.past import recorded
 from controller.ledger.residents import stored_register
 from controller.ledger.tables import Tables
 from controller.model.times import format_time
-from controller.signals.evidence import evidence
 
 T = TypeVar("T")
 QUERY = f"""
@@ -30,7 +29,7 @@ QUERY = f"""
 
 def list_sessions(state_dir: Path, zone: tzinfo) -> list[dict[str, Any]]:
     """Every session as JSON, oldest first."""
-    return _read(state_dir, lambda db: sessions_in(db, zone)) or []
+    return read_ledger(state_dir, lambda db: sessions_in(db, zone)) or []
 
 
 def sessions_in(
@@ -59,7 +58,7 @@ def sessions_in(
 
 def list_unassigned(state_dir: Path) -> dict[str, float]:
     """By connector, the kWh by which its register rose outside any session."""
-    return _read(state_dir, unassigned_in) or {}
+    return read_ledger(state_dir, unassigned_in) or {}
 
 
 def unassigned_in(db: sqlite3.Connection) -> dict[str, float]:
@@ -68,30 +67,33 @@ def unassigned_in(db: sqlite3.Connection) -> dict[str, float]:
     return {place: sum(wh for _, wh in each) / 1000 for place, each in rises.items() if each}
 
 
-def list_signals(
-    state_dir: Path, zone: tzinfo, first: date | None, last: date | None, now: float
-) -> list[dict[str, Any]]:
-    return _read(state_dir, lambda db: evidence(db, zone, first, last, now)) or []
-
-
 def list_quarters(state_dir: Path, circuit: str, start: float, end: float) -> NDArray[Any] | None:
     """A supply point's quarter-hours, as `past.COLUMNS`. None without a ledger."""
-    return _read(state_dir, lambda db: recorded(db, circuit, start, end))
+    return read_ledger(state_dir, lambda db: recorded(db, circuit, start, end))
 
 
 def recalled(state_dir: Path, kind: str) -> dict[str, Any]:
-    return _read(state_dir, lambda db: recall(db, kind)) or {}
+    return read_ledger(state_dir, lambda db: recall(db, kind)) or {}
 
 
 def list_tags(state_dir: Path) -> list[str]:
     query = "SELECT DISTINCT tag FROM session WHERE tag != ''"
-    return _read(state_dir, lambda db: [tag for (tag,) in db.execute(query)]) or []
+    return read_ledger(state_dir, lambda db: [tag for (tag,) in db.execute(query)]) or []
 
 
-def _read(state_dir: Path, query: Callable[[sqlite3.Connection], T]) -> T | None:
+def read_ledger(state_dir: Path, query: Callable[[sqlite3.Connection], T]) -> T | None:
     path = state_dir.absolute() / schema.FILE_NAME
     with schema.explained(path):
         if not path.exists():
             return None
         with closing(schema.connect_read_only(path)) as db:
             return query(db) if schema.format_of(db, path) else None
+
+
+@contextmanager
+def snapshot(state_dir: Path) -> Iterator[sqlite3.Connection]:
+    """Of a running daemon's ledger, to read in a thread. Raises InputError."""
+    path = state_dir / schema.FILE_NAME
+    with schema.explained(path), closing(schema.connect_read_only(path)) as db:
+        db.execute("BEGIN")
+        yield db

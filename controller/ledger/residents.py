@@ -1,65 +1,15 @@
 """The register of residents in the ledger."""
 
 import sqlite3
-from dataclasses import astuple
-from math import inf
 
-from controller.ledger.book import Book, recall
 from controller.model.residents import Holding, Person, Register, register_of
 from controller.model.site import Site
-from controller.people.register_changes import handovers
-
-KIND = "register"
-STARTED_BY = {"tag": "tag = ?", "space": "charger = ? AND coalesce(tag, '') = ''"}
 
 
 def read_register(db: sqlite3.Connection, site: Site) -> Register:
     """The site file stands in until a daemon has entered it. Later edits wait for the daemon."""
     register = stored_register(db)
     return register if register.people else register_of(site)
-
-
-def recall_register(book: Book) -> tuple[Register, Register | None, float]:
-    """The register, what the site file said when it was last read, and when both were stored."""
-    # Old copies of a row would outlive an erasure in the file's free space.
-    book.db.execute("PRAGMA secure_delete = ON")
-    if (seen := recall(book.db, KIND).get("file")) is None:
-        return stored_register(book.db), None, -inf
-    people = {id: Person(id, name) for id, name in seen["people"]}
-    filed = Register(people, tuple(Holding(*each) for each in seen["holdings"]))
-    return stored_register(book.db), filed, seen["at"]
-
-
-def store_change(book: Book, old: Register, new: Register, filed: Register, now: float) -> None:
-    """Sessions that a back-dated change concerns go to their new owner."""
-    db = book.db
-    db.execute("DELETE FROM person")
-    db.execute("DELETE FROM holding")
-    db.executemany(
-        "INSERT INTO person VALUES (?, ?, ?, ?, ?, ?)", map(astuple, new.people.values())
-    )
-    db.executemany("INSERT INTO holding VALUES (?, ?, ?, ?, ?)", map(astuple, new.holdings))
-    people = [(each.id, each.name) for each in filed.people.values()]
-    holdings = [(each.kind, each.key, each.resident) for each in filed.holdings]
-    book.remember(KIND, "file", {"people": people, "holdings": holdings, "at": now})
-    for (kind, key), since, until, resident in handovers(old, new):
-        if since < now:
-            db.execute(
-                f"UPDATE session SET resident = ? WHERE {STARTED_BY[kind]} "
-                "AND started_at >= ? AND started_at < ? "
-                "AND (resident IS NULL OR resident NOT IN (SELECT id FROM person WHERE erased))",
-                (resident, key, since, until),
-            )
-            book.forget()
-
-
-def restamp(book: Book, register: Register, id: int) -> None:
-    """A session that was reported late was stamped with its tag's holder of today."""
-    query = "SELECT tag, charger, started_at, resident FROM session WHERE id = ?"
-    for tag, charger, start, stamped in book.db.execute(query, (id,)).fetchall():
-        if (owner := register.owner_of(tag, charger, start, stamped)) != stamped:
-            book.db.execute("UPDATE session SET resident = ? WHERE id = ?", (owner, id))
-            book.forget()
 
 
 def stored_register(db: sqlite3.Connection) -> Register:

@@ -9,5 +9,9 @@ class InputError(Exception):
         self.place = place
         self.cause = cause
 
+    def __reduce__(self) -> tuple[object, ...]:
+        # Subclasses take other arguments, so an error from a subprocess is rebuilt without them.
+        return type(self).__new__, (type(self), *self.args), vars(self)
+
     def __str__(self) -> str:
         return f"{self.place}: {self.cause}"

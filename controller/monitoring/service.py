@@ -8,7 +8,7 @@ from typing import Any, Self
 import structlog
 from pydantic import SecretStr
 
-from controller.daemon.core import Core
+from controller.control.running import RunningEngine
 from controller.ledger.ledger import Ledger
 from controller.ledger.residents import read_register
 from controller.ledger.totals import Totals
@@ -17,6 +17,7 @@ from controller.model.events import AlarmChanged
 from controller.model.reports import NotStoredError
 from controller.model.site import Site
 from controller.model.site.monitoring import WatchdogSection
+from controller.model.times import Clock
 from controller.monitoring.delivery import Letter, deliver
 from controller.monitoring.notifier import Notifier, Told
 from controller.monitoring.watchdog import keep_pinging
@@ -64,18 +65,19 @@ class Post:
 class Monitoring:
     """Runs for the length of an `async with` block."""
 
-    def __init__(self, core: Core, totals: Totals) -> None:
-        self._core, self._control, self._totals = core, core.control, totals
+    def __init__(
+        self, control: RunningEngine, ledger: Ledger, clock: Clock, totals: Totals
+    ) -> None:
+        self._control, self._ledger, self._clock, self._totals = control, ledger, clock, totals
         self._watchdog: WatchdogSection | None = None
         self._looking, self._pinging = Part(_log_failure), Part(_log_failure)
         self._ping_trouble: str | None = None
 
     async def __aenter__(self) -> Self:
-        post = Post(self._core.ledger)
+        post = Post(self._ledger)
         self._notifier = Notifier(post, self._control.emit, await post.kept(), time.monotonic())
         self._looking.start(self._keep_looking())
-        await self._follow(self._control.site)
-        self._core.on_reload.append(self._follow)
+        await self.follow_site(self._control.site)
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -90,14 +92,14 @@ class Monitoring:
         from controller.monitoring.metrics import Snapshot
 
         kwh, control = await self._totals.kwh(), self._control
-        snapshot = Snapshot(control.engine, control.healthy, kwh, self._core.clock.now())
+        snapshot = Snapshot(control.engine, control.healthy, kwh, self._clock.now())
         return await asyncio.to_thread(snapshot.render)
 
     async def send_test(self, resident: str | None) -> dict[str, Any]:
         return await self._notifier.test(self._control.site, resident)
 
     async def _keep_looking(self) -> None:
-        control, clock = self._control, self._core.clock
+        control, clock = self._control, self._clock
         while True:
             await asyncio.sleep(LOOK_S)
             try:
@@ -107,7 +109,7 @@ class Monitoring:
             except Exception:
                 log.exception("notifications failed; control goes on")
 
-    async def _follow(self, site: Site) -> None:
+    async def follow_site(self, site: Site) -> None:
         if (watchdog := site.monitoring.watchdog) == self._watchdog:
             return
         self._watchdog = watchdog

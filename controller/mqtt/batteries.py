@@ -2,7 +2,7 @@
 
 import asyncio
 import secrets
-from contextlib import suppress
+from contextlib import closing, suppress
 from urllib.parse import quote
 
 import aiomqtt
@@ -41,6 +41,9 @@ class BatteryPost:
         """By topic."""
         self._client: link.Client | None = None
         self._open = asyncio.Event()
+
+    def open(self, clock: Clock, id: str, reporter: BatteryReporter) -> "closing[MqttBattery]":
+        return closing(MqttBattery(id, self, clock, reporter))
 
     def hear(self, message: aiomqtt.Message) -> None:
         # The age of what the broker has retained is unknown.

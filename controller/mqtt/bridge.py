@@ -14,6 +14,7 @@ from controller.mqtt.garage import Garage
 from controller.mqtt.inbox import Inbox
 from controller.mqtt.retained import Retained, encode
 from controller.mqtt.topics import Topics
+from controller.system.tasks import together
 
 log = structlog.get_logger()
 
@@ -67,7 +68,7 @@ class Bridge:
         refused = [topic for topic, code in zip(topics, codes, strict=True) if code == REFUSED]
         self._report(f"the broker refuses us {', '.join(refused)}" if refused else None)
         log.info("mqtt connected", host=self._broker.host, port=self._broker.port)
-        await link.together(
+        await together(
             self._listen(client),
             self._send_results(client),
             self._send_state(client),

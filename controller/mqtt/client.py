@@ -4,15 +4,15 @@ import asyncio
 import math
 import socket
 import ssl
-from collections.abc import AsyncIterator, Coroutine
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
-from typing import Any
 
 import aiomqtt
 
 from controller.model.errors import InputError
 from controller.model.site import MqttSection
 from controller.mqtt.topics import Topics
+from controller.system.tasks import together
 from controller.system.tls import client_context
 
 TIMEOUT_S = 10.0
@@ -90,13 +90,3 @@ async def publish(client: Client, messages: list[tuple[str, str]], *, retain: bo
     """Returns once the broker has them all, so that nothing piles up behind a slow one."""
     async with asyncio.timeout(TIMEOUT_S):
         await together(*(client.publish(*message, qos=1, retain=retain) for message in messages))
-
-
-async def together(*jobs: Coroutine[Any, Any, None]) -> None:
-    """Run jobs until one fails. A TaskGroup would drop a cancellation that meets a failure."""
-    tasks = [asyncio.create_task(job) for job in jobs]
-    try:
-        await asyncio.gather(*tasks)
-    finally:
-        for task in tasks:
-            task.cancel()

@@ -3,7 +3,6 @@
 import asyncio
 from collections.abc import Awaitable, Callable
 from functools import partial
-from typing import cast
 
 import aiomqtt
 import structlog
@@ -67,7 +66,7 @@ class Inbox:
                 change = partial(self._change, resident_of(topic.value))
                 self._begin(topic.value, change, payloads.read_fields(message.payload))
             elif topic.matches(series.set_topic(self._topics.root)):
-                keeper = cast(series.Garage, self._garage).series
+                keeper = self._garage.series
                 obey = partial(series.obey, keeper, topic.value, self._clock.now(), self._zone)
                 self._begin(topic.value, obey, series.read_fields(message.payload))
             elif topic.matches(self._topics.limit_set):

@@ -2,7 +2,6 @@
 
 import reprlib
 from datetime import tzinfo
-from typing import Protocol
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from controller.model.json_fields import Fields
 from controller.model.json_text import read_object
 from controller.model.series import COLUMNS, Series
 from controller.model.times import DAY_S, HOUR_S, format_time, parse_time
+from controller.prices.service import ForecastKeeper
 
 MAX_BYTES = 262_144
 MAX_INTERVALS = 2000
@@ -20,16 +20,6 @@ PAST_DAYS, DAYS_AHEAD = 9, 31
 FORECASTS = {"load_kw": "load_forecast_kw", "pv_kw": "pv_forecast_kw"}
 """What is sent is always planned on, under either name."""
 RANGES = {"price": (-1e5, 1e5), "kw": (0, 1e6), "co2": (0, 3000), "share": (0, 1)}
-
-
-class Keeper(Protocol):
-    async def push(self, column: str, series: Series) -> None:
-        """Returns once it is on disk. Raises InputError."""
-
-
-class Garage(Protocol):
-    @property
-    def series(self) -> Keeper: ...
 
 
 def set_topic(root: str) -> str:
@@ -62,7 +52,7 @@ def read(topic: str, fields: Fields, now: float) -> tuple[str, Series]:
 
 
 async def obey(
-    keeper: Keeper, topic: str, now: float, zone: tzinfo, fields: Fields
+    keeper: ForecastKeeper, topic: str, now: float, zone: tzinfo, fields: Fields
 ) -> dict[str, object]:
     """The result."""
     column, series = read(topic, fields, now)

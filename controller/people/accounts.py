@@ -2,51 +2,66 @@
 
 import secrets
 import socket
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any, NamedTuple
 
-from controller.daemon.core import Core
+from controller.control.running import RunningEngine
 from controller.model.errors import InputError
 from controller.model.residents import Language, Register, thing_of
 from controller.model.section import EVERY_ADDRESS
 from controller.model.site import Site
+from controller.model.times import Clock
 from controller.people import register_changes
 from controller.people.keys import Keyring
 from controller.people.preferences import Preferring
 from controller.people.registry import Registry
+from controller.people.roles import ADMIN_TOKEN, Caller, StaffRole
 from controller.people.store import audit
 from controller.people.store.credentials import Credential
 from controller.people.store.erasure import erase
-from controller.web.access import ADMIN_TOKEN, Caller, StaffRole
-from controller.web.people import Edit, Swipe
+from controller.system.chores import Chores
 
 CHECK_S = 2
 SWIPE_S = 3600
 MOST_SWIPES = 20
 
 
+Edit = Callable[[Register], Register]
+
+
+class Swipe(NamedTuple):
+    tag: str
+    charger: str
+    at: float
+
+
 class Office:
     """What changes anything raises InputError."""
 
     def __init__(
-        self, core: Core, registry: Registry, preferences: Preferring, http_port: int
+        self,
+        control: RunningEngine,
+        clock: Clock,
+        registry: Registry,
+        preferences: Preferring,
+        http_port: int,
     ) -> None:
-        self._core = core
+        self._control = control
         self._registry = registry
         self._preferences = preferences
         self._http_port = http_port
-        self._keys = Keyring(registry.records, core.clock)
+        self._keys = Keyring(registry.records, clock)
         self._swipes: dict[str, Swipe] = {}
 
-    async def start(self) -> None:
+    async def start(self, chores: Chores) -> None:
         await self._keys.load()
-        self._registry.enforce = self._enforce
-        self._core.hub.on_unknown_tag = self._note_swipe
-        self._core.chores.every(CHECK_S, self.follow_time)
+        chores.every(CHECK_S, self.follow_time)
 
     @property
     def site(self) -> Site:
         """With the residents, tags and spaces that are in force now."""
-        return self._core.control.site
+        return self._control.site
 
     @property
     def register(self) -> Register:
@@ -164,7 +179,7 @@ class Office:
     ) -> None:
         self._registry.records.audit(role, who, action, detail, resident)
 
-    async def audit(self, most: int, before: int | None) -> list[dict[str, object]]:
+    async def audit(self, most: int, before: int | None) -> list[dict[str, Any]]:
         entries = await self._registry.records.read(lambda b: audit.newest(b.db, most, before))
         return [{"id": id, **entry._asdict()} for id, entry in entries.items()]
 
@@ -188,13 +203,7 @@ class Office:
         language = credential.language or self.site.site.language
         return Caller(credential.role, credential.holder, language=language)
 
-    def _enforce(self, site: Site) -> None:
-        # Only the first can refuse, and no frame comes between them.
-        self._core.hub.reload(site)
-        self._core.control.reload(site)
-        self._preferences.tell()
-
-    def _note_swipe(self, charger: str, tag: str) -> None:
+    def note_swipe(self, charger: str, tag: str) -> None:
         if not tag:
             return
         if tag.isascii():

@@ -9,9 +9,9 @@ import secrets
 from collections.abc import Callable
 
 from controller.model.times import Clock
+from controller.people.roles import LOGIN_S
 from controller.people.store.credentials import Credential, read_credentials, store_credentials
 from controller.people.writer import Records
-from controller.web.access import LOGIN_S
 
 LOGINS_EACH = 20
 TOKEN_BYTES = 24

@@ -10,9 +10,9 @@ import structlog
 
 from controller.control import views
 from controller.control.alarms import SHORT_KWH
+from controller.control.running import RunningEngine
 from controller.control.session import Session
 from controller.daemon.chargers.hub import ChargerHub
-from controller.daemon.control import ControlLoop
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId, Need, NeedDeclared
 from controller.model.json_fields import Fields, flag, future, given, number
@@ -66,7 +66,7 @@ class Needs:
     """Each method raises InputError."""
 
     def __init__(
-        self, control: ControlLoop, hub: ChargerHub, preferring: Preferring, clock: Clock
+        self, control: RunningEngine, hub: ChargerHub, preferring: Preferring, clock: Clock
     ) -> None:
         self._control = control
         self._hub = hub

@@ -3,13 +3,12 @@
 import asyncio
 import json
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Protocol
 
 import structlog
 from pydantic import ValidationError
 
-from controller.daemon.control import ControlLoop
-from controller.daemon.past import Past
+from controller.control.running import RunningEngine
 from controller.imports.validation import faults_of
 from controller.ledger.ledger import Ledger
 from controller.model.errors import InputError
@@ -39,8 +38,17 @@ def read_preferences(fields: Mapping[str, object]) -> Preferences:
         raise InputError(place[1:80] or "payload", cause) from None
 
 
+class LearningHistory(Protocol):
+    """The past sessions from which the engine learns residents' habits."""
+
+    def learn_from(self, learners: set[str]) -> None:
+        """Only these residents' sessions may be used."""
+
+    def forget(self, resident: str) -> None: ...
+
+
 class Preferring:
-    def __init__(self, control: ControlLoop, ledger: Ledger, past: Past) -> None:
+    def __init__(self, control: RunningEngine, ledger: Ledger, past: LearningHistory) -> None:
         self._control = control
         self._ledger = ledger
         self._past = past

@@ -10,16 +10,17 @@ from math import inf
 
 import structlog
 
-from controller.daemon.control import ControlLoop
-from controller.ledger import residents
+from controller.control.running import RunningEngine
 from controller.ledger.book import Book
 from controller.ledger.ledger import Ledger
+from controller.ledger.residents import stored_register
 from controller.model.errors import InputError
 from controller.model.events import Event, SessionIdentified, SessionStarted
 from controller.model.residents import Register, register_of
 from controller.model.site import Site
 from controller.model.times import Clock
 from controller.people import register_changes
+from controller.people.store.register import recall_register, restamp, store_change
 from controller.people.writer import Records
 
 log = structlog.get_logger()
@@ -30,11 +31,11 @@ class Registry:
     filed: Register
     """What the site file says."""
 
-    def __init__(self, control: ControlLoop, ledger: Ledger, clock: Clock) -> None:
+    def __init__(self, control: RunningEngine, ledger: Ledger, clock: Clock) -> None:
         self.records = Records(ledger, clock)
         self.turn = asyncio.Lock()
         self.enforce: Callable[[Site], None] = control.reload
-        """Puts a site in force, or raises InputError. The office widens it to all parts."""
+        """Puts a site in force, or raises InputError. The daemon extends it to the chargers."""
         self._control = control
         self._clock = clock
         self._file = control.site
@@ -45,7 +46,7 @@ class Registry:
 
     async def load(self) -> None:
         """Before the chargers and the preferences are set up."""
-        self.register, seen, self._stored_at = await self.records.read(residents.recall_register)
+        self.register, seen, self._stored_at = await self.records.read(recall_register)
         self.filed = seen or register_of(self._file)
         if seen is None:
             self.register = self.filed
@@ -97,7 +98,7 @@ class Registry:
             def write(book: Book) -> None:
                 if also:
                     also(book, old)
-                residents.store_change(book, old, new, filed, now)
+                store_change(book, old, new, filed, now)
 
             identified = await self.records.store(partial(_new_owners, write))
             self.register, self._stored_at = new, now
@@ -110,15 +111,15 @@ class Registry:
         if not isinstance(event, SessionStarted):
             return
 
-        def restamp(book: Book) -> None:
-            residents.restamp(book, residents.stored_register(book.db), event.session)
+        def correct_owner(book: Book) -> None:
+            restamp(book, stored_register(book.db), event.session)
 
         def tell(job: asyncio.Future[list[SessionIdentified]]) -> None:
             for each in () if job.exception() else job.result():
                 self._control.emit(each)
 
         if self.register.next_change(event.start) <= self.now():
-            self.records.store_soon(partial(_new_owners, restamp)).add_done_callback(tell)
+            self.records.store_soon(partial(_new_owners, correct_owner)).add_done_callback(tell)
 
     def _put_in_force(self) -> None:
         now = self.now()
@@ -137,7 +138,7 @@ class Registry:
     def _store_edits(self, old: Register) -> None:
         new, filed, now = self.register, self.filed, self.now()
         self._stored_at = now
-        self.records.store_soon(lambda book: residents.store_change(book, old, new, filed, now))
+        self.records.store_soon(lambda book: store_change(book, old, new, filed, now))
 
 
 def _new_owners(write: Callable[[Book], None], book: Book) -> list[SessionIdentified]:

@@ -11,10 +11,10 @@ from typing import Any, TypeVar, get_args
 from controller.billing.open_sessions import Costs
 from controller.billing.rules.payers import meters_of
 from controller.billing.service import Bills
+from controller.control.running import RunningEngine
 from controller.control.session import Session
 from controller.daemon.chargers.operations import Operations
-from controller.daemon.core import Core
-from controller.ledger.listing import sessions_in
+from controller.ledger.listing import sessions_in, snapshot
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId, Status
 from controller.model.json_fields import Fields
@@ -22,14 +22,12 @@ from controller.model.orders import OrderResult, Verdict
 from controller.model.problem import Objective
 from controller.model.residents import Language
 from controller.model.site import Site
-from controller.model.times import format_time
+from controller.model.times import Clock, format_time
 from controller.people.accounts import Office
 from controller.people.needs import NEED_KEYS, Needs
 from controller.people.preferences import Preferring
 from controller.people.resident_cars import car_of
 from controller.people.store import resident_data
-from controller.web.orders import STATUSES
-from controller.web.resident.refusals import RefusedError
 
 T = TypeVar("T")
 Json = dict[str, Any]
@@ -39,21 +37,30 @@ SIGNALS = {"co2": "co2_g_per_kwh", "renewables": "renewable_share"}
 """Aims that mean nothing without their series."""
 
 
+class RefusedError(Exception):
+    """A request that a resident may not make, or that cannot be met. `code` says why."""
+
+    def __init__(self, code: str) -> None:
+        super().__init__(code)
+        self.code = code
+
+
 class Residents:
     """Each method raises RefusedError or InputError."""
 
     def __init__(
         self,
-        core: Core,
+        control: RunningEngine,
+        clock: Clock,
         office: Office,
         operations: Operations,
         needs: Needs,
         preferences: Preferring,
         bills: Bills,
     ) -> None:
-        self._control, self._office, self._operations = core.control, office, operations
+        self._control, self._office, self._operations = control, office, operations
         self._needs, self._preferences = needs, preferences
-        self._clock, self._bills = core.clock, bills
+        self._clock, self._bills = clock, bills
         self._costs = Costs()
         self._exporting = asyncio.Lock()
 
@@ -107,18 +114,18 @@ class Residents:
         )
         if car := await self._car(resident, session):
             return car
-        raise RefusedError("session", 404)
+        raise RefusedError("session")
 
     async def start(self, resident: str, charger: str, connector: int | None) -> None:
         if not any(c.id == charger and c.resident in (resident, None) for c in self.site.chargers):
-            raise RefusedError("charger", 403)
+            raise RefusedError("charger")
         place = self._needs.connector_of(charger, connector)
         if place not in self._control.engine.fleet.statuses:
-            raise RefusedError("charger", 403)
+            raise RefusedError("charger")
         if (state := self._state(place)) not in STARTABLE.values():
-            raise RefusedError("busy", 409) if state == "busy" else RefusedError("offline", 503)
+            raise RefusedError("busy") if state == "busy" else RefusedError("offline")
         if not any(each.id == resident and each.tags for each in self.site.residents):
-            raise RefusedError("tag", 409)
+            raise RefusedError("tag")
         _check(await self._operations.start(charger, place.number, resident))
 
     async def stop(self, resident: str, session: int) -> None:
@@ -139,7 +146,7 @@ class Residents:
             return await self._bills.statements(resident)
         except InputError as error:
             # Its text may name the site's files, which are no business of a resident's.
-            raise RefusedError("ledger", 503) from error
+            raise RefusedError("ledger") from error
 
     async def export(self, resident: str) -> bytes:
         register, zone = self._office.register, self.site.zone
@@ -188,7 +195,7 @@ class Residents:
         for session in self._open(resident):
             if session.id == id:
                 return session
-        raise RefusedError("session", 404)
+        raise RefusedError("session")
 
     async def _car(self, resident: str, id: int) -> Json | None:
         """None if it has ended meanwhile."""
@@ -226,15 +233,15 @@ class Residents:
         state_dir = self.site.site.state_dir
 
         def read() -> T:
-            with resident_data.snapshot(state_dir) as db:
+            with snapshot(state_dir) as db:
                 return query(db)
 
         try:
             return await asyncio.to_thread(read)
         except InputError as error:
-            raise RefusedError("ledger", 503) from error
+            raise RefusedError("ledger") from error
 
 
 def _check(result: OrderResult) -> None:
     if result.verdict is not Verdict.ACCEPTED:
-        raise RefusedError(result.verdict.value, STATUSES[result.verdict])
+        raise RefusedError(result.verdict.value)

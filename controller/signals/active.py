@@ -7,16 +7,15 @@ from datetime import date
 
 import structlog
 
-from controller.daemon.control import ControlLoop
+from controller.control.running import RunningEngine
 from controller.ledger.ledger import Ledger
-from controller.ledger.listing import list_signals
 from controller.model.events import BatteryRead, CapSet, ConnectorRead, Event, MeterRead
 from controller.model.purchase import Purchase
 from controller.model.reports import NotStoredError
 from controller.model.times import Clock
 from controller.signals import store
 from controller.signals.compliance import Look, Witness
-from controller.signals.evidence import Json
+from controller.signals.evidence import Json, list_signals
 from controller.signals.store import Road, Signal
 
 log = structlog.get_logger()
@@ -28,7 +27,7 @@ SITE_FILE = "site file"
 
 
 class Record:
-    def __init__(self, control: ControlLoop, ledger: Ledger, clock: Clock) -> None:
+    def __init__(self, control: RunningEngine, ledger: Ledger, clock: Clock) -> None:
         self._control, self._ledger, self._clock = control, ledger, clock
         self._witness = Witness()
         self._unstored: dict[int, Signal] = {}

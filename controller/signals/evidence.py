@@ -4,9 +4,11 @@ import sqlite3
 from collections.abc import Iterator
 from datetime import date, tzinfo
 from math import inf
+from pathlib import Path
 from typing import Any
 
 from controller.imports.steps import day_span
+from controller.ledger.listing import read_ledger
 from controller.model.errors import InputError
 from controller.model.events import CapSet
 from controller.model.purchase import Purchase
@@ -134,3 +136,9 @@ def _against(asked: CapSet | Purchase, start: float, seen: Seen) -> Json:
 
 def _mean_kw(kwh: float, seconds: float) -> float | None:
     return round(kwh / seconds * HOUR_S, 3) if seconds else None
+
+
+def list_signals(
+    state_dir: Path, zone: tzinfo, first: date | None, last: date | None, now: float
+) -> list[dict[str, Any]]:
+    return read_ledger(state_dir, lambda db: evidence(db, zone, first, last, now)) or []

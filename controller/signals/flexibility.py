@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import structlog
 
-from controller.daemon.chores import Chores
-from controller.daemon.control import ControlLoop
+from controller.control.running import RunningEngine
 from controller.model.problem import Problem
 from controller.model.series import Series
 from controller.model.times import HOUR_S, Clock, format_time, quarter_start
 from controller.planning.solver.client import Solver
+from controller.system.chores import Chores
 
 log = structlog.get_logger()
 
@@ -27,7 +27,7 @@ HOURS = 24
 
 
 class Offers:
-    def __init__(self, control: ControlLoop, solver: Solver, clock: Clock) -> None:
+    def __init__(self, control: RunningEngine, solver: Solver, clock: Clock) -> None:
         self._control, self._solver, self._clock = control, solver, clock
         self._work: asyncio.Task[None] | None = None
         self._tried: object = None

@@ -8,8 +8,7 @@ from typing import Any
 
 import structlog
 
-from controller.daemon.chores import Chores
-from controller.daemon.control import ControlLoop
+from controller.control.running import RunningEngine
 from controller.ledger.ledger import Ledger
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged, CapSet, PurchasesSet
@@ -21,6 +20,7 @@ from controller.signals.evidence import spreadsheet
 from controller.signals.parsing import read_cap, read_purchase
 from controller.signals.purchase_file import read_purchase_file
 from controller.signals.store import Road, Signal
+from controller.system.chores import Chores
 
 log = structlog.get_logger()
 
@@ -33,7 +33,7 @@ STORE_S = 60.0
 
 
 class Signals:
-    def __init__(self, control: ControlLoop, ledger: Ledger, clock: Clock) -> None:
+    def __init__(self, control: RunningEngine, ledger: Ledger, clock: Clock) -> None:
         self._control, self._clock = control, clock
         self._record = Record(control, ledger, clock)
         self._file: tuple[Path, object] | None = None

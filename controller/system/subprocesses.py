@@ -10,7 +10,6 @@ from contextlib import suppress
 from typing import TypeVar
 
 from controller.model.errors import InputError
-from controller.prices.formats.parsed import ErrorReply, NotPublishedError
 
 TIMEOUT_S = 300.0
 # -P keeps the working directory out of the import path.
@@ -57,10 +56,8 @@ def main() -> None:
         place, reader, arguments = pickle.load(sys.stdin.buffer)
         try:
             answer = reader(*arguments)
-        except (ErrorReply, NotPublishedError) as error:
-            answer = error
         except InputError as error:
-            answer = InputError(error.place, error.cause)  # Not every subclass unpickles.
+            answer = error
         except Exception as error:
             answer = InputError(place, f"cannot be read ({type(error).__name__})")
         pickle.dump(answer, output)

@@ -24,3 +24,13 @@ class Part:
         self._task.cancel()
         await asyncio.wait([self._task])
         self._task = None
+
+
+async def together(*jobs: Coroutine[Any, Any, None]) -> None:
+    """Run jobs until one fails. A TaskGroup would drop a cancellation that meets a failure."""
+    tasks = [asyncio.create_task(job) for job in jobs]
+    try:
+        await asyncio.gather(*tasks)
+    finally:
+        for task in tasks:
+            task.cancel()

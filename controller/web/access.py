@@ -2,61 +2,24 @@
 
 import hashlib
 import hmac
-from dataclasses import dataclass
-from typing import Annotated, Literal, Protocol
+from typing import Annotated, Literal
 
 from fastapi import Depends, HTTPException, Request, Response
 
-from controller.model.site import Site
-from controller.model.times import DAY_S
+from controller.people.accounts import Office
+from controller.people.roles import ADMIN_TOKEN, Caller, Role
 from controller.web.attempts import WINDOW_S, Attempts, address_of
 
-StaffRole = Literal["admin", "billing"]
-Role = Literal[StaffRole, "resident"]
 Jar = Literal["staff", "resident"]
 """Each has a cookie, so that a manager who lives in the building stays signed in as both."""
 JARS: tuple[Jar, ...] = ("staff", "resident")
 CSRF_HEADER = "X-CSRF-Token"
 SAFE_METHODS = ("GET", "HEAD")
 UNGUESSABLE_LENGTH = 20
-LOGIN_S = 30 * DAY_S
-
-
-@dataclass(frozen=True, slots=True)
-class Caller:
-    role: Role
-    name: str
-    resident: str | None = None
-    language: str = "en"
-
-
-class Keeper(Protocol):
-    """What the doors need of the daemon."""
-
-    @property
-    def site(self) -> Site: ...
-
-    def bearer(self, token: str) -> Caller | None:
-        """By a staff key or a resident's link."""
-
-    def visitor(self, cookie: str) -> Caller | None:
-        """By a login or a resident's link."""
-
-    async def log_in(self, caller: Caller) -> str: ...
-
-    async def log_out(self, cookie: str) -> None: ...
-
-    def record(
-        self, role: str, who: str, action: str, detail: str = "", resident: str | None = None
-    ) -> None: ...
-
-
-ADMIN_TOKEN = "admin_token"
-"""The name of whoever shows it."""
 
 
 class Gate:
-    def __init__(self, keeper: Keeper) -> None:
+    def __init__(self, keeper: Office) -> None:
         self.keeper = keeper
         self._attempts = Attempts()
 

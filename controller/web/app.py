@@ -4,30 +4,35 @@ from typing import Protocol
 
 from fastapi import APIRouter, Depends, FastAPI, HTTPException
 
+from controller.billing.service import Bills
 from controller.model.errors import InputError
-from controller.web.access import Gate, Keeper, admin
-from controller.web.bills.routes import Bills, bill_routes, statement_routes
-from controller.web.dashboard.routes import Board, manage_routes
+from controller.monitoring.service import Monitoring
+from controller.people.accounts import Office
+from controller.people.needs import Needs
+from controller.people.preferences import Preferring
+from controller.people.resident_service import Residents
+from controller.signals.flexibility import Offers
+from controller.signals.service import Signals
+from controller.web.access import Gate, admin
+from controller.web.bills.routes import bill_routes, statement_routes
+from controller.web.dashboard.routes import manage_routes
+from controller.web.dashboard.service import Dashboard
 from controller.web.description import description_routes
 from controller.web.envelope import Envelope
 from controller.web.errors import explain_errors
 from controller.web.garage_shapes import GarageState, Health, LedgerSession
 from controller.web.login import login_routes, logout_routes
-from controller.web.metrics import Monitoring, monitoring_routes
-from controller.web.needs import Wishes, wish_routes
+from controller.web.metrics import monitoring_routes
+from controller.web.needs import need_routes
 from controller.web.orders import Answer, Json, Operations, charger_routes
 from controller.web.pages import static_routes
-from controller.web.people import Registrar, people_routes
-from controller.web.resident.refusals import Desk
+from controller.web.people import people_routes
 from controller.web.resident.views import resident_routes
-from controller.web.signals import Offers, Signals, signal_routes
-from controller.web.staff import Personnel, staff_routes
+from controller.web.signals import signal_routes
+from controller.web.staff import staff_routes
 
 
-class Office(Keeper, Registrar, Personnel, Protocol): ...
-
-
-class Garage(Wishes, Protocol):
+class Garage(Protocol):
     """What the routes show. The bodies are ready for JSON."""
 
     @property
@@ -37,16 +42,22 @@ class Garage(Wishes, Protocol):
     def office(self) -> Office: ...
 
     @property
+    def needs(self) -> Needs: ...
+
+    @property
+    def preferences(self) -> Preferring: ...
+
+    @property
     def monitoring(self) -> Monitoring: ...
 
     @property
-    def dashboard(self) -> Board: ...
+    def dashboard(self) -> Dashboard: ...
 
     @property
     def bills(self) -> Bills: ...
 
     @property
-    def residents(self) -> Desk: ...
+    def residents(self) -> Residents: ...
 
     @property
     def signals(self) -> Signals: ...
@@ -96,7 +107,7 @@ def build_app(garage: Garage, operations: Operations) -> FastAPI:
         return Answer(await garage.reload())
 
     api.include_router(charger_routes(operations))
-    api.include_router(wish_routes(garage))
+    api.include_router(need_routes(garage.needs, garage.preferences))
     app.include_router(api)
     app.include_router(monitoring_routes(garage.monitoring))
     app.include_router(people_routes(garage.office))

@@ -7,7 +7,8 @@ from fastapi import HTTPException
 from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from controller.web.access import SAFE_METHODS, Keeper
+from controller.people.accounts import Office
+from controller.web.access import SAFE_METHODS
 from controller.web.bodies import MAX_BYTES
 
 READ_S = 10
@@ -27,7 +28,7 @@ YEAR_S = 365 * 86400
 
 
 class Envelope:
-    def __init__(self, app: ASGIApp, keeper: Keeper) -> None:
+    def __init__(self, app: ASGIApp, keeper: Office) -> None:
         self._app = app
         self._keeper = keeper
 

@@ -6,8 +6,9 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
 
 from controller.model.times import DAY_S
+from controller.people.roles import LOGIN_S, Caller
 from controller.texts import LANGUAGES
-from controller.web.access import JARS, LOGIN_S, Caller, Jar, Resident, Treasurer, gate_of
+from controller.web.access import JARS, Jar, Resident, Treasurer, gate_of
 from controller.web.attempts import WINDOW_S
 from controller.web.pages import render
 

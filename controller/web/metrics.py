@@ -1,26 +1,16 @@
 """The routes for monitoring: Prometheus's scrape, and a test notification."""
 
 import hmac
-from typing import Protocol
 
 from fastapi import APIRouter, HTTPException, Request, Response
-from pydantic import BaseModel, ConfigDict, SecretStr
+from pydantic import BaseModel, ConfigDict
 
+from controller.monitoring.service import Monitoring
 from controller.web.access import Admin, note
 from controller.web.bodies import read_body
-from controller.web.orders import Answer, Json
+from controller.web.orders import Answer
 
 TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
-
-
-class Monitoring(Protocol):
-    @property
-    def metrics_token(self) -> SecretStr | None: ...
-
-    async def metrics(self) -> bytes: ...
-
-    async def send_test(self, resident: str | None) -> Json:
-        """Raises InputError."""
 
 
 class Addressee(BaseModel):

@@ -1,18 +1,18 @@
 """The routes for needs and preferences. They take the same fields as the MQTT commands."""
 
-from typing import Protocol, get_args
+from typing import get_args
 
 from fastapi import APIRouter, Request
 
 from controller.model.errors import InputError
-from controller.model.events import ConnectorId
-from controller.model.json_fields import Fields
 from controller.model.json_text import read_object
 from controller.model.preferences import Preferences
 from controller.model.problem import Objective
+from controller.people.needs import Needs
+from controller.people.preferences import Preferring
 from controller.web import bodies
 from controller.web.access import note
-from controller.web.orders import Answer, Json
+from controller.web.orders import Answer
 
 NEED_FIELDS = {
     **{
@@ -30,29 +30,7 @@ WHOSE = {
 }
 
 
-class Needs(Protocol):
-    def connector_of(self, charger: str, number: int | None) -> ConnectorId: ...
-
-    async def ask(self, connector: ConnectorId, fields: Fields) -> Json: ...
-
-
-class Preferring(Protocol):
-    def show(self, resident: str) -> Json: ...
-
-    async def change(self, resident: str, fields: Fields) -> Json: ...
-
-
-class Wishes(Protocol):
-    """Their methods raise InputError."""
-
-    @property
-    def needs(self) -> Needs: ...
-
-    @property
-    def preferences(self) -> Preferring: ...
-
-
-def wish_routes(wishes: Wishes) -> APIRouter:
+def need_routes(needs: Needs, preference_service: Preferring) -> APIRouter:
     routes = APIRouter()
 
     @routes.post(
@@ -67,9 +45,9 @@ def wish_routes(wishes: Wishes) -> APIRouter:
             raise InputError("charger", "must be the charger's id, as text")
         if not (number is None or (isinstance(number, float) and number.is_integer())):
             raise InputError("connector", "must be a whole number")
-        connector = wishes.needs.connector_of(charger, None if number is None else int(number))
+        connector = needs.connector_of(charger, None if number is None else int(number))
         note(request, f"{connector}: {', '.join(fields)}")
-        return Answer(await wishes.needs.ask(connector, fields))
+        return Answer(await needs.ask(connector, fields))
 
     @routes.get(
         "/preferences",
@@ -78,7 +56,7 @@ def wish_routes(wishes: Wishes) -> APIRouter:
         response_model=Preferences,
     )
     async def preferences(request: Request) -> Answer:
-        return Answer(wishes.preferences.show(_resident(request)))
+        return Answer(preference_service.show(_resident(request)))
 
     @routes.patch(
         "/preferences",
@@ -88,7 +66,7 @@ def wish_routes(wishes: Wishes) -> APIRouter:
     async def change(request: Request) -> Answer:
         resident, fields = _resident(request), await read_fields(request)
         note(request, ", ".join(fields), resident)
-        return Answer(await wishes.preferences.change(resident, fields))
+        return Answer(await preference_service.change(resident, fields))
 
     return routes
 

@@ -1,9 +1,8 @@
 """The routes of the register: residents, their tags, spaces and links."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from math import inf, isfinite
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 from fastapi import APIRouter, Depends, Request
 
@@ -12,56 +11,22 @@ from controller.model.residents import Holding, Kind, Person, Register, tail_of,
 from controller.model.site import Site
 from controller.model.times import format_time
 from controller.people import register_changes
+from controller.people.accounts import Edit, Office
 from controller.web import people_shapes as shapes
 from controller.web.access import admin, note
 from controller.web.attempts import origin_of
 from controller.web.bodies import read_body, takes
 from controller.web.people_shapes import instant
 
-Edit = Callable[[Register], Register]
 
-
-class Swipe(NamedTuple):
-    tag: str
-    charger: str
-    at: float
-
-
-class Registrar(Protocol):
-    """What changes anything raises InputError."""
-
-    @property
-    def site(self) -> Site: ...
-
-    @property
-    def register(self) -> Register: ...
-
-    @property
-    def filed(self) -> Register: ...
-
-    def now(self) -> float: ...
-
-    async def change(self, edit: Edit) -> None: ...
-
-    async def erase(self, resident: str) -> str: ...
-
-    def swipes(self) -> list[Swipe]: ...
-
-    async def link(self, resident: str, origin: str | None = None) -> str: ...
-
-    def links(self) -> dict[str, float]: ...
-
-    async def revoke(self, resident: str) -> None: ...
-
-
-def people_routes(office: Registrar) -> APIRouter:
+def people_routes(office: Office) -> APIRouter:
     routes = APIRouter(prefix="/api", tags=["residents"], dependencies=[Depends(admin)])
     for add in (_add_stays, _add_holdings, _add_links):
         add(routes, office)
     return routes
 
 
-def _add_stays(routes: APIRouter, office: Registrar) -> None:
+def _add_stays(routes: APIRouter, office: Office) -> None:
     @routes.get("/residents", summary="List the residents: future, current and former")
     async def residents() -> list[shapes.Entry]:
         return _entries(
@@ -124,7 +89,7 @@ def _add_stays(routes: APIRouter, office: Registrar) -> None:
         return shapes.Erased(pseudonym=pseudonym)
 
 
-def _add_holdings(routes: APIRouter, office: Registrar) -> None:
+def _add_holdings(routes: APIRouter, office: Office) -> None:
     @routes.post(
         "/residents/give", summary="Give a tag or a space", openapi_extra=takes(shapes.Gift)
     )
@@ -174,7 +139,7 @@ def _add_holdings(routes: APIRouter, office: Registrar) -> None:
         ]
 
 
-def _add_links(routes: APIRouter, office: Registrar) -> None:
+def _add_links(routes: APIRouter, office: Office) -> None:
     shape = takes(shapes.ForResident)
 
     @routes.post(
@@ -197,7 +162,7 @@ def _add_links(routes: APIRouter, office: Registrar) -> None:
 
 
 async def _changed(
-    office: Registrar, request: Request, resident: str, edit: Edit, told: list[str]
+    office: Office, request: Request, resident: str, edit: Edit, told: list[str]
 ) -> shapes.Entry:
     await office.change(edit)
     note(request, ", ".join(told), resident)
@@ -233,7 +198,7 @@ def _dates(body: object, *keys: str) -> list[str]:
     return [f"{key} {getattr(body, key)}" for key in keys if getattr(body, key)]
 
 
-def _entries(office: Registrar, persons: list[Person]) -> list[shapes.Entry]:
+def _entries(office: Office, persons: list[Person]) -> list[shapes.Entry]:
     zone, now, links = office.site.zone, office.now(), office.links()
 
     def text(at: float) -> str | None:

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BaseModel, Field
 from controller.model.errors import InputError
 from controller.model.residents import Language
 from controller.model.times import parse_time
-from controller.web.access import StaffRole
+from controller.people.roles import StaffRole
 from controller.web.bodies import Name, Strict
 
 

@@ -2,36 +2,21 @@
 
 import asyncio
 from datetime import date
-from typing import Annotated, Literal, Protocol
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from pydantic import Field
 
-from controller.model.json_fields import Fields
 from controller.model.purchase import Covers
+from controller.signals.flexibility import Offers
 from controller.signals.parsing import summary
+from controller.signals.service import Signals
 from controller.web.access import Admin, admin, note
 from controller.web.bodies import Strict, takes
 from controller.web.needs import read_fields
-from controller.web.orders import Answer, Json
+from controller.web.orders import Answer
 
 FIRST_DAY, LAST_DAY = date(1971, 1, 1), date(2999, 1, 1)
-
-
-class Signals(Protocol):
-    """Each raises InputError."""
-
-    async def limit(self, fields: Fields, road: Literal["http"], who: str) -> Json: ...
-
-    async def purchase(self, fields: Fields, road: Literal["http"], who: str) -> Json: ...
-
-    async def evidence(self, first: date | None, last: date | None) -> list[Json]: ...
-
-    async def evidence_csv(self, first: date | None, last: date | None) -> bytes: ...
-
-
-class Offers(Protocol):
-    async def current(self) -> Json | None: ...
 
 
 class Limit(Strict):

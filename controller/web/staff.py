@@ -1,33 +1,17 @@
 """The routes for the staff's keys and the audit log."""
 
-from typing import Annotated, Any, Protocol
+from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query, Request
 
-from controller.model.residents import Language
-from controller.model.site import Site
 from controller.model.times import format_time
+from controller.people.accounts import Office
 from controller.web import people_shapes as shapes
-from controller.web.access import Caller, StaffRole, admin, note
+from controller.web.access import admin, note
 from controller.web.bodies import read_body, takes
 
 
-class Personnel(Protocol):
-    """What changes anything raises InputError."""
-
-    @property
-    def site(self) -> Site: ...
-
-    def staff(self) -> list[tuple[Caller, float]]: ...
-
-    async def staff_key(self, name: str, role: StaffRole, language: Language | None) -> str: ...
-
-    async def dismiss(self, name: str) -> None: ...
-
-    async def audit(self, most: int, before: int | None) -> list[dict[str, Any]]: ...
-
-
-def staff_routes(office: Personnel) -> APIRouter:
+def staff_routes(office: Office) -> APIRouter:
     routes = APIRouter(prefix="/api", tags=["staff"], dependencies=[Depends(admin)])
 
     @routes.get("/staff", summary="List the staff")

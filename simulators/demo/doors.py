@@ -6,7 +6,8 @@ from fastapi import Request, Response
 from fastapi.responses import RedirectResponse
 
 from controller.daemon.service import Daemon
-from controller.web.access import ADMIN_TOKEN, LOGIN_S, Caller, gate_of
+from controller.people.roles import ADMIN_TOKEN, LOGIN_S, Caller
+from controller.web.access import gate_of
 
 
 async def addresses(daemon: Daemon, resident: str) -> str:

@@ -9,7 +9,7 @@ import aiomqtt
 
 from controller.model.site import Site
 from controller.model.times import Clock
-from controller.mqtt.client import together
+from controller.system.tasks import together
 from simulators.garage.battery import Battery
 from simulators.garage.meter import broker_client
 

@@ -7,7 +7,7 @@ from datetime import tzinfo
 from pathlib import Path
 
 from controller.imports.error_wording import raise_all
-from controller.imports.options import Options
+from controller.imports.options import Options, check_names
 from controller.imports.tables.clocks import complete_clocks
 from controller.imports.tables.headers import SESSIONS
 from controller.imports.tables.moments import date_order, join, read_times
@@ -17,7 +17,6 @@ from controller.imports.tables.values import unit_for
 from controller.imports.text import read_content
 from controller.model.errors import InputError
 from controller.model.site.read_options import Reading
-from controller.prices.files.reading import check_names
 
 COLUMNS = SESSIONS.ours
 TIMES = ("arrival", "departure")

@@ -10,13 +10,13 @@ from controller.config.raw_tables import validated
 from controller.ledger import schema
 from controller.ledger.book import Book
 from controller.ledger.past import key_of, with_quarter
-from controller.ledger.residents import store_change
 from controller.ledger.session import Driver
 from controller.model.events import ConnectorId
 from controller.model.history import Quarter
 from controller.model.reports import Reading, Start, Stop
 from controller.model.residents import Holding, Person, Register, register_of
 from controller.model.site import Site
+from controller.people.store.register import store_change
 
 FIXED = {"import_price": 0.2}
 FLAT = {

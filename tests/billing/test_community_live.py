@@ -95,5 +95,5 @@ async def test_the_daemon_takes_up_a_new_file_of_coefficients_at_a_reload(tmp_pa
     async with Daemon(site, SystemClock(site.site.state_dir), site_file=path) as daemon:
         (tmp_path / NAME).write_text(f"{GARAGE};0,7\n{OUTSIDER};0,3")
         await daemon.reload()
-        community = daemon.core.control.engine.site.community
+        community = daemon.control.engine.site.community
         assert community.share("garage", np.array([T0]), site.zone) == [0.7]

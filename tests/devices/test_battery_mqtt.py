@@ -38,7 +38,7 @@ async def test_readings_answers_and_what_is_told_of_them(tmp_path, monkeypatch):
         await watcher.send(f"{ROOT}/reading", {"soc": 0.9, "power_kw": 0}, retain=True)
         async with Daemon(site, SystemClock()) as daemon:
             heard = []
-            daemon.core.control.listeners.append(heard.append)
+            daemon.control.listeners.append(heard.append)
 
             def outcomes():
                 return [each.outcome for each in heard if isinstance(each, BatteryAnswered)]

@@ -98,7 +98,7 @@ async def rig_of(folder, road):
         face = MqttFace(battery, catch_up, site, clock)
         await plug()
         daemon = await ours.enter_async_context(Daemon(site, clock, site_file=path))
-        daemon.core.control.listeners.append(
+        daemon.control.listeners.append(
             lambda event: heard.append(event) if isinstance(event, BatteryRead) else None
         )
         await ours.enter_async_context(running(feed_meter()))

@@ -5,11 +5,11 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from controller.config.loading import load_site
-from controller.daemon.chores import Chores
 from controller.daemon.clock import SystemClock
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged, ForecastChanged
 from controller.prices.service import ForecastKeeper
+from controller.system.chores import Chores
 from tests.support.live import until, write_prices, write_site
 from tests.support.services import settle
 

@@ -201,7 +201,7 @@ async def test_a_purchase_file_is_followed_as_it_changes(garage):
 
 async def test_a_cap_holds_while_the_disk_fails_and_is_stored_afterwards(garage):
     await garage.start()
-    ledger = garage.daemon.core.ledger
+    ledger = garage.daemon.ledger
     await ledger.submit(lambda book: book.db.execute("PRAGMA query_only = ON"))
     assert not (await garage.post("limit", {"kw": 3, "until": at(3600)}))["stored"]
     assert garage.cap_kw() == 3

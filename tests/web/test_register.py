@@ -166,7 +166,7 @@ async def test_bad_changes_are_explained_and_change_nothing(house):
 
 
 async def test_a_change_that_cannot_be_stored_is_refused_but_a_login_is_not(house):
-    await house.daemon.core.ledger.submit(lambda book: book.db.execute("PRAGMA query_only = ON"))
+    await house.daemon.ledger.submit(lambda book: book.db.execute("PRAGMA query_only = ON"))
     answer = await house.admin.post("/api/residents", json={"resident": "2B", "tags": ["NEW"]})
     assert answer.status_code == 503
     assert not await house.admits("NEW")

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
-from contextlib import ExitStack, closing, suppress
+from contextlib import AbstractContextManager, ExitStack, suppress
 from importlib import import_module
 
 from controller.devices.batteries.link import BatteryLink, BatteryReporter
@@ -11,19 +11,22 @@ from controller.model.events import BatteryAnswered, Event, Outcome
 from controller.model.site import Site
 from controller.model.site.batteries import Battery
 from controller.model.times import Clock
-from controller.mqtt.batteries import BatteryPost, MqttBattery
-from controller.mqtt.client import together
-from controller.mqtt.topics import Topics
-from controller.system.tasks import Part
+from controller.system.tasks import Part, together
 
 GOODBYE_S = 3.0
+OpenMqtt = Callable[[str, BatteryReporter], AbstractContextManager[BatteryLink]]
+"""Opens the link to the battery with that id, over the MQTT broker."""
 
 
 class Batteries:
     def __init__(
-        self, site: Site, clock: Clock, emit: Callable[[Event], None], new_part: Callable[[], Part]
+        self,
+        open_mqtt: OpenMqtt,
+        clock: Clock,
+        emit: Callable[[Event], None],
+        new_part: Callable[[], Part],
     ) -> None:
-        self.post = BatteryPost(Topics(site.site.name))
+        self._open_mqtt = open_mqtt
         self._clock, self._emit, self._new_part = clock, emit, new_part
         self._drives: dict[str, _Drive] = {}
 
@@ -36,7 +39,7 @@ class Batteries:
         for battery in site.batteries:
             if battery.id not in self._drives and (battery.modbus or site.mqtt):
                 self._drives[battery.id] = _Drive(
-                    battery, self.post, self._clock, self._emit, self._new_part()
+                    battery, self._open_mqtt, self._clock, self._emit, self._new_part()
                 )
 
     def send(self, command: SetBattery) -> None:
@@ -69,13 +72,13 @@ class _Drive:
     def __init__(
         self,
         battery: Battery,
-        post: BatteryPost,
+        open_mqtt: OpenMqtt,
         clock: Clock,
         emit: Callable[[Event], None],
         part: Part,
     ) -> None:
         self.battery = battery
-        self._post, self._clock, self._emit, self._part = post, clock, emit, part
+        self._open_mqtt, self._clock, self._emit, self._part = open_mqtt, clock, emit, part
         self._reporter = BatteryReporter(battery, emit)
         self._link: BatteryLink | None = None
         self._waiting: list[SetBattery] = []
@@ -111,8 +114,7 @@ class _Drive:
 
     async def _open(self, stack: ExitStack) -> BatteryLink:
         if (modbus := self.battery.modbus) is None:
-            link = MqttBattery(self.battery.id, self._post, self._clock, self._reporter)
-            return stack.enter_context(closing(link))
+            return stack.enter_context(self._open_mqtt(self.battery.id, self._reporter))
         # A library costs memory only where it is used, and loads beside the control loop.
         await asyncio.to_thread(import_module, "controller.devices.batteries.sunspec_link")
         from controller.devices.batteries.sunspec_link import SunSpecBattery

@@ -3,26 +3,14 @@
 import json
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
 from datetime import tzinfo
-from pathlib import Path
 from typing import Any
 
 from controller.billing.store.sessions import AMONG
-from controller.ledger import schema
 from controller.model.residents import Register
 from controller.model.times import format_time
 
 Json = dict[str, Any]
-
-
-@contextmanager
-def snapshot(state_dir: Path) -> Iterator[sqlite3.Connection]:
-    """Of a running daemon's ledger, to read in a thread. Raises InputError."""
-    path = state_dir / schema.FILE_NAME
-    with schema.explained(path), closing(schema.connect_read_only(path)) as db:
-        db.execute("BEGIN")
-        yield db
 
 
 def own_ids(db: sqlite3.Connection, register: Register, resident: str) -> Iterator[int]:

@@ -6,8 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.imports.error_wording import suggestion
-from controller.imports.options import Options
+from controller.imports.options import Options, check_names
 from controller.imports.text import read_content
 from controller.model.errors import InputError
 from controller.model.series import COLUMNS, Series, Table
@@ -52,13 +51,6 @@ def understand(path: Path, zone: tzinfo | None, reading: Reading | None = None) 
         return replace(parsed, table=table, zone=zone)
     gap_warnings = filter(None, (_gaps(name, s, zone) for name, s in parsed.table.items()))
     return replace(parsed, zone=zone, warnings=[*parsed.warnings, *gap_warnings])
-
-
-def check_names(reading: Reading, known: tuple[str, ...]) -> None:
-    for option, names in (("--column", reading.column), ("--unit", reading.unit)):
-        for name in names:
-            if name not in known:
-                raise InputError(option, f'there is no column "{name}"{suggestion(name, known)}')
 
 
 def _gaps(name: str, series: Series, zone: tzinfo) -> str | None:

@@ -1,18 +1,19 @@
 """The routes of bills and statements."""
 
 import asyncio
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Literal, Protocol, TypeVar
+from typing import Literal, TypeVar
 
 from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import HTMLResponse
 
 from controller.billing.export import bill_csv, intervals_csv, line_words, month_words
-from controller.billing.rules.documents import Interval, Json
+from controller.billing.rules.documents import Json
 from controller.billing.rules.months import checked
-from controller.billing.rules.supply_costs import Invoice, invoice_of
+from controller.billing.rules.supply_costs import invoice_of
+from controller.billing.service import Bills
 from controller.model.errors import InputError
 from controller.model.residents import Language
 from controller.model.site import Site
@@ -25,27 +26,6 @@ from controller.web.orders import Answer
 from controller.web.pages import render
 
 T = TypeVar("T")
-
-
-class Bills(Protocol):
-    """Each raises InputError."""
-
-    @property
-    def site(self) -> Site: ...
-
-    async def months(self) -> list[Json]: ...
-
-    async def bill(self, month: str) -> Json: ...
-
-    async def bill_of(self, month: str, resident: str) -> Json: ...
-
-    async def intervals(self, month: str, write: Callable[[Iterator[Interval]], T]) -> T: ...
-
-    async def statements(self, resident: str) -> list[Json]: ...
-
-    async def close(self, month: str) -> Json: ...
-
-    async def invoice(self, month: str, supply: str | None, invoice: Invoice | None) -> None: ...
 
 
 def bill_routes(bills: Bills) -> APIRouter:

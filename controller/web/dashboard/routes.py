@@ -1,46 +1,24 @@
 """The manager's dashboard: its page, and the routes that only it needs."""
 
-from collections.abc import Mapping
 from datetime import date
-from typing import Annotated, Any, Protocol
+from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 from pydantic import Field
 
 from controller.billing.rules.payers import meters_of
 from controller.model.section import Phase
-from controller.model.site import Site
 from controller.texts import LANGUAGES, texts
 from controller.web.access import Treasurer, admin, note
 from controller.web.bodies import Name, Strict, read_body, takes
-from controller.web.orders import Answer, Json
+from controller.web.dashboard.service import Dashboard
+from controller.web.orders import Answer
 from controller.web.pages import render
 
 SCREENS = {
     "admin": ("overview", "chargers", "history", "residents", "bills", "staff"),
     "billing": ("bills",),
 }
-
-
-class Board(Protocol):
-    """What is async raises InputError."""
-
-    @property
-    def site(self) -> Site: ...
-
-    def overview(self) -> bytes: ...
-
-    def plan(self) -> bytes: ...
-
-    async def power(self, day: date) -> Json: ...
-
-    async def energy(self, year: int) -> Json: ...
-
-    async def sessions(self, before: int | None, charger: str | None) -> Json: ...
-
-    async def saving(self) -> Json | None: ...
-
-    async def adopt(self, keys: Mapping[str, Any], host: str | None) -> Json: ...
 
 
 class Adoption(Strict):
@@ -52,7 +30,7 @@ class Adoption(Strict):
     password: Name | None = Field(default=None, description="Without it, a fresh one is made.")
 
 
-def manage_routes(board: Board) -> APIRouter:
+def manage_routes(board: Dashboard) -> APIRouter:
     routes = APIRouter()
 
     @routes.get("/manage", include_in_schema=False)
@@ -72,7 +50,7 @@ def manage_routes(board: Board) -> APIRouter:
     return routes
 
 
-def _api_routes(board: Board) -> APIRouter:
+def _api_routes(board: Dashboard) -> APIRouter:
     routes = APIRouter(prefix="/api", tags=["dashboard"], dependencies=[Depends(admin)])
 
     @routes.get("/overview", summary="The status with the site's powers and wiring")

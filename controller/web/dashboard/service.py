@@ -4,18 +4,18 @@ import asyncio
 import sqlite3
 import time
 from collections.abc import Awaitable, Callable, Mapping
-from contextlib import closing
 from datetime import date
 from pathlib import Path
 from typing import Any, TypeVar
 
 from controller.billing.savings import saving
+from controller.control.running import RunningEngine
 from controller.daemon.chargers.adoption import add_charger, charger_url, fresh_password
-from controller.daemon.core import Core
-from controller.ledger import history, schema
+from controller.ledger import history
+from controller.ledger.listing import snapshot
 from controller.model.errors import InputError
 from controller.model.site import Site
-from controller.model.times import HOUR_S
+from controller.model.times import HOUR_S, Clock
 from controller.people.accounts import Office
 from controller.web.dashboard import overview
 from controller.web.orders import Answer
@@ -51,13 +51,13 @@ class _Shared:
 class Dashboard:
     def __init__(
         self,
-        core: Core,
+        control: RunningEngine,
+        clock: Clock,
         office: Office,
         site_file: Path | None,
         reload: Callable[[], Awaitable[Json]],
     ) -> None:
-        control, clock = core.control, core.clock
-        self._core, self._office = core, office
+        self._control, self._clock, self._office = control, clock, office
         self._site_file, self._reload = site_file, reload
         self.overview = _Shared(
             lambda: overview.overview(control.site, control.engine, clock.now()),
@@ -70,7 +70,7 @@ class Dashboard:
 
     @property
     def site(self) -> Site:
-        return self._core.control.site
+        return self._control.site
 
     async def power(self, day: date) -> Json:
         site = self.site
@@ -87,7 +87,7 @@ class Dashboard:
 
     async def saving(self) -> Json | None:
         """None while a large site's first one is being worked out."""
-        now = self._core.clock.now()
+        now = self._clock.now()
         # A quarter-hour's record is stored a moment after its end, so look again in each minute.
         is_stale = self._saving is None or self._saving[0] // 60 != now // 60
         if is_stale and not self._reckoning and time.monotonic() >= self._saving_rested_at:
@@ -122,10 +122,10 @@ class Dashboard:
         self._saving_rested_at = began + (time.monotonic() - began) * REST_PER_WORK
 
     async def _read(self, query: Callable[[sqlite3.Connection], T]) -> T:
-        path = self._core.ledger.state_dir / schema.FILE_NAME
+        state_dir = self.site.site.state_dir
 
         def read() -> T:
-            with schema.explained(path), closing(schema.connect_read_only(path)) as db:
+            with snapshot(state_dir) as db:
                 return query(db)
 
         return await asyncio.to_thread(read)

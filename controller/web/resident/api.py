@@ -9,12 +9,13 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 
 from controller.model.preferences import Preferences
 from controller.model.residents import Language
+from controller.people.resident_service import Residents
 from controller.texts.spreadsheet import csv_bytes
 from controller.web import bodies
 from controller.web.access import Resident, note
 from controller.web.needs import NEED_FIELDS, read_fields
 from controller.web.orders import Answer, Json
-from controller.web.resident.refusals import Desk, explained, words_for
+from controller.web.resident.refusals import explained, words_for
 from controller.web.resident.words import Words
 
 CHANGES = {key: shape for key, shape in NEED_FIELDS.items() if key != "withdraw"}
@@ -28,7 +29,7 @@ class Choice(bodies.Strict):
     language: Language | None
 
 
-def resident_api(desk: Desk) -> APIRouter:
+def resident_api(desk: Residents) -> APIRouter:
     routes = APIRouter(prefix="/api/me", tags=["resident"])
 
     async def whose(caller: Resident, request: Request) -> AsyncIterator[str]:

@@ -2,16 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Protocol
 
 from fastapi import HTTPException, Request
 
 from controller import texts
 from controller.model.errors import InputError
-from controller.model.json_fields import Fields
-from controller.model.residents import Language
-from controller.model.site import Site
-from controller.web.orders import Json
+from controller.people.resident_service import RefusedError, Residents
+from controller.web.orders import STATUSES
 from controller.web.resident.words import PART, Words, preferred_language
 
 FIELDS = {
@@ -21,44 +18,17 @@ FIELDS = {
 """Those with a label on the page."""
 
 
-class RefusedError(Exception):
-    def __init__(self, code: str, status: int) -> None:
-        super().__init__(code)
-        self.code, self.status = code, status
+REFUSAL_STATUSES = {
+    "charger": 403,
+    "session": 404,
+    "busy": 409,
+    "tag": 409,
+    "ledger": 503,
+    **{verdict.value: status for verdict, status in STATUSES.items()},
+}
 
 
-class Desk(Protocol):
-    """Each method acts only on what is the resident's. They raise RefusedError or InputError."""
-
-    @property
-    def site(self) -> Site: ...
-
-    def now(self) -> float: ...
-
-    def person(self, resident: str) -> Json: ...
-
-    async def overview(self, resident: str) -> Json: ...
-
-    async def set_language(self, resident: str, language: Language | None) -> None: ...
-
-    async def prefer(self, resident: str, fields: Fields) -> Json: ...
-
-    async def amend(self, resident: str, session: int, fields: Fields | None) -> Json: ...
-
-    async def start(self, resident: str, charger: str, connector: int | None) -> None: ...
-
-    async def stop(self, resident: str, session: int) -> None: ...
-
-    async def sessions(
-        self, resident: str, skip: int = 0, most: int | None = None
-    ) -> list[Json]: ...
-
-    async def statements(self, resident: str) -> list[Json]: ...
-
-    async def export(self, resident: str) -> bytes: ...
-
-
-def words_for(desk: Desk, resident: str, request: Request) -> Words:
+def words_for(desk: Residents, resident: str, request: Request) -> Words:
     """In the resident's choice of language, or else the browser's, or else the site's."""
     browsers = preferred_language(request.headers.get("Accept-Language", ""))
     language = desk.person(resident)["language"] or browsers or desk.site.site.language
@@ -71,7 +41,7 @@ def explained(words: Words) -> Iterator[None]:
     try:
         yield
     except RefusedError as error:
-        raise HTTPException(error.status, words(f"error_{error.code}")) from None
+        raise HTTPException(REFUSAL_STATUSES[error.code], words(f"error_{error.code}")) from None
     except InputError as error:
         key, known = error.place.partition("[")[0], texts.texts(words.language, PART)
         if error.cause.startswith("unknown key"):

@@ -7,17 +7,18 @@ from fastapi.responses import HTMLResponse
 
 from controller import texts
 from controller.model.preferences import DAYS
+from controller.people.resident_service import Residents
 from controller.web.access import Resident
 from controller.web.orders import Json
 from controller.web.pages import render
 from controller.web.resident.api import resident_api
 from controller.web.resident.chart import chart_of
-from controller.web.resident.refusals import Desk, explained, words_for
+from controller.web.resident.refusals import explained, words_for
 
 PAGE_SIZE = 20
 
 
-def resident_routes(desk: Desk) -> APIRouter:
+def resident_routes(desk: Residents) -> APIRouter:
     pages = APIRouter(include_in_schema=False)
 
     def page(request: Request, tab: str, me: Json, **context: object) -> HTMLResponse:
