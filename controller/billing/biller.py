@@ -6,18 +6,18 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from controller.billing.corrections import Late, digests_of
+from controller.billing.corrections import Corrections, digests_of
 from controller.billing.draft import Draft, Priced
 from controller.billing.rules import documents
-from controller.billing.rules.documents import Interval, Item, Json
+from controller.billing.rules.documents import Interval, Json, StatementItem
 from controller.billing.rules.lines import Basis, Line, Who, corrections, lines_of
 from controller.billing.rules.money import MILLION, scaled
 from controller.billing.rules.months import month_of, shifted, span_of
-from controller.billing.rules.payers import meters_of
+from controller.billing.rules.payers import billing_points
 from controller.billing.rules.pricing import intervals
 from controller.billing.rules.supply_costs import Invoice, garage_supply
 from controller.billing.rules.usage import number_of
-from controller.billing.store.months import BillTables, Closed
+from controller.billing.store.months import BillTables, ClosedMonth
 from controller.billing.store.prices import drop_prices
 from controller.billing.store.sessions import first_start, uses_between
 from controller.ledger import schema
@@ -113,7 +113,7 @@ class Biller:
         changed = late.bases() if late else []
         document = self._document(draft, basis, late, changed)
         document |= {"state": "closed", "closed_at": format_time(self._now, self._zone)}
-        closed = Closed(month, *draft.span, self._now, scaled(document["total"], 2))
+        closed = ClosedMonth(month, *draft.span, self._now, scaled(document["total"], 2))
         tables.close(closed, document, basis)
         tables.put_entries({(item.id, month): item.entry for item in draft.items})
         tables.put_entries(late.entries if late else {})
@@ -128,7 +128,7 @@ class Biller:
         """Inside a transaction. It replaces an earlier one, and None withdraws that."""
         site = self._site
         supply = supply or garage_supply(site)
-        meters = meters_of(site).values()
+        meters = billing_points(site).values()
         common = sorted({meter.supply for meter in meters if not meter.payer})
         if month in self.closed:
             common = sorted(self._tables.basis(month).supplies)
@@ -163,7 +163,7 @@ class Biller:
             raise InputError(month, f"is before the first closed month, {min(self.closed)}")
         # A charger that has left the site file is still behind the meter that it was.
         meters = self._tables.basis(self._last.month).meters if self._last else {}
-        meters |= meters_of(self._site)
+        meters |= billing_points(self._site)
         return Draft(self._db, self._site, self.people, meters, month, self._span(month), self._now)
 
     def _priced(self, month: str) -> Iterator[Priced]:
@@ -178,20 +178,24 @@ class Biller:
             if prices := self._tables.price_list(month, supply):
                 yield Priced(supply, uses, prices)
 
-    def _late(self, month: str) -> Late | None:
+    def _late(self, month: str) -> Corrections | None:
         if self._last is None or month != shifted(self._last.month, 1):
             return None
         closed = list(self.closed.values())
-        return Late(self._db, closed, self.people, meters_of(self._site), self._zone)
+        return Corrections(self._db, closed, self.people, billing_points(self._site), self._zone)
 
     def _document(
-        self, draft: Draft, basis: Basis, late: Late | None, changed: list[tuple[Basis, Basis]]
+        self,
+        draft: Draft,
+        basis: Basis,
+        late: Corrections | None,
+        changed: list[tuple[Basis, Basis]],
     ) -> Json:
         lines: dict[Who, list[Line]] = defaultdict(list)
         for each in (lines_of(basis), *(corrections(*pair) for pair in changed)):
             for who, own in each.items():
                 lines[who] += own
-        items: dict[Who, list[Item]] = defaultdict(list)
+        items: dict[Who, list[StatementItem]] = defaultdict(list)
         for item in (*draft.items, *(late.items() if late else ())):
             items[item.entry.resident].append(item)
         ids = sorted(who for who in {*basis.days, *items, *lines} if who is not None)

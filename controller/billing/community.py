@@ -10,26 +10,28 @@ from controller.billing.rules.documents import Json
 from controller.billing.rules.hourly_netting import netted_hourly
 from controller.billing.rules.lines import Who
 from controller.billing.rules.money import shares
-from controller.billing.rules.payers import Meter
-from controller.billing.rules.pool import QUARTER_H, Member, Share, shares_of
-from controller.billing.rules.pricing import Flows, Whole
-from controller.billing.rules.supply_costs import Supply
-from controller.billing.rules.usage import Use, summed
-from controller.billing.supply_history import Measured, Records
-from controller.model.residents import Register
+from controller.billing.rules.payers import BillingPoint
+from controller.billing.rules.pool import QUARTER_H, PoolMember, PoolShare, shares_of
+from controller.billing.rules.pricing import Int64s, SupplyFlows
+from controller.billing.rules.supply_costs import SupplyCosts
+from controller.billing.rules.usage import SessionUsage, summed
+from controller.billing.supply_history import MeasuredPower, SupplyHistory
+from controller.model.residents import ResidentRegister
 from controller.model.series import Floats
 from controller.model.site import Site
 from controller.model.wiring import Wiring
 
 
-class Sharing:
-    def __init__(self, site: Site, records: Records, behind: Mapping[str, Sequence[Use]]) -> None:
+class CommunitySharing:
+    def __init__(
+        self, site: Site, records: SupplyHistory, behind: Mapping[str, Sequence[SessionUsage]]
+    ) -> None:
         self._site, self._records, self._behind = site, records, behind
-        self.pool: dict[str, Share] = {}
+        self.pool: dict[str, PoolShare] = {}
         if site.community and site.community.has_pool:
             self.pool = shares_of(self._members(), site.community.loss_factor)
 
-    def flows(self, supply: str, taken_wh: Whole, given_wh: Whole) -> Flows:
+    def flows(self, supply: str, taken_wh: Int64s, given_wh: Int64s) -> SupplyFlows:
         if supply in self.pool:
             return self.pool[supply].flows
         flows, community = self._records.flows(supply), self._site.community
@@ -40,18 +42,18 @@ class Sharing:
         cars_wh = (taken_wh - given_wh).astype(float)
         return replace(flows, building_kw=netted_hourly(flows.starts, net_kw, cars_wh))
 
-    def with_pool(self, id: str, supply: Supply) -> Supply:
+    def with_pool(self, id: str, supply: SupplyCosts) -> SupplyCosts:
         if (share := self.pool.get(id)) is None:
             return supply
         return supply._replace(pool=share.payment + share.sender_gain, pool_wh=share.received_wh)
 
-    def payers(self, people: Register, noons: list[float]) -> dict[str, dict[Who, int]]:
+    def payers(self, people: ResidentRegister, noons: list[float]) -> dict[str, dict[Who, int]]:
         """For each flat in the pool, who pays how much. A move splits it by days."""
         site, found = self._site, {}
         for circuit in site.circuits:
             share = self.pool.get(circuit.id)
             if share and circuit.payer:
-                meter = Meter(circuit.id, circuit.payer)
+                meter = BillingPoint(circuit.id, circuit.payer)
                 space = next((each.id for each in site.chargers if each.circuit == circuit.id), "")
                 days = Counter(meter.payer_at(people, space, noon, None) for noon in noons)
                 found[circuit.id] = shares(share.payment, days)
@@ -70,17 +72,17 @@ class Sharing:
             for id, share in self.pool.items()
         ]
 
-    def _members(self) -> dict[str, Member]:
+    def _members(self) -> dict[str, PoolMember]:
         """The feeder's own member is what its meter shows beyond all the others."""
         site, records, wiring = self._site, self._records, Wiring(self._site)
 
-        def member(id: str, seen: Measured, unseen_kw: Floats | None = None) -> Member:
+        def member(id: str, seen: MeasuredPower, unseen_kw: Floats | None = None) -> PoolMember:
             uses, flows = self._behind.get(id, ()), records.flows(id, seen, unseen_kw)
             own = [each for each in site.batteries if wiring.supply_of(each.circuit) == id]
             battery_kw = seen.battery_kw * bool(own)
             grid_kw = flows.building_kw + self._cars_kw(uses) + battery_kw
             grid_kw = np.where(np.isnan(seen.grid_kw), grid_kw, seen.grid_kw)
-            return Member(flows, grid_kw * QUARTER_H, battery_kw * QUARTER_H, own, uses)
+            return PoolMember(flows, grid_kw * QUARTER_H, battery_kw * QUARTER_H, own, uses)
 
         feeder, *others = wiring.supplies
         members = {id: member(id, records.measured(id)) for id in others}
@@ -93,7 +95,7 @@ class Sharing:
         load_kw = records.series_load_kw - sum(each.flows.building_kw.clip(0) for each in rows)
         return {feeder: member(feeder, rest, load_kw.clip(0) - records.plant_kw), **members}
 
-    def _cars_kw(self, uses: Sequence[Use]) -> Floats:
+    def _cars_kw(self, uses: Sequence[SessionUsage]) -> Floats:
         span = self._records.first, self._records.count
         taken, given = (
             summed(c, *span) for c in ([u.taken for u in uses], [u.given for u in uses])

@@ -13,7 +13,7 @@ from controller.imports.text import read_content
 from controller.model.coefficients import HOURS, cups_of, hour_numbers, point_of
 from controller.model.errors import InputError
 from controller.model.series import Floats, Series, sampled
-from controller.model.site.read_options import Reading
+from controller.model.site.read_options import ReadOptions
 from controller.model.times import HOUR_S
 from controller.prices.files.reading import understand
 from controller.prices.files.series_table import PROFILE
@@ -25,7 +25,7 @@ Warn = Callable[[str], None]
 
 
 def read_history(
-    members: Sequence[str], plant: Path, zone: tzinfo, reading: Reading, warn: Warn
+    members: Sequence[str], plant: Path, zone: tzinfo, reading: ReadOptions, warn: Warn
 ) -> tuple[tuple[str, ...], History]:
     """Each member is FILE or CUPS=FILE, and may have several files. Returns their CUPS too."""
     used: dict[str, tuple[str, Series]] = {}
@@ -57,7 +57,7 @@ def read_history(
     return codes, History(edges[:-1], plant_kwh.clip(0), used_kwh.clip(0), zone).only(known)
 
 
-def _member(text: str, zone: tzinfo, reading: Reading, warn: Warn) -> tuple[str, Series]:
+def _member(text: str, zone: tzinfo, reading: ReadOptions, warn: Warn) -> tuple[str, Series]:
     name, _, rest = text.partition("=")
     cups = cups_of(name) if rest else None
     path = Path(rest if cups else text)
@@ -83,7 +83,7 @@ def _member(text: str, zone: tzinfo, reading: Reading, warn: Warn) -> tuple[str,
     return cups, series
 
 
-def _plant(path: Path, zone: tzinfo, reading: Reading, warn: Warn) -> Series:
+def _plant(path: Path, zone: tzinfo, reading: ReadOptions, warn: Warn) -> Series:
     parsed = understand(path, zone, reading)
     series = parsed.table.get("pv_kw") or parsed.table.get("pv_forecast_kw")
     if series is None and parsed.format == "distributor":
@@ -97,7 +97,7 @@ def _plant(path: Path, zone: tzinfo, reading: Reading, warn: Warn) -> Series:
     return series
 
 
-def _for(name: str, reading: Reading) -> Reading:
+def _for(name: str, reading: ReadOptions) -> ReadOptions:
     """The flags that name one kind of file's column say nothing about the other kind."""
     other = "pv_kw" if name == "load_kw" else "load_kw"
     own = {
@@ -107,11 +107,11 @@ def _for(name: str, reading: Reading) -> Reading:
     return reading.model_copy(update=own)
 
 
-def _sheet(path: Path, reading: Reading) -> Sheet:
+def _sheet(path: Path, reading: ReadOptions) -> Sheet:
     return read_sheet(path, read_content(path), SERIES, reading)
 
 
-def _column(path: Path, zone: tzinfo, reading: Reading, header: str) -> Series:
+def _column(path: Path, zone: tzinfo, reading: ReadOptions, header: str) -> Series:
     """Another column of kWh in a distributor's file. Empty if it has no values."""
     own = reading.model_copy(update={"column": reading.column | {"load_kw": header}})
     if not any(_sheet(path, own).columns["load_kw"]):

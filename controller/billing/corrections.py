@@ -7,18 +7,18 @@ from dataclasses import replace
 from datetime import tzinfo
 from functools import cache
 
-from controller.billing.rules.documents import Item
-from controller.billing.rules.lines import Basis, Entry
+from controller.billing.rules.documents import StatementItem
+from controller.billing.rules.lines import Basis, BillEntry
 from controller.billing.rules.months import days_here, noons
-from controller.billing.rules.payers import Meter
+from controller.billing.rules.payers import BillingPoint
 from controller.billing.rules.pricing import priced
-from controller.billing.rules.usage import Quarters, Use, number_of
-from controller.billing.store.months import BillTables, Closed, Entries
+from controller.billing.rules.usage import Quarters, SessionUsage, number_of
+from controller.billing.store.months import BillTables, ClosedMonth, Entries
 from controller.billing.store.sessions import sessions_named, uses_of
-from controller.model.residents import Holding, Register
+from controller.model.residents import Holding, ResidentRegister
 
 
-def digests_of(people: Register) -> dict[str, str]:
+def digests_of(people: ResidentRegister) -> dict[str, str]:
     held: dict[str, list[Holding]] = defaultdict(list)
     for holding in people.holdings:
         held[holding.resident].append(holding)
@@ -30,15 +30,15 @@ def digests_of(people: Register) -> dict[str, str]:
     return digests
 
 
-class Late:
+class Corrections:
     """Worked out at the prices and rules with which each month was closed."""
 
     def __init__(
         self,
         db: sqlite3.Connection,
-        closed: list[Closed],
-        people: Register,
-        meters: dict[str, Meter],
+        closed: list[ClosedMonth],
+        people: ResidentRegister,
+        meters: dict[str, BillingPoint],
         zone: tzinfo,
     ) -> None:
         self._db, self._tables, self._closed = db, BillTables(db), closed
@@ -71,11 +71,11 @@ class Late:
                 pairs.append((before, after))
         return pairs
 
-    def items(self) -> list[Item]:
+    def items(self) -> list[StatementItem]:
         """Each changed session, taken back as it was billed and billed as it is."""
         sessions = {s.id: s for s in sessions_named(self._db, {id for id, _ in self.entries})}
         return [
-            Item(id, month, s.place, s.started_at, s.ended_at, 0, entry, sign)
+            StatementItem(id, month, s.place, s.started_at, s.ended_at, 0, entry, sign)
             for (id, month), now in sorted(self.entries.items())
             for s in [sessions[id]]
             for sign, entry in ((-1, self._was.get((id, month))), (1, now))
@@ -94,14 +94,14 @@ class Late:
                     new = self._entry(whole.between(*span), month, span[0])
                     self._note((whole.id, month), old, new)
 
-    def _entry(self, use: Use, month: str, first: int) -> Entry:
+    def _entry(self, use: SessionUsage, month: str, first: int) -> BillEntry:
         who, payer = self._whose(month, use.tag, use.charger, use.start, use.stamped)
         basis = self._basis(month)
         supply = self._meter(basis, use.charger).supply
         # A supply point that was added after the closing has the grid connection's prices.
         prices = self._price_list(month, supply) or self._price_list(month, basis.grid)
         assert prices is not None
-        return Entry(who, payer, supply, next(priced([use], first, prices)))
+        return BillEntry(who, payer, supply, next(priced([use], first, prices)))
 
     def _hand_over(self, retagged: set[int], changed: dict[int, bool]) -> None:
         """Their samples may be pruned, so they move at the amounts that were billed."""
@@ -126,10 +126,10 @@ class Late:
         meter = self._meter(self._basis(month), charger)
         return who, meter.payer_at(self._people, charger, at, who)
 
-    def _meter(self, basis: Basis, charger: str) -> Meter:
-        return basis.meters.get(charger) or self._meters.get(charger) or Meter(basis.grid)
+    def _meter(self, basis: Basis, charger: str) -> BillingPoint:
+        return basis.meters.get(charger) or self._meters.get(charger) or BillingPoint(basis.grid)
 
-    def _note(self, key: tuple[int, str], old: Entry | None, new: Entry) -> None:
+    def _note(self, key: tuple[int, str], old: BillEntry | None, new: BillEntry) -> None:
         if new != old and (old or new.parts):
             self.entries[key] = new
             if old:

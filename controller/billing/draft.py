@@ -7,35 +7,39 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.billing.community import Sharing
-from controller.billing.rules.documents import Item, Json
-from controller.billing.rules.lines import Basis, Entry, Who
+from controller.billing.community import CommunitySharing
+from controller.billing.rules.documents import Json, StatementItem
+from controller.billing.rules.lines import Basis, BillEntry, Who
 from controller.billing.rules.money import scaled
 from controller.billing.rules.months import days_here, noons
-from controller.billing.rules.payers import Meter
+from controller.billing.rules.payers import BillingPoint
 from controller.billing.rules.pricing import (
     AT_COST,
-    Flows,
-    Origin,
+    Int64s,
     PriceList,
-    Whole,
+    PriceOrigin,
+    SupplyFlows,
     price_list,
     priced,
 )
-from controller.billing.rules.supply_costs import Supply, supply_of
-from controller.billing.rules.usage import Use, number_of, summed
+from controller.billing.rules.supply_costs import SupplyCosts, supply_of
+from controller.billing.rules.usage import SessionUsage, number_of, summed
 from controller.billing.store.months import BillTables
 from controller.billing.store.sessions import registers, sessions_between, uses_of
-from controller.billing.supply_history import Records
-from controller.model.residents import Register
+from controller.billing.supply_history import SupplyHistory
+from controller.model.residents import ResidentRegister
 from controller.model.site import Site
 
-NOTES = {Origin.TARIFF: "tariff", Origin.GUESSED: "guessed", Origin.UNPRICED: "unpriced"}
+NOTES = {
+    PriceOrigin.TARIFF: "tariff",
+    PriceOrigin.GUESSED: "guessed",
+    PriceOrigin.UNPRICED: "unpriced",
+}
 
 
 class Priced(NamedTuple):
     supply: str
-    uses: list[Use]
+    uses: list[SessionUsage]
     prices: PriceList
 
 
@@ -44,26 +48,26 @@ class Draft:
         self,
         db: sqlite3.Connection,
         site: Site,
-        people: Register,
-        meters: dict[str, Meter],
+        people: ResidentRegister,
+        meters: dict[str, BillingPoint],
         month: str,
         span: tuple[float, float],
         now: float,
     ) -> None:
         self._db, self._site, self._people, self._meters = db, site, people, meters
         self.month, self.span, self._now = month, span, now
-        self._records = Records(db, site, *span)
+        self._records = SupplyHistory(db, site, *span)
         self._sessions = sessions_between(db, *span)
         self._wholes = uses_of(db, self._sessions)
-        self._supplies: dict[str, Supply] = {}
+        self._supplies: dict[str, SupplyCosts] = {}
         self._noted_wh: Counter[str] = Counter()
-        self.items: list[Item] = []
-        self._behind: dict[str, list[Use]] = defaultdict(list)
+        self.items: list[StatementItem] = []
+        self._behind: dict[str, list[SessionUsage]] = defaultdict(list)
         for whole in self._wholes:
             use = whole.between(self._records.first, number_of(span[1]))
             if use.taken or use.given:
                 self._behind[self._meter(use).supply].append(use)
-        self.sharing = Sharing(site, self._records, self._behind)
+        self.sharing = CommunitySharing(site, self._records, self._behind)
 
     def price(self, *, idle_too: bool = False) -> Iterator[Priced]:
         """One supply point at a time, as a site may have hundreds. Run it to its end once."""
@@ -112,24 +116,26 @@ class Draft:
     def registers(self) -> list[Json]:
         return list(registers(self._db, self._sessions, self._wholes, *self.span))
 
-    def _enter(self, at: Priced, flows: Flows) -> None:
+    def _enter(self, at: Priced, flows: SupplyFlows) -> None:
         billed = []
         for use, parts in zip(at.uses, priced(at.uses, flows.first, at.prices), strict=True):
             who = self._people.owner_of(use.tag, use.charger, use.start, use.stamped)
             payer = self._meter(use).payer_at(self._people, use.charger, use.start, who)
-            self.items.append(Item.of(use, self.month, Entry(who, payer, at.supply, parts)))
+            self.items.append(
+                StatementItem.of(use, self.month, BillEntry(who, payer, at.supply, parts))
+            )
             if payer is None or who not in (payer, None):
                 billed.append(use)
             if use.charger not in self._meters:
                 self._noted_wh["unknown_charger"] += sum(use.taken.values())
-        origin: Whole = np.where(at.prices.rate == AT_COST, flows.origin, Origin.RECORDED)
+        origin: Int64s = np.where(at.prices.rate == AT_COST, flows.origin, PriceOrigin.RECORDED)
         # The daemon keeps a quarter-hour's price within its first minute, so that is no gap yet.
         is_present = flows.first + np.arange(len(origin)) == number_of(self._now)
-        origin[is_present & (origin != Origin.UNPRICED)] = Origin.RECORDED
+        origin[is_present & (origin != PriceOrigin.UNPRICED)] = PriceOrigin.RECORDED
         if origin.any():
             wh = np.array(summed([use.taken for use in billed], flows.first, len(origin)))
             for kind, name in NOTES.items():
                 self._noted_wh[name] += int(wh[origin == kind].sum())
 
-    def _meter(self, use: Use) -> Meter:
-        return self._meters.get(use.charger) or Meter(self._site.grid.id)
+    def _meter(self, use: SessionUsage) -> BillingPoint:
+        return self._meters.get(use.charger) or BillingPoint(self._site.grid.id)

@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.billing.draft import Draft
-from controller.billing.rules.documents import Item
+from controller.billing.rules.documents import StatementItem
 from controller.billing.rules.lines import TAKEN
 from controller.billing.rules.money import CENT
 from controller.billing.rules.months import month_of
-from controller.billing.rules.payers import meters_of
+from controller.billing.rules.payers import billing_points
 from controller.billing.rules.pricing import resident_prices
 from controller.control.engine import Engine
 from controller.control.prospect import Slot
 from controller.control.session import Session
 from controller.ledger.listing import snapshot
 from controller.model.errors import InputError
-from controller.model.residents import Register
+from controller.model.residents import ResidentRegister
 from controller.model.series import Forecast, Series
 from controller.model.site import Site
 from controller.model.times import DAY_S, QUARTER_S, quarter_start
@@ -26,22 +26,22 @@ from controller.model.times import DAY_S, QUARTER_S, quarter_start
 FRESH_S = 30
 
 
-class SoFar(NamedTuple):
+class CostSoFar(NamedTuple):
     cost: float = 0
     credit: float = 0
 
 
-class Costs:
+class OpenSessionCosts:
     """The cars share the sun, so all are priced together, and the result serves every page."""
 
     def __init__(self) -> None:
         self._turn = asyncio.Lock()
-        self._priced: dict[float, tuple[float, dict[int, SoFar] | None]] = {}
+        self._priced: dict[float, tuple[float, dict[int, CostSoFar] | None]] = {}
         """By the day from which on: when, and each session's."""
 
     async def so_far(
-        self, site: Site, people: Register, session: Session, now: float
-    ) -> SoFar | None:
+        self, site: Site, people: ResidentRegister, session: Session, now: float
+    ) -> CostSoFar | None:
         """None where it has no price, or the ledger cannot be read."""
         since = session.start // DAY_S * DAY_S
         async with self._turn:
@@ -49,14 +49,18 @@ class Costs:
             if since not in self._priced:
                 self._priced[since] = now, await asyncio.to_thread(_price, site, people, since, now)
             found = self._priced[since][1]
-        return None if found is None else found.get(session.id, SoFar())
+        return None if found is None else found.get(session.id, CostSoFar())
 
 
-def _price(site: Site, people: Register, since: float, now: float) -> dict[int, SoFar] | None:
+def _price(
+    site: Site, people: ResidentRegister, since: float, now: float
+) -> dict[int, CostSoFar] | None:
     span = since, quarter_start(now) + QUARTER_S
     try:
         with snapshot(site.site.state_dir) as db:
-            draft = Draft(db, site, people, meters_of(site), month_of(now, site.zone), span, now)
+            draft = Draft(
+                db, site, people, billing_points(site), month_of(now, site.zone), span, now
+            )
             for _ in draft.price():
                 pass
     except InputError:
@@ -65,10 +69,10 @@ def _price(site: Site, people: Register, since: float, now: float) -> dict[int, 
         return None
     taxed = prod(1 + tax for tax in site.billing.taxes)
 
-    def amount(item: Item, *kinds: str) -> float:
+    def amount(item: StatementItem, *kinds: str) -> float:
         return taxed * sum(p.amount for p in item.entry.parts if p.kind in kinds) / (100 * CENT)
 
-    return {i.id: SoFar(amount(i, *TAKEN), -amount(i, "discharge")) for i in draft.items}
+    return {i.id: CostSoFar(amount(i, *TAKEN), -amount(i, "discharge")) for i in draft.items}
 
 
 def slot_prices(

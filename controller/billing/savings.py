@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from controller.billing.rules.payers import meters_of
+from controller.billing.rules.payers import billing_points
 from controller.billing.rules.pricing import WH_PER_KW
-from controller.billing.rules.usage import Quarters, Use, by_quarter, number_of, summed
+from controller.billing.rules.usage import Quarters, SessionUsage, by_quarter, number_of, summed
 from controller.billing.store.sessions import uses_between
 from controller.ledger.history import quarters_between
 from controller.model.history import Quarter
@@ -58,7 +58,7 @@ def saving(db: sqlite3.Connection, site: Site, now: float) -> dict[str, Any]:
     """Over the sessions that began in the span, as far as whole quarter-hours are recorded."""
     first, count = number_of(now - SPAN_S), SPAN_S // QUARTER_S
     start, end = first * QUARTER_S, (first + count) * QUARTER_S
-    supplies = {charger: meter.supply for charger, meter in meters_of(site).items()}
+    supplies = {charger: meter.supply for charger, meter in billing_points(site).items()}
     records = {
         id: _Record.of(quarters_between(db, id, start, end), first, count)
         for id in {site.grid.id, *supplies.values()}
@@ -97,11 +97,11 @@ def saving(db: sqlite3.Connection, site: Site, now: float) -> dict[str, Any]:
     }
 
 
-def _car(use: Use) -> tuple[str, int, str | None]:
+def _car(use: SessionUsage) -> tuple[str, int, str | None]:
     return use.charger, use.connector, use.stamped
 
 
-def _top_wh(uses: list[Use]) -> dict[tuple[str, int, str | None], int]:
+def _top_wh(uses: list[SessionUsage]) -> dict[tuple[str, int, str | None], int]:
     """The most that each car took in a quarter-hour. Its charger's rating could flatter us."""
     top_wh: dict[tuple[str, int, str | None], int] = defaultdict(int)
     for use in uses:
@@ -109,7 +109,7 @@ def _top_wh(uses: list[Use]) -> dict[tuple[str, int, str | None], int]:
     return top_wh
 
 
-def _flat_out(use: Use, energy_wh: int, top_wh: int) -> Quarters:
+def _flat_out(use: SessionUsage, energy_wh: int, top_wh: int) -> Quarters:
     """Never later than the real session, which may have filled only a part of its first quarter."""
     latest = (max(use.taken) + 1) * QUARTER_S
     done = min(use.start + ceil(energy_wh / top_wh * QUARTER_S), latest)

@@ -36,19 +36,19 @@ OPEN_MONTHS_SHOWN = 3
 log = structlog.get_logger()
 
 
-class Shared(NamedTuple):
+class CachedBill(NamedTuple):
     at: float
     bill: Json
 
 
-class Bills:
+class BillingService:
     """Each method raises InputError."""
 
     def __init__(self, control: RunningEngine, ledger: Ledger, clock: Clock) -> None:
         self._control, self._ledger, self._clock = control, ledger, clock
         self._turn = asyncio.Lock()
         """One bill at a time, so that the loop shares the interpreter with one thread at most."""
-        self._shared: dict[str, Shared] = {}
+        self._shared: dict[str, CachedBill] = {}
         self._trouble: str | None = None
 
     def schedule(self, chores: Chores) -> None:
@@ -142,7 +142,7 @@ class Bills:
                 return self._shared[month].bill
             bill = await self._read(lambda books: books.bill(month))
             if sum(len(each["sessions"]) for each in bill["residents"]) > MANY_SESSIONS:
-                self._shared[month] = Shared(now, bill)
+                self._shared[month] = CachedBill(now, bill)
                 if len(self._shared) > OPEN_MONTHS_SHOWN:
                     del self._shared[min(self._shared)]
             return bill

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.billing.rules.pricing import Flows, Origin
+from controller.billing.rules.pricing import PriceOrigin, SupplyFlows
 from controller.billing.rules.usage import number_of
 from controller.billing.store.prices import kept_prices, tariff_prices
 from controller.ledger.past import recorded
@@ -18,7 +18,7 @@ from controller.prices.files.last_good import last_good
 from controller.prices.forecast import actual_of, merged
 
 
-class Measured(NamedTuple):
+class MeasuredPower(NamedTuple):
     """What the ledger has of a supply point's quarter-hours. The first three may be NaN."""
 
     grid_kw: Floats
@@ -27,7 +27,7 @@ class Measured(NamedTuple):
     battery_kw: Floats
 
 
-class Records:
+class SupplyHistory:
     """Of a span of whole quarter-hours. It blocks, and raises InputError for a bad series file."""
 
     def __init__(self, db: sqlite3.Connection, site: Site, start: float, end: float) -> None:
@@ -36,8 +36,8 @@ class Records:
         self._edges = (self.first + np.arange(self.count + 1, dtype=np.float64)) * QUARTER_S
 
     def flows(
-        self, supply: str, seen: Measured | None = None, unseen_kw: Floats | None = None
-    ) -> Flows:
+        self, supply: str, seen: MeasuredPower | None = None, unseen_kw: Floats | None = None
+    ) -> SupplyFlows:
         """`seen` stands in for its meter, and `unseen_kw` for its building where that is silent."""
         quarters = recorded(self._db, supply, self._start, self._end)
         tariff = supply if supply in priced_circuits(self._site) else self._site.grid.id
@@ -45,16 +45,16 @@ class Records:
         if (gaps := np.isnan(prices[0])).any():
             listed = self._actual.supplies.get(supply, self._actual)
             prices[:, gaps] = tariff_prices(listed, self._edges[:-1][gaps])
-            origin[gaps] = Origin.TARIFF
+            origin[gaps] = PriceOrigin.TARIFF
         if (gaps := np.isnan(prices[0])).any():
             known = prices[:, ~gaps]
             prices[:, gaps] = known.mean(axis=1, keepdims=True) if known.size else 0
-            origin[gaps] = Origin.GUESSED if known.size else Origin.UNPRICED
+            origin[gaps] = PriceOrigin.GUESSED if known.size else PriceOrigin.UNPRICED
         buy, sell, credit = prices
         building_kw = self._building_kw(supply, seen or self._measured(quarters), unseen_kw)
-        return Flows(self.first, buy, sell, credit, building_kw, origin)
+        return SupplyFlows(self.first, buy, sell, credit, building_kw, origin)
 
-    def measured(self, supply: str) -> Measured:
+    def measured(self, supply: str) -> MeasuredPower:
         return self._measured(recorded(self._db, supply, self._start, self._end))
 
     @cached_property
@@ -69,8 +69,8 @@ class Records:
     def series_load_kw(self) -> Floats:
         return np.nan_to_num(self._actual.load_kw.means(self._edges))
 
-    def _measured(self, quarters: NDArray[Any]) -> Measured:
-        rows = np.zeros((len(Measured._fields), self.count))
+    def _measured(self, quarters: NDArray[Any]) -> MeasuredPower:
+        rows = np.zeros((len(MeasuredPower._fields), self.count))
         rows[:3] = np.nan
         rows[:, (quarters["start"] // QUARTER_S).astype(np.intp) - self.first] = (
             np.where(quarters["metered"], quarters["import_kw"] - quarters["export_kw"], np.nan),
@@ -78,9 +78,9 @@ class Records:
             quarters["charging_kw"],
             quarters["battery_kw"],
         )
-        return Measured(*rows)
+        return MeasuredPower(*rows)
 
-    def _building_kw(self, supply: str, seen: Measured, unseen_kw: Floats | None) -> Floats:
+    def _building_kw(self, supply: str, seen: MeasuredPower, unseen_kw: Floats | None) -> Floats:
         kw = seen.grid_kw - seen.cars_kw
         # A battery, or chargers that read a little above the meter, must not pass for sunshine.
         kw = np.maximum(kw, (kw - seen.battery_kw.clip(None, 0)).clip(None, 0))

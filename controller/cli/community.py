@@ -11,7 +11,7 @@ from controller.cli.reading import with_reading
 from controller.model.errors import InputError
 
 if TYPE_CHECKING:
-    from controller.model.site.read_options import Reading
+    from controller.model.site.read_options import ReadOptions
 
 Json = dict[str, Any]
 Write = Annotated[
@@ -53,7 +53,7 @@ def check(
 def suggest(
     files: Annotated[list[str], Argument(help="Each member's consumption: FILE or CUPS=FILE.")],
     plant: Annotated[Path, Option(help="The plant's generation.")],
-    reading: "Reading",
+    reading: "ReadOptions",
     current: Annotated[
         Path | None, Option(help="The coefficients to compare with. By default, equal ones.")
     ] = None,

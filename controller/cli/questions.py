@@ -15,7 +15,7 @@ from controller.cli.output import tell
 from controller.cli.starter import Answers, example_roster, site_text
 from controller.imports.roster import CellError, Roster, read_roster
 from controller.model.errors import InputError
-from controller.model.site.read_options import Reading
+from controller.model.site.read_options import ReadOptions
 
 T = TypeVar("T")
 
@@ -70,7 +70,7 @@ def settled(given: dict[str, str | None], asking: bool) -> Answers:
     return answers
 
 
-def asked_roster(reading: Reading) -> Roster:
+def asked_roster(reading: ReadOptions) -> Roster:
     def read(text: str) -> Roster | None:
         # A file that is dragged into a terminal comes in quotes.
         return read_roster([Path(text.strip("'\"")).expanduser()], reading) if text else None

@@ -10,7 +10,7 @@ from typer import Option
 from controller.model.errors import InputError
 
 if TYPE_CHECKING:
-    from controller.model.site.read_options import Reading
+    from controller.model.site.read_options import ReadOptions
 
 PAIRS = ("column", "unit")
 FLAGS = {
@@ -63,10 +63,10 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def reading_of(given: dict[str, Any]) -> "Reading":
+def reading_of(given: dict[str, Any]) -> "ReadOptions":
     from pydantic import ValidationError
 
-    from controller.model.site.read_options import Reading
+    from controller.model.site.read_options import ReadOptions
 
     for name in given.keys() & PAIRS:
         if not all("=" in pair for pair in given[name]):
@@ -74,7 +74,7 @@ def reading_of(given: dict[str, Any]) -> "Reading":
         pairs = (pair.split("=", 1) for pair in given[name])
         given[name] = {key.strip(): value.strip() for key, value in pairs}
     try:
-        return Reading.model_validate(given)
+        return ReadOptions.model_validate(given)
     except ValidationError as error:
         first = error.errors()[0]
         cause = first["msg"].removeprefix("Value error, ").replace("Input should", "must")

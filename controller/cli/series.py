@@ -11,14 +11,14 @@ import typer
 from controller.cli.reading import with_reading
 
 if TYPE_CHECKING:
-    from controller.model.site.read_options import Reading
+    from controller.model.site.read_options import ReadOptions
     from controller.prices.formats.parsed import Parsed
 
 
 @with_reading
 def series(
     file: Annotated[Path, typer.Argument(help="CSV, xlsx, or a publisher's file as it is.")],
-    reading: "Reading",
+    reading: "ReadOptions",
     as_json: Annotated[bool, typer.Option("--json", help="Print every value as JSON.")] = False,
 ) -> None:
     """Show how a price, PV or load file is read."""

@@ -8,7 +8,7 @@ from controller.config.raw_tables import if_valid
 from controller.imports.toml import tables
 from controller.imports.validation import Fault
 from controller.model.site import MIN_A
-from controller.model.site.batteries import Battery, ModbusLink
+from controller.model.site.batteries import BatterySection, ModbusLink
 from controller.model.wiring import Wiring
 
 Table = dict[str, Any]
@@ -34,7 +34,7 @@ def storage_faults(data: Table) -> Iterator[Fault]:
 def _shares(battery: Table) -> Iterator[tuple[str, str]]:
     sound = {}
     for name in FRACTIONS:
-        value = battery.get(name, Battery.model_fields[name].default)
+        value = battery.get(name, BatterySection.model_fields[name].default)
         if type(value) in (int, float) and 1 < value <= 100:
             yield name, f"is a fraction: write {value / 100:g} for {value:g} %"
         elif type(value) in (int, float) and 0 <= value <= 1:

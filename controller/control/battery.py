@@ -20,7 +20,7 @@ RESERVE_SLACK_SOC = 0.005
 class Battery:
     def __init__(
         self,
-        settings: site_storage.Battery,
+        settings: site_storage.BatterySection,
         wiring: Wiring,
         inverter: Inverter,
         silence_s: float,

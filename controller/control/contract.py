@@ -1,7 +1,7 @@
 """The limit on a supply point's import: the contracted quarter-hour mean, and temporary caps."""
 
-from controller.model.cap_timetable import Timetable
-from controller.model.contracted_power import Contracted
+from controller.model.cap_timetable import CapTimetable as Timetable
+from controller.model.contracted_power import ContractedPower as Contracted
 from controller.model.events import CapSet
 from controller.model.series import Floats
 from controller.model.times import QUARTER_S, quarter_start

@@ -10,7 +10,7 @@ from controller.model.problem import Objective, Vehicle
 from controller.model.series import Floats
 from controller.model.site import Site
 from controller.model.times import HOUR_S
-from controller.planning.learning.estimate import Guess
+from controller.planning.learning.estimate import SessionEstimate as Guess
 from controller.planning.learning.hedge import Hedge, hedge
 
 MET_KWH = 0.002

@@ -8,9 +8,11 @@ import numpy as np
 from controller.model.history import Quarter
 from controller.model.series import Floats, Series
 from controller.model.times import HOUR_S, QUARTER_S, quarter_start
-from controller.planning.learning.daily_profile import Days, Rhythm
-from controller.planning.learning.extrapolation import sequel
-from controller.planning.learning.pv_correction import Bias, as_clear_as_now
+from controller.planning.learning.daily_profile import DailyProfile as Days
+from controller.planning.learning.daily_profile import Rhythm
+from controller.planning.learning.extrapolation import extrapolate as sequel
+from controller.planning.learning.pv_correction import PvCorrection as Bias
+from controller.planning.learning.pv_correction import as_clear_as_now
 
 SLOTS = 144
 DRIFT_FADE_S = HOUR_S

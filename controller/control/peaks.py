@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.control.claims import Rank
 from controller.control.session import Session
-from controller.model.problem import Meter
+from controller.model.problem import SupplyPoint as Meter
 from controller.model.series import Floats
 from controller.model.times import HOUR_S
 from controller.safety.pool import Claim

@@ -16,7 +16,8 @@ from controller.control.goal import Goal
 from controller.control.session import Session
 from controller.control.track import Track
 from controller.model.commands import Solve
-from controller.model.problem import Meter, Plan, Problem
+from controller.model.problem import Plan, Problem
+from controller.model.problem import SupplyPoint as Meter
 from controller.model.site import PlannerSection
 from controller.model.times import HOUR_S
 

@@ -13,7 +13,8 @@ from controller.control.building import Building
 from controller.control.community import has_pool, shared
 from controller.control.session import Session
 from controller.control.supply import Supply
-from controller.model.problem import Limit, Meter, Objective, Problem, Vehicle
+from controller.model.problem import Limit, Objective, Problem, Vehicle
+from controller.model.problem import SupplyPoint as Meter
 from controller.model.series import Floats
 from controller.model.wiring import CONTRACT, PHASES, Wiring
 

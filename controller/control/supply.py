@@ -11,9 +11,9 @@ from controller.control.contract import Contract
 from controller.control.logbook import Flow, Logbook
 from controller.control.month import Month
 from controller.control.session import Session
-from controller.model.cap_timetable import Timetable
+from controller.model.cap_timetable import CapTimetable as Timetable
 from controller.model.history import Quarter
-from controller.model.problem import Meter
+from controller.model.problem import SupplyPoint as Meter
 from controller.model.purchase import Purchase, to_follow
 from controller.model.series import Floats, Prices, Series
 from controller.model.wiring import Wiring

@@ -4,30 +4,30 @@ from collections.abc import Callable
 
 from controller.daemon import changes
 from controller.daemon.upkeep import Upkeep
-from controller.devices.batteries.service import Batteries
+from controller.devices.batteries.service import BatteryService
 from controller.devices.meters.polling import poll_meters
 from controller.model.site import Site
 from controller.model.times import Clock
-from controller.mqtt.batteries import BatteryPost
+from controller.mqtt.batteries import BatteryRelay
 from controller.mqtt.bridge import Bridge
-from controller.mqtt.garage import Garage
-from controller.system.tasks import Part
+from controller.mqtt.services import Services
+from controller.system.tasks import BackgroundTask
 
 
-class Followers:
+class Adapters:
     def __init__(
         self,
-        garage: Garage,
+        garage: Services,
         clock: Clock,
         upkeep: Upkeep,
-        new_part: Callable[[], Part],
-        batteries: Batteries,
-        battery_post: BatteryPost,
+        new_part: Callable[[], BackgroundTask],
+        batteries: BatteryService,
+        battery_relay: BatteryRelay,
     ) -> None:
         self._garage = garage
         self._clock = clock
         self._upkeep = upkeep
-        self._batteries, self._battery_post = batteries, battery_post
+        self._batteries, self._battery_relay = batteries, battery_relay
         self._meters, self._mqtt = new_part(), new_part()
 
     def start(self, site: Site) -> None:
@@ -37,7 +37,7 @@ class Followers:
         if not self._meters.started:
             self._meters.start(poll_meters(site, self._garage.emit))
         if not self._mqtt.started and site.mqtt:
-            bridge = Bridge(site, site.mqtt, self._clock, self._garage, self._battery_post)
+            bridge = Bridge(site, site.mqtt, self._clock, self._garage, self._battery_relay)
             self._mqtt.start(bridge.run())
 
     async def stop_outdated(self, old: Site, new: Site) -> None:

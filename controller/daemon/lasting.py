@@ -7,18 +7,18 @@ from controller.ledger.ledger import Ledger
 from controller.model.events import Event
 from controller.model.site import Site
 from controller.model.times import Clock
-from controller.people.preferences import Preferring
+from controller.people.preferences import PreferenceService
 
 
-async def recall_lasting(control: ControlLoop, ledger: Ledger, clock: Clock) -> Preferring:
+async def recall_lasting(control: ControlLoop, ledger: Ledger, clock: Clock) -> PreferenceService:
     """Tell the first engine, and see to it that each later one is told."""
     past, distrust = Past(control, ledger, clock), Distrust(ledger)
-    preferring = Preferring(control, ledger, past)
-    for part in (past, distrust, preferring):
+    preference_service = PreferenceService(control, ledger, past)
+    for part in (past, distrust, preference_service):
         await part.load()
 
     def prologue(site: Site) -> list[Event]:
-        return [past.recalled(site, preferring.learners(site)), *distrust.recalled()]
+        return [past.recalled(site, preference_service.learners(site)), *distrust.recalled()]
 
     def keep() -> None:
         past.drain()
@@ -26,7 +26,7 @@ async def recall_lasting(control: ControlLoop, ledger: Ledger, clock: Clock) -> 
 
     for event in prologue(control.site):
         control.emit(event)
-    preferring.tell()
+    preference_service.tell()
     control.prologue, control.after_step = prologue, keep
     control.listeners.append(past.note)
-    return preferring
+    return preference_service

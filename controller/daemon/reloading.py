@@ -8,7 +8,7 @@ from typing import Any
 import structlog
 
 from controller.config.loading import load_site
-from controller.daemon.adapters import Followers
+from controller.daemon.adapters import Adapters
 from controller.daemon.changes import as_far_as_possible
 from controller.daemon.chargers.returners import Returners
 from controller.daemon.control import ControlLoop
@@ -16,7 +16,7 @@ from controller.model.errors import InputError
 from controller.model.events import AlarmChanged
 from controller.mqtt.client import tls_context
 from controller.people.registry import Registry
-from controller.prices.service import ForecastKeeper
+from controller.prices.service import ForecastService
 
 log = structlog.get_logger()
 
@@ -25,8 +25,8 @@ log = structlog.get_logger()
 class Reloader:
     path: Path
     control: ControlLoop
-    forecast: ForecastKeeper
-    followers: Followers
+    forecast: ForecastService
+    adapters: Adapters
     returners: Returners
     registry: Registry
 
@@ -67,12 +67,12 @@ class Reloader:
             # Nothing has changed yet, and a restart would meet the same file.
             log.exception("the site file broke its reader")
             raise InputError(str(self.path), f"cannot be read ({type(error).__name__})") from None
-        await self.followers.stop_outdated(old, new)
+        await self.adapters.stop_outdated(old, new)
         try:
             self.registry.follow_file(new)
             self.forecast.follow(series)
         finally:
-            self.followers.start(self.control.site)
+            self.adapters.start(self.control.site)
         return keys
 
     def _alarm(self, kind: str, message: str | None) -> None:

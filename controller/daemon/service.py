@@ -9,10 +9,10 @@ from typing import Any, Self
 
 from fastapi import FastAPI
 
-from controller.billing.service import Bills
+from controller.billing.service import BillingService
 from controller.control import views
 from controller.control.engine import Engine
-from controller.daemon.adapters import Followers
+from controller.daemon.adapters import Adapters
 from controller.daemon.chargers.hub import ChargerHub
 from controller.daemon.chargers.operations import Operations
 from controller.daemon.chargers.overload_stops import OverloadStops
@@ -21,7 +21,7 @@ from controller.daemon.control import ControlLoop
 from controller.daemon.lasting import recall_lasting
 from controller.daemon.reloading import Reloader
 from controller.daemon.upkeep import Upkeep
-from controller.devices.batteries.service import Batteries
+from controller.devices.batteries.service import BatteryService
 from controller.ledger.ledger import Ledger
 from controller.ledger.totals import Totals
 from controller.model.commands import Command, SetBattery, Solve, StopSession
@@ -29,21 +29,21 @@ from controller.model.errors import InputError
 from controller.model.events import ConnectorId, Event, Need
 from controller.model.site import Site
 from controller.model.times import Clock
-from controller.monitoring.service import Monitoring
-from controller.mqtt.batteries import BatteryPost
+from controller.monitoring.service import MonitoringService
+from controller.mqtt.batteries import BatteryRelay
 from controller.mqtt.client import tls_context
 from controller.mqtt.topics import Topics
-from controller.people.accounts import Office
-from controller.people.needs import Needs
-from controller.people.preferences import Preferring
+from controller.people.accounts import Accounts
+from controller.people.needs import NeedService
+from controller.people.preferences import PreferenceService
 from controller.people.registry import Registry
-from controller.people.resident_service import Residents
+from controller.people.resident_service import ResidentService
 from controller.planning.solver.client import Solver
-from controller.prices import service
-from controller.signals.flexibility import Offers
-from controller.signals.service import Signals
+from controller.prices.service import ForecastService
+from controller.signals.flexibility import FlexibilityService
+from controller.signals.service import SignalService
 from controller.system.chores import Chores
-from controller.system.tasks import Part
+from controller.system.tasks import BackgroundTask
 from controller.web.app import build_app
 from controller.web.dashboard.service import Dashboard
 from controller.web.server import listen, on_demand, serving
@@ -57,20 +57,20 @@ class Daemon:
     """
 
     ledger: Ledger
-    bills: Bills
-    residents: Residents
+    bills: BillingService
+    residents: ResidentService
     ocpp_port: int
     tls_port: int | None
     http_port: int
-    office: Office
+    accounts: Accounts
     dashboard: Dashboard
-    monitoring: Monitoring
+    monitoring: MonitoringService
     totals: Totals
     operations: Operations
-    needs: Needs
-    signals: Signals
-    offers: Offers
-    preferences: Preferring
+    needs: NeedService
+    signals: SignalService
+    offers: FlexibilityService
+    preferences: PreferenceService
 
     def __init__(
         self,
@@ -86,9 +86,9 @@ class Daemon:
         if on_beat:
             self._control.on_beat = on_beat
         self._solver = Solver(self.emit)
-        self._battery_post = BatteryPost(Topics(site.site.name))
-        open_mqtt = partial(self._battery_post.open, clock)
-        self._batteries = Batteries(open_mqtt, clock, self.emit, self._new_part)
+        self._battery_relay = BatteryRelay(Topics(site.site.name))
+        open_mqtt = partial(self._battery_relay.open, clock)
+        self._batteries = BatteryService(open_mqtt, clock, self.emit, self._new_part)
         self._owner: asyncio.Task[Any] | None = None
         self._failure: BaseException | None = None
 
@@ -114,7 +114,7 @@ class Daemon:
         control, clock, enter = self._control, self._clock, stack.enter_async_context
         site = control.site
         # What bad input can stop comes before any charger is admitted.
-        forecast = self.series = service.ForecastKeeper(site, self.emit, clock)
+        forecast = self.series = ForecastService(site, self.emit, clock)
         await forecast.load()
         stack.push_async_callback(forecast.close)
         if site.mqtt:
@@ -128,13 +128,13 @@ class Daemon:
         await registry.load()
         site = control.site  # Now with the register's residents.
         upkeep = Upkeep(site, ledger, clock, self.emit)
-        self.signals = Signals(control, ledger, clock)
+        self.signals = SignalService(control, ledger, clock)
         await self.signals.start()
         stack.push_async_callback(self.signals.store)
         self.preferences = await recall_lasting(control, ledger, clock)
 
         self._hub = ChargerHub(site, clock, ledger, self.emit)
-        self.needs = Needs(control, self._hub, self.preferences, clock)
+        self.needs = NeedService(control, self._hub, self.preferences, clock)
         returners = Returners(self._hub, ledger)
         await returners.recall(site)
         control.listeners.append(returners.note)
@@ -148,35 +148,35 @@ class Daemon:
             part = self._new_part()
             part.start(work)
             stack.push_async_callback(part.stop)
-        self.offers = Offers(control, self._solver, clock)
+        self.offers = FlexibilityService(control, self._solver, clock)
         stack.push_async_callback(self.offers.stop)
-        followers = Followers(
-            self, clock, upkeep, self._new_part, self._batteries, self._battery_post
+        adapters = Adapters(
+            self, clock, upkeep, self._new_part, self._batteries, self._battery_relay
         )
-        stack.push_async_callback(followers.stop)
-        followers.start(site)
+        stack.push_async_callback(adapters.stop)
+        adapters.start(site)
         chores = await enter(Chores())
-        chores.every(service.CHECK_S, forecast.refresh)
+        forecast.schedule(chores)
         upkeep.schedule(chores)
         self.signals.schedule(chores)
         self.offers.schedule(chores)
         control.on_clock_step = chores.reschedule
-        self.office = Office(control, clock, registry, self.preferences, self.http_port)
-        await self.office.start(chores)
+        self.accounts = Accounts(control, clock, registry, self.preferences, self.http_port)
+        await self.accounts.start(chores)
         registry.enforce = self._put_in_force
-        self._hub.on_unknown_tag = self.office.note_swipe
-        self.bills = Bills(control, ledger, clock)
+        self._hub.on_unknown_tag = self.accounts.note_swipe
+        self.bills = BillingService(control, ledger, clock)
         self.bills.schedule(chores)
         await self.bills.keep_prices()
-        self.residents = Residents(
-            control, clock, self.office, self.operations, self.needs, self.preferences, self.bills
+        self.residents = ResidentService(
+            control, clock, self.accounts, self.operations, self.needs, self.preferences, self.bills
         )
-        self.monitoring = await enter(Monitoring(control, ledger, clock, self.totals))
+        self.monitoring = await enter(MonitoringService(control, ledger, clock, self.totals))
         if self._site_file:
             self._reloader = Reloader(
-                self._site_file, control, forecast, followers, returners, registry
+                self._site_file, control, forecast, adapters, returners, registry
             )
-        self.dashboard = Dashboard(control, clock, self.office, self._site_file, self.reload)
+        self.dashboard = Dashboard(control, clock, self.accounts, self._site_file, self.reload)
         await enter(serving(on_demand(lambda: self.app), http_socket))
 
     @cached_property
@@ -246,8 +246,8 @@ class Daemon:
         else:
             self._hub.send(command)
 
-    def _new_part(self) -> Part:
-        return Part(self._part_ended)
+    def _new_part(self) -> BackgroundTask:
+        return BackgroundTask(self._part_ended)
 
     def _part_ended(self, task: asyncio.Task[None]) -> None:
         if task.cancelled() or self._failure:

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 from controller.imports.error_wording import suggestion
 from controller.model.errors import InputError
 from controller.model.site.panels import Panels
-from controller.model.site.read_options import Reading
+from controller.model.site.read_options import ReadOptions
 
 
 @dataclass(frozen=True)
@@ -19,12 +19,12 @@ class Options:
     longitude: float | None = None
     area: str | None = None
     """A Spanish zone by name or number, or a bidding zone."""
-    reading: Reading = field(default_factory=Reading)
+    reading: ReadOptions = field(default_factory=ReadOptions)
 
     @classmethod
-    def of(cls, reading: Reading | None, zone: tzinfo | None) -> "Options":
+    def of(cls, reading: ReadOptions | None, zone: tzinfo | None) -> "Options":
         """`zone` holds unless `reading` names one."""
-        reading = reading or Reading()
+        reading = reading or ReadOptions()
         plane = reading.model_dump(include={"kwp", "tilt_deg", "azimuth_deg"}, exclude_none=True)
         return cls(
             ZoneInfo(reading.timezone) if reading.timezone else zone,
@@ -36,7 +36,7 @@ class Options:
         )
 
 
-def check_names(reading: Reading, known: tuple[str, ...]) -> None:
+def check_names(reading: ReadOptions, known: tuple[str, ...]) -> None:
     for option, names in (("--column", reading.column), ("--unit", reading.unit)):
         for name in names:
             if name not in known:

@@ -24,7 +24,7 @@ from controller.imports.problem_fleet import (
 from controller.imports.text import read_text
 from controller.imports.validation import Fault, Key, faults_of
 from controller.model.errors import InputError
-from controller.model.problem import Meter, Objective, Problem
+from controller.model.problem import Objective, Problem, SupplyPoint
 from controller.model.series import Floats
 from controller.model.times import parse_time
 
@@ -148,7 +148,7 @@ def _problem(document: _Document) -> Problem:
         return np.zeros(slots) if values is None else np.array(values, float)
 
     contracted_kw = math.inf if document.contracted_kw is None else document.contracted_kw
-    meter = Meter(
+    meter = SupplyPoint(
         "grid",
         series(document.import_price),
         series(document.export_price),

@@ -13,7 +13,7 @@ from controller.imports.tables.rows import xlsx_grids
 from controller.imports.tables.table import Sheet, read_sheet
 from controller.imports.text import read_content
 from controller.model.errors import InputError
-from controller.model.site.read_options import Reading
+from controller.model.site.read_options import ReadOptions
 
 MAIN = "main"
 CHARGER_KEYS = ("circuit", "phases", "max_a", "connectors", "password")
@@ -116,7 +116,7 @@ def _enter(tables: Tables, row: Mapping[str, str], kind: str, columns: tuple[str
             raise CellError(column, f'an earlier row says otherwise of {kind} "{row[kind]}"')
 
 
-def read_roster(paths: list[Path], reading: Reading) -> Roster:
+def read_roster(paths: list[Path], reading: ReadOptions) -> Roster:
     check_names(reading, ROSTER.ours)
     roster = Roster()
     for path in paths:
@@ -135,7 +135,7 @@ def read_roster(paths: list[Path], reading: Reading) -> Roster:
     return roster
 
 
-def _sheets(path: Path, reading: Reading) -> Iterator[Sheet]:
+def _sheets(path: Path, reading: ReadOptions) -> Iterator[Sheet]:
     """Chargers and residents often have a sheet each."""
     content = read_content(path)
     grids = xlsx_grids(str(path), content) if isinstance(content, bytes) else []

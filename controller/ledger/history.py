@@ -7,7 +7,7 @@ from typing import Any
 
 from controller.ledger.past import quarters_in
 from controller.model.history import Quarter
-from controller.model.residents import Register
+from controller.model.residents import ResidentRegister
 from controller.model.times import DAY_S, format_time
 
 Json = dict[str, Any]
@@ -62,7 +62,11 @@ def energy_of_year(db: sqlite3.Connection, year: int, zone: tzinfo) -> Json:
 
 
 def page_of_sessions(
-    db: sqlite3.Connection, people: Register, zone: tzinfo, before: int | None, charger: str | None
+    db: sqlite3.Connection,
+    people: ResidentRegister,
+    zone: tzinfo,
+    before: int | None,
+    charger: str | None,
 ) -> Json:
     """The newest first. `next` is the `before` of the following page."""
     terms, values = ["1"], list[object]()

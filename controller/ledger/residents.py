@@ -2,19 +2,19 @@
 
 import sqlite3
 
-from controller.model.residents import Holding, Person, Register, register_of
+from controller.model.residents import Holding, Person, ResidentRegister, register_of
 from controller.model.site import Site
 
 
-def read_register(db: sqlite3.Connection, site: Site) -> Register:
+def read_register(db: sqlite3.Connection, site: Site) -> ResidentRegister:
     """The site file stands in until a daemon has entered it. Later edits wait for the daemon."""
     register = stored_register(db)
     return register if register.people else register_of(site)
 
 
-def stored_register(db: sqlite3.Connection) -> Register:
+def stored_register(db: sqlite3.Connection) -> ResidentRegister:
     people = db.execute("SELECT * FROM person ORDER BY rowid")
-    return Register(
+    return ResidentRegister(
         {
             id: Person(id, name, language, since, until, bool(erased))
             for id, name, language, since, until, erased in people

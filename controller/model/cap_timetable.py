@@ -18,7 +18,7 @@ MARGIN_S = 2 * DAY_S
 """No cap is this long, so those that are kept are whole."""
 
 
-class Timetable:
+class CapTimetable:
     def __init__(self, entries: Sequence[TimetableCap], site: Site) -> None:
         self._entries = entries
         self._site = site

@@ -12,7 +12,7 @@ from controller.model.tariff_spain import powers_2_0
 from controller.model.times import DAY_S, QUARTER_S
 
 
-class Contracted:
+class ContractedPower:
     """The contracted power, which changes only on quarter-hours."""
 
     def __init__(

@@ -82,7 +82,7 @@ class Peak:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Meter:
+class SupplyPoint:
     """A supply point. Every array has one value per slot."""
 
     id: str
@@ -101,7 +101,7 @@ class Meter:
     """Grid power bought ahead; NaN where nothing was."""
     deviation_price: float = 0
     """Per kWh above or below what was bought, on top of the energy's price."""
-    real: "Meter | None" = None
+    real: "SupplyPoint | None" = None
     """What its own meter sees, where a community makes that differ. The planner never reads it."""
 
 
@@ -134,7 +134,7 @@ class Problem:
     """The instants that bound the slots. A live plan's first slot is the rest of a quarter-hour."""
     objective: Objective
     vehicles: tuple[Vehicle, ...]
-    meters: tuple[Meter, ...]
+    meters: tuple[SupplyPoint, ...]
     limits: tuple[Limit, ...] = ()
     co2_g_per_kwh: Floats | None = None
     renewable_share: Floats | None = None

@@ -56,7 +56,7 @@ class Holding:
 
 
 @dataclass(frozen=True)
-class Register:
+class ResidentRegister:
     """No two holdings of one thing overlap, and each lies within its resident's stay."""
 
     people: Mapping[str, Person]
@@ -108,8 +108,8 @@ class Register:
         return site.model_copy(update={"residents": residents, "chargers": chargers})
 
 
-def register_of(site: Site) -> Register:
+def register_of(site: Site) -> ResidentRegister:
     """What the site file alone says, as if it had always said so."""
     tags = [Holding("tag", tag.strip(), each.id) for each in site.residents for tag in each.tags]
     spaces = [Holding("space", each.id, each.resident) for each in site.chargers if each.resident]
-    return Register({r.id: Person(r.id, r.name) for r in site.residents}, (*tags, *spaces))
+    return ResidentRegister({r.id: Person(r.id, r.name) for r in site.residents}, (*tags, *spaces))

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from math import inf, sqrt
 from typing import NamedTuple
 
-from controller.model.contracted_power import Contracted
+from controller.model.contracted_power import ContractedPower
 from controller.model.events import ConnectorId
 from controller.model.site import Charger, Circuit, Site
-from controller.model.site.batteries import Battery
+from controller.model.site.batteries import BatterySection
 from controller.model.traits import Traits
 
 PHASES = ("L1", "L2", "L3")
@@ -64,14 +64,16 @@ class Wiring:
         self.supplies = {site.grid.id: CONTRACT}
         """By circuit, the bound of its contracted power."""
         self.contracted = {
-            site.grid.id: Contracted(site.site.contracted_kw, site.prices, site.zone)
+            site.grid.id: ContractedPower(site.site.contracted_kw, site.prices, site.zone)
         }
         for circuit in site.circuits:
             if circuit.is_supply_point:
                 self.supplies[circuit.id] = len(self.names)
                 self.names.append(f"the contracted power of {circuit.id}")
                 prices = circuit.prices or site.prices
-                self.contracted[circuit.id] = Contracted(circuit.contracted_kw, prices, site.zone)
+                self.contracted[circuit.id] = ContractedPower(
+                    circuit.contracted_kw, prices, site.zone
+                )
         self.outlets = {
             (id := ConnectorId(charger.id, number)): Outlet(
                 id,
@@ -102,7 +104,7 @@ class Wiring:
     def supply_of(self, circuit: str) -> str:
         return next(id for id in self.path(circuit) if id in self.supplies)
 
-    def battery_footprint(self, battery: Battery) -> Footprint:
+    def battery_footprint(self, battery: BatterySection) -> Footprint:
         """Of one watt. The imbalance limit is the chargers' own."""
         lines = len(battery.phases)
         kw_per_a = self.kw_per_line_a * lines

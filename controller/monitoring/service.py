@@ -21,8 +21,8 @@ from controller.model.times import Clock
 from controller.monitoring.delivery import Letter, deliver
 from controller.monitoring.notifier import Notifier, Told
 from controller.monitoring.watchdog import keep_pinging
-from controller.system.subprocesses import apart
-from controller.system.tasks import Part
+from controller.system.subprocesses import run_in_subprocess
+from controller.system.tasks import BackgroundTask
 
 log = structlog.get_logger()
 
@@ -38,7 +38,7 @@ class Post:
     async def send(self, letters: list[Letter]) -> list[str | None]:
         try:
             async with asyncio.timeout(SEND_S):
-                return await apart("notify", deliver, letters)
+                return await run_in_subprocess("notify", deliver, letters)
         except TimeoutError:
             return [f"not sent in {SEND_S:g} s"] * len(letters)
         except InputError:
@@ -62,7 +62,7 @@ class Post:
             log.warning("a restart would repeat the last notification", cause=str(error))
 
 
-class Monitoring:
+class MonitoringService:
     """Runs for the length of an `async with` block."""
 
     def __init__(
@@ -70,7 +70,7 @@ class Monitoring:
     ) -> None:
         self._control, self._ledger, self._clock, self._totals = control, ledger, clock, totals
         self._watchdog: WatchdogSection | None = None
-        self._looking, self._pinging = Part(_log_failure), Part(_log_failure)
+        self._looking, self._pinging = BackgroundTask(_log_failure), BackgroundTask(_log_failure)
         self._ping_trouble: str | None = None
 
     async def __aenter__(self) -> Self:

@@ -32,7 +32,7 @@ def topics_heard(site: Site) -> list[str]:
     return [battery_topic(topics, id, leaf) for id in ids for leaf in ("reading", "answer")]
 
 
-class BatteryPost:
+class BatteryRelay:
     """Between the batteries and whichever connection to the broker is open."""
 
     def __init__(self, topics: Topics) -> None:
@@ -72,29 +72,31 @@ class BatteryPost:
 class MqttBattery:
     busy = False
 
-    def __init__(self, id: str, post: BatteryPost, clock: Clock, reporter: BatteryReporter) -> None:
-        self._post, self._clock, self._reporter = post, clock, reporter
+    def __init__(
+        self, id: str, relay: BatteryRelay, clock: Clock, reporter: BatteryReporter
+    ) -> None:
+        self._relay, self._clock, self._reporter = relay, clock, reporter
         self._reading, self._setpoint, self._answer = (
-            battery_topic(post.topics, id, leaf) for leaf in ("reading", "setpoint", "answer")
+            battery_topic(relay.topics, id, leaf) for leaf in ("reading", "setpoint", "answer")
         )
         self._asked: tuple[str, asyncio.Future[Outcome]] | None = None
-        post.listeners |= dict.fromkeys((self._reading, self._answer), self)
+        relay.listeners |= dict.fromkeys((self._reading, self._answer), self)
 
     async def run(self) -> None:
         await asyncio.Event().wait()
 
     def close(self) -> None:
-        del self._post.listeners[self._reading], self._post.listeners[self._answer]
+        del self._relay.listeners[self._reading], self._relay.listeners[self._answer]
 
     async def set(self, kw: float, until: float) -> Outcome:
         # Random, so that an answer to an earlier run cannot pass for this one's.
         id, answered = self._asked = secrets.token_hex(6), asyncio.Future[Outcome]()
         with suppress(TimeoutError, aiomqtt.MqttError):
             async with asyncio.timeout(ANSWER_S):
-                await self._post.opened()
+                await self._relay.opened()
                 for_s = max(0, int(until - self._clock.now()))
                 setpoint = {"id": id, "kw": kw, "until": format_time(until), "for_s": for_s}
-                await self._post.send(self._setpoint, encode(setpoint))
+                await self._relay.send(self._setpoint, encode(setpoint))
                 return await answered
         return Outcome.UNANSWERED
 

@@ -9,12 +9,12 @@ from controller.model.events import AlarmChanged
 from controller.model.site import MqttSection, Site
 from controller.model.times import Clock
 from controller.mqtt import client as link
-from controller.mqtt.batteries import BatteryPost, topics_heard
-from controller.mqtt.garage import Garage
+from controller.mqtt.batteries import BatteryRelay, topics_heard
 from controller.mqtt.inbox import Inbox
 from controller.mqtt.retained import Retained, encode
+from controller.mqtt.services import Services
 from controller.mqtt.topics import Topics
-from controller.system.tasks import together
+from controller.system.tasks import run_together
 
 log = structlog.get_logger()
 
@@ -30,8 +30,8 @@ class Bridge:
         site: Site,
         broker: MqttSection,
         clock: Clock,
-        garage: Garage,
-        batteries: BatteryPost | None = None,
+        garage: Services,
+        batteries: BatteryRelay | None = None,
     ) -> None:
         """Raises InputError for a bad certificate or key."""
         link.tls_context(broker)
@@ -40,7 +40,7 @@ class Bridge:
         self._topics = Topics(site.site.name)
         self._inbox = Inbox(site, clock, garage)
         self._retained = Retained(site, clock, garage)
-        self._batteries = batteries or BatteryPost(self._topics)
+        self._batteries = batteries or BatteryRelay(self._topics)
         self._battery_topics = topics_heard(site)
         self._trouble: str | None = None
         self._retry_s = FIRST_RETRY_S
@@ -68,7 +68,7 @@ class Bridge:
         refused = [topic for topic, code in zip(topics, codes, strict=True) if code == REFUSED]
         self._report(f"the broker refuses us {', '.join(refused)}" if refused else None)
         log.info("mqtt connected", host=self._broker.host, port=self._broker.port)
-        await together(
+        await run_together(
             self._listen(client),
             self._send_results(client),
             self._send_state(client),

@@ -12,7 +12,7 @@ import aiomqtt
 from controller.model.errors import InputError
 from controller.model.site import MqttSection
 from controller.mqtt.topics import Topics
-from controller.system.tasks import together
+from controller.system.tasks import run_together
 from controller.system.tls import client_context
 
 TIMEOUT_S = 10.0
@@ -89,4 +89,6 @@ async def _say_goodbye(client: Client, topics: Topics) -> None:
 async def publish(client: Client, messages: list[tuple[str, str]], *, retain: bool) -> None:
     """Returns once the broker has them all, so that nothing piles up behind a slow one."""
     async with asyncio.timeout(TIMEOUT_S):
-        await together(*(client.publish(*message, qos=1, retain=retain) for message in messages))
+        await run_together(
+            *(client.publish(*message, qos=1, retain=retain) for message in messages)
+        )

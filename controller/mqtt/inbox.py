@@ -14,8 +14,8 @@ from controller.model.json_fields import Fields
 from controller.model.site import Site
 from controller.model.times import Clock
 from controller.mqtt import payloads, series
-from controller.mqtt.garage import Garage
 from controller.mqtt.meters import listener_for
+from controller.mqtt.services import Services
 from controller.mqtt.topics import Topics, connector_of, resident_of, result_of
 from controller.signals.parsing import summary
 
@@ -30,7 +30,7 @@ Action = Callable[[Fields], Awaitable[Result]]
 
 
 class Inbox:
-    def __init__(self, site: Site, clock: Clock, garage: Garage) -> None:
+    def __init__(self, site: Site, clock: Clock, garage: Services) -> None:
         self.results: asyncio.Queue[tuple[str, Result]] = asyncio.Queue(MAX_WAITING)
         self._zone = site.zone
         self._clock = clock
@@ -66,8 +66,8 @@ class Inbox:
                 change = partial(self._change, resident_of(topic.value))
                 self._begin(topic.value, change, payloads.read_fields(message.payload))
             elif topic.matches(series.set_topic(self._topics.root)):
-                keeper = self._garage.series
-                obey = partial(series.obey, keeper, topic.value, self._clock.now(), self._zone)
+                forecasts = self._garage.series
+                obey = partial(series.obey, forecasts, topic.value, self._clock.now(), self._zone)
                 self._begin(topic.value, obey, series.read_fields(message.payload))
             elif topic.matches(self._topics.limit_set):
                 self._begin(topic.value, self._limit, payloads.read_fields(message.payload))
@@ -121,7 +121,7 @@ class Inbox:
         return result
 
     def _record(self, action: str, detail: str, resident: str | None = None) -> None:
-        self._garage.office.record("mqtt", "broker", action, detail, resident)
+        self._garage.accounts.record("mqtt", "broker", action, detail, resident)
 
     def _refuse(self, topic: str, error: InputError) -> None:
         log.warning("mqtt command refused", topic=topic, error=_safe(error))

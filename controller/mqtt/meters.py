@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 
 from controller.devices.meters.json_formats import number, read_values
-from controller.devices.meters.readings import Meter, Reporter
+from controller.devices.meters.readings import MeterReporter, ReadingConverter
 from controller.model.errors import InputError
 from controller.model.events import Event
 from controller.model.site.meters import Places
@@ -15,7 +15,7 @@ BURST_S = 0.25
 
 
 class DocumentListener:
-    def __init__(self, meter: Meter, reporter: Reporter) -> None:
+    def __init__(self, meter: ReadingConverter, reporter: MeterReporter) -> None:
         self.topics = [meter.section.topic] if meter.section.topic else []
         self._meter = meter
         self._reporter = reporter
@@ -31,7 +31,9 @@ class DocumentListener:
 
 
 class NumberListener:
-    def __init__(self, places: Places, max_age_s: float, clock: Clock, reporter: Reporter) -> None:
+    def __init__(
+        self, places: Places, max_age_s: float, clock: Clock, reporter: MeterReporter
+    ) -> None:
         self._places = places.given()
         self.topics = sorted({topic for topics in self._places.values() for topic in topics})
         self._max_age_s = max_age_s
@@ -71,9 +73,9 @@ class NumberListener:
 
 
 def listener_for(
-    meter: Meter, clock: Clock, emit: Callable[[Event], None]
+    meter: ReadingConverter, clock: Clock, emit: Callable[[Event], None]
 ) -> DocumentListener | NumberListener:
-    reporter = Reporter(meter, emit)
+    reporter = MeterReporter(meter, emit)
     if meter.section.topics:
         return NumberListener(meter.section.topics, meter.section.max_age_s, clock, reporter)
     return DocumentListener(meter, reporter)

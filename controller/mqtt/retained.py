@@ -16,7 +16,7 @@ from controller.model.site import Site
 from controller.model.times import Clock
 from controller.mqtt import client as link
 from controller.mqtt.discovery import Discovery
-from controller.mqtt.garage import Garage
+from controller.mqtt.services import Services
 from controller.mqtt.topics import Topics
 
 BIRTH_SPREAD_S = 2.0
@@ -27,7 +27,7 @@ Energies = Mapping[ConnectorId, float]
 
 
 class Retained:
-    def __init__(self, site: Site, clock: Clock, garage: Garage) -> None:
+    def __init__(self, site: Site, clock: Clock, garage: Services) -> None:
         self._clock = clock
         self._garage = garage
         self._topics = Topics(site.site.name)

@@ -11,7 +11,7 @@ from controller.model.json_fields import Fields
 from controller.model.json_text import read_object
 from controller.model.series import COLUMNS, Series
 from controller.model.times import DAY_S, HOUR_S, format_time, parse_time
-from controller.prices.service import ForecastKeeper
+from controller.prices.service import ForecastService
 
 MAX_BYTES = 262_144
 MAX_INTERVALS = 2000
@@ -52,11 +52,11 @@ def read(topic: str, fields: Fields, now: float) -> tuple[str, Series]:
 
 
 async def obey(
-    keeper: ForecastKeeper, topic: str, now: float, zone: tzinfo, fields: Fields
+    forecasts: ForecastService, topic: str, now: float, zone: tzinfo, fields: Fields
 ) -> dict[str, object]:
     """The result."""
     column, series = read(topic, fields, now)
-    await keeper.push(column, series)
+    await forecasts.push(column, series)
     return {
         "ok": True,
         "intervals": len(series),

@@ -1,4 +1,4 @@
-"""The office: residents and their links, the staff and their logins, and the audit log."""
+"""The accounts: residents and their links, the staff and their logins, and the audit log."""
 
 import secrets
 import socket
@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 from controller.control.running import RunningEngine
 from controller.model.errors import InputError
-from controller.model.residents import Language, Register, thing_of
+from controller.model.residents import Language, ResidentRegister, thing_of
 from controller.model.section import EVERY_ADDRESS
 from controller.model.site import Site
 from controller.model.times import Clock
 from controller.people import register_changes
 from controller.people.keys import Keyring
-from controller.people.preferences import Preferring
+from controller.people.preferences import PreferenceService
 from controller.people.registry import Registry
 from controller.people.roles import ADMIN_TOKEN, Caller, StaffRole
 from controller.people.store import audit
@@ -27,16 +27,16 @@ SWIPE_S = 3600
 MOST_SWIPES = 20
 
 
-Edit = Callable[[Register], Register]
+Edit = Callable[[ResidentRegister], ResidentRegister]
 
 
-class Swipe(NamedTuple):
+class UnknownTag(NamedTuple):
     tag: str
     charger: str
     at: float
 
 
-class Office:
+class Accounts:
     """What changes anything raises InputError."""
 
     def __init__(
@@ -44,7 +44,7 @@ class Office:
         control: RunningEngine,
         clock: Clock,
         registry: Registry,
-        preferences: Preferring,
+        preferences: PreferenceService,
         http_port: int,
     ) -> None:
         self._control = control
@@ -52,7 +52,7 @@ class Office:
         self._preferences = preferences
         self._http_port = http_port
         self._keys = Keyring(registry.records, clock)
-        self._swipes: dict[str, Swipe] = {}
+        self._swipes: dict[str, UnknownTag] = {}
 
     async def start(self, chores: Chores) -> None:
         await self._keys.load()
@@ -64,11 +64,11 @@ class Office:
         return self._control.site
 
     @property
-    def register(self) -> Register:
+    def register(self) -> ResidentRegister:
         return self._registry.register
 
     @property
-    def filed(self) -> Register:
+    def filed(self) -> ResidentRegister:
         return self._registry.filed
 
     def now(self) -> float:
@@ -96,7 +96,7 @@ class Office:
         """Returns the pseudonym."""
         pseudonym = f"erased-{secrets.token_hex(4)}"
 
-        def without(register: Register) -> Register:
+        def without(register: ResidentRegister) -> ResidentRegister:
             if register_changes.person_in(register, resident).until > self.now():
                 raise InputError("resident", "has not moved out")
             if resident in self.filed.people:
@@ -108,7 +108,7 @@ class Office:
         await self.follow_time()
         return pseudonym
 
-    def swipes(self) -> list[Swipe]:
+    def swipes(self) -> list[UnknownTag]:
         """Tags that nobody holds and that were shown lately, the latest first."""
         now = self.now()
         return [
@@ -209,6 +209,6 @@ class Office:
         if tag.isascii():
             tag = tag.upper()  # As on cards and in spreadsheets. Chargers ignore the case.
         self._swipes.pop(tag, None)
-        self._swipes[tag] = Swipe(tag, charger, self.now())
+        self._swipes[tag] = UnknownTag(tag, charger, self.now())
         if len(self._swipes) > MOST_SWIPES:
             del self._swipes[next(iter(self._swipes))]

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from controller.model.times import Clock
 from controller.people.roles import LOGIN_S
 from controller.people.store.credentials import Credential, read_credentials, store_credentials
-from controller.people.writer import Records
+from controller.people.writer import PeopleWriter
 
 LOGINS_EACH = 20
 TOKEN_BYTES = 24
@@ -24,7 +24,7 @@ def _digest(token: str, salt: str) -> str:
 
 
 class Keyring:
-    def __init__(self, records: Records, clock: Clock) -> None:
+    def __init__(self, records: PeopleWriter, clock: Clock) -> None:
         self._records = records
         self._clock = clock
         self._known: dict[str, Credential] = {}

@@ -20,7 +20,7 @@ from controller.model.preferences import Preferences
 from controller.model.problem import Objective
 from controller.model.reports import NotStoredError
 from controller.model.times import Clock, format_time
-from controller.people.preferences import Preferring
+from controller.people.preferences import PreferenceService
 
 log = structlog.get_logger()
 
@@ -62,15 +62,19 @@ def amended(need: Need, fields: Fields, now: float) -> Need:
     return replace(need, **{key: getattr(new, key) for key in keys})
 
 
-class Needs:
+class NeedService:
     """Each method raises InputError."""
 
     def __init__(
-        self, control: RunningEngine, hub: ChargerHub, preferring: Preferring, clock: Clock
+        self,
+        control: RunningEngine,
+        hub: ChargerHub,
+        preference_service: PreferenceService,
+        clock: Clock,
     ) -> None:
         self._control = control
         self._hub = hub
-        self._preferring = preferring
+        self._preferences = preference_service
         self._clock = clock
         self._turn = asyncio.Lock()
 
@@ -157,9 +161,9 @@ class Needs:
         return engine.sessions[connector]
 
     def _preferences_of(self, session: Session) -> Preferences:
-        if session.resident is None or session.resident not in self._preferring.all():
+        if session.resident is None or session.resident not in self._preferences.all():
             return Preferences()
-        return self._preferring.of(session.resident)
+        return self._preferences.of(session.resident)
 
 
 def _assumptions(need: Need, preferences: Preferences, cars_soc: float | None) -> Iterator[str]:

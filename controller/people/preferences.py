@@ -47,7 +47,7 @@ class LearningHistory(Protocol):
     def forget(self, resident: str) -> None: ...
 
 
-class Preferring:
+class PreferenceService:
     def __init__(self, control: RunningEngine, ledger: Ledger, past: LearningHistory) -> None:
         self._control = control
         self._ledger = ledger

@@ -6,24 +6,24 @@ from itertools import pairwise
 from math import inf
 
 from controller.model.errors import InputError
-from controller.model.residents import Holding, Person, Register, Thing
+from controller.model.residents import Holding, Person, ResidentRegister, Thing
 
 
-def person_in(register: Register, id: str) -> Person:
+def person_in(register: ResidentRegister, id: str) -> Person:
     person = register.people.get(id)
     if person is None or person.erased:
         raise InputError("resident", f"the register has no resident {id[:80]!r}")
     return person
 
 
-def moved_in(register: Register, person: Person) -> Register:
+def moved_in(register: ResidentRegister, person: Person) -> ResidentRegister:
     if person.id in register.people:
         cause = "is taken; an id stays with its resident's sessions and bills after a move out"
         raise InputError("resident", f"{person.id!r} {cause}")
-    return Register({**register.people, person.id: person}, register.holdings)
+    return ResidentRegister({**register.people, person.id: person}, register.holdings)
 
 
-def amended(register: Register, person: Person) -> Register:
+def amended(register: ResidentRegister, person: Person) -> ResidentRegister:
     """What began or ended with the stay moves with it, as far as nobody else holds it."""
     before = person_in(register, person.id)
     if person.until < person.since:
@@ -40,10 +40,12 @@ def amended(register: Register, person: Person) -> Register:
         if until == before.until:
             until = min((o.since for o in others if o.since >= each.until), default=inf)
         holdings += _part(replace(each, since=since, until=until), person.since, person.until)
-    return Register({**register.people, person.id: person}, tuple(holdings))
+    return ResidentRegister({**register.people, person.id: person}, tuple(holdings))
 
 
-def given(register: Register, holding: Holding, *, take_over: bool = False) -> Register:
+def given(
+    register: ResidentRegister, holding: Holding, *, take_over: bool = False
+) -> ResidentRegister:
     person = person_in(register, holding.resident)
     new = next(_part(holding, person.since, person.until), None)
     if new is None:
@@ -59,18 +61,20 @@ def given(register: Register, holding: Holding, *, take_over: bool = False) -> R
         else:
             cause = f"belongs to {each.resident!r} in that time; take it back first, or take over"
             raise InputError(new.kind, cause)
-    return Register(register.people, (*kept, new))
+    return ResidentRegister(register.people, (*kept, new))
 
 
-def taken_back(register: Register, resident: str, thing: Thing, at: float) -> Register:
+def taken_back(
+    register: ResidentRegister, resident: str, thing: Thing, at: float
+) -> ResidentRegister:
     holdings: list[Holding] = []
     for each in register.holdings:
         is_it = (each.resident, each.thing) == (resident, thing)
         holdings += _part(each, -inf, at) if is_it else [each]
-    return Register(register.people, tuple(holdings))
+    return ResidentRegister(register.people, tuple(holdings))
 
 
-def erased(register: Register, id: str, pseudonym: str) -> Register:
+def erased(register: ResidentRegister, id: str, pseudonym: str) -> ResidentRegister:
     """The stay and the spaces remain, since fees and shares are reckoned from them."""
     people = dict(register.people)
     people[pseudonym] = replace(people.pop(id), id=pseudonym, name=None, language=None, erased=True)
@@ -79,10 +83,12 @@ def erased(register: Register, id: str, pseudonym: str) -> Register:
         for each in register.holdings
         if (each.resident, each.kind) != (id, "tag")
     )
-    return Register(people, tuple(holdings))
+    return ResidentRegister(people, tuple(holdings))
 
 
-def with_edits(register: Register, seen: Register, filed: Register, now: float) -> Register:
+def with_edits(
+    register: ResidentRegister, seen: ResidentRegister, filed: ResidentRegister, now: float
+) -> ResidentRegister:
     """Enter, as of now, whatever the site file says differently than when it was last seen."""
     for each in seen.holdings:
         if filed.holder(each.thing, now) != each.resident:
@@ -95,7 +101,7 @@ def with_edits(register: Register, seen: Register, filed: Register, now: float) 
     for id, entry in filed.people.items():
         if entry != seen.people.get(id):
             person = _as_filed(register.people.get(id), entry, id not in seen.people, now)
-            register = Register({**register.people, id: person}, register.holdings)
+            register = ResidentRegister({**register.people, id: person}, register.holdings)
     for each in filed.holdings:
         person = register.people[each.resident]
         is_new = seen.holder(each.thing, now) != each.resident
@@ -104,7 +110,9 @@ def with_edits(register: Register, seen: Register, filed: Register, now: float) 
     return register
 
 
-def handovers(old: Register, new: Register) -> Iterator[tuple[Thing, float, float, str | None]]:
+def handovers(
+    old: ResidentRegister, new: ResidentRegister
+) -> Iterator[tuple[Thing, float, float, str | None]]:
     """Each span of time in which a thing's holder differs, with the new one."""
     for thing in old.by_thing.keys() | new.by_thing.keys():
         before, after = old.by_thing.get(thing, []), new.by_thing.get(thing, [])

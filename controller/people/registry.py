@@ -16,23 +16,23 @@ from controller.ledger.ledger import Ledger
 from controller.ledger.residents import stored_register
 from controller.model.errors import InputError
 from controller.model.events import Event, SessionIdentified, SessionStarted
-from controller.model.residents import Register, register_of
+from controller.model.residents import ResidentRegister, register_of
 from controller.model.site import Site
 from controller.model.times import Clock
 from controller.people import register_changes
 from controller.people.store.register import recall_register, restamp, store_change
-from controller.people.writer import Records
+from controller.people.writer import PeopleWriter
 
 log = structlog.get_logger()
 
 
 class Registry:
-    register: Register
-    filed: Register
+    register: ResidentRegister
+    filed: ResidentRegister
     """What the site file says."""
 
     def __init__(self, control: RunningEngine, ledger: Ledger, clock: Clock) -> None:
-        self.records = Records(ledger, clock)
+        self.records = PeopleWriter(ledger, clock)
         self.turn = asyncio.Lock()
         self.enforce: Callable[[Site], None] = control.reload
         """Puts a site in force, or raises InputError. The daemon extends it to the chargers."""
@@ -73,8 +73,8 @@ class Registry:
 
     async def change(
         self,
-        edit: Callable[[Register], Register],
-        also: Callable[[Book, Register], None] | None = None,
+        edit: Callable[[ResidentRegister], ResidentRegister],
+        also: Callable[[Book, ResidentRegister], None] | None = None,
     ) -> None:
         """In force when it returns. `also` is given the old register. Raises InputError."""
         # Once stored, it must take effect, even if the caller has gone.
@@ -88,8 +88,8 @@ class Registry:
 
     async def _change(
         self,
-        edit: Callable[[Register], Register],
-        also: Callable[[Book, Register], None] | None,
+        edit: Callable[[ResidentRegister], ResidentRegister],
+        also: Callable[[Book, ResidentRegister], None] | None,
     ) -> None:
         async with self.turn:
             old, filed, now = self.register, self.filed, self.now()
@@ -135,7 +135,7 @@ class Registry:
             self._good_from, self._good_until = now, self.register.next_change(now)
             self._failure = ""
 
-    def _store_edits(self, old: Register) -> None:
+    def _store_edits(self, old: ResidentRegister) -> None:
         new, filed, now = self.register, self.filed, self.now()
         self._stored_at = now
         self.records.store_soon(lambda book: store_change(book, old, new, filed, now))
@@ -152,7 +152,7 @@ def _new_owners(write: Callable[[Book], None], book: Book) -> list[SessionIdenti
     ]
 
 
-def _edited(seen: Register, filed: Register) -> list[str]:
+def _edited(seen: ResidentRegister, filed: ResidentRegister) -> list[str]:
     persons = set(seen.people.values()) ^ set(filed.people.values())
     holdings = set(seen.holdings) ^ set(filed.holdings)
     return sorted({each.id for each in persons} | {each.resident for each in holdings})

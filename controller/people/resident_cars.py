@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
-from controller.billing.open_sessions import SoFar, slot_prices
+from controller.billing.open_sessions import CostSoFar, slot_prices
 from controller.control import views
 from controller.control.engine import Engine
 from controller.control.goal import Source
@@ -27,7 +27,12 @@ FROM_VIEW = (
 
 
 def car_of(
-    site: Site, engine: Engine, session: Session, so_far: SoFar | None, own_meter: bool, now: float
+    site: Site,
+    engine: Engine,
+    session: Session,
+    so_far: CostSoFar | None,
+    own_meter: bool,
+    now: float,
 ) -> Json:
     def time(instant: float | None) -> str | None:
         return format_time(instant, site.zone) if instant else None
@@ -78,7 +83,7 @@ def car_of(
 
 
 def _money(
-    so_far: SoFar | None, ahead: Prospect, prices: list[float] | None, session: Session
+    so_far: CostSoFar | None, ahead: Prospect, prices: list[float] | None, session: Session
 ) -> Json:
     """What is expected is net of all credit, past and planned."""
     if so_far is None:

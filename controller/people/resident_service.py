@@ -8,9 +8,9 @@ from itertools import islice
 from math import isfinite
 from typing import Any, TypeVar, get_args
 
-from controller.billing.open_sessions import Costs
-from controller.billing.rules.payers import meters_of
-from controller.billing.service import Bills
+from controller.billing.open_sessions import OpenSessionCosts
+from controller.billing.rules.payers import billing_points
+from controller.billing.service import BillingService
 from controller.control.running import RunningEngine
 from controller.control.session import Session
 from controller.daemon.chargers.operations import Operations
@@ -23,9 +23,9 @@ from controller.model.problem import Objective
 from controller.model.residents import Language
 from controller.model.site import Site
 from controller.model.times import Clock, format_time
-from controller.people.accounts import Office
-from controller.people.needs import NEED_KEYS, Needs
-from controller.people.preferences import Preferring
+from controller.people.accounts import Accounts
+from controller.people.needs import NEED_KEYS, NeedService
+from controller.people.preferences import PreferenceService
 from controller.people.resident_cars import car_of
 from controller.people.store import resident_data
 
@@ -45,23 +45,23 @@ class RefusedError(Exception):
         self.code = code
 
 
-class Residents:
+class ResidentService:
     """Each method raises RefusedError or InputError."""
 
     def __init__(
         self,
         control: RunningEngine,
         clock: Clock,
-        office: Office,
+        accounts: Accounts,
         operations: Operations,
-        needs: Needs,
-        preferences: Preferring,
-        bills: Bills,
+        needs: NeedService,
+        preferences: PreferenceService,
+        bills: BillingService,
     ) -> None:
-        self._control, self._office, self._operations = control, office, operations
+        self._control, self._accounts, self._operations = control, accounts, operations
         self._needs, self._preferences = needs, preferences
         self._clock, self._bills = clock, bills
-        self._costs = Costs()
+        self._costs = OpenSessionCosts()
         self._exporting = asyncio.Lock()
 
     @property
@@ -72,7 +72,7 @@ class Residents:
         return self._clock.now()
 
     def person(self, resident: str) -> Json:
-        site, person = self.site, self._office.register.people[resident]
+        site, person = self.site, self._accounts.register.people[resident]
         preferences, forecast = (
             self._preferences.of(resident),
             self._control.engine.building.forecast,
@@ -98,7 +98,7 @@ class Residents:
         }
 
     async def set_language(self, resident: str, language: Language | None) -> None:
-        await self._office.set_language(resident, language)
+        await self._accounts.set_language(resident, language)
 
     async def prefer(self, resident: str, fields: Fields) -> Json:
         result = await self._preferences.change(resident, fields)
@@ -133,7 +133,7 @@ class Residents:
 
     async def sessions(self, resident: str, skip: int = 0, most: int | None = None) -> list[Json]:
         """Newest first."""
-        register, zone = self._office.register, self.site.zone
+        register, zone = self._accounts.register, self.site.zone
 
         def read(db: sqlite3.Connection) -> list[Json]:
             ids = islice(resident_data.own_ids(db, register, resident), skip, most and skip + most)
@@ -149,7 +149,7 @@ class Residents:
             raise RefusedError("ledger") from error
 
     async def export(self, resident: str) -> bytes:
-        register, zone = self._office.register, self.site.zone
+        register, zone = self._accounts.register, self.site.zone
 
         def span(since: float, until: float) -> Json:
             ends = {"since": since, "until": until}
@@ -200,13 +200,15 @@ class Residents:
     async def _car(self, resident: str, id: int) -> Json | None:
         """None if it has ended meanwhile."""
         try:
-            register, session = self._office.register, self._own(resident, id)
+            register, session = self._accounts.register, self._own(resident, id)
             so_far = await self._costs.so_far(self.site, register, session, self.now())
             session = self._own(resident, id)
         except RefusedError:
             return None
         charger = session.connector.charger
-        payer = meters_of(self.site)[charger].payer_at(register, charger, session.start, resident)
+        payer = billing_points(self.site)[charger].payer_at(
+            register, charger, session.start, resident
+        )
         engine = self._control.engine
         return car_of(self.site, engine, session, so_far, payer == resident, self.now())
 

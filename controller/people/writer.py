@@ -18,7 +18,7 @@ T = TypeVar("T")
 LONGEST_DETAIL = 300
 
 
-class Records:
+class PeopleWriter:
     def __init__(self, ledger: Ledger, clock: Clock) -> None:
         self._ledger = ledger
         self._clock = clock
@@ -44,10 +44,10 @@ class Records:
         self, role: str, who: str, action: str, detail: str = "", resident: str | None = None
     ) -> None:
         detail = detail[:LONGEST_DETAIL].encode(errors="replace").decode()
-        entry = audit.Entry(self._clock.now(), role, who, action, resident, detail)
+        entry = audit.AuditRecord(self._clock.now(), role, who, action, resident, detail)
         self.store_soon(lambda book: audit.append(book.db, entry), durable=False)
 
 
 def _warn(job: asyncio.Future[Any]) -> None:
     if error := job.exception():
-        log.warning("a record of the office was not stored", cause=str(error))
+        log.warning("a change to people's records was not stored", cause=str(error))

@@ -6,7 +6,7 @@ from highspy import Highs
 from controller.model.problem import Objective, Problem
 from controller.model.series import Floats
 from controller.planning.cost import whole_bill
-from controller.planning.either_or import Sides, net_of
+from controller.planning.either_or import EitherOr, net_of
 from controller.planning.fairness import settle
 from controller.planning.gentle import gentle_of
 from controller.planning.grid_power import add_crests, pools_of
@@ -71,7 +71,7 @@ class Choice:
 
     def _load(self, data: Data) -> None:
         self._program = Program(self._highs, self._template, data)
-        self._sides = Sides(self._program, self._visits)
+        self._sides = EitherOr(self._program, self._visits)
 
     def energies_kwh(self, warm: WarmStart | None = None) -> tuple[Floats, Floats]:
         """What each visit charges, and what each give discharges."""

@@ -11,7 +11,7 @@ from controller.planning.stores import SLACK_KWH
 from controller.planning.visits import Visits
 
 
-class Sides:
+class EitherOr:
     """Solves a program whose binaries start out continuous, and searches only where it must."""
 
     def __init__(self, program: Program, visits: Visits) -> None:

@@ -4,17 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from controller.model.problem import Meter
+from controller.model.problem import SupplyPoint
 from controller.model.series import Floats
 from controller.planning.rows import Rows, linked, rows_of
 from controller.planning.template import Data, Ints
 from controller.planning.visits import Visits
 
 # A meter and the visits that it sees.
-Seen = tuple[Meter, Ints]
+Seen = tuple[SupplyPoint, Ints]
 
 
-def most_given_kwh(meter: Meter, visits: Visits, behind: Ints, whole: bool) -> Floats | float:
+def most_given_kwh(meter: SupplyPoint, visits: Visits, behind: Ints, whole: bool) -> Floats | float:
     """Per slot: how far discharge can lower grid energy. `whole` if nothing else is behind it."""
     if (stores := visits.stores) is None:
         return 0.0
@@ -30,7 +30,9 @@ def most_given_kwh(meter: Meter, visits: Visits, behind: Ints, whole: bool) -> F
     return kwh.clip(None, (use_kwh + meter.export_limit_kw * visits.hours).clip(0))
 
 
-def add_outlets(data: Data, seen: Sequence[Seen], visits: Visits, feeder: Meter | None) -> None:
+def add_outlets(
+    data: Data, seen: Sequence[Seen], visits: Visits, feeder: SupplyPoint | None
+) -> None:
     """An outlet bounds all discharge by the export limit, or a part of it by what is used."""
     drawn, given = [], []
     room: list[Floats] = []

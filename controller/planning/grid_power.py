@@ -16,7 +16,7 @@ from controller.planning.visits import Visits
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Pools:
+class GridPower:
     """A level is one pool in one slot in which it has a car, or in any if its mean is open."""
 
     building_kw: Floats
@@ -34,7 +34,7 @@ class Pools:
     """The pairs of a level and a visit."""
 
 
-def pools_of(problem: Problem, visits: Visits, turn: Turn) -> Pools | None:
+def pools_of(problem: Problem, visits: Visits, turn: Turn) -> GridPower | None:
     """None if no car that counts is behind a meter."""
     groups = [(meter,) for meter in problem.meters] if turn.own else [problem.meters]
     building_kw, cars, is_open, parts, figures = [], [], [], [], []
@@ -55,10 +55,10 @@ def pools_of(problem: Problem, visits: Visits, turn: Turn) -> Pools | None:
     slot = np.concatenate([part.places for part in parts])
     given_kwh, most_kwh = np.concatenate(figures, axis=1)
     by_pool = np.array(building_kw), cars, np.array(is_open, bool)
-    return Pools(*by_pool, pool, slot, given_kwh, most_kwh, linked(parts))
+    return GridPower(*by_pool, pool, slot, given_kwh, most_kwh, linked(parts))
 
 
-def add_crests(data: Data, pools: Pools, visits: Visits) -> None:
+def add_crests(data: Data, pools: GridPower, visits: Visits) -> None:
     lowest_kw = pools.building_kw.astype(float)
     lowest_kw[pools.pool, pools.slot] -= pools.given_kwh / visits.hours[pools.slot]
     least_kw = lowest_kw.max(axis=1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.model.problem import Community, Meter
+from controller.model.problem import Community, SupplyPoint
 from controller.model.series import Floats
 from controller.planning.template import Data, Flags, Ints
 from controller.planning.trade import Tariffs
@@ -16,7 +16,7 @@ from controller.planning.visits import Visits
 class Member:
     """How the model counts one meter's import."""
 
-    meter: Meter
+    meter: SupplyPoint
     behind: Ints
     exports: Flags
     """Per slot, as is the next: whether it can export."""
@@ -24,10 +24,10 @@ class Member:
     first_crossing: int
 
 
-def feeder_of(community: Community, meters: Sequence[Meter]) -> Meter:
+def feeder_of(community: Community, meters: Sequence[SupplyPoint]) -> SupplyPoint:
     """The feeder is a meter without prices, with everything behind it."""
     zeros = np.zeros(len(meters[0].load_kw))
-    return Meter(
+    return SupplyPoint(
         "feeder",
         zeros,
         zeros,
@@ -39,18 +39,20 @@ def feeder_of(community: Community, meters: Sequence[Meter]) -> Meter:
 
 
 def shared_kw(
-    community: Community, meters: Sequence[Meter], grids_kw: Sequence[Floats]
+    community: Community, meters: Sequence[SupplyPoint], grids_kw: Sequence[Floats]
 ) -> tuple[Floats, Floats]:
     """What each meter sends and receives. Those on one tariff take part in proportion."""
     return _tariffs(meters).shared(community.loss_factor, np.array(grids_kw))
 
 
-def totals_by_tariff(meters: Sequence[Meter], grids_kw: Sequence[Floats]) -> tuple[Meter, ...]:
+def totals_by_tariff(
+    meters: Sequence[SupplyPoint], grids_kw: Sequence[Floats]
+) -> tuple[SupplyPoint, ...]:
     """Meters that the pool cannot tell from these: for each tariff, its imports and its exports."""
     tariffs, grid_kw = _tariffs(meters), np.array(grids_kw)
     zeros = np.zeros(grid_kw.shape[1])
     return tuple(
-        Meter(f"\0{side}{number}", buy, sell, kw, zeros, zeros + np.inf, frozenset())
+        SupplyPoint(f"\0{side}{number}", buy, sell, kw, zeros, zeros + np.inf, frozenset())
         for side, flow_kw in (("in", grid_kw.clip(0)), ("out", grid_kw.clip(None, 0)))
         for number, (buy, sell, kw) in enumerate(
             zip(tariffs.import_price, tariffs.export_price, tariffs.total(flow_kw), strict=True)
@@ -61,7 +63,7 @@ def totals_by_tariff(meters: Sequence[Meter], grids_kw: Sequence[Floats]) -> tup
 def add_pool(
     data: Data,
     community: Community,
-    meters: Sequence[Meter],
+    meters: Sequence[SupplyPoint],
     members: Sequence[Member],
     visits: Visits,
     harm: Floats,
@@ -113,6 +115,6 @@ def add_pool(
             data.links[block, other] = row, column
 
 
-def _tariffs(meters: Sequence[Meter]) -> Tariffs:
+def _tariffs(meters: Sequence[SupplyPoint]) -> Tariffs:
     prices = np.array([(meter.import_price, meter.export_price) for meter in meters], float)
     return Tariffs.of(prices[:, 0], prices[:, 1])

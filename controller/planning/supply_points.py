@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from controller.model.problem import Meter, Peak, Problem
+from controller.model.problem import Peak, Problem, SupplyPoint
 from controller.model.series import Floats
 from controller.model.times import HOUR_S
 from controller.planning.export_and_purchases import (
@@ -24,7 +24,7 @@ from controller.planning.visits import Visits
 class _View:
     """A meter as one turn sees it."""
 
-    meter: Meter
+    meter: SupplyPoint
     behind: Ints
     harm: Floats
     """Per slot: what an imported kWh counts against the turn's aim."""
@@ -105,7 +105,7 @@ def interval_means_kw(peak: Peak, import_kwh: Floats) -> Floats:
     return np.where(numbers >= 0, kwh * HOUR_S / peak.interval_s, 0)
 
 
-def _views(problem: Problem, visits: Visits, turn: Turn, feeder: Meter | None) -> list[_View]:
+def _views(problem: Problem, visits: Visits, turn: Turn, feeder: SupplyPoint | None) -> list[_View]:
     """Where the aim sees only some cars, the contract and the peaks still hold for them all."""
     zeros = np.zeros(len(visits.hours))
     harm, views = _harm(problem, turn, zeros), []

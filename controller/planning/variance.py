@@ -12,7 +12,7 @@ import numpy as np
 
 from controller.model.series import Floats
 from controller.planning.either_or import net_of
-from controller.planning.grid_power import Pools
+from controller.planning.grid_power import GridPower
 from controller.planning.program import Method, Program
 from controller.planning.template import Data
 from controller.planning.visits import Visits
@@ -36,7 +36,7 @@ SEARCH_ERROR = 2e-3
 Solve = Callable[[Floats, Method, bool], bool]
 
 
-def add_chords(data: Data, pools: Pools, visits: Visits) -> None:
+def add_chords(data: Data, pools: GridPower, visits: Visits) -> None:
     levels, hours = len(pools.slot), visits.hours[pools.slot]
     range_kwh = np.bincount(pools.pool, pools.most_kwh + pools.given_kwh).astype(float)
     range_kw = range_kwh * pools.open / visits.hours.sum()
@@ -53,7 +53,7 @@ def add_chords(data: Data, pools: Pools, visits: Visits) -> None:
 class Variance:
     """Powers are measured from their pool's mean. Several pools' variances are added up."""
 
-    def __init__(self, program: Program, pools: Pools, visits: Visits) -> None:
+    def __init__(self, program: Program, pools: GridPower, visits: Visits) -> None:
         self._program, self._pools, self._visits = program, pools, visits
         self._long, self._horizon_h = visits.is_long(), float(visits.hours.sum())
         needs_kwh = [visits.need_kwh[cars].sum() for cars in pools.cars]

@@ -23,7 +23,8 @@ from controller.prices.files.reading import read_series
 from controller.prices.forecast import forecast_of, merged
 from controller.prices.origins import PLANNED_AS, Layer, stacks_of, stamp
 from controller.prices.spans import PAST_S
-from controller.system.subprocesses import apart
+from controller.system.chores import Chores
+from controller.system.subprocesses import run_in_subprocess
 
 log = structlog.get_logger()
 
@@ -65,7 +66,7 @@ class Sources:
 Reading = tuple[Sources, Inputs, Forecast]
 
 
-class ForecastKeeper:
+class ForecastService:
     _pushed: Pushed
 
     def __init__(self, site: Site, emit: Callable[[Event], None], clock: Clock) -> None:
@@ -88,6 +89,9 @@ class ForecastKeeper:
         feeds = self._sources.feeds.values()
         in_use = {self._pushed.path, *(path for f in feeds for path in (f.path, f.quota.path))}
         await asyncio.to_thread(cache.sweep, self._folder, in_use)
+
+    def schedule(self, chores: Chores) -> None:
+        chores.every(CHECK_S, self.refresh)
 
     async def read_for(self, site: Site) -> Reading:
         """Changes nothing. Raises InputError."""
@@ -243,6 +247,6 @@ def _compose(inputs: Inputs) -> Forecast:
 async def _read(section: SeriesFile, site: Site) -> File:
     path = section.file
     version = await asyncio.to_thread(version_of, path)
-    table = await apart(str(path), read_series, path, site.zone, section)
+    table = await run_in_subprocess(str(path), read_series, path, site.zone, section)
     keep(section, site.zone, version, table)
     return File(section, version, table)

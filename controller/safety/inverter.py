@@ -4,7 +4,7 @@ from math import inf
 
 from controller.model.events import Outcome
 from controller.model.fallback import NOTHING
-from controller.model.site.batteries import Battery
+from controller.model.site.batteries import BatterySection as Battery
 from controller.model.wiring import Footprint
 from controller.safety.channel import STALL_S, Channel
 from controller.safety.exposure import Exposure, Step

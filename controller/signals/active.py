@@ -14,9 +14,9 @@ from controller.model.purchase import Purchase
 from controller.model.reports import NotStoredError
 from controller.model.times import Clock
 from controller.signals import store
-from controller.signals.compliance import Look, Witness
+from controller.signals.compliance import ComplianceRecorder, PowerSample
 from controller.signals.evidence import Json, list_signals
-from controller.signals.store import Road, Signal
+from controller.signals.store import Channel, Signal
 
 log = structlog.get_logger()
 
@@ -26,10 +26,10 @@ MOST_UNSTORED = 10_000
 SITE_FILE = "site file"
 
 
-class Record:
+class ActiveSignals:
     def __init__(self, control: RunningEngine, ledger: Ledger, clock: Clock) -> None:
         self._control, self._ledger, self._clock = control, ledger, clock
-        self._witness = Witness()
+        self._witness = ComplianceRecorder()
         self._unstored: dict[int, Signal] = {}
         self._storing = asyncio.Lock()
         self._last_id = 0
@@ -64,10 +64,10 @@ class Record:
         now, engine = self._clock.now(), self._control.engine
         self._follow_timetable(engine.contract.timetable.caps(now), now)
         charging_kw = engine.charging_kw() + engine.storage.battery_kw(engine.site.grid.id, now)
-        self._witness.note(Look(now, charging_kw, *self._reading), self.standing)
+        self._witness.note(PowerSample(now, charging_kw, *self._reading), self.standing)
         self.standing = [each for each in self.standing if each.end > now]
 
-    def add(self, road: Road, who: str, asked: CapSet | Purchase) -> Signal:
+    def add(self, road: Channel, who: str, asked: CapSet | Purchase) -> Signal:
         self._last_id += 1
         signal = Signal(self._last_id, road, who, self._clock.now(), asked)
         self.standing.append(signal)

@@ -9,13 +9,13 @@ from typing import NamedTuple
 from controller.model.events import CapSet
 from controller.model.purchase import Purchase
 from controller.model.times import HOUR_S, QUARTER_S, quarter_start
-from controller.signals.store import Seen, Signal
+from controller.signals.store import Measurements, Signal
 
 LONGEST_GAP_S = QUARTER_S
 """Looks come every few seconds, so a longer gap is a step of the clock: nothing was seen."""
 
 
-class Look(NamedTuple):
+class PowerSample(NamedTuple):
     """It holds until the next."""
 
     at: float = inf
@@ -24,13 +24,13 @@ class Look(NamedTuple):
     stale_at: float = -inf
 
 
-class Witness:
+class ComplianceRecorder:
     def __init__(self) -> None:
-        self.look = Look()
-        self.sights: dict[tuple[int, float], Seen] = defaultdict(Seen)
+        self.look = PowerSample()
+        self.sights: dict[tuple[int, float], Measurements] = defaultdict(Measurements)
         """Not yet stored."""
 
-    def note(self, look: Look, signals: Sequence[Signal]) -> None:
+    def note(self, look: PowerSample, signals: Sequence[Signal]) -> None:
         """The signals are those since the last look, oldest first."""
         last, self.look = self.look, look
         if not (signals and 0 < look.at - last.at <= LONGEST_GAP_S):
@@ -47,9 +47,9 @@ class Witness:
                     self.sights[signal.id, quarter_start(start)].add(seen)
 
 
-def _seen(asked: CapSet | Purchase, look: Look, start: float, end: float) -> Seen:
+def _seen(asked: CapSet | Purchase, look: PowerSample, start: float, end: float) -> Measurements:
     seconds, hours, kw = end - start, (end - start) / HOUR_S, look.grid_kw
-    seen = Seen(seconds, charging_kwh=look.charging_kw * hours)
+    seen = Measurements(seconds, charging_kwh=look.charging_kw * hours)
     if kw is not None and start < look.stale_at:
         seen.metered_s, seen.grid_kwh, seen.peak_kw = seconds, kw * hours, kw
         if isinstance(asked, CapSet) and kw > asked.kw:

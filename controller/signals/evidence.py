@@ -14,7 +14,7 @@ from controller.model.events import CapSet
 from controller.model.purchase import Purchase
 from controller.model.times import DAY_S, HOUR_S, format_time
 from controller.signals import store
-from controller.signals.store import Seen, Signal
+from controller.signals.store import Measurements, Signal
 from controller.texts.spreadsheet import Cell, csv_bytes
 
 Json = dict[str, Any]
@@ -70,8 +70,8 @@ def _rows(accounts: list[Json]) -> Iterator[list[Cell]]:
             yield [*map(account.get, SIGNAL_COLUMNS), *map(quarter.get, QUARTER_COLUMNS)]
 
 
-def _account(signal: Signal, seen: dict[float, Seen], zone: tzinfo) -> Json:
-    asked, whole = signal.asked, Seen()
+def _account(signal: Signal, seen: dict[float, Measurements], zone: tzinfo) -> Json:
+    asked, whole = signal.asked, Measurements()
     for each in seen.values():
         whole.add(each)
     quarters = [
@@ -111,7 +111,7 @@ def _account(signal: Signal, seen: dict[float, Seen], zone: tzinfo) -> Json:
     }
 
 
-def _figures(seen: Seen) -> Json:
+def _figures(seen: Measurements) -> Json:
     return {
         "held_s": round(seen.held_s, 1),
         "metered_s": round(seen.metered_s, 1),
@@ -121,7 +121,7 @@ def _figures(seen: Seen) -> Json:
     }
 
 
-def _against(asked: CapSet | Purchase, start: float, seen: Seen) -> Json:
+def _against(asked: CapSet | Purchase, start: float, seen: Measurements) -> Json:
     if isinstance(asked, CapSet):
         over = {"over_s": round(seen.over_s, 1), "over_kwh": round(seen.over_kwh, 3)}
         return over if seen.metered_s else dict.fromkeys(over)

@@ -26,7 +26,7 @@ WAIT_S = 20.0
 HOURS = 24
 
 
-class Offers:
+class FlexibilityService:
     def __init__(self, control: RunningEngine, solver: Solver, clock: Clock) -> None:
         self._control, self._solver, self._clock = control, solver, clock
         self._work: asyncio.Task[None] | None = None

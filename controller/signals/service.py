@@ -15,11 +15,11 @@ from controller.model.events import AlarmChanged, CapSet, PurchasesSet
 from controller.model.json_fields import Fields
 from controller.model.purchase import Purchase
 from controller.model.times import DAY_S, Clock, format_time
-from controller.signals.active import Record
+from controller.signals.active import ActiveSignals
 from controller.signals.evidence import spreadsheet
 from controller.signals.parsing import read_cap, read_purchase
 from controller.signals.purchase_file import read_purchase_file
-from controller.signals.store import Road, Signal
+from controller.signals.store import Channel, Signal
 from controller.system.chores import Chores
 
 log = structlog.get_logger()
@@ -32,10 +32,10 @@ CHECK_S = 3.0
 STORE_S = 60.0
 
 
-class Signals:
+class SignalService:
     def __init__(self, control: RunningEngine, ledger: Ledger, clock: Clock) -> None:
         self._control, self._clock = control, clock
-        self._record = Record(control, ledger, clock)
+        self._record = ActiveSignals(control, ledger, clock)
         self._file: tuple[Path, object] | None = None
 
     async def start(self) -> None:
@@ -58,7 +58,7 @@ class Signals:
         self._record.look()
         await self._record.store()
 
-    async def limit(self, fields: Fields, road: Road, who: str) -> Json:
+    async def limit(self, fields: Fields, road: Channel, who: str) -> Json:
         """The cap holds before the first wait. Raises InputError."""
         now, record = self._clock.now(), self._record
         cap = read_cap(fields, road, now)
@@ -77,7 +77,7 @@ class Signals:
         log.info("cap", road=road, **answer)
         return {"ok": True, **answer, "stored": await record.store()}
 
-    async def purchase(self, fields: Fields, road: Road, who: str) -> Json:
+    async def purchase(self, fields: Fields, road: Channel, who: str) -> Json:
         """Raises InputError."""
         purchase = read_purchase(fields, road)
         if purchase.until <= self._clock.now():
@@ -116,7 +116,7 @@ class Signals:
             record.from_file = self._follow(purchase, "file", path.name)
             await record.store()
 
-    def _follow(self, purchase: Purchase, road: Road, who: str) -> Signal:
+    def _follow(self, purchase: Purchase, road: Channel, who: str) -> Signal:
         now, record = self._clock.now(), self._record
 
         def is_replaced(asked: CapSet | Purchase) -> bool:

@@ -11,7 +11,7 @@ from controller.model.events import CapSet
 from controller.model.purchase import Purchase
 from controller.model.times import DAY_S
 
-Road = Literal["mqtt", "http", "timetable", "file"]
+Channel = Literal["mqtt", "http", "timetable", "file"]
 KEPT_S = 2 * 366 * DAY_S
 MOST_KEPT = 100_000
 """For each road, so that a script which sends a cap every second pushes out no other."""
@@ -19,7 +19,7 @@ MOST_KEPT = 100_000
 
 class Signal(NamedTuple):
     id: int
-    road: Road
+    road: Channel
     who: str
     received_at: float
     asked: CapSet | Purchase
@@ -33,7 +33,7 @@ class Signal(NamedTuple):
 
 
 @dataclass(slots=True)
-class Seen:
+class Measurements:
     held_s: float = 0
     """While the daemon ran."""
     metered_s: float = 0
@@ -44,7 +44,7 @@ class Seen:
     over_kwh: float = 0
     peak_kw: float | None = None
 
-    def add(self, more: "Seen") -> None:
+    def add(self, more: "Measurements") -> None:
         self.held_s += more.held_s
         self.metered_s += more.metered_s
         self.grid_kwh += more.grid_kwh
@@ -55,7 +55,7 @@ class Seen:
         self.peak_kw = max(peaks, default=None)
 
 
-Sights = Mapping[tuple[int, float], Seen]
+Sights = Mapping[tuple[int, float], Measurements]
 """By signal and quarter-hour."""
 
 
@@ -66,7 +66,7 @@ def store(db: sqlite3.Connection, signals: Iterable[Signal], sights: Sights) -> 
     )
     for key, more in sights.items():
         row = db.execute("SELECT * FROM signal_quarter WHERE signal = ? AND start = ?", key)
-        seen = Seen(*(row.fetchone() or ())[2:])
+        seen = Measurements(*(row.fetchone() or ())[2:])
         seen.add(more)
         db.execute(
             "INSERT OR REPLACE INTO signal_quarter VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
@@ -97,9 +97,9 @@ def purchases(db: sqlite3.Connection, start: float, end: float) -> list[Signal]:
     return _select(db, "purchase IS NOT NULL AND until > ? AND start < ?", start, end)
 
 
-def quarters_of(db: sqlite3.Connection, signal: Signal) -> dict[float, Seen]:
+def quarters_of(db: sqlite3.Connection, signal: Signal) -> dict[float, Measurements]:
     rows = db.execute("SELECT * FROM signal_quarter WHERE signal = ? ORDER BY start", (signal.id,))
-    return {start: Seen(*rest) for _, start, *rest in rows}
+    return {start: Measurements(*rest) for _, start, *rest in rows}
 
 
 def prune(db: sqlite3.Connection, now: float) -> None:

@@ -18,7 +18,7 @@ PROGRAM = (sys.executable, "-P", "-m", "controller.system.subprocesses")
 T = TypeVar("T")
 
 
-async def apart(place: str, reader: Callable[..., T], *arguments: object) -> T:
+async def run_in_subprocess(place: str, reader: Callable[..., T], *arguments: object) -> T:
     """Whatever goes wrong is an InputError."""
     try:
         process = await asyncio.create_subprocess_exec(

@@ -5,7 +5,7 @@ from collections.abc import Callable, Coroutine
 from typing import Any
 
 
-class Part:
+class BackgroundTask:
     def __init__(self, on_end: Callable[[asyncio.Task[None]], None]) -> None:
         self._on_end = on_end
         self._task: asyncio.Task[None] | None = None
@@ -26,7 +26,7 @@ class Part:
         self._task = None
 
 
-async def together(*jobs: Coroutine[Any, Any, None]) -> None:
+async def run_together(*jobs: Coroutine[Any, Any, None]) -> None:
     """Run jobs until one fails. A TaskGroup would drop a cancellation that meets a failure."""
     tasks = [asyncio.create_task(job) for job in jobs]
     try:

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from fastapi import Depends, HTTPException, Request, Response
 
-from controller.people.accounts import Office
+from controller.people.accounts import Accounts
 from controller.people.roles import ADMIN_TOKEN, Caller, Role
 from controller.web.attempts import WINDOW_S, Attempts, address_of
 
@@ -19,14 +19,14 @@ UNGUESSABLE_LENGTH = 20
 
 
 class Gate:
-    def __init__(self, keeper: Office) -> None:
-        self.keeper = keeper
+    def __init__(self, accounts: Accounts) -> None:
+        self.accounts = accounts
         self._attempts = Attempts()
 
     def try_key(self, request: Request, key: bytes) -> Caller | None:
         """Only what could be guessed is ever held back, so wrong keys lock nobody else out."""
-        site = self.keeper.site
-        caller = self.keeper.bearer(key.decode("latin-1"))
+        site = self.accounts.site
+        caller = self.accounts.bearer(key.decode("latin-1"))
         token = site.http.admin_token.get_secret_value().encode() if site.http.admin_token else b""
         held_back = len(token) < UNGUESSABLE_LENGTH and self.is_barred(request)
         if token and hmac.compare_digest(key, token) and not held_back:
@@ -36,11 +36,11 @@ class Gate:
         return caller
 
     def is_barred(self, request: Request) -> bool:
-        return self._attempts.is_barred(address_of(request, self.keeper.site.http))
+        return self._attempts.is_barred(address_of(request, self.accounts.site.http))
 
     def cookie_name(self, jar: Jar) -> str:
         """Cookies ignore ports, and one host may serve several garages."""
-        site = self.keeper.site
+        site = self.accounts.site
         prefix = "__Host-" if site.http.is_https else ""
         return f"{prefix}fairamp-{jar}-{hashlib.sha256(site.site.name.encode()).hexdigest()[:8]}"
 
@@ -49,7 +49,7 @@ class Gate:
 
     def set_cookie(self, response: Response, jar: Jar, value: str, age_s: int) -> None:
         # Not Strict: a link that is opened from a message would arrive without its cookie.
-        secure = self.keeper.site.http.is_https
+        secure = self.accounts.site.http.is_https
         response.set_cookie(
             self.cookie_name(jar), value, age_s, secure=secure, httponly=True, samesite="lax"
         )
@@ -61,7 +61,7 @@ class Gate:
             shown = [(self.try_key(request, key.strip()), "")]
         else:
             cookies = filter(None, (self.cookie(request, jar) for jar in JARS))
-            shown = [(self.keeper.visitor(cookie), cookie) for cookie in cookies]
+            shown = [(self.accounts.visitor(cookie), cookie) for cookie in cookies]
         for caller, cookie in shown:
             if caller and caller.role in roles:
                 if cookie:
@@ -75,7 +75,7 @@ class Gate:
     def _unauthorised(self, request: Request) -> HTTPException:
         headers, cause = {"WWW-Authenticate": "Bearer"}, "send the header Authorization: Bearer"
         cause += " <admin_token>, or sign in"
-        if not self.keeper.site.http.admin_token:
+        if not self.accounts.site.http.admin_token:
             cause = "sign in; the site file sets no [http] admin_token"
         elif self.is_barred(request):
             headers["Retry-After"] = str(WINDOW_S)

@@ -4,15 +4,15 @@ from typing import Protocol
 
 from fastapi import APIRouter, Depends, FastAPI, HTTPException
 
-from controller.billing.service import Bills
+from controller.billing.service import BillingService
 from controller.model.errors import InputError
-from controller.monitoring.service import Monitoring
-from controller.people.accounts import Office
-from controller.people.needs import Needs
-from controller.people.preferences import Preferring
-from controller.people.resident_service import Residents
-from controller.signals.flexibility import Offers
-from controller.signals.service import Signals
+from controller.monitoring.service import MonitoringService
+from controller.people.accounts import Accounts
+from controller.people.needs import NeedService
+from controller.people.preferences import PreferenceService
+from controller.people.resident_service import ResidentService
+from controller.signals.flexibility import FlexibilityService
+from controller.signals.service import SignalService
 from controller.web.access import Gate, admin
 from controller.web.bills.routes import bill_routes, statement_routes
 from controller.web.dashboard.routes import manage_routes
@@ -32,38 +32,38 @@ from controller.web.signals import signal_routes
 from controller.web.staff import staff_routes
 
 
-class Garage(Protocol):
+class Services(Protocol):
     """What the routes show. The bodies are ready for JSON."""
 
     @property
     def healthy(self) -> bool: ...
 
     @property
-    def office(self) -> Office: ...
+    def accounts(self) -> Accounts: ...
 
     @property
-    def needs(self) -> Needs: ...
+    def needs(self) -> NeedService: ...
 
     @property
-    def preferences(self) -> Preferring: ...
+    def preferences(self) -> PreferenceService: ...
 
     @property
-    def monitoring(self) -> Monitoring: ...
+    def monitoring(self) -> MonitoringService: ...
 
     @property
     def dashboard(self) -> Dashboard: ...
 
     @property
-    def bills(self) -> Bills: ...
+    def bills(self) -> BillingService: ...
 
     @property
-    def residents(self) -> Residents: ...
+    def residents(self) -> ResidentService: ...
 
     @property
-    def signals(self) -> Signals: ...
+    def signals(self) -> SignalService: ...
 
     @property
-    def offers(self) -> Offers: ...
+    def offers(self) -> FlexibilityService: ...
 
     async def reload(self) -> Json: ...
 
@@ -72,12 +72,12 @@ class Garage(Protocol):
     async def sessions(self) -> object: ...
 
 
-def build_app(garage: Garage, operations: Operations) -> FastAPI:
+def build_app(garage: Services, operations: Operations) -> FastAPI:
     # Every route is async: FastAPI would run others in a thread, beside the engine's step.
     # FastAPI's documentation pages load their scripts from other hosts.
     app = FastAPI(openapi_url=None, redirect_slashes=False)
-    app.state.gate = Gate(garage.office)
-    app.add_middleware(Envelope, keeper=garage.office)
+    app.state.gate = Gate(garage.accounts)
+    app.add_middleware(Envelope, accounts=garage.accounts)
     explain_errors(app)
     api = APIRouter(prefix="/api", tags=["garage"], dependencies=[Depends(admin)])
 
@@ -110,8 +110,8 @@ def build_app(garage: Garage, operations: Operations) -> FastAPI:
     api.include_router(need_routes(garage.needs, garage.preferences))
     app.include_router(api)
     app.include_router(monitoring_routes(garage.monitoring))
-    app.include_router(people_routes(garage.office))
-    app.include_router(staff_routes(garage.office))
+    app.include_router(people_routes(garage.accounts))
+    app.include_router(staff_routes(garage.accounts))
     app.include_router(manage_routes(garage.dashboard))
     app.include_router(bill_routes(garage.bills))
     app.include_router(statement_routes(garage.bills))

@@ -7,7 +7,7 @@ from fastapi import HTTPException
 from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from controller.people.accounts import Office
+from controller.people.accounts import Accounts
 from controller.web.access import SAFE_METHODS
 from controller.web.bodies import MAX_BYTES
 
@@ -28,9 +28,9 @@ YEAR_S = 365 * 86400
 
 
 class Envelope:
-    def __init__(self, app: ASGIApp, keeper: Office) -> None:
+    def __init__(self, app: ASGIApp, accounts: Accounts) -> None:
         self._app = app
-        self._keeper = keeper
+        self._accounts = accounts
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def answer(message: Message) -> None:
@@ -45,7 +45,7 @@ class Envelope:
     def _add_headers(self, headers: MutableHeaders) -> None:
         for name, value in HEADERS.items():
             headers.setdefault(name, value)
-        if self._keeper.site.http.is_https:
+        if self._accounts.site.http.is_https:
             headers["Strict-Transport-Security"] = f"max-age={YEAR_S}"
 
     def _record(self, scope: Scope, status: int) -> None:
@@ -54,7 +54,7 @@ class Envelope:
         # A charger that did not answer may have obeyed.
         if caller and (status < 400 or status == 504):
             action = f"{scope['method']} {scope['path']}"
-            self._keeper.record(
+            self._accounts.record(
                 caller.role, caller.name, action, detail, resident or caller.resident
             )
 

@@ -23,13 +23,13 @@ def login_routes() -> APIRouter:
     @pages.get("/")
     async def home(request: Request) -> Response:
         gate = gate_of(request)
-        known = (jar for jar in JARS if gate.keeper.visitor(gate.cookie(request, jar)))
+        known = (jar for jar in JARS if gate.accounts.visitor(gate.cookie(request, jar)))
         return RedirectResponse(next((HOMES[jar] for jar in known), "/login"), 303)
 
     @pages.get("/r/{token}")
     async def link(token: str, request: Request) -> Response:
         """Always leads on, so that the token stays in no address bar and no Referer."""
-        caller = gate_of(request).keeper.bearer(token)
+        caller = gate_of(request).accounts.bearer(token)
         if caller is None or caller.role != "resident":
             return RedirectResponse("/login?why=link", 303)
         return _admitted(request, caller, token)
@@ -53,8 +53,8 @@ def login_routes() -> APIRouter:
         if caller.role == "resident":
             return _admitted(request, caller, key.decode("latin-1"))
         request.state.caller = caller
-        await gate.keeper.log_out(gate.cookie(request, "staff"))
-        return _admitted(request, caller, await gate.keeper.log_in(caller))
+        await gate.accounts.log_out(gate.cookie(request, "staff"))
+        return _admitted(request, caller, await gate.accounts.log_in(caller))
 
     return pages
 
@@ -65,7 +65,7 @@ def logout_routes() -> APIRouter:
     @routes.post("/logout", summary="End this login", status_code=204)
     async def log_out(request: Request, response: Response, _: Treasurer) -> None:
         gate = gate_of(request)
-        await gate.keeper.log_out(gate.cookie(request, "staff"))
+        await gate.accounts.log_out(gate.cookie(request, "staff"))
         gate.set_cookie(response, "staff", "", 0)
 
     @routes.post("/me/logout", summary="Make this browser forget the link", status_code=204)
@@ -97,6 +97,6 @@ def _is_from_elsewhere(request: Request) -> bool:
     if fetched := request.headers.get("Sec-Fetch-Site"):
         return fetched not in ("same-origin", "none")
     origin = request.headers.get("Origin")
-    if origin is None or origin == gate_of(request).keeper.site.http.public_url:
+    if origin is None or origin == gate_of(request).accounts.site.http.public_url:
         return False
     return origin.partition("://")[2] != request.headers.get("Host")

@@ -5,7 +5,7 @@ import hmac
 from fastapi import APIRouter, HTTPException, Request, Response
 from pydantic import BaseModel, ConfigDict
 
-from controller.monitoring.service import Monitoring
+from controller.monitoring.service import MonitoringService
 from controller.web.access import Admin, note
 from controller.web.bodies import read_body
 from controller.web.orders import Answer
@@ -19,7 +19,7 @@ class Addressee(BaseModel):
     resident: str | None = None
 
 
-def monitoring_routes(monitoring: Monitoring) -> APIRouter:
+def monitoring_routes(monitoring: MonitoringService) -> APIRouter:
     routes = APIRouter(tags=["monitoring"])
 
     @routes.get("/metrics", summary="Prometheus metrics", response_class=Response)

@@ -8,8 +8,8 @@ from controller.model.errors import InputError
 from controller.model.json_text import read_object
 from controller.model.preferences import Preferences
 from controller.model.problem import Objective
-from controller.people.needs import Needs
-from controller.people.preferences import Preferring
+from controller.people.needs import NeedService
+from controller.people.preferences import PreferenceService
 from controller.web import bodies
 from controller.web.access import note
 from controller.web.orders import Answer
@@ -30,7 +30,7 @@ WHOSE = {
 }
 
 
-def need_routes(needs: Needs, preference_service: Preferring) -> APIRouter:
+def need_routes(needs: NeedService, preference_service: PreferenceService) -> APIRouter:
     routes = APIRouter()
 
     @routes.post(

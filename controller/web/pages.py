@@ -44,7 +44,7 @@ def render(request: Request, template: str, /, **context: object) -> HTMLRespons
 
     Those know the language already, and the currency and time zone too: `money(2)`.
     """
-    site = gate_of(request).keeper.site
+    site = gate_of(request).accounts.site
     caller = getattr(request.state, "caller", None)
     language = str(context.get("language") or (caller.language if caller else site.site.language))
     given = {

@@ -7,11 +7,11 @@ from typing import Any
 from fastapi import APIRouter, Depends, Request
 
 from controller.model.errors import InputError
-from controller.model.residents import Holding, Kind, Person, Register, tail_of, thing_of
+from controller.model.residents import Holding, Kind, Person, ResidentRegister, tail_of, thing_of
 from controller.model.site import Site
 from controller.model.times import format_time
 from controller.people import register_changes
-from controller.people.accounts import Edit, Office
+from controller.people.accounts import Accounts, Edit
 from controller.web import people_shapes as shapes
 from controller.web.access import admin, note
 from controller.web.attempts import origin_of
@@ -19,28 +19,28 @@ from controller.web.bodies import read_body, takes
 from controller.web.people_shapes import instant
 
 
-def people_routes(office: Office) -> APIRouter:
+def people_routes(accounts: Accounts) -> APIRouter:
     routes = APIRouter(prefix="/api", tags=["residents"], dependencies=[Depends(admin)])
     for add in (_add_stays, _add_holdings, _add_links):
-        add(routes, office)
+        add(routes, accounts)
     return routes
 
 
-def _add_stays(routes: APIRouter, office: Office) -> None:
+def _add_stays(routes: APIRouter, accounts: Accounts) -> None:
     @routes.get("/residents", summary="List the residents: future, current and former")
     async def residents() -> list[shapes.Entry]:
         return _entries(
-            office, [each for each in office.register.people.values() if not each.erased]
+            accounts, [each for each in accounts.register.people.values() if not each.erased]
         )
 
     @routes.post("/residents", summary="Add a resident", openapi_extra=takes(shapes.NewResident))
     async def add(request: Request) -> shapes.Entry:
         body = await read_body(request, shapes.NewResident)
-        since = instant("since", body.since, office.site.zone, office.now())
+        since = instant("since", body.since, accounts.site.zone, accounts.now())
         things: list[tuple[Kind, str]] = [("tag", tag) for tag in body.tags]
-        things += [("space", _listed(office.site, space)) for space in body.spaces]
+        things += [("space", _listed(accounts.site, space)) for space in body.spaces]
 
-        def edit(register: Register) -> Register:
+        def edit(register: ResidentRegister) -> ResidentRegister:
             register = register_changes.moved_in(
                 register, Person(body.resident, body.name, body.language, since)
             )
@@ -49,7 +49,7 @@ def _add_stays(routes: APIRouter, office: Office) -> None:
             return register
 
         told = [*(_told(*thing) for thing in things), *_dates(body, "since")]
-        return await _changed(office, request, body.resident, edit, told)
+        return await _changed(accounts, request, body.resident, edit, told)
 
     @routes.patch(
         "/residents",
@@ -61,22 +61,22 @@ def _add_stays(routes: APIRouter, office: Office) -> None:
         fields = body.model_dump(exclude_unset=True, exclude={"resident"})
         for key, open_end in (("since", -inf), ("until", inf)):
             if key in fields:
-                fields[key] = instant(key, fields[key], office.site.zone, open_end)
+                fields[key] = instant(key, fields[key], accounts.site.zone, open_end)
         told = [key for key in fields if key in ("name", "language")]
         told += [f"{key} {getattr(body, key) or 'open'}" for key in fields if key not in told]
         return await _changed(
-            office, request, body.resident, _amending(body.resident, fields), told
+            accounts, request, body.resident, _amending(body.resident, fields), told
         )
 
     @routes.post("/residents/move-out", summary="End a stay", openapi_extra=takes(shapes.MoveOut))
     async def move_out(request: Request) -> shapes.Entry:
         body = await read_body(request, shapes.MoveOut)
-        person, now = register_changes.person_in(office.register, body.resident), office.now()
-        fields = {"until": instant("at", body.at, office.site.zone, min(person.until, now))}
+        person, now = register_changes.person_in(accounts.register, body.resident), accounts.now()
+        fields = {"until": instant("at", body.at, accounts.site.zone, min(person.until, now))}
         if body.at is None and person.since > now:  # A move in that is called off.
             fields["since"] = now
         edit = _amending(body.resident, fields)
-        return await _changed(office, request, body.resident, edit, _dates(body, "at"))
+        return await _changed(accounts, request, body.resident, edit, _dates(body, "at"))
 
     @routes.post(
         "/residents/erase",
@@ -84,27 +84,27 @@ def _add_stays(routes: APIRouter, office: Office) -> None:
         openapi_extra=takes(shapes.ForResident),
     )
     async def erase(request: Request) -> shapes.Erased:
-        pseudonym = await office.erase((await read_body(request, shapes.ForResident)).resident)
+        pseudonym = await accounts.erase((await read_body(request, shapes.ForResident)).resident)
         note(request, "", pseudonym)
         return shapes.Erased(pseudonym=pseudonym)
 
 
-def _add_holdings(routes: APIRouter, office: Office) -> None:
+def _add_holdings(routes: APIRouter, accounts: Accounts) -> None:
     @routes.post(
         "/residents/give", summary="Give a tag or a space", openapi_extra=takes(shapes.Gift)
     )
     async def give(request: Request) -> shapes.Entry:
-        body, zone = await read_body(request, shapes.Gift), office.site.zone
+        body, zone = await read_body(request, shapes.Gift), accounts.site.zone
         kind, key = _named(body)
-        since = instant("since", body.since, zone, office.now())
+        since = instant("since", body.since, zone, accounts.now())
         until = instant("until", body.until, zone, inf)
         if until <= since:
             raise InputError("until", "must be after since")
         holding = Holding(
-            kind, key if body.tag else _listed(office.site, key), body.resident, since, until
+            kind, key if body.tag else _listed(accounts.site, key), body.resident, since, until
         )
         return await _changed(
-            office,
+            accounts,
             request,
             body.resident,
             lambda register: register_changes.given(register, holding, take_over=body.take_over),
@@ -119,9 +119,9 @@ def _add_holdings(routes: APIRouter, office: Office) -> None:
     async def take_back(request: Request) -> shapes.Entry:
         body = await read_body(request, shapes.TakeBack)
         kind, key = _named(body)
-        at = instant("at", body.at, office.site.zone, office.now())
+        at = instant("at", body.at, accounts.site.zone, accounts.now())
 
-        def edit(register: Register) -> Register:
+        def edit(register: ResidentRegister) -> ResidentRegister:
             register_changes.person_in(register, body.resident)
             after = register_changes.taken_back(register, body.resident, thing_of(kind, key), at)
             if after == register:
@@ -129,17 +129,17 @@ def _add_holdings(routes: APIRouter, office: Office) -> None:
             return after
 
         told = [_told(kind, key), *_dates(body, "at")]
-        return await _changed(office, request, body.resident, edit, told)
+        return await _changed(accounts, request, body.resident, edit, told)
 
     @routes.get("/swipes", summary="List the unknown tags of the last hour, the latest first")
     async def swipes() -> list[shapes.ShownTag]:
         return [
-            shapes.ShownTag(tag=tag, charger=charger, at=format_time(at, office.site.zone))
-            for tag, charger, at in office.swipes()
+            shapes.ShownTag(tag=tag, charger=charger, at=format_time(at, accounts.site.zone))
+            for tag, charger, at in accounts.swipes()
         ]
 
 
-def _add_links(routes: APIRouter, office: Office) -> None:
+def _add_links(routes: APIRouter, accounts: Accounts) -> None:
     shape = takes(shapes.ForResident)
 
     @routes.post(
@@ -149,24 +149,24 @@ def _add_links(routes: APIRouter, office: Office) -> None:
         import segno
 
         resident = (await read_body(request, shapes.ForResident)).resident
-        url = await office.link(resident, origin_of(request, office.site.http))
+        url = await accounts.link(resident, origin_of(request, accounts.site.http))
         note(request, "", resident)
         return shapes.Link(url=url, qr=segno.make_qr(url).svg_data_uri(scale=6, light="#fff"))
 
     @routes.post("/residents/revoke", summary="End a personal link", openapi_extra=shape)
     async def revoke(request: Request) -> shapes.Entry:
         resident = (await read_body(request, shapes.ForResident)).resident
-        await office.revoke(resident)
+        await accounts.revoke(resident)
         note(request, "", resident)
-        return _entries(office, [office.register.people[resident]])[0]
+        return _entries(accounts, [accounts.register.people[resident]])[0]
 
 
 async def _changed(
-    office: Office, request: Request, resident: str, edit: Edit, told: list[str]
+    accounts: Accounts, request: Request, resident: str, edit: Edit, told: list[str]
 ) -> shapes.Entry:
-    await office.change(edit)
+    await accounts.change(edit)
     note(request, ", ".join(told), resident)
-    return _entries(office, [register_changes.person_in(office.register, resident)])[0]
+    return _entries(accounts, [register_changes.person_in(accounts.register, resident)])[0]
 
 
 def _amending(resident: str, fields: dict[str, Any]) -> Edit:
@@ -198,8 +198,8 @@ def _dates(body: object, *keys: str) -> list[str]:
     return [f"{key} {getattr(body, key)}" for key in keys if getattr(body, key)]
 
 
-def _entries(office: Office, persons: list[Person]) -> list[shapes.Entry]:
-    zone, now, links = office.site.zone, office.now(), office.links()
+def _entries(accounts: Accounts, persons: list[Person]) -> list[shapes.Entry]:
+    zone, now, links = accounts.site.zone, accounts.now(), accounts.links()
 
     def text(at: float) -> str | None:
         return format_time(at, zone) if isfinite(at) else None
@@ -216,14 +216,14 @@ def _entries(office: Office, persons: list[Person]) -> list[shapes.Entry]:
             else "future"
             if person.since > now
             else "current",
-            in_site_file=person.id in office.filed.people,
+            in_site_file=person.id in accounts.filed.people,
             link_made=text(links.get(person.id, inf)),
             tags=[],
             spaces=[],
         )
         for person in persons
     }
-    for each in office.register.holdings:
+    for each in accounts.register.holdings:
         if entry := entries.get(each.resident):
             since, until = text(each.since), text(each.until)
             if each.kind == "tag":

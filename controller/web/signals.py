@@ -8,9 +8,9 @@ from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from pydantic import Field
 
 from controller.model.purchase import Covers
-from controller.signals.flexibility import Offers
+from controller.signals.flexibility import FlexibilityService
 from controller.signals.parsing import summary
-from controller.signals.service import Signals
+from controller.signals.service import SignalService
 from controller.web.access import Admin, admin, note
 from controller.web.bodies import Strict, takes
 from controller.web.needs import read_fields
@@ -38,7 +38,7 @@ class Bought(Strict):
     source: str = "http"
 
 
-def signal_routes(signals: Signals, offers: Offers) -> APIRouter:
+def signal_routes(signals: SignalService, offers: FlexibilityService) -> APIRouter:
     routes = APIRouter(prefix="/api", tags=["signals"], dependencies=[Depends(admin)])
 
     @routes.post("/limit", summary="Cap the grid import", openapi_extra=takes(Limit))

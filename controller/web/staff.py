@@ -5,23 +5,23 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query, Request
 
 from controller.model.times import format_time
-from controller.people.accounts import Office
+from controller.people.accounts import Accounts
 from controller.web import people_shapes as shapes
 from controller.web.access import admin, note
 from controller.web.bodies import read_body, takes
 
 
-def staff_routes(office: Office) -> APIRouter:
+def staff_routes(accounts: Accounts) -> APIRouter:
     routes = APIRouter(prefix="/api", tags=["staff"], dependencies=[Depends(admin)])
 
     @routes.get("/staff", summary="List the staff")
     async def staff() -> list[shapes.Staff]:
-        zone = office.site.zone
+        zone = accounts.site.zone
         return [
             shapes.Staff(
                 name=who.name, role=who.role, language=who.language, key_made=format_time(at, zone)
             )
-            for who, at in office.staff()
+            for who, at in accounts.staff()
         ]
 
     @routes.post(
@@ -31,7 +31,7 @@ def staff_routes(office: Office) -> APIRouter:
     )
     async def add(request: Request) -> shapes.StaffKey:
         body = await read_body(request, shapes.NewStaff)
-        key = await office.staff_key(body.name, body.role, body.language)
+        key = await accounts.staff_key(body.name, body.role, body.language)
         note(request, f"{body.name}, {body.role}")
         return shapes.StaffKey(name=body.name, role=body.role, key=key)
 
@@ -42,7 +42,7 @@ def staff_routes(office: Office) -> APIRouter:
     )
     async def remove(request: Request) -> list[shapes.Staff]:
         body = await read_body(request, shapes.ForStaff)
-        await office.dismiss(body.name)
+        await accounts.dismiss(body.name)
         note(request, body.name)
         return await staff()
 
@@ -52,8 +52,8 @@ def staff_routes(office: Office) -> APIRouter:
         before: Annotated[int | None, Query(ge=1, le=2**53, description="An entry's id.")] = None,
     ) -> list[shapes.AuditEntry]:
         return [
-            shapes.AuditEntry(**entry | {"at": format_time(entry["at"], office.site.zone)})
-            for entry in await office.audit(limit, before)
+            shapes.AuditEntry(**entry | {"at": format_time(entry["at"], accounts.site.zone)})
+            for entry in await accounts.audit(limit, before)
         ]
 
     return routes

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.model.problem import Meter, Problem, Vehicle
+from controller.model.problem import Problem, SupplyPoint, Vehicle
 from controller.model.series import Series
 from controller.model.times import HOUR_S
 from controller.planning.planner import Planner
@@ -26,7 +26,7 @@ def night(prices: Series, day: date, zone: tzinfo, max_kw: float) -> Problem:
     edges = slots.edges[first : stop + 1]
     price, load_kw = prices.means(edges), household_kw(slots, np.random.default_rng(0), 1)[0]
     zeros = np.zeros(len(price))
-    meter = Meter("home", price, zeros, load_kw[first:stop], zeros, zeros + CONTRACTED_KW)
+    meter = SupplyPoint("home", price, zeros, load_kw[first:stop], zeros, zeros + CONTRACTED_KW)
     car = Vehicle("car", edges[0], edges[-1], NEED_KWH, max_kw)
     return Problem(edges, "cost", (car,), (meter,))
 

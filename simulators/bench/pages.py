@@ -44,7 +44,7 @@ SETTLE_S = 6
 """Between two cuts: for `settle_s` the guard counts on the last one to take effect."""
 
 
-class Meter:
+class MeterPublisher:
     """The building and the cars at the grid connection, over HTTP."""
 
     def __init__(self, chargers: list[LightCharger]) -> None:
@@ -127,7 +127,9 @@ async def time_route(client: httpx.AsyncClient, pid: int, path: str, most_ms: in
     return [f"{path} took over {most_ms} ms"] if max(took_ms) > most_ms else []
 
 
-async def time_guard(client: httpx.AsyncClient, pid: int, meter: Meter, cuts: int) -> list[str]:
+async def time_guard(
+    client: httpx.AsyncClient, pid: int, meter: MeterPublisher, cuts: int
+) -> list[str]:
     rng, is_open = Random(1), False
 
     async def poll(path: str, every_s: float) -> None:
@@ -160,7 +162,7 @@ async def time_guard(client: httpx.AsyncClient, pid: int, meter: Meter, cuts: in
 
 async def measure(folder: Path, count: int, years: int, cuts: int) -> list[str]:
     chargers = [LightCharger(name) for name in load_site.names(count)]
-    meter, token = Meter(chargers), secrets.token_hex()
+    meter, token = MeterPublisher(chargers), secrets.token_hex()
     ocpp_port, http_port = free_port(), free_port()
     async with await asyncio.start_server(meter.answer, "127.0.0.1") as listener:
         url = f"http://127.0.0.1:{listener.sockets[0].getsockname()[1]}"

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.model.problem import Battery, Community, Meter, Problem, Store, Vehicle
+from controller.model.problem import Battery, Community, Problem, Store, SupplyPoint, Vehicle
 from controller.model.times import HOUR_S
 from simulators.bench.problems import Document, random_garage
 
@@ -48,7 +48,9 @@ def random_community(
             batteries.append(Battery(f"{home}", 5, Store(13.5, 0.5, 5, 0.2, efficiency=0.95)))
         load_kw, pv_kw = usual_kw * rng.gamma(4, 0.25, len(hour)), 5 * sun * (home % 5 < 3)
         ids = frozenset({f"{home}", *(vehicle.id for vehicle in own)})
-        meters.append(Meter(f"home-{home}", price, export_price, load_kw, pv_kw, no_limit, ids))
+        meters.append(
+            SupplyPoint(f"home-{home}", price, export_price, load_kw, pv_kw, no_limit, ids)
+        )
     return Problem(
         np.arange(len(hour) + 1.0) * HOUR_S,
         "cost",

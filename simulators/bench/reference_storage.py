@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.model.problem import Meter, Plan, Problem, Store, Vehicle
+from controller.model.problem import Plan, Problem, Store, SupplyPoint, Vehicle
 from controller.model.series import Floats
 from simulators.bench.reference import cp
 
@@ -75,7 +75,7 @@ class Reference:
         self.cost += store.wear_per_kwh * (self._hours @ discharge)
         return soc
 
-    def _add_meter(self, meter: Meter) -> tuple[Any, Any, Any]:
+    def _add_meter(self, meter: SupplyPoint) -> tuple[Any, Any, Any]:
         names = [name for name in self._kw if meter.vehicles is None or name in meter.vehicles]
         zeros, building_kw = 0 * self._hours, meter.load_kw - meter.pv_kw
         up_kw, down_kw = (sum((self._most_kw[name][n] for name in names), zeros) for n in (0, 1))

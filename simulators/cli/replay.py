@@ -20,7 +20,7 @@ from simulators.replay.options import Aim, Needs, Strategy
 
 if TYPE_CHECKING:
     from controller.model.site import Site
-    from controller.model.site.read_options import Reading
+    from controller.model.site.read_options import ReadOptions
     from simulators.replay.scenario import Scenario
 
 SIGNALS = {Aim.CO2: "co2_g_per_kwh", Aim.RENEWABLES: "renewable_share"}
@@ -53,7 +53,7 @@ def replay(
     as_json: Annotated[bool, Option("--json", help="Print the figures as JSON.")] = False,
     trace: Annotated[Path | None, Option(help="Write what each car drew, as CSV.")] = None,
     html: Annotated[Path | None, Option(help="Write a chart, as one HTML file.")] = None,
-    reading: "Reading | None" = None,
+    reading: "ReadOptions | None" = None,
 ) -> None:
     """Run recorded sessions through the live decision code."""
     from controller.config.loading import load_site

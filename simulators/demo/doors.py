@@ -11,14 +11,14 @@ from controller.web.access import gate_of
 
 
 async def addresses(daemon: Daemon, resident: str) -> str:
-    office, door = daemon.office, f"/demo/{secrets.token_urlsafe(16)}"
+    accounts, door = daemon.accounts, f"/demo/{secrets.token_urlsafe(16)}"
 
     # Only the demo has this route: a real manager's key must never travel in an address.
     @daemon.app.get(door, include_in_schema=False)
     async def enter(request: Request) -> Response:
         response = RedirectResponse("/manage", 303)
-        login = await office.log_in(Caller("admin", ADMIN_TOKEN))
+        login = await accounts.log_in(Caller("admin", ADMIN_TOKEN))
         gate_of(request).set_cookie(response, "staff", login, LOGIN_S)
         return response
 
-    return f"Manager:  {office.origin}{door}\nResident: {await office.link(resident)}"
+    return f"Manager:  {accounts.origin}{door}\nResident: {await accounts.link(resident)}"

@@ -19,7 +19,7 @@ from simulators.replay.physics import PHASES, kw_per_a
 class Battery:
     def __init__(
         self,
-        entry: batteries.Battery,
+        entry: batteries.BatterySection,
         agenda: Agenda,
         building: Building,
         outside: Outside,

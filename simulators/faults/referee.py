@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from controller.model.events import ConnectorId
 from controller.model.site import Resident
-from controller.model.site.batteries import Battery
+from controller.model.site.batteries import BatterySection
 from simulators.faults.agenda import clock_text
 from simulators.faults.currents import ALL_LINES, NOISE_A, Excess
 from simulators.faults.excuses import REACT_S, Excuse, Kind, Outside
@@ -74,7 +74,7 @@ def drained(resident: Resident, lowest_soc: float | None) -> Iterator[str]:
         yield f"{resident.id}'s car fell to {lowest_soc:.3f}, under its {resident.floor_soc:.3f}"
 
 
-def out_of_bounds(battery: Battery, socs: Sequence[float]) -> Iterator[str]:
+def out_of_bounds(battery: BatterySection, socs: Sequence[float]) -> Iterator[str]:
     floor_soc = max(battery.min_soc, battery.reserve_soc)
     if min(socs) < floor_soc - NOISE_SOC or max(socs) > battery.max_soc + NOISE_SOC:
         yield f"{battery.id} left its bounds, and went from {min(socs):.3f} to {max(socs):.3f}"

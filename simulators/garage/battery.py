@@ -12,7 +12,7 @@ CRUMB_SOC = 1e-7
 
 class Battery:
     def __init__(
-        self, entry: batteries.Battery, now: float, on_power: Callable[[float, float], None]
+        self, entry: batteries.BatterySection, now: float, on_power: Callable[[float, float], None]
     ) -> None:
         """on_power hears the kW and the time of each change. Discharge is negative."""
         self.entry, self._on_power = entry, on_power

@@ -10,7 +10,7 @@ from ipaddress import ip_address
 from aiomqtt import MqttError
 
 from controller.model.errors import InputError
-from controller.model.site.batteries import Battery
+from controller.model.site.batteries import BatterySection
 from controller.model.times import Clock
 from simulators.garage.battery_mqtt import MqttFace
 from simulators.garage.battery_sunspec import DER, HYBRID, SunSpecFace, serving
@@ -66,5 +66,5 @@ def _is_here(host: str) -> bool:
         return False
 
 
-def _tell(battery: Battery, news: str) -> None:
+def _tell(battery: BatterySection, news: str) -> None:
     print(f"battery {battery.id}: {news}", file=sys.stderr)

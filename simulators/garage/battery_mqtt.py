@@ -9,7 +9,7 @@ import aiomqtt
 
 from controller.model.site import Site
 from controller.model.times import Clock
-from controller.system.tasks import together
+from controller.system.tasks import run_together
 from simulators.garage.battery import Battery
 from simulators.garage.meter import broker_client
 
@@ -32,7 +32,7 @@ class MqttFace:
         """Until cancelled. Raises MqttError."""
         async with broker_client(self._broker) as client:
             await client.subscribe(f"{self._root}/setpoint")
-            await together(self._obey(client), self._keep_reporting(client, every_s))
+            await run_together(self._obey(client), self._keep_reporting(client, every_s))
 
     async def _obey(self, client: aiomqtt.Client) -> None:
         async for message in client.messages:

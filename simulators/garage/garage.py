@@ -140,7 +140,7 @@ class Garage:
         source = BUILDING if circuit == self.site.grid.id else f"{BUILDING} on {circuit}"
         self.referee.observe(source, circuit, LINES, amps, self.now)
 
-    def _hear_battery(self, battery: batteries.Battery, kw: float, now: float) -> None:
+    def _hear_battery(self, battery: batteries.BatterySection, kw: float, now: float) -> None:
         amps = kw / self.supply.kw_per_a(self.supply.phases(len(battery.phases)))
         source = f"battery {battery.id}"
         self.referee.observe(source, battery.circuit, battery.phases, (amps, amps, amps), now)

@@ -5,27 +5,27 @@ import math
 from controller.model.commands import SetBattery
 from controller.model.events import BatteryRead
 from controller.model.series import Floats
-from controller.model.site.batteries import Battery
+from controller.model.site.batteries import BatterySection
 from controller.model.times import HOUR_S
 from simulators.report import Charge, Draw
 
 
-def name_of(battery: Battery) -> str:
+def name_of(battery: BatterySection) -> str:
     """Beside the sessions' own. No cell of a sessions file begins with a space."""
     return f" battery {battery.id}"
 
 
-def floor_soc(battery: Battery) -> float:
+def floor_soc(battery: BatterySection) -> float:
     """It starts here, so that no strategy is given energy for nothing."""
     return max(battery.min_soc, battery.reserve_soc)
 
 
-def most_discharge_kw(battery: Battery) -> float:
+def most_discharge_kw(battery: BatterySection) -> float:
     return battery.max_kw if battery.discharge_kw is None else battery.discharge_kw
 
 
 class Pack:
-    def __init__(self, battery: Battery, now: float, soc: float | None = None) -> None:
+    def __init__(self, battery: BatterySection, now: float, soc: float | None = None) -> None:
         self.battery = battery
         self.power_kw = 0.0
         self.due = math.inf
@@ -59,7 +59,7 @@ class Pack:
         return Charge(name_of(self.battery), 0, self._draws)
 
 
-def self_consuming(battery: Battery, edges: Floats, net_kw: Floats) -> Charge:
+def self_consuming(battery: BatterySection, edges: Floats, net_kw: Floats) -> Charge:
     """As most do by themselves: it stores what its meter would export, and covers any import."""
     pack, instants = Pack(battery, float(edges[0])), edges.tolist()
     for start, end, kw in zip(instants, instants[1:], net_kw.tolist(), strict=False):

@@ -5,7 +5,7 @@ from datetime import datetime
 
 import numpy as np
 
-from controller.model.contracted_power import Contracted
+from controller.model.contracted_power import ContractedPower
 from controller.model.series import Floats
 from simulators.replay.scenario import Scenario
 from simulators.report import Charge, Report, building_kw, describe, mean_kw, quarter_edges
@@ -33,7 +33,7 @@ def _chart(scenario: Scenario, charges: Sequence[Charge]) -> Chart:
         mean_kw((draw for charge in part for draw in charge.draws), edges)
         for part in (charges[: len(scenario.visits)], charges[len(scenario.visits) :])
     )
-    contract_kw = Contracted(site.site.contracted_kw, site.prices, site.zone).over(edges)
+    contract_kw = ContractedPower(site.site.contracted_kw, site.prices, site.zone).over(edges)
     below = {"yaxis": "y2"}
     lines: Sequence[tuple[str, Floats, Mapping[str, object]]] = (
         ("Cars", cars_kw, {"fill": "tozeroy"}),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from controller.model.events import ConnectorId
 from controller.model.section import Phase
 from controller.model.site import Charger, Circuit, Site
-from controller.model.site.batteries import Battery
+from controller.model.site.batteries import BatterySection
 
 PHASES: tuple[Phase, ...] = ("L1", "L2", "L3")
 
@@ -19,7 +19,7 @@ class Fuse(NamedTuple):
     phase: Phase
     connectors: frozenset[ConnectorId]
     """Those whose current passes through it."""
-    batteries: tuple[Battery, ...] = ()
+    batteries: tuple[BatterySection, ...] = ()
 
 
 def kw_per_a(site: Site, lines: int) -> float:
@@ -57,7 +57,7 @@ def _phases(circuit: Circuit, chargers: list[Charger], most_lines: int) -> Itera
         yield Fuse(circuit, phase, connectors)
 
 
-def path(site: Site, device: Charger | Battery) -> Iterator[str]:
+def path(site: Site, device: Charger | BatterySection) -> Iterator[str]:
     parents = {circuit.id: circuit.parent for circuit in site.circuits}
     circuit: str | None = device.circuit
     while circuit is not None:

@@ -14,7 +14,7 @@ from controller.model.events import ConnectorId
 from controller.model.section import Phase
 from controller.model.series import Floats, Forecast, Series, Table
 from controller.model.site import Charger, Site
-from controller.model.site.read_options import Reading
+from controller.model.site.read_options import ReadOptions
 from controller.model.times import DAY_S, HOUR_S, format_time, quarter_start
 from controller.prices.files.reading import site_series
 from controller.prices.forecast import actual_of, overlay
@@ -75,11 +75,11 @@ def load_scenario(
     path: Path,
     since: float = -math.inf,
     until: float = math.inf,
-    options: Reading | None = None,
+    options: ReadOptions | None = None,
     misfits: Misfits | None = None,
 ) -> Scenario:
     """The sessions that arrive from `since` and before `until`, each to its departure."""
-    for_sessions, for_series = _split(options or Reading(), site)
+    for_sessions, for_series = _split(options or ReadOptions(), site)
     mend = misfits in (Misfits.MEND, Misfits.RESEAT)
     sessions = understand_sessions(path, site.zone, for_sessions, mend=mend)
     records = sessions.records
@@ -106,14 +106,14 @@ def site_table(site: Site, flags: dict[str, Any] | None = None) -> tuple[Table, 
     table: dict[str, Series] = {}
     warnings = []
     for section in site.series.files if site.series else ():
-        own = section.model_dump(include=set(Reading.model_fields), exclude_defaults=True)
-        parsed = site_series(section.file, site.zone, Reading(**(flags or {}) | own))
+        own = section.model_dump(include=set(ReadOptions.model_fields), exclude_defaults=True)
+        parsed = site_series(section.file, site.zone, ReadOptions(**(flags or {}) | own))
         table |= {name: overlay(s, table.get(name, Series())) for name, s in parsed.table.items()}
         warnings += [f"{section.file}: {warning}" for warning in parsed.warnings]
     return table, warnings
 
 
-def _split(options: Reading, site: Site) -> tuple[Reading, dict[str, Any]]:
+def _split(options: ReadOptions, site: Site) -> tuple[ReadOptions, dict[str, Any]]:
     """The command's flags for the sessions file, and for the series files, whose own keys win."""
     sessions = options.model_dump(exclude_defaults=True)
     # The zone and the sheet of one file say nothing about the other's.
@@ -124,7 +124,7 @@ def _split(options: Reading, site: Site) -> tuple[Reading, dict[str, Any]]:
         if series[key] and not site.series:
             cause = f'there is no column "{next(iter(series[key]))}"; known: {", ".join(COLUMNS)}'
             raise InputError(f"--{key}", cause)
-    return Reading(**sessions), series
+    return ReadOptions(**sessions), series
 
 
 def with_contract(site: Site, contracted_kw: float | dict[str, float] | None) -> Site:

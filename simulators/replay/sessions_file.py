@@ -16,7 +16,7 @@ from controller.imports.tables.table import Sheet, read_sheet
 from controller.imports.tables.values import unit_for
 from controller.imports.text import read_content
 from controller.model.errors import InputError
-from controller.model.site.read_options import Reading
+from controller.model.site.read_options import ReadOptions
 
 COLUMNS = SESSIONS.ours
 TIMES = ("arrival", "departure")
@@ -45,7 +45,7 @@ class Sessions:
 
 
 def understand_sessions(
-    path: Path, zone: tzinfo, options: Reading | None = None, *, mend: bool = False
+    path: Path, zone: tzinfo, options: ReadOptions | None = None, *, mend: bool = False
 ) -> Sessions:
     """With `mend`, and in a report, rows that cannot be replayed are left out and not refused."""
     told = Options.of(options, zone)

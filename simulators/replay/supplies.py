@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from controller.model.contracted_power import Contracted
+from controller.model.contracted_power import ContractedPower
 from controller.model.site import Circuit
 from controller.model.site.prices import PricesSection
 from simulators.bill import Account
@@ -15,7 +15,7 @@ from simulators.replay.scenario import Scenario
 class SupplyPoint(NamedTuple):
     circuit: Circuit
     account: Account
-    contracted: Contracted
+    contracted: ContractedPower
     carried: frozenset[str]
     """The sessions and batteries behind it, with those that a meter further down bills."""
 
@@ -38,7 +38,7 @@ def supply_points(scenario: Scenario) -> Iterator[SupplyPoint]:
         yield SupplyPoint(
             circuit,
             Account(actual.supplies.get(id, actual), billed, is_grid, tariff, site.zone),
-            Contracted(contracted_kw, tariff, site.zone),
+            ContractedPower(contracted_kw, tariff, site.zone),
             frozenset(session for session, ids in meters.items() if id in ids),
         )
 

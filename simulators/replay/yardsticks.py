@@ -5,10 +5,11 @@ from datetime import datetime
 
 import numpy as np
 
-from controller.model.problem import Battery, Limit, Meter, Peak, Problem, Store, Vehicle
+from controller.model.problem import Battery, Limit, Peak, Problem, Store, Vehicle
+from controller.model.problem import SupplyPoint as PlannedSupplyPoint
 from controller.model.series import Floats, Ints, Series
 from controller.model.site import Circuit
-from controller.model.site import batteries as site_storage
+from controller.model.site.batteries import BatterySection
 from controller.model.times import HOUR_S
 from controller.planning.planner import Planner
 from controller.prices.peak_charges import allowance, highest_kw, interval_starts
@@ -33,7 +34,7 @@ def uncontrolled(scenario: Scenario) -> list[Charge]:
     return charges
 
 
-def _left_alone(scenario: Scenario, battery: site_storage.Battery, others: list[Charge]) -> Charge:
+def _left_alone(scenario: Scenario, battery: BatterySection, others: list[Charge]) -> Charge:
     actual, accounts = scenario.actual, (point.account for point in supply_points(scenario))
     account = next(each for each in accounts if name_of(battery) in each.sessions)
     draws = [draw for each in others if each.session in account.sessions for draw in each.draws]
@@ -93,7 +94,7 @@ def problem_of(scenario: Scenario, edges: Floats) -> Problem:
     )
 
 
-def _battery(battery: site_storage.Battery) -> Battery:
+def _battery(battery: BatterySection) -> Battery:
     floor = floor_soc(battery)
     limits = most_discharge_kw(battery), floor, battery.max_soc
     store = Store(battery.capacity_kwh, floor, *limits, battery.efficiency, battery.wear_per_kwh)
@@ -104,7 +105,9 @@ def _signal(series: Series, edges: Floats) -> Floats | None:
     return np.nan_to_num(series.means(edges), nan=series.values.mean()) if len(series) else None
 
 
-def _meter(scenario: Scenario, point: SupplyPoint, edges: Floats, hours: Ints) -> Meter:
+def _meter(
+    scenario: Scenario, point: SupplyPoint, edges: Floats, hours: Ints
+) -> PlannedSupplyPoint:
     actual, account, circuit = scenario.actual, point.account, point.circuit
     import_price = account.prices.import_price.means(edges)
     # Energy at an unknown price is left out of the cost, so it must never look cheap.
@@ -116,7 +119,7 @@ def _meter(scenario: Scenario, point: SupplyPoint, edges: Floats, hours: Ints) -
         contracted_kw = (contracted_kw - reserve_kw).clip(0)
     site = scenario.site
     bills_all = len(account.sessions) == len(scenario.visits) + len(site.batteries)
-    return Meter(
+    return PlannedSupplyPoint(
         id=circuit.id,
         import_price=np.nan_to_num(import_price, nan=dearest),
         export_price=np.nan_to_num(account.prices.export_price.means(edges)),

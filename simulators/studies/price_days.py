@@ -15,7 +15,7 @@ from controller.imports.text import read_content
 from controller.model.errors import InputError
 from controller.model.series import Floats, Series
 from controller.model.site.prices import quarters_of
-from controller.model.site.read_options import Reading
+from controller.model.site.read_options import ReadOptions
 from controller.model.tariff_calendar import Bools, local_s
 from controller.model.times import DAY_S, HOUR_S, QUARTER_S
 from controller.prices.files.reading import understand
@@ -72,11 +72,11 @@ class PriceDays:
 
 
 def read_price_days(
-    path: Path, step_s: int | None = None, reading: Reading | None = None
+    path: Path, step_s: int | None = None, reading: ReadOptions | None = None
 ) -> PriceDays:
     """Raises InputError. Without `step_s`, slots are hours, or quarters if the file has any."""
     # Gaps are reported by the day here.
-    reading = reading or Reading()
+    reading = reading or ReadOptions()
     parsed = understand(path, None, reading.model_copy(update={"gaps": reading.gaps or "keep"}))
     prices = parsed.table.get("import_price")
     if not prices:

@@ -15,7 +15,7 @@ from controller.imports.toml import read_toml
 from controller.imports.validation import Fault, faults_of
 from controller.model.errors import InputError
 from controller.model.series import Floats, Series, Table
-from controller.model.site.read_options import Reading
+from controller.model.site.read_options import ReadOptions
 from controller.model.times import format_time
 from simulators.studies.progress import warn
 
@@ -34,9 +34,9 @@ def _beside_scenario(path: Path) -> Path:
 
 def _zone(name: str) -> str:
     try:
-        return str(Reading(timezone=name).timezone)
+        return str(ReadOptions(timezone=name).timezone)
     except ValidationError as error:
-        raise ValueError(faults_of(error, Reading)[0].cause) from None
+        raise ValueError(faults_of(error, ReadOptions)[0].cause) from None
 
 
 File = Annotated[Path, AfterValidator(_beside_scenario)]
@@ -44,7 +44,7 @@ File = Annotated[Path, AfterValidator(_beside_scenario)]
 Zone = Annotated[str, AfterValidator(_zone)]
 
 
-class SeriesFile(Reading):
+class SeriesFile(ReadOptions):
     """A table of a scenario: a file, and the keys that settle how to read it."""
 
     file: File
@@ -76,7 +76,9 @@ def _named(error: InputError, fault: Fault) -> InputError:
     return error if fault.key else InputError(error.place.removesuffix(": "), error.cause)
 
 
-def read_columns(path: Path, zone: tzinfo | None, reading: Reading | None, *needed: str) -> Table:
+def read_columns(
+    path: Path, zone: tzinfo | None, reading: ReadOptions | None, *needed: str
+) -> Table:
     """A series file in any known format, which must have the columns `needed`."""
     from controller.prices.files.reading import understand
     from controller.prices.files.series_table import PROFILE

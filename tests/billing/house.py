@@ -14,7 +14,7 @@ from controller.ledger.session import Driver
 from controller.model.events import ConnectorId
 from controller.model.history import Quarter
 from controller.model.reports import Reading, Start, Stop
-from controller.model.residents import Holding, Person, Register, register_of
+from controller.model.residents import Holding, Person, ResidentRegister, register_of
 from controller.model.site import Site
 from controller.people.store.register import store_change
 
@@ -104,7 +104,7 @@ class House:
             Holding(*thing, into, at(when)) for thing in (("tag", f"tag{out}"), ("space", "OWN"))
         ]
         holdings.append(Holding("space", "OWN", out, until=at(when)))
-        self.enter(Register(people, tuple(holdings)))
+        self.enter(ResidentRegister(people, tuple(holdings)))
 
     def enter(self, people):
         store_change(self.book, self.books.people, people, register_of(self.site), self.now)

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from controller.config.loading import load_site
 from controller.devices.meters.readings import meters_of
-from controller.model.contracted_power import Contracted
+from controller.model.contracted_power import ContractedPower
 from controller.model.series import Series
 from controller.model.site import Site
 from controller.model.times import parse_time
@@ -55,7 +55,7 @@ def prices_of(site, circuit=None):
 
 
 def contract_of(site, holder):
-    contracted = Contracted(
+    contracted = ContractedPower(
         holder.contracted_kw, getattr(holder, "prices", None) or site.prices, site.zone
     )
     return contracted.at(NIGHT), contracted.at(NOON)

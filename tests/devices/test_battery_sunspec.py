@@ -11,14 +11,14 @@ from controller.devices.batteries.link import BatteryReporter
 from controller.devices.batteries.sunspec_link import TIMER_S, SunSpecBattery
 from controller.devices.modbus import gateway_at
 from controller.model.events import BatteryRead, Outcome
-from controller.model.site.batteries import Battery, ModbusLink
+from controller.model.site.batteries import BatterySection, ModbusLink
 from simulators.garage import battery as simulated
 from simulators.garage.battery_sunspec import BANK, DER, HYBRID, SunSpecFace, serving
 from simulators.garage.clock import SteppedClock
 from tests.support.meters import Heard, running
 
 T = 1_800_000_000
-ENTRY = Battery(id="B", circuit="main", capacity_kwh=400, max_kw=50)
+ENTRY = BatterySection(id="B", circuit="main", capacity_kwh=400, max_kw=50)
 
 
 @pytest.fixture(autouse=True)

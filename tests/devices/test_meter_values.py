@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from controller.devices.meters import json_formats
-from controller.devices.meters.readings import Meter, meters_of
+from controller.devices.meters.readings import ReadingConverter, meters_of
 from controller.devices.meters.register_maps import MAPS
 from controller.model.errors import InputError
 from controller.model.events import PvRead
@@ -18,7 +18,7 @@ from tests.support.meters import metered_site, rounded
 
 
 def read(payload, circuit="main", **keys):
-    meter = Meter(circuit, MeterSection(source="mqtt", topic="m", **keys), 0.23)
+    meter = ReadingConverter(circuit, MeterSection(source="mqtt", topic="m", **keys), 0.23)
     text = payload if isinstance(payload, str) else json.dumps(payload)
     return meter.event(json_formats.read_values(text.encode(), meter))
 

@@ -5,14 +5,14 @@ from openpyxl import Workbook
 
 from controller.imports.roster import read_roster
 from controller.model.errors import InputError
-from controller.model.site.read_options import Reading
+from controller.model.site.read_options import ReadOptions
 
 HEADER = "charger,phases,max_a,resident,tags\n"
 
 
 def read(folder, text, encoding="utf-8", **options):
     (folder / "list.csv").write_text(text, encoding)
-    return read_roster([folder / "list.csv"], Reading(**options))
+    return read_roster([folder / "list.csv"], ReadOptions(**options))
 
 
 def test_a_spanish_list_as_a_spreadsheet_saves_it(tmp_path):
@@ -48,7 +48,7 @@ def test_a_workbook_with_a_sheet_for_each(tmp_path):
             sheet.append(row)
     book["People"]["B2"].data_type = "s"
     book.save(tmp_path / "a.xlsx")
-    roster = read_roster([tmp_path / "a.xlsx"], Reading())
+    roster = read_roster([tmp_path / "a.xlsx"], ReadOptions())
     assert roster.chargers == {"7": {"max_a": 32, "resident": "1A"}, "8": {}}
     assert roster.residents == {"1A": {"name": "=x"}}
     assert roster.tags_of("1A") == ["12345678", "ABCD"]

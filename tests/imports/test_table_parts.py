@@ -7,7 +7,7 @@ import pytest
 from openpyxl import Workbook
 
 from controller.model.errors import InputError
-from controller.model.site.read_options import Reading
+from controller.model.site.read_options import ReadOptions
 from controller.prices.files.reading import understand
 from simulators.replay.sessions_file import understand_sessions
 
@@ -24,7 +24,7 @@ def path(tmp_path):
 def read(path, *lines, **options):
     if lines:
         path.write_text("\n".join(lines))
-    (series,) = understand(path, MADRID, Reading(**options)).table.values()
+    (series,) = understand(path, MADRID, ReadOptions(**options)).table.values()
     return series
 
 

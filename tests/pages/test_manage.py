@@ -123,7 +123,7 @@ async def test_a_manager_adds_a_resident_who_charges_and_is_billed(chromium, axe
         assert await serious_findings(page, axe, TWO_MODES) == []
         await phone.goto("/me/statements/2030-01")
         await expect(phone.locator("body")).to_contain_text("€2.00")
-        (closing, *_) = await stage.daemon.office.audit(1, None)
+        (closing, *_) = await stage.daemon.accounts.audit(1, None)
         assert (closing["who"], closing["detail"]) == ("treasurer", "closed 2030-01 at 2.00")
 
         await sign_in(page)
@@ -140,8 +140,8 @@ async def test_what_was_given_is_taken_back(chromium, tmp_path):
         stage_of(write_site(tmp_path, "[prices]\nimport_price = 0.2")) as stage,
         tab(chromium, stage.url, size=DESKTOP, tolerated=["401"]) as page,
     ):
-        dialog, office = page.get_by_role("dialog"), stage.daemon.office
-        await sign_in(page, await office.staff_key("manager", "admin"))
+        dialog, accounts = page.get_by_role("dialog"), stage.daemon.accounts
+        await sign_in(page, await accounts.staff_key("manager", "admin"))
         await go(page, "Bills")
         for amount, notices in (("120.50", 1), ("", 0)):
             await button(page, "Supplier's invoice").click()
@@ -151,7 +151,7 @@ async def test_what_was_given_is_taken_back(chromium, tmp_path):
             await expect(dialog).to_be_hidden()
             await expect(page.locator(".notice", has_text="€120.50")).to_have_count(notices)
 
-        await office.link("1A")
+        await accounts.link("1A")
         await page.goto("/manage#residents/1A")
         await button(page, "Add a space").click()
         await button(dialog, "Add").click()
@@ -161,7 +161,7 @@ async def test_what_was_given_is_taken_back(chromium, tmp_path):
         await expect(card(page, "Tags")).to_contain_text("Until")
         await confirm(page, "Revoke")
         await expect(card(page, "Personal link")).to_contain_text("no link")
-        assert (office.site.residents[0].tags, office.links()) == ((), {})
+        assert (accounts.site.residents[0].tags, accounts.links()) == ((), {})
         await page.goto("/manage#chargers/CP01")
         await button(page, "Start").click()
         await expect(dialog.get_by_label("For")).to_have_value("1A")

@@ -23,7 +23,7 @@ async def test_the_pool_and_the_deviations_are_shown(chromium, axe, tmp_path):
     (tmp_path / "state").mkdir()
     house = sunny_noon(House(site=load_site(path), path=tmp_path / "state" / schema.FILE_NAME))
     bought = store.Signal(1, "http", "admin", 0, Purchase("retailer", at(NOON), 900, (8,), 0.05))
-    store.store(house.db, [bought], {(1, at(NOON)): store.Seen(900, 900, 5)})
+    store.store(house.db, [bought], {(1, at(NOON)): store.Measurements(900, 900, 5)})
     house.db.close()
     async with (
         stage_of(path, at("01-11T12:00")) as stage,

@@ -24,7 +24,7 @@ async def look_again(page):
 async def test_a_departure_changes_the_chargers_limit(chromium, axe, tmp_path):
     options = {"timezone_id": "America/Lima", "tolerated": ["400", "ERR_FAILED"]}
     async with garage(tmp_path) as stage, tab(chromium, stage.url, **options) as page:
-        await page.goto(await stage.daemon.office.link("1A"))
+        await page.goto(await stage.daemon.accounts.link("1A"))
         await expect(page.get_by_role("heading", level=1)).to_have_text(NAME)
         await expect(page.locator("main")).to_contain_text("No car is charging")
         await expect(button(page, f"Start: {SHARED}")).to_be_visible()
@@ -95,7 +95,7 @@ async def test_a_departure_changes_the_chargers_limit(chromium, axe, tmp_path):
 async def test_the_routine_and_consent_in_spanish(chromium, axe, tmp_path):
     site = SITE.replace('resident = "2B"', 'resident = "2B", max_discharge_a = 16')
     async with garage(tmp_path, site=site) as stage, tab(chromium, stage.url, locale="es") as page:
-        await page.goto(await stage.daemon.office.link("1A"))
+        await page.goto(await stage.daemon.accounts.link("1A"))
         await page.get_by_role("link", name="Rutina").click()
 
         async def save(name):

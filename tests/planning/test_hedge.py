@@ -3,7 +3,7 @@ from itertools import combinations, pairwise
 import numpy as np
 import pytest
 
-from controller.planning.learning.estimate import NEEDS_KWH, STAYS_S, Guess
+from controller.planning.learning.estimate import NEEDS_KWH, STAYS_S, SessionEstimate
 from controller.planning.learning.hedge import MOST_MILESTONES, _best_slots, hedge
 
 HOUR = 3600
@@ -12,7 +12,7 @@ KW = 8
 
 def guess_of(*outcomes):
     """Each outcome is (chance, hours of stay, kWh). The session starts at 0."""
-    return Guess(
+    return SessionEstimate(
         0, sum(p * np.outer(h * HOUR >= STAYS_S, kwh > NEEDS_KWH) for p, h, kwh in outcomes)
     )
 

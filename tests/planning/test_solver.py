@@ -7,7 +7,7 @@ import pytest
 
 from controller.model.commands import Solve
 from controller.model.events import PlanFailed
-from controller.model.problem import Meter, Problem, Vehicle
+from controller.model.problem import Problem, SupplyPoint, Vehicle
 from controller.planning.solver import client as solver_module
 from controller.planning.solver.client import Solver
 from tests.support.live import is_running, until
@@ -17,7 +17,7 @@ PROBLEM = Problem(
     np.array([0.0, 3600, 7200]),
     "cost",
     (Vehicle("car", 0, 7200, energy_kwh=5, max_kw=11),),
-    (Meter("grid", np.array([0.3, 0.1]), ZEROS, ZEROS, ZEROS, np.full(2, 20.0)),),
+    (SupplyPoint("grid", np.array([0.3, 0.1]), ZEROS, ZEROS, ZEROS, np.full(2, 20.0)),),
 )
 
 

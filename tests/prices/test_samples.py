@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from controller.model.site.read_options import Reading
+from controller.model.site.read_options import ReadOptions
 from controller.prices.files.reading import understand
 from controller.prices.formats.parsed import ErrorReply
 from tests.support.outside import shared_data
@@ -30,7 +30,7 @@ def files(pattern):
 
 
 def read(path, column="import_price", **options):
-    table = understand(path, None, Reading(**options)).table
+    table = understand(path, None, ReadOptions(**options)).table
     assert list(table) == [column]
     return table[column]
 
@@ -64,7 +64,7 @@ def test_redata():
     for path in files("redata/*"):
         for each in json.loads(path.read_text())["included"]:
             column = {} if each["id"] == "1001" else {"import_price": "600"}
-            series = understand(path, None, Reading(column=column)).table["import_price"]
+            series = understand(path, None, ReadOptions(column=column)).table["import_price"]
             values = [row["value"] for row in each["attributes"]["values"]]
             check(series, midnight(*path.stem.split("_")[2:5]), 3600, values)
 

@@ -8,7 +8,7 @@ from controller.config.loading import load_site
 from controller.daemon.clock import SystemClock
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged, ForecastChanged
-from controller.prices.service import ForecastKeeper
+from controller.prices.service import ForecastService
 from controller.system.chores import Chores
 from tests.support.live import until, write_prices, write_site
 from tests.support.services import settle
@@ -26,13 +26,13 @@ def alarm(events):
 async def test_fixed_prices_need_no_file(tmp_path):
     events = []
     site = load_site(write_site(tmp_path, "[prices]\nimport_price = 0.2"))
-    await ForecastKeeper(site, events.append, SystemClock()).load()
+    await ForecastService(site, events.append, SystemClock()).load()
     assert prices(events) == [0.2]
 
 
 async def test_only_a_good_and_different_file_changes_the_forecast(tmp_path):
     events, path = [], tmp_path / "series.csv"
-    file = ForecastKeeper(
+    file = ForecastService(
         load_site(write_site(tmp_path, write_prices(tmp_path))), events.append, SystemClock()
     )
     await file.load()
@@ -42,7 +42,9 @@ async def test_only_a_good_and_different_file_changes_the_forecast(tmp_path):
     await settle(file)
     assert all(part in alarm(events) for part in ("series.csv", "line 2", "dear"))
     with pytest.raises(InputError):
-        await ForecastKeeper(load_site(tmp_path / "site.toml"), events.append, SystemClock()).load()
+        await ForecastService(
+            load_site(tmp_path / "site.toml"), events.append, SystemClock()
+        ).load()
 
     path.write_text(good)
     await settle(file)

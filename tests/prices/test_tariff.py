@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from dateutil.easter import easter
 
-from controller.model.contracted_power import Contracted
+from controller.model.contracted_power import ContractedPower
 from controller.model.series import Series
 from controller.model.site import Site
 from controller.model.site.prices import PricesSection
@@ -109,7 +109,7 @@ def test_holidays_by_date_and_by_easter():
 
 @pytest.mark.parametrize("given", [{"P2": 7}, {"P3": 7}, {"P2": 3, "P3": 7}])
 def test_the_two_power_periods_of_2_0(given):
-    contracted = Contracted({"P1": 3} | given, PricesSection(tariff="2.0TD"), MADRID)
+    contracted = ContractedPower({"P1": 3} | given, PricesSection(tariff="2.0TD"), MADRID)
     eight = at("2026-01-14T08:00")
     assert [contracted.at(eight + s) for s in (-0.5, 0, 3 * 3600, 16 * 3600)] == [7, 3, 3, 7]
     assert [contracted.lowest_kw(eight - 60, eight + s) for s in (-60, 0, 1, inf)] == [7, 7, 3, 3]
@@ -123,7 +123,7 @@ def test_the_two_power_periods_of_2_0(given):
 
 
 def test_no_contract_is_no_limit():
-    contracted = Contracted(None, None, MADRID)
+    contracted = ContractedPower(None, None, MADRID)
     assert (contracted.at(0), contracted.varies) == (inf, False)
     assert contracted.over(np.array([0, 900.0])).tolist() == [inf]
 

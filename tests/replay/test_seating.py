@@ -4,7 +4,7 @@ import pytest
 
 from controller.model.errors import InputError
 from controller.model.site import Site
-from controller.model.site.read_options import Reading
+from controller.model.site.read_options import ReadOptions
 from simulators.replay.misfits import Misfits
 from simulators.replay.scenario import load_scenario
 from tests.support.outside import shared_data
@@ -17,7 +17,7 @@ session_ID;Garage_ID;User_ID;User_type;Shared_ID;Start_plugin;End_plugout;El_kWh
 4;G;G-2;Private;NA;03.01.2026 10:00;03.01.2026 11:00;4
 5;G;G-1;Private;NA;04.01.2026 10:00;NA;5
 """
-OSLO = Reading(timezone="Europe/Oslo")
+OSLO = ReadOptions(timezone="Europe/Oslo")
 
 
 def site(*ids):

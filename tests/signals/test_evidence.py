@@ -225,7 +225,7 @@ def test_pruning_spares_what_stands_and_other_roads(tmp_path, monkeypatch):
         for id, (road, sent, ends) in enumerate(rows, 1):
             cap = CapSet(str(id), 1, NOON + ends * DAY_S)
             signal = store.Signal(id, road, "", NOON + sent * DAY_S, cap)
-            store.store(db, [signal], {(id, 0): store.Seen(1)})
+            store.store(db, [signal], {(id, 0): store.Measurements(1)})
         store.prune(db, NOON)
         assert [each.id for each in store.between(db, 0, 2 * NOON, 99)] == [2, 3, 5, 6]
         assert db.execute("SELECT count(*) FROM signal_quarter").fetchone() == (4,)

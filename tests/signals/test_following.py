@@ -5,7 +5,7 @@ from math import inf
 import numpy as np
 import pytest
 
-from controller.model.cap_timetable import Timetable
+from controller.model.cap_timetable import CapTimetable
 from controller.model.events import CapSet, ForecastChanged, Need, PurchasesSet
 from controller.model.purchase import Purchase, to_follow
 from controller.model.series import Forecast
@@ -60,7 +60,7 @@ def spans(now, **entry):
         signals={"cap": [{"kw": 1, **entry}]},
         prices={"import_price": 0.1, "holidays": ["01-06"]},
     )
-    caps = Timetable(site.signals.caps, site).caps(parse_time(now))
+    caps = CapTimetable(site.signals.caps, site).caps(parse_time(now))
     return [tuple(format_time(t, site.zone)[5:] for t in (cap.start, cap.until)) for cap in caps]
 
 

@@ -13,7 +13,7 @@ import pytest
 from controller.config.loading import load_site
 from controller.daemon.service import Daemon
 from controller.model.commands import Solve
-from controller.model.problem import Meter, Problem, Vehicle
+from controller.model.problem import Problem, SupplyPoint, Vehicle
 from controller.model.times import HOUR_S, format_time, parse_time
 from controller.people import needs
 from controller.planning.solver.client import Solver
@@ -103,7 +103,9 @@ def problem_of(cars):
     edges, zeros = np.arange(145) * 900.0, np.zeros(144)
     price = np.random.default_rng(0).uniform(0.1, 0.3, 144)
     vehicles = tuple(Vehicle(str(n), 0, (20 + n % 16) * HOUR_S, 30, 11) for n in range(cars))
-    return Problem(edges, "cost", vehicles, (Meter("g", price, zeros, zeros, zeros, zeros + 400),))
+    return Problem(
+        edges, "cost", vehicles, (SupplyPoint("g", price, zeros, zeros, zeros, zeros + 400),)
+    )
 
 
 def threads_of(pid):

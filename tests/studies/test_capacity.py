@@ -10,7 +10,7 @@ import pytest
 
 from controller.ledger import past, schema
 from controller.model.history import Quarter
-from controller.model.site.read_options import Reading
+from controller.model.site.read_options import ReadOptions
 from controller.model.times import DAY_S, HOUR_S, QUARTER_S, format_time, parse_time
 from simulators.replay.options import Strategy
 from simulators.replay.run import play
@@ -67,7 +67,7 @@ def garage(folder, stays, scenario="", site="contracted_kw = 20", prices="", loa
 
 def loaded(path):
     scenario = read_scenario(path, Scenario, faults)
-    return scenario, demand_of(scenario, Reading(), 0).replay
+    return scenario, demand_of(scenario, ReadOptions(), 0).replay
 
 
 NIGHT = [(1, 20, 30, 27), (2, 20, 30, 27)]
@@ -215,7 +215,7 @@ def test_the_ledger_gives_the_sessions_the_building_and_the_prices(tmp_path):
 
 def test_made_up_drivers_are_seeded_and_added_cars_are_like_them():
     scenario = Scenario(drivers=Drivers(count=12), first_day=date(2026, 1, 5), days=60)
-    one, again, other = (demand_of(scenario, Reading(), seed) for seed in (0, 0, 1))
+    one, again, other = (demand_of(scenario, ReadOptions(), seed) for seed in (0, 0, 1))
     assert one.replay.visits == again.replay.visits != other.replay.visits
     assert all(each.made_up for each in one.inputs)
     charges = play(one.replay, Strategy.UNCONTROLLED)
@@ -235,7 +235,7 @@ def test_made_up_drivers_are_seeded_and_added_cars_are_like_them():
 def test_sessions_alone_get_a_made_up_building(tmp_path):
     garage(tmp_path, NIGHT)
     scenario = Scenario(sessions=tmp_path / "sessions.csv", garage=Garage(homes=3))
-    demand = demand_of(scenario, Reading(), 0)
+    demand = demand_of(scenario, ReadOptions(), 0)
     assert [charger.id for charger in demand.replay.site.chargers] == ["CP1", "CP2"]
     assert [each.made_up for each in demand.inputs] == [True, False]
     assert demand.replay.actual.load_kw.at(demand.replay.end) > 0

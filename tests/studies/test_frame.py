@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 from controller.model.errors import InputError
 from controller.model.section import Section
-from controller.model.site.read_options import Reading
+from controller.model.site.read_options import ReadOptions
 from simulators.cli.study import STUDIES, study
 from simulators.results.page import as_html
 from simulators.results.result import Chart, Column, Input, Result, Table, Trace
@@ -33,7 +33,9 @@ class Scenario(Section):
     prices: SeriesFile | None = None
 
 
-def small(scenario: ScenarioFile = None, seed: Seed = 0, reading: Reading | None = None) -> Result:
+def small(
+    scenario: ScenarioFile = None, seed: Seed = 0, reading: ReadOptions | None = None
+) -> Result:
     with progress("Working", 2) as advance:
         advance(2)
     columns = Column("name", "Name"), Column("share", "Share", ".1%")

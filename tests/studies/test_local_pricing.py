@@ -13,7 +13,7 @@ from controller.daemon.clock import SystemClock
 from controller.model.errors import InputError
 from controller.model.events import ForecastChanged
 from controller.model.times import parse_time
-from controller.prices.service import ForecastKeeper
+from controller.prices.service import ForecastService
 from simulators.cli.study import study
 from simulators.studies.local_pricing.command import command
 from simulators.studies.local_pricing.commuting import Run
@@ -194,7 +194,7 @@ async def test_the_series_command_and_the_daemon_read_the_export(exported):
     assert mean == pytest.approx(found["stations"][1]["mean_price"], abs=1e-4)
 
     events, site = [], load_site(write_site(folder, '[series]\nfile = "series.csv"'))
-    await ForecastKeeper(site, events.append, SystemClock()).load()
+    await ForecastService(site, events.append, SystemClock()).load()
     (forecast,) = [each.forecast for each in events if isinstance(each, ForecastChanged)]
     assert forecast.import_price.at(parse_time(rows[-9]["start"])) == rows[-9]["value"]
 

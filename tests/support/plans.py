@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.model.problem import Meter, Problem, Vehicle
+from controller.model.problem import Problem, SupplyPoint, Vehicle
 from controller.planning.planner import Planner
 
 PLANNER = Planner()
@@ -14,7 +14,7 @@ def car(name, energy_kwh, arrival_h=0, departure_h=4, max_kw=10, **more):
 
 def meter(price, export=0, load=0, pv=0, contract=np.inf, vehicles=None):
     arrays = (np.full(len(price), x, float) for x in (price, export, load, pv, contract))
-    return Meter("grid", *arrays, vehicles)
+    return SupplyPoint("grid", *arrays, vehicles)
 
 
 def problem(price, *cars, objective="cost", limits=(), slot_h=1, **meter_keys):

@@ -46,7 +46,7 @@ async def garage(folder, extra="", site=SITE, **options):
 
 
 async def client_of(stage, resident, **headers):
-    token = (await stage.daemon.office.link(resident)).rpartition("/")[2]
+    token = (await stage.daemon.accounts.link(resident)).rpartition("/")[2]
     headers["Authorization"] = f"Bearer {token}"
     return httpx.AsyncClient(
         base_url=stage.url, headers=headers, trust_env=False, verify=False, timeout=PATIENCE_S

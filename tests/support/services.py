@@ -11,7 +11,7 @@ from controller.config.loading import load_site
 from controller.imports.steps import MADRID, day_span
 from controller.model.events import AlarmChanged, ForecastChanged
 from controller.model.times import format_time, parse_time
-from controller.prices.service import ForecastKeeper
+from controller.prices.service import ForecastService
 from tests.support.live import ManualClock, until, write_site
 
 SECRET = "s3cret+t0ken"
@@ -221,7 +221,7 @@ class Bench:
 
     async def start(self, text, settled=True):
         self.events.clear()
-        self.forecasts = ForecastKeeper(self.site(text), self.events.append, self.clock)
+        self.forecasts = ForecastService(self.site(text), self.events.append, self.clock)
         await self.forecasts.load()
         if settled:
             await settle(self.forecasts)

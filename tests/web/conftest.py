@@ -7,7 +7,7 @@ import pytest
 from controller.config.loading import load_site
 from controller.daemon.service import Daemon
 from controller.model.times import format_time, parse_time
-from controller.planning.solver import client as solver
+from controller.planning.solver import client as solver_client
 from tests.support.live import PATIENCE_S, TOKEN, ManualClock, write_site
 from tests.support.operated import booted, edit
 
@@ -86,7 +86,7 @@ class House:
 
     async def wait(self, seconds):
         self.clock.move_to(self.clock.now() + seconds)
-        await self.daemon.office.follow_time()
+        await self.daemon.accounts.follow_time()
 
     async def plug_in(self, tag):
         start = {"connectorId": 1, "idTag": tag, "meterStart": self._register_wh}
@@ -114,7 +114,7 @@ class House:
 @pytest.fixture
 async def house(tmp_path, monkeypatch):
     # Nothing here needs a plan, and a solver takes a second to start.
-    monkeypatch.setattr(solver, "WORKER", ("sleep", "600"))
+    monkeypatch.setattr(solver_client, "WORKER", ("sleep", "600"))
     house = House(tmp_path)
     await house.start()
     yield house

@@ -127,6 +127,6 @@ def test_a_busy_role_pushes_only_its_own_entries_out(monkeypatch):
     db = sqlite3.connect(":memory:")
     db.executescript(schema.MIGRATIONS[0])
     for role in ["admin"] + ["resident"] * (audit.PRUNE_EVERY - 1):
-        audit.append(db, audit.Entry(0, role, "", "", None, ""))
+        audit.append(db, audit.AuditRecord(0, role, "", "", None, ""))
     assert [e.role for e in audit.newest(db, 99, None).values()] == ["resident"] * 10 + ["admin"]
     db.close()

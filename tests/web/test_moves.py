@@ -5,7 +5,7 @@ from math import inf
 from random import Random
 
 from controller.model.errors import InputError
-from controller.model.residents import Holding, Person, Register
+from controller.model.residents import Holding, Person, ResidentRegister
 from controller.people import register_changes
 
 THINGS = [("tag", "t1"), ("tag", "t2"), ("space", "CP01")]
@@ -14,7 +14,7 @@ THINGS = [("tag", "t1"), ("tag", "t2"), ("space", "CP01")]
 def _some_file(rng):
     ids = rng.sample("abc", rng.randint(1, 3))
     held = (Holding(*thing, rng.choice(ids)) for thing in THINGS if rng.random() < 0.7)
-    return Register({id: Person(id) for id in ids}, tuple(held))
+    return ResidentRegister({id: Person(id) for id in ids}, tuple(held))
 
 
 def _some_change(rng, register):
@@ -65,7 +65,7 @@ def test_no_thing_has_two_holders_and_no_edit_of_the_file_changes_the_past():
 def test_a_session_is_its_holders_even_if_it_was_reported_late_or_by_a_slow_clock():
     people = {"old": Person("old", until=1000), "new": Person("new", since=1000)}
     held = Holding("tag", "T1", "old", until=1000), Holding("tag", "T1", "new", since=1000)
-    register = Register(people, (*held, Holding("space", "CP01", "new", since=1000)))
+    register = ResidentRegister(people, (*held, Holding("space", "CP01", "new", since=1000)))
     assert register.owner_of("t1", "CP01", 500, "new") == "old"
     assert register.owner_of("t1", "CP01", 990, "new") == "new"
     assert register.owner_of("t1", "CP01", 990, "old") == "old"

@@ -10,7 +10,7 @@ from controller.control.prospect import Why
 from controller.model.problem import Objective
 from controller.model.site import Site
 from controller.model.times import parse_time
-from controller.web.resident.refusals import FIELDS
+from controller.web.resident.errors import FIELDS
 from controller.web.resident.words import Words, preferred_language
 
 

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from datetime import tzinfo
 from typing import Any, NamedTuple
 
-from controller.billing.rules.lines import PRICED, TAKEN, Basis, Entry, Line, Who
+from controller.billing.rules.lines import PRICED, TAKEN, Basis, BillEntry, Line, Who
 from controller.billing.rules.money import MILLION, cents
-from controller.billing.rules.pricing import Part
-from controller.billing.rules.usage import Use
+from controller.billing.rules.pricing import Charge
+from controller.billing.rules.usage import SessionUsage
 from controller.model.times import format_time
 
 Json = dict[str, Any]
@@ -17,7 +17,7 @@ DRAWN = (*TAKEN, "own_meter", "guest")
 """The kinds of line whose energy went into the resident's car."""
 
 
-class Item(NamedTuple):
+class StatementItem(NamedTuple):
     """A session on a statement. With the sign -1, it takes back what was billed before."""
 
     id: int
@@ -26,16 +26,16 @@ class Item(NamedTuple):
     start: float
     end: float | None
     estimated_wh: int
-    entry: Entry
+    entry: BillEntry
     sign: int = 1
 
     @classmethod
-    def of(cls, use: Use, month: str, entry: Entry) -> "Item":
+    def of(cls, use: SessionUsage, month: str, entry: BillEntry) -> "StatementItem":
         place = (use.charger, use.connector)
         return cls(use.id, month, place, use.start, use.end, use.estimated_wh, entry)
 
 
-def statement(who: Who, lines: list[Line], items: list[Item], zone: tzinfo) -> Json:
+def statement(who: Who, lines: list[Line], items: list[StatementItem], zone: tzinfo) -> Json:
     def kwh(*kinds: str) -> float:
         return sum(line.wh for line in lines if line.kind in kinds) / 1000
 
@@ -78,7 +78,7 @@ def _line(line: Line) -> Json:
     }
 
 
-def _session(item: Item, zone: tzinfo) -> Json:
+def _session(item: StatementItem, zone: tzinfo) -> Json:
     resident, payer, _, parts = item.entry
     is_own = payer is not None and resident in (payer, None)
     amount = sum(part.amount for part in parts if part.kind in PRICED)
@@ -97,5 +97,5 @@ def _session(item: Item, zone: tzinfo) -> Json:
     }
 
 
-def _wh(parts: list[Part], kinds: Iterable[str]) -> int:
+def _wh(parts: list[Charge], kinds: Iterable[str]) -> int:
     return sum(part.wh for part in parts if part.kind in kinds)

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from controller.billing.rules.money import MILLION, cents, divided, shares
-from controller.billing.rules.payers import Meter
-from controller.billing.rules.pricing import Part
-from controller.billing.rules.supply_costs import Invoice, Supply, real_cost
+from controller.billing.rules.payers import BillingPoint
+from controller.billing.rules.pricing import Charge
+from controller.billing.rules.supply_costs import Invoice, SupplyCosts, real_cost
 from controller.model.site.billing import PowerSplit
 
 Who = str | None
@@ -21,16 +21,16 @@ KINDS = (*PRICED, "surplus_cap", "peak", "power", "true_up", "fee", *UNTAXED, "t
 """Of lines, in the order of a statement."""
 
 
-class Entry(NamedTuple):
+class BillEntry(NamedTuple):
     """A session's part of one month."""
 
     resident: Who
     payer: str | None
     supply: str
-    parts: list[Part]
+    parts: list[Charge]
 
 
-class Key(NamedTuple):
+class SumKey(NamedTuple):
     resident: Who
     payer: str | None
     supply: str
@@ -48,7 +48,7 @@ class Line(NamedTuple):
     cents: int
 
 
-Sums = dict[Key, tuple[int, int, int]]
+Sums = dict[SumKey, tuple[int, int, int]]
 """Watt-hours, amount and cost."""
 Lines = dict[Who, list[Line]]
 
@@ -66,8 +66,8 @@ class Basis:
     power_split: PowerSplit
     taxes: list[int]
     """In millionths."""
-    meters: dict[str, Meter]
-    supplies: dict[str, Supply]
+    meters: dict[str, BillingPoint]
+    supplies: dict[str, SupplyCosts]
     pool: list[tuple[Who, int]]
     """What each flat pays into the community's pool, in cents."""
     days: dict[str, int]
@@ -75,12 +75,12 @@ class Basis:
     invoices: dict[str, Invoice]
     sums: Sums = field(default_factory=dict)
 
-    def amended(self, gone: Iterable[Entry], come: Iterable[Entry]) -> "Basis":
+    def amended(self, gone: Iterable[BillEntry], come: Iterable[BillEntry]) -> "Basis":
         sums = dict(self.sums)
         for sign, entries in ((-1, gone), (1, come)):
             for resident, payer, supply, parts in entries:
                 for kind, price, wh, amount, cost in parts:
-                    key = Key(resident, payer, supply, kind, price)
+                    key = SumKey(resident, payer, supply, kind, price)
                     was = sums.get(key, (0, 0, 0))
                     sums[key] = was[0] + sign * wh, was[1] + sign * amount, was[2] + sign * cost
         return replace(self, sums={key: each for key, each in sums.items() if any(each)})
@@ -152,7 +152,7 @@ def _sheet(basis: Basis) -> _Sheet:
     return sheet
 
 
-def _on_own_meter(sheet: _Sheet, key: Key, wh: int, amount: int) -> None:
+def _on_own_meter(sheet: _Sheet, key: SumKey, wh: int, amount: int) -> None:
     if key.resident in (key.payer, None):
         sheet.add(key.resident, "own_meter", 0, wh, 0)
     else:
@@ -161,7 +161,7 @@ def _on_own_meter(sheet: _Sheet, key: Key, wh: int, amount: int) -> None:
 
 
 def _on_common_meter(sheet: _Sheet, basis: Basis, id: str, sums: Sums) -> None:
-    supply = basis.supplies.get(id, Supply())
+    supply = basis.supplies.get(id, SupplyCosts())
     wh_of: dict[str, Counter[Who]] = defaultdict(Counter)
     billed = cost = 0
     for key, (wh, amount, part_cost) in sums.items():

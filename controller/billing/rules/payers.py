@@ -2,16 +2,18 @@
 
 from typing import NamedTuple
 
-from controller.model.residents import Register
+from controller.model.residents import ResidentRegister
 from controller.model.site import Site
 
 
-class Meter(NamedTuple):
+class BillingPoint(NamedTuple):
     supply: str
     payer: str | None = None
     """None is the community."""
 
-    def payer_at(self, people: Register, charger: str, at: float, driver: str | None) -> str | None:
+    def payer_at(
+        self, people: ResidentRegister, charger: str, at: float, driver: str | None
+    ) -> str | None:
         """The site file's payer has no dates. Outside their stay, the space's holder pays."""
         person = people.people.get(self.payer or "")
         if person is None or person.lives_here(at):
@@ -19,7 +21,7 @@ class Meter(NamedTuple):
         return people.owner_of(None, charger, at, None) or driver or self.payer
 
 
-def meters_of(site: Site) -> dict[str, Meter]:
+def billing_points(site: Site) -> dict[str, BillingPoint]:
     """By charger."""
     circuits = {circuit.id: circuit for circuit in site.circuits}
     meters = {}
@@ -28,5 +30,5 @@ def meters_of(site: Site) -> dict[str, Meter]:
         while (parent := path[-1].parent) is not None:
             path.append(circuits[parent])
         supply = next((each for each in path if each.is_supply_point), site.grid)
-        meters[charger.id] = Meter(supply.id, next((c.payer for c in path if c.payer), None))
+        meters[charger.id] = BillingPoint(supply.id, next((c.payer for c in path if c.payer), None))
     return meters

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.billing.rules.money import scaled
-from controller.billing.rules.pricing import Flows
+from controller.billing.rules.pricing import SupplyFlows
 from controller.billing.rules.settlement import settle
-from controller.billing.rules.usage import Quarters, Use, number_of
+from controller.billing.rules.usage import Quarters, SessionUsage, number_of
 from controller.model.series import Floats
-from controller.model.site.batteries import Battery
+from controller.model.site.batteries import BatterySection
 from controller.model.times import HOUR_S, QUARTER_S
 
 QUARTER_H = QUARTER_S / HOUR_S
@@ -19,15 +19,15 @@ CAR_ROUND_TRIP = 0.85
 TRACE_KWH = 1e-9
 
 
-class Member(NamedTuple):
-    flows: Flows
+class PoolMember(NamedTuple):
+    flows: SupplyFlows
     grid_kwh: Floats
     battery_kwh: Floats
-    batteries: Sequence[Battery]
-    uses: Sequence[Use]
+    batteries: Sequence[BatterySection]
+    uses: Sequence[SessionUsage]
 
 
-class Share(NamedTuple):
+class PoolShare(NamedTuple):
     """One member's part in the pool. Money is in cents."""
 
     received_wh: int
@@ -38,11 +38,11 @@ class Share(NamedTuple):
     alone: int
     sender_gain: int
     """What it got for its energy, above its export price."""
-    flows: Flows
+    flows: SupplyFlows
     """With the prices that the pool made of its supplier's."""
 
 
-def shares_of(members: Mapping[str, Member], loss_factor: float) -> dict[str, Share]:
+def shares_of(members: Mapping[str, PoolMember], loss_factor: float) -> dict[str, PoolShare]:
     each = list(members.values())
     grid = np.array([member.grid_kwh for member in each])
     prices = np.array([(m.flows.import_price, m.flows.export_price) for m in each])
@@ -60,7 +60,7 @@ def shares_of(members: Mapping[str, Member], loss_factor: float) -> dict[str, Sh
         sent, received, flows = found.sent_kwh[n], found.received_kwh[n], member.flows
         gain = plain.alone[n] + wear[n] - found.cost[n]
         per_kwh = gain / max(sent.sum() + received.sum(), TRACE_KWH)
-        shares[id] = Share(
+        shares[id] = PoolShare(
             scaled(received.sum(), 3),
             scaled(sent.sum(), 3),
             payments[n],
@@ -76,7 +76,7 @@ def shares_of(members: Mapping[str, Member], loss_factor: float) -> dict[str, Sh
     return shares
 
 
-def _forgone_by_cars(member: Member, sent: Floats, received: Floats) -> float:
+def _forgone_by_cars(member: PoolMember, sent: Floats, received: Floats) -> float:
     """Alone, what a car took from the pool would have come in its stay's cheapest hours.
 
     What it sent would have stayed in it, and not been bought again.
@@ -103,7 +103,7 @@ def _spread(kwh: Floats, curve: Quarters, first: int) -> None:
     kwh[[number - first for number in curve]] = [wh / 1000 for wh in curve.values()]
 
 
-def _forgone_by_batteries(member: Member, traded_kwh: Floats) -> float:
+def _forgone_by_batteries(member: PoolMember, traded_kwh: Floats) -> float:
     """Alone, they would have kept their own meter at zero. Only what they traded gives a claim."""
     if not member.batteries:
         return 0
@@ -122,7 +122,7 @@ def _forgone_by_batteries(member: Member, traded_kwh: Floats) -> float:
     return float(np.clip(really - cost(grid_kwh) - wear, 0, most))
 
 
-def _kept_at_zero(battery: Battery, net_kwh: Floats) -> Floats:
+def _kept_at_zero(battery: BatterySection, net_kwh: Floats) -> Floats:
     """It begins empty."""
     floor_soc = max(battery.min_soc, battery.reserve_soc)
     size_kwh, efficiency = battery.capacity_kwh * (battery.max_soc - floor_soc), battery.efficiency
@@ -135,7 +135,7 @@ def _kept_at_zero(battery: Battery, net_kwh: Floats) -> Floats:
     return np.array(result)
 
 
-def _wear(batteries: Sequence[Battery], kwh: Floats) -> float:
+def _wear(batteries: Sequence[BatterySection], kwh: Floats) -> float:
     """The ledger keeps one figure for all the batteries behind a meter."""
     per_kwh = sum(each.wear_per_kwh for each in batteries) / max(len(batteries), 1)
     return float((-kwh).clip(0).sum() * per_kwh)

@@ -11,21 +11,21 @@ from numpy.typing import NDArray
 
 from controller.billing.rules.money import MILLION, divided, scaled
 from controller.billing.rules.months import midnight
-from controller.billing.rules.payers import meters_of
-from controller.billing.rules.usage import Use
+from controller.billing.rules.payers import billing_points
+from controller.billing.rules.usage import SessionUsage
 from controller.model.series import Floats, Forecast
 from controller.model.site import Site
 from controller.model.site.prices import PricesSection
 from controller.model.tariff_calendar import Calendar
 from controller.model.times import HOUR_S, QUARTER_S
 
-Whole = NDArray[np.int64]
+Int64s = NDArray[np.int64]
 WH_PER_KW = 1000 * QUARTER_S // HOUR_S
 AT_COST = -1
 """In place of a rate, which is never negative."""
 
 
-class Origin(IntEnum):
+class PriceOrigin(IntEnum):
     """Of a quarter-hour's prices."""
 
     RECORDED = 0
@@ -35,7 +35,7 @@ class Origin(IntEnum):
 
 
 @dataclass(frozen=True)
-class Flows:
+class SupplyFlows:
     """One supply point over a run of quarter-hours."""
 
     first: int
@@ -44,7 +44,7 @@ class Flows:
     credit_price: Floats
     building_kw: Floats
     """Load less PV, without the cars. Zero where nothing is known."""
-    origin: Whole
+    origin: Int64s
     given_price: Floats | None = None
     """For a car's energy that leaves the meter, where a pool pays more than the export price."""
 
@@ -56,19 +56,19 @@ class Flows:
 class PriceList(NamedTuple):
     """For each quarter-hour, in millionths. A closed month keeps its own, for late data."""
 
-    grid: Whole
-    solar: Whole
-    sun_share: Whole
+    grid: Int64s
+    solar: Int64s
+    sun_share: Int64s
     """Of the cars' energy, the part that the building would have exported."""
-    rate: Whole
-    saved: Whole
+    rate: Int64s
+    saved: Int64s
     """By a kWh that a car gave back."""
-    credit: Whole
+    credit: Int64s
     """For that kWh."""
-    in_peak_window: Whole
+    in_peak_window: Int64s
 
 
-class Part(NamedTuple):
+class Charge(NamedTuple):
     """Of a session, or of many. Money is in billionths."""
 
     kind: str
@@ -85,7 +85,7 @@ def tariff_of(site: Site, supply: str) -> PricesSection:
     return own or site.prices or PricesSection()
 
 
-def millionths(prices: Floats) -> Whole:
+def millionths(prices: Floats) -> Int64s:
     return np.rint(prices * MILLION).astype(np.int64)
 
 
@@ -109,7 +109,7 @@ def resident_prices(
 
     On a flat's own meter, this is what the flat's supplier will ask.
     """
-    meter, billing = meters_of(site)[charger], site.billing
+    meter, billing = billing_points(site)[charger], site.billing
     prices = forecast.supplies.get(meter.supply, forecast)
     grid, export = (
         np.array([series.at(instant) for instant in instants.tolist()], np.float64)
@@ -125,7 +125,13 @@ def resident_prices(
 
 
 def price_list(
-    site: Site, supply: str, flows: Flows, taken_wh: Whole, given_wh: Whole, *, private: bool
+    site: Site,
+    supply: str,
+    flows: SupplyFlows,
+    taken_wh: Int64s,
+    given_wh: Int64s,
+    *,
+    private: bool,
 ) -> PriceList:
     """The building has the PV first. The cars share what is left, in proportion to their energy.
 
@@ -153,14 +159,16 @@ def price_list(
     return PriceList(grid, solar, sun_share, rate, saved, credit, window)
 
 
-def _mean_margin(rate: Whole, cost: Whole, taken_wh: Whole) -> int:
+def _mean_margin(rate: Int64s, cost: Int64s, taken_wh: Int64s) -> int:
     """What the rates took above the cost. A car that gives energy back must not pay it twice."""
     rated = rate != AT_COST
     weights = taken_wh * rated if taken_wh[rated].any() else rated.astype(np.int64)
     return divided(int(((rate - cost) * weights).sum()), max(int(weights.sum()), 1))
 
 
-def intervals(use: Use, first: int, prices: PriceList) -> Iterator[tuple[int, str, int, int]]:
+def intervals(
+    use: SessionUsage, first: int, prices: PriceList
+) -> Iterator[tuple[int, str, int, int]]:
     """The working behind `priced`: quarter-hour, kind, watt-hours and price."""
     for number in sorted(use.taken.keys() | use.given.keys()):
         at, wh = number - first, use.taken.get(number, 0)
@@ -172,7 +180,7 @@ def intervals(use: Use, first: int, prices: PriceList) -> Iterator[tuple[int, st
         yield from ((number, kind, each, int(price)) for kind, each, price in rows if each)
 
 
-def priced(uses: Iterable[Use], first: int, prices: PriceList) -> Iterator[list[Part]]:
+def priced(uses: Iterable[SessionUsage], first: int, prices: PriceList) -> Iterator[list[Charge]]:
     """The parts of each session. All its energy must lie within the list's quarter-hours."""
     grid, solar, sun_share, rate, saved, credit, window = (each.tolist() for each in prices)
     for use in uses:
@@ -193,17 +201,17 @@ def priced(uses: Iterable[Use], first: int, prices: PriceList) -> Iterator[list[
         at_cost_wh = sum(use.taken.values()) - sum(wh for wh, _ in rated.values())
         given = [(number - first, wh) for number, wh in use.given.items()]
         parts = [
-            Part("energy", 0, grid_wh, grid_cost, grid_cost),
-            Part("solar", 0, at_cost_wh - grid_wh, solar_cost, solar_cost),
-            *(Part("rate", price, wh, wh * price, cost) for price, (wh, cost) in rated.items()),
-            Part(
+            Charge("energy", 0, grid_wh, grid_cost, grid_cost),
+            Charge("solar", 0, at_cost_wh - grid_wh, solar_cost, solar_cost),
+            *(Charge("rate", price, wh, wh * price, cost) for price, (wh, cost) in rated.items()),
+            Charge(
                 "discharge",
                 0,
                 -sum(wh for _, wh in given),
                 -sum(wh * credit[at] for at, wh in given),
                 -sum(wh * saved[at] for at, wh in given),
             ),
-            Part("in sun", 0, solar_wh, 0, 0),
-            Part("in window", 0, window_wh, 0, 0),
+            Charge("in sun", 0, solar_wh, 0, 0),
+            Charge("in window", 0, window_wh, 0, 0),
         ]
         yield [part for part in parts if part.wh]

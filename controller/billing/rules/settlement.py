@@ -13,7 +13,7 @@ from controller.planning.trade import Tariffs
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Settlement:
+class PoolSettlement:
     sent_kwh: Floats
     """By member and slot, as is the next."""
     received_kwh: Floats
@@ -38,7 +38,7 @@ def settle(
     *,
     own_cost: ArrayLike = 0,
     alone: ArrayLike | None = None,
-) -> Settlement:
+) -> PoolSettlement:
     """`grid_kwh` is by member and slot, with export negative. Prices may be one row for all.
 
     In each slot, half of the pool's gain goes to the senders and half to the receivers, by energy.
@@ -68,7 +68,7 @@ def settle(
     gain = most - (outside + payment + own)
     gains, losses = gain.clip(0), (-gain).clip(0)
     payment += min(gains.sum(), losses.sum()) * (_parts(gains) - _parts(losses))
-    return Settlement(sent, received, outside, payment, outside + payment + own, most)
+    return PoolSettlement(sent, received, outside, payment, outside + payment + own, most)
 
 
 def _parts(amounts: Floats) -> Floats:

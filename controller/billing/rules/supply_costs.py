@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.billing.rules.money import CENT, cents, divided, scaled
-from controller.billing.rules.payers import meters_of
+from controller.billing.rules.payers import billing_points
 from controller.billing.rules.pricing import (
     WH_PER_KW,
-    Flows,
+    Int64s,
     PriceList,
-    Whole,
+    SupplyFlows,
     millionths,
     tariff_of,
 )
@@ -22,7 +22,7 @@ from controller.model.tariff_calendar import Calendar
 from controller.prices.peak_charges import billed_kw, charge, highest_kw
 
 
-class Supply(NamedTuple):
+class SupplyCosts(NamedTuple):
     """Of a meter that the community pays. Money is in cents."""
 
     power: int = 0
@@ -65,8 +65,8 @@ def invoice_of(amount: float | None, energy_kwh: float | None, cars_only: bool) 
 
 
 def supply_of(
-    site: Site, id: str, flows: Flows, prices: PriceList, taken_wh: Whole, given_wh: Whole
-) -> Supply:
+    site: Site, id: str, flows: SupplyFlows, prices: PriceList, taken_wh: Int64s, given_wh: Int64s
+) -> SupplyCosts:
     tariff = tariff_of(site, id)
     alone_wh = np.rint(flows.building_kw * WH_PER_KW).astype(np.int64)
     both_wh = alone_wh + taken_wh - given_wh
@@ -76,7 +76,7 @@ def supply_of(
     weights = alone_wh.clip(0) if (alone_wh > 0).any() else np.ones_like(alone_wh)
     sun_wh = (-alone_wh).clip(0, taken_wh)
     markup = int((sun_wh * (prices.solar - millionths(flows.export_price))).sum())
-    return Supply(
+    return SupplyCosts(
         scaled(site.billing.power_charge, 2) if id == garage_supply(site) else 0,
         peak_both - peak_alone,
         cents(lost_both - lost_alone),
@@ -87,11 +87,11 @@ def supply_of(
 
 def garage_supply(site: Site) -> str:
     """The grid connection, unless the community's chargers are all behind other meters."""
-    common = [meter.supply for meter in meters_of(site).values() if not meter.payer]
+    common = [meter.supply for meter in billing_points(site).values() if not meter.payer]
     return common[0] if common and site.grid.id not in common else site.grid.id
 
 
-def real_cost(supply: Supply, invoice: Invoice, cars_cost: int, cars_wh: int) -> int:
+def real_cost(supply: SupplyCosts, invoice: Invoice, cars_cost: int, cars_wh: int) -> int:
     """What the cars cost by the invoice. They bear their share by energy of its surprise."""
     amount = invoice.amount + supply.pool
     if invoice.wh is None:
@@ -103,7 +103,7 @@ def real_cost(supply: Supply, invoice: Invoice, cars_cost: int, cars_wh: int) ->
     return cars_cost + divided(surprise * cars_wh, wh)
 
 
-def _peaks(site: Site, tariff: PricesSection, flows: Flows, wh: Whole) -> int:
+def _peaks(site: Site, tariff: PricesSection, flows: SupplyFlows, wh: Int64s) -> int:
     calendar, kw = Calendar(tariff, site.zone), wh.clip(0) / WH_PER_KW
     return sum(
         scaled(charge(peak, billed_kw(peak, highest_kw(peak, calendar, flows.starts, kw))), 2)
@@ -111,7 +111,7 @@ def _peaks(site: Site, tariff: PricesSection, flows: Flows, wh: Whole) -> int:
     )
 
 
-def _exports(tariff: PricesSection, flows: Flows, wh: Whole) -> tuple[int, int]:
+def _exports(tariff: PricesSection, flows: SupplyFlows, wh: Int64s) -> tuple[int, int]:
     """What they earn, and how much of that the cap takes back, in billionths."""
     earned = int(((-wh).clip(0) * millionths(flows.export_price)).sum())
     cap = max(int((wh.clip(0) * millionths(flows.credit_price)).sum()), 0)

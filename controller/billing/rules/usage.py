@@ -11,7 +11,7 @@ Quarters = dict[int, int]
 """Watt-hours by the quarter-hour's number, which is its start over 900 seconds."""
 
 
-class Use(NamedTuple):
+class SessionUsage(NamedTuple):
     """A session, as a bill sees it."""
 
     id: int
@@ -27,7 +27,7 @@ class Use(NamedTuple):
     """What the car gave back."""
     estimated_wh: int
 
-    def between(self, first: int, last: int) -> "Use":
+    def between(self, first: int, last: int) -> "SessionUsage":
         """Its part from one quarter-hour until just before another."""
         taken, given = (
             {number: wh for number, wh in each.items() if first <= number < last}

@@ -9,18 +9,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from controller.billing.rules.lines import Basis, Entry, Key
-from controller.billing.rules.payers import Meter
-from controller.billing.rules.pricing import Part, PriceList
-from controller.billing.rules.supply_costs import Invoice, Supply
+from controller.billing.rules.lines import Basis, BillEntry, SumKey
+from controller.billing.rules.payers import BillingPoint
+from controller.billing.rules.pricing import Charge, PriceList
+from controller.billing.rules.supply_costs import Invoice, SupplyCosts
 from controller.billing.store.sessions import AMONG
 
 Json = dict[str, Any]
-Entries = dict[tuple[int, str], Entry]
+Entries = dict[tuple[int, str], BillEntry]
 """By session and month."""
 
 
-class Closed(NamedTuple):
+class ClosedMonth(NamedTuple):
     month: str
     since: float
     until: float
@@ -49,7 +49,7 @@ def rename_resident(db: sqlite3.Connection, old: str, new: str) -> None:
             pool=[(new if who == old else who, amount) for who, amount in basis.pool],
             days={name.get(who, who): days for who, days in basis.days.items()},
             sums={
-                Key(*(new if who == old else who for who in key[:2]), *key[2:]): each  # type: ignore[arg-type,call-arg]
+                SumKey(*(new if who == old else who for who in key[:2]), *key[2:]): each  # type: ignore[arg-type,call-arg]
                 for key, each in basis.sums.items()
             },
         )
@@ -61,10 +61,10 @@ class BillTables:
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
 
-    def closed(self) -> list[Closed]:
+    def closed(self) -> list[ClosedMonth]:
         """Oldest first, with none missing in between."""
-        query = f"SELECT {', '.join(Closed._fields)} FROM bill_month ORDER BY month"
-        return [Closed(*row) for row in self._db.execute(query)]
+        query = f"SELECT {', '.join(ClosedMonth._fields)} FROM bill_month ORDER BY month"
+        return [ClosedMonth(*row) for row in self._db.execute(query)]
 
     def document(self, month: str, only: str | None) -> Json:
         rows = self._db.execute(
@@ -83,9 +83,13 @@ class BillTables:
 
     def basis(self, month: str) -> Basis:
         kept = self._of_month("basis", month)
-        for name, shape in (("meters", Meter), ("supplies", Supply), ("invoices", Invoice)):
+        for name, shape in (
+            ("meters", BillingPoint),
+            ("supplies", SupplyCosts),
+            ("invoices", Invoice),
+        ):
             kept[name] = {key: shape(*each) for key, each in kept[name].items()}
-        kept["sums"] = {Key(*row[:5]): tuple(row[5:]) for row in kept["sums"]}
+        kept["sums"] = {SumKey(*row[:5]): tuple(row[5:]) for row in kept["sums"]}
         kept["pool"] = [tuple(row) for row in kept["pool"]]
         return Basis(**kept)
 
@@ -105,7 +109,7 @@ class BillTables:
         packed = zlib.compress(np.array(prices, "<i8").tobytes())
         self._db.execute("INSERT INTO bill_price_list VALUES (?, ?, ?)", (month, supply, packed))
 
-    def close(self, closed: Closed, document: Json, basis: Basis) -> None:
+    def close(self, closed: ClosedMonth, document: Json, basis: Basis) -> None:
         rest = _packed({**document, "residents": []})
         self._db.execute("INSERT INTO bill_month VALUES (?, ?, ?, ?, ?, ?, '')", (*closed, rest))
         self.put_basis(basis)
@@ -119,7 +123,7 @@ class BillTables:
             f"SELECT * FROM bill_entry WHERE session {AMONG}", (json.dumps(list(sessions)),)
         )
         return {
-            (session, month): Entry(who, payer, supply, [Part(*p) for p in json.loads(parts)])
+            (session, month): BillEntry(who, payer, supply, [Charge(*p) for p in json.loads(parts)])
             for session, month, who, payer, supply, parts in rows
         }
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.billing.rules.pricing import Origin, Whole
+from controller.billing.rules.pricing import Int64s, PriceOrigin
 from controller.ledger.past import recorded
 from controller.model.series import Floats, Prices, sampled
 from controller.model.times import QUARTER_S
@@ -16,15 +16,18 @@ NAMES = ("import_price", "export_price", "credit_price")
 
 def kept_prices(
     db: sqlite3.Connection, circuit: str, first: int, count: int, quarters: NDArray[Any]
-) -> tuple[Floats, Whole]:
+) -> tuple[Floats, Int64s]:
     """A row for each of NAMES, NaN where the ledger has none, and where each came from."""
-    prices, origin = np.full((len(NAMES), count), np.nan), np.full(count, Origin.UNPRICED.value)
+    prices, origin = (
+        np.full((len(NAMES), count), np.nan),
+        np.full(count, PriceOrigin.UNPRICED.value),
+    )
     query = "SELECT * FROM bill_price WHERE circuit = ? AND quarter >= ? AND quarter < ?"
     for _, number, *figures, late in db.execute(query, (circuit, first, first + count)):
         prices[:, number - first] = figures
-        origin[number - first] = Origin.TARIFF if late else Origin.RECORDED
+        origin[number - first] = PriceOrigin.TARIFF if late else PriceOrigin.RECORDED
     at, figures_at = _priced(quarters, first)
-    prices[:, at], origin[at] = figures_at, Origin.RECORDED
+    prices[:, at], origin[at] = figures_at, PriceOrigin.RECORDED
     return prices, origin
 
 
@@ -62,7 +65,7 @@ def drop_prices(db: sqlite3.Connection, before: float) -> None:
     db.execute("DELETE FROM bill_price WHERE quarter < ?", (before // QUARTER_S,))
 
 
-def _priced(quarters: NDArray[Any], first: int) -> tuple[Whole, Floats]:
+def _priced(quarters: NDArray[Any], first: int) -> tuple[Int64s, Floats]:
     """The engine records a price that it does not know as zero, so a true zero is kept apart."""
     known = quarters[quarters["import_price"] != 0]
     at = (known["start"] // QUARTER_S).astype(np.int64) - first

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 from math import inf
 from typing import Any
 
-from controller.billing.rules.usage import Use, by_quarter, number_of, taken_by_quarter
+from controller.billing.rules.usage import SessionUsage, by_quarter, number_of, taken_by_quarter
 from controller.ledger.session import Session
 from controller.ledger.settling import MARGIN, settle
 from controller.ledger.tables import HERE, Tables
@@ -21,7 +21,7 @@ OVERLAPS = (
 AMONG = "IN (SELECT value FROM json_each(?))"
 
 
-def uses_between(db: sqlite3.Connection, start: float, end: float) -> list[Use]:
+def uses_between(db: sqlite3.Connection, start: float, end: float) -> list[SessionUsage]:
     """The sessions that overlap a span, whole, oldest first."""
     return uses_of(db, sessions_between(db, start, end))
 
@@ -35,7 +35,7 @@ def sessions_named(db: sqlite3.Connection, ids: Collection[int]) -> list[Session
     return Tables(db).select(f"id {AMONG}", json.dumps(list(ids)))
 
 
-def uses_of(db: sqlite3.Connection, sessions: list[Session]) -> list[Use]:
+def uses_of(db: sqlite3.Connection, sessions: list[Session]) -> list[SessionUsage]:
     query = f"SELECT DISTINCT session FROM discharge WHERE session {AMONG}"
     giving = {id for (id,) in db.execute(query, (json.dumps([s.id for s in sessions]),))}
     return [_use(db, session, session.id in giving) for session in sessions]
@@ -46,7 +46,7 @@ def first_start(db: sqlite3.Connection) -> float | None:
     return start
 
 
-def _use(db: sqlite3.Connection, s: Session, gives: bool) -> Use:
+def _use(db: sqlite3.Connection, s: Session, gives: bool) -> SessionUsage:
     points = "SELECT at, energy_wh FROM {} WHERE session = ? ORDER BY at"
     samples = db.execute(points.format("sample"), (s.id,)).fetchall()
     last = (s.read_at, s.energy_wh)
@@ -59,11 +59,15 @@ def _use(db: sqlite3.Connection, s: Session, gives: bool) -> Use:
         given = by_quarter(s.started_at, back, back[-1][1])
     estimated_wh = min(s.guessed_wh + max(s.settled_wh, 0), sum(taken.values()))
     who = (s.id, s.charger, s.connector, s.tag, s.resident)
-    return Use(*who, s.started_at, s.ended_at, taken, given, estimated_wh)
+    return SessionUsage(*who, s.started_at, s.ended_at, taken, given, estimated_wh)
 
 
 def registers(
-    db: sqlite3.Connection, sessions: list[Session], uses: list[Use], start: float, end: float
+    db: sqlite3.Connection,
+    sessions: list[Session],
+    uses: list[SessionUsage],
+    start: float,
+    end: float,
 ) -> Iterator[dict[str, Any]]:
     """For each connector, how far its register rose in a span, and where that energy went."""
     tables, curves = Tables(db), {use.id: use for use in uses}
@@ -99,7 +103,10 @@ def registers(
 
 
 def _register_wh(
-    sessions: list[Session], marks: list[tuple[float, int]], curves: dict[int, Use], at: float
+    sessions: list[Session],
+    marks: list[tuple[float, int]],
+    curves: dict[int, SessionUsage],
+    at: float,
 ) -> int | None:
     """Where it stood, or else where it was first seen. None if it counts from each start."""
     if len(sessions) > 1 and not sessions[-1].first_wh and not sessions[-2].first_wh:

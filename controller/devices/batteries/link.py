@@ -5,7 +5,7 @@ from typing import Literal, Protocol
 
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged, BatteryRead, Event, Outcome
-from controller.model.site.batteries import Battery
+from controller.model.site.batteries import BatterySection
 
 Side = Literal["reading", "setpoint"]
 
@@ -25,7 +25,7 @@ class BatteryLink(Protocol):
 class BatteryReporter:
     """Passes one battery's readings on, and keeps its one alarm."""
 
-    def __init__(self, battery: Battery, emit: Callable[[Event], None]) -> None:
+    def __init__(self, battery: BatterySection, emit: Callable[[Event], None]) -> None:
         self._battery, self._emit = battery, emit
         self._troubles: dict[Side, tuple[str, str]] = {}
         self._shown: tuple[str, str] | None = None

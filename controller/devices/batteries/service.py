@@ -9,26 +9,26 @@ from controller.devices.batteries.link import BatteryLink, BatteryReporter
 from controller.model.commands import SetBattery
 from controller.model.events import BatteryAnswered, Event, Outcome
 from controller.model.site import Site
-from controller.model.site.batteries import Battery
+from controller.model.site.batteries import BatterySection
 from controller.model.times import Clock
-from controller.system.tasks import Part, together
+from controller.system.tasks import BackgroundTask, run_together
 
 GOODBYE_S = 3.0
 OpenMqtt = Callable[[str, BatteryReporter], AbstractContextManager[BatteryLink]]
 """Opens the link to the battery with that id, over the MQTT broker."""
 
 
-class Batteries:
+class BatteryService:
     def __init__(
         self,
         open_mqtt: OpenMqtt,
         clock: Clock,
         emit: Callable[[Event], None],
-        new_part: Callable[[], Part],
+        new_part: Callable[[], BackgroundTask],
     ) -> None:
         self._open_mqtt = open_mqtt
         self._clock, self._emit, self._new_part = clock, emit, new_part
-        self._drives: dict[str, _Drive] = {}
+        self._drives: dict[str, _BatteryDriver] = {}
 
     @property
     def busy(self) -> bool:
@@ -38,7 +38,7 @@ class Batteries:
         """Start those that are not running."""
         for battery in site.batteries:
             if battery.id not in self._drives and (battery.modbus or site.mqtt):
-                self._drives[battery.id] = _Drive(
+                self._drives[battery.id] = _BatteryDriver(
                     battery, self._open_mqtt, self._clock, self._emit, self._new_part()
                 )
 
@@ -68,14 +68,14 @@ class Batteries:
             await self._drives.popitem()[1].stop()
 
 
-class _Drive:
+class _BatteryDriver:
     def __init__(
         self,
-        battery: Battery,
+        battery: BatterySection,
         open_mqtt: OpenMqtt,
         clock: Clock,
         emit: Callable[[Event], None],
-        part: Part,
+        part: BackgroundTask,
     ) -> None:
         self.battery = battery
         self._open_mqtt, self._clock, self._emit, self._part = open_mqtt, clock, emit, part
@@ -110,7 +110,7 @@ class _Drive:
     async def _run(self) -> None:
         with ExitStack() as stack:
             link = self._link = await self._open(stack)
-            await together(link.run(), self._steer(link))
+            await run_together(link.run(), self._steer(link))
 
     async def _open(self, stack: ExitStack) -> BatteryLink:
         if (modbus := self.battery.modbus) is None:

@@ -9,7 +9,7 @@ import httpx
 from controller.devices import device
 from controller.devices.device import LinkError
 from controller.devices.meters.json_formats import FORMATS, MAX_BYTES, read_values
-from controller.devices.meters.readings import Meter, Values
+from controller.devices.meters.readings import ReadingConverter, Values
 from controller.model.errors import InputError
 
 
@@ -24,7 +24,7 @@ def new_client() -> httpx.AsyncClient:
 
 
 class HttpMeter:
-    def __init__(self, meter: Meter, client: httpx.AsyncClient) -> None:
+    def __init__(self, meter: ReadingConverter, client: httpx.AsyncClient) -> None:
         section = meter.section
         self._meter = meter
         self._client = client

@@ -3,7 +3,7 @@
 import reprlib
 from dataclasses import dataclass
 
-from controller.devices.meters.readings import Figures, Meter, Values
+from controller.devices.meters.readings import Figures, ReadingConverter, Values
 from controller.model.errors import InputError
 from controller.model.json_text import read_object
 from controller.model.site.meters import Places
@@ -57,7 +57,7 @@ FORMATS: dict[str | None, Format] = {
 }
 
 
-def read_values(payload: bytes, meter: Meter) -> Values:
+def read_values(payload: bytes, meter: ReadingConverter) -> Values:
     """Raises InputError. Other keys pass, since meters say more than we need."""
     document = read_object(payload, MAX_BYTES)
     own, ready = meter.section.paths, FORMATS[meter.section.format]
@@ -89,7 +89,9 @@ def number(value: object, place: str) -> float | None:
     raise InputError(place, f"must be a number, not {reprlib.repr(value)}")
 
 
-def _figures(found: list[object], paths: tuple[str, ...], name: str, meter: Meter) -> Figures:
+def _figures(
+    found: list[object], paths: tuple[str, ...], name: str, meter: ReadingConverter
+) -> Figures:
     if name not in BY_PHASE or len(paths) > 1:
         return [number(each, path) for each, path in zip(found, paths, strict=True)]
     if found == [None]:

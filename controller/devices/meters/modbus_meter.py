@@ -5,7 +5,7 @@ import struct
 from collections.abc import Callable
 
 from controller.devices.device import LinkError
-from controller.devices.meters.readings import Figures, Meter, Values
+from controller.devices.meters.readings import Figures, ReadingConverter, Values
 from controller.devices.meters.register_maps import (
     MAPS,
     SUNSPEC_INVERTERS,
@@ -24,7 +24,7 @@ OVERFLOW = 0x7FFF
 
 
 class ModbusMeter:
-    def __init__(self, meter: Meter, unit: Unit) -> None:
+    def __init__(self, meter: ReadingConverter, unit: Unit) -> None:
         self.origin = str(unit)
         self._unit = unit
         self._map = MAPS.get(meter.section.format or "")

@@ -8,7 +8,7 @@ from importlib import import_module
 import structlog
 
 from controller.devices.device import Device, LinkError
-from controller.devices.meters.readings import Meter, Reporter, meters_of
+from controller.devices.meters.readings import MeterReporter, ReadingConverter, meters_of
 from controller.model.errors import InputError
 from controller.model.events import Event
 from controller.model.site import Site
@@ -29,13 +29,15 @@ async def poll_meters(site: Site, emit: Callable[[Event], None]) -> None:
         ]
         async with asyncio.TaskGroup() as tasks:
             for meter, device in devices:
-                reporter = Reporter(meter, emit)
+                reporter = MeterReporter(meter, emit)
                 stack.callback(reporter.clear)
                 tasks.create_task(_poll(device, meter.section.interval_s, reporter))
             await asyncio.Event().wait()
 
 
-async def _modbus_devices(meters: list[Meter], stack: AsyncExitStack) -> list[tuple[Meter, Device]]:
+async def _modbus_devices(
+    meters: list[ReadingConverter], stack: AsyncExitStack
+) -> list[tuple[ReadingConverter, Device]]:
     if not meters:
         return []
     # A library costs memory only where it is used, and loads beside the control loop.
@@ -43,14 +45,16 @@ async def _modbus_devices(meters: list[Meter], stack: AsyncExitStack) -> list[tu
     from controller.devices.meters.modbus_meter import ModbusMeter
     from controller.devices.modbus import Unit, gateway_at
 
-    devices: list[tuple[Meter, Device]] = []
+    devices: list[tuple[ReadingConverter, Device]] = []
     for meter in meters:
         gateway = stack.enter_context(gateway_at(meter.section.host or "", meter.section.port))
         devices.append((meter, ModbusMeter(meter, Unit(gateway, meter.section.unit))))
     return devices
 
 
-async def _http_devices(meters: list[Meter], stack: AsyncExitStack) -> list[tuple[Meter, Device]]:
+async def _http_devices(
+    meters: list[ReadingConverter], stack: AsyncExitStack
+) -> list[tuple[ReadingConverter, Device]]:
     if not meters:
         return []
     await asyncio.to_thread(import_module, "controller.devices.meters.http_meter")
@@ -60,7 +64,7 @@ async def _http_devices(meters: list[Meter], stack: AsyncExitStack) -> list[tupl
     return [(meter, HttpMeter(meter, client)) for meter in meters]
 
 
-async def _poll(device: Device, interval_s: float, reporter: Reporter) -> None:
+async def _poll(device: Device, interval_s: float, reporter: MeterReporter) -> None:
     loop, task = asyncio.get_running_loop(), asyncio.current_task()
     assert task
     failures = 0

@@ -24,7 +24,7 @@ Values = Mapping[str, Figures]
 
 
 @dataclass(frozen=True, slots=True)
-class Meter:
+class ReadingConverter:
     circuit: str | None
     """None for the meter of the panels."""
     section: MeterSection
@@ -111,23 +111,23 @@ class Meter:
         raise InputError("reading", "holds no current and no power")
 
 
-def meters_of(site: Site, *sources: str) -> list[Meter]:
+def meters_of(site: Site, *sources: str) -> list[ReadingConverter]:
     sections: list[tuple[str | None, MeterSection | None]] = [
         *((circuit.id, circuit.meter) for circuit in site.circuits),
         (None, site.pv.meter if site.pv else None),
     ]
     kw_per_line_a = Wiring(site).kw_per_line_a
     return [
-        Meter(circuit, section, kw_per_line_a)
+        ReadingConverter(circuit, section, kw_per_line_a)
         for circuit, section in sections
         if section and section.source in sources
     ]
 
 
-class Reporter:
+class MeterReporter:
     """Passes one meter's readings on, and keeps its one alarm."""
 
-    def __init__(self, meter: Meter, emit: Callable[[Event], None]) -> None:
+    def __init__(self, meter: ReadingConverter, emit: Callable[[Event], None]) -> None:
         self._meter = meter
         self._emit = emit
         self._subject = meter.circuit or "pv"

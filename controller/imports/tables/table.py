@@ -13,7 +13,7 @@ from controller.imports.tables.companions import Companion, find_companions
 from controller.imports.tables.headers import NOT_MEANING, Vocabulary, name_of
 from controller.imports.tables.rows import Grid, Row, csv_grids, xlsx_grids
 from controller.model.errors import InputError
-from controller.model.site.read_options import Reading
+from controller.model.site.read_options import ReadOptions
 
 FOOTER = re.compile(r"(grand |sub)?total|(sum|suma|summe|average|mean|source|fuente)\b", re.I)
 
@@ -25,7 +25,7 @@ class Sheet:
     """The known columns of a table, still as text."""
 
     path: Path
-    reading: Reading
+    reading: ReadOptions
     separator: str
     headers: dict[str, str]
     """By our name, as the file has them."""
@@ -71,7 +71,7 @@ class Sheet:
         return values
 
 
-def read_sheet(path: Path, content: str | bytes, words: Vocabulary, reading: Reading) -> Sheet:
+def read_sheet(path: Path, content: str | bytes, words: Vocabulary, reading: ReadOptions) -> Sheet:
     """From CSV text or an xlsx file. Other columns are ignored, unless they look like a slip."""
     grids = (
         csv_grids(str(path), content)
@@ -117,7 +117,7 @@ def read_sheet(path: Path, content: str | bytes, words: Vocabulary, reading: Rea
 
 
 def _find_header(
-    path: Path, grids: list[Grid], words: Vocabulary, reading: Reading
+    path: Path, grids: list[Grid], words: Vocabulary, reading: ReadOptions
 ) -> tuple[Grid, Row]:
     """The header is the row, under whichever separator, that names the most known columns."""
     named = {name_of(header) for header in reading.column.values()}
@@ -146,7 +146,7 @@ def _find_header(
     return grid, row
 
 
-def _indices(cells: list[str], words: Vocabulary, reading: Reading) -> dict[str, int]:
+def _indices(cells: list[str], words: Vocabulary, reading: ReadOptions) -> dict[str, int]:
     """Where each known column stands."""
     offered = {cell: index for index, cell in enumerate(cells) if cell}
     given = {name: choose(offered, header, "--column") for name, header in reading.column.items()}

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, SecretStr
 from controller.model.preferences import Preferences
 from controller.model.problem import Objective
 from controller.model.section import Id, Phase, Port, Section
-from controller.model.site.batteries import Battery
+from controller.model.site.batteries import BatterySection
 from controller.model.site.billing import BillingSection
 from controller.model.site.community import CommunitySection
 from controller.model.site.http import HttpSection
@@ -213,7 +213,7 @@ class Site(Section):
     circuits: tuple[Circuit, ...] = Field(alias="circuit", min_length=1)
     chargers: tuple[Charger, ...] = Field(alias="charger", min_length=1)
     residents: tuple[Resident, ...] = Field(alias="resident", default=())
-    batteries: tuple[Battery, ...] = Field(alias="battery", default=())
+    batteries: tuple[BatterySection, ...] = Field(alias="battery", default=())
 
     @property
     def zone(self) -> ZoneInfo:

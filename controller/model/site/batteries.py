@@ -21,7 +21,7 @@ class ModbusLink(Section):
         return self.host.lower(), self.port
 
 
-class Battery(Section):
+class BatterySection(Section):
     id: Id
     circuit: str
     phases: tuple[Phase, ...] = Field(default=("L1", "L2", "L3"), min_length=1, max_length=3)

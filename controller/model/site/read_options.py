@@ -8,7 +8,7 @@ from pydantic import Field, field_validator
 from controller.model.section import Section
 
 
-class Reading(Section):
+class ReadOptions(Section):
     timezone: str | None = None
     """Of times that carry no offset."""
     dates: Literal["day-first", "month-first"] | None = None

@@ -8,12 +8,12 @@ from pydantic import Field, SecretStr, field_validator, model_validator
 from controller.model.section import Section
 from controller.model.site.meters import MeterSection
 from controller.model.site.panels import Panels
-from controller.model.site.read_options import Reading
+from controller.model.site.read_options import ReadOptions
 
 MAX_PLANES = 8
 
 
-class SeriesFile(Reading):
+class SeriesFile(ReadOptions):
     file: Path
 
 

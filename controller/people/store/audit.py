@@ -8,7 +8,7 @@ KEPT = 10_000
 PRUNE_EVERY = 100
 
 
-class Entry(NamedTuple):
+class AuditRecord(NamedTuple):
     at: float
     role: str
     who: str
@@ -17,7 +17,7 @@ class Entry(NamedTuple):
     detail: str
 
 
-def append(db: sqlite3.Connection, entry: Entry) -> None:
+def append(db: sqlite3.Connection, entry: AuditRecord) -> None:
     number = db.execute("INSERT INTO audit VALUES (NULL, ?, ?, ?, ?, ?, ?)", entry).lastrowid
     if number and number % PRUNE_EVERY == 0:
         db.execute(
@@ -27,6 +27,6 @@ def append(db: sqlite3.Connection, entry: Entry) -> None:
         )
 
 
-def newest(db: sqlite3.Connection, most: int, before: int | None) -> dict[int, Entry]:
+def newest(db: sqlite3.Connection, most: int, before: int | None) -> dict[int, AuditRecord]:
     query = "SELECT * FROM audit WHERE id < coalesce(?, 1 << 62) ORDER BY id DESC LIMIT ?"
-    return {id: Entry(*rest) for id, *rest in db.execute(query, (before, most))}
+    return {id: AuditRecord(*rest) for id, *rest in db.execute(query, (before, most))}

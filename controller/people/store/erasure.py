@@ -3,13 +3,13 @@
 from controller.billing.store.months import rename_resident
 from controller.ledger.book import Book
 from controller.model.errors import InputError
-from controller.model.residents import Register
+from controller.model.residents import ResidentRegister
 
 NO_TAG = "(erased)"
 """Not NULL, which would make the session the parking space's."""
 
 
-def erase(book: Book, register: Register, id: str, pseudonym: str) -> None:
+def erase(book: Book, register: ResidentRegister, id: str, pseudonym: str) -> None:
     db = book.db
     held = [each for each in register.holdings if each.resident == id]
     tags = [each.thing[1] for each in held if each.kind == "tag"]

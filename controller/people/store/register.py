@@ -5,25 +5,27 @@ from math import inf
 
 from controller.ledger.book import Book, recall
 from controller.ledger.residents import stored_register
-from controller.model.residents import Holding, Person, Register
+from controller.model.residents import Holding, Person, ResidentRegister
 from controller.people.register_changes import handovers
 
 KIND = "register"
 STARTED_BY = {"tag": "tag = ?", "space": "charger = ? AND coalesce(tag, '') = ''"}
 
 
-def recall_register(book: Book) -> tuple[Register, Register | None, float]:
+def recall_register(book: Book) -> tuple[ResidentRegister, ResidentRegister | None, float]:
     """The register, what the site file said when it was last read, and when both were stored."""
     # Old copies of a row would outlive an erasure in the file's free space.
     book.db.execute("PRAGMA secure_delete = ON")
     if (seen := recall(book.db, KIND).get("file")) is None:
         return stored_register(book.db), None, -inf
     people = {id: Person(id, name) for id, name in seen["people"]}
-    filed = Register(people, tuple(Holding(*each) for each in seen["holdings"]))
+    filed = ResidentRegister(people, tuple(Holding(*each) for each in seen["holdings"]))
     return stored_register(book.db), filed, seen["at"]
 
 
-def store_change(book: Book, old: Register, new: Register, filed: Register, now: float) -> None:
+def store_change(
+    book: Book, old: ResidentRegister, new: ResidentRegister, filed: ResidentRegister, now: float
+) -> None:
     """Sessions that a back-dated change concerns go to their new owner."""
     db = book.db
     db.execute("DELETE FROM person")
@@ -46,7 +48,7 @@ def store_change(book: Book, old: Register, new: Register, filed: Register, now:
             book.forget()
 
 
-def restamp(book: Book, register: Register, id: int) -> None:
+def restamp(book: Book, register: ResidentRegister, id: int) -> None:
     """A session that was reported late was stamped with its tag's holder of today."""
     query = "SELECT tag, charger, started_at, resident FROM session WHERE id = ?"
     for tag, charger, start, stamped in book.db.execute(query, (id,)).fetchall():

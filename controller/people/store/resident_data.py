@@ -7,13 +7,13 @@ from datetime import tzinfo
 from typing import Any
 
 from controller.billing.store.sessions import AMONG
-from controller.model.residents import Register
+from controller.model.residents import ResidentRegister
 from controller.model.times import format_time
 
 Json = dict[str, Any]
 
 
-def own_ids(db: sqlite3.Connection, register: Register, resident: str) -> Iterator[int]:
+def own_ids(db: sqlite3.Connection, register: ResidentRegister, resident: str) -> Iterator[int]:
     """Their sessions, the last entered first. As in a bill, the register decides whose each is."""
     held = [each for each in register.holdings if each.resident == resident]
     tags = json.dumps([each.key.strip() for each in held if each.kind == "tag"])

@@ -25,7 +25,7 @@ class Rhythm:
     weekly: bool = True
 
 
-class Days:
+class DailyProfile:
     """One figure for each quarter-hour of the last four weeks, by the local clock."""
 
     def __init__(self, rhythm: Rhythm) -> None:

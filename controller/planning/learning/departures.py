@@ -13,7 +13,13 @@ import numpy as np
 from controller.model.series import Floats, Ints
 from controller.model.times import QUARTER_S
 from controller.planning.learning.estimate import STAYS_S
-from controller.planning.learning.past_sessions import DAY, WEEK, WORKING_WEEK, Arrival, Past
+from controller.planning.learning.past_sessions import (
+    DAY,
+    WEEK,
+    WORKING_WEEK,
+    Arrival,
+    PastSessions,
+)
 
 # Every time here is in quarter-hours.
 SLOTS = len(STAYS_S) - 1
@@ -43,7 +49,7 @@ Counts = tuple[Floats, Floats]
 """For each slot of the new stay: past departures, and past cars that could have left."""
 
 
-def hazard(garage: Past, own: Past, arrival: Arrival, clock: Ints) -> Floats:
+def hazard(garage: PastSessions, own: PastSessions, arrival: Arrival, clock: Ints) -> Floats:
     """The chance of leaving in each slot, once it is reached. Clock is each slot's local time."""
     odds, ratios = views(garage, own, arrival, clock)
     for name, (early, late) in WEIGHTS.items():
@@ -53,7 +59,7 @@ def hazard(garage: Past, own: Past, arrival: Arrival, clock: Ints) -> Floats:
 
 
 def views(
-    garage: Past, own: Past, arrival: Arrival, clock: Ints
+    garage: PastSessions, own: PastSessions, arrival: Arrival, clock: Ints
 ) -> tuple[Floats, dict[str, Floats]]:
     """The garage's plain hazard by length of stay, and each view's ratio."""
     ratios = {}
@@ -86,12 +92,12 @@ def views(
     return plain, ratios
 
 
-def _near(past: Past, arrival: Arrival, width: float) -> Floats:
+def _near(past: PastSessions, arrival: Arrival, width: float) -> Floats:
     weight: Floats = np.exp(-np.abs(past.later(arrival)) / width)
     return weight
 
 
-def _same_days(past: Past, arrival: Arrival) -> Floats:
+def _same_days(past: PastSessions, arrival: Arrival) -> Floats:
     """Halved for each of the day behind and the day ahead that is of the other kind."""
     weight, clock = np.ones_like(past.start), past.clock - past.later(arrival)
     for shift in (-16, 48):
@@ -106,7 +112,7 @@ def _count(first: Ints, last: Ints, weight: Floats, slots: int) -> Counts:
     return left.astype(np.float64), ((came - left).cumsum() + left).clip(0).astype(np.float64)
 
 
-def _by_length(past: Past, weight: Floats) -> Counts:
+def _by_length(past: PastSessions, weight: Floats) -> Counts:
     last = np.ceil(past.stay_s / QUARTER_S).astype(int) - 1
     left, parked = _count(0 * last, last, weight, SLOTS)
     return _length_kernel() @ left, _length_kernel() @ parked
@@ -120,7 +126,9 @@ def _length_kernel() -> Floats:
     return kernel
 
 
-def _by_clock(past: Past, weight: Floats, arrival: Arrival, clock: Ints, width: float) -> Counts:
+def _by_clock(
+    past: PastSessions, weight: Floats, arrival: Arrival, clock: Ints, width: float
+) -> Counts:
     """As if each had come on the same day as the new car, at its own time."""
     first = past.later(arrival) + DAY // 2
     left, parked = _count(first, first + past.last_clock - past.clock, weight, SLOTS + DAY)
@@ -128,7 +136,7 @@ def _by_clock(past: Past, weight: Floats, arrival: Arrival, clock: Ints, width: 
     return _blur(left, width)[slots], _blur(parked, width)[slots]
 
 
-def _week(past: Past, weight: Floats, settle: int = 0) -> Counts:
+def _week(past: PastSessions, weight: Floats, settle: int = 0) -> Counts:
     """By the time of the week, leaving out the first slots of each stay."""
     first, length = past.clock % WEEK, np.minimum(past.last_clock - past.clock, WEEK)
     left, parked = _count(first + settle, first + length, weight * (length >= settle), 2 * WEEK)

@@ -7,7 +7,7 @@ import numpy as np
 from controller.model.series import Floats
 from controller.model.times import DAY_S, HOUR_S
 from controller.planning.learning.estimate import NEEDS_KWH, STAYS_S
-from controller.planning.learning.past_sessions import Arrival, Past
+from controller.planning.learning.past_sessions import Arrival, PastSessions
 
 # Needs are worked out for a few lengths of stay, and interpolated between them.
 LOG_STAYS = np.linspace(np.log(STAYS_S[1]), np.log(STAYS_S[-1]), 16)
@@ -26,7 +26,7 @@ GARAGE_WEIGHT = 0.06
 """In sessions of the resident's own that are just like the new one."""
 
 
-def exceeding(garage: Past, own: Past, arrival: Arrival) -> Floats:
+def exceeding(garage: PastSessions, own: PastSessions, arrival: Arrival) -> Floats:
     """The chance that the need passes each of NEEDS_KWH (columns), by the stay's last slot."""
     growth = _growth(garage)
     usual = _tally(garage, np.ones_like(garage.start), growth) @ _blur(GARAGE_BLUR)
@@ -47,7 +47,7 @@ def _log_short(log_stay: Floats) -> Floats:
     return log_stay.clip(LOG_STAYS[0], np.log(LONG_STAY_S))
 
 
-def _growth(garage: Past) -> float:
+def _growth(garage: PastSessions) -> float:
     """The power of the stay that needs grow with here: 0 where short stays need as much."""
     short = garage.stay_s < LONG_STAY_S
     if not short.any():
@@ -57,7 +57,7 @@ def _growth(garage: Past) -> float:
     return float(np.clip(stay @ np.log(garage.need_kwh[short]) / (stay @ stay + 1), 0, 1))
 
 
-def _tally(past: Past, weight: Floats, growth: float) -> Floats:
+def _tally(past: PastSessions, weight: Floats, growth: float) -> Floats:
     """Weights by LOG_STAYS and LOG_NEEDS, with each need scaled to the row's stay."""
     rows, stay = LOG_STAYS[:, None], np.log(past.stay_s)
     weights = weight * np.exp(-STAY_SHARPNESS * np.abs(rows - stay))

@@ -13,7 +13,7 @@ NEEDS_KWH: Floats = STEP_KWH * np.arange(61, dtype=np.float64)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Guess:
+class SessionEstimate:
     start: float
     beyond: Floats
     """The chance that the stay passes STAYS_S[row] and the need passes NEEDS_KWH[column]."""

@@ -8,7 +8,7 @@ import numpy as np
 from controller.model.series import Floats, Series
 from controller.model.tariff_calendar import quarters
 from controller.model.times import DAY_S, HOUR_S, QUARTER_S
-from controller.planning.learning.daily_profile import Days, Rhythm
+from controller.planning.learning.daily_profile import DailyProfile, Rhythm
 
 PAST_S = 14 * DAY_S
 AHEAD_S = 3 * DAY_S
@@ -26,7 +26,7 @@ class _Same:
     series: Series = field(compare=False)
 
 
-def sequel(series: Series, edges: Floats, rhythm: Rhythm, keeps_level: bool = False) -> Floats:
+def extrapolate(series: Series, edges: Floats, rhythm: Rhythm, keeps_level: bool = False) -> Floats:
     """The usual value in each slot. The series must not be empty.
 
     With keeps_level, what its last hours were above or below the usual lasts for a while.
@@ -43,7 +43,7 @@ def _by_quarter(key: _Same, day: int, rhythm: Rhythm, keeps_level: bool) -> Floa
     end = min(begun.ends[-1], ahead[-1]) if len(begun) else series.starts[0] + PAST_S
     starts = quarters(end - PAST_S, end)
     values = series.means(np.append(starts, starts[-1] + QUARTER_S))
-    days = Days(rhythm)
+    days = DailyProfile(rhythm)
     days.put_all(starts, values)
     guess = days.usual(ahead)
     if keeps_level:

@@ -10,10 +10,8 @@ import numpy as np
 from controller.model.history import PastSession
 from controller.model.times import DAY_S
 from controller.planning.learning import departures, energy
-from controller.planning.learning.estimate import STAYS_S, Guess
-from controller.planning.learning.past_sessions import Arrival, Past, Row, local_quarter
-
-__all__ = ["Guess", "Habits"]
+from controller.planning.learning.estimate import STAYS_S, SessionEstimate
+from controller.planning.learning.past_sessions import Arrival, PastSessions, Row, local_quarter
 
 LEAST_SESSIONS = 10
 GARAGE_SESSIONS = 1500
@@ -63,21 +61,21 @@ class Habits:
         others = (each for each in self._garage if each[0] != resident)
         self._garage = deque(others, maxlen=GARAGE_SESSIONS)
 
-    def guess(self, resident: str, start: float) -> Guess | None:
+    def guess(self, resident: str, start: float) -> SessionEstimate | None:
         """For a session that begins at start. None while there is too little to go on."""
         latest = list(self._own.get(resident, ()))[-WATCHED_SESSIONS:]
         is_failing = sum(row.cut_short for row in latest) > MOST_CUT_SHORT
         if is_failing or len(self._garage) < LEAST_SESSIONS:
             return None
-        garage = Past.of(row for _, row in self._garage)
-        own, arrival = Past.of(self._own.get(resident, ())), self._arrival(resident, start)
+        garage = PastSessions.of(row for _, row in self._garage)
+        own, arrival = PastSessions.of(self._own.get(resident, ())), self._arrival(resident, start)
         # Hour by hour, because the clocks may change during the stay.
         hours = [local_quarter(start + elapsed_s, self._zone) for elapsed_s in STAYS_S[:-1:4]]
         clock = np.add.outer(hours, np.arange(4)).ravel()
         parked = np.r_[1, (1 - departures.hazard(garage, own, arrival, clock)).cumprod()]
         wanting = energy.exceeding(garage, own, arrival)
         leaving = np.vstack([-np.diff(parked)[:, None] * wanting, parked[-1] * wanting[-1]])
-        return Guess(start, np.ascontiguousarray(leaving[::-1].cumsum(0)[::-1]))
+        return SessionEstimate(start, np.ascontiguousarray(leaving[::-1].cumsum(0)[::-1]))
 
     def _arrival(self, resident: str, start: float) -> Arrival:
         own = self._own.get(resident)

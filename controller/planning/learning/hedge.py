@@ -14,7 +14,7 @@ import numpy as np
 
 from controller.model.series import Floats, Ints
 from controller.model.times import HOUR_S, QUARTER_S
-from controller.planning.learning.estimate import NEEDS_KWH, STAYS_S, Guess
+from controller.planning.learning.estimate import NEEDS_KWH, STAYS_S, SessionEstimate
 
 MOST_MILESTONES = 12
 UNHEARD_OF = 1e-4
@@ -43,7 +43,7 @@ class Hedge:
 
 
 def hedge(
-    guess: Guess,
+    guess: SessionEstimate,
     now: float,
     energy_kwh: float,
     max_kw: float,

@@ -35,7 +35,7 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Past:
+class PastSessions:
     start: Floats
     clock: Ints
     away_s: Floats
@@ -44,7 +44,7 @@ class Past:
     need_kwh: Floats
 
     @classmethod
-    def of(cls, rows: Iterable[Row]) -> "Past":
+    def of(cls, rows: Iterable[Row]) -> "PastSessions":
         columns = np.array(list(rows), np.float64).reshape(-1, len(Row._fields)).T
         start, clock, away_s, last_clock, stay_s, need_kwh, _ = columns
         return cls(start, clock.astype(int), away_s, last_clock.astype(int), stay_s, need_kwh)

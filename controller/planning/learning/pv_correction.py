@@ -17,7 +17,7 @@ RATIO_FADE_S = 2 * HOUR_S
 """A slower fade forecasts better on average, but its plans cost more."""
 
 
-class Bias:
+class PvCorrection:
     """Yield over forecast for each hour of the sun's day: shade, dirt, a wrong tilt or size."""
 
     def __init__(self) -> None:

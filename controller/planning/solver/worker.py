@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from controller.model.problem import Meter, Plan, Problem, Vehicle
+from controller.model.problem import Plan, Problem, SupplyPoint, Vehicle
 from controller.model.times import HOUR_S
 from controller.planning.planner import Planner
 from controller.planning.program import new_solver
@@ -68,7 +68,7 @@ def _read(size: int) -> bytes:
 def _warm_up() -> Problem:
     """A first solve pays for the libraries' late imports before a car is waiting."""
     ones, zeros = np.ones(2), np.zeros(2)
-    meter = Meter("grid", ones, zeros, zeros, zeros, contracted_kw=ones)
+    meter = SupplyPoint("grid", ones, zeros, zeros, zeros, contracted_kw=ones)
     car = Vehicle("car", arrival=0, departure=2 * HOUR_S, energy_kwh=1, max_kw=1)
     return Problem(np.arange(3.0) * HOUR_S, "cost", (car,), (meter,))
 

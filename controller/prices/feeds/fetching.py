@@ -17,7 +17,7 @@ from controller.model.times import DAY_S
 from controller.prices.feeds.services import Call, Part, Service
 from controller.prices.formats.parsed import ErrorReply, NotPublishedError
 from controller.prices.formats.recognition import parse
-from controller.system.subprocesses import apart
+from controller.system.subprocesses import run_in_subprocess
 
 TIMEOUT_S = 30.0
 MAX_BYTES = 1_000_000
@@ -73,7 +73,7 @@ async def fetch(
         raise await asyncio.to_thread(_failure, service, response, body, now)
     try:
         if service.needs_pvlib:
-            parsed = await apart(PLACE, parse, body, PLACE, part.options)
+            parsed = await run_in_subprocess(PLACE, parse, body, PLACE, part.options)
         else:
             parsed = await asyncio.to_thread(parse, body, PLACE, part.options)
     except NotPublishedError:

@@ -10,7 +10,7 @@ from controller.imports.options import Options, check_names
 from controller.imports.text import read_content
 from controller.model.errors import InputError
 from controller.model.series import COLUMNS, Series, Table
-from controller.model.site.read_options import Reading
+from controller.model.site.read_options import ReadOptions
 from controller.model.times import format_time
 from controller.prices.files.series_table import PROFILE, read_table
 from controller.prices.formats.parsed import Parsed
@@ -20,12 +20,12 @@ NAMES = ("time", "end", "date", "hour", *COLUMNS)
 """What --column may name."""
 
 
-def read_series(path: Path, zone: tzinfo, options: Reading | None = None) -> Table:
+def read_series(path: Path, zone: tzinfo, options: ReadOptions | None = None) -> Table:
     """The site's series file. `options` is its [series] section."""
     return site_series(path, zone, options).table
 
 
-def site_series(path: Path, zone: tzinfo, options: Reading | None) -> Parsed:
+def site_series(path: Path, zone: tzinfo, options: ReadOptions | None) -> Parsed:
     try:
         parsed = understand(path, zone, options)
         if parsed.format == PROFILE and not (options and options.annual_kwh):
@@ -38,7 +38,7 @@ def site_series(path: Path, zone: tzinfo, options: Reading | None) -> Parsed:
     return parsed
 
 
-def understand(path: Path, zone: tzinfo | None, reading: Reading | None = None) -> Parsed:
+def understand(path: Path, zone: tzinfo | None, reading: ReadOptions | None = None) -> Parsed:
     """The file's series, with an account of how they were read."""
     options, place = Options.of(reading, zone), str(path)
     check_names(options.reading, NAMES)

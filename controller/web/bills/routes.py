@@ -13,7 +13,7 @@ from controller.billing.export import bill_csv, intervals_csv, line_words, month
 from controller.billing.rules.documents import Json
 from controller.billing.rules.months import checked
 from controller.billing.rules.supply_costs import invoice_of
-from controller.billing.service import Bills
+from controller.billing.service import BillingService
 from controller.model.errors import InputError
 from controller.model.residents import Language
 from controller.model.site import Site
@@ -28,7 +28,7 @@ from controller.web.pages import render
 T = TypeVar("T")
 
 
-def bill_routes(bills: Bills) -> APIRouter:
+def bill_routes(bills: BillingService) -> APIRouter:
     routes = APIRouter(prefix="/api/bills", tags=["bills"])
 
     @routes.get("", summary="The months, newest first", response_model=list[shapes.BillMonth])
@@ -73,7 +73,7 @@ def bill_routes(bills: Bills) -> APIRouter:
     return routes
 
 
-def statement_routes(bills: Bills) -> APIRouter:
+def statement_routes(bills: BillingService) -> APIRouter:
     routes = APIRouter(tags=["bills"])
 
     @routes.get(

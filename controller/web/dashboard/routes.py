@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query, Request, Response
 from pydantic import Field
 
-from controller.billing.rules.payers import meters_of
+from controller.billing.rules.payers import billing_points
 from controller.model.section import Phase
 from controller.texts import LANGUAGES, texts
 from controller.web.access import Treasurer, admin, note
@@ -30,53 +30,55 @@ class Adoption(Strict):
     password: Name | None = Field(default=None, description="Without it, a fresh one is made.")
 
 
-def manage_routes(board: Dashboard) -> APIRouter:
+def manage_routes(dashboard: Dashboard) -> APIRouter:
     routes = APIRouter()
 
     @routes.get("/manage", include_in_schema=False)
     async def page(request: Request, caller: Treasurer, lang: str = "") -> Response:
-        language, site = lang if lang in LANGUAGES else caller.language, board.site.site
+        language, site = lang if lang in LANGUAGES else caller.language, dashboard.site.site
         given = {
             "screens": SCREENS[caller.role],
             "site": site.name,
             "zone": site.timezone,
             "currency": site.currency,
-            "supplies": sorted({m.supply for m in meters_of(board.site).values() if not m.payer}),
+            "supplies": sorted(
+                {m.supply for m in billing_points(dashboard.site).values() if not m.payer}
+            ),
             "texts": {**texts(language, "manage"), "statement": texts(language, "bills")},
         }
         return render(request, "manage.html", language=language, page=given)
 
-    routes.include_router(_api_routes(board))
+    routes.include_router(_api_routes(dashboard))
     return routes
 
 
-def _api_routes(board: Dashboard) -> APIRouter:
+def _api_routes(dashboard: Dashboard) -> APIRouter:
     routes = APIRouter(prefix="/api", tags=["dashboard"], dependencies=[Depends(admin)])
 
     @routes.get("/overview", summary="The status with the site's powers and wiring")
     async def overview() -> Response:
-        return Response(board.overview(), media_type="application/json")
+        return Response(dashboard.overview(), media_type="application/json")
 
     @routes.get("/plan", summary="The plan with its prices, load, PV and contract, or null")
     async def plan() -> Response:
-        return Response(board.plan(), media_type="application/json")
+        return Response(dashboard.plan(), media_type="application/json")
 
     @routes.get("/history/power", summary="A local day's quarter-hours at the grid connection")
     async def power(
         day: Annotated[date, Query(ge=date(1971, 1, 1), lt=date(3000, 1, 1))],
     ) -> Answer:
-        return Answer(await board.power(day))
+        return Answer(await dashboard.power(day))
 
     @routes.get("/history/energy", summary="A year's sessions and energy, by month")
     async def energy(year: Annotated[int, Query(gt=1970, lt=3000)]) -> Answer:
-        return Answer(await board.energy(year))
+        return Answer(await dashboard.energy(year))
 
     @routes.get("/history/sessions", summary="A page of sessions, the latest first")
     async def sessions(
         before: Annotated[int | None, Query(ge=1, le=2**53, description="A page's next.")] = None,
         charger: str | None = None,
     ) -> Answer:
-        return Answer(await board.sessions(before, charger))
+        return Answer(await dashboard.sessions(before, charger))
 
     @routes.get(
         "/saving",
@@ -84,13 +86,13 @@ def _api_routes(board: Dashboard) -> APIRouter:
         responses={202: {"description": "It is still being worked out; ask again."}},
     )
     async def saving() -> Answer:
-        found = await board.saving()
+        found = await dashboard.saving()
         return Answer(found, 200 if found else 202)
 
     @routes.post("/adopt", summary="Add a charger to the site file", openapi_extra=takes(Adoption))
     async def adopt(request: Request) -> Answer:
         body = await read_body(request, Adoption)
-        adopted = await board.adopt(body.model_dump(), request.url.hostname)
+        adopted = await dashboard.adopt(body.model_dump(), request.url.hostname)
         note(request, f"{body.id}, on {body.circuit}")
         return Answer(adopted)
 

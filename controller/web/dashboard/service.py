@@ -16,7 +16,7 @@ from controller.ledger.listing import snapshot
 from controller.model.errors import InputError
 from controller.model.site import Site
 from controller.model.times import HOUR_S, Clock
-from controller.people.accounts import Office
+from controller.people.accounts import Accounts
 from controller.web.dashboard import overview
 from controller.web.orders import Answer
 
@@ -53,11 +53,11 @@ class Dashboard:
         self,
         control: RunningEngine,
         clock: Clock,
-        office: Office,
+        accounts: Accounts,
         site_file: Path | None,
         reload: Callable[[], Awaitable[Json]],
     ) -> None:
-        self._control, self._clock, self._office = control, clock, office
+        self._control, self._clock, self._accounts = control, clock, accounts
         self._site_file, self._reload = site_file, reload
         self.overview = _Shared(
             lambda: overview.overview(control.site, control.engine, clock.now()),
@@ -80,7 +80,7 @@ class Dashboard:
         return await self._read(lambda db: history.energy_of_year(db, year, self.site.zone))
 
     async def sessions(self, before: int | None, charger: str | None) -> Json:
-        people, zone = self._office.register, self.site.zone
+        people, zone = self._accounts.register, self.site.zone
         return await self._read(
             lambda db: history.page_of_sessions(db, people, zone, before, charger)
         )

@@ -9,13 +9,13 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 
 from controller.model.preferences import Preferences
 from controller.model.residents import Language
-from controller.people.resident_service import Residents
+from controller.people.resident_service import ResidentService
 from controller.texts.spreadsheet import csv_bytes
 from controller.web import bodies
 from controller.web.access import Resident, note
 from controller.web.needs import NEED_FIELDS, read_fields
 from controller.web.orders import Answer, Json
-from controller.web.resident.refusals import explained, words_for
+from controller.web.resident.errors import explained, words_for
 from controller.web.resident.words import Words
 
 CHANGES = {key: shape for key, shape in NEED_FIELDS.items() if key != "withdraw"}
@@ -29,23 +29,23 @@ class Choice(bodies.Strict):
     language: Language | None
 
 
-def resident_api(desk: Residents) -> APIRouter:
+def resident_api(service: ResidentService) -> APIRouter:
     routes = APIRouter(prefix="/api/me", tags=["resident"])
 
     async def whose(caller: Resident, request: Request) -> AsyncIterator[str]:
         resident = str(caller.resident)
-        with explained(words_for(desk, resident, request)):
+        with explained(words_for(service, resident, request)):
             yield resident
 
     Me = Annotated[str, Depends(whose)]
 
     @routes.get("", summary="My cars with their plans, the chargers I may start, my preferences")
     async def overview(me: Me) -> Answer:
-        return Answer(await desk.overview(me))
+        return Answer(await service.overview(me))
 
     @routes.patch("", summary="Choose my language", openapi_extra=bodies.takes(Choice))
     async def choose(me: Me, request: Request) -> Answer:
-        await desk.set_language(me, (await bodies.read_body(request, Choice)).language)
+        await service.set_language(me, (await bodies.read_body(request, Choice)).language)
         return Answer({"ok": True})
 
     @routes.patch(
@@ -53,14 +53,14 @@ def resident_api(desk: Residents) -> APIRouter:
     )
     async def prefer(me: Me, request: Request) -> Answer:
         fields = await read_fields(request)
-        result = await desk.prefer(me, fields)
+        result = await service.prefer(me, fields)
         # Consent is what a dispute would turn on.
         note(request, ", ".join(f"{k}={v}" if k == "discharge" else k for k, v in fields.items()))
         return Answer(result)
 
     @routes.get("/sessions", summary="My sessions, newest first")
     async def sessions(me: Me) -> Answer:
-        return Answer(await desk.sessions(me))
+        return Answer(await service.sessions(me))
 
     @routes.patch(
         "/sessions/{session}/need",
@@ -69,17 +69,17 @@ def resident_api(desk: Residents) -> APIRouter:
     )
     async def amend(session: int, me: Me, request: Request) -> Answer:
         fields = await read_fields(request)
-        car = await desk.amend(me, session, _with_offset(fields, desk.site.zone))
+        car = await service.amend(me, session, _with_offset(fields, service.site.zone))
         note(request, ", ".join(key for key, value in fields.items() if value is not None))
         return Answer(car)
 
     @routes.delete("/sessions/{session}/need", summary="Withdraw my open session's need")
     async def withdraw(session: int, me: Me) -> Answer:
-        return Answer(await desk.amend(me, session, None))
+        return Answer(await service.amend(me, session, None))
 
     @routes.post("/sessions/{session}/stop", summary="End my open session")
     async def stop(session: int, me: Me) -> Answer:
-        await desk.stop(me, session)
+        await service.stop(me, session)
         return Answer({"ok": True})
 
     @routes.post(
@@ -89,7 +89,7 @@ def resident_api(desk: Residents) -> APIRouter:
     )
     async def start(me: Me, request: Request) -> Answer:
         body = await bodies.read_body(request, bodies.ForConnector)
-        await desk.start(me, body.charger, body.connector)
+        await service.start(me, body.charger, body.connector)
         note(request, body.charger)
         return Answer({"ok": True})
 
@@ -101,8 +101,8 @@ def resident_api(desk: Residents) -> APIRouter:
     ) -> Response:
         headers = {"Content-Disposition": f'attachment; filename="fairamp.{kind}"'}
         if kind == "json":
-            return Response(await desk.export(me), 200, headers, "application/json")
-        content = _spreadsheet(await desk.sessions(me), words_for(desk, me, request))
+            return Response(await service.export(me), 200, headers, "application/json")
+        content = _spreadsheet(await service.sessions(me), words_for(service, me, request))
         return Response(content, 200, headers, "text/csv")
 
     return routes

@@ -7,33 +7,33 @@ from fastapi.responses import HTMLResponse
 
 from controller import texts
 from controller.model.preferences import DAYS
-from controller.people.resident_service import Residents
+from controller.people.resident_service import ResidentService
 from controller.web.access import Resident
 from controller.web.orders import Json
 from controller.web.pages import render
 from controller.web.resident.api import resident_api
 from controller.web.resident.chart import chart_of
-from controller.web.resident.refusals import explained, words_for
+from controller.web.resident.errors import explained, words_for
 
 PAGE_SIZE = 20
 
 
-def resident_routes(desk: Residents) -> APIRouter:
+def resident_routes(service: ResidentService) -> APIRouter:
     pages = APIRouter(include_in_schema=False)
 
     def page(request: Request, tab: str, me: Json, **context: object) -> HTMLResponse:
-        words = words_for(desk, me["resident"], request)
+        words = words_for(service, me["resident"], request)
         context |= {"t": words, "language": words.language, "tab": tab, "me": me}
         return render(request, f"resident/{tab}.html", **context)
 
     @pages.get("/me")
     async def now(caller: Resident, request: Request) -> HTMLResponse:
-        return page(request, "now", await desk.overview(str(caller.resident)), chart_of=chart_of)
+        return page(request, "now", await service.overview(str(caller.resident)), chart_of=chart_of)
 
     @pages.get("/me/routine")
     async def settings(caller: Resident, request: Request) -> HTMLResponse:
-        me = desk.person(str(caller.resident))
-        return page(request, "settings", me, days=DAYS, site_aim=desk.site.planner.objective)
+        me = service.person(str(caller.resident))
+        return page(request, "settings", me, days=DAYS, site_aim=service.site.planner.objective)
 
     @pages.get("/me/history")
     async def history(
@@ -44,10 +44,10 @@ def resident_routes(desk: Residents) -> APIRouter:
     ) -> HTMLResponse:
         """Open months take long to price on a large site, so the page asks for that afterwards."""
         resident = str(caller.resident)
-        words = words_for(desk, resident, request)
+        words = words_for(service, resident, request)
         with explained(words):
-            sessions = await desk.sessions(resident, skip, PAGE_SIZE + 1)
-            statements = await desk.statements(resident) if priced else None
+            sessions = await service.sessions(resident, skip, PAGE_SIZE + 1)
+            statements = await service.statements(resident) if priced else None
         amounts: dict[int, float] = {}
         for entry in (entry for each in statements or () for entry in each["sessions"]):
             if not entry["own_meter"]:
@@ -55,7 +55,7 @@ def resident_routes(desk: Residents) -> APIRouter:
         return page(
             request,
             "history",
-            desk.person(resident),
+            service.person(resident),
             sessions=sessions[:PAGE_SIZE],
             newer=max(0, skip - PAGE_SIZE) if skip else None,
             older=skip + PAGE_SIZE if len(sessions) > PAGE_SIZE else None,
@@ -67,5 +67,5 @@ def resident_routes(desk: Residents) -> APIRouter:
 
     routes = APIRouter()
     routes.include_router(pages)
-    routes.include_router(resident_api(desk))
+    routes.include_router(resident_api(service))
     return routes

@@ -10,7 +10,7 @@ from simulators.results.result import Result
 from simulators.studies.options import ScenarioFile, Seed
 
 if TYPE_CHECKING:
-    from controller.model.site.read_options import Reading
+    from controller.model.site.read_options import ReadOptions
 
 SiteFile = Annotated[
     Path | None, Option(metavar="FILE.toml", help="The site. Alone, its ledger is studied.")
@@ -23,7 +23,7 @@ Prices = Annotated[Path | None, Option(metavar="FILE", help="Day-ahead prices, f
 
 
 def command(
-    reading: "Reading",
+    reading: "ReadOptions",
     scenario: ScenarioFile = None,
     site: SiteFile = None,
     sessions: Sessions = None,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from controller.imports.steps import MADRID
-from controller.model.problem import Limit, Meter, Peak, Problem, Vehicle
+from controller.model.problem import Limit, Peak, Problem, SupplyPoint, Vehicle
 from controller.model.series import Series
 from controller.model.times import HOUR_S
 from controller.planning.planner import Planner
@@ -34,7 +34,7 @@ def size_day(planner: Planner, day: PriceDay, car: Daily, price_per_kw: float) -
         day.edges,
         "cost",
         (Vehicle("car", day.edges[0], day.edges[-1], car.energy_kwh, most_kw),),
-        (Meter("market", price, price, zeros, zeros, zeros + np.inf, peaks=(peak,)),),
+        (SupplyPoint("market", price, price, zeros, zeros, zeros + np.inf, peaks=(peak,)),),
         (Limit("connected", day.within(car.connected) * most_kw, {"car": 1}),),
     )
     plan = planner.solve(problem)

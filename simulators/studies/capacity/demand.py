@@ -10,7 +10,7 @@ from controller.imports.steps import day_span
 from controller.model.errors import InputError
 from controller.model.site import Site
 from controller.model.site.prices import PricesSection
-from controller.model.site.read_options import Reading
+from controller.model.site.read_options import ReadOptions
 from controller.model.times import DAY_S
 from simulators.replay.misfits import Misfits
 from simulators.replay.scenario import Scenario as Replay
@@ -35,7 +35,7 @@ class Demand:
     notes: list[str]
 
 
-def demand_of(scenario: Scenario, reading: Reading, seed: int) -> Demand:
+def demand_of(scenario: Scenario, reading: ReadOptions, seed: int) -> Demand:
     if scenario.sessions and scenario.drivers:
         raise ScenarioError("drivers", "are made up, and have no use beside a sessions file")
     if scenario.site and scenario.garage:
@@ -81,7 +81,7 @@ def day_of(instant: float, zone: tzinfo) -> date:
     return datetime.fromtimestamp(instant, zone).date()
 
 
-def _site(scenario: Scenario, reading: Reading) -> Site:
+def _site(scenario: Scenario, reading: ReadOptions) -> Site:
     if scenario.site:
         return load_site(scenario.site, secrets=False)
     count = (scenario.drivers and scenario.drivers.count) or DRIVERS
@@ -112,7 +112,7 @@ def _span(scenario: Scenario, zone: tzinfo) -> tuple[float, float]:
     return day_span(first, zone)[0], until
 
 
-def _from_file(site: Site, path: Path, scenario: Scenario, reading: Reading) -> Replay:
+def _from_file(site: Site, path: Path, scenario: Scenario, reading: ReadOptions) -> Replay:
     misfits = Misfits(scenario.misfits) if scenario.misfits else None
     try:
         return load_scenario(site, path, *_span(scenario, site.zone), reading, misfits)

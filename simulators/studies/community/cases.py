@@ -5,7 +5,7 @@ from datetime import datetime, time, timedelta
 
 import numpy as np
 
-from controller.model.problem import Battery, Community, Meter, Problem, Store, Vehicle
+from controller.model.problem import Battery, Community, Problem, Store, SupplyPoint, Vehicle
 from simulators.studies.community.homes import Homes
 from simulators.studies.community.scenario import Scenario, Storage
 
@@ -55,7 +55,7 @@ def problem_of(scenario: Scenario, homes: Homes, case: Case, community: Communit
             names.add(batteries[-1].id)
         prices = homes.import_price, homes.export_price
         powers_kw = homes.load_kw[n], homes.pv_kw[n] * case.pv, zeros + np.inf
-        meters.append(Meter(f"home {n}", *prices, *powers_kw, frozenset(names)))
+        meters.append(SupplyPoint(f"home {n}", *prices, *powers_kw, frozenset(names)))
     return Problem(
         homes.slots.edges,
         "cost",

@@ -11,7 +11,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from controller.model.problem import Community, Meter, Plan, Problem
+from controller.model.problem import Community, Plan, Problem, SupplyPoint
 from controller.model.times import HOUR_S
 from controller.planning.cost import energy_bill
 from controller.planning.sharing import shared_kw, totals_by_tariff
@@ -49,12 +49,12 @@ def _is_separable(problem: Problem) -> bool:
     return own and not problem.limits and len(set(behind)) == len(behind) and names <= set(behind)
 
 
-def _by_equipment(problem: Problem) -> list[Meter]:
+def _by_equipment(problem: Problem) -> list[SupplyPoint]:
     """Dealt out in this order, the groups come out alike."""
     need_kwh = {vehicle.id: vehicle.energy_kwh for vehicle in problem.vehicles}
     capacity_kwh = {battery.id: battery.store.capacity_kwh for battery in problem.batteries}
 
-    def equipment(meter: Meter) -> tuple[float, ...]:
+    def equipment(meter: SupplyPoint) -> tuple[float, ...]:
         held, needed = (
             sum(kwh.get(name, 0) for name in sorted(meter.vehicles or ()))
             for kwh in (capacity_kwh, need_kwh)
@@ -64,7 +64,9 @@ def _by_equipment(problem: Problem) -> list[Meter]:
     return sorted(problem.meters, key=equipment)
 
 
-def _part(problem: Problem, community: Community, group: Sequence[Meter], share: float) -> Problem:
+def _part(
+    problem: Problem, community: Community, group: Sequence[SupplyPoint], share: float
+) -> Problem:
     names = {name for meter in group for name in meter.vehicles or ()}
     return replace(
         problem,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.billing.rules.settlement import Settlement, settle
+from controller.billing.rules.settlement import PoolSettlement, settle
 from controller.model.problem import Battery, Community, Plan, Problem, Vehicle
 from controller.model.series import Floats
 from simulators.studies.community.cases import Case, problem_of
@@ -24,7 +24,7 @@ class Run:
     feeder_kw: Floats
     shortfall_kwh: float
     curtailed_kwh: float
-    bills: Settlement
+    bills: PoolSettlement
     voltages: Voltages | None
 
     @property
@@ -68,7 +68,7 @@ def outcomes_of(
     return outcomes
 
 
-def _run(homes: Homes, plan: Plan, bills: Settlement, network: Network | None) -> Run:
+def _run(homes: Homes, plan: Plan, bills: PoolSettlement, network: Network | None) -> Run:
     grid_kw = np.array(plan.grid_kw)
     return Run(
         plan.cost + plan.wear,
@@ -82,7 +82,7 @@ def _run(homes: Homes, plan: Plan, bills: Settlement, network: Network | None) -
 
 def _bills(
     homes: Homes, problem: Problem, plan: Plan, loss_factor: float, alone: Floats | None
-) -> Settlement:
+) -> PoolSettlement:
     owners: list[Vehicle | Battery] = [*problem.vehicles, *problem.batteries]
     wear = {
         owner.id: owner.store.wear_per_kwh * float((-kw).clip(0).sum()) if owner.store else 0

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.model.problem import Battery, Meter, Peak, Plan, Problem, Store, Vehicle
+from controller.model.problem import Battery, Peak, Plan, Problem, Store, SupplyPoint, Vehicle
 from controller.model.series import Floats
 from controller.model.times import HOUR_S
 from controller.planning.cost import grids_kw
@@ -112,7 +112,7 @@ def _battery(battery: Battery, got_kwh: float) -> Battery:
     return replace(battery, store=_filled(battery.store, got_kwh), end_soc=end_soc)
 
 
-def _meter(meter: Meter, span: slice) -> Meter:
+def _meter(meter: SupplyPoint, span: slice) -> SupplyPoint:
     return replace(
         meter,
         import_price=meter.import_price[span],

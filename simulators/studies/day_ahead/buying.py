@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.model.problem import Limit, Meter, Problem, Vehicle
+from controller.model.problem import Limit, Problem, SupplyPoint, Vehicle
 from controller.model.purchase import Purchase
 from controller.model.series import Floats, Series
 from controller.planning.planner import Planner
@@ -38,7 +38,7 @@ def buy(planner: Planner, day: PriceDay, cars: Sequence[Car], limit_kw: float | 
         day.edges,
         "cost",
         tuple(Vehicle(str(n), start, end, c.bought_kwh, c.plug_kw) for n, c in enumerate(cars)),
-        (Meter("market", price, price, zeros, zeros, zeros + (limit_kw or np.inf)),),
+        (SupplyPoint("market", price, price, zeros, zeros, zeros + (limit_kw or np.inf)),),
         tuple(Limit(str(n), room_kw, {str(n): 1}) for n, room_kw in enumerate(rooms_kw)),
     )
     plan, kw = planner.solve(problem), np.zeros((len(cars), len(price)))

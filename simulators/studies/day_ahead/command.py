@@ -11,7 +11,7 @@ from simulators.studies.options import ScenarioFile
 from simulators.studies.running import check_output
 
 if TYPE_CHECKING:
-    from controller.model.site.read_options import Reading
+    from controller.model.site.read_options import ReadOptions
 
 Prices = Annotated[
     Path | None, Option(metavar="FILE", help="Day-ahead prices, in place of the scenario's.")
@@ -22,7 +22,10 @@ Export = Annotated[
 
 
 def command(
-    reading: "Reading", scenario: ScenarioFile = None, prices: Prices = None, export: Export = None
+    reading: "ReadOptions",
+    scenario: ScenarioFile = None,
+    prices: Prices = None,
+    export: Export = None,
 ) -> Result:
     """The cheapest day-ahead purchase for a car or a fleet."""
     from simulators.studies.day_ahead.report import result_of

@@ -6,7 +6,7 @@ from datetime import time
 
 import numpy as np
 
-from controller.model.problem import Meter, Problem, Vehicle
+from controller.model.problem import Problem, SupplyPoint, Vehicle
 from controller.model.times import DAY_S
 from controller.planning.planner import Planner
 from simulators.studies.frontier.curve import Curve, curve_of
@@ -36,7 +36,7 @@ def garages_of(scenario: Scenario, days: Sequence[MeanDay], seed: int) -> Iterat
 
 def problem_of(scenario: Scenario, day: MeanDay, pv_size: float, seed: int) -> Problem:
     prices, feeder_kw = (day.import_price, day.export_price), 0 * day.load_kw + scenario.feeder_kw
-    meter = Meter("garage", *prices, day.load_kw, pv_size * day.pv_kw, feeder_kw)
+    meter = SupplyPoint("garage", *prices, day.load_kw, pv_size * day.pv_kw, feeder_kw)
     return Problem(EDGES, "cost", _vehicles(scenario, day, seed), (meter,))
 
 

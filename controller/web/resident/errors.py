@@ -7,7 +7,7 @@ from fastapi import HTTPException, Request
 
 from controller import texts
 from controller.model.errors import InputError
-from controller.people.resident_service import RefusedError, Residents
+from controller.people.resident_service import RefusedError, ResidentService
 from controller.web.orders import STATUSES
 from controller.web.resident.words import PART, Words, preferred_language
 
@@ -28,11 +28,11 @@ REFUSAL_STATUSES = {
 }
 
 
-def words_for(desk: Residents, resident: str, request: Request) -> Words:
+def words_for(service: ResidentService, resident: str, request: Request) -> Words:
     """In the resident's choice of language, or else the browser's, or else the site's."""
     browsers = preferred_language(request.headers.get("Accept-Language", ""))
-    language = desk.person(resident)["language"] or browsers or desk.site.site.language
-    return Words(language, desk.site, desk.now())
+    language = service.person(resident)["language"] or browsers or service.site.site.language
+    return Words(language, service.site, service.now())
 
 
 @contextmanager
