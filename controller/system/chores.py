@@ -1,23 +1,19 @@
-"""Work that recurs in real time, beside the control loop."""
+"""Work that recurs in real time, beside the control loop.
+
+Each run of a chore is a job with a date of its own, set when the run before it ends. An interval
+trigger would list every run that was missed, and those are millions once the clock of a box that
+started in 1970 is set.
+"""
 
 import asyncio
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from typing import Self
 
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
-from apscheduler.triggers.base import BaseTrigger
+from apscheduler.triggers.date import DateTrigger
 
-
-class _Every(BaseTrigger):  # type: ignore[misc]
-    """APScheduler's own interval lists every missed run, which after a clock step is millions."""
-
-    def __init__(self, seconds: float) -> None:
-        self._interval = timedelta(seconds=seconds)
-
-    def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime:
-        return now + self._interval
+Chore = Callable[[], Awaitable[None]]
 
 
 class Chores:
@@ -34,15 +30,25 @@ class Chores:
         self._scheduler.shutdown(wait=False)
         await asyncio.sleep(0)  # The scheduler stops on the loop's next turn.
 
-    def every(self, seconds: float, chore: Callable[[], Awaitable[None]]) -> None:
-        async def run() -> None:
-            # The scheduler would log a chore that our own stop cuts short as an error.
-            with suppress(asyncio.CancelledError):
-                await chore()
-
-        self._scheduler.add_job(run, _Every(seconds), name=chore.__qualname__)
+    def every(self, seconds: float, chore: Chore) -> None:
+        self._scheduler.add_job(
+            self._run, _after(seconds), args=(seconds, chore), name=chore.__qualname__
+        )
 
     def reschedule(self) -> None:
         """Call after a step of the wall clock, which the scheduler follows."""
         for job in self._scheduler.get_jobs():
-            job.reschedule(job.trigger)
+            job.reschedule(_after(job.args[0]))
+
+    async def _run(self, seconds: float, chore: Chore) -> None:
+        try:
+            await chore()
+        except asyncio.CancelledError:
+            pass  # The scheduler would log a chore that our own stop cuts short as an error.
+        finally:
+            if self._scheduler.running:
+                self.every(seconds, chore)
+
+
+def _after(seconds: float) -> DateTrigger:
+    return DateTrigger(datetime.now(UTC) + timedelta(seconds=seconds), UTC)

@@ -1,4 +1,8 @@
-"""Limits on HTTP connections. Uvicorn alone would wait for ever for a request that never ends."""
+"""Limits on HTTP connections. Uvicorn alone would wait for ever for a request that never ends.
+
+It has no setting for that, and an ASGI middleware sees a connection only once its headers are
+complete. So this extends uvicorn's own protocol class, and pyproject.toml bounds its version.
+"""
 
 import asyncio
 

@@ -3,8 +3,8 @@
 import asyncio
 import os
 import socket
-from collections.abc import AsyncIterator, Callable, Iterator
-from contextlib import asynccontextmanager, contextmanager
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
 from functools import cache
 
 import uvicorn
@@ -15,13 +15,6 @@ from controller.model.site.http import HttpSection
 from controller.web.connections import Connection
 
 STOP_S = 2
-
-
-class _Server(uvicorn.Server):
-    @contextmanager
-    def capture_signals(self) -> Iterator[None]:
-        """Leave the signals to the daemon."""
-        yield
 
 
 def on_demand(build: Callable[[], ASGIApp]) -> ASGIApp:
@@ -55,7 +48,7 @@ def listen(http: HttpSection) -> socket.socket:
 async def serving(app: ASGIApp, listener: socket.socket) -> AsyncIterator[None]:
     # Accepted sockets inherit this; without it a body waits for the headers' acknowledgement.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    server = _Server(
+    server = uvicorn.Server(
         uvicorn.Config(
             app,
             log_config=None,
@@ -68,6 +61,7 @@ async def serving(app: ASGIApp, listener: socket.socket) -> AsyncIterator[None]:
             timeout_graceful_shutdown=STOP_S,
         )
     )
+    # Uvicorn also stops on SIGINT and SIGTERM, and passes them on to whoever listened before.
     task = asyncio.create_task(server.serve([listener]))
     try:
         yield

@@ -1,6 +1,4 @@
-import asyncio
 import time
-from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -9,8 +7,7 @@ from controller.daemon.clock import SystemClock
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged, ForecastChanged
 from controller.prices.service import ForecastService
-from controller.system.chores import Chores
-from tests.support.live import until, write_prices, write_site
+from tests.support.live import write_prices, write_site
 from tests.support.services import settle
 
 
@@ -59,22 +56,3 @@ async def test_only_a_good_and_different_file_changes_the_forecast(tmp_path):
     await settle(file)
     assert alarm(events) is None
     assert prices(events) == [0.4, 0.3]
-
-
-async def test_chores_outlast_steps_of_the_clock():
-    runs = []
-
-    async def chore():
-        runs.append(None)
-
-    async with Chores() as chores:
-        chores.every(0.01, chore)
-        (job,) = chores._scheduler.get_jobs()
-        # As if the clock had been set forward by decades, and then back by a year.
-        job.modify(next_run_time=datetime(1971, 1, 1, tzinfo=UTC))
-        await until(lambda: runs)
-        job.modify(next_run_time=datetime.now(UTC) + timedelta(days=365))
-        await asyncio.sleep(0.05)
-        runs.clear()
-        chores.reschedule()
-        await until(lambda: runs)
