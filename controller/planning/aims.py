@@ -1,5 +1,7 @@
 """One turn's program, taken through the drivers' wishes, the aim and the cost."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 from highspy import Highs
 
@@ -13,7 +15,7 @@ from controller.planning.grid_power import add_crests, pools_of
 from controller.planning.members import add_claims, members_of
 from controller.planning.program import NOISE, Method, Program
 from controller.planning.storage import add_stores
-from controller.planning.template import Data, Template
+from controller.planning.template import Data, Matrix, Template
 from controller.planning.turns import Turn
 from controller.planning.variance import Variance, add_chords
 from controller.planning.visits import Visits
@@ -34,6 +36,18 @@ TIE_WEIGHT = 1e-5
 PRICE_RANGE = 1e4
 # A push outweighs the highest price so many times.
 PUSH = 100
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Statement:
+    """One turn as a single program: minimise costs @ columns + constant."""
+
+    matrix: Matrix
+    """Its bounds hold what outranks the aim: a fair shortfall, and the drivers' wishes."""
+    costs: Floats
+    constant: float
+    allowance: tuple[Floats, float] | None
+    """One more row, for an allowance of cost or variance: its coefficients and its upper bound."""
 
 
 class Choice:
@@ -78,15 +92,54 @@ class Choice:
         if warm:
             warm.offer(self._highs, self._program, self._visits)
         if not self._optimise():
-            data = self._program.data
-            ranks = add_claims(data, self._problem, self._visits)
-            self._load(data)
-            settle(self._program, ranks, self._visits)
-            self._visits = self._visits.served(*self._kwh())
+            self._spread_shortfall()
             self._optimise()
         elif warm:
             warm.keep(self._highs, self._program, self._visits)
         return self._kwh()
+
+    def statement(self) -> Statement:
+        """In place of `energies_kwh`: settle what outranks the aim, and leave the aim open."""
+        if (statement := self._stated()) is None:
+            self._spread_shortfall()
+            statement = self._stated()
+        assert statement, "a shortfall that is spread leaves a solution"
+        return statement
+
+    def _stated(self) -> Statement | None:
+        """None if the needs cannot be met."""
+        program, costs, aim = self._program, self._costs(), self._turn.aim
+        if not self._keep_wishes(costs):
+            return None
+        lower, upper, row_lower, row_upper = program.bounds()
+        if self._pools and aim != "peak":
+            # Only solving shows where the chords of the variance must lie, and what is allowed.
+            solved = self._flatten(Variance(program, self._pools, self._visits), costs)
+            chords = program.columns.indices("chord.kwh")
+            if aim == "flatten":
+                upper[chords] = program.data.values("chord", "width_kwh")
+            else:
+                lower[chords], upper[chords] = (each[chords] for each in program.bounds()[:2])
+        else:
+            solved = program.minimise(costs, Method.UNTIED)
+        if not solved:
+            return None
+        matrix = self._template.matrix(program.data)
+        matrix = replace(
+            matrix,
+            columns=replace(matrix.columns, lower=lower, upper=upper),
+            rows=replace(matrix.rows, lower=row_lower, upper=row_upper),
+        )
+        term = "variance" if aim == "flatten" else LINEAR_AIMS.get(aim, "cost")
+        constant = self._idle_bill() if term == "cost" else 0.0
+        return Statement(matrix, program.costs(term), constant, program.cap)
+
+    def _spread_shortfall(self) -> None:
+        data = self._program.data
+        ranks = add_claims(data, self._problem, self._visits)
+        self._load(data)
+        settle(self._program, ranks, self._visits)
+        self._visits = self._visits.served(*self._kwh())
 
     def _kwh(self) -> tuple[Floats, Floats]:
         program, stores = self._program, self._visits.stores
@@ -185,6 +238,10 @@ class Choice:
         variance = Variance(self._program, self._pools, self._visits)
         if self._visits.is_long() and (self._cost_share is not None or self._variance_share):
             return self._blend(variance, costs)
+        return self._flatten(variance, costs)
+
+    def _flatten(self, variance: Variance, costs: Floats) -> bool:
+        """Minimise the variance, or the costs within an allowance of it."""
         if self._cost_share is not None:
             if not self._cheapest(costs):
                 return False

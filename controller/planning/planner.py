@@ -10,7 +10,8 @@ from controller.model.series import Floats
 from controller.planning.aims import Choice
 from controller.planning.cost import deviation_cost, energy_bill, grids_kw, wear
 from controller.planning.curtailment import with_curtailment
-from controller.planning.model import build_model
+from controller.planning.export import model_of
+from controller.planning.model import Model, build_model
 from controller.planning.model_storage import build_full_model
 from controller.planning.program import NOISE, new_solver
 from controller.planning.repairs import repaired
@@ -42,6 +43,15 @@ class Planner:
     def solve(self, problem: Problem) -> Plan:
         return plan_of(*self.energies_kwh(problem))
 
+    def pyomo_model(self, problem: Problem) -> Model:
+        """The problem as an ordinary Pyomo model, for any solver. `export` describes it."""
+        problem = with_curtailment(problem)
+        visits = visits_of(problem)
+        if not len(visits):
+            return model_of(None, visits)
+        narrowed = self._repair(problem, visits, None)[0] if visits.stores else visits
+        return model_of(self._last_choice(problem, narrowed, None).statement(), visits)
+
     def choice(self, problem: Problem, visits: Visits, turn: Turn, pushed: bool = False) -> Choice:
         """It takes over the solver from the one before it."""
         bought = any(meter.bought_kw is not None for meter in problem.meters)
@@ -53,29 +63,33 @@ class Planner:
     ) -> tuple[Problem, Visits, Floats]:
         """The problem as it was solved, its visits, and their net energies."""
         problem = with_curtailment(problem)
-        visits = narrowed = visits_of(problem)
+        visits = visits_of(problem)
         if not len(visits):
             return problem, visits, np.zeros(0)
-        for left in reversed(range(MOST_REPAIRS + 1)):
-            kwh, given_kwh = self._take_turns(problem, narrowed, warm)
-            again = repaired(narrowed, kwh, given_kwh, last=left == 1) if left else None
-            if again is None:
-                break
-            narrowed = again
+        _, kwh, given_kwh = self._repair(problem, visits, warm)
         if visits.stores:
             kwh[visits.stores.visit] -= given_kwh
             kwh[np.abs(kwh) < NOISE] = 0
         return problem, visits, kwh
 
-    def _take_turns(
+    def _repair(
         self, problem: Problem, visits: Visits, warm: WarmStart | None
-    ) -> tuple[Floats, Floats]:
-        turns = turns_of(problem, visits)
-        for turn in turns:
+    ) -> tuple[Visits, Floats, Floats]:
+        """Solve, and narrow what the stores may do until the solution is a real plan."""
+        for left in reversed(range(MOST_REPAIRS + 1)):
+            kwh, given_kwh = self._last_choice(problem, visits, warm).energies_kwh(warm)
+            again = repaired(visits, kwh, given_kwh, last=left == 1) if left else None
+            if again is None:
+                break
+            visits = again
+        return visits, kwh, given_kwh
+
+    def _last_choice(self, problem: Problem, visits: Visits, warm: WarmStart | None) -> Choice:
+        *earlier, last = turns_of(problem, visits)
+        for turn in earlier:
             flows = self.choice(problem, visits, turn).energies_kwh(warm)
-            if turn is not turns[-1]:
-                visits = visits.settled(turn.choosing, *flows)
-        return flows
+            visits = visits.settled(turn.choosing, *flows)
+        return self.choice(problem, visits, last)
 
 
 def plan_of(problem: Problem, visits: Visits, kwh: Floats) -> Plan:

@@ -65,6 +65,8 @@ class Program:
         self.columns, self.rows, self.integers = matrix.columns, matrix.rows, matrix.integers
         self.values = np.zeros(len(self.columns.lower))
         """The last solution found."""
+        self.cap: tuple[Floats, float] | None = None
+        """The last cap that was set: its coefficients by column, and its value."""
         self._highs, self._solved = highs, False
         self._every = np.arange(len(self.values), dtype=np.int32)
         highs.passModel(
@@ -100,6 +102,7 @@ class Program:
 
     def set_cap(self, row: int, costs: Floats, most: float) -> None:
         """Keep a term at or below a value. The row must be the last."""
+        self.cap = costs, most
         basis = self._highs.getBasis()
         self._highs.deleteRows(1, np.array([row], np.int32))
         which = costs.nonzero()[0].astype(np.int32)

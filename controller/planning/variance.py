@@ -144,6 +144,7 @@ class Variance:
         ends_kw = ends_kw.clip(self._low_kw[:, None], self._high_kw[:, None])
         width_kwh = np.diff(ends_kw) * self._hours[:, None]
         self._program.bound_columns(self._chords, 0, width_kwh.ravel())
+        self._program.data.values("chord", "width_kwh")[:] = width_kwh.ravel()
         self._program.data.values("chord", "slope_kw")[:] = (
             ends_kw[:, 1:] + ends_kw[:, :-1]
         ).ravel()

@@ -2,7 +2,7 @@ import time
 
 import time_machine
 
-from controller.daemon.chores import Chores
+from controller.system.chores import Chores
 from tests.support.live import until
 
 YEAR_S = 365 * 86400

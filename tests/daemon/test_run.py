@@ -29,7 +29,7 @@ CONNECTOR = f"{ROOT}/charger/CP01/1"
 BROKEN_FAIRAMP = [
     sys.executable,
     "-c",
-    "from controller.cli.main import main; from controller.engine.engine import Engine;"
+    "from controller.cli.main import main; from controller.control.engine import Engine;"
     "Engine.step = lambda *_: 1 / 0; main()",
 ]
 
