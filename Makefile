@@ -3,7 +3,7 @@ BIN := .venv/bin
 BENCHMARKS := demo optimality optimality_storage plan_speed live_fuse crash building files load \
 	small_box year learned bills pages community faults
 
-.PHONY: demo test lint bench lock pin-release
+.PHONY: demo test lint texts bench lock pin-release
 
 demo: .venv/.run
 	$(BIN)/fairamp demo $(ARGS)
@@ -16,6 +16,19 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Brings each catalogue up to date with the English. `make texts NEW=ca` also starts one.
+CATALOGUES := controller/texts/catalogues
+texts: .venv/.dev
+	mkdir -p build
+	$(BIN)/pybabel -q extract -F pyproject.toml --add-location file --sort-output \
+		--project fairamp --copyright-holder fairamp -o build/messages.pot controller
+	$(if $(NEW),test -e $(CATALOGUES)/$(NEW).po || \
+		$(BIN)/pybabel -q init -i build/messages.pot -l $(NEW) -o $(CATALOGUES)/$(NEW).po)
+	for file in $(CATALOGUES)/*.po; do \
+		$(BIN)/pybabel -q update -i build/messages.pot -l $$(basename $$file .po) -o $$file \
+			--ignore-obsolete --ignore-pot-creation-date --no-fuzzy-matching || exit 1; \
+	done
 
 # One at a time, so that none slows another. All together take hours.
 # `make bench BENCHMARKS=year` runs one.

@@ -26,6 +26,7 @@ from controller.model.errors import InputError
 from controller.model.site import Site
 from controller.model.times import QUARTER_S, format_time
 from controller.signals.evidence import deviated_kwh
+from controller.texts import Text
 
 
 @contextmanager
@@ -108,7 +109,9 @@ class Biller:
         for supply, _, prices in draft.price(idle_too=True):
             tables.put_price_list(month, supply, prices)
         if any(note["kind"] == "unpriced" for note in draft.notes()):
-            raise InputError(month, "has energy with no price; give [prices] or a [[billing.rate]]")
+            raise InputError(
+                month, Text("has energy with no price; give [prices] or a [[billing.rate]]")
+            )
         late, basis = self._late(month), draft.basis()
         changed = late.bases() if late else []
         document = self._document(draft, basis, late, changed)
@@ -133,19 +136,27 @@ class Biller:
         if month in self.closed:
             common = sorted(self._tables.basis(month).supplies)
         elif self._span(month)[0] > self._now or self._is_before_the_books(month):
-            raise InputError(month, "has no bill to set an invoice against")
+            raise InputError(month, Text("has no bill to set an invoice against"))
         if invoice and supply not in common:
             cause = f"the community's meters with chargers are: {', '.join(common) or 'none'}"
-            raise InputError("supply", f'"{supply}" takes no invoice; {cause}')
+            raise InputError(
+                "supply",
+                f'"{supply}" takes no invoice; {cause}',
+                Text("“{supply}” takes no invoice.", supply=supply),
+            )
         self._tables.put_invoice(month, supply, invoice)
 
     def _check_closable(self, month: str) -> None:
         if self._span(month)[1] > self._now:
-            raise InputError(month, "has not ended yet")
+            raise InputError(month, Text("has not ended yet"))
         if self._is_before_the_books(month):
-            raise InputError(month, f"is before the first closed month, {min(self.closed)}")
+            raise InputError(
+                month, Text("is before the first closed month, {first}", first=min(self.closed))
+            )
         if month > (due := self.open_months()[0]):
-            raise InputError(month, f"months close in order, and {due} is still open")
+            raise InputError(
+                month, Text("months close in order, and {month} is still open", month=due)
+            )
 
     def _is_before_the_books(self, month: str) -> bool:
         return bool(self.closed) and month < min(self.closed)
@@ -160,7 +171,9 @@ class Biller:
 
     def _draft(self, month: str) -> Draft:
         if self._is_before_the_books(month):
-            raise InputError(month, f"is before the first closed month, {min(self.closed)}")
+            raise InputError(
+                month, Text("is before the first closed month, {first}", first=min(self.closed))
+            )
         # A charger that has left the site file is still behind the meter that it was.
         meters = self._tables.basis(self._last.month).meters if self._last else {}
         meters |= billing_points(self._site)

@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 from decimal import Decimal
 
+from controller.billing.labels import LINES, SPREADSHEET
 from controller.billing.rules.documents import Interval, Json
 from controller.billing.rules.money import fixed
-from controller.texts import money, number, say
+from controller.texts import money, number, translator
 from controller.texts import month as month_name
 from controller.texts.spreadsheet import Cell, csv_bytes
 
@@ -38,7 +39,7 @@ def bill_csv(bill: Json, language: str) -> bytes:
                 *(_sum(ln for ln in own if ln["kind"] in kinds) for kinds in COLUMNS.values()),
                 _sum(line for line in each["lines"] if line["month"] != bill["month"]),
                 fixed(each["total"]),
-                say(language, "bills", f"csv.{bill['state']}"),
+                translator(language).gettext(SPREADSHEET[bill["state"]]),
             ]
         )
     return csv_bytes(rows, language)
@@ -46,12 +47,13 @@ def bill_csv(bill: Json, language: str) -> bytes:
 
 def intervals_csv(intervals: Iterable[Interval], language: str) -> bytes:
     """One row for each session, quarter-hour and price. Nothing is rounded."""
+    words = translator(language)
 
     def rows() -> Iterable[list[Cell]]:
         yield _headings(INTERVAL_COLUMNS, language)
         for session, start, kind, *figures in intervals:
             kwh, price = (Decimal(str(figure)) for figure in figures)
-            yield [session, start, say(language, "bills", f"csv.{kind}"), kwh, price, kwh * price]
+            yield [session, start, words.gettext(SPREADSHEET[kind]), kwh, price, kwh * price]
 
     return csv_bytes(rows(), language)
 
@@ -62,10 +64,8 @@ def month_words(month: str, language: str) -> str:
 
 def line_words(line: Json, language: str, currency: str) -> str:
     price, percent = Decimal(str(line["price"] or 0)), Decimal(str(line["share"] or 0)) * 100
-    return say(
-        language,
-        "bills",
-        f"line.{line['kind']}",
+    return translator(language).gettext(
+        LINES[line["kind"]],
         price=money(language, price, currency, max(_places(price), 2)),
         percent=number(language, percent, _places(percent)),
     )
@@ -76,8 +76,7 @@ def _places(figure: Decimal) -> int:
 
 
 def _headings(names: Iterable[str], language: str) -> list[Cell]:
-    """In English they are the names themselves, which scripts may rely on."""
-    return [say(language, "bills", f"csv.{name}") for name in names]
+    return [translator(language).gettext(SPREADSHEET[name]) for name in names]
 
 
 def _sum(lines: Iterable[Json]) -> Decimal:

@@ -25,6 +25,7 @@ from controller.model.tariff_calendar import quarters
 from controller.model.times import DAY_S, HOUR_S, QUARTER_S, Clock
 from controller.prices.spans import PAST_S
 from controller.system.chores import Chores
+from controller.texts import Text
 
 T = TypeVar("T")
 PRICES_S = 60
@@ -91,7 +92,7 @@ class BillingService:
 
     async def close(self, month: str) -> Json:
         if not self._is_clock_trusted():
-            raise InputError(month, "cannot be closed while the system's date is in doubt")
+            raise InputError(month, Text("cannot be closed while the system's date is in doubt"))
         await self.bill(month)  # Series files are read here, and not while the ledger waits.
         return await self._write(lambda books: books.close(month))
 
@@ -169,7 +170,7 @@ class BillingService:
                 lambda book: work(Biller(book.db, site, now)), durable=True
             )
         except NotStoredError as error:
-            raise InputError("ledger", f"cannot be written: {error}") from error
+            raise InputError("ledger", Text("cannot be written: {error}", error=error)) from error
         finally:
             self._shared = {}
 

@@ -4,12 +4,12 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from controller.cli.language import LanguageOption
 from controller.cli.output import AsJson, SitePath, failures, show, tell
 from controller.model.errors import InputError
 
@@ -20,11 +20,6 @@ if TYPE_CHECKING:
 Json = dict[str, Any]
 
 
-class Language(StrEnum):
-    EN = "en"
-    ES = "es"
-
-
 def bill(
     site: SitePath,
     month: Annotated[str | None, Option(help="Such as 2026-01. By default, this month.")] = None,
@@ -33,7 +28,7 @@ def bill(
     intervals: Annotated[
         bool, Option("--intervals", help="Print CSV of each session's quarter-hours.")
     ] = False,
-    language: Annotated[Language | None, Option(help="By default, the site's.")] = None,
+    language: LanguageOption = None,
     close: Annotated[bool, Option("--close", help="Close the month first, for good.")] = False,
     invoice: Annotated[
         str | None, Option(metavar="AMOUNT", help="Enter the supplier's invoice, or 'none'.")
@@ -116,14 +111,15 @@ def _change(
 
 def _lines(bill: Json, language: str) -> Iterator[str]:
     from controller.billing.export import line_words, month_words
-    from controller.texts import money, number, say
+    from controller.texts import money, number, translator
 
     def row(label: str, kwh: float | None, amount: float) -> tuple[str, str]:
         energy = "" if kwh is None else f"{number(language, kwh, 3)} kWh"
         figure = money(language, amount, bill["currency"])
         return label, f"{energy:>16}{figure:>14}"
 
-    state = say(language, "bills", "csv.closed" if bill["closed_at"] else "page.provisional")
+    words = translator(language)
+    state = words.gettext("Closed") if bill["closed_at"] else words.gettext("Provisional")
     yield f"{month_words(bill['month'], language)} ({state.lower()})"
     rows = []
     for each in bill["residents"]:
@@ -132,9 +128,9 @@ def _lines(bill: Json, language: str) -> Iterator[str]:
             of = "" if line["month"] == bill["month"] else f"{line['month']}: "
             label = f"    {of}{line_words(line, language, bill['currency'])}"
             rows.append(row(label, line["energy_kwh"], line["amount"]))
-    rows.append(row(say(language, "bills", "page.total"), bill["energy_kwh"], bill["total"]))
+    rows.append(row(words.gettext("Total"), bill["energy_kwh"], bill["total"]))
     if bill["pool"]:
-        rows.append((say(language, "bills", "page.pool"), ""))
+        rows.append((words.gettext("The community's pool"), ""))
     for each in bill["pool"]:
         net_kwh = each["received_kwh"] - each["sent_kwh"]
         rows.append(row(f"    {each['supply']}", net_kwh, each["payment"]))
@@ -145,7 +141,8 @@ def _lines(bill: Json, language: str) -> Iterator[str]:
 
 
 def _remarks(bill: Json, language: str) -> Iterator[str]:
-    from controller.texts import money, number, say
+    from controller.billing.labels import NOTES
+    from controller.texts import money, number, translator
 
     registers, nobody = bill["registers"], bill["unassigned"]
     worth = money(language, nobody["total"], bill["currency"]).replace("\N{NO-BREAK SPACE}", " ")
@@ -160,4 +157,6 @@ def _remarks(bill: Json, language: str) -> Iterator[str]:
     ):
         if kwh:
             figure = number(language, kwh, 3)
-            yield say(language, "bills", f"note.{kind}", kwh=figure, amount=worth, charger=charger)
+            yield translator(language).gettext(
+                NOTES[kind], kwh=figure, amount=worth, charger=charger
+            )

@@ -12,6 +12,7 @@ from controller.cli.output import tell
 from controller.cli.private_file import private_file, refuse_existing
 from controller.cli.reading import reading_of
 from controller.model.errors import InputError
+from controller.texts import languages
 
 DEFAULT_PATH = Path("site.toml")
 
@@ -20,7 +21,9 @@ def init(
     path: Annotated[Path, Argument(help="The new file, or a folder for it.")] = DEFAULT_PATH,
     name: Annotated[str | None, Option(help="The garage's.")] = None,
     timezone: Annotated[str | None, Option(help="This machine's by default.")] = None,
-    language: Annotated[str | None, Option(help="Of the pages: en or es.")] = None,
+    language: Annotated[
+        str | None, Option(help=f"Of the pages: {' or '.join(languages())}.")
+    ] = None,
     network: Annotated[str | None, Option(help="3x400+N, or 3x230 with no neutral.")] = None,
     limit_a: Annotated[str | None, Option(help="The main fuse, per phase.")] = None,
     reserve_a: Annotated[str | None, Option(help="The most that all else on it draws.")] = None,

@@ -16,13 +16,14 @@ from controller.cli.starter import Answers, example_roster, site_text
 from controller.imports.roster import CellError, Roster, read_roster
 from controller.model.errors import InputError
 from controller.model.site.read_options import ReadOptions
+from controller.texts import languages
 
 T = TypeVar("T")
 
 QUESTIONS = {
     "name": "Name of the garage",
     "timezone": "Time zone",
-    "language": "Language of the pages, en or es",
+    "language": f"Language of the pages, {' or '.join(languages())}",
     "network": "Network, 3x400+N or 3x230 (no neutral)",
     "limit_a": "Rating of the main fuse, in A per phase",
     "reserve_a": "The most that everything else on that fuse draws, in A per phase",

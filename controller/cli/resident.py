@@ -6,16 +6,12 @@ from typing import Annotated, Any
 
 from typer import Argument, Option, Typer
 
+from controller.cli.language import LanguageOption
 from controller.cli.output import AsJson, SitePath, failures, show, tell
 from controller.model.errors import InputError
 
 residents = Typer(help="Keep the register of residents.", no_args_is_help=True)
 staff = Typer(help="Give out and end the staff's keys.", no_args_is_help=True)
-
-
-class Language(StrEnum):
-    EN = "en"
-    ES = "es"
 
 
 class Role(StrEnum):
@@ -26,7 +22,6 @@ class Role(StrEnum):
 Id = Annotated[str, Argument(metavar="RESIDENT", help="The resident's id.")]
 StaffName = Annotated[str, Argument(metavar="NAME", help="As the audit log is to show it.")]
 Name = Annotated[str | None, Option(help="For statements.")]
-Speaks = Annotated[Language | None, Option(help="The site's by default.")]
 When = Annotated[str | None, Option(help="A date such as 2026-01-15, or a time with its offset.")]
 Tag = Annotated[str | None, Option(help="An RFID tag.")]
 Space = Annotated[str | None, Option(help="The id of a parking space's charger.")]
@@ -46,7 +41,7 @@ def add(
     name: Name = None,
     tag: Annotated[list[str] | None, Option(help="An RFID tag. May be repeated.")] = None,
     space: Annotated[list[str] | None, Option(help="A charger's id. May be repeated.")] = None,
-    language: Speaks = None,
+    language: LanguageOption = None,
     since: When = None,
     as_json: AsJson = False,
 ) -> None:
@@ -60,7 +55,7 @@ def edit(
     site: SitePath,
     resident: Id,
     name: Name = None,
-    language: Speaks = None,
+    language: LanguageOption = None,
     since: When = None,
     stays: Annotated[bool, Option("--stays", help="Undo a move out.")] = False,
     as_json: AsJson = False,
@@ -164,7 +159,7 @@ def add_staff(
     site: SitePath,
     name: StaffName,
     role: Annotated[Role, Option(help="billing opens only the bills.")],
-    language: Speaks = None,
+    language: LanguageOption = None,
     as_json: AsJson = False,
 ) -> None:
     """Print a new key, only this once. That person's last one ends."""

@@ -95,7 +95,6 @@ def _make_cards(site_file: Path, origin: str, cards: list[Card]) -> None:
 def _page(site: "Site", machine: str, cards: list[Card]) -> str:
     import segno
 
-    from controller import texts
     from controller.daemon.chargers.adoption import charger_url
     from controller.web.pages import environment
 
@@ -106,5 +105,4 @@ def _page(site: "Site", machine: str, cards: list[Card]) -> str:
         cards=cards,
         url_of=partial(charger_url, named),
         qr=lambda url: segno.make_qr(url, error="m").svg_data_uri(omitsize=True, light="#fff"),
-        words=partial(texts.texts, part="sheet"),
     )

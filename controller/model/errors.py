@@ -1,13 +1,20 @@
 """The one error that users are meant to see."""
 
+from controller.texts import Text
+from controller.texts.fields import field_name
+
 
 class InputError(Exception):
-    """Bad input. Names the place (file, line, key or topic) and the cause."""
+    """Bad input. Names the place (file, line, key or topic) and the cause.
 
-    def __init__(self, place: str, cause: str) -> None:
+    Where a page can meet the error, make the cause a Text, or give a whole `sentence` for it.
+    """
+
+    def __init__(self, place: str, cause: str, sentence: Text | None = None) -> None:
         super().__init__(place, cause)
         self.place = place
         self.cause = cause
+        self._sentence = sentence
 
     def __reduce__(self) -> tuple[object, ...]:
         # Subclasses take other arguments, so an error from a subprocess is rebuilt without them.
@@ -15,3 +22,16 @@ class InputError(Exception):
 
     def __str__(self) -> str:
         return f"{self.place}: {self.cause}"
+
+    @property
+    def text(self) -> Text:
+        return Text.joined(": ", [field_name(self.place), self.cause])
+
+    @property
+    def sentence(self) -> Text:
+        """What a page says."""
+        if self._sentence:
+            return self._sentence
+        if isinstance(self.cause, Text):
+            return Text("That could not be done ({cause}).", cause=self.text)
+        return Text("That could not be done. Technical detail: {detail}", detail=str(self))

@@ -8,9 +8,9 @@ from math import inf
 from typing import Literal
 
 from controller.model.site import Resident, Site
+from controller.texts.choice import Language
 
 Kind = Literal["tag", "space"]
-Language = Literal["en", "es"]
 Thing = tuple[Kind, str]
 
 CLOCK_LAG_S = 300

@@ -1,17 +1,16 @@
 """News in words."""
 
 from collections.abc import Iterator
-from functools import partial
 from itertools import groupby
 
 from controller.model.site import Site
 from controller.model.site.monitoring import Recipient
+from controller.monitoring import phrases
 from controller.monitoring.board import News
 from controller.monitoring.delivery import Letter
 from controller.monitoring.troubles import Trouble
-from controller.texts import number, say, texts, time_of_day
+from controller.texts import N_, number, time_of_day, translator
 
-PART = "monitoring"
 MOST_LINES = 3
 """More alarms than this, of one kind, share a line."""
 MOST_NAMED = 12
@@ -21,7 +20,7 @@ MOST_CHARS = 300
 class Wording:
     def __init__(self, site: Site, recipient: Recipient, language: str) -> None:
         self._site, self._recipient, self._language = site, recipient, language
-        self._say = partial(say, language, PART)
+        self._words = translator(language)
 
     def of_news(self, news: News) -> Letter:
         over = [Trouble(key, "") for key in news.over]
@@ -29,11 +28,14 @@ class Wording:
         return self._letter("open" if news.begun else "over", lines)
 
     def of_test(self) -> Letter:
-        return self._letter("test", [self._say("test")])
+        return self._letter(
+            "test",
+            [self._words.gettext("This is a test from fairamp. Notifications will arrive here.")],
+        )
 
     def _letter(self, mood: str, lines: list[str]) -> Letter:
         url = self._recipient.url.get_secret_value() if self._recipient.url else ""
-        title = _plain(self._say(f"title_{mood}", site=self._site.site.name))
+        title = _plain(self._words.gettext(phrases.TITLES[mood], site=self._site.site.name))
         kind = {"open": "warning", "over": "success", "test": "info"}[mood]
         return Letter(url, title, "\n".join(map(_plain, lines)), kind)
 
@@ -46,23 +48,30 @@ class Wording:
                 continue
             named = ", ".join(trouble.key.subject for trouble in group[:MOST_NAMED])
             subjects = named + ", …" * (len(group) > MOST_NAMED)
-            key = self._first(f"many_{kind}_{state}", f"many_other_{state}")
-            yield self._say(key, kind=kind, count=len(group), subjects=subjects)
+            if state == "open":
+                message = phrases.MANY_BEGUN.get(kind, N_("{count} {kind} alarms: {subjects}"))
+            else:
+                message = phrases.MANY_OVER.get(
+                    kind, N_("{count} {kind} alarms are over: {subjects}")
+                )
+            yield self._words.gettext(message, kind=kind, count=len(group), subjects=subjects)
 
     def _line(self, trouble: Trouble, state: str) -> str:
         kind = trouble.key.kind
-        own = [f"own_{kind}_{state}"] if self._recipient.resident else []
-        return self._say(
-            self._first(*own, f"{kind}_{state}", f"other_{state}"),
+        if state == "open":
+            own = phrases.OWN_BEGUN
+            message = phrases.BEGUN.get(kind, N_("Alarm {kind} at {subject}: {message}"))
+        else:
+            own = phrases.OWN_OVER
+            message = phrases.OVER.get(kind, N_("Alarm {kind} at {subject} is over."))
+        return self._words.gettext(
+            own.get(kind, message) if self._recipient.resident else message,
             kind=kind,
             subject=trouble.key.subject,
             message=trouble.message,
             kwh=number(self._language, trouble.short_kwh, 1),
             time=time_of_day(self._language, trouble.departure, self._site.zone),
         )
-
-    def _first(self, *keys: str) -> str:
-        return next(key for key in keys if key in texts(self._language, PART))
 
 
 def _plain(line: str) -> str:

@@ -12,12 +12,33 @@ from typing import Any
 from controller.model.events import ConnectorId, Status
 from controller.model.site import Circuit, Site
 from controller.mqtt.topics import Topics
-from controller.texts import say
+from controller.texts import N_, translator
 
 Json = dict[str, Any]
 
 MAX_STATE_CHARS = 255
 PHASES = ("L1", "L2", "L3")
+NAMES = {
+    "grid": N_("Grid power"),
+    "pv": N_("PV power"),
+    "charging": N_("Charging power"),
+    "contracted": N_("Contracted power"),
+    "cap": N_("Temporary cap"),
+    "energy": N_("Energy charged"),
+    "problem": N_("Problem"),
+    "alarms": N_("Alarms"),
+    "status": N_("Status"),
+    "reason": N_("Reason"),
+    "power": N_("Power"),
+    "limit": N_("Current limit"),
+    "online": N_("Online"),
+    "session": N_("Session energy"),
+    "shortfall": N_("Shortfall"),
+    "finish": N_("Expected finish"),
+    "soc": N_("State of charge"),
+    "setpoint": N_("Setpoint"),
+    "charge_now": N_("Charge now"),
+}
 
 
 def _sensor(value: str, **options: object) -> Json:
@@ -69,7 +90,7 @@ IN_SESSION = "{{ 'online' if value_json.session else 'offline' }}"
 class Discovery:
     def __init__(self, site: Site) -> None:
         self.birth = f"{site.monitoring.discovery_prefix}/status"
-        self._language = site.site.language
+        self._translator = translator(site.site.language)
         self._topics = Topics(site.site.name)
         self._node = f"fairamp_{legal_id(site.site.name)}"
         self._root = f"{site.monitoring.discovery_prefix}/device/{self._node}"
@@ -164,7 +185,7 @@ class Discovery:
 
     def _named(self, entities: dict[str, Json], suffix: str = "") -> dict[str, Json]:
         return {
-            key: {**entity, "name": say(self._language, "monitoring", f"entity_{key}") + suffix}
+            key: {**entity, "name": self._translator.gettext(NAMES[key]) + suffix}
             for key, entity in entities.items()
         }
 

@@ -18,6 +18,8 @@ from controller.mqtt.meters import listener_for
 from controller.mqtt.services import Services
 from controller.mqtt.topics import Topics, connector_of, resident_of, result_of
 from controller.signals.parsing import summary
+from controller.texts import Text
+from controller.texts.fields import field_names
 
 log = structlog.get_logger()
 
@@ -102,12 +104,12 @@ class Inbox:
 
     async def _ask(self, connector: ConnectorId, fields: Fields) -> Result:
         result = await self._garage.needs.ask(connector, fields)
-        self._record("need/set", f"{connector}: {', '.join(fields)}")
+        self._record("need/set", Text.joined(": ", [connector, field_names(fields)]))
         return result
 
     async def _change(self, resident: str, fields: Fields) -> Result:
         result = await self._garage.preferences.change(resident, fields)
-        self._record("preferences/set", ", ".join(fields), resident)
+        self._record("preferences/set", field_names(fields), resident)
         return result
 
     async def _limit(self, fields: Fields) -> Result:

@@ -10,8 +10,9 @@ from urllib.parse import unquote
 from websockets.asyncio.server import ServerConnection
 
 from controller.model.site import Charger
+from controller.texts import Text
 
-UNLISTED = "not listed in the site file"
+UNLISTED = Text("not listed in the site file")
 
 
 @dataclass(frozen=True, slots=True, repr=False)
@@ -44,20 +45,24 @@ def objection(charger: Charger | None, proof: Proof, *, require_password: bool) 
         return None
     profile = charger.security_profile
     if profile > 1 and not proof.tls:
-        return f"security profile {profile} needs TLS"
+        return Text("security profile {profile} needs TLS", profile=profile)
     if profile == 3:
         return (
-            "its certificate's CN is not its id" if proof.certified else "it showed no certificate"
+            Text("its certificate's CN is not its id")
+            if proof.certified
+            else Text("it showed no certificate")
         )
     if charger.password is None:
-        return "it has no password in the site file" if require_password or profile > 1 else None
+        return (
+            Text("it has no password in the site file") if require_password or profile > 1 else None
+        )
     given = proof.credentials
     if given is None:
-        return "it sent no Basic credentials"
+        return Text("it sent no Basic credentials")
     # Comparing "id:password" whole ties the user to the path, and allows colons in both.
     user = f"{charger.id}:".encode()
     matches = [_same(given, user + key) for key in _keys(charger.password.get_secret_value())]
-    return None if any(matches) else "wrong user or password"
+    return None if any(matches) else Text("wrong user or password")
 
 
 def _credentials(authorization: list[str]) -> bytes | None:

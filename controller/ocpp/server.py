@@ -29,6 +29,7 @@ from controller.ocpp.pace import Pace
 from controller.ocpp.speaker import ERRAND_BURST_S
 from controller.ocpp.wire import Patience
 from controller.system.tls import server_context
+from controller.texts import Text
 
 ACCEPTS_PER_TURN = 32
 CONNECTS_AT_ONCE = 100
@@ -188,7 +189,7 @@ class CentralSystem:
             response.headers["WWW-Authenticate"] = 'Basic realm="fairamp"'
             return response
         if not self._connects[name].allows(CONNECT_EVERY_S, socket.loop.time()):
-            self._refuse(socket, "it reconnects too often")
+            self._refuse(socket, Text("it reconnects too often"))
             response = socket.respond(HTTPStatus.TOO_MANY_REQUESTS, "Too many connections.\n")
             response.headers["Retry-After"] = str(CONNECT_EVERY_S)
             return response
@@ -203,7 +204,7 @@ class CentralSystem:
         for name in SUBPROTOCOLS:
             if name in spelt:
                 return spelt[name]
-        cause = f"it offers none of {', '.join(SUBPROTOCOLS)}"
+        cause = Text("it offers none of {versions}", versions=", ".join(SUBPROTOCOLS))
         self._refuse(socket, cause)
         raise NegotiationError(cause)
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from controller.control.running import RunningEngine
 from controller.model.errors import InputError
-from controller.model.residents import Language, ResidentRegister, thing_of
+from controller.model.residents import ResidentRegister, thing_of
 from controller.model.section import EVERY_ADDRESS
 from controller.model.site import Site
 from controller.model.times import Clock
@@ -21,6 +21,8 @@ from controller.people.store import audit
 from controller.people.store.credentials import Credential
 from controller.people.store.erasure import erase
 from controller.system.chores import Chores
+from controller.texts import Text
+from controller.texts.choice import Language
 
 CHECK_S = 2
 SWIPE_S = 3600
@@ -98,9 +100,13 @@ class Accounts:
 
         def without(register: ResidentRegister) -> ResidentRegister:
             if register_changes.person_in(register, resident).until > self.now():
-                raise InputError("resident", "has not moved out")
+                raise InputError("resident", Text("has not moved out"))
             if resident in self.filed.people:
-                raise InputError("resident", "is still in the site file; take them out and reload")
+                raise InputError(
+                    "resident",
+                    "is still in the site file; take them out and reload",
+                    Text("They are still in the site file. Take them out of it, and reload it."),
+                )
             return register_changes.erased(register, resident, pseudonym)
 
         await self._registry.change(without, lambda b, old: erase(b, old, resident, pseudonym))
@@ -121,7 +127,7 @@ class Accounts:
     async def link(self, resident: str, origin: str | None = None) -> str:
         """A new personal link, which ends the last one. `public_url` outranks `origin`."""
         if register_changes.person_in(self.register, resident).until <= self.now():
-            raise InputError("resident", f"{resident!r} has moved out")
+            raise InputError("resident", Text("{name!r} has moved out", name=resident))
         link = Credential("link", resident, "resident", None, self.now())
         token = await self._keys.issue(link, lambda each: each[:2] == link[:2])
         return f"{self.site.http.public_url or origin or self.origin}/r/{token}"
@@ -147,13 +153,13 @@ class Accounts:
     async def staff_key(self, name: str, role: StaffRole, language: Language | None = None) -> str:
         """A new key, which ends that person's last one and its logins."""
         if name == ADMIN_TOKEN:
-            raise InputError("name", f"{name!r} stands for the site file's token")
+            raise InputError("name", Text("{name!r} stands for the site file's token", name=name))
         key = Credential("key", name, role, language, self.now())
         return await self._keys.issue(key, lambda c: c.kind != "link" and c.holder == name)
 
     async def dismiss(self, name: str) -> None:
         if name not in self._keys.listed("key"):
-            raise InputError("name", f"nobody of the staff is called {name!r}")
+            raise InputError("name", Text("nobody of the staff is called {name!r}", name=name))
         await self._keys.revoke(lambda each: each.kind != "link" and each.holder == name)
 
     def bearer(self, token: str) -> Caller | None:

@@ -7,19 +7,28 @@ from math import inf
 
 from controller.model.errors import InputError
 from controller.model.residents import Holding, Person, ResidentRegister, Thing
+from controller.texts import N_, Text
+
+TAKEN = N_(
+    "“{name}” is taken. An id stays with its resident's sessions and bills after a move out."
+)
+HELD = {
+    "tag": N_("“{name}” holds that tag on those dates. Take it back first."),
+    "space": N_("“{name}” holds that space on those dates. Take it back first."),
+}
 
 
 def person_in(register: ResidentRegister, id: str) -> Person:
     person = register.people.get(id)
     if person is None or person.erased:
-        raise InputError("resident", f"the register has no resident {id[:80]!r}")
+        raise InputError("resident", Text("the register has no resident {id!r}", id=id[:80]))
     return person
 
 
 def moved_in(register: ResidentRegister, person: Person) -> ResidentRegister:
     if person.id in register.people:
         cause = "is taken; an id stays with its resident's sessions and bills after a move out"
-        raise InputError("resident", f"{person.id!r} {cause}")
+        raise InputError("resident", f"{person.id!r} {cause}", Text(TAKEN, name=person.id))
     return ResidentRegister({**register.people, person.id: person}, register.holdings)
 
 
@@ -27,7 +36,9 @@ def amended(register: ResidentRegister, person: Person) -> ResidentRegister:
     """What began or ended with the stay moves with it, as far as nobody else holds it."""
     before = person_in(register, person.id)
     if person.until < person.since:
-        raise InputError("until", "is before the move in")
+        raise InputError(
+            "until", "is before the move in", Text("The move out is before the move in.")
+        )
     holdings = []
     for each in register.holdings:
         if each.resident != person.id:
@@ -49,7 +60,11 @@ def given(
     person = person_in(register, holding.resident)
     new = next(_part(holding, person.since, person.until), None)
     if new is None:
-        raise InputError("since", f"{person.id!r} does not live here in that time")
+        raise InputError(
+            "since",
+            f"{person.id!r} does not live here in that time",
+            Text("“{name}” does not live here on those dates.", name=person.id),
+        )
     kept: list[Holding] = []
     for each in register.holdings:
         if each.thing != new.thing or each.until < new.since or each.since > new.until:
@@ -60,7 +75,7 @@ def given(
             kept += [*_part(each, -inf, new.since), *_part(each, new.until, inf)]
         else:
             cause = f"belongs to {each.resident!r} in that time; take it back first, or take over"
-            raise InputError(new.kind, cause)
+            raise InputError(new.kind, cause, Text(HELD[new.kind], name=each.resident))
     return ResidentRegister(register.people, (*kept, new))
 
 

@@ -20,7 +20,6 @@ from controller.model.events import ConnectorId, Status
 from controller.model.json_fields import Fields
 from controller.model.orders import OrderResult, Verdict
 from controller.model.problem import Objective
-from controller.model.residents import Language
 from controller.model.site import Site
 from controller.model.times import Clock, format_time
 from controller.people.accounts import Accounts
@@ -28,6 +27,7 @@ from controller.people.needs import NEED_KEYS, NeedService
 from controller.people.preferences import PreferenceService
 from controller.people.resident_cars import car_of
 from controller.people.store import resident_data
+from controller.texts.choice import Language
 
 T = TypeVar("T")
 Json = dict[str, Any]

@@ -12,6 +12,7 @@ from controller.model.errors import InputError
 from controller.model.reports import NotStoredError
 from controller.model.times import Clock
 from controller.people.store import audit
+from controller.texts import Text
 
 log = structlog.get_logger()
 T = TypeVar("T")
@@ -32,7 +33,9 @@ class PeopleWriter:
         try:
             return await self._ledger.submit(work, durable=True)
         except NotStoredError as error:
-            raise InputError("ledger", f"the change could not be stored: {error}") from error
+            raise InputError(
+                "ledger", Text("the change could not be stored: {error}", error=error)
+            ) from error
 
     def store_soon(self, work: Callable[[Book], T], *, durable: bool = True) -> asyncio.Future[T]:
         """For what must go on although the disk is full."""
@@ -43,7 +46,9 @@ class PeopleWriter:
     def audit(
         self, role: str, who: str, action: str, detail: str = "", resident: str | None = None
     ) -> None:
-        detail = detail[:LONGEST_DETAIL].encode(errors="replace").decode()
+        storable = detail[:LONGEST_DETAIL].encode(errors="replace").decode()
+        # A Text that needs no mending stays one, so that it can be translated.
+        detail = detail if storable == detail else storable
         entry = audit.AuditRecord(self._clock.now(), role, who, action, resident, detail)
         self.store_soon(lambda book: audit.append(book.db, entry), durable=False)
 

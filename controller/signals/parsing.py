@@ -11,6 +11,7 @@ from controller.model.json_fields import Fields, flag, future, given, instant, n
 from controller.model.purchase import Covers, Purchase
 from controller.model.site.signals import MAX_KW, MAX_SOURCE_CHARS
 from controller.model.times import DAY_S, QUARTER_S, format_time
+from controller.texts.fields import field_values
 
 CAP_KEYS = ("kw", "from", "until", "source", "withdraw")
 PURCHASE_KEYS = ("start", "step_minutes", "bought_kw", "deviation_price", "covers", "source")
@@ -78,7 +79,7 @@ def purchase_fields(purchase: Purchase, zone: tzinfo) -> dict[str, object]:
 
 def summary(result: Fields) -> str:
     """A command's result, for the audit log."""
-    return ", ".join(f"{key} {result[key]}" for key in result if key not in ("ok", "stored"))
+    return field_values({key: result[key] for key in result if key not in ("ok", "stored")})
 
 
 def _require(fields: Fields, *keys: str) -> None:

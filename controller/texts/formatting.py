@@ -1,59 +1,86 @@
 """Numbers, money and dates as each language writes them. The language always comes first."""
 
-from datetime import date, datetime, tzinfo
+import re
+from datetime import date, datetime, time, tzinfo
 from decimal import ROUND_HALF_UP, Decimal
+from functools import cache
 
-MONTHS = {
-    "en": "January February March April May June July August September October November December",
-    "es": "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre "
-    "diciembre",
-}
-WEEKDAYS = {
-    "en": "Monday Tuesday Wednesday Thursday Friday Saturday Sunday",
-    "es": "lunes martes miércoles jueves viernes sábado domingo",
-}
-SYMBOLS = {"EUR": "€", "GBP": "£", "USD": "$"}
+from controller.texts.locales import ENGLISH, locale_of
+
 SPACE = "\N{NO-BREAK SPACE}"
+
+
+@cache
+def decimal_mark(language: str) -> str:
+    if language == ENGLISH:
+        return "."
+    from babel.numbers import get_decimal_symbol
+
+    return get_decimal_symbol(locale_of(language))
 
 
 def number(language: str, value: float | Decimal, places: int = 1) -> str:
     """1,234.5 or 1.234,5. A half rounds away from zero."""
-    rounded = Decimal(str(value)).quantize(Decimal(1).scaleb(-places), ROUND_HALF_UP)
-    text = f"{rounded or abs(rounded):,f}"
-    return text.translate(str.maketrans(",.", ".,")) if language == "es" else text
+    from babel.numbers import format_decimal
+
+    locale = locale_of(language)
+    pattern = _with_places(locale.decimal_formats[None].pattern, places)
+    return format_decimal(_rounded(value, places), pattern, locale)
 
 
 def money(language: str, amount: float | Decimal, currency: str = "EUR", places: int = 2) -> str:
     """-€2.50 or -2,50 €."""
-    text, symbol = number(language, amount, places), SYMBOLS.get(currency)
-    if language == "es" or symbol is None:
-        return f"{text}{SPACE}{symbol or currency}"
-    return f"-{symbol}{text[1:]}" if text.startswith("-") else f"{symbol}{text}"
+    from babel.numbers import format_currency
+
+    locale = locale_of(language)
+    pattern = _with_places(locale.currency_formats["standard"].pattern, places)
+    text = format_currency(_rounded(amount, places), currency, pattern, locale, False)
+    # Where a currency has no symbol, its code would touch the digits.
+    return re.sub(rf"(?<={currency})(?=\d)", SPACE, text)
 
 
 def month(language: str, year: int, month_number: int) -> str:
     """January 2026 or enero de 2026."""
-    name = MONTHS[language].split()[month_number - 1]
-    return f"{name} de {year}" if language == "es" else f"{name} {year}"
+    return by_skeleton(language, "yMMMM", date(year, month_number, 1))
 
 
 def day(language: str, when: date) -> str:
     """5 January 2026 or 5 de enero de 2026."""
-    return f"{when.day}{' de' if language == 'es' else ''} {month(language, when.year, when.month)}"
+    from babel.dates import format_date
+
+    return format_date(when, "long", locale_of(language))
 
 
-def weekday(language: str, when: date) -> str:
-    return WEEKDAYS[language].split()[when.weekday()]
+def weekday(language: str, number: int) -> str:
+    """Mon or lun, for 0."""
+    return str(locale_of(language).days["format"]["abbreviated"][number])
 
 
 def time_of_day(language: str, instant: float, zone: tzinfo) -> str:
     """07:30 or 7:30."""
-    local = datetime.fromtimestamp(instant, zone)
-    return f"{local.hour}:{local:%M}" if language == "es" else f"{local:%H:%M}"
+    return by_skeleton(language, "Hm", datetime.fromtimestamp(instant, zone))
 
 
 def moment(language: str, instant: float, zone: tzinfo) -> str:
     """5 Jan 2026, 07:30 or 5 ene 2026, 7:30."""
     local = datetime.fromtimestamp(instant, zone)
-    name = MONTHS[language].split()[local.month - 1][:3]
-    return f"{local.day} {name} {local.year}, {time_of_day(language, instant, zone)}"
+    return f"{by_skeleton(language, 'yMMMd', local)}, {by_skeleton(language, 'Hm', local)}"
+
+
+def by_skeleton(language: str, skeleton: str, when: date) -> str:
+    """The fields that a CLDR skeleton such as MMMEd names, in the language's own order."""
+    from babel.dates import format_skeleton
+
+    local = when if isinstance(when, datetime) else datetime.combine(when, time())
+    return format_skeleton(skeleton, local, locale=locale_of(language))
+
+
+def _rounded(value: float | Decimal, places: int) -> Decimal:
+    """Babel rounds a half to even, and keeps the sign of a zero."""
+    rounded = Decimal(str(value)).quantize(Decimal(1).scaleb(-places), ROUND_HALF_UP)
+    return rounded or abs(rounded)
+
+
+@cache
+def _with_places(pattern: str, places: int) -> str:
+    return re.sub(r"0\.[0#]+", f"0.{'0' * places}".rstrip("."), pattern)

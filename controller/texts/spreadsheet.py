@@ -1,8 +1,10 @@
-"""CSV that English and Spanish spreadsheets open rightly, and in which text stays text."""
+"""CSV that each language's spreadsheets open rightly, and in which text stays text."""
 
 import re
 from collections.abc import Iterable
 from decimal import Decimal
+
+from controller.texts.formatting import decimal_mark
 
 Cell = str | int | float | Decimal | None
 FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
@@ -13,8 +15,8 @@ BYTE_ORDER_MARK = "\ufeff"
 
 
 def csv_bytes(rows: Iterable[Iterable[Cell]], language: str) -> bytes:
-    """Spanish has semicolons and decimal commas. Pass numbers as numbers, never as text."""
-    separator, point = (";", ",") if language == "es" else (",", ".")
+    """Decimal commas go with semicolons. Pass numbers as numbers, never as text."""
+    separator, point = (";", ",") if decimal_mark(language) == "," else (",", ".")
     text = "".join(separator.join(_cell(cell, point) for cell in row) + "\r\n" for row in rows)
     # Excel needs the mark to read UTF-8, and scripts are better off without it.
     return (text if text.isascii() else BYTE_ORDER_MARK + text).encode(errors="replace")

@@ -1,5 +1,6 @@
 """Requests' JSON bodies. Ids travel here and not in paths, since they are free text."""
 
+from collections.abc import Mapping
 from functools import cache
 from typing import Annotated, Any, TypeVar
 
@@ -7,8 +8,18 @@ from fastapi import Request
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from controller.model.errors import InputError
+from controller.texts import N_, Text
+from controller.texts.fields import field_name
 
 MAX_BYTES = 16_384
+INVALID = {
+    "missing": N_("Fill in “{field}”."),
+    "string_type": N_("Fill in “{field}”."),
+    "string_too_short": N_("Fill in “{field}”."),
+    "string_too_long": N_("Check “{field}”: it may have at most {max_length} characters."),
+    "greater_than_equal": N_("Check “{field}”: it must be {ge} or more."),
+    "less_than_equal": N_("Check “{field}”: it must be {le} or less."),
+}
 
 Name = Annotated[str, Field(min_length=1)]
 
@@ -85,7 +96,15 @@ async def read_body(request: Request, shape: type[Body]) -> Body:
         return shape.model_validate_json(data)
     except ValidationError as error:
         first = error.errors()[0]
-        cause = first["msg"].removeprefix("Value error, ")
+        place = ".".join(map(str, first["loc"])) or "body"
         if first["type"] == "extra_forbidden":
             cause = f"unknown field; the fields are {', '.join(shape.model_fields)}"
-        raise InputError(".".join(map(str, first["loc"])) or "body", cause) from None
+            raise InputError(place, cause) from None
+        raise invalid_field(place, first) from None
+
+
+def invalid_field(place: str, error: Mapping[str, Any]) -> InputError:
+    """From one of pydantic's errors."""
+    message = INVALID.get(error["type"], N_("Check “{field}”: that value is not allowed."))
+    values = {**error.get("ctx", {}), "field": field_name(place.partition(".")[0])}
+    return InputError(place, error["msg"].removeprefix("Value error, "), Text(message, **values))

@@ -1,4 +1,8 @@
-"""Every refusal is {"detail": "place: cause"}. A person's browser gets a page instead."""
+"""Every refusal is {"detail": "place: cause"}. A person's browser gets a page instead.
+
+A request whose Accept-Language names one of our languages also gets `message`: the same as a
+sentence in that language, which is what the pages show.
+"""
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -8,6 +12,9 @@ from starlette.requests import ClientDisconnect
 
 from controller.model.errors import InputError
 from controller.model.reports import NotStoredError
+from controller.texts import Text, translator
+from controller.web.bodies import invalid_field
+from controller.web.language import asked_language
 from controller.web.orders import Answer
 from controller.web.pages import render
 
@@ -18,14 +25,14 @@ def explain_errors(app: FastAPI) -> None:
     @app.exception_handler(InputError)
     async def bad_input(request: Request, error: InputError) -> Response:
         status = 503 if isinstance(error.__cause__, NotStoredError) else 400
-        return _refusal(request, str(error), status)
+        return _refusal(request, str(error), error.sentence, status)
 
     @app.exception_handler(RequestValidationError)
     async def bad_field(request: Request, error: RequestValidationError) -> Response:
         """FastAPI's own answer repeats the value, which may be a secret."""
         first = error.errors()[0]
         place = ".".join(map(str, first["loc"][1:])) or "body"
-        return _refusal(request, f"{place}: {first['msg']}", 400)
+        return await bad_input(request, invalid_field(place, first))
 
     @app.exception_handler(ClientDisconnect)
     async def gone(_: Request, __: ClientDisconnect) -> Answer:
@@ -33,11 +40,26 @@ def explain_errors(app: FastAPI) -> None:
 
     @app.exception_handler(HTTPException)
     async def refused(request: Request, error: HTTPException) -> Response:
-        if _wants_page(request) and error.status_code in LOGIN_PAGES:
-            return RedirectResponse(LOGIN_PAGES[error.status_code], 303)
-        answer = _refusal(request, error.detail, error.status_code)
+        status, detail = error.status_code, error.detail
+        if _wants_page(request) and status in LOGIN_PAGES:
+            return RedirectResponse(LOGIN_PAGES[status], 303)
+        sentence = detail if isinstance(detail, Text) else _by_status(status)
+        answer = _refusal(request, detail, sentence, status)
         answer.headers.update(error.headers or {})
         return answer
+
+
+def _by_status(status: int) -> Text:
+    match status:
+        case 401:
+            return Text("You are no longer signed in.")
+        case 403:
+            return Text("That is not open to you. Reload the page, or sign in with another key.")
+        case 404:
+            return Text("There is no such page.")
+        case 413:
+            return Text("What you entered is too long.")
+    return Text("That could not be done (error {status}). Try again later.", status=status)
 
 
 def _wants_page(request: Request) -> bool:
@@ -45,9 +67,12 @@ def _wants_page(request: Request) -> bool:
     return is_browsing and not request.scope["path"].startswith("/api/")
 
 
-def _refusal(request: Request, detail: str, status: int) -> Response:
-    if not _wants_page(request):
-        return Answer({"detail": detail}, status)
-    page = render(request, "refusal.html", detail=None if status == 404 else detail)
-    page.status_code = status
-    return page
+def _refusal(request: Request, detail: str, sentence: Text, status: int) -> Response:
+    if _wants_page(request):
+        page = render(request, "refusal.html", sentence=sentence)
+        page.status_code = status
+        return page
+    body = {"detail": detail}
+    if language := asked_language(request):
+        body["message"] = translator(language).text(sentence)
+    return Answer(body, status)

@@ -7,7 +7,7 @@ from fastapi.responses import RedirectResponse
 
 from controller.model.times import DAY_S
 from controller.people.roles import LOGIN_S, Caller
-from controller.texts import LANGUAGES
+from controller.texts import N_, languages
 from controller.web.access import JARS, Jar, Resident, Treasurer, gate_of
 from controller.web.attempts import WINDOW_S
 from controller.web.pages import render
@@ -15,6 +15,13 @@ from controller.web.pages import render
 LINK_COOKIE_S = 400 * DAY_S
 """The longest that browsers allow."""
 HOMES: dict[Jar, str] = {"staff": "/manage", "resident": "/me"}
+PROBLEMS = {
+    "wrong": N_("That key is not valid."),
+    "too_many": N_("Too many wrong keys came from your address. Try again in a few minutes."),
+    "elsewhere": N_("The form was sent from another site. Try again here."),
+    "link": N_("This link no longer works. Ask the manager for a new one."),
+    "forbidden": N_("That page is not open to you. Sign in with another key to see it."),
+}
 
 
 def login_routes() -> APIRouter:
@@ -84,8 +91,8 @@ def _admitted(request: Request, caller: Caller, cookie: str) -> Response:
 
 def _form(request: Request, problem: str | None, status: int) -> Response:
     wanted = request.query_params.get("lang")
-    language = wanted if wanted in LANGUAGES else None
-    response = render(request, "login.html", problem=problem, language=language)
+    language = wanted if wanted in languages() else None
+    response = render(request, "login.html", problem=PROBLEMS.get(problem or ""), language=language)
     response.status_code = status
     if status == 429:
         response.headers["Retry-After"] = str(WINDOW_S)

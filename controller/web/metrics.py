@@ -6,6 +6,7 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from pydantic import BaseModel, ConfigDict
 
 from controller.monitoring.service import MonitoringService
+from controller.texts import Text
 from controller.web.access import Admin, note
 from controller.web.bodies import read_body
 from controller.web.orders import Answer
@@ -46,7 +47,7 @@ def monitoring_routes(monitoring: MonitoringService) -> APIRouter:
     async def send_test(request: Request, _: Admin) -> Answer:
         """To the `resident`'s addresses, or else to the managers'."""
         resident = (await read_body(request, Addressee)).resident
-        note(request, "sent a test notification", resident)
+        note(request, Text("sent a test notification"), resident)
         return Answer(await monitoring.send_test(resident))
 
     return routes

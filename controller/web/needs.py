@@ -10,6 +10,8 @@ from controller.model.preferences import Preferences
 from controller.model.problem import Objective
 from controller.people.needs import NeedService
 from controller.people.preferences import PreferenceService
+from controller.texts import Text
+from controller.texts.fields import field_names
 from controller.web import bodies
 from controller.web.access import note
 from controller.web.orders import Answer
@@ -46,7 +48,7 @@ def need_routes(needs: NeedService, preference_service: PreferenceService) -> AP
         if not (number is None or (isinstance(number, float) and number.is_integer())):
             raise InputError("connector", "must be a whole number")
         connector = needs.connector_of(charger, None if number is None else int(number))
-        note(request, f"{connector}: {', '.join(fields)}")
+        note(request, Text.joined(": ", [connector, field_names(fields)]))
         return Answer(await needs.ask(connector, fields))
 
     @routes.get(
@@ -65,7 +67,7 @@ def need_routes(needs: NeedService, preference_service: PreferenceService) -> AP
     )
     async def change(request: Request) -> Answer:
         resident, fields = _resident(request), await read_fields(request)
-        note(request, ", ".join(fields), resident)
+        note(request, field_names(fields), resident)
         return Answer(await preference_service.change(resident, fields))
 
     return routes

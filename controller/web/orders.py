@@ -12,8 +12,11 @@ from starlette.types import Receive, Scope, Send
 
 from controller.model import orders
 from controller.model.orders import Order, OrderResult, Verdict
+from controller.texts import Translator
+from controller.texts.fields import field_values
 from controller.web import bodies
 from controller.web.access import note
+from controller.web.language import Translated
 
 Json = dict[str, Any]
 
@@ -92,11 +95,11 @@ class Answer(JSONResponse):
 class _Lines(StreamingResponse):
     """One JSON object a line. The source is closed as soon as the client goes away."""
 
-    def __init__(self, first: Json, rest: AsyncGenerator[Json]) -> None:
+    def __init__(self, first: Json, rest: AsyncGenerator[Json], words: Translator) -> None:
         async def lines() -> AsyncIterator[str]:
-            yield json.dumps(first) + "\n"
+            yield json.dumps(words.texts_in(first)) + "\n"
             async for line in rest:
-                yield json.dumps(line) + "\n"
+                yield json.dumps(words.texts_in(line)) + "\n"
 
         super().__init__(lines(), media_type="application/x-ndjson")
         self._source = rest
@@ -110,19 +113,19 @@ def charger_routes(operations: Operations) -> APIRouter:
     routes = APIRouter()
 
     @routes.get("/knocks", summary="List the chargers that were kept out")
-    async def knocks() -> Answer:
-        return Answer(operations.knocks())
+    async def knocks(words: Translated) -> Answer:
+        return Answer(words.texts_in(operations.knocks()))
 
     @routes.post(
         "/charger/test",
         summary="Run the guided test; the answer is one JSON object a line",
         openapi_extra=bodies.takes(bodies.ForConnector),
     )
-    async def test(request: Request) -> StreamingResponse:
+    async def test(request: Request, words: Translated) -> StreamingResponse:
         body = await _noted_body(request, bodies.ForConnector)
         lines = operations.test(body.charger, body.connector)
         # A test that cannot begin says so here, while the status can still tell.
-        return _Lines(await anext(lines), lines)
+        return _Lines(await anext(lines), lines, words)
 
     for name in ORDERS:
         _add_order(routes, operations, name)
@@ -152,5 +155,5 @@ async def _noted_body(request: Request, shape: type[bodies.Body]) -> bodies.Body
     # A setting's value may be a password.
     fields = body.model_dump(exclude={"value"}, exclude_defaults=True)
     resident = fields.pop("resident", None)
-    note(request, ", ".join(f"{key} {value}" for key, value in fields.items()), resident)
+    note(request, field_values(fields), resident)
     return body

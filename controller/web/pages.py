@@ -22,14 +22,14 @@ MEDIA_TYPES = {
     ".svg": "image/svg+xml",
     ".webmanifest": "application/manifest+json",
 }
-BY_LANGUAGE = ("texts", "say", "number", "day", "weekday")
+BY_LANGUAGE = ("number", "day", "weekday")
 
 
 @cache
 def environment() -> "Environment":
     import jinja2
 
-    return jinja2.Environment(
+    made = jinja2.Environment(
         loader=jinja2.FileSystemLoader(FOLDER / "templates"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
@@ -37,17 +37,29 @@ def environment() -> "Environment":
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    made.filters["language_tag"] = language_tag
+    made.globals |= {"language_names": texts.language_names, "translator": texts.translator}
+    return made
+
+
+def language_tag(language: str) -> str:
+    """As browsers write it: pt-BR for pt_BR."""
+    return language.replace("_", "-")
 
 
 def render(request: Request, template: str, /, **context: object) -> HTMLResponse:
-    """A template also gets `caller`, `language`, `site_name`, and controller.texts' functions.
+    """A template also gets `caller`, `language`, `site_name`, `_` and the formats.
 
-    Those know the language already, and the currency and time zone too: `money(2)`.
+    The formats know the language already, and the currency and time zone too: `money(2)`.
     """
     site = gate_of(request).accounts.site
     caller = getattr(request.state, "caller", None)
     language = str(context.get("language") or (caller.language if caller else site.site.language))
+    translator = texts.translator(language)
     given = {
+        "_": translator.gettext,
+        "pgettext": translator.pgettext,
+        "translated": translator.text,
         "caller": caller,
         "csrf": getattr(request.state, "csrf", ""),
         "site_name": site.site.name,
@@ -56,7 +68,7 @@ def render(request: Request, template: str, /, **context: object) -> HTMLRespons
         "time_of_day": partial(texts.time_of_day, language, zone=site.zone),
         **{name: partial(getattr(texts, name), language) for name in BY_LANGUAGE},
         **context,
-        "language": language,
+        "language": translator.language,
     }
     return HTMLResponse(environment().get_template(template).render(given))
 

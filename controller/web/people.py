@@ -12,6 +12,8 @@ from controller.model.site import Site
 from controller.model.times import format_time
 from controller.people import register_changes
 from controller.people.accounts import Accounts, Edit
+from controller.texts import Text
+from controller.texts.fields import field_name, field_value
 from controller.web import people_shapes as shapes
 from controller.web.access import admin, note
 from controller.web.attempts import origin_of
@@ -62,8 +64,8 @@ def _add_stays(routes: APIRouter, accounts: Accounts) -> None:
         for key, open_end in (("since", -inf), ("until", inf)):
             if key in fields:
                 fields[key] = instant(key, fields[key], accounts.site.zone, open_end)
-        told = [key for key in fields if key in ("name", "language")]
-        told += [f"{key} {getattr(body, key) or 'open'}" for key in fields if key not in told]
+        told = [field_name(key) for key in fields if key in ("name", "language")]
+        told += [field_value(key, getattr(body, key)) for key in fields if key not in told]
         return await _changed(
             accounts, request, body.resident, _amending(body.resident, fields), told
         )
@@ -99,7 +101,9 @@ def _add_holdings(routes: APIRouter, accounts: Accounts) -> None:
         since = instant("since", body.since, zone, accounts.now())
         until = instant("until", body.until, zone, inf)
         if until <= since:
-            raise InputError("until", "must be after since")
+            raise InputError(
+                "until", "must be after since", Text("The end must be after the start.")
+            )
         holding = Holding(
             kind, key if body.tag else _listed(accounts.site, key), body.resident, since, until
         )
@@ -125,7 +129,9 @@ def _add_holdings(routes: APIRouter, accounts: Accounts) -> None:
             register_changes.person_in(register, body.resident)
             after = register_changes.taken_back(register, body.resident, thing_of(kind, key), at)
             if after == register:
-                raise InputError(kind, f"{body.resident!r} does not hold it from then on")
+                raise InputError(
+                    kind, Text("{name!r} does not hold it from then on", name=body.resident)
+                )
             return after
 
         told = [_told(kind, key), *_dates(body, "at")]
@@ -165,7 +171,7 @@ async def _changed(
     accounts: Accounts, request: Request, resident: str, edit: Edit, told: list[str]
 ) -> shapes.Entry:
     await accounts.change(edit)
-    note(request, ", ".join(told), resident)
+    note(request, Text.joined(", ", told), resident)
     return _entries(accounts, [register_changes.person_in(accounts.register, resident)])[0]
 
 
@@ -180,22 +186,22 @@ def _named(body: shapes.ForThing) -> tuple[Kind, str]:
         return "tag", body.tag
     if body.space and not body.tag:
         return "space", body.space
-    raise InputError("body", "give either a tag or a space")
+    raise InputError("body", Text("give either a tag or a space"))
 
 
 def _listed(site: Site, space: str) -> str:
     if all(charger.id != space for charger in site.chargers):
-        raise InputError("space", f"the site has no charger {space[:80]!r}")
+        raise InputError("space", Text("the site has no charger {name!r}", name=space[:80]))
     return space
 
 
 def _told(kind: Kind, key: str) -> str:
     """A whole tag would let a reader of the log charge."""
-    return f"tag ...{tail_of(key)}" if kind == "tag" else f"space {key}"
+    return field_value(kind, f"...{tail_of(key)}" if kind == "tag" else key)
 
 
 def _dates(body: object, *keys: str) -> list[str]:
-    return [f"{key} {getattr(body, key)}" for key in keys if getattr(body, key)]
+    return [field_value(key, getattr(body, key)) for key in keys if getattr(body, key)]
 
 
 def _entries(accounts: Accounts, persons: list[Person]) -> list[shapes.Entry]:

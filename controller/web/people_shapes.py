@@ -7,9 +7,11 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BaseModel, Field
 
 from controller.model.errors import InputError
-from controller.model.residents import Language
 from controller.model.times import parse_time
 from controller.people.roles import StaffRole
+from controller.texts import Text
+from controller.texts.choice import Language
+from controller.texts.fields import field_name
 from controller.web.bodies import Name, Strict
 
 
@@ -35,7 +37,9 @@ def instant(key: str, text: str | None, zone: tzinfo, otherwise: float) -> float
         return parse_time(text)
     except ValueError:
         cause = "must be a date, as in 2026-01-15, or a time, as in 2026-01-15T07:30:00+01:00"
-        raise InputError(key, cause) from None
+        raise InputError(
+            key, cause, Text("Check “{field}”: that value is not allowed.", field=field_name(key))
+        ) from None
 
 
 class ForResident(Strict):
@@ -104,7 +108,7 @@ class HeldSpace(Span):
 class Entry(Span):
     id: str
     name: str | None
-    language: Language | None
+    language: str | None
     state: Literal["future", "current", "former"]
     in_site_file: bool
     link_made: str | None

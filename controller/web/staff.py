@@ -6,9 +6,12 @@ from fastapi import APIRouter, Depends, Query, Request
 
 from controller.model.times import format_time
 from controller.people.accounts import Accounts
+from controller.texts import Text
+from controller.texts.fields import field_name
 from controller.web import people_shapes as shapes
 from controller.web.access import admin, note
 from controller.web.bodies import read_body, takes
+from controller.web.language import Translated
 
 
 def staff_routes(accounts: Accounts) -> APIRouter:
@@ -32,7 +35,7 @@ def staff_routes(accounts: Accounts) -> APIRouter:
     async def add(request: Request) -> shapes.StaffKey:
         body = await read_body(request, shapes.NewStaff)
         key = await accounts.staff_key(body.name, body.role, body.language)
-        note(request, f"{body.name}, {body.role}")
+        note(request, Text.joined(", ", [body.name, field_name(body.role)]))
         return shapes.StaffKey(name=body.name, role=body.role, key=key)
 
     @routes.post(
@@ -48,12 +51,13 @@ def staff_routes(accounts: Accounts) -> APIRouter:
 
     @routes.get("/audit", summary="Read the audit log, the latest first")
     async def audit(
+        words: Translated,
         limit: Annotated[int, Query(ge=1, le=1000)] = 100,
         before: Annotated[int | None, Query(ge=1, le=2**53, description="An entry's id.")] = None,
     ) -> list[shapes.AuditEntry]:
         return [
             shapes.AuditEntry(**entry | {"at": format_time(entry["at"], accounts.site.zone)})
-            for entry in await accounts.audit(limit, before)
+            for entry in words.texts_in(await accounts.audit(limit, before))
         ]
 
     return routes

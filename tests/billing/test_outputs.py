@@ -12,6 +12,7 @@ import pytest
 from typer.testing import CliRunner
 
 from controller.billing.export import COLUMNS
+from controller.billing.labels import LINES
 from controller.billing.rules.lines import KINDS
 from controller.billing.rules.months import month_of, shifted
 from controller.cli.main import build_app
@@ -21,7 +22,7 @@ from controller.daemon.service import Daemon
 from controller.ledger.schema import FILE_NAME
 from controller.model.errors import InputError
 from controller.model.times import DAY_S, format_time
-from controller.texts import LANGUAGES, texts
+from controller.texts import languages
 from controller.texts.spreadsheet import csv_bytes
 from controller.web.bills.shapes import Bill
 from tests.billing.house import House
@@ -132,7 +133,7 @@ def test_a_series_prices_the_time_that_was_not_recorded(tmp_path):
     assert "10.000 kWh are priced by the site's tariff or series" in text
 
 
-@pytest.mark.parametrize("language", LANGUAGES)
+@pytest.mark.parametrize("language", languages())
 @pytest.mark.parametrize(
     "text", ["=1+1", "+1", "-1", "@A1", " =1", "\t1", "a,=1", "a;=1", 'a\n"=1']
 )
@@ -150,9 +151,7 @@ def test_numbers_stay_numbers_and_accents_are_announced():
 
 
 def test_every_kind_of_line_has_its_words_and_its_column():
-    english, spanish = (texts(language, "bills") for language in LANGUAGES)
-    assert set(english["line"]) == set(KINDS)
-    assert all(english["line"][kind] != spanish["line"][kind] for kind in KINDS)
+    assert set(LINES) == set(KINDS)
     assert {kind for kinds in COLUMNS.values() for kind in kinds} == set(KINDS) - {"own_meter"}
 
 

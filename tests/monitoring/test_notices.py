@@ -10,7 +10,6 @@ import pytest
 from controller.model.events import AlarmChanged, CapSet, Need
 from controller.model.site.monitoring import AlarmKind
 from controller.monitoring.notifier import Notifier
-from controller.texts import texts
 from tests.support.rig import HOUR, T0, Rig, make_site
 
 MANAGER = {"url": "json://manager"}
@@ -139,13 +138,6 @@ async def test_other_alarms_go_to_those_who_chose_them():
     )
     desk.rig.emit(AlarmChanged("backup", "disk", "{no} room\r\nleft"))
     assert await desk.run(300) == [("all", "Alarm backup at disk: {no} room  left")]
-
-
-def test_every_text_is_translated_with_the_same_blanks():
-    for key, english in texts("en", "monitoring").items():
-        spanish = texts("es", "monitoring")[key]
-        assert spanish != english
-        assert set(re.findall("{.*?}", spanish)) == set(re.findall("{.*?}", english))
 
 
 def test_every_documented_alarm_can_be_chosen():

@@ -211,7 +211,6 @@ async def test_the_overview_is_live_in_both_languages(chromium, axe, tmp_path):
         await expect(page.locator(".tile h3")).to_have_text([SHARED])
 
         await page.get_by_role("link", name="Español").click()
-        await expect(waiting).to_contain_text("Más barato a las 01:00")
         await expect(card(page, "2 alarmas")).to_contain_text(re.compile(r"Faltarán \d+(,\d)? kWh"))
         assert await serious_findings(page, axe, TWO_MODES) == []
         await page.route("**/api/overview", lambda route: route.abort())

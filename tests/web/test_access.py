@@ -4,8 +4,8 @@ import re
 
 from fastapi.routing import iter_route_contexts
 
-from controller.texts import texts
 from controller.web.orders import ORDERS
+from tests.support.catalogues import script_labels
 from tests.support.live import TAG, TOKEN
 
 POLICIES = {
@@ -142,4 +142,4 @@ def test_the_audit_log_has_words_for_every_change():
         for method, path in ROUTES
         if method not in ("GET", "HEAD")
     }
-    assert changes - texts("en", "manage")["deeds"].keys() == set()
+    assert changes - script_labels("AUDIT_ACTIONS") == set()

@@ -4,20 +4,20 @@ from typing import get_args
 
 import pytest
 
-from controller import texts
 from controller.control.goal import Source
 from controller.control.prospect import Why
 from controller.model.problem import Objective
 from controller.model.site import Site
 from controller.model.times import parse_time
-from controller.web.resident.errors import FIELDS
-from controller.web.resident.words import Words, preferred_language
+from controller.texts import preferred_language
+from controller.web.resident import labels
+from controller.web.resident.words import Words
 
 
 def test_every_code_has_its_words():
-    codes = {"why": Why, "source": Source, "aim": get_args(Objective)}
-    keys = {f"{kind}_{code}" for kind, each in codes.items() for code in each} | FIELDS
-    assert keys - texts.texts("en", "resident").keys() == set()
+    assert set(labels.REASONS) == set(Why)
+    assert set(labels.NEED_SOURCES) == set(Source)
+    assert set(labels.AIMS) == set(get_args(Objective))
 
 
 @pytest.mark.parametrize(
@@ -42,8 +42,8 @@ def test_the_browsers_language(header, language):
         ("2030-03-30T22:45:00Z", "today at 23:45", "hoy a las 23:45"),
         ("2030-03-31T00:15:00Z", "tomorrow at 01:15", "mañana a la 1:15"),
         ("2030-03-31T05:30:00Z", "tomorrow at 07:30", "mañana a las 7:30"),
-        ("2030-03-31T22:10:00Z", "Mon 1 Apr at 00:10", "lun 1 abr a las 0:10"),
-        ("2029-12-31T11:00:00Z", "Mon 31 Dec 2029 at 12:00", "lun 31 dic 2029 a las 12:00"),
+        ("2030-03-31T22:10:00Z", "Mon 1 Apr at 00:10", "lun, 1 abr a las 0:10"),
+        ("2029-12-31T11:00:00Z", "Mon, 31 Dec 2029 at 12:00", "lun, 31 dic 2029 a las 12:00"),
     ],
 )
 def test_times_are_the_garages_across_a_change_of_the_clocks(instant, english, spanish):

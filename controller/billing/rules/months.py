@@ -6,11 +6,12 @@ from datetime import date, datetime, timedelta, tzinfo
 from controller.model.errors import InputError
 from controller.model.residents import Person
 from controller.model.tariff_calendar import month_span
+from controller.texts import Text
 
 
 def checked(month: str, place: str = "month") -> str:
     if not re.fullmatch(r"2[0-9]{3}-(0[1-9]|1[0-2])", month):
-        raise InputError(place, f"{month[:40]!r} is not a month such as 2026-01")
+        raise InputError(place, Text("{text!r} is not a month such as 2026-01", text=month[:40]))
     return month
 
 

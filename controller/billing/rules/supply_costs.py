@@ -20,6 +20,7 @@ from controller.model.site.billing import MOST_MONEY
 from controller.model.site.prices import PricesSection
 from controller.model.tariff_calendar import Calendar
 from controller.prices.peak_charges import billed_kw, charge, highest_kw
+from controller.texts import Text
 
 
 class SupplyCosts(NamedTuple):
@@ -52,15 +53,21 @@ def invoice_of(amount: float | None, energy_kwh: float | None, cars_only: bool) 
     """No amount is no invoice. Raises InputError."""
     if amount is None:
         if energy_kwh is not None or cars_only:
-            raise InputError("invoice", "has no amount")
+            raise InputError("invoice", Text("has no amount"))
         return None
     if not abs(amount) <= MOST_MONEY or scaled(amount, 9) % CENT:
-        raise InputError("invoice", f"{amount!r} is not an amount in whole cents")
+        raise InputError("invoice", Text("{amount} is not an amount in whole cents", amount=amount))
     if (energy_kwh is None) != cars_only:
         cause = "give either the kWh that it bills, or say that its whole amount is the cars' only"
-        raise InputError("invoice", cause)
+        raise InputError(
+            "invoice",
+            cause,
+            Text("Give the energy that it bills, or tick that its meter feeds only the chargers."),
+        )
     if energy_kwh is not None and not 0.001 <= energy_kwh <= MOST_MONEY:
-        raise InputError("invoice", f"its energy must be more than 0 kWh, not {energy_kwh:g}")
+        raise InputError(
+            "invoice", Text("its energy must be more than 0 kWh, not {kwh:g}", kwh=energy_kwh)
+        )
     return Invoice(scaled(amount, 2), None if energy_kwh is None else scaled(energy_kwh, 3))
 
 

@@ -17,6 +17,7 @@ from controller.imports.text import read_text
 from controller.model.errors import InputError
 from controller.model.section import EVERY_ADDRESS
 from controller.model.site import Site
+from controller.texts import Text
 
 
 def fresh_password() -> str:
@@ -38,7 +39,7 @@ def add_charger(path: Path, keys: Mapping[str, object]) -> Site:
         with _locked(path.absolute().parent):
             name = keys["id"]
             if any(charger.id == name for charger in load_site(path, secrets=False).chargers):
-                raise InputError(str(path), f'already lists the charger "{name}"')
+                raise InputError(str(path), Text('already lists the charger "{name}"', name=name))
             content = _appended(path, keys)
             # Relative paths start beside the name that was given, even if that is a link.
             with _beside(path, content) as draft:
@@ -47,9 +48,11 @@ def add_charger(path: Path, keys: Mapping[str, object]) -> Site:
             with _beside(target, content) as draft:
                 _replace(target, draft)
     except OSError as error:
-        raise InputError(str(path), f"cannot be written: {error.strerror}") from None
+        raise InputError(
+            str(path), Text("cannot be written: {error}", error=error.strerror)
+        ) from None
     except UnicodeError:
-        raise InputError(str(path), "the id or the password is not valid text") from None
+        raise InputError(str(path), Text("the id or the password is not valid text")) from None
     return site
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from controller.model.reports import NO_CURRENTS, Currents
 from controller.model.wiring import PHASES
+from controller.texts import Text
 
 Json = dict[str, Any]
 Wires = tuple[str, ...]
@@ -37,6 +38,12 @@ class Step:
     def disobeyed(self) -> bool:
         return self.limit_a > self.asked_a or (self.draw_a or 0) > self.limit_a + OVER_A
 
+    @property
+    def summary(self) -> Text:
+        if self.draw_a is None:
+            return Text("The limit is {limit} A, and no reading came.", limit=self.limit_a)
+        return Text("The limit is {limit} A, and {a:g} A flows.", limit=self.limit_a, a=self.draw_a)
+
 
 def findings(steps: Sequence[Step], listed: Wires, meter: str | None, circuit: str) -> Json:
     obeys, delay_s, of_limits = _obedience(steps)
@@ -49,7 +56,7 @@ def findings(steps: Sequence[Step], listed: Wires, meter: str | None, circuit: s
     if wrong:
         of_wiring = _correction(listed, fitting, loads)
     elif phases_ok:
-        of_wiring = f"The meter agrees with the site file: {_told(loads)}."
+        of_wiring = Text("The meter agrees with the site file: {loads}.", loads=_told(loads))
     else:
         of_wiring = _unsure(bool(fitting), meter, circuit, listed)
     return {
@@ -71,10 +78,15 @@ def findings(steps: Sequence[Step], listed: Wires, meter: str | None, circuit: s
 def _obedience(steps: Sequence[Step]) -> tuple[bool | None, float | None, str]:
     for step in steps:
         if step.limit_a > step.asked_a:
-            return False, None, f"The charger did not accept a limit of {step.asked_a} A."
+            return False, None, Text("The charger did not accept a limit of {a} A.", a=step.asked_a)
         if step.disobeyed:
-            told = f"The charger accepted {step.limit_a} A, but the car drew {step.draw_a:g} A."
-            return False, None, f"{told} Look for another system's profiles, or try its quirks."
+            told = Text(
+                "The charger accepted {limit} A, but the car drew {a:g} A. "
+                "Look for another system's profiles, or try its quirks.",
+                limit=step.limit_a,
+                a=step.draw_a,
+            )
+            return False, None, told
     # Only a decrease proves anything, since a car may always take less than it is offered.
     delays_s = [
         after.delay_s
@@ -82,10 +94,15 @@ def _obedience(steps: Sequence[Step]) -> tuple[bool | None, float | None, str]:
         if (before.draw_a or 0) > after.limit_a + OVER_A and after.delay_s is not None
     ]
     if delays_s:
-        return True, max(delays_s), f"The charger obeys, within {max(delays_s):g} s of a decrease."
+        delay_s = max(delays_s)
+        return True, delay_s, Text("The charger obeys, within {s:g} s of a decrease.", s=delay_s)
     if all(step.draw_a is None for step in steps):
-        return None, None, "The charger reported no current or power; check its metering settings."
-    return None, None, "The car drew too little to tell. Try one that is not full."
+        return (
+            None,
+            None,
+            Text("The charger reported no current or power; check its metering settings."),
+        )
+    return None, None, Text("The car drew too little to tell. Try one that is not full.")
 
 
 def _changes(before: Currents, after: Currents) -> list[float | None]:
@@ -123,30 +140,39 @@ def _explains(wires: Wires, moved_a: dict[int, float], metered_a: list[float | N
 
 
 def _told(loads: Sequence[str | None]) -> str:
-    return ", ".join(f"terminal {n + 1} loads {phase}" for n, phase in enumerate(loads) if phase)
+    known = [(n, phase) for n, phase in enumerate(loads, 1) if phase]
+    return Text.joined(", ", (Text("terminal {n} loads {phase}", n=n, phase=p) for n, p in known))
 
 
 def _correction(listed: Wires, fitting: list[Wires], loads: Sequence[str | None]) -> str:
     # Installers rotate phases, and seldom swap two.
     likeliest = max(fitting, key=lambda wires: "".join(wires) in "".join(PHASES * 2))
-    seen = _told(loads) or "the car loads other phases"
-    return (
-        f"The site file is wrong: it has phases = {_toml(listed)}, but {seen}. Write phases = "
-        f"{_toml(likeliest)}{'' if all(loads) else ', and check the other terminals'}. "
-        "If the wiring is as listed, the meter's clamps are on the wrong phases."
+    seen = _told(loads) or Text("the car loads other phases")
+    found = _toml(likeliest)
+    return Text(
+        "The site file is wrong: it has phases = {listed}, but {loads}. Write phases = {found}. "
+        "If the wiring is as listed, the meter's clamps are on the wrong phases.",
+        listed=_toml(listed),
+        loads=seen,
+        found=found
+        if all(loads)
+        else Text("{phases}, and check the other terminals", phases=found),
     )
 
 
 def _unsure(fits: bool, meter: str | None, circuit: str, listed: Wires) -> str:
     if fits:
-        why = "The car loads several phases alike, which hides their order."
+        why = Text("The car loads several phases alike, which hides their order.")
     elif meter is None:
-        why = "No meter covers this charger, so its phases were not checked."
+        why = Text("No meter covers this charger, so its phases were not checked.")
     else:
-        why = f'The meter on "{meter}" did not follow the steps clearly.'
-    return (
-        f'{why} Test with a one-phase car, and clamp each phase where circuit "{circuit}"'
-        f" leaves the board: {listed[0]} should follow the steps."
+        why = Text('The meter on "{circuit}" did not follow the steps clearly.', circuit=meter)
+    return Text(
+        '{why} Test with a one-phase car, and clamp each phase where circuit "{circuit}"'
+        " leaves the board: {phase} should follow the steps.",
+        why=why,
+        circuit=circuit,
+        phase=listed[0],
     )
 
 

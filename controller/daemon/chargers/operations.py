@@ -19,6 +19,7 @@ from controller.model.events import ConnectorId
 from controller.model.orders import Order, OrderResult
 from controller.model.site import Charger
 from controller.model.times import Clock
+from controller.texts import Text
 
 log = structlog.get_logger()
 
@@ -61,14 +62,18 @@ class Operations:
         if resident not in tags:
             raise _unlisted("resident", resident, tags)
         if not tags[resident]:
-            raise InputError(f'resident "{resident}"', "has no tag to start with")
+            raise InputError(
+                f'resident "{resident}"',
+                "has no tag to start with",
+                Text("“{name}” has no tag to start with.", name=resident),
+            )
         return await self.order(charger, orders.RemoteStart(place.number, tags[resident][0]))
 
     async def stop(self, charger: str, connector: int | None) -> OrderResult:
         place = self._place(charger, connector)
         transaction = self._control.engine.guard.ports[place].transaction
         if transaction is None:
-            raise InputError(str(place), "no session is open")
+            raise InputError(str(place), Text("no session is open"))
         return await self.order(charger, orders.RemoteStop(place.number, transaction))
 
     async def unlock(self, charger: str, connector: int | None) -> OrderResult:
@@ -79,11 +84,13 @@ class Operations:
         place, engine = self._place(charger, connector), self._control.engine
         session = engine.sessions.get(place)
         if not engine.guard.ports[place].online:
-            raise InputError(str(place), "the charger is not connected")
+            raise InputError(str(place), Text("the charger is not connected"))
         if session is None or session.resident is None:
-            raise InputError(str(place), "plug in a car and start a resident's session first")
+            raise InputError(str(place), Text("plug in a car and start a resident's session first"))
         if self._under_test:  # Two at once would blur what the meter shows.
-            raise InputError(str(place), f"wait until the test of {self._under_test} has ended")
+            raise InputError(
+                str(place), Text("wait until the test of {name} has ended", name=self._under_test)
+            )
         self._under_test = place
         try:
             async with aclosing(Trial(self._control, self._clock, place).run()) as lines:
@@ -110,4 +117,4 @@ class Operations:
 
 def _unlisted(kind: str, name: str, known: Iterable[str]) -> InputError:
     cause = f"is not in the site file in force{suggestion(name, list(known))}"
-    return InputError(f'{kind} "{name}"', cause)
+    return InputError(f'{kind} "{name}"', cause, Text("The site has no “{name}”.", name=name))

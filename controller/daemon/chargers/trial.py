@@ -12,6 +12,7 @@ from controller.model.events import ConnectorId, ConnectorRead, Event, LimitPinn
 from controller.model.reports import NO_CURRENTS, Currents
 from controller.model.site import MIN_A
 from controller.model.times import Clock
+from controller.texts import Text
 
 log = structlog.get_logger()
 
@@ -55,15 +56,21 @@ class Trial:
         self._control.listeners.append(self._hear)
         try:
             for number, level_a in enumerate(levels_a, start=1):
-                yield {"progress": f"Step {number} of {len(levels_a)}: asking for {level_a} A."}
+                yield {
+                    "progress": Text(
+                        "Step {n} of {all}: asking for {a} A.",
+                        n=number,
+                        all=len(levels_a),
+                        a=level_a,
+                    )
+                }
                 steps.append(step := await self._step(level_a))
-                drawn = "no reading came" if step.draw_a is None else f"{step.draw_a:g} A flows"
-                yield {"progress": f"The limit is {step.limit_a} A, and {drawn}."}
+                yield {"progress": step.summary}
                 if step.disobeyed:
                     break
             result = findings(steps, self._outlet.phases, self._meter, self._outlet.circuits[0])
         except InputError as error:
-            result = {"ok": False, "detail": str(error)}
+            result = {"ok": False, "detail": error.text}
         finally:
             self._control.listeners.remove(self._hear)
             self._control.emit(LimitPinned(self._place, 0, self._clock.now()))
@@ -97,17 +104,19 @@ class Trial:
         end = self._clock.now() + self._patience_s
         while True:
             if cause := self._interruption():
-                raise InputError(str(self._place), f"the test was cut short: {cause}")
+                raise InputError(
+                    str(self._place), Text("the test was cut short: {cause}", cause=cause)
+                )
             if condition() or self._clock.now() >= end:
                 return
             await self._clock.sleep(POLL_S)
 
     def _interruption(self) -> str | None:
         if self._control.engine is not self._engine:
-            return "the site file was reloaded, or the clock was set"
+            return Text("the site file was reloaded, or the clock was set")
         if self._engine.sessions.get(self._place) is not self._session:
-            return "the session ended"
-        return None if self._port.online else "the charger went offline"
+            return Text("the session ended")
+        return None if self._port.online else Text("the charger went offline")
 
     def _limit_a(self) -> int:
         return self._port.limit_a(self._clock.now())

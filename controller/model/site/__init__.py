@@ -20,6 +20,7 @@ from controller.model.site.prices import ContractedKw, PricesSection
 from controller.model.site.series_sources import PvSection, SeriesSection
 from controller.model.site.signals import SignalsSection
 from controller.model.traits import Traits
+from controller.texts.choice import Language
 
 MIN_A = 6
 """No car charges below this."""
@@ -34,7 +35,7 @@ class SiteSection(Section):
     contracted_kw: ContractedKw = None
     export_limit_kw: float | None = Field(default=None, ge=0)
     """Batteries and cars never take the grid connection's export past this."""
-    language: Literal["en", "es"] = "en"
+    language: Language = "en"
     currency: str = Field(default="EUR", pattern="^[A-Z]{3}$")
     state_dir: Path = Path("state")
     network: Literal["3x400+N", "3x230"] = "3x400+N"

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field, SecretStr
 
 from controller.model.section import Id, Section
+from controller.texts.choice import Language
 
 AlarmKind = Literal[
     "shortfall", "car_asleep", "unknown_tag", "unlisted_connector", "charger_offline",
@@ -22,7 +23,7 @@ class Recipient(Section):
     """None only where the site file is read without its secrets."""
     resident: Id | None = None
     """Hears of this resident's car alone. None is a manager."""
-    language: Literal["en", "es"] | None = None
+    language: Language | None = None
     alarms: tuple[Literal[AlarmKind, "all"], ...] = Field(
         default=("shortfall", "car_asleep", "charger_offline", "meter_stale", "battery_silent"),
         min_length=1,

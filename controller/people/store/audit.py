@@ -1,11 +1,18 @@
-"""The audit log: who changed what."""
+"""The audit log: who changed what.
 
+A detail that is a Text is stored as JSON behind a mark, so that it can be read in any language.
+"""
+
+import json
 import sqlite3
 from typing import NamedTuple
+
+from controller.texts.text import Text, from_data, to_data
 
 KEPT = 10_000
 """For each role, so that a busy resident or script cannot push out what an admin did."""
 PRUNE_EVERY = 100
+MARK = "\N{INFORMATION SEPARATOR TWO}"
 
 
 class AuditRecord(NamedTuple):
@@ -18,6 +25,8 @@ class AuditRecord(NamedTuple):
 
 
 def append(db: sqlite3.Connection, entry: AuditRecord) -> None:
+    if entry.detail and (isinstance(entry.detail, Text) or entry.detail.startswith(MARK)):
+        entry = entry._replace(detail=MARK + json.dumps(to_data(entry.detail)))
     number = db.execute("INSERT INTO audit VALUES (NULL, ?, ?, ?, ?, ?, ?)", entry).lastrowid
     if number and number % PRUNE_EVERY == 0:
         db.execute(
@@ -29,4 +38,10 @@ def append(db: sqlite3.Connection, entry: AuditRecord) -> None:
 
 def newest(db: sqlite3.Connection, most: int, before: int | None) -> dict[int, AuditRecord]:
     query = "SELECT * FROM audit WHERE id < coalesce(?, 1 << 62) ORDER BY id DESC LIMIT ?"
-    return {id: AuditRecord(*rest) for id, *rest in db.execute(query, (before, most))}
+    entries = {id: AuditRecord(*rest) for id, *rest in db.execute(query, (before, most))}
+    return {id: each._replace(detail=detail_of(each.detail)) for id, each in entries.items()}
+
+
+def detail_of(stored: str) -> str:
+    detail: str = from_data(json.loads(stored[1:])) if stored.startswith(MARK) else stored
+    return detail

@@ -4,6 +4,7 @@ from controller.billing.store.months import rename_resident
 from controller.ledger.book import Book
 from controller.model.errors import InputError
 from controller.model.residents import ResidentRegister
+from controller.texts import Text
 
 NO_TAG = "(erased)"
 """Not NULL, which would make the session the parking space's."""
@@ -23,7 +24,10 @@ def erase(book: Book, register: ResidentRegister, id: str, pseudonym: str) -> No
         owner = register.owner_of(tag, charger, started_at, stamped)
         if owner == id:
             if ended_at is None:
-                raise InputError("resident", f"has an open session on {charger}; end it first")
+                raise InputError(
+                    "resident",
+                    Text("has an open session on {charger}; end it first", charger=charger),
+                )
             db.execute("DELETE FROM need WHERE session = ?", (number,))
         if owner == id or (owner is None and tag in tags):
             tag = tag and NO_TAG

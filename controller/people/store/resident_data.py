@@ -9,6 +9,7 @@ from typing import Any
 from controller.billing.store.sessions import AMONG
 from controller.model.residents import ResidentRegister
 from controller.model.times import format_time
+from controller.people.store.audit import detail_of
 
 Json = dict[str, Any]
 
@@ -44,6 +45,6 @@ def own_audit(db: sqlite3.Connection, resident: str, zone: tzinfo) -> list[Json]
     """What they changed, and what the staff changed about them. The staff go unnamed."""
     query = "SELECT at, role, action, detail FROM audit WHERE resident = ? ORDER BY id"
     return [
-        {"at": format_time(at, zone), "role": role, "action": action, "detail": detail}
+        {"at": format_time(at, zone), "role": role, "action": action, "detail": detail_of(detail)}
         for at, role, action, detail in db.execute(query, (resident,))
     ]

@@ -10,20 +10,23 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import HTMLResponse
 
 from controller.billing.export import bill_csv, intervals_csv, line_words, month_words
+from controller.billing.labels import NOTES, RULES
 from controller.billing.rules.documents import Json
 from controller.billing.rules.months import checked
 from controller.billing.rules.supply_costs import invoice_of
 from controller.billing.service import BillingService
 from controller.model.errors import InputError
-from controller.model.residents import Language
 from controller.model.site import Site
 from controller.model.times import parse_time
-from controller.texts import money, say
+from controller.texts import Text, money
+from controller.texts.choice import Language
 from controller.web.access import Resident, Treasurer, note
 from controller.web.bills import shapes
 from controller.web.bodies import read_body, takes
+from controller.web.language import refusal
 from controller.web.orders import Answer
 from controller.web.pages import render
+from controller.web.resident.labels import ERRORS
 
 T = TypeVar("T")
 
@@ -54,7 +57,7 @@ def bill_routes(bills: BillingService) -> APIRouter:
     @routes.post("/{month}/close", summary="Close a month for good", response_model=shapes.Bill)
     async def close(month: str, request: Request, _: Treasurer) -> Response:
         closed = await bills.close(checked(month))
-        note(request, f"closed {month} at {closed['total']:.2f}")
+        note(request, Text("closed {month} at {total:.2f}", month=month, total=closed["total"]))
         return await asyncio.to_thread(Answer, closed)
 
     @routes.post(
@@ -67,7 +70,10 @@ def bill_routes(bills: BillingService) -> APIRouter:
         body = await read_body(request, shapes.InvoiceBody)
         given = invoice_of(body.amount, body.energy_kwh, body.cars_only)
         await bills.invoice(checked(month), body.supply, given)
-        note(request, f"invoice of {month}: {f'{body.amount:.2f}' if given else 'withdrawn'}")
+        if given:
+            note(request, Text("invoice of {month}: {amount:.2f}", month=month, amount=body.amount))
+        else:
+            note(request, Text("invoice of {month}: withdrawn", month=month))
         return Answer(body.model_dump())
 
     return routes
@@ -118,7 +124,7 @@ def _discreet(language: str, month: str | None = None) -> Iterator[None]:
     except InputError as error:
         if error.place == month:
             raise HTTPException(404, f"there is no such statement for {month}") from None
-        raise HTTPException(503, say(language, "resident", "error_ledger")) from None
+        raise refusal(503, Text(ERRORS["ledger"]), language) from None
 
 
 def _download(content: bytes, name: str) -> Response:
@@ -138,6 +144,8 @@ async def _printable(
         language=language,
         bill=bill,
         whole=whole,
+        notes=NOTES,
+        rules=RULES,
         note=site.billing.note,
         money=partial(money, language, currency=bill["currency"]),
         parse_time=parse_time,

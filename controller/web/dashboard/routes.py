@@ -6,14 +6,17 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query, Request, Response
 from pydantic import Field
 
+from controller.billing.labels import LINES, NOTES
 from controller.billing.rules.payers import billing_points
 from controller.model.section import Phase
-from controller.texts import LANGUAGES, texts
+from controller.texts import Text, language_names, languages, translator
+from controller.texts.locales import locale_of
 from controller.web.access import Treasurer, admin, note
 from controller.web.bodies import Name, Strict, read_body, takes
 from controller.web.dashboard.service import Dashboard
+from controller.web.language import Translated
 from controller.web.orders import Answer
-from controller.web.pages import render
+from controller.web.pages import language_tag, render
 
 SCREENS = {
     "admin": ("overview", "chargers", "history", "residents", "bills", "staff"),
@@ -35,7 +38,8 @@ def manage_routes(dashboard: Dashboard) -> APIRouter:
 
     @routes.get("/manage", include_in_schema=False)
     async def page(request: Request, caller: Treasurer, lang: str = "") -> Response:
-        language, site = lang if lang in LANGUAGES else caller.language, dashboard.site.site
+        language, site = lang if lang in languages() else caller.language, dashboard.site.site
+        words = translator(language)
         given = {
             "screens": SCREENS[caller.role],
             "site": site.name,
@@ -44,7 +48,11 @@ def manage_routes(dashboard: Dashboard) -> APIRouter:
             "supplies": sorted(
                 {m.supply for m in billing_points(dashboard.site).values() if not m.payer}
             ),
-            "texts": {**texts(language, "manage"), "statement": texts(language, "bills")},
+            "locale": language_tag(str(locale_of(language))),
+            "languages": language_names(),
+            "catalogue": words.for_scripts(),
+            "bill_lines": {kind: words.unfilled(line) for kind, line in LINES.items()},
+            "bill_notes": {kind: words.unfilled(text) for kind, text in NOTES.items()},
         }
         return render(request, "manage.html", language=language, page=given)
 
@@ -90,10 +98,10 @@ def _api_routes(dashboard: Dashboard) -> APIRouter:
         return Answer(found, 200 if found else 202)
 
     @routes.post("/adopt", summary="Add a charger to the site file", openapi_extra=takes(Adoption))
-    async def adopt(request: Request) -> Answer:
+    async def adopt(request: Request, words: Translated) -> Answer:
         body = await read_body(request, Adoption)
         adopted = await dashboard.adopt(body.model_dump(), request.url.hostname)
-        note(request, f"{body.id}, on {body.circuit}")
-        return Answer(adopted)
+        note(request, Text("{charger}, on {circuit}", charger=body.id, circuit=body.circuit))
+        return Answer(words.texts_in(adopted))
 
     return routes

@@ -17,6 +17,7 @@ from controller.model.errors import InputError
 from controller.model.site import Site
 from controller.model.times import HOUR_S, Clock
 from controller.people.accounts import Accounts
+from controller.texts import Text
 from controller.web.dashboard import overview
 from controller.web.orders import Answer
 
@@ -104,14 +105,18 @@ class Dashboard:
     async def adopt(self, keys: Mapping[str, Any], host: str | None) -> Json:
         """`host` is how the caller reached us. On an InputError the site file is untouched."""
         if self._site_file is None:
-            raise InputError("adopt", "this daemon was not started from a site file")
+            raise InputError(
+                "adopt",
+                "this daemon was not started from a site file",
+                Text("fairamp was not started from a site file, so it cannot add a charger."),
+            )
         keys = {**keys, "password": keys["password"] or fresh_password()}
         site = await asyncio.to_thread(add_charger, self._site_file, keys)
         trouble = None
         try:
             await self._reload()
         except InputError as error:  # The password must still be shown.
-            trouble = str(error)
+            trouble = error.text
         # A reverse proxy's name need not lead to the chargers' port.
         url = charger_url(site, keys["id"], None if site.http.public_url else host)
         return {"id": keys["id"], "url": url, "password": keys["password"], "trouble": trouble}

@@ -8,21 +8,20 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Depends, Query, Request, Response
 
 from controller.model.preferences import Preferences
-from controller.model.residents import Language
 from controller.people.resident_service import ResidentService
+from controller.texts import Text
+from controller.texts.choice import Language
+from controller.texts.fields import field_name, field_names
 from controller.texts.spreadsheet import csv_bytes
 from controller.web import bodies
 from controller.web.access import Resident, note
 from controller.web.needs import NEED_FIELDS, read_fields
 from controller.web.orders import Answer, Json
 from controller.web.resident.errors import explained, words_for
+from controller.web.resident.labels import COLUMNS
 from controller.web.resident.words import Words
 
 CHANGES = {key: shape for key, shape in NEED_FIELDS.items() if key != "withdraw"}
-COLUMNS = (
-    *("id", "charger", "connector", "start", "end"),
-    *("energy_kwh", "estimated_kwh", "discharged_kwh"),
-)
 
 
 class Choice(bodies.Strict):
@@ -55,7 +54,8 @@ def resident_api(service: ResidentService) -> APIRouter:
         fields = await read_fields(request)
         result = await service.prefer(me, fields)
         # Consent is what a dispute would turn on.
-        note(request, ", ".join(f"{k}={v}" if k == "discharge" else k for k, v in fields.items()))
+        told = (_discharge(v) if k == "discharge" else field_name(k) for k, v in fields.items())
+        note(request, Text.joined(", ", told))
         return Answer(result)
 
     @routes.get("/sessions", summary="My sessions, newest first")
@@ -70,7 +70,7 @@ def resident_api(service: ResidentService) -> APIRouter:
     async def amend(session: int, me: Me, request: Request) -> Answer:
         fields = await read_fields(request)
         car = await service.amend(me, session, _with_offset(fields, service.site.zone))
-        note(request, ", ".join(key for key, value in fields.items() if value is not None))
+        note(request, field_names(key for key, value in fields.items() if value is not None))
         return Answer(car)
 
     @routes.delete("/sessions/{session}/need", summary="Withdraw my open session's need")
@@ -108,6 +108,11 @@ def resident_api(service: ResidentService) -> APIRouter:
     return routes
 
 
+def _discharge(choice: object) -> Text:
+    """Consent to give energy back is recorded with its value."""
+    return Text.joined("=", [field_name("discharge"), field_name(str(choice))])
+
+
 def _with_offset(fields: Json, zone: tzinfo) -> Json:
     """A departure with no offset is in the garage's time, wherever the phone is."""
     if isinstance(departure := fields.get("departure"), str):
@@ -127,5 +132,5 @@ def _spreadsheet(sessions: list[Json], words: Words) -> bytes:
         }
         return [(session | times)[key] for key in COLUMNS]
 
-    header = [words(f"column_{key}") for key in COLUMNS]
+    header = [words.gettext(heading) for heading in COLUMNS.values()]
     return csv_bytes([header, *map(row, sessions)], words.language)

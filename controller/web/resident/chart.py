@@ -7,6 +7,7 @@ from math import ceil
 from typing import NamedTuple
 
 from controller.model.times import HOUR_S, QUARTER_S, parse_time
+from controller.texts import N_
 from controller.web.orders import Json
 from controller.web.resident.words import Words
 
@@ -15,6 +16,8 @@ PRICE_TOP, PRICE_BOTTOM, BAR_HEIGHT = 30, 66, 38
 LEAST_SPAN_S = 6 * HOUR_S
 MOST_TICKS = 6
 LABEL_ROOM = 36
+CHARGES = N_("Charges from {start} to {end}: {amount}.")
+GIVES_BACK = N_("Gives back from {start} to {end}: {amount}.")
 
 
 class Bar(NamedTuple):
@@ -108,15 +111,16 @@ def _ticks(start: float, end: float, words: Words) -> list[tuple[float, str]]:
 
 
 def _summary(slots: list[Json], prices: list[float], words: Words) -> str:
-    said = [words("chart_title")]
+    said = [words.gettext("The plan.")]
     for sign, group in groupby(slots, lambda slot: (slot["kw"] > 0) - (slot["kw"] < 0)):
         if sign:
             run = list(group)
             kwh = sum(s["kw"] * (parse_time(s["end"]) - parse_time(s["start"])) for s in run)
             start, end = words.time(run[0]["start"]), words.time(run[-1]["end"])
-            key = "chart_run" if sign > 0 else "chart_gives"
-            said.append(words(key, start=start, end=end, amount=words.amount(abs(kwh) / HOUR_S)))
+            amount = words.amount(abs(kwh) / HOUR_S)
+            message = CHARGES if sign > 0 else GIVES_BACK
+            said.append(words.gettext(message, start=start, end=end, amount=amount))
     if min(prices) < max(prices):
         low, high = (words.price(price, 3) for price in (min(prices), max(prices)))
-        said.append(words("chart_prices", low=low, high=high))
+        said.append(words.gettext("Prices range from {low} to {high} per kWh.", low=low, high=high))
     return " ".join(said)

@@ -1,22 +1,17 @@
-"""What the resident's routes need of the daemon, and how it refuses in the resident's language."""
+"""How the resident's routes refuse, in the resident's language."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from fastapi import HTTPException, Request
+from fastapi import Request
 
-from controller import texts
 from controller.model.errors import InputError
 from controller.people.resident_service import RefusedError, ResidentService
+from controller.texts import Text
+from controller.web.language import asked_language, refusal
 from controller.web.orders import STATUSES
-from controller.web.resident.words import PART, Words, preferred_language
-
-FIELDS = {
-    *("aim", "safety_kwh", "safety_soc", "learn", "capacity_kwh", "kwh_per_km", "efficiency"),
-    *("discharge", "floor_soc", "wear_per_kwh"),
-}
-"""Those with a label on the page."""
-
+from controller.web.resident.labels import ERRORS, FIELDS
+from controller.web.resident.words import Words
 
 REFUSAL_STATUSES = {
     "charger": 403,
@@ -30,7 +25,7 @@ REFUSAL_STATUSES = {
 
 def words_for(service: ResidentService, resident: str, request: Request) -> Words:
     """In the resident's choice of language, or else the browser's, or else the site's."""
-    browsers = preferred_language(request.headers.get("Accept-Language", ""))
+    browsers = asked_language(request)
     language = service.person(resident)["language"] or browsers or service.site.site.language
     return Words(language, service.site, service.now())
 
@@ -41,15 +36,18 @@ def explained(words: Words) -> Iterator[None]:
     try:
         yield
     except RefusedError as error:
-        raise HTTPException(REFUSAL_STATUSES[error.code], words(f"error_{error.code}")) from None
+        raise refusal(
+            REFUSAL_STATUSES[error.code], Text(ERRORS[error.code]), words.language
+        ) from None
     except InputError as error:
-        key, known = error.place.partition("[")[0], texts.texts(words.language, PART)
+        key = error.place.partition("[")[0]
         if error.cause.startswith("unknown key"):
             key = ""  # The caller chose it, so it says nothing of what is wrong.
-        if f"error_{key}" in known:
-            said = words(f"error_{key}")
+        if key in ERRORS:
+            said = Text(ERRORS[key])
         elif key in FIELDS:
-            said = words("error_value", field=words(key, currency=words.currency))
+            label = Text(FIELDS[key], currency=words.currency)
+            said = Text("Check “{field}”: that value is not allowed.", field=label)
         else:
-            said = f"{words('error')} ({error})"
-        raise HTTPException(503 if key == "ledger" else 400, said) from None
+            said = error.sentence
+        raise refusal(503 if key == "ledger" else 400, said, words.language) from None

@@ -11,6 +11,7 @@ from controller.people.resident_service import ResidentService
 from controller.web.access import Resident
 from controller.web.orders import Json
 from controller.web.pages import render
+from controller.web.resident import labels
 from controller.web.resident.api import resident_api
 from controller.web.resident.chart import chart_of
 from controller.web.resident.errors import explained, words_for
@@ -23,7 +24,8 @@ def resident_routes(service: ResidentService) -> APIRouter:
 
     def page(request: Request, tab: str, me: Json, **context: object) -> HTMLResponse:
         words = words_for(service, me["resident"], request)
-        context |= {"t": words, "language": words.language, "tab": tab, "me": me}
+        context |= {"formats": words, "labels": labels, "language": words.language}
+        context |= {"tab": tab, "me": me}
         return render(request, f"resident/{tab}.html", **context)
 
     @pages.get("/me")

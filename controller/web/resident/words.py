@@ -3,31 +3,15 @@
 from datetime import date, datetime, time, timedelta
 
 from controller import texts
-from controller.model.preferences import DAYS
 from controller.model.site import Site
 from controller.model.times import parse_time
-from controller.texts.formatting import SPACE
+from controller.texts import N_
+from controller.texts.formatting import SPACE, by_skeleton
 from controller.web.orders import Json
 
-PART = "resident"
-NEAR_DAYS = {-1: "yesterday", 0: "today", 1: "tomorrow"}
+NEAR_DAYS = {-1: N_("yesterday"), 0: N_("today"), 1: N_("tomorrow")}
 DAYS_OFFERED = 14
 USUAL_DEPARTURE = time(7, 30)
-
-
-def preferred_language(header: str) -> str | None:
-    """The best of ours in an Accept-Language header."""
-    ranked = []
-    for entry in header[:200].lower().split(","):
-        tag, _, weight = entry.replace(" ", "").partition(";q=")
-        language = tag.partition("-")[0]
-        try:
-            quality = float(weight or 1)
-        except ValueError:
-            continue
-        if language in texts.LANGUAGES and quality > 0:
-            ranked.append((quality, language))
-    return max(ranked, key=lambda each: each[0])[1] if ranked else None
 
 
 class Words:
@@ -37,9 +21,8 @@ class Words:
         self.language, self.zone, self._site = language, site.zone, site
         self.currency = site.site.currency
         self._now = datetime.fromtimestamp(now, self.zone)
-
-    def __call__(self, key: str, /, **values: object) -> str:
-        return texts.say(self.language, PART, key, **values)
+        self.gettext = texts.translator(language).gettext
+        self.pgettext = texts.translator(language).pgettext
 
     def amount(self, value: float, unit: str = "kWh", places: int = 1) -> str:
         places *= round(value, places) != round(value)
@@ -65,7 +48,9 @@ class Words:
 
     def place(self, charger: str, connector: int) -> str:
         several = any(each.id == charger and each.connectors > 1 for each in self._site.chargers)
-        return self("socket", charger=charger, number=connector) if several else charger
+        if not several:
+            return charger
+        return self.gettext("{charger}, socket {number}", charger=charger, number=connector)
 
     def local(self, instant: str) -> datetime:
         return datetime.fromtimestamp(parse_time(instant), self.zone)
@@ -78,8 +63,10 @@ class Words:
 
     def when(self, instant: str) -> str:
         # Spanish has "a la 1:00" but "a las 2:00".
-        key = "when_one" if self.local(instant).hour == 1 else "when"
-        return self(key, day=self.day(instant), time=self.time(instant))
+        day, clock = self.day(instant), self.time(instant)
+        if self.local(instant).hour == 1:
+            return self.pgettext("one o'clock", "{day} at {time}", day=day, time=clock)
+        return self.gettext("{day} at {time}", day=day, time=clock)
 
     def suggested(self, departure: str | None) -> datetime:
         """What the form for a departure starts with."""
@@ -93,8 +80,6 @@ class Words:
         return {day: self._day(day) for day in sorted({*coming, chosen})}
 
     def _day(self, day: date) -> str:
-        if key := NEAR_DAYS.get((day - self._now.date()).days):
-            return self(key)
-        month = texts.month(self.language, day.year, day.month)[:3]
-        said = self("date", weekday=self(DAYS[day.weekday()]), day=day.day, month=month)
-        return said if day.year == self._now.year else f"{said} {day.year}"
+        if message := NEAR_DAYS.get((day - self._now.date()).days):
+            return self.gettext(message)
+        return by_skeleton(self.language, "MMMEd" if day.year == self._now.year else "yMMMEd", day)

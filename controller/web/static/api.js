@@ -27,7 +27,7 @@ export async function request(...parts) {
 }
 
 async function send(method, path, body, { signal } = {}) {
-  const headers = { Accept: "application/json", "X-CSRF-Token": meta("csrf-token") };
+  const headers = { Accept: "application/json", "Accept-Language": document.documentElement.lang, "X-CSRF-Token": meta("csrf-token") };
   if (body !== undefined) headers["Content-Type"] = "application/json";
   let response;
   try {
@@ -38,7 +38,7 @@ async function send(method, path, body, { signal } = {}) {
   if (response.ok) return response;
   if (response.status === 401 && !staying) location.assign("/login");
   const answer = await response.json().catch(() => null);
-  throw new ApiError(response.status, answer?.detail || answer?.verdict || meta("offline-text"), answer);
+  throw new ApiError(response.status, answer?.message || answer?.detail || answer?.verdict || meta("offline-text"), answer);
 }
 
 /** The answer's JSON. Throws ApiError. */

@@ -1,8 +1,9 @@
 // Charts over equal steps, in SVG. Shapes stretch with the page; labels are HTML, so they do not.
 
 import { h } from "./dom.js";
+import { number } from "./formats.js";
+import { _ } from "./gettext.js";
 import { draw } from "./live.js";
-import { number, t } from "./words.js";
 
 const pointed = new Map();
 
@@ -52,7 +53,7 @@ export function chart({ id, label, steps, ticks, panels, at, now }) {
     h("div.plots", slider,
       h("div.cursor", { vars: { at: shown / count, width: 1 / count } }),
       panels.map(panel),
-      now >= 0 && now <= count && h("div.now", { class: now / count < 0.1 && "early", vars: { at: now / count } }, h("span", t("now")))),
+      now >= 0 && now <= count && h("div.now", { class: now / count < 0.1 && "early", vars: { at: now / count } }, h("span", _("Now")))),
     h("div.ticks", { "aria-hidden": true },
       ticks.map(([position, text]) => h("span", { vars: { at: position / count } }, text))));
 }

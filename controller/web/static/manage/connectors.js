@@ -1,9 +1,11 @@
 // Every connector with its state and reason.
 
 import { h } from "./dom.js";
+import { amps, capital, kw, kwh, number, percent, weekTime } from "./formats.js";
+import { _ } from "./gettext.js";
+import { STATES, STATUSES } from "./labels.js";
 import { draw, use } from "./live.js";
 import { badge, button, card, empty, matches, search } from "./widgets.js";
-import { amps, kw, kwh, number, percent, sentence, t, weekTime } from "./words.js";
 
 const FLOWING_KW = 0.1;
 const AT_FIRST = 24;
@@ -31,12 +33,14 @@ export const connectorsOf = (chargers) =>
     })));
 
 export function stateBadge({ state, charger, status, session }) {
-  let word = t(`state.${state}`);
-  if (!charger.online) word = t("state.offline");
-  else if (state === "trouble" && session?.resident === null) word = t("state.unknown_tag");
-  else if (!session || state === "trouble") word = t(`status.${status}`) ?? word;
+  let word = STATES[state];
+  if (!charger.online) word = STATES.offline;
+  else if (state === "trouble" && session?.resident === null) word = STATES.unknown_tag;
+  else if (!session || state === "trouble") word = STATUSES[status] ?? word;
   return badge(TONES[state], word);
 }
+
+const leaving = (declared, when) => (declared ? _("Leaves {when}", { when }) : _("May leave {when}", { when }));
 
 /** With `tools`, it is the charger's own page, and so no link. */
 export function tile(each, tools) {
@@ -51,34 +55,34 @@ export function tile(each, tools) {
       h("div.row.spread",
         h("b.power", kw(each.power_kw)),
         h("span.muted.small",
-          t("tile.of", { done: number(session.energy_kwh, 1), need: kwh(session.need_kwh, 0) }),
+          _("{done} of {need}", { done: number(session.energy_kwh, 1), need: kwh(session.need_kwh, 0) }),
           session.soc != null && ` · ${percent(session.soc)}`)),
       h("div.bar", h("i.charge", { vars: { share } })),
     ],
-    session || !each.charger.online ? h("p.reason", sentence(each.reason)) : h("p.vacant", t("tile.no_car")),
+    session || !each.charger.online ? h("p.reason", capital(each.reason)) : h("p.vacant", _("No session")),
     session && h("p.row.spread.hint",
-      h("span", t("tile.limit", { limit: amps(each.limit_a) })),
+      h("span", _("Limit {limit}", { limit: amps(each.limit_a) })),
       session.shortfall_kwh > 0.1
-        ? h("b.short", t("tile.short", { energy: kwh(session.shortfall_kwh) }))
-        : h("span", t(session.declared ? "tile.leaves" : "tile.may_leave", { when: weekTime(session.departure) }))),
-    session?.discharged_kwh > 0 && h("p.hint", t("tile.given", { energy: kwh(session.discharged_kwh) })),
+        ? h("b.short", _("{energy} short", { energy: kwh(session.shortfall_kwh) }))
+        : h("span", leaving(session.declared, weekTime(session.departure)))),
+    session?.discharged_kwh > 0 && h("p.hint", _("Has given back {energy}", { energy: kwh(session.discharged_kwh) })),
     tools);
 }
 
 export function connectorsCard(connectors) {
   const chip = (state, count) =>
-    button([t(`state.${state ?? "all"}`), h("span.count", count)], () => ((shown.state = state), draw()),
+    button([STATES[state ?? "all"], h("span.count", count)], () => ((shown.state = state), draw()),
       "small chip", { key: String(state), "aria-pressed": shown.state === state });
   const counts = Object.keys(TONES).map((state) => [state, connectors.filter((each) => each.state === state).length]);
   const found = connectors.filter((each) =>
     (shown.state ?? each.state) === each.state &&
     matches(shown, each.name, each.session?.resident, each.charger.circuit));
-  return card(t("connectors"), search(t("find_connector"), shown),
+  return card(_("Connectors"), search(_("Find a connector"), shown),
     h("div.row", chip(null, connectors.length),
       counts.filter(([state, count]) => count || state === shown.state).map((each) => chip(...each))),
     found.length
       ? h("ul.tiles", found.slice(0, shown.all ? Infinity : AT_FIRST).map((each) => tile(each)))
-      : empty(t("nothing_found")),
+      : empty(_("Nothing matches.")),
     found.length > AT_FIRST &&
-      button(t(shown.all ? "show_fewer" : "show_all", { n: found.length }), () => ((shown.all = !shown.all), draw())));
+      button(shown.all ? _("Show fewer") : _("Show all {n}", { n: found.length }), () => ((shown.all = !shown.all), draw())));
 }

@@ -3,10 +3,11 @@
 import { chart } from "./chart.js";
 import { linkTo, useOverview } from "./connectors.js";
 import { h } from "./dom.js";
+import { kw, kwh, moment, monthName, number, shortMonth } from "./formats.js";
+import { _ } from "./gettext.js";
 import { draw, use } from "./live.js";
 import { powerChart } from "./power.js";
 import { badge, card, empty, figures, loading, pager, query, step, table } from "./widgets.js";
-import { kw, kwh, moment, monthName, number, shortMonth, t } from "./words.js";
 
 const QUARTER_MS = 900_000;
 const chosen = { day: null, year: null, charger: null, trail: [] };
@@ -26,11 +27,11 @@ function dayCard(now) {
   };
   const onchange = ({ target }) => target.value && target.validity.valid && ((chosen.day = target.value), draw());
   const past = use(`/api/history/power?day=${day}`, day === today ? 15 : Infinity);
-  return card(t("history.power"), [
-    step("‹", true, move(-1), { "aria-label": t("history.day_before") }),
-    h("input.slim", { id: "day", type: "date", value: day, min: "2000-01-01", max: today, "aria-label": t("history.day"), onchange }),
-    step("›", day < today, move(1), { "aria-label": t("history.day_after") }),
-  ], h("div.stack.steady", !past ? loading() : past.quarters.length ? dayChart(past, now) : empty(t("history.no_day"))));
+  return card(_("Power by day"), [
+    step("‹", true, move(-1), { "aria-label": _("The day before") }),
+    h("input.slim", { id: "day", type: "date", value: day, min: "2000-01-01", max: today, "aria-label": _("Day"), onchange }),
+    step("›", day < today, move(1), { "aria-label": _("The day after") }),
+  ], h("div.stack.steady", !past ? loading() : past.quarters.length ? dayChart(past, now) : empty(_("Nothing is recorded for this day."))));
 }
 
 function dayChart(past, now) {
@@ -41,11 +42,11 @@ function dayChart(past, now) {
     ["grid_kw", "charging_kw", "pv_kw", "battery_kw", "import_price"].map((name) => [name, slots.map((each) => each?.[name] ?? null)]));
   return [
     figures(
-      [t("flow.charge"), kwh(total(columns.charging_kw) / 4)],
-      [t("history.imported"), kwh(total(columns.grid_kw.filter((each) => each > 0)) / 4)],
-      columns.pv_kw.some(Boolean) && [t("flow.pv"), kwh(total(columns.pv_kw) / 4)],
-      [t("saving.peak"), kw(Math.max(0, ...columns.grid_kw))]),
-    powerChart("day", t("history.power"), start, QUARTER_MS, columns, Date.parse(now)),
+      [_("Cars"), kwh(total(columns.charging_kw) / 4)],
+      [_("From the grid"), kwh(total(columns.grid_kw.filter((each) => each > 0)) / 4)],
+      columns.pv_kw.some(Boolean) && [_("Solar"), kwh(total(columns.pv_kw) / 4)],
+      [_("Peak"), kw(Math.max(0, ...columns.grid_kw))]),
+    powerChart("day", _("Power by day"), start, QUARTER_MS, columns, Date.parse(now)),
   ];
 }
 
@@ -54,18 +55,18 @@ function yearCard(now) {
   const year = chosen.year ?? present;
   const months = use(`/api/history/energy?year=${year}`, 60)?.months;
   const energies = months?.map((each) => each.energy_kwh);
-  return card(t("history.energy"), [
-    step("‹", true, () => (chosen.year = year - 1), { "aria-label": t("history.year_before") }),
+  return card(_("Energy by month"), [
+    step("‹", true, () => (chosen.year = year - 1), { "aria-label": _("The year before") }),
     h("b", year),
-    step("›", year < present, () => (chosen.year = year + 1), { "aria-label": t("history.year_after") }),
+    step("›", year < present, () => (chosen.year = year + 1), { "aria-label": _("The year after") }),
   ], h("div.stack.steady.low", !months ? loading() : [
-    figures([t("energy"), kwh(total(energies), 0)], [t("history.sessions"), number(total(months.map((each) => each.sessions)))]),
+    figures([_("Energy"), kwh(total(energies), 0)], [_("Sessions"), number(total(months.map((each) => each.sessions)))]),
     chart({
       id: "year",
-      label: t("history.energy"),
+      label: _("Energy by month"),
       steps: months.map((each) => monthName(each.month)),
       ticks: months.map((each, n) => [n + 0.5, shortMonth(each.month).slice(0, 3)]),
-      panels: [{ unit: "kWh", series: [{ name: t("flow.charge"), colour: "charge", shape: "bars", values: energies, format: kwh }] }],
+      panels: [{ unit: "kWh", series: [{ name: _("Cars"), colour: "charge", shape: "bars", values: energies, format: kwh }] }],
       at: year === present ? Number(now.slice(5, 7)) - 1 : energies.indexOf(Math.max(...energies)),
     }),
   ]));
@@ -82,15 +83,15 @@ export function sessionsCard(charger) {
   const fresh = use(`/api/history/sessions?${query({ before: trail.at(-1), charger })}`, trail.length ? Infinity : 10);
   const page = (lastPage = fresh ?? lastPage);
   const columns = [
-    [t("history.start"), (each) => moment(each.start)],
-    [t("history.end"), (each) => (each.end ? moment(each.end) : badge("good", t("history.open")))],
-    [t("charger.one"), (each) => h("a", { href: linkTo(each.charger) }, `${each.charger}/${each.connector}`)],
-    [t("resident.one"), (each) => each.resident ?? badge("warn", t("state.unknown_tag"))],
-    [t("energy"), (each) => kwh(each.energy_kwh, 2), "number"],
+    [_("Start"), (each) => moment(each.start)],
+    [_("End"), (each) => (each.end ? moment(each.end) : badge("good", _("Under way")))],
+    [_("Charger"), (each) => h("a", { href: linkTo(each.charger) }, `${each.charger}/${each.connector}`)],
+    [_("Resident"), (each) => each.resident ?? badge("warn", _("Unknown tag"))],
+    [_("Energy"), (each) => kwh(each.energy_kwh, 2), "number"],
   ];
-  return card(t("history.sessions"), null,
+  return card(_("Sessions"), null,
     !page ? loading() : page.sessions.length
-      ? table(t("history.sessions"), columns, page.sessions, (each) => each.id)
-      : empty(t("history.no_sessions")),
+      ? table(_("Sessions"), columns, page.sessions, (each) => each.id)
+      : empty(_("No sessions yet.")),
     page && pager(trail, page.next, fresh));
 }

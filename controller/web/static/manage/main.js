@@ -5,13 +5,14 @@ import { bills } from "./bills.js";
 import { chargers } from "./chargers.js";
 import { useOverview } from "./connectors.js";
 import { h, patch } from "./dom.js";
+import { weekTime } from "./formats.js";
+import { _, ngettext, page } from "./gettext.js";
 import { history } from "./history.js";
 import { draw, start, trouble } from "./live.js";
 import { overview } from "./overview.js";
 import { residents } from "./residents.js";
 import { staff } from "./staff.js";
 import { attempt, closeDialog, dialog, toast } from "./widgets.js";
-import { page, t, weekTime } from "./words.js";
 
 const SCREENS = { overview, chargers, history, residents, bills, staff };
 const byId = (id) => document.getElementById(id);
@@ -34,13 +35,13 @@ function paint() {
   for (const link of document.querySelectorAll("nav a")) {
     link.ariaCurrent = link.hash === `#${name}` ? "page" : null;
   }
-  document.title = `${t(`nav.${name}`)} · ${page.site}`;
+  document.title = `${document.querySelector(`nav a[href="#${name}"]`)?.textContent ?? _("Bills")} · ${page.site}`;
   patch(byId("pulse"), [garage && [
-    garage.alarms.length > 0 && h("a.badge.bad", { href: "#overview" }, t("alarms", { n: garage.alarms.length })),
+    garage.alarms.length > 0 && h("a.badge.bad", { href: "#overview" }, ngettext("{n} alarm", "{n} alarms", garage.alarms.length)),
     h("span.badge", { class: error ? "warn" : "good" }, h("i.dot"), weekTime(garage.now)),
   ]]);
   patch(byId("app"), [
-    h("p.notice.warn.stale", { role: "alert" }, error && (error.status ? error.message : t("unreachable"))),
+    h("p.notice.warn.stale", { role: "alert" }, error && (error.status ? error.message : _("No connection to the garage, so this may be out of date. Trying again…"))),
     h("div.stack", { key: name === "bills" ? name : `${name}/${subject}` }, content),
     asked,
     toast(),
@@ -54,5 +55,5 @@ addEventListener("hashchange", () => {
   byId("app").focus({ preventScroll: true });
 });
 byId("leave").onclick = () => attempt(() => logOut());
-byId("language").onclick = (event) => (event.currentTarget.hash = location.hash);
+for (const link of document.querySelectorAll("footer a[hreflang]")) link.onclick = () => (link.hash = location.hash);
 start(paint);

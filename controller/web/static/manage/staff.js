@@ -2,39 +2,42 @@
 
 import { post, stay } from "../api.js";
 import { h } from "./dom.js";
+import { moment } from "./formats.js";
+import { _ } from "./gettext.js";
+import { AUDIT_ACTIONS, ROLES } from "./labels.js";
 import { refresh, use } from "./live.js";
 import { languageField } from "./residents.js";
 import { ask, badge, button, card, choice, confirm, copyable, empty, field, loading, pager, query, table } from "./widgets.js";
-import { moment, page, t } from "./words.js";
 
 const PAGE = 50;
 const trail = [];
 let entries = null;
 
-const role = (name) => t(`role.${name}`) ?? name;
+const actor = ({ role, who }) => ({ "system site file": _("Site file"), "mqtt broker": _("Broker") })[`${role} ${who}`] ?? who;
+const role = (name) => ROLES[name] ?? name;
 
 export const staff = () => [staffCard(), auditCard()];
 
 function staffCard() {
   const people = use("/api/staff", 30);
   const remove = ({ name }) =>
-    confirm(`${t("staff.remove")}: ${name}`, t("staff.remove_warning"), t("staff.remove"), () => post("/api/staff/remove", { name }));
-  return card(t("nav.staff"), button(t("staff.add"), add, "small primary"),
-    !people ? loading() : people.length ? table(t("nav.staff"), [
-      [t("staff.name"), (each) => each.name],
-      [t("staff.role"), (each) => badge("info", role(each.role))],
-      [t("staff.made"), (each) => moment(each.key_made)],
-      ["", (each) => button(t("staff.remove"), () => remove(each), "small danger"), "number"],
-    ], people, (each) => each.name) : h("p.muted", t("staff.none")));
+    confirm(`${_("Remove")}: ${name}`, _("Their key stops working, and they are signed out everywhere."), _("Remove"), () => post("/api/staff/remove", { name }));
+  return card(_("Staff"), button(_("Give a key"), add, "small primary"),
+    !people ? loading() : people.length ? table(_("Staff"), [
+      [_("Name"), (each) => each.name],
+      [_("Role"), (each) => badge("info", role(each.role))],
+      [_("Key made"), (each) => moment(each.key_made)],
+      ["", (each) => button(_("Remove"), () => remove(each), "small danger"), "number"],
+    ], people, (each) => each.name) : h("p.muted", _("Nobody has a key yet. Give each person their own, so that the log says who changed what.")));
 }
 
 function add() {
   ask({
-    title: t("staff.add"),
-    verb: t("add"),
+    title: _("Give a key"),
+    verb: _("Add"),
     body: () => [
-      field(t("staff.name"), "name", { required: true }, t("staff.name_hint")),
-      h("div.pair", choice(t("staff.role"), "role", ["billing", "admin"].map((name) => [name, role(name)])), languageField()),
+      field(_("Name"), "name", { required: true }, _("A name that is already listed gets a new key, and the old one ends.")),
+      h("div.pair", choice(_("Role"), "role", ["billing", "admin"].map((name) => [name, role(name)])), languageField()),
     ],
     async submit(values) {
       // Renewing one's own key ends this login, and the new key must still be seen.
@@ -45,7 +48,7 @@ function add() {
       });
       ask({
         title: made.name,
-        body: () => [copyable(t("staff.key"), made.key), h("p.hint", t("staff.once"))],
+        body: () => [copyable(_("Key"), made.key), h("p.hint", _("It is shown only this once. They sign in with it."))],
         onclose: () => (stay(false), refresh()),
       });
     },
@@ -55,14 +58,14 @@ function add() {
 function auditCard() {
   const fresh = use(`/api/audit?${query({ limit: PAGE + 1, before: trail.at(-1) })}`, trail.length ? Infinity : 10);
   entries = fresh ?? entries;
-  const deed = ({ action }) => page.texts.deeds[action.replace(/\d{4}-\d\d/, "MONTH").replace(/\/\d+\//, "/N/")] ?? h("code", action);
-  return card(t("audit.title"), null,
-    !entries ? loading() : entries.length ? table(t("audit.title"), [
-      [t("audit.when"), (each) => moment(each.at)],
-      [t("audit.who"), (each) => h("span", each.who, " ", h("span.hint", role(each.role)))],
-      [t("audit.what"), deed],
-      [t("resident.one"), (each) => each.resident],
-      [t("audit.detail"), (each) => each.detail],
-    ], entries.slice(0, PAGE), (each) => each.id) : empty(t("audit.none")),
+  const deed = ({ action }) => AUDIT_ACTIONS[action.replace(/\d{4}-\d\d/, "MONTH").replace(/\/\d+\//, "/N/")] ?? h("code", action);
+  return card(_("Audit log"), null,
+    !entries ? loading() : entries.length ? table(_("Audit log"), [
+      [_("When"), (each) => moment(each.at)],
+      [_("Who"), (each) => h("span", actor(each), " ", h("span.hint", role(each.role)))],
+      [_("What"), deed],
+      [_("Resident"), (each) => each.resident],
+      [_("Detail"), (each) => each.detail],
+    ], entries.slice(0, PAGE), (each) => each.id) : empty(_("Nothing has been changed yet.")),
     entries && pager(trail, entries.length > PAGE ? entries[PAGE - 1].id : null, fresh));
 }

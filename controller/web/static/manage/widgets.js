@@ -1,15 +1,15 @@
 // What the screens are made of: cards, tables, fields, the one dialog, and messages.
 
 import { h } from "./dom.js";
+import { _ } from "./gettext.js";
 import { draw, refresh } from "./live.js";
-import { phrase, t } from "./words.js";
 
 export const card = (title, tools, ...content) =>
   h("section.card.stack", h("header.row.spread", h("h2", title), h("div.row", tools)), content);
 
 export const badge = (tone, text) => h("span.badge", { class: tone }, text);
 export const empty = (text) => h("p.empty", text);
-export const loading = () => h("p.empty.loading", t("loading"));
+export const loading = () => h("p.empty.loading", _("Loading…"));
 export const figures = (...pairs) =>
   h("dl.figures", pairs.map((pair) => pair && h("div", h("dt", pair[0]), h("dd", pair[1]))));
 
@@ -41,7 +41,7 @@ export function table(label, columns, rows, key, footer) {
   return h("div.scroll", { tabindex: 0, role: "region", "aria-label": label },
     h("table",
       h("thead", h("tr", shown.map(([heading, , look]) =>
-        h("th", { scope: "col", class: look }, heading || h("span.visually-hidden", t("actions")))))),
+        h("th", { scope: "col", class: look }, heading || h("span.visually-hidden", _("Actions")))))),
       h("tbody", rows.map((row, n) => line(shown.map(([, cell]) => cell(row)), { key: key?.(row) ?? n }))),
       footer && h("tfoot", line(footer, {}))));
 }
@@ -50,8 +50,8 @@ export function table(label, columns, rows, key, footer) {
 export const pager = (trail, next, loaded) =>
   (trail.length > 0 || next != null) &&
   h("div.row.spread",
-    step(t("newer"), trail.length > 0, () => trail.pop()),
-    step(t("older"), next != null, () => loaded && trail.push(next)));
+    step(_("Newer"), trail.length > 0, () => trail.pop()),
+    step(_("Older"), next != null, () => loaded && trail.push(next)));
 
 export const query = (values) =>
   new URLSearchParams(Object.entries(values).filter(([, value]) => value != null));
@@ -68,7 +68,7 @@ export const choice = (label, name, options, chosen, props) =>
 export const copyable = (label, value) =>
   h("div.copyable",
     field(label, null, { value, readonly: true, onfocus: (event) => event.target.select() }),
-    button(t("copy"), (event) => {
+    button(_("Copy"), (event) => {
       event.currentTarget.parentNode.querySelector("input").select();
       // The newer clipboard API is missing over plain HTTP, which is usual in a garage.
       if (document.execCommand("copy")) event.currentTarget.classList.add("done");
@@ -115,8 +115,8 @@ export function dialog() {
       await refresh();
       if (asking === own) closeDialog();
     } catch (error) {
-      if (asking === own) own.error = phrase(error.message);
-      else tell(phrase(error.message), "bad");
+      if (asking === own) own.error = error.message;
+      else tell(error.message, "bad");
     }
     own.busy = false;
     draw();
@@ -127,7 +127,7 @@ export function dialog() {
       own.body(),
       h("p.notice.bad", { role: "alert" }, own.error),
       h("div.row.end",
-        button(t(own.submit ? "cancel" : "close"), closeDialog),
+        button(own.submit ? _("Cancel") : _("Close"), closeDialog),
         own.submit && h("button", { class: own.harmful ? "danger" : "primary", "aria-disabled": !!own.busy }, own.verb))));
 }
 
@@ -144,7 +144,7 @@ export async function attempt(change) {
   try {
     await change();
   } catch (error) {
-    tell(phrase(error.message), "bad");
+    tell(error.message, "bad");
   }
   await refresh();
 }

@@ -1,14 +1,8 @@
-// Texts, numbers and times, in the page's language and the garage's time zone.
+// Numbers and times, in the page's language and the garage's time zone.
 
-export const page = JSON.parse(document.getElementById("app").dataset.page);
-const locale = { en: "en-GB", es: "es-ES" }[document.documentElement.lang];
+import { page } from "./gettext.js";
 
-/** The text at a dotted key, or undefined. One with `one` and `other` goes by `values.n`. */
-export function t(key, values = {}) {
-  let text = key.split(".").reduce((table, name) => table?.[name], page.texts);
-  if (text?.other) text = values.n === 1 ? text.one : text.other;
-  return text?.replace(/\{(\w+)\}/g, (_, name) => values[name]);
-}
+const { locale } = page;
 
 function numbers(places, options) {
   const digits = { minimumFractionDigits: places, maximumFractionDigits: places };
@@ -44,7 +38,10 @@ export const weekTime = times({ weekday: "short", ...CLOCK });
 export const day = times(DAY);
 export const moment = times({ ...DAY, ...CLOCK });
 
-const capital = (text) => text.replace(/^./, (first) => first.toUpperCase());
+const digits = new Intl.DateTimeFormat("en-GB", { timeZone: page.zone, hourCycle: "h23", ...CLOCK });
+export const hourAndMinute = (when) => digits.format(new Date(when)).split(":").map(Number);
+
+export const capital = (text) => text.replace(/^./, (first) => first.toUpperCase());
 
 /** Of "2026-01". */
 const months = (options) => {
@@ -53,23 +50,3 @@ const months = (options) => {
 };
 export const monthName = months({ month: "long", year: "numeric" });
 export const shortMonth = months({ month: "short" });
-
-const PHRASES = Object.entries(page.texts.phrases ?? {}).map(([english, own]) => {
-  const literal = english.replace(/[.*+?^$()|[\]\\]/g, "\\$&");
-  return [new RegExp(`^${literal.replace(/\{(\w+)\}/g, "(?<$1>.+)")}$`), own];
-});
-
-/** A name stays as it is, even if it reads like a phrase or a number. */
-const part = (name, text) =>
-  ["circuit", "source", "name"].includes(name) ? text : /^-?\d+\.\d+$/.test(text) ? exact(text) : phrase(text);
-
-/** What the daemon says in English, in the page's language if the texts know the phrase. */
-export function phrase(english) {
-  for (const [pattern, own] of PHRASES) {
-    const found = pattern.exec(english);
-    if (found) return own.replace(/\{(\w+)\}/g, (_, name) => part(name, found.groups[name]));
-  }
-  return english;
-}
-
-export const sentence = (english) => capital(phrase(english));

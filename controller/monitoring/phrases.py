@@ -1,0 +1,51 @@
+"""What notifications say, by the kind of alarm. Other kinds use the alarm's own words."""
+
+from controller.texts import N_
+
+TITLES = {
+    "open": N_("{site}: needs attention"),
+    "over": N_("{site}: resolved"),
+    "test": N_("{site}: test"),
+}
+BEGUN = {
+    "shortfall": N_("The car at {subject} will not be ready: {kwh} kWh short at {time}."),
+    "car_asleep": N_("The car at {subject} did not resume after a pause."),
+    "charger_offline": N_("Charger {subject} is offline."),
+    "connector_faulted": N_("Connector {subject} reports a fault."),
+    "meter_stale": N_("The meter of {subject} gives no fresh reading, so charging may be slower."),
+    "battery_silent": N_("Battery {subject} gives no fresh reading. The plan goes on without it."),
+}
+OVER = {
+    "shortfall": N_("The car at {subject} is no longer expected to fall short."),
+    "car_asleep": N_("The car at {subject} no longer needs waking."),
+    "charger_offline": N_("Charger {subject} is back online."),
+    "connector_faulted": N_("Connector {subject} no longer reports a fault."),
+    "meter_stale": N_("The meter of {subject} is no longer stale."),
+    "battery_silent": N_("Battery {subject} is no longer silent."),
+}
+OWN_BEGUN = {
+    "shortfall": N_("Your car will not be ready: it will be {kwh} kWh short at {time}."),
+    "car_asleep": N_(
+        "Your car did not resume charging after a pause. Unless it is full, wake it or plug it "
+        "in again."
+    ),
+    "charger_offline": N_(
+        "Your car's charger, {subject}, is offline. The car may charge slowly or not at all."
+    ),
+}
+"""For the car's driver."""
+OWN_OVER = {
+    "shortfall": N_("Your car is no longer expected to fall short."),
+    "car_asleep": N_("Your car no longer needs waking."),
+}
+MANY_BEGUN = {
+    "shortfall": N_("{count} cars will not be ready: {subjects}"),
+    "car_asleep": N_("{count} cars did not resume after a pause: {subjects}"),
+    "charger_offline": N_("{count} chargers are offline: {subjects}"),
+}
+"""For four or more alarms of one kind."""
+MANY_OVER = {
+    "shortfall": N_("{count} cars are no longer expected to fall short: {subjects}"),
+    "car_asleep": N_("{count} cars no longer need waking: {subjects}"),
+    "charger_offline": N_("{count} chargers are back online: {subjects}"),
+}
