@@ -7,7 +7,7 @@ from controller.ledger.listing import recalled
 from controller.model.errors import InputError
 from controller.model.site import Site
 from controller.model.traits import Traits
-from controller.prices.feeds.services import sources_of
+from controller.prices.catalogue import subscriptions_of
 from controller.prices.files.reading import read_series
 from controller.prices.forecast import merged
 from controller.signals.purchase_file import read_purchase_file
@@ -15,7 +15,7 @@ from controller.signals.purchase_file import read_purchase_file
 
 def findings_of(site: Site) -> Entry:
     """Raises InputError for what would stop the daemon from starting."""
-    sources_of(site)
+    subscriptions_of(site)
     files = site.series.files if site.series else ()
     table = merged([read_series(each.file, site.zone, each) for each in reversed(files)])
     known = {id: Traits(**each) for id, each in recalled(site.site.state_dir, "traits").items()}

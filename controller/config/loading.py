@@ -15,6 +15,7 @@ from controller.config.needs import need_faults
 from controller.config.raw_tables import keys_of_type, sections, validated
 from controller.config.secrets import resolve_secrets
 from controller.config.security import door_faults
+from controller.config.sources import pv_source_faults
 from controller.config.storage import storage_faults
 from controller.config.tariffs import tariff_faults
 from controller.imports.error_wording import raise_all
@@ -38,6 +39,7 @@ def load_site(path: Path | str, *, secrets: bool = True) -> Site:
         *need_faults(data),
         *storage_faults(data),
         *tariff_faults(data),
+        *pv_source_faults(data),
         *billing_faults(data),
         *resolve_secrets(data, folder, wanted=secrets),
         *monitoring_secret_faults(data),

@@ -8,20 +8,11 @@ from itertools import pairwise
 import numpy as np
 
 from controller.config.raw_tables import Data, if_valid
-from controller.imports.error_wording import suggestion
+from controller.config.sources import price_source_faults
 from controller.imports.toml import tables
 from controller.imports.validation import Fault, Key
-from controller.model.site.prices import DAY_KINDS, PVPC_SOURCES, PeakSection, PricesSection
+from controller.model.site.prices import DAY_KINDS, PeakSection, PricesSection
 from controller.model.tariff_calendar import SHAPE, UNCOVERED, Calendar
-from controller.model.tariff_spain import ZONES, system_of
-
-MARKETS = ("series", "esios", "redata", "omie", "entsoe")
-SOURCES_OF = {
-    "token": ("esios", "entsoe"),
-    "url": MARKETS[1:],
-    "margin": MARKETS,
-    "export_margin": MARKETS,
-}
 
 
 def tariff_faults(data: Data) -> Iterator[Fault]:
@@ -30,8 +21,7 @@ def tariff_faults(data: Data) -> Iterator[Fault]:
     for key, table in (*tables(data, "prices"), *tables(data, "circuit.prices")):
         if prices := typed_prices(table):
             faults = [
-                *_source(prices, table),
-                *_area(prices, timezone),
+                *price_source_faults(prices, table, timezone),
                 *(list(period_faults(prices)) or _rates(prices)),
                 *(fault for n, peak in enumerate(prices.peaks) for fault in _peak(peak, n)),
             ]
@@ -51,40 +41,6 @@ def typed_prices(table: object) -> PricesSection | None:
 
 def _under(key: Key, faults: Sequence[Fault]) -> list[Fault]:
     return [Fault((*key, *fault.key), fault.cause) for fault in faults]
-
-
-def _source(prices: PricesSection, table: Data) -> Iterator[Fault]:
-    source = prices.source
-    for name, sources in SOURCES_OF.items():
-        if name in table and source not in sources:
-            cause = f'has no use with the source "{source}", only with {", ".join(sources)}'
-            yield Fault((name,), cause)
-    if source == "fixed" and prices.import_price is None:
-        yield Fault(("import_price",), 'is missing; or name a market, as in source = "omie"')
-    if source == "entsoe" and "token" not in table:
-        yield Fault(("token",), "is missing; ENTSO-E answers only with one")
-    if source != "fixed" and None not in (prices.export_price, prices.export_margin):
-        yield Fault(("export_margin",), "has no use beside export_price, which is a fixed price")
-    if prices.url and not prices.url.startswith(("http://", "https://")):
-        yield Fault(("url",), "must start with http:// or https://")
-
-
-def _area(prices: PricesSection, timezone: object) -> Iterator[Fault]:
-    area, place = prices.area, ("area",)
-    is_spanish = prices.tariff is not None or prices.source in PVPC_SOURCES
-    if prices.source == "entsoe" and area is None:
-        yield Fault(place, 'is missing; give the bidding zone, such as "ES" or "NO1"')
-    elif area is None:
-        if is_spanish and timezone in ("Atlantic/Canary", "Africa/Ceuta"):
-            yield Fault(place, f"is missing; in {timezone} it is not the mainland, the default")
-    elif prices.source == "entsoe":
-        return
-    elif is_spanish and system_of(area) != area.casefold().replace("í", "i"):
-        yield Fault(place, f'"{area}" is not a Spanish system{suggestion(area, ZONES)}')
-    elif prices.source == "redata" and system_of(area) != system_of(None):
-        yield Fault(place, 'REData has only the mainland\'s prices; use the source "esios"')
-    elif not is_spanish and prices.source != "omie":
-        yield Fault(place, "has no use without a Spanish tariff or a live source")
 
 
 def period_faults(prices: PricesSection) -> Iterator[Fault]:

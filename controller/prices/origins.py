@@ -103,5 +103,5 @@ def _exports(prices: PricesSection, layers: Sequence[Layer]) -> Stack:
 
 
 def _label(feed: Feed, zone: tzinfo) -> str:
-    name = feed.source.name
+    name = feed.subscription.name
     return name if feed.is_live else f"{name}, cached at {stamp(feed.fetched_at, zone)}"

@@ -13,11 +13,11 @@ from controller.model.series import Forecast, Series, Table
 from controller.model.site import Site
 from controller.model.site.series_sources import SeriesFile
 from controller.model.times import DAY_S, Clock
+from controller.prices.catalogue import publishers, subscriptions_of
 from controller.prices.feeds import cache
 from controller.prices.feeds.feed import Feed
 from controller.prices.feeds.pushed import Pushed
 from controller.prices.feeds.quota import Quota
-from controller.prices.feeds.services import SERVICES, sources_of
 from controller.prices.files.last_good import keep, version_of
 from controller.prices.files.reading import read_series
 from controller.prices.forecast import forecast_of, merged
@@ -95,8 +95,10 @@ class ForecastService:
 
     async def read_for(self, site: Site) -> Reading:
         """Changes nothing. Raises InputError."""
-        if site.pv and site.pv.source == "solcast" and not site.pv.token:
-            raise InputError("pv.token", "is missing; Solcast answers only with one")
+        if site.pv and site.pv.source and not site.pv.token:
+            publisher = publishers()[site.pv.source]
+            if publisher.service and publisher.service.token == "required":
+                raise InputError("pv.token", f"is missing; {publisher.title} answers only with one")
         sections = site.series.files if site.series else ()
         files = [await self._file_for(section, site) for section in sections]
         sources = Sources(site, files, await asyncio.to_thread(self._feeds_for, site))
@@ -152,14 +154,14 @@ class ForecastService:
 
     def _feeds_for(self, site: Site) -> dict[str, Feed]:
         feeds = {}
-        for name, source in sources_of(site).items():
-            if source.service not in self._quotas:
-                service, path = SERVICES[source.service], f"{source.service}-calls.json"
-                quota = Quota(self._folder / path, service.calls, service.window_s)
-                self._quotas[source.service] = quota
+        for name, subscription in subscriptions_of(site).items():
+            publisher, service = subscription.publisher, subscription.service
+            if publisher not in self._quotas:
+                path = self._folder / f"{publisher}-calls.json"
+                self._quotas[publisher] = Quota(path, service.calls, service.window_s)
             feed = self._sources.feeds.get(name)
-            if feed is None or feed.source != source:
-                feed = Feed(source, self._folder, self._quotas[source.service], self._clock)
+            if feed is None or feed.subscription != subscription:
+                feed = Feed(subscription, self._folder, self._quotas[publisher], self._clock)
             feeds[name] = feed
         return feeds
 

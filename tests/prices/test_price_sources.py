@@ -10,7 +10,7 @@ from structlog.testing import capture_logs
 from controller.model.errors import InputError
 from controller.model.times import DAY_S, HOUR_S, parse_time
 from controller.prices.feeds import fetching
-from controller.prices.formats.bidding_zones import CODES
+from controller.prices.sources.entsoe import CODES
 from tests.support.live import until
 from tests.support.services import NO_MATCH, NOON, SECRET, on_bench, per_mwh, settle
 

@@ -6,7 +6,8 @@ import pytest
 from controller.imports.options import Options
 from controller.model.errors import InputError
 from controller.model.site.panels import Panels
-from controller.prices.formats.recognition import ErrorReply, NotPublishedError, parse
+from controller.prices.formats.parsed import ErrorReply, NotPublishedError
+from controller.prices.formats.recognition import parse
 
 START = datetime.fromisoformat("2026-10-25T00:00+02:00").timestamp()
 """A day of 25 hours."""

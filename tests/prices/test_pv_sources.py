@@ -132,7 +132,7 @@ async def test_solcast_needs_a_token(bench):
 
 
 async def test_open_meteo_is_converted_outside_the_daemon(bench, monkeypatch):
-    monkeypatch.setattr("controller.prices.formats.solar.power_kw", None)
+    monkeypatch.setattr("controller.prices.sources.open_meteo.power_kw", None)
     roof = ROOF.replace("forecast-solar", "open-meteo").partition("panels")[0]
     roof += "panels = [{ kwp = 10, azimuth_deg = 270 }]"
     bench.services.fail(400, {"error": True, "reason": "Latitude must be in range"})

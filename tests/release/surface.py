@@ -8,7 +8,7 @@ from typer.main import get_command
 
 import controller
 from controller.cli.main import build_app
-from controller.model.site import Site
+from controller.config.sources import site_schema
 
 ROOT = Path(controller.__file__).parents[1]
 
@@ -47,7 +47,7 @@ def schema_lines(schema, document, path=""):
 
 
 def site_keys():
-    schema = Site.model_json_schema()
+    schema = site_schema()
     return {line[1:] for line in schema_lines(schema, schema)}
 
 

@@ -99,7 +99,8 @@ class PeakSection(Window):
 
 
 class PricesSection(Section):
-    source: Literal["fixed", "series", "esios", "redata", "omie", "entsoe"] = "fixed"
+    source: str = "fixed"
+    """Either "fixed", "series", or the name of a price service in `prices/sources/`."""
     token: SecretStr | None = None
     area: Id | None = None
     """A Spanish system, or ENTSO-E's bidding zone."""

@@ -1,9 +1,9 @@
 """The site file's sources of series: files, and the PV."""
 
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated
 
-from pydantic import Field, SecretStr, field_validator, model_validator
+from pydantic import Field, SecretStr, field_validator
 
 from controller.model.section import Section
 from controller.model.site.meters import MeterSection
@@ -30,8 +30,8 @@ class PvSection(Section):
     meter: MeterSection | None = None
     lends_headroom: bool = False
     """Let PV make room on the fuses, although a cloud takes it back at once."""
-    source: Literal["forecast-solar", "open-meteo", "solcast"] | None = None
-    """The service that forecasts it."""
+    source: str | None = None
+    """The name of the service in `prices/sources/` that forecasts it."""
     latitude: float | None = Field(default=None, ge=-90, le=90)
     longitude: float | None = Field(default=None, ge=-180, le=180)
     panels: tuple[Panels, ...] = Field(default=(), max_length=MAX_PLANES)
@@ -47,20 +47,3 @@ class PvSection(Section):
         if url is not None and not url.startswith(("http://", "https://")):
             raise ValueError("must start with http:// or https://")
         return url
-
-    @model_validator(mode="after")
-    def _fits_the_source(self) -> Self:
-        place = ("latitude", "longitude", "panels")
-        given = [key for key in (*place, "rooftops", "url") if getattr(self, key) not in (None, ())]
-        if self.source is None:
-            if given:
-                raise ValueError(f"{given[0]} has no use without a source")
-            return self
-        needed = ("rooftops",) if self.source == "solcast" else place
-        if missing := [key for key in needed if key not in given]:
-            raise ValueError(f'the source "{self.source}" needs {", ".join(missing)}')
-        if spare := [key for key in given if key not in (*needed, "url")]:
-            raise ValueError(f'the source "{self.source}" has no use for {", ".join(spare)}')
-        if len(set(self.rooftops)) < len(self.rooftops):
-            raise ValueError("rooftops names one twice")
-        return self

@@ -16,6 +16,7 @@ from controller.imports.steps import day_span
 from controller.model.series import Series, Table
 from controller.model.times import DAY_S, HOUR_S, Clock, format_time
 from controller.prices import spans
+from controller.prices.catalogue import Subscription
 from controller.prices.feeds import cache, fetching
 from controller.prices.feeds.fetching import (
     AbsentError,
@@ -26,7 +27,7 @@ from controller.prices.feeds.fetching import (
 )
 from controller.prices.feeds.quota import Quota
 from controller.prices.feeds.schedule import Held, Want, market_day, wants
-from controller.prices.feeds.services import MARKET_ZONE, SERVICES, Source
+from controller.prices.publisher import MARKET_ZONE
 
 log = structlog.get_logger()
 
@@ -52,16 +53,18 @@ class Backoff:
 
 
 class Feed:
-    def __init__(self, source: Source, folder: Path, quota: Quota, clock: Clock) -> None:
+    def __init__(
+        self, subscription: Subscription, folder: Path, quota: Quota, clock: Clock
+    ) -> None:
         """Blocks, to read the cache."""
-        self.source = source
+        self.subscription = subscription
         self.quota = quota
         # A market's name is free text. A new token leaves the cache in use.
-        digest = hashlib.sha256(repr((source.name, source.url)).encode()).hexdigest()
-        self.path = folder / f"{source.service}-{digest[:12]}.json"
+        digest = hashlib.sha256(repr((subscription.name, subscription.url)).encode()).hexdigest()
+        self.path = folder / f"{subscription.publisher}-{digest[:12]}.json"
         self.is_live = False
         """Whether the service has answered since the start, and still does."""
-        self._service = SERVICES[source.service]
+        self._service = subscription.service
         self._clock = clock
         self._backoff = Backoff()
         self._retries: dict[Want, Backoff] = {}
@@ -70,7 +73,9 @@ class Feed:
         self._failed: Want | None = None
         self._causes: dict[Want, str] = {}
         held = cache.load(self.path, _decode) or {}
-        self._keep({part.name: held[part.name] for part in source.parts if part.name in held})
+        self._keep(
+            {query.name: held[query.name] for query in subscription.queries if query.name in held}
+        )
 
     @property
     def fetched_at(self) -> float:
@@ -83,21 +88,21 @@ class Feed:
         """What is overdue, and why. None while all is well, or has not been tried."""
         if isinstance(self._failure, RefusedError):
             return self._told(self._failure)
-        for want in wants(self.source, self._held, now):
+        for want in wants(self.subscription, self._held, now):
             if want.is_backfill or now < want.stale_at:
                 continue
             cause = self._told(self._failure) if self._failure else self._causes.get(want)
             if not cause and (free_at := self.quota.free_at(now)) > now:
                 cause = f"its quota allows no call until {format_time(free_at)}"
             if cause:
-                column = self.source.parts[want.part].column
+                column = self.subscription.queries[want.query].column
                 lack = f"no {column} for {want.day}" if want.day else "no fresh forecast"
                 return f"{lack}: {cause}"
         return None
 
     async def catch_up(self) -> None:
         # A server named in the site file is usually on the local network.
-        client = await asyncio.to_thread(fetching.new_client, self.source.url is None)
+        client = await asyncio.to_thread(fetching.new_client, self.subscription.url is None)
         async with client:
             while want := self._next(self._clock.now()):
                 try:
@@ -113,7 +118,7 @@ class Feed:
             return None
         if self.quota.free_at(now) > now:
             return None
-        lacking = list(wants(self.source, self._held, now))
+        lacking = list(wants(self.subscription, self._held, now))
         self._retries = {want: self._retries[want] for want in lacking if want in self._retries}
         self._causes = {want: self._causes[want] for want in lacking if want in self._causes}
         due = [want for want in lacking if not self._retries.get(want, Backoff()).holds(now)]
@@ -121,26 +126,26 @@ class Feed:
         return min(due, key=lambda want: (want.is_backfill, want == self._failed), default=None)
 
     async def _get(self, client: httpx.AsyncClient, want: Want) -> None:
-        part = self.source.parts[want.part]
-        calls = part.calls(want.day or market_day(self._clock.now()))
-        for call in calls:
+        query = self.subscription.queries[want.query]
+        requests = query.requests(want.day or market_day(self._clock.now()))
+        for request in requests:
             now = self._clock.now()
             if not await self.quota.take(now):
                 return
             try:
-                series = await fetching.fetch(client, self._service, part, call, now)
+                series = await fetching.fetch(client, self.subscription, query, request, now)
             except UnreachedError:
                 await self.quota.give_back(now)
                 raise
             except AbsentError:
-                if call is calls[-1]:
+                if request is requests[-1]:
                     raise
             else:
                 await self._store(want, series)
                 return
 
     async def _store(self, want: Want, series: Series) -> None:
-        now, name = self._clock.now(), self.source.parts[want.part].name
+        now, name = self._clock.now(), self.subscription.queries[want.query].name
         span = day_span(want.day, MARKET_ZONE) if want.day else (now - DAY_S, now + AHEAD_S)
         series = spans.cut(series, *span)
         if want.day and not series.values.any():
@@ -158,15 +163,15 @@ class Feed:
             for name, each in self._held.items()
         }
         await asyncio.to_thread(cache.save_or_warn, self.path, content)
-        log.debug("fetched", source=self.source.name, part=name, day=str(want.day or "ahead"))
+        log.debug("fetched", source=self.subscription.name, part=name, day=str(want.day or "ahead"))
         if want.day and not spans.covers(series, *span):
             raise AbsentError("it has published only part of the day")
 
     def _keep(self, held: dict[str, Held]) -> None:
         self._held = held
         columns = defaultdict(list)
-        for part in self.source.parts:
-            columns[part.column].append(held.get(part.name, Held()).series)
+        for query in self.subscription.queries:
+            columns[query.column].append(held.get(query.name, Held()).series)
         self.table: Table = {name: spans.summed(parts) for name, parts in columns.items()}
 
     async def _fail(self, want: Want, error: FetchError) -> None:
@@ -187,7 +192,9 @@ class Feed:
         if error.retry_at and error.retry_at > now:
             await self.quota.hold(error.retry_at, now)
         tell = log.debug if was_told or isinstance(error, AbsentError) else log.warning
-        tell("fetch failed", source=self.source.name, day=str(want.day or "ahead"), cause=cause)
+        tell(
+            "fetch failed", source=self.subscription.name, day=str(want.day or "ahead"), cause=cause
+        )
 
     def _retry_s(self, error: FetchError) -> tuple[float, float]:
         """The first and the longest wait. Retries must not eat a small quota in an hour."""
@@ -200,8 +207,8 @@ class Feed:
     def _told(self, error: FetchError) -> str:
         """A service may repeat the token in its complaint."""
         text = str(error)
-        if self.source.token:
-            token = self.source.token.get_secret_value()
+        if self.subscription.token:
+            token = self.subscription.token.get_secret_value()
             for form in (token, quote(token, safe=""), quote_plus(token)):
                 text = text.replace(form, "***")
         return "".join(c if c.isprintable() else " " for c in text[:MAX_CAUSE_CHARS])

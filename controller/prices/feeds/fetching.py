@@ -14,9 +14,10 @@ from controller.imports.options import Options
 from controller.model.errors import InputError
 from controller.model.series import Series
 from controller.model.times import DAY_S
-from controller.prices.feeds.services import Call, Part, Service
+from controller.prices.catalogue import Subscription
 from controller.prices.formats.parsed import ErrorReply, NotPublishedError
 from controller.prices.formats.recognition import parse
+from controller.prices.publisher import Query, Request, Service
 from controller.system.subprocesses import run_in_subprocess
 
 TIMEOUT_S = 30.0
@@ -65,17 +66,26 @@ def _authorities() -> ssl.SSLContext:
 
 
 async def fetch(
-    client: httpx.AsyncClient, service: Service, part: Part, call: Call, now: float
+    client: httpx.AsyncClient,
+    subscription: Subscription,
+    query: Query,
+    request: Request,
+    now: float,
 ) -> Series:
     """Raises FetchError."""
-    response, body = await _exchange(client, call)
+    service = subscription.service
+    response, body = await _exchange(client, request)
     if response.status_code != httpx.codes.OK:
         raise await asyncio.to_thread(_failure, service, response, body, now)
     try:
         if service.needs_pvlib:
-            parsed = await run_in_subprocess(PLACE, parse, body, PLACE, part.options)
+            parsed = await run_in_subprocess(
+                PLACE, parse, body, PLACE, query.options, subscription.publisher
+            )
         else:
-            parsed = await asyncio.to_thread(parse, body, PLACE, part.options)
+            parsed = await asyncio.to_thread(
+                parse, body, PLACE, query.options, subscription.publisher
+            )
     except NotPublishedError:
         raise AbsentError("it has published no values") from None
     except ErrorReply as error:
@@ -83,12 +93,12 @@ async def fetch(
         raise kind(f"{error.place} {error.cause}", error.retry_at) from None
     except InputError as error:
         raise UnusableError(str(error)) from None
-    if part.column not in parsed.table:
-        raise UnusableError(f"{PLACE} has no {part.column}")
-    return parsed.table[part.column]
+    if query.column not in parsed.table:
+        raise UnusableError(f"{PLACE} has no {query.column}")
+    return parsed.table[query.column]
 
 
-async def _exchange(client: httpx.AsyncClient, call: Call) -> tuple[httpx.Response, bytes]:
+async def _exchange(client: httpx.AsyncClient, request: Request) -> tuple[httpx.Response, bytes]:
     is_sent = False
 
     async def note(event: str, _: object) -> None:
@@ -101,9 +111,9 @@ async def _exchange(client: httpx.AsyncClient, call: Call) -> tuple[httpx.Respon
             asyncio.timeout(TIMEOUT_S),
             client.stream(
                 "GET",
-                call.url,
-                params=call.query,
-                headers={name.encode(): value.encode() for name, value in call.headers.items()},
+                request.url,
+                params=request.query,
+                headers={name.encode(): value.encode() for name, value in request.headers.items()},
                 extensions={"trace": note},
             ) as response,
         ):

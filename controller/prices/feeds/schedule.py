@@ -7,7 +7,8 @@ from datetime import date, datetime, timedelta
 from controller.imports.steps import day_span
 from controller.model.series import Series
 from controller.model.times import HOUR_S
-from controller.prices.feeds.services import MARKET_ZONE, SERVICES, Source
+from controller.prices.catalogue import Subscription
+from controller.prices.publisher import MARKET_ZONE, PriceService
 from controller.prices.spans import covers
 
 PAST_DAYS = 8
@@ -26,7 +27,8 @@ class Held:
 
 @dataclass(frozen=True)
 class Want:
-    part: int
+    query: int
+    """Its position among the subscription's queries."""
     day: date | None
     """None for a forecast."""
     stale_at: float = field(compare=False)
@@ -37,27 +39,27 @@ def market_day(now: float) -> date:
     return datetime.fromtimestamp(now, MARKET_ZONE).date()
 
 
-def interval_s(source: Source) -> float:
+def interval_s(subscription: Subscription) -> float:
     """Between two fetches of a forecast."""
-    service = SERVICES[source.service]
-    return max(HOUR_S, service.window_s * len(source.parts) / (service.calls * QUOTA_SHARE))
+    service = subscription.service
+    return max(HOUR_S, service.window_s * len(subscription.queries) / (service.calls * QUOTA_SHARE))
 
 
-def wants(source: Source, held: Mapping[str, Held], now: float) -> Iterator[Want]:
+def wants(subscription: Subscription, held: Mapping[str, Held], now: float) -> Iterator[Want]:
     """The most urgent first."""
-    parts = [held.get(part.name, Held()) for part in source.parts]
-    publishes = SERVICES[source.service].publishes
-    if publishes is None:
-        interval = interval_s(source)
-        for number, part in sorted(enumerate(parts), key=lambda pair: pair[1].fetched_at):
+    all_cached = [held.get(query.name, Held()) for query in subscription.queries]
+    if not isinstance(subscription.service, PriceService):
+        interval = interval_s(subscription)
+        for number, cached in sorted(enumerate(all_cached), key=lambda pair: pair[1].fetched_at):
             # A time ahead of now means that the clock was set back.
-            if not 0 <= now - part.fetched_at < interval:
-                end = part.series.ends[-1] if len(part.series) else 0
-                yield Want(number, None, min(end, part.fetched_at + max(FRESH_S, 2 * interval)))
+            if not 0 <= now - cached.fetched_at < interval:
+                end = cached.series.ends[-1] if len(cached.series) else 0
+                yield Want(number, None, min(end, cached.fetched_at + max(FRESH_S, 2 * interval)))
         return
+    publishes = subscription.service.publishes
     for ahead in (0, 1, *range(-1, -PAST_DAYS - 1, -1)):
         day = market_day(now) + timedelta(days=ahead)
         out_at = datetime.combine(day - timedelta(days=1), publishes, MARKET_ZONE).timestamp()
-        for number, part in enumerate(parts):
-            if out_at <= now and not covers(part.series, *day_span(day, MARKET_ZONE)):
+        for number, cached in enumerate(all_cached):
+            if out_at <= now and not covers(cached.series, *day_span(day, MARKET_ZONE)):
                 yield Want(number, day, out_at + LATE_S, is_backfill=ahead < 0)

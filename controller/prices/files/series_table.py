@@ -14,7 +14,7 @@ from controller.imports.tables.table import Sheet, read_sheet
 from controller.imports.tables.values import add_unit_column, to_series
 from controller.model.errors import InputError
 from controller.model.series import COLUMNS
-from controller.prices.formats import spain
+from controller.prices.formats import red_electrica
 from controller.prices.formats.parsed import Parsed
 from controller.prices.formats.recognition import checked
 
@@ -73,10 +73,10 @@ def _check_supply(sheet: Sheet) -> None:
 
 def _esios_export(sheet: Sheet, place: str, options: Options) -> Parsed:
     starts = read_times(sheet, "time", MADRID, date_order(sheet, ["time"], True), in_order=True)
-    geos = sheet.convert("geo", lambda cell: int(_whole(cell) or spain.SPAIN))
+    geos = sheet.convert("geo", lambda cell: int(_whole(cell) or red_electrica.SPAIN))
     values = read_numbers(sheet, ["value"])["value"].tolist()
     points = list(zip(map(_whole, sheet.columns["indicator"]), geos, starts, values, strict=True))
-    return spain.from_indicators("esios-export", points, place, options)
+    return red_electrica.from_indicators("esios-export", points, place, options)
 
 
 def _whole(cell: str) -> str:

@@ -15,6 +15,7 @@ from controller.model.site.panels import Panels
 from controller.model.times import HOUR_S
 from controller.prices.formats.irradiance import Sky, describe, on_plane, panels_of, power_kw
 from controller.prices.formats.parsed import Parsed
+from controller.prices.publisher import Publisher
 
 STAMP = re.compile(r"(\d{4})(\d\d)(\d\d):(\d\d)(\d\d)")
 FACT = re.compile(r"(latitude|longitude|slope|azimuth)[^:]*:[\s,;\"]*(-?\d+(?:[.,]\d+)?)", re.I)
@@ -22,7 +23,7 @@ PARTS = ("Gb(i)", "Gd(i)", "Gr(i)")
 READ = ("time", "P", "G(i)", "T2m", *PARTS)
 
 
-def pvgis_json(document: Any, place: str, options: Options) -> Parsed:
+def _read_json(document: Any, place: str, options: Options) -> Parsed:
     inputs = document["inputs"]
     plane = inputs["mounting_system"].get("fixed", {})
     facts = inputs["location"] | {
@@ -31,7 +32,7 @@ def pvgis_json(document: Any, place: str, options: Options) -> Parsed:
     return _parsed(document["outputs"]["hourly"], facts, options)
 
 
-def pvgis_csv(text: str, place: str, options: Options) -> Parsed:
+def _read_csv(text: str, place: str, options: Options) -> Parsed:
     facts, names, rows, separator = {}, list[str](), [], ","
     for line, row in enumerate(text.split("\n"), 1):
         row = row.strip().replace('"', "")
@@ -104,3 +105,11 @@ def _instant(stamp: str) -> float:
         raise ValueError(f'"{stamp}" is not a time such as 20230101:0010')
     year, month, day, hour, minute = map(int, match.groups())
     return datetime(year, month, day, hour, minute, tzinfo=UTC).timestamp()
+
+
+PUBLISHER = Publisher(
+    "pvgis",
+    "PVGIS",
+    json_formats={"outputs": _read_json},
+    text_formats={r'"?latitude \(decimal degrees\)': _read_csv},
+)

@@ -1,30 +1,99 @@
-"""European day-ahead prices: ENTSO-E, Nord Pool and Energy-Charts."""
+"""The ENTSO-E transparency platform: day-ahead prices of Europe's bidding zones, as XML."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
+from datetime import UTC, date, datetime, time
+from functools import partial
 from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
 from controller.imports.options import Options
-from controller.imports.steps import choose, duration_s, from_spans, from_starts, number
-from controller.imports.units import unit_of
+from controller.imports.steps import day_span, duration_s, from_spans, number
+from controller.model.errors import InputError
+from controller.model.site.prices import PricesSection
 from controller.model.times import DAY_S, parse_time
+from controller.prices.formats.day_ahead import chosen_area, per_kwh
 from controller.prices.formats.parsed import ErrorReply, NotPublishedError, Parsed
+from controller.prices.publisher import MARKET_ZONE, PriceService, Publisher, Query, Request
 
 MOST_POINTS = 1_000_000
 QUARTER_HOURS_SINCE = parse_time("2025-10-01T00:00+02:00")
 """When the coupled auction went from hours to quarter-hours."""
+CODES = {
+    "AT": "10YAT-APG------L",
+    "BE": "10YBE----------2",
+    "BG": "10YCA-BULGARIA-R",
+    "CH": "10YCH-SWISSGRIDZ",
+    "CZ": "10YCZ-CEPS-----N",
+    "DE-LU": "10Y1001A1001A82H",
+    "DK1": "10YDK-1--------W",
+    "DK2": "10YDK-2--------M",
+    "EE": "10Y1001A1001A39I",
+    "ES": "10YES-REE------0",
+    "FI": "10YFI-1--------U",
+    "FR": "10YFR-RTE------C",
+    "GR": "10YGR-HTSO-----Y",
+    "HR": "10YHR-HEP------M",
+    "HU": "10YHU-MAVIR----U",
+    "LT": "10YLT-1001A0008Q",
+    "LV": "10YLV-1001A00074",
+    "NL": "10YNL----------L",
+    "NO1": "10YNO-1--------2",
+    "NO2": "10YNO-2--------T",
+    "NO3": "10YNO-3--------J",
+    "NO4": "10YNO-4--------9",
+    "NO5": "10Y1001A1001A48H",
+    "PL": "10YPL-AREA-----S",
+    "PT": "10YPT-REN------W",
+    "RO": "10YRO-TEL------P",
+    "SE1": "10Y1001A1001A44P",
+    "SE2": "10Y1001A1001A45N",
+    "SE3": "10Y1001A1001A46L",
+    "SE4": "10Y1001A1001A47J",
+    "SI": "10YSI-ELES-----O",
+    "SK": "10YSK-SEPS-----K",
+}
+"""The service knows a bidding zone only by its Energy Identification Code."""
 
 Span = tuple[float, float, float]
 
 
-def entsoe(text: str, place: str, options: Options) -> Parsed:
+def _queries(prices: PricesSection, base: str, token: str) -> list[Query]:
+    requests = partial(_requests, base, token, _code_of(prices.area or ""))
+    return [Query("import_price", "import_price", Options(area=prices.area), requests)]
+
+
+def _code_of(area: str) -> str:
+    if re.fullmatch(r"[0-9]{2}Y[0-9A-Z-]{13}", area):
+        return area
+    for name, code in CODES.items():
+        if name.replace("-", "") == re.sub("[-_ ]", "", area.upper()):
+            return code
+    cause = f'"{area}" is not one of {", ".join(CODES)}, nor a code such as {CODES["ES"]}'
+    raise InputError("prices.area", cause)
+
+
+def _requests(base: str, token: str, area: str, day: date) -> list[Request]:
+    start, end = (datetime.fromtimestamp(at, UTC) for at in day_span(day, MARKET_ZONE))
+    query = {
+        "securityToken": token,
+        "documentType": "A44",
+        "in_Domain": area,
+        "out_Domain": area,
+        "contract_MarketAgreement.type": "A01",
+        "periodStart": f"{start:%Y%m%d%H%M}",
+        "periodEnd": f"{end:%Y%m%d%H%M}",
+    }
+    return [Request(f"{base}/api", query)]
+
+
+def _read(text: str, place: str, options: Options) -> Parsed:
     try:
-        root = fromstring(text, forbid_dtd=True)
+        root = fromstring(text.lstrip(), forbid_dtd=True)
     except (ParseError, DefusedXmlException) as error:
         raise ValueError(f"is not plain XML: {error}") from None
     if root.tag.endswith("Acknowledgement_MarketDocument"):
@@ -41,7 +110,7 @@ def entsoe(text: str, place: str, options: Options) -> Parsed:
     if not zones:
         raise NotPublishedError(place, "has no day-ahead prices")
     # An area may be named by a short code, which the reply does not repeat.
-    zone = next(iter(zones)) if len(zones) == 1 else _area(list(zones), options)
+    zone = next(iter(zones)) if len(zones) == 1 else chosen_area(list(zones), options)
     first = min(map(_sequence, zones[zone]))
     spans = _preferred([series for series in zones[zone] if _sequence(series) == first])
     currency = _text(zones[zone][0], "currency_Unit.name")
@@ -66,7 +135,7 @@ def _preferred(all_series: list[Element]) -> list[Span]:
     periods: dict[float, dict[float, list[Span]]] = defaultdict(lambda: defaultdict(list))
     points = 0
     for series in all_series:
-        scale = _per_kwh("/" + _text(series, "price_Measure_Unit.name"))
+        scale = per_kwh("/" + _text(series, "price_Measure_Unit.name"))
         holds = series.findtext("{*}curveType", "").strip() == "A03"
         for period in series.iterfind("{*}Period"):
             start, end = (parse_time(_text(period, "timeInterval", t)) for t in ("start", "end"))
@@ -98,39 +167,15 @@ def _prices(period: Element, count: int, holds: bool) -> Iterator[float]:
         yield price
 
 
-def _per_kwh(unit: str) -> float:
-    return unit_of("import_price", unit).factor
-
-
-def _area(offered: list[str], options: Options) -> str:
-    if options.area is None and len(offered) > 1:
-        raise ValueError(f"has several areas; choose one of {', '.join(offered)} with --area")
-    return choose({name: name for name in offered}, options.area or offered[0], "--area")
-
-
-def nord_pool(document: Any, place: str, options: Options) -> Parsed:
-    entries = document["multiAreaEntries"]
-    offered = sorted({area for entry in entries for area in entry["entryPerArea"]})
-    if not offered:
-        raise NotPublishedError(place, "has no values: the prices are not published yet")
-    area = _area(offered, options)
-    series = from_spans(
-        (
-            parse_time(entry["deliveryStart"]),
-            parse_time(entry["deliveryEnd"]),
-            number(entry["entryPerArea"].get(area)) / 1000,
-        )
-        for entry in entries
-    )
-    note = f"import_price is the day-ahead price for {area}, from {document['currency']}/MWh"
-    return Parsed("nord-pool", {"import_price": series}, None, [note])
-
-
-def energy_charts(document: Any, place: str, options: Options) -> Parsed:
-    scale = _per_kwh(document["unit"])
-    prices = [number(price) * scale for price in document["price"]]
-    if len(prices) != len(document["unix_seconds"]):
-        raise ValueError("price and unix_seconds differ in length")
-    series = from_starts(document["unix_seconds"], prices)
-    note = f"import_price is the day-ahead price, from {document['unit']}"
-    return Parsed("energy-charts", {"import_price": series}, None, [note])
+PUBLISHER = Publisher(
+    "entsoe",
+    "ENTSO-E",
+    text_formats={"<": _read},
+    service=PriceService(
+        address="https://web-api.tp.entsoe.eu",
+        token="required",
+        publishes=time(13, 0),
+        queries=_queries,
+        area_hint='the bidding zone, such as "ES" or "NO1"',
+    ),
+)
