@@ -118,16 +118,24 @@ def free_port() -> int:
 async def daemon_process(
     layout: list[Bay], plain: bool = False, mqtt_port: int | None = None
 ) -> AsyncIterator[tuple[Site, asyncio.subprocess.Process]]:
-    """`fairamp run` on this garage, once it listens. Its log is shown only on an error."""
-    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
+    """`fairamp run` on this garage."""
+    with tempfile.TemporaryDirectory() as folder:
         path = write_site(Path(folder), layout, free_port(), plain, mqtt_port)
         site = load_site(path)
+        async with fairamp_run(path, site.ocpp.port) as process:
+            yield site, process
+
+
+@asynccontextmanager
+async def fairamp_run(path: Path, port: int) -> AsyncIterator[asyncio.subprocess.Process]:
+    """The daemon's process, once it listens. Its log is shown only on an error."""
+    with tempfile.TemporaryFile("w+") as log:
         process = await asyncio.create_subprocess_exec(
             sys.executable, "-m", "controller", "run", path, stdout=log, stderr=log
         )
         try:
-            await listening(site.ocpp.port, process)
-            yield site, process
+            await listening(port, process)
+            yield process
         except Exception:
             log.seek(0)
             print(log.read(), file=sys.stderr)

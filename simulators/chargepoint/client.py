@@ -3,7 +3,7 @@
 import asyncio
 import itertools
 import random
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable
 from enum import Enum, auto
 
@@ -54,6 +54,8 @@ class Client:
         self.accepted = False
         """It has been let in and booted, now or before."""
         self.frames_received = 0
+        self.calls: Counter[str] = Counter()
+        """Those received, by action."""
         self.invalid_frames = 0
         self.last_invalid: deque[str] = deque(maxlen=5)
         self._clock = clock
@@ -118,7 +120,10 @@ class Client:
         self.talk.connected(self._linked_at)
         try:
             async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(self._listen(socket))
+                backlog: asyncio.Queue[Call] = asyncio.Queue()
+                tasks.create_task(self._listen(socket, backlog))
+                if any(self.talk.manners.reply_s):
+                    tasks.create_task(self._serve_slowly(socket, backlog))
                 tasks.create_task(self._speak(socket))
                 await self._parted.wait()
                 raise ConnectionError("link closed")
@@ -177,19 +182,31 @@ class Client:
                 await socket.send(frames.call(uid, request.action, payload))
                 await self._answered.wait()
 
-    async def _listen(self, socket: ClientConnection) -> None:
+    async def _listen(self, socket: ClientConnection, backlog: asyncio.Queue[Call]) -> None:
         while True:
             text = await socket.recv()
             self.frames_received += 1
             try:
                 frame = frames.read(text, self._version)
                 if isinstance(frame, Call):
-                    if reply := self._serve(frame):
+                    if any(self.talk.manners.reply_s):
+                        backlog.put_nowait(frame)
+                    elif reply := self._serve(frame):
                         await socket.send(reply)
                 elif not self._is_about_broken(frame):
                     self._take_reply(frame)
             except frames.InvalidFrame as error:
                 self._count(error)
+            self._nudge()
+
+    async def _serve_slowly(self, socket: ClientConnection, backlog: asyncio.Queue[Call]) -> None:
+        """One call at a time, in real time: a fast clock stands still while a call is in flight."""
+        delays = random.Random(f"{self.address.charger} {self.frames_received}")
+        while True:
+            call = await backlog.get()
+            await asyncio.sleep(delays.uniform(*self.talk.manners.reply_s))
+            if reply := self._serve(call):
+                await socket.send(reply)
             self._nudge()
 
     def _is_about_broken(self, reply: CallResult | CallError) -> bool:
@@ -208,6 +225,7 @@ class Client:
             return frames.error(
                 uid, version.format_error if known else "NotImplemented", str(error)
             )
+        self.calls[call.action] += 1
         if call.action in SETUP_ACTIONS and manners.setup != "answers":
             return frames.error(uid, "InternalError", "") if manners.setup == "fails" else None
         handler = self.talk.handlers.get(call.action)

@@ -44,7 +44,7 @@ class Talk(ABC):
     ) -> None:
         self.station = station
         self.manners = manners or Manners()
-        self.settings = Settings(station)
+        self.settings = Settings(station, self.manners)
         self.booted = self.manners.no_boot
         self.queue: deque[Request] = deque()
         self.handlers = self._handlers()
@@ -236,6 +236,8 @@ class Talk(ABC):
         return transaction.serial if transaction else None
 
     def _triggered(self, action: str, number: int | None, now: float) -> Payload:
+        if self.manners.ignores_triggers:
+            return verdict(True)
         sockets = [n for n in self.station.connectors if number in (None, n)]
         self.station.advance(now)
         if action == "BootNotification" and not self.booted:

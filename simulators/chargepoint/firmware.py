@@ -13,6 +13,7 @@ class Firmware:
     units: tuple[str, ...] = ("A", "W")
     relative_only: bool = False
     default_only: bool = False
+    refuses_profiles: bool = False
     ignores_profiles: bool = False
     drops_with_link: bool = False
     resumes_at_full: bool = False
@@ -23,7 +24,8 @@ class Firmware:
     def takes(self, profile: Profile) -> bool:
         starts = [period.start_s for period in profile.periods]
         return (
-            0 <= profile.level <= self.max_level
+            not self.refuses_profiles
+            and 0 <= profile.level <= self.max_level
             and 0 < len(starts) <= self.max_periods
             and starts[0] == 0
             and starts == sorted(set(starts))

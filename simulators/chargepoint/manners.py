@@ -22,6 +22,14 @@ class Manners:
     first_dial_s: float = 1
     broken_json: bool = False
     setup: Literal["answers", "hangs", "fails"] = "answers"
+    reply_s: tuple[float, float] = (0, 0)
+    """Each call takes a time in this range, and only then has its effect and its reply."""
+    shortest_interval_s: int = 0
+    """It refuses a shorter meter interval."""
+    ignores_triggers: bool = False
+    """It accepts them, and sends nothing."""
+    readings: str = "all"
+    """What its readings can hold: "all", "energy" or "none"."""
     garble: Callable[[Payload], Payload] | None = None
     """Applied to each call's payload as it is sent."""
     garble_reply: Callable[[Payload], Payload] | None = None

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from simulators.chargepoint import samples
+from simulators.chargepoint.manners import Manners
 from simulators.chargepoint.station import Station
 from simulators.chargepoint.tags import MAX_TAGS
 
 UNIT_WORDS = {"A": "Current", "W": "Power"}
+MEASURABLE = {"all": set(samples.UNITS), "energy": {samples.ENERGY}, "none": set()}
 FEATURES = "Core,SmartCharging,RemoteTrigger,LocalAuthListManagement"
 
 
@@ -30,14 +32,19 @@ class Setting:
 
 
 class Settings:
-    def __init__(self, station: Station) -> None:
+    def __init__(self, station: Station, manners: Manners) -> None:
         self._station = station
+        self._shortest_interval_s = manners.shortest_interval_s
+        self._measurable = MEASURABLE[manners.readings]
         self.heartbeat_s = 300
-        self.measurands = [samples.ENERGY, samples.POWER, samples.CURRENT]
+        self.measurands = self.measurable([samples.ENERGY, samples.POWER, samples.CURRENT])
         self.opening_measurands = [samples.ENERGY]
         self.closing_measurands = [samples.ENERGY]
         self.more: list[Setting] = []
         """A version's own, to be added before any is looked up."""
+
+    def measurable(self, names: list[str]) -> list[str]:
+        return [name for name in names if name in self._measurable]
 
     @cached_property
     def by_key(self) -> dict[str, Setting]:
@@ -133,14 +140,14 @@ class Settings:
         return understood
 
     def _set_sample_interval(self, value: str, now: float) -> bool:
-        if understood := _is_seconds(value):
+        if understood := _is_seconds(value) and not 0 < int(value) < self._shortest_interval_s:
             self._station.set_sample_interval(int(value), now)
         return understood
 
     def _for_measurands(self, key: str, variable: str, field: str) -> Setting:
         def write(value: str, now: float) -> bool:
             names = [name.strip() for name in value.split(",")]
-            if understood := all(name in samples.UNITS for name in names):
+            if understood := names == self.measurable(names):
                 setattr(self, field, names)
             return understood
 

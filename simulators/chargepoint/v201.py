@@ -32,7 +32,7 @@ class Conversation(Talk):
         self, station: Station, heartbeats: bool = True, manners: Manners | None = None
     ) -> None:
         super().__init__(station, heartbeats, manners)
-        self.settings.measurands.append(samples.SOC)
+        self.settings.measurands += self.settings.measurable([samples.SOC])
         self._next_seq: dict[int, int] = {}
         self._told: dict[int, str] = {}
         self._remote_start_id: int | None = None

@@ -27,6 +27,13 @@ def simulate(
         list[str] | None,
         typer.Option(metavar="NAME", help="A fault of real chargers, cars or meters. Repeatable."),
     ] = None,
+    hardware: Annotated[
+        str | None,
+        typer.Option(help="slow, quick, or slow with fewer readings: energy or mute."),
+    ] = None,
+    building: Annotated[
+        str | None, typer.Option(help="The building's own load: steady or spiky. Default: none.")
+    ] = None,
     ca: Annotated[
         Path | None, typer.Option(help="The authority to trust on wss://. Default: the system's.")
     ] = None,
@@ -44,7 +51,7 @@ def simulate(
     if duration is not None and not duration > 0:
         raise InputError("--duration", f"{duration:g} is not a number of seconds above 0")
     loaded = load_site(site)
-    players = cast(loaded, ocpp, quirk or [], ca, certs)
+    players = cast(loaded, ocpp, quirk or [], ca, certs, hardware, building)
     secure = bool(ca or certs) or any(each.security_profile > 1 for each in loaded.chargers)
     address = simulation.own_url(loaded, secure) if url is None else url
     if url is None and address.endswith(":0"):

@@ -27,6 +27,8 @@ class CarSpec:
     down_delay_s: float = 3
     start_delay_s: float = 0
     """Added to the delay of a rise from nothing."""
+    rise_a_per_s: float = math.inf
+    """Once it follows a higher offer, it rises at this rate in steps of one ampere."""
     sleeps_after_pauses: float = math.inf
     sleeps_after_s: float = math.inf
     """After so many pauses, or one so long, it draws nothing ever again."""
@@ -46,6 +48,26 @@ class CarSpec:
         return (soc - self.soc) * self.capacity_kwh / self.efficiency
 
 
+class _Ramp:
+    """Lets a charging current rise by one ampere at a time. It falls at once."""
+
+    def __init__(self, step_s: float) -> None:
+        self._step_s = step_s
+        self._amps = 0.0
+        self.due = math.inf
+
+    def towards(self, wanted: Limit, now: float) -> Limit:
+        if self._step_s and wanted.amps > self._amps:
+            if self.due == math.inf:
+                self.due = now + self._step_s
+            elif self.due <= now:
+                self._amps, self.due = self._amps + 1, now + self._step_s
+            if wanted.amps > self._amps:
+                return wanted._replace(amps=self._amps)
+        self._amps, self.due = max(wanted.amps, 0), math.inf
+        return wanted
+
+
 class Car:
     def __init__(self, spec: CarSpec, departure: float | None = None) -> None:
         self.spec = spec
@@ -60,6 +82,7 @@ class Car:
         self._steps = _steps(spec)
         self._offer = self._followed = NOTHING
         self._coming: list[tuple[float, Limit]] = []
+        self._ramp = _Ramp(1 / spec.rise_a_per_s)
 
     @property
     def soc(self) -> float:
@@ -76,6 +99,9 @@ class Car:
         return (self.soc - self.spec.floor_soc) * self.spec.capacity_kwh * self.spec.efficiency
 
     def follow(self, offer: Limit, now: float) -> Limit:
+        return self._ramp.towards(self._wanted(offer, now), now)
+
+    def _wanted(self, offer: Limit, now: float) -> Limit:
         self._catch_up(now)
         if offer != self._offer:
             self._hear(offer, now)
@@ -105,7 +131,7 @@ class Car:
         return Needs(*said, battery if spec.discharge_a else None)
 
     def due(self, power_kw: float, now: float) -> float:
-        reaction = self._coming[0][0] if self._coming else math.inf
+        reaction = min(self._coming[0][0] if self._coming else math.inf, self._ramp.due)
         if not power_kw:
             return reaction
         left_kwh = -self._spare_kwh if power_kw < 0 else self._steps[0][0] - self._gained_kwh

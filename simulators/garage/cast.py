@@ -3,7 +3,7 @@
 import difflib
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from ssl import SSLContext
 from urllib.parse import quote
@@ -11,7 +11,7 @@ from urllib.parse import quote
 from controller.model.errors import InputError
 from controller.model.site import Charger, ClientTls, Site
 from controller.system.tls import client_context
-from simulators.garage import quirks
+from simulators.garage import hardware, loads, quirks
 from simulators.garage.live import CONVERSATIONS, Make
 from simulators.garage.quirks import QUIRKS, Quirk
 
@@ -20,9 +20,19 @@ from simulators.garage.quirks import QUIRKS, Quirk
 class Cast:
     makes: dict[str, Make]
     quirks: dict[str, Quirk]
+    hardware: loads.Hardware | None = None
+    building: str | None = None
 
 
-def cast(site: Site, ocpp: str, names: Sequence[str], ca: Path | None, certs: Path | None) -> Cast:
+def cast(
+    site: Site,
+    ocpp: str,
+    names: Sequence[str],
+    ca: Path | None,
+    certs: Path | None,
+    kind: str | None = None,
+    building: str | None = None,
+) -> Cast:
     """A charger that may discharge speaks 2.1, the only version that can ask it to."""
     if ocpp not in (*CONVERSATIONS, "mixed"):
         raise InputError("--ocpp", f"{ocpp!r} is none of 1.6, 2.0.1, 2.1 and mixed")
@@ -31,10 +41,19 @@ def cast(site: Site, ocpp: str, names: Sequence[str], ca: Path | None, certs: Pa
     _check_quirks(names, [*versions, "2.1"] if two_way else versions)
     if certs and not certs.is_dir():
         raise InputError("--certs", f"{certs} is not a folder")
-    result = Cast({}, {})
+    if kind not in (None, *loads.KINDS):
+        raise InputError("--hardware", f"{kind!r} is none of {', '.join(loads.KINDS)}")
+    if building not in (None, "steady", "spiky"):
+        raise InputError("--building", f"{building!r} is neither steady nor spiky")
+    result = Cast({}, {}, loads.KINDS[kind] if kind else None, building)
     for charger, turn in zip(site.chargers, itertools.cycle(versions)):
         version = "2.1" if charger.max_discharge_a else turn
-        quirk = result.quirks[charger.id] = quirks.combined(names, version)
+        quirk = quirks.combined(names, version)
+        if result.hardware:
+            manners = hardware.manners_of(result.hardware, quirk.manners)
+            meter = hardware.meter_of(result.hardware, quirk.meter)
+            quirk = replace(quirk, manners=manners, meter=meter)
+        result.quirks[charger.id] = quirk
         tls = _context(charger, ca, certs) if ca or certs else None
         result.makes[charger.id] = Make(version, quirk.manners, tls)
     return result

@@ -13,11 +13,13 @@ from simulators.chargepoint.profiles import Period, Profile, Purpose
 from simulators.chargepoint.station import Station
 from simulators.garage import meter
 from simulators.garage.cars import CarSpec
+from simulators.garage.meter import MeterSpec
 
 FOREIGN_ID = 9000
 USED_REGISTER_KWH = 1234.567
+METER_FAILS_AFTER_S = 90
 V16, V2 = ("1.6",), ("2.0.1", "2.1")
-Part = TypeVar("Part", Manners, Firmware, OwnClock, CarSpec)
+Part = TypeVar("Part", Manners, Firmware, OwnClock, CarSpec, MeterSpec)
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,7 +28,7 @@ class Quirk:
     firmware: Firmware = field(default_factory=Firmware)
     clock: OwnClock = field(default_factory=OwnClock)
     car: CarSpec = field(default_factory=CarSpec)
-    meter_flaw: meter.Flaw | None = None
+    meter: MeterSpec = field(default_factory=MeterSpec)
     foreign_profiles: bool = False
     versions: tuple[str, ...] = V16 + V2
     """Those in which it can occur."""
@@ -54,6 +56,10 @@ def _talk(versions: tuple[str, ...] = V16 + V2, **manners: Any) -> Quirk:
 
 def _with_id(id: int) -> Quirk:
     return _talk(V16, garble=in_fields(("transactionId",), lambda _: id))
+
+
+def _meter(**spec: Any) -> Quirk:
+    return Quirk(meter=MeterSpec(**spec))
 
 
 def _firmware(**firmware: Any) -> Quirk:
@@ -104,6 +110,12 @@ QUIRKS: dict[str, Quirk] = {
     "empty-values": _talk(resample=garbles.with_blanks),
     "signed-values": _talk(resample=garbles.with_signed),
     "station-readings": _talk(station_readings=True),
+    # Slow hardware
+    "slow-replies": _talk(reply_s=(2, 8)),
+    "long-meter-interval": _talk(shortest_interval_s=60),
+    "ignores-triggers": _talk(ignores_triggers=True),
+    "energy-only": _talk(readings="energy"),
+    "no-readings": _talk(readings="none"),
     # Transactions
     "sent-twice": _talk(sends_twice=True),
     "id-zero": _with_id(0),
@@ -120,6 +132,7 @@ QUIRKS: dict[str, Quirk] = {
     "station-available": _talk(V16, repeats_station_status=True),
     # Limits
     "ignores-profiles": _firmware(ignores_profiles=True),
+    "refuses-profiles": _firmware(refuses_profiles=True),
     "drops-profiles": _firmware(drops_with_link=True, volatile=True),
     "resumes-at-full": _firmware(resumes_at_full=True),
     "watts-only": _firmware(units=("W",)),
@@ -135,13 +148,20 @@ QUIRKS: dict[str, Quirk] = {
     # Cars
     "car-needs-11a": Quirk(car=CarSpec(min_a=11)),
     "car-starts-slowly": Quirk(car=CarSpec(start_delay_s=30)),
+    "car-ramps": Quirk(car=CarSpec(rise_a_per_s=1)),
     "car-sleeps-after-pauses": Quirk(car=CarSpec(sleeps_after_pauses=5)),
     "car-sleeps-when-paused": Quirk(car=CarSpec(sleeps_after_s=300)),
     # A circuit's meter
-    "meter-unsigned": Quirk(meter_flaw=meter.unsigned),
-    "meter-reversed": Quirk(meter_flaw=meter.reversed_l1),
-    "meter-wrong-phase": Quirk(meter_flaw=meter.swapped_l1_l2),
-    "meter-missing-phase": Quirk(meter_flaw=meter.without_l3),
+    "meter-unsigned": _meter(flaw=meter.unsigned),
+    "meter-reversed": _meter(flaw=meter.reversed_l1),
+    "meter-import-negative": _meter(flaw=meter.import_negative),
+    "meter-wrong-phase": _meter(flaw=meter.swapped_l1_l2),
+    "meter-missing-phase": _meter(flaw=meter.without_l3),
+    "meter-slow": _meter(every_s=5),
+    "meter-coarse": _meter(step_a=1),
+    "meter-freezes": _meter(frozen_after_s=METER_FAILS_AFTER_S),
+    "meter-goes-silent": _meter(silent_after_s=METER_FAILS_AFTER_S),
+    "meter-absurd-value": _meter(absurd_after_s=METER_FAILS_AFTER_S),
 }
 
 
@@ -153,7 +173,7 @@ def combined(names: Iterable[str], ocpp: str) -> Quirk:
         _merged(Firmware(), (quirk.firmware for quirk in quirks)),
         _merged(OwnClock(), (quirk.clock for quirk in quirks)),
         _merged(CarSpec(), (quirk.car for quirk in quirks)),
-        next((quirk.meter_flaw for quirk in quirks if quirk.meter_flaw), None),
+        _merged(MeterSpec(), (quirk.meter for quirk in quirks)),
         any(quirk.foreign_profiles for quirk in quirks),
     )
 
@@ -161,7 +181,7 @@ def combined(names: Iterable[str], ocpp: str) -> Quirk:
 def clash(first: str, second: str) -> bool:
     """They change the same thing in different ways."""
     one, other = QUIRKS[first], QUIRKS[second]
-    ours, theirs = ({"meter": each.meter_flaw} | _departures(each.manners) for each in (one, other))
+    ours, theirs = (_departures(each.meter) | _departures(each.manners) for each in (one, other))
     return any(value and theirs.get(key) not in (None, value) for key, value in ours.items())
 
 

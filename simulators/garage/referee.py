@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from controller.model.site import Charger, Circuit
 from simulators.chargepoint.supply import NO_CURRENT, Amps
+from simulators.garage.breaker import Breaker
 
 LINES = ("L1", "L2", "L3")
 NOISE_A = 1e-6
@@ -51,6 +52,7 @@ class Referee:
             if each.station_limit_a
         ]
         self._circuits = {circuit.id: circuit for circuit in (*circuits, *stations)}
+        self._breakers = {id: Breaker(each.limit_a) for id, each in self._circuits.items()}
         self._sources: dict[Hashable, Amps] = {}
         self._fuses, self._balance = _Record(), _Record()
         self._export, self._export_limit_a = _Record(), export_limit_a
@@ -73,8 +75,13 @@ class Referee:
             before = self.current_a[above]
             l1, l2, l3 = (round(t + n - o, 9) for t, n, o in zip(before, new, old, strict=True))
             self.current_a[above] = (l1, l2, l3)
+            self._breakers[above].carry((l1, l2, l3), now)
             self._judge(self._circuits[above], before, Rise(source, now))
             above = self._circuits[above].parent
+
+    def peak_heat(self, now: float) -> float:
+        """The highest heat that any breaker has reached."""
+        return max(breaker.peak_heat(now) for breaker in self._breakers.values())
 
     def overload_s(self, now: float) -> float:
         """The time during which any circuit was over its limit."""

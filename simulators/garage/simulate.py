@@ -14,8 +14,9 @@ from aiomqtt import MqttError
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId
 from controller.model.site import Site
-from controller.model.times import DAY_S
-from simulators.garage import drivers, meter, view
+from controller.model.times import DAY_S, HOUR_S
+from simulators.garage import drivers, hardware, loads, meter, view
+from simulators.garage.breaker import TRIP_HEAT
 from simulators.garage.cars import CarSpec
 from simulators.garage.cast import Cast
 from simulators.garage.clock import WallClock
@@ -88,9 +89,7 @@ async def run(site: Site, url: str, seed: int, duration_s: float, cast: Cast) ->
     for charger, quirk in cast.quirks.items():
         quirk.fit(garage.stations[charger])
     live = LiveGarage(garage, url, clock, makes=cast.makes)
-    flaw = cast.quirks[site.chargers[0].id].meter_flaw
-    if flaw and not meter.topics(garage):
-        raise InputError("--quirk", "the site has no MQTT meter with the default payload")
+    meter_spec, loaded_until = _meter_to_publish(garage, cast), start
     told: dict[str, str | None] = dict.fromkeys(live.clients, "connecting")
     with (
         stop_signal() as stop,
@@ -101,15 +100,22 @@ async def run(site: Site, url: str, seed: int, duration_s: float, cast: Cast) ->
         async with (
             _batteries(live, clock),
             live.running(),
-            live.beside(_publish_meters(live, clock, flaw)),
+            live.beside(_publish_meters(live, clock, meter_spec)),
         ):
             while not stop.is_set() and (left_s := start + duration_s - live.catch_up()) > 0:
                 # A day ahead, since a night's first arrival may come before this hour.
                 if garage.now >= start + (nights - 1) * DAY_S:
                     for visit in visits(site, rng, start, nights):
-                        car = cast.quirks[visit.connector.charger].on_car(visit.car)
+                        car = visit.car
+                        car = hardware.car_of(cast.hardware, car, rng) if cast.hardware else car
+                        car = cast.quirks[visit.connector.charger].on_car(car)
                         live.expect(replace(visit, car=car))
                     nights += 1
+                if cast.building and garage.now >= loaded_until - HOUR_S / 2:
+                    load = loads.other_load(cast.building, rng.randrange(2**32), HOUR_S)
+                    for second, amps in enumerate(load):
+                        garage.expect_load(loaded_until + second, site.grid.id, amps)
+                    loaded_until += HOUR_S
                 _tell_links(live, told)
                 show()
                 await pause(stop, min(REDRAW_S, left_s))
@@ -123,6 +129,7 @@ def summary(live: LiveGarage) -> str:
     longest_s = max((overload.length_s(garage.now) for overload in overloads), default=0)
     given_kwh = sum(stay.car.discharged_kwh for stay in garage.stays)
     over_exports = len(garage.referee.over_exports)
+    heat = garage.referee.peak_heat(garage.now)
     lines = [
         f"Chargers accepted: {sum(client.accepted for client in clients)} of {len(clients)}",
         f"Sessions: {sum(stay.began is not None for stay in garage.stays)}",
@@ -134,6 +141,7 @@ def summary(live: LiveGarage) -> str:
         ),
         *([f"Spells past the export limit: {over_exports}"] if over_exports else []),
         f"Overloads: {len(overloads)}" + (f", the longest {longest_s:.1f} s" if overloads else ""),
+        f"Highest breaker heat: {heat:.2f}, where {TRIP_HEAT:.2f} trips",
         f"Invalid frames received: {live.invalid_frames}",
         *(f"  {c.address.charger}: {cause}" for c in clients for cause in c.last_invalid),
     ]
@@ -148,11 +156,20 @@ def _batteries(live: LiveGarage, clock: WallClock) -> AbstractAsyncContextManage
     return batteries_served(live, clock)
 
 
-async def _publish_meters(live: LiveGarage, clock: WallClock, flaw: meter.Flaw | None) -> None:
-    """Only for a meter's quirk: the site's broker may have a real meter on it."""
-    if flaw and (broker := live.garage.site.mqtt):
+def _meter_to_publish(garage: Garage, cast: Cast) -> meter.MeterSpec | None:
+    """Only where an option asks for it, since the site's broker may have a real meter on it."""
+    spec = cast.quirks[garage.site.chargers[0].id].meter
+    if meter.topics(garage):
+        return spec if spec != meter.SOUND or cast.hardware or cast.building else None
+    if replace(spec, every_s=meter.SOUND.every_s) != meter.SOUND:
+        raise InputError("--quirk", "the site has no MQTT meter with the default payload")
+    return None
+
+
+async def _publish_meters(live: LiveGarage, clock: WallClock, spec: meter.MeterSpec | None) -> None:
+    if spec and (broker := live.garage.site.mqtt):
         try:
-            await meter.publish(live, broker, clock, flaw)
+            await meter.publish(live, broker, clock, spec)
         except MqttError as error:
             raise InputError("[mqtt]", f"cannot publish the meters: {error}") from None
 

@@ -88,7 +88,7 @@ async def rig_of(folder, road):
             listener = listener_for(meters_of(site, "mqtt")[0], clock, daemon.emit)
             while True:
                 catch_up()
-                listener.hear("meter", meter.payload(garage, "main"))
+                listener.hear("meter", meter.SimulatedMeter(garage, "main").read())
                 await clock.sleep(10)
 
         site = load_site(path := write())

@@ -127,6 +127,8 @@ def test_simulate_says_when_nobody_answers(tmp_path):
         (["--quirk", "out-of-order"], "--quirk"),
         (["--quirk", "k-units", "--quirk", "phases-only"], "--quirk"),
         (["--quirk", "meter-reversed", "--url", "ws://127.0.0.1:1"], "--quirk"),
+        (["--hardware", "sluggish"], "--hardware"),
+        (["--building", "ride"], "--building"),
         (["--ca", "absent.pem"], "--ca"),
         (["--certs", "absent"], "--certs"),
     ],

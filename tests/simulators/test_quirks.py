@@ -52,7 +52,18 @@ class Case(NamedTuple):
         return f"sound-{self}"
 
 
-CASES = [Case(name, ocpp) for name, quirk in QUIRKS.items() for ocpp in quirk.versions]
+ELSEWHERE = (
+    *("slow-replies", "long-meter-interval", "energy-only", "no-readings", "meter-slow"),
+    *("refuses-profiles", "meter-import-negative", "meter-coarse", "meter-freezes"),
+    *("meter-goes-silent", "meter-absurd-value"),
+)
+"""These need real time or a scene of their own: see test_slow_hardware.py and tests/fuse."""
+CASES = [
+    Case(name, ocpp)
+    for name, quirk in QUIRKS.items()
+    for ocpp in quirk.versions
+    if name not in ELSEWHERE
+]
 
 
 @dataclass
@@ -146,7 +157,7 @@ async def play(cases, state_dir, meter_s):
     for case in cases:
         book(garage, case)
     makes = {case.odd: Make(case.ocpp, QUIRKS[case.name].manners) for case in cases}
-    flaws = {str(case): QUIRKS[case.name].meter_flaw for case in cases}
+    flaws = {str(case): QUIRKS[case.name].meter for case in cases}
     async with (
         staged(site, clock, makes, garage) as (daemon, live),
         live.beside(feed_meters(site, daemon, live, clock, flaws, meter_s, METER_LAG_S)),
