@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 LEGEND = (
     "Alone: the most that one car gets with the controller alive and no other car charging.",
@@ -17,16 +17,19 @@ def check(
     site_file: Annotated[Path, Argument(metavar="SITE", help="The site file.")],
     as_json: Annotated[bool, Option("--json", help="Print the findings as JSON.")] = False,
 ) -> None:
-    """Validate a site file and its series, and explain the limits."""
+    """Validate a site file and its series, and explain the limits. Exits with 1 if unsafe."""
     from controller.cli.check_findings import findings_of
     from controller.config.loading import load_site
 
     found = findings_of(load_site(site_file))
     print(json.dumps(found) if as_json else "\n".join(_lines(site_file, found)))
+    if not found["safe"]:
+        raise Exit(1)
 
 
 def _lines(path: Path, found: dict[str, Any]) -> Iterator[str]:
-    yield f"{path} is valid.\n"
+    verdict = "valid" if found["safe"] else "valid, but the site is NOT SAFE: see the last lines"
+    yield f"{path} is {verdict}.\n"
     yield f"Contracted power: {_power(found['contracted_kw'])}"
     for each in found["circuits"]:
         if each["contracted_kw"]:
@@ -58,13 +61,37 @@ def _lines(path: Path, found: dict[str, Any]) -> Iterator[str]:
         )
     yield from LEGEND
     yield ""
+    for each in found["circuits"]:
+        if each["jump"]:
+            yield from _jump(each["id"], each["jump"])
     if found["batteries"]:
         head = ("Battery", "Circuit", "Phases", "Usable", "Alone", "Limited by", "Link")
         yield from _aligned([head, *map(_battery, found["batteries"])])
     if found["series"]:
         rows = [(s["column"], str(s["values"]), s["start"], s["end"]) for s in found["series"]]
         yield from _aligned([("Series", "Values", "From", "To"), *rows])
-    yield from [f"warning: {warning}" for warning in found["warnings"]] or ["No warnings."]
+    yield from (f"warning: {each}" for each in found["warnings"] if each not in found["dangers"])
+    yield from (f"danger: {each}" for each in found["dangers"])
+    if not found["warnings"]:
+        yield "No warnings."
+
+
+def _jump(circuit: str, jump: dict[str, Any]) -> Iterator[str]:
+    basis = {True: "measured", False: "assumed"}
+    yield (
+        f"At full load, {circuit} survives a jump of {jump['survives_a']} A in other load, "
+        f"since cars come down within {jump['reaction_s']:g} s:"
+    )
+    delays = [
+        ("between readings", "meter_interval_s", basis[jump["meter_interval_measured"]]),
+        ("for a charger to reply", "reply_s", basis[jump["reply_measured"]]),
+        ("for a car to follow", "settle_s", "assumed, as guard.settle_s"),
+    ]
+    yield from (f"  {jump[key]:g} s {what} ({source})" for what, key, source in delays)
+    if seen_a := jump["largest_seen_a"]:
+        more = ", so fairamp keeps more room free" if seen_a > jump["survives_a"] else ""
+        yield f"The largest jump that its meter has shown lately is {seen_a:g} A{more}."
+    yield ""
 
 
 def _battery(each: dict[str, Any]) -> tuple[str, ...]:

@@ -1,10 +1,15 @@
 """What `fairamp check` finds, from the site file, its series and the daemon's memory."""
 
 import time
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
 
+from controller.config.fuse_review import Observed
 from controller.config.review import Entry, review
 from controller.ledger.listing import recalled
 from controller.model.errors import InputError
+from controller.model.events import ConnectorId, MeterRecalled
 from controller.model.site import Site
 from controller.model.traits import Traits
 from controller.prices.catalogue import subscriptions_of
@@ -18,11 +23,29 @@ def findings_of(site: Site) -> Entry:
     subscriptions_of(site)
     files = site.series.files if site.series else ()
     table = merged([read_series(each.file, site.zone, each) for each in reversed(files)])
-    known = {id: Traits(**each) for id, each in recalled(site.site.state_dir, "traits").items()}
-    found = review(site, table, time.time(), known)
+    found = review(site, table, time.time(), _observed(site.site.state_dir))
     if site.signals.purchase_file:
         try:
             read_purchase_file(site.signals.purchase_file)
         except InputError as error:
             found["warnings"].append(str(error))
     return found
+
+
+def _observed(state_dir: Path) -> Observed:
+    def stored(kind: str) -> dict[str, Any]:
+        return {key: value for key, value in recalled(state_dir, kind).items() if value}
+
+    notes = stored("notes")
+    return Observed(
+        traits={id: _built(Traits, each) for id, each in stored("traits").items()},
+        refusing={id for id, each in notes.items() if each.get("refuses_defaults")},
+        disobeying={ConnectorId(*each) for each in stored("distrusted").values()},
+        reply_s={id: each.get("reply_s", 0) for id, each in notes.items()},
+        meters={id: _built(MeterRecalled, each) for id, each in stored("meter").items()},
+    )
+
+
+def _built(kind: Any, record: dict[str, Any]) -> Any:
+    """A later release may have stored more fields."""
+    return kind(**{each.name: record[each.name] for each in fields(kind) if each.name in record})

@@ -4,7 +4,9 @@ from collections.abc import Iterator, Mapping
 from math import inf
 from typing import Any
 
+from controller.config.fuse_review import FuseReview, Observed
 from controller.config.storage import battery_entries, storage_warnings
+from controller.model.events import ConnectorId
 from controller.model.fallback import Fallback
 from controller.model.series import Table
 from controller.model.site import MIN_A, Circuit, Site
@@ -17,16 +19,19 @@ Entry = dict[str, Any]
 
 # The longest that OCPP 1.6 can carry.
 LONGEST_TAG = 20
-NONE_KNOWN: Mapping[str, Traits] = {}
+NOTHING_OBSERVED = Observed()
 
 
-def review(site: Site, table: Table, now: float, known: Mapping[str, Traits] = NONE_KNOWN) -> Entry:
-    """The output of `fairamp check --json`. Known are the traits that the daemon has detected."""
+def review(site: Site, table: Table, now: float, observed: Observed = NOTHING_OBSERVED) -> Entry:
+    """The output of `fairamp check --json`."""
     wiring = Wiring(site)
-    reserves_a = wiring.other_a(ALL_DAY, {})
-    connectors = list(_connectors(wiring, known, now))
+    fuses = FuseReview(wiring, observed)
+    dangers = list(fuses.dangers())
+    connectors = list(_connectors(wiring, observed.traits, fuses.unlimited, now))
     batteries = list(battery_entries(wiring, _best_room(wiring))) if site.batteries else []
     warnings = [
+        *dangers,
+        *fuses.warnings(),
         *_power_warnings(connectors),
         *_circuit_warnings(wiring),
         *storage_warnings(wiring, batteries),
@@ -35,15 +40,18 @@ def review(site: Site, table: Table, now: float, known: Mapping[str, Traits] = N
     ]
     return {
         "site": site.site.name,
+        "safe": not dangers,
+        "dangers": dangers,
         "contracted_kw": site.site.contracted_kw,
         "circuits": [
             {
                 "id": circuit.id,
                 "parent": circuit.parent,
                 "limit_a": circuit.limit_a,
-                "reserve_a": max(reserves_a[bound] for bound in wiring.bounds[circuit.id]),
+                "reserve_a": fuses.reserve_a(circuit),
                 "metered": circuit.meter is not None,
                 "contracted_kw": circuit.contracted_kw,
+                **fuses.entry(circuit),
             }
             for circuit in site.circuits
         ],
@@ -63,17 +71,20 @@ def review(site: Site, table: Table, now: float, known: Mapping[str, Traits] = N
     }
 
 
-def _connectors(wiring: Wiring, known: Mapping[str, Traits], now: float) -> Iterator[Entry]:
+def _connectors(
+    wiring: Wiring, known: Mapping[str, Traits], unlimited: list[ConnectorId], now: float
+) -> Iterator[Entry]:
     traits = {c.id: c.quirks.over(known.get(c.id, Traits())) for c in wiring.site.chargers}
     hoped = {
         c.id: traits[c.id] if c.id in known else c.quirks.over(Traits(keeps_rota=True))
         for c in wiring.site.chargers
     }
-    fallbacks, verified = plan_fallbacks(wiring, traits, now), plan_fallbacks(wiring, hoped, now)
+    fallbacks = plan_fallbacks(wiring, traits, now, unlimited)
+    verified = plan_fallbacks(wiring, hoped, now, unlimited)
     room = _best_room(wiring)
     for id, outlet in wiring.outlets.items():
         footprint, fallback_a = wiring.footprint(outlet), max(fallbacks[id].levels_a)
-        if traits[id.charger].ignores_limits:
+        if id in unlimited:
             fallback_a = outlet.max_a
         bounds = [(room[bound] / amount, wiring.names[bound]) for bound, amount in footprint.loads]
         if traits[id.charger].default_only:

@@ -72,6 +72,8 @@ class Notes:
     tags_version: int = 0
     takes_setpoints: bool = False
     meters_export: bool = False
+    refuses_defaults: bool = False
+    """In every form, when it was last sent one. `fairamp check` reads this."""
     reply_s: float = 0
     """Roughly its slowest recent reply."""
     keeps_limit: dict[str, bool] = field(default_factory=dict)
@@ -161,7 +163,7 @@ class Dossier:
         )
 
     def note(self, **facts: bool) -> None:
-        """Change the notes from which traits follow."""
+        """Change these notes, and the traits that follow from them."""
         if any(getattr(self.notes, name) != value for name, value in facts.items()):
             for name, value in facts.items():
                 setattr(self.notes, name, value)

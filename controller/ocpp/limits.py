@@ -192,6 +192,8 @@ class Installer:
             forms, lambda each: pen.default(limit_a, each, phases), self._ask
         )
         self._note("default", outcome, forms, form)
+        if form or outcome is Outcome.REJECTED:
+            dossier.note(refuses_defaults=form is None)
         if form and form.unit != dossier.traits.unit:
             dossier.detected = replace(dossier.detected, unit=form.unit)
             dossier.better_forms.restart(pen.now)

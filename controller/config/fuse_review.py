@@ -1,0 +1,143 @@
+"""Whether each circuit's breaker is safe, by the site file and by what the daemon has measured."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from math import ceil, floor
+from typing import Any
+
+from controller.model.events import ConnectorId, MeterRecalled
+from controller.model.site import MIN_A, Circuit
+from controller.model.site.meters import MeterSection
+from controller.model.traits import Traits
+from controller.model.wiring import ALL_DAY, PHASES, Wiring
+from controller.safety import breaker
+
+ASSUMED_REPLY_S = 8
+ASSUMED_PUSH_INTERVAL_S = 10
+"""For a meter that publishes when it likes. Both are at the slow end of what is reported."""
+RESERVE_MARGIN = 1.1
+
+
+@dataclass(frozen=True, slots=True)
+class Observed:
+    """What the daemon has stored in its state directory. All is empty before its first run."""
+
+    traits: Mapping[str, Traits] = field(default_factory=dict)
+    refusing: Collection[str] = ()
+    """Chargers that refuse a default profile in every form."""
+    disobeying: Collection[ConnectorId] = ()
+    """Connectors that were last seen drawing more than their limit."""
+    reply_s: Mapping[str, float] = field(default_factory=dict)
+    """By charger, for those that are slow to reply."""
+    meters: Mapping[str, MeterRecalled] = field(default_factory=dict)
+
+
+class FuseReview:
+    def __init__(self, wiring: Wiring, observed: Observed) -> None:
+        self._wiring = wiring
+        self._observed = observed
+        self._reserves_a = wiring.other_a(ALL_DAY, {})
+        unlimited = {
+            charger.id
+            for charger in wiring.site.chargers
+            if charger.quirks.over(observed.traits.get(charger.id, Traits())).ignores_limits
+            or charger.id in observed.refusing
+        }
+        self.unlimited = [
+            id for id in wiring.outlets if id.charger in unlimited or id in observed.disobeying
+        ]
+        """Connectors that no profile holds back."""
+        self._unlimited_a = [0.0] * len(wiring.names)
+        for outlet in (wiring.outlets[id] for id in self.unlimited):
+            for bound, amount in wiring.footprint(outlet).loads:
+                self._unlimited_a[bound] += amount * outlet.max_a
+
+    def entry(self, circuit: Circuit) -> dict[str, Any]:
+        """The circuit's fields in `fairamp check --json`."""
+        seen = self._observed.meters.get(circuit.id) if circuit.meter else None
+        return {
+            "safe": self._overloaded_bound(circuit) is None,
+            "unlimited_a": max(self._unlimited_a[b] for b in self._wiring.bounds[circuit.id]),
+            "ride_through_s": circuit.ride_through_s,
+            "measured_load_a": round(seen.peak_a, 1) if seen and seen.peak_a else None,
+            "suggested_reserve_a": self._better_reserve_a(circuit),
+            "jump": self._jump(circuit, circuit.meter) if circuit.meter else None,
+        }
+
+    def reserve_a(self, circuit: Circuit) -> float:
+        """In its highest hour, and at least its children's together."""
+        return max(self._reserves_a[bound] for bound in self._wiring.bounds[circuit.id])
+
+    def dangers(self) -> Iterator[str]:
+        wiring = self._wiring
+        for circuit in wiring.circuits.values():
+            if (bound := self._overloaded_bound(circuit)) is None:
+                continue
+            names = [
+                str(id)
+                for id in self.unlimited
+                if bound in dict(wiring.footprint(wiring.outlets[id]).loads)
+            ]
+            reserve_a = self._reserves_a[bound]
+            beside = f" beside a reserve of {reserve_a:g} A" if reserve_a else ""
+            yield (
+                f'circuit "{circuit.id}" is not safe: the chargers at {", ".join(names)} refuse or '
+                f"ignore limits, and can draw {self._unlimited_a[bound]:g} A{beside} on "
+                f"{PHASES[wiring.bounds[circuit.id].index(bound)]}, where {circuit.limit_a:g} A "
+                "are allowed. fairamp can only stop their sessions, and only while it runs. Lower "
+                "the current in the chargers' own settings and max_a to match, or turn on their "
+                "smart charging"
+            )
+
+    def warnings(self) -> Iterator[str]:
+        for circuit in self._wiring.site.circuits:
+            name, entry = f'circuit "{circuit.id}"', self.entry(circuit)
+            if better_a := entry["suggested_reserve_a"]:
+                no_room = circuit.limit_a - better_a < MIN_A
+                yield (
+                    f"other load on {name} has reached {entry['measured_load_a']:g} A, above its "
+                    f"reserve_a of {self.reserve_a(circuit):g} A, so the fuse is at risk while "
+                    f"fairamp is down. Set reserve_a = {better_a}"
+                    + (", with which no car charges there during that time" if no_room else "")
+                )
+            if circuit.ride_through_s and not circuit.meter:
+                yield (
+                    f"{name} has ride_through_s but no meter, so it has no effect: "
+                    "only the circuit's own meter shows an overload and the breaker's heat"
+                )
+
+    def _overloaded_bound(self, circuit: Circuit) -> int | None:
+        """The phase on which connectors without a limit pass the rating furthest, if any does."""
+        total_a = {
+            bound: self._unlimited_a[bound] + self._reserves_a[bound]
+            for bound in self._wiring.bounds[circuit.id]
+            if self._unlimited_a[bound]
+        }
+        over = [bound for bound, amps in total_a.items() if amps > circuit.limit_a]
+        return max(over, key=total_a.__getitem__, default=None)
+
+    def _better_reserve_a(self, circuit: Circuit) -> int | None:
+        seen = self._observed.meters.get(circuit.id) if circuit.meter else None
+        if seen is None or round(seen.peak_a) <= self.reserve_a(circuit):
+            return None
+        return min(ceil(RESERVE_MARGIN * seen.peak_a), floor(circuit.limit_a))
+
+    def _jump(self, circuit: Circuit, meter: MeterSection) -> dict[str, Any]:
+        seen = self._observed.meters.get(circuit.id, MeterRecalled(circuit.id))
+        assumed_s = ASSUMED_PUSH_INTERVAL_S if meter.source == "mqtt" else meter.interval_s
+        behind = (id for id, each in self._wiring.outlets.items() if circuit.id in each.circuits)
+        reply_s = max([seen.reply_s, *(self._observed.reply_s.get(id.charger, 0) for id in behind)])
+        delays = {
+            "meter_interval_s": seen.interval_s or assumed_s,
+            "reply_s": reply_s or ASSUMED_REPLY_S,
+            "settle_s": self._wiring.site.guard.settle_s,
+        }
+        reaction_s = breaker.reaction_s(**delays)
+        return {
+            "survives_a": floor(breaker.survivable_jump_a(circuit.limit_a, reaction_s)),
+            "reaction_s": round(reaction_s, 1),
+            **{name: round(seconds, 1) for name, seconds in delays.items()},
+            "meter_interval_measured": bool(seen.interval_s),
+            "reply_measured": bool(reply_s),
+            "largest_seen_a": round(seen.jump_a, 1) if seen.jump_a else None,
+        }
