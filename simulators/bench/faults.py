@@ -8,39 +8,50 @@ import argparse
 import gc
 import json
 import logging
+import signal
 import sys
 import time
 from collections import Counter
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import Pool
 from typing import Any
 
 import structlog
 
-from simulators.faults.excuses import Kind
+from simulators.faults.exemptions import Kind
 from simulators.faults.night import Verdict, run_night
+
+TOTALS_EVERY = 500
 
 
 def figures(verdicts: list[Verdict]) -> dict[str, Any]:
     exceptions = {}
     for kind in Kind:
-        found = [(s, v.seed) for v in verdicts for each, s in v.exceptions if each is kind]
-        longest_s, seed = max(found, default=(0, None))
+        found = [(s, a, v.seed) for v in verdicts for each, s, a in v.exceptions if each is kind]
+        longest_s, _, seed = max(found, default=(0, 0, None))
         exceptions[kind.value] = {
             "count": len(found),
-            "nights": len({seed for _, seed in found}),
-            "total_s": round(sum(seconds for seconds, _ in found), 1),
+            "nights": len({seed for *_, seed in found}),
+            "total_s": round(sum(seconds for seconds, *_ in found), 1),
             "longest_s": round(longest_s, 1),
             "longest_seed": seed,
+            "highest_a": round(max((amps for _, amps, _ in found), default=0), 1),
         }
+    held = [verdict for verdict in verdicts if not verdict.trips_out_of_reach]
+    heat, heat_seed = max(((verdict.heat, verdict.seed) for verdict in held), default=(0, None))
     return {
         "nights": len(verdicts),
         "failed_seeds": [verdict.seed for verdict in verdicts if verdict.failures],
+        "breakers": {
+            "nights_with_a_trip_out_of_reach": len(verdicts) - len(held),
+            "highest_heat_on_other_nights": round(heat, 3),
+            "highest_heat_seed": heat_seed,
+        },
+        "writes": sum(verdict.writes for verdict in verdicts),
         "sessions": sum(verdict.sessions for verdict in verdicts),
         "faults": dict(sorted(sum((verdict.faults for verdict in verdicts), Counter()).items())),
         "exceptions": exceptions,
-        "wanted_kwh": sum(verdict.wanted_wh for verdict in verdicts) / 1000,
         "delivered_kwh": sum(verdict.delivered_wh for verdict in verdicts) / 1000,
         "ledger_kwh": sum(verdict.booked_wh for verdict in verdicts) / 1000,
         "unassigned_kwh": sum(verdict.unassigned_wh for verdict in verdicts) / 1000,
@@ -54,10 +65,20 @@ def figures(verdicts: list[Verdict]) -> dict[str, Any]:
     }
 
 
-def _prepare() -> None:
+def _summary(verdicts: list[Verdict], began: float, indent: int | None = None) -> str:
+    seconds = round(time.monotonic() - began, 1)
+    return json.dumps({"seconds": seconds, **figures(verdicts)}, indent=indent)
+
+
+def prepare() -> None:
     structlog.configure(wrapper_class=structlog.make_filtering_bound_logger(logging.CRITICAL))
     # Otherwise each full collection walks all of Pyomo.
     gc.freeze()
+
+
+def _prepare_job() -> None:
+    prepare()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _verdicts(seeds: range, jobs: int, storage: bool) -> Iterator[Verdict]:
@@ -65,11 +86,11 @@ def _verdicts(seeds: range, jobs: int, storage: bool) -> Iterator[Verdict]:
     if jobs == 1:
         yield from map(night, seeds)
         return
-    with ProcessPoolExecutor(jobs, initializer=_prepare) as pool:
-        yield from pool.map(night, seeds, chunksize=10)
+    with Pool(jobs, initializer=_prepare_job) as pool:
+        yield from pool.imap(night, seeds, chunksize=10)
 
 
-def _positive(text: str) -> int:
+def positive(text: str) -> int:
     if not text.isdecimal() or not int(text):
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
     return int(text)
@@ -77,29 +98,32 @@ def _positive(text: str) -> int:
 
 def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description="Simulated faults, judged by physical currents.")
-    parser.add_argument("--nights", type=_positive, default=10_000)
-    parser.add_argument("--jobs", type=_positive, default=2)
+    parser.add_argument("--nights", type=positive, default=10_000)
+    parser.add_argument("--jobs", type=positive, default=2)
     parser.add_argument("--first", type=int, default=0, help="the first night's seed")
     parser.add_argument("--seed", type=int, help="replay this one night, and print its trace")
     parser.add_argument("--storage", action="store_true", help="with batteries and discharge")
     options = parser.parse_args(arguments)
-    _prepare()
+    prepare()
     if options.seed is not None:
         failures = run_night(options.seed, print, options.storage).failures
         print("\n".join(f"FAILED: {failure}" for failure in failures) or "passed")
         return int(bool(failures))
     began, verdicts = time.monotonic(), []
     seeds = range(options.first, options.first + options.nights)
-    for verdict in _verdicts(seeds, options.jobs, options.storage):
-        verdicts.append(verdict)
-        if verdict.failures:
-            print(f"seed {verdict.seed}: {verdict.failures[0]}", file=sys.stderr)
-        if not len(verdicts) % 1000:
-            print(f"{len(verdicts)} nights", file=sys.stderr)
-    print(
-        json.dumps({"seconds": round(time.monotonic() - began, 1), **figures(verdicts)}, indent=2)
-    )
-    return int(any(verdict.failures for verdict in verdicts))
+    status = 0
+    try:
+        for verdict in _verdicts(seeds, options.jobs, options.storage):
+            verdicts.append(verdict)
+            if verdict.failures:
+                status = 1
+                print(f"seed {verdict.seed}: {verdict.failures[0]}", file=sys.stderr)
+            if not len(verdicts) % TOTALS_EVERY:
+                print(_summary(verdicts, began), file=sys.stderr, flush=True)
+    except KeyboardInterrupt:
+        status = 130
+    print(_summary(verdicts, began, indent=2))
+    return status
 
 
 if __name__ == "__main__":

@@ -1,24 +1,14 @@
-"""The building's wires and meters.
-
-A real meter reports every second or so. These leave out the readings that could tell nothing new:
-they report after each change, after each charger's reading and while an overload is fresh.
-"""
+"""The building's wires: every change of current passes here, on to the meters and the record."""
 
 from collections.abc import Callable, Hashable
-from functools import partial
-from math import inf
 from random import Random
 
-from controller.model.events import Event, MeterRead
-from controller.model.site import Circuit
-from simulators.chargepoint.supply import Amps
-from simulators.faults.agenda import Agenda, Timer
+from controller.model.events import ConnectorId, Event
+from simulators.chargepoint.supply import NO_CURRENT, Amps
+from simulators.faults.agenda import Agenda
 from simulators.faults.currents import Currents
-from simulators.faults.excuses import Outside, Span
-from simulators.faults.garages import LATENCY_S, METER_LAG_S
-from simulators.faults.script import LoadStep
-
-FRESH_S = 30
+from simulators.faults.meter import Meter
+from simulators.faults.outside import LoadStep, Outside, Raise
 
 
 class Building:
@@ -26,45 +16,36 @@ class Building:
         self, agenda: Agenda, outside: Outside, emit: Callable[[Event], None], rng: Random
     ) -> None:
         self.currents = Currents(outside.site)
-        self._agenda, self._outside, self._emit = agenda, outside, emit
-        self._lag_s = rng.uniform(2 * LATENCY_S, METER_LAG_S)
-        self._meters = {
-            circuit.id: Timer(agenda, partial(self._report, circuit, circuit.meter.max_age_s))
+        self.meters = {
+            circuit.id: Meter(circuit, agenda, self.currents, outside, emit, rng)
             for circuit in outside.site.circuits
             if circuit.meter
         }
-        self._changed_at = -inf
-        self._blind_until = -inf
+        self.on_draw: Callable[[Hashable, Amps], None] = lambda source, amps: None
+        self._agenda, self._outside = agenda, outside
 
     def draw(self, source: Hashable, amps: Amps) -> None:
         self._agenda.note(source, "draws", amps)
+        self.on_draw(source, amps)
         self.currents.observe(source, amps, self._agenda.now)
-        self._changed_at = self._agenda.now
-        self.report_above(source)
-
-    def report_above(self, source: Hashable) -> None:
         for circuit in self.currents.paths[source]:
-            if meter := self._meters.get(circuit):
-                meter.no_later_than(self._agenda.now + self._lag_s)
+            if meter := self.meters.get(circuit):
+                meter.notice_change()
+
+    def take_up(self, place: ConnectorId, amps: Amps, offered: float, sent: float | None) -> None:
+        """A device draws or gives more than before."""
+        path, sources = self.currents.paths[place], self.currents.sources
+        before = sources[path[0]].get(place, NO_CURRENT)
+        l1, l2, l3 = (new - old for new, old in zip(amps, before, strict=True))
+        self.draw(place, amps)
+        devices_a: dict[str, dict[Hashable, Amps]] = {
+            circuit: {s: a for s, a in sources[circuit].items() if isinstance(s, ConnectorId)}
+            for circuit in path
+            if circuit in self.meters and self.meters[circuit].is_at_fault
+        }
+        taken = Raise(place, self._agenda.now, (l1, l2, l3), offered, sent, devices_a)
+        self._outside.raises.append(taken)
 
     def step(self, step: LoadStep) -> None:
         self._outside.loads.append(step)
-        self.draw(step.circuit, step.amps)
-
-    def report_soon(self) -> None:
-        for meter in self._meters.values():
-            meter.no_later_than(self._agenda.now + self._lag_s)
-
-    def lose_meters(self, seconds: float) -> None:
-        now = self._agenda.now
-        if now > self._blind_until + METER_LAG_S:
-            self._blind_until = now + seconds
-            self._outside.blind.append(Span(now, self._blind_until))
-            self._agenda.at(self._blind_until, self.report_soon)
-
-    def _report(self, circuit: Circuit, max_age_s: float) -> None:
-        now, total_a = self._agenda.now, self.currents.total_a[circuit.id]
-        if now >= self._blind_until:
-            self._emit(MeterRead(circuit.id, total_a))
-            urgent = max(total_a) > circuit.limit_a and now < self._changed_at + FRESH_S
-            self._meters[circuit.id].set(now + (METER_LAG_S if urgent else 0.9 * max_age_s))
+        self.draw(step.source, step.amps)

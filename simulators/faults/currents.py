@@ -1,4 +1,4 @@
-"""The physical currents in every circuit, and each span in which one passed a limit."""
+"""The physical currents in every circuit, its breaker's heat, and each span over a limit."""
 
 from collections.abc import Hashable, Iterator, Mapping
 from typing import NamedTuple
@@ -6,6 +6,8 @@ from typing import NamedTuple
 from controller.model.events import ConnectorId
 from controller.model.site import Site
 from simulators.chargepoint.supply import NO_CURRENT, Amps
+from simulators.faults.heat import Pole
+from simulators.faults.outside import PV, station
 
 NOISE_A = 1e-6
 IMBALANCE, ALL_LINES = 3, 4
@@ -38,7 +40,7 @@ class Excess(NamedTuple):
     bound: Bound
     excess_a: float
     loads_a: dict[Hashable, float]
-    """By source: a connector, a battery as connector 0, or a circuit's name for its other load."""
+    """By source: a connector, a battery as connector 0, PV, or a circuit for its own load."""
 
 
 class Currents:
@@ -48,11 +50,12 @@ class Currents:
         self.excesses: list[Excess] = []
         parents = {circuit.id: circuit.parent for circuit in site.circuits}
         limits_a = {circuit.id: circuit.limit_a for circuit in site.circuits}
-        homes: dict[Hashable, str] = {circuit: circuit for circuit in parents}
+        self.poles = {id: [Pole(limit_a) for _ in range(3)] for id, limit_a in limits_a.items()}
+        homes: dict[Hashable, str] = {PV: site.grid.id, **{circuit: circuit for circuit in parents}}
         for charger in site.chargers:
             home = charger.circuit
             if charger.station_limit_a:
-                home = f"station {charger.id}"
+                home = station(charger.id)
                 parents[home], limits_a[home] = charger.circuit, charger.station_limit_a
             homes |= {ConnectorId(charger.id, n + 1): home for n in range(charger.connectors)}
         self._bounds = {id: [Bound(id, n, limits_a[id]) for n in range(3)] for id in parents}
@@ -70,16 +73,18 @@ class Currents:
             self._bounds[site.grid.id].insert(0, Bound(site.grid.id, ALL_LINES, limit_a, True))
         self.paths = {source: _path(home, parents) for source, home in homes.items()}
         self.total_a = dict.fromkeys(parents, NO_CURRENT)
-        self._sources: dict[str, dict[Hashable, Amps]] = {circuit: {} for circuit in parents}
+        self.sources: dict[str, dict[Hashable, Amps]] = {circuit: {} for circuit in parents}
         self._open: dict[str, list[Excess]] = {}
 
     def observe(self, source: Hashable, amps: Amps, now: float) -> None:
         """From now on the source draws this on L1, L2 and L3."""
         for circuit in self.paths[source]:
             self._close(circuit, now)
-            sources = self._sources[circuit]
+            sources = self.sources[circuit]
             sources[source] = amps
             self.total_a[circuit] = total = _sum(list(sources.values()))
+            for pole, line_a in zip(self.poles.get(circuit, ()), total, strict=False):
+                pole.carry(line_a, now)
             for bound in self._bounds[circuit]:
                 if bound.line == IMBALANCE:
                     for excess in _imbalances(bound, sources, now):
@@ -92,6 +97,9 @@ class Currents:
     def finish(self, now: float) -> list[Excess]:
         for circuit in list(self._open):
             self._close(circuit, now)
+        for circuit, poles in self.poles.items():
+            for pole, line_a in zip(poles, self.total_a[circuit], strict=True):
+                pole.carry(line_a, now)
         return sorted(self.excesses, key=lambda excess: excess.start)
 
     def _close(self, circuit: str, now: float) -> None:

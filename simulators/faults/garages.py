@@ -1,67 +1,43 @@
-"""Random garages, tight enough that their fuses bind."""
+"""Random garages, tight enough that their fuses bind, and the hardware in them."""
 
-from dataclasses import dataclass
+from datetime import datetime
 from random import Random
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from controller.model.site import MIN_A, Site
-from controller.model.traits import Traits
+from simulators.faults.hardware import LATENCY_S, QUICK, Make, MeterMake
+from simulators.garage.loads import KINDS
 
 ROTATIONS = (("L1", "L2", "L3"), ("L2", "L3", "L1"), ("L3", "L1", "L2"), ("L1", "L3", "L2"))
 MAIN = "main"
 SKEW_S = 0.8
 DRIFT = 50e-6
-"""With an hour's drift, the longest lease, two clocks still differ by less than 2 s."""
-LATENCY_S = 0.1
-METER_LAG_S = 1.0
-READING_LAG_S = 10.0
-SILENCE_S = 600
-"""Of a battery, until the controller misses it."""
+SLOW_KINDS = [hardware for kind, hardware in KINDS.items() if kind != "quick"]
+QUIET_S = 5
 
 Table = dict[str, Any]
 
 
-@dataclass(frozen=True, slots=True)
-class Make:
-    """What the site file does not say of a charger."""
-
-    traits: Traits
-    speaks_v2: bool
-    status_first: bool
-    """On a new socket its statuses come before its backlog."""
-    skew_s: float
-    drift: float
-    latency_s: float
-    reading_lag_s: float
-    """From a change of current to the reading that shows it."""
-
-
-def random_site(rng: Random) -> Site:
-    neutral = rng.random() < 0.8
-    connectors = rng.randint(3, 8)
-    # Most leases and readings last long, since renewing them is most of a night's work.
-    lease_s, max_age_s = rng.choices(
-        [(300, 30), (300, 900), (900, 1800), (1800, 3600), (3600, 3600)], [0.3, 3, 12, 35, 50]
-    )[0]
-    circuits = _circuits(rng, connectors, max_age_s)
+def random_site(rng: Random, turn: float) -> Site:
+    """A reserve that goes by the hour changes at the rota's turn, or in the hours after it."""
+    neutral, zone = rng.random() < 0.8, rng.choice(["UTC", "Europe/Oslo", "Asia/Kolkata"])
+    connectors = rng.randint(3, 7)
+    circuits = _circuits(rng, connectors, datetime.fromtimestamp(turn, ZoneInfo(zone)).hour)
     chargers = _chargers(rng, connectors, [circuit["id"] for circuit in circuits], neutral)
     section: Table = {"name": "garage", "network": "3x400+N" if neutral else "3x230"}
-    section["timezone"] = rng.choice(["UTC", "Europe/Oslo", "Asia/Kolkata"])
+    section["timezone"] = zone
     if rng.random() < 0.15:
         section["contracted_kw"] = round(circuits[0]["limit_a"] * (0.62 if neutral else 0.36), 1)
+    # Each connector has two, so that the ledger can mistake one for the other.
     residents = [
         {"id": f"r{n}", "tags": [f"tag{n}"], "priority": int(rng.random() < 0.1)}
-        for n in range(connectors)
+        for n in range(2 * connectors)
     ]
-    return Site.model_validate(
-        {
-            "site": section,
-            "ocpp": {"lease_s": lease_s},
-            "circuit": circuits,
-            "charger": chargers,
-            "resident": residents,
-        }
-    )
+    table = {"site": section, "circuit": circuits, "charger": chargers, "resident": residents}
+    if neutral and "meter" in circuits[0] and rng.random() < 0.4:
+        table["pv"] = {"lends_headroom": rng.random() < 0.4}
+    return Site.model_validate(table)
 
 
 def with_storage(site: Site, rng: Random) -> Site:
@@ -69,7 +45,7 @@ def with_storage(site: Site, rng: Random) -> Site:
     table = site.model_dump(by_alias=True, exclude_defaults=True)
     main, neutral = table["circuit"][0], site.site.network == "3x400+N"
     if rng.random() < 0.6:
-        main.setdefault("meter", {"source": "mqtt", "topic": MAIN, "max_age_s": site.ocpp.lease_s})
+        main.setdefault("meter", _meter(rng, MAIN))
     if neutral and rng.random() < 0.6:
         table["site"]["export_limit_kw"] = rng.choice([0, 0, 5, 12])
     table["battery"] = [
@@ -92,21 +68,55 @@ def with_storage(site: Site, rng: Random) -> Site:
     return Site.model_validate(table)
 
 
-def random_make(rng: Random, rota_share: float, bidirectional: bool) -> Make:
-    default_only = rng.random() < 0.08
-    keeps_rota = not default_only and rng.random() < rota_share
-    return Make(
-        Traits(default_only=default_only, keeps_rota=keeps_rota, bidirectional=bidirectional),
-        speaks_v2=rng.random() < 0.3 or bidirectional,
-        status_first=rng.random() < 0.5,
-        skew_s=rng.uniform(-SKEW_S, SKEW_S),
-        drift=rng.uniform(-DRIFT, DRIFT),
-        latency_s=rng.uniform(0.005, LATENCY_S),
-        reading_lag_s=rng.uniform(0.5, READING_LAG_S),
-    )
+def random_makes(rng: Random, site: Site) -> dict[str, Make]:
+    """All quick, all of one slow kind, or mixed."""
+    pools = [[QUICK], [rng.choice(SLOW_KINDS)], [QUICK, QUICK, *SLOW_KINDS]]
+    kinds = rng.choices(pools, [45, 25, 30])[0]
+    rota_share, refusing_share = rng.choice([0, 0.6, 1, 1]), rng.choices([0, 0.4], [9, 1])[0]
+    makes = {}
+    for charger in site.chargers:
+        hardware, version = rng.choice(kinds), rng.choices(["1.6", "2.0.1"], [7, 3])[0]
+        takes = "rota" if rng.random() < rota_share else "lease"
+        if charger.max_discharge_a:
+            hardware, version = hardware._replace(readings="all"), "2.1"
+        elif rng.random() < refusing_share:
+            hardware, takes = QUICK, "nothing"
+        elif rng.random() < 0.08:
+            takes = "default"
+        makes[charger.id] = Make(
+            hardware,
+            version,
+            takes,
+            status_first=rng.random() < 0.5,
+            skew_s=rng.uniform(-SKEW_S, SKEW_S),
+            drift=rng.uniform(-DRIFT, DRIFT),
+            latency_s=rng.uniform(0.005, LATENCY_S),
+        )
+    return makes
 
 
-def _circuits(rng: Random, connectors: int, max_age_s: int) -> list[Table]:
+def random_meters(rng: Random, site: Site) -> dict[str, MeterMake]:
+    """Most are noisy, and the others give whole amperes."""
+    meters = {}
+    for circuit in site.circuits:
+        if circuit.meter:
+            is_coarse, lag_s = rng.random() < 0.25, rng.uniform(0.05, 0.5)
+            noise_a = 0 if is_coarse else rng.choice([0.05, 0.3])
+            interval_s = circuit.meter.interval_s
+            meters[circuit.id] = MeterMake(interval_s, lag_s, noise_a, is_coarse, QUIET_S)
+    return meters
+
+
+def _meter(rng: Random, circuit: str) -> Table:
+    return {
+        "source": "modbus",
+        "format": "sdm630",
+        "host": circuit,
+        "interval_s": rng.choice([1, 5]),
+    }
+
+
+def _circuits(rng: Random, connectors: int, hour: int) -> list[Table]:
     branches: list[Table] = []
     for number in range(rng.choice([0, 0, 1, 2, 2])):
         parent = rng.choice([MAIN, MAIN, *(branch["id"] for branch in branches)])
@@ -120,16 +130,15 @@ def _circuits(rng: Random, connectors: int, max_age_s: int) -> list[Table]:
     main: Table = {"id": MAIN, "limit_a": reserve_a + room_a, "reserve_a": reserve_a}
     if rng.random() < 0.3:
         peak_a = reserve_a + room_a // 2
-        main["reserve_a"] = {
-            0: reserve_a,
-            rng.randint(3, 7): peak_a,
-            rng.randint(20, 23): reserve_a,
-        }
+        levels_a = rng.sample([reserve_a, peak_a], 2)
+        hours = (hour + rng.choice([0, 0, 1, 3])) % 24, (hour + 12) % 24
+        main["reserve_a"] = dict(zip(hours, levels_a, strict=True))
     if rng.random() < 0.2:
         main["max_imbalance_a"] = rng.choice([16, 20])
-    for circuit, share in [(main, 0.45), *((branch, 0.1) for branch in branches)]:
+    for circuit, share in [(main, 0.6), *((branch, 0.1) for branch in branches)]:
         if rng.random() < share:
-            circuit["meter"] = {"source": "mqtt", "topic": circuit["id"], "max_age_s": max_age_s}
+            circuit["meter"] = _meter(rng, circuit["id"])
+            circuit["ride_through_s"] = rng.choice([0, 0, 0, 30])
     return [main, *branches]
 
 

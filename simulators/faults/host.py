@@ -1,9 +1,8 @@
 """The controller's process: the real engine, planner, desk and book, with no loop or socket."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import closing, suppress
-from dataclasses import asdict
 from datetime import UTC
 from functools import cache
 from math import inf
@@ -13,22 +12,26 @@ from typing import Any, NamedTuple
 
 from controller.control.engine import Engine
 from controller.daemon.chargers import desk
+from controller.daemon.chargers.dossiers import Dossiers, memory_of
 from controller.ledger import schema
 from controller.ledger.book import Book
 from controller.ledger.listing import sessions_in, unassigned_in
 from controller.model import events
-from controller.model.commands import SetBattery, SetFallback, SetLease, Solve
+from controller.model.commands import SetBattery, SetFallback, SetLease, Solve, StopSession
 from controller.model.events import ConnectorId, Event, Need
-from controller.model.fallback import Fallback
 from controller.model.reports import Receipt, Report
-from controller.model.traits import Traits
+from controller.model.series import Forecast
+from controller.ocpp.dossier import Dossier
 from controller.planning.planner import Planner
 from simulators.faults.agenda import Agenda, Timer
-from simulators.faults.garages import SILENCE_S
+from simulators.faults.awaiting import Awaited
+from simulators.faults.hardware import BATTERY_SILENCE_S
 from simulators.faults.script import Fault, Script, Trouble
 
 SOLVER_TIMEOUT_S = 60
 MOST_STEPS_AT_ONE_INSTANT = 100
+
+DeviceCommand = SetLease | SetFallback | StopSession | SetBattery
 
 
 class _KilledError(Exception):
@@ -39,6 +42,7 @@ class Booking(NamedTuple):
     place: ConnectorId
     energy_wh: int
     discharged_wh: int = 0
+    resident: str | None = None
 
 
 def _place(text: str) -> ConnectorId:
@@ -46,8 +50,22 @@ def _place(text: str) -> ConnectorId:
     return ConnectorId(charger, int(number))
 
 
-def _booking(place: str, *kwh: float) -> Booking:
-    return Booking(_place(place), *(round(each * 1000) for each in kwh))
+def _booking(session: dict[str, Any]) -> Booking:
+    place = ConnectorId(session["charger"], session["connector"])
+    energy_wh, given_wh = (round(1000 * session[key]) for key in ("energy_kwh", "discharged_kwh"))
+    return Booking(place, energy_wh, given_wh, session["resident"])
+
+
+class _Clock(NamedTuple):
+    agenda: Agenda
+
+    def now(self) -> float:
+        return self.agenda.now
+
+    async def sleep(self, seconds: float) -> None:
+        rest = Awaited[None]()
+        self.agenda.after(seconds, rest.settle, None)
+        await rest
 
 
 @cache
@@ -58,13 +76,16 @@ def _planner() -> Planner:
 
 class Host:
     def __init__(self, script: Script, agenda: Agenda, rng: Random) -> None:
-        self.send: Callable[[SetLease | SetFallback | SetBattery], None] = lambda command: None
+        self.send: Callable[[DeviceCommand], None] = lambda command: None
         self.kill: Callable[[float], None] = lambda seconds: None
         self.doom: Fault | None = None
         """A crash that waits for the next start or stop."""
         self.hangs_until = -inf
         self.mishaps: Counter[str] = Counter()
-        self._script, self._agenda, self._rng = script, agenda, rng
+        self.site, self.clock = script.site, _Clock(agenda)
+        self._agenda, self._rng = agenda, rng
+        self._forecast: Forecast | None = None
+        self._dossiers = Dossiers(self)
         self._db = schema.connect(Path(":memory:"))
         # Its random base would make two traces of one seed differ.
         self._db.execute("UPDATE ledger SET transaction_base = 1000")
@@ -79,18 +100,21 @@ class Host:
 
     def start(self) -> None:
         """All that it knows is what was committed."""
-        site = self._script.site
+        site = self.site
         self._agenda.note("controller", "starts")
-        self._engine = Engine(site, self._agenda.now, silence_s=SILENCE_S)
-        self._book, self._desk = Book(self._db), desk.Desk(site)
-        self.emit(events.LeasesRecalled(site.ocpp.lease_s))
-        for key, levels_a in self._book.recall("fallback").items():
-            self.emit(events.FallbackRecalled(_place(key), Fallback.of(*levels_a)))
-        for charger, traits in self._book.recall("traits").items():
-            self.emit(events.TraitsLearned(charger, Traits(**traits)))
+        self._engine = Engine(site, self._agenda.now, silence_s=BATTERY_SILENCE_S)
+        self._book, self._desk, self._dossiers = Book(self._db), desk.Desk(site), Dossiers(self)
+        self._dossiers.recall(memory_of(self._book))
         for event in desk.resumed(self._book):
+            if isinstance(event, events.SessionStarted):
+                self._dossiers.resume(event)
             self.emit(event)
-        self.emit(events.ForecastChanged(self._script.forecast))
+        if self._forecast:
+            self.publish(self._forecast)
+
+    def publish(self, forecast: Forecast) -> None:
+        self._forecast = forecast
+        self.emit(events.ForecastChanged(forecast))
 
     def stop(self) -> None:
         self._agenda.note("controller", "dies")
@@ -101,13 +125,8 @@ class Host:
         """The ledger's sessions, and the energy that it has put down to no session."""
         with closing(self._db):
             sessions, rest = sessions_in(self._db, UTC), unassigned_in(self._db)
-        return (
-            [
-                _booking(f"{s['charger']}/{s['connector']}", s["energy_kwh"], s["discharged_kwh"])
-                for s in sessions
-            ],
-            [_booking(place, energy_kwh) for place, energy_kwh in rest.items()],
-        )
+        unassigned = [Booking(_place(place), round(1000 * kwh)) for place, kwh in rest.items()]
+        return [_booking(each) for each in sessions], unassigned
 
     def emit(self, event: Event) -> None:
         if self._engine is None:
@@ -123,16 +142,8 @@ class Host:
         engine = self._engine
         self._agenda.after(seconds, lambda: self.emit(answer) if self._engine is engine else None)
 
-    def learn(self, charger: str, traits: Traits) -> None:
-        if self._book.recall("traits").get(charger) != asdict(traits):
-            self._remember("traits", charger, asdict(traits))
-            self.emit(events.TraitsLearned(charger, traits))
-
-    def record_default(self, place: ConnectorId, fallback: Fallback, *, accepted: bool) -> None:
-        """Until it is accepted, the higher of it and the old one is what may be installed."""
-        if not accepted and (old := self._book.recall("fallback").get(str(place))):
-            fallback = fallback.highest(Fallback.of(*old))
-        self._remember("fallback", str(place), list(fallback.levels_a))
+    def dossier(self, charger: str) -> Dossier:
+        return self._dossiers[charger]
 
     def report(self, charger: str, report: Report, need: Need | None = None) -> Receipt | None:
         """None if the process died before it answered."""
@@ -149,16 +160,21 @@ class Host:
             return None
         announced, receipt = self._desk.announce(charger, report, entry, now)
         for event in announced:
+            self._dossiers.observe(charger, event)
             self.emit(event)
             if need and isinstance(event, events.SessionStarted):
                 with self._book.transaction(durable=False):
                     self._book.store_need(event.session, need)
                 self.emit(events.NeedDeclared(event.connector, need))
+        self._dossiers.date_start(charger, report, receipt.transaction)
         return receipt
 
-    def _remember(self, kind: str, key: str, value: Any) -> None:
+    def remember(self, kind: str, key: str, value: Any) -> Awaitable[bool]:
         with self._book.transaction(durable=False):
             self._book.remember(kind, key, value)
+        stored = Awaited[bool]()
+        stored.settle(True)
+        return stored
 
     def _step(self) -> None:
         engine, now = self._engine, self._agenda.now

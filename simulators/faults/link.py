@@ -1,30 +1,32 @@
-"""The network between one charger and the controller, and the manners of both its ends."""
+"""The network between one charger and the controller, and the life of their socket."""
 
-from collections import deque
-from dataclasses import replace
+from collections.abc import Callable
 from math import inf
 from random import Random
 
-from controller.model.commands import SetFallback, SetLease
-from controller.model.events import ChargerOffline, ChargerOnline, CommandAnswered, Outcome
+from controller.model.commands import SetLease, StopSession
+from controller.model.events import ChargerOffline, ChargerOnline, CommandAnswered, Outcome, Status
 from controller.model.reports import Boot
-from simulators.chargepoint.profiles import Profile
-from simulators.faults import writing
+from controller.ocpp.dialect import Dialect, Request
+from controller.ocpp.v16 import Ocpp16
+from controller.ocpp.v21 import Ocpp21
+from controller.ocpp.v201 import Ocpp201
 from simulators.faults.agenda import Timer
+from simulators.faults.caller import REPLY_S, Call, Caller
 from simulators.faults.charger import Charger
-from simulators.faults.excuses import Span
 from simulators.faults.host import Host
+from simulators.faults.outside import Span
 
 NOTICE_S = 30
-REPLY_S = 10
-"""How long either end waits for a reply."""
 BOOT_WAIT_S = 1
 """On a new socket, limits wait this long for a boot."""
 RETRY_S = 60
 """The longest that the controller may wait before it repeats a failed command."""
 MISHAP_SHARE = 0.5
+PROBE_AFTER_S, PROBES_PER_SESSION = 2, 3
+FLAP_S = 12
 
-Limit = SetLease | SetFallback
+DIALECTS: dict[str, Dialect] = {each.version: each for each in (Ocpp16(), Ocpp201(), Ocpp21())}
 
 
 class Link:
@@ -33,21 +35,17 @@ class Link:
         self._id, self._make = charger.entry.id, charger.make
         self._agenda, self._host, self._rng = charger.agenda, host, rng
         self._away = charger.outside.away[self._id]
-        self._traits = charger.make.traits
-        """As the controller is told them."""
         self._socket = 0
         """Counts sockets, so that what was on its way through an old one is lost."""
         self._works = False
-        self._online = False
-        """In the controller's eyes."""
+        self._caller: Caller | None = None
+        """While the socket is open in the controller's eyes."""
         self._booted = True
         self._cut_until = self._bad_until = self._resend_at = self._clear_at = -inf
-        self._limits: deque[Limit] = deque()
-        self._waiting = False
+        self._probes: dict[tuple[int, str], int] = {}
         self._absence: Span | None = None
         self._doubt: Span | None = None
         self._uplink = Timer(self._agenda, self._deliver)
-        self._timeout = Timer(self._agenda, self._give_up)
         self._notice = Timer(self._agenda, self._close)
         self._dial = Timer(self._agenda, self._connect)
         charger.on_news = self._deliver_soon
@@ -61,6 +59,15 @@ class Link:
     def spoil(self, seconds: float) -> None:
         self._bad_until = max(self._bad_until, self._agenda.now + seconds)
 
+    def flap(self, seconds: float) -> None:
+        """It closes its socket and opens another, again and again."""
+        if self._works:
+            self._break(0)
+            self._socket += 1
+            self._dial.set(self._agenda.now + self._rng.uniform(0.2, 2))
+        if seconds > FLAP_S:
+            self._agenda.after(FLAP_S, self.flap, seconds - FLAP_S)
+
     def reboot(self, seconds: float, forgets: bool) -> None:
         if self.charger.powered:
             self._break(NOTICE_S)
@@ -69,10 +76,11 @@ class Link:
             self._agenda.after(seconds, self.charger.power_on)
             self._agenda.after(seconds, self.redial)
 
-    def trust_rota(self, trusted: bool) -> None:
-        self._traits = replace(self._traits, keeps_rota=trusted and self._make.traits.keeps_rota)
-        if self._works:
-            self._host.learn(self._id, self._traits)
+    def doubt_rota(self, seconds: float) -> None:
+        if self._caller:
+            dossier = self._host.dossier(self._id)
+            dossier.notes.no_rota_until = self._agenda.now + seconds
+            dossier.review()
 
     def heartbeat(self) -> None:
         if self._works:
@@ -80,20 +88,17 @@ class Link:
 
     def lose_host(self) -> None:
         self._break(0)
-        self._online = self._waiting = False
-        self._limits.clear()
-        self._timeout.set(inf)
+        self._close()
 
     def redial(self) -> None:
         if not self._works:
             wait_s = self._rng.uniform(1, self._rng.choice([3, 30]))
             self._dial.set(max(self._cut_until, self._agenda.now) + wait_s)
 
-    def send(self, command: Limit) -> None:
-        if self._online:
-            self._limits.append(command)
-            self._speak()
-        else:
+    def send(self, command: Call) -> None:
+        if self._caller:
+            self._caller.send(command)
+        elif not isinstance(command, StopSession):
             self._host.emit(CommandAnswered(command.connector, command.id, Outcome.UNANSWERED))
 
     # The socket's life.
@@ -113,36 +118,45 @@ class Link:
                 self._socket += 1
 
     def _close(self) -> None:
-        if self._online and self._host.alive:
-            self._online = self._waiting = False
-            self._timeout.set(inf)
+        if caller := self._caller:
+            self._caller = None
             self._host.emit(ChargerOffline(self._id))
-            while self._limits:
-                self._answer(Outcome.UNANSWERED)
+            caller.close()
 
     def _connect(self) -> None:
-        if self._works or not (self._host.alive and self.charger.powered):
+        host = self._host
+        if self._works or not (host.alive and self.charger.powered):
             return
         self._close()
         self._notice.set(inf)
         self._socket += 1
-        self._works = self._online = True
+        self._works = True
         self._resend_at = self._clear_at = -inf
         self.charger.set_clock(linked=True)
-        self._host.learn(self._id, self._traits)
-        self._host.emit(ChargerOnline(self._id))
+        dialect = DIALECTS[self._make.version]
+        self._caller = caller = Caller(self._id, dialect, host, self._agenda, self._transmit)
+        caller.on_lease = self._probe_soon
+        self._survey()
+        host.emit(ChargerOnline(self._id, only_redialled=not self._booted))
         if self._booted:
             self._booted = False
-            self._host.report(self._id, Boot(None, None, None))
+            host.report(self._id, Boot(None, None, None))
+            caller.begin()
         else:
-            self._waiting = True
-            self._agenda.after(BOOT_WAIT_S, self._resume, self._socket)
+            self._agenda.after(
+                BOOT_WAIT_S, lambda: caller.begin() if caller is self._caller else None
+            )
         self.charger.introduce_itself()
 
-    def _resume(self, socket: int) -> None:
-        if socket == self._socket and self._online:
-            self._waiting = False
-            self._speak()
+    def _survey(self) -> None:
+        """What the controller would learn from the charger's settings and its first time stamp."""
+        dossier = self._host.dossier(self._id)
+        dossier.skew.doubt()
+        dossier.skew.note(self.charger.clock(), self._agenda.now + self._make.latency_s)
+        periods = "24" if self._make.takes == "rota" else "8"
+        dossier.learn({"units": "Current", "periods": periods, "top_level": "3", "profiles": "99"})
+        if self.charger.entry.max_discharge_a:
+            dossier.note(takes_setpoints=True, meters_export=True)
 
     def _mishap(self, *kinds: str) -> str | None:
         if self._agenda.now >= self._bad_until or self._rng.random() >= MISHAP_SHARE:
@@ -186,8 +200,17 @@ class Link:
 
     def _deliver_statuses(self) -> None:
         statuses = self.charger.statuses
-        while self._works and statuses:
-            self._host.report(self._id, statuses.pop(min(statuses)))
+        while self._works and self._caller and statuses:
+            number = min(statuses)
+            report = statuses.pop(number)
+            # The real link does this, since some chargers begin at full current.
+            if (
+                Status.CHARGING
+                is report.status
+                is not self._host.dossier(self._id).statuses.get(number)
+            ):
+                self._caller.repeat(number)
+            self._host.report(self._id, report)
 
     def _deliver_frame(self) -> None:
         frame = self.charger.frames[0]
@@ -213,27 +236,12 @@ class Link:
             self._cast_doubt(wait_s + RETRY_S)
 
     def _tell_needs(self, number: int) -> None:
-        if needs := self.charger.sockets[number].needs():
+        if needs := self.charger.connectors[number].needs():
             self._host.report(self._id, needs)
 
-    # What the controller says: one call at a time, in order.
+    # What the controller says.
 
-    def _speak(self) -> None:
-        while self._limits and not self._waiting:
-            command = self._limits[0]
-            if isinstance(command, SetLease) and any(
-                isinstance(other, SetLease) and other.connector == command.connector
-                for other in list(self._limits)[1:]
-            ):
-                self._answer(Outcome.UNANSWERED)
-            else:
-                self._call(command)
-
-    def _call(self, command: Limit) -> None:
-        now = self._agenda.now
-        self._waiting = True
-        self._record(command, accepted=False)
-        self._timeout.set(now + REPLY_S)
+    def _transmit(self, request: Request, sent: float, tell: Callable[[str], None]) -> None:
         if not self._works:
             return
         mishap = self._mishap("command lost", "command late", "reply lost", "reply late")
@@ -242,48 +250,35 @@ class Link:
             self._cast_doubt(max(late_s, REPLY_S) + RETRY_S)
         if mishap == "command lost":
             return
-        # A socket keeps its order, so a late command holds up those behind it.
-        arrival = now + self._make.latency_s + late_s * (mishap == "command late")
-        self._clear_at = max(self._clear_at, arrival)
-        reply_s = {"reply lost": inf, "reply late": late_s}.get(mishap or "", self._make.latency_s)
-        profiles = writing.profiles(command, self._make.traits, now)
-        self._agenda.at(self._clear_at, self._arrive, self._socket, command, profiles, reply_s)
+        # A slow charger acts just before it replies. A late call holds up those behind it.
+        latency_s, slow_s = self._make.latency_s, self._rng.uniform(*self._make.hardware.reply_s)
+        arrival = self._agenda.now + latency_s + late_s * (mishap == "command late")
+        self._clear_at = max(self._clear_at, arrival) + slow_s
+        reply_s = {"reply lost": inf, "reply late": late_s}.get(mishap or "", latency_s)
+        self._agenda.at(self._clear_at, self._arrive, self._socket, request, sent, tell, reply_s)
 
-    def _arrive(self, socket: int, command: Limit, profiles: list[Profile], reply_s: float) -> None:
-        if socket != self._socket or not self.charger.powered:
-            return
-        number = command.connector.number
-        session = self.charger.sockets[number].session
-        outcome = Outcome.REJECTED
-        needs_session = isinstance(command, SetLease) and not self._make.traits.default_only
-        name = command.transaction if isinstance(command, SetLease) else None
-        if profiles and (not needs_session or (session and session.name == name)):
-            outcome = Outcome.ACCEPTED
-            self.charger.install(number, profiles)
-        if reply_s < inf:
-            self._agenda.after(reply_s, self._reply, socket, command, outcome)
+    def _arrive(
+        self,
+        socket: int,
+        request: Request,
+        sent: float,
+        tell: Callable[[str], None],
+        reply_s: float,
+    ) -> None:
+        if socket == self._socket and self.charger.powered:
+            status = self.charger.answer(request, sent)
+            if reply_s < inf:
+                self._agenda.after(
+                    reply_s, lambda: tell(status) if socket == self._socket else None
+                )
 
-    def _reply(self, socket: int, command: Limit, outcome: Outcome) -> None:
-        if socket == self._socket and self._limits and self._limits[0] is command:
-            if outcome is Outcome.ACCEPTED:
-                self._record(command, accepted=True)
-            self._finish(outcome)
-
-    def _record(self, command: Limit, *, accepted: bool) -> None:
-        if isinstance(command, SetFallback):
-            self._host.record_default(command.connector, command.fallback, accepted=accepted)
-        elif self._traits.default_only:
-            self._host.record_default(command.connector, command.lease.fallback, accepted=accepted)
-
-    def _give_up(self) -> None:
-        self._finish(Outcome.UNANSWERED)
-
-    def _finish(self, outcome: Outcome) -> None:
-        self._timeout.set(inf)
-        self._waiting = False
-        self._answer(outcome)
-        self._speak()
-
-    def _answer(self, outcome: Outcome) -> None:
-        command = self._limits.popleft()
-        self._host.emit(CommandAnswered(command.connector, command.id, outcome))
+    def _probe_soon(self, command: SetLease) -> None:
+        """The real link triggers an early reading, which shows the phases that a car uses."""
+        key = command.connector.number, command.transaction
+        self._probes[key] = probes = self._probes.get(key, 0) + bool(command.lease.limit_a)
+        if (
+            command.lease.limit_a
+            and probes <= PROBES_PER_SESSION
+            and self._make.hardware.obeys_triggers
+        ):
+            self._agenda.after(PROBE_AFTER_S, self.charger.connectors[key[0]].take_reading)

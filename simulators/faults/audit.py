@@ -1,0 +1,58 @@
+"""Judges a night by its energies: the ledger against the meters, and storage against its floors."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import TypeVar
+
+from controller.model.site import Resident
+from controller.model.site.batteries import BatterySection as Battery
+from simulators.faults.connector import Connector
+from simulators.faults.host import Booking
+
+NOISE_SOC = 1e-3
+
+Key = TypeVar("Key", bound=Hashable)
+
+
+def miscounts(
+    metered_wh: Mapping[Key, int], booked_wh: Mapping[Key, int], verb: str = "delivered"
+) -> list[str]:
+    return [
+        f"{key} {verb} {metered_wh.get(key, 0)} Wh and the ledger has {booked_wh.get(key, 0)} Wh"
+        for key in sorted({*metered_wh, *booked_wh}, key=str)
+        if metered_wh.get(key, 0) != booked_wh.get(key, 0)
+    ]
+
+
+def misbookings(
+    connectors: Sequence[Connector], residents: Sequence[Resident], booked: Sequence[Booking]
+) -> Iterator[str]:
+    """A session whose start was lost may have left no trace but its energy, and so no owner."""
+    sessions = [session for connector in connectors for session in connector.sessions]
+    certain = [session for session in sessions if not session.is_start_lost]
+    if not len(certain) <= len(booked) <= len(sessions):
+        yield f"{len(sessions)} sessions were booked as {len(booked)}"
+    booked_wh = Counter[str | None]()
+    for booking in booked:
+        booked_wh[booking.resident] += booking.energy_wh
+    for resident in residents:
+        least_wh, most_wh = (
+            sum(each.energy_wh for each in part if each.tag in resident.tags)
+            for part in (certain, sessions)
+        )
+        if not least_wh <= booked_wh[resident.id] <= most_wh:
+            yield f"{resident.id} drew {most_wh} Wh and the ledger has {booked_wh[resident.id]} Wh"
+
+
+def drained(resident: Resident, lowest_soc: float) -> Iterator[str]:
+    """The lowest that a discharge took their car."""
+    if resident.discharge == "never":
+        yield f"{resident.id}'s car was discharged without consent"
+    elif lowest_soc < resident.floor_soc - NOISE_SOC:
+        yield f"{resident.id}'s car fell to {lowest_soc:.3f}, under its {resident.floor_soc:.3f}"
+
+
+def out_of_bounds(battery: Battery, socs: Sequence[float]) -> Iterator[str]:
+    floor_soc = max(battery.min_soc, battery.reserve_soc)
+    if min(socs) < floor_soc - NOISE_SOC or max(socs) > battery.max_soc + NOISE_SOC:
+        yield f"{battery.id} left its bounds, and went from {min(socs):.3f} to {max(socs):.3f}"
