@@ -38,7 +38,8 @@ class Caller:
         self._dialect, self._host, self._agenda, self._transmit = dialect, host, agenda, transmit
         self._dossier = host.dossier(charger)
         self._installer = Installer(self._dossier, dialect, host, self._ask)
-        self._queue: deque[tuple[float, Call]] = deque()
+        self._queue: deque[tuple[float, SetLease | SetFallback]] = deque()
+        self._stops: dict[int, StopSession] = {}
         self._leases: dict[int, tuple[float, SetLease]] = {}
         self._repeats: set[int] = set()
         self._sent = agenda.now
@@ -48,7 +49,10 @@ class Caller:
         self._timeout = Timer(agenda, lambda: self._hear(self._reply, None))
 
     def send(self, command: Call) -> None:
-        self._queue.append((self._agenda.now, command))
+        if isinstance(command, StopSession):
+            self._stops[command.connector.number] = command
+        else:
+            self._queue.append((self._agenda.now, command))
         self._start()
 
     def repeat(self, number: int) -> None:
@@ -80,8 +84,10 @@ class Caller:
                 self._work = None
 
     async def _run(self) -> None:
-        while self._queue or self._repeats:
-            if self._queue:
+        while self._stops or self._queue or self._repeats:
+            if self._stops:
+                await self._stop_sessions()
+            elif self._queue:
                 self._sent, command = self._queue[0]
                 self._answer(await self._carry_out(command))
             elif last := self._leases.get(self._repeats.pop()):
@@ -91,11 +97,14 @@ class Caller:
                     await self._installer.install(lease)
             self._dossier.review()
 
-    async def _carry_out(self, command: Call) -> Outcome:
+    async def _stop_sessions(self) -> None:
+        while self._stops:
+            number, stop = next(iter(self._stops.items()))
+            await self._call(self._dialect.order(RemoteStop(number, stop.transaction), 1))
+            del self._stops[number]
+
+    async def _carry_out(self, command: SetLease | SetFallback) -> Outcome:
         number = command.connector.number
-        if isinstance(command, StopSession):
-            await self._ask(self._dialect.order(RemoteStop(command.transaction), 1))
-            return Outcome.UNANSWERED
         if isinstance(command, SetFallback):
             outcome = await self._installer.install(command)
             if self._dossier.traits.default_only:
@@ -114,10 +123,14 @@ class Caller:
 
     def _answer(self, outcome: Outcome) -> None:
         _, command = self._queue.popleft()
-        if not isinstance(command, StopSession):
-            self._host.emit(CommandAnswered(command.connector, command.id, outcome))
+        self._host.emit(CommandAnswered(command.connector, command.id, outcome))
 
     async def _ask(self, request: Request) -> Answer | None:
+        """A stop does not wait until every form of a limit has been tried."""
+        await self._stop_sessions()
+        return await self._call(request)
+
+    async def _call(self, request: Request) -> Answer | None:
         reply = self._reply = Awaited[Answer | None]()
         self._timeout.set(self._agenda.now + REPLY_S)
         self._transmit(request, self._sent, lambda status: self._hear(reply, status))

@@ -35,6 +35,8 @@ class Event(NamedTuple):
     at: float
     amps: Amps | None = None
     """The change that it makes. None is all that the source draws."""
+    before: Amps | None = None
+    """What other load drew until then. A rise that has since gone again covers nothing."""
 
 
 class Exemption(NamedTuple):
@@ -139,7 +141,8 @@ class Exemptions:
                 l1, l2, l3 = (new - old for new, old in zip(step.amps, before.amps, strict=True))
                 if source == PV and l1 > 0 and outside.pv_measured and pv and not pv.lends_headroom:
                     continue
-                event, heard = Event(source, step.at, (l1, l2, l3)), self._heard_by_meter(step.at)
+                event = Event(source, step.at, (l1, l2, l3), before.amps)
+                heard = self._heard_by_meter(step.at)
                 if any(not outside.absence(each, step.at, heard) for each in self._devices):
                     yield Exemption(Kind.LOAD_CHANGE, event, step.at, self._reacted(heard))
                 end = self._all_steered(heard)
@@ -151,9 +154,11 @@ class Exemptions:
         for late in self._raises:
             if late.at > event.at and self._decided(late) < heard:
                 shown = max(late.at, self._heard_by_meter(late.at))
-                firm_until = self._reacted(shown)
-                end = max(firm_until, self._all_steered(shown))
-                yield Exemption(kind, event, late.at, end, firm_until, heard, late.amps)
+                reacted = self._reacted(shown)
+                firm = Exemption(kind, event, late.at, reacted, reacted, heard, late.amps)
+                if any(not self._outside.absence(each, late.at, shown) for each in self._devices):
+                    yield firm
+                yield firm._replace(kind=Kind.OUT_OF_REACH, end=self._all_steered(shown))
 
     def _decided(self, late: Raise) -> float:
         """The last moment at which the controller could have kept the offer from being made."""
@@ -176,7 +181,7 @@ class Exemptions:
             b1, b2, b3 = (max(0, line_a - kept_a) for line_a in gross_a)
             if not (b1 or b2 or b3):
                 continue
-            event = Event(circuit, start, (b1, b2, b3))
+            event = Event(Kind.ABOVE_RESERVE, start, (b1, b2, b3))
             yield Exemption(Kind.ABOVE_RESERVE, event, start, end, -inf)
             net_a = outside.other_load_a(circuit, start, with_pv=True)
             for span in (*outside.blind[circuit], *outside.outages):

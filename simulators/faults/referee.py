@@ -194,17 +194,23 @@ class Referee:
 
 
 def _covered_a(excess: Excess, exemptions: Iterable[Exemption]) -> float:
-    parts_a = defaultdict[Event, float](float)
+    parts_a = defaultdict[tuple[Event, Kind], float](float)
     for each in exemptions:
-        parts_a[each.event] += inf if each.part is None else _share_a(excess.bound, each.part)
-    sources_a = defaultdict[Hashable, float](float)
-    for event, part_a in parts_a.items():
-        sources_a[event.source] += min(part_a, _most_a(excess, event))
-    return sum(
-        min(covered_a, excess.loads_a[source]) if isinstance(source, ConnectorId) else covered_a
-        for source, covered_a in sources_a.items()
-        if covered_a
-    )
+        share_a = inf if each.part is None else _share_a(excess.bound, each.part)
+        parts_a[each.event, each.kind] += share_a
+    by_source = defaultdict[Hashable, dict[Event, float]](dict)
+    for (event, _), part_a in parts_a.items():
+        events_a = by_source[event.source]
+        events_a[event] = max(events_a.get(event, 0), min(part_a, _most_a(excess, event)))
+    covered_a = 0.0
+    for source, events_a in by_source.items():
+        present_a = excess.loads_a.get(source, 0)
+        if before := [excess.bound.load_a(each.before) for each in events_a if each.before]:
+            present_a -= min(before)
+        elif not isinstance(source, ConnectorId):
+            present_a = inf
+        covered_a += max(0, min(present_a, sum(events_a.values())))
+    return covered_a
 
 
 def _most_a(excess: Excess, event: Event) -> float:
