@@ -20,7 +20,7 @@ from controller.web.dashboard.service import Dashboard
 from controller.web.description import description_routes
 from controller.web.envelope import Envelope
 from controller.web.errors import explain_errors
-from controller.web.garage_shapes import GarageState, Health, LedgerSession
+from controller.web.garage_shapes import GarageState, Health, LedgerSession, Reloaded
 from controller.web.login import login_routes, logout_routes
 from controller.web.metrics import monitoring_routes
 from controller.web.needs import need_routes
@@ -102,7 +102,7 @@ def build_app(garage: Services, operations: Operations) -> FastAPI:
         except InputError as error:
             raise HTTPException(503, str(error)) from None
 
-    @api.post("/reload", summary="Read the site file again")
+    @api.post("/reload", summary="Read the site file again", response_model=Reloaded)
     async def reload() -> Answer:
         return Answer(await garage.reload())
 

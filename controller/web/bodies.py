@@ -12,6 +12,10 @@ from controller.texts import N_, Text
 from controller.texts.fields import field_name
 
 MAX_BYTES = 16_384
+OR_CSV: dict[int | str, dict[str, Any]] = {
+    200: {"content": {"text/csv": {"schema": {"type": "string"}}}}
+}
+"""For the description of a route that can also answer with a spreadsheet."""
 INVALID = {
     "missing": N_("Fill in “{field}”."),
     "string_type": N_("Fill in “{field}”."),

@@ -44,7 +44,7 @@ def description_routes(app: FastAPI) -> APIRouter:
             components.get("schemas", {}).pop(unused, None)
         return document
 
-    @routes.get("/api/openapi.json", summary="This description")
+    @routes.get("/api/openapi.json", summary="This description", response_model=dict[str, Any])
     async def description(_: Treasurer) -> Answer:
         return Answer(described())
 

@@ -3,6 +3,7 @@
 from pydantic import BaseModel, Field
 
 from controller.model.events import Status
+from controller.model.preferences import Preferences
 
 
 class Health(BaseModel):
@@ -82,3 +83,89 @@ class LedgerSession(BaseModel):
     energy_kwh: float
     estimated_kwh: float
     discharged_kwh: float
+
+
+class Done(BaseModel):
+    ok: bool
+
+
+class Reloaded(Done):
+    added: list[str] = Field(description="Chargers' ids.")
+    removed: list[str]
+    restart_needed: list[str] = Field(description="Changed keys that only a start reads.")
+
+
+class DeclaredNeed(BaseModel):
+    energy_kwh: float | None = None
+    departure: str | None = None
+    charge_now: bool = False
+    distance_km: float | None = None
+    target_soc: float | None = None
+    soc: float | None = None
+    safety_kwh: float | None = None
+    aim: str | None = None
+
+
+class NeedTaken(DeclaredNeed, Done):
+    need_kwh: float | None = Field(description="What is now planned for.")
+    need_source: str | None
+    expected_finish: str | None
+    shortfall_kwh: float | None
+    possible_kwh: float | None = Field(description="By the departure, if less than the need.")
+    notes: list[str] = Field(description="What was assumed or falls short. The wording may change.")
+
+
+class PreferencesTaken(Done):
+    preferences: Preferences
+
+
+class RefusedCharger(BaseModel):
+    id: str
+    first_seen: str
+    last_seen: str
+    count: int
+    address: str
+    subprotocols: list[str]
+    cause: str
+
+
+class TestedTerminal(BaseModel):
+    terminal: int
+    listed: str = Field(description="The phase that the site file gives it.")
+    found: str | None = Field(description="The phase on which the meter saw it.")
+
+
+class TestedStep(BaseModel):
+    asked_a: int
+    limit_a: int
+    draw_a: float | None
+    delay_s: float | None
+
+
+class ChargerTestResult(Done):
+    obeys: bool | None
+    delay_s: float | None
+    phases_ok: bool | None
+    terminals: list[TestedTerminal]
+    steps: list[TestedStep]
+    advice: list[str]
+
+
+class ChargerTestCutShort(Done):
+    detail: str
+
+
+class ChargerTestLine(BaseModel):
+    """Each line has one of the two. The result comes last."""
+
+    progress: str | None = None
+    result: ChargerTestResult | ChargerTestCutShort | None = None
+
+
+class Delivery(BaseModel):
+    recipient: str
+    error: str | None
+
+
+class Notified(Done):
+    results: list[Delivery]

@@ -3,12 +3,14 @@
 import hmac
 
 from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi.responses import PlainTextResponse
 from pydantic import BaseModel, ConfigDict
 
 from controller.monitoring.service import MonitoringService
 from controller.texts import Text
 from controller.web.access import Admin, note
 from controller.web.bodies import read_body
+from controller.web.garage_shapes import Notified
 from controller.web.orders import Answer
 
 TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
@@ -23,7 +25,7 @@ class Addressee(BaseModel):
 def monitoring_routes(monitoring: MonitoringService) -> APIRouter:
     routes = APIRouter(tags=["monitoring"])
 
-    @routes.get("/metrics", summary="Prometheus metrics", response_class=Response)
+    @routes.get("/metrics", summary="Prometheus metrics", response_class=PlainTextResponse)
     async def metrics(request: Request) -> Response:
         """Takes only `[monitoring] metrics_token`, which no other route takes."""
         token = monitoring.metrics_token
@@ -42,7 +44,10 @@ def monitoring_routes(monitoring: MonitoringService) -> APIRouter:
     body = {"content": {"application/json": {"schema": Addressee.model_json_schema()}}}
 
     @routes.post(
-        "/api/notify/test", summary="Send a test notification", openapi_extra={"requestBody": body}
+        "/api/notify/test",
+        summary="Send a test notification",
+        response_model=Notified,
+        openapi_extra={"requestBody": body},
     )
     async def send_test(request: Request, _: Admin) -> Answer:
         """To the `resident`'s addresses, or else to the managers'."""

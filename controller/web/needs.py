@@ -14,6 +14,7 @@ from controller.texts import Text
 from controller.texts.fields import field_names
 from controller.web import bodies
 from controller.web.access import note
+from controller.web.garage_shapes import NeedTaken, PreferencesTaken
 from controller.web.orders import Answer
 
 NEED_FIELDS = {
@@ -38,6 +39,7 @@ def need_routes(needs: NeedService, preference_service: PreferenceService) -> AP
     @routes.post(
         "/need",
         summary="Declare or withdraw an open session's need",
+        response_model=NeedTaken,
         openapi_extra=bodies.takes(bodies.ForConnector, **NEED_FIELDS),
     )
     async def need(request: Request) -> Answer:
@@ -63,6 +65,7 @@ def need_routes(needs: NeedService, preference_service: PreferenceService) -> AP
     @routes.patch(
         "/preferences",
         summary="Change a resident's preferences; null returns to the site file's value",
+        response_model=PreferencesTaken,
         openapi_extra=WHOSE | bodies.takes(Preferences),
     )
     async def change(request: Request) -> Answer:

@@ -16,6 +16,7 @@ from controller.texts import Translator
 from controller.texts.fields import field_values
 from controller.web import bodies
 from controller.web.access import note
+from controller.web.garage_shapes import ChargerTestLine, RefusedCharger
 from controller.web.language import Translated
 
 Json = dict[str, Any]
@@ -92,6 +93,12 @@ class Answer(JSONResponse):
         return json.dumps(content, separators=(",", ":"), allow_nan=False).encode()
 
 
+class _JsonLines(JSONResponse):
+    """Tells the OpenAPI description that the schema is that of each line."""
+
+    media_type = "application/x-ndjson"
+
+
 class _Lines(StreamingResponse):
     """One JSON object a line. The source is closed as soon as the client goes away."""
 
@@ -101,7 +108,7 @@ class _Lines(StreamingResponse):
             async for line in rest:
                 yield json.dumps(words.texts_in(line)) + "\n"
 
-        super().__init__(lines(), media_type="application/x-ndjson")
+        super().__init__(lines(), media_type=_JsonLines.media_type)
         self._source = rest
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -112,13 +119,19 @@ class _Lines(StreamingResponse):
 def charger_routes(operations: Operations) -> APIRouter:
     routes = APIRouter()
 
-    @routes.get("/knocks", summary="List the chargers that were kept out")
+    @routes.get(
+        "/knocks",
+        summary="List the chargers that were kept out",
+        response_model=list[RefusedCharger],
+    )
     async def knocks(words: Translated) -> Answer:
         return Answer(words.texts_in(operations.knocks()))
 
     @routes.post(
         "/charger/test",
         summary="Run the guided test; the answer is one JSON object a line",
+        response_class=_JsonLines,
+        response_model=ChargerTestLine,
         openapi_extra=bodies.takes(bodies.ForConnector),
     )
     async def test(request: Request, words: Translated) -> StreamingResponse:

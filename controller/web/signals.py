@@ -11,8 +11,9 @@ from controller.model.purchase import Covers
 from controller.signals.flexibility import FlexibilityService
 from controller.signals.parsing import summary
 from controller.signals.service import SignalService
+from controller.web import signal_shapes as shapes
 from controller.web.access import Admin, admin, note
-from controller.web.bodies import Strict, takes
+from controller.web.bodies import OR_CSV, Strict, takes
 from controller.web.needs import read_fields
 from controller.web.orders import Answer
 
@@ -41,19 +42,34 @@ class Bought(Strict):
 def signal_routes(signals: SignalService, offers: FlexibilityService) -> APIRouter:
     routes = APIRouter(prefix="/api", tags=["signals"], dependencies=[Depends(admin)])
 
-    @routes.post("/limit", summary="Cap the grid import", openapi_extra=takes(Limit))
+    @routes.post(
+        "/limit",
+        summary="Cap the grid import",
+        response_model=shapes.CapTaken,
+        openapi_extra=takes(Limit),
+    )
     async def limit(request: Request, caller: Admin) -> Answer:
         result = await signals.limit(await read_fields(request), "http", caller.name)
         note(request, summary(result))
         return Answer(result)
 
-    @routes.post("/purchase", summary="Follow power bought ahead", openapi_extra=takes(Bought))
+    @routes.post(
+        "/purchase",
+        summary="Follow power bought ahead",
+        response_model=shapes.SignalTaken,
+        openapi_extra=takes(Bought),
+    )
     async def purchase(request: Request, caller: Admin) -> Answer:
         result = await signals.purchase(await read_fields(request), "http", caller.name)
         note(request, summary(result))
         return Answer(result)
 
-    @routes.get("/signals", summary="Caps and purchases, with what the meter showed")
+    @routes.get(
+        "/signals",
+        summary="Caps and purchases, with what the meter showed",
+        response_model=list[shapes.CapEvidence | shapes.PurchaseEvidence],
+        responses=OR_CSV,
+    )
     async def evidence(
         first: Annotated[date | None, Query(alias="from", ge=FIRST_DAY, le=LAST_DAY)] = None,
         last: Annotated[date | None, Query(alias="to", ge=FIRST_DAY, le=LAST_DAY)] = None,
@@ -67,6 +83,7 @@ def signal_routes(signals: SignalService, offers: FlexibilityService) -> APIRout
     @routes.get(
         "/flexibility",
         summary="The kW that could be shed or added in each coming hour, and the cost",
+        response_model=shapes.FlexibilityOffers,
         responses={503: {"description": "It could not be worked out in time; ask again."}},
     )
     async def flexibility() -> Answer:

@@ -47,6 +47,7 @@ async def output_of(now, folder, *args):
 class RunningGarage:
     def __init__(self, folder, now, stack):
         self.folder, self.now, self._stack = folder, now, stack
+        self.responses = []
 
     async def start(self, site_text):
         broker = await self._stack.enter_async_context(Broker(self.folder))
@@ -101,7 +102,9 @@ class RunningGarage:
     async def request(self, route, token=ADMIN_TOKEN, /, **body):
         """The route is a method and a path, as in `GET /api/status`."""
         headers = {"Authorization": f"Bearer {token}"}
-        return await self.http.request(*route.split(), headers=headers, json=body or None)
+        reply = await self.http.request(*route.split(), headers=headers, json=body or None)
+        self.responses.append(reply)
+        return reply
 
     async def ask(self, route, token=ADMIN_TOKEN, /, **body):
         reply = await self.request(route, token, **body)

@@ -8,6 +8,7 @@ import pytest
 
 from tests.release import surface
 from tests.release.tour import take_tour
+from tests.support.schemas import ReplySchemas
 
 RELEASES = sorted((Path(__file__).parent / "pinned").iterdir())
 pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
@@ -57,3 +58,5 @@ async def test_its_state_opens_whole_and_every_reply_keeps_its_fields(release, t
     assert list(differences(answers, tour.stored)) == []
     assert gone(release, "routes", surface.routes(tour.description)) == []
     assert gone(release, "replies", surface.reply_fields(tour.replies)) == []
+    schemas = ReplySchemas(tour.description)
+    assert [misfit for reply in tour.garage.responses for misfit in schemas.misfits(reply)] == []

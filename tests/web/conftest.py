@@ -8,14 +8,17 @@ from controller.config.loading import load_site
 from controller.daemon.service import Daemon
 from controller.model.times import format_time, parse_time
 from controller.planning.solver import client as solver_client
-from tests.support.live import PATIENCE_S, TOKEN, ManualClock, write_site
+from tests.support.live import PATIENCE_S, TOKEN, ManualClock, get, write_site
 from tests.support.operated import booted, edit
+from tests.support.schemas import ReplySchemas
 
 NOON = parse_time("2030-01-15T12:00:00Z")
 
 
 class House:
-    """A daemon on a clock that is moved by hand, and its visitors."""
+    """A daemon on a clock that is moved by hand. Its visitors hold each reply to its schema."""
+
+    schemas = None
 
     def __init__(self, folder):
         self.path = write_site(folder)
@@ -46,9 +49,18 @@ class House:
             trust_env=False,
             verify=False,
             timeout=PATIENCE_S,
+            event_hooks={"response": [self._hold_to_schema]},
         )
         self._stack.push_async_callback(client.aclose)
         return client
+
+    async def _hold_to_schema(self, reply):
+        if reply.status_code == 200 and reply.headers.get("Content-Type") == "application/json":
+            if House.schemas is None:
+                described = await get(self.daemon.http_port, "/api/openapi.json")
+                House.schemas = ReplySchemas(described.json())
+            await reply.aread()
+            assert House.schemas.misfits(reply) == []
 
     async def signed_in(self, key):
         """A browser, after the login page. It takes a resident's link too."""

@@ -22,7 +22,7 @@ from controller.texts import Text, money
 from controller.texts.choice import Language
 from controller.web.access import Resident, Treasurer, note
 from controller.web.bills import shapes
-from controller.web.bodies import read_body, takes
+from controller.web.bodies import OR_CSV, read_body, takes
 from controller.web.language import refusal
 from controller.web.orders import Answer
 from controller.web.pages import render
@@ -38,7 +38,9 @@ def bill_routes(bills: BillingService) -> APIRouter:
     async def months(_: Treasurer) -> Response:
         return Answer(await bills.months())
 
-    @routes.get("/{month}", summary="What each resident owes", response_model=shapes.Bill)
+    @routes.get(
+        "/{month}", summary="What each resident owes", responses=OR_CSV, response_model=shapes.Bill
+    )
     async def bill(
         month: str,
         caller: Treasurer,

@@ -13,6 +13,7 @@ from controller.texts import Text, language_names, languages, translator
 from controller.texts.locales import locale_of
 from controller.web.access import Treasurer, admin, note
 from controller.web.bodies import Name, Strict, read_body, takes
+from controller.web.dashboard import shapes
 from controller.web.dashboard.service import Dashboard
 from controller.web.language import Translated
 from controller.web.orders import Answer
@@ -63,25 +64,45 @@ def manage_routes(dashboard: Dashboard) -> APIRouter:
 def _api_routes(dashboard: Dashboard) -> APIRouter:
     routes = APIRouter(prefix="/api", tags=["dashboard"], dependencies=[Depends(admin)])
 
-    @routes.get("/overview", summary="The status with the site's powers and wiring")
+    @routes.get(
+        "/overview",
+        summary="The status with the site's powers and wiring",
+        response_model=shapes.Overview,
+    )
     async def overview() -> Response:
         return Response(dashboard.overview(), media_type="application/json")
 
-    @routes.get("/plan", summary="The plan with its prices, load, PV and contract, or null")
+    @routes.get(
+        "/plan",
+        summary="The plan with its prices, load, PV and contract, or null",
+        response_model=shapes.PlanInForce | None,
+    )
     async def plan() -> Response:
         return Response(dashboard.plan(), media_type="application/json")
 
-    @routes.get("/history/power", summary="A local day's quarter-hours at the grid connection")
+    @routes.get(
+        "/history/power",
+        summary="A local day's quarter-hours at the grid connection",
+        response_model=shapes.PowerOfDay,
+    )
     async def power(
         day: Annotated[date, Query(ge=date(1971, 1, 1), lt=date(3000, 1, 1))],
     ) -> Answer:
         return Answer(await dashboard.power(day))
 
-    @routes.get("/history/energy", summary="A year's sessions and energy, by month")
+    @routes.get(
+        "/history/energy",
+        summary="A year's sessions and energy, by month",
+        response_model=shapes.EnergyOfYear,
+    )
     async def energy(year: Annotated[int, Query(gt=1970, lt=3000)]) -> Answer:
         return Answer(await dashboard.energy(year))
 
-    @routes.get("/history/sessions", summary="A page of sessions, the latest first")
+    @routes.get(
+        "/history/sessions",
+        summary="A page of sessions, the latest first",
+        response_model=shapes.PageOfSessions,
+    )
     async def sessions(
         before: Annotated[int | None, Query(ge=1, le=2**53, description="A page's next.")] = None,
         charger: str | None = None,
@@ -91,13 +112,19 @@ def _api_routes(dashboard: Dashboard) -> APIRouter:
     @routes.get(
         "/saving",
         summary="The last 30 days' saving against uncontrolled charging",
+        response_model=shapes.Saving,
         responses={202: {"description": "It is still being worked out; ask again."}},
     )
     async def saving() -> Answer:
         found = await dashboard.saving()
         return Answer(found, 200 if found else 202)
 
-    @routes.post("/adopt", summary="Add a charger to the site file", openapi_extra=takes(Adoption))
+    @routes.post(
+        "/adopt",
+        summary="Add a charger to the site file",
+        response_model=shapes.Adopted,
+        openapi_extra=takes(Adoption),
+    )
     async def adopt(request: Request, words: Translated) -> Answer:
         body = await read_body(request, Adoption)
         adopted = await dashboard.adopt(body.model_dump(), request.url.hostname)

@@ -15,8 +15,10 @@ from controller.texts.fields import field_name, field_names
 from controller.texts.spreadsheet import csv_bytes
 from controller.web import bodies
 from controller.web.access import Resident, note
+from controller.web.garage_shapes import Done, LedgerSession, PreferencesTaken
 from controller.web.needs import NEED_FIELDS, read_fields
 from controller.web.orders import Answer, Json
+from controller.web.resident import shapes
 from controller.web.resident.errors import explained, words_for
 from controller.web.resident.labels import COLUMNS
 from controller.web.resident.words import Words
@@ -38,17 +40,26 @@ def resident_api(service: ResidentService) -> APIRouter:
 
     Me = Annotated[str, Depends(whose)]
 
-    @routes.get("", summary="My cars with their plans, the chargers I may start, my preferences")
+    @routes.get(
+        "",
+        summary="My cars with their plans, the chargers I may start, my preferences",
+        response_model=shapes.MyOverview,
+    )
     async def overview(me: Me) -> Answer:
         return Answer(await service.overview(me))
 
-    @routes.patch("", summary="Choose my language", openapi_extra=bodies.takes(Choice))
+    @routes.patch(
+        "", summary="Choose my language", response_model=Done, openapi_extra=bodies.takes(Choice)
+    )
     async def choose(me: Me, request: Request) -> Answer:
         await service.set_language(me, (await bodies.read_body(request, Choice)).language)
         return Answer({"ok": True})
 
     @routes.patch(
-        "/preferences", summary="Change my preferences", openapi_extra=bodies.takes(Preferences)
+        "/preferences",
+        summary="Change my preferences",
+        response_model=PreferencesTaken,
+        openapi_extra=bodies.takes(Preferences),
     )
     async def prefer(me: Me, request: Request) -> Answer:
         fields = await read_fields(request)
@@ -58,13 +69,16 @@ def resident_api(service: ResidentService) -> APIRouter:
         note(request, Text.joined(", ", told))
         return Answer(result)
 
-    @routes.get("/sessions", summary="My sessions, newest first")
+    @routes.get(
+        "/sessions", summary="My sessions, newest first", response_model=list[LedgerSession]
+    )
     async def sessions(me: Me) -> Answer:
         return Answer(await service.sessions(me))
 
     @routes.patch(
         "/sessions/{session}/need",
         summary="Change my open session's need, and get its new plan",
+        response_model=shapes.MyCar,
         openapi_extra=bodies.takes(bodies.Strict, **CHANGES),
     )
     async def amend(session: int, me: Me, request: Request) -> Answer:
@@ -73,11 +87,15 @@ def resident_api(service: ResidentService) -> APIRouter:
         note(request, field_names(key for key, value in fields.items() if value is not None))
         return Answer(car)
 
-    @routes.delete("/sessions/{session}/need", summary="Withdraw my open session's need")
+    @routes.delete(
+        "/sessions/{session}/need",
+        summary="Withdraw my open session's need",
+        response_model=shapes.MyCar,
+    )
     async def withdraw(session: int, me: Me) -> Answer:
         return Answer(await service.amend(me, session, None))
 
-    @routes.post("/sessions/{session}/stop", summary="End my open session")
+    @routes.post("/sessions/{session}/stop", summary="End my open session", response_model=Done)
     async def stop(session: int, me: Me) -> Answer:
         await service.stop(me, session)
         return Answer({"ok": True})
@@ -85,6 +103,7 @@ def resident_api(service: ResidentService) -> APIRouter:
     @routes.post(
         "/start",
         summary="Start a session in my space, or at a free shared charger",
+        response_model=Done,
         openapi_extra=bodies.takes(bodies.ForConnector),
     )
     async def start(me: Me, request: Request) -> Answer:
@@ -93,7 +112,12 @@ def resident_api(service: ResidentService) -> APIRouter:
         note(request, body.charger)
         return Answer({"ok": True})
 
-    @routes.get("/export", summary="All my data as JSON, or my sessions as CSV")
+    @routes.get(
+        "/export",
+        summary="All my data as JSON, or my sessions as CSV",
+        response_model=shapes.MyData,
+        responses=bodies.OR_CSV,
+    )
     async def export(
         me: Me,
         request: Request,

@@ -1,0 +1,104 @@
+"""The JSON of the routes under /api/me, for the OpenAPI description."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from controller.model.preferences import Preferences
+from controller.web.bills.shapes import MonthStatement
+from controller.web.garage_shapes import DeclaredNeed, LedgerSession
+from controller.web.people_shapes import Span
+
+
+class PlannedSlot(BaseModel):
+    start: str
+    end: str
+    kw: float
+    price: float | None
+
+
+class MyCar(BaseModel):
+    session: int
+    charger: str
+    connector: int
+    state: str = Field(description="waiting, charging, giving, ready or trouble.")
+    reason: str = Field(description="A word for why it is in that state.")
+    until: str | None = Field(description="When that reason ends, if that is known.")
+    power_kw: float
+    start: str
+    energy_kwh: float
+    discharged_kwh: float
+    soc: float | None
+    need_kwh: float
+    departure: str
+    need_source: str
+    declared: bool
+    charge_now: bool
+    expected_finish: str | None
+    shortfall_kwh: float
+    need: DeclaredNeed = Field(description="Only the keys that were declared.")
+    departure_known: bool
+    possible_kwh: float | None = Field(description="By the departure, if less than the need.")
+    all_by: str | None = Field(description="When the whole need could be met, in that case.")
+    planned_discharge_kwh: float
+    own_meter: bool = Field(description="The supplier bills this energy, so there is no cost.")
+    cost: float | None
+    credit: float | None
+    expected_cost: float | None
+    plan: list[PlannedSlot]
+
+
+class MyCharger(BaseModel):
+    charger: str
+    connector: int
+    own: bool
+    state: Literal["free", "plugged", "busy", "out"]
+
+
+class MyOverview(BaseModel):
+    resident: str
+    name: str | None
+    language: str | None
+    currency: str
+    preferences: Preferences
+    learns: bool
+    aims: list[str] = Field(description="Those that this site has the data for.")
+    bidirectional: bool = Field(description="Whether any charger of the site may discharge.")
+    now: str
+    cars: list[MyCar]
+    chargers: list[MyCharger]
+
+
+class MyHolding(Span):
+    kind: Literal["tag", "space"]
+    key: str
+
+
+class MyChange(BaseModel):
+    at: str
+    role: str
+    action: str
+    detail: str
+
+
+class MyReading(BaseModel):
+    at: str
+    energy_kwh: float
+
+
+class MySession(LedgerSession):
+    tag: str | None
+    need: DeclaredNeed | None
+    readings: list[MyReading]
+    discharge_readings: list[MyReading]
+
+
+class MyData(Span):
+    resident: str
+    name: str | None
+    language: str | None
+    holdings: list[MyHolding]
+    preferences: Preferences
+    statements: list[MonthStatement]
+    changes: list[MyChange]
+    sessions: list[MySession]
