@@ -83,6 +83,8 @@ class ChargerOffline:
 class StatusChanged:
     connector: ConnectorId
     status: Status
+    error: str | None = None
+    """The charger's own code for a fault."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -53,6 +53,8 @@ class StatusReport:
     """0 is the station as a whole."""
     status: Status
     stamp: float | None = None
+    error: str | None = None
+    """The charger's own code for a fault."""
 
 
 @dataclass(frozen=True, slots=True)

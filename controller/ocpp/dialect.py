@@ -82,6 +82,8 @@ class Plug(NamedTuple):
 @dataclass(frozen=True, slots=True)
 class Plugs:
     plugs: tuple[Plug, ...]
+    problems: tuple[tuple[int | None, str | None], ...] = ()
+    """An EVSE, or None for the station, with the code of its problem, or None once that is over."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -31,6 +31,12 @@ def text(value: object) -> str | None:
     return str(value)[:MAX_TEXT].encode(errors="replace").decode().strip("\0 \t\r\n") or None
 
 
+def error_code(*parts: object) -> str | None:
+    """A fault's standard code and its vendor's, as one line."""
+    codes = [code for code in map(text, parts) if code and word(code) != "noerror"]
+    return "".join(each if each.isprintable() else " " for each in " / ".join(codes)) or None
+
+
 def setting(value: object) -> str | None:
     """A setting's value, which should be a string and may be an empty one."""
     if isinstance(value, bool):

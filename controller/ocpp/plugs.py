@@ -16,9 +16,17 @@ class PlugBoard:
     def __init__(self, dossier: Dossier) -> None:
         self._dossier = dossier
         self._statuses: dict[int, dict[int, Status]] = {}
+        self._problems: dict[int, str | None] = {}
 
     def reports(self, said: Plugs) -> Iterator[StatusReport]:
         dossier = self._dossier
+        # The event with a fault's code may come before the status, or after it.
+        for evse, code in said.problems:
+            for each in range(1, dossier.charger.connectors + 1):
+                if evse in (None, 0, each):
+                    self._problems[each] = code
+                    if code and dossier.statuses.get(each) is Status.FAULTED:
+                        yield StatusReport(each, Status.FAULTED, None, code)
         for connector, number, status, stamp in said.plugs:
             if connector is None and dossier.charger.connectors == 1:
                 connector = 1
@@ -30,5 +38,7 @@ class PlugBoard:
             status = next((each for each in OUTRANKING if each in plugs.values()), status)
             # Occupied says less than the transaction's own state.
             in_use = connector in dossier.sessions and dossier.statuses.get(connector) in IN_USE
+            if status is not Status.FAULTED:
+                self._problems.pop(connector, None)
             if not (in_use and status is Status.PREPARING):
-                yield StatusReport(connector, status, stamp)
+                yield StatusReport(connector, status, stamp, self._problems.get(connector))

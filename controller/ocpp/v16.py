@@ -42,6 +42,7 @@ def read_status(said: loose.Fields) -> StatusReport:
         loose.connector(said.get("connectorid")),
         STATUSES.get(loose.word(said.get("status")), Status.UNKNOWN),
         loose.stamp(said.get("timestamp")),
+        loose.error_code(said.get("errorcode"), said.get("vendorerrorcode")),
     )
 
 

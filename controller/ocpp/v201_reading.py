@@ -22,6 +22,7 @@ STATES = {
 }
 MAX_NEED_WH = 10**6
 MAX_CAR_A = 2000
+FAULT_VARIABLES = ("problem", "tripped", "overload")
 
 
 def _boot(said: loose.Fields) -> Boot:
@@ -54,8 +55,8 @@ def _status(said: loose.Fields) -> Said:
 
 
 def _events(said: loose.Fields) -> Plugs | None:
-    """A station may tell of its plugs here and not in a StatusNotification."""
-    plugs = []
+    """A station may tell of its plugs here, and tells the cause of a fault only here."""
+    plugs, problems = [], []
     for event in loose.objects(said.get("eventdata")):
         component = loose.fields(event.get("component"))
         variable = loose.fields(event.get("variable"))
@@ -64,7 +65,12 @@ def _events(said: loose.Fields) -> Plugs | None:
             number = loose.fields(component.get("evse")).get("connectorid")
             status, stamp = event.get("actualvalue"), event.get("timestamp")
             plugs.append(_plug(_evse(component), number, status, stamp))
-    return Plugs(tuple(plugs)) if plugs else None
+        if names[1] in FAULT_VARIABLES or event.get("techcode"):
+            value = event.get("actualvalue")
+            is_over = event.get("cleared") is True or value is False or loose.word(value) == "false"
+            code = loose.error_code(component.get("name"), event.get("techcode"))
+            problems.append((_evse(component), None if is_over else code))
+    return Plugs(tuple(plugs), tuple(problems)) if plugs or problems else None
 
 
 def _metered(said: loose.Fields) -> Metered:

@@ -337,7 +337,7 @@ class Desk:
             return []
         latest = self._latest[place]
         latest.status = report.status
-        events: list[Event] = [StatusChanged(place, report.status)]
+        events: list[Event] = [StatusChanged(place, report.status, report.error)]
         if latest.admits(report.stamp, now) or report.status not in IN_USE:
             latest.read = None
         elif latest.read:
