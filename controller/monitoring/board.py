@@ -12,6 +12,8 @@ OVER_S = 300
 """Closed for this long, an alarm is over. It spans a restart, after which alarms open anew."""
 GATHER_S = 30
 """News waits this long for more of the same outage."""
+URGENT_KINDS = ("overload",)
+"""These wait neither to last nor for more news."""
 FIRST_RETRY_S, LAST_RETRY_S = 30, 900
 
 
@@ -48,8 +50,11 @@ class Board:
                 del self.episodes[key]
 
     def lasting(self, least_s: float) -> list[Trouble]:
-        episodes = self.episodes.values()
-        return [each.trouble for each in episodes if each.trouble and each.open_s >= least_s]
+        return [
+            each.trouble
+            for key, each in self.episodes.items()
+            if each.trouble and (each.open_s >= least_s or key.kind in URGENT_KINDS)
+        ]
 
 
 @dataclass
@@ -76,7 +81,8 @@ class Reader:
             return None
         if self._due_at == inf:
             self._due_at = at + GATHER_S
-        return News(begun, over) if at >= self._due_at else None
+        is_urgent = not self.failures and any(each.key.kind in URGENT_KINDS for each in begun)
+        return News(begun, over) if is_urgent or at >= self._due_at else None
 
     def heard(self, news: News) -> None:
         self.told = (self.told | {each.key for each in news.begun}) - set(news.over)

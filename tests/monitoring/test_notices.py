@@ -7,6 +7,7 @@ from typing import get_args
 
 import pytest
 
+from controller.model.alarms import TITLES, WORDINGS
 from controller.model.events import AlarmChanged, CapSet, Need
 from controller.model.site.monitoring import AlarmKind
 from controller.monitoring.notifier import Notifier
@@ -70,6 +71,14 @@ async def test_a_car_that_does_not_resume_is_told_and_so_is_its_waking():
     assert await desk.run(1200) == [("manager", "The car at C0/1 did not resume after a pause.")]
     car.min_a = 6
     assert await desk.run(600) == [("manager", "The car at C0/1 no longer needs waking.")]
+
+
+async def test_an_overload_is_told_by_default_and_at_once():
+    desk = Desk(MANAGER)
+    desk.stale(True)
+    desk.rig.emit(AlarmChanged("overload", "main", ""))
+    ((to, body),) = await desk.run(10)
+    assert (to, "overload" in body, "meter" in body) == ("manager", True, False)
 
 
 async def test_an_outage_is_one_message_and_its_end_another():
@@ -145,6 +154,10 @@ def test_every_documented_alarm_can_be_chosen():
     table = page.partition("| Kind | Cause |")[2].partition("\n\n")[0]
     kinds = re.findall(r"`(\w+)`", " ".join(re.findall(r"^\|(.*?)\|", table, re.MULTILINE)))
     assert set(kinds) == set(get_args(AlarmKind))
+
+
+def test_every_kind_of_alarm_has_its_words():
+    assert {each.kind for each in WORDINGS.values()} == set(TITLES) == set(get_args(AlarmKind))
 
 
 def test_every_alarm_that_the_daemon_names_can_be_chosen():

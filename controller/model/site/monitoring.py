@@ -10,6 +10,7 @@ from controller.texts.choice import Language
 AlarmKind = Literal[
     "shortfall", "car_asleep", "unknown_tag", "unlisted_connector", "charger_offline",
     "connector_faulted", "limit_not_taken", "fallback_refused", "limit_ignored", "released",
+    "charger_flapping", "overload", "reserve_too_low", "meter_frozen", "meter_miswired",
     "meter_stale", "meter_impossible", "meter_phase_missing", "meter_link", "meter_payload",
     "battery_silent", "battery_link", "setpoint_not_taken", "setpoint_ignored",
     "discharge_not_followed",
@@ -25,7 +26,10 @@ class Recipient(Section):
     """Hears of this resident's car alone. None is a manager."""
     language: Language | None = None
     alarms: tuple[Literal[AlarmKind, "all"], ...] = Field(
-        default=("shortfall", "car_asleep", "charger_offline", "meter_stale", "battery_silent"),
+        default=(
+            *("overload", "shortfall", "car_asleep", "charger_offline"),
+            *("meter_stale", "meter_frozen", "meter_miswired", "battery_silent"),
+        ),
         min_length=1,
     )
 

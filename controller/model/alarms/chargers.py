@@ -1,0 +1,125 @@
+"""What the alarms about cars and chargers say."""
+
+from controller.model.alarms.wording import Wording
+from controller.texts import N_
+
+WORDINGS = {
+    "shortfall": Wording(
+        "shortfall",
+        N_("The car at {subject} will be {kwh:.1f} kWh short at {time}."),
+        N_("It gets all the power that it can until then."),
+        N_("Tell its driver, who may leave later or charge elsewhere."),
+    ),
+    "car_asleep": Wording(
+        "car_asleep",
+        N_("The car at {subject} did not resume after a pause."),
+        N_("Unless it is full, it will not be ready."),
+        N_(
+            "Ask its driver to wake it or to plug it in again. If it happens often, set "
+            "never_pause for that resident."
+        ),
+    ),
+    "discharge_not_followed": Wording(
+        "discharge_not_followed",
+        N_("The car at {subject} does not give energy back as it is told: {fault}."),
+        N_("It is still charged, and the plan goes on without its discharge."),
+        N_("Check that the car and the charger both allow discharging."),
+    ),
+    "unknown_tag": Wording(
+        "unknown_tag",
+        N_("The session on {subject} has no tag that belongs to a resident."),
+        N_("The car gets no current."),
+        N_("Give the tag to its resident, or stop the session and start it for them."),
+    ),
+    "unlisted_connector": Wording(
+        "unlisted_connector",
+        N_("A session started on {subject}, which the site file does not list."),
+        N_("Nothing limits that car, so it can overload its circuit."),
+        N_("Correct the charger's number of connectors in the site file, and reload it."),
+    ),
+    "charger_offline": Wording(
+        "charger_offline",
+        N_("Charger {subject} is not connected."),
+        N_(
+            "A car there charges at its fallback current. That room is kept for it, which leaves "
+            "less for the other cars."
+        ),
+        N_(
+            "Check its power and its network. If it is gone for good, take it out of the site file."
+        ),
+    ),
+    "charger_offline_holding_up": Wording(
+        "charger_offline",
+        N_("Charger {subject} is not connected."),
+        N_(
+            "A car there charges at its fallback current. That room is kept for it, and the "
+            "others' fallbacks cannot rise until it has taken a lower one."
+        ),
+        N_(
+            "Check its power and its network. If it is gone for good, take it out of the site file."
+        ),
+    ),
+    "charger_flapping": Wording(
+        "charger_flapping",
+        N_("Charger {subject} keeps losing its connection and coming back."),
+        N_("Room is kept for it as if it were offline, so cars may charge more slowly."),
+        N_(
+            "Check its network cable or its Wi-Fi signal, and that no other charger uses the same "
+            "id."
+        ),
+    ),
+    "connector_faulted": Wording(
+        "connector_faulted",
+        N_("Connector {subject} reports a fault."),
+        N_("A car there may not charge."),
+        N_("Unplug the car and restart the charger. If the fault stays, call the installer."),
+    ),
+    "connector_faulted_with_code": Wording(
+        "connector_faulted",
+        N_("Connector {subject} reports a fault, with the code {error}."),
+        N_("A car there may not charge."),
+        N_(
+            "Look the code up in the charger's manual. Unplug the car and restart the charger, and "
+            "if the fault stays, give the code to the installer."
+        ),
+    ),
+    "limit_refused": Wording(
+        "limit_not_taken",
+        N_("The charger at {subject} refuses its limits."),
+        N_("Room is kept for all that it may draw, so the other cars charge more slowly."),
+        N_(
+            "Switch on smart charging in the charger, switch off its own load management, and run "
+            "its test."
+        ),
+    ),
+    "limit_unanswered": Wording(
+        "limit_not_taken",
+        N_("The charger at {subject} does not answer when it is sent a limit."),
+        N_("Room is kept for all that it may draw, so the other cars charge more slowly."),
+        N_("Check its network, and restart it."),
+    ),
+    "fallback_refused": Wording(
+        "fallback_refused",
+        N_(
+            "The charger at {subject} refuses its fallback, the limit that it should keep by "
+            "itself."
+        ),
+        N_("A car that plugs in there is unlimited until fairamp has sent it a limit."),
+        N_("Switch on smart charging in the charger, clear its profiles, or update its firmware."),
+    ),
+    "limit_ignored": Wording(
+        "limit_ignored",
+        N_("The car at {subject} draws more than the limit that its charger accepted."),
+        N_(
+            "It counts at its maximum until it is seen to obey, so the other cars charge more "
+            "slowly."
+        ),
+        N_("Clear the charger's profiles, switch off its own load management, and run its test."),
+    ),
+    "released": Wording(
+        "released",
+        N_("Charger {subject} is released, so nothing limits it."),
+        N_("It counts at its maximum, which leaves less for the other cars."),
+        N_("Take it off the site, or adopt it again."),
+    ),
+}

@@ -1,0 +1,96 @@
+"""What the alarms about prices, files and fairamp itself say."""
+
+from controller.model.alarms.wording import Wording
+from controller.texts import N_
+
+WORDINGS = {
+    "series_file": Wording(
+        "series_file",
+        N_("The file {subject} cannot be used."),
+        N_("Cars are planned on its last good content, if there was any."),
+        N_("Correct the file. fairamp reads it again by itself."),
+    ),
+    "prices_ended": Wording(
+        "prices_ended",
+        N_("The known prices have run out."),
+        N_("Cars are planned on a guess from the last known day, which may cost more."),
+        N_("Add prices to the series file, or check the price feed."),
+    ),
+    "feed_stale": Wording(
+        "feed_stale",
+        N_("The data from {subject} is out of date."),
+        N_("Cars are planned on other data or on an estimate, which may cost more."),
+        N_("Check the internet connection, and that source's address and key."),
+    ),
+    "planner_failed": Wording(
+        "planner_failed",
+        N_("The planner could not make a plan."),
+        N_("Cars go on charging, by the last plan or by urgency, which may cost more."),
+        N_(
+            "fairamp tries again by itself. If this lasts, check the machine's free memory and "
+            "report it with a support bundle."
+        ),
+    ),
+    "site_file": Wording(
+        "site_file",
+        N_("The site file has a mistake, so it was not reloaded."),
+        N_("Cars charge as before, by the last good site file."),
+        N_(
+            "Correct the file and reload it. Do not restart fairamp before that, since it would "
+            "not start."
+        ),
+    ),
+    "restart_needed": Wording(
+        "restart_needed",
+        N_("The site file changes {detail}, which fairamp reads only when it starts."),
+        N_("Cars charge as before, with the old values."),
+        N_("Restart fairamp. Cars go on charging meanwhile."),
+    ),
+    "ledger": Wording(
+        "ledger",
+        N_("The ledger cannot be written."),
+        N_("Cars go on charging, and their sessions are kept in memory until it can."),
+        N_(
+            "Free some space or check the disk. Do not restart fairamp until this alarm has closed."
+        ),
+    ),
+    "backup": Wording(
+        "backup",
+        N_("The ledger could not be backed up."),
+        N_("Charging is not affected, but a broken disk would lose the recent sessions."),
+        N_("Check that the folder for backups can be written and has room."),
+    ),
+    "billing": Wording(
+        "billing",
+        N_("A month that is due could not be closed."),
+        N_("Charging is not affected. That month's statements stay provisional."),
+        N_("Open that month's bill, and correct what its notes name."),
+    ),
+    "clock": Wording(
+        "clock",
+        N_("The system's date is behind the last time known, so fairamp counts on from that."),
+        N_("Cars may charge at the wrong hours and be ready late."),
+        N_("Check the network and the time service, or set the date."),
+    ),
+    "mqtt": Wording(
+        "mqtt",
+        N_("The link to the MQTT broker at {subject} does not work."),
+        N_("Cars go on charging, but meters, prices and commands that come by MQTT are not heard."),
+        N_("Check that the broker runs, and its address, user and password in the site file."),
+    ),
+    "notify": Wording(
+        "notify",
+        N_("A notification to {subject} could not be sent."),
+        N_("Charging is not affected, but that recipient is not told of alarms."),
+        N_(
+            "Check that address in the site file, and the internet connection. fairamp tries again "
+            "by itself."
+        ),
+    ),
+    "watchdog": Wording(
+        "watchdog",
+        N_("The pings to the outside watchdog fail."),
+        N_("Charging is not affected, but the watchdog may report fairamp as down."),
+        N_("Check the watchdog's address in the site file, and the internet connection."),
+    ),
+}

@@ -1,0 +1,58 @@
+"""The kinds of alarm, and the three sentences that each alarm has."""
+
+from typing import NamedTuple
+
+from controller.texts import N_
+
+
+class Wording(NamedTuple):
+    """Each sentence may use {subject} and the alarm's values."""
+
+    kind: str
+    happened: str
+    effect: str
+    """What it means for the cars."""
+    advice: str
+
+
+TITLES = {
+    "shortfall": N_("Will fall short"),
+    "car_asleep": N_("Car asleep"),
+    "discharge_not_followed": N_("Not giving back"),
+    "unknown_tag": N_("Unknown tag"),
+    "unlisted_connector": N_("Unlisted connector"),
+    "charger_offline": N_("Offline"),
+    "charger_flapping": N_("Keeps reconnecting"),
+    "connector_faulted": N_("Fault"),
+    "limit_not_taken": N_("Limit not taken"),
+    "fallback_refused": N_("Fallback refused"),
+    "limit_ignored": N_("Limit ignored"),
+    "released": N_("Released"),
+    "overload": N_("Overload"),
+    "reserve_too_low": N_("Reserve too low"),
+    "meter_stale": N_("Meter silent"),
+    "meter_frozen": N_("Meter frozen"),
+    "meter_miswired": N_("Meter miswired"),
+    "meter_impossible": N_("Meter not believed"),
+    "meter_phase_missing": N_("Phase missing"),
+    "meter_link": N_("Meter unreachable"),
+    "meter_payload": N_("Meter unreadable"),
+    "battery_silent": N_("Battery silent"),
+    "battery_link": N_("Battery unreachable"),
+    "setpoint_not_taken": N_("Setpoint not taken"),
+    "setpoint_ignored": N_("Setpoint ignored"),
+    "series_file": N_("Series file"),
+    "prices_ended": N_("No more prices"),
+    "feed_stale": N_("Feed out of date"),
+    "planner_failed": N_("No plan"),
+    "site_file": N_("Site file"),
+    "restart_needed": N_("Restart needed"),
+    "ledger": N_("Ledger"),
+    "backup": N_("Backup"),
+    "billing": N_("Bills"),
+    "clock": N_("Clock"),
+    "mqtt": N_("MQTT"),
+    "notify": N_("Notification"),
+    "watchdog": N_("Watchdog"),
+}
+"""By kind. The kinds are public: the API, the metrics and the site file name them."""
