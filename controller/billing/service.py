@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import NamedTuple, TypeVar
 
 import structlog
+from controller.ledger.store import SessionStore
 
 from controller.billing.biller import Biller, biller
 from controller.billing.rules.documents import Interval, Json
@@ -15,7 +16,6 @@ from controller.billing.store.prices import keep_prices
 from controller.billing.store.sessions import first_start
 from controller.billing.supply_history import priced_circuits
 from controller.control.running import RunningEngine
-from controller.ledger.book import Book
 from controller.ledger.ledger import Ledger
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged
@@ -103,7 +103,7 @@ class BillingService:
         now, forecast = self._clock.now(), self._control.engine.building.forecast
         circuits = priced_circuits(self.site)
 
-        def keep(book: Book) -> None:
+        def keep(book: SessionStore) -> None:
             since = now - past_s
             if past_s > HOUR_S:
                 since = min(max(since, first_start(book.db) or now), now)

@@ -88,8 +88,8 @@ def _change(
     """In the ledger itself, or through the daemon that holds it."""
     from controller.billing.biller import Biller
     from controller.ledger import schema
-    from controller.ledger.book import Book
     from controller.ledger.ledger import locked
+    from controller.ledger.store import SessionStore
 
     file = site.site.state_dir / schema.FILE_NAME
     with schema.explained(file), ExitStack() as stack:
@@ -105,7 +105,7 @@ def _change(
             Remote(path).ask("POST", f"bills/{route}", body)
             return
         db = stack.enter_context(closing(schema.connect(file)))
-        with Book(db).transaction(durable=True):
+        with SessionStore(db).transaction(durable=True):
             work(Biller(db, site, time.time()))
 
 

@@ -1,7 +1,5 @@
 """Remembers the connectors that ignore their limits, so that a restart does not absolve them."""
 
-import asyncio
-
 from controller.control.engine import Engine
 from controller.ledger.ledger import Ledger
 from controller.model.events import ChargerDistrusted, ConnectorId
@@ -33,5 +31,4 @@ class Distrust:
                 self._store(str(connector), list(connector) if distrusted else None)
 
     def _store(self, key: str, value: object) -> None:
-        stored = self._ledger.submit(lambda book: book.remember(KIND, key, value), durable=True)
-        stored.add_done_callback(asyncio.Future.exception)  # The ledger has its own alarm.
+        self._ledger.writes.remember(KIND, key, value)

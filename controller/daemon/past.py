@@ -1,6 +1,5 @@
 """Stores what the engine records of the past, and tells it to each fresh engine."""
 
-import asyncio
 from collections.abc import Collection
 from datetime import datetime, timedelta, tzinfo
 from operator import attrgetter
@@ -8,6 +7,7 @@ from operator import attrgetter
 from controller.daemon.control import ControlLoop
 from controller.ledger.ledger import Ledger
 from controller.ledger.past import Days, key_of, quarters_in, with_quarter
+from controller.ledger.write_queue import Write
 from controller.model.events import Event, PastRecalled, SessionEnded
 from controller.model.history import PastSession, Quarter
 from controller.model.site import Site
@@ -83,9 +83,8 @@ class Past:
         for session in sessions:
             self._add_session(session)
         days = self._add_quarters([each for each in taken if isinstance(each, Quarter)])
-        stored = self._ledger.submit(lambda book: book.past.store(sessions, days))
-        # If it fails, the next quarter-hour writes its whole day again.
-        stored.add_done_callback(asyncio.Future.exception)
+        write = Write(lambda store: store.past.store(sessions, days))
+        self._ledger.writes.add(write, None if sessions else ("quarters", *days))
 
     def _sessions_of(self, residents: Collection[str]) -> tuple[PastSession, ...]:
         now = self._clock.now()

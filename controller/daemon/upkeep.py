@@ -75,12 +75,7 @@ class Upkeep:
             return
         if correction := clock.correction:
             self._tell_book(None)
-            try:
-                await self._ledger.submit(
-                    lambda book: book.repair_times(doubt, *correction), durable=True
-                )
-            except NotStoredError:
-                return  # Tried again at the next check.
+            self._ledger.keep(lambda store: store.repair_times(doubt, *correction), durable=True)
             log.info("the clock is right again", step_s=round(correction.step_s))
         self._doubt = None
         self._set_alarm("clock", None)
@@ -93,8 +88,7 @@ class Upkeep:
             self._set_alarm("clock", UNTRUSTED)
 
     def _tell_book(self, doubt: Doubt | None) -> None:
-        told = self._ledger.submit(lambda book: setattr(book, "doubt", doubt))
-        told.add_done_callback(asyncio.Future.exception)
+        self._ledger.keep(lambda store: setattr(store, "doubt", doubt))
 
     def _set_alarm(self, kind: str, message: str | None) -> None:
         if self._alarms.get(kind, "") != message:

@@ -11,6 +11,7 @@ from controller.ledger.register import FROM_ZERO_REACH, advanced, anchored, clos
 from controller.ledger.session import Session, billed_time
 from controller.ledger.settling import MARGIN, settle
 from controller.ledger.tables import NEAR, Tables
+from controller.model.events import ConnectorId
 from controller.model.reports import Reading, Stop, Transaction
 from controller.model.times import quarter_start
 
@@ -30,6 +31,23 @@ class Discharges:
     def __init__(self, db: sqlite3.Connection, tables: Tables) -> None:
         self._db = db
         self._tables = tables
+        self._open: dict[ConnectorId, Session] | None = None
+
+    def forget(self) -> None:
+        self._open = None
+
+    @property
+    def running(self) -> dict[ConnectorId, Session]:
+        """By connector, the export register of the last session in which it was read while open."""
+        if self._open is None:
+            found = filter(None, map(self._load, self._tables.running.values()))
+            self._open = {each.place: each for each in found}
+        return self._open
+
+    def resume(self, session: Session) -> None:
+        """Go on from an entry of another store's `running`."""
+        self._put(session.id, session.read_at, session.energy_wh)
+        self._save(session)
 
     def total_wh(self, session: int) -> int:
         return self._db.execute(f"SELECT {TOTAL_WH.format('?')}", (session,)).fetchone()[0] or 0
@@ -77,6 +95,8 @@ class Discharges:
 
     def _save(self, session: Session) -> None:
         self._db.execute(SAVE, (session.id, *(getattr(session, name) for name in COLUMNS)))
+        if session.ended_at is None:
+            self.running[session.place] = session
         if session.settled_wh:
             total_wh = max(session.energy_wh + session.settled_wh, 0)
             self._db.execute(

@@ -11,10 +11,10 @@ from typing import Any, TypeVar
 from numpy.typing import NDArray
 
 from controller.ledger import schema
-from controller.ledger.book import recall
 from controller.ledger.discharge import TOTAL_WH
 from controller.ledger.past import recorded
 from controller.ledger.residents import stored_register
+from controller.ledger.store import recall
 from controller.ledger.tables import Tables
 from controller.model.times import format_time
 

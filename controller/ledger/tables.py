@@ -14,6 +14,7 @@ INSERT = (
     f"VALUES ({', '.join('?' * len(Session._fields))})"
 )
 HERE = "charger = ? AND connector = ?"
+NEWEST = f"SELECT max(id) FROM session INDEXED BY session_by_start WHERE {HERE}"
 NEAR = 16
 """How many sessions on either side a report is compared with, so that history costs nothing."""
 
@@ -27,10 +28,11 @@ class Tables:
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
         self._open: dict[ConnectorId, Session] | None = None
+        self._ended: dict[ConnectorId, tuple[Session, ...]] | None = None
 
     def forget(self) -> None:
         """Call when the rows may differ from what this has seen of them."""
-        self._open = None
+        self._open = self._ended = None
 
     @property
     def running(self) -> dict[ConnectorId, Session]:
@@ -38,6 +40,18 @@ class Tables:
         if self._open is None:
             self._open = {each.place: each for each in self.select("ended_at IS NULL")}
         return self._open
+
+    @property
+    def ended(self) -> dict[ConnectorId, tuple[Session, ...]]:
+        """Of each connector's ended sessions, the last to start and the last to be heard of."""
+        if self._ended is None:
+            self._ended = {}
+            ended = f"SELECT id FROM session WHERE {HERE} AND ended_at IS NOT NULL"
+            query = f"id = ({ended} ORDER BY started_at DESC, id DESC LIMIT 1) OR id = ({NEWEST})"
+            for place in self._db.execute("SELECT DISTINCT charger, connector FROM session"):
+                for session in self.select(f"{query} ORDER BY started_at DESC", *place, *place):
+                    self._note_ended(session, session)
+        return self._ended
 
     def select(self, where: str, *values: object) -> list[Session]:
         return [Session(*row) for row in self._db.execute(f"{SELECT} WHERE {where}", values)]
@@ -104,6 +118,7 @@ class Tables:
             del running[before.place]
         if session.ended_at is None:
             running[session.place] = session
+        self._note_ended(before, session)
         moved = not before or (before.first_wh, before.begun) != (session.first_wh, session.begun)
         if moved or not was_open or session.ended_at is not None:
             self._settle(session.place, session.started_at)
@@ -160,6 +175,17 @@ class Tables:
         if place.number == 0:  # These may each be on another meter.
             return Settlement()
         return settle(self.select(HERE, *place), self.marks(place, -inf, inf))
+
+    def _note_ended(self, before: Session | None, session: Session) -> None:
+        if self._ended is None or (session.ended_at is None and not (before and before.ended_at)):
+            return
+        if before:
+            others = self._ended.get(before.place, ())
+            self._ended[before.place] = tuple(each for each in others if each.id != session.id)
+        if session.ended_at is not None:
+            others = self._ended.get(session.place, ())
+            later = [each for each in others if each.started_at > session.started_at]
+            self._ended[session.place] = (*later[:1], session)
 
     def _settle(self, place: ConnectorId, at: float) -> None:
         """Settle the sessions that a change to one that started then can touch."""

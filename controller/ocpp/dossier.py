@@ -44,7 +44,7 @@ class Host(Protocol):
     def emit(self, event: Event) -> None: ...
 
     async def report(self, charger: str, report: Report) -> Receipt:
-        """Store the report and tell the engine. Raises NotStoredError."""
+        """Store the report and tell the engine. Raises NotStoredError if it was not kept."""
 
     def is_adopted(self, charger: str) -> bool: ...
 
@@ -54,7 +54,7 @@ class Host(Protocol):
     def dossier(self, charger: str) -> "Dossier": ...
 
     def remember(self, kind: str, key: str, value: Any) -> Awaitable[bool]:
-        """Begins at once, and need not be awaited. False if the ledger could not store it."""
+        """Begins at once, and need not be awaited. False if it must wait for the disk."""
 
 
 @dataclass(slots=True)
@@ -233,11 +233,11 @@ class Dossier:
         highest = old.highest(fallback) if old else fallback
         if highest == old:
             return True
-        if await self._store_default(connector, highest):
+        # With no record nothing is counted on, and any default is better than none.
+        if await self._store_default(connector, highest) or old is None:
             self.fallbacks[connector] = highest
             return True
-        # With no record nothing is counted on, and any default is better than none.
-        return old is None
+        return False
 
     def confirm_default(self, connector: int, fallback: Fallback) -> None:
         if connector in self.fallbacks and self.fallbacks[connector] != fallback:

@@ -83,4 +83,4 @@ class Keyring:
 
     def _store_soon(self) -> None:
         known = dict(self._known)
-        self._records.store_soon(lambda book: store_credentials(book.db, known))
+        self._records.store_soon(lambda book: store_credentials(book.db, known), "credentials")

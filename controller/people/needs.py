@@ -18,7 +18,6 @@ from controller.model.events import ConnectorId, Need, NeedDeclared
 from controller.model.json_fields import Fields, flag, future, given, number
 from controller.model.preferences import Preferences
 from controller.model.problem import Objective
-from controller.model.reports import NotStoredError
 from controller.model.times import Clock, format_time
 from controller.people.preferences import PreferenceService
 
@@ -106,10 +105,7 @@ class NeedService:
         log.info("need", connector=str(connector), keys=list(fields))
 
     async def _store(self, connector: ConnectorId, session: int, need: Need) -> None:
-        try:
-            await self._hub.store_need(session, need)
-        except NotStoredError as error:
-            raise InputError("ledger", f"the need could not be stored: {error}") from error
+        await self._hub.store_need(session, need)
         self._open_session(connector, session)
         self._control.emit(NeedDeclared(connector, need))
 

@@ -9,9 +9,10 @@ from functools import partial
 from math import inf
 
 import structlog
+from controller.ledger.store import SessionStore
+from controller.ledger.write_queue import Write
 
 from controller.control.running import RunningEngine
-from controller.ledger.book import Book
 from controller.ledger.ledger import Ledger
 from controller.ledger.residents import stored_register
 from controller.model.errors import InputError
@@ -74,7 +75,7 @@ class Registry:
     async def change(
         self,
         edit: Callable[[ResidentRegister], ResidentRegister],
-        also: Callable[[Book, ResidentRegister], None] | None = None,
+        also: Callable[[SessionStore, ResidentRegister], None] | None = None,
     ) -> None:
         """In force when it returns. `also` is given the old register. Raises InputError."""
         # Once stored, it must take effect, even if the caller has gone.
@@ -89,13 +90,13 @@ class Registry:
     async def _change(
         self,
         edit: Callable[[ResidentRegister], ResidentRegister],
-        also: Callable[[Book, ResidentRegister], None] | None,
+        also: Callable[[SessionStore, ResidentRegister], None] | None,
     ) -> None:
         async with self.turn:
             old, filed, now = self.register, self.filed, self.now()
             new = edit(old)
 
-            def write(book: Book) -> None:
+            def write(book: SessionStore) -> None:
                 if also:
                     also(book, old)
                 store_change(book, old, new, filed, now)
@@ -111,15 +112,15 @@ class Registry:
         if not isinstance(event, SessionStarted):
             return
 
-        def correct_owner(book: Book) -> None:
+        def correct_owner(book: SessionStore) -> None:
             restamp(book, stored_register(book.db), event.session)
 
-        def tell(job: asyncio.Future[list[SessionIdentified]]) -> None:
-            for each in () if job.exception() else job.result():
+        def tell(write: Write) -> None:
+            for each in write.result or ():
                 self._control.emit(each)
 
         if self.register.next_change(event.start) <= self.now():
-            self.records.store_soon(partial(_new_owners, correct_owner)).add_done_callback(tell)
+            self.records.store_soon(partial(_new_owners, correct_owner)).on_done = tell
 
     def _put_in_force(self) -> None:
         now = self.now()
@@ -141,7 +142,9 @@ class Registry:
         self.records.store_soon(lambda book: store_change(book, old, new, filed, now))
 
 
-def _new_owners(write: Callable[[Book], None], book: Book) -> list[SessionIdentified]:
+def _new_owners(
+    write: Callable[[SessionStore], None], book: SessionStore
+) -> list[SessionIdentified]:
     """Of the open sessions that the write hands to another, or to nobody."""
     before = {each.id: each.resident for each in book.running.values()}
     write(book)

@@ -1,20 +1,17 @@
 """What the office writes to the ledger without waiting, and what it must wait for."""
 
-import asyncio
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Hashable
+from typing import TypeVar
 
-import structlog
-
-from controller.ledger.book import Book
 from controller.ledger.ledger import Ledger
+from controller.ledger.store import SessionStore
+from controller.ledger.write_queue import Write
 from controller.model.errors import InputError
 from controller.model.reports import NotStoredError
 from controller.model.times import Clock
 from controller.people.store import audit
 from controller.texts import Text
 
-log = structlog.get_logger()
 T = TypeVar("T")
 LONGEST_DETAIL = 300
 
@@ -24,11 +21,11 @@ class PeopleWriter:
         self._ledger = ledger
         self._clock = clock
 
-    async def read(self, work: Callable[[Book], T]) -> T:
+    async def read(self, work: Callable[[SessionStore], T]) -> T:
         """After every write so far. Only for what is quick: chargers' frames wait behind it."""
         return await self._ledger.submit(work)
 
-    async def store(self, work: Callable[[Book], T]) -> T:
+    async def store(self, work: Callable[[SessionStore], T]) -> T:
         """Raises InputError."""
         try:
             return await self._ledger.submit(work, durable=True)
@@ -37,11 +34,9 @@ class PeopleWriter:
                 "ledger", Text("the change could not be stored: {error}", error=error)
             ) from error
 
-    def store_soon(self, work: Callable[[Book], T], *, durable: bool = True) -> asyncio.Future[T]:
-        """For what must go on although the disk is full."""
-        job = self._ledger.submit(work, durable=durable)
-        job.add_done_callback(_warn)
-        return job
+    def store_soon(self, work: Callable[[SessionStore], object], key: Hashable = None) -> Write:
+        """For what must go on although the disk is full. It is written when the disk allows."""
+        return self._ledger.writes.add(Write(work, durable=True), key)
 
     def audit(
         self, role: str, who: str, action: str, detail: str = "", resident: str | None = None
@@ -50,9 +45,5 @@ class PeopleWriter:
         # A Text that needs no mending stays one, so that it can be translated.
         detail = detail if storable == detail else storable
         entry = audit.AuditRecord(self._clock.now(), role, who, action, resident, detail)
-        self.store_soon(lambda book: audit.append(book.db, entry), durable=False)
-
-
-def _warn(job: asyncio.Future[Any]) -> None:
-    if error := job.exception():
-        log.warning("a change to people's records was not stored", cause=str(error))
+        if not self._ledger.writes.is_crowded:  # The chargers' reports need the memory more.
+            self._ledger.keep(lambda book: audit.append(book.db, entry))

@@ -22,7 +22,6 @@ log = structlog.get_logger()
 
 LOOK_GAP_S = 1
 """A look sums over every car, so not each charger's reading makes one."""
-MOST_UNSTORED = 10_000
 SITE_FILE = "site file"
 
 
@@ -31,7 +30,6 @@ class ActiveSignals:
         self._control, self._ledger, self._clock = control, ledger, clock
         self._witness = ComplianceRecorder()
         self._unstored: dict[int, Signal] = {}
-        self._storing = asyncio.Lock()
         self._last_id = 0
         self._reading: tuple[float | None, float] = None, 0
         self.standing: list[Signal] = []
@@ -80,26 +78,17 @@ class ActiveSignals:
             self._unstored[signal.id] = signal._replace(ended_at=self._clock.now(), ended_by=by)
 
     async def store(self) -> bool:
-        """Whether all is on disk. What is not, is tried again with the next call."""
-        async with self._storing:
-            changed, sights = self._unstored, dict(self._witness.sights)
-            if not (changed or sights):
-                return True
-            self._unstored = {}
-            self._witness.sights.clear()
-            stored = self._ledger.submit(
-                lambda book: store.store(book.db, changed.values(), sights), durable=bool(changed)
-            )
-            try:
-                await stored
-            except NotStoredError as error:
-                log.warning("signals hold, but are not on disk", cause=str(error))
-                self._unstored = changed | self._unstored
-                for key, seen in sights.items():
-                    self._witness.sights[key].add(seen)
-                self._shed_load()
-                return False
-            return True
+        """Whether all is on disk. What is not, is written when the disk allows."""
+        changed, sights, writes = self._unstored, dict(self._witness.sights), self._ledger.writes
+        self._unstored = {}
+        self._witness.sights.clear()
+        # The chargers' reports need the memory more, if the disk stays away for that long.
+        if not (changed or sights) or writes.is_crowded:
+            return not writes.lag
+        write = self._ledger.keep(
+            lambda book: store.store(book.db, changed.values(), sights), durable=bool(changed)
+        )
+        return await self._ledger.stored(write)
 
     async def prune(self) -> None:
         now = self._clock.now()
@@ -109,6 +98,7 @@ class ActiveSignals:
     async def evidence(self, first: date | None, last: date | None) -> list[Json]:
         self.look()
         await self.store()
+        await self._ledger.submit(lambda _: None)  # It follows every earlier write.
         folder, zone, now = self._ledger.state_dir, self._control.site.zone, self._clock.now()
         return await asyncio.to_thread(list_signals, folder, zone, first, last, now)
 
@@ -121,11 +111,3 @@ class ActiveSignals:
         for cap in begun:
             if cap not in entered:
                 self.add("timetable", SITE_FILE, cap)
-
-    def _shed_load(self) -> None:
-        """A disk that stays full must not fill the memory too."""
-        for id in list(self._unstored)[:-MOST_UNSTORED]:
-            if self._unstored[id] not in self.standing:
-                del self._unstored[id]
-        for key in list(self._witness.sights)[:-MOST_UNSTORED]:
-            del self._witness.sights[key]

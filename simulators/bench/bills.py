@@ -22,8 +22,8 @@ from controller.billing.rules.months import shifted, span_of
 from controller.config.loading import load_site
 from controller.config.raw_tables import validated
 from controller.ledger import schema
-from controller.ledger.book import Book
 from controller.ledger.session import Driver
+from controller.ledger.store import SessionStore
 from controller.model.reports import Reading, Start, Stop
 from controller.model.site import Site
 from controller.model.tariff_calendar import quarters
@@ -51,7 +51,10 @@ def year(strategy: Strategy) -> Iterator[str]:
     charges = play(scenario, strategy)
     cost = (judge(scenario, charges).cost_per_kwh or 0) * sum(c.delivered_kwh for c in charges)
     with closing(schema.connect(Path(":memory:"))) as db:
-        book, registers = Book(db), dict.fromkeys((v.connector for v in scenario.visits), 10**6)
+        book, registers = (
+            SessionStore(db),
+            dict.fromkeys((v.connector for v in scenario.visits), 10**6),
+        )
         for visit, charge in zip(scenario.visits, charges, strict=True):
             with book.transaction(durable=False):
                 registers[visit.connector] = _meter(book, visit, charge, registers[visit.connector])
@@ -74,7 +77,7 @@ def year(strategy: Strategy) -> Iterator[str]:
         yield "the bills differ from the cars' cost by more than their rounding"
 
 
-def _meter(book: Book, visit: Visit, charge: Charge, first_wh: int) -> int:
+def _meter(book: SessionStore, visit: Visit, charge: Charge, first_wh: int) -> int:
     """With a reading at each quarter-hour. Returns the register at the end."""
     start, end = visit.record.arrival, visit.record.departure
     instants = np.append(quarters(start, end)[1:], end)
@@ -96,7 +99,7 @@ def speed(folder: Path) -> Iterator[str]:
     with closing(schema.connect(folder / schema.FILE_NAME)) as db:
 
         def close(month: str) -> Json:
-            with Book(db).transaction(durable=False):
+            with SessionStore(db).transaction(durable=False):
                 return Biller(db, site, now).close(month)
 
         def bill() -> Json:
@@ -105,7 +108,7 @@ def speed(folder: Path) -> Iterator[str]:
 
         for number in range(MONTHS):
             month = shifted(FIRST_MONTH, number)
-            with Book(db).transaction(durable=False):
+            with SessionStore(db).transaction(durable=False):
                 _fill(db, span_of(month, site.zone), registers, number >= MONTHS - SAMPLED_MONTHS)
             if month != last:
                 close(month)
@@ -113,7 +116,7 @@ def speed(folder: Path) -> Iterator[str]:
         print(f"## {CONNECTORS} connectors, {sessions} sessions in {MONTHS} months\n")
         print("| What | CPU s | Wall s |\n" + "|---" * 3 + "|")
         yield from _timed("The bill of an open month", bill)
-        with Book(db).transaction(durable=False):
+        with SessionStore(db).transaction(durable=False):
             late = "UPDATE session SET settled_wh = 500 WHERE id % 3000 = 0 AND started_at > ?"
             db.execute(late, (now - 365 * DAY_S,))
         yield from _timed("The same, with late data in each month of a year", bill)

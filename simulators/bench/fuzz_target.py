@@ -1,4 +1,4 @@
-"""Frames through parsing, dialect, desk, ledger and engine, with no socket and no safety net."""
+"""Frames through parsing, dialect, ledger and engine, with no socket and no safety net."""
 
 import json
 from collections.abc import Iterable
@@ -9,11 +9,12 @@ from sqlite3 import Connection
 from ocpp.exceptions import OCPPError
 from ocpp.messages import Call, MessageType, get_validator
 
+from controller.chargers.transactions import TransactionProcessor
 from controller.control import views
 from controller.control.engine import Engine
-from controller.daemon.chargers.desk import Desk, Entry, needs_book
 from controller.ledger import schema
-from controller.ledger.book import Book
+from controller.ledger.store import SessionStore
+from controller.ledger.write_queue import WriteQueue
 from controller.model.commands import SetFallback, SetLease
 from controller.model.events import ChargerOnline, CommandAnswered, ConnectorId, Outcome
 from controller.model.reports import Receipt, Report, Start, StatusReport
@@ -54,11 +55,14 @@ def play(subprotocol: str, said: Iterable[bytes]) -> None:
 
 class _Garage:
     def __init__(self, db: Connection, subprotocol: str) -> None:
-        self._book = Book(db)
-        self._desk = Desk(SITE)
+        self._book = SessionStore(db)
+        self._writes = WriteQueue(self._book)
         self._dialect = dialect_for(subprotocol)
         self._now = float(NOON)
         self._engine = Engine(SITE, self._now)
+        self._transactions = TransactionProcessor(
+            SITE, self._writes, lambda event: self._engine.handle(event, self._now), self._now
+        )
         self._transaction = TRANSACTION
         for charger in SITE.chargers:
             self._engine.handle(ChargerOnline(charger.id), self._now)
@@ -80,13 +84,9 @@ class _Garage:
             self._dialect.settings(self._dialect.answer(message))
 
     def tell(self, charger: str, report: Report) -> Receipt:
-        entry = Entry()
-        if needs_book(report):
-            with self._book.transaction(durable=False):
-                entry = self._desk.enter(self._book, charger, report, self._now)
-        events, receipt = self._desk.announce(charger, report, entry, self._now)
-        for event in events:
-            self._engine.handle(event, self._now)
+        reply = self._transactions.receive(charger, report, self._now)
+        self._writes.flush()
+        receipt = reply.receipt
         if isinstance(report, Start):
             # So a reading before the first start names the other charger's transaction.
             self._transaction = int(receipt.transaction or TRANSACTION)

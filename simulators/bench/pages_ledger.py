@@ -7,9 +7,9 @@ from random import Random
 
 from controller.billing.biller import Biller
 from controller.ledger import schema
-from controller.ledger.book import Book
 from controller.ledger.past import DAYS_KEPT, Days, key_of, with_quarter
 from controller.ledger.session import Ending, Session
+from controller.ledger.store import SessionStore
 from controller.ledger.tables import INSERT
 from controller.model.history import Quarter
 from controller.model.site import Site
@@ -22,7 +22,7 @@ OPENING_WH = 1000
 def fill(site: Site, days: int, now: float) -> None:
     site.site.state_dir.mkdir(parents=True, exist_ok=True)
     with closing(schema.connect(site.site.state_dir / schema.FILE_NAME)) as db:
-        book = Book(db)
+        book = SessionStore(db)
         with book.transaction(durable=False):
             for session, samples in _sessions(site, days, now):
                 db.execute(INSERT, session)

@@ -1,8 +1,8 @@
-"""The controller's process: the real engine, planner, desk and book, with no loop or socket."""
+"""The controller's process: the real engine, planner and ledger, with no loop or socket."""
 
 from collections import Counter
 from collections.abc import Awaitable, Callable
-from contextlib import closing, suppress
+from contextlib import closing
 from datetime import UTC
 from functools import cache
 from math import inf
@@ -10,12 +10,15 @@ from pathlib import Path
 from random import Random
 from typing import Any, NamedTuple
 
+from controller.chargers.booking import needs_fsync
+from controller.chargers.session_events import resumed
+from controller.chargers.transactions import TransactionProcessor
 from controller.control.engine import Engine
-from controller.daemon.chargers import desk
 from controller.daemon.chargers.dossiers import Dossiers, memory_of
 from controller.ledger import schema
-from controller.ledger.book import Book
 from controller.ledger.listing import sessions_in, unassigned_in
+from controller.ledger.store import SessionStore
+from controller.ledger.write_queue import WriteQueue
 from controller.model import events
 from controller.model.commands import SetBattery, SetFallback, SetLease, Solve, StopSession
 from controller.model.events import ConnectorId, Event, Need
@@ -32,10 +35,6 @@ SOLVER_TIMEOUT_S = 60
 MOST_STEPS_AT_ONE_INSTANT = 100
 
 DeviceCommand = SetLease | SetFallback | StopSession | SetBattery
-
-
-class _KilledError(Exception):
-    """The process died inside a transaction."""
 
 
 class Booking(NamedTuple):
@@ -89,7 +88,6 @@ class Host:
         self._db = schema.connect(Path(":memory:"))
         # Its random base would make two traces of one seed differ.
         self._db.execute("UPDATE ledger SET transaction_base = 1000")
-        self._book, self._desk = Book(self._db), desk.Desk(script.site)
         self._engine: Engine | None = None
         self._steps = Timer(agenda, self._step)
         self._stepped_at, self._steps_then = -inf, 0
@@ -103,9 +101,13 @@ class Host:
         site = self.site
         self._agenda.note("controller", "starts")
         self._engine = Engine(site, self._agenda.now, silence_s=BATTERY_SILENCE_S)
-        self._book, self._desk, self._dossiers = Book(self._db), desk.Desk(site), Dossiers(self)
+        self._book, self._dossiers = SessionStore(self._db), Dossiers(self)
+        self._writes, self._heard = WriteQueue(self._book), list[Event]()
+        self._transactions = TransactionProcessor(
+            site, self._writes, self._heard.append, self._agenda.now
+        )
         self._dossiers.recall(memory_of(self._book))
-        for event in desk.resumed(self._book):
+        for event in resumed(self._book):
             if isinstance(event, events.SessionStarted):
                 self._dossiers.resume(event)
             self.emit(event)
@@ -147,18 +149,16 @@ class Host:
 
     def report(self, charger: str, report: Report, need: Need | None = None) -> Receipt | None:
         """None if the process died before it answered."""
-        now, entry = self._agenda.now, desk.Entry()
-        doom = self.doom if self.doom and desk.needs_fsync(report) else None
-        if desk.needs_book(report):
-            with suppress(_KilledError), self._book.transaction(durable=False):
-                entry = self._desk.enter(self._book, charger, report, now)
-                if doom and doom.trouble is Trouble.CRASH_BEFORE_COMMIT:
-                    raise _KilledError
-        if doom:
+        reply = self._transactions.receive(charger, report, self._agenda.now)
+        if (doom := self.doom) and needs_fsync(report):
+            if doom.trouble is not Trouble.CRASH_BEFORE_COMMIT:
+                self._writes.commit(self._writes.take())
             self.mishaps[doom.trouble] += 1
             self.kill(doom.length_s)
             return None
-        announced, receipt = self._desk.announce(charger, report, entry, now)
+        self._writes.flush()
+        announced, receipt = self._heard.copy(), reply.receipt
+        self._heard.clear()
         for event in announced:
             self._dossiers.observe(charger, event)
             self.emit(event)

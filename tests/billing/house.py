@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 from controller.billing.biller import Biller
 from controller.config.raw_tables import validated
 from controller.ledger import schema
-from controller.ledger.book import Book
 from controller.ledger.past import key_of, with_quarter
 from controller.ledger.session import Driver
+from controller.ledger.store import SessionStore
 from controller.model.events import ConnectorId
 from controller.model.history import Quarter
 from controller.model.reports import Reading, Start, Stop
@@ -52,7 +52,7 @@ def site_of(prices=FIXED, flat=FLAT, **billing):
 class House:
     def __init__(self, *args, path=Path(":memory:"), site=None, **billing):
         self.site, self.db = site or site_of(*args, **billing), schema.connect(path)
-        self.book, self.now = Book(self.db), at("12-20")
+        self.book, self.now = SessionStore(self.db), at("12-20")
         self.registers = {}
 
     def __del__(self):

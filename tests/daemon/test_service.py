@@ -10,12 +10,10 @@ from controller.config.loading import load_site
 from controller.control import views
 from controller.control.engine import Engine
 from controller.daemon import control
-from controller.daemon.chargers.hub import ChargerHub
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged, CapSet, ConnectorId, Need
-from controller.model.reports import NotStoredError
 from controller.prices import service
 from tests.support.live import (
     ManualClock,
@@ -89,19 +87,6 @@ async def test_new_prices_in_the_file_change_the_limit(site, tmp_path, monkeypat
         await until(lambda: charger.limit == 0)
         write_prices(tmp_path, dear=0.01)
         await until(lambda: charger.limit)
-
-
-async def test_a_need_that_cannot_be_stored_is_refused(site, monkeypatch):
-    async def full_disk(*_):
-        raise NotStoredError("the disk is full")
-
-    monkeypatch.setattr(ChargerHub, "store_need", full_disk)
-    async with Daemon(site, SystemClock()) as daemon, bare_charger(daemon.ocpp_port) as charger:
-        await charger.boot()
-        await charger.plug_in()
-        with pytest.raises(InputError, match=r"ledger: .* the disk is full"):
-            await daemon.declare_need(CP01, Need(20))
-        assert not views.connector(daemon.engine, CP01, time.time())["session"]["declared"]
 
 
 @pytest.mark.parametrize("step_s", [-7200, 1800])

@@ -9,7 +9,7 @@ from dataclasses import replace
 import pytest
 
 from controller.ledger import matching
-from controller.ledger.book import Book
+from controller.ledger.store import SessionStore
 from controller.model.commands import Lease
 from controller.model.fallback import Fallback
 from controller.safety import defaults
@@ -117,21 +117,21 @@ def gives_everyone_a_fallback(patch):
 
 
 def counts_a_watt_hour_twice(patch):
-    start = Book.start
+    start = SessionStore.start
 
     def early(self, place, report, *rest):
         return start(self, place, replace(report, register_wh=report.register_wh - 1), *rest)
 
-    patch.setattr(Book, "start", early)
+    patch.setattr(SessionStore, "start", early)
 
 
 def loses_what_follows_the_last_reading(patch):
-    stop = Book.stop
+    stop = SessionStore.stop
 
     def blind(self, place, report, *rest):
         return stop(self, place, replace(report, register_wh=None), *rest)
 
-    patch.setattr(Book, "stop", blind)
+    patch.setattr(SessionStore, "stop", blind)
 
 
 def books_a_repeated_start_again(patch):

@@ -6,8 +6,8 @@ from datetime import UTC
 
 import pytest
 
+from controller.chargers.transactions import TransactionProcessor
 from controller.daemon import clock as module
-from controller.daemon.chargers.desk import Desk
 from controller.daemon.clock import RELEASE, SAVE_S, SystemClock
 from controller.daemon.upkeep import Upkeep
 from controller.ledger.ledger import Ledger
@@ -93,15 +93,14 @@ def test_a_session_from_the_future_holds_up_no_other():
 
 async def test_sessions_from_the_untrusted_span_get_their_true_times(box, tmp_path):
     site, alarms = make_site(({"id": "ours"}, {"id": "own"}, {"id": "none"})), []
-    desk = Desk(site)
     box.wall = 30
     clock = SystemClock(tmp_path)
     behind_s = HOUR_S
 
     async def tell(charger, report):
-        now = clock.now()
-        entry = await ledger.submit(lambda book: desk.enter(book, charger, report, now))
-        return entry.session.transaction_id
+        reply = transactions.receive(charger, report, clock.now())
+        await ledger.submit(lambda store: None)
+        return reply.receipt.transaction
 
     def stamps():
         return {"ours": clock.now(), "own": clock.now() + behind_s, "none": 5}.items()
@@ -111,6 +110,7 @@ async def test_sessions_from_the_untrusted_span_get_their_true_times(box, tmp_pa
         return [(parse_time(each["start"]), parse_time(each["end"])) for each in found]
 
     with closing(Ledger.open(tmp_path)) as ledger:
+        transactions = TransactionProcessor(site, ledger.writes, lambda event: None, NOON)
         await tell("ours", Stop(await tell("ours", Start(1, "tag1", 900, NOON - 99)), 999, NOON))
         upkeep = Upkeep(site, ledger, clock, alarms.append)
         began = clock.now() + behind_s

@@ -5,7 +5,7 @@ from random import Random
 
 import pytest
 
-from controller.daemon.chargers.desk import resumed
+from controller.chargers.session_events import resumed
 from controller.ledger.doubt import Doubt
 from controller.ledger.listing import sessions_in
 from controller.model.events import ConnectorRead

@@ -1,4 +1,4 @@
-"""OCPP 2's transaction events, and the rest that the desk passes on."""
+"""OCPP 2's transaction events, and the rest that the transaction processor passes on."""
 
 from itertools import permutations
 
@@ -131,6 +131,6 @@ def test_the_cars_needs_and_charge_reach_the_engine():
 
 def test_a_reload_brings_new_connectors():
     garage = Garage()
-    garage.desk.reload(make_site(({"id": "CP1", "connectors": 2},)))
+    garage.transactions.reload(make_site(({"id": "CP1", "connectors": 2},)))
     garage.event("started", 0, 9000, connector=2)
     assert garage.kinds() == ["SessionStarted", "ConnectorRead"]

@@ -8,13 +8,12 @@ from datetime import UTC
 
 import pytest
 
-from controller.ledger.book import Book
 from controller.ledger.ledger import Ledger
 from controller.ledger.listing import list_sessions
 from controller.ledger.schema import FILE_NAME
+from controller.ledger.store import SessionStore
 from controller.model.errors import InputError
-from controller.model.events import AlarmChanged, ConnectorId, ConnectorRead, Need, SessionStarted
-from controller.model.reports import NotStoredError
+from controller.model.events import ConnectorId, Need, SessionStarted
 from tests.support.hub import dial, of_kind, running_hub, until
 from tests.support.outside import ROOT, fairamp
 
@@ -45,10 +44,6 @@ async def main():
 
 asyncio.run(main())
 """
-
-
-def pragma(hub, text):
-    return hub._ledger.submit(lambda book: book._db.execute(f"PRAGMA {text}").fetchone())
 
 
 async def test_sessions_and_needs_survive_kill_9(tmp_path):
@@ -90,29 +85,6 @@ async def test_starts_and_stops_are_synced_and_readings_are_not(tmp_path):
     assert [s.split()[-1] for s in statements if "synchronous" in s] == ["FULL", "NORMAL", "FULL"]
 
 
-async def test_what_cannot_be_stored_is_not_acknowledged_and_the_guard_still_hears(tmp_path):
-    async with running_hub(tmp_path) as (hub, events), dial(hub.port) as cp:
-        transaction = await cp.start()
-        await pragma(hub, "query_only = 1")
-        stop = {"transactionId": transaction, "meterStop": 3000}
-        samples = [{"value": "1200"}, {"value": "7", "unit": "kW"}]
-        await cp.call("StatusNotification", {"connectorId": 1, "status": "Charging"})
-        for action, payload in (
-            ("StopTransaction", stop),
-            ("StartTransaction", {"connectorId": 1, "meterStart": 3000}),
-            ("MeterValues", {"connectorId": 1, "meterValue": [{"sampledValue": samples}]}),
-        ):
-            reply = await cp.raw(json.dumps([2, "x", action, payload]))
-            assert reply[:3] == [4, "x", "InternalError"]
-        with pytest.raises(NotStoredError):
-            await hub.store_need(1, Need(5))
-        assert [read.power_kw for read in of_kind(events, ConnectorRead)] == [7]
-        await pragma(hub, "query_only = 0")
-        await cp.call("StopTransaction", stop)
-        assert [each["energy_kwh"] for each in await hub.sessions()] == [2]
-        assert [alarm.message is None for alarm in of_kind(events, AlarmChanged)] == [False, True]
-
-
 async def test_a_slow_disk_delays_no_frame_that_needs_none(tmp_path):
     disk = threading.Event()
     async with running_hub(tmp_path) as (hub, _), dial(hub.port) as cp:
@@ -132,7 +104,7 @@ async def test_a_failing_job_is_undone_and_spares_those_beside_it(tmp_path):
         jobs = [lambda book: book.adopt("A", 0), fail, lambda book: book.adopt("C", 0)]
         results = await asyncio.gather(*map(ledger.submit, jobs), return_exceptions=True)
         assert isinstance(results[1], ZeroDivisionError)
-        assert await ledger.submit(Book.adopted) == {"A", "C"}
+        assert await ledger.submit(SessionStore.adopted) == {"A", "C"}
 
 
 def test_one_daemon_at_a_time(tmp_path):

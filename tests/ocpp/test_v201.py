@@ -1,12 +1,13 @@
 import json
+from unittest.mock import ANY
 
 import pytest
 
-from controller.ledger.book import Book
 from controller.model.events import CarReported, ConnectorRead, Status, StatusChanged
-from controller.model.reports import NotStoredError, Reading
+from controller.model.reports import Reading
 from controller.ocpp import meters
 from controller.ocpp.v201_reading import READERS
+from tests.support.books import set_writable
 from tests.support.hub import make_site, of_kind, running_hub, until
 from tests.support.picky import PLACE, VERSIONS, Picky, bay_of
 
@@ -98,26 +99,21 @@ async def test_the_number_of_profiles_comes_from_the_inventory(tmp_path):
 
 
 @pytest.mark.parametrize("version", VERSIONS)
-async def test_the_engine_hears_currents_that_the_ledger_cannot_store(
-    tmp_path, version, monkeypatch
-):
-    def full(book, **options):
-        raise NotStoredError("database or disk is full")
-
+async def test_the_engine_hears_currents_that_the_ledger_cannot_store(tmp_path, version):
     site = make_site([{"id": "CP1", "connectors": 2}])
     async with running_hub(tmp_path, site) as running, bay_of(running, version, Picky()) as bay:
         await bay.start()
         await bay.fallback(6)
-        monkeypatch.setattr(Book, "transaction", full)
+        await set_writable(bay.hub._ledger, False)
         sample = {"measurand": "Current.Import", "phase": "L1", "value": "15"}
         said = {"meterValue": [{"timestamp": bay.stamp(), "sampledValue": [sample]}]}
         frame = ["MeterValues", said | {"connectorId": 1}]
         if version != "1.6":
             about = {"transactionId": "tx", "chargingState": "Charging"}
             frame = ["TransactionEvent", said | {"transactionInfo": about, "idToken": "TAG1"}]
-        assert (await bay.cp.raw(json.dumps([2, "x", *frame])))[:3] == [4, "x", "InternalError"]
-        assert bay.events[-1] == ConnectorRead(PLACE, current_a=(15, None, None))
+        assert (await bay.cp.raw(json.dumps([2, "x", *frame])))[:3] == [3, "x", ANY]
+        assert bay.events[-1] == ConnectorRead(PLACE, 0, current_a=(15, None, None))
         assert version == "1.6" or bay.events[-2] == StatusChanged(PLACE, Status.CHARGING)
         # A higher default that could not be recorded would be unknown after a restart.
         assert (await bay.fallback(8), await bay.fallback(0)) == ("rejected", "accepted")
-        monkeypatch.undo()
+        await set_writable(bay.hub._ledger, True)

@@ -7,8 +7,8 @@ from contextlib import asynccontextmanager, closing
 import pytest
 
 from controller.ledger import schema
-from controller.ledger.book import Book
 from controller.ledger.session import Driver
+from controller.ledger.store import SessionStore
 from controller.model.events import ConnectorId, Need
 from controller.model.reports import Start, Stop
 from controller.model.times import DAY_S, HOUR_S, parse_time
@@ -44,7 +44,7 @@ def write_history(folder, resident="1A"):
     """Each day for ten weeks: in at about this time, 10 kWh, and out 14 hours later."""
     (folder / "state").mkdir()
     with closing(schema.connect(folder / "state" / schema.FILE_NAME)) as db:
-        book, driver = Book(db), Driver(None, resident)
+        book, driver = SessionStore(db), Driver(None, resident)
         with book.transaction(durable=False):
             for day in range(70):
                 start, wh = time.time() - (70 - day) * DAY_S, 1000 + 10_000 * day

@@ -1,12 +1,13 @@
-"""The desk and the book, on SQLite in memory and a clock that the test moves."""
+"""The transaction processor and the store, on SQLite in memory and a clock that the test moves."""
 
 from datetime import UTC
 from pathlib import Path
 
-from controller.daemon.chargers.desk import Desk
+from controller.chargers.transactions import TransactionProcessor
 from controller.ledger import schema
-from controller.ledger.book import Book
 from controller.ledger.listing import sessions_in, unassigned_in
+from controller.ledger.store import SessionStore
+from controller.ledger.write_queue import WriteQueue
 from controller.model.reports import Metered, Reading, Start, StatusReport, Stop, Transaction
 from tests.support.hub import make_site
 
@@ -24,17 +25,21 @@ class Garage:
         self.restart()
 
     def restart(self):
-        self.book = Book(self.db)
-        self.desk = Desk(self.site)
+        self.book = SessionStore(self.db)
+        self.writes = WriteQueue(self.book)
+        self.transactions = TransactionProcessor(self.site, self.writes, self._hear, self.now)
+
+    def _hear(self, event):
+        self.events.append(event)
 
     def __del__(self):
         self.db.close()
 
     def tell(self, report):
-        with self.book.transaction(durable=False):
-            entry = self.desk.enter(self.book, "CP1", report, self.now)
-        self.events, receipt = self.desk.announce("CP1", report, entry, self.now)
-        return receipt
+        self.events = []
+        reply = self.transactions.receive("CP1", report, self.now)
+        self.writes.flush()
+        return reply.receipt
 
     def tick(self, stamp):
         self.now += 60
@@ -76,3 +81,8 @@ class Garage:
     def kinds(self):
         """Of the events that the last report gave."""
         return [type(event).__name__ for event in self.events]
+
+
+def set_writable(ledger, writable):
+    """Make a running ledger's disk refuse every write, or take them again."""
+    return ledger.submit(lambda store: store.db.execute(f"PRAGMA query_only = {not writable}"))

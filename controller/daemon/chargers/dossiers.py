@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from controller.ledger.book import Book
+from controller.ledger.store import SessionStore
 from controller.model.events import (
     ConnectorId,
     Event,
@@ -21,7 +21,7 @@ Memory = dict[str, dict[str, Any]]
 """Values by kind and key."""
 
 
-def memory_of(book: Book) -> Memory:
+def memory_of(book: SessionStore) -> Memory:
     return {kind: book.recall(kind) for kind in ("leases", "fallback", "traits", "notes", "began")}
 
 

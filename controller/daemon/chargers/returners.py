@@ -3,8 +3,8 @@
 import asyncio
 
 from controller.daemon.chargers.hub import ChargerHub
-from controller.ledger.book import Book
 from controller.ledger.ledger import Ledger
+from controller.ledger.store import SessionStore
 from controller.model.events import ChargerOnline, Event
 from controller.model.orders import ClearForeignProfiles, Verdict
 from controller.model.site import Site
@@ -21,14 +21,13 @@ class Returners:
 
     async def recall(self, site: Site) -> None:
         self._left = set(await self._ledger.submit(lambda book: book.recall(KIND)))
-        adopted = await self._ledger.submit(Book.adopted)
+        adopted = await self._ledger.submit(SessionStore.adopted)
         for charger in adopted - self._left - {each.id for each in site.chargers}:
             self.mark(charger, left=True)
 
     def mark(self, charger: str, *, left: bool) -> None:
         (self._left.add if left else self._left.discard)(charger)
-        stored = self._ledger.submit(lambda book: book.remember(KIND, charger, left or None))
-        stored.add_done_callback(asyncio.Future.exception)  # The ledger has its own alarm.
+        self._ledger.writes.remember(KIND, charger, left or None, durable=False)
 
     def note(self, event: Event) -> None:
         if isinstance(event, ChargerOnline):

@@ -1,7 +1,8 @@
 """Takes a former resident out of the ledger. Their energy and money stay, under a pseudonym."""
 
+from controller.ledger.store import SessionStore
+
 from controller.billing.store.months import rename_resident
-from controller.ledger.book import Book
 from controller.model.errors import InputError
 from controller.model.residents import ResidentRegister
 from controller.texts import Text
@@ -10,7 +11,7 @@ NO_TAG = "(erased)"
 """Not NULL, which would make the session the parking space's."""
 
 
-def erase(book: Book, register: ResidentRegister, id: str, pseudonym: str) -> None:
+def erase(book: SessionStore, register: ResidentRegister, id: str, pseudonym: str) -> None:
     db = book.db
     held = [each for each in register.holdings if each.resident == id]
     tags = [each.thing[1] for each in held if each.kind == "tag"]

@@ -3,8 +3,8 @@
 from dataclasses import astuple
 from math import inf
 
-from controller.ledger.book import Book, recall
 from controller.ledger.residents import stored_register
+from controller.ledger.store import SessionStore, recall
 from controller.model.residents import Holding, Person, ResidentRegister
 from controller.people.register_changes import handovers
 
@@ -12,7 +12,7 @@ KIND = "register"
 STARTED_BY = {"tag": "tag = ?", "space": "charger = ? AND coalesce(tag, '') = ''"}
 
 
-def recall_register(book: Book) -> tuple[ResidentRegister, ResidentRegister | None, float]:
+def recall_register(book: SessionStore) -> tuple[ResidentRegister, ResidentRegister | None, float]:
     """The register, what the site file said when it was last read, and when both were stored."""
     # Old copies of a row would outlive an erasure in the file's free space.
     book.db.execute("PRAGMA secure_delete = ON")
@@ -24,7 +24,11 @@ def recall_register(book: Book) -> tuple[ResidentRegister, ResidentRegister | No
 
 
 def store_change(
-    book: Book, old: ResidentRegister, new: ResidentRegister, filed: ResidentRegister, now: float
+    book: SessionStore,
+    old: ResidentRegister,
+    new: ResidentRegister,
+    filed: ResidentRegister,
+    now: float,
 ) -> None:
     """Sessions that a back-dated change concerns go to their new owner."""
     db = book.db
@@ -48,7 +52,7 @@ def store_change(
             book.forget()
 
 
-def restamp(book: Book, register: ResidentRegister, id: int) -> None:
+def restamp(book: SessionStore, register: ResidentRegister, id: int) -> None:
     """A session that was reported late was stamped with its tag's holder of today."""
     query = "SELECT tag, charger, started_at, resident FROM session WHERE id = ?"
     for tag, charger, start, stamped in book.db.execute(query, (id,)).fetchall():

@@ -1,26 +1,16 @@
-"""From a charger's report to ledger entries and engine events. Synchronous, with no socket.
+"""What the engine is told of a report once it has been booked, and what the charger is answered.
 
-`Desk.enter` changes only the book, so it can run on the ledger's thread. `Desk.announce` follows
-once that is committed.
+Frames can come late or out of order, so the newest status and reading of each connector are kept,
+and an older frame does not overrule them.
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import structlog
 
-from controller.daemon.chargers.car_reports import event_of
-from controller.daemon.chargers.session_events import ended, events_of, opened, resumed
-from controller.ledger.book import Book
-from controller.ledger.matching import is_overtaken
-from controller.ledger.session import (
-    CLOCK_SLACK_S,
-    Driver,
-    Session,
-    billed_time,
-    is_dated,
-    predates,
-)
+from controller.chargers.booking import Entry, Received, place_of
+from controller.chargers.car_reports import event_of
+from controller.ledger.session import CLOCK_SLACK_S, Driver, Session, is_dated
 from controller.model.events import (
     IN_USE,
     AlarmChanged,
@@ -48,31 +38,12 @@ from controller.model.reports import (
 )
 from controller.model.residents import tail_of
 from controller.model.site import Site
-from controller.ocpp.skew import stamp_of
 
-__all__ = ["Desk", "Entry", "needs_book", "needs_fsync", "resumed"]
-
-BETWEEN_SESSIONS = (Status.AVAILABLE, Status.PREPARING, Status.FINISHING)
 OVERTAKEN_S = 60
 """For this long a frame outranks those stamped before it. Then the clock may have been reset."""
-FRESH_S = 60
 STANDBY_A, STANDBY_KW = 1, 0.2
 
 log = structlog.get_logger()
-
-
-class Entry(NamedTuple):
-    """What the book made of a report."""
-
-    events: tuple[Event, ...] = ()
-    session: Session | None = None
-    """The session that the report was about."""
-    stale: bool = False
-    """The report says nothing about the connector as it is now."""
-    stray: bool = False
-    """A fresh reading of a connector with no session, and not the closing one of the last."""
-    discharged_kwh: float | None = None
-    """The session's so far, if the report had an export register."""
 
 
 @dataclass(slots=True)
@@ -83,7 +54,6 @@ class _Latest:
     read: ConnectorRead | None = None
     stamp: float | None = None
     received_at: float = 0
-    transaction: str | None = None
 
     def admits(self, stamp: float | None, now: float) -> bool:
         """Whether a frame is the newest so far by the charger's clock. If so, it is noted."""
@@ -98,27 +68,14 @@ class _Latest:
         return True
 
 
-def needs_book(report: Report) -> bool:
-    if isinstance(report, StatusReport):
-        return report.status in BETWEEN_SESSIONS
-    return isinstance(report, Start | Stop | Metered | Transaction)
-
-
-def needs_fsync(report: Report) -> bool:
-    """A charger forgets a start or a stop once it is answered, and may tell a tag only once."""
-    if isinstance(report, Transaction):
-        return report.stage != "updated" or bool(report.tag)
-    return isinstance(report, Start | Stop)
-
-
-class Desk:
+class ConnectorTracker:
     def __init__(self, site: Site) -> None:
         self._connectors: dict[str, int] = {}
         self._latest: dict[ConnectorId, _Latest] = {}
         self.reload(site)
 
     def reload(self, site: Site) -> None:
-        # A removed charger's last reports may still be on their way to the book.
+        # A removed charger's last reports may still be on their way to the ledger.
         self._connectors = self._connectors | {c.id: c.connectors for c in site.chargers}
         self._owners = {charger.id: charger.resident for charger in site.chargers}
         self._residents = {
@@ -129,45 +86,19 @@ class Desk:
         places = (ConnectorId(c.id, n + 1) for c in site.chargers for n in range(c.connectors))
         self._latest = {place: self._latest.get(place) or _Latest() for place in places}
 
-    def enter(self, book: Book, charger: str, report: Report, now: float) -> Entry:
-        entry = self._enter(book, charger, report, now)
-        readings = report.readings if isinstance(report, Metered | Transaction) else ()
-        if entry.session and any(each.has_export for each in readings):
-            return entry._replace(discharged_kwh=book.discharges.total_wh(entry.session.id) / 1000)
-        return entry
+    def receive(self, charger: str, report: Report, now: float) -> Received:
+        """Add what booking the report depends on, since that may be done much later."""
+        count, tag = self._connectors[charger], getattr(report, "tag", None)
+        resident = self._residents.get(tag) if tag else self._owners.get(charger)
+        in_use = tuple(n for n in range(1, count + 1) if self._in_use(ConnectorId(charger, n)))
+        return Received(charger, report, now, count, Driver(tag, resident), in_use)
 
-    def _enter(self, book: Book, charger: str, report: Report, now: float) -> Entry:
-        if book.doubt:
-            now = book.doubt.best_time(charger, stamp_of(report), now)
-        match report:
-            case Metered():
-                return self._enter_readings(book, charger, report, now)
-            case Start():
-                place = self._place(charger, report.connector or None)
-                change = book.start(place, report, self._driver(charger, report.tag), now)
-                return Entry(events_of(book, change), change.session)
-            case Stop():
-                place = self._place(charger, None)
-                change = book.stop(place, report, self._driver(charger, report.tag), now)
-                return Entry(events_of(book, change), change.before)
-            case Transaction():
-                return self._enter_event(book, charger, report, now)
-            case StatusReport() if report.status in BETWEEN_SESSIONS:
-                session = book.running.get(self._place(charger, report.connector))
-                if session and predates(report.stamp, session, now):
-                    return Entry(stale=True)
-                if session and report.status is Status.AVAILABLE:
-                    book.vacate(session, report.stamp, now)
-                    return Entry((ended(session),), session)
-        return Entry()
-
-    def announce(
-        self, charger: str, report: Report, entry: Entry, now: float
-    ) -> tuple[list[Event], Receipt]:
+    def announce(self, received: Received, entry: Entry) -> tuple[list[Event], Receipt]:
         """The events for the engine, and what to tell the charger."""
+        charger, report, now = received.charger, received.report, received.at
         events, receipt = list(entry.events), Receipt()
         for event in events:
-            self._note(event)
+            self.note(event)
         match report:
             case Metered() if entry.stray and self._shows_stray(charger, report):
                 events += self._reading(charger, report, None, now, stray=True)
@@ -194,62 +125,12 @@ class Desk:
         return [_with_discharge(each, entry.discharged_kwh) for each in events], receipt
 
     def _place(self, charger: str, number: int | None) -> ConnectorId:
-        """Where there is only one connector, it need not be named."""
-        if number is None:
-            number = 1 if self._connectors[charger] == 1 else 0
-        return ConnectorId(charger, number)
+        return place_of(charger, self._connectors[charger], number)
 
     def _forget_stamps(self, charger: str) -> None:
         for number in range(1, self._connectors[charger] + 1):
             if latest := self._latest.get(ConnectorId(charger, number)):
                 latest.stamp = None
-
-    def _driver(self, charger: str, tag: str | None) -> Driver:
-        return Driver(tag, self._residents.get(tag) if tag else self._owners.get(charger))
-
-    def _enter_event(self, book: Book, charger: str, event: Transaction, now: float) -> Entry:
-        event = replace(event, connector=event.connector or None)
-        place = self._place(charger, event.connector)
-        change = book.event(place, event, self._driver(charger, event.tag), now)
-        session, before = change.session, change.before
-        overtaken = before is not None and is_overtaken(event, before)
-        if before and session.ended_at != before.ended_at and not overtaken:
-            in_use = event.status in IN_USE or self._in_use(session.place)
-            session = (book.reopen(session) if in_use else None) or session
-        events = events_of(book, change._replace(session=session))
-        return Entry(events, session, overtaken or session.ended_at is not None)
-
-    def _enter_readings(self, book: Book, charger: str, report: Metered, now: float) -> Entry:
-        if report.connector == 0 or not report.readings:
-            return Entry(stale=True)
-        place = self._place(charger, report.connector)
-        running = book.running.get(place)
-        readings, name = report.readings, report.transaction
-        stray = (
-            running is None
-            and billed_time(readings[-1].stamp, now) > now - FRESH_S
-            and not book.is_closing(place, readings[-1], now)
-        )
-        if name is not None:
-            name = book.read_by(place, name, readings, now)
-        if name is not None:
-            session = book.named(charger, name, place)
-            if session is None:
-                book.read_unknown(place, name, self._driver(charger, None), readings, now)
-        elif session := running:
-            readings = tuple(each for each in readings if not predates(each.stamp, session, now))
-        elif place in self._latest:
-            book.read_idle(place, readings, now)
-        if session is None or not readings:
-            return Entry(stale=running is not None, stray=stray)
-        after = book.read(session, readings, now)
-        if after.ended_at is None:
-            return Entry(session=after)
-        # Some chargers say Available for a moment after a reboot, and then carry on.
-        carries_on = after.ended_at != session.ended_at and self._in_use(after.place)
-        if carries_on and (reopened := book.reopen(after)):
-            return Entry(opened(book, reopened), reopened)
-        return Entry(stale=session.begun or running is not None, stray=stray)
 
     def _shows_stray(self, charger: str, report: Metered) -> bool:
         """Whether it shows a car drawing, or that one which did so has stopped."""
@@ -259,7 +140,8 @@ class Desk:
     def _in_use(self, place: ConnectorId) -> bool:
         return place in self._latest and self._latest[place].status in IN_USE
 
-    def _note(self, event: Event) -> None:
+    def note(self, event: Event) -> None:
+        """Log a session's start or end. What the connector said before an end no longer holds."""
         if not isinstance(event, SessionStarted | SessionEnded):
             return
         place = event.connector
@@ -274,15 +156,14 @@ class Desk:
 
     def _progress(self, charger: str, event: Transaction, entry: Entry, now: float) -> list[Event]:
         session = entry.session
-        if entry.stale:
+        if entry.stale or session is None:
             # An older event says nothing of the present, but a late start adds to the energy.
             if session and session.ended_at is None and event.stage == "started":
                 return [ConnectorRead(session.place, session.energy_wh / 1000)]
             return []
-        place = session.place if session else self._where(charger, event)
+        place = session.place
         if place not in self._latest:
             return self._unlisted(place) if entry.events else []
-        self._latest[place].transaction = event.transaction
         events: list[Event] = []
         status, before = event.status, self._latest[place].status
         if status is Status.PREPARING and before in (*IN_USE, Status.FINISHING):
@@ -293,13 +174,6 @@ class Desk:
             events += self._status(charger, StatusReport(place.number, status, event.stamp), now)
         metered = Metered(place.number, event.transaction, event.readings)
         return events + self._reading(charger, metered, session, now)
-
-    def _where(self, charger: str, event: Transaction) -> ConnectorId:
-        """For when the book cannot be asked."""
-        for place, latest in self._latest.items():
-            if place.charger == charger and latest.transaction == event.transaction:
-                return place
-        return self._place(charger, event.connector or None)
 
     def _needs(self, charger: str, needs: CarNeeds) -> list[Event]:
         place = self._place(charger, needs.connector or None)

@@ -2,15 +2,18 @@
 
 import json
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, replace
-from typing import Any, NamedTuple
+from itertools import chain
+from pathlib import Path
+from typing import Any, NamedTuple, Self
 
-from controller.ledger import matching
+from controller.ledger import matching, schema
 from controller.ledger.discharge import Discharges
 from controller.ledger.doubt import Doubt
 from controller.ledger.past import PastTables, unbilled_since
+from controller.ledger.recent import Recent
 from controller.ledger.register import advanced, anchored, closed
 from controller.ledger.session import (
     Driver,
@@ -20,7 +23,7 @@ from controller.ledger.session import (
     is_late,
     predates,
 )
-from controller.ledger.tables import HERE, Tables
+from controller.ledger.tables import HERE, INSERT, Tables
 from controller.model.events import ConnectorId, Need
 from controller.model.reports import Reading, Start, Stop, Transaction
 from controller.model.times import DAY_S, quarter_start
@@ -31,6 +34,9 @@ SAMPLES_KEPT_S = 2 * 366 * DAY_S
 SESSIONS_SPARED = 100
 """Age is counted from before the newest sessions, so a clock far ahead prunes nothing."""
 
+Numbers = tuple[int, str]
+"""A session's id, and the transaction id that an OCPP 1.6 charger is given for it."""
+
 
 class Change(NamedTuple):
     session: Session
@@ -40,12 +46,12 @@ class Change(NamedTuple):
     """The running session that it ended."""
 
 
-class Book:
+class SessionStore:
     """Call the methods that write inside `transaction()`."""
 
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
-        self._transaction_base: int = db.execute("SELECT * FROM ledger").fetchone()[0]
+        self.transaction_base: int = db.execute("SELECT * FROM ledger").fetchone()[0]
         self._tables = Tables(db)
         self.discharges = Discharges(db, self._tables)
         self.past = PastTables(db)
@@ -53,6 +59,43 @@ class Book:
         """Each connector's last session whose readings carried the id that we gave out."""
         self.doubt: Doubt | None = None
         """Set while our own clock is not trusted."""
+        self._wrong_ids: dict[str, str] | None = None
+        """By connector, the id that its charger was last seen to put on a session with another."""
+        self.new_numbers: Callable[[int], Numbers] = lambda id: (
+            id,
+            str(self.transaction_base + id),
+        )
+        """Numbers a new session, given the lowest id that is free here."""
+
+    @classmethod
+    def standby(cls, recent: Recent) -> Self:
+        """A store in memory that treats the next reports as the one that gave `recent` will."""
+        db = schema.connect(Path(":memory:"))
+        # Nothing is priced from it, so it need not grow with each quarter-hour.
+        db.execute(
+            "CREATE TRIGGER no_samples BEFORE INSERT ON sample BEGIN SELECT RAISE(IGNORE); END"
+        )
+        db.executemany(INSERT, (*recent.running, *recent.ended))
+        store = cls(db)
+        for export in recent.exports:
+            store.discharges.resume(export)
+        for place, name in recent.wrong_ids.items():
+            store.remember(WRONG_ID, place, name)
+        store._named_rightly = dict(recent.named_rightly)
+        store.doubt = recent.doubt and Doubt(recent.doubt.since)
+        return store
+
+    def recent(self) -> Recent:
+        """A copy that another thread may read. It comes from caches, so it costs little."""
+        return Recent(
+            tuple(self.running.values()),
+            tuple(chain.from_iterable(self._tables.ended.values())),
+            tuple(self.discharges.running.values()),
+            dict(self._known_wrong_ids()),
+            dict(self._named_rightly),
+            self.doubt,
+            self._tables.next_id(),
+        )
 
     @contextmanager
     def transaction(self, *, durable: bool) -> Iterator[None]:
@@ -63,7 +106,7 @@ class Book:
             yield
             self._db.commit()
         except BaseException:
-            self._tables.forget()
+            self.forget()
             self._db.rollback()
             raise
 
@@ -74,6 +117,8 @@ class Book:
 
     def forget(self) -> None:
         self._tables.forget()
+        self.discharges.forget()
+        self._wrong_ids = None
 
     @property
     def running(self) -> dict[ConnectorId, Session]:
@@ -107,13 +152,13 @@ class Book:
             return name
         if matching.has_moved(running, first.register_wh):
             self.remember(WRONG_ID, str(place), name)
+            self._wrong_ids = None
         return None
 
     def start(self, place: ConnectorId, start: Start, driver: Driver, now: float) -> Change:
         if repeated := matching.repeated_start(self._tables, place, start, now):
             return Change(repeated, repeated)
-        name = str(self._transaction_base + self._tables.next_id())
-        new = self._new(place, name, driver, start.stamp, now)
+        new = self._new(place, None, driver, start.stamp, now)
         return self._open(None, new._replace(begun=True, start_wh=start.register_wh), now)
 
     def read(self, session: Session, readings: tuple[Reading, ...], now: float) -> Session:
@@ -246,7 +291,7 @@ class Book:
     def repair_times(self, doubt: Doubt, until: float, step_s: float) -> None:
         """Our clock read `until` when it was found to be `step_s` behind."""
         doubt.repair(self._db, until, step_s)
-        self._tables.forget()
+        self.forget()
 
     def prune(self, now: float) -> None:
         """Drop the samples and needs of sessions that were billed long ago, and old quarters."""
@@ -270,21 +315,26 @@ class Book:
 
     def _is_wrong_id(self, charger: str, name: str) -> bool:
         """Whether the charger was last seen to put this id on a session that has another."""
-        query = "SELECT 1 FROM memory WHERE kind = ? AND key = ? AND value = ?"
-        return any(
-            self._db.execute(query, (WRONG_ID, str(place), json.dumps(name))).fetchone()
-            for place in self._tables.connectors(charger)
-        )
+        wrong = self._known_wrong_ids()
+        return any(wrong.get(str(place)) == name for place in self._tables.connectors(charger))
+
+    def _known_wrong_ids(self) -> dict[str, str]:
+        if self._wrong_ids is None:
+            self._wrong_ids = self.recall(WRONG_ID)
+        return self._wrong_ids
 
     def _namesakes(self, charger: str, name: str) -> list[Session]:
         found = self._tables.select("charger = ? AND transaction_id = ?", charger, name)
         return sorted(found, key=lambda each: (each.started_at, each.id))
 
     def _new(
-        self, place: ConnectorId, name: str, driver: Driver, stamp: float | None, now: float
+        self, place: ConnectorId, name: str | None, driver: Driver, stamp: float | None, now: float
     ) -> Session:
+        """Without the charger's own name for the transaction, it gets one of ours."""
         at = billed_time(stamp, now)
-        session = Session(self._tables.next_id(), *place, name, *driver, stamp, at, at, begun=False)
+        id, our_name = self.new_numbers(self._tables.next_id())
+        name = our_name if name is None else name
+        session = Session(id, *place, name, *driver, stamp, at, at, begun=False)
         return _end(session, Ending.UNSEEN, at)
 
     def _unknown(

@@ -1,0 +1,1 @@
+"""The chargers: their transactions, what is known of each, and what people may ask of them."""

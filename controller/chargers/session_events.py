@@ -1,0 +1,67 @@
+"""What the engine is told of the ledger's sessions."""
+
+from collections.abc import Iterable
+
+from controller.ledger.session import Session
+from controller.ledger.store import Change, SessionStore
+from controller.model.events import (
+    ConnectorRead,
+    Event,
+    Need,
+    SessionEnded,
+    SessionIdentified,
+    SessionStarted,
+)
+
+
+def resumed(store: SessionStore) -> list[Event]:
+    return [event for session in store.running.values() for event in opened(store, session)]
+
+
+def events_of(store: SessionStore, change: Change) -> tuple[Event, ...]:
+    session, before, displaced = change
+    events: tuple[Event, ...] = (ended(displaced),) if displaced else ()
+    if before is None or before.ended_at is not None:
+        return (*events, *opened(store, session)) if session.ended_at is None else events
+    if session.ended_at is not None:
+        return (ended(session),)
+    if session.resident == before.resident:
+        return ()
+    if session.resident is None:  # An unknown tag, shown on a resident's own charger.
+        return opened(store, session)
+    return (SessionIdentified(session.place, session.id, session.resident),)
+
+
+def differences(told: Iterable[Session], true: Iterable[Session]) -> list[Event]:
+    """What an engine that knows of some open sessions must hear to know of others instead."""
+    old, new = ({each.id: each for each in sessions} for sessions in (told, true))
+    events: list[Event] = [ended(each) for id, each in old.items() if id not in new]
+    for id, session in new.items():
+        if id not in old:
+            events.append(_started(session, None))
+        elif session.resident != old[id].resident:
+            events.append(SessionIdentified(session.place, id, session.resident))
+    return events
+
+
+def opened(store: SessionStore, session: Session) -> tuple[Event, ...]:
+    started = _started(session, store.need(session.id))
+    if out_wh := store.discharges.total_wh(session.id):
+        return started, ConnectorRead(session.place, discharged_kwh=out_wh / 1000)
+    return (started,)
+
+
+def ended(session: Session) -> SessionEnded:
+    return SessionEnded(session.place, session.id)
+
+
+def _started(session: Session, need: Need | None) -> SessionStarted:
+    return SessionStarted(
+        session.place,
+        session.id,
+        session.transaction_id,
+        session.resident,
+        session.started_at,
+        session.energy_wh / 1000,
+        need,
+    )

@@ -1,0 +1,19 @@
+"""The small part of the ledger that is needed to follow the chargers while the disk is away."""
+
+from typing import NamedTuple
+
+from controller.ledger.doubt import Doubt
+from controller.ledger.session import Session
+from controller.model.events import ConnectorId
+
+
+class Recent(NamedTuple):
+    running: tuple[Session, ...]
+    ended: tuple[Session, ...]
+    """Each connector's last, so that a repeated start or a late stop is known for what it is."""
+    exports: tuple[Session, ...]
+    """How far the export registers have been followed."""
+    wrong_ids: dict[str, str]
+    named_rightly: dict[ConnectorId, int]
+    doubt: Doubt | None
+    next_id: int
