@@ -6,7 +6,6 @@ from contextlib import suppress
 from typing import NamedTuple, TypeVar
 
 import structlog
-from controller.ledger.store import SessionStore
 
 from controller.billing.biller import Biller, biller
 from controller.billing.rules.documents import Interval, Json
@@ -17,6 +16,7 @@ from controller.billing.store.sessions import first_start
 from controller.billing.supply_history import priced_circuits
 from controller.control.running import RunningEngine
 from controller.ledger.ledger import Ledger
+from controller.ledger.store import SessionStore
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged
 from controller.model.reports import NotStoredError

@@ -125,10 +125,6 @@ class TransactionProcessor:
 
     def _follow_lag(self) -> None:
         lag = self._writes.lag
-        if lag and self._standby is None:
-            self._start_standby()
-        elif not lag and self._standby is not None:
-            self._drop_standby(self._standby)
         if self._alarmed != (lag is Lag.FAILING):
             self._alarmed = not self._alarmed
             message = (
@@ -137,6 +133,10 @@ class TransactionProcessor:
                 "restart fairamp until this alarm has closed"
             )
             self._emit(AlarmChanged("ledger", self._name, message if self._alarmed else None))
+        if lag and self._standby is None:
+            self._start_standby()
+        elif not lag and self._standby is not None:
+            self._drop_standby(self._standby)
 
     def _start_standby(self) -> None:
         standby = self._standby = SessionStore.standby(self._writes.recent)

@@ -9,12 +9,12 @@ from functools import partial
 from math import inf
 
 import structlog
-from controller.ledger.store import SessionStore
-from controller.ledger.write_queue import Write
 
 from controller.control.running import RunningEngine
 from controller.ledger.ledger import Ledger
 from controller.ledger.residents import stored_register
+from controller.ledger.store import SessionStore
+from controller.ledger.write_queue import Write
 from controller.model.errors import InputError
 from controller.model.events import Event, SessionIdentified, SessionStarted
 from controller.model.residents import ResidentRegister, register_of

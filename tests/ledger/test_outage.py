@@ -171,10 +171,10 @@ def test_a_start_that_stalls_in_its_commit_has_one_id():
 
 def test_the_energy_given_back_goes_on_counting():
     garage = Garage()
-    charge(garage, "1.6", [(1000, 500), (1000, 600)])
+    charge(garage, "1.6", [(1000, 5000), (1000, 5100)])
     fill_disk(garage)
-    garage.read(None, 1000, export_wh=900)
-    assert garage.events[0].discharged_kwh == 0.4
+    garage.read(None, 1000, export_wh=5400)
+    assert garage.events[-1].discharged_kwh == 0.4
 
 
 def test_after_a_crash_in_an_outage_no_id_is_given_again_and_the_stop_finds_the_owner():
@@ -195,7 +195,7 @@ def test_reads_go_on_and_no_change_overtakes_what_is_held_back():
     garage = Garage()
     fill_disk(garage)
     garage.start(1000)
-    assert [type(event) for event in garage.events] == [SessionStarted, AlarmChanged]
+    assert [type(event) for event in garage.events] == [AlarmChanged, SessionStarted]
     for value in range(100):
         garage.writes.remember("kind", "key", value)
     read = garage.writes.add(Write(lambda store: "read", retried=False))

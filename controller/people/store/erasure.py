@@ -1,8 +1,7 @@
 """Takes a former resident out of the ledger. Their energy and money stay, under a pseudonym."""
 
-from controller.ledger.store import SessionStore
-
 from controller.billing.store.months import rename_resident
+from controller.ledger.store import SessionStore
 from controller.model.errors import InputError
 from controller.model.residents import ResidentRegister
 from controller.texts import Text
