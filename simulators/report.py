@@ -32,6 +32,8 @@ class Charge:
     session: str
     need_kwh: float
     draws: Sequence[Draw]
+    writes: int | None = None
+    """The profiles sent to its connector since the session before, where they were counted."""
 
     @property
     def delivered_kwh(self) -> float:
@@ -68,6 +70,8 @@ class Report:
     """The whole bill at every meter, the building's load included."""
     cycled_kwh: float | None = None
     """What the batteries gave back."""
+    writes_per_session: float | None = None
+    """Profiles sent to chargers."""
 
 
 def summarise(
@@ -108,6 +112,7 @@ def summarise(
     delivered = np.array([charge.delivered_kwh for charge in charges])
     useful_kwh = np.minimum(delivered, needed).sum()
     completed = delivered >= needed - COMPLETE_WITHIN_KWH - NOISE
+    writes = [charge.writes for charge in charges if charge.writes is not None]
     return Report(
         sessions=len(charges),
         delivered_share=round(float(useful_kwh / needed.sum()), 6) if needed.any() else 1.0,
@@ -120,6 +125,7 @@ def summarise(
         solar_share=_per_kwh(solar_kw, cars_kw, digits=6),
         site_cost=round(site_cost, 2) if priced_kwh > NOISE else None,
         cycled_kwh=round(sum(each.given_kwh for each in batteries), 3) if batteries else None,
+        writes_per_session=round(sum(writes) / len(writes), 2) if writes else None,
     )
 
 
@@ -169,6 +175,8 @@ def describe(report: Report) -> dict[str, str]:
         "Time over a fuse limit": f"{report.overload_s:.0f} s",
         "Pauses per session": f"{report.pauses_per_session:.2f}",
     }
+    if report.writes_per_session is not None:
+        figures["Writes per session"] = f"{report.writes_per_session:.1f}"
     if report.co2_g_per_kwh is not None:
         figures["CO2 per kWh"] = f"{report.co2_g_per_kwh:.1f} g"
     if report.solar_share is not None:

@@ -7,6 +7,7 @@ virtual clock, with every reading at its true rate. Exits with 1 if a target is 
 import argparse
 import sys
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from random import Random
 from statistics import fmean
 from typing import NamedTuple
@@ -18,13 +19,12 @@ from simulators.bench.faults import positive, prepare
 from simulators.chargepoint.supply import Amps
 from simulators.faults.agenda import Trace
 from simulators.faults.currents import Excess
-from simulators.faults.hardware import Make, MeterMake
+from simulators.faults.hardware import Make, MeterMake, car_of
 from simulators.faults.heat import TRIP_HEAT
 from simulators.faults.outside import LoadStep
 from simulators.faults.script import Script, Visit
 from simulators.faults.world import World
 from simulators.garage import loads
-from simulators.garage.cars import CarSpec
 
 START = parse_time("2026-01-14T18:00:00Z")
 FIRST_CAR_S, LAST_CAR_S = 90, 210
@@ -59,13 +59,7 @@ def script_of(kind: str, building: str, seed: int, judged_s: float) -> Script:
     for charger, resident, phases, arrival in zip(
         site.chargers, site.residents, loads.CAR_PHASES, arrivals, strict=True
     ):
-        car = CarSpec(
-            capacity_kwh=1000,
-            phases=phases,
-            up_delay_s=0 if hardware.rise_a_per_s else hardware.start_s[0],
-            down_delay_s=hardware.fall_s,
-            start_delay_s=rng.uniform(*hardware.start_s) if hardware.rise_a_per_s else 0,
-        )
+        car = replace(car_of(hardware, rng), capacity_kwh=1000, phases=phases)
         visits.append(Visit(ConnectorId(charger.id, 1), resident.tags[0], arrival, end + 1, car))
     other_a = loads.other_load(building, seed, end - START)
     steps = [LoadStep(START + second, "main", amps) for second, amps in enumerate(other_a)]

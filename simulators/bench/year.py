@@ -25,16 +25,19 @@ TIGHT_KW = 32
 LEAST_DELIVERED = 0.995
 LEAST_SAVING = 0.92
 MOST_PAUSES = 3
+MOST_WRITES = 50
+"""Per session, in the reference year as it is."""
 MOST_S = 600
 MOST_MB = 500
 
 HEADER = (
     "| Strategy | Delivered | Completed | Cost per kWh | Saving | Peak kW | Overload s | Pauses "
-    "| Time s | Memory MB |\n" + "|---" * 10 + "|"
+    "| Writes | Time s | Memory MB |\n" + "|---" * 11 + "|"
 )
 ROW = (
     "| {name} | {delivered_share:.2%} | {completed_share:.2%} | {cost_per_kwh:.5f} | {saving:.1%} "
-    "| {peak_kw:.2f} | {overload_s:.0f} | {pauses_per_session:.2f} | {time_s:.0f} | {mb:.0f} |"
+    "| {peak_kw:.2f} | {overload_s:.0f} | {pauses_per_session:.2f} | {writes} "
+    "| {time_s:.0f} | {mb:.0f} |"
 )
 AIMS_HEADER = (
     "| Objective | Delivered | Cost per kWh | CO2 g/kWh | Peak kW | Solar share | Overload s "
@@ -98,7 +101,8 @@ def compare(title: str, folder: Path, more: list[list[str]], jobs: int, *common:
     worst, best = (row["cost_per_kwh"] for row in rows[:2])
     for options, row in zip(runs, rows, strict=True):
         row["saving"] = (worst - row["cost_per_kwh"]) / (worst - best)
-        print(ROW.format(name=options[-1], **row), flush=True)
+        writes = "" if row["writes_per_session"] is None else f"{row['writes_per_session']:.1f}"
+        print(ROW.format(name=options[-1], writes=writes, **row), flush=True)
     return rows[2]
 
 
@@ -136,7 +140,10 @@ def run(part: str, jobs: int) -> Iterator[str]:
         print(f"Skipped {part}: ../shared/data/garage_2023 is absent.")
     elif part == "reference":
         more = [equal, ["--strategy", "least-laxity"], ["--needs", "learned"]]
-        yield from misses(part, compare(title, REFERENCE, more, jobs), REFERENCE_KW, **targets)
+        planned = compare(title, REFERENCE, more, jobs)
+        yield from misses(part, planned, REFERENCE_KW, **targets)
+        if (writes := planned["writes_per_session"]) > MOST_WRITES:
+            yield f"{part}: writes_per_session is {writes:g}, over {MOST_WRITES}"
     elif part == "32kw":
         contract = ("--contracted-kw", str(TIGHT_KW))
         planned = compare(f"{title}, at {TIGHT_KW} kW", REFERENCE, [equal], jobs, *contract)

@@ -35,8 +35,8 @@ class Charger:
         """Those not yet sent. They are not kept for a later socket."""
         self.on_news: Callable[[], None] = lambda: None
         self.powered, self.linked = True, False
-        self.writes: list[float] = []
-        """When each SetChargingProfile came."""
+        self.writes: list[tuple[float, int]] = []
+        """When each SetChargingProfile came, and for which connector."""
         self._offset_s, self._drift, self._set_at = self.make.skew_s, 0.0, agenda.now
         self._wrong: Span | None = None
 
@@ -69,7 +69,7 @@ class Charger:
         """Carry out a call that the engine asked for at `sent`. Returns the reply's status."""
         action, payload = request
         if action == "SetChargingProfile":
-            self.writes.append(self.agenda.now)
+            self.writes.append((self.agenda.now, payload.get("evseId") or payload["connectorId"]))
             done = self._install(payload)
         elif action == "ClearChargingProfile":
             number = payload.get("id") or payload["chargingProfileId"]

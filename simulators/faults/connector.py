@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from controller.model.events import ConnectorId, Status
 from controller.model.reports import CarNeeds, Reading, StatusReport
-from controller.model.site import MIN_A
 from controller.model.times import HOUR_S
 from simulators.chargepoint.profiles import Limit, Purpose
 from simulators.chargepoint.supply import NO_CURRENT, Amps
@@ -49,7 +48,7 @@ class Connector:
         self._status = Status.AVAILABLE
         self._offer, self._offer_until = NOTHING, -inf
         self._rises: list[_Rise] = []
-        self._drawn, self._terminals_a, self._ramp_at = NOTHING, NO_CURRENT, -inf
+        self._drawn_a, self._terminals_a = 0.0, NO_CURRENT
         self._widest = 0
         self._stop_kept = False
         self._unnamed: Span | None = None
@@ -204,11 +203,9 @@ class Connector:
         wanted = self._car.follow(self._offer, now) if self._car else NOTHING
         if now < self._naps_until or not (self.session and self._charger.powered):
             wanted = NOTHING
-        self._draw(self._ramped(wanted))
+        self._draw(wanted)
         due = self._car.due(self._power_kw, now) if self._car else inf
-        self._changes.set(
-            min(self._offer_until, due, self._ramp_at if self._drawn != wanted else inf)
-        )
+        self._changes.set(min(self._offer_until, due))
         if not self.session:
             status = Status.AVAILABLE if not self._car else Status.FINISHING
         elif self._power_kw:
@@ -219,18 +216,8 @@ class Connector:
             self._status = status
             self.tell_status()
 
-    def _ramped(self, wanted: Limit) -> Limit:
-        """A slow car begins at its least current, and adds an ampere at a time."""
-        rate, now = self._charger.make.hardware.rise_a_per_s, self._agenda.now
-        if rate is None or wanted.amps <= max(0, self._drawn.amps):
-            return wanted
-        if self._drawn.amps > 0 and now < self._ramp_at:
-            return Limit(self._drawn.amps, wanted.phases)
-        self._ramp_at = now + 1 / rate
-        return Limit(min(wanted.amps, max(MIN_A, self._drawn.amps + 1)), wanted.phases)
-
     def _draw(self, draw: Limit) -> None:
-        charger, before_a, self._drawn = self._charger, self._drawn.amps, draw
+        charger, before_a, self._drawn_a = self._charger, self._drawn_a, draw.amps
         terminals_a = charger.supply.terminals(draw.amps, draw.phases)
         if terminals_a == self._terminals_a:
             return

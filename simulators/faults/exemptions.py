@@ -37,6 +37,8 @@ class Event(NamedTuple):
     """The change that it makes. None is all that the source draws."""
     before: Amps | None = None
     """What other load drew until then. A rise that has since gone again covers nothing."""
+    is_arrival: bool = False
+    """A car that has just come gives nothing back by itself."""
 
 
 class Exemption(NamedTuple):
@@ -110,7 +112,7 @@ class Exemptions:
 
     def _of_car(self, kind: Kind, change: CarChange) -> Iterator[Exemption]:
         place, at, told, amps = change
-        event, meters = Event(place, at, amps), self._outside.meters
+        event, meters = Event(place, at, amps, None, kind is Kind.PLUG_IN), self._outside.meters
         if amps and self._meter:
             shown = self._heard_by_meter(at)
             yield from self._of_late_raises(kind, event, shown)

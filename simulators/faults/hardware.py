@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from random import Random
 from typing import NamedTuple
 
 from controller.model.site import Charger, Site
+from simulators.garage.cars import CarSpec
 from simulators.garage.loads import KINDS, Hardware
 
 LATENCY_S = 0.1
@@ -63,6 +65,14 @@ class MeterMake(NamedTuple):
     def delay_s(self) -> float:
         """The longest from a change of current until a reading has shown it."""
         return self.interval_s + self.lag_s
+
+
+def car_of(hardware: Hardware, rng: Random) -> CarSpec:
+    """One that starts, rises and falls as this kind of hardware says."""
+    start_s, fall_s = rng.uniform(*hardware.start_s), hardware.fall_s
+    if rate := hardware.rise_a_per_s:
+        return CarSpec(up_delay_s=0, down_delay_s=fall_s, start_delay_s=start_s, rise_a_per_s=rate)
+    return CarSpec(up_delay_s=start_s, down_delay_s=fall_s)
 
 
 def circuits_below(site: Site, circuit: str) -> list[str]:

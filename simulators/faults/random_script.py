@@ -18,7 +18,7 @@ from controller.model.series import Forecast, Series
 from controller.model.site import MIN_A, Charger, Site
 from controller.model.times import DAY_S, HOUR_S
 from simulators.faults.garages import random_makes, random_meters, random_site, with_storage
-from simulators.faults.hardware import CAR_S, Make
+from simulators.faults.hardware import CAR_S, Make, car_of
 from simulators.faults.heat import survivable_a
 from simulators.faults.outside import Outside
 from simulators.faults.random_loads import MARGIN, random_loads
@@ -161,10 +161,8 @@ def _visit(
 
 
 def _delays(rng: Random, make: Make) -> CarSpec:
-    hardware = make.hardware
-    if hardware.rise_a_per_s:
-        start_s = rng.uniform(*hardware.start_s)
-        return CarSpec(up_delay_s=0, start_delay_s=start_s, down_delay_s=hardware.fall_s)
+    if make.hardware.rise_a_per_s:
+        return car_of(make.hardware, rng)
     up_s, down_s = rng.choice([0, rng.uniform(0, 8)]), rng.choice([CAR_S, rng.uniform(0.2, CAR_S)])
     return CarSpec(up_delay_s=up_s, down_delay_s=down_s)
 

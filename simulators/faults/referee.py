@@ -217,7 +217,7 @@ def _most_a(excess: Excess, event: Event) -> float:
     """What the event may have added to this excess."""
     bound = excess.bound
     if isinstance(event.source, ConnectorId):
-        if excess.loads_a.get(event.source, 0) <= 0:
+        if excess.loads_a.get(event.source, 0) <= 0 or (bound.back and event.is_arrival):
             return 0
         if event.amps is None:
             return inf

@@ -52,7 +52,7 @@ class World:
         return {place: connector.delivered_wh() for place, connector in self.connectors.items()}
 
     def writes(self, since: float = 0) -> int:
-        return sum(at >= since for link in self.links.values() for at in link.charger.writes)
+        return sum(at >= since for link in self.links.values() for at, _ in link.charger.writes)
 
     def _schedule(self) -> None:
         script, agenda, site = self.script, self.agenda, self.script.site

@@ -49,9 +49,9 @@ class Car:
         expiry = periods[1][0] if len(periods) > 1 else math.inf
         self.due = min(expiry, self._full_at) if now < self._full_at else math.inf
 
-    def leave(self, now: float) -> Charge:
+    def leave(self, now: float, writes: int) -> Charge:
         self._switch(now, 0)
-        return Charge(self.visit.record.session, self.visit.record.energy_kwh, self._draws)
+        return Charge(self.visit.record.session, self.visit.record.energy_kwh, self._draws, writes)
 
     def reading(self, now: float) -> ConnectorRead:
         lines, amperes = len(self.visit.phases), float(self.current_a)

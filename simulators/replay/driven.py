@@ -1,7 +1,7 @@
 """The engine that drives real chargers, run from event to event on virtual time."""
 
 import math
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable
 
 from controller.control.engine import Engine, Policy
@@ -60,6 +60,7 @@ class Drive:
         self._cars: dict[ConnectorId, Car] = {}
         self._fallbacks: dict[ConnectorId, Fallback] = {}
         self._charges: dict[int, Charge] = {}
+        self._writes = Counter[ConnectorId]()
         self._news = False
 
     def run(self, on_progress: Callable[[float], None]) -> list[Charge]:
@@ -125,7 +126,9 @@ class Drive:
 
     def _unplug(self, car: Car) -> None:
         connector = car.visit.connector
-        self._charges[car.session] = self._cars.pop(connector).leave(self._now)
+        self._charges[car.session] = self._cars.pop(connector).leave(
+            self._now, self._writes.pop(connector, 0)
+        )
         self._tell(car.reading(self._now))
         self._tell(SessionEnded(connector, car.session))
         self._tell(StatusChanged(connector, Status.AVAILABLE))
@@ -204,8 +207,11 @@ class Drive:
             return
         car = self._cars.get(command.connector)
         outcome = Outcome.ACCEPTED
+        self._writes[command.connector] += 1
         match command:
             case SetFallback():
+                # A rota is two profiles: its turns, and the 0 A under them.
+                self._writes[command.connector] += command.fallback.is_rota
                 self._fallbacks[command.connector] = command.fallback
             case SetLease() if car and command.transaction == str(car.session):
                 car.lease = command.lease

@@ -95,7 +95,7 @@ def test_a_lease_runs_out(with_sessions):
         car.follow(car.due, Fallback.of(10))
     assert car.status is Status.SUSPENDED_EV
     draws = [Draw(start, start + 1800, 4.6), Draw(start + 1800, start + 5400, 2.3)]
-    np.testing.assert_allclose(car.leave(start + 9000).draws, draws, rtol=0, atol=1e-5)
+    np.testing.assert_allclose(car.leave(start + 9000, 0).draws, draws, rtol=0, atol=1e-5)
 
 
 def draws_before(scenario, instant, needs=Needs.DECLARED):
@@ -204,7 +204,8 @@ def test_the_command_writes_json_a_trace_and_a_chart(tmp_path):
     trace, chart = tmp_path / "trace.csv", tmp_path / "chart.html"
     result = replay("--json", "--trace", trace, "--html", chart, "--contracted-kw", 30)
     report = json.loads(result.stdout)
-    assert (report["sessions"], len(report)) == (5, 11)
+    assert (report["sessions"], len(report)) == (5, 12)
+    assert report["writes_per_session"] > 1
     assert report["peak_kw"] <= 30
     assert "Replaying" in result.stderr
     kwh = Counter()
