@@ -1,4 +1,4 @@
-"""Bills from a ledger, whether or not a daemon runs. Everything here blocks."""
+"""Makes and closes bills from a ledger, whether or not a daemon runs. Everything here blocks."""
 
 import sqlite3
 from collections import defaultdict
@@ -9,7 +9,7 @@ from pathlib import Path
 from controller.billing.corrections import Corrections, digests_of
 from controller.billing.draft import Draft, Priced
 from controller.billing.rules import documents
-from controller.billing.rules.documents import Interval, Json, StatementItem
+from controller.billing.rules.documents import Interval, StatementItem
 from controller.billing.rules.lines import Basis, Line, Who, corrections, lines_of
 from controller.billing.rules.money import MILLION, scaled
 from controller.billing.rules.months import month_of, shifted, span_of
@@ -23,6 +23,7 @@ from controller.billing.store.sessions import first_start, uses_between
 from controller.ledger import schema
 from controller.ledger.residents import read_register
 from controller.model.errors import InputError
+from controller.model.json_fields import Json
 from controller.model.site import Site
 from controller.model.times import QUARTER_S, format_time
 from controller.signals.evidence import deviated_kwh
@@ -31,7 +32,7 @@ from controller.texts import Text
 
 @contextmanager
 def biller(site: Site, now: float) -> Iterator["Biller"]:
-    """On one snapshot of the ledger, to read. Without a ledger, no session has been."""
+    """A biller that reads one consistent snapshot. A missing ledger counts as an empty one."""
     path = site.site.state_dir / schema.FILE_NAME
     with schema.explained(path), ExitStack() as stack:
         db = stack.enter_context(closing(schema.connect_read_only(path))) if path.exists() else None
@@ -50,7 +51,7 @@ class Biller:
         self.people = read_register(db, site)
 
     def open_months(self) -> list[str]:
-        """Oldest first, which is the order in which they close."""
+        """The months that are not closed, oldest first, which is the order in which they close."""
         present = month_of(self._now, self._zone)
         if self._last:
             months = [shifted(self._last.month, 1)]
@@ -80,19 +81,22 @@ class Biller:
         draft = self._draft(month)
         for _ in draft.price():
             pass
-        late = self._late(month)
-        document = self._document(draft, draft.basis(), late, late.bases() if late else [])
+        pending = self._corrections(month)
+        document = self._document(draft, draft.basis(), pending, pending.bases() if pending else [])
         return self._named(document)
 
     def closed_bill(self, month: str, only: str | None = None) -> Json | None:
         return self._named(self._tables.document(month, only)) if month in self.closed else None
 
     def statements(self, resident: str) -> dict[str, Json]:
-        """Of the closed months."""
+        """The resident's statements of the closed months, by month."""
         return self._tables.statements(resident)
 
     def intervals(self, month: str) -> Iterator[Interval]:
-        """In a closed month, these are its prices, and its sessions as they now stand."""
+        """Each session's quarter-hours.
+
+        A closed month gives the prices that it was closed with, and its sessions as they now stand.
+        """
         first, last = map(number_of, self._span(month))
         for _, uses, prices in self._priced(month):
             for use in uses:
@@ -101,7 +105,7 @@ class Biller:
                     yield use.id, start, kind, wh / 1000, price / MILLION
 
     def close(self, month: str) -> Json:
-        """Inside a transaction. Closing a month twice changes nothing."""
+        """Call it inside a transaction. Closing a month again changes nothing."""
         if month in self.closed:
             return self.bill(month)
         self._check_closable(month)
@@ -112,14 +116,14 @@ class Biller:
             raise InputError(
                 month, Text("has energy with no price; give [prices] or a [[billing.rate]]")
             )
-        late, basis = self._late(month), draft.basis()
-        changed = late.bases() if late else []
-        document = self._document(draft, basis, late, changed)
+        pending, basis = self._corrections(month), draft.basis()
+        changed = pending.bases() if pending else []
+        document = self._document(draft, basis, pending, changed)
         document |= {"state": "closed", "closed_at": format_time(self._now, self._zone)}
         closed = ClosedMonth(month, *draft.span, self._now, scaled(document["total"], 2))
         tables.close(closed, document, basis)
         tables.put_entries({(item.id, month): item.entry for item in draft.items})
-        tables.put_entries(late.entries if late else {})
+        tables.put_entries(pending.entries if pending else {})
         for _, after in changed:
             tables.put_basis(after)
         tables.mark_settled(digests_of(self.people))
@@ -128,7 +132,7 @@ class Biller:
         return self._named(document)
 
     def invoice(self, month: str, supply: str | None, invoice: Invoice | None) -> None:
-        """Inside a transaction. It replaces an earlier one, and None withdraws that."""
+        """Call it inside a transaction. It replaces an earlier invoice, and None withdraws one."""
         site = self._site
         supply = supply or garage_supply(site)
         meters = billing_points(site).values()
@@ -162,7 +166,7 @@ class Biller:
         return bool(self.closed) and month < min(self.closed)
 
     def _span(self, month: str) -> tuple[float, float]:
-        """A change of time zone leaves no gap after a closed month."""
+        """A month starts where the last closed one ended, even if the time zone has changed."""
         if closed := self.closed.get(month):
             return closed.since, closed.until
         start, end = span_of(month, self._zone)
@@ -174,7 +178,7 @@ class Biller:
             raise InputError(
                 month, Text("is before the first closed month, {first}", first=min(self.closed))
             )
-        # A charger that has left the site file is still behind the meter that it was.
+        # A charger that has left the site file keeps the billing point that it last had.
         meters = self._tables.basis(self._last.month).meters if self._last else {}
         meters |= billing_points(self._site)
         return Draft(self._db, self._site, self.people, meters, month, self._span(month), self._now)
@@ -191,7 +195,7 @@ class Biller:
             if prices := self._tables.price_list(month, supply):
                 yield Priced(supply, uses, prices)
 
-    def _late(self, month: str) -> Corrections | None:
+    def _corrections(self, month: str) -> Corrections | None:
         if self._last is None or month != shifted(self._last.month, 1):
             return None
         closed = list(self.closed.values())
@@ -201,7 +205,7 @@ class Biller:
         self,
         draft: Draft,
         basis: Basis,
-        late: Corrections | None,
+        pending: Corrections | None,
         changed: list[tuple[Basis, Basis]],
     ) -> Json:
         lines: dict[Who, list[Line]] = defaultdict(list)
@@ -209,7 +213,7 @@ class Biller:
             for who, own in each.items():
                 lines[who] += own
         items: dict[Who, list[StatementItem]] = defaultdict(list)
-        for item in (*draft.items, *(late.items() if late else ())):
+        for item in (*draft.items, *(pending.items() if pending else ())):
             items[item.entry.resident].append(item)
         ids = sorted(who for who in {*basis.days, *items, *lines} if who is not None)
         pool, flats = draft.sharing.rows(), draft.flats_in_pool()
@@ -238,12 +242,12 @@ class Biller:
         }
 
     def _deviations(self, span: tuple[float, float]) -> list[Json]:
-        """No line holds their price, so the bill must say that there were some."""
+        """Deviations from a purchase are not billed in any line, so a note reports them."""
         kwh = deviated_kwh(self._db, *span)
         return [{"kind": "deviations", "energy_kwh": kwh}] if kwh else []
 
     def _named(self, document: Json) -> Json:
-        """Names are never kept with a bill, so that erasing one is enough."""
+        """Add the residents' names. They are never stored with a bill, so erasing one is simple."""
         names = {id: person.name for id, person in self.people.people.items()}
         residents = [
             {"id": each["id"], "name": names.get(each["id"]), **each}

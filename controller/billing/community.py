@@ -1,4 +1,4 @@
-"""What a community changes in its members' quarter-hours, before their cars are priced."""
+"""Applies a community's pool or sharing coefficients to its members, before cars are priced."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.billing.rules.documents import Json
 from controller.billing.rules.hourly_netting import netted_hourly
 from controller.billing.rules.lines import Who
 from controller.billing.rules.money import shares
@@ -16,6 +15,7 @@ from controller.billing.rules.pricing import Int64s, SupplyFlows
 from controller.billing.rules.supply_costs import SupplyCosts
 from controller.billing.rules.usage import SessionUsage, summed
 from controller.billing.supply_history import MeasuredPower, SupplyHistory
+from controller.model.json_fields import Json
 from controller.model.residents import ResidentRegister
 from controller.model.series import Floats
 from controller.model.site import Site
@@ -24,9 +24,9 @@ from controller.model.wiring import Wiring
 
 class CommunitySharing:
     def __init__(
-        self, site: Site, records: SupplyHistory, behind: Mapping[str, Sequence[SessionUsage]]
+        self, site: Site, history: SupplyHistory, behind: Mapping[str, Sequence[SessionUsage]]
     ) -> None:
-        self._site, self._records, self._behind = site, records, behind
+        self._site, self._history, self._behind = site, history, behind
         self.pool: dict[str, PoolShare] = {}
         if site.community and site.community.has_pool:
             self.pool = shares_of(self._members(), site.community.loss_factor)
@@ -34,11 +34,11 @@ class CommunitySharing:
     def flows(self, supply: str, taken_wh: Int64s, given_wh: Int64s) -> SupplyFlows:
         if supply in self.pool:
             return self.pool[supply].flows
-        flows, community = self._records.flows(supply), self._site.community
+        flows, community = self._history.flows(supply), self._site.community
         if community is None or supply not in community.cups:
             return flows
         share = community.share(supply, flows.starts, self._site.zone)
-        net_kw = flows.building_kw - share * self._records.plant_kw
+        net_kw = flows.building_kw - share * self._history.plant_kw
         cars_wh = (taken_wh - given_wh).astype(float)
         return replace(flows, building_kw=netted_hourly(flows.starts, net_kw, cars_wh))
 
@@ -73,11 +73,11 @@ class CommunitySharing:
         ]
 
     def _members(self) -> dict[str, PoolMember]:
-        """The feeder's own member is what its meter shows beyond all the others."""
-        site, records, wiring = self._site, self._records, Wiring(self._site)
+        """The feeder counts as a member too, with what its meter shows beyond all the others."""
+        site, history, wiring = self._site, self._history, Wiring(self._site)
 
         def member(id: str, seen: MeasuredPower, unseen_kw: Floats | None = None) -> PoolMember:
-            uses, flows = self._behind.get(id, ()), records.flows(id, seen, unseen_kw)
+            uses, flows = self._behind.get(id, ()), history.flows(id, seen, unseen_kw)
             own = [each for each in site.batteries if wiring.supply_of(each.circuit) == id]
             battery_kw = seen.battery_kw * bool(own)
             grid_kw = flows.building_kw + self._cars_kw(uses) + battery_kw
@@ -85,18 +85,18 @@ class CommunitySharing:
             return PoolMember(flows, grid_kw * QUARTER_H, battery_kw * QUARTER_H, own, uses)
 
         feeder, *others = wiring.supplies
-        members = {id: member(id, records.measured(id)) for id in others}
-        whole, rows = records.measured(feeder), members.values()
+        members = {id: member(id, history.measured(id)) for id in others}
+        whole, rows = history.measured(feeder), members.values()
         rest = whole._replace(
             grid_kw=whole.grid_kw - sum(each.grid_kwh for each in rows) / QUARTER_H,
             cars_kw=self._cars_kw(self._behind.get(feeder, ())),
             battery_kw=whole.battery_kw - sum(each.battery_kwh for each in rows) / QUARTER_H,
         )
-        load_kw = records.series_load_kw - sum(each.flows.building_kw.clip(0) for each in rows)
-        return {feeder: member(feeder, rest, load_kw.clip(0) - records.plant_kw), **members}
+        load_kw = history.series_load_kw - sum(each.flows.building_kw.clip(0) for each in rows)
+        return {feeder: member(feeder, rest, load_kw.clip(0) - history.plant_kw), **members}
 
     def _cars_kw(self, uses: Sequence[SessionUsage]) -> Floats:
-        span = self._records.first, self._records.count
+        span = self._history.first, self._history.count
         taken, given = (
             summed(c, *span) for c in ([u.taken for u in uses], [u.given for u in uses])
         )

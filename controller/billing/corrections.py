@@ -1,4 +1,9 @@
-"""What has changed in closed months: late data, back-dated moves and invoices."""
+"""Finds what has changed in closed months, so that the next bill can correct it.
+
+Three things can change: a charger reports energy late, a move is back-dated, or an invoice is
+entered. The ledger notes each changed session, and a digest for each resident shows whose dates
+have changed. Changes are priced with the prices and rules that the month was closed with.
+"""
 
 import hashlib
 import sqlite3
@@ -19,6 +24,7 @@ from controller.model.residents import Holding, ResidentRegister
 
 
 def digests_of(people: ResidentRegister) -> dict[str, str]:
+    """For each resident, a digest of their stay and of the tags and spaces that they held."""
     held: dict[str, list[Holding]] = defaultdict(list)
     for holding in people.holdings:
         held[holding.resident].append(holding)
@@ -31,7 +37,7 @@ def digests_of(people: ResidentRegister) -> dict[str, str]:
 
 
 class Corrections:
-    """Worked out at the prices and rules with which each month was closed."""
+    """The changes since the last month was closed."""
 
     def __init__(
         self,
@@ -46,7 +52,7 @@ class Corrections:
         self._basis, self._price_list = cache(self._tables.basis), cache(self._tables.price_list)
         self._was: Entries = {}
         self.entries: Entries = {}
-        """Those that changed, as they are now."""
+        """The entries that changed, as they are now."""
         old, new = self._tables.digests(), digests_of(people)
         self._moved = {id for id in old.keys() | new.keys() if old.get(id) != new.get(id)}
         changed = self._tables.changed_sessions()
@@ -54,7 +60,7 @@ class Corrections:
         self._hand_over({id for id, of_energy in changed.items() if not of_energy}, changed)
 
     def bases(self) -> list[tuple[Basis, Basis]]:
-        """Of each month that changed: as last billed, and as it is now."""
+        """For each month that changed, its basis as last billed and as it is now."""
         keys = defaultdict(list)
         for key in self.entries:
             keys[key[1]].append(key)
@@ -72,7 +78,7 @@ class Corrections:
         return pairs
 
     def items(self) -> list[StatementItem]:
-        """Each changed session, taken back as it was billed and billed as it is."""
+        """Each changed session twice: cancelled as it was billed, and billed as it is now."""
         sessions = {s.id: s for s in sessions_named(self._db, {id for id, _ in self.entries})}
         return [
             StatementItem(id, month, s.place, s.started_at, s.ended_at, 0, entry, sign)
@@ -85,7 +91,7 @@ class Corrections:
     def _reprice(self, ids: list[int]) -> None:
         was, first = self._tables.entries(ids), number_of(self._closed[0].since)
         for whole in uses_of(self._db, sessions_named(self._db, ids)):
-            # What turns up from before the first closed month counts as its first quarter-hour.
+            # Energy from before the first closed month counts in that month's first quarter-hour.
             whole = whole._replace(taken=_from(whole.taken, first), given=_from(whole.given, first))
             numbers = [*whole.taken, *whole.given] or [first - 1]
             for month, since, until, *_ in self._closed:
@@ -104,7 +110,7 @@ class Corrections:
         return BillEntry(who, payer, supply, next(priced([use], first, prices)))
 
     def _hand_over(self, retagged: set[int], changed: dict[int, bool]) -> None:
-        """Their samples may be pruned, so they move at the amounts that were billed."""
+        """Move sessions to their new owners at the billed amounts, as their samples may be gone."""
         if not self._moved and not retagged:
             return
         held = [each for each in self._people.holdings if each.resident in self._moved]
@@ -136,7 +142,7 @@ class Corrections:
                 self._was[key] = old
 
     def _days(self, basis: Basis) -> dict[str, int]:
-        """Somebody who was added later, without a date, owes no fees for the time before."""
+        """A resident who was added later without a date owes no fees for earlier months."""
         days, instants = dict(basis.days), noons(basis.month, self._zone)
         for id in self._moved & self._people.people.keys():
             person = self._people.people[id]

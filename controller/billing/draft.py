@@ -1,4 +1,4 @@
-"""An open month, worked out afresh from the ledger."""
+"""Prices the sessions of an open month, afresh from the ledger."""
 
 import sqlite3
 from collections import Counter, defaultdict
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.billing.community import CommunitySharing
-from controller.billing.rules.documents import Json, StatementItem
+from controller.billing.rules.documents import StatementItem
 from controller.billing.rules.lines import Basis, BillEntry, Who
 from controller.billing.rules.money import scaled
 from controller.billing.rules.months import days_here, noons
@@ -27,6 +27,7 @@ from controller.billing.rules.usage import SessionUsage, number_of, summed
 from controller.billing.store.months import BillTables
 from controller.billing.store.sessions import registers, sessions_between, uses_of
 from controller.billing.supply_history import SupplyHistory
+from controller.model.json_fields import Json
 from controller.model.residents import ResidentRegister
 from controller.model.site import Site
 
@@ -56,7 +57,7 @@ class Draft:
     ) -> None:
         self._db, self._site, self._people, self._meters = db, site, people, meters
         self.month, self.span, self._now = month, span, now
-        self._records = SupplyHistory(db, site, *span)
+        self._history = SupplyHistory(db, site, *span)
         self._sessions = sessions_between(db, *span)
         self._wholes = uses_of(db, self._sessions)
         self._supplies: dict[str, SupplyCosts] = {}
@@ -64,20 +65,23 @@ class Draft:
         self.items: list[StatementItem] = []
         self._behind: dict[str, list[SessionUsage]] = defaultdict(list)
         for whole in self._wholes:
-            use = whole.between(self._records.first, number_of(span[1]))
+            use = whole.between(self._history.first, number_of(span[1]))
             if use.taken or use.given:
                 self._behind[self._meter(use).supply].append(use)
-        self.sharing = CommunitySharing(site, self._records, self._behind)
+        self.sharing = CommunitySharing(site, self._history, self._behind)
 
     def price(self, *, idle_too: bool = False) -> Iterator[Priced]:
-        """One supply point at a time, as a site may have hundreds. Run it to its end once."""
-        site, first, behind = self._site, self._records.first, self._behind
+        """Price the sessions, and fill `items`. Run it to its end exactly once.
+
+        It yields one supply point at a time to save memory, as a site may have hundreds.
+        """
+        site, first, behind = self._site, self._history.first, self._behind
         private = {meter.supply for meter in self._meters.values() if meter.payer}
         known = {site.grid.id, *(meter.supply for meter in self._meters.values())}
         for id in sorted(known if idle_too else behind.keys() | (known - private)):
             uses = behind[id]
             taken_wh, given_wh = (
-                np.array(summed(curves, first, self._records.count), np.int64)
+                np.array(summed(curves, first, self._history.count), np.int64)
                 for curves in ([use.taken for use in uses], [use.given for use in uses])
             )
             flows = self.sharing.flows(id, taken_wh, given_wh)
@@ -129,7 +133,7 @@ class Draft:
             if use.charger not in self._meters:
                 self._noted_wh["unknown_charger"] += sum(use.taken.values())
         origin: Int64s = np.where(at.prices.rate == AT_COST, flows.origin, PriceOrigin.RECORDED)
-        # The daemon keeps a quarter-hour's price within its first minute, so that is no gap yet.
+        # The daemon stores a price within a minute, so the present quarter-hour is not yet a gap.
         is_present = flows.first + np.arange(len(origin)) == number_of(self._now)
         origin[is_present & (origin != PriceOrigin.UNPRICED)] = PriceOrigin.RECORDED
         if origin.any():

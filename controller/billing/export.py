@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from decimal import Decimal
 
 from controller.billing.labels import LINES, SPREADSHEET
-from controller.billing.rules.documents import Interval, Json
+from controller.billing.rules.documents import Interval
 from controller.billing.rules.money import fixed
+from controller.model.json_fields import Json
 from controller.texts import money, number, translator
 from controller.texts import month as month_name
 from controller.texts.spreadsheet import Cell, csv_bytes

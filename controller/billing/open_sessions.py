@@ -1,4 +1,4 @@
-"""What an open session has cost and will cost, by the rules that will bill it, with taxes."""
+"""What an open session has cost so far and will cost, with taxes, by the rules of its bill."""
 
 import asyncio
 from math import prod
@@ -32,17 +32,17 @@ class CostSoFar(NamedTuple):
 
 
 class OpenSessionCosts:
-    """The cars share the sun, so all are priced together, and the result serves every page."""
+    """Prices all cars together, since they share the PV, and caches that for every page."""
 
     def __init__(self) -> None:
         self._turn = asyncio.Lock()
         self._priced: dict[float, tuple[float, dict[int, CostSoFar] | None]] = {}
-        """By the day from which on: when, and each session's."""
+        """By the first day priced: when the pricing was done, and each session's cost."""
 
     async def so_far(
         self, site: Site, people: ResidentRegister, session: Session, now: float
     ) -> CostSoFar | None:
-        """None where it has no price, or the ledger cannot be read."""
+        """Returns None if the session has no price, or if the ledger cannot be read."""
         since = session.start // DAY_S * DAY_S
         async with self._turn:
             self._priced = {k: v for k, v in self._priced.items() if 0 <= now - v[0] < FRESH_S}

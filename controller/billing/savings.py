@@ -23,8 +23,8 @@ SPAN_S = 30 * DAY_S
 
 
 @dataclass(frozen=True)
-class _Record:
-    """A supply point's quarter-hours. NaN where the daemon recorded nothing."""
+class _SupplyQuarters:
+    """A supply point's quarter-hours. They are NaN where the daemon recorded nothing."""
 
     first: int
     building_kw: Floats
@@ -32,7 +32,7 @@ class _Record:
     export_price: Floats
 
     @classmethod
-    def of(cls, quarters: Iterable[Quarter], first: int, count: int) -> "_Record":
+    def of(cls, quarters: Iterable[Quarter], first: int, count: int) -> "_SupplyQuarters":
         columns = np.full((3, count), np.nan)
         for q in quarters:
             columns[:, number_of(q.start) - first] = q.building_kw, q.import_price, q.export_price
@@ -46,7 +46,7 @@ class _Record:
         return np.array(summed(curves, self.first, len(self.building_kw)), np.float64) / WH_PER_KW
 
     def cost(self, cars_kw: Floats) -> float:
-        """The bill with the cars, less the bill without: PV is worth what its export earns."""
+        """The bill with the cars less the bill without, which values PV at its export price."""
         return self._bill(self.building_kw + cars_kw) - self._bill(self.building_kw)
 
     def _bill(self, grid_kw: Floats) -> float:
@@ -55,12 +55,12 @@ class _Record:
 
 
 def saving(db: sqlite3.Connection, site: Site, now: float) -> dict[str, Any]:
-    """Over the sessions that began in the span, as far as whole quarter-hours are recorded."""
+    """Compare the last 30 days' sessions, as far as their quarter-hours were recorded."""
     first, count = number_of(now - SPAN_S), SPAN_S // QUARTER_S
     start, end = first * QUARTER_S, (first + count) * QUARTER_S
     supplies = {charger: meter.supply for charger, meter in billing_points(site).items()}
     records = {
-        id: _Record.of(quarters_between(db, id, start, end), first, count)
+        id: _SupplyQuarters.of(quarters_between(db, id, start, end), first, count)
         for id in {site.grid.id, *supplies.values()}
     }
     known = number_of(end) - (not records[site.grid.id].covers([first + count - 1]))
@@ -102,7 +102,10 @@ def _car(use: SessionUsage) -> tuple[str, int, str | None]:
 
 
 def _top_wh(uses: list[SessionUsage]) -> dict[tuple[str, int, str | None], int]:
-    """The most that each car took in a quarter-hour. Its charger's rating could flatter us."""
+    """The most that each car took in a quarter-hour.
+
+    The charger's rating is not used, since a slower car would then seem to save more than it did.
+    """
     top_wh: dict[tuple[str, int, str | None], int] = defaultdict(int)
     for use in uses:
         top_wh[_car(use)] = max(top_wh[_car(use)], *use.taken.values())
@@ -110,7 +113,7 @@ def _top_wh(uses: list[SessionUsage]) -> dict[tuple[str, int, str | None], int]:
 
 
 def _flat_out(use: SessionUsage, energy_wh: int, top_wh: int) -> Quarters:
-    """Never later than the real session, which may have filled only a part of its first quarter."""
+    """The session at full power. It never ends later than the real one did."""
     latest = (max(use.taken) + 1) * QUARTER_S
     done = min(use.start + ceil(energy_wh / top_wh * QUARTER_S), latest)
     return by_quarter(use.start, [(done, energy_wh)], energy_wh)

@@ -1,4 +1,4 @@
-"""Bills in the running daemon: reading in a thread, closing, and keeping prices."""
+"""Makes bills in the running daemon, records prices, and closes months when they are due."""
 
 import asyncio
 from collections.abc import Callable, Iterator
@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 import structlog
 
 from controller.billing.biller import Biller, biller
-from controller.billing.rules.documents import Interval, Json
+from controller.billing.rules.documents import Interval
 from controller.billing.rules.months import shifted, span_of
 from controller.billing.rules.supply_costs import Invoice
 from controller.billing.store.prices import keep_prices
@@ -19,19 +19,20 @@ from controller.ledger.ledger import Ledger
 from controller.ledger.store import SessionStore
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged
+from controller.model.json_fields import Json
 from controller.model.reports import NotStoredError
 from controller.model.site import Site
 from controller.model.tariff_calendar import quarters
-from controller.model.times import DAY_S, HOUR_S, QUARTER_S, Clock
+from controller.model.times import DAY_S, HOUR_S, QUARTER_S, Clock, is_trusted
 from controller.prices.spans import PAST_S
 from controller.system.chores import Chores
 from controller.texts import Text
 
 T = TypeVar("T")
 PRICES_S = 60
-SHARED_S = 300
+CACHE_S = 300
 MANY_SESSIONS = 500
-"""A month with more takes too long to work out for each visit to a resident's page."""
+"""A month with more sessions is cached, because it is too slow to work out for every visit."""
 OPEN_MONTHS_SHOWN = 3
 
 log = structlog.get_logger()
@@ -43,13 +44,14 @@ class CachedBill(NamedTuple):
 
 
 class BillingService:
-    """Each method raises InputError."""
+    """Each method may raise InputError."""
 
     def __init__(self, control: RunningEngine, ledger: Ledger, clock: Clock) -> None:
         self._control, self._ledger, self._clock = control, ledger, clock
         self._turn = asyncio.Lock()
-        """One bill at a time, so that the loop shares the interpreter with one thread at most."""
-        self._shared: dict[str, CachedBill] = {}
+        """Bills are made one at a time, so that at most one thread competes with the control loop.
+        """
+        self._cache: dict[str, CachedBill] = {}
         self._trouble: str | None = None
 
     def schedule(self, chores: Chores) -> None:
@@ -58,7 +60,7 @@ class BillingService:
 
     def forget_drafts(self) -> None:
         """Call it when the site has changed, since the rates may have."""
-        self._shared = {}
+        self._cache = {}
 
     @property
     def site(self) -> Site:
@@ -69,19 +71,19 @@ class BillingService:
 
     async def bill(self, month: str) -> Json:
         async with self._turn:
-            return await self._read(lambda books: books.bill(month))
+            return await self._read(lambda bills: bills.bill(month))
 
     async def bill_of(self, month: str, resident: str) -> Json:
-        """With no other resident's statement."""
-        closed = await self._read(lambda books: books.closed_bill(month, resident))
+        """The month's bill with only this resident's statement in it."""
+        closed = await self._read(lambda bills: bills.closed_bill(month, resident))
         return closed or _only(await self._open_bill(month), resident)
 
     async def intervals(self, month: str, write: Callable[[Iterator[Interval]], T]) -> T:
         async with self._turn:
-            return await self._read(lambda books: write(books.intervals(month)))
+            return await self._read(lambda bills: write(bills.intervals(month)))
 
     async def statements(self, resident: str) -> list[Json]:
-        """Newest first."""
+        """The resident's closed statements and those of the latest open months, newest first."""
         closed, months = await self._read(lambda b: (b.statements(resident), b.open_months()))
         found = [{"month": month, "state": "closed", **each} for month, each in closed.items()]
         for month in months[-OPEN_MONTHS_SHOWN:]:
@@ -91,15 +93,17 @@ class BillingService:
         return found[::-1]
 
     async def close(self, month: str) -> Json:
-        if not self._is_clock_trusted():
+        if not is_trusted(self._clock):
             raise InputError(month, Text("cannot be closed while the system's date is in doubt"))
-        await self.bill(month)  # Series files are read here, and not while the ledger waits.
-        return await self._write(lambda books: books.close(month))
+        # Read the series files now, so that the ledger's writer does not have to wait for them.
+        await self.bill(month)
+        return await self._write(lambda bills: bills.close(month))
 
     async def invoice(self, month: str, supply: str | None, invoice: Invoice | None) -> None:
-        await self._write(lambda books: books.invoice(month, supply, invoice))
+        await self._write(lambda bills: bills.invoice(month, supply, invoice))
 
     async def keep_prices(self, past_s: float = PAST_S) -> None:
+        """Store the prices of the last `past_s` seconds, before the market's feed forgets them."""
         now, forecast = self._clock.now(), self._control.engine.building.forecast
         circuits = priced_circuits(self.site)
 
@@ -112,15 +116,15 @@ class BillingService:
                     book.db, id, forecast.supplies.get(id, forecast), quarters(since, now + 1)
                 )
 
-        if self._is_clock_trusted():
+        if is_trusted(self._clock):
             with suppress(NotStoredError):  # The next frame that fails raises the alarm.
                 await self._ledger.submit(keep)
 
     async def catch_up(self) -> None:
-        """Keep the prices of a time without the daemon, and close the months that are due."""
+        """Store the prices of any time when the daemon was down, and close months that are due."""
         await self.keep_prices()
         site, trouble = self.site, None
-        if (days := site.billing.close_after_days) and self._is_clock_trusted():
+        if (days := site.billing.close_after_days) and is_trusted(self._clock):
             try:
                 for month in await self._read(Biller.open_months):
                     due = span_of(shifted(month, 1), site.zone)[0] + days * DAY_S
@@ -135,31 +139,28 @@ class BillingService:
             self._control.emit(AlarmChanged("billing", site.site.name, trouble))
 
     async def _open_bill(self, month: str) -> Json:
-        """On a large site it may be some minutes old."""
+        """The bill of an open month. On a large site it may be a few minutes old."""
         now = self._clock.now()
         async with self._turn:
-            self._shared = {m: s for m, s in self._shared.items() if 0 <= now - s.at < SHARED_S}
-            if month in self._shared:
-                return self._shared[month].bill
-            bill = await self._read(lambda books: books.bill(month))
+            self._cache = {m: s for m, s in self._cache.items() if 0 <= now - s.at < CACHE_S}
+            if month in self._cache:
+                return self._cache[month].bill
+            bill = await self._read(lambda bills: bills.bill(month))
             if sum(len(each["sessions"]) for each in bill["residents"]) > MANY_SESSIONS:
-                self._shared[month] = CachedBill(now, bill)
-                if len(self._shared) > OPEN_MONTHS_SHOWN:
-                    del self._shared[min(self._shared)]
+                self._cache[month] = CachedBill(now, bill)
+                if len(self._cache) > OPEN_MONTHS_SHOWN:
+                    del self._cache[min(self._cache)]
             return bill
 
     async def _keep_latest(self) -> None:
         await self.keep_prices(2 * QUARTER_S)
 
-    def _is_clock_trusted(self) -> bool:
-        return getattr(self._clock, "trusted", True)
-
     async def _read(self, work: Callable[[Biller], T]) -> T:
         site, now = self.site, self._clock.now()
 
         def read() -> T:
-            with biller(site, now) as books:
-                return work(books)
+            with biller(site, now) as bills:
+                return work(bills)
 
         return await asyncio.to_thread(read)
 
@@ -172,7 +173,7 @@ class BillingService:
         except NotStoredError as error:
             raise InputError("ledger", Text("cannot be written: {error}", error=error)) from error
         finally:
-            self._shared = {}
+            self._cache = {}
 
 
 def _only(bill: Json, resident: str) -> Json:

@@ -1,4 +1,8 @@
-"""A supply point's quarter-hours for a bill: the ledger's, and the site's series for the gaps."""
+"""A supply point's prices and load by quarter-hour, for a bill.
+
+What the ledger recorded comes first. Gaps are filled from the site's tariff and series files, and
+any prices that are still missing get the mean of the known ones.
+"""
 
 import sqlite3
 from functools import cached_property
@@ -19,7 +23,7 @@ from controller.prices.forecast import actual_of, merged
 
 
 class MeasuredPower(NamedTuple):
-    """What the ledger has of a supply point's quarter-hours. The first three may be NaN."""
+    """What the ledger holds of a supply point. All but `battery_kw` may be NaN."""
 
     grid_kw: Floats
     pv_kw: Floats
@@ -28,7 +32,7 @@ class MeasuredPower(NamedTuple):
 
 
 class SupplyHistory:
-    """Of a span of whole quarter-hours. It blocks, and raises InputError for a bad series file."""
+    """Covers whole quarter-hours. It blocks, and raises InputError for a bad series file."""
 
     def __init__(self, db: sqlite3.Connection, site: Site, start: float, end: float) -> None:
         self._db, self._site, self._start, self._end = db, site, start, end
@@ -38,7 +42,7 @@ class SupplyHistory:
     def flows(
         self, supply: str, seen: MeasuredPower | None = None, unseen_kw: Floats | None = None
     ) -> SupplyFlows:
-        """`seen` stands in for its meter, and `unseen_kw` for its building where that is silent."""
+        """`seen` replaces the meter's record. `unseen_kw` is the load to assume in its gaps."""
         quarters = recorded(self._db, supply, self._start, self._end)
         tariff = supply if supply in priced_circuits(self._site) else self._site.grid.id
         prices, origin = kept_prices(self._db, tariff, self.first, self.count, quarters)
@@ -82,7 +86,7 @@ class SupplyHistory:
 
     def _building_kw(self, supply: str, seen: MeasuredPower, unseen_kw: Floats | None) -> Floats:
         kw = seen.grid_kw - seen.cars_kw
-        # A battery, or chargers that read a little above the meter, must not pass for sunshine.
+        # Only PV may count as surplus, not a battery's discharge or chargers that read high.
         kw = np.maximum(kw, (kw - seen.battery_kw.clip(None, 0)).clip(None, 0))
         kw = np.where(np.isnan(seen.pv_kw), kw, kw.clip(np.minimum(-seen.pv_kw, seen.grid_kw)))
         if unseen_kw is None and supply == self._site.grid.id and np.isnan(kw).any():
@@ -98,5 +102,5 @@ class SupplyHistory:
 
 
 def priced_circuits(site: Site) -> list[str]:
-    """Every other supply point has the grid connection's prices."""
+    """The circuits that have prices of their own. All others use the grid connection's."""
     return [each.id for each in site.circuits if each.prices or each.parent is None]

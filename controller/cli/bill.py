@@ -5,19 +5,18 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from controller.cli.language import LanguageOption
 from controller.cli.output import AsJson, SitePath, failures, show, tell
 from controller.model.errors import InputError
+from controller.model.json_fields import Json
 
 if TYPE_CHECKING:
     from controller.billing.biller import Biller
     from controller.model.site import Site
-
-Json = dict[str, Any]
 
 
 def bill(

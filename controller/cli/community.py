@@ -2,18 +2,18 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option, Typer
 
 from controller.cli.output import AsJson, show, tell
 from controller.cli.reading import with_reading
 from controller.model.errors import InputError
+from controller.model.json_fields import Json
 
 if TYPE_CHECKING:
     from controller.model.site.read_options import ReadOptions
 
-Json = dict[str, Any]
 Write = Annotated[
     Path | None, Option(metavar="CAU_YEAR.txt", help="Write the file for the distributor.")
 ]

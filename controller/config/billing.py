@@ -1,4 +1,4 @@
-"""What a site file's billing rates must say about each other and about the tariff."""
+"""Checks the billing rates against each other and against the tariff."""
 
 from collections.abc import Iterator
 from datetime import UTC, date

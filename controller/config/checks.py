@@ -1,8 +1,4 @@
-"""What a site file's keys must say about each other.
-
-These read the raw tables and pass over values of the wrong type, so that their faults can be
-reported together with those of single keys.
-"""
+"""Checks the circuits, chargers and residents of a site file against each other."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -1,4 +1,4 @@
-"""What a community asks of the rest of the site file, and the reading of its agreements."""
+"""Checks [community] against the rest of the site file, and reads its agreements' files."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -16,7 +16,7 @@ KEY = "community"
 
 
 def load_community(site: Site) -> list[Fault]:
-    """Gives each agreement its coefficients. The rest of the site must be sound."""
+    """Give each agreement its coefficients. Call it only if the site has no other fault."""
     if (community := site.community) is None:
         return []
     wiring = Wiring(site)

@@ -1,4 +1,4 @@
-"""The site file."""
+"""Reads a site file and runs all its checks."""
 
 import os
 from pathlib import Path
@@ -14,7 +14,7 @@ from controller.config.monitoring import monitoring_faults, monitoring_secret_fa
 from controller.config.needs import need_faults
 from controller.config.raw_tables import keys_of_type, sections, validated
 from controller.config.secrets import resolve_secrets
-from controller.config.security import door_faults
+from controller.config.security import security_faults
 from controller.config.sources import pv_source_faults
 from controller.config.storage import storage_faults
 from controller.config.tariffs import tariff_faults
@@ -33,7 +33,7 @@ def load_site(path: Path | str, *, secrets: bool = True) -> Site:
     data, folder = document.data, document.path.absolute().parent
     faults = [
         *cross_check(data),
-        *door_faults(data),
+        *security_faults(data),
         *meter_faults(data),
         *monitoring_faults(data),
         *need_faults(data),
@@ -65,7 +65,7 @@ def load_site(path: Path | str, *, secrets: bool = True) -> Site:
 
 
 def _plurals(data: dict[str, Any]) -> list[Fault]:
-    """Pydantic passes in silence over a key that is a field's name and not its alias."""
+    """Catch `chargers` for `charger`, which Pydantic would silently ignore."""
     return [
         Fault((*key, name), f'unknown key; did you mean "{field.alias}"?')
         for key, table, model in sections(data)

@@ -1,4 +1,4 @@
-"""What the keys of a meter must say about each other. Values of the wrong type are passed over."""
+"""Checks that a meter's keys fit its source and each other."""
 
 import re
 from collections.abc import Iterator
@@ -23,7 +23,7 @@ MAX_TOPIC_CHARS = 1000
 
 
 def meter_faults(data: Table) -> Iterator[Fault]:
-    """Call it before the secrets are resolved, which may take them out."""
+    """Call it before the secrets are resolved, since that may remove their keys."""
     for key, meter in [*tables(data, "circuit.meter"), *tables(data, "pv.meter")]:
         source = meter.get("source")
         if isinstance(source, str) and source in OWN_KEYS:

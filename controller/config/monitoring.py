@@ -1,4 +1,4 @@
-"""Checks of [monitoring] that its model cannot make. None repeats a value: most are secrets."""
+"""Checks [monitoring]. No error repeats a value, because most of them are secrets."""
 
 import re
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ def monitoring_faults(data: dict[str, Any]) -> Iterator[Fault]:
 
 
 def monitoring_secret_faults(data: dict[str, Any]) -> Iterator[Fault]:
-    """Once the secrets are in their places."""
+    """Call it after the secrets are resolved."""
     admin_tokens = [http.get("admin_token") for _, http in tables(data, "http")]
     for key, table, model in sections(data):
         if model in URL_SHAPES and "url" in table:

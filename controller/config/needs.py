@@ -1,4 +1,4 @@
-"""What a site file's objective, routines and supply points must say about the rest of it."""
+"""Checks the objective, the residents' routines and the supply points."""
 
 import re
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""A site file's raw tables, each with the section that it should become."""
+"""Walks a site file's raw TOML tables, each paired with the type that it should become."""
 
 import json
 from collections.abc import Iterator

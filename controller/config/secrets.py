@@ -1,4 +1,4 @@
-"""Secrets in a site file: written in place, or named there and kept elsewhere."""
+"""Looks up a site file's secrets, which may be in it, in another file or in the environment."""
 
 import os
 from pathlib import Path
@@ -13,7 +13,7 @@ from controller.model.errors import InputError
 
 
 def resolve_secrets(data: dict[str, Any], folder: Path, *, wanted: bool) -> list[Fault]:
-    """Put each secret's value in its place. A faulty or unwanted one is taken out."""
+    """Put each secret's value in its place. A faulty or unwanted secret is removed."""
     faults = []
     for key, table, name in keys_of_type(data, SecretStr):
         try:

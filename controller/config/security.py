@@ -1,4 +1,4 @@
-"""What a site file's keys for TLS and logins must say about each other."""
+"""Checks the keys for TLS, passwords and ports against each other."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -10,8 +10,8 @@ from controller.model.site import OcppSection
 from controller.model.site.http import HttpSection
 
 
-def door_faults(data: dict[str, Any]) -> Iterator[Fault]:
-    """Call it before the secrets are resolved, which may take them out."""
+def security_faults(data: dict[str, Any]) -> Iterator[Fault]:
+    """Call it before the secrets are resolved, since that may remove their keys."""
     for check in (_profiles, _ports, _http_port, _broker):
         yield from check(data)
 
@@ -40,7 +40,7 @@ def _ports(data: dict[str, Any]) -> Iterator[Fault]:
 
 
 def _http_port(data: dict[str, Any]) -> Iterator[Fault]:
-    """Two hosts may share a port, unless one of them is every address."""
+    """Two servers may share a port on different hosts, unless one listens on every address."""
     defaults: dict[str, HttpSection | OcppSection] = {"http": HttpSection(), "ocpp": OcppSection()}
     http, ocpp = (
         {"host": default.host, "port": default.port}

@@ -1,4 +1,4 @@
-"""What a site file's tariffs and contracted powers must say about each other."""
+"""Checks the tariffs and the contracted powers against each other."""
 
 import calendar
 from collections.abc import Iterator, Sequence

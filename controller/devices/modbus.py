@@ -86,7 +86,10 @@ _users: Counter[Hashable] = Counter()
 
 @contextmanager
 def gateway_at(host: str, port: int) -> Iterator[Gateway]:
-    """A hybrid inverter may be the grid's meter, the panels' and a battery, all on one line."""
+    """The shared connection to an address.
+
+    One hybrid inverter may be the grid meter, the PV meter and a battery at once.
+    """
     key = (asyncio.get_running_loop(), host.lower(), port)
     if key not in _gateways:
         _gateways[key] = Gateway(host.lower(), port)

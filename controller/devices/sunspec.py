@@ -17,12 +17,12 @@ MAX_EXPONENT = 10
 class Model(NamedTuple):
     id: int
     address: int
-    """Of its first point, after the id and the length."""
+    """The address of its first point, which follows the id and the length."""
     length: int
 
 
 async def discover(unit: Unit) -> list[Model]:
-    """In the device's own order. Raises LinkError."""
+    """The models in the device's own order. Raises LinkError."""
     for base in BASES:
         if await _pair(unit, base) == MARKER:
             return await _walk(unit, base + len(MARKER))
@@ -30,7 +30,7 @@ async def discover(unit: Unit) -> list[Model]:
 
 
 async def points_of(unit: Unit, model: Model, count: int) -> list[int]:
-    """Its first registers. Raises LinkError."""
+    """Read a model's first registers. Raises LinkError."""
     # With its header: a setting or an update can move the models while we are connected.
     id, _, *points = await unit.read("holding", model.address - 2, count + 2)
     if id != model.id:
@@ -39,7 +39,7 @@ async def points_of(unit: Unit, model: Model, count: int) -> list[int]:
 
 
 def signed(word: int) -> int | None:
-    """None is a point that the device does not implement."""
+    """Returns None for a point that the device does not implement."""
     return None if word == 0x8000 else int.from_bytes(word.to_bytes(2), signed=True)
 
 

@@ -33,7 +33,7 @@ HEADINGS = ("cups", "hora|hour", "coef|beta|β|reparto|share")
 class Filed(NamedTuple):
     coefficients: Coefficients
     flaws: list[str]
-    """Why a distributor might refuse the file as it is."""
+    """The reasons why a distributor might refuse the file as it is."""
 
 
 def read_coefficients(path: Path) -> Filed:
@@ -73,7 +73,7 @@ def year_to_write(path: Path) -> int:
 
 
 def write_coefficients(path: Path, coefficients: Coefficients) -> None:
-    """Never over another file, which may be the one that was signed."""
+    """It never overwrites a file, since that may be the one that was signed."""
     year_to_write(path)
     try:
         with path.open("xb") as file:
@@ -89,7 +89,7 @@ def mistyped(codes: tuple[str, ...]) -> Iterator[str]:
 
 
 def _rows(path: Path) -> Iterator[Row]:
-    """From the first that has a CUPS. Headings, if there are any, say which column is what."""
+    """The rows from the first with a CUPS. Headings, if there are any, identify the columns."""
     content, place = read_content(path), str(path)
     grids = csv_grids(place, content) if isinstance(content, str) else xlsx_grids(place, content)
     found = [grid for grid in grids if any(map(_is_entry, grid.top))]
@@ -140,7 +140,7 @@ def _share(place: str, text: str) -> float:
 
 
 def _flaws(path: Path, codes: tuple[str, ...], table: Floats) -> Iterator[str]:
-    """Raises InputError for what is more than rounding."""
+    """Raises InputError for a sum that is off by more than rounding explains."""
     if np.isnan(table).any():
         row, hour = np.argwhere(np.isnan(table))[0]
         raise InputError(str(path), f"{codes[row]} lacks hour {hour + 1}; each needs all {HOURS}")

@@ -1,4 +1,4 @@
-"""Text, however an editor or a spreadsheet saved it."""
+"""Decodes text in whichever encoding an editor or a spreadsheet saved it."""
 
 import codecs
 

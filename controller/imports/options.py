@@ -1,4 +1,4 @@
-"""What a reader is told beside the bytes."""
+"""The options that a reader gets along with a file's content."""
 
 from dataclasses import dataclass, field
 from datetime import tzinfo
@@ -13,7 +13,7 @@ from controller.model.site.read_options import ReadOptions
 @dataclass(frozen=True)
 class Options:
     zone: tzinfo | None = None
-    """Of times that carry no offset, unless their publisher fixes one."""
+    """The zone of times that carry no offset, unless their publisher fixes one."""
     panels: Panels | None = None
     latitude: float | None = None
     longitude: float | None = None
@@ -23,7 +23,7 @@ class Options:
 
     @classmethod
     def of(cls, reading: ReadOptions | None, zone: tzinfo | None) -> "Options":
-        """`zone` holds unless `reading` names one."""
+        """`zone` is used unless `reading` names another."""
         reading = reading or ReadOptions()
         plane = reading.model_dump(include={"kwp", "tilt_deg", "azimuth_deg"}, exclude_none=True)
         return cls(

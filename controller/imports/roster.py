@@ -61,7 +61,7 @@ class CellError(ValueError):
 
 @dataclass
 class Roster:
-    """The site file's tables, by id. Rows about the same one add up, unless they disagree."""
+    """The site file's tables, by id. Several rows about one id are merged, unless they disagree."""
 
     chargers: Tables = field(default_factory=dict)
     circuits: Tables = field(default_factory=dict)

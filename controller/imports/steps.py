@@ -1,27 +1,24 @@
-"""From stamps and values to a Series. Faults are ValueErrors; the caller knows the place."""
+"""Builds a Series from stamps and values. It raises ValueError, and the caller adds the place."""
 
 import math
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import date, datetime, time, timedelta, tzinfo
 from typing import TypeVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from controller.model.series import Floats, Series
-from controller.model.times import DAY_S, HOUR_S, format_time
+from controller.model.times import DAY_S, HOUR_S, LAST_INSTANT, format_time
 
 MADRID = ZoneInfo("Europe/Madrid")
-LAST_INSTANT = 32_503_680_000
-"""The year 3000."""
 
 T = TypeVar("T")
 
 
 def fold(text: str) -> str:
-    """Without case, accents or punctuation, so that spellings of a name compare equal."""
+    """The text without case, accents or punctuation, so that spellings of a name compare equal."""
     plain = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     return "_".join(re.findall(r"[^\W_]+", plain.casefold()))
 
@@ -49,11 +46,6 @@ def number(value: object) -> float:
 
 def _is_spanish(text: str) -> bool:
     return text.rfind(",") > text.rfind(".")
-
-
-def day_span(day: date, zone: tzinfo) -> tuple[float, float]:
-    midnight = datetime.combine(day, time(), zone)
-    return midnight.timestamp(), (midnight + timedelta(days=1)).timestamp()
 
 
 def duration_s(text: str) -> float:
@@ -87,14 +79,17 @@ _STEPS_S = [seconds for seconds in range(1, HOUR_S + 1) if HOUR_S % seconds == 0
 
 
 def from_starts(starts: Sequence[float], values: Sequence[float]) -> Series:
-    """Where a publisher gives no ends."""
+    """Build a series from a publisher that gives no ends."""
     distinct, index = np.unique(np.array(starts, dtype=float), return_inverse=True)
     ends = (distinct + lengths_s(distinct))[index]
     return from_spans(zip(starts, ends, values, strict=True))
 
 
 def from_spans(spans: Iterable[tuple[float, float, float]]) -> Series:
-    """Start, end and value, in any order. One may be repeated, but not contradicted."""
+    """Build a series from starts, ends and values in any order.
+
+    An interval may be repeated, but not with another value.
+    """
     rows = np.array(list(spans), dtype=float).reshape(-1, 3)
     starts, ends, values = np.unique(rows[~np.isnan(rows[:, 2])], axis=0).T
     if not ((starts >= 0) & (starts < ends) & (ends < LAST_INSTANT)).all():

@@ -30,3 +30,12 @@ def read_content(path: Path) -> str | bytes:
     """The text of a text file, or the bytes of an xlsx workbook."""
     data = read_bytes(path)
     return data if data.startswith(b"PK\x03\x04") else decode(data, str(path))
+
+
+def version_of(path: Path) -> tuple[int, ...]:
+    """Something that changes whenever the file does. It is empty if there is no such file."""
+    try:
+        stat = path.stat()
+    except OSError:
+        return ()
+    return (stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)

@@ -10,7 +10,7 @@ from controller.imports.error_wording import suggestion
 from controller.model.site.prices import UNION_TAGS
 
 Key = tuple[str | int, ...]
-"""The way from a document's top to one value."""
+"""The path from the top of a document to one value."""
 
 
 class Fault(NamedTuple):

@@ -1,16 +1,14 @@
 """The past as the dashboard shows it. No query grows with the ledger's age."""
 
 import sqlite3
-from datetime import date, datetime, time, timedelta, tzinfo
+from datetime import date, datetime, tzinfo
 from itertools import pairwise
-from typing import Any
 
 from controller.ledger.past import quarters_in
 from controller.model.history import Quarter
+from controller.model.json_fields import Json
 from controller.model.residents import ResidentRegister
-from controller.model.times import DAY_S, format_time
-
-Json = dict[str, Any]
+from controller.model.times import DAY_S, day_span, format_time
 
 PAGE = 50
 ENERGY_WH = "max(energy_wh + settled_wh, 0)"
@@ -28,9 +26,7 @@ def quarters_between(
 
 
 def power_of_day(db: sqlite3.Connection, circuit: str, day: date, zone: tzinfo) -> Json:
-    start, end = (
-        datetime.combine(each, time(), zone).timestamp() for each in (day, day + timedelta(days=1))
-    )
+    start, end = day_span(day, zone)
     quarters = [
         {
             "start": format_time(each.start, zone),

@@ -13,9 +13,9 @@ from controller.model.tariff_calendar import Calendar, local_s, quarters
 from controller.model.times import DAY_S, QUARTER_S
 
 AHEAD_S = 3 * DAY_S
-"""Past the end of any plan that is made before the next look."""
+"""Caps are laid out once a day, and must reach past the end of any plan made that day."""
 MARGIN_S = 2 * DAY_S
-"""No cap is this long, so those that are kept are whole."""
+"""The span is widened by this much, so that no cap is cut off at its edge."""
 
 
 class CapTimetable:
@@ -26,7 +26,7 @@ class CapTimetable:
         self._made_at = -inf
 
     def caps(self, now: float) -> list[CapSet]:
-        """Those that hold now or start within two days, and perhaps some later ones."""
+        """The caps that hold now or start within two days, and perhaps some later ones."""
         if self._entries and not 0 <= now - self._made_at < DAY_S:
             self._made_at, self._caps = now, self._between(now, now + AHEAD_S)
         return [cap for cap in self._caps if cap.until > now]

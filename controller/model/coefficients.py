@@ -21,13 +21,13 @@ FILE_NAME = re.compile(r"[A-Z0-9]+_(2[0-9]{3})\.txt")
 
 
 def cups_of(text: str) -> str | None:
-    """Invoices print it with spaces."""
+    """Read a supply point's code (CUPS), which invoices print with spaces."""
     code = "".join(text.split()).upper()
     return code if CUPS.fullmatch(code) else None
 
 
 def point_of(cups: str) -> str:
-    """A supply point is the same with its last two characters and without."""
+    """The code without its optional last two characters, which do not change the supply point."""
     return cups[:20]
 
 
@@ -41,7 +41,7 @@ def year_of(file_name: str) -> int | None:
 
 
 def hour_numbers(instants: Floats, zone: tzinfo) -> Ints:
-    """From 0, as they pass from the local new year. 29 February repeats the 28th."""
+    """Each hour's number, counted from 0 at the local new year. 29 February repeats the 28th."""
     numbers = np.zeros(len(instants), np.intp)
     first, last = (datetime.fromtimestamp(at, zone).year for at in (min(instants), max(instants)))
     for year in range(first, last + 1):
@@ -55,7 +55,7 @@ def hour_numbers(instants: Floats, zone: tzinfo) -> Ints:
 class Coefficients:
     cups: tuple[str, ...]
     packed: bytes = field(repr=False)
-    """Bytes, so that two sites can be compared."""
+    """The coefficients as bytes, because arrays would not let two sites be compared."""
 
     @classmethod
     def of(cls, cups: tuple[str, ...], weights: Floats) -> "Coefficients":
@@ -67,7 +67,7 @@ class Coefficients:
 
     @property
     def millionths(self) -> NDArray[np.int32]:
-        """By member and hour. Constant ones have one hour."""
+        """The coefficients by member and hour. Constant ones have only one hour."""
         return np.frombuffer(self.packed, np.int32).reshape(len(self.cups), -1)
 
     @property
@@ -79,7 +79,7 @@ class Coefficients:
         return points.index(point_of(cups)) if point_of(cups) in points else None
 
     def share(self, cups: str, hours: Ints) -> Floats:
-        """Nothing for one that takes no part."""
+        """A supply point that takes no part gets zero."""
         if (row := self.row_of(cups)) is None:
             return np.zeros(len(hours))
         shares: Floats = self.millionths[row, hours * self.is_hourly] / ONE

@@ -44,13 +44,13 @@ class ContractedPower:
         return self._days[day][second // QUARTER_S]
 
     def lowest_kw(self, start: float, end: float) -> float:
-        """From start until just before end; at start, if that is no time at all."""
+        """The lowest power from start until just before end, or at start if the span is empty."""
         if not self.varies or end - start > 366 * DAY_S:
             return self.lowest
         return min(map(self.at, [start, *quarters(start, end).tolist()]))
 
     def over(self, edges: Floats) -> Floats:
-        """The lowest between each two edges."""
+        """The lowest power between each two edges."""
         if not self.varies:
             return np.full(len(edges) - 1, float(self.lowest))
         knots = np.union1d(edges[:-1], quarters(edges[0], edges[-1])[1:])

@@ -1,4 +1,4 @@
-"""The past, as far as the engine learns from it."""
+"""Records of the past, from which habits and forecasts are learnt."""
 
 from dataclasses import dataclass
 
@@ -36,5 +36,5 @@ class Quarter:
 
     @property
     def building_kw(self) -> float:
-        """Load less PV."""
+        """The load less the PV."""
         return self.import_kw - self.export_kw - self.charging_kw - self.battery_kw

@@ -3,11 +3,14 @@
 import reprlib
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
+from typing import Any
 
 from controller.model.errors import InputError
 from controller.model.times import parse_time
 
 Fields = Mapping[str, object]
+Json = dict[str, Any]
+"""A reply that is ready to be encoded as a JSON object."""
 
 
 def check_keys(fields: Fields, keys: Sequence[str]) -> None:
@@ -19,7 +22,7 @@ def check_keys(fields: Fields, keys: Sequence[str]) -> None:
 
 
 def given(fields: Fields, keys: Sequence[str]) -> Fields:
-    """A null counts as left out."""
+    """The fields that are not null. Raises InputError for an unknown key."""
     check_keys(fields, keys)
     return {key: value for key, value in fields.items() if value is not None}
 

@@ -1,4 +1,4 @@
-"""JSON from outside, read with care."""
+"""Reads JSON that comes from outside, with limits on its size and depth."""
 
 import json
 

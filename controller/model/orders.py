@@ -36,7 +36,7 @@ class SetAvailability:
 @dataclass(frozen=True, slots=True)
 class GetSettings:
     keys: tuple[str, ...] = ()
-    """None named means all. In OCPP 2, a key is Component.Variable."""
+    """If none is named, all are read. In OCPP 2, a key is Component.Variable."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -37,20 +37,20 @@ class Preferences(Section):
     """None follows the site's objective."""
     gentle: float | None = Field(default=None, ge=0, le=1)
     safety_kwh: float | None = Field(default=None, ge=0, le=1000)
-    """Charged first, at any price."""
+    """This much energy is charged first, whatever the price."""
     safety_soc: float | None = Field(default=None, ge=0, le=1)
-    """The same, where the state of charge is known."""
+    """The car is charged to this level first, if its state of charge is known."""
     routine: tuple[Trip, ...] = Field(default=(), max_length=50)
     learn: bool | None = None
     """None follows the site's learn_needs."""
     discharge: Literal["never", "building", "grid"] = "never"
     """Consent for the car to give energy back, and how far it may flow."""
     floor_soc: float = Field(default=0.5, ge=0, le=1)
-    """It is never discharged below this."""
+    """The car is never discharged below this state of charge."""
     wear_per_kwh: float = Field(default=0.05, ge=0, le=10)
-    """What a kWh given back must gain at least."""
+    """The least gain for which a kWh may be given back."""
     capacity_kwh: float | None = Field(default=None, gt=0, le=1000)
     efficiency: float = Field(default=0.9, gt=0, le=1)
-    """From the plug to the battery."""
+    """The share of the energy at the plug that reaches the battery."""
     kwh_per_km: float = Field(default=0.18, gt=0, le=2)
-    """From the battery."""
+    """The energy that driving takes from the battery."""

@@ -12,7 +12,10 @@ Objective = Literal["cost", "asap", "flatten", "peak", "solar", "co2", "renewabl
 
 @dataclass(frozen=True, slots=True)
 class Store:
-    """What can give energy back. States of charge are fractions, and powers are at the plug."""
+    """A battery, fixed or in a car, that can discharge. States of charge are fractions.
+
+    Powers are measured at the plug.
+    """
 
     capacity_kwh: float
     soc: float
@@ -21,9 +24,9 @@ class Store:
     """Discharge never takes it below this."""
     max_soc: float = 1
     efficiency: float = 1
-    """One way."""
+    """The efficiency in one direction. It applies to charging and again to discharging."""
     wear_per_kwh: float = 0
-    """Per kWh discharged."""
+    """The cost of wear for each kWh that is discharged."""
     exports: bool = True
     """False keeps its discharge within what is used behind its meter."""
 
@@ -34,7 +37,7 @@ class Battery:
     max_kw: float
     store: Store
     end_soc: float | None = None
-    """At least, at the horizon's end. None is what it began with."""
+    """The least that it must hold when the plan ends. None means what it began with."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,14 +46,14 @@ class Vehicle:
     arrival: float
     departure: float
     energy_kwh: float
-    """Still to deliver, at the plug."""
+    """The energy still to deliver, measured at the plug."""
     max_kw: float
     ready_by: float | None = None
     """Slots that end after this are used only to avoid a shortfall."""
     urgent: bool = False
-    """Charge as early as possible whatever the price, but never at another's shortfall."""
+    """Charge as early as possible at any price, unless another car would fall short."""
     optional: bool = False
-    """The need is a guess: it falls short before any other of its priority does."""
+    """The need is only a guess, so it is the first of its priority to fall short."""
     priority: int = 0
     """A higher one is served in full before a lower one gets anything."""
     aim: Objective | None = None
@@ -60,7 +63,10 @@ class Vehicle:
     first_kwh: float = 0
     """A part of the energy to deliver as early as possible, ahead of other cars' savings."""
     milestones: tuple[tuple[float, float], ...] = ()
-    """By each instant, so much of the energy. They outrank every objective but no car's need."""
+    """Pairs of an instant and the energy due by then.
+
+    They come before every objective, but after every car's need.
+    """
     store: Store | None = None
     """For a car that may discharge. It leaves with soc + energy_kwh x efficiency / capacity.
 
@@ -70,7 +76,7 @@ class Vehicle:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Peak:
-    """A charge on the highest mean import among some intervals, for what passes free_kw."""
+    """A charge on the highest mean import among some intervals, for the part above free_kw."""
 
     interval: Ints
     """Per slot: slots with the same number are averaged together, and -1 does not count."""
@@ -78,7 +84,7 @@ class Peak:
     free_kw: float
     price_per_kw: float
     drawn_kwh: float = 0
-    """Imported so far in the interval of the first slot."""
+    """The energy already imported in the interval that holds the first slot."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -91,7 +97,7 @@ class SupplyPoint:
     load_kw: Floats
     pv_kw: Floats
     contracted_kw: Floats
-    """Infinite for no limit. Where the building alone passes it, the cars get nothing."""
+    """It is infinite if there is no limit. If the building alone passes it, cars get nothing."""
     vehicles: frozenset[str] | None = None
     """The vehicles and batteries behind this meter; None for all."""
     peaks: tuple[Peak, ...] = ()
@@ -102,7 +108,7 @@ class SupplyPoint:
     deviation_price: float = 0
     """Per kWh above or below what was bought, on top of the energy's price."""
     real: "SupplyPoint | None" = None
-    """What its own meter sees, where a community makes that differ. The planner never reads it."""
+    """What its own meter sees, if a community's sharing changes that. The planner ignores it."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -112,9 +118,9 @@ class Limit:
     id: str
     room: Floats
     per_kw: Mapping[str, float]
-    """By vehicle or battery id. Only charging counts: nothing may lean on a discharge."""
+    """By vehicle or battery id. Only charging counts, since a discharge may stop at any time."""
     discharging: bool = False
-    """It bounds discharge instead."""
+    """The limit applies to discharging, and not to charging."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -139,9 +145,9 @@ class Problem:
     co2_g_per_kwh: Floats | None = None
     renewable_share: Floats | None = None
     max_cost_increase: float | None = None
-    """Beside flatten: how far the cars' cost may pass its minimum, as a share of its magnitude."""
+    """With the objective flatten, the share by which the cost may exceed its minimum."""
     max_variance_increase: float | None = None
-    """Beside cost: how far the variance may pass its minimum, as a share."""
+    """With the objective cost, the share by which the variance may exceed its minimum."""
     batteries: tuple[Battery, ...] = ()
     community: Community | None = None
 
@@ -163,21 +169,24 @@ class Plan:
     wear: float = 0
     deviation_cost: float = 0
     sent_kw: tuple[Floats, ...] = ()
-    """Per meter of a community, as are the next two. The rest of its export is sold."""
+    """What each meter of a community sends to the pool. The rest of its export is sold."""
     received_kw: tuple[Floats, ...] = ()
-    """The rest of its import is bought."""
+    """What each meter receives from the pool. The rest of its import is bought."""
     curtailed_kw: tuple[Floats, ...] = ()
-    """PV that is not produced. grid_kw allows for it."""
+    """The PV that each meter leaves unproduced. grid_kw already allows for it."""
 
 
 @dataclass(frozen=True, slots=True)
 class Offer:
-    """How far the mean grid power of one hour could be moved from the plan. Each stands alone."""
+    """How far one hour's mean grid power could be moved from the plan.
+
+    Each offer assumes that no other is taken.
+    """
 
     start: float
     end: float
     shed_kw: float
     shed_cost: float
-    """For all of shed_kw: what it adds to the plan's bill, with wear, peaks and deviations."""
+    """What shedding all of shed_kw adds to the bill, including wear, peaks and deviations."""
     add_kw: float
     add_cost: float

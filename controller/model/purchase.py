@@ -16,12 +16,12 @@ class Purchase:
     source: str
     start: float
     step_s: int
-    """Whole quarter-hours, from the start of one."""
+    """A whole number of quarter-hours. The purchase starts on a quarter-hour."""
     bought_kw: tuple[float | None, ...]
-    """None leaves a step free."""
+    """The power for each step. None means that nothing was bought for that step."""
     deviation_price: float
     covers: Covers = "grid"
-    """The grid meter's power, or only that of the cars and batteries."""
+    """Whether the purchase is for the grid meter's power, or only for cars and batteries."""
 
     @property
     def until(self) -> float:

@@ -18,12 +18,12 @@ CLOCK_LAG_S = 300
 
 
 def tail_of(tag: str) -> str:
-    """Enough to tell cards apart: the last third, and at most four characters."""
+    """The end of a tag, which is enough to tell cards apart without revealing them."""
     return tag[len(tag) - min(4, len(tag) // 3) :]
 
 
 def thing_of(kind: Kind, key: str) -> Thing:
-    """Chargers ignore a tag's case."""
+    """The key under which a tag or a space is looked up. Chargers ignore a tag's case."""
     return kind, key.strip().casefold() if kind == "tag" else key
 
 
@@ -35,7 +35,7 @@ class Person:
     since: float = -inf
     until: float = inf
     erased: bool = False
-    """Then the id is a pseudonym."""
+    """If it is set, the id is a pseudonym."""
 
     def lives_here(self, at: float) -> bool:
         return self.since <= at < self.until
@@ -43,6 +43,8 @@ class Person:
 
 @dataclass(frozen=True, slots=True)
 class Holding:
+    """One resident's hold on a tag or a parking space, from one instant to another."""
+
     kind: Kind
     key: str
     """The tag, or the charger's id."""
@@ -57,7 +59,7 @@ class Holding:
 
 @dataclass(frozen=True)
 class ResidentRegister:
-    """No two holdings of one thing overlap, and each lies within its resident's stay."""
+    """Holdings of the same tag or space never overlap, and each lies within its holder's stay."""
 
     people: Mapping[str, Person]
     holdings: tuple[Holding, ...]
@@ -74,7 +76,7 @@ class ResidentRegister:
         return next((each.resident for each in held if each.since <= at < each.until), None)
 
     def owner_of(self, tag: str | None, charger: str, at: float, stamped: str | None) -> str | None:
-        """Whose a session is that began `at`. `stamped` is the resident in its row."""
+        """The owner of a session that began at `at`. `stamped` is whom the ledger recorded."""
         person = self.people.get(stamped) if stamped else None
         if person and person.erased:
             return stamped
@@ -88,7 +90,7 @@ class ResidentRegister:
         return min((t for s in spans for t in (s.since, s.until) if t > after), default=inf)
 
     def in_force(self, site: Site, at: float) -> Site:
-        """The site with the residents, tags and spaces of that instant in place of its file's."""
+        """The site, with the residents, tags and spaces that apply at that instant."""
         tags: dict[str, list[str]] = defaultdict(list)
         for each in self.holdings:
             if each.kind == "tag" and each.since <= at < each.until:
@@ -109,7 +111,7 @@ class ResidentRegister:
 
 
 def register_of(site: Site) -> ResidentRegister:
-    """What the site file alone says, as if it had always said so."""
+    """The register that the site file alone gives, with no dates."""
     tags = [Holding("tag", tag.strip(), each.id) for each in site.residents for tag in each.tags]
     spaces = [Holding("space", each.id, each.resident) for each in site.chargers if each.resident]
     return ResidentRegister({r.id: Person(r.id, r.name) for r in site.residents}, (*tags, *spaces))

@@ -77,12 +77,12 @@ Table = Mapping[str, Series]
 
 @dataclass(frozen=True)
 class Prices:
-    """One supply point's, with margins and taxes."""
+    """One supply point's final prices, with margins and taxes."""
 
     import_price: Series = field(default_factory=Series)
     export_price: Series = field(default_factory=Series)
     credit_price: Series = field(default_factory=Series, kw_only=True)
-    """The part of the import price that a surplus may be set against; empty for all of it."""
+    """The part of the import price that a surplus can offset. Empty means all of it."""
 
 
 @dataclass(frozen=True)

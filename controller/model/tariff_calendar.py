@@ -1,4 +1,9 @@
-"""Which of a tariff's periods and windows an instant falls in, for many instants at once."""
+"""Finds the tariff period or window of many instants at once.
+
+A tariff can tell times apart only by month, kind of day and quarter-hour of the day. Each
+combination is a cell. Periods and windows are laid out over the cells once, so that an instant then
+needs only a look-up.
+"""
 
 from collections.abc import Iterable, Sequence
 from datetime import date, datetime, timedelta, tzinfo
@@ -23,7 +28,7 @@ from controller.model.times import DAY_S, QUARTER_S, quarter_start
 
 Bools = NDArray[np.bool_]
 SHAPE = (len(MONTHS), len(DAY_KINDS), QUARTERS_A_DAY)
-"""A tariff tells times apart only by these. Each combination is a cell."""
+"""The number of months, kinds of day and quarter-hours."""
 UNCOVERED = -1
 EPOCH = date(1970, 1, 1)
 

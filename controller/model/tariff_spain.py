@@ -11,7 +11,7 @@ ZONES = {
     "melilla": "Africa/Ceuta",
 }
 HOLIDAYS = ("01-01", "01-06", "05-01", "08-15", "10-12", "11-01", "12-06", "12-08", "12-25")
-"""Only those with a fixed date that no region may move, so Good Friday is a working day."""
+"""Only holidays with a fixed date that no region may move count, so Good Friday does not."""
 WORKING_DAYS = DAY_KINDS[:5]
 DAYTIME = ("8-24",)
 
@@ -56,6 +56,6 @@ def periods(tariff: str, system: str) -> tuple[Period, ...]:
 
 
 def powers_2_0(contracted_kw: dict[str, float]) -> dict[str, float]:
-    """By energy period. 2.0TD has two power periods, and bills call the second P2 or P3."""
+    """The contracted power by energy period. Bills call the second power period P2 or P3."""
     day_kw, night_kw = contracted_kw["P1"], contracted_kw.get("P3") or contracted_kw["P2"]
     return {"P1": day_kw, "P2": day_kw, "P3": night_kw}

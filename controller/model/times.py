@@ -1,19 +1,26 @@
-"""Times. Inside the program an instant is seconds since 1970 in UTC, so clock changes are moot."""
+"""Inside the program an instant is seconds since 1970 in UTC, so summer time cannot affect it."""
 
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from typing import Protocol
 
 QUARTER_S = 900
 HOUR_S = 3600
 DAY_S = 86400
+LAST_INSTANT = 32_503_680_000.0
+"""The start of the year 3000, which no accepted time reaches."""
 
 
 class Clock(Protocol):
-    """What adapters tell the time by. The demo passes a fast one."""
+    """Adapters read the time from this, so that the demo and tests can pass a faster clock."""
 
     def now(self) -> float: ...
 
     async def sleep(self, seconds: float) -> None: ...
+
+
+def is_trusted(clock: Clock) -> bool:
+    """Whether its date can be relied on. Only the system's clock can be in doubt."""
+    return bool(getattr(clock, "trusted", True))
 
 
 def parse_time(text: object) -> float:
@@ -39,3 +46,8 @@ def clock_time(instant: float, zone: tzinfo) -> str:
 
 def quarter_start(instant: float) -> float:
     return instant // QUARTER_S * QUARTER_S
+
+
+def day_span(day: date, zone: tzinfo) -> tuple[float, float]:
+    midnight = datetime.combine(day, time(), zone)
+    return midnight.timestamp(), (midnight + timedelta(days=1)).timestamp()

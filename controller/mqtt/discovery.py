@@ -7,14 +7,12 @@ import hashlib
 import re
 from collections.abc import Iterator
 from importlib.metadata import version
-from typing import Any
 
 from controller.model.events import ConnectorId, Status
+from controller.model.json_fields import Json
 from controller.model.site import Circuit, Site
 from controller.mqtt.topics import Topics
 from controller.texts import N_, translator
-
-Json = dict[str, Any]
 
 MAX_STATE_CHARS = 255
 PHASES = ("L1", "L2", "L3")

@@ -1,4 +1,4 @@
-"""The accounts: residents and their links, the staff and their logins, and the audit log."""
+"""Residents' links, the staff's keys and logins, and the audit log."""
 
 import secrets
 import socket
@@ -33,13 +33,15 @@ Edit = Callable[[ResidentRegister], ResidentRegister]
 
 
 class UnknownTag(NamedTuple):
+    """A card that nobody holds was shown at a charger. A manager can then assign it."""
+
     tag: str
     charger: str
     at: float
 
 
 class Accounts:
-    """What changes anything raises InputError."""
+    """Every method that changes something may raise InputError."""
 
     def __init__(
         self,
@@ -62,7 +64,7 @@ class Accounts:
 
     @property
     def site(self) -> Site:
-        """With the residents, tags and spaces that are in force now."""
+        """The site with the residents, tags and spaces that are in force now."""
         return self._control.site
 
     @property
@@ -95,7 +97,7 @@ class Accounts:
         )
 
     async def erase(self, resident: str) -> str:
-        """Returns the pseudonym."""
+        """Erase a former resident, and return the pseudonym under which their bills stay."""
         pseudonym = f"erased-{secrets.token_hex(4)}"
 
         def without(register: ResidentRegister) -> ResidentRegister:
@@ -125,7 +127,7 @@ class Accounts:
         ]
 
     async def link(self, resident: str, origin: str | None = None) -> str:
-        """A new personal link, which ends the last one. `public_url` outranks `origin`."""
+        """Make a personal link, which ends the last one. `public_url` is preferred to `origin`."""
         if register_changes.person_in(self.register, resident).until <= self.now():
             raise InputError("resident", Text("{name!r} has moved out", name=resident))
         link = Credential("link", resident, "resident", None, self.now())
@@ -134,13 +136,13 @@ class Accounts:
 
     @property
     def origin(self) -> str:
-        """Where the pages are."""
+        """The address at which the pages are served."""
         http = self.site.http
         host = socket.gethostname() if http.host in EVERY_ADDRESS else http.host
         return http.public_url or f"http://{f'[{host}]' if ':' in host else host}:{self._http_port}"
 
     def links(self) -> dict[str, float]:
-        """When each resident's was made."""
+        """When each resident's link was made."""
         return {resident: each.made_at for resident, each in self._keys.listed("link").items()}
 
     async def revoke(self, resident: str) -> None:
@@ -151,7 +153,7 @@ class Accounts:
         return [(self._staff(each), each.made_at) for each in self._keys.listed("key").values()]
 
     async def staff_key(self, name: str, role: StaffRole, language: Language | None = None) -> str:
-        """A new key, which ends that person's last one and its logins."""
+        """Make a new key, which ends that person's last key and its logins."""
         if name == ADMIN_TOKEN:
             raise InputError("name", Text("{name!r} stands for the site file's token", name=name))
         key = Credential("key", name, role, language, self.now())
@@ -163,15 +165,17 @@ class Accounts:
         await self._keys.revoke(lambda each: each.kind != "link" and each.holder == name)
 
     def bearer(self, token: str) -> Caller | None:
+        """The caller behind a staff key or a resident's link."""
         found = self._keys.find(token)
         return self._caller(found) if found and found.kind != "login" else None
 
     def visitor(self, cookie: str) -> Caller | None:
+        """The caller behind a cookie, which holds a login or a resident's link."""
         found = self._by_cookie(cookie)
         return self._caller(found) if found and found.kind != "key" else None
 
     async def log_in(self, caller: Caller) -> str:
-        """The cookie's value. A login by the admin_token ends when that token changes."""
+        """Returns the cookie's value. A login made with the admin_token ends when that changes."""
         key = self._keys.listed("key").get(caller.name)
         login = Credential("login", caller.name, caller.role, key and key.language, self.now())
         return await self._keys.log_in(login, self._token if caller.name == ADMIN_TOKEN else "")
@@ -213,7 +217,8 @@ class Accounts:
         if not tag:
             return
         if tag.isascii():
-            tag = tag.upper()  # As on cards and in spreadsheets. Chargers ignore the case.
+            # Chargers ignore the case, and cards and spreadsheets use capitals.
+            tag = tag.upper()
         self._swipes.pop(tag, None)
         self._swipes[tag] = UnknownTag(tag, charger, self.now())
         if len(self._swipes) > MOST_SWIPES:

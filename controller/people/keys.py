@@ -1,6 +1,6 @@
-"""Residents' links, the staff's keys and their logins.
+"""Residents' links, the staff's keys, and logins.
 
-Each is random and far too long to guess, so a plain SHA-256 of it is safe to store.
+Each is random and far too long to guess, so storing a plain SHA-256 of it is safe.
 """
 
 import asyncio
@@ -39,11 +39,11 @@ class Keyring:
         return None if is_old else found
 
     def listed(self, kind: str) -> dict[str, Credential]:
-        """By holder."""
+        """The credentials of one kind, by holder."""
         return {each.holder: each for each in self._known.values() if each.kind == kind}
 
     async def issue(self, credential: Credential, instead_of: Choice) -> str:
-        """Raises InputError."""
+        """Returns a new token, and revokes those chosen by `instead_of`. Raises InputError."""
         token = secrets.token_urlsafe(TOKEN_BYTES)
         await asyncio.shield(self._replace(instead_of, {_digest(token, ""): credential}))
         return token
@@ -54,7 +54,10 @@ class Keyring:
             await asyncio.shield(self._replace(choice, {}))
 
     async def log_in(self, login: Credential, salt: str) -> str:
-        """It holds only while `find` is given the same salt. A full disk keeps nobody out."""
+        """Returns a token that is valid only while `find` is given the same salt.
+
+        It does not wait for the ledger, so that staff can still sign in when the disk is full.
+        """
         token = secrets.token_urlsafe(TOKEN_BYTES)
         async with self._turn:
             own = [key for key, each in self._known.items() if each[:2] == login[:2]]
@@ -65,7 +68,7 @@ class Keyring:
         return token
 
     async def drop(self, choice: Choice) -> None:
-        """At once, whatever becomes of the write."""
+        """Forget credentials at once, even if the change cannot be stored."""
         async with self._turn:
             kept = self._without(choice)
             if len(kept) != len(self._known):

@@ -1,10 +1,14 @@
-"""A session's declared need: read, checked, stored, and answered with what the plan makes of it."""
+"""Takes what a driver says that a session needs, and answers with what the plan makes of it.
+
+A need is checked, then stored, and only then given to the engine, so that a need which was accepted
+survives a restart. The answer waits a few seconds for the new plan.
+"""
 
 import asyncio
 import reprlib
 from collections.abc import Iterator
 from dataclasses import asdict, replace
-from typing import Any, get_args
+from typing import get_args
 
 import structlog
 
@@ -15,7 +19,7 @@ from controller.control.session import Session
 from controller.daemon.chargers.hub import ChargerHub
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId, Need, NeedDeclared
-from controller.model.json_fields import Fields, flag, future, given, number
+from controller.model.json_fields import Fields, Json, flag, future, given, number
 from controller.model.preferences import Preferences
 from controller.model.problem import Objective
 from controller.model.times import Clock, format_time
@@ -30,11 +34,9 @@ NEED_KEYS = tuple(asdict(Need()))
 KEYS = (*NEED_KEYS, "withdraw")
 OUTLOOK = ("need_kwh", "need_source", "expected_finish", "shortfall_kwh")
 
-Json = dict[str, Any]
-
 
 def read_need(fields: Fields, now: float) -> Need:
-    """A withdrawal is a need that says nothing. Raises InputError."""
+    """A withdrawal gives an empty need. Raises InputError."""
     fields = given(fields, KEYS)
     withdraws = flag(fields, "withdraw")
     if withdraws and len(fields) > 1:
@@ -163,7 +165,7 @@ class NeedService:
 
 
 def _assumptions(need: Need, preferences: Preferences, cars_soc: float | None) -> Iterator[str]:
-    """Raises InputError where there is nothing to go on."""
+    """Notes on what was assumed. Raises InputError if a target cannot be worked out at all."""
     if need.target_soc is None:
         return
     if preferences.capacity_kwh is None and cars_soc is None:

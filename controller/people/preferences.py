@@ -1,9 +1,9 @@
-"""Residents' preferences: the site file's, under the changes that each has made."""
+"""Residents' preferences: those of the site file, overridden by each resident's own changes."""
 
 import asyncio
 import json
 from collections.abc import Mapping
-from typing import Any, Protocol
+from typing import Protocol
 
 import structlog
 from pydantic import ValidationError
@@ -13,7 +13,7 @@ from controller.imports.validation import faults_of
 from controller.ledger.ledger import Ledger
 from controller.model.errors import InputError
 from controller.model.events import PreferencesSet
-from controller.model.json_fields import check_keys
+from controller.model.json_fields import Json, check_keys
 from controller.model.preferences import Preferences
 from controller.model.reports import NotStoredError
 from controller.model.site import Site
@@ -23,11 +23,9 @@ log = structlog.get_logger()
 KIND = "preferences"
 KEYS = tuple(Preferences.model_fields)
 
-Json = dict[str, Any]
-
 
 def read_preferences(fields: Mapping[str, object]) -> Preferences:
-    """As strict as the site file. Raises InputError."""
+    """Validate as strictly as the site file is validated. Raises InputError."""
     try:
         return Preferences.model_validate_json(json.dumps(fields), strict=True)
     except RecursionError:
@@ -53,7 +51,7 @@ class PreferenceService:
         self._ledger = ledger
         self._past = past
         self._changes: dict[str, Preferences] = {}
-        """Only the fields that are set count."""
+        """By resident. Only the fields that were set override the site file."""
         self._told: dict[str, Preferences] = {}
         self._shown: dict[str, Json] = {}
         self._turn = asyncio.Lock()
@@ -73,7 +71,7 @@ class PreferenceService:
         }
 
     def tell(self) -> None:
-        """Bring the engine up to date. A session whose preferences stand keeps its plan."""
+        """Send the engine the preferences that changed. Other sessions keep their plans."""
         site, before = self._control.site, self._told
         self._past.learn_from(self.learners(site))
         self._told = self._in_force(site)
@@ -83,7 +81,7 @@ class PreferenceService:
                 self._control.emit(PreferencesSet(resident, preferences))
 
     def forget(self, resident: str) -> None:
-        """Whoever takes this id next inherits nothing."""
+        """Drop what is known of a resident, so that the id's next holder inherits nothing."""
         self._changes.pop(resident, None)
         self._past.forget(resident)
         self._control.emit(PreferencesSet(resident, Preferences()))

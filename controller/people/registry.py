@@ -1,6 +1,8 @@
-"""Keeps the register, and keeps the site in force in step with it.
+"""Keeps the register of residents, and keeps the site in force in step with it.
 
-Every other part reads residents, tags and spaces from `control.site`, and never from the file.
+All other code reads residents, tags and spaces from `control.site`, never from the site file. A
+change is stored first and then put in force. Moves dated in the future take effect when their time
+comes. When the site file is edited, only what changed in it is applied to the register.
 """
 
 import asyncio
@@ -19,7 +21,7 @@ from controller.model.errors import InputError
 from controller.model.events import Event, SessionIdentified, SessionStarted
 from controller.model.residents import ResidentRegister, register_of
 from controller.model.site import Site
-from controller.model.times import Clock
+from controller.model.times import Clock, is_trusted
 from controller.people import register_changes
 from controller.people.store.register import recall_register, restamp, store_change
 from controller.people.writer import PeopleWriter
@@ -30,7 +32,7 @@ log = structlog.get_logger()
 class Registry:
     register: ResidentRegister
     filed: ResidentRegister
-    """What the site file says."""
+    """The register as the site file alone gives it."""
 
     def __init__(self, control: RunningEngine, ledger: Ledger, clock: Clock) -> None:
         self.records = PeopleWriter(ledger, clock)
@@ -46,7 +48,7 @@ class Registry:
         self._failure = ""
 
     async def load(self) -> None:
-        """Before the chargers and the preferences are set up."""
+        """Call it before the chargers and the preferences are set up."""
         self.register, seen, self._stored_at = await self.records.read(recall_register)
         self.filed = seen or register_of(self._file)
         if seen is None:
@@ -56,12 +58,15 @@ class Registry:
         self._control.listeners.append(self._note_start)
 
     def now(self) -> float:
-        """A box that wakes up in the past must not take its residents for future ones."""
+        """The time, but not before the last change if the clock is in doubt.
+
+        A computer that boots with an old date would otherwise think that nobody has moved in yet.
+        """
         now = self._clock.now()
-        return now if getattr(self._clock, "trusted", True) else max(now, self._stored_at)
+        return now if is_trusted(self._clock) else max(now, self._stored_at)
 
     def follow_file(self, file: Site) -> None:
-        """Hold `turn`. If `enforce` raises, nothing has changed."""
+        """Apply the site file's edits, with `turn` held. If `enforce` raises, nothing changes."""
         now, old, seen, filed = self.now(), self.register, self.filed, register_of(file)
         new = register_changes.with_edits(old, seen, filed, now)
         self.enforce(new.in_force(file, now))
@@ -77,12 +82,15 @@ class Registry:
         edit: Callable[[ResidentRegister], ResidentRegister],
         also: Callable[[SessionStore, ResidentRegister], None] | None = None,
     ) -> None:
-        """In force when it returns. `also` is given the old register. Raises InputError."""
+        """Store an edit and put it in force. Raises InputError.
+
+        `also` runs in the same transaction, and is given the old register.
+        """
         # Once stored, it must take effect, even if the caller has gone.
         await asyncio.shield(self._change(edit, also))
 
     async def follow_time(self) -> None:
-        """Moves that were entered for the future take effect."""
+        """Put in force any move whose date has come."""
         if not self._good_from <= self.now() < self._good_until:
             async with self.turn:
                 self._put_in_force()
@@ -108,7 +116,7 @@ class Registry:
                 self._control.emit(event)
 
     def _note_start(self, event: Event) -> None:
-        """A start from a charger's backlog may be older than a handover of its tag or space."""
+        """Correct the owner of a start that was reported after its tag or space changed hands."""
         if not isinstance(event, SessionStarted):
             return
 
@@ -128,7 +136,8 @@ class Registry:
         try:
             if site != self._control.site:
                 self.enforce(site)
-        except InputError as error:  # A certificate that is just being renewed.
+        # This happens while a certificate is being renewed, for example.
+        except InputError as error:
             if str(error) != self._failure:
                 log.error("a change of residents must wait", cause=str(error))
             self._good_from, self._failure = inf, str(error)
@@ -145,7 +154,7 @@ class Registry:
 def _new_owners(
     write: Callable[[SessionStore], None], book: SessionStore
 ) -> list[SessionIdentified]:
-    """Of the open sessions that the write hands to another, or to nobody."""
+    """Run the write, and return an event for each open session whose owner it changed."""
     before = {each.id: each.resident for each in book.running.values()}
     write(book)
     return [

@@ -1,7 +1,6 @@
 """An open session as its resident sees it."""
 
 from dataclasses import asdict
-from typing import Any
 
 from controller.billing.open_sessions import CostSoFar, slot_prices
 from controller.control import views
@@ -9,10 +8,9 @@ from controller.control.engine import Engine
 from controller.control.goal import Source
 from controller.control.prospect import IDLE_KW, Prospect, Why, prospect
 from controller.control.session import Session
+from controller.model.json_fields import Json
 from controller.model.site import Site
 from controller.model.times import format_time
-
-Json = dict[str, Any]
 
 STATES = {
     "trouble": (Why.FAULTED, Why.OFFLINE, Why.UNRULY, Why.ASLEEP),

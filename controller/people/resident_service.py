@@ -1,4 +1,4 @@
-"""What residents may see and do. Each method finds out for itself what is the resident's."""
+"""What a resident may see and do. Each method checks for itself what belongs to the resident."""
 
 import asyncio
 import json
@@ -6,7 +6,7 @@ import sqlite3
 from collections.abc import Callable
 from itertools import islice
 from math import isfinite
-from typing import Any, TypeVar, get_args
+from typing import TypeVar, get_args
 
 from controller.billing.open_sessions import OpenSessionCosts
 from controller.billing.rules.payers import billing_points
@@ -17,7 +17,7 @@ from controller.daemon.chargers.operations import Operations
 from controller.ledger.listing import sessions_in, snapshot
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId, Status
-from controller.model.json_fields import Fields
+from controller.model.json_fields import Fields, Json
 from controller.model.orders import OrderResult, Verdict
 from controller.model.problem import Objective
 from controller.model.site import Site
@@ -30,11 +30,10 @@ from controller.people.store import resident_data
 from controller.texts.choice import Language
 
 T = TypeVar("T")
-Json = dict[str, Any]
 
 STARTABLE = {Status.AVAILABLE: "free", Status.PREPARING: "plugged", Status.FINISHING: "plugged"}
 SIGNALS = {"co2": "co2_g_per_kwh", "renewables": "renewable_share"}
-"""Aims that mean nothing without their series."""
+"""The aims that are offered only if the site has the series that they need."""
 
 
 class RefusedError(Exception):
@@ -107,7 +106,7 @@ class ResidentService:
         return result
 
     async def amend(self, resident: str, session: int, fields: Fields | None) -> Json:
-        """None withdraws the need."""
+        """Change the session's need. Without fields, the need is withdrawn."""
         place = self._own(resident, session).connector
         await self._needs.amend(
             place, session, dict.fromkeys(NEED_KEYS) if fields is None else fields
@@ -145,7 +144,7 @@ class ResidentService:
         try:
             return await self._bills.statements(resident)
         except InputError as error:
-            # Its text may name the site's files, which are no business of a resident's.
+            # The error may name the site's files, which a resident must not see.
             raise RefusedError("ledger") from error
 
     async def export(self, resident: str) -> bytes:
@@ -158,7 +157,7 @@ class ResidentService:
             }
 
         def write(db: sqlite3.Connection) -> bytes:
-            # One session at a time, so that years of them never hold the interpreter for long.
+            # Encode one session at a time, so that a long export never blocks the control loop.
             sessions = ",\n".join(
                 json.dumps(s | resident_data.details(db, s["id"], zone)) for s in listed
             )
@@ -191,14 +190,14 @@ class ResidentService:
         return sorted((s for s in sessions if s.resident == resident), key=lambda s: s.id)
 
     def _own(self, resident: str, id: int) -> Session:
-        """Another's session is refused just as one that does not exist."""
+        """Another resident's session is refused like one that does not exist, to reveal nothing."""
         for session in self._open(resident):
             if session.id == id:
                 return session
         raise RefusedError("session")
 
     async def _car(self, resident: str, id: int) -> Json | None:
-        """None if it has ended meanwhile."""
+        """Returns None if the session has ended meanwhile."""
         try:
             register, session = self._accounts.register, self._own(resident, id)
             so_far = await self._costs.so_far(self.site, register, session, self.now())

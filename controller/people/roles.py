@@ -9,7 +9,7 @@ StaffRole = Literal["admin", "billing"]
 Role = Literal[StaffRole, "resident"]
 LOGIN_S = 30 * DAY_S
 ADMIN_TOKEN = "admin_token"
-"""The name of whoever shows it."""
+"""The name given to a caller who shows the site file's admin token."""
 
 
 @dataclass(frozen=True, slots=True)

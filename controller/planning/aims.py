@@ -1,4 +1,8 @@
-"""One turn's program, taken through the drivers' wishes, the aim and the cost."""
+"""Solves one turn's program for its goals in order: drivers' wishes, the aim, and the cost.
+
+The first try demands every need in full. If that has no solution, the shortfall is shared out
+fairly, the needs are lowered to match, and the goals are solved again.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -50,8 +54,8 @@ class Statement:
     """One more row, for an allowance of cost or variance: its coefficients and its upper bound."""
 
 
-class Choice:
-    """Finds the visits' energies in one turn."""
+class TurnSolver:
+    """Finds the energy of each visit in one turn."""
 
     def __init__(
         self,
@@ -85,7 +89,7 @@ class Choice:
 
     def _load(self, data: Data) -> None:
         self._program = Program(self._highs, self._template, data)
-        self._sides = EitherOr(self._program, self._visits)
+        self._either_or = EitherOr(self._program, self._visits)
 
     def energies_kwh(self, warm: WarmStart | None = None) -> tuple[Floats, Floats]:
         """What each visit charges, and what each give discharges."""
@@ -99,7 +103,7 @@ class Choice:
         return self._kwh()
 
     def statement(self) -> Statement:
-        """In place of `energies_kwh`: settle what outranks the aim, and leave the aim open."""
+        """Settle all goals that rank above the aim, and return the program that is left."""
         if (statement := self._stated()) is None:
             self._spread_shortfall()
             statement = self._stated()
@@ -107,7 +111,7 @@ class Choice:
         return statement
 
     def _stated(self) -> Statement | None:
-        """None if the needs cannot be met."""
+        """Returns None if the needs cannot be met."""
         program, costs, aim = self._program, self._costs(), self._turn.aim
         if not self._keep_wishes(costs):
             return None
@@ -148,19 +152,23 @@ class Choice:
         return np.where(kwh > NOISE, kwh, 0), given_kwh
 
     def pushed_kwh(self, push: Floats) -> Floats | None:
-        """After `keep_wishes`: the cheapest net energies that go furthest in a direction."""
+        """The cheapest net energies among those that go furthest in the direction `push`.
+
+        Call `keep_wishes` first.
+        """
         program, stores, costs = self._program, self._visits.stores, self._price_costs()[0]
         weight = PUSH * max(np.abs(costs).max(), 1) * push
         costs[program.columns.spans["visit.kwh"]] -= weight
         if stores:
             costs[program.columns.spans["give.kwh"]] += weight[stores.visit]
         found = (
-            self._sides.solve_unpriced(costs, Method.NEARBY, True) and self._sides.keeps_bounds()
+            self._either_or.solve_unpriced(costs, Method.NEARBY, True)
+            and self._either_or.keeps_bounds()
         )
         return net_of(program, self._visits) if found else None
 
     def _optimise(self) -> bool:
-        """False if the needs cannot be met."""
+        """Returns False if the needs cannot be met."""
         costs = self._costs()
         if not (self._keep_wishes(costs) and self._pursue(costs)):
             return False
@@ -197,13 +205,14 @@ class Choice:
 
     def _fill_reserves(self) -> bool:
         costs = self._program.costs("exposure")
-        self._sides.settle_refills(costs)
+        self._either_or.settle_refills(costs)
         return self._program.hold_least(costs)
 
     def _reach_milestones(self, costs: Floats) -> bool:
         if "milestone" not in self._program.data.sizes:
             return True
-        # Mostly all can be met, and then this solve is the last that has work to do.
+        # Usually every milestone can be met, so try that first. It leaves later solves little to
+        # do.
         missed = self._program.columns.indices("milestone.missed_kwh")
         self._program.bound_columns(missed, 0, 0)
         if self._program.minimise(costs, Method.UNTIED):
@@ -232,7 +241,7 @@ class Choice:
 
     def _pursue(self, costs: Floats) -> bool:
         if term := LINEAR_AIMS.get(self._turn.aim):
-            return self._sides.cheapest_of_least(self._program.costs(term), costs, self._bill)
+            return self._either_or.cheapest_of_least(self._program.costs(term), costs, self._bill)
         if not self._pools:
             return self._cheapest(costs)
         variance = Variance(self._program, self._pools, self._visits)
@@ -247,11 +256,11 @@ class Choice:
                 return False
             self._cap_cost(self._cost_share)
         capped = self._cost_share is not None
-        solve = self._sides.solve_one_way if capped else self._sides.solve_unpriced
+        solve = self._either_or.solve_one_way if capped else self._either_or.solve_unpriced
         if not variance.minimise(solve, self._variance_share or 1):
             return capped
         if self._variance_share and variance.allow(
-            self._sides.solve_one_way, self._variance_share, costs
+            self._either_or.solve_one_way, self._variance_share, costs
         ):
             return True
         variance.hold()
@@ -259,16 +268,16 @@ class Choice:
         return True
 
     def _blend(self, variance: Variance, costs: Floats) -> bool:
-        """Spend an allowance on a mix of the cheapest and the flattest plan.
+        """Spend an allowance on a mix of the cheapest plan and the flattest one.
 
-        Over weeks, a cap's row would make each of a solve's many steps slow.
+        This is for problems of several weeks, where a row for the allowance would be too slow.
         """
         program, self._gentle = self._program, None
         if not self._cheapest(costs):
             return False
         cheapest, most_cost = program.values, self._most_cost(self._cost_share or 0)
-        self._sides.release()
-        variance.minimise(self._sides.solve_unpriced, 1)
+        self._either_or.release()
+        variance.minimise(self._either_or.solve_unpriced, 1)
         if self._variance_share:
             most = variance.most(self._variance_share)
             program.move(program.values, cheapest, lambda: variance.current() <= most)
@@ -278,7 +287,7 @@ class Choice:
         return True
 
     def _cheapest(self, costs: Floats) -> bool:
-        return self._sides.cheapest(costs, self._bill)
+        return self._either_or.cheapest(costs, self._bill)
 
     def _cap_cost(self, share: float) -> None:
         costs, typical = self._price_costs()

@@ -1,4 +1,4 @@
-"""What the visits' net energies come to."""
+"""Works out the bill for given energies, without the solver."""
 
 import numpy as np
 
@@ -45,7 +45,7 @@ def wear(visits: Visits, kwh: Floats) -> float:
 
 
 def whole_bill(problem: Problem, visits: Visits, kwh: Floats) -> float:
-    """Energy, deviations, wear and peak charges."""
+    """The sum of energy, deviations, wear and peak charges."""
     grids, hours = grids_kw(problem, visits, kwh), visits.hours
     bill = energy_bill(problem, hours, grids) + deviation_cost(problem, hours, grids)
     for meter, grid_kw in zip(problem.meters, grids, strict=True):

@@ -1,4 +1,4 @@
-"""Curtailment, as a car that may take a meter's PV and needs none of it."""
+"""Models curtailment as a sink: a pretend car that may take a meter's PV and needs none."""
 
 from dataclasses import replace
 
@@ -12,7 +12,7 @@ PREFIX = "\0"
 
 
 def with_curtailment(problem: Problem) -> Problem:
-    """Put each meter's sink behind it."""
+    """The problem with a sink added behind each meter that could use one."""
     if problem.community is None:
         return problem
     meters = tuple(
@@ -23,7 +23,7 @@ def with_curtailment(problem: Problem) -> Problem:
 
 
 def sinks_of(problem: Problem) -> list[tuple[Vehicle, Floats]]:
-    """Each with its kW in the slots of its stay. It has some only where curtailing can help."""
+    """Each sink with its power by slot, which is zero wherever curtailing cannot help."""
     if problem.community is None:
         return []
     spare_kw = np.sum([meter.pv_kw - meter.load_kw for meter in problem.meters], axis=0)

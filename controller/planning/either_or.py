@@ -1,4 +1,9 @@
-"""The either-or choices: import or export, charge or discharge, outside a bound or inside."""
+"""Makes the either-or choices: import or export, charge or discharge, and the stores' gates.
+
+Each choice is a binary variable, and searching over binaries is slow. So they are first left
+continuous. The solution is usually physically possible anyway, and only if it is not does a bounded
+search fix them. A gate keeps a store that starts outside its bounds from moving further out.
+"""
 
 import math
 from collections.abc import Callable
@@ -12,7 +17,7 @@ from controller.planning.visits import Visits
 
 
 class EitherOr:
-    """Solves a program whose binaries start out continuous, and searches only where it must."""
+    """Solves a program with its binaries continuous, and searches only if it must."""
 
     def __init__(self, program: Program, visits: Visits) -> None:
         self._program, self._visits = program, visits
@@ -20,9 +25,9 @@ class EitherOr:
         self._least, self._most = np.zeros(len(program.integers)), np.ones(len(program.integers))
 
     def settle_refills(self, costs: Floats) -> None:
-        """Find when first energy lifts each store to its floor, and open its gates from then on.
+        """Find when each store is back at its floor, and fix its gates as open from then on.
 
-        With gates ajar it could feign a refill, and every plan would need a search.
+        A half-open gate would let a store fake its refill, and then every plan would need a search.
         """
         program, visits, stores = self._program, self._visits, self._visits.stores
         if not stores or "gate" not in program.data.sizes:
@@ -39,7 +44,8 @@ class EitherOr:
         if program.minimise(costs, Method.TIED):
             is_inside = stores.so_far(program.of("visit.kwh")[stores.visit]) >= gap_kwh
             self._least[place] = self._most[place] = is_inside[give[gate]]
-        else:  # Something rests on their discharge.
+        # There is no solution unless these stores discharge.
+        else:
             self._most[place] = 1
         self.release()
 
@@ -51,7 +57,7 @@ class EitherOr:
             return False
         if before is None or self.keeps_bounds():
             return True
-        # Through a gate that was ajar, a store reached a least that no real plan can.
+        # A half-open gate let a store reach an optimum that no real plan can, so search.
         program.restore(before)
         if program.minimise(aim, Method.TIED) and program.solve_with_integers():
             scaled = aim / np.abs(aim).max()
@@ -68,7 +74,7 @@ class EitherOr:
     def cheapest(self, costs: Floats, bill: Callable[[], float]) -> bool:
         """False if there is no solution."""
         program = self._program
-        # In a pool it hardly matters whose store moves, and so many ties stall a plain solve.
+        # In a pool it hardly matters whose store moves, and that many ties would stall the solver.
         tied = "exchange" in program.data.sizes
         if not program.minimise(costs, Method.TIED if tied else Method.UNTIED):
             return False
@@ -85,12 +91,12 @@ class EitherOr:
         return True
 
     def release(self, first: int = 0) -> None:
-        """Open the choices again, from the one in this place on."""
+        """Make the binaries continuous again, from position `first` on."""
         bounds = self._least[first:], self._most[first:]
         self._program.bound_columns(self._program.integers[first:], *bounds)
 
     def solve_unpriced(self, costs: Floats, method: Method, search: bool) -> bool:
-        """For costs in which buying and selling at once gains nothing."""
+        """Solve for costs under which buying and selling at once gains nothing."""
         program = self._program
         stores = program.integers[len(self._switches) :]
         if search and len(stores):
@@ -106,7 +112,7 @@ class EitherOr:
         return True
 
     def solve_one_way(self, costs: Floats, method: Method, search: bool) -> bool:
-        """Never buy and sell at once. Without a search, everything stays on its side."""
+        """Solve without ever buying and selling at once. Without `search`, no choice changes."""
         program, sides = self._program, self._taken()
         if len(sides) and search:
             self.release()

@@ -15,7 +15,10 @@ Seen = tuple[SupplyPoint, Ints]
 
 
 def most_given_kwh(meter: SupplyPoint, visits: Visits, behind: Ints, whole: bool) -> Floats | float:
-    """Per slot: how far discharge can lower grid energy. `whole` if nothing else is behind it."""
+    """For each slot, how far discharge can lower the grid energy.
+
+    Pass `whole` if nothing else is behind the meter.
+    """
     if (stores := visits.stores) is None:
         return 0.0
     use_kwh = (meter.load_kw - meter.pv_kw) * visits.hours
@@ -62,7 +65,7 @@ def add_outlets(
 
 
 def add_overloads(data: Data, seen: Sequence[Seen], visits: Visits) -> None:
-    """Where a building alone passes its contract, and discharge could help."""
+    """Add the slots in which a building alone passes its contract and discharge could help."""
     parts, most = [], []
     for meter, behind in seen:
         over_kwh = (meter.load_kw - meter.pv_kw - meter.contracted_kw) * visits.hours

@@ -1,6 +1,7 @@
-"""Spreads a shortfall: max-min on the share of each claim that is met, rank by rank.
+"""Shares a shortfall fairly, one priority rank at a time.
 
-Both ways leave the program with a cap on what each claim may miss.
+Within a rank it maximises the smallest share of a need that is met (max-min fairness). Both methods
+below end by limiting how much each claim may miss.
 """
 
 import numpy as np
@@ -27,9 +28,9 @@ def settle(program: Program, ranks: Ints, visits: Visits) -> None:
 
 
 def _settle_exactly(program: Program, size_kwh: Floats, ranks: Ints) -> None:
-    """Lower the worst missing share among the open claims, and settle those that hold it up.
+    """Lower the worst missing share among the open claims, and fix those that cannot do better.
 
-    The others go on to do better, so a car shares only in the shortages that it is part of.
+    The rest go on to the next round, so a car suffers only from shortages that involve it.
     """
     missing = program.columns.indices("claim.missing_kwh")
     fair = program.rows.indices("claim.fair")

@@ -16,10 +16,11 @@ TRACE_KW = 1e-5
 
 
 def flexibility(planner: Planner, problem: Problem, hours: int = 24) -> tuple[Offer, ...]:
-    """One offer for each of so many hours of the clock. The first is the rest of this one.
+    """One offer for each clock hour, starting with the rest of this one.
 
-    Every car keeps the energy that the plan gives it, and every limit and wish holds. A move's cost
-    counts from the lowest bill, or it would be credited with what the plan pays for another aim.
+    Every car keeps the energy that the plan gives it, and every limit and wish still holds. A
+    move's cost is counted from the lowest possible bill. If it were counted from the plan's, it
+    would be credited with what the plan spends on another aim.
     """
     problem, visits, planned_kwh = planner.energies_kwh(problem)
     hour = np.unique(problem.edges[:-1] // HOUR_S, return_inverse=True)[1]

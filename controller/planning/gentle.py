@@ -15,7 +15,7 @@ BATCH_VISITS = 1500
 
 
 class Gentle:
-    """A car's own cost counts PV surplus at the export price, as far as its part of it goes."""
+    """A car's own cost values its share of the PV surplus at the export price."""
 
     def __init__(self, problem: Problem, visits: Visits, turn: Turn, asking: Flags) -> None:
         self._visits, self._turn, self._asking = visits, turn, asking
@@ -37,7 +37,7 @@ class Gentle:
         self._sunny, self._sunny_row = self._own[sunny], self._row[sunny]
 
     def add_members(self, data: Data) -> None:
-        """The rows bind nothing until `soften`."""
+        """Add the rows. They constrain nothing until `soften` is called."""
         own, sunny, visits = self._own, self._sunny, self._visits
         paces, spills = np.arange(len(own)), np.arange(len(sunny))
         data.add("gentle", len(self._cars), budget=np.full(len(self._cars), np.inf))
@@ -57,7 +57,7 @@ class Gentle:
         data.links["spill", "visit"] = spills, sunny
 
     def soften(self, program: Program, costs: Floats) -> None:
-        """From the cheapest plan: lower the powers, then minimise the costs again."""
+        """Start from the cheapest plan, lower the top powers, and then minimise the cost again."""
         visits, kwh = self._visits, program.of("visit.kwh")
         spilled_kwh = self._share_surplus(program, kwh)
         paid = program.data.values("visit", "price") * kwh
@@ -86,7 +86,7 @@ class Gentle:
         program.minimise(costs, Method.NEARBY)
 
     def _given_kwh(self, kwh: Floats | None) -> Floats | float:
-        """Per visit: the discharge in its place, which counts like PV."""
+        """For each visit, the discharge that feeds it, which counts like PV."""
         if kwh is None or (stores := self._visits.stores) is None:
             return 0.0
         counted_kwh = kwh * self._turn.counted[stores.car]

@@ -1,6 +1,7 @@
-"""The grid power that `peak` and `flatten` look at.
+"""The grid power that the objectives `peak` and `flatten` look at.
 
-A pool is all the meters together for the problem's objective, and each meter alone for a driver's.
+Meters are grouped in pools. The site's objective sees all meters as one pool, and a driver's own
+aim sees each meter separately.
 """
 
 from dataclasses import dataclass
@@ -17,16 +18,19 @@ from controller.planning.visits import Visits
 
 @dataclass(frozen=True, slots=True, eq=False)
 class GridPower:
-    """A level is one pool in one slot in which it has a car, or in any if its mean is open."""
+    """A level is one pool in one slot.
+
+    There is a level for each slot in which the pool has a car, or for every slot if it is `open`.
+    """
 
     building_kw: Floats
     """By pool and slot."""
     cars: list[Ints]
     """By pool."""
     open: Flags
-    """By pool: storage or curtailment leaves its total energy open."""
+    """For each pool, whether storage or curtailment can change its total energy."""
     pool: Ints
-    """Per level, as are the next three."""
+    """This and the next three arrays have one value for each level."""
     slot: Ints
     given_kwh: Floats
     most_kwh: Floats
@@ -35,7 +39,7 @@ class GridPower:
 
 
 def pools_of(problem: Problem, visits: Visits, turn: Turn) -> GridPower | None:
-    """None if no car that counts is behind a meter."""
+    """Returns None if no car that the aim counts is behind a meter."""
     groups = [(meter,) for meter in problem.meters] if turn.own else [problem.meters]
     building_kw, cars, is_open, parts, figures = [], [], [], [], []
     for meters in filter(None, groups):

@@ -1,4 +1,4 @@
-"""The members of the model's blocks for one problem. Rows that cannot bind are left out."""
+"""Lists the members of the model's blocks for one problem. Rows that cannot bind are left out."""
 
 from collections.abc import Sequence
 

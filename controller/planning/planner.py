@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.model.problem import Plan, Problem
 from controller.model.series import Floats
-from controller.planning.aims import Choice
+from controller.planning.aims import TurnSolver
 from controller.planning.cost import deviation_cost, energy_bill, grids_kw, wear
 from controller.planning.curtailment import with_curtailment
 from controller.planning.export import model_of
@@ -52,11 +52,13 @@ class Planner:
         narrowed = self._repair(problem, visits, None)[0] if visits.stores else visits
         return model_of(self._last_choice(problem, narrowed, None).statement(), visits)
 
-    def choice(self, problem: Problem, visits: Visits, turn: Turn, pushed: bool = False) -> Choice:
-        """It takes over the solver from the one before it."""
+    def choice(
+        self, problem: Problem, visits: Visits, turn: Turn, pushed: bool = False
+    ) -> TurnSolver:
+        """Set up one turn. It takes over the solver, so an earlier one must not be used again."""
         bought = any(meter.bought_kw is not None for meter in problem.meters)
         template = self._full if visits.stores or problem.community or bought else self._basic
-        return Choice(self._highs, template, problem, visits, turn, pushed)
+        return TurnSolver(self._highs, template, problem, visits, turn, pushed)
 
     def energies_kwh(
         self, problem: Problem, warm: WarmStart | None = None
@@ -84,7 +86,7 @@ class Planner:
             visits = again
         return visits, kwh, given_kwh
 
-    def _last_choice(self, problem: Problem, visits: Visits, warm: WarmStart | None) -> Choice:
+    def _last_choice(self, problem: Problem, visits: Visits, warm: WarmStart | None) -> TurnSolver:
         *earlier, last = turns_of(problem, visits)
         for turn in earlier:
             flows = self.choice(problem, visits, turn).energies_kwh(warm)

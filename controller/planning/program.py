@@ -96,7 +96,7 @@ class Program:
         return self.values[self.columns.spans[variable]]
 
     def add_cap(self) -> int:
-        """A new row that holds nothing yet."""
+        """Add an empty row, for `set_cap` to fill."""
         self._highs.addRow(-np.inf, np.inf, 0, np.zeros(0, np.int32), np.zeros(0))
         return int(self._highs.getNumRow()) - 1
 
@@ -129,7 +129,7 @@ class Program:
         return self._highs.getModelStatus() == HighsModelStatus.kOptimal
 
     def move(self, start: Floats, goal: Floats, fits: Callable[[], bool]) -> None:
-        """Set the values to a mix of two solutions, as near the goal as still fits."""
+        """Set the values to the mix of two solutions that is nearest to the goal and still fits."""
         reached = 0.0
         for stride in 0.5 ** np.arange(1, 21):
             self.values = start + (reached + stride) * (goal - start)
@@ -154,7 +154,7 @@ class Program:
         return True
 
     def bounds(self) -> tuple[Floats, ...]:
-        """The columns' lower and upper ones, and then the rows', as they now stand."""
+        """The present lower and upper bounds of the columns, and then those of the rows."""
         lp = self._highs.getLp()
         return tuple(map(np.array, (lp.col_lower_, lp.col_upper_, lp.row_lower_, lp.row_upper_)))
 

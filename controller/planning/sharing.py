@@ -19,13 +19,13 @@ class Member:
     meter: SupplyPoint
     behind: Ints
     exports: Flags
-    """Per slot, as is the next: whether it can export."""
+    """For each slot, whether it can export. The next array is also by slot."""
     crosses: Flags
     first_crossing: int
 
 
 def feeder_of(community: Community, meters: Sequence[SupplyPoint]) -> SupplyPoint:
-    """The feeder is a meter without prices, with everything behind it."""
+    """The feeder is modelled as a meter without prices that has everything behind it."""
     zeros = np.zeros(len(meters[0].load_kw))
     return SupplyPoint(
         "feeder",
@@ -48,7 +48,7 @@ def shared_kw(
 def totals_by_tariff(
     meters: Sequence[SupplyPoint], grids_kw: Sequence[Floats]
 ) -> tuple[SupplyPoint, ...]:
-    """Meters that the pool cannot tell from these: for each tariff, its imports and its exports."""
+    """Equivalent meters for the pool: one for each tariff's imports and one for its exports."""
     tariffs, grid_kw = _tariffs(meters), np.array(grids_kw)
     zeros = np.zeros(grid_kw.shape[1])
     return tuple(

@@ -16,7 +16,10 @@ NET_BLOCKS = (
 
 
 def add_stores(data: Data, problem: Problem, visits: Visits, pushed: bool) -> None:
-    """After every other block. `pushed` says that more than prices may reward a higher power."""
+    """Call it after all other blocks are added.
+
+    `pushed` says that something other than prices may reward a higher power.
+    """
     spare = visits.spare_kwh.nonzero()[0]
     data.add("spare", len(spare), most_kwh=visits.spare_kwh[spare])
     data.links["car", "spare"] = spare, np.arange(len(spare))
@@ -69,7 +72,7 @@ def _add_gives(data: Data, stores: Stores) -> None:
 
 
 def _pays_to_waste(problem: Problem, visits: Visits, stores: Stores) -> Flags:
-    """The gives in which a kWh more may lower the bill, or make room for one that does."""
+    """The gives in which wasting a kWh could lower the bill, directly or by making room."""
     price, hemmed = np.zeros(len(visits)), np.zeros(len(visits), bool)
     for meter in problem.meters:
         behind = visits.behind(meter.vehicles)

@@ -20,7 +20,7 @@ class Stores:
     visit: Ints
     car: Ints
     first: Flags
-    """It opens its stay."""
+    """Whether it is the first give of its stay."""
     least_kwh: Floats
     most_kwh: Floats
     efficiency: Floats
@@ -46,7 +46,7 @@ class Stores:
         return charged_kwh * self.efficiency - given_kwh / self.efficiency
 
     def breaches(self, net_kwh: Floats) -> Flags:
-        """The gives in which these energies, by visit, take a store past a bound."""
+        """The gives in which these energies, which are by visit, take a store past a bound."""
         kwh = net_kwh[self.visit]
         held_kwh = self.start_kwh + self.so_far(self.gain_kwh(kwh.clip(0), (-kwh).clip(0)))
         last = np.append(self.first[1:], True)
@@ -58,7 +58,7 @@ class Stores:
 
 
 def as_vehicle(battery: Battery, edges: Floats) -> Vehicle:
-    """A battery is a car that never leaves. Below its floor, it refills first."""
+    """A battery is modelled as a car that never leaves. If it is low, it refills first."""
     store = battery.store
     end_soc = store.soc if battery.end_soc is None else battery.end_soc
     end_soc = min(max(end_soc, store.min_soc), store.max_soc)
@@ -77,7 +77,7 @@ def as_vehicle(battery: Battery, edges: Floats) -> Vehicle:
 
 
 def store_of(vehicle: Vehicle, objective: Objective) -> Store | None:
-    """None for a car that will not discharge."""
+    """Returns None for a car that will not discharge."""
     store = vehicle.store
     if store is None or vehicle.urgent or (vehicle.aim or objective) == "asap":
         return None
@@ -87,7 +87,7 @@ def store_of(vehicle: Vehicle, objective: Objective) -> Store | None:
 def stores_of(
     vehicles: Sequence[Vehicle], cars: int, car: Ints, present_h: Floats, stored: Flags
 ) -> Stores:
-    """`car` and `present_h` are per visit. After so many `cars`, the vehicles are batteries."""
+    """`car` and `present_h` are by visit. The vehicles after the first `cars` are batteries."""
     figures = np.zeros((len(vehicles), 8))
     for number in stored.nonzero()[0].tolist():
         figures[number] = _figures(vehicles[number], number < cars)

@@ -106,7 +106,7 @@ def interval_means_kw(peak: Peak, import_kwh: Floats) -> Floats:
 
 
 def _views(problem: Problem, visits: Visits, turn: Turn, feeder: SupplyPoint | None) -> list[_View]:
-    """Where the aim sees only some cars, the contract and the peaks still hold for them all."""
+    """The meters as a turn sees them. Contracts and peaks count every car, whatever the aim."""
     zeros = np.zeros(len(visits.hours))
     harm, views = _harm(problem, turn, zeros), []
     for meter in problem.meters:

@@ -41,7 +41,7 @@ class Data:
     sizes: dict[str, int] = field(default_factory=dict)
     parameters: dict[str, Mapping[str, Floats]] = field(default_factory=dict)
     links: dict[tuple[str, str], tuple[Ints, Ints]] = field(default_factory=dict)
-    """By the blocks of a constraint and of a variable in it: the pairs of members that meet."""
+    """By a constraint's block and a variable's block, the pairs of members that are linked."""
 
     def add(self, block: str, size: int, **parameters: Floats) -> None:
         if size:

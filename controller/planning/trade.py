@@ -1,4 +1,4 @@
-"""Who sends what to a community's pool, and who receives it. Plans and bills match alike."""
+"""Decides who sends what to a community's pool and who receives it, for plans and for bills."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,7 @@ class Tariffs:
 
     @classmethod
     def of(cls, import_price: Floats, export_price: Floats) -> "Tariffs":
-        """From prices by meter and slot."""
+        """Group the meters, from prices that are by meter and slot."""
         numbers: dict[bytes, int] = {}
         pairs = zip(import_price, export_price, strict=True)
         keys = (buy.tobytes() + sell.tobytes() for buy, sell in pairs)

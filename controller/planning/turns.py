@@ -1,4 +1,4 @@
-"""Combines aims. Cars with an aim of their own choose first, and the rest plan around them."""
+"""Orders the aims. Cars with an aim of their own choose first, and the rest plan around them."""
 
 from dataclasses import dataclass
 
@@ -14,15 +14,15 @@ ORDER: tuple[Objective, ...] = ("asap", "solar", "co2", "renewables", "cost", "p
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Turn:
-    """One aim's choice. Every car is in its program, so that later ones keep their energy."""
+    """The solve for one aim. It includes every car, so that later cars still get their energy."""
 
     aim: Objective
     own: bool
-    """The aim is some drivers' own, and not the problem's."""
+    """Whether the aim is some drivers' own, and not the site's."""
     choosing: Flags
-    """Per car, as is the next."""
+    """For each car, whether it chooses its slots in this turn."""
     counted: Flags
-    """Whose energy the aim sees: cars that choose, cars that have chosen, and urgent ones."""
+    """For each car, whether the aim counts its energy: it chooses, has chosen, or is urgent."""
 
 
 def turns_of(problem: Problem, visits: Visits) -> list[Turn]:

@@ -1,9 +1,11 @@
-"""Variance in a linear program.
+"""Minimises variance with a linear program.
 
-The cars' energy is settled, so the mean is known and each slot adds a parabola of its own. Chords
-stand for it, and each round draws them closer around the last solution on the same warm program.
-With storage only the highest possible mean is known, and a drift brings it down to the true one.
-Chords never lie below the parabola, so a cap on them is a cap on the true variance.
+The cars' energy is already settled, so the mean power is known and each slot adds its own parabola.
+Each parabola is replaced by straight chords. Every round draws the chords closer around the last
+solution and solves again from there. With storage only the highest possible mean is known, so a
+drift variable lowers it to the true one.
+
+Chords never lie below the parabola, so a limit on them also limits the true variance.
 """
 
 from collections.abc import Callable
@@ -88,7 +90,7 @@ class Variance:
         return self._value()
 
     def most(self, share: float) -> float:
-        """After `minimise`: what an allowance permits. The true minimum may be a little lower."""
+        """The variance that an allowance permits. Call `minimise` first."""
         return (1 + share) * (self._value() - self._error())
 
     def hold(self) -> None:
@@ -96,7 +98,7 @@ class Variance:
         self._program.fix_columns(self._chords)
 
     def allow(self, solve: Solve, share: float, costs: Floats) -> bool:
-        """After `minimise`: minimise the costs within an allowance. False if that is no room."""
+        """Minimise the cost within an allowance, after `minimise`. False if it leaves no room."""
         least, most = self._value(), self.most(share)
         if most - least < FINEST_KW**2:
             return False

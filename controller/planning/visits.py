@@ -21,19 +21,19 @@ class Visits:
     """A visit is one car in one slot of its stay. Visits are in order of car, then slot."""
 
     vehicles: tuple[Vehicle, ...]
-    """So many `cars`, then the batteries, then the sinks of curtailed PV."""
+    """The first `cars` of them are cars. Then come the batteries, and then the sinks."""
     cars: int
     hours: Floats
-    """Per slot."""
+    """The length of each slot."""
     first_slot: Ints
-    """Per car, as are the next three."""
+    """This and the next three arrays have one value for each car."""
     counts: Ints
     need_kwh: Floats
     """No more than the car could take within the horizon if it were alone."""
     spare_kwh: Floats
     """What it may take beyond its need."""
     car: Ints
-    """Per visit, as are the rest."""
+    """This and the remaining arrays have one value for each visit."""
     slot: Ints
     start: Floats
     present_s: Floats
@@ -61,7 +61,7 @@ class Visits:
         return self.first_visits(cars, self.counts[cars])[1]
 
     def first_visits(self, cars: Ints, counts: Ints) -> tuple[Ints, Ints]:
-        """Pair each position in `cars` with so many of that car's visits."""
+        """Pair each position in `cars` with the given number of that car's first visits."""
         row = np.arange(len(cars)).repeat(counts)
         return row, np.arange(len(row)) + (self._starts[cars] - counts.cumsum() + counts)[row]
 
@@ -71,32 +71,32 @@ class Visits:
         return rows[gives >= 0], gives[gives >= 0]
 
     def given_per_slot(self, gives: Ints) -> Floats:
-        """The most that some gives come to."""
+        """The most that some gives can discharge in each slot."""
         if self.stores is None:
             return np.zeros(len(self.hours))
         slot = self.slot[self.stores.visit[gives]]
         return np.bincount(slot, self.stores.most_kwh[gives], len(self.hours)).astype(float)
 
     def split(self, net_kwh: Floats) -> tuple[Floats, Floats]:
-        """Net energies, as what each visit charges and each give discharges."""
+        """Split net energies into what each visit charges and what each give discharges."""
         given_kwh = -net_kwh[self.stores.visit] if self.stores else np.zeros(0)
         return net_kwh.clip(0), given_kwh.clip(0)
 
     def got_kwh(self, charged_kwh: Floats, given_kwh: Floats) -> Floats:
-        """Per car: its charge, less what it takes to make up for its discharge."""
+        """Each car's charge, less what it needs to make up for its discharge."""
         kwh = self.per_car(charged_kwh)
         if stores := self.stores:
             kwh -= np.bincount(stores.car, given_kwh / stores.efficiency**2, len(kwh))
         return kwh
 
     def served(self, charged_kwh: Floats, given_kwh: Floats) -> "Visits":
-        """Every car needs only the energy that it got."""
+        """These visits, with each car's need lowered to the energy that it got."""
         got_kwh = self.got_kwh(charged_kwh, given_kwh)
         need_kwh = np.where(self.spare_kwh > 0, np.minimum(got_kwh, self.need_kwh), got_kwh)
         return replace(self, need_kwh=need_kwh)
 
     def settled(self, chosen: Flags, charged_kwh: Floats, given_kwh: Floats) -> "Visits":
-        """As `served`, and the cars that have chosen keep their slots."""
+        """Like `served`, and the cars that have chosen are also fixed to their slots."""
         stores, need_kwh = self.stores, self.served(charged_kwh, given_kwh).need_kwh
         if stores:
             kept = chosen[stores.car]

@@ -1,4 +1,4 @@
-"""Starts a solve from the basis of a like problem's, such as the day before's."""
+"""Starts a solve from the basis of a similar problem, such as the previous day's."""
 
 import numpy as np
 from highspy import Highs, HighsBasis, HighsBasisStatus
@@ -29,7 +29,7 @@ class WarmStart:
             self._rows = _kept(program.data, program.rows, basis.row_status)
 
     def offer(self, highs: Highs, program: Program, visits: Visits) -> None:
-        """Only where the stays are as long as before, so that visits match by their numbers."""
+        """Use the kept basis only if the stays are as long as before, so that the visits match."""
         if self._counts is None or not np.array_equal(self._counts, visits.counts):
             return
         basis, data = HighsBasis(), program.data
@@ -55,7 +55,7 @@ def _matched(data: Data, axis: Axis, kept: Kept, new: HighsBasisStatus) -> list[
 
 
 def _keys(data: Data, name: str) -> Ints:
-    """Rows that cannot bind are left out, so these are known by their visits, not their place."""
+    """Identify rows by their visits, since their positions shift when some are left out."""
     block = name.partition(".")[0]
     if block == "crossing":
         return _keys(data, "meter")[data.links["meter", "crossing"][0]]

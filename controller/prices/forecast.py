@@ -1,4 +1,4 @@
-"""The site's tariffs, its series and the markets' prices, put together for the engine."""
+"""Merges the site's tariffs, its series and the markets' prices into one Forecast."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -69,7 +69,7 @@ def _final(
     start: float,
     end: float,
 ) -> Prices:
-    """The table's prices are those of the site's own market, and win over the service's."""
+    """A supply point's final prices. The table's prices override those of the site's market."""
     published = markets.get(section.market or "", {})
     is_sites = section.market is not None and site.prices and section.market == site.prices.market
     if is_sites or section.source == "series":
@@ -81,7 +81,7 @@ def _final(
 
 
 def _under(table: Table, fixed: Prices) -> Prices:
-    """Beside no market, the table's prices are final."""
+    """For a site without a market, the table's prices are final and override the fixed ones."""
     imports, exports = (table.get(name, Series()) for name in PRICE_COLUMNS)
     return Prices(
         overlay(imports, fixed.import_price),
@@ -91,7 +91,7 @@ def _under(table: Table, fixed: Prices) -> Prices:
 
 
 def merged(tables: Sequence[Table]) -> Table:
-    """Where two have a value, the first wins."""
+    """Merge tables. Where two have a value, the earlier one wins."""
     result: dict[str, Series] = {}
     for table in tables:
         for name, series in table.items():
@@ -100,7 +100,7 @@ def merged(tables: Sequence[Table]) -> Table:
 
 
 def overlay(top: Series, below: Series) -> Series:
-    """`top`, with `below` showing through its gaps."""
+    """The values of `top`, with those of `below` in its gaps."""
     if not len(top) or not len(below):
         return top if len(top) else below
     edges = np.unique(np.concatenate([top.starts, top.ends, below.starts, below.ends]))

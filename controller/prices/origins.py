@@ -22,7 +22,7 @@ class Layer:
 
 @dataclass(frozen=True)
 class Stack:
-    """The sources of one column, the strongest first."""
+    """The sources of one column. Where they overlap, the earlier one wins."""
 
     column: str
     layers: Sequence[Layer]
@@ -31,7 +31,7 @@ class Stack:
     """When the site file's own price holds."""
 
     def origin(self, now: float) -> str | None:
-        """Of the value for now."""
+        """The name of the source that gives the value for now."""
         found = self._found()
         for name, series in found:
             if series.at(now) is not None:
@@ -43,7 +43,7 @@ class Stack:
         return "none" if self.feed else None
 
     def stand_in(self, now: float, zone: tzinfo) -> str:
-        """For an alarm."""
+        """Words for an alarm, on what plans use while a source is missing."""
         for name, series in self._found():
             if series.at(now) is not None:
                 return f"plans use {name}, until {stamp(series.ends[-1], zone)}, then an estimate"

@@ -1,4 +1,8 @@
-"""Keeps the engine's forecast equal to its sources: MQTT over files over live services."""
+"""Keeps the engine's forecast up to date with MQTT, the series files and the live services.
+
+Every few seconds it starts whatever is due, each in its own task. The forecast is composed again
+only when one of its inputs has changed.
+"""
 
 import asyncio
 from collections.abc import Callable, Coroutine, Iterator, Mapping, Sequence
@@ -7,6 +11,7 @@ from typing import Any
 
 import structlog
 
+from controller.imports.text import version_of
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged, Event, ForecastChanged
 from controller.model.series import Forecast, Series, Table
@@ -18,7 +23,7 @@ from controller.prices.feeds import cache
 from controller.prices.feeds.feed import Feed
 from controller.prices.feeds.pushed import Pushed
 from controller.prices.feeds.quota import Quota
-from controller.prices.files.last_good import keep, version_of
+from controller.prices.files.last_good import keep
 from controller.prices.files.reading import read_series
 from controller.prices.forecast import forecast_of, merged
 from controller.prices.origins import PLANNED_AS, Layer, stacks_of, stamp
@@ -31,7 +36,7 @@ log = structlog.get_logger()
 CHECK_S = 3.0
 MAX_PUSHES = 32
 AHEAD_S = 9 * DAY_S
-"""Past the longest stay. The window rolls on each day."""
+"""The forecast reaches past the longest stay. Its window moves on once a day."""
 
 
 @dataclass
@@ -48,7 +53,7 @@ class Inputs:
 
     site: Site
     tables: tuple[Table, ...]
-    """The strongest first."""
+    """Where tables overlap, the earlier one wins."""
     markets: Mapping[str, Table]
     origins: Mapping[str, str]
     day: float
@@ -56,7 +61,7 @@ class Inputs:
 
 @dataclass(frozen=True)
 class Sources:
-    """Those of one site file."""
+    """The files and feeds that one site file names."""
 
     site: Site
     files: Sequence[File] = ()
@@ -83,7 +88,7 @@ class ForecastService:
         self._pushes = asyncio.Semaphore(MAX_PUSHES)
 
     async def load(self) -> None:
-        """The first reading, from files and caches alone. Raises InputError."""
+        """Make the first forecast, from files and caches only. Raises InputError."""
         self._pushed = await asyncio.to_thread(Pushed, self._folder)
         self.follow(await self.read_for(self._sources.site))
         feeds = self._sources.feeds.values()
@@ -94,7 +99,7 @@ class ForecastService:
         chores.every(CHECK_S, self.refresh)
 
     async def read_for(self, site: Site) -> Reading:
-        """Changes nothing. Raises InputError."""
+        """Read a site's sources without putting them in force. Raises InputError."""
         if site.pv and site.pv.source and not site.pv.token:
             publisher = publishers()[site.pv.source]
             if publisher.service and publisher.service.token == "required":
@@ -106,6 +111,7 @@ class ForecastService:
         return sources, inputs, await asyncio.to_thread(_compose, inputs)
 
     def follow(self, reading: Reading) -> None:
+        """Put in force what `read_for` returned."""
         self._sources, inputs, forecast = reading
         for owner, task in self._tasks.items():
             if isinstance(owner, Feed) and owner not in self._sources.feeds.values():
@@ -177,7 +183,7 @@ class ForecastService:
                 table, trouble = (await _read(file.section, sources.site)).table, None
             except InputError as error:
                 table, trouble = file.table, f"{error}; the last good series stays in use"
-            # Otherwise it is being written.
+            # A file that changed while it was read is still being written, so try again later.
             if version == await asyncio.to_thread(version_of, path):
                 file.version, file.table, file.trouble = version, table, trouble
                 log.info("series file read again", file=str(path), ok=trouble is None)

@@ -1,4 +1,4 @@
-"""A tariff over time: the contracted power, and final prices."""
+"""Turns a market's prices, or fixed ones, into final prices with margins, tolls and taxes."""
 
 from datetime import tzinfo
 from math import prod
@@ -8,10 +8,7 @@ import numpy as np
 from controller.model.series import Prices, Series, Table, known, sampled
 from controller.model.site.prices import PVPC_SOURCES, PricesSection
 from controller.model.tariff_calendar import Calendar, quarters
-from controller.model.times import QUARTER_S
-
-END_OF_TIME = 32_503_680_000.0
-"""The year 3000, which no accepted time reaches."""
+from controller.model.times import LAST_INSTANT, QUARTER_S
 
 
 class Tariff:
@@ -20,7 +17,7 @@ class Tariff:
         self._calendar = Calendar(section, zone)
 
     def prices(self, market: Table, start: float, end: float) -> Prices:
-        """Prices by period cover the span at least; a market's reach as far as it has published."""
+        """Fixed prices cover at least the span. A market's reach as far as it has published."""
         section = self._section
         published = market.get("import_price", Series())
         if len(published):
@@ -53,7 +50,7 @@ class Tariff:
         if rate is None:
             return Series()
         if not isinstance(rate, dict) and not isinstance(self._section.tolls, dict):
-            return Series(np.zeros(1), np.array([END_OF_TIME]), np.array([float(rate)]))
+            return Series(np.zeros(1), np.array([LAST_INSTANT]), np.array([float(rate)]))
         starts = quarters(start, end)
         values = self._calendar.values(rate, starts)
         changes = np.flatnonzero(np.diff(values, prepend=np.nan))

@@ -1,4 +1,4 @@
-"""Which signals stand, and the evidence of each in the ledger."""
+"""Keeps the signals that are in force, and stores each with what was measured while it held."""
 
 import asyncio
 from collections.abc import Callable
@@ -10,30 +10,31 @@ import structlog
 from controller.control.running import RunningEngine
 from controller.ledger.ledger import Ledger
 from controller.model.events import BatteryRead, CapSet, ConnectorRead, Event, MeterRead
+from controller.model.json_fields import Json
 from controller.model.purchase import Purchase
 from controller.model.reports import NotStoredError
 from controller.model.times import Clock
 from controller.signals import store
 from controller.signals.compliance import ComplianceRecorder, PowerSample
-from controller.signals.evidence import Json, list_signals
+from controller.signals.evidence import list_signals
 from controller.signals.store import Channel, Signal
 
 log = structlog.get_logger()
 
-LOOK_GAP_S = 1
-"""A look sums over every car, so not each charger's reading makes one."""
+SAMPLE_GAP_S = 1
+"""A sample sums over every car, so chargers' readings trigger at most one in this time."""
 SITE_FILE = "site file"
 
 
 class ActiveSignals:
     def __init__(self, control: RunningEngine, ledger: Ledger, clock: Clock) -> None:
         self._control, self._ledger, self._clock = control, ledger, clock
-        self._witness = ComplianceRecorder()
+        self._recorder = ComplianceRecorder()
         self._unstored: dict[int, Signal] = {}
         self._last_id = 0
         self._reading: tuple[float | None, float] = None, 0
         self.standing: list[Signal] = []
-        """Those that hold or are yet to, as of the last look. Oldest first."""
+        """The signals that hold now or will later, as of the last sample, oldest first."""
         self.from_file: Signal | None = None
 
     async def load(self) -> None:
@@ -45,24 +46,24 @@ class ActiveSignals:
                 store.last_from_file(book.db),
             )
         )
-        self.look()
+        self.sample()
 
     def hear(self, event: Event) -> None:
         now, grid = self._clock.now(), self._control.site.grid
-        is_due = now >= self._witness.look.at + LOOK_GAP_S
+        is_due = now >= self._recorder.last.at + SAMPLE_GAP_S
         if isinstance(event, MeterRead) and event.circuit == grid.id and grid.meter:
             kw = self._control.engine.building.polled_kw(grid.id, now)
             self._reading = kw, now + grid.meter.max_age_s
-            self.look()
+            self.sample()
         elif isinstance(event, ConnectorRead | BatteryRead) and self.standing and is_due:
-            self.look()
+            self.sample()
 
-    def look(self) -> None:
-        """Count up to now. Call before what stands is changed."""
+    def sample(self) -> None:
+        """Take a sample, which counts the time up to now. Call it before changing any signal."""
         now, engine = self._clock.now(), self._control.engine
         self._follow_timetable(engine.contract.timetable.caps(now), now)
         charging_kw = engine.charging_kw() + engine.storage.battery_kw(engine.site.grid.id, now)
-        self._witness.note(PowerSample(now, charging_kw, *self._reading), self.standing)
+        self._recorder.note(PowerSample(now, charging_kw, *self._reading), self.standing)
         self.standing = [each for each in self.standing if each.end > now]
 
     def add(self, road: Channel, who: str, asked: CapSet | Purchase) -> Signal:
@@ -78,15 +79,19 @@ class ActiveSignals:
             self._unstored[signal.id] = signal._replace(ended_at=self._clock.now(), ended_by=by)
 
     async def store(self) -> bool:
-        """Whether all is on disk. What is not, is written when the disk allows."""
-        changed, sights, writes = self._unstored, dict(self._witness.sights), self._ledger.writes
+        """Returns whether everything is on disk. The rest is written when the disk allows."""
+        changed, measurements, writes = (
+            self._unstored,
+            dict(self._recorder.measurements),
+            self._ledger.writes,
+        )
         self._unstored = {}
-        self._witness.sights.clear()
+        self._recorder.measurements.clear()
         # The chargers' reports need the memory more, if the disk stays away for that long.
-        if not (changed or sights) or writes.is_crowded:
+        if not (changed or measurements) or writes.is_crowded:
             return not writes.lag
         write = self._ledger.keep(
-            lambda book: store.store(book.db, changed.values(), sights), durable=bool(changed)
+            lambda book: store.store(book.db, changed.values(), measurements), durable=bool(changed)
         )
         return await self._ledger.stored(write)
 
@@ -96,14 +101,14 @@ class ActiveSignals:
             await self._ledger.submit(lambda book: store.prune(book.db, now))
 
     async def evidence(self, first: date | None, last: date | None) -> list[Json]:
-        self.look()
+        self.sample()
         await self.store()
         await self._ledger.submit(lambda _: None)  # It follows every earlier write.
         folder, zone, now = self._ledger.state_dir, self._control.site.zone, self._clock.now()
         return await asyncio.to_thread(list_signals, folder, zone, first, last, now)
 
     def _follow_timetable(self, caps: list[CapSet], now: float) -> None:
-        """Each of its caps is entered as it starts."""
+        """Record each of the timetable's caps when it starts."""
         begun = [cap for cap in caps if cap.start <= now]
         entered = [each.asked for each in self.standing if each.road == "timetable"]
         dropped = [cap for cap in entered if cap.until > now and cap not in begun]

@@ -1,4 +1,4 @@
-"""The record of signals as JSON, and as rows for a spreadsheet."""
+"""Reports each signal and how it was followed, as JSON or as rows for a spreadsheet."""
 
 import sqlite3
 from collections.abc import Iterator
@@ -7,22 +7,20 @@ from math import inf
 from pathlib import Path
 from typing import Any
 
-from controller.imports.steps import day_span
 from controller.ledger.listing import read_ledger
 from controller.model.errors import InputError
 from controller.model.events import CapSet
+from controller.model.json_fields import Json
 from controller.model.purchase import Purchase
-from controller.model.times import DAY_S, HOUR_S, format_time
+from controller.model.times import DAY_S, HOUR_S, day_span, format_time
 from controller.signals import store
 from controller.signals.store import Measurements, Signal
 from controller.texts.spreadsheet import Cell, csv_bytes
 
-Json = dict[str, Any]
-
 USUAL_S = 31 * DAY_S
 MOST_SIGNALS = 20_000
 METERED_SHARE = 0.9
-"""With less of a quarter-hour read, its energy is not held against a purchase."""
+"""A deviation is reported only if at least this share of the quarter-hour was metered."""
 SIGNAL_COLUMNS = (
     "id", "kind", "source", "road", "who", "received", "from", "until", "ended", "ended_by", "kw",
     "covers", "deviation_price",
@@ -36,7 +34,7 @@ QUARTER_COLUMNS = (
 def evidence(
     db: sqlite3.Connection, zone: tzinfo, first: date | None, last: date | None, now: float
 ) -> list[Json]:
-    """The signals that touch these local days, each whole. By default from a month ago on."""
+    """The signals that overlap these local days. By default, those of the last month."""
     if first and last and last < first:
         raise InputError("to", "is before from")
     end = day_span(last, zone)[1] if last else inf
@@ -48,7 +46,7 @@ def evidence(
 
 
 def deviated_kwh(db: sqlite3.Connection, start: float, end: float) -> float:
-    """From all purchases, either way, in the span's quarter-hours."""
+    """The energy by which the span's quarter-hours missed their purchases, in either direction."""
     kwhs = (
         _against(signal.asked, quarter, seen)["deviation_kwh"] or 0
         for signal in store.purchases(db, start, end)
@@ -63,7 +61,7 @@ def spreadsheet(accounts: list[Json], language: str) -> bytes:
 
 
 def _rows(accounts: list[Json]) -> Iterator[list[Cell]]:
-    """One for each quarter-hour of each signal, and one for a signal that has none."""
+    """A row for each quarter-hour of each signal, and one row for a signal that has none."""
     yield [*SIGNAL_COLUMNS, *QUARTER_COLUMNS]
     for account in accounts:
         for quarter in account["quarters"] or [{}]:

@@ -3,12 +3,12 @@
 import asyncio
 import time
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import structlog
 
 from controller.control.running import RunningEngine
+from controller.model.json_fields import Json
 from controller.model.problem import Problem
 from controller.model.series import Series
 from controller.model.times import HOUR_S, Clock, format_time, quarter_start
@@ -17,7 +17,6 @@ from controller.system.chores import Chores
 
 log = structlog.get_logger()
 
-Json = dict[str, Any]
 
 CHECK_S = 1.0
 LEAST_REST_S = 10.0
@@ -33,19 +32,19 @@ class FlexibilityService:
         self._tried: object = None
         self._rested_at = 0.0
         self.latest: Json | None = None
-        """None before the first, and after a failure."""
+        """It is None before the first result, and after a failure."""
 
     def schedule(self, chores: Chores) -> None:
         chores.every(CHECK_S, self._follow)
 
     async def _follow(self) -> None:
-        """For MQTT, where someone may always be listening. A plan goes first."""
+        """Renew it regularly if there is an MQTT broker, but never while a plan is awaited."""
         engine = self._control.engine
         if self._control.site.mqtt and not engine.planning and time.monotonic() >= self._rested_at:
             self._begin()
 
     async def current(self) -> Json | None:
-        """For the garage as it is now; None if that cannot be had in time."""
+        """The flexibility of the garage as it is now, or None if that takes too long."""
         with suppress(TimeoutError):
             async with asyncio.timeout(WAIT_S):
                 if self._work:
@@ -61,7 +60,7 @@ class FlexibilityService:
             await asyncio.wait([self._work])
 
     def _begin(self) -> asyncio.Task[None] | None:
-        """The work under way, unless the latest still holds."""
+        """Start working it out, unless the latest result still holds. Returns the running task."""
         if self._work and not self._work.done():
             return self._work
         plans = self._control.engine.plans
@@ -78,7 +77,8 @@ class FlexibilityService:
             problem = self._control.engine.problem_aside(now)
             can_move = problem.vehicles or problem.batteries
             hours = await self._solver.offers(problem) if can_move else _nothing(problem)
-        except Exception as error:  # As with a plan, posing rests on outside data.
+        # The problem is built from outside data, so no error in it may end the daemon.
+        except Exception as error:
             hours = f"{type(error).__name__}: {error}"
         if isinstance(hours, str):
             log.warning("the flexibility is not known", cause=hours)
@@ -106,7 +106,7 @@ class FlexibilityService:
 
 
 def _nothing(problem: Problem) -> list[tuple[float, ...]]:
-    """An empty garage needs no solver."""
+    """The offers of an empty garage, which need no solver."""
     edges = problem.edges
     idle_kw = np.sum([meter.load_kw - meter.pv_kw for meter in problem.meters], axis=0)
     hours = ((edges[0] // HOUR_S + np.arange(HOURS + 1)) * HOUR_S).clip(edges[0])

@@ -59,12 +59,12 @@ Sights = Mapping[tuple[int, float], Measurements]
 """By signal and quarter-hour."""
 
 
-def store(db: sqlite3.Connection, signals: Iterable[Signal], sights: Sights) -> None:
-    """Signals replace their rows, and sights add to theirs."""
+def store(db: sqlite3.Connection, signals: Iterable[Signal], measurements: Sights) -> None:
+    """Signals replace their rows, and measurements add to theirs."""
     db.executemany(
         "INSERT OR REPLACE INTO signal VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", map(_row, signals)
     )
-    for key, more in sights.items():
+    for key, more in measurements.items():
         row = db.execute("SELECT * FROM signal_quarter WHERE signal = ? AND start = ?", key)
         seen = Measurements(*(row.fetchone() or ())[2:])
         seen.add(more)

@@ -1,1 +1,1 @@
-"""What the adapters need of the operating system."""
+"""What several subjects need of the operating system: TLS, tasks, timers and subprocesses."""

@@ -1,4 +1,4 @@
-"""Runs one function in a process that then ends, and takes its libraries' memory with it."""
+"""Runs one function in a short-lived process, to keep large libraries out of the daemon."""
 
 import asyncio
 import os
@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 
 async def run_in_subprocess(place: str, reader: Callable[..., T], *arguments: object) -> T:
-    """Whatever goes wrong is an InputError."""
+    """Returns the function's result. Any failure is raised as an InputError at `place`."""
     try:
         process = await asyncio.create_subprocess_exec(
             *PROGRAM,

@@ -1,4 +1,4 @@
-"""The daemon's long-running tasks, each of which a reload can replace."""
+"""Long-running asyncio tasks."""
 
 import asyncio
 from collections.abc import Callable, Coroutine
@@ -6,6 +6,8 @@ from typing import Any
 
 
 class BackgroundTask:
+    """A task that can be stopped and started again. `on_end` is called whenever it ends."""
+
     def __init__(self, on_end: Callable[[asyncio.Task[None]], None]) -> None:
         self._on_end = on_end
         self._task: asyncio.Task[None] | None = None

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Depends, FastAPI, HTTPException
 
 from controller.billing.service import BillingService
 from controller.model.errors import InputError
+from controller.model.json_fields import Json
 from controller.monitoring.service import MonitoringService
 from controller.people.accounts import Accounts
 from controller.people.needs import NeedService
@@ -24,7 +25,7 @@ from controller.web.garage_shapes import GarageState, Health, LedgerSession, Rel
 from controller.web.login import login_routes, logout_routes
 from controller.web.metrics import monitoring_routes
 from controller.web.needs import need_routes
-from controller.web.orders import Answer, Json, Operations, charger_routes
+from controller.web.orders import Answer, Operations, charger_routes
 from controller.web.pages import static_routes
 from controller.web.people import people_routes
 from controller.web.resident.views import resident_routes

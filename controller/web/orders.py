@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from starlette.types import Receive, Scope, Send
 
 from controller.model import orders
+from controller.model.json_fields import Json
 from controller.model.orders import Order, OrderResult, Verdict
 from controller.texts import Translator
 from controller.texts.fields import field_values
@@ -18,8 +19,6 @@ from controller.web import bodies
 from controller.web.access import note
 from controller.web.garage_shapes import ChargerTestLine, RefusedCharger
 from controller.web.language import Translated
-
-Json = dict[str, Any]
 
 
 class Operations(Protocol):

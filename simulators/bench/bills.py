@@ -16,7 +16,6 @@ from pathlib import Path
 import numpy as np
 
 from controller.billing.biller import Biller, biller
-from controller.billing.rules.documents import Json
 from controller.billing.rules.money import scaled
 from controller.billing.rules.months import shifted, span_of
 from controller.config.loading import load_site
@@ -24,6 +23,7 @@ from controller.config.raw_tables import validated
 from controller.ledger import schema
 from controller.ledger.session import Driver
 from controller.ledger.store import SessionStore
+from controller.model.json_fields import Json
 from controller.model.reports import Reading, Start, Stop
 from controller.model.site import Site
 from controller.model.tariff_calendar import quarters

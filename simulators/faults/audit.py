@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import TypeVar
 
 from controller.model.site import Resident
-from controller.model.site.batteries import BatterySection as Battery
+from controller.model.site.batteries import BatterySection
 from simulators.faults.connector import Connector
 from simulators.faults.host import Booking
 
@@ -52,7 +52,7 @@ def drained(resident: Resident, lowest_soc: float) -> Iterator[str]:
         yield f"{resident.id}'s car fell to {lowest_soc:.3f}, under its {resident.floor_soc:.3f}"
 
 
-def out_of_bounds(battery: Battery, socs: Sequence[float]) -> Iterator[str]:
+def out_of_bounds(battery: BatterySection, socs: Sequence[float]) -> Iterator[str]:
     floor_soc = max(battery.min_soc, battery.reserve_soc)
     if min(socs) < floor_soc - NOISE_SOC or max(socs) > battery.max_soc + NOISE_SOC:
         yield f"{battery.id} left its bounds, and went from {min(socs):.3f} to {max(socs):.3f}"

@@ -6,9 +6,9 @@ from datetime import UTC
 
 import pytest
 
-from controller.imports.steps import MADRID, day_span
+from controller.imports.steps import MADRID
 from controller.model.errors import InputError
-from controller.model.times import DAY_S
+from controller.model.times import DAY_S, day_span
 from controller.prices import catalogue, sources
 from controller.prices.files.reading import read_series
 from tests.support.services import NOON, SECRET, on_bench, per_mwh

@@ -8,9 +8,9 @@ from datetime import UTC, date, datetime, timedelta
 from urllib.parse import parse_qsl, urlsplit
 
 from controller.config.loading import load_site
-from controller.imports.steps import MADRID, day_span
+from controller.imports.steps import MADRID
 from controller.model.events import AlarmChanged, ForecastChanged
-from controller.model.times import format_time, parse_time
+from controller.model.times import day_span, format_time, parse_time
 from controller.prices.service import ForecastService
 from tests.support.live import ManualClock, until, write_site
 

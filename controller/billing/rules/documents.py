@@ -1,16 +1,16 @@
-"""A bill as JSON, which is also how a closed month is kept."""
+"""Writes a bill as JSON. A closed month is stored in this same form."""
 
 from collections.abc import Iterable
 from datetime import tzinfo
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from controller.billing.rules.lines import PRICED, TAKEN, Basis, BillEntry, Line, Who
 from controller.billing.rules.money import MILLION, cents
 from controller.billing.rules.pricing import Charge
 from controller.billing.rules.usage import SessionUsage
+from controller.model.json_fields import Json
 from controller.model.times import format_time
 
-Json = dict[str, Any]
 Interval = tuple[int, str, str, float, float]
 """Session, quarter-hour, kind, kWh and price."""
 DRAWN = (*TAKEN, "own_meter", "guest")
@@ -18,7 +18,7 @@ DRAWN = (*TAKEN, "own_meter", "guest")
 
 
 class StatementItem(NamedTuple):
-    """A session on a statement. With the sign -1, it takes back what was billed before."""
+    """A session on a statement. With a sign of -1 it cancels what was billed before."""
 
     id: int
     month: str

@@ -1,4 +1,9 @@
-"""From a month's priced sessions to each resident's lines, and from a change to its correction."""
+"""Turns a month's priced sessions into each resident's lines.
+
+Everything that decides a month's lines is gathered in one Basis, which is stored when the month
+closes. A later correction is the difference between the lines of the stored basis and those of the
+amended one, so a resident always ends up paying what the month would cost now.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
@@ -12,17 +17,18 @@ from controller.billing.rules.supply_costs import Invoice, SupplyCosts, real_cos
 from controller.model.site.billing import PowerSplit
 
 Who = str | None
-"""None stands for all sessions that are nobody's."""
+"""A resident's id. None collects the sessions that belong to nobody."""
 TAKEN = ("energy", "solar", "rate")
+"""The kinds of line for energy that a car took."""
 PRICED = (*TAKEN, "discharge")
 UNTAXED = ("own_meter", "guest", "host", "pool")
-"""A flat's supplier has taxed these, and the community only hands them on."""
+"""A flat's own supplier has already taxed these amounts, so the community adds no tax."""
 KINDS = (*PRICED, "surplus_cap", "peak", "power", "true_up", "fee", *UNTAXED, "tax")
-"""Of lines, in the order of a statement."""
+"""Every kind of line, in the order in which a statement lists them."""
 
 
 class BillEntry(NamedTuple):
-    """A session's part of one month."""
+    """The part of one session that falls in one month."""
 
     resident: Who
     payer: str | None
@@ -40,7 +46,7 @@ class SumKey(NamedTuple):
 
 class Line(NamedTuple):
     month: str
-    """An earlier one than the bill's makes it a correction."""
+    """If it is earlier than the bill's month, the line is a correction."""
     kind: str
     figure: int
     """In millionths: a rate's price, or a tax's share."""
@@ -49,13 +55,16 @@ class Line(NamedTuple):
 
 
 Sums = dict[SumKey, tuple[int, int, int]]
-"""Watt-hours, amount and cost."""
+"""The watt-hours, amount and cost of all charges that share a key."""
 Lines = dict[Who, list[Line]]
 
 
 @dataclass(frozen=True)
 class Basis:
-    """All that a month's lines follow from. Once it is closed, only the last three change."""
+    """Everything that a month's lines follow from.
+
+    Once the month is closed, only `days`, `invoices` and `sums` can still change.
+    """
 
     month: str
     grid: str
@@ -71,7 +80,7 @@ class Basis:
     pool: list[tuple[Who, int]]
     """What each flat pays into the community's pool, in cents."""
     days: dict[str, int]
-    """That each resident lived here."""
+    """By resident, the days of the month on which they lived here."""
     invoices: dict[str, Invoice]
     sums: Sums = field(default_factory=dict)
 
@@ -87,6 +96,8 @@ class Basis:
 
 
 class _Sheet:
+    """Collects watt-hours and cents by resident, kind and figure."""
+
     def __init__(self) -> None:
         self.rows: dict[Who, dict[tuple[str, int], tuple[int, int]]] = defaultdict(dict)
 
@@ -114,12 +125,12 @@ class _Sheet:
 
 
 def lines_of(basis: Basis) -> Lines:
-    """Each line is rounded once, and a total is only ever the sum of lines."""
+    """Each line is rounded once. Totals are sums of lines, so they always add up."""
     return _sheet(basis).lines(basis.month)
 
 
 def corrections(before: Basis, after: Basis) -> Lines:
-    """With these, each resident has paid just what the month would come to now."""
+    """The lines that take each resident from what was billed to what the month costs now."""
     old, new, sheet = _sheet(before).rows, _sheet(after).rows, _Sheet()
     for who in old.keys() | new.keys():
         if old[who] != new[who]:
@@ -161,6 +172,7 @@ def _on_own_meter(sheet: _Sheet, key: SumKey, wh: int, amount: int) -> None:
 
 
 def _on_common_meter(sheet: _Sheet, basis: Basis, id: str, sums: Sums) -> None:
+    """Bill the energy behind a meter that the community pays, and share out its other costs."""
     supply = basis.supplies.get(id, SupplyCosts())
     wh_of: dict[str, Counter[Who]] = defaultdict(Counter)
     billed = cost = 0
@@ -179,7 +191,8 @@ def _on_common_meter(sheet: _Sheet, basis: Basis, id: str, sums: Sums) -> None:
         sheet.share("power", supply.power, equal if basis.power_split == "equal" else taken)
         sheet.share("peak", supply.peak, wh_of["in window"] or taken)
     if invoice := basis.invoices.get(id):
-        # The power charges are shared as above, or are meant to stay with the community.
+        # The true-up leaves out the power charges. They were shared above, or the community has
+        # chosen to bear them.
         powers = supply.power + supply.peak
         bought_wh = taken.total() - wh_of["in sun"].total() + wh_of["discharge"].total()
         real = real_cost(supply, invoice, cents(cost) + supply.surplus_cap + powers, bought_wh)

@@ -1,4 +1,7 @@
-"""Exact decimals, held as whole numbers: a price in millionths times watt-hours is billionths."""
+"""Exact money, held as whole numbers so that no cent is lost to floating point.
+
+A price is in millionths per kWh and energy is in watt-hours, so their product is in billionths.
+"""
 
 from collections.abc import Mapping
 from decimal import ROUND_HALF_UP, Decimal
@@ -7,16 +10,19 @@ from typing import TypeVar
 K = TypeVar("K")
 MILLION = 10**6
 CENT = 10**7
-"""In billionths."""
+"""One cent, in billionths."""
 
 
 def scaled(figure: float | Decimal, places: int) -> int:
-    """The figure as it was written, and not as binary holds it."""
+    """The figure times 10 ** places. It is rounded as written in decimal, not as held in binary."""
     return int(Decimal(str(figure)).scaleb(places).to_integral_value(ROUND_HALF_UP))
 
 
 def divided(top: int, bottom: int) -> int:
-    """Halves go away from zero, so that a refund mirrors its charge. `bottom` is positive."""
+    """Divide and round. `bottom` must be positive.
+
+    Halves round away from zero, so that a refund is exactly as large as the charge that it undoes.
+    """
     whole = (2 * abs(top) + bottom) // (2 * bottom)
     return whole if top >= 0 else -whole
 
@@ -26,7 +32,7 @@ def cents(billionths: int) -> int:
 
 
 def shares(total: int, weights: Mapping[K, int]) -> dict[K, int]:
-    """Whole parts that add up to the total. The largest remainders get what is left over."""
+    """Split a total by weight into whole parts. The largest remainders get what is left over."""
     whole = sum(weights.values())
     parts = {key: divmod(abs(total) * weight, whole) for key, weight in weights.items()}
     left = abs(total) - sum(part for part, _ in parts.values())
@@ -36,5 +42,5 @@ def shares(total: int, weights: Mapping[K, int]) -> dict[K, int]:
 
 
 def fixed(figure: float, places: int = 2) -> Decimal:
-    """A figure of a bill's JSON, exact again and with all its places."""
+    """Turn a figure from a bill's JSON back into an exact decimal with all its places."""
     return Decimal(scaled(figure, places)).scaleb(-places)

@@ -1,7 +1,7 @@
 """Calendar months, named as in 2026-01, so that their names sort by time."""
 
 import re
-from datetime import date, datetime, timedelta, tzinfo
+from datetime import datetime, timedelta, tzinfo
 
 from controller.model.errors import InputError
 from controller.model.residents import Person
@@ -28,10 +28,6 @@ def span_of(month: str, zone: tzinfo) -> tuple[float, float]:
     return month_span(datetime(int(month[:4]), int(month[5:]), 15, tzinfo=zone).timestamp(), zone)
 
 
-def midnight(day: date, zone: tzinfo) -> float:
-    return datetime(day.year, day.month, day.day, tzinfo=zone).timestamp()
-
-
 def noons(month: str, zone: tzinfo) -> list[float]:
     first = datetime(int(month[:4]), int(month[5:]), 1, 12, tzinfo=zone)
     days = (first + timedelta(number) for number in range(31))
@@ -39,5 +35,5 @@ def noons(month: str, zone: tzinfo) -> list[float]:
 
 
 def days_here(person: Person, noons: list[float]) -> int:
-    """The day of a move is theirs who lives here at noon."""
+    """The day of a move counts for whoever lives here at noon."""
     return sum(map(person.lives_here, noons))

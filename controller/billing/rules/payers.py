@@ -7,14 +7,20 @@ from controller.model.site import Site
 
 
 class BillingPoint(NamedTuple):
+    """The supply point that feeds a charger, and who pays the supplier for it."""
+
     supply: str
     payer: str | None = None
-    """None is the community."""
+    """The resident whose own meter it is, or None if the community pays."""
 
     def payer_at(
         self, people: ResidentRegister, charger: str, at: float, driver: str | None
     ) -> str | None:
-        """The site file's payer has no dates. Outside their stay, the space's holder pays."""
+        """Who pays at an instant.
+
+        The site file gives a payer no dates. Before they move in and after they move out, the
+        holder of the parking space pays in their place.
+        """
         person = people.people.get(self.payer or "")
         if person is None or person.lives_here(at):
             return self.payer
@@ -22,7 +28,7 @@ class BillingPoint(NamedTuple):
 
 
 def billing_points(site: Site) -> dict[str, BillingPoint]:
-    """By charger."""
+    """The billing point of each charger, by the charger's id."""
     circuits = {circuit.id: circuit for circuit in site.circuits}
     meters = {}
     for charger in site.chargers:

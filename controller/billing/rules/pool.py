@@ -1,4 +1,9 @@
-"""A pool's month, from what each member's meter, cars and batteries did."""
+"""Settles a community pool's month from what each member's meter, cars and batteries did.
+
+No member may pay more than they would have alone. The ledger only shows what happened with the
+pool, so the cost alone is estimated: the same flows at the supplier's prices, less what the
+member's cars and batteries could have saved by working for that member only.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -33,13 +38,13 @@ class PoolShare(NamedTuple):
     received_wh: int
     sent_wh: int
     payment: int
-    """To the pool."""
+    """What it pays to the pool. It is negative if it is paid."""
     cost: int
     alone: int
     sender_gain: int
-    """What it got for its energy, above its export price."""
+    """What it earned for its energy beyond its own export price."""
     flows: SupplyFlows
-    """With the prices that the pool made of its supplier's."""
+    """Its flows, with its supplier's prices adjusted by its gain from the pool."""
 
 
 def shares_of(members: Mapping[str, PoolMember], loss_factor: float) -> dict[str, PoolShare]:
@@ -77,9 +82,10 @@ def shares_of(members: Mapping[str, PoolMember], loss_factor: float) -> dict[str
 
 
 def _forgone_by_cars(member: PoolMember, sent: Floats, received: Floats) -> float:
-    """Alone, what a car took from the pool would have come in its stay's cheapest hours.
+    """What a member's cars would have saved outside the pool.
 
-    What it sent would have stayed in it, and not been bought again.
+    Energy that a car took from the pool would have been bought in the cheapest hours of its stay.
+    Energy that it sent would have stayed in the car, and would not have been bought again.
     """
     flows, count = member.flows, len(sent)
     taken, given = np.zeros((2, len(member.uses), count))
@@ -104,7 +110,10 @@ def _spread(kwh: Floats, curve: Quarters, first: int) -> None:
 
 
 def _forgone_by_batteries(member: PoolMember, traded_kwh: Floats) -> float:
-    """Alone, they would have kept their own meter at zero. Only what they traded gives a claim."""
+    """What a member's batteries would have saved by holding their own meter at zero.
+
+    The claim is limited to the energy that they really traded with the pool.
+    """
     if not member.batteries:
         return 0
 
@@ -123,7 +132,7 @@ def _forgone_by_batteries(member: PoolMember, traded_kwh: Floats) -> float:
 
 
 def _kept_at_zero(battery: BatterySection, net_kwh: Floats) -> Floats:
-    """It begins empty."""
+    """The energy of a battery that starts empty and always tries to cancel `net_kwh`."""
     floor_soc = max(battery.min_soc, battery.reserve_soc)
     size_kwh, efficiency = battery.capacity_kwh * (battery.max_soc - floor_soc), battery.efficiency
     out_kw = battery.max_kw if battery.discharge_kw is None else battery.discharge_kw

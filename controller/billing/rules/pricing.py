@@ -1,4 +1,8 @@
-"""What a kWh costs a resident in each quarter-hour, and so what a session costs."""
+"""Prices each quarter-hour for residents, and from that each session.
+
+`price_list` decides, for one supply point, how much of the cars' energy came from surplus PV and
+what each kind of energy costs. `priced` then applies that list to the sessions.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -10,23 +14,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.billing.rules.money import MILLION, divided, scaled
-from controller.billing.rules.months import midnight
 from controller.billing.rules.payers import billing_points
 from controller.billing.rules.usage import SessionUsage
 from controller.model.series import Floats, Forecast
 from controller.model.site import Site
 from controller.model.site.prices import PricesSection
 from controller.model.tariff_calendar import Calendar
-from controller.model.times import HOUR_S, QUARTER_S
+from controller.model.times import HOUR_S, QUARTER_S, day_span
 
 Int64s = NDArray[np.int64]
 WH_PER_KW = 1000 * QUARTER_S // HOUR_S
 AT_COST = -1
-"""In place of a rate, which is never negative."""
+"""Stands for "no rate" in an array of rates. A real rate is never negative."""
 
 
 class PriceOrigin(IntEnum):
-    """Of a quarter-hour's prices."""
+    """Where a quarter-hour's prices came from."""
 
     RECORDED = 0
     TARIFF = 1
@@ -36,17 +39,17 @@ class PriceOrigin(IntEnum):
 
 @dataclass(frozen=True)
 class SupplyFlows:
-    """One supply point over a run of quarter-hours."""
+    """One supply point's prices and building load, for each of a run of quarter-hours."""
 
     first: int
     import_price: Floats
     export_price: Floats
     credit_price: Floats
     building_kw: Floats
-    """Load less PV, without the cars. Zero where nothing is known."""
+    """The load less the PV, without the cars. It is zero where nothing is known."""
     origin: Int64s
     given_price: Floats | None = None
-    """For a car's energy that leaves the meter, where a pool pays more than the export price."""
+    """The price of a car's energy that leaves the meter, if a pool pays more than the grid."""
 
     @property
     def starts(self) -> Floats:
@@ -54,30 +57,33 @@ class SupplyFlows:
 
 
 class PriceList(NamedTuple):
-    """For each quarter-hour, in millionths. A closed month keeps its own, for late data."""
+    """Figures for each quarter-hour, in millionths.
+
+    A closed month keeps its list, so that data which arrives late is priced as the rest was.
+    """
 
     grid: Int64s
     solar: Int64s
     sun_share: Int64s
-    """Of the cars' energy, the part that the building would have exported."""
+    """The part of the cars' energy that the building would otherwise have exported."""
     rate: Int64s
     saved: Int64s
-    """By a kWh that a car gave back."""
+    """What the supply point saved for each kWh that a car gave back."""
     credit: Int64s
-    """For that kWh."""
+    """What the resident is paid for that kWh."""
     in_peak_window: Int64s
 
 
 class Charge(NamedTuple):
-    """Of a session, or of many. Money is in billionths."""
+    """One kind of energy in a session, or in many. Money is in billionths."""
 
     kind: str
     price: int
-    """Of a rate; otherwise 0."""
+    """The rate's price if the kind is "rate", and otherwise 0."""
     wh: int
     amount: int
     cost: int
-    """The amount, were the cost passed through."""
+    """What the amount would be if the supplier's prices were simply passed through."""
 
 
 def tariff_of(site: Site, supply: str) -> PricesSection:
@@ -93,7 +99,7 @@ def rates_at(site: Site, instants: Floats) -> Floats:
     """The community's own rate, or NaN where the cost is passed through."""
     rates = np.full(len(instants), np.nan)
     for rate in site.billing.rates:
-        later = instants >= (midnight(rate.since, site.zone) if rate.since else -np.inf)
+        later = instants >= (day_span(rate.since, site.zone)[0] if rate.since else -np.inf)
         if rate.price is None:
             rates[later] = np.nan
         elif later.any():
@@ -105,9 +111,9 @@ def rates_at(site: Site, instants: Floats) -> Floats:
 def resident_prices(
     site: Site, forecast: Forecast, charger: str, instants: Floats, sun_share: Floats | float = 0
 ) -> Floats:
-    """What a kWh will cost at a charger, with taxes, for estimates. NaN where it is not known.
+    """Estimate what a kWh will cost at a charger, with taxes. It is NaN where unknown.
 
-    On a flat's own meter, this is what the flat's supplier will ask.
+    On a flat's own meter, this is what the flat's supplier will charge.
     """
     meter, billing = billing_points(site)[charger], site.billing
     prices = forecast.supplies.get(meter.supply, forecast)
@@ -133,13 +139,13 @@ def price_list(
     *,
     private: bool,
 ) -> PriceList:
-    """The building has the PV first. The cars share what is left, in proportion to their energy.
+    """The building uses the PV first, and the cars share the rest in proportion to energy.
 
     A `private` meter is a flat's own, where the community's rates do not apply.
     """
     grid, export = millionths(flows.import_price), millionths(flows.export_price)
     building_wh = np.rint(flows.building_kw * WH_PER_KW).astype(np.int64)
-    # Where no car is known of, these are the prices of the first watt-hour.
+    # Where no car drew, price a first watt-hour, in case a session is reported late.
     taken, given = taken_wh.clip(1), given_wh.clip(1)
     sun_share = (-building_wh).clip(0, taken) * MILLION // taken
     spared_wh = (building_wh + taken_wh).clip(0, given)
@@ -160,7 +166,10 @@ def price_list(
 
 
 def _mean_margin(rate: Int64s, cost: Int64s, taken_wh: Int64s) -> int:
-    """What the rates took above the cost. A car that gives energy back must not pay it twice."""
+    """The mean amount by which the rates exceeded the cost.
+
+    It is added to the credit, or a car would pay the margin again on energy that it gave back.
+    """
     rated = rate != AT_COST
     weights = taken_wh * rated if taken_wh[rated].any() else rated.astype(np.int64)
     return divided(int(((rate - cost) * weights).sum()), max(int(weights.sum()), 1))
@@ -169,7 +178,7 @@ def _mean_margin(rate: Int64s, cost: Int64s, taken_wh: Int64s) -> int:
 def intervals(
     use: SessionUsage, first: int, prices: PriceList
 ) -> Iterator[tuple[int, str, int, int]]:
-    """The working behind `priced`: quarter-hour, kind, watt-hours and price."""
+    """The detail behind `priced`, as rows of quarter-hour, kind, watt-hours and price."""
     for number in sorted(use.taken.keys() | use.given.keys()):
         at, wh = number - first, use.taken.get(number, 0)
         solar_wh = divided(wh * int(prices.sun_share[at]), MILLION)
@@ -181,7 +190,7 @@ def intervals(
 
 
 def priced(uses: Iterable[SessionUsage], first: int, prices: PriceList) -> Iterator[list[Charge]]:
-    """The parts of each session. All its energy must lie within the list's quarter-hours."""
+    """The charges of each session. All its energy must lie within the list's quarter-hours."""
     grid, solar, sun_share, rate, saved, credit, window = (each.tolist() for each in prices)
     for use in uses:
         grid_wh = grid_cost = solar_wh = solar_cost = window_wh = 0

@@ -15,14 +15,14 @@ from controller.planning.trade import Tariffs
 @dataclass(frozen=True, slots=True, eq=False)
 class PoolSettlement:
     sent_kwh: Floats
-    """By member and slot, as is the next."""
+    """This and `received_kwh` are by member and slot. All the other fields are by member."""
     received_kwh: Floats
     outside: Floats
-    """By member, as are the rest: what it buys from its supplier, less what it sells."""
+    """What it buys from its supplier, less what it sells."""
     payment: Floats
-    """To the pool; negative from it. They add up to zero."""
+    """What it pays to the pool, or a negative amount if it is paid. These add up to zero."""
     cost: Floats
-    """The two above, and its own cost."""
+    """The sum of `outside`, `payment` and its own cost."""
     alone: Floats
 
     @property

@@ -1,4 +1,7 @@
-"""What a supply point's month costs beyond its quarter-hours, with the cars and without."""
+"""The costs of a supply point that belong to a whole month, and the cars' part in them.
+
+Each is worked out twice, with the cars and without, and the cars are charged the difference.
+"""
 
 from typing import NamedTuple
 
@@ -24,14 +27,14 @@ from controller.texts import Text
 
 
 class SupplyCosts(NamedTuple):
-    """Of a meter that the community pays. Money is in cents."""
+    """The monthly figures of a meter that the community pays. Money is in cents."""
 
     power: int = 0
-    """The garage's contracted power."""
+    """The charge for the garage's contracted power."""
     peak: int = 0
     """What the cars added to the peak charges."""
     surplus_cap: int = 0
-    """What they changed in the export credit that the month's cap cuts off."""
+    """How much more export credit the monthly cap cut off because of the cars."""
     building_price: int = 0
     """In millionths: the mean price of what the building imports."""
     building_rest: int = 0
@@ -39,7 +42,7 @@ class SupplyCosts(NamedTuple):
     pool: int = 0
     """What it paid a community's pool beside the invoice, without its gain as a sender."""
     pool_wh: int = 0
-    """What it received from there."""
+    """The energy that it received from the pool."""
 
 
 class Invoice(NamedTuple):
@@ -50,7 +53,7 @@ class Invoice(NamedTuple):
 
 
 def invoice_of(amount: float | None, energy_kwh: float | None, cars_only: bool) -> Invoice | None:
-    """No amount is no invoice. Raises InputError."""
+    """Returns None if no amount is given, which withdraws an invoice. Raises InputError."""
     if amount is None:
         if energy_kwh is not None or cars_only:
             raise InputError("invoice", Text("has no amount"))
@@ -99,7 +102,11 @@ def garage_supply(site: Site) -> str:
 
 
 def real_cost(supply: SupplyCosts, invoice: Invoice, cars_cost: int, cars_wh: int) -> int:
-    """What the cars cost by the invoice. They bear their share by energy of its surprise."""
+    """What the cars cost according to the invoice.
+
+    The invoice differs from what was expected, and the cars bear that difference in proportion to
+    their energy.
+    """
     amount = invoice.amount + supply.pool
     if invoice.wh is None:
         return amount
@@ -119,7 +126,7 @@ def _peaks(site: Site, tariff: PricesSection, flows: SupplyFlows, wh: Int64s) ->
 
 
 def _exports(tariff: PricesSection, flows: SupplyFlows, wh: Int64s) -> tuple[int, int]:
-    """What they earn, and how much of that the cap takes back, in billionths."""
+    """What the exports earn, and how much of that the cap takes back, in billionths."""
     earned = int(((-wh).clip(0) * millionths(flows.export_price)).sum())
     cap = max(int((wh.clip(0) * millionths(flows.credit_price)).sum()), 0)
     return earned, max(earned - cap, 0) if tariff.caps_surplus else 0

@@ -1,4 +1,4 @@
-"""When a session's energy flowed: whole watt-hours for each quarter-hour."""
+"""Spreads a session's energy over quarter-hours, in whole watt-hours."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from controller.model.times import QUARTER_S
 Point = tuple[float, int]
 """An instant, and the watt-hours since the session began."""
 Quarters = dict[int, int]
-"""Watt-hours by the quarter-hour's number, which is its start over 900 seconds."""
+"""Watt-hours by quarter-hour number, which is the start time divided by 900 seconds."""
 
 
 class SessionUsage(NamedTuple):
@@ -19,16 +19,17 @@ class SessionUsage(NamedTuple):
     connector: int
     tag: str | None
     stamped: str | None
-    """Whose it was taken to be at the time."""
+    """The resident whom the ledger recorded when the session started."""
     start: float
     end: float | None
     taken: Quarters
+    """What the car took."""
     given: Quarters
     """What the car gave back."""
     estimated_wh: int
 
     def between(self, first: int, last: int) -> "SessionUsage":
-        """Its part from one quarter-hour until just before another."""
+        """The part from quarter-hour `first` up to, but not including, `last`."""
         taken, given = (
             {number: wh for number, wh in each.items() if first <= number < last}
             for each in (self.taken, self.given)
@@ -48,7 +49,10 @@ def number_of(instant: float) -> int:
 
 
 def by_quarter(start: float, points: Iterable[Point], total_wh: int) -> Quarters:
-    """Power is even between two points. They come in order of time, and none passes the total."""
+    """Assume a constant power between each two points, which must be in order of time.
+
+    A point above `total_wh` is cut down to it.
+    """
     result: Quarters = {}
     since, so_far_wh = start, 0
     for at, wh in points:
@@ -73,7 +77,11 @@ def by_quarter(start: float, points: Iterable[Point], total_wh: int) -> Quarters
 def taken_by_quarter(
     start: float, samples: Sequence[Point], last: Point, settled_wh: int, unread_until: float | None
 ) -> Quarters:
-    """`unread_until` is the end of a session that may have gone on after its last reading."""
+    """Spread the readings, and then the energy that was settled from the register afterwards.
+
+    `unread_until` is the end of a session that may have gone on after its last reading. The settled
+    energy then goes between that reading and the end.
+    """
     read_at, read_wh = last
     total_wh = max(read_wh + settled_wh, 0)
     result = by_quarter(start, [*samples, last], min(read_wh, total_wh))
@@ -85,7 +93,7 @@ def taken_by_quarter(
 
 
 def summed(curves: Iterable[Quarters], first: int, count: int) -> list[int]:
-    """All must lie within the quarter-hours asked for."""
+    """Add the curves up. All their energy must lie within the quarter-hours asked for."""
     result = [0] * count
     for curve in curves:
         for number, wh in curve.items():

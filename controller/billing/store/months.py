@@ -1,11 +1,11 @@
-"""The rows of closed months and invoices. They know residents by id only."""
+"""Stores closed months and invoices. The rows name residents only by id."""
 
 import json
 import sqlite3
 import zlib
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,8 @@ from controller.billing.rules.payers import BillingPoint
 from controller.billing.rules.pricing import Charge, PriceList
 from controller.billing.rules.supply_costs import Invoice, SupplyCosts
 from controller.billing.store.sessions import AMONG
+from controller.model.json_fields import Json
 
-Json = dict[str, Any]
 Entries = dict[tuple[int, str], BillEntry]
 """By session and month."""
 
@@ -62,7 +62,7 @@ class BillTables:
         self._db = db
 
     def closed(self) -> list[ClosedMonth]:
-        """Oldest first, with none missing in between."""
+        """The closed months, oldest first. There is no gap between them."""
         query = f"SELECT {', '.join(ClosedMonth._fields)} FROM bill_month ORDER BY month"
         return [ClosedMonth(*row) for row in self._db.execute(query)]
 
@@ -76,7 +76,7 @@ class BillTables:
         return {**self._of_month("document", month), "residents": residents}
 
     def statements(self, resident: str) -> dict[str, Json]:
-        """By month."""
+        """The resident's statements, by month."""
         query = "SELECT month, document FROM bill_statement WHERE resident = ? ORDER BY month"
         rows = self._db.execute(query, (resident,))
         return {month: {"id": resident, **_unpacked(each)} for month, each in rows}
@@ -137,7 +137,10 @@ class BillTables:
         )
 
     def changed_sessions(self) -> dict[int, bool]:
-        """Since the last closing; and whether their energy or times did, or only their driver."""
+        """The sessions that changed since the last closing.
+
+        The value is true if the energy or times changed, and false if only the driver did.
+        """
         query = "SELECT session, max(of_energy) FROM bill_change GROUP BY session"
         return {session: bool(of_energy) for session, of_energy in self._db.execute(query)}
 
@@ -148,7 +151,11 @@ class BillTables:
         tags: Iterable[str],
         chargers: Iterable[str],
     ) -> list[tuple[int, str, str | None, str | None, str, float, str | None, str | None]]:
-        """Entries that may change hands: session, month, tag, stamp, charger, start, whose."""
+        """The entries whose owner may have changed.
+
+        Each row has the session, month, tag, recorded resident, charger, start, billed resident and
+        payer.
+        """
         tags = [tag.encode().upper().decode() for tag in tags]  # As SQLite does: only ASCII.
         ids, who, shown, used = (
             json.dumps([*each]) for each in (sessions, residents, tags, chargers)
@@ -165,7 +172,7 @@ class BillTables:
         return dict(self._db.execute("SELECT * FROM bill_resident"))
 
     def mark_settled(self, digests: Mapping[str, str]) -> None:
-        """Every change so far has been billed."""
+        """Record that every change so far has been billed."""
         self._db.execute("DELETE FROM bill_change")
         self._db.execute("DELETE FROM bill_resident")
         self._db.executemany("INSERT INTO bill_resident VALUES (?, ?)", digests.items())

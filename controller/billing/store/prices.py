@@ -1,4 +1,4 @@
-"""Each quarter-hour's prices as they stood at the time, whatever the tariff says now."""
+"""Stores each quarter-hour's prices as they were, so that a later tariff cannot change them."""
 
 import sqlite3
 from typing import Any
@@ -17,7 +17,7 @@ NAMES = ("import_price", "export_price", "credit_price")
 def kept_prices(
     db: sqlite3.Connection, circuit: str, first: int, count: int, quarters: NDArray[Any]
 ) -> tuple[Floats, Int64s]:
-    """A row for each of NAMES, NaN where the ledger has none, and where each came from."""
+    """The stored prices and their origins. There is a row for each of NAMES, with NaN in gaps."""
     prices, origin = (
         np.full((len(NAMES), count), np.nan),
         np.full(count, PriceOrigin.UNPRICED.value),
@@ -32,7 +32,7 @@ def kept_prices(
 
 
 def tariff_prices(prices: Prices, starts: Floats) -> Floats:
-    """A row for each of NAMES. The first is NaN where there is no price."""
+    """A row for each of NAMES. The import price is NaN where there is none."""
     buy, sell, credit = (
         sampled(series, starts) if len(series) else np.full(len(starts), np.nan)
         for series in (prices.import_price, prices.export_price, prices.credit_price)
@@ -41,9 +41,10 @@ def tariff_prices(prices: Prices, starts: Floats) -> Floats:
 
 
 def keep_prices(db: sqlite3.Connection, circuit: str, prices: Prices, starts: Floats) -> None:
-    """Of quarter-hours up to the present one. What is kept already stays as it is.
+    """Store the prices up to the present quarter-hour, and leave those already stored.
 
-    The engine records only those that it saw whole, and a market's prices are soon forgotten.
+    The engine records only quarter-hours that it saw whole, and feeds keep only a few days, so
+    without this a restart would leave gaps.
     """
     first, count = int(starts[0] // QUARTER_S), len(starts)
     quarters = recorded(db, circuit, starts[0], starts[-1] + QUARTER_S)
@@ -66,7 +67,10 @@ def drop_prices(db: sqlite3.Connection, before: float) -> None:
 
 
 def _priced(quarters: NDArray[Any], first: int) -> tuple[Int64s, Floats]:
-    """The engine records a price that it does not know as zero, so a true zero is kept apart."""
+    """The quarter-hours whose price the engine recorded.
+
+    It records an unknown price as zero, so a real price of zero is stored in `bill_price`.
+    """
     known = quarters[quarters["import_price"] != 0]
     at = (known["start"] // QUARTER_S).astype(np.int64) - first
     return at, np.array([known[name] for name in NAMES])

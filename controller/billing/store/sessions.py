@@ -1,4 +1,4 @@
-"""Sessions as bills read them: by the quarter-hour, and against their chargers' registers."""
+"""Reads sessions for bills, by quarter-hour, and checks them against the chargers' registers."""
 
 import json
 import sqlite3
@@ -108,7 +108,10 @@ def _register_wh(
     curves: dict[int, SessionUsage],
     at: float,
 ) -> int | None:
-    """Where it stood, or else where it was first seen. None if it counts from each start."""
+    """The register's reading at an instant, or else its first known one.
+
+    Returns None for a register that starts from zero in each session.
+    """
     if len(sessions) > 1 and not sessions[-1].first_wh and not sessions[-2].first_wh:
         return None
     levels = list(marks)

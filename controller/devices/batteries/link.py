@@ -1,4 +1,4 @@
-"""What the roads to a battery have in common."""
+"""The interface that every kind of link to a battery offers, and the reporting that they share."""
 
 from collections.abc import Callable
 from typing import Literal, Protocol
@@ -13,13 +13,15 @@ Side = Literal["reading", "setpoint"]
 class BatteryLink(Protocol):
     @property
     def busy(self) -> bool:
-        """Work is under way that needs no time to pass on the clock."""
+        """Whether it has work that will finish without the clock moving on."""
 
     async def run(self) -> None:
-        """Until cancelled."""
+        """Keep reading the battery until cancelled."""
 
     async def set(self, kw: float, until: float) -> Outcome:
-        """One at a time. Discharge is negative."""
+        """Send one setpoint, and wait for its outcome before sending another. Discharge is
+        negative.
+        """
 
 
 class BatteryReporter:

@@ -63,7 +63,7 @@ class BatteryService:
         await asyncio.gather(*leaving)
 
     async def stop(self) -> None:
-        """Setpoints are left to run out, as leases are."""
+        """The setpoints are left to expire by themselves, as the chargers' leases are."""
         while self._drives:
             await self._drives.popitem()[1].stop()
 
@@ -82,7 +82,7 @@ class _BatteryDriver:
         self._reporter = BatteryReporter(battery, emit)
         self._link: BatteryLink | None = None
         self._waiting: list[SetBattery] = []
-        """The first is under way."""
+        """The setpoints to send, of which the first is being sent."""
         self._wanted, self._done = asyncio.Event(), asyncio.Event()
         part.start(self._run())
 

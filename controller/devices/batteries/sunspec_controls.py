@@ -1,4 +1,4 @@
-"""A battery's setpoint in SunSpec's registers, never without a timer that ends it."""
+"""Writes a battery's setpoint to SunSpec registers, always with a timer that ends it."""
 
 import asyncio
 from collections.abc import Callable, Mapping
@@ -14,27 +14,27 @@ ON, IN_WATTS, BOTH_LIMITS = 1, 1, 3
 LOOKS_S = (0, 0.3, 0.9)
 """Registers may take a moment to show what was written."""
 SHORT_TIMER_S = 3
-"""This may rightly have run out by the last look."""
+"""A timer this short may already have run out when it is read back."""
 
 Writes = dict[int, list[int]]
-"""By offset from the model's first point: one request each, in this order."""
+"""Values by offset from the model's first point. Each is one request, sent in this order."""
 
 
 class UnfitError(LinkError):
-    """Nothing has been written that moves the battery."""
+    """The device cannot take a safe setpoint. Nothing that moves the battery was written."""
 
 
 class StoppedTimerError(LinkError):
-    """The setpoint is in force, and nothing will end it."""
+    """The setpoint is in force, but the timer that should end it is not running."""
 
 
 class Control(NamedTuple):
     length: int
     timer: slice
     left: slice | None
-    """Where it shows the timer running down."""
+    """The register that shows the timer running down."""
     writes: Callable[[list[int], float], tuple[Writes, Writes]]
-    """From its points and the watts to charge at: the settings, and the setpoint."""
+    """Given the model's points and the watts to charge at, it gives the settings and setpoint."""
 
 
 def _words(value: int, count: int) -> list[int]:
@@ -49,7 +49,7 @@ def _seconds(words: list[int]) -> int | None:
 
 
 def _steps(figure: float, step: float, bits: int) -> int:
-    """Toward zero, so that rounding never passes what the guard allowed."""
+    """Round toward zero, so that the result never passes what the guard allowed."""
     most = 2 ** (bits - 1) - 1
     return max(-most, min(most, int(round(figure / step, 6))))
 

@@ -17,7 +17,7 @@ STRINGS_HEAD, STRING_LENGTH, MOST_STRINGS = 8, 20, 5
 class Gauge(NamedTuple):
     model: int
     length: int
-    """Of the registers that it needs, from the model's first point."""
+    """How many registers it needs, counted from the model's first point."""
     read: Callable[[list[int]], float | None]
 
 
@@ -58,7 +58,7 @@ INVERTERS = tuple(
 
 
 def power_gauges(models: Mapping[int, Model], control: int | None) -> tuple[Gauge, ...]:
-    """The best first: the power that the setpoint governs. Discharge is negative."""
+    """The ways to read the power, best first. Discharge is negative."""
     if control == 704:
         return (*INVERTERS, BANK)
     if STRINGS in models:

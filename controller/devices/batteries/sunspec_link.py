@@ -1,7 +1,7 @@
 """Reads and steers a battery over SunSpec Modbus.
 
-The device's revert timer is kept short and wound up often. Some restart it at every request,
-even a read, so one that ran to the setpoint's end could run far past it.
+The device's revert timer is kept short and renewed often. Some devices restart it at every request,
+even a read, so a timer set to the setpoint's end could run far past it.
 """
 
 import asyncio
@@ -27,10 +27,10 @@ from controller.model.site.batteries import ModbusLink
 from controller.model.times import Clock
 
 TIMER_S = 30
-WINDINGS = 3
-"""Within one run of the timer, so that a lost one does no harm."""
+RENEWALS = 3
+"""The timer is renewed this often within its length, so that one lost write does no harm."""
 RETRY_S = 5
-"""A unit that is away must not keep its gateway from the meters beside it."""
+"""An absent unit is tried seldom, or its timeouts would block the meters on its gateway."""
 
 
 class SunSpecBattery:
@@ -64,7 +64,7 @@ class SunSpecBattery:
                         self._reporter.fail("reading", str(self._unit), error)
                         due = self._clock.now() + max(self._link.interval_s, RETRY_S)
             # Capped, since the system's clock may be set back meanwhile.
-            await self._clock.sleep(min(due - self._clock.now(), TIMER_S / WINDINGS))
+            await self._clock.sleep(min(due - self._clock.now(), TIMER_S / RENEWALS))
 
     async def set(self, kw: float, until: float) -> Outcome:
         async with self._turn:
@@ -122,7 +122,7 @@ class SunSpecBattery:
             self._stopped_timer = error
             raise
         self._held_kw, self._until = kw, until
-        self._wind_at = now + timer_s / WINDINGS if timer_s > 0 else inf
+        self._wind_at = now + timer_s / RENEWALS if timer_s > 0 else inf
 
     def _listed(self) -> str:
         return ", ".join(map(str, sorted(self._models))) or "none"

@@ -14,7 +14,7 @@ from controller.model.errors import InputError
 
 
 def new_client() -> httpx.AsyncClient:
-    """Slow, since it loads the authorities' certificates."""
+    """It is slow, because it loads the certificate authorities."""
     return httpx.AsyncClient(
         # A meter is on the local network, whatever proxy the environment names.
         trust_env=False,
@@ -66,7 +66,11 @@ class HttpMeter:
             return payload
 
     def _follow_challenge(self, challenge: str) -> None:
-        """For the next request. A ready format's maker uses Digest, so Basic would be a trick."""
+        """Choose the authentication for the next request.
+
+        The makers of the built-in formats use Digest, so Basic is refused: it would reveal the
+        password.
+        """
         basic = challenge.lower().startswith("basic")
         if self._login and not self._meter.section.format:
             self._auth = (httpx.BasicAuth if basic else httpx.DigestAuth)(*self._login)

@@ -1,4 +1,4 @@
-"""A meter's values in a JSON document: by a ready format, or by the site file's own paths."""
+"""Finds a meter's values in a JSON document, by a built-in format or by the site file's paths."""
 
 import reprlib
 from dataclasses import dataclass
@@ -58,7 +58,7 @@ FORMATS: dict[str | None, Format] = {
 
 
 def read_values(payload: bytes, meter: ReadingConverter) -> Values:
-    """Raises InputError. Other keys pass, since meters say more than we need."""
+    """Raises InputError. Unknown keys are ignored, since meters send more than is needed."""
     document = read_object(payload, MAX_BYTES)
     own, ready = meter.section.paths, FORMATS[meter.section.format]
     places = (own or ready.paths).given()
@@ -78,7 +78,7 @@ def read_values(payload: bytes, meter: ReadingConverter) -> Values:
 
 
 def number(value: object, place: str) -> float | None:
-    """Numbers in quotes count too. Meter.event judges their size."""
+    """A number in quotes counts too. Its size is checked later, in `readings.py`."""
     if value is None or value is ABSENT:
         return None
     if isinstance(value, float | str):

@@ -21,7 +21,7 @@ QUIET_FAILURES = 1
 
 
 async def poll_meters(site: Site, emit: Callable[[Event], None]) -> None:
-    """Runs until cancelled, and then leaves no alarm of its own open."""
+    """Runs until it is cancelled, and then closes the alarms that it opened."""
     async with AsyncExitStack() as stack:
         devices = [
             *await _modbus_devices(meters_of(site, "modbus"), stack),

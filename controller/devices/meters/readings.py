@@ -1,4 +1,9 @@
-"""From what a meter says, by whatever road, to what the engine may be told."""
+"""Turns a meter's raw values into an event for the engine, whichever protocol brought them.
+
+The values are scaled, put on the site's phases and corrected for reversed clamps. Many meters give
+currents without a sign. A current is called export only when the powers prove it, because import
+mistaken for export would offer the cars room that does not exist.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,19 +19,19 @@ MAX_KW = 100_000
 HIGH_VOLTAGE = 1.1
 """The most that a supply may stand above its nominal voltage."""
 EXPORT_POWER_FACTOR = 0.5
-"""Below it a current is mostly reactive, so a car's would add to it rather than cancel it."""
+"""Below this, a current is mostly reactive, and a car's current would add to it."""
 WRONG_UNIT = 20
-"""So many times more power than the currents can carry is watts taken for kilowatts."""
+"""Power this many times above what the currents can carry must be watts read as kW."""
 
 Figures = Sequence[float | None]
 Values = Mapping[str, Figures]
-"""By the names of Places: one figure, or one for each of the meter's inputs. None is unknown."""
+"""Figures by the field names of Places: one, or one for each input. None means unknown."""
 
 
 @dataclass(frozen=True, slots=True)
 class ReadingConverter:
     circuit: str | None
-    """None for the meter of the panels."""
+    """It is None for the PV meter."""
     section: MeterSection
     kw_per_line_a: float
 
@@ -70,7 +75,8 @@ class ReadingConverter:
         currents, powers = list(currents), list(powers)
         turned = set(self.section.reversed) & set(self.section.phases)
         for n in map(ALL_PHASES.index, turned):
-            # Not negated: if it never had a sign, import would then pass for export.
+            # The current is not negated. If the meter gives no sign, that would turn import into
+            # export.
             currents[n] = None if (current := currents[n]) is None else abs(current)
             powers[n] = None if (power := powers[n]) is None else -power
         if turned and total_kw is not None:
@@ -139,7 +145,7 @@ class MeterReporter:
         self.clear()
 
     def refuse(self, origin: str, error: InputError) -> None:
-        # By place, or each new bad figure would make a new line in the log.
+        # The alarm is keyed by place, or each new bad figure would add a line to the log.
         self._raise("meter_payload", error.place, f"{origin}: {error}")
 
     def miss(self, origin: str, cause: str) -> None:
@@ -161,7 +167,7 @@ class MeterReporter:
 
 
 def _net(values: Values, imported: str, exported: str) -> Figures:
-    """Import less export. An unknown export is none, which errs toward more load."""
+    """Import less export. An unknown export counts as zero, which errs toward more load."""
     exports = dict(enumerate(values.get(exported, ())))
     return [
         None if figure is None else figure - abs(exports.get(n) or 0)

@@ -11,7 +11,7 @@ class Quantity:
     addresses: tuple[int, ...]
     coding: Coding
     scale: float
-    """To amperes or kilowatts."""
+    """The factor that gives amperes or kilowatts."""
     exponent_at: int | None = None
     """The register that holds a power of ten to multiply by."""
 
@@ -19,9 +19,9 @@ class Quantity:
 @dataclass(frozen=True, slots=True)
 class RegisterMap:
     blocks: tuple[range, ...]
-    """One request each."""
+    """Each block is read in one request."""
     quantities: dict[str, Quantity]
-    """By the names of Places."""
+    """Where each value is, by the field names of Places."""
 
 
 MAPS = {

@@ -1,1 +1,7 @@
-"""Tables as people and spreadsheets save them: their rows, columns, numbers and times."""
+"""Reads tables as people and spreadsheets save them.
+
+`rows.py` splits a CSV or xlsx file into cells. `table.py` finds the header row, and maps the
+columns to our names with the spellings in `headers.py`. The other files each turn one kind of
+column into values: times, numbers or units. Ambiguities, such as the order of day and month or the
+decimal mark, are settled from the whole column.
+"""

@@ -36,7 +36,7 @@ def _clocks(pairs: list[tuple[int, int]]) -> list[str] | None:
 
 
 def _dotted(cells: list[str]) -> list[str] | None:
-    """07.15, unless the column may as well hold decimal hours, such as 7.50."""
+    """Read 07.15 as a time, unless the column could just as well hold decimal hours."""
     if not all(re.fullmatch(r"\d\d?\.\d\d", cell) for cell in cells):
         return None
     pairs = [(int(cell[:-3]), int(cell[-2:])) for cell in cells]
@@ -45,7 +45,7 @@ def _dotted(cells: list[str]) -> list[str] | None:
 
 
 def _compact(cells: list[str]) -> list[str] | None:
-    """0715, or 715 once a spreadsheet has dropped the zero."""
+    """Read 0715 as a time, and also 715, where a spreadsheet has dropped the zero."""
     if not all(re.fullmatch(r"\d{1,4}", cell) for cell in cells):
         return None
     if any(len(cell) == 4 or int(cell) > 100 for cell in cells):
@@ -54,7 +54,7 @@ def _compact(cells: list[str]) -> list[str] | None:
 
 
 def _fractions(cells: list[str]) -> list[str] | None:
-    """A spreadsheet's times that have lost their format: 0.5 is noon."""
+    """Read spreadsheet times that have lost their format, in which 0.5 is noon."""
     if not all(re.fullmatch(r"0([.,]\d+)?|1([.,]0+)?", cell) for cell in cells):
         return None
     minutes = [float(cell.replace(",", ".")) * DAY_MINUTES for cell in cells]

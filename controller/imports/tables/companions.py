@@ -25,7 +25,7 @@ class Companion:
 
 
 def find_companions(headers: list[str], first_row: list[str], taken: set[int]) -> list[Companion]:
-    """Known by their header or, since they often have none, by their first cell."""
+    """They are recognised by their header or, as they often have none, by their first cell."""
     found = []
     for index, (header, cell) in enumerate(zip(headers, first_row, strict=False)):
         kinds = [kind for kind, pattern in BY_HEADER.items() if pattern.fullmatch(name_of(header))]

@@ -26,9 +26,9 @@ class Vocabulary:
     ours: tuple[str, ...]
     """The documented names."""
     spellings: Mapping[str, str]
-    """By column, other names without their units. If a file has two, it must say which."""
+    """Other names for each column, without units. A file with two of them must say which."""
     ranked: Mapping[str, str]
-    """Likewise, but of two the earlier one is taken."""
+    """More names for each column. If a file has two of these, the earlier one is taken."""
     required: tuple[str, ...] = ()
 
     @cached_property

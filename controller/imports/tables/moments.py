@@ -36,7 +36,10 @@ def read_time(text: str, zone: tzinfo) -> float:
 
 
 def _instants(moment: datetime, zone: tzinfo | None) -> tuple[float, float]:
-    """The same twice, but in order in the repeated hour, and reversed in the skipped one."""
+    """Both readings of a local time. They are equal, except when the clocks change.
+
+    In the repeated hour they are in order, and in the skipped hour they are reversed.
+    """
     if moment.tzinfo:
         return (instant := moment.timestamp()), instant
     return moment.replace(tzinfo=zone).timestamp(), moment.replace(tzinfo=zone, fold=1).timestamp()
@@ -66,9 +69,9 @@ def join(sheet: Sheet, dates: str, clocks: str) -> None:
 
 
 def zone_of(sheet: Sheet, column: str, zone: tzinfo | None, cell: str = "") -> tzinfo | None:
-    """What the file states wins: in a header, else in a column of zones, else in a title.
+    """The zone that the file states: in a header, else in a column of zones, else in a title.
 
-    `cell` is one row's zone. Without it the answer holds for all rows.
+    `cell` is one row's zone. Without it, the answer holds for all rows.
     """
     dates = "date" if "date" in sheet.headers else f"{column}_date"
     header = f"{sheet.headers[column]} {sheet.headers.get(dates, '')}".strip()

@@ -14,7 +14,7 @@ UNKNOWN = {"", "-", "--", "na", "n/a", "n/e", "#n/a", "nan", "null", "none"}
 PLAIN = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' \xa0\u202f])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
-"""1,234 is a little over one, or over a thousand."""
+"""Matches numbers such as 1,234, which could be a little over one or over a thousand."""
 MARKS = {"point": ".", "comma": ","}
 
 

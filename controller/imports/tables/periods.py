@@ -8,12 +8,11 @@ from functools import cache
 
 import numpy as np
 
-from controller.imports.steps import day_span
 from controller.imports.tables.moments import NO_ZONE, zone_of
 from controller.imports.tables.spellings import read_moment
 from controller.imports.tables.table import Sheet
 from controller.model.series import Floats
-from controller.model.times import DAY_S, HOUR_S, format_time
+from controller.model.times import DAY_S, HOUR_S, day_span, format_time
 
 HOURS = re.compile(r"(\d\d?)(:\d\d)?h?\s*[-\N{EN DASH}]\s*\d\d?(:\d\d)?h?")
 END = re.compile(r"(\d\d?):(\d\d)(?::00)?")
@@ -116,7 +115,7 @@ def _places(labels: list[int], day_s: float, step_s: int) -> list[int]:
 
 
 def _ranks(labels: list[int]) -> list[int]:
-    """A label's second use comes after the whole of the hour's first pass."""
+    """Order the repeated hour's rows: a label's second use comes after the whole first pass."""
     counts, seen, keys = Counter(labels), set(), []
     last_repeated = max((label for label in labels if counts[label] > 1), default=0)
     for label in labels:

@@ -28,7 +28,7 @@ class Row(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """One way to see a file as rows: under one separator, or one sheet."""
+    """One way to split a file into rows: by one separator, or as one sheet of a workbook."""
 
     separator: str
     sheet: str

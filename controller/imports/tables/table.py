@@ -28,7 +28,7 @@ class Sheet:
     reading: ReadOptions
     separator: str
     headers: dict[str, str]
-    """By our name, as the file has them."""
+    """The file's header for each of our column names."""
     ignored: list[str]
     columns: dict[str, list[str]]
     indices: dict[str, int]
@@ -47,7 +47,7 @@ class Sheet:
         return InputError(f"{self.path}, line {self.lines[row]}, column {header}", cause)
 
     def companion(self, kind: str, column: str) -> Companion | None:
-        """The first to the column's right, or else the nearest to its left."""
+        """The first companion to the column's right, or else the nearest to its left."""
         at = self.indices.get(column, 0)
         found = (each for each in self.companions if each.kind == kind and any(each.cells))
         return min(found, key=lambda each: (each.index < at, abs(each.index - at)), default=None)
@@ -72,7 +72,7 @@ class Sheet:
 
 
 def read_sheet(path: Path, content: str | bytes, words: Vocabulary, reading: ReadOptions) -> Sheet:
-    """From CSV text or an xlsx file. Other columns are ignored, unless they look like a slip."""
+    """Read CSV text or an xlsx file. Unknown columns are ignored, unless they look like typos."""
     grids = (
         csv_grids(str(path), content)
         if isinstance(content, str)

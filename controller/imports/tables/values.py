@@ -23,7 +23,7 @@ MOST_UNNAMED_PRICE = 1.5
 
 
 def add_unit_column(sheet: Sheet, name: str) -> None:
-    """A column of units speaks for a table's only column of values, as its header would."""
+    """If a table has one column of values, a column of units gives its unit."""
     if not (units := sheet.companion("unit", name)) or name in sheet.reading.unit:
         return
     first = next(filter(None, units.cells))
@@ -35,7 +35,7 @@ def add_unit_column(sheet: Sheet, name: str) -> None:
 
 
 def unit_for(sheet: Sheet, name: str, values: Floats) -> Unit:
-    """From the option, else the header. Never from the values alone, unless they leave no doubt."""
+    """The unit from the option, else from the header, else from values that leave no doubt."""
     header, quantity = sheet.headers[name], quantity_of(name)
     if name in sheet.reading.unit:
         try:

@@ -1,4 +1,8 @@
-"""The site, shaped as the site file is. Reading and cross-checking are in controller.imports."""
+"""The site file as typed objects, with one class for each of its tables.
+
+To add a key, add a field here or in the module of its table. Checks that involve more than one key
+are in `controller.config`, which also reads the file.
+"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -51,14 +55,14 @@ class ServerTls(Section):
 
 class ClientTls(Section):
     ca: Path | None = None
-    """None trusts the system's authorities."""
+    """If it is not given, the system's certificate authorities are trusted."""
     cert: Path | None = None
     key: Path | None = None
 
 
 class LedgerSection(Section):
     backup_dir: Path | None = None
-    """None is backups in the state directory."""
+    """By default, backups go to the folder `backups` in the state directory."""
     backups_kept: int = Field(default=14, ge=0, le=1000)
 
 
@@ -87,7 +91,7 @@ class PlannerSection(Section):
     gentle: float | None = Field(default=None, ge=0, le=1)
     """Charge at a lower power where that costs at most this share more."""
     learn_needs: bool = True
-    """For residents who have not chosen themselves."""
+    """The default for residents who have not chosen for themselves."""
     readiness: float = Field(default=0.5, ge=0, le=1)
     default_energy_kwh: float = Field(default=40, gt=0, le=1000)
     default_stay_h: float = Field(default=2, gt=0, le=168)
@@ -159,7 +163,7 @@ class Circuit(Section):
 
     @property
     def is_supply_point(self) -> bool:
-        """Whether it has a meter of the utility's, below the grid connection."""
+        """Whether it is below the grid connection and has its own meter from the utility."""
         has_own = (self.contracted_kw, self.prices, self.payer) != (None, None, None)
         return has_own and self.parent is not None
 
@@ -177,9 +181,9 @@ class Charger(Section):
     station_limit_a: float | None = Field(default=None, ge=MIN_A)
     password: SecretStr | None = None
     security_profile: Literal[1, 2, 3] = 1
-    """The least that it must use: a password, a password over TLS, a client certificate."""
+    """The least that it must use: 1 is a password, 2 adds TLS, 3 is a client certificate."""
     resident: str | None = None
-    """Whose sessions they are when no tag is shown."""
+    """The resident to whom a session belongs if no tag is shown."""
     priority: int = 0
     quirks: Quirks = Quirks()
 

@@ -14,7 +14,7 @@ class ModbusLink(Section):
     unit: int = Field(default=1, ge=0, le=255)
     interval_s: float = Field(default=1, ge=0.1, le=10)
     model: Literal[124, 704] | None = None
-    """The SunSpec model that takes the setpoints. None picks one."""
+    """The SunSpec model that takes the setpoints. By default one is chosen automatically."""
 
     @property
     def address(self) -> tuple[str, int]:
@@ -28,17 +28,17 @@ class BatterySection(Section):
     capacity_kwh: float = Field(gt=0, le=100_000)
     max_kw: float = Field(gt=0, le=100_000)
     discharge_kw: float | None = Field(default=None, ge=0, le=100_000)
-    """None is max_kw."""
+    """By default it equals max_kw."""
     efficiency: float = Field(default=0.95, gt=0, le=1)
-    """One way."""
+    """The efficiency in one direction."""
     min_soc: float = Field(default=0, ge=0, le=1)
     max_soc: float = Field(default=1, ge=0, le=1)
     reserve_soc: float = Field(default=0, ge=0, le=1)
-    """Kept for a power cut: never planned below, and refilled first."""
+    """This much is kept for a power cut. Plans never go below it, and refill it first."""
     wear_per_kwh: float = Field(default=0, ge=0)
-    """Per kWh discharged."""
+    """The cost of wear for each kWh that is discharged."""
     modbus: ModbusLink | None = None
-    """None speaks MQTT."""
+    """Without it, the battery is reached over MQTT."""
 
     @property
     def most_discharge_kw(self) -> float:

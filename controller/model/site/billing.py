@@ -15,9 +15,9 @@ PowerSplit = Literal["energy", "equal", "none"]
 
 class RateSection(Section):
     since: date | None = None
-    """From this day's local midnight until the next rate's. None is from always."""
+    """The rate applies from this day's local midnight until the next rate begins."""
     price: Rate | None = None
-    """None passes the cost through."""
+    """Without it, residents pay the supplier's price."""
     periods: tuple[Period, ...] = Field(alias="period", default=())
 
     def timetable(self, supplier: PricesSection | None) -> PricesSection:
@@ -32,7 +32,7 @@ class BillingSection(Section):
     rates: tuple[RateSection, ...] = Field(alias="rate", default=())
     monthly_fee: float = Field(default=0, ge=0, le=MOST_MONEY)
     solar_price: float | None = Field(default=None, ge=0, le=MOST_PRICE)
-    """None is the export price, which the building forgoes."""
+    """The price of the building's own PV. By default it is the export price that is lost."""
     power_charge: float = Field(default=0, ge=0, le=MOST_MONEY)
     """What the garage's contracted power costs a month."""
     power_split: PowerSplit = "energy"

@@ -36,7 +36,7 @@ class CommunitySection(Section):
     cups: dict[str, str] = Field(default_factory=dict)
     """By circuit, for the supply points that the agreements name."""
     agreements: tuple[AgreementSection, ...] = Field(alias="agreement", default=())
-    """With any, a plant is shared by coefficients and there is no pool."""
+    """If there are any, a plant is shared by coefficients and there is no pool."""
 
     @field_validator("cups")
     @classmethod
@@ -51,7 +51,7 @@ class CommunitySection(Section):
         return not self.agreements
 
     def share(self, circuit: str, instants: Floats, zone: tzinfo) -> Floats:
-        """Of the plant's generation. An agreement holds until the next, year after year."""
+        """A member's share of the plant's generation. An agreement holds until the next begins."""
         shares, hours = np.zeros(len(instants)), hour_numbers(instants, zone)
         for agreement in self.agreements:
             later = instants >= datetime.combine(agreement.first_day, time(), zone).timestamp()

@@ -35,7 +35,7 @@ class HttpSection(Section):
     public_url: Annotated[str, AfterValidator(_origin)] | None = None
     """The address that people use, where a reverse proxy stands in front."""
     proxies: tuple[Annotated[str, AfterValidator(_network)], ...] = ("127.0.0.1", "::1")
-    """Those whose X-Forwarded-For is believed."""
+    """The addresses whose X-Forwarded-For header is trusted."""
 
     @property
     def local_host(self) -> str:

@@ -1,4 +1,4 @@
-"""The site file's meters. Which keys go with which source is checked in controller.imports."""
+"""The site file's meters. `config/meters.py` checks which keys go with which source."""
 
 import re
 from typing import Annotated, Literal

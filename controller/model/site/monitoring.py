@@ -23,7 +23,7 @@ class Recipient(Section):
     url: SecretStr | None = None
     """None only where the site file is read without its secrets."""
     resident: Id | None = None
-    """Hears of this resident's car alone. None is a manager."""
+    """The recipient hears only about this resident's car. Without it, they are a manager."""
     language: Language | None = None
     alarms: tuple[Literal[AlarmKind, "all"], ...] = Field(
         default=(

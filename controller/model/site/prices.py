@@ -13,7 +13,7 @@ DAY_KINDS: tuple[DayKind, ...] = ("mon", "tue", "wed", "thu", "fri", "sat", "sun
 MONTHS = tuple(range(1, 13))
 QUARTERS_A_DAY = 96
 PVPC_SOURCES = ("esios", "redata")
-"""Their price has the tolls in it. The other markets give the spot price, which has not."""
+"""These sources' prices include the tolls. All others give the spot price, without tolls."""
 
 ONE, BY_PERIOD = UNION_TAGS = ("<one>", "<by period>")
 _shape = Discriminator(lambda value: BY_PERIOD if isinstance(value, dict) else ONE)
@@ -81,7 +81,7 @@ class Period(Window):
 class Step(Section):
     from_kw: float = Field(ge=0)
     price: float = Field(ge=0)
-    """For the month."""
+    """The charge for the month."""
 
 
 class PeakSection(Window):
@@ -93,7 +93,7 @@ class PeakSection(Window):
     price_per_kw: float | None = Field(default=None, gt=0)
     steps: tuple[Step, ...] = ()
     min_kw: float = Field(default=0, ge=0)
-    """The least that is billed."""
+    """The lowest peak that is billed."""
     expected_kw: float = Field(default=0, ge=0)
     """A peak that the month will reach anyway. It guides plans, and is not billed."""
 
@@ -105,17 +105,17 @@ class PricesSection(Section):
     area: Id | None = None
     """A Spanish system, or ENTSO-E's bidding zone."""
     url: Id | None = None
-    """In place of the service's own address."""
+    """It replaces the service's own address."""
     tariff: Literal["2.0TD", "3.0TD"] | None = None
     periods: tuple[Period, ...] = Field(alias="period", default=())
-    """The first that holds a time has it."""
+    """Each time belongs to the first period that includes it."""
     holidays: tuple[Annotated[str, AfterValidator(_holiday)], ...] = ()
     import_price: Rate | None = None
-    """Beside a market, it serves only while the market has given no price at all."""
+    """With a market as the source, it is used only until the market has given a price."""
     margin: float = 0
     tolls: Rate = 0
     taxes: Taxes = ()
-    """Each is levied on the sum with those before it."""
+    """Each tax is levied on the price including the taxes before it."""
     export_price: Rate | None = None
     export_margin: float | None = None
     export_taxes: Taxes | None = None

@@ -1,4 +1,4 @@
-"""What settles a file's ambiguities: keys of the site file's [series], and flags of commands."""
+"""Options that say how to read an ambiguous file. They are keys of [series], and flags."""
 
 from typing import Literal
 from zoneinfo import ZoneInfo
@@ -10,15 +10,15 @@ from controller.model.section import Section
 
 class ReadOptions(Section):
     timezone: str | None = None
-    """Of times that carry no offset."""
+    """The zone of times that carry no offset."""
     dates: Literal["day-first", "month-first"] | None = None
     repeated_hour: Literal["first", "second"] | None = None
     decimal: Literal["point", "comma"] | None = None
     sheet: str | None = None
     column: dict[str, str] = Field(default_factory=dict)
-    """By our name for a column, the file's."""
+    """Maps our name for a column to the file's name for it."""
     unit: dict[str, str] = Field(default_factory=dict)
-    """By our name for a column."""
+    """Maps our name for a column to its unit."""
     stamps: Literal["start", "end"] | None = None
     step_minutes: int | None = Field(default=None, gt=0, le=44640)
     gaps: Literal["keep", "hold", "zero"] | None = None

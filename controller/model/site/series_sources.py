@@ -39,7 +39,7 @@ class PvSection(Section):
     """Solcast's ids. The panels are described at Solcast."""
     token: SecretStr | None = None
     url: str | None = None
-    """In place of the service's own address."""
+    """It replaces the service's own address."""
 
     @field_validator("url")
     @classmethod

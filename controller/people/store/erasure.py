@@ -7,7 +7,7 @@ from controller.model.residents import ResidentRegister
 from controller.texts import Text
 
 NO_TAG = "(erased)"
-"""Not NULL, which would make the session the parking space's."""
+"""A NULL tag would hand the session to the holder of the parking space."""
 
 
 def erase(book: SessionStore, register: ResidentRegister, id: str, pseudonym: str) -> None:

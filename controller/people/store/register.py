@@ -30,7 +30,7 @@ def store_change(
     filed: ResidentRegister,
     now: float,
 ) -> None:
-    """Sessions that a back-dated change concerns go to their new owner."""
+    """Store the register, and hand over the sessions that a back-dated change affects."""
     db = book.db
     db.execute("DELETE FROM person")
     db.execute("DELETE FROM holding")
@@ -53,7 +53,7 @@ def store_change(
 
 
 def restamp(book: SessionStore, register: ResidentRegister, id: int) -> None:
-    """A session that was reported late was stamped with its tag's holder of today."""
+    """Correct a late session's owner, who was taken to be the tag's present holder."""
     query = "SELECT tag, charger, started_at, resident FROM session WHERE id = ?"
     for tag, charger, start, stamped in book.db.execute(query, (id,)).fetchall():
         if (owner := register.owner_of(tag, charger, start, stamped)) != stamped:

@@ -4,18 +4,16 @@ import json
 import sqlite3
 from collections.abc import Iterator
 from datetime import tzinfo
-from typing import Any
 
 from controller.billing.store.sessions import AMONG
+from controller.model.json_fields import Json
 from controller.model.residents import ResidentRegister
 from controller.model.times import format_time
 from controller.people.store.audit import detail_of
 
-Json = dict[str, Any]
-
 
 def own_ids(db: sqlite3.Connection, register: ResidentRegister, resident: str) -> Iterator[int]:
-    """Their sessions, the last entered first. As in a bill, the register decides whose each is."""
+    """The ids of their sessions, newest first. As in a bill, the register decides the owner."""
     held = [each for each in register.holdings if each.resident == resident]
     tags = json.dumps([each.key.strip() for each in held if each.kind == "tag"])
     spaces = json.dumps([each.key for each in held if each.kind == "space"])
@@ -28,7 +26,7 @@ def own_ids(db: sqlite3.Connection, register: ResidentRegister, resident: str) -
 
 
 def details(db: sqlite3.Connection, id: int, zone: tzinfo) -> Json:
-    """All that is kept of a session beside its row in the list."""
+    """What is stored about a session beyond its row in the list."""
     (tag,) = db.execute("SELECT tag FROM session WHERE id = ?", (id,)).fetchone()
     row = db.execute("SELECT fields FROM need WHERE session = ?", (id,)).fetchone()
     need = json.loads(row[0]) if row else None
@@ -42,7 +40,7 @@ def details(db: sqlite3.Connection, id: int, zone: tzinfo) -> Json:
 
 
 def own_audit(db: sqlite3.Connection, resident: str, zone: tzinfo) -> list[Json]:
-    """What they changed, and what the staff changed about them. The staff go unnamed."""
+    """What they changed, and what the staff changed about them, without the staff's names."""
     query = "SELECT at, role, action, detail FROM audit WHERE resident = ? ORDER BY id"
     return [
         {"at": format_time(at, zone), "role": role, "action": action, "detail": detail_of(detail)}

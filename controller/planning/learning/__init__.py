@@ -1,1 +1,7 @@
-"""What is learnt from the past: when cars leave, what they take, and what the building draws."""
+"""Learns from the past when cars leave, what they take, and what the building and PV do.
+
+For cars, `habits.py` keeps the past sessions. For a new session, `departures.py` and `energy.py`
+turn them into a joint distribution of stay and need, and `hedge.py` picks the schedule with the
+best expected value under it. For series, `daily_profile.py` finds what is usual at each time of
+day, `extrapolation.py` continues a series with that, and `pv_correction.py` corrects PV forecasts.
+"""

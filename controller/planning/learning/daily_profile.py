@@ -12,7 +12,7 @@ from controller.model.times import DAY_S, QUARTER_S
 
 KEPT_DAYS = 28
 KINDS = np.array([0, 0, 1, 2, 0, 0, 0])
-"""Working day, Saturday or Sunday, by the day's number; 1970 began on a Thursday."""
+"""Whether a day is a working day, Saturday or Sunday. Day 0, in 1970, was a Thursday."""
 BY_KIND = np.array([[1, 0.01, 0.01], [0.01, 1, 0.1], [0.01, 0.1, 1]])
 """How much a day of one kind says about a day of another."""
 
@@ -21,7 +21,7 @@ BY_KIND = np.array([[1, 0.01, 0.01], [0.01, 1, 0.1], [0.01, 0.1, 1]])
 class Rhythm:
     zone: tzinfo
     recency: float
-    """A day counts this much of the day after it."""
+    """The weight of each day, relative to the day after it."""
     weekly: bool = True
 
 

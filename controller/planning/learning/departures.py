@@ -1,8 +1,9 @@
-"""When a car leaves: a hazard for each quarter-hour of its stay.
+"""Estimates when a car leaves, as a hazard: the chance of leaving in each quarter-hour.
 
-It starts from how long cars stay in this garage. Each view of the past then counts departures
-against those expected, and scales the hazard by that ratio. A view with little to show stays near
-1, so a newcomer is taken for the garage's average.
+It starts from how long cars stay in this garage. It then looks at the past in several ways, called
+views, such as this resident's departures by time of day. Each view compares the departures that
+happened with those expected, and scales the hazard by that ratio. A view with little data stays
+near 1, so a newcomer is treated like the garage's average.
 """
 
 from collections.abc import Callable
@@ -50,7 +51,7 @@ Counts = tuple[Floats, Floats]
 
 
 def hazard(garage: PastSessions, own: PastSessions, arrival: Arrival, clock: Ints) -> Floats:
-    """The chance of leaving in each slot, once it is reached. Clock is each slot's local time."""
+    """The chance of leaving in each slot if still there. `clock` is each slot's local time."""
     odds, ratios = views(garage, own, arrival, clock)
     for name, (early, late) in WEIGHTS.items():
         odds = odds * ratios[name] ** (late + (early - late) * EARLY)
@@ -65,7 +66,7 @@ def views(
     ratios = {}
 
     def view(name: str, counts: Counts, expected: Floats, doubt: float) -> Floats:
-        """Doubt is how many departures' worth of evidence the expectation counts for."""
+        """`doubt` is the weight of the expectation, in departures."""
         left, parked = counts
         ratios[name] = (left + doubt) / (parked * expected + doubt)
         return expected * ratios[name]
@@ -98,7 +99,7 @@ def _near(past: PastSessions, arrival: Arrival, width: float) -> Floats:
 
 
 def _same_days(past: PastSessions, arrival: Arrival) -> Floats:
-    """Halved for each of the day behind and the day ahead that is of the other kind."""
+    """A weight, halved if the day before is of another kind, and again if the next one is."""
     weight, clock = np.ones_like(past.start), past.clock - past.later(arrival)
     for shift in (-16, 48):
         is_working = (arrival.clock + shift) % WEEK < WORKING_WEEK
@@ -107,7 +108,7 @@ def _same_days(past: PastSessions, arrival: Arrival) -> Floats:
 
 
 def _count(first: Ints, last: Ints, weight: Floats, slots: int) -> Counts:
-    """Of stays that each run from a first slot to a last."""
+    """Count over stays that each run from a first slot to a last one."""
     came, left = (np.bincount(n.clip(0, slots), weight, slots + 1)[:-1] for n in (first, last))
     return left.astype(np.float64), ((came - left).cumsum() + left).clip(0).astype(np.float64)
 
@@ -120,7 +121,7 @@ def _by_length(past: PastSessions, weight: Floats) -> Counts:
 
 @cache
 def _length_kernel() -> Floats:
-    """Wider for longer stays."""
+    """The smoothing over lengths of stay, which is wider for longer stays."""
     rows = ELAPSED[:, None]
     kernel: Floats = np.exp(-np.abs(rows - ELAPSED) / (0.7 + 0.06 * (rows + ELAPSED)))
     return kernel
@@ -129,7 +130,7 @@ def _length_kernel() -> Floats:
 def _by_clock(
     past: PastSessions, weight: Floats, arrival: Arrival, clock: Ints, width: float
 ) -> Counts:
-    """As if each had come on the same day as the new car, at its own time."""
+    """Count past stays as if each had begun on the new car's day, at its own time of day."""
     first = past.later(arrival) + DAY // 2
     left, parked = _count(first, first + past.last_clock - past.clock, weight, SLOTS + DAY)
     slots = (clock - arrival.clock + DAY // 2).clip(0, len(left) - 1)
@@ -137,7 +138,7 @@ def _by_clock(
 
 
 def _week(past: PastSessions, weight: Floats, settle: int = 0) -> Counts:
-    """By the time of the week, leaving out the first slots of each stay."""
+    """Count by the time of the week, leaving out the first slots of each stay."""
     first, length = past.clock % WEEK, np.minimum(past.last_clock - past.clock, WEEK)
     left, parked = _count(first + settle, first + length, weight * (length >= settle), 2 * WEEK)
     return left[:WEEK] + left[WEEK:], parked[:WEEK] + parked[WEEK:]

@@ -1,4 +1,4 @@
-"""How much a car takes, given how long it stays: similar sessions, weighted and blurred."""
+"""Estimates how much a car takes for each length of stay, from similar past sessions."""
 
 from functools import cache
 
@@ -23,7 +23,7 @@ FADE_DAYS = 80
 OWN_BLUR = 0.1
 GARAGE_BLUR = 0.2
 GARAGE_WEIGHT = 0.06
-"""In sessions of the resident's own that are just like the new one."""
+"""The whole garage weighs as much as this many of the resident's own matching sessions."""
 
 
 def exceeding(garage: PastSessions, own: PastSessions, arrival: Arrival) -> Floats:
@@ -48,7 +48,7 @@ def _log_short(log_stay: Floats) -> Floats:
 
 
 def _growth(garage: PastSessions) -> float:
-    """The power of the stay that needs grow with here: 0 where short stays need as much."""
+    """The exponent by which needs grow with the stay. It is 0 if short stays need as much."""
     short = garage.stay_s < LONG_STAY_S
     if not short.any():
         return 0

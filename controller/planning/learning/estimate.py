@@ -19,7 +19,9 @@ class SessionEstimate:
     """The chance that the stay passes STAYS_S[row] and the need passes NEEDS_KWH[column]."""
 
     def chance(self, instants: Floats, kwh: Floats) -> Floats:
-        """That the car is still parked at each instant (rows), and takes over each energy."""
+        """The chance that the car is still parked at each instant (rows) and wants over each
+        energy.
+        """
         rows = _between(self.beyond, (instants - self.start) / QUARTER_S)
         return _between(rows.T, kwh / STEP_KWH).T
 

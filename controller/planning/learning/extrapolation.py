@@ -12,7 +12,7 @@ from controller.planning.learning.daily_profile import DailyProfile, Rhythm
 
 PAST_S = 14 * DAY_S
 AHEAD_S = 3 * DAY_S
-"""From the start of the day, this covers any plan made in it."""
+"""Counted from the start of a day, this covers any plan that is made in that day."""
 LAST_QUARTERS = 12
 LEVEL_KEPT = 0.7
 LEVEL_FADE_H = 24

@@ -20,7 +20,7 @@ MOST_RESIDENTS = 1000
 """Beyond this, the one who has been away longest is forgotten."""
 WATCHED_SESSIONS = 15
 MOST_CUT_SHORT = 1
-"""More among a resident's latest sessions, and their habits have changed or leave no slack."""
+"""If more of a resident's latest sessions were cut short, their habits are not relied on."""
 USUAL_AWAY_S = 2 * DAY_S
 LEAST_KWH = 0.1
 UNKNOWN_KWH = 10
@@ -35,10 +35,10 @@ class Habits:
         self._own: dict[str, deque[Row]] = {}
 
     def add(self, session: PastSession) -> None:
-        """In the order of their ends.
+        """Add sessions in the order of their ends.
 
-        A car that left before it got anything is the lesson that matters most. One that wanted
-        nothing teaches nothing.
+        A car that left before it got anything is kept, as the most important case to learn from. A
+        car that wanted nothing is ignored.
         """
         stay_s, need_kwh = session.end - session.start, session.energy_kwh
         wanted = need_kwh > 0 or session.cut_short
@@ -62,7 +62,7 @@ class Habits:
         self._garage = deque(others, maxlen=GARAGE_SESSIONS)
 
     def guess(self, resident: str, start: float) -> SessionEstimate | None:
-        """For a session that begins at start. None while there is too little to go on."""
+        """Estimate a session that begins at `start`. Returns None if there is too little data."""
         latest = list(self._own.get(resident, ()))[-WATCHED_SESSIONS:]
         is_failing = sum(row.cut_short for row in latest) > MOST_CUT_SHORT
         if is_failing or len(self._garage) < LEAST_SESSIONS:

@@ -18,11 +18,11 @@ from controller.planning.learning.estimate import NEEDS_KWH, STAYS_S, SessionEst
 
 MOST_MILESTONES = 12
 UNHEARD_OF = 1e-4
-"""A stay and an energy that had less chance than this are beyond what the past can tell."""
+"""If the stay and energy so far were less likely than this, the past is no guide."""
 TAIL = 0.002
 """Energy that is less likely than this to be wanted is left out of the schedule."""
 BOOKED = 0.2
-"""Energy that is less likely than this is not yet asked of the planner, so it crowds nobody out."""
+"""Less likely energy is not yet asked of the planner, so that it takes no other car's room."""
 LEEWAY = 0.5
 """Where the supply is crowded, waiting may cost this share of what charging sooner would."""
 SHORTFALL_SPREADS = 6.25
@@ -32,14 +32,14 @@ SHORTFALL_SPREADS = 6.25
 @dataclass(frozen=True, slots=True)
 class Hedge:
     departure: float
-    """When energy_kwh is due. It has its margin already, and is not when the car will leave."""
+    """When energy_kwh is due. It includes a margin, so the car probably leaves later."""
     energy_kwh: float
-    """Still to deliver. If the car draws on after that, ask again."""
+    """The energy still to deliver. If the car goes on drawing after that, ask again."""
     milestones: tuple[tuple[float, float], ...]
-    """By each instant, so many kWh from now."""
+    """Pairs of an instant and the kWh to deliver from now until then."""
     likely_departure: float
     likely_kwh: float
-    """Of the whole session."""
+    """The likely energy of the whole session."""
 
 
 def hedge(
@@ -53,9 +53,9 @@ def hedge(
     departure: float | None = None,
     need_kwh: float | None = None,
 ) -> Hedge | None:
-    """For a car that has taken energy_kwh so far. None means: charge at once.
+    """Schedule a car that has taken `energy_kwh` so far. None means that it should charge now.
 
-    A departure or a need that is given is certain.
+    A departure or a need that is passed in is treated as certain.
     """
     if departure is not None:
         edges = edges[: edges.searchsorted(departure) + 1].clip(None, departure)
@@ -97,7 +97,7 @@ def _median(values: Floats, beyond: Floats, whole: float) -> float:
 
 
 def _worth(price: Floats, readiness: float) -> Floats:
-    """Of a kWh delivered in each slot, as a share of a kWh at the lowest price."""
+    """The worth of a kWh delivered in each slot, relative to a kWh at the lowest price."""
     # A spread that is small beside the price itself is not worth much risk.
     spread = max(float(np.ptp(price)), float(np.abs(price).mean()) / 2)
     if not spread:
@@ -130,7 +130,7 @@ def _best_slots(gain: Floats) -> Ints:
 def _milestones(
     edges: Floats, chance: Floats, worth: Floats, max_kw: float, booked_kwh: float
 ) -> tuple[tuple[float, float], ...]:
-    """One for each run of charging, up to booked_kwh."""
+    """A milestone for each unbroken run of charging, up to booked_kwh."""
     chosen = _best_slots(chance * worth)
     kwh = (max_kw * np.diff(edges)[chosen] / HOUR_S).cumsum()
     count = min(len(chosen), int(kwh.searchsorted(booked_kwh - 1e-9)) + 1)
@@ -144,10 +144,11 @@ def _milestones(
 
 
 def _latest_end(chance: Floats, worth: Floats, chosen: Ints, first: int, stop: int) -> int:
-    """The edge by which the run chosen[first:stop] is due.
+    """The slot edge by which the run chosen[first:stop] is due.
 
-    All cars want the same cheap slots. With no leeway, the planner could only part them by charging
-    sooner, at any price. The leeway ends at a cheaper slot, so a car on its own never uses it.
+    All cars want the same cheap slots. Without some leeway, the planner could separate them only by
+    charging some sooner at any price. The leeway ends before any cheaper slot, so a car that is
+    alone never uses it.
     """
     run, end = chosen[first:stop], int(chosen[stop - 1]) + 1
     sooner = run - min(len(run), run[0])

@@ -7,18 +7,21 @@ from controller.model.times import HOUR_S
 
 HOURS = 24
 BIAS_MEMORY = 0.97 ** (1 / 4)
-"""Per quarter-hour of one hour of the day: about a month."""
+"""The decay for each quarter-hour seen in one hour of the day. It lasts about a month."""
 BIAS_PRIOR_QUARTERS = 12
 """The forecast starts out as if it had been right for three days, at full sun."""
 DIM_SHARE = 0.15
-"""Added to both sides of the ratio, as a share of full sun, since dawn says little about noon."""
+"""This share of full sun is added to both sides of the ratio, so dim light counts little."""
 MOST_RATIO = 2
 RATIO_FADE_S = 2 * HOUR_S
 """A slower fade forecasts better on average, but its plans cost more."""
 
 
 class PvCorrection:
-    """Yield over forecast for each hour of the sun's day: shade, dirt, a wrong tilt or size."""
+    """The ratio of yield to forecast for each hour of the day.
+
+    It captures shade, dirt, and a wrong tilt or size.
+    """
 
     def __init__(self) -> None:
         self._given, self._forecast = np.zeros((2, HOURS))
@@ -37,7 +40,7 @@ class PvCorrection:
 
 
 def as_clear_as_now(forecast_kw: Floats, edges: Floats, measured_kw: float) -> Floats:
-    """Scaled by how the sky is now against its forecast, less so further ahead."""
+    """Scale the forecast by how the sky now compares with it. The effect fades with time."""
     full_kw = forecast_kw.max()
     if full_kw <= 0 or forecast_kw[0] <= 0:
         return forecast_kw

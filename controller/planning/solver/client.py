@@ -1,4 +1,4 @@
-"""Runs solves in a process of their own, so that control never waits for one."""
+"""The daemon's side of the solver process."""
 
 import asyncio
 import os
@@ -39,7 +39,7 @@ class Solver:
         self._requests.put_nowait(request)
 
     async def offers(self, problem: Problem) -> list[tuple[float, ...]] | str:
-        """The flexibility by hour, or the cause of failure. One at a time; no plan waits for it."""
+        """The flexibility by hour, or the cause of failure as text. Ask for one at a time."""
         if (process := self._process) is None or process.stdin is None:
             return "the solver process is not running"
         self._offers_asked += 1

@@ -1,4 +1,4 @@
-"""In the solver's process: works out the flexibility in a fork of the lowest priority.
+"""Works out the flexibility in a low-priority fork of the solver process.
 
 A fork shares the loaded libraries, so it needs little memory, and the next plan does not wait.
 """
@@ -22,7 +22,7 @@ LOWEST_PRIORITY = 19
 
 
 def offer_aside(planner: Planner, wanted: OffersWanted, let_go: Callable[[], None]) -> None:
-    """Returns at once. `let_go` runs in the fork, to drop what is the solver's alone."""
+    """Returns at once. `let_go` runs in the fork, to close what only the solver may hold."""
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # So that no fork has to be waited for.
     try:
         if os.fork():

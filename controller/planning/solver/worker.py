@@ -66,7 +66,7 @@ def _read(size: int) -> bytes:
 
 
 def _warm_up() -> Problem:
-    """A first solve pays for the libraries' late imports before a car is waiting."""
+    """Solve a small problem, so that the libraries have loaded before a car is waiting."""
     ones, zeros = np.ones(2), np.zeros(2)
     meter = SupplyPoint("grid", ones, zeros, zeros, zeros, contracted_kw=ones)
     car = Vehicle("car", arrival=0, departure=2 * HOUR_S, energy_kwh=1, max_kw=1)

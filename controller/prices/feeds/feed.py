@@ -12,9 +12,8 @@ from urllib.parse import quote, quote_plus
 import httpx
 import structlog
 
-from controller.imports.steps import day_span
 from controller.model.series import Series, Table
-from controller.model.times import DAY_S, HOUR_S, Clock, format_time
+from controller.model.times import DAY_S, HOUR_S, Clock, day_span, format_time
 from controller.prices import spans
 from controller.prices.catalogue import Subscription
 from controller.prices.feeds import cache, fetching
@@ -59,17 +58,18 @@ class Feed:
         """Blocks, to read the cache."""
         self.subscription = subscription
         self.quota = quota
-        # A market's name is free text. A new token leaves the cache in use.
+        # The name is hashed because it is free text. The token is left out, so that changing it
+        # keeps the cache.
         digest = hashlib.sha256(repr((subscription.name, subscription.url)).encode()).hexdigest()
         self.path = folder / f"{subscription.publisher}-{digest[:12]}.json"
         self.is_live = False
-        """Whether the service has answered since the start, and still does."""
+        """Whether the service has answered since the daemon started, and has not failed since."""
         self._service = subscription.service
         self._clock = clock
         self._backoff = Backoff()
         self._retries: dict[Want, Backoff] = {}
         self._failure: FetchError | None = None
-        """Of the whole service."""
+        """The last failure that concerns the whole service, and not just one day."""
         self._failed: Want | None = None
         self._causes: dict[Want, str] = {}
         held = cache.load(self.path, _decode) or {}
@@ -85,7 +85,7 @@ class Feed:
         return self._next(now) is not None
 
     def trouble(self, now: float) -> str | None:
-        """What is overdue, and why. None while all is well, or has not been tried."""
+        """What is overdue, and why. It is None if nothing is, or nothing has been tried yet."""
         if isinstance(self._failure, RefusedError):
             return self._told(self._failure)
         for want in wants(self.subscription, self._held, now):
@@ -110,7 +110,7 @@ class Feed:
                 except FetchError as error:
                     await self._fail(want, error)
                 except Exception as error:
-                    # Without its text or traceback, which may hold the address.
+                    # Report only the type, because the text may hold the address and its token.
                     await self._fail(want, FetchError(f"unforeseen {type(error).__name__}"))
 
     def _next(self, now: float) -> Want | None:
@@ -122,7 +122,7 @@ class Feed:
         self._retries = {want: self._retries[want] for want in lacking if want in self._retries}
         self._causes = {want: self._causes[want] for want in lacking if want in self._causes}
         due = [want for want in lacking if not self._retries.get(want, Backoff()).holds(now)]
-        # What failed last waits its turn, so that one call that always fails starves no other.
+        # What failed last goes last, so that a request which always fails cannot block the others.
         return min(due, key=lambda want: (want.is_backfill, want == self._failed), default=None)
 
     async def _get(self, client: httpx.AsyncClient, want: Want) -> None:
@@ -205,7 +205,7 @@ class Feed:
         return max(first_s, per_call_s / 8), max(LAST_RETRY_S, per_call_s)
 
     def _told(self, error: FetchError) -> str:
-        """A service may repeat the token in its complaint."""
+        """The error's text without the token, which a service may repeat in its reply."""
         text = str(error)
         if self.subscription.token:
             token = self.subscription.token.get_secret_value()

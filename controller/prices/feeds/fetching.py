@@ -27,7 +27,7 @@ PLACE = "the reply"
 
 
 class FetchError(Exception):
-    """Its text may repeat what the service said, and so a token."""
+    """A failed request. Its text may repeat the service's reply, and so hold a token."""
 
     def __init__(self, cause: str, retry_at: float | None = None) -> None:
         super().__init__(cause)
@@ -39,7 +39,7 @@ class UnreachedError(FetchError):
 
 
 class RefusedError(FetchError):
-    """No retry mends it."""
+    """The service refuses the token, so trying again will not help."""
 
 
 class UnusableError(FetchError):
@@ -47,7 +47,7 @@ class UnusableError(FetchError):
 
 
 class AbsentError(UnusableError):
-    """Not published, or not yet."""
+    """The values are not published, or not yet."""
 
 
 def new_client(through_proxy: bool) -> httpx.AsyncClient:
@@ -106,7 +106,7 @@ async def _exchange(client: httpx.AsyncClient, request: Request) -> tuple[httpx.
         is_sent |= "send_request" in event
 
     try:
-        # On the whole exchange, since an answer may also drip.
+        # The timeout covers the whole exchange, since a reply may also arrive very slowly.
         async with (
             asyncio.timeout(TIMEOUT_S),
             client.stream(
@@ -137,7 +137,8 @@ def _failure(service: Service, response: httpx.Response, body: bytes, now: float
     status, cause = response.status_code, f"it answers HTTP {response.status_code}"
     waits = [_retry_after(response.headers.get("Retry-After", ""), now)]
     try:
-        parse(body, PLACE, Options())  # With no panels, nothing here can load pvlib.
+        # No panels are given, so this cannot load pvlib.
+        parse(body, PLACE, Options())
     except ErrorReply as error:
         cause += f": {error.cause.removeprefix('is an error reply: ')}"
         waits.append(error.retry_at)
@@ -165,7 +166,7 @@ def _retry_after(text: str, now: float) -> float | None:
 
 
 def _why(error: BaseException | None) -> str:
-    """In the system's words, which never hold the address."""
+    """The cause in the operating system's words, which never include the address."""
     while error:
         if isinstance(error, ssl.SSLError):
             return f"TLS failed ({getattr(error, 'verify_message', None) or error.reason})"

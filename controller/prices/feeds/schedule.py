@@ -1,12 +1,11 @@
-"""What a source lacks at a given time. No I/O."""
+"""Works out what a subscription still has to fetch at a given time. It does no I/O."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 
-from controller.imports.steps import day_span
 from controller.model.series import Series
-from controller.model.times import HOUR_S
+from controller.model.times import HOUR_S, day_span
 from controller.prices.catalogue import Subscription
 from controller.prices.publisher import MARKET_ZONE, PriceService
 from controller.prices.spans import covers
@@ -15,7 +14,7 @@ PAST_DAYS = 8
 LATE_S = 2 * HOUR_S
 """Tomorrow's prices are often a little late."""
 QUOTA_SHARE = 0.8
-"""The rest is left for retries."""
+"""The share of a quota that regular fetches use. The rest is left for retries."""
 FRESH_S = 6 * HOUR_S
 
 
@@ -40,13 +39,13 @@ def market_day(now: float) -> date:
 
 
 def interval_s(subscription: Subscription) -> float:
-    """Between two fetches of a forecast."""
+    """The time between two fetches of a forecast."""
     service = subscription.service
     return max(HOUR_S, service.window_s * len(subscription.queries) / (service.calls * QUOTA_SHARE))
 
 
 def wants(subscription: Subscription, held: Mapping[str, Held], now: float) -> Iterator[Want]:
-    """The most urgent first."""
+    """What is missing, with the most urgent first."""
     all_cached = [held.get(query.name, Held()) for query in subscription.queries]
     if not isinstance(subscription.service, PriceService):
         interval = interval_s(subscription)

@@ -1,1 +1,1 @@
-"""Prices and PV."""
+"""Series files: reading them in any known format, and keeping the last good reading."""

@@ -1,9 +1,10 @@
-"""The last good reading of each series file, so that bills rest on what plans do."""
+"""Remembers the last good reading of each series file, so that bills and plans use the same one."""
 
 from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+from controller.imports.text import version_of
 from controller.model.errors import InputError
 from controller.model.series import Table
 from controller.model.site.series_sources import SeriesFile
@@ -17,14 +18,6 @@ class _Kept(NamedTuple):
 
 
 _KEPT: dict[Path, _Kept] = {}
-
-
-def version_of(path: Path) -> tuple[int, ...]:
-    try:
-        stat = path.stat()
-    except OSError:
-        return ()
-    return (stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)
 
 
 def keep(section: SeriesFile, zone: ZoneInfo, version: tuple[int, ...], table: Table) -> None:

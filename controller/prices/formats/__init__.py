@@ -1,1 +1,1 @@
-"""Prices and PV."""
+"""Recognising a publisher's format, and what several publishers' readers share."""

@@ -12,10 +12,10 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
 from controller.imports.options import Options
-from controller.imports.steps import day_span, duration_s, from_spans, number
+from controller.imports.steps import duration_s, from_spans, number
 from controller.model.errors import InputError
 from controller.model.site.prices import PricesSection
-from controller.model.times import DAY_S, parse_time
+from controller.model.times import DAY_S, day_span, parse_time
 from controller.prices.formats.day_ahead import chosen_area, per_kwh
 from controller.prices.formats.parsed import ErrorReply, NotPublishedError, Parsed
 from controller.prices.publisher import MARKET_ZONE, PriceService, Publisher, Query, Request

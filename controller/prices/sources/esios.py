@@ -12,15 +12,9 @@ from typing import Any
 import numpy as np
 
 from controller.imports.options import Options
-from controller.imports.steps import (
-    MADRID,
-    choose,
-    day_span,
-    from_spans,
-    number,
-)
+from controller.imports.steps import MADRID, choose, from_spans, number
 from controller.model.site.prices import PricesSection
-from controller.model.times import HOUR_S, parse_time
+from controller.model.times import HOUR_S, day_span, parse_time
 from controller.prices.formats.parsed import NotPublishedError, Parsed
 from controller.prices.formats.red_electrica import (
     CEUTA,

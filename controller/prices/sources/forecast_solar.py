@@ -8,10 +8,10 @@ from urllib.parse import quote
 from zoneinfo import ZoneInfo
 
 from controller.imports.options import Options
-from controller.imports.steps import day_span, from_spans, number
+from controller.imports.steps import from_spans, number
 from controller.model.site.panels import Panels
 from controller.model.site.series_sources import PvSection
-from controller.model.times import HOUR_S, parse_time
+from controller.model.times import HOUR_S, day_span, parse_time
 from controller.prices.formats.parsed import ErrorReply, NotPublishedError, Parsed
 from controller.prices.formats.pv_forecast import (
     from_south,

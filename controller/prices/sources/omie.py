@@ -6,9 +6,9 @@ from datetime import date, time
 from functools import partial
 
 from controller.imports.options import Options
-from controller.imports.steps import MADRID, day_span, from_spans, number
+from controller.imports.steps import MADRID, from_spans, number
 from controller.model.site.prices import PricesSection
-from controller.model.times import HOUR_S
+from controller.model.times import HOUR_S, day_span
 from controller.prices.formats.parsed import NotPublishedError, Parsed
 from controller.prices.formats.red_electrica import PORTUGAL, checked_area, geo_id, step_s
 from controller.prices.publisher import PriceService, Publisher, Query, Request

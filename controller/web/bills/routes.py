@@ -11,11 +11,11 @@ from fastapi.responses import HTMLResponse
 
 from controller.billing.export import bill_csv, intervals_csv, line_words, month_words
 from controller.billing.labels import NOTES, RULES
-from controller.billing.rules.documents import Json
 from controller.billing.rules.months import checked
 from controller.billing.rules.supply_costs import invoice_of
 from controller.billing.service import BillingService
 from controller.model.errors import InputError
+from controller.model.json_fields import Json
 from controller.model.site import Site
 from controller.model.times import parse_time
 from controller.texts import Text, money

@@ -14,6 +14,7 @@ from controller.daemon.chargers.adoption import add_charger, charger_url, fresh_
 from controller.ledger import history
 from controller.ledger.listing import snapshot
 from controller.model.errors import InputError
+from controller.model.json_fields import Json
 from controller.model.site import Site
 from controller.model.times import HOUR_S, Clock
 from controller.people.accounts import Accounts
@@ -22,7 +23,6 @@ from controller.web.dashboard import overview
 from controller.web.orders import Answer
 
 T = TypeVar("T")
-Json = dict[str, Any]
 
 REST_PER_WORK = 50
 """However many dashboards are open, no document takes more than this part of the time."""

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 
+from controller.model.json_fields import Json
 from controller.model.preferences import Preferences
 from controller.people.resident_service import ResidentService
 from controller.texts import Text
@@ -17,7 +18,7 @@ from controller.web import bodies
 from controller.web.access import Resident, note
 from controller.web.garage_shapes import Done, LedgerSession, PreferencesTaken
 from controller.web.needs import NEED_FIELDS, read_fields
-from controller.web.orders import Answer, Json
+from controller.web.orders import Answer
 from controller.web.resident import shapes
 from controller.web.resident.errors import explained, words_for
 from controller.web.resident.labels import COLUMNS

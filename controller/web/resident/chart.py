@@ -6,9 +6,9 @@ from itertools import groupby
 from math import ceil
 from typing import NamedTuple
 
+from controller.model.json_fields import Json
 from controller.model.times import HOUR_S, QUARTER_S, parse_time
 from controller.texts import N_
-from controller.web.orders import Json
 from controller.web.resident.words import Words
 
 WIDTH, BASE = 320, 112

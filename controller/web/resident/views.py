@@ -6,10 +6,10 @@ from fastapi import APIRouter, Query, Request
 from fastapi.responses import HTMLResponse
 
 from controller import texts
+from controller.model.json_fields import Json
 from controller.model.preferences import DAYS
 from controller.people.resident_service import ResidentService
 from controller.web.access import Resident
-from controller.web.orders import Json
 from controller.web.pages import render
 from controller.web.resident import labels
 from controller.web.resident.api import resident_api

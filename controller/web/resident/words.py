@@ -3,11 +3,11 @@
 from datetime import date, datetime, time, timedelta
 
 from controller import texts
+from controller.model.json_fields import Json
 from controller.model.site import Site
 from controller.model.times import parse_time
 from controller.texts import N_
 from controller.texts.formatting import SPACE, by_skeleton
-from controller.web.orders import Json
 
 NEAR_DAYS = {-1: N_("yesterday"), 0: N_("today"), 1: N_("tomorrow")}
 DAYS_OFFERED = 14

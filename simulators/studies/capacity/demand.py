@@ -6,12 +6,11 @@ from datetime import date, datetime, timedelta, tzinfo
 from pathlib import Path
 
 from controller.config.loading import load_site
-from controller.imports.steps import day_span
 from controller.model.errors import InputError
 from controller.model.site import Site
 from controller.model.site.prices import PricesSection
 from controller.model.site.read_options import ReadOptions
-from controller.model.times import DAY_S
+from controller.model.times import DAY_S, day_span
 from simulators.replay.misfits import Misfits
 from simulators.replay.scenario import Scenario as Replay
 from simulators.replay.scenario import caveats, load_scenario, site_table

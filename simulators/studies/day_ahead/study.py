@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.imports.steps import MADRID, day_span
+from controller.imports.steps import MADRID
 from controller.model.errors import InputError
 from controller.model.series import Series
-from controller.model.times import DAY_S, HOUR_S
+from controller.model.times import DAY_S, HOUR_S, day_span
 from controller.planning.planner import Planner
 from controller.signals.parsing import LONGEST_DAYS, purchase_fields
 from simulators.studies.day_ahead.buying import Bought, buy, purchase_of
