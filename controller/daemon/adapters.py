@@ -17,27 +17,27 @@ from controller.system.tasks import BackgroundTask
 class Adapters:
     def __init__(
         self,
-        garage: Services,
+        services: Services,
         clock: Clock,
         upkeep: Upkeep,
-        new_part: Callable[[], BackgroundTask],
+        new_task: Callable[[], BackgroundTask],
         batteries: BatteryService,
         battery_relay: BatteryRelay,
     ) -> None:
-        self._garage = garage
+        self._services = services
         self._clock = clock
         self._upkeep = upkeep
         self._batteries, self._battery_relay = batteries, battery_relay
-        self._meters, self._mqtt = new_part(), new_part()
+        self._meters, self._mqtt = new_task(), new_task()
 
     def start(self, site: Site) -> None:
         """Start those that are not running."""
         self._upkeep.site = site
         self._batteries.start(site)
         if not self._meters.started:
-            self._meters.start(poll_meters(site, self._garage.emit))
+            self._meters.start(poll_meters(site, self._services.emit))
         if not self._mqtt.started and site.mqtt:
-            bridge = Bridge(site, site.mqtt, self._clock, self._garage, self._battery_relay)
+            bridge = Bridge(site, site.mqtt, self._clock, self._services, self._battery_relay)
             self._mqtt.start(bridge.run())
 
     async def stop_outdated(self, old: Site, new: Site) -> None:

@@ -1,6 +1,5 @@
 """The daemon: one engine, wired to chargers, the ledger, the solver, MQTT and HTTP."""
 
-import asyncio
 from collections.abc import Callable
 from contextlib import AsyncExitStack
 from functools import cached_property, partial
@@ -18,13 +17,13 @@ from controller.daemon.chargers.operations import Operations
 from controller.daemon.chargers.overload_stops import OverloadStops
 from controller.daemon.chargers.returners import Returners
 from controller.daemon.control import ControlLoop
+from controller.daemon.dispatch import Dispatcher
 from controller.daemon.lasting import recall_lasting
 from controller.daemon.reloading import Reloader
 from controller.daemon.upkeep import Upkeep
 from controller.devices.batteries.service import BatteryService
 from controller.ledger.ledger import Ledger
 from controller.ledger.totals import Totals
-from controller.model.commands import Command, SetBattery, Solve, StopSession
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId, Event, Need
 from controller.model.site import Site
@@ -43,7 +42,7 @@ from controller.prices.service import ForecastService
 from controller.signals.flexibility import FlexibilityService
 from controller.signals.service import SignalService
 from controller.system.chores import Chores
-from controller.system.tasks import BackgroundTask
+from controller.system.tasks import Supervisor
 from controller.web.app import build_app
 from controller.web.dashboard.service import Dashboard
 from controller.web.server import listen, on_demand, serving
@@ -53,14 +52,13 @@ class Daemon:
     """Runs for the length of an `async with` block.
 
     Entering raises InputError for a bad series file, ledger or port. If a part of the daemon
-    dies, the block is cancelled and raises that part's error: nothing lives on unguarded.
+    dies, the block is cancelled and raises that part's error, so that nothing keeps running
+    without the guard.
     """
 
     ledger: Ledger
     bills: BillingService
     residents: ResidentService
-    ocpp_port: int
-    tls_port: int | None
     http_port: int
     accounts: Accounts
     dashboard: Dashboard
@@ -85,15 +83,10 @@ class Daemon:
         self._control = ControlLoop(site, clock)
         if on_beat:
             self._control.on_beat = on_beat
-        self._solver = Solver(self.emit)
-        self._battery_relay = BatteryRelay(Topics(site.site.name))
-        open_mqtt = partial(self._battery_relay.open, clock)
-        self._batteries = BatteryService(open_mqtt, clock, self.emit, self._new_part)
-        self._owner: asyncio.Task[Any] | None = None
-        self._failure: BaseException | None = None
+        self._supervisor = Supervisor()
 
     async def __aenter__(self) -> Self:
-        self._owner = asyncio.current_task()
+        self._supervisor.watch()
         self._stack = AsyncExitStack()
         try:
             await self._start(self._stack)
@@ -103,17 +96,15 @@ class Daemon:
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        owner, self._owner = self._owner, None
-        if owner and self._failure:
-            owner.uncancel()
+        self._supervisor.release()
         await self._stack.aclose()
-        if self._failure:
-            raise self._failure
+        if failure := self._supervisor.failure:
+            raise failure
 
     async def _start(self, stack: AsyncExitStack) -> None:
         control, clock, enter = self._control, self._clock, stack.enter_async_context
         site = control.site
-        # What bad input can stop comes before any charger is admitted.
+        # Whatever can fail on bad input is started before any charger is admitted.
         forecast = self.series = ForecastService(site, self.emit, clock)
         await forecast.load()
         stack.push_async_callback(forecast.close)
@@ -140,19 +131,20 @@ class Daemon:
         control.listeners.append(returners.note)
         await enter(self._hub)
         stack.push_async_callback(returners.stop)
-        self.ocpp_port, self.tls_port = self._hub.port, self._hub.tls_port
         self.operations = Operations(self._hub, control, clock)
-        self._stops = OverloadStops(self._hub.order, registry.records.audit)
-        stack.callback(self._stops.close)
-        for work in (self._solver.run(), control.run(self._send)):
-            part = self._new_part()
-            part.start(work)
-            stack.push_async_callback(part.stop)
-        self.offers = FlexibilityService(control, self._solver, clock)
+        stops = OverloadStops(self._hub.order, registry.records.audit)
+        stack.callback(stops.close)
+        solver, battery_relay = Solver(self.emit), BatteryRelay(Topics(site.site.name))
+        new_task = self._supervisor.new_task
+        batteries = BatteryService(partial(battery_relay.open, clock), clock, self.emit, new_task)
+        self._dispatcher = Dispatcher(self._hub, stops, batteries, solver)
+        for work in (solver.run(), control.run(self._dispatcher.send)):
+            task = new_task()
+            task.start(work)
+            stack.push_async_callback(task.stop)
+        self.offers = FlexibilityService(control, solver, clock)
         stack.push_async_callback(self.offers.stop)
-        adapters = Adapters(
-            self, clock, upkeep, self._new_part, self._batteries, self._battery_relay
-        )
+        adapters = Adapters(self, clock, upkeep, new_task, batteries, battery_relay)
         stack.push_async_callback(adapters.stop)
         adapters.start(site)
         chores = await enter(Chores())
@@ -184,6 +176,14 @@ class Daemon:
         return build_app(self, self.operations)
 
     @property
+    def ocpp_port(self) -> int:
+        return self._hub.port
+
+    @property
+    def tls_port(self) -> int | None:
+        return self._hub.tls_port
+
+    @property
     def control(self) -> ControlLoop:
         return self._control
 
@@ -203,7 +203,7 @@ class Daemon:
     @property
     def busy(self) -> bool:
         """Work is under way that needs no time to pass on the clock."""
-        return self._control.busy or self._solver.busy or self._hub.busy or self._batteries.busy
+        return self._control.busy or self._dispatcher.busy
 
     def emit(self, event: Event) -> None:
         self._control.emit(event)
@@ -235,23 +235,3 @@ class Daemon:
         self._hub.reload(site)
         self._control.reload(site)
         self.preferences.tell()
-
-    def _send(self, command: Command) -> None:
-        if isinstance(command, Solve):
-            self._solver.submit(command)
-        elif isinstance(command, SetBattery):
-            self._batteries.send(command)
-        elif isinstance(command, StopSession):
-            self._stops.send(command)
-        else:
-            self._hub.send(command)
-
-    def _new_part(self) -> BackgroundTask:
-        return BackgroundTask(self._part_ended)
-
-    def _part_ended(self, task: asyncio.Task[None]) -> None:
-        if task.cancelled() or self._failure:
-            return
-        self._failure = task.exception()
-        if self._failure and self._owner:
-            self._owner.cancel()

@@ -30,16 +30,16 @@ class Bridge:
         site: Site,
         broker: MqttSection,
         clock: Clock,
-        garage: Services,
+        services: Services,
         batteries: BatteryRelay | None = None,
     ) -> None:
         """Raises InputError for a bad certificate or key."""
         link.tls_context(broker)
         self._broker = broker
-        self._garage = garage
+        self._services = services
         self._topics = Topics(site.site.name)
-        self._inbox = Inbox(site, clock, garage)
-        self._retained = Retained(site, clock, garage)
+        self._inbox = Inbox(site, clock, services)
+        self._retained = Retained(site, clock, services)
         self._batteries = batteries or BatteryRelay(self._topics)
         self._battery_topics = topics_heard(site)
         self._trouble: str | None = None
@@ -106,7 +106,7 @@ class Bridge:
         if trouble != self._trouble:
             self._trouble = trouble
             address = f"{self._broker.host}:{self._broker.port}"
-            self._garage.emit(AlarmChanged("mqtt", address, trouble))
+            self._services.emit(AlarmChanged("mqtt", address, trouble))
 
 
 def _cause(error: Exception) -> str:

@@ -32,13 +32,15 @@ Action = Callable[[Fields], Awaitable[Result]]
 
 
 class Inbox:
-    def __init__(self, site: Site, clock: Clock, garage: Services) -> None:
+    def __init__(self, site: Site, clock: Clock, services: Services) -> None:
         self.results: asyncio.Queue[tuple[str, Result]] = asyncio.Queue(MAX_WAITING)
         self._zone = site.zone
         self._clock = clock
-        self._garage = garage
+        self._services = services
         self._topics = Topics(site.site.name)
-        self._meters = [listener_for(each, clock, garage.emit) for each in meters_of(site, "mqtt")]
+        self._meters = [
+            listener_for(each, clock, services.emit) for each in meters_of(site, "mqtt")
+        ]
         self._under_way: set[asyncio.Task[None]] = set()
 
     @property
@@ -68,7 +70,7 @@ class Inbox:
                 change = partial(self._change, resident_of(topic.value))
                 self._begin(topic.value, change, payloads.read_fields(message.payload))
             elif topic.matches(series.set_topic(self._topics.root)):
-                forecasts = self._garage.series
+                forecasts = self._services.series
                 obey = partial(series.obey, forecasts, topic.value, self._clock.now(), self._zone)
                 self._begin(topic.value, obey, series.read_fields(message.payload))
             elif topic.matches(self._topics.limit_set):
@@ -103,27 +105,27 @@ class Inbox:
             self._refuse(topic, error)
 
     async def _ask(self, connector: ConnectorId, fields: Fields) -> Result:
-        result = await self._garage.needs.ask(connector, fields)
+        result = await self._services.needs.ask(connector, fields)
         self._record("need/set", Text.joined(": ", [connector, field_names(fields)]))
         return result
 
     async def _change(self, resident: str, fields: Fields) -> Result:
-        result = await self._garage.preferences.change(resident, fields)
+        result = await self._services.preferences.change(resident, fields)
         self._record("preferences/set", field_names(fields), resident)
         return result
 
     async def _limit(self, fields: Fields) -> Result:
-        result = await self._garage.signals.limit(fields, "mqtt", "broker")
+        result = await self._services.signals.limit(fields, "mqtt", "broker")
         self._record("limit/set", summary(result))
         return result
 
     async def _purchase(self, fields: Fields) -> Result:
-        result = await self._garage.signals.purchase(fields, "mqtt", "broker")
+        result = await self._services.signals.purchase(fields, "mqtt", "broker")
         self._record("purchase/set", summary(result))
         return result
 
     def _record(self, action: str, detail: str, resident: str | None = None) -> None:
-        self._garage.accounts.record("mqtt", "broker", action, detail, resident)
+        self._services.accounts.record("mqtt", "broker", action, detail, resident)
 
     def _refuse(self, topic: str, error: InputError) -> None:
         log.warning("mqtt command refused", topic=topic, error=_safe(error))

@@ -27,9 +27,9 @@ Energies = Mapping[ConnectorId, float]
 
 
 class Retained:
-    def __init__(self, site: Site, clock: Clock, garage: Services) -> None:
+    def __init__(self, site: Site, clock: Clock, services: Services) -> None:
         self._clock = clock
-        self._garage = garage
+        self._services = services
         self._topics = Topics(site.site.name)
         self._discovery = Discovery(site)
         self._announces = site.monitoring.home_assistant
@@ -58,8 +58,8 @@ class Retained:
     async def publish(self, client: link.Client) -> None:
         if time.monotonic() >= self._repeat_at:
             self.start_afresh()
-        energies = await self._garage.totals.kwh() if self._announces else None
-        if self._shown == (shown := (self._garage.revision, energies)):
+        energies = await self._services.totals.kwh() if self._announces else None
+        if self._shown == (shown := (self._services.revision, energies)):
             return
         self._shown = shown
         left = set(self._held)
@@ -84,30 +84,30 @@ class Retained:
 
     def _state(self, energies: Energies | None) -> Messages:
         """Lazy, so that a large site is rendered a batch at a time between other work."""
-        garage, topics, now = self._garage, self._topics, self._clock.now
+        services, topics, now = self._services, self._topics, self._clock.now
         if self._announces:
             yield from self._config_texts()
-        yield topics.site, encode(views.site(garage.engine, now()))
-        yield topics.alarms, encode(views.alarms(garage.engine))
+        yield topics.site, encode(views.site(services.engine, now()))
+        yield topics.alarms, encode(views.alarms(services.engine))
         yield topics.plan, self._plan_text()
-        yield topics.flexibility, encode(garage.offers.latest)
-        for id in list(garage.engine.wiring.outlets):
+        yield topics.flexibility, encode(services.offers.latest)
+        for id in list(services.engine.wiring.outlets):
             # The site may be reloaded between two batches.
-            if id in garage.engine.wiring.outlets:
-                online = id.charger not in garage.engine.fleet.offline_since
-                view = views.connector(garage.engine, id, now())
+            if id in services.engine.wiring.outlets:
+                online = id.charger not in services.engine.fleet.offline_since
+                view = views.connector(services.engine, id, now())
                 yield topics.connector(id), encode({**view, "online": online})
                 if energies is not None:
                     yield topics.energy(id), _energy(energies.get(id, 0))
         if energies is not None:
             yield topics.energy(None), _energy(sum(energies.values()))
-        for resident, preferences in list(garage.preferences.all().items()):
+        for resident, preferences in list(services.preferences.all().items()):
             yield topics.preferences(resident), encode(preferences)
         # Last, so that whoever sees it finds no state from before.
         yield topics.status, "online"
 
     def _config_texts(self) -> Messages:
-        site = self._garage.engine.site
+        site = self._services.engine.site
         if site is self._configs[0]:
             yield from self._configs[1]
             return
@@ -119,7 +119,7 @@ class Retained:
 
     def _plan_text(self) -> str:
         """A plan is large, so each is rendered only once."""
-        engine = self._garage.engine
+        engine = self._services.engine
         if engine.plans.current is not self._plan[0]:
             self._plan = (engine.plans.current, encode(views.plan(engine)))
         return self._plan[1]

@@ -28,6 +28,34 @@ class BackgroundTask:
         self._task = None
 
 
+class Supervisor:
+    """Ends the task that owns some background tasks as soon as one of them fails."""
+
+    def __init__(self) -> None:
+        self._owner: asyncio.Task[Any] | None = None
+        self.failure: BaseException | None = None
+
+    def watch(self) -> None:
+        """From now on, a failure cancels the calling task."""
+        self._owner = asyncio.current_task()
+
+    def release(self) -> None:
+        """Stop watching, and take back the cancellation so that the owner can clean up."""
+        owner, self._owner = self._owner, None
+        if owner and self.failure:
+            owner.uncancel()
+
+    def new_task(self) -> BackgroundTask:
+        return BackgroundTask(self._note_end)
+
+    def _note_end(self, task: asyncio.Task[None]) -> None:
+        if task.cancelled() or self.failure:
+            return
+        self.failure = task.exception()
+        if self.failure and self._owner:
+            self._owner.cancel()
+
+
 async def run_together(*jobs: Coroutine[Any, Any, None]) -> None:
     """Run jobs until one fails. A TaskGroup would drop a cancellation that meets a failure."""
     tasks = [asyncio.create_task(job) for job in jobs]

@@ -24,27 +24,27 @@ class BatteryService:
         open_mqtt: OpenMqtt,
         clock: Clock,
         emit: Callable[[Event], None],
-        new_part: Callable[[], BackgroundTask],
+        new_task: Callable[[], BackgroundTask],
     ) -> None:
         self._open_mqtt = open_mqtt
-        self._clock, self._emit, self._new_part = clock, emit, new_part
-        self._drives: dict[str, _BatteryDriver] = {}
+        self._clock, self._emit, self._new_task = clock, emit, new_task
+        self._drivers: dict[str, _BatteryDriver] = {}
 
     @property
     def busy(self) -> bool:
-        return any(drive.busy for drive in self._drives.values())
+        return any(driver.busy for driver in self._drivers.values())
 
     def start(self, site: Site) -> None:
         """Start those that are not running."""
         for battery in site.batteries:
-            if battery.id not in self._drives and (battery.modbus or site.mqtt):
-                self._drives[battery.id] = _BatteryDriver(
-                    battery, self._open_mqtt, self._clock, self._emit, self._new_part()
+            if battery.id not in self._drivers and (battery.modbus or site.mqtt):
+                self._drivers[battery.id] = _BatteryDriver(
+                    battery, self._open_mqtt, self._clock, self._emit, self._new_task()
                 )
 
     def send(self, command: SetBattery) -> None:
-        if drive := self._drives.get(command.battery):
-            drive.send(command)
+        if driver := self._drivers.get(command.battery):
+            driver.send(command)
         else:
             answer = BatteryAnswered(command.battery, command.id, Outcome.UNANSWERED)
             # Not within the engine's own step.
@@ -53,19 +53,19 @@ class BatteryService:
     async def stop_outdated(self, old: Site, new: Site) -> None:
         after = {battery.id: battery for battery in new.batteries}
         leaving = []
-        for id, drive in list(self._drives.items()):
+        for id, driver in list(self._drivers.items()):
             battery = after.get(id)
-            is_moved = not drive.battery.modbus and old.mqtt != new.mqtt
-            if is_moved or battery != drive.battery:
-                is_gone = is_moved or battery is None or battery.modbus != drive.battery.modbus
+            is_moved = not driver.battery.modbus and old.mqtt != new.mqtt
+            if is_moved or battery != driver.battery:
+                is_gone = is_moved or battery is None or battery.modbus != driver.battery.modbus
                 # The next engine will keep no room for a battery that it cannot reach.
-                leaving.append(self._drives.pop(id).stop(idle_s=is_gone * old.ocpp.lease_s))
+                leaving.append(self._drivers.pop(id).stop(idle_s=is_gone * old.ocpp.lease_s))
         await asyncio.gather(*leaving)
 
     async def stop(self) -> None:
         """The setpoints are left to expire by themselves, as the chargers' leases are."""
-        while self._drives:
-            await self._drives.popitem()[1].stop()
+        while self._drivers:
+            await self._drivers.popitem()[1].stop()
 
 
 class _BatteryDriver:
@@ -75,16 +75,16 @@ class _BatteryDriver:
         open_mqtt: OpenMqtt,
         clock: Clock,
         emit: Callable[[Event], None],
-        part: BackgroundTask,
+        task: BackgroundTask,
     ) -> None:
         self.battery = battery
-        self._open_mqtt, self._clock, self._emit, self._part = open_mqtt, clock, emit, part
+        self._open_mqtt, self._clock, self._emit, self._task = open_mqtt, clock, emit, task
         self._reporter = BatteryReporter(battery, emit)
         self._link: BatteryLink | None = None
         self._waiting: list[SetBattery] = []
         """The setpoints to send, of which the first is being sent."""
         self._wanted, self._done = asyncio.Event(), asyncio.Event()
-        part.start(self._run())
+        task.start(self._run())
 
     @property
     def busy(self) -> bool:
@@ -102,7 +102,7 @@ class _BatteryDriver:
             with suppress(TimeoutError):
                 async with asyncio.timeout(GOODBYE_S):
                     await self._done.wait()
-        await self._part.stop()
+        await self._task.stop()
         while self._waiting:
             self._answer(Outcome.UNANSWERED)
         self._reporter.clear("reading", "setpoint")
