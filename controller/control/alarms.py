@@ -7,7 +7,7 @@ from datetime import tzinfo
 from controller.control.session import Session
 from controller.model.events import AlarmChanged, Outcome, Status
 from controller.model.times import clock_time
-from controller.safety.port import Port
+from controller.safety.connector import ConnectorState
 
 SHORT_KWH = 0.1
 REFUSALS = 2
@@ -54,7 +54,7 @@ def of_offline(charger: str, holds_up: bool) -> Finding:
     return "charger_offline", charger, f"not connected, so its fallback stays reserved{also}"
 
 
-def of_port(port: Port, status: Status) -> Iterator[Finding]:
+def of_port(port: ConnectorState, status: Status) -> Iterator[Finding]:
     id = port.outlet.id
     if not port.online:
         return

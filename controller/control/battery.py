@@ -8,6 +8,7 @@ from controller.model.events import BatteryRead, Outcome
 from controller.model.site import batteries as site_storage
 from controller.model.times import HOUR_S
 from controller.model.wiring import Wiring
+from controller.safety.envelope import Draw
 from controller.safety.inverter import Inverter
 
 SILENCE_S = 60
@@ -67,7 +68,25 @@ class Battery:
         """As last read. Failing that, as it was last told."""
         return self._power_kw if self.is_heard(now) else self.inverter.setpoint_w(now) / 1000
 
-    def range_kw(self, now: float) -> tuple[float, float]:
+    def draw(self, now: float) -> Draw:
+        """Its envelope, in watts."""
+        inverter, (least_w, most_w) = self.inverter, (kw * 1000 for kw in self._range_kw(now))
+        told_w, is_heard = (
+            inverter.asked_w * (now < inverter.until or inverter.in_doubt),
+            self.is_heard(now),
+        )
+        return Draw(
+            inverter.footprint,
+            least_w,
+            most_w,
+            told_w,
+            falling=max(0, most_w - max(least_w, told_w)) * (not inverter.is_stuck(now)),
+            unheard=0 if is_heard else inverter.exposure.at(now),
+            is_moving=is_heard and least_w < most_w,
+            read_at=self.read_at if is_heard and least_w > 0 else inf,
+        )
+
+    def _range_kw(self, now: float) -> tuple[float, float]:
         """The least and the most that a meter may be showing of it."""
         inverter, seen_kw = self.inverter, self._power_kw
         giving_kw, taking_kw = inverter.giving.at(now) / 1000, inverter.exposure.at(now) / 1000

@@ -3,15 +3,16 @@
 from collections.abc import Mapping
 from math import inf
 
-from controller.control.phases import DRAWING_A, Phases
+from controller.control.phases import Phases
 from controller.control.register import Register
-from controller.model.events import CarReported, ConnectorRead, Status
+from controller.model.events import NOT_DRAWING, CarReported, ConnectorRead, Status
 from controller.model.site import MIN_A
 from controller.model.times import HOUR_S
 from controller.model.wiring import Outlet, Wiring
+from controller.safety.connector import PhasesInUse
+from controller.safety.envelope import DRAWING_A, RAMP_S
+from controller.safety.metered_circuit import METER_LAG_S
 
-RAMP_S = 10
-METER_LAG_S = 3
 START_S = 45
 """A car may take 30 s to start."""
 FUSSY_MIN_A = 11
@@ -23,7 +24,6 @@ MODEST_KW = 3.68
 """What a car is trusted to take until it has shown more: 16 A on one phase."""
 MAX_COAST_S = 1200
 """How long the last power counts toward the energy when readings stop."""
-NOT_DRAWING = (Status.SUSPENDED_EV, Status.SUSPENDED_EVSE, Status.FINISHING, Status.FAULTED)
 
 
 class Car:
@@ -38,8 +38,7 @@ class Car:
         self._offered_kwh = 0.0
         self.power_kw = 0.0
         self.draw_a: float | None = None
-        self.read_at = self._stopped_at = self._fell_at = -inf
-        self._fell_from_a = 0.0
+        self.read_at = self._stopped_at = -inf
         self.soc: float | None = None
         self.soc_at = -inf
         self._may_give = outlet.max_discharge_a > 0
@@ -48,9 +47,7 @@ class Car:
         self.round_trip = 1.0
         """The share of a kWh put in that can come back out."""
         self.offered_a = self._offered_before_a = 0
-        self.offered_at = self._raised_at = self._lowered_at = now
-        self.least_offer_a = outlet.max_a
-        """Of the limits since a decrease that no reading has shown it to have followed."""
+        self.offered_at = self._raised_at = now
         self._lowest_working_a = inf
         self._stated_min_a = self.min_a = MIN_A
         self._fussy_until = self._declined_at = inf
@@ -95,22 +92,21 @@ class Car:
 
     @property
     def net_kw(self) -> float:
-        return self.power_kw - self.given_kw
+        """For a charger that gives no readings, this is an estimate from its limit."""
+        return (self.power_kw if self.reports_power else self.likely_kw) - self.given_kw
 
     @property
     def waking_a(self) -> int:
         """An offer that it would surely answer, if it wanted to."""
         return max(self.min_a, int(min(FUSSY_MIN_A, self.most_a, self._lowest_working_a)))
 
-    def may_be_rising(self, now: float) -> bool:
-        """Whether it may draw more than when it was last read, because of a raise of ours."""
-        if not self.draw_a:
-            return self.offered_a > 0 and now < self._raised_at + START_S
-        return self.read_at < self._raised_at + RAMP_S
-
-    def lagging_a(self, now: float) -> float:
-        """What a meter may still show of it, although its charger has reported less."""
-        return self._fell_from_a if now < self._fell_at + METER_LAG_S else 0
+    @property
+    def phases_in_use(self) -> PhasesInUse:
+        in_use = self.phases.in_use
+        if not (self.draw_a and self.power_kw and self.phases.count):
+            return in_use
+        # Its own reading holds the real voltage and power factor.
+        return in_use._replace(likely=in_use.likely._replace(kw_per_a=self.power_kw / self.draw_a))
 
     def see_other_load(self, other_a: Mapping[int, float], now: float) -> None:
         """By bound, as a meter above it has just shown."""
@@ -146,14 +142,9 @@ class Car:
     def offer(self, limit_a: int, now: float) -> None:
         if limit_a > self.offered_a:
             self._raised_at = now
-        if self._lowered_at == -inf:
-            self.least_offer_a = limit_a
-        if limit_a < max(self.offered_a, self.least_offer_a):
-            self._lowered_at = now
         self.was_cut_off |= not limit_a and self.best_kw > 0 and not (self.resting or self.declines)
         self._offered_kwh, self._offered_before_a = self.served_kwh(now), self._recent_offer_a(now)
         self.offered_a, self.offered_at = limit_a, now
-        self.least_offer_a = min(self.least_offer_a, limit_a)
 
     def hear(self, report: CarReported, now: float) -> None:
         self.require(report.min_a or MIN_A)
@@ -176,22 +167,22 @@ class Car:
             self.draw_a = None
             self._wake()
 
-    def read(self, reading: ConnectorRead, now: float) -> None:
+    def read(self, reading: ConnectorRead, now: float) -> float | None:
+        """Returns the current that it charges at, if the reading gives a current or a power."""
         power_kw, draw_a = reading.power_kw, self.phases.see_currents(reading)
         self.reports_power |= power_kw is not None or draw_a is not None
         if self._may_give and (power_kw or sum(amps or 0 for amps in reading.current_a)) < 0:
             self._set_draw(0, 0, now)
             self._see_discharge(draw_a, power_kw)
-            draw_a = None
-        elif draw_a is None:
-            if power_kw is None:
-                power_kw = self._mean_kw(reading.energy_kwh, now)
-            if power_kw is not None:
-                draw_a = self.phases.see_power(max(0, power_kw), self._recent_offer_a(now))
-        if draw_a is not None:
+            draw_a = 0
+        elif draw_a is not None:
             likely_kw = draw_a * self.phases.likely.kw_per_a
             self._set_draw(draw_a, likely_kw if power_kw is None else power_kw, now)
-            self._learn_appetite(draw_a, now)
+        elif power_kw is not None:
+            draw_a = self.phases.see_power(max(0, power_kw), self._recent_offer_a(now))
+            self._set_draw(draw_a, power_kw, now)
+        elif not self.reports_power and (mean_kw := self._mean_kw(reading.energy_kwh, now)):
+            self._set_draw(mean_kw / self.phases.likely.kw_per_a, mean_kw, now)
         if reading.soc is not None:
             self.soc, self.soc_at = reading.soc, now
         if reading.discharged_kwh is not None:
@@ -200,6 +191,7 @@ class Car:
         if reading.energy_kwh is not None:
             self.metered_kwh = self._coasted_kwh = reading.energy_kwh
             self._metered_at = self._coasted_at = now
+        return draw_a
 
     def review(self, now: float) -> float:
         """Draw conclusions from a car that takes nothing. Returns when to look again."""
@@ -226,7 +218,7 @@ class Car:
             return None
         mean_kw = (energy_kwh - self.metered_kwh) * HOUR_S / (now - self._metered_at)
         # A coarse register stands still between its steps, which proves no pause.
-        return min(mean_kw, self._max_a * self.phases.counted.kw_per_a) if mean_kw > 0 else None
+        return min(mean_kw, self._max_a * self.phases.widest.kw_per_a) if mean_kw > 0 else None
 
     def _coast(self, kwh: float, kw: float, since: float, now: float) -> float:
         return kwh + kw * max(0, min(now, self.read_at + MAX_COAST_S) - since) / HOUR_S
@@ -245,31 +237,25 @@ class Car:
             out_kwh = self._coast(self._coasted_out_kwh, self.given_kw, self._given_at, now)
             self._coasted_out_kwh, self.given_a, self.given_kw = out_kwh, 0, 0
         self._coasted_at = self._given_at = now
-        before_a = self._recent_offer_a(now) if self.draw_a is None else self.draw_a
-        if draw_a < before_a:
-            self._fell_from_a, self._fell_at = max(before_a, self.lagging_a(now)), now
         if not draw_a and self.draw_a != 0:
             self._stopped_at = now
         self.draw_a, self.power_kw, self.read_at = draw_a, max(0, power_kw), now
-        if now >= self._lowered_at + RAMP_S or draw_a <= self.least_offer_a:
-            # It has come down, so no later reading is of a car still on its way there.
-            self.least_offer_a, self._lowered_at = self.offered_a, -inf
+        if draw_a >= DRAWING_A:
+            self._wake()
+            self.declines, self.best_kw = False, max(self.best_kw, self.power_kw)
 
     def _wake(self) -> None:
         self.resting, self._fussy_until, self._declined_at = False, inf, inf
         self.was_cut_off &= not self.offered_a
 
-    def _learn_appetite(self, draw_a: float, now: float) -> None:
+    def learn_appetite(self, draw_a: float, is_settled: bool) -> None:
         if draw_a < DRAWING_A:
             return
-        self._wake()
-        self.declines = False
-        self.best_kw = max(self.best_kw, self.power_kw)
         if self.offered_a and draw_a <= self.offered_a + 1:
             self._lowest_working_a = min(self._lowest_working_a, self.offered_a)
         if draw_a > self.ceiling_a - HEADROOM_A / 2:
             self.ceiling_a = self._max_a
-        leaves_some = draw_a < self.offered_a - HEADROOM_A - 0.5 and now >= self._raised_at + RAMP_S
+        leaves_some = draw_a < self.offered_a - HEADROOM_A - 0.5 and is_settled
         if leaves_some:
             self.ceiling_a = min(self._max_a, round(draw_a) + HEADROOM_A)
         self.tested |= leaves_some or draw_a >= self.most_a - HEADROOM_A - 0.5

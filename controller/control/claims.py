@@ -7,6 +7,7 @@ from math import inf
 from controller.control.car import START_S
 from controller.control.session import Session
 from controller.control.track import Track
+from controller.model.fallback import Fallback
 from controller.model.times import QUARTER_S, clock_time, quarter_start
 from controller.safety.pool import Claim
 
@@ -42,7 +43,7 @@ class Claims:
         self._plan_is_near = plan_wanted_since <= now < plan_wanted_since + PLAN_WAIT_S
         self._note(plan_wanted_since + PLAN_WAIT_S)
 
-    def of(self, session: Session, fallback_a: int) -> Claim:
+    def of(self, session: Session, fallback: Fallback) -> Claim:
         car = session.car
         claim = Claim(
             session.connector, car.phases.counted, car.min_a, rank=(Rank.REST, session.start)
@@ -68,16 +69,27 @@ class Claims:
                 True,
             )
         elif car.resting:
-            self._rest(claim, session, fallback_a)
+            self._rest(claim, session, min(fallback.levels_a))
         else:
             self._ask(claim, session)
             self._leave_unused(claim, session)
             self._hold(claim, session)
+            if not car.offered_a or not claim.firm_a:
+                self._date_start(claim, session, fallback)
         return claim
 
     def _note(self, instant: float) -> None:
         if self._now < instant < self.due_at:
             self.due_at = instant
+
+    def _date_start(self, claim: Claim, session: Session, fallback: Fallback) -> None:
+        """A car that waits is written to once, with a lease that lasts until it is to start."""
+        now, car, track = self._now, session.car, session.track
+        if track is not None and not claim.firm_a and not session.demand.is_unplanned(now):
+            claim.start_at = track.next_start(now)
+        mean_a = sum(fallback.levels_a) / len(fallback.levels_a)
+        if fallback_kw := min(car.max_kw, mean_a * car.phases.likely.kw_per_a):
+            claim.latest_start_at = (now + session.demand.slack_s(now, fallback_kw)) // 60 * 60
 
     def _rest(self, claim: Claim, session: Session, fallback_a: int) -> None:
         car, now = session.car, self._now

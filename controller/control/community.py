@@ -6,12 +6,12 @@ from math import inf
 
 import numpy as np
 
-from controller.control.building import Building
 from controller.model.problem import Community, Plan, Problem
 from controller.model.problem import SupplyPoint as Meter
 from controller.model.series import Floats
 from controller.model.site import Site
 from controller.model.site.community import CommunitySection
+from controller.safety.building import Building
 
 
 def has_pool(site: Site) -> bool:

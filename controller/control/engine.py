@@ -1,15 +1,14 @@
 """The one decision maker behind the daemon, the demo and replay."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
+from functools import partial
 from math import inf
 from typing import Any
 
 from controller.control import alarms, problems
 from controller.control.battery import SILENCE_S, Battery
-from controller.control.building import Building
 from controller.control.claims import Claims, Policy
-from controller.control.draw import chargers_draw, sure_draw
 from controller.control.fleet import Fleet
 from controller.control.peaks import hold_to_peak
 from controller.control.plans import Plans, Trigger
@@ -29,7 +28,6 @@ from controller.safety.pool import Claim
 
 __all__ = ["Engine", "Policy"]
 
-OF_DRAW = (events.ConnectorRead, events.StatusChanged, events.SessionStarted, events.SessionEnded)
 OFFLINE_ALARM_S = 60
 MOST_RECORDS = 10_000
 SESSIONS_PER_IDLE_S = 100
@@ -47,7 +45,7 @@ class Engine:
         self.zone = site.zone
         self.wiring = Wiring(site)
         self.guard = guard = Guard(self.wiring, now)
-        self.building = Building(self.wiring, guard.lease_span_s, now)
+        self.building = guard.building
         self.supplies = {
             circuit: Supply(self.wiring, self.building, circuit, guard.lease_span_s, now)
             for circuit in self.wiring.supplies
@@ -60,6 +58,7 @@ class Engine:
         """What is worth storing, to be told to a later engine. Whoever stores it takes it out."""
         self.fleet = fleet = Fleet(self.wiring, guard, self._want_plan, self.records.append, now)
         self.sessions = fleet.sessions
+        guard.storage_draws = partial(self.storage.draws, self.sessions)
         self.wake_at = now
         self._policy = policy
         self._decide_at = now
@@ -68,7 +67,7 @@ class Engine:
             events.ChargerOffline: fleet.on_offline,
             events.TraitsLearned: fleet.on_traits,
             events.StatusChanged: fleet.on_status,
-            events.SessionStarted: self._on_start,
+            events.SessionStarted: fleet.on_start,
             events.SessionIdentified: fleet.on_identified,
             events.SessionEnded: fleet.on_end,
             events.NeedDeclared: fleet.on_need,
@@ -87,7 +86,7 @@ class Engine:
             ),
             events.ChargerDistrusted: lambda e, now: guard.distrust(e.connector, now),
             events.LeasesRecalled: lambda e, now: guard.recall_leases(e.lease_s, now),
-            events.MeterRecalled: lambda e, now: None,
+            events.MeterRecalled: self.building.recall,
             events.PlanSolved: lambda e, now: self.plans.accept(e.request, e.plan, now),
             events.PlanFailed: lambda e, now: self.plans.fail(e.request, e.cause, now),
             events.AlarmChanged: self.alarms.report,
@@ -101,10 +100,7 @@ class Engine:
         connector = getattr(event, "connector", None)
         if connector is not None and connector not in self.wiring.outlets:
             return
-        wait_s, news = 0.0, self._news_of(event)
-        believed = sure_draw(self.guard, self.sessions, news, now)
-        idle = [s.car for id in news if (s := self.sessions.get(id)) and s.car.draw_a == 0]
-        idle_s = len(self.sessions) // SESSIONS_PER_IDLE_S
+        wait_s, idle_s = 0.0, len(self.sessions) // SESSIONS_PER_IDLE_S
         if isinstance(event, events.CommandAnswered):
             wait_s = self.fleet.on_answer(event, idle_s, now)
         elif isinstance(event, events.BatteryAnswered):
@@ -114,12 +110,6 @@ class Engine:
             wait_s = 0 if matters else idle_s
         else:
             self._handlers[type(event)](event, now)
-        if any(car.draw_a != 0 for car in idle):
-            self.building.claim()
-        if believed:
-            self.building.doubt(believed, sure_draw(self.guard, self.sessions, news, now))
-            if isinstance(event, events.ChargerOffline):
-                self.building.lose(believed, now)
         self._decide_at = min(self._decide_at, now + wait_s)
         # Any answer may free room that another command waits for.
         is_answer = isinstance(event, events.CommandAnswered | events.BatteryAnswered)
@@ -137,10 +127,10 @@ class Engine:
 
     def meter_memories(self, now: float) -> list[events.MeterRecalled]:
         """What a later engine should be told of each circuit's meter."""
-        return [events.MeterRecalled(each.id) for each in self.site.circuits if each.meter]
+        return [meter.memory(now) for meter in self.building.meters.values() if meter.is_polled]
 
     def charging_kw(self) -> float:
-        return sum(session.car.net_kw for session in self.sessions.values())
+        return sum(session.car.net_kw for session in self.fleet.heard_sessions())
 
     def problem_aside(self, now: float) -> Problem:
         """What a plan would be asked now. It changes nothing."""
@@ -148,18 +138,9 @@ class Engine:
         active = [s for id, s in self.sessions.items() if s.is_in_plan and ports[id].online]
         return self._pose([problems.stand_in(s) for s in active], self.storage.available(now), now)
 
-    def _news_of(self, event: Event) -> Sequence[events.ConnectorId]:
-        """The connectors that it may show to draw less than the last meter reading assumed."""
-        if not self.building.is_polled:
-            return ()
-        if isinstance(event, events.ChargerOnline | events.ChargerOffline):
-            return self.fleet.connectors.get(event.charger, ())
-        return (event.connector,) if isinstance(event, OF_DRAW) else ()
-
     def _decide(self, now: float) -> list[Command]:
         if self.contract.review_caps(now):
             self._on_cap_change(now)
-        self.building.review(now)
         self._count(now)
         ports = self.guard.ports
         for id, session in self.sessions.items():
@@ -170,7 +151,7 @@ class Engine:
         if self.wiring.has_storage and self.storage.review(self.sessions, now):
             self._want_plan(Trigger.STORAGE, now)
         if self._policy is Policy.PLANNED:
-            active = [s for id, s in self.sessions.items() if s.is_in_plan and ports[id].online]
+            active = [s for id, s in self.sessions.items() if s.is_in_plan and ports[id].is_around]
             batteries = self.storage.available(now)
             due.append(self.plans.watch(active, self.building, now))
             self.plans.drop_if_stale(now)
@@ -179,28 +160,26 @@ class Engine:
             )
             due.append(self.plans.next_change(now))
         claims = Claims(self._policy, self.zone, now, self.plans.pending_since)
-        asks = [claims.of(s, min(ports[id].fallback.levels_a)) for id, s in self.sessions.items()]
-        room, powers = self.building.room_a(now), {}
+        asks = [claims.of(s, ports[id].fallback) for id, s in self.sessions.items()]
+        powers = {}
         due.append(self._mind_peaks(asks, now))
         for supply in self.supplies.values():
-            room[supply.bound], powers[supply.bound] = supply.room_kw(now)
+            powers[supply.bound] = supply.room_kw(now)
             due.append(supply.next_change(now))
         if self.wiring.has_storage:
             solved = None if self.plans.is_stale(now) else self.plans.current
             pairs = list(zip(self.sessions.values(), asks, strict=True))
             due.append(self.storage.steer(self.supplies, pairs, solved, now))
-            self.guard.backflow.room = self.building.backflow_room(now)
-        self.guard.unsure_a = self.building.unsure_a(now)
-        self.guard.share(asks, room, powers, now)
+        self.guard.share(asks, powers, now)
         self.alarms.replace_found(self._findings(now), now)
-        due += [claims.due_at, self.building.next_change(now)]
+        due += [claims.due_at, self.building.next_change(now), self.guard.last_resort.next_change]
         due += [since + OFFLINE_ALARM_S for since in self.fleet.offline_since.values()]
         self._decide_at = min((instant for instant in due if instant > now), default=inf)
         return commands
 
     def _count(self, now: float) -> None:
         behind: dict[str, list[Session]] = {circuit: [] for circuit in self.supplies}
-        for session in self.sessions.values():
+        for session in self.fleet.heard_sessions():
             for circuit in behind.keys() & session.outlet.circuits:
                 behind[circuit].append(session)
         for circuit, supply in self.supplies.items():
@@ -242,6 +221,16 @@ class Engine:
                 yield from alarms.of_port(self.guard.ports[id], status)
         for session in self.sessions.values():
             yield from alarms.of_session(session, self.zone, now)
+        for charger in sorted(
+            {id.charger for id, p in self.guard.counted.items() if p.link.is_flapping}
+        ):
+            yield (
+                "charger_flapping",
+                charger,
+                "it keeps reconnecting, so its fallback stays reserved",
+            )
+        overloads = self.guard.last_resort.overloads(self.building.meters.values(), now)
+        yield from (("overload", circuit, message) for circuit, message in overloads.items())
         yield from self.building.troubles(now)
         yield from self.storage.troubles(now)
         prices = self.building.forecast.import_price
@@ -253,10 +242,6 @@ class Engine:
     def _want_plan(self, trigger: Trigger, now: float) -> None:
         if self._policy is Policy.PLANNED:
             self.plans.want(trigger, now)
-
-    def _on_start(self, event: events.SessionStarted, now: float) -> None:
-        self.fleet.on_start(event, now)
-        self.building.reconsider(now)
 
     def _on_cap(self, event: events.CapSet, now: float) -> None:
         self.contract.set_cap(event, now)
@@ -273,12 +258,7 @@ class Engine:
 
     def _on_meter(self, event: events.MeterRead, now: float) -> None:
         if event.circuit in self.wiring.circuits:
-            batteries = self.storage.batteries.values()
-            draw = chargers_draw(self.wiring, self.guard, self.sessions, batteries, now)
-            self.building.read(event, draw, now)
-            if other_a := self.building.latest_a(event.circuit):
-                for session in self.sessions.values():
-                    session.car.see_other_load(other_a, now)
+            self.fleet.on_meter(event, now)
 
     def _on_past(self, event: events.PastRecalled, now: float) -> None:
         for session in event.sessions:

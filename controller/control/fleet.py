@@ -1,20 +1,20 @@
 """The chargers and their sessions: what each event about them means to the guard."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from math import inf
 
-from controller.control.car import NOT_DRAWING, RAMP_S, Car
-from controller.control.phases import DRAWING_A
 from controller.control.plans import Trigger
 from controller.control.session import Session
 from controller.model import events
-from controller.model.events import IN_USE, ConnectorId, Need, Outcome, Status
+from controller.model.events import IN_USE, NOT_DRAWING, ConnectorId, Need, Outcome, Status
 from controller.model.history import PastSession
 from controller.model.preferences import Preferences
 from controller.model.site import MIN_A
 from controller.model.times import DAY_S
 from controller.model.wiring import Wiring
 from controller.planning.learning.habits import Habits
+from controller.safety.envelope import DRAWING_A, RAMP_S
 from controller.safety.guard import Guard
 from controller.safety.obedience import exceeds
 
@@ -23,7 +23,8 @@ LONGEST_STAY_S = 366 * DAY_S
 LONGEST_BACKLOG_S = 120
 UNSEEN_S = 60
 """In an absence this long, a car may have started, changed its phases and stopped again."""
-NO_CURRENTS = (None, None, None)
+MEAN_SPREAD = 0.3
+"""A register's mean power counts as a reading once it is known to within this share."""
 
 
 class Fleet:
@@ -49,16 +50,21 @@ class Fleet:
         }
         self.offline_since = dict.fromkeys(self.connectors, now)
 
+    def heard_sessions(self) -> Iterator[Session]:
+        """Those whose charger is connected. What the others draw is unknown."""
+        return (s for id, s in self.sessions.items() if self._guard.ports[id].online)
+
     def on_online(self, event: events.ChargerOnline, now: float) -> None:
         since = self.offline_since.pop(event.charger, None)
-        if since is not None and self.sessions:
-            self._want_plan(Trigger.CHARGER, now)
+        if since is not None:
+            self._replan_for(event.charger, now)
         self._heard.add(event.charger)
         for id in self.connectors.get(event.charger, ()):
-            self._guard.connect(id, now)
+            self._guard.connect(id, event.only_redialled, now)
             self._guard.see_stray(id, self.statuses[id] in IN_USE, now)
             if session := self.sessions.get(id):
-                session.asked_at = now
+                if not self._guard.ports[id].link.is_flapping:
+                    session.asked_at = now
                 if since is not None and now > since + UNSEEN_S and session.car.phases.idle_bounds:
                     session.car.phases.suspicion.presume()
 
@@ -67,8 +73,11 @@ class Fleet:
             return
         self.offline_since.setdefault(event.charger, now)
         for id in self.connectors[event.charger]:
-            self._guard.disconnect(id)
-        if self.sessions:
+            self._guard.disconnect(id, now)
+        self._replan_for(event.charger, now)
+
+    def _replan_for(self, charger: str, now: float) -> None:
+        if self.sessions and not self._guard.ports[ConnectorId(charger, 1)].link.is_flapping:
             self._want_plan(Trigger.CHARGER, now)
 
     def on_traits(self, event: events.TraitsLearned, now: float) -> None:
@@ -80,7 +89,7 @@ class Fleet:
         self.statuses[id] = event.status
         self._guard.see_stray(id, event.status in IN_USE, now)
         if id not in self.sessions:
-            self._guard.vouch(id)
+            self._guard.vouch(id, now)
         if session := self.sessions.get(id):
             session.car.see_status(event.status, now)
             if charging and not session.giving:
@@ -89,8 +98,7 @@ class Fleet:
             elif event.status in NOT_DRAWING:
                 # Some chargers send no reading while paused.
                 self._guard.check_obedience(id, 0, now)
-            if event.status is Status.SUSPENDED_EVSE:
-                self._guard.see_draw(id, 0, now)
+            self._guard.ports[id].see_status(event.status, now)
 
     def on_start(self, event: events.SessionStarted, now: float) -> None:
         id = event.connector
@@ -104,9 +112,9 @@ class Fleet:
         )
         self._last_session[id] = event.session
         self._guard.open(id, event.transaction, resumed, now)
-        if event.start >= self._guard.ports[id].connected_at:
+        if event.start >= self._guard.ports[id].link.connected_at:
             # An older one is from a backlog, which may hold more.
-            self._guard.vouch(id)
+            self._guard.vouch(id, now)
         session.observe(self._guard.ports[id], now)
         self._want_plan(Trigger.ARRIVAL, now)
 
@@ -142,7 +150,7 @@ class Fleet:
                     self.habits.add(past)
                 self._record(past)
             self._guard.close(event.connector)
-            if now < self._guard.ports[event.connector].connected_at + LONGEST_BACKLOG_S:
+            if now < self._guard.ports[event.connector].link.connected_at + LONGEST_BACKLOG_S:
                 # The stop may be from a backlog, and the status that came first another car's.
                 in_use = self.statuses[event.connector] in IN_USE
                 self._guard.see_stray(event.connector, in_use, now)
@@ -154,38 +162,72 @@ class Fleet:
         session = self.sessions.get(id)
         if session is None:
             by_power_a = (event.power_kw or 0) / port.full.kw_per_a
-            draw_a = max(by_power_a, *(abs(amps or 0) for amps in event.current_a))
-            if draw_a >= DRAWING_A:
-                self._guard.see_stray_draw(id, draw_a, now)
+            stray_a = max(by_power_a, *(abs(amps or 0) for amps in event.current_a))
+            if stray_a >= DRAWING_A:
+                self._guard.see_stray_draw(id, stray_a, now)
             return True
-        car, before = session.car, (session.state, port.state)
-        car.read(event, now)
-        if car.phases.count is not None:
-            self._guard.see_phases(id, car.phases.counted, car.phases.count, now)
-        if car.draw_a is not None and (
-            event.power_kw is not None or event.current_a != NO_CURRENTS
-        ):
-            least_a, most_a = car.phases.range_a(car.draw_a)
+        car, before = session.car, (session.state, port.standing)
+        if (draw_a := car.read(event, now)) is not None:
+            port.see_phases(car.phases_in_use, now)
+            least_a, most_a = car.phases.range_a(draw_a)
             self._guard.check_obedience(id, least_a, now)
+            self._see_draw(session, draw_a, car.power_kw, False, now)
             port.see_at_least(round(least_a), now)
-            if now >= port.connected_at + LONGEST_BACKLOG_S:
+            if now >= port.link.connected_at + LONGEST_BACKLOG_S:
                 # A reading from a backlog does not show that the car has followed a decrease.
-                self._guard.see_draw(id, most_a, now)
+                port.see_at_most(most_a, now)
             if session.giving:
                 session.giving.check(port, now)
         elif event.energy_kwh is not None and not car.reports_power:
-            self._check_by_register(id, car, event.energy_kwh, now)
+            self._read_register(session, event.energy_kwh, now)
         if session.demand.take_in_soc():
             session.start_afresh(now)
             self._want_plan(Trigger.NEED, now)
             return True
-        return session.giving is not None or (session.state, port.state) != before
+        return session.giving is not None or (session.state, port.standing) != before
 
-    def _check_by_register(self, id: ConnectorId, car: Car, energy_kwh: float, now: float) -> None:
-        if mean_kw := car.register.mean_kw(energy_kwh, car.offered_at + RAMP_S, now):
-            least_a, most_a = (kw / car.phases.counted.kw_per_a for kw in mean_kw)
-            if exceeds(least_a, car.offered_a) or not exceeds(most_a, car.offered_a):
-                self._guard.check_obedience(id, least_a, now)
+    def _see_draw(
+        self, session: Session, draw_a: float, kw: float, is_mean: bool, now: float
+    ) -> None:
+        car, port = session.car, self._guard.ports[session.connector]
+        is_settled = port.read(draw_a, is_mean, now)
+        car.learn_appetite(draw_a, is_settled)
+        if is_settled:
+            car.phases.infer_from_power(kw, car.offered_a)
+        port.see_phases(car.phases_in_use, now)
+
+    def _read_register(self, session: Session, energy_kwh: float, now: float) -> None:
+        """A mean over a span in which the limit stayed the same stands in for a reading."""
+        car, port = session.car, self._guard.ports[session.connector]
+        steady_since = max(car.offered_at + RAMP_S, port.envelope.settled_at)
+        if (mean_kw := car.register.mean_kw(energy_kwh, steady_since, now)) is None:
+            return
+        least_a, most_a = (kw / car.phases.widest.kw_per_a for kw in mean_kw)
+        if exceeds(least_a, car.offered_a) or not exceeds(most_a, car.offered_a):
+            self._guard.check_obedience(session.connector, least_a, now)
+        if least_a and most_a - least_a <= MEAN_SPREAD * most_a:
+            kw = sum(mean_kw) / 2
+            self._see_draw(session, car.phases.see_power(kw, car.offered_a), kw, True, now)
+
+    def on_meter(self, event: events.MeterRead, now: float) -> None:
+        """A circuit's meter also shows what the cars behind it do."""
+        guard, building = self._guard, self._guard.building
+        behind = [s for s in self.sessions.values() if event.circuit in s.outlet.circuits]
+        following, cut_has_failed = building.read(event, partial(guard.draws, now=now), now)
+        meter = building.meters[event.circuit]
+        meter.reply_s = max(
+            (guard.ports[s.connector].link.reply_s for s in behind), default=meter.reply_s
+        )
+        for id, limit_a, uses_one_phase in following:
+            if isinstance(id, ConnectorId) and (session := self.sessions.get(id)):
+                guard.ports[id].envelope.confirm(limit_a, now)
+                if uses_one_phase is not None:
+                    session.car.phases.infer(uses_one_phase)
+        other_a = {pole.bound: pole.load.likely for pole in meter.poles} if meter.is_polled else {}
+        for session in behind:
+            session.car.see_other_load(other_a, now)
+            if cut_has_failed:
+                session.car.phases.forget_inference()
 
     def on_answer(self, event: events.CommandAnswered, idle_s: float, now: float) -> float:
         """Says how long new shares can wait. A renewal's answer calls for none."""

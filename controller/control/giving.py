@@ -2,7 +2,7 @@
 
 from math import inf
 
-from controller.control.car import RAMP_S, Car
+from controller.control.car import Car
 from controller.control.compliance import Compliance, passes
 from controller.control.demand import Demand
 from controller.model.events import CarReported
@@ -10,7 +10,8 @@ from controller.model.preferences import Preferences
 from controller.model.problem import Store
 from controller.model.site import MIN_A
 from controller.model.times import HOUR_S
-from controller.safety.port import Port
+from controller.safety.connector import ConnectorState
+from controller.safety.envelope import RAMP_S, Draw
 
 SOC_STEP = 0.01
 """Cars report whole per cents."""
@@ -80,7 +81,7 @@ class Giving:
         kwh = above * self._capacity * self._preferences.efficiency - self._unseen_kwh
         return min(self.max_a, int(kwh * HOUR_S / span_s / self._car.phases.counted.kw_per_a))
 
-    def observe(self, port: Port, now: float) -> None:
+    def observe(self, port: ConnectorState, now: float) -> None:
         """Count what it may have given since it last told its state of charge."""
         car = self._car
         if car.soc_at >= self._counted_at:
@@ -95,7 +96,7 @@ class Giving:
         if now >= self._silent_at:
             self.compliance.fail("it no longer reports its power and state of charge", now)
 
-    def check(self, port: Port, now: float) -> None:
+    def check(self, port: ConnectorState, now: float) -> None:
         """After a reading of its power."""
         car, kw_per_a = self._car, self._car.phases.likely.kw_per_a
         if now >= port.leases.sent_at + RAMP_S:
@@ -105,6 +106,17 @@ class Giving:
         if strays:
             port.giving.count_regardless(max(port.outlet.max_discharge_a, round(car.given_a)))
         self.compliance.see(-self.told_a * kw_per_a, -car.given_kw, strays, False, now)
+
+    def draw(self, port: ConnectorState, now: float) -> Draw:
+        """The envelope of its discharge."""
+        car, most_a, told_a = self._car, port.giving.at(now), port.held_discharge(now)
+        is_steady = told_a == most_a and car.read_at >= port.leases.sent_at + RAMP_S
+        if not port.online:
+            return Draw(port.footprint, -most_a, 0)
+        if car.read_at == now or is_steady:
+            return Draw(port.footprint, -car.given_a, -min(car.given_a, most_a), -told_a)
+        least_a, top_a = min(car.given_a, told_a, self.least_told_a), max(car.given_a, most_a)
+        return Draw(port.footprint, -top_a, -least_a, -told_a, is_moving=top_a > least_a)
 
     def next_change(self, now: float) -> float:
         instants = (self._silent_at, self.compliance.out_until, self.rests_until)

@@ -1,10 +1,16 @@
-"""Which of its charger's terminals a car uses."""
+"""Which of its charger's terminals a car uses.
+
+Currents for each phase prove it. Without them it is inferred, from the car's power or from the
+building's meter. An inference frees a phase only on circuits whose meter would show a mistake.
+"""
 
 from controller.control.suspicion import Suspicion
 from controller.model.events import ConnectorRead
-from controller.model.wiring import Outlet, Wiring
+from controller.model.site import MIN_A
+from controller.model.wiring import Footprint, Outlet, Wiring
+from controller.safety.connector import PhasesInUse
+from controller.safety.envelope import DRAWING_A
 
-DRAWING_A = 1.0
 PROOF_A = 4.0
 """Below this, a phase at zero may be a meter's rounding or a car that is only starting."""
 POWER_TOLERANCE = 0.3
@@ -15,9 +21,11 @@ class Phases:
         self._wiring, self._outlet = wiring, outlet
         self._terminals: frozenset[int] = frozenset()
         self._last_used: set[int] = set()
-        self._uses_several = False
+        self._uses_several = self._uses_one = False
+        self._matched_a = 0
+        """A limit at which its power was that of one phase."""
         self.narrowest = wiring.footprint(outlet, frozenset({0}))
-        self.counted = wiring.footprint(outlet)
+        self.counted = self.widest = wiring.footprint(outlet)
         """For the fuses: all terminals, until currents have shown otherwise."""
         self.likely = self.counted
         """For kilowatts, where a guess from the power will do."""
@@ -29,11 +37,45 @@ class Phases:
 
     @property
     def known(self) -> bool:
-        return bool(self._terminals) or self.counted == self.narrowest
+        return bool(self._terminals) or self.widest == self.narrowest
 
     @property
     def count(self) -> int | None:
         return len(self._terminals) or None
+
+    @property
+    def in_use(self) -> PhasesInUse:
+        # A car under suspicion may start on any phase, and that must not pass for other load.
+        likely = self.counted if self.in_doubt else self.likely
+        is_told = (self.known or self._uses_several or self._uses_one) and not self.in_doubt
+        return PhasesInUse(self.counted, likely, None if is_told else self.narrowest, self.count)
+
+    def infer(self, uses_one: bool) -> None:
+        if self.known:
+            return
+        self._uses_one, self._uses_several = uses_one, not uses_one
+        self.likely = self.counted = self.widest
+        if uses_one:
+            wiring, self.likely = self._wiring, self.narrowest
+            metered = [id for id in self._outlet.circuits if wiring.circuits[id].meter]
+            seen = {b for id in metered for b in (*wiring.bounds[id], wiring.supplies.get(id))}
+            loads = [load for load in self.widest.loads if load[0] not in seen]
+            loads += [load for load in self.narrowest.loads if load[0] in seen]
+            kw_per_a = (self.narrowest if metered else self.widest).kw_per_a
+            self.counted = Footprint(tuple(sorted(loads)), kw_per_a) if metered else self.widest
+
+    def infer_from_power(self, power_kw: float, offered_a: int) -> None:
+        """A car that has settled at just its limit on one phase is a one-phase car."""
+        is_match = abs(power_kw / self.narrowest.kw_per_a - offered_a) <= 0.1 * offered_a + 0.3
+        if is_match and offered_a and not (self._uses_several or self._uses_one):
+            # From 18 A on, a three-phase car that takes a third of its limit looks the same.
+            if offered_a < 3 * MIN_A or abs((self._matched_a or offered_a) - offered_a) > 3:
+                self.infer(uses_one=True)
+            self._matched_a = self._matched_a or offered_a
+
+    def forget_inference(self) -> None:
+        if self._uses_one and not self.known:
+            self._uses_one, self.counted, self.likely = False, self.widest, self.widest
 
     def see_currents(self, reading: ConnectorRead) -> float | None:
         """Returns the highest, if the reading has any that can be used."""
@@ -57,21 +99,19 @@ class Phases:
                 self._recount()
         return top_a
 
-    def review(self, has_stopped: bool) -> bool:
-        """Says whether it now counts on other terminals."""
+    def review(self, has_stopped: bool) -> None:
         in_doubt = bool(self.suspicion) and (has_stopped or self.in_doubt)
-        if in_doubt == self.in_doubt:
-            return False
-        self.in_doubt = in_doubt
-        self._recount()
-        return True
+        if in_doubt != self.in_doubt:
+            self.in_doubt = in_doubt
+            self._recount()
 
     def see_power(self, power_kw: float, offered_a: int) -> float:
         """Returns the likely current. A car is taken for a one-phase one until it draws more."""
         if not self.known and power_kw > DRAWING_A * self.narrowest.kw_per_a:
             one_phase_kw = (offered_a + 1) * self.narrowest.kw_per_a
-            self._uses_several |= power_kw > one_phase_kw * (1 + POWER_TOLERANCE / 2)
-            self.likely = self.counted if self._uses_several else self.narrowest
+            if power_kw > one_phase_kw * (1 + POWER_TOLERANCE / 2):
+                self.infer(uses_one=False)
+            self.likely = self.widest if self._uses_several else self.narrowest
         return power_kw / self.likely.kw_per_a
 
     def range_a(self, draw_a: float) -> tuple[float, float]:
@@ -79,7 +119,7 @@ class Phases:
         if self.known:
             return draw_a, draw_a
         power_kw = draw_a * self.likely.kw_per_a
-        return power_kw / self.counted.kw_per_a, power_kw / self.narrowest.kw_per_a
+        return power_kw / self.widest.kw_per_a, power_kw / self.narrowest.kw_per_a
 
     def _recount(self) -> None:
         widest = self._wiring.footprint(self._outlet) if self.in_doubt else self.likely

@@ -9,7 +9,6 @@ from math import inf
 import numpy as np
 
 from controller.control.battery import Battery
-from controller.control.building import Building
 from controller.control.community import metered_kw
 from controller.control.following import Intent
 from controller.control.goal import Goal
@@ -20,6 +19,7 @@ from controller.model.problem import Plan, Problem
 from controller.model.problem import SupplyPoint as Meter
 from controller.model.site import PlannerSection
 from controller.model.times import HOUR_S
+from controller.safety.building import Building
 
 MIN_DEVIATION_GAP_S = 60
 MAX_AGE_S = 2 * HOUR_S

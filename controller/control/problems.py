@@ -9,7 +9,6 @@ import numpy as np
 
 from controller.control import outlook
 from controller.control.battery import Battery
-from controller.control.building import Building
 from controller.control.community import has_pool, shared
 from controller.control.session import Session
 from controller.control.supply import Supply
@@ -17,6 +16,7 @@ from controller.model.problem import Limit, Objective, Problem, Vehicle
 from controller.model.problem import SupplyPoint as Meter
 from controller.model.series import Floats
 from controller.model.wiring import CONTRACT, PHASES, Wiring
+from controller.safety.building import Building
 
 UNPLANNED_CAR_HOURS = 400
 """Cars that just take what they can would otherwise make a large site's plan slow for nothing."""

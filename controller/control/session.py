@@ -11,7 +11,7 @@ from controller.model.history import PastSession
 from controller.model.site import Resident
 from controller.model.times import HOUR_S
 from controller.model.wiring import Wiring
-from controller.safety.port import Port
+from controller.safety.connector import ConnectorState
 
 OBEY_S = 5
 """A change this soon after a person's request starts no timer, so they can change their mind."""
@@ -38,6 +38,8 @@ class Session:
         """Whether we have chosen to let it charge. A fallback that it began on is no choice."""
         self.hold_until = self.woken_until = self._released_at = -inf
         self.probe_until = inf
+        self._is_probed = False
+        """Its limit is a step that tests a meter, which is no pause."""
         self.pin: LimitPinned | None = None
         self.priority = self.outlet.priority
         self.never_pause = False
@@ -58,14 +60,17 @@ class Session:
         """People outrank the minimum run and pause times."""
         self.hold_until, self._released_at = -inf, now
 
-    def observe(self, port: Port, now: float) -> bool:
+    def observe(self, port: ConnectorState, now: float) -> bool:
         """Take in the limit that the charger has now. Says whether it is a new one."""
         if self.giving:
             self.giving.observe(port, now)
-        if self.car.phases.review(self.car.draw_a == 0):
-            port.footprint = self.car.phases.counted
+        self.car.phases.review(self.car.draw_a == 0)
+        port.see_phases(self.car.phases_in_use, now)
         limit_a, wish = port.limit_a(now), port.wish
-        if not limit_a or (port.lease is not None and wish.limit_a and not wish.provisional):
+        is_chosen = port.lease is not None and wish.limit_a and not wish.provisional
+        if limit_a != self.car.offered_a:
+            self._is_probed = wish.is_probe
+        if is_chosen if limit_a else not self._is_probed:
             self._set_running(limit_a > 0, now)
         if limit_a == self.car.offered_a:
             return False

@@ -1,11 +1,10 @@
 """What the batteries and the cars that give back are to do now."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from math import inf
 
 from controller.control.alarms import Finding
 from controller.control.battery import Battery
-from controller.control.building import Building
 from controller.control.claims import PLAN_WAIT_S
 from controller.control.following import Intent, follow
 from controller.control.plans import Solved
@@ -15,8 +14,11 @@ from controller.model.events import BatteryRead, ConnectorId
 from controller.model.site import MIN_A
 from controller.model.times import QUARTER_S, quarter_start
 from controller.model.wiring import Wiring
+from controller.safety.building import Building
+from controller.safety.envelope import Draw
 from controller.safety.guard import Guard
 from controller.safety.pool import Claim
+from controller.safety.steps import Draws
 
 LEAST_KW = 0.05
 
@@ -41,6 +43,19 @@ class Storage:
 
     def battery_kw(self, circuit: str, now: float) -> float:
         return sum(b.power_kw(now) for b in self.batteries.values() if circuit in b.circuits)
+
+    def draws(self, sessions: Mapping[ConnectorId, Session], circuit: str, now: float) -> Draws:
+        """The envelopes of the batteries and of the cars' discharge behind a circuit."""
+        draws: dict[Hashable, Draw] = {
+            b.key: b.draw(now) for b in self.batteries.values() if circuit in b.circuits
+        }
+        for port in self._guard.backflow.ports:
+            id, session = port.outlet.id, sessions.get(port.outlet.id)
+            if circuit in port.outlet.circuits and port.counts:
+                unknown = Draw(port.footprint, -port.giving.at(now), 0)
+                giving = session and session.giving
+                draws[f"discharge {id}"] = giving.draw(port, now) if giving else unknown
+        return draws
 
     def review(self, sessions: Mapping[ConnectorId, Session], now: float) -> bool:
         """Says whether what the plan may count on has changed."""

@@ -6,7 +6,6 @@ from math import inf
 import numpy as np
 
 from controller.control import outlook
-from controller.control.building import Building
 from controller.control.contract import Contract
 from controller.control.logbook import Flow, Logbook
 from controller.control.month import Month
@@ -17,6 +16,7 @@ from controller.model.problem import SupplyPoint as Meter
 from controller.model.purchase import Purchase, to_follow
 from controller.model.series import Floats, Prices, Series
 from controller.model.wiring import Wiring
+from controller.safety.building import Building
 
 UNKNOWN = Series()
 

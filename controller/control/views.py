@@ -9,7 +9,8 @@ from controller.control.session import Session
 from controller.model.events import ConnectorId
 from controller.model.problem import Problem
 from controller.model.times import HOUR_S, format_time
-from controller.safety.port import Port
+from controller.safety.breaker import TRIP_HEAT
+from controller.safety.connector import ConnectorState
 
 Json = dict[str, Any]
 
@@ -38,7 +39,8 @@ def connector(engine: Engine, id: ConnectorId, now: float) -> Json:
     return {
         "id": id.number,
         "status": engine.fleet.statuses[id].value,
-        "power_kw": round(session.car.net_kw, 3) if session else 0.0,
+        "power_kw": round(session.car.net_kw, 3) if session and port.online else 0.0,
+        "estimated": session is not None and not (port.online and session.car.reports_power),
         "limit_a": port.limit_a(now),
         "discharge_a": port.discharge_a(now),
         "reason": _reason(port, now),
@@ -58,13 +60,18 @@ def site(engine: Engine, now: float) -> Json:
         if metered
         else (building.forecast.load_kw.at(now) or 0) - pv_kw
     )
+    if (grid_kw := building.polled_kw(grid, now)) is None:
+        grid_kw = other_kw + charging_kw + engine.storage.battery_kw(grid, now)
+    ports = engine.guard.ports
+    is_read = all(ports[id].online and s.car.reports_power for id, s in engine.sessions.items())
     return {
-        "grid_kw": round(other_kw + charging_kw + engine.storage.battery_kw(grid, now), 3),
+        "grid_kw": round(grid_kw, 3),
         "pv_kw": round(pv_kw, 3),
         "charging_kw": round(charging_kw, 3),
         "contracted_kw": contracted_kw if isfinite(contracted_kw) else None,
         "cap_kw": cap.kw if cap else None,
         "metered": metered,
+        "estimated": not (metered and is_read),
         "batteries": _batteries(engine, now),
         "circuits": _circuits(engine, now),
     }
@@ -158,25 +165,45 @@ def _batteries(engine: Engine, now: float) -> list[Json]:
 
 
 def _circuits(engine: Engine, now: float) -> list[Json]:
-    other_a = list(engine.building.present_a(now))
+    building = engine.building
+    other_a = list(building.present_a(now))
     for battery in engine.storage.batteries.values():
         battery.inverter.footprint.take(other_a, -1000 * battery.power_kw(now))
     charging_a = [0.0] * len(other_a)
-    for session in engine.sessions.values():
-        for bound, amount in session.car.phases.likely.loads:
-            charging_a[bound] += amount * ((session.car.draw_a or 0) - session.car.given_a)
-    return [
-        {
-            "id": id,
-            "limit_a": engine.wiring.circuits[id].limit_a,
-            "current_a": [round(other_a[bound] + charging_a[bound], 1) for bound in bounds],
-            "charging_a": [round(charging_a[bound], 1) for bound in bounds],
-        }
-        for id, bounds in engine.wiring.bounds.items()
+    for session in engine.fleet.heard_sessions():
+        car = session.car
+        draw_a = car.offered_a if car.draw_a is None and not car.reports_power else car.draw_a
+        car.phases.likely.take(charging_a, car.given_a - (draw_a or 0))
+    kept_a = [
+        sum(column)
+        for column in zip([0.0] * len(other_a), *engine.guard.kept(now).values(), strict=True)
     ]
+    circuits = []
+    for id, bounds in engine.wiring.bounds.items():
+        reading, meter = building.polled(id, now), building.meters.get(id)
+        read_a = reading.current_a if reading else (None,) * len(bounds)
+        current_a = [
+            other_a[bound] + charging_a[bound] if amps is None else amps
+            for bound, amps in zip(bounds, read_a, strict=True)
+        ]
+        circuits.append(
+            {
+                "id": id,
+                "limit_a": engine.wiring.circuits[id].limit_a,
+                "current_a": [round(amps, 1) for amps in current_a],
+                "charging_a": [round(charging_a[bound], 1) for bound in bounds],
+                "kept_a": [round(kept_a[bound], 1) for bound in bounds],
+                "estimated": None in read_a,
+                "heat": [round(pole.heat / TRIP_HEAT, 3) for pole in meter.poles]
+                if meter and reading
+                else None,
+                "suggested_reserve_a": building.suggested_reserve_a(id),
+            }
+        )
+    return circuits
 
 
-def _reason(port: Port, now: float) -> str:
+def _reason(port: ConnectorState, now: float) -> str:
     if not port.online:
         return "the charger is not connected"
     if port.transaction is None:

@@ -38,6 +38,7 @@ class Status(StrEnum):
 
 
 IN_USE = (Status.CHARGING, Status.SUSPENDED_EV, Status.SUSPENDED_EVSE)
+NOT_DRAWING = (Status.SUSPENDED_EV, Status.SUSPENDED_EVSE, Status.FINISHING, Status.FAULTED)
 
 
 class Outcome(StrEnum):

@@ -167,11 +167,14 @@ class Wiring:
         return limits + others_kw
 
     def other_a(
-        self, hours: Collection[int], measured_a: Mapping[str, Sequence[float | None]]
+        self,
+        hours: Collection[int],
+        measured_a: Mapping[str, Sequence[float | None]],
+        floors_a: Mapping[str, Sequence[float]] | None = None,
     ) -> list[float]:
         """Other load by bound: as measured, or else the most reserved in these local hours.
 
-        A circuit carries at least its children's.
+        A circuit carries at least its children's, and at least its floor if it has one.
         """
         other_a = [0.0] * len(self.names)
         for circuit in self.leaves_first:
@@ -181,6 +184,8 @@ class Wiring:
                     other_a[bound] = known_a
                 elif PHASES[line] in circuit.phases:
                     other_a[bound] = max(other_a[bound], reserve_a)
+                if floors_a and circuit.id in floors_a:
+                    other_a[bound] = max(other_a[bound], floors_a[circuit.id][line])
                 if circuit.parent is not None:
                     other_a[self.bounds[circuit.parent][line]] += other_a[bound]
         return other_a

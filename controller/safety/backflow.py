@@ -9,14 +9,16 @@ from math import inf
 
 from controller.model.site import MIN_A
 from controller.model.wiring import Wiring
+from controller.safety.connector import ConnectorState
 from controller.safety.inverter import Inverter
-from controller.safety.port import Port
 
-Source = Port | Inverter
+Source = ConnectorState | Inverter
 
 
 class Backflow:
-    def __init__(self, wiring: Wiring, ports: Sequence[Port], inverters: Sequence[Inverter]):
+    def __init__(
+        self, wiring: Wiring, ports: Sequence[ConnectorState], inverters: Sequence[Inverter]
+    ):
         self.ports, self._inverters = ports, inverters
         self._sources: list[Source] = [*ports, *inverters]
         self._names = ["the export limit", *wiring.names[1:]]

@@ -6,7 +6,7 @@ from controller.model.events import Outcome
 
 MAX_RETRY_S = 60
 STALL_S = 3
-"""After this, others make up for one that has not answered. With a car's 5 s, under 10."""
+"""Others make up for an answer that is this much later than usual. With a car's 5 s, under 10."""
 
 
 @dataclass(slots=True)

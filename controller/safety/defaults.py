@@ -11,9 +11,9 @@ from controller.model.commands import SetFallback
 from controller.model.events import ConnectorId, Outcome
 from controller.model.fallback import NOTHING, Fallback
 from controller.model.wiring import Wiring
+from controller.safety.connector import ConnectorState
 from controller.safety.exposure import following
 from controller.safety.fallback import plan_fallbacks
-from controller.safety.port import Port
 
 REPLAN_AFTER_S = 5
 """Chargers show their traits one by one. Waiting for the rest saves writes."""
@@ -21,10 +21,14 @@ REPLAN_AFTER_S = 5
 
 class Defaults:
     def __init__(
-        self, wiring: Wiring, ports: Mapping[ConnectorId, Port], ids: Iterator[int], now: float
+        self,
+        wiring: Wiring,
+        ports: Mapping[ConnectorId, ConnectorState],
+        ids: Iterator[int],
+        now: float,
     ) -> None:
         self._wiring, self._ports, self._ids = wiring, ports, ids
-        self._unsent: dict[ConnectorId, Port] = {}
+        self._unsent: dict[ConnectorId, ConnectorState] = {}
         self._sent: dict[ConnectorId, Fallback] = {}
         self._replan_at = inf
         self.waiting_for: list[ConnectorId] = []
@@ -42,7 +46,7 @@ class Defaults:
             return self._replan(now)
         return bool(self.waiting_for) and self._stage()
 
-    def resend(self, port: Port) -> None:
+    def resend(self, port: ConnectorState) -> None:
         self._unsent[port.outlet.id] = port
 
     def next_change(self, now: float) -> float:
@@ -71,9 +75,10 @@ class Defaults:
                     port.cleared = following(port.cleared.after.lowest(fallback))
         return commands
 
-    def answer(self, port: Port, outcome: Outcome, now: float) -> None:
+    def answer(self, port: ConnectorState, outcome: Outcome, now: float) -> None:
         port.defaults.answer(outcome, now)
         if outcome is Outcome.ACCEPTED:
+            port.link.time_reply(now - port.defaults.sent_at)
             port.recorded = self._sent[port.outlet.id]
         else:
             self.resend(port)
@@ -85,13 +90,13 @@ class Defaults:
             self.reconsider(now)
             self._count_in(port)
 
-    def _safe_now(self, port: Port) -> Fallback:
+    def _safe_now(self, port: ConnectorState) -> Fallback:
         """While a car may be following the default, a higher one would be a raise unchecked."""
         if port.recorded is not None and port.counts and port.in_doubt:
             return within(port.fallback, port.recorded)
         return port.fallback
 
-    def _count_in(self, port: Port) -> None:
+    def _count_in(self, port: ConnectorState) -> None:
         """A car without a lease follows the default, as that changes."""
         if port.in_doubt and (port.transaction is not None or port.stray):
             port.exposure.assume(following(port.default))

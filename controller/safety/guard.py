@@ -1,29 +1,37 @@
 """The guard's front: what it is told of each connector, and the share that each gets."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import count
-from math import ceil, inf
+from math import inf
 
-from controller.model.commands import SetBattery, SetFallback, SetLease
+from controller.model.commands import SetBattery, SetFallback, SetLease, StopSession
 from controller.model.events import BatteryAnswered, CommandAnswered, ConnectorId
 from controller.model.fallback import NOTHING, Fallback
 from controller.model.site import MIN_A
 from controller.model.times import DAY_S, HOUR_S
 from controller.model.traits import Traits
-from controller.model.wiring import Footprint, Wiring
+from controller.model.wiring import Wiring
 from controller.safety.backflow import Backflow
+from controller.safety.building import Building
+from controller.safety.calm import Rooms, share_calmly
+from controller.safety.connector import ConnectorState, TargetLimit
 from controller.safety.defaults import Defaults
 from controller.safety.exposure import constant
 from controller.safety.inverter import Inverter
+from controller.safety.last_resort import LastResort
 from controller.safety.leases import Leases
 from controller.safety.obedience import exceeds
 from controller.safety.pool import EPSILON, Claim
-from controller.safety.port import Port, Wish
+from controller.safety.probe import Probe
 from controller.safety.setpoints import Setpoints, share_the_rest
-from controller.safety.share import Shares, share
+from controller.safety.share import Shares
+from controller.safety.states import LinkEvent
+from controller.safety.steps import Draws
 from controller.safety.timeline import Timeline
+
+Limit = SetFallback | SetLease | StopSession | SetBattery
 
 LATE_ANSWER_S = 30
 """How far ahead a slow charger's exposure is counted while its answer may still come."""
@@ -33,11 +41,13 @@ BACKLOG_S = 10
 
 class Guard:
     def __init__(self, wiring: Wiring, now: float) -> None:
-        self._wiring, self._names = wiring, wiring.names
-        self._settle_s = wiring.site.guard.settle_s
+        self._wiring, settle_s = wiring, wiring.site.guard.settle_s
         self._quirks = {charger.id: charger.quirks for charger in wiring.site.chargers}
         self._room = wiring.room_beside_reserves()
-        self.ports = {id: Port(o, wiring.footprint(o)) for id, o in wiring.outlets.items()}
+        self.ports = {
+            id: ConnectorState(outlet, wiring.footprint(outlet), settle_s, now)
+            for id, outlet in wiring.outlets.items()
+        }
         self.counted = dict(self.ports)
         """The ports that may draw current. Idle ones cost the guard no time."""
         for port in self.ports.values():
@@ -55,11 +65,14 @@ class Guard:
         self.backflow = Backflow(wiring, givers, self._inverters)
         self._stuck_inverters: list[Inverter] = []
         self.recall_leases(0, now)
-        self.unsure_a: Mapping[int, float] = {}
-        """By bound: room that is enough to keep a limit, but not to raise one."""
+        self.building = Building(wiring, self._leases.span_s, now)
+        self.last_resort = LastResort(wiring, ids)
+        self._probes = [Probe(meter, now) for meter in self.building.meters.values()]
+        self.storage_draws: Callable[[str, float], Draws] = lambda circuit, now: {}
+        """The envelopes of the batteries and the discharging cars behind a circuit."""
         self._stuck: set[ConnectorId] = set()
         self._vouch_at: dict[ConnectorId, float] = {}
-        self._last_share: tuple[list[Claim], list[float], Shares] = ([], [], {})
+        self._last_share: tuple[list[Claim], Rooms | None, Shares] = ([], None, {})
         self._recount_at = inf
         self.wake_at = inf
 
@@ -96,34 +109,25 @@ class Guard:
         self.ports[id].obedience.presume(True)
         self.defaults.reconsider(now)
 
-    def see_phases(self, id: ConnectorId, footprint: Footprint, count: int, now: float) -> None:
-        port = self.ports[id]
-        if port.phases is None and port.traits.unit == "W" and footprint != port.full:
-            # Until a lease for these phases is in, it holds the watts of all of them.
-            port.leases.outcome = None
-            drawn_a = port.exposure.at(now) * port.full.kw_per_a / footprint.kw_per_a
-            port.exposure.assume(constant(min(port.outlet.max_a, ceil(drawn_a))))
-        port.footprint, port.phases = footprint, count
-
-    def connect(self, id: ConnectorId, now: float) -> None:
-        self.ports[id].connect(now, self._leases.last_edge(now))
-        self.defaults.resend(self.ports[id])
+    def connect(self, id: ConnectorId, only_redialled: bool, now: float) -> None:
+        if self.ports[id].connect(only_redialled, self._leases.last_edge(now), now):
+            self.defaults.resend(self.ports[id])
         self._vouch_at[id] = now + BACKLOG_S
         self._file(id)
 
-    def vouch(self, id: ConnectorId) -> None:
+    def vouch(self, id: ConnectorId, now: float) -> None:
         """It has told us how things stand now."""
         if self._vouch_at.pop(id, None) is not None:
-            self.ports[id].vouched = True
+            self.ports[id].link.move(LinkEvent.SYNCED, now)
             self._file(id)
 
-    def disconnect(self, id: ConnectorId) -> None:
-        self.ports[id].online = self.ports[id].vouched = False
+    def disconnect(self, id: ConnectorId, now: float) -> None:
+        self.ports[id].link.move(LinkEvent.LOST, now)
         self._vouch_at.pop(id, None)
         self._file(id)
 
     def open(self, id: ConnectorId, transaction: str, resumed: bool, now: float) -> None:
-        self.ports[id].open(transaction, resumed, self._leases.last_edge(now))
+        self.ports[id].open(transaction, resumed, self._leases.last_edge(now), now)
         self._file(id)
 
     def close(self, id: ConnectorId) -> None:
@@ -146,9 +150,8 @@ class Guard:
         if port.stray and exceeds(draw_a, port.exposure.at(now)):
             port.exposure.assume(constant(max(port.outlet.max_a, round(draw_a))))
             self._recount_at = now
-
-    def see_draw(self, id: ConnectorId, draw_a: float, now: float) -> None:
-        self.ports[id].see_draw(draw_a, now, self._settle_s)
+        if port.stray:
+            port.read(draw_a, False, now)
 
     def check_obedience(self, id: ConnectorId, draw_a: float, now: float) -> None:
         port = self.ports[id]
@@ -160,7 +163,7 @@ class Guard:
     def answer(self, event: CommandAnswered, now: float) -> None:
         port = self.ports[event.connector]
         if event.command == port.leases.command:
-            port.answer_lease(event.command, event.outcome, now, self._settle_s)
+            port.answer_lease(event.command, event.outcome, now)
         elif event.command == port.defaults.command:
             self.defaults.answer(port, event.outcome, now)
 
@@ -170,13 +173,13 @@ class Guard:
         if inverter is None or event.command != inverter.channel.command:
             return False
         was_failing = inverter.channel.failures
-        inverter.answer(event.command, event.outcome, now, self._settle_s)
+        inverter.answer(event.command, event.outcome, now, self._wiring.site.guard.settle_s)
         return bool(was_failing or inverter.channel.failures)
 
     def must_share_again(self, now: float) -> bool:
         waited = [id for id, instant in self._vouch_at.items() if instant <= now]
         for id in waited:
-            self.vouch(id)
+            self.vouch(id, now)
         return (
             self.defaults.review(now)
             or bool(waited)
@@ -187,7 +190,7 @@ class Guard:
 
     def lasting_load(self, now: float) -> list[float]:
         """What the ports that are not ours to steer take from each bound once leases have ended."""
-        room, later = [0.0] * len(self._names), self._leases.last_edge(now)
+        room, later = [0.0] * len(self._room), self._leases.last_edge(now)
         for port in self.counted.values():
             if not port.online or port.stray or port.is_defiant:
                 port.take_from(room, later, later)
@@ -198,60 +201,102 @@ class Guard:
         port = self.ports[id]
         return min(port.fallback.levels_a) if port.traits.default_only else port.outlet.max_a
 
+    def kept(self, now: float) -> dict[ConnectorId, list[float]]:
+        """For each connector that is not ours to steer, the room kept for it on each bound."""
+        kept = {}
+        for id in self._stuck & self.counted.keys():
+            room = [0.0] * len(self._room)
+            self.ports[id].take_from(room, now, now + self._ahead_s(self.ports[id]))
+            kept[id] = [-left for left in room]
+        return kept
+
+    def draws(self, circuit: str, lag_s: float, now: float) -> Draws:
+        """The envelopes of all devices behind a circuit, for a meter that lags by so much."""
+        behind = (each for each in self.counted.values() if circuit in each.outlet.circuits)
+        draws: Draws = {each.outlet.id: each.draw(lag_s, now) for each in behind}
+        return {**draws, **self.storage_draws(circuit, now)} if self._wiring.has_storage else draws
+
     def share(
-        self, claims: Sequence[Claim], room: Sequence[float], powers: Mapping[int, str], now: float
+        self, claims: Sequence[Claim], powers: Mapping[int, tuple[float, str]], now: float
     ) -> None:
         """Decide what each port should have.
 
-        The room is what other load leaves on each bound; powers names those that are in kW.
+        `powers` gives the room on the bounds in kilowatts, each with the name of what sets it.
         """
-        self._room = list(room)
-        free = self._room_beside_stuck(now)
-        claims = [self._capped(claim) for claim in claims]
+        rooms = self.building.rooms({bound: kw for bound, (kw, _) in powers.items()}, now)
+        self._room, stuck = rooms.firm, self._taken_by_stuck(now)
+        rooms = Rooms(*([a + b for a, b in zip(room, stuck, strict=True)] for room in rooms))
+        why = partial(self._why, {bound: name for bound, (_, name) in powers.items()})
+        claims = [self._capped(claim, now) for claim in claims]
         steered = [claim for claim in claims if claim.connector not in self._stuck]
-        if (steered, free) != self._last_share[:2]:
-            self._last_share = steered, free, share(steered, free)
-        shares = self._last_share[2]
+        shares = self._shares(steered, rooms, now)
         for claim in claims:
             port = self.ports[claim.connector]
             fallback = NOTHING if claim.finished else port.fallback
             if claim.connector in self._stuck:
-                port.wish = _retry_wish(claim, port, fallback, free, now)
+                port.wish = _retry_wish(claim, port, fallback, rooms.firm, now)
                 continue
             limit_a, bound = shares[claim.connector]
-            reason = claim.reason if bound is None else self._why(powers, bound)
-            port.wish = Wish(limit_a, fallback, reason, claim.provisional, claim.discharge_a)
+            port.wish = TargetLimit(
+                limit_a * (not claim.is_only_reserved),
+                fallback,
+                claim.reason if bound is None else why(bound),
+                claim.provisional,
+                claim.discharge_a,
+                claim.start_at,
+                claim.latest_start_at,
+            )
+        for probe in self._probes:
+            for id, limit_a in probe.limits_a(steered, shares, rooms, now).items():
+                port, reason = self.ports[id], "a small step tests the building's meter"
+                port.wish = port.wish._replace(limit_a=limit_a, reason=reason, is_probe=True)
         if self._inverters:
-            why = partial(self._why, powers)
-            share_the_rest(self._inverters, steered, self.ports, free, why, now)
+            share_the_rest(self._inverters, steered, self.ports, rooms.cautious, why, now)
         if self._wiring.has_storage:
+            self.backflow.room = self.building.backflow_room(now)
             self._recount_at = min(self._recount_at, self.backflow.share(now))
 
-    def commands(self, now: float) -> list[SetFallback | SetLease | SetBattery]:
-        commands: list[SetFallback | SetLease | SetBattery] = [*self.defaults.commands(now)]
+    def commands(self, now: float) -> list[Limit]:
+        commands: list[Limit] = [*self.defaults.commands(now)]
         timeline = partial(self._timeline, now)
         if self._wiring.has_storage:
             self.backflow.grant(now)
         commands += self._leases.commands(self.counted.values(), timeline, now)
+        commands += self.last_resort.commands(
+            (self.ports[id] for id in self._stuck), self._room, now
+        )
         self.wake_at = min(self._recount_at, self._leases.wake_at, self.defaults.next_change(now))
-        self.wake_at = min([self.wake_at, *self._vouch_at.values()])
+        self.wake_at = min([self.wake_at, self.last_resort.wake_at, *self._vouch_at.values()])
         if self._inverters:
             commands += self._setpoints.commands(timeline, now)
         self.wake_at = min(self.wake_at, self._setpoints.wake_at, self.backflow.wake_at)
         return commands
 
+    def _shares(self, claims: list[Claim], rooms: Rooms, now: float) -> Shares:
+        if rooms.calm != rooms.cautious:
+            for claim in claims:
+                claim.write_credit = self.ports[claim.connector].writes.left(now)
+        if (claims, rooms) != self._last_share[:2]:
+            self._last_share = claims, rooms, share_calmly(claims, rooms)
+        return self._last_share[2]
+
     def _timeline(self, now: float) -> Timeline:
-        takers: list[Port | Inverter] = [*self.counted.values(), *self._inverters]
-        return Timeline(takers, self._room, self.unsure_a, now, self._leases.last_edge(now))
+        takers: list[ConnectorState | Inverter] = [*self.counted.values(), *self._inverters]
+        unsure_a = partial(self.building.unsure_a, partial(self.draws, now=now), now)
+        return Timeline(takers, self._room, unsure_a, now, self._leases.last_edge(now))
 
     def _why(self, powers: Mapping[int, str], bound: int) -> str:
-        return f"{powers[bound]} is used up" if bound in powers else f"{self._names[bound]} is full"
+        return (
+            f"{powers[bound]} is used up"
+            if bound in powers
+            else f"{self._wiring.names[bound]} is full"
+        )
 
-    def _set_traits(self, port: Port, traits: Traits) -> None:
+    def _set_traits(self, port: ConnectorState, traits: Traits) -> None:
         before, port.traits = port.traits, self._quirks[port.outlet.id.charger].over(traits)
         port.full = self._wiring.widest(port.outlet, port.traits)
-        if port.phases is None:
-            port.footprint = port.full
+        if port.phases.number is None:
+            port.phases = port.phases._replace(counted=port.full)
         if port.traits.ignores_limits != before.ignores_limits:
             port.obedience.presume(port.traits.ignores_limits)
             port.exposure.count_regardless(port.obedience.counted_a if port.counts else None)
@@ -262,12 +307,16 @@ class Guard:
         else:
             self.counted.pop(id, None)
 
-    def _capped(self, claim: Claim) -> Claim:
+    def _capped(self, claim: Claim, now: float) -> Claim:
         port = self.ports[claim.connector]
         claim.footprint = port.footprint
         if port.asked and port.leases.command is not None:
             # Otherwise the first to answer would lose its place to those about to be paused.
             claim.has_a = port.asked[0].limit_a
+        if port.link.is_flapping and (kept_a := port.default.peak_a(now, now + self.lease_span_s)):
+            # It gets at least what is kept for it while it is away, so the others' shares stay.
+            claim.is_only_reserved = not (claim.firm_a or claim.spare_a)
+            claim.min_a, claim.keep_running = max(claim.min_a, kept_a), True
         most_a = self.most_a(claim.connector)
         if most_a >= max(claim.needed_a, claim.wanted_a, claim.spare_a, claim.min_a):
             return claim
@@ -288,14 +337,23 @@ class Guard:
             stuck.update(id for id in self.counted if id.charger in silent)
         return stuck
 
-    def _room_beside_stuck(self, now: float) -> list[float]:
-        free = list(self._room)
-        self._stuck = self._stuck_ids(now)
+    def _ahead_s(self, port: ConnectorState) -> float:
+        """How far ahead a port that is not ours to steer is counted."""
+        only_slow = port.online and port.transaction and not port.leases.failures
+        return LATE_ANSWER_S + (0 if only_slow else self._leases.span_s)
+
+    def _taken_by_stuck(self, now: float) -> list[float]:
+        """By bound, as a negative room."""
+        free = [0.0] * len(self._room)
         self._recount_at = inf
+        for id, port in list(self.counted.items()):
+            if port.link.review(now):
+                self._file(id)
+            self._recount_at = min(self._recount_at, port.link.flaps_until)
+        self._stuck = self._stuck_ids(now)
         for id, port in self.counted.items():
             if id in self._stuck:
-                only_slow = port.online and port.transaction and not port.leases.failures
-                ahead_s = LATE_ANSWER_S + (0 if only_slow else self._leases.span_s)
+                ahead_s = self._ahead_s(port)
                 port.take_from(free, now, now + ahead_s)
                 for edge in port.edges(now, now + DAY_S + HOUR_S):
                     seen_at = edge - ahead_s
@@ -308,14 +366,16 @@ class Guard:
 
 
 def _retry_wish(
-    claim: Claim, port: Port, fallback: Fallback, free: Sequence[float], now: float
-) -> Wish:
+    claim: Claim, port: ConnectorState, fallback: Fallback, free: Sequence[float], now: float
+) -> TargetLimit:
     """Ask a charger that has stopped answering or obeying for no more than it is counted at."""
     overloaded = any(free[bound] < -EPSILON for bound, _ in claim.footprint.loads)
     idle = overloaded or not (claim.needed_a or claim.wanted_a or claim.keep_running)
     if port.is_defiant:
         # The minimum, because only a car that is held back can show that its charger obeys.
         limit_a = min(MIN_A, fallback.at(now)) if port.traits.default_only else MIN_A
-        return Wish(0 if idle else limit_a, fallback, "the charger does not keep to its limit")
+        return TargetLimit(
+            0 if idle else limit_a, fallback, "the charger does not keep to its limit"
+        )
     reason = "the charger has not taken its last limit"
-    return Wish(0 if idle else fallback.at(now), fallback, reason)
+    return TargetLimit(0 if idle else fallback.at(now), fallback, reason)

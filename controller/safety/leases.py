@@ -3,6 +3,9 @@
 All leases end at one instant, the horizon. Those above the fallback fall to it then; those below
 rise to it a gap later, when the others' cars have come down. To move the horizon on, the low ones
 are extended first: until they are, the timeline has no room for the high ones.
+
+A lease of 0 A is safe at any length. So a car that waits gets one that reaches past the horizon,
+to its planned start, and needs no renewals.
 """
 
 from collections.abc import Callable, Collection, Iterator
@@ -11,19 +14,22 @@ from math import floor, inf
 from controller.model.commands import Lease, SetLease
 from controller.model.fallback import Fallback
 from controller.model.site import Site
-from controller.safety.channel import STALL_S
+from controller.model.times import HOUR_S
+from controller.safety.connector import ConnectorState
 from controller.safety.defaults import within
 from controller.safety.exposure import Step
-from controller.safety.port import Port
 from controller.safety.timeline import Timeline
 
 CLOCK_SLACK_S = 2
 """How far two chargers' clocks may differ."""
-RENEW_AHEAD_S = 60
+RENEW_AHEAD_S = 45
 RAISE_GAP_S = 1
 SMALL_RAISE_A = 2
 SMALL_RAISE_WAIT_S = 30
 """Profiles may be written to flash, so a noisy meter must not cause one write per reading."""
+LONGEST_WAIT_S = 3 * HOUR_S
+"""How long a car with no planned start may go without its fallback, should the controller die."""
+WORTH_WAITING_S = 1800
 MOST_AT_ONCE, BATCH_GAP_S = 50, 0.05
 """On a large site, a flood of answers would hold up every charger. An overload is not paced."""
 FIRST_WORD_S = 2
@@ -58,7 +64,7 @@ class Leases:
 
     def commands(
         self,
-        ports: Collection[Port],
+        ports: Collection[ConnectorState],
         draw_timeline: Callable[[], Timeline],
         now: float,
     ) -> list[SetLease]:
@@ -74,7 +80,7 @@ class Leases:
                 self._wake(now + BATCH_GAP_S, now)
             elif command := self._send(port, timeline, now):
                 commands.append(command)
-                self._wake(now + STALL_S, now)
+                self._wake(port.stalls_at, now)
             elif len(timeline.instants) > 1:
                 self._wake(timeline.instants[1], now)
         return commands
@@ -83,18 +89,22 @@ class Leases:
         if now < instant < self.wake_at:
             self.wake_at = instant
 
-    def _is_due(self, port: Port, now: float) -> bool:
+    def _is_due(self, port: ConnectorState, now: float) -> bool:
         if not port.online or port.transaction is None:
             return False
         lease, wish, channel = port.lease, port.wish, port.leases
         if lease is None or not lease.is_constant or wish.limit_a != lease.limit_a:
             self._wake(self.renew_at, now)
         if not channel.is_free(now):
-            self._wake(channel.sent_at + STALL_S if channel.command else channel.retry_at, now)
+            self._wake(port.stalls_at if channel.command else channel.retry_at, now)
             return False
         if lease is None:
             return not (wish.provisional and wish.limit_a == port.exposure.at(now))
         if port.in_doubt or (not lease.is_constant and lease.until < self.horizon):
+            return True
+        is_late = lease.until > max(self.horizon, wish.latest_start_at) and not lease.is_constant
+        if is_late and lease.until > self._waits_until(port, now) + WORTH_WAITING_S:
+            # Its need has changed, and it would now start too late if we died.
             return True
         if port.granted != lease.discharge_a:
             is_small = 0 < port.granted - lease.discharge_a <= SMALL_RAISE_A
@@ -103,14 +113,15 @@ class Leases:
             return now >= raise_at
         if lease.limit_a and wish.limit_a > lease.limit_a:
             is_small = wish.limit_a - lease.limit_a <= SMALL_RAISE_A
-            raise_at = port.changed_at + self._small_raise_wait_s * is_small
+            wait_s = self._small_raise_wait_s if port.writes.left(now) >= 1 else self._lease_s
+            raise_at = port.changed_at + wait_s * is_small
             # A car that is still on its way down would follow both limits, one after the other.
             raise_at = max(raise_at, port.raised_at + RAISE_GAP_S, port.exposure.settled_at)
             self._wake(raise_at, now)
             return now >= raise_at
         return lease.limit_a != wish.limit_a or lease.fallback != self._tail(port, wish.limit_a)
 
-    def _send(self, port: Port, timeline: Timeline, now: float) -> SetLease | None:
+    def _send(self, port: ConnectorState, timeline: Timeline, now: float) -> SetLease | None:
         assert port.transaction is not None
         for lease in self._options(port, now):
             # A falling lease counts until its car has followed, by the slowest clock.
@@ -118,24 +129,39 @@ class Leases:
             if timeline.reserve(port, step):
                 id = next(self._ids)
                 port.ask(id, lease, step, now)
-                reason = port.wish.reason
-                return SetLease(id, port.outlet.id, port.transaction, lease, reason, port.phases)
+                reason, phases = port.wish.reason, port.phases.number
+                return SetLease(id, port.outlet.id, port.transaction, lease, reason, phases)
         return None
 
-    def _tail(self, port: Port, limit_a: int) -> Fallback:
+    def _tail(self, port: ConnectorState, limit_a: int) -> Fallback:
         return Fallback.of(limit_a) if port.traits.default_only else port.wish.fallback
 
-    def _lease(self, port: Port, limit_a: int, until: float | None = None) -> Lease:
+    def _lease(self, port: ConnectorState, limit_a: int, until: float | None = None) -> Lease:
         discharge_a, tail = port.granted, self._tail(port, limit_a)
         if until is not None and port.lease is not None:
             discharge_a = min(discharge_a, port.lease.discharge_a)
             tail = within(tail, port.lease.fallback)
         return Lease(limit_a, until or self.horizon, tail, self.gap_s, discharge_a)
 
-    def _options(self, port: Port, now: float) -> Iterator[Lease]:
+    def _waits_until(self, port: ConnectorState, now: float) -> int:
+        """When a car that gets nothing now is to have its fallback, if we never write again."""
+        wish = port.wish
+        if wish.start_at is None:
+            # The longer it has waited for its turn, the longer it is likely to go on waiting.
+            waited_s = now - max(port.changed_at, port.opened_at) if not port.limit_a(now) else 0
+            until = now + min(4 * waited_s, LONGEST_WAIT_S)
+        else:
+            until = wish.start_at + self.span_s
+        if wish.latest_start_at > now + max(WORTH_WAITING_S, 2 * self.span_s):
+            until = min(until, wish.latest_start_at)
+        return max(self.horizon, floor(until))
+
+    def _options(self, port: ConnectorState, now: float) -> Iterator[Lease]:
         """The wish, then what to settle for while others have not made room for it."""
         wish_a, held = port.wish.limit_a, port.lease
-        yield self._lease(port, wish_a)
+        wanted = self._lease(port, wish_a)
+        waits = not (wish_a or wanted.discharge_a or wanted.is_constant)
+        yield wanted._replace(until=self._waits_until(port, now)) if waits else wanted
         if held is not None:
             if held.limit_a < wish_a and not held.is_constant and held.until < self.horizon:
                 # A raise that has to wait must not let the present lease run out.
@@ -147,8 +173,8 @@ class Leases:
         if not port.in_doubt:
             return
         sure_a = min(wish_a, port.cleared.least_at(now), port.cleared.least_at(self.last_edge(now)))
-        self._wake(port.connected_at + FIRST_WORD_S, now)
-        heard = sure_a or now >= port.connected_at + FIRST_WORD_S
+        self._wake(port.link.connected_at + FIRST_WORD_S, now)
+        heard = sure_a or now >= port.link.connected_at + FIRST_WORD_S
         if heard and (sure_a < port.exposure.at(now) or port.leases.failures):
             yield self._lease(port, sure_a)
             if port.cleared.after.is_rota:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from math import inf
 
 from controller.model.events import ConnectorId
 from controller.model.wiring import Footprint
@@ -43,6 +44,14 @@ class Claim:
     """It is to get nothing even if the controller dies."""
     discharge_a: int = 0
     """It asks to give this back, and for no current."""
+    start_at: float | None = None
+    """For a car that waits: when it is planned to start."""
+    latest_start_at: float = inf
+    """When it would have to start for its fallback alone to make it ready."""
+    is_only_reserved: bool = False
+    """Its minimum is kept free for it, but it is to get no current."""
+    write_credit: float = inf
+    """How many writes its charger can be given before it should be spared."""
 
     @property
     def firm_a(self) -> int:
@@ -66,7 +75,7 @@ class Pool:
         to_a = max(to_a, claim.min_a)
         if to_a <= has_a:
             return True
-        more_a = int(min(to_a - has_a, self._room_a(claim.footprint) + EPSILON))
+        more_a = int(min(to_a - has_a, self.room_a(claim.footprint) + EPSILON))
         if more_a <= 0 or has_a + more_a < claim.min_a:
             return False
         for bound, amount in claim.footprint.loads:
@@ -87,11 +96,11 @@ class Pool:
 
     def could_use_the_rest(self, claim: Claim) -> bool:
         waits = (claim.needed_a or claim.wanted_a) and claim.connector not in self.amps
-        return bool(waits and claim.hope and self._room_a(claim.hope) >= claim.min_a)
+        return bool(waits and claim.hope and self.room_a(claim.hope) >= claim.min_a)
 
     def crowds(self, claim: Claim) -> bool:
         runs = claim.may_stand_aside and claim.connector in self.amps
-        return runs and self._room_a(claim.footprint) < 1
+        return runs and self.room_a(claim.footprint) < 1
 
     def result(self, claim: Claim) -> tuple[int, int | None]:
         amps = self.amps.get(claim.connector, 0)
@@ -108,6 +117,6 @@ class Pool:
         wanted_a = min(claim.wanted_a for claim in rising) - level_a
         return int(min(wanted_a, *(self.room[b] / amount for b, amount in amounts.items())))
 
-    def _room_a(self, footprint: Footprint) -> float:
+    def room_a(self, footprint: Footprint) -> float:
         room = self.room
         return min([room[bound] / amount for bound, amount in footprint.loads])

@@ -7,11 +7,11 @@ from controller.model.commands import SetBattery
 from controller.model.events import ConnectorId
 from controller.model.fallback import NOTHING
 from controller.safety.channel import STALL_S
+from controller.safety.connector import ConnectorState
 from controller.safety.exposure import Step
 from controller.safety.inverter import Inverter
 from controller.safety.leases import RAISE_GAP_S, Leases
 from controller.safety.pool import EPSILON, Claim
-from controller.safety.port import Port
 from controller.safety.timeline import Timeline
 
 SMALL_RAISE_SHARE = 0.03
@@ -21,7 +21,7 @@ SMALL_RAISE_SHARE = 0.03
 def share_the_rest(
     inverters: Sequence[Inverter],
     claims: Sequence[Claim],
-    ports: Mapping[ConnectorId, Port],
+    ports: Mapping[ConnectorId, ConnectorState],
     free: Sequence[float],
     why: Callable[[int], str],
     now: float,

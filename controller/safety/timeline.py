@@ -1,13 +1,15 @@
 """The room left on each bound over time, once every connector's exposure is counted."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from itertools import compress
+from operator import sub
 
 from controller.model.wiring import Footprint
+from controller.safety.connector import ConnectorState
 from controller.safety.exposure import Step
 from controller.safety.inverter import Inverter
 from controller.safety.pool import EPSILON
-from controller.safety.port import Port
 
 
 class Timeline:
@@ -15,13 +17,14 @@ class Timeline:
 
     def __init__(
         self,
-        ports: Iterable[Port | Inverter],
+        ports: Iterable[ConnectorState | Inverter],
         room: Sequence[float],
-        unsure_a: Mapping[int, float],
+        unsure_a: Callable[[], Sequence[float]],
         now: float,
         end: float,
     ) -> None:
-        ports, self._unsure_a = list(ports), unsure_a
+        """`unsure_a` gives the room that is enough to keep a limit, but not to raise one."""
+        ports, self._unsure_a = list(ports), cache(unsure_a)
         edges = [[edge for edge in port.edges(now, end) if edge < end] for port in ports]
         self.instants = [now, *sorted(set().union(*edges))]
         # Most ports count the same throughout, and need be counted only once.
@@ -34,16 +37,16 @@ class Timeline:
             for instant, left in zip(self.instants, self._left, strict=True):
                 port.take_from(left, instant, instant)
 
-    def is_relieved_by(self, port: Port) -> bool:
+    def is_relieved_by(self, port: ConnectorState) -> bool:
         """Whether the port's wish is a decrease on a bound that is over its limit now."""
         is_over = any(self._left[0][bound] < -EPSILON for bound, _ in port.footprint.loads)
         return is_over and port.wish.limit_a < port.limit_a(self.instants[0])
 
-    def reserve(self, port: Port | Inverter, step: Step) -> bool:
+    def reserve(self, port: ConnectorState | Inverter, step: Step) -> bool:
         """Count a new schedule if it fits wherever it may be a raise."""
         now = self.instants[0]
-        if self._unsure_a and step.at(now) > port.cleared.least_at(now):
-            sure = [left - self._unsure_a.get(bound, 0) for bound, left in enumerate(self._left[0])]
+        if step.at(now) > port.cleared.least_at(now):
+            sure = list(map(sub, self._left[0], self._unsure_a()))
             if not _fits(port.footprint, max(0, step.at(now) - port.exposure.at(now)), sure):
                 return False
         rises = [

@@ -83,8 +83,8 @@ def test_a_pinned_limit_holds_until_it_ends():
 @pytest.mark.parametrize(
     ("distort", "kind"),
     [
-        (lambda amps: [-a for a in amps], "meter_impossible"),
-        (lambda amps: [amps[1], amps[0], amps[2]], "meter_impossible"),
+        (lambda amps: [-a for a in amps], "meter_miswired"),
+        (lambda amps: [amps[1], amps[0], amps[2]], "meter_miswired"),
         (lambda amps: [6553.5, *amps[1:]], "meter_impossible"),
         (lambda amps: [None, *amps[1:]], "meter_phase_missing"),
     ],
@@ -178,17 +178,19 @@ def test_a_car_that_has_just_resumed_is_slowed_and_not_paused_by_a_rise_of_load(
     pause(rig, 20)
     other_a[:] = [30, 30, 30]
     rig.run(30)
-    assert [amps for _, amps in car.history] == [16, 0, 16, 6, 10]
+    assert [amps for at, amps in car.history if at >= T0 + 610] == [0, 16, 10]
 
 
-@pytest.mark.parametrize(("rise_a", "limit_a"), [(9, 11), (18, 6)])
-def test_a_rise_that_no_idle_car_owns_up_to_counts_as_other_load(rise_a, limit_a):
+@pytest.mark.parametrize(("rise_a", "limit_a"), [(9, 11), (18, 0)])
+def test_a_rise_beside_a_car_that_says_it_is_idle_counts_as_other_load(rise_a, limit_a):
     rig = Rig(make_site(circuits=[METERED], guard={"min_pause_s": 0}), read_every_s=600)
     other_a = rig.meter([20, 20, 20])
     car = rig.plug("C0", Need(charge_now=True))
     rig.run(610)
     car.wants_kwh = 0
     pause(rig, 20)
+    rig.emit(events.StatusChanged(ConnectorId("C0", 1), events.Status.SUSPENDED_EV))
+    rig.run(3)
     other_a[:] = [20 + rise_a] * 3
     rig.run(2)
     assert rig.limits() == [16]

@@ -13,8 +13,8 @@ from controller.ledger.store import SessionStore
 from controller.model.commands import Lease
 from controller.model.fallback import Fallback
 from controller.safety import defaults
+from controller.safety.connector import ConnectorState
 from controller.safety.exposure import Exposure
-from controller.safety.port import Port
 from controller.safety.timeline import Timeline
 from simulators.bench.faults import figures
 from simulators.faults.night import run_night
@@ -102,8 +102,10 @@ def does_not_wait_for_cars(patch):
 
 
 def forgets_unreachable_chargers(patch):
-    take = Port.take_from
-    patch.setattr(Port, "take_from", lambda self, *rest: self.online and take(self, *rest))
+    take = ConnectorState.take_from
+    patch.setattr(
+        ConnectorState, "take_from", lambda self, *rest: self.online and take(self, *rest)
+    )
 
 
 def writes_leases_that_never_end(patch):

@@ -1,0 +1,84 @@
+"""Overloads that no limit can end: it stops sessions, and says which circuits are overloaded."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from math import inf
+
+from controller.model.commands import StopSession
+from controller.model.events import ConnectorId
+from controller.model.wiring import Wiring
+from controller.safety.connector import ConnectorState
+from controller.safety.metered_circuit import MeteredCircuit
+
+GRACE_S = 3
+"""Long enough for a first reading, which may show that the cars are on different phases."""
+RETRY_S = 10
+TOLERANCE_A = 0.5
+PROMISE_S = 10
+ALARM_S, STOP_ALARM_S = 60, 900
+"""How long the alarm stays open after an overload, and after a session was stopped."""
+
+
+class LastResort:
+    def __init__(self, wiring: Wiring, ids: Iterator[int]) -> None:
+        self._names, self._ids = wiring.names, ids
+        self._circuits = {b: id for id, bounds in wiring.bounds.items() for b in bounds}
+        self.wake_at = inf
+        self._asked_at: dict[tuple[ConnectorId, str], float] = {}
+        self._alarms: dict[str, tuple[float, str]] = {}
+
+    def commands(
+        self, connectors: Iterable[ConnectorState], room: Sequence[float], now: float
+    ) -> list[StopSession]:
+        """Stop as few as will do. The lowest priority goes first, and then the latest to come."""
+        unruly = [each for each in connectors if each.takes_no_limit(now)]
+        unruly.sort(key=lambda each: (each.outlet.priority, -each.opened_at))
+        left, draws = list(room), [each.draw(0, now) for each in unruly]
+        for draw in draws:
+            draw.footprint.take(left, draw.most)
+        stops: list[tuple[ConnectorState, int]] = []
+        for connector, draw in zip(unruly, draws, strict=True):
+            fuses = (bound for bound, _ in draw.footprint.loads if bound in self._circuits)
+            bound = min(fuses, key=left.__getitem__)
+            if draw.most and left[bound] < -TOLERANCE_A:
+                stops.append((connector, bound))
+                # If it does not stop when asked, another must.
+                if now < self._asked_at.get(_key(connector), inf) + RETRY_S:
+                    draw.footprint.take(left, -draw.most)
+        if not stops:
+            self.wake_at, self._asked_at = inf, {}
+        elif self.wake_at == inf:
+            self.wake_at = now + GRACE_S
+        if now < self.wake_at:
+            return []
+        self.wake_at = now + RETRY_S
+        return [self._stop(connector, bound, now) for connector, bound in stops]
+
+    def overloads(self, meters: Iterable[MeteredCircuit], now: float) -> dict[str, str]:
+        """By circuit, the message of its alarm."""
+        for meter in meters:
+            circuit = meter.circuit
+            allowed_s = max(PROMISE_S, meter.reaction_s) + circuit.ride_through_s
+            for pole in meter.poles if meter.is_polled and now < meter.stale_at else ():
+                is_news = self._alarms.get(circuit.id, (0, ""))[0] <= now + ALARM_S
+                if meter.read_at > pole.over_since + allowed_s and is_news:
+                    amps, name = abs(pole.current_a or 0), self._names[pole.bound]
+                    message = f"{name} carries {amps:.0f} A, over its {circuit.limit_a:g} A"
+                    self._alarms[circuit.id] = now + ALARM_S, message
+        self._alarms = {id: alarm for id, alarm in self._alarms.items() if now < alarm[0]}
+        return {id: message for id, (_, message) in self._alarms.items()}
+
+    @property
+    def next_change(self) -> float:
+        return min([self.wake_at, *(until for until, _ in self._alarms.values())])
+
+    def _stop(self, connector: ConnectorState, bound: int, now: float) -> StopSession:
+        id, transaction = key = _key(connector)
+        self._asked_at.setdefault(key, now)
+        reason = f"{self._names[bound]} is overloaded, and the charger takes no limit"
+        message = f"{self._names[bound]} was overloaded, so the session on {id} is being stopped"
+        self._alarms[self._circuits[bound]] = now + STOP_ALARM_S, message
+        return StopSession(next(self._ids), id, transaction, reason)
+
+
+def _key(connector: ConnectorState) -> tuple[ConnectorId, str]:
+    return connector.outlet.id, connector.transaction or ""

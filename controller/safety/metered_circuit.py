@@ -1,0 +1,275 @@
+"""One circuit with a meter: what each reading says of its other load and of its breaker's heat."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+from enum import StrEnum
+from math import inf
+from statistics import median
+
+from controller.model.events import MeterRead, MeterRecalled
+from controller.model.site import Circuit
+from controller.model.wiring import PHASES, Wiring
+from controller.safety import breaker
+from controller.safety.load_history import LoadHistory
+from controller.safety.meter_trust import CONVICTING_MISSES, Liveliness, WiringProof
+from controller.safety.other_load import OtherLoad, Totals
+from controller.safety.steps import Currents, Draws, Following, Steps
+
+IMPOSSIBLE_SHARE = 5
+"""Of the circuit's limit. No breaker carries this for as long as a reading takes."""
+METER_LAG_S = 3
+LONGEST_HOLD_S = 120
+SAFE_HEAT = 1.22
+"""The guard keeps a breaker's heat below this. It trips at 1.28."""
+
+
+class Fault(StrEnum):
+    STALE = "meter_stale"
+    IMPOSSIBLE = "meter_impossible"
+    FROZEN = "meter_frozen"
+    MISWIRED = "meter_miswired"
+
+
+class Pole:
+    """One line of the circuit."""
+
+    def __init__(self, bound: int) -> None:
+        self.bound = bound
+        self.load, self.history = OtherLoad(), LoadHistory()
+        self.current_a: float | None = None
+        self.heat = 0.0
+        self.over_since = self.low_since = inf
+
+
+class MeteredCircuit:
+    def __init__(self, wiring: Wiring, circuit: Circuit, now: float) -> None:
+        self.circuit = circuit
+        self.poles = [Pole(bound) for bound in wiring.bounds[circuit.id]]
+        self.power = Pole(wiring.supplies.get(circuit.id, -1))
+        """The same in kilowatts, with PV taken off."""
+        self.last: MeterRead | None = None
+        self.reply_s = 0.0
+        """How long the slowest charger behind it takes to answer."""
+        self.steps, self.proof = Steps(wiring.bounds[circuit.id], circuit.limit_a), WiringProof()
+        # A circuit without a meter is read only by replay and the demo, exactly and on a change.
+        self.is_polled = circuit.meter is not None
+        self.max_age_s = circuit.meter.max_age_s if circuit.meter else inf
+        self.liveliness = Liveliness(self.max_age_s)
+        self.read_at, self.stale_at = -inf, now + self.max_age_s
+        self.impossible: str | None = None
+        self.draws: Draws = {}
+        """The envelopes at the last reading."""
+        self._kw_per_line_a, self._settle_s = wiring.kw_per_line_a, wiring.site.guard.settle_s
+        self._intervals_s: deque[float] = deque(maxlen=9)
+        if not self.is_polled:
+            self.proof.presume()
+
+    @property
+    def interval_s(self) -> float:
+        return median(self._intervals_s) if self._intervals_s else 0
+
+    @property
+    def reaction_s(self) -> float:
+        return breaker.reaction_s(self.interval_s, self.reply_s, self._settle_s)
+
+    def fault(self, now: float) -> Fault | None:
+        if now >= self.stale_at:
+            return Fault.IMPOSSIBLE if self.impossible else Fault.STALE
+        if self.read_at >= self.liveliness.frozen_at:
+            return Fault.FROZEN
+        return Fault.MISWIRED if self.proof.misses >= CONVICTING_MISSES else None
+
+    def is_usable(self, now: float) -> bool:
+        return self.last is not None and self.fault(now) is None
+
+    def is_current(self, now: float) -> bool:
+        """Whether a raise may rest on the last reading. A missed one may have shown a rise."""
+        is_late = len(self._intervals_s) > 2 and now > self.read_at + 1.5 * self.interval_s + 1
+        return not (is_late or self.impossible or self.read_at >= self.liveliness.doubted_at)
+
+    def jump_margin_a(self, pole: Pole) -> float:
+        """The room to keep free, so that the breaker survives the largest jump that it has seen."""
+        limit_a = self.circuit.limit_a
+        jump_a = min(pole.history.jump.value, max(0, limit_a - pole.load.estimate))
+        return limit_a - breaker.steady_limit_a(limit_a, jump_a, self.reaction_s, SAFE_HEAT)
+
+    def memory(self, now: float) -> MeterRecalled:
+        histories = [pole.history for pole in self.poles]
+        lines = [PHASES.index(phase) for phase in self.circuit.phases]
+        return MeterRecalled(
+            self.circuit.id,
+            tuple(round(each.recent.value, 1) for each in histories),
+            round(max(each.lasting_peak.value for each in histories), 1),
+            round(max(each.jump.value for each in histories), 1),
+            round(self.interval_s, 1),
+            round(self.reply_s, 1),
+            self.is_usable(now) and all(map(self.proof.is_proven, lines)),
+        )
+
+    def recall(self, memory: MeterRecalled, now: float) -> None:
+        for pole, recent_a in zip(self.poles, memory.recent_a, strict=False):
+            pole.history.recall(recent_a, memory.peak_a, memory.jump_a, now)
+        self.reply_s = memory.reply_s
+        self._intervals_s.extend([memory.interval_s] * bool(memory.interval_s))
+        if memory.proven:
+            self.proof.presume()
+
+    def read(
+        self, event: MeterRead, draws: Draws, pv_a: float, blind_a: Sequence[float], now: float
+    ) -> tuple[list[Following], bool]:
+        """Take in a reading. PV is added back, and blind_a is what was assumed without readings.
+
+        Returns what it shows of the cars, and whether a cut has failed to end an overload.
+        """
+        event = self._on_own_phases(event)
+        self.impossible = self._what_is_impossible(event)
+        if self.impossible:
+            return [], False
+        if self.last is None or now >= self.stale_at:
+            self._restart(blind_a, event.current_a)
+        elif now > self.read_at:
+            self._intervals_s.append(now - self.read_at)
+        elapsed_s = min(now - self.read_at, self.max_age_s)
+        self.read_at, self.stale_at, self.draws = now, now + self.max_age_s, draws
+        following = self._test(event, draws, now) if self.is_polled else []
+        *totals, total_kw = self._totals(draws)
+        since, lasts_s = self._windows(draws, now)
+        has_failed = False
+        for line, (pole, ours) in enumerate(zip(self.poles, totals, strict=True)):
+            before_a, pole.current_a = pole.current_a, event.current_a[line]
+            if pole.current_a is not None:
+                highest_a = self.proof.highest_a(line, event.current_a)
+                # Doubt about the wiring counts as load, unless a step is about to resolve it.
+                sure_a = min(pole.current_a, highest_a) if self.steps.is_open else highest_a
+                pole.load.read(sure_a + pv_a, highest_a + pv_a, ours, since, lasts_s, now)
+                self._watch_for_a_drop(
+                    pole, before_a, ours.least - ours.presumed - pv_a, since, now
+                )
+                has_failed |= self._guard(pole, highest_a, ours, elapsed_s, now)
+        self._read_power(event, totals, total_kw, since, now)
+        return following, has_failed
+
+    def _restart(self, blind_a: Sequence[float], currents_a: Currents) -> None:
+        """After a break the meter may have been refitted, so it has to prove itself again."""
+        if self.last is not None:
+            self.proof = WiringProof()
+        self.steps.forget()
+        for pole, amps, current_a in zip(self.poles, blind_a, currents_a, strict=True):
+            pole.load.restart(amps)
+            pole.heat = max(pole.heat, min(1, ((current_a or 0) / self.circuit.limit_a) ** 2))
+        self.power.load.restart(sum(blind_a) * self._kw_per_line_a if self.is_polled else inf)
+
+    def _test(self, event: MeterRead, draws: Draws, now: float) -> list[Following]:
+        is_stepping = self.steps.is_open or any(draw.is_moving for draw in draws.values())
+        self.liveliness.read((*event.current_a, event.power_kw), is_stepping, now)
+        step = self.steps.read(event.current_a, draws, now)
+        if step is None:
+            return []
+        if self.liveliness.judge(step, now):
+            self.proof = WiringProof()
+            return []
+        self.proof.judge(step)
+        is_sound = not self.proof.misses and any(map(self.proof.is_proven, range(len(PHASES))))
+        return list(step.followers()) if is_sound else []
+
+    def _totals(self, draws: Draws) -> list[Totals]:
+        """On each line, and in kilowatts."""
+        sums = {pole.bound: [0.0] * 4 for pole in self.poles}
+        least_kw = most_kw = 0.0
+        for draw in draws.values():
+            sure = draw.one_phase.loads if draw.one_phase else draw.footprint.loads
+            for load in draw.footprint.loads:
+                if (line := sums.get(load[0])) is not None:
+                    line[0] += load[1] * draw.least
+                    line[1] += load[1] * draw.most
+                    line[2] += load[1] * draw.falling
+                    line[3] += load[1] * draw.least * (draw.is_presumed or load not in sure)
+            least_kw += draw.footprint.kw_per_a * draw.least
+            most_kw += draw.footprint.kw_per_a * draw.most
+        return [*(Totals(*line) for line in sums.values()), Totals(least_kw, most_kw)]
+
+    def _windows(self, draws: Draws, now: float) -> tuple[float, float]:
+        """From when on falls are held, and how long a rise must last before it counts."""
+        if not self.is_polled:
+            return now, 0
+        heard_at = min((draw.read_at for draw in draws.values()), default=inf)
+        # With no car to protect, there is no reason to wait for a second reading.
+        lag_s = METER_LAG_S * any(draw.most or draw.limit for draw in draws.values())
+        since = max(min(heard_at, now - lag_s), now - LONGEST_HOLD_S)
+        return since, max(lag_s and lag_s + self.reply_s, self._ride_s)
+
+    @property
+    def _ride_s(self) -> float:
+        """The cut comes early enough for the cars to be down by the end of ride_through_s."""
+        return max(0, self.circuit.ride_through_s - self._settle_s)
+
+    def _watch_for_a_drop(
+        self, pole: Pole, before_a: float | None, drawn_a: float, since: float, now: float
+    ) -> None:
+        """A meter that suddenly shows less than the cars draw, and stays there, loses its proof."""
+        if pole.current_a is None or pole.current_a > 0.8 * drawn_a - 3 or not self.is_polled:
+            pole.low_since = inf
+        elif before_a is not None and before_a >= drawn_a - 1:
+            pole.low_since = now
+        elif since >= pole.low_since:
+            self.proof, pole.low_since = WiringProof(), inf
+
+    def _guard(self, pole: Pole, amps: float, ours: Totals, elapsed_s: float, now: float) -> bool:
+        """Track the heat, and cut if an overload has lasted or would make the breaker too hot."""
+        limit_a, reaction_s, has_failed = self.circuit.limit_a, self.reaction_s, False
+        pole.heat = breaker.heat_after(pole.heat, amps, limit_a, elapsed_s)
+        if amps <= limit_a:
+            pole.over_since = inf
+            pole.load.end_cut()
+        else:
+            pole.over_since = min(pole.over_since, now)
+            # Another jump may come on top of this one before the cars are down.
+            worst_a = amps + pole.history.jump.value
+            is_hot = (
+                breaker.heat_after(pole.heat, amps, limit_a, reaction_s) > SAFE_HEAT
+                or breaker.heat_after(pole.heat, worst_a, limit_a, reaction_s) > breaker.TRIP_HEAT
+            )
+            if is_hot or now + self.interval_s > pole.over_since + self._ride_s or not self._ride_s:
+                has_failed = pole.load.cut(amps - limit_a, ours, reaction_s + METER_LAG_S, now)
+        if self.fault(now) is not Fault.FROZEN:
+            pole.history.add(pole.load, reaction_s, now)
+        return has_failed
+
+    def _read_power(
+        self, event: MeterRead, totals: list[Totals], ours: Totals, since: float, now: float
+    ) -> None:
+        kw = event.power_kw
+        if kw is None and None not in event.current_a:
+            per_a = self._kw_per_line_a
+            kw = sum(amps or 0 for amps in event.current_a) * per_a
+            ours = Totals(*(sum(column) * per_a for column in zip(*totals, strict=True)))
+        self.last = replace(event, power_kw=kw)
+        if kw is not None:
+            load = self.power.load
+            load.read(kw, kw, ours, since, METER_LAG_S * (since < now), now)
+            self.power.history.add(load, 0, now)
+
+    def _on_own_phases(self, event: MeterRead) -> MeterRead:
+        """A one-phase meter calls its only line L1, whichever of the site's it is."""
+        own = self.circuit.phases
+        if len(own) == len(PHASES):
+            return event
+        known_a = [amps for amps in event.current_a if amps is not None]
+        only_a = max(known_a, key=abs, default=None)
+        l1, l2, l3 = (
+            (only_a if len(own) == 1 else amps) if name in own else 0.0
+            for name, amps in zip(PHASES, event.current_a, strict=True)
+        )
+        return replace(event, current_a=(l1, l2, l3))
+
+    def _what_is_impossible(self, event: MeterRead) -> str | None:
+        limit_a = self.circuit.limit_a
+        most_a = IMPOSSIBLE_SHARE * limit_a
+        for name, amps in zip(PHASES, event.current_a, strict=True):
+            if amps is not None and not abs(amps) <= most_a:
+                return f"{amps:g} A on {name} is impossible on a {limit_a:g} A circuit"
+        most_kw = most_a * len(PHASES) * self._kw_per_line_a
+        if not all(abs(kw or 0) <= most_kw for kw in (event.power_kw, event.pv_kw)):
+            return f"its power is impossible on a {limit_a:g} A circuit"
+        return None
