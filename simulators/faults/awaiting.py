@@ -19,7 +19,10 @@ class Awaited(Generic[T]):
         return self._values[0]
 
     def then(self, resume: Callable[[], None]) -> None:
+        """Call this once the value is there, which may be at once."""
         self._resume = resume
+        if self._values:
+            resume()
 
     def settle(self, value: T) -> None:
         self._values.append(value)

@@ -18,7 +18,7 @@ from controller.daemon.chargers.dossiers import Dossiers, memory_of
 from controller.ledger import schema
 from controller.ledger.listing import sessions_in, unassigned_in
 from controller.ledger.store import SessionStore
-from controller.ledger.write_queue import WriteQueue
+from controller.ledger.write_queue import Write, WriteQueue
 from controller.model import events
 from controller.model.commands import SetBattery, SetFallback, SetLease, Solve, StopSession
 from controller.model.events import ConnectorId, Event, Need
@@ -28,6 +28,7 @@ from controller.ocpp.dossier import Dossier
 from controller.planning.planner import Planner
 from simulators.faults.agenda import Agenda, Timer
 from simulators.faults.awaiting import Awaited
+from simulators.faults.disk import Disk
 from simulators.faults.hardware import BATTERY_SILENCE_S
 from simulators.faults.script import Fault, Script, Trouble
 
@@ -102,9 +103,10 @@ class Host:
         self._agenda.note("controller", "starts")
         self._engine = Engine(site, self._agenda.now, silence_s=BATTERY_SILENCE_S)
         self._book, self._dossiers = SessionStore(self._db), Dossiers(self)
-        self._writes, self._heard = WriteQueue(self._book), list[Event]()
+        self._writes, self._sessions = WriteQueue(self._book), dict[ConnectorId, int]()
+        self.disk = Disk(self._db, self._writes, self._agenda)
         self._transactions = TransactionProcessor(
-            site, self._writes, self._heard.append, self._agenda.now
+            site, self._writes, self._pass_on, self._agenda.now
         )
         self._dossiers.recall(memory_of(self._book))
         for event in resumed(self._book):
@@ -121,10 +123,13 @@ class Host:
     def stop(self) -> None:
         self._agenda.note("controller", "dies")
         self._engine = self.doom = None
+        self.disk.close()
         self._steps.set(inf)
 
     def close(self) -> tuple[list[Booking], list[Booking]]:
         """The ledger's sessions, and the energy that it has put down to no session."""
+        if self.alive:
+            self.disk.recover()
         with closing(self._db):
             sessions, rest = sessions_in(self._db, UTC), unassigned_in(self._db)
         unassigned = [Booking(_place(place), round(1000 * kwh)) for place, kwh in rest.items()]
@@ -147,34 +152,43 @@ class Host:
     def dossier(self, charger: str) -> Dossier:
         return self._dossiers[charger]
 
-    def report(self, charger: str, report: Report, need: Need | None = None) -> Receipt | None:
-        """None if the process died before it answered."""
+    def report(self, charger: str, report: Report, answer: Callable[[Receipt], None]) -> None:
+        """No answer comes if the process dies first."""
+        doom = self.doom if needs_fsync(report) and not self.disk.is_failing else None
+        if doom:
+            self.disk.flush()
         reply = self._transactions.receive(charger, report, self._agenda.now)
-        if (doom := self.doom) and needs_fsync(report):
-            if doom.trouble is not Trouble.CRASH_BEFORE_COMMIT:
+        if doom:
+            if doom.trouble is Trouble.CRASH_AFTER_COMMIT:
                 self._writes.commit(self._writes.take())
             self.mishaps[doom.trouble] += 1
             self.kill(doom.length_s)
-            return None
-        self._writes.flush()
-        announced, receipt = self._heard.copy(), reply.receipt
-        self._heard.clear()
-        for event in announced:
-            self._dossiers.observe(charger, event)
-            self.emit(event)
-            if need and isinstance(event, events.SessionStarted):
-                with self._book.transaction(durable=False):
-                    self._book.store_need(event.session, need)
-                self.emit(events.NeedDeclared(event.connector, need))
-        self._dossiers.date_start(charger, report, receipt.transaction)
-        return receipt
+            return
+
+        def acknowledge() -> None:
+            self._dossiers.date_start(charger, report, reply.receipt.transaction)
+            answer(reply.receipt)
+
+        if reply.write:
+            self.disk.stored(reply.write).then(acknowledge)
+        else:
+            acknowledge()
+
+    def declare(self, place: ConnectorId, need: Need) -> None:
+        """For the session that is open there, as a resident does on their page."""
+        if (session := self._sessions.get(place)) is not None:
+            self._writes.add(Write(lambda store: store.store_need(session, need), durable=True))
+            self.emit(events.NeedDeclared(place, need))
 
     def remember(self, kind: str, key: str, value: Any) -> Awaitable[bool]:
-        with self._book.transaction(durable=False):
-            self._book.remember(kind, key, value)
-        stored = Awaited[bool]()
-        stored.settle(True)
-        return stored
+        return self.disk.stored(self._writes.remember(kind, key, value))
+
+    def _pass_on(self, event: Event) -> None:
+        if place := getattr(event, "connector", None):
+            self._dossiers.observe(place.charger, event)
+        if isinstance(event, events.SessionStarted):
+            self._sessions[event.connector] = event.session
+        self.emit(event)
 
     def _step(self) -> None:
         engine, now = self._engine, self._agenda.now

@@ -6,7 +6,7 @@ from random import Random
 
 from controller.model.commands import SetLease, StopSession
 from controller.model.events import ChargerOffline, ChargerOnline, CommandAnswered, Outcome, Status
-from controller.model.reports import Boot
+from controller.model.reports import Boot, Receipt, Report
 from controller.ocpp.dialect import Dialect, Request
 from controller.ocpp.v16 import Ocpp16
 from controller.ocpp.v21 import Ocpp21
@@ -37,7 +37,7 @@ class Link:
         self._away = charger.outside.away[self._id]
         self._socket = 0
         """Counts sockets, so that what was on its way through an old one is lost."""
-        self._works = False
+        self._works = self._awaits_reply = False
         self._caller: Caller | None = None
         """While the socket is open in the controller's eyes."""
         self._booted = True
@@ -130,7 +130,7 @@ class Link:
         self._close()
         self._notice.set(inf)
         self._socket += 1
-        self._works = True
+        self._works, self._awaits_reply = True, False
         self._resend_at = self._clear_at = -inf
         self.charger.set_clock(linked=True)
         dialect = DIALECTS[self._make.version]
@@ -140,7 +140,7 @@ class Link:
         host.emit(ChargerOnline(self._id, only_redialled=not self._booted))
         if self._booted:
             self._booted = False
-            host.report(self._id, Boot(None, None, None))
+            self._call(Boot(None, None, None))
             caller.begin()
         else:
             self._agenda.after(
@@ -184,33 +184,45 @@ class Link:
         frames, now = self.charger.frames, self._agenda.now
         if self._make.status_first or now < self._resend_at:
             self._deliver_statuses()
-        while self._works and frames and now >= self._resend_at:
+        while self._may_call and frames and now >= self._resend_at:
             self._deliver_frame()
             if self._absence and frames and now >= self._resend_at:
                 # A backlog comes frame by frame, and the engine acts on each.
                 self._uplink.no_later_than(now + 2 * self._make.latency_s)
                 return
-        if not self._works:
-            return
         self._deliver_statuses()
+        if not self._may_call:
+            return
         if frames:
             self._uplink.no_later_than(self._resend_at)
         if self._absence:
             self._absence.end, self._absence = now, None
 
+    @property
+    def _may_call(self) -> bool:
+        return self._works and not self._awaits_reply
+
+    def _call(self, report: Report, then: Callable[[Receipt], None] = lambda receipt: None) -> None:
+        """The charger says nothing more until the reply, which may wait for the ledger's disk."""
+        socket, asked_at, self._awaits_reply = self._socket, self._agenda.now, True
+
+        def hear(receipt: Receipt) -> None:
+            if socket == self._socket and self._works:
+                self._awaits_reply = False
+                then(receipt)
+                self._uplink.no_later_than(max(self._agenda.now, asked_at + self._make.latency_s))
+
+        self._host.report(self._id, report, hear)
+
     def _deliver_statuses(self) -> None:
         statuses = self.charger.statuses
-        while self._works and self._caller and statuses:
+        while self._may_call and self._caller and statuses:
             number = min(statuses)
-            report = statuses.pop(number)
-            # The real link does this, since some chargers begin at full current.
-            if (
-                Status.CHARGING
-                is report.status
-                is not self._host.dossier(self._id).statuses.get(number)
-            ):
+            report, before = statuses.pop(number), self._host.dossier(self._id).statuses.get(number)
+            # The real link does this until it knows that a charger never begins at full current.
+            if Status.CHARGING is report.status is not before:
                 self._caller.repeat(number)
-            self._host.report(self._id, report)
+            self._call(report)
 
     def _deliver_frame(self) -> None:
         frame = self.charger.frames[0]
@@ -222,22 +234,24 @@ class Link:
         mishap = None
         if frame.stage != "updated":
             mishap = self._mishap("start or stop lost and resent", "start or stop sent twice")
-        if mishap != "start or stop lost and resent":
-            need = frame.session.need if frame.stage == "started" else None
-            receipt = self._host.report(self._id, frame.report(self._make.speaks_v2), need)
-            if receipt and not mishap:
-                frame.session.name = frame.session.name or receipt.transaction
-                self.charger.frames.popleft()
-                if frame.stage == "started":
-                    self._tell_needs(frame.number)
-        if mishap:
-            wait_s = self._rng.uniform(REPLY_S, 60)
-            self._resend_at = self._agenda.now + wait_s
-            self._cast_doubt(wait_s + RETRY_S)
+        if not mishap:
+            self._call(frame.report(self._make.speaks_v2), self._forget_frame)
+            return
+        if mishap == "start or stop sent twice":
+            self._call(frame.report(self._make.speaks_v2))
+        wait_s = self._rng.uniform(REPLY_S, 60)
+        self._resend_at = self._agenda.now + wait_s
+        self._cast_doubt(wait_s + RETRY_S)
 
-    def _tell_needs(self, number: int) -> None:
-        if needs := self.charger.connectors[number].needs():
-            self._host.report(self._id, needs)
+    def _forget_frame(self, receipt: Receipt) -> None:
+        frame = self.charger.frames.popleft()
+        frame.session.name = frame.session.name or receipt.transaction
+        if frame.stage == "started":
+            connector = self.charger.connectors[frame.number]
+            if frame.session.need:
+                self._host.declare(connector.place, frame.session.need)
+            if needs := connector.needs():
+                self._call(needs)
 
     # What the controller says.
 

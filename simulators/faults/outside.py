@@ -75,7 +75,6 @@ class Outside:
     """By circuit: when each true reading was taken that reached a live controller."""
     outages: list[Span] = field(default_factory=list)
     """The controller's."""
-    disk_faults: list[Span] = field(default_factory=list)
     plug_ins: list[CarChange] = field(default_factory=list)
     car_changes: list[CarChange] = field(default_factory=list)
     raises: list[Raise] = field(default_factory=list)
@@ -130,11 +129,8 @@ class Outside:
         readings = self.readings[circuit]
         index = bisect_right(readings, instant - self.meters[circuit].lag_s)
         first = last = readings[index - 1] if index else -inf
-        if crashes := [each.start for each in self.outages if last < each.start < instant]:
-            failing = [
-                each.start for each in self.disk_faults if each.start < crashes[0] < each.end
-            ]
-            first = min([last, *failing]) - STORED_S
+        if any(last < each.start < instant for each in self.outages):
+            first = last - STORED_S
         return first, last
 
     def load_seen_a(self, circuit: str, instant: float) -> Amps:

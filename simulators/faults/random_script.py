@@ -33,7 +33,6 @@ LIVE_S = 600
 LOSS_SHARE = 0.15
 
 CRASHES = (Trouble.CRASH, Trouble.CRASH_BEFORE_COMMIT, Trouble.CRASH_AFTER_COMMIT)
-OF_DISK = (Trouble.DISK_FULL, Trouble.DISK_STALL)
 OF_WIRING = (Trouble.METER_REVERSED, Trouble.METER_SWAPPED)
 OF_METERS = {
     Trouble.METER_SILENT: 4,
@@ -43,6 +42,8 @@ OF_METERS = {
 }
 OF_CHARGERS = {
     **dict(zip(CRASHES, (8, 3, 3), strict=True)),
+    Trouble.DISK_FULL: 5,
+    Trouble.DISK_STALL: 5,
     Trouble.SOLVER_HANG: 4,
     Trouble.PARTITION: 24,
     Trouble.BAD_LINK: 16,

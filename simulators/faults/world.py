@@ -90,7 +90,13 @@ class World:
         self.faults[trouble] += 1
         match trouble:
             case Trouble.CRASH:
+                # What still waits for the disk would be lost with the process, whatever it did.
+                if self.host.alive:
+                    self.host.disk.recover()
                 self._crash(seconds)
+            case Trouble.DISK_FULL | Trouble.DISK_STALL:
+                if self.host.alive:
+                    self.host.disk.fail(seconds, stalls=trouble is Trouble.DISK_STALL)
             case Trouble.SOLVER_HANG:
                 self.host.hangs_until = self.agenda.now + seconds
             case Trouble.BATTERY_CUT:
