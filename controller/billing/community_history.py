@@ -1,4 +1,4 @@
-"""The past of a plant and of its members, hour by hour, from the files that people have."""
+"""Reads the hourly history of a shared plant and its members from the files that people have."""
 
 from collections.abc import Callable, Sequence
 from datetime import tzinfo
@@ -15,7 +15,7 @@ from controller.model.errors import InputError
 from controller.model.series import Floats, Series, sampled
 from controller.model.site.read_options import ReadOptions
 from controller.model.times import HOUR_S
-from controller.prices.files.reading import understand
+from controller.prices.files.reading import read_with_notes
 from controller.prices.files.series_table import PROFILE
 from controller.prices.forecast import overlay
 
@@ -61,7 +61,7 @@ def _member(text: str, zone: tzinfo, reading: ReadOptions, warn: Warn) -> tuple[
     name, _, rest = text.partition("=")
     cups = cups_of(name) if rest else None
     path = Path(rest if cups else text)
-    parsed = understand(path, zone, reading)
+    parsed = read_with_notes(path, zone, reading)
     if not len(series := parsed.table.get("load_kw", Series())):
         raise InputError(str(path), "has no consumption; name it with --column load_kw=HEADER")
     if parsed.format == PROFILE and not reading.annual_kwh:
@@ -84,7 +84,7 @@ def _member(text: str, zone: tzinfo, reading: ReadOptions, warn: Warn) -> tuple[
 
 
 def _plant(path: Path, zone: tzinfo, reading: ReadOptions, warn: Warn) -> Series:
-    parsed = understand(path, zone, reading)
+    parsed = read_with_notes(path, zone, reading)
     series = parsed.table.get("pv_kw") or parsed.table.get("pv_forecast_kw")
     if series is None and parsed.format == "distributor":
         header = _sheet(path, reading).headers.get("surplus")
@@ -98,7 +98,7 @@ def _plant(path: Path, zone: tzinfo, reading: ReadOptions, warn: Warn) -> Series
 
 
 def _for(name: str, reading: ReadOptions) -> ReadOptions:
-    """The flags that name one kind of file's column say nothing about the other kind."""
+    """The options for one kind of file. Flags that name the other kind's column are dropped."""
     other = "pv_kw" if name == "load_kw" else "load_kw"
     own = {
         key: {column: text for column, text in getattr(reading, key).items() if column != other}
@@ -116,7 +116,7 @@ def _column(path: Path, zone: tzinfo, reading: ReadOptions, header: str) -> Seri
     own = reading.model_copy(update={"column": reading.column | {"load_kw": header}})
     if not any(_sheet(path, own).columns["load_kw"]):
         return Series()
-    return understand(path, zone, own).table["load_kw"]
+    return read_with_notes(path, zone, own).table["load_kw"]
 
 
 def _any_year(series: Series, zone: tzinfo) -> Floats:

@@ -84,7 +84,7 @@ def _amount(text: str | None) -> float | None:
 def _change(
     path: Path, site: "Site", route: str, body: Json, work: Callable[["Biller"], object]
 ) -> None:
-    """In the ledger itself, or through the daemon that holds it."""
+    """Change the ledger directly, or through the daemon if one holds it."""
     from controller.billing.biller import Biller
     from controller.ledger import schema
     from controller.ledger.ledger import locked
@@ -99,9 +99,9 @@ def _change(
         except InputError as error:
             if "already running" not in error.cause:
                 raise
-            from controller.cli.remote import Remote
+            from controller.cli.remote import DaemonClient
 
-            Remote(path).ask("POST", f"bills/{route}", body)
+            DaemonClient(path).ask("POST", f"bills/{route}", body)
             return
         db = stack.enter_context(closing(schema.connect(file)))
         with SessionStore(db).transaction(durable=True):

@@ -115,10 +115,10 @@ def release(site: SitePath, charger: ChargerId, as_json: AsJson = False) -> None
 
 
 def _order(site: Path, name: str, charger: str, as_json: bool, **fields: object) -> None:
-    from controller.cli.remote import Remote
+    from controller.cli.remote import DaemonClient
 
     with failures(as_json):
-        answer = Remote(site).ask("POST", f"charger/{name}", {"charger": charger, **fields})
+        answer = DaemonClient(site).ask("POST", f"charger/{name}", {"charger": charger, **fields})
         detail = f" ({answer['detail']})" if answer["detail"] else ""
         outcome = f"{charger} {OUTCOMES[answer['verdict']]}{detail}"
         if not answer["ok"]:

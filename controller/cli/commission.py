@@ -20,20 +20,20 @@ from controller.model.errors import InputError
 
 def reload(site: SitePath, as_json: AsJson = False) -> None:
     """Have the running daemon read its site file again."""
-    from controller.cli.remote import Remote
+    from controller.cli.remote import DaemonClient
 
     with failures(as_json):
-        answer = Remote(site).ask("POST", "reload")
+        answer = DaemonClient(site).ask("POST", "reload")
     _warn_of(answer)
     show(answer, ["Reloaded.", *(f"Added {name}." for name in answer["added"])], as_json)
 
 
 def knocks(site: SitePath, as_json: AsJson = False) -> None:
     """List the chargers that tried to connect and were kept out."""
-    from controller.cli.remote import Remote
+    from controller.cli.remote import DaemonClient
 
     with failures(as_json):
-        found = Remote(site).ask("GET", "knocks")
+        found = DaemonClient(site).ask("GET", "knocks")
     lines = [
         f"{each['id']}  from {each['address']}, attempt {each['count']} at "
         f"{each['last_seen']}: {each['cause']}"
@@ -53,7 +53,7 @@ def adopt(
     as_json: AsJson = False,
 ) -> None:
     """Add a charger to the site file, and have the daemon admit it."""
-    from controller.cli.remote import Remote
+    from controller.cli.remote import DaemonClient
     from controller.config.loading import load_site
     from controller.daemon.chargers.adoption import add_charger, charger_url, fresh_password
 
@@ -74,7 +74,7 @@ def adopt(
     url = charger_url(add_charger(site, keys), charger)
     trouble = None
     try:
-        reloaded = Remote(site).ask("POST", "reload")
+        reloaded = DaemonClient(site).ask("POST", "reload")
         _warn_of(reloaded)
         if charger not in reloaded["added"]:
             trouble = "the daemon's own site file did not gain this charger"
@@ -92,11 +92,11 @@ def test(
     site: SitePath, charger: ChargerId, connector: Connector = None, as_json: AsJson = False
 ) -> None:
     """With a car plugged in, step the limit and check obedience, delay and phases."""
-    from controller.cli.remote import Remote
+    from controller.cli.remote import DaemonClient
 
     with failures(as_json):
         result = {"ok": False, "detail": "the daemon stopped during the test"}
-        for line in Remote(site).follow(
+        for line in DaemonClient(site).follow(
             "charger/test", {"charger": charger, "connector": connector}
         ):
             if "progress" in line:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option, Typer
 
 from controller.cli.output import AsJson, show, tell
-from controller.cli.reading import with_reading
+from controller.cli.read_flags import with_reading
 from controller.model.errors import InputError
 from controller.model.json_fields import Json
 

@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from controller.cli.output import tell
 from controller.cli.private_file import private_file, refuse_existing
-from controller.cli.reading import reading_of
+from controller.cli.read_flags import reading_of
 from controller.model.errors import InputError
 from controller.texts import languages
 

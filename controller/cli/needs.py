@@ -22,11 +22,11 @@ def need(
     as_json: AsJson = False,
 ) -> None:
     """Declare what an open session needs."""
-    from controller.cli.remote import Remote
+    from controller.cli.remote import DaemonClient
 
     body = _fields(settings) | {"charger": charger, "connector": connector, "withdraw": withdraw}
     with failures(as_json):
-        answer = Remote(site).ask("POST", "need", body)
+        answer = DaemonClient(site).ask("POST", "need", body)
     keys = ("need_kwh", "need_source", "expected_finish", "shortfall_kwh")
     lines = [f"{key} = {answer[key]}" for key in keys if answer[key] is not None]
     show(answer, lines + [f"note: {note}" for note in answer["notes"]], as_json)
@@ -42,14 +42,14 @@ def preferences(
     as_json: AsJson = False,
 ) -> None:
     """Show or change a resident's preferences."""
-    from controller.cli.remote import Remote
+    from controller.cli.remote import DaemonClient
 
     route = f"preferences?resident={quote(resident, safe='', errors='replace')}"
     with failures(as_json):
         if fields := _fields(settings):
-            answer = Remote(site).ask("PATCH", route, fields)["preferences"]
+            answer = DaemonClient(site).ask("PATCH", route, fields)["preferences"]
         else:
-            answer = Remote(site).ask("GET", route)
+            answer = DaemonClient(site).ask("GET", route)
     show(answer, [f"{key} = {json.dumps(value)}" for key, value in answer.items()], as_json)
 
 

@@ -11,10 +11,10 @@ Resident = Annotated[str | None, typer.Option(help="Write to this resident, not 
 
 def notify(site: SitePath, resident: Resident = None, as_json: AsJson = False) -> None:
     """Have the running daemon send a test notification."""
-    from controller.cli.remote import Remote
+    from controller.cli.remote import DaemonClient
 
     with failures(as_json):
-        answer = Remote(site).ask("POST", "notify/test", {"resident": resident})
+        answer = DaemonClient(site).ask("POST", "notify/test", {"resident": resident})
     lines = [f"{each['recipient']}: {each['error'] or 'sent'}" for each in answer["results"]]
     show(answer, lines, as_json)
     if not answer["ok"]:

@@ -43,5 +43,5 @@ def tell(line: str) -> None:
 
 
 def _printable(line: str) -> str:
-    """Whatever knocks can choose its own id, which must not drive the terminal."""
+    """Any device that connects can choose its own id, so control characters are replaced."""
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in line)

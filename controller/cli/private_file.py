@@ -18,7 +18,7 @@ def refuse_existing(path: Path) -> None:
 
 @contextmanager
 def private_file(path: Path) -> Iterator[TextIO]:
-    """Overwrites nothing, and leaves nothing behind if the block fails."""
+    """It overwrites nothing, and leaves nothing behind if the block fails."""
     refuse_existing(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

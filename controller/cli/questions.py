@@ -34,7 +34,7 @@ QUESTIONS = {
 }
 NUMBERS = ("limit_a", "reserve_a", "contracted_kw", "price")
 OFFERED = {"limit_a": None, "reserve_a": None, "host": "0.0.0.0"}
-"""In place of the defaults. What keeps the fuse whole is never accepted by a mere Enter."""
+"""The answers offered in place of the defaults. A value that protects the fuse has none."""
 FOR_A_CHARGER = {
     "phases": ("  The site's phase on each of its terminals, as in L2 or L2 L3 L1", None),
     "max_a": ("  Its highest current, in A", "16"),

@@ -17,11 +17,11 @@ from controller.model.errors import InputError
 from controller.model.site.http import HttpSection
 
 TIMEOUT = httpx.Timeout(600, connect=5)
-"""The daemon gives up on a charger first, and can say why."""
+"""It is longer than the daemon waits for a charger, so that the daemon can say what failed."""
 BAD_REQUEST = (400, 413)
 
 
-class Remote:
+class DaemonClient:
     """Raises InputError for bad input, and FailedError if the daemon cannot be asked."""
 
     def __init__(self, site: Path) -> None:
@@ -80,7 +80,7 @@ class Remote:
 
 
 def _http_section(site: Path) -> HttpSection:
-    """Only this table, so that no other secret is needed and no other fault is in the way."""
+    """Read only [http], so that no other secret is needed and no other fault gets in the way."""
     document = read_toml(site)
     data = {"http": document.data.get("http", {})}
     for fault in resolve_secrets(data, site.absolute().parent, wanted=True):

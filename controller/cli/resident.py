@@ -185,10 +185,10 @@ def audit(
 
 
 def _ask(site: Path, as_json: bool, method: str, route: str, body: object = None) -> Any:
-    from controller.cli.remote import Remote
+    from controller.cli.remote import DaemonClient
 
     with failures(as_json):
-        return Remote(site).ask(method, route, body)
+        return DaemonClient(site).ask(method, route, body)
 
 
 def _given(**fields: object) -> dict[str, object]:

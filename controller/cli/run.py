@@ -24,7 +24,8 @@ def run(
     import os
     import signal
 
-    # Until the daemon listens for them, a reload would end the process, and a stop pass for a kill.
+    # Until the daemon handles these signals, SIGHUP would end it and SIGTERM would look like a
+    # crash.
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
 

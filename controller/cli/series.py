@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.cli.reading import with_reading
+from controller.cli.read_flags import with_reading
 
 if TYPE_CHECKING:
     from controller.model.site.read_options import ReadOptions
@@ -22,9 +22,9 @@ def series(
     as_json: Annotated[bool, typer.Option("--json", help="Print every value as JSON.")] = False,
 ) -> None:
     """Show how a price, PV or load file is read."""
-    from controller.prices.files.reading import understand
+    from controller.prices.files.reading import read_with_notes
 
-    parsed = understand(file, None, reading)
+    parsed = read_with_notes(file, None, reading)
     for warning in parsed.warnings:
         print(f"warning: {file}: {warning}", file=sys.stderr)
     sys.stdout.writelines(_json(parsed) if as_json else (f"{x}\n" for x in _account(parsed)))

@@ -80,9 +80,9 @@ def _origin(site: "Site", host: str | None) -> str:
 
 
 def _make_cards(site_file: Path, origin: str, cards: list[Card]) -> None:
-    from controller.cli.remote import Remote
+    from controller.cli.remote import DaemonClient
 
-    remote = Remote(site_file)
+    remote = DaemonClient(site_file)
     residents = [each for each in remote.ask("GET", "residents") if each["state"] != "former"]
     if kept := [each["id"] for each in residents if each["link_made"]]:
         tell(f"note: these keep their link, which cannot be shown again: {', '.join(kept)}")

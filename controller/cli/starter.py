@@ -88,6 +88,6 @@ def _check(text: str) -> None:
         try:
             load_site(draft, secrets=False)
         except InputError as error:
-            # Its lines mean nothing to someone who never sees the draft.
+            # The user never sees the draft, so its line numbers would mean nothing to them.
             told = re.sub(rf"{re.escape(str(draft))}(, line \d+)?(, column \d+)?: ", "", str(error))
             raise InputError("the site", told) from None

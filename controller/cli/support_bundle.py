@@ -1,4 +1,8 @@
-"""The support bundle. Secrets are left out by their keys, and then struck out by their values."""
+"""Builds the support bundle.
+
+Secrets are removed twice: by their keys from the site file, and then by their values from every
+other text.
+"""
 
 import json
 import os
@@ -25,7 +29,7 @@ from controller.model.site import Site
 REMOVED = "[removed]"
 SECRET_KEY = re.compile(r"password|token|secret|username|^url$|^tags$|^rooftops$")
 PRIVATE_KEYS = ("routine", "latitude", "longitude")
-"""Left out of the site file, but too common as values to be struck everywhere."""
+"""These are removed from the site file, but their values are too common to strike out."""
 URL = re.compile(r"(https?://)(?:[^/\s]*@)?([^/?#\s]*)([^?#\s]*)(?:[?#]\S*)?", re.IGNORECASE)
 RECENT_SESSIONS = 500
 STATUS_TIMEOUT_S = 5
@@ -70,7 +74,7 @@ def write_bundle(site_file: Path, output: Path) -> None:
 
 
 def _attempt(part: Callable[[], object]) -> object:
-    """A bundle is wanted most when something is broken."""
+    """Record a failure and go on, since a bundle is needed most when something is broken."""
     try:
         return part()
     except (InputError, httpx.HTTPError, httpx.InvalidURL, ValueError) as error:

@@ -23,6 +23,11 @@ def read_object(payload: bytes, max_bytes: int) -> dict[str, object]:
     return fields
 
 
+def encodable(text: str) -> str:
+    """JSON can spell half a surrogate pair, which no page or log can hold. Replace those."""
+    return text.encode(errors="replace").decode()
+
+
 def _once(pairs: list[tuple[str, object]]) -> dict[str, object]:
     fields: dict[str, object] = {}
     for key, value in pairs:

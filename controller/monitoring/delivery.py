@@ -7,19 +7,21 @@ AT_ONCE = 8
 
 
 @dataclass(frozen=True, slots=True)
-class Letter:
+class Notification:
     url: str = field(repr=False)
     title: str
     body: str
     kind: str
-    """Apprise's word for the mood: info, success or warning."""
+    """Apprise's type of message: info, success or warning."""
 
 
-def deliver(letters: list[Letter]) -> list[str | None]:
-    """For each, why it failed. Apprise's own words are not passed on: they can hold the URL."""
+def deliver(letters: list[Notification]) -> list[str | None]:
+    """Returns the cause of failure for each. Apprise's own errors can hold the URL, and are
+    dropped.
+    """
     import apprise
 
-    def send(letter: Letter, service: apprise.Apprise) -> str | None:
+    def send(letter: Notification, service: apprise.Apprise) -> str | None:
         if not len(service):
             return "Apprise does not understand its url"
         sent = service.notify(

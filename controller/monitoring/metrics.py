@@ -88,8 +88,8 @@ def samples(engine: Engine, healthy: bool, now: float) -> Iterator[Sample]:
         yield "plan_timestamp_seconds", (), engine.plans.current.made_at
 
 
-class Snapshot(Collector):
-    """Taken on the event loop. It holds nothing of the engine, so any thread may render it."""
+class MetricValues(Collector):
+    """It is taken on the event loop and copies its figures, so any thread may render it."""
 
     def __init__(
         self, engine: Engine, healthy: bool, kwh: Mapping[ConnectorId, float] | None, now: float

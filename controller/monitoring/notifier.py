@@ -14,9 +14,9 @@ from controller.model.errors import InputError
 from controller.model.events import AlarmChanged, Event
 from controller.model.site import Site
 from controller.model.site.monitoring import Recipient
-from controller.monitoring.board import Board, News, Reader
-from controller.monitoring.delivery import Letter
-from controller.monitoring.troubles import Key, is_hidden, is_moot, troubles_of
+from controller.monitoring.delivery import Notification
+from controller.monitoring.open_alarms import AlarmKey, is_hidden, is_moot, open_alarms
+from controller.monitoring.tracker import AlarmTracker, News, RecipientState
 from controller.monitoring.wording import Wording
 
 log = structlog.get_logger()
@@ -25,56 +25,63 @@ Told = Mapping[str, list[Any]]
 """By a recipient's fingerprint, the alarms that they believe to be open. Ready for JSON."""
 
 
-class Post(Protocol):
-    """None of these raises."""
+class Sender(Protocol):
+    """Sends messages and stores who has been told what. None of its methods raises."""
 
-    async def send(self, letters: list[Letter]) -> list[str | None]:
-        """For each, why it failed."""
+    async def send(self, notifications: list[Notification]) -> list[str | None]:
+        """Returns the cause of failure for each message, or None if it was sent."""
 
     async def languages(self, site: Site) -> Mapping[str, str | None]:
-        """By resident."""
+        """Each resident's language."""
 
     async def keep(self, told: Told) -> None: ...
 
 
 class Notifier:
-    def __init__(self, post: Post, emit: Callable[[Event], None], told: Told, at: float) -> None:
-        self._post, self._emit = post, emit
-        self._readers = {
-            mark: Reader(Recipient(), {Key(*key) for key in keys}) for mark, keys in told.items()
+    def __init__(
+        self, sender: Sender, emit: Callable[[Event], None], told: Told, at: float
+    ) -> None:
+        self._sender, self._emit = sender, emit
+        self._recipients = {
+            mark: RecipientState(Recipient(), {AlarmKey(*key) for key in keys})
+            for mark, keys in told.items()
         }
         self._kept = told
-        self._board = Board((key for each in self._readers.values() for key in each.told), at)
+        self._tracker = AlarmTracker(
+            (key for each in self._recipients.values() for key in each.told), at
+        )
         self._failing: dict[str, str] = {}
         self._turn = asyncio.Lock()
 
     async def look(self, site: Site, engine: Engine, now: float, at: float) -> None:
-        """`now` is the engine's time, and `at` a count of seconds that is never set."""
+        """`now` is the engine's time, and `at` is a count of seconds that never jumps."""
         names = self._follow(site)
-        board = self._board
-        board.see(troubles_of(engine, now), partial(is_hidden, engine), at)
+        tracker = self._tracker
+        tracker.see(open_alarms(engine, now), partial(is_hidden, engine), at)
         due: dict[str, News] = {}
-        for mark, reader in self._readers.items():
-            reader.told -= {k for k in reader.told - board.episodes.keys() if is_moot(engine, k)}
-            if news := reader.news(board, site.monitoring.notify_after_s, at):
+        for mark, reader in self._recipients.items():
+            reader.told -= {k for k in reader.told - tracker.episodes.keys() if is_moot(engine, k)}
+            if news := reader.news(tracker, site.monitoring.notify_after_s, at):
                 due[mark] = news
         writings = [
-            (self._readers[mark].recipient, partial(Wording.of_news, news=news))
+            (self._recipients[mark].recipient, partial(Wording.of_news, news=news))
             for mark, news in due.items()
         ]
         for (mark, news), cause in zip(due.items(), await self._send(site, writings), strict=True):
             self._report(names[mark], mark, cause)
             if cause:
-                self._readers[mark].missed(at)
+                self._recipients[mark].missed(at)
             else:
-                self._readers[mark].heard(news)
+                self._recipients[mark].heard(news)
                 log.info("notified", to=names[mark], begun=len(news.begun), over=len(news.over))
         told = {
-            mark: sorted(map(list, each.told)) for mark, each in self._readers.items() if each.told
+            mark: sorted(map(list, each.told))
+            for mark, each in self._recipients.items()
+            if each.told
         }
         if told != self._kept:
             self._kept = told
-            await self._post.keep(told)
+            await self._sender.keep(told)
 
     async def test(self, site: Site, resident: str | None) -> dict[str, Any]:
         """Write to a resident, or else to the managers. Raises InputError."""
@@ -91,26 +98,26 @@ class Notifier:
 
     def _follow(self, site: Site) -> dict[str, str]:
         """Keep what is known of each recipient that stays. Returns their names."""
-        before, self._readers, names = self._readers, {}, {}
+        before, self._recipients, names = self._recipients, {}, {}
         for name, recipient in _named(site).items():
             mark = _fingerprint(recipient)
             while mark in names:  # The same address twice, perhaps for other alarms.
                 mark += "+"
-            names[mark], self._readers[mark] = name, before.get(mark, Reader(recipient))
-            self._readers[mark].recipient = recipient
+            names[mark], self._recipients[mark] = name, before.get(mark, RecipientState(recipient))
+            self._recipients[mark].recipient = recipient
         for name, mark in list(self._failing.items()):
             if names.get(mark) != name:
                 self._report(name, mark, None)
         return names
 
     async def _send(
-        self, site: Site, writings: Sequence[tuple[Recipient, Callable[[Wording], Letter]]]
+        self, site: Site, writings: Sequence[tuple[Recipient, Callable[[Wording], Notification]]]
     ) -> list[str | None]:
         if not writings:
             return []
         async with self._turn:  # Each sending is a process, and memory is short.
-            spoken = await self._post.languages(site)
-            letters = [
+            spoken = await self._sender.languages(site)
+            notifications = [
                 write(
                     Wording(
                         site, to, to.language or spoken.get(to.resident or "") or site.site.language
@@ -118,7 +125,7 @@ class Notifier:
                 )
                 for to, write in writings
             ]
-            return await self._post.send(letters)
+            return await self._sender.send(notifications)
 
     def _report(self, name: str, mark: str, cause: str | None) -> None:
         if self._failing.pop(name, None) or cause:
@@ -128,7 +135,7 @@ class Notifier:
 
 
 def _named(site: Site) -> dict[str, Recipient]:
-    """By their place in the site file: an address is a secret."""
+    """The recipients, named by their position in the site file, since an address is a secret."""
     return {f"notify[{n}]": each for n, each in enumerate(site.monitoring.notify, 1)}
 
 

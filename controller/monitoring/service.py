@@ -18,7 +18,7 @@ from controller.model.reports import NotStoredError
 from controller.model.site import Site
 from controller.model.site.monitoring import WatchdogSection
 from controller.model.times import Clock
-from controller.monitoring.delivery import Letter, deliver
+from controller.monitoring.delivery import Notification, deliver
 from controller.monitoring.notifier import Notifier, Told
 from controller.monitoring.watchdog import keep_pinging
 from controller.system.subprocesses import run_in_subprocess
@@ -31,23 +31,24 @@ SEND_S = 120.0
 KIND, KEY = "notified", "open"
 
 
-class Post:
+class AppriseSender:
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
 
-    async def send(self, letters: list[Letter]) -> list[str | None]:
+    async def send(self, notifications: list[Notification]) -> list[str | None]:
         try:
             async with asyncio.timeout(SEND_S):
-                return await run_in_subprocess("notify", deliver, letters)
+                return await run_in_subprocess("notify", deliver, notifications)
         except TimeoutError:
-            return [f"not sent in {SEND_S:g} s"] * len(letters)
+            return [f"not sent in {SEND_S:g} s"] * len(notifications)
         except InputError:
-            return ["the process that sends it failed"] * len(letters)
+            return ["the process that sends it failed"] * len(notifications)
 
     async def languages(self, site: Site) -> Mapping[str, str | None]:
         try:
             register = await self._ledger.submit(lambda book: read_register(book.db, site))
-        except NotStoredError:  # A broken ledger is the very news that must get out.
+        # A message about a broken ledger must still be sent.
+        except NotStoredError:
             return {}
         return {id: person.language for id, person in register.people.items()}
 
@@ -74,8 +75,8 @@ class MonitoringService:
         self._ping_trouble: str | None = None
 
     async def __aenter__(self) -> Self:
-        post = Post(self._ledger)
-        self._notifier = Notifier(post, self._control.emit, await post.kept(), time.monotonic())
+        sender = AppriseSender(self._ledger)
+        self._notifier = Notifier(sender, self._control.emit, await sender.kept(), time.monotonic())
         self._looking.start(self._keep_looking())
         await self.follow_site(self._control.site)
         return self
@@ -89,10 +90,10 @@ class MonitoringService:
         return self._control.site.monitoring.metrics_token
 
     async def metrics(self) -> bytes:
-        from controller.monitoring.metrics import Snapshot
+        from controller.monitoring.metrics import MetricValues
 
         kwh, control = await self._totals.kwh(), self._control
-        snapshot = Snapshot(control.engine, control.healthy, kwh, self._clock.now())
+        snapshot = MetricValues(control.engine, control.healthy, kwh, self._clock.now())
         return await asyncio.to_thread(snapshot.render)
 
     async def send_test(self, resident: str | None) -> dict[str, Any]:

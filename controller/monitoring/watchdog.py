@@ -8,7 +8,7 @@ import httpx
 
 TIMEOUT_S = 10
 MISSES = 3
-"""In a row, before it is an alarm."""
+"""This many failed pings in a row raise an alarm."""
 
 
 async def keep_pinging(
@@ -17,7 +17,7 @@ async def keep_pinging(
     is_healthy: Callable[[], bool],
     report: Callable[[str | None], None],
 ) -> None:
-    """Until cancelled. Reports the trouble, in words that hold nothing of the URL, or its end."""
+    """Runs until cancelled. It reports when pings fail or recover, and never repeats the URL."""
     trust = await asyncio.to_thread(ssl.create_default_context)
     misses = 0
     while True:

@@ -1,4 +1,4 @@
-"""News in words."""
+"""Puts the news about alarms into words."""
 
 from collections.abc import Iterator
 from itertools import groupby
@@ -6,9 +6,9 @@ from itertools import groupby
 from controller.model.site import Site
 from controller.model.site.monitoring import Recipient
 from controller.monitoring import phrases
-from controller.monitoring.board import News
-from controller.monitoring.delivery import Letter
-from controller.monitoring.troubles import Trouble
+from controller.monitoring.delivery import Notification
+from controller.monitoring.open_alarms import OpenAlarm
+from controller.monitoring.tracker import News
 from controller.texts import N_, number, time_of_day, translator
 
 MOST_LINES = 3
@@ -22,24 +22,24 @@ class Wording:
         self._site, self._recipient, self._language = site, recipient, language
         self._words = translator(language)
 
-    def of_news(self, news: News) -> Letter:
-        over = [Trouble(key, "") for key in news.over]
+    def of_news(self, news: News) -> Notification:
+        over = [OpenAlarm(key, "") for key in news.over]
         lines = [*self._lines(news.begun, "open"), *self._lines(over, "over")]
         return self._letter("open" if news.begun else "over", lines)
 
-    def of_test(self) -> Letter:
+    def of_test(self) -> Notification:
         return self._letter(
             "test",
             [self._words.gettext("This is a test from fairamp. Notifications will arrive here.")],
         )
 
-    def _letter(self, mood: str, lines: list[str]) -> Letter:
+    def _letter(self, mood: str, lines: list[str]) -> Notification:
         url = self._recipient.url.get_secret_value() if self._recipient.url else ""
         title = _plain(self._words.gettext(phrases.TITLES[mood], site=self._site.site.name))
         kind = {"open": "warning", "over": "success", "test": "info"}[mood]
-        return Letter(url, title, "\n".join(map(_plain, lines)), kind)
+        return Notification(url, title, "\n".join(map(_plain, lines)), kind)
 
-    def _lines(self, troubles: list[Trouble], state: str) -> Iterator[str]:
+    def _lines(self, troubles: list[OpenAlarm], state: str) -> Iterator[str]:
         ordered = sorted(troubles, key=lambda each: each.key)
         for kind, each in groupby(ordered, lambda each: each.key.kind):
             group = list(each)
@@ -56,7 +56,7 @@ class Wording:
                 )
             yield self._words.gettext(message, kind=kind, count=len(group), subjects=subjects)
 
-    def _line(self, trouble: Trouble, state: str) -> str:
+    def _line(self, trouble: OpenAlarm, state: str) -> str:
         kind = trouble.key.kind
         if state == "open":
             own = phrases.OWN_BEGUN

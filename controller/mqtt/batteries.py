@@ -33,7 +33,7 @@ def topics_heard(site: Site) -> list[str]:
 
 
 class BatteryRelay:
-    """Between the batteries and whichever connection to the broker is open."""
+    """Connects the batteries to whichever connection to the broker is open at the time."""
 
     def __init__(self, topics: Topics) -> None:
         self.topics = topics
@@ -51,7 +51,7 @@ class BatteryRelay:
             battery.hear(message.topic.value, message.payload)
 
     async def carry(self, client: link.Client) -> None:
-        """For as long as the connection lasts."""
+        """Use this connection for as long as it lasts."""
         self._client = client
         self._open.set()
         try:
@@ -61,7 +61,7 @@ class BatteryRelay:
                 self._open.clear()
 
     async def send(self, topic: str, text: str) -> None:
-        """At most once, so that no broker keeps a setpoint for a battery that is away."""
+        """It is sent at most once, so that no broker keeps a setpoint for an absent battery."""
         assert self._client
         await self._client.publish(topic, text, qos=0)
 

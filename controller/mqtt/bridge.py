@@ -11,7 +11,7 @@ from controller.model.times import Clock
 from controller.mqtt import client as link
 from controller.mqtt.batteries import BatteryRelay, topics_heard
 from controller.mqtt.inbox import Inbox
-from controller.mqtt.retained import Retained, encode
+from controller.mqtt.retained import RetainedTopics, encode
 from controller.mqtt.services import Services
 from controller.mqtt.topics import Topics
 from controller.system.tasks import run_together
@@ -39,7 +39,7 @@ class Bridge:
         self._services = services
         self._topics = Topics(site.site.name)
         self._inbox = Inbox(site, clock, services)
-        self._retained = Retained(site, clock, services)
+        self._retained = RetainedTopics(site, clock, services)
         self._batteries = batteries or BatteryRelay(self._topics)
         self._battery_topics = topics_heard(site)
         self._trouble: str | None = None

@@ -56,7 +56,7 @@ async def connected(broker: MqttSection, topics: Topics) -> AsyncIterator[Client
         username=broker.username,
         password=broker.password.get_secret_value() if broker.password else None,
         tls_context=context,
-        # Under one name, the broker ends our last connection, will and all, before the next.
+        # With a fixed client id, the broker closes our old connection before it accepts the new.
         identifier=topics.root.replace("/", "-"),
         will=aiomqtt.Will(topics.status, "offline", qos=1, retain=True),
         keepalive=KEEPALIVE_S,

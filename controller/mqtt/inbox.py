@@ -11,6 +11,7 @@ from controller.devices.meters.readings import meters_of
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId
 from controller.model.json_fields import Fields
+from controller.model.json_text import encodable
 from controller.model.site import Site
 from controller.model.times import Clock
 from controller.mqtt import payloads, series
@@ -24,7 +25,7 @@ from controller.texts.fields import field_names
 log = structlog.get_logger()
 
 MAX_WAITING = 2000
-"""Of commands under way, and of results not yet sent."""
+"""The limit on commands under way, and also on results that are not yet sent."""
 MAX_TOPIC_CHARS = 4096
 
 Result = dict[str, object]
@@ -128,15 +129,10 @@ class Inbox:
         self._services.accounts.record("mqtt", "broker", action, detail, resident)
 
     def _refuse(self, topic: str, error: InputError) -> None:
-        log.warning("mqtt command refused", topic=topic, error=_safe(error))
-        self._answer(topic, {"ok": False, "error": _safe(error)})
+        log.warning("mqtt command refused", topic=topic, error=encodable(str(error)))
+        self._answer(topic, {"ok": False, "error": encodable(str(error))})
 
     def _answer(self, topic: str, result: Result) -> None:
         if self.results.full():
             self.results.get_nowait()  # Whoever asked first has most likely given up.
         self.results.put_nowait((result_of(topic), result))
-
-
-def _safe(error: InputError) -> str:
-    """JSON can spell half a surrogate pair, which UTF-8 cannot carry on to a page or a log."""
-    return str(error).encode(errors="replace").decode()

@@ -1,4 +1,4 @@
-"""What the broker retains for us: publishes what has changed, and clears what has left."""
+"""Keeps the retained topics current: publishes what has changed, and clears what has gone."""
 
 import asyncio
 import json
@@ -20,13 +20,13 @@ from controller.mqtt.services import Services
 from controller.mqtt.topics import Topics
 
 BIRTH_SPREAD_S = 2.0
-"""So that many garages do not answer Home Assistant at the same instant."""
+"""Answers to Home Assistant's restart are spread over this time, to spare the broker."""
 
 Messages = Iterator[tuple[str, str]]
 Energies = Mapping[ConnectorId, float]
 
 
-class Retained:
+class RetainedTopics:
     def __init__(self, site: Site, clock: Clock, services: Services) -> None:
         self._clock = clock
         self._services = services
@@ -43,7 +43,7 @@ class Retained:
         self._repeat_at = inf
 
     def start_afresh(self) -> None:
-        """For each connection: a restarted broker may have lost what it retained."""
+        """Call it for each new connection, since a restarted broker may have lost its topics."""
         self._held, self._shown, self._repeat_at = dict.fromkeys(self._held), None, inf
 
     def hear(self, message: aiomqtt.Message) -> None:

@@ -18,7 +18,7 @@ MAX_INTERVALS = 2000
 SHORTEST_S = 60
 PAST_DAYS, DAYS_AHEAD = 9, 31
 FORECASTS = {"load_kw": "load_forecast_kw", "pv_kw": "pv_forecast_kw"}
-"""What is sent is always planned on, under either name."""
+"""A series sent under either name is used as the forecast."""
 RANGES = {"price": (-1e5, 1e5), "kw": (0, 1e6), "co2": (0, 3000), "share": (0, 1)}
 
 
@@ -54,7 +54,7 @@ def read(topic: str, fields: Fields, now: float) -> tuple[str, Series]:
 async def obey(
     forecasts: ForecastService, topic: str, now: float, zone: tzinfo, fields: Fields
 ) -> dict[str, object]:
-    """The result."""
+    """Store the series that was sent, and return the result to publish."""
     column, series = read(topic, fields, now)
     await forecasts.push(column, series)
     return {

@@ -1,4 +1,4 @@
-"""Changes to the register. Each returns a new one, or raises InputError."""
+"""Changes to the register. Each function returns a new register, or raises InputError."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -33,7 +33,7 @@ def moved_in(register: ResidentRegister, person: Person) -> ResidentRegister:
 
 
 def amended(register: ResidentRegister, person: Person) -> ResidentRegister:
-    """What began or ended with the stay moves with it, as far as nobody else holds it."""
+    """Holdings that began or ended with the stay move with it, unless someone else has them."""
     before = person_in(register, person.id)
     if person.until < person.since:
         raise InputError(
@@ -90,7 +90,7 @@ def taken_back(
 
 
 def erased(register: ResidentRegister, id: str, pseudonym: str) -> ResidentRegister:
-    """The stay and the spaces remain, since fees and shares are reckoned from them."""
+    """The stay and the spaces remain, because fees and shares are worked out from them."""
     people = dict(register.people)
     people[pseudonym] = replace(people.pop(id), id=pseudonym, name=None, language=None, erased=True)
     holdings = (
@@ -104,7 +104,7 @@ def erased(register: ResidentRegister, id: str, pseudonym: str) -> ResidentRegis
 def with_edits(
     register: ResidentRegister, seen: ResidentRegister, filed: ResidentRegister, now: float
 ) -> ResidentRegister:
-    """Enter, as of now, whatever the site file says differently than when it was last seen."""
+    """Apply, from now on, whatever has changed in the site file since it was last read."""
     for each in seen.holdings:
         if filed.holder(each.thing, now) != each.resident:
             register = taken_back(register, each.resident, each.thing, now)
@@ -128,7 +128,7 @@ def with_edits(
 def handovers(
     old: ResidentRegister, new: ResidentRegister
 ) -> Iterator[tuple[Thing, float, float, str | None]]:
-    """Each span of time in which a thing's holder differs, with the new one."""
+    """Each span of time in which a tag or space has another holder, with the new holder."""
     for thing in old.by_thing.keys() | new.by_thing.keys():
         before, after = old.by_thing.get(thing, []), new.by_thing.get(thing, [])
         if before != after:
@@ -143,7 +143,8 @@ def _as_filed(person: Person | None, entry: Person, is_new: bool, now: float) ->
         return replace(entry, since=now)
     if not is_new:
         return replace(person, name=entry.name)
-    if person.until <= max(now, person.since):  # A return. Moves still to come keep their dates.
+    # A former resident is moving back in. Moves that are still to come keep their dates.
+    if person.until <= max(now, person.since):
         person = replace(person, since=min(person.since, now), until=inf)
     return replace(person, name=entry.name or person.name)
 

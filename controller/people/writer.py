@@ -7,6 +7,7 @@ from controller.ledger.ledger import Ledger
 from controller.ledger.store import SessionStore
 from controller.ledger.write_queue import Write
 from controller.model.errors import InputError
+from controller.model.json_text import encodable
 from controller.model.reports import NotStoredError
 from controller.model.times import Clock
 from controller.people.store import audit
@@ -41,7 +42,7 @@ class PeopleWriter:
     def audit(
         self, role: str, who: str, action: str, detail: str = "", resident: str | None = None
     ) -> None:
-        storable = detail[:LONGEST_DETAIL].encode(errors="replace").decode()
+        storable = encodable(detail[:LONGEST_DETAIL])
         # A Text that needs no mending stays one, so that it can be translated.
         detail = detail if storable == detail else storable
         entry = audit.AuditRecord(self._clock.now(), role, who, action, resident, detail)

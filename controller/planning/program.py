@@ -31,7 +31,7 @@ SEARCH_OPTIONS: Options = {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
-# A lossy store that is paid to cycle has many near-equal choices, among which branching is lost.
+# A lossy store that is paid to cycle has so many near-equal choices that branching fails.
 STORAGE_SEARCH_OPTIONS: Options = {"mip_heuristic_run_rens": True, "mip_heuristic_run_rins": True}
 # With more than this, a search runs out of time before it finds anything good.
 MOST_INTEGERS = 500

@@ -28,7 +28,7 @@ def preferred_order(visits: Visits, price: Floats) -> Floats:
     place = np.where(backward[stretch], mirror[stretch] - each, each)
     place -= (visits.counts.cumsum() - visits.counts)[car]
 
-    # Unequal haste keeps cars that share a limit from taking turns: the first to leave goes first.
+    # The first car to leave goes first, so that cars which share a limit do not alternate.
     leaving = np.array([vehicle.departure for vehicle in visits.vehicles]).argsort(kind="stable")
     haste: Floats = 2 - leaving.argsort() / len(leaving)
     return place * haste[car]

@@ -12,7 +12,7 @@ from controller.planning.curtailment import sinks_of
 from controller.planning.stores import Stores, as_vehicle, store_of, stores_of
 from controller.planning.template import Flags, Ints
 
-# Beyond both, every solve takes long enough that some exactness is given up.
+# A problem above both sizes is slow to solve, so some exactness is given up for it.
 LONG_SLOTS, LONG_VISITS = 1000, 10_000
 
 

@@ -21,7 +21,7 @@ class Layer:
 
 
 @dataclass(frozen=True)
-class Stack:
+class ColumnSources:
     """The sources of one column. Where they overlap, the earlier one wins."""
 
     column: str
@@ -62,7 +62,9 @@ class Stack:
         return [(name, series) for name, series in found if series]
 
 
-def stacks_of(site: Site, own: Sequence[Layer], feeds: Mapping[str, Feed]) -> dict[str, Stack]:
+def column_sources(
+    site: Site, own: Sequence[Layer], feeds: Mapping[str, Feed]
+) -> dict[str, ColumnSources]:
     """By column, and by "<circuit>.import_price" for each supply point on a market."""
     live = {name: [Layer(_label(feed, site.zone), feed.table)] for name, feed in feeds.items()}
     prices, roof = site.prices or PricesSection(), site.pv.source if site.pv else None
@@ -70,8 +72,11 @@ def stacks_of(site: Site, own: Sequence[Layer], feeds: Mapping[str, Feed]) -> di
     stacks = {
         "import_price": _imports(prices, layers),
         "export_price": _exports(prices, layers),
-        "pv_kw": Stack("pv_kw", [*own, *live.get(roof or "", ())], roof),
-        **{name: Stack(name, own) for name in ("load_kw", "co2_g_per_kwh", "renewable_share")},
+        "pv_kw": ColumnSources("pv_kw", [*own, *live.get(roof or "", ())], roof),
+        **{
+            name: ColumnSources(name, own)
+            for name in ("load_kw", "co2_g_per_kwh", "renewable_share")
+        },
     }
     for circuit in site.circuits:
         if circuit.prices and (market := circuit.prices.market):
@@ -84,22 +89,24 @@ def stamp(instant: float, zone: tzinfo) -> str:
     return datetime.fromtimestamp(instant, zone).strftime("%Y-%m-%d %H:%M")
 
 
-def _imports(prices: PricesSection, layers: Sequence[Layer]) -> Stack:
+def _imports(prices: PricesSection, layers: Sequence[Layer]) -> ColumnSources:
     if prices.import_price is None:
-        return Stack("import_price", layers, prices.market)
+        return ColumnSources("import_price", layers, prices.market)
     is_fixed = prices.source == "fixed"
-    return Stack("import_price", layers, prices.market, "in gaps" if is_fixed else "if empty")
+    return ColumnSources(
+        "import_price", layers, prices.market, "in gaps" if is_fixed else "if empty"
+    )
 
 
-def _exports(prices: PricesSection, layers: Sequence[Layer]) -> Stack:
+def _exports(prices: PricesSection, layers: Sequence[Layer]) -> ColumnSources:
     if prices.source == "fixed":
-        return Stack("export_price", layers, tariff="in gaps")
+        return ColumnSources("export_price", layers, tariff="in gaps")
     if prices.export_price is not None:
-        return Stack("export_price", (), tariff="in gaps")
+        return ColumnSources("export_price", (), tariff="in gaps")
     follows_spot = prices.export_margin is not None and prices.source not in PVPC_SOURCES
     if follows_spot and not any(layer.table.get("export_price") for layer in layers):
-        return Stack("import_price", layers, tariff="if empty")
-    return Stack("export_price", layers, tariff="if empty")
+        return ColumnSources("import_price", layers, tariff="if empty")
+    return ColumnSources("export_price", layers, tariff="if empty")
 
 
 def _label(feed: Feed, zone: tzinfo) -> str:

@@ -11,9 +11,9 @@ from controller.model.tariff_calendar import Calendar, local_s
 from controller.model.times import DAY_S, QUARTER_S
 
 STEP_MARGIN = 0.02
-"""Plans stay this share below the next step, as forecasts err and cars round to amperes."""
+"""Plans stay this share below the next step, to allow for forecasts' errors and rounding."""
 STEP_WIDTH_KW = 1
-"""A linear plan knows no jumps, so it pays for the next step over this much power."""
+"""A linear program cannot hold a jump, so the next step's price is spread over this power."""
 
 
 def interval_starts(peak: PeakSection, calendar: Calendar, instants: Floats) -> Ints:

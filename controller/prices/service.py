@@ -21,12 +21,12 @@ from controller.model.times import DAY_S, Clock
 from controller.prices.catalogue import publishers, subscriptions_of
 from controller.prices.feeds import cache
 from controller.prices.feeds.feed import Feed
-from controller.prices.feeds.pushed import Pushed
+from controller.prices.feeds.pushed import PushedSeries
 from controller.prices.feeds.quota import Quota
 from controller.prices.files.last_good import keep
 from controller.prices.files.reading import read_series
 from controller.prices.forecast import forecast_of, merged
-from controller.prices.origins import PLANNED_AS, Layer, stacks_of, stamp
+from controller.prices.origins import PLANNED_AS, Layer, column_sources, stamp
 from controller.prices.spans import PAST_S
 from controller.system.chores import Chores
 from controller.system.subprocesses import run_in_subprocess
@@ -72,7 +72,7 @@ Reading = tuple[Sources, Inputs, Forecast]
 
 
 class ForecastService:
-    _pushed: Pushed
+    _pushed: PushedSeries
 
     def __init__(self, site: Site, emit: Callable[[Event], None], clock: Clock) -> None:
         self._clock = clock
@@ -89,7 +89,7 @@ class ForecastService:
 
     async def load(self) -> None:
         """Make the first forecast, from files and caches only. Raises InputError."""
-        self._pushed = await asyncio.to_thread(Pushed, self._folder)
+        self._pushed = await asyncio.to_thread(PushedSeries, self._folder)
         self.follow(await self.read_for(self._sources.site))
         feeds = self._sources.feeds.values()
         in_use = {self._pushed.path, *(path for f in feeds for path in (f.path, f.quota.path))}
@@ -213,7 +213,7 @@ class ForecastService:
         site, own = sources.site, self._own_layers(sources, now)
         markets = {name: feed.table for name, feed in sources.feeds.items()}
         roof = [markets.pop(site.pv.source)] if site.pv and site.pv.source else []
-        stacks = stacks_of(site, own, sources.feeds)
+        stacks = column_sources(site, own, sources.feeds)
         origins = {key: found for key, stack in stacks.items() if (found := stack.origin(now))}
         tables = (*(layer.table for layer in own), *roof)
         return Inputs(site, tables, markets, origins, now // DAY_S * DAY_S)
@@ -226,7 +226,7 @@ class ForecastService:
 
     def _troubles(self, now: float) -> Iterator[tuple[tuple[str, str], str]]:
         sources, zone = self._sources, self._sources.site.zone
-        stacks = stacks_of(sources.site, self._own_layers(sources, now), sources.feeds)
+        stacks = column_sources(sources.site, self._own_layers(sources, now), sources.feeds)
         for file in sources.files:
             if file.trouble:
                 yield ("series_file", str(file.section.file)), file.trouble

@@ -9,7 +9,7 @@ from controller.model.series import Series
 from controller.model.times import DAY_S
 
 PAST_S = 9 * DAY_S
-"""The engine estimates from the same day of last week."""
+"""This much of the past is kept, since estimates use the same day of last week."""
 
 
 def cut(series: Series, start: float, end: float) -> Series:
@@ -33,7 +33,7 @@ def spliced(old: Series, new: Series) -> Series:
 
 
 def summed(parts: Sequence[Series]) -> Series:
-    """Only where every part is known: half a roof must not pass for all of it."""
+    """The sum is known only where every part is, or half a roof would pass for all of it."""
     if len(parts) == 1:
         return parts[0]
     edges = np.unique(np.concatenate([side for p in parts for side in (p.starts, p.ends)]))

@@ -1,4 +1,4 @@
-"""Caps and purchases as JSON, the same by every road. A refusal names the key at fault."""
+"""Reads caps and purchases from JSON, wherever it came from. An error names the key at fault."""
 
 import reprlib
 from datetime import tzinfo

@@ -14,7 +14,7 @@ from controller.model.times import DAY_S
 Channel = Literal["mqtt", "http", "timetable", "file"]
 KEPT_S = 2 * 366 * DAY_S
 MOST_KEPT = 100_000
-"""For each road, so that a script which sends a cap every second pushes out no other."""
+"""The limit is per channel, so that a script which floods one pushes out no other's."""
 
 
 class Signal(NamedTuple):
@@ -24,7 +24,7 @@ class Signal(NamedTuple):
     received_at: float
     asked: CapSet | Purchase
     ended_at: float | None = None
-    """If it was replaced or withdrawn before its end."""
+    """It is set if the signal was replaced or withdrawn before its end."""
     ended_by: str | None = None
 
     @property
@@ -35,9 +35,9 @@ class Signal(NamedTuple):
 @dataclass(slots=True)
 class Measurements:
     held_s: float = 0
-    """While the daemon ran."""
+    """How long the signal held while the daemon was running."""
     metered_s: float = 0
-    """The part of that with a fresh reading. All but charging_kwh are the meter's."""
+    """The part of that time with a fresh meter reading."""
     grid_kwh: float = 0
     charging_kwh: float = 0
     over_s: float = 0
@@ -87,13 +87,13 @@ def last_from_file(db: sqlite3.Connection) -> Signal | None:
 
 
 def between(db: sqlite3.Connection, start: float, end: float, most: int) -> list[Signal]:
-    """Those asked for a part of the span, oldest first."""
+    """The signals that overlap the span, oldest first."""
     where = "coalesce(ended_at, until) > ? AND max(start, received_at) < ? ORDER BY id LIMIT ?"
     return _select(db, where, start, end, most)
 
 
 def purchases(db: sqlite3.Connection, start: float, end: float) -> list[Signal]:
-    """Those made for a part of the span."""
+    """The purchases that overlap the span."""
     return _select(db, "purchase IS NOT NULL AND until > ? AND start < ?", start, end)
 
 

@@ -1,4 +1,4 @@
-"""Certificate files into TLS contexts, for every adapter. A bad file is named by its key."""
+"""Makes TLS contexts from certificate files. An error names the site-file key of the bad file."""
 
 import ssl
 from collections.abc import Iterator

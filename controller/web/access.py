@@ -8,23 +8,23 @@ from fastapi import Depends, HTTPException, Request, Response
 
 from controller.people.accounts import Accounts
 from controller.people.roles import ADMIN_TOKEN, Caller, Role
-from controller.web.attempts import WINDOW_S, Attempts, address_of
+from controller.web.login_attempts import WINDOW_S, Attempts, address_of
 
 Jar = Literal["staff", "resident"]
-"""Each has a cookie, so that a manager who lives in the building stays signed in as both."""
+"""Staff and residents have separate cookies, so that one person can be signed in as both."""
 JARS: tuple[Jar, ...] = ("staff", "resident")
 CSRF_HEADER = "X-CSRF-Token"
 SAFE_METHODS = ("GET", "HEAD")
 UNGUESSABLE_LENGTH = 20
 
 
-class Gate:
+class Authenticator:
     def __init__(self, accounts: Accounts) -> None:
         self.accounts = accounts
         self._attempts = Attempts()
 
     def try_key(self, request: Request, key: bytes) -> Caller | None:
-        """Only what could be guessed is ever held back, so wrong keys lock nobody else out."""
+        """Only a guessable token is rate-limited, so wrong keys cannot lock anyone else out."""
         site = self.accounts.site
         caller = self.accounts.bearer(key.decode("latin-1"))
         token = site.http.admin_token.get_secret_value().encode() if site.http.admin_token else b""
@@ -91,8 +91,8 @@ def _check_csrf(request: Request, cookie: str) -> None:
         raise HTTPException(403, f"the header {CSRF_HEADER} is missing or wrong; reload the page")
 
 
-def gate_of(request: Request) -> Gate:
-    gate: Gate = request.app.state.gate
+def gate_of(request: Request) -> Authenticator:
+    gate: Authenticator = request.app.state.gate
     return gate
 
 
@@ -110,7 +110,7 @@ async def resident(request: Request) -> Caller:
 
 
 Admin = Annotated[Caller, Depends(admin)]
-Treasurer = Annotated[Caller, Depends(billing)]
+BillingStaff = Annotated[Caller, Depends(billing)]
 Resident = Annotated[Caller, Depends(resident)]
 
 

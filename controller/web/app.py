@@ -14,20 +14,21 @@ from controller.people.preferences import PreferenceService
 from controller.people.resident_service import ResidentService
 from controller.signals.flexibility import FlexibilityService
 from controller.signals.service import SignalService
-from controller.web.access import Gate, admin
+from controller.web.access import Authenticator, admin
 from controller.web.bills.routes import bill_routes, statement_routes
+from controller.web.chargers import Operations, charger_routes
 from controller.web.dashboard.routes import manage_routes
 from controller.web.dashboard.service import Dashboard
-from controller.web.description import description_routes
-from controller.web.envelope import Envelope
 from controller.web.errors import explain_errors
 from controller.web.garage_shapes import GarageState, Health, LedgerSession, Reloaded
 from controller.web.login import login_routes, logout_routes
 from controller.web.metrics import monitoring_routes
+from controller.web.middleware import RequestMiddleware
 from controller.web.needs import need_routes
-from controller.web.orders import Answer, Operations, charger_routes
+from controller.web.openapi import description_routes
 from controller.web.pages import static_routes
 from controller.web.people import people_routes
+from controller.web.replies import JsonReply
 from controller.web.resident.views import resident_routes
 from controller.web.signals import signal_routes
 from controller.web.staff import staff_routes
@@ -77,35 +78,35 @@ def build_app(garage: Services, operations: Operations) -> FastAPI:
     # Every route is async: FastAPI would run others in a thread, beside the engine's step.
     # FastAPI's documentation pages load their scripts from other hosts.
     app = FastAPI(openapi_url=None, redirect_slashes=False)
-    app.state.gate = Gate(garage.accounts)
-    app.add_middleware(Envelope, accounts=garage.accounts)
+    app.state.gate = Authenticator(garage.accounts)
+    app.add_middleware(RequestMiddleware, accounts=garage.accounts)
     explain_errors(app)
     api = APIRouter(prefix="/api", tags=["garage"], dependencies=[Depends(admin)])
 
     @app.get("/healthz", summary="Whether the control loop turns", response_model=Health)
     @app.head("/healthz", include_in_schema=False)
-    async def health() -> Answer:
+    async def health() -> JsonReply:
         healthy = garage.healthy
-        return Answer({"ok": healthy}, 200 if healthy else 503)
+        return JsonReply({"ok": healthy}, 200 if healthy else 503)
 
     @api.get(
         "/status",
         summary="Circuits, chargers and alarms as they are now",
         response_model=GarageState,
     )
-    async def status() -> Answer:
-        return Answer(garage.status())
+    async def status() -> JsonReply:
+        return JsonReply(garage.status())
 
     @api.get("/sessions", summary="Every session, oldest first", response_model=list[LedgerSession])
-    async def sessions() -> Answer:
+    async def sessions() -> JsonReply:
         try:
-            return Answer(await garage.sessions())
+            return JsonReply(await garage.sessions())
         except InputError as error:
             raise HTTPException(503, str(error)) from None
 
     @api.post("/reload", summary="Read the site file again", response_model=Reloaded)
-    async def reload() -> Answer:
-        return Answer(await garage.reload())
+    async def reload() -> JsonReply:
+        return JsonReply(await garage.reload())
 
     api.include_router(charger_routes(operations))
     api.include_router(need_routes(garage.needs, garage.preferences))

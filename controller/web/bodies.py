@@ -89,7 +89,7 @@ def _schema(shape: type[BaseModel]) -> Any:
 
 
 async def read_bytes(request: Request) -> bytes:
-    """Within the envelope's limits of size and time."""
+    """Within the middleware's limits of size and time."""
     return await request.body()
 
 

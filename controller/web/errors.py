@@ -15,8 +15,8 @@ from controller.model.reports import NotStoredError
 from controller.texts import Text, translator
 from controller.web.bodies import invalid_field
 from controller.web.language import asked_language
-from controller.web.orders import Answer
 from controller.web.pages import render
+from controller.web.replies import JsonReply
 
 LOGIN_PAGES = {401: "/login", 403: "/login?why=forbidden"}
 
@@ -35,8 +35,8 @@ def explain_errors(app: FastAPI) -> None:
         return await bad_input(request, invalid_field(place, first))
 
     @app.exception_handler(ClientDisconnect)
-    async def gone(_: Request, __: ClientDisconnect) -> Answer:
-        return Answer({"detail": "body: was cut short"}, 400)
+    async def gone(_: Request, __: ClientDisconnect) -> JsonReply:
+        return JsonReply({"detail": "body: was cut short"}, 400)
 
     @app.exception_handler(HTTPException)
     async def refused(request: Request, error: HTTPException) -> Response:
@@ -75,4 +75,4 @@ def _refusal(request: Request, detail: str, sentence: Text, status: int) -> Resp
     body = {"detail": detail}
     if language := asked_language(request):
         body["message"] = translator(language).text(sentence)
-    return Answer(body, status)
+    return JsonReply(body, status)

@@ -8,8 +8,8 @@ from fastapi.responses import RedirectResponse
 from controller.model.times import DAY_S
 from controller.people.roles import LOGIN_S, Caller
 from controller.texts import N_, languages
-from controller.web.access import JARS, Jar, Resident, Treasurer, gate_of
-from controller.web.attempts import WINDOW_S
+from controller.web.access import JARS, BillingStaff, Jar, Resident, gate_of
+from controller.web.login_attempts import WINDOW_S
 from controller.web.pages import render
 
 LINK_COOKIE_S = 400 * DAY_S
@@ -35,7 +35,7 @@ def login_routes() -> APIRouter:
 
     @pages.get("/r/{token}")
     async def link(token: str, request: Request) -> Response:
-        """Always leads on, so that the token stays in no address bar and no Referer."""
+        """It always redirects, so that the token stays in no address bar and no Referer header."""
         caller = gate_of(request).accounts.bearer(token)
         if caller is None or caller.role != "resident":
             return RedirectResponse("/login?why=link", 303)
@@ -70,7 +70,7 @@ def logout_routes() -> APIRouter:
     routes = APIRouter(prefix="/api", tags=["staff"])
 
     @routes.post("/logout", summary="End this login", status_code=204)
-    async def log_out(request: Request, response: Response, _: Treasurer) -> None:
+    async def log_out(request: Request, response: Response, _: BillingStaff) -> None:
         gate = gate_of(request)
         await gate.accounts.log_out(gate.cookie(request, "staff"))
         gate.set_cookie(response, "staff", "", 0)

@@ -11,7 +11,7 @@ from controller.texts import Text
 from controller.web.access import Admin, note
 from controller.web.bodies import read_body
 from controller.web.garage_shapes import Notified
-from controller.web.orders import Answer
+from controller.web.replies import JsonReply
 
 TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -49,10 +49,10 @@ def monitoring_routes(monitoring: MonitoringService) -> APIRouter:
         response_model=Notified,
         openapi_extra={"requestBody": body},
     )
-    async def send_test(request: Request, _: Admin) -> Answer:
+    async def send_test(request: Request, _: Admin) -> JsonReply:
         """To the `resident`'s addresses, or else to the managers'."""
         resident = (await read_body(request, Addressee)).resident
         note(request, Text("sent a test notification"), resident)
-        return Answer(await monitoring.send_test(resident))
+        return JsonReply(await monitoring.send_test(resident))
 
     return routes

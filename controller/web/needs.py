@@ -15,7 +15,7 @@ from controller.texts.fields import field_names
 from controller.web import bodies
 from controller.web.access import note
 from controller.web.garage_shapes import NeedTaken, PreferencesTaken
-from controller.web.orders import Answer
+from controller.web.replies import JsonReply
 
 NEED_FIELDS = {
     **{
@@ -42,7 +42,7 @@ def need_routes(needs: NeedService, preference_service: PreferenceService) -> AP
         response_model=NeedTaken,
         openapi_extra=bodies.takes(bodies.ForConnector, **NEED_FIELDS),
     )
-    async def need(request: Request) -> Answer:
+    async def need(request: Request) -> JsonReply:
         fields = await read_fields(request)
         charger, number = fields.pop("charger", None), fields.pop("connector", None)
         if not isinstance(charger, str):
@@ -51,7 +51,7 @@ def need_routes(needs: NeedService, preference_service: PreferenceService) -> AP
             raise InputError("connector", "must be a whole number")
         connector = needs.connector_of(charger, None if number is None else int(number))
         note(request, Text.joined(": ", [connector, field_names(fields)]))
-        return Answer(await needs.ask(connector, fields))
+        return JsonReply(await needs.ask(connector, fields))
 
     @routes.get(
         "/preferences",
@@ -59,8 +59,8 @@ def need_routes(needs: NeedService, preference_service: PreferenceService) -> AP
         openapi_extra=WHOSE,
         response_model=Preferences,
     )
-    async def preferences(request: Request) -> Answer:
-        return Answer(preference_service.show(_resident(request)))
+    async def preferences(request: Request) -> JsonReply:
+        return JsonReply(preference_service.show(_resident(request)))
 
     @routes.patch(
         "/preferences",
@@ -68,10 +68,10 @@ def need_routes(needs: NeedService, preference_service: PreferenceService) -> AP
         response_model=PreferencesTaken,
         openapi_extra=WHOSE | bodies.takes(Preferences),
     )
-    async def change(request: Request) -> Answer:
+    async def change(request: Request) -> JsonReply:
         resident, fields = _resident(request), await read_fields(request)
         note(request, field_names(fields), resident)
-        return Answer(await preference_service.change(resident, fields))
+        return JsonReply(await preference_service.change(resident, fields))
 
     return routes
 

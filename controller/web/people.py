@@ -16,8 +16,8 @@ from controller.texts import Text
 from controller.texts.fields import field_name, field_value
 from controller.web import people_shapes as shapes
 from controller.web.access import admin, note
-from controller.web.attempts import origin_of
 from controller.web.bodies import read_body, takes
+from controller.web.login_attempts import origin_of
 from controller.web.people_shapes import instant
 
 
@@ -196,7 +196,7 @@ def _listed(site: Site, space: str) -> str:
 
 
 def _told(kind: Kind, key: str) -> str:
-    """A whole tag would let a reader of the log charge."""
+    """The tag as the audit log shows it. A whole tag would let a reader of the log charge."""
     return field_value(kind, f"...{tail_of(key)}" if kind == "tag" else key)
 
 

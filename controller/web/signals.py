@@ -15,7 +15,7 @@ from controller.web import signal_shapes as shapes
 from controller.web.access import Admin, admin, note
 from controller.web.bodies import OR_CSV, Strict, takes
 from controller.web.needs import read_fields
-from controller.web.orders import Answer
+from controller.web.replies import JsonReply
 
 FIRST_DAY, LAST_DAY = date(1971, 1, 1), date(2999, 1, 1)
 
@@ -48,10 +48,10 @@ def signal_routes(signals: SignalService, offers: FlexibilityService) -> APIRout
         response_model=shapes.CapTaken,
         openapi_extra=takes(Limit),
     )
-    async def limit(request: Request, caller: Admin) -> Answer:
+    async def limit(request: Request, caller: Admin) -> JsonReply:
         result = await signals.limit(await read_fields(request), "http", caller.name)
         note(request, summary(result))
-        return Answer(result)
+        return JsonReply(result)
 
     @routes.post(
         "/purchase",
@@ -59,10 +59,10 @@ def signal_routes(signals: SignalService, offers: FlexibilityService) -> APIRout
         response_model=shapes.SignalTaken,
         openapi_extra=takes(Bought),
     )
-    async def purchase(request: Request, caller: Admin) -> Answer:
+    async def purchase(request: Request, caller: Admin) -> JsonReply:
         result = await signals.purchase(await read_fields(request), "http", caller.name)
         note(request, summary(result))
-        return Answer(result)
+        return JsonReply(result)
 
     @routes.get(
         "/signals",
@@ -76,7 +76,7 @@ def signal_routes(signals: SignalService, offers: FlexibilityService) -> APIRout
         format: Literal["json", "csv"] = "json",
     ) -> Response:
         if format == "json":
-            return await asyncio.to_thread(Answer, await signals.evidence(first, last))
+            return await asyncio.to_thread(JsonReply, await signals.evidence(first, last))
         headers = {"Content-Disposition": 'attachment; filename="signals.csv"'}
         return Response(await signals.evidence_csv(first, last), 200, headers, "text/csv")
 
@@ -86,9 +86,9 @@ def signal_routes(signals: SignalService, offers: FlexibilityService) -> APIRout
         response_model=shapes.FlexibilityOffers,
         responses={503: {"description": "It could not be worked out in time; ask again."}},
     )
-    async def flexibility() -> Answer:
+    async def flexibility() -> JsonReply:
         if (found := await offers.current()) is None:
             raise HTTPException(503, "flexibility: is not known yet; ask again")
-        return Answer(found)
+        return JsonReply(found)
 
     return routes

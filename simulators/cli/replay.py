@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from controller.cli.reading import with_reading
+from controller.cli.read_flags import with_reading
 from controller.model.errors import InputError
 from simulators.replay.misfits import Misfits
 from simulators.replay.options import Aim, Needs, Strategy

@@ -18,7 +18,7 @@ study = typer.Typer(help="Answer a question about capacity or markets.", no_args
 
 
 def _run(context: typer.Context) -> None:
-    from simulators.studies.running import as_command
+    from simulators.studies.command_wrapper import as_command
 
     name = str(context.info_name)
     module = import_module(f"simulators.studies.{name.replace('-', '_')}.command")

@@ -18,12 +18,12 @@ from controller.model.site.prices import quarters_of
 from controller.model.site.read_options import ReadOptions
 from controller.model.tariff_calendar import Bools, local_s
 from controller.model.times import DAY_S, HOUR_S, QUARTER_S, day_span
-from controller.prices.files.reading import understand
+from controller.prices.files.reading import read_with_notes
 from simulators.studies.progress import warn
 from simulators.studies.scenario import ScenarioError
 
 MOST_MISSING_S = 2 * HOUR_S
-"""A day that lacks more would be no fair day in a mean."""
+"""A day that lacks more prices than this would distort a mean, and is left out."""
 STAMP = re.compile(r"\b\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?[+-]\d\d(?::?\d\d)?\b")
 
 
@@ -77,7 +77,9 @@ def read_price_days(
     """Raises InputError. Without `step_s`, slots are hours, or quarters if the file has any."""
     # Gaps are reported by the day here.
     reading = reading or ReadOptions()
-    parsed = understand(path, None, reading.model_copy(update={"gaps": reading.gaps or "keep"}))
+    parsed = read_with_notes(
+        path, None, reading.model_copy(update={"gaps": reading.gaps or "keep"})
+    )
     prices = parsed.table.get("import_price")
     if not prices:
         raise InputError(str(path), "has no import_price")

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 LINES = 4
-"""How often a log hears of one task, having no bar to redraw."""
+"""How many lines a task writes to a log, where there is no bar to redraw."""
 
 
 def warn(text: str) -> None:

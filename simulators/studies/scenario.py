@@ -25,7 +25,7 @@ FOLDER: ContextVar[Path] = ContextVar("folder")
 
 
 class ScenarioError(InputError):
-    """Its place is a key whose fault shows only during the work. The command adds the file."""
+    """A fault in a key that shows only during the work. The command adds the file's name."""
 
 
 def _beside_scenario(path: Path) -> Path:
@@ -80,7 +80,7 @@ def read_columns(
     path: Path, zone: tzinfo | None, reading: ReadOptions | None, *needed: str
 ) -> Table:
     """A series file in any known format, which must have the columns `needed`."""
-    from controller.prices.files.reading import understand
+    from controller.prices.files.reading import read_with_notes
     from controller.prices.files.series_table import PROFILE
 
     def hinted(text: str) -> str:
@@ -89,7 +89,7 @@ def read_columns(
         return text
 
     try:
-        parsed = understand(path, zone, reading)
+        parsed = read_with_notes(path, zone, reading)
         if parsed.format == PROFILE and not (reading and reading.annual_kwh):
             raise InputError(str(path), "holds shares of a year's consumption; give --annual-kwh")
     except InputError as error:

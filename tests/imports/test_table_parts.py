@@ -8,7 +8,7 @@ from openpyxl import Workbook
 
 from controller.model.errors import InputError
 from controller.model.site.read_options import ReadOptions
-from controller.prices.files.reading import understand
+from controller.prices.files.reading import read_with_notes
 from simulators.replay.sessions_file import understand_sessions
 
 MADRID = ZoneInfo("Europe/Madrid")
@@ -24,7 +24,7 @@ def path(tmp_path):
 def read(path, *lines, **options):
     if lines:
         path.write_text("\n".join(lines))
-    (series,) = understand(path, MADRID, ReadOptions(**options)).table.values()
+    (series,) = read_with_notes(path, MADRID, ReadOptions(**options)).table.values()
     return series
 
 
@@ -136,5 +136,5 @@ def test_a_percentage_is_no_power(path):
 def test_a_step_that_grows_for_a_while_may_be_missing_rows(path):
     rows = [f"{DAY} {n // 4:02}:{n % 4 * 15:02},1" for n in (0, 1, 2, 4, 6, 7, 8)]
     read(path, "time,Load (kWh)", *rows)
-    assert "--step-minutes 15" in understand(path, MADRID).warnings[0]
+    assert "--step-minutes 15" in read_with_notes(path, MADRID).warnings[0]
     assert read(path, step_minutes=15).values.tolist() == [4] * 7

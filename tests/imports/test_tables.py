@@ -10,7 +10,7 @@ from openpyxl import Workbook
 from controller.imports.tables import rows
 from controller.model.errors import InputError
 from controller.model.site.read_options import ReadOptions
-from controller.prices.files.reading import read_series, understand
+from controller.prices.files.reading import read_series, read_with_notes
 
 MADRID = ZoneInfo("Europe/Madrid")
 NOON = datetime(2026, 1, 2, 12, tzinfo=MADRID).timestamp()
@@ -24,7 +24,7 @@ def path(tmp_path):
 def read(path, text=None, zone=MADRID, **options):
     if text:
         path.write_text(text)
-    (series,) = understand(path, zone, ReadOptions(**options)).table.values()
+    (series,) = read_with_notes(path, zone, ReadOptions(**options)).table.values()
     return series
 
 
@@ -93,8 +93,8 @@ def test_a_time_without_an_offset_needs_a_zone(path):
 
 def test_a_gap_is_reported_until_an_option_settles_it(path):
     path.write_text(two("time;load_kw", 1, 2) + "2026-01-02 14:00;3")
-    assert "--gaps" in understand(path, MADRID).warnings[0]
-    assert not understand(path, MADRID, ReadOptions(gaps="keep")).warnings
+    assert "--gaps" in read_with_notes(path, MADRID).warnings[0]
+    assert not read_with_notes(path, MADRID, ReadOptions(gaps="keep")).warnings
     filled = [read(path, gaps=how).at(NOON + 5400) for how in ("keep", "hold", "zero")]
     assert filled == [None, 2, 0]
 
@@ -146,7 +146,7 @@ def test_days_of_23_and_25_hours(path, month, day, labels, order):
 def test_a_distributor_names_an_hour_by_its_end(path, header, hours, options, first_start_h):
     lines = [f"ES1;2026/01/{2 + h // 24:02} {h % 24:02}:00;0;{h % 5}000;" for h in hours]
     path.write_text("\n".join([f"CUPS;{header};INV / VER;CONSUMO Wh;", *lines]))
-    parsed = understand(path, None, ReadOptions(**options))
+    parsed = read_with_notes(path, None, ReadOptions(**options))
     series = parsed.table["load_kw"]
     assert (series.starts[0] - NOON) / 3600 + 12 == first_start_h
     assert (series.values.tolist(), parsed.warnings) == ([h % 5 for h in sorted(hours)], [])

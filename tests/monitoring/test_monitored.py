@@ -20,7 +20,7 @@ from controller.daemon.service import Daemon
 from controller.ledger import totals
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged
-from controller.monitoring import board, service
+from controller.monitoring import service, tracker
 from controller.monitoring.metrics import GAUGES
 from controller.monitoring.watchdog import keep_pinging
 from tests.support.live import TAG, TOKEN, bare_charger, get, in_hours, until, write_site
@@ -102,7 +102,7 @@ async def test_metrics_parse_and_their_token_opens_nothing_else(tmp_path, monkey
 
 async def test_apprise_delivers_once_and_no_url_leaks(tmp_path, monkeypatch):
     monkeypatch.setattr(service, "LOOK_S", 0.01)
-    monkeypatch.setattr(board, "GATHER_S", 0)
+    monkeypatch.setattr(tracker, "GATHER_S", 0)
     async with server() as (address, seen):
         monkeypatch.setenv("FIRST", f"json://{address}/hush-good")
         tables = f"""[monitoring]

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from controller.model.site.read_options import ReadOptions
-from controller.prices.files.reading import understand
+from controller.prices.files.reading import read_with_notes
 from controller.prices.formats.parsed import ErrorReply
 from tests.support.outside import shared_data
 
@@ -30,7 +30,7 @@ def files(pattern):
 
 
 def read(path, column="import_price", **options):
-    table = understand(path, None, ReadOptions(**options)).table
+    table = read_with_notes(path, None, ReadOptions(**options)).table
     assert list(table) == [column]
     return table[column]
 
@@ -64,7 +64,7 @@ def test_redata():
     for path in files("redata/*"):
         for each in json.loads(path.read_text())["included"]:
             column = {} if each["id"] == "1001" else {"import_price": "600"}
-            series = understand(path, None, ReadOptions(column=column)).table["import_price"]
+            series = read_with_notes(path, None, ReadOptions(column=column)).table["import_price"]
             values = [row["value"] for row in each["attributes"]["values"]]
             check(series, midnight(*path.stem.split("_")[2:5]), 3600, values)
 
@@ -176,7 +176,7 @@ def test_pvgis():
 
 def test_pvgis_on_a_tilted_plane_agrees_with_the_reference_year():
     ours = read(*files("pvgis/*2023.csv"), "pv_kw", kwp=36.8, tilt_deg=20)
-    theirs = understand(shared_data("garage_2023/series.csv"), None).table["pv_kw"]
+    theirs = read_with_notes(shared_data("garage_2023/series.csv"), None).table["pv_kw"]
     assert (ours.starts[:-1] == theirs.starts[1:]).all()
     assert np.corrcoef(ours.values[:-1], theirs.values[1:])[0, 1] > 0.995
     assert ours.values.sum() == pytest.approx(theirs.values.sum(), rel=0.05)

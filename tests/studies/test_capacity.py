@@ -14,12 +14,12 @@ from controller.model.site.read_options import ReadOptions
 from controller.model.times import DAY_S, HOUR_S, QUARTER_S, format_time, parse_time
 from simulators.replay.options import Strategy
 from simulators.replay.run import play
+from simulators.studies.capacity.cheaper_contracts import ladder
+from simulators.studies.capacity.contract_terms import ContractTerms
 from simulators.studies.capacity.demand import demand_of
 from simulators.studies.capacity.fleets import Fleets
 from simulators.studies.capacity.foresight import Foresight
-from simulators.studies.capacity.ladder import ladder
 from simulators.studies.capacity.scenario import Drivers, Garage, Scenario, faults
-from simulators.studies.capacity.terms import Terms
 from simulators.studies.scenario import read_scenario
 from tests.support import books
 from tests.support.operated import command
@@ -173,7 +173,7 @@ async def test_a_target_that_no_contract_reaches_is_said_so(tmp_path):
 def test_the_ladder_holds_a_contract_as_cheap_as_any(tmp_path):
     stays = [(1, 9, 16, 30), (2, 14, 20, 20), (1, 19, 27, 35), (2, 22, 31, 20)]
     scenario, replay = loaded(garage(tmp_path, stays, 'tariff = "3.0TD"'))
-    terms = Terms(scenario, replay)
+    terms = ContractTerms(scenario, replay)
     foresight = Foresight(replay, terms)
 
     def judge(contract):
@@ -243,7 +243,7 @@ def test_sessions_alone_get_a_made_up_building(tmp_path):
 
 def test_the_example_loads():
     scenario, replay = loaded(EXAMPLE)
-    assert Terms(scenario, replay).price.sum() == 42.5
+    assert ContractTerms(scenario, replay).price.sum() == 42.5
 
 
 @pytest.mark.parametrize(

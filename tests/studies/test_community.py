@@ -23,7 +23,7 @@ from simulators.studies.community.planning import crew
 from simulators.studies.community.rolling import solve_rolling
 from simulators.studies.community.scenario import Feeder, Scenario, faults
 from simulators.studies.scenario import read_scenario
-from simulators.studies.text import as_json
+from simulators.studies.text_output import as_json
 from tests.support.outside import ROOT
 
 NO_FLOW = "\n[feeder]\npower_flow = false\n"

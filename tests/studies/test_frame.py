@@ -16,11 +16,11 @@ from controller.model.site.read_options import ReadOptions
 from simulators.cli.study import STUDIES, study
 from simulators.results.page import as_html
 from simulators.results.result import Chart, Column, Input, Result, Table, Trace
-from simulators.studies import extra
+from simulators.studies import optional_libraries
+from simulators.studies.command_wrapper import as_command
 from simulators.studies.options import ScenarioFile, Seed
 from simulators.studies.profiles import Slots, household_kw, market_price, pv_kw_per_kwp
 from simulators.studies.progress import progress
-from simulators.studies.running import as_command
 from simulators.studies.scenario import SeriesFile, read_scenario
 from tests.support.outside import ROOT
 
@@ -150,7 +150,7 @@ def test_a_missing_extra_says_how_to_install_it(monkeypatch):
     with pytest.raises(
         InputError, match=r"flow: needs pandapower; .* -m pip install '\.\[studies\]'"
     ):
-        extra.need_pandapower("flow")
+        optional_libraries.need_pandapower("flow")
 
 
 @pytest.mark.parametrize(("first", "hours"), [(date(2026, 3, 29), 23), (date(2026, 10, 25), 25)])

@@ -14,7 +14,7 @@ from simulators.studies.frontier.days import mean_days
 from simulators.studies.frontier.garages import garages_of, minutes
 from simulators.studies.frontier.published import ARRIVING, MEAN_PER_MWH
 from simulators.studies.frontier.scenario import Day, Scenario
-from simulators.studies.text import as_json
+from simulators.studies.text_output import as_json
 from tests.support.outside import ROOT, shared_data
 
 ONE_CAR = """

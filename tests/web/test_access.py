@@ -4,7 +4,7 @@ import re
 
 from fastapi.routing import iter_route_contexts
 
-from controller.web.orders import ORDERS
+from controller.web.chargers import ORDERS
 from tests.support.catalogues import script_labels
 from tests.support.live import TAG, TOKEN
 

@@ -3,7 +3,7 @@ import sqlite3
 from controller.ledger import schema
 from controller.model.times import DAY_S
 from controller.people.store import audit
-from controller.web.attempts import MOST_WRONG
+from controller.web.login_attempts import MOST_WRONG
 from tests.support.live import TOKEN
 
 

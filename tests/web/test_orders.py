@@ -1,4 +1,4 @@
-from controller.web.orders import ORDERS
+from controller.web.chargers import ORDERS
 from tests.support.live import write_site
 from tests.support.operated import api, daemon_of
 

@@ -6,7 +6,7 @@ from controller.daemon.service import Daemon
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged
 from controller.model.site.http import HttpSection
-from controller.web import connections, envelope
+from controller.web import connections, middleware
 from controller.web.garage_shapes import GarageState, LedgerSession
 from controller.web.server import listen
 from tests.support.live import PATIENCE_S, TOKEN, get
@@ -116,7 +116,7 @@ async def _rest(reader, writer):
 
 async def test_slow_and_long_requests_are_ended(house, monkeypatch):
     assert (await house.client().post("/login", content=b"k" * 20_000)).status_code == 413
-    monkeypatch.setattr(envelope, "READ_S", 0.05)
+    monkeypatch.setattr(middleware, "READ_S", 0.05)
     post = b"POST /login HTTP/1.1\r\nHost: x\r\nConnection: close\r\nContent-Length: 9\r\n\r\nk"
     assert (await _rest(*await _opened(house, post))).startswith(b"HTTP/1.1 408")
     monkeypatch.setattr(connections, "PATIENCE_S", 0.05)

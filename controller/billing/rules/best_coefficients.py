@@ -1,4 +1,9 @@
-"""Sharing coefficients under which the members use the most of a plant's energy themselves."""
+"""Finds the sharing coefficients under which members use the most of a plant's energy.
+
+Hours are grouped in kinds by month, time of day, and working day or weekend. Within a kind, each
+bit of a coefficient goes to the member who would have used most of it in the past. Members who end
+up below their least share are then scaled up.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,7 +19,7 @@ from controller.model.times import DAY_S, HOUR_S
 
 MONTHS = 12
 KINDS_A_MONTH = 2 * 24
-"""Each hour of a working day and of a weekend's."""
+"""There is a kind for each hour of a working day, and for each hour of a weekend day."""
 LEAST_SAMPLES = 6
 MOST_ROUNDS = 2000
 TRACE = 1e-9
@@ -38,7 +43,7 @@ class History:
         return History(self.starts[kept], self.plant_kwh[kept], self.used_kwh[:, kept], self.zone)
 
     def self_consumed_kwh(self, shares: Floats) -> Floats:
-        """By member, under shares by member and hour. What one cannot use goes to no other."""
+        """What each member uses of their share. Energy that one cannot use goes to no other."""
         kwh: Floats = np.minimum(shares * self.plant_kwh, self.used_kwh).sum(axis=1)
         return kwh
 
@@ -52,7 +57,7 @@ def kinds_of(starts: Floats, zone: tzinfo) -> Ints:
 
 
 def suggested(history: History, hourly: bool, least_shares: Floats) -> Floats:
-    """By member and kind of hour. Each member gets its least share of all the generation."""
+    """Coefficients by member and kind of hour, which give each member their least share."""
     table = np.tile(_best(history.plant_kwh, history.used_kwh)[:, None], MONTHS * KINDS_A_MONTH)
     for kind, alike in _samples(history) if hourly else ():
         table[:, kind] = _best(history.plant_kwh[alike], history.used_kwh[:, alike])
@@ -61,9 +66,9 @@ def suggested(history: History, hourly: bool, least_shares: Floats) -> Floats:
 
 
 def on_unseen_weeks(history: History, hourly: bool, least_shares: Floats) -> Floats | None:
-    """What each would self-consume, with every other week planned from the rest.
+    """What each would self-consume if every other week were planned from the rest.
 
-    Hourly coefficients fit the chance of their own history, so that alone would flatter them.
+    Hourly coefficients fit the accidents of their own history, and would look too good on it.
     """
     odd = (history.starts - history.starts[0]) // (7 * DAY_S) % 2 == 1
     halves = history.only(odd), history.only(~odd)

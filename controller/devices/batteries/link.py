@@ -5,6 +5,7 @@ from typing import Literal, Protocol
 
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged, BatteryRead, Event, Outcome
+from controller.model.json_text import encodable
 from controller.model.site.batteries import BatterySection
 
 Side = Literal["reading", "setpoint"]
@@ -45,8 +46,7 @@ class BatteryReporter:
     def fail(self, side: Side, origin: str, error: Exception) -> None:
         # By place, or each new bad figure would make a new line in the log.
         what = error.place if isinstance(error, InputError) else str(error)
-        # JSON can spell half a surrogate pair, which UTF-8 cannot carry on to a page or a log.
-        message = f"{origin}: {error}".encode(errors="replace").decode()
+        message = encodable(f"{origin}: {error}")
         if side not in self._troubles or self._troubles[side][0] != what:
             self._troubles[side] = (what, message)
         self._show()

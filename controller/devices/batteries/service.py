@@ -47,7 +47,7 @@ class BatteryService:
             driver.send(command)
         else:
             answer = BatteryAnswered(command.battery, command.id, Outcome.UNANSWERED)
-            # Not within the engine's own step.
+            # Answer on the loop's next turn, since the engine is still in its step.
             asyncio.get_running_loop().call_soon(self._emit, answer)
 
     async def stop_outdated(self, old: Site, new: Site) -> None:
@@ -115,7 +115,7 @@ class _BatteryDriver:
     async def _open(self, stack: ExitStack) -> BatteryLink:
         if (modbus := self.battery.modbus) is None:
             return stack.enter_context(self._open_mqtt(self.battery.id, self._reporter))
-        # A library costs memory only where it is used, and loads beside the control loop.
+        # pymodbus is imported only if it is used, and in a thread so that control goes on.
         await asyncio.to_thread(import_module, "controller.devices.batteries.sunspec_link")
         from controller.devices.batteries.sunspec_link import SunSpecBattery
         from controller.devices.modbus import gateway_at

@@ -57,7 +57,7 @@ def _steps(figure: float, step: float, bits: int) -> int:
 def _der_writes(points: list[int], watts: float) -> tuple[Writes, Writes]:
     if (step_w := factor(points[53])) is None or ABSENT in points[20:22]:
         raise UnfitError("its SunSpec model 704 takes no setpoint in watts (WSet)")
-    # Once the timer ends it holds 0 W, where it would else take up a rule of its own.
+    # When the timer ends the battery goes to 0 W, and not to a rule of its own.
     settings = {24: [0, 0]} if points[24:26] != [0x8000, 0] else {}
     if points[28] != ABSENT:
         settings[28] = [ON if settings else 0]

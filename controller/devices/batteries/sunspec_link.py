@@ -68,7 +68,7 @@ class SunSpecBattery:
 
     async def set(self, kw: float, until: float) -> Outcome:
         async with self._turn:
-            # Whatever comes of this one, the last is wanted no longer.
+            # The previous setpoint must not be renewed, even if this one fails.
             self._wind_at = inf
             try:
                 if not self._is_read:

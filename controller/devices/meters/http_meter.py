@@ -38,7 +38,7 @@ class HttpMeter:
 
     async def read(self) -> Values:
         try:
-            # On the whole exchange, since an answer may also drip.
+            # The timeout covers the whole exchange, since a reply may also arrive very slowly.
             async with asyncio.timeout(device.TIMEOUT_S):
                 payload = await self._fetch()
         except TimeoutError:

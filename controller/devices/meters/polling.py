@@ -40,7 +40,7 @@ async def _modbus_devices(
 ) -> list[tuple[ReadingConverter, Device]]:
     if not meters:
         return []
-    # A library costs memory only where it is used, and loads beside the control loop.
+    # Each library is imported only if it is used, and in a thread so that control goes on.
     await asyncio.to_thread(import_module, "controller.devices.meters.modbus_meter")
     from controller.devices.meters.modbus_meter import ModbusMeter
     from controller.devices.modbus import Unit, gateway_at

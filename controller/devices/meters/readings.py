@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged, Event, MeterRead, PvRead
+from controller.model.json_text import encodable
 from controller.model.site import Site
 from controller.model.site.meters import ALL_PHASES, MeterSection
 from controller.model.wiring import Wiring
@@ -162,8 +163,7 @@ class MeterReporter:
         if self._open and self._open[0] != kind:
             self.clear()
         self._open = (kind, what)
-        # JSON can spell half a surrogate pair, which UTF-8 cannot carry on to a page or a log.
-        self._emit(AlarmChanged(kind, self._subject, message.encode(errors="replace").decode()))
+        self._emit(AlarmChanged(kind, self._subject, encodable(message)))
 
 
 def _net(values: Values, imported: str, exported: str) -> Figures:

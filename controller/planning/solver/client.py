@@ -92,7 +92,7 @@ class Solver:
 
     async def _started(self) -> Process:
         if self._process is None or self._process.returncode is not None:
-            # A fresh program inherits no socket or lock. Its own session keeps Ctrl-C from it.
+            # A new program inherits no socket or lock, and its own session shields it from Ctrl-C.
             self._process = await asyncio.create_subprocess_exec(
                 *WORKER,
                 stdin=PIPE,

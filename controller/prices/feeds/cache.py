@@ -45,7 +45,7 @@ def load(path: Path, decode: Callable[[Any], T]) -> T | None:
 
 
 def save(path: Path, content: object) -> None:
-    """All of it or none. Raises OSError."""
+    """Write the whole file or nothing. Raises OSError."""
     path.parent.mkdir(parents=True, exist_ok=True)
     handle, name = tempfile.mkstemp(".new", dir=path.parent)
     try:

@@ -25,7 +25,7 @@ from controller.prices.feeds.fetching import (
     UnusableError,
 )
 from controller.prices.feeds.quota import Quota
-from controller.prices.feeds.schedule import Held, Want, market_day, wants
+from controller.prices.feeds.schedule import CachedSeries, DueFetch, market_day, wants
 from controller.prices.publisher import MARKET_ZONE
 
 log = structlog.get_logger()
@@ -67,11 +67,11 @@ class Feed:
         self._service = subscription.service
         self._clock = clock
         self._backoff = Backoff()
-        self._retries: dict[Want, Backoff] = {}
+        self._retries: dict[DueFetch, Backoff] = {}
         self._failure: FetchError | None = None
         """The last failure that concerns the whole service, and not just one day."""
-        self._failed: Want | None = None
-        self._causes: dict[Want, str] = {}
+        self._failed: DueFetch | None = None
+        self._causes: dict[DueFetch, str] = {}
         held = cache.load(self.path, _decode) or {}
         self._keep(
             {query.name: held[query.name] for query in subscription.queries if query.name in held}
@@ -113,7 +113,7 @@ class Feed:
                     # Report only the type, because the text may hold the address and its token.
                     await self._fail(want, FetchError(f"unforeseen {type(error).__name__}"))
 
-    def _next(self, now: float) -> Want | None:
+    def _next(self, now: float) -> DueFetch | None:
         if self._backoff.holds(now) or now % HOUR_S < self._service.busy_s:
             return None
         if self.quota.free_at(now) > now:
@@ -125,7 +125,7 @@ class Feed:
         # What failed last goes last, so that a request which always fails cannot block the others.
         return min(due, key=lambda want: (want.is_backfill, want == self._failed), default=None)
 
-    async def _get(self, client: httpx.AsyncClient, want: Want) -> None:
+    async def _get(self, client: httpx.AsyncClient, want: DueFetch) -> None:
         query = self.subscription.queries[want.query]
         requests = query.requests(want.day or market_day(self._clock.now()))
         for request in requests:
@@ -144,7 +144,7 @@ class Feed:
                 await self._store(want, series)
                 return
 
-    async def _store(self, want: Want, series: Series) -> None:
+    async def _store(self, want: DueFetch, series: Series) -> None:
         now, name = self._clock.now(), self.subscription.queries[want.query].name
         span = day_span(want.day, MARKET_ZONE) if want.day else (now - DAY_S, now + AHEAD_S)
         series = spans.cut(series, *span)
@@ -152,11 +152,11 @@ class Feed:
             raise AbsentError("it has published no values")  # A placeholder, or another day's.
         if not want.day and not len(series.between(now, inf)):
             raise UnusableError("its forecast lies in the past")
-        series = spans.spliced(self._held.get(name, Held()).series, series)
+        series = spans.spliced(self._held.get(name, CachedSeries()).series, series)
         series = spans.cut(series, now - spans.PAST_S - HOUR_S, now + AHEAD_S)
         if len(series) > MAX_INTERVALS:
             raise UnusableError(f"it gives more than {MAX_INTERVALS} intervals")
-        self._keep(self._held | {name: Held(series, now)})
+        self._keep(self._held | {name: CachedSeries(series, now)})
         self._backoff, self._failure, self.is_live = Backoff(), None, True
         content = {
             name: {"fetched_at": each.fetched_at, "rows": cache.rows_of(each.series)}
@@ -167,14 +167,14 @@ class Feed:
         if want.day and not spans.covers(series, *span):
             raise AbsentError("it has published only part of the day")
 
-    def _keep(self, held: dict[str, Held]) -> None:
+    def _keep(self, held: dict[str, CachedSeries]) -> None:
         self._held = held
         columns = defaultdict(list)
         for query in self.subscription.queries:
-            columns[query.column].append(held.get(query.name, Held()).series)
+            columns[query.column].append(held.get(query.name, CachedSeries()).series)
         self.table: Table = {name: spans.summed(parts) for name, parts in columns.items()}
 
-    async def _fail(self, want: Want, error: FetchError) -> None:
+    async def _fail(self, want: DueFetch, error: FetchError) -> None:
         now, cause = self._clock.now(), self._told(error)
         first_s, last_s = self._retry_s(error)
         was_told = cause == (self._told(self._failure) if self._failure else self._causes.get(want))
@@ -214,8 +214,8 @@ class Feed:
         return "".join(c if c.isprintable() else " " for c in text[:MAX_CAUSE_CHARS])
 
 
-def _decode(content: Any) -> dict[str, Held]:
+def _decode(content: Any) -> dict[str, CachedSeries]:
     return {
-        name: Held(cache.series_of(each["rows"]), cache.instant_of(each["fetched_at"]))
+        name: CachedSeries(cache.series_of(each["rows"]), cache.instant_of(each["fetched_at"]))
         for name, each in content.items()
     }

@@ -1,4 +1,4 @@
-"""Series that were sent to us, kept over a restart."""
+"""Series that were sent over MQTT. They are kept across a restart."""
 
 import asyncio
 from math import inf
@@ -13,7 +13,7 @@ from controller.prices.feeds import cache
 MAX_INTERVALS = 10_000
 
 
-class Pushed:
+class PushedSeries:
     def __init__(self, folder: Path) -> None:
         """Blocks."""
         self.path = folder / "mqtt.json"
@@ -25,7 +25,7 @@ class Pushed:
         return {n: each for n, each in self._table.items() if each.ends[-1] > now - spans.PAST_S}
 
     async def put(self, column: str, series: Series, now: float) -> None:
-        """Replaces the span that it covers; an empty one, the whole column. Raises InputError."""
+        """It replaces the span that it covers, or clears the column if empty. Raises InputError."""
         async with self._turn:
             table = dict(self.table(now))
             old = table.pop(column, Series())

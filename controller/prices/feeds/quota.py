@@ -29,7 +29,7 @@ class Quota:
         return max(self._held_until, self._made[-self._calls] + self._window_s if is_spent else 0)
 
     async def take(self, now: float) -> bool:
-        """Count a call before it is made, since we may not live to see its answer."""
+        """Count a call before it is made, so that it counts even if the daemon is killed."""
         if self.free_at(now) > now:
             return False
         self._made.append(now)
@@ -37,7 +37,7 @@ class Quota:
         return True
 
     async def give_back(self, taken_at: float) -> None:
-        """For a call that never reached the service."""
+        """Take back the count of a call that never reached the service."""
         if taken_at in self._made:
             self._made.remove(taken_at)
             await self._save()

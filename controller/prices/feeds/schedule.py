@@ -19,13 +19,13 @@ FRESH_S = 6 * HOUR_S
 
 
 @dataclass(frozen=True)
-class Held:
+class CachedSeries:
     series: Series = field(default_factory=Series)
     fetched_at: float = 0
 
 
 @dataclass(frozen=True)
-class Want:
+class DueFetch:
     query: int
     """Its position among the subscription's queries."""
     day: date | None
@@ -44,16 +44,20 @@ def interval_s(subscription: Subscription) -> float:
     return max(HOUR_S, service.window_s * len(subscription.queries) / (service.calls * QUOTA_SHARE))
 
 
-def wants(subscription: Subscription, held: Mapping[str, Held], now: float) -> Iterator[Want]:
+def wants(
+    subscription: Subscription, held: Mapping[str, CachedSeries], now: float
+) -> Iterator[DueFetch]:
     """What is missing, with the most urgent first."""
-    all_cached = [held.get(query.name, Held()) for query in subscription.queries]
+    all_cached = [held.get(query.name, CachedSeries()) for query in subscription.queries]
     if not isinstance(subscription.service, PriceService):
         interval = interval_s(subscription)
         for number, cached in sorted(enumerate(all_cached), key=lambda pair: pair[1].fetched_at):
             # A time ahead of now means that the clock was set back.
             if not 0 <= now - cached.fetched_at < interval:
                 end = cached.series.ends[-1] if len(cached.series) else 0
-                yield Want(number, None, min(end, cached.fetched_at + max(FRESH_S, 2 * interval)))
+                yield DueFetch(
+                    number, None, min(end, cached.fetched_at + max(FRESH_S, 2 * interval))
+                )
         return
     publishes = subscription.service.publishes
     for ahead in (0, 1, *range(-1, -PAST_DAYS - 1, -1)):
@@ -61,4 +65,4 @@ def wants(subscription: Subscription, held: Mapping[str, Held], now: float) -> I
         out_at = datetime.combine(day - timedelta(days=1), publishes, MARKET_ZONE).timestamp()
         for number, cached in enumerate(all_cached):
             if out_at <= now and not covers(cached.series, *day_span(day, MARKET_ZONE)):
-                yield Want(number, day, out_at + LATE_S, is_backfill=ahead < 0)
+                yield DueFetch(number, day, out_at + LATE_S, is_backfill=ahead < 0)

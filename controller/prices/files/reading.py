@@ -27,7 +27,7 @@ def read_series(path: Path, zone: tzinfo, options: ReadOptions | None = None) ->
 
 def site_series(path: Path, zone: tzinfo, options: ReadOptions | None) -> Parsed:
     try:
-        parsed = understand(path, zone, options)
+        parsed = read_with_notes(path, zone, options)
         if parsed.format == PROFILE and not (options and options.annual_kwh):
             raise InputError(str(path), "holds shares of a year's consumption; give --annual-kwh")
     except InputError as error:
@@ -38,7 +38,7 @@ def site_series(path: Path, zone: tzinfo, options: ReadOptions | None) -> Parsed
     return parsed
 
 
-def understand(path: Path, zone: tzinfo | None, reading: ReadOptions | None = None) -> Parsed:
+def read_with_notes(path: Path, zone: tzinfo | None, reading: ReadOptions | None = None) -> Parsed:
     """The file's series, with an account of how they were read."""
     options, place = Options.of(reading, zone), str(path)
     check_names(options.reading, NAMES)

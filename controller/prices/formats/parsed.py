@@ -13,7 +13,7 @@ class Parsed:
     format: str
     table: Table
     zone: tzinfo | None = None
-    """The one that the file itself implies."""
+    """The time zone that the file itself implies."""
     notes: Sequence[str] = ()
     """How the file was understood."""
     warnings: Sequence[str] = ()

@@ -50,7 +50,7 @@ def step_s(periods: int, day_s: float, day: object) -> float:
 def from_indicators(
     name: str, points: Sequence[tuple[str, int, float, float]], place: str, options: Options
 ) -> Parsed:
-    """From points of indicator, area, start and price."""
+    """Build series from points, each with an indicator, an area, a start and a price."""
     found: dict[str, dict[int, list[tuple[float, float]]]] = defaultdict(lambda: defaultdict(list))
     for key, geo, start, value in points:
         found[key][geo].append((start, value / 1000))

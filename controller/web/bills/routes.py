@@ -20,12 +20,12 @@ from controller.model.site import Site
 from controller.model.times import parse_time
 from controller.texts import Text, money
 from controller.texts.choice import Language
-from controller.web.access import Resident, Treasurer, note
+from controller.web.access import BillingStaff, Resident, note
 from controller.web.bills import shapes
 from controller.web.bodies import OR_CSV, read_body, takes
 from controller.web.language import refusal
-from controller.web.orders import Answer
 from controller.web.pages import render
+from controller.web.replies import JsonReply
 from controller.web.resident.labels import ERRORS
 
 T = TypeVar("T")
@@ -35,15 +35,15 @@ def bill_routes(bills: BillingService) -> APIRouter:
     routes = APIRouter(prefix="/api/bills", tags=["bills"])
 
     @routes.get("", summary="The months, newest first", response_model=list[shapes.BillMonth])
-    async def months(_: Treasurer) -> Response:
-        return Answer(await bills.months())
+    async def months(_: BillingStaff) -> Response:
+        return JsonReply(await bills.months())
 
     @routes.get(
         "/{month}", summary="What each resident owes", responses=OR_CSV, response_model=shapes.Bill
     )
     async def bill(
         month: str,
-        caller: Treasurer,
+        caller: BillingStaff,
         format: Literal["json", "csv", "intervals"] = "json",
         language: Language | None = None,
     ) -> Response:
@@ -54,13 +54,13 @@ def bill_routes(bills: BillingService) -> APIRouter:
         found = await bills.bill(month)
         if format == "csv":
             return _download(await asyncio.to_thread(bill_csv, found, tongue), f"bill-{month}.csv")
-        return await asyncio.to_thread(Answer, found)
+        return await asyncio.to_thread(JsonReply, found)
 
     @routes.post("/{month}/close", summary="Close a month for good", response_model=shapes.Bill)
-    async def close(month: str, request: Request, _: Treasurer) -> Response:
+    async def close(month: str, request: Request, _: BillingStaff) -> Response:
         closed = await bills.close(checked(month))
         note(request, Text("closed {month} at {total:.2f}", month=month, total=closed["total"]))
-        return await asyncio.to_thread(Answer, closed)
+        return await asyncio.to_thread(JsonReply, closed)
 
     @routes.post(
         "/{month}/invoice",
@@ -68,7 +68,7 @@ def bill_routes(bills: BillingService) -> APIRouter:
         response_model=shapes.InvoiceBody,
         openapi_extra=takes(shapes.InvoiceBody),
     )
-    async def invoice(month: str, request: Request, _: Treasurer) -> Response:
+    async def invoice(month: str, request: Request, _: BillingStaff) -> Response:
         body = await read_body(request, shapes.InvoiceBody)
         given = invoice_of(body.amount, body.energy_kwh, body.cars_only)
         await bills.invoice(checked(month), body.supply, given)
@@ -76,7 +76,7 @@ def bill_routes(bills: BillingService) -> APIRouter:
             note(request, Text("invoice of {month}: {amount:.2f}", month=month, amount=body.amount))
         else:
             note(request, Text("invoice of {month}: withdrawn", month=month))
-        return Answer(body.model_dump())
+        return JsonReply(body.model_dump())
 
     return routes
 
@@ -92,7 +92,7 @@ def statement_routes(bills: BillingService) -> APIRouter:
     async def own(caller: Resident) -> Response:
         with _discreet(caller.language):
             statements = await bills.statements(caller.resident or "")
-        return await asyncio.to_thread(Answer, statements)
+        return await asyncio.to_thread(JsonReply, statements)
 
     @routes.get("/me/statements/{month}", include_in_schema=False)
     async def own_printable(
@@ -107,7 +107,7 @@ def statement_routes(bills: BillingService) -> APIRouter:
     async def printable(
         month: str,
         request: Request,
-        caller: Treasurer,
+        caller: BillingStaff,
         resident: str | None = None,
         language: Language | None = None,
     ) -> HTMLResponse:

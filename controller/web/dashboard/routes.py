@@ -11,13 +11,13 @@ from controller.billing.rules.payers import billing_points
 from controller.model.section import Phase
 from controller.texts import Text, language_names, languages, translator
 from controller.texts.locales import locale_of
-from controller.web.access import Treasurer, admin, note
+from controller.web.access import BillingStaff, admin, note
 from controller.web.bodies import Name, Strict, read_body, takes
 from controller.web.dashboard import shapes
 from controller.web.dashboard.service import Dashboard
 from controller.web.language import Translated
-from controller.web.orders import Answer
 from controller.web.pages import language_tag, render
+from controller.web.replies import JsonReply
 
 SCREENS = {
     "admin": ("overview", "chargers", "history", "residents", "bills", "staff"),
@@ -38,7 +38,7 @@ def manage_routes(dashboard: Dashboard) -> APIRouter:
     routes = APIRouter()
 
     @routes.get("/manage", include_in_schema=False)
-    async def page(request: Request, caller: Treasurer, lang: str = "") -> Response:
+    async def page(request: Request, caller: BillingStaff, lang: str = "") -> Response:
         language, site = lang if lang in languages() else caller.language, dashboard.site.site
         words = translator(language)
         given = {
@@ -87,16 +87,16 @@ def _api_routes(dashboard: Dashboard) -> APIRouter:
     )
     async def power(
         day: Annotated[date, Query(ge=date(1971, 1, 1), lt=date(3000, 1, 1))],
-    ) -> Answer:
-        return Answer(await dashboard.power(day))
+    ) -> JsonReply:
+        return JsonReply(await dashboard.power(day))
 
     @routes.get(
         "/history/energy",
         summary="A year's sessions and energy, by month",
         response_model=shapes.EnergyOfYear,
     )
-    async def energy(year: Annotated[int, Query(gt=1970, lt=3000)]) -> Answer:
-        return Answer(await dashboard.energy(year))
+    async def energy(year: Annotated[int, Query(gt=1970, lt=3000)]) -> JsonReply:
+        return JsonReply(await dashboard.energy(year))
 
     @routes.get(
         "/history/sessions",
@@ -106,8 +106,8 @@ def _api_routes(dashboard: Dashboard) -> APIRouter:
     async def sessions(
         before: Annotated[int | None, Query(ge=1, le=2**53, description="A page's next.")] = None,
         charger: str | None = None,
-    ) -> Answer:
-        return Answer(await dashboard.sessions(before, charger))
+    ) -> JsonReply:
+        return JsonReply(await dashboard.sessions(before, charger))
 
     @routes.get(
         "/saving",
@@ -115,9 +115,9 @@ def _api_routes(dashboard: Dashboard) -> APIRouter:
         response_model=shapes.Saving,
         responses={202: {"description": "It is still being worked out; ask again."}},
     )
-    async def saving() -> Answer:
+    async def saving() -> JsonReply:
         found = await dashboard.saving()
-        return Answer(found, 200 if found else 202)
+        return JsonReply(found, 200 if found else 202)
 
     @routes.post(
         "/adopt",
@@ -125,10 +125,10 @@ def _api_routes(dashboard: Dashboard) -> APIRouter:
         response_model=shapes.Adopted,
         openapi_extra=takes(Adoption),
     )
-    async def adopt(request: Request, words: Translated) -> Answer:
+    async def adopt(request: Request, words: Translated) -> JsonReply:
         body = await read_body(request, Adoption)
         adopted = await dashboard.adopt(body.model_dump(), request.url.hostname)
         note(request, Text("{charger}, on {circuit}", charger=body.id, circuit=body.circuit))
-        return Answer(words.texts_in(adopted))
+        return JsonReply(words.texts_in(adopted))
 
     return routes

@@ -20,18 +20,18 @@ from controller.model.times import HOUR_S, Clock
 from controller.people.accounts import Accounts
 from controller.texts import Text
 from controller.web.dashboard import overview
-from controller.web.orders import Answer
+from controller.web.replies import JsonReply
 
 T = TypeVar("T")
 
 REST_PER_WORK = 50
-"""However many dashboards are open, no document takes more than this part of the time."""
+"""After rendering, wait this many times as long before rendering the document again."""
 LONGEST_REST_S = 1.0
 SAVING_WAIT_S = 0.1
 
 
-class _Shared:
-    """One rendering for all who ask, until the garage has changed and the loop has rested."""
+class _CachedRendering:
+    """One rendering shared by all dashboards. It is renewed after a change, at a limited rate."""
 
     def __init__(self, render: Callable[[], object], version: Callable[[], object]) -> None:
         self._render, self._version = render, version
@@ -42,7 +42,7 @@ class _Shared:
     def body(self) -> bytes:
         began = time.monotonic()
         if began >= self._rested_at and (version := self._version()) != self._rendered:
-            self._body, self._rendered = bytes(Answer(self._render()).body), version
+            self._body, self._rendered = bytes(JsonReply(self._render()).body), version
             self._rested_at = began + min(
                 (time.monotonic() - began) * REST_PER_WORK, LONGEST_REST_S
             )
@@ -60,13 +60,15 @@ class Dashboard:
     ) -> None:
         self._control, self._clock, self._accounts = control, clock, accounts
         self._site_file, self._reload = site_file, reload
-        self.overview = _Shared(
+        self.overview = _CachedRendering(
             lambda: overview.overview(control.site, control.engine, clock.now()),
             lambda: (control.revision, int(clock.now())),
         ).body
-        self.plan = _Shared(lambda: overview.outlook(control.engine), lambda: control.revision).body
+        self.plan = _CachedRendering(
+            lambda: overview.outlook(control.engine), lambda: control.revision
+        ).body
         self._saving: tuple[float, Json] | None = None
-        self._reckoning: asyncio.Task[None] | None = None
+        self._saving_task: asyncio.Task[None] | None = None
         self._saving_rested_at = 0.0
 
     @property
@@ -91,14 +93,14 @@ class Dashboard:
         now = self._clock.now()
         # A quarter-hour's record is stored a moment after its end, so look again in each minute.
         is_stale = self._saving is None or self._saving[0] // 60 != now // 60
-        if is_stale and not self._reckoning and time.monotonic() >= self._saving_rested_at:
-            self._reckoning = asyncio.create_task(self._reckon(now))
-        if task := self._reckoning:
+        if is_stale and not self._saving_task and time.monotonic() >= self._saving_rested_at:
+            self._saving_task = asyncio.create_task(self._work_out_saving(now))
+        if task := self._saving_task:
             await asyncio.wait([task], timeout=SAVING_WAIT_S)
             if task.done():
-                self._reckoning = None if self._reckoning is task else self._reckoning
+                self._saving_task = None if self._saving_task is task else self._saving_task
                 task.result()
-        if self._saving is None or (self._reckoning and abs(now - self._saving[0]) > HOUR_S):
+        if self._saving is None or (self._saving_task and abs(now - self._saving[0]) > HOUR_S):
             return None
         return self._saving[1]
 
@@ -121,7 +123,7 @@ class Dashboard:
         url = charger_url(site, keys["id"], None if site.http.public_url else host)
         return {"id": keys["id"], "url": url, "password": keys["password"], "trouble": trouble}
 
-    async def _reckon(self, now: float) -> None:
+    async def _work_out_saving(self, now: float) -> None:
         began, site = time.monotonic(), self.site
         self._saving = now, await self._read(lambda db: saving(db, site, now))
         self._saving_rested_at = began + (time.monotonic() - began) * REST_PER_WORK

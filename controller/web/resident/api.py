@@ -18,7 +18,7 @@ from controller.web import bodies
 from controller.web.access import Resident, note
 from controller.web.garage_shapes import Done, LedgerSession, PreferencesTaken
 from controller.web.needs import NEED_FIELDS, read_fields
-from controller.web.orders import Answer
+from controller.web.replies import JsonReply
 from controller.web.resident import shapes
 from controller.web.resident.errors import explained, words_for
 from controller.web.resident.labels import COLUMNS
@@ -46,15 +46,15 @@ def resident_api(service: ResidentService) -> APIRouter:
         summary="My cars with their plans, the chargers I may start, my preferences",
         response_model=shapes.MyOverview,
     )
-    async def overview(me: Me) -> Answer:
-        return Answer(await service.overview(me))
+    async def overview(me: Me) -> JsonReply:
+        return JsonReply(await service.overview(me))
 
     @routes.patch(
         "", summary="Choose my language", response_model=Done, openapi_extra=bodies.takes(Choice)
     )
-    async def choose(me: Me, request: Request) -> Answer:
+    async def choose(me: Me, request: Request) -> JsonReply:
         await service.set_language(me, (await bodies.read_body(request, Choice)).language)
-        return Answer({"ok": True})
+        return JsonReply({"ok": True})
 
     @routes.patch(
         "/preferences",
@@ -62,19 +62,19 @@ def resident_api(service: ResidentService) -> APIRouter:
         response_model=PreferencesTaken,
         openapi_extra=bodies.takes(Preferences),
     )
-    async def prefer(me: Me, request: Request) -> Answer:
+    async def prefer(me: Me, request: Request) -> JsonReply:
         fields = await read_fields(request)
         result = await service.prefer(me, fields)
         # Consent is what a dispute would turn on.
         told = (_discharge(v) if k == "discharge" else field_name(k) for k, v in fields.items())
         note(request, Text.joined(", ", told))
-        return Answer(result)
+        return JsonReply(result)
 
     @routes.get(
         "/sessions", summary="My sessions, newest first", response_model=list[LedgerSession]
     )
-    async def sessions(me: Me) -> Answer:
-        return Answer(await service.sessions(me))
+    async def sessions(me: Me) -> JsonReply:
+        return JsonReply(await service.sessions(me))
 
     @routes.patch(
         "/sessions/{session}/need",
@@ -82,24 +82,24 @@ def resident_api(service: ResidentService) -> APIRouter:
         response_model=shapes.MyCar,
         openapi_extra=bodies.takes(bodies.Strict, **CHANGES),
     )
-    async def amend(session: int, me: Me, request: Request) -> Answer:
+    async def amend(session: int, me: Me, request: Request) -> JsonReply:
         fields = await read_fields(request)
         car = await service.amend(me, session, _with_offset(fields, service.site.zone))
         note(request, field_names(key for key, value in fields.items() if value is not None))
-        return Answer(car)
+        return JsonReply(car)
 
     @routes.delete(
         "/sessions/{session}/need",
         summary="Withdraw my open session's need",
         response_model=shapes.MyCar,
     )
-    async def withdraw(session: int, me: Me) -> Answer:
-        return Answer(await service.amend(me, session, None))
+    async def withdraw(session: int, me: Me) -> JsonReply:
+        return JsonReply(await service.amend(me, session, None))
 
     @routes.post("/sessions/{session}/stop", summary="End my open session", response_model=Done)
-    async def stop(session: int, me: Me) -> Answer:
+    async def stop(session: int, me: Me) -> JsonReply:
         await service.stop(me, session)
-        return Answer({"ok": True})
+        return JsonReply({"ok": True})
 
     @routes.post(
         "/start",
@@ -107,11 +107,11 @@ def resident_api(service: ResidentService) -> APIRouter:
         response_model=Done,
         openapi_extra=bodies.takes(bodies.ForConnector),
     )
-    async def start(me: Me, request: Request) -> Answer:
+    async def start(me: Me, request: Request) -> JsonReply:
         body = await bodies.read_body(request, bodies.ForConnector)
         await service.start(me, body.charger, body.connector)
         note(request, body.charger)
-        return Answer({"ok": True})
+        return JsonReply({"ok": True})
 
     @routes.get(
         "/export",

@@ -8,8 +8,8 @@ from fastapi import Request
 from controller.model.errors import InputError
 from controller.people.resident_service import RefusedError, ResidentService
 from controller.texts import Text
+from controller.web.chargers import STATUSES
 from controller.web.language import asked_language, refusal
-from controller.web.orders import STATUSES
 from controller.web.resident.labels import ERRORS, FIELDS
 from controller.web.resident.words import Words
 

@@ -12,9 +12,9 @@ from simulators.studies.price_days import PriceDay
 
 
 def planned_day(dispatcher: Dispatcher, scenario: Scenario, market: MarketDay, cars: int) -> Day:
-    """The routines, with each car's energy bought in its cheapest half-hours.
+    """The cars' routines, with each car's energy bought in its cheapest half-hours.
 
-    The cars take turns at the groups, so the first so many of a fleet are a smaller fleet.
+    Cars are dealt to the groups in turn, so the first n cars of a fleet form a smaller fleet.
     """
     car, groups = scenario.car, scenario.group
     connected = np.array([market.ahead.within(group.connected) for group in groups])
@@ -54,7 +54,7 @@ def learning_kwh(
     ahead: PriceDay,
     rates: Rates,
 ) -> Floats:
-    """What cars draw that learn each few hours' deviations only as those hours begin."""
+    """What cars draw if they learn of each few hours' deviations only as those hours begin."""
     car, slots = scenario.car, np.arange(len(ahead.price))
     # The hour that autumn repeats must not reopen a window.
     window = np.maximum.accumulate(ahead.clock_h // scenario.learn_every_h)

@@ -26,7 +26,7 @@ class Rates:
     deficit: Floats
 
     def cost(self, imbalance_kwh: Floats) -> Floats:
-        """Of what was taken beyond the purchase, summed over the last axis."""
+        """The cost of what was taken beyond the purchase, summed over the last axis."""
         price = np.where(imbalance_kwh > 0, self.deficit, self.surplus)
         return np.asarray((price * imbalance_kwh).sum(axis=-1))
 

@@ -7,7 +7,7 @@ import numpy as np
 from simulators.results.result import Chart, Column, Input, Result, Table, Trace
 from simulators.studies.balancing.imbalance import PRICINGS, Pricing
 from simulators.studies.balancing.scenario import SLOT_H, Scenario
-from simulators.studies.balancing.settlement import Account
+from simulators.studies.balancing.settlement import FleetSettlement
 from simulators.studies.balancing.study import Findings
 
 DAYS_SHOWN = 31
@@ -94,7 +94,7 @@ def _variants(found: Findings) -> Table:
     scenario = found.scenario
     cars, car_days = scenario.variant_cars, scenario.variant_cars * len(found.days)
 
-    def row(name: str, foresight: Account, learning: Account) -> dict[str, Any]:
+    def row(name: str, foresight: FleetSettlement, learning: FleetSettlement) -> dict[str, Any]:
         totals = {
             "day_ahead": foresight.day_ahead[:, -1].sum(),
             "foresight": foresight.cost(cars),

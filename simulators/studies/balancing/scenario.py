@@ -9,13 +9,13 @@ from controller.imports.validation import Fault
 from controller.model.section import Section
 from controller.model.site.prices import QUARTERS_A_DAY, quarters_of
 from simulators.studies.market_days import Market, market_faults
-from simulators.studies.routines import PUBLISHED_KWH_PER_KM, PUBLISHED_ROUTINES
+from simulators.studies.published_cars import PUBLISHED_KWH_PER_KM, PUBLISHED_ROUTINES
 from simulators.studies.scenario import SeriesFile
 
 SLOT_S = 1800
 SLOT_H = 0.5
 WEAR_PER_BATTERY_PRICE = 0.000109589 / 0.2
-"""The capacity that moving a kWh takes away, over the share whose loss ends a battery's life."""
+"""The capacity lost per kWh moved, divided by the loss that ends a battery's life."""
 
 
 def _half_hours(span: str) -> str:
@@ -62,7 +62,7 @@ class Deviations(Section):
     night: Span = "0-6"
     night_weight: float = Field(default=0.1, gt=0, le=1)
     both_ways: bool = False
-    """A half-hour away may flip too."""
+    """Whether a deviation can also bring a car home when it should be away."""
 
 
 PUBLISHED_GROUPS = tuple(Group(connected=spans, km=km) for spans, km in PUBLISHED_ROUTINES)
@@ -100,7 +100,7 @@ def faults(scenario: Scenario) -> Iterator[Fault]:
 
 
 def _beyond(car: Car, group: Group) -> str:
-    """Why the car cannot keep this routine even if it charges whenever it can, or empty."""
+    """Why the car cannot keep this routine even if it always charges. It is empty if it can."""
     connected = {quarter for span in group.connected for quarter in quarters_of(span)}
     driving = set(range(QUARTERS_A_DAY)) - connected or connected
     day_kwh, held_kwh = group.km * car.kwh_per_km, car.midnight_kwh

@@ -13,14 +13,14 @@ from simulators.studies.balancing.scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False)
-class Account:
+class FleetSettlement:
     """Each array has a row for each day, and column n is for the fleet of the first n + 1 cars."""
 
     day_ahead: Floats
     alone: Floats
     """The imbalance bill, if each car is settled on its own."""
     pooled: Floats
-    """The same for the fleet's net position."""
+    """The imbalance bill, if the fleet is settled on its net position."""
     discharged_kwh: Floats
     wear: Floats
     behind_kwh: Floats
@@ -31,11 +31,11 @@ class Account:
     """For each day, the whole fleet's purchase, deficit and surplus in each slot."""
 
     def cost(self, cars: int) -> float:
-        """Of the energy over all the days, with each car settled alone."""
+        """The cost of the energy over all the days, with each car settled alone."""
         return float((self.day_ahead + self.alone)[:, cars - 1].sum() + self.owed[cars - 1])
 
     def value(self, cars: int) -> float:
-        """Of aggregation. The rounding drops only the noise of summing in two orders."""
+        """The value of aggregation. It is rounded only to remove floating-point noise."""
         return round(float((self.alone - self.pooled)[:, cars - 1].sum()), 6) + 0.0
 
 
@@ -47,7 +47,7 @@ def settle(
     cars: int,
     seed: int,
     advance: Callable[[], None] = lambda: None,
-) -> Account:
+) -> FleetSettlement:
     car, held_kwh = scenario.car, np.full(cars, scenario.car.midnight_kwh)
     figures, positions = [], []
     for market in days:
@@ -74,4 +74,6 @@ def settle(
         advance()
     owed = (car.midnight_kwh - held_kwh).cumsum() / car.efficiency * rates.deficit.mean()
     day_ahead, alone, pooled, discharged_kwh, wear, behind_kwh = np.stack(figures, axis=1)
-    return Account(day_ahead, alone, pooled, discharged_kwh, wear, behind_kwh, owed, positions)
+    return FleetSettlement(
+        day_ahead, alone, pooled, discharged_kwh, wear, behind_kwh, owed, positions
+    )

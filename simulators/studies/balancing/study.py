@@ -6,7 +6,7 @@ from simulators.results.result import Input
 from simulators.studies.balancing.dispatch import Dispatcher
 from simulators.studies.balancing.imbalance import PRICINGS, MarketDay, Pricing, with_imbalance
 from simulators.studies.balancing.scenario import SLOT_S, Scenario
-from simulators.studies.balancing.settlement import Account, settle
+from simulators.studies.balancing.settlement import FleetSettlement, settle
 from simulators.studies.balancing.variants import variants_of
 from simulators.studies.market_days import market_days
 from simulators.studies.progress import progress
@@ -17,9 +17,9 @@ class Findings:
     scenario: Scenario
     days: list[MarketDay]
     inputs: list[Input]
-    fleet: dict[Pricing, Account]
+    fleet: dict[Pricing, FleetSettlement]
     """The largest fleet, which holds the smaller ones."""
-    variants: dict[str, tuple[Account, Account]]
+    variants: dict[str, tuple[FleetSettlement, FleetSettlement]]
     """Under dual pricing: with foresight, and learning."""
 
 
@@ -35,7 +35,7 @@ def run(scenario: Scenario, seed: int) -> Findings:
     cases = variants_of(scenario)
     with progress("Trying variants", 2 * len(cases) * len(days)) as advance:
 
-        def account(case: Scenario, foresight: bool) -> Account:
+        def account(case: Scenario, foresight: bool) -> FleetSettlement:
             case = case.model_copy(update={"foresight": foresight})
             return settle(dispatcher, case, days, "dual", case.variant_cars, seed, advance)
 

@@ -18,7 +18,7 @@ from simulators.replay.sessions_file import understand_sessions
 from simulators.replay.supplies import unpriced
 from simulators.results.result import Input
 from simulators.studies.capacity import made_up
-from simulators.studies.capacity.recorded import from_ledger
+from simulators.studies.capacity.from_ledger import from_ledger
 from simulators.studies.capacity.scenario import Drivers, Garage, Scenario
 from simulators.studies.progress import warn
 from simulators.studies.scenario import ScenarioError

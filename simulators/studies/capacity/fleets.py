@@ -19,7 +19,7 @@ WEEK_S = 7 * DAY_S
 
 
 class Fleets:
-    """Cars in a drawn order: the garage's own, and then copies, each with a charger to itself."""
+    """The garage's own cars in a random order, and then copies that each get a charger."""
 
     def __init__(self, replay: Replay, seed: int) -> None:
         by_car = defaultdict(list)
@@ -59,7 +59,7 @@ class Fleets:
 def _shifted(
     model: list[Visit], name: str, replay: Replay, shift_s: float, round_s: float
 ) -> Iterator[Record]:
-    """What is moved out of the span at one end comes in at the other."""
+    """Shift a copy's sessions in time. Those that leave the span at one end enter at the other."""
     moved = sorted(
         (
             (replay.start + (since_s + shift_s) % round_s + again_s, visit.record)

@@ -1,4 +1,4 @@
-"""What the cars could get under a contract, if all were known ahead. Quick to ask again."""
+"""What the cars could get under a contract if everything were known ahead. It solves quickly."""
 
 from dataclasses import dataclass, replace
 
@@ -17,11 +17,11 @@ from simulators.replay.physics import kw_per_a
 from simulators.replay.scenario import Scenario as Replay
 from simulators.replay.scenario import with_contract
 from simulators.replay.yardsticks import problem_of
-from simulators.studies.capacity.terms import Contract, Terms
+from simulators.studies.capacity.contract_terms import Contract, ContractTerms
 
 QUARTERS_A_SLOT = 4
 SHORTFALL_PRICE = 1000
-"""In dearest prices, so that no saving is worth a missing kWh."""
+"""A multiple of the highest price, so that no saving is worth a missing kWh."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Outcome:
 class Foresight:
     """One program of the planner's blocks, in which only the bounds change."""
 
-    def __init__(self, replay: Replay, terms: Terms) -> None:
+    def __init__(self, replay: Replay, terms: ContractTerms) -> None:
         self._terms, site = terms, replay.site
         self.need_kwh = np.array([visit.record.energy_kwh for visit in replay.visits])
         self._is_priced = len(replay.actual.import_price) > 0

@@ -1,8 +1,9 @@
-"""The tightest of some cases that the real engine still serves well, in few replays.
+"""Finds the tightest case that the real engine still serves well, with few replays.
 
-Foresight does better than the engine. A replay shows by how much, as a handicap: the share of the
-cars' room that foresight must leave unused to miss as much. With that handicap, foresight extends
-a replay of some weeks to the whole span, and picks the next case to replay.
+Replays are slow, and a plan with foresight is quick but does better than the engine. A replay shows
+by how much, as a handicap: the share of the cars' room that foresight must leave unused to miss as
+much energy. With that handicap, foresight extends a replay of a few weeks to the whole span, and
+picks the next case to replay.
 """
 
 from bisect import bisect_left
@@ -17,16 +18,16 @@ from controller.model.tariff_calendar import Bools
 from simulators.replay.options import Needs
 from simulators.replay.scenario import Scenario as Replay
 from simulators.report import COMPLETE_WITHIN_KWH
+from simulators.studies.capacity.contract_terms import Contract
 from simulators.studies.capacity.foresight import Foresight
-from simulators.studies.capacity.terms import Contract
-from simulators.studies.capacity.trials import Played, played, tightest
+from simulators.studies.capacity.replays import ReplayOutcome, replay_sessions, tightest
 
 FIRST_HANDICAP = 0.1
 HANDICAP_STEPS = 128
 TELLING_SHARE = 0.001
 """A replay that misses less of the energy shows only that the handicap is not large."""
 ENOUGH_TRIALS = 6
-"""After so many, a case that passed is taken, and the search for one goes by halves."""
+"""After this many, a case that passed is accepted. If none has, the search bisects."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,7 @@ class Trial:
     completed_share: float
     is_whole: bool
     handicap: float
-    played: Played
+    played: ReplayOutcome
 
 
 @dataclass
@@ -96,7 +97,7 @@ class Search:
         return self._share(case, short_kwh)
 
     def estimated_share(self, number: int) -> float:
-        """No worse than the next harder case that was replayed, and no better than the easier."""
+        """It is kept between the results of the nearest easier and harder cases replayed."""
         if number in self.trials:
             return self.trials[number].delivered_share
         shares = [(n, trial.delivered_share) for n, trial in sorted(self.trials.items())]
@@ -118,7 +119,7 @@ class Search:
             counted = tightest(case.replay, short_kwh, need_kwh * case.present, self.tight_weeks)
         is_whole = bool(counted.all())
         label = f"Replaying {case.label}{'' if is_whole else ' in the tightest weeks'}"
-        result = played(case.replay, case.present, counted, self.needs, label)
+        result = replay_sessions(case.replay, case.present, counted, self.needs, label)
 
         def misses_as_much(step: int) -> bool:
             short_kwh = self._short_kwh(case, step / HANDICAP_STEPS)
@@ -140,7 +141,10 @@ class Search:
 
 
 def _crossing(known: dict[int, float], goal: float) -> int | None:
-    """By the two replays nearest the goal. The root of what is missed grows about in a line."""
+    """Interpolate between the two replays nearest the goal.
+
+    The square root of the missing energy grows roughly linearly with the case.
+    """
     roots = {n: sqrt(1 - share) for n, share in known.items() if 1 - share >= TELLING_SHARE}
     aim = sqrt(1 - goal)
     if len(roots) < 2:

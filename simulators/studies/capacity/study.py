@@ -12,20 +12,20 @@ from simulators.replay.run import judge, play
 from simulators.replay.scenario import Scenario as Replay
 from simulators.replay.scenario import with_contract
 from simulators.report import Charge, mean_kw
+from simulators.studies.capacity.cheaper_contracts import ladder
+from simulators.studies.capacity.contract_terms import Contract, ContractTerms
 from simulators.studies.capacity.demand import Demand
 from simulators.studies.capacity.fleets import Fleets
 from simulators.studies.capacity.foresight import Foresight
-from simulators.studies.capacity.ladder import ladder
 from simulators.studies.capacity.scenario import Scenario
 from simulators.studies.capacity.search import FIRST_HANDICAP, Case, Search
-from simulators.studies.capacity.terms import Contract, Terms
 from simulators.studies.progress import progress
 
 REPLAY, WEEKS, ESTIMATE = "replay", "tightest weeks", "estimate"
 LADDER_BEYOND = 0.025
 """The ladder goes on until foresight delivers this much less than is asked."""
 NEIGHBOURS = (-2, 2, 4)
-"""Contracts so far from the advice are replayed too, to count the cars that are ready."""
+"""Contracts this many steps from the advice are replayed too, to count the ready cars."""
 FLEETS_SHOWN = 8
 
 
@@ -39,7 +39,7 @@ class Option:
     capacity_cost: float
     excess_cost: float
     energy_cost: float | None
-    """Of all that the cars need, so that delivering less is no saving."""
+    """The cost of all that the cars need, so that delivering less does not look like a saving."""
     completed_share: float | None = None
     foresight_share: float | None = None
     cars_kw: Floats | None = None
@@ -62,7 +62,7 @@ class Fleet:
 class Study:
     scenario: Scenario
     demand: Demand
-    terms: Terms
+    terms: ContractTerms
     goal: float
     """The scenario's share, or less if no contract reaches that."""
     advice: Option
@@ -81,7 +81,7 @@ class Study:
 class _Year:
     """Turns what happened in the span into a year's costs."""
 
-    def __init__(self, replay: Replay, terms: Terms) -> None:
+    def __init__(self, replay: Replay, terms: ContractTerms) -> None:
         self._replay, self._terms = replay, terms
         self.foresight = Foresight(replay, terms)
         self.need_kwh = float(self.foresight.need_kwh.sum())
@@ -118,7 +118,7 @@ class _Year:
 
 def run(scenario: Scenario, demand: Demand, seed: int) -> Study:
     replay = demand.replay
-    terms = Terms(scenario, replay)
+    terms = ContractTerms(scenario, replay)
     year, charges = _Year(replay, terms), play(replay, Strategy.UNCONTROLLED)
     peaks_kw = terms.peaks_kw(year.grid_kw(charges)).max(axis=0)
     contracts, cheaper = _contracts(scenario, terms, year, peaks_kw)
@@ -202,9 +202,9 @@ def in_words(contract: Contract) -> str:
 
 
 def _contracts(
-    scenario: Scenario, terms: Terms, year: _Year, peaks_kw: Floats
+    scenario: Scenario, terms: ContractTerms, year: _Year, peaks_kw: Floats
 ) -> tuple[list[Contract], int]:
-    """Ever smaller ones, and how many of them are ever cheaper. The rest show where that leads."""
+    """Ever smaller contracts, and how many of them are also ever cheaper."""
     # Cheap hours can be worth more power than uncontrolled cars ever draw in them.
     top = terms.covering(np.full(len(peaks_kw), peaks_kw.max()), terms.step_kw)
     least_share = year.foreseen(top).delivered_share * scenario.delivered_share - LADDER_BEYOND
@@ -225,7 +225,7 @@ def _contracts(
 
 
 def _fit(
-    scenario: Scenario, terms: Terms, fleets: Fleets, goal: float, handicap: float
+    scenario: Scenario, terms: ContractTerms, fleets: Fleets, goal: float, handicap: float
 ) -> tuple[int, list[Fleet]]:
     """The most cars that reach the goal on the present supply, and the fleets around that."""
 

@@ -11,7 +11,7 @@ def command(scenario: ScenarioFile = None, seed: Seed = 0) -> Result:
     from simulators.studies.community.homes import homes_of
     from simulators.studies.community.outcomes import limits_of, outcomes_of
     from simulators.studies.community.scenario import Scenario, faults
-    from simulators.studies.extra import need_pandapower
+    from simulators.studies.optional_libraries import need_pandapower
     from simulators.studies.progress import progress
     from simulators.studies.scenario import read_scenario
 

@@ -18,7 +18,7 @@ MOST_ROUNDS, SETTLED_PU = 50, 1e-7
 
 
 @dataclass(frozen=True, slots=True)
-class Flow:
+class PowerFlow:
     """The extremes, at the homes' own connections and in the cables."""
 
     lowest_pu: float
@@ -30,7 +30,7 @@ class Flow:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Voltages:
-    worst: Flow | None
+    worst: PowerFlow | None
     """None if the feeder cannot carry some hour at any voltage."""
     lowest_pu: Floats
     """By slot, from the screen, as is the next. NaN where it cannot carry the hour."""
@@ -57,7 +57,7 @@ class Network:
         self._source_v = settings.source_pu * self._nominal_v * np.exp(-2j * np.pi / 3 * self._line)
         self._kvar_per_kw = float(np.tan(np.arccos(settings.power_factor)))
         self._ohm = impedances(net, self._line)
-        self._flows: dict[bytes, Flow | None] = {}
+        self._flows: dict[bytes, PowerFlow | None] = {}
 
     def kva(self, grid_kw: Floats, load_kw: Floats) -> Phasors:
         """By connection, and by copy and slot. Only household load draws reactive power."""
@@ -90,14 +90,14 @@ class Network:
         volts[:, moving] = np.nan
         return volts
 
-    def flow(self, kva: Phasors) -> Flow | None:
+    def flow(self, kva: Phasors) -> PowerFlow | None:
         """One hour in pandapower. Cases often share their worst hours."""
         key = (kva.round(6) + 0.0).tobytes()
         if key not in self._flows:
             self._flows[key] = self._solve(kva)
         return self._flows[key]
 
-    def _solve(self, kva: Phasors) -> Flow | None:
+    def _solve(self, kva: Phasors) -> PowerFlow | None:
         from pandapower import runpp_3ph
         from pandapower.auxiliary import LoadflowNotConverged
 
@@ -112,15 +112,15 @@ class Network:
         buses = net.res_bus_3ph.loc[loads.bus]
         pu = buses[[f"vm_{line}_pu" for line in LINES]].to_numpy()[range(len(kva)), self._line]
         current_a = 1000 * net.res_line_3ph[[f"i_{line}_ka" for line in LINES]].to_numpy().max()
-        flow = Flow(pu.min(), pu.max(), buses.unbalance_percent.max(), current_a)
+        flow = PowerFlow(pu.min(), pu.max(), buses.unbalance_percent.max(), current_a)
         return flow if np.isfinite(pu).all() else None
 
 
-def _worst(flows: list[Flow | None]) -> Flow | None:
+def _worst(flows: list[PowerFlow | None]) -> PowerFlow | None:
     solved = [flow for flow in flows if flow]
     if len(solved) < len(flows):
         return None
-    return Flow(
+    return PowerFlow(
         min(flow.lowest_pu for flow in solved),
         max(flow.highest_pu for flow in solved),
         max(flow.unbalance_percent for flow in solved),

@@ -1,4 +1,4 @@
-"""Each case three ways: sharing, sharing under the feeder's limit, and every home for itself."""
+"""Runs each case three ways: sharing, sharing under the feeder's limit, and no sharing."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

@@ -20,8 +20,8 @@ FIRST_PROBLEM = Problem(
 )
 
 
-class Crew:
-    """HiGHS lets other threads run while it solves, so several plans go on at once."""
+class ParallelPlanner:
+    """Solves several plans at once in threads, which HiGHS allows."""
 
     def __init__(self, threads: int) -> None:
         self._pool, self._stopping = ThreadPoolExecutor(threads), Event()
@@ -54,8 +54,8 @@ class Crew:
 
 
 @contextmanager
-def crew() -> Iterator[Crew]:
-    started = Crew(min(os.cpu_count() or 1, MOST_THREADS))
+def crew() -> Iterator[ParallelPlanner]:
+    started = ParallelPlanner(min(os.cpu_count() or 1, MOST_THREADS))
     try:
         yield started
     finally:

@@ -107,7 +107,7 @@ def _foreseen(vehicle: Vehicle, since: float, end: float) -> Vehicle:
 
 
 def _battery(battery: Battery, got_kwh: float) -> Battery:
-    """Every stretch ends as the whole must, so the last one can."""
+    """Each stretch must end with the final state of charge, so that the last one surely can."""
     end_soc = battery.store.soc if battery.end_soc is None else battery.end_soc
     return replace(battery, store=_filled(battery.store, got_kwh), end_soc=end_soc)
 

@@ -16,7 +16,7 @@ SOURCE = "day-ahead study"
 
 
 @dataclass(frozen=True, eq=False)
-class Bought:
+class DayPurchase:
     day: PriceDay
     kw: Floats
     """A row for each entry of cars."""
@@ -29,7 +29,9 @@ class Bought:
         return kw @ (np.nan_to_num(self.day.price) * self.day.hours)
 
 
-def buy(planner: Planner, day: PriceDay, cars: Sequence[Car], limit_kw: float | None) -> Bought:
+def buy(
+    planner: Planner, day: PriceDay, cars: Sequence[Car], limit_kw: float | None
+) -> DayPurchase:
     """Cars of one entry are alike, so they are planned as one. Limits keep it to its hours."""
     price, zeros = np.nan_to_num(day.price), np.zeros(len(day.price))
     rooms_kw = [np.where(day.within(car.connected), car.plug_kw, 0.0) for car in cars]
@@ -46,7 +48,7 @@ def buy(planner: Planner, day: PriceDay, cars: Sequence[Car], limit_kw: float | 
         row[first : first + len(own)] = own
     got = zip(rooms_kw, (kw @ day.hours).tolist(), strict=True)
     on_arrival_kw = np.array([_on_arrival_kw(day, room_kw, kwh) for room_kw, kwh in got])
-    return Bought(day, kw, on_arrival_kw, sum(plan.shortfall_kwh))
+    return DayPurchase(day, kw, on_arrival_kw, sum(plan.shortfall_kwh))
 
 
 def _on_arrival_kw(day: PriceDay, room_kw: Floats, energy_kwh: float) -> Floats:
@@ -60,7 +62,7 @@ def _on_arrival_kw(day: PriceDay, room_kw: Floats, energy_kwh: float) -> Floats:
     return kwh / day.hours
 
 
-def purchase_of(days: Sequence[Bought], deviation_price: float) -> Purchase:
+def purchase_of(days: Sequence[DayPurchase], deviation_price: float) -> Purchase:
     """What has no price is left free."""
     starts, ends, kw, price = (
         np.concatenate(parts)

@@ -7,8 +7,8 @@ from typer import Option
 
 from controller.model.errors import InputError
 from simulators.results.result import Result
+from simulators.studies.command_wrapper import check_output
 from simulators.studies.options import ScenarioFile
-from simulators.studies.running import check_output
 
 if TYPE_CHECKING:
     from controller.model.site.read_options import ReadOptions

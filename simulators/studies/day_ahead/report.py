@@ -8,7 +8,7 @@ import numpy as np
 
 from controller.model.times import format_time
 from simulators.results.result import Chart, Column, Input, Result, Table, Trace
-from simulators.studies.day_ahead.buying import Bought
+from simulators.studies.day_ahead.buying import DayPurchase
 from simulators.studies.day_ahead.study import Study
 
 MOST_CARS_DRAWN = 8
@@ -59,7 +59,7 @@ def result_of(study: Study) -> Result:
     )
 
 
-def _figures(days: Sequence[Bought]) -> dict[str, Any]:
+def _figures(days: Sequence[DayPurchase]) -> dict[str, Any]:
     cost = sum(each.cost(each.kw).sum() for each in days)
     kwh = sum((each.kw @ each.day.hours).sum() for each in days)
     return {
@@ -113,7 +113,7 @@ def _by_car(study: Study) -> list[dict[str, Any]]:
     ]
 
 
-def _by_day(days: Sequence[Bought], money: str, form: str) -> Table:
+def _by_day(days: Sequence[DayPurchase], money: str, form: str) -> Table:
     columns = [
         Column("day", "Day"),
         Column("cost", f"Cost, {money}", form),

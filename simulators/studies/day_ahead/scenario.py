@@ -10,7 +10,7 @@ from controller.imports.validation import Fault
 from controller.model.section import Id, Section
 from controller.model.site.prices import quarters_of
 from controller.signals.parsing import MAX_PRICE
-from simulators.studies.routines import PUBLISHED_KWH_PER_KM, PUBLISHED_ROUTINES
+from simulators.studies.published_cars import PUBLISHED_KWH_PER_KM, PUBLISHED_ROUTINES
 from simulators.studies.scenario import SeriesFile
 
 PUBLISHED_DAY = date(2014, 1, 1)

@@ -13,18 +13,18 @@ from controller.model.series import Series
 from controller.model.times import DAY_S, HOUR_S, day_span
 from controller.planning.planner import Planner
 from controller.signals.parsing import LONGEST_DAYS, purchase_fields
-from simulators.studies.day_ahead.buying import Bought, buy, purchase_of
+from simulators.studies.command_wrapper import write_output
+from simulators.studies.day_ahead.buying import DayPurchase, buy, purchase_of
 from simulators.studies.day_ahead.scenario import PUBLISHED_DAY, PUBLISHED_PER_MWH, Scenario
 from simulators.studies.price_days import PriceDays, price_days, read_price_days
 from simulators.studies.progress import progress
-from simulators.studies.running import write_output
 
 
 @dataclass(frozen=True)
 class Study:
     scenario: Scenario
     zone: tzinfo
-    days: list[Bought]
+    days: list[DayPurchase]
     warnings: tuple[str, ...]
 
 

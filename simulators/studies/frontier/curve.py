@@ -50,7 +50,7 @@ class Curve:
 
     @property
     def featured(self) -> Point:
-        """It stands for the trade-off: the plan whose allowance is nearest to a few percent."""
+        """The plan shown as the typical trade-off, whose allowance is nearest to a few percent."""
         by_share = {p.max_cost_increase: p for p in self.points if p.max_cost_increase is not None}
         if not by_share:
             return self.points[-1]

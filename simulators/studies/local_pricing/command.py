@@ -7,9 +7,9 @@ from typer import Option
 
 from controller.model.errors import InputError
 from simulators.results.result import Result
-from simulators.studies.extra import need_pandapower
+from simulators.studies.command_wrapper import check_output, write_output
+from simulators.studies.optional_libraries import need_pandapower
 from simulators.studies.options import ScenarioFile, Seed
-from simulators.studies.running import check_output, write_output
 
 Export = Annotated[
     Path | None,

@@ -25,7 +25,7 @@ GRIDS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Flow:
+class OptimalFlow:
     markup: Floats
     """Nodal over system price, less 1, at each station."""
     strain: Floats
@@ -63,7 +63,7 @@ class Network:
         net.sn_mva = BASE_MVA
         self._net, self._costs = net, net.poly_cost
 
-    def flow(self, level: float, station_kw: Floats, limited: bool = True) -> Flow:
+    def flow(self, level: float, station_kw: Floats, limited: bool = True) -> OptimalFlow:
         """`level` scales the grid's own load. Without limits, only losses make a markup."""
         net, most = self._net, 100 * self._grid.max_loading
         net.load.loc[self._town, "scaling"] = self._scaling * level
@@ -83,7 +83,7 @@ class Network:
         loading = np.append(net.res_line.loading_percent, net.res_trafo.loading_percent) / most
         strain = np.append(loading, np.abs(net.res_bus.vm_pu - 1) / VOLTAGE_RANGE)
         markup = net.res_bus.lam_p[self.station_buses].to_numpy() / UNIT_PRICE - 1
-        return Flow(markup, np.nan_to_num(strain))
+        return OptimalFlow(markup, np.nan_to_num(strain))
 
     def _converges(self, start: str) -> bool:
         import pandapower

@@ -14,6 +14,9 @@ def station_price(
     max_price: float,
     full_markup: float = PUBLISHED_FULL_MARKUP,
 ) -> Floats:
-    """Half for when one charges and half for where. `markup` is nodal / system - 1."""
+    """Half of the price depends on the time and half on the place.
+
+    `markup` is the nodal price over the system price, less 1.
+    """
     shares = system / system_max + markup / full_markup
     return np.asarray(np.clip(max_price / 2 * shares, 0, max_price))

@@ -1,4 +1,7 @@
-"""Decides who is told what, and when. It reads no clock: `at` is any steady count of seconds."""
+"""Decides who is told about which alarm, and when.
+
+It reads no clock. `at` is any count of seconds that never jumps.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -6,12 +9,12 @@ from math import inf
 from typing import NamedTuple
 
 from controller.model.site.monitoring import Recipient
-from controller.monitoring.troubles import Key, Trouble
+from controller.monitoring.open_alarms import AlarmKey, OpenAlarm
 
 OVER_S = 300
-"""Closed for this long, an alarm is over. It spans a restart, after which alarms open anew."""
+"""An alarm counts as over once it has been closed this long, which outlasts a restart."""
 GATHER_S = 30
-"""News waits this long for more of the same outage."""
+"""A message waits this long, so that one outage makes one message."""
 URGENT_KINDS = ("overload",)
 """These wait neither to last nor for more news."""
 FIRST_RETRY_S, LAST_RETRY_S = 30, 900
@@ -19,24 +22,26 @@ FIRST_RETRY_S, LAST_RETRY_S = 30, 900
 
 @dataclass
 class Episode:
-    """An alarm, with all its flapping."""
+    """One alarm, from when it first opens until it stays closed."""
 
     seen_at: float
-    trouble: Trouble | None = None
-    """None while it is closed."""
+    trouble: OpenAlarm | None = None
+    """It is None while the alarm is closed."""
     open_s: float = 0
 
 
 class News(NamedTuple):
-    begun: list[Trouble]
-    over: list[Key]
+    begun: list[OpenAlarm]
+    over: list[AlarmKey]
 
 
-class Board:
-    def __init__(self, told: Iterable[Key], at: float) -> None:
+class AlarmTracker:
+    def __init__(self, told: Iterable[AlarmKey], at: float) -> None:
         self.episodes = {key: Episode(at) for key in told}
 
-    def see(self, troubles: Iterable[Trouble], is_hidden: Callable[[Key], bool], at: float) -> None:
+    def see(
+        self, troubles: Iterable[OpenAlarm], is_hidden: Callable[[AlarmKey], bool], at: float
+    ) -> None:
         found = {trouble.key: trouble for trouble in troubles}
         for key in found.keys() - self.episodes.keys():
             self.episodes[key] = Episode(at)
@@ -49,7 +54,7 @@ class Board:
             elif at >= episode.seen_at + OVER_S:
                 del self.episodes[key]
 
-    def lasting(self, least_s: float) -> list[Trouble]:
+    def lasting(self, least_s: float) -> list[OpenAlarm]:
         return [
             each.trouble
             for key, each in self.episodes.items()
@@ -58,24 +63,25 @@ class Board:
 
 
 @dataclass
-class Reader:
-    """A recipient, and what they believe to be open."""
+class RecipientState:
+    """A recipient, and the alarms that they have been told are open."""
 
     recipient: Recipient
-    told: set[Key] = field(default_factory=set)
+    told: set[AlarmKey] = field(default_factory=set)
     failures: int = 0
     _due_at: float = inf
 
-    def news(self, board: Board, after_s: float, at: float) -> News | None:
-        """Made afresh for each try, so that a late message says what is true by then."""
+    def news(self, tracker: AlarmTracker, after_s: float, at: float) -> News | None:
+        """It is made afresh for each try, so that a late message says what is true by then."""
         begun = [
             each
-            for each in board.lasting(after_s)
+            for each in tracker.lasting(after_s)
             if each.key not in self.told and self._wants(each)
         ]
-        over = sorted(self.told - board.episodes.keys())
+        over = sorted(self.told - tracker.episodes.keys())
         if not begun and not over:
-            # Not at once, or an alarm that flaps quickly would never fall due.
+            # The timer is not reset at once, or an alarm that flaps quickly would never be
+            # reported.
             if at >= self._due_at + OVER_S:
                 self._due_at = inf
             return None
@@ -92,7 +98,7 @@ class Reader:
         self._due_at = at + min(FIRST_RETRY_S * 2 ** min(self.failures, 10), LAST_RETRY_S)
         self.failures += 1
 
-    def _wants(self, trouble: Trouble) -> bool:
+    def _wants(self, trouble: OpenAlarm) -> bool:
         resident, kinds = self.recipient.resident, self.recipient.alarms
         is_theirs = resident is None or resident in trouble.residents
         return is_theirs and (trouble.key.kind in kinds or "all" in kinds)

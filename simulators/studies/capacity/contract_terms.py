@@ -20,7 +20,7 @@ MOST_KW = {"2.0TD": 15}
 """In any period. A larger contract is on another tariff, with other prices."""
 
 
-class Terms:
+class ContractTerms:
     def __init__(self, scenario: Scenario, replay: Replay) -> None:
         site, prices = replay.site, replay.site.prices or PricesSection()
         self.tariff, self.step_kw = prices.tariff, scenario.step_kw

@@ -10,10 +10,10 @@ from typing import Annotated, Any
 from typer import Option
 
 from controller.cli.output import AsJson
-from controller.cli.reading import with_reading
+from controller.cli.read_flags import with_reading
 from controller.model.errors import InputError
 from simulators.results.result import Result
-from simulators.studies import text
+from simulators.studies import text_output
 from simulators.studies.progress import warn
 from simulators.studies.scenario import ScenarioError
 
@@ -43,9 +43,9 @@ def as_command(name: str, study: Callable[..., Result]) -> Callable[..., None]:
                 raise
             raise InputError(f"{path}: {error.place}", error.cause) from None
         if as_json:
-            print(text.as_json(name, result))
+            print(text_output.as_json(name, result))
         else:
-            text.print_result(result)
+            text_output.print_result(result)
         if report:
             _report(result, report)
         elif not as_json:
@@ -69,7 +69,7 @@ def as_command(name: str, study: Callable[..., Result]) -> Callable[..., None]:
 
 
 def check_output(path: Path, *others: Path | None) -> None:
-    """Fail now, and not after minutes of work."""
+    """Check the output path now, so that it does not fail after minutes of work."""
     if os.path.realpath(path) in {os.path.realpath(each) for each in others if each}:
         raise InputError(str(path), "is already one of this study's files; name another")
     existed = os.path.lexists(path)

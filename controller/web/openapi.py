@@ -7,8 +7,8 @@ from typing import Any
 from fastapi import APIRouter, FastAPI
 from fastapi.openapi.utils import get_openapi
 
-from controller.web.access import Treasurer
-from controller.web.orders import Answer
+from controller.web.access import BillingStaff
+from controller.web.replies import JsonReply
 
 ABOUT = (
     "Units are in the fields' names. Times are RFC 3339 with an offset. A bearer is the "
@@ -45,7 +45,7 @@ def description_routes(app: FastAPI) -> APIRouter:
         return document
 
     @routes.get("/api/openapi.json", summary="This description", response_model=dict[str, Any])
-    async def description(_: Treasurer) -> Answer:
-        return Answer(described())
+    async def description(_: BillingStaff) -> JsonReply:
+        return JsonReply(described())
 
     return routes

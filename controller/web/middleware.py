@@ -27,7 +27,7 @@ HEADERS = {
 YEAR_S = 365 * 86400
 
 
-class Envelope:
+class RequestMiddleware:
     def __init__(self, app: ASGIApp, accounts: Accounts) -> None:
         self._app = app
         self._accounts = accounts

@@ -1,22 +1,24 @@
-"""Ever cheaper contracts, each giving up the least energy for the money that it saves."""
+"""Lists ever cheaper contracts. Each step gives up the least energy for the money it saves."""
 
 import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from simulators.studies.capacity.terms import Contract, Terms
+from simulators.studies.capacity.contract_terms import Contract, ContractTerms
 
 TRACE_KWH = 1e-3
 LONG_STRIDE, SHORT_STRIDE = 0.1, 0.02
 """Shares of a period's kW. The long one is taken only where it loses nothing."""
 
-Judge = Callable[[Contract], tuple[float, float]]
+Evaluate = Callable[[Contract], tuple[float, float]]
 """A contract's missing kWh, and its yearly cost."""
 
 
-def ladder(terms: Terms, top: Contract, judge: Judge, most_short_kwh: float) -> Iterator[Contract]:
-    """From `top` until no step saves money, or so much is missing."""
+def ladder(
+    terms: ContractTerms, top: Contract, judge: Evaluate, most_short_kwh: float
+) -> Iterator[Contract]:
+    """Step down from `top` until no step saves money, or too much energy is missing."""
     own_kw = terms.own_peaks_kw.max(axis=0) * (terms.excess_price is None)
     floor = terms.covering(own_kw, terms.step_kw)
 

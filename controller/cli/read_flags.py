@@ -35,7 +35,7 @@ FLAGS = {
 
 
 def with_reading(command: Callable[..., None]) -> Callable[..., None]:
-    """Turn a command's parameter `reading`, a Reading, into the flags above."""
+    """Replace a command's parameter `reading` with the flags above."""
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:

@@ -1,4 +1,4 @@
-"""Replays through the real engine: of the tightest weeks, or of the whole span."""
+"""Replays the tightest weeks, or the whole span, through the real engine."""
 
 from dataclasses import dataclass, replace
 
@@ -16,7 +16,7 @@ from simulators.studies.progress import progress, warn
 
 
 @dataclass(frozen=True, eq=False)
-class Played:
+class ReplayOutcome:
     short_kwh: Floats
     """By session; 0 for those that were not replayed."""
     charges: list[Charge]
@@ -36,7 +36,9 @@ def tightest(replay: Replay, short_kwh: Floats, need_kwh: Floats, count: int) ->
     return np.isin(week, order[-count:])
 
 
-def played(replay: Replay, present: Bools, counted: Bools, needs: Needs, label: str) -> Played:
+def replay_sessions(
+    replay: Replay, present: Bools, counted: Bools, needs: Needs, label: str
+) -> ReplayOutcome:
     """Each run of sessions that count is replayed amid those that arrive within a day of it."""
     arrival = np.array([visit.record.arrival for visit in replay.visits])
     bounds = np.flatnonzero(np.diff(counted, prepend=False, append=False)).reshape(-1, 2)
@@ -58,4 +60,4 @@ def played(replay: Replay, present: Bools, counted: Bools, needs: Needs, label: 
             for number, charge in zip(numbers, charges, strict=False):
                 if first <= number < stop:
                     short_kwh[number] = max(round(charge.need_kwh - charge.delivered_kwh, 6), 0)
-    return Played(short_kwh, charges)
+    return ReplayOutcome(short_kwh, charges)

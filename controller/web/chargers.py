@@ -19,6 +19,7 @@ from controller.web import bodies
 from controller.web.access import note
 from controller.web.garage_shapes import ChargerTestLine, RefusedCharger
 from controller.web.language import Translated
+from controller.web.replies import JsonReply
 
 
 class Operations(Protocol):
@@ -86,12 +87,6 @@ class Result(BaseModel):
     settings: dict[str, str | None] | None = None
 
 
-class Answer(JSONResponse):
-    def render(self, content: object) -> bytes:
-        """In ASCII, because a charger can send half a surrogate pair, which UTF-8 cannot carry."""
-        return json.dumps(content, separators=(",", ":"), allow_nan=False).encode()
-
-
 class _JsonLines(JSONResponse):
     """Tells the OpenAPI description that the schema is that of each line."""
 
@@ -123,8 +118,8 @@ def charger_routes(operations: Operations) -> APIRouter:
         summary="List the chargers that were kept out",
         response_model=list[RefusedCharger],
     )
-    async def knocks(words: Translated) -> Answer:
-        return Answer(words.texts_in(operations.knocks()))
+    async def knocks(words: Translated) -> JsonReply:
+        return JsonReply(words.texts_in(operations.knocks()))
 
     @routes.post(
         "/charger/test",
@@ -153,13 +148,13 @@ def _add_order(routes: APIRouter, operations: Operations, name: str) -> None:
         openapi_extra=bodies.takes(shape),
         response_model=Result,
     )
-    async def order(request: Request) -> Answer:
+    async def order(request: Request) -> JsonReply:
         result = await action(operations, await _noted_body(request, shape))
         ok = result.verdict is Verdict.ACCEPTED
         answer: Json = {"ok": ok, "verdict": result.verdict, "detail": result.detail}
         if name == "get":
             answer["settings"] = result.settings
-        return Answer(answer, STATUSES[result.verdict])
+        return JsonReply(answer, STATUSES[result.verdict])
 
 
 async def _noted_body(request: Request, shape: type[bodies.Body]) -> bodies.Body:
