@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import structlog
 
 from controller.chargers.booking import Entry, Received, place_of
-from controller.chargers.car_reports import event_of
+from controller.chargers.open_sessions import car_reported
 from controller.ledger.session import CLOCK_SLACK_S, Driver, Session, is_dated
 from controller.model.events import (
     IN_USE,
@@ -177,7 +177,7 @@ class ConnectorTracker:
 
     def _needs(self, charger: str, needs: CarNeeds) -> list[Event]:
         place = self._place(charger, needs.connector or None)
-        return [event_of(place, needs)] if place in self._latest else []
+        return [car_reported(place, needs)] if place in self._latest else []
 
     def _reading(
         self,

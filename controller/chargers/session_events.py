@@ -14,10 +14,6 @@ from controller.model.events import (
 )
 
 
-def resumed(store: SessionStore) -> list[Event]:
-    return [event for session in store.running.values() for event in opened(store, session)]
-
-
 def events_of(store: SessionStore, change: Change) -> tuple[Event, ...]:
     session, before, displaced = change
     events: tuple[Event, ...] = (ended(displaced),) if displaced else ()

@@ -127,12 +127,8 @@ class TransactionProcessor:
         lag = self._writes.lag
         if self._alarmed != (lag is Lag.FAILING):
             self._alarmed = not self._alarmed
-            message = (
-                f"the ledger cannot be written ({self._writes.cause}). Charging goes on, and "
-                "sessions are kept in memory. Free some space or check the disk, and do not "
-                "restart fairamp until this alarm has closed"
-            )
-            self._emit(AlarmChanged("ledger", self._name, message if self._alarmed else None))
+            cause = self._writes.cause if self._alarmed else None
+            self._emit(AlarmChanged("ledger", self._name, cause))
         if lag and self._standby is None:
             self._start_standby()
         elif not lag and self._standby is not None:

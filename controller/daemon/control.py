@@ -12,11 +12,19 @@ from controller.control.engine import Engine
 from controller.daemon.changes import engine_part
 from controller.daemon.clock import SystemClock
 from controller.daemon.journal import Journal
-from controller.daemon.recall import Recall
-from controller.model.commands import Command, SetFallback, SetLease, Solve
-from controller.model.events import BatteryAnswered, CommandAnswered, Event, PlanFailed, PlanSolved
+from controller.model.commands import Command, Solve
+from controller.model.events import (
+    BatteryAnswered,
+    CommandAnswered,
+    Event,
+    PlanFailed,
+    PlanSolved,
+    SessionEnded,
+    SessionStarted,
+)
 from controller.model.site import Site
 from controller.model.times import Clock
+from controller.snapshot.snapshot import Snapshot
 
 log = structlog.get_logger()
 
@@ -30,21 +38,20 @@ LONGEST_REST_S = 0.5
 
 
 class ControlLoop:
-    def __init__(self, site: Site, clock: Clock) -> None:
+    def __init__(self, site: Site, clock: Clock, snapshot: Snapshot) -> None:
         self.engine = Engine(site, clock.now())
+        """It hears nothing until `start`. Events go only to the snapshot until then."""
         self.revision = 0
         """Rises whenever the engine's state may have changed."""
         self.on_beat: Callable[[], None] = lambda: None
         self.on_clock_step: Callable[[], None] = lambda: None
-        self.after_step: Callable[[], None] = lambda: None
-        self.prologue: Callable[[Site], list[Event]] = lambda _: []
-        """What a fresh engine is told first."""
         self.listeners: list[Callable[[Event], None]] = []
         """Each hears every event after the engine has."""
         self.site = site
         self._clock = clock
         self._journal = Journal()
-        self._recall = Recall()
+        self._snapshot = snapshot
+        self._started = False
         self._wake = asyncio.Event()
         self._stepped = asyncio.Event()
         self._step_wanted = True
@@ -68,36 +75,54 @@ class ControlLoop:
     def healthy(self) -> bool:
         return time.monotonic() - self._beat_at < STUCK_S
 
+    def start(self) -> None:
+        """Tell the first engine what the snapshot holds."""
+        now, self._started = self._clock.now(), True
+        if engine_part(self.site) != engine_part(self.engine.site):
+            self.engine = Engine(self.site, now)
+        for event in self._snapshot.as_events(self.site, now):
+            self.engine.handle(event, now)
+            if isinstance(event, SessionStarted):  # It comes from the ledger, so it is news.
+                self._tell_listeners(event)
+
     def emit(self, event: Event) -> None:
         """Never raises: the engine's failure ends the loop, not the adapter that called."""
         try:
             now = self._clock.now()
-            self._recall.note(event, now)
-            if (own := self._renumbered(event)) is not None:
+            self._snapshot.note(event, now)
+            if self._started and (own := self._renumbered(event)) is not None:
                 self.engine.handle(own, now)
                 self._journal.note_event(own)
                 if isinstance(own, PlanSolved):
                     self._solved = self._solves
+                elif isinstance(own, SessionEnded):  # The daemon may stop before the next step.
+                    self._snapshot.follow(self.engine, now, clock_trusted=self._clock_trusted)
         except Exception as error:
             self._failure = error
-        for listener in self.listeners:
-            try:
-                listener(event)
-            except Exception:
-                log.exception("a listener failed; control goes on")
+        self._tell_listeners(event)
         self.revision += 1
         self._step_wanted = True
         self._wake.set()
 
     def reload(self, site: Site) -> None:
         """Keeps the engine, with its plan and its timers, if nothing that it reads has changed."""
-        if engine_part(site) != engine_part(self.site):
+        if self._started and engine_part(site) != engine_part(self.site):
             try:
                 self._start_afresh(site)
             except Exception as error:
                 self._failure = error
             self._wake.set()
         self.site = site
+
+    def learn_from(self, learners: set[str]) -> None:
+        """From now on, only these residents' past sessions may be used."""
+        history = self._snapshot.history
+        if past := history.change_learners(self.engine, learners, self._clock.now()):
+            self.emit(past)
+
+    def forget(self, resident: str) -> None:
+        """No later engine is told of this resident's past sessions."""
+        self._snapshot.history.forget(resident)
 
     async def planned(self) -> None:
         """Wait until the plan in force knows of every event so far."""
@@ -124,6 +149,17 @@ class ControlLoop:
             if self._timer:
                 self._timer.cancel()
 
+    @property
+    def _clock_trusted(self) -> bool:
+        return bool(getattr(self._clock, "trusted", True))
+
+    def _tell_listeners(self, event: Event) -> None:
+        for listener in self.listeners:
+            try:
+                listener(event)
+            except Exception:
+                log.exception("a listener failed; control goes on")
+
     def _due(self) -> bool:
         return self._step_wanted or self._clock.now() >= self.engine.wake_at
 
@@ -136,13 +172,10 @@ class ControlLoop:
             self._solves += isinstance(command, Solve)
             self._journal.note_command(command)
             outside = replace(command, id=outside_id)
-            if isinstance(outside, SetLease | SetFallback):
-                self._recall.note_command(
-                    outside, self.engine.guard.ports[outside.connector].traits
-                )
+            self._snapshot.note_command(outside)
             send(outside)
         self._journal.note_alarms(self.engine)
-        self.after_step()
+        self._snapshot.follow(self.engine, self._clock.now(), clock_trusted=self._clock_trusted)
         self._set_timer(self.engine.wake_at)
         self.revision += 1
         self._stepped.set()
@@ -186,13 +219,15 @@ class ControlLoop:
         if not step_s:
             return
         log.warning("the system clock was set; renewing every limit", step_s=round(step_s, 1))
-        self._start_afresh(self.site)
+        self._start_afresh(self.site, step_s)
         self.on_clock_step()
 
-    def _start_afresh(self, site: Site) -> None:
+    def _start_afresh(self, site: Site, step_s: float = 0) -> None:
         now = self._clock.now()
+        # The old engine is asked at the time that its own clock would show.
+        self._snapshot.retire(self.engine, now - step_s, clock_trusted=self._clock_trusted)
         self.engine = Engine(site, now)
-        for event in (*self.prologue(site), *self._recall.retell(self.site, site, now)):
+        for event in self._snapshot.as_events(site, now):
             self.engine.handle(event, now)
         self._id_base = self._last_id + 1
         self._set_timer(math.inf)

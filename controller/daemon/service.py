@@ -18,7 +18,6 @@ from controller.daemon.chargers.overload_stops import OverloadStops
 from controller.daemon.chargers.returners import Returners
 from controller.daemon.control import ControlLoop
 from controller.daemon.dispatch import Dispatcher
-from controller.daemon.lasting import recall_lasting
 from controller.daemon.reloading import Reloader
 from controller.daemon.upkeep import Upkeep
 from controller.devices.batteries.service import BatteryService
@@ -41,6 +40,7 @@ from controller.planning.solver.client import Solver
 from controller.prices.service import ForecastService
 from controller.signals.flexibility import FlexibilityService
 from controller.signals.service import SignalService
+from controller.snapshot.snapshot import Snapshot
 from controller.system.chores import Chores
 from controller.system.tasks import Supervisor
 from controller.web.app import build_app
@@ -56,6 +56,7 @@ class Daemon:
     without the guard.
     """
 
+    _control: ControlLoop
     ledger: Ledger
     bills: BillingService
     residents: ResidentService
@@ -80,9 +81,8 @@ class Daemon:
         self._site_file = site_file
         self._reloader: Reloader | None = None
         self._clock = clock
-        self._control = ControlLoop(site, clock)
-        if on_beat:
-            self._control.on_beat = on_beat
+        self._site = site
+        self._on_beat = on_beat
         self._supervisor = Supervisor()
 
     async def __aenter__(self) -> Self:
@@ -102,16 +102,20 @@ class Daemon:
             raise failure
 
     async def _start(self, stack: AsyncExitStack) -> None:
-        control, clock, enter = self._control, self._clock, stack.enter_async_context
-        site = control.site
+        site, clock, enter = self._site, self._clock, stack.enter_async_context
         # Whatever can fail on bad input is started before any charger is admitted.
+        ledger = self.ledger = Ledger.open(site.site.state_dir)
+        stack.callback(ledger.close)
+        snapshot = await ledger.submit(
+            lambda store: Snapshot.restore(store, ledger.writes, site, clock.now())
+        )
+        control = self._control = ControlLoop(site, clock, snapshot)
+        control.on_beat = self._on_beat or control.on_beat
         forecast = self.series = ForecastService(site, self.emit, clock)
         await forecast.load()
         stack.push_async_callback(forecast.close)
         if site.mqtt:
             tls_context(site.mqtt)
-        ledger = self.ledger = Ledger.open(site.site.state_dir)
-        stack.callback(ledger.close)
         self.totals = Totals(site.site.state_dir)
         http_socket = stack.enter_context(listen(site.http))
         self.http_port = http_socket.getsockname()[1]
@@ -122,9 +126,12 @@ class Daemon:
         self.signals = SignalService(control, ledger, clock)
         await self.signals.start()
         stack.push_async_callback(self.signals.store)
-        self.preferences = await recall_lasting(control, ledger, clock)
+        self.preferences = PreferenceService(control, ledger, control)
+        await self.preferences.load()
+        self.preferences.tell()
+        control.start()
 
-        self._hub = ChargerHub(site, clock, ledger, self.emit)
+        self._hub = ChargerHub(site, clock, ledger, snapshot.sessions, self.emit)
         self.needs = NeedService(control, self._hub, self.preferences, clock)
         returners = Returners(self._hub, ledger)
         await returners.recall(site)

@@ -1,8 +1,8 @@
 """What we know of one charger. It outlives the charger's sockets, and most of it our process."""
 
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import structlog
 
@@ -80,24 +80,26 @@ class Notes:
     """Whether it keeps its limit over a "start" and over a "resume", where that has been seen."""
 
 
-class Began(NamedTuple):
+class SessionStart(Protocol):
     """The start of a connector's open session."""
 
-    transaction: str
     stamp: float | None
     """By the charger's clock."""
     at: float
     """By ours, as far as the ledger could tell."""
 
+    @property
+    def transaction(self) -> str: ...
+
 
 class Dossier:
-    def __init__(self, charger: Charger, host: Host) -> None:
+    def __init__(self, charger: Charger, host: Host, sessions: Mapping[int, SessionStart]) -> None:
         self.charger = charger
         self.notes = Notes()
         self.detected = Traits()
         """`review` stores and announces a change."""
         self.skew = Skew()
-        self.sessions: dict[int, Began] = {}
+        self.sessions = sessions
         self.statuses: dict[int, Status] = {}
         self.by_line: dict[int, bool] = {}
         """By connector: whether its last car stated a discharge for each phase."""
@@ -185,7 +187,7 @@ class Dossier:
             self.notes = Notes(**_known(Notes, notes))
             self.reply_time = ReplyTime(self.notes.reply_s)
         if traits is not None:
-            self.detected = self._stored = Traits(**_known(Traits, traits))
+            self.detected = self._stored = self._announced = Traits(**_known(Traits, traits))
 
     def save(self) -> Awaitable[bool]:
         return self._host.remember("notes", self.charger.id, asdict(self.notes))
@@ -201,11 +203,8 @@ class Dossier:
             self.detected = replace(self.detected, single_period=self.most("periods") == 1)
         self.review()
 
-    def review(self, *, judge_clock: bool = False, announce: bool = False) -> None:
-        """A clock that seems behind is only judged on request: the frame may have been late.
-
-        `announce` is for an engine that has not heard of the charger.
-        """
+    def review(self, *, judge_clock: bool = False) -> None:
+        """A clock that seems behind is only judged on request: the frame may have been late."""
         offset_s = self.skew.offset_s or 0
         wrong = offset_s > ROTA_SKEW_S or (judge_clock and offset_s < -ROTA_SKEW_S)
         verified = self.skew.is_right or (self.detected.keeps_rota and not wrong)
@@ -218,7 +217,7 @@ class Dossier:
             self._stored = self.detected
             self._host.remember("traits", self.charger.id, asdict(self.detected))
             log.info("charger's traits changed", charger=self.charger.id, **asdict(self.detected))
-        if self.traits != (Traits() if announce else self._announced):
+        if self.traits != self._announced:
             self._announced = self.traits
             self._host.emit(TraitsLearned(self.charger.id, self._announced))
 

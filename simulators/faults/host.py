@@ -11,7 +11,6 @@ from random import Random
 from typing import Any, NamedTuple
 
 from controller.chargers.booking import needs_fsync
-from controller.chargers.session_events import resumed
 from controller.chargers.transactions import TransactionProcessor
 from controller.control.engine import Engine
 from controller.daemon.chargers.dossiers import Dossiers, memory_of
@@ -26,6 +25,7 @@ from controller.model.reports import Receipt, Report
 from controller.model.series import Forecast
 from controller.ocpp.dossier import Dossier
 from controller.planning.planner import Planner
+from controller.snapshot.snapshot import Snapshot
 from simulators.faults.agenda import Agenda, Timer
 from simulators.faults.awaiting import Awaited
 from simulators.faults.disk import Disk
@@ -85,7 +85,6 @@ class Host:
         self.site, self.clock = script.site, _Clock(agenda)
         self._agenda, self._rng = agenda, rng
         self._forecast: Forecast | None = None
-        self._dossiers = Dossiers(self)
         self._db = schema.connect(Path(":memory:"))
         # Its random base would make two traces of one seed differ.
         self._db.execute("UPDATE ledger SET transaction_base = 1000")
@@ -102,17 +101,15 @@ class Host:
         site = self.site
         self._agenda.note("controller", "starts")
         self._engine = Engine(site, self._agenda.now, silence_s=BATTERY_SILENCE_S)
-        self._book, self._dossiers = SessionStore(self._db), Dossiers(self)
-        self._writes, self._sessions = WriteQueue(self._book), dict[ConnectorId, int]()
-        self.disk = Disk(self._db, self._writes, self._agenda)
-        self._transactions = TransactionProcessor(
-            site, self._writes, self._pass_on, self._agenda.now
-        )
-        self._dossiers.recall(memory_of(self._book))
-        for event in resumed(self._book):
-            if isinstance(event, events.SessionStarted):
-                self._dossiers.resume(event)
-            self.emit(event)
+        store, now = SessionStore(self._db), self._agenda.now
+        writes = self._writes = WriteQueue(store)
+        self.disk = Disk(self._db, writes, self._agenda)
+        self._snapshot = Snapshot.restore(store, writes, site, now)
+        self._dossiers = Dossiers(self, self._snapshot.sessions, memory_of(store))
+        self._transactions = TransactionProcessor(site, writes, self._dossiers.pass_on, now)
+        for event in self._snapshot.as_events(site, now):
+            self._tell_engine(event)
+        self._dossiers.follow_site()
         if self._forecast:
             self.publish(self._forecast)
 
@@ -136,6 +133,11 @@ class Host:
         return [_booking(each) for each in sessions], unassigned
 
     def emit(self, event: Event) -> None:
+        if self._engine is not None:
+            self._snapshot.note(event, self._agenda.now)
+            self._tell_engine(event)
+
+    def _tell_engine(self, event: Event) -> None:
         if self._engine is None:
             return
         if self._agenda.trace:
@@ -166,7 +168,7 @@ class Host:
             return
 
         def acknowledge() -> None:
-            self._dossiers.date_start(charger, report, reply.receipt.transaction)
+            self._dossiers.note_report(charger, report, reply.receipt)
             answer(reply.receipt)
 
         if reply.write:
@@ -176,19 +178,13 @@ class Host:
 
     def declare(self, place: ConnectorId, need: Need) -> None:
         """For the session that is open there, as a resident does on their page."""
-        if (session := self._sessions.get(place)) is not None:
+        if open_session := self._snapshot.sessions.get(place):
+            session = open_session.started.session
             self._writes.add(Write(lambda store: store.store_need(session, need), durable=True))
             self.emit(events.NeedDeclared(place, need))
 
     def remember(self, kind: str, key: str, value: Any) -> Awaitable[bool]:
         return self.disk.stored(self._writes.remember(kind, key, value))
-
-    def _pass_on(self, event: Event) -> None:
-        if place := getattr(event, "connector", None):
-            self._dossiers.observe(place.charger, event)
-        if isinstance(event, events.SessionStarted):
-            self._sessions[event.connector] = event.session
-        self.emit(event)
 
     def _step(self) -> None:
         engine, now = self._engine, self._agenda.now
@@ -198,6 +194,7 @@ class Host:
         if self._steps_then > MOST_STEPS_AT_ONE_INSTANT:
             raise RuntimeError("the engine does not come to rest")
         commands = engine.step(now)
+        self._snapshot.follow(engine, now)
         self._steps.set(max(now, engine.wake_at))
         for command in commands:
             if isinstance(command, Solve):

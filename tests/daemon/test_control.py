@@ -10,6 +10,8 @@ from controller.daemon.control import ControlLoop
 from controller.model import events
 from controller.model.commands import SetLease, Solve
 from controller.model.events import ConnectorId, Outcome
+from controller.snapshot.snapshot import Snapshot
+from tests.support.books import Garage
 from tests.support.live import SettableClock, until, write_site
 
 FIRST, SECOND = ConnectorId("CP01", 1), ConnectorId("CP02", 1)
@@ -21,7 +23,8 @@ async def test_a_step_of_the_clock_frees_no_current_that_a_charger_still_holds(t
     # 20 A for two: each falls back to 10 A, and beside a lease of 16 A there is no room for 6.
     site = load_site(write_site(tmp_path, SECOND_CHARGER, main="reserve_a = 12"))
     clock, limits = SettableClock(), {}
-    loop = ControlLoop(site, clock)
+    loop = ControlLoop(site, clock, Snapshot(Garage().writes, site))
+    loop.start()
 
     def send(command):
         if isinstance(command, Solve):

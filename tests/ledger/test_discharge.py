@@ -5,7 +5,7 @@ from random import Random
 
 import pytest
 
-from controller.chargers.session_events import resumed
+from controller.chargers.open_sessions import OpenSessions
 from controller.ledger.doubt import Doubt
 from controller.ledger.listing import sessions_in
 from controller.model.events import ConnectorRead
@@ -122,5 +122,7 @@ def test_the_engine_hears_the_total_and_again_after_a_restart():
     garage = played(frames([7000, 7100, 7300], ends=False))
     assert [(e.energy_kwh, e.discharged_kwh) for e in garage.events] == [(0.02, 0.3)]
     garage.restart()
-    started, read = resumed(garage.book)
+    sessions = OpenSessions(garage.writes)
+    sessions.restore(garage.book)
+    started, read = sessions.as_events(garage.now)
     assert read == ConnectorRead(started.connector, discharged_kwh=0.3)

@@ -5,14 +5,13 @@ from dataclasses import replace
 import pytest
 from ocpp.messages import MessageType, get_validator
 
-from controller.daemon.chargers.hub import ChargerHub
 from controller.ledger.ledger import Ledger
 from controller.model.commands import Lease, SetFallback, SetLease
 from controller.model.events import CommandAnswered, ConnectorId, Outcome, SessionStarted
 from controller.model.fallback import NOTHING, Fallback
 from controller.ocpp.profiles import Form, Pen, Period
 from controller.ocpp.v16 import Ocpp16
-from tests.support.hub import Clock, accept, dial, make_site, of_kind, running_hub, until
+from tests.support.hub import accept, dial, hub_of, make_site, of_kind, running_hub, until
 
 PLACE = ConnectorId("CP1", 1)
 NOON = 1768478400
@@ -204,7 +203,7 @@ async def test_a_lease_never_overtakes_its_start_reply(tmp_path):
 
     ledger = Ledger.open(tmp_path)
     async with (
-        ChargerHub(make_site(state_dir=tmp_path), Clock(), ledger, engine) as hub,
+        hub_of(make_site(state_dir=tmp_path), ledger, engine) as hub,
         dial(hub.port) as cp,
     ):
         transaction = await cp.start()

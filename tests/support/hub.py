@@ -15,8 +15,10 @@ from websockets.exceptions import ConnectionClosed
 
 from controller.daemon.chargers.hub import ChargerHub
 from controller.ledger.ledger import Ledger
+from controller.model.events import LeasesRecalled
 from controller.model.site import Site
 from controller.ocpp.wire import Patience
+from controller.snapshot.snapshot import Snapshot
 
 PASSWORD = "open-sesame"
 BOOT = {"chargePointVendor": "ExampleCo", "chargePointModel": "Box1"}
@@ -145,6 +147,20 @@ async def dial(port, name="CP1", *, answer=accept, boot=True, path=None, **optio
             get_validator(MessageType.Call, action, charger.version).validate(payload)
 
 
+def hub_of(site, ledger, hear, *patience):
+    """With the snapshot wired as in the daemon, and `hear` in the place of the engine."""
+    clock, writes = Clock(), ledger.writes
+    snapshot = Snapshot.restore(writes._store, writes, site, clock.now())
+
+    def emit(event):
+        snapshot.note(event, clock.now())
+        hear(event)
+
+    for event in snapshot.as_events(site, clock.now()):
+        hear(event)
+    return ChargerHub(site, clock, ledger, snapshot.sessions, emit, *patience)
+
+
 @asynccontextmanager
 async def running_hub(state_dir, site=None, **patience):
     """Yields the hub and the list of all that it emits after LeasesRecalled."""
@@ -155,9 +171,9 @@ async def running_hub(state_dir, site=None, **patience):
         site = site.model_copy(
             update={"site": site.site.model_copy(update={"state_dir": state_dir})}
         )
-        hub = ChargerHub(site, Clock(), ledger, events.append, Patience(**patience))
-        async with hub:
-            hub.lease_recalled = events.pop(0)
+        async with hub_of(site, ledger, events.append, Patience(**patience)) as hub:
+            hub.lease_recalled = of_kind(events, LeasesRecalled)[0]
+            del events[: events.index(hub.lease_recalled) + 1]
             yield hub, events
 
 

@@ -1,137 +1,97 @@
-"""Every charger's dossier: filled from the ledger's memory, and kept up with its sessions."""
+"""Every charger's dossier: filled from the ledger's memory, and kept up with its reports."""
 
 from typing import Any
 
+from controller.chargers.booking import place_of
+from controller.chargers.open_sessions import OpenSessions
 from controller.ledger.store import SessionStore
-from controller.model.events import (
-    ConnectorId,
-    Event,
-    FallbackRecalled,
-    LeasesRecalled,
-    SessionEnded,
-    SessionStarted,
-    StatusChanged,
-)
+from controller.model.events import ConnectorId, ConnectorRead, Event, SessionEnded, StatusChanged
 from controller.model.fallback import Fallback
-from controller.model.reports import Report, Start, Transaction
-from controller.ocpp.dossier import Began, Dossier, Host
+from controller.model.reports import CarNeeds, Receipt, Report, Start, Transaction
+from controller.model.site import Charger
+from controller.ocpp.dossier import Dossier, Host
 from controller.ocpp.errands import release_alarm, set_released
 
 Memory = dict[str, dict[str, Any]]
 """Values by kind and key."""
 
 
-def memory_of(book: SessionStore) -> Memory:
-    return {kind: book.recall(kind) for kind in ("leases", "fallback", "traits", "notes", "began")}
+def memory_of(store: SessionStore) -> Memory:
+    return {kind: store.recall(kind) for kind in ("fallback", "traits", "notes")}
 
 
 class Dossiers:
-    def __init__(self, host: Host) -> None:
+    """What the host emits must reach `sessions`, as it does through the snapshot."""
+
+    def __init__(self, host: Host, sessions: OpenSessions, memory: Memory) -> None:
         self._host = host
+        self._sessions = sessions
+        self._memory = memory
+        """Of the chargers that have no dossier yet."""
         self._all: dict[str, Dossier] = {}
         """A removed charger's stays, since its last reports may still be on their way."""
-        self._memory: Memory = {}
-        self._listed: set[str] = set()
 
     def __getitem__(self, charger: str) -> Dossier:
         return self._all[charger]
 
-    def recall(self, memory: Memory) -> None:
-        self._memory = memory
-        self._host.emit(LeasesRecalled(self._record_lease_s()))
-        self._follow_site()
-
-    def reload(self) -> None:
-        self._record_lease_s()
-        self._follow_site()
-
-    def resume(self, event: SessionStarted) -> None:
-        began = self._memory["began"].get(str(event.connector))
-        if not began or began[0] != event.transaction:
-            began = event.transaction, event.start, event.start
-        self._of(event.connector.charger).sessions[event.connector.number] = Began(*began)
-
-    def observe(self, charger: str, event: Event) -> None:
-        dossier = self._all[charger]
-        match event:
-            case StatusChanged(connector=(_, number)):
-                dossier.statuses[number] = event.status
-            case SessionStarted(connector=(_, number)):
-                known = dossier.sessions.get(number)
-                if known is None or known.transaction != event.transaction:
-                    at = min(event.start, self._host.clock.now())
-                    dossier.sessions[number] = Began(event.transaction, None, at)
-            case SessionEnded(connector=(_, number)):
-                dossier.sessions.pop(number, None)
-                dossier.statuses.pop(number, None)
-                dossier.leased.discard(number)
-
-    def date_start(self, charger: str, report: Report, transaction: str | None) -> None:
-        """Keep the charger's own stamp, from which it counts a Relative schedule."""
-        if isinstance(report, Transaction) and report.stage == "started":
-            transaction = report.transaction
-        elif not isinstance(report, Start):
-            return
-        sessions = self._all[charger].sessions
-        for number, began in sessions.items():
-            if began.transaction == transaction and began.stamp is None:
-                sessions[number] = began = began._replace(stamp=report.stamp)
-                if began.stamp != began.at:
-                    self._host.remember("began", str(ConnectorId(charger, number)), list(began))
-
-    def _of(self, charger: str) -> Dossier:
-        """For a charger that is not listed, one that is filled in if it ever is."""
-        if charger not in self._all:
-            stand_in = self._host.site.chargers[0].model_copy(update={"id": charger})
-            self._all[charger] = Dossier(stand_in, self._host)
-        return self._all[charger]
-
-    def _follow_site(self) -> None:
+    def follow_site(self) -> None:
+        """Call at the start, once the engine has the snapshot's events, and after each reload."""
         listed = {charger.id: charger for charger in self._host.site.chargers}
-        for name, charger in listed.items():
-            self._of(name).charger = charger
-            if name in self._listed:
-                self._all[name].review()
-            else:
-                self._introduce(self._all[name])
-        notes = self._memory["notes"]
-        for name in (self._listed | notes.keys()) - listed.keys():
-            dossier = self._of(name)
-            if name in notes:
-                dossier.recall(notes.pop(name), self._memory["traits"].pop(name, None))
-            if dossier.notes.released:
+        for charger in listed.values():
+            is_new = charger.id not in self._all
+            dossier = self._of(charger)
+            self._recall_fallbacks(dossier)
+            # The notes and the traits are stored apart, and a crash may have come between them.
+            set_released(dossier, dossier.notes.released)
+            if is_new and dossier.notes.released:
+                self._host.emit(release_alarm(dossier))
+        for name, notes in list(self._memory["notes"].items()):
+            if notes.get("released"):
+                self._of(Charger(id=name, circuit=""))
+        for name, dossier in self._all.items():
+            if dossier.notes.released and name not in listed:
                 # Should it come back, it is limited like any other.
                 set_released(dossier, False)
                 dossier.save()
                 self._host.emit(release_alarm(dossier))
-        self._listed = set(listed)
 
-    def _introduce(self, dossier: Dossier) -> None:
-        name, memory = dossier.charger.id, self._memory
+    def pass_on(self, event: Event) -> None:
+        """Emit an event that a charger's report has caused."""
+        match event:
+            case StatusChanged(connector=(charger, number)):
+                self._all[charger].statuses[number] = event.status
+            case SessionEnded(connector=(charger, number)) if charger in self._all:
+                self._all[charger].statuses.pop(number, None)
+                self._all[charger].leased.discard(number)
+        self._host.emit(event)
+        if isinstance(event, ConnectorRead) and (car := self._sessions.complete_needs(event)):
+            self._host.emit(car)
+
+    def note_report(self, charger: str, report: Report, receipt: Receipt) -> None:
+        """Keep what a charger says only once. Call when the report's events have been passed on."""
+        match report:
+            case Start():
+                self._sessions.note_stamp(charger, receipt.transaction, report.stamp)
+            case Transaction(stage="started"):
+                self._sessions.note_stamp(charger, report.transaction, report.stamp)
+            case CarNeeds():
+                count = self._all[charger].charger.connectors
+                self._sessions.note_needs(
+                    place_of(charger, count, report.connector or None), report
+                )
+
+    def _of(self, charger: Charger) -> Dossier:
+        name, memory = charger.id, self._memory
+        if name not in self._all:
+            self._all[name] = Dossier(charger, self._host, self._sessions.at(name))
+            self._all[name].recall(
+                memory["notes"].pop(name, None), memory["traits"].pop(name, None)
+            )
+        self._all[name].charger = charger
+        return self._all[name]
+
+    def _recall_fallbacks(self, dossier: Dossier) -> None:
         for number in range(1, dossier.charger.connectors + 1):
-            place = ConnectorId(name, number)
-            if levels_a := memory["fallback"].pop(str(place), None):
+            key = str(ConnectorId(dossier.charger.id, number))
+            if levels_a := self._memory["fallback"].pop(key, None):
                 dossier.fallbacks[number] = Fallback.of(*levels_a)
-            if number in dossier.fallbacks:
-                self._host.emit(FallbackRecalled(place, dossier.fallbacks[number]))
-        dossier.recall(memory["notes"].pop(name, None), memory["traits"].pop(name, None))
-        dossier.review(announce=True)
-        # The two are stored apart, and a crash may have come between them.
-        set_released(dossier, dossier.notes.released)
-        if dossier.notes.released:
-            self._host.emit(release_alarm(dossier))
-
-    def _record_lease_s(self) -> int:
-        """The longest lease that may still be running. It is on record until it has run out."""
-        now, lease_s = self._host.clock.now(), self._host.site.ocpp.lease_s
-        old = self._memory["leases"].get("site", {"lease_s": lease_s})
-        longest_s = old["lease_s"]
-        if now < old.get("earlier_until", 0):
-            longest_s = max(longest_s, old["earlier_s"])
-        new = {"lease_s": lease_s}
-        if longest_s > lease_s:
-            new |= {"earlier_s": longest_s, "earlier_until": int(now) + longest_s + 1}
-        if new != self._memory["leases"].get("site"):
-            self._memory["leases"]["site"] = new
-            self._host.remember("leases", "site", new)
-        return int(longest_s)

@@ -4,8 +4,7 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from typing import Any, Self
 
-from controller.chargers import car_reports, session_events
-from controller.chargers.booking import place_of
+from controller.chargers.open_sessions import OpenSessions
 from controller.chargers.transactions import TransactionProcessor
 from controller.daemon.chargers.dossiers import Dossiers, memory_of
 from controller.ledger.ledger import Ledger
@@ -18,11 +17,9 @@ from controller.model.events import (
     Event,
     Need,
     Outcome,
-    SessionStarted,
 )
 from controller.model.orders import Order, OrderResult, Verdict
 from controller.model.reports import (
-    CarNeeds,
     Receipt,
     Report,
     Start,
@@ -41,11 +38,17 @@ USUAL_PATIENCE = Patience()
 
 
 class ChargerHub:
+    """What it emits must reach `sessions`, as it does through the snapshot."""
+
+    _dossiers: Dossiers
+    _transactions: TransactionProcessor
+
     def __init__(
         self,
         site: Site,
         clock: Clock,
         ledger: Ledger,
+        sessions: OpenSessions,
         emit: Callable[[Event], None],
         patience: Patience = USUAL_PATIENCE,
     ) -> None:
@@ -55,21 +58,17 @@ class ChargerHub:
         self._ledger = ledger
         self._emit = emit
         self._central = CentralSystem(self, patience)
-        self._dossiers = Dossiers(self)
-        self._cars = car_reports.CarReports(self)
+        self._sessions = sessions
         self._adopted: set[str] = set()
         self._answers_due = 0
-        self._transactions = TransactionProcessor(site, ledger.writes, self._pass_on, clock.now())
 
     async def __aenter__(self) -> Self:
         self._adopted = await self._ledger.submit(SessionStore.adopted)
-        self._dossiers.recall(await self._ledger.submit(memory_of))
-        resumed = await self._ledger.submit(session_events.resumed)
-        cars = await self._ledger.submit(lambda book: book.recall(car_reports.KIND))
-        for event in [*resumed, *self._cars.resume(resumed, cars)]:
-            if isinstance(event, SessionStarted):
-                self._dossiers.resume(event)
-            self.emit(event)
+        memory = await self._ledger.submit(memory_of)
+        self._dossiers = Dossiers(self, self._sessions, memory)
+        self._dossiers.follow_site()
+        writes, now = self._ledger.writes, self.clock.now()
+        self._transactions = TransactionProcessor(self.site, writes, self._pass_on, now)
         await self._central.listen()
         return self
 
@@ -107,7 +106,7 @@ class ChargerHub:
         # The engine is given the new site after us, and must first know the new chargers.
         emit, held = self._emit, list[Event]()
         self._emit = held.append
-        self._dossiers.reload()
+        self._dossiers.follow_site()
         self._emit = emit
         for event in held:
             asyncio.get_running_loop().call_soon(emit, event)
@@ -144,12 +143,9 @@ class ChargerHub:
         if reply.write:
             await self._ledger.stored(reply.write)
         receipt = reply.receipt
-        if isinstance(report, CarNeeds):
-            connectors = self._dossiers[charger].charger.connectors
-            self._cars.hear(place_of(charger, connectors, report.connector or None), report)
         if isinstance(report, Start | TagShown | Transaction) and not receipt.authorised:
             self.on_unknown_tag(charger, report.tag or "")
-        self._dossiers.date_start(charger, report, receipt.transaction)
+        self._dossiers.note_report(charger, report, receipt)
         return receipt
 
     def is_adopted(self, charger: str) -> bool:
@@ -167,13 +163,10 @@ class ChargerHub:
         return self._ledger.stored(self._ledger.writes.remember(kind, key, value))
 
     def _pass_on(self, event: Event) -> None:
-        if place := getattr(event, "connector", None):
-            if link := self._central.link(place.charger):
-                link.observe(event)
-            self._dossiers.observe(place.charger, event)
-        self.emit(event)
-        if fuller := self._cars.observe(event):
-            self.emit(fuller)
+        place = getattr(event, "connector", None)
+        if place and (link := self._central.link(place.charger)):
+            link.observe(event)
+        self._dossiers.pass_on(event)
 
     def _answer_offline(self, command: SetLease | SetFallback) -> None:
         self._answers_due -= 1

@@ -4,14 +4,14 @@ from collections.abc import Collection
 from datetime import datetime, timedelta, tzinfo
 from operator import attrgetter
 
-from controller.daemon.control import ControlLoop
-from controller.ledger.ledger import Ledger
+from controller.control.engine import Engine
 from controller.ledger.past import Days, key_of, quarters_in, with_quarter
-from controller.ledger.write_queue import Write
-from controller.model.events import Event, PastRecalled, SessionEnded
+from controller.ledger.store import SessionStore
+from controller.ledger.write_queue import Write, WriteQueue
+from controller.model.events import PastRecalled
 from controller.model.history import PastSession, Quarter
 from controller.model.site import Site
-from controller.model.times import DAY_S, Clock
+from controller.model.times import DAY_S
 
 SESSIONS_S = 400 * DAY_S
 MOST_SESSIONS = 10_000
@@ -26,28 +26,24 @@ def quarters_since(now: float, zone: tzinfo) -> float:
     return min(datetime(last.year, last.month, 1, tzinfo=zone).timestamp(), now - LEAST_QUARTERS_S)
 
 
-class Past:
-    """Keeps its own copy, because a fresh engine cannot wait for the disk."""
+class History:
+    """It keeps its own copy, because a fresh engine cannot wait for the disk."""
 
-    def __init__(self, control: ControlLoop, ledger: Ledger, clock: Clock) -> None:
-        self._control = control
-        self._ledger = ledger
-        self._clock = clock
+    def __init__(self, writes: WriteQueue) -> None:
+        self._writes = writes
         self._sessions: dict[int, PastSession] = {}
         self._days: Days = {}
         self._learners: set[str] = set()
-        """Those whose sessions the engine has."""
+        """The residents whose sessions the engine has."""
 
-    async def load(self) -> None:
-        since = self._clock.now() - SESSIONS_S
-        sessions, self._days = await self._ledger.submit(
-            lambda book: (book.past.sessions(since, MOST_SESSIONS), book.past.days(DAYS_HELD))
-        )
+    def restore(self, store: SessionStore, now: float) -> None:
+        sessions = store.past.sessions(now - SESSIONS_S, MOST_SESSIONS)
         self._sessions = {session.id: session for session in sessions}
+        self._days = store.past.days(DAYS_HELD)
 
-    def recalled(self, site: Site, learners: set[str]) -> PastRecalled:
+    def recalled(self, site: Site, learners: set[str], now: float) -> PastRecalled:
         """For an engine that has heard nothing yet."""
-        self._learners, now = learners, self._clock.now()
+        self._learners = learners
         since, circuits = quarters_since(now, site.zone), {each.id for each in site.circuits}
         quarters = [
             quarter
@@ -57,37 +53,36 @@ class Past:
             if since <= quarter.start < now
         ]
         quarters.sort(key=attrgetter("start"))
-        return PastRecalled(self._sessions_of(learners), tuple(quarters))
+        return PastRecalled(self._sessions_of(learners, now), tuple(quarters))
 
-    def learn_from(self, learners: set[str]) -> None:
-        """The running engine forgets everyone else's sessions."""
+    def change_learners(
+        self, engine: Engine, learners: set[str], now: float
+    ) -> PastRecalled | None:
+        """Make the running engine forget those who opted out. Returns the past of the new ones."""
         before, self._learners = self._learners, learners
         for resident in before - learners:
-            self._control.engine.fleet.habits.forget(resident)
-        if sessions := self._sessions_of(learners - before):
-            self._control.emit(PastRecalled(sessions))
+            engine.fleet.habits.forget(resident)
+        sessions = self._sessions_of(learners - before, now)
+        return PastRecalled(sessions) if sessions else None
 
     def forget(self, resident: str) -> None:
         self._sessions = {id: s for id, s in self._sessions.items() if s.resident != resident}
 
-    def note(self, event: Event) -> None:
-        if isinstance(event, SessionEnded):
-            self.drain()
-
-    def drain(self) -> None:
-        records = self._control.engine.records
-        if not records:
+    def take_records(self, engine: Engine, *, clock_trusted: bool) -> None:
+        """Quarter-hours that an untrusted clock has dated are dropped."""
+        if not engine.records:
             return
-        taken = [records.popleft() for _ in range(len(records))]
+        taken = [engine.records.popleft() for _ in range(len(engine.records))]
         sessions = [each for each in taken if isinstance(each, PastSession)]
         for session in sessions:
             self._add_session(session)
-        days = self._add_quarters([each for each in taken if isinstance(each, Quarter)])
+            if session.resident not in self._learners:
+                engine.fleet.habits.forget(session.resident)
+        days = self._add_quarters([q for q in taken if isinstance(q, Quarter) and clock_trusted])
         write = Write(lambda store: store.past.store(sessions, days))
-        self._ledger.writes.add(write, None if sessions else ("quarters", *days))
+        self._writes.add(write, None if sessions else ("quarters", *days))
 
-    def _sessions_of(self, residents: Collection[str]) -> tuple[PastSession, ...]:
-        now = self._clock.now()
+    def _sessions_of(self, residents: Collection[str], now: float) -> tuple[PastSession, ...]:
         sessions = (
             session
             for session in self._sessions.values()
@@ -99,12 +94,10 @@ class Past:
         self._sessions[session.id] = session
         if len(self._sessions) > MOST_SESSIONS:
             del self._sessions[next(iter(self._sessions))]
-        if session.resident not in self._learners:
-            self._control.engine.fleet.habits.forget(session.resident)
 
     def _add_quarters(self, quarters: list[Quarter]) -> Days:
         """Returns the days that changed."""
-        if not quarters or not getattr(self._clock, "trusted", True):
+        if not quarters:
             return {}
         changed: Days = {}
         for quarter in quarters:

@@ -1,0 +1,1 @@
+"""All that a fresh engine is told after a restart, a reload or a clock step."""

@@ -1,0 +1,113 @@
+"""The most that the limits installed in the chargers may allow, and who ignores them.
+
+A fresh engine knows nothing of what the last one wrote. It is told how long a lease can still run,
+and for each connector the most that it may draw once that lease is over.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+from controller.chargers.open_sessions import OpenSessions
+from controller.control.engine import Engine
+from controller.ledger.store import SessionStore
+from controller.ledger.write_queue import WriteQueue
+from controller.model import events
+from controller.model.commands import SetFallback, SetLease
+from controller.model.events import ConnectorId, Event, Outcome
+from controller.model.fallback import NOTHING, Fallback
+from controller.model.site import Site
+from controller.model.traits import Traits
+
+LEASES, FALLBACK, DISTRUSTED = "leases", "fallback", "distrusted"
+"""Kinds in the ledger's memory table. The OCPP link writes the fallbacks, before it sends them."""
+
+
+class InstalledLimits:
+    def __init__(self, writes: WriteQueue) -> None:
+        self._writes = writes
+        self._leases: dict[str, Any] = {}
+        """The lease_s in force, and a longer one from before until its leases have run out."""
+        self._defaults = _Fallbacks()
+        self._tails = _Fallbacks()
+        """What each session's lease returns to, which may be an older fallback."""
+        self._distrusted: set[ConnectorId] = set()
+
+    def restore(self, store: SessionStore) -> None:
+        self._leases = store.recall(LEASES).get("site", {})
+        for key, levels_a in store.recall(FALLBACK).items():
+            charger, _, number = key.rpartition("/")
+            self._defaults.most[ConnectorId(charger, int(number))] = Fallback.of(*levels_a)
+        self._distrusted = {ConnectorId(*each) for each in store.recall(DISTRUSTED).values()}
+
+    def as_events(
+        self, old: Site, new: Site, sessions: OpenSessions, now: float
+    ) -> Iterator[Event]:
+        yield events.LeasesRecalled(self._longest_lease_s(new.ocpp.lease_s, now))
+        # An engine takes an unknown lease to be at most today's max_a, but it may be the old one.
+        before_a = {charger.id: charger.max_a for charger in old.chargers}
+        for charger in new.chargers:
+            if (old_a := before_a.get(charger.id, 0)) > charger.max_a:
+                for number in sessions.at(charger.id):
+                    self._tails.most[ConnectorId(charger.id, number)] = Fallback.of(old_a)
+        for place, most in self._defaults.most.items():
+            yield events.FallbackRecalled(place, most.highest(self._tails.most.get(place, NOTHING)))
+        yield from map(events.ChargerDistrusted, sorted(self._distrusted))
+
+    def note_command(self, command: SetLease | SetFallback, traits: Traits) -> None:
+        place = command.connector
+        if isinstance(command, SetFallback):
+            self._defaults.note_sent(place, command.id, command.fallback)
+        elif traits.default_only:
+            self._defaults.note_sent(place, command.id, command.lease.fallback)
+        else:
+            self._tails.most.setdefault(place, NOTHING)
+            self._tails.note_sent(place, command.id, command.lease.fallback)
+
+    def note_answer(self, answer: events.CommandAnswered) -> None:
+        self._defaults.note_answer(answer)
+        self._tails.note_answer(answer)
+
+    def forget_lease(self, place: ConnectorId) -> None:
+        """A lease ends with its session."""
+        self._tails.most.pop(place, None)
+
+    def follow(self, engine: Engine) -> None:
+        """The alarm also closes when a charger goes offline, which does not prove that it obeys."""
+        accused = {alarm.subject for alarm in engine.alarms if alarm.kind == "limit_ignored"}
+        if not accused and not self._distrusted:
+            return
+        for place, state in engine.guard.ports.items():
+            distrusted = str(place) in accused
+            if state.online and distrusted != (place in self._distrusted):
+                self._distrusted ^= {place}
+                self._writes.remember(DISTRUSTED, str(place), list(place) if distrusted else None)
+
+    def _longest_lease_s(self, lease_s: int, now: float) -> int:
+        longest_s = self._leases.get("lease_s", lease_s)
+        if now < self._leases.get("earlier_until", 0):
+            longest_s = max(longest_s, self._leases["earlier_s"])
+        new = {"lease_s": lease_s}
+        if longest_s > lease_s:
+            new |= {"earlier_s": longest_s, "earlier_until": int(now) + longest_s + 1}
+        if new != self._leases:
+            self._leases = new
+            self._writes.remember(LEASES, "site", new)
+        return int(longest_s)
+
+
+class _Fallbacks:
+    """The most that each connector may hold for good. With no entry, it is unknown."""
+
+    def __init__(self) -> None:
+        self.most: dict[ConnectorId, Fallback] = {}
+        self._latest: dict[ConnectorId, tuple[int, Fallback]] = {}
+
+    def note_sent(self, place: ConnectorId, command: int, fallback: Fallback) -> None:
+        self._latest[place] = (command, fallback)
+        if place in self.most:
+            self.most[place] = self.most[place].highest(fallback)
+
+    def note_answer(self, answer: events.CommandAnswered) -> None:
+        command, fallback = self._latest.get(answer.connector, (None, NOTHING))
+        if command == answer.command and answer.outcome is Outcome.ACCEPTED:
+            self.most[answer.connector] = fallback
