@@ -2,8 +2,8 @@
 
 How it works: at a start, `restore` fills the snapshot from the ledger. From then on it is shown
 every event and command, and the engine after each step, and it stores what must outlive the
-process. `as_events` gives a fresh engine all that holds now. So a restart, a reload and a step of the
-clock begin in the same way, and only the first of them reads the disk.
+process. `as_events` gives a fresh engine all that holds now. So a restart, a reload and a step of
+the clock begin in the same way, and only the first of them reads the disk.
 
 It holds no lease and no plan, since those are what a fresh engine must not trust.
 """
