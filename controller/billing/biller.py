@@ -139,7 +139,7 @@ class Biller:
         common = sorted({meter.supply for meter in meters if not meter.payer})
         if month in self.closed:
             common = sorted(self._tables.basis(month).supplies)
-        elif self._span(month)[0] > self._now or self._is_before_the_books(month):
+        elif self._span(month)[0] > self._now or self._is_before_first_closed(month):
             raise InputError(month, Text("has no bill to set an invoice against"))
         if invoice and supply not in common:
             cause = f"the community's meters with chargers are: {', '.join(common) or 'none'}"
@@ -153,7 +153,7 @@ class Biller:
     def _check_closable(self, month: str) -> None:
         if self._span(month)[1] > self._now:
             raise InputError(month, Text("has not ended yet"))
-        if self._is_before_the_books(month):
+        if self._is_before_first_closed(month):
             raise InputError(
                 month, Text("is before the first closed month, {first}", first=min(self.closed))
             )
@@ -162,7 +162,7 @@ class Biller:
                 month, Text("months close in order, and {month} is still open", month=due)
             )
 
-    def _is_before_the_books(self, month: str) -> bool:
+    def _is_before_first_closed(self, month: str) -> bool:
         return bool(self.closed) and month < min(self.closed)
 
     def _span(self, month: str) -> tuple[float, float]:
@@ -174,7 +174,7 @@ class Biller:
         return self._last.until if self._last and follows else start, end
 
     def _draft(self, month: str) -> Draft:
-        if self._is_before_the_books(month):
+        if self._is_before_first_closed(month):
             raise InputError(
                 month, Text("is before the first closed month, {first}", first=min(self.closed))
             )

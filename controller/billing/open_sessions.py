@@ -35,7 +35,7 @@ class OpenSessionCosts:
     """Prices all cars together, since they share the PV, and caches that for every page."""
 
     def __init__(self) -> None:
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
         self._priced: dict[float, tuple[float, dict[int, CostSoFar] | None]] = {}
         """By the first day priced: when the pricing was done, and each session's cost."""
 
@@ -44,7 +44,7 @@ class OpenSessionCosts:
     ) -> CostSoFar | None:
         """Returns None if the session has no price, or if the ledger cannot be read."""
         since = session.start // DAY_S * DAY_S
-        async with self._turn:
+        async with self._lock:
             self._priced = {k: v for k, v in self._priced.items() if 0 <= now - v[0] < FRESH_S}
             if since not in self._priced:
                 self._priced[since] = now, await asyncio.to_thread(_price, site, people, since, now)

@@ -48,7 +48,7 @@ class BillingService:
 
     def __init__(self, control: RunningEngine, ledger: Ledger, clock: Clock) -> None:
         self._control, self._ledger, self._clock = control, ledger, clock
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
         """Bills are made one at a time, so that at most one thread competes with the control loop.
         """
         self._cache: dict[str, CachedBill] = {}
@@ -70,7 +70,7 @@ class BillingService:
         return await self._read(Biller.months)
 
     async def bill(self, month: str) -> Json:
-        async with self._turn:
+        async with self._lock:
             return await self._read(lambda bills: bills.bill(month))
 
     async def bill_of(self, month: str, resident: str) -> Json:
@@ -79,7 +79,7 @@ class BillingService:
         return closed or _only(await self._open_bill(month), resident)
 
     async def intervals(self, month: str, write: Callable[[Iterator[Interval]], T]) -> T:
-        async with self._turn:
+        async with self._lock:
             return await self._read(lambda bills: write(bills.intervals(month)))
 
     async def statements(self, resident: str) -> list[Json]:
@@ -141,7 +141,7 @@ class BillingService:
     async def _open_bill(self, month: str) -> Json:
         """The bill of an open month. On a large site it may be a few minutes old."""
         now = self._clock.now()
-        async with self._turn:
+        async with self._lock:
             self._cache = {m: s for m, s in self._cache.items() if 0 <= now - s.at < CACHE_S}
             if month in self._cache:
                 return self._cache[month].bill

@@ -51,27 +51,27 @@ def bill(
         raise InputError("--supply", "has no use without --invoice")
     loaded = load_site(site, secrets=False)
     name = month_of(time.time(), loaded.zone) if month is None else checked(month, "--month")
-    amount, tongue = _amount(invoice), language or loaded.site.language
+    amount, locale = _amount(invoice), language or loaded.site.language
     given = invoice_of(amount, invoice_kwh, cars_only)
     with failures(as_json):
         if invoice:
             body = dict(amount=amount, energy_kwh=invoice_kwh, cars_only=cars_only, supply=supply)  # noqa: C408
             _change(site, loaded, f"{name}/invoice", body, lambda b: b.invoice(name, supply, given))
         if close:
-            _change(site, loaded, f"{name}/close", {}, lambda books: books.close(name))
-    with biller(loaded, time.time()) as books:
+            _change(site, loaded, f"{name}/close", {}, lambda bills: bills.close(name))
+    with biller(loaded, time.time()) as bills:
         if intervals:
-            sys.stdout.buffer.write(intervals_csv(books.intervals(name), tongue))
+            sys.stdout.buffer.write(intervals_csv(bills.intervals(name), locale))
             return
-        found = books.bill(name)
-        if invoice and not close and name in books.closed:
-            tell(f"note: {name} is closed, so this changes the bill of {books.open_months()[0]}")
+        found = bills.bill(name)
+        if invoice and not close and name in bills.closed:
+            tell(f"note: {name} is closed, so this changes the bill of {bills.open_months()[0]}")
     if csv:
-        sys.stdout.buffer.write(bill_csv(found, tongue))
-        for remark in _remarks(found, tongue):
+        sys.stdout.buffer.write(bill_csv(found, locale))
+        for remark in _remarks(found, locale):
             tell(remark)
     else:
-        show(found, [] if as_json else list(_lines(found, tongue)), as_json)
+        show(found, [] if as_json else list(_lines(found, locale)), as_json)
 
 
 def _amount(text: str | None) -> float | None:

@@ -4,11 +4,19 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from controller.devices.meters import json_formats
+from controller.devices.meters.register_maps import MAPS
 from controller.imports.error_wording import suggestion
 from controller.imports.toml import tables
 from controller.imports.validation import Fault
-from controller.model.site.meters import FORMATS, MeterSection, Places
+from controller.model.site.meters import MeterSection, Places
 
+FORMATS = {
+    "mqtt": [name for name in json_formats.FORMATS if name],
+    "modbus": [*MAPS, "sunspec"],
+    "http": [name for name, each in json_formats.FORMATS.items() if name and each.url_path],
+}
+"""The built-in formats that each source can use."""
 Table = dict[str, Any]
 
 OWN_KEYS = {

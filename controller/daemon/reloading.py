@@ -32,7 +32,7 @@ class Reloader:
 
     async def reload(self) -> dict[str, Any]:
         """Raises InputError, and the old file then stays in force."""
-        async with self.registry.turn:
+        async with self.registry.lock:
             before = {charger.id for charger in self.control.site.chargers}
             try:
                 keys = await self._switch()

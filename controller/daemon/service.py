@@ -132,7 +132,7 @@ class Daemon:
         control.start()
 
         self._hub = ChargerHub(site, clock, ledger, snapshot.sessions, self.emit)
-        self.needs = NeedService(control, self._hub, self.preferences, clock)
+        self.needs = NeedService(control, ledger, self.preferences, clock)
         returners = Returners(self._hub, ledger)
         await returners.recall(site)
         control.listeners.append(returners.note)

@@ -41,7 +41,7 @@ class Gateway:
         self._client = AsyncModbusTcpClient(
             host, port=port, timeout=device.TIMEOUT_S, retries=0, reconnect_delay=0
         )
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
 
     async def read(self, unit: int, bank: Bank, address: int, count: int) -> list[int]:
         client = self._client
@@ -59,7 +59,7 @@ class Gateway:
         self._client.close()
 
     async def _ask(self, request: Callable[[], Awaitable[ModbusPDU]], address: int) -> ModbusPDU:
-        async with self._turn:
+        async with self._lock:
             if not self._client.connected and not await self._client.connect():
                 raise LinkError("cannot connect")
             try:

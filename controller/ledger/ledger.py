@@ -18,6 +18,7 @@ from controller.ledger import schema
 from controller.ledger.store import SessionStore
 from controller.ledger.write_queue import Committed, Lag, Write, WriteQueue
 from controller.model.errors import InputError
+from controller.model.events import Need
 from controller.model.reports import NotStoredError
 
 T = TypeVar("T")
@@ -130,6 +131,11 @@ class Ledger:
     def keep(self, work: Callable[[SessionStore], object], *, durable: bool = False) -> Write:
         """Queue a change that nobody need wait for. It is tried until the disk takes it."""
         return self.writes.add(Write(work, durable))
+
+    async def store_need(self, session: int, need: Need) -> bool:
+        """Returns whether it is on the disk. If not, it is written when the disk allows."""
+        write = Write(lambda store: store.store_need(session, need), durable=True)
+        return await self.stored(self.writes.add(write, ("need", session)))
 
     def close(self) -> None:
         """Give what still waits a last try."""

@@ -38,11 +38,11 @@ class Totals:
         self._older_wh: Counter[ConnectorId] = Counter()
         self._first_recent = 0
         self._read_at = self._counted_at = -inf
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
 
     async def kwh(self) -> Mapping[ConnectorId, float] | None:
         """None until the ledger has been read once. A connector never used is left out."""
-        async with self._turn:
+        async with self._lock:
             if time.monotonic() >= self._read_at + FRESH_S:
                 try:
                     self._kwh = await asyncio.to_thread(self._read)

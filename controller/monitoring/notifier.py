@@ -51,7 +51,7 @@ class Notifier:
             (key for each in self._recipients.values() for key in each.told), at
         )
         self._failing: dict[str, str] = {}
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
 
     async def look(self, site: Site, engine: Engine, now: float, at: float) -> None:
         """`now` is the engine's time, and `at` is a count of seconds that never jumps."""
@@ -115,7 +115,7 @@ class Notifier:
     ) -> list[str | None]:
         if not writings:
             return []
-        async with self._turn:  # Each sending is a process, and memory is short.
+        async with self._lock:  # Each sending is a process, and memory is short.
             spoken = await self._sender.languages(site)
             notifications = [
                 write(

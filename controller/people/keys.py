@@ -28,7 +28,7 @@ class Keyring:
         self._records = records
         self._clock = clock
         self._known: dict[str, Credential] = {}
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
 
     async def load(self) -> None:
         self._known = await self._records.read(lambda book: read_credentials(book.db))
@@ -59,7 +59,7 @@ class Keyring:
         It does not wait for the ledger, so that staff can still sign in when the disk is full.
         """
         token = secrets.token_urlsafe(TOKEN_BYTES)
-        async with self._turn:
+        async with self._lock:
             own = [key for key, each in self._known.items() if each[:2] == login[:2]]
             for digest in own[: 1 - LOGINS_EACH]:
                 del self._known[digest]
@@ -69,14 +69,14 @@ class Keyring:
 
     async def drop(self, choice: Choice) -> None:
         """Forget credentials at once, even if the change cannot be stored."""
-        async with self._turn:
+        async with self._lock:
             kept = self._without(choice)
             if len(kept) != len(self._known):
                 self._known = kept
                 self._store_soon()
 
     async def _replace(self, old: Choice, new: dict[str, Credential]) -> None:
-        async with self._turn:
+        async with self._lock:
             known = self._without(old) | new
             await self._records.store(lambda book: store_credentials(book.db, known))
             self._known = known

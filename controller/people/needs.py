@@ -16,7 +16,7 @@ from controller.control import views
 from controller.control.alarms import SHORT_KWH
 from controller.control.running import RunningEngine
 from controller.control.session import Session
-from controller.daemon.chargers.hub import ChargerHub
+from controller.ledger.ledger import Ledger
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId, Need, NeedDeclared
 from controller.model.json_fields import Fields, Json, flag, future, given, number
@@ -69,15 +69,15 @@ class NeedService:
     def __init__(
         self,
         control: RunningEngine,
-        hub: ChargerHub,
+        ledger: Ledger,
         preference_service: PreferenceService,
         clock: Clock,
     ) -> None:
         self._control = control
-        self._hub = hub
+        self._ledger = ledger
         self._preferences = preference_service
         self._clock = clock
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
 
     def connector_of(self, charger: str, number: int | None) -> ConnectorId:
         if number is None and len(self._control.engine.fleet.connectors.get(charger, ())) > 1:
@@ -87,7 +87,7 @@ class NeedService:
     async def declare(self, connector: ConnectorId, need: Need) -> int:
         """Store the open session's need, then tell the engine. Returns the session's id."""
         # One at a time, so that the ledger and the engine agree on which came last.
-        async with self._turn:
+        async with self._lock:
             session = self._open_session(connector).id
             await self._store(connector, session, need)
             return session
@@ -98,7 +98,7 @@ class NeedService:
         await self.planned()
 
     async def _amend(self, connector: ConnectorId, id: int, fields: Fields) -> None:
-        async with self._turn:
+        async with self._lock:
             session = self._open_session(connector, id)
             need = amended(session.demand.drivers_need, fields, self._clock.now())
             if fields.get("target_soc") is not None:
@@ -107,7 +107,7 @@ class NeedService:
         log.info("need", connector=str(connector), keys=list(fields))
 
     async def _store(self, connector: ConnectorId, session: int, need: Need) -> None:
-        await self._hub.store_need(session, need)
+        await self._ledger.store_need(session, need)
         self._open_session(connector, session)
         self._control.emit(NeedDeclared(connector, need))
 

@@ -54,7 +54,7 @@ class PreferenceService:
         """By resident. Only the fields that were set override the site file."""
         self._told: dict[str, Preferences] = {}
         self._shown: dict[str, Json] = {}
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
 
     async def load(self) -> None:
         for resident, fields in (await self._ledger.submit(lambda b: b.recall(KIND))).items():
@@ -106,7 +106,7 @@ class PreferenceService:
         return await asyncio.shield(self._change(resident, fields))
 
     async def _change(self, resident: str, fields: Mapping[str, object]) -> Json:
-        async with self._turn:
+        async with self._lock:
             old = self._changes.get(resident, Preferences())
             merged = {**old.model_dump(mode="json", exclude_unset=True), **fields}
             kept = {key: value for key, value in merged.items() if value is not None}

@@ -36,7 +36,7 @@ class Registry:
 
     def __init__(self, control: RunningEngine, ledger: Ledger, clock: Clock) -> None:
         self.records = PeopleWriter(ledger, clock)
-        self.turn = asyncio.Lock()
+        self.lock = asyncio.Lock()
         self.enforce: Callable[[Site], None] = control.reload
         """Puts a site in force, or raises InputError. The daemon extends it to the chargers."""
         self._control = control
@@ -66,7 +66,7 @@ class Registry:
         return now if is_trusted(self._clock) else max(now, self._stored_at)
 
     def follow_file(self, file: Site) -> None:
-        """Apply the site file's edits, with `turn` held. If `enforce` raises, nothing changes."""
+        """Apply the site file's edits, with `lock` held. If `enforce` raises, nothing changes."""
         now, old, seen, filed = self.now(), self.register, self.filed, register_of(file)
         new = register_changes.with_edits(old, seen, filed, now)
         self.enforce(new.in_force(file, now))
@@ -92,7 +92,7 @@ class Registry:
     async def follow_time(self) -> None:
         """Put in force any move whose date has come."""
         if not self._good_from <= self.now() < self._good_until:
-            async with self.turn:
+            async with self.lock:
                 self._put_in_force()
 
     async def _change(
@@ -100,7 +100,7 @@ class Registry:
         edit: Callable[[ResidentRegister], ResidentRegister],
         also: Callable[[SessionStore, ResidentRegister], None] | None,
     ) -> None:
-        async with self.turn:
+        async with self.lock:
             old, filed, now = self.register, self.filed, self.now()
             new = edit(old)
 

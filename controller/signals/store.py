@@ -55,11 +55,13 @@ class Measurements:
         self.peak_kw = max(peaks, default=None)
 
 
-Sights = Mapping[tuple[int, float], Measurements]
+MeasurementsByQuarter = Mapping[tuple[int, float], Measurements]
 """By signal and quarter-hour."""
 
 
-def store(db: sqlite3.Connection, signals: Iterable[Signal], measurements: Sights) -> None:
+def store(
+    db: sqlite3.Connection, signals: Iterable[Signal], measurements: MeasurementsByQuarter
+) -> None:
     """Signals replace their rows, and measurements add to theirs."""
     db.executemany(
         "INSERT OR REPLACE INTO signal VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", map(_row, signals)

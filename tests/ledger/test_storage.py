@@ -38,7 +38,7 @@ async def main():
     async with running_hub(pathlib.Path(sys.argv[1])) as (hub, events):
         print(hub.port, file=sys.stderr, flush=True)
         started = await until(lambda: [e for e in events if hasattr(e, "transaction")])
-        await hub.store_need(started[0].session, Need(20, 2e9))
+        await hub._ledger.store_need(started[0].session, Need(20, 2e9))
         print("stored", file=sys.stderr, flush=True)
         await asyncio.sleep(60)
 

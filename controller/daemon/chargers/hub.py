@@ -10,12 +10,10 @@ from controller.daemon.chargers.dossiers import Dossiers, memory_of
 from controller.ledger.ledger import Ledger
 from controller.ledger.listing import list_sessions
 from controller.ledger.store import SessionStore
-from controller.ledger.write_queue import Write
 from controller.model.commands import SetFallback, SetLease
 from controller.model.events import (
     CommandAnswered,
     Event,
-    Need,
     Outcome,
 )
 from controller.model.orders import Order, OrderResult, Verdict
@@ -124,11 +122,6 @@ class ChargerHub:
     def traits(self, charger: str) -> Traits:
         """With the site file's overrides."""
         return self._dossiers[charger].traits
-
-    async def store_need(self, session_id: int, need: Need) -> bool:
-        """Whether it is on the disk. If not, it is written when the disk allows."""
-        write = Write(lambda store: store.store_need(session_id, need), durable=True)
-        return await self._ledger.stored(self._ledger.writes.add(write, ("need", session_id)))
 
     async def sessions(self) -> list[dict[str, Any]]:
         return await asyncio.to_thread(list_sessions, self._ledger.state_dir, self.site.zone)

@@ -39,7 +39,7 @@ class SunSpecBattery:
     ) -> None:
         self._link, self._unit = link, Unit(gateway, link.unit)
         self._clock, self._reporter = clock, reporter
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
         self._models: dict[int, Model] = {}
         self._is_read = False
         self._held_kw, self._until, self._wind_at = 0.0, -inf, inf
@@ -47,13 +47,13 @@ class SunSpecBattery:
 
     @property
     def busy(self) -> bool:
-        return self._turn.locked()
+        return self._lock.locked()
 
     async def run(self) -> None:
         failures = 0
         while True:
             due = self._clock.now() + self._link.interval_s
-            async with self._turn:
+            async with self._lock:
                 try:
                     await self._read()
                     await self._wind()
@@ -67,7 +67,7 @@ class SunSpecBattery:
             await self._clock.sleep(min(due - self._clock.now(), TIMER_S / RENEWALS))
 
     async def set(self, kw: float, until: float) -> Outcome:
-        async with self._turn:
+        async with self._lock:
             # The previous setpoint must not be renewed, even if this one fails.
             self._wind_at = inf
             try:

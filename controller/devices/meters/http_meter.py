@@ -32,7 +32,7 @@ class HttpMeter:
         parts = urlsplit(self._url)
         self.origin = f"{parts.scheme}://{parts.netloc}"
         if parts.path in ("", "/") and not parts.query:
-            self._url = self.origin + FORMATS[section.format].url_path
+            self._url = self.origin + (FORMATS[section.format].url_path or "/")
         self._login = section.password and (section.username, section.password.get_secret_value())
         self._auth: httpx.Auth | None = httpx.DigestAuth(*self._login) if self._login else None
 

@@ -17,7 +17,8 @@ ABSENT = object()
 class Format:
     paths: Places
     kw_per_unit: float = 1
-    url_path: str = "/"
+    url_path: str = ""
+    """Where the meter serves the document. Without it, the format is only for MQTT."""
 
 
 def _each(pattern: str, phases: str = "123") -> tuple[str, ...]:

@@ -9,11 +9,6 @@ from pydantic import AfterValidator, BeforeValidator, Field, SecretStr
 from controller.model.section import Id, Phase, Section
 
 ALL_PHASES: tuple[Phase, ...] = ("L1", "L2", "L3")
-FORMATS = {
-    "mqtt": ("shelly-pro-3em", "tasmota", "dsmr-reader"),
-    "modbus": ("sdm630", "em24", "sunspec"),
-    "http": ("shelly-pro-3em",),
-}
 
 
 def _listed(value: object) -> object:

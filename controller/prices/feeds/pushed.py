@@ -18,7 +18,7 @@ class PushedSeries:
         """Blocks."""
         self.path = folder / "mqtt.json"
         self._table: Table = cache.load(self.path, _decode) or {}
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
 
     def table(self, now: float) -> Table:
         """Without the columns that ended too long ago to estimate from."""
@@ -26,7 +26,7 @@ class PushedSeries:
 
     async def put(self, column: str, series: Series, now: float) -> None:
         """It replaces the span that it covers, or clears the column if empty. Raises InputError."""
-        async with self._turn:
+        async with self._lock:
             table = dict(self.table(now))
             old = table.pop(column, Series())
             if len(series):

@@ -47,13 +47,13 @@ def bill_routes(bills: BillingService) -> APIRouter:
         format: Literal["json", "csv", "intervals"] = "json",
         language: Language | None = None,
     ) -> Response:
-        month, tongue = checked(month), language or caller.language
+        month, locale = checked(month), language or caller.language
         if format == "intervals":
-            content = await bills.intervals(month, partial(intervals_csv, language=tongue))
+            content = await bills.intervals(month, partial(intervals_csv, language=locale))
             return _download(content, f"intervals-{month}.csv")
         found = await bills.bill(month)
         if format == "csv":
-            return _download(await asyncio.to_thread(bill_csv, found, tongue), f"bill-{month}.csv")
+            return _download(await asyncio.to_thread(bill_csv, found, locale), f"bill-{month}.csv")
         return await asyncio.to_thread(JsonReply, found)
 
     @routes.post("/{month}/close", summary="Close a month for good", response_model=shapes.Bill)
@@ -90,7 +90,7 @@ def statement_routes(bills: BillingService) -> APIRouter:
         response_model=list[shapes.MonthStatement],
     )
     async def own(caller: Resident) -> Response:
-        with _discreet(caller.language):
+        with _hiding_details(caller.language):
             statements = await bills.statements(caller.resident or "")
         return await asyncio.to_thread(JsonReply, statements)
 
@@ -98,10 +98,10 @@ def statement_routes(bills: BillingService) -> APIRouter:
     async def own_printable(
         month: str, request: Request, caller: Resident, language: Language | None = None
     ) -> HTMLResponse:
-        month, tongue = checked(month), language or caller.language
-        with _discreet(tongue, month):
+        month, locale = checked(month), language or caller.language
+        with _hiding_details(locale, month):
             bill = await bills.bill_of(month, caller.resident or "")
-        return await _printable(request, bills.site, bill, tongue, whole=False)
+        return await _printable(request, bills.site, bill, locale, whole=False)
 
     @routes.get("/bills/{month}", include_in_schema=False)
     async def printable(
@@ -119,7 +119,7 @@ def statement_routes(bills: BillingService) -> APIRouter:
 
 
 @contextmanager
-def _discreet(language: str, month: str | None = None) -> Iterator[None]:
+def _hiding_details(language: str, month: str | None = None) -> Iterator[None]:
     """An error may name the site's files, which are no business of a resident's."""
     try:
         yield
