@@ -1,4 +1,4 @@
-"""The past as the dashboard shows it. No query grows with the ledger's age."""
+"""Reads the past for the dashboard. No query gets slower as the ledger grows older."""
 
 import sqlite3
 from datetime import date, datetime, tzinfo

@@ -1,4 +1,4 @@
-"""The register of residents in the ledger."""
+"""Reads the register of residents, which decides who owns each session."""
 
 import sqlite3
 
@@ -7,7 +7,7 @@ from controller.model.site import Site
 
 
 def read_register(db: sqlite3.Connection, site: Site) -> ResidentRegister:
-    """The site file stands in until a daemon has entered it. Later edits wait for the daemon."""
+    """Until a daemon has stored the register, the site file is used in its place."""
     register = stored_register(db)
     return register if register.people else register_of(site)
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from controller.model.site import MqttSection
-from simulators.bench import live_fuse, nine
+from simulators.bench import live_fuse, nine_chargers
 from simulators.bench.live_fuse import Finding
 from simulators.garage import meter
 from simulators.garage.clock import SteppedClock, WallClock
@@ -33,9 +33,9 @@ class Result:
     share: float
     findings: list[Finding]
     before: list[Finding]
-    """Overloads before the jump that were no plug-in's."""
+    """The overloads before the jump, other than those that a plug-in caused."""
     within_s: float
-    """From the jump to the end of the last overload."""
+    """The time from the jump to the end of the last overload."""
     flowing_a: float
 
     @property
@@ -49,7 +49,9 @@ class Result:
         return [miss for miss, missed in checks.items() if missed]
 
 
-async def play(live: LiveGarage, layout: list[nine.Bay], clock: WallClock | SteppedClock) -> Result:
+async def play(
+    live: LiveGarage, layout: list[nine_chargers.Bay], clock: WallClock | SteppedClock
+) -> Result:
     garage = live.garage
     share = await live_fuse.fill(live, layout, clock)
     jump = garage.now
@@ -57,7 +59,7 @@ async def play(live: LiveGarage, layout: list[nine.Bay], clock: WallClock | Step
     garage.expect_load(jump, "main", (JUMP_A, JUMP_A, JUMP_A))
     await clock.run_until(jump + FLOWING_AFTER_S)
     live.catch_up()
-    flowing_a = nine.charging_a(garage)
+    flowing_a = nine_chargers.charging_a(garage)
     await clock.run_until(clock.now() + live_fuse.WATCH_ON_S)
     now = live.catch_up()
     last_end = max([jump, *(min(over.end, now) for over in garage.referee.overloads)])
@@ -70,13 +72,13 @@ async def mosquitto() -> AsyncIterator[int]:
     program = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
     if program is None:
         sys.exit("error: mosquitto is not installed")
-    port = nine.free_port()
+    port = nine_chargers.free_port()
     with tempfile.TemporaryDirectory() as folder:
         config = Path(folder) / "mosquitto.conf"
         config.write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\nlog_dest none\n")
         process = await asyncio.create_subprocess_exec(program, "-c", config)
         try:
-            await nine.listening(port, process)
+            await nine_chargers.listening(port, process)
             yield port
         finally:
             if process.returncode is None:
@@ -84,11 +86,11 @@ async def mosquitto() -> AsyncIterator[int]:
             await process.wait()
 
 
-async def measure(layout: list[nine.Bay]) -> Result:
+async def measure(layout: list[nine_chargers.Bay]) -> Result:
     clock = WallClock()
     async with (
         mosquitto() as port,
-        nine.daemon_process(layout, mqtt_port=port) as (site, _),
+        nine_chargers.daemon_process(layout, mqtt_port=port) as (site, _),
         LiveGarage(Garage(site, clock.now()), own_url(site), clock).running() as live,
         live.beside(meter.publish(live, MqttSection(port=port), clock)),
     ):
@@ -98,8 +100,8 @@ async def measure(layout: list[nine.Bay]) -> Result:
 def main(seeds: list[int]) -> int:
     missed = False
     for seed in seeds:
-        result = asyncio.run(measure(nine.bays(seed)))
-        missed |= nine.tell(
+        result = asyncio.run(measure(nine_chargers.bays(seed)))
+        missed |= nine_chargers.tell(
             f"seed {seed}: {result.share:.1%} of the supply in use before; within limits again "
             f"after {result.within_s:.1f} s; {result.flowing_a:.0f} A flowing to cars after "
             f"{FLOWING_AFTER_S} s",

@@ -19,7 +19,7 @@ from typing import NamedTuple
 from controller.config.loading import load_site
 from controller.model.events import ConnectorId
 from controller.model.times import DAY_S, HOUR_S
-from simulators.bench import nine
+from simulators.bench import nine_chargers
 from simulators.chargepoint.manners import Manners
 from simulators.garage import hardware, loads, meter
 from simulators.garage.breaker import TRIP_HEAT
@@ -79,7 +79,10 @@ class Result:
 def write_site(folder: Path, row: Row, meter_port: int) -> Path:
     url, interval_s = f"http://127.0.0.1:{meter_port}/", loads.KINDS[row.kind].meter_s
     table = loads.site_table(row.building, {"source": "http", "url": url, "interval_s": interval_s})
-    table |= {"ocpp": {"port": nine.free_port(), "require_password": False}, "http": {"port": 0}}
+    table |= {
+        "ocpp": {"port": nine_chargers.free_port(), "require_password": False},
+        "http": {"port": 0},
+    }
     path = folder / "site.toml"
     path.write_text("".join(f"{key} = {_inline_toml(value)}\n" for key, value in table.items()))
     return path
@@ -95,7 +98,10 @@ def _inline_toml(value: object) -> str:
 
 async def prepare(row: Row, clock: WallClock, stack: AsyncExitStack) -> LiveGarage:
     """Starts the row's daemon and its meter. The chargers do not dial yet."""
-    folder, meter_port = Path(stack.enter_context(tempfile.TemporaryDirectory())), nine.free_port()
+    folder, meter_port = (
+        Path(stack.enter_context(tempfile.TemporaryDirectory())),
+        nine_chargers.free_port(),
+    )
     path = write_site(folder, row, meter_port)
     site = load_site(path)
     make = Make(manners=hardware.manners_of(loads.KINDS[row.kind], Manners()))
@@ -103,7 +109,7 @@ async def prepare(row: Row, clock: WallClock, stack: AsyncExitStack) -> LiveGara
     live = LiveGarage(Garage(site, clock.now()), own_url(site), clock, makes=makes)
     live.garage.expect_load(clock.now(), "main", loads.other_load(row.building, 0, 1)[0])
     await stack.enter_async_context(meter.served_over_http(live, "main", meter_port))
-    await stack.enter_async_context(nine.fairamp_run(path, site.ocpp.port))
+    await stack.enter_async_context(nine_chargers.fairamp_run(path, site.ocpp.port))
     return live
 
 
@@ -177,7 +183,7 @@ def main() -> int:
     rows = [Row(kind, building) for building in buildings for kind in kinds]
     results = asyncio.run(measure(rows, options.seed, round(options.minutes * 60)))
     print(HEADING)
-    missed = [nine.tell(str(result), [], result.misses) for result in results]
+    missed = [nine_chargers.tell(str(result), [], result.misses) for result in results]
     print(f"The heat is 1 at the rated current, and the breaker trips at {TRIP_HEAT:.2f}.")
     return int(any(missed))
 

@@ -10,7 +10,7 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from random import Random
 
-from simulators.bench import live_fuse, nine
+from simulators.bench import live_fuse, nine_chargers
 from simulators.bench.live_fuse import Finding
 from simulators.chargepoint.client import Parting
 from simulators.garage.clock import SteppedClock, WallClock
@@ -23,7 +23,7 @@ SEEDS = (1, 2, 3)
 FIRST_CARS = 6
 CAR_A = 16
 KILL_AFTER_S = 5
-LEASES_OUT_S = nine.LEASE_S + 5
+LEASES_OUT_S = nine_chargers.LEASE_S + 5
 WATCH_S = 20
 LEAST_A = 18
 
@@ -49,28 +49,31 @@ class Result:
         return [miss for miss, missed in checks.items() if missed]
 
 
-def bays(seed: int) -> list[nine.Bay]:
+def bays(seed: int) -> list[nine_chargers.Bay]:
     """First come six whose phases and circuits let them use the most of the supply."""
-    layout = nine.bays(seed)
+    layout = nine_chargers.bays(seed)
     Random(seed).shuffle(layout)
     first = max(itertools.combinations(layout, FIRST_CARS), key=_reach_a)
     return [*first, *(bay for bay in layout if bay not in first)]
 
 
-def _reach_a(layout: tuple[nine.Bay, ...]) -> int:
+def _reach_a(layout: tuple[nine_chargers.Bay, ...]) -> int:
     def asked_a(line: str, circuit: str) -> int:
         on_line = (bay for bay in layout if line in bay.lines[: bay.car_phases])
         return CAR_A * sum(bay.circuit == circuit for bay in on_line)
 
     return sum(
-        min(nine.MAIN_A, asked_a(line, "main") + min(nine.BRANCH_A, asked_a(line, "branch")))
+        min(
+            nine_chargers.MAIN_A,
+            asked_a(line, "main") + min(nine_chargers.BRANCH_A, asked_a(line, "branch")),
+        )
         for line in LINES
     )
 
 
 async def play(
     live: LiveGarage,
-    layout: list[nine.Bay],
+    layout: list[nine_chargers.Bay],
     clock: WallClock | SteppedClock,
     parting: Parting,
     kill: Callable[[], Awaitable[object]],
@@ -94,16 +97,16 @@ async def play(
         share,
         plug_ins,
         [each for each in found if each not in plug_ins],
-        nine.charging_a(garage),
+        nine_chargers.charging_a(garage),
         sum(station.connectors[1].power_kw > 0 for station in stations),
         any(profile.repeat_s for station in stations for profile in station.stack.profiles),
     )
 
 
-async def measure(layout: list[nine.Bay], rota: bool) -> Result:
+async def measure(layout: list[nine_chargers.Bay], rota: bool) -> Result:
     clock = WallClock()
     async with (
-        nine.daemon_process(layout, plain=not rota) as (site, process),
+        nine_chargers.daemon_process(layout, plain=not rota) as (site, process),
         LiveGarage(Garage(site, clock.now()), own_url(site), clock).running() as live,
     ):
 
@@ -118,7 +121,7 @@ def main(seeds: list[int]) -> int:
     missed = False
     for seed, rota in itertools.product(seeds, (True, False)):
         result = asyncio.run(measure(bays(seed), rota))
-        missed |= nine.tell(
+        missed |= nine_chargers.tell(
             f"seed {seed}, {'rota' if rota else 'plain'}: {result.share:.1%} of the supply in use "
             f"before; {len(result.overloads)} overloads; {result.flowing_a:.0f} A still flowing "
             f"to {result.charging} cars",

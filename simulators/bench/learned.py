@@ -28,7 +28,7 @@ LEAST_DELIVERED = 0.99
 LEAST_SAVING = 0.3
 MOST_PAUSES = 3
 NO_SAVING = 1e-5
-"""Per kWh. Where hindsight gains less than this, there is no share to speak of."""
+"""If hindsight gains less than this per kWh, no share of the saving is reported."""
 
 COLUMNS = "Delivered | Completed | Cost per kWh | Saving | Pauses |"
 
@@ -43,8 +43,8 @@ def learned(scenario: Scenario, readiness: float) -> list[Charge]:
     return play(replace(scenario, site=site), Strategy.PLANNED, Needs.LEARNED)
 
 
-class Scale:
-    """A scenario's two yardsticks, by which a run or a part of one is judged."""
+class Baselines:
+    """The two baselines of a scenario, against which a run or a part of one is judged."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
@@ -79,7 +79,7 @@ def misses(report: Report, least_delivered: float) -> Iterator[str]:
 def reference(curve: Sequence[float]) -> Iterator[str]:
     """Print the curve, and yield what the default misses. Both halves come from one run."""
     scenario = load(REFERENCE)
-    scale = Scale(scenario)
+    scale = Baselines(scenario)
     half = sum(visit.record.arrival < MIDYEAR for visit in scenario.visits)
     print(f"\n## The reference year, a composite\n\n| Readiness | Part | {COLUMNS}")
     print("|---" * 7 + "|", flush=True)
@@ -96,14 +96,14 @@ def reference(curve: Sequence[float]) -> Iterator[str]:
 
 
 def generated(names: Sequence[str]) -> Iterator[str]:
-    """Beside equal shares, since a tight supply leaves some cars short whatever is done."""
+    """Compare with equal shares, since a tight supply leaves some cars short in any case."""
     print(f"\n## Generated garages\n\n| Garage | Equal shares deliver | And save | {COLUMNS}")
     print("|---" * 8 + "|", flush=True)
     for name in names:
         with tempfile.TemporaryDirectory() as folder:
             write_case(CASES[name], Path(folder))
             scenario = load(Path(folder))
-        scale = Scale(scenario)
+        scale = Baselines(scenario)
         plain, plain_saving = scale.judge(play(scenario, Strategy.EQUAL_SHARE, Needs.LEARNED))
         report, saving = scale.judge(learned(scenario, DEFAULT))
         before = f"{plain.delivered_share:.2%} | {'' if saving is None else f'{plain_saving:.1%}'}"

@@ -8,7 +8,7 @@ import sys
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from simulators.bench import nine
+from simulators.bench import nine_chargers
 from simulators.garage.clock import SteppedClock, WallClock
 from simulators.garage.garage import Garage
 from simulators.garage.live import LiveGarage
@@ -54,15 +54,17 @@ class Result:
             "an overload from no plug-in": any(finding.others for finding in self.findings),
             "too long an overload": any(f.length_s > LONGEST_OVERLOAD_S for f in self.findings),
             "too little of the supply in use": self.share < LEAST_SHARE,
-            "a car without a session": self.sessions < nine.CHARGERS,
+            "a car without a session": self.sessions < nine_chargers.CHARGERS,
             "an invalid frame": self.invalid_frames > 0,
         }
         return [miss for miss, missed in checks.items() if missed]
 
 
-async def fill(live: LiveGarage, layout: list[nine.Bay], clock: WallClock | SteppedClock) -> float:
+async def fill(
+    live: LiveGarage, layout: list[nine_chargers.Bay], clock: WallClock | SteppedClock
+) -> float:
     """Plug the cars in. Returns the share of the supply in use a while after the last."""
-    give_up = clock.now() + nine.START_TIMEOUT_S
+    give_up = clock.now() + nine_chargers.START_TIMEOUT_S
     while not live.online:
         if clock.now() > give_up:
             raise TimeoutError("not every charger was accepted")
@@ -72,10 +74,12 @@ async def fill(live: LiveGarage, layout: list[nine.Bay], clock: WallClock | Step
         live.expect(visit)
     await clock.run_until(visits[-1].arrival + FULL_USE_WITHIN_S)
     live.catch_up()
-    return nine.share_in_use(live.garage)
+    return nine_chargers.share_in_use(live.garage)
 
 
-async def play(live: LiveGarage, layout: list[nine.Bay], clock: WallClock | SteppedClock) -> Result:
+async def play(
+    live: LiveGarage, layout: list[nine_chargers.Bay], clock: WallClock | SteppedClock
+) -> Result:
     share = await fill(live, layout, clock)
     await clock.run_until(clock.now() + WATCH_ON_S)
     live.catch_up()
@@ -101,10 +105,10 @@ def findings(garage: Garage) -> list[Finding]:
     ]
 
 
-async def measure(layout: list[nine.Bay]) -> Result:
+async def measure(layout: list[nine_chargers.Bay]) -> Result:
     clock = WallClock()
     async with (
-        nine.daemon_process(layout) as (site, _),
+        nine_chargers.daemon_process(layout) as (site, _),
         LiveGarage(Garage(site, clock.now()), own_url(site), clock).running() as live,
     ):
         return await play(live, layout, clock)
@@ -113,9 +117,9 @@ async def measure(layout: list[nine.Bay]) -> Result:
 def main(seeds: list[int]) -> int:
     missed = False
     for seed in seeds:
-        layout = nine.bays(seed)
+        layout = nine_chargers.bays(seed)
         result = asyncio.run(measure(layout))
-        missed |= nine.tell(
+        missed |= nine_chargers.tell(
             f"seed {seed}: {sum(bay.car_phases == 1 for bay in layout)} one-phase cars, "
             f"{sum(bay.circuit == 'branch' for bay in layout)} on the branch; "
             f"{result.share:.1%} of the supply in use {FULL_USE_WITHIN_S} s after the last; "

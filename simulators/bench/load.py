@@ -21,7 +21,7 @@ from pathlib import Path
 
 from simulators.bench import load_site
 from simulators.bench.load_client import LightCharger
-from simulators.bench.nine import free_port
+from simulators.bench.nine_chargers import free_port
 
 REPORT_S = 10
 SLOWEST_REPLY_MS = 100

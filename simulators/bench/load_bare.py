@@ -18,13 +18,13 @@ def _meter_values(_: object, **payload: object) -> object:
     return call_result.MeterValues()
 
 
-class Bare(ChargePoint):  # type: ignore[misc]
+class BareChargePoint(ChargePoint):  # type: ignore[misc]
     _meter_values = on("MeterValues")(_meter_values)
 
 
 async def _converse(socket: ServerConnection) -> None:
     with suppress(ConnectionClosed):
-        await Bare("charger", socket).start()
+        await BareChargePoint("charger", socket).start()
 
 
 async def _serve(port: int) -> None:

@@ -115,7 +115,7 @@ class LightCharger:
         return self._line is not None and not self._line.answer.done()
 
     async def connect(self, port: int) -> None:
-        """Drops the old socket without a farewell, as a network failure would."""
+        """Drop the old socket without closing it properly, as a network failure would."""
         self.drop()
         _, line = await asyncio.get_running_loop().create_connection(
             lambda: Line(self._obey), "127.0.0.1", port

@@ -9,7 +9,7 @@ from simulators.garage.referee import LINES
 
 PER_FLOOR = 50
 FUSE_A_EACH = 10
-"""Of the 16 A that each could draw, so that there is something to share out."""
+"""It is less than the 16 A that each could draw, so that the guard has to share."""
 
 
 def names(chargers: int) -> list[str]:

@@ -29,7 +29,7 @@ from controller.model.times import HOUR_S, format_time
 from simulators.bench import load_site, pages_ledger
 from simulators.bench.load import NEED_KWH, PATIENCE_S, REPORT_S, server
 from simulators.bench.load_client import LightCharger
-from simulators.bench.nine import free_port
+from simulators.bench.nine_chargers import free_port
 
 PAGE_MS = 200
 BILL_MS = 2000
@@ -41,7 +41,7 @@ MOST_DELAY_MS = 20
 """What the dashboards may add to the guard's median."""
 OVER_A = 20
 SETTLE_S = 6
-"""Between two cuts: for `settle_s` the guard counts on the last one to take effect."""
+"""The pause between two overloads, so that the guard's last cut has settled."""
 
 
 class MeterPublisher:
@@ -68,7 +68,7 @@ class MeterPublisher:
         writer.close()
 
     async def overload_ms(self, pid: int) -> tuple[float, float]:
-        """How long it lasts, and the daemon's CPU time in that."""
+        """How long an overload lasts, and the daemon's CPU time meanwhile."""
         self._jump = asyncio.get_running_loop().create_future()
         async with asyncio.timeout(PATIENCE_S):
             began, cpu_began = await self._jump, _cpu_s(pid)

@@ -12,7 +12,7 @@ from simulators.bench.problems import Document, random_garage
 def garage_with_storage(
     cars: int, seed: int, *, batteries: int = 1, giving: int = 0, **prices: Any
 ) -> Document:
-    """A `random_garage` with batteries, in which so many of the cars may discharge."""
+    """A `random_garage` with batteries, in which some of the cars may discharge."""
     document, rng = random_garage(cars, seed, **prices), np.random.default_rng([seed, 1])
     for car in document["vehicles"][:giving]:
         soc = round(0.8 - car.pop("energy_kwh") * 0.94 / 70, 3)

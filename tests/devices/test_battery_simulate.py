@@ -11,7 +11,7 @@ from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
 from controller.devices import device, modbus
 from controller.model.errors import InputError
-from simulators.bench.nine import free_port
+from simulators.bench.nine_chargers import free_port
 from simulators.garage import simulate
 from simulators.garage.cast import cast
 from tests.devices.test_battery_settings import battery

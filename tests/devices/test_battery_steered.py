@@ -15,7 +15,7 @@ from controller.model.events import BatteryRead
 from controller.model.times import format_time
 from controller.mqtt import batteries, bridge
 from controller.mqtt.meters import listener_for
-from simulators.bench.nine import free_port
+from simulators.bench.nine_chargers import free_port
 from simulators.garage import meter
 from simulators.garage.battery_mqtt import MqttFace
 from simulators.garage.battery_sunspec import SunSpecFace, serving

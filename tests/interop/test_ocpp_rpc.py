@@ -9,7 +9,7 @@ from pathlib import Path
 import httpx
 import pytest
 
-from simulators.bench import nine
+from simulators.bench import nine_chargers
 from tests.support.outside import FAIRAMP, fairamp, npm_package, program
 
 PACKAGE = "ocpp-rpc@2.2.1"
@@ -58,12 +58,12 @@ def node_modules(tmp_path_factory):
 
 @pytest.fixture
 async def daemon(tmp_path):
-    site, ports = tmp_path / "site.toml", {"ocpp_port": nine.free_port()}
-    ports["http_port"] = nine.free_port()
+    site, ports = tmp_path / "site.toml", {"ocpp_port": nine_chargers.free_port()}
+    ports["http_port"] = nine_chargers.free_port()
     site.write_text(SITE.format(token=TOKEN, password=PASSWORD, **ports))
     process = await asyncio.create_subprocess_exec(*FAIRAMP, "run", site)
     try:
-        await nine.listening(ports["ocpp_port"], process)
+        await nine_chargers.listening(ports["ocpp_port"], process)
         yield site, *ports.values()
     finally:
         if process.returncode is None:

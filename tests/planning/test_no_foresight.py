@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from controller.model.times import DAY_S, HOUR_S
-from simulators.bench.learned import DEFAULT, Scale, learned, load
+from simulators.bench.learned import DEFAULT, Baselines, learned, load
 from simulators.bench.learned_garages import CASES, write_case
 
 RESIDENTS = ("R0", "R1", "R2")
@@ -48,7 +48,7 @@ def before(charges, instant):
 
 
 def test_regular_drivers_are_ready_and_save(scenario, charges):
-    report, saving = Scale(scenario).judge(charges, slice(-9, None))
+    report, saving = Baselines(scenario).judge(charges, slice(-9, None))
     assert report.delivered_share > 0.999
     assert saving > 0.3
 

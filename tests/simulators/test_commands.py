@@ -8,7 +8,7 @@ import trustme
 
 from controller.config.loading import load_site
 from controller.daemon.service import Daemon
-from simulators.bench import nine
+from simulators.bench import nine_chargers
 from simulators.garage.clock import WallClock
 from tests.support.outside import FAIRAMP, fairamp
 
@@ -43,9 +43,9 @@ def test_ctrl_c_ends_the_demo_with_its_figures():
 
 
 async def test_simulate_charges_at_a_running_daemon_and_leaves_no_session_open(tmp_path):
-    layout = nine.bays(1)
-    async with nine.daemon_process(layout) as (site, _):
-        path = nine.write_site(tmp_path, layout, site.ocpp.port)
+    layout = nine_chargers.bays(1)
+    async with nine_chargers.daemon_process(layout) as (site, _):
+        path = nine_chargers.write_site(tmp_path, layout, site.ocpp.port)
         process = await asyncio.create_subprocess_exec(
             *FAIRAMP,
             "simulate",
@@ -93,7 +93,7 @@ async def test_simulate_uses_tls_and_client_certificates(tmp_path):
     for file, name in (("own", "127.0.0.1"), ("CP2", "CP2")):
         issued = authority.issue_cert(name, common_name=name)
         issued.private_key_and_cert_chain_pem.write_to_path(tmp_path / f"{file}.pem")
-    path.write_text(TLS_SITE.format(port=nine.free_port()))
+    path.write_text(TLS_SITE.format(port=nine_chargers.free_port()))
     async with Daemon(load_site(path), WallClock()) as daemon:
         options = ["--ca", tmp_path / "ca.pem", "--certs", tmp_path, "--ocpp", "mixed"]
         process = await asyncio.create_subprocess_exec(*FAIRAMP, "simulate", path, *options)
@@ -109,7 +109,7 @@ async def test_simulate_uses_tls_and_client_certificates(tmp_path):
 
 
 def test_simulate_says_when_nobody_answers(tmp_path):
-    path = nine.write_site(tmp_path, nine.bays(1), nine.free_port())
+    path = nine_chargers.write_site(tmp_path, nine_chargers.bays(1), nine_chargers.free_port())
     result = fairamp("simulate", path, "--duration", 0.5)
     assert result.returncode == 1
     assert "error: no charger was accepted at ws://127.0.0.1:" in result.stderr
@@ -134,5 +134,7 @@ def test_simulate_says_when_nobody_answers(tmp_path):
     ],
 )
 def test_simulate_names_bad_input(tmp_path, options, place):
-    result = fairamp("simulate", nine.write_site(tmp_path, nine.bays(1)), *options)
+    result = fairamp(
+        "simulate", nine_chargers.write_site(tmp_path, nine_chargers.bays(1)), *options
+    )
     assert (result.returncode, f"{place}: " in result.stderr) == (2, True)

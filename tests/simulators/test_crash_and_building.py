@@ -4,7 +4,7 @@ import pytest
 
 from controller.config.loading import load_site
 from controller.daemon.service import Daemon
-from simulators.bench import building, crash, nine
+from simulators.bench import building, crash, nine_chargers
 from simulators.chargepoint.client import Parting
 from simulators.demo.stage import staged
 from simulators.garage.clock import SteppedClock
@@ -19,7 +19,7 @@ T = 1_800_000_600.25
 @pytest.mark.parametrize(("seed", "rota"), [(1, True), (2, True), (1, False), (2, False)])
 async def test_cars_charge_within_the_fuse_after_a_crash(tmp_path, seed, rota):
     layout, clock = crash.bays(seed), SteppedClock(T)
-    site = load_site(nine.write_site(tmp_path, layout, plain=not rota))
+    site = load_site(nine_chargers.write_site(tmp_path, layout, plain=not rota))
     async with AsyncExitStack() as alive:
         daemon = await alive.enter_async_context(Daemon(site, clock))
         live = LiveGarage(Garage(site, T), f"ws://127.0.0.1:{daemon.ocpp_port}", clock)
@@ -40,8 +40,10 @@ async def test_cars_charge_within_the_fuse_after_a_crash(tmp_path, seed, rota):
 
 @pytest.mark.parametrize("seed", [1, 2, 3, 4])
 async def test_cars_make_room_for_the_building(tmp_path, seed):
-    layout, clock = nine.bays(seed), SteppedClock(T)
-    site = load_site(nine.write_site(tmp_path, layout, mqtt_port=nine.free_port()))
+    layout, clock = nine_chargers.bays(seed), SteppedClock(T)
+    site = load_site(
+        nine_chargers.write_site(tmp_path, layout, mqtt_port=nine_chargers.free_port())
+    )
     async with (
         staged(site.model_copy(update={"mqtt": None}), clock) as (daemon, live),
         live.beside(feed_meters(site, daemon, live, clock)),

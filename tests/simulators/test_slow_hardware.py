@@ -9,7 +9,7 @@ import pytest
 
 from controller.model.events import ConnectorId, ConnectorRead
 from controller.model.site import Site
-from simulators.bench import calm_live, nine
+from simulators.bench import calm_live, nine_chargers
 from simulators.chargepoint.manners import Manners
 from simulators.garage import hardware, loads, meter
 from simulators.garage.breaker import TRIP_HEAT
@@ -72,7 +72,7 @@ def test_a_meters_faults(quirk, expected_a):
 
 
 async def test_a_meter_is_served_over_http():
-    clock, port = WallClock(), nine.free_port()
+    clock, port = WallClock(), nine_chargers.free_port()
     live = LiveGarage(Garage(make_site(), clock.now()), "ws://unused", clock)
     live.garage.expect_load(0, "main", (1, 2, 3))
     async with (

@@ -48,7 +48,7 @@ class Chart:
     ticks: list[Label]
     departure_x: float | None
     summary: str
-    """For those who cannot see it."""
+    """A text in place of the chart, for screen readers."""
 
 
 def chart_of(car: Json, words: Words) -> Chart | None:
