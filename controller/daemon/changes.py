@@ -1,5 +1,7 @@
 """What a new site file changes, so that a reload disturbs no more than it must."""
 
+from typing import Any
+
 from controller.devices.meters.readings import meters_of
 from controller.model.site import Resident, Site
 from controller.mqtt.batteries import topics_heard
@@ -12,6 +14,13 @@ AT_START_ONLY = (
     ("http", "host"),
     ("http", "port"),
 )
+UNREAD_BY_ENGINE: Any = {
+    **dict.fromkeys(("http", "mqtt", "ledger", "series", "monitoring", "billing"), True),
+    "ocpp": {"require_password", "tls", "local_tags"},
+    "chargers": {"__all__": {"password", "security_profile", "resident"}},
+    "residents": {"__all__": {"tags", "name"}},
+}
+"""A change of these keys keeps the running engine. A test fails if the engine reads one of them."""
 
 
 def as_far_as_possible(old: Site, new: Site) -> tuple[Site, list[str]]:
@@ -26,22 +35,16 @@ def as_far_as_possible(old: Site, new: Site) -> tuple[Site, list[str]]:
 
 
 def engine_part(site: Site) -> object:
-    """All but what the engine is known not to read, so that a new key errs on the safe side."""
-    dump = site.model_dump(
-        exclude={
-            **dict.fromkeys(("http", "mqtt", "ledger", "series", "prices", "residents"), True),
-            "monitoring": True,
-            "ocpp": {"require_password", "tls", "local_tags", "meter_interval_s"},
-            "chargers": {"__all__": {"password", "security_profile", "resident"}},
-        }
-    )
-    residents = {
-        resident.id: resident.model_dump(exclude={"tags", "name"})
+    """Everything but UNREAD_BY_ENGINE, so that a new key takes effect unless it is put there."""
+    # A resident with no settings of their own is the same to the engine as one that is not listed.
+    residents = tuple(
+        resident
         for resident in site.residents
         if resident != Resident(id=resident.id, name=resident.name, tags=resident.tags)
-    }
+    )
+    dump = site.model_copy(update={"residents": residents}).model_dump(exclude=UNREAD_BY_ENGINE)
     # A dump leaves out the coefficients, which come from a file of their own.
-    return dump, residents, site.community
+    return dump, site.community
 
 
 def meters_part(site: Site) -> object:
