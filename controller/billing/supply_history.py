@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from controller.billing.rules.pricing import PriceOrigin, SupplyFlows
 from controller.billing.rules.usage import number_of
 from controller.billing.store.prices import kept_prices, tariff_prices
-from controller.ledger.past import recorded
+from controller.ledger.learning_data import recorded
 from controller.model.series import Floats, Forecast
 from controller.model.site import Site
 from controller.model.times import QUARTER_S

@@ -53,9 +53,9 @@ def adopt(
     as_json: AsJson = False,
 ) -> None:
     """Add a charger to the site file, and have the daemon admit it."""
+    from controller.chargers.adoption import add_charger, charger_url, fresh_password
     from controller.cli.remote import DaemonClient
     from controller.config.loading import load_site
-    from controller.daemon.chargers.adoption import add_charger, charger_url, fresh_password
 
     if circuit is None:
         circuits = [each.id for each in load_site(site, secrets=False).circuits]

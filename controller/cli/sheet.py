@@ -95,7 +95,7 @@ def _make_cards(site_file: Path, origin: str, cards: list[Card]) -> None:
 def _page(site: "Site", machine: str, cards: list[Card]) -> str:
     import segno
 
-    from controller.daemon.chargers.adoption import charger_url
+    from controller.chargers.adoption import charger_url
     from controller.web.pages import environment
 
     named = site.model_copy(update={"ocpp": site.ocpp.model_copy(update={"host": machine})})

@@ -9,8 +9,8 @@ from importlib.resources import files
 from pathlib import Path
 from string import Template
 
+from controller.chargers.adoption import fresh_password
 from controller.config.loading import load_site
-from controller.daemon.chargers.adoption import fresh_password
 from controller.imports.roster import MAIN, Roster
 from controller.model.errors import InputError
 

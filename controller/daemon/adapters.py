@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from controller.daemon import changes
-from controller.daemon.upkeep import Upkeep
+from controller.daemon.maintenance import LedgerMaintenance
 from controller.devices.batteries.service import BatteryService
 from controller.devices.meters.polling import poll_meters
 from controller.model.site import Site
@@ -19,7 +19,7 @@ class Adapters:
         self,
         services: Services,
         clock: Clock,
-        upkeep: Upkeep,
+        upkeep: LedgerMaintenance,
         new_task: Callable[[], BackgroundTask],
         batteries: BatteryService,
         battery_relay: BatteryRelay,

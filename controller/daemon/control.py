@@ -11,7 +11,7 @@ import structlog
 from controller.control.engine import Engine
 from controller.daemon.changes import engine_part
 from controller.daemon.clock import SystemClock
-from controller.daemon.journal import Journal
+from controller.daemon.decision_log import DecisionLog
 from controller.model.commands import Command, Solve
 from controller.model.events import (
     BatteryAnswered,
@@ -49,7 +49,7 @@ class ControlLoop:
         """Each hears every event after the engine has."""
         self.site = site
         self._clock = clock
-        self._journal = Journal()
+        self._decisions = DecisionLog()
         self._snapshot = snapshot
         self._started = False
         self._wake = asyncio.Event()
@@ -92,7 +92,7 @@ class ControlLoop:
             self._snapshot.note(event, now)
             if self._started and (own := self._renumbered(event)) is not None:
                 self.engine.handle(own, now)
-                self._journal.note_event(own)
+                self._decisions.note_event(own)
                 if isinstance(own, PlanSolved):
                     self._solved = self._solves
                 elif isinstance(own, SessionEnded):  # The daemon may stop before the next step.
@@ -170,11 +170,11 @@ class ControlLoop:
             outside_id = self._id_base + command.id
             self._last_id = max(self._last_id, outside_id)
             self._solves += isinstance(command, Solve)
-            self._journal.note_command(command)
+            self._decisions.note_command(command)
             outside = replace(command, id=outside_id)
             self._snapshot.note_command(outside)
             send(outside)
-        self._journal.note_alarms(self.engine)
+        self._decisions.note_alarms(self.engine)
         self._snapshot.follow(self.engine, self._clock.now(), clock_trusted=self._clock_trusted)
         self._set_timer(self.engine.wake_at)
         self.revision += 1

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from controller.daemon.chargers.hub import ChargerHub
-from controller.daemon.chargers.overload_stops import OverloadStops
+from controller.chargers.hub import ChargerHub
+from controller.chargers.overload_stops import OverloadStops
 from controller.devices.batteries.service import BatteryService
 from controller.model.commands import Command, SetBattery, Solve, StopSession
 from controller.planning.solver.client import Solver

@@ -7,10 +7,10 @@ from typing import Any
 
 import structlog
 
+from controller.chargers.returned import ReturnedChargers
 from controller.config.loading import load_site
 from controller.daemon.adapters import Adapters
 from controller.daemon.changes import as_far_as_possible
-from controller.daemon.chargers.returners import Returners
 from controller.daemon.control import ControlLoop
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged
@@ -27,7 +27,7 @@ class Reloader:
     control: ControlLoop
     forecast: ForecastService
     adapters: Adapters
-    returners: Returners
+    returners: ReturnedChargers
     registry: Registry
 
     async def reload(self) -> dict[str, Any]:

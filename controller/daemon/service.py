@@ -9,17 +9,17 @@ from typing import Any, Self
 from fastapi import FastAPI
 
 from controller.billing.service import BillingService
+from controller.chargers.hub import ChargerHub
+from controller.chargers.operations import Operations
+from controller.chargers.overload_stops import OverloadStops
+from controller.chargers.returned import ReturnedChargers
 from controller.control import views
 from controller.control.engine import Engine
 from controller.daemon.adapters import Adapters
-from controller.daemon.chargers.hub import ChargerHub
-from controller.daemon.chargers.operations import Operations
-from controller.daemon.chargers.overload_stops import OverloadStops
-from controller.daemon.chargers.returners import Returners
 from controller.daemon.control import ControlLoop
 from controller.daemon.dispatch import Dispatcher
+from controller.daemon.maintenance import LedgerMaintenance
 from controller.daemon.reloading import Reloader
-from controller.daemon.upkeep import Upkeep
 from controller.devices.batteries.service import BatteryService
 from controller.ledger.ledger import Ledger
 from controller.ledger.totals import Totals
@@ -122,7 +122,7 @@ class Daemon:
         registry = Registry(control, ledger, clock)
         await registry.load()
         site = control.site  # Now with the register's residents.
-        upkeep = Upkeep(site, ledger, clock, self.emit)
+        upkeep = LedgerMaintenance(site, ledger, clock, self.emit)
         self.signals = SignalService(control, ledger, clock)
         await self.signals.start()
         stack.push_async_callback(self.signals.store)
@@ -133,7 +133,7 @@ class Daemon:
 
         self._hub = ChargerHub(site, clock, ledger, snapshot.sessions, self.emit)
         self.needs = NeedService(control, ledger, self.preferences, clock)
-        returners = Returners(self._hub, ledger)
+        returners = ReturnedChargers(self._hub, ledger)
         await returners.recall(site)
         control.listeners.append(returners.note)
         await enter(self._hub)

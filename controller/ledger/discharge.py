@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 from controller.ledger import matching
 from controller.ledger.register import FROM_ZERO_REACH, advanced, anchored, closed
+from controller.ledger.register_gaps import MARGIN, settle
 from controller.ledger.session import Session, billed_time
-from controller.ledger.settling import MARGIN, settle
 from controller.ledger.tables import NEAR, Tables
 from controller.model.events import ConnectorId
 from controller.model.reports import Reading, Stop, Transaction

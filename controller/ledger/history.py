@@ -4,7 +4,7 @@ import sqlite3
 from datetime import date, datetime, tzinfo
 from itertools import pairwise
 
-from controller.ledger.past import quarters_in
+from controller.ledger.learning_data import quarters_in
 from controller.model.history import Quarter
 from controller.model.json_fields import Json
 from controller.model.residents import ResidentRegister

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from controller.ledger import schema
 from controller.ledger.discharge import TOTAL_WH
-from controller.ledger.past import recorded
+from controller.ledger.learning_data import recorded
 from controller.ledger.residents import stored_register
 from controller.ledger.store import recall
 from controller.ledger.tables import Tables
@@ -63,7 +63,7 @@ def list_unassigned(state_dir: Path) -> dict[str, float]:
 
 def unassigned_in(db: sqlite3.Connection) -> dict[str, float]:
     tables = Tables(db)
-    rises = {str(place): tables.settlement(place).unassigned for place in tables.places()}
+    rises = {str(place): tables.gap_allocation(place).unassigned for place in tables.places()}
     return {place: sum(wh for _, wh in each) / 1000 for place, each in rises.items() if each}
 
 

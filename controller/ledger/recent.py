@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from controller.ledger.doubt import Doubt
 from controller.ledger.session import Session
+from controller.ledger.untrusted_clock import UntrustedClock
 from controller.model.events import ConnectorId
 
 
@@ -15,5 +15,5 @@ class Recent(NamedTuple):
     """How far the export registers have been followed."""
     wrong_ids: dict[str, str]
     named_rightly: dict[ConnectorId, int]
-    doubt: Doubt | None
+    doubt: UntrustedClock | None
     next_id: int

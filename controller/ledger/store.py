@@ -11,8 +11,7 @@ from typing import Any, NamedTuple, Self
 
 from controller.ledger import matching, schema
 from controller.ledger.discharge import Discharges
-from controller.ledger.doubt import Doubt
-from controller.ledger.past import PastTables, unbilled_since
+from controller.ledger.learning_data import LearningTables, unbilled_since
 from controller.ledger.recent import Recent
 from controller.ledger.register import advanced, anchored, closed
 from controller.ledger.session import (
@@ -24,6 +23,7 @@ from controller.ledger.session import (
     predates,
 )
 from controller.ledger.tables import HERE, INSERT, Tables
+from controller.ledger.untrusted_clock import UntrustedClock
 from controller.model.events import ConnectorId, Need
 from controller.model.reports import Reading, Start, Stop, Transaction
 from controller.model.times import DAY_S, quarter_start
@@ -54,10 +54,10 @@ class SessionStore:
         self.transaction_base: int = db.execute("SELECT * FROM ledger").fetchone()[0]
         self._tables = Tables(db)
         self.discharges = Discharges(db, self._tables)
-        self.past = PastTables(db)
+        self.past = LearningTables(db)
         self._named_rightly: dict[ConnectorId, int] = {}
         """Each connector's last session whose readings carried the id that we gave out."""
-        self.doubt: Doubt | None = None
+        self.doubt: UntrustedClock | None = None
         """Set while our own clock is not trusted."""
         self._wrong_ids: dict[str, str] | None = None
         """By connector, the id that its charger was last seen to put on a session with another."""
@@ -82,7 +82,7 @@ class SessionStore:
         for place, name in recent.wrong_ids.items():
             store.remember(WRONG_ID, place, name)
         store._named_rightly = dict(recent.named_rightly)
-        store.doubt = recent.doubt and Doubt(recent.doubt.since)
+        store.doubt = recent.doubt and UntrustedClock(recent.doubt.since)
         return store
 
     def recent(self) -> Recent:
@@ -288,7 +288,7 @@ class SessionStore:
     def recall(self, kind: str) -> dict[str, Any]:
         return recall(self._db, kind)
 
-    def repair_times(self, doubt: Doubt, until: float, step_s: float) -> None:
+    def repair_times(self, doubt: UntrustedClock, until: float, step_s: float) -> None:
         """Our clock read `until` when it was found to be `step_s` behind."""
         doubt.repair(self._db, until, step_s)
         self.forget()

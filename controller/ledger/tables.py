@@ -4,8 +4,8 @@ import sqlite3
 from functools import cache
 from math import inf
 
+from controller.ledger.register_gaps import MARGIN, GapAllocation, settle, stands_alone
 from controller.ledger.session import Session
-from controller.ledger.settling import MARGIN, Settlement, settle, stands_alone
 from controller.model.events import ConnectorId
 
 SELECT = f"SELECT {', '.join(Session._fields)} FROM session"
@@ -170,10 +170,10 @@ class Tables:
         )
         return [ConnectorId(*row) for row in rows]
 
-    def settlement(self, place: ConnectorId) -> Settlement:
+    def gap_allocation(self, place: ConnectorId) -> GapAllocation:
         """Of the connector's whole history."""
         if place.number == 0:  # These may each be on another meter.
-            return Settlement()
+            return GapAllocation()
         return settle(self.select(HERE, *place), self.marks(place, -inf, inf))
 
     def _note_ended(self, before: Session | None, session: Session) -> None:

@@ -11,9 +11,9 @@ from typing import TypeVar, get_args
 from controller.billing.open_sessions import OpenSessionCosts
 from controller.billing.rules.payers import billing_points
 from controller.billing.service import BillingService
+from controller.chargers.operations import Operations
 from controller.control.running import RunningEngine
 from controller.control.session import Session
-from controller.daemon.chargers.operations import Operations
 from controller.ledger.listing import sessions_in, snapshot
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId, Status

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta, tzinfo
 from operator import attrgetter
 
 from controller.control.engine import Engine
-from controller.ledger.past import Days, key_of, quarters_in, with_quarter
+from controller.ledger.learning_data import Days, key_of, quarters_in, with_quarter
 from controller.ledger.store import SessionStore
 from controller.ledger.write_queue import Write, WriteQueue
 from controller.model.events import PastRecalled

@@ -7,7 +7,7 @@ from random import Random
 
 from controller.billing.biller import Biller
 from controller.ledger import schema
-from controller.ledger.past import DAYS_KEPT, Days, key_of, with_quarter
+from controller.ledger.learning_data import DAYS_KEPT, Days, key_of, with_quarter
 from controller.ledger.session import Ending, Session
 from controller.ledger.store import SessionStore
 from controller.ledger.tables import INSERT

@@ -11,9 +11,9 @@ from random import Random
 from typing import Any, NamedTuple
 
 from controller.chargers.booking import needs_fsync
+from controller.chargers.stations import StationRegistry, memory_of
 from controller.chargers.transactions import TransactionProcessor
 from controller.control.engine import Engine
-from controller.daemon.chargers.dossiers import Dossiers, memory_of
 from controller.ledger import schema
 from controller.ledger.listing import sessions_in, unassigned_in
 from controller.ledger.store import SessionStore
@@ -105,7 +105,7 @@ class Host:
         writes = self._writes = WriteQueue(store)
         self.disk = Disk(self._db, writes, self._agenda)
         self._snapshot = Snapshot.restore(store, writes, site, now)
-        self._dossiers = Dossiers(self, self._snapshot.sessions, memory_of(store))
+        self._dossiers = StationRegistry(self, self._snapshot.sessions, memory_of(store))
         self._transactions = TransactionProcessor(site, writes, self._dossiers.pass_on, now)
         for event in self._snapshot.as_events(site, now):
             self._tell_engine(event)

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from controller.billing.biller import Biller
 from controller.config.raw_tables import validated
 from controller.ledger import schema
-from controller.ledger.past import key_of, with_quarter
+from controller.ledger.learning_data import key_of, with_quarter
 from controller.ledger.session import Driver
 from controller.ledger.store import SessionStore
 from controller.model.events import ConnectorId

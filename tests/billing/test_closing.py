@@ -101,7 +101,7 @@ def test_months_close_in_order_and_only_once_they_have_ended():
 
 
 def test_quarters_of_a_month_that_is_not_closed_are_never_pruned(monkeypatch):
-    monkeypatch.setattr("controller.ledger.past.DAYS_KEPT", 1)
+    monkeypatch.setattr("controller.ledger.learning_data.DAYS_KEPT", 1)
     house = House()
     house.record("01-05T20:00", 4, 0.5)
     house.record("06-01", 1, 0.5)

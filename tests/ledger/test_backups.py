@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from controller.config.loading import load_site
-from controller.daemon.upkeep import Upkeep
+from controller.daemon.maintenance import LedgerMaintenance
 from controller.ledger import backups
 from controller.ledger.ledger import Ledger
 from controller.ledger.listing import list_sessions, recalled
@@ -97,7 +97,7 @@ async def test_backups_are_daily_and_rotated_and_a_failure_is_an_alarm(site):
     folder, alarms = site.site.state_dir / "backups", []
     clock = SimpleNamespace(now=lambda: NOON)
     with closing(Ledger.open(site.site.state_dir)) as ledger:
-        upkeep = Upkeep(site, ledger, clock, alarms.append)
+        upkeep = LedgerMaintenance(site, ledger, clock, alarms.append)
         folder.touch()
         await upkeep.back_up()
         folder.unlink()

@@ -9,7 +9,7 @@ import pytest
 from controller.chargers.transactions import TransactionProcessor
 from controller.daemon import clock as module
 from controller.daemon.clock import RELEASE, SAVE_S, SystemClock
-from controller.daemon.upkeep import Upkeep
+from controller.daemon.maintenance import LedgerMaintenance
 from controller.ledger.ledger import Ledger
 from controller.ledger.listing import list_sessions
 from controller.model.reports import Metered, Reading, Start, Stop
@@ -112,7 +112,7 @@ async def test_sessions_from_the_untrusted_span_get_their_true_times(box, tmp_pa
     with closing(Ledger.open(tmp_path)) as ledger:
         transactions = TransactionProcessor(site, ledger.writes, lambda event: None, NOON)
         await tell("ours", Stop(await tell("ours", Start(1, "tag1", 900, NOON - 99)), 999, NOON))
-        upkeep = Upkeep(site, ledger, clock, alarms.append)
+        upkeep = LedgerMaintenance(site, ledger, clock, alarms.append)
         began = clock.now() + behind_s
         ids = {name: await tell(name, Start(1, "tag1", 1000, at)) for name, at in stamps()}
         for hour in (1, 2):

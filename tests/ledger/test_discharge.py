@@ -6,8 +6,8 @@ from random import Random
 import pytest
 
 from controller.chargers.open_sessions import OpenSessions
-from controller.ledger.doubt import Doubt
 from controller.ledger.listing import sessions_in
+from controller.ledger.untrusted_clock import UntrustedClock
 from controller.model.events import ConnectorRead
 from controller.model.reports import Reading, Transaction
 from controller.model.times import DAY_S
@@ -113,7 +113,7 @@ def test_pruning_keeps_the_total():
 def test_the_times_move_with_a_clock_that_is_put_right():
     garage = played(frames([7000, 7100], ends=False))
     with garage.book.transaction(durable=False):
-        garage.book.repair_times(Doubt(NOON), NOON + 60, DAY_S)
+        garage.book.repair_times(UntrustedClock(NOON), NOON + 60, DAY_S)
     assert rows(garage) == [(DAY_S, 0), (DAY_S + 60, 100)]
     assert garage.rows("read_at", "export") == [(NOON + DAY_S + 60,)]
 

@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from controller.daemon.chargers.overload_stops import OverloadStops
+from controller.chargers.overload_stops import OverloadStops
 from controller.model.commands import SetFallback, StopSession
 from controller.model.events import (
     ChargerOffline,

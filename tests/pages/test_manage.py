@@ -8,7 +8,7 @@ import pytest
 from playwright.async_api import expect
 from websockets.exceptions import InvalidStatus
 
-from controller.daemon.chargers import trial
+from controller.chargers import guided_test as trial
 from controller.model.events import AlarmChanged, ConnectorId, Need
 from controller.model.times import HOUR_S
 from simulators.demo.doors import addresses

@@ -9,7 +9,13 @@ from controller.config.loading import load_site
 from controller.control.engine import Engine
 from controller.daemon.service import Daemon
 from controller.ledger import listing, schema
-from controller.ledger.past import DAYS_KEPT, PastTables, key_of, quarters_in, with_quarter
+from controller.ledger.learning_data import (
+    DAYS_KEPT,
+    LearningTables,
+    key_of,
+    quarters_in,
+    with_quarter,
+)
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId, PastRecalled, SessionStarted
 from controller.model.history import Quarter
@@ -76,7 +82,7 @@ async def test_a_day_is_whole_again_after_a_full_disk(tmp_path, heard, monkeypat
     site, failed = load_site(write_site(tmp_path)), []
     async with Daemon(site, ManualClock(NOW)) as daemon:
         with monkeypatch.context() as patch:
-            patch.setattr(PastTables, "store", full_disk)
+            patch.setattr(LearningTables, "store", full_disk)
             await record(daemon, [quarter(0.25)])
             await until(lambda: failed)
         await record(daemon, [quarter(0.125)])
@@ -86,7 +92,7 @@ async def test_a_day_is_whole_again_after_a_full_disk(tmp_path, heard, monkeypat
 
 def test_only_the_newest_days_are_kept(tmp_path):
     with closing(schema.connect(tmp_path / schema.FILE_NAME)) as db:
-        past, quarters = PastTables(db), [quarter(n) for n in range(DAYS_KEPT + 5)]
+        past, quarters = LearningTables(db), [quarter(n) for n in range(DAYS_KEPT + 5)]
         db.execute("BEGIN")
         past.store([], {key_of(each): with_quarter(b"", each) for each in quarters})
         past.prune()

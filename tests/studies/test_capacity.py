@@ -8,7 +8,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from controller.ledger import past, schema
+from controller.ledger import learning_data as past
+from controller.ledger import schema
 from controller.model.history import Quarter
 from controller.model.site.read_options import ReadOptions
 from controller.model.times import DAY_S, HOUR_S, QUARTER_S, format_time, parse_time

@@ -13,7 +13,7 @@ from ocpp.messages import MessageType, get_validator
 from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed
 
-from controller.daemon.chargers.hub import ChargerHub
+from controller.chargers.hub import ChargerHub
 from controller.ledger.ledger import Ledger
 from controller.model.events import LeasesRecalled
 from controller.model.site import Site

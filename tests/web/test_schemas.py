@@ -2,7 +2,7 @@
 
 import httpx
 
-from controller.daemon.chargers.findings import Step, findings
+from controller.chargers.guided_test_report import Step, findings
 from controller.web import garage_shapes as shapes
 from tests.support.schemas import ReplySchemas
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.billing.rules.pricing import Int64s, PriceOrigin
-from controller.ledger.past import recorded
+from controller.ledger.learning_data import recorded
 from controller.model.series import Floats, Prices, sampled
 from controller.model.times import QUARTER_S
 

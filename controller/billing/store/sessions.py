@@ -8,8 +8,8 @@ from math import inf
 from typing import Any
 
 from controller.billing.rules.usage import SessionUsage, by_quarter, number_of, taken_by_quarter
+from controller.ledger.register_gaps import MARGIN, settle
 from controller.ledger.session import Session
-from controller.ledger.settling import MARGIN, settle
 from controller.ledger.tables import HERE, Tables
 from controller.model.events import ConnectorId
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from controller.billing.savings import saving
+from controller.chargers.adoption import add_charger, charger_url, fresh_password
 from controller.control.running import RunningEngine
-from controller.daemon.chargers.adoption import add_charger, charger_url, fresh_password
 from controller.ledger import history
 from controller.ledger.listing import snapshot
 from controller.model.errors import InputError

@@ -37,14 +37,14 @@ class Span(NamedTuple):
 
 
 @dataclass(slots=True)
-class Settlement:
+class GapAllocation:
     settled_wh: Counter[int] = field(default_factory=Counter)
     """By session. Negative where its readings also counted what is another's."""
     unassigned: list[tuple[float, int]] = field(default_factory=list)
     """When a rise that is no session's was seen, and its watt-hours."""
 
 
-def settle(sessions: Iterable[Session], marks: Iterable[tuple[float, int]]) -> Settlement:
+def settle(sessions: Iterable[Session], marks: Iterable[tuple[float, int]]) -> GapAllocation:
     """For one connector. A mark is the time and register of a reading outside any session."""
     spans = [Span(_first_heard(each), each.first_wh, each.last_wh, each) for each in sessions]
     spans.sort(key=lambda each: each.at)
@@ -117,7 +117,7 @@ def _belongs_before(span: Span, other: Span) -> bool:
 
 class _Walk:
     def __init__(self) -> None:
-        self.result = Settlement()
+        self.result = GapAllocation()
         self._levels: tuple[int, ...] = ()
         """Where the register stands. After a jump, also where it does if that was a glitch."""
         self._last: Span | None = None

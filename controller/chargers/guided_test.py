@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import structlog
 
-from controller.daemon.chargers.findings import OVER_A, Json, Step, findings
-from controller.daemon.control import ControlLoop
+from controller.chargers.guided_test_report import OVER_A, Json, Step, findings
+from controller.control.running import RunningEngine
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId, ConnectorRead, Event, LimitPinned, MeterRead
 from controller.model.reports import NO_CURRENTS, Currents
@@ -26,10 +26,10 @@ METER_LAG_S = 1.0
 UNDER_A = 2.0
 
 
-class Trial:
+class GuidedTest:
     """The connector must have an open session."""
 
-    def __init__(self, control: ControlLoop, clock: Clock, place: ConnectorId) -> None:
+    def __init__(self, control: RunningEngine, clock: Clock, place: ConnectorId) -> None:
         self._control = control
         self._clock = clock
         self._place = place

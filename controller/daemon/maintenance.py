@@ -8,8 +8,8 @@ import structlog
 
 from controller.daemon.clock import SAVE_S, SystemClock
 from controller.ledger import backups
-from controller.ledger.doubt import Doubt
 from controller.ledger.ledger import Ledger
+from controller.ledger.untrusted_clock import UntrustedClock
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged, Event
 from controller.model.reports import NotStoredError
@@ -27,7 +27,7 @@ UNTRUSTED = (
 log = structlog.get_logger()
 
 
-class Upkeep:
+class LedgerMaintenance:
     def __init__(
         self, site: Site, ledger: Ledger, clock: Clock, emit: Callable[[Event], None]
     ) -> None:
@@ -35,7 +35,7 @@ class Upkeep:
         self._ledger = ledger
         self._clock = clock
         self._emit = emit
-        self._doubt: Doubt | None = None
+        self._doubt: UntrustedClock | None = None
         self._alarms: dict[str, str | None] = {}
         # At once, so that the book knows of a doubt before it hears any charger.
         self._note_doubt()
@@ -83,11 +83,11 @@ class Upkeep:
     def _note_doubt(self) -> None:
         since = self._clock.doubted_since if isinstance(self._clock, SystemClock) else None
         if since is not None and self._doubt is None:
-            self._doubt = Doubt(since)
+            self._doubt = UntrustedClock(since)
             self._tell_book(self._doubt)
             self._set_alarm("clock", UNTRUSTED)
 
-    def _tell_book(self, doubt: Doubt | None) -> None:
+    def _tell_book(self, doubt: UntrustedClock | None) -> None:
         self._ledger.keep(lambda store: setattr(store, "doubt", doubt))
 
     def _set_alarm(self, kind: str, message: str | None) -> None:

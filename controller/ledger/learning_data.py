@@ -84,7 +84,7 @@ def _unpacked(day: bytes) -> bytes:
     return b"" if len(records) % RECORD.size else records
 
 
-class PastTables:
+class LearningTables:
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
 

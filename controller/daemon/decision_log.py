@@ -12,7 +12,7 @@ from controller.model.events import ConnectorId, Event, PlanFailed, PlanSolved
 log = structlog.get_logger()
 
 
-class Journal:
+class DecisionLog:
     def __init__(self) -> None:
         self._limits: dict[ConnectorId, tuple[str, int]] = {}
         self._battery_reasons: dict[str, str] = {}

@@ -22,7 +22,7 @@ TIMES = (
 
 
 @dataclass(slots=True)
-class Doubt:
+class UntrustedClock:
     """Our clock has run on from `since`, the last time known, so it is probably behind."""
 
     since: float

@@ -1,6 +1,6 @@
 import pytest
 
-from controller.daemon.chargers.findings import Step, findings
+from controller.chargers.guided_test_report import Step, findings
 
 LEVELS = (16, 6, 0, 6, 16)
 AS_LISTED = ("L1", "L2", "L3")

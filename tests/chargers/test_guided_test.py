@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 
 import pytest
 
-from controller.daemon.chargers import trial
+from controller.chargers import guided_test as trial
 from controller.model.events import MeterRead
 from tests.support.live import until, write_site
 from tests.support.operated import api, booted, command, daemon_of, edit, free_port

@@ -2,7 +2,7 @@
 
 import asyncio
 
-from controller.daemon.chargers.hub import ChargerHub
+from controller.chargers.hub import ChargerHub
 from controller.ledger.ledger import Ledger
 from controller.ledger.store import SessionStore
 from controller.model.events import ChargerOnline, Event
@@ -12,7 +12,7 @@ from controller.model.site import Site
 KIND = "left"
 
 
-class Returners:
+class ReturnedChargers:
     def __init__(self, hub: ChargerHub, ledger: Ledger) -> None:
         self._hub = hub
         self._ledger = ledger

@@ -1,7 +1,7 @@
 import pytest
 
+from controller.chargers.adoption import add_charger
 from controller.config.loading import load_site
-from controller.daemon.chargers.adoption import add_charger
 from controller.model.errors import InputError
 from tests.support.live import write_site
 

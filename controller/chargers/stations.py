@@ -20,7 +20,7 @@ def memory_of(store: SessionStore) -> Memory:
     return {kind: store.recall(kind) for kind in ("fallback", "traits", "notes")}
 
 
-class Dossiers:
+class StationRegistry:
     """What the host emits must reach `sessions`, as it does through the snapshot."""
 
     def __init__(self, host: Host, sessions: OpenSessions, memory: Memory) -> None:

@@ -5,8 +5,8 @@ from collections.abc import Awaitable, Callable
 from typing import Any, Self
 
 from controller.chargers.open_sessions import OpenSessions
+from controller.chargers.stations import StationRegistry, memory_of
 from controller.chargers.transactions import TransactionProcessor
-from controller.daemon.chargers.dossiers import Dossiers, memory_of
 from controller.ledger.ledger import Ledger
 from controller.ledger.listing import list_sessions
 from controller.ledger.store import SessionStore
@@ -38,7 +38,7 @@ USUAL_PATIENCE = Patience()
 class ChargerHub:
     """What it emits must reach `sessions`, as it does through the snapshot."""
 
-    _dossiers: Dossiers
+    _stations: StationRegistry
     _transactions: TransactionProcessor
 
     def __init__(
@@ -63,8 +63,8 @@ class ChargerHub:
     async def __aenter__(self) -> Self:
         self._adopted = await self._ledger.submit(SessionStore.adopted)
         memory = await self._ledger.submit(memory_of)
-        self._dossiers = Dossiers(self, self._sessions, memory)
-        self._dossiers.follow_site()
+        self._stations = StationRegistry(self, self._sessions, memory)
+        self._stations.follow_site()
         writes, now = self._ledger.writes, self.clock.now()
         self._transactions = TransactionProcessor(self.site, writes, self._pass_on, now)
         await self._central.listen()
@@ -104,7 +104,7 @@ class ChargerHub:
         # The engine is given the new site after us, and must first know the new chargers.
         emit, held = self._emit, list[Event]()
         self._emit = held.append
-        self._dossiers.follow_site()
+        self._stations.follow_site()
         self._emit = emit
         for event in held:
             asyncio.get_running_loop().call_soon(emit, event)
@@ -121,7 +121,7 @@ class ChargerHub:
 
     def traits(self, charger: str) -> Traits:
         """With the site file's overrides."""
-        return self._dossiers[charger].traits
+        return self._stations[charger].traits
 
     async def sessions(self) -> list[dict[str, Any]]:
         return await asyncio.to_thread(list_sessions, self._ledger.state_dir, self.site.zone)
@@ -138,7 +138,7 @@ class ChargerHub:
         receipt = reply.receipt
         if isinstance(report, Start | TagShown | Transaction) and not receipt.authorised:
             self.on_unknown_tag(charger, report.tag or "")
-        self._dossiers.note_report(charger, report, receipt)
+        self._stations.note_report(charger, report, receipt)
         return receipt
 
     def is_adopted(self, charger: str) -> bool:
@@ -150,7 +150,7 @@ class ChargerHub:
         self._ledger.keep(lambda store: store.adopt(charger, now))
 
     def dossier(self, charger: str) -> Dossier:
-        return self._dossiers[charger]
+        return self._stations[charger]
 
     def remember(self, kind: str, key: str, value: Any) -> Awaitable[bool]:
         return self._ledger.stored(self._ledger.writes.remember(kind, key, value))
@@ -159,7 +159,7 @@ class ChargerHub:
         place = getattr(event, "connector", None)
         if place and (link := self._central.link(place.charger)):
             link.observe(event)
-        self._dossiers.pass_on(event)
+        self._stations.pass_on(event)
 
     def _answer_offline(self, command: SetLease | SetFallback) -> None:
         self._answers_due -= 1

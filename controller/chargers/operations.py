@@ -8,10 +8,10 @@ from contextlib import aclosing
 
 import structlog
 
-from controller.daemon.chargers.findings import Json
-from controller.daemon.chargers.hub import ChargerHub
-from controller.daemon.chargers.trial import Trial
-from controller.daemon.control import ControlLoop
+from controller.chargers.guided_test import GuidedTest
+from controller.chargers.guided_test_report import Json
+from controller.chargers.hub import ChargerHub
+from controller.control.running import RunningEngine
 from controller.imports.error_wording import suggestion
 from controller.model import orders
 from controller.model.errors import InputError
@@ -28,7 +28,7 @@ LOGGED_FIELDS = ("connector", "hard", "operative", "key")
 
 
 class Operations:
-    def __init__(self, hub: ChargerHub, control: ControlLoop, clock: Clock) -> None:
+    def __init__(self, hub: ChargerHub, control: RunningEngine, clock: Clock) -> None:
         self._hub = hub
         self._control = control
         self._clock = clock
@@ -93,7 +93,7 @@ class Operations:
             )
         self._under_test = place
         try:
-            async with aclosing(Trial(self._control, self._clock, place).run()) as lines:
+            async with aclosing(GuidedTest(self._control, self._clock, place).run()) as lines:
                 async for line in lines:
                     yield line
         finally:

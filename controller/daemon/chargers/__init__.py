@@ -1,1 +1,0 @@
-"""Chargers between the OCPP server, the ledger and the engine."""
