@@ -10,6 +10,7 @@ from pathlib import Path
 
 from tests.release import surface
 from tests.release.history import write_state
+from tests.release.offline import offline_replies, study_flags
 from tests.release.tour import take_tour
 
 HERE = Path(__file__).parent
@@ -28,9 +29,12 @@ def record(folder, target):
         (target / f"{name}.json").write_text(f"{text}\n", encoding="utf-8")
     for name, lines in {
         "commands": surface.commands(),
+        "study-flags": study_flags(),
+        "offline-replies": surface.reply_fields(offline_replies(folder)),
+        "entities": tour.entities,
         "modules": surface.documented_modules(),
         "site-keys": surface.site_keys(),
-        "alarms": surface.documented_alarms(),
+        "alarms": surface.alarm_kinds(),
         "routes": surface.routes(tour.description),
         "replies": surface.reply_fields(tour.replies),
     }.items():

@@ -1,6 +1,5 @@
 """The public surface as sets of lines, so that an addition passes and a removal shows by name."""
 
-import ast
 import re
 from pathlib import Path
 
@@ -9,6 +8,7 @@ from typer.main import get_command
 import controller
 from controller.cli.main import build_app
 from controller.config.sources import site_schema
+from controller.model.alarms import TITLES
 
 ROOT = Path(controller.__file__).parents[1]
 
@@ -108,18 +108,5 @@ def documented_modules():
     return {line for line in modules() if line.split()[2].rpartition(".")[2] in names}
 
 
-def documented_alarms():
-    """The kinds in the manual's table of alarms, which another test holds to the code."""
-    table = re.search(r"^\| Kind \| Cause \|\n(.*?)\n\n", _manual(), re.M | re.S)[1]
-    return {
-        kind for row in table.splitlines() for kind in re.findall(r"`(\w+)`", row.split("|")[1])
-    }
-
-
-def words_in_source():
-    return {
-        node.value
-        for path in (ROOT / "controller").rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_bytes()))
-        if isinstance(node, ast.Constant) and isinstance(node.value, str)
-    }
+def alarm_kinds():
+    return set(TITLES)

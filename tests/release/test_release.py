@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from tests.release import surface
+from tests.release.offline import offline_replies, study_flags
 from tests.release.tour import take_tour
 from tests.support.schemas import ReplySchemas
 
@@ -39,6 +40,14 @@ def test_commands_and_flags_remain(release):
     assert gone(release, "commands", surface.commands()) == []
 
 
+def test_the_studies_flags_remain(release):
+    assert gone(release, "study-flags", study_flags()) == []
+
+
+def test_commands_without_a_daemon_keep_their_fields(release, tmp_path):
+    assert gone(release, "offline-replies", surface.reply_fields(offline_replies(tmp_path))) == []
+
+
 def test_benchmarks_remain(release):
     assert gone(release, "modules", surface.modules()) == []
 
@@ -48,7 +57,7 @@ def test_site_file_keys_remain(release):
 
 
 def test_alarm_kinds_remain(release):
-    assert gone(release, "alarms", surface.words_in_source()) == []
+    assert gone(release, "alarms", surface.alarm_kinds()) == []
 
 
 async def test_its_state_opens_whole_and_every_reply_keeps_its_fields(release, tmp_path):
@@ -58,5 +67,6 @@ async def test_its_state_opens_whole_and_every_reply_keeps_its_fields(release, t
     assert list(differences(answers, tour.stored)) == []
     assert gone(release, "routes", surface.routes(tour.description)) == []
     assert gone(release, "replies", surface.reply_fields(tour.replies)) == []
+    assert gone(release, "entities", tour.entities) == []
     schemas = ReplySchemas(tour.description)
     assert [misfit for reply in tour.garage.responses for misfit in schemas.misfits(reply)] == []

@@ -107,13 +107,14 @@ class Tour:
         }.items():
             assert (await mqtt.ask(f"{TOPIC}/{topic}", payload))["ok"], topic
         await until(lambda: mqtt.last(f"{TOPIC}/flexibility") and mqtt.last(f"{TOPIC}/energy"))
+        await until(lambda: mqtt.last(f"{TOPIC}/battery/cellar/answer"))
         for message in mqtt.messages:
             text = message.payload.decode()
             payload = json.loads(text) if text.startswith(("{", "[")) else None
             self.replies.setdefault(f"topic {message.topic.value}", []).append(payload)
-        # Whether the battery is given a setpoint is up to the plan.
-        for topic in ("setpoint", "answer"):
-            self.replies.pop(f"topic {TOPIC}/battery/cellar/{topic}", None)
+        # Home Assistant keeps each entity's history under its unique id.
+        payloads = "".join(message.payload.decode() for message in mqtt.messages)
+        self.entities = set(re.findall(r'"unique_id": ?"([^"]+)"', payloads))
 
     async def change_things(self):
         visit, me, mine = self.visit, self.keys["resident"], f"/api/me/sessions/{self.session}"
