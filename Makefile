@@ -3,7 +3,7 @@ BIN := .venv/bin
 BENCHMARKS := demo optimality optimality_storage plan_speed live_fuse crash building files load \
 	small_box year learned bills pages community faults
 
-.PHONY: demo test lint texts bench lock pin-release
+.PHONY: demo test lint texts bench lock pin-release reference
 
 demo: .venv/.run
 	$(BIN)/fairamp demo $(ARGS)
@@ -36,6 +36,9 @@ bench: .venv/.dev
 	@status=0; for name in $(BENCHMARKS); do \
 		echo "== $$name"; $(BIN)/python -m simulators.bench.$$name || status=1; \
 	done; exit $$status
+
+reference: .venv/.dev
+	$(BIN)/python -m tests.docs.reference
 
 pin-release: .venv/.dev
 	$(BIN)/python -m tests.release.pin

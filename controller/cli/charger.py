@@ -88,7 +88,7 @@ def set_(
     site: SitePath,
     charger: ChargerId,
     key: Annotated[str, Argument(metavar="KEY", help="In OCPP 2, Component.Variable.")],
-    value: Annotated[str, Argument(metavar="VALUE")],
+    value: Annotated[str, Argument(metavar="VALUE", help="The new value, as text.")],
     as_json: AsJson = False,
 ) -> None:
     """Change one of the charger's settings."""

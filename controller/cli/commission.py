@@ -48,7 +48,7 @@ def adopt(
     circuit: Annotated[str | None, Option(help="Needed if the site has several.")] = None,
     phases: Annotated[str, Option(help="The site phase on each terminal.")] = "L1,L2,L3",
     max_a: Annotated[int, Option(help="For each connector.")] = 16,
-    connectors: int = 1,
+    connectors: Annotated[int, Option(help="How many cars it can charge at once.")] = 1,
     password: Annotated[str | None, Option(help="Without it, a fresh one is made.")] = None,
     as_json: AsJson = False,
 ) -> None:

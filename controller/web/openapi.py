@@ -24,25 +24,27 @@ REFUSAL = {
 }
 
 
+def describe(app: FastAPI) -> dict[str, Any]:
+    document = get_openapi(
+        title="fairamp", version=version("fairamp"), description=ABOUT, routes=app.routes
+    )
+    for path, operations in document["paths"].items():
+        for operation in operations.values():
+            operation["responses"].pop("422", None)  # We answer 400.
+            if path != "/healthz":
+                operation["security"] = [{"bearer": []}]
+                operation["responses"]["4XX"] = REFUSAL
+    components = document.setdefault("components", {})
+    components["securitySchemes"] = {"bearer": {"type": "http", "scheme": "bearer"}}
+    for unused in ("HTTPValidationError", "ValidationError"):
+        components.get("schemas", {}).pop(unused, None)
+    return document
+
+
 def description_routes(app: FastAPI) -> APIRouter:
     routes = APIRouter()
 
-    @cache
-    def described() -> dict[str, Any]:
-        document = get_openapi(
-            title="fairamp", version=version("fairamp"), description=ABOUT, routes=app.routes
-        )
-        for path, operations in document["paths"].items():
-            for operation in operations.values():
-                operation["responses"].pop("422", None)  # We answer 400.
-                if path != "/healthz":
-                    operation["security"] = [{"bearer": []}]
-                    operation["responses"]["4XX"] = REFUSAL
-        components = document.setdefault("components", {})
-        components["securitySchemes"] = {"bearer": {"type": "http", "scheme": "bearer"}}
-        for unused in ("HTTPValidationError", "ValidationError"):
-            components.get("schemas", {}).pop(unused, None)
-        return document
+    described = cache(lambda: describe(app))
 
     @routes.get("/api/openapi.json", summary="This description", response_model=dict[str, Any])
     async def description(_: BillingStaff) -> JsonReply:

@@ -23,16 +23,16 @@ class CapTaken(SignalTaken):
 
 
 class Measured(BaseModel):
-    held_s: float
+    held_s: float = Field(description="How long it held while the daemon ran.")
     metered_s: float = Field(description="The part of held_s with a fresh reading of the meter.")
-    mean_kw: float | None
+    mean_kw: float | None = Field(description="At the grid meter. Null without a reading.")
     peak_kw: float | None
-    charging_kw: float | None
+    charging_kw: float | None = Field(description="The mean power of the cars and batteries.")
 
 
 class AgainstCap(Measured):
-    over_s: float | None
-    over_kwh: float | None
+    over_s: float | None = Field(description="How long the meter was above the cap.")
+    over_kwh: float | None = Field(description="By how much it was above the cap.")
 
 
 class CapQuarter(AgainstCap):
@@ -49,7 +49,7 @@ class Received(BaseModel):
     id: int
     source: str
     road: str = Field(description="mqtt, http, timetable or file.")
-    who: str | None
+    who: str | None = Field(description="The key's name, or the file's. MQTT tells none.")
     received: str
     start: str = Field(alias="from")
     until: str
@@ -69,7 +69,7 @@ class PurchaseEvidence(Received, Measured):
     deviation_price: float
     step_minutes: int
     bought_kw: list[float | None]
-    deviation_kwh: float | None
+    deviation_kwh: float | None = Field(description="The sum of its quarter-hours', either way.")
     deviation_cost: float | None
     quarters: list[PurchaseQuarter]
 
@@ -77,11 +77,11 @@ class PurchaseEvidence(Received, Measured):
 class FlexibleHour(BaseModel):
     start: str
     end: str
-    grid_kw: float
-    shed_kw: float
-    shed_cost: float
-    add_kw: float
-    add_cost: float
+    grid_kw: float = Field(description="The planned mean of all meters together.")
+    shed_kw: float = Field(description="How far that mean could fall.")
+    shed_cost: float = Field(description="What that would add to the lowest possible bill.")
+    add_kw: float = Field(description="How far that mean could rise.")
+    add_cost: float = Field(description="What that would add to the lowest possible bill.")
 
 
 class FlexibilityOffers(BaseModel):

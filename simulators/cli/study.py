@@ -17,14 +17,17 @@ PASS_ON = {"allow_extra_args": True, "ignore_unknown_options": True}
 study = typer.Typer(help="Answer a question about capacity or markets.", no_args_is_help=True)
 
 
-def _run(context: typer.Context) -> None:
+def app_of(name: str) -> typer.Typer:
     from simulators.studies.command_wrapper import as_command
 
-    name = str(context.info_name)
     module = import_module(f"simulators.studies.{name.replace('-', '_')}.command")
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
     app.command()(as_command(name, module.command))
-    app(context.args, prog_name=context.command_path)
+    return app
+
+
+def _run(context: typer.Context) -> None:
+    app_of(str(context.info_name))(context.args, prog_name=context.command_path)
 
 
 for _name, _help in STUDIES.items():

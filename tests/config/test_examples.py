@@ -1,17 +1,14 @@
 """The examples say what their comments claim, and the manual knows every key."""
 
 import re
-from typing import get_args
 
 import numpy as np
 import pytest
-from pydantic import BaseModel
 
 from controller.config.loading import load_site
 from controller.devices.meters.readings import meters_of
 from controller.model.contracted_power import ContractedPower
 from controller.model.series import Series
-from controller.model.site import Site
 from controller.model.times import parse_time
 from controller.prices.forecast import actual_of
 from tests.support.outside import ROOT
@@ -115,17 +112,3 @@ def test_the_manuals_meters_load(tmp_path, snippet):
     circuit = "" if "[[circuit]]" in snippet else '[[circuit]]\nid = "main"\nlimit_a = 9\n'
     (tmp_path / "site.toml").write_text(head + circuit + snippet)
     assert load_site(tmp_path / "site.toml", secrets=False).grid.meter
-
-
-def keys_of(kind):
-    if isinstance(kind, type) and issubclass(kind, BaseModel):
-        for name, field in kind.model_fields.items():
-            yield field.alias or name
-            yield from keys_of(field.annotation)
-    for inner in get_args(kind):
-        yield from keys_of(inner)
-
-
-def test_the_manual_names_every_key():
-    manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").rglob("*.md"))
-    assert [key for key in keys_of(Site) if not re.search(rf"[`.\[]{key}[`\]]", manual)] == []

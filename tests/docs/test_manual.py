@@ -4,9 +4,8 @@ import re
 from pathlib import Path
 
 import pytest
-from typer.main import get_command
 
-from controller.cli.main import build_app
+from tests.docs.reference.commands import commands
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -39,33 +38,24 @@ def test_links_resolve(page):
     ] == []
 
 
-def test_every_page_is_linked_to():
-    linked = {target for page in PAGES for _, target, _ in links(page) if target != page}
-    assert set(PAGES[1:]) - linked == set()
+def test_the_index_lists_every_page():
+    listed = {target for _, target, _ in links(ROOT / "docs/README.md")}
+    listed |= {target for _, target, _ in links(ROOT / "docs/studies/README.md")}
+    assert set(PAGES[1:]) - listed == {ROOT / "docs/README.md"}
 
 
-def commands(command, name="fairamp"):
-    yield name, command
-    for word, each in getattr(command, "commands", {}).items():
-        yield from commands(each, f"{name} {word}")
-
-
-def test_commands_and_their_flags_are_those_of_the_manual():
+def test_the_examples_use_commands_and_flags_that_exist():
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    known = dict(commands(get_command(build_app())))
-    # A study reads its own flags.
-    flags = {
-        name: {opt for param in each.params for opt in param.opts if opt.startswith("--")}
-        for name, each in known.items()
-        if not hasattr(each, "commands") and not name.startswith("fairamp study")
-    }
-    assert set().union(*flags.values()) - set(re.findall(r"--[\w-]+", manual)) == set()
+    flags = {name: {o for p in each.params for o in p.opts} for name, each in commands()}
+    groups = {name.rpartition(" ")[0] for name in flags}
     for line in re.findall(r"(?:^|`)(fairamp \w[^`#\n]*)", "".join(examples(manual)), re.M):
         words = line.split()
-        name = next((n for i in (3, 2) if (n := " ".join(words[:i])) in known), None)
-        assert name, line
-        if name in flags:
+        name = next((n for i in (3, 2) if (n := " ".join(words[:i])) in flags), None)
+        if name:
             assert {word for word in words if word.startswith("--")} <= flags[name], line
+        else:
+            # It names a group of commands, perhaps with a word in capitals for one of them.
+            assert " ".join(words[:2]) in groups and not "".join(words[2:3]).islower(), line
 
 
 def examples(manual):

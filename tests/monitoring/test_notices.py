@@ -149,11 +149,8 @@ async def test_other_alarms_go_to_those_who_chose_them():
     assert await desk.run(300) == [("all", "Alarm backup at disk: {no} room  left")]
 
 
-def test_every_documented_alarm_can_be_chosen():
-    page = (Path(__file__).parents[2] / "docs/reference/http.md").read_text()
-    table = page.partition("| Kind | Cause |")[2].partition("\n\n")[0]
-    kinds = re.findall(r"`(\w+)`", " ".join(re.findall(r"^\|(.*?)\|", table, re.MULTILINE)))
-    assert set(kinds) == set(get_args(AlarmKind))
+def test_every_kind_of_alarm_can_be_chosen():
+    assert set(TITLES) == set(get_args(AlarmKind))
 
 
 def test_every_kind_of_alarm_has_its_words():

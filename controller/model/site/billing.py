@@ -14,11 +14,16 @@ PowerSplit = Literal["energy", "equal", "none"]
 
 
 class RateSection(Section):
+    """A rate is a price that the community sets, in place of passing on the supplier's."""
+
     since: date | None = None
-    """The rate applies from this day's local midnight until the next rate begins."""
+    """The rate holds from this day's local midnight until the next rate begins. Without it, the
+    rate holds from the start."""
     price: Rate | None = None
-    """Without it, residents pay the supplier's price."""
+    """The price of a kWh, or a table with one for each period. A rate without a price passes the
+    cost through again."""
     periods: tuple[Period, ...] = Field(alias="period", default=())
+    """The rate's own periods. Without any, those of `[prices]` apply."""
 
     def timetable(self, supplier: PricesSection | None) -> PricesSection:
         """Its own periods, or else the supplier's. The holidays are always the supplier's."""
@@ -29,14 +34,26 @@ class RateSection(Section):
 
 
 class BillingSection(Section):
+    """Without this table, each resident pays what their energy cost."""
+
     rates: tuple[RateSection, ...] = Field(alias="rate", default=())
+    """The community's own prices."""
     monthly_fee: float = Field(default=0, ge=0, le=MOST_MONEY)
+    """A fee for each resident, shared by the days lived here. The day of a move counts for whoever
+    lives here at noon."""
     solar_price: float | None = Field(default=None, ge=0, le=MOST_PRICE)
-    """The price of the building's own PV. By default it is the export price that is lost."""
+    """The price of a kWh from the building's solar surplus. Without it, the export price
+    applies."""
     power_charge: float = Field(default=0, ge=0, le=MOST_MONEY)
-    """What the garage's contracted power costs a month."""
+    """What the garage's contracted power costs in a month."""
     power_split: PowerSplit = "energy"
+    """How that is shared: by `"energy"`, or in `"equal"` parts by the days lived here. With
+    `"none"` the community bears it, and the peak charge too."""
     taxes: Taxes = ()
+    """Shares such as `0.21`, each levied on the sum with those before it. They add to any that
+    `[prices]` has."""
     close_after_days: int | None = Field(default=None, ge=1, le=90)
+    """The daemon closes each month this many days after its end. Without it, months are closed by
+    hand."""
     note: str | None = Field(default=None, max_length=1000)
-    """Printed on each statement."""
+    """A text that is printed on each statement, such as where to pay."""

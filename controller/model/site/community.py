@@ -12,9 +12,14 @@ from controller.model.series import Floats
 
 
 class AgreementSection(Section):
+    """An agreement is a set of Spain's sharing coefficients. It holds until the next one, year
+    after year."""
+
     file: Path
+    """The official file of coefficients."""
     since: date | None = None
-    """The day on which the distributor began to apply it."""
+    """The day from which the distributor applies it. Without it, that is 1 January of the year in
+    the file's name."""
     _coefficients: Coefficients | None = PrivateAttr(default=None)
 
     @property
@@ -32,11 +37,11 @@ class AgreementSection(Section):
 
 class CommunitySection(Section):
     loss_factor: float = Field(default=1, gt=0, le=1)
-    """What is received of each kWh sent through the pool."""
+    """The share of each kWh sent through the pool that arrives."""
     cups: dict[str, str] = Field(default_factory=dict)
-    """By circuit, for the supply points that the agreements name."""
+    """For each circuit's id, the CUPS under which the agreements name it."""
     agreements: tuple[AgreementSection, ...] = Field(alias="agreement", default=())
-    """If there are any, a plant is shared by coefficients and there is no pool."""
+    """With any agreement, a plant is shared by coefficients and there is no pool."""
 
     @field_validator("cups")
     @classmethod

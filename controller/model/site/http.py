@@ -30,12 +30,17 @@ def _network(text: str) -> str:
 
 class HttpSection(Section):
     host: str = "127.0.0.1"
+    """The address to listen on. The daemon speaks plain HTTP."""
     port: Port = 8080
+    """The port of the pages and the API."""
     admin_token: SecretStr | None = None
+    """It opens the API, the commands and the first login. Use 20 random characters or more."""
     public_url: Annotated[str, AfterValidator(_origin)] | None = None
-    """The address that people use, where a reverse proxy stands in front."""
+    """The address that people use, such as `"https://garage.example"`, with no path. Links begin
+    with it. If it is HTTPS, cookies are sent only over HTTPS, so sign in at this address."""
     proxies: tuple[Annotated[str, AfterValidator(_network)], ...] = ("127.0.0.1", "::1")
-    """The addresses whose X-Forwarded-For header is trusted."""
+    """The addresses or networks of the reverse proxies whose `X-Forwarded-For` header is
+    believed."""
 
     @property
     def local_host(self) -> str:

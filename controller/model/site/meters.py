@@ -46,40 +46,67 @@ ByPhase = Annotated[tuple[Id, ...], BeforeValidator(_listed), Field(max_length=3
 
 
 class Places(Section):
-    """Where a meter's values are: paths into a JSON document, or topics."""
+    """Where a meter's values are: paths into its JSON under `paths`, or MQTT topics under `topics`.
+    A key for the phases takes one place for each input, or one path that leads to a list."""
 
     current_a: ByPhase = ()
+    """The current on each input."""
     phase_power_kw: ByPhase = ()
+    """The power on each input."""
     phase_export_kw: ByPhase = ()
-    """For a meter that gives import and export apart, both positive."""
+    """The exported power on each input, for a meter that gives import and export apart. It is
+    subtracted."""
     power_kw: Id | None = None
+    """The power of all phases together."""
     export_kw: Id | None = None
+    """The exported power of all phases together, which is subtracted too."""
     pv_kw: Id | None = None
+    """The power of the panels behind this meter."""
 
     def given(self) -> dict[str, tuple[str, ...]]:
         return {name: (at,) if isinstance(at, str) else at for name, at in self if at}
 
 
 class MeterSection(Section):
+    """`[pv.meter]` and `[circuit.meter]` have the same keys."""
+
     source: Literal["mqtt", "modbus", "http"]
+    """How the readings arrive."""
     format: Id | None = None
+    """A ready format. Modbus needs `"sdm630"`, `"em24"` or `"sunspec"`. MQTT has
+    `"shelly-pro-3em"`, `"tasmota"` and `"dsmr-reader"`, and HTTP has `"shelly-pro-3em"`."""
     max_age_s: float = Field(default=30, gt=0)
+    """How long a reading counts as fresh. For Modbus and HTTP it is at least twice `interval_s`."""
     phases: tuple[Phase, ...] = Field(default=ALL_PHASES, min_length=1, max_length=3)
-    """The site's phase on each of the meter's inputs."""
+    """The site's phase on each of the meter's inputs. A one-phase meter lists one."""
     reversed: Annotated[tuple[Phase, ...], BeforeValidator(_reversed)] = ()
-    """The site's phases on which import reads as export."""
+    """The site's phases on which import reads as export, or `true` for all of them."""
     current_scale: float = Field(default=1, gt=0)
+    """Every current is multiplied by this. A ready format needs it only for a transformer ratio
+    that the meter does not apply."""
     power_scale: float = Field(default=1, gt=0)
+    """Every power is multiplied by this. For example, `0.001` turns watts into kilowatts."""
 
     topic: Id | None = None
+    """For MQTT: the topic on which the meter publishes JSON."""
     topics: Places | None = None
+    """For MQTT: a topic for each value, in place of `topic`."""
     paths: Places | None = None
+    """For MQTT and HTTP: where the values are in JSON that has no ready format."""
 
     interval_s: float = Field(default=1, ge=0.1, le=300)
+    """For Modbus and HTTP: how often the meter is read."""
     host: Host | None = None
+    """Modbus needs it: the meter, or a gateway from Modbus TCP to RS-485."""
     port: int = Field(default=502, ge=1, le=65535)
+    """For Modbus: the TCP port."""
     unit: int = Field(default=1, ge=0, le=255)
+    """For Modbus: the unit id."""
     url: Annotated[SecretStr, AfterValidator(_url)] | None = None
-    """A secret, since some meters take their password in the query."""
+    """HTTP needs it: the address that is fetched with GET. With a `format`, the host is enough. It
+    may be a secret, since some meters take their password in the address."""
     username: Id = "admin"
+    """For HTTP: the login."""
     password: SecretStr | None = None
+    """For HTTP: the password for Digest authentication. Without a `format`, it also serves for
+    Basic authentication if the meter asks for that."""

@@ -20,11 +20,15 @@ AlarmKind = Literal[
 
 
 class Recipient(Section):
+    """One address to which alarms are sent."""
+
     url: SecretStr | None = None
-    """None only where the site file is read without its secrets."""
+    """An Apprise URL, such as `ntfys://HOST/TOPIC`. It is required."""
     resident: Id | None = None
-    """The recipient hears only about this resident's car. Without it, they are a manager."""
+    """The id of a resident in this file, who then hears only of their own car. Without it, the
+    address is a manager's."""
     language: Language | None = None
+    """The language of the messages. Without it, that is the resident's, or else the site's."""
     alarms: tuple[Literal[AlarmKind, "all"], ...] = Field(
         default=(
             *("overload", "shortfall", "car_asleep", "charger_offline"),
@@ -32,17 +36,30 @@ class Recipient(Section):
         ),
         min_length=1,
     )
+    """The kinds of alarm to send, or `["all"]`."""
 
 
 class WatchdogSection(Section):
+    """A service outside the garage that raises the alarm when fairamp's requests stop."""
+
     url: SecretStr | None = None
+    """The address that is requested with GET. It is required, and must answer 2xx without a
+    redirect."""
     interval_s: int = Field(default=60, ge=10, le=86400)
+    """The time between two requests. Let the service wait for at least three."""
 
 
 class MonitoringSection(Section):
     home_assistant: bool = False
+    """Whether the garage is announced to Home Assistant over MQTT."""
     discovery_prefix: str = Field(default="homeassistant", pattern=r"^[\w.-]+(/[\w.-]+)*$")
+    """Home Assistant's discovery prefix. Turn `home_assistant` off before you change it."""
     metrics_token: SecretStr | None = None
+    """The token with which Prometheus reads `/metrics`, of 16 characters or more. It opens nothing
+    else."""
     notify_after_s: int = Field(default=120, ge=0, le=86400)
+    """How long an alarm must have been open before it is sent."""
     notify: tuple[Recipient, ...] = ()
+    """Who is told of alarms."""
     watchdog: WatchdogSection | None = None
+    """Who notices that fairamp itself has stopped."""

@@ -15,11 +15,15 @@ MAX_PLANES = 8
 
 class SeriesFile(ReadOptions):
     file: Path
+    """A file of values over time: CSV, xlsx, or a publisher's own format."""
 
 
 class SeriesSection(SeriesFile):
+    """The keys after `file` settle what a file leaves open. An error names the one that is
+    needed."""
+
     more: tuple[SeriesFile, ...] = ()
-    """Further files, each with its own options. Where two overlap, the later one wins."""
+    """Further files, each with its own keys. Where two overlap, the later one wins."""
 
     @property
     def files(self) -> tuple[SeriesFile, ...]:
@@ -27,19 +31,27 @@ class SeriesSection(SeriesFile):
 
 
 class PvSection(Section):
+    """Give this table if panels feed in behind the grid meter."""
+
     meter: MeterSection | None = None
+    """A meter or an inverter that gives the panels' power."""
     lends_headroom: bool = False
-    """Let PV make room on the fuses, although a cloud takes it back at once."""
+    """Whether the panels' current makes room on the fuses. A cloud takes that room back at once,
+    and the fuse is then overloaded until the cars have been slowed."""
     source: str | None = None
-    """The name of the service in `prices/sources/` that forecasts it."""
+    """The service that forecasts the PV."""
     latitude: float | None = Field(default=None, ge=-90, le=90)
+    """Of the panels, in degrees. Forecast.Solar and Open-Meteo need it."""
     longitude: float | None = Field(default=None, ge=-180, le=180)
+    """Of the panels, in degrees. The same two services need it."""
     panels: tuple[Panels, ...] = Field(default=(), max_length=MAX_PLANES)
+    """The planes of the roof. The same two services need them."""
     rooftops: tuple[Annotated[str, Field(min_length=1)], ...] = Field((), max_length=MAX_PLANES)
-    """Solcast's ids. The panels are described at Solcast."""
+    """The ids of the rooftops at Solcast, where their panels are described."""
     token: SecretStr | None = None
+    """The service's key."""
     url: str | None = None
-    """It replaces the service's own address."""
+    """Another scheme and host for the service, such as a mirror."""
 
     @field_validator("url")
     @classmethod

@@ -23,8 +23,8 @@ class Overview(BaseModel):
     grid_kw: float = Field(description="Export is negative.")
     pv_kw: float
     charging_kw: float
-    contracted_kw: float | None
-    cap_kw: float | None
+    contracted_kw: float | None = Field(description="That of the present period.")
+    cap_kw: float | None = Field(description="The lowest cap that holds now.")
     metered: bool = Field(description="While false, the building's load and the PV are forecasts.")
     reserved_kw: float = Field(description="Kept free beyond grid_kw while there is no reading.")
     circuits: list[WiredCircuit]
@@ -50,7 +50,7 @@ class PlanInForce(BaseModel):
     """Each list of numbers has one value for each slot."""
 
     made_at: str
-    trigger: str
+    trigger: str = Field(description="Why it was made, such as arrival, need or forecast.")
     objective: str
     start: str
     step_minutes: int
@@ -84,7 +84,7 @@ class PowerOfDay(BaseModel):
 
 class EnergyOfMonth(BaseModel):
     month: str
-    sessions: int
+    sessions: int = Field(description="A session counts in the month in which it began.")
     energy_kwh: float
 
 
@@ -103,7 +103,7 @@ class PastSession(BaseModel):
 
 
 class PageOfSessions(BaseModel):
-    sessions: list[PastSession]
+    sessions: list[PastSession] = Field(description="Up to 50, the latest first.")
     next: int | None = Field(description="The value of before for the following page.")
 
 
