@@ -13,9 +13,8 @@ from controller.billing.rules.money import CENT
 from controller.billing.rules.months import month_of
 from controller.billing.rules.payers import billing_points
 from controller.billing.rules.pricing import resident_prices
-from controller.control.engine import Engine
 from controller.control.prospect import Slot
-from controller.control.session import Session
+from controller.control.queries import OpenSession
 from controller.ledger.listing import snapshot
 from controller.model.errors import InputError
 from controller.model.residents import ResidentRegister
@@ -40,7 +39,7 @@ class OpenSessionCosts:
         """By the first day priced: when the pricing was done, and each session's cost."""
 
     async def so_far(
-        self, site: Site, people: ResidentRegister, session: Session, now: float
+        self, site: Site, people: ResidentRegister, session: OpenSession, now: float
     ) -> CostSoFar | None:
         """Returns None if the session has no price, or if the ledger cannot be read."""
         since = session.start // DAY_S * DAY_S
@@ -75,15 +74,13 @@ def _price(
     return {i.id: CostSoFar(amount(i, *TAKEN), -amount(i, "discharge")) for i in draft.items}
 
 
-def slot_prices(
-    site: Site, engine: Engine, session: Session, slots: tuple[Slot, ...]
-) -> list[float] | None:
+def slot_prices(site: Site, session: OpenSession, slots: tuple[Slot, ...]) -> list[float] | None:
     """What a kWh will cost its resident in each slot. Unpublished prices are the plan's guesses."""
     if not slots:
         return None
     starts, ends, _, buy, sell, sun_share = np.array(slots).T
     forecast = Forecast()
-    if len(engine.supplies[session.outlet.supply].prices.import_price):
+    if session.has_prices:
         forecast = Forecast(Series(starts, ends, buy), Series(starts, ends, sell))
     prices = resident_prices(site, forecast, session.connector.charger, starts, sun_share)
     return None if np.isnan(prices).any() else prices.round(5).tolist()

@@ -14,6 +14,7 @@ from controller.billing.rules.supply_costs import Invoice
 from controller.billing.store.prices import keep_prices
 from controller.billing.store.sessions import first_start
 from controller.billing.supply_history import priced_circuits
+from controller.control import queries
 from controller.control.running import RunningEngine
 from controller.ledger.ledger import Ledger
 from controller.ledger.store import SessionStore
@@ -104,7 +105,7 @@ class BillingService:
 
     async def keep_prices(self, past_s: float = PAST_S) -> None:
         """Store the prices of the last `past_s` seconds, before the market's feed forgets them."""
-        now, forecast = self._clock.now(), self._control.engine.building.forecast
+        now, forecast = self._clock.now(), queries.forecast(self._control.engine)
         circuits = priced_circuits(self.site)
 
         def keep(book: SessionStore) -> None:
@@ -133,7 +134,7 @@ class BillingService:
                             "month closed", month=month, total=(await self.close(month))["total"]
                         )
             except InputError as error:
-                trouble = f"a month could not be closed: {error}"
+                trouble = error.text
         if trouble != self._trouble:
             self._trouble = trouble
             self._control.emit(AlarmChanged("billing", site.site.name, trouble))

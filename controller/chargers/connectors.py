@@ -229,11 +229,7 @@ class ConnectorTracker:
     def _unlisted(self, place: ConnectorId) -> list[Event]:
         if place in self._latest:
             return []
-        message = (
-            f"a session started on {place}, which the site file does not list, so nothing limits "
-            "it; correct the charger's `connectors`"
-        )
-        return [AlarmChanged("unlisted_connector", str(place), message)]
+        return [AlarmChanged("unlisted_connector", str(place), "")]
 
 
 def _with_discharge(event: Event, kwh: float | None) -> Event:

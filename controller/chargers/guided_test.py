@@ -6,6 +6,7 @@ from dataclasses import replace
 import structlog
 
 from controller.chargers.guided_test_report import OVER_A, Json, Step, findings
+from controller.control import queries
 from controller.control.running import RunningEngine
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId, ConnectorRead, Event, LimitPinned, MeterRead
@@ -34,8 +35,7 @@ class GuidedTest:
         self._clock = clock
         self._place = place
         engine = self._engine = control.engine
-        self._session = engine.sessions[place]
-        self._port = engine.guard.ports[place]
+        self._session_id = queries.session_id(engine, place)
         self._outlet = engine.wiring.outlets[place]
         metered = (id for id in self._outlet.circuits if engine.wiring.circuits[id].meter)
         self._meter = next(metered, None)
@@ -46,8 +46,8 @@ class GuidedTest:
 
     async def run(self) -> AsyncGenerator[Json]:
         """Yields progress, then the result. However it ends, the limit is released."""
-        residents = self._control.site.residents
-        low_a = next((r.min_a for r in residents if r.id == self._session.resident), MIN_A)
+        residents, session = self._control.site.residents, self._session()
+        low_a = next((r.min_a for r in residents if session and r.id == session.resident), MIN_A)
         high_a = self._outlet.max_a
         low_a = min(low_a, high_a)
         levels_a = (high_a, low_a, 0, low_a, high_a)
@@ -114,16 +114,22 @@ class GuidedTest:
     def _interruption(self) -> str | None:
         if self._control.engine is not self._engine:
             return Text("the site file was reloaded, or the clock was set")
-        if self._engine.sessions.get(self._place) is not self._session:
+        if queries.session_id(self._engine, self._place) != self._session_id:
             return Text("the session ended")
-        return None if self._port.online else Text("the charger went offline")
+        return None if self._connector().online else Text("the charger went offline")
+
+    def _connector(self) -> queries.ConnectorFacts:
+        return queries.connector(self._engine, self._place, self._clock.now())
+
+    def _session(self) -> queries.OpenSession | None:
+        return queries.session(self._engine, self._place, self._clock.now())
 
     def _limit_a(self) -> int:
-        return self._port.limit_a(self._clock.now())
+        return self._connector().limit_a
 
     def _is_in_force(self, asked_a: int, began: float) -> bool:
         limit_a = self._limit_a()
-        is_all_there_is = limit_a == self._port.wish.limit_a < asked_a
+        is_all_there_is = limit_a == self._connector().target_a < asked_a
         return limit_a == asked_a or (is_all_there_is and self._clock.now() >= began + DECIDED_S)
 
     def _is_at_limit(self) -> bool:
@@ -145,7 +151,8 @@ class GuidedTest:
         elif isinstance(event, ConnectorRead) and event.connector == self._place:
             given_a = [each for each in event.current_a if each is not None]
             if given_a or event.power_kw is not None:
-                draw_a = max(given_a, default=self._session.car.draw_a or 0.0)
+                session = self._session()
+                draw_a = max(given_a, default=(session and session.draw_a) or 0.0)
                 self._readings.append((self._clock.now(), draw_a, self._terminals_a(event)))
 
     def _terminals_a(self, reading: ConnectorRead) -> Currents:
@@ -158,10 +165,10 @@ class GuidedTest:
     def _less_other_cars(self, reading: MeterRead) -> Currents:
         """They take up what the tested car leaves, which would hide its steps."""
         others_a = dict.fromkeys(self._engine.wiring.bounds[reading.circuit], 0.0)
-        for session in self._engine.sessions.values():
-            for bound, amount in session.car.phases.likely.loads:
-                if bound in others_a and session is not self._session:
-                    others_a[bound] += amount * (session.car.draw_a or 0)
+        for session in queries.sessions(self._engine, self._clock.now()):
+            for bound, amount in session.footprint.loads:
+                if bound in others_a and session.connector != self._place:
+                    others_a[bound] += amount * (session.draw_a or 0)
         first_a, second_a, third_a = (
             None if total_a is None else total_a - other_a
             for total_a, other_a in zip(reading.current_a, others_a.values(), strict=True)

@@ -11,6 +11,7 @@ import structlog
 from controller.chargers.guided_test import GuidedTest
 from controller.chargers.guided_test_report import Json
 from controller.chargers.hub import ChargerHub
+from controller.control import queries
 from controller.control.running import RunningEngine
 from controller.imports.error_wording import suggestion
 from controller.model import orders
@@ -38,9 +39,8 @@ class Operations:
         return self._hub.knocks()
 
     async def order(self, charger: str, order: Order) -> OrderResult:
-        if (
-            isinstance(order, orders.Release)
-            and charger not in self._control.engine.fleet.connectors
+        if isinstance(order, orders.Release) and not queries.connectors_of(
+            self._control.engine, charger
         ):
             raise InputError(
                 f'charger "{charger}"',
@@ -71,7 +71,7 @@ class Operations:
 
     async def stop(self, charger: str, connector: int | None) -> OrderResult:
         place = self._place(charger, connector)
-        transaction = self._control.engine.guard.ports[place].transaction
+        transaction = queries.connector(self._control.engine, place, self._clock.now()).transaction
         if transaction is None:
             raise InputError(str(place), Text("no session is open"))
         return await self.order(charger, orders.RemoteStop(place.number, transaction))
@@ -82,8 +82,8 @@ class Operations:
     async def test(self, charger: str, connector: int | None) -> AsyncGenerator[Json]:
         """Yields progress, then the result. Close it to end the test early."""
         place, engine = self._place(charger, connector), self._control.engine
-        session = engine.sessions.get(place)
-        if not engine.guard.ports[place].online:
+        session = queries.session(engine, place, self._clock.now())
+        if not queries.is_online(engine, place.charger):
             raise InputError(str(place), Text("the charger is not connected"))
         if session is None or session.resident is None:
             raise InputError(str(place), Text("plug in a car and start a resident's session first"))

@@ -8,6 +8,8 @@ import structlog
 from controller.model.commands import StopSession
 from controller.model.events import ConnectorId
 from controller.model.orders import Order, OrderResult, RemoteStop, Verdict
+from controller.texts import Text
+from controller.texts.fields import field_name
 
 log = structlog.get_logger()
 
@@ -45,4 +47,6 @@ class OverloadStops:
         log.warning("remote stop", connector=str(place), reason=reason, verdict=verdict.value)
         if self._audited.get(place) != (command.transaction, verdict):
             self._audited[place] = command.transaction, verdict
-            self._audit("system", "fairamp", "overload stop", f"{place} {verdict.value}: {reason}")
+            outcome = Text.joined(" ", [place, field_name(verdict.value)])
+            detail = Text.joined(": ", [outcome, reason])
+            self._audit("system", "fairamp", "overload stop", detail)

@@ -4,6 +4,7 @@ from math import inf
 
 from controller.control.compliance import Compliance, passes
 from controller.model import problem
+from controller.model.alarms import Finding, found
 from controller.model.events import BatteryRead, Outcome
 from controller.model.site import batteries as site_storage
 from controller.model.times import HOUR_S
@@ -137,16 +138,15 @@ class Battery:
         end_soc = min(soc, (self.floor_soc + settings.max_soc) / 2)
         return problem.Battery(self.key, settings.max_kw, store, end_soc)
 
-    def trouble(self, now: float) -> tuple[str, str] | None:
-        """An alarm's kind and message."""
-        channel, without = self.inverter.channel, "so the plan goes on without it"
+    def trouble(self, now: float) -> Finding | None:
+        channel = self.inverter.channel
         if now >= self.stale_at:
-            return "battery_silent", f"no fresh reading, {without}"
+            return found("battery_silent", self.id)
         if channel.failures >= REFUSALS:
-            verb = "refuses" if channel.outcome is Outcome.REJECTED else "does not answer"
-            return "setpoint_not_taken", f"the battery {verb} its setpoints, {without}"
+            is_refused = channel.outcome is Outcome.REJECTED
+            return found("setpoint_refused" if is_refused else "setpoint_unanswered", self.id)
         fault = self._compliance.fault
-        return ("setpoint_ignored", f"{fault}, {without}") if fault else None
+        return found("setpoint_ignored", self.id, fault=fault) if fault else None
 
     def next_change(self, now: float) -> float:
         instants = (self.stale_at, self._compliance.out_until)

@@ -8,7 +8,8 @@ from controller.control.car import START_S
 from controller.control.session import Session
 from controller.control.track import Track
 from controller.model.fallback import Fallback
-from controller.model.times import QUARTER_S, clock_time, quarter_start
+from controller.model.reasons import Reason, ReasonCode
+from controller.model.times import QUARTER_S, quarter_start
 from controller.safety.pool import Claim
 
 PLAN_WAIT_S = 3
@@ -60,12 +61,12 @@ class Claims:
             self._note(session.pin.until)
             claim.needed_a = min(session.pin.limit_a, session.outlet.max_a)
             claim.priority, claim.keep_running = TEST_PRIORITY, claim.needed_a > 0
-            claim.reason = "the charger is being tested"
+            claim.reason = Reason(ReasonCode.TESTING)
         elif session.resident is None:
-            claim.reason, claim.finished = "no known tag has been shown", True
+            claim.reason, claim.finished = Reason(ReasonCode.UNKNOWN_TAG), True
         elif session.demand.is_met:
             claim.reason, claim.finished = (
-                f"it has its {round(session.demand.need_kwh, 1):g} kWh",
+                Reason(ReasonCode.READY, amount=round(session.demand.need_kwh, 1)),
                 True,
             )
         elif car.resting:
@@ -93,8 +94,10 @@ class Claims:
 
     def _rest(self, claim: Claim, session: Session, fallback_a: int) -> None:
         car, now = session.car, self._now
+        is_full = car.metered_kwh > 0 and not car.was_cut_off
+        claim.reason = Reason(ReasonCode.FULL if is_full else ReasonCode.ASLEEP)
         # The fallback needs no renewing, which spares the charger's flash.
-        claim.reason, claim.spare_a = "the car takes no current", max(car.waking_a, fallback_a)
+        claim.spare_a = max(car.waking_a, fallback_a)
         if car.offered_a < car.waking_a:
             retry_at = max(car.offered_at, session.woken_until) + RESTING_RETRY_S
             self._note(retry_at)
@@ -110,26 +113,28 @@ class Claims:
         urgency = (session.demand.slack_s(now) - TURN_S * session.running) // QUARTER_S
         claim.rank = (Rank.DEADLINE if session.demand.declared else Rank.GUESS, urgency)
         if self._policy is Policy.EQUAL_SHARE:
-            claim.wanted_a, claim.reason = max_a, "an equal share"
+            claim.wanted_a, claim.reason = max_a, Reason(ReasonCode.EQUAL_SHARE)
         elif self._policy is Policy.LEAST_LAXITY:
-            claim.needed_a, claim.reason = max_a, "the most urgent first"
+            claim.needed_a, claim.reason = max_a, Reason(ReasonCode.MOST_URGENT)
         elif session.demand.is_unplanned(now):
             self._ask_unplanned(claim, session)
+            if session.demand.unsafe_kwh(now) and not session.demand.goal.charge_now:
+                claim.reason = Reason(ReasonCode.SAFETY)
         elif session.track is not None:
             self._follow(claim, session, session.track)
         elif now < session.asked_at + PLAN_WAIT_S:
             self._note(session.asked_at + PLAN_WAIT_S)
-            claim.reason, claim.provisional = "waiting for a plan", True
+            claim.reason, claim.provisional = Reason(ReasonCode.PLANNING), True
             claim.wanted_a = session.car.offered_a if session.running else 0
             claim.spare_a = session.car.offered_a
         else:
-            claim.needed_a, claim.reason = max_a, "there is no plan, so the most urgent go first"
+            claim.needed_a, claim.reason = max_a, Reason(ReasonCode.NO_PLAN)
 
     def _ask_unplanned(self, claim: Claim, session: Session) -> None:
         if session.demand.goal.charge_now or session.demand.declared:
             claim.rank, claim.needed_a = (Rank.HURRY, session.start), session.outlet.max_a
-            claim.reason = (
-                "charging now, as asked" if session.demand.goal.charge_now else "no time to wait"
+            claim.reason = Reason(
+                ReasonCode.ASKED if session.demand.goal.charge_now else ReasonCode.HURRY
             )
         else:
             claim.rank = (
@@ -137,7 +142,7 @@ class Claims:
                 int(session.car.served_kwh(self._now)) - TURN_KWH * session.running,
             )
             claim.wanted_a = session.outlet.max_a
-            claim.reason = "no need is declared, so it charges now"
+            claim.reason = Reason(ReasonCode.UNASKED)
             # Only in its first turn, so that it never starves, and not once it is under way.
             car, now = session.car, self._now
             is_new = now < session.start + (START_S if session.running else TURN_S)
@@ -157,21 +162,21 @@ class Claims:
         self._note(track.next_change(now))
         start = track.next_start(now)
         if claim.needed_a:
-            claim.reason = "as planned"
+            claim.reason = Reason(ReasonCode.PLANNED)
             if start is None or car.offered_a == claim.needed_a + 1:
                 # Not worth a write: it finishes sooner, or the next slot evens it out.
                 claim.spare_a = car.offered_a
         elif start is not None:
-            claim.reason = f"{track.why_later(now, start)} at {clock_time(start, self._zone)}"
+            claim.reason = Reason(track.why_later(now, start), until=start, zone=self._zone)
         elif session.demand.may_discharge and not session.demand.left_kwh(now):
-            claim.reason = "it has what it needs"
+            claim.reason = Reason(ReasonCode.HAS_ENOUGH)
         else:
             claim.needed_a = max(car.min_a, car.offered_a) * (track.shortfall_kwh == 0)
-            claim.reason = "finishing"
+            claim.reason = Reason(ReasonCode.FINISHING)
         if session.demand.unsafe_kwh(now):
-            claim.wanted_a, claim.reason = max_a, "its safety level comes first"
+            claim.wanted_a, claim.reason = max_a, Reason(ReasonCode.SAFETY)
         elif track.shortfall_kwh or session.demand.is_late(now):
-            claim.wanted_a, claim.reason = max_a, "no time to wait"
+            claim.wanted_a, claim.reason = max_a, Reason(ReasonCode.HURRY)
         elif not car.tested:
             self._probe(claim, session)
 
@@ -188,7 +193,7 @@ class Claims:
                 car.untestable = True
                 self._note(now + 1)
         elif session.probe_until < inf and claim.needed_a < session.outlet.max_a:
-            claim.wanted_a, claim.reason = session.outlet.max_a, "seeing how fast the car charges"
+            claim.wanted_a, claim.reason = session.outlet.max_a, Reason(ReasonCode.MEASURING)
             claim.provisional = not claim.needed_a
 
     def _leave_unused(self, claim: Claim, session: Session) -> None:
@@ -197,7 +202,7 @@ class Claims:
             claim.spare_a = max(claim.spare_a, top_a)
             claim.needed_a = min(claim.needed_a, ceiling_a)
             claim.wanted_a = min(claim.wanted_a, ceiling_a)
-            claim.reason = "the car takes no more current"
+            claim.reason = Reason(ReasonCode.CAR_LIMIT).instead_of(claim.reason)
 
     def _hold(self, claim: Claim, session: Session) -> None:
         self._note(session.hold_until)
@@ -205,15 +210,13 @@ class Claims:
         if held and not session.running:
             if asks:
                 claim.needed_a = claim.wanted_a = claim.spare_a = 0
-                claim.reason = (
-                    f"its minimum pause, until {clock_time(session.hold_until, self._zone)}"
-                )
+                claim.reason = Reason(ReasonCode.PAUSED, until=session.hold_until, zone=self._zone)
         elif session.running and (held or session.never_pause):
             claim.keep_running = True
             if not asks:
-                claim.reason = "its minimum run time" if held else "it is never paused"
+                claim.reason = Reason(ReasonCode.MINIMUM_RUN if held else ReasonCode.NEVER_PAUSED)
         elif session.running and session.is_paused_enough and not claim.needed_a:
             # Only another car's deadline pauses it again.
             claim.rank, claim.needed_a = (Rank.HURRY, -inf), claim.min_a
             if not asks:
-                claim.reason = "it has been paused often enough"
+                claim.reason = Reason(ReasonCode.PAUSED_ENOUGH)

@@ -2,6 +2,8 @@
 
 from math import inf
 
+from controller.texts import Text
+
 GRACE_S = 60
 OUT_S = 900
 """How long the plan goes on without it, before it gets another try."""
@@ -31,7 +33,7 @@ class Compliance:
             return
         self._off_since = min(self._off_since, now)
         if now >= self._off_since + GRACE_S:
-            fault = f"it runs at {seen_kw:.1f} kW when told {told_kw:.1f} kW"
+            fault = Text("it runs at {kw:.1f} kW when told {told:.1f} kW", kw=seen_kw, told=told_kw)
             self.fail(fault, now, needs_proof=lags)
 
     def fail(self, fault: str, now: float, needs_proof: bool = True) -> None:

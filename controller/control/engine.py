@@ -16,6 +16,7 @@ from controller.control.session import Session
 from controller.control.storage import Storage
 from controller.control.supply import Supply
 from controller.model import events
+from controller.model.alarms import Finding, found
 from controller.model.commands import Command
 from controller.model.events import Event, Status
 from controller.model.history import PastSession, Quarter
@@ -129,6 +130,9 @@ class Engine:
         """What a later engine should be told of each circuit's meter."""
         return [meter.memory(now) for meter in self.building.meters.values() if meter.is_polled]
 
+    def forget_habits(self, resident: str) -> None:
+        self.fleet.habits.forget(resident)
+
     def charging_kw(self) -> float:
         return sum(session.car.net_kw for session in self.fleet.heard_sessions())
 
@@ -211,33 +215,28 @@ class Engine:
         supplies, taken = list(self.supplies.values()), self.guard.lasting_load(now)
         return problems.pose(self.wiring, self.building, supplies, sessions, batteries, taken, now)
 
-    def _findings(self, now: float) -> Iterator[alarms.Finding]:
+    def _findings(self, now: float) -> Iterator[Finding]:
         holding_up = {id.charger for id in self.guard.defaults.waiting_for}
         for charger, since in self.fleet.offline_since.items():
             if now >= since + OFFLINE_ALARM_S:
                 yield alarms.of_offline(charger, charger in holding_up)
         for id, status in self.fleet.statuses.items():
             if self.guard.ports[id].is_troubled or status is Status.FAULTED:
-                yield from alarms.of_port(self.guard.ports[id], status)
+                yield from alarms.of_port(self.guard.ports[id], status, self.fleet.errors.get(id))
         for session in self.sessions.values():
             yield from alarms.of_session(session, self.zone, now)
         for charger in sorted(
             {id.charger for id, p in self.guard.counted.items() if p.link.is_flapping}
         ):
-            yield (
-                "charger_flapping",
-                charger,
-                "it keeps reconnecting, so its fallback stays reserved",
-            )
-        overloads = self.guard.last_resort.overloads(self.building.meters.values(), now)
-        yield from (("overload", circuit, message) for circuit, message in overloads.items())
+            yield found("charger_flapping", charger)
+        yield from self.guard.last_resort.overloads(self.building.meters.values(), now)
         yield from self.building.troubles(now)
         yield from self.storage.troubles(now)
         prices = self.building.forecast.import_price
         if len(prices) and now >= prices.ends[-1]:
-            yield "prices_ended", "import_price", "planning on a guess from the last known day"
+            yield found("prices_ended", "import_price")
         if self.plans.failure is not None:
-            yield "planner_failed", "planner", self.plans.failure
+            yield found("planner_failed", "planner", detail=self.plans.failure)
 
     def _want_plan(self, trigger: Trigger, now: float) -> None:
         if self._policy is Policy.PLANNED:

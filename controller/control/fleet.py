@@ -44,6 +44,8 @@ class Fleet:
         self._heard: set[str] = set()
         self.sessions: dict[ConnectorId, Session] = {}
         self.statuses = dict.fromkeys(wiring.outlets, Status.UNKNOWN)
+        self.errors: dict[ConnectorId, str | None] = {}
+        """The code that each charger gave with its last status."""
         self.connectors = {
             charger.id: [ConnectorId(charger.id, n + 1) for n in range(charger.connectors)]
             for charger in wiring.site.chargers
@@ -86,7 +88,7 @@ class Fleet:
 
     def on_status(self, event: events.StatusChanged, now: float) -> None:
         id, charging = event.connector, event.status is Status.CHARGING
-        self.statuses[id] = event.status
+        self.statuses[id], self.errors[id] = event.status, event.error
         self._guard.see_stray(id, event.status in IN_USE, now)
         if id not in self.sessions:
             self._guard.vouch(id, now)

@@ -3,6 +3,8 @@
 from math import inf
 from typing import NamedTuple
 
+from controller.model.reasons import Reason, ReasonCode
+
 NOTHING_KW = 0.05
 
 
@@ -18,19 +20,19 @@ class Intent(NamedTuple):
         return inf if self.grid_kw < -NOTHING_KW else max(0, net_kw)
 
 
-def follow(planned_kw: float, intent: Intent, net_kw: float) -> tuple[float, str]:
+def follow(planned_kw: float, intent: Intent, net_kw: float) -> tuple[float, Reason]:
     """A battery's power and its reason. Net is what the meter would show without it."""
     grid_kw, gives = intent.grid_kw, planned_kw < 0
     if abs(planned_kw) < NOTHING_KW:
-        return 0, "idle, as planned"
+        return 0, Reason(ReasonCode.IDLE)
     if abs(grid_kw) < NOTHING_KW:
         if gives:
-            return min(0, -net_kw), "covering the load"
-        return max(0, -net_kw), "storing the solar surplus"
+            return min(0, -net_kw), Reason(ReasonCode.COVERING)
+        return max(0, -net_kw), Reason(ReasonCode.STORING)
     if gives:
         kw = min(0, grid_kw - net_kw) if intent.levels else planned_kw
-        return max(kw, -intent.spare_kw(net_kw)), "discharging, as planned"
+        return max(kw, -intent.spare_kw(net_kw)), Reason(ReasonCode.DISCHARGING)
     if grid_kw < 0:
-        return max(0, min(planned_kw, -net_kw)), "storing the solar surplus"
+        return max(0, min(planned_kw, -net_kw)), Reason(ReasonCode.STORING)
     kw = max(0, grid_kw - net_kw) if intent.levels else planned_kw
-    return max(kw, -net_kw), "charging, as planned"
+    return max(kw, -net_kw), Reason(ReasonCode.CHARGING)

@@ -12,6 +12,7 @@ from controller.model.site import MIN_A
 from controller.model.times import HOUR_S
 from controller.safety.connector import ConnectorState
 from controller.safety.envelope import RAMP_S, Draw
+from controller.texts import Text
 
 SOC_STEP = 0.01
 """Cars report whole per cents."""
@@ -94,7 +95,7 @@ class Giving:
             self._told_at = now
         self.told_a, self.least_told_a = told_a, min(told_a, self.least_told_a)
         if now >= self._silent_at:
-            self.compliance.fail("it no longer reports its power and state of charge", now)
+            self.compliance.fail(Text("it no longer reports its power and state of charge"), now)
 
     def check(self, port: ConnectorState, now: float) -> None:
         """After a reading of its power."""

@@ -3,14 +3,15 @@
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from math import inf
 
-from controller.control.alarms import Finding
 from controller.control.battery import Battery
 from controller.control.claims import PLAN_WAIT_S
 from controller.control.following import Intent, follow
 from controller.control.plans import Solved
 from controller.control.session import Session
 from controller.control.supply import Supply
+from controller.model.alarms import Finding
 from controller.model.events import BatteryRead, ConnectorId
+from controller.model.reasons import Reason, ReasonCode
 from controller.model.site import MIN_A
 from controller.model.times import QUARTER_S, quarter_start
 from controller.model.wiring import Wiring
@@ -118,7 +119,7 @@ class Storage:
     def troubles(self, now: float) -> Iterator[Finding]:
         for battery in self.batteries.values():
             if trouble := battery.trouble(now):
-                yield trouble[0], battery.id, trouble[1]
+                yield trouble
 
     def _give(
         self,
@@ -151,8 +152,8 @@ class Storage:
             return 0
         claim.needed_a = claim.wanted_a = claim.spare_a = 0
         claim.discharge_a, claim.finished, claim.provisional = amps, False, False
-        whom = "the grid" if spare_kw == inf else "the building"
-        claim.reason = f"giving energy to {whom}, as planned"
+        whom = ReasonCode.GIVING_TO_GRID if spare_kw == inf else ReasonCode.GIVING_TO_BUILDING
+        claim.reason = Reason(whom)
         return amps * kw_per_a
 
     def _wish(
@@ -166,33 +167,35 @@ class Storage:
     ) -> float:
         inverter = battery.inverter
         if not battery.is_available(now):
-            inverter.wish_w, inverter.reason = 0, "it is not counted on"
+            inverter.wish_w, inverter.reason = 0, Reason(ReasonCode.UNAVAILABLE)
             return 0
         kw, reason = self._aim(battery, supply, solved, net_kw, now)
         bounded_kw = battery.within_bounds(kw, span_s, now)
         if abs(bounded_kw) < LEAST_KW:
             bounded_kw = 0
             if abs(kw) >= LEAST_KW:
-                reason = "it is full" if kw > 0 else "it is at its floor"
+                reason = Reason(ReasonCode.BATTERY_FULL if kw > 0 else ReasonCode.AT_FLOOR)
         inverter.wish_w, inverter.reason = int(bounded_kw * 1000), reason
         return bounded_kw
 
     def _aim(
         self, battery: Battery, supply: Supply, solved: Solved | None, net_kw: float, now: float
-    ) -> tuple[float, str]:
+    ) -> tuple[float, Reason]:
         if battery.lacks_reserve(now):
-            return battery.settings.max_kw, "refilling its reserve"
+            return battery.settings.max_kw, Reason(ReasonCode.REFILLING)
         planned_kw = solved.battery_kw(battery, now) if solved else None
         intent = solved.intent(supply.circuit, now) if solved else None
         if not self._building.is_metered(supply.circuit, now):
-            return planned_kw or 0, "as planned" if planned_kw else "idle, with no meter to follow"
+            return planned_kw or 0, Reason(
+                ReasonCode.PLANNED if planned_kw else ReasonCode.NO_METER
+            )
         if planned_kw is None or intent is None:
-            kw, reason = -net_kw, "with no plan, it keeps the meter at zero"
+            kw, reason = -net_kw, Reason(ReasonCode.ZEROING)
         else:
             kw, reason = follow(planned_kw, intent, net_kw)
-        most_kw, name = supply.ceiling_kw(now)
+        most_kw, ceiling = supply.ceiling_kw(now)
         if net_kw + min(kw, 0) > most_kw:
-            return max(most_kw, 0) - net_kw, f"keeping the import within {name}"
+            return max(most_kw, 0) - net_kw, Reason(ReasonCode.SHAVING, ceiling.limit)
         return min(kw, max(0, most_kw - net_kw)), reason
 
 

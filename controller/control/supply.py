@@ -14,9 +14,11 @@ from controller.model.cap_timetable import CapTimetable as Timetable
 from controller.model.history import Quarter
 from controller.model.problem import SupplyPoint as Meter
 from controller.model.purchase import Purchase, to_follow
+from controller.model.reasons import Reason, ReasonCode
 from controller.model.series import Floats, Prices, Series
 from controller.model.wiring import Wiring
 from controller.safety.building import Building
+from controller.texts import Text
 
 UNKNOWN = Series()
 
@@ -71,19 +73,20 @@ class Supply:
             self.learn(quarter)
         return quarters
 
-    def room_kw(self, now: float) -> tuple[float, str]:
-        """What its chargers may draw, and the name of what sets that."""
-        most_kw, name = self.ceiling_kw(now, self.shaved_kw)
-        return most_kw - self._building.most_kw(self.circuit, now), name
+    def room_kw(self, now: float) -> tuple[float, Reason]:
+        """What its chargers may draw, and what sets that."""
+        most_kw, reason = self.ceiling_kw(now, self.shaved_kw)
+        return most_kw - self._building.most_kw(self.circuit, now), reason
 
-    def ceiling_kw(self, now: float, above_peak_kw: float = 0) -> tuple[float, str]:
-        """The most to import, and the name of what sets that."""
+    def ceiling_kw(self, now: float, above_peak_kw: float = 0) -> tuple[float, Reason]:
+        """The most to import, and what sets that."""
         allowed_kw = self.contract.allowed_kw(self._logbook.drawn_kwh, now)
         if self.peak_kw + above_peak_kw < allowed_kw:
-            return self.peak_kw + above_peak_kw, "the month's peak"
-        cap = self.contract.cap(now)
-        name = f"the {round(cap.kw, 1):g} kW cap from {cap.source}" if cap else self._name
-        return allowed_kw, name
+            return self.peak_kw + above_peak_kw, Reason(ReasonCode.PEAK, Text("the month's peak"))
+        if cap := self.contract.cap(now):
+            name = Text("the {kw:g} kW cap from {source}", kw=round(cap.kw, 1), source=cap.source)
+            return allowed_kw, Reason(ReasonCode.CAPPED, name, until=cap.until)
+        return allowed_kw, Reason(ReasonCode.CONTRACT, self._name)
 
     def next_change(self, now: float) -> float:
         return self.contract.next_change(self._logbook.drawn_kwh, self._logbook.flow.grid_kw, now)
@@ -106,6 +109,7 @@ class Supply:
             self._month.peaks(edges, self._logbook.drawn_kwh),
             self._export_limit_kw,
             *to_follow(self.purchases, edges, load_kw - pv_kw),
+            kept_kw=taken_kw,
         )
 
     def _load_and_pv_kw(self, edges: Floats) -> tuple[Floats, Floats]:

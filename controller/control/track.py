@@ -5,6 +5,7 @@ from itertools import accumulate
 from math import ceil, inf
 
 from controller.model.problem import Plan, Problem
+from controller.model.reasons import ReasonCode
 from controller.model.site import MIN_A
 
 NOTHING_KWH = 1e-4
@@ -54,19 +55,19 @@ class Track:
         later = bisect_right(self._busy, self._slot_at(now))
         return self._edges[self._busy[later]] if later < len(self._busy) else None
 
-    def why_later(self, now: float, start: float) -> str:
+    def why_later(self, now: float, start: float) -> ReasonCode:
         present, later = (self._first + self._slot_at(instant) for instant in (now, start))
         meter, co2, green = self._meter, self._problem.co2_g_per_kwh, self._problem.renewable_share
         if self._aim == "co2" and co2 is not None and co2[later] < co2[present]:
-            return "cleaner"
+            return ReasonCode.CLEANER
         if self._aim == "renewables" and green is not None and green[later] > green[present]:
-            return "greener"
+            return ReasonCode.GREENER
         if meter.pv_kw[later] > meter.load_kw[later]:
-            return "solar power"
+            return ReasonCode.SOLAR
         if self._aim in ("flatten", "peak"):
-            return "less load"
+            return ReasonCode.QUIETER
         is_cheaper = meter.import_price[later] < meter.import_price[present]
-        return "cheaper" if is_cheaper else "its turn comes"
+        return ReasonCode.CHEAPER if is_cheaper else ReasonCode.TURN
 
     def next_change(self, now: float) -> float:
         slot = self._slot_at(now)

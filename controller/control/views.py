@@ -1,24 +1,40 @@
-"""The engine's state as JSON, for MQTT and HTTP."""
+"""The engine's state as the documents that MQTT and HTTP publish."""
 
 from math import isfinite
-from typing import Any
+
+import numpy as np
 
 from controller.control.community import metered_kw
 from controller.control.engine import Engine
 from controller.control.session import Session
-from controller.model.events import ConnectorId
+from controller.control.view_types import (
+    AlarmView,
+    BatteryView,
+    ChargerView,
+    CircuitView,
+    ConnectorView,
+    PlannedCar,
+    PlanView,
+    PlanWithInputs,
+    PowersView,
+    SessionView,
+    SiteView,
+    StatusView,
+)
+from controller.model.alarms import Alarm
+from controller.model.events import ConnectorId, Status
 from controller.model.problem import Problem
+from controller.model.reasons import Reason, ReasonCode
+from controller.model.series import Floats
 from controller.model.times import HOUR_S, format_time
+from controller.model.wiring import CONTRACT
 from controller.safety.breaker import TRIP_HEAT
-from controller.safety.connector import ConnectorState
-
-Json = dict[str, Any]
 
 TRICKLE_KW = 0.5
 
 
-def status(engine: Engine, now: float) -> Json:
-    chargers = [
+def status(engine: Engine, now: float) -> StatusView:
+    chargers: list[ChargerView] = [
         {
             "id": charger,
             "online": charger not in engine.fleet.offline_since,
@@ -34,21 +50,31 @@ def status(engine: Engine, now: float) -> Json:
     }
 
 
-def connector(engine: Engine, id: ConnectorId, now: float) -> Json:
+def connector(engine: Engine, id: ConnectorId, now: float) -> ConnectorView:
     port, session = engine.guard.ports[id], engine.sessions.get(id)
+    why = reason(engine, id, now)
     return {
         "id": id.number,
-        "status": engine.fleet.statuses[id].value,
+        "status": engine.fleet.statuses[id],
         "power_kw": round(session.car.net_kw, 3) if session and port.online else 0.0,
         "estimated": session is not None and not (port.online and session.car.reports_power),
         "limit_a": port.limit_a(now),
         "discharge_a": port.discharge_a(now),
-        "reason": _reason(port, now),
+        "reason": why.text,
+        "reason_code": why.code,
         "session": _session(engine, session, now) if session else None,
     }
 
 
-def site(engine: Engine, now: float) -> Json:
+def site(engine: Engine, now: float) -> SiteView:
+    return {
+        **powers(engine, now),
+        "batteries": _batteries(engine, now),
+        "circuits": _circuits(engine, now),
+    }
+
+
+def powers(engine: Engine, now: float) -> PowersView:
     building, charging_kw, grid = engine.building, engine.charging_kw(), engine.site.grid.id
     cap, contracted_kw = engine.contract.cap(now), engine.contract.contracted.at(now)
     pv_kw = building.pv_kw(grid, now)
@@ -70,20 +96,19 @@ def site(engine: Engine, now: float) -> Json:
         "charging_kw": round(charging_kw, 3),
         "contracted_kw": contracted_kw if isfinite(contracted_kw) else None,
         "cap_kw": cap.kw if cap else None,
+        "kept_kw": round(sum(each[CONTRACT] for each in _kept(engine, now).values()), 3),
         "metered": metered,
         "estimated": not (metered and is_read),
-        "batteries": _batteries(engine, now),
-        "circuits": _circuits(engine, now),
     }
 
 
-def plan(engine: Engine) -> Json | None:
+def plan(engine: Engine) -> PlanView | None:
     solved = engine.plans.current
     if solved is None:
         return None
     problem, result = solved.solve.problem, solved.plan
     slots = len(problem.edges) - 1
-    vehicles = [
+    vehicles: list[PlannedCar] = [
         {
             "charger": subject.session.connector.charger,
             "connector": subject.session.connector.number,
@@ -119,6 +144,31 @@ def plan(engine: Engine) -> Json | None:
     }
 
 
+def plan_with_inputs(engine: Engine) -> PlanWithInputs | None:
+    view, solved = plan(engine), engine.plans.current
+    if view is None or solved is None:
+        return None
+    problem = solved.solve.problem
+    meter = problem.meters[0].real or problem.meters[0]
+    charging_kw = np.zeros(len(meter.load_kw))
+    for kw, first in zip(solved.plan.kw, solved.plan.first_slot, strict=True):
+        charging_kw[first : first + len(kw)] += kw
+    return {
+        **view,
+        "battery_kw": sum(solved.plan.battery_kw, np.zeros(len(charging_kw))).round(3).tolist(),
+        "charging_kw": charging_kw.round(3).tolist(),
+        "load_kw": meter.load_kw.round(3).tolist(),
+        "pv_kw": meter.pv_kw.round(3).tolist(),
+        "contract_kw": _limits(engine.contract.contracted.over(problem.edges)),
+        "kept_kw": round(meter.kept_kw, 3),
+        "contracted_kw": _limits(meter.contracted_kw),
+    }
+
+
+def _limits(kw: Floats) -> list[float | None]:
+    return [each if isfinite(each) else None for each in kw.round(3).tolist()]
+
+
 def _origins(engine: Engine, problem: Problem) -> dict[str, str]:
     """Where the plan's inputs come from, and from when on they are our own estimates."""
     forecast, start, end = engine.building.forecast, problem.edges[0], problem.edges[-1]
@@ -138,19 +188,22 @@ def _origins(engine: Engine, problem: Problem) -> dict[str, str]:
     return origins
 
 
-def alarms(engine: Engine) -> list[Json]:
-    return [
-        {
-            "kind": alarm.kind,
-            "subject": alarm.subject,
-            "message": alarm.message,
-            "since": format_time(alarm.since, engine.zone),
-        }
-        for alarm in engine.alarms
-    ]
+def alarms(engine: Engine) -> list[AlarmView]:
+    return [alarm(engine, each) for each in engine.alarms]
 
 
-def _batteries(engine: Engine, now: float) -> list[Json]:
+def alarm(engine: Engine, alarm: Alarm) -> AlarmView:
+    return {
+        "kind": alarm.kind,
+        "code": alarm.code,
+        "subject": alarm.subject,
+        "message": alarm.message,
+        "advice": alarm.advice,
+        "since": format_time(alarm.since, engine.zone),
+    }
+
+
+def _batteries(engine: Engine, now: float) -> list[BatteryView]:
     return [
         {
             "id": battery.id,
@@ -158,13 +211,14 @@ def _batteries(engine: Engine, now: float) -> list[Json]:
             "soc": battery.soc,
             "power_kw": round(battery.power_kw(now), 3),
             "setpoint_kw": battery.inverter.setpoint_w(now) / 1000,
-            "reason": battery.inverter.reason,
+            "reason": battery.inverter.reason.text,
+            "reason_code": battery.inverter.reason.code,
         }
         for battery in engine.storage.batteries.values()
     ]
 
 
-def _circuits(engine: Engine, now: float) -> list[Json]:
+def _circuits(engine: Engine, now: float) -> list[CircuitView]:
     building = engine.building
     other_a = list(building.present_a(now))
     for battery in engine.storage.batteries.values():
@@ -174,11 +228,8 @@ def _circuits(engine: Engine, now: float) -> list[Json]:
         car = session.car
         draw_a = car.offered_a if car.draw_a is None and not car.reports_power else car.draw_a
         car.phases.likely.take(charging_a, car.given_a - (draw_a or 0))
-    kept_a = [
-        sum(column)
-        for column in zip([0.0] * len(other_a), *engine.guard.kept(now).values(), strict=True)
-    ]
-    circuits = []
+    kept = _kept(engine, now)
+    circuits: list[CircuitView] = []
     for id, bounds in engine.wiring.bounds.items():
         reading, meter = building.polled(id, now), building.meters.get(id)
         read_a = reading.current_a if reading else (None,) * len(bounds)
@@ -186,13 +237,17 @@ def _circuits(engine: Engine, now: float) -> list[Json]:
             other_a[bound] + charging_a[bound] if amps is None else amps
             for bound, amps in zip(bounds, read_a, strict=True)
         ]
+        here = {id: taken for id, taken in kept.items() if any(taken[b] for b in bounds)}
         circuits.append(
             {
                 "id": id,
                 "limit_a": engine.wiring.circuits[id].limit_a,
                 "current_a": [round(amps, 1) for amps in current_a],
                 "charging_a": [round(charging_a[bound], 1) for bound in bounds],
-                "kept_a": [round(kept_a[bound], 1) for bound in bounds],
+                "kept_a": [
+                    round(sum(each[bound] for each in here.values()), 1) for bound in bounds
+                ],
+                "kept_for": sorted({each.charger for each in here}),
                 "estimated": None in read_a,
                 "heat": [round(pole.heat / TRIP_HEAT, 3) for pole in meter.poles]
                 if meter and reading
@@ -203,17 +258,31 @@ def _circuits(engine: Engine, now: float) -> list[Json]:
     return circuits
 
 
-def _reason(port: ConnectorState, now: float) -> str:
+def _kept(engine: Engine, now: float) -> dict[ConnectorId, list[float]]:
+    """The room kept for each connector on each bound, beyond what its car is shown to draw."""
+    kept = engine.guard.kept(now)
+    for id, taken in kept.items():
+        if (session := engine.sessions.get(id)) and engine.guard.ports[id].online:
+            session.car.phases.likely.take(taken, session.car.draw_a or 0)
+            taken[:] = (max(0, each) for each in taken)
+    return kept
+
+
+def reason(engine: Engine, id: ConnectorId, now: float) -> Reason:
+    """Why a connector has its limit."""
+    port = engine.guard.ports[id]
     if not port.online:
-        return "the charger is not connected"
+        return Reason(ReasonCode.OFFLINE)
+    if engine.fleet.statuses[id] is Status.FAULTED:
+        return Reason(ReasonCode.FAULTED)
     if port.transaction is None:
-        return "no session: a car that plugs in starts on the fallback"
+        return Reason(ReasonCode.NO_SESSION)
     if port.wish.limit_a > port.limit_a(now) and not port.is_stuck(now):
-        return f"rising to {port.wish.limit_a} A shortly"
-    return port.wish.reason or "waiting for a plan"
+        return Reason(ReasonCode.RISING, amount=port.wish.limit_a).instead_of(port.wish.reason)
+    return port.wish.reason
 
 
-def _session(engine: Engine, session: Session, now: float) -> Json:
+def _session(engine: Engine, session: Session, now: float) -> SessionView:
     finish, demand = _expected_finish(session, now), session.demand
     need_kwh, departure = demand.shown
     return {

@@ -4,8 +4,8 @@ import time
 
 import structlog
 
-from controller.control import views
 from controller.control.engine import Engine
+from controller.model.alarms import Alarm
 from controller.model.commands import Command, SetBattery, SetFallback, SetLease, Solve
 from controller.model.events import ConnectorId, Event, PlanFailed, PlanSolved
 
@@ -16,7 +16,7 @@ class DecisionLog:
     def __init__(self) -> None:
         self._limits: dict[ConnectorId, tuple[str, int]] = {}
         self._battery_reasons: dict[str, str] = {}
-        self._alarms: dict[tuple[str, str], str] = {}
+        self._alarms: dict[tuple[str, str], Alarm] = {}
         self._trigger = ""
         self._asked_at = 0.0
 
@@ -61,10 +61,10 @@ class DecisionLog:
                 log.error("plan failed", trigger=self._trigger, cause=event.cause)
 
     def note_alarms(self, engine: Engine) -> None:
-        alarms = {(each["kind"], each["subject"]): each["message"] for each in views.alarms(engine)}
-        for (kind, subject), message in alarms.items():
+        alarms = {(each.kind, each.subject): each for each in engine.alarms}
+        for (kind, subject), alarm in alarms.items():
             if (kind, subject) not in self._alarms:
-                log.warning("alarm opened", kind=kind, subject=subject, message=message)
+                log.warning("alarm opened", kind=kind, subject=subject, message=alarm.message)
         for kind, subject in self._alarms:
             if (kind, subject) not in alarms:
                 log.info("alarm closed", kind=kind, subject=subject)

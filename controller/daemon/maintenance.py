@@ -19,10 +19,6 @@ from controller.system.chores import Chores
 
 CLOCK_CHECK_S = 1
 BACKUP_CHECK_S = 600
-UNTRUSTED = (
-    "the system's date is behind the last time known, so fairamp counts on from that; "
-    "check the network and the time service, or set the date"
-)
 
 log = structlog.get_logger()
 
@@ -55,7 +51,7 @@ class LedgerMaintenance:
                 path = await asyncio.to_thread(backups.back_up, site, now)
                 log.info("ledger backed up", file=str(path))
         except InputError as error:
-            self._set_alarm("backup", f"the ledger could not be backed up: {error}")
+            self._set_alarm("backup", str(error))
         else:
             self._set_alarm("backup", None)
 
@@ -85,12 +81,12 @@ class LedgerMaintenance:
         if since is not None and self._doubt is None:
             self._doubt = UntrustedClock(since)
             self._tell_book(self._doubt)
-            self._set_alarm("clock", UNTRUSTED)
+            self._set_alarm("clock", "")
 
     def _tell_book(self, doubt: UntrustedClock | None) -> None:
         self._ledger.keep(lambda store: setattr(store, "doubt", doubt))
 
     def _set_alarm(self, kind: str, message: str | None) -> None:
-        if self._alarms.get(kind, "") != message:
+        if kind not in self._alarms or self._alarms[kind] != message:
             self._alarms[kind] = message
             self._emit(AlarmChanged(kind, self.site.site.name, message))

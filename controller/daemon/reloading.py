@@ -38,11 +38,10 @@ class Reloader:
                 keys = await self._switch()
             except InputError as error:
                 log.error("reload refused", cause=str(error))
-                self._alarm("site_file", f"{error}; the last good site file stays in force")
+                self._alarm("site_file", error.text)
                 raise
             self._alarm("site_file", None)
-            waiting = f"only a restart changes {', '.join(keys)}"
-            self._alarm("restart_needed", waiting if keys else None)
+            self._alarm("restart_needed", ", ".join(keys) or None)
             for place in self.control.engine.wiring.outlets:
                 self.control.emit(AlarmChanged("unlisted_connector", str(place), None))
             after = {charger.id for charger in self.control.site.chargers}

@@ -15,6 +15,7 @@ from controller.chargers.overload_stops import OverloadStops
 from controller.chargers.returned import ReturnedChargers
 from controller.control import views
 from controller.control.engine import Engine
+from controller.control.view_types import StatusView
 from controller.daemon.adapters import Adapters
 from controller.daemon.control import ControlLoop
 from controller.daemon.dispatch import Dispatcher
@@ -227,7 +228,7 @@ class Daemon:
         await self.monitoring.follow_site(self._control.site)
         return result
 
-    def status(self) -> object:
+    def status(self) -> StatusView:
         return views.status(self.engine, self._clock.now())
 
     async def sessions(self) -> object:

@@ -312,11 +312,12 @@ class PlanFailed:
 
 @dataclass(frozen=True, slots=True)
 class AlarmChanged:
-    """An adapter's own trouble. A message opens or updates the alarm, and None closes it."""
+    """An adapter's own trouble. What the alarm says is in model.alarms, under its kind."""
 
     kind: str
     subject: str
     message: str | None
+    """The cause, which may be empty. It opens or updates the alarm, and None closes it."""
 
 
 Event = (

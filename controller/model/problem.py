@@ -109,6 +109,8 @@ class SupplyPoint:
     """Per kWh above or below what was bought, on top of the energy's price."""
     real: "SupplyPoint | None" = None
     """What its own meter sees, if a community's sharing changes that. The planner ignores it."""
+    kept_kw: float = 0
+    """What contracted_kw already leaves for chargers out of our control. It is only shown."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)

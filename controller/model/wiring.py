@@ -10,6 +10,7 @@ from controller.model.events import ConnectorId
 from controller.model.site import Charger, Circuit, Site
 from controller.model.site.batteries import BatterySection
 from controller.model.traits import Traits
+from controller.texts import Text
 
 PHASES = ("L1", "L2", "L3")
 ALL_DAY = range(24)
@@ -54,10 +55,12 @@ class Wiring:
         self.circuits = {circuit.id: circuit for circuit in site.circuits}
         """The site's own, and one more for each station whose connectors share a limit."""
         feeds = {charger.id: self._feed(charger) for charger in site.chargers}
-        self.names = ["the contracted power"]
+        self.names: list[str] = [Text("the contracted power")]
         self.bounds = {id: self._add_bounds(id) for id in self.circuits}
         self._imbalances = {
-            circuit.id: self._add_bounds(f"the one-phase share of {circuit.id}")
+            circuit.id: self._add_bounds(
+                Text("the one-phase share of {circuit}", circuit=circuit.id)
+            )
             for circuit in site.circuits
             if circuit.max_imbalance_a is not None
         }
@@ -69,7 +72,7 @@ class Wiring:
         for circuit in site.circuits:
             if circuit.is_supply_point:
                 self.supplies[circuit.id] = len(self.names)
-                self.names.append(f"the contracted power of {circuit.id}")
+                self.names.append(Text("the contracted power of {circuit}", circuit=circuit.id))
                 prices = circuit.prices or site.prices
                 self.contracted[circuit.id] = ContractedPower(
                     circuit.contracted_kw, prices, site.zone
@@ -209,7 +212,7 @@ class Wiring:
         return id
 
     def _add_bounds(self, name: str) -> range:
-        self.names += [f"{name} {phase}" for phase in PHASES]
+        self.names += [Text.joined(" ", [name, phase]) for phase in PHASES]
         return range(len(self.names) - len(PHASES), len(self.names))
 
 

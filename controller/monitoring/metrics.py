@@ -9,8 +9,9 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from controller.control import views
+from controller.control import queries, views
 from controller.control.engine import Engine
+from controller.control.view_types import CircuitView
 from controller.model.events import ConnectorId, Status
 from controller.model.site.monitoring import AlarmKind
 
@@ -31,6 +32,8 @@ GAUGES: dict[str, tuple[str, tuple[str, ...]]] = {
     "cap_power_watts": ("The lowest temporary cap", ()),
     "circuit_limit_amperes": ("The limit on each phase", ("circuit",)),
     "circuit_current_amperes": ("All load, chargers included", ("circuit", "phase")),
+    "circuit_kept_amperes": ("Kept for chargers that are absent or disobey", ("circuit", "phase")),
+    "circuit_heat_ratio": ("The breaker's heat; it trips at 1", ("circuit", "phase")),
     "charger_online": ("1 while it is connected", ("charger",)),
     "connectors": ("Connectors in each state", ("status",)),
     "connector_power_watts": ("What its car draws", CONNECTOR),
@@ -55,37 +58,51 @@ def samples(engine: Engine, healthy: bool, now: float) -> Iterator[Sample]:
     kinds = dict.fromkeys(get_args(AlarmKind), 0) | Counter(each.kind for each in engine.alarms)
     yield from (("alarms", (kind,), count) for kind, count in kinds.items())
     yield "grid_metered", (), site["metered"]
-    for name in ("grid", "pv", "charging", "contracted", "cap"):
-        if (kw := site[f"{name}_kw"]) is not None:
+    for name, kw in (
+        ("grid", site["grid_kw"]),
+        ("pv", site["pv_kw"]),
+        ("charging", site["charging_kw"]),
+        ("contracted", site["contracted_kw"]),
+        ("cap", site["cap_kw"]),
+    ):
+        if kw is not None:
             yield f"{name}_power_watts", (), round(kw * W_PER_KW)
     for circuit in site["circuits"]:
-        yield "circuit_limit_amperes", (circuit["id"],), circuit["limit_a"]
-        for phase, amps in zip(PHASES, circuit["current_a"], strict=True):
-            yield "circuit_current_amperes", (circuit["id"], phase), amps
-    for charger in engine.fleet.connectors:
-        yield "charger_online", (charger,), charger not in engine.fleet.offline_since
-    statuses = Counter(engine.fleet.statuses.values())
+        yield from _of_circuit(circuit)
+    for charger in engine.site.chargers:
+        yield "charger_online", (charger.id,), queries.is_online(engine, charger.id)
+    connectors = {id: queries.connector(engine, id, now) for id in engine.wiring.outlets}
+    statuses = Counter(each.status for each in connectors.values())
     yield from (("connectors", (status.value,), statuses[status]) for status in Status)
-    for id in engine.wiring.outlets:
-        session, labels = engine.sessions.get(id), (id.charger, str(id.number))
-        yield (
-            "connector_power_watts",
-            labels,
-            round(session.car.power_kw * W_PER_KW) if session else 0,
-        )
-        yield "connector_limit_amperes", labels, engine.guard.ports[id].limit_a(now)
+    for id, connector in connectors.items():
+        labels = id.charger, str(id.number)
+        yield "connector_power_watts", labels, round(connector.draw_kw * W_PER_KW)
+        yield "connector_limit_amperes", labels, connector.limit_a
     for battery in site["batteries"]:
         own = (battery["id"],)
         yield "battery_online", own, battery["online"]
         yield "battery_setpoint_watts", own, round(battery["setpoint_kw"] * W_PER_KW)
-        if battery["online"]:
+        if battery["online"] and battery["soc"] is not None:
             yield "battery_charge_ratio", own, battery["soc"]
             yield "battery_power_watts", own, round(battery["power_kw"] * W_PER_KW)
-    yield "sessions", (), len(engine.sessions)
-    short_kwh = sum(session.shortfall_kwh(now) for session in engine.sessions.values())
-    yield "shortfall_joules", (), round(short_kwh * J_PER_KWH)
-    if engine.plans.current:
-        yield "plan_timestamp_seconds", (), engine.plans.current.made_at
+    shortfalls_kwh = queries.shortfalls_kwh(engine, now)
+    yield "sessions", (), len(shortfalls_kwh)
+    yield "shortfall_joules", (), round(sum(shortfalls_kwh) * J_PER_KWH)
+    if (made_at := queries.plan_state(engine).made_at) is not None:
+        yield "plan_timestamp_seconds", (), made_at
+
+
+def _of_circuit(circuit: CircuitView) -> Iterator[Sample]:
+    id = circuit["id"]
+    yield "circuit_limit_amperes", (id,), circuit["limit_a"]
+    for name, values in (
+        ("circuit_current_amperes", circuit["current_a"]),
+        ("circuit_kept_amperes", circuit["kept_a"]),
+        ("circuit_heat_ratio", circuit["heat"] or []),
+    ):
+        yield from (
+            (name, (id, phase), value) for phase, value in zip(PHASES, values, strict=False)
+        )
 
 
 class MetricValues(Collector):

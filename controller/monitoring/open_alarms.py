@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from controller.control import queries
 from controller.control.engine import Engine
 from controller.model.events import ConnectorId
 
 OF_A_CAR = ("shortfall", "car_asleep")
+OF_A_CONNECTOR = (*OF_A_CAR, "connector_faulted")
 
 
 class AlarmKey(NamedTuple):
@@ -26,39 +28,39 @@ class OpenAlarm(NamedTuple):
 
 
 def open_alarms(engine: Engine, now: float) -> Iterator[OpenAlarm]:
-    sessions = {str(id): session for id, session in engine.sessions.items()}
     for alarm in engine.alarms:
-        key, session = AlarmKey(alarm.kind, alarm.subject), sessions.get(alarm.subject)
-        if alarm.kind in OF_A_CAR:
-            if session and session.resident:
-                yield OpenAlarm(
-                    key._replace(session=session.id),
-                    alarm.message,
-                    frozenset([session.resident]),
-                    session.shortfall_kwh(now),
-                    session.demand.departure,
-                )
-            continue
-        touched = [session] if alarm.kind == "connector_faulted" else []
-        if alarm.kind == "charger_offline":
-            ids = engine.fleet.connectors.get(alarm.subject, ())
-            touched = [engine.sessions.get(id) for id in ids]
-        residents = frozenset(each.resident for each in touched if each and each.resident)
-        yield OpenAlarm(key, alarm.message, residents)
+        key, message = AlarmKey(alarm.kind, alarm.subject), alarm.with_advice
+        found = (queries.session(engine, id, now) for id in _connectors(engine, key))
+        sessions = [each for each in found if each and each.resident]
+        residents = frozenset(each.resident for each in sessions if each.resident)
+        if alarm.kind not in OF_A_CAR:
+            yield OpenAlarm(key, message, residents)
+        elif sessions:
+            session = sessions[0]
+            key = key._replace(session=session.id)
+            yield OpenAlarm(key, message, residents, session.shortfall_kwh, session.departure)
+
+
+def _connectors(engine: Engine, key: AlarmKey) -> list[ConnectorId]:
+    """Those whose cars the alarm touches."""
+    if key.kind == "charger_offline":
+        return queries.connectors_of(engine, key.subject)
+    return [_connector(key)] if key.kind in OF_A_CONNECTOR else []
 
 
 def is_hidden(engine: Engine, key: AlarmKey) -> bool:
     """Whether its charger is offline, in which case the alarm may only seem to have closed."""
-    about_a_connector = key.kind in (*OF_A_CAR, "connector_faulted")
-    return about_a_connector and _connector(key).charger in engine.fleet.offline_since
+    if key.kind not in OF_A_CONNECTOR:
+        return False
+    id = _connector(key)
+    return id in engine.wiring.outlets and not queries.is_online(engine, id.charger)
 
 
 def is_moot(engine: Engine, key: AlarmKey) -> bool:
     """Whether it ended only because the car or the charger has gone. Nobody is told of that."""
     if key.kind in OF_A_CAR:
-        session = engine.sessions.get(_connector(key))
-        return session is None or session.id != key.session
-    return key.kind == "charger_offline" and key.subject not in engine.fleet.connectors
+        return queries.session_id(engine, _connector(key)) != key.session
+    return key.kind == "charger_offline" and not queries.connectors_of(engine, key.subject)
 
 
 def _connector(key: AlarmKey) -> ConnectorId:

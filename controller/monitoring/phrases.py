@@ -1,4 +1,7 @@
-"""What notifications say, by the kind of alarm. Other kinds use the alarm's own words."""
+"""What notifications say, by the kind of alarm. Other kinds take the entry "other".
+
+A manager is told of a new alarm in the alarm's own words, with its advice.
+"""
 
 from controller.texts import N_
 
@@ -7,14 +10,6 @@ TITLES = {
     "over": N_("{site}: resolved"),
     "test": N_("{site}: test"),
 }
-BEGUN = {
-    "shortfall": N_("The car at {subject} will not be ready: {kwh} kWh short at {time}."),
-    "car_asleep": N_("The car at {subject} did not resume after a pause."),
-    "charger_offline": N_("Charger {subject} is offline."),
-    "connector_faulted": N_("Connector {subject} reports a fault."),
-    "meter_stale": N_("The meter of {subject} gives no fresh reading, so charging may be slower."),
-    "battery_silent": N_("Battery {subject} gives no fresh reading. The plan goes on without it."),
-}
 OVER = {
     "shortfall": N_("The car at {subject} is no longer expected to fall short."),
     "car_asleep": N_("The car at {subject} no longer needs waking."),
@@ -22,12 +17,16 @@ OVER = {
     "connector_faulted": N_("Connector {subject} no longer reports a fault."),
     "meter_stale": N_("The meter of {subject} is no longer stale."),
     "battery_silent": N_("Battery {subject} is no longer silent."),
+    "other": N_("No longer an alarm at {subject}: {title}."),
 }
 OWN_BEGUN = {
     "shortfall": N_("Your car will not be ready: it will be {kwh} kWh short at {time}."),
     "car_asleep": N_(
         "Your car did not resume charging after a pause. Unless it is full, wake it or plug it "
         "in again."
+    ),
+    "connector_faulted": N_(
+        "Your car's charger, {subject}, reports a fault. Unplug and try again, or tell the manager."
     ),
     "charger_offline": N_(
         "Your car's charger, {subject}, is offline. The car may charge slowly or not at all."
@@ -42,10 +41,12 @@ MANY_BEGUN = {
     "shortfall": N_("{count} cars will not be ready: {subjects}"),
     "car_asleep": N_("{count} cars did not resume after a pause: {subjects}"),
     "charger_offline": N_("{count} chargers are offline: {subjects}"),
+    "other": N_("{count} alarms ({title}): {subjects}"),
 }
 """For four or more alarms of one kind."""
 MANY_OVER = {
     "shortfall": N_("{count} cars are no longer expected to fall short: {subjects}"),
     "car_asleep": N_("{count} cars no longer need waking: {subjects}"),
     "charger_offline": N_("{count} chargers are back online: {subjects}"),
+    "other": N_("{count} alarms are over ({title}): {subjects}"),
 }

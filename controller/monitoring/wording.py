@@ -3,18 +3,19 @@
 from collections.abc import Iterator
 from itertools import groupby
 
+from controller.model.alarms import title_of
 from controller.model.site import Site
 from controller.model.site.monitoring import Recipient
 from controller.monitoring import phrases
 from controller.monitoring.delivery import Notification
 from controller.monitoring.open_alarms import OpenAlarm
 from controller.monitoring.tracker import News
-from controller.texts import N_, number, time_of_day, translator
+from controller.texts import number, time_of_day, translator
 
 MOST_LINES = 3
 """More alarms than this, of one kind, share a line."""
 MOST_NAMED = 12
-MOST_CHARS = 300
+MOST_CHARS = 600
 
 
 class Wording:
@@ -48,25 +49,21 @@ class Wording:
                 continue
             named = ", ".join(trouble.key.subject for trouble in group[:MOST_NAMED])
             subjects = named + ", …" * (len(group) > MOST_NAMED)
-            if state == "open":
-                message = phrases.MANY_BEGUN.get(kind, N_("{count} {kind} alarms: {subjects}"))
-            else:
-                message = phrases.MANY_OVER.get(
-                    kind, N_("{count} {kind} alarms are over: {subjects}")
-                )
-            yield self._words.gettext(message, kind=kind, count=len(group), subjects=subjects)
+            many = phrases.MANY_BEGUN if state == "open" else phrases.MANY_OVER
+            yield self._words.gettext(
+                many.get(kind, many["other"]),
+                title=title_of(kind),
+                count=len(group),
+                subjects=subjects,
+            )
 
     def _line(self, trouble: OpenAlarm, state: str) -> str:
         kind = trouble.key.kind
-        if state == "open":
-            own = phrases.OWN_BEGUN
-            message = phrases.BEGUN.get(kind, N_("Alarm {kind} at {subject}: {message}"))
-        else:
-            own = phrases.OWN_OVER
-            message = phrases.OVER.get(kind, N_("Alarm {kind} at {subject} is over."))
+        own = phrases.OWN_BEGUN if state == "open" else phrases.OWN_OVER
+        message = "{message}" if state == "open" else phrases.OVER.get(kind, phrases.OVER["other"])
         return self._words.gettext(
             own.get(kind, message) if self._recipient.resident else message,
-            kind=kind,
+            title=title_of(kind),
             subject=trouble.key.subject,
             message=trouble.message,
             kwh=number(self._language, trouble.short_kwh, 1),

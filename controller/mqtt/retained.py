@@ -10,7 +10,7 @@ from math import inf
 
 import aiomqtt
 
-from controller.control import views
+from controller.control import queries, views
 from controller.model.events import ConnectorId
 from controller.model.site import Site
 from controller.model.times import Clock
@@ -94,7 +94,7 @@ class RetainedTopics:
         for id in list(services.engine.wiring.outlets):
             # The site may be reloaded between two batches.
             if id in services.engine.wiring.outlets:
-                online = id.charger not in services.engine.fleet.offline_since
+                online = queries.is_online(services.engine, id.charger)
                 view = views.connector(services.engine, id, now())
                 yield topics.connector(id), encode({**view, "online": online})
                 if energies is not None:
@@ -120,8 +120,8 @@ class RetainedTopics:
     def _plan_text(self) -> str:
         """A plan is large, so each is rendered only once."""
         engine = self._services.engine
-        if engine.plans.current is not self._plan[0]:
-            self._plan = (engine.plans.current, encode(views.plan(engine)))
+        if (state := (engine, queries.plan_state(engine))) != self._plan[0]:
+            self._plan = (state, encode(views.plan(engine)))
         return self._plan[1]
 
 

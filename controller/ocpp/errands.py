@@ -29,8 +29,7 @@ VERDICTS = {
 
 def release_alarm(dossier: Dossier) -> AlarmChanged:
     name = dossier.charger.id
-    message = f"{name} is released, so nothing limits it; take it off the site, or adopt it again"
-    return AlarmChanged("released", name, message if dossier.notes.released else None)
+    return AlarmChanged("released", name, "" if dossier.notes.released else None)
 
 
 def set_released(dossier: Dossier, released: bool) -> None:

@@ -12,10 +12,10 @@ from typing import get_args
 
 import structlog
 
-from controller.control import views
-from controller.control.alarms import SHORT_KWH
+from controller.control import queries, views
+from controller.control.prospect import SHORT_KWH
+from controller.control.queries import OpenSession
 from controller.control.running import RunningEngine
-from controller.control.session import Session
 from controller.ledger.ledger import Ledger
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId, Need, NeedDeclared
@@ -80,7 +80,7 @@ class NeedService:
         self._lock = asyncio.Lock()
 
     def connector_of(self, charger: str, number: int | None) -> ConnectorId:
-        if number is None and len(self._control.engine.fleet.connectors.get(charger, ())) > 1:
+        if number is None and len(queries.connectors_of(self._control.engine, charger)) > 1:
             raise InputError("connector", f"is needed, since {charger} has several")
         return ConnectorId(charger, 1 if number is None else number)
 
@@ -100,9 +100,9 @@ class NeedService:
     async def _amend(self, connector: ConnectorId, id: int, fields: Fields) -> None:
         async with self._lock:
             session = self._open_session(connector, id)
-            need = amended(session.demand.drivers_need, fields, self._clock.now())
+            need = amended(session.need, fields, self._clock.now())
             if fields.get("target_soc") is not None:
-                list(_assumptions(need, self._preferences_of(session), session.car.soc))
+                list(_assumptions(need, self._preferences_of(session), session.soc))
             await self._store(connector, id, need)
         log.info("need", connector=str(connector), keys=list(fields))
 
@@ -115,7 +115,7 @@ class NeedService:
         need = read_need(fields, self._clock.now())
         session = self._open_session(connector)
         preferences = self._preferences_of(session)
-        notes = list(_assumptions(need, preferences, session.car.soc))
+        notes = list(_assumptions(need, preferences, session.soc))
         # Once stored, it must reach the engine, even if the caller has gone.
         declared = await asyncio.shield(self.declare(connector, need))
         departure = need.departure and format_time(need.departure, self._control.site.zone)
@@ -140,25 +140,27 @@ class NeedService:
     async def _outlook(self, connector: ConnectorId, session: int) -> Json:
         planned = await self.planned()
         engine = self._control.engine
-        if connector not in engine.sessions or engine.sessions[connector].id != session:
+        is_open = queries.session_id(engine, connector) == session
+        view = views.connector(engine, connector, self._clock.now())["session"] if is_open else None
+        if view is None:
             return dict.fromkeys(OUTLOOK)
-        view = views.connector(engine, connector, self._clock.now())["session"]
+        outlook = {key: value for key, value in view.items() if key in OUTLOOK}
         if not planned:
             # Without a plan, only what even full power cannot bring is certain.
-            view |= {"expected_finish": None, "shortfall_kwh": view["shortfall_kwh"] or None}
-        return {key: view[key] for key in OUTLOOK}
+            outlook |= {"expected_finish": None, "shortfall_kwh": view["shortfall_kwh"] or None}
+        return outlook
 
-    def _open_session(self, connector: ConnectorId, id: int | None = None) -> Session:
+    def _open_session(self, connector: ConnectorId, id: int | None = None) -> OpenSession:
         engine = self._control.engine
         if connector not in engine.wiring.outlets:
             raise InputError(str(connector), "the site has no such connector")
-        if connector not in engine.sessions:
+        if (session := queries.session(engine, connector, self._clock.now())) is None:
             raise InputError(str(connector), "no session is open; plug in and start one first")
-        if id not in (None, engine.sessions[connector].id):
+        if id not in (None, session.id):
             raise InputError(str(connector), "the session has just ended")
-        return engine.sessions[connector]
+        return session
 
-    def _preferences_of(self, session: Session) -> Preferences:
+    def _preferences_of(self, session: OpenSession) -> Preferences:
         if session.resident is None or session.resident not in self._preferences.all():
             return Preferences()
         return self._preferences.of(session.resident)

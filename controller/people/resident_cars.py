@@ -5,19 +5,13 @@ from dataclasses import asdict
 from controller.billing.open_sessions import CostSoFar, slot_prices
 from controller.control import views
 from controller.control.engine import Engine
-from controller.control.goal import Source
-from controller.control.prospect import IDLE_KW, Prospect, Why, prospect
-from controller.control.session import Session
+from controller.control.prospect import IDLE_KW, Prospect, prospect
+from controller.control.queries import OpenSession
 from controller.model.json_fields import Json
 from controller.model.site import Site
 from controller.model.times import format_time
+from controller.people.reason_groups import group_of, state_of
 
-STATES = {
-    "trouble": (Why.FAULTED, Why.OFFLINE, Why.UNRULY, Why.ASLEEP),
-    "ready": (Why.READY, Why.FULL),
-    "giving": (Why.GIVING,),
-    "charging": (Why.ASKED, Why.SAFETY, Why.UNASKED, Why.HURRY, Why.PLANNED, Why.BRIEFLY),
-}
 FROM_VIEW = (
     *("start", "energy_kwh", "discharged_kwh", "soc", "need_kwh", "departure", "need_source"),
     *("declared", "charge_now", "expected_finish", "shortfall_kwh"),
@@ -27,7 +21,7 @@ FROM_VIEW = (
 def car_of(
     site: Site,
     engine: Engine,
-    session: Session,
+    session: OpenSession,
     so_far: CostSoFar | None,
     own_meter: bool,
     now: float,
@@ -35,16 +29,18 @@ def car_of(
     def time(instant: float | None) -> str | None:
         return format_time(instant, site.zone) if instant else None
 
-    view, demand = views.connector(engine, session.connector, now), session.demand
-    ahead = prospect(engine, session, now)
-    state = next((name for name, whys in STATES.items() if ahead.why in whys), "waiting")
-    car = {key: view["session"][key] for key in FROM_VIEW}
+    view = views.connector(engine, session.connector, now)
+    ahead = prospect(engine, session.connector, now)
+    reason = views.reason(engine, session.connector, now)
+    group = group_of(reason, is_flowing=view["limit_a"] > 0 or view["discharge_a"] > 0)
+    state = state_of(group)
+    car: Json = {key: value for key, value in (view["session"] or {}).items() if key in FROM_VIEW}
     if ahead.beyond_kwh:
-        car["expected_finish"] = time(demand.ready_by)
+        car["expected_finish"] = time(session.ready_by)
     elif state == "trouble" or not (ahead.slots or state == "charging"):
         car["expected_finish"] = None
-    prices = slot_prices(site, engine, session, ahead.slots)
-    need = {key: value for key, value in asdict(demand.drivers_need).items() if value is not None}
+    prices = slot_prices(site, session, ahead.slots)
+    need = {key: value for key, value in asdict(session.need).items() if value is not None}
     if not need["charge_now"]:
         del need["charge_now"]
     if "departure" in need:
@@ -55,12 +51,14 @@ def car_of(
         "charger": session.connector.charger,
         "connector": session.connector.number,
         "state": state,
-        "reason": ahead.why.value,
-        "until": time(ahead.until),
+        "reason": group,
+        "reason_code": reason.code.value,
+        "kept_for": list(reason.chargers),
+        "until": time(reason.until) if state == "waiting" else None,
         "power_kw": view["power_kw"],
         **car,
         "need": need,
-        "departure_known": demand.goal.departure is not None or demand.source is Source.LEARNED,
+        "departure_known": session.is_departure_known,
         "possible_kwh": round(max(0, car["need_kwh"] - car["shortfall_kwh"]), 3)
         if ahead.all_by
         else None,
@@ -81,7 +79,7 @@ def car_of(
 
 
 def _money(
-    so_far: CostSoFar | None, ahead: Prospect, prices: list[float] | None, session: Session
+    so_far: CostSoFar | None, ahead: Prospect, prices: list[float] | None, session: OpenSession
 ) -> Json:
     """What is expected is net of all credit, past and planned."""
     if so_far is None:

@@ -12,8 +12,9 @@ from controller.billing.open_sessions import OpenSessionCosts
 from controller.billing.rules.payers import billing_points
 from controller.billing.service import BillingService
 from controller.chargers.operations import Operations
+from controller.control import queries
+from controller.control.queries import OpenSession
 from controller.control.running import RunningEngine
-from controller.control.session import Session
 from controller.ledger.listing import sessions_in, snapshot
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId, Status
@@ -74,7 +75,7 @@ class ResidentService:
         site, person = self.site, self._accounts.register.people[resident]
         preferences, forecast = (
             self._preferences.of(resident),
-            self._control.engine.building.forecast,
+            queries.forecast(self._control.engine),
         )
         lacking = {aim for aim, series in SIGNALS.items() if not len(getattr(forecast, series))}
         return {
@@ -119,7 +120,7 @@ class ResidentService:
         if not any(c.id == charger and c.resident in (resident, None) for c in self.site.chargers):
             raise RefusedError("charger")
         place = self._needs.connector_of(charger, connector)
-        if place not in self._control.engine.fleet.statuses:
+        if place not in self._control.engine.wiring.outlets:
             raise RefusedError("charger")
         if (state := self._state(place)) not in STARTABLE.values():
             raise RefusedError("busy") if state == "busy" else RefusedError("offline")
@@ -185,11 +186,11 @@ class ResidentService:
             }
             return await self._read(write)
 
-    def _open(self, resident: str) -> list[Session]:
-        sessions = self._control.engine.sessions.values()
-        return sorted((s for s in sessions if s.resident == resident), key=lambda s: s.id)
+    def _open(self, resident: str) -> list[OpenSession]:
+        sessions = queries.sessions(self._control.engine, self.now(), resident)
+        return sorted(sessions, key=lambda each: each.id)
 
-    def _own(self, resident: str, id: int) -> Session:
+    def _own(self, resident: str, id: int) -> OpenSession:
         """Another resident's session is refused like one that does not exist, to reveal nothing."""
         for session in self._open(resident):
             if session.id == id:
@@ -218,17 +219,17 @@ class ResidentService:
             {"charger": id.charger, "connector": id.number, "own": is_own, "state": state}
             for charger in self.site.chargers
             if (is_own := charger.resident == resident) or charger.resident is None
-            for id in engine.fleet.connectors[charger.id]
+            for id in queries.connectors_of(engine, charger.id)
             if (state := self._state(id)) in STARTABLE.values() or (is_own and id not in mine)
         ]
         return sorted(found, key=lambda each: (not each["own"], each["state"] != "plugged"))
 
     def _state(self, place: ConnectorId) -> str:
         engine = self._control.engine
-        if place in engine.sessions:
+        if queries.session_id(engine, place) is not None:
             return "busy"
-        is_online = engine.guard.ports[place].online
-        return STARTABLE.get(engine.fleet.statuses[place], "out") if is_online else "out"
+        connector = queries.connector(engine, place, self.now())
+        return STARTABLE.get(connector.status, "out") if connector.online else "out"
 
     async def _read(self, query: Callable[[sqlite3.Connection], T]) -> T:
         state_dir = self.site.site.state_dir

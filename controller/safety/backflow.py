@@ -7,6 +7,7 @@ charging is counted on to take any of it up.
 from collections.abc import Sequence
 from math import inf
 
+from controller.model.reasons import Reason, ReasonCode
 from controller.model.site import MIN_A
 from controller.model.wiring import Wiring
 from controller.safety.connector import ConnectorState
@@ -38,7 +39,9 @@ class Backflow:
             fits_a = min(wish.discharge_a, port.footprint.fits(free))
             if fits_a < wish.discharge_a:
                 fits_a *= fits_a >= MIN_A
-                port.wish = wish._replace(discharge_a=fits_a, reason=self._why(port, free))
+                port.wish = wish._replace(
+                    discharge_a=fits_a, reason=self._why(port, free).instead_of(wish.reason)
+                )
             port.footprint.take(free, fits_a)
         for inverter in self._inverters:
             if inverter.allowed_w < 0:
@@ -71,5 +74,5 @@ class Backflow:
             edges = (edge for each in self._sources for edge in each.giving.edges(now, inf))
             self.wake_at = min(edges, default=inf)
 
-    def _why(self, source: Source, free: Sequence[float]) -> str:
-        return f"{self._names[source.footprint.tightest(free)]} allows no more discharge"
+    def _why(self, source: Source, free: Sequence[float]) -> Reason:
+        return Reason(ReasonCode.DISCHARGE_LIMIT, self._names[source.footprint.tightest(free)])

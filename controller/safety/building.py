@@ -9,6 +9,7 @@ from datetime import datetime, tzinfo
 from functools import lru_cache
 from math import ceil, inf
 
+from controller.model.alarms import Finding, found
 from controller.model.events import MeterRead, MeterRecalled
 from controller.model.series import Forecast
 from controller.model.times import QUARTER_S, quarter_start
@@ -67,12 +68,12 @@ class Building:
         self._pv_kw, self._pv_stale_at = abs(power_kw), now + self._pv_max_age_s
         self._present = None, []
 
-    def troubles(self, now: float) -> Iterator[tuple[str, str, str]]:
-        for id, meter in self.meters.items():
+    def troubles(self, now: float) -> Iterator[Finding]:
+        for meter in self.meters.values():
             if trouble := _trouble(meter, now):
-                yield trouble[0], id, trouble[1]
+                yield trouble
         if now >= self._pv_stale_at:
-            yield "meter_stale", "pv", "no fresh reading, so at least the reserve is assumed"
+            yield found("meter_stale", "pv")
 
     def next_change(self, now: float) -> float:
         instants = [self._pv_stale_at, *(meter.stale_at for meter in self.meters.values())]
@@ -271,22 +272,17 @@ def _lapsed_a(then: Draws, now: Draws) -> dict[int, float]:
     return lapsed_a
 
 
-def _trouble(meter: MeteredCircuit, now: float) -> tuple[str, str] | None:
-    """An alarm's kind and message."""
-    fault, assumed = meter.fault(now), "so the reserve or the recent load is assumed"
+def _trouble(meter: MeteredCircuit, now: float) -> Finding | None:
+    id, fault = meter.circuit.id, meter.fault(now)
     if meter.impossible:
-        return Fault.IMPOSSIBLE, f"{meter.impossible}; the reading is ignored"
-    if fault is Fault.STALE:
-        return fault, f"no fresh reading, {assumed}"
-    if fault is Fault.FROZEN:
-        return fault, f"its readings have stopped changing, {assumed}"
+        return meter.impossible
+    if fault in (Fault.STALE, Fault.FROZEN):
+        return found(fault.value, id)
     if fault is Fault.MISWIRED and meter.circuit.meter:
         remedy = meter.proof.remedy(meter.circuit.meter)
-        advice = f"set {remedy}" if remedy else "fit its clamps so that they measure the chargers"
-        return fault, f"it does not follow the chargers' steps, {assumed}; {advice}"
+        return found("meter_miswired" if remedy else "meter_misses_chargers", id, settings=remedy)
     pairs = zip(PHASES, meter.poles, strict=True)
     missing = [name for name, pole in pairs if pole.current_a is None]
     if 0 < len(missing) < len(PHASES):
-        message = f"it leaves out {', '.join(missing)}, where the reserve is assumed"
-        return "meter_phase_missing", message
+        return found("meter_phase_missing", id, phases=", ".join(missing))
     return None

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from controller.model.commands import Lease
 from controller.model.events import NOT_DRAWING, Outcome, Status
 from controller.model.fallback import NOTHING, Fallback
+from controller.model.reasons import UNDECIDED, Reason, ReasonCode
 from controller.model.site import MIN_A
 from controller.model.traits import Traits
 from controller.model.wiring import Footprint, Outlet
@@ -28,7 +29,7 @@ class TargetLimit(NamedTuple):
 
     limit_a: int
     fallback: Fallback
-    reason: str
+    reason: Reason
     provisional: bool = False
     discharge_a: int = 0
     start_at: float | None = None
@@ -77,7 +78,7 @@ class ConnectorState:
         self.cleared = constant(0)
         """What it has room for already. Exposure may be a guess, so cannot tell a raise."""
         self.opened_at = self.changed_at = self.raised_at = -inf
-        self.wish = TargetLimit(0, NOTHING, "")
+        self.wish = TargetLimit(0, NOTHING, UNDECIDED)
 
     def state(self, now: float) -> State:
         if not self.online:
@@ -89,6 +90,13 @@ class ConnectorState:
         if self.leases.failures or self.is_stalled(now):
             return State.SILENT
         return State.LEASED if self.link.state is State.IDLE else State.SYNCING
+
+    def why_kept(self, now: float) -> ReasonCode:
+        """For a connector that is not ours to steer."""
+        if not self.online:
+            return ReasonCode.KEPT_FOR_OFFLINE
+        is_unruly = self.state(now) in (State.DISOBEYING, State.SILENT)
+        return ReasonCode.KEPT_FOR_DISOBEYING if is_unruly else ReasonCode.KEPT_FOR_UNSURE
 
     @property
     def online(self) -> bool:

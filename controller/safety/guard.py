@@ -9,6 +9,7 @@ from math import inf
 from controller.model.commands import SetBattery, SetFallback, SetLease, StopSession
 from controller.model.events import BatteryAnswered, CommandAnswered, ConnectorId
 from controller.model.fallback import NOTHING, Fallback
+from controller.model.reasons import Reason, ReasonCode
 from controller.model.site import MIN_A
 from controller.model.times import DAY_S, HOUR_S
 from controller.model.traits import Traits
@@ -27,6 +28,7 @@ from controller.safety.pool import EPSILON, Claim
 from controller.safety.probe import Probe
 from controller.safety.setpoints import Setpoints, share_the_rest
 from controller.safety.share import Shares
+from controller.safety.shortage import Kept, Shortage
 from controller.safety.states import LinkEvent
 from controller.safety.steps import Draws
 from controller.safety.timeline import Timeline
@@ -217,30 +219,30 @@ class Guard:
         return {**draws, **self.storage_draws(circuit, now)} if self._wiring.has_storage else draws
 
     def share(
-        self, claims: Sequence[Claim], powers: Mapping[int, tuple[float, str]], now: float
+        self, claims: Sequence[Claim], powers: Mapping[int, tuple[float, Reason]], now: float
     ) -> None:
         """Decide what each port should have.
 
-        `powers` gives the room on the bounds in kilowatts, each with the name of what sets it.
+        `powers` gives the room on the bounds in kilowatts, each with what sets it.
         """
         rooms = self.building.rooms({bound: kw for bound, (kw, _) in powers.items()}, now)
         self._room, stuck = rooms.firm, self._taken_by_stuck(now)
         rooms = Rooms(*([a + b for a, b in zip(room, stuck, strict=True)] for room in rooms))
-        why = partial(self._why, {bound: name for bound, (_, name) in powers.items()})
         claims = [self._capped(claim, now) for claim in claims]
         steered = [claim for claim in claims if claim.connector not in self._stuck]
-        shares = self._shares(steered, rooms, now)
+        shares, kept = self._shares(steered, rooms, now), partial(self._kept_and_why, now)
+        why = Shortage(self._wiring, self.building, powers, rooms.firm, steered, shares, kept, now)
         for claim in claims:
             port = self.ports[claim.connector]
             fallback = NOTHING if claim.finished else port.fallback
             if claim.connector in self._stuck:
                 port.wish = _retry_wish(claim, port, fallback, rooms.firm, now)
                 continue
-            limit_a, bound = shares[claim.connector]
+            limit_a, _ = shares[claim.connector]
             port.wish = TargetLimit(
                 limit_a * (not claim.is_only_reserved),
                 fallback,
-                claim.reason if bound is None else why(bound),
+                why.of_claim(claim),
                 claim.provisional,
                 claim.discharge_a,
                 claim.start_at,
@@ -248,10 +250,11 @@ class Guard:
             )
         for probe in self._probes:
             for id, limit_a in probe.limits_a(steered, shares, rooms, now).items():
-                port, reason = self.ports[id], "a small step tests the building's meter"
+                port = self.ports[id]
+                reason = Reason(ReasonCode.METER_TEST).instead_of(port.wish.reason)
                 port.wish = port.wish._replace(limit_a=limit_a, reason=reason, is_probe=True)
         if self._inverters:
-            share_the_rest(self._inverters, steered, self.ports, rooms.cautious, why, now)
+            share_the_rest(self._inverters, steered, self.ports, rooms.cautious, why.on, now)
         if self._wiring.has_storage:
             self.backflow.room = self.building.backflow_room(now)
             self._recount_at = min(self._recount_at, self.backflow.share(now))
@@ -285,12 +288,8 @@ class Guard:
         unsure_a = partial(self.building.unsure_a, partial(self.draws, now=now), now)
         return Timeline(takers, self._room, unsure_a, now, self._leases.last_edge(now))
 
-    def _why(self, powers: Mapping[int, str], bound: int) -> str:
-        return (
-            f"{powers[bound]} is used up"
-            if bound in powers
-            else f"{self._wiring.names[bound]} is full"
-        )
+    def _kept_and_why(self, now: float) -> Kept:
+        return {id: (self.ports[id].why_kept(now), taken) for id, taken in self.kept(now).items()}
 
     def _set_traits(self, port: ConnectorState, traits: Traits) -> None:
         before, port.traits = port.traits, self._quirks[port.outlet.id.charger].over(traits)
@@ -327,7 +326,7 @@ class Guard:
             wanted_a=min(claim.wanted_a, most_a),
             spare_a=min(claim.spare_a, most_a),
             keep_running=claim.keep_running and most_a > 0,
-            reason="its charger takes no lease, so it stays within its fallback",
+            reason=Reason(ReasonCode.FALLBACK_ONLY).instead_of(claim.reason),
         )
 
     def _stuck_ids(self, now: float) -> set[ConnectorId]:
@@ -374,8 +373,6 @@ def _retry_wish(
     if port.is_defiant:
         # The minimum, because only a car that is held back can show that its charger obeys.
         limit_a = min(MIN_A, fallback.at(now)) if port.traits.default_only else MIN_A
-        return TargetLimit(
-            0 if idle else limit_a, fallback, "the charger does not keep to its limit"
-        )
-    reason = "the charger has not taken its last limit"
+        return TargetLimit(0 if idle else limit_a, fallback, Reason(ReasonCode.LIMIT_IGNORED))
+    reason = Reason(ReasonCode.LIMIT_NOT_TAKEN)
     return TargetLimit(0 if idle else fallback.at(now), fallback, reason)

@@ -4,6 +4,7 @@ from math import inf
 
 from controller.model.events import Outcome
 from controller.model.fallback import NOTHING
+from controller.model.reasons import UNDECIDED
 from controller.model.site.batteries import BatterySection as Battery
 from controller.model.wiring import Footprint
 from controller.safety.channel import STALL_S, Channel
@@ -21,7 +22,7 @@ class Inverter:
         self.exposure, self.giving = Exposure(), Exposure()
         """The most that it may be charging, and discharging."""
         self.channel = Channel()
-        self.wish_w, self.reason = 0, ""
+        self.wish_w, self.reason = 0, UNDECIDED
         self.allowed_w = 0
         """The wish, as far as there will be room once others have come down."""
         self.granted = 0

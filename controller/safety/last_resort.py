@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Iterator, Sequence
 from math import inf
 
+from controller.model.alarms import Finding, found
 from controller.model.commands import StopSession
 from controller.model.events import ConnectorId
 from controller.model.wiring import Wiring
 from controller.safety.connector import ConnectorState
 from controller.safety.metered_circuit import MeteredCircuit
+from controller.texts import Text
 
 GRACE_S = 3
 """Long enough for a first reading, which may show that the cars are on different phases."""
@@ -24,7 +26,7 @@ class LastResort:
         self._circuits = {b: id for id, bounds in wiring.bounds.items() for b in bounds}
         self.wake_at = inf
         self._asked_at: dict[tuple[ConnectorId, str], float] = {}
-        self._alarms: dict[str, tuple[float, str]] = {}
+        self._alarms: dict[str, tuple[float, Finding]] = {}
 
     def commands(
         self, connectors: Iterable[ConnectorState], room: Sequence[float], now: float
@@ -53,19 +55,22 @@ class LastResort:
         self.wake_at = now + RETRY_S
         return [self._stop(connector, bound, now) for connector, bound in stops]
 
-    def overloads(self, meters: Iterable[MeteredCircuit], now: float) -> dict[str, str]:
-        """By circuit, the message of its alarm."""
+    def overloads(self, meters: Iterable[MeteredCircuit], now: float) -> list[Finding]:
         for meter in meters:
             circuit = meter.circuit
             allowed_s = max(PROMISE_S, meter.reaction_s) + circuit.ride_through_s
-            for pole in meter.poles if meter.is_polled and now < meter.stale_at else ():
-                is_news = self._alarms.get(circuit.id, (0, ""))[0] <= now + ALARM_S
+            # The most loaded phase comes last, so that the alarm names it.
+            poles = sorted(meter.poles, key=lambda pole: abs(pole.current_a or 0))
+            for pole in poles if meter.is_polled and now < meter.stale_at else ():
+                is_news = self._alarms.get(circuit.id, (0,))[0] <= now + ALARM_S
                 if meter.read_at > pole.over_since + allowed_s and is_news:
                     amps, name = abs(pole.current_a or 0), self._names[pole.bound]
-                    message = f"{name} carries {amps:.0f} A, over its {circuit.limit_a:g} A"
-                    self._alarms[circuit.id] = now + ALARM_S, message
+                    alarm = found(
+                        "overload", circuit.id, line=name, amps=amps, limit=circuit.limit_a
+                    )
+                    self._alarms[circuit.id] = now + ALARM_S, alarm
         self._alarms = {id: alarm for id, alarm in self._alarms.items() if now < alarm[0]}
-        return {id: message for id, (_, message) in self._alarms.items()}
+        return [alarm for _, alarm in self._alarms.values()]
 
     @property
     def next_change(self) -> float:
@@ -74,9 +79,10 @@ class LastResort:
     def _stop(self, connector: ConnectorState, bound: int, now: float) -> StopSession:
         id, transaction = key = _key(connector)
         self._asked_at.setdefault(key, now)
-        reason = f"{self._names[bound]} is overloaded, and the charger takes no limit"
-        message = f"{self._names[bound]} was overloaded, so the session on {id} is being stopped"
-        self._alarms[self._circuits[bound]] = now + STOP_ALARM_S, message
+        circuit, line = self._circuits[bound], self._names[bound]
+        reason = Text("{line} is overloaded, and the charger takes no limit", line=line)
+        alarm = found("overload_stop", circuit, line=line, connector=str(id))
+        self._alarms[circuit] = now + STOP_ALARM_S, alarm
         return StopSession(next(self._ids), id, transaction, reason)
 
 

@@ -129,7 +129,7 @@ class Leases:
             if timeline.reserve(port, step):
                 id = next(self._ids)
                 port.ask(id, lease, step, now)
-                reason, phases = port.wish.reason, port.phases.number
+                reason, phases = port.wish.reason.text, port.phases.number
                 return SetLease(id, port.outlet.id, port.transaction, lease, reason, phases)
         return None
 

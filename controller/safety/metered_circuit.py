@@ -7,6 +7,7 @@ from enum import StrEnum
 from math import inf
 from statistics import median
 
+from controller.model.alarms import Finding, found
 from controller.model.events import MeterRead, MeterRecalled
 from controller.model.site import Circuit
 from controller.model.wiring import PHASES, Wiring
@@ -57,7 +58,7 @@ class MeteredCircuit:
         self.max_age_s = circuit.meter.max_age_s if circuit.meter else inf
         self.liveliness = Liveliness(self.max_age_s)
         self.read_at, self.stale_at = -inf, now + self.max_age_s
-        self.impossible: str | None = None
+        self.impossible: Finding | None = None
         self.draws: Draws = {}
         """The envelopes at the last reading."""
         self._kw_per_line_a, self._settle_s = wiring.kw_per_line_a, wiring.site.guard.settle_s
@@ -263,13 +264,19 @@ class MeteredCircuit:
         )
         return replace(event, current_a=(l1, l2, l3))
 
-    def _what_is_impossible(self, event: MeterRead) -> str | None:
+    def _what_is_impossible(self, event: MeterRead) -> Finding | None:
         limit_a = self.circuit.limit_a
         most_a = IMPOSSIBLE_SHARE * limit_a
         for name, amps in zip(PHASES, event.current_a, strict=True):
             if amps is not None and not abs(amps) <= most_a:
-                return f"{amps:g} A on {name} is impossible on a {limit_a:g} A circuit"
+                return found(
+                    "meter_impossible_current",
+                    self.circuit.id,
+                    amps=amps,
+                    phase=name,
+                    limit=limit_a,
+                )
         most_kw = most_a * len(PHASES) * self._kw_per_line_a
         if not all(abs(kw or 0) <= most_kw for kw in (event.power_kw, event.pv_kw)):
-            return f"its power is impossible on a {limit_a:g} A circuit"
+            return found("meter_impossible_power", self.circuit.id, limit=limit_a)
         return None

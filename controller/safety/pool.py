@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from math import inf
 
 from controller.model.events import ConnectorId
+from controller.model.reasons import UNDECIDED, Reason
 from controller.model.wiring import Footprint
 
 EPSILON = 1e-6
@@ -17,7 +18,7 @@ class Claim:
     connector: ConnectorId
     footprint: Footprint
     min_a: int
-    reason: str = ""
+    reason: Reason = UNDECIDED
     needed_a: int = 0
     """Served in order of rank."""
     wanted_a: int = 0

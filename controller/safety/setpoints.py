@@ -6,6 +6,7 @@ from math import inf
 from controller.model.commands import SetBattery
 from controller.model.events import ConnectorId
 from controller.model.fallback import NOTHING
+from controller.model.reasons import Reason
 from controller.safety.channel import STALL_S
 from controller.safety.connector import ConnectorState
 from controller.safety.exposure import Step
@@ -23,7 +24,7 @@ def share_the_rest(
     claims: Sequence[Claim],
     ports: Mapping[ConnectorId, ConnectorState],
     free: Sequence[float],
-    why: Callable[[int], str],
+    why: Callable[[int], Reason],
     now: float,
 ) -> None:
     """Batteries come after what cars have a use for, and before what is merely offered to them."""
@@ -65,7 +66,7 @@ class Setpoints:
                 if (watts, until) != (inverter.set_w, inverter.until) or inverter.in_doubt:
                     id, kw = next(self._ids), watts / 1000
                     inverter.send(id, watts, until, now)
-                    commands.append(SetBattery(id, inverter.id, kw, until, inverter.reason))
+                    commands.append(SetBattery(id, inverter.id, kw, until, inverter.reason.text))
             self._wake(channel.sent_at + STALL_S if channel.command else channel.retry_at, now)
         return commands
 

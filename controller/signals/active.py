@@ -7,6 +7,7 @@ from datetime import date
 
 import structlog
 
+from controller.control import queries
 from controller.control.running import RunningEngine
 from controller.ledger.ledger import Ledger
 from controller.model.events import BatteryRead, CapSet, ConnectorRead, Event, MeterRead
@@ -52,7 +53,7 @@ class ActiveSignals:
         now, grid = self._clock.now(), self._control.site.grid
         is_due = now >= self._recorder.last.at + SAMPLE_GAP_S
         if isinstance(event, MeterRead) and event.circuit == grid.id and grid.meter:
-            kw = self._control.engine.building.polled_kw(grid.id, now)
+            kw = queries.metered_grid_kw(self._control.engine, now)
             self._reading = kw, now + grid.meter.max_age_s
             self.sample()
         elif isinstance(event, ConnectorRead | BatteryRead) and self.standing and is_due:
@@ -61,8 +62,8 @@ class ActiveSignals:
     def sample(self) -> None:
         """Take a sample, which counts the time up to now. Call it before changing any signal."""
         now, engine = self._clock.now(), self._control.engine
-        self._follow_timetable(engine.contract.timetable.caps(now), now)
-        charging_kw = engine.charging_kw() + engine.storage.battery_kw(engine.site.grid.id, now)
+        self._follow_timetable(queries.timetabled_caps(engine, now), now)
+        charging_kw = queries.steered_kw(engine, now)
         self._recorder.note(PowerSample(now, charging_kw, *self._reading), self.standing)
         self.standing = [each for each in self.standing if each.end > now]
 

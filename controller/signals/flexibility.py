@@ -7,6 +7,7 @@ from contextlib import suppress
 import numpy as np
 import structlog
 
+from controller.control import queries
 from controller.control.running import RunningEngine
 from controller.model.json_fields import Json
 from controller.model.problem import Problem
@@ -63,9 +64,9 @@ class FlexibilityService:
         """Start working it out, unless the latest result still holds. Returns the running task."""
         if self._work and not self._work.done():
             return self._work
-        plans = self._control.engine.plans
-        state = plans, plans.count, quarter_start(self._clock.now())
-        if state == self._tried and self.latest and not plans.pending:
+        engine = self._control.engine
+        state = engine, queries.plan_state(engine).accepted, quarter_start(self._clock.now())
+        if state == self._tried and self.latest and not engine.planning:
             return None
         self._tried, self._work = state, asyncio.create_task(self._renew())
         return self._work

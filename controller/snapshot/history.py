@@ -61,7 +61,7 @@ class History:
         """Make the running engine forget those who opted out. Returns the past of the new ones."""
         before, self._learners = self._learners, learners
         for resident in before - learners:
-            engine.fleet.habits.forget(resident)
+            engine.forget_habits(resident)
         sessions = self._sessions_of(learners - before, now)
         return PastRecalled(sessions) if sessions else None
 
@@ -77,7 +77,7 @@ class History:
         for session in sessions:
             self._add_session(session)
             if session.resident not in self._learners:
-                engine.fleet.habits.forget(session.resident)
+                engine.forget_habits(session.resident)
         days = self._add_quarters([q for q in taken if isinstance(q, Quarter) and clock_trusted])
         write = Write(lambda store: store.past.store(sessions, days))
         self._writes.add(write, None if sessions else ("quarters", *days))

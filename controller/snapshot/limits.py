@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from controller.chargers.open_sessions import OpenSessions
+from controller.control import queries
 from controller.control.engine import Engine
 from controller.ledger.store import SessionStore
 from controller.ledger.write_queue import WriteQueue
@@ -76,9 +77,10 @@ class InstalledLimits:
         accused = {alarm.subject for alarm in engine.alarms if alarm.kind == "limit_ignored"}
         if not accused and not self._distrusted:
             return
-        for place, state in engine.guard.ports.items():
+        for place in engine.wiring.outlets:
             distrusted = str(place) in accused
-            if state.online and distrusted != (place in self._distrusted):
+            is_news = distrusted != (place in self._distrusted)
+            if is_news and queries.is_online(engine, place.charger):
                 self._distrusted ^= {place}
                 self._writes.remember(DISTRUSTED, str(place), list(place) if distrusted else None)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from controller.texts.text import NP_, Text, english
 
 _NAMES = (
+    NP_("field", "accepted"),
     NP_("field", "admin"),
     NP_("field", "aim"),
     NP_("field", "amount"),
@@ -42,8 +43,10 @@ _NAMES = (
     NP_("field", "month"),
     NP_("field", "name"),
     NP_("field", "never"),
+    NP_("field", "offline"),
     NP_("field", "password"),
     NP_("field", "phases"),
+    NP_("field", "refused"),
     NP_("field", "resident"),
     NP_("field", "role"),
     NP_("field", "routine"),
@@ -60,6 +63,7 @@ _NAMES = (
     NP_("field", "tag"),
     NP_("field", "tags"),
     NP_("field", "target_soc"),
+    NP_("field", "unanswered"),
     NP_("field", "until"),
     NP_("field", "value"),
     NP_("field", "wear_per_kwh"),

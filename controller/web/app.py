@@ -5,6 +5,7 @@ from typing import Protocol
 from fastapi import APIRouter, Depends, FastAPI, HTTPException
 
 from controller.billing.service import BillingService
+from controller.control.view_types import StatusView
 from controller.model.errors import InputError
 from controller.model.json_fields import Json
 from controller.monitoring.service import MonitoringService
@@ -20,7 +21,7 @@ from controller.web.chargers import Operations, charger_routes
 from controller.web.dashboard.routes import manage_routes
 from controller.web.dashboard.service import Dashboard
 from controller.web.errors import explain_errors
-from controller.web.garage_shapes import GarageState, Health, LedgerSession, Reloaded
+from controller.web.garage_shapes import Health, LedgerSession, Reloaded
 from controller.web.login import login_routes, logout_routes
 from controller.web.metrics import monitoring_routes
 from controller.web.middleware import RequestMiddleware
@@ -69,7 +70,7 @@ class Services(Protocol):
 
     async def reload(self) -> Json: ...
 
-    def status(self) -> object: ...
+    def status(self) -> StatusView: ...
 
     async def sessions(self) -> object: ...
 
@@ -92,7 +93,7 @@ def build_app(garage: Services, operations: Operations) -> FastAPI:
     @api.get(
         "/status",
         summary="Circuits, chargers and alarms as they are now",
-        response_model=GarageState,
+        response_model=StatusView,
     )
     async def status() -> JsonReply:
         return JsonReply(garage.status())

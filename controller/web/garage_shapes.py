@@ -2,77 +2,11 @@
 
 from pydantic import BaseModel, Field
 
-from controller.model.events import Status
 from controller.model.preferences import Preferences
 
 
 class Health(BaseModel):
     ok: bool
-
-
-class CircuitState(BaseModel):
-    id: str
-    limit_a: float = Field(description="The fuse, per phase.")
-    current_a: list[float] = Field(description="L1, L2 and L3: the chargers, and the other load.")
-    charging_a: list[float] = Field(description="The chargers' part of it.")
-
-
-class Alarm(BaseModel):
-    kind: str = Field(description="A stable word. The manual's page on alarms lists them.")
-    subject: str = Field(
-        description="The charger, connector, circuit or other thing that it is about."
-    )
-    message: str = Field(description="For people. Its wording may change.")
-    since: str = Field(description="When it opened.")
-
-
-class OpenSession(BaseModel):
-    id: int
-    resident: str | None = Field(description="Null for an unknown tag.")
-    start: str
-    energy_kwh: float
-    discharged_kwh: float
-    soc: float | None = Field(description="The state of charge as a fraction, if the car tells it.")
-    need_kwh: float = Field(description="The need that is planned for, whether told or assumed.")
-    departure: str = Field(description="The departure that is planned for.")
-    need_source: str = Field(description="declared, routine, car, learned or default.")
-    declared: bool = Field(description="Whether a need, a routine or the car told the amount.")
-    charge_now: bool
-    aim: str = Field(description="The session's own, or else the resident's or the site's.")
-    expected_finish: str | None = Field(description="Null if the car takes no more.")
-    shortfall_kwh: float = Field(description="What will be missing at the departure.")
-
-
-class ConnectorState(BaseModel):
-    id: int
-    status: Status = Field(description="As in OCPP 1.6. Unknown until the charger tells it.")
-    power_kw: float = Field(description="Negative while the car gives energy back.")
-    limit_a: float = Field(description="The limit in force.")
-    discharge_a: float = Field(description="What it is told to give back on each phase.")
-    reason: str = Field(description="For the limit. Its wording may change.")
-    session: OpenSession | None
-
-
-class ChargerState(BaseModel):
-    id: str
-    online: bool
-    connectors: list[ConnectorState]
-
-
-class BatteryState(BaseModel):
-    id: str
-    online: bool = Field(description="Whether its last reading is under a minute old.")
-    soc: float | None = Field(description="As last read. Null before the first reading.")
-    power_kw: float = Field(description="As last read, or else as told. Discharge is negative.")
-    setpoint_kw: float = Field(description="What it has accepted.")
-    reason: str = Field(description="For the setpoint. Its wording may change.")
-
-
-class GarageState(BaseModel):
-    circuits: list[CircuitState]
-    alarms: list[Alarm]
-    chargers: list[ChargerState]
-    batteries: list[BatteryState]
 
 
 class LedgerSession(BaseModel):

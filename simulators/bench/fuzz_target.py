@@ -10,7 +10,7 @@ from ocpp.exceptions import OCPPError
 from ocpp.messages import Call, MessageType, get_validator
 
 from controller.chargers.transactions import TransactionProcessor
-from controller.control import views
+from controller.control import queries, views
 from controller.control.engine import Engine
 from controller.ledger import schema
 from controller.ledger.store import SessionStore
@@ -68,7 +68,7 @@ class _Garage:
             self._engine.handle(ChargerOnline(charger.id), self._now)
 
     def other_session(self) -> object:
-        return self._book.running[OTHER], self._engine.sessions[OTHER].id
+        return self._book.running[OTHER], queries.session_id(self._engine, OTHER)
 
     def hear(self, data: bytes) -> None:
         _MASK(data.decode(errors="backslashreplace")).encode()

@@ -7,7 +7,7 @@ import time
 from collections.abc import AsyncIterator
 from pathlib import Path
 
-from controller.control import views
+from controller.control import queries, views
 from controller.daemon.service import Daemon
 from controller.model.events import ConnectorId, ForecastChanged, MeterRead, Need
 from controller.model.times import DAY_S, HOUR_S
@@ -55,7 +55,7 @@ class Demo:
     def reason(self, place: ConnectorId) -> str:
         if place not in self.live.garage.parked:
             return ""
-        return str(views.connector(self._daemon.engine, place, self._clock.now())["reason"] or "")
+        return views.connector(self._daemon.engine, place, self._clock.now())["reason"]
 
     async def play(self, seed: int, once: bool) -> AsyncIterator[float]:
         """Yields after each step, with the real seconds that it should last."""
@@ -79,7 +79,7 @@ class Demo:
         for visit in sorted(arrivals, key=lambda visit: visit.arrival):
             await self._clock.run_until(visit.arrival)
             # A visitor may have taken the tag back, or the charger out of service.
-            if visit.connector in self._daemon.engine.sessions:
+            if queries.session_id(self._daemon.engine, visit.connector) is not None:
                 need = Need(visit.car.need_kwh, visit.departure)
                 await self._daemon.declare_need(visit.connector, need)
         await self._clock.run_until(end)

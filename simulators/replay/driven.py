@@ -4,6 +4,7 @@ import math
 from collections import Counter, deque
 from collections.abc import Callable
 
+from controller.control import queries
 from controller.control.engine import Engine, Policy
 from controller.model.commands import Command, SetBattery, SetFallback, SetLease, Solve
 from controller.model.events import (
@@ -185,7 +186,7 @@ class Drive:
 
     def _warn_of_failure(self) -> None:
         """Once, since a plan that fails is tried again every few seconds."""
-        if (cause := self._engine.plans.failure) and not self._has_failed:
+        if (cause := queries.plan_state(self._engine).failure) and not self._has_failed:
             self._has_failed = True
             when = format_time(self._now, self._scenario.site.zone)
             self._on_warning(f"the planner failed, first at {when}: {cause}")

@@ -60,7 +60,7 @@ def test_a_full_car_gives_up_its_share():
     rig.plug("C1")
     rig.run(180)
     assert rig.limits() == [6, 16]
-    assert rig.view("C0")["reason"] == "the car takes no current"
+    assert rig.view("C0")["reason_code"] == "full"
 
 
 def test_a_fussy_car_is_offered_more_before_it_is_called_full():

@@ -133,7 +133,9 @@ def test_a_flats_charger_obeys_the_flats_contract_and_the_feeder():
     rig.plug("C0")
     rig.run(60)
     assert rig.limits() == [15]
-    assert rig.view("C0")["reason"] == "the contracted power of 1A is used up"
+    assert rig.view("C0")["reason"] == (
+        "the contracted power of 1A: the rest is kept for what the building may draw"
+    )
     rig.plug("C1")
     rig.run(60)
     assert sum(rig.limits()) == 25

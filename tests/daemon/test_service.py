@@ -103,7 +103,7 @@ async def test_a_step_of_the_clock_renews_limits_and_forgets_nothing(site, step_
         clock.error_s = step_s
         await until(lambda: charger.limit == 16 and daemon.engine is not old and not daemon.busy)
         assert views.connector(daemon.engine, CP01, clock.now())["session"]["need_kwh"] == 33
-        assert "still open" in [each["message"] for each in views.alarms(daemon.engine)]
+        assert "still open" in [each.detail for each in daemon.engine.alarms]
         daemon.emit(CapSet("test", 0, clock.now() + 3600))
         await until(lambda: charger.limit == 0)
 

@@ -68,7 +68,7 @@ async def test_readings_answers_and_what_is_told_of_them(tmp_path, monkeypatch):
 
             daemon.emit(AlarmChanged("battery_silent", "B", "silent"))
             await until(lambda: told)
-    assert told[0][1]["message"].startswith("Battery B gives no fresh reading")
+    assert told[0][1]["message"].startswith("Battery B has stopped sending readings")
     [entities] = (
         config["components"]
         for topic, config in Discovery(site).messages(site)

@@ -122,7 +122,9 @@ async def test_apprise_delivers_once_and_no_url_leaks(tmp_path, monkeypatch):
                 daemon.emit(AlarmChanged("meter_stale", "main", "stale"))
                 await until(lambda: any(each["event"] == "notified" for each in logs))
             assert seen[-1][1]["title"] == "garage: needs attention"
-            assert seen[-1][1]["message"].startswith("The meter of main gives no fresh reading")
+            assert seen[-1][1]["message"].startswith(
+                "The meter of main has stopped sending readings"
+            )
             async with daemon_of(path) as daemon:
                 daemon.emit(AlarmChanged("meter_stale", "main", "stale"))
                 write_site(tmp_path, tables, http_port=daemon.http_port)

@@ -8,7 +8,7 @@ from typing import get_args
 import pytest
 
 from controller.model.alarms import TITLES, WORDINGS
-from controller.model.events import AlarmChanged, CapSet, Need
+from controller.model.events import AlarmChanged, CapSet, MeterRead, Need
 from controller.model.site.monitoring import AlarmKind
 from controller.monitoring.notifier import Notifier
 from tests.support.rig import HOUR, T0, Rig, make_site
@@ -20,8 +20,10 @@ RESIDENTS = [{"url": "json://1A", "resident": "1A"}, {"url": "json://2B", "resid
 class Desk:
     """The notifier beside a rig, with a post that only takes notes."""
 
-    def __init__(self, *recipients, chargers=1, told=None):
-        self.rig = Rig(make_site(chargers, monitoring={"notify": recipients}), read_every_s=60)
+    def __init__(self, *recipients, chargers=1, told=None, **site):
+        self.rig = Rig(
+            make_site(chargers, monitoring={"notify": recipients}, **site), read_every_s=60
+        )
         self.site, self.told = self.rig.site, told or {}
         self.letters, self.tries, self.down = [], [], set()
         self.notifier = Notifier(self, self.rig.emit, self.told, T0)
@@ -54,7 +56,7 @@ async def test_a_short_car_is_told_to_the_manager_and_to_its_driver_alone():
     desk.rig.plug("C0", Need(50, T0 + HOUR))
     sent = dict(await desk.run(600))
     assert sent.keys() == {"manager", "1A"}
-    assert re.fullmatch(r"The car at C0/1 .*: 39\.\d kWh short at 19:00\.", sent["manager"])
+    assert re.fullmatch(r"The car at C0/1 will be 39\.\d kWh short at 19:00\. .*", sent["manager"])
     assert re.fullmatch(r"Tu coche no estará listo: le faltarán 39,\d kWh .*", sent["1A"])
     desk.rig.unplug("C0")
     assert await desk.run(600) == []  # That it left short is no good news.
@@ -68,17 +70,22 @@ async def test_a_car_that_does_not_resume_is_told_and_so_is_its_waking():
     desk.rig.emit(CapSet("test", 0, desk.rig.now + 400))
     await desk.run(200)
     car.min_a = 99
-    assert await desk.run(1200) == [("manager", "The car at C0/1 did not resume after a pause.")]
+    [(_, body)] = await desk.run(1200)
+    assert re.fullmatch(r"The car at C0/1 did not resume .* not be ready\. Ask its driver .*", body)
     car.min_a = 6
     assert await desk.run(600) == [("manager", "The car at C0/1 no longer needs waking.")]
 
 
 async def test_an_overload_is_told_by_default_and_at_once():
-    desk = Desk(MANAGER)
-    desk.stale(True)
-    desk.rig.emit(AlarmChanged("overload", "main", ""))
-    ((to, body),) = await desk.run(10)
-    assert (to, "overload" in body, "meter" in body) == ("manager", True, False)
+    meter = {"source": "mqtt", "topic": "meter"}
+    desk = Desk(MANAGER, circuits=[{"id": "main", "limit_a": 40, "meter": meter}])
+    desk.rig.emit(AlarmChanged("battery_silent", "B", ""))
+    while ("overload", "main") not in desk.rig.alarms():
+        assert desk.rig.now < T0 + 30
+        desk.rig.emit(MeterRead("main", (50 + desk.rig.now % 2, 5, 5)))
+        desk.rig.run(1)
+    ((_, body),) = await desk.run(10)
+    assert re.fullmatch(r"main L1 carries 5\d A, .* may trip\. Switch off some load .*", body)
 
 
 async def test_an_outage_is_one_message_and_its_end_another():
@@ -105,7 +112,7 @@ async def test_a_blip_is_not_told_and_flapping_only_once():
     for turn in range(40):
         desk.stale(turn % 2 == 0)
         sent += await desk.run(60)
-    assert len(sent) == 1 and "no fresh reading" in sent[0][1]
+    assert len(sent) == 1 and "stopped sending" in sent[0][1]
     assert await desk.run(600) == [("manager", "The meter of main is no longer stale.")]
 
 
@@ -133,7 +140,8 @@ async def test_a_failure_is_retried_ever_more_slowly_and_only_for_whom_it_failed
 async def test_a_restart_repeats_nothing_and_still_tells_the_end(back):
     before = Desk(MANAGER)
     before.rig.disconnect("C0")
-    assert await before.run(300) == [("manager", "Charger C0 is offline.")]
+    [(_, body)] = await before.run(300)
+    assert body.startswith("Charger C0 is not connected.")
     assert "manager" not in str(before.told)
     after = Desk(RESIDENTS[0], MANAGER, told=before.told)
     if not back:
@@ -146,7 +154,9 @@ async def test_other_alarms_go_to_those_who_chose_them():
         MANAGER, {"url": "json://all", "alarms": ["all"]}, RESIDENTS[0] | {"alarms": ["all"]}
     )
     desk.rig.emit(AlarmChanged("backup", "disk", "{no} room\r\nleft"))
-    assert await desk.run(300) == [("all", "Alarm backup at disk: {no} room  left")]
+    [(to, body)] = await desk.run(300)
+    assert to == "all"
+    assert re.fullmatch(r"The ledger could not be backed up\. .* Detail: \{no} room  left", body)
 
 
 def test_every_kind_of_alarm_can_be_chosen():

@@ -157,7 +157,7 @@ async def test_a_meter_reading_reaches_the_guard(broker, tmp_path):
         await until(lambda: charger.limit == 16)
         await watcher.send("garage/meter", {"current_a": [1, 2]})
         opened = await until(lambda: alarm(daemon, "meter_payload"))
-        assert opened["message"].startswith("garage/meter: current_a: must be a list of three")
+        assert "garage/meter: current_a: must be a list of three" in opened["message"]
         await watcher.send("garage/meter", {"current_a": [60, 60, 60], "power_kw": 41})
         await until(lambda: charger.limit == 0)
         assert not alarm(daemon, "meter_payload")

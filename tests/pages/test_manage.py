@@ -9,7 +9,7 @@ from playwright.async_api import expect
 from websockets.exceptions import InvalidStatus
 
 from controller.chargers import guided_test as trial
-from controller.model.events import AlarmChanged, ConnectorId, Need
+from controller.model.events import AlarmChanged, ChargerOffline, ConnectorId, MeterRead, Need
 from controller.model.times import HOUR_S
 from simulators.demo.doors import addresses
 from tests.support.browser import DESKTOP, IN_BROWSER, PHONE, serious_findings, stage_of, tab
@@ -199,7 +199,9 @@ async def test_the_overview_is_live_in_both_languages(chromium, axe, tmp_path):
         await stage.run(90)
         waiting = page.locator(".tile", has_text="P-12")
         await expect(waiting).to_contain_text("Cheaper at 01:00")
-        await expect(card(page, "2 alarms")).to_contain_text("broker <b>no link</b>")
+        await expect(card(page, "2 alarms")).to_contain_text("broker at broker does not work")
+        await page.get_by_text("Technical detail").click()
+        await expect(page.get_by_text("<b>no link</b>")).to_be_visible()
         full = page.get_by_role("img", name="16 A of 63 A, of which the cars draw 16 A")
         await expect(full).to_have_count(3)
         plan = page.get_by_role("slider", name="Plan")
@@ -211,7 +213,8 @@ async def test_the_overview_is_live_in_both_languages(chromium, axe, tmp_path):
         await expect(page.locator(".tile h3")).to_have_text([SHARED])
 
         await page.get_by_role("link", name="Español").click()
-        await expect(card(page, "2 alarmas")).to_contain_text(re.compile(r"Faltarán \d+(,\d)? kWh"))
+        await expect(card(page, "2 alarmas")).to_contain_text(re.compile(r"faltarán \d+,\d kWh"))
+        await expect(waiting).to_contain_text("Más barato a las 01:00")
         assert await serious_findings(page, axe, TWO_MODES) == []
         await page.route("**/api/overview", lambda route: route.abort())
         await expect(page.locator(".stale")).to_contain_text("Sin conexión con el garaje")
@@ -225,10 +228,45 @@ async def test_the_overview_shows_the_reserve_that_fills_the_contract(chromium, 
         await stage.plug_in("P-12", "TAG-1A")
         await stage.run(90)
         await sign_in(page)
-        await expect(page.locator(".tile", has_text="P-12")).to_contain_text("is used up")
+        await expect(page.locator(".tile", has_text="P-12")).to_contain_text(
+            "kept for what the building"
+        )
         # 20 A on three phases are 13.8 kW, and the rest gives the car 8 A.
         shown = re.compile(r"Grid5.5\skWKept for the building13.8\skWLimit20.0\skW")
         await expect(card(page, "Power now")).to_contain_text(shown)
+
+
+async def test_kept_room_heat_and_a_low_reserve_are_shown(chromium, axe, tmp_path):
+    site = SITE.replace("http = { port = 0 }", f'http = {{ port = 0, admin_token = "{TOKEN}" }}')
+    meter = '{ source = "mqtt", topic = "meter" }'
+    site = site.replace("limit_a = 63", f"limit_a = 32, reserve_a = 4, meter = {meter}")
+    site = site.replace('state_dir = "state"', 'state_dir = "state", contracted_kw = 30')
+    async with garage(tmp_path, site=site) as stage, tab(chromium, stage.url) as page:
+        await sign_in(page)
+        circuits = card(page, "Circuits")
+        await expect(circuits).to_contain_text(re.compile(r"Estimated.*L1≈\s4\sA"))
+        await expect(circuits).not_to_contain_text("heat")
+        await stage.plug_in("P-12", "TAG-1A")
+        stage.daemon.emit(ChargerOffline("P-14"))
+        for second in range(200):
+            cars_a = stage.power_kw("P-12") / 0.69
+            stage.daemon.emit(MeterRead("main", (12 + cars_a + second % 2 / 10, cars_a, cars_a)))
+            await stage.run(1)
+        await expect(page.locator(".tile", has_text="P-12")).to_contain_text(
+            "Main L1: the rest is kept for P-14, which is not connected"
+        )
+        await expect(circuits).to_contain_text(re.compile(r"Up to \d+\sA is kept for P-14"))
+        await expect(circuits.get_by_role("img", name="A more is kept free")).to_have_count(3)
+        await expect(circuits).to_contain_text(
+            re.compile(r"heat: [1-9]\d% of what trips it, on L1")
+        )
+        await expect(circuits).to_contain_text("Set reserve_a = 14 in the site file")
+        await expect(card(page, "Power now")).to_contain_text("Kept for chargers")
+        await expect(page.get_by_role("slider", name="Plan")).to_have_attribute(
+            "aria-valuetext", re.compile(r"Kept for chargers \d.*Contract 30.0\skW")
+        )
+        await expect(page.locator(".alarms")).to_contain_text("Check its power and its network.")
+        assert await serious_findings(page, axe, TWO_MODES) == []
 
 
 async def test_a_charger_is_adopted_commanded_and_tested(chromium, axe, tmp_path, monkeypatch):

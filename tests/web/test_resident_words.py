@@ -5,17 +5,17 @@ from typing import get_args
 import pytest
 
 from controller.control.goal import Source
-from controller.control.prospect import Why
 from controller.model.problem import Objective
 from controller.model.site import Site
 from controller.model.times import parse_time
+from controller.people.reason_groups import GROUPS, NO_ROOM
 from controller.texts import preferred_language
 from controller.web.resident import labels
 from controller.web.resident.words import Words
 
 
 def test_every_code_has_its_words():
-    assert set(labels.REASONS) == set(Why)
+    assert set(labels.REASONS) == {*GROUPS, NO_ROOM}
     assert set(labels.NEED_SOURCES) == set(Source)
     assert set(labels.AIMS) == set(get_args(Objective))
 

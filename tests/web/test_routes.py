@@ -1,13 +1,15 @@
 import asyncio
 
 import pytest
+from pydantic import TypeAdapter
 
+from controller.control.view_types import StatusView
 from controller.daemon.service import Daemon
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged
 from controller.model.site.http import HttpSection
 from controller.web import connections, middleware
-from controller.web.garage_shapes import GarageState, LedgerSession
+from controller.web.garage_shapes import LedgerSession
 from controller.web.server import listen
 from tests.support.live import PATIENCE_S, TOKEN, get
 from tests.support.residents import SITE, garage
@@ -92,10 +94,10 @@ async def test_the_state_and_the_ledger_are_as_described(tmp_path):
             for name in ("status", "sessions", "openapi.json")
         ]
     assert state["alarms"]
-    assert GarageState.model_validate(state).model_dump(mode="json") == state
+    assert TypeAdapter(StatusView).validate_python(state) == state
     assert LedgerSession.model_validate(session).model_dump() == session
     answer = described["paths"]["/api/status"]["get"]["responses"]["200"]["content"]
-    assert answer["application/json"]["schema"] == {"$ref": "#/components/schemas/GarageState"}
+    assert answer["application/json"]["schema"] == {"$ref": "#/components/schemas/StatusView"}
 
 
 async def _opened(house, text):

@@ -6,7 +6,7 @@ from controller.texts import N_
 WORDINGS = {
     "overload": Wording(
         "overload",
-        N_("{circuit} {phase} carries {amps:.0f} A, which is over its limit of {limit:g} A."),
+        N_("{line} carries {amps:.0f} A, which is over its limit of {limit:g} A."),
         N_("The cars have been cut as far as they can be, and the breaker may trip."),
         N_(
             "Switch off some load on that circuit now. Then look for a charger that ignores its "
@@ -15,7 +15,7 @@ WORDINGS = {
     ),
     "overload_stop": Wording(
         "overload",
-        N_("{circuit} {phase} was overloaded, and the charger at {connector} takes no limit."),
+        N_("{line} was overloaded, and the charger at {connector} takes no limit."),
         N_("That charger has been asked to stop its session, so its car gets no more."),
         N_(
             "Check that it has stopped, and unplug the car if it has not. Switch on smart charging "

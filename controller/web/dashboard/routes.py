@@ -8,6 +8,7 @@ from pydantic import Field
 
 from controller.billing.labels import LINES, NOTES
 from controller.billing.rules.payers import billing_points
+from controller.control.view_types import PlanWithInputs
 from controller.model.section import Phase
 from controller.texts import Text, language_names, languages, translator
 from controller.texts.locales import locale_of
@@ -69,13 +70,13 @@ def _api_routes(dashboard: Dashboard) -> APIRouter:
         summary="The status with the site's powers and wiring",
         response_model=shapes.Overview,
     )
-    async def overview() -> Response:
-        return Response(dashboard.overview(), media_type="application/json")
+    async def overview(words: Translated) -> Response:
+        return Response(dashboard.overview(words), media_type="application/json")
 
     @routes.get(
         "/plan",
         summary="The plan with its prices, load, PV and contract, or null",
-        response_model=shapes.PlanInForce | None,
+        response_model=PlanWithInputs | None,
     )
     async def plan() -> Response:
         return Response(dashboard.plan(), media_type="application/json")

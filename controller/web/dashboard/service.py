@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from controller.billing.savings import saving
 from controller.chargers.adoption import add_charger, charger_url, fresh_password
+from controller.control import views
 from controller.control.running import RunningEngine
 from controller.ledger import history
 from controller.ledger.listing import snapshot
@@ -18,7 +19,7 @@ from controller.model.json_fields import Json
 from controller.model.site import Site
 from controller.model.times import HOUR_S, Clock
 from controller.people.accounts import Accounts
-from controller.texts import Text
+from controller.texts import Text, Translator
 from controller.web.dashboard import overview
 from controller.web.replies import JsonReply
 
@@ -60,12 +61,9 @@ class Dashboard:
     ) -> None:
         self._control, self._clock, self._accounts = control, clock, accounts
         self._site_file, self._reload = site_file, reload
-        self.overview = _CachedRendering(
-            lambda: overview.overview(control.site, control.engine, clock.now()),
-            lambda: (control.revision, int(clock.now())),
-        ).body
+        self._overviews: dict[str, _CachedRendering] = {}
         self.plan = _CachedRendering(
-            lambda: overview.outlook(control.engine), lambda: control.revision
+            lambda: views.plan_with_inputs(control.engine), lambda: control.revision
         ).body
         self._saving: tuple[float, Json] | None = None
         self._saving_task: asyncio.Task[None] | None = None
@@ -74,6 +72,15 @@ class Dashboard:
     @property
     def site(self) -> Site:
         return self._control.site
+
+    def overview(self, words: Translator) -> bytes:
+        control, clock = self._control, self._clock
+        if words.language not in self._overviews:
+            self._overviews[words.language] = _CachedRendering(
+                lambda: overview.overview(control.site, control.engine, words, clock.now()),
+                lambda: (control.revision, int(clock.now())),
+            )
+        return self._overviews[words.language].body()
 
     async def power(self, day: date) -> Json:
         site = self.site

@@ -1,70 +1,47 @@
 """The JSON of the dashboard's routes, for the OpenAPI description."""
 
+from typing import Annotated
+
 from pydantic import BaseModel, Field
 
-from controller.web.garage_shapes import Alarm, BatteryState, ChargerState, CircuitState
+from controller.control.view_types import (
+    AlarmView,
+    BatteryView,
+    ChargerView,
+    CircuitView,
+    PowersView,
+)
 
 
-class WiredCircuit(CircuitState):
+class WiredCircuit(CircuitView):
     parent: str | None
     phases: list[str]
     metered: bool
-    station: bool = Field(description="It is the shared inlet of a charger's connectors.")
+    station: Annotated[bool, Field(description="It is the shared inlet of a charger's connectors.")]
 
 
-class WiredCharger(ChargerState):
+class WiredCharger(ChargerView):
     circuit: str
     max_a: int
 
 
-class Overview(BaseModel):
+class ShownAlarm(AlarmView):
+    title: str
+    summary: Annotated[str, Field(description="The message without its detail.")]
+    detail: Annotated[str, Field(description="The cause, as a device or a library gave it.")]
+    detail_language: str
+
+
+class Overview(PowersView):
+    """Reasons and alarms are in the language that Accept-Language asks for."""
+
     now: str
     import_price: float | None
-    grid_kw: float = Field(description="Export is negative.")
-    pv_kw: float
-    charging_kw: float
-    contracted_kw: float | None = Field(description="That of the present period.")
-    cap_kw: float | None = Field(description="The lowest cap that holds now.")
-    metered: bool = Field(description="While false, the building's load and the PV are forecasts.")
-    reserved_kw: float = Field(description="Kept free beyond grid_kw while there is no reading.")
+    reserved_kw: Annotated[float, Field(description="Kept free while there is no reading.")]
     circuits: list[WiredCircuit]
     chargers: list[WiredCharger]
-    batteries: list[BatteryState]
-    alarms: list[Alarm]
-
-
-class PlannedCar(BaseModel):
-    charger: str
-    connector: int
-    session: int
-    kw: list[float]
-    shortfall_kwh: float
-
-
-class PlannedBattery(BaseModel):
-    id: str
-    kw: list[float] = Field(description="Discharge is negative.")
-
-
-class PlanInForce(BaseModel):
-    """Each list of numbers has one value for each slot."""
-
-    made_at: str
-    trigger: str = Field(description="Why it was made, such as arrival, need or forecast.")
-    objective: str
-    start: str
-    step_minutes: int
-    cost: float = Field(description="The site's energy bill over the plan's horizon.")
-    import_price: list[float]
-    grid_kw: list[float]
-    vehicles: list[PlannedCar]
-    batteries: list[PlannedBattery]
-    origins: dict[str, str] = Field(description="Where each input series comes from, in words.")
-    battery_kw: list[float]
-    charging_kw: list[float]
-    load_kw: list[float]
-    pv_kw: list[float]
-    contracted_kw: list[float | None] = Field(description="The limit that the plan keeps to.")
+    batteries: list[BatteryView]
+    alarms: list[ShownAlarm]
 
 
 class PastQuarter(BaseModel):

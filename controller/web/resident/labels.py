@@ -39,6 +39,10 @@ REASONS = {
     "quieter": N_("Waiting until the building uses less. It starts {when}."),
     "turn": N_("Waiting for its turn. It starts {when}."),
 }
+KEPT_ROOM = N_(
+    "Waiting for power, because some must be kept free for {chargers}, which the garage cannot "
+    "control just now. If this lasts, tell the manager."
+)
 NEED_SOURCES = {
     "declared": N_("You told us"),
     "routine": N_("From your routine"),

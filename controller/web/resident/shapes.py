@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from controller.model.preferences import Preferences
+from controller.model.reasons import ReasonCode
 from controller.web.bills.shapes import MonthStatement
 from controller.web.garage_shapes import DeclaredNeed, LedgerSession
 from controller.web.people_shapes import Span
@@ -23,6 +24,8 @@ class MyCar(BaseModel):
     connector: int
     state: str = Field(description="waiting, charging, giving, ready or trouble.")
     reason: str = Field(description="A word for why it is in that state.")
+    reason_code: ReasonCode = Field(description="The same more exactly, as in /api/status.")
+    kept_for: list[str] = Field(description="Chargers for which the room that it lacks is kept.")
     until: str | None = Field(description="When that reason ends, if that is known.")
     power_kw: float
     start: str

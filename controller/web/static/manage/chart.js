@@ -9,7 +9,8 @@ const pointed = new Map();
 
 /**
  * `steps` are the names of the steps, and `ticks` are [position, label]. Each panel has a `unit`
- * and `series` of {name, values, shape: "bars" | "area" | "line" | "limit", colour, format}.
+ * and `series` of {name, values, shape: "bars" | "area" | "line" | "limit" | "band", colour, format}.
+ * A band stands on the values of its `floor`.
  * The legend shows the values at the step that is pointed at, or else at `at`.
  */
 export function chart({ id, label, steps, ticks, panels, at, now }) {
@@ -59,7 +60,7 @@ export function chart({ id, label, steps, ticks, panels, at, now }) {
 }
 
 function panel({ unit, series, low }) {
-  const values = series.flatMap((each) => each.values).filter((value) => value != null);
+  const values = series.flatMap((each) => (each.floor ? [] : each.values)).filter((value) => value != null);
   const bottom = Math.min(0, ...values);
   const { levels, places } = scale(bottom, Math.max(0, ...values), low ? 3 : 4);
   const top = levels.at(-1);
@@ -84,10 +85,11 @@ function scale(least, most, parts) {
   return { levels: Array.from({ length }, (_, n) => (first + n) * step), places };
 }
 
-function outline({ values, shape }, y) {
+function outline({ values, shape, floor }, y) {
   const gap = values.length > 40 ? 0.1 : 0.18;
   return values.map((value, n) => {
     if (value == null) return "";
+    if (shape === "band") return `M${n} ${y(Math.max(0, floor[n]))}V${y(floor[n] + value)}H${n + 1}V${y(Math.max(0, floor[n]))}Z`;
     if (shape === "bars") return `M${n + gap} ${y(0)}V${y(value)}H${n + 1 - gap}V${y(0)}Z`;
     const [begins, ends] = [values[n - 1] == null, values[n + 1] == null];
     const opening = begins ? `M${n} ${y(shape === "area" ? 0 : value)}` : "";

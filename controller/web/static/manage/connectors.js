@@ -1,7 +1,7 @@
 // Every connector with its state and reason.
 
 import { h } from "./dom.js";
-import { amps, capital, kw, kwh, number, percent, weekTime } from "./formats.js";
+import { amps, capital, estimate, kw, kwh, number, percent, weekTime } from "./formats.js";
 import { _ } from "./gettext.js";
 import { STATES, STATUSES } from "./labels.js";
 import { draw, use } from "./live.js";
@@ -53,7 +53,7 @@ export function tile(each, tools) {
       stateBadge(each)),
     session && [
       h("div.row.spread",
-        h("b.power", kw(each.power_kw)),
+        h("b.power", each.charger.online ? estimate(kw(each.power_kw), each.estimated) : "–"),
         h("span.muted.small",
           _("{done} of {need}", { done: number(session.energy_kwh, 1), need: kwh(session.need_kwh, 0) }),
           session.soc != null && ` · ${percent(session.soc)}`)),

@@ -20,6 +20,7 @@ export const percent = numbers(0, { style: "percent" });
 export const kw = (value) => `${number(value, Math.abs(value) < 100 ? 1 : 0)}\u00a0kW`;
 export const kwh = (value, places = 1) => `${number(value, places)}\u00a0kWh`;
 export const amps = (value) => `${number(value)}\u00a0A`;
+export const estimate = (figure, isEstimate) => (isEstimate ? `≈\u00a0${figure}` : figure);
 
 const collator = new Intl.Collator(locale, { numeric: true });
 /** Flat 2 comes before flat 10. */

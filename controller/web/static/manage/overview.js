@@ -3,9 +3,9 @@
 import { circuitsCard } from "./circuits.js";
 import { connectorsCard, connectorsOf, linkTo, useOverview } from "./connectors.js";
 import { h } from "./dom.js";
-import { capital, kw, kwh, money, number, percent, price, weekTime } from "./formats.js";
+import { capital, estimate, kw, kwh, money, number, percent, price, weekTime } from "./formats.js";
 import { _, ngettext } from "./gettext.js";
-import { ALARMS, FLOWS, STATES } from "./labels.js";
+import { FLOWS, STATES } from "./labels.js";
 import { use } from "./live.js";
 import { planCard } from "./power.js";
 import { badge, card, empty, figures, loading } from "./widgets.js";
@@ -32,8 +32,11 @@ export function alarmsCard(alarms, chargers) {
   const list = (some) => h("ul.alarms", some.map((alarm) => {
     const charger = chargers.find((each) => concerns(alarm, each));
     return h("li", { key: `${alarm.kind} ${alarm.subject}` },
-      badge("bad", ALARMS[alarm.kind] ?? alarm.kind.replaceAll("_", " ")),
-      h("span", h("b", charger ? h("a", { href: linkTo(charger.id) }, alarm.subject) : alarm.subject), " ", capital(alarm.message)),
+      badge("bad", alarm.title),
+      h("div",
+        h("p", alarm.summary),
+        h("p.advice", alarm.advice, charger && [" ", h("a", { href: linkTo(charger.id) }, _("Go to {charger}", { charger: charger.id }))]),
+        alarm.detail && h("details.small", h("summary", _("Technical detail")), h("p.detail", { lang: alarm.detail_language }, alarm.detail))),
       h("span.hint", _("since {when}", { when: weekTime(alarm.since) })));
   }));
   const rest = alarms.slice(ALARMS_AT_FIRST);
@@ -54,6 +57,7 @@ function flowCard(garage, connectors) {
     ["battery", "give", -stored],
     ["giving", "give", charged - sum(powers)],
     ["reserved", "reserved", limited ? garage.reserved_kw : 0],
+    ["kept", "kept", limited ? garage.kept_kw : 0],
   ];
   const to = [
     ["load", "load", garage.grid_kw + garage.pv_kw - stored - sum(powers)],
@@ -73,15 +77,15 @@ function flowCard(garage, connectors) {
         mark));
   };
   const count = (state) => connectors.filter((each) => each.state === state).length;
-  const big = (label, power, remark) =>
-    h("div", h("dt", label), h("dd.big", number(power, Math.abs(power) < 100 ? 1 : 0), h("small", " kW")), h("dd.hint", remark));
+  const big = (label, power, isEstimate, remark) =>
+    h("div", h("dt", label), h("dd.big", estimate(number(power, Math.abs(power) < 100 ? 1 : 0), isEstimate), h("small", " kW")), h("dd.hint", remark));
   return card(_("Power now"), [
     garage.cap_kw != null && badge("warn", _("Capped at {power}", { power: kw(garage.cap_kw) })),
-    !garage.metered && badge("", _("No meter reading: estimated")),
+    garage.estimated && badge("", garage.metered ? _("A charger gives no reading: estimated") : _("No meter reading: estimated")),
   ],
   h("dl.headline",
-    big(_("Cars"), charged, _("{charging} charging, {waiting} waiting", { charging: count("charging"), waiting: count("waiting") })),
-    big(garage.grid_kw < 0 ? FLOWS.export : FLOWS.grid, Math.abs(garage.grid_kw),
+    big(_("Cars"), charged, connectors.some((each) => each.estimated), _("{charging} charging, {waiting} waiting", { charging: count("charging"), waiting: count("waiting") })),
+    big(garage.grid_kw < 0 ? FLOWS.export : FLOWS.grid, Math.abs(garage.grid_kw), !garage.metered,
       limited && _("{share} of {power}", { share: percent(Math.max(0, garage.grid_kw) / (limit || 1)), power: kw(limit) })),
     garage.import_price != null &&
       h("div", h("dt", _("Price")), h("dd.big", price(garage.import_price)), h("dd.hint", _("per kWh")))),

@@ -12,19 +12,25 @@ import { card, empty, loading } from "./widgets.js";
 export function powerChart(id, label, start, stepMs, columns, now) {
   const times = columns.grid_kw.map((_, n) => start + n * stepMs);
   const series = (name, colour, shape, values, format = kw) =>
-    values?.some(Boolean) ? [{ name: FLOWS[name], colour, shape, values, format }] : [];
+    values?.some((each) => each || (name === "cap" && each === 0)) ? [{ name: FLOWS[name], colour, shape, values, format }] : [];
   const prices = series("price", "price", "area", columns.import_price, price);
   const everyH = (times.length * stepMs) / 3.6e6 > 26 ? 6 : 4;
   const ticks = times.flatMap((time, n) => {
     const [hour, minute] = hourAndMinute(time);
     return minute || hour % everyH ? [] : [[n, hour ? clock(time) : weekday(time)]];
   });
+  // The plan keeps to the contract or a lower cap, less the room that is kept.
+  const kept = columns.contracted_kw?.map((left) => (left == null ? null : columns.kept_kw));
+  const caps = columns.contracted_kw?.map((left, n) =>
+    (left != null && left + columns.kept_kw < (columns.contract_kw[n] ?? Infinity) - 0.01 ? left + columns.kept_kw : null));
   const powers = [
     ...series("pv", "solar", "area", columns.pv_kw),
     { name: _("Cars"), colour: "charge", shape: "bars", values: columns.charging_kw, format: kw },
     ...series("battery", "give", "line", columns.battery_kw),
     ...series("grid", "ink", "line", columns.grid_kw),
-    ...series("contract", "bad", "limit", columns.contracted_kw),
+    ...series("kept", "kept", "band", kept).map((each) => ({ ...each, floor: columns.contracted_kw })),
+    ...series("cap", "cap", "limit", caps),
+    ...series("contract", "bad", "limit", columns.contract_kw),
   ];
   const panels = [{ unit: "kW", series: powers }];
   if (prices.length) panels.push({ unit: `${page.currency}/kWh`, series: prices, low: true });

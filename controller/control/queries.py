@@ -1,0 +1,153 @@
+"""What the services around the engine may ask of it, as values that they cannot change it through.
+
+The documents that are published are in `views`.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from controller.control.engine import Engine
+from controller.control.goal import Source
+from controller.control.session import Session
+from controller.model.events import CapSet, ConnectorId, Need, Status
+from controller.model.series import Forecast
+from controller.model.traits import Traits
+from controller.model.wiring import Footprint
+
+
+class ConnectorFacts(NamedTuple):
+    online: bool
+    status: Status
+    transaction: str | None
+    limit_a: int
+    """In force."""
+    target_a: int
+    """What it is to get once there is room."""
+    draw_kw: float
+    """0 while its charger is not connected."""
+
+
+class OpenSession(NamedTuple):
+    id: int
+    connector: ConnectorId
+    resident: str | None
+    start: float
+    need: Need
+    """As its driver declared it."""
+    departure: float
+    is_departure_known: bool
+    ready_by: float
+    shortfall_kwh: float
+    takes_energy: bool
+    soc: float | None
+    draw_a: float | None
+    footprint: Footprint
+    """The phases that it is believed to draw on."""
+    has_prices: bool
+
+
+class PlanState(NamedTuple):
+    accepted: int
+    """How many plans this engine has accepted."""
+    made_at: float | None
+    failure: str | None
+
+
+def connectors_of(engine: Engine, charger: str) -> list[ConnectorId]:
+    """Empty if the site has no such charger."""
+    return list(engine.fleet.connectors.get(charger, ()))
+
+
+def is_online(engine: Engine, charger: str) -> bool:
+    return charger in engine.fleet.connectors and charger not in engine.fleet.offline_since
+
+
+def traits(engine: Engine, id: ConnectorId) -> Traits:
+    return engine.guard.ports[id].traits
+
+
+def connector(engine: Engine, id: ConnectorId, now: float) -> ConnectorFacts:
+    port, session = engine.guard.ports[id], engine.sessions.get(id)
+    draw_kw = session.car.power_kw if session and port.online else 0
+    status, target_a = engine.fleet.statuses[id], port.wish.limit_a
+    return ConnectorFacts(
+        port.online, status, port.transaction, port.limit_a(now), target_a, draw_kw
+    )
+
+
+def session_id(engine: Engine, id: ConnectorId) -> int | None:
+    session = engine.sessions.get(id)
+    return session.id if session else None
+
+
+def session(engine: Engine, id: ConnectorId, now: float) -> OpenSession | None:
+    found = engine.sessions.get(id)
+    return _open_session(engine, found, now) if found else None
+
+
+def sessions(engine: Engine, now: float, resident: str | None = None) -> Iterator[OpenSession]:
+    """All of them, or one resident's."""
+    for each in engine.sessions.values():
+        if resident in (None, each.resident):
+            yield _open_session(engine, each, now)
+
+
+def shortfalls_kwh(engine: Engine, now: float) -> list[float]:
+    """One for each open session."""
+    return [each.shortfall_kwh(now) for each in engine.sessions.values()]
+
+
+def plan_state(engine: Engine) -> PlanState:
+    plans = engine.plans
+    return PlanState(plans.count, plans.current.made_at if plans.current else None, plans.failure)
+
+
+def forecast(engine: Engine) -> Forecast:
+    return engine.building.forecast
+
+
+def import_price(engine: Engine, now: float) -> float | None:
+    return engine.supplies[engine.site.grid.id].prices.import_price.at(now)
+
+
+def timetabled_caps(engine: Engine, now: float) -> list[CapSet]:
+    return list(engine.contract.timetable.caps(now))
+
+
+def is_metered(engine: Engine, circuit: str, now: float) -> bool:
+    return engine.building.is_metered(circuit, now)
+
+
+def metered_grid_kw(engine: Engine, now: float) -> float | None:
+    """The grid meter's own figure, where it is read often enough to stand for the present."""
+    return engine.building.polled_kw(engine.site.grid.id, now)
+
+
+def steered_kw(engine: Engine, now: float) -> float:
+    """What the cars and the batteries draw together."""
+    return engine.charging_kw() + engine.storage.battery_kw(engine.site.grid.id, now)
+
+
+def assumed_other_kw(engine: Engine, now: float) -> float:
+    """The building's load less its PV, as the contract is held to be carrying it."""
+    return float(engine.building.other_kw(engine.site.grid.id, now))
+
+
+def _open_session(engine: Engine, session: Session, now: float) -> OpenSession:
+    car, demand = session.car, session.demand
+    return OpenSession(
+        session.id,
+        session.connector,
+        session.resident,
+        session.start,
+        demand.drivers_need,
+        demand.departure,
+        demand.goal.departure is not None or demand.source is Source.LEARNED,
+        demand.ready_by,
+        session.shortfall_kwh(now),
+        session.takes_energy,
+        car.soc,
+        car.draw_a,
+        car.phases.likely,
+        len(engine.supplies[session.outlet.supply].prices.import_price) > 0,
+    )
