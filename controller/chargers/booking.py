@@ -7,13 +7,13 @@ the ledger's thread, again after a failed commit, and hours after the report cam
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from controller.chargers.ocpp.station.clock_skew import stamp_of
 from controller.chargers.session_events import ended, events_of, opened
 from controller.ledger.matching import is_overtaken
 from controller.ledger.session import Driver, Session, billed_time, predates
 from controller.ledger.store import Numbers, SessionStore
 from controller.model.events import IN_USE, ConnectorId, Event, Status
 from controller.model.reports import Metered, Report, Start, StatusReport, Stop, Transaction
-from controller.ocpp.skew import stamp_of
 
 BETWEEN_SESSIONS = (Status.AVAILABLE, Status.PREPARING, Status.FINISHING)
 FRESH_S = 60

@@ -4,12 +4,17 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from typing import Any, Self
 
+from controller.chargers.ocpp.connection.rpc import Timeouts
+from controller.chargers.ocpp.server.central_system import CentralSystem
+from controller.chargers.ocpp.station.local_list import tags_of
+from controller.chargers.ocpp.station.state import StationState
 from controller.chargers.open_sessions import OpenSessions
 from controller.chargers.stations import StationRegistry, memory_of
 from controller.chargers.transactions import TransactionProcessor
 from controller.ledger.ledger import Ledger
 from controller.ledger.listing import list_sessions
 from controller.ledger.store import SessionStore
+from controller.model.capabilities import Capabilities
 from controller.model.commands import SetFallback, SetLease
 from controller.model.events import (
     CommandAnswered,
@@ -26,13 +31,8 @@ from controller.model.reports import (
 )
 from controller.model.site import Site
 from controller.model.times import Clock
-from controller.model.traits import Traits
-from controller.ocpp.dossier import Dossier
-from controller.ocpp.server import CentralSystem
-from controller.ocpp.tags import tags_of
-from controller.ocpp.wire import Patience
 
-USUAL_PATIENCE = Patience()
+USUAL_TIMEOUTS = Timeouts()
 
 
 class ChargerHub:
@@ -48,14 +48,14 @@ class ChargerHub:
         ledger: Ledger,
         sessions: OpenSessions,
         emit: Callable[[Event], None],
-        patience: Patience = USUAL_PATIENCE,
+        timeouts: Timeouts | None = None,
     ) -> None:
         self.site = site
         self.clock = clock
         self.on_unknown_tag: Callable[[str, str], None] = lambda charger, tag: None
         self._ledger = ledger
         self._emit = emit
-        self._central = CentralSystem(self, patience)
+        self._central = CentralSystem(self, timeouts or USUAL_TIMEOUTS)
         self._sessions = sessions
         self._adopted: set[str] = set()
         self._answers_due = 0
@@ -117,11 +117,11 @@ class ChargerHub:
                 link.sync_tags()
 
     def knocks(self) -> list[dict[str, Any]]:
-        return self._central.knocks()
+        return self._central.refused()
 
-    def traits(self, charger: str) -> Traits:
+    def capabilities(self, charger: str) -> Capabilities:
         """With the site file's overrides."""
-        return self._stations[charger].traits
+        return self._stations[charger].capabilities
 
     async def sessions(self) -> list[dict[str, Any]]:
         return await asyncio.to_thread(list_sessions, self._ledger.state_dir, self.site.zone)
@@ -149,7 +149,7 @@ class ChargerHub:
         now = self.clock.now()
         self._ledger.keep(lambda store: store.adopt(charger, now))
 
-    def dossier(self, charger: str) -> Dossier:
+    def station_state(self, charger: str) -> StationState:
         return self._stations[charger]
 
     def remember(self, kind: str, key: str, value: Any) -> Awaitable[bool]:

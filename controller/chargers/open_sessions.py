@@ -8,6 +8,7 @@ session began and what the car needs, so those two are also kept in the ledger's
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, fields, replace
 
+from controller.chargers.ocpp.messages.v21_reading import EFFICIENCY, capacity_of
 from controller.chargers.session_events import opened
 from controller.ledger.store import SessionStore
 from controller.ledger.write_queue import WriteQueue
@@ -22,7 +23,6 @@ from controller.model.events import (
     SessionStarted,
 )
 from controller.model.reports import CarNeeds
-from controller.ocpp.v21_reading import EFFICIENCY, capacity_of
 
 START, CAR = "began", "car"
 """Kinds in the ledger's memory table."""

@@ -1,16 +1,16 @@
-"""Every charger's dossier: filled from the ledger's memory, and kept up with its reports."""
+"""Every charger's station_state: filled from the ledger's memory, and kept up with its reports."""
 
 from typing import Any
 
 from controller.chargers.booking import place_of
+from controller.chargers.ocpp.connection.operations import release_alarm, set_released
+from controller.chargers.ocpp.station.state import Host, StationState
 from controller.chargers.open_sessions import OpenSessions
 from controller.ledger.store import SessionStore
 from controller.model.events import ConnectorId, ConnectorRead, Event, SessionEnded, StatusChanged
 from controller.model.fallback import Fallback
 from controller.model.reports import CarNeeds, Receipt, Report, Start, Transaction
 from controller.model.site import Charger
-from controller.ocpp.dossier import Dossier, Host
-from controller.ocpp.errands import release_alarm, set_released
 
 Memory = dict[str, dict[str, Any]]
 """Values by kind and key."""
@@ -27,11 +27,11 @@ class StationRegistry:
         self._host = host
         self._sessions = sessions
         self._memory = memory
-        """Of the chargers that have no dossier yet."""
-        self._all: dict[str, Dossier] = {}
+        """Of the chargers that have no station_state yet."""
+        self._all: dict[str, StationState] = {}
         """A removed charger's stays, since its last reports may still be on their way."""
 
-    def __getitem__(self, charger: str) -> Dossier:
+    def __getitem__(self, charger: str) -> StationState:
         return self._all[charger]
 
     def follow_site(self) -> None:
@@ -39,21 +39,21 @@ class StationRegistry:
         listed = {charger.id: charger for charger in self._host.site.chargers}
         for charger in listed.values():
             is_new = charger.id not in self._all
-            dossier = self._of(charger)
-            self._recall_fallbacks(dossier)
+            station = self._of(charger)
+            self._recall_fallbacks(station)
             # The notes and the traits are stored apart, and a crash may have come between them.
-            set_released(dossier, dossier.notes.released)
-            if is_new and dossier.notes.released:
-                self._host.emit(release_alarm(dossier))
+            set_released(station, station.notes.released)
+            if is_new and station.notes.released:
+                self._host.emit(release_alarm(station))
         for name, notes in list(self._memory["notes"].items()):
             if notes.get("released"):
                 self._of(Charger(id=name, circuit=""))
-        for name, dossier in self._all.items():
-            if dossier.notes.released and name not in listed:
+        for name, station in self._all.items():
+            if station.notes.released and name not in listed:
                 # Should it come back, it is limited like any other.
-                set_released(dossier, False)
-                dossier.save()
-                self._host.emit(release_alarm(dossier))
+                set_released(station, False)
+                station.save()
+                self._host.emit(release_alarm(station))
 
     def pass_on(self, event: Event) -> None:
         """Emit an event that a charger's report has caused."""
@@ -80,18 +80,18 @@ class StationRegistry:
                     place_of(charger, count, report.connector or None), report
                 )
 
-    def _of(self, charger: Charger) -> Dossier:
+    def _of(self, charger: Charger) -> StationState:
         name, memory = charger.id, self._memory
         if name not in self._all:
-            self._all[name] = Dossier(charger, self._host, self._sessions.at(name))
+            self._all[name] = StationState(charger, self._host, self._sessions.at(name))
             self._all[name].recall(
                 memory["notes"].pop(name, None), memory["traits"].pop(name, None)
             )
         self._all[name].charger = charger
         return self._all[name]
 
-    def _recall_fallbacks(self, dossier: Dossier) -> None:
-        for number in range(1, dossier.charger.connectors + 1):
-            key = str(ConnectorId(dossier.charger.id, number))
+    def _recall_fallbacks(self, station: StationState) -> None:
+        for number in range(1, station.charger.connectors + 1):
+            key = str(ConnectorId(station.charger.id, number))
             if levels_a := self._memory["fallback"].pop(key, None):
-                dossier.fallbacks[number] = Fallback.of(*levels_a)
+                station.fallbacks[number] = Fallback.of(*levels_a)

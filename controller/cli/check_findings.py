@@ -8,10 +8,10 @@ from typing import Any
 from controller.config.fuse_review import Observed
 from controller.config.review import Entry, review
 from controller.ledger.listing import recalled
+from controller.model.capabilities import Capabilities
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId, MeterRecalled
 from controller.model.site import Site
-from controller.model.traits import Traits
 from controller.prices.catalogue import subscriptions_of
 from controller.prices.files.reading import read_series
 from controller.prices.forecast import merged
@@ -38,7 +38,7 @@ def _observed(state_dir: Path) -> Observed:
 
     notes = stored("notes")
     return Observed(
-        traits={id: _built(Traits, each) for id, each in stored("traits").items()},
+        capabilities={id: _built(Capabilities, each) for id, each in stored("traits").items()},
         refusing={id for id, each in notes.items() if each.get("refuses_defaults")},
         disobeying={ConnectorId(*each) for each in stored("distrusted").values()},
         reply_s={id: each.get("reply_s", 0) for id, each in notes.items()},

@@ -2,27 +2,26 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
-from math import ceil, floor
+from math import floor
 from typing import Any
 
+from controller.model.capabilities import Capabilities
 from controller.model.events import ConnectorId, MeterRecalled
 from controller.model.site import MIN_A, Circuit
 from controller.model.site.meters import MeterSection
-from controller.model.traits import Traits
-from controller.model.wiring import ALL_DAY, PHASES, Wiring
+from controller.model.wiring import ALL_DAY, PHASES, Wiring, suggested_reserve_a
 from controller.safety import breaker
 
 ASSUMED_REPLY_S = 8
 ASSUMED_PUSH_INTERVAL_S = 10
 """For a meter that publishes when it likes. Both are at the slow end of what is reported."""
-RESERVE_MARGIN = 1.1
 
 
 @dataclass(frozen=True, slots=True)
 class Observed:
     """What the daemon has stored in its state directory. All is empty before its first run."""
 
-    traits: Mapping[str, Traits] = field(default_factory=dict)
+    capabilities: Mapping[str, Capabilities] = field(default_factory=dict)
     refusing: Collection[str] = ()
     """Chargers that refuse a default profile in every form."""
     disobeying: Collection[ConnectorId] = ()
@@ -40,7 +39,9 @@ class FuseReview:
         unlimited = {
             charger.id
             for charger in wiring.site.chargers
-            if charger.quirks.over(observed.traits.get(charger.id, Traits())).ignores_limits
+            if charger.quirks.over(
+                observed.capabilities.get(charger.id, Capabilities())
+            ).ignores_limits
             or charger.id in observed.refusing
         }
         self.unlimited = [
@@ -60,7 +61,7 @@ class FuseReview:
             "unlimited_a": max(self._unlimited_a[b] for b in self._wiring.bounds[circuit.id]),
             "ride_through_s": circuit.ride_through_s,
             "measured_load_a": round(seen.peak_a, 1) if seen and seen.peak_a else None,
-            "suggested_reserve_a": self._better_reserve_a(circuit),
+            "suggested_reserve_a": suggested_reserve_a(circuit, seen.peak_a) if seen else None,
             "jump": self._jump(circuit, circuit.meter) if circuit.meter else None,
         }
 
@@ -96,7 +97,7 @@ class FuseReview:
                 no_room = circuit.limit_a - better_a < MIN_A
                 yield (
                     f"other load on {name} has reached {entry['measured_load_a']:g} A, above its "
-                    f"reserve_a of {self.reserve_a(circuit):g} A, so the fuse is at risk while "
+                    f"reserve_a of {max(circuit.reserve_a):g} A, so the fuse is at risk while "
                     f"fairamp is down. Set reserve_a = {better_a}"
                     + (", with which no car charges there during that time" if no_room else "")
                 )
@@ -115,12 +116,6 @@ class FuseReview:
         }
         over = [bound for bound, amps in total_a.items() if amps > circuit.limit_a]
         return max(over, key=total_a.__getitem__, default=None)
-
-    def _better_reserve_a(self, circuit: Circuit) -> int | None:
-        seen = self._observed.meters.get(circuit.id) if circuit.meter else None
-        if seen is None or round(seen.peak_a) <= self.reserve_a(circuit):
-            return None
-        return min(ceil(RESERVE_MARGIN * seen.peak_a), floor(circuit.limit_a))
 
     def _jump(self, circuit: Circuit, meter: MeterSection) -> dict[str, Any]:
         seen = self._observed.meters.get(circuit.id, MeterRecalled(circuit.id))

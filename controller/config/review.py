@@ -6,12 +6,12 @@ from typing import Any
 
 from controller.config.fuse_review import FuseReview, Observed
 from controller.config.storage import battery_entries, storage_warnings
+from controller.model.capabilities import Capabilities
 from controller.model.events import ConnectorId
 from controller.model.fallback import Fallback
 from controller.model.series import Table
 from controller.model.site import MIN_A, Circuit, Site
 from controller.model.times import DAY_S, clock_time, format_time
-from controller.model.traits import Traits
 from controller.model.wiring import ALL_DAY, Wiring
 from controller.safety.fallback import plan_fallbacks
 
@@ -27,7 +27,7 @@ def review(site: Site, table: Table, now: float, observed: Observed = NOTHING_OB
     wiring = Wiring(site)
     fuses = FuseReview(wiring, observed)
     dangers = list(fuses.dangers())
-    connectors = list(_connectors(wiring, observed.traits, fuses.unlimited, now))
+    connectors = list(_connectors(wiring, observed.capabilities, fuses.unlimited, now))
     batteries = list(battery_entries(wiring, _best_room(wiring))) if site.batteries else []
     warnings = [
         *dangers,
@@ -72,14 +72,16 @@ def review(site: Site, table: Table, now: float, observed: Observed = NOTHING_OB
 
 
 def _connectors(
-    wiring: Wiring, known: Mapping[str, Traits], unlimited: list[ConnectorId], now: float
+    wiring: Wiring, known: Mapping[str, Capabilities], unlimited: list[ConnectorId], now: float
 ) -> Iterator[Entry]:
-    traits = {c.id: c.quirks.over(known.get(c.id, Traits())) for c in wiring.site.chargers}
+    capabilities = {
+        c.id: c.quirks.over(known.get(c.id, Capabilities())) for c in wiring.site.chargers
+    }
     hoped = {
-        c.id: traits[c.id] if c.id in known else c.quirks.over(Traits(keeps_rota=True))
+        c.id: capabilities[c.id] if c.id in known else c.quirks.over(Capabilities(keeps_rota=True))
         for c in wiring.site.chargers
     }
-    fallbacks = plan_fallbacks(wiring, traits, now, unlimited)
+    fallbacks = plan_fallbacks(wiring, capabilities, now, unlimited)
     verified = plan_fallbacks(wiring, hoped, now, unlimited)
     room = _best_room(wiring)
     for id, outlet in wiring.outlets.items():
@@ -87,7 +89,7 @@ def _connectors(
         if id in unlimited:
             fallback_a = outlet.max_a
         bounds = [(room[bound] / amount, wiring.names[bound]) for bound, amount in footprint.loads]
-        if traits[id.charger].default_only:
+        if capabilities[id.charger].default_only:
             bounds.append((fallback_a, "its fallback"))
         most_a, limited_by = min([(outlet.max_a, "max_a"), *bounds], key=lambda bound: bound[0])
         alone_a = int(most_a + 1e-9) if most_a + 1e-9 >= MIN_A else 0

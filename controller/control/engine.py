@@ -66,7 +66,7 @@ class Engine:
         self._handlers: dict[type, Callable[[Any, float], object]] = {
             events.ChargerOnline: fleet.on_online,
             events.ChargerOffline: fleet.on_offline,
-            events.TraitsLearned: fleet.on_traits,
+            events.CapabilitiesLearned: fleet.on_traits,
             events.StatusChanged: fleet.on_status,
             events.SessionStarted: fleet.on_start,
             events.SessionIdentified: fleet.on_identified,

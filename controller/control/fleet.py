@@ -82,9 +82,9 @@ class Fleet:
         if self.sessions and not self._guard.ports[ConnectorId(charger, 1)].link.is_flapping:
             self._want_plan(Trigger.CHARGER, now)
 
-    def on_traits(self, event: events.TraitsLearned, now: float) -> None:
+    def on_traits(self, event: events.CapabilitiesLearned, now: float) -> None:
         for id in self.connectors.get(event.charger, ()):
-            self._guard.learn(id, event.traits, now)
+            self._guard.learn(id, event.capabilities, now)
 
     def on_status(self, event: events.StatusChanged, now: float) -> None:
         id, charging = event.connector, event.status is Status.CHARGING

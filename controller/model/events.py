@@ -5,13 +5,13 @@ from enum import StrEnum
 from math import inf
 from typing import NamedTuple
 
+from controller.model.capabilities import Capabilities
 from controller.model.fallback import Fallback
 from controller.model.history import PastSession, Quarter
 from controller.model.preferences import Preferences
 from controller.model.problem import Objective, Plan
 from controller.model.purchase import Purchase
 from controller.model.series import Forecast
-from controller.model.traits import Traits
 
 
 class ConnectorId(NamedTuple):
@@ -220,11 +220,11 @@ class BatteryAnswered:
 
 
 @dataclass(frozen=True, slots=True)
-class TraitsLearned:
+class CapabilitiesLearned:
     """Detected now or remembered from before, with the site file's overrides applied."""
 
     charger: str
-    traits: Traits
+    capabilities: Capabilities
 
 
 @dataclass(frozen=True, slots=True)
@@ -337,7 +337,7 @@ Event = (
     | CarReported
     | BatteryRead
     | BatteryAnswered
-    | TraitsLearned
+    | CapabilitiesLearned
     | ChargerDistrusted
     | FallbackRecalled
     | LeasesRecalled

@@ -2,14 +2,14 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from math import inf, sqrt
+from math import ceil, inf, sqrt
 from typing import NamedTuple
 
+from controller.model.capabilities import Capabilities
 from controller.model.contracted_power import ContractedPower
 from controller.model.events import ConnectorId
 from controller.model.site import Charger, Circuit, Site
 from controller.model.site.batteries import BatterySection
-from controller.model.traits import Traits
 from controller.texts import Text
 
 PHASES = ("L1", "L2", "L3")
@@ -148,10 +148,10 @@ class Wiring:
         """Of other load, spread over the circuit's phases."""
         return self.kw_per_line_a * len(self.circuits[circuit].phases)
 
-    def widest(self, outlet: Outlet, traits: Traits) -> Footprint:
+    def widest(self, outlet: Outlet, capabilities: Capabilities) -> Footprint:
         """For a car of unknown phases. Given watts for all of them, it may draw them on one."""
         everywhere = self.footprint(outlet)
-        if traits.unit == "A":
+        if capabilities.unit == "A":
             return everywhere
         narrowest = self.footprint(outlet, frozenset({0}))
         crowded = {bound for bound, _ in narrowest.loads} - set(self.supplies.values())
@@ -219,3 +219,10 @@ class Wiring:
 def own_reserve_a(circuit: Circuit, hours: Collection[int]) -> float:
     reserves_a = circuit.reserve_a
     return reserves_a[0] if len(reserves_a) == 1 else max(reserves_a[hour] for hour in hours)
+
+
+def suggested_reserve_a(circuit: Circuit, peak_a: float) -> int | None:
+    """A better reserve, where the measured other load has passed the one in the site file."""
+    if peak_a <= own_reserve_a(circuit, ALL_DAY) + 0.5:
+        return None
+    return min(ceil(peak_a) + 1, int(circuit.limit_a))

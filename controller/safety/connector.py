@@ -3,12 +3,12 @@
 from math import ceil, inf
 from typing import NamedTuple
 
+from controller.model.capabilities import Capabilities
 from controller.model.commands import Lease
 from controller.model.events import NOT_DRAWING, Outcome, Status
 from controller.model.fallback import NOTHING, Fallback
 from controller.model.reasons import UNDECIDED, Reason, ReasonCode
 from controller.model.site import MIN_A
-from controller.model.traits import Traits
 from controller.model.wiring import Footprint, Outlet
 from controller.safety.allowance import Allowance
 from controller.safety.channel import STALL_S, Channel
@@ -54,7 +54,7 @@ class ConnectorState:
     def __init__(self, outlet: Outlet, full: Footprint, settle_s: int, now: float) -> None:
         self.outlet, self.full, self._settle_s = outlet, full, settle_s
         self.link = Link(now)
-        self.traits = Traits()
+        self.traits = Capabilities()
         self.obedience = Obedience(outlet.max_a)
         self.fallback = NOTHING
         """What it is to have with the controller dead."""

@@ -3,11 +3,11 @@
 from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime, timedelta
 
+from controller.model.capabilities import Capabilities
 from controller.model.events import ConnectorId
 from controller.model.fallback import TURN_S, TURNS, Fallback
 from controller.model.site import MIN_A
 from controller.model.times import DAY_S, QUARTER_S
-from controller.model.traits import Traits
 from controller.model.wiring import Wiring
 from controller.safety.pool import Claim, Pool
 
@@ -16,7 +16,7 @@ SEASON_S = 91 * DAY_S
 
 def plan_fallbacks(
     wiring: Wiring,
-    traits: Mapping[str, Traits],
+    traits: Mapping[str, Capabilities],
     now: float,
     unlimited: Collection[ConnectorId] = (),
 ) -> dict[ConnectorId, Fallback]:
@@ -60,7 +60,7 @@ def plan_fallbacks(
     return {id: fallbacks[id] for id in wiring.outlets}
 
 
-def _keeps_rota(traits: Traits) -> bool:
+def _keeps_rota(traits: Capabilities) -> bool:
     return traits.keeps_rota and not (
         traits.default_only or traits.single_period or traits.relative_only
     )

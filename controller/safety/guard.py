@@ -6,13 +6,13 @@ from functools import partial
 from itertools import count
 from math import inf
 
+from controller.model.capabilities import Capabilities
 from controller.model.commands import SetBattery, SetFallback, SetLease, StopSession
 from controller.model.events import BatteryAnswered, CommandAnswered, ConnectorId
 from controller.model.fallback import NOTHING, Fallback
 from controller.model.reasons import Reason, ReasonCode
 from controller.model.site import MIN_A
 from controller.model.times import DAY_S, HOUR_S
-from controller.model.traits import Traits
 from controller.model.wiring import Wiring
 from controller.safety.backflow import Backflow
 from controller.safety.building import Building
@@ -53,7 +53,7 @@ class Guard:
         self.counted = dict(self.ports)
         """The ports that may draw current. Idle ones cost the guard no time."""
         for port in self.ports.values():
-            self._set_traits(port, Traits())
+            self._set_traits(port, Capabilities())
         ids = count(1)
         self._leases = Leases(wiring.site, ids, now)
         self.defaults = Defaults(wiring, self.ports, ids, now)
@@ -101,7 +101,7 @@ class Guard:
         self.ports[id].recorded = fallback
         self.defaults.reconsider(now)
 
-    def learn(self, id: ConnectorId, traits: Traits, now: float) -> None:
+    def learn(self, id: ConnectorId, traits: Capabilities, now: float) -> None:
         before = self.ports[id].traits
         self._set_traits(self.ports[id], traits)
         if self.ports[id].traits != before:
@@ -291,7 +291,7 @@ class Guard:
     def _kept_and_why(self, now: float) -> Kept:
         return {id: (self.ports[id].why_kept(now), taken) for id, taken in self.kept(now).items()}
 
-    def _set_traits(self, port: ConnectorState, traits: Traits) -> None:
+    def _set_traits(self, port: ConnectorState, traits: Capabilities) -> None:
         before, port.traits = port.traits, self._quirks[port.outlet.id.charger].over(traits)
         port.full = self._wiring.widest(port.outlet, port.traits)
         if port.phases.number is None:

@@ -13,11 +13,11 @@ from controller.control.engine import Engine
 from controller.ledger.store import SessionStore
 from controller.ledger.write_queue import WriteQueue
 from controller.model import events
+from controller.model.capabilities import Capabilities
 from controller.model.commands import SetFallback, SetLease
 from controller.model.events import ConnectorId, Event, Outcome
 from controller.model.fallback import NOTHING, Fallback
 from controller.model.site import Site
-from controller.model.traits import Traits
 
 LEASES, FALLBACK, DISTRUSTED = "leases", "fallback", "distrusted"
 """Kinds in the ledger's memory table. The OCPP link writes the fallbacks, before it sends them."""
@@ -54,11 +54,11 @@ class InstalledLimits:
             yield events.FallbackRecalled(place, most.highest(self._tails.most.get(place, NOTHING)))
         yield from map(events.ChargerDistrusted, sorted(self._distrusted))
 
-    def note_command(self, command: SetLease | SetFallback, traits: Traits) -> None:
+    def note_command(self, command: SetLease | SetFallback, capabilities: Capabilities) -> None:
         place = command.connector
         if isinstance(command, SetFallback):
             self._defaults.note_sent(place, command.id, command.fallback)
-        elif traits.default_only:
+        elif capabilities.default_only:
             self._defaults.note_sent(place, command.id, command.lease.fallback)
         else:
             self._tails.most.setdefault(place, NOTHING)

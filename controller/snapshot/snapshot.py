@@ -17,11 +17,11 @@ from controller.control.engine import Engine
 from controller.ledger.store import SessionStore
 from controller.ledger.write_queue import WriteQueue
 from controller.model import events
+from controller.model.capabilities import Capabilities
 from controller.model.commands import Command, SetFallback, SetLease
 from controller.model.events import Event
 from controller.model.reports import NO_CURRENTS
 from controller.model.site import Quirks, Site
-from controller.model.traits import Traits
 from controller.snapshot.history import History
 from controller.snapshot.installation import Installation
 from controller.snapshot.limits import InstalledLimits
@@ -38,7 +38,7 @@ class Snapshot:
         self.installation = Installation(writes, site)
         self._limits = InstalledLimits(writes)
         self._meters = MeterState(writes)
-        self._traits: dict[str, events.TraitsLearned] = {}
+        self._capabilities: dict[str, events.CapabilitiesLearned] = {}
         self._preferences: dict[str, events.PreferencesSet] = {}
         self._facts: dict[Hashable, Event] = {}
         """The latest event on each subject, in the order in which they were heard."""
@@ -55,11 +55,11 @@ class Snapshot:
         snapshot._limits.restore(store)
         snapshot._meters.restore(store)
         quirks = {charger.id: charger.quirks for charger in site.chargers}
-        names = [each.name for each in fields(Traits)]
+        names = [each.name for each in fields(Capabilities)]
         for charger, stored in store.recall("traits").items():
-            detected = Traits(**{name: stored[name] for name in names if name in stored})
-            traits = quirks.get(charger, Quirks()).over(detected)
-            snapshot._traits[charger] = events.TraitsLearned(charger, traits)
+            detected = Capabilities(**{name: stored[name] for name in names if name in stored})
+            capabilities = quirks.get(charger, Quirks()).over(detected)
+            snapshot._capabilities[charger] = events.CapabilitiesLearned(charger, capabilities)
         return snapshot
 
     def as_events(self, site: Site, now: float) -> list[Event]:
@@ -69,7 +69,7 @@ class Snapshot:
         told = [
             self.history.recalled(site, self._learners(site), now),
             *self._limits.as_events(old, site, self.sessions, now),
-            *self._traits.values(),
+            *self._capabilities.values(),
             *self._preferences.values(),
             *self.sessions.as_events(now),
             *self._facts.values(),
@@ -93,8 +93,8 @@ class Snapshot:
 
     def note_command(self, command: Command) -> None:
         if isinstance(command, SetLease | SetFallback):
-            known = self._traits.get(command.connector.charger)
-            self._limits.note_command(command, known.traits if known else Traits())
+            known = self._capabilities.get(command.connector.charger)
+            self._limits.note_command(command, known.capabilities if known else Capabilities())
 
     def note(self, event: Event, now: float) -> None:
         match event:
@@ -119,8 +119,8 @@ class Snapshot:
                     self._limits.forget_lease(event.connector)
             case events.SessionIdentified() | events.NeedDeclared():
                 self.sessions.note(event, now)
-            case events.TraitsLearned():
-                self._traits[event.charger] = event
+            case events.CapabilitiesLearned():
+                self._capabilities[event.charger] = event
             case events.PreferencesSet():
                 self._preferences[event.resident] = event
             case events.CapSet():

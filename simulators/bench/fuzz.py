@@ -44,7 +44,7 @@ def mutated(value: Any, rng: Random, odd: object) -> Any:
 def main(argument: str) -> None:
     atheris = importlib.import_module("atheris")
     with atheris.instrument_imports(
-        include=["controller.ocpp", "controller.ledger", "controller.daemon"]
+        include=["controller.chargers", "controller.ledger", "controller.daemon"]
     ):
         from controller.daemon.logs import configure_logs
         from simulators.bench.fuzz_seeds import CONVERSATIONS, encoded

@@ -9,6 +9,10 @@ from sqlite3 import Connection
 from ocpp.exceptions import OCPPError
 from ocpp.messages import Call, MessageType, get_validator
 
+from controller.chargers.ocpp.messages import frames
+from controller.chargers.ocpp.messages.dialect import Incoming, Inventory, Plugs
+from controller.chargers.ocpp.messages.versions import dialect_for
+from controller.chargers.ocpp.server.masking import Mask
 from controller.chargers.transactions import TransactionProcessor
 from controller.control import queries, views
 from controller.control.engine import Engine
@@ -19,10 +23,6 @@ from controller.model.commands import SetFallback, SetLease
 from controller.model.events import ChargerOnline, CommandAnswered, ConnectorId, Outcome
 from controller.model.reports import Receipt, Report, Start, StatusReport
 from controller.model.site import Site
-from controller.ocpp import frames
-from controller.ocpp.dialect import Inventory, Plugs, Said
-from controller.ocpp.dialects import dialect_for
-from controller.ocpp.masking import Mask
 from simulators.bench.fuzz_seeds import NOON, TRANSACTION
 
 SITE = Site.model_validate(
@@ -106,16 +106,16 @@ class _Garage:
         try:
             said = dialect.read(call)
         except OCPPError as error:
-            frames.refusal(call.unique_id, dialect.spelt(error)).encode()
+            frames.refusal(call.unique_id, dialect.renamed(error)).encode()
             return
-        dialect.flaw(call)
+        dialect.schema_violation(call)
         for report in _reports(said):
             receipt = self.tell("fuzzed", report)
         validator = get_validator(MessageType.CallResult, dialect.action(call), dialect.version)
         validator.validate(dialect.reply(call, receipt, self._now))
 
 
-def _reports(said: Said) -> list[Report]:
+def _reports(said: Incoming) -> list[Report]:
     if isinstance(said, Plugs):
         return [StatusReport(plug.connector, plug.status, plug.stamp) for plug in said.plugs]
     return [] if said is None or isinstance(said, Inventory) else [said]

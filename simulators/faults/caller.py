@@ -11,11 +11,11 @@ from typing import Any
 
 from ocpp.messages import CallResult
 
+from controller.chargers.ocpp.messages.dialect import Answer, Dialect, Request
+from controller.chargers.ocpp.station.profile_installer import ProfileInstaller
 from controller.model.commands import SetFallback, SetLease, StopSession
 from controller.model.events import CommandAnswered, Outcome
 from controller.model.orders import RemoteStop
-from controller.ocpp.dialect import Answer, Dialect, Request
-from controller.ocpp.limits import Installer
 from simulators.faults.agenda import Agenda, Timer
 from simulators.faults.awaiting import Awaited
 from simulators.faults.host import Host
@@ -36,8 +36,8 @@ class Caller:
     ) -> None:
         self.on_lease: Callable[[SetLease], None] = lambda command: None
         self._dialect, self._host, self._agenda, self._transmit = dialect, host, agenda, transmit
-        self._dossier = host.dossier(charger)
-        self._installer = Installer(self._dossier, dialect, host, self._ask)
+        self._station_state = host.station_state(charger)
+        self._installer = ProfileInstaller(self._station_state, dialect, host, self._ask)
         self._queue: deque[tuple[float, SetLease | SetFallback]] = deque()
         self._stops: dict[int, StopSession] = {}
         self._leases: dict[int, tuple[float, SetLease]] = {}
@@ -92,10 +92,10 @@ class Caller:
                 self._answer(await self._carry_out(command))
             elif last := self._leases.get(self._repeats.pop()):
                 self._sent, lease = last
-                session = self._dossier.sessions.get(lease.connector.number)
+                session = self._station_state.sessions.get(lease.connector.number)
                 if session and session.transaction == lease.transaction:
                     await self._installer.install(lease)
-            self._dossier.review()
+            self._station_state.review()
 
     async def _stop_sessions(self) -> None:
         while self._stops:
@@ -107,7 +107,7 @@ class Caller:
         number = command.connector.number
         if isinstance(command, SetFallback):
             outcome = await self._installer.install(command)
-            if self._dossier.traits.default_only:
+            if self._station_state.capabilities.default_only:
                 self._leases.pop(number, None)
             return outcome
         later = (each for _, each in list(self._queue)[1:] if isinstance(each, SetLease))

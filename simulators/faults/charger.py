@@ -4,9 +4,9 @@ from collections import deque
 from collections.abc import Callable
 from random import Random
 
+from controller.chargers.ocpp.messages.dialect import Payload, Request
 from controller.model import site
 from controller.model.reports import StatusReport
-from controller.ocpp.dialect import Payload, Request
 from simulators.chargepoint import payloads
 from simulators.chargepoint.profiles import ProfileStack, Purpose
 from simulators.chargepoint.supply import Supply

@@ -11,6 +11,7 @@ from random import Random
 from typing import Any, NamedTuple
 
 from controller.chargers.booking import needs_fsync
+from controller.chargers.ocpp.station.state import StationState
 from controller.chargers.stations import StationRegistry, memory_of
 from controller.chargers.transactions import TransactionProcessor
 from controller.control.engine import Engine
@@ -23,7 +24,6 @@ from controller.model.commands import SetBattery, SetFallback, SetLease, Solve, 
 from controller.model.events import ConnectorId, Event, Need
 from controller.model.reports import Receipt, Report
 from controller.model.series import Forecast
-from controller.ocpp.dossier import Dossier
 from controller.planning.planner import Planner
 from controller.snapshot.snapshot import Snapshot
 from simulators.faults.agenda import Agenda, Timer
@@ -105,11 +105,11 @@ class Host:
         writes = self._writes = WriteQueue(store)
         self.disk = Disk(self._db, writes, self._agenda)
         self._snapshot = Snapshot.restore(store, writes, site, now)
-        self._dossiers = StationRegistry(self, self._snapshot.sessions, memory_of(store))
-        self._transactions = TransactionProcessor(site, writes, self._dossiers.pass_on, now)
+        self._stations = StationRegistry(self, self._snapshot.sessions, memory_of(store))
+        self._transactions = TransactionProcessor(site, writes, self._stations.pass_on, now)
         for event in self._snapshot.as_events(site, now):
             self._tell_engine(event)
-        self._dossiers.follow_site()
+        self._stations.follow_site()
         if self._forecast:
             self.publish(self._forecast)
 
@@ -151,8 +151,8 @@ class Host:
         engine = self._engine
         self._agenda.after(seconds, lambda: self.emit(answer) if self._engine is engine else None)
 
-    def dossier(self, charger: str) -> Dossier:
-        return self._dossiers[charger]
+    def station_state(self, charger: str) -> StationState:
+        return self._stations[charger]
 
     def report(self, charger: str, report: Report, answer: Callable[[Receipt], None]) -> None:
         """No answer comes if the process dies first."""
@@ -168,7 +168,7 @@ class Host:
             return
 
         def acknowledge() -> None:
-            self._dossiers.note_report(charger, report, reply.receipt)
+            self._stations.note_report(charger, report, reply.receipt)
             answer(reply.receipt)
 
         if reply.write:

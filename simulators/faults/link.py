@@ -4,13 +4,13 @@ from collections.abc import Callable
 from math import inf
 from random import Random
 
+from controller.chargers.ocpp.messages.dialect import Dialect, Request
+from controller.chargers.ocpp.messages.v16 import Ocpp16
+from controller.chargers.ocpp.messages.v21 import Ocpp21
+from controller.chargers.ocpp.messages.v201 import Ocpp201
 from controller.model.commands import SetLease, StopSession
 from controller.model.events import ChargerOffline, ChargerOnline, CommandAnswered, Outcome, Status
 from controller.model.reports import Boot, Receipt, Report
-from controller.ocpp.dialect import Dialect, Request
-from controller.ocpp.v16 import Ocpp16
-from controller.ocpp.v21 import Ocpp21
-from controller.ocpp.v201 import Ocpp201
 from simulators.faults.agenda import Timer
 from simulators.faults.caller import REPLY_S, Call, Caller
 from simulators.faults.charger import Charger
@@ -78,9 +78,9 @@ class Link:
 
     def doubt_rota(self, seconds: float) -> None:
         if self._caller:
-            dossier = self._host.dossier(self._id)
-            dossier.notes.no_rota_until = self._agenda.now + seconds
-            dossier.review()
+            station_state = self._host.station_state(self._id)
+            station_state.notes.no_rota_until = self._agenda.now + seconds
+            station_state.review()
 
     def heartbeat(self) -> None:
         if self._works:
@@ -150,13 +150,15 @@ class Link:
 
     def _survey(self) -> None:
         """What the controller would learn from the charger's settings and its first time stamp."""
-        dossier = self._host.dossier(self._id)
-        dossier.skew.doubt()
-        dossier.skew.note(self.charger.clock(), self._agenda.now + self._make.latency_s)
+        station_state = self._host.station_state(self._id)
+        station_state.skew.doubt()
+        station_state.skew.note(self.charger.clock(), self._agenda.now + self._make.latency_s)
         periods = "24" if self._make.takes == "rota" else "8"
-        dossier.learn({"units": "Current", "periods": periods, "top_level": "3", "profiles": "99"})
+        station_state.learn(
+            {"units": "Current", "periods": periods, "top_level": "3", "profiles": "99"}
+        )
         if self.charger.entry.max_discharge_a:
-            dossier.note(takes_setpoints=True, meters_export=True)
+            station_state.note(takes_setpoints=True, meters_export=True)
 
     def _mishap(self, *kinds: str) -> str | None:
         if self._agenda.now >= self._bad_until or self._rng.random() >= MISHAP_SHARE:
@@ -218,7 +220,10 @@ class Link:
         statuses = self.charger.statuses
         while self._may_call and self._caller and statuses:
             number = min(statuses)
-            report, before = statuses.pop(number), self._host.dossier(self._id).statuses.get(number)
+            report, before = (
+                statuses.pop(number),
+                self._host.station_state(self._id).statuses.get(number),
+            )
             # The real link does this until it knows that a charger never begins at full current.
             if Status.CHARGING is report.status is not before:
                 self._caller.repeat(number)

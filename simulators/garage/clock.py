@@ -48,6 +48,10 @@ class SteppedClock:
         heapq.heappush(self._sleepers, (self._now + max(seconds, 0), next(self._order), woken))
         await woken
 
+    def stall(self, seconds: float) -> None:
+        """Lets time pass while nothing runs, as when the machine hangs. Sleepers wake late."""
+        self._now += seconds
+
     async def run_until(self, instant: float) -> None:
         await self._settle()
         while self._sleepers and self._sleepers[0][0] <= instant:
@@ -58,7 +62,7 @@ class SteppedClock:
                     woken.set_result(None)
                     stirred = True
             if stirred:
-                self._now = due
+                self._now = max(self._now, due)
                 await self._settle()
         self._now = max(self._now, instant)
 

@@ -93,11 +93,11 @@ async def test_measured_load_and_delays_are_used(tmp_path):
     result = await asyncio.to_thread(fairamp, "check", path)
     assert result.returncode == 0
     assert "has reached 39.2 A, above its reserve_a of 25 A" in result.stdout
-    assert "Set reserve_a = 44\n" in result.stdout
+    assert "Set reserve_a = 41\n" in result.stdout
     assert "survives a jump of 61 A" in result.stdout
     assert "1 s between readings (measured)" in result.stdout
     assert "is 70 A, so fairamp keeps more room free" in result.stdout
-    enough = found(write(tmp_path, f"limit_a = 63\nreserve_a = 44\n{METER}"))
+    enough = found(write(tmp_path, f"limit_a = 63\nreserve_a = 41\n{METER}"))
     assert enough["circuits"][0]["suggested_reserve_a"] is None
     assert not [each for each in enough["warnings"] if "reserve_a" in each]
 

@@ -6,10 +6,10 @@ from collections import defaultdict
 import pytest
 
 from controller.model import events
+from controller.model.capabilities import Capabilities
 from controller.model.commands import Lease, SetFallback
 from controller.model.events import ConnectorId, Need
 from controller.model.fallback import TURN_GAP_S, TURN_S, Fallback
-from controller.model.traits import Traits
 from controller.model.wiring import Wiring
 from controller.safety.fallback import plan_fallbacks
 from tests.support.rig import HOUR, T0, Rig, make_site
@@ -19,7 +19,7 @@ MIDNIGHT = T0 // DAY * DAY
 
 
 def plan(site, **traits):
-    fallbacks = plan_fallbacks(Wiring(site), defaultdict(lambda: Traits(**traits)), T0)
+    fallbacks = plan_fallbacks(Wiring(site), defaultdict(lambda: Capabilities(**traits)), T0)
     return list(fallbacks.values())
 
 
@@ -160,7 +160,7 @@ def test_a_session_on_a_default_only_charger_holds_up_no_new_fallback():
     rig = Rig(make_site(2, limit_a=20), connect=False)
     rig.emit(events.FallbackRecalled(ConnectorId("C0", 1), Fallback.of(16)))
     for charger in ("C0", "C1"):
-        rig.emit(events.TraitsLearned(charger, Traits(default_only=True)))
+        rig.emit(events.CapabilitiesLearned(charger, Capabilities(default_only=True)))
         rig.plug(charger)
         rig.connect(charger)
         rig.emit(events.StatusChanged(ConnectorId(charger, 1), events.Status.CHARGING))

@@ -13,9 +13,9 @@ from unittest.mock import patch
 
 import pytest
 
+from controller.chargers.ocpp.connection.rpc import Rpc, settle
 from controller.model.events import ConnectorId
 from controller.model.site import Site
-from controller.ocpp.wire import Wire, settle
 from simulators.chargepoint.client import SETUP_ACTIONS, Parting
 from simulators.demo.stage import staged
 from simulators.garage.cars import CarSpec
@@ -143,7 +143,7 @@ def see(case, garage, alarms, sessions):
     )
 
 
-async def send_without_waiting_for_a_hang(wire, request, send=Wire.send):
+async def send_without_waiting_for_a_hang(wire, request, send=Rpc.send):
     """The daemon waits in real time, during which the stepped clock stands still."""
     answer = await send(wire, request)
     if "odd-setup-hangs" in wire.socket.request.path and request[0] in SETUP_ACTIONS:
@@ -194,7 +194,7 @@ async def play(cases, state_dir, meter_s):
 def played_together(cases, meter_s=METER_S):
     with (
         tempfile.TemporaryDirectory() as state_dir,
-        patch.object(Wire, "send", send_without_waiting_for_a_hang),
+        patch.object(Rpc, "send", send_without_waiting_for_a_hang),
     ):
         return asyncio.run(play(cases, state_dir, meter_s))
 

@@ -97,7 +97,7 @@ async def test_a_slow_charger_is_set_up_as_far_as_it_allows(tmp_path, ocpp, kind
             await until(lambda: live.online and not hub.busy)
             assert station.sample_interval_s == 60
             assert len(client.talk.settings.measurands) == measurands
-            assert hub.dossier("CP1").reply_time.slowest_s >= 0.01
+            assert hub.station_state("CP1").reply_time.slowest_s >= 0.01
             triggered = client.calls["TriggerMessage"]
             live.expect(Visit(PLACE, "TAG1", 0, time.time() + 900, CarSpec(up_delay_s=0)))
             hub.clock.alarm.set()

@@ -5,11 +5,11 @@ import pytest
 
 from controller.config.loading import load_site
 from controller.model import events
+from controller.model.capabilities import Capabilities
 from controller.model.commands import Lease, SetFallback, SetLease
 from controller.model.events import ConnectorId, Outcome
 from controller.model.fallback import Fallback
 from controller.model.reports import CarNeeds
-from controller.model.traits import Traits
 from controller.snapshot.snapshot import Snapshot
 from tests.support.books import Garage
 from tests.support.live import PASSWORD, write_site
@@ -57,7 +57,7 @@ def test_a_session_is_retold_whole_and_before_its_charger(site):
         events.ChargerOnline("CP01"),
         events.ChargerOnline("removed"),
         events.StatusChanged(ConnectorId("CP01", 2), events.Status.CHARGING),
-        events.TraitsLearned("CP01", Traits(unit="W")),
+        events.CapabilitiesLearned("CP01", Capabilities(unit="W")),
         events.SessionStarted(PLACE, 7, "tx", None, NOW - 60),
         events.SessionIdentified(PLACE, 7, "1A"),
     )
@@ -69,7 +69,7 @@ def test_a_session_is_retold_whole_and_before_its_charger(site):
     shorter = changed(site, ocpp=site.ocpp.model_copy(update={"lease_s": 10}))
     assert process.events(shorter) == [
         events.LeasesRecalled(300),
-        events.TraitsLearned("CP01", Traits(unit="W")),
+        events.CapabilitiesLearned("CP01", Capabilities(unit="W")),
         events.SessionStarted(PLACE, 7, "tx", "1A", NOW - 60, 3),
         events.CarReported(PLACE, energy_kwh=pytest.approx(17), max_a=10),
         events.ChargerOnline("CP01"),
@@ -78,7 +78,7 @@ def test_a_session_is_retold_whole_and_before_its_charger(site):
     snapshot.note(events.SessionEnded(PLACE, 7), NOW)
     assert process.events(shorter) == [
         events.LeasesRecalled(300),
-        events.TraitsLearned("CP01", Traits(unit="W")),
+        events.CapabilitiesLearned("CP01", Capabilities(unit="W")),
         events.ChargerOnline("CP01"),
     ]
     assert process.events(shorter, NOW + 302)[0] == events.LeasesRecalled(10)
@@ -116,8 +116,8 @@ def charging_on_a_default_of_6_a(site, *told):
 
 @pytest.mark.parametrize(("default_only", "afterwards_a"), [(False, 6), (True, 16)])
 def test_what_a_lease_returns_to_counts_too(site, default_only, afterwards_a):
-    traits = events.TraitsLearned("CP01", Traits(default_only=default_only))
-    process = charging_on_a_default_of_6_a(site, traits)
+    capabilities = events.CapabilitiesLearned("CP01", Capabilities(default_only=default_only))
+    process = charging_on_a_default_of_6_a(site, capabilities)
     process.snapshot.note_command(
         SetLease(1, PLACE, "tx", Lease(16, NOW + 300, Fallback.of(16)), "")
     )

@@ -14,10 +14,10 @@ from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed
 
 from controller.chargers.hub import ChargerHub
+from controller.chargers.ocpp.connection.rpc import Timeouts
 from controller.ledger.ledger import Ledger
 from controller.model.events import LeasesRecalled
 from controller.model.site import Site
-from controller.ocpp.wire import Patience
 from controller.snapshot.snapshot import Snapshot
 
 PASSWORD = "open-sesame"
@@ -147,7 +147,7 @@ async def dial(port, name="CP1", *, answer=accept, boot=True, path=None, **optio
             get_validator(MessageType.Call, action, charger.version).validate(payload)
 
 
-def hub_of(site, ledger, hear, *patience):
+def hub_of(site, ledger, hear, *timeouts):
     """With the snapshot wired as in the daemon, and `hear` in the place of the engine."""
     clock, writes = Clock(), ledger.writes
     snapshot = Snapshot.restore(writes._store, writes, site, clock.now())
@@ -158,20 +158,20 @@ def hub_of(site, ledger, hear, *patience):
 
     for event in snapshot.as_events(site, clock.now()):
         hear(event)
-    return ChargerHub(site, clock, ledger, snapshot.sessions, emit, *patience)
+    return ChargerHub(site, clock, ledger, snapshot.sessions, emit, *timeouts)
 
 
 @asynccontextmanager
-async def running_hub(state_dir, site=None, **patience):
+async def running_hub(state_dir, site=None, **timeouts):
     """Yields the hub and the list of all that it emits after LeasesRecalled."""
     events = []
-    patience = {"boot_s": 60} | patience  # A slow machine must not look like a missing boot.
+    timeouts = {"boot_s": 60} | timeouts  # A slow machine must not look like a missing boot.
     with closing(Ledger.open(state_dir)) as ledger:
         site = site or make_site()
         site = site.model_copy(
             update={"site": site.site.model_copy(update={"state_dir": state_dir})}
         )
-        async with hub_of(site, ledger, events.append, Patience(**patience)) as hub:
+        async with hub_of(site, ledger, events.append, Timeouts(**timeouts)) as hub:
             hub.lease_recalled = of_kind(events, LeasesRecalled)[0]
             del events[: events.index(hub.lease_recalled) + 1]
             yield hub, events

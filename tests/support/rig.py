@@ -9,11 +9,11 @@ import numpy as np
 from controller.control import views
 from controller.control.engine import Engine, Policy
 from controller.model import events
+from controller.model.capabilities import Capabilities
 from controller.model.commands import SetFallback, SetLease, Solve
 from controller.model.events import ConnectorId, Outcome, Status
 from controller.model.series import Series
 from controller.model.site import Site
-from controller.model.traits import Traits
 from controller.planning.planner import Planner
 
 T0 = 1_768_500_000.0  # 2026-01-15 18:00 UTC
@@ -72,7 +72,7 @@ class Rig:
         self._timers, self._order, self._sessions = [], count(), count(1)
         self.after(read_every_s, self._report_all)
         for charger in site.chargers if connect else ():
-            self.emit(events.TraitsLearned(charger.id, Traits(**traits)))
+            self.emit(events.CapabilitiesLearned(charger.id, Capabilities(**traits)))
             self.connect(charger.id)
         self.run(0)
 

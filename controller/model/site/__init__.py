@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, Field, SecretStr
 
+from controller.model.capabilities import Capabilities
 from controller.model.preferences import Preferences
 from controller.model.problem import Objective
 from controller.model.section import Id, Phase, Port, Section
@@ -23,7 +24,6 @@ from controller.model.site.monitoring import MonitoringSection
 from controller.model.site.prices import ContractedKw, PricesSection
 from controller.model.site.series_sources import PvSection, SeriesSection
 from controller.model.site.signals import SignalsSection
-from controller.model.traits import Traits
 from controller.texts.choice import Language
 
 MIN_A = 6
@@ -177,7 +177,7 @@ class Quirks(Section):
     ignores_limits: bool | None = None
     """It does not obey limits, so it is counted as a load."""
 
-    def over(self, detected: Traits) -> Traits:
+    def over(self, detected: Capabilities) -> Capabilities:
         return replace(detected, **self.model_dump(exclude_none=True))
 
 

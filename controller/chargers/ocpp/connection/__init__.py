@@ -1,0 +1,1 @@
+"""The conversation with one charging station, for the life of one socket."""

@@ -1,0 +1,171 @@
+"""All that we ask of a charger besides limits: set-up, and people's orders."""
+
+import asyncio
+import secrets
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+from controller.chargers.ocpp.connection.call_queue import CallQueue
+from controller.chargers.ocpp.connection.settings import SettingsReader, masked
+from controller.chargers.ocpp.messages.dialect import Answer, Dialect
+from controller.chargers.ocpp.messages.profiles import DEFAULT_ID, LEASE_ID, ROTA_ID
+from controller.chargers.ocpp.messages.v21 import Ocpp21
+from controller.chargers.ocpp.station import local_list
+from controller.chargers.ocpp.station.profile_installer import Ask, is_cleared
+from controller.chargers.ocpp.station.state import Host, StationState
+from controller.model import orders
+from controller.model.events import AlarmChanged, ChargerOffline, ChargerOnline, Outcome
+from controller.model.orders import Order, OrderResult, Verdict
+
+VALUE_REFUSALS = ("rejected", "outofrange", "propertyconstraintviolation")
+"""After these, another value for the same setting may be accepted."""
+VERDICTS = {
+    Outcome.ACCEPTED: Verdict.ACCEPTED,
+    Outcome.REJECTED: Verdict.REFUSED,
+    Outcome.UNANSWERED: Verdict.UNANSWERED,
+}
+
+
+def release_alarm(station: StationState) -> AlarmChanged:
+    return AlarmChanged("released", station.charger.id, "" if station.notes.released else None)
+
+
+def set_released(station: StationState, released: bool) -> None:
+    """Nothing limits a released charger, so the guard must count it at its maximum."""
+    station.notes.released = released
+    station.detected = replace(station.detected, ignores_limits=released)
+    station.review()
+
+
+class StationOperations:
+    def __init__(
+        self,
+        station: StationState,
+        dialect: Dialect,
+        host: Host,
+        calls: CallQueue,
+        reply_s: Callable[[], float],
+        warn: Callable[..., None],
+    ) -> None:
+        self._station = station
+        self._dialect = dialect
+        self._host = host
+        self._calls = calls
+        self._warn = warn
+        self._tags_turn = asyncio.Lock()
+        self.settings = SettingsReader(dialect, reply_s)
+
+    def judge_clearing(self, answers: Sequence[Answer | None]) -> Answer | None:
+        """A charger that refuses to clear its profiles is not asked again, but a silent one is."""
+        worst = Answer(Outcome.ACCEPTED)
+        for answer in answers:
+            if answer is None:
+                return None
+            if not is_cleared(answer):
+                self._warn("clear", "other systems' profiles may remain", cause=answer.word)
+                worst = answer
+        self._host.adopt(self._station.charger.id)
+        return worst
+
+    async def configure(self, ask: Ask) -> None:
+        """Settings go to flash, so a charger that has merely redialled is not given them again."""
+        wanted = self._dialect.wanted_settings(self._host.site.ocpp.meter_interval_s)
+        if isinstance(self._dialect, Ocpp21) and self._station.charger.max_discharge_a:
+            wanted |= self._dialect.two_way_settings(self._station.charger.connectors)
+        if wanted == self._station.configured:
+            return
+        self._station.configured, all_replied = None, True
+        for key, values in wanted.items():
+            for value in values:
+                answer = await ask(self._dialect.change_setting(key, value))
+                if answer is None or answer.word.lower() not in VALUE_REFUSALS:
+                    break
+            all_replied &= answer is not None and not answer.is_error
+            if answer is None or answer.outcome is Outcome.REJECTED:
+                cause = answer.word if answer else "no reply"
+                self._warn(key, "set-up call failed", setting=key, cause=cause)
+        if all_replied:
+            self._station.configured = wanted
+
+    async def sync_tags(self, ask: Ask) -> None:
+        async with self._tags_turn:
+            if not self._station.notes.released:
+                await local_list.sync(self._station, self._dialect, ask, self._host.site)
+
+    async def carry_out(self, order: Order) -> OrderResult:
+        try:
+            return await self._carry_out(order, partial(self._calls.ask, urgent=True))
+        except ValueError as error:
+            return OrderResult(Verdict.REFUSED, str(error))
+
+    async def _carry_out(self, order: Order, ask: Ask) -> OrderResult:
+        match order:
+            case orders.GetSettings():
+                answer, found = await self.settings.read(order.keys, ask)
+                if answer and (found or not (answer.is_error or answer.word)):
+                    answer = Answer(Outcome.ACCEPTED)
+                return OrderResult(_result(answer).verdict, _result(answer).detail, masked(found))
+            case orders.ChangeSetting():
+                self._station.configured = None
+                answer = await ask(self._dialect.change_setting(order.key, order.value))
+            case orders.SendTags():
+                async with self._tags_turn:
+                    listed = local_list.tags_of(self._host.site)
+                    answer = await local_list.send(self._station, self._dialect, ask, listed)
+            case orders.ClearForeignProfiles():
+                try:
+                    answer = await self._clear_profiles(ask)
+                finally:
+                    self._take_back()
+            case orders.RemoteStop():
+                answer = await self._calls.ask_stop(self._dialect.order(order, 0))
+            case orders.Release():
+                answer = await self._release(ask)
+            case _:
+                answer = await ask(self._dialect.order(order, 1 + secrets.randbelow(2**31 - 1)))
+        return _result(answer)
+
+    async def _clear_profiles(self, ask: Ask) -> Answer | None:
+        answers = []
+        for request in self._dialect.clear_profiles():
+            answers.append(await ask(request))
+            if answers[-1] is None:
+                break
+        return self.judge_clearing(answers)
+
+    async def _release(self, ask: Ask) -> Answer | None:
+        station = self._station
+        set_released(station, True)
+        self._host.emit(ChargerOffline(station.charger.id))
+        done = False
+        try:
+            for number in range(1, station.charger.connectors + 1):
+                for base in (ROTA_ID, DEFAULT_ID, LEASE_ID):
+                    answer = await ask(self._dialect.clear_profile(base + number))
+                    if not is_cleared(answer):
+                        return answer
+            done = True
+        finally:
+            if not done:
+                self._take_back()
+        self._host.emit(release_alarm(station))
+        await station.save()
+        return Answer(Outcome.ACCEPTED)
+
+    def _take_back(self) -> None:
+        """Our profiles may be gone. The engine writes them again when it hears this."""
+        station = self._station
+        if station.notes.released:
+            set_released(station, False)
+            station.save()
+            self._host.emit(release_alarm(station))
+        if not self._calls.closed:
+            self._host.emit(ChargerOnline(station.charger.id))
+
+
+def _result(answer: Answer | None) -> OrderResult:
+    if answer is None:
+        return OrderResult(Verdict.UNANSWERED)
+    detail = "" if answer.word.lower() == "accepted" else answer.word
+    return OrderResult(VERDICTS[answer.outcome], detail)

@@ -1,0 +1,1 @@
+"""The listening ports: who may connect, and the log of their frames."""

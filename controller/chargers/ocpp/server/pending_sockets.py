@@ -1,0 +1,184 @@
+"""Sockets that have not yet proved who they are: few, small and short-lived."""
+
+import asyncio
+import resource
+import ssl
+from asyncio.sslproto import SSLProtocol
+from collections import deque
+from contextlib import suppress
+from typing import Any, cast
+
+import structlog
+
+from controller.chargers.ocpp.connection.rpc import Socket
+from controller.chargers.ocpp.server.refused_connections import RefusedConnections
+
+HANDSHAKE_S = 20
+"""For TLS, which takes a charger's small processor some seconds, and again for the request."""
+CLOSE_TIMEOUT_S = 1
+MAX_REQUEST_BYTES = 16 * 2**10
+SPARE_SOCKETS = 256
+"""Beside one for each listed charger."""
+READ_PER_TURN = 2
+"""Of the event loop, so that a crowd at the door does not delay those inside."""
+READ_PER_S = 100
+"""At least, however slowly a busy loop turns."""
+CROWD, CROWD_TURN_S = 50, 0.015
+"""While more than a crowd waits, the loop is left to those inside for this long between calls."""
+OTHER_FILES = 128
+"""Descriptors for the ledger, HTTP, MQTT and meters."""
+
+log = structlog.get_logger()
+
+
+class PendingSockets:
+    def __init__(self, refused: RefusedConnections) -> None:
+        self.refused = refused
+        self.capacity = SPARE_SOCKETS
+        self._waiting: dict[str, dict[IncomingSocket, None]] = {}
+        """By address, oldest first."""
+        self._count = 0
+        self._unread: deque[asyncio.Transport] = deque()
+
+    def set_capacity(self, chargers: int) -> None:
+        """Every charger may wait here while its old socket is still open."""
+        wanted = 2 * chargers + SPARE_SOCKETS + OTHER_FILES
+        files = _allow_files(wanted)
+        self.capacity = max(8, files - chargers - OTHER_FILES)
+        if files < wanted:
+            log.warning("too few open files allowed; raise LimitNOFILE", limit=files, wanted=wanted)
+
+    def enter(self, socket: "IncomingSocket") -> None:
+        """When full, the busiest address loses its oldest socket, so idlers lock nobody out."""
+        self._waiting.setdefault(socket.address, {})[socket] = None
+        self._count += 1
+        # Not at once: Debian 12's Python undoes a pause that is made in connection_made.
+        socket.loop.call_soon(self._queue, socket.line)
+        if self._count > self.capacity:
+            busiest = max(self._waiting.values(), key=len)
+            oldest = next(iter(busiest))
+            oldest.refuse("too many sockets are waiting to authenticate")
+
+    def leave(self, socket: "IncomingSocket") -> None:
+        peers = self._waiting.get(socket.address, {})
+        if socket in peers:
+            del peers[socket]
+            self._count -= 1
+            if not peers:
+                del self._waiting[socket.address]
+
+    def clear(self) -> None:
+        for peers in list(self._waiting.values()):
+            for socket in list(peers):
+                socket.line.abort()
+
+    def _queue(self, line: asyncio.Transport) -> None:
+        line.pause_reading()
+        if not self._unread:
+            loop = asyncio.get_running_loop()
+            loop.call_soon(self._read_next, loop.time())
+        self._unread.append(line)
+
+    def _read_next(self, since: float) -> None:
+        loop = asyncio.get_running_loop()
+        due = max(READ_PER_TURN, int((loop.time() - since) * READ_PER_S))
+        while self._unread and due:
+            line = self._unread.popleft()
+            if not line.is_closing():
+                line.resume_reading()
+                due -= 1
+        if self._unread:
+            wait_s = CROWD_TURN_S if len(self._unread) > CROWD else 0
+            loop.call_later(wait_s, self._read_next, loop.time())
+
+
+class _Tls(SSLProtocol):
+    max_size = 16 * 2**10
+    """One TLS record. asyncio would set 256 KiB aside for every socket."""
+
+
+class IncomingSocket(Socket):
+    """A socket from its first byte. TLS starts here, so that its handshake takes a seat too."""
+
+    def __init__(
+        self,
+        *args: Any,
+        pending_sockets: PendingSockets,
+        tls: ssl.SSLContext | None,
+        **options: Any,
+    ) -> None:
+        super().__init__(*args, **options)
+        self.address = ""
+        self._pending = pending_sockets
+        self._tls = tls
+        self._request_bytes: int | None = 0
+        """None once admitted."""
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        """With TLS this is called twice: for the line, and after the handshake."""
+        if self.address:
+            super().connection_made(transport)
+            return
+        self.line = cast(asyncio.Transport, transport)
+        self.address = (transport.get_extra_info("peername") or ["unknown"])[0]
+        if self._tls:
+            self._start_tls(self._tls)
+        else:
+            super().connection_made(transport)
+        self._pending.enter(self)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._pending.leave(self)
+        if hasattr(self, "transport"):
+            super().connection_lost(exc)
+
+    def data_received(self, data: bytes) -> None:
+        if self._request_bytes is not None:
+            self._request_bytes += len(data)
+            if self._request_bytes > MAX_REQUEST_BYTES:
+                self.refuse(f"a request of more than {MAX_REQUEST_BYTES} bytes")
+                return
+        super().data_received(data)
+
+    def admit(self) -> None:
+        self._request_bytes = None
+        self._pending.leave(self)
+
+    def refuse(self, cause: str) -> None:
+        self._pending.refused.warn("socket refused", address=self.address, cause=cause)
+        self._pending.leave(self)
+        self.line.abort()
+
+    def _start_tls(self, context: ssl.SSLContext) -> None:
+        handshake: asyncio.Future[None] = self.loop.create_future()
+        handshake.add_done_callback(self._after_tls_handshake)
+        layer = _Tls(
+            self.loop,
+            self,
+            context,
+            handshake,
+            server_side=True,
+            ssl_handshake_timeout=HANDSHAKE_S,
+            ssl_shutdown_timeout=CLOSE_TIMEOUT_S,
+        )
+        self.line.set_protocol(layer)
+        layer.connection_made(self.line)
+
+    def _after_tls_handshake(self, handshake: asyncio.Future[None]) -> None:
+        error = handshake.exception()
+        if isinstance(error, ssl.SSLError):
+            self.refuse(f"TLS: {getattr(error, 'verify_message', error.reason)}")
+        elif not hasattr(self, "transport"):
+            self._pending.leave(self)
+
+
+def _allow_files(wanted: int) -> int:
+    """Raise the soft limit if need be. Returns how many of the wanted files may be open."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if soft == resource.RLIM_INFINITY or soft >= wanted:
+        return wanted
+    raised = wanted if hard == resource.RLIM_INFINITY else min(wanted, hard)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (raised, hard))
+        return raised
+    return soft

@@ -1,0 +1,269 @@
+"""What we know of one charger. It outlives the charger's sockets, and most of it our process."""
+
+from collections.abc import Awaitable, Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import Any, Protocol
+
+import structlog
+
+from controller.chargers.ocpp.messages import lenient
+from controller.chargers.ocpp.messages.profiles import Unit
+from controller.chargers.ocpp.station.backoff import Backoff
+from controller.chargers.ocpp.station.clock_skew import ClockSkew
+from controller.chargers.ocpp.station.reply_time import ReplyTime
+from controller.chargers.ocpp.station.triggers import Triggers
+from controller.model.capabilities import Capabilities
+from controller.model.events import CapabilitiesLearned, ConnectorId, Event, Status
+from controller.model.fallback import Fallback
+from controller.model.reports import Receipt, Report
+from controller.model.site import Charger, Site
+from controller.model.times import Clock
+
+ROTA_PERIODS = 16
+"""A lease, its gap, a day's turns and the closing 0 A."""
+ROTA_PROFILES = 3
+"""For each connector: the lease, the rota and the 0 A under it."""
+ROTA_SKEW_S = 20
+"""A verified clock may drift this far. The gaps between turns are three times as long."""
+DISCHARGE_PERIODS = 3
+"""The discharge, the gap and the fallback."""
+UNITS: dict[str, Unit] = {
+    **dict.fromkeys(("a", "amp", "amps", "ampere", "amperes", "current"), "A"),
+    **dict.fromkeys(("w", "watt", "watts", "kw", "power"), "W"),
+}
+
+log = structlog.get_logger()
+
+
+class Host(Protocol):
+    """What the central system needs from the daemon."""
+
+    site: Site
+    clock: Clock
+
+    def emit(self, event: Event) -> None: ...
+
+    async def report(self, charger: str, report: Report) -> Receipt:
+        """Store the report and tell the engine. Raises NotStoredError if it was not kept."""
+
+    def is_adopted(self, charger: str) -> bool: ...
+
+    def adopt(self, charger: str) -> None:
+        """Remember that the charger holds no other system's profiles."""
+
+    def station_state(self, charger: str) -> "StationState": ...
+
+    def remember(self, kind: str, key: str, value: Any) -> Awaitable[bool]:
+        """Begins at once, and need not be awaited. False if it must wait for the disk."""
+
+
+@dataclass(slots=True)
+class Notes:
+    """Remembered beside the traits."""
+
+    released: bool = False
+    abilities: dict[str, str | None] = field(default_factory=dict)
+    """What its settings say, by the fields of dialect.Keys."""
+    took_lease: bool = False
+    rotas: list[int] = field(default_factory=list)
+    """The connectors that may hold one."""
+    no_rota_until: float = 0
+    tags_digest: str = ""
+    tags_version: int = 0
+    takes_setpoints: bool = False
+    meters_export: bool = False
+    refuses_defaults: bool = False
+    """In every form, when it was last sent one. `fairamp check` reads this."""
+    reply_s: float = 0
+    """Roughly its slowest recent reply."""
+    keeps_limit: dict[str, bool] = field(default_factory=dict)
+    """Whether it keeps its limit over a "start" and over a "resume", where that has been seen."""
+
+
+class SessionStart(Protocol):
+    """The start of a connector's open session."""
+
+    stamp: float | None
+    """By the charger's clock."""
+    at: float
+    """By ours, as far as the ledger could tell."""
+
+    @property
+    def transaction(self) -> str: ...
+
+
+class StationState:
+    def __init__(self, charger: Charger, host: Host, sessions: Mapping[int, SessionStart]) -> None:
+        self.charger = charger
+        self.notes = Notes()
+        self.detected = Capabilities()
+        """`review` stores and announces a change."""
+        self.skew = ClockSkew()
+        self.sessions = sessions
+        self.statuses: dict[int, Status] = {}
+        self.by_line: dict[int, bool] = {}
+        """By connector: whether its last car stated a discharge for each phase."""
+        self.fallbacks: dict[int, Fallback] = {}
+        """The most that each default may allow, as the ledger has it."""
+        self.leased: set[int] = set()
+        """Connectors whose open session may hold a lease."""
+        self.refuses_relative: set[str] = set()
+        """For a "lease", a "default" or both."""
+        self.refusing: dict[str, Backoff] = {}
+        """Likewise, while it refuses every form."""
+        self.better_forms = Backoff(host.clock.now())
+        self.reply_time = ReplyTime()
+        self.triggers = Triggers(host.clock.now())
+        self.configured: object = None
+        """The settings that it was last asked for and replied to, since it last booted."""
+        self._host = host
+        self._stored = self._announced = Capabilities()
+
+    @property
+    def capabilities(self) -> Capabilities:
+        overrides = {name: value for name, value in self.charger.quirks if value is not None}
+        return replace(self.detected, **overrides)
+
+    @property
+    def trusts_own_clock(self) -> bool:
+        return bool(getattr(self._host.clock, "trusted", True))
+
+    @property
+    def units(self) -> tuple[Unit, ...]:
+        """Watts sent to a charger that says it takes only amperes might be read as amperes."""
+        if self.charger.quirks.unit:
+            return (self.charger.quirks.unit,)
+        said = (self.notes.abilities.get("units") or "").lower()
+        words = "".join(each if each.isalpha() else " " for each in said).split()
+        return tuple(sorted({UNITS[word] for word in words if word in UNITS})) or ("A", "W")
+
+    @property
+    def has_room_for_turns(self) -> bool:
+        return (self.maximum("periods") or 0) >= ROTA_PERIODS and bool(self.maximum("top_level"))
+
+    @property
+    def could_keep_rota(self) -> bool:
+        """Given a good clock."""
+        capabilities = self.capabilities
+        return (
+            self.has_room_for_turns
+            and (self.maximum("profiles") or 0) >= ROTA_PROFILES * self.charger.connectors
+            and not (
+                capabilities.relative_only
+                or capabilities.single_period
+                or capabilities.default_only
+            )
+            and self._host.clock.now() >= self.notes.no_rota_until
+            and self.trusts_own_clock
+        )
+
+    @property
+    def can_discharge(self) -> bool:
+        """Unmetered, a car's energy would be neither guarded nor credited."""
+        capabilities = self.capabilities
+        return (
+            self.notes.takes_setpoints
+            and self.notes.meters_export
+            and (self.maximum("periods") or DISCHARGE_PERIODS) >= DISCHARGE_PERIODS
+            and not (capabilities.single_period or capabilities.default_only)
+        )
+
+    def note(self, **facts: bool) -> None:
+        """Change these notes, and the traits that follow from them."""
+        if any(getattr(self.notes, name) != value for name, value in facts.items()):
+            for name, value in facts.items():
+                setattr(self.notes, name, value)
+            self.save()
+            self.review()
+
+    def note_reply(self, seconds: float) -> None:
+        self.reply_time.note(seconds)
+        if self.reply_time.differs_from(self.notes.reply_s):
+            self.notes.reply_s = round(self.reply_time.slowest_s, 1)
+            self.save()
+
+    def maximum(self, ability: str) -> int | None:
+        found = lenient.within(self.notes.abilities.get(ability), 1, 2**31)
+        return None if found is None else int(found)
+
+    def recall(self, notes: dict[str, Any] | None, capabilities: dict[str, Any] | None) -> None:
+        if notes is not None:
+            self.notes = Notes(**_known(Notes, notes))
+            self.reply_time = ReplyTime(self.notes.reply_s)
+        if capabilities is not None:
+            self.detected = self._stored = self._announced = Capabilities(
+                **_known(Capabilities, capabilities)
+            )
+
+    def save(self) -> Awaitable[bool]:
+        return self._host.remember("notes", self.charger.id, asdict(self.notes))
+
+    def learn(self, abilities: dict[str, str | None]) -> None:
+        was_single = self.maximum("periods") == 1
+        if self.notes.abilities | abilities != self.notes.abilities:
+            self.notes.abilities |= abilities
+            self.save()
+        if len(self.units) == 1 and not self.charger.quirks.unit:
+            self.detected = replace(self.detected, unit=self.units[0])
+        if was_single or self.maximum("periods") == 1:
+            self.detected = replace(self.detected, single_period=self.maximum("periods") == 1)
+        self.review()
+
+    def review(self, *, judge_clock: bool = False) -> None:
+        """A clock that seems behind is only judged on request: the frame may have been late."""
+        offset_s = self.skew.offset_s or 0
+        wrong = offset_s > ROTA_SKEW_S or (judge_clock and offset_s < -ROTA_SKEW_S)
+        verified = self.skew.is_right or (self.detected.keeps_rota and not wrong)
+        self.detected = replace(
+            self.detected,
+            keeps_rota=verified and self.could_keep_rota,
+            bidirectional=self.can_discharge,
+        )
+        if self.detected != self._stored:
+            self._stored = self.detected
+            self._host.remember("traits", self.charger.id, asdict(self.detected))
+            log.info("charger's traits changed", charger=self.charger.id, **asdict(self.detected))
+        if self.capabilities != self._announced:
+            self._announced = self.capabilities
+            self._host.emit(CapabilitiesLearned(self.charger.id, self._announced))
+
+    async def record_default(self, connector: int, fallback: Fallback) -> bool:
+        """Before it is sent. False if a restart would then count the connector too low."""
+        if fallback.is_rota and connector not in self.notes.rotas:
+            self.notes.rotas.append(connector)
+            if not await self.save():
+                self.notes.rotas.remove(connector)
+                return False
+        old = self.fallbacks.get(connector)
+        highest = old.highest(fallback) if old else fallback
+        if highest == old:
+            return True
+        # With no record nothing is counted on, and any default is better than none.
+        if await self._store_default(connector, highest) or old is None:
+            self.fallbacks[connector] = highest
+            return True
+        return False
+
+    def confirm_default(self, connector: int, fallback: Fallback) -> None:
+        if connector in self.fallbacks and self.fallbacks[connector] != fallback:
+            self.fallbacks[connector] = fallback
+            self._store_default(connector, fallback)
+
+    def began(self, connector: int, now: float) -> float:
+        """When a Relative schedule starts, by our clock. Too late a guess ends a lease early."""
+        session = self.sessions.get(connector)
+        if session is None:
+            return now
+        if session.stamp is None or (began := session.stamp - self.skew.shift_s) > now + 1:
+            return session.at
+        # A clock that is right now may have been wrong at the start.
+        return began if self.skew.shift_s else max(began, session.at)
+
+    def _store_default(self, connector: int, fallback: Fallback) -> Awaitable[bool]:
+        key = str(ConnectorId(self.charger.id, connector))
+        return self._host.remember("fallback", key, list(fallback.levels_a))
+
+
+def _known(kind: Any, record: dict[str, Any]) -> dict[str, Any]:
+    """Another release of fairamp may have written more."""
+    return {each.name: record[each.name] for each in fields(kind) if each.name in record}
