@@ -9,9 +9,9 @@ from typing import NamedTuple
 from controller.control.engine import Engine
 from controller.control.goal import Source
 from controller.control.session import Session
+from controller.model.capabilities import Capabilities
 from controller.model.events import CapSet, ConnectorId, Need, Status
 from controller.model.series import Forecast
-from controller.model.traits import Traits
 from controller.model.wiring import Footprint
 
 
@@ -62,7 +62,7 @@ def is_online(engine: Engine, charger: str) -> bool:
     return charger in engine.fleet.connectors and charger not in engine.fleet.offline_since
 
 
-def traits(engine: Engine, id: ConnectorId) -> Traits:
+def traits(engine: Engine, id: ConnectorId) -> Capabilities:
     return engine.guard.ports[id].traits
 
 
