@@ -14,7 +14,7 @@ MAIN = "main"
 SKEW_S = 0.8
 DRIFT = 50e-6
 SLOW_KINDS = [hardware for kind, hardware in KINDS.items() if kind != "quick"]
-QUIET_S = 5
+QUIET_S = 10
 
 Table = dict[str, Any]
 

@@ -12,8 +12,8 @@ from simulators.faults.currents import Currents
 from simulators.faults.hardware import MeterMake
 from simulators.faults.outside import PV, Outside, Span
 
-BUSY_S = 12
-"""For this long after a change of current, a meter leaves out no reading."""
+BUSY_S = 6
+"""For this long after a change of current, and in an overload, a meter leaves out no reading."""
 STEP_TEST_S = 120
 """The time to find out, by a step of the cars, that a meter with steady readings has frozen."""
 
@@ -107,7 +107,7 @@ class Meter:
     def _read(self) -> None:
         now, circuit, make = self._agenda.now, self._circuit, self._make
         total_a = self._currents.total_a[circuit.id]
-        is_busy = now < self._changed_at + BUSY_S
+        is_busy = now < self._changed_at + BUSY_S or max(total_a) > circuit.limit_a
         wait_s = make.interval_s if is_busy else max(make.interval_s, make.quiet_s)
         self._readings.set(self._tick_after(now + wait_s - make.interval_s / 2))
         if now < self._silent_until:

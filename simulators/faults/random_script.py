@@ -29,7 +29,7 @@ FIRST_DAY = 20454
 """1 January 2026."""
 SETUP_S = 120
 """Nothing happens until the chargers have had their first fallbacks."""
-LIVE_S = 600
+LIVE_S = 400
 LOSS_SHARE = 0.15
 
 CRASHES = (Trouble.CRASH, Trouble.CRASH_BEFORE_COMMIT, Trouble.CRASH_AFTER_COMMIT)
@@ -228,7 +228,7 @@ def _length_s(rng: Random, trouble: Trouble) -> float:
         return rng.uniform(40, 120)
     if trouble in (Trouble.BAD_LINK, Trouble.SOLVER_HANG, Trouble.FLAPPING, Trouble.METER_FROZEN):
         return rng.uniform(30, 300)
-    return rng.uniform(2, rng.choice([30, 120, 500]))
+    return rng.uniform(2, rng.choice([30, 120, 400]))
 
 
 def _subjects(rng: Random, site: Site, trouble: Trouble, visit: Visit) -> list[str]:
