@@ -51,6 +51,7 @@ class Connector:
         self._drawn_a, self._terminals_a = 0.0, NO_CURRENT
         self._widest = 0
         self._stop_kept = False
+        self._lost_stop: Frame | None = None
         self._unnamed: Span | None = None
         self._power_kw = self._energy_kwh = self._out_kwh = 0.0
         self._naps_until = -inf
@@ -110,7 +111,7 @@ class Connector:
                 self._visit.tag, self._visit.need, charger.clock(), name, self.delivered_wh(), lost
             )
             self.sessions.append(self.session)
-            self._widest, self._rises = 0, []
+            self._widest, self._rises, self._lost_stop = 0, [], None
             charger.outside.plug_ins.append(CarChange(self.place, now, now + 2 * LATENCY_S))
             if lost:
                 # No lease can name this session.
@@ -128,11 +129,18 @@ class Connector:
             may_be_lost = (stays or visit.is_followed) and not self._unnamed
             self._stop_kept = not (may_be_lost and self._charger.rng.random() < visit.loss_share)
             self._queue("ended", doomed=not self._stop_kept)
+            self._lost_stop = None if self._stop_kept else self._charger.frames[-1]
             if self._unnamed:
                 self._unnamed.end, self._unnamed = self._agenda.now, None
             self.session.energy_wh = self.delivered_wh() - self.session.opening_wh
             self.session = None
             self._charger.stack.remove(lambda p: p.purpose is Purpose.TX and p.connector == number)
+
+    def resend_lost_stop(self) -> None:
+        """Where no session has followed after all, no ledger could know the energy without it."""
+        if self._lost_stop:
+            self._charger.frames.append(self._lost_stop._replace(doomed=False))
+            self._charger.on_news()
 
     def reconsider(self, sent: float | None = None) -> None:
         """Read the profiles again, after a command that was given at `sent`."""

@@ -15,7 +15,7 @@ from simulators.faults.hardware import Make, MeterMake, circuits_below, reaction
 
 PV = "the panels"
 """Their name as a source of current, which is negative. They feed the grid connection's circuit."""
-STORED_S = 120
+STORED_S = 180
 """What the controller learnt from a meter less than this long before a crash may be lost."""
 
 

@@ -116,7 +116,7 @@ def _visits(rng: Random, outside: Outside, times: _Timeline, storage: bool) -> l
             arrival_s = rush_s + rng.uniform(0, rng.choice([20, 120, 0.6 * LIVE_S]))
             stays = [(times.at(arrival_s), last - rng.uniform(0, 30))]
             if rng.random() < 0.2:
-                leaves = times.at(arrival_s + rng.uniform(20, 100))
+                leaves = times.at(min(arrival_s + rng.uniform(20, 100), LIVE_S - 70))
                 stays = [(stays[0][0], leaves), (leaves + rng.uniform(5, 30), stays[0][1])]
             elif times.outage_s and rng.random() < 0.2:
                 stays = [

@@ -74,6 +74,8 @@ class World:
             agenda.at(visit.departure, self.connectors[visit.connector].unplug)
         for fault in script.faults:
             agenda.at(fault.at, self._strike, fault)
+        for connector in self.connectors.values():
+            agenda.at(script.end, connector.resend_lost_stop)
 
     def _send(self, command: DeviceCommand) -> None:
         if isinstance(command, SetBattery):
