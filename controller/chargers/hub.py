@@ -20,12 +20,14 @@ from controller.model.events import (
     CommandAnswered,
     Event,
     Outcome,
+    Status,
 )
 from controller.model.orders import Order, OrderResult, Verdict
 from controller.model.reports import (
     Receipt,
     Report,
     Start,
+    StatusReport,
     TagShown,
     Transaction,
 )
@@ -115,6 +117,15 @@ class ChargerHub:
                 link.configure()
             elif tags_changed:
                 link.sync_tags()
+
+    def is_online(self, charger: str) -> bool:
+        return self._central.link(charger) is not None
+
+    def end_sessions(self, charger: str, *, above: int) -> None:
+        """On connectors that leave the site. A late stop still corrects each session."""
+        for number in [each for each in self._sessions.at(charger) if each > above]:
+            report = StatusReport(number, Status.AVAILABLE)
+            self._transactions.receive(charger, report, self.clock.now())
 
     def knocks(self) -> list[dict[str, Any]]:
         return self._central.refused()

@@ -11,13 +11,14 @@ import structlog
 from controller.chargers.guided_test import GuidedTest
 from controller.chargers.guided_test_report import Json
 from controller.chargers.hub import ChargerHub
+from controller.chargers.removed import RemovedDevices
 from controller.control import queries
 from controller.control.running import RunningEngine
 from controller.imports.error_wording import suggestion
 from controller.model import orders
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId
-from controller.model.orders import Order, OrderResult
+from controller.model.orders import NO_LONGER_COUNTED, Order, OrderResult, Verdict
 from controller.model.site import Charger
 from controller.model.times import Clock
 from controller.texts import Text
@@ -29,7 +30,10 @@ LOGGED_FIELDS = ("connector", "hard", "operative", "key")
 
 
 class Operations:
-    def __init__(self, hub: ChargerHub, control: RunningEngine, clock: Clock) -> None:
+    def __init__(
+        self, hub: ChargerHub, removed: RemovedDevices, control: RunningEngine, clock: Clock
+    ) -> None:
+        self._removed = removed
         self._hub = hub
         self._control = control
         self._clock = clock
@@ -39,6 +43,9 @@ class Operations:
         return self._hub.knocks()
 
     async def order(self, charger: str, order: Order) -> OrderResult:
+        if isinstance(order, orders.Release) and self._removed.forget(charger):
+            log.info("removed charger declared gone", charger=charger)
+            return OrderResult(Verdict.ACCEPTED, NO_LONGER_COUNTED)
         if isinstance(order, orders.Release) and not queries.connectors_of(
             self._control.engine, charger
         ):

@@ -17,22 +17,30 @@ class ReturnedChargers:
         self._hub = hub
         self._ledger = ledger
         self._left: set[str] = set()
+        self._listed: set[str] = set()
         self._clearing: dict[str, asyncio.Task[None]] = {}
 
-    async def recall(self, site: Site) -> None:
-        self._left = set(await self._ledger.submit(lambda book: book.recall(KIND)))
-        adopted = await self._ledger.submit(SessionStore.adopted)
-        for charger in adopted - self._left - {each.id for each in site.chargers}:
-            self.mark(charger, left=True)
+    async def restore(self, listed: Site) -> None:
+        self._left = set(await self._ledger.submit(lambda store: store.recall(KIND)))
+        self._listed = await self._ledger.submit(SessionStore.adopted)
+        self.follow(listed)
 
-    def mark(self, charger: str, *, left: bool) -> None:
+    def follow(self, listed: Site) -> None:
+        before, self._listed = self._listed, {charger.id for charger in listed.chargers}
+        for charger in before - self._listed - self._left:
+            self._mark(charger, left=True)
+        for charger in (self._listed - before) & self._left:
+            if self._hub.is_online(charger):  # It stayed connected while it was not listed.
+                self._mark(charger, left=False)
+
+    def _mark(self, charger: str, *, left: bool) -> None:
         (self._left.add if left else self._left.discard)(charger)
         self._ledger.writes.remember(KIND, charger, left or None, durable=False)
 
     def note(self, event: Event) -> None:
         if isinstance(event, ChargerOnline):
             charger = event.charger
-            if charger in self._left and charger not in self._clearing:
+            if charger in self._left and charger in self._listed and charger not in self._clearing:
                 self._clearing[charger] = asyncio.create_task(self._clear(charger))
 
     async def stop(self) -> None:
@@ -44,6 +52,6 @@ class ReturnedChargers:
         try:
             result = await self._hub.order(charger, ClearForeignProfiles())
             if result.verdict in (Verdict.ACCEPTED, Verdict.REFUSED):
-                self.mark(charger, left=False)
+                self._mark(charger, left=False)
         finally:
             del self._clearing[charger]

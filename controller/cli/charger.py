@@ -107,14 +107,18 @@ def clear_profiles(site: SitePath, charger: ChargerId, as_json: AsJson = False) 
 
 def release(site: SitePath, charger: ChargerId, as_json: AsJson = False) -> None:
     """Remove our profiles from a charger that leaves the site."""
-    _order(site, "release", charger, as_json)
+    from controller.model.orders import NO_LONGER_COUNTED
+
+    if _order(site, "release", charger, as_json) == NO_LONGER_COUNTED:
+        return
     tell(
         f"warning: {charger} is now unlimited, and nothing keeps it within the fuses. "
         "Disconnect it, then take it out of the site file and reload."
     )
 
 
-def _order(site: Path, name: str, charger: str, as_json: bool, **fields: object) -> None:
+def _order(site: Path, name: str, charger: str, as_json: bool, **fields: object) -> str:
+    """Returns the detail of the charger's answer."""
     from controller.cli.remote import DaemonClient
 
     with failures(as_json):
@@ -128,3 +132,4 @@ def _order(site: Path, name: str, charger: str, as_json: bool, **fields: object)
         for key, value in answer.get("settings", {}).items()
     ]
     show(answer, settings or [outcome], as_json)
+    return str(answer["detail"])

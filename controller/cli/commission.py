@@ -115,6 +115,12 @@ def _conclude(result: dict[str, Any], as_json: bool) -> None:
 
 def _warn_of(reloaded: dict[str, Any]) -> None:
     for name in reloaded["removed"]:
-        tell(f"warning: {name} was removed; whatever it draws is no longer counted")
+        if name in reloaded.get("still_counted", ()):
+            tell(
+                f"warning: {name} was removed, but is counted until it is known to draw nothing. "
+                f"If it has been disconnected for good, run: fairamp release SITE {name}"
+            )
+        else:
+            tell(f"warning: {name} was removed; whatever it draws is no longer counted")
     if keys := reloaded["restart_needed"]:
         tell(f"warning: only a restart changes {', '.join(keys)}")

@@ -19,20 +19,20 @@ class Adapters:
         self,
         services: Services,
         clock: Clock,
-        upkeep: LedgerMaintenance,
+        maintenance: LedgerMaintenance,
         new_task: Callable[[], BackgroundTask],
         batteries: BatteryService,
         battery_relay: BatteryRelay,
     ) -> None:
         self._services = services
         self._clock = clock
-        self._upkeep = upkeep
+        self._maintenance = maintenance
         self._batteries, self._battery_relay = batteries, battery_relay
         self._meters, self._mqtt = new_task(), new_task()
 
     def start(self, site: Site) -> None:
         """Start those that are not running."""
-        self._upkeep.site = site
+        self._maintenance.site = site
         self._batteries.start(site)
         if not self._meters.started:
             self._meters.start(poll_meters(site, self._services.emit))
@@ -40,12 +40,14 @@ class Adapters:
             bridge = Bridge(site, site.mqtt, self._clock, self._services, self._battery_relay)
             self._mqtt.start(bridge.run())
 
-    async def stop_outdated(self, old: Site, new: Site) -> None:
-        await self._batteries.stop_outdated(old, new)
+    async def stop_outdated(self, old: Site, new: Site) -> list[str]:
+        """Returns the batteries that accepted a last setpoint of 0 kW."""
+        idle = await self._batteries.stop_outdated(old, new)
         if changes.mqtt_part(old) != changes.mqtt_part(new):
             await self._mqtt.stop()
         if changes.meters_part(old) != changes.meters_part(new):
             await self._meters.stop()
+        return idle
 
     async def stop(self) -> None:
         await self._batteries.stop()

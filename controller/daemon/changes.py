@@ -3,7 +3,7 @@
 from typing import Any
 
 from controller.devices.meters.readings import meters_of
-from controller.model.site import Resident, Site
+from controller.model.site import Site
 from controller.mqtt.batteries import topics_heard
 
 AT_START_ONLY = (
@@ -40,7 +40,7 @@ def engine_part(site: Site) -> object:
     residents = tuple(
         resident
         for resident in site.residents
-        if resident != Resident(id=resident.id, name=resident.name, tags=resident.tags)
+        if resident.model_dump(exclude={"id", "name", "tags"}, exclude_defaults=True)
     )
     dump = site.model_copy(update={"residents": residents}).model_dump(exclude=UNREAD_BY_ENGINE)
     # A dump leaves out the coefficients, which come from a file of their own.

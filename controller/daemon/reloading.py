@@ -7,7 +7,7 @@ from typing import Any
 
 import structlog
 
-from controller.chargers.returned import ReturnedChargers
+from controller.chargers.removed import RemovedDevices
 from controller.config.loading import load_site
 from controller.daemon.adapters import Adapters
 from controller.daemon.changes import as_far_as_possible
@@ -27,13 +27,13 @@ class Reloader:
     control: ControlLoop
     forecast: ForecastService
     adapters: Adapters
-    returners: ReturnedChargers
+    removed: RemovedDevices
     registry: Registry
 
     async def reload(self) -> dict[str, Any]:
         """Raises InputError, and the old file then stays in force."""
         async with self.registry.lock:
-            before = {charger.id for charger in self.control.site.chargers}
+            before = {charger.id for charger in self.removed.listed.chargers}
             try:
                 keys = await self._switch()
             except InputError as error:
@@ -44,17 +44,17 @@ class Reloader:
             self._alarm("restart_needed", ", ".join(keys) or None)
             for place in self.control.engine.wiring.outlets:
                 self.control.emit(AlarmChanged("unlisted_connector", str(place), None))
-            after = {charger.id for charger in self.control.site.chargers}
+            after = {charger.id for charger in self.removed.listed.chargers}
             added, removed = sorted(after - before), sorted(before - after)
-            for charger in removed:
-                self.returners.mark(charger, left=True)
+            counted = [charger for charger in removed if self.removed.is_removed(charger)]
             told = [f"+{each}" for each in added] + [f"-{each}" for each in removed]
             self.registry.records.audit("system", "site file", "reload", " ".join(told))
-            log.info("reloaded", added=added, removed=removed, restart_needed=keys)
-            return {"ok": True, "added": added, "removed": removed, "restart_needed": keys}
+            changes = {"added": added, "removed": removed, "still_counted": counted}
+            log.info("reloaded", **changes, restart_needed=keys)
+            return {"ok": True, **changes, "restart_needed": keys}
 
     async def _switch(self) -> list[str]:
-        old = self.control.site
+        old = self.removed.listed
         try:
             new, keys = as_far_as_possible(old, await asyncio.to_thread(load_site, self.path))
             if new.mqtt:
@@ -66,12 +66,12 @@ class Reloader:
             # Nothing has changed yet, and a restart would meet the same file.
             log.exception("the site file broke its reader")
             raise InputError(str(self.path), f"cannot be read ({type(error).__name__})") from None
-        await self.adapters.stop_outdated(old, new)
+        self.removed.note_idle_batteries(await self.adapters.stop_outdated(old, new))
         try:
             self.registry.follow_file(new)
             self.forecast.follow(series)
         finally:
-            self.adapters.start(self.control.site)
+            self.adapters.start(self.removed.listed)
         return keys
 
     def _alarm(self, kind: str, message: str | None) -> None:

@@ -12,6 +12,7 @@ from controller.billing.service import BillingService
 from controller.chargers.hub import ChargerHub
 from controller.chargers.operations import Operations
 from controller.chargers.overload_stops import OverloadStops
+from controller.chargers.removed import RemovedDevices
 from controller.chargers.returned import ReturnedChargers
 from controller.control import views
 from controller.control.engine import Engine
@@ -122,8 +123,12 @@ class Daemon:
         self.http_port = http_socket.getsockname()[1]
         registry = Registry(control, ledger, clock)
         await registry.load()
-        site = control.site  # Now with the register's residents.
-        upkeep = LedgerMaintenance(site, ledger, clock, self.emit)
+        listed = control.site  # Now with the register's residents.
+        removed = self._removed = RemovedDevices(snapshot.installation.site, clock.now, self.emit)
+        site = removed.site_for(listed)
+        control.reload(site)
+        removed.follow(listed, site)
+        maintenance = LedgerMaintenance(site, ledger, clock, self.emit)
         self.signals = SignalService(control, ledger, clock)
         await self.signals.start()
         stack.push_async_callback(self.signals.store)
@@ -134,12 +139,12 @@ class Daemon:
 
         self._hub = ChargerHub(site, clock, ledger, snapshot.sessions, self.emit)
         self.needs = NeedService(control, ledger, self.preferences, clock)
-        returners = ReturnedChargers(self._hub, ledger)
-        await returners.recall(site)
-        control.listeners.append(returners.note)
+        returned = self._returned = ReturnedChargers(self._hub, ledger)
+        await returned.restore(listed)
+        control.listeners.append(returned.note)
         await enter(self._hub)
-        stack.push_async_callback(returners.stop)
-        self.operations = Operations(self._hub, control, clock)
+        stack.push_async_callback(returned.stop)
+        self.operations = Operations(self._hub, removed, control, clock)
         stops = OverloadStops(self._hub.order, registry.records.audit)
         stack.callback(stops.close)
         solver, battery_relay = Solver(self.emit), BatteryRelay(Topics(site.site.name))
@@ -152,18 +157,19 @@ class Daemon:
             stack.push_async_callback(task.stop)
         self.offers = FlexibilityService(control, solver, clock)
         stack.push_async_callback(self.offers.stop)
-        adapters = Adapters(self, clock, upkeep, new_task, batteries, battery_relay)
+        adapters = Adapters(self, clock, maintenance, new_task, batteries, battery_relay)
         stack.push_async_callback(adapters.stop)
-        adapters.start(site)
+        adapters.start(listed)
         chores = await enter(Chores())
         forecast.schedule(chores)
-        upkeep.schedule(chores)
+        maintenance.schedule(chores)
         self.signals.schedule(chores)
         self.offers.schedule(chores)
         control.on_clock_step = chores.reschedule
         self.accounts = Accounts(control, clock, registry, self.preferences, self.http_port)
         await self.accounts.start(chores)
-        registry.enforce = self._put_in_force
+        registry.enforce = removed.put_in_force = self._put_in_force
+        removed.schedule(self._hub, chores)
         self._hub.on_unknown_tag = self.accounts.note_swipe
         self.bills = BillingService(control, ledger, clock)
         self.bills.schedule(chores)
@@ -174,7 +180,7 @@ class Daemon:
         self.monitoring = await enter(MonitoringService(control, ledger, clock, self.totals))
         if self._site_file:
             self._reloader = Reloader(
-                self._site_file, control, forecast, adapters, returners, registry
+                self._site_file, control, forecast, adapters, removed, registry
             )
         self.dashboard = Dashboard(control, clock, self.accounts, self._site_file, self.reload)
         await enter(serving(on_demand(lambda: self.app), http_socket))
@@ -238,8 +244,11 @@ class Daemon:
         """Store the open session's need, then tell the engine. Raises InputError."""
         await self.needs.declare(connector, need)
 
-    def _put_in_force(self, site: Site) -> None:
+    def _put_in_force(self, listed: Site) -> None:
+        site = self._removed.site_for(listed)
         # Only the hub can refuse the site, so it goes first. No frame arrives between these calls.
         self._hub.reload(site)
         self._control.reload(site)
+        self._removed.follow(listed, site)
+        self._returned.follow(listed)
         self.preferences.tell()

@@ -87,3 +87,7 @@ class OrderResult:
     detail: str = ""
     """The charger's own word, such as RebootRequired."""
     settings: dict[str, str | None] = field(default_factory=dict)
+
+
+NO_LONGER_COUNTED = "it was not reached, and is no longer counted"
+"""The detail of a Release, for a charger that is offline and has left the site file."""

@@ -28,6 +28,7 @@ class Done(BaseModel):
 class Reloaded(Done):
     added: list[str] = Field(description="Chargers' ids.")
     removed: list[str]
+    still_counted: list[str] = Field(description="The removed chargers that may still draw.")
     restart_needed: list[str] = Field(description="Changed keys that only a start reads.")
 
 

@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 
 import pytest
 
-from controller.chargers import guided_test as trial
+from controller.chargers import guided_test
 from controller.model.events import MeterRead
 from tests.support.live import until, write_site
 from tests.support.operated import api, booted, command, daemon_of, edit, free_port
@@ -15,7 +15,7 @@ from tests.support.outside import fairamp
 
 @pytest.fixture
 def site(tmp_path, monkeypatch):
-    monkeypatch.setattr(trial, "METER_LAG_S", 0.05)
+    monkeypatch.setattr(guided_test, "METER_LAG_S", 0.05)
     meter = 'meter = { source = "mqtt", topic = "meter" }'
     path = write_site(tmp_path, f"[mqtt]\nport = {free_port()}", main=meter, http_port=free_port())
     edit(path, "[ocpp]", "[ocpp]\nmeter_interval_s = 1")
@@ -65,7 +65,7 @@ async def test_the_test_gets_no_more_than_the_fuse_has(site):
 
 
 async def test_a_charger_that_ignores_its_limit_fails(site, monkeypatch):
-    monkeypatch.setattr(trial, "PATIENCE_S", 0)
+    monkeypatch.setattr(guided_test, "PATIENCE_S", 0)
     async with charging(site, least_a=16):
         status, result, _ = await run_test(site)
     assert (status, result["obeys"], len(result["steps"])) == (1, False, 2)

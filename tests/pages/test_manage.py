@@ -8,7 +8,7 @@ import pytest
 from playwright.async_api import expect
 from websockets.exceptions import InvalidStatus
 
-from controller.chargers import guided_test as trial
+from controller.chargers import guided_test
 from controller.model.events import AlarmChanged, ChargerOffline, ConnectorId, MeterRead, Need
 from controller.model.times import HOUR_S
 from simulators.demo.doors import addresses
@@ -270,7 +270,7 @@ async def test_kept_room_heat_and_a_low_reserve_are_shown(chromium, axe, tmp_pat
 
 
 async def test_a_charger_is_adopted_commanded_and_tested(chromium, axe, tmp_path, monkeypatch):
-    monkeypatch.setattr(trial, "METER_LAG_S", 0)
+    monkeypatch.setattr(guided_test, "METER_LAG_S", 0)
     site = write_site(tmp_path)
     edit(site, "[ocpp]", "[ocpp]\nmeter_interval_s = 1")
     edit(site, "limit_a = 32", "limit_a = 63")

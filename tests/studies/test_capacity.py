@@ -8,8 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from controller.ledger import learning_data as past
-from controller.ledger import schema
+from controller.ledger import learning_data, schema
 from controller.model.history import Quarter
 from controller.model.site.read_options import ReadOptions
 from controller.model.times import DAY_S, HOUR_S, QUARTER_S, format_time, parse_time
@@ -204,8 +203,8 @@ def test_the_ledger_gives_the_sessions_the_building_and_the_prices(tmp_path):
         day = b""
         for n in range(16):
             quarter = Quarter("main", books.NOON + n * QUARTER_S, 9, 0, 4, 2, n != 5, 0.3)
-            day = past.with_quarter(day, quarter)
-        book.book.past.store([], {past.key_of(quarter): day})
+            day = learning_data.with_quarter(day, quarter)
+        book.book.past.store([], {learning_data.key_of(quarter): day})
     _, replay = loaded(write(tmp_path, "s.toml", 'site = "site.toml"'))
     assert [visit.record.energy_kwh for visit in replay.visits] == [12]
     actual, noon = replay.actual, books.NOON

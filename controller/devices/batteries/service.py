@@ -50,17 +50,18 @@ class BatteryService:
             # Answer on the loop's next turn, since the engine is still in its step.
             asyncio.get_running_loop().call_soon(self._emit, answer)
 
-    async def stop_outdated(self, old: Site, new: Site) -> None:
+    async def stop_outdated(self, old: Site, new: Site) -> list[str]:
+        """Returns the batteries that accepted a last setpoint of 0 kW."""
         after = {battery.id: battery for battery in new.batteries}
-        leaving = []
+        leaving = {}
         for id, driver in list(self._drivers.items()):
             battery = after.get(id)
             is_moved = not driver.battery.modbus and old.mqtt != new.mqtt
             if is_moved or battery != driver.battery:
                 is_gone = is_moved or battery is None or battery.modbus != driver.battery.modbus
-                # The next engine will keep no room for a battery that it cannot reach.
-                leaving.append(self._drivers.pop(id).stop(idle_s=is_gone * old.ocpp.lease_s))
-        await asyncio.gather(*leaving)
+                leaving[id] = self._drivers.pop(id).stop(idle_s=is_gone * old.ocpp.lease_s)
+        accepted = await asyncio.gather(*leaving.values())
+        return [id for id, is_idle in zip(leaving, accepted, strict=True) if is_idle]
 
     async def stop(self) -> None:
         """The setpoints are left to expire by themselves, as the chargers' leases are."""
@@ -83,6 +84,7 @@ class _BatteryDriver:
         self._link: BatteryLink | None = None
         self._waiting: list[SetBattery] = []
         """The setpoints to send, of which the first is being sent."""
+        self._last_outcome: Outcome | None = None
         self._wanted, self._done = asyncio.Event(), asyncio.Event()
         task.start(self._run())
 
@@ -95,7 +97,8 @@ class _BatteryDriver:
         self._done.clear()
         self._wanted.set()
 
-    async def stop(self, idle_s: float = 0) -> None:
+    async def stop(self, idle_s: float = 0) -> bool:
+        """With `idle_s`, it is first told 0 kW for that long. Says whether it accepted that."""
         if idle_s:
             # No engine has a command with this number.
             self.send(SetBattery(-1, self.battery.id, 0, self._clock.now() + idle_s, "removed"))
@@ -106,6 +109,7 @@ class _BatteryDriver:
         while self._waiting:
             self._answer(Outcome.UNANSWERED)
         self._reporter.clear("reading", "setpoint")
+        return bool(idle_s) and self._last_outcome is Outcome.ACCEPTED
 
     async def _run(self) -> None:
         with ExitStack() as stack:
@@ -132,4 +136,5 @@ class _BatteryDriver:
             self._done.set()
 
     def _answer(self, outcome: Outcome) -> None:
+        self._last_outcome = outcome
         self._emit(BatteryAnswered(self.battery.id, self._waiting.pop(0).id, outcome))

@@ -116,6 +116,21 @@ WORDINGS = {
         ),
         N_("Clear the charger's profiles, switch off its own load management, and run its test."),
     ),
+    "charger_removed": Wording(
+        "charger_removed",
+        N_("Charger {subject}, or a connector of it, has left the site file but may still draw."),
+        N_("It is still limited and counted, which leaves less for the other cars."),
+        N_(
+            "This ends by itself once it is idle. If it has been disconnected for good, release "
+            "it on the dashboard or with “fairamp release”."
+        ),
+    ),
+    "battery_removed": Wording(
+        "battery_removed",
+        N_("Battery {subject} has left the site file without confirming that it has stopped."),
+        N_("It is still counted, which may leave less for the cars."),
+        N_("Nothing needs doing. This ends when its last setpoint has run out."),
+    ),
     "released": Wording(
         "released",
         N_("Charger {subject} is released, so nothing limits it."),

@@ -28,6 +28,8 @@ TITLES = {
     "fallback_refused": N_("Fallback refused"),
     "limit_ignored": N_("Limit ignored"),
     "released": N_("Released"),
+    "charger_removed": N_("Removed charger"),
+    "battery_removed": N_("Removed battery"),
     "overload": N_("Overload"),
     "reserve_too_low": N_("Reserve too low"),
     "meter_stale": N_("Meter silent"),

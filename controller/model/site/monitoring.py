@@ -12,6 +12,7 @@ AlarmKind = Literal[
     "connector_faulted", "limit_not_taken", "fallback_refused", "limit_ignored", "released",
     "charger_flapping", "overload", "reserve_too_low", "meter_frozen", "meter_miswired",
     "meter_stale", "meter_impossible", "meter_phase_missing", "meter_link", "meter_payload",
+    "charger_removed", "battery_removed",
     "battery_silent", "battery_link", "setpoint_not_taken", "setpoint_ignored",
     "discharge_not_followed",
     "series_file", "prices_ended", "feed_stale", "site_file", "restart_needed", "planner_failed",
