@@ -121,8 +121,8 @@ WORDINGS = {
         N_("Charger {subject}, or a connector of it, has left the site file but may still draw."),
         N_("It is still limited and counted, which leaves less for the other cars."),
         N_(
-            "This ends by itself once it is idle. If it has been disconnected for good, release "
-            "it on the dashboard or with “fairamp release”."
+            "This ends by itself once it is idle. If it has been disconnected for good, run "
+            "“fairamp release” for it."
         ),
     ),
     "battery_removed": Wording(
