@@ -1,4 +1,4 @@
-"""Finding out whether a charger can discharge cars, and letting it."""
+"""Finding out whether a charger can discharge cars, and allowing it to."""
 
 from controller.chargers.ocpp.connection.settings import SettingsReader
 from controller.chargers.ocpp.messages.dialect import Dialect, Request
@@ -11,7 +11,7 @@ MAX_TRANSACTION_LENGTH = 36
 
 
 class BidirectionalSupport:
-    """For the life of one socket."""
+    """There is one for each socket. It only acts in OCPP 2.1."""
 
     def __init__(self, station: StationState, dialect: Dialect) -> None:
         self._station = station
@@ -22,7 +22,7 @@ class BidirectionalSupport:
     def allowed(self) -> bool:
         return self._dialect is not None and self._station.charger.max_discharge_a > 0
 
-    def greet(self) -> None:
+    def note_online(self) -> None:
         if self._dialect is None:
             self._station.note(takes_setpoints=False, meters_export=False)
 
@@ -39,7 +39,7 @@ class BidirectionalSupport:
                 self._station.note(takes_setpoints=True)
 
     def invitation(self, needs: CarNeeds, connector: int) -> Request | None:
-        """A session that began remotely or offline was never told what is allowed."""
+        """Returns the call that allows discharging, for a session that has not been told so."""
         session = self._station.sessions.get(connector)
         if not (self._dialect and self.allowed and needs.could_discharge and session):
             return None
@@ -50,7 +50,7 @@ class BidirectionalSupport:
         return self._dialect.allow_both_ways(name)
 
     async def read_capabilities(self, settings: SettingsReader, ask: Ask) -> None:
-        """A station that does not say keeps what is known of it."""
+        """If the station does not answer, what is known of it stays as it is."""
         if not self.allowed:
             return
         evses = range(1, self._station.charger.connectors + 1)

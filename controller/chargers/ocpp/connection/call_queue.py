@@ -19,7 +19,7 @@ from controller.model.commands import SetLease
 from controller.model.events import ChargerOnline, CommandAnswered, Outcome
 
 CALL_COST_S, TAG_LIST_COST_S, SETUP_BURST_S = 0.004, 0.02, 0.4
-"""Of the whole site's pace, so that setting up a crowd of chargers delays no reply."""
+"""Set-up calls share one rate limit, so that setting up many chargers at once delays no reply."""
 
 FutureAnswer = asyncio.Future[Answer | None]
 
@@ -43,9 +43,9 @@ class CallQueue:
         self._on_answered = on_answered
         self._installer = ProfileInstaller(station, dialect, host, self._call)
         self._limits: deque[Limit] = deque()
-        """The first may be in flight. Each stays here until it is answered."""
+        """The first limit may be in flight. Each stays here until it is answered."""
         self._leases: dict[int, SetLease] = {}
-        """For each connector, the last that may have been installed."""
+        """For each connector, the last lease that may have been installed."""
         self._repeats: set[int] = set()
         self._trials: set[int] = set()
         self._stops: deque[tuple[Request, FutureAnswer]] = deque()
@@ -68,7 +68,7 @@ class CallQueue:
         self._wake()
 
     def repeat(self, *connectors: int) -> None:
-        """Write their leases again, or with none named every lease. The engine is not told."""
+        """Writes these connectors' leases again, or all leases, without telling the engine."""
         due = self._leases.keys() | {each.connector.number for each in self._limits}
         if due := due.intersection(connectors or due):
             self._repeats |= due
@@ -92,9 +92,14 @@ class CallQueue:
         """Sends it before any limits, since a charger may be slow to refuse each form of those."""
         return await self._queue(self._stops, request, first=False)
 
-    async def send_now(self, request: Request) -> FutureAnswer:
-        """Returns once the reply has come, or must give way. Only for the task that calls `run`."""
+    async def send_now(self, request: Request, *, wait: bool = True) -> FutureAnswer:
+        """Sends it at once, and waits for the reply or until the call must give way.
+
+        Only the task that calls `run` may use this.
+        """
         answer = await self._rpc.send(request)
+        if not wait:
+            return answer
         answer.add_done_callback(lambda _: self._changed.set())
         with suppress(TimeoutError):
             async with asyncio.timeout(self._give_way_s):
@@ -203,7 +208,7 @@ class CallQueue:
         self._host.emit(CommandAnswered(command.connector, command.id, outcome))
 
     async def _call(self, request: Request) -> Answer | None:
-        """One form of a limit. A stop need not wait until all forms have been tried."""
+        """Sends one form of a limit. A stop goes first, so it need not wait for the other forms."""
         while self._stops:
             await self._send_first(self._stops)
         return await (await self._rpc.send(request))

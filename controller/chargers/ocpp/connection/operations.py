@@ -1,16 +1,17 @@
-"""All that we ask of a charger besides limits: set-up, and people's orders."""
+"""Carrying out orders on a charger: starts, stops, settings, tags, clearing and release."""
 
 import asyncio
 import secrets
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 from controller.chargers.ocpp.connection.call_queue import CallQueue
+from controller.chargers.ocpp.connection.link_log import LinkLog
+from controller.chargers.ocpp.connection.rpc import Rpc
 from controller.chargers.ocpp.connection.settings import SettingsReader, masked
 from controller.chargers.ocpp.messages.dialect import Answer, Dialect
 from controller.chargers.ocpp.messages.profiles import DEFAULT_ID, LEASE_ID, ROTA_ID
-from controller.chargers.ocpp.messages.v21 import Ocpp21
 from controller.chargers.ocpp.station import local_list
 from controller.chargers.ocpp.station.profile_installer import Ask, is_cleared
 from controller.chargers.ocpp.station.state import Host, StationState
@@ -18,8 +19,6 @@ from controller.model import orders
 from controller.model.events import AlarmChanged, ChargerOffline, ChargerOnline, Outcome
 from controller.model.orders import Order, OrderResult, Verdict
 
-VALUE_REFUSALS = ("rejected", "outofrange", "propertyconstraintviolation")
-"""After these, another value for the same setting may be accepted."""
 VERDICTS = {
     Outcome.ACCEPTED: Verdict.ACCEPTED,
     Outcome.REJECTED: Verdict.REFUSED,
@@ -45,16 +44,16 @@ class StationOperations:
         dialect: Dialect,
         host: Host,
         calls: CallQueue,
-        reply_s: Callable[[], float],
-        warn: Callable[..., None],
+        rpc: Rpc,
+        log: LinkLog,
     ) -> None:
         self._station = station
         self._dialect = dialect
         self._host = host
         self._calls = calls
-        self._warn = warn
-        self._tags_turn = asyncio.Lock()
-        self.settings = SettingsReader(dialect, reply_s)
+        self._log = log
+        self._tags_lock = asyncio.Lock()
+        self.settings = SettingsReader(dialect, lambda: rpc.timeout_s)
 
     def judge_clearing(self, answers: Sequence[Answer | None]) -> Answer | None:
         """A charger that refuses to clear its profiles is not asked again, but a silent one is."""
@@ -63,33 +62,15 @@ class StationOperations:
             if answer is None:
                 return None
             if not is_cleared(answer):
-                self._warn("clear", "other systems' profiles may remain", cause=answer.word)
+                self._log.warn_once(
+                    "clear", "other systems' profiles may remain", cause=answer.word
+                )
                 worst = answer
         self._host.adopt(self._station.charger.id)
         return worst
 
-    async def configure(self, ask: Ask) -> None:
-        """Settings go to flash, so a charger that has merely redialled is not given them again."""
-        wanted = self._dialect.wanted_settings(self._host.site.ocpp.meter_interval_s)
-        if isinstance(self._dialect, Ocpp21) and self._station.charger.max_discharge_a:
-            wanted |= self._dialect.two_way_settings(self._station.charger.connectors)
-        if wanted == self._station.configured:
-            return
-        self._station.configured, all_replied = None, True
-        for key, values in wanted.items():
-            for value in values:
-                answer = await ask(self._dialect.change_setting(key, value))
-                if answer is None or answer.word.lower() not in VALUE_REFUSALS:
-                    break
-            all_replied &= answer is not None and not answer.is_error
-            if answer is None or answer.outcome is Outcome.REJECTED:
-                cause = answer.word if answer else "no reply"
-                self._warn(key, "set-up call failed", setting=key, cause=cause)
-        if all_replied:
-            self._station.configured = wanted
-
     async def sync_tags(self, ask: Ask) -> None:
-        async with self._tags_turn:
+        async with self._tags_lock:
             if not self._station.notes.released:
                 await local_list.sync(self._station, self._dialect, ask, self._host.site)
 
@@ -110,7 +91,7 @@ class StationOperations:
                 self._station.configured = None
                 answer = await ask(self._dialect.change_setting(order.key, order.value))
             case orders.SendTags():
-                async with self._tags_turn:
+                async with self._tags_lock:
                     listed = local_list.tags_of(self._host.site)
                     answer = await local_list.send(self._station, self._dialect, ask, listed)
             case orders.ClearForeignProfiles():

@@ -9,12 +9,12 @@ class RateLimiter:
         self._full_at = -float("inf")
 
     def spend(self, cost_s: float, now: float) -> float:
-        """Spend even what is not there. Returns the seconds until that debt is paid."""
+        """Spends even beyond the allowance, and returns the seconds until that debt is paid."""
         self._full_at = max(self._full_at, now) + cost_s
         return max(0.0, self._full_at - now - self._burst_s)
 
     def allows(self, cost_s: float, now: float) -> bool:
-        """Spend only if there is enough."""
+        """Spends only if enough of the allowance is left."""
         if self._full_at + cost_s - now > self._burst_s:
             return False
         self.spend(cost_s, now)

@@ -1,116 +1,43 @@
-"""One charger's socket: its share of our time, our calls one by one, and noticing silence."""
+"""Our calls to one charger, matched with their replies, and noticing when it falls silent.
+
+A call's timeout follows the charger's own reply times. It begins anew whenever an earlier call is
+answered, because most chargers handle one call at a time. A reply that comes after its timeout is
+not used, but it is timed, so that the next timeout is long enough.
+"""
 
 import asyncio
 import secrets
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from ocpp.messages import Call, CallError, CallResult
-from websockets.asyncio.server import ServerConnection
 from websockets.exceptions import ConnectionClosed
-from websockets.protocol import Event
 
-from controller.chargers.ocpp.connection.rate_limiter import RateLimiter
+from controller.chargers.ocpp.connection.websocket import ChargerSocket
 from controller.chargers.ocpp.messages.dialect import Answer, Dialect, Request
 from controller.chargers.ocpp.station.state import StationState
 
 Reply: TypeAlias = CallResult | CallError
 
-FRAMES_PER_S = 500
-BYTES_PER_S = 256 * 2**10
-BURST_S = 20
-"""A charger may be this far ahead of either rate before it is read more slowly."""
 EXPIRED_CALLS_KEPT = 16
-READ_BYTES = 2048
-"""From one socket in one turn of the loop, however many tiny frames are waiting in it."""
 
 
 @dataclass(frozen=True, slots=True)
 class Timeouts:
-    """Real seconds, whatever clock the daemon runs on."""
+    """All are in real seconds, whatever clock the daemon runs on."""
 
     boot_s: float = 1
-    """For a boot, which a charger that merely reconnects does not send."""
+    """How long to wait for a boot, which a charger that merely reconnects does not send."""
     reply_s: float = 10
-    """At least. A charger that is known to be slow gets longer."""
+    """The shortest reply timeout. A charger that is known to be slow gets a longer one."""
     setup_s: float = 2
-    """For the reply to a set-up call, when a limit waits behind it."""
+    """How long a limit waits for the reply to a call of another kind."""
     quiet_s: float = 10
-    """Silence brings a ping after this, a call after twice and the end after three times this."""
+    """A silent charger is pinged after this long, and asked for a heartbeat after twice as long."""
     quiet_without_pongs_s: float = 90
-    """The end for a charger that has never answered a ping. Longer than a heartbeat."""
-
-
-class Socket(ServerConnection, asyncio.BufferedProtocol):
-    """Reads no faster than is fair. What is not read waits in TCP, so no frame is lost."""
-
-    def __init__(self, *args: Any, **options: Any) -> None:
-        super().__init__(*args, **options)
-        self.heard_at = 0.0
-        """When it last heard anything: a frame, a ping or a pong."""
-        self.rate = RateLimiter(BURST_S)
-        self.record: Callable[[str, bytes], None] = lambda mark, frame: None
-        self.on_flood: Callable[[], None] = lambda: None
-        self._buffer = memoryview(bytearray(READ_BYTES))
-        self._frames = 0
-        self._holds: set[str] = set()
-
-    async def recv(self, decode: bool | None = None) -> Any:
-        if self.recv_messages.frames:
-            await asyncio.sleep(0)  # Other chargers go between two frames of this one.
-        frame = await super().recv(decode)
-        self.record("<", frame.encode() if isinstance(frame, str) else frame)
-        return frame
-
-    async def send(self, message: Any, *, text: bool | None = None) -> None:
-        self.record(">", message.encode() if isinstance(message, str) else message)
-        await super().send(message, text=text)
-
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        super().connection_made(transport)
-        self.recv_messages.pause = partial(self._hold, "queue")
-        self.recv_messages.resume = partial(self._release, "queue")
-
-    def get_buffer(self, sizehint: int) -> memoryview:
-        return self._buffer
-
-    def buffer_updated(self, nbytes: int) -> None:
-        self.data_received(bytes(self._buffer[:nbytes]))
-
-    def data_received(self, data: bytes) -> None:
-        self.heard_at, self._frames = self.loop.time(), 0
-        super().data_received(data)
-        cost_s = max(self._frames / FRAMES_PER_S, len(data) / BYTES_PER_S)
-        if (debt_s := self.rate.spend(cost_s, self.heard_at)) and "pace" not in self._holds:
-            self._hold("pace")
-            self.loop.call_later(debt_s, self._release, "pace")
-            self.on_flood()
-
-    def process_event(self, event: Event) -> None:
-        self._frames += 1
-        super().process_event(event)
-
-    def pause_writing(self) -> None:
-        """Pongs would pile up for a peer that pings and never reads."""
-        super().pause_writing()
-        self._hold("unread")
-
-    def resume_writing(self) -> None:
-        super().resume_writing()
-        self._release("unread")
-
-    def _hold(self, cause: str) -> None:
-        if not self._holds and not self.transport.is_closing():
-            self.transport.pause_reading()
-        self._holds.add(cause)
-
-    def _release(self, cause: str) -> None:
-        self._holds.discard(cause)
-        if not self._holds and not self.transport.is_closing():
-            self.transport.resume_reading()
+    """The silence allowed if it has never answered a ping. This is longer than a heartbeat."""
 
 
 @dataclass(slots=True)
@@ -126,7 +53,7 @@ class _Sent:
 class Rpc:
     def __init__(
         self,
-        socket: Socket,
+        socket: ChargerSocket,
         dialect: Dialect,
         station: StationState,
         timeouts: Timeouts,
@@ -135,6 +62,7 @@ class Rpc:
         self.socket = socket
         self.reply_lock = asyncio.Lock()
         """Held from a charger's call to our reply, so no call of ours overtakes that reply."""
+        self._loop = asyncio.get_running_loop()
         self._dialect = dialect
         self._station = station
         self._timeouts = timeouts
@@ -150,7 +78,7 @@ class Rpc:
 
     async def send(self, request: Request) -> asyncio.Future[Answer | None]:
         """Returns the coming answer, which is None if no reply comes in time."""
-        loop, unique_id = self.socket.loop, secrets.token_hex(8)
+        loop, unique_id = self._loop, secrets.token_hex(8)
         sent = _Sent(loop.create_future(), loop.time())
         try:
             async with asyncio.timeout(self.timeout_s), self.reply_lock:
@@ -170,7 +98,7 @@ class Rpc:
         keys = list(self._sent)
         sent = self._sent.pop(reply.unique_id)
         timeout_s = self.timeout_s
-        self._station.note_reply(self.socket.loop.time() - sent.since)
+        self._station.note_reply(self._loop.time() - sent.since)
         # A charger that handles one call at a time only now begins with the next.
         for key in keys[keys.index(reply.unique_id) + 1 :]:
             self._restart_timer(self._sent[key])
@@ -190,12 +118,12 @@ class Rpc:
     def _restart_timer(self, sent: _Sent) -> None:
         if sent.timer:
             sent.timer.cancel()
-        sent.since = self.socket.loop.time()
-        sent.timer = self.socket.loop.call_later(self.timeout_s, settle, sent.answer, None)
+        sent.since = self._loop.time()
+        sent.timer = self._loop.call_later(self.timeout_s, settle, sent.answer, None)
 
     @property
     def silent_s(self) -> float:
-        return self.socket.loop.time() - self.socket.heard_at
+        return self._loop.time() - self.socket.heard_at
 
     @property
     def dead(self) -> bool:
@@ -207,7 +135,7 @@ class Rpc:
         return self.silent_s >= limit_s
 
     async def ping(self) -> None:
-        """One at a time, or they would pile up for a charger that never answers them."""
+        """Only one ping is out at a time, or they would pile up for a charger that ignores them."""
         if self._pong is not None:
             return
         with suppress(TimeoutError, ConnectionClosed):

@@ -21,7 +21,7 @@ _USER_IN_URL = re.compile(r"(?<=://)[^/\s]*@")
 
 
 def masked(settings: Settings) -> Settings:
-    """By the key's name, since makers keep Wi-Fi keys, PINs and tags among their own settings."""
+    """Hides values by their key's name, since makers keep Wi-Fi keys, PINs and tags in settings."""
     return {
         key: value and (MASK if _SECRET.search(key) else _USER_IN_URL.sub(f"{MASK}@", value))
         for key, value in settings.items()
@@ -35,13 +35,13 @@ class SettingsReader:
         self._inventories: dict[int, asyncio.Queue[Inventory]] = {}
 
     def take(self, part: Inventory) -> None:
-        """One that nobody waits for is dropped."""
+        """Takes a part of a report. It is dropped if nobody waits for it."""
         if part.request in self._inventories:
             with suppress(asyncio.QueueFull):
                 self._inventories[part.request].put_nowait(part)
 
     async def read(self, keys: Sequence[str], ask: Ask) -> tuple[Answer | None, Settings]:
-        """The last answer, and all that was found. No keys means all."""
+        """Returns the last answer and all that was found. With no keys, it reads every setting."""
         if not keys and (inventory := await self._inventory(ask, full=False)):
             return inventory[0], inventory[1].values
         answer = await ask(self._dialect.get_settings(keys))
@@ -59,7 +59,7 @@ class SettingsReader:
         return answer, found
 
     async def read_capabilities(self, station: StationState, ask: Ask) -> bool:
-        """Learn what the charger can take. False if it fell silent."""
+        """Learns which profiles the charger can take. Returns False if it did not reply."""
         dialect = self._dialect
         keys = [key for key in dialect.keys if key not in dialect.keys_of_maxima]
         answer, found = await self.read(keys, ask)
@@ -67,7 +67,7 @@ class SettingsReader:
         return answer is not None
 
     async def read_maxima(self, station: StationState, ask: Ask) -> None:
-        """A full inventory is long, so it is only asked for where a rota hangs on it."""
+        """A full inventory is long, so it is asked for only where a rota depends on it."""
         wanted = station.has_room_for_turns and station.maximum("profiles") is None
         if wanted and (inventory := await self._inventory(ask, full=True)):
             abilities = self._abilities(inventory[1].maxima)
@@ -81,7 +81,7 @@ class SettingsReader:
         return {name: values[key.lower()] for name, key in keys if key.lower() in values}
 
     async def _inventory(self, ask: Ask, *, full: bool) -> tuple[Answer | None, Inventory] | None:
-        """None if the version has none."""
+        """Returns None if this version of OCPP has no inventories."""
         number = secrets.randbelow(2**31)
         request = self._dialect.get_base_report(number, full=full)
         if request is None:

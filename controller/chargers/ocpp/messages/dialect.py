@@ -1,4 +1,4 @@
-"""What differs between OCPP versions. A dialect only translates: no socket, clock or state."""
+"""What differs between OCPP versions. A dialect only translates, and has no I/O or state."""
 
 import json
 from abc import ABC, abstractmethod
@@ -54,14 +54,14 @@ REFUSALS = {
 
 
 class Request(NamedTuple):
-    """A call of ours."""
+    """A call that we send."""
 
     action: str
     payload: Payload
 
 
 class Answer(NamedTuple):
-    """A reply to one."""
+    """A charger's reply to a call of ours."""
 
     outcome: Outcome
     word: str = ""
@@ -97,7 +97,7 @@ class Inventory:
 
 
 Incoming = Report | Plugs | Inventory | None
-"""None for a call that only needs its reply."""
+"""What a charger's call means. It is None for a call that only needs a reply."""
 
 
 class Keys(NamedTuple):
@@ -114,13 +114,13 @@ class Keys(NamedTuple):
 class Dialect(ABC):
     version: ClassVar[str]
     schema_path: ClassVar[str]
-    """Within the ocpp package, with {} for the action."""
+    """The path of a call's schema within the ocpp package, with {} for the action."""
     actions: ClassVar[Mapping[str, str]]
-    """All of them, by their names in lower case."""
+    """Every action of the version, by its name in lower case."""
     readers: ClassVar[Mapping[str, Callable[[lenient.Fields], Incoming]]]
     keys: ClassVar[Keys]
     keys_of_maxima: ClassVar[tuple[str, ...]] = ()
-    """For these the variable's upper limit counts, which only an inventory tells."""
+    """For these keys the variable's upper limit counts, and only an inventory gives that."""
     offline_switches: ClassVar[tuple[str, ...]]
     """The settings that let a charger admit the tags on its list without us."""
     max_tag_length: ClassVar[int]
@@ -151,7 +151,7 @@ class Dialect(ABC):
         return None
 
     def renamed(self, error: exceptions.OCPPError) -> exceptions.OCPPError:
-        """The error under this version's name for it."""
+        """Returns the error under this version's name for it."""
         return error
 
     def answer(self, reply: CallResult | CallError) -> Answer:
@@ -176,7 +176,7 @@ class Dialect(ABC):
         return Request("GetLocalListVersion", {})
 
     def get_base_report(self, request: int, *, full: bool) -> Request | None:
-        """None where `get_settings` without keys gives them all."""
+        """Returns None where `get_settings` without keys gives all settings."""
         return None
 
     @abstractmethod
@@ -193,11 +193,11 @@ class Dialect(ABC):
 
     @abstractmethod
     def wanted_settings(self, meter_interval_s: int) -> dict[str, Sequence[str]]:
-        """For each key the values that would do, best first."""
+        """Returns the values that would do for each key, best first."""
 
     @abstractmethod
     def change_setting(self, key: str, value: str) -> Request:
-        """Raises ValueError for what this version cannot say, as do the next two."""
+        """This and the next two raise ValueError for what this version cannot express."""
 
     @abstractmethod
     def get_settings(self, keys: Sequence[str]) -> Request: ...
@@ -208,7 +208,7 @@ class Dialect(ABC):
 
     @abstractmethod
     def settings(self, answer: Answer) -> Settings:
-        """None for a key that the charger lacks or will not show."""
+        """The value is None for a key that the charger lacks or will not show."""
 
     @abstractmethod
     def send_local_list(self, tags: Sequence[str], version: int, *, replace: bool) -> Request: ...
@@ -226,12 +226,12 @@ def meter_intervals(wanted_s: int) -> list[str]:
 
 
 def utc(instant: float) -> str:
-    """With Z, the one form that every charger's parser takes."""
+    """Writes the time with Z, which is the one form that every charger's parser takes."""
     return format_time(instant).replace("+00:00", "Z")
 
 
 def without_empty(**members: object) -> Payload:
-    """OCPP has no null, and many a charger chokes on an empty list."""
+    """Leaves out None, which OCPP forbids, and empty lists, which many chargers refuse."""
     return {name: each for name, each in members.items() if each is not None and each != []}
 
 
@@ -242,7 +242,7 @@ def within_length(what: str, text: str, length: int) -> str:
 
 
 def profile_members(profile: Profile) -> Payload:
-    """What a profile has in all versions."""
+    """The members that a profile has in all versions."""
     return without_empty(
         stackLevel=profile.level,
         chargingProfilePurpose="TxDefaultProfile" if profile.transaction is None else "TxProfile",

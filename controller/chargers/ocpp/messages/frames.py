@@ -1,4 +1,9 @@
-"""OCPP-J framing, which all versions share: bytes to messages, mending what can be mended."""
+"""OCPP-J framing, which all versions share: it turns bytes into messages.
+
+A frame is first read as JSON, within bounds on its size and depth. If that fails, spare commas and
+padding are removed and it is read again. If that fails too and the frame is a stop, its fields are
+picked out of the text, because a refused stop would lose the session's last energy.
+"""
 
 import json
 import re
@@ -8,15 +13,15 @@ from ocpp.exceptions import FormationViolationError, OCPPError, ProtocolError
 from ocpp.messages import Call, CallError, CallResult, MessageType
 
 UNKNOWN_ID = "-1"
-"""Stands in an error for an id that could not be read."""
+"""An error carries this id where the call's own could not be read."""
 MAX_FRAME_BYTES = 4 * 2**20
-"""A stop may carry a whole night's samples."""
+"""This is large because a stop may carry a whole night's samples."""
 MAX_VALUES = 300_000
-"""More than samples can fill the largest frame with. Empty values would cost far more to read."""
+"""Real samples never reach this within the largest frame, but empty values, which are slow, do."""
 CALL_RESULT_ERROR, SEND = "5", "6"
 """The message types that OCPP 2.1 adds."""
 MAX_DEPTH = 32
-"""OCPP's own messages reach 14."""
+"""OCPP's own messages are nested at most 14 deep."""
 
 _HEAD = re.compile(r'\W{0,64}?\[\s*(\d)\s*,\s*"([^"\\]{1,64})"')
 _STRING_OR_SPARE_COMMA = re.compile(r'("(?:[^"\\]|\\.)*+"?)|,(?=\s*+[]},])')
@@ -79,7 +84,7 @@ def refusal(unique_id: str, error: OCPPError) -> str:
 
 
 def _salvaged(head: re.Match[str]) -> Call | None:
-    """What can be read of a stop that is cut short or garbled. A refusal would not mend it."""
+    """Returns what can be read of a stop that is cut short or garbled."""
     text = head.string
     if head[1] != "2" or not (stop := _STOP.match(text, head.end())):
         return None

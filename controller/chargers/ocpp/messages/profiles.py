@@ -1,4 +1,8 @@
-"""Leases and fallbacks as charging profiles, in the same words for every OCPP version."""
+"""Leases and fallbacks as charging profiles, in a form that is common to all OCPP versions.
+
+Each connector has up to three profiles with fixed ids: the lease as a TxProfile, the constant
+fallback as a TxDefaultProfile, and a rota as a daily default one stack level above that.
+"""
 
 from dataclasses import dataclass, replace
 from math import floor, sqrt
@@ -10,11 +14,11 @@ from controller.model.site import Charger, SiteSection
 from controller.model.times import DAY_S
 
 BACKDATE_S = 60
-"""A profile that starts in a slow charger's future would not apply yet."""
+"""Profiles are dated back, or one would not yet apply on a charger whose clock is behind."""
 DEFAULT_ID = 100
 LEASE_ID = 200
 ROTA_ID = 300
-"""Each plus the connector's number. A profile replaces the one with its id."""
+"""The connector's number is added to each. A new profile replaces the one with the same id."""
 
 Unit = Literal["A", "W"]
 
@@ -34,7 +38,7 @@ class Period(NamedTuple):
     discharge: int = 0
     """What the car is to give back, in the profile's unit. Only OCPP 2.1 can say it."""
     by_line: bool = False
-    """The discharge is payload for each of three phases."""
+    """The discharge is given for each of three phases."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,10 +48,10 @@ class Profile:
     unit: Unit
     periods: tuple[Period, ...]
     start: int | None
-    """By the charger's clock. None counts from the start of the transaction."""
+    """This is by the charger's clock. With None, it counts from the start of the transaction."""
     duration_s: int | None = None
     transaction: str | None = None
-    """None makes it a default."""
+    """A profile without a transaction is a default."""
     level: int = 0
     daily: bool = False
 
@@ -87,7 +91,7 @@ class ProfileBuilder:
         if discharge_a and lease.until > self.now and end_s > 0:
             # Watts for one phase are within the amperes, however many the car turns out to use.
             amount = self._period(0, discharge_a, form.unit, command.phases or 1).limit
-            # By the schema, amperes that are not payload for each phase are the sum of all.
+            # By the schema, amperes that are not given for each phase are the sum of all.
             by_line = self.by_line and form.unit == "A" and self._phases(command.phases) == 3
             giving = self._period(0, 0, form.unit, command.phases)
             giving = giving._replace(discharge=amount, by_line=by_line)
@@ -106,7 +110,7 @@ class ProfileBuilder:
         )
 
     def default(self, limit_a: int, form: ProfileForm, phases: int | None = None) -> Profile:
-        """Relative needs no clock. The other kind is dated far enough back for a poor one."""
+        """A Relative default needs no clock. An Absolute one is dated a day back, to be safe."""
         start = max(0, int(self.now + min(0, self.shift_s)) - DAY_S)
         return Profile(
             DEFAULT_ID + self.connector,
@@ -135,7 +139,7 @@ class ProfileBuilder:
         if self.max_periods and self.max_periods > 1 and len(periods) > self.max_periods:
             kept, rest = periods[: self.max_periods - 1], periods[self.max_periods - 1 :]
             periods = merged([*kept, (rest[0][0], min(limit_a for _, limit_a in rest))])
-        # Of two that begin in the same second, the later stands.
+        # Where two periods begin in the same second, the later one is kept.
         by_start = {
             floor(instant - origin) if n else 0: limit_a
             for n, (instant, limit_a) in enumerate(periods)
@@ -154,5 +158,5 @@ class ProfileBuilder:
         factor: float = phases
         if self.site.network == "3x230":
             phases, factor = (3, sqrt(3)) if phases == 3 else (1, 1)
-        # Rounded up, or 6 A could come back as 5.999 and stop the car.
+        # Watts are rounded up, or 6 A could come back as 5.999 A and stop the car.
         return Period(start_s, -floor(-limit_a * self.site.voltage_v * factor), phases)

@@ -1,4 +1,9 @@
-"""Sampled values to readings. Each sample is judged alone, so a bad one spoils no other."""
+"""Turning OCPP's sampled values into readings.
+
+Entries with nearly the same stamp are gathered into one instant. Each sample is filed there under
+its measurand, location and phase, or is skipped if it makes no sense, so a bad one spoils no other.
+A reading then takes the best location of each measurand, and prefers a total to a sum of phases.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -22,7 +27,7 @@ LONGEST_INSTANT_S = 10
 CEILING = {ENERGY: lenient.MAX_REGISTER_WH, POWER: 2e6, CURRENT: 2e3, SOC: 100, SHOWN_SOC: 100}
 CEILING |= {ENERGY_OUT: CEILING[ENERGY], POWER_OUT: CEILING[POWER], CURRENT_OUT: CEILING[CURRENT]}
 EXPORTING_W = 200
-"""More than a meter's noise."""
+"""A car counts as discharging above this, which is more than a meter's noise."""
 MAX_MULTIPLIER = 12
 MEASURAND_OF_UNIT = {"": ENERGY, "wh": ENERGY, "kwh": ENERGY, "w": POWER, "kw": POWER, "a": CURRENT}
 SCALE_OF_UNIT = {"kwh": 1e3, "kw": 1e3, "ma": 1e-3}
@@ -32,7 +37,7 @@ LINES = ("l1", "l2", "l3")
 SECOND_BEST = ("sample.clock", "interruption.begin", "interruption.end", "other")
 """Contexts whose value may be a mean or an old one."""
 MAX_REMEMBERED = 64
-"""Connectors, so that a charger cannot fill our memory."""
+"""Samples are kept for this many connectors, so that a charger cannot fill our memory."""
 
 ByPhase = dict[str, float]
 Instant = dict[str, dict[int, ByPhase]]
@@ -83,13 +88,13 @@ class ConnectorSamples:
 
 
 class StationSamples:
-    """Those of one charger, for the life of a socket."""
+    """The samples of all connectors of one charger, for the life of a socket."""
 
     def __init__(self) -> None:
         self._by_connector: dict[int, ConnectorSamples] = defaultdict(ConnectorSamples)
 
     def readings(self, payload: lenient.Fields) -> tuple[Reading, ...]:
-        """Those in a call's payload, in any version."""
+        """Returns the readings in a call's payload, in any version of OCPP."""
         entries = payload.get("metervalue") or payload.get("transactiondata")
         if not entries:
             return ()
@@ -161,7 +166,7 @@ def _file(sample: lenient.Fields, instant: Instant) -> None:
 def _reading(stamp: float | None, instant: Instant) -> Reading:
     best = {measurand: by_rank[min(by_rank)] for measurand, by_rank in instant.items()}
     two_way = not best.keys().isdisjoint((ENERGY_OUT, POWER_OUT, CURRENT_OUT))
-    # From a meter that knows only one direction, a minus is a clamp fitted backwards.
+    # If a meter knows only one direction, a minus means that a clamp is fitted backwards.
     for measurand in (POWER_OUT, CURRENT_OUT) if two_way else (POWER, CURRENT):
         if measurand in best:
             best[measurand] = {phase: abs(value) for phase, value in best[measurand].items()}
@@ -208,5 +213,5 @@ def _currents(by_phase: ByPhase | None) -> Currents:
         return NO_CURRENTS
     if any(line in by_phase for line in LINES):
         return by_phase.get("l1"), by_phase.get("l2"), by_phase.get("l3")
-    # A current without a phase says nothing about the other two, and the neutral's about none.
+    # A current without a phase is taken for L1's. The neutral's current is not used.
     return by_phase.get(""), None, None

@@ -1,4 +1,4 @@
-"""OCPP 1.6J: read tolerantly, write strictly."""
+"""OCPP 1.6J. Its calls are read tolerantly, and ours keep strictly to the schema."""
 
 from collections.abc import Callable, Sequence
 
@@ -223,5 +223,5 @@ def _tag_info(receipt: Receipt) -> Payload:
 
 
 def _number(transaction: str) -> int | None:
-    """None for a session that began while the charger spoke OCPP 2."""
+    """Returns None for a session that began while the charger spoke OCPP 2."""
     return int(transaction) if transaction.isascii() and transaction.isdigit() else None

@@ -1,4 +1,4 @@
-"""OCPP 2.0.1: what we say to a station."""
+"""The calls and replies that we send in OCPP 2.0.1."""
 
 import re
 from collections.abc import Sequence
@@ -34,7 +34,7 @@ FIXED_REPLIES: dict[str, Payload] = {
     Action.data_transfer: {"status": "UnknownVendorId"},
     Action.get_15118_ev_certificate: {"status": "Failed", "exiResponse": ""},
     Action.get_certificate_status: {"status": "Failed"},
-    # Processing would have the car wait for a new schedule, and the one in force stands.
+    # With Processing, the car would wait for a new schedule, but the one in force still holds.
     Action.notify_ev_charging_needs: {"status": "Accepted"},
     Action.notify_ev_charging_schedule: {"status": "Accepted"},
     Action.sign_certificate: {"status": "Rejected"},
@@ -172,7 +172,7 @@ def _trigger(message: str, **evse: int) -> Request:
 
 
 def _token(tag: str) -> Payload:
-    """The site file gives no type. Of the cards, only ISO 15693's have ids of eight bytes."""
+    """The site file gives no type, so it is guessed: only ISO 15693 cards have 8-byte ids."""
     kind = "ISO15693" if re.fullmatch("[0-9A-Fa-f]{16}", tag) else "ISO14443"
     return {"idToken": tag, "type": kind}
 

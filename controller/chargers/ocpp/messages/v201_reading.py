@@ -1,4 +1,4 @@
-"""What an OCPP 2.0.1 station says. An EVSE is what fairamp calls a connector."""
+"""Reading the calls of an OCPP 2.0.1 station. An EVSE is what fairamp calls a connector."""
 
 from collections.abc import Callable
 from typing import Literal
@@ -121,7 +121,7 @@ def read_needs(payload: lenient.Fields) -> CarNeeds:
     energy_wh = lenient.within((dc | ac).get("energyamount"), 0, MAX_NEED_WH)
     percent = lenient.within(dc.get("stateofcharge"), 0, 100)
     capacity_wh = lenient.within(dc.get("evenergycapacity"), 1, MAX_NEED_WH)
-    # A battery's amperes say nothing about the mains.
+    # Only the AC currents are read, since the DC ones are the battery's and not the mains'.
     min_a = lenient.within(ac.get("evmincurrent"), 1, MAX_CAR_A)
     max_a = lenient.within(ac.get("evmaxcurrent"), 1, MAX_CAR_A)
     return CarNeeds(

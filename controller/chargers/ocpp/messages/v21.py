@@ -1,4 +1,4 @@
-"""OCPP 2.1: what we say to a station beyond what 2.0.1 can."""
+"""What OCPP 2.1 adds to the calls and replies that we send."""
 
 from collections.abc import Sequence
 
@@ -23,7 +23,7 @@ TRANSFERS = (
     *("AC_single_phase", "AC_two_phase", "AC_three_phase", "DC", "DC_ACDP", "WPT"),
     *("AC_BPT", "DC_BPT", "DC_ACDP_BPT"),
 )
-"""All but those in which the car would take grid-support settings from us."""
+"""These are all transfer modes but those in which the car takes grid-support settings from us."""
 REGISTERS = f"{ENERGY},Energy.Active.Export.Register"
 POWERS = "Power.Active.Import,Power.Active.Export"
 CURRENTS = "Current.Import,Current.Export"
@@ -59,7 +59,7 @@ class Ocpp21(Ocpp201):
         return super().schedule(profile) | {"chargingSchedulePeriod": periods}
 
     def two_way_settings(self, connectors: int) -> dict[str, Sequence[str]]:
-        """In place of, and beside, the usual `wanted_settings`."""
+        """These replace or add to `wanted_settings` for a charger that may discharge."""
         return {
             "SampledDataCtrlr.TxUpdatedMeasurands": (*TWO_WAY_MEASURANDS, *MEASURANDS),
             "SampledDataCtrlr.TxStartedMeasurands": (REGISTERS, ENERGY),

@@ -1,4 +1,4 @@
-"""What an OCPP 2.1 station says beyond what one of 2.0.1 does."""
+"""Reading what OCPP 2.1 adds to a station's calls."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -14,13 +14,13 @@ from controller.model.reports import CarNeeds
 MAX_CAR_W = 4e6
 SMALLEST_BATTERY_KWH = 5
 EFFICIENCY = 0.9
-"""A car asks for energy in its battery, and a need is at the plug."""
+"""A car asks for energy in its battery, whereas a need is measured at the plug."""
 NEARLY_FULL = 0.95
 """Above this, a state of charge in whole percent says too little about a battery's size."""
 
 
 def capacity_of(room_kwh: float, soc: float) -> float | None:
-    """Of a battery that has so much room at this state of charge. None if that is no car's."""
+    """Returns the capacity from the room at this state of charge, if a car could have it."""
     capacity_kwh = room_kwh / (1 - soc) if soc <= NEARLY_FULL else 0
     return capacity_kwh if SMALLEST_BATTERY_KWH <= capacity_kwh <= MAX_NEED_WH / 1000 else None
 

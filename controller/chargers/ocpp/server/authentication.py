@@ -1,4 +1,4 @@
-"""The handshake: who is knocking, and whether they may come in."""
+"""Which charger a handshake names, and whether its password or certificate admits it."""
 
 import base64
 import hashlib
@@ -7,8 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from urllib.parse import unquote
 
-from websockets.asyncio.server import ServerConnection
-
+from controller.chargers.ocpp.connection.websocket import ChargerSocket
 from controller.model.site import Charger
 from controller.texts import Text
 
@@ -25,9 +24,9 @@ class Credentials:
     """The common names of its certificate, which TLS has verified."""
 
 
-def credentials_of(socket: ServerConnection) -> Credentials:
+def credentials_of(socket: ChargerSocket) -> Credentials:
     headers = socket.request.headers.get_all("Authorization") if socket.request else []
-    extra = socket.transport.get_extra_info
+    extra = socket.stream.get_extra_info
     subject = (extra("peercert") or {}).get("subject", ())
     names = tuple(value for part in subject for key, value in part if key == "commonName")
     return Credentials(_basic_credentials(headers), extra("ssl_object") is not None, names)
@@ -86,5 +85,5 @@ def _keys(password: str) -> list[bytes]:
 
 
 def _same(one: bytes, other: bytes) -> bool:
-    """In constant time. Hashing first hides the length too."""
+    """Compares in constant time. Hashing first hides the length too."""
     return hmac.compare_digest(hashlib.sha256(one).digest(), hashlib.sha256(other).digest())

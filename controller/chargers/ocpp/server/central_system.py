@@ -1,4 +1,4 @@
-"""The listening sockets, and the one live link of each charger."""
+"""The listening ports, which admit chargers and keep one live link for each."""
 
 import asyncio
 import logging
@@ -16,9 +16,9 @@ from websockets.exceptions import NegotiationError
 from websockets.http11 import Request, Response
 from websockets.typing import Subprotocol
 
-from controller.chargers.ocpp.connection import rpc
+from controller.chargers.ocpp.connection import websocket
 from controller.chargers.ocpp.connection.call_queue import SETUP_BURST_S
-from controller.chargers.ocpp.connection.link import Host, Limit, Link
+from controller.chargers.ocpp.connection.link import Link
 from controller.chargers.ocpp.connection.rate_limiter import RateLimiter
 from controller.chargers.ocpp.connection.rpc import Timeouts
 from controller.chargers.ocpp.messages.frames import MAX_FRAME_BYTES
@@ -27,6 +27,8 @@ from controller.chargers.ocpp.server import authentication, pending_sockets
 from controller.chargers.ocpp.server.frame_log import FrameLog
 from controller.chargers.ocpp.server.pending_sockets import IncomingSocket, PendingSockets
 from controller.chargers.ocpp.server.refused_connections import RefusedConnections
+from controller.chargers.ocpp.station.profile_installer import Limit
+from controller.chargers.ocpp.station.state import Host
 from controller.model.errors import InputError
 from controller.model.site import Site
 from controller.system.tls import server_context
@@ -35,7 +37,7 @@ from controller.texts import Text
 ACCEPTS_PER_TURN = 32
 CONNECTS_AT_ONCE = 100
 CONNECT_EVERY_S = 1
-"""For each charger, once it has used up those above."""
+"""A charger that has used up the connections above may make one more in this time."""
 
 log = structlog.get_logger()
 
@@ -49,12 +51,12 @@ class CentralSystem:
     def __init__(self, host: Host, timeouts: Timeouts) -> None:
         self._host = host
         self._timeouts = timeouts
-        self._operations = RateLimiter(SETUP_BURST_S)
+        self._setup_rate = RateLimiter(SETUP_BURST_S)
         self._site = host.site
         self._chargers = {charger.id: charger for charger in host.site.chargers}
         self._connected: dict[str, _Connected] = {}
         # By charger, so that a new socket brings no new allowance.
-        self._rates: dict[str, RateLimiter] = defaultdict(lambda: RateLimiter(rpc.BURST_S))
+        self._rates: dict[str, RateLimiter] = defaultdict(lambda: RateLimiter(websocket.BURST_S))
         self._connects: dict[str, RateLimiter] = defaultdict(
             lambda: RateLimiter(CONNECTS_AT_ONCE * CONNECT_EVERY_S)
         )
@@ -128,9 +130,7 @@ class CentralSystem:
         return None if connected is None or connected.link.closed else connected.link
 
     def links(self) -> list[Link]:
-        return [
-            connected.link for connected in self._connected.values() if not connected.link.closed
-        ]
+        return [each.link for each in self._connected.values() if not each.link.closed]
 
     def send(self, command: Limit) -> bool:
         """False if the charger is not connected."""
@@ -142,7 +142,7 @@ class CentralSystem:
     async def _open(self, port: int, *, tls: bool) -> int:
         address = self._site.ocpp.host
 
-        def socket(*args: Any, **options: Any) -> IncomingSocket:
+        def new_socket(*args: Any, **options: Any) -> IncomingSocket:
             return IncomingSocket(
                 *args, pending_sockets=self._pending, tls=self._tls if tls else None, **options
             )
@@ -154,7 +154,7 @@ class CentralSystem:
                 port,
                 process_request=self._admit,
                 select_subprotocol=self._choose_subprotocol,
-                create_connection=cast(type[IncomingSocket], socket),
+                create_connection=cast(type[IncomingSocket], new_socket),
                 compression=None,
                 ping_interval=None,
                 open_timeout=pending_sockets.HANDSHAKE_S,
@@ -189,13 +189,14 @@ class CentralSystem:
 
     def _admit(self, socket: ServerConnection, request: Request) -> Response | None:
         name = _name(socket)
-        if cause := self._reason_to_refuse(name, authentication.credentials_of(socket)):
+        credentials = authentication.credentials_of(cast(IncomingSocket, socket))
+        if cause := self._reason_to_refuse(name, credentials):
             self._refuse(socket, cause)
             text = "Unknown charger or wrong credentials.\n"
             response = socket.respond(HTTPStatus.UNAUTHORIZED, text)
             response.headers["WWW-Authenticate"] = 'Basic realm="fairamp"'
             return response
-        if not self._connects[name].allows(CONNECT_EVERY_S, socket.loop.time()):
+        if not self._connects[name].allows(CONNECT_EVERY_S, asyncio.get_running_loop().time()):
             self._refuse(socket, Text("it reconnects too often"))
             response = socket.respond(HTTPStatus.TOO_MANY_REQUESTS, "Too many connections.\n")
             response.headers["Retry-After"] = str(CONNECT_EVERY_S)
@@ -207,10 +208,10 @@ class CentralSystem:
     ) -> Subprotocol | None:
         if not offered:
             return None
-        renamed = {each.lower(): each for each in offered}
+        as_offered = {each.lower(): each for each in offered}
         for name in SUBPROTOCOLS:
-            if name in renamed:
-                return renamed[name]
+            if name in as_offered:
+                return as_offered[name]
         cause = Text("it offers none of {versions}", versions=", ".join(SUBPROTOCOLS))
         self._refuse(socket, cause)
         raise NegotiationError(cause)
@@ -226,14 +227,8 @@ class CentralSystem:
         self._attach(socket, name)
         if older := self._connected.get(name):
             older.link.abort("it opened a new socket")
-        link = Link(
-            name,
-            socket,
-            dialect_for(socket.subprotocol),
-            self._host,
-            self._timeouts,
-            self._operations,
-        )
+        dialect = dialect_for(socket.subprotocol)
+        link = Link(name, socket, dialect, self._host, self._timeouts, self._setup_rate)
         connected = self._connected[name] = _Connected(link, authentication.credentials_of(socket))
         log.info("charger connected", charger=name, subprotocol=socket.subprotocol)
         try:
@@ -241,7 +236,7 @@ class CentralSystem:
         except Exception:
             log.exception("link failed", charger=name)
         finally:
-            link.close(str(socket.protocol.parser_exc or "the socket closed"))
+            link.close("the socket closed")
             socket.record("#", b"disconnected")
             if self._connected.get(name) is connected:
                 del self._connected[name]

@@ -1,4 +1,8 @@
-"""The latest raw frames of each charger, on disk. Losing some never harms anything else."""
+"""The latest raw frames of each charger, on disk.
+
+Frames wait in memory, in a bounded batch for each charger. Every few seconds a thread masks their
+secrets and appends them to the charger's file. A full batch or a failing disk only loses frames.
+"""
 
 import asyncio
 import hashlib
@@ -64,7 +68,7 @@ class FrameLog:
             batch.dropped += 1
 
     async def run(self) -> None:
-        """Until `close`, and then once more."""
+        """Writes the waiting frames until `close` is called, and then once more."""
         last = False
         while not last:
             with suppress(TimeoutError):
@@ -101,7 +105,7 @@ class FrameLog:
         ).encode()
 
     def _append(self, path: Path, text: bytes) -> None:
-        """No fsync: the kernel gathers these writes, which spares a memory card."""
+        """There is no fsync, so the kernel gathers these writes, which spares a memory card."""
         try:
             if path.stat().st_size + len(text) > FILE_BYTES:
                 path.replace(path.with_suffix(".old.log"))
@@ -112,7 +116,7 @@ class FrameLog:
 
 
 def file_stem(charger: str) -> str:
-    """An id is free text. One that is no safe file name is told from its likes by a hash."""
+    """An id is free text. One that is not a safe file name gets a hash, to keep it unique."""
     plain = re.sub(r"[^A-Za-z0-9_-]|^-", "_", charger)[:64]
     if plain == charger:
         return plain

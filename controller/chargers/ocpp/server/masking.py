@@ -44,7 +44,7 @@ class Mask:
         lower = text.lower()
 
         def has(*words: str) -> bool:
-            """Far quicker than a pattern, and most frames have nothing to hide."""
+            """This is far quicker than a pattern, and most frames have nothing to hide."""
             return any(word in lower for word in words)
 
         if has("tag", "token", "rfid", "emaid"):

@@ -1,4 +1,9 @@
-"""Sockets that have not yet proved who they are: few, small and short-lived."""
+"""Sockets that have not yet authenticated.
+
+Anyone can open one, so their number, their request's size and their time are bounded. New sockets
+are read only a few at a time, so that many chargers dialling at once do not delay those that are
+connected. TLS is started here rather than by the server, so its handshake is bounded too.
+"""
 
 import asyncio
 import resource
@@ -10,21 +15,21 @@ from typing import Any, cast
 
 import structlog
 
-from controller.chargers.ocpp.connection.rpc import Socket
+from controller.chargers.ocpp.connection.websocket import ChargerSocket
 from controller.chargers.ocpp.server.refused_connections import RefusedConnections
 
 HANDSHAKE_S = 20
-"""For TLS, which takes a charger's small processor some seconds, and again for the request."""
+"""TLS gets this long, since a charger's processor is slow, and the request as long again."""
 CLOSE_TIMEOUT_S = 1
 MAX_REQUEST_BYTES = 16 * 2**10
 SPARE_SOCKETS = 256
-"""Beside one for each listed charger."""
+"""This many may wait beside one for each listed charger."""
 READ_PER_TURN = 2
-"""Of the event loop, so that a crowd at the door does not delay those inside."""
+"""This many new sockets begin to be read in each turn of the event loop."""
 READ_PER_S = 100
-"""At least, however slowly a busy loop turns."""
+"""At least this many begin in each second, however slowly a busy loop turns."""
 CROWD, CROWD_TURN_S = 50, 0.015
-"""While more than a crowd waits, the loop is left to those inside for this long between calls."""
+"""While more than CROWD wait, connected chargers get this long between those turns."""
 OTHER_FILES = 128
 """Descriptors for the ledger, HTTP, MQTT and meters."""
 
@@ -49,11 +54,11 @@ class PendingSockets:
             log.warning("too few open files allowed; raise LimitNOFILE", limit=files, wanted=wanted)
 
     def enter(self, socket: "IncomingSocket") -> None:
-        """When full, the busiest address loses its oldest socket, so idlers lock nobody out."""
+        """When too many wait, the busiest address loses its oldest, so nobody is locked out."""
         self._waiting.setdefault(socket.address, {})[socket] = None
         self._count += 1
-        # Not at once: Debian 12's Python undoes a pause that is made in connection_made.
-        socket.loop.call_soon(self._queue, socket.line)
+        # The pause comes later, since Debian 12's Python undoes one made in connection_made.
+        asyncio.get_running_loop().call_soon(self._queue, socket.tcp)
         if self._count > self.capacity:
             busiest = max(self._waiting.values(), key=len)
             oldest = next(iter(busiest))
@@ -70,22 +75,22 @@ class PendingSockets:
     def clear(self) -> None:
         for peers in list(self._waiting.values()):
             for socket in list(peers):
-                socket.line.abort()
+                socket.tcp.abort()
 
-    def _queue(self, line: asyncio.Transport) -> None:
-        line.pause_reading()
+    def _queue(self, tcp: asyncio.Transport) -> None:
+        tcp.pause_reading()
         if not self._unread:
             loop = asyncio.get_running_loop()
             loop.call_soon(self._read_next, loop.time())
-        self._unread.append(line)
+        self._unread.append(tcp)
 
     def _read_next(self, since: float) -> None:
         loop = asyncio.get_running_loop()
         due = max(READ_PER_TURN, int((loop.time() - since) * READ_PER_S))
         while self._unread and due:
-            line = self._unread.popleft()
-            if not line.is_closing():
-                line.resume_reading()
+            tcp = self._unread.popleft()
+            if not tcp.is_closing():
+                tcp.resume_reading()
                 due -= 1
         if self._unread:
             wait_s = CROWD_TURN_S if len(self._unread) > CROWD else 0
@@ -94,11 +99,11 @@ class PendingSockets:
 
 class _Tls(SSLProtocol):
     max_size = 16 * 2**10
-    """One TLS record. asyncio would set 256 KiB aside for every socket."""
+    """This is one TLS record. asyncio would set 256 KiB aside for every socket."""
 
 
-class IncomingSocket(Socket):
-    """A socket from its first byte. TLS starts here, so that its handshake takes a seat too."""
+class IncomingSocket(ChargerSocket):
+    """A socket that counts as pending from its first byte until it is admitted."""
 
     def __init__(
         self,
@@ -112,14 +117,14 @@ class IncomingSocket(Socket):
         self._pending = pending_sockets
         self._tls = tls
         self._request_bytes: int | None = 0
-        """None once admitted."""
+        """This is None once the charger has been admitted."""
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        """With TLS this is called twice: for the line, and after the handshake."""
+        """With TLS this is called twice: for the TCP connection, and after the handshake."""
         if self.address:
             super().connection_made(transport)
             return
-        self.line = cast(asyncio.Transport, transport)
+        self.tcp = cast(asyncio.Transport, transport)
         self.address = (transport.get_extra_info("peername") or ["unknown"])[0]
         if self._tls:
             self._start_tls(self._tls)
@@ -129,7 +134,7 @@ class IncomingSocket(Socket):
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._pending.leave(self)
-        if hasattr(self, "transport"):
+        if hasattr(self, "stream"):
             super().connection_lost(exc)
 
     def data_received(self, data: bytes) -> None:
@@ -147,13 +152,13 @@ class IncomingSocket(Socket):
     def refuse(self, cause: str) -> None:
         self._pending.refused.warn("socket refused", address=self.address, cause=cause)
         self._pending.leave(self)
-        self.line.abort()
+        self.tcp.abort()
 
     def _start_tls(self, context: ssl.SSLContext) -> None:
-        handshake: asyncio.Future[None] = self.loop.create_future()
+        handshake: asyncio.Future[None] = self._loop.create_future()
         handshake.add_done_callback(self._after_tls_handshake)
         layer = _Tls(
-            self.loop,
+            self._loop,
             self,
             context,
             handshake,
@@ -161,14 +166,14 @@ class IncomingSocket(Socket):
             ssl_handshake_timeout=HANDSHAKE_S,
             ssl_shutdown_timeout=CLOSE_TIMEOUT_S,
         )
-        self.line.set_protocol(layer)
-        layer.connection_made(self.line)
+        self.tcp.set_protocol(layer)
+        layer.connection_made(self.tcp)
 
     def _after_tls_handshake(self, handshake: asyncio.Future[None]) -> None:
         error = handshake.exception()
         if isinstance(error, ssl.SSLError):
             self.refuse(f"TLS: {getattr(error, 'verify_message', error.reason)}")
-        elif not hasattr(self, "transport"):
+        elif not hasattr(self, "stream"):
             self._pending.leave(self)
 
 

@@ -1,4 +1,4 @@
-"""Who was kept out and why: a bounded list for the installer, and a log that cannot flood."""
+"""The chargers that were refused and why, for the installer. The list and the log are bounded."""
 
 import time
 from dataclasses import dataclass
@@ -32,7 +32,7 @@ class _Refusal:
 class RefusedConnections:
     def __init__(self) -> None:
         self._refused: dict[str, _Refusal] = {}
-        """The one heard longest ago comes first."""
+        """The refusal that was last repeated longest ago comes first."""
         self._lines = RateLimiter(LINES_AT_ONCE * LINE_EVERY_S)
         self._unlogged = 0
 
@@ -63,7 +63,7 @@ class RefusedConnections:
         self._refused.pop(_printable(name), None)
 
     def listed(self, zone: tzinfo) -> list[dict[str, Any]]:
-        """The latest first."""
+        """Returns the refusals, the latest first."""
         return [
             {
                 "id": name,
@@ -79,5 +79,5 @@ class RefusedConnections:
 
 
 def _printable(text: str) -> str:
-    """A stranger wrote it, and it will be shown on a terminal."""
+    """The text comes from an unknown peer, and will be shown on a terminal."""
     return "".join(each if each.isprintable() else "\ufffd" for each in text[:MAX_TEXT])

@@ -15,16 +15,16 @@ def stamp_of(report: Report) -> float | None:
 
 
 class ClockSkew:
-    """No frame arrives before its stamp, so the highest recent difference is the truest."""
+    """A frame can be late but never early, so the highest recent difference is the estimate."""
 
     def __init__(self) -> None:
         self.offset_s: float | None = None
-        """The charger's time less ours. It errs low, which makes a lease end early."""
+        """The charger's time minus ours. It errs low, which only makes a lease end early."""
         self._confirmed_at = 0.0
 
     @property
     def is_right(self) -> bool:
-        """Within the 2 s that the guard allows."""
+        """Whether the clock is within the 2 s that the guard allows for."""
         return self.offset_s is not None and -2 <= self.offset_s <= 1
 
     @property

@@ -36,7 +36,7 @@ class EvseStatuses:
             plugs = self._statuses.setdefault(connector, {})
             plugs[number] = status
             status = next((each for each in OUTRANKING if each in plugs.values()), status)
-            # Occupied says less than the transaction's own state.
+            # The transaction's own state is more exact than Occupied, so it is kept.
             in_use = connector in station.sessions and station.statuses.get(connector) in IN_USE
             if status is not Status.FAULTED:
                 self._problems.pop(connector, None)

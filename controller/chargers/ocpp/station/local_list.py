@@ -13,7 +13,7 @@ from controller.model.events import Outcome
 from controller.model.site import Site
 
 USUAL_TAGS_PER_CALL = 20
-"""For a charger that does not say."""
+"""This is assumed for a charger that does not report its own limit."""
 MAX_VERSION = 30_000
 """Some chargers keep the version in 16 bits."""
 
@@ -74,5 +74,5 @@ async def send(
 
 
 def _digest(tags: list[str]) -> str:
-    """Too short to give a tag away."""
+    """The digest is cut short, so that no tag can be worked out from it."""
     return hashlib.sha256(json.dumps(tags).encode()).hexdigest()[:6] if tags else ""

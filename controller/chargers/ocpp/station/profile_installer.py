@@ -1,4 +1,11 @@
-"""Getting a limit into a charger, in whichever form it takes."""
+"""Writing a limit to a charger, in whichever form of profile it accepts.
+
+A form is a choice of amperes or watts, Absolute or Relative, and one period or several. The form
+that last worked is tried first, then all others from the best down, and the one that is accepted
+is remembered as the charger's capabilities. A charger that refuses every lease gets its limits as
+defaults. Refusals may pass, so better forms are tried again at growing intervals. The outcome is
+REJECTED only if certainly nothing was installed.
+"""
 
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import replace
@@ -21,15 +28,15 @@ from controller.model.fallback import Fallback
 from controller.model.times import DAY_S
 
 SETPOINT_REFUSALS = 2
-"""One may be a passing fault."""
+"""Discharging is given up after this many refusals, since a single one may be a passing fault."""
 
 Limit = SetLease | SetFallback
 Ask = Callable[[Request], Awaitable[Answer | None]]
-"""None if no reply came."""
+"""Sends a call, and returns its answer or None if no reply came."""
 
 
 def is_cleared(answer: Answer | None) -> bool:
-    """Unknown says that there was nothing to clear."""
+    """The status Unknown means that there was nothing to clear."""
     return answer is not None and answer.word.lower() in ("accepted", "unknown")
 
 
@@ -92,7 +99,7 @@ class ProfileInstaller:
         return outcome
 
     async def _discharge(self, command: SetLease) -> Outcome:
-        """Only in the form that it is known to take: a refusal says nothing about its leases."""
+        """Uses only the usual form, because a refused discharge says nothing about forms."""
         station = self._station
         able = isinstance(self._dialect, Ocpp21) and station.can_discharge
         if not (able and station.charger.max_discharge_a):
@@ -144,7 +151,7 @@ class ProfileInstaller:
             station.save()
 
     def _prefers_relative(self) -> bool:
-        """Shifted times go wrong when a clock is put right, so they come second."""
+        """Times shifted to a wrong clock break when it is corrected, so Relative is safer."""
         station = self._station
         return (
             (bool(station.skew.shift_s) or not station.trusts_own_clock)
@@ -153,7 +160,7 @@ class ProfileInstaller:
         )
 
     def _lease_forms(self) -> list[ProfileForm]:
-        """Best first."""
+        """Returns the forms that may be tried, best first."""
         station, quirks = self._station, self._station.charger.quirks
         relative_first = self._prefers_relative()
         kinds = _choices(quirks.relative_only, (relative_first, not relative_first))
@@ -233,7 +240,7 @@ class ProfileInstaller:
                 return False
             station.notes.rotas.remove(number)
             station.save()
-        # One may also be left from before our restart.
+        # A lease may also be left from before our restart.
         left_over = station.notes.took_lease and number not in self._swept
         if station.capabilities.default_only and (number in station.leased or left_over):
             self._swept.add(number)

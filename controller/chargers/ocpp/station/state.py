@@ -1,4 +1,8 @@
-"""What we know of one charger. It outlives the charger's sockets, and most of it our process."""
+"""What is known of one charger. It outlives the charger's sockets, and most of it is stored.
+
+The notes are facts that were observed. `review` derives the capabilities from them and from the
+charger's clock, stores a change, and tells the engine with the site file's quirks applied.
+"""
 
 from collections.abc import Awaitable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
@@ -20,13 +24,13 @@ from controller.model.site import Charger, Site
 from controller.model.times import Clock
 
 ROTA_PERIODS = 16
-"""A lease, its gap, a day's turns and the closing 0 A."""
+"""A rota needs this many periods: the lease, its gap, a day's turns and the closing 0 A."""
 ROTA_PROFILES = 3
-"""For each connector: the lease, the rota and the 0 A under it."""
+"""Each connector with a rota holds the lease, the rota and the 0 A under it."""
 ROTA_SKEW_S = 20
 """A verified clock may drift this far. The gaps between turns are three times as long."""
 DISCHARGE_PERIODS = 3
-"""The discharge, the gap and the fallback."""
+"""A discharge needs this many periods: itself, the gap and the fallback."""
 UNITS: dict[str, Unit] = {
     **dict.fromkeys(("a", "amp", "amps", "ampere", "amperes", "current"), "A"),
     **dict.fromkeys(("w", "watt", "watts", "kw", "power"), "W"),
@@ -54,26 +58,26 @@ class Host(Protocol):
     def station_state(self, charger: str) -> "StationState": ...
 
     def remember(self, kind: str, key: str, value: Any) -> Awaitable[bool]:
-        """Begins at once, and need not be awaited. False if it must wait for the disk."""
+        """Starts storing the value. Awaiting it gives False if it must wait for the disk."""
 
 
 @dataclass(slots=True)
 class Notes:
-    """Remembered beside the traits."""
+    """Facts that are stored beside the capabilities. The fields' names are the stored keys."""
 
     released: bool = False
     abilities: dict[str, str | None] = field(default_factory=dict)
     """What its settings say, by the fields of dialect.Keys."""
     took_lease: bool = False
     rotas: list[int] = field(default_factory=list)
-    """The connectors that may hold one."""
+    """The connectors that may hold a rota."""
     no_rota_until: float = 0
     tags_digest: str = ""
     tags_version: int = 0
     takes_setpoints: bool = False
     meters_export: bool = False
     refuses_defaults: bool = False
-    """In every form, when it was last sent one. `fairamp check` reads this."""
+    """It refused its last default in every form. `fairamp check` reads this."""
     reply_s: float = 0
     """Roughly its slowest recent reply."""
     keeps_limit: dict[str, bool] = field(default_factory=dict)
@@ -84,9 +88,9 @@ class SessionStart(Protocol):
     """The start of a connector's open session."""
 
     stamp: float | None
-    """By the charger's clock."""
+    """The start by the charger's clock."""
     at: float
-    """By ours, as far as the ledger could tell."""
+    """The start by our clock, as far as the ledger could tell."""
 
     @property
     def transaction(self) -> str: ...
@@ -97,7 +101,7 @@ class StationState:
         self.charger = charger
         self.notes = Notes()
         self.detected = Capabilities()
-        """`review` stores and announces a change."""
+        """Call `review` after a change, which stores and announces it."""
         self.skew = ClockSkew()
         self.sessions = sessions
         self.statuses: dict[int, Status] = {}
@@ -108,9 +112,9 @@ class StationState:
         self.leased: set[int] = set()
         """Connectors whose open session may hold a lease."""
         self.refuses_relative: set[str] = set()
-        """For a "lease", a "default" or both."""
+        """Holds "lease", "default" or both, for the profiles that it refuses as Relative."""
         self.refusing: dict[str, Backoff] = {}
-        """Likewise, while it refuses every form."""
+        """By the same keys, when to try every form again while it refuses them all."""
         self.better_forms = Backoff(host.clock.now())
         self.reply_time = ReplyTime()
         self.triggers = Triggers(host.clock.now())
@@ -143,7 +147,7 @@ class StationState:
 
     @property
     def could_keep_rota(self) -> bool:
-        """Given a good clock."""
+        """Whether it could keep a rota if its clock were right."""
         capabilities = self.capabilities
         return (
             self.has_room_for_turns
@@ -159,7 +163,7 @@ class StationState:
 
     @property
     def can_discharge(self) -> bool:
-        """Unmetered, a car's energy would be neither guarded nor credited."""
+        """It must meter export, or a car's discharge would be neither guarded nor credited."""
         capabilities = self.capabilities
         return (
             self.notes.takes_setpoints
@@ -169,7 +173,7 @@ class StationState:
         )
 
     def note(self, **facts: bool) -> None:
-        """Change these notes, and the traits that follow from them."""
+        """Changes these notes, and the capabilities that follow from them."""
         if any(getattr(self.notes, name) != value for name, value in facts.items()):
             for name, value in facts.items():
                 setattr(self.notes, name, value)
@@ -222,13 +226,15 @@ class StationState:
         if self.detected != self._stored:
             self._stored = self.detected
             self._host.remember("traits", self.charger.id, asdict(self.detected))
-            log.info("charger's traits changed", charger=self.charger.id, **asdict(self.detected))
+            log.info(
+                "charger's capabilities changed", charger=self.charger.id, **asdict(self.detected)
+            )
         if self.capabilities != self._announced:
             self._announced = self.capabilities
             self._host.emit(CapabilitiesLearned(self.charger.id, self._announced))
 
     async def record_default(self, connector: int, fallback: Fallback) -> bool:
-        """Before it is sent. False if a restart would then count the connector too low."""
+        """Stores a default before it is sent. False means that a restart would count too little."""
         if fallback.is_rota and connector not in self.notes.rotas:
             self.notes.rotas.append(connector)
             if not await self.save():
@@ -250,7 +256,7 @@ class StationState:
             self._store_default(connector, fallback)
 
     def began(self, connector: int, now: float) -> float:
-        """When a Relative schedule starts, by our clock. Too late a guess ends a lease early."""
+        """Returns the start of a Relative schedule by our clock. A late guess is the safe one."""
         session = self.sessions.get(connector)
         if session is None:
             return now

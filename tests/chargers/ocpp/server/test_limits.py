@@ -9,7 +9,7 @@ import pytest
 from structlog.testing import capture_logs
 from websockets.exceptions import InvalidStatus
 
-from controller.chargers.ocpp.connection import rpc
+from controller.chargers.ocpp.connection import websocket
 from controller.chargers.ocpp.connection.rate_limiter import RateLimiter
 from controller.chargers.ocpp.messages import frames
 from controller.chargers.ocpp.server import central_system, pending_sockets, refused_connections
@@ -86,7 +86,7 @@ async def test_a_larger_frame_ends_the_socket(tmp_path):
 
 
 async def test_a_backlog_past_the_rate_is_slowed_and_none_of_it_lost(tmp_path, monkeypatch):
-    monkeypatch.setattr(rpc, "BURST_S", 0.01)
+    monkeypatch.setattr(websocket, "BURST_S", 0.01)
     async with running_hub(tmp_path) as (hub, _), dial(hub.port) as cp:
         with capture_logs() as logs:
             cp.socket.transport.write(beats(400))
@@ -109,7 +109,7 @@ async def test_another_charger_goes_between_the_frames_of_a_flood(tmp_path):
 
 
 async def test_pings_count_towards_the_rate(tmp_path, monkeypatch):
-    monkeypatch.setattr(rpc, "BURST_S", 0.1)
+    monkeypatch.setattr(websocket, "BURST_S", 0.1)
     async with running_hub(tmp_path) as (hub, _), dial(hub.port) as cp:
         with capture_logs() as logs:
             cp.socket.transport.write(b"\x89\x80\0\0\0\0" * 300)
