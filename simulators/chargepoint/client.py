@@ -103,6 +103,9 @@ class Client:
                 await self._connect()
             except* (OSError, WebSocketException) as errors:
                 self.trouble = _explain(errors.exceptions[0])
+            # A task group that ends with an error swallows a cancellation that comes meanwhile.
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise asyncio.CancelledError
             if self.frames_received > heard:
                 backoff_s = self.talk.manners.first_dial_s
             if self._parting is not Parting.REDIAL:
