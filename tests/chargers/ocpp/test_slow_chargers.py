@@ -278,3 +278,21 @@ async def test_a_stop_overtakes_limits_and_is_audited_once(tmp_path, version):
         actions = ["stop" if call[2] in STOPS else call[2] for call in bay.cp.calls()[before:]]
         assert actions == [SET, "stop", SET, "stop"]
         assert audited == [("system", "fairamp", "overload stop", "CP1/1 accepted: 32 A")]
+
+
+async def test_a_late_frame_does_not_make_a_charger_relative_only(tmp_path):
+    """After a stall of ours, its clock seems behind until the next frame puts that right."""
+    picky = Picky()
+    async with running_hub(tmp_path) as running, bay_of(running, "1.6", picky) as bay:
+        await bay.start()
+        await bay.lease()
+        bay.cp.answer = lambda action, said: None if action == SET else picky(action, said)
+        bay.hub.clock.ahead_s, bay.skew_s = 45, -40
+        await read(bay, 10)
+        await until(lambda: "Relative" in str(bay.cp.calls(SET)[-1]))
+        bay.cp.answer, bay.skew_s = picky, 0
+        await read(bay, 10)
+        await reply(bay.cp, bay.cp.calls(SET)[-1])
+        await bay.idle()
+        assert not bay.hub.capabilities("CP1").relative_only
+        assert picky.offered[-1]["kind"] == "Absolute"

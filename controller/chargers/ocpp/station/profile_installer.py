@@ -74,18 +74,20 @@ class ProfileInstaller:
         forms = self._better_forms()
         if not forms:
             return
+        by_choice = self._prefers_relative()
         _, form = await self._write_lease(command, forms, ask)
         if form:
-            self._learn(form)
+            self._learn(form, relative_by_choice=by_choice)
 
     async def _lease(self, command: SetLease) -> Outcome:
         station, number = self._station, command.connector.number
         refused_before = "lease" in station.refusing
         forms = self._worth_trying("lease", self._usual_form(), self._lease_forms())
+        by_choice = self._prefers_relative()
         outcome, form = await self._write_lease(command, forms, self._ask)
         self._note("lease", outcome, forms, form)
         if form:
-            self._learn(form)
+            self._learn(form, relative_by_choice=by_choice)
         elif outcome is Outcome.REJECTED and len(forms) == len(self._lease_forms()):
             session = station.sessions.get(number)
             # It may be refusing a session that is over, or everything, or just for a moment.
@@ -130,7 +132,8 @@ class ProfileInstaller:
             station.leased.discard(number)
         return outcome, form
 
-    def _learn(self, form: ProfileForm) -> None:
+    def _learn(self, form: ProfileForm, *, relative_by_choice: bool) -> None:
+        """The choice is taken before the write, since the clock may be judged anew meanwhile."""
         station = self._station
         learnt = replace(
             station.detected,
@@ -138,7 +141,7 @@ class ProfileInstaller:
             single_period=form.single_period,
             default_only=False,
         )
-        if not (form.relative and self._prefers_relative()):
+        if not (form.relative and relative_by_choice):
             learnt = replace(learnt, relative_only=form.relative)
         # A form that the site file imposes says nothing about the charger.
         imposed = [name for name, value in station.charger.quirks if value is not None]
