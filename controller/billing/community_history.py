@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.billing.rules.best_coefficients import History
+from controller.billing.rules.best_coefficients import PlantHistory
 from controller.imports.tables.headers import SERIES
 from controller.imports.tables.table import Sheet, read_sheet
 from controller.imports.text import read_content
@@ -26,7 +26,7 @@ Warn = Callable[[str], None]
 
 def read_history(
     members: Sequence[str], plant: Path, zone: tzinfo, reading: ReadOptions, warn: Warn
-) -> tuple[tuple[str, ...], History]:
+) -> tuple[tuple[str, ...], PlantHistory]:
     """Each member is FILE or CUPS=FILE, and may have several files. Returns their CUPS too."""
     used: dict[str, tuple[str, Series]] = {}
     for member in members:
@@ -54,7 +54,7 @@ def read_history(
         raise InputError(str(plant), f"needs generation on {LEAST_DAYS} of the members' days")
     if known.sum() < NEARLY_A_YEAR_H:
         warn(f"the files have {known.sum() // 24} days in common; a year shows all the seasons")
-    return codes, History(edges[:-1], plant_kwh.clip(0), used_kwh.clip(0), zone).only(known)
+    return codes, PlantHistory(edges[:-1], plant_kwh.clip(0), used_kwh.clip(0), zone).only(known)
 
 
 def _member(text: str, zone: tzinfo, reading: ReadOptions, warn: Warn) -> tuple[str, Series]:

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import structlog
 
-from controller.chargers.guided_test_report import OVER_A, Json, Step, findings
+from controller.chargers.guided_test_report import OVER_A, Step, findings
 from controller.control import queries
 from controller.control.running import RunningEngine
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId, ConnectorRead, Event, LimitPinned, MeterRead
+from controller.model.json_fields import Json
 from controller.model.reports import NO_CURRENTS, Currents
 from controller.model.site import MIN_A
 from controller.model.times import Clock

@@ -4,13 +4,12 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise, permutations
-from typing import Any
 
+from controller.model.json_fields import Json
 from controller.model.reports import NO_CURRENTS, Currents
 from controller.model.wiring import PHASES
 from controller.texts import Text
 
-Json = dict[str, Any]
 Wires = tuple[str, ...]
 """The site phase on each terminal."""
 

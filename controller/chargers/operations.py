@@ -9,7 +9,6 @@ from contextlib import aclosing
 import structlog
 
 from controller.chargers.guided_test import GuidedTest
-from controller.chargers.guided_test_report import Json
 from controller.chargers.hub import ChargerHub
 from controller.chargers.removed import RemovedDevices
 from controller.control import queries
@@ -18,6 +17,7 @@ from controller.imports.error_wording import suggestion
 from controller.model import orders
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId
+from controller.model.json_fields import Json
 from controller.model.orders import NO_LONGER_COUNTED, Order, OrderResult, Verdict
 from controller.model.site import Charger
 from controller.model.times import Clock

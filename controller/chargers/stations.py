@@ -1,4 +1,4 @@
-"""Every charger's station_state: filled from the ledger's memory, and kept up with its reports."""
+"""Every charger's state: filled from the ledger's memory, and kept up with its reports."""
 
 from typing import Any
 

@@ -23,7 +23,7 @@ from controller.model.events import (
     SessionStarted,
 )
 from controller.model.site import Site
-from controller.model.times import Clock
+from controller.model.times import Clock, is_trusted
 from controller.snapshot.snapshot import Snapshot
 
 log = structlog.get_logger()
@@ -96,7 +96,7 @@ class ControlLoop:
                 if isinstance(own, PlanSolved):
                     self._solved = self._solves
                 elif isinstance(own, SessionEnded):  # The daemon may stop before the next step.
-                    self._snapshot.follow(self.engine, now, clock_trusted=self._clock_trusted)
+                    self._snapshot.follow(self.engine, now, clock_trusted=is_trusted(self._clock))
         except Exception as error:
             self._failure = error
         self._tell_listeners(event)
@@ -149,10 +149,6 @@ class ControlLoop:
             if self._timer:
                 self._timer.cancel()
 
-    @property
-    def _clock_trusted(self) -> bool:
-        return bool(getattr(self._clock, "trusted", True))
-
     def _tell_listeners(self, event: Event) -> None:
         for listener in self.listeners:
             try:
@@ -175,7 +171,7 @@ class ControlLoop:
             self._snapshot.note_command(outside)
             send(outside)
         self._decisions.note_alarms(self.engine)
-        self._snapshot.follow(self.engine, self._clock.now(), clock_trusted=self._clock_trusted)
+        self._snapshot.follow(self.engine, self._clock.now(), clock_trusted=is_trusted(self._clock))
         self._set_timer(self.engine.wake_at)
         self.revision += 1
         self._stepped.set()
@@ -225,7 +221,7 @@ class ControlLoop:
     def _start_afresh(self, site: Site, step_s: float = 0) -> None:
         now = self._clock.now()
         # The old engine is asked at the time that its own clock would show.
-        self._snapshot.retire(self.engine, now - step_s, clock_trusted=self._clock_trusted)
+        self._snapshot.retire(self.engine, now - step_s, clock_trusted=is_trusted(self._clock))
         self.engine = Engine(site, now)
         for event in self._snapshot.as_events(site, now):
             self.engine.handle(event, now)

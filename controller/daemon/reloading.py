@@ -7,18 +7,42 @@ from typing import Any
 
 import structlog
 
+from controller.chargers.hub import ChargerHub
 from controller.chargers.removed import RemovedDevices
+from controller.chargers.returned import ReturnedChargers
 from controller.config.loading import load_site
 from controller.daemon.adapters import Adapters
 from controller.daemon.changes import as_far_as_possible
 from controller.daemon.control import ControlLoop
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged
+from controller.model.site import Site
 from controller.mqtt.client import tls_context
+from controller.people.preferences import PreferenceService
 from controller.people.registry import Registry
 from controller.prices.service import ForecastService
 
 log = structlog.get_logger()
+
+
+@dataclass
+class SiteSwitch:
+    """Hands a new site to every part that holds one, after a reload or a change of residents."""
+
+    hub: ChargerHub
+    control: ControlLoop
+    removed: RemovedDevices
+    returned: ReturnedChargers
+    preferences: PreferenceService
+
+    def put_in_force(self, listed: Site) -> None:
+        site = self.removed.site_for(listed)
+        # Only the hub can refuse the site, so it goes first. No frame arrives between these calls.
+        self.hub.reload(site)
+        self.control.reload(site)
+        self.removed.follow(listed, site)
+        self.returned.follow(listed)
+        self.preferences.tell()
 
 
 @dataclass

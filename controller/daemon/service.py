@@ -21,7 +21,7 @@ from controller.daemon.adapters import Adapters
 from controller.daemon.control import ControlLoop
 from controller.daemon.dispatch import Dispatcher
 from controller.daemon.maintenance import LedgerMaintenance
-from controller.daemon.reloading import Reloader
+from controller.daemon.reloading import Reloader, SiteSwitch
 from controller.devices.batteries.service import BatteryService
 from controller.ledger.ledger import Ledger
 from controller.ledger.totals import Totals
@@ -137,20 +137,20 @@ class Daemon:
         self.preferences.tell()
         control.start()
 
-        self._hub = ChargerHub(site, clock, ledger, snapshot.sessions, self.emit)
+        hub = ChargerHub(site, clock, ledger, snapshot.sessions, self.emit)
         self.needs = NeedService(control, ledger, self.preferences, clock)
-        returned = self._returned = ReturnedChargers(self._hub, ledger)
+        returned = ReturnedChargers(hub, ledger)
         await returned.restore(listed)
         control.listeners.append(returned.note)
-        await enter(self._hub)
+        await enter(hub)
         stack.push_async_callback(returned.stop)
-        self.operations = Operations(self._hub, removed, control, clock)
-        stops = OverloadStops(self._hub.order, registry.records.audit)
+        self.operations = Operations(hub, removed, control, clock)
+        stops = OverloadStops(hub.order, registry.records.audit)
         stack.callback(stops.close)
         solver, battery_relay = Solver(self.emit), BatteryRelay(Topics(site.site.name))
         new_task = self._supervisor.new_task
         batteries = BatteryService(partial(battery_relay.open, clock), clock, self.emit, new_task)
-        self._dispatcher = Dispatcher(self._hub, stops, batteries, solver)
+        self._dispatcher = Dispatcher(hub, stops, batteries, solver)
         for work in (solver.run(), control.run(self._dispatcher.send)):
             task = new_task()
             task.start(work)
@@ -168,9 +168,10 @@ class Daemon:
         control.on_clock_step = chores.reschedule
         self.accounts = Accounts(control, clock, registry, self.preferences, self.http_port)
         await self.accounts.start(chores)
-        registry.enforce = removed.put_in_force = self._put_in_force
-        removed.schedule(self._hub, chores)
-        self._hub.on_unknown_tag = self.accounts.note_swipe
+        switch = SiteSwitch(hub, control, removed, returned, self.preferences)
+        registry.enforce = removed.put_in_force = switch.put_in_force
+        removed.schedule(hub, chores)
+        hub.on_unknown_tag = self.accounts.note_swipe
         self.bills = BillingService(control, ledger, clock)
         self.bills.schedule(chores)
         await self.bills.keep_prices()
@@ -191,11 +192,11 @@ class Daemon:
 
     @property
     def ocpp_port(self) -> int:
-        return self._hub.port
+        return self._dispatcher.chargers.port
 
     @property
     def tls_port(self) -> int | None:
-        return self._hub.tls_port
+        return self._dispatcher.chargers.tls_port
 
     @property
     def control(self) -> ControlLoop:
@@ -238,17 +239,8 @@ class Daemon:
         return views.status(self.engine, self._clock.now())
 
     async def sessions(self) -> object:
-        return await self._hub.sessions()
+        return await self._dispatcher.chargers.sessions()
 
     async def declare_need(self, connector: ConnectorId, need: Need) -> None:
         """Store the open session's need, then tell the engine. Raises InputError."""
         await self.needs.declare(connector, need)
-
-    def _put_in_force(self, listed: Site) -> None:
-        site = self._removed.site_for(listed)
-        # Only the hub can refuse the site, so it goes first. No frame arrives between these calls.
-        self._hub.reload(site)
-        self._control.reload(site)
-        self._removed.follow(listed, site)
-        self._returned.follow(listed)
-        self.preferences.tell()

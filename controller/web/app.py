@@ -5,6 +5,7 @@ from typing import Protocol
 from fastapi import APIRouter, Depends, FastAPI, HTTPException
 
 from controller.billing.service import BillingService
+from controller.chargers.operations import Operations
 from controller.control.view_types import StatusView
 from controller.model.errors import InputError
 from controller.model.json_fields import Json
@@ -17,7 +18,7 @@ from controller.signals.flexibility import FlexibilityService
 from controller.signals.service import SignalService
 from controller.web.access import Authenticator, admin
 from controller.web.bills.routes import bill_routes, statement_routes
-from controller.web.chargers import Operations, charger_routes
+from controller.web.chargers import charger_routes
 from controller.web.dashboard.routes import manage_routes
 from controller.web.dashboard.service import Dashboard
 from controller.web.errors import explain_errors

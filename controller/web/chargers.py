@@ -3,13 +3,14 @@
 import json
 from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable
 from contextlib import aclosing
-from typing import Any, Protocol
+from typing import Any
 
 from fastapi import APIRouter, Request
 from fastapi.responses import JSONResponse, StreamingResponse
 from pydantic import BaseModel
 from starlette.types import Receive, Scope, Send
 
+from controller.chargers.operations import Operations
 from controller.model import orders
 from controller.model.json_fields import Json
 from controller.model.orders import Order, OrderResult, Verdict
@@ -20,23 +21,6 @@ from controller.web.access import note
 from controller.web.garage_shapes import ChargerTestLine, RefusedCharger
 from controller.web.language import Translated
 from controller.web.replies import JsonReply
-
-
-class Operations(Protocol):
-    """Each raises InputError."""
-
-    def knocks(self) -> list[Json]: ...
-
-    async def order(self, charger: str, order: Order) -> OrderResult: ...
-
-    async def start(self, charger: str, connector: int | None, resident: str) -> OrderResult: ...
-
-    async def stop(self, charger: str, connector: int | None) -> OrderResult: ...
-
-    async def unlock(self, charger: str, connector: int | None) -> OrderResult: ...
-
-    def test(self, charger: str, connector: int | None) -> AsyncGenerator[Json]: ...
-
 
 Action = Callable[[Operations, Any], Awaitable[OrderResult]]
 

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from typer.testing import CliRunner
 
-from controller.billing.rules.best_coefficients import History, suggested
+from controller.billing.rules.best_coefficients import PlantHistory, suggested
 from controller.cli.main import build_app
 from controller.config.loading import load_site
 from controller.imports.coefficients import official_bytes, read_coefficients
@@ -147,7 +147,9 @@ def test_a_bad_community_names_its_cause(tmp_path, table, old, new, cause):
 def test_no_other_constant_coefficients_do_better(seed, size):
     random = np.random.default_rng(seed)
     plant = random.integers(0, 5, 30) * size
-    history = History(3600 * np.arange(30.0), plant, random.integers(0, 3, (3, 30)) / 2, MADRID)
+    history = PlantHistory(
+        3600 * np.arange(30.0), plant, random.integers(0, 3, (3, 30)) / 2, MADRID
+    )
     shares = suggested(history, False, np.zeros(3))[:, :1]
     assert (shares.sum(), shares.min() >= 0) == (pytest.approx(1), True)
     best = history.self_consumed_kwh(shares).sum()

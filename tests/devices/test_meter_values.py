@@ -7,12 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from controller.config.meters import FORMATS
 from controller.devices.meters import json_formats
 from controller.devices.meters.readings import ReadingConverter, meters_of
-from controller.devices.meters.register_maps import MAPS
 from controller.model.errors import InputError
 from controller.model.events import PvRead
-from controller.model.site import meters
 from controller.model.site.meters import MeterSection
 from tests.support.meters import metered_site, rounded
 
@@ -129,9 +128,10 @@ def test_without_a_neutral_a_kilowatt_takes_more_amperes(tmp_path):
     assert rounded(meter.event({"phase_power_kw": [2.3] * 3})) == (17.32, 17.32, 17.32, 6.9)
 
 
-def test_every_format_that_the_site_file_takes_exists():
-    assert {*meters.FORMATS["mqtt"], *meters.FORMATS["http"]} <= {*json_formats.FORMATS}
-    assert {*meters.FORMATS["modbus"]} == {*MAPS, "sunspec"}
+def test_the_site_file_takes_each_built_in_format_with_the_sources_that_carry_it():
+    assert {"shelly-pro-3em", "tasmota", "dsmr-reader"} <= {*FORMATS["mqtt"]}
+    assert {"sdm630", "em24", "sunspec"} <= {*FORMATS["modbus"]}
+    assert "shelly-pro-3em" in FORMATS["http"] and "tasmota" not in FORMATS["http"]
 
 
 @settings(derandomize=True)

@@ -26,7 +26,7 @@ TRACE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class PlantHistory:
     """The hours in which every figure is known."""
 
     starts: Floats
@@ -39,8 +39,10 @@ class History:
     def kinds(self) -> Ints:
         return kinds_of(self.starts, self.zone)
 
-    def only(self, kept: Bools) -> "History":
-        return History(self.starts[kept], self.plant_kwh[kept], self.used_kwh[:, kept], self.zone)
+    def only(self, kept: Bools) -> "PlantHistory":
+        return PlantHistory(
+            self.starts[kept], self.plant_kwh[kept], self.used_kwh[:, kept], self.zone
+        )
 
     def self_consumed_kwh(self, shares: Floats) -> Floats:
         """What each member uses of their share. Energy that one cannot use goes to no other."""
@@ -56,7 +58,7 @@ def kinds_of(starts: Floats, zone: tzinfo) -> Ints:
     return (month * KINDS_A_MONTH + is_weekend * 24 + local % DAY_S // HOUR_S).astype(np.intp)
 
 
-def suggested(history: History, hourly: bool, least_shares: Floats) -> Floats:
+def suggested(history: PlantHistory, hourly: bool, least_shares: Floats) -> Floats:
     """Coefficients by member and kind of hour, which give each member their least share."""
     table = np.tile(_best(history.plant_kwh, history.used_kwh)[:, None], MONTHS * KINDS_A_MONTH)
     for kind, alike in _samples(history) if hourly else ():
@@ -65,7 +67,7 @@ def suggested(history: History, hourly: bool, least_shares: Floats) -> Floats:
     return _lifted(table, weights / weights.sum(), least_shares)
 
 
-def on_unseen_weeks(history: History, hourly: bool, least_shares: Floats) -> Floats | None:
+def on_unseen_weeks(history: PlantHistory, hourly: bool, least_shares: Floats) -> Floats | None:
     """What each would self-consume if every other week were planned from the rest.
 
     Hourly coefficients fit the accidents of their own history, and would look too good on it.
@@ -89,7 +91,7 @@ def by_hour_of(year: int, table: Floats, zone: tzinfo) -> Floats:
     return table[:, kinds_of(starts[firsts[:HOURS]], zone)]
 
 
-def _samples(history: History) -> Iterator[tuple[int, Bools]]:
+def _samples(history: PlantHistory) -> Iterator[tuple[int, Bools]]:
     """For each kind, the sunny hours like it in its month and in the two beside it."""
     month, hour = np.divmod(history.kinds, KINDS_A_MONTH)
     for kind in range(MONTHS * KINDS_A_MONTH):

@@ -21,7 +21,7 @@ from controller.model.events import CapabilitiesLearned, ConnectorId, Event, Sta
 from controller.model.fallback import Fallback
 from controller.model.reports import Receipt, Report
 from controller.model.site import Charger, Site
-from controller.model.times import Clock
+from controller.model.times import Clock, is_trusted
 
 ROTA_PERIODS = 16
 """A rota needs this many periods: the lease, its gap, a day's turns and the closing 0 A."""
@@ -130,7 +130,7 @@ class StationState:
 
     @property
     def trusts_own_clock(self) -> bool:
-        return bool(getattr(self._host.clock, "trusted", True))
+        return is_trusted(self._host.clock)
 
     @property
     def units(self) -> tuple[Unit, ...]:
