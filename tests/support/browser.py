@@ -1,6 +1,6 @@
 """For tests of the pages: one Chromium, a daemon with simulated chargers, and axe-core.
 
-tests/pages/conftest.py offers the fixtures. The browser lives on one event loop, so a module says
+tests/web/pages/conftest.py offers the fixtures. The browser lives on one event loop, so a module says
 `pytestmark = IN_BROWSER`, and its own async fixtures take `loop_scope="session"`.
 """
 

@@ -9,10 +9,10 @@ from controller.signals import store
 from tests.billing.block import POOL, write_block
 from tests.billing.house import House, at
 from tests.billing.test_community import NOON, sunny_noon
-from tests.pages.test_manage import card, row, sign_in
 from tests.support.browser import DESKTOP, IN_BROWSER, serious_findings, stage_of, tab
 from tests.support.live import TOKEN
 from tests.support.operated import edit
+from tests.web.pages.test_manage import card, row, sign_in
 
 pytestmark = IN_BROWSER
 
