@@ -1,7 +1,7 @@
 """For tests of the pages: one Chromium, a daemon with simulated chargers, and axe-core.
 
-tests/web/pages/conftest.py offers the fixtures. The browser lives on one event loop, so a module says
-`pytestmark = IN_BROWSER`, and its own async fixtures take `loop_scope="session"`.
+tests/web/pages/conftest.py offers the fixtures. The browser lives on one event loop, so a module
+says `pytestmark = IN_BROWSER`, and its own async fixtures take `loop_scope="session"`.
 """
 
 import shutil
