@@ -30,6 +30,10 @@ from controller.safety.pool import Claim
 __all__ = ["Engine", "Policy"]
 
 OFFLINE_ALARM_S = 60
+MAY_FREE_ROOM = (events.CommandAnswered, events.BatteryAnswered, events.MeterRead)
+"""A raise that waits is tried again after each of these, even if the shares stay as they are."""
+NO_NEWS_S, NO_NEWS_KW = 30, 0.3
+"""A reading that changes next to nothing calls for new shares only this long after the last."""
 MOST_RECORDS = 10_000
 SESSIONS_PER_IDLE_S = 100
 """What was expected may wait a second for every so many sessions, to spare a large site."""
@@ -62,7 +66,7 @@ class Engine:
         guard.storage_draws = partial(self.storage.draws, self.sessions)
         self.wake_at = now
         self._policy = policy
-        self._decide_at = now
+        self._decide_at, self._decided_at = now, -inf
         self._handlers: dict[type, Callable[[Any, float], object]] = {
             events.ChargerOnline: fleet.on_online,
             events.ChargerOffline: fleet.on_offline,
@@ -78,7 +82,6 @@ class Engine:
             events.LimitPinned: fleet.on_pin,
             events.CapSet: self._on_cap,
             events.PurchasesSet: self._on_purchases,
-            events.MeterRead: self._on_meter,
             events.BatteryRead: self.storage.read,
             events.ForecastChanged: self._on_forecast,
             events.PvRead: lambda e, now: self.building.read_pv(e.power_kw, now),
@@ -107,14 +110,14 @@ class Engine:
         elif isinstance(event, events.BatteryAnswered):
             wait_s = 0 if self.guard.answer_battery(event, now) else inf
         elif isinstance(event, events.ConnectorRead):
-            matters = self.fleet.on_read(event, now)
-            wait_s = 0 if matters else idle_s
+            wait_s = self._on_reading(event, idle_s, now)
+        elif isinstance(event, events.MeterRead):
+            wait_s = self._on_meter(event, now)
         else:
             self._handlers[type(event)](event, now)
         self._decide_at = min(self._decide_at, now + wait_s)
-        # Any answer may free room that another command waits for.
-        is_answer = isinstance(event, events.CommandAnswered | events.BatteryAnswered)
-        self.wake_at = min(self.wake_at, now if is_answer else now + wait_s)
+        may_free_room = isinstance(event, MAY_FREE_ROOM)
+        self.wake_at = min(self.wake_at, now if may_free_room else now + wait_s)
 
     def step(self, now: float) -> list[Command]:
         commands: list[Command] = []
@@ -143,6 +146,7 @@ class Engine:
         return self._pose([problems.stand_in(s) for s in active], self.storage.available(now), now)
 
     def _decide(self, now: float) -> list[Command]:
+        self._decided_at = now
         if self.contract.review_caps(now):
             self._on_cap_change(now)
         self._count(now)
@@ -255,9 +259,30 @@ class Engine:
         self.supplies[self.site.grid.id].purchases = event.purchases
         self._want_plan(Trigger.PURCHASE, now)
 
-    def _on_meter(self, event: events.MeterRead, now: float) -> None:
-        if event.circuit in self.wiring.circuits:
-            self.fleet.on_meter(event, now)
+    def _on_reading(self, event: events.ConnectorRead, idle_s: float, now: float) -> float:
+        """Says how long new shares can wait."""
+        session = self.sessions.get(event.connector)
+        before_kw = session.car.likely_kw if session else 0
+        if self.fleet.on_read(event, now) or session is None:
+            return 0
+        is_news = abs(session.car.likely_kw - before_kw) > NO_NEWS_KW
+        return idle_s if is_news else max(idle_s, self._decided_at + NO_NEWS_S - now)
+
+    def _on_meter(self, event: events.MeterRead, now: float) -> float:
+        """Says how long new shares can wait."""
+        if event.circuit not in self.wiring.circuits:
+            return inf
+        meter = self.building.meters.get(event.circuit)
+        before = meter and meter.standing(now)
+        self.fleet.on_meter(event, now)
+        if (
+            not (meter and meter.is_polled)
+            or self.wiring.has_storage
+            or meter.standing(now) != before
+        ):
+            return 0
+        self._count(now)
+        return max(0, self._decided_at + NO_NEWS_S - now)
 
     def _on_past(self, event: events.PastRecalled, now: float) -> None:
         for session in event.sessions:

@@ -4,16 +4,22 @@ Limits rest on the bounds that the meters give. The figures for people, the hist
 forecasts take the likeliest value instead.
 """
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from datetime import datetime, tzinfo
 from functools import lru_cache
-from math import ceil, inf
+from math import inf
 
 from controller.model.alarms import Finding, found
 from controller.model.events import MeterRead, MeterRecalled
 from controller.model.series import Forecast
 from controller.model.times import QUARTER_S, quarter_start
-from controller.model.wiring import ALL_DAY, CONTRACT, PHASES, Wiring, own_reserve_a
+from controller.model.wiring import (
+    CONTRACT,
+    PHASES,
+    Wiring,
+    own_reserve_a,
+    suggested_reserve_a,
+)
 from controller.safety.calm import Rooms
 from controller.safety.metered_circuit import METER_LAG_S, Fault, MeteredCircuit, Pole
 from controller.safety.steps import Draws, Following
@@ -110,17 +116,24 @@ class Building:
         for meter in self.meters.values():
             if not (meter.is_polled and meter.is_usable(now)):
                 continue
+            is_restless = any(pole.history.is_restless for pole in meter.poles)
             for line, pole in enumerate(meter.poles):
                 limit_a, bound = meter.circuit.limit_a, pole.bound
                 margin_a = meter.jump_margin_a(pole)
-                cautious_a = firm[bound] - max(pole.load.caution, margin_a)
+                cautious_a = firm[bound] - max(pole.load.caution, margin_a, meter.mix_up_a(line))
                 if not meter.proof.is_proven(line):
-                    cautious_a = min(cautious_a, limit_a - self._blind_a(meter, pole, hours))
+                    # It may have been frozen all along, unless its readings have varied.
+                    blind_a = self._blind_a(meter, pole, hours)
+                    if meter.liveliness.has_varied:
+                        blind_a = min(blind_a, own_reserve_a(meter.circuit, hours))
+                    cautious_a = min(cautious_a, limit_a - blind_a)
                 rooms.cautious[bound] = cautious_a
-                rooms.calm[bound] = min(cautious_a, limit_a - pole.history.recurring)
+                jump_a = max(each.history.jump.value for each in meter.poles) * is_restless
+                rooms.calm[bound] = min(cautious_a, limit_a - pole.history.recurring - jump_a)
             if (power := meter.power).bound >= 0:
                 rooms.calm[power.bound] -= max(0, power.history.recurring - power.load.estimate)
-        return rooms
+        poles = (p for m in self.meters.values() if m.is_polled for p in (*m.poles, m.power))
+        return rooms._replace(restless=frozenset(p.bound for p in poles if p.history.is_restless))
 
     def unsure_a(self, draws: Callable[[str, float], Draws], now: float) -> list[float]:
         """By bound, how much of the room a raise must not count on."""
@@ -139,6 +152,16 @@ class Building:
         pairs = zip(self._by_bound(ceiling_a, hours, now), self.present_a(now), strict=True)
         return [max(0, most_a - present_a) for most_a, present_a in pairs]
 
+    def room_at_best(self, room: Sequence[float], now: float) -> list[float]:
+        """The room beside the lower bound of other load. A session is stopped on nothing less."""
+        best = list(room)
+        for meter in self.meters.values():
+            for pole in meter.poles if meter.is_polled and meter.is_usable(now) else ():
+                if pole.current_a is not None:
+                    least_a = min(pole.load.estimate, pole.load.at_least)
+                    best[pole.bound] = meter.circuit.limit_a - least_a
+        return best
+
     def most_kw(self, circuit: str, now: float) -> float:
         """Load less PV, for a lease to rest on."""
         if meter := self._with_power(circuit, now):
@@ -150,13 +173,8 @@ class Building:
         meter, pv_kw = self._with_power(circuit, now), self._likely_pv_kw(circuit, now)
         if meter is None:
             return -pv_kw
-        load, doubt_kw = meter.power.load, 0.0
-        for draw in meter.draws.values():
-            # Beside a discharge that is on its way, the load is taken to have stayed as it was.
-            doubt_kw += draw.footprint.kw_per_a * (min(draw.most, 0) - min(draw.least, 0))
-        unheard_kw = sum(d.footprint.kw_per_a * d.unheard for d in meter.draws.values())
-        least_kw = min(load.likely, load.at_least + doubt_kw) - unheard_kw
-        return max(least_kw, min(-pv_kw, load.likely))
+        unheard_kw = sum(draw.footprint.kw_per_a * draw.unheard for draw in meter.draws.values())
+        return max(meter.least_kw - unheard_kw, min(-pv_kw, meter.power.load.likely))
 
     def backflow_room(self, now: float) -> list[float]:
         """By bound, what may be given back. A fuse counts on no load to take any of it up."""
@@ -209,7 +227,7 @@ class Building:
         if (meter := self.meters.get(circuit)) is None or not meter.is_polled:
             return None
         peak_a = max(pole.history.lasting_peak.value for pole in meter.poles)
-        return ceil(peak_a) + 1 if peak_a > own_reserve_a(meter.circuit, ALL_DAY) + 0.5 else None
+        return suggested_reserve_a(meter.circuit, peak_a)
 
     def _by_bound(
         self, pick: Callable[[MeteredCircuit, Pole], float], hours: Collection[int], now: float

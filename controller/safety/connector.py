@@ -20,7 +20,7 @@ from controller.safety.states import COUNTING, FLAP_MEMORY_S, Link, LinkEvent, S
 METER_TOLERANCE_A = 0.5
 ABSENCE_S = 60
 """After this long out of reach, whatever a car draws there counts as other load."""
-WRITES_AT_ONCE, WRITE_EVERY_S = 6, 90
+WRITES_AT_ONCE, WRITE_EVERY_S = 6, 60
 """The writes that a charger may get before it is spared the raises that are not needed."""
 
 

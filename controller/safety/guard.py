@@ -227,7 +227,7 @@ class Guard:
         """
         rooms = self.building.rooms({bound: kw for bound, (kw, _) in powers.items()}, now)
         self._room, stuck = rooms.firm, self._taken_by_stuck(now)
-        rooms = Rooms(*([a + b for a, b in zip(room, stuck, strict=True)] for room in rooms))
+        rooms = rooms.less([-each for each in stuck])
         claims = [self._capped(claim, now) for claim in claims]
         steered = [claim for claim in claims if claim.connector not in self._stuck]
         shares, kept = self._shares(steered, rooms, now), partial(self._kept_and_why, now)
@@ -248,13 +248,13 @@ class Guard:
                 claim.start_at,
                 claim.latest_start_at,
             )
+        if self._inverters:
+            share_the_rest(self._inverters, steered, self.ports, rooms.cautious, why.on, now)
         for probe in self._probes:
             for id, limit_a in probe.limits_a(steered, shares, rooms, now).items():
                 port = self.ports[id]
                 reason = Reason(ReasonCode.METER_TEST).instead_of(port.wish.reason)
                 port.wish = port.wish._replace(limit_a=limit_a, reason=reason, is_probe=True)
-        if self._inverters:
-            share_the_rest(self._inverters, steered, self.ports, rooms.cautious, why.on, now)
         if self._wiring.has_storage:
             self.backflow.room = self.building.backflow_room(now)
             self._recount_at = min(self._recount_at, self.backflow.share(now))
@@ -265,9 +265,7 @@ class Guard:
         if self._wiring.has_storage:
             self.backflow.grant(now)
         commands += self._leases.commands(self.counted.values(), timeline, now)
-        commands += self.last_resort.commands(
-            (self.ports[id] for id in self._stuck), self._room, now
-        )
+        commands += self._stops(now)
         self.wake_at = min(self._recount_at, self._leases.wake_at, self.defaults.next_change(now))
         self.wake_at = min([self.wake_at, self.last_resort.wake_at, *self._vouch_at.values()])
         if self._inverters:
@@ -275,10 +273,24 @@ class Guard:
         self.wake_at = min(self.wake_at, self._setpoints.wake_at, self.backflow.wake_at)
         return commands
 
+    def _stops(self, now: float) -> list[StopSession]:
+        unruly = [
+            port for id in sorted(self._stuck) if (port := self.ports[id]).takes_no_limit(now)
+        ]
+        room = self.building.room_at_best(self._room, now) if unruly else self._room
+        stops = self.last_resort.commands(unruly, room, now)
+        for stop in stops:
+            if not self.ports[stop.connector].in_doubt:
+                # It has accepted its limit and ignored it, and the next car would meet the same.
+                self.distrust(stop.connector, now)
+        return stops
+
     def _shares(self, claims: list[Claim], rooms: Rooms, now: float) -> Shares:
-        if rooms.calm != rooms.cautious:
+        if rooms.restless:
             for claim in claims:
-                claim.write_credit = self.ports[claim.connector].writes.left(now)
+                port = self.ports[claim.connector]
+                claim.write_credit = port.writes.left(now)
+                claim.is_unknown = port.phases.one_phase is not None
         if (claims, rooms) != self._last_share[:2]:
             self._last_share = claims, rooms, share_calmly(claims, rooms)
         return self._last_share[2]

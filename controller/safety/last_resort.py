@@ -32,8 +32,7 @@ class LastResort:
         self, connectors: Iterable[ConnectorState], room: Sequence[float], now: float
     ) -> list[StopSession]:
         """Stop as few as will do. The lowest priority goes first, and then the latest to come."""
-        unruly = [each for each in connectors if each.takes_no_limit(now)]
-        unruly.sort(key=lambda each: (each.outlet.priority, -each.opened_at))
+        unruly = sorted(connectors, key=lambda each: (each.outlet.priority, -each.opened_at))
         left, draws = list(room), [each.draw(0, now) for each in unruly]
         for draw in draws:
             draw.footprint.take(left, draw.most)

@@ -42,24 +42,29 @@ class LoadHistory:
         self.lasting_peak = Highest(PEAK_MEMORY_S)
         self.jump = Highest(JUMP_MEMORY_S)
         """The largest rise that came faster than the cars could have made room for it."""
-        self.recurring = -inf
+        self.recurring = 0.0
         """The level that the load keeps returning to: its noise's top, or its second spike."""
         self._lowest = Highest(LASTING_S)
         self._levels: deque[tuple[float, float]] = deque()
         self._spikes: deque[tuple[float, float]] = deque()
-        self._trough, self._crest = inf, -inf
+        self._trough, self._crest, self._at_least = inf, -inf, -inf
         self._noise_top, self._noise_top_at = -inf, -inf
+
+    @property
+    def is_restless(self) -> bool:
+        return len(self._spikes) > 1
 
     def recall(self, recent: float, lasting_peak: float, jump: float, now: float) -> None:
         self.recent.add(recent, now)
         self.lasting_peak.add(lasting_peak, now)
         self.jump.add(jump, now)
 
-    def add(self, load: OtherLoad, reaction_s: float, now: float) -> None:
+    def add(self, load: OtherLoad, reaction_s: float, is_ridden: bool, now: float) -> None:
         levels, estimate, at_least = self._levels, load.estimate, load.at_least
         before = levels[-1][1] if levels else estimate
         # The level rises only as far as is certain, so that our own cars make no spikes.
-        level = min(max(before, at_least), estimate)
+        level = min(max(before, at_least), max(estimate, min(at_least, self._at_least)))
+        self._at_least = at_least
         levels.append((now, level))
         while len(levels) > 2 and levels[1][0] < now - reaction_s:
             levels.popleft()
@@ -67,7 +72,7 @@ class LoadHistory:
         self.lasting_peak.add(-self._lowest.add(-level, now), now)
         # A single reading may be a glitch, so a jump must show in two.
         self.jump.add(min(level, before) - min(each for _, each in levels), now)
-        self._note_spikes(level, now)
+        self._note_spikes(min(level, estimate) if is_ridden else level, now)
         top = load.held if estimate < load.held < estimate + SPIKE_A / 2 else estimate
         is_noise = self._noise_top - SPIKE_A / 2 < top < self._noise_top
         if not is_noise or now > self._noise_top_at + RECENT_S:

@@ -2,8 +2,8 @@
 
 Each of a meter's inputs may measure any line, in either direction, or none of our devices. Every
 step of ours counts against the explanations that do not fit the meter's answer. A line is proven
-once its input can only be measuring our devices with the right sign. Until one explanation is
-left, each line counts at the highest current that any of them gives it.
+once its input can only be measuring our devices with the right sign. Until then it counts at the
+largest current on any input.
 
 A gateway that hangs goes on serving its last value. That shows when a meter whose readings
 normally vary stands still, or when any meter stands still through a step.
@@ -56,13 +56,13 @@ class WiringProof:
 
     def highest_a(self, line: int, currents_a: Currents) -> float:
         """The most that may be flowing on a line for which the meter gives a current."""
-        readings_a = [
-            clamp.sign * amps
-            for amps, possible in zip(currents_a, self._possible, strict=True)
-            for clamp in possible
-            if amps is not None and clamp.line == line and clamp.sign
-        ]
-        return max(readings_a, default=abs(currents_a[line] or 0))
+        if self.is_proven(line) and not self.misses:
+            return currents_a[line] or 0
+        return max(abs(amps or 0) for amps in currents_a)
+
+    def inputs_of(self, line: int) -> list[int]:
+        """The inputs that may be measuring a line. Steps of three-phase cars cannot tell."""
+        return [n for n in LINES if Clamp(line, 1) in self._possible[n]]
 
     def judge(self, step: Step) -> None:
         if not any(step.must_show(line) for line in LINES):
@@ -76,6 +76,17 @@ class WiringProof:
             fewest = min(misses.values())
             self._misses[n] = {c: min(each - fewest, MOST_MISSES) for c, each in misses.items()}
             self._possible[n] = [clamp for clamp, each in misses.items() if each == fewest]
+        self._give_each_line_one_input()
+
+    def _give_each_line_one_input(self) -> None:
+        lines = [
+            {c.line for c in each} if NO_CLAMP not in each else set(LINES)
+            for each in self._possible
+        ]
+        orders = [o for o in permutations(LINES) if all(o[n] in lines[n] for n in LINES)]
+        for n in LINES if orders else ():
+            own = {order[n] for order in orders}
+            self._possible[n] = [c for c in self._possible[n] if c.line in own or not c.sign]
 
     def remedy(self, meter: MeterSection) -> str:
         """The settings that would match the meter's answers, or none if no setting would."""
@@ -130,6 +141,14 @@ class Liveliness:
         if 2 * usual_s <= self._max_age_s and any(values):
             self.doubted_at = now + 1.5 * usual_s
             self.frozen_at = now + min(max(3 * usual_s, self._max_age_s / 3), self._max_age_s)
+
+    @property
+    def is_lively(self) -> bool:
+        return self.doubted_at < inf
+
+    @property
+    def has_varied(self) -> bool:
+        return bool(self._gaps_s)
 
     def judge(self, step: Step, now: float) -> bool:
         """Says whether the meter has stood still through a step that it should have shown."""

@@ -1,7 +1,7 @@
 """One circuit with a meter: what each reading says of its other load and of its breaker's heat."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from enum import StrEnum
 from math import inf
@@ -39,6 +39,7 @@ class Pole:
         self.bound = bound
         self.load, self.history = OtherLoad(), LoadHistory()
         self.current_a: float | None = None
+        self.ours = Totals()
         self.heat = 0.0
         self.over_since = self.low_since = inf
 
@@ -61,6 +62,9 @@ class MeteredCircuit:
         self.impossible: Finding | None = None
         self.draws: Draws = {}
         """The envelopes at the last reading."""
+        self.least_kw = -inf
+        """The load less PV that is surely there, for a discharge to rest on."""
+        self._limits_at_change: dict[Hashable, float] = {}
         self._kw_per_line_a, self._settle_s = wiring.kw_per_line_a, wiring.site.guard.settle_s
         self._intervals_s: deque[float] = deque(maxlen=9)
         if not self.is_polled:
@@ -89,11 +93,27 @@ class MeteredCircuit:
         is_late = len(self._intervals_s) > 2 and now > self.read_at + 1.5 * self.interval_s + 1
         return not (is_late or self.impossible or self.read_at >= self.liveliness.doubted_at)
 
+    def standing(self, now: float) -> list[object]:
+        """All that a reading can change and that calls for new shares, in whole amperes."""
+        standing: list[object] = [self.fault(now), self.impossible, self.steps.count]
+        standing += [self.proof, round(2 * self.power.load.estimate)]
+        for pole in self.poles:
+            rooms_a = (pole.load.estimate, pole.load.caution, pole.history.recurring)
+            standing += [(self.circuit.limit_a - amps) // 1 for amps in rooms_a]
+            standing += [pole.current_a is None, self.read_at if pole.over_since < inf else 0]
+        return standing
+
     def jump_margin_a(self, pole: Pole) -> float:
         """The room to keep free, so that the breaker survives the largest jump that it has seen."""
         limit_a = self.circuit.limit_a
         jump_a = min(pole.history.jump.value, max(0, limit_a - pole.load.estimate))
         return limit_a - breaker.steady_limit_a(limit_a, jump_a, self.reaction_s, SAFE_HEAT)
+
+    def mix_up_a(self, line: int) -> float:
+        """How much fuller a line is if it is really on another input, as it still may be."""
+        loads_a = [pole.load.estimate + pole.ours.least for pole in self.poles]
+        inputs = (n for n in self.proof.inputs_of(line) if self.poles[n].current_a is not None)
+        return max([0, *(loads_a[n] - loads_a[line] for n in inputs)])
 
     def memory(self, now: float) -> MeterRecalled:
         histories = [pole.history for pole in self.poles]
@@ -134,11 +154,11 @@ class MeteredCircuit:
         elapsed_s = min(now - self.read_at, self.max_age_s)
         self.read_at, self.stale_at, self.draws = now, now + self.max_age_s, draws
         following = self._test(event, draws, now) if self.is_polled else []
-        *totals, total_kw = self._totals(draws)
+        *totals, total_kw = self._totals(self._borne_out(draws, now))
         since, lasts_s = self._windows(draws, now)
         has_failed = False
         for line, (pole, ours) in enumerate(zip(self.poles, totals, strict=True)):
-            before_a, pole.current_a = pole.current_a, event.current_a[line]
+            before_a, pole.current_a, pole.ours = pole.current_a, event.current_a[line], ours
             if pole.current_a is not None:
                 highest_a = self.proof.highest_a(line, event.current_a)
                 # Doubt about the wiring counts as load, unless a step is about to resolve it.
@@ -148,6 +168,9 @@ class MeteredCircuit:
                     pole, before_a, ours.least - ours.presumed - pv_a, since, now
                 )
                 has_failed |= self._guard(pole, highest_a, ours, elapsed_s, now)
+        if has_failed and any(len(self.proof.inputs_of(n)) > 1 for n in range(len(PHASES))):
+            # The cut may have gone to the cars on another line.
+            self.proof = WiringProof()
         self._read_power(event, totals, total_kw, since, now)
         return following, has_failed
 
@@ -156,6 +179,7 @@ class MeteredCircuit:
         if self.last is not None:
             self.proof = WiringProof()
         self.steps.forget()
+        self.least_kw = -inf
         for pole, amps, current_a in zip(self.poles, blind_a, currents_a, strict=True):
             pole.load.restart(amps)
             pole.heat = max(pole.heat, min(1, ((current_a or 0) / self.circuit.limit_a) ** 2))
@@ -170,9 +194,20 @@ class MeteredCircuit:
         if self.liveliness.judge(step, now):
             self.proof = WiringProof()
             return []
-        self.proof.judge(step)
+        following = list(step.followers())
+        self.proof.judge(step.knowing(following))
         is_sound = not self.proof.misses and any(map(self.proof.is_proven, range(len(PHASES))))
-        return list(step.followers()) if is_sound else []
+        return following if is_sound else []
+
+    def _borne_out(self, draws: Draws, now: float) -> Draws:
+        """A reading that has not changed since a raise shows none of it, and may be frozen."""
+        if self.liveliness.changed_at == now or not self.is_polled:
+            self._limits_at_change = {device: draw.limit for device, draw in draws.items()}
+        borne_out = dict(draws)
+        for device, draw in draws.items():
+            if draw.limit > (then := self._limits_at_change.get(device, 0)) and draw.least > then:
+                borne_out[device] = draw._replace(least=then)
+        return borne_out
 
     def _totals(self, draws: Draws) -> list[Totals]:
         """On each line, and in kilowatts."""
@@ -225,16 +260,21 @@ class MeteredCircuit:
             pole.load.end_cut()
         else:
             pole.over_since = min(pole.over_since, now)
-            # Another jump may come on top of this one before the cars are down.
-            worst_a = amps + pole.history.jump.value
-            is_hot = (
-                breaker.heat_after(pole.heat, amps, limit_a, reaction_s) > SAFE_HEAT
-                or breaker.heat_after(pole.heat, worst_a, limit_a, reaction_s) > breaker.TRIP_HEAT
-            )
-            if is_hot or now + self.interval_s > pole.over_since + self._ride_s or not self._ride_s:
-                has_failed = pole.load.cut(amps - limit_a, ours, reaction_s + METER_LAG_S, now)
+            excess_a, jump_a = amps - limit_a, pole.history.jump.value
+            is_due = not self._ride_s or now + self.interval_s > pole.over_since + self._ride_s
+
+            def heat(current_a: float) -> float:
+                return breaker.heat_after(pole.heat, current_a, limit_a, reaction_s)
+
+            # Another jump may come on top. Cars are slowed for that early, and paused late.
+            is_hot = heat(amps) > SAFE_HEAT
+            if is_due or is_hot or heat(amps + jump_a) > breaker.TRIP_HEAT:
+                bearable_a = 0 if is_due or is_hot else excess_a
+                has_failed = pole.load.cut(
+                    excess_a, bearable_a, ours, reaction_s + METER_LAG_S, now
+                )
         if self.fault(now) is not Fault.FROZEN:
-            pole.history.add(pole.load, reaction_s, now)
+            pole.history.add(pole.load, reaction_s, self._ride_s > 0, now)
         return has_failed
 
     def _read_power(
@@ -249,7 +289,13 @@ class MeteredCircuit:
         if kw is not None:
             load = self.power.load
             load.read(kw, kw, ours, since, METER_LAG_S * (since < now), now)
-            self.power.history.add(load, 0, now)
+            # Beside a discharge that is on its way, the load is taken to have stayed as it was.
+            doubt_kw = sum(
+                d.footprint.kw_per_a * (min(d.most, 0) - min(d.least, 0))
+                for d in self.draws.values()
+            )
+            self.least_kw = min(max(self.least_kw, load.at_least), load.at_least + doubt_kw)
+            self.power.history.add(load, 0, False, now)
 
     def _on_own_phases(self, event: MeterRead) -> MeterRead:
         """A one-phase meter calls its only line L1, whichever of the site's it is."""

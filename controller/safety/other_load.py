@@ -6,7 +6,8 @@ With the meter's reading and the envelopes of the devices behind it:
     at most  = reading - sum of their least
 
 A fall may be a car that has stopped and not yet said so. So the *ceiling*, which raises must fit
-beside, is the higher of *at most* and every *at least* since the cars were last read.
+beside, is the higher of *at most* and every *at least* since the cars were last read. Only a fall
+back to a level that the load has just left is believed at once: that is an appliance switching off.
 
 The *estimate* stays where it is for as long as the bounds allow. A rise counts once it has lasted,
 because it may be a car that has started and not yet said so. In an overload there is no time to
@@ -19,6 +20,7 @@ from math import inf
 from typing import NamedTuple
 
 NOISE_A = 1.0
+RETURN_S = 240
 UNSURE_CUT = 3
 """Where cars are only presumed to draw, a cut may take this many times the excess on top of it."""
 
@@ -38,15 +40,18 @@ class OtherLoad:
         self.estimate = self.ceiling = self.held = self.at_least = self._at_most = 0.0
         self.likely = 0.0
         """The estimate as far as the last reading bears it out. This is what people are shown."""
-        self.caution = 0.0
-        """After a cut, what to take on top of it from cars that can be slowed without a pause."""
-        self._lower_bounds: deque[tuple[float, float]] = deque(maxlen=2000)
+        self._cautious = -inf
+        self._lower_bounds: deque[tuple[float, float]] = deque()
+        self._plateaus: deque[tuple[float, float]] = deque(maxlen=8)
+        """Levels that the load has had, each with when it was last seen there."""
+        self._is_apart = False
+        """The bounds were apart at the last reading, so the load may have left its level unseen."""
         self._reading = self._falling = self._unshown = 0.0
         self._cut_at = inf
 
     def restart(self, estimate: float) -> None:
         """Readings begin, or resume after a break."""
-        self.estimate, self._cut_at, self.caution = estimate, inf, 0
+        self.estimate, self._cut_at, self._cautious = estimate, inf, -inf
         self._lower_bounds.clear()
 
     def read(
@@ -57,6 +62,10 @@ class OtherLoad:
         Falls are held from `since` on, and rises count once they have lasted for `lasts_s`.
         """
         self.at_least, self._at_most = reading - ours.most, highest - ours.least
+        if self._has_returned(now):
+            self._lower_bounds = deque(
+                (at, min(amps, self.at_least)) for at, amps in self._lower_bounds
+            )
         bounds, lasts_from = self._lower_bounds, now - lasts_s
         bounds.append((now, self.at_least))
         while len(bounds) > 1 and bounds[1][0] <= min(since, lasts_from):
@@ -75,22 +84,45 @@ class OtherLoad:
         self.likely = min(max(self.estimate, self.at_least), reading - ours.least)
         self._note_falls(highest, ours.falling)
 
-    def cut(self, excess: float, ours: Totals, reaction_s: float, now: float) -> bool:
-        """Make room for an overload. Says whether an earlier cut has failed to end it."""
-        self._cut_at = min(self._cut_at, now)
-        self.estimate = max(self.estimate, self.at_least)
+    def cut(self, excess: float, bearable: float, ours: Totals, round_s: float, now: float) -> bool:
+        """Make room for an overload, though no car is paused for the bearable part of it.
+
+        Says whether an earlier cut has had round_s to end it, and has failed.
+        """
+        self._cut_at = inf if bearable else min(self._cut_at, now)
+        self.estimate = max(self.estimate, self.at_least - bearable)
         if excess <= self._unshown:
             return False
-        rounds = int(min(4, (now - self._cut_at) // reaction_s))
-        self.caution = max(self.caution, min(ours.presumed, UNSURE_CUT * excess))
+        rounds = 0 if bearable else int(min(4, (now - self._cut_at) // round_s))
         blindly = min(ours.presumed, excess * ((1 + UNSURE_CUT) ** rounds - 1))
-        self.estimate = max(self.estimate, self._at_most - self._unshown + blindly)
+        level = self._at_most - self._unshown + blindly
+        self.estimate = max(self.estimate, level - bearable)
+        self._cautious = max(self._cautious, level + min(ours.presumed, UNSURE_CUT * excess))
         return rounds > 0
+
+    @property
+    def caution(self) -> float:
+        """After a cut, what to take on top of it from cars that can be slowed without a pause."""
+        return max(0, self._cautious - self.estimate)
 
     def end_cut(self) -> None:
         self._cut_at = inf
         if not self._falling:
-            self.caution = 0
+            self._cautious = -inf
+
+    def _has_returned(self, now: float) -> bool:
+        plateaus, level = self._plateaus, self.at_least
+        if self._at_most > level + NOISE_A:
+            self._is_apart = True
+            return False
+        if plateaus and abs(level - plateaus[-1][1]) <= NOISE_A:
+            was_left = self._is_apart
+            plateaus[-1], self._is_apart = (now, plateaus[-1][1]), False
+            return was_left
+        known = any(at > now - RETURN_S and abs(level - old) <= NOISE_A for at, old in plateaus)
+        plateaus.append((now, level))
+        self._is_apart = False
+        return known
 
     def _note_falls(self, reading: float, falling: float) -> None:
         """Track the decreases that the meter has yet to show, so that none is ordered twice."""

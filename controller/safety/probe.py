@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from math import inf
+from typing import NamedTuple
 
 from controller.model.events import ConnectorId
 from controller.safety.allowance import Allowance
@@ -10,96 +11,112 @@ from controller.safety.metered_circuit import MeteredCircuit
 from controller.safety.pool import Claim
 from controller.safety.share import Shares
 
-STEP_A, LEAST_STEP_A = 3, 2
+STEP_A, LEAST_STEP_A = 3, 1.5
 LONGEST_S = 120
-AGES_PER_PROBE = 8
+PROBES_AT_ONCE, AGES_PER_PROBE = 3, 8
 """In the long run there is one step for every so many of the meter's max_age_s."""
 PAUSE_GAP_S = 900
 """Where every car is at its minimum, the only step is a pause. Cars bear few of those."""
 
 
+class _Step(NamedTuple):
+    connector: ConnectorId
+    to_a: int
+    is_up: bool
+
+
 class Probe:
     def __init__(self, meter: MeteredCircuit, now: float) -> None:
         self._meter, self._bounds = meter, {pole.bound for pole in meter.poles}
-        self._allowance = Allowance(3, AGES_PER_PROBE * min(meter.max_age_s, 60), now)
-        self._limits_a: dict[ConnectorId, int] = {}
+        self._allowance = Allowance(PROBES_AT_ONCE, AGES_PER_PROBE * min(meter.max_age_s, 60), now)
+        self._step: _Step | None = None
         self._ends: tuple[int, float] = 0, -inf
         """A step is held until the meter's count of steps passes this, or at most until then."""
-        self._paused_at, self._starts = -inf, False
+        self._paused_at = -inf
         self._probed_at: dict[ConnectorId, float] = {}
 
     def limits_a(
         self, claims: Sequence[Claim], shares: Shares, rooms: Rooms, now: float
     ) -> Mapping[ConnectorId, int]:
-        """The limits that replace their shares for now."""
+        """The limit that replaces one car's share for now, if there is one."""
         meter = self._meter
         if meter.steps.count > self._ends[0] or now >= min(self._ends[1], meter.stale_at):
-            self._limits_a = {}
-        is_quiet = (
-            not (self._limits_a or meter.steps.is_open) and meter.last and now < meter.stale_at
-        )
+            self._step = None
+        is_quiet = not (self._step or meter.steps.is_open) and meter.last and now < meter.stale_at
         if is_quiet and self._allowance.left(now) >= 1:
             behind = [c for c in claims if any(b in self._bounds for b, _ in c.footprint.loads)]
             is_settled = all(shares[claim.connector][0] == claim.has_a for claim in behind)
-            if is_settled and (limits_a := self._choose(behind, shares, rooms, now)):
-                self._limits_a, self._ends = limits_a, (meter.steps.count, now + LONGEST_S)
-                self._starts = not any(claim.has_a for claim in behind)
-                self._probed_at |= dict.fromkeys(limits_a, now)
+            if is_settled and (step := self._choose(behind, shares, rooms, now)):
+                self._step, self._ends = step, (meter.steps.count, now + LONGEST_S)
+                self._probed_at[step.connector] = now
                 self._allowance.spend(now)
-        # A step never undoes a cut.
-        return {
-            claim.connector: limit_a
-            for claim in claims
-            if (limit_a := self._limits_a.get(claim.connector)) is not None
-            and (limit_a < shares[claim.connector][0] or self._is_start(claim, rooms))
-        }
-
-    def _is_start(self, claim: Claim, rooms: Rooms) -> bool:
-        is_least = self._limits_a.get(claim.connector) == claim.min_a and claim.firm_a
-        return self._starts and bool(is_least) and claim.footprint.fits(rooms.firm) >= claim.min_a
+        step = self._step
+        for claim in claims if step else ():
+            # A step never undoes a cut.
+            if step and claim.connector == step.connector:
+                more_a = step.to_a - shares[claim.connector][0]
+                if more_a < 0 or (step.is_up and more_a <= _free_a(claim, claims, shares, rooms)):
+                    return {claim.connector: step.to_a}
+        return {}
 
     def _choose(
         self, claims: list[Claim], shares: Shares, rooms: Rooms, now: float
-    ) -> dict[ConnectorId, int]:
+    ) -> _Step | None:
         meter, draws = self._meter, self._meter.draws
-        tight = {shares[claim.connector][1] for claim in claims}
-        lines = [n for n, pole in enumerate(meter.poles) if pole.bound in tight]
-        running = [c for c in claims if c.connector in draws and draws[c.connector].least]
-        # A proof is worth a step where it would free room, or explain a reading below zero.
-        is_unproven = any(
-            (pole.current_a or 0) < -1
-            or (n in lines and rooms.cautious[pole.bound] < rooms.firm[pole.bound])
-            for n, pole in enumerate(meter.poles)
-            if not meter.proof.is_proven(n)
+        tight = self._bounds & {shares[claim.connector][1] for claim in claims}
+        doubted = self._doubted(tight, rooms, now)
+        everyone, claims = claims, [c for c in claims if c.firm_a and c.connector in draws]
+        if doubted:
+            claims = [c for c in claims if any(b in doubted for b, _ in c.footprint.loads)]
+        elif tight and self._allowance.left(now) >= PROBES_AT_ONCE:
+            claims = [claim for claim in claims if claim.has_a and draws[claim.connector].one_phase]
+        else:
+            return None
+        # Only a car on fewer phases can tell the inputs apart.
+        is_mixed_up = all(map(meter.proof.is_proven, range(len(meter.poles))))
+        claims.sort(
+            key=lambda c: (
+                len(c.footprint.loads) * is_mixed_up,
+                self._probed_at.get(c.connector, -inf),
+            )
         )
-        if (
-            is_unproven
-            and lines
-            and not any(claim.has_a for claim in claims)
-            and meter.is_usable(now)
-        ):
-            # The reserve leaves no room to begin with, so one car starts on the meter's word.
-            fitting = (c for c in claims if c.firm_a and c.footprint.fits(rooms.firm) >= c.min_a)
-            return next(({claim.connector: claim.min_a} for claim in fitting), {})
-        is_needed = is_unproven or meter.proof.misses or meter.fault(now) or self._is_still(now)
-        unknown = [claim for claim in running if draws[claim.connector].one_phase]
-        if not is_needed and (not lines or self._allowance.left(now) < 3):
-            return {}
-        candidates = running if is_needed else unknown
-        able = [c for c in candidates if draws[c.connector].least - c.min_a >= LEAST_STEP_A - 0.5]
-        if able:
-            claim = min(able, key=lambda c: (self._probed_at.get(c.connector, -inf), -c.has_a))
+        for claim in claims:
             draw = draws[claim.connector]
-            # A car that is only presumed to draw its limit may not follow a small step.
-            limit_a = claim.min_a if draw.is_presumed else round(draw.least) - STEP_A
-            return {claim.connector: max(claim.min_a, limit_a)}
-        pausable = [claim for claim in running if not claim.keep_running]
-        if is_needed and pausable and now >= self._paused_at + PAUSE_GAP_S:
+            if draw.least >= claim.min_a + LEAST_STEP_A:
+                # A car that is only presumed to draw its limit may not follow a small step.
+                to_a = claim.min_a if draw.is_presumed else round(draw.least) - STEP_A
+                return _Step(claim.connector, max(claim.min_a, to_a), is_up=False)
+            to_a = min(claim.firm_a, max(claim.min_a, claim.has_a + STEP_A))
+            may_rise = meter.is_usable(now) and (
+                meter.liveliness.has_varied or not any(c.has_a for c in claims)
+            )
+            if may_rise and 0 < to_a - claim.has_a <= _free_a(claim, everyone, shares, rooms):
+                return _Step(claim.connector, to_a, is_up=True)
+        pausable = [c for c in claims if draws[c.connector].least and not c.keep_running]
+        if (
+            doubted
+            and pausable
+            and not meter.liveliness.is_lively
+            and now >= self._paused_at + PAUSE_GAP_S
+        ):
             self._paused_at = now
-            return {
-                min(pausable, key=lambda c: self._probed_at.get(c.connector, -inf)).connector: 0
-            }
-        return {}
+            return _Step(pausable[0].connector, 0, is_up=False)
+        return None
+
+    def _doubted(self, tight: set[int | None], rooms: Rooms, now: float) -> set[int]:
+        """The bounds on which a step is worth its writes."""
+        meter = self._meter
+        if meter.proof.misses or meter.fault(now) or self._is_still(now):
+            return self._bounds
+        doubted = set()
+        for line, pole in enumerate(meter.poles):
+            is_held = pole.bound in tight and rooms.cautious[pole.bound] < rooms.firm[pole.bound]
+            if meter.proof.is_proven(line):
+                is_doubted = is_held and meter.mix_up_a(line) > STEP_A
+            else:
+                is_doubted = is_held or (pole.current_a or 0) < -1
+            doubted |= {pole.bound} if is_doubted else set()
+        return doubted
 
     def _is_still(self, now: float) -> bool:
         """Whether cars use room beyond the reserve on the word of a meter that stands still."""
@@ -108,3 +125,11 @@ class Probe:
             return False
         room_a = meter.circuit.limit_a - max(meter.circuit.reserve_a)
         return any((p.current_a or 0) - p.load.likely > room_a + 0.5 for p in meter.poles)
+
+
+def _free_a(claim: Claim, claims: Sequence[Claim], shares: Shares, rooms: Rooms) -> int:
+    """How much more a car could get on the meter's word alone."""
+    left = list(rooms.firm)
+    for each in claims:
+        each.footprint.take(left, shares[each.connector][0])
+    return claim.footprint.fits(left)

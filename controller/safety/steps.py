@@ -72,7 +72,7 @@ class Step:
     def followers(self) -> Iterator[Following]:
         """The cars that have followed in full, with their phases where all explanations agree."""
         unknown = [change.device for change in self.changes if change.draw.one_phase is not None]
-        if len(unknown) > MOST_UNKNOWN or self.is_disturbed:
+        if len(unknown) > (1 if self.is_disturbed else MOST_UNKNOWN):
             return
         choices = (set(compress(unknown, each)) for each in product((0, 1), repeat=len(unknown)))
         fitting = [devices for devices in choices if self._fits(devices)]
@@ -82,6 +82,18 @@ class Step:
                 is_learnt = len(verdicts) == 1 and change.device in unknown
                 top_a = max(change.draw.most, change.draw.least - change.full)
                 yield Following(change.device, top_a, verdicts.pop() if is_learnt else None)
+
+    def knowing(self, following: Sequence[Following]) -> "Step":
+        """This step with the phases that its answer has shown."""
+        uses_one_phase = {each.device: each.uses_one_phase for each in following}
+        changes = []
+        for change in self.changes:
+            draw, uses_one = change.draw, uses_one_phase.get(change.device)
+            if draw.one_phase is not None and uses_one is not None:
+                footprint = draw.one_phase if uses_one else draw.footprint
+                draw = draw._replace(footprint=footprint, one_phase=None)
+            changes.append(change._replace(draw=draw))
+        return replace(self, changes=changes)
 
     def completed(self) -> "Step | None":
         """This step as followed in full, if the meter already shows that."""
