@@ -78,6 +78,7 @@ class ConnectorState:
         self.cleared = constant(0)
         """What it has room for already. Exposure may be a guess, so cannot tell a raise."""
         self.opened_at = self.changed_at = self.raised_at = -inf
+        self._refusals = 0
         self.wish = TargetLimit(0, NOTHING, UNDECIDED)
 
     def state(self, now: float) -> State:
@@ -164,7 +165,8 @@ class ConnectorState:
 
     def takes_no_limit(self, now: float) -> bool:
         """Whether only the end of its session will bring its car down."""
-        refuses = self.leases.outcome is Outcome.REJECTED and self.leases.failures > 1
+        # One refusal may only be a charger that has yet to take in its transaction's id.
+        refuses = self._refusals > (not self.fallback_refused)
         ignores = self.is_defiant and self.obedience.is_confirmed
         return self.online and self.transaction is not None and (refuses or ignores)
 
@@ -269,6 +271,7 @@ class ConnectorState:
         self.leases, self.lease, self.asked = Channel(), None, None
         self.phases, self.envelope = PhasesInUse(self.full, self.full), Envelope(self._settle_s)
         self.changed_at = self.raised_at = -inf
+        self._refusals = 0
         self.obedience.reset()
         if self.online:
             self.exposure, self.giving = Exposure(), Exposure()
@@ -291,6 +294,7 @@ class ConnectorState:
             self.giving.answer(command, outcome, now, self._settle_s)
         if outcome is Outcome.REJECTED:
             self.exposure.refuse(command)
+            self._refusals += 1
         elif outcome is Outcome.UNANSWERED:
             self._doubt(now)
         else:
@@ -298,7 +302,7 @@ class ConnectorState:
             # After a decrease that may have arrived, even the old limit is a raise.
             before_a, cleared_a = self.limit_a(now), self.cleared.least_at(now)
             self.exposure.accept(command, now, self._settle_s)
-            self.lease, self.cleared = self.asked
+            (self.lease, self.cleared), self._refusals = self.asked, 0
             self.link.time_reply(now - self.leases.sent_at)
             self._other_limits_a(now)
             if self.traits.default_only:

@@ -274,11 +274,10 @@ class Guard:
         return commands
 
     def _stops(self, now: float) -> list[StopSession]:
-        unruly = [
-            port for id in sorted(self._stuck) if (port := self.ports[id]).takes_no_limit(now)
-        ]
-        room = self.building.room_at_best(self._room, now) if unruly else self._room
-        stops = self.last_resort.commands(unruly, room, now)
+        stuck = [self.ports[id] for id in sorted(self._stuck)]
+        stuck = stuck if any(port.takes_no_limit(now) for port in stuck) else []
+        room = self.building.room_at_best(self._room, now) if stuck else self._room
+        stops = self.last_resort.commands(stuck, room, now)
         for stop in stops:
             if not self.ports[stop.connector].in_doubt:
                 # It has accepted its limit and ignored it, and the next car would meet the same.

@@ -31,16 +31,19 @@ class LastResort:
     def commands(
         self, connectors: Iterable[ConnectorState], room: Sequence[float], now: float
     ) -> list[StopSession]:
-        """Stop as few as will do. The lowest priority goes first, and then the latest to come."""
-        unruly = sorted(connectors, key=lambda each: (each.outlet.priority, -each.opened_at))
-        left, draws = list(room), [each.draw(0, now) for each in unruly]
+        """Of the connectors that are not ours to steer, stop as few as will make the rest fit.
+
+        The lowest priority goes first, and then the latest to come.
+        """
+        stuck = sorted(connectors, key=lambda each: (each.outlet.priority, -each.opened_at))
+        left, draws = list(room), [each.draw(0, now) for each in stuck]
         for draw in draws:
             draw.footprint.take(left, draw.most)
         stops: list[tuple[ConnectorState, int]] = []
-        for connector, draw in zip(unruly, draws, strict=True):
+        for connector, draw in zip(stuck, draws, strict=True):
             fuses = (bound for bound, _ in draw.footprint.loads if bound in self._circuits)
             bound = min(fuses, key=left.__getitem__)
-            if draw.most and left[bound] < -TOLERANCE_A:
+            if connector.takes_no_limit(now) and draw.most and left[bound] < -TOLERANCE_A:
                 stops.append((connector, bound))
                 # If it does not stop when asked, another must.
                 if now < self._asked_at.get(_key(connector), inf) + RETRY_S:
