@@ -22,10 +22,16 @@ def table(headings, rows):
     used = [n for n in range(len(headings)) if any(row[n] for row in rows)]
 
     def line(cells):
-        return "| " + " | ".join(one_line(cells[n]).replace("|", "\\|") for n in used) + " |"
+        return "| " + " | ".join(_escaped(one_line(cells[n])) for n in used) + " |"
 
     rule = "|" + "---|" * len(used)
     return "\n".join([line(headings), rule, *map(line, rows)]) if rows else ""
+
+
+def _escaped(text):
+    """A bar would end the cell, and outside code a word in angle brackets would pass for HTML."""
+    pieces = text.replace("|", "\\|").split("`")
+    return "`".join(each if n % 2 else each.replace("<", "&lt;") for n, each in enumerate(pieces))
 
 
 def one_line(text):
