@@ -68,7 +68,7 @@ class Places(Section):
 
 
 class MeterSection(Section):
-    """`[pv.meter]` and `[circuit.meter]` have the same keys."""
+    """`[pv.meter]` has the same keys."""
 
     source: Literal["mqtt", "modbus", "http"]
     """How the readings arrive."""

@@ -47,17 +47,18 @@ def _table_of(schema):
     return None, False
 
 
-def _headings(definitions, keys, path="", found=None):
-    """Each kind of table is described once: where it lies nearest to the top, or else first."""
-    found = {} if found is None else found
-    new = {}
-    for key, schema in keys.items():
-        name, repeats = _table_of(schema)
-        if name and name not in found:
-            new[name] = f"{path}{key}"
-            found[name] = f"[[{path}{key}]]" if repeats else f"[{path}{key}]"
-    for name, place in new.items():
-        _headings(definitions, definitions[name]["properties"], f"{place}.", found)
+def _headings(definitions, top_keys):
+    """Each kind of table is described once: where it lies nearest to the top, or else last."""
+    found, level = {}, {"": top_keys}
+    while level:
+        new = {}
+        for path, keys in level.items():
+            for key, schema in keys.items():
+                name, repeats = _table_of(schema)
+                if name and name not in found:
+                    new[name] = f"[[{path}{key}]]" if repeats else f"[{path}{key}]"
+        found |= new
+        level = {f"{at.strip('[]')}.": definitions[name]["properties"] for name, at in new.items()}
     return found
 
 
