@@ -125,7 +125,9 @@ def _circuits(rng: Random, connectors: int, hour: int) -> list[Table]:
         branches.append(
             {"id": f"row{number + 1}", "parent": parent, "limit_a": limit_a, "reserve_a": reserve_a}
         )
-    reserve_a = sum(branch["reserve_a"] for branch in branches) + rng.choice([0, 5, 10, 20])
+    is_metered = rng.random() < 0.65
+    reserve_a = sum(branch["reserve_a"] for branch in branches)
+    reserve_a += rng.choice([0, 10, 20, 30, 40] if is_metered else [0, 5, 10, 20])
     room_a = max(13, round(connectors * MIN_A * rng.uniform(0.4, 1.6)))
     main: Table = {"id": MAIN, "limit_a": reserve_a + room_a, "reserve_a": reserve_a}
     if rng.random() < 0.3:
@@ -135,7 +137,7 @@ def _circuits(rng: Random, connectors: int, hour: int) -> list[Table]:
         main["reserve_a"] = dict(zip(hours, levels_a, strict=True))
     if rng.random() < 0.2:
         main["max_imbalance_a"] = rng.choice([16, 20])
-    for circuit, share in [(main, 0.6), *((branch, 0.1) for branch in branches)]:
+    for circuit, share in [(main, float(is_metered)), *((branch, 0.1) for branch in branches)]:
         if rng.random() < share:
             circuit["meter"] = _meter(rng, circuit["id"])
             circuit["ride_through_s"] = rng.choice([0, 0, 0, 30])

@@ -193,7 +193,7 @@ def _faults(
     faults = [Fault(times.outage_at, Trouble.CRASH, "", times.outage_s)] * bool(times.outage_s)
     troubles = rng.choices(list(OF_CHARGERS), list(OF_CHARGERS.values()), k=rng.randint(2, 7))
     for _ in outside.meters:
-        troubles += rng.choices(list(OF_METERS), list(OF_METERS.values()), k=rng.randint(0, 2))
+        troubles += rng.choices(list(OF_METERS), list(OF_METERS.values()), k=rng.randint(0, 3))
     troubles += rng.choices(OF_STORAGE, k=rng.randint(1, 3) * len(site.batteries))
     for trouble in troubles if visits else ():
         visit = rng.choice(visits)
@@ -226,6 +226,8 @@ def _length_s(rng: Random, trouble: Trouble) -> float:
         return rng.uniform(15, 90)
     if trouble in OF_WIRING:
         return rng.uniform(40, 120)
+    if trouble is Trouble.METER_SILENT:
+        return rng.uniform(5, 200)
     if trouble in (Trouble.BAD_LINK, Trouble.SOLVER_HANG, Trouble.FLAPPING, Trouble.METER_FROZEN):
         return rng.uniform(30, 300)
     return rng.uniform(2, rng.choice([30, 120, 400]))

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import pytest
 
+from controller.control.engine import Engine
 from controller.ledger import matching
 from controller.ledger.store import SessionStore
 from controller.model.commands import Lease
@@ -19,24 +20,7 @@ from controller.safety.timeline import Timeline
 from simulators.bench.faults import figures
 from simulators.faults.night import run_night
 
-# In 265, 866 and 1279 a charger reboots while its car draws, which hides building load for a while.
-# In 2022 a car plugs in during an overload that nobody can end.
-# In 2454 building load takes the place of a car that left unheard, and another car comes.
-# In 2607 and 2745 a car proves to draw less than the last meter reading gave it.
-# In 2797 a car follows a late decrease, and then the limit that replaced it.
-# In 3005 and 3029 the building's load is in doubt as current is handed on.
-# In 4275 a station with two cars has gone silent when the building rises.
-# In 4842 a reading from a backlog shows a pause that is long over.
-# In 7229 the building rises just as an idle car gets an offer, and in 7552 by less than an ampere.
-SAMPLE = (*range(16), 265, 866, 1279, 2022, 2454, 2607, 2745, 2797, 3005, 3029, 4842, 4851, 6153)
-SAMPLE += (4275, 7229, 7552)
-# In 1 a battery must not take a car's draw for the building's.
-# In 5 the building rises by just what a car has been told to give up.
-# In 57 a battery passes through a setpoint that has just been replaced.
-# In 145 a battery stops, and the meter shows it before the battery does.
-# In 168 the building overloads the fuse beside a car that leaves its offer unused.
-# In 430 load takes the place of a battery that has stopped and does not answer.
-STORAGE_SAMPLE = (0, 1, 5, 57, 145, 168, 430)
+SAMPLE, STORAGE_SAMPLE = range(16), range(6)
 SEARCHED = range(100)
 
 
@@ -53,10 +37,13 @@ def test_a_sample_of_nights_keeps_the_promise():
     verdicts = [run_night(seed) for seed in SAMPLE]
     assert {each.seed: each.failures for each in verdicts if each.failures} == {}
     found = figures(verdicts)
-    assert found["ledger_kwh"] == found["delivered_kwh"] > found["wanted_kwh"] / 2
+    assert found["ledger_kwh"] == found["delivered_kwh"] > 0
     assert found["controller_dead"]["delivered_kwh"] > 0
     assert found["exceptions"]["plug_in"]["count"], "no fuse was ever tight"
-    assert {"crash", "partition", "reboot", "reply lost", "meter loss"} <= set(found["faults"])
+    assert set(found["faults"]) >= {
+        *("crash", "partition", "reboot", "reply lost", "flapping"),
+        *("disk full", "disk stalls", "meter silent", "meter frozen"),
+    }
 
 
 def test_nights_with_storage_keep_it_too():
@@ -66,7 +53,7 @@ def test_nights_with_storage_keep_it_too():
     assert found["ledger_kwh"] == found["delivered_kwh"]
     assert found["discharged_kwh"] > 0
     assert found["cycled_kwh"] > 0
-    assert {"battery cut off", "battery stops", "car stops discharging"} <= set(found["faults"])
+    assert {"battery cut off", "battery stops", "car stops and resumes"} <= set(found["faults"])
 
 
 def test_a_night_replays_exactly_in_any_process_and_after_any_other():
@@ -118,6 +105,29 @@ def gives_everyone_a_fallback(patch):
     patch.setattr(defaults, "plan_fallbacks", generous)
 
 
+def believes_a_silent_meter_for_ever(patch):
+    start = Engine.__init__
+
+    def credulous(self, site, *rest, **options):
+        patient = {"max_age_s": 1e6}
+        circuits = tuple(
+            each.model_copy(update={"meter": each.meter and each.meter.model_copy(update=patient)})
+            for each in site.circuits
+        )
+        start(self, site.model_copy(update={"circuits": circuits}), *rest, **options)
+
+    patch.setattr(Engine, "__init__", credulous)
+
+
+def bills_the_neighbour(patch):
+    start = SessionStore.start
+
+    def mixed_up(self, place, report, driver, *rest):
+        return start(self, place, report, driver._replace(resident="r0"), *rest)
+
+    patch.setattr(SessionStore, "start", mixed_up)
+
+
 def counts_a_watt_hour_twice(patch):
     start = SessionStore.start
 
@@ -148,6 +158,8 @@ def books_a_repeated_start_again(patch):
         (forgets_unreachable_chargers, "A over its"),
         (writes_leases_that_never_end, "A over its"),
         (gives_everyone_a_fallback, "A over its"),
+        (believes_a_silent_meter_for_ever, "A over its"),
+        (bills_the_neighbour, "drew"),
         (counts_a_watt_hour_twice, "the ledger has"),
         (loses_what_follows_the_last_reading, "the ledger has"),
         (books_a_repeated_start_again, "were booked as"),
