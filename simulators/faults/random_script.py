@@ -118,6 +118,8 @@ def _visits(rng: Random, outside: Outside, times: _Timeline, storage: bool) -> l
             if rng.random() < 0.2:
                 leaves = times.at(min(arrival_s + rng.uniform(20, 100), LIVE_S - 70))
                 stays = [(stays[0][0], leaves), (leaves + rng.uniform(5, 30), stays[0][1])]
+            elif rng.random() < 0.25:
+                stays = [(stays[0][0], times.at(rng.uniform(arrival_s + 60, LIVE_S)))]
             elif times.outage_s and rng.random() < 0.2:
                 stays = [
                     (times.outage_at + rng.uniform(0, rng.choice([300, times.outage_s])), last)
@@ -207,6 +209,9 @@ def _faults(
             (rng.choice(faults).at if faults else visit.arrival) + rng.uniform(-10, 60),
         ]
         at, length_s = min(max(rng.choice(moments), first), last), _length_s(rng, trouble)
+        if trouble in OF_METERS and rng.random() < 0.6:
+            # By then the meter has usually earned the trust to lend room.
+            at = times.at(rng.uniform(0.35, 0.8) * LIVE_S)
         if trouble in OF_WIRING and rng.random() < 0.5:
             at, length_s = times.start, 0
         for subject in _subjects(rng, site, trouble, visit):

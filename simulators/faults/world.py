@@ -6,7 +6,7 @@ from random import Random
 from controller.model.commands import SetBattery
 from controller.model.events import ConnectorId
 from controller.model.times import HOUR_S
-from simulators.faults.agenda import Agenda, Trace
+from simulators.faults.agenda import Agenda, Timer, Trace
 from simulators.faults.battery import Battery
 from simulators.faults.building import Building
 from simulators.faults.charger import Charger
@@ -45,6 +45,8 @@ class World:
         self.dead_wh = self.rota_wh = 0
         """Delivered with the controller dead and every lease run out, and of that by a rota."""
         self._wh_when_leases_ended: dict[ConnectorId, int] = {}
+        self._restarts = Timer(agenda, self._restart)
+        self._drifts = Timer(agenda, self._outlast_leases)
         host.send, host.kill = self._send, self._crash
         self._schedule()
 
@@ -143,22 +145,20 @@ class World:
                 meter.miswire(seconds, reverses=trouble is Trouble.METER_REVERSED)
 
     def _crash(self, seconds: float) -> None:
-        if not self.host.alive:
-            return
-        now = self.agenda.now
-        self.host.stop()
-        for device in (
-            *self.links.values(),
-            *self.batteries.values(),
-            *self.building.meters.values(),
-        ):
-            device.lose_host()
-        seconds = max(1, min(seconds, self.script.end - now))
-        self.outside.outages.append(Span(now, now + seconds))
-        self.agenda.after(seconds, self._restart)
-        leases_s = self.script.site.ocpp.lease_s + LEASE_TAIL_S
-        if seconds > leases_s + LONG_DRIFT_S:
-            self.agenda.after(leases_s + LONG_DRIFT_S, self._outlast_leases)
+        """One that strikes while the controller is down keeps it down for longer."""
+        now, outages = self.agenda.now, self.outside.outages
+        if self.host.alive:
+            self.host.stop()
+            for part in (self.links, self.batteries, self.building.meters):
+                for device in part.values():
+                    device.lose_host()
+            outages.append(Span(now, now + 1))
+        outage = outages[-1]
+        outage.end = max(outage.end, min(now + seconds, self.script.end))
+        self._restarts.set(outage.end)
+        drifted_at = outage.start + self.script.site.ocpp.lease_s + LEASE_TAIL_S + LONG_DRIFT_S
+        if drifted_at < outage.end and not self._wh_when_leases_ended:
+            self._drifts.set(max(now, drifted_at))
 
     def _outlast_leases(self) -> None:
         self._wh_when_leases_ended = self.metered_wh()
