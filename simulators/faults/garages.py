@@ -14,7 +14,8 @@ MAIN = "main"
 SKEW_S = 0.8
 DRIFT = 50e-6
 SLOW_KINDS = [hardware for kind, hardware in KINDS.items() if kind != "quick"]
-QUIET_S = 10
+METER_INTERVALS_S = {1: 15, 2: 15, 5: 50, 10: 20}
+"""Each with its weight. Readings are a third of a night's work, so few meters are quick."""
 
 Table = dict[str, Any]
 
@@ -103,7 +104,7 @@ def random_meters(rng: Random, site: Site) -> dict[str, MeterMake]:
             is_coarse, lag_s = rng.random() < 0.25, rng.uniform(0.05, 0.5)
             noise_a = 0 if is_coarse else rng.choice([0.05, 0.3])
             interval_s = circuit.meter.interval_s
-            meters[circuit.id] = MeterMake(interval_s, lag_s, noise_a, is_coarse, QUIET_S)
+            meters[circuit.id] = MeterMake(interval_s, lag_s, noise_a, is_coarse)
     return meters
 
 
@@ -112,7 +113,7 @@ def _meter(rng: Random, circuit: str) -> Table:
         "source": "modbus",
         "format": "sdm630",
         "host": circuit,
-        "interval_s": rng.choice([1, 5]),
+        "interval_s": rng.choices(list(METER_INTERVALS_S), list(METER_INTERVALS_S.values()))[0],
     }
 
 

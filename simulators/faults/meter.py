@@ -62,27 +62,26 @@ class Meter:
         self.notice_change()
 
     def lose_host(self) -> None:
-        self._is_read = False
+        self._is_read = self._is_absurd = False
         self._readings.set(inf)
 
     def fall_silent(self, seconds: float) -> None:
-        if self._begin_fault(seconds, self._max_age_s + self._make.lag_s):
-            self._silent_until = self._agenda.now + seconds
+        self._begin_fault(seconds, self._max_age_s + self._make.lag_s)
+        self._silent_until = self._agenda.now + seconds
 
     def freeze(self, seconds: float) -> None:
-        if self._begin_fault(seconds, notice_s(self._circuit, self._make)):
-            self._frozen_until = self._agenda.now + seconds
+        self._begin_fault(seconds, notice_s(self._circuit, self._make))
+        self._frozen_until = self._agenda.now + seconds
 
     def give_absurd_value(self) -> None:
-        if self._is_read and self._begin_fault(self._make.interval_s, self._max_age_s):
+        if self._is_read:
+            self._begin_fault(self._make.interval_s, self._max_age_s)
             self._is_absurd = True
-            self.notice_change()
 
     def miswire(self, silence_s: float, *, reverses: bool) -> None:
         """After the silence it calls import negative for good, or has its clamps mixed up."""
         now = self._agenda.now
-        if not self._begin_fault(inf, self._max_age_s if silence_s else 0):
-            return
+        self._begin_fault(inf, self._max_age_s + self._make.lag_s if silence_s else 0)
         self._silent_until = now + silence_s
         if reverses:
             self._sign = -1
@@ -90,15 +89,9 @@ class Meter:
             self._clamps = self._rng.choice([(1, 0, 2), (0, 2, 1), (1, 2, 0)])
             self._outside.swapped[self._circuit.id] = now + silence_s
 
-    def _begin_fault(self, seconds: float, unnoticed_s: float) -> bool:
-        """False if it has a fault already, or has given no true reading since the last."""
+    def _begin_fault(self, seconds: float, unnoticed_s: float) -> None:
         now = self._agenda.now
-        if self._blind and now < self._blind[-1].end + 2 * self._make.interval_s:
-            return False
         self._blind.append(Span(now, now + seconds, noticed=now + unnoticed_s))
-        if seconds < inf:
-            self._agenda.after(seconds, self.notice_change)
-        return True
 
     def _tick_after(self, instant: float) -> float:
         interval_s = self._make.interval_s

@@ -37,6 +37,7 @@ def random_loads(
         if circuit.meter:
             later = (rng.choice(moments) + rng.uniform(-5, 40) for _ in range(STEPS))
             instants += [instant for instant in later if instant > start]
+            instants += [span.start + rng.uniform(0, 90) for span in own.blind for _ in range(2)]
         for instant in sorted(instants):
             steps += own.step(instant)
     return steps
@@ -55,7 +56,7 @@ class _Load:
         self._may_pass = circuit.meter and is_grid and rng.random() < 0.4
         self._peak_pv_a = rng.uniform(0.2, 0.7) * circuit.limit_a if site.pv and is_grid else 0
         self._pv_a = 0.0
-        self._blind = [
+        self.blind = [
             Span(fault.at, inf if fault.trouble in LASTING else fault.at + fault.length_s)
             for fault in faults
             if fault.subject == circuit.id
@@ -89,14 +90,19 @@ class _Load:
         outside, circuit = self._outside, self._circuit
         if not (circuit.meter and self._past):
             return inf
-        meter, most_a = outside.meters[circuit.id], inf
+        meter, most_a, is_known = outside.meters[circuit.id], inf, False
         unheard_s, reaction_s = meter.delay_s, outside.reaction_s(circuit.id)
-        for span in self._blind:
+        for span in self.blind:
             if span.start - meter.delay_s <= instant < span.end:
                 unheard_s = notice_s(circuit, meter)
+                is_known |= span.end < inf and instant > span.start + unheard_s + reaction_s
                 # A rise beyond what the controller must assume goes unseen for good.
                 assumed_a = max(self.reserve_a(instant), self._lowest_a(span.start, line))
                 most_a = min(most_a, assumed_a + MARGIN * survivable_a(circuit.limit_a, inf))
+        if is_known:
+            # The controller has had the time to make room for the whole reserve.
+            most_a = min(most_a, self.reserve_a(instant) - self._pv_a)
+            return max(most_a, self._past[-1][1][line])
         jump_a = MARGIN * survivable_a(circuit.limit_a, unheard_s + reaction_s)
         return min(most_a, self._lowest_a(instant, line) + jump_a)
 

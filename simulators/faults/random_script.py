@@ -5,6 +5,7 @@ time and usually a turn of the rota. On half of the nights an outage of up to si
 no time to play, is cut into it. Times are drawn as if there were no outage, and then stretched.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from math import inf
 from random import Random
@@ -17,7 +18,13 @@ from controller.model.fallback import TURN_S
 from controller.model.series import Forecast, Series
 from controller.model.site import MIN_A, Charger, Site
 from controller.model.times import DAY_S, HOUR_S
-from simulators.faults.garages import random_makes, random_meters, random_site, with_storage
+from simulators.faults.garages import (
+    METER_INTERVALS_S,
+    random_makes,
+    random_meters,
+    random_site,
+    with_storage,
+)
 from simulators.faults.hardware import CAR_S, Make, car_of
 from simulators.faults.heat import survivable_a
 from simulators.faults.outside import Outside
@@ -27,7 +34,7 @@ from simulators.garage.cars import CarSpec
 
 FIRST_DAY = 20454
 """1 January 2026."""
-SETUP_S = 120
+SETUP_S = 100
 """Nothing happens until the chargers have had their first fallbacks."""
 LIVE_S = 400
 LOSS_SHARE = 0.15
@@ -223,12 +230,26 @@ def _faults(
                     length_s if trouble in OF_WIRING else min(length_s, last - at),
                 )
             )
-    return sorted(faults)
+    return list(_one_at_a_time(sorted(faults)))
+
+
+def _one_at_a_time(faults: list[Fault]) -> Iterator[Fault]:
+    """A meter gives true readings between two faults, and a wrong wiring is its last."""
+    sound_from: dict[str, float] = {}
+    for fault in faults:
+        if fault.trouble not in OF_METERS:
+            yield fault
+        elif fault.at >= sound_from.get(fault.subject, -inf):
+            length_s = inf if fault.trouble in OF_WIRING else fault.length_s
+            sound_from[fault.subject] = fault.at + length_s + 3 * max(METER_INTERVALS_S)
+            yield fault
 
 
 def _length_s(rng: Random, trouble: Trouble) -> float:
     if trouble in (Trouble.REBOOT, Trouble.AMNESIA):
         return rng.uniform(15, 90)
+    if trouble is Trouble.METER_ABSURD:
+        return 0
     if trouble in OF_WIRING:
         return rng.uniform(40, 120)
     if trouble is Trouble.METER_SILENT:
