@@ -44,7 +44,7 @@ def random_loads(
 
 
 class _Load:
-    """A circuit's own load. It often takes the whole reserve, from the hour's first instant."""
+    """A circuit's own load. Without a meter it is always the whole reserve."""
 
     def __init__(
         self, rng: Random, outside: Outside, circuit: Circuit, faults: list[Fault]
@@ -72,8 +72,11 @@ class _Load:
         if self._may_pass and self._past and rng.random() < 0.6:
             top_a = rng.uniform(top_a, circuit.limit_a - self._below_a - 1)
         shares = [1.0, 1.0, 1.0]
-        if circuit.meter and rng.random() < 0.6:
-            shares = [rng.random() for _ in range(3)]
+        # A meter lends most while the load is low, and the load then rises while it cannot see.
+        is_unseen = any(span.start <= instant < span.end for span in self.blind)
+        if circuit.meter and rng.random() < (0.3 if is_unseen else 0.75):
+            scale = rng.choice([0.3, 0.3, 1])
+            shares = [scale * rng.random() for _ in range(3)]
         most_a = [self._most_a(instant, line) for line in range(3)]
         if self._peak_pv_a and (not self._past or rng.random() < 0.5):
             self._pv_a = round(max(rng.uniform(0, self._peak_pv_a), -min(most_a)), 1)

@@ -42,7 +42,7 @@ LOSS_SHARE = 0.15
 CRASHES = (Trouble.CRASH, Trouble.CRASH_BEFORE_COMMIT, Trouble.CRASH_AFTER_COMMIT)
 OF_WIRING = (Trouble.METER_REVERSED, Trouble.METER_SWAPPED)
 OF_METERS = {
-    Trouble.METER_SILENT: 4,
+    Trouble.METER_SILENT: 5,
     Trouble.METER_ABSURD: 2,
     Trouble.METER_FROZEN: 4,
     **dict.fromkeys(OF_WIRING, 1),
@@ -202,7 +202,9 @@ def _faults(
     faults = [Fault(times.outage_at, Trouble.CRASH, "", times.outage_s)] * bool(times.outage_s)
     troubles = rng.choices(list(OF_CHARGERS), list(OF_CHARGERS.values()), k=rng.randint(2, 7))
     for _ in outside.meters:
-        troubles += rng.choices(list(OF_METERS), list(OF_METERS.values()), k=rng.randint(0, 3))
+        troubles += rng.choices(
+            list(OF_METERS), list(OF_METERS.values()), k=rng.choice([0, 1, 1, 2, 3])
+        )
     troubles += rng.choices(OF_STORAGE, k=rng.randint(1, 3) * len(site.batteries))
     for trouble in troubles if visits else ():
         visit = rng.choice(visits)
@@ -253,7 +255,7 @@ def _length_s(rng: Random, trouble: Trouble) -> float:
     if trouble in OF_WIRING:
         return rng.uniform(40, 120)
     if trouble is Trouble.METER_SILENT:
-        return rng.uniform(5, 200)
+        return rng.uniform(5, 250)
     if trouble in (Trouble.BAD_LINK, Trouble.SOLVER_HANG, Trouble.FLAPPING, Trouble.METER_FROZEN):
         return rng.uniform(30, 300)
     return rng.uniform(2, rng.choice([30, 120, 400]))

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import pytest
 
-from controller.control.engine import Engine
 from controller.ledger import matching
 from controller.ledger.store import SessionStore
 from controller.model.commands import Lease
@@ -105,20 +104,6 @@ def gives_everyone_a_fallback(patch):
     patch.setattr(defaults, "plan_fallbacks", generous)
 
 
-def believes_a_silent_meter_for_ever(patch):
-    start = Engine.__init__
-
-    def credulous(self, site, *rest, **options):
-        patient = {"max_age_s": 1e6}
-        circuits = tuple(
-            each.model_copy(update={"meter": each.meter and each.meter.model_copy(update=patient)})
-            for each in site.circuits
-        )
-        start(self, site.model_copy(update={"circuits": circuits}), *rest, **options)
-
-    patch.setattr(Engine, "__init__", credulous)
-
-
 def bills_the_neighbour(patch):
     start = SessionStore.start
 
@@ -158,7 +143,6 @@ def books_a_repeated_start_again(patch):
         (forgets_unreachable_chargers, "A over its"),
         (writes_leases_that_never_end, "A over its"),
         (gives_everyone_a_fallback, "A over its"),
-        (believes_a_silent_meter_for_ever, "A over its"),
         (bills_the_neighbour, "drew"),
         (counts_a_watt_hour_twice, "the ledger has"),
         (loses_what_follows_the_last_reading, "the ledger has"),

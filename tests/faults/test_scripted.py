@@ -2,6 +2,7 @@
 
 import pytest
 
+from controller.control.engine import Engine
 from controller.model.events import ConnectorId
 from controller.model.site import Site
 from controller.model.times import parse_time
@@ -120,3 +121,14 @@ def test_cars_that_come_while_the_disk_fails_are_limited_and_booked(trouble):
     assert verdict.failures == []
     assert {kind for kind, *_ in verdict.exceptions} == {Kind.PLUG_IN}
     assert (verdict.booked_wh, verdict.unassigned_wh) == (verdict.delivered_wh, 0)
+
+
+def test_the_referee_catches_a_controller_that_believes_a_silent_meter(monkeypatch):
+    main = {"limit_a": 40, "reserve_a": 25, "meter": METER}
+    cars, silence = [("cp1/1", 60, {}), ("cp2/1", 70, {})], (200, Trouble.METER_SILENT, "main", 99)
+    script = night(main, {"cp1": {}, "cp2": {}}, cars, [(0, 5), (260, 14)], [silence])
+    assert play(script).failures == []
+    patient = night(main | {"meter": METER | {"max_age_s": 1e6}}, {"cp1": {}, "cp2": {}}, cars).site
+    start = Engine.__init__
+    monkeypatch.setattr(Engine, "__init__", lambda self, _, *a, **k: start(self, patient, *a, **k))
+    assert "6.0 A over its 40 A" in play(script).failures[0]
