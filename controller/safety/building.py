@@ -78,6 +78,11 @@ class Building:
         for meter in self.meters.values():
             if trouble := _trouble(meter, now):
                 yield trouble
+            if suggested_a := self.suggested_reserve_a(meter.circuit.id):
+                reserve_a = own_reserve_a(meter.circuit, ALL_DAY)
+                yield found(
+                    "reserve_too_low", meter.circuit.id, reserve=reserve_a, suggested=suggested_a
+                )
         if now >= self._pv_stale_at:
             yield found("meter_stale", "pv")
 

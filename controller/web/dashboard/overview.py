@@ -54,5 +54,5 @@ def overview(site: Site, engine: Engine, words: Translator, now: float) -> Overv
         "circuits": list(map(wired_circuit, status["circuits"])),
         "chargers": list(map(wired_charger, status["chargers"])),
         "batteries": status["batteries"],
-        "alarms": list(map(shown, engine.alarms)),
+        "alarms": list(map(shown, sorted(engine.alarms, key=lambda each: each.kind != "overload"))),
     }

@@ -265,7 +265,11 @@ async def test_kept_room_heat_and_a_low_reserve_are_shown(chromium, axe, tmp_pat
         await expect(page.get_by_role("slider", name="Plan")).to_have_attribute(
             "aria-valuetext", re.compile(r"Kept for chargers \d.*Contract 30.0\skW")
         )
-        await expect(page.locator(".alarms")).to_contain_text("Check its power and its network.")
+        await expect(card(page, "2 alarms")).to_contain_text("Check its power and its network.")
+        await expect(card(page, "2 alarms")).to_contain_text("Reserve too low")
+        assert await serious_findings(page, axe, TWO_MODES) == []
+        await page.get_by_role("link", name="Español").click()
+        await expect(card(page, "Circuitos")).to_contain_text("Calor del interruptor")
         assert await serious_findings(page, axe, TWO_MODES) == []
 
 
