@@ -70,8 +70,10 @@ def _checked(draft: Path, path: Path) -> Site:
     try:
         return load_site(draft, secrets=False)
     except InputError as error:
-        cause = str(error).replace(str(draft), path.name)
-        raise InputError(str(path), f"is left as it was, since it would be bad: {cause}") from None
+        cause = error.text.with_replaced(str(draft), path.name)
+        raise InputError(
+            str(path), Text("is left as it was, since it would be bad: {cause}", cause=cause)
+        ) from None
 
 
 def _replace(target: Path, draft: Path) -> None:

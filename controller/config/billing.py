@@ -10,6 +10,7 @@ from controller.imports.validation import Fault
 from controller.model.site.billing import MOST_PRICE, RateSection
 from controller.model.site.prices import PricesSection
 from controller.model.tariff_calendar import Calendar
+from controller.texts import Text
 
 
 def billing_faults(data: Data) -> Iterator[Fault]:
@@ -20,7 +21,7 @@ def billing_faults(data: Data) -> Iterator[Fault]:
         since = rate.since or date.min
         if latest is not None and since <= latest:
             yield Fault(
-                (*key, "since"), "each rate after the first needs a later day than the last"
+                (*key, "since"), Text("each rate after the first needs a later day than the last")
             )
         latest = since
         for fault in _rate(rate, supplier) if supplier else ():
@@ -31,10 +32,10 @@ def _rate(rate: RateSection, supplier: PricesSection) -> Iterator[Fault]:
     price, timetable = rate.price, rate.timetable(supplier)
     figures = price.values() if isinstance(price, dict) else [price or 0]
     if not all(0 <= figure <= MOST_PRICE for figure in figures):
-        yield Fault(("price",), f"must be from 0 to {MOST_PRICE}")
+        yield Fault(("price",), Text("must be from 0 to {most_price}", most_price=MOST_PRICE))
     if not isinstance(price, dict):
         if rate.periods:
-            yield Fault(("period",), "has no use unless price is a table by period")
+            yield Fault(("period",), Text("has no use unless price is a table by period"))
     elif rate.periods and (faults := list(period_faults(timetable))):
         yield from faults
     else:

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from controller.imports.error_wording import nearest, suggestion
 from controller.imports.toml import tables
 from controller.imports.validation import Fault
+from controller.texts import Text
 
 Data = dict[str, Any]
 
@@ -21,12 +22,19 @@ def cross_check(data: Data) -> Iterator[Fault]:
 def _brackets(data: Data) -> Iterator[Fault]:
     for name in ("circuit", "charger", "resident", "battery"):
         if isinstance(data.get(name), dict):
-            yield Fault((name,), f"needs double brackets: [[{name}]]")
+            yield Fault((name,), Text("needs double brackets: [[{name}]]", name=name))
     for section in ("prices", "circuit.prices"):
         for key, prices in tables(data, section):
             for name in ("period", "peak"):
                 if isinstance(prices.get(name), dict):
-                    yield Fault((*key, name), f"needs double brackets: [[{section}.{name}]]")
+                    yield Fault(
+                        (*key, name),
+                        Text(
+                            "needs double brackets: [[{section}.{name}]]",
+                            section=section,
+                            name=name,
+                        ),
+                    )
 
 
 def _zone(data: Data) -> Iterator[Fault]:
@@ -39,8 +47,15 @@ def _zone(data: Data) -> Iterator[Fault]:
             zones = sorted(available_timezones())
             by_city = [zone for zone in zones if zone.lower().endswith(f"/{name.lower()}")]
             close = by_city[0] if by_city else nearest(name, zones, cutoff=0.8)
-            hint = f'did you mean "{close}"?' if close else 'use a name such as "Europe/Madrid"'
-            yield Fault((*key, "timezone"), f'"{name}" is not a time zone; {hint}')
+            hint = (
+                Text('did you mean "{close}"?', close=close)
+                if close
+                else Text('use a name such as "Europe/Madrid"')
+            )
+            yield Fault(
+                (*key, "timezone"),
+                Text('"{name}" is not a time zone; {hint}', name=name, hint=hint),
+            )
 
 
 def _ids(data: Data) -> Iterator[Fault]:
@@ -49,7 +64,9 @@ def _ids(data: Data) -> Iterator[Fault]:
         for key, table in tables(data, section):
             if isinstance(name := table.get("id"), str):
                 if name in seen:
-                    yield Fault((*key, "id"), f"another {section} has the same id")
+                    yield Fault(
+                        (*key, "id"), Text("another {section} has the same id", section=section)
+                    )
                 seen.add(name)
 
 
@@ -57,10 +74,14 @@ def _root(data: Data) -> Iterator[Fault]:
     circuits = tables(data, "circuit")
     roots = [(key, circuit) for key, circuit in circuits if "parent" not in circuit]
     if circuits and not roots:
-        yield Fault(("circuit",), "one circuit must have no parent: it is the grid connection")
+        yield Fault(
+            ("circuit",), Text("one circuit must have no parent: it is the grid connection")
+        )
     for key, _ in roots[1:]:
         grid = roots[0][1].get("id", "")
-        cause = f'is missing; only the grid connection has none, and that is "{grid}"'
+        cause = Text(
+            'is missing; only the grid connection has none, and that is "{grid}"', grid=grid
+        )
         yield Fault((*key, "parent"), cause)
 
 
@@ -74,7 +95,11 @@ def _references(data: Data) -> Iterator[Fault]:
     for section, name in (("circuit", "parent"), ("charger", "circuit"), ("battery", "circuit")):
         for key, table in tables(data, section):
             if known and isinstance(target := table.get(name), str) and target not in known:
-                cause = f'there is no circuit "{target}"{suggestion(target, known)}'
+                cause = Text(
+                    'there is no circuit "{target}"{hint}',
+                    target=target,
+                    hint=suggestion(target, known),
+                )
                 yield Fault((*key, name), cause)
 
 
@@ -89,7 +114,10 @@ def _loops(data: Data) -> Iterator[Fault]:
             name = parents[name]
         if chain and name == chain[0] and name not in reported:
             reported.update(chain)
-            yield Fault((*key, "parent"), f"circuits form a loop: {' -> '.join([*chain, name])}")
+            yield Fault(
+                (*key, "parent"),
+                Text("circuits form a loop: {choices}", choices=" -> ".join([*chain, name])),
+            )
 
 
 def _reserves(data: Data) -> Iterator[Fault]:
@@ -100,7 +128,10 @@ def _reserves(data: Data) -> Iterator[Fault]:
         figures = given if isinstance(given, list) else [given]
         held = max((each for each in figures if isinstance(each, int | float)), default=0)
         if isinstance(limit, int | float) and held > limit > 0:
-            yield Fault((*key, "reserve_a"), f"{held} A is more than limit_a, {limit} A")
+            yield Fault(
+                (*key, "reserve_a"),
+                Text("{held} A is more than limit_a, {limit} A", held=held, limit=limit),
+            )
 
 
 def _phases(data: Data) -> Iterator[Fault]:
@@ -114,16 +145,16 @@ def _phases(data: Data) -> Iterator[Fault]:
             if not isinstance(phases, list):
                 continue
             if any(phases.count(phase) > 1 for phase in phases):
-                yield Fault((*key, name), "names the same phase twice")
+                yield Fault((*key, name), Text("names the same phase twice"))
             elif no_neutral and len(phases) == 1:
-                cause = "a 3x230 network has no neutral: name two or three lines"
-                yield Fault((*key, name), f'{cause}, as in ["L1", "L2"]')
+                cause = Text("a 3x230 network has no neutral: name two or three lines")
+                yield Fault((*key, name), Text('{cause}, as in ["L1", "L2"]', cause=cause))
 
 
 def _connectors(data: Data) -> Iterator[Fault]:
     for key, charger in tables(data, "charger"):
         if isinstance(charger.get("connectors"), dict | list):
-            cause = "must be their number; their wiring goes in connector_phases"
+            cause = Text("must be their number; their wiring goes in connector_phases")
             yield Fault((*key, "connectors"), cause)
 
 
@@ -134,10 +165,14 @@ def _connector_phases(data: Data) -> Iterator[Fault]:
             continue
         place = (*key, "connector_phases")
         if any(isinstance(each, str) for each in lists):
-            yield Fault(place, 'needs a list for each connector, as in [["L1"], ["L2"]]')
+            yield Fault(place, Text('needs a list for each connector, as in [["L1"], ["L2"]]'))
         elif isinstance(count, int | float) and len(lists) != count:
-            cause = f"needs a list for each connector: it has {len(lists)}, and connectors is"
-            yield Fault(place, f"{cause} {count}")
+            cause = Text(
+                "needs a list for each connector: it has {lists}, and connectors is {count}",
+                lists=len(lists),
+                count=count,
+            )
+            yield Fault(place, cause)
 
 
 def _owners(data: Data) -> Iterator[Fault]:
@@ -148,7 +183,9 @@ def _owners(data: Data) -> Iterator[Fault]:
     for section, role in roles.items():
         for key, table in tables(data, section):
             if isinstance(name := table.get(role), str) and name not in known:
-                cause = f'there is no resident "{name}"{suggestion(name, known)}'
+                cause = Text(
+                    'there is no resident "{name}"{hint}', name=name, hint=suggestion(name, known)
+                )
                 yield Fault((*key, role), cause)
 
 
@@ -160,5 +197,7 @@ def _tags(data: Data) -> Iterator[Fault]:
             # OCPP compares tags without regard to case.
             owner = owners.setdefault(str(tag).casefold(), resident)
             if owner is not resident:
-                cause = f'"{tag}" also belongs to resident "{owner.get("id", "")}"'
+                cause = Text(
+                    '"{tag}" also belongs to resident "{name}"', tag=tag, name=owner.get("id", "")
+                )
                 yield Fault((*key, "tags"), cause)

@@ -22,6 +22,7 @@ from controller.imports.error_wording import raise_all
 from controller.imports.toml import read_toml, tables
 from controller.imports.validation import Fault, faults_of
 from controller.model.site import Site
+from controller.texts import Text
 
 
 def load_site(path: Path | str, *, secrets: bool = True) -> Site:
@@ -67,7 +68,7 @@ def load_site(path: Path | str, *, secrets: bool = True) -> Site:
 def _plurals(data: dict[str, Any]) -> list[Fault]:
     """Catch `chargers` for `charger`, which Pydantic would silently ignore."""
     return [
-        Fault((*key, name), f'unknown key; did you mean "{field.alias}"?')
+        Fault((*key, name), Text('unknown key; did you mean "{alias}"?', alias=field.alias))
         for key, table, model in sections(data)
         for name, field in model.model_fields.items()
         if field.alias and name in table
@@ -84,6 +85,6 @@ def _resolve_paths(data: dict[str, Any], folder: Path) -> list[Fault]:
         if not isinstance(text := table[name], str):
             continue
         if not text.strip() or not text.isprintable():
-            faults.append(Fault((*key, name), f"{text!r} is not a path"))
+            faults.append(Fault((*key, name), Text("{text!r} is not a path", text=text)))
         table[name] = str(folder / text)
     return faults

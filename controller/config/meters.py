@@ -10,6 +10,7 @@ from controller.imports.error_wording import suggestion
 from controller.imports.toml import tables
 from controller.imports.validation import Fault
 from controller.model.site.meters import MeterSection, Places
+from controller.texts import Text
 
 FORMATS = {
     "mqtt": [name for name in json_formats.FORMATS if name],
@@ -44,17 +45,36 @@ def _keys(meter: Table, source: str) -> Iterator[Fault]:
     for name in meter:
         owners = [f'"{each}"' for each, names in OWN_KEYS.items() if name in names]
         if owners and name not in OWN_KEYS[source]:
-            yield Fault((name,), f'is for the source {" or ".join(owners)}, not "{source}"')
+            yield Fault(
+                (name,),
+                Text(
+                    'is for the source {choices}, not "{source}"',
+                    choices=" or ".join(owners),
+                    source=source,
+                ),
+            )
     for name in NEEDED[source]:
         if name not in meter and not (name == "topic" and "topics" in meter):
-            hint = f"; known: {', '.join(FORMATS[source])}" if name == "format" else ""
-            yield Fault((name,), f"is missing{hint}")
+            hint = (
+                Text("; known: {choices}", choices=", ".join(FORMATS[source]))
+                if name == "format"
+                else ""
+            )
+            yield Fault((name,), Text("is missing{hint}", hint=hint))
     for one, other in RIVALS:
         if one in meter and other in meter and one in OWN_KEYS[source]:
-            yield Fault((one,), f"give {one} or {other}, not both")
+            yield Fault((one,), Text("give {one} or {other}, not both", one=one, other=other))
     if isinstance(given := meter.get("format"), str) and given not in FORMATS[source]:
         hint = suggestion(given, FORMATS[source])
-        yield Fault(("format",), f'"{given}" is not a format for "{source}"{hint}')
+        yield Fault(
+            ("format",),
+            Text(
+                '"{given}" is not a format for "{source}"{hint}',
+                given=given,
+                source=source,
+                hint=hint,
+            ),
+        )
 
 
 def _topics(meter: Table) -> Iterator[Fault]:
@@ -65,7 +85,7 @@ def _topics(meter: Table) -> Iterator[Fault]:
         if isinstance(topic, str) and not (
             len(topic) <= MAX_TOPIC_CHARS and topic.isprintable() and TOPIC.fullmatch(topic)
         ):
-            yield Fault(key, f"{topic[:80]!r} is not an MQTT topic")
+            yield Fault(key, Text("{topic!r} is not an MQTT topic", topic=topic[:80]))
 
 
 def _places(meter: Table) -> Iterator[Fault]:
@@ -73,15 +93,23 @@ def _places(meter: Table) -> Iterator[Fault]:
     inputs = len(phases) if isinstance(phases, list) else 3
     for key, places in [*tables(meter, "paths"), *tables(meter, "topics")]:
         if not any(places.values()):
-            yield Fault(key, f"is empty; known: {', '.join(Places.model_fields)}")
+            yield Fault(
+                key, Text("is empty; known: {choices}", choices=", ".join(Places.model_fields))
+            )
         for export in ("export_kw", "phase_export_kw"):
             if export in places and (power := export.replace("export", "power")) not in places:
-                yield Fault((*key, export), f"needs {power}, from which it is taken")
+                yield Fault(
+                    (*key, export), Text("needs {power}, from which it is taken", power=power)
+                )
         for name in places.keys() & {"current_a", "phase_power_kw", "phase_export_kw"}:
             count = len(_listed(places[name]))
             # One path may lead to a list.
             if count not in (inputs, 3) and (count, key[0]) != (1, "paths"):
-                cause = f"has {count} for {inputs} phases; name the meter's own in phases"
+                cause = Text(
+                    "has {count} for {inputs} phases; name the meter's own in phases",
+                    count=count,
+                    inputs=inputs,
+                )
                 yield Fault((*key, name), cause)
 
 
@@ -89,10 +117,10 @@ def _wiring(meter: Table) -> Iterator[Fault]:
     if not isinstance(phases := meter.get("phases"), list):
         return
     if any(phases.count(phase) > 1 for phase in phases):
-        yield Fault(("phases",), "names the same phase twice")
+        yield Fault(("phases",), Text("names the same phase twice"))
     turned = _listed(meter.get("reversed"))
     if any(isinstance(phase, str) and phase not in phases for phase in turned):
-        yield Fault(("reversed",), "names a phase that is not in phases")
+        yield Fault(("reversed",), Text("names a phase that is not in phases"))
 
 
 def _interval(meter: Table, source: str) -> Iterator[Fault]:
@@ -100,7 +128,12 @@ def _interval(meter: Table, source: str) -> Iterator[Fault]:
     match [meter.get(name, fields[name].default) for name in ("interval_s", "max_age_s")]:
         case [int(every) | float(every), int(age) | float(age)] if source != "mqtt":
             if 0 < age < 2 * every:
-                yield Fault(("max_age_s",), f"{age} s must be at least twice interval_s, {every} s")
+                yield Fault(
+                    ("max_age_s",),
+                    Text(
+                        "{age} s must be at least twice interval_s, {every} s", age=age, every=every
+                    ),
+                )
 
 
 def _listed(value: object) -> list[object]:

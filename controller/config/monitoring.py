@@ -8,20 +8,23 @@ from controller.config.raw_tables import sections
 from controller.imports.toml import tables
 from controller.imports.validation import Fault
 from controller.model.site.monitoring import MonitoringSection, Recipient, WatchdogSection
+from controller.texts import Text
 
 LEAST_TOKEN_CHARS = 16
 URL_SHAPES: dict[type, tuple[str, str]] = {
-    Recipient: (r"[A-Za-z0-9]+://.*", "must be an Apprise URL, such as ntfys://host/topic"),
-    WatchdogSection: (r"https?://[^\s/?#]+\S*", "must be an http:// or https:// address"),
+    Recipient: (r"[A-Za-z0-9]+://.*", Text("must be an Apprise URL, such as ntfys://host/topic")),
+    WatchdogSection: (r"https?://[^\s/?#]+\S*", Text("must be an http:// or https:// address")),
 }
 
 
 def monitoring_faults(data: dict[str, Any]) -> Iterator[Fault]:
     for key, table, model in sections(data):
         if model in URL_SHAPES and "url" not in table:
-            yield Fault(key, "needs a url")
+            yield Fault(key, Text("needs a url"))
         if model is MonitoringSection and table.get("home_assistant") and "mqtt" not in data:
-            yield Fault((*key, "home_assistant"), "needs an [mqtt] table, which names the broker")
+            yield Fault(
+                (*key, "home_assistant"), Text("needs an [mqtt] table, which names the broker")
+            )
 
 
 def monitoring_secret_faults(data: dict[str, Any]) -> Iterator[Fault]:
@@ -34,7 +37,10 @@ def monitoring_secret_faults(data: dict[str, Any]) -> Iterator[Fault]:
                 yield Fault((*key, "url"), cause)
         if model is MonitoringSection and (token := table.get("metrics_token")):
             if token in admin_tokens:
-                yield Fault((*key, "metrics_token"), "must differ from admin_token")
+                yield Fault((*key, "metrics_token"), Text("must differ from admin_token"))
             elif len(token.strip()) < LEAST_TOKEN_CHARS:
-                cause = f"must have at least {LEAST_TOKEN_CHARS} characters"
+                cause = Text(
+                    "must have at least {least_token_chars} characters",
+                    least_token_chars=LEAST_TOKEN_CHARS,
+                )
                 yield Fault((*key, "metrics_token"), cause)

@@ -10,6 +10,7 @@ from controller.config.raw_tables import keys_of_type
 from controller.imports.text import read_text
 from controller.imports.validation import Fault
 from controller.model.errors import InputError
+from controller.texts import Text
 
 
 def resolve_secrets(data: dict[str, Any], folder: Path, *, wanted: bool) -> list[Fault]:
@@ -21,37 +22,46 @@ def resolve_secrets(data: dict[str, Any], folder: Path, *, wanted: bool) -> list
             if wanted:
                 table[name] = _fetch(source, text, folder)
         except ValueError as error:
-            faults.append(Fault((*key, name), str(error)))
+            faults.append(Fault((*key, name), error.args[0]))
     return faults
 
 
 def _source(value: object) -> tuple[str, str]:
     match value:
         case str() if not value.strip():
-            raise ValueError("must not be empty")
+            raise ValueError(Text("must not be empty"))
         case str():
             return "text", value
         case {"env": str(name), **rest} if name and not rest:
             return "env", name
         case {"file": str(name), **rest} if name and not rest:
             return "file", name
-    raise ValueError('must be text in quotes, { env = "NAME" } or { file = "path" }')
+    raise ValueError(
+        Text(
+            "must be text in quotes, {env} or {file}",
+            env='{ env = "NAME" }',
+            file='{ file = "path" }',
+        )
+    )
 
 
 def _fetch(source: str, text: str, folder: Path) -> str:
     if source == "text":
         return text
     if source == "env":
-        origin, secret = f"the environment variable {text}", os.environ.get(text)
+        origin, secret = Text("the environment variable {name}", name=text), os.environ.get(text)
         if secret is None:
-            raise ValueError(f"{origin} is not set")
+            raise ValueError(Text("{origin} is not set", origin=origin))
     else:
         try:
-            origin, secret = f"the file {folder / text}", read_text(folder / text).strip("\n")
+            origin = Text("the file {path}", path=folder / text)
+            secret = read_text(folder / text).strip("\n")
         except InputError as error:
-            raise ValueError(f"the file {error.place} {error.cause}") from None
+            raise ValueError(
+                Text("the file {place} {cause}", place=error.place, cause=error.cause)
+            ) from None
     if not secret.strip():
-        raise ValueError(f"{origin} is empty")
+        raise ValueError(Text("{origin} is empty", origin=origin))
     if not secret.isprintable():
-        raise ValueError(f"{origin} must hold one line of printable text")
+        raise ValueError(Text("{origin} must hold one line of printable text", origin=origin))
     return secret

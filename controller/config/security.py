@@ -8,6 +8,7 @@ from controller.imports.validation import Fault
 from controller.model.section import EVERY_ADDRESS
 from controller.model.site import OcppSection
 from controller.model.site.http import HttpSection
+from controller.texts import Text
 
 
 def security_faults(data: dict[str, Any]) -> Iterator[Fault]:
@@ -21,13 +22,17 @@ def _profiles(data: dict[str, Any]) -> Iterator[Fault]:
     for key, charger in tables(data, "charger"):
         profile, place = charger.get("security_profile"), (*key, "security_profile")
         if isinstance(profile, bool):
-            yield Fault(place, "must be 1, 2 or 3")
+            yield Fault(place, Text("must be 1, 2 or 3"))
         elif profile in (2, 3) and tls is None:
-            yield Fault(place, f"{profile} needs TLS: give cert and key in [ocpp.tls]")
+            yield Fault(
+                place, Text("{profile} needs TLS: give cert and key in [ocpp.tls]", profile=profile)
+            )
         elif profile == 3 and tls is not None and "client_ca" not in tls:
-            yield Fault(place, "3 needs client_ca in [ocpp.tls], to check the certificate against")
+            yield Fault(
+                place, Text("3 needs client_ca in [ocpp.tls], to check the certificate against")
+            )
         elif profile == 2 and "password" not in charger:
-            yield Fault(place, "2 needs the charger's password")
+            yield Fault(place, Text("2 needs the charger's password"))
 
 
 def _ports(data: dict[str, Any]) -> Iterator[Fault]:
@@ -35,7 +40,10 @@ def _ports(data: dict[str, Any]) -> Iterator[Fault]:
         plain = ocpp.get("port", OcppSection().port)
         for way, tls in tables(ocpp, "tls"):
             if plain and tls.get("port") == plain:
-                cause = f"{plain} is also ocpp.port; leave it out, and that port takes only TLS"
+                cause = Text(
+                    "{plain} is also ocpp.port; leave it out, and that port takes only TLS",
+                    plain=plain,
+                )
                 yield Fault((*key, *way, "port"), cause)
 
 
@@ -52,13 +60,15 @@ def _http_port(data: dict[str, Any]) -> Iterator[Fault]:
     shares_a_host = hosts[0] == hosts[1] or EVERY_ADDRESS.keys() & hosts
     if http["port"] and http["port"] in ports and shares_a_host:
         name = "http" if "http" in data else "ocpp"
-        yield Fault((name, "port"), f"{http['port']} cannot serve both [ocpp] and [http]")
+        yield Fault(
+            (name, "port"), Text("{port} cannot serve both [ocpp] and [http]", port=http["port"])
+        )
 
 
 def _broker(data: dict[str, Any]) -> Iterator[Fault]:
     for key, tls in tables(data, "mqtt.tls"):
         if "key" in tls and "cert" not in tls:
-            yield Fault((*key, "cert"), "is missing; a key needs its certificate")
+            yield Fault((*key, "cert"), Text("is missing; a key needs its certificate"))
     for key, mqtt in tables(data, "mqtt"):
         if "password" in mqtt and "username" not in mqtt:
-            yield Fault((*key, "username"), "is missing; MQTT sends no password without one")
+            yield Fault((*key, "username"), Text("is missing; MQTT sends no password without one"))

@@ -12,6 +12,7 @@ from controller.model.site.series_sources import PvSection
 from controller.model.tariff_spain import ZONES, system_of
 from controller.prices.catalogue import publishers, services
 from controller.prices.publisher import PriceService, PvService
+from controller.texts import Text
 
 PV_KEYS = ("latitude", "longitude", "panels", "rooftops", "url")
 """The keys of [pv] that only a forecast service uses."""
@@ -45,16 +46,25 @@ def price_source_faults(prices: PricesSection, table: Data, timezone: object) ->
     }
     for key, users in users_of.items():
         if key in table and source not in users:
-            cause = f'has no use with the source "{source}", only with {", ".join(users)}'
+            cause = Text(
+                'has no use with the source "{source}", only with {choices}',
+                source=source,
+                choices=", ".join(users),
+            )
             yield Fault((key,), cause)
     if source == "fixed" and prices.import_price is None:
-        yield Fault(("import_price",), 'is missing; or name a market, as in source = "omie"')
+        yield Fault(("import_price",), Text('is missing; or name a market, as in source = "omie"'))
     if source in live and live[source].token == "required" and "token" not in table:
-        yield Fault(("token",), f"is missing; {publishers()[source].title} answers only with one")
+        yield Fault(
+            ("token",),
+            Text("is missing; {title} answers only with one", title=publishers()[source].title),
+        )
     if source != "fixed" and None not in (prices.export_price, prices.export_margin):
-        yield Fault(("export_margin",), "has no use beside export_price, which is a fixed price")
+        yield Fault(
+            ("export_margin",), Text("has no use beside export_price, which is a fixed price")
+        )
     if prices.url and not prices.url.startswith(("http://", "https://")):
-        yield Fault(("url",), "must start with http:// or https://")
+        yield Fault(("url",), Text("must start with http:// or https://"))
     if fault := _area_fault(prices, live.get(source), timezone):
         yield Fault(("area",), fault)
 
@@ -65,16 +75,22 @@ def _area_fault(
     area = prices.area
     is_spanish = prices.tariff is not None or prices.source in PVPC_SOURCES
     if service and service.area_hint:
-        return service.refuse_area(area) if area else f"is missing; give {service.area_hint}"
+        return (
+            service.refuse_area(area)
+            if area
+            else Text("is missing; give {hint}", hint=service.area_hint)
+        )
     if area is None:
         if is_spanish and timezone in ("Atlantic/Canary", "Africa/Ceuta"):
-            return f"is missing; in {timezone} it is not the mainland, the default"
+            return Text("is missing; in {zone} it is not the mainland, the default", zone=timezone)
         return None
     if is_spanish and system_of(area) != area.casefold().replace("í", "i"):
-        return f'"{area}" is not a Spanish system{suggestion(area, ZONES)}'
+        return Text(
+            '"{area}" is not a Spanish system{hint}', area=area, hint=suggestion(area, ZONES)
+        )
     if service:
         return service.refuse_area(area)
-    return None if is_spanish else "has no use without a Spanish tariff or a live source"
+    return None if is_spanish else Text("has no use without a Spanish tariff or a live source")
 
 
 def pv_source_faults(data: Data) -> Iterator[Fault]:
@@ -87,17 +103,32 @@ def pv_source_faults(data: Data) -> Iterator[Fault]:
         given = [name for name in PV_KEYS if getattr(pv, name) not in (None, ())]
         if pv.source is None:
             if given:
-                yield Fault((*key, given[0]), "has no use without a source")
+                yield Fault((*key, given[0]), Text("has no use without a source"))
         elif pv.source not in known:
             yield Fault((*key, "source"), _unknown(pv.source, list(known)))
         elif missing := [name for name in known[pv.source].keys if name not in given]:
-            yield Fault((*key, "source"), f'"{pv.source}" needs {", ".join(missing)}')
+            yield Fault(
+                (*key, "source"),
+                Text('"{source}" needs {choices}', source=pv.source, choices=", ".join(missing)),
+            )
         elif spare := [name for name in given if name not in (*known[pv.source].keys, "url")]:
-            yield Fault((*key, "source"), f'"{pv.source}" has no use for {", ".join(spare)}')
+            yield Fault(
+                (*key, "source"),
+                Text(
+                    '"{source}" has no use for {choices}',
+                    source=pv.source,
+                    choices=", ".join(spare),
+                ),
+            )
         elif len(set(pv.rooftops)) < len(pv.rooftops):
-            yield Fault((*key, "rooftops"), "names one twice")
+            yield Fault((*key, "rooftops"), Text("names one twice"))
 
 
 def _unknown(source: str, known: Sequence[str]) -> str:
     *others, last = (f'"{name}"' for name in known)
-    return f'must be {", ".join(others)} or {last}, not "{source[:60]}"'
+    choices, given = (
+        Text("{first} or {last}", first=", ".join(others), last=last),
+        f'"{source[:60]}"',
+    )
+    wanted = Text("must be {expected}", expected=choices)
+    return Text("{expectation}, not {value}", expectation=wanted, value=given)

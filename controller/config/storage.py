@@ -10,6 +10,7 @@ from controller.imports.validation import Fault
 from controller.model.site import MIN_A
 from controller.model.site.batteries import BatterySection, ModbusLink
 from controller.model.wiring import Wiring
+from controller.texts import Text
 
 Table = dict[str, Any]
 FRACTIONS = ("efficiency", "min_soc", "max_soc", "reserve_soc")
@@ -23,11 +24,15 @@ def storage_faults(data: Table) -> Iterator[Fault]:
         if link := if_valid(ModbusLink, battery.get("modbus")):
             owner = units.setdefault((link.address, link.unit), battery)
             if owner is not battery:
-                cause = f'battery "{owner.get("id", "")}" has the same host, port and unit'
+                cause = Text(
+                    'battery "{name}" has the same host, port and unit', name=owner.get("id", "")
+                )
                 yield Fault((*key, "modbus"), cause)
     for key, charger in tables(data, "charger"):
         if type(amps := charger.get("max_discharge_a")) is int and 0 < amps < MIN_A:
-            cause = f"must be 0, or at least {MIN_A}: no car discharges below that"
+            cause = Text(
+                "must be 0, or at least {min_a}: no car discharges below that", min_a=MIN_A
+            )
             yield Fault((*key, "max_discharge_a"), cause)
 
 
@@ -36,15 +41,32 @@ def _shares(battery: Table) -> Iterator[tuple[str, str]]:
     for name in FRACTIONS:
         value = battery.get(name, BatterySection.model_fields[name].default)
         if type(value) in (int, float) and 1 < value <= 100:
-            yield name, f"is a fraction: write {value / 100:g} for {value:g} %"
+            yield (
+                name,
+                Text(
+                    "is a fraction: write {share:g} for {percent:g} %",
+                    share=value / 100,
+                    percent=value,
+                ),
+            )
         elif type(value) in (int, float) and 0 <= value <= 1:
             sound[name] = value
     most = sound.get("max_soc", inf)
     if sound.get("min_soc", -inf) >= most:
         name = "min_soc" if "min_soc" in battery else "max_soc"
-        yield name, f"min_soc, {sound['min_soc']:g}, must be below max_soc, {most:g}"
+        yield (
+            name,
+            Text(
+                "min_soc, {least:g}, must be below max_soc, {most:g}",
+                least=sound["min_soc"],
+                most=most,
+            ),
+        )
     elif sound.get("reserve_soc", 0) > most:
-        yield "reserve_soc", f"{sound['reserve_soc']:g} is more than max_soc, {most:g}"
+        yield (
+            "reserve_soc",
+            Text("{soc:g} is more than max_soc, {most:g}", soc=sound["reserve_soc"], most=most),
+        )
 
 
 def battery_entries(wiring: Wiring, room: list[float]) -> Iterator[Table]:
@@ -76,7 +98,9 @@ def storage_warnings(wiring: Wiring, entries: list[Table]) -> Iterator[str]:
         if not entry["alone_kw"]:
             yield f"{name} can never charge: {entry['limited_by']} leaves nothing"
         if not (entry["usable_kwh"] and battery.most_discharge_kw):
-            cause = "discharge_kw is 0" if entry["usable_kwh"] else "reserve_soc is max_soc"
+            cause = (
+                Text("discharge_kw is 0") if entry["usable_kwh"] else Text("reserve_soc is max_soc")
+            )
             yield f"{name} never discharges: {cause}"
     if any(charger.max_discharge_a for charger in site.chargers) and not site.grid.meter:
         yield "cars can discharge only to the grid: without a meter, the building's load is unknown"

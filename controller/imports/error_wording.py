@@ -5,6 +5,7 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from controller.model.errors import InputError
+from controller.texts import Text
 
 MOST_LISTED = 30
 
@@ -22,10 +23,10 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a sentence that rejects `word`."""
     known = list(known)
     if close := nearest(word, known):
-        return f'; did you mean "{close}"?'
+        return Text('; did you mean "{name}"?', name=close)
     if not known:
         return ""
-    return f"; known: {', '.join(known[:12])}{', ...' if len(known) > 12 else ''}"
+    return Text("; known: {choices}", choices=", ".join(known[:12]) + ", ..." * (len(known) > 12))
 
 
 def raise_all(path: Path, errors: Sequence[InputError]) -> None:
@@ -33,7 +34,7 @@ def raise_all(path: Path, errors: Sequence[InputError]) -> None:
     if len(errors) == 1:
         raise errors[0]
     if errors:
-        lines = [f"{len(errors)} errors", *map(str, errors[:MOST_LISTED])]
+        lines = [Text("{count} errors", count=len(errors)), *(e.text for e in errors[:MOST_LISTED])]
         if len(errors) > MOST_LISTED:
-            lines.append(f"and {len(errors) - MOST_LISTED} more")
-        raise InputError(str(path), "\n  ".join(lines))
+            lines.append(Text("and {count} more", count=len(errors) - MOST_LISTED))
+        raise InputError(str(path), Text.joined("\n  ", lines))

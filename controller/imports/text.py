@@ -4,6 +4,7 @@ from pathlib import Path
 
 from controller.imports.decoding import decode
 from controller.model.errors import InputError
+from controller.texts import Text
 
 MOST_MB = 100
 
@@ -13,11 +14,11 @@ def read_bytes(path: Path) -> bytes:
         with path.open("rb") as file:
             data = file.read(MOST_MB * 10**6 + 1)
     except OSError as error:
-        raise InputError(str(path), f"cannot be read: {error.strerror}") from None
+        raise InputError(str(path), Text("cannot be read: {error}", error=error.strerror)) from None
     except ValueError:
-        raise InputError(repr(str(path)), "is not a file name") from None
+        raise InputError(repr(str(path)), Text("is not a file name")) from None
     if len(data) > MOST_MB * 10**6:
-        raise InputError(str(path), f"is larger than {MOST_MB} MB")
+        raise InputError(str(path), Text("is larger than {size} MB", size=MOST_MB))
     return data
 
 

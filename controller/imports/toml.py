@@ -10,6 +10,7 @@ from typing import Any
 from controller.imports.text import read_text
 from controller.imports.validation import Fault, Key
 from controller.model.errors import InputError
+from controller.texts import Text
 
 HEADER = re.compile(r"\s*(\[\[?)([\w.\s\"'-]+)\]\]?\s*(#.*)?$")
 ASSIGNMENT = re.compile(r"\s*([\w.\"' -]+)=")
@@ -30,8 +31,8 @@ class Document:
 
     def error(self, fault: Fault) -> InputError:
         line = self.line(fault.key)
-        where = f"{self.path}, line {line}" if line else str(self.path)
-        return InputError(f"{where}: {self._name(fault.key)}", fault.cause)
+        where = Text("{path}, line {line}", path=self.path, line=line) if line else str(self.path)
+        return InputError(Text.joined(": ", [where, self._name(fault.key)]), fault.cause)
 
     def _name(self, key: Key) -> str:
         dotted = ".".join(part for part in key if isinstance(part, str))
@@ -49,26 +50,28 @@ def read_toml(path: Path) -> Document:
     try:
         return Document(path, tomllib.loads(text), _lines(text))
     except RecursionError:
-        raise InputError(str(path), "is not valid TOML: nested too deeply") from None
+        raise InputError(str(path), Text("is not valid TOML: nested too deeply")) from None
     except ValueError as error:
         found = POSITION.fullmatch(str(error))
         if not found:
             raise InputError(str(path), f"is not valid TOML: {error}") from None
         cause, line, column = found.groups()
         hint = _hint(cause, text.split("\n")[int(line) - 1])
-        place = f"{path}, line {line}, column {column}"
-        raise InputError(place, f"is not valid TOML: {cause}{hint}") from None
+        place = Text("{path}, line {line}, column {column}", path=path, line=line, column=column)
+        raise InputError(
+            place, Text("is not valid TOML: {cause}{hint}", cause=cause, hint=hint)
+        ) from None
 
 
 def _hint(cause: str, line: str) -> str:
     if re.search("[\u2018\u2019\u201c\u201d]", line):
-        return '; use straight quotes (")'
+        return Text('; use straight quotes (")')
     if "\N{NO-BREAK SPACE}" in line:
-        return "; the line holds a no-break space: type an ordinary one"
+        return Text("; the line holds a no-break space: type an ordinary one")
     if re.search(r"=\s*-?\d+,\d", line):
-        return "; decimals take a point"
+        return Text("; decimals take a point")
     if cause == "Invalid value":
-        return "; text needs quotes, and true and false are lower case"
+        return Text("; text needs quotes, and true and false are lower case")
     return ""
 
 

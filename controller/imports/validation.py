@@ -8,6 +8,7 @@ from pydantic_core import ErrorDetails
 
 from controller.imports.error_wording import suggestion
 from controller.model.site.prices import UNION_TAGS
+from controller.texts import N_, Text
 
 Key = tuple[str | int, ...]
 """The path from the top of a document to one value."""
@@ -19,30 +20,30 @@ class Fault(NamedTuple):
 
 
 EXPECTATIONS = {
-    "bool_type": "must be true or false",
-    "date_parsing": "must be a date such as 2026-01-31",
-    "date_type": "must be a date such as 2026-01-31",
-    "finite_number": "must be a finite number",
-    "float_type": "must be a number",
-    "greater_than": "must be more than {gt}",
-    "greater_than_equal": "must be {ge} or more",
-    "int_from_float": "must be a whole number",
-    "int_type": "must be a whole number",
-    "less_than": "must be less than {lt}",
-    "less_than_equal": "must be {le} or less",
-    "list_type": "must be a list",
-    "literal_error": "must be {expected}",
-    "model_type": "must be a table of keys",
-    "path_type": "must be a path in quotes",
-    "string_type": "must be text in quotes",
-    "tuple_type": "must be a list",
+    "bool_type": N_("must be true or false"),
+    "date_parsing": N_("must be a date such as 2026-01-31"),
+    "date_type": N_("must be a date such as 2026-01-31"),
+    "finite_number": N_("must be a finite number"),
+    "float_type": N_("must be a number"),
+    "greater_than": N_("must be more than {gt}"),
+    "greater_than_equal": N_("must be {ge} or more"),
+    "int_from_float": N_("must be a whole number"),
+    "int_type": N_("must be a whole number"),
+    "less_than": N_("must be less than {lt}"),
+    "less_than_equal": N_("must be {le} or less"),
+    "list_type": N_("must be a list"),
+    "literal_error": N_("must be {expected}"),
+    "model_type": N_("must be a table of keys"),
+    "path_type": N_("must be a path in quotes"),
+    "string_type": N_("must be text in quotes"),
+    "tuple_type": N_("must be a list"),
 }
 WITHOUT_VALUE = {
-    "missing": "is missing",
-    "string_too_long": "is too long; the most is {max_length} characters",
-    "string_too_short": "must not be empty",
-    "too_long": "has too many entries; the most is {max_length}",
-    "too_short": "has too few entries; the least is {min_length}",
+    "missing": N_("is missing"),
+    "string_too_long": N_("is too long; the most is {max_length} characters"),
+    "string_too_short": N_("must not be empty"),
+    "too_long": N_("has too many entries; the most is {max_length}"),
+    "too_short": N_("has too few entries; the least is {min_length}"),
 }
 
 
@@ -63,24 +64,35 @@ def faults_of(error: ValidationError, model: type[BaseModel]) -> list[Fault]:
 def _cause(detail: ErrorDetails, model: type[BaseModel]) -> str:
     kind, key, context = detail["type"], detail["loc"], detail.get("ctx", {})
     if kind == "extra_forbidden":
-        return "unknown key" + suggestion(str(key[-1]), _fields(_type_at(model, key[:-1])))
+        return Text(
+            "unknown key{hint}", hint=suggestion(str(key[-1]), _fields(_type_at(model, key[:-1])))
+        )
     if kind in WITHOUT_VALUE:
-        return WITHOUT_VALUE[kind].format(**context)
+        return Text(WITHOUT_VALUE[kind], **context)
     if kind not in EXPECTATIONS:
-        return detail["msg"].removeprefix("Value error, ")
+        raised = next(iter(getattr(context.get("error"), "args", ())), None)
+        return raised if isinstance(raised, Text) else detail["msg"].removeprefix("Value error, ")
     # A date's bounds come as text.
     bounds = {k: f"{v:g}" if isinstance(v, int | float) else v for k, v in context.items()}
-    expectation = EXPECTATIONS[kind].format(**bounds).replace("'", '"')
+    expectation = Text(EXPECTATIONS[kind], **{k: _quoted(str(v)) for k, v in bounds.items()})
     if _type_at(model, key) is SecretStr or kind == "model_type":
         return expectation
-    return f"{expectation}, not {_shown(detail['input'])}"
+    return Text(
+        "{expectation}, not {value}", expectation=expectation, value=_shown(detail["input"])
+    )
+
+
+def _quoted(choices: str) -> str:
+    """Pydantic's list of choices, with TOML's quotes."""
+    first, _, last = choices.replace("'", '"').rpartition(" or ")
+    return Text("{first} or {last}", first=first, last=last) if first else last
 
 
 def _shown(value: object) -> str:
     if isinstance(value, dict):
-        return "a table"
+        return Text("a table")
     if isinstance(value, list):
-        return "a list"
+        return Text("a list")
     text = json.dumps(value, ensure_ascii=False, default=str)
     return text if len(text) <= 60 else text[:57] + "..."
 

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from controller.model.problem import Objective
 from controller.model.section import Section
+from controller.texts import Text
 
 Day = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 DAYS: tuple[Day, ...] = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
@@ -30,9 +31,9 @@ class Trip(Section):
     @model_validator(mode="after")
     def _one_amount(self) -> Self:
         if [self.energy_kwh, self.distance_km, self.target_soc].count(None) < 2:
-            raise ValueError("give only one of energy_kwh, distance_km and target_soc")
+            raise ValueError(Text("give only one of energy_kwh, distance_km and target_soc"))
         if self.departure.tzinfo is not None:
-            raise ValueError('departure is a local time without an offset, such as "07:30"')
+            raise ValueError(Text('departure is a local time without an offset, such as "07:30"'))
         return self
 
 

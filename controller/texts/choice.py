@@ -5,12 +5,15 @@ from typing import Annotated
 from pydantic import AfterValidator, Field
 
 from controller.texts.locales import languages
+from controller.texts.text import Text
 
 
 def _known(language: str) -> str:
     if language not in languages():
-        choices = " or ".join(f'"{each}"' for each in languages())
-        raise ValueError(f'must be {choices}, not "{language[:20]}"')
+        *others, last = (f'"{each}"' for each in languages())
+        choices = Text("{first} or {last}", first=", ".join(others), last=last) if others else last
+        wanted, given = Text("must be {expected}", expected=choices), f'"{language[:20]}"'
+        raise ValueError(Text("{expectation}, not {value}", expectation=wanted, value=given))
     return language
 
 

@@ -40,6 +40,16 @@ class Text(str):
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(Text, self.message, **self.values), ()
 
+    def with_replaced(self, old: str, new: str) -> "Text":
+        """As str.replace, in its values."""
+
+        def replaced(value: object) -> object:
+            if isinstance(value, Text):
+                return value.with_replaced(old, new)
+            return str(value).replace(old, new) if old in str(value) else value
+
+        return Text(self.message, **{name: replaced(each) for name, each in self.values.items()})
+
     @classmethod
     def joined(cls, separator: str, parts: Iterable[object]) -> Self:
         values = {f"part{n}": part for n, part in enumerate(parts)}

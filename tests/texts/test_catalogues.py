@@ -11,6 +11,7 @@ import pytest
 from babel.messages.pofile import read_po
 
 from controller import texts
+from controller.config.loading import load_site
 from controller.control.plans import Trigger
 from controller.model.errors import InputError
 from controller.texts import Text, translator
@@ -106,6 +107,23 @@ def test_a_text_is_english_until_it_is_translated_and_its_values_stay_text():
     assert translator("es").text(error.sentence) == (
         "No se ha podido hacer ({1.5}: su energía debe ser mayor que 0 kWh, no -1,5)."
     )
+
+
+def test_the_mistakes_of_a_site_file_are_told_in_spanish(tmp_path):
+    path = tmp_path / "site.toml"
+    path.write_text(
+        '[site]\nname = "a"\nlanguage = "xx"\n[[circuit]]\nid = "main"\nlimit_a = "much"\n'
+        '[[charger]]\nid = "C1"\ncircuit = "mian"\n'
+    )
+    with pytest.raises(InputError) as raised:
+        load_site(path)
+    lines = translator("es").text(raised.value.text).replace(str(path), "F").split("\n  ")
+    assert lines[0] == "F: 3 errores"
+    assert lines[1].startswith('F, línea 3: site.language: debe ser "en"')
+    assert lines[2:] == [
+        'F, línea 6: circuit "main": limit_a: debe ser un número, no "much"',
+        'F, línea 9: charger "C1": circuit: no hay ningún circuito "mian"; ¿querías decir "main"?',
+    ]
 
 
 def test_starting_the_daemon_does_not_load_babel():

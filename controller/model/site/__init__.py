@@ -24,6 +24,7 @@ from controller.model.site.monitoring import MonitoringSection
 from controller.model.site.prices import ContractedKw, PricesSection
 from controller.model.site.series_sources import PvSection, SeriesSection
 from controller.model.site.signals import SignalsSection
+from controller.texts import Text
 from controller.texts.choice import Language
 
 MIN_A = 6
@@ -188,7 +189,9 @@ def _by_hour(value: object) -> object:
         for key, amps in value.items():
             hour = str(key).removesuffix(":00")
             if not (hour.isascii() and hour.isdigit() and int(hour) < 24) or int(hour) in hours:
-                raise ValueError(f'"{key}" must be an hour from 0 to 23, each given once')
+                raise ValueError(
+                    Text('"{key}" must be an hour from 0 to 23, each given once', key=key)
+                )
             hours[int(hour)] = amps
         if not hours:
             raise ValueError("needs at least one hour, as in { 0 = 10, 7 = 25 }")
@@ -197,7 +200,9 @@ def _by_hour(value: object) -> object:
         )
     if isinstance(value, list | tuple):
         if len(value) not in (1, 24):
-            raise ValueError(f"a list needs 24 figures, one for each hour, not {len(value)}")
+            raise ValueError(
+                Text("a list needs 24 figures, one for each hour, not {count}", count=len(value))
+            )
         return tuple(value)
     return (value,)
 

@@ -9,6 +9,7 @@ from pydantic import Field, PrivateAttr, field_validator
 from controller.model.coefficients import Coefficients, cups_of, hour_numbers, year_of
 from controller.model.section import Section
 from controller.model.series import Floats
+from controller.texts import Text
 
 
 class AgreementSection(Section):
@@ -48,7 +49,9 @@ class CommunitySection(Section):
     def _are_codes(cls, given: dict[str, str]) -> dict[str, str]:
         for text in given.values():
             if cups_of(text) is None:
-                raise ValueError(f'"{text[:40]}" is not a CUPS: ES, 16 digits, then 2 letters')
+                raise ValueError(
+                    Text('"{text}" is not a CUPS: ES, 16 digits, then 2 letters', text=text[:40])
+                )
         return {circuit: cups_of(text) or "" for circuit, text in given.items()}
 
     @property

@@ -7,6 +7,7 @@ from typing import Annotated
 from pydantic import AfterValidator, SecretStr
 
 from controller.model.section import EVERY_ADDRESS, Port, Section
+from controller.texts import Text
 
 ORIGIN = re.compile(
     r"https?://([a-z0-9]([a-z0-9.-]*[a-z0-9])?|\[[0-9a-f:.]+\])(:(?P<port>\d{1,5}))?"
@@ -17,7 +18,9 @@ def _origin(url: str) -> str:
     url = url.lower().removesuffix("/")
     match = ORIGIN.fullmatch(url) if url.isascii() else None
     if not match or not 0 < int(match["port"] or 1) < 65536:
-        raise ValueError('must be a scheme and a host with no path, as in "https://garage.example"')
+        raise ValueError(
+            Text('must be a scheme and a host with no path, as in "https://garage.example"')
+        )
     return url.removesuffix(":443" if url.startswith("https:") else ":80")
 
 
@@ -25,7 +28,9 @@ def _network(text: str) -> str:
     try:
         return str(ip_network(text, strict=False))
     except ValueError:
-        raise ValueError('must be an IP address or a network, as in "172.17.0.0/16"') from None
+        raise ValueError(
+            Text('must be an IP address or a network, as in "172.17.0.0/16"')
+        ) from None
 
 
 class HttpSection(Section):

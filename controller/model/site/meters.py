@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr
 
 from controller.model.section import Id, Phase, Section
+from controller.texts import Text
 
 ALL_PHASES: tuple[Phase, ...] = ("L1", "L2", "L3")
 
@@ -23,7 +24,7 @@ def _reversed(value: object) -> object:
 
 def _host(host: str) -> str:
     if not re.fullmatch(r"[\w-]{1,63}(\.[\w-]{1,63})*\.?|[0-9A-Fa-f]*:[0-9A-Fa-f]*:[\w:.%]*", host):
-        raise ValueError("must be a name or an address alone; the port has a key of its own")
+        raise ValueError(Text("must be a name or an address alone; the port has a key of its own"))
     return host
 
 
@@ -35,9 +36,9 @@ def _url(url: SecretStr) -> SecretStr:
     except ValueError:
         sound = False
     if not sound or " " in text or not text.isprintable():
-        raise ValueError('must be an address such as "http://192.168.1.50/status"')
+        raise ValueError(Text('must be an address such as "http://192.168.1.50/status"'))
     if "@" in parts.netloc:
-        raise ValueError("must hold no login; give username and password")
+        raise ValueError(Text("must hold no login; give username and password"))
     return url
 
 

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Discriminator, Field, SecretStr, Tag
 
 from controller.model.section import Id, Section
+from controller.texts import Text
 
 DayKind = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun", "holiday"]
 DAY_KINDS: tuple[DayKind, ...] = ("mon", "tue", "wed", "thu", "fri", "sat", "sun", "holiday")
@@ -35,7 +36,12 @@ def quarters_of(hours: str) -> list[int]:
         if first != last and first < QUARTERS_A_DAY >= last:
             end = last if last > first else last + QUARTERS_A_DAY
             return [quarter % QUARTERS_A_DAY for quarter in range(first, end)]
-    raise ValueError(f'"{hours}" must be a span of quarter-hours, such as "8-10" or "22:30-06:00"')
+    raise ValueError(
+        Text(
+            '"{hours}" must be a span of quarter-hours, such as "8-10" or "22:30-06:00"',
+            hours=hours,
+        )
+    )
 
 
 def _hours(text: str) -> str:
@@ -52,12 +58,14 @@ def _holiday(text: str) -> str:
             return text
     except ValueError:
         pass
-    raise ValueError(f'"{text}" must be a day such as "12-25", "2026-04-03" or "easter+1"')
+    raise ValueError(
+        Text('"{text}" must be a day such as "12-25", "2026-04-03" or "easter+1"', text=text)
+    )
 
 
 def _tax(share: float) -> float:
     if not 0 <= share < 1:
-        raise ValueError(f"must be a share, such as 0.21 for 21 %, not {share:g}")
+        raise ValueError(Text("must be a share, such as 0.21 for 21 %, not {share:g}", share=share))
     return share
 
 

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, field_validator
 
 from controller.model.section import Section
+from controller.texts import Text
 
 
 class ReadOptions(Section):
@@ -58,4 +59,6 @@ class ReadOptions(Section):
         try:
             return name if name is None else ZoneInfo(name).key
         except (KeyError, ValueError, OSError):
-            raise ValueError(f'"{name}" is not a time zone such as Europe/Madrid') from None
+            raise ValueError(
+                Text('"{name}" is not a time zone such as Europe/Madrid', name=name)
+            ) from None

@@ -9,6 +9,7 @@ from controller.model.section import Section
 from controller.model.site.meters import MeterSection
 from controller.model.site.panels import Panels
 from controller.model.site.read_options import ReadOptions
+from controller.texts import Text
 
 MAX_PLANES = 8
 
@@ -57,5 +58,5 @@ class PvSection(Section):
     @classmethod
     def _is_an_address(cls, url: str | None) -> str | None:
         if url is not None and not url.startswith(("http://", "https://")):
-            raise ValueError("must start with http:// or https://")
+            raise ValueError(Text("must start with http:// or https://"))
         return url
