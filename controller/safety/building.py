@@ -78,8 +78,9 @@ class Building:
         for meter in self.meters.values():
             if trouble := _trouble(meter, now):
                 yield trouble
-            if suggested_a := self.suggested_reserve_a(meter.circuit.id):
-                reserve_a = own_reserve_a(meter.circuit, ALL_DAY)
+            # A site file that gives no reserve is warned by `check` and the dashboard alone.
+            reserve_a = own_reserve_a(meter.circuit, ALL_DAY)
+            if reserve_a and (suggested_a := self.suggested_reserve_a(meter.circuit.id)):
                 yield found(
                     "reserve_too_low", meter.circuit.id, reserve=reserve_a, suggested=suggested_a
                 )
