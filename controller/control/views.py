@@ -1,5 +1,7 @@
 """The engine's state as the documents that MQTT and HTTP publish."""
 
+from collections import defaultdict
+from functools import lru_cache
 from math import isfinite
 
 import numpy as np
@@ -30,7 +32,11 @@ from controller.model.times import HOUR_S, format_time
 from controller.model.wiring import CONTRACT
 from controller.safety.breaker import TRIP_HEAT
 
+Kept = dict[ConnectorId, list[float]]
+
 TRICKLE_KW = 0.5
+_time = lru_cache(maxsize=4096)(format_time)
+"""A session's times seldom change, and writing them is most of a large site's status."""
 
 
 def status(engine: Engine, now: float) -> StatusView:
@@ -43,7 +49,7 @@ def status(engine: Engine, now: float) -> StatusView:
         for charger, ids in engine.fleet.connectors.items()
     ]
     return {
-        "circuits": _circuits(engine, now),
+        "circuits": _circuits(engine, _kept(engine, now), now),
         "alarms": alarms(engine),
         "chargers": chargers,
         "batteries": _batteries(engine, now),
@@ -67,14 +73,19 @@ def connector(engine: Engine, id: ConnectorId, now: float) -> ConnectorView:
 
 
 def site(engine: Engine, now: float) -> SiteView:
+    kept = _kept(engine, now)
     return {
-        **powers(engine, now),
+        **_powers(engine, kept, now),
         "batteries": _batteries(engine, now),
-        "circuits": _circuits(engine, now),
+        "circuits": _circuits(engine, kept, now),
     }
 
 
 def powers(engine: Engine, now: float) -> PowersView:
+    return _powers(engine, _kept(engine, now), now)
+
+
+def _powers(engine: Engine, kept: Kept, now: float) -> PowersView:
     building, charging_kw, grid = engine.building, engine.charging_kw(), engine.site.grid.id
     cap, contracted_kw = engine.contract.cap(now), engine.contract.contracted.at(now)
     pv_kw = building.pv_kw(grid, now)
@@ -96,7 +107,7 @@ def powers(engine: Engine, now: float) -> PowersView:
         "charging_kw": round(charging_kw, 3),
         "contracted_kw": contracted_kw if isfinite(contracted_kw) else None,
         "cap_kw": cap.kw if cap else None,
-        "kept_kw": round(sum(each[CONTRACT] for each in _kept(engine, now).values()), 3),
+        "kept_kw": round(sum(each[CONTRACT] for each in kept.values()), 3),
         "metered": metered,
         "estimated": not (metered and is_read),
     }
@@ -199,7 +210,7 @@ def alarm(engine: Engine, alarm: Alarm) -> AlarmView:
         "subject": alarm.subject,
         "message": alarm.message,
         "advice": alarm.advice,
-        "since": format_time(alarm.since, engine.zone),
+        "since": _time(alarm.since, engine.zone),
     }
 
 
@@ -218,7 +229,7 @@ def _batteries(engine: Engine, now: float) -> list[BatteryView]:
     ]
 
 
-def _circuits(engine: Engine, now: float) -> list[CircuitView]:
+def _circuits(engine: Engine, kept: Kept, now: float) -> list[CircuitView]:
     building = engine.building
     other_a = list(building.present_a(now))
     for battery in engine.storage.batteries.values():
@@ -228,7 +239,10 @@ def _circuits(engine: Engine, now: float) -> list[CircuitView]:
         car = session.car
         draw_a = car.offered_a if car.draw_a is None and not car.reports_power else car.draw_a
         car.phases.likely.take(charging_a, car.given_a - (draw_a or 0))
-    kept = _kept(engine, now)
+    kept_behind: dict[str, Kept] = defaultdict(dict)
+    for connector, taken in kept.items():
+        for circuit in engine.wiring.outlets[connector].circuits if any(taken) else ():
+            kept_behind[circuit][connector] = taken
     circuits: list[CircuitView] = []
     for id, bounds in engine.wiring.bounds.items():
         reading, meter = building.polled(id, now), building.meters.get(id)
@@ -237,7 +251,7 @@ def _circuits(engine: Engine, now: float) -> list[CircuitView]:
             other_a[bound] + charging_a[bound] if amps is None else amps
             for bound, amps in zip(bounds, read_a, strict=True)
         ]
-        here = {id: taken for id, taken in kept.items() if any(taken[b] for b in bounds)}
+        here = kept_behind[id]
         circuits.append(
             {
                 "id": id,
@@ -258,7 +272,7 @@ def _circuits(engine: Engine, now: float) -> list[CircuitView]:
     return circuits
 
 
-def _kept(engine: Engine, now: float) -> dict[ConnectorId, list[float]]:
+def _kept(engine: Engine, now: float) -> Kept:
     """The room kept for each connector on each bound, beyond what its car is shown to draw."""
     kept = engine.guard.kept(now)
     for id, taken in kept.items():
@@ -288,17 +302,17 @@ def _session(engine: Engine, session: Session, now: float) -> SessionView:
     return {
         "id": session.id,
         "resident": session.resident,
-        "start": format_time(session.start, engine.zone),
+        "start": _time(session.start, engine.zone),
         "energy_kwh": round(session.car.metered_kwh, 3),
         "discharged_kwh": round(session.car.discharged_kwh, 3),
         "soc": session.car.soc,
         "need_kwh": round(need_kwh, 3),
-        "departure": format_time(departure, engine.zone),
+        "departure": _time(departure, engine.zone),
         "need_source": demand.source.value,
         "declared": demand.declared,
         "charge_now": demand.goal.charge_now,
         "aim": demand.aim,
-        "expected_finish": format_time(finish, engine.zone) if finish else None,
+        "expected_finish": _time(finish, engine.zone) if finish else None,
         "shortfall_kwh": round(session.shortfall_kwh(now), 3),
     }
 

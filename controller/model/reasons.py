@@ -19,6 +19,7 @@ class ReasonCode(StrEnum):
     """The values are public, as `reason_code`. Each comes with its English."""
 
     message: str
+    __hash__ = str.__hash__  # Enum's own is slow, and reasons are keys of caches.
 
     def __new__(cls, code: str, message: str = "") -> "ReasonCode":
         member = str.__new__(cls, code)
@@ -132,7 +133,7 @@ class Reason(NamedTuple):
     """For a car that gets less than it asks for: why it asks."""
 
     def instead_of(self, reason: "Reason") -> "Reason":
-        return self._replace(wanted=reason.wanted or reason.code)
+        return _instead_of(self, reason.wanted or reason.code)
 
     @property
     def named_chargers(self) -> str:
@@ -144,6 +145,11 @@ class Reason(NamedTuple):
 
 
 UNDECIDED = Reason(ReasonCode.PLANNING)
+
+
+@lru_cache(maxsize=512)
+def _instead_of(reason: Reason, wanted: ReasonCode) -> Reason:
+    return reason._replace(wanted=wanted)
 
 
 @lru_cache(maxsize=512)

@@ -14,6 +14,7 @@ from controller.model.events import MeterRead, MeterRecalled
 from controller.model.series import Forecast
 from controller.model.times import QUARTER_S, quarter_start
 from controller.model.wiring import (
+    ALL_DAY,
     CONTRACT,
     PHASES,
     Wiring,
