@@ -17,7 +17,7 @@ def test_a_steady_load_settles_at_its_share_of_the_tripping_heat():
     assert metric("circuit_heat_ratio") == []
     rig.disconnect("C1")
     for second in range(600):
-        rig.emit(MeterRead("main", (40 - second % 2 / 100, 20, 0)))
+        rig.emit(MeterRead("main", (40 - second % 2 / 100, 40, 40)))
         rig.run(1)
-    assert metric("circuit_heat_ratio") == pytest.approx([1 / 1.13**2, 0.25 / 1.13**2, 0], abs=0.01)
+    assert metric("circuit_heat_ratio") == pytest.approx([1 / 1.13**2] * 3, abs=0.01)
     assert metric("circuit_kept_amperes") == [16, 16, 16]

@@ -59,5 +59,5 @@ function phase(circuit, name) {
 function heat(byPhase) {
   const most = Math.max(...byPhase);
   return h("p.hint.heat", { class: most >= HOT ? "hot" : most >= WARM && "warm" },
-    _("Breaker heat: {share} of what trips it, on {phase}", { share: percent(most), phase: PHASES[byPhase.indexOf(most)] }));
+    _("Breaker heat: {share} of what trips it", { share: percent(most) }));
 }
