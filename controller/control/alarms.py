@@ -47,20 +47,20 @@ def of_offline(charger: str, holds_up: bool) -> Finding:
     return found("charger_offline_holding_up" if holds_up else "charger_offline", charger)
 
 
-def of_port(port: ConnectorState, status: Status, error: str | None) -> Iterator[Finding]:
-    id = port.outlet.id
-    if not port.online:
+def of_connector(connector: ConnectorState, status: Status, error: str | None) -> Iterator[Finding]:
+    id = connector.outlet.id
+    if not connector.online:
         return
     if status is Status.FAULTED:
         yield found(
             "connector_faulted_with_code" if error else "connector_faulted", id, error=error
         )
-    if port.fallback_refused:
+    if connector.fallback_refused:
         yield found("fallback_refused", id)
-    if port.obedience.is_habit and not port.traits.ignores_limits:
+    if connector.obedience.is_habit and not connector.capabilities.ignores_limits:
         yield found("limit_ignored", id)
-    if port.leases.failures >= REFUSALS:
-        is_refused = port.leases.outcome is Outcome.REJECTED
+    if connector.leases.failures >= REFUSALS:
+        is_refused = connector.leases.outcome is Outcome.REJECTED
         yield found("limit_refused" if is_refused else "limit_unanswered", id)
 
 

@@ -1,7 +1,7 @@
 """The one decision maker behind the daemon, the demo and replay."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from math import inf
 from typing import Any
@@ -70,7 +70,7 @@ class Engine:
         self._handlers: dict[type, Callable[[Any, float], object]] = {
             events.ChargerOnline: fleet.on_online,
             events.ChargerOffline: fleet.on_offline,
-            events.CapabilitiesLearned: fleet.on_traits,
+            events.CapabilitiesLearned: fleet.on_capabilities,
             events.StatusChanged: fleet.on_status,
             events.SessionStarted: fleet.on_start,
             events.SessionIdentified: fleet.on_identified,
@@ -85,10 +85,10 @@ class Engine:
             events.BatteryRead: self.storage.read,
             events.ForecastChanged: self._on_forecast,
             events.PvRead: lambda e, now: self.building.read_pv(e.power_kw, now),
-            events.FallbackRecalled: lambda e, now: guard.recall_fallback(
+            events.FallbackRecalled: lambda e, now: guard.connectors.recall_fallback(
                 e.connector, e.fallback, now
             ),
-            events.ChargerDistrusted: lambda e, now: guard.distrust(e.connector, now),
+            events.ChargerDistrusted: lambda e, now: guard.connectors.distrust(e.connector, now),
             events.LeasesRecalled: lambda e, now: guard.recall_leases(e.lease_s, now),
             events.MeterRecalled: self.building.recall,
             events.PlanSolved: lambda e, now: self.plans.accept(e.request, e.plan, now),
@@ -101,8 +101,8 @@ class Engine:
         return self.plans.pending
 
     def handle(self, event: Event, now: float) -> None:
-        connector = getattr(event, "connector", None)
-        if connector is not None and connector not in self.wiring.outlets:
+        named = getattr(event, "connector", None)
+        if named is not None and named not in self.wiring.outlets:
             return
         wait_s, idle_s = 0.0, len(self.sessions) // SESSIONS_PER_IDLE_S
         if isinstance(event, events.CommandAnswered):
@@ -134,15 +134,16 @@ class Engine:
         return [meter.memory(now) for meter in self.building.meters.values() if meter.is_polled]
 
     def forget_habits(self, resident: str) -> None:
-        self.fleet.habits.forget(resident)
+        with self.fleet.learning:
+            self.fleet.habits.forget(resident)
 
     def charging_kw(self) -> float:
         return sum(session.car.net_kw for session in self.fleet.heard_sessions())
 
     def problem_aside(self, now: float) -> Problem:
         """What a plan would be asked now. It changes nothing."""
-        ports = self.guard.ports
-        active = [s for id, s in self.sessions.items() if s.is_in_plan and ports[id].online]
+        connectors = self.guard.connectors
+        active = [s for id, s in self.sessions.items() if s.is_in_plan and connectors[id].online]
         return self._pose([problems.stand_in(s) for s in active], self.storage.available(now), now)
 
     def _decide(self, now: float) -> list[Command]:
@@ -150,16 +151,18 @@ class Engine:
         if self.contract.review_caps(now):
             self._on_cap_change(now)
         self._count(now)
-        ports = self.guard.ports
+        connectors = self.guard.connectors
         for id, session in self.sessions.items():
-            session.car.most_a = self.guard.most_a(id)
-            session.observe(ports[id], now)
+            session.car.most_a = self.guard.connectors.most_a(id)
+            session.observe(connectors[id], now)
         due = [session.car.review(now) for session in self.sessions.values()]
         commands: list[Command] = []
         if self.wiring.has_storage and self.storage.review(self.sessions, now):
             self._want_plan(Trigger.STORAGE, now)
         if self._policy is Policy.PLANNED:
-            active = [s for id, s in self.sessions.items() if s.is_in_plan and ports[id].is_around]
+            active = [
+                s for id, s in self.sessions.items() if s.is_in_plan and connectors[id].is_around
+            ]
             batteries = self.storage.available(now)
             due.append(self.plans.watch(active, self.building, now))
             self.plans.drop_if_stale(now)
@@ -168,7 +171,7 @@ class Engine:
             )
             due.append(self.plans.next_change(now))
         claims = Claims(self._policy, self.zone, now, self.plans.pending_since)
-        asks = [claims.of(s, ports[id].fallback) for id, s in self.sessions.items()]
+        asks = [claims.of(s, connectors[id].fallback) for id, s in self.sessions.items()]
         powers = {}
         due.append(self._mind_peaks(asks, now))
         for supply in self.supplies.values():
@@ -178,7 +181,7 @@ class Engine:
             solved = None if self.plans.is_stale(now) else self.plans.current
             pairs = list(zip(self.sessions.values(), asks, strict=True))
             due.append(self.storage.steer(self.supplies, pairs, solved, now))
-        self.guard.share(asks, powers, now)
+        self.guard.allocator.share(asks, powers, now)
         self.alarms.replace_found(self._findings(now), now)
         due += [claims.due_at, self.building.next_change(now), self.guard.last_resort.next_change]
         due += [since + OFFLINE_ALARM_S for since in self.fleet.offline_since.values()]
@@ -191,9 +194,9 @@ class Engine:
             for circuit in behind.keys() & session.outlet.circuits:
                 behind[circuit].append(session)
         for circuit, supply in self.supplies.items():
-            self.records += supply.count(
-                behind[circuit], self.storage.battery_kw(circuit, now), now
-            )
+            quarters = supply.count(behind[circuit], self.storage.battery_kw(circuit, now), now)
+            self.records += quarters
+            self._learn(quarters)
 
     def _mind_peaks(self, asks: list[Claim], now: float) -> float:
         """Hold each supply point to its planned peak. Returns when that may change."""
@@ -216,21 +219,23 @@ class Engine:
         return due
 
     def _pose(self, sessions: list[Session], batteries: list[Battery], now: float) -> Problem:
-        supplies, taken = list(self.supplies.values()), self.guard.lasting_load(now)
+        supplies, taken = list(self.supplies.values()), self.guard.connectors.lasting_load(now)
         return problems.pose(self.wiring, self.building, supplies, sessions, batteries, taken, now)
 
     def _findings(self, now: float) -> Iterator[Finding]:
-        holding_up = {id.charger for id in self.guard.defaults.waiting_for}
+        holding_up = {id.charger for id in self.guard.connectors.defaults.waiting_for}
         for charger, since in self.fleet.offline_since.items():
             if now >= since + OFFLINE_ALARM_S:
                 yield alarms.of_offline(charger, charger in holding_up)
         for id, status in self.fleet.statuses.items():
-            if self.guard.ports[id].is_troubled or status is Status.FAULTED:
-                yield from alarms.of_port(self.guard.ports[id], status, self.fleet.errors.get(id))
+            if self.guard.connectors[id].is_troubled or status is Status.FAULTED:
+                yield from alarms.of_connector(
+                    self.guard.connectors[id], status, self.fleet.errors.get(id)
+                )
         for session in self.sessions.values():
             yield from alarms.of_session(session, self.zone, now)
         for charger in sorted(
-            {id.charger for id, p in self.guard.counted.items() if p.link.is_flapping}
+            {id.charger for id, p in self.guard.connectors.counted.items() if p.link.is_flapping}
         ):
             yield found("charger_flapping", charger)
         yield from self.guard.last_resort.overloads(self.building.meters.values(), now)
@@ -241,6 +246,8 @@ class Engine:
             yield found("prices_ended", "import_price")
         if self.plans.failure is not None:
             yield found("planner_failed", "planner", detail=self.plans.failure)
+        if self.fleet.learning.failure is not None:
+            yield found("learning_failed", "habits", detail=self.fleet.learning.failure)
 
     def _want_plan(self, trigger: Trigger, now: float) -> None:
         if self._policy is Policy.PLANNED:
@@ -286,9 +293,13 @@ class Engine:
 
     def _on_past(self, event: events.PastRecalled, now: float) -> None:
         for session in event.sessions:
-            self.fleet.habits.add(session)
-        for quarter in event.quarters:
-            if quarter.circuit in self.supplies:
+            with self.fleet.learning:
+                self.fleet.habits.add(session)
+        self._learn(each for each in event.quarters if each.circuit in self.supplies)
+
+    def _learn(self, quarters: Iterable[Quarter]) -> None:
+        for quarter in quarters:
+            with self.fleet.learning:
                 self.supplies[quarter.circuit].learn(quarter)
 
     def _on_forecast(self, event: events.ForecastChanged, now: float) -> None:

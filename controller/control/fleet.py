@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from math import inf
 
+from controller.control.contained import Contained
 from controller.control.plans import Trigger
 from controller.control.session import Session
 from controller.model import events
@@ -37,9 +38,11 @@ class Fleet:
         now: float,
     ) -> None:
         self._wiring, self._guard, self._want_plan, self._record = wiring, guard, want_plan, record
+        self._connectors = guard.connectors
         self._residents = {resident.id: resident for resident in wiring.site.residents}
         self._preferences: dict[str, Preferences] = dict(self._residents)
         self.habits = Habits(wiring.site.zone)
+        self.learning = Contained()
         self._last_session: dict[ConnectorId, int] = {}
         self._heard: set[str] = set()
         self.sessions: dict[ConnectorId, Session] = {}
@@ -54,7 +57,7 @@ class Fleet:
 
     def heard_sessions(self) -> Iterator[Session]:
         """Those whose charger is connected. What the others draw is unknown."""
-        return (s for id, s in self.sessions.items() if self._guard.ports[id].online)
+        return (s for id, s in self.sessions.items() if self._connectors[id].online)
 
     def on_online(self, event: events.ChargerOnline, now: float) -> None:
         since = self.offline_since.pop(event.charger, None)
@@ -62,10 +65,10 @@ class Fleet:
             self._replan_for(event.charger, now)
         self._heard.add(event.charger)
         for id in self.connectors.get(event.charger, ()):
-            self._guard.connect(id, event.only_redialled, now)
-            self._guard.see_stray(id, self.statuses[id] in IN_USE, now)
+            self._connectors.connect(id, event.only_redialled, now)
+            self._connectors.see_stray(id, self.statuses[id] in IN_USE, now)
             if session := self.sessions.get(id):
-                if not self._guard.ports[id].link.is_flapping:
+                if not self._connectors[id].link.is_flapping:
                     session.asked_at = now
                 if since is not None and now > since + UNSEEN_S and session.car.phases.idle_bounds:
                     session.car.phases.suspicion.presume()
@@ -75,32 +78,32 @@ class Fleet:
             return
         self.offline_since.setdefault(event.charger, now)
         for id in self.connectors[event.charger]:
-            self._guard.disconnect(id, now)
+            self._connectors.disconnect(id, now)
         self._replan_for(event.charger, now)
 
     def _replan_for(self, charger: str, now: float) -> None:
-        if self.sessions and not self._guard.ports[ConnectorId(charger, 1)].link.is_flapping:
+        if self.sessions and not self._connectors[ConnectorId(charger, 1)].link.is_flapping:
             self._want_plan(Trigger.CHARGER, now)
 
-    def on_traits(self, event: events.CapabilitiesLearned, now: float) -> None:
+    def on_capabilities(self, event: events.CapabilitiesLearned, now: float) -> None:
         for id in self.connectors.get(event.charger, ()):
-            self._guard.learn(id, event.capabilities, now)
+            self._connectors.learn(id, event.capabilities, now)
 
     def on_status(self, event: events.StatusChanged, now: float) -> None:
         id, charging = event.connector, event.status is Status.CHARGING
         self.statuses[id], self.errors[id] = event.status, event.error
-        self._guard.see_stray(id, event.status in IN_USE, now)
+        self._connectors.see_stray(id, event.status in IN_USE, now)
         if id not in self.sessions:
-            self._guard.vouch(id, now)
+            self._connectors.mark_synced(id, now)
         if session := self.sessions.get(id):
             session.car.see_status(event.status, now)
             if charging and not session.giving:
                 # Where it may be a discharge, it shows nothing of a lease.
-                self._guard.ports[id].see_at_least(MIN_A, now)
+                self._connectors[id].see_at_least(MIN_A, now)
             elif event.status in NOT_DRAWING:
                 # Some chargers send no reading while paused.
-                self._guard.check_obedience(id, 0, now)
-            self._guard.ports[id].see_status(event.status, now)
+                self._connectors.check_obedience(id, 0, now)
+            self._connectors[id].see_status(event.status, now)
 
     def on_start(self, event: events.SessionStarted, now: float) -> None:
         id = event.connector
@@ -113,11 +116,11 @@ class Fleet:
             or self._last_session.get(id) == event.session
         )
         self._last_session[id] = event.session
-        self._guard.open(id, event.transaction, resumed, now)
-        if event.start >= self._guard.ports[id].link.connected_at:
+        self._connectors.open(id, event.transaction, resumed, now)
+        if event.start >= self._connectors[id].link.connected_at:
             # An older one is from a backlog, which may hold more.
-            self._guard.vouch(id, now)
-        session.observe(self._guard.ports[id], now)
+            self._connectors.mark_synced(id, now)
+        session.observe(self._connectors[id], now)
         self._want_plan(Trigger.ARRIVAL, now)
 
     def on_identified(self, event: events.SessionIdentified, now: float) -> None:
@@ -139,7 +142,10 @@ class Fleet:
         session.identify(resident, self._residents.get(resident or ""))
         if resident is not None:
             preferences = self._preferences.get(resident, Preferences())
-            session.demand.prefer(preferences, self.habits.guess(resident, session.start))
+            guess = None
+            with self.learning:
+                guess = self.habits.guess(resident, session.start)
+            session.demand.prefer(preferences, guess)
             if session.giving:
                 session.giving.prefer(preferences)
 
@@ -149,64 +155,65 @@ class Fleet:
             del self.sessions[event.connector]
             if past := session.as_past(now):
                 if self._preferences.get(past.resident, Preferences()).learn is not False:
-                    self.habits.add(past)
+                    with self.learning:
+                        self.habits.add(past)
                 self._record(past)
-            self._guard.close(event.connector)
-            if now < self._guard.ports[event.connector].link.connected_at + LONGEST_BACKLOG_S:
+            self._connectors.close(event.connector)
+            if now < self._connectors[event.connector].link.connected_at + LONGEST_BACKLOG_S:
                 # The stop may be from a backlog, and the status that came first another car's.
                 in_use = self.statuses[event.connector] in IN_USE
-                self._guard.see_stray(event.connector, in_use, now)
+                self._connectors.see_stray(event.connector, in_use, now)
             self._want_plan(Trigger.DEPARTURE, now)
 
     def on_read(self, event: events.ConnectorRead, now: float) -> bool:
         """Says whether the reading changes what anyone should get."""
-        id, port = event.connector, self._guard.ports[event.connector]
+        id, connector = event.connector, self._connectors[event.connector]
         session = self.sessions.get(id)
         if session is None:
-            by_power_a = (event.power_kw or 0) / port.full.kw_per_a
+            by_power_a = (event.power_kw or 0) / connector.full.kw_per_a
             stray_a = max(by_power_a, *(abs(amps or 0) for amps in event.current_a))
             if stray_a >= DRAWING_A:
-                self._guard.see_stray_draw(id, stray_a, now)
+                self._connectors.see_stray_draw(id, stray_a, now)
             return True
-        car, before = session.car, (session.state, port.standing)
+        car, before = session.car, (session.state, connector.standing)
         if (draw_a := car.read(event, now)) is not None:
-            port.see_phases(car.phases_in_use, now)
+            connector.see_phases(car.phases_in_use, now)
             least_a, most_a = car.phases.range_a(draw_a)
-            self._guard.check_obedience(id, least_a, now)
+            self._connectors.check_obedience(id, least_a, now)
             self._see_draw(session, draw_a, car.power_kw, False, now)
-            port.see_at_least(round(least_a), now)
-            if now >= port.link.connected_at + LONGEST_BACKLOG_S:
+            connector.see_at_least(round(least_a), now)
+            if now >= connector.link.connected_at + LONGEST_BACKLOG_S:
                 # A reading from a backlog does not show that the car has followed a decrease.
-                port.see_at_most(most_a, now)
+                connector.see_at_most(most_a, now)
             if session.giving:
-                session.giving.check(port, now)
+                session.giving.check(connector, now)
         elif event.energy_kwh is not None and not car.reports_power:
             self._read_register(session, event.energy_kwh, now)
         if session.demand.take_in_soc():
             session.start_afresh(now)
             self._want_plan(Trigger.NEED, now)
             return True
-        return session.giving is not None or (session.state, port.standing) != before
+        return session.giving is not None or (session.state, connector.standing) != before
 
     def _see_draw(
         self, session: Session, draw_a: float, kw: float, is_mean: bool, now: float
     ) -> None:
-        car, port = session.car, self._guard.ports[session.connector]
-        is_settled = port.read(draw_a, is_mean, now)
+        car, connector = session.car, self._connectors[session.connector]
+        is_settled = connector.read(draw_a, is_mean, now)
         car.learn_appetite(draw_a, is_settled)
         if is_settled:
             car.phases.infer_from_power(kw, car.offered_a)
-        port.see_phases(car.phases_in_use, now)
+        connector.see_phases(car.phases_in_use, now)
 
     def _read_register(self, session: Session, energy_kwh: float, now: float) -> None:
         """A mean over a span in which the limit stayed the same stands in for a reading."""
-        car, port = session.car, self._guard.ports[session.connector]
-        steady_since = max(car.offered_at + RAMP_S, port.envelope.settled_at)
+        car, connector = session.car, self._connectors[session.connector]
+        steady_since = max(car.offered_at + RAMP_S, connector.envelope.settled_at)
         if (mean_kw := car.register.mean_kw(energy_kwh, steady_since, now)) is None:
             return
         least_a, most_a = (kw / car.phases.widest.kw_per_a for kw in mean_kw)
         if exceeds(least_a, car.offered_a) or not exceeds(most_a, car.offered_a):
-            self._guard.check_obedience(session.connector, least_a, now)
+            self._connectors.check_obedience(session.connector, least_a, now)
         if least_a and most_a - least_a <= MEAN_SPREAD * most_a:
             kw = sum(mean_kw) / 2
             self._see_draw(session, car.phases.see_power(kw, car.offered_a), kw, True, now)
@@ -218,11 +225,11 @@ class Fleet:
         following, cut_has_failed = building.read(event, partial(guard.draws, now=now), now)
         meter = building.meters[event.circuit]
         meter.reply_s = max(
-            (guard.ports[s.connector].link.reply_s for s in behind), default=meter.reply_s
+            (guard.connectors[s.connector].link.reply_s for s in behind), default=meter.reply_s
         )
         for id, limit_a, uses_one_phase in following:
             if isinstance(id, ConnectorId) and (session := self.sessions.get(id)):
-                guard.ports[id].envelope.confirm(limit_a, now)
+                guard.connectors[id].envelope.confirm(limit_a, now)
                 if uses_one_phase is not None:
                     session.car.phases.infer(uses_one_phase)
         other_a = {pole.bound: pole.load.likely for pole in meter.poles} if meter.is_polled else {}
@@ -233,10 +240,10 @@ class Fleet:
 
     def on_answer(self, event: events.CommandAnswered, idle_s: float, now: float) -> float:
         """Says how long new shares can wait. A renewal's answer calls for none."""
-        port, session = self._guard.ports[event.connector], self.sessions.get(event.connector)
-        was_refused = port.fallback_refused
-        self._guard.answer(event, now)
-        has_new_limit = session is not None and session.observe(port, now)
+        connector, session = self._connectors[event.connector], self.sessions.get(event.connector)
+        was_refused = connector.fallback_refused
+        self._connectors.answer(event, now)
+        has_new_limit = session is not None and session.observe(connector, now)
         if was_refused or event.outcome is not Outcome.ACCEPTED:
             return 0
         return idle_s if has_new_limit else inf

@@ -82,42 +82,47 @@ class Giving:
         kwh = above * self._capacity * self._preferences.efficiency - self._unseen_kwh
         return min(self.max_a, int(kwh * HOUR_S / span_s / self._car.phases.counted.kw_per_a))
 
-    def observe(self, port: ConnectorState, now: float) -> None:
+    def observe(self, connector: ConnectorState, now: float) -> None:
         """Count what it may have given since it last told its state of charge."""
         car = self._car
         if car.soc_at >= self._counted_at:
             self._unseen_kwh, self._counted_at = 0, car.soc_at
         self._unseen_kwh += self._most_kw * (now - self._counted_at) / HOUR_S
-        self._most_kw, self._counted_at = port.giving.at(now) * port.footprint.kw_per_a, now
-        self.most_a = port.outlet.max_discharge_a * port.takes_setpoints
-        told_a = port.discharge_a(now)
+        self._most_kw, self._counted_at = (
+            connector.giving.at(now) * connector.footprint.kw_per_a,
+            now,
+        )
+        self.most_a = connector.outlet.max_discharge_a * connector.takes_setpoints
+        told_a = connector.discharge_a(now)
         if told_a and not self.told_a:
             self._told_at = now
         self.told_a, self.least_told_a = told_a, min(told_a, self.least_told_a)
         if now >= self._silent_at:
             self.compliance.fail(Text("it no longer reports its power and state of charge"), now)
 
-    def check(self, port: ConnectorState, now: float) -> None:
+    def check(self, connector: ConnectorState, now: float) -> None:
         """After a reading of its power."""
         car, kw_per_a = self._car, self._car.phases.likely.kw_per_a
-        if now >= port.leases.sent_at + RAMP_S:
+        if now >= connector.leases.sent_at + RAMP_S:
             self.least_told_a = self.told_a
-        port.giving.count_regardless(None)
-        strays = passes(car.given_kw, port.giving.at(now) * port.footprint.kw_per_a)
+        connector.giving.count_regardless(None)
+        strays = passes(car.given_kw, connector.giving.at(now) * connector.footprint.kw_per_a)
         if strays:
-            port.giving.count_regardless(max(port.outlet.max_discharge_a, round(car.given_a)))
+            connector.giving.count_regardless(
+                max(connector.outlet.max_discharge_a, round(car.given_a))
+            )
         self.compliance.see(-self.told_a * kw_per_a, -car.given_kw, strays, False, now)
 
-    def draw(self, port: ConnectorState, now: float) -> Draw:
+    def draw(self, connector: ConnectorState, now: float) -> Draw:
         """The envelope of its discharge."""
-        car, most_a, told_a = self._car, port.giving.at(now), port.held_discharge(now)
-        is_steady = told_a == most_a and car.read_at >= port.leases.sent_at + RAMP_S
-        if not port.online:
-            return Draw(port.footprint, -most_a, 0)
+        car, most_a, told_a = self._car, connector.giving.at(now), connector.held_discharge(now)
+        is_steady = told_a == most_a and car.read_at >= connector.leases.sent_at + RAMP_S
+        if not connector.online:
+            return Draw(connector.footprint, -most_a, 0)
         if car.read_at == now or is_steady:
-            return Draw(port.footprint, -car.given_a, -min(car.given_a, most_a), -told_a)
+            return Draw(connector.footprint, -car.given_a, -min(car.given_a, most_a), -told_a)
         least_a, top_a = min(car.given_a, told_a, self.least_told_a), max(car.given_a, most_a)
-        return Draw(port.footprint, -top_a, -least_a, -told_a, is_moving=top_a > least_a)
+        return Draw(connector.footprint, -top_a, -least_a, -told_a, is_moving=top_a > least_a)
 
     def next_change(self, now: float) -> float:
         instants = (self._silent_at, self.compliance.out_until, self.rests_until)

@@ -62,16 +62,16 @@ def is_online(engine: Engine, charger: str) -> bool:
     return charger in engine.fleet.connectors and charger not in engine.fleet.offline_since
 
 
-def traits(engine: Engine, id: ConnectorId) -> Capabilities:
-    return engine.guard.ports[id].traits
+def capabilities(engine: Engine, id: ConnectorId) -> Capabilities:
+    return engine.guard.connectors[id].capabilities
 
 
 def connector(engine: Engine, id: ConnectorId, now: float) -> ConnectorFacts:
-    port, session = engine.guard.ports[id], engine.sessions.get(id)
-    draw_kw = session.car.power_kw if session and port.online else 0
-    status, target_a = engine.fleet.statuses[id], port.wish.limit_a
+    connector, session = engine.guard.connectors[id], engine.sessions.get(id)
+    draw_kw = session.car.power_kw if session and connector.online else 0
+    status, target_a = engine.fleet.statuses[id], connector.target.limit_a
     return ConnectorFacts(
-        port.online, status, port.transaction, port.limit_a(now), target_a, draw_kw
+        connector.online, status, connector.transaction, connector.limit_a(now), target_a, draw_kw
     )
 
 

@@ -60,16 +60,16 @@ class Session:
         """People outrank the minimum run and pause times."""
         self.hold_until, self._released_at = -inf, now
 
-    def observe(self, port: ConnectorState, now: float) -> bool:
+    def observe(self, connector: ConnectorState, now: float) -> bool:
         """Take in the limit that the charger has now. Says whether it is a new one."""
         if self.giving:
-            self.giving.observe(port, now)
+            self.giving.observe(connector, now)
         self.car.phases.review(self.car.draw_a == 0)
-        port.see_phases(self.car.phases_in_use, now)
-        limit_a, wish = port.limit_a(now), port.wish
-        is_chosen = port.lease is not None and wish.limit_a and not wish.provisional
+        connector.see_phases(self.car.phases_in_use, now)
+        limit_a, target = connector.limit_a(now), connector.target
+        is_chosen = connector.lease is not None and target.limit_a and not target.provisional
         if limit_a != self.car.offered_a:
-            self._is_probed = wish.is_probe
+            self._is_probed = target.is_probe
         if is_chosen if limit_a else not self._is_probed:
             self._set_running(limit_a > 0, now)
         if limit_a == self.car.offered_a:

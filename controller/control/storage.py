@@ -50,12 +50,12 @@ class Storage:
         draws: dict[Hashable, Draw] = {
             b.key: b.draw(now) for b in self.batteries.values() if circuit in b.circuits
         }
-        for port in self._guard.backflow.ports:
-            id, session = port.outlet.id, sessions.get(port.outlet.id)
-            if circuit in port.outlet.circuits and port.counts:
-                unknown = Draw(port.footprint, -port.giving.at(now), 0)
+        for connector in self._guard.backflow.connectors:
+            id, session = connector.outlet.id, sessions.get(connector.outlet.id)
+            if circuit in connector.outlet.circuits and connector.counts:
+                unknown = Draw(connector.footprint, -connector.giving.at(now), 0)
                 giving = session and session.giving
-                draws[f"discharge {id}"] = giving.draw(port, now) if giving else unknown
+                draws[f"discharge {id}"] = giving.draw(connector, now) if giving else unknown
         return draws
 
     def review(self, sessions: Mapping[ConnectorId, Session], now: float) -> bool:
@@ -84,7 +84,7 @@ class Storage:
         solved: Solved | None,
         now: float,
     ) -> float:
-        """Set the claims' discharge and the batteries' wishes. Returns when to look again."""
+        """Set the claims' discharge and the batteries' targets. Returns when to look again."""
         due = [each.next_change(now) for each in self.batteries.values()]
         due += [s.giving.next_change(now) for s, _ in asks if s.giving]
         span_s = self._guard.last_edge(now) - now
@@ -105,12 +105,12 @@ class Storage:
                         net_kw = rest_kw - kw
             for battery in self.batteries.values():
                 if battery.supply == id:
-                    net_kw += self._wish(battery, supply, solved, net_kw, span_s, now)
+                    net_kw += self._target(battery, supply, solved, net_kw, span_s, now)
             for above in supply.above:
                 given_kw[above] += before_kw - net_kw
         if givers or (solved and solved.batteries):
             due.append(quarter_start(now) + QUARTER_S)
-        is_busy = any(battery.inverter.wish_w for battery in self.batteries.values())
+        is_busy = any(battery.inverter.target_w for battery in self.batteries.values())
         if is_busy or any(claim.discharge_a for _, claim in givers):
             # A renewal reaches further, so it must be held to the floor anew.
             due.append(self._guard.renew_at)
@@ -156,7 +156,7 @@ class Storage:
         claim.reason = Reason(whom)
         return amps * kw_per_a
 
-    def _wish(
+    def _target(
         self,
         battery: Battery,
         supply: Supply,
@@ -167,7 +167,7 @@ class Storage:
     ) -> float:
         inverter = battery.inverter
         if not battery.is_available(now):
-            inverter.wish_w, inverter.reason = 0, Reason(ReasonCode.UNAVAILABLE)
+            inverter.target_w, inverter.reason = 0, Reason(ReasonCode.UNAVAILABLE)
             return 0
         kw, reason = self._aim(battery, supply, solved, net_kw, now)
         bounded_kw = battery.within_bounds(kw, span_s, now)
@@ -175,7 +175,7 @@ class Storage:
             bounded_kw = 0
             if abs(kw) >= LEAST_KW:
                 reason = Reason(ReasonCode.BATTERY_FULL if kw > 0 else ReasonCode.AT_FLOOR)
-        inverter.wish_w, inverter.reason = int(bounded_kw * 1000), reason
+        inverter.target_w, inverter.reason = int(bounded_kw * 1000), reason
         return bounded_kw
 
     def _aim(

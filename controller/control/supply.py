@@ -68,10 +68,7 @@ class Supply:
             building.is_metered(circuit, now),
             battery_kw,
         )
-        quarters = list(self._logbook.count(flow, self.prices, now))
-        for quarter in quarters:
-            self.learn(quarter)
-        return quarters
+        return list(self._logbook.count(flow, self.prices, now))
 
     def room_kw(self, now: float) -> tuple[float, Reason]:
         """What its chargers may draw, and what sets that."""

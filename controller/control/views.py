@@ -57,15 +57,15 @@ def status(engine: Engine, now: float) -> StatusView:
 
 
 def connector(engine: Engine, id: ConnectorId, now: float) -> ConnectorView:
-    port, session = engine.guard.ports[id], engine.sessions.get(id)
+    connector, session = engine.guard.connectors[id], engine.sessions.get(id)
     why = reason(engine, id, now)
     return {
         "id": id.number,
         "status": engine.fleet.statuses[id],
-        "power_kw": round(session.car.net_kw, 3) if session and port.online else 0.0,
-        "estimated": session is not None and not (port.online and session.car.reports_power),
-        "limit_a": port.limit_a(now),
-        "discharge_a": port.discharge_a(now),
+        "power_kw": round(session.car.net_kw, 3) if session and connector.online else 0.0,
+        "estimated": session is not None and not (connector.online and session.car.reports_power),
+        "limit_a": connector.limit_a(now),
+        "discharge_a": connector.discharge_a(now),
         "reason": why.text,
         "reason_code": why.code,
         "session": _session(engine, session, now) if session else None,
@@ -99,8 +99,10 @@ def _powers(engine: Engine, kept: Kept, now: float) -> PowersView:
     )
     if (grid_kw := building.polled_kw(grid, now)) is None:
         grid_kw = other_kw + charging_kw + engine.storage.battery_kw(grid, now)
-    ports = engine.guard.ports
-    is_read = all(ports[id].online and s.car.reports_power for id, s in engine.sessions.items())
+    connectors = engine.guard.connectors
+    is_read = all(
+        connectors[id].online and s.car.reports_power for id, s in engine.sessions.items()
+    )
     return {
         "grid_kw": round(grid_kw, 3),
         "pv_kw": round(pv_kw, 3),
@@ -274,9 +276,9 @@ def _circuits(engine: Engine, kept: Kept, now: float) -> list[CircuitView]:
 
 def _kept(engine: Engine, now: float) -> Kept:
     """The room kept for each connector on each bound, beyond what its car is shown to draw."""
-    kept = engine.guard.kept(now)
+    kept = engine.guard.allocator.kept(now)
     for id, taken in kept.items():
-        if (session := engine.sessions.get(id)) and engine.guard.ports[id].online:
+        if (session := engine.sessions.get(id)) and engine.guard.connectors[id].online:
             session.car.phases.likely.take(taken, session.car.draw_a or 0)
             taken[:] = (max(0, each) for each in taken)
     return kept
@@ -284,16 +286,18 @@ def _kept(engine: Engine, now: float) -> Kept:
 
 def reason(engine: Engine, id: ConnectorId, now: float) -> Reason:
     """Why a connector has its limit."""
-    port = engine.guard.ports[id]
-    if not port.online:
+    connector = engine.guard.connectors[id]
+    if not connector.online:
         return Reason(ReasonCode.OFFLINE)
     if engine.fleet.statuses[id] is Status.FAULTED:
         return Reason(ReasonCode.FAULTED)
-    if port.transaction is None:
+    if connector.transaction is None:
         return Reason(ReasonCode.NO_SESSION)
-    if port.wish.limit_a > port.limit_a(now) and not port.is_stuck(now):
-        return Reason(ReasonCode.RISING, amount=port.wish.limit_a).instead_of(port.wish.reason)
-    return port.wish.reason
+    if connector.target.limit_a > connector.limit_a(now) and not connector.is_stuck(now):
+        return Reason(ReasonCode.RISING, amount=connector.target.limit_a).instead_of(
+            connector.target.reason
+        )
+    return connector.target.reason
 
 
 def _session(engine: Engine, session: Session, now: float) -> SessionView:

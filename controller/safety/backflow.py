@@ -18,31 +18,31 @@ Source = ConnectorState | Inverter
 
 class Backflow:
     def __init__(
-        self, wiring: Wiring, ports: Sequence[ConnectorState], inverters: Sequence[Inverter]
+        self, wiring: Wiring, connectors: Sequence[ConnectorState], inverters: Sequence[Inverter]
     ):
-        self.ports, self._inverters = ports, inverters
-        self._sources: list[Source] = [*ports, *inverters]
+        self.connectors, self._inverters = connectors, inverters
+        self._sources: list[Source] = [*connectors, *inverters]
         self._names = ["the export limit", *wiring.names[1:]]
         self.room: Sequence[float] = [0.0] * len(wiring.names)
         """By bound, what PV and other load leave."""
         self.wake_at = inf
 
     def share(self, now: float) -> float:
-        """Trim the wishes to the room, cars first. Returns when that may come out differently."""
+        """Trim the targets to the room, cars first. Returns when that may come out differently."""
         free, due = list(self.room), inf
         for source in self._sources:
             if source.is_stuck(now):
                 source.footprint.take(free, source.giving.at(now))
                 due = min([due, *source.giving.edges(now, inf)])
-        for port in self.ports:
-            wish = port.wish
-            fits_a = min(wish.discharge_a, port.footprint.fits(free))
-            if fits_a < wish.discharge_a:
+        for connector in self.connectors:
+            target = connector.target
+            fits_a = min(target.discharge_a, connector.footprint.fits(free))
+            if fits_a < target.discharge_a:
                 fits_a *= fits_a >= MIN_A
-                port.wish = wish._replace(
-                    discharge_a=fits_a, reason=self._why(port, free).instead_of(wish.reason)
+                connector.target = target._replace(
+                    discharge_a=fits_a, reason=self._why(connector, free).instead_of(target.reason)
                 )
-            port.footprint.take(free, fits_a)
+            connector.footprint.take(free, fits_a)
         for inverter in self._inverters:
             if inverter.allowed_w < 0:
                 fits_w = min(-inverter.allowed_w, inverter.footprint.fits(free))
@@ -56,21 +56,23 @@ class Backflow:
         left, self.wake_at = list(self.room), inf
         for source in self._sources:
             source.footprint.take(left, source.giving.at(now))
-        for port in self.ports:
-            self._grant(port, port.wish.discharge_a, MIN_A, left, now)
+        for connector in self.connectors:
+            self._grant(connector, connector.target.discharge_a, MIN_A, left, now)
         for inverter in self._inverters:
             self._grant(inverter, max(0, -inverter.allowed_w), 0, left, now)
 
-    def _grant(self, source: Source, wish: int, least: int, left: list[float], now: float) -> None:
+    def _grant(
+        self, source: Source, target: int, least: int, left: list[float], now: float
+    ) -> None:
         source.granted = 0
-        if not wish:
+        if not target:
             return
         counted, room = source.giving.at(now), list(left)
         source.footprint.take(room, -counted)
-        granted = min(wish, max(source.held_discharge(now), source.footprint.fits(room)))
+        granted = min(target, max(source.held_discharge(now), source.footprint.fits(room)))
         source.granted = granted if granted >= least else 0
         source.footprint.take(left, max(0, source.granted - counted))
-        if source.granted < wish:
+        if source.granted < target:
             edges = (edge for each in self._sources for edge in each.giving.edges(now, inf))
             self.wake_at = min(edges, default=inf)
 

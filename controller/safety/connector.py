@@ -54,7 +54,7 @@ class ConnectorState:
     def __init__(self, outlet: Outlet, full: Footprint, settle_s: int, now: float) -> None:
         self.outlet, self.full, self._settle_s = outlet, full, settle_s
         self.link = Link(now)
-        self.traits = Capabilities()
+        self.capabilities = Capabilities()
         self.obedience = Obedience(outlet.max_a)
         self.fallback = NOTHING
         """What it is to have with the controller dead."""
@@ -79,14 +79,14 @@ class ConnectorState:
         """What it has room for already. Exposure may be a guess, so cannot tell a raise."""
         self.opened_at = self.changed_at = self.raised_at = -inf
         self._refusals = 0
-        self.wish = TargetLimit(0, NOTHING, UNDECIDED)
+        self.target = TargetLimit(0, NOTHING, UNDECIDED)
 
     def state(self, now: float) -> State:
         if not self.online:
             return self.link.state
         if self.transaction is None:
             return State.NO_SESSION if self.stray else self.link.state
-        if self.is_defiant:
+        if self.is_disobeying:
             return State.DISOBEYING
         if self.leases.failures or self.is_stalled(now):
             return State.SILENT
@@ -134,7 +134,7 @@ class ConnectorState:
         return self.fallback if self.recorded is None else self.recorded
 
     @property
-    def is_defiant(self) -> bool:
+    def is_disobeying(self) -> bool:
         return self.obedience.counted_a is not None
 
     @property
@@ -167,7 +167,7 @@ class ConnectorState:
         """Whether only the end of its session will bring its car down."""
         # One refusal may only be a charger that has yet to take in its transaction's id.
         refuses = self._refusals > (not self.fallback_refused)
-        ignores = self.is_defiant and self.obedience.is_confirmed
+        ignores = self.is_disobeying and self.obedience.is_confirmed
         return self.online and self.transaction is not None and (refuses or ignores)
 
     def limit_a(self, now: float) -> int:
@@ -175,7 +175,7 @@ class ConnectorState:
 
     @property
     def takes_setpoints(self) -> bool:
-        return self.traits.bidirectional and not self.traits.default_only
+        return self.capabilities.bidirectional and not self.capabilities.default_only
 
     def discharge_a(self, now: float) -> int:
         return self.lease.discharge_a if self.lease and now < self.lease.until else 0
@@ -305,7 +305,7 @@ class ConnectorState:
             (self.lease, self.cleared), self._refusals = self.asked, 0
             self.link.time_reply(now - self.leases.sent_at)
             self._other_limits_a(now)
-            if self.traits.default_only:
+            if self.capabilities.default_only:
                 self.recorded = self.lease.fallback
             if self.lease.limit_a != before_a:
                 self.changed_at = now
@@ -327,10 +327,14 @@ class ConnectorState:
             self.envelope.see_idle(now)
 
     def see_phases(self, phases: PhasesInUse, now: float) -> None:
-        if self.traits.unit == "W" and phases.number is None:
+        if self.capabilities.unit == "W" and phases.number is None:
             # It is given the watts of all phases, and may draw them on one.
             phases = phases._replace(counted=self.full)
-        elif self.traits.unit == "W" and self.phases.number is None and phases.counted != self.full:
+        elif (
+            self.capabilities.unit == "W"
+            and self.phases.number is None
+            and phases.counted != self.full
+        ):
             # Until a lease for these phases is in, it holds the watts of all of them.
             self.leases.outcome = None
             drawn_a = self.exposure.at(now) * self.full.kw_per_a / phases.counted.kw_per_a
@@ -348,13 +352,13 @@ class ConnectorState:
             self.exposure.settle(draw_a - METER_TOLERANCE_A, now)
 
     def check_obedience(self, draw_a: float, now: float) -> None:
-        was_defiant = self.is_defiant
-        if not self.traits.ignores_limits:
-            allowed_a = (self.limit_a if was_defiant else self.exposure.at)(now)
+        was_disobeying = self.is_disobeying
+        if not self.capabilities.ignores_limits:
+            allowed_a = (self.limit_a if was_disobeying else self.exposure.at)(now)
             self.obedience.see(draw_a, allowed_a, self._settle_s + self.link.reply_s, now)
-        if was_defiant or self.is_defiant:
+        if was_disobeying or self.is_disobeying:
             self.exposure.count_regardless(self.obedience.counted_a)
-        if self.is_defiant and not was_defiant:
+        if self.is_disobeying and not was_disobeying:
             # Perhaps it has only lost its profile.
             self.leases.outcome = None
 

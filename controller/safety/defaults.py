@@ -16,18 +16,18 @@ from controller.safety.exposure import following
 from controller.safety.fallback import plan_fallbacks
 
 REPLAN_AFTER_S = 5
-"""Chargers show their traits one by one. Waiting for the rest saves writes."""
+"""Chargers show their capabilities one by one. Waiting for the rest saves writes."""
 
 
 class Defaults:
     def __init__(
         self,
         wiring: Wiring,
-        ports: Mapping[ConnectorId, ConnectorState],
+        connectors: Mapping[ConnectorId, ConnectorState],
         ids: Iterator[int],
         now: float,
     ) -> None:
-        self._wiring, self._ports, self._ids = wiring, ports, ids
+        self._wiring, self._connectors, self._ids = wiring, connectors, ids
         self._unsent: dict[ConnectorId, ConnectorState] = {}
         self._sent: dict[ConnectorId, Fallback] = {}
         self._replan_at = inf
@@ -41,13 +41,13 @@ class Defaults:
         self._replan_at = min(self._replan_at, now + REPLAN_AFTER_S * bool(self._sent))
 
     def review(self, now: float) -> bool:
-        """Says whether any port's fallback has changed."""
+        """Says whether any connector's fallback has changed."""
         if now >= self._replan_at:
             return self._replan(now)
         return bool(self.waiting_for) and self._stage()
 
-    def resend(self, port: ConnectorState) -> None:
-        self._unsent[port.outlet.id] = port
+    def resend(self, connector: ConnectorState) -> None:
+        self._unsent[connector.outlet.id] = connector
 
     def next_change(self, now: float) -> float:
         retries = [p.defaults.retry_at for p in self._unsent.values() if p.defaults.retry_at > now]
@@ -55,58 +55,64 @@ class Defaults:
 
     def commands(self, now: float) -> list[SetFallback]:
         commands = []
-        for id, port in list(self._unsent.items()):
-            if not port.online or (port.traits.default_only and port.transaction is not None):
+        for id, connector in list(self._unsent.items()):
+            if not connector.online or (
+                connector.capabilities.default_only and connector.transaction is not None
+            ):
                 # Such a charger's default is its limit, until the session ends.
                 del self._unsent[id]
-            elif port.defaults.is_free(now):
-                fallback = self._safe_now(port)
-                if fallback == port.fallback:
+            elif connector.defaults.is_free(now):
+                fallback = self._safe_now(connector)
+                if fallback == connector.fallback:
                     del self._unsent[id]
-                elif port.defaults.outcome is Outcome.ACCEPTED and fallback == self._sent[id]:
+                elif connector.defaults.outcome is Outcome.ACCEPTED and fallback == self._sent[id]:
                     continue
                 commands.append(SetFallback(next(self._ids), id, fallback))
-                port.defaults.send(commands[-1].id, now)
+                connector.defaults.send(commands[-1].id, now)
                 self._sent[id] = fallback
-                port.recorded = fallback.highest(port.recorded or NOTHING)
-                self._count_in(port)
-                if port.lease is None:
+                connector.recorded = fallback.highest(connector.recorded or NOTHING)
+                self._count_in(connector)
+                if connector.lease is None:
                     # Its car may come down to this, and going back would be a raise.
-                    port.cleared = following(port.cleared.after.lowest(fallback))
+                    connector.cleared = following(connector.cleared.after.lowest(fallback))
         return commands
 
-    def answer(self, port: ConnectorState, outcome: Outcome, now: float) -> None:
-        port.defaults.answer(outcome, now)
+    def answer(self, connector: ConnectorState, outcome: Outcome, now: float) -> None:
+        connector.defaults.answer(outcome, now)
         if outcome is Outcome.ACCEPTED:
-            port.link.time_reply(now - port.defaults.sent_at)
-            port.recorded = self._sent[port.outlet.id]
+            connector.link.time_reply(now - connector.defaults.sent_at)
+            connector.recorded = self._sent[connector.outlet.id]
         else:
-            self.resend(port)
+            self.resend(connector)
         refused = (
-            port.fallback_refused if outcome is Outcome.UNANSWERED else outcome is Outcome.REJECTED
+            connector.fallback_refused
+            if outcome is Outcome.UNANSWERED
+            else outcome is Outcome.REJECTED
         )
-        if refused != port.fallback_refused:
-            port.fallback_refused = refused
+        if refused != connector.fallback_refused:
+            connector.fallback_refused = refused
             self.reconsider(now)
-            self._count_in(port)
+            self._count_in(connector)
 
-    def _safe_now(self, port: ConnectorState) -> Fallback:
+    def _safe_now(self, connector: ConnectorState) -> Fallback:
         """While a car may be following the default, a higher one would be a raise unchecked."""
-        if port.recorded is not None and port.counts and port.in_doubt:
-            return within(port.fallback, port.recorded)
-        return port.fallback
+        if connector.recorded is not None and connector.counts and connector.in_doubt:
+            return within(connector.fallback, connector.recorded)
+        return connector.fallback
 
-    def _count_in(self, port: ConnectorState) -> None:
+    def _count_in(self, connector: ConnectorState) -> None:
         """A car without a lease follows the default, as that changes."""
-        if port.in_doubt and (port.transaction is not None or port.stray):
-            port.exposure.assume(following(port.default))
+        if connector.in_doubt and (connector.transaction is not None or connector.stray):
+            connector.exposure.assume(following(connector.default))
 
     def _replan(self, now: float) -> bool:
-        traits = {id.charger: port.traits for id, port in self._ports.items()}
-        unlimited = {id for id, port in self._ports.items() if port.is_unlimited}
-        self._plan = plan_fallbacks(self._wiring, traits, now, unlimited)
+        capabilities = {
+            id.charger: connector.capabilities for id, connector in self._connectors.items()
+        }
+        unlimited = {id for id, connector in self._connectors.items() if connector.is_unlimited}
+        self._plan = plan_fallbacks(self._wiring, capabilities, now, unlimited)
         self._replan_at = inf
-        self.waiting_for = list(self._ports)
+        self.waiting_for = list(self._connectors)
         return self._stage(fresh=True)
 
     def _stage(self, fresh: bool = False) -> bool:
@@ -114,21 +120,24 @@ class Defaults:
         if self.waiting_for and not fresh:
             return False
         changed = False
-        for id, port in self._ports.items():
+        for id, connector in self._connectors.items():
             fallback = self._plan[id]
-            if self.waiting_for and not port.is_unlimited:
-                fallback = within(fallback, port.recorded or NOTHING)
-            if fallback != port.fallback:
-                port.fallback, changed = fallback, True
-                self.resend(port)
+            if self.waiting_for and not connector.is_unlimited:
+                fallback = within(fallback, connector.recorded or NOTHING)
+            if fallback != connector.fallback:
+                connector.fallback, changed = fallback, True
+                self.resend(connector)
         return changed
 
     def _holds_too_much(self, id: ConnectorId) -> bool:
-        port, planned = self._ports[id], self._plan[id]
-        if port.recorded is None or port.is_unlimited:
+        connector, planned = self._connectors[id], self._plan[id]
+        if connector.recorded is None or connector.is_unlimited:
             return False
         # Without a session there is no lease, and so nothing but the default.
-        held = [port.recorded, *(port.exposure.tails if port.transaction is not None else ())]
+        held = [
+            connector.recorded,
+            *(connector.exposure.tails if connector.transaction is not None else ()),
+        ]
         return any(planned.highest(each) != planned for each in held)
 
 

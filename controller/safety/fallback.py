@@ -16,7 +16,7 @@ SEASON_S = 91 * DAY_S
 
 def plan_fallbacks(
     wiring: Wiring,
-    traits: Mapping[str, Capabilities],
+    capabilities: Mapping[str, Capabilities],
     now: float,
     unlimited: Collection[ConnectorId] = (),
 ) -> dict[ConnectorId, Fallback]:
@@ -29,7 +29,7 @@ def plan_fallbacks(
     claims: list[Claim] = []
     loose: list[Claim] = []
     for id, outlet in wiring.outlets.items():
-        own = traits[id.charger]
+        own = capabilities[id.charger]
         # One that takes only defaults never gets more than its fallback, so it needs one.
         rank = (not own.default_only, -outlet.priority)
         claim = Claim(id, wiring.widest(outlet, own), MIN_A, wanted_a=outlet.max_a, rank=rank)
@@ -44,7 +44,7 @@ def plan_fallbacks(
                 room[bound] -= amount * claim.wanted_a
     claims.sort(key=lambda claim: claim.rank)
     tightest = Pool([min(column) for column in zip(*rooms, strict=True)])
-    takes_turns = {id for id in wiring.outlets if _keeps_rota(traits[id.charger])}
+    takes_turns = {id for id in wiring.outlets if _keeps_rota(capabilities[id.charger])}
     constant = tightest.admit([claim for claim in claims if claim.connector not in takes_turns])
     turning = [claim for claim in claims if claim.connector in takes_turns]
     if len(tightest.admit(turning)) == len(turning):
@@ -60,9 +60,9 @@ def plan_fallbacks(
     return {id: fallbacks[id] for id in wiring.outlets}
 
 
-def _keeps_rota(traits: Capabilities) -> bool:
-    return traits.keeps_rota and not (
-        traits.default_only or traits.single_period or traits.relative_only
+def _keeps_rota(capabilities: Capabilities) -> bool:
+    return capabilities.keeps_rota and not (
+        capabilities.default_only or capabilities.single_period or capabilities.relative_only
     )
 
 

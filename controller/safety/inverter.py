@@ -22,9 +22,9 @@ class Inverter:
         self.exposure, self.giving = Exposure(), Exposure()
         """The most that it may be charging, and discharging."""
         self.channel = Channel()
-        self.wish_w, self.reason = 0, UNDECIDED
+        self.target_w, self.reason = 0, UNDECIDED
         self.allowed_w = 0
-        """The wish, as far as there will be room once others have come down."""
+        """The target, as far as there will be room once others have come down."""
         self.granted = 0
         """The discharge that there is room for now."""
         self.set_w, self.until = 0, -inf

@@ -1,4 +1,4 @@
-"""Turns wishes into leases such that the schedules in the chargers, left alone, always fit.
+"""Turns targets into leases such that the schedules in the chargers, left alone, always fit.
 
 All leases end at one instant, the horizon. Those above the fallback fall to it then; those below
 rise to it a gap later, when the others' cars have come down. To move the horizon on, the low ones
@@ -64,23 +64,23 @@ class Leases:
 
     def commands(
         self,
-        ports: Collection[ConnectorState],
+        connectors: Collection[ConnectorState],
         draw_timeline: Callable[[], Timeline],
         now: float,
     ) -> list[SetLease]:
         self.last_edge(now)
         self.wake_at = inf
-        due = [port for port in ports if self._is_due(port, now)]
+        due = [connector for connector in connectors if self._is_due(connector, now)]
         if not due:
             return []
         timeline = draw_timeline()
         commands: list[SetLease] = []
-        for port in due:
-            if len(commands) >= MOST_AT_ONCE and not timeline.is_relieved_by(port):
+        for connector in due:
+            if len(commands) >= MOST_AT_ONCE and not timeline.is_relieved_by(connector):
                 self._wake(now + BATCH_GAP_S, now)
-            elif command := self._send(port, timeline, now):
+            elif command := self._send(connector, timeline, now):
                 commands.append(command)
-                self._wake(port.stalls_at, now)
+                self._wake(connector.stalls_at, now)
             elif len(timeline.instants) > 1:
                 self._wake(timeline.instants[1], now)
         return commands
@@ -89,93 +89,111 @@ class Leases:
         if now < instant < self.wake_at:
             self.wake_at = instant
 
-    def _is_due(self, port: ConnectorState, now: float) -> bool:
-        if not port.online or port.transaction is None:
+    def _is_due(self, connector: ConnectorState, now: float) -> bool:
+        if not connector.online or connector.transaction is None:
             return False
-        lease, wish, channel = port.lease, port.wish, port.leases
-        if lease is None or not lease.is_constant or wish.limit_a != lease.limit_a:
+        lease, target, channel = connector.lease, connector.target, connector.leases
+        if lease is None or not lease.is_constant or target.limit_a != lease.limit_a:
             self._wake(self.renew_at, now)
         if not channel.is_free(now):
-            self._wake(port.stalls_at if channel.command else channel.retry_at, now)
+            self._wake(connector.stalls_at if channel.command else channel.retry_at, now)
             return False
         if lease is None:
-            return not (wish.provisional and wish.limit_a == port.exposure.at(now))
-        if port.in_doubt or (not lease.is_constant and lease.until < self.horizon):
+            return not (target.provisional and target.limit_a == connector.exposure.at(now))
+        if connector.in_doubt or (not lease.is_constant and lease.until < self.horizon):
             return True
-        is_late = lease.until > max(self.horizon, wish.latest_start_at) and not lease.is_constant
-        if is_late and lease.until > self._waits_until(port, now) + WORTH_WAITING_S:
+        is_late = lease.until > max(self.horizon, target.latest_start_at) and not lease.is_constant
+        if is_late and lease.until > self._waits_until(connector, now) + WORTH_WAITING_S:
             # Its need has changed, and it would now start too late if we died.
             return True
-        if port.granted != lease.discharge_a:
-            is_small = 0 < port.granted - lease.discharge_a <= SMALL_RAISE_A
+        if connector.granted != lease.discharge_a:
+            is_small = 0 < connector.granted - lease.discharge_a <= SMALL_RAISE_A
             raise_at = channel.sent_at + self._small_raise_wait_s * is_small
             self._wake(raise_at, now)
             return now >= raise_at
-        if lease.limit_a and wish.limit_a > lease.limit_a:
-            is_small = wish.limit_a - lease.limit_a <= SMALL_RAISE_A
-            wait_s = self._small_raise_wait_s if port.writes.left(now) >= 1 else self._lease_s
-            raise_at = port.changed_at + wait_s * is_small
+        if lease.limit_a and target.limit_a > lease.limit_a:
+            is_small = target.limit_a - lease.limit_a <= SMALL_RAISE_A
+            wait_s = self._small_raise_wait_s if connector.writes.left(now) >= 1 else self._lease_s
+            raise_at = connector.changed_at + wait_s * is_small
             # A car that is still on its way down would follow both limits, one after the other.
-            raise_at = max(raise_at, port.raised_at + RAISE_GAP_S, port.exposure.settled_at)
+            raise_at = max(
+                raise_at, connector.raised_at + RAISE_GAP_S, connector.exposure.settled_at
+            )
             self._wake(raise_at, now)
             return now >= raise_at
-        return lease.limit_a != wish.limit_a or lease.fallback != self._tail(port, wish.limit_a)
+        return lease.limit_a != target.limit_a or lease.fallback != self._tail(
+            connector, target.limit_a
+        )
 
-    def _send(self, port: ConnectorState, timeline: Timeline, now: float) -> SetLease | None:
-        assert port.transaction is not None
-        for lease in self._options(port, now):
+    def _send(self, connector: ConnectorState, timeline: Timeline, now: float) -> SetLease | None:
+        assert connector.transaction is not None
+        for lease in self._options(connector, now):
             # A falling lease counts until its car has followed, by the slowest clock.
             step = Step(lease.limit_a, lease.until + lease.gap_s, lease.fallback)
-            if timeline.reserve(port, step):
+            if timeline.reserve(connector, step):
                 id = next(self._ids)
-                port.ask(id, lease, step, now)
-                reason, phases = port.wish.reason.text, port.phases.number
-                return SetLease(id, port.outlet.id, port.transaction, lease, reason, phases)
+                connector.ask(id, lease, step, now)
+                reason, phases = connector.target.reason.text, connector.phases.number
+                return SetLease(
+                    id, connector.outlet.id, connector.transaction, lease, reason, phases
+                )
         return None
 
-    def _tail(self, port: ConnectorState, limit_a: int) -> Fallback:
-        return Fallback.of(limit_a) if port.traits.default_only else port.wish.fallback
+    def _tail(self, connector: ConnectorState, limit_a: int) -> Fallback:
+        return (
+            Fallback.of(limit_a)
+            if connector.capabilities.default_only
+            else connector.target.fallback
+        )
 
-    def _lease(self, port: ConnectorState, limit_a: int, until: float | None = None) -> Lease:
-        discharge_a, tail = port.granted, self._tail(port, limit_a)
-        if until is not None and port.lease is not None:
-            discharge_a = min(discharge_a, port.lease.discharge_a)
-            tail = within(tail, port.lease.fallback)
+    def _lease(self, connector: ConnectorState, limit_a: int, until: float | None = None) -> Lease:
+        discharge_a, tail = connector.granted, self._tail(connector, limit_a)
+        if until is not None and connector.lease is not None:
+            discharge_a = min(discharge_a, connector.lease.discharge_a)
+            tail = within(tail, connector.lease.fallback)
         return Lease(limit_a, until or self.horizon, tail, self.gap_s, discharge_a)
 
-    def _waits_until(self, port: ConnectorState, now: float) -> int:
+    def _waits_until(self, connector: ConnectorState, now: float) -> int:
         """When a car that gets nothing now is to have its fallback, if we never write again."""
-        wish = port.wish
-        if wish.start_at is None:
+        target = connector.target
+        if target.start_at is None:
             # The longer it has waited for its turn, the longer it is likely to go on waiting.
-            waited_s = now - max(port.changed_at, port.opened_at) if not port.limit_a(now) else 0
+            waited_s = (
+                now - max(connector.changed_at, connector.opened_at)
+                if not connector.limit_a(now)
+                else 0
+            )
             until = now + min(4 * waited_s, LONGEST_WAIT_S)
         else:
-            until = wish.start_at + self.span_s
-        if wish.latest_start_at > now + max(WORTH_WAITING_S, 2 * self.span_s):
-            until = min(until, wish.latest_start_at)
+            until = target.start_at + self.span_s
+        if target.latest_start_at > now + max(WORTH_WAITING_S, 2 * self.span_s):
+            until = min(until, target.latest_start_at)
         return max(self.horizon, floor(until))
 
-    def _options(self, port: ConnectorState, now: float) -> Iterator[Lease]:
-        """The wish, then what to settle for while others have not made room for it."""
-        wish_a, held = port.wish.limit_a, port.lease
-        wanted = self._lease(port, wish_a)
-        waits = not (wish_a or wanted.discharge_a or wanted.is_constant)
-        yield wanted._replace(until=self._waits_until(port, now)) if waits else wanted
+    def _options(self, connector: ConnectorState, now: float) -> Iterator[Lease]:
+        """The target, then what to settle for while others have not made room for it."""
+        target_a, held = connector.target.limit_a, connector.lease
+        wanted = self._lease(connector, target_a)
+        waits = not (target_a or wanted.discharge_a or wanted.is_constant)
+        yield wanted._replace(until=self._waits_until(connector, now)) if waits else wanted
         if held is not None:
-            if held.limit_a < wish_a and not held.is_constant and held.until < self.horizon:
+            if held.limit_a < target_a and not held.is_constant and held.until < self.horizon:
                 # A raise that has to wait must not let the present lease run out.
-                yield self._lease(port, held.limit_a)
-            lower = self._lease(port, min(held.limit_a, wish_a), held.until)
-            if lower != held or port.in_doubt:
+                yield self._lease(connector, held.limit_a)
+            lower = self._lease(connector, min(held.limit_a, target_a), held.until)
+            if lower != held or connector.in_doubt:
                 # A decrease never waits: with the old end it is nowhere above the old lease.
                 yield lower
-        if not port.in_doubt:
+        if not connector.in_doubt:
             return
-        sure_a = min(wish_a, port.cleared.least_at(now), port.cleared.least_at(self.last_edge(now)))
-        self._wake(port.link.connected_at + FIRST_WORD_S, now)
-        heard = sure_a or now >= port.link.connected_at + FIRST_WORD_S
-        if heard and (sure_a < port.exposure.at(now) or port.leases.failures):
-            yield self._lease(port, sure_a)
-            if port.cleared.after.is_rota:
-                yield self._lease(port, 0)
+        sure_a = min(
+            target_a,
+            connector.cleared.least_at(now),
+            connector.cleared.least_at(self.last_edge(now)),
+        )
+        self._wake(connector.link.connected_at + FIRST_WORD_S, now)
+        heard = sure_a or now >= connector.link.connected_at + FIRST_WORD_S
+        if heard and (sure_a < connector.exposure.at(now) or connector.leases.failures):
+            yield self._lease(connector, sure_a)
+            if connector.cleared.after.is_rota:
+                yield self._lease(connector, 0)

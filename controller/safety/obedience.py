@@ -20,7 +20,7 @@ def exceeds(draw_a: float, allowed_a: int) -> bool:
 class Obedience:
     def __init__(self, max_a: int) -> None:
         self._max_a = max_a
-        self._defiant_since = self._quiet_since = inf
+        self._disobeying_since = self._quiet_since = inf
         self.counted_a: int | None = None
         """What it counts as, whatever it answers. None while it is trusted."""
         self.is_confirmed = False
@@ -33,21 +33,21 @@ class Obedience:
         self.reset()
 
     def reset(self) -> None:
-        self._defiant_since = self._quiet_since = inf
+        self._disobeying_since = self._quiet_since = inf
         self.counted_a = self._max_a if self.is_habit else None
         self.is_confirmed = self.is_habit
 
     def see(self, draw_a: float, allowed_a: int, reaction_s: float, now: float) -> None:
         if exceeds(draw_a, allowed_a):
-            self._defiant_since, self._quiet_since = min(self._defiant_since, now), inf
-            self.is_habit |= now >= self._defiant_since + SLIP_S
-            self.is_confirmed = self.is_habit or now > self._defiant_since + reaction_s
+            self._disobeying_since, self._quiet_since = min(self._disobeying_since, now), inf
+            self.is_habit |= now >= self._disobeying_since + SLIP_S
+            self.is_confirmed = self.is_habit or now > self._disobeying_since + reaction_s
             self.counted_a = max(self._max_a, round(draw_a))
             return
         # A car that is merely full says nothing about its charger, unless it stopped on our word.
-        is_told = self._defiant_since < inf or MIN_A <= allowed_a < self._max_a - AT_LIMIT_A
+        is_told = self._disobeying_since < inf or MIN_A <= allowed_a < self._max_a - AT_LIMIT_A
         self.is_habit &= not (is_told and abs(draw_a - allowed_a) <= AT_LIMIT_A)
-        self._defiant_since, self._quiet_since = inf, min(self._quiet_since, now)
+        self._disobeying_since, self._quiet_since = inf, min(self._quiet_since, now)
         self.is_confirmed = self.is_habit
         if not self.is_habit or now >= self._quiet_since + PAROLE_S:
             self.counted_a = None

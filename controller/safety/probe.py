@@ -103,7 +103,7 @@ class Probe:
             return _Step(pausable[0].connector, 0, is_up=False)
         return None
 
-    def _doubted(self, tight: set[int | None], rooms: Rooms, now: float) -> set[int]:
+    def _doubted(self, tight: set[int], rooms: Rooms, now: float) -> set[int]:
         """The bounds on which a step is worth its writes."""
         meter = self._meter
         if meter.proof.misses or meter.fault(now) or self._is_still(now):

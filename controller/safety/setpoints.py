@@ -22,7 +22,7 @@ SMALL_RAISE_SHARE = 0.03
 def share_the_rest(
     inverters: Sequence[Inverter],
     claims: Sequence[Claim],
-    ports: Mapping[ConnectorId, ConnectorState],
+    connectors: Mapping[ConnectorId, ConnectorState],
     free: Sequence[float],
     why: Callable[[int], Reason],
     now: float,
@@ -30,25 +30,25 @@ def share_the_rest(
     """Batteries come after what cars have a use for, and before what is merely offered to them."""
     left, spares = list(free), []
     for claim in claims:
-        port = ports[claim.connector]
-        firm_a = min(port.wish.limit_a, claim.firm_a)
-        firm_a = port.wish.limit_a if claim.provisional else firm_a
+        connector = connectors[claim.connector]
+        firm_a = min(connector.target.limit_a, claim.firm_a)
+        firm_a = connector.target.limit_a if claim.provisional else firm_a
         claim.footprint.take(left, firm_a)
-        if port.wish.limit_a > firm_a:
-            spares.append((port, firm_a))
+        if connector.target.limit_a > firm_a:
+            spares.append((connector, firm_a))
     for inverter in inverters:
-        inverter.allowed_w = 0 if inverter.is_stuck(now) else inverter.wish_w
+        inverter.allowed_w = 0 if inverter.is_stuck(now) else inverter.target_w
         if inverter.allowed_w > 0:
             if (fits_w := inverter.footprint.fits(left)) < inverter.allowed_w:
                 inverter.allowed_w = fits_w
                 inverter.reason = why(inverter.footprint.tightest(left))
             inverter.footprint.take(left, inverter.allowed_w)
-    for port, firm_a in spares:
-        spare_a = port.wish.limit_a - firm_a
-        if all(amount * spare_a <= left[b] + EPSILON for b, amount in port.footprint.loads):
-            port.footprint.take(left, spare_a)
+    for connector, firm_a in spares:
+        spare_a = connector.target.limit_a - firm_a
+        if all(amount * spare_a <= left[b] + EPSILON for b, amount in connector.footprint.loads):
+            connector.footprint.take(left, spare_a)
         else:
-            port.wish = port.wish._replace(limit_a=firm_a)
+            connector.target = connector.target._replace(limit_a=firm_a)
 
 
 class Setpoints:
@@ -77,7 +77,7 @@ class Setpoints:
     def _choose(
         self, inverter: Inverter, timeline: Callable[[], Timeline], now: float
     ) -> tuple[int, float]:
-        """The wish, or what to settle for while others have not made room for it."""
+        """The target, or what to settle for while others have not made room for it."""
         watts, held_w = max(inverter.allowed_w, -inverter.granted), inverter.set_w
         horizon, is_raise = self._leases.horizon, watts * held_w >= 0 and abs(watts) >= abs(held_w)
         if is_raise and inverter.until >= horizon and not inverter.in_doubt:

@@ -17,47 +17,51 @@ class Timeline:
 
     def __init__(
         self,
-        ports: Iterable[ConnectorState | Inverter],
+        connectors: Iterable[ConnectorState | Inverter],
         room: Sequence[float],
         unsure_a: Callable[[], Sequence[float]],
         now: float,
         end: float,
     ) -> None:
         """`unsure_a` gives the room that is enough to keep a limit, but not to raise one."""
-        ports, self._unsure_a = list(ports), cache(unsure_a)
-        edges = [[edge for edge in port.edges(now, end) if edge < end] for port in ports]
+        connectors, self._unsure_a = list(connectors), cache(unsure_a)
+        edges = [
+            [edge for edge in connector.edges(now, end) if edge < end] for connector in connectors
+        ]
         self.instants = [now, *sorted(set().union(*edges))]
-        # Most ports count the same throughout, and need be counted only once.
+        # Most connectors count the same throughout, and need be counted only once.
         steady = list(room)
-        for port, changes in zip(ports, edges, strict=True):
+        for connector, changes in zip(connectors, edges, strict=True):
             if not changes:
-                port.take_from(steady, now, now)
+                connector.take_from(steady, now, now)
         self._left = [list(steady) for _ in self.instants]
-        for port in compress(ports, edges):
+        for connector in compress(connectors, edges):
             for instant, left in zip(self.instants, self._left, strict=True):
-                port.take_from(left, instant, instant)
+                connector.take_from(left, instant, instant)
 
-    def is_relieved_by(self, port: ConnectorState) -> bool:
-        """Whether the port's wish is a decrease on a bound that is over its limit now."""
-        is_over = any(self._left[0][bound] < -EPSILON for bound, _ in port.footprint.loads)
-        return is_over and port.wish.limit_a < port.limit_a(self.instants[0])
+    def is_relieved_by(self, connector: ConnectorState) -> bool:
+        """Whether the connector's target is a decrease on a bound that is over its limit now."""
+        is_over = any(self._left[0][bound] < -EPSILON for bound, _ in connector.footprint.loads)
+        return is_over and connector.target.limit_a < connector.limit_a(self.instants[0])
 
-    def reserve(self, port: ConnectorState | Inverter, step: Step) -> bool:
+    def reserve(self, connector: ConnectorState | Inverter, step: Step) -> bool:
         """Count a new schedule if it fits wherever it may be a raise."""
         now = self.instants[0]
-        if step.at(now) > port.cleared.least_at(now):
+        if step.at(now) > connector.cleared.least_at(now):
             sure = list(map(sub, self._left[0], self._unsure_a()))
-            if not _fits(port.footprint, max(0, step.at(now) - port.exposure.at(now)), sure):
+            if not _fits(
+                connector.footprint, max(0, step.at(now) - connector.exposure.at(now)), sure
+            ):
                 return False
         rises = [
-            (left, max(0, step_a - port.exposure.at(instant)))
+            (left, max(0, step_a - connector.exposure.at(instant)))
             for instant, left in zip(self.instants, self._left, strict=True)
-            if (step_a := step.at(instant)) > port.cleared.least_at(instant)
+            if (step_a := step.at(instant)) > connector.cleared.least_at(instant)
         ]
-        if not all(_fits(port.footprint, more_a, left) for left, more_a in rises):
+        if not all(_fits(connector.footprint, more_a, left) for left, more_a in rises):
             return False
         for left, more_a in rises:
-            for bound, amount in port.footprint.loads:
+            for bound, amount in connector.footprint.loads:
                 left[bound] -= amount * more_a
         return True
 

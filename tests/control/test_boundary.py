@@ -19,7 +19,7 @@ def reached(source):
 
 
 def test_the_check_sees_a_reach():
-    assert list(reached("self._engine.guard.ports; engine.wiring.outlets")) == [
+    assert list(reached("self._engine.guard.connectors; engine.wiring.outlets")) == [
         "1: self._engine.guard"
     ]
 

@@ -80,7 +80,7 @@ async def test_an_idle_charger_that_is_offline_is_dropped_after_a_while(tmp_path
     async with daemon_of(write(tmp_path, SECOND)) as daemon:
         async with booted(daemon.ocpp_port, "CP02") as charger:
             await until(lambda: default_a(charger) == 10)
-        await until(lambda: not daemon.engine.guard.ports[CP02].online)
+        await until(lambda: not daemon.engine.guard.connectors[CP02].online)
         write(tmp_path)
         assert (await daemon.reload())["still_counted"] == ["CP02"]
         monkeypatch.setattr(removed, "GRACE_S", 0)

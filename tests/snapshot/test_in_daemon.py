@@ -131,14 +131,14 @@ async def test_a_charger_that_ignores_limits_is_distrusted_until_it_obeys(tmp_pa
     edit(path, "limit_a = 32", "limit_a = 10")
 
     def is_distrusted():
-        return daemon.engine.guard.ports[CP01].obedience.is_habit
+        return daemon.engine.guard.connectors[CP01].obedience.is_habit
 
     def on_record():
         return listing.recalled(tmp_path / "state", "distrusted")
 
     async with daemon_of(path) as daemon, booted(daemon.ocpp_port) as charger:
         await charger.plug_in()
-        daemon.engine.guard.distrust(CP01, 0)
+        daemon.engine.guard.connectors.distrust(CP01, 0)
         await charger.report(16, 16, 16)
         await until(on_record)
     async with daemon_of(path) as daemon:
@@ -148,7 +148,7 @@ async def test_a_charger_that_ignores_limits_is_distrusted_until_it_obeys(tmp_pa
         assert is_distrusted()
         async with booted(daemon.ocpp_port) as charger:
             assert on_record()
-            daemon.engine.guard.ports[CP01].obedience.presume(False)
+            daemon.engine.guard.connectors[CP01].obedience.presume(False)
             await charger.status("Available")
             await until(lambda: not on_record())
     async with daemon_of(path) as daemon:
@@ -159,10 +159,10 @@ async def test_a_released_charger_counts_as_unlimited_until_it_is_taken_back(tmp
     path = write_site(tmp_path)
 
     def is_unlimited():
-        return daemon.engine.guard.ports[CP01].traits.ignores_limits
+        return daemon.engine.guard.connectors[CP01].capabilities.ignores_limits
 
     async with daemon_of(path) as daemon, booted(daemon.ocpp_port):
-        await until(lambda: daemon.engine.guard.ports[CP01].online)
+        await until(lambda: daemon.engine.guard.connectors[CP01].online)
         await daemon.operations.order("CP01", Release())
         assert is_unlimited()
     async with daemon_of(path) as daemon, booted(daemon.ocpp_port):

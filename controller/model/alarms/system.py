@@ -31,6 +31,12 @@ WORDINGS = {
             "report it with a support bundle."
         ),
     ),
+    "learning_failed": Wording(
+        "planner_failed",
+        N_("fairamp could not learn from past sessions."),
+        N_("Cars with no declared need may charge at once, which may cost more."),
+        N_("Report it with a support bundle."),
+    ),
     "site_file": Wording(
         "site_file",
         N_("The site file has a mistake, so it was not reloaded."),

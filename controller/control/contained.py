@@ -1,0 +1,20 @@
+"""Keeps a mistake in the learning of habits and forecasts from stopping control."""
+
+from types import TracebackType
+
+
+class Contained:
+    """A context in which an exception costs only what was being learnt, and raises an alarm."""
+
+    def __init__(self) -> None:
+        self.failure: str | None = None
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> bool:
+        if isinstance(error, Exception):
+            self.failure = f"{type(error).__name__}: {error}"
+        return isinstance(error, Exception)

@@ -1,0 +1,158 @@
+"""All connectors of the site, and what each event about one means to the guard."""
+
+from collections.abc import Iterator
+from math import inf
+
+from controller.model.capabilities import Capabilities
+from controller.model.events import CommandAnswered, ConnectorId
+from controller.model.fallback import Fallback
+from controller.model.wiring import Wiring
+from controller.safety.connector import ConnectorState
+from controller.safety.defaults import Defaults
+from controller.safety.exposure import constant
+from controller.safety.leases import Leases
+from controller.safety.obedience import exceeds
+from controller.safety.states import LinkEvent
+
+BACKLOG_S = 10
+"""How long a charger that is back may take to report a car that came while it was away."""
+
+
+class Connectors(dict[ConnectorId, ConnectorState]):
+    def __init__(self, wiring: Wiring, leases: Leases, ids: Iterator[int], now: float) -> None:
+        self._wiring, self._leases = wiring, leases
+        self._quirks = {charger.id: charger.quirks for charger in wiring.site.chargers}
+        for id, outlet in wiring.outlets.items():
+            self[id] = ConnectorState(
+                outlet, wiring.footprint(outlet), wiring.site.guard.settle_s, now
+            )
+            self._set_capabilities(self[id], Capabilities())
+        self.counted = dict(self)
+        """Those that may draw current. Idle ones cost the guard no time."""
+        self.defaults = Defaults(wiring, self, ids, now)
+        self._sync_by: dict[ConnectorId, float] = {}
+
+    def next_change(self, now: float) -> float:
+        return min([self.defaults.next_change(now), *self._sync_by.values()])
+
+    def review(self, now: float) -> bool:
+        """Let time pass. Says whether that changes what any of them counts as."""
+        waited = [id for id, instant in self._sync_by.items() if instant <= now]
+        for id in waited:
+            self.mark_synced(id, now)
+        return self.defaults.review(now) or bool(waited)
+
+    def review_flapping(self, now: float) -> float:
+        """Let go of the chargers that have stopped flapping. Returns when the next one may."""
+        for id, connector in list(self.counted.items()):
+            if connector.link.review(now):
+                self._update_counted(id)
+        return min((connector.link.flaps_until for connector in self.counted.values()), default=inf)
+
+    def recall_fallback(self, id: ConnectorId, fallback: Fallback, now: float) -> None:
+        self[id].recorded = fallback
+        self.defaults.reconsider(now)
+
+    def learn(self, id: ConnectorId, capabilities: Capabilities, now: float) -> None:
+        before = self[id].capabilities
+        self._set_capabilities(self[id], capabilities)
+        if self[id].capabilities != before:
+            self.defaults.reconsider(now)
+
+    def distrust(self, id: ConnectorId, now: float) -> None:
+        self[id].obedience.presume(True)
+        self.defaults.reconsider(now)
+
+    def connect(self, id: ConnectorId, only_redialled: bool, now: float) -> None:
+        if self[id].connect(only_redialled, self._leases.last_edge(now), now):
+            self.defaults.resend(self[id])
+        self._sync_by[id] = now + BACKLOG_S
+        self._update_counted(id)
+
+    def mark_synced(self, id: ConnectorId, now: float) -> None:
+        """It has told us how things stand now."""
+        if self._sync_by.pop(id, None) is not None:
+            self[id].link.move(LinkEvent.SYNCED, now)
+            self._update_counted(id)
+
+    def disconnect(self, id: ConnectorId, now: float) -> None:
+        self[id].link.move(LinkEvent.LOST, now)
+        self._sync_by.pop(id, None)
+        self._update_counted(id)
+
+    def open(self, id: ConnectorId, transaction: str, resumed: bool, now: float) -> None:
+        self[id].open(transaction, resumed, self._leases.last_edge(now), now)
+        self._update_counted(id)
+
+    def close(self, id: ConnectorId) -> None:
+        connector = self[id]
+        connector.close()
+        connector.target = connector.target._replace(discharge_a=0)
+        if connector.capabilities.default_only:
+            self.defaults.resend(connector)
+        self._update_counted(id)
+
+    def see_stray(self, id: ConnectorId, drawing: bool, now: float) -> None:
+        connector = self[id]
+        if connector.online and connector.transaction is None and connector.stray != drawing:
+            connector.set_stray(drawing, self._leases.last_edge(now))
+            self._update_counted(id)
+
+    def see_stray_draw(self, id: ConnectorId, draw_a: float, now: float) -> None:
+        self.see_stray(id, True, now)
+        connector = self[id]
+        if connector.stray and exceeds(draw_a, connector.exposure.at(now)):
+            connector.exposure.assume(constant(max(connector.outlet.max_a, round(draw_a))))
+        if connector.stray:
+            connector.read(draw_a, False, now)
+
+    def check_obedience(self, id: ConnectorId, draw_a: float, now: float) -> None:
+        connector = self[id]
+        was_unlimited = connector.is_unlimited
+        connector.check_obedience(draw_a, now)
+        if connector.is_unlimited != was_unlimited:
+            self.defaults.reconsider(now)
+
+    def answer(self, event: CommandAnswered, now: float) -> None:
+        connector = self[event.connector]
+        if event.command == connector.leases.command:
+            connector.answer_lease(event.command, event.outcome, now)
+        elif event.command == connector.defaults.command:
+            self.defaults.answer(connector, event.outcome, now)
+
+    def lasting_load(self, now: float) -> list[float]:
+        """What those that are not ours to steer take from each bound once leases have ended."""
+        room, later = [0.0] * len(self._wiring.names), self._leases.last_edge(now)
+        for connector in self.counted.values():
+            if not connector.online or connector.stray or connector.is_disobeying:
+                connector.take_from(room, later, later)
+        return [-left for left in room]
+
+    def most_a(self, id: ConnectorId) -> int:
+        """A limit that holds for ever must fit for ever, so it cannot pass the fallback."""
+        connector = self[id]
+        return (
+            min(connector.fallback.levels_a)
+            if connector.capabilities.default_only
+            else connector.outlet.max_a
+        )
+
+    def _set_capabilities(self, connector: ConnectorState, capabilities: Capabilities) -> None:
+        before, connector.capabilities = (
+            connector.capabilities,
+            self._quirks[connector.outlet.id.charger].over(capabilities),
+        )
+        connector.full = self._wiring.widest(connector.outlet, connector.capabilities)
+        if connector.phases.number is None:
+            connector.phases = connector.phases._replace(counted=connector.full)
+        if connector.capabilities.ignores_limits != before.ignores_limits:
+            connector.obedience.presume(connector.capabilities.ignores_limits)
+            connector.exposure.count_regardless(
+                connector.obedience.counted_a if connector.counts else None
+            )
+
+    def _update_counted(self, id: ConnectorId) -> None:
+        if self[id].counts:
+            self.counted[id] = self[id]
+        else:
+            self.counted.pop(id, None)
