@@ -37,22 +37,23 @@ class Shortage:
         """The room is what the claims were shared from, before any margin for the building."""
         self._wiring, self._building, self._powers, self._now = wiring, building, powers, now
         self._room, self._claims, self._shares, self._find_kept = room, claims, shares, kept
-        self._reasons: dict[tuple[int, int, int, Reason], Reason] = {}
+        self._reasons: dict[tuple[int, float], Reason] = {}
+        """Most cars of a large site are short for the same reason."""
 
     def of_claim(self, claim: Claim) -> Reason:
         limit_a, bound = self._shares[claim.connector]
         if bound is None:
             return claim.reason
-        # Most cars of a large site are short for the same reason.
-        key = bound, id(claim.footprint), 1 if limit_a else claim.min_a, claim.reason
-        if (reason := self._reasons.get(key)) is None:
-            step = dict(claim.footprint.loads)[bound] * key[2]
-            reason = self._reasons[key] = self.on(bound, step).instead_of(claim.reason)
-        return reason
+        step = dict(claim.footprint.loads)[bound] * (1 if limit_a else claim.min_a)
+        return self.on(bound, step).instead_of(claim.reason)
 
     def on(self, bound: int, step: float = 2 * EPSILON) -> Reason:
         """`step` is the least of the bound that the device could have used."""
-        missing = step - self._left[bound] - EPSILON
+        if (bound, step) not in self._reasons:
+            self._reasons[bound, step] = self._explain(bound, step)
+        return self._reasons[bound, step]
+
+    def _explain(self, bound: int, step: float) -> Reason:
         if bound in self._powers:
             full = self._powers[bound][1]
         else:
@@ -62,6 +63,7 @@ class Shortage:
             if taken[bound] > EPSILON:
                 by_cause[cause][id.charger] += taken[bound]
         totals = {cause: sum(chargers.values()) for cause, chargers in by_cause.items()}
+        missing = step - self._left[bound] - EPSILON
         if totals and sum(totals.values()) >= missing:
             cause = max(totals, key=totals.__getitem__)
             chargers = sorted(by_cause[cause], key=lambda each: (-by_cause[cause][each], each))
@@ -88,10 +90,8 @@ class Shortage:
 
     @cached_property
     def _left(self) -> list[float]:
-        left, footprints = list(self._room), {id(c.footprint): c.footprint for c in self._claims}
-        amps = dict.fromkeys(footprints, 0)
+        left = list(self._room)
         for claim in self._claims:
-            amps[id(claim.footprint)] += self._shares[claim.connector][0]
-        for key, footprint in footprints.items():
-            footprint.take(left, amps[key])
+            if limit_a := self._shares[claim.connector][0]:
+                claim.footprint.take(left, limit_a)
         return left
