@@ -127,7 +127,7 @@ class ChargerHub:
             report = StatusReport(number, Status.AVAILABLE)
             self._transactions.receive(charger, report, self.clock.now())
 
-    def knocks(self) -> list[dict[str, Any]]:
+    def refused_connections(self) -> list[dict[str, Any]]:
         return self._central.refused()
 
     def capabilities(self, charger: str) -> Capabilities:

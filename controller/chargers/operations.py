@@ -40,7 +40,7 @@ class Operations:
         self._under_test: ConnectorId | None = None
 
     def knocks(self) -> list[Json]:
-        return self._hub.knocks()
+        return self._hub.refused_connections()
 
     async def order(self, charger: str, order: Order) -> OrderResult:
         if isinstance(order, orders.Release) and self._removed.forget(charger):

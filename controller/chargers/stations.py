@@ -27,7 +27,7 @@ class StationRegistry:
         self._host = host
         self._sessions = sessions
         self._memory = memory
-        """Of the chargers that have no station_state yet."""
+        """Of the chargers that have no StationState yet."""
         self._all: dict[str, StationState] = {}
         """A removed charger's stays, since its last reports may still be on their way."""
 
@@ -41,7 +41,7 @@ class StationRegistry:
             is_new = charger.id not in self._all
             station = self._of(charger)
             self._recall_fallbacks(station)
-            # The notes and the traits are stored apart, and a crash may have come between them.
+            # Notes and capabilities are stored apart, and a crash may have come between them.
             set_released(station, station.notes.released)
             if is_new and station.notes.released:
                 self._host.emit(release_alarm(station))

@@ -189,7 +189,7 @@ async def test_knocks_are_listed_until_the_charger_is_listed_or_comes_in(tmp_pat
         await knock(hub.port, "CP2")
         await knock(hub.port, "CP1", subprotocols=["mqtt"])
         await knock(hub.port, "CP2", subprotocols=["ocpp2.0.1", "ocpp1.6"])
-        new, listed = hub.knocks()
+        new, listed = hub.refused_connections()
         assert new.pop("first_seen") <= new.pop("last_seen")
         assert new == {
             "id": "CP2",
@@ -199,9 +199,9 @@ async def test_knocks_are_listed_until_the_charger_is_listed_or_comes_in(tmp_pat
             "cause": "not listed in the site file",
         }
         hub.reload(make_site(TWO))
-        assert hub.knocks() == [listed]
+        assert hub.refused_connections() == [listed]
         async with dial(hub.port):
-            assert hub.knocks() == []
+            assert hub.refused_connections() == []
 
 
 def test_knocks_fill_neither_memory_nor_the_log():

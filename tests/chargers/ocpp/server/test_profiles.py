@@ -71,7 +71,7 @@ async def test_who_comes_in(tmp_path, ours, name, tls, password, certified, caus
                 assert cause is None
         except InvalidStatus as refusal:
             assert refusal.response.status_code == 401
-            assert cause in hub.knocks()[0]["cause"]
+            assert cause in hub.refused_connections()[0]["cause"]
 
 
 async def test_another_authority_s_certificate_is_refused(tmp_path, ours, theirs):
