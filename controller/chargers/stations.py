@@ -4,7 +4,7 @@ from typing import Any
 
 from controller.chargers.booking import place_of
 from controller.chargers.ocpp.connection.operations import release_alarm, set_released
-from controller.chargers.ocpp.station.state import Host, StationState
+from controller.chargers.ocpp.station.state import StationHost, StationState
 from controller.chargers.open_sessions import OpenSessions
 from controller.ledger.store import SessionStore
 from controller.model.events import ConnectorId, ConnectorRead, Event, SessionEnded, StatusChanged
@@ -23,7 +23,7 @@ def memory_of(store: SessionStore) -> Memory:
 class StationRegistry:
     """What the host emits must reach `sessions`, as it does through the snapshot."""
 
-    def __init__(self, host: Host, sessions: OpenSessions, memory: Memory) -> None:
+    def __init__(self, host: StationHost, sessions: OpenSessions, memory: Memory) -> None:
         self._host = host
         self._sessions = sessions
         self._memory = memory

@@ -24,6 +24,7 @@ from controller.model.commands import SetBattery, SetFallback, SetLease, Solve, 
 from controller.model.events import ConnectorId, Event, Need
 from controller.model.reports import Receipt, Report
 from controller.model.series import Forecast
+from controller.model.times import Clock
 from controller.planning.planner import Planner
 from controller.snapshot.snapshot import Snapshot
 from simulators.faults.agenda import Agenda, Timer
@@ -82,7 +83,8 @@ class Host:
         """A crash that waits for the next start or stop."""
         self.hangs_until = -inf
         self.mishaps: Counter[str] = Counter()
-        self.site, self.clock = script.site, _Clock(agenda)
+        self.site = script.site
+        self.clock: Clock = _Clock(agenda)
         self._agenda, self._rng = agenda, rng
         self._forecast: Forecast | None = None
         self._db = schema.connect(Path(":memory:"))

@@ -176,5 +176,7 @@ class World:
         self.host.start()
         for link in self.links.values():
             link.redial()
-        for device in (*self.batteries.values(), *self.building.meters.values()):
-            device.find_host()
+        for battery in self.batteries.values():
+            battery.find_host()
+        for meter in self.building.meters.values():
+            meter.find_host()

@@ -21,7 +21,7 @@ from controller.chargers.ocpp.messages.profiles import (
 )
 from controller.chargers.ocpp.messages.v21 import Ocpp21
 from controller.chargers.ocpp.station.backoff import Backoff
-from controller.chargers.ocpp.station.state import Host, StationState
+from controller.chargers.ocpp.station.state import StationHost, StationState
 from controller.model.commands import SetFallback, SetLease
 from controller.model.events import Outcome
 from controller.model.fallback import Fallback
@@ -41,7 +41,9 @@ def is_cleared(answer: Answer | None) -> bool:
 
 
 class ProfileInstaller:
-    def __init__(self, station: StationState, dialect: Dialect, host: Host, ask: Ask) -> None:
+    def __init__(
+        self, station: StationState, dialect: Dialect, host: StationHost, ask: Ask
+    ) -> None:
         self._station = station
         self._dialect = dialect
         self._host = host

@@ -39,13 +39,20 @@ UNITS: dict[str, Unit] = {
 log = structlog.get_logger()
 
 
-class Host(Protocol):
-    """What the central system needs from the daemon."""
+class StationHost(Protocol):
+    """What a station's state and its profile installer need from the daemon."""
 
     site: Site
     clock: Clock
 
     def emit(self, event: Event) -> None: ...
+
+    def remember(self, kind: str, key: str, value: Any) -> Awaitable[bool]:
+        """Starts storing the value. Awaiting it gives False if it must wait for the disk."""
+
+
+class Host(StationHost, Protocol):
+    """What the central system needs from the daemon."""
 
     async def report(self, charger: str, report: Report) -> Receipt:
         """Store the report and tell the engine. Raises NotStoredError if it was not kept."""
@@ -56,9 +63,6 @@ class Host(Protocol):
         """Remember that the charger holds no other system's profiles."""
 
     def station_state(self, charger: str) -> "StationState": ...
-
-    def remember(self, kind: str, key: str, value: Any) -> Awaitable[bool]:
-        """Starts storing the value. Awaiting it gives False if it must wait for the disk."""
 
 
 @dataclass(slots=True)
@@ -97,7 +101,9 @@ class SessionStart(Protocol):
 
 
 class StationState:
-    def __init__(self, charger: Charger, host: Host, sessions: Mapping[int, SessionStart]) -> None:
+    def __init__(
+        self, charger: Charger, host: StationHost, sessions: Mapping[int, SessionStart]
+    ) -> None:
         self.charger = charger
         self.notes = Notes()
         self.detected = Capabilities()
