@@ -6,7 +6,7 @@ from controller.control.compliance import Compliance, passes
 from controller.model import problem
 from controller.model.alarms import Finding, found
 from controller.model.events import BatteryRead, Outcome
-from controller.model.site import batteries as site_storage
+from controller.model.site import batteries
 from controller.model.times import HOUR_S
 from controller.model.wiring import Wiring
 from controller.safety.envelope import Draw
@@ -22,7 +22,7 @@ RESERVE_SLACK_SOC = 0.005
 class Battery:
     def __init__(
         self,
-        settings: site_storage.BatterySection,
+        settings: batteries.BatterySection,
         wiring: Wiring,
         inverter: Inverter,
         silence_s: float,

@@ -6,8 +6,7 @@ from math import inf
 
 import numpy as np
 
-from controller.model.problem import Community, Plan, Problem
-from controller.model.problem import SupplyPoint as Meter
+from controller.model.problem import Community, Plan, Problem, SupplyPoint
 from controller.model.series import Floats
 from controller.model.site import Site
 from controller.model.site.community import CommunitySection
@@ -43,14 +42,16 @@ def metered_kw(problem: Problem, plan: Plan, index: int) -> Floats:
     return grid_kw + meter.pv_kw - real.pv_kw
 
 
-def _rest(feeder: Meter, members: Sequence[Meter], building: Building, now: float) -> Meter:
+def _rest(
+    feeder: SupplyPoint, members: Sequence[SupplyPoint], building: Building, now: float
+) -> SupplyPoint:
     """What hangs on the feeder and behind no other meter is a member too."""
     load_kw = feeder.load_kw - sum(each.load_kw for each in members)
     if building.is_metered(feeder.id, now):
         load_kw += sum(each.pv_kw for each in members)
     else:
         load_kw = load_kw.clip(0)
-    return Meter(
+    return SupplyPoint(
         feeder.id,
         feeder.import_price,
         feeder.export_price,
@@ -64,7 +65,7 @@ def _rest(feeder: Meter, members: Sequence[Meter], building: Building, now: floa
 
 def _by_coefficients(
     problem: Problem, site: Site, community: CommunitySection
-) -> tuple[Meter, ...]:
+) -> tuple[SupplyPoint, ...]:
     """Each member's share of the plant counts as PV of its own."""
     plant, *members = problem.meters
     left_kw = plant.pv_kw

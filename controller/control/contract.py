@@ -1,7 +1,7 @@
 """The limit on a supply point's import: the contracted quarter-hour mean, and temporary caps."""
 
-from controller.model.cap_timetable import CapTimetable as Timetable
-from controller.model.contracted_power import ContractedPower as Contracted
+from controller.model.cap_timetable import CapTimetable
+from controller.model.contracted_power import ContractedPower
 from controller.model.events import CapSet
 from controller.model.series import Floats
 from controller.model.times import QUARTER_S, quarter_start
@@ -14,7 +14,9 @@ CAP_LEAD_S = 30
 
 
 class Contract:
-    def __init__(self, contracted: Contracted, lease_span_s: float, timetable: Timetable) -> None:
+    def __init__(
+        self, contracted: ContractedPower, lease_span_s: float, timetable: CapTimetable
+    ) -> None:
         self.contracted, self.timetable = contracted, timetable
         self._lease_span_s = lease_span_s
         self._caps: dict[str, CapSet] = {}

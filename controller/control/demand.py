@@ -10,7 +10,7 @@ from controller.model.problem import Objective, Vehicle
 from controller.model.series import Floats
 from controller.model.site import Site
 from controller.model.times import HOUR_S
-from controller.planning.learning.estimate import SessionEstimate as Guess
+from controller.planning.learning.estimate import SessionEstimate
 from controller.planning.learning.hedge import Hedge, hedge
 
 MET_KWH = 0.002
@@ -21,7 +21,7 @@ class Demand:
         self._settings, self._zone, self._car, self._start = site.planner, site.zone, car, start
         self._drivers_need, self._cars_need = need, Need()
         self._preferences = Preferences()
-        self._guess: Guess | None = None
+        self._guess: SessionEstimate | None = None
         self.may_discharge = False
         self._resolve()
 
@@ -33,7 +33,7 @@ class Demand:
         self._cars_need = replace(cars_need, soc=self._cars_need.soc)
         self._resolve()
 
-    def prefer(self, preferences: Preferences, guess: Guess | None) -> None:
+    def prefer(self, preferences: Preferences, guess: SessionEstimate | None) -> None:
         learns = self._settings.learn_needs if preferences.learn is None else preferences.learn
         self._preferences, self._guess = preferences, guess if learns else None
         self._resolve()

@@ -30,6 +30,7 @@ from controller.safety.pool import Claim
 __all__ = ["Engine", "Policy"]
 
 OFFLINE_ALARM_S = 60
+STALL_S = 3
 MAY_FREE_ROOM = (events.CommandAnswered, events.BatteryAnswered, events.MeterRead)
 """A raise that waits is tried again after each of these, even if the shares stay as they are."""
 NO_NEWS_S, NO_NEWS_KW = 30, 0.3
@@ -104,6 +105,7 @@ class Engine:
         named = getattr(event, "connector", None)
         if named is not None and named not in self.wiring.outlets:
             return
+        self._notice_a_stall(now)
         wait_s, idle_s = 0.0, len(self.sessions) // SESSIONS_PER_IDLE_S
         if isinstance(event, events.CommandAnswered):
             wait_s = self.fleet.on_answer(event, idle_s, now)
@@ -123,6 +125,7 @@ class Engine:
         commands: list[Command] = []
         if now < self.wake_at:
             return commands
+        self._notice_a_stall(now)
         if self.guard.must_share_again(now) or now >= self._decide_at:
             commands += self._decide(now)
         commands += self.guard.commands(now)
@@ -145,6 +148,12 @@ class Engine:
         connectors = self.guard.connectors
         active = [s for id, s in self.sessions.items() if s.is_in_plan and connectors[id].online]
         return self._pose([problems.stand_in(s) for s in active], self.storage.available(now), now)
+
+    def _notice_a_stall(self, now: float) -> None:
+        """After the process has stood still, the meters' readings are waiting in their sockets."""
+        if now > self.wake_at + STALL_S:
+            self.building.await_readings(self.wake_at, now)
+            self.wake_at = now
 
     def _decide(self, now: float) -> list[Command]:
         self._decided_at = now

@@ -8,11 +8,9 @@ import numpy as np
 from controller.model.history import Quarter
 from controller.model.series import Floats, Series
 from controller.model.times import HOUR_S, QUARTER_S, quarter_start
-from controller.planning.learning.daily_profile import DailyProfile as Days
-from controller.planning.learning.daily_profile import Rhythm
-from controller.planning.learning.extrapolation import extrapolate as sequel
-from controller.planning.learning.pv_correction import PvCorrection as Bias
-from controller.planning.learning.pv_correction import as_clear_as_now
+from controller.planning.learning.daily_profile import DailyProfile, Rhythm
+from controller.planning.learning.extrapolation import extrapolate
+from controller.planning.learning.pv_correction import PvCorrection, as_clear_as_now
 
 SLOTS = 144
 DRIFT_FADE_S = HOUR_S
@@ -32,8 +30,12 @@ class Outlook:
 
     def __init__(self, zone: tzinfo) -> None:
         self._rhythm = Rhythm(zone, RECENCY)
-        self._load, self._net, self._pv = Days(self._rhythm), Days(self._rhythm), Days(SUN)
-        self._bias = Bias()
+        self._load, self._net, self._pv = (
+            DailyProfile(self._rhythm),
+            DailyProfile(self._rhythm),
+            DailyProfile(SUN),
+        )
+        self._bias = PvCorrection()
         self._pv_forecast = Series()
         self._sees_pv = False
 
@@ -59,7 +61,7 @@ class Outlook:
         if np.isnan(kw).any():
             kw = _filled(kw, self._usual_load_kw(edges).clip(0).round(2))
         if len(series) and np.isnan(kw).any():
-            kw = _filled(kw, sequel(series, edges, self._rhythm))
+            kw = _filled(kw, extrapolate(series, edges, self._rhythm))
         return _from_now(np.nan_to_num(kw, nan=measured_kw or 0), edges, measured_kw)
 
     def pv_kw(self, series: Series, edges: Floats, measured_kw: float | None) -> Floats:
@@ -87,7 +89,7 @@ class Outlook:
     def _unseen_pv_kw(self, edges: Floats) -> Floats:
         """Of panels without a meter: what is usually forecast, or else the usual surplus."""
         if len(self._pv_forecast):
-            return sequel(self._pv_forecast, edges, SUN)
+            return extrapolate(self._pv_forecast, edges, SUN)
         return (-self._net.usual(edges[:-1])).clip(0).round(2)
 
 
@@ -96,7 +98,7 @@ def prices(series: Series, edges: Floats, zone: tzinfo) -> Floats:
     known = series.means(edges)
     if not len(series) or not np.isnan(known).any():
         return np.nan_to_num(known)
-    return _filled(known, sequel(series, edges, Rhythm(zone, RECENCY), keeps_level=True))
+    return _filled(known, extrapolate(series, edges, Rhythm(zone, RECENCY), keeps_level=True))
 
 
 def signal(series: Series, edges: Floats) -> Floats | None:

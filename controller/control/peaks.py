@@ -7,14 +7,14 @@ import numpy as np
 
 from controller.control.claims import Rank
 from controller.control.session import Session
-from controller.model.problem import SupplyPoint as Meter
+from controller.model.problem import SupplyPoint
 from controller.model.series import Floats
 from controller.model.times import HOUR_S
 from controller.safety.pool import Claim
 
 
 def hold_to_peak(
-    meter: Meter,
+    meter: SupplyPoint,
     grid_kw: Floats,
     edges: Floats,
     behind: Sequence[tuple[Session, Claim]],
@@ -36,7 +36,12 @@ def hold_to_peak(
 
 
 def _level_kw(
-    meter: Meter, grid_kw: Floats, edges: Floats, least_kw: float, shaved_kw: float, now: float
+    meter: SupplyPoint,
+    grid_kw: Floats,
+    edges: Floats,
+    least_kw: float,
+    shaved_kw: float,
+    now: float,
 ) -> float:
     """Rounding up to whole amperes must not pass it. Least is what one car needs to run at all."""
     slot = int(edges[1:-1].searchsorted(now, "right"))

@@ -100,7 +100,9 @@ class Phases:
         return top_a
 
     def review(self, has_stopped: bool) -> None:
-        in_doubt = bool(self.suspicion) and (has_stopped or self.in_doubt)
+        in_doubt = bool(self.suspicion) and (
+            has_stopped or self.in_doubt or self.suspicion.was_unseen
+        )
         if in_doubt != self.in_doubt:
             self.in_doubt = in_doubt
             self._recount()

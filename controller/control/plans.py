@@ -15,8 +15,7 @@ from controller.control.goal import Goal
 from controller.control.session import Session
 from controller.control.track import Track
 from controller.model.commands import Solve
-from controller.model.problem import Plan, Problem
-from controller.model.problem import SupplyPoint as Meter
+from controller.model.problem import Plan, Problem, SupplyPoint
 from controller.model.site import PlannerSection
 from controller.model.times import HOUR_S
 from controller.safety.building import Building
@@ -233,7 +232,7 @@ class Plans:
                 yield from self._site_deviations(meter.real or meter, slot, building, now)
 
     def _site_deviations(
-        self, meter: Meter, slot: int, building: Building, now: float
+        self, meter: SupplyPoint, slot: int, building: Building, now: float
     ) -> Iterable[Trigger]:
         threshold_kw = self._settings.site_deviation_kw
         if meter.id != building.grid:

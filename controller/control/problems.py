@@ -12,8 +12,7 @@ from controller.control.battery import Battery
 from controller.control.community import has_pool, shared
 from controller.control.session import Session
 from controller.control.supply import Supply
-from controller.model.problem import Limit, Objective, Problem, Vehicle
-from controller.model.problem import SupplyPoint as Meter
+from controller.model.problem import Limit, Objective, Problem, SupplyPoint, Vehicle
 from controller.model.series import Floats
 from controller.model.wiring import CONTRACT, PHASES, Wiring
 from controller.safety.building import Building
@@ -91,7 +90,7 @@ def stand_in(session: Session) -> Session:
 def _backflow_limits(
     wiring: Wiring,
     building: Building,
-    grid: Meter,
+    grid: SupplyPoint,
     per_kw: Mapping[int, Mapping[str, float]],
     stores: set[str],
     now: float,
@@ -109,7 +108,7 @@ def _backflow_limits(
             yield Limit(f"{wiring.names[bound]}, back", rooms[bound].clip(0), own, discharging=True)
 
 
-def _harm(aim: Objective, meter: Meter, signals: Mapping[str, Floats | None]) -> Floats:
+def _harm(aim: Objective, meter: SupplyPoint, signals: Mapping[str, Floats | None]) -> Floats:
     """What a kWh does to an aim in each slot, for weighing a wait against its risk."""
     imports = meter.load_kw >= meter.pv_kw
     if aim in ("flatten", "peak"):
@@ -123,7 +122,7 @@ def _harm(aim: Objective, meter: Meter, signals: Mapping[str, Floats | None]) ->
 
 def _vehicle(
     session: Session,
-    meter: Meter,
+    meter: SupplyPoint,
     signals: Mapping[str, Floats | None],
     edges: Floats,
     ahead_h: float,
@@ -141,7 +140,7 @@ def _vehicle(
 def _rooms(
     wiring: Wiring,
     building: Building,
-    meters: dict[str, Meter],
+    meters: dict[str, SupplyPoint],
     taken: Sequence[float],
     edges: Floats,
     has_stores: bool,

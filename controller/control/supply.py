@@ -10,9 +10,9 @@ from controller.control.contract import Contract
 from controller.control.logbook import Flow, Logbook
 from controller.control.month import Month
 from controller.control.session import Session
-from controller.model.cap_timetable import CapTimetable as Timetable
+from controller.model.cap_timetable import CapTimetable
 from controller.model.history import Quarter
-from controller.model.problem import SupplyPoint as Meter
+from controller.model.problem import SupplyPoint
 from controller.model.purchase import Purchase, to_follow
 from controller.model.reasons import Reason, ReasonCode
 from controller.model.series import Floats, Prices, Series
@@ -34,7 +34,7 @@ class Supply:
         self._export_limit_kw = None if self.above else site.site.export_limit_kw
         self.is_grid = circuit == site.grid.id
         self._building, self._zone, self._name = building, site.zone, wiring.names[self.bound]
-        timetable = Timetable(site.signals.caps if self.is_grid else (), site)
+        timetable = CapTimetable(site.signals.caps if self.is_grid else (), site)
         self.contract = Contract(wiring.contracted[circuit], lease_span_s, timetable)
         self.purchases: tuple[Purchase, ...] = ()
         self._logbook = Logbook(circuit, now)
@@ -88,14 +88,14 @@ class Supply:
     def next_change(self, now: float) -> float:
         return self.contract.next_change(self._logbook.drawn_kwh, self._logbook.flow.grid_kw, now)
 
-    def meter(self, edges: Floats, taken_kw: float, vehicles: frozenset[str] | None) -> Meter:
+    def meter(self, edges: Floats, taken_kw: float, vehicles: frozenset[str] | None) -> SupplyPoint:
         """For the planner. Taken is what chargers out of our control draw."""
         now, prices = float(edges[0]), self.prices
         export_price = outlook.prices(prices.export_price, edges, self._zone)
         if self._month.credit_is_used_up(now):
             export_price = np.minimum(export_price, 0)
         load_kw, pv_kw = self._load_and_pv_kw(edges)
-        return Meter(
+        return SupplyPoint(
             self.circuit,
             outlook.prices(prices.import_price, edges, self._zone),
             export_price,

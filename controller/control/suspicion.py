@@ -13,7 +13,7 @@ class Suspicion:
         self._least_a: dict[int, float] = {}
         self._last_a: dict[int, float] = {}
         self._risen: set[int] = set()
-        self._fell = False
+        self._fell = self.was_unseen = False
 
     def __bool__(self) -> bool:
         return self._fell or bool(self._risen)
@@ -36,8 +36,9 @@ class Suspicion:
 
     def presume(self) -> None:
         """It may have run unseen, on any phases."""
-        self._fell = True
+        self._fell = self.was_unseen = True
 
     def clear(self) -> None:
         """A reading has shown the car's phases."""
         self._least_a, self._risen, self._fell = dict(self._last_a), set(), False
+        self.was_unseen = False

@@ -25,6 +25,8 @@ from controller.safety.calm import Rooms
 from controller.safety.metered_circuit import METER_LAG_S, Fault, MeteredCircuit, Pole
 from controller.safety.steps import Draws, Following
 
+METER_ERROR_KW = 0.5
+
 
 @lru_cache(maxsize=512)
 def _local_hour(quarter: float, zone: tzinfo) -> int:
@@ -69,6 +71,12 @@ class Building:
         if meter := self.meters.get(memory.circuit):
             meter.recall(memory, now)
             self._present = None, []
+
+    def await_readings(self, since: float, now: float) -> None:
+        """Give each meter that was fresh at `since` the time for one more reading."""
+        for meter in self.meters.values():
+            if since <= meter.stale_at:
+                meter.stale_at = max(meter.stale_at, now + meter.interval_s + METER_LAG_S)
 
     def read_pv(self, power_kw: float, now: float) -> None:
         # A PV meter may be fitted either way round.
@@ -128,13 +136,10 @@ class Building:
                 limit_a, bound = meter.circuit.limit_a, pole.bound
                 margin_a = meter.jump_margin_a(pole)
                 cautious_a = firm[bound] - max(pole.load.caution, margin_a, meter.mix_up_a(line))
-                if not meter.proof.is_proven(line):
-                    # It may have been frozen all along, unless its readings have varied.
-                    blind_a = self._blind_a(meter, pole, hours)
-                    if meter.liveliness.has_varied:
-                        blind_a = min(blind_a, own_reserve_a(meter.circuit, hours))
-                    cautious_a = min(cautious_a, limit_a - blind_a)
-                rooms.cautious[bound] = cautious_a
+                cautious_a = min(cautious_a, limit_a - self._unproven_a(meter, pole, hours))
+                rooms.cautious[bound] = cautious_a = min(
+                    cautious_a, limit_a - pole.history.noise_top
+                )
                 jump_a = max(each.history.jump.value for each in meter.poles) * is_restless
                 rooms.calm[bound] = min(cautious_a, limit_a - pole.history.recurring - jump_a)
             if (power := meter.power).bound >= 0:
@@ -142,8 +147,10 @@ class Building:
         poles = (p for m in self.meters.values() if m.is_polled for p in (*m.poles, m.power))
         return rooms._replace(restless=frozenset(p.bound for p in poles if p.history.is_restless))
 
-    def unsure_a(self, draws: Callable[[str, float], Draws], now: float) -> list[float]:
-        """By bound, how much of the room a raise must not count on."""
+    def unsure_a(
+        self, draws: Callable[[str, float], Draws], now: float, is_probe: bool
+    ) -> list[float]:
+        """By bound, how much of the room a raise must not count on. A probe needs no proof."""
         hours = self.hours(now)
         polled = {id: meter for id, meter in self.meters.items() if meter.is_polled}
         lapsed = {
@@ -154,6 +161,7 @@ class Building:
             if not meter.is_polled:
                 return pole.load.estimate
             amps = pole.load.ceiling + lapsed[meter.circuit.id].get(pole.bound, 0)
+            amps = amps if is_probe else max(amps, self._unproven_a(meter, pole, hours))
             return amps if meter.is_current(now) else max(amps, self._blind_a(meter, pole, hours))
 
         pairs = zip(self._by_bound(ceiling_a, hours, now), self.present_a(now), strict=True)
@@ -181,7 +189,14 @@ class Building:
         if meter is None:
             return -pv_kw
         unheard_kw = sum(draw.footprint.kw_per_a * draw.unheard for draw in meter.draws.values())
-        return max(meter.least_kw - unheard_kw, min(-pv_kw, meter.power.load.likely))
+        least_kw = max(meter.least_kw - unheard_kw, min(-pv_kw, meter.power.load.likely))
+        if meter.last and not any(map(meter.proof.is_proven, range(len(PHASES)))):
+            # What it calls import may be the export of the PV.
+            reversed_kw = meter.power.load.at_least - 2 * (meter.last.power_kw or 0)
+            is_unmeasured = self._wiring.site.pv is not None and self.pv_kw(circuit, now) is None
+            if is_unmeasured or (pv_kw and reversed_kw > -pv_kw - METER_ERROR_KW):
+                return min(least_kw, reversed_kw)
+        return least_kw
 
     def backflow_room(self, now: float) -> list[float]:
         """By bound, what may be given back. A fuse counts on no load to take any of it up."""
@@ -257,16 +272,29 @@ class Building:
                 floors_a[id].append(floor_a)
         return self._wiring.other_a(hours, known_a, floors_a)
 
+    def _unproven_a(self, meter: MeteredCircuit, pole: Pole, hours: Collection[int]) -> float:
+        """What is assumed at the least until the meter has followed a step."""
+        if meter.proof.is_proven(meter.poles.index(pole)):
+            return -inf
+        blind_a = self._blind_a(meter, pole, hours)
+        # It may have been frozen all along, unless its readings have varied.
+        has_varied = meter.liveliness.has_varied
+        return min(blind_a, own_reserve_a(meter.circuit, hours)) if has_varied else blind_a
+
     def _blind_a(self, meter: MeteredCircuit, pole: Pole, hours: Collection[int]) -> float:
         """What is assumed without readings: the higher of the reserve and the recent load."""
         is_wired = PHASES[meter.poles.index(pole)] in meter.circuit.phases
         return max(own_reserve_a(meter.circuit, hours), pole.history.recent.value) * is_wired
 
     def _likely_pv_kw(self, circuit: str, now: float) -> float:
-        pv_kw = self.pv_kw(circuit, now)
-        if pv_kw is None and circuit == self.grid:
-            pv_kw = self.forecast.pv_kw.at(now)
-        return max(0, pv_kw or 0)
+        """While it cannot be measured, the higher of the forecast and what was last seen."""
+        if (pv_kw := self.pv_kw(circuit, now)) is not None:
+            return max(0, pv_kw)
+        meter = self.meters.get(circuit)
+        known_kw = [meter.last.pv_kw if meter and meter.last else None]
+        if circuit == self.grid:
+            known_kw += [self._pv_kw, self.forecast.pv_kw.at(now)]
+        return max(0, *(kw or 0 for kw in known_kw))
 
     def _own_pv_kw(self, circuit: str, now: float) -> float | None:
         """The panels' own meter is taken to be behind the grid's, and no other."""

@@ -5,7 +5,7 @@ from math import inf
 from controller.model.events import Outcome
 from controller.model.fallback import NOTHING
 from controller.model.reasons import UNDECIDED
-from controller.model.site.batteries import BatterySection as Battery
+from controller.model.site.batteries import BatterySection
 from controller.model.wiring import Footprint
 from controller.safety.channel import STALL_S, Channel
 from controller.safety.exposure import Exposure, Step
@@ -14,7 +14,7 @@ NO_SETPOINT = Step(0, -inf, NOTHING)
 
 
 class Inverter:
-    def __init__(self, battery: Battery, footprint: Footprint, gap_s: int) -> None:
+    def __init__(self, battery: BatterySection, footprint: Footprint, gap_s: int) -> None:
         self.id, self.footprint, self._gap_s = battery.id, footprint, gap_s
         self.max_w = round(battery.max_kw * 1000)
         discharge_kw = battery.max_kw if battery.discharge_kw is None else battery.discharge_kw

@@ -48,7 +48,8 @@ class LoadHistory:
         self._levels: deque[tuple[float, float]] = deque()
         self._spikes: deque[tuple[float, float]] = deque()
         self._trough, self._crest, self._at_least = inf, -inf, -inf
-        self._noise_top, self._noise_top_at = -inf, -inf
+        self.noise_top, self._noise_top_at = 0.0, -inf
+        """The top of the noise around its present level."""
 
     @property
     def is_restless(self) -> bool:
@@ -74,11 +75,11 @@ class LoadHistory:
         self.jump.add(min(level, before) - min(each for _, each in levels), now)
         self._note_spikes(min(level, estimate) if is_ridden else level, now)
         top = load.held if estimate < load.held < estimate + SPIKE_A / 2 else estimate
-        is_noise = self._noise_top - SPIKE_A / 2 < top < self._noise_top
+        is_noise = self.noise_top - SPIKE_A / 2 < top < self.noise_top
         if not is_noise or now > self._noise_top_at + RECENT_S:
-            self._noise_top, self._noise_top_at = top, now
+            self.noise_top, self._noise_top_at = top, now
         crests = sorted(crest for _, crest in self._spikes)
-        self.recurring = max([self._noise_top, *crests[-2:-1]])
+        self.recurring = max([self.noise_top, *crests[-2:-1]])
 
     def _note_spikes(self, level: float, now: float) -> None:
         if level > max(self._crest, self._trough + SPIKE_A):

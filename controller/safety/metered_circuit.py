@@ -98,7 +98,7 @@ class MeteredCircuit:
         standing: list[object] = [self.fault(now), self.impossible, self.steps.count]
         standing += [self.proof, round(2 * self.power.load.estimate)]
         for pole in self.poles:
-            rooms_a = (pole.load.estimate, pole.load.caution, pole.history.recurring)
+            rooms_a = (pole.load.estimate, pole.load.caution, pole.history.noise_top)
             standing += [(self.circuit.limit_a - amps) // 1 for amps in rooms_a]
             standing += [pole.current_a is None, self.read_at if pole.over_since < inf else 0]
         return standing

@@ -63,8 +63,9 @@ class OtherLoad:
         """
         self.at_least, self._at_most = reading - ours.most, highest - ours.least
         if self._has_returned(now):
+            top = self.at_least + NOISE_A
             self._lower_bounds = deque(
-                (at, min(amps, self.at_least)) for at, amps in self._lower_bounds
+                (at, amps if amps <= top else self.at_least) for at, amps in self._lower_bounds
             )
         bounds, lasts_from = self._lower_bounds, now - lasts_s
         bounds.append((now, self.at_least))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from controller.model.events import ConnectorId
 from controller.safety.allowance import Allowance
 from controller.safety.calm import Rooms
-from controller.safety.metered_circuit import MeteredCircuit
+from controller.safety.metered_circuit import Fault, MeteredCircuit
 from controller.safety.pool import Claim
 from controller.safety.share import Shares
 
@@ -87,25 +87,31 @@ class Probe:
                 to_a = claim.min_a if draw.is_presumed else round(draw.least) - STEP_A
                 return _Step(claim.connector, max(claim.min_a, to_a), is_up=False)
             to_a = min(claim.firm_a, max(claim.min_a, claim.has_a + STEP_A))
-            may_rise = meter.is_usable(now) and (
-                meter.liveliness.has_varied or not any(c.has_a for c in claims)
-            )
-            if may_rise and 0 < to_a - claim.has_a <= _free_a(claim, everyone, shares, rooms):
+            if self._may_rise(everyone, now) and 0 < to_a - claim.has_a <= _free_a(
+                claim, everyone, shares, rooms
+            ):
                 return _Step(claim.connector, to_a, is_up=True)
         pausable = [c for c in claims if draws[c.connector].least and not c.keep_running]
-        if (
-            doubted
-            and pausable
-            and not meter.liveliness.is_lively
-            and now >= self._paused_at + PAUSE_GAP_S
-        ):
+        if doubted and pausable and now >= self._paused_at + PAUSE_GAP_S:
             self._paused_at = now
             return _Step(pausable[0].connector, 0, is_up=False)
         return None
 
+    def _may_rise(self, claims: list[Claim], now: float) -> bool:
+        """Whether a step may go up, beyond the reserve. Nothing must speak against the meter."""
+        meter = self._meter
+        is_sound = meter.is_usable(now) and meter.is_current(now) and not meter.proof.misses
+        is_sound &= all((pole.current_a or 0) > -1 for pole in meter.poles)
+        return (is_sound and meter.liveliness.changed_at == meter.read_at) or (
+            meter.is_usable(now) and not any(claim.has_a for claim in claims)
+        )
+
     def _doubted(self, tight: set[int], rooms: Rooms, now: float) -> set[int]:
         """The bounds on which a step is worth its writes."""
         meter = self._meter
+        if meter.fault(now) is Fault.FROZEN and meter.liveliness.is_lively:
+            # Its readings will show by themselves when it is back.
+            return set()
         if meter.proof.misses or meter.fault(now) or self._is_still(now):
             return self._bounds
         doubted = set()
@@ -121,7 +127,7 @@ class Probe:
     def _is_still(self, now: float) -> bool:
         """Whether cars use room beyond the reserve on the word of a meter that stands still."""
         meter = self._meter
-        if now < meter.liveliness.changed_at + meter.max_age_s:
+        if meter.read_at < meter.liveliness.changed_at + meter.max_age_s:
             return False
         room_a = meter.circuit.limit_a - max(meter.circuit.reserve_a)
         return any((p.current_a or 0) - p.load.likely > room_a + 0.5 for p in meter.poles)

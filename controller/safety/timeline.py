@@ -19,7 +19,7 @@ class Timeline:
         self,
         connectors: Iterable[ConnectorState | Inverter],
         room: Sequence[float],
-        unsure_a: Callable[[], Sequence[float]],
+        unsure_a: Callable[[bool], Sequence[float]],
         now: float,
         end: float,
     ) -> None:
@@ -48,7 +48,8 @@ class Timeline:
         """Count a new schedule if it fits wherever it may be a raise."""
         now = self.instants[0]
         if step.at(now) > connector.cleared.least_at(now):
-            sure = list(map(sub, self._left[0], self._unsure_a()))
+            is_probe = isinstance(connector, ConnectorState) and connector.target.is_probe
+            sure = list(map(sub, self._left[0], self._unsure_a(is_probe)))
             if not _fits(
                 connector.footprint, max(0, step.at(now) - connector.exposure.at(now)), sure
             ):

@@ -73,7 +73,7 @@ async def test_a_lift_is_ridden_through_only_where_that_is_allowed(tmp_path, rid
         assert scene.peak_heat < TRIP_HEAT
 
 
-@pytest.mark.parametrize(("jump_a", "cut_by_s"), [(35, 20)])
+@pytest.mark.parametrize(("jump_a", "cut_by_s"), [(35, 20), (10, 30 + SHED_S)])
 async def test_an_overload_that_lasts_or_heats_is_not_ridden_out(tmp_path, jump_a, cut_by_s):
     main, load_a = MAIN | {"ride_through_s": 30}, {0: 8, 300: 8 + jump_a}
     async with scene_of(tmp_path, 4, main, load_a, meter=METER, noisy_until=400) as scene:
