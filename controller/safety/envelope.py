@@ -138,7 +138,7 @@ class Envelope:
             most_a,
             target_a,
             falling=most_a - settled_a if most_a > target_a + 0.5 else 0,
-            is_moving=any(abs(low_a - ranges[0][0]) > 0.5 for low_a, _ in ranges),
+            is_moving=most_a > least_a + AT_LIMIT_A / 2,
             is_presumed=least_a > self._taken_a + AT_LIMIT_A,
             read_at=self.read_at if is_heard else inf,
         )

@@ -91,12 +91,18 @@ class MeteredCircuit:
     def is_current(self, now: float) -> bool:
         """Whether a raise may rest on the last reading. A missed one may have shown a rise."""
         is_late = len(self._intervals_s) > 2 and now > self.read_at + 1.5 * self.interval_s + 1
-        return not (is_late or self.impossible or self.read_at >= self.liveliness.doubted_at)
+        doubted_at = self.liveliness.doubted_at
+        if self.steps.is_open:
+            doubted_at = min(
+                doubted_at,
+                max(self.liveliness.changed_at, self.steps.began_at) + self.max_age_s / 2,
+            )
+        return not (is_late or self.impossible or self.read_at >= doubted_at)
 
     def standing(self, now: float) -> list[object]:
         """All that a reading can change and that calls for new shares, in whole amperes."""
         standing: list[object] = [self.fault(now), self.impossible, self.steps.count]
-        standing += [self.proof, round(2 * self.power.load.estimate)]
+        standing += [self.proof, len(self.draws), round(2 * self.power.load.estimate)]
         for pole in self.poles:
             rooms_a = (pole.load.estimate, pole.load.caution, pole.history.noise_top)
             standing += [(self.circuit.limit_a - amps) // 1 for amps in rooms_a]

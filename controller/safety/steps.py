@@ -129,7 +129,7 @@ class Steps:
         self._bounds, self._limit_a = bounds, limit_a
         self._last: list[_Reading] = []
         self._before: _Reading | None = None
-        self._began_at = 0.0
+        self.began_at = 0.0
         self._is_disturbed = False
         self.count = 0
 
@@ -152,10 +152,10 @@ class Steps:
         if self._before is None and any(moves):
             # A new car may have shown on the meter just before we heard of it.
             self._before = earlier[0] if draws.keys() - old.keys() else earlier[-1]
-            self._began_at, self._is_disturbed = now, False
+            self.began_at, self._is_disturbed = now, False
         if self._before is None:
             return None
-        self._is_disturbed |= min(moves, default=0) < 0 and now > self._began_at + AT_ONCE_S
+        self._is_disturbed |= min(moves, default=0) < 0 and now > self.began_at + AT_ONCE_S
         before = self._before
         self._is_disturbed |= is_over and not before.is_over
         pairs = zip(before.currents_a, currents_a, strict=True)
@@ -163,9 +163,14 @@ class Steps:
         changes = list(_changes(before.draws, draws))
         step = Step(self._bounds, changes, answer_a, now - before.at, self._is_disturbed)
         is_moving = any(each.draw.is_moving for each in changes)
-        ended = step.completed() if is_moving and now < self._began_at + LONGEST_S else step
+        ended = step.completed() if is_moving and now < self.began_at + LONGEST_S else step
         if ended is not None:
             self._before, self.count = None, self.count + 1
+        if ended is not None and ended is not step:
+            # The next step begins from what this one has shown.
+            shown = {c.device: c.draw.most if c.full > 0 else c.draw.least for c in ended.changes}
+            settled = {id: draws[id]._replace(least=a, most=a) for id, a in shown.items()}
+            self._last = [_Reading(now, currents_a, {**draws, **settled}, is_over)]
         return ended
 
 
