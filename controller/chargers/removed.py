@@ -72,8 +72,8 @@ class RemovedDevices:
             if battery.id not in ids and self._may_hold_setpoint(battery):
                 update = {"circuit": circuits.keep(battery.circuit)}
                 batteries.insert(index, battery.model_copy(update=update))
-        kept = {"chargers": chargers, "batteries": batteries, "circuits": circuits.all}
-        return listed.model_copy(update={name: tuple(each) for name, each in kept.items()})
+        devices = {"chargers": tuple(chargers), "batteries": tuple(batteries)}
+        return listed.model_copy(update={**devices, "circuits": tuple(circuits.all)})
 
     def follow(self, listed: Site, in_force: Site) -> None:
         """Call once the result of `site_for` is in force."""

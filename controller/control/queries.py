@@ -62,6 +62,11 @@ def is_online(engine: Engine, charger: str) -> bool:
     return charger in engine.fleet.connectors and charger not in engine.fleet.offline_since
 
 
+def is_distrusted(engine: Engine, id: ConnectorId) -> bool:
+    """It was last seen ignoring its limit, and has not proved since then that it obeys."""
+    return engine.guard.connectors[id].obedience.is_habit
+
+
 def capabilities(engine: Engine, id: ConnectorId) -> Capabilities:
     return engine.guard.connectors[id].capabilities
 

@@ -3,6 +3,8 @@
 import asyncio
 import time
 from collections.abc import Mapping
+from contextlib import suppress
+from copy import deepcopy
 from typing import Any, Self
 
 import structlog
@@ -27,6 +29,7 @@ from controller.system.tasks import BackgroundTask
 log = structlog.get_logger()
 
 LOOK_S = 5.0
+LEDGER_WAIT_S = 2
 SEND_S = 120.0
 KIND, KEY = "notified", "open"
 
@@ -45,22 +48,19 @@ class AppriseSender:
             return ["the process that sends it failed"] * len(notifications)
 
     async def languages(self, site: Site) -> Mapping[str, str | None]:
-        try:
-            register = await self._ledger.submit(lambda book: read_register(book.db, site))
-        # A message about a broken ledger must still be sent.
-        except NotStoredError:
-            return {}
-        return {id: person.language for id, person in register.people.items()}
+        # A message about a broken or stalled ledger must still be sent.
+        with suppress(NotStoredError, TimeoutError):
+            async with asyncio.timeout(LEDGER_WAIT_S):
+                register = await self._ledger.submit(lambda store: read_register(store.db, site))
+            return {id: person.language for id, person in register.people.items()}
+        return {}
 
     async def kept(self) -> Told:
         told: Told = await self._ledger.submit(lambda book: book.recall(KIND).get(KEY, {}))
         return told
 
     async def keep(self, told: Told) -> None:
-        try:
-            await self._ledger.submit(lambda book: book.remember(KIND, KEY, told or None))
-        except NotStoredError as error:
-            log.warning("a restart would repeat the last notification", cause=str(error))
+        self._ledger.writes.remember(KIND, KEY, deepcopy(told) or None, durable=False)
 
 
 class MonitoringService:

@@ -36,8 +36,7 @@ class InstalledLimits:
     def restore(self, store: SessionStore) -> None:
         self._leases = store.recall(LEASES).get("site", {})
         for key, levels_a in store.recall(FALLBACK).items():
-            charger, _, number = key.rpartition("/")
-            self._defaults.most[ConnectorId(charger, int(number))] = Fallback.of(*levels_a)
+            self._defaults.most[_place(key)] = Fallback.of(*levels_a)
         self._distrusted = {ConnectorId(*each) for each in store.recall(DISTRUSTED).values()}
 
     def as_events(
@@ -73,16 +72,18 @@ class InstalledLimits:
         self._tails.most.pop(place, None)
 
     def follow(self, engine: Engine) -> None:
-        """The alarm also closes when a charger goes offline, which does not prove that it obeys."""
+        """An alarm says who ignores limits. Its end proves nothing, as it may only be offline."""
         accused = {alarm.subject for alarm in engine.alarms if alarm.kind == "limit_ignored"}
-        if not accused and not self._distrusted:
-            return
-        for place in engine.wiring.outlets:
-            distrusted = str(place) in accused
-            is_news = distrusted != (place in self._distrusted)
-            if is_news and queries.is_online(engine, place.charger):
-                self._distrusted ^= {place}
-                self._writes.remember(DISTRUSTED, str(place), list(place) if distrusted else None)
+        for place in map(_place, accused):
+            if place not in self._distrusted:
+                self._distrusted.add(place)
+                self._writes.remember(DISTRUSTED, str(place), list(place))
+        for place in list(self._distrusted):
+            if str(place) in accused or place not in queries.connectors_of(engine, place.charger):
+                continue
+            if not queries.is_distrusted(engine, place):
+                self._distrusted.remove(place)
+                self._writes.remember(DISTRUSTED, str(place), None)
 
     def _longest_lease_s(self, lease_s: int, now: float) -> int:
         longest_s = self._leases.get("lease_s", lease_s)
@@ -95,6 +96,11 @@ class InstalledLimits:
             self._leases = new
             self._writes.remember(LEASES, "site", new)
         return int(longest_s)
+
+
+def _place(key: str) -> ConnectorId:
+    charger, _, number = key.rpartition("/")
+    return ConnectorId(charger, int(number))
 
 
 class _Fallbacks:

@@ -12,6 +12,7 @@ import pytest
 from controller.ledger import ledger
 from controller.ledger.write_queue import Lag
 from controller.model.events import ConnectorId, Need
+from controller.monitoring import service as monitoring
 from tests.support.books import set_writable
 from tests.support.live import PASSWORD, TAG, get, in_hours, until, write_site
 from tests.support.operated import api, booted, daemon_of, edit, running
@@ -200,3 +201,17 @@ async def test_a_log_that_nobody_reads_holds_nothing_up():
     finally:
         os.close(unread)
         os.close(stderr)
+
+
+async def test_a_notification_does_not_wait_for_a_stalled_ledger(tmp_path, monkeypatch):
+    monkeypatch.setattr(monitoring, "LEDGER_WAIT_S", 0.01)
+    disk = threading.Event()
+    async with daemon_of(write_site(tmp_path)) as daemon:
+        post = monitoring.AppriseSender(daemon.ledger)
+        daemon.ledger.submit(lambda store: disk.wait(120))
+        try:
+            async with asyncio.timeout(60):
+                assert await post.languages(daemon.control.site) == {}
+                await post.keep({})
+        finally:
+            disk.set()
