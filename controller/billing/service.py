@@ -108,13 +108,13 @@ class BillingService:
         now, forecast = self._clock.now(), queries.forecast(self._control.engine)
         circuits = priced_circuits(self.site)
 
-        def keep(book: SessionStore) -> None:
+        def keep(store: SessionStore) -> None:
             since = now - past_s
             if past_s > HOUR_S:
-                since = min(max(since, first_start(book.db) or now), now)
+                since = min(max(since, first_start(store.db) or now), now)
             for id in circuits:
                 keep_prices(
-                    book.db, id, forecast.supplies.get(id, forecast), quarters(since, now + 1)
+                    store.db, id, forecast.supplies.get(id, forecast), quarters(since, now + 1)
                 )
 
         if is_trusted(self._clock):
@@ -169,7 +169,7 @@ class BillingService:
         site, now = self.site, self._clock.now()
         try:
             return await self._ledger.submit(
-                lambda book: work(Biller(book.db, site, now)), durable=True
+                lambda store: work(Biller(store.db, site, now)), durable=True
             )
         except NotStoredError as error:
             raise InputError("ledger", Text("cannot be written: {error}", error=error)) from error

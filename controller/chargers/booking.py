@@ -81,8 +81,8 @@ def book(store: SessionStore, received: Received) -> Entry:
 
 def _book(store: SessionStore, received: Received) -> Entry:
     report, now = received.report, received.at
-    if store.doubt:
-        now = store.doubt.best_time(received.charger, stamp_of(report), now)
+    if store.untrusted_clock:
+        now = store.untrusted_clock.best_time(received.charger, stamp_of(report), now)
     match report:
         case Metered():
             return _book_readings(store, received, report, now)
@@ -130,9 +130,9 @@ def _book_readings(store: SessionStore, received: Received, report: Metered, now
         and not store.is_closing(place, readings[-1], now)
     )
     if name is not None:
-        name = store.read_by(place, name, readings, now)
+        name = store.ids.for_readings(place, name, readings, now)
     if name is not None:
-        session = store.named(place.charger, name, place)
+        session = store.ids.session_with(place, name)
         if session is None:
             store.read_unknown(place, name, received.driver, readings, now)
     elif session := running:

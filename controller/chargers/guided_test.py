@@ -20,7 +20,7 @@ log = structlog.get_logger()
 
 POLL_S = 0.1
 PATIENCE_S = 45.0
-"""For each wait, since a car may take 30 s to start. Slow reporters get two reports more."""
+"""The limit of each wait, since a car may take 30 s to start. Two meter intervals are added."""
 DECIDED_S = 3.0
 STEADY_S = 8.0
 """A car that stays this long below its limit takes no more."""
@@ -101,7 +101,7 @@ class GuidedTest:
         return replace(step, meter_a=self._meter_a, terminals_a=self._readings[-1][2])
 
     async def _until(self, condition: Callable[[], bool]) -> None:
-        """Or until patience runs out. Raises InputError if the test cannot go on."""
+        """The wait also ends at a timeout. Raises InputError if the test cannot go on."""
         end = self._clock.now() + self._patience_s
         while True:
             if cause := self._interruption():
@@ -164,7 +164,7 @@ class GuidedTest:
         return first_a, first_a, third_a
 
     def _less_other_cars(self, reading: MeterRead) -> Currents:
-        """They take up what the tested car leaves, which would hide its steps."""
+        """Other cars take up what the tested one leaves, which would hide its steps."""
         others_a = dict.fromkeys(self._engine.wiring.bounds[reading.circuit], 0.0)
         for session in queries.sessions(self._engine, self._clock.now()):
             for bound, amount in session.footprint.loads:

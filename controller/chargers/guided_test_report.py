@@ -17,7 +17,7 @@ OVER_A = 1.0
 """Within a charger's and a car's metering error."""
 MOVED_A = 3.0
 NOISE_SHARE = 0.35
-"""Of a step, that the building's own changes may add to it or take from it."""
+"""The share of a step by which the building's own changes may blur it."""
 AGREEING_STEPS = 2
 
 
@@ -25,7 +25,7 @@ AGREEING_STEPS = 2
 class Step:
     asked_a: int
     limit_a: int
-    """In force. Below what was asked if the fuse had no more; above if it was not accepted."""
+    """The limit in force. It is lower if the fuse had no room, and higher if it was refused."""
     draw_a: float | None = None
     delay_s: float | None = None
     """From asking until a reading showed the car at the limit."""
@@ -105,7 +105,7 @@ def _obedience(steps: Sequence[Step]) -> tuple[bool | None, float | None, str]:
 
 
 def _changes(before: Currents, after: Currents) -> list[float | None]:
-    """Sizes only, because a clamp may be backwards and a meter may give no sign."""
+    """Only sizes are compared, because a clamp may be backwards and a meter may give no sign."""
     return [
         None if old is None or new is None else abs(new - old)
         for old, new in zip(before, after, strict=True)

@@ -31,10 +31,10 @@ class LedgerMaintenance:
         self._ledger = ledger
         self._clock = clock
         self._emit = emit
-        self._doubt: UntrustedClock | None = None
+        self._untrusted: UntrustedClock | None = None
         self._alarms: dict[str, str | None] = {}
-        # At once, so that the book knows of a doubt before it hears any charger.
-        self._note_doubt()
+        # The store must know of an untrusted clock before it hears any charger.
+        self._note_untrusted_clock()
 
     def schedule(self, chores: Chores) -> None:
         chores.every(BACKUP_CHECK_S, self.back_up)
@@ -44,7 +44,7 @@ class LedgerMaintenance:
             chores.every(SAVE_S, self.save_time)
 
     async def back_up(self) -> None:
-        """If one is due. After a failure it stays due."""
+        """Make a backup if one is due. After a failure it stays due."""
         site, now = self.site, self._clock.now()
         try:
             if site.ledger.backups_kept and await asyncio.to_thread(backups.is_due, site, now):
@@ -58,33 +58,35 @@ class LedgerMaintenance:
     async def prune(self) -> None:
         now = self._clock.now()
         with suppress(NotStoredError):  # The next frame that fails raises the alarm.
-            await self._ledger.submit(lambda book: book.prune(now))
+            await self._ledger.submit(lambda store: store.prune(now))
 
     async def save_time(self) -> None:
         if isinstance(self._clock, SystemClock):
             await asyncio.to_thread(self._clock.save, self._clock.now())
 
     async def follow_clock(self) -> None:
-        self._note_doubt()
-        clock, doubt = self._clock, self._doubt
-        if not doubt or not isinstance(clock, SystemClock) or not clock.trusted:
+        self._note_untrusted_clock()
+        clock, untrusted = self._clock, self._untrusted
+        if not untrusted or not isinstance(clock, SystemClock) or not clock.trusted:
             return
         if correction := clock.correction:
-            self._tell_book(None)
-            self._ledger.keep(lambda store: store.repair_times(doubt, *correction), durable=True)
+            self._tell_store(None)
+            self._ledger.keep(
+                lambda store: store.repair_times(untrusted, *correction), durable=True
+            )
             log.info("the clock is right again", step_s=round(correction.step_s))
-        self._doubt = None
+        self._untrusted = None
         self._set_alarm("clock", None)
 
-    def _note_doubt(self) -> None:
+    def _note_untrusted_clock(self) -> None:
         since = self._clock.doubted_since if isinstance(self._clock, SystemClock) else None
-        if since is not None and self._doubt is None:
-            self._doubt = UntrustedClock(since)
-            self._tell_book(self._doubt)
+        if since is not None and self._untrusted is None:
+            self._untrusted = UntrustedClock(since)
+            self._tell_store(self._untrusted)
             self._set_alarm("clock", "")
 
-    def _tell_book(self, doubt: UntrustedClock | None) -> None:
-        self._ledger.keep(lambda store: setattr(store, "doubt", doubt))
+    def _tell_store(self, untrusted: UntrustedClock | None) -> None:
+        self._ledger.keep(lambda store: setattr(store, "untrusted_clock", untrusted))
 
     def _set_alarm(self, kind: str, message: str | None) -> None:
         if kind not in self._alarms or self._alarms[kind] != message:

@@ -38,7 +38,7 @@ def back_up(site: Site, now: float) -> Path:
         if not source.exists():
             raise InputError(str(source), "there is no ledger yet")
     with _explained(folder, f"cannot back up {source}"):
-        # Not its parents: a missing one is likely a disk that is not mounted.
+        # A missing parent is not created, because it is probably a disk that is not mounted.
         with suppress(FileExistsError):
             folder.mkdir(mode=0o750)
             hand_over(folder, site.site.state_dir)
@@ -131,25 +131,25 @@ def _sync(path: Path) -> None:
 
 
 def _carry_over(replaced: Path, db: sqlite3.Connection) -> None:
-    """Leap over the ids given out since the backup, and keep what is known of the chargers."""
+    """Skip the ids given out since the backup, and keep what is known of the chargers."""
     newest = "SELECT transaction_base + (SELECT coalesce(max(id), 0) FROM session) FROM ledger"
     issued, memory = db.execute(newest).fetchone()[0], None
     with suppress(sqlite3.Error), closing(schema.connect_read_only(replaced)) as old:
         issued = max(issued, *old.execute(newest).fetchone() or [0])
         memory = old.execute("SELECT kind, key, value FROM memory").fetchall()
-    # At random, because the same backup may be restored twice with no ledger to ask.
+    # The skip is random, because the same backup may be restored twice with no ledger to ask.
     base = issued + ID_LEAP + secrets.randbelow(10 * ID_LEAP)
     db.execute("UPDATE ledger SET transaction_base = ?", (base % LAST_BASE,))
     db.executemany("INSERT OR REPLACE INTO memory VALUES (?, ?, ?)", memory or ())
 
 
 def _set_aside(path: Path, now: float) -> Path | None:
-    """With its log, which holds its newest entries and would corrupt any other file."""
+    """Its log goes too, since that holds its newest entries and would corrupt another file."""
     files = [end for end in ("", "-wal", "-shm") if Path(f"{path}{end}").exists()]
     if not files:
         return None
     folder = Path(tempfile.mkdtemp(prefix=f"replaced-{_label(now)}-", dir=path.parent))
-    # Linked, so that a power cut before the swap leaves a ledger in place.
+    # It is linked and not moved, so that a power cut before the swap leaves a ledger in place.
     for end in files:
         os.link(f"{path}{end}", folder / f"{path.name}{end}")
     _sync(folder)

@@ -57,7 +57,7 @@ def locked(state_dir: Path) -> Iterator[None]:
 
 
 def _connect(path: Path) -> sqlite3.Connection:
-    """Even opening takes room, so some is held back: a full disk must not keep the guard off."""
+    """Even opening takes space. Some is held back, so that a full disk cannot stop the start."""
     reserve = path.with_name(RESERVE_NAME)
     with suppress(OSError):
         if shutil.disk_usage(path.parent).free < RESERVE_BYTES:

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from controller.ledger import schema
 from controller.ledger.discharge import TOTAL_WH
 from controller.ledger.learning_data import recorded
+from controller.ledger.memory import recall
 from controller.ledger.residents import stored_register
-from controller.ledger.store import recall
 from controller.ledger.tables import Tables
 from controller.model.times import format_time
 
@@ -35,7 +35,7 @@ def list_sessions(state_dir: Path, zone: tzinfo) -> list[dict[str, Any]]:
 def sessions_in(
     db: sqlite3.Connection, zone: tzinfo, ids: list[int] | None = None
 ) -> list[dict[str, Any]]:
-    """Those named, or else all. As in a bill, the register decides whose each is."""
+    """Those with these ids, or else all. As in a bill, the register decides whose each is."""
     owner_of = stored_register(db).owner_of
     where = "" if ids is None else "WHERE id IN (SELECT value FROM json_each(:ids))"
     return [
@@ -68,7 +68,7 @@ def unassigned_in(db: sqlite3.Connection) -> dict[str, float]:
 
 
 def list_quarters(state_dir: Path, circuit: str, start: float, end: float) -> NDArray[Any] | None:
-    """A supply point's quarter-hours, as `past.COLUMNS`. None without a ledger."""
+    """A supply point's quarter-hours as `learning_data.COLUMNS`, if there is a ledger."""
     return read_ledger(state_dir, lambda db: recorded(db, circuit, start, end))
 
 

@@ -1,4 +1,9 @@
-"""Which session a report is about, where its id does not say."""
+"""Finds the session that a report is about, where its transaction id does not say.
+
+How it works: a report is compared with the connector's sessions near its time. It fits one if its
+tag agrees, its time is not before the start, and its register can follow from the session's last.
+Where several fit, none is chosen, since a wrong match would bill the wrong resident.
+"""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -65,7 +70,7 @@ def stopped_by(tables: Tables, charger: str, stop: Stop, now: float) -> Session 
     if len(fitting) != 1:
         return None
     # The other socket may have been charging without a start.
-    nearest = min(_approaches(tables, charger, register_wh, at), default=None)
+    nearest = min(_registers_seen(tables, charger, register_wh, at), default=None)
     if nearest and nearest.startless and nearest.connector != fitting[0].connector:
         return None
     return fitting[0]
@@ -97,12 +102,12 @@ def has_moved(session: Session, register_wh: int | None) -> bool:
 
 def connector_at(tables: Tables, charger: str, register_wh: int | None, at: float) -> int:
     """The connector whose meter was seen nearest under this register; 0 if none or a tie."""
-    found = sorted(_approaches(tables, charger, register_wh, at)) if register_wh else []
+    found = sorted(_registers_seen(tables, charger, register_wh, at)) if register_wh else []
     nearest = {each.connector for each in found if each.under_wh == found[0].under_wh}
     return nearest.pop() if len(nearest) == 1 else 0
 
 
-class _Approach(NamedTuple):
+class _RegisterSeen(NamedTuple):
     """A register that a connector has shown."""
 
     under_wh: int
@@ -111,7 +116,9 @@ class _Approach(NamedTuple):
     connector: int
 
 
-def _approaches(tables: Tables, charger: str, register_wh: int, at: float) -> Iterator[_Approach]:
+def _registers_seen(
+    tables: Tables, charger: str, register_wh: int, at: float
+) -> Iterator[_RegisterSeen]:
     for place in tables.connectors(charger):
         if not place.number:
             continue
@@ -122,7 +129,7 @@ def _approaches(tables: Tables, charger: str, register_wh: int, at: float) -> It
         seen += [(wh, wh > highest_wh + JITTER_WH) for _, wh in tables.marks(place, since, inf)]
         for wh, startless in seen:
             if wh and 0 <= register_wh - wh <= BATTERY_WH:
-                yield _Approach(register_wh - wh, startless, place.number)
+                yield _RegisterSeen(register_wh - wh, startless, place.number)
 
 
 def opening_of(event: Transaction) -> int | None:
@@ -147,20 +154,20 @@ def succeeds(session: Session, running: Session, now: float) -> bool:
     return session.id != running.id and moved_on and predates(running.start_stamp, session, now)
 
 
-def incarnation(namesakes: list[Session], event: Transaction, now: float) -> Session | None:
-    """Of the sessions with the event's id, oldest first, its own. A charger may reuse an id."""
-    namesakes = [s for s in namesakes if not s.connector or event.connector in (None, s.connector)]
+def session_of_event(same_id: list[Session], event: Transaction, now: float) -> Session | None:
+    """Picks from the sessions with the event's id, oldest first, since a charger may reuse one."""
+    same_id = [s for s in same_id if not s.connector or event.connector in (None, s.connector)]
     if event.stage == "started":
-        repeats = [s for s in namesakes if s.begun and _is_start_of(event, s, now)]
-        waiting = [s for s in namesakes if not s.begun and _may_begin(event, s, now)]
+        repeats = [s for s in same_id if s.begun and _is_start_of(event, s, now)]
+        waiting = [s for s in same_id if not s.begun and _may_begin(event, s, now)]
         # The first that it may be the start of, unless another has started in between.
-        later = [s for s in namesakes if s in waiting or predates(event.stamp, s, now)]
+        later = [s for s in same_id if s in waiting or predates(event.stamp, s, now)]
         return next(iter(repeats or [s for s in later[:1] if not s.begun]), None)
     since = max(
-        (i for i, s in enumerate(namesakes) if s.begun and not predates(event.stamp, s, now)),
+        (i for i, s in enumerate(same_id) if s.begun and not predates(event.stamp, s, now)),
         default=0,
     )
-    own = next((s for s in namesakes[since:] if not _follows(event, s, now)), None)
+    own = next((s for s in same_id[since:] if not _follows(event, s, now)), None)
     if own and own.begun and predates(event.stamp, own, now) and _is_under(event, own):
         return None
     return own

@@ -14,6 +14,6 @@ class Recent(NamedTuple):
     exports: tuple[Session, ...]
     """How far the export registers have been followed."""
     wrong_ids: dict[str, str]
-    named_rightly: dict[ConnectorId, int]
-    doubt: UntrustedClock | None
+    confirmed_ids: dict[ConnectorId, int]
+    untrusted_clock: UntrustedClock | None
     next_id: int

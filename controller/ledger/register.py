@@ -1,4 +1,10 @@
-"""How a charger's register becomes one session's energy."""
+"""Turns a charger's energy register into one session's energy.
+
+How it works: a register may count over the meter's life or from the session's start, and may be
+reset. So each reading is tried against every zero point that the session knows, and the result
+nearest to the energy so far is taken. A reading that fits none is set aside as a stray. If the next
+one continues from it, the meter has been reset or replaced. Otherwise it was a glitch.
+"""
 
 from typing import NamedTuple
 
@@ -24,9 +30,9 @@ class Reach(NamedTuple):
         return self.slack_wh + self.power_w * max(seconds, 0) / HOUR_S
 
 
-# Wide, since a backlog from a charger without a clock shows no time passing.
+# This one is wide, because a backlog from a charger without a clock shows no time passing.
 REGISTER_REACH = Reach(BATTERY_WH, 400_000)
-# Narrow, since a register that merely dips also looks like a count from zero.
+# This one is narrow, because a register that merely dips also looks like a count from zero.
 FROM_ZERO_REACH = Reach(500, 50_000)
 
 

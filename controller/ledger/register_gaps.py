@@ -1,6 +1,9 @@
-"""Who had the energy by which a connector's lifetime register rose between sessions.
+"""Decides who had the energy by which a connector's lifetime register rose between sessions.
 
-It is worked out afresh from all that is known, so a late report corrects an earlier estimate.
+How it works: the sessions, and the readings outside any, are put in order as spans of the register.
+A gap between two spans goes to the earlier session if its stop gave no register, or else to the
+later one if its start gave none, and otherwise to nobody. Where two spans overlap, the energy is
+counted once. This is worked out afresh each time, so a late report corrects an earlier estimate.
 """
 
 from collections import Counter
@@ -77,20 +80,20 @@ def stands_alone(sessions: list[Session], *, cut_before: bool, cut_after: bool) 
 
 
 def _first_heard(session: Session) -> float:
-    """One without a start is listed before the running session, whenever it was."""
+    """A session without a start is listed before the running one, so its start may be too early."""
     if session.begun:
         return session.started_at
     stamp = session.start_stamp or 0
     return stamp if session.started_at <= stamp <= session.read_at else session.read_at
 
 
-def _is_nameless(session: Session) -> bool:
+def _has_only_stop_without_id(session: Session) -> bool:
     """Whether its readings, if it sent any, passed for readings outside a session."""
     return not session.begun and session.stop_wh is not None and not session.transaction_id
 
 
 def _in_order(spans: list[Span]) -> list[Span]:
-    """By time, but for where the register shows the time to be wrong."""
+    """Sorted by time, except where the register shows that a time is wrong."""
     chain: list[Span] = []
     for span in sorted(spans, key=lambda each: (each.at, each.first_wh or 0)):
         index = len(chain)
@@ -109,7 +112,7 @@ def _belongs_before(span: Span, other: Span) -> bool:
     if session.reset_wh is not None or span.first_wh >= other.first_wh:
         return False
     if other.session and session.id < other.session.id and span.at - other.at > 0:
-        # Heard first and lower on the register: the two outvote a clock, if the meter is the same.
+        # It was heard first and is lower on the same meter, so the clock must have been wrong.
         return span.last_wh <= other.first_wh <= span.last_wh + BACKLOG_WH
     undated = session.start_stamp != session.started_at
     return undated and 0 <= other.first_wh - span.last_wh <= BACKLOG_WH
@@ -121,17 +124,17 @@ class _Walk:
         self._levels: tuple[int, ...] = ()
         """Where the register stands. After a jump, also where it does if that was a glitch."""
         self._last: Span | None = None
-        self._owed: Session | None = None
+        self._open_ended: Session | None = None
         """The session whose end has no register."""
         self._starts_at_zero = 0
-        self._spell = 0
+        self._first_new_rise = 0
         """Where the unassigned rises since the last session begin."""
 
     def take(self, span: Span, next_wh: int | None) -> None:
         session, first_wh, last_wh = span.session, span.first_wh, span.last_wh
         if first_wh is None or last_wh is None:
-            if span.begun or not self._owed:
-                self._owed = session
+            if span.begun or not self._open_ended:
+                self._open_ended = session
             return
         if not span.begun and next_wh and any(wh <= next_wh < first_wh for wh in self._levels):
             return  # A spike.
@@ -143,7 +146,7 @@ class _Walk:
             self.result.settled_wh[session.id] += first_wh
         elif rise_wh is not None:
             self._assign(span, rise_wh)
-            if session and _is_nameless(session):
+            if session and _has_only_stop_without_id(session):
                 self._claim(session)
         elif self._levels:
             levels += (max(self._levels) + span.energy_wh,)
@@ -158,7 +161,7 @@ class _Walk:
         return self._starts_at_zero >= 2 and first_wh <= BATTERY_WH
 
     def _overlaps(self, span: Span, first_wh: int, last_wh: int) -> bool:
-        """Two accounts of the same energy: the one with a start of its own keeps it."""
+        """Where two spans cover the same energy, the one with a start of its own keeps it."""
         last, session = self._last, span.session
         if not last or not last.session or not last.first_wh or last.last_wh is None:
             return False
@@ -187,7 +190,7 @@ class _Walk:
         return rise_wh if rise_wh <= IDLE_REACH.after(seconds) else None
 
     def _assign(self, span: Span, rise_wh: int) -> None:
-        owner = self._owed
+        owner = self._open_ended
         if owner and owner.ended_at is None:
             return  # Its own readings are still to come.
         if not owner and span.session and not span.session.start_wh and span.first_wh:
@@ -200,7 +203,7 @@ class _Walk:
     def _claim(self, session: Session) -> None:
         """Readings that named no transaction, and led up to a stop without a start, are its own."""
         rises = self.result.unassigned
-        while len(rises) > self._spell:
+        while len(rises) > self._first_new_rise:
             if self.result.settled_wh[session.id] + session.energy_wh + rises[-1][1] > BATTERY_WH:
                 return
             self.result.settled_wh[session.id] += rises.pop()[1]
@@ -208,9 +211,13 @@ class _Walk:
     def _move_on(self, span: Span, levels: tuple[int, ...]) -> None:
         self._levels, self._last = levels, span
         if session := span.session:
-            self._owed = None if session.final else session
-            self._spell = len(self.result.unassigned)
+            self._open_ended = None if session.final else session
+            self._first_new_rise = len(self.result.unassigned)
             if session.start_wh is not None:
                 self._starts_at_zero = 0 if session.first_wh else self._starts_at_zero + 1
-        elif self._owed and self._owed.ended_at is not None and self._owed.ended_at <= span.at:
-            self._owed = None
+        elif (
+            self._open_ended
+            and self._open_ended.ended_at is not None
+            and self._open_ended.ended_at <= span.at
+        ):
+            self._open_ended = None

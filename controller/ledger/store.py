@@ -1,4 +1,12 @@
-"""The accounting: what each report does to the sessions. Synchronous, and reads no clock."""
+"""The session store: what each of a charger's reports does to the ledger's sessions.
+
+How it works: reports may be lost, repeated or late, so each is first matched to its session (see
+`matching` and `transaction_ids`). Its registers then move that session's energy on (`register`).
+A session that ends without a stop can still be corrected by later frames, and whenever one
+changes, the energy between it and its neighbours is shared out anew (`register_gaps`).
+
+It is synchronous and reads no clock.
+"""
 
 import json
 import sqlite3
@@ -9,7 +17,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from controller.ledger import matching, schema
+from controller.ledger import matching, memory, schema
 from controller.ledger.discharge import Discharges
 from controller.ledger.learning_data import LearningTables, unbilled_since
 from controller.ledger.recent import Recent
@@ -20,15 +28,14 @@ from controller.ledger.session import (
     Session,
     billed_time,
     is_late,
-    predates,
 )
 from controller.ledger.tables import HERE, INSERT, Tables
+from controller.ledger.transaction_ids import TransactionIds
 from controller.ledger.untrusted_clock import UntrustedClock
 from controller.model.events import ConnectorId, Need
 from controller.model.reports import Reading, Start, Stop, Transaction
 from controller.model.times import DAY_S, quarter_start
 
-WRONG_ID = "wrong id"
 CLOSING_S = 5
 SAMPLES_KEPT_S = 2 * 366 * DAY_S
 SESSIONS_SPARED = 100
@@ -54,13 +61,10 @@ class SessionStore:
         self.transaction_base: int = db.execute("SELECT * FROM ledger").fetchone()[0]
         self._tables = Tables(db)
         self.discharges = Discharges(db, self._tables)
-        self.past = LearningTables(db)
-        self._named_rightly: dict[ConnectorId, int] = {}
-        """Each connector's last session whose readings carried the id that we gave out."""
-        self.doubt: UntrustedClock | None = None
+        self.learning = LearningTables(db)
+        self.ids = TransactionIds(db, self._tables)
+        self.untrusted_clock: UntrustedClock | None = None
         """Set while our own clock is not trusted."""
-        self._wrong_ids: dict[str, str] | None = None
-        """By connector, the id that its charger was last seen to put on a session with another."""
         self.new_numbers: Callable[[int], Numbers] = lambda id: (
             id,
             str(self.transaction_base + id),
@@ -80,9 +84,11 @@ class SessionStore:
         for export in recent.exports:
             store.discharges.resume(export)
         for place, name in recent.wrong_ids.items():
-            store.remember(WRONG_ID, place, name)
-        store._named_rightly = dict(recent.named_rightly)
-        store.doubt = recent.doubt and UntrustedClock(recent.doubt.since)
+            store.ids.note_wrong(place, name)
+        store.ids.confirmed = dict(recent.confirmed_ids)
+        store.untrusted_clock = recent.untrusted_clock and UntrustedClock(
+            recent.untrusted_clock.since
+        )
         return store
 
     def recent(self) -> Recent:
@@ -91,9 +97,9 @@ class SessionStore:
             tuple(self.running.values()),
             tuple(chain.from_iterable(self._tables.ended.values())),
             tuple(self.discharges.running.values()),
-            dict(self._known_wrong_ids()),
-            dict(self._named_rightly),
-            self.doubt,
+            dict(self.ids.wrong),
+            dict(self.ids.confirmed),
+            self.untrusted_clock,
             self._tables.next_id(),
         )
 
@@ -118,42 +124,11 @@ class SessionStore:
     def forget(self) -> None:
         self._tables.forget()
         self.discharges.forget()
-        self._wrong_ids = None
+        self.ids.forget()
 
     @property
     def running(self) -> dict[ConnectorId, Session]:
         return self._tables.running
-
-    def named(self, charger: str, transaction: str, place: ConnectorId | None) -> Session | None:
-        """The charger's newest session of this name. It most likely runs at `place`."""
-        likely = self.running.get(place) if place else None
-        if likely and likely.transaction_id == transaction:
-            return likely
-        found = self._namesakes(charger, transaction)
-        return found[-1] if found else None
-
-    def read_by(
-        self, place: ConnectorId, name: str, readings: tuple[Reading, ...], now: float
-    ) -> str | None:
-        """The id under which to book readings. None if theirs is wrong and says nothing."""
-        running = self.running.get(place)
-        if running and running.transaction_id == name:
-            self._named_rightly[place] = running.id
-            return name
-        named = self.named(place.charger, name, place)
-        if named and named.begun:
-            return name
-        if self._is_wrong_id(place.charger, name):
-            return None
-        first = next((each for each in readings if each.register_wh), readings[0])
-        if not running or self._knows_id(running) or predates(first.stamp, running, now):
-            return name
-        if not matching.continues(running, first.register_wh, billed_time(first.stamp, now)):
-            return name
-        if matching.has_moved(running, first.register_wh):
-            self.remember(WRONG_ID, str(place), name)
-            self._wrong_ids = None
-        return None
 
     def start(self, place: ConnectorId, start: Start, driver: Driver, now: float) -> Change:
         if repeated := matching.repeated_start(self._tables, place, start, now):
@@ -196,13 +171,13 @@ class SessionStore:
 
     def stop(self, place: ConnectorId, stop: Stop, driver: Driver, now: float) -> Change:
         """`place` has the number 0 where the charger has several connectors."""
-        before = self.named(place.charger, stop.transaction, place) if stop.transaction else None
+        before = self.ids.session_with(place, stop.transaction) if stop.transaction else None
         if not (before and before.begun):
-            if stop.transaction is None or self._is_wrong_id(place.charger, stop.transaction):
+            if stop.transaction is None or self.ids.is_wrong(place.charger, stop.transaction):
                 stop = replace(stop, transaction=None)
                 before = matching.stopped_by(self._tables, place.charger, stop, now)
             elif fitting := matching.stopped_in_error(self._tables, place.charger, stop, now):
-                before = before if self._knows_id(fitting) else fitting
+                before = before if self.ids.is_confirmed(fitting) else fitting
         if before is None:
             number = place.number or matching.connector_at(
                 self._tables, place.charger, stop.register_wh, billed_time(stop.stamp, now)
@@ -223,8 +198,8 @@ class SessionStore:
         return change
 
     def _event(self, place: ConnectorId, event: Transaction, driver: Driver, now: float) -> Change:
-        namesakes = self._namesakes(place.charger, event.transaction)
-        before = matching.incarnation(namesakes, event, now)
+        same_id = self.ids.sessions_with(place.charger, event.transaction)
+        before = matching.session_of_event(same_id, event, now)
         opening_wh = matching.opening_of(event)
         # An end alone may be a stale one, stamped and metered when it was sent.
         create = self._unknown if event.stage == "ended" and opening_wh is None else self._new
@@ -279,23 +254,19 @@ class SessionStore:
 
     def remember(self, kind: str, key: str, value: object) -> None:
         """Keep a JSON value. None forgets it."""
-        if value is None:
-            self._db.execute("DELETE FROM memory WHERE kind = ? AND key = ?", (kind, key))
-        else:
-            row = (kind, key, json.dumps(value))
-            self._db.execute("INSERT OR REPLACE INTO memory VALUES (?, ?, ?)", row)
+        memory.remember(self._db, kind, key, value)
 
     def recall(self, kind: str) -> dict[str, Any]:
-        return recall(self._db, kind)
+        return memory.recall(self._db, kind)
 
-    def repair_times(self, doubt: UntrustedClock, until: float, step_s: float) -> None:
+    def repair_times(self, untrusted: UntrustedClock, until: float, step_s: float) -> None:
         """Our clock read `until` when it was found to be `step_s` behind."""
-        doubt.repair(self._db, until, step_s)
+        untrusted.repair(self._db, until, step_s)
         self.forget()
 
     def prune(self, now: float) -> None:
         """Drop the samples and needs of sessions that were billed long ago, and old quarters."""
-        self.past.prune()
+        self.learning.prune()
         oldest_spared = self._db.execute(
             "SELECT min(started_at) FROM session WHERE begun "
             "AND id > (SELECT max(id) FROM session) - ?",
@@ -308,24 +279,6 @@ class SessionStore:
                 f"DELETE FROM {table} WHERE session IN (SELECT id FROM session WHERE ended_at < ?)",
                 (before,),
             )
-
-    def _knows_id(self, session: Session) -> bool:
-        """If so, a frame with another id is a stale one, whatever its time and register."""
-        return self._named_rightly.get(session.place) == session.id
-
-    def _is_wrong_id(self, charger: str, name: str) -> bool:
-        """Whether the charger was last seen to put this id on a session that has another."""
-        wrong = self._known_wrong_ids()
-        return any(wrong.get(str(place)) == name for place in self._tables.connectors(charger))
-
-    def _known_wrong_ids(self) -> dict[str, str]:
-        if self._wrong_ids is None:
-            self._wrong_ids = self.recall(WRONG_ID)
-        return self._wrong_ids
-
-    def _namesakes(self, charger: str, name: str) -> list[Session]:
-        found = self._tables.select("charger = ? AND transaction_id = ?", charger, name)
-        return sorted(found, key=lambda each: (each.started_at, each.id))
 
     def _new(
         self, place: ConnectorId, name: str | None, driver: Driver, stamp: float | None, now: float
@@ -392,11 +345,6 @@ class SessionStore:
         last = self._sampled(session, last)._replace(stop_wh=stop.register_wh)
         at = ended_at or billed_time(stop.stamp, now)
         return _end(last._replace(last_stamp=stop.stamp), Ending.STOP, at)
-
-
-def recall(db: sqlite3.Connection, kind: str) -> dict[str, Any]:
-    rows = db.execute("SELECT key, value FROM memory WHERE kind = ?", (kind,))
-    return {key: json.loads(value) for key, value in rows}
 
 
 def _driven_by(session: Session, driver: Driver) -> Session:

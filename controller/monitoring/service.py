@@ -56,7 +56,7 @@ class AppriseSender:
         return {}
 
     async def kept(self) -> Told:
-        told: Told = await self._ledger.submit(lambda book: book.recall(KIND).get(KEY, {}))
+        told: Told = await self._ledger.submit(lambda store: store.recall(KIND).get(KEY, {}))
         return told
 
     async def keep(self, told: Told) -> None:

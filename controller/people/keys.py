@@ -31,7 +31,7 @@ class Keyring:
         self._lock = asyncio.Lock()
 
     async def load(self) -> None:
-        self._known = await self._records.read(lambda book: read_credentials(book.db))
+        self._known = await self._records.read(lambda store: read_credentials(store.db))
 
     def find(self, token: str, salt: str = "") -> Credential | None:
         found = self._known.get(_digest(token, salt))
@@ -78,7 +78,7 @@ class Keyring:
     async def _replace(self, old: Choice, new: dict[str, Credential]) -> None:
         async with self._lock:
             known = self._without(old) | new
-            await self._records.store(lambda book: store_credentials(book.db, known))
+            await self._records.store(lambda store: store_credentials(store.db, known))
             self._known = known
 
     def _without(self, choice: Choice) -> dict[str, Credential]:
@@ -86,4 +86,4 @@ class Keyring:
 
     def _store_soon(self) -> None:
         known = dict(self._known)
-        self._records.store_soon(lambda book: store_credentials(book.db, known), "credentials")
+        self._records.store_soon(lambda store: store_credentials(store.db, known), "credentials")

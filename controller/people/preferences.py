@@ -113,7 +113,7 @@ class PreferenceService:
             changes = read_preferences(kept)
             try:
                 await self._ledger.submit(
-                    lambda book: book.remember(KIND, resident, kept or None), durable=True
+                    lambda store: store.remember(KIND, resident, kept or None), durable=True
                 )
             except NotStoredError as error:
                 cause = f"the preferences could not be stored: {error}"

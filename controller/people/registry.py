@@ -104,10 +104,10 @@ class Registry:
             old, filed, now = self.register, self.filed, self.now()
             new = edit(old)
 
-            def write(book: SessionStore) -> None:
+            def write(store: SessionStore) -> None:
                 if also:
-                    also(book, old)
-                store_change(book, old, new, filed, now)
+                    also(store, old)
+                store_change(store, old, new, filed, now)
 
             identified = await self.records.store(partial(_new_owners, write))
             self.register, self._stored_at = new, now
@@ -120,8 +120,8 @@ class Registry:
         if not isinstance(event, SessionStarted):
             return
 
-        def correct_owner(book: SessionStore) -> None:
-            restamp(book, stored_register(book.db), event.session)
+        def correct_owner(store: SessionStore) -> None:
+            restamp(store, stored_register(store.db), event.session)
 
         def tell(write: Write) -> None:
             for each in write.result or ():
@@ -148,18 +148,18 @@ class Registry:
     def _store_edits(self, old: ResidentRegister) -> None:
         new, filed, now = self.register, self.filed, self.now()
         self._stored_at = now
-        self.records.store_soon(lambda book: store_change(book, old, new, filed, now))
+        self.records.store_soon(lambda store: store_change(store, old, new, filed, now))
 
 
 def _new_owners(
-    write: Callable[[SessionStore], None], book: SessionStore
+    write: Callable[[SessionStore], None], store: SessionStore
 ) -> list[SessionIdentified]:
     """Run the write, and return an event for each open session whose owner it changed."""
-    before = {each.id: each.resident for each in book.running.values()}
-    write(book)
+    before = {each.id: each.resident for each in store.running.values()}
+    write(store)
     return [
         SessionIdentified(place, each.id, each.resident)
-        for place, each in book.running.items()
+        for place, each in store.running.items()
         if each.resident != before.get(each.id)
     ]
 

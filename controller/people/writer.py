@@ -47,4 +47,4 @@ class PeopleWriter:
         detail = detail if storable == detail else storable
         entry = audit.AuditRecord(self._clock.now(), role, who, action, resident, detail)
         if not self._ledger.writes.is_crowded:  # The chargers' reports need the memory more.
-            self._ledger.keep(lambda book: audit.append(book.db, entry))
+            self._ledger.keep(lambda store: audit.append(store.db, entry))

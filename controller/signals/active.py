@@ -41,10 +41,10 @@ class ActiveSignals:
     async def load(self) -> None:
         now = self._clock.now()
         self._last_id, self.standing, self.from_file = await self._ledger.submit(
-            lambda book: (
-                store.last_id(book.db),
-                store.unended(book.db, now),
-                store.last_from_file(book.db),
+            lambda ledger: (
+                store.last_id(ledger.db),
+                store.unended(ledger.db, now),
+                store.last_from_file(ledger.db),
             )
         )
         self.sample()
@@ -92,14 +92,15 @@ class ActiveSignals:
         if not (changed or measurements) or writes.is_crowded:
             return not writes.lag
         write = self._ledger.keep(
-            lambda book: store.store(book.db, changed.values(), measurements), durable=bool(changed)
+            lambda ledger: store.store(ledger.db, changed.values(), measurements),
+            durable=bool(changed),
         )
         return await self._ledger.stored(write)
 
     async def prune(self) -> None:
         now = self._clock.now()
         with suppress(NotStoredError):
-            await self._ledger.submit(lambda book: store.prune(book.db, now))
+            await self._ledger.submit(lambda ledger: store.prune(ledger.db, now))
 
     async def evidence(self, first: date | None, last: date | None) -> list[Json]:
         self.sample()

@@ -37,9 +37,9 @@ class History:
         """The residents whose sessions the engine has."""
 
     def restore(self, store: SessionStore, now: float) -> None:
-        sessions = store.past.sessions(now - SESSIONS_S, MOST_SESSIONS)
+        sessions = store.learning.sessions(now - SESSIONS_S, MOST_SESSIONS)
         self._sessions = {session.id: session for session in sessions}
-        self._days = store.past.days(DAYS_HELD)
+        self._days = store.learning.days(DAYS_HELD)
 
     def recalled(self, site: Site, learners: set[str], now: float) -> PastRecalled:
         """For an engine that has heard nothing yet."""
@@ -79,7 +79,7 @@ class History:
             if session.resident not in self._learners:
                 engine.forget_habits(session.resident)
         days = self._add_quarters([q for q in taken if isinstance(q, Quarter) and clock_trusted])
-        write = Write(lambda store: store.past.store(sessions, days))
+        write = Write(lambda store: store.learning.store(sessions, days))
         self._writes.add(write, None if sessions else ("quarters", *days))
 
     def _sessions_of(self, residents: Collection[str], now: float) -> tuple[PastSession, ...]:

@@ -27,7 +27,7 @@ def fill(site: Site, days: int, now: float) -> None:
             for session, samples in _sessions(site, days, now):
                 db.execute(INSERT, session)
                 db.executemany("INSERT INTO sample VALUES (?, ?, ?)", samples)
-            book.past.store([], _quarters(site, min(days, DAYS_KEPT), now))
+            book.learning.store([], _quarters(site, min(days, DAYS_KEPT), now))
         for month in Biller(db, site, now).open_months()[:-1]:
             with book.transaction(durable=False):
                 Biller(db, site, now).close(month)

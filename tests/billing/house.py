@@ -92,8 +92,8 @@ class House:
         powers = (max(net_kw, 0), max(-net_kw, 0), cars_kw, pv_kw, True)
         for n in range(count):
             quarter = Quarter(circuit, at(since) + 900 * n, *powers, buy, sell, buy, battery_kw)
-            day = self.book.past.days(1000).get(key_of(quarter), b"")
-            self.book.past.store([], {key_of(quarter): with_quarter(day, quarter)})
+            day = self.book.learning.days(1000).get(key_of(quarter), b"")
+            self.book.learning.store([], {key_of(quarter): with_quarter(day, quarter)})
 
     def move(self, when, out="A", into="B"):
         """One leaves, and the other arrives and takes over their tag and the space OWN."""

@@ -109,7 +109,7 @@ def test_quarters_of_a_month_that_is_not_closed_are_never_pruned(monkeypatch):
     house.book.prune(house.now)
     assert house.close()["total"] == 5
     house.book.prune(house.now)
-    assert len(house.book.past.days(9)) == 1
+    assert len(house.book.learning.days(9)) == 1
 
 
 def test_erasure_leaves_the_totals_whole_and_makes_no_correction():

@@ -136,7 +136,7 @@ def test_settling_nearby_sessions_agrees_with_settling_all():
                 garage.stop(name, wh)
         for stop in rng.sample(late, len(late) // 2):
             garage.stop(*stop)
-        whole = Tables(garage.db).settlement(ConnectorId("CP1", 1)).settled_wh
+        whole = Tables(garage.db).gap_allocation(ConnectorId("CP1", 1)).settled_wh
         stored = garage.rows("id, settled_wh")
         assert stored == [(number, whole[number]) for number, _ in stored], seed
 

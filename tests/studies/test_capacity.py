@@ -204,7 +204,7 @@ def test_the_ledger_gives_the_sessions_the_building_and_the_prices(tmp_path):
         for n in range(16):
             quarter = Quarter("main", books.NOON + n * QUARTER_S, 9, 0, 4, 2, n != 5, 0.3)
             day = learning_data.with_quarter(day, quarter)
-        book.book.past.store([], {learning_data.key_of(quarter): day})
+        book.book.learning.store([], {learning_data.key_of(quarter): day})
     _, replay = loaded(write(tmp_path, "s.toml", 'site = "site.toml"'))
     assert [visit.record.energy_kwh for visit in replay.visits] == [12]
     actual, noon = replay.actual, books.NOON

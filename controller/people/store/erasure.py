@@ -10,8 +10,8 @@ NO_TAG = "(erased)"
 """A NULL tag would hand the session to the holder of the parking space."""
 
 
-def erase(book: SessionStore, register: ResidentRegister, id: str, pseudonym: str) -> None:
-    db = book.db
+def erase(store: SessionStore, register: ResidentRegister, id: str, pseudonym: str) -> None:
+    db = store.db
     held = [each for each in register.holdings if each.resident == id]
     tags = [each.thing[1] for each in held if each.kind == "tag"]
     spaces = [each.key for each in held if each.kind == "space"]
@@ -37,9 +37,9 @@ def erase(book: SessionStore, register: ResidentRegister, id: str, pseudonym: st
             "UPDATE session SET resident = ?, tag = ? WHERE id = ?",
             (pseudonym if owner == id else owner, tag, number),
         )
-    book.forget()
+    store.forget()
     rename_resident(db, id, pseudonym)
-    book.remember("preferences", id, None)
+    store.remember("preferences", id, None)
     db.execute("DELETE FROM credential WHERE kind = 'link' AND holder = ?", (id,))
     db.execute("DELETE FROM audit WHERE role = 'resident' AND who = ?", (id,))
     db.execute("UPDATE audit SET resident = ?, detail = '' WHERE resident = ?", (pseudonym, id))
