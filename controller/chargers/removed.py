@@ -86,7 +86,7 @@ class RemovedDevices:
         self._removed_at = {each: before.get(each, now) for each in _kept(listed, in_force)}
         self._gone &= self._removed_at.keys()
         for device in sorted(before.keys() ^ self._removed_at.keys()):
-            message = f"{device[1]} is not in the site file" if device in self._removed_at else None
+            message = "" if device in self._removed_at else None
             self._emit(AlarmChanged(ALARM_KINDS[device[0]], device[1], message))
         for place in [each for each in self._zeroed_at if not self.is_removed(each.charger)]:
             del self._zeroed_at[place]

@@ -44,7 +44,7 @@ async def test_readings_answers_and_what_is_told_of_them(tmp_path, monkeypatch):
                 return [each.outcome for each in heard if isinstance(each, BatteryAnswered)]
 
             def cause():
-                return "".join(a.message for a in daemon.engine.alarms if a.kind == "battery_link")
+                return "".join(a.detail for a in daemon.engine.alarms if a.kind == "battery_link")
 
             first = await until(lambda: watcher.last(f"{ROOT}/setpoint"))
             left_s = datetime.fromisoformat(first["until"]).timestamp() - time.time()
