@@ -13,8 +13,8 @@ from controller.billing.rules.money import CENT
 from controller.billing.rules.months import month_of
 from controller.billing.rules.payers import billing_points
 from controller.billing.rules.pricing import resident_prices
-from controller.control.prospect import Slot
 from controller.control.queries import OpenSession
+from controller.control.session_outlook import Slot
 from controller.ledger.listing import snapshot
 from controller.model.errors import InputError
 from controller.model.residents import ResidentRegister

@@ -69,9 +69,13 @@ def of_session(session: Session, zone: tzinfo, now: float) -> Iterator[Finding]:
     if session.resident is None:
         yield found("unknown_tag", id)
         return
-    if session.car.resting and session.car.was_cut_off and not session.demand.is_met:
+    if (
+        session.car.acceptance.resting
+        and session.car.acceptance.was_cut_off
+        and not session.demand.is_met
+    ):
         yield found("car_asleep", id)
-    if session.giving and (fault := session.giving.compliance.fault):
+    if session.discharge and (fault := session.discharge.compliance.fault):
         yield found("discharge_not_followed", id, fault=fault)
     if (short_kwh := session.shortfall_kwh(now)) > SHORT_KWH:
         due = clock_time(session.demand.departure, zone)

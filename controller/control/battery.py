@@ -2,7 +2,7 @@
 
 from math import inf
 
-from controller.control.compliance import Compliance, passes
+from controller.control.compliance import Compliance, exceeds_setpoint
 from controller.model import problem
 from controller.model.alarms import Finding, found
 from controller.model.events import BatteryRead, Outcome
@@ -40,7 +40,7 @@ class Battery:
         self._silence_s, self.stale_at = silence_s, now + silence_s
         self._settle_s = wiring.site.guard.settle_s
         self._compliance = Compliance()
-        self.standing = False, False
+        self.last_state = False, False
         """When last reviewed: whether it was available, and whether it lacked its reserve."""
 
     def read(self, event: BatteryRead, now: float) -> None:
@@ -52,7 +52,7 @@ class Battery:
         self.read_at, self.stale_at = now, now + self._silence_s
         inverter.see_stray(None)
         exposure = inverter.exposure if kw > 0 else inverter.giving
-        strays = passes(abs(kw), exposure.at(now) / 1000)
+        strays = exceeds_setpoint(abs(kw), exposure.at(now) / 1000)
         inverter.see_stray(round(kw * 1000) if strays else None)
         told_kw = inverter.setpoint_w(now) / 1000
         tapers = event.soc > 1 - TAPER_SOC if told_kw > 0 else event.soc < TAPER_SOC
@@ -90,19 +90,19 @@ class Battery:
     def _range_kw(self, now: float) -> tuple[float, float]:
         """The least and the most that a meter may be showing of it."""
         inverter, seen_kw = self.inverter, self._power_kw
-        giving_kw, taking_kw = inverter.giving.at(now) / 1000, inverter.exposure.at(now) / 1000
+        discharge_kw, charge_kw = inverter.giving.at(now) / 1000, inverter.exposure.at(now) / 1000
         channel = inverter.channel
         is_mute = self.read_at < channel.sent_at and channel.outcome is not Outcome.REJECTED
         if not self.is_heard(now) or (is_mute and inverter.is_stuck(now) and not inverter.strays):
             # Load must not hide behind a charge that will soon no longer be reserved.
-            return -giving_kw, 0
+            return -discharge_kw, 0
         told_kw = inverter.setpoint_w(now) / 1000
         changed_at = inverter.changed_at if now < inverter.until else inverter.until
         is_settled = self.read_at >= changed_at + self._settle_s and not inverter.in_doubt
         if self.read_at == now or (is_settled and inverter.asked_w == inverter.set_w):
             return seen_kw, seen_kw
         ends_kw = (seen_kw, told_kw, *(watts / 1000 for watts in inverter.passing_w(now)))
-        return min(-giving_kw or inf, *ends_kw), max(taking_kw or -inf, *ends_kw)
+        return min(-discharge_kw or inf, *ends_kw), max(charge_kw or -inf, *ends_kw)
 
     def soc_at(self, now: float) -> float:
         settings, kw = self.settings, self._power_kw
@@ -119,9 +119,9 @@ class Battery:
         settings, soc = self.settings, self.soc_at(now)
         kw_per_soc = settings.capacity_kwh * HOUR_S / span_s
         most_kw = max(0, settings.max_soc - soc) * kw_per_soc / settings.efficiency
-        giving_kw = max(0, soc - self.floor_soc) * kw_per_soc * settings.efficiency
-        giving_kw = min(giving_kw, self.inverter.max_discharge_w / 1000)
-        return max(-giving_kw, min(kw, most_kw, settings.max_kw))
+        discharge_kw = max(0, soc - self.floor_soc) * kw_per_soc * settings.efficiency
+        discharge_kw = min(discharge_kw, self.inverter.max_discharge_w / 1000)
+        return max(-discharge_kw, min(kw, most_kw, settings.max_kw))
 
     def posed(self, now: float) -> problem.Battery:
         settings, soc = self.settings, self.soc_at(now)
@@ -138,7 +138,7 @@ class Battery:
         end_soc = min(soc, (self.floor_soc + settings.max_soc) / 2)
         return problem.Battery(self.key, settings.max_kw, store, end_soc)
 
-    def trouble(self, now: float) -> Finding | None:
+    def finding(self, now: float) -> Finding | None:
         channel = self.inverter.channel
         if now >= self.stale_at:
             return found("battery_silent", self.id)

@@ -4,9 +4,9 @@ from datetime import tzinfo
 from enum import IntEnum, StrEnum
 from math import inf
 
-from controller.control.car import START_S
+from controller.control.acceptance import START_S
 from controller.control.session import Session
-from controller.control.track import Track
+from controller.control.session_plan import SessionPlan
 from controller.model.fallback import Fallback
 from controller.model.reasons import Reason, ReasonCode
 from controller.model.times import QUARTER_S, quarter_start
@@ -42,23 +42,26 @@ class Claims:
         self._policy, self._zone, self._now = policy, zone, now
         self.due_at = inf
         self._plan_is_near = plan_wanted_since <= now < plan_wanted_since + PLAN_WAIT_S
-        self._note(plan_wanted_since + PLAN_WAIT_S)
+        self._review_at(plan_wanted_since + PLAN_WAIT_S)
 
     def of(self, session: Session, fallback: Fallback) -> Claim:
         car = session.car
         claim = Claim(
-            session.connector, car.phases.counted, car.min_a, rank=(Rank.REST, session.start)
+            session.connector,
+            car.phases.counted,
+            car.acceptance.min_a,
+            rank=(Rank.REST, session.start),
         )
-        claim.has_a, claim.priority = car.offered_a, session.priority
+        claim.has_a, claim.priority = car.offer.limit_a, session.priority
         if not (car.phases.known or session.pauses):
             claim.hope = car.phases.narrowest
-            if car.offered_a and not car.best_kw:
-                self._note(car.offered_at + START_S)
-                claim.is_unread = self._now < car.offered_at + START_S
+            if car.offer.limit_a and not car.acceptance.best_kw:
+                self._review_at(car.offer.changed_at + START_S)
+                claim.is_unread = self._now < car.offer.changed_at + START_S
         elif car.phases.in_doubt:
             claim.hope = car.phases.likely
         if session.pin is not None and self._now < session.pin.until:
-            self._note(session.pin.until)
+            self._review_at(session.pin.until)
             claim.needed_a = min(session.pin.limit_a, session.outlet.max_a)
             claim.priority, claim.keep_running = TEST_PRIORITY, claim.needed_a > 0
             claim.reason = Reason(ReasonCode.TESTING)
@@ -69,43 +72,43 @@ class Claims:
                 Reason(ReasonCode.READY, amount=round(session.demand.need_kwh, 1)),
                 True,
             )
-        elif car.resting:
+        elif car.acceptance.resting:
             self._rest(claim, session, min(fallback.levels_a))
         else:
             self._ask(claim, session)
             self._leave_unused(claim, session)
             self._hold(claim, session)
-            if not car.offered_a or not claim.firm_a:
-                self._date_start(claim, session, fallback)
+            if not car.offer.limit_a or not claim.firm_a:
+                self._schedule_start(claim, session, fallback)
         return claim
 
-    def _note(self, instant: float) -> None:
+    def _review_at(self, instant: float) -> None:
         if self._now < instant < self.due_at:
             self.due_at = instant
 
-    def _date_start(self, claim: Claim, session: Session, fallback: Fallback) -> None:
+    def _schedule_start(self, claim: Claim, session: Session, fallback: Fallback) -> None:
         """A car that waits is written to once, with a lease that lasts until it is to start."""
-        now, car, track = self._now, session.car, session.track
-        if track is not None and not claim.firm_a and not session.demand.is_unplanned(now):
-            claim.start_at = track.next_start(now)
+        now, car, plan = self._now, session.car, session.plan
+        if plan is not None and not claim.firm_a and not session.demand.is_unplanned(now):
+            claim.start_at = plan.next_start(now)
         mean_a = sum(fallback.levels_a) / len(fallback.levels_a)
         if fallback_kw := min(car.max_kw, mean_a * car.phases.likely.kw_per_a):
             claim.latest_start_at = (now + session.demand.slack_s(now, fallback_kw)) // 60 * 60
 
     def _rest(self, claim: Claim, session: Session, fallback_a: int) -> None:
         car, now = session.car, self._now
-        is_full = car.metered_kwh > 0 and not car.was_cut_off
+        is_full = car.meter.charged_kwh > 0 and not car.acceptance.was_cut_off
         claim.reason = Reason(ReasonCode.FULL if is_full else ReasonCode.ASLEEP)
         # The fallback needs no renewing, which spares the charger's flash.
-        claim.spare_a = max(car.waking_a, fallback_a)
-        if car.offered_a < car.waking_a:
-            retry_at = max(car.offered_at, session.woken_until) + RESTING_RETRY_S
-            self._note(retry_at)
+        claim.spare_a = max(car.acceptance.waking_a, fallback_a)
+        if car.offer.limit_a < car.acceptance.waking_a:
+            retry_at = max(car.offer.changed_at, session.woken_until) + RESTING_RETRY_S
+            self._review_at(retry_at)
             if now >= retry_at:
                 session.woken_until = now + PROBE_S
-        self._note(session.woken_until)
+        self._review_at(session.woken_until)
         if now < session.woken_until:
-            claim.rank, claim.needed_a = (Rank.DEADLINE, -inf), car.waking_a
+            claim.rank, claim.needed_a = (Rank.DEADLINE, -inf), car.acceptance.waking_a
 
     def _ask(self, claim: Claim, session: Session) -> None:
         now, max_a = self._now, session.outlet.max_a
@@ -118,15 +121,15 @@ class Claims:
             claim.needed_a, claim.reason = max_a, Reason(ReasonCode.MOST_URGENT)
         elif session.demand.is_unplanned(now):
             self._ask_unplanned(claim, session)
-            if session.demand.unsafe_kwh(now) and not session.demand.goal.charge_now:
+            if session.demand.safety_left_kwh(now) and not session.demand.goal.charge_now:
                 claim.reason = Reason(ReasonCode.SAFETY)
-        elif session.track is not None:
-            self._follow(claim, session, session.track)
+        elif session.plan is not None:
+            self._follow(claim, session, session.plan)
         elif now < session.asked_at + PLAN_WAIT_S:
-            self._note(session.asked_at + PLAN_WAIT_S)
+            self._review_at(session.asked_at + PLAN_WAIT_S)
             claim.reason, claim.provisional = Reason(ReasonCode.PLANNING), True
-            claim.wanted_a = session.car.offered_a if session.running else 0
-            claim.spare_a = session.car.offered_a
+            claim.wanted_a = session.car.offer.limit_a if session.running else 0
+            claim.spare_a = session.car.offer.limit_a
         else:
             claim.needed_a, claim.reason = max_a, Reason(ReasonCode.NO_PLAN)
 
@@ -148,56 +151,58 @@ class Claims:
             is_new = now < session.start + (START_S if session.running else TURN_S)
             is_narrow = car.phases.counted == car.phases.narrowest
             claim.may_stand_aside = is_new and is_narrow and not session.never_pause
-            self._note(quarter_start(now) + QUARTER_S)
+            self._review_at(quarter_start(now) + QUARTER_S)
 
-    def _follow(self, claim: Claim, session: Session, track: Track) -> None:
+    def _follow(self, claim: Claim, session: Session, plan: SessionPlan) -> None:
         now, car, max_a = self._now, session.car, session.outlet.max_a
         if self._plan_is_near:
             # Starting or pausing now, for a plan that is about to be replaced, would be a waste.
-            claim.needed_a = car.offered_a * session.running
+            claim.needed_a = car.offer.limit_a * session.running
         else:
-            span_a = range(car.min_a, max_a + 1)
-            energy_kwh, kw_per_a = car.energy_kwh(now), car.phases.likely.kw_per_a
-            claim.needed_a = track.amps(energy_kwh, kw_per_a, span_a, session.running, now)
-        self._note(track.next_change(now))
-        start = track.next_start(now)
+            span_a = range(car.acceptance.min_a, max_a + 1)
+            energy_kwh, kw_per_a = car.meter.energy_kwh(now), car.phases.likely.kw_per_a
+            claim.needed_a = plan.amps(energy_kwh, kw_per_a, span_a, session.running, now)
+        self._review_at(plan.next_change(now))
+        start = plan.next_start(now)
         if claim.needed_a:
             claim.reason = Reason(ReasonCode.PLANNED)
-            if start is None or car.offered_a == claim.needed_a + 1:
+            if start is None or car.offer.limit_a == claim.needed_a + 1:
                 # Not worth a write: it finishes sooner, or the next slot evens it out.
-                claim.spare_a = car.offered_a
+                claim.spare_a = car.offer.limit_a
         elif start is not None:
-            claim.reason = Reason(track.why_later(now, start), until=start, zone=self._zone)
+            claim.reason = Reason(plan.why_later(now, start), until=start, zone=self._zone)
         elif session.demand.may_discharge and not session.demand.left_kwh(now):
             claim.reason = Reason(ReasonCode.HAS_ENOUGH)
         else:
-            claim.needed_a = max(car.min_a, car.offered_a) * (track.shortfall_kwh == 0)
+            claim.needed_a = max(car.acceptance.min_a, car.offer.limit_a) * (
+                plan.shortfall_kwh == 0
+            )
             claim.reason = Reason(ReasonCode.FINISHING)
-        if session.demand.unsafe_kwh(now):
+        if session.demand.safety_left_kwh(now):
             claim.wanted_a, claim.reason = max_a, Reason(ReasonCode.SAFETY)
-        elif track.shortfall_kwh or session.demand.is_late(now):
+        elif plan.shortfall_kwh or session.demand.is_late(now):
             claim.wanted_a, claim.reason = max_a, Reason(ReasonCode.HURRY)
-        elif not car.tested:
+        elif not car.acceptance.tested:
             self._probe(claim, session)
 
     def _probe(self, claim: Claim, session: Session) -> None:
         """The plan takes the car to be as fast as its charger. Check, before it is too late."""
         now, car = self._now, session.car
         slack_s = session.demand.slack_s(now, car.sure_kw)
-        self._note(now + slack_s)
+        self._review_at(now + slack_s)
         if slack_s <= 1:
             session.probe_until = min(session.probe_until, now + PROBE_S)
-        self._note(session.probe_until)
+        self._review_at(session.probe_until)
         if now >= session.probe_until:
-            if not car.untestable:
-                car.untestable = True
-                self._note(now + 1)
+            if not car.acceptance.untestable:
+                car.acceptance.untestable = True
+                self._review_at(now + 1)
         elif session.probe_until < inf and claim.needed_a < session.outlet.max_a:
             claim.wanted_a, claim.reason = session.outlet.max_a, Reason(ReasonCode.MEASURING)
             claim.provisional = not claim.needed_a
 
     def _leave_unused(self, claim: Claim, session: Session) -> None:
-        ceiling_a, top_a = session.car.ceiling_a, max(claim.needed_a, claim.wanted_a)
+        ceiling_a, top_a = session.car.acceptance.ceiling_a, max(claim.needed_a, claim.wanted_a)
         if top_a > ceiling_a:
             claim.spare_a = max(claim.spare_a, top_a)
             claim.needed_a = min(claim.needed_a, ceiling_a)
@@ -205,7 +210,7 @@ class Claims:
             claim.reason = Reason(ReasonCode.CAR_LIMIT).instead_of(claim.reason)
 
     def _hold(self, claim: Claim, session: Session) -> None:
-        self._note(session.hold_until)
+        self._review_at(session.hold_until)
         held, asks = self._now < session.hold_until, claim.needed_a or claim.wanted_a
         if held and not session.running:
             if asks:

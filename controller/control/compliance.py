@@ -10,7 +10,7 @@ OUT_S = 900
 SLACK_KW, SLACK_SHARE = 0.5, 0.1
 
 
-def passes(seen_kw: float, allowed_kw: float) -> bool:
+def exceeds_setpoint(seen_kw: float, allowed_kw: float) -> bool:
     return seen_kw > allowed_kw * (1 + SLACK_SHARE) + SLACK_KW
 
 

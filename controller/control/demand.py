@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from controller.control.car import Car
-from controller.control.goal import Source, goal_of
+from controller.control.charging_goal import NeedSource, goal_of
 from controller.model.events import Need
 from controller.model.preferences import Preferences
 from controller.model.problem import Objective, Vehicle
@@ -29,7 +29,7 @@ class Demand:
         self._drivers_need = need
         self._resolve()
 
-    def hear(self, cars_need: Need) -> None:
+    def see_report(self, cars_need: Need) -> None:
         self._cars_need = replace(cars_need, soc=self._cars_need.soc)
         self._resolve()
 
@@ -38,12 +38,12 @@ class Demand:
         self._preferences, self._guess = preferences, guess if learns else None
         self._resolve()
 
-    def take_in_soc(self) -> bool:
+    def adopt_soc(self) -> bool:
         """Use the car's first word of its battery. Says whether that changes the goal."""
-        soc, preferences, before = self._car.soc, self._preferences, self.goal
+        soc, preferences, before = self._car.meter.soc, self._preferences, self.goal
         if soc is None or self._cars_need.soc is not None or preferences.capacity_kwh is None:
             return False
-        gained = self._car.kept_kwh * preferences.efficiency / preferences.capacity_kwh
+        gained = self._car.meter.kept_kwh * preferences.efficiency / preferences.capacity_kwh
         self._cars_need = replace(self._cars_need, soc=max(0, soc - gained))
         after = goal_of(self._drivers_need, self._cars_need, preferences, self._start, self._zone)
         if after != before:
@@ -66,12 +66,12 @@ class Demand:
         self.departure = goal.departure or self._start + settings.default_stay_h * HOUR_S
         self.ready_by = self.departure - settings.ready_margin_s
 
-    def reckon(self, edges: Floats, price: Floats) -> None:
+    def update_estimate(self, edges: Floats, price: Floats) -> None:
         """Before a plan: weigh the stays that are still likely against the prices."""
         now, goal = float(edges[0]), self.goal
         if self._guess is None or not self._is_learnt:
             return
-        energy_kwh, readiness = self._car.energy_kwh(now), self._settings.readiness
+        energy_kwh, readiness = self._car.meter.energy_kwh(now), self._settings.readiness
         self._hedge = None
         if now < (goal.departure or now + 1):
             self._hedge = hedge(
@@ -101,9 +101,9 @@ class Demand:
         return self.goal.aim or self._settings.objective
 
     @property
-    def source(self) -> Source:
-        is_guess = self._hedge is not None and self.goal.source is Source.DEFAULT
-        return Source.LEARNED if is_guess else self.goal.source
+    def source(self) -> NeedSource:
+        is_guess = self._hedge is not None and self.goal.source is NeedSource.DEFAULT
+        return NeedSource.LEARNED if is_guess else self.goal.source
 
     @property
     def shown(self) -> tuple[float, float]:
@@ -120,16 +120,18 @@ class Demand:
     def is_met(self) -> bool:
         """Only a person's figure ends the charge. Otherwise the car takes what it wants."""
         goal, car = self.goal, self._car
-        if goal.target_soc is not None and car.soc is not None:
-            return car.soc >= goal.target_soc
-        return goal.ends_charge and car.kept_kwh >= max(self.need_kwh, goal.safety_kwh) - MET_KWH
+        if goal.target_soc is not None and car.meter.soc is not None:
+            return car.meter.soc >= goal.target_soc
+        return (
+            goal.ends_charge and car.meter.kept_kwh >= max(self.need_kwh, goal.safety_kwh) - MET_KWH
+        )
 
     def left_kwh(self, now: float) -> float:
-        return max(0, max(self.need_kwh, self.goal.safety_kwh) - self._car.energy_kwh(now))
+        return max(0, max(self.need_kwh, self.goal.safety_kwh) - self._car.meter.energy_kwh(now))
 
-    def unsafe_kwh(self, now: float) -> float:
+    def safety_left_kwh(self, now: float) -> float:
         safety_kwh = self.goal.safety_kwh
-        return safety_kwh and max(0, safety_kwh - self._car.energy_kwh(now))
+        return safety_kwh and max(0, safety_kwh - self._car.meter.energy_kwh(now))
 
     def slack_s(self, now: float, kw: float | None = None) -> float:
         """How long it could wait and still be ready in good time."""
@@ -150,9 +152,9 @@ class Demand:
     def is_silent(self, now: float) -> bool:
         """It takes all it can get only because nobody has said anything."""
         return (
-            self.goal.source is Source.DEFAULT
+            self.goal.source is NeedSource.DEFAULT
             and self.is_unplanned(now)
-            and not self.unsafe_kwh(now)
+            and not self.safety_left_kwh(now)
         )
 
     def vehicle(self, id: str, priority: int, ahead_h: float, now: float) -> Vehicle:
@@ -167,7 +169,7 @@ class Demand:
                 optional=not self.declared,
                 aim=goal.aim,
                 gentle=self._settings.gentle if gentle is None else gentle,
-                first_kwh=self.unsafe_kwh(now),
+                first_kwh=self.safety_left_kwh(now),
                 milestones=self._hedge.milestones if self._hedge else (),
             )
         if goal.charge_now and self.declared and goal.departure and now < self.departure:

@@ -33,7 +33,7 @@ OFFLINE_ALARM_S = 60
 STALL_S = 3
 MAY_FREE_ROOM = (events.CommandAnswered, events.BatteryAnswered, events.MeterRead)
 """A raise that waits is tried again after each of these, even if the shares stay as they are."""
-NO_NEWS_S, NO_NEWS_KW = 30, 0.3
+STEADY_S, STEADY_KW = 30, 0.3
 """A reading that changes next to nothing calls for new shares only this long after the last."""
 MOST_RECORDS = 10_000
 SESSIONS_PER_IDLE_S = 100
@@ -73,14 +73,14 @@ class Engine:
             events.ChargerOffline: fleet.on_offline,
             events.CapabilitiesLearned: fleet.on_capabilities,
             events.StatusChanged: fleet.on_status,
-            events.SessionStarted: fleet.on_start,
-            events.SessionIdentified: fleet.on_identified,
-            events.SessionEnded: fleet.on_end,
+            events.SessionStarted: fleet.on_session_started,
+            events.SessionIdentified: fleet.on_session_identified,
+            events.SessionEnded: fleet.on_session_ended,
             events.NeedDeclared: fleet.on_need,
-            events.CarReported: fleet.on_car,
+            events.CarReported: fleet.on_car_report,
             events.PreferencesSet: fleet.on_preferences,
             events.PastRecalled: self._on_past,
-            events.LimitPinned: fleet.on_pin,
+            events.LimitPinned: fleet.on_limit_pinned,
             events.CapSet: self._on_cap,
             events.PurchasesSet: self._on_purchases,
             events.BatteryRead: self.storage.read,
@@ -105,10 +105,10 @@ class Engine:
         named = getattr(event, "connector", None)
         if named is not None and named not in self.wiring.outlets:
             return
-        self._notice_a_stall(now)
+        self._detect_stall(now)
         wait_s, idle_s = 0.0, len(self.sessions) // SESSIONS_PER_IDLE_S
         if isinstance(event, events.CommandAnswered):
-            wait_s = self.fleet.on_answer(event, idle_s, now)
+            wait_s = self.fleet.on_command_answered(event, idle_s, now)
         elif isinstance(event, events.BatteryAnswered):
             wait_s = 0 if self.guard.answer_battery(event, now) else inf
         elif isinstance(event, events.ConnectorRead):
@@ -125,7 +125,7 @@ class Engine:
         commands: list[Command] = []
         if now < self.wake_at:
             return commands
-        self._notice_a_stall(now)
+        self._detect_stall(now)
         if self.guard.must_share_again(now) or now >= self._decide_at:
             commands += self._decide(now)
         commands += self.guard.commands(now)
@@ -141,15 +141,17 @@ class Engine:
             self.fleet.habits.forget(resident)
 
     def charging_kw(self) -> float:
-        return sum(session.car.net_kw for session in self.fleet.heard_sessions())
+        return sum(session.car.net_kw for session in self.fleet.online_sessions())
 
-    def problem_aside(self, now: float) -> Problem:
+    def preview_problem(self, now: float) -> Problem:
         """What a plan would be asked now. It changes nothing."""
         connectors = self.guard.connectors
         active = [s for id, s in self.sessions.items() if s.is_in_plan and connectors[id].online]
-        return self._pose([problems.stand_in(s) for s in active], self.storage.available(now), now)
+        return self._pose(
+            [problems.detached_copy(s) for s in active], self.storage.available(now), now
+        )
 
-    def _notice_a_stall(self, now: float) -> None:
+    def _detect_stall(self, now: float) -> None:
         """After the process has stood still, the meters' readings are waiting in their sockets."""
         if now > self.wake_at + STALL_S:
             self.building.await_readings(self.wake_at, now)
@@ -162,9 +164,10 @@ class Engine:
         self._count(now)
         connectors = self.guard.connectors
         for id, session in self.sessions.items():
-            session.car.most_a = self.guard.connectors.most_a(id)
+            session.car.acceptance.most_a = self.guard.connectors.most_a(id)
             session.observe(connectors[id], now)
-        due = [session.car.review(now) for session in self.sessions.values()]
+        cars = (session.car for session in self.sessions.values())
+        due = [car.acceptance.review(car.offer, car.meter, now) for car in cars]
         commands: list[Command] = []
         if self.wiring.has_storage and self.storage.review(self.sessions, now):
             self._want_plan(Trigger.STORAGE, now)
@@ -182,7 +185,7 @@ class Engine:
         claims = Claims(self._policy, self.zone, now, self.plans.pending_since)
         asks = [claims.of(s, connectors[id].fallback) for id, s in self.sessions.items()]
         powers = {}
-        due.append(self._mind_peaks(asks, now))
+        due.append(self._limit_peaks(asks, now))
         for supply in self.supplies.values():
             powers[supply.bound] = supply.room_kw(now)
             due.append(supply.next_change(now))
@@ -199,7 +202,7 @@ class Engine:
 
     def _count(self, now: float) -> None:
         behind: dict[str, list[Session]] = {circuit: [] for circuit in self.supplies}
-        for session in self.fleet.heard_sessions():
+        for session in self.fleet.online_sessions():
             for circuit in behind.keys() & session.outlet.circuits:
                 behind[circuit].append(session)
         for circuit, supply in self.supplies.items():
@@ -207,12 +210,12 @@ class Engine:
             self.records += quarters
             self._learn(quarters)
 
-    def _mind_peaks(self, asks: list[Claim], now: float) -> float:
+    def _limit_peaks(self, asks: list[Claim], now: float) -> float:
         """Hold each supply point to its planned peak. Returns when that may change."""
         for supply in self.supplies.values():
             supply.peak_kw, supply.shaved_kw = inf, 0
         solved, due = self.plans.current, inf
-        if solved is None or not (solved.subjects or solved.batteries) or self.plans.is_stale(now):
+        if solved is None or not (solved.sessions or solved.batteries) or self.plans.is_stale(now):
             return due
         problem = solved.solve.problem
         for meter, grid_kw in zip(problem.meters, solved.plan.grid_kw, strict=True):
@@ -249,7 +252,7 @@ class Engine:
             yield found("charger_flapping", charger)
         yield from self.guard.last_resort.overloads(self.building.meters.values(), now)
         yield from self.building.troubles(now)
-        yield from self.storage.troubles(now)
+        yield from self.storage.findings(now)
         prices = self.building.forecast.import_price
         if len(prices) and now >= prices.ends[-1]:
             yield found("prices_ended", "import_price")
@@ -268,7 +271,7 @@ class Engine:
 
     def _on_cap_change(self, now: float) -> None:
         for session in self.sessions.values():
-            session.release(now)
+            session.release_timers(now)
         self._want_plan(Trigger.CAP, now)
 
     def _on_purchases(self, event: events.PurchasesSet, now: float) -> None:
@@ -279,10 +282,10 @@ class Engine:
         """Says how long new shares can wait."""
         session = self.sessions.get(event.connector)
         before_kw = session.car.likely_kw if session else 0
-        if self.fleet.on_read(event, now) or session is None:
+        if self.fleet.on_reading(event, now) or session is None:
             return 0
-        is_news = abs(session.car.likely_kw - before_kw) > NO_NEWS_KW
-        return idle_s if is_news else max(idle_s, self._decided_at + NO_NEWS_S - now)
+        has_changed = abs(session.car.likely_kw - before_kw) > STEADY_KW
+        return idle_s if has_changed else max(idle_s, self._decided_at + STEADY_S - now)
 
     def _on_meter(self, event: events.MeterRead, now: float) -> float:
         """Says how long new shares can wait."""
@@ -290,7 +293,7 @@ class Engine:
             return inf
         meter = self.building.meters.get(event.circuit)
         before = meter and meter.standing(now)
-        self.fleet.on_meter(event, now)
+        self.fleet.on_meter_reading(event, now)
         if (
             not (meter and meter.is_polled)
             or self.wiring.has_storage
@@ -298,7 +301,7 @@ class Engine:
         ):
             return 0
         self._count(now)
-        return max(0, self._decided_at + NO_NEWS_S - now)
+        return max(0, self._decided_at + STEADY_S - now)
 
     def _on_past(self, event: events.PastRecalled, now: float) -> None:
         for session in event.sessions:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from math import inf
 
-from controller.control.contained import Contained
+from controller.control.error_boundary import ErrorBoundary
 from controller.control.plans import Trigger
 from controller.control.session import Session
 from controller.model import events
@@ -42,7 +42,7 @@ class Fleet:
         self._residents = {resident.id: resident for resident in wiring.site.residents}
         self._preferences: dict[str, Preferences] = dict(self._residents)
         self.habits = Habits(wiring.site.zone)
-        self.learning = Contained()
+        self.learning = ErrorBoundary()
         self._last_session: dict[ConnectorId, int] = {}
         self._heard: set[str] = set()
         self.sessions: dict[ConnectorId, Session] = {}
@@ -55,7 +55,7 @@ class Fleet:
         }
         self.offline_since = dict.fromkeys(self.connectors, now)
 
-    def heard_sessions(self) -> Iterator[Session]:
+    def online_sessions(self) -> Iterator[Session]:
         """Those whose charger is connected. What the others draw is unknown."""
         return (s for id, s in self.sessions.items() if self._connectors[id].online)
 
@@ -71,7 +71,7 @@ class Fleet:
                 if not self._connectors[id].link.is_flapping:
                     session.asked_at = now
                 if since is not None and now > since + UNSEEN_S and session.car.phases.idle_bounds:
-                    session.car.phases.suspicion.presume()
+                    session.car.phases.change_detector.assume_change()
 
     def on_offline(self, event: events.ChargerOffline, now: float) -> None:
         if event.charger not in self.connectors:
@@ -97,7 +97,7 @@ class Fleet:
             self._connectors.mark_synced(id, now)
         if session := self.sessions.get(id):
             session.car.see_status(event.status, now)
-            if charging and not session.giving:
+            if charging and not session.discharge:
                 # Where it may be a discharge, it shows nothing of a lease.
                 self._connectors[id].see_at_least(MIN_A, now)
             elif event.status in NOT_DRAWING:
@@ -105,7 +105,7 @@ class Fleet:
                 self._connectors.check_obedience(id, 0, now)
             self._connectors[id].see_status(event.status, now)
 
-    def on_start(self, event: events.SessionStarted, now: float) -> None:
+    def on_session_started(self, event: events.SessionStarted, now: float) -> None:
         id = event.connector
         session = self.sessions[id] = Session(event, self._wiring, now)
         self._identify(session, event.resident)
@@ -123,11 +123,11 @@ class Fleet:
         session.observe(self._connectors[id], now)
         self._want_plan(Trigger.ARRIVAL, now)
 
-    def on_identified(self, event: events.SessionIdentified, now: float) -> None:
+    def on_session_identified(self, event: events.SessionIdentified, now: float) -> None:
         session = self.sessions.get(event.connector)
         if session is not None and session.id == event.session:
             self._identify(session, event.resident)
-            session.start_afresh(now)
+            session.drop_plan(now)
             self._want_plan(Trigger.ARRIVAL, now)
 
     def on_preferences(self, event: events.PreferencesSet, now: float) -> None:
@@ -135,7 +135,7 @@ class Fleet:
         for session in self.sessions.values():
             if session.resident == event.resident:
                 self._identify(session, event.resident)
-                session.start_afresh(now)
+                session.drop_plan(now)
                 self._want_plan(Trigger.NEED, now)
 
     def _identify(self, session: Session, resident: str | None) -> None:
@@ -146,10 +146,10 @@ class Fleet:
             with self.learning:
                 guess = self.habits.guess(resident, session.start)
             session.demand.prefer(preferences, guess)
-            if session.giving:
-                session.giving.prefer(preferences)
+            if session.discharge:
+                session.discharge.prefer(preferences)
 
-    def on_end(self, event: events.SessionEnded, now: float) -> None:
+    def on_session_ended(self, event: events.SessionEnded, now: float) -> None:
         session = self.sessions.get(event.connector)
         if session is not None and session.id == event.session:
             del self.sessions[event.connector]
@@ -165,7 +165,7 @@ class Fleet:
                 self._connectors.see_stray(event.connector, in_use, now)
             self._want_plan(Trigger.DEPARTURE, now)
 
-    def on_read(self, event: events.ConnectorRead, now: float) -> bool:
+    def on_reading(self, event: events.ConnectorRead, now: float) -> bool:
         """Says whether the reading changes what anyone should get."""
         id, connector = event.connector, self._connectors[event.connector]
         session = self.sessions.get(id)
@@ -180,45 +180,45 @@ class Fleet:
             connector.see_phases(car.phases_in_use, now)
             least_a, most_a = car.phases.range_a(draw_a)
             self._connectors.check_obedience(id, least_a, now)
-            self._see_draw(session, draw_a, car.power_kw, False, now)
+            self._see_draw(session, draw_a, car.meter.power_kw, False, now)
             connector.see_at_least(round(least_a), now)
             if now >= connector.link.connected_at + LONGEST_BACKLOG_S:
                 # A reading from a backlog does not show that the car has followed a decrease.
                 connector.see_at_most(most_a, now)
-            if session.giving:
-                session.giving.check(connector, now)
-        elif event.energy_kwh is not None and not car.reports_power:
+            if session.discharge:
+                session.discharge.check(connector, now)
+        elif event.energy_kwh is not None and not car.meter.reports_power:
             self._read_register(session, event.energy_kwh, now)
-        if session.demand.take_in_soc():
-            session.start_afresh(now)
+        if session.demand.adopt_soc():
+            session.drop_plan(now)
             self._want_plan(Trigger.NEED, now)
             return True
-        return session.giving is not None or (session.state, connector.standing) != before
+        return session.discharge is not None or (session.state, connector.standing) != before
 
     def _see_draw(
         self, session: Session, draw_a: float, kw: float, is_mean: bool, now: float
     ) -> None:
         car, connector = session.car, self._connectors[session.connector]
         is_settled = connector.read(draw_a, is_mean, now)
-        car.learn_appetite(draw_a, is_settled)
+        car.acceptance.learn(draw_a, car.offer.limit_a, is_settled)
         if is_settled:
-            car.phases.infer_from_power(kw, car.offered_a)
+            car.phases.infer_from_power(kw, car.offer.limit_a)
         connector.see_phases(car.phases_in_use, now)
 
     def _read_register(self, session: Session, energy_kwh: float, now: float) -> None:
         """A mean over a span in which the limit stayed the same stands in for a reading."""
         car, connector = session.car, self._connectors[session.connector]
-        steady_since = max(car.offered_at + RAMP_S, connector.envelope.settled_at)
-        if (mean_kw := car.register.mean_kw(energy_kwh, steady_since, now)) is None:
+        steady_since = max(car.offer.changed_at + RAMP_S, connector.envelope.settled_at)
+        if (mean_kw := car.meter.register.mean_kw(energy_kwh, steady_since, now)) is None:
             return
         least_a, most_a = (kw / car.phases.widest.kw_per_a for kw in mean_kw)
-        if exceeds(least_a, car.offered_a) or not exceeds(most_a, car.offered_a):
+        if exceeds(least_a, car.offer.limit_a) or not exceeds(most_a, car.offer.limit_a):
             self._connectors.check_obedience(session.connector, least_a, now)
         if least_a and most_a - least_a <= MEAN_SPREAD * most_a:
             kw = sum(mean_kw) / 2
-            self._see_draw(session, car.phases.see_power(kw, car.offered_a), kw, True, now)
+            self._see_draw(session, car.phases.see_power(kw, car.offer.limit_a), kw, True, now)
 
-    def on_meter(self, event: events.MeterRead, now: float) -> None:
+    def on_meter_reading(self, event: events.MeterRead, now: float) -> None:
         """A circuit's meter also shows what the cars behind it do."""
         guard, building = self._guard, self._guard.building
         behind = [s for s in self.sessions.values() if event.circuit in s.outlet.circuits]
@@ -238,7 +238,9 @@ class Fleet:
             if cut_has_failed:
                 session.car.phases.forget_inference()
 
-    def on_answer(self, event: events.CommandAnswered, idle_s: float, now: float) -> float:
+    def on_command_answered(
+        self, event: events.CommandAnswered, idle_s: float, now: float
+    ) -> float:
         """Says how long new shares can wait. A renewal's answer calls for none."""
         connector, session = self._connectors[event.connector], self.sessions.get(event.connector)
         was_refused = connector.fallback_refused
@@ -251,26 +253,28 @@ class Fleet:
     def on_need(self, event: events.NeedDeclared, now: float) -> None:
         if session := self.sessions.get(event.connector):
             session.demand.declare(event.need)
-            session.start_afresh(now)
+            session.drop_plan(now)
             self._want_plan(Trigger.NEED, now)
 
-    def on_car(self, event: events.CarReported, now: float) -> None:
+    def on_car_report(self, event: events.CarReported, now: float) -> None:
         if session := self.sessions.get(event.connector):
-            session.car.hear(event, now)
-            if session.giving:
-                session.giving.hear(event)
+            session.car.see_report(event, now)
+            if session.discharge:
+                session.discharge.see_report(event)
             energy_kwh = event.energy_kwh
             if energy_kwh is not None:
-                energy_kwh = session.car.kept_kwh + min(max(0, energy_kwh), LARGEST_BATTERY_KWH)
+                energy_kwh = session.car.meter.kept_kwh + min(
+                    max(0, energy_kwh), LARGEST_BATTERY_KWH
+                )
             departure = (
                 event.departure if now < (event.departure or 0) < now + LONGEST_STAY_S else None
             )
-            session.demand.hear(Need(energy_kwh, departure))
-            session.demand.take_in_soc()
-            session.start_afresh(now)
+            session.demand.see_report(Need(energy_kwh, departure))
+            session.demand.adopt_soc()
+            session.drop_plan(now)
             self._want_plan(Trigger.NEED, now)
 
-    def on_pin(self, event: events.LimitPinned, now: float) -> None:
+    def on_limit_pinned(self, event: events.LimitPinned, now: float) -> None:
         if session := self.sessions.get(event.connector):
             session.pin = event
-            session.release(max(now, event.until))
+            session.release_timers(max(now, event.until))

@@ -4,7 +4,7 @@ Currents for each phase prove it. Without them it is inferred, from the car's po
 building's meter. An inference frees a phase only on circuits whose meter would show a mistake.
 """
 
-from controller.control.suspicion import Suspicion
+from controller.control.phase_change import PhaseChangeDetector
 from controller.model.events import ConnectorRead
 from controller.model.site import MIN_A
 from controller.model.wiring import Footprint, Outlet, Wiring
@@ -31,7 +31,7 @@ class Phases:
         """For kilowatts, where a guess from the power will do."""
         self.idle_bounds: set[int] = set()
         """Those that it has been seen to leave alone."""
-        self.suspicion = Suspicion()
+        self.change_detector = PhaseChangeDetector()
         self.in_doubt = False
         """It stopped under suspicion, so counts on all terminals until it is read again."""
 
@@ -93,15 +93,15 @@ class Phases:
             self.idle_bounds = dict(everywhere.loads).keys() - dict(self.likely.loads)
             self._last_used, self.in_doubt = set(), False
         if top_a >= PROOF_A:
-            self.suspicion.clear()
+            self.change_detector.clear()
             if used != self._last_used or self.in_doubt:
                 self._last_used, self.in_doubt = used, False
                 self._recount()
         return top_a
 
     def review(self, has_stopped: bool) -> None:
-        in_doubt = bool(self.suspicion) and (
-            has_stopped or self.in_doubt or self.suspicion.was_unseen
+        in_doubt = bool(self.change_detector) and (
+            has_stopped or self.in_doubt or self.change_detector.was_unseen
         )
         if in_doubt != self.in_doubt:
             self.in_doubt = in_doubt

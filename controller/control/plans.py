@@ -9,11 +9,11 @@ from math import inf
 import numpy as np
 
 from controller.control.battery import Battery
+from controller.control.charging_goal import ChargingGoal
 from controller.control.community import metered_kw
-from controller.control.following import Intent
-from controller.control.goal import Goal
+from controller.control.grid_target import GridTarget
 from controller.control.session import Session
-from controller.control.track import Track
+from controller.control.session_plan import SessionPlan
 from controller.model.commands import Solve
 from controller.model.problem import Plan, Problem, SupplyPoint
 from controller.model.site import PlannerSection
@@ -50,20 +50,20 @@ class Trigger(StrEnum):
 
 
 @dataclass(frozen=True, slots=True)
-class _Subject:
+class _PlannedSession:
     """A session as it was when the problem was posed."""
 
     session: Session
-    goal: Goal
+    goal: ChargingGoal
     energy_kwh: float
     max_kw: float
 
 
 @dataclass(frozen=True, slots=True)
-class Solved:
+class SolvedPlan:
     solve: Solve
     plan: Plan
-    subjects: tuple[_Subject, ...]
+    sessions: tuple[_PlannedSession, ...]
     batteries: tuple[Battery, ...] = ()
 
     @property
@@ -73,12 +73,14 @@ class Solved:
     def slot(self, now: float) -> int:
         return int(self.solve.problem.edges[1:-1].searchsorted(now, "right"))
 
-    def intent(self, supply: str, now: float) -> Intent | None:
+    def grid_target(self, supply: str, now: float) -> GridTarget | None:
         problem = self.solve.problem
         for index, meter in enumerate(problem.meters):
             if meter.id == supply:
-                levels = problem.objective in ("flatten", "peak")
-                return Intent(float(metered_kw(problem, self.plan, index)[self.slot(now)]), levels)
+                holds_import = problem.objective in ("flatten", "peak")
+                return GridTarget(
+                    float(metered_kw(problem, self.plan, index)[self.slot(now)]), holds_import
+                )
         return None
 
     def battery_kw(self, battery: Battery, now: float) -> float | None:
@@ -109,11 +111,11 @@ class Plans:
         self._rest_s = connectors // CONNECTORS_PER_RESTING_S
         self._ids = count(1)
         self._triggers: dict[Trigger, None] = {}
-        self._asked: tuple[Solve, tuple[_Subject, ...], list[Trigger]] | None = None
+        self._asked: tuple[Solve, tuple[_PlannedSession, ...], list[Trigger]] | None = None
         self._asked_batteries: tuple[Battery, ...] = ()
         self._wanted_since = inf
         self._next_at = -inf
-        self.current: Solved | None = None
+        self.current: SolvedPlan | None = None
         self.count = 0
         self.failure: str | None = None
 
@@ -145,28 +147,29 @@ class Plans:
             self.failure, self._next_at = f"{type(error).__name__}: {error}", now + RETRY_S
             return []
         solve = Solve(next(self._ids), problem, ", ".join(self._triggers))
-        subjects = tuple(
-            _Subject(s, s.demand.goal, s.car.energy_kwh(now), s.car.max_kw) for s in sessions
+        planned_sessions = tuple(
+            _PlannedSession(s, s.demand.goal, s.car.meter.energy_kwh(now), s.car.max_kw)
+            for s in sessions
         )
-        self._asked, self._triggers = (solve, subjects, list(self._triggers)), {}
+        self._asked, self._triggers = (solve, planned_sessions, list(self._triggers)), {}
         self._asked_batteries = tuple(batteries)
         return [solve]
 
     def accept(self, request: int, plan: Plan, now: float) -> None:
         if self._asked is None or self._asked[0].id != request:
             return
-        solve, subjects, _ = self._asked
+        solve, planned_sessions, _ = self._asked
         self._asked, self.failure = None, None
         # Posing and taking in a plan hold up the guard, so a large site rests between plans.
         self._next_at = now + self._rest_s
         self._wanted_since = now if self._triggers else inf
-        for subject in self.current.subjects if self.current else ():
-            subject.session.track = None
-        self.current = Solved(solve, plan, subjects, self._asked_batteries)
+        for planned in self.current.sessions if self.current else ():
+            planned.session.plan = None
+        self.current = SolvedPlan(solve, plan, planned_sessions, self._asked_batteries)
         self.count += 1
-        for index, subject in enumerate(subjects):
-            if subject.session.demand.goal is subject.goal:
-                subject.session.track = Track(solve.problem, plan, index, subject.energy_kwh)
+        for index, planned in enumerate(planned_sessions):
+            if planned.session.demand.goal is planned.goal:
+                planned.session.plan = SessionPlan(solve.problem, plan, index, planned.energy_kwh)
 
     def fail(self, request: int, cause: str, now: float) -> None:
         if self._asked is not None and self._asked[0].id == request:
@@ -178,12 +181,12 @@ class Plans:
 
     def drop_if_stale(self, now: float) -> None:
         if self.current is not None and self.is_stale(now):
-            for subject in self.current.subjects:
-                subject.session.track = None
+            for planned in self.current.sessions:
+                planned.session.plan = None
 
     def next_change(self, now: float) -> float:
         instants = [self._next_at, self._wanted_since + STALE_S]
-        if self.current is not None and (self.current.subjects or self.current.batteries):
+        if self.current is not None and (self.current.sessions or self.current.batteries):
             instants.append(self.current.made_at + MAX_AGE_S)
         return min((instant for instant in instants if instant > now), default=inf)
 
@@ -191,9 +194,9 @@ class Plans:
         """Want a new plan if the garage has left this one. Returns when to look again."""
         if self.pending or self.current is None:
             return inf
-        planned = {subject.session for subject in self.current.subjects}
+        in_plan = {planned.session for planned in self.current.sessions}
         for session in sessions:
-            if session not in planned:
+            if session not in in_plan:
                 # It woke up, and has no plan to wait with.
                 session.asked_at = now
                 self.want(Trigger.CAR_DEVIATION, now)
@@ -210,7 +213,7 @@ class Plans:
         return inf
 
     def _deviations(
-        self, solved: Solved, sessions: set[Session], building: Building, now: float
+        self, solved: SolvedPlan, sessions: set[Session], building: Building, now: float
     ) -> Iterable[Trigger]:
         has_peaks = any(meter.peaks for meter in solved.solve.problem.meters)
         if solved.batteries:
@@ -221,7 +224,7 @@ class Plans:
             if sessions and now >= solved.made_at + MAX_AGE_S:
                 yield Trigger.AGE
             return
-        if any(self._has_drifted(subject, sessions, now) for subject in solved.subjects):
+        if any(self._has_drifted(planned, sessions, now) for planned in solved.sessions):
             yield Trigger.CAR_DEVIATION
         if now >= solved.made_at + MAX_AGE_S:
             yield Trigger.AGE
@@ -245,15 +248,15 @@ class Plans:
         if abs(load_kw - meter.load_kw[slot]) > threshold_kw:
             yield Trigger.LOAD_DEVIATION
 
-    def _has_drifted(self, subject: _Subject, sessions: set[Session], now: float) -> bool:
-        session, threshold_kwh = subject.session, self._settings.car_deviation_kwh
-        if session.track is None:
+    def _has_drifted(self, planned: _PlannedSession, sessions: set[Session], now: float) -> bool:
+        session, threshold_kwh = planned.session, self._settings.car_deviation_kwh
+        if session.plan is None:
             return False
         if session.demand.is_unplanned(now):
             # It takes what is left, so it matters only to how others plan around it.
             threshold_kwh *= UNPLANNED_LEEWAY
         if session not in sessions:
-            return session.track.due_kwh(inf) - session.car.kept_kwh > threshold_kwh
-        if abs(session.car.max_kw - subject.max_kw) > 0.1 * subject.max_kw:
+            return session.plan.due_kwh(inf) - session.car.meter.kept_kwh > threshold_kwh
+        if abs(session.car.max_kw - planned.max_kw) > 0.1 * planned.max_kw:
             return True
-        return abs(session.car.energy_kwh(now) - session.track.due_kwh(now)) > threshold_kwh
+        return abs(session.car.meter.energy_kwh(now) - session.plan.due_kwh(now)) > threshold_kwh

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.control import outlook
+from controller.control import forecasting
 from controller.control.battery import Battery
 from controller.control.community import has_pool, shared
 from controller.control.session import Session
@@ -31,7 +31,7 @@ def pose(
     now: float,
 ) -> Problem:
     """Taken is what chargers out of our control use of each bound. The grid's meter comes first."""
-    edges, settings, forecast = outlook.slot_edges(now), wiring.site.planner, building.forecast
+    edges, settings, forecast = forecasting.slot_edges(now), wiring.site.planner, building.forecast
     involved = {circuit for session in sessions for circuit in session.outlet.circuits}
     involved.update(circuit for battery in batteries for circuit in battery.circuits)
     meters = {}
@@ -42,8 +42,8 @@ def pose(
             behind = None if len(own) == len(sessions) + len(batteries) else own
             meters[supply.circuit] = supply.meter(edges, taken[supply.bound], behind)
     ahead_h = max(0.5, UNPLANNED_CAR_HOURS / max(1, len(sessions)))
-    co2 = outlook.signal(forecast.co2_g_per_kwh, edges)
-    green = outlook.signal(forecast.renewable_share, edges)
+    co2 = forecasting.signal(forecast.co2_g_per_kwh, edges)
+    green = forecasting.signal(forecast.renewable_share, edges)
     signals = {"co2": co2, "renewables": None if green is None else 1 - green}
     vehicles = tuple(
         _vehicle(s, meters[s.outlet.supply], signals, edges, ahead_h) for s in sessions
@@ -80,7 +80,7 @@ def pose(
     return shared(problem, wiring.site, building)
 
 
-def stand_in(session: Session) -> Session:
+def detached_copy(session: Session) -> Session:
     """Posing renews what a session's demand expects, which must not happen without a plan."""
     double = copy(session)
     double.demand = copy(session.demand)
@@ -108,7 +108,9 @@ def _backflow_limits(
             yield Limit(f"{wiring.names[bound]}, back", rooms[bound].clip(0), own, discharging=True)
 
 
-def _harm(aim: Objective, meter: SupplyPoint, signals: Mapping[str, Floats | None]) -> Floats:
+def _cost_per_kwh(
+    aim: Objective, meter: SupplyPoint, signals: Mapping[str, Floats | None]
+) -> Floats:
     """What a kWh does to an aim in each slot, for weighing a wait against its risk."""
     imports = meter.load_kw >= meter.pv_kw
     if aim in ("flatten", "peak"):
@@ -127,12 +129,12 @@ def _vehicle(
     edges: Floats,
     ahead_h: float,
 ) -> Vehicle:
-    session.demand.reckon(edges, _harm(session.demand.aim, meter, signals))
+    session.demand.update_estimate(edges, _cost_per_kwh(session.demand.aim, meter, signals))
     now = float(edges[0])
     vehicle = session.demand.vehicle(str(session.connector), session.priority, ahead_h, now)
-    if session.giving is None or not session.demand.may_discharge:
+    if session.discharge is None or not session.demand.may_discharge:
         return vehicle
-    store = session.giving.store(now)
+    store = session.discharge.store(now)
     fits_kwh = (1 - store.soc) * store.capacity_kwh / store.efficiency * session.takes_energy
     return replace(vehicle, energy_kwh=min(vehicle.energy_kwh, fits_kwh), store=store)
 

@@ -6,8 +6,8 @@ The documents that are published are in `views`.
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from controller.control.charging_goal import NeedSource
 from controller.control.engine import Engine
-from controller.control.goal import Source
 from controller.control.session import Session
 from controller.model.capabilities import Capabilities
 from controller.model.events import CapSet, ConnectorId, Need, Status
@@ -73,7 +73,7 @@ def capabilities(engine: Engine, id: ConnectorId) -> Capabilities:
 
 def connector(engine: Engine, id: ConnectorId, now: float) -> ConnectorFacts:
     connector, session = engine.guard.connectors[id], engine.sessions.get(id)
-    draw_kw = session.car.power_kw if session and connector.online else 0
+    draw_kw = session.car.meter.power_kw if session and connector.online else 0
     status, target_a = engine.fleet.statuses[id], connector.target.limit_a
     return ConnectorFacts(
         connector.online, status, connector.transaction, connector.limit_a(now), target_a, draw_kw
@@ -147,12 +147,12 @@ def _open_session(engine: Engine, session: Session, now: float) -> OpenSession:
         session.start,
         demand.drivers_need,
         demand.departure,
-        demand.goal.departure is not None or demand.source is Source.LEARNED,
+        demand.goal.departure is not None or demand.source is NeedSource.LEARNED,
         demand.ready_by,
         session.shortfall_kwh(now),
         session.takes_energy,
-        car.soc,
-        car.draw_a,
+        car.meter.soc,
+        car.meter.draw_a,
         car.phases.likely,
         len(engine.supplies[session.outlet.supply].prices.import_price) > 0,
     )

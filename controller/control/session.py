@@ -4,8 +4,8 @@ from math import inf
 
 from controller.control.car import Car
 from controller.control.demand import Demand
-from controller.control.giving import Giving
-from controller.control.track import Track
+from controller.control.discharge import Discharge
+from controller.control.session_plan import SessionPlan
 from controller.model.events import LimitPinned, Need, SessionStarted
 from controller.model.history import PastSession
 from controller.model.site import Resident
@@ -26,12 +26,12 @@ class Session:
         self.outlet = wiring.outlets[event.connector]
         self.car = Car(wiring, self.outlet, event.energy_kwh, now)
         self.demand = Demand(wiring.site, self.car, self.start, event.need or Need())
-        self.giving: Giving | None = None
+        self.discharge: Discharge | None = None
         """Only at a charger that may feed the building."""
         if self.outlet.max_discharge_a:
-            self.giving = Giving(self.car, self.demand, wiring.site.ocpp.meter_interval_s)
+            self.discharge = Discharge(self.car, self.demand, wiring.site.ocpp.meter_interval_s)
         self._timers = wiring.site.guard
-        self.track: Track | None = None
+        self.plan: SessionPlan | None = None
         self.asked_at = now
         self.pauses = 0
         self.running = False
@@ -48,33 +48,33 @@ class Session:
         self.resident = resident
         if settings is not None:
             self.priority = self.outlet.priority + settings.priority
-            self.car.require(settings.min_a)
+            self.car.acceptance.require(settings.min_a)
             self.never_pause = settings.never_pause
 
-    def start_afresh(self, now: float) -> None:
+    def drop_plan(self, now: float) -> None:
         """Its demand has changed, so its plan no longer holds."""
-        self.asked_at, self.track = now, None
-        self.release(now)
+        self.asked_at, self.plan = now, None
+        self.release_timers(now)
 
-    def release(self, now: float) -> None:
+    def release_timers(self, now: float) -> None:
         """People outrank the minimum run and pause times."""
         self.hold_until, self._released_at = -inf, now
 
     def observe(self, connector: ConnectorState, now: float) -> bool:
         """Take in the limit that the charger has now. Says whether it is a new one."""
-        if self.giving:
-            self.giving.observe(connector, now)
-        self.car.phases.review(self.car.draw_a == 0)
+        if self.discharge:
+            self.discharge.observe(connector, now)
+        self.car.phases.review(self.car.meter.draw_a == 0)
         connector.see_phases(self.car.phases_in_use, now)
         limit_a, target = connector.limit_a(now), connector.target
         is_chosen = connector.lease is not None and target.limit_a and not target.provisional
-        if limit_a != self.car.offered_a:
+        if limit_a != self.car.offer.limit_a:
             self._is_probed = target.is_probe
         if is_chosen if limit_a else not self._is_probed:
             self._set_running(limit_a > 0, now)
-        if limit_a == self.car.offered_a:
+        if limit_a == self.car.offer.limit_a:
             return False
-        self.car.offer(limit_a, now)
+        self.car.see_limit(limit_a, now)
         return True
 
     def _set_running(self, running: bool, now: float) -> None:
@@ -89,13 +89,16 @@ class Session:
     @property
     def state(self) -> tuple[object, ...]:
         """All that a reading can change and that calls for new shares at once."""
-        car = self.car
-        idle = not car.draw_a and not car.resting
-        return self.demand.is_met, car.phases.counted, car.ceiling_a, car.resting, car.tested, idle
+        car, takes = self.car, self.car.acceptance
+        idle = not car.meter.draw_a and not takes.resting
+        is_met = self.demand.is_met
+        return is_met, car.phases.counted, takes.ceiling_a, takes.resting, takes.tested, idle
 
     @property
     def takes_energy(self) -> bool:
-        return self.resident is not None and not self.demand.is_met and not self.car.resting
+        return (
+            self.resident is not None and not self.demand.is_met and not self.car.acceptance.resting
+        )
 
     @property
     def is_in_plan(self) -> bool:
@@ -110,16 +113,16 @@ class Session:
         demand, departure = self.demand, self.demand.goal.departure
         if not demand.declared or departure is None or demand.is_met:
             return 0
-        if self.car.resting:
+        if self.car.acceptance.resting:
             # A car that stopped by itself is full, whatever its driver thought it would take.
-            return 0 if self.car.best_kw else demand.left_kwh(now)
-        if self.track is not None and now < departure:
-            return self.track.shortfall_kwh
+            return 0 if self.car.acceptance.best_kw else demand.left_kwh(now)
+        if self.plan is not None and now < departure:
+            return self.plan.shortfall_kwh
         return max(0, demand.left_kwh(now) - self.car.max_kw * max(0, departure - now) / HOUR_S)
 
     def as_past(self, now: float) -> PastSession | None:
         if self.resident is None:
             return None
-        cut_short = not (self.car.seems_full(now) or self.demand.is_met)
-        kept_kwh = max(0, self.car.kept_kwh)
+        cut_short = not (self.car.acceptance.seems_full(now) or self.demand.is_met)
+        kept_kwh = max(0, self.car.meter.kept_kwh)
         return PastSession(self.resident, self.start, now, kept_kwh, cut_short, self.id)

@@ -5,8 +5,8 @@ from math import inf
 
 from controller.control.battery import Battery
 from controller.control.claims import PLAN_WAIT_S
-from controller.control.following import Intent, follow
-from controller.control.plans import Solved
+from controller.control.grid_target import GridTarget, battery_power
+from controller.control.plans import SolvedPlan
 from controller.control.session import Session
 from controller.control.supply import Supply
 from controller.model.alarms import Finding
@@ -54,8 +54,8 @@ class Storage:
             id, session = connector.outlet.id, sessions.get(connector.outlet.id)
             if circuit in connector.outlet.circuits and connector.counts:
                 unknown = Draw(connector.footprint, -connector.giving.at(now), 0)
-                giving = session and session.giving
-                draws[f"discharge {id}"] = giving.draw(connector, now) if giving else unknown
+                discharge = session and session.discharge
+                draws[f"discharge {id}"] = discharge.draw(connector, now) if discharge else unknown
         return draws
 
     def review(self, sessions: Mapping[ConnectorId, Session], now: float) -> bool:
@@ -63,14 +63,16 @@ class Storage:
         changed = False
         for battery in self.batteries.values():
             # A refill outruns the plan, whose figure for the rest of the slot is then too high.
-            standing = battery.is_available(now), battery.lacks_reserve(now)
-            changed |= standing != battery.standing
-            battery.standing = standing
+            last_state = battery.is_available(now), battery.lacks_reserve(now)
+            changed |= last_state != battery.last_state
+            battery.last_state = last_state
         for session in sessions.values():
-            if giving := session.giving:
-                allowed = session.resident is not None and giving.is_allowed(now)
+            if discharge := session.discharge:
+                allowed = session.resident is not None and discharge.is_allowed(now)
                 # Without a meter, nothing can tell the building's load from an export.
-                allowed &= giving.exports or self._building.is_metered(session.outlet.supply, now)
+                allowed &= discharge.exports or self._building.is_metered(
+                    session.outlet.supply, now
+                )
                 changed |= allowed != session.demand.may_discharge
                 session.demand.may_discharge = allowed
         silent = (b for b in self.batteries.values() if not b.is_heard(now))
@@ -81,86 +83,88 @@ class Storage:
         self,
         supplies: Mapping[str, Supply],
         asks: Sequence[tuple[Session, Claim]],
-        solved: Solved | None,
+        solved: SolvedPlan | None,
         now: float,
     ) -> float:
         """Set the claims' discharge and the batteries' targets. Returns when to look again."""
         due = [each.next_change(now) for each in self.batteries.values()]
-        due += [s.giving.next_change(now) for s, _ in asks if s.giving]
+        due += [s.discharge.next_change(now) for s, _ in asks if s.discharge]
         span_s = self._guard.last_edge(now) - now
-        givers = [(s, claim) for s, claim in asks if s.demand.may_discharge]
-        used = {s.outlet.supply for s, _ in givers} | {b.supply for b in self.batteries.values()}
-        given_kw = dict.fromkeys(supplies, 0.0)
+        dischargers = [(s, claim) for s, claim in asks if s.demand.may_discharge]
+        used = {s.outlet.supply for s, _ in dischargers} | {
+            b.supply for b in self.batteries.values()
+        }
+        relieved_kw = dict.fromkeys(supplies, 0.0)
         # From the leaves up, so that what a flat gives back is not given again for the building.
         for supply in sorted((supplies[id] for id in used), key=lambda s: (-s.depth, s.circuit)):
             id = supply.circuit
             cars_kw = sum(_sure_kw(s, claim) for s, claim in asks if id in s.outlet.circuits)
-            net_kw = before_kw = self._building.least_kw(id, now) + cars_kw - given_kw[id]
-            intent = solved.intent(id, now) if solved else None
-            for session, claim in givers:
+            net_kw = before_kw = self._building.least_kw(id, now) + cars_kw - relieved_kw[id]
+            grid_target = solved.grid_target(id, now) if solved else None
+            for session, claim in dischargers:
                 if session.outlet.supply == id:
                     # Its own charging ends when it gives, so that is no load to cover.
                     rest_kw = net_kw - _sure_kw(session, claim)
-                    if kw := self._give(session, claim, intent, rest_kw, span_s, now):
+                    if kw := self._discharge_car(session, claim, grid_target, rest_kw, span_s, now):
                         net_kw = rest_kw - kw
             for battery in self.batteries.values():
                 if battery.supply == id:
                     net_kw += self._target(battery, supply, solved, net_kw, span_s, now)
             for above in supply.above:
-                given_kw[above] += before_kw - net_kw
-        if givers or (solved and solved.batteries):
+                relieved_kw[above] += before_kw - net_kw
+        if dischargers or (solved and solved.batteries):
             due.append(quarter_start(now) + QUARTER_S)
         is_busy = any(battery.inverter.target_w for battery in self.batteries.values())
-        if is_busy or any(claim.discharge_a for _, claim in givers):
+        if is_busy or any(claim.discharge_a for _, claim in dischargers):
             # A renewal reaches further, so it must be held to the floor anew.
             due.append(self._guard.renew_at)
         return min(due, default=inf)
 
-    def troubles(self, now: float) -> Iterator[Finding]:
+    def findings(self, now: float) -> Iterator[Finding]:
         for battery in self.batteries.values():
-            if trouble := battery.trouble(now):
-                yield trouble
+            if finding := battery.finding(now):
+                yield finding
 
-    def _give(
+    def _discharge_car(
         self,
         session: Session,
         claim: Claim,
-        intent: Intent | None,
+        grid_target: GridTarget | None,
         net_kw: float,
         span_s: float,
         now: float,
     ) -> float:
-        giving, car, demand = session.giving, session.car, session.demand
-        assert giving is not None
+        discharge, car, demand = session.discharge, session.car, session.demand
+        assert discharge is not None
         kw_per_a, is_pinned = car.phases.likely.kw_per_a, session.pin and now < session.pin.until
-        if session.track is not None:
-            amps = session.track.discharge_a(car.energy_kwh(now), kw_per_a, now)
+        if session.plan is not None:
+            amps = session.plan.discharge_a(car.meter.energy_kwh(now), kw_per_a, now)
         else:
-            amps = giving.told_a * (now < session.asked_at + PLAN_WAIT_S)
-        if not amps or not intent or is_pinned or claim.keep_running or demand.is_late(now):
+            amps = discharge.told_a * (now < session.asked_at + PLAN_WAIT_S)
+        if not amps or not grid_target or is_pinned or claim.keep_running or demand.is_late(now):
             return 0
-        if not car.tested and now < session.probe_until < inf:
+        if not car.acceptance.tested and now < session.probe_until < inf:
             # Whether it can get the energy back in time is just being found out.
             return 0
-        amps = min(amps, giving.safe_a(span_s, now)) * (now >= giving.rests_until)
-        spare_kw = intent.spare_kw(net_kw) if giving.exports else max(0, net_kw)
+        amps = min(amps, discharge.safe_a(span_s, now)) * (now >= discharge.rests_until)
+        spare_kw = grid_target.spare_kw(net_kw) if discharge.exports else max(0, net_kw)
         if self._building.is_metered(session.outlet.supply, now):
             amps = int(min(amps, spare_kw / kw_per_a + 0.01))
         if amps < MIN_A:
-            if giving.told_a:
-                giving.rests_until = max(giving.rests_until, now + self._pause_s)
+            if discharge.told_a:
+                discharge.rests_until = max(discharge.rests_until, now + self._pause_s)
             return 0
         claim.needed_a = claim.wanted_a = claim.spare_a = 0
         claim.discharge_a, claim.finished, claim.provisional = amps, False, False
-        whom = ReasonCode.GIVING_TO_GRID if spare_kw == inf else ReasonCode.GIVING_TO_BUILDING
-        claim.reason = Reason(whom)
+        code = ReasonCode.GIVING_TO_GRID if spare_kw == inf else ReasonCode.GIVING_TO_BUILDING
+        claim.reason = Reason(code)
         return amps * kw_per_a
 
     def _target(
         self,
         battery: Battery,
         supply: Supply,
-        solved: Solved | None,
+        solved: SolvedPlan | None,
         net_kw: float,
         span_s: float,
         now: float,
@@ -179,20 +183,20 @@ class Storage:
         return bounded_kw
 
     def _aim(
-        self, battery: Battery, supply: Supply, solved: Solved | None, net_kw: float, now: float
+        self, battery: Battery, supply: Supply, solved: SolvedPlan | None, net_kw: float, now: float
     ) -> tuple[float, Reason]:
         if battery.lacks_reserve(now):
             return battery.settings.max_kw, Reason(ReasonCode.REFILLING)
         planned_kw = solved.battery_kw(battery, now) if solved else None
-        intent = solved.intent(supply.circuit, now) if solved else None
+        grid_target = solved.grid_target(supply.circuit, now) if solved else None
         if not self._building.is_metered(supply.circuit, now):
             return planned_kw or 0, Reason(
                 ReasonCode.PLANNED if planned_kw else ReasonCode.NO_METER
             )
-        if planned_kw is None or intent is None:
+        if planned_kw is None or grid_target is None:
             kw, reason = -net_kw, Reason(ReasonCode.ZEROING)
         else:
-            kw, reason = follow(planned_kw, intent, net_kw)
+            kw, reason = battery_power(planned_kw, grid_target, net_kw)
         most_kw, ceiling = supply.ceiling_kw(now)
         if net_kw + min(kw, 0) > most_kw:
             return max(most_kw, 0) - net_kw, Reason(ReasonCode.SHAVING, ceiling.limit)

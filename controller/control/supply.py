@@ -5,10 +5,10 @@ from math import inf
 
 import numpy as np
 
-from controller.control import outlook
+from controller.control import forecasting
+from controller.control.billing_month import BillingMonth
 from controller.control.contract import Contract
-from controller.control.logbook import Flow, Logbook
-from controller.control.month import Month
+from controller.control.quarter_totals import Flow, QuarterTotals
 from controller.control.session import Session
 from controller.model.cap_timetable import CapTimetable
 from controller.model.history import Quarter
@@ -37,9 +37,9 @@ class Supply:
         timetable = CapTimetable(site.signals.caps if self.is_grid else (), site)
         self.contract = Contract(wiring.contracted[circuit], lease_span_s, timetable)
         self.purchases: tuple[Purchase, ...] = ()
-        self._logbook = Logbook(circuit, now)
-        self._month = Month(wiring.circuits[circuit].prices or site.prices, site.zone)
-        self._outlook = outlook.Outlook(site.zone)
+        self._totals = QuarterTotals(circuit, now)
+        self._month = BillingMonth(wiring.circuits[circuit].prices or site.prices, site.zone)
+        self._forecaster = forecasting.LoadAndPvForecaster(site.zone)
         self.peak_kw = inf
         """What the plan means to keep the import under, because of a peak charge."""
         self.shaved_kw = 0.0
@@ -52,12 +52,14 @@ class Supply:
 
     def learn(self, quarter: Quarter) -> None:
         self._month.add(quarter)
-        self._outlook.add(quarter)
+        self._forecaster.add(quarter)
 
     def count(self, sessions: Iterable[Session], battery_kw: float, now: float) -> list[Quarter]:
         """Note what flows now, through the sessions behind it. Returns finished quarter-hours."""
         building, circuit = self._building, self.circuit
-        charging_kw = sum(session.car.likely_kw - session.car.given_kw for session in sessions)
+        charging_kw = sum(
+            session.car.likely_kw - session.car.meter.discharge_kw for session in sessions
+        )
         grid_kw = building.polled_kw(circuit, now)
         if grid_kw is None:
             grid_kw = building.other_kw(circuit, now) + charging_kw + battery_kw
@@ -68,7 +70,7 @@ class Supply:
             building.is_metered(circuit, now),
             battery_kw,
         )
-        return list(self._logbook.count(flow, self.prices, now))
+        return list(self._totals.count(flow, self.prices, now))
 
     def room_kw(self, now: float) -> tuple[float, Reason]:
         """What its chargers may draw, and what sets that."""
@@ -77,7 +79,7 @@ class Supply:
 
     def ceiling_kw(self, now: float, above_peak_kw: float = 0) -> tuple[float, Reason]:
         """The most to import, and what sets that."""
-        allowed_kw = self.contract.allowed_kw(self._logbook.drawn_kwh, now)
+        allowed_kw = self.contract.allowed_kw(self._totals.drawn_kwh, now)
         if self.peak_kw + above_peak_kw < allowed_kw:
             return self.peak_kw + above_peak_kw, Reason(ReasonCode.PEAK, Text("the month's peak"))
         if cap := self.contract.cap(now):
@@ -86,24 +88,24 @@ class Supply:
         return allowed_kw, Reason(ReasonCode.CONTRACT, self._name)
 
     def next_change(self, now: float) -> float:
-        return self.contract.next_change(self._logbook.drawn_kwh, self._logbook.flow.grid_kw, now)
+        return self.contract.next_change(self._totals.drawn_kwh, self._totals.flow.grid_kw, now)
 
     def meter(self, edges: Floats, taken_kw: float, vehicles: frozenset[str] | None) -> SupplyPoint:
         """For the planner. Taken is what chargers out of our control draw."""
         now, prices = float(edges[0]), self.prices
-        export_price = outlook.prices(prices.export_price, edges, self._zone)
+        export_price = forecasting.prices(prices.export_price, edges, self._zone)
         if self._month.credit_is_used_up(now):
             export_price = np.minimum(export_price, 0)
         load_kw, pv_kw = self._load_and_pv_kw(edges)
         return SupplyPoint(
             self.circuit,
-            outlook.prices(prices.import_price, edges, self._zone),
+            forecasting.prices(prices.import_price, edges, self._zone),
             export_price,
             load_kw,
             pv_kw,
             self.contract.planned_kw(edges) - taken_kw,
             vehicles,
-            self._month.peaks(edges, self._logbook.drawn_kwh),
+            self._month.peaks(edges, self._totals.drawn_kwh),
             self._export_limit_kw,
             *to_follow(self.purchases, edges, load_kw - pv_kw),
             kept_kw=taken_kw,
@@ -112,12 +114,12 @@ class Supply:
     def _load_and_pv_kw(self, edges: Floats) -> tuple[Floats, Floats]:
         now, building, forecast = float(edges[0]), self._building, self._building.forecast
         load, pv = (forecast.load_kw, forecast.pv_kw) if self.is_grid else (UNKNOWN, UNKNOWN)
-        pv_kw = self._outlook.pv_kw(pv, edges, building.pv_kw(self.circuit, now))
+        pv_kw = self._forecaster.pv_kw(pv, edges, building.pv_kw(self.circuit, now))
         measured_kw = None
         if building.is_metered(self.circuit, now):
             # One meter cannot tell more sun from less load, until the load would be negative.
             net_kw = building.other_kw(self.circuit, now)
             if net_kw + pv_kw[0] < 0:
-                pv_kw = self._outlook.pv_kw(pv, edges, -net_kw)
+                pv_kw = self._forecaster.pv_kw(pv, edges, -net_kw)
             measured_kw = net_kw + float(pv_kw[0])
-        return self._outlook.load_kw(load, edges, measured_kw), pv_kw
+        return self._forecaster.load_kw(load, edges, measured_kw), pv_kw

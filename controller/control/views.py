@@ -63,7 +63,8 @@ def connector(engine: Engine, id: ConnectorId, now: float) -> ConnectorView:
         "id": id.number,
         "status": engine.fleet.statuses[id],
         "power_kw": round(session.car.net_kw, 3) if session and connector.online else 0.0,
-        "estimated": session is not None and not (connector.online and session.car.reports_power),
+        "estimated": session is not None
+        and not (connector.online and session.car.meter.reports_power),
         "limit_a": connector.limit_a(now),
         "discharge_a": connector.discharge_a(now),
         "reason": why.text,
@@ -101,7 +102,7 @@ def _powers(engine: Engine, kept: Kept, now: float) -> PowersView:
         grid_kw = other_kw + charging_kw + engine.storage.battery_kw(grid, now)
     connectors = engine.guard.connectors
     is_read = all(
-        connectors[id].online and s.car.reports_power for id, s in engine.sessions.items()
+        connectors[id].online and s.car.meter.reports_power for id, s in engine.sessions.items()
     )
     return {
         "grid_kw": round(grid_kw, 3),
@@ -123,14 +124,14 @@ def plan(engine: Engine) -> PlanView | None:
     slots = len(problem.edges) - 1
     vehicles: list[PlannedCar] = [
         {
-            "charger": subject.session.connector.charger,
-            "connector": subject.session.connector.number,
-            "session": subject.session.id,
+            "charger": planned.session.connector.charger,
+            "connector": planned.session.connector.number,
+            "session": planned.session.id,
             "kw": [0.0] * first + kw.round(3).tolist() + [0.0] * (slots - first - len(kw)),
             "shortfall_kwh": 0.0 if vehicle.optional else round(shortfall_kwh, 3),
         }
-        for subject, vehicle, kw, first, shortfall_kwh in zip(
-            solved.subjects,
+        for planned, vehicle, kw, first, shortfall_kwh in zip(
+            solved.sessions,
             problem.vehicles,
             result.kw,
             result.first_slot,
@@ -237,10 +238,14 @@ def _circuits(engine: Engine, kept: Kept, now: float) -> list[CircuitView]:
     for battery in engine.storage.batteries.values():
         battery.inverter.footprint.take(other_a, -1000 * battery.power_kw(now))
     charging_a = [0.0] * len(other_a)
-    for session in engine.fleet.heard_sessions():
+    for session in engine.fleet.online_sessions():
         car = session.car
-        draw_a = car.offered_a if car.draw_a is None and not car.reports_power else car.draw_a
-        car.phases.likely.take(charging_a, car.given_a - (draw_a or 0))
+        draw_a = (
+            car.offer.limit_a
+            if car.meter.draw_a is None and not car.meter.reports_power
+            else car.meter.draw_a
+        )
+        car.phases.likely.take(charging_a, car.meter.discharge_a - (draw_a or 0))
     kept_behind: dict[str, Kept] = defaultdict(dict)
     for connector, taken in kept.items():
         for circuit in engine.wiring.outlets[connector].circuits if any(taken) else ():
@@ -279,7 +284,7 @@ def _kept(engine: Engine, now: float) -> Kept:
     kept = engine.guard.allocator.kept(now)
     for id, taken in kept.items():
         if (session := engine.sessions.get(id)) and engine.guard.connectors[id].online:
-            session.car.phases.likely.take(taken, session.car.draw_a or 0)
+            session.car.phases.likely.take(taken, session.car.meter.draw_a or 0)
             taken[:] = (max(0, each) for each in taken)
     return kept
 
@@ -307,9 +312,9 @@ def _session(engine: Engine, session: Session, now: float) -> SessionView:
         "id": session.id,
         "resident": session.resident,
         "start": _time(session.start, engine.zone),
-        "energy_kwh": round(session.car.metered_kwh, 3),
-        "discharged_kwh": round(session.car.discharged_kwh, 3),
-        "soc": session.car.soc,
+        "energy_kwh": round(session.car.meter.charged_kwh, 3),
+        "discharged_kwh": round(session.car.meter.discharged_kwh, 3),
+        "soc": session.car.meter.soc,
         "need_kwh": round(need_kwh, 3),
         "departure": _time(departure, engine.zone),
         "need_source": demand.source.value,
@@ -325,7 +330,11 @@ def _expected_finish(session: Session, now: float) -> float | None:
     """When the plan stops charging it, or failing a plan, when its present power would."""
     if not session.takes_energy:
         return None
-    if session.track is not None and session.track.finish is not None:
-        return session.track.finish
-    kw = session.car.power_kw if session.car.power_kw >= TRICKLE_KW else session.car.max_kw
+    if session.plan is not None and session.plan.finish is not None:
+        return session.plan.finish
+    kw = (
+        session.car.meter.power_kw
+        if session.car.meter.power_kw >= TRICKLE_KW
+        else session.car.max_kw
+    )
     return (now + session.demand.left_kwh(now) / kw * HOUR_S) // 60 * 60 + 60

@@ -13,9 +13,9 @@ from typing import get_args
 import structlog
 
 from controller.control import queries, views
-from controller.control.prospect import SHORT_KWH
 from controller.control.queries import OpenSession
 from controller.control.running import RunningEngine
+from controller.control.session_outlook import SHORT_KWH
 from controller.ledger.ledger import Ledger
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId, Need, NeedDeclared

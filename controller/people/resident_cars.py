@@ -5,8 +5,8 @@ from dataclasses import asdict
 from controller.billing.open_sessions import CostSoFar, slot_prices
 from controller.control import views
 from controller.control.engine import Engine
-from controller.control.prospect import IDLE_KW, Prospect, prospect
 from controller.control.queries import OpenSession
+from controller.control.session_outlook import IDLE_KW, SessionOutlook, session_outlook
 from controller.model.json_fields import Json
 from controller.model.site import Site
 from controller.model.times import format_time
@@ -30,7 +30,7 @@ def car_of(
         return format_time(instant, site.zone) if instant else None
 
     view = views.connector(engine, session.connector, now)
-    ahead = prospect(engine, session.connector, now)
+    ahead = session_outlook(engine, session.connector, now)
     reason = views.reason(engine, session.connector, now)
     group = group_of(reason, is_flowing=view["limit_a"] > 0 or view["discharge_a"] > 0)
     state = state_of(group)
@@ -79,7 +79,10 @@ def car_of(
 
 
 def _money(
-    so_far: CostSoFar | None, ahead: Prospect, prices: list[float] | None, session: OpenSession
+    so_far: CostSoFar | None,
+    ahead: SessionOutlook,
+    prices: list[float] | None,
+    session: OpenSession,
 ) -> Json:
     """What is expected is net of all credit, past and planned."""
     if so_far is None:

@@ -75,7 +75,7 @@ class FlexibilityService:
         hours: list[tuple[float, ...]] | str
         began, now = time.monotonic(), self._clock.now()
         try:
-            problem = self._control.engine.problem_aside(now)
+            problem = self._control.engine.preview_problem(now)
             can_move = problem.vehicles or problem.batteries
             hours = await self._solver.offers(problem) if can_move else _nothing(problem)
         # The problem is built from outside data, so no error in it may end the daemon.

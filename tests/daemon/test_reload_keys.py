@@ -114,5 +114,5 @@ async def test_new_periods_and_a_new_peak_charge_reach_the_running_daemon(tmp_pa
         edit(path, "import_price = 0.2\n", "import_price = 0.2\n" + PEAK)
         await daemon.reload()
         await daemon.planned()
-        (supply,) = daemon.engine.problem_aside(time.time()).meters
+        (supply,) = daemon.engine.preview_problem(time.time()).meters
         assert supply.peaks

@@ -4,7 +4,7 @@ from typing import get_args
 
 import pytest
 
-from controller.control.goal import Source
+from controller.control.charging_goal import NeedSource
 from controller.model.problem import Objective
 from controller.model.site import Site
 from controller.model.times import parse_time
@@ -16,7 +16,7 @@ from controller.web.resident.words import Words
 
 def test_every_code_has_its_words():
     assert set(labels.REASONS) == {*GROUPS, NO_ROOM}
-    assert set(labels.NEED_SOURCES) == set(Source)
+    assert set(labels.NEED_SOURCES) == set(NeedSource)
     assert set(labels.AIMS) == set(get_args(Objective))
 
 

@@ -3,7 +3,7 @@
 from math import inf
 
 from controller.control.car import Car
-from controller.control.compliance import Compliance, passes
+from controller.control.compliance import Compliance, exceeds_setpoint
 from controller.control.demand import Demand
 from controller.model.events import CarReported
 from controller.model.preferences import Preferences
@@ -19,7 +19,7 @@ SOC_STEP = 0.01
 SILENCE_S, SILENT_READINGS = 120, 3
 
 
-class Giving:
+class Discharge:
     def __init__(self, car: Car, demand: Demand, meter_interval_s: float) -> None:
         self._car, self._demand = car, demand
         self._silence_s = max(SILENCE_S, SILENT_READINGS * meter_interval_s)
@@ -37,9 +37,9 @@ class Giving:
 
     def prefer(self, preferences: Preferences) -> None:
         self._preferences = preferences
-        self._car.round_trip = preferences.efficiency**2
+        self._car.meter.round_trip = preferences.efficiency**2
 
-    def hear(self, report: CarReported) -> None:
+    def see_report(self, report: CarReported) -> None:
         if report.capacity_kwh is not None and report.capacity_kwh > 0:
             self._capacity_kwh = report.capacity_kwh
         if report.discharge_kw is not None:
@@ -60,7 +60,7 @@ class Giving:
         if self._preferences.discharge == "never" or self.max_a < MIN_A:
             return False
         demand, goal = self._demand, self._demand.goal
-        is_known = self._car.soc is not None and self._capacity > 0 and demand.declared
+        is_known = self._car.meter.soc is not None and self._capacity > 0 and demand.declared
         has_time = goal.departure is not None and now < demand.ready_by and not goal.charge_now
         return is_known and has_time and now >= self.compliance.out_until
 
@@ -68,7 +68,7 @@ class Giving:
         preferences = self._preferences
         return Store(
             self._capacity,
-            self._car.soc or 0,
+            self._car.meter.soc or 0,
             self.max_a * self._car.phases.likely.kw_per_a,
             self._floor_soc(now),
             efficiency=preferences.efficiency,
@@ -78,15 +78,15 @@ class Giving:
 
     def safe_a(self, span_s: float, now: float) -> int:
         """The most that leaves it on its floor, if nobody speaks to it for the whole span."""
-        above = (self._car.soc or 0) - self._floor_soc(now)
+        above = (self._car.meter.soc or 0) - self._floor_soc(now)
         kwh = above * self._capacity * self._preferences.efficiency - self._unseen_kwh
         return min(self.max_a, int(kwh * HOUR_S / span_s / self._car.phases.counted.kw_per_a))
 
     def observe(self, connector: ConnectorState, now: float) -> None:
         """Count what it may have given since it last told its state of charge."""
         car = self._car
-        if car.soc_at >= self._counted_at:
-            self._unseen_kwh, self._counted_at = 0, car.soc_at
+        if car.meter.soc_at >= self._counted_at:
+            self._unseen_kwh, self._counted_at = 0, car.meter.soc_at
         self._unseen_kwh += self._most_kw * (now - self._counted_at) / HOUR_S
         self._most_kw, self._counted_at = (
             connector.giving.at(now) * connector.footprint.kw_per_a,
@@ -106,22 +106,32 @@ class Giving:
         if now >= connector.leases.sent_at + RAMP_S:
             self.least_told_a = self.told_a
         connector.giving.count_regardless(None)
-        strays = passes(car.given_kw, connector.giving.at(now) * connector.footprint.kw_per_a)
+        strays = exceeds_setpoint(
+            car.meter.discharge_kw, connector.giving.at(now) * connector.footprint.kw_per_a
+        )
         if strays:
             connector.giving.count_regardless(
-                max(connector.outlet.max_discharge_a, round(car.given_a))
+                max(connector.outlet.max_discharge_a, round(car.meter.discharge_a))
             )
-        self.compliance.see(-self.told_a * kw_per_a, -car.given_kw, strays, False, now)
+        self.compliance.see(-self.told_a * kw_per_a, -car.meter.discharge_kw, strays, False, now)
 
     def draw(self, connector: ConnectorState, now: float) -> Draw:
         """The envelope of its discharge."""
         car, most_a, told_a = self._car, connector.giving.at(now), connector.held_discharge(now)
-        is_steady = told_a == most_a and car.read_at >= connector.leases.sent_at + RAMP_S
+        is_steady = told_a == most_a and car.meter.read_at >= connector.leases.sent_at + RAMP_S
         if not connector.online:
             return Draw(connector.footprint, -most_a, 0)
-        if car.read_at == now or is_steady:
-            return Draw(connector.footprint, -car.given_a, -min(car.given_a, most_a), -told_a)
-        least_a, top_a = min(car.given_a, told_a, self.least_told_a), max(car.given_a, most_a)
+        if car.meter.read_at == now or is_steady:
+            return Draw(
+                connector.footprint,
+                -car.meter.discharge_a,
+                -min(car.meter.discharge_a, most_a),
+                -told_a,
+            )
+        least_a, top_a = (
+            min(car.meter.discharge_a, told_a, self.least_told_a),
+            max(car.meter.discharge_a, most_a),
+        )
         return Draw(connector.footprint, -top_a, -least_a, -told_a, is_moving=top_a > least_a)
 
     def next_change(self, now: float) -> float:
@@ -135,13 +145,13 @@ class Giving:
 
     @property
     def _silent_at(self) -> float:
-        heard_at = max(self._told_at, min(self._car.read_at, self._car.soc_at))
+        heard_at = max(self._told_at, min(self._car.meter.read_at, self._car.meter.soc_at))
         return heard_at + self._silence_s if self.told_a else inf
 
     def _floor_soc(self, now: float) -> float:
         preferences, safety_kwh = self._preferences, self._demand.goal.safety_kwh
         floors = [preferences.floor_soc, preferences.safety_soc or 0, self._cars_floor_soc]
         if safety_kwh:
-            spare_kwh = (self._car.energy_kwh(now) - safety_kwh) * preferences.efficiency
-            floors.append((self._car.soc or 0) - spare_kwh / self._capacity)
+            spare_kwh = (self._car.meter.energy_kwh(now) - safety_kwh) * preferences.efficiency
+            floors.append((self._car.meter.soc or 0) - spare_kwh / self._capacity)
         return min(1, max(floors) + SOC_STEP)

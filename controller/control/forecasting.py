@@ -25,7 +25,7 @@ def slot_edges(now: float) -> Floats:
     return edges
 
 
-class Outlook:
+class LoadAndPvForecaster:
     """One supply point's load and PV. Ask for PV first: the load may depend on its forecast."""
 
     def __init__(self, zone: tzinfo) -> None:

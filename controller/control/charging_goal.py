@@ -10,7 +10,7 @@ from controller.model.problem import Objective
 from controller.model.times import QUARTER_S
 
 
-class Source(StrEnum):
+class NeedSource(StrEnum):
     DECLARED = "declared"
     ROUTINE = "routine"
     CAR = "car"
@@ -19,10 +19,10 @@ class Source(StrEnum):
 
 
 @dataclass(frozen=True, slots=True)
-class Goal:
+class ChargingGoal:
     """None is not known, and is left to what has been learnt or to the site's default."""
 
-    source: Source
+    source: NeedSource
     energy_kwh: float | None
     departure: float | None
     ends_charge: bool
@@ -33,7 +33,9 @@ class Goal:
     aim: Objective | None
 
 
-def goal_of(driver: Need, car: Need, preferences: Preferences, start: float, zone: tzinfo) -> Goal:
+def goal_of(
+    driver: Need, car: Need, preferences: Preferences, start: float, zone: tzinfo
+) -> ChargingGoal:
     """Field by field, the driver's word outranks the routine, and the routine the car."""
     routine = _routine(preferences.routine, start, zone)
     soc = car.soc if driver.soc is None else driver.soc
@@ -43,14 +45,14 @@ def goal_of(driver: Need, car: Need, preferences: Preferences, start: float, zon
     told = [
         source
         for source, need in (
-            (Source.DECLARED, driver),
-            (Source.ROUTINE, routine),
-            (Source.CAR, car),
+            (NeedSource.DECLARED, driver),
+            (NeedSource.ROUTINE, routine),
+            (NeedSource.CAR, car),
         )
         if _names_amount(need) or need.departure or need.charge_now
     ]
-    return Goal(
-        source=told[0] if told else Source.DEFAULT,
+    return ChargingGoal(
+        source=told[0] if told else NeedSource.DEFAULT,
         energy_kwh=car.energy_kwh if energy_kwh is None else energy_kwh,
         departure=driver.departure or min(others, default=None),
         ends_charge=energy_kwh is not None,

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 RISE_A = 4.0
 
 
-class Suspicion:
+class PhaseChangeDetector:
     def __init__(self) -> None:
         self._least_a: dict[int, float] = {}
         self._last_a: dict[int, float] = {}
@@ -34,7 +34,7 @@ class Suspicion:
                 self._fell |= not is_up
             self._last_a[bound] = amps
 
-    def presume(self) -> None:
+    def assume_change(self) -> None:
         """It may have run unseen, on any phases."""
         self._fell = self.was_unseen = True
 

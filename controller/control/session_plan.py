@@ -12,7 +12,7 @@ NOTHING_KWH = 1e-4
 SHORT_KWH = 0.01
 
 
-class Track:
+class SessionPlan:
     def __init__(self, problem: Problem, plan: Plan, index: int, start_kwh: float) -> None:
         """For the problem's vehicle at index, whose session had start_kwh when it was posed."""
         vehicle, kw, first = problem.vehicles[index], plan.kw[index], plan.first_slot[index]
@@ -26,9 +26,11 @@ class Track:
         self.shortfall_kwh = shortfall_kwh if shortfall_kwh > SHORT_KWH else 0
         self._edges: list[float] = edges.clip(None, vehicle.departure).tolist()
         slots_kwh: list[float] = (kw * (edges[1:] - edges[:-1]) / 3600).tolist()
-        self._giving: set[int] = set()
+        self._discharge_slots: set[int] = set()
         if vehicle.store is not None:
-            self._giving = {slot for slot, kwh in enumerate(slots_kwh) if kwh < -NOTHING_KWH}
+            self._discharge_slots = {
+                slot for slot, kwh in enumerate(slots_kwh) if kwh < -NOTHING_KWH
+            }
             # What is given back counts as what it takes to replace it.
             self._round_trip = vehicle.store.efficiency**2
             slots_kwh = [min(kwh, kwh / self._round_trip) for kwh in slots_kwh]
@@ -37,7 +39,7 @@ class Track:
         self._max_kw = vehicle.max_kw
         self._slot = -1
         self._slot_a = 0
-        self._giving_a: dict[int, int] = {}
+        self._discharge_a: dict[int, int] = {}
 
     @property
     def finish(self) -> float | None:
@@ -86,13 +88,13 @@ class Track:
     def discharge_a(self, energy_kwh: float, kw_per_a: float, now: float) -> int:
         """One current for the rest of this slot; none where half the minimum would be too much."""
         slot = self._slot_at(now)
-        if slot not in self._giving or now >= self._edges[-1]:
+        if slot not in self._discharge_slots or now >= self._edges[-1]:
             return 0
-        if slot not in self._giving_a:
+        if slot not in self._discharge_a:
             ahead_kwh = (energy_kwh - self._due_kwh[slot + 1]) * self._round_trip
             exact_a = ahead_kwh * 3600 / (self._edges[slot + 1] - now) / kw_per_a
-            self._giving_a[slot] = max(MIN_A, round(exact_a)) if exact_a >= MIN_A / 2 else 0
-        return self._giving_a[slot]
+            self._discharge_a[slot] = max(MIN_A, round(exact_a)) if exact_a >= MIN_A / 2 else 0
+        return self._discharge_a[slot]
 
     def _slot_at(self, now: float) -> int:
         return max(0, bisect_right(self._edges, now) - 1)

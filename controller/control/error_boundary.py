@@ -3,7 +3,7 @@
 from types import TracebackType
 
 
-class Contained:
+class ErrorBoundary:
     """A context in which an exception costs only what was being learnt, and raises an alarm."""
 
     def __init__(self) -> None:

@@ -5,7 +5,7 @@ from controller.model.times import HOUR_S
 SHORTEST_S, LONGEST_S = 30, 600
 
 
-class Register:
+class EnergyRegister:
     def __init__(self) -> None:
         self._step_kwh = 1.0
         """The coarsest step that its readings allow."""

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controller.control.month import Month
+from controller.control.billing_month import BillingMonth
 from controller.model.history import Quarter
 from controller.model.site.prices import PeakSection, PricesSection
 from controller.prices.peak_charges import allowance, billed_kw
@@ -22,7 +22,7 @@ def at(text):
 
 
 def month_with(**peak):
-    return Month(PricesSection(peak=[{"interval_minutes": 60} | peak]), OSLO)
+    return BillingMonth(PricesSection(peak=[{"interval_minutes": 60} | peak]), OSLO)
 
 
 def draw(month, start, kw, *, quarters=4, cars_kw=None):
@@ -146,7 +146,7 @@ def test_the_free_power_is_the_most_that_leaves_the_bill_alone(peaks_kw, count, 
 def test_credit_is_used_up_when_whole_days_earn_more_than_they_cost(
     cap, export_kw, hours, expected
 ):
-    month, start = Month(PricesSection(surplus_cap=cap), OSLO), at("06-01T10:00")
+    month, start = BillingMonth(PricesSection(surplus_cap=cap), OSLO), at("06-01T10:00")
     for n in range(hours * 4):
         flows = (0, export_kw) if n % 96 < 24 else (1, 0)
         month.add(Quarter("main", start + 900 * n, *flows, 0, None, True, 0.2, 0.05, 0.1))

@@ -19,7 +19,7 @@ TREND_S = 7 * DAY_S
 QUARTER_H = QUARTER_S / HOUR_S
 
 
-class _Record:
+class _QuarterValues:
     """One figure for each recent quarter-hour, NaN where there is none."""
 
     def __init__(self) -> None:
@@ -43,11 +43,15 @@ class _Record:
         return starts, values[second // QUARTER_S :][: len(starts)]
 
 
-class Month:
+class BillingMonth:
     def __init__(self, prices: PricesSection | None, zone: tzinfo) -> None:
         self._prices = prices or PricesSection()
         self._calendar = Calendar(self._prices, zone)
-        self._import_kw, self._building_kw, self._spare_credit = _Record(), _Record(), _Record()
+        self._import_kw, self._building_kw, self._spare_credit = (
+            _QuarterValues(),
+            _QuarterValues(),
+            _QuarterValues(),
+        )
 
     def add(self, quarter: Quarter) -> None:
         """In any order. A quarter-hour given twice counts once."""

@@ -1,4 +1,4 @@
-"""Between plans storage follows the meter: the plan's intent holds, and not its figure."""
+"""Between plans storage follows the meter: the plan's grid_target holds, and not its figure."""
 
 from math import inf
 from typing import NamedTuple
@@ -8,11 +8,11 @@ from controller.model.reasons import Reason, ReasonCode
 NOTHING_KW = 0.05
 
 
-class Intent(NamedTuple):
+class GridTarget(NamedTuple):
     """What a plan means for one supply point in the present slot."""
 
     grid_kw: float
-    levels: bool = False
+    holds_import: bool = False
     """The import itself is the aim, as when flattening."""
 
     def spare_kw(self, net_kw: float) -> float:
@@ -20,9 +20,11 @@ class Intent(NamedTuple):
         return inf if self.grid_kw < -NOTHING_KW else max(0, net_kw)
 
 
-def follow(planned_kw: float, intent: Intent, net_kw: float) -> tuple[float, Reason]:
+def battery_power(
+    planned_kw: float, grid_target: GridTarget, net_kw: float
+) -> tuple[float, Reason]:
     """A battery's power and its reason. Net is what the meter would show without it."""
-    grid_kw, gives = intent.grid_kw, planned_kw < 0
+    grid_kw, gives = grid_target.grid_kw, planned_kw < 0
     if abs(planned_kw) < NOTHING_KW:
         return 0, Reason(ReasonCode.IDLE)
     if abs(grid_kw) < NOTHING_KW:
@@ -30,9 +32,9 @@ def follow(planned_kw: float, intent: Intent, net_kw: float) -> tuple[float, Rea
             return min(0, -net_kw), Reason(ReasonCode.COVERING)
         return max(0, -net_kw), Reason(ReasonCode.STORING)
     if gives:
-        kw = min(0, grid_kw - net_kw) if intent.levels else planned_kw
-        return max(kw, -intent.spare_kw(net_kw)), Reason(ReasonCode.DISCHARGING)
+        kw = min(0, grid_kw - net_kw) if grid_target.holds_import else planned_kw
+        return max(kw, -grid_target.spare_kw(net_kw)), Reason(ReasonCode.DISCHARGING)
     if grid_kw < 0:
         return max(0, min(planned_kw, -net_kw)), Reason(ReasonCode.STORING)
-    kw = max(0, grid_kw - net_kw) if intent.levels else planned_kw
+    kw = max(0, grid_kw - net_kw) if grid_target.holds_import else planned_kw
     return max(kw, -net_kw), Reason(ReasonCode.CHARGING)

@@ -16,7 +16,7 @@ class Flow(NamedTuple):
     battery_kw: float = 0
 
 
-class Logbook:
+class QuarterTotals:
     def __init__(self, circuit: str, now: float) -> None:
         self._circuit = circuit
         self.flow = Flow()

@@ -4,7 +4,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from controller.control.outlook import Outlook, prices, signal, slot_edges
+from controller.control.forecasting import LoadAndPvForecaster, prices, signal, slot_edges
 from controller.model.history import Quarter
 from controller.model.series import Series
 
@@ -31,7 +31,7 @@ def sun(instant):
 
 
 def lived(load, pv, start, end, sees_pv=True, metered=True, outlook=None):
-    outlook = outlook or Outlook(ZONE)
+    outlook = outlook or LoadAndPvForecaster(ZONE)
     for t in np.arange(at(start), at(end), 900):
         grid_kw, pv_kw = load(t) - pv(t) + 7, pv(t) if sees_pv else None
         outlook.add(Quarter("main", t, max(grid_kw, 0), max(-grid_kw, 0), 7, pv_kw, metered))
@@ -80,20 +80,22 @@ def test_pv_comes_from_the_past_alone_and_ignores_summer_time():
 
 def test_a_dark_noon_dims_today_but_a_dark_dawn_hardly_does():
     forecast = series(sun, "03-01", "03-20")
-    noon = Outlook(ZONE).pv_kw(forecast, slot_edges(at("03-17 13:00")), 4)
+    noon = LoadAndPvForecaster(ZONE).pv_kw(forecast, slot_edges(at("03-17 13:00")), 4)
     assert noon[0] == 4
     assert noon[8] / sun(at("03-17 15:00")) == pytest.approx(0.73, abs=0.01)
     assert noon[96] > 19
-    assert Outlook(ZONE).pv_kw(forecast, slot_edges(at("03-17 07:15")), 0)[23] > 17
+    assert LoadAndPvForecaster(ZONE).pv_kw(forecast, slot_edges(at("03-17 07:15")), 0)[23] > 17
 
 
 def test_a_bright_dusk_does_not_light_the_night():
-    pv_kw = Outlook(ZONE).pv_kw(series(sun, "03-01", "03-20"), slot_edges(at("03-17 18:30")), 8)
+    pv_kw = LoadAndPvForecaster(ZONE).pv_kw(
+        series(sun, "03-01", "03-20"), slot_edges(at("03-17 18:30")), 8
+    )
     assert (pv_kw[0], pv_kw[2:48].max()) == (8, 0)
 
 
 def test_a_forecast_that_is_always_too_high_is_lowered():
-    forecast, outlook = series(sun, "03-01", "05-05"), Outlook(ZONE)
+    forecast, outlook = series(sun, "03-01", "05-05"), LoadAndPvForecaster(ZONE)
     outlook.pv_kw(forecast, slot_edges(at("03-01")), None)
     lived(office, lambda t: sun(t) / 2, "03-01", "05-01", outlook=outlook)
     assert 10 < outlook.pv_kw(forecast, slot_edges(at("05-01")), None).max() < 11.5

@@ -9,7 +9,7 @@ from controller.control.session import Session
 from controller.model.events import ConnectorId
 from controller.model.times import HOUR_S
 
-__all__ = ["IDLE_KW", "SHORT_KWH", "Prospect", "Slot", "prospect"]
+__all__ = ["IDLE_KW", "SHORT_KWH", "SessionOutlook", "Slot", "session_outlook"]
 
 IDLE_KW = 0.01
 
@@ -30,7 +30,7 @@ class Slot(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Prospect:
+class SessionOutlook:
     slots: tuple[Slot, ...]
     """From now to the plan's end. Empty while it has no plan."""
     beyond_kwh: float
@@ -39,7 +39,7 @@ class Prospect:
     """For a need that cannot be met: the earliest that it would be, if the car stayed."""
 
 
-def prospect(engine: Engine, connector: ConnectorId, now: float) -> Prospect:
+def session_outlook(engine: Engine, connector: ConnectorId, now: float) -> SessionOutlook:
     """The connector must have an open session."""
     session = engine.sessions[connector]
     slots, demand = _slots(engine, session, now), session.demand
@@ -49,14 +49,14 @@ def prospect(engine: Engine, connector: ConnectorId, now: float) -> Prospect:
     if slots and demand.departure > slots[-1].end and not demand.is_unplanned(now):
         left_kwh = demand.left_kwh(now) - short_kwh - sum(slot.energy_kwh for slot in slots)
         beyond_kwh = left_kwh if left_kwh > SHORT_KWH else 0
-    return Prospect(slots, beyond_kwh, all_by)
+    return SessionOutlook(slots, beyond_kwh, all_by)
 
 
 def _slots(engine: Engine, session: Session, now: float) -> tuple[Slot, ...]:
     solved = engine.plans.current
-    if solved is None or session.track is None:
+    if solved is None or session.plan is None:
         return ()
-    index = next((n for n, each in enumerate(solved.subjects) if each.session is session), None)
+    index = next((n for n, each in enumerate(solved.sessions) if each.session is session), None)
     if index is None:
         return ()
     problem, plan = solved.solve.problem, solved.plan
