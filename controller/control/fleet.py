@@ -117,6 +117,9 @@ class Fleet:
         )
         self._last_session[id] = event.session
         self._connectors.open(id, event.transaction, resumed, now)
+        if self.statuses[id] in (Status.CHARGING, Status.SUSPENDED_EV):
+            # Many chargers send the status before the start.
+            self._connectors[id].see_status(self.statuses[id], now)
         if event.start >= self._connectors[id].link.connected_at:
             # An older one is from a backlog, which may hold more.
             self._connectors.mark_synced(id, now)
@@ -159,7 +162,8 @@ class Fleet:
                         self.habits.add(past)
                 self._record(past)
             self._connectors.close(event.connector)
-            if now < self._connectors[event.connector].link.connected_at + LONGEST_BACKLOG_S:
+            connected_at = self._connectors[event.connector].link.connected_at
+            if session.was_told_late or now < connected_at + LONGEST_BACKLOG_S:
                 # The stop may be from a backlog, and the status that came first another car's.
                 in_use = self.statuses[event.connector] in IN_USE
                 self._connectors.see_stray(event.connector, in_use, now)
@@ -229,8 +233,8 @@ class Fleet:
         )
         for id, limit_a, uses_one_phase in following:
             if isinstance(id, ConnectorId) and (session := self.sessions.get(id)):
-                guard.connectors[id].envelope.confirm(limit_a, now)
-                if uses_one_phase is not None:
+                is_believed = guard.connectors[id].envelope.confirm(limit_a, now)
+                if is_believed and uses_one_phase is not None:
                     session.car.phases.infer(uses_one_phase)
         other_a = {pole.bound: pole.load.likely for pole in meter.poles} if meter.is_polled else {}
         for session in behind:

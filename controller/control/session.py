@@ -13,6 +13,7 @@ from controller.model.times import HOUR_S
 from controller.model.wiring import Wiring
 from controller.safety.connector import ConnectorState
 
+LATE_START_S = 10
 OBEY_S = 5
 """A change this soon after a person's request starts no timer, so they can change their mind."""
 
@@ -23,6 +24,8 @@ class Session:
         self.connector = event.connector
         self.resident: str | None = None
         self.start = min(event.start, now)
+        self.was_told_late = event.start < now - LATE_START_S and not event.energy_kwh
+        """Its charger had frames queued, so its stop may come after the next car has started."""
         self.outlet = wiring.outlets[event.connector]
         self.car = Car(wiring, self.outlet, event.energy_kwh, now)
         self.demand = Demand(wiring.site, self.car, self.start, event.need or Need())

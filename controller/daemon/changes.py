@@ -42,7 +42,9 @@ def engine_part(site: Site) -> object:
         for resident in site.residents
         if resident.model_dump(exclude={"id", "name", "tags"}, exclude_defaults=True)
     )
-    dump = site.model_copy(update={"residents": residents}).model_dump(exclude=UNREAD_BY_ENGINE)
+    # The dump is only compared, so it does not matter that some values have no serialiser.
+    copy = site.model_copy(update={"residents": residents})
+    dump = copy.model_dump(exclude=UNREAD_BY_ENGINE, warnings=False)
     # A dump leaves out the coefficients, which come from a file of their own.
     return dump, site.community
 

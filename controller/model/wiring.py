@@ -57,7 +57,7 @@ class Wiring:
         feeds = {charger.id: self._feed(charger) for charger in site.chargers}
         self.names: list[str] = [Text("the contracted power")]
         self.bounds = {id: self._add_bounds(id) for id in self.circuits}
-        self._imbalances = {
+        self.imbalances = {
             circuit.id: self._add_bounds(
                 Text("the one-phase share of {circuit}", circuit=circuit.id)
             )
@@ -136,7 +136,7 @@ class Wiring:
         uneven = used if len(used) < len(PHASES) else least if terminals is None else set()
         loads = [
             (bounds[circuit][PHASES.index(outlet.phases[terminal])], 1.0)
-            for bounds, loaded in ((self.bounds, used), (self._imbalances, uneven))
+            for bounds, loaded in ((self.bounds, used), (self.imbalances, uneven))
             for circuit in outlet.circuits
             if circuit in bounds
             for terminal in loaded
@@ -165,7 +165,7 @@ class Wiring:
         limits = [grid_kw]
         for circuit in self.circuits.values():
             limits += [circuit.limit_a] * len(PHASES)
-        for id in self._imbalances:
+        for id in self.imbalances:
             limits += [self.circuits[id].max_imbalance_a or inf] * len(PHASES)
         return limits + others_kw
 

@@ -226,7 +226,7 @@ class Building:
     def polled(self, circuit: str, now: float) -> MeterRead | None:
         """The meter's own figures, where they come often enough to stand for the present."""
         meter = self._usable(circuit, now)
-        return meter.last if meter and meter.is_polled else None
+        return meter.last if meter and meter.is_polled and not meter.proof.misses else None
 
     def polled_kw(self, circuit: str, now: float) -> float | None:
         reading = self.polled(circuit, now)

@@ -278,7 +278,9 @@ class ConnectorState:
 
     def set_stray(self, stray: bool, unknown_until: float) -> None:
         self.stray, self.envelope = stray, Envelope(self._settle_s)
-        self.exposure = Exposure(self._unleased(unknown_until)) if stray else Exposure()
+        # A car that is found drawing after our start may hold a lease that the ledger has lost.
+        schedule = self._unleased if self.link.has_synced else self._unknown
+        self.exposure = Exposure(schedule(unknown_until)) if stray else Exposure()
 
     def ask(self, command: int, lease: Lease, step: Step, now: float) -> None:
         self.exposure.add(command, step)
@@ -317,11 +319,11 @@ class ConnectorState:
         return self.envelope.read(draw_a, self._other_limits_a(now), is_mean, now)
 
     def see_status(self, status: Status, now: float) -> None:
-        others_a = self._other_limits_a(now)
+        self._other_limits_a(now)
         if status is Status.CHARGING:
             self.envelope.see_charging(now)
         elif status is Status.SUSPENDED_EVSE:
-            self.envelope.see_withheld(others_a, now)
+            self.envelope.see_withheld(now)
             self.see_at_most(0, now)
         elif status in NOT_DRAWING:
             self.envelope.see_idle(now)

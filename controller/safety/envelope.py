@@ -63,6 +63,7 @@ class Envelope:
         rise_a, wait_s = limit_a - self.limit_a, self._settle_s
         if rise_a > 0:
             self._raised_at = now
+            self._is_idle &= not self._is_withheld
             wait_s = START_S + rise_a if least_a < DRAWING_A else max(RAMP_S, wait_s + rise_a)
         self._pass(least_a, most_a, now + wait_s, now)
         self.limit_a, self.settled_at = limit_a, max(self.settled_at, now + wait_s)
@@ -95,28 +96,35 @@ class Envelope:
     def see_idle(self, now: float) -> None:
         """The charger says that the car takes nothing, whatever it is offered."""
         self._leave_all(now)
-        self._is_idle = True
+        self._is_idle, self._is_withheld = True, False
 
-    def see_withheld(self, others_a: Sequence[int], now: float) -> None:
-        """The charger says that it offers nothing, which tells nothing of the car's appetite."""
-        taken_a = self._taken_a
-        self.read(0, others_a, True, now)
-        self._is_idle, self._is_withheld, self._taken_a = False, self._tells_starts, taken_a
+    def see_withheld(self, now: float) -> None:
+        """The charger says that it offers nothing. That holds until it is told more."""
+        self.see_idle(now)
+        self._is_withheld = True
 
     def see_charging(self, now: float) -> None:
         """The charger says that the car draws, but not how much."""
         if self._expected(self.limit_a, now)[1] < DRAWING_A:
             risen_at = now + max(RAMP_S, self.limit_a)
             # Some chargers say so as soon as they offer current, long before the car starts.
-            self.settled_at = risen_at if self._is_idle else max(self.settled_at, risen_at)
+            has_waited = self._is_idle and not self._is_withheld
+            self.settled_at = risen_at if has_waited else max(self.settled_at, risen_at)
             self._is_idle, self._steady = False, None
             self._pass(0, 0, self.settled_at, now)
         self._is_withheld, self._tells_starts = False, True
 
-    def confirm(self, taken_a: float, now: float) -> None:
-        """A meter has shown the car to follow its limit, and to take this much."""
+    def confirm(self, taken_a: float, now: float) -> bool:
+        """A meter seems to show the car following its limit. Says whether that is believed.
+
+        The building may change by the same amount, so the charger must have said that it charges.
+        """
+        has_started = self._tells_starts or self._read_a >= DRAWING_A
+        if self.limit_a and (self._is_idle or self._is_withheld or not has_started):
+            return False
         self._passing, self.settled_at = [], min(self.settled_at, now)
-        self._taken_a, self._is_withheld = max(self._taken_a, taken_a), False
+        self._taken_a = max(self._taken_a, taken_a)
+        return True
 
     def doubt(self, until: float, now: float) -> None:
         """The car may have stopped, or left, while its charger was away."""
@@ -145,9 +153,7 @@ class Envelope:
 
     def _expected(self, limit_a: int, now: float) -> tuple[float, float]:
         """The least and the most that the car draws once it has settled on a limit."""
-        # A charger that tells of each start would have done so by now.
-        has_not_started = self._is_withheld and limit_a == self.limit_a and now >= self.settled_at
-        if self._is_idle or has_not_started:
+        if self._takes_nothing(limit_a, now):
             return 0, 0
         is_sated = False
         if self._steady is not None:
@@ -161,6 +167,12 @@ class Envelope:
         # No reading will tell. A car that takes less than this does not rise later, so counting it
         # at its limit in both the envelope and the schedules still leaves the sum safe.
         return limit_a, limit_a
+
+    def _takes_nothing(self, limit_a: int, now: float) -> bool:
+        if not self._is_withheld or limit_a > self.limit_a:
+            return self._is_idle and not self._is_withheld
+        # After a raise, a charger that tells of each start would have done so by now.
+        return self._is_idle or (self._tells_starts and now >= self.settled_at)
 
     def _pass(self, least_a: float, most_a: float, until: float, now: float) -> None:
         self._passing = [each for each in self._passing if each[2] > now - RAMP_S]

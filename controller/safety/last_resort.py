@@ -24,6 +24,7 @@ class LastResort:
     def __init__(self, wiring: Wiring, ids: Iterator[int]) -> None:
         self._names, self._ids = wiring.names, ids
         self._circuits = {b: id for id, bounds in wiring.bounds.items() for b in bounds}
+        self._imbalances = {b: id for id, bounds in wiring.imbalances.items() for b in bounds}
         self.wake_at = inf
         self._asked_at: dict[tuple[ConnectorId, str], float] = {}
         self._alarms: dict[str, tuple[float, Finding]] = {}
@@ -41,7 +42,9 @@ class LastResort:
             draw.footprint.take(left, draw.most)
         stops: list[tuple[ConnectorState, int]] = []
         for connector, draw in zip(stuck, draws, strict=True):
-            fuses = (bound for bound, _ in draw.footprint.loads if bound in self._circuits)
+            # A car whose phases are unknown may well add nothing to the imbalance.
+            held = self._circuits if draw.one_phase else self._circuits | self._imbalances
+            fuses = (bound for bound, _ in draw.footprint.loads if bound in held)
             bound = min(fuses, key=left.__getitem__)
             if connector.takes_no_limit(now) and draw.most and left[bound] < -TOLERANCE_A:
                 stops.append((connector, bound))
@@ -81,7 +84,7 @@ class LastResort:
     def _stop(self, connector: ConnectorState, bound: int, now: float) -> StopSession:
         id, transaction = key = _key(connector)
         self._asked_at.setdefault(key, now)
-        circuit, line = self._circuits[bound], self._names[bound]
+        circuit, line = (self._circuits | self._imbalances)[bound], self._names[bound]
         reason = Text("{line} is overloaded, and the charger takes no limit", line=line)
         alarm = found("overload_stop", circuit, line=line, connector=str(id))
         self._alarms[circuit] = now + STOP_ALARM_S, alarm

@@ -87,7 +87,7 @@ class Probe:
                 to_a = claim.min_a if draw.is_presumed else round(draw.least) - STEP_A
                 return _Step(claim.connector, max(claim.min_a, to_a), is_up=False)
             to_a = min(claim.firm_a, max(claim.min_a, claim.has_a + STEP_A))
-            if self._may_rise(everyone, now) and 0 < to_a - claim.has_a <= _free_a(
+            if self._may_rise(now) and 0 < to_a - claim.has_a <= _free_a(
                 claim, everyone, shares, rooms
             ):
                 return _Step(claim.connector, to_a, is_up=True)
@@ -97,14 +97,15 @@ class Probe:
             return _Step(pausable[0].connector, 0, is_up=False)
         return None
 
-    def _may_rise(self, claims: list[Claim], now: float) -> bool:
-        """Whether a step may go up, beyond the reserve. Nothing must speak against the meter."""
+    def _may_rise(self, now: float) -> bool:
+        """Whether a step may go up, beyond the reserve, on the largest current that is shown."""
         meter = self._meter
+        if not any(draw.most for draw in meter.draws.values()):
+            # Nothing could step down, so the meter would otherwise never be proven.
+            return meter.is_usable(now)
         is_sound = meter.is_usable(now) and meter.is_current(now) and not meter.proof.misses
         is_sound &= all((pole.current_a or 0) > -1 for pole in meter.poles)
-        return (is_sound and meter.liveliness.changed_at == meter.read_at) or (
-            meter.is_usable(now) and not any(claim.has_a for claim in claims)
-        )
+        return is_sound and meter.liveliness.changed_at == meter.read_at
 
     def _doubted(self, tight: set[int], rooms: Rooms, now: float) -> set[int]:
         """The bounds on which a step is worth its writes."""

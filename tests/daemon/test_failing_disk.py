@@ -5,6 +5,7 @@ import os
 import resource
 import sys
 import threading
+import time
 from contextlib import AsyncExitStack
 
 import pytest
@@ -215,3 +216,17 @@ async def test_a_notification_does_not_wait_for_a_stalled_ledger(tmp_path, monke
                 await post.keep({})
         finally:
             disk.set()
+
+
+async def test_a_lease_that_a_crash_in_an_outage_has_lost_is_still_counted(tmp_path):
+    path = three_chargers_on_20_a(tmp_path)
+    async with daemon_of(path) as daemon, booted(daemon.ocpp_port) as first:
+        await until(lambda: first.told("SetChargingProfile") and not daemon.busy)
+        await set_writable(daemon.ledger, False)
+        await start(first, TAG)
+        await until(lambda: first.limit is not None and not daemon.busy)
+    async with daemon_of(path) as daemon, booted(daemon.ocpp_port) as first:
+        await until(lambda: first.told("SetChargingProfile") and not daemon.busy)
+        await first.status("Charging")
+        await until(lambda: not daemon.busy)
+        assert daemon.engine.guard.connectors[ConnectorId("CP01", 1)].exposure.at(time.time()) == 16

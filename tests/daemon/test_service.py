@@ -65,7 +65,8 @@ async def test_a_lease_is_renewed_on_the_given_clock(site, steps):
     async with Daemon(site, clock) as daemon, bare_charger(daemon.ocpp_port) as charger:
         await charger.boot()
         await charger.plug_in()
-        await daemon.declare_need(CP01, Need(20, clock.now() + 12 * 3600))
+        await daemon.declare_need(CP01, Need(charge_now=True))
+        daemon.emit(CapSet("test", 6, clock.now() + 12 * 3600))
         await until(lambda: not daemon.busy)
         charger.limits.clear()
         end = clock.now() + 3 * site.ocpp.lease_s
@@ -74,7 +75,7 @@ async def test_a_lease_is_renewed_on_the_given_clock(site, steps):
             assert daemon.busy
             await until(lambda: not daemon.busy)
             assert steps[-1] == clock.now()
-        assert charger.limits.count(0) >= 3
+        assert charger.limits.count(8) >= 3
 
 
 async def test_new_prices_in_the_file_change_the_limit(site, tmp_path, monkeypatch):
