@@ -236,6 +236,7 @@ class ConnectorState:
         """It has not spoken since our start. Its tail is its default, which take_from counts."""
         self.exposure = Exposure(Step(self.outlet.max_a, unknown_until, NOTHING))
         self._presume_giving(unknown_until)
+        self.link.unheard_until = unknown_until
 
     def connect(self, only_redialled: bool, unknown_until: float, now: float) -> bool:
         """Says whether its profiles are to be written again. Some chargers drop them."""
@@ -278,9 +279,10 @@ class ConnectorState:
 
     def set_stray(self, stray: bool, unknown_until: float) -> None:
         self.stray, self.envelope = stray, Envelope(self._settle_s)
-        # A car that is found drawing after our start may hold a lease that the ledger has lost.
-        schedule = self._unleased if self.link.has_synced else self._unknown
-        self.exposure = Exposure(schedule(unknown_until)) if stray else Exposure()
+        self.exposure = Exposure(self._unleased(unknown_until)) if stray else Exposure()
+        if stray:
+            # Soon after our start, it may hold a lease from a session that the ledger has lost.
+            self.exposure.assume(Step(self.outlet.max_a, self.link.unheard_until, NOTHING))
 
     def ask(self, command: int, lease: Lease, step: Step, now: float) -> None:
         self.exposure.add(command, step)

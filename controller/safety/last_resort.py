@@ -53,8 +53,9 @@ class LastResort:
                     draw.footprint.take(left, -draw.most)
         if not stops:
             self.wake_at, self._asked_at = inf, {}
-        elif self.wake_at == inf:
-            self.wake_at = now + GRACE_S
+        elif not self._asked_at:
+            is_read = not any(connector.phases.one_phase for connector, _ in stops)
+            self.wake_at = min(self.wake_at, now + (1 if is_read else GRACE_S))
         if now < self.wake_at:
             return []
         self.wake_at = now + RETRY_S

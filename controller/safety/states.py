@@ -75,14 +75,15 @@ class Link:
     def __init__(self, now: float) -> None:
         self.state = State.UNHEARD
         self.connected_at, self.lost_at, self.flaps_until = -inf, now, inf
-        self.is_flapping = self.has_synced = False
+        self.is_flapping = False
+        self.unheard_until = -inf
+        """When every lease from before the controller's start will have ended."""
         self.reply_s = 0.0
         self._connections: deque[float] = deque(maxlen=FLAPS)
         self._replies_s: deque[float] = deque(maxlen=7)
 
     def move(self, event: LinkEvent, now: float) -> None:
         self.state = TRANSITIONS.get((self.state, event), self.state)
-        self.has_synced |= self.state is State.IDLE
         if event is LinkEvent.LOST:
             self.lost_at = now
         elif event is LinkEvent.CONNECTED:

@@ -11,6 +11,7 @@ from controller.model.events import Event, MeterRead, MeterRecalled, PvRead
 from controller.model.site import Site
 
 KIND = "meter"
+CHECK_EVERY_S = 3
 STORE_EVERY_S = 180
 """With the two below, this spares a memory card."""
 NOTABLE = 1.0
@@ -23,7 +24,7 @@ class MeterState:
         self._writes = writes
         self._memories: dict[str, MeterRecalled] = {}
         self._stored: dict[str, MeterRecalled] = {}
-        self._checked_at = -inf
+        self._checked_at = self._due_at = -inf
         self._readings: dict[str | None, tuple[float, Event]] = {}
         """By circuit. None is the panels' own meter."""
 
@@ -42,12 +43,19 @@ class MeterState:
         self._memories |= {each.circuit: each for each in engine.meter_memories(now)}
 
     def follow(self, engine: Engine, now: float) -> None:
-        if 0 <= now - self._checked_at < STORE_EVERY_S or not self._readings:
+        if 0 <= now - self._checked_at < CHECK_EVERY_S or not self._readings:
             return
         self._checked_at = now
         self.take_memories(engine, now)
+        if is_due := not 0 <= now - self._due_at < STORE_EVERY_S:
+            self._due_at = now
         for circuit, memory in self._memories.items():
-            if _differs(memory, self._stored.get(circuit, MeterRecalled(circuit))):
+            stored = self._stored.get(circuit, MeterRecalled(circuit))
+            # A higher load cannot wait: a daemon that restarts without its meter would miss it.
+            has_risen = any(
+                a >= b + NOTABLE for a, b in zip(memory.recent_a, stored.recent_a, strict=False)
+            )
+            if has_risen or (is_due and _differs(memory, stored)):
                 self._stored[circuit] = memory
                 self._writes.remember(KIND, circuit, asdict(memory), durable=False)
 
