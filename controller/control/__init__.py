@@ -1,1 +1,1 @@
-"""The engine: events and the time in, commands out. No I/O, no clock."""
+"""The engine, which turns events and the time into commands. It does no I/O and has no clock."""

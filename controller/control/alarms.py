@@ -1,4 +1,4 @@
-"""The open alarms, and what is wrong with a connector or a session. The words are in the model."""
+"""The open alarms, and the faults of connectors and sessions. The wording is in model/alarms."""
 
 from collections.abc import Iterable, Iterator
 from datetime import tzinfo
@@ -11,11 +11,11 @@ from controller.safety.connector import ConnectorState
 
 SHORT_KWH = 0.1
 REFUSALS = 2
-"""One refusal is often only a charger that has not yet taken in its transaction's id."""
+"""One refusal often means only that the charger has not yet stored its transaction's id."""
 
 
 class Alarms:
-    """There is at most one of each kind for a subject."""
+    """A subject has at most one open alarm of each kind."""
 
     def __init__(self) -> None:
         self._reported: dict[tuple[str, str], Alarm] = {}
@@ -25,7 +25,7 @@ class Alarms:
         return iter([*self._reported.values(), *self._found.values()])
 
     def report(self, event: AlarmChanged, now: float) -> None:
-        """For adapters, which close their alarms themselves."""
+        """Open or close an adapter's alarm. Adapters close their own alarms."""
         key = event.kind, event.subject
         before = self._reported.pop(key, None)
         if event.message is not None:
@@ -33,7 +33,7 @@ class Alarms:
             self._reported[key] = Alarm(*key, {"detail": event.message}, since)
 
     def replace_found(self, findings: Iterable[Finding], now: float) -> None:
-        """For the engine's own, which close once they are no longer found."""
+        """Replace the engine's own alarms, which close once they are no longer found."""
         before, self._found = self._found, {}
         for finding in findings:
             key = wording_of(finding.code).kind, finding.subject

@@ -15,7 +15,7 @@ from controller.safety.inverter import Inverter
 SILENCE_S = 60
 REFUSALS = 2
 TAPER_SOC = 0.1
-"""This close to full or empty, a battery may rightly do less than it is told."""
+"""This close to full or empty, a battery may taper and do less than it is told."""
 RESERVE_SLACK_SOC = 0.005
 
 
@@ -30,7 +30,7 @@ class Battery:
     ) -> None:
         self.id, self.settings, self.inverter = settings.id, settings, inverter
         self.key = f"battery {settings.id}"
-        """Its id in a problem, beside the cars'."""
+        """Its id in a planning problem, which must differ from every car's."""
         self.circuits = tuple(wiring.path(settings.circuit))
         self.supply = wiring.supply_of(settings.circuit)
         self.floor_soc = min(max(settings.min_soc, settings.reserve_soc), settings.max_soc)
@@ -41,7 +41,7 @@ class Battery:
         self._settle_s = wiring.site.guard.settle_s
         self._compliance = Compliance()
         self.last_state = False, False
-        """When last reviewed: whether it was available, and whether it lacked its reserve."""
+        """Whether it was available, and whether it lacked its reserve, at the last review."""
 
     def read(self, event: BatteryRead, now: float) -> None:
         inverter, kw = self.inverter, event.power_kw
@@ -66,11 +66,11 @@ class Battery:
         return self.is_heard(now) and answers and now >= self._compliance.out_until
 
     def power_kw(self, now: float) -> float:
-        """As last read. Failing that, as it was last told."""
+        """The power as last read, or the setpoint if the battery is silent."""
         return self._power_kw if self.is_heard(now) else self.inverter.setpoint_w(now) / 1000
 
     def draw(self, now: float) -> Draw:
-        """Its envelope, in watts."""
+        """The range of power that it may be running at, in watts."""
         inverter, (least_w, most_w) = self.inverter, (kw * 1000 for kw in self._range_kw(now))
         told_w, is_heard = (
             inverter.asked_w * (now < inverter.until or inverter.in_doubt),
@@ -94,7 +94,7 @@ class Battery:
         channel = inverter.channel
         is_mute = self.read_at < channel.sent_at and channel.outcome is not Outcome.REJECTED
         if not self.is_heard(now) or (is_mute and inverter.is_stuck(now) and not inverter.strays):
-            # Load must not hide behind a charge that will soon no longer be reserved.
+            # Its charge may have ended. Subtracting it from the meter could hide other load.
             return -discharge_kw, 0
         told_kw = inverter.setpoint_w(now) / 1000
         changed_at = inverter.changed_at if now < inverter.until else inverter.until
@@ -115,7 +115,7 @@ class Battery:
         return self.soc is not None and self.soc_at(now) < reserve_soc - RESERVE_SLACK_SOC
 
     def within_bounds(self, kw: float, span_s: float, now: float) -> float:
-        """Left alone for the span, a setpoint must not take it past a bound."""
+        """Limit a power so that the state of charge stays within its bounds for the whole span."""
         settings, soc = self.settings, self.soc_at(now)
         kw_per_soc = settings.capacity_kwh * HOUR_S / span_s
         most_kw = max(0, settings.max_soc - soc) * kw_per_soc / settings.efficiency
@@ -134,7 +134,8 @@ class Battery:
             settings.efficiency,
             settings.wear_per_kwh,
         )
-        # It neither buys for the horizon's sake, nor sells the half that the day after may need.
+        # The plan need not end fuller than it began, but may not sell the lower half of the usable
+        # range, which the next day may need.
         end_soc = min(soc, (self.floor_soc + settings.max_soc) / 2)
         return problem.Battery(self.key, settings.max_kw, store, end_soc)
 

@@ -14,7 +14,7 @@ from controller.model.times import DAY_S, HOUR_S, QUARTER_S, quarter_start
 from controller.prices.peak_charges import allowance, billed_kw, charge, highest_kw, interval_starts
 
 KEPT_DAYS = 40
-"""A month and a week. After a restart, `add` needs this much of the past."""
+"""This covers a month and a week. After a restart, `add` must be given that much history."""
 TREND_S = 7 * DAY_S
 QUARTER_H = QUARTER_S / HOUR_S
 
@@ -30,7 +30,7 @@ class _QuarterValues:
         if day not in self._days:
             self._days[day] = np.full(QUARTERS_A_DAY, np.nan)
         self._days[day][second // QUARTER_S] = value
-        # By count and not by date, so that one quarter from a wrong clock erases nothing.
+        # Days are dropped by count, so that one quarter from a wrong clock cannot erase them all.
         if len(self._days) > KEPT_DAYS:
             del self._days[min(self._days)]
 
@@ -54,10 +54,10 @@ class BillingMonth:
         )
 
     def add(self, quarter: Quarter) -> None:
-        """In any order. A quarter-hour given twice counts once."""
+        """Quarter-hours may come in any order, and one that is given twice counts once."""
         if self._prices.peaks:
             self._import_kw.put(quarter.start, quarter.import_kw)
-            # With its battery, which will be there to shave the coming peaks too.
+            # The battery's discharge counts, because it will shave the coming peaks too.
             alone_kw = quarter.building_kw + min(0, quarter.battery_kw)
             self._building_kw.put(quarter.start, alone_kw)
         if self._prices.caps_surplus:
@@ -74,7 +74,7 @@ class BillingMonth:
         )
 
     def peak_charge(self, instant: float) -> float:
-        """What the month that holds this instant has run up so far."""
+        """The peak charge so far for the month that holds this instant."""
         month = self._import_kw.between(*month_span(instant, self._calendar.zone))
         return sum(
             charge(peak, billed_kw(peak, highest_kw(peak, self._calendar, *month)))
@@ -87,7 +87,7 @@ class BillingMonth:
             return False
         _, recent = self._spare_credit.between(quarter_start(now) - TREND_S, quarter_start(now))
         recent = recent[~np.isnan(recent)]
-        # Whole days only, or one sunny morning would stand for the nights too.
+        # Only whole days count, or one sunny morning would stand for the nights too.
         recent = recent[len(recent) % QUARTERS_A_DAY :]
         if not len(recent):
             return False
@@ -129,9 +129,9 @@ class BillingMonth:
                 yield slots & (days == day), day_kw, price / peak.count
 
     def _building_peaks(self, peak: PeakSection, now: float, left_s: float) -> list[float]:
-        """What the building alone will reach in the time left: what it did in as long a past.
+        """Estimate the building's own peaks in the time left, from an equally long past span.
 
-        The cars are left out, or each month's peak would license the next one's.
+        The cars are left out, or each month's peak would justify an equal one in the next.
         """
         all_year = peak.model_copy(update={"months": MONTHS})
         return highest_kw(all_year, self._calendar, *self._building_kw.between(now - left_s, now))

@@ -1,4 +1,4 @@
-"""What a session is to get: the driver's word, the weekly routine and the car's own report."""
+"""What a session is to get, from the driver's request, the weekly routine and the car's report."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta, tzinfo
@@ -20,13 +20,13 @@ class NeedSource(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class ChargingGoal:
-    """None is not known, and is left to what has been learnt or to the site's default."""
+    """A field that is None is left to what has been learnt, or to the site's default."""
 
     source: NeedSource
     energy_kwh: float | None
     departure: float | None
     ends_charge: bool
-    """A person named the amount, so the car gets no more."""
+    """Whether a person named the amount, in which case the car gets no more."""
     target_soc: float | None
     charge_now: bool
     safety_kwh: float
@@ -36,7 +36,7 @@ class ChargingGoal:
 def goal_of(
     driver: Need, car: Need, preferences: Preferences, start: float, zone: tzinfo
 ) -> ChargingGoal:
-    """Field by field, the driver's word outranks the routine, and the routine the car."""
+    """For each field, the driver outranks the routine, and the routine outranks the car."""
     routine = _routine(preferences.routine, start, zone)
     soc = car.soc if driver.soc is None else driver.soc
     asked = next((need for need in (driver, routine) if _names_amount(need)), None)
@@ -71,7 +71,7 @@ def _energy_kwh(need: Need, soc: float | None, preferences: Preferences) -> floa
     if need.distance_km is not None:
         return need.distance_km * preferences.kwh_per_km / preferences.efficiency
     if need.target_soc is not None and preferences.capacity_kwh is not None:
-        # With no word of the battery, it is taken to be empty.
+        # If the state of charge is unknown, the battery is assumed to be empty.
         missing = max(0, need.target_soc - (soc or 0))
         return missing * preferences.capacity_kwh / preferences.efficiency
     return need.energy_kwh
@@ -87,7 +87,7 @@ def _safety_kwh(driver: Need, soc: float | None, preferences: Preferences) -> fl
 
 
 def _routine(trips: tuple[Trip, ...], start: float, zone: tzinfo) -> Need:
-    """The first trip after the arrival. One that is due at once has just been made or missed."""
+    """The first trip after the arrival. A trip that is due at once is taken to be over."""
     today = datetime.fromtimestamp(start, zone).date()
     needs = [
         Need(trip.energy_kwh, departure, distance_km=trip.distance_km, target_soc=trip.target_soc)

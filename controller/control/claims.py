@@ -1,4 +1,14 @@
-"""What each session asks of the guard, and why."""
+"""What each session asks of the guard, and the reason that its driver is shown.
+
+A claim asks for current in three tiers. `needed_a` is served first, in order of rank. `wanted_a` is
+shared evenly from what is left. `spare_a` is granted only if no other car has a use for it.
+
+A session that is under test, has an unknown tag, has what it asked for, or whose car is resting
+gets a fixed claim. Any other claim is built in steps. `_ask` takes the current from the session's
+plan, or asks for the maximum if it has no plan to follow. `_leave_unused` moves what the car would
+not draw into the spare tier. `_hold` applies the minimum run and pause times. `_schedule_start`
+says when a waiting car is to start, so that it charges even if fairamp stops.
+"""
 
 from datetime import tzinfo
 from enum import IntEnum, StrEnum
@@ -15,11 +25,11 @@ from controller.safety.pool import Claim
 PLAN_WAIT_S = 3
 TURN_S = 1800
 TURN_KWH = 4
-"""A running car keeps its place until another is this much more urgent, or this far behind."""
+"""A running car keeps its turn until another is TURN_S more urgent or TURN_KWH behind it."""
 PROBE_S = 90
 TEST_PRIORITY = 2**63
 RESTING_RETRY_S = 1800
-"""A resting car with no offer cannot show that it woke, so it gets one this often."""
+"""A resting car cannot show that it has woken without an offer, so it gets one this often."""
 
 
 class Policy(StrEnum):
@@ -87,7 +97,7 @@ class Claims:
             self.due_at = instant
 
     def _schedule_start(self, claim: Claim, session: Session, fallback: Fallback) -> None:
-        """A car that waits is written to once, with a lease that lasts until it is to start."""
+        """Give a waiting car its start time, so that one lease can cover the whole wait."""
         now, car, plan = self._now, session.car, session.plan
         if plan is not None and not claim.firm_a and not session.demand.is_unplanned(now):
             claim.start_at = plan.next_start(now)
@@ -99,7 +109,7 @@ class Claims:
         car, now = session.car, self._now
         is_full = car.meter.charged_kwh > 0 and not car.acceptance.was_cut_off
         claim.reason = Reason(ReasonCode.FULL if is_full else ReasonCode.ASLEEP)
-        # The fallback needs no renewing, which spares the charger's flash.
+        # The fallback needs no renewing, which saves writes to the charger's flash memory.
         claim.spare_a = max(car.acceptance.waking_a, fallback_a)
         if car.offer.limit_a < car.acceptance.waking_a:
             retry_at = max(car.offer.changed_at, session.woken_until) + RESTING_RETRY_S
@@ -112,7 +122,7 @@ class Claims:
 
     def _ask(self, claim: Claim, session: Session) -> None:
         now, max_a = self._now, session.outlet.max_a
-        # In steps, so that two cars in the same plight do not keep trading places.
+        # Urgency moves in steps, so that two equally urgent cars do not keep trading places.
         urgency = (session.demand.slack_s(now) - TURN_S * session.running) // QUARTER_S
         claim.rank = (Rank.DEADLINE if session.demand.declared else Rank.GUESS, urgency)
         if self._policy is Policy.EQUAL_SHARE:
@@ -146,7 +156,7 @@ class Claims:
             )
             claim.wanted_a = session.outlet.max_a
             claim.reason = Reason(ReasonCode.UNASKED)
-            # Only in its first turn, so that it never starves, and not once it is under way.
+            # To prevent starvation, only a new car that is not yet under way may be deferred.
             car, now = session.car, self._now
             is_new = now < session.start + (START_S if session.running else TURN_S)
             is_narrow = car.phases.counted == car.phases.narrowest
@@ -156,7 +166,7 @@ class Claims:
     def _follow(self, claim: Claim, session: Session, plan: SessionPlan) -> None:
         now, car, max_a = self._now, session.car, session.outlet.max_a
         if self._plan_is_near:
-            # Starting or pausing now, for a plan that is about to be replaced, would be a waste.
+            # The plan is about to be replaced, so a start or a pause now might soon be undone.
             claim.needed_a = car.offer.limit_a * session.running
         else:
             span_a = range(car.acceptance.min_a, max_a + 1)
@@ -167,7 +177,7 @@ class Claims:
         if claim.needed_a:
             claim.reason = Reason(ReasonCode.PLANNED)
             if start is None or car.offer.limit_a == claim.needed_a + 1:
-                # Not worth a write: it finishes sooner, or the next slot evens it out.
+                # A small surplus is not worth a write. It ends the charge sooner or evens out.
                 claim.spare_a = car.offer.limit_a
         elif start is not None:
             claim.reason = Reason(plan.why_later(now, start), until=start, zone=self._zone)
@@ -186,7 +196,10 @@ class Claims:
             self._probe(claim, session)
 
     def _probe(self, claim: Claim, session: Session) -> None:
-        """The plan takes the car to be as fast as its charger. Check, before it is too late."""
+        """Measure the car's top power while there is still time to make up for a slow car.
+
+        Until then, the plan assumes that the car is as fast as its charger.
+        """
         now, car = self._now, session.car
         slack_s = session.demand.slack_s(now, car.sure_kw)
         self._review_at(now + slack_s)
@@ -221,7 +234,7 @@ class Claims:
             if not asks:
                 claim.reason = Reason(ReasonCode.MINIMUM_RUN if held else ReasonCode.NEVER_PAUSED)
         elif session.running and session.is_paused_enough and not claim.needed_a:
-            # Only another car's deadline pauses it again.
+            # It has had its share of pauses, so only another car's deadline may pause it again.
             claim.rank, claim.needed_a = (Rank.HURRY, -inf), claim.min_a
             if not asks:
                 claim.reason = Reason(ReasonCode.PAUSED_ENOUGH)

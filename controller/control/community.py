@@ -18,7 +18,10 @@ def has_pool(site: Site) -> bool:
 
 
 def shared(problem: Problem, site: Site, building: Building) -> Problem:
-    """The feeder's meter comes first. The limits stay those of the real flows."""
+    """Restate the problem's meters as they are billed, with the feeder's meter first.
+
+    The limits are left alone, because they apply to the physical flows.
+    """
     if (community := site.community) is None:
         return problem
     if not community.has_pool:
@@ -45,7 +48,7 @@ def metered_kw(problem: Problem, plan: Plan, index: int) -> Floats:
 def _rest(
     feeder: SupplyPoint, members: Sequence[SupplyPoint], building: Building, now: float
 ) -> SupplyPoint:
-    """What hangs on the feeder and behind no other meter is a member too."""
+    """The load on the feeder that is behind no member's meter, as one more member."""
     load_kw = feeder.load_kw - sum(each.load_kw for each in members)
     if building.is_metered(feeder.id, now):
         load_kw += sum(each.pv_kw for each in members)

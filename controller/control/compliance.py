@@ -1,4 +1,4 @@
-"""Whether a battery or a discharging car does what it has accepted. Only its readings tell."""
+"""Whether a battery or a discharging car follows its setpoint, judged by its readings."""
 
 from math import inf
 
@@ -6,7 +6,7 @@ from controller.texts import Text
 
 GRACE_S = 60
 OUT_S = 900
-"""How long the plan goes on without it, before it gets another try."""
+"""How long a device that failed is left out of the plan before it gets another try."""
 SLACK_KW, SLACK_SHARE = 0.5, 0.1
 
 
@@ -17,13 +17,17 @@ def exceeds_setpoint(seen_kw: float, allowed_kw: float) -> bool:
 class Compliance:
     def __init__(self) -> None:
         self.fault: str | None = None
-        """It stays until a setpoint is seen to be followed."""
+        """The fault stays until the device is seen to follow a setpoint."""
         self.out_until = -inf
         self._off_since = inf
         self._proof_kw = 0.0
 
     def see(self, told_kw: float, seen_kw: float, strays: bool, may_lag: bool, now: float) -> None:
-        """It strays where it passes every setpoint that may be in force. A taper may lag."""
+        """Judge one reading against the setpoint.
+
+        `strays` means that the power exceeds every setpoint that may be in force. `may_lag` means
+        that too little power is no fault, as when a nearly full battery tapers.
+        """
         along_kw = seen_kw if told_kw > 0 else -seen_kw
         lags = bool(told_kw) and along_kw < abs(told_kw) / 2 - SLACK_KW and not may_lag
         if not (strays or lags):

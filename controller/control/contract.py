@@ -38,8 +38,11 @@ class Contract:
         return lowest if lowest and lowest.kw < self.contracted.at(now) else None
 
     def allowed_kw(self, drawn_kwh: float, now: float) -> float:
-        """Drawn is the import so far in this quarter-hour. An excess is made up for in the rest."""
-        # A lease must not reach into a period that has less.
+        """The most to import now, given the energy imported so far in this quarter-hour.
+
+        The contract limits the mean, so an excess is made up for in the rest of the quarter-hour.
+        """
+        # A lease sent now may last into a period with a lower contracted power.
         allowed_kw = self.contracted.lowest_kw(now, now + self._lease_span_s)
         if (excess_kws := self._excess_kws(drawn_kwh, now)) > 0:
             left_s = quarter_start(now) + QUARTER_S - FINISH_EARLY_S - now
@@ -74,5 +77,5 @@ class Contract:
 
     def _excess_kws(self, drawn_kwh: float, now: float) -> float:
         elapsed_s = now - quarter_start(now)
-        # The allowance is for rounding in the sum.
+        # The small addition absorbs rounding errors in the sum.
         return elapsed_s and drawn_kwh * 3600 - (self.contracted.at(now) + 1e-6) * elapsed_s

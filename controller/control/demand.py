@@ -1,4 +1,8 @@
-"""How much a session needs and by when, whether told, learnt or assumed."""
+"""How much energy a session needs and by when, whether declared, learnt or assumed.
+
+The goal holds what the driver, the routine and the car have said. What it leaves open is estimated
+from the resident's past sessions before each plan, or else taken from the site's defaults.
+"""
 
 from dataclasses import replace
 
@@ -39,7 +43,7 @@ class Demand:
         self._resolve()
 
     def adopt_soc(self) -> bool:
-        """Use the car's first word of its battery. Says whether that changes the goal."""
+        """Use the first state of charge that the car reports. Says whether the goal changed."""
         soc, preferences, before = self._car.meter.soc, self._preferences, self.goal
         if soc is None or self._cars_need.soc is not None or preferences.capacity_kwh is None:
             return False
@@ -67,7 +71,7 @@ class Demand:
         self.ready_by = self.departure - settings.ready_margin_s
 
     def update_estimate(self, edges: Floats, price: Floats) -> None:
-        """Before a plan: weigh the stays that are still likely against the prices."""
+        """Before a plan, estimate the need and the departure from past stays and the prices."""
         now, goal = float(edges[0]), self.goal
         if self._guess is None or not self._is_learnt:
             return
@@ -118,7 +122,7 @@ class Demand:
 
     @property
     def is_met(self) -> bool:
-        """Only a person's figure ends the charge. Otherwise the car takes what it wants."""
+        """Only an amount that a person named ends the charge. Otherwise the car stops itself."""
         goal, car = self.goal, self._car
         if goal.target_soc is not None and car.meter.soc is not None:
             return car.meter.soc >= goal.target_soc
@@ -150,7 +154,7 @@ class Demand:
         return (not has_deadline and self.slack_s(now) <= 0) or not self.left_kwh(now)
 
     def is_silent(self, now: float) -> bool:
-        """It takes all it can get only because nobody has said anything."""
+        """Whether it takes all it can get only because no need has been declared."""
         return (
             self.goal.source is NeedSource.DEFAULT
             and self.is_unplanned(now)
@@ -158,7 +162,7 @@ class Demand:
         )
 
     def vehicle(self, id: str, priority: int, ahead_h: float, now: float) -> Vehicle:
-        """Of a car that takes what it can, at most ahead_h of charging go into the plan."""
+        """The planner's input. An unplanned car is given at most `ahead_h` of charging."""
         goal, max_kw, left_kwh = self.goal, self._car.max_kw, self.left_kwh(now)
         gentle = self._preferences.gentle
         car = Vehicle(id, now, self.departure, left_kwh, max_kw, priority=priority)

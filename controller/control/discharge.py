@@ -1,4 +1,9 @@
-"""A car's discharge: whether it is allowed, how far, and whether it happens."""
+"""Whether a car may discharge, how far, and whether it does as it is told.
+
+A car discharges only if its resident allows it and its state of charge, capacity, need and
+departure are all known. It must never go below its floor. The state of charge is reported only now
+and then, so the most that the car may have discharged since the last report is subtracted from it.
+"""
 
 from math import inf
 
@@ -27,9 +32,9 @@ class Discharge:
         self._capacity_kwh: float | None = None
         self._offered_kw = self._cars_floor_soc = 0.0
         self.most_a = 0
-        """What its charger can be told; 0 where it takes no such setpoint."""
+        """The highest discharge setpoint that its charger takes, or 0 if it takes none."""
         self.told_a = self.least_told_a = 0
-        """Now, and since a reading last showed it settled."""
+        """The setpoint now, and the lowest one since a reading last showed the car settled."""
         self._told_at = -inf
         self._unseen_kwh = self._most_kw = self._counted_at = 0.0
         self.compliance = Compliance()
@@ -56,7 +61,7 @@ class Discharge:
         return min(self.most_a, int(self._offered_kw / self._car.phases.likely.kw_per_a + 0.01))
 
     def is_allowed(self, now: float) -> bool:
-        """Nothing that it rests on may be a guess."""
+        """A discharge is allowed only if none of the figures that it depends on is a guess."""
         if self._preferences.discharge == "never" or self.max_a < MIN_A:
             return False
         demand, goal = self._demand, self._demand.goal
@@ -77,13 +82,13 @@ class Discharge:
         )
 
     def safe_a(self, span_s: float, now: float) -> int:
-        """The most that leaves it on its floor, if nobody speaks to it for the whole span."""
+        """The highest current that keeps the car above its floor for the whole span."""
         above = (self._car.meter.soc or 0) - self._floor_soc(now)
         kwh = above * self._capacity * self._preferences.efficiency - self._unseen_kwh
         return min(self.max_a, int(kwh * HOUR_S / span_s / self._car.phases.counted.kw_per_a))
 
     def observe(self, connector: ConnectorState, now: float) -> None:
-        """Count what it may have given since it last told its state of charge."""
+        """Count what it may have discharged since it last reported its state of charge."""
         car = self._car
         if car.meter.soc_at >= self._counted_at:
             self._unseen_kwh, self._counted_at = 0, car.meter.soc_at
@@ -101,7 +106,7 @@ class Discharge:
             self.compliance.fail(Text("it no longer reports its power and state of charge"), now)
 
     def check(self, connector: ConnectorState, now: float) -> None:
-        """After a reading of its power."""
+        """Compare a new reading of its power with its setpoint."""
         car, kw_per_a = self._car, self._car.phases.likely.kw_per_a
         if now >= connector.leases.sent_at + RAMP_S:
             self.least_told_a = self.told_a
@@ -116,7 +121,7 @@ class Discharge:
         self.compliance.see(-self.told_a * kw_per_a, -car.meter.discharge_kw, strays, False, now)
 
     def draw(self, connector: ConnectorState, now: float) -> Draw:
-        """The envelope of its discharge."""
+        """The range of current that it may be discharging."""
         car, most_a, told_a = self._car, connector.giving.at(now), connector.held_discharge(now)
         is_steady = told_a == most_a and car.meter.read_at >= connector.leases.sent_at + RAMP_S
         if not connector.online:
@@ -140,7 +145,7 @@ class Discharge:
 
     @property
     def _capacity(self) -> float:
-        """The smaller figure keeps the floor."""
+        """The smaller of the stated capacities, because that is the safer one for the floor."""
         return min(filter(None, (self._capacity_kwh, self._preferences.capacity_kwh)), default=0)
 
     @property

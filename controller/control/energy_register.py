@@ -1,4 +1,4 @@
-"""What an energy register alone proves of a car's power."""
+"""Bounds on a car's mean power, for a charger that reports only its energy register."""
 
 from controller.model.times import HOUR_S
 
@@ -14,7 +14,7 @@ class EnergyRegister:
     def mean_kw(
         self, energy_kwh: float, steady_since: float, now: float
     ) -> tuple[float, float] | None:
-        """The least and the most, over the latest span in which the limit has not changed."""
+        """The least and the most mean power, over the latest span with an unchanged limit."""
         while self._step_kwh > 0.002 and round(energy_kwh / self._step_kwh, 3) % 1:
             self._step_kwh /= 10
         if self._from is None or self._from[0] < steady_since:

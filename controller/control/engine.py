@@ -1,4 +1,18 @@
-"""The one decision maker behind the daemon, the demo and replay."""
+"""The one decision maker behind the daemon, the demo and replay.
+
+The caller passes each event to `handle`, which updates the state and notes how soon the currents
+must be shared out again. It then calls `step`, which returns the commands to send, and calls `step`
+again at `wake_at`. The time is always an argument, so the same events give the same commands.
+
+A decision (`_decide`) runs in a fixed order. It counts the energy at each supply point and brings
+each session up to date. It asks for a new plan if one is needed; the plan is solved elsewhere and
+comes back as an event. It turns each session's plan into a claim for current, and adjusts the
+claims for peak charges and storage. The guard then grants as much of each claim as is safe, so a
+wrong plan can cost money but cannot overload a circuit.
+
+Each of these parts says when its answer would next change, and the earliest of those times is the
+next decision.
+"""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -34,14 +48,14 @@ STALL_S = 3
 MAY_FREE_ROOM = (events.CommandAnswered, events.BatteryAnswered, events.MeterRead)
 """A raise that waits is tried again after each of these, even if the shares stay as they are."""
 STEADY_S, STEADY_KW = 30, 0.3
-"""A reading that changes next to nothing calls for new shares only this long after the last."""
+"""A reading that changes the power by less than this waits this long for a decision."""
 MOST_RECORDS = 10_000
 SESSIONS_PER_IDLE_S = 100
-"""What was expected may wait a second for every so many sessions, to spare a large site."""
+"""To save CPU, an expected event waits one second for every so many sessions."""
 
 
 class Engine:
-    """Call handle for each event, then step; and step again at wake_at."""
+    """Call `handle` for each event and then `step`. Call `step` again at `wake_at`."""
 
     def __init__(
         self, site: Site, now: float, policy: Policy = Policy.PLANNED, silence_s: float = SILENCE_S
@@ -61,7 +75,7 @@ class Engine:
         self.plans = Plans(site.planner, len(self.wiring.outlets))
         self.alarms = alarms.Alarms()
         self.records: deque[PastSession | Quarter] = deque(maxlen=MOST_RECORDS)
-        """What is worth storing, to be told to a later engine. Whoever stores it takes it out."""
+        """The history that a later engine will need. The caller removes what it has stored."""
         self.fleet = fleet = Fleet(self.wiring, guard, self._want_plan, self.records.append, now)
         self.sessions = fleet.sessions
         guard.storage_draws = partial(self.storage.draws, self.sessions)
@@ -144,7 +158,7 @@ class Engine:
         return sum(session.car.net_kw for session in self.fleet.online_sessions())
 
     def preview_problem(self, now: float) -> Problem:
-        """What a plan would be asked now. It changes nothing."""
+        """The problem that the planner would be given now. This changes no state."""
         connectors = self.guard.connectors
         active = [s for id, s in self.sessions.items() if s.is_in_plan and connectors[id].online]
         return self._pose(
@@ -152,7 +166,7 @@ class Engine:
         )
 
     def _detect_stall(self, now: float) -> None:
-        """After the process has stood still, the meters' readings are waiting in their sockets."""
+        """After a stall, readings are waiting in the sockets, so no meter counts as silent yet."""
         if now > self.wake_at + STALL_S:
             self.building.await_readings(self.wake_at, now)
             self.wake_at = now

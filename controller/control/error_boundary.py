@@ -4,7 +4,7 @@ from types import TracebackType
 
 
 class ErrorBoundary:
-    """A context in which an exception costs only what was being learnt, and raises an alarm."""
+    """A context that catches an exception and keeps its text, so that an alarm can show it."""
 
     def __init__(self) -> None:
         self.failure: str | None = None

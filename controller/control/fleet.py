@@ -1,4 +1,14 @@
-"""The chargers and their sessions: what each event about them means to the guard."""
+"""The chargers and their sessions, and what each event about them means to the guard.
+
+There is one `on_` method for each kind of event. It updates the session, tells the guard what the
+event proves about the connector, and asks for a new plan if the old one no longer fits. Nothing
+here chooses a current.
+
+The guard may only be told what is certain. A charger that reconnects first sends the messages that
+it queued while offline, and these describe the past. For `LONGEST_BACKLOG_S` after it connects, a
+reading therefore does not prove that a car has slowed down, and a stop does not prove that the
+connector is free.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -56,7 +66,7 @@ class Fleet:
         self.offline_since = dict.fromkeys(self.connectors, now)
 
     def online_sessions(self) -> Iterator[Session]:
-        """Those whose charger is connected. What the others draw is unknown."""
+        """The sessions whose charger is connected. What the others draw is unknown."""
         return (s for id, s in self.sessions.items() if self._connectors[id].online)
 
     def on_online(self, event: events.ChargerOnline, now: float) -> None:
@@ -98,7 +108,7 @@ class Fleet:
         if session := self.sessions.get(id):
             session.car.see_status(event.status, now)
             if charging and not session.discharge:
-                # Where it may be a discharge, it shows nothing of a lease.
+                # On a bidirectional charger this status may mean a discharge, so it is no proof.
                 self._connectors[id].see_at_least(MIN_A, now)
             elif event.status in NOT_DRAWING:
                 # Some chargers send no reading while paused.
@@ -109,7 +119,7 @@ class Fleet:
         id = event.connector
         session = self.sessions[id] = Session(event, self._wiring, now)
         self._identify(session, event.resident)
-        # Such a session may hold a lease that we know nothing of.
+        # A session that began earlier may hold a lease that this engine never sent.
         resumed = (
             id.charger not in self._heard
             or event.energy_kwh > 0
@@ -121,7 +131,7 @@ class Fleet:
             # Many chargers send the status before the start.
             self._connectors[id].see_status(self.statuses[id], now)
         if event.start >= self._connectors[id].link.connected_at:
-            # An older one is from a backlog, which may hold more.
+            # A start from before the connection was queued, and more may follow it.
             self._connectors.mark_synced(id, now)
         session.observe(self._connectors[id], now)
         self._want_plan(Trigger.ARRIVAL, now)
@@ -164,7 +174,7 @@ class Fleet:
             self._connectors.close(event.connector)
             connected_at = self._connectors[event.connector].link.connected_at
             if session.was_told_late or now < connected_at + LONGEST_BACKLOG_S:
-                # The stop may be from a backlog, and the status that came first another car's.
+                # The stop may have been queued, and the present status may be the next car's.
                 in_use = self.statuses[event.connector] in IN_USE
                 self._connectors.see_stray(event.connector, in_use, now)
             self._want_plan(Trigger.DEPARTURE, now)
@@ -210,7 +220,7 @@ class Fleet:
         connector.see_phases(car.phases_in_use, now)
 
     def _read_register(self, session: Session, energy_kwh: float, now: float) -> None:
-        """A mean over a span in which the limit stayed the same stands in for a reading."""
+        """Use the energy register's mean power as a reading, if the limit has been steady."""
         car, connector = session.car, self._connectors[session.connector]
         steady_since = max(car.offer.changed_at + RAMP_S, connector.envelope.settled_at)
         if (mean_kw := car.meter.register.mean_kw(energy_kwh, steady_since, now)) is None:
@@ -245,7 +255,7 @@ class Fleet:
     def on_command_answered(
         self, event: events.CommandAnswered, idle_s: float, now: float
     ) -> float:
-        """Says how long new shares can wait. A renewal's answer calls for none."""
+        """Says how long new shares can wait. An accepted renewal needs no new shares."""
         connector, session = self._connectors[event.connector], self.sessions.get(event.connector)
         was_refused = connector.fallback_refused
         self._connectors.answer(event, now)

@@ -1,4 +1,4 @@
-"""The next 36 hours of prices, load and PV, with guesses where the forecast has nothing."""
+"""The planner's next 36 hours of prices, load and PV, with estimates where data is missing."""
 
 from datetime import UTC, tzinfo
 from math import isfinite
@@ -16,7 +16,7 @@ SLOTS = 144
 DRIFT_FADE_S = HOUR_S
 RECENCY = 0.8
 SUN = Rhythm(UTC, RECENCY, weekly=False)
-"""The sun keeps neither weekends nor summer time."""
+"""PV repeats daily in UTC, because weekends and summer time do not affect it."""
 
 
 def slot_edges(now: float) -> Floats:
@@ -26,7 +26,7 @@ def slot_edges(now: float) -> Floats:
 
 
 class LoadAndPvForecaster:
-    """One supply point's load and PV. Ask for PV first: the load may depend on its forecast."""
+    """Forecasts one supply point's load and PV. Ask for PV first, as the load may depend on it."""
 
     def __init__(self, zone: tzinfo) -> None:
         self._rhythm = Rhythm(zone, RECENCY)
@@ -56,7 +56,10 @@ class LoadAndPvForecaster:
             self._bias.add(start, max(forecast_kw, 0), max(pv_kw, 0))
 
     def load_kw(self, series: Series, edges: Floats, measured_kw: float | None) -> Floats:
-        """The forecast, else the meter's past, else the forecast's past, else what flows now."""
+        """The load in each slot, from the best source that covers it.
+
+        The sources are the forecast, the meter's history, earlier forecasts and the present load.
+        """
         kw = series.means(edges)
         if np.isnan(kw).any():
             kw = _filled(kw, self._usual_load_kw(edges).clip(0).round(2))
@@ -65,7 +68,10 @@ class LoadAndPvForecaster:
         return _from_now(np.nan_to_num(kw, nan=measured_kw or 0), edges, measured_kw)
 
     def pv_kw(self, series: Series, edges: Floats, measured_kw: float | None) -> Floats:
-        """The forecast less its bias, else the panels' past, else the forecast's past."""
+        """The PV in each slot, from the best source that covers it.
+
+        The sources are the corrected forecast, the PV meter's history and earlier forecasts.
+        """
         self._pv_forecast = series
         kw = series.means(edges) * self._bias.factors(edges[:-1])
         if np.isnan(kw).any():
@@ -76,7 +82,7 @@ class LoadAndPvForecaster:
             return kw
         result = _from_now(as_clear_as_now(kw, edges, measured_kw), edges, measured_kw)
         if kw[0] > 0:
-            # What a bright evening adds must not outlast the sun.
+            # The correction for a bright evening must not add PV after sunset.
             result[kw <= 0] = 0
         return result
 
@@ -87,14 +93,14 @@ class LoadAndPvForecaster:
         return self._net.usual(edges[:-1]) + self._unseen_pv_kw(edges)
 
     def _unseen_pv_kw(self, edges: Floats) -> Floats:
-        """Of panels without a meter: what is usually forecast, or else the usual surplus."""
+        """Estimate unmetered PV from earlier forecasts, or else from the usual surplus."""
         if len(self._pv_forecast):
             return extrapolate(self._pv_forecast, edges, SUN)
         return (-self._net.usual(edges[:-1])).clip(0).round(2)
 
 
 def prices(series: Series, edges: Floats, zone: tzinfo) -> Floats:
-    """As published, and beyond that as on recent days of the same kind, from the last level."""
+    """The published prices, continued from their last level in the shape of similar days."""
     known = series.means(edges)
     if not len(series) or not np.isnan(known).any():
         return np.nan_to_num(known)
@@ -114,7 +120,7 @@ def _from_now(forecast_kw: Floats, edges: Floats, measured_kw: float | None) -> 
     if measured_kw is None:
         return forecast_kw
     fade = np.exp((edges[0] - edges[:-1]) / DRIFT_FADE_S)
-    # Rounded, so that the far tail of the fade does not tell equal slots apart.
+    # Rounding keeps the tail of the fade from making equal slots look different.
     drift_kw = ((measured_kw - forecast_kw[0]) * fade).round(2)
     result: Floats = (forecast_kw + drift_kw).clip(0 if measured_kw >= 0 else None)
     result[0] = measured_kw

@@ -1,4 +1,8 @@
-"""Between plans storage follows the meter: the plan's grid_target holds, and not its figure."""
+"""The grid power that a plan aims for, and the battery power that achieves it.
+
+The real load differs from the forecast. If the plan meant a battery to cover the building's load,
+the battery follows the measured load and not the planned figure.
+"""
 
 from math import inf
 from typing import NamedTuple
@@ -13,17 +17,17 @@ class GridTarget(NamedTuple):
 
     grid_kw: float
     holds_import: bool = False
-    """The import itself is the aim, as when flattening."""
+    """Whether the import itself is the aim, as when flattening the load."""
 
     def spare_kw(self, net_kw: float) -> float:
-        """The most to give back, beside this net load, without exporting for nothing."""
+        """The most to discharge at this net load without an export that was not planned."""
         return inf if self.grid_kw < -NOTHING_KW else max(0, net_kw)
 
 
 def battery_power(
     planned_kw: float, grid_target: GridTarget, net_kw: float
 ) -> tuple[float, Reason]:
-    """A battery's power and its reason. Net is what the meter would show without it."""
+    """A battery's power and its reason. `net_kw` is what the meter would show without it."""
     grid_kw, gives = grid_target.grid_kw, planned_kw < 0
     if abs(planned_kw) < NOTHING_KW:
         return 0, Reason(ReasonCode.IDLE)

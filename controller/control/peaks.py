@@ -21,7 +21,7 @@ def hold_to_peak(
     shaved_kw: float,
     now: float,
 ) -> float:
-    """The most to import now. It gives way to a car that asks for more than the plan gave it."""
+    """The most to import now. The limit is lifted for a car that needs more than was planned."""
     least_kw = max((c.min_a * c.footprint.kw_per_a for _, c in behind), default=0)
     level_kw = _level_kw(meter, grid_kw, edges, least_kw, shaved_kw, now)
     silent = [claim for session, claim in behind if session.demand.is_silent(now)]
@@ -29,7 +29,7 @@ def hold_to_peak(
     if level_kw == inf or not any(c.wanted_a or c.rank[0] == Rank.HURRY for c in others):
         return level_kw
     for claim in silent:
-        # They must not raise the peak any further on its account.
+        # Cars with no declared need must not use the lifted limit to raise the peak further.
         claim.wanted_a = min(claim.wanted_a, claim.has_a)
         claim.spare_a = min(claim.spare_a, claim.has_a)
     return inf
@@ -43,7 +43,10 @@ def _level_kw(
     shaved_kw: float,
     now: float,
 ) -> float:
-    """Rounding up to whole amperes must not pass it. Least is what one car needs to run at all."""
+    """The planned peak, which rounding up to whole amperes must not exceed.
+
+    `least_kw` is what one car needs to run at all.
+    """
     slot = int(edges[1:-1].searchsorted(now, "right"))
     kwh = grid_kw.clip(0) * np.diff(edges) / HOUR_S
     levels_kw = []

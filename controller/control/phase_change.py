@@ -1,6 +1,8 @@
-"""Whether a rise on a circuit's meter was a car taking up a phase that it had left idle.
+"""Detects that a rise on a circuit's meter may be a car that has begun to use another phase.
 
-The car's next reading would tell. But the rise may get it paused first, again at every start.
+The car's next reading would show this. But the rise can get the car paused before that reading, and
+the same would then happen at every start. So the detector is true while a rise on one of the car's
+idle phases is unexplained, and stays true if that rise ends when the car stops.
 """
 
 from collections.abc import Mapping
@@ -19,7 +21,7 @@ class PhaseChangeDetector:
         return self._fell or bool(self._risen)
 
     def see(self, other_a: Mapping[int, float], may_draw: bool) -> None:
-        """Other load, on bounds where the car is believed to draw nothing."""
+        """Take the other load on the bounds where the car is believed to draw nothing."""
         for bound, amps in other_a.items():
             is_up = amps >= self._least_a.get(bound, amps) + RISE_A
             if is_up and may_draw:
@@ -35,10 +37,10 @@ class PhaseChangeDetector:
             self._last_a[bound] = amps
 
     def assume_change(self) -> None:
-        """It may have run unseen, on any phases."""
+        """Assume a change, because the car may have run on any phases while it was offline."""
         self._fell = self.was_unseen = True
 
     def clear(self) -> None:
-        """A reading has shown the car's phases."""
+        """Start again, because a reading has shown the car's phases."""
         self._least_a, self._risen, self._fell = dict(self._last_a), set(), False
         self.was_unseen = False

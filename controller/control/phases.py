@@ -1,7 +1,8 @@
 """Which of its charger's terminals a car uses.
 
-Currents for each phase prove it. Without them it is inferred, from the car's power or from the
-building's meter. An inference frees a phase only on circuits whose meter would show a mistake.
+A reading with a current for each phase proves it. Without one, it is inferred from the car's power
+or from the building's meter. An inference can be wrong, so it frees a phase only on circuits whose
+meter would show the mistake.
 """
 
 from controller.control.phase_change import PhaseChangeDetector
@@ -26,14 +27,14 @@ class Phases:
         """A limit at which its power was that of one phase."""
         self.narrowest = wiring.footprint(outlet, frozenset({0}))
         self.counted = self.widest = wiring.footprint(outlet)
-        """For the fuses: all terminals, until currents have shown otherwise."""
+        """What counts against the fuses. It is all terminals until readings show otherwise."""
         self.likely = self.counted
-        """For kilowatts, where a guess from the power will do."""
+        """What converts amperes to kilowatts, for which a guess from the power is enough."""
         self.idle_bounds: set[int] = set()
-        """Those that it has been seen to leave alone."""
+        """The bounds that the car has been seen not to load."""
         self.change_detector = PhaseChangeDetector()
         self.in_doubt = False
-        """It stopped under suspicion, so counts on all terminals until it is read again."""
+        """It may have changed phases before it stopped, so all count until it is read again."""
 
     @property
     def known(self) -> bool:
@@ -45,7 +46,7 @@ class Phases:
 
     @property
     def in_use(self) -> PhasesInUse:
-        # A car under suspicion may start on any phase, and that must not pass for other load.
+        # A car in doubt may start on any phase, and that must not be taken for other load.
         likely = self.counted if self.in_doubt else self.likely
         is_told = (self.known or self._uses_several or self._uses_one) and not self.in_doubt
         return PhasesInUse(self.counted, likely, None if is_told else self.narrowest, self.count)
@@ -78,7 +79,7 @@ class Phases:
             self._uses_one, self.counted, self.likely = False, self.widest, self.widest
 
     def see_currents(self, reading: ConnectorRead) -> float | None:
-        """Returns the highest, if the reading has any that can be used."""
+        """Learn the phases from a reading. Returns its highest current, if it has a usable one."""
         top_a = max((abs(amps) for amps in reading.current_a if amps is not None), default=None)
         if top_a is None or (top_a < PROOF_A and not self._terminals):
             return top_a
@@ -117,7 +118,7 @@ class Phases:
         return power_kw / self.likely.kw_per_a
 
     def range_a(self, draw_a: float) -> tuple[float, float]:
-        """What a likely current proves of the real one, at the least and at the most."""
+        """The least and the most that the real current can be, given the likely one."""
         if self.known:
             return draw_a, draw_a
         power_kw = draw_a * self.likely.kw_per_a

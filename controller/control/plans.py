@@ -1,4 +1,14 @@
-"""When to plan again, and the plan in force."""
+"""When to plan again, and the plan in force.
+
+Anything that outdates the plan calls `want` with a trigger. `ask` then poses one problem for all
+the triggers so far, and only one problem is with the solver at a time. When the answer arrives,
+`accept` gives each session its part, unless that session's goal has changed in the meantime. After
+a failure, the same triggers are tried again `RETRY_S` later.
+
+Between plans, `watch` compares the cars, the batteries, the building's load and the PV with what
+the plan expected, and wants a new plan when one of them is too far off. If no new plan comes within
+`STALE_S`, the old one is dropped and the cars charge as fast as the guard allows.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -26,7 +36,7 @@ UNPLANNED_LEEWAY = 10
 FLAT_SHARE = 0.2
 BATTERY_DEVIATION_SOC = 0.05
 BATTERY_ALONE_GAP_S = 1800
-"""A battery follows the meter by itself, so a plan for it alone is seldom remade."""
+"""A battery follows the meter between plans, so a plan with no cars is seldom remade."""
 CONNECTORS_PER_RESTING_S = 100
 RETRY_S = 15
 STALE_S = 120
@@ -89,7 +99,7 @@ class SolvedPlan:
         return float(self.plan.battery_kw[self.batteries.index(battery)][self.slot(now)])
 
     def discharge_kw(self, circuit: str, now: float) -> float:
-        """What the batteries behind a circuit are to give now."""
+        """The power that the batteries behind a circuit are planned to discharge now."""
         behind = (battery for battery in self.batteries if circuit in battery.circuits)
         return sum(max(0, -(self.battery_kw(battery, now) or 0)) for battery in behind)
 
@@ -143,7 +153,7 @@ class Plans:
         try:
             problem = pose()
         except Exception as error:
-            # Forecasts and habits come from outside data. Whatever they do, the guard goes on.
+            # Bad outside data in a forecast or a habit must not stop the guard.
             self.failure, self._next_at = f"{type(error).__name__}: {error}", now + RETRY_S
             return []
         solve = Solve(next(self._ids), problem, ", ".join(self._triggers))
@@ -160,7 +170,7 @@ class Plans:
             return
         solve, planned_sessions, _ = self._asked
         self._asked, self.failure = None, None
-        # Posing and taking in a plan hold up the guard, so a large site rests between plans.
+        # Posing and accepting a plan delay the guard, so a large site waits between plans.
         self._next_at = now + self._rest_s
         self._wanted_since = now if self._triggers else inf
         for planned in self.current.sessions if self.current else ():
@@ -191,16 +201,16 @@ class Plans:
         return min((instant for instant in instants if instant > now), default=inf)
 
     def watch(self, sessions: Sequence[Session], building: Building, now: float) -> float:
-        """Want a new plan if the garage has left this one. Returns when to look again."""
+        """Want a new plan if the site has deviated from this one. Returns when to look again."""
         if self.pending or self.current is None:
             return inf
         in_plan = {planned.session for planned in self.current.sessions}
         for session in sessions:
             if session not in in_plan:
-                # It woke up, and has no plan to wait with.
+                # The car has woken since the plan was made, so the plan leaves it out.
                 session.asked_at = now
                 self.want(Trigger.CAR_DEVIATION, now)
-        # A battery's first plan may rest on a load that was guessed while it was unheard.
+        # A battery's first plan may use a load that was guessed while the battery was silent.
         is_first = Trigger.STORAGE in self.current.solve.trigger
         is_alone = self.current.batteries and not sessions and not is_first
         rested_at = self.current.made_at + (
@@ -253,7 +263,7 @@ class Plans:
         if session.plan is None:
             return False
         if session.demand.is_unplanned(now):
-            # It takes what is left, so it matters only to how others plan around it.
+            # This car takes what is left, so its drift affects only the others' plans.
             threshold_kwh *= UNPLANNED_LEEWAY
         if session not in sessions:
             return session.plan.due_kwh(inf) - session.car.meter.kept_kwh > threshold_kwh

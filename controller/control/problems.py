@@ -18,7 +18,7 @@ from controller.model.wiring import CONTRACT, PHASES, Wiring
 from controller.safety.building import Building
 
 UNPLANNED_CAR_HOURS = 400
-"""Cars that just take what they can would otherwise make a large site's plan slow for nothing."""
+"""This caps the hours planned for cars with no deadline, which only slow a large plan down."""
 
 
 def pose(
@@ -30,7 +30,10 @@ def pose(
     taken: Sequence[float],
     now: float,
 ) -> Problem:
-    """Taken is what chargers out of our control use of each bound. The grid's meter comes first."""
+    """Build the problem, with the grid connection as its first meter.
+
+    `taken` is what the chargers that fairamp cannot control use of each bound.
+    """
     edges, settings, forecast = forecasting.slot_edges(now), wiring.site.planner, building.forecast
     involved = {circuit for session in sessions for circuit in session.outlet.circuits}
     involved.update(circuit for battery in batteries for circuit in battery.circuits)
@@ -81,7 +84,7 @@ def pose(
 
 
 def detached_copy(session: Session) -> Session:
-    """Posing renews what a session's demand expects, which must not happen without a plan."""
+    """Copy a session for a preview, because posing a problem updates its demand's estimate."""
     double = copy(session)
     double.demand = copy(session.demand)
     return double
@@ -111,7 +114,7 @@ def _backflow_limits(
 def _cost_per_kwh(
     aim: Objective, meter: SupplyPoint, signals: Mapping[str, Floats | None]
 ) -> Floats:
-    """What a kWh does to an aim in each slot, for weighing a wait against its risk."""
+    """What a kWh costs in each slot, in the aim's own terms, to weigh a wait against its risk."""
     imports = meter.load_kw >= meter.pv_kw
     if aim in ("flatten", "peak"):
         return meter.load_kw - meter.pv_kw
@@ -166,7 +169,7 @@ def _rooms(
             assumed_a = other_a[list(wiring.bounds[circuit])].sum(axis=0)
             other_kw = meter.load_kw.clip(assumed_a * wiring.kw_per_line_a)
         elif len(meters) == 1 and not has_stores:
-            # The meter's own bound says the same, unless cars could lean on a discharge.
+            # The meter already has this limit. Only storage or a second meter needs it here.
             other_kw = other_kw - np.inf
         rooms[wiring.supplies[circuit]] = meter.contracted_kw - other_kw
     return rooms.clip(0)

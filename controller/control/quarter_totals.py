@@ -24,11 +24,11 @@ class QuarterTotals:
 
     @property
     def drawn_kwh(self) -> float:
-        """Imported so far in this quarter-hour."""
+        """The energy imported so far in this quarter-hour."""
         return self._import_kwh
 
     def count(self, flow: Flow, prices: Prices, now: float) -> Iterator[Quarter]:
-        """The flow from now on. Yields the quarter-hours that have ended since the last call."""
+        """Set the flow from now on. Yields the quarter-hours that ended since the last call."""
         if now - self._counted_to > DAY_S:
             self._open(now - DAY_S)
         while (end := quarter_start(self._counted_to) + QUARTER_S) <= now:

@@ -20,11 +20,11 @@ class ConnectorFacts(NamedTuple):
     status: Status
     transaction: str | None
     limit_a: int
-    """In force."""
+    """The limit in force."""
     target_a: int
     """What it is to get once there is room."""
     draw_kw: float
-    """0 while its charger is not connected."""
+    """This is 0 while its charger is not connected."""
 
 
 class OpenSession(NamedTuple):
@@ -33,7 +33,7 @@ class OpenSession(NamedTuple):
     resident: str | None
     start: float
     need: Need
-    """As its driver declared it."""
+    """The need as its driver declared it."""
     departure: float
     is_departure_known: bool
     ready_by: float
@@ -54,7 +54,7 @@ class PlanState(NamedTuple):
 
 
 def connectors_of(engine: Engine, charger: str) -> list[ConnectorId]:
-    """Empty if the site has no such charger."""
+    """The charger's connectors, or none if the site has no such charger."""
     return list(engine.fleet.connectors.get(charger, ()))
 
 
@@ -63,7 +63,7 @@ def is_online(engine: Engine, charger: str) -> bool:
 
 
 def is_distrusted(engine: Engine, id: ConnectorId) -> bool:
-    """It was last seen ignoring its limit, and has not proved since then that it obeys."""
+    """Whether it was last seen ignoring its limit, and has not since proved that it obeys."""
     return engine.guard.connectors[id].obedience.is_habit
 
 
@@ -91,14 +91,14 @@ def session(engine: Engine, id: ConnectorId, now: float) -> OpenSession | None:
 
 
 def sessions(engine: Engine, now: float, resident: str | None = None) -> Iterator[OpenSession]:
-    """All of them, or one resident's."""
+    """All open sessions, or one resident's."""
     for each in engine.sessions.values():
         if resident in (None, each.resident):
             yield _open_session(engine, each, now)
 
 
 def shortfalls_kwh(engine: Engine, now: float) -> list[float]:
-    """One for each open session."""
+    """The expected shortfall of each open session."""
     return [each.shortfall_kwh(now) for each in engine.sessions.values()]
 
 
@@ -134,7 +134,7 @@ def steered_kw(engine: Engine, now: float) -> float:
 
 
 def assumed_other_kw(engine: Engine, now: float) -> float:
-    """The building's load less its PV, as the contract is held to be carrying it."""
+    """The building's load less its PV, as it is counted against the contracted power."""
     return float(engine.building.other_kw(engine.site.grid.id, now))
 
 

@@ -15,7 +15,7 @@ from controller.safety.connector import ConnectorState
 
 LATE_START_S = 10
 OBEY_S = 5
-"""A change this soon after a person's request starts no timer, so they can change their mind."""
+"""A change this soon after a person's request starts no timer, so that they can undo it."""
 
 
 class Session:
@@ -30,7 +30,7 @@ class Session:
         self.car = Car(wiring, self.outlet, event.energy_kwh, now)
         self.demand = Demand(wiring.site, self.car, self.start, event.need or Need())
         self.discharge: Discharge | None = None
-        """Only at a charger that may feed the building."""
+        """This is set only at a charger that may feed the building."""
         if self.outlet.max_discharge_a:
             self.discharge = Discharge(self.car, self.demand, wiring.site.ocpp.meter_interval_s)
         self._timers = wiring.site.guard
@@ -38,11 +38,11 @@ class Session:
         self.asked_at = now
         self.pauses = 0
         self.running = False
-        """Whether we have chosen to let it charge. A fallback that it began on is no choice."""
+        """Whether fairamp has chosen to let it charge. Starting on the fallback does not count."""
         self.hold_until = self.woken_until = self._released_at = -inf
         self.probe_until = inf
         self._is_probed = False
-        """Its limit is a step that tests a meter, which is no pause."""
+        """Whether its limit was changed to test a meter, which does not count as a pause."""
         self.pin: LimitPinned | None = None
         self.priority = self.outlet.priority
         self.never_pause = False
@@ -55,12 +55,12 @@ class Session:
             self.never_pause = settings.never_pause
 
     def drop_plan(self, now: float) -> None:
-        """Its demand has changed, so its plan no longer holds."""
+        """Drop its part of the plan, which no longer holds because its demand has changed."""
         self.asked_at, self.plan = now, None
         self.release_timers(now)
 
     def release_timers(self, now: float) -> None:
-        """People outrank the minimum run and pause times."""
+        """Lift the minimum run and pause times, so that a request takes effect at once."""
         self.hold_until, self._released_at = -inf, now
 
     def observe(self, connector: ConnectorState, now: float) -> bool:
@@ -91,7 +91,7 @@ class Session:
 
     @property
     def state(self) -> tuple[object, ...]:
-        """All that a reading can change and that calls for new shares at once."""
+        """The facts that a reading can change and that call for new shares at once."""
         car, takes = self.car, self.car.acceptance
         idle = not car.meter.draw_a and not takes.resting
         is_met = self.demand.is_met

@@ -18,11 +18,11 @@ class Slot(NamedTuple):
     start: float
     end: float
     kw: float
-    """Negative where the car gives back."""
+    """This is negative where the car discharges."""
     import_price: float
     export_price: float
     sun_share: float
-    """Of what is charged behind its meter, the part that would otherwise be exported."""
+    """The share of the charging behind its meter that uses PV which would be exported."""
 
     @property
     def energy_kwh(self) -> float:
@@ -32,11 +32,11 @@ class Slot(NamedTuple):
 @dataclass(frozen=True, slots=True)
 class SessionOutlook:
     slots: tuple[Slot, ...]
-    """From now to the plan's end. Empty while it has no plan."""
+    """The slots from now to the plan's end. There are none while it has no plan."""
     beyond_kwh: float
-    """What is left for after the plan's end, by a departure that is further off."""
+    """The energy left for after the plan's end, if the departure is later than that."""
     all_by: float | None
-    """For a need that cannot be met: the earliest that it would be, if the car stayed."""
+    """When a need that cannot be met in time would be met, if the car stayed."""
 
 
 def session_outlook(engine: Engine, connector: ConnectorId, now: float) -> SessionOutlook:

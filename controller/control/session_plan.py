@@ -1,4 +1,9 @@
-"""One car's part of a plan, and how to follow it in whole amperes."""
+"""One session's part of a plan, and how to follow it in whole amperes.
+
+The plan's powers are added up into the energy that is due by the end of each slot. At the start of
+a slot, the current is chosen that takes the car from the energy it really has to the energy due.
+Rounding errors and late starts are thus made up for, and the limit seldom changes.
+"""
 
 from bisect import bisect_right
 from itertools import accumulate
@@ -14,7 +19,7 @@ SHORT_KWH = 0.01
 
 class SessionPlan:
     def __init__(self, problem: Problem, plan: Plan, index: int, start_kwh: float) -> None:
-        """For the problem's vehicle at index, whose session had start_kwh when it was posed."""
+        """Follow the vehicle at `index`, which had `start_kwh` when the problem was posed."""
         vehicle, kw, first = problem.vehicles[index], plan.kw[index], plan.first_slot[index]
         edges = problem.edges[first : first + len(kw) + 1]
         self._problem, self._first = problem, first
@@ -31,7 +36,7 @@ class SessionPlan:
             self._discharge_slots = {
                 slot for slot, kwh in enumerate(slots_kwh) if kwh < -NOTHING_KWH
             }
-            # What is given back counts as what it takes to replace it.
+            # Discharged energy counts as the energy that it takes to replace it.
             self._round_trip = vehicle.store.efficiency**2
             slots_kwh = [min(kwh, kwh / self._round_trip) for kwh in slots_kwh]
         self._due_kwh = list(accumulate(slots_kwh, initial=start_kwh))
@@ -78,7 +83,7 @@ class SessionPlan:
     def amps(
         self, energy_kwh: float, kw_per_a: float, span_a: range, running: bool, now: float
     ) -> int:
-        """One current for the rest of this slot. It makes up for the rounding of earlier ones."""
+        """The current for the rest of this slot, which makes up for earlier rounding."""
         slot = self._slot_at(now)
         if slot != self._slot:
             self._slot = slot
@@ -86,7 +91,7 @@ class SessionPlan:
         return self._slot_a
 
     def discharge_a(self, energy_kwh: float, kw_per_a: float, now: float) -> int:
-        """One current for the rest of this slot; none where half the minimum would be too much."""
+        """The discharge for the rest of this slot, or 0 if under half the minimum is due."""
         slot = self._slot_at(now)
         if slot not in self._discharge_slots or now >= self._edges[-1]:
             return 0

@@ -1,4 +1,14 @@
-"""What the batteries and the cars that give back are to do now."""
+"""What the batteries and the bidirectional cars are to do now.
+
+A plan's powers rest on a forecast, so they are corrected by the meter. `steer` takes the supply
+points one at a time, the innermost first. For each, it works out the net load without storage. Cars
+that are planned to discharge cover that load first, and the batteries act on what remains. The
+change is then carried up to the supply points above, so that no load is covered twice.
+
+A setpoint stays in force until its lease ends, even if fairamp stops. Each one is therefore small
+enough to keep the state of charge within its bounds for that whole time. The results are only
+requests, and the guard still limits them to what the circuits can carry.
+"""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from math import inf
@@ -62,7 +72,7 @@ class Storage:
         """Says whether what the plan may count on has changed."""
         changed = False
         for battery in self.batteries.values():
-            # A refill outruns the plan, whose figure for the rest of the slot is then too high.
+            # Refilling the reserve runs ahead of the plan, so its start and end need a new one.
             last_state = battery.is_available(now), battery.lacks_reserve(now)
             changed |= last_state != battery.last_state
             battery.last_state = last_state
@@ -95,7 +105,7 @@ class Storage:
             b.supply for b in self.batteries.values()
         }
         relieved_kw = dict.fromkeys(supplies, 0.0)
-        # From the leaves up, so that what a flat gives back is not given again for the building.
+        # Inner supply points go first, so that a flat's discharge also counts for the building.
         for supply in sorted((supplies[id] for id in used), key=lambda s: (-s.depth, s.circuit)):
             id = supply.circuit
             cars_kw = sum(_sure_kw(s, claim) for s, claim in asks if id in s.outlet.circuits)
@@ -103,7 +113,7 @@ class Storage:
             grid_target = solved.grid_target(id, now) if solved else None
             for session, claim in dischargers:
                 if session.outlet.supply == id:
-                    # Its own charging ends when it gives, so that is no load to cover.
+                    # The car stops charging when it discharges, so its own draw needs no cover.
                     rest_kw = net_kw - _sure_kw(session, claim)
                     if kw := self._discharge_car(session, claim, grid_target, rest_kw, span_s, now):
                         net_kw = rest_kw - kw
@@ -116,7 +126,7 @@ class Storage:
             due.append(quarter_start(now) + QUARTER_S)
         is_busy = any(battery.inverter.target_w for battery in self.batteries.values())
         if is_busy or any(claim.discharge_a for _, claim in dischargers):
-            # A renewal reaches further, so it must be held to the floor anew.
+            # A renewed lease ends later, so its setpoint must be checked against the floor again.
             due.append(self._guard.renew_at)
         return min(due, default=inf)
 
@@ -144,7 +154,7 @@ class Storage:
         if not amps or not grid_target or is_pinned or claim.keep_running or demand.is_late(now):
             return 0
         if not car.acceptance.tested and now < session.probe_until < inf:
-            # Whether it can get the energy back in time is just being found out.
+            # Its top power is being measured, so it is not known whether it can recharge in time.
             return 0
         amps = min(amps, discharge.safe_a(span_s, now)) * (now >= discharge.rests_until)
         spare_kw = grid_target.spare_kw(net_kw) if discharge.exports else max(0, net_kw)
@@ -204,5 +214,5 @@ class Storage:
 
 
 def _sure_kw(session: Session, claim: Claim) -> float:
-    """What it draws, unless it is about to be told less."""
+    """The power that the car draws, or its coming limit if that is lower."""
     return min(session.car.likely_kw, max(claim.firm_a, claim.spare_a) * claim.footprint.kw_per_a)

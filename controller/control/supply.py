@@ -43,7 +43,7 @@ class Supply:
         self.peak_kw = inf
         """What the plan means to keep the import under, because of a peak charge."""
         self.shaved_kw = 0.0
-        """The discharge that the plan counts on for that. Only money rests on it."""
+        """The discharge that the plan counts on for that. A wrong figure costs only money."""
 
     @property
     def prices(self) -> Prices:
@@ -55,7 +55,7 @@ class Supply:
         self._forecaster.add(quarter)
 
     def count(self, sessions: Iterable[Session], battery_kw: float, now: float) -> list[Quarter]:
-        """Note what flows now, through the sessions behind it. Returns finished quarter-hours."""
+        """Count the present flow, given the sessions behind it. Returns finished quarter-hours."""
         building, circuit = self._building, self.circuit
         charging_kw = sum(
             session.car.likely_kw - session.car.meter.discharge_kw for session in sessions
@@ -91,7 +91,7 @@ class Supply:
         return self.contract.next_change(self._totals.drawn_kwh, self._totals.flow.grid_kw, now)
 
     def meter(self, edges: Floats, taken_kw: float, vehicles: frozenset[str] | None) -> SupplyPoint:
-        """For the planner. Taken is what chargers out of our control draw."""
+        """The planner's input. `taken_kw` is what chargers that cannot be controlled draw."""
         now, prices = float(edges[0]), self.prices
         export_price = forecasting.prices(prices.export_price, edges, self._zone)
         if self._month.credit_is_used_up(now):
@@ -117,7 +117,7 @@ class Supply:
         pv_kw = self._forecaster.pv_kw(pv, edges, building.pv_kw(self.circuit, now))
         measured_kw = None
         if building.is_metered(self.circuit, now):
-            # One meter cannot tell more sun from less load, until the load would be negative.
+            # One meter cannot tell more PV from less load, but a negative load must be PV.
             net_kw = building.other_kw(self.circuit, now)
             if net_kw + pv_kw[0] < 0:
                 pv_kw = self._forecaster.pv_kw(pv, edges, -net_kw)

@@ -36,7 +36,7 @@ Kept = dict[ConnectorId, list[float]]
 
 TRICKLE_KW = 0.5
 _time = lru_cache(maxsize=4096)(format_time)
-"""A session's times seldom change, and writing them is most of a large site's status."""
+"""Times are cached, because formatting them is most of the work of a large site's status."""
 
 
 def status(engine: Engine, now: float) -> StatusView:
