@@ -7,6 +7,7 @@ and no car has to pause. A charger that has been written to often is spared rais
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from operator import sub
 from typing import NamedTuple
 
@@ -47,6 +48,9 @@ def share_calmly(claims: Sequence[Claim], rooms: Rooms) -> Shares:
         max(0, firm) - max(0, left) for firm, left in zip(rooms.firm, running.room, strict=True)
     ]
     calm, cautious = (list(map(max, room, least)) for room in (rooms.calm, rooms.cautious))
+    if any(firm - room >= WORTH_A_WRITE_A for firm, room in zip(rooms.firm, calm, strict=True)):
+        # A phase that looks idle may only be held back for now, so no car is paused to fill it.
+        claims = [replace(claim, hope=None, may_stand_aside=False) for claim in claims]
     base = share(claims, calm)
     pool = Pool(cautious)
     for claim in claims:

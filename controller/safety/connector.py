@@ -77,7 +77,7 @@ class ConnectorState:
         self.asked: tuple[Lease, Step] | None = None
         self.cleared = constant(0)
         """What it has room for already. Exposure may be a guess, so cannot tell a raise."""
-        self.opened_at = self.changed_at = self.raised_at = -inf
+        self.opened_at = self.changed_at = self.raised_at = self.small_raise_at = -inf
         self._refusals = 0
         self.target = TargetLimit(0, NOTHING, UNDECIDED)
 
@@ -271,7 +271,7 @@ class ConnectorState:
         self.transaction, self.stray = None, False
         self.leases, self.lease, self.asked = Channel(), None, None
         self.phases, self.envelope = PhasesInUse(self.full, self.full), Envelope(self._settle_s)
-        self.changed_at = self.raised_at = -inf
+        self.changed_at = self.raised_at = self.small_raise_at = -inf
         self._refusals = 0
         self.obedience.reset()
         if self.online:

@@ -27,6 +27,8 @@ RAISE_GAP_S = 1
 SMALL_RAISE_A = 2
 SMALL_RAISE_WAIT_S = 30
 """Profiles may be written to flash, so a noisy meter must not cause one write per reading."""
+SMALL_RAISE_EVERY_S = 900
+"""Further small raises within this time go out with the next renewal."""
 LONGEST_WAIT_S = 3 * HOUR_S
 """How long a car with no planned start may go without its fallback, should the controller die."""
 WORTH_WAITING_S = 1800
@@ -113,7 +115,8 @@ class Leases:
             return now >= raise_at
         if lease.limit_a and target.limit_a > lease.limit_a:
             is_small = target.limit_a - lease.limit_a <= SMALL_RAISE_A
-            wait_s = self._small_raise_wait_s if connector.writes.left(now) >= 1 else self._lease_s
+            is_soon = now >= connector.small_raise_at + SMALL_RAISE_EVERY_S
+            wait_s = self._small_raise_wait_s if is_soon else self._lease_s
             raise_at = connector.changed_at + wait_s * is_small
             # A car that is still on its way down would follow both limits, one after the other.
             raise_at = max(
@@ -131,7 +134,13 @@ class Leases:
             # A falling lease counts until its car has followed, by the slowest clock.
             step = Step(lease.limit_a, lease.until + lease.gap_s, lease.fallback)
             if timeline.reserve(connector, step):
-                id = next(self._ids)
+                id, held = next(self._ids), connector.lease
+                if (
+                    held
+                    and held.until == lease.until
+                    and 0 < lease.limit_a - held.limit_a <= SMALL_RAISE_A
+                ):
+                    connector.small_raise_at = now
                 connector.ask(id, lease, step, now)
                 reason, phases = connector.target.reason.text, connector.phases.number
                 return SetLease(

@@ -15,6 +15,8 @@ STEP_A, LEAST_STEP_A = 3, 1.5
 LONGEST_S = 120
 PROBES_AT_ONCE, AGES_PER_PROBE = 3, 8
 """In the long run there is one step for every so many of the meter's max_age_s."""
+LEARNING_GAP_S = 600
+"""Between the steps that only serve to learn a car's phases."""
 PAUSE_GAP_S = 900
 """Where every car is at its minimum, the only step is a pause. Cars bear few of those."""
 
@@ -32,7 +34,7 @@ class Probe:
         self._step: _Step | None = None
         self._ends: tuple[int, float] = 0, -inf
         """A step is held until the meter's count of steps passes this, or at most until then."""
-        self._paused_at = -inf
+        self._since, self._paused_at = now, -inf
         self._probed_at: dict[ConnectorId, float] = {}
 
     def limits_a(
@@ -68,7 +70,7 @@ class Probe:
         everyone, claims = claims, [c for c in claims if c.firm_a and c.connector in draws]
         if doubted:
             claims = [c for c in claims if any(b in doubted for b, _ in c.footprint.loads)]
-        elif tight and self._allowance.left(now) >= PROBES_AT_ONCE:
+        elif tight and now >= max(self._probed_at.values(), default=self._since) + LEARNING_GAP_S:
             claims = [claim for claim in claims if claim.has_a and draws[claim.connector].one_phase]
         else:
             return None
