@@ -14,12 +14,12 @@ import numpy as np
 from controller.config.loading import load_site
 from controller.model.times import DAY_S
 from simulators.bench.faults import prepare
+from simulators.bench.slow_replay import play_slowly
 from simulators.bench.year import REFERENCE
 from simulators.garage.loads import KINDS
 from simulators.replay.options import Strategy
 from simulators.replay.run import judge, play
 from simulators.replay.scenario import load_scenario
-from simulators.replay.slow import play_slowly
 
 WEEKS = (date(2023, 1, 16), date(2023, 4, 17), date(2023, 7, 17), date(2023, 10, 16))
 """From the third Monday of each quarter."""

@@ -5,10 +5,10 @@ import pytest
 
 from controller.config.loading import load_site
 from simulators.bench import calm
+from simulators.bench.slow_replay import play_slowly
 from simulators.garage.loads import KINDS, other_load
 from simulators.replay.run import judge
 from simulators.replay.scenario import load_scenario
-from simulators.replay.slow import play_slowly
 from tests.support.outside import ROOT
 
 
