@@ -35,6 +35,9 @@ class Highest:
             values.popleft()
         return values[0][1]
 
+    def clear(self) -> None:
+        self._values.clear()
+
 
 class LoadHistory:
     def __init__(self) -> None:

@@ -176,7 +176,7 @@ class MeteredCircuit:
                 has_failed |= self._guard(pole, highest_a, ours, elapsed_s, now)
         if has_failed and any(len(self.proof.inputs_of(n)) > 1 for n in range(len(PHASES))):
             # The cut may have gone to the cars on another line.
-            self.proof = WiringProof()
+            self._withdraw_proof()
         self._read_power(event, totals, total_kw, since, now)
         return following, has_failed
 
@@ -198,7 +198,7 @@ class MeteredCircuit:
         if step is None:
             return []
         if self.liveliness.judge(step, now):
-            self.proof = WiringProof()
+            self._withdraw_proof()
             return []
         following = list(step.followers())
         self.proof.judge(step.knowing(following))
@@ -255,7 +255,13 @@ class MeteredCircuit:
         elif before_a is not None and before_a >= drawn_a - 1:
             pole.low_since = now
         elif since >= pole.low_since:
-            self.proof, pole.low_since = WiringProof(), inf
+            self._withdraw_proof()
+            pole.low_since = inf
+
+    def _withdraw_proof(self) -> None:
+        """A meter that is known to be miswired stays so, until its answers show otherwise."""
+        if self.proof.misses < CONVICTING_MISSES:
+            self.proof = WiringProof()
 
     def _guard(self, pole: Pole, amps: float, ours: Totals, elapsed_s: float, now: float) -> bool:
         """Track the heat, and cut if an overload has lasted or would make the breaker too hot."""
@@ -279,8 +285,11 @@ class MeteredCircuit:
                 has_failed = pole.load.cut(
                     excess_a, bearable_a, ours, reaction_s + METER_LAG_S, now
                 )
-        if self.fault(now) is not Fault.FROZEN:
+        if (fault := self.fault(now)) is not Fault.FROZEN:
             pole.history.add(pole.load, reaction_s, self._ride_s > 0, now)
+        if fault is Fault.MISWIRED:
+            # It has been showing our cars as the building, so no reserve is suggested from it.
+            pole.history.lasting_peak.clear()
         return has_failed
 
     def _read_power(

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from controller.model.events import ConnectorId
 from controller.safety.allowance import Allowance
 from controller.safety.calm import Rooms
+from controller.safety.leases import SMALL_RAISE_A
 from controller.safety.metered_circuit import Fault, MeteredCircuit
 from controller.safety.pool import Claim
 from controller.safety.share import Shares
@@ -47,7 +48,8 @@ class Probe:
         is_quiet = not (self._step or meter.steps.is_open) and meter.last and now < meter.stale_at
         if is_quiet and self._allowance.left(now) >= 1:
             behind = [c for c in claims if any(b in self._bounds for b, _ in c.footprint.loads)]
-            is_settled = all(shares[claim.connector][0] == claim.has_a for claim in behind)
+            # A small raise may wait for minutes, and a doubt cannot.
+            is_settled = all(0 <= shares[c.connector][0] - c.has_a <= SMALL_RAISE_A for c in behind)
             if is_settled and (step := self._choose(behind, shares, rooms, now)):
                 self._step, self._ends = step, (meter.steps.count, now + LONGEST_S)
                 self._probed_at[step.connector] = now

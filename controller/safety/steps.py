@@ -9,6 +9,7 @@ many phases.
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress, product
+from math import inf
 from typing import NamedTuple
 
 from controller.safety.envelope import Draw
@@ -131,6 +132,8 @@ class Steps:
         self._before: _Reading | None = None
         self.began_at = 0.0
         self._is_disturbed = False
+        self._tops_a: Currents = ()
+        """The highest reading of each input since a step that was followed in full."""
         self.count = 0
 
     @property
@@ -154,18 +157,24 @@ class Steps:
             self._before = earlier[0] if draws.keys() - old.keys() else earlier[-1]
             self.began_at, self._is_disturbed = now, False
         if self._before is None:
+            tops = zip(self._tops_a or currents_a, currents_a, strict=True)
+            self._tops_a = [max(abs(top or 0), abs(amps or 0)) for top, amps in tops]
             return None
         self._is_disturbed |= min(moves, default=0) < 0 and now > self.began_at + AT_ONCE_S
         before = self._before
         self._is_disturbed |= is_over and not before.is_over
         pairs = zip(before.currents_a, currents_a, strict=True)
         answer_a = [None if a is None or b is None else b - a for a, b in pairs]
-        changes = list(_changes(before.draws, draws))
+        falls = zip(self._tops_a, before.currents_a, strict=False)
+        has_fallen = any((top or 0) - abs(amps or 0) >= LEAST_STEP_A for top, amps in falls)
+        changes = list(_changes(before.draws, draws, has_fallen))
         step = Step(self._bounds, changes, answer_a, now - before.at, self._is_disturbed)
         is_moving = any(each.draw.is_moving for each in changes)
         ended = step.completed() if is_moving and now < self.began_at + LONGEST_S else step
         if ended is not None:
             self._before, self.count = None, self.count + 1
+            if any(ended.answer_a):
+                self._tops_a = currents_a if any(ended.followers()) else [inf] * len(currents_a)
         if ended is not None and ended is not step:
             # The next step begins from what this one has shown.
             shown = {c.device: c.draw.most if c.full > 0 else c.draw.least for c in ended.changes}
@@ -174,7 +183,7 @@ class Steps:
         return ended
 
 
-def _changes(before: Draws, after: Draws) -> Iterator[Change]:
+def _changes(before: Draws, after: Draws, has_fallen: bool) -> Iterator[Change]:
     for device, new in {**before, **after}.items():
         nothing = Draw(new.footprint, 0, 0)
         old, new = before.get(device, nothing), after.get(device, nothing)
@@ -182,6 +191,8 @@ def _changes(before: Draws, after: Draws) -> Iterator[Change]:
         if old.limit != new.limit and device in after:
             # A car that is presumed to draw may have been told more than it wants.
             is_sure = not new.is_presumed and (not old.is_presumed or new.most < old.least / 2 + 2)
+            # A fall that no step explains may have been an unread car that is nearly full.
+            is_sure &= not (has_fallen and old.read_at == inf and new.limit > 0)
             yield Change(
                 device, new, least, most, most if new.limit > old.limit else least, is_sure
             )

@@ -84,3 +84,24 @@ async def test_a_clamp_on_the_wrong_phase_is_found(tmp_path):
         (alarm,) = scene.alarms("meter_miswired")
         assert 'phases = ["L2", "L1", "L3"]' in alarm["advice"]
         assert scene.cars_a >= FOUR_CARS_A
+
+
+async def test_a_wrong_clamp_stays_found_and_suggests_no_reserve(tmp_path):
+    main, meter = {"limit_a": 40, "reserve_a": 20}, MeterSpec(flaw=swapped_l1_l2)
+    load_a, car = {0: 12, 200: 19, 260: 5}, CarSpec(phases=1)
+    async with scene_of(tmp_path, 2, main, load_a, meter=meter, noisy_until=400, car=car) as scene:
+        for second in range(190, 400, 5):
+            await scene.run_to(second)
+            assert scene.alarm_kinds() == {"meter_miswired"}, second
+
+
+async def test_an_unread_car_that_tapers_is_not_taken_for_a_frozen_meter(tmp_path):
+    main, quirks = {"limit_a": 25, "reserve_a": 19}, ["no-readings", "ignores-triggers"]
+    car = CarSpec(capacity_kwh=2, soc=0.75, phases=1, max_a=10, min_a=3)
+    async with scene_of(
+        tmp_path, 1, main, {0: 4}, meter=MeterSpec(step_a=1), quirks=quirks, car=car
+    ) as scene:
+        for second in range(30, 1200, 2):
+            await scene.run_to(second)
+            assert "meter_frozen" not in scene.alarm_kinds(), second
+        assert scene.cars_a < 6
