@@ -26,6 +26,8 @@ from controller.safety.metered_circuit import METER_LAG_S, Fault, MeteredCircuit
 from controller.safety.steps import Draws, Following
 
 METER_ERROR_KW = 0.5
+RIDDEN_JUMP_SHARE = 0.5
+"""Of the largest jump, kept out of the calm room where short jumps are ridden through."""
 
 
 @lru_cache(maxsize=512)
@@ -141,6 +143,7 @@ class Building:
                     cautious_a, limit_a - pole.history.noise_top
                 )
                 jump_a = max(each.history.jump.value for each in meter.poles) * is_restless
+                jump_a *= RIDDEN_JUMP_SHARE if meter.circuit.ride_through_s else 1
                 rooms.calm[bound] = min(cautious_a, limit_a - pole.history.recurring - jump_a)
             if (power := meter.power).bound >= 0:
                 rooms.calm[power.bound] -= max(0, power.history.recurring - power.load.estimate)

@@ -50,7 +50,8 @@ class LoadHistory:
         self._lowest = Highest(LASTING_S)
         self._levels: deque[tuple[float, float]] = deque()
         self._spikes: deque[tuple[float, float]] = deque()
-        self._trough, self._crest, self._at_least = inf, -inf, -inf
+        self._trough = inf
+        self._crest = self._heeded = self._at_least = -inf
         self.noise_top, self._noise_top_at = 0.0, -inf
         """The top of the noise around its present level."""
 
@@ -76,7 +77,7 @@ class LoadHistory:
         self.lasting_peak.add(-self._lowest.add(-level, now), now)
         # A single reading may be a glitch, so a jump must show in two.
         self.jump.add(min(level, before) - min(each for _, each in levels), now)
-        self._note_spikes(min(level, estimate) if is_ridden else level, now)
+        self._note_spikes(level, min(level, estimate) if is_ridden else level, now)
         top = load.held if estimate < load.held < estimate + SPIKE_A / 2 else estimate
         is_noise = self.noise_top - SPIKE_A / 2 < top < self.noise_top
         if not is_noise or now > self._noise_top_at + RECENT_S:
@@ -84,12 +85,13 @@ class LoadHistory:
         crests = sorted(crest for _, crest in self._spikes)
         self.recurring = max([self.noise_top, *crests[-2:-1]])
 
-    def _note_spikes(self, level: float, now: float) -> None:
-        if level > max(self._crest, self._trough + SPIKE_A):
-            self._crest = level
-        elif level < self._crest - SPIKE_A:
-            self._spikes.append((now, self._crest))
-            self._trough, self._crest = level, -inf
+    def _note_spikes(self, level: float, heeded: float, now: float) -> None:
+        """A spike that is ridden through counts, but only as high as the cars had to heed it."""
+        if level > self._trough + SPIKE_A:
+            self._crest, self._heeded = max(self._crest, level), max(self._heeded, heeded)
+        if level < self._crest - SPIKE_A:
+            self._spikes.append((now, self._heeded))
+            self._trough, self._crest, self._heeded = level, -inf, -inf
         self._trough = min(self._trough, level)
         while self._spikes and self._spikes[0][0] < now - RECENT_S:
             self._spikes.popleft()

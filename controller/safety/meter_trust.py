@@ -67,7 +67,7 @@ class WiringProof:
     def judge(self, step: Step) -> None:
         if not any(step.must_show(line) for line in LINES):
             return
-        fitting = {n: _fitting(step, n, a) for n, a in enumerate(step.answer_a) if a is not None}
+        fitting = {n: _fitting(step, a) for n, a in enumerate(step.answer_a) if a is not None}
         is_as_declared = all(Clamp(n, 1) in clamps for n, clamps in fitting.items())
         if not is_as_declared and (step.is_disturbed or not all(fitting.values())):
             return
@@ -159,17 +159,16 @@ class Liveliness:
         return any(step.must_show(n) for n in LINES if step.answer_a[n] is not None)
 
 
-def _fitting(step: Step, n: int, answer_a: float) -> set[Clamp]:
+def _fitting(step: Step, answer_a: float) -> set[Clamp]:
     fitting = set()
     for line in LINES:
-        least_a, most_a = step.expected_a(line)
+        # An unread car may take any part of a step.
+        least_a, most_a = step.expected_a(line, only_sure=True)
         slack_a = 0.8 + 0.15 * max(-least_a, most_a)
         signs = (s for s in (1, -1) if least_a - slack_a <= s * answer_a <= most_a + slack_a)
         fitting |= {Clamp(line, sign) for sign in signs}
     if abs(answer_a) <= 0.8:
         fitting.add(NO_CLAMP)
-        if not step.must_show(n, only_sure=True):
-            fitting |= {Clamp(n, 1), Clamp(n, -1)}
     return fitting
 
 

@@ -12,6 +12,7 @@ from controller.model.events import MeterRead, MeterRecalled
 from controller.model.site import Circuit
 from controller.model.wiring import PHASES, Wiring
 from controller.safety import breaker
+from controller.safety.envelope import Draw
 from controller.safety.load_history import LoadHistory
 from controller.safety.meter_trust import CONVICTING_MISSES, Liveliness, WiringProof
 from controller.safety.other_load import OtherLoad, Totals
@@ -65,6 +66,7 @@ class MeteredCircuit:
         self.least_kw = -inf
         """The load less PV that is surely there, for a discharge to rest on."""
         self._limits_at_change: dict[Hashable, float] = {}
+        self._leaving: dict[Hashable, tuple[Draw, float]] = {}
         self._kw_per_line_a, self._settle_s = wiring.kw_per_line_a, wiring.site.guard.settle_s
         self._intervals_s: deque[float] = deque(maxlen=9)
         if not self.is_polled:
@@ -158,10 +160,11 @@ class MeteredCircuit:
         elif now > self.read_at:
             self._intervals_s.append(now - self.read_at)
         elapsed_s = min(now - self.read_at, self.max_age_s)
+        departed = self._departed(draws, now) if self.is_polled else {}
         self.read_at, self.stale_at, self.draws = now, now + self.max_age_s, draws
         following = self._test(event, draws, now) if self.is_polled else []
-        *totals, total_kw = self._totals(self._borne_out(draws, now))
-        since, lasts_s = self._windows(draws, now)
+        *totals, total_kw = self._totals({**departed, **self._borne_out(draws, now)})
+        since, lasts_s = self._windows({**departed, **draws}, now)
         has_failed = False
         for line, (pole, ours) in enumerate(zip(self.poles, totals, strict=True)):
             before_a, pole.current_a, pole.ours = pole.current_a, event.current_a[line], ours
@@ -204,6 +207,14 @@ class MeteredCircuit:
         self.proof.judge(step.knowing(following))
         is_sound = not self.proof.misses and any(map(self.proof.is_proven, range(len(PHASES))))
         return following if is_sound else []
+
+    def _departed(self, draws: Draws, now: float) -> Draws:
+        """The cars that have just left. A meter that lags may still show them."""
+        self._leaving = {id: each for id, each in self._leaving.items() if now < each[1]}
+        for id, last in self.draws.items():
+            if id not in draws and last.most > 0:
+                self._leaving[id] = Draw(last.footprint, 0, last.most), now + METER_LAG_S
+        return {id: draw for id, (draw, _) in self._leaving.items()}
 
     def _borne_out(self, draws: Draws, now: float) -> Draws:
         """A reading that has not changed since a raise shows none of it, and may be frozen."""

@@ -1,5 +1,6 @@
 """A meter is believed only as far as it follows our steps, and losing it raises nothing."""
 
+from collections import deque
 from random import Random
 
 import pytest
@@ -151,3 +152,19 @@ def test_a_stall_of_the_daemon_does_not_make_the_meter_stale():
     garage.now += 45
     assert [each for each in garage.engine.step(garage.now) if hasattr(each, "lease")] == []
     assert (garage.limits(), garage.alarms()) == (before, set())
+
+
+def test_cars_that_leave_a_lagging_meter_are_not_taken_for_the_building():
+    shown_a = deque([[3, 3, 3]] * 2)
+
+    def lagging(amps):
+        shown_a.append(amps)
+        return shown_a.popleft()
+
+    garage = Garage(2, 3, lagging, reserve_a=20).fill()
+    assert garage.true_a() == [35, 35, 35]
+    for charger in ("C0", "C1"):
+        garage.unplug(charger)
+    garage.run(10)
+    (memory,) = garage.engine.meter_memories(0)
+    assert (memory.recent_a, memory.jump_a) == ((3, 3, 3), 0)
