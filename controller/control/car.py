@@ -33,6 +33,8 @@ class Car:
         self.offer = Offer(now)
         self.phases = Phases(wiring, outlet)
         self.acceptance = Acceptance(outlet.max_a)
+        self.draws_while_suspended = False
+        """Its charger's SuspendedEV has been contradicted by a reading, and so tells nothing."""
 
     @property
     def max_kw(self) -> float:

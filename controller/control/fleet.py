@@ -106,6 +106,8 @@ class Fleet:
         if id not in self.sessions:
             self._connectors.mark_synced(id, now)
         if session := self.sessions.get(id):
+            if event.status is Status.SUSPENDED_EV and session.car.draws_while_suspended:
+                return
             session.car.see_status(event.status, now)
             if charging and not session.discharge:
                 # On a bidirectional charger this status may mean a discharge, so it is no proof.
@@ -191,6 +193,8 @@ class Fleet:
             return True
         car, before = session.car, (session.state, connector.standing)
         if (draw_a := car.read(event, now)) is not None:
+            if draw_a >= DRAWING_A and self.statuses[id] is Status.SUSPENDED_EV:
+                car.draws_while_suspended = True
             connector.see_phases(car.phases_in_use, now)
             least_a, most_a = car.phases.range_a(draw_a)
             self._connectors.check_obedience(id, least_a, now)

@@ -24,7 +24,7 @@ CLOCK_SLACK_S = 2
 """How far two chargers' clocks may differ."""
 RENEW_AHEAD_S = 45
 RAISE_GAP_S = 1
-SMALL_RAISE_A = 2
+SMALL_RAISE_A, SMALL_RAISE_RATIO = 2, 1.25
 SMALL_RAISE_WAIT_S = 30
 """Profiles may be written to flash, so a noisy meter must not cause one write per reading."""
 SMALL_RAISE_EVERY_S = 900
@@ -114,7 +114,7 @@ class Leases:
             self._wake(raise_at, now)
             return now >= raise_at
         if lease.limit_a and target.limit_a > lease.limit_a:
-            is_small = target.limit_a - lease.limit_a <= SMALL_RAISE_A
+            is_small = _is_small_raise(lease.limit_a, target.limit_a)
             is_soon = now >= connector.small_raise_at + SMALL_RAISE_EVERY_S
             wait_s = self._small_raise_wait_s if is_soon else self._lease_s
             raise_at = connector.changed_at + wait_s * is_small
@@ -138,7 +138,7 @@ class Leases:
                 if (
                     held
                     and held.until == lease.until
-                    and 0 < lease.limit_a - held.limit_a <= SMALL_RAISE_A
+                    and _is_small_raise(held.limit_a, lease.limit_a)
                 ):
                     connector.small_raise_at = now
                 connector.ask(id, lease, step, now)
@@ -206,3 +206,8 @@ class Leases:
             yield self._lease(connector, sure_a)
             if connector.cleared.after.is_rota:
                 yield self._lease(connector, 0)
+
+
+def _is_small_raise(from_a: int, to_a: int) -> bool:
+    """Two amperes are not small to a car that has little."""
+    return 0 < to_a - from_a <= SMALL_RAISE_A and to_a < SMALL_RAISE_RATIO * from_a

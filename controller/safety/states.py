@@ -10,8 +10,6 @@ from math import inf
 from statistics import median
 from typing import NamedTuple
 
-from controller.safety.channel import STALL_S
-
 FLAPS, FLAP_WINDOW_S, FLAP_MEMORY_S = 4, 180, 300
 """So many new sockets within the window are flapping, until there has been none for a while."""
 
@@ -83,12 +81,13 @@ class Link:
         self._replies_s: deque[float] = deque(maxlen=7)
 
     def move(self, event: LinkEvent, now: float) -> None:
+        was_online = self.state in (State.SYNCING, State.IDLE)
         self.state = TRANSITIONS.get((self.state, event), self.state)
         if event is LinkEvent.LOST:
             self.lost_at = now
         elif event is LinkEvent.CONNECTED:
-            # A boot on a new socket is announced twice.
-            if now > self.connected_at + STALL_S:
+            # A boot is announced too, and is no lost connection.
+            if not was_online:
                 self._connections.append(now)
             self.connected_at, times = now, self._connections
             if self.is_flapping or (len(times) == FLAPS and times[0] > now - FLAP_WINDOW_S):

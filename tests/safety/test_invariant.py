@@ -8,7 +8,7 @@ import pytest
 
 from controller.control.engine import Engine, Policy
 from controller.model import events
-from controller.model.commands import SetLease
+from controller.model.commands import SetLease, StopSession
 from controller.model.events import ConnectorId, Need, Outcome
 from controller.model.fallback import TURN_S
 from controller.safety import leases, timeline
@@ -88,6 +88,8 @@ class Stormy(Rig):
 
     def install(self, command):
         id = command.connector
+        if isinstance(command, StopSession):
+            return Outcome.REJECTED
         if id in self.cars:
             car = self.cars[id]
             self.lagging.append((car, self.limit_a(id), self.now + LAG_S))

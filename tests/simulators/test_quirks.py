@@ -229,6 +229,12 @@ def charges_on_its_fallback(run):
     assert (seen.odd_a, "charger_offline" in seen.alarms) == (LIMIT_A // 2, True), seen
 
 
+def keeps_its_lease_while_away(run):
+    seen = run.at[RELINKED]
+    assert (seen.odd_a, "charger_offline" in seen.alarms) == (run.at[CUT].odd_a, True), seen
+    assert seen.odd_a + seen.sound_a >= 0.85 * LIMIT_A, seen
+
+
 def is_alarmed_asleep(run):
     assert run.at[SHARING].odd_a >= 6
     assert run.at[RELINKED].odd_a == 0
@@ -252,12 +258,12 @@ def meter_alarm(kind):
 OUTCOMES = {
     "ignores-profiles": is_counted_and_alarmed,
     "late-sessions": charges_on_its_fallback,
-    "slow-to-dial": charges_on_its_fallback,
+    "slow-to-dial": keeps_its_lease_while_away,
     "car-sleeps-after-pauses": is_alarmed_asleep,
     "car-sleeps-when-paused": is_alarmed_asleep,
     "meter-unsigned": exports_and_charges_on,
-    "meter-reversed": meter_alarm("meter_impossible"),
-    "meter-wrong-phase": meter_alarm("meter_impossible"),
+    "meter-reversed": meter_alarm("meter_miswired"),
+    "meter-wrong-phase": meter_alarm("meter_miswired"),
     "meter-missing-phase": meter_alarm("meter_phase_missing"),
 }
 
