@@ -59,7 +59,9 @@ class Probe:
             # A step never undoes a cut.
             if step and claim.connector == step.connector:
                 more_a = step.to_a - shares[claim.connector][0]
-                if more_a < 0 or (step.is_up and more_a <= _free_a(claim, claims, shares, rooms)):
+                # A step up that has not gone out yet needs the grounds on which it was chosen.
+                is_up = step.is_up and (claim.has_a >= step.to_a or self._may_rise(now))
+                if more_a < 0 or (is_up and more_a <= _free_a(claim, claims, shares, rooms)):
                     return {claim.connector: step.to_a}
         return {}
 
@@ -90,6 +92,9 @@ class Probe:
                 # A car that is only presumed to draw its limit may not follow a small step.
                 to_a = claim.min_a if draw.is_presumed else round(draw.least) - STEP_A
                 return _Step(claim.connector, max(claim.min_a, to_a), is_up=False)
+            if claim.has_a and not draw.most:
+                # It takes nothing of what it has, so it would not show a step.
+                continue
             to_a = min(claim.firm_a, max(claim.min_a, claim.has_a + STEP_A))
             if self._may_rise(now) and 0 < to_a - claim.has_a <= _free_a(
                 claim, everyone, shares, rooms

@@ -102,7 +102,9 @@ class Step:
         # Of several cars, those that have yet to start could pass for one-phase cars.
         choices = [set(), {ours[0].device}] if len(ours) == 1 else [set()]
         is_shown = max(abs(amps or 0) for amps in self.answer_a) >= LEAST_STEP_A
-        if self.is_disturbed or not (is_shown and any(map(self._fits, choices))):
+        # On a reversed meter, a car that leaves would pass for the one that takes its room.
+        has_fallen = any(not each.full and each.least <= -LEAST_STEP_A for each in self.changes)
+        if self.is_disturbed or has_fallen or not (is_shown and any(map(self._fits, choices))):
             return None
         return replace(self, changes=[c._replace(least=c.full, most=c.full) for c in ours])
 
