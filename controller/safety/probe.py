@@ -109,7 +109,7 @@ class Probe:
     def _may_rise(self, now: float) -> bool:
         """Whether a step may go up, beyond the reserve, on the largest current that is shown."""
         meter = self._meter
-        if not any(draw.most for draw in meter.draws.values()):
+        if not any(draw.most or draw.limit for draw in meter.draws.values()):
             # Nothing could step down, so the meter would otherwise never be proven.
             return meter.is_usable(now)
         is_sound = meter.is_usable(now) and meter.is_current(now) and not meter.proof.misses
