@@ -109,7 +109,9 @@ def _belongs_before(span: Span, other: Span) -> bool:
     session = span.session
     if not session or not span.first_wh or span.last_wh is None or other.first_wh is None:
         return False
-    if session.reset_wh is not None or span.first_wh >= other.first_wh:
+    # An empty session stands at the register at which the next one begins.
+    is_lower = (span.first_wh, span.last_wh) < (other.first_wh, other.last_wh or 0)
+    if session.reset_wh is not None or not is_lower:
         return False
     if other.session and session.id < other.session.id and span.at - other.at > 0:
         # It was heard first and is lower on the same meter, so the clock must have been wrong.

@@ -41,6 +41,13 @@ def test_a_charger_clock_that_is_set_back_counts_nothing_twice(garage):
     assert (sum(wh for wh, _ in garage.listed()), garage.unassigned_wh()) == (6000, 0)
 
 
+def test_a_clock_that_is_set_back_past_an_empty_session_counts_nothing_twice(garage):
+    garage.stop(garage.start(9000), 10000)
+    garage.stop(garage.start(10000), 10000)
+    garage.stop(garage.start(10000, NOON - HOUR_S), 11000)
+    assert (sum(wh for wh, _ in garage.listed()), garage.unassigned_wh()) == (2000, 0)
+
+
 def test_an_idle_reading_settles_a_lost_stop_and_later_growth_is_unassigned(garage):
     garage.start(10000)
     garage.status(Status.AVAILABLE)
