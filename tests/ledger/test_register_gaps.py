@@ -41,10 +41,14 @@ def test_a_charger_clock_that_is_set_back_counts_nothing_twice(garage):
     assert (sum(wh for wh, _ in garage.listed()), garage.unassigned_wh()) == (6000, 0)
 
 
-def test_a_clock_that_is_set_back_past_an_empty_session_counts_nothing_twice(garage):
+def test_a_clock_that_is_set_back_past_empty_sessions_counts_nothing_twice(garage):
     garage.stop(garage.start(9000), 10000)
-    garage.stop(garage.start(10000), 10000)
-    garage.stop(garage.start(10000, NOON - HOUR_S), 11000)
+    for _ in range(2):
+        garage.stop(garage.start(10000), 10000)
+    set_back = garage.start(10000, NOON - HOUR_S)
+    garage.read(set_back, 10500)
+    garage.stop(set_back, 11000)
+    garage.start(11000)
     assert (sum(wh for wh, _ in garage.listed()), garage.unassigned_wh()) == (2000, 0)
 
 
