@@ -3,7 +3,7 @@
 import { post, request } from "../api.js";
 import { connectorsOf, linkTo, stateBadge, tile, useOverview } from "./connectors.js";
 import { h } from "./dom.js";
-import { amps, capital, kw, moment } from "./formats.js";
+import { amps, capital, estimate, kw, moment } from "./formats.js";
 import { _ } from "./gettext.js";
 import { sessionsCard } from "./history.js";
 import { ORDERS, ORDER_WARNINGS, VERDICTS } from "./labels.js";
@@ -46,10 +46,15 @@ function all(garage) {
       [_("Circuit"), (each) => each.circuit],
       [_("Connectors"), (each) => h("span.row", connectorsOf([each]).map(stateBadge))],
       [_("Resident"), (each) => each.connectors.flatMap(({ session }) => session?.resident ?? []).join(", ")],
-      [_("Power"), (each) => kw(each.connectors.reduce((sum, { power_kw }) => sum + power_kw, 0)), "number"],
+      [_("Power"), powerOf, "number"],
       [_("Maximum"), (each) => amps(each.max_a), "number"],
     ], found, (each) => each.id) : empty(_("Nothing matches."))),
   ];
+}
+
+function powerOf({ online, connectors }) {
+  const total = connectors.reduce((sum, { power_kw }) => sum + power_kw, 0);
+  return online ? estimate(kw(total), connectors.some((each) => each.estimated)) : "–";
 }
 
 const reloaded = ({ restart_needed: keys }) =>
