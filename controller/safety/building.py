@@ -26,7 +26,7 @@ from controller.safety.metered_circuit import METER_LAG_S, Fault, MeteredCircuit
 from controller.safety.steps import Draws, Following
 
 METER_ERROR_KW = 0.5
-RIDDEN_JUMP_SHARE = 0.5
+RIDDEN_JUMP_SHARE = 1 / 3
 """Of the largest jump, kept out of the calm room where short jumps are ridden through."""
 
 

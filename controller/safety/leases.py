@@ -182,6 +182,9 @@ class Leases:
     def _options(self, connector: ConnectorState, now: float) -> Iterator[Lease]:
         """The target, then what to settle for while others have not made room for it."""
         target_a, held = connector.target.limit_a, connector.lease
+        if held is not None and held.limit_a and now < connector.exposure.settled_at:
+            # Not even a renewal raises a car that is still on its way down.
+            target_a = min(target_a, held.limit_a)
         wanted = self._lease(connector, target_a)
         waits = not (target_a or wanted.discharge_a or wanted.is_constant)
         yield wanted._replace(until=self._waits_until(connector, now)) if waits else wanted

@@ -1,8 +1,12 @@
 """Chargers may write each profile to flash, so they get few."""
 
+import pytest
+
+from controller.control.engine import Policy
 from controller.model import events
 from controller.model.events import ConnectorId, Need
 from controller.model.series import Forecast
+from controller.safety.leases import RENEW_AHEAD_S
 from tests.support.rig import HOUR, T0, Rig, hourly, make_site
 
 CHEAP_FROM_H = 6
@@ -44,3 +48,17 @@ def test_a_need_that_comes_forward_brings_the_fallback_forward():
     rig.emit(events.NeedDeclared(C0, Need(10, T0 + 4 * HOUR)))
     rig.run(10)
     assert (rig.limit_a("C0"), rig.limit_a("C0", T0 + 3 * HOUR)) == (0, 16)
+
+
+@pytest.mark.parametrize("ahead_s", [1, 2, 3])
+def test_a_renewal_raises_no_car_that_is_still_coming_down(ahead_s):
+    rig = Rig(make_site(1, limit_a=16), Policy.EQUAL_SHARE)
+    renewal_at = rig.now + rig.site.ocpp.lease_s - RENEW_AHEAD_S
+    rig.plug("C0")
+    rig.emit(events.CapSet("test", 9, renewal_at + HOUR))
+    rig.run(renewal_at - ahead_s - rig.now)
+    rig.emit(events.CapSet("dip", 5, rig.now + 0.5))
+    rig.run(ahead_s + 0.5)
+    assert rig.limit_a("C0") == 7
+    rig.run(10)
+    assert rig.limit_a("C0") == 13
