@@ -109,7 +109,7 @@ async def test_a_manager_adds_a_resident_who_charges_and_is_billed(chromium, axe
         assert await serious_findings(page, axe) == []
 
         await button(page, "Sign out").click()
-        await page.wait_for_url("**/login")
+        await expect(page).to_have_url("/login")
         await sign_in(page, key)
         await expect(page.get_by_role("navigation")).to_have_count(0)
         await page.get_by_role("link", name="January 2030").click()
@@ -173,7 +173,7 @@ async def test_what_was_given_is_taken_back(chromium, tmp_path):
         await expect(page.locator(".stale")).not_to_be_empty()
         own_key = await dialog.get_by_label("Key", exact=True).input_value()
         await button(dialog, "Close").click()
-        await page.wait_for_url("**/login")
+        await expect(page).to_have_url("/login")
         await sign_in(page, own_key)
 
 
