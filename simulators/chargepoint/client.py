@@ -107,14 +107,14 @@ class Client:
             if (task := asyncio.current_task()) and task.cancelling():
                 raise asyncio.CancelledError
             if self.frames_received > heard:
-                backoff_s = self.talk.manners.first_dial_s
+                backoff_s = self.talk.manners.link.first_dial_s
             if self._parting is not Parting.REDIAL:
                 await self._alarm.wait(self._clock.now() + backoff_s * jitter.uniform(0.5, 1))
             backoff_s = min(2 * backoff_s, LONGEST_BACKOFF_S)
 
     async def _connect(self) -> None:
         connectors = self.talk.station.connectors.values()
-        away = self.talk.manners.offline_in_session and any(c.vehicle for c in connectors)
+        away = self.talk.manners.link.offline_in_session and any(c.vehicle for c in connectors)
         if self._cut or away:
             raise ConnectionError("link cut")
         self._parted.clear()
@@ -125,7 +125,7 @@ class Client:
             async with asyncio.TaskGroup() as tasks:
                 backlog: asyncio.Queue[Call] = asyncio.Queue()
                 tasks.create_task(self._listen(socket, backlog))
-                if any(self.talk.manners.reply_s):
+                if any(self.talk.manners.replies.reply_s):
                     tasks.create_task(self._serve_slowly(socket, backlog))
                 tasks.create_task(self._speak(socket))
                 await self._parted.wait()
@@ -157,9 +157,9 @@ class Client:
         match notice:
             case notices.Rebooted():
                 self._part(Parting.RESET)
-            case notices.TagPresented() if manners.offline_in_session:
+            case notices.TagPresented() if manners.link.offline_in_session:
                 self._part(Parting.RESET)
-            case notices.Sampled(transaction, reading) if manners.second_socket:
+            case notices.Sampled(transaction, reading) if manners.link.second_socket:
                 if self._linked_at < transaction.start < reading.time - SECOND_SOCKET_AFTER_S:
                     self._part(Parting.REDIAL)
         self._nudge()
@@ -179,8 +179,12 @@ class Client:
             self._pending = uid, request
             self._answered.clear()
             async with asyncio.timeout(REPLY_TIMEOUT_S):
-                payload = manners.garble(request.payload) if manners.garble else request.payload
-                if manners.broken_json and request.action == "StatusNotification":
+                payload = (
+                    manners.frames.garble(request.payload)
+                    if manners.frames.garble
+                    else request.payload
+                )
+                if manners.frames.broken_json and request.action == "StatusNotification":
                     await socket.send(frames.call(BROKEN_ID, request.action, payload)[:-9])
                 await socket.send(frames.call(uid, request.action, payload))
                 await self._answered.wait()
@@ -192,7 +196,7 @@ class Client:
             try:
                 frame = frames.read(text, self._version)
                 if isinstance(frame, Call):
-                    if any(self.talk.manners.reply_s):
+                    if any(self.talk.manners.replies.reply_s):
                         backlog.put_nowait(frame)
                     elif reply := self._serve(frame):
                         await socket.send(reply)
@@ -207,14 +211,14 @@ class Client:
         delays = random.Random(f"{self.address.charger} {self.frames_received}")
         while True:
             call = await backlog.get()
-            await asyncio.sleep(delays.uniform(*self.talk.manners.reply_s))
+            await asyncio.sleep(delays.uniform(*self.talk.manners.replies.reply_s))
             if reply := self._serve(call):
                 await socket.send(reply)
             self._nudge()
 
     def _is_about_broken(self, reply: CallResult | CallError) -> bool:
         """-1 is the id for a frame whose own could not be read."""
-        return self.talk.manners.broken_json and reply.unique_id in (BROKEN_ID, "-1")
+        return self.talk.manners.frames.broken_json and reply.unique_id in (BROKEN_ID, "-1")
 
     def _serve(self, call: Call) -> str | None:
         uid, version, manners = call.unique_id, self._version, self.talk.manners
@@ -229,13 +233,17 @@ class Client:
                 uid, version.format_error if known else "NotImplemented", str(error)
             )
         self.calls[call.action] += 1
-        if call.action in SETUP_ACTIONS and manners.setup != "answers":
-            return frames.error(uid, "InternalError", "") if manners.setup == "fails" else None
+        if call.action in SETUP_ACTIONS and manners.replies.setup != "answers":
+            return (
+                frames.error(uid, "InternalError", "") if manners.replies.setup == "fails" else None
+            )
         handler = self.talk.handlers.get(call.action)
         if handler is None:
             return frames.error(uid, "NotSupported", f"{call.action} is not simulated")
         reply = handler(call.payload, self._catch_up())
-        return frames.result(uid, manners.garble_reply(reply) if manners.garble_reply else reply)
+        return frames.result(
+            uid, manners.frames.garble_reply(reply) if manners.frames.garble_reply else reply
+        )
 
     def _take_reply(self, reply: CallResult | CallError) -> None:
         """Applied before the next frame is read, which may name the transaction that it starts."""

@@ -45,7 +45,7 @@ class Talk(ABC):
         self.station = station
         self.manners = manners or Manners()
         self.settings = Settings(station, self.manners)
-        self.booted = self.manners.no_boot
+        self.booted = self.manners.link.no_boot
         self.queue: deque[Request] = deque()
         self.handlers = self._handlers()
         self._heartbeats = heartbeats
@@ -165,7 +165,7 @@ class Talk(ABC):
         ]
 
     def _admitted(self, status: Status) -> Status:
-        lies = self.manners.always_suspended and status is Status.CHARGING
+        lies = self.manners.statuses.always_suspended and status is Status.CHARGING
         return Status.SUSPENDED_EV if lies else status
 
     def _hear(self, notice: notices.Notice) -> None:
@@ -175,7 +175,7 @@ class Talk(ABC):
                 self._keep_transactions()
             case notices.StatusEntered(number, time, status) if self.station.online:
                 self.queue.extend(self._status(number, self._admitted(status), time, changed=True))
-                if self.manners.repeats_station_status:
+                if self.manners.statuses.repeats_station_status:
                     self.queue.extend(self._statuses([STATION], time))
             case notices.TagPresented(number, tag):
                 self.queue.append(Request("Authorize", self._authorize(tag), None, number, tag=tag))
@@ -188,25 +188,25 @@ class Talk(ABC):
 
     def _send_repeatable(self, requests: list[Request]) -> None:
         self.queue.extend(requests)
-        if self.manners.sends_twice:
+        if self.manners.transactions.sends_twice:
             self.queue.extend(copy.deepcopy(requests))
 
     def _send_sample(self, transaction: Transaction, reading: Reading) -> None:
         manners = self.manners
         taken = samples.take(reading, self.settings.measurands, samples.PERIODIC)
-        if not taken or (manners.silent_when_paused and not reading.power_kw):
+        if not taken or (manners.metering.silent_when_paused and not reading.power_kw):
             return
-        if manners.resample:
-            taken = manners.resample(taken, round(transaction.opening_kwh * 1000))
+        if manners.metering.resample:
+            taken = manners.metering.resample(taken, round(transaction.opening_kwh * 1000))
         request = self._sampled(transaction, reading, taken)
-        if manners.out_of_order and reading.connector not in self._last_sample:
+        if manners.transactions.out_of_order and reading.connector not in self._last_sample:
             self._last_sample[reading.connector] = request
             return
         self.queue.append(request)
         self._send_held(reading.connector)
-        if manners.station_readings:
+        if manners.metering.station_readings:
             self.queue.append(self._station_sample(reading))
-        if manners.repeats_boot and reading.time - transaction.start < 60:
+        if manners.link.repeats_boot and reading.time - transaction.start < 60:
             self.queue.append(self._boot())
 
     def _send_held(self, number: int) -> None:
@@ -214,9 +214,9 @@ class Talk(ABC):
             self.queue.append(held)
 
     def _send_stop(self, transaction: Transaction, reading: Reading, reason: str) -> None:
-        if self.manners.no_stop:
+        if self.manners.transactions.no_stop:
             return
-        if self.manners.reading_after_stop:
+        if self.manners.transactions.reading_after_stop:
             taken = samples.take(reading, self.settings.measurands, samples.PERIODIC)
             self._last_sample[reading.connector] = self._sampled(transaction, reading, taken)
         self._send_repeatable([self._ended(transaction, reading, reason)])
@@ -236,7 +236,7 @@ class Talk(ABC):
         return transaction.serial if transaction else None
 
     def _triggered(self, action: str, number: int | None, now: float) -> Payload:
-        if self.manners.ignores_triggers:
+        if self.manners.replies.ignores_triggers:
             return verdict(True)
         sockets = [n for n in self.station.connectors if number in (None, n)]
         self.station.advance(now)

@@ -25,12 +25,12 @@ class Address:
 
 async def dial(address: Address, subprotocol: str, manners: Manners) -> ClientConnection:
     name = quote(address.charger, safe="")
-    if manners.encodes_whole_id:
+    if manners.handshake.encodes_whole_id:
         name = "".join(f"%{byte:02X}" for byte in address.charger.encode())
     tls: dict[str, Any] = {"ssl": address.tls} if address.tls else {}
     socket = await connect(
-        f"{address.url.rstrip('/')}{manners.path_prefix}/{name}",
-        subprotocols=None if manners.no_subprotocol else [Subprotocol(subprotocol)],
+        f"{address.url.rstrip('/')}{manners.handshake.path_prefix}/{name}",
+        subprotocols=None if manners.handshake.no_subprotocol else [Subprotocol(subprotocol)],
         additional_headers=_credentials(address, manners),
         compression=None,
         proxy=None,
@@ -38,10 +38,10 @@ async def dial(address: Address, subprotocol: str, manners: Manners) -> ClientCo
         close_timeout=1,
         **tls,
     )
-    if not manners.no_subprotocol and socket.subprotocol != subprotocol:
+    if not manners.handshake.no_subprotocol and socket.subprotocol != subprotocol:
         await socket.close()
         raise ConnectionError(f"{subprotocol} is not spoken there")
-    if manners.no_pongs:
+    if manners.link.no_pongs:
         _withhold_pongs(socket)
     return socket
 
@@ -52,7 +52,7 @@ def _credentials(address: Address, manners: Manners) -> dict[str, str]:
     # Basic authentication cannot carry a colon in the user's name.
     user = quote(address.charger, safe="") if ":" in address.charger else address.charger
     secret = address.password.encode()
-    if manners.binary_password:
+    if manners.handshake.binary_password:
         with suppress(ValueError):
             secret = bytes.fromhex(address.password)
     return {"Authorization": f"Basic {b64encode(user.encode() + b':' + secret).decode()}"}

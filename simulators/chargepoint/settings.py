@@ -34,8 +34,8 @@ class Setting:
 class Settings:
     def __init__(self, station: Station, manners: Manners) -> None:
         self._station = station
-        self._shortest_interval_s = manners.shortest_interval_s
-        self._measurable = MEASURABLE[manners.readings]
+        self._shortest_interval_s = manners.metering.shortest_interval_s
+        self._measurable = MEASURABLE[manners.metering.readings]
         self.heartbeat_s = 300
         self.measurands = self.measurable([samples.ENERGY, samples.POWER, samples.CURRENT])
         self.opening_measurands = [samples.ENERGY]

@@ -112,7 +112,7 @@ class Conversation(Talk):
         number, remote_id, late = (
             reading.connector,
             self._remote_start_id,
-            self.manners.tag_after_start,
+            self.manners.transactions.tag_after_start,
         )
         trigger = "Authorized" if remote_id is None else "RemoteStart"
         first = "CablePluggedIn" if late else trigger

@@ -11,8 +11,7 @@ from simulators.garage.meter import MeterSpec
 
 
 def manners_of(hardware: Hardware, others: Manners) -> Manners:
-    return replace(
-        others,
+    return others.but(
         reply_s=hardware.reply_s,
         shortest_interval_s=hardware.reading_s,
         ignores_triggers=not hardware.obeys_triggers,

@@ -19,7 +19,7 @@ FOREIGN_ID = 9000
 USED_REGISTER_KWH = 1234.567
 METER_FAILS_AFTER_S = 90
 V16, V2 = ("1.6",), ("2.0.1", "2.1")
-Part = TypeVar("Part", Manners, Firmware, OwnClock, CarSpec, MeterSpec)
+Part = TypeVar("Part", Firmware, OwnClock, CarSpec, MeterSpec)
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +51,7 @@ class Quirk:
 
 
 def _talk(versions: tuple[str, ...] = V16 + V2, **manners: Any) -> Quirk:
-    return Quirk(manners=Manners(**manners), versions=versions)
+    return Quirk(manners=Manners().but(**manners), versions=versions)
 
 
 def _with_id(id: int) -> Quirk:
@@ -169,7 +169,7 @@ def combined(names: Iterable[str], ocpp: str) -> Quirk:
     """Those of the named quirks that can occur in a version, as one."""
     quirks = [QUIRKS[name] for name in dict.fromkeys(names) if ocpp in QUIRKS[name].versions]
     return Quirk(
-        _merged(Manners(), (quirk.manners for quirk in quirks)),
+        Manners().but(**{k: v for quirk in quirks for k, v in quirk.manners.departures().items()}),
         _merged(Firmware(), (quirk.firmware for quirk in quirks)),
         _merged(OwnClock(), (quirk.clock for quirk in quirks)),
         _merged(CarSpec(), (quirk.car for quirk in quirks)),
@@ -181,7 +181,7 @@ def combined(names: Iterable[str], ocpp: str) -> Quirk:
 def clash(first: str, second: str) -> bool:
     """They change the same thing in different ways."""
     one, other = QUIRKS[first], QUIRKS[second]
-    ours, theirs = (_departures(each.meter) | _departures(each.manners) for each in (one, other))
+    ours, theirs = (_departures(each.meter) | each.manners.departures() for each in (one, other))
     return any(value and theirs.get(key) not in (None, value) for key, value in ours.items())
 
 
