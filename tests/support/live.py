@@ -155,7 +155,9 @@ class BareCharger:
             async for text in self._socket:
                 frame = json.loads(text)
                 if frame[0] == 2:
-                    await self._socket.send(json.dumps([3, frame[1], self._obey(*frame[2:])]))
+                    reply = self._obey(*frame[2:])  # A string is the code of an error.
+                    kind, *rest = (4, reply, "", {}) if isinstance(reply, str) else (3, reply)
+                    await self._socket.send(json.dumps([kind, frame[1], *rest]))
                 else:
                     self._answers[frame[1]] = frame
 
