@@ -11,6 +11,13 @@ LEGEND = (
     "Alone: the most that one car gets with the controller alive and no other car charging.",
     "Fallback: what it gets with the controller dead, however many cars charge.",
 )
+OTHER_FALLBACKS = {
+    "still_holds": "These still hold another fallback. None rises until all have come down:",
+    "once_verified": (
+        "Once the chargers have connected and shown that they can keep a rota, "
+        "if each of them obeys:"
+    ),
+}
 
 
 def check(
@@ -45,20 +52,21 @@ def _lines(path: Path, found: dict[str, Any]) -> Iterator[str]:
                 " ".join(each["phases"]),
                 f"{each['alone_a']} A, {each['alone_kw']:.1f} kW",
                 each["limited_by"],
-                f"{each['fallback_a']} A, {each['fallback_kw']:.1f} kW{_turns(each)}",
+                f"{each['fallback_a']} A, {each['fallback_kw']:.1f} kW{_turns(each)}"
+                + ", not limited" * each["is_unlimited"],
             )
             for each in found["connectors"]
         ]
     )
-    if later := [each for each in found["connectors"] if each["once_verified"]]:
-        yield "Once the chargers have connected and shown that they can keep a rota:"
-        yield from _aligned(
-            [
-                (f"{each['charger']}/{each['connector']}", f"{then['fallback_a']} A{_turns(then)}")
-                for each in later
-                for then in [each["once_verified"]]
-            ]
-        )
+    for key, heading in OTHER_FALLBACKS.items():
+        others: list[tuple[str, ...]] = [
+            (f"{each['charger']}/{each['connector']}", f"{then['fallback_a']} A{_turns(then)}")
+            for each in found["connectors"]
+            if (then := each[key])
+        ]
+        if others:
+            yield heading
+            yield from _aligned(others)
     yield from LEGEND
     yield ""
     for each in found["circuits"]:

@@ -11,6 +11,7 @@ from controller.ledger.listing import recalled
 from controller.model.capabilities import Capabilities
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId, MeterRecalled
+from controller.model.fallback import Fallback
 from controller.model.site import Site
 from controller.prices.catalogue import subscriptions_of
 from controller.prices.files.reading import read_series
@@ -37,12 +38,16 @@ def _observed(state_dir: Path) -> Observed:
         return {key: value for key, value in recalled(state_dir, kind).items() if value}
 
     notes = stored("notes")
+    # Capabilities are stored only where they differ from a plain charger's.
+    traits: dict[str, Any] = {id: {} for id, each in notes.items() if each.get("abilities")}
+    traits |= stored("traits")
     return Observed(
-        capabilities={id: _built(Capabilities, each) for id, each in stored("traits").items()},
+        capabilities={id: _built(Capabilities, each) for id, each in traits.items()},
         refusing={id for id, each in notes.items() if each.get("refuses_defaults")},
         disobeying={ConnectorId(*each) for each in stored("distrusted").values()},
         reply_s={id: each.get("reply_s", 0) for id, each in notes.items()},
         meters={id: _built(MeterRecalled, each) for id, each in stored("meter").items()},
+        fallbacks={place: Fallback.of(*each) for place, each in stored("fallback").items()},
     )
 
 

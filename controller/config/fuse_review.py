@@ -7,6 +7,7 @@ from typing import Any
 
 from controller.model.capabilities import Capabilities
 from controller.model.events import ConnectorId, MeterRecalled
+from controller.model.fallback import Fallback
 from controller.model.site import MIN_A, Circuit
 from controller.model.site.meters import MeterSection
 from controller.model.wiring import ALL_DAY, PHASES, Wiring, suggested_reserve_a
@@ -29,6 +30,8 @@ class Observed:
     reply_s: Mapping[str, float] = field(default_factory=dict)
     """By charger, for those that are slow to reply."""
     meters: Mapping[str, MeterRecalled] = field(default_factory=dict)
+    fallbacks: Mapping[str, Fallback] = field(default_factory=dict)
+    """By the connector's name, the default profile that it was last given."""
 
 
 class FuseReview:

@@ -1,6 +1,6 @@
 """What a valid site means in practice: its limits, and what looks unintended."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from math import inf
 from typing import Any
 
@@ -27,7 +27,7 @@ def review(site: Site, table: Table, now: float, observed: Observed = NOTHING_OB
     wiring = Wiring(site)
     fuses = FuseReview(wiring, observed)
     dangers = list(fuses.dangers())
-    connectors = list(_connectors(wiring, observed.capabilities, fuses.unlimited, now))
+    connectors = list(_connectors(wiring, observed, fuses.unlimited, now))
     batteries = list(battery_entries(wiring, _best_room(wiring))) if site.batteries else []
     warnings = [
         *dangers,
@@ -72,8 +72,9 @@ def review(site: Site, table: Table, now: float, observed: Observed = NOTHING_OB
 
 
 def _connectors(
-    wiring: Wiring, known: Mapping[str, Capabilities], unlimited: list[ConnectorId], now: float
+    wiring: Wiring, observed: Observed, unlimited: list[ConnectorId], now: float
 ) -> Iterator[Entry]:
+    known = observed.capabilities
     capabilities = {
         c.id: c.quirks.over(known.get(c.id, Capabilities())) for c in wiring.site.chargers
     }
@@ -92,6 +93,7 @@ def _connectors(
         if capabilities[id.charger].default_only:
             bounds.append((fallback_a, "its fallback"))
         most_a, limited_by = min([(outlet.max_a, "max_a"), *bounds], key=lambda bound: bound[0])
+        given = None if id in unlimited else observed.fallbacks.get(str(id))
         alone_a = int(most_a + 1e-9) if most_a + 1e-9 >= MIN_A else 0
         yield {
             "charger": id.charger,
@@ -104,13 +106,17 @@ def _connectors(
             "fallback_a": fallback_a,
             "fallback_kw": round(fallback_a * footprint.kw_per_a, 2),
             "fallback_turns": _turns(fallbacks[id], wiring.site, now),
-            "once_verified": None
-            if verified[id] == fallbacks[id]
-            else {
-                "fallback_a": max(verified[id].levels_a),
-                "fallback_turns": _turns(verified[id], wiring.site, now),
-            },
+            "is_unlimited": id in unlimited,
+            "has_connected": id.charger in known or str(id) in observed.fallbacks,
+            "once_verified": _if_other(verified[id], fallbacks[id], wiring.site, now),
+            "still_holds": _if_other(given, fallbacks[id], wiring.site, now),
         }
+
+
+def _if_other(fallback: Fallback | None, planned: Fallback, site: Site, now: float) -> Entry | None:
+    if fallback is None or fallback == planned:
+        return None
+    return {"fallback_a": max(fallback.levels_a), "fallback_turns": _turns(fallback, site, now)}
 
 
 def _turns(fallback: Fallback, site: Site, now: float) -> list[str] | None:
@@ -153,7 +159,15 @@ def _power_warnings(connectors: list[Entry]) -> Iterator[str]:
     if for_now := [each for each in stranded if each["once_verified"]]:
         yield f"{names(for_now)} {cause}, until the chargers have shown that they can keep a rota"
     if for_good := [each for each in stranded if not each["once_verified"]]:
-        yield f"{names(for_good)} {cause}, and no turn in a rota is free"
+        unlimited = [each for each in connectors if each["is_unlimited"]]
+        beside = f" beside {names(unlimited)}, which nothing limits" if unlimited else ""
+        yield f"{names(for_good)} {cause}{beside}, and no turn in a rota is free"
+    new = [each for each in connectors if not each["has_connected"]]
+    if 0 < len(new) < len(connectors):
+        yield (
+            f"{names(new)} never connected. After each start or reload, such a connector counts "
+            "at its max_a for one lease and then at its fallback, which may pause other cars"
+        )
 
 
 def _circuit_warnings(wiring: Wiring) -> Iterator[str]:

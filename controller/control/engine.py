@@ -103,6 +103,9 @@ class Engine:
             events.FallbackRecalled: lambda e, now: guard.connectors.recall_fallback(
                 e.connector, e.fallback, now
             ),
+            events.RefusalRecalled: lambda e, now: guard.connectors.recall_refusal(
+                e.connector, now
+            ),
             events.ChargerDistrusted: lambda e, now: guard.connectors.distrust(e.connector, now),
             events.LeasesRecalled: lambda e, now: guard.recall_leases(e.lease_s, now),
             events.MeterRecalled: self.building.recall,
@@ -210,6 +213,7 @@ class Engine:
         self.guard.allocator.share(asks, powers, now)
         self.alarms.replace_found(self._findings(now), now)
         due += [claims.due_at, self.building.next_change(now), self.guard.last_resort.next_change]
+        due.append(connectors.defaults.next_finding(now))
         due += [since + OFFLINE_ALARM_S for since in self.fleet.offline_since.values()]
         self._decide_at = min((instant for instant in due if instant > now), default=inf)
         return commands
@@ -264,6 +268,7 @@ class Engine:
             {id.charger for id, p in self.guard.connectors.counted.items() if p.link.is_flapping}
         ):
             yield found("charger_flapping", charger)
+        yield from self.guard.connectors.defaults.findings(now)
         yield from self.guard.last_resort.overloads(self.building.meters.values(), now)
         yield from self.building.troubles(now)
         yield from self.storage.findings(now)

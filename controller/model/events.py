@@ -243,6 +243,13 @@ class FallbackRecalled:
 
 
 @dataclass(frozen=True, slots=True)
+class RefusalRecalled:
+    """At the start: this connector refused its last default profile, so nothing may limit it."""
+
+    connector: ConnectorId
+
+
+@dataclass(frozen=True, slots=True)
 class LeasesRecalled:
     """At the start: the lease_s in force before it, which may have been longer than today's."""
 
@@ -340,6 +347,7 @@ Event = (
     | CapabilitiesLearned
     | ChargerDistrusted
     | FallbackRecalled
+    | RefusalRecalled
     | LeasesRecalled
     | MeterRecalled
     | LimitPinned

@@ -53,6 +53,10 @@ class Connectors(dict[ConnectorId, ConnectorState]):
         self[id].recorded = fallback
         self.defaults.reconsider(now)
 
+    def recall_refusal(self, id: ConnectorId, now: float) -> None:
+        self[id].fallback_refused = True
+        self.defaults.reconsider(now)
+
     def learn(self, id: ConnectorId, capabilities: Capabilities, now: float) -> None:
         before = self[id].capabilities
         self._set_capabilities(self[id], capabilities)

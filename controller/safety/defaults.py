@@ -7,6 +7,7 @@ fallbacks in the chargers are at all times within one plan or the other.
 from collections.abc import Iterator, Mapping
 from math import inf
 
+from controller.model.alarms import Finding, found
 from controller.model.commands import SetFallback
 from controller.model.events import ConnectorId, Outcome
 from controller.model.fallback import NOTHING, Fallback
@@ -17,6 +18,9 @@ from controller.safety.fallback import plan_fallbacks
 
 REPLAN_AFTER_S = 5
 """Chargers show their capabilities one by one. Waiting for the rest saves writes."""
+SETTLED_S = 10
+"""A connector is named once it has had no fallback for this long, since many soon get a turn."""
+MOST_NAMED = 3
 
 
 class Defaults:
@@ -33,6 +37,7 @@ class Defaults:
         self._replan_at = inf
         self.waiting_for: list[ConnectorId] = []
         """Those that may still hold more than the plan gives them."""
+        self._without_since: dict[ConnectorId, float] = {}
         self._replan(now)
 
     def reconsider(self, now: float) -> None:
@@ -44,7 +49,7 @@ class Defaults:
         """Says whether any connector's fallback has changed."""
         if now >= self._replan_at:
             return self._replan(now)
-        return bool(self.waiting_for) and self._stage()
+        return bool(self.waiting_for) and self._stage(now)
 
     def resend(self, connector: ConnectorState) -> None:
         self._unsent[connector.outlet.id] = connector
@@ -52,6 +57,42 @@ class Defaults:
     def next_change(self, now: float) -> float:
         retries = [p.defaults.retry_at for p in self._unsent.values() if p.defaults.retry_at > now]
         return min([self._replan_at, *retries])
+
+    def findings(self, now: float) -> Iterator[Finding]:
+        """An alarm for each connected charger's connector that has no fallback."""
+        if not self._without_since:
+            return
+        unlimited = [each for each in self._connectors.values() if each.is_unlimited]
+        for id, named_at in self._named_at():
+            connector = self._connectors[id]
+            if now < named_at:
+                continue
+            if connector.capabilities.default_only:
+                yield found("no_fallback_no_lease", id)
+            elif self._plan[id] != NOTHING:
+                yield found("no_fallback_yet", id, chargers=_named(self.waiting_for))
+            elif takers := self._crowding(connector, unlimited):
+                yield found("no_fallback_beside_unlimited", id, chargers=_named(takers))
+            else:
+                yield found("no_fallback", id)
+
+    def next_finding(self, now: float) -> float:
+        return min((at for _, at in self._named_at() if at > now), default=inf)
+
+    def _named_at(self) -> Iterator[tuple[ConnectorId, float]]:
+        for id, since in self._without_since.items():
+            if (connector := self._connectors[id]).online:
+                yield id, max(since, connector.link.connected_at) + SETTLED_S
+
+    def _crowding(
+        self, connector: ConnectorState, unlimited: list[ConnectorState]
+    ) -> list[ConnectorId]:
+        """Those without a limit on the bound that has least left for the connector."""
+        room = self._wiring.room_beside_reserves()
+        for each in unlimited:
+            self._wiring.footprint(each.outlet).take(room, each.outlet.max_a)
+        bound = connector.full.tightest(room)
+        return [each.outlet.id for each in unlimited if bound in dict(each.full.loads)]
 
     def commands(self, now: float) -> list[SetFallback]:
         commands = []
@@ -113,9 +154,9 @@ class Defaults:
         self._plan = plan_fallbacks(self._wiring, capabilities, now, unlimited)
         self._replan_at = inf
         self.waiting_for = list(self._connectors)
-        return self._stage(fresh=True)
+        return self._stage(now, fresh=True)
 
-    def _stage(self, fresh: bool = False) -> bool:
+    def _stage(self, now: float, fresh: bool = False) -> bool:
         self.waiting_for = [id for id in self.waiting_for if self._holds_too_much(id)]
         if self.waiting_for and not fresh:
             return False
@@ -127,7 +168,13 @@ class Defaults:
             if fallback != connector.fallback:
                 connector.fallback, changed = fallback, True
                 self.resend(connector)
-        return changed
+        before = self._without_since
+        self._without_since = {
+            id: before.get(id, now)
+            for id, connector in self._connectors.items()
+            if connector.fallback == NOTHING and not connector.is_unlimited
+        }
+        return changed or self._without_since != before
 
     def _holds_too_much(self, id: ConnectorId) -> bool:
         connector, planned = self._connectors[id], self._plan[id]
@@ -139,6 +186,11 @@ class Defaults:
             *(connector.exposure.tails if connector.transaction is not None else ()),
         ]
         return any(planned.highest(each) != planned for each in held)
+
+
+def _named(connectors: list[ConnectorId]) -> str:
+    chargers = sorted({id.charger for id in connectors})
+    return ", ".join(chargers[:MOST_NAMED]) + ", …" * (len(chargers) > MOST_NAMED)
 
 
 def within(planned: Fallback, recorded: Fallback) -> Fallback:

@@ -23,7 +23,8 @@ def plan_fallbacks(
     """Fallbacks that all fit at once beside the reserves, at every hour of the day.
 
     They are even and constant if the minimum fits for all. If not, chargers that keep a rota take
-    turns in what the others leave, and of those others the last in the site file get nothing.
+    turns. The others get a constant share as long as that leaves each of those a turn, so the last
+    of them in the site file may get nothing.
     """
     rooms = [wiring.room_beside_reserves(_local_hours(wiring, turn, now)) for turn in range(TURNS)]
     claims: list[Claim] = []
@@ -51,7 +52,13 @@ def plan_fallbacks(
         tightest.fill_evenly([claim for claim in claims if claim.connector in tightest.amps])
         turns = [tightest.amps]
     else:
-        turns = _rota(constant, turning, rooms, _turn_at_noon(wiring, now))
+        noon = _turn_at_noon(wiring, now)
+        turns = _rota(constant, turning, rooms, noon, {})
+        if not all(any(claim.connector in turn for turn in turns) for claim in turning):
+            leading = [c for c in constant if capabilities[c.connector.charger].default_only]
+            others = [claim for claim in claims if claim.connector not in takes_turns]
+            constant, booked = _one_turn_each(leading, others, turning, rooms, noon)
+            turns = _rota(constant, turning, rooms, noon, booked)
     for claim in claims:
         levels_a = [turn.get(claim.connector, 0) for turn in turns]
         # One level for all of a connector's turns keeps its profile short.
@@ -66,13 +73,42 @@ def _keeps_rota(capabilities: Capabilities) -> bool:
     )
 
 
+def _one_turn_each(
+    leading: list[Claim],
+    others: list[Claim],
+    turning: list[Claim],
+    rooms: Sequence[list[float]],
+    noon: int,
+) -> tuple[list[Claim], dict[ConnectorId, int]]:
+    """Book a turn for each that can take one. Returns the constant shares that fit beside those.
+
+    The room of one constant share serves twelve connectors in turns, so the turns come first.
+    """
+    pools = [Pool(list(room)) for room in rooms]
+    for pool in pools:
+        pool.admit(leading)
+    # Of equally free turns, those nearest to midnight are of most use.
+    by_use = sorted(range(TURNS), key=lambda turn: abs((turn - noon) % TURNS - TURNS // 2))
+    booked = {}
+    for claim in turning:
+        turn = max(by_use, key=lambda turn: pools[turn].room_a(claim.footprint))
+        if pools[turn].admit([claim]):
+            booked[claim.connector] = turn
+    left = [min(column) for column in zip(*(pool.room for pool in pools), strict=True)]
+    return Pool(left, {claim.connector: claim.min_a for claim in leading}).admit(others), booked
+
+
 def _rota(
-    constant: list[Claim], turning: list[Claim], rooms: Sequence[list[float]], first: int
+    constant: list[Claim],
+    turning: list[Claim],
+    rooms: Sequence[list[float]],
+    first: int,
+    booked: Mapping[ConnectorId, int],
 ) -> list[dict[ConnectorId, int]]:
     queue, turns = list(turning), {}
     for turn in [*range(first, TURNS), *range(first)]:
-        pool = Pool(rooms[turn])
-        pool.admit(constant)
+        pool = Pool(list(rooms[turn]))
+        pool.admit(constant + [claim for claim in queue if booked.get(claim.connector) == turn])
         served = pool.admit(queue)
         queue = [claim for claim in queue if claim.connector not in pool.amps] + served
         pool.fill_evenly(constant + served)

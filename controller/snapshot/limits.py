@@ -32,12 +32,16 @@ class InstalledLimits:
         self._tails = _Fallbacks()
         """What each session's lease returns to, which may be an older fallback."""
         self._distrusted: set[ConnectorId] = set()
+        self._refusing: set[str] = set()
+        """The chargers that refused their last default."""
 
     def restore(self, store: SessionStore) -> None:
         self._leases = store.recall(LEASES).get("site", {})
         for key, levels_a in store.recall(FALLBACK).items():
             self._defaults.most[_place(key)] = Fallback.of(*levels_a)
         self._distrusted = {ConnectorId(*each) for each in store.recall(DISTRUSTED).values()}
+        notes = store.recall("notes")
+        self._refusing = {id for id, each in notes.items() if each.get("refuses_defaults")}
 
     def as_events(
         self, old: Site, new: Site, sessions: OpenSessions, now: float
@@ -52,6 +56,9 @@ class InstalledLimits:
         for place, most in self._defaults.most.items():
             yield events.FallbackRecalled(place, most.highest(self._tails.most.get(place, NOTHING)))
         yield from map(events.ChargerDistrusted, sorted(self._distrusted))
+        for charger in new.chargers:
+            for number in range(charger.connectors if charger.id in self._refusing else 0):
+                yield events.RefusalRecalled(ConnectorId(charger.id, number + 1))
 
     def note_command(self, command: SetLease | SetFallback, capabilities: Capabilities) -> None:
         place = command.connector
@@ -64,6 +71,10 @@ class InstalledLimits:
             self._tails.note_sent(place, command.id, command.lease.fallback)
 
     def note_answer(self, answer: events.CommandAnswered) -> None:
+        if self._defaults.is_latest(answer) and answer.outcome is Outcome.REJECTED:
+            self._refusing.add(answer.connector.charger)
+        elif self._defaults.is_latest(answer) and answer.outcome is Outcome.ACCEPTED:
+            self._refusing.discard(answer.connector.charger)
         self._defaults.note_answer(answer)
         self._tails.note_answer(answer)
 
@@ -115,7 +126,9 @@ class _Fallbacks:
         if place in self.most:
             self.most[place] = self.most[place].highest(fallback)
 
+    def is_latest(self, answer: events.CommandAnswered) -> bool:
+        return self._latest.get(answer.connector, (None,))[0] == answer.command
+
     def note_answer(self, answer: events.CommandAnswered) -> None:
-        command, fallback = self._latest.get(answer.connector, (None, NOTHING))
-        if command == answer.command and answer.outcome is Outcome.ACCEPTED:
-            self.most[answer.connector] = fallback
+        if self.is_latest(answer) and answer.outcome is Outcome.ACCEPTED:
+            self.most[answer.connector] = self._latest[answer.connector][1]

@@ -166,3 +166,81 @@ def test_a_session_on_a_default_only_charger_holds_up_no_new_fallback():
         rig.emit(events.StatusChanged(ConnectorId(charger, 1), events.Status.CHARGING))
     rig.run(300)
     assert rig.limits() == [10, 10]
+
+
+def mixed(limit_a, **counts):
+    """A site with so many chargers of each kind, named for it."""
+    kinds = {
+        "plain": {},
+        "rota": {"keeps_rota": True},
+        "default": {"default_only": True},
+        "wild": {"ignores_limits": True},
+    }
+    chargers = [
+        {"id": f"{kind}{n}", "circuit": "main", "quirks": kinds[kind]}
+        for kind, count in counts.items()
+        for n in range(count)
+    ]
+    return make_site(chargers, limit_a=limit_a)
+
+
+def without(site):
+    capabilities = {each.id: each.quirks.over(Capabilities()) for each in site.chargers}
+    fallbacks = plan_fallbacks(Wiring(site), capabilities, T0)
+    for turn in range(12):
+        limits_a = (
+            16 if id.charger.startswith("wild") else each.at(turn * TURN_S)
+            for id, each in fallbacks.items()
+        )
+        assert sum(limits_a) <= site.grid.limit_a
+    return [id.charger for id, each in fallbacks.items() if not any(each.levels_a)]
+
+
+@pytest.mark.parametrize(
+    ("limit_a", "counts", "left_out"),
+    [
+        (32, {"plain": 4, "rota": 8}, []),
+        (32, {"plain": 6, "rota": 4}, ["plain4", "plain5"]),
+        (18, {"plain": 3, "rota": 20}, ["plain1", "plain2"]),
+        (10, {"plain": 1, "rota": 1}, ["plain0"]),
+        (18, {"plain": 2, "default": 1, "rota": 3}, ["plain1"]),
+        (10, {"rota": 1, "default": 1}, ["rota0"]),
+        (44, {"wild": 2, "plain": 2, "rota": 6}, ["plain1"]),
+    ],
+)
+def test_constant_shares_leave_a_turn_for_each_that_can_take_one(limit_a, counts, left_out):
+    assert without(mixed(limit_a, **counts)) == left_out
+
+
+def no_fallback(rig):
+    return {each.subject: each.summary for each in rig.engine.alarms if each.kind == "no_fallback"}
+
+
+@pytest.mark.parametrize(
+    ("limit_a", "counts", "subject", "words"),
+    [
+        (14, {"plain": 3}, "plain2/1", "6 A does not fit"),
+        (35, {"wild": 2, "rota": 1}, "rota0/1", "nothing limits wild0, wild1"),
+        (10, {"default": 2}, "default1/1", "no current at all"),
+    ],
+)
+def test_an_alarm_names_a_connector_with_no_fallback_and_why(limit_a, counts, subject, words):
+    rig = Rig(mixed(limit_a, **counts))
+    rig.run(15)
+    assert list(no_fallback(rig)) == [subject]
+    assert words in no_fallback(rig)[subject]
+
+
+def test_the_alarm_waits_for_chargers_to_be_verified_and_ends_with_a_turn():
+    rig = Rig(make_site(3, limit_a=14))
+    rig.run(3)
+    assert not no_fallback(rig)
+    rig.run(30)
+    rig.disconnect("C0")
+    for charger in ("C0", "C1", "C2"):
+        rig.emit(events.CapabilitiesLearned(charger, Capabilities(keeps_rota=True)))
+    rig.run(30)
+    assert "until a lower one has reached C0" in no_fallback(rig)["C2/1"]
+    rig.connect("C0")
+    rig.run(30)
+    assert not no_fallback(rig)

@@ -185,3 +185,16 @@ def test_the_stored_devices_hold_no_password(site):
     process.restart()
     assert [each.id for each in process.snapshot.installation.site.chargers] == ["CP01"]
     assert PASSWORD not in str(process.garage.rows("*", "memory"))
+
+
+def test_a_refused_fallback_is_retold_until_one_is_taken(site):
+    process = Process(site)
+    for number, outcome, retold in (
+        (1, Outcome.REJECTED, [PLACE]),
+        (2, Outcome.UNANSWERED, [PLACE]),
+        (3, Outcome.ACCEPTED, []),
+    ):
+        process.snapshot.note_command(SetFallback(number, PLACE, Fallback.of(6)))
+        process.snapshot.note(events.CommandAnswered(PLACE, number, outcome), NOW)
+        told = process.events(site, kind=events.RefusalRecalled)
+        assert [each.connector for each in told] == retold

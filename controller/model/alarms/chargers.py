@@ -107,6 +107,39 @@ WORDINGS = {
         N_("A car that plugs in there is unlimited until fairamp has sent it a limit."),
         N_("Switch on smart charging in the charger, clear its profiles, or update its firmware."),
     ),
+    "no_fallback": Wording(
+        "no_fallback",
+        N_("Connector {subject} has no fallback, because 6 A does not fit for every connector."),
+        N_("A car there charges only while fairamp is running and can reach its charger."),
+        N_(
+            "Check the circuits' limits and reserves with “fairamp check”. Chargers that keep the "
+            "right time and take daily profiles can share the room in turns."
+        ),
+    ),
+    "no_fallback_beside_unlimited": Wording(
+        "no_fallback",
+        N_("Connector {subject} has no fallback, because nothing limits {chargers}."),
+        N_("A car there charges only while fairamp is running and can reach its charger."),
+        N_(
+            "Switch on smart charging in those chargers, or lower the current in their own "
+            "settings and max_a to match."
+        ),
+    ),
+    "no_fallback_yet": Wording(
+        "no_fallback",
+        N_("Connector {subject} has no fallback until a lower one has reached {chargers}."),
+        N_("A car there charges only while fairamp is running and can reach its charger."),
+        N_("Check that those chargers are connected."),
+    ),
+    "no_fallback_no_lease": Wording(
+        "no_fallback",
+        N_("Connector {subject} has no fallback, and its charger takes no other limit."),
+        N_("A car there gets no current at all."),
+        N_(
+            "Check the circuits' limits and reserves with “fairamp check”, or give this charger a "
+            "higher priority."
+        ),
+    ),
     "limit_ignored": Wording(
         "limit_ignored",
         N_("The car at {subject} draws more than the limit that its charger accepted."),

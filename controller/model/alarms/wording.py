@@ -26,6 +26,7 @@ TITLES = {
     "connector_faulted": N_("Fault"),
     "limit_not_taken": N_("Limit not taken"),
     "fallback_refused": N_("Fallback refused"),
+    "no_fallback": N_("No fallback"),
     "limit_ignored": N_("Limit ignored"),
     "released": N_("Released"),
     "charger_removed": N_("Removed charger"),
