@@ -87,7 +87,7 @@ class StationRegistry:
             self._all[name].recall(
                 memory["notes"].pop(name, None), memory["traits"].pop(name, None)
             )
-        self._all[name].charger = charger
+        self._all[name].follow(charger)
         return self._all[name]
 
     def _recall_fallbacks(self, station: StationState) -> None:

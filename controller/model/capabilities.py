@@ -16,5 +16,7 @@ class Capabilities:
     keeps_rota: bool = False
     """Its clock, and its support for daily profiles with many periods, have been verified."""
     ignores_limits: bool = False
+    writes_per_day: int | None = None
+    """The profiles that its flash memory can bear. Only its brand or the site file tells."""
     bidirectional: bool = False
     """It speaks OCPP 2.1, takes setpoints that discharge, and meters what comes back."""

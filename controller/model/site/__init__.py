@@ -6,11 +6,12 @@ are in `controller.config`, which also reads the file.
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, Field, SecretStr
 
+from controller.model.brands import BRANDS, Brand
 from controller.model.capabilities import Capabilities
 from controller.model.preferences import Preferences
 from controller.model.problem import Objective
@@ -31,6 +32,11 @@ MIN_A = 6
 """No car charges below this."""
 
 Phases = Annotated[tuple[Phase, ...], Field(min_length=1, max_length=3)]
+
+if TYPE_CHECKING:
+    BrandId = str
+else:
+    BrandId = Literal[tuple(sorted(BRANDS))]
 
 
 class SiteSection(Section):
@@ -162,7 +168,7 @@ class GuardSection(Section):
 
 class Quirks(Section):
     """fairamp detects these where it can, and remembers them. A key given here overrides what was
-    detected, either way."""
+    detected, either way, and what the charger's brand says."""
 
     unit: Literal["A", "W"] | None = None
     """The unit in which the charger takes limits."""
@@ -177,6 +183,9 @@ class Quirks(Section):
     the rota."""
     ignores_limits: bool | None = None
     """It does not obey limits, so it is counted as a load."""
+    writes_per_day: int | None = Field(default=None, ge=1)
+    """How many charging profiles a day its memory can bear. Past that, it is spared the raises that
+    its car can do without. A lower limit is always written."""
 
     def over(self, detected: Capabilities) -> Capabilities:
         return replace(detected, **self.model_dump(exclude_none=True))
@@ -280,8 +289,17 @@ class Charger(Section):
     """The resident whose sessions they are when no tag is shown."""
     priority: int = 0
     """It is added to the resident's `priority`."""
+    brand: BrandId | None = None
+    """Its [make](compatibility.md). Without it, the make is recognised when the charger boots. With
+    `"generic"`, nothing is assumed."""
     quirks: Quirks = Quirks()
     """Ways in which it departs from what OCPP asks."""
+
+    def as_made_by(self, brand: Brand) -> Self:
+        """With that brand, and with its quirks wherever the site file gives none."""
+        known = {name: fact.value for name, fact in brand.quirks.items()}
+        quirks = Quirks.model_validate(known | self.quirks.model_dump(exclude_none=True))
+        return self.model_copy(update={"brand": brand.id, "quirks": quirks})
 
     def phases_of(self, connector: int) -> tuple[Phase, ...]:
         return self.connector_phases[connector - 1] if self.connector_phases else self.phases

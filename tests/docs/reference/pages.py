@@ -4,6 +4,7 @@ from pathlib import Path
 
 from tests.docs.reference.alarms import alarms_page
 from tests.docs.reference.commands import commands_page
+from tests.docs.reference.compatibility import compatibility_page
 from tests.docs.reference.routes import routes_page
 from tests.docs.reference.site_keys import site_keys_page
 
@@ -13,4 +14,5 @@ PAGES = {
     "commands.md": commands_page,
     "routes.md": routes_page,
     "alarms.md": alarms_page,
+    "compatibility.md": compatibility_page,
 }

@@ -196,6 +196,7 @@ class Link:
         self._log.info(
             "charger booted", vendor=boot.vendor, model=boot.model, firmware=boot.firmware
         )
+        self._station.note_boot(boot)
         self._station.skew.doubt()
         self._setup.note_boot()
         self._booted.set()

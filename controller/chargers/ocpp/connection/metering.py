@@ -87,7 +87,7 @@ class Metering:
             self._read_early(command.connector.number)
 
     def read_overdue(self) -> None:
-        station, interval_s = self._station, self._host.site.ocpp.meter_interval_s
+        station, interval_s = self._station, self._station.meter_interval_s
         gap_s = max(
             OVERDUE_INTERVALS * interval_s,
             interval_s + LEAST_GRACE_S,

@@ -108,7 +108,7 @@ class StationSetup:
     async def _configure(self) -> None:
         """Settings go to flash, so a charger that has merely redialled is not given them again."""
         station = self._station
-        wanted = self._dialect.wanted_settings(self._host.site.ocpp.meter_interval_s)
+        wanted = self._dialect.wanted_settings(station.meter_interval_s)
         if isinstance(self._dialect, Ocpp21) and station.charger.max_discharge_a:
             wanted |= self._dialect.two_way_settings(station.charger.connectors)
         if wanted == station.configured:

@@ -16,10 +16,11 @@ from controller.chargers.ocpp.station.backoff import Backoff
 from controller.chargers.ocpp.station.clock_skew import ClockSkew
 from controller.chargers.ocpp.station.reply_time import ReplyTime
 from controller.chargers.ocpp.station.triggers import Triggers
+from controller.model.brands import brand_of
 from controller.model.capabilities import Capabilities
 from controller.model.events import CapabilitiesLearned, ConnectorId, Event, Status
 from controller.model.fallback import Fallback
-from controller.model.reports import Receipt, Report
+from controller.model.reports import Boot, Receipt, Report
 from controller.model.site import Charger, Site
 from controller.model.times import Clock, is_trusted
 
@@ -70,6 +71,8 @@ class Notes:
     """Facts that are stored beside the capabilities. The fields' names are the stored keys."""
 
     released: bool = False
+    boot: list[str] = field(default_factory=list)
+    """The vendor, the model and the firmware, as it last gave them."""
     abilities: dict[str, str | None] = field(default_factory=dict)
     """What its settings say, by the fields of dialect.Keys."""
     took_lease: bool = False
@@ -104,8 +107,8 @@ class StationState:
     def __init__(
         self, charger: Charger, host: StationHost, sessions: Mapping[int, SessionStart]
     ) -> None:
-        self.charger = charger
         self.notes = Notes()
+        self.follow(charger)
         self.detected = Capabilities()
         """Call `review` after a change, which stores and announces it."""
         self.skew = ClockSkew()
@@ -128,6 +131,27 @@ class StationState:
         """The settings that it was last asked for and replied to, since it last booted."""
         self._host = host
         self._stored = self._announced = Capabilities()
+
+    def follow(self, listed: Charger) -> None:
+        """Takes the site file's entry. `charger` is that entry with the brand's quirks added."""
+        self._listed = listed
+        self.brand = brand_of(listed.brand, self.notes.boot)
+        self.charger = listed.as_made_by(self.brand)
+
+    def note_boot(self, boot: Boot) -> None:
+        said = [boot.vendor or "", boot.model or "", boot.firmware or ""]
+        if said != self.notes.boot:
+            self.notes.boot = said
+            self.follow(self._listed)
+            if self.brand.reply_s:
+                self.note_reply(self.brand.reply_s.value)
+            self.save()
+            self.review()
+
+    @property
+    def meter_interval_s(self) -> int:
+        shortest = self.brand.meter_interval_s
+        return max(self._host.site.ocpp.meter_interval_s, shortest.value if shortest else 0)
 
     @property
     def capabilities(self) -> Capabilities:
@@ -200,6 +224,7 @@ class StationState:
         if notes is not None:
             self.notes = Notes(**_known(Notes, notes))
             self.reply_time = ReplyTime(self.notes.reply_s)
+            self.follow(self._listed)
         if capabilities is not None:
             self.detected = self._stored = self._announced = Capabilities(
                 **_known(Capabilities, capabilities)
