@@ -12,6 +12,10 @@ from simulators.chargepoint.supply import NO_CURRENT, Amps
 class Vehicle(Protocol):
     """What a station sees through the cable."""
 
+    @property
+    def phases(self) -> int:
+        """The most that it draws on."""
+
     def follow(self, offer: Limit, now: float) -> Limit:
         """Hear the offer, and say what is drawn from now on."""
 

@@ -56,6 +56,7 @@ def _find(settings: Settings, asked: Payload) -> tuple[Setting | None, Payload]:
 def _entry(setting: Setting) -> Payload:
     component, *variable = setting.variable.split(".")
     mutability = "ReadWrite" if setting.write else "ReadOnly"
+    most = {} if setting.most is None else {"maxLimit": setting.most}
     return {
         "component": {"name": component},
         "variable": dict(zip(("name", "instance"), variable, strict=False)),
@@ -63,5 +64,6 @@ def _entry(setting: Setting) -> Payload:
         "variableCharacteristics": {
             "dataType": DATA_TYPES[type(setting.read())],
             "supportsMonitoring": False,
+            **most,
         },
     }

@@ -20,6 +20,32 @@ class Firmware:
     """After a pause it offers its maximum, until it is given another profile."""
     volatile: bool = False
     """A reboot loses every profile."""
+    ignores_absolute: bool = False
+    """Like the next three: it accepts such a profile, which then has no effect."""
+    ignores_relative: bool = False
+    ignores_amperes: bool = False
+    ignores_tx_profiles: bool = False
+    floor_a: int = 0
+    """It offers this much under any lower limit, 0 A included."""
+    pools_watts: bool = False
+    """It divides watts by the phases that the car uses, whatever numberPhases says."""
+    counts_from_receipt: bool = False
+    """A Relative TxProfile starts when it arrives."""
+    tells_schedule: bool = True
+    """It answers GetCompositeSchedule."""
+    replaces_when_full: bool = True
+    """With max_profiles installed, it still takes a profile that has the id of one of them."""
+    states_max_profiles: bool = True
+    update_gap_s: int = 0
+    """It refuses a profile this soon after the last of its purpose, even a refused one."""
+
+    def ignores(self, profile: Profile) -> bool:
+        return (
+            (self.ignores_absolute and profile.kind != "Relative")
+            or (self.ignores_relative and profile.kind == "Relative")
+            or (self.ignores_amperes and profile.unit == "A")
+            or (self.ignores_tx_profiles and profile.purpose is Purpose.TX)
+        )
 
     def takes(self, profile: Profile) -> bool:
         starts = [period.start_s for period in profile.periods]

@@ -117,11 +117,14 @@ class ProfileStack:
         """The limit on all connectors together."""
         return self._top(self._of(Purpose.STATION_MAX, STATION), max(self._wires), now, began)
 
-    def connector_limit(self, connector: int, now: float, began: float) -> Limit:
-        """A TxProfile overrules the default; a connector's own defaults replace the station's."""
+    def connector_limit(self, connector: int, now: float, began: float, pooled: int = 3) -> Limit:
+        """A TxProfile overrules the default; a connector's own defaults replace the station's.
+
+        Watts are divided among no more than `pooled` phases.
+        """
         defaults = self._of(Purpose.TX_DEFAULT, connector) or self._of(Purpose.TX_DEFAULT, STATION)
         wires = self._wires[min(connector, len(self._wires)) - 1]
-        return self._top(self._of(Purpose.TX, connector) + defaults, wires, now, began)
+        return self._top(self._of(Purpose.TX, connector) + defaults, wires, now, began, pooled)
 
     def next_edge(self, connector: int, now: float, began: float) -> float:
         return min(
@@ -146,10 +149,13 @@ class ProfileStack:
     def _of(self, purpose: Purpose, connector: int) -> list[Profile]:
         return [p for p in self.profiles if p.purpose is purpose and p.connector == connector]
 
-    def _top(self, profiles: list[Profile], wires: int, now: float, began: float) -> Limit:
+    def _top(
+        self, profiles: list[Profile], wires: int, now: float, began: float, pooled: int = 3
+    ) -> Limit:
         for profile in profiles:
             if period := profile.period_at(now, began):
                 phases = self._supply.phases(min(period.phases, wires))
-                per_a = 1000 * self._supply.kw_per_a(phases) if profile.unit == "W" else 1
+                watts_per_a = 1000 * self._supply.kw_per_a(min(phases, pooled))
+                per_a = watts_per_a if profile.unit == "W" else 1
                 return Limit(round(period.wanted / per_a, 6), phases)
         return Limit()

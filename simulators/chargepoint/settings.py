@@ -22,6 +22,8 @@ class Setting:
     """In 2.0.1: the component, the variable and perhaps its instance, with dots between."""
     read: Callable[[], int | str]
     write: Callable[[str, float], bool] | None = None
+    most: int | None = None
+    """Its maxLimit, in a report of the device model."""
 
     def text(self) -> str:
         value = self.read()
@@ -83,7 +85,11 @@ class Settings:
 
     def _for_profiles(self) -> list[Setting]:
         station, component = self._station, "SmartChargingCtrlr"
+        firmware = station.firmware
+        most = firmware.max_profiles if firmware.states_max_profiles else None
+        gap = Setting("", f"{component}.UpdateRateLimit", lambda: firmware.update_gap_s)
         return [
+            *([gap] if firmware.update_gap_s else []),
             Setting("", f"{component}.Available", lambda: True),
             Setting("", f"{component}.Enabled", lambda: True),
             Setting(
@@ -96,9 +102,12 @@ class Settings:
                 f"{component}.PeriodsPerSchedule",
                 lambda: station.firmware.max_periods,
             ),
-            Setting("MaxChargingProfilesInstalled", "", lambda: station.firmware.max_profiles),
+            *([Setting("MaxChargingProfilesInstalled", "", lambda: most)] if most else []),
             Setting(
-                "", f"{component}.Entries.ChargingProfiles", lambda: len(station.stack.profiles)
+                "",
+                f"{component}.Entries.ChargingProfiles",
+                lambda: len(station.stack.profiles),
+                most=most,
             ),
             Setting(
                 "ChargingScheduleAllowedChargingRateUnit",

@@ -53,6 +53,7 @@ class Station:
         self.max_discharge_a = 0.0
         self.sample_interval_s = 60
         self._serials = itertools.count(1)
+        self._offered_at: dict[Purpose, float] = {}
 
     def advance(self, now: float) -> None:
         while self.due <= now:
@@ -156,12 +157,18 @@ class Station:
             self.connectors[number].both_ways = agreed
 
     def set_profile(self, profile: Profile, now: float) -> bool:
+        return self.offer_profile(profile, now) is None
+
+    def offer_profile(self, profile: Profile, now: float) -> str | None:
+        """Install it, or say why not with one of OCPP 2's reason codes."""
         with self._changing(now):
-            if accepted := self.firmware.takes(profile) and self._has_place_for(profile):
-                self.stack.install(profile)
+            reason = self._refusal(profile)
+            self._offered_at[profile.purpose] = now
+            if reason is None:
+                self.stack.install(self._as_understood(profile))
                 for connector in self.connectors.values():
                     connector.bolted &= profile.connector not in (STATION, connector.number)
-            return accepted
+            return reason
 
     def clear_profiles(self, matches: Callable[[Profile], bool], now: float) -> bool:
         with self._changing(now):
@@ -193,9 +200,27 @@ class Station:
         yield
         self._settle()
 
+    def _refusal(self, profile: Profile) -> str | None:
+        firmware = self.firmware
+        if self.now < self._offered_at.get(profile.purpose, -math.inf) + firmware.update_gap_s:
+            return "RateLimitExceeded"
+        if profile.unit not in firmware.units:
+            return "UnsupportedRateUnit"
+        if not (firmware.takes(profile) and self._has_place_for(profile)):
+            return "InvalidProfile"
+        replaced = profile.id if firmware.replaces_when_full else None
+        is_full = sum(old.id != replaced for old in self.stack.profiles) >= firmware.max_profiles
+        return "OutOfMemory" if is_full else None
+
+    def _as_understood(self, profile: Profile) -> Profile:
+        if self.firmware.ignores(profile):
+            return replace(profile, valid_to=-math.inf)
+        is_relative_lease = profile.kind == "Relative" and profile.purpose is Purpose.TX
+        if is_relative_lease and self.firmware.counts_from_receipt:
+            return replace(profile, start=self.clock.read(self.now))
+        return profile
+
     def _has_place_for(self, profile: Profile) -> bool:
-        if sum(old.id != profile.id for old in self.stack.profiles) >= self.firmware.max_profiles:
-            return False
         if profile.connector == STATION:
             return profile.purpose is not Purpose.TX
         connector = self.connectors.get(profile.connector)
@@ -260,10 +285,12 @@ class Station:
         if self.firmware.ignores_profiles:
             return connector.rating
         shared = self.stack.station_limit(shown, began)
-        offer = self.stack.connector_limit(connector.number, shown, began).within(connector.rating)
-        offer = offer.within(Limit(shared.amps / busy, shared.phases))
+        pooled = connector.vehicle.phases if connector.vehicle and self.firmware.pools_watts else 3
+        offer = self.stack.connector_limit(connector.number, shown, began, pooled)
+        offer = offer.within(connector.rating).within(Limit(shared.amps / busy, shared.phases))
         if offer.amps < 0 and connector.both_ways:
             return Limit(max(offer.amps, -self.max_discharge_a), offer.phases)
+        offer = offer._replace(amps=max(offer.amps, self.firmware.floor_a))
         if offer.amps < LOWEST_PILOT_A:
             return Limit(0.0, offer.phases)
         if self.firmware.resumes_at_full and connector.status is Status.SUSPENDED_EVSE:

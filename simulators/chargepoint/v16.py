@@ -137,6 +137,8 @@ class Conversation(Talk):
 
     def _composite(self, request: Payload, now: float) -> Payload:
         number, duration_s = request["connectorId"], min(request["duration"], MAX_SCHEDULE_S)
+        if not self.station.firmware.tells_schedule:
+            return verdict(False)
         if number not in (STATION, *self.station.connectors) or duration_s < 0:
             return verdict(False)
         steps = self.station.schedule(number, duration_s, now)

@@ -188,8 +188,9 @@ class Conversation(Talk):
             return verdict(False)
         running = self._running_id(number)
         if profile.purpose is Purpose.TX and given.get("transactionId", "") != running:
-            return verdict(False)
-        return verdict(self.station.set_profile(profile, now))
+            return _refusal("TxNotFound")
+        reason = self.station.offer_profile(profile, now)
+        return _refusal(reason) if reason else verdict(True)
 
     def _clear_profiles(self, request: Payload, now: float) -> Payload:
         criteria = request.get("chargingProfileCriteria", {})
@@ -202,6 +203,8 @@ class Conversation(Talk):
 
     def _composite(self, request: Payload, now: float) -> Payload:
         number, duration_s = request["evseId"], min(request["duration"], MAX_SCHEDULE_S)
+        if not self.station.firmware.tells_schedule:
+            return verdict(False)
         if number not in (STATION, *self.station.connectors) or duration_s < 0:
             return verdict(False)
         steps = self.station.schedule(number, duration_s, now)
@@ -246,6 +249,10 @@ class Conversation(Talk):
         }
         full = request["updateType"] == "Full"
         return {"status": self.station.tags.update(request["versionNumber"], full, entries)}
+
+
+def _refusal(reason: str) -> Payload:
+    return verdict(False) | {"statusInfo": {"reasonCode": reason}}
 
 
 def _name(transaction: Transaction) -> str:

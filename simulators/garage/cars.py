@@ -85,6 +85,10 @@ class Car:
         self._ramp = _Ramp(1 / spec.rise_a_per_s)
 
     @property
+    def phases(self) -> int:
+        return self.spec.phases
+
+    @property
     def soc(self) -> float:
         return self.spec.soc + self._gained_kwh * self.spec.efficiency / self.spec.capacity_kwh
 

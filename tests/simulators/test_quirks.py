@@ -56,6 +56,9 @@ ELSEWHERE = (
     *("slow-replies", "long-meter-interval", "energy-only", "no-readings", "meter-slow"),
     *("refuses-profiles", "meter-import-negative", "meter-coarse", "meter-freezes"),
     *("meter-goes-silent", "meter-absurd-value"),
+    *("pools-watts", "ignores-absolute", "ignores-relative", "ignores-amperes", "floor"),
+    *("ignores-tx-profiles", "counts-from-receipt", "no-composite-schedule", "full-store"),
+    *("no-max-limit", "update-rate-limit"),
 )
 """These need real time or a scene of their own: see test_slow_hardware.py and tests/fuse."""
 CASES = [
