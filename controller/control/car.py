@@ -68,12 +68,8 @@ class Car:
 
     @property
     def phases_in_use(self) -> PhasesInUse:
-        in_use, meter = self.phases.in_use, self.meter
-        if not (meter.draw_a and meter.power_kw and self.phases.count):
-            return in_use
-        # The car's own reading includes the real voltage and power factor.
-        kw_per_a = meter.power_kw / meter.draw_a
-        return in_use._replace(likely=in_use.likely._replace(kw_per_a=kw_per_a))
+        meter = self.meter
+        return self.phases.in_use(meter.power_kw / meter.draw_a if meter.draw_a else None)
 
     def served_kwh(self, now: float) -> float:
         """The energy that counts for taking turns. If none is metered, the offers are counted."""

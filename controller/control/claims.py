@@ -122,6 +122,11 @@ class Claims:
 
     def _ask(self, claim: Claim, session: Session) -> None:
         now, max_a = self._now, session.outlet.max_a
+        if self._policy is Policy.PLANNED and session.demand.is_unplanned(now):
+            self._ask_unplanned(claim, session)
+            if session.demand.safety_left_kwh(now) and not session.demand.goal.charge_now:
+                claim.reason = Reason(ReasonCode.SAFETY)
+            return
         # Urgency moves in steps, so that two equally urgent cars do not keep trading places.
         urgency = (session.demand.slack_s(now) - TURN_S * session.running) // QUARTER_S
         claim.rank = (Rank.DEADLINE if session.demand.declared else Rank.GUESS, urgency)
@@ -129,10 +134,6 @@ class Claims:
             claim.wanted_a, claim.reason = max_a, Reason(ReasonCode.EQUAL_SHARE)
         elif self._policy is Policy.LEAST_LAXITY:
             claim.needed_a, claim.reason = max_a, Reason(ReasonCode.MOST_URGENT)
-        elif session.demand.is_unplanned(now):
-            self._ask_unplanned(claim, session)
-            if session.demand.safety_left_kwh(now) and not session.demand.goal.charge_now:
-                claim.reason = Reason(ReasonCode.SAFETY)
         elif session.plan is not None:
             self._follow(claim, session, session.plan)
         elif now < session.asked_at + PLAN_WAIT_S:

@@ -44,10 +44,12 @@ class Phases:
     def count(self) -> int | None:
         return len(self._terminals) or None
 
-    @property
-    def in_use(self) -> PhasesInUse:
+    def in_use(self, measured_kw_per_a: float | None) -> PhasesInUse:
         # A car in doubt may start on any phase, and that must not be taken for other load.
         likely = self.counted if self.in_doubt else self.likely
+        if measured_kw_per_a and self._terminals:
+            # The car's own reading includes the real voltage and power factor.
+            likely = Footprint(likely.loads, measured_kw_per_a)
         is_told = (self.known or self._uses_several or self._uses_one) and not self.in_doubt
         return PhasesInUse(self.counted, likely, None if is_told else self.narrowest, self.count)
 
@@ -80,8 +82,10 @@ class Phases:
 
     def see_currents(self, reading: ConnectorRead) -> float | None:
         """Learn the phases from a reading. Returns its highest current, if it has a usable one."""
-        top_a = max((abs(amps) for amps in reading.current_a if amps is not None), default=None)
-        if top_a is None or (top_a < PROOF_A and not self._terminals):
+        currents_a = [abs(amps) for amps in reading.current_a if amps is not None]
+        if not currents_a:
+            return None
+        if (top_a := max(currents_a)) < PROOF_A and not self._terminals:
             return top_a
         if self._may_be_a_sum(reading, top_a):
             return None if reading.power_kw is not None else top_a / len(self._outlet.phases)
@@ -147,7 +151,7 @@ class Phases:
         unreported = {n for n, amps in enumerate(currents_a) if amps is None}
         if reading.power_kw is None:
             return used | unreported
-        seen_kw = top_a * self._wiring.footprint(self._outlet, frozenset(used)).kw_per_a
+        seen_kw = top_a * self._wiring.kw_per_a_on(used)
         if reading.power_kw > seen_kw * (1 + POWER_TOLERANCE):
             return set(range(len(currents_a)))
         # A phase that is not reported may be in use, unless the power rules that out.

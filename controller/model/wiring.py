@@ -1,6 +1,6 @@
 """The site as a list of bounds, and what one ampere at each connector takes from them."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from math import ceil, inf, sqrt
 from typing import NamedTuple
@@ -129,10 +129,7 @@ class Wiring:
         used = set(range(len(outlet.phases))) if terminals is None else set(terminals)
         if not self.has_neutral:
             used |= least
-        if self.has_neutral or len(used) == len(PHASES):
-            kw_per_a = self.kw_per_line_a * len(used)
-        else:
-            kw_per_a = self.site.site.voltage_v / 1000
+        kw_per_a = self.kw_per_a_on(used)
         uneven = used if len(used) < len(PHASES) else least if terminals is None else set()
         loads = [
             (bounds[circuit][PHASES.index(outlet.phases[terminal])], 1.0)
@@ -143,6 +140,14 @@ class Wiring:
         ]
         powers = [(self.supplies[id], kw_per_a) for id in outlet.circuits if id in self.supplies]
         return Footprint((*sorted(loads), *powers), kw_per_a)
+
+    def kw_per_a_on(self, terminals: Set[int]) -> float:
+        """Of a car that draws on these terminals."""
+        if self.has_neutral:
+            return self.kw_per_line_a * len(terminals)
+        if len(terminals | {0, 1}) == len(PHASES):
+            return self.kw_per_line_a * len(PHASES)
+        return self.site.site.voltage_v / 1000
 
     def kw_per_a(self, circuit: str) -> float:
         """Of other load, spread over the circuit's phases."""

@@ -101,7 +101,7 @@ class ConnectorState:
 
     @property
     def online(self) -> bool:
-        return self.link.state in (State.SYNCING, State.IDLE)
+        return self.link.is_online
 
     @property
     def is_around(self) -> bool:
@@ -200,7 +200,8 @@ class ConnectorState:
             default_a = self.default.peak_a(start, end)
             count_a = max(0, count_a - default_a)
             self.full.take(room, default_a)
-        self.footprint.take(room, count_a)
+        if count_a:
+            self.footprint.take(room, count_a)
 
     def draw(self, lag_s: float, now: float) -> Draw:
         """What it is drawing now, as a meter that lags by so much may show it."""

@@ -23,8 +23,9 @@ class Step(NamedTuple):
         return self.before_a if instant < self.edge else self.after.written_at(instant)
 
     def edges(self, start: float, end: float) -> list[float]:
-        changes = start < self.edge <= end and self.after.at(self.edge) != self.before_a
-        return [self.edge] * changes + self.after.edges(max(start, self.edge), end)
+        before_a, edge, after = self
+        edges = [edge] if start < edge <= end and after.at(edge) != before_a else []
+        return edges + after.edges(max(start, edge), end) if after.is_rota else edges
 
 
 def constant(limit_a: int) -> Step:
@@ -53,7 +54,7 @@ class Exposure:
         return most_a
 
     def peak_a(self, start: float, end: float) -> int:
-        return max(self.at(instant) for instant in (start, *self.edges(start, end)))
+        return max(map(self.at, (start, *self.edges(start, end))))
 
     def edges(self, start: float, end: float) -> list[float]:
         return [edge for step in self._steps for edge in step.edges(start, end)]
@@ -68,7 +69,7 @@ class Exposure:
 
     @property
     def settled_at(self) -> float:
-        return max((step.edge for step in self._settling), default=-inf)
+        return max(step.edge for step in self._settling) if self._settling else -inf
 
     def add(self, command: int, step: Step) -> None:
         self._schedules.append((command, step))

@@ -15,6 +15,8 @@ FLAPS, FLAP_WINDOW_S, FLAP_MEMORY_S = 4, 180, 300
 
 
 class State(Enum):
+    __hash__ = object.__hash__  # Enum's own is slow, and each step looks every connector up.
+
     UNHEARD = auto()
     """It has not spoken since the controller started."""
     OFFLINE = auto()
@@ -71,7 +73,7 @@ class Link:
     """The link to a connector's charger."""
 
     def __init__(self, now: float) -> None:
-        self.state = State.UNHEARD
+        self.state, self.is_online = State.UNHEARD, False
         self.connected_at, self.lost_at, self.flaps_until = -inf, now, inf
         self.is_flapping = False
         self.unheard_until = -inf
@@ -81,8 +83,9 @@ class Link:
         self._replies_s: deque[float] = deque(maxlen=7)
 
     def move(self, event: LinkEvent, now: float) -> None:
-        was_online = self.state in (State.SYNCING, State.IDLE)
+        was_online = self.is_online
         self.state = TRANSITIONS.get((self.state, event), self.state)
+        self.is_online = self.state in (State.SYNCING, State.IDLE)
         if event is LinkEvent.LOST:
             self.lost_at = now
         elif event is LinkEvent.CONNECTED:

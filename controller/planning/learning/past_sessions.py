@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, tzinfo
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +46,8 @@ class PastSessions:
 
     @classmethod
     def of(cls, rows: Iterable[Row]) -> "PastSessions":
-        columns = np.array(list(rows), np.float64).reshape(-1, len(Row._fields)).T
+        values = np.fromiter(chain.from_iterable(rows), np.float64)
+        columns = values.reshape(-1, len(Row._fields)).T
         start, clock, away_s, last_clock, stay_s, need_kwh, _ = columns
         return cls(start, clock.astype(int), away_s, last_clock.astype(int), stay_s, need_kwh)
 
