@@ -14,6 +14,7 @@ from controller.ledger.session import CLOCK_SLACK_S, Driver, Session, is_dated
 from controller.model.events import (
     IN_USE,
     AlarmChanged,
+    ChargerStatusChanged,
     ConnectorId,
     ConnectorRead,
     Event,
@@ -72,6 +73,7 @@ class ConnectorTracker:
     def __init__(self, site: Site) -> None:
         self._connectors: dict[str, int] = {}
         self._latest: dict[ConnectorId, _Latest] = {}
+        self._stations: dict[str, ChargerStatusChanged] = {}
         self.reload(site)
 
     def reload(self, site: Site) -> None:
@@ -122,6 +124,7 @@ class ConnectorTracker:
                 receipt = Receipt(self._knows(charger, report.tag))
             case Boot():
                 self._forget_stamps(charger)
+                events += self._station_status(charger, Status.AVAILABLE, None)
         return [_with_discharge(each, entry.discharged_kwh) for each in events], receipt
 
     def _place(self, charger: str, number: int | None) -> ConnectorId:
@@ -206,6 +209,8 @@ class ConnectorTracker:
         return [replace(read, soc=socs[-1]) if socs else read]
 
     def _status(self, charger: str, report: StatusReport, now: float) -> list[Event]:
+        if report.connector == 0 and report.status is not Status.UNKNOWN:
+            return self._station_status(charger, report.status, report.error)
         place = self._place(charger, report.connector)
         if place not in self._latest or report.status is Status.UNKNOWN:
             return []
@@ -218,6 +223,13 @@ class ConnectorTracker:
             # The engine believes what it heard last, and the reading is the newer of the two.
             events.append(replace(latest.read, energy_kwh=None))
         return events
+
+    def _station_status(self, charger: str, status: Status, error: str | None) -> list[Event]:
+        """Only a change is news, since some chargers repeat it with every connector's status."""
+        told = ChargerStatusChanged(charger, status, error)
+        before = self._stations.get(charger, ChargerStatusChanged(charger, Status.AVAILABLE))
+        self._stations[charger] = told
+        return [] if told == before else [told]
 
     def _knows(self, charger: str, tag: str | None) -> bool:
         if not tag and self._owners.get(charger):

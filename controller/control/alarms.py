@@ -5,7 +5,7 @@ from datetime import tzinfo
 
 from controller.control.session import Session
 from controller.model.alarms import Alarm, Finding, found, wording_of
-from controller.model.events import AlarmChanged, Outcome, Status
+from controller.model.events import AlarmChanged, ChargerStatusChanged, Outcome, Status
 from controller.model.times import clock_time
 from controller.safety.connector import ConnectorState
 
@@ -45,6 +45,11 @@ class Alarms:
 
 def of_offline(charger: str, holds_up: bool) -> Finding:
     return found("charger_offline_holding_up" if holds_up else "charger_offline", charger)
+
+
+def of_station(told: ChargerStatusChanged) -> Finding:
+    code = "charger_faulted_with_code" if told.error else "charger_faulted"
+    return found(code, told.charger, error=told.error)
 
 
 def of_connector(connector: ConnectorState, status: Status, error: str | None) -> Iterator[Finding]:

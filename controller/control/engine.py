@@ -32,7 +32,7 @@ from controller.control.supply import Supply
 from controller.model import events
 from controller.model.alarms import Finding, found
 from controller.model.commands import Command
-from controller.model.events import Event, Status
+from controller.model.events import ConnectorId, Event, Status
 from controller.model.history import PastSession, Quarter
 from controller.model.problem import Problem
 from controller.model.site import Site
@@ -81,10 +81,11 @@ class Engine:
         guard.storage_draws = partial(self.storage.draws, self.sessions)
         self.wake_at = now
         self._policy = policy
-        self._decide_at, self._decided_at = now, -inf
+        self._decide_at, self.decided_at = now, -inf
         self._handlers: dict[type, Callable[[Any, float], object]] = {
             events.ChargerOnline: fleet.on_online,
             events.ChargerOffline: fleet.on_offline,
+            events.ChargerStatusChanged: fleet.on_charger_status,
             events.CapabilitiesLearned: fleet.on_capabilities,
             events.StatusChanged: fleet.on_status,
             events.SessionStarted: fleet.on_session_started,
@@ -158,7 +159,13 @@ class Engine:
             self.fleet.habits.forget(resident)
 
     def charging_kw(self) -> float:
-        return sum(session.car.net_kw for session in self.fleet.online_sessions())
+        strays_kw = sum(stray.power_kw for stray in self.fleet.strays.values())
+        return strays_kw + sum(session.car.net_kw for session in self.fleet.online_sessions())
+
+    def record_open_quarters(self, now: float) -> None:
+        """Call this last, so that a later engine can go on with the present quarter-hour."""
+        self._count(now)
+        self.records += filter(None, (supply.open_quarter() for supply in self.supplies.values()))
 
     def preview_problem(self, now: float) -> Problem:
         """The problem that the planner would be given now. This changes no state."""
@@ -175,7 +182,7 @@ class Engine:
             self.wake_at = now
 
     def _decide(self, now: float) -> list[Command]:
-        self._decided_at = now
+        self.decided_at = now
         if self.contract.review_caps(now):
             self._on_cap_change(now)
         self._count(now)
@@ -185,6 +192,7 @@ class Engine:
             session.observe(connectors[id], now)
         cars = (session.car for session in self.sessions.values())
         due = [car.acceptance.review(car.offer, car.meter, now) for car in cars]
+        due.append(self.fleet.strays.review(now))
         commands: list[Command] = []
         if self.wiring.has_storage and self.storage.review(self.sessions, now):
             self._want_plan(Trigger.STORAGE, now)
@@ -224,7 +232,13 @@ class Engine:
             for circuit in behind.keys() & session.outlet.circuits:
                 behind[circuit].append(session)
         for circuit, supply in self.supplies.items():
-            quarters = supply.count(behind[circuit], self.storage.battery_kw(circuit, now), now)
+            strays_kw = sum(
+                stray.power_kw
+                for id, stray in self.fleet.strays.items()
+                if circuit in self.wiring.outlets[id].circuits
+            )
+            battery_kw = self.storage.battery_kw(circuit, now)
+            quarters = supply.count(behind[circuit], strays_kw, battery_kw, now)
             self.records += quarters
             self._learn(quarters)
 
@@ -255,8 +269,12 @@ class Engine:
     def _findings(self, now: float) -> Iterator[Finding]:
         holding_up = {id.charger for id in self.guard.connectors.defaults.waiting_for}
         for charger, since in self.fleet.offline_since.items():
-            if now >= since + OFFLINE_ALARM_S:
+            if now >= since + OFFLINE_ALARM_S and charger not in self.fleet.released:
                 yield alarms.of_offline(charger, charger in holding_up)
+        for charger, told in self.fleet.out_of_order.items():
+            if told.status is Status.FAULTED and self.fleet.is_connected(ConnectorId(charger, 1)):
+                yield alarms.of_station(told)
+        yield from self.fleet.strays.findings(now)
         for id, status in self.fleet.statuses.items():
             if self.guard.connectors[id].is_troubled or status is Status.FAULTED:
                 yield from alarms.of_connector(
@@ -304,7 +322,7 @@ class Engine:
         if self.fleet.on_reading(event, now) or session is None:
             return 0
         has_changed = abs(session.car.likely_kw - before_kw) > STEADY_KW
-        return idle_s if has_changed else max(idle_s, self._decided_at + STEADY_S - now)
+        return idle_s if has_changed else max(idle_s, self.decided_at + STEADY_S - now)
 
     def _on_meter(self, event: events.MeterRead, now: float) -> float:
         """Says how long new shares can wait."""
@@ -320,7 +338,7 @@ class Engine:
         ):
             return 0
         self._count(now)
-        return max(0, self._decided_at + STEADY_S - now)
+        return max(0, self.decided_at + STEADY_S - now)
 
     def _on_past(self, event: events.PastRecalled, now: float) -> None:
         for session in event.sessions:

@@ -17,6 +17,7 @@ from math import inf
 from controller.control.error_boundary import ErrorBoundary
 from controller.control.plans import Trigger
 from controller.control.session import Session
+from controller.control.strays import Strays
 from controller.model import events
 from controller.model.events import IN_USE, NOT_DRAWING, ConnectorId, Need, Outcome, Status
 from controller.model.history import PastSession
@@ -64,16 +65,32 @@ class Fleet:
             for charger in wiring.site.chargers
         }
         self.offline_since = dict.fromkeys(self.connectors, now)
+        """Of the chargers that take no commands."""
+        self.released: set[str] = set()
+        """Those among them that are connected all the same."""
+        self.out_of_order: dict[str, events.ChargerStatusChanged] = {}
+        """The chargers that say that they are faulted or unavailable as a whole."""
+        self.strays = Strays()
+
+    def is_connected(self, id: ConnectorId) -> bool:
+        return self._connectors[id].online or id.charger in self.released
+
+    def status_of(self, id: ConnectorId) -> Status:
+        """The charger's own trouble outranks a connector's status, unless its car still charges."""
+        whole, own = self.out_of_order.get(id.charger), self.statuses[id]
+        is_kept = own in (Status.CHARGING, Status.FAULTED)
+        return own if whole is None or is_kept else whole.status
 
     def online_sessions(self) -> Iterator[Session]:
         """The sessions whose charger is connected. What the others draw is unknown."""
-        return (s for id, s in self.sessions.items() if self._connectors[id].online)
+        return (s for id, s in self.sessions.items() if self.is_connected(id))
 
     def on_online(self, event: events.ChargerOnline, now: float) -> None:
         since = self.offline_since.pop(event.charger, None)
         if since is not None:
             self._replan_for(event.charger, now)
         self._heard.add(event.charger)
+        self.released.discard(event.charger)
         for id in self.connectors.get(event.charger, ()):
             self._connectors.connect(id, event.only_redialled, now)
             self._connectors.see_stray(id, self.statuses[id] in IN_USE, now)
@@ -87,9 +104,17 @@ class Fleet:
         if event.charger not in self.connectors:
             return
         self.offline_since.setdefault(event.charger, now)
+        (self.released.add if event.only_released else self.released.discard)(event.charger)
         for id in self.connectors[event.charger]:
             self._connectors.disconnect(id, now)
+            if not event.only_released:
+                self.strays.pop(id, None)
         self._replan_for(event.charger, now)
+
+    def on_charger_status(self, event: events.ChargerStatusChanged, now: float) -> None:
+        self.out_of_order.pop(event.charger, None)
+        if event.status in (Status.FAULTED, Status.UNAVAILABLE):
+            self.out_of_order[event.charger] = event
 
     def _replan_for(self, charger: str, now: float) -> None:
         if self.sessions and not self._connectors[ConnectorId(charger, 1)].link.is_flapping:
@@ -105,6 +130,7 @@ class Fleet:
         self._connectors.see_stray(id, event.status in IN_USE, now)
         if id not in self.sessions:
             self._connectors.mark_synced(id, now)
+            self.strays.see_status(self._connectors[id], event.status, now)
         if session := self.sessions.get(id):
             if event.status is Status.SUSPENDED_EV and session.car.draws_while_suspended:
                 return
@@ -120,6 +146,7 @@ class Fleet:
     def on_session_started(self, event: events.SessionStarted, now: float) -> None:
         id = event.connector
         session = self.sessions[id] = Session(event, self._wiring, now)
+        self.strays.pop(id, None)
         self._identify(session, event.resident)
         # A session that began earlier may hold a lease that this engine never sent.
         resumed = (
@@ -190,6 +217,8 @@ class Fleet:
             stray_a = max(by_power_a, *(abs(amps or 0) for amps in event.current_a))
             if stray_a >= DRAWING_A:
                 self._connectors.see_stray_draw(id, stray_a, now)
+            if self.is_connected(id):
+                self.strays.see_reading(connector, event, now)
             return True
         car, before = session.car, (session.state, connector.standing)
         if (draw_a := car.read(event, now)) is not None:

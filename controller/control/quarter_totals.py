@@ -7,6 +7,9 @@ from controller.model.history import Quarter
 from controller.model.series import Prices
 from controller.model.times import DAY_S, HOUR_S, QUARTER_S, quarter_start
 
+SHORTEST_S = 10
+"""A shorter part of a quarter-hour is not recorded, and a shorter gap in one is not marked."""
+
 
 class Flow(NamedTuple):
     grid_kw: float = 0
@@ -33,14 +36,14 @@ class QuarterTotals:
             self._open(now - DAY_S)
         while (end := quarter_start(self._counted_to) + QUARTER_S) <= now:
             self._add(end)
-            if self._since == end - QUARTER_S:
-                yield self._quarter(prices)
+            if quarter := self.so_far(prices):
+                yield quarter
             self._open(end)
         self._add(now)
         self.flow = flow
 
     def _open(self, now: float) -> None:
-        self._since = self._counted_to = now
+        self._start, self._counted_to, self._counted_s = quarter_start(now), now, 0.0
         self._import_kwh = self._export_kwh = self._charging_kwh = self._battery_kwh = 0.0
         self._pv_kwh: float | None = 0.0
         self._metered = True
@@ -55,11 +58,31 @@ class QuarterTotals:
             known = self._pv_kwh is not None and flow.pv_kw is not None
             self._pv_kwh = (self._pv_kwh or 0) + (flow.pv_kw or 0) * hours if known else None
             self._metered &= flow.metered
+            self._counted_s += to - self._counted_to
             self._counted_to = to
 
-    def _quarter(self, prices: Prices) -> Quarter:
-        per_h, start = HOUR_S / QUARTER_S, self._since
+    def resume(self, part: Quarter) -> None:
+        """Go on from what an earlier engine counted, if that was in this quarter-hour."""
+        if part.start != self._start:
+            return
+        counted_s = min(QUARTER_S - part.missing_s, self._counted_to - self._start)
+        hours = counted_s / HOUR_S
+        self._counted_s += counted_s
+        self._import_kwh += part.import_kw * hours
+        self._export_kwh += part.export_kw * hours
+        self._charging_kwh += part.charging_kw * hours
+        self._battery_kwh += part.battery_kw * hours
+        known = self._pv_kwh is not None and part.pv_kw is not None
+        self._pv_kwh = (self._pv_kwh or 0) + (part.pv_kw or 0) * hours if known else None
+        self._metered &= part.metered
+
+    def so_far(self, prices: Prices) -> Quarter | None:
+        """The means over the time that was counted, or None if that was too short."""
+        if self._counted_s < SHORTEST_S:
+            return None
+        per_h, start = HOUR_S / self._counted_s, self._start
         import_price, credit_price = prices.import_price.at(start), prices.credit_price.at(start)
+        missing_s = QUARTER_S - self._counted_s
         return Quarter(
             self._circuit,
             start,
@@ -72,4 +95,5 @@ class QuarterTotals:
             prices.export_price.at(start) or 0,
             (import_price or 0) if credit_price is None else credit_price,
             self._battery_kwh * per_h,
+            missing_s if missing_s >= SHORTEST_S else 0,
         )

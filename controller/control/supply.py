@@ -51,13 +51,22 @@ class Supply:
         return forecast.supplies.get(self.circuit, forecast)
 
     def learn(self, quarter: Quarter) -> None:
-        self._month.add(quarter)
-        self._forecaster.add(quarter)
+        """A part of a quarter-hour teaches nothing, since its mean might pass for a peak."""
+        if quarter.missing_s:
+            self._totals.resume(quarter)
+        else:
+            self._month.add(quarter)
+            self._forecaster.add(quarter)
 
-    def count(self, sessions: Iterable[Session], battery_kw: float, now: float) -> list[Quarter]:
+    def open_quarter(self) -> Quarter | None:
+        return self._totals.so_far(self.prices)
+
+    def count(
+        self, sessions: Iterable[Session], strays_kw: float, battery_kw: float, now: float
+    ) -> list[Quarter]:
         """Count the present flow, given the sessions behind it. Returns finished quarter-hours."""
         building, circuit = self._building, self.circuit
-        charging_kw = sum(
+        charging_kw = strays_kw + sum(
             session.car.likely_kw - session.car.meter.discharge_kw for session in sessions
         )
         grid_kw = building.polled_kw(circuit, now)

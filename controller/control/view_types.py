@@ -51,6 +51,7 @@ class SessionView(TypedDict):
     declared: Annotated[
         bool, Field(description="Whether a need, a routine or the car told the amount.")
     ]
+    ready: Annotated[bool, Field(description="It has its need, or is full and declared none.")]
     charge_now: bool
     aim: Annotated[
         str, Field(description="The session's own, or else the resident's or the site's.")
@@ -76,6 +77,7 @@ class ConnectorView(TypedDict):
 class ChargerView(TypedDict):
     id: str
     online: bool
+    released: Annotated[bool, Field(description="It is connected, but fairamp sends no limits.")]
     connectors: list[ConnectorView]
 
 
@@ -154,6 +156,9 @@ class PlanWithInputs(PlanView):
     pv_kw: list[float]
     contract_kw: Annotated[list[float | None], Field(description="The contracted power itself.")]
     kept_kw: Annotated[float, Field(description="Kept for chargers that are absent or disobey.")]
+    kept_by_slot_kw: Annotated[
+        list[float], Field(description="What is kept for them in each slot, as things stand now.")
+    ]
     contracted_kw: Annotated[
         list[float | None],
         Field(description="What the plan keeps to: the contract or a lower cap, less kept_kw."),

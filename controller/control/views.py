@@ -8,6 +8,7 @@ import numpy as np
 
 from controller.control.community import metered_kw
 from controller.control.engine import Engine
+from controller.control.kept_room import Kept, kept_by_slot_kw, kept_now, total_kw
 from controller.control.session import Session
 from controller.control.view_types import (
     AlarmView,
@@ -29,10 +30,7 @@ from controller.model.problem import Problem
 from controller.model.reasons import Reason, ReasonCode
 from controller.model.series import Floats
 from controller.model.times import HOUR_S, format_time
-from controller.model.wiring import CONTRACT
 from controller.safety.breaker import TRIP_HEAT
-
-Kept = dict[ConnectorId, list[float]]
 
 TRICKLE_KW = 0.5
 _time = lru_cache(maxsize=4096)(format_time)
@@ -43,13 +41,14 @@ def status(engine: Engine, now: float) -> StatusView:
     chargers: list[ChargerView] = [
         {
             "id": charger,
-            "online": charger not in engine.fleet.offline_since,
+            "online": engine.fleet.is_connected(ids[0]),
+            "released": charger in engine.fleet.released,
             "connectors": [connector(engine, id, now) for id in ids],
         }
         for charger, ids in engine.fleet.connectors.items()
     ]
     return {
-        "circuits": _circuits(engine, _kept(engine, now), now),
+        "circuits": _circuits(engine, kept_now(engine, now), now),
         "alarms": alarms(engine),
         "chargers": chargers,
         "batteries": _batteries(engine, now),
@@ -58,14 +57,19 @@ def status(engine: Engine, now: float) -> StatusView:
 
 def connector(engine: Engine, id: ConnectorId, now: float) -> ConnectorView:
     connector, session = engine.guard.connectors[id], engine.sessions.get(id)
-    why = reason(engine, id, now)
+    why, fleet = reason(engine, id, now), engine.fleet
+    power_kw, is_read = 0.0, session is None
+    if session and fleet.is_connected(id):
+        power_kw, is_read = session.car.net_kw, session.car.meter.reports_power
+    elif stray := fleet.strays.get(id):
+        power_kw, is_read = stray.power_kw, stray.read_at is not None
+    is_released = id.charger in fleet.released
     return {
         "id": id.number,
-        "status": engine.fleet.statuses[id],
-        "power_kw": round(session.car.net_kw, 3) if session and connector.online else 0.0,
-        "estimated": session is not None
-        and not (connector.online and session.car.meter.reports_power),
-        "limit_a": connector.limit_a(now),
+        "status": fleet.status_of(id),
+        "power_kw": round(power_kw, 3),
+        "estimated": not is_read,
+        "limit_a": connector.outlet.max_a if is_released else connector.limit_a(now),
         "discharge_a": connector.discharge_a(now),
         "reason": why.text,
         "reason_code": why.code,
@@ -74,7 +78,7 @@ def connector(engine: Engine, id: ConnectorId, now: float) -> ConnectorView:
 
 
 def site(engine: Engine, now: float) -> SiteView:
-    kept = _kept(engine, now)
+    kept = kept_now(engine, now)
     return {
         **_powers(engine, kept, now),
         "batteries": _batteries(engine, now),
@@ -83,7 +87,7 @@ def site(engine: Engine, now: float) -> SiteView:
 
 
 def powers(engine: Engine, now: float) -> PowersView:
-    return _powers(engine, _kept(engine, now), now)
+    return _powers(engine, kept_now(engine, now), now)
 
 
 def _powers(engine: Engine, kept: Kept, now: float) -> PowersView:
@@ -100,17 +104,17 @@ def _powers(engine: Engine, kept: Kept, now: float) -> PowersView:
     )
     if (grid_kw := building.polled_kw(grid, now)) is None:
         grid_kw = other_kw + charging_kw + engine.storage.battery_kw(grid, now)
-    connectors = engine.guard.connectors
+    fleet = engine.fleet
     is_read = all(
-        connectors[id].online and s.car.meter.reports_power for id, s in engine.sessions.items()
-    )
+        fleet.is_connected(id) and s.car.meter.reports_power for id, s in engine.sessions.items()
+    ) and all(stray.read_at is not None for stray in fleet.strays.values())
     return {
         "grid_kw": round(grid_kw, 3),
         "pv_kw": round(pv_kw, 3),
         "charging_kw": round(charging_kw, 3),
         "contracted_kw": contracted_kw if isfinite(contracted_kw) else None,
         "cap_kw": cap.kw if cap else None,
-        "kept_kw": round(sum(each[CONTRACT] for each in kept.values()), 3),
+        "kept_kw": total_kw(kept),
         "metered": metered,
         "estimated": not (metered and is_read),
     }
@@ -164,6 +168,7 @@ def plan_with_inputs(engine: Engine) -> PlanWithInputs | None:
         return None
     problem = solved.solve.problem
     meter = problem.meters[0].real or problem.meters[0]
+    kept_kw = kept_by_slot_kw(engine, problem.edges, engine.decided_at)
     charging_kw = np.zeros(len(meter.load_kw))
     for kw, first in zip(solved.plan.kw, solved.plan.first_slot, strict=True):
         charging_kw[first : first + len(kw)] += kw
@@ -175,6 +180,7 @@ def plan_with_inputs(engine: Engine) -> PlanWithInputs | None:
         "pv_kw": meter.pv_kw.round(3).tolist(),
         "contract_kw": _limits(engine.contract.contracted.over(problem.edges)),
         "kept_kw": round(meter.kept_kw, 3),
+        "kept_by_slot_kw": kept_kw.round(3).tolist(),
         "contracted_kw": _limits(meter.contracted_kw),
     }
 
@@ -246,6 +252,7 @@ def _circuits(engine: Engine, kept: Kept, now: float) -> list[CircuitView]:
             else car.meter.draw_a
         )
         car.phases.likely.take(charging_a, car.meter.discharge_a - (draw_a or 0))
+    engine.fleet.strays.add_currents(engine.wiring, charging_a)
     kept_behind: dict[str, Kept] = defaultdict(dict)
     for connector, taken in kept.items():
         for circuit in engine.wiring.outlets[connector].circuits if any(taken) else ():
@@ -279,35 +286,31 @@ def _circuits(engine: Engine, kept: Kept, now: float) -> list[CircuitView]:
     return circuits
 
 
-def _kept(engine: Engine, now: float) -> Kept:
-    """The room kept for each connector on each bound, beyond what its car is shown to draw."""
-    kept = engine.guard.allocator.kept(now)
-    for id, taken in kept.items():
-        if (session := engine.sessions.get(id)) and engine.guard.connectors[id].online:
-            session.car.phases.likely.take(taken, session.car.meter.draw_a or 0)
-            taken[:] = (max(0, each) for each in taken)
-    return kept
-
-
 def reason(engine: Engine, id: ConnectorId, now: float) -> Reason:
     """Why a connector has its limit."""
-    connector = engine.guard.connectors[id]
+    connector, fleet = engine.guard.connectors[id], engine.fleet
     if not connector.online:
-        return Reason(ReasonCode.OFFLINE)
-    if engine.fleet.statuses[id] is Status.FAULTED:
+        return Reason(ReasonCode.RELEASED if id.charger in fleet.released else ReasonCode.OFFLINE)
+    if fleet.status_of(id) is Status.FAULTED:
         return Reason(ReasonCode.FAULTED)
     if connector.transaction is None:
-        return Reason(ReasonCode.NO_SESSION)
+        return Reason(ReasonCode.STRAY if id in fleet.strays else ReasonCode.NO_SESSION)
     if connector.target.limit_a > connector.limit_a(now) and not connector.is_stuck(now):
         return Reason(ReasonCode.RISING, amount=connector.target.limit_a).instead_of(
             connector.target.reason
         )
-    return connector.target.reason
+    why = connector.target.reason
+    if why.code is ReasonCode.KEPT_FOR_OFFLINE and fleet.released.issuperset(why.chargers):
+        # The guard counts a released charger as it does an absent one.
+        return why._replace(code=ReasonCode.KEPT_FOR_DISOBEYING)
+    return why
 
 
 def _session(engine: Engine, session: Session, now: float) -> SessionView:
     finish, demand = _expected_finish(session, now), session.demand
     need_kwh, departure = demand.shown
+    takes = session.car.acceptance
+    is_full = takes.resting and not takes.was_cut_off and session.car.meter.charged_kwh > 0
     return {
         "id": session.id,
         "resident": session.resident,
@@ -319,6 +322,7 @@ def _session(engine: Engine, session: Session, now: float) -> SessionView:
         "departure": _time(departure, engine.zone),
         "need_source": demand.source.value,
         "declared": demand.declared,
+        "ready": demand.is_met or (is_full and not demand.declared),
         "charge_now": demand.goal.charge_now,
         "aim": demand.aim,
         "expected_finish": _time(finish, engine.zone) if finish else None,

@@ -144,6 +144,9 @@ class ControlLoop:
                 await self._wake.wait()
                 # Even a rest of zero lets the rest of a burst arrive.
                 await asyncio.sleep(max(0.0, self._rested_at - time.monotonic()))
+        except asyncio.CancelledError:
+            self._retire(self._clock.now())
+            raise
         finally:
             pulse.cancel()
             if self._timer:
@@ -221,13 +224,17 @@ class ControlLoop:
     def _start_afresh(self, site: Site, step_s: float = 0) -> None:
         now = self._clock.now()
         # The old engine is asked at the time that its own clock would show.
-        self._snapshot.retire(self.engine, now - step_s, clock_trusted=is_trusted(self._clock))
+        self._retire(now - step_s)
         self.engine = Engine(site, now)
         for event in self._snapshot.as_events(site, now):
             self.engine.handle(event, now)
         self._id_base = self._last_id + 1
         self._set_timer(math.inf)
         self._step_wanted = True
+
+    def _retire(self, now: float) -> None:
+        self.engine.record_open_quarters(now)
+        self._snapshot.retire(self.engine, now, clock_trusted=is_trusted(self._clock))
 
     def _renumbered(self, event: Event) -> Event | None:
         """The event in this engine's numbering; None if it answers an earlier engine."""

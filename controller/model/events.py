@@ -77,7 +77,20 @@ class ChargerOnline:
 
 @dataclass(frozen=True, slots=True)
 class ChargerOffline:
+    """It takes no commands."""
+
     charger: str
+    only_released: bool = False
+    """It is still connected, and its reports go on."""
+
+
+@dataclass(frozen=True, slots=True)
+class ChargerStatusChanged:
+    """The status of a charger as a whole, which OCPP gives as that of connector 0."""
+
+    charger: str
+    status: Status
+    error: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -330,6 +343,7 @@ class AlarmChanged:
 Event = (
     ChargerOnline
     | ChargerOffline
+    | ChargerStatusChanged
     | StatusChanged
     | SessionStarted
     | SessionEnded

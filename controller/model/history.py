@@ -33,6 +33,8 @@ class Quarter:
     """The part of the import price that a surplus may be set against."""
     battery_kw: float = 0
     """The batteries' net power."""
+    missing_s: float = 0
+    """For this long fairamp was not running. The means are those of the rest."""
 
     @property
     def building_kw(self) -> float:

@@ -29,6 +29,8 @@ class ReasonCode(StrEnum):
     # The charger.
     OFFLINE = "offline", N_("the charger is not connected")
     FAULTED = "faulted", N_("the charger reports a fault")
+    RELEASED = "released", N_("the charger is released, so nothing limits it")
+    STRAY = "stray", N_("a car draws here in no session, so nobody is billed")
     NO_SESSION = "no_session", N_("no session: a car that plugs in starts on the fallback")
     LIMIT_NOT_TAKEN = "limit_not_taken", N_("the charger has not taken its last limit")
     LIMIT_IGNORED = "limit_ignored", N_("the charger does not keep to its limit")

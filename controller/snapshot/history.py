@@ -33,6 +33,8 @@ class History:
         self._writes = writes
         self._sessions: dict[int, PastSession] = {}
         self._days: Days = {}
+        self._parts: dict[str, Quarter] = {}
+        """By circuit, the last quarter-hour that was counted only in part."""
         self._learners: set[str] = set()
         """The residents whose sessions the engine has."""
 
@@ -52,6 +54,7 @@ class History:
             for quarter in quarters_in(packed, circuit)
             if since <= quarter.start < now
         ]
+        quarters += self._parts.values()
         quarters.sort(key=attrgetter("start"))
         return PastRecalled(self._sessions_of(learners, now), tuple(quarters))
 
@@ -78,7 +81,9 @@ class History:
             self._add_session(session)
             if session.resident not in self._learners:
                 engine.forget_habits(session.resident)
-        days = self._add_quarters([q for q in taken if isinstance(q, Quarter) and clock_trusted])
+        quarters = [q for q in taken if isinstance(q, Quarter) and clock_trusted]
+        self._parts |= {q.circuit: q for q in quarters if q.missing_s}
+        days = self._add_quarters([q for q in quarters if not q.missing_s])
         write = Write(lambda store: store.learning.store(sessions, days))
         self._writes.add(write, None if sessions else ("quarters", *days))
 

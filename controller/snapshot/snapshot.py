@@ -133,6 +133,8 @@ class Snapshot:
         match event:
             case events.ChargerOnline() | events.ChargerOffline():
                 self._keep(("link", event.charger), event)
+            case events.ChargerStatusChanged():
+                self._keep(("status", event.charger), event)
             case events.StatusChanged():
                 self._keep(("status", event.connector), event)
             case events.ForecastChanged():

@@ -31,6 +31,15 @@ WORDINGS = {
         N_("The car gets no current."),
         N_("Give the tag to its resident, or stop the session and start it for them."),
     ),
+    "no_session": Wording(
+        "no_session",
+        N_("A car draws at {subject}, but its charger has reported no session."),
+        N_("fairamp cannot steer it, and no resident is billed for its energy."),
+        N_(
+            "Switch off free charging in the charger, so that it reports every start. Then have "
+            "the car plugged in again."
+        ),
+    ),
     "unlisted_connector": Wording(
         "unlisted_connector",
         N_("A session started on {subject}, which the site file does not list."),
@@ -77,6 +86,21 @@ WORDINGS = {
     "connector_faulted_with_code": Wording(
         "connector_faulted",
         N_("Connector {subject} reports a fault, with the code {error}."),
+        N_("A car there may not charge."),
+        N_(
+            "Look the code up in the charger's manual. Unplug the car and restart the charger, and "
+            "if the fault stays, give the code to the installer."
+        ),
+    ),
+    "charger_faulted": Wording(
+        "connector_faulted",
+        N_("Charger {subject} reports a fault."),
+        N_("A car there may not charge."),
+        N_("Unplug the car and restart the charger. If the fault stays, call the installer."),
+    ),
+    "charger_faulted_with_code": Wording(
+        "connector_faulted",
+        N_("Charger {subject} reports a fault, with the code {error}."),
         N_("A car there may not charge."),
         N_(
             "Look the code up in the charger's manual. Unplug the car and restart the charger, and "
@@ -168,6 +192,9 @@ WORDINGS = {
         "released",
         N_("Charger {subject} is released, so nothing limits it."),
         N_("It counts at its maximum, which leaves less for the other cars."),
-        N_("Take it off the site, or adopt it again."),
+        N_(
+            "Disconnect it, and remove it from the site file. To keep it instead, choose “Limit it "
+            "again” on its screen, or run “fairamp charger clear-profiles” for it."
+        ),
     ),
 }

@@ -20,6 +20,7 @@ TITLES = {
     "car_asleep": N_("Car asleep"),
     "discharge_not_followed": N_("Not giving back"),
     "unknown_tag": N_("Unknown tag"),
+    "no_session": N_("No session"),
     "unlisted_connector": N_("Unlisted connector"),
     "charger_offline": N_("Offline"),
     "charger_flapping": N_("Keeps reconnecting"),

@@ -123,7 +123,7 @@ async def test_a_released_charger_gets_no_limit_until_it_is_cleared_again(tmp_pa
         await bay.lease()
         picky.profiles[9] = "another's"
         assert await bay.hub.order("CP1", orders.Release()) == DONE
-        assert of_kind(bay.events, ChargerOffline, ChargerOnline)[-1] == ChargerOffline("CP1")
+        assert of_kind(bay.events, ChargerOffline, ChargerOnline)[-1] == ChargerOffline("CP1", True)
         await bay.lease()
         assert list(picky.profiles) == [9]
     async with running_hub(tmp_path) as running, bay_of(running, version, picky) as bay:

@@ -216,9 +216,11 @@ class Link:
         """
         self._online, self._setup.status_heard = True, False
         self._bidirectional.note_online()
-        if not self._station.notes.released:
+        charger = self._station.charger.id
+        if self._station.notes.released:
+            self._host.emit(ChargerOffline(charger, only_released=True))
+        else:
             self._setup.start()
-            charger = self._station.charger.id
             # The profiles of a charger that is not yet adopted are about to be cleared.
             kept_profiles = not booted and self._host.is_adopted(charger)
             self._host.emit(ChargerOnline(charger, only_redialled=kept_profiles))

@@ -118,7 +118,7 @@ class StationOperations:
     async def _release(self, ask: Ask) -> Answer | None:
         station = self._station
         set_released(station, True)
-        self._host.emit(ChargerOffline(station.charger.id))
+        self._host.emit(ChargerOffline(station.charger.id, only_released=True))
         done = False
         try:
             for number in range(1, station.charger.connectors + 1):

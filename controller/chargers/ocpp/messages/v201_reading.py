@@ -74,6 +74,8 @@ def _events(payload: lenient.Fields) -> Plugs | None:
             )
             code = lenient.error_code(component.get("name"), event.get("techcode"))
             problems.append((_evse(component), None if is_over else code))
+            if names[0] == "chargingstation" and names[1] in FAULT_VARIABLES:
+                plugs.append(Plug(0, 1, Status.AVAILABLE if is_over else Status.FAULTED, None))
     return Plugs(tuple(plugs), tuple(problems)) if plugs or problems else None
 
 

@@ -28,6 +28,9 @@ class EvseStatuses:
                     if code and station.statuses.get(each) is Status.FAULTED:
                         yield StatusReport(each, Status.FAULTED, None, code)
         for connector, number, status, stamp in incoming.plugs:
+            if connector == 0:
+                codes = (code for evse, code in incoming.problems if not evse)
+                yield StatusReport(0, status, stamp, next(codes, None))
             if connector is None and station.charger.connectors == 1:
                 connector = 1
             listed = connector and connector <= station.charger.connectors and number <= MAX_PLUGS
