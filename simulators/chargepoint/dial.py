@@ -3,7 +3,7 @@
 from base64 import b64encode
 from contextlib import suppress
 from dataclasses import dataclass
-from ssl import SSLContext
+from ssl import SSLContext, TLSVersion, create_default_context
 from typing import Any
 from urllib.parse import quote
 
@@ -12,6 +12,11 @@ from websockets.frames import Frame, Opcode
 from websockets.typing import Subprotocol
 
 from simulators.chargepoint.manners import Manners
+
+MANDATORY_CIPHERS = (
+    "AES256-GCM-SHA384:AES128-GCM-SHA256:"
+    "ECDHE-ECDSA-AES256-GCM-SHA384:ECDHE-ECDSA-AES128-GCM-SHA256"
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +33,10 @@ async def dial(address: Address, subprotocol: str, manners: Manners) -> ClientCo
     if manners.handshake.encodes_whole_id:
         name = "".join(f"%{byte:02X}" for byte in address.charger.encode())
     tls: dict[str, Any] = {"ssl": address.tls} if address.tls else {}
+    if manners.handshake.mandatory_ciphers and address.url.startswith("wss:"):
+        context = tls["ssl"] = address.tls or create_default_context()
+        context.maximum_version = TLSVersion.TLSv1_2
+        context.set_ciphers(MANDATORY_CIPHERS)
     socket = await connect(
         f"{address.url.rstrip('/')}{manners.handshake.path_prefix}/{name}",
         subprotocols=None if manners.handshake.no_subprotocol else [Subprotocol(subprotocol)],

@@ -14,6 +14,10 @@ class Handshake:
     path_prefix: str = ""
     encodes_whole_id: bool = False
     binary_password: bool = False
+    mandatory_ciphers: bool = False
+    """Over TLS, it offers only the four suites that OCPP demands of a central system."""
+    make: tuple[str, str, str] = ("fairamp", "simulator", "")
+    """The vendor, the model and the firmware that it gives when it boots."""
 
 
 @dataclass(frozen=True, slots=True)

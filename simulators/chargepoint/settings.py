@@ -1,13 +1,13 @@
 """A station's settings, under their names in each version of OCPP."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from simulators.chargepoint import samples
 from simulators.chargepoint.manners import Manners
 from simulators.chargepoint.station import Station
-from simulators.chargepoint.tags import MAX_TAGS
+from simulators.chargepoint.tags import MAKERS_TAG, MAX_TAGS
 
 UNIT_WORDS = {"A": "Current", "W": "Power"}
 MEASURABLE = {"all": set(samples.UNITS), "energy": {samples.ENERGY}, "none": set()}
@@ -80,6 +80,7 @@ class Settings:
             Setting("StopTransactionOnInvalidId", "TxCtrlr.StopTxOnInvalidId", lambda: True),
             *self._for_profiles(),
             *self._for_tags(),
+            *self._for_self_start(),
             *self.more,
         ]
 
@@ -134,6 +135,20 @@ class Settings:
             Setting("", f"{component}.Available", lambda: True),
             Setting("", f"{component}.Entries", lambda: len(self._station.tags.accepted)),
         ]
+
+    def _for_self_start(self) -> list[Setting]:
+        station, values = self._station, ["false", ""]
+
+        def setting(index: int, key: str) -> Setting:
+            def write(value: str, now: float) -> bool:
+                values[index] = value
+                own_tag = (values[1] or MAKERS_TAG) if values[0].lower() == "true" else None
+                station.reader = replace(station.reader, own_tag=own_tag, asks_first=False)
+                return True
+
+            return Setting(key, "", lambda: values[index], write)
+
+        return [setting(*each) for each in enumerate(station.reader.self_start_keys or ())]
 
     def _switch(self, key: str, variable: str, field: str) -> Setting:
         def write(value: str, now: float) -> bool:

@@ -18,7 +18,7 @@ from simulators.chargepoint.firmware import Firmware
 from simulators.chargepoint.notices import Notice, Reading, Transaction
 from simulators.chargepoint.profiles import STATION, Limit, Profile, ProfileStack, Purpose
 from simulators.chargepoint.supply import Supply
-from simulators.chargepoint.tags import LocalList
+from simulators.chargepoint.tags import LocalList, Reader
 
 LOWEST_PILOT_A = 6
 
@@ -47,6 +47,7 @@ class Station:
         """Change it with `fit_clock`."""
         self.firmware = Firmware()
         self.tags = LocalList()
+        self.reader = Reader()
         self.listeners: list[Callable[[Notice], None]] = []
         """They must not call back into the station."""
         self.online = False
@@ -65,8 +66,10 @@ class Station:
         self.unplug(number, now)
         with self._changing(now):
             self.connectors[number].vehicle = vehicle
-        if tag is not None:
-            self.present(number, tag, now)
+        if self.reader.own_tag:
+            self.present(number, self.reader.own_tag, now, vouched=not self.reader.asks_first)
+        elif tag is not None and self.reader.reads_cards:
+            self.present(number, self.reader.spelt(tag), now)
 
     def present(self, number: int, tag: str, now: float, vouched: bool = False) -> bool:
         """Show a tag, as after a reboot. A central system vouches for that of a remote start."""
@@ -229,7 +232,8 @@ class Station:
         return profile.purpose is Purpose.TX_DEFAULT or connector.transaction is not None
 
     def _decide_alone(self, connector: Connector) -> None:
-        if connector.waiting_tag is not None and self.tags.admits(connector.waiting_tag):
+        tag = connector.waiting_tag
+        if tag is not None and self.tags.admits(tag, self.reader):
             self._begin(connector)
         connector.waiting_tag = None
 

@@ -11,10 +11,10 @@ from simulators.chargepoint.notices import Reading, Transaction
 from simulators.chargepoint.profiles import STATION
 from simulators.chargepoint.samples import Sample
 from simulators.chargepoint.station import Station
+from simulators.chargepoint.tags import Token
 
 NO_TRANSACTION_ID = -1
 IDS_KEPT = 256
-BOOT = {"chargePointVendor": "fairamp", "chargePointModel": "simulator"}
 
 
 class Conversation(Talk):
@@ -57,7 +57,11 @@ class Conversation(Talk):
         }
 
     def _boot(self) -> Request:
-        return Request("BootNotification", BOOT)
+        vendor, model, firmware = self.manners.handshake.make
+        body = {"chargePointVendor": vendor, "chargePointModel": model}
+        return Request(
+            "BootNotification", body | ({"firmwareVersion": firmware} if firmware else {})
+        )
 
     def _authorize(self, tag: str) -> Payload:
         return {"idTag": tag}
@@ -168,7 +172,7 @@ class Conversation(Talk):
 
     def _send_list(self, request: Payload, now: float) -> Payload:
         entries = {
-            each["idTag"]: payloads.welcome(each.get("idTagInfo"))
+            Token(each["idTag"]): payloads.welcome(each.get("idTagInfo"))
             for each in request.get("localAuthorizationList", [])
         }
         full = request["updateType"] == "Full"

@@ -11,6 +11,7 @@ from simulators.chargepoint.notices import Needs, Reading, Transaction
 from simulators.chargepoint.profiles import STATION, Purpose
 from simulators.chargepoint.samples import Sample
 from simulators.chargepoint.station import Station
+from simulators.chargepoint.tags import Token
 
 STATES = (Status.CHARGING, Status.SUSPENDED_EV, Status.SUSPENDED_EVSE)
 ENDINGS = {
@@ -36,6 +37,7 @@ class Conversation(Talk):
         self._next_seq: dict[int, int] = {}
         self._told: dict[int, str] = {}
         self._remote_start_id: int | None = None
+        self._remote_type = ""
         self._reset_waits = False
 
     def answered(self, request: Request, reply: Payload, now: float) -> None:
@@ -67,11 +69,13 @@ class Conversation(Talk):
         }
 
     def _boot(self) -> Request:
-        station = {"vendorName": "fairamp", "model": "simulator"}
+        vendor, model, firmware = self.manners.handshake.make
+        station = {"vendorName": vendor, "model": model}
+        station |= {"firmwareVersion": firmware} if firmware else {}
         return Request("BootNotification", {"reason": "PowerUp", "chargingStation": station})
 
     def _authorize(self, tag: str) -> Payload:
-        return {"idToken": {"idToken": tag, "type": "ISO14443"}}
+        return {"idToken": {"idToken": tag, "type": self.station.reader.type}}
 
     def _status(self, number: int, status: Status, time: float, changed: bool) -> list[Request]:
         if number == STATION:
@@ -129,6 +133,7 @@ class Conversation(Talk):
         tagged.payload |= self._authorize(transaction.tag)
         tagged.tag = transaction.tag
         if remote_id is not None:
+            tagged.payload["idToken"]["type"] = self._remote_type
             tagged.payload["transactionInfo"]["remoteStartId"] = remote_id
         vehicle = self.station.connectors[number].vehicle
         if self.station.online and vehicle and (needs := vehicle.needs()):
@@ -219,6 +224,7 @@ class Conversation(Talk):
 
     def _remote_start(self, request: Payload, now: float) -> Payload:
         self._remote_start_id = request["remoteStartId"]
+        self._remote_type = request["idToken"]["type"]
         started = self._start_remotely(request.get("evseId"), request["idToken"]["idToken"], now)
         self._remote_start_id = None
         return verdict(started)
@@ -244,7 +250,9 @@ class Conversation(Talk):
 
     def _send_list(self, request: Payload, now: float) -> Payload:
         entries = {
-            each["idToken"]["idToken"]: payloads.welcome(each.get("idTokenInfo"))
+            Token(each["idToken"]["idToken"], each["idToken"]["type"]): payloads.welcome(
+                each.get("idTokenInfo")
+            )
             for each in request.get("localAuthorizationList", [])
         }
         full = request["updateType"] == "Full"

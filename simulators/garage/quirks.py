@@ -11,6 +11,7 @@ from simulators.chargepoint.garbles import in_fields, with_fields
 from simulators.chargepoint.manners import Manners
 from simulators.chargepoint.profiles import Period, Profile, Purpose
 from simulators.chargepoint.station import Station
+from simulators.chargepoint.tags import MAKERS_TAG, Reader
 from simulators.garage import meter
 from simulators.garage.cars import CarSpec
 from simulators.garage.meter import MeterSpec
@@ -19,7 +20,7 @@ FOREIGN_ID = 9000
 USED_REGISTER_KWH = 1234.567
 METER_FAILS_AFTER_S = 90
 V16, V2 = ("1.6",), ("2.0.1", "2.1")
-Part = TypeVar("Part", Firmware, OwnClock, CarSpec, MeterSpec)
+Part = TypeVar("Part", Firmware, OwnClock, CarSpec, MeterSpec, Reader)
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,13 +30,15 @@ class Quirk:
     clock: OwnClock = field(default_factory=OwnClock)
     car: CarSpec = field(default_factory=CarSpec)
     meter: MeterSpec = field(default_factory=MeterSpec)
+    reader: Reader = field(default_factory=Reader)
     foreign_profiles: bool = False
     versions: tuple[str, ...] = V16 + V2
     """Those in which it can occur."""
 
     def fit(self, station: Station) -> None:
         """To a station that is not yet in use."""
-        station.firmware = self.firmware
+        station.firmware, station.reader = self.firmware, self.reader
+        station.tags.trusts_strangers &= not self.reader.exact
         unset = replace(self.clock, offset_s=-station.now)
         station.fit_clock(self.clock if self.clock.battery else unset, station.now)
         for number, connector in station.connectors.items():
@@ -72,6 +75,7 @@ QUIRKS: dict[str, Quirk] = {
     "path-prefix": _talk(path_prefix="/steve/websocket/CentralSystemService"),
     "encoded-id": _talk(encodes_whole_id=True),
     "binary-password": _talk(binary_password=True),
+    "mandatory-ciphers": _talk(mandatory_ciphers=True),
     "no-pongs": _talk(no_pongs=True),
     "no-boot": _talk(no_boot=True),
     "repeated-boots": _talk(repeats_boot=True),
@@ -116,6 +120,11 @@ QUIRKS: dict[str, Quirk] = {
     "ignores-triggers": _talk(ignores_triggers=True),
     "energy-only": _talk(readings="energy"),
     "no-readings": _talk(readings="none"),
+    # Tags
+    "waits-for-remote-start": Quirk(reader=Reader(reads_cards=False)),
+    "fixed-tag": Quirk(reader=Reader(own_tag=MAKERS_TAG)),
+    "free-vend": Quirk(reader=Reader(own_tag=MAKERS_TAG, asks_first=False)),
+    "exact-tags": Quirk(reader=Reader(lower_case=True, type="ISO15693", exact=True)),
     # Transactions
     "sent-twice": _talk(sends_twice=True),
     "id-zero": _with_id(0),
@@ -185,6 +194,7 @@ def combined(names: Iterable[str], ocpp: str) -> Quirk:
         _merged(OwnClock(), (quirk.clock for quirk in quirks)),
         _merged(CarSpec(), (quirk.car for quirk in quirks)),
         _merged(MeterSpec(), (quirk.meter for quirk in quirks)),
+        _merged(Reader(), (quirk.reader for quirk in quirks)),
         any(quirk.foreign_profiles for quirk in quirks),
     )
 

@@ -53,6 +53,7 @@ class Case(NamedTuple):
 
 
 ELSEWHERE = (
+    *("mandatory-ciphers", "waits-for-remote-start", "fixed-tag", "free-vend", "exact-tags"),
     *("slow-replies", "long-meter-interval", "energy-only", "no-readings", "meter-slow"),
     *("refuses-profiles", "meter-import-negative", "meter-coarse", "meter-freezes"),
     *("meter-goes-silent", "meter-absurd-value"),
