@@ -8,10 +8,18 @@ from pathlib import Path
 from controller.model.errors import InputError
 from controller.model.site import ClientTls, ServerTls
 
+OCPP_CIPHERS = (
+    *("ECDHE-ECDSA-AES256-GCM-SHA384", "ECDHE-ECDSA-AES128-GCM-SHA256"),
+    *("AES256-GCM-SHA384", "AES128-GCM-SHA256"),
+)
+"""A central system must offer these. Only the last two go with an RSA certificate, and most builds
+of Python leave them out, because their key exchange is not ephemeral."""
+
 
 def server_context(files: ServerTls, section: str) -> ssl.SSLContext:
     """Raises InputError."""
     context = _context(ssl.PROTOCOL_TLS_SERVER)
+    _add_ocpp_ciphers(context)
     _present(context, files.cert, files.key, section)
     if files.client_ca:
         _trust(context, files.client_ca, f"{section}.client_ca")
@@ -39,6 +47,14 @@ def _context(side: int) -> ssl.SSLContext:
     context.minimum_version = ssl.TLSVersion.TLSv1_2
     context.options |= ssl.OP_NO_RENEGOTIATION
     return context
+
+
+def _add_ocpp_ciphers(context: ssl.SSLContext) -> None:
+    """The server's order decides, so a charger that can have an ephemeral key gets one."""
+    usual = [each["name"] for each in context.get_ciphers() if each["protocol"] != "TLSv1.3"]
+    ephemeral = [name for name in usual if name.startswith(("ECDHE-", "DHE-"))]
+    context.set_ciphers(":".join(dict.fromkeys([*ephemeral, *OCPP_CIPHERS, *usual])))
+    context.options |= ssl.OP_CIPHER_SERVER_PREFERENCE
 
 
 def _trust(context: ssl.SSLContext, path: Path, place: str) -> None:
