@@ -16,8 +16,9 @@ from controller.daemon.systemd import feed_watchdog, notify
 from controller.model.errors import InputError
 from controller.model.site import Site
 
-GC_THRESHOLDS = (10_000, 20, 50)
-"""A crowd of new sockets would otherwise set off one full collection after another."""
+GC_THRESHOLDS = (25_000, 0, 200)
+"""Every charger waits for a collection. A burst of frames stays under the first figure, and sets
+off none. The second keeps each collection small, and the third makes a full one rare."""
 SWITCH_S = 0.0005
 """After each write to a socket, the loop may wait this long for a thread that logs or stores."""
 

@@ -2,6 +2,9 @@
 
 import hashlib
 import json
+from functools import lru_cache
+from itertools import chain
+from operator import attrgetter
 
 import structlog
 
@@ -17,16 +20,29 @@ USUAL_TAGS_PER_CALL = 20
 MAX_VERSION = 30_000
 """Some chargers keep the version in 16 bits."""
 
+Tags = tuple[str, ...]
+
 log = structlog.get_logger()
 
 
-def tags_of(site: Site) -> list[str]:
-    return [tag.strip() for resident in site.residents for tag in resident.tags]
+def tags_of(site: Site) -> Tags:
+    return _trimmed(tuple(chain.from_iterable(map(attrgetter("tags"), site.residents))))
+
+
+@lru_cache(maxsize=1)
+def _trimmed(tags: Tags) -> Tags:
+    """This and the other caches let all chargers share one list while they wait their turn."""
+    return tuple(tag.strip() for tag in tags)
+
+
+@lru_cache(maxsize=4)
+def _no_longer_than(length: int, tags: Tags) -> Tags:
+    return tuple(tag for tag in tags if len(tag) <= length)
 
 
 async def sync(station: StationState, dialect: Dialect, ask: Ask, site: Site) -> None:
     """Send the list only if ours has changed, or the charger's is not the one that we sent."""
-    tags = tags_of(site) if site.ocpp.local_tags else []
+    tags = tags_of(site) if site.ocpp.local_tags else ()
     notes = station.notes
     if not tags and not notes.tags_digest:
         return
@@ -44,16 +60,14 @@ async def send(
     station: StationState,
     dialect: Dialect,
     ask: Ask,
-    tags: list[str],
+    tags: Tags,
     held: float | None = None,
 ) -> Answer | None:
     """`held` is the version of the charger's present list."""
     for switch in dialect.offline_switches if tags else ():
         if await ask(dialect.change_setting(switch, "true")) is None:
             return None
-    within_length = [tag for tag in tags if len(tag) <= dialect.max_tag_length][
-        : station.maximum("tags")
-    ]
+    within_length = _no_longer_than(dialect.max_tag_length, tags)[: station.maximum("tags")]
     if left_out := len(tags) - len(within_length):
         log.warning("tags do not fit the local list", charger=station.charger.id, count=left_out)
     version = max(station.notes.tags_version, int(held or 0))
@@ -62,7 +76,7 @@ async def send(
     answer = None
     for first in range(0, len(within_length) or 1, size):
         version += 1
-        chunk = within_length[first : first + size]
+        chunk = list(within_length[first : first + size])
         answer = await ask(dialect.send_local_list(chunk, version, replace=first == 0))
         if answer is None or answer.outcome is not Outcome.ACCEPTED:
             cause = answer.word if answer else "no reply"
@@ -73,6 +87,7 @@ async def send(
     return answer
 
 
-def _digest(tags: list[str]) -> str:
+@lru_cache(maxsize=1)
+def _digest(tags: Tags) -> str:
     """The digest is cut short, so that no tag can be worked out from it."""
     return hashlib.sha256(json.dumps(tags).encode()).hexdigest()[:6] if tags else ""
