@@ -25,6 +25,8 @@ BURST_S = 20
 READ_BYTES = 2048
 """The most that is read from one socket in one turn of the event loop."""
 
+_NO_BUFFER = memoryview(b"")
+
 
 class PausableTransport:
     """Wraps a transport so that it reads again only when every cause of a pause has ended."""
@@ -59,7 +61,7 @@ class ChargerSocket(ServerConnection, asyncio.BufferedProtocol):
         self.record: Callable[[str, bytes], None] = lambda mark, frame: None
         self.on_flood: Callable[[], None] = lambda: None
         self._loop = asyncio.get_running_loop()
-        self._buffer = memoryview(bytearray(READ_BYTES))
+        self._buffer = _NO_BUFFER
         self._frames = 0
 
     async def recv(self, decode: bool | None = None) -> Any:
@@ -80,10 +82,13 @@ class ChargerSocket(ServerConnection, asyncio.BufferedProtocol):
         super().connection_made(cast(asyncio.Transport, self.stream))
 
     def get_buffer(self, sizehint: int) -> memoryview:
+        """It is made for each read, since most sockets are idle most of the time."""
+        self._buffer = memoryview(bytearray(READ_BYTES))
         return self._buffer
 
     def buffer_updated(self, nbytes: int) -> None:
-        self.data_received(bytes(self._buffer[:nbytes]))
+        data, self._buffer = bytes(self._buffer[:nbytes]), _NO_BUFFER
+        self.data_received(data)
 
     def data_received(self, data: bytes) -> None:
         self.heard_at, self._frames = self._loop.time(), 0

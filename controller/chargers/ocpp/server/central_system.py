@@ -230,6 +230,9 @@ class CentralSystem:
         dialect = dialect_for(socket.subprotocol)
         link = Link(name, socket, dialect, self._host, self._timeouts, self._setup_rate)
         connected = self._connected[name] = _Connected(link, authentication.credentials_of(socket))
+        for message in (socket.request, socket.response):
+            if message:
+                message.headers.clear()  # They take 3 kB for each socket, and are not read again.
         log.info("charger connected", charger=name, subprotocol=socket.subprotocol)
         try:
             await link.run()
