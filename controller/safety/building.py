@@ -66,6 +66,8 @@ class Building:
         pv_kw = self._own_pv_kw(id, now) if event.pv_kw is None else event.pv_kw
         # PV lends a fuse no room, since a cloud takes it back at once.
         pv_a = 0 if self._pv_lends else (pv_kw or 0) / self._wiring.kw_per_a(id)
+        is_unmeasured = pv_kw is None and self._wiring.site.pv is not None
+        meter.most_pv_a = inf if is_unmeasured else (pv_kw or 0) / self._wiring.kw_per_a(id)
         blind_a = [self._blind_a(meter, pole, self.hours(now)) for pole in meter.poles]
         return meter.read(event, draws(id, METER_LAG_S * meter.is_polled), pv_a, blind_a, now)
 
@@ -280,9 +282,10 @@ class Building:
         if meter.proof.is_proven(meter.poles.index(pole)):
             return -inf
         blind_a = self._blind_a(meter, pole, hours)
-        # It may have been frozen all along, unless its readings have varied.
-        has_varied = meter.liveliness.has_varied
-        return min(blind_a, own_reserve_a(meter.circuit, hours)) if has_varied else blind_a
+        if not meter.liveliness.has_varied:
+            # It may have been frozen all along.
+            return blind_a
+        return min(blind_a, max(pole.assumed_a, own_reserve_a(meter.circuit, hours)))
 
     def _blind_a(self, meter: MeteredCircuit, pole: Pole, hours: Collection[int]) -> float:
         """What is assumed without readings: the higher of the reserve and the recent load."""

@@ -46,6 +46,8 @@ class Envelope:
         self.limit_a = 0
         self.settled_at = self.read_at = -inf
         self._raised_at = -inf
+        self._down_at = -inf
+        """By then the car is within its limit, whatever it was passing through."""
         self._read_a = 0.0
         self._steady: tuple[int, float] | None = None
         """A limit, and what the car drew once it had settled on it."""
@@ -65,6 +67,8 @@ class Envelope:
             self._raised_at = now
             self._is_idle &= not self._is_withheld
             wait_s = START_S + rise_a if least_a < DRAWING_A else max(RAMP_S, wait_s + rise_a)
+        else:
+            self._down_at = now + wait_s
         self._pass(least_a, most_a, now + wait_s, now)
         self.limit_a, self.settled_at = limit_a, max(self.settled_at, now + wait_s)
 
@@ -86,6 +90,8 @@ class Envelope:
         if is_settled and draw_a < min((limit_a, *others_a)) - AT_LIMIT_A:
             self._taken_a, self._steady = draw_a, None
         self._taken_a = max(self._taken_a, draw_a)
+        if now >= self._down_at and draw_a > limit_a:
+            self._down_at = now + self._settle_s
         if not is_settled or others_a:
             self._pass(draw_a, draw_a, max(self.settled_at, now + self._settle_s), now)
             return False
@@ -137,7 +143,9 @@ class Envelope:
             return Draw(footprint, self._read_a, self._read_a, target_a)
         ranges = [self._expected(limit_a, now) for limit_a in (self.limit_a, *others_a)]
         settled_a = ranges[-1][1]
-        ranges += [(low_a, high_a) for low_a, high_a, end in self._passing if now < end + lag_s]
+        top_a = inf if now < self._down_at + lag_s else max(self.limit_a, *map(max, ranges))
+        passing = (each for each in self._passing if now < each[2] + lag_s)
+        ranges += [(min(low_a, top_a), min(high_a, top_a)) for low_a, high_a, _ in passing]
         least_a, most_a = min(each[0] for each in ranges), max(each[1] for each in ranges)
         is_heard = least_a > 0 and self._is_metered and now < self.read_at + OVERDUE_S
         return Draw(

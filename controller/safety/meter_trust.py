@@ -15,6 +15,7 @@ from itertools import permutations
 from math import inf
 from typing import NamedTuple
 
+from controller.model.events import MeterRead
 from controller.model.site.meters import MeterSection
 from controller.model.wiring import PHASES
 from controller.safety.steps import Currents, Step
@@ -23,6 +24,8 @@ LINES = range(len(PHASES))
 CONVICTING_MISSES, MOST_MISSES = 2, 3
 """The building may change in the middle of a step, so one miss proves nothing."""
 LIVELY_CHANGES, REMEMBERED_CHANGES = 5, 60
+FLICKER_A = 0.8
+"""No step of ours changes a current by so little."""
 
 
 class Clamp(NamedTuple):
@@ -123,23 +126,29 @@ class Liveliness:
 
     def __init__(self, max_age_s: float) -> None:
         self._max_age_s = max_age_s
-        self._values: Sequence[float | None] = ()
+        self._last: MeterRead | None = None
         self._gaps_s: deque[float] = deque(maxlen=REMEMBERED_CHANGES)
         """Between the changes that no step of ours explains."""
+        self._changes = 0
         self.changed_at = -inf
         self.frozen_at = self.doubted_at = inf
 
-    def read(self, values: Sequence[float | None], is_stepping: bool, now: float) -> None:
-        if values == self._values:
+    def read(self, reading: MeterRead, is_stepping: bool, interval_s: float, now: float) -> None:
+        last, self._last = self._last, reading
+        if last and (last.current_a, last.power_kw) == (reading.current_a, reading.power_kw):
             return
-        if self._values and not is_stepping and now < self.frozen_at + self._max_age_s / 3:
-            self._gaps_s.append(now - self.changed_at)
-        self._values, self.changed_at = values, now
-        self.frozen_at = self.doubted_at = inf
-        usual_s = max(self._gaps_s) if len(self._gaps_s) >= LIVELY_CHANGES else inf
+        if last and now < self.frozen_at + self._max_age_s / 3:
+            pairs = zip(last.current_a, reading.current_a, strict=True)
+            flickers = sum(0 < abs((new or 0) - (old or 0)) < FLICKER_A for old, new in pairs)
+            if flickers or not is_stepping:
+                self._gaps_s.append(now - self.changed_at)
+                self._changes += max(1, flickers)
+        self.changed_at, self.frozen_at, self.doubted_at = now, inf, inf
+        usual_s = max(self._gaps_s) if self._changes >= LIVELY_CHANGES else inf
         # A circuit with nothing running on it reads exactly zero.
-        if 2 * usual_s <= self._max_age_s and any(values):
-            self.doubted_at = now + 1.5 * usual_s
+        if 2 * usual_s <= self._max_age_s and any((*reading.current_a, reading.power_kw)):
+            # The reading that comes at about the usual time should have changed.
+            self.doubted_at = now + max(usual_s - interval_s / 2, usual_s / 2)
             self.frozen_at = now + min(max(3 * usual_s, self._max_age_s / 3), self._max_age_s)
 
     @property

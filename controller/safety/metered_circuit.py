@@ -41,6 +41,10 @@ class Pole:
         self.load, self.history = OtherLoad(), LoadHistory()
         self.current_a: float | None = None
         self.ours = Totals()
+        self.assumed_a = 0.0
+        """The other load that was assumed during the last break in the readings."""
+        self.unshown_a = 0.0
+        """What the cars are thought to have taken up, with no change in the reading."""
         self.heat = 0.0
         self.over_since = self.low_since = inf
 
@@ -63,6 +67,7 @@ class MeteredCircuit:
         self.impossible: Finding | None = None
         self.draws: Draws = {}
         """The envelopes at the last reading."""
+        self.most_pv_a = inf
         self.least_kw = -inf
         """The load less PV that is surely there, for a discharge to rest on."""
         self._limits_at_change: dict[Hashable, float] = {}
@@ -79,6 +84,10 @@ class MeteredCircuit:
     @property
     def reaction_s(self) -> float:
         return breaker.reaction_s(self.interval_s, self.reply_s, self._settle_s)
+
+    @property
+    def _is_repeated(self) -> bool:
+        return self.is_polled and self.liveliness.changed_at < self.read_at
 
     def fault(self, now: float) -> Fault | None:
         if now >= self.stale_at:
@@ -123,6 +132,14 @@ class MeteredCircuit:
         inputs = (n for n in self.proof.inputs_of(line) if self.poles[n].current_a is not None)
         return max([0, *(loads_a[n] - loads_a[line] for n in inputs)])
 
+    @property
+    def shows_import(self) -> bool:
+        """Whether the last reading could not have come from a meter that calls import negative."""
+        poles = [(pole.current_a or 0, pole.ours.least) for pole in self.poles]
+        # Reversed, it would be showing a building that gives back more than the PV makes.
+        is_shown = any(amps + ours_a > self.most_pv_a + 1 for amps, ours_a in poles)
+        return is_shown and all(amps > -self.most_pv_a - 1 for amps, _ in poles)
+
     def memory(self, now: float) -> MeterRecalled:
         histories = [pole.history for pole in self.poles]
         lines = [PHASES.index(phase) for phase in self.circuit.phases]
@@ -163,7 +180,7 @@ class MeteredCircuit:
         departed = self._departed(draws, now) if self.is_polled else {}
         self.read_at, self.stale_at, self.draws = now, now + self.max_age_s, draws
         following = self._test(event, draws, now) if self.is_polled else []
-        *totals, total_kw = self._totals({**departed, **self._borne_out(draws, now)})
+        *totals, total_kw = self._totals({**departed, **self._borne_out(draws)})
         since, lasts_s = self._windows({**departed, **draws}, now)
         has_failed = False
         for line, (pole, ours) in enumerate(zip(self.poles, totals, strict=True)):
@@ -172,7 +189,11 @@ class MeteredCircuit:
                 highest_a = self.proof.highest_a(line, event.current_a)
                 # Doubt about the wiring counts as load, unless a step is about to resolve it.
                 sure_a = min(pole.current_a, highest_a) if self.steps.is_open else highest_a
-                pole.load.read(sure_a + pv_a, highest_a + pv_a, ours, since, lasts_s, now)
+                # A reading that has not changed may be frozen, so it shows no fall of the load.
+                fall_a = pole.load.estimate - (highest_a + pv_a - ours.least)
+                pole.unshown_a = max(0, fall_a) * self._is_repeated
+                shown = ours._replace(least=ours.least - pole.unshown_a)
+                pole.load.read(sure_a + pv_a, highest_a + pv_a, shown, since, lasts_s, now)
                 self._watch_for_a_drop(
                     pole, before_a, ours.least - ours.presumed - pv_a, since, now
                 )
@@ -191,12 +212,13 @@ class MeteredCircuit:
         self.least_kw = -inf
         for pole, amps, current_a in zip(self.poles, blind_a, currents_a, strict=True):
             pole.load.restart(amps)
+            pole.assumed_a = amps
             pole.heat = max(pole.heat, min(1, ((current_a or 0) / self.circuit.limit_a) ** 2))
         self.power.load.restart(sum(blind_a) * self._kw_per_line_a if self.is_polled else inf)
 
     def _test(self, event: MeterRead, draws: Draws, now: float) -> list[Following]:
         is_stepping = self.steps.is_open or any(draw.is_moving for draw in draws.values())
-        self.liveliness.read((*event.current_a, event.power_kw), is_stepping, now)
+        self.liveliness.read(event, is_stepping, self.interval_s, now)
         step = self.steps.read(event.current_a, draws, now)
         if step is None:
             return []
@@ -216,9 +238,9 @@ class MeteredCircuit:
                 self._leaving[id] = Draw(last.footprint, 0, last.most), now + METER_LAG_S
         return {id: draw for id, (draw, _) in self._leaving.items()}
 
-    def _borne_out(self, draws: Draws, now: float) -> Draws:
+    def _borne_out(self, draws: Draws) -> Draws:
         """A reading that has not changed since a raise shows none of it, and may be frozen."""
-        if self.liveliness.changed_at == now or not self.is_polled:
+        if not self._is_repeated:
             self._limits_at_change = {device: draw.limit for device, draw in draws.items()}
         borne_out = dict(draws)
         for device, draw in draws.items():
@@ -320,7 +342,8 @@ class MeteredCircuit:
                 d.footprint.kw_per_a * (min(d.most, 0) - min(d.least, 0))
                 for d in self.draws.values()
             )
-            self.least_kw = min(max(self.least_kw, load.at_least), load.at_least + doubt_kw)
+            risen_kw = self.least_kw if self._is_repeated else max(self.least_kw, load.at_least)
+            self.least_kw = min(risen_kw, load.at_least + doubt_kw)
             self.power.history.add(load, 0, False, now)
 
     def _on_own_phases(self, event: MeterRead) -> MeterRead:

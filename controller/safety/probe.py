@@ -113,7 +113,7 @@ class Probe:
             # Nothing could step down, so the meter would otherwise never be proven.
             return meter.is_usable(now)
         is_sound = meter.is_usable(now) and meter.is_current(now) and not meter.proof.misses
-        is_sound &= all((pole.current_a or 0) > -1 for pole in meter.poles)
+        is_sound &= meter.shows_import or all(map(meter.proof.is_proven, range(len(meter.poles))))
         return is_sound and meter.liveliness.changed_at == meter.read_at
 
     def _doubted(self, tight: set[int], rooms: Rooms, now: float) -> set[int]:
@@ -131,6 +131,7 @@ class Probe:
                 is_doubted = is_held and meter.mix_up_a(line) > STEP_A
             else:
                 is_doubted = is_held or (pole.current_a or 0) < -1
+            is_doubted |= pole.bound in tight and pole.unshown_a > STEP_A
             doubted |= {pole.bound} if is_doubted else set()
         return doubted
 

@@ -184,8 +184,13 @@ class Referee:
                 continue
             is_noticed = sent > (span.noticed or inf)
             least_a = reserve_a(outside.site, circuit, sent) if is_noticed else -inf
+            # A slow car may take it up after the meter is back, and others have been given more.
+            since = [r for r in outside.raises if span.end < (r.sent or 0) and r.at <= taken.at]
             for line, seen_a in enumerate(outside.load_seen_a(circuit.id, sent)):
                 loads_a = {s: a[line] for s, a in taken.devices_a[circuit.id].items() if a[line]}
+                for later in since:
+                    if loads_a.get(later.place, 0) > 0:
+                        loads_a[later.place] = max(0, loads_a[later.place] - later.amps[line])
                 loads_a["the load to assume"] = max(least_a, seen_a)
                 bound = Bound(circuit.id, line, circuit.limit_a)
                 excess_a = sum(loads_a.values()) - circuit.limit_a
