@@ -177,7 +177,7 @@ class Building:
         best = list(room)
         for meter in self.meters.values():
             for pole in meter.poles if meter.is_polled and meter.is_usable(now) else ():
-                if pole.current_a is not None:
+                if pole.current_a is not None and meter.is_current(now):
                     least_a = min(pole.load.estimate, pole.load.at_least)
                     best[pole.bound] = meter.circuit.limit_a - least_a
         return best

@@ -3,7 +3,8 @@
 Each of a meter's inputs may measure any line, in either direction, or none of our devices. Every
 step of ours counts against the explanations that do not fit the meter's answer. A line is proven
 once its input can only be measuring our devices with the right sign. Until then it counts at the
-largest current on any input.
+largest current on any input. The building may change by twice a step in the other direction, so
+the sign takes two steps to prove, unless a reading has shown it.
 
 A gateway that hangs goes on serving its last value. That shows when a meter whose readings
 normally vary stands still, or when any meter stands still through a step.
@@ -43,18 +44,20 @@ class WiringProof:
     def __init__(self) -> None:
         self._misses = [dict.fromkeys(CLAMPS, 0) for _ in LINES]
         self._possible: list[Sequence[Clamp]] = [CLAMPS for _ in LINES]
+        self.has_shown_import = False
+        """It has given a reading that a meter which calls import negative could not give."""
+        self.misses = 0
+        """The most that count against any input being as the site file says."""
 
     def presume(self) -> None:
         self._misses = [{c: int(c != Clamp(line, 1)) for c in CLAMPS} for line in LINES]
         self._possible = [[Clamp(line, 1)] for line in LINES]
-
-    @property
-    def misses(self) -> int:
-        """The most that count against any input being as the site file says."""
-        return max(self._misses[line][Clamp(line, 1)] for line in LINES)
+        self.has_shown_import, self.misses = True, 0
 
     def is_proven(self, line: int) -> bool:
         possible = self._possible[line]
+        if not (self.has_shown_import or self._misses[line][Clamp(line, -1)] >= CONVICTING_MISSES):
+            return False
         return Clamp(line, 1) in possible and all(clamp.sign > 0 for clamp in possible)
 
     def highest_a(self, line: int, currents_a: Currents) -> float:
@@ -79,6 +82,7 @@ class WiringProof:
             fewest = min(misses.values())
             self._misses[n] = {c: min(each - fewest, MOST_MISSES) for c, each in misses.items()}
             self._possible[n] = [clamp for clamp, each in misses.items() if each == fewest]
+        self.misses = max(self._misses[line][Clamp(line, 1)] for line in LINES)
         self._give_each_line_one_input()
 
     def _give_each_line_one_input(self) -> None:

@@ -132,14 +132,6 @@ class MeteredCircuit:
         inputs = (n for n in self.proof.inputs_of(line) if self.poles[n].current_a is not None)
         return max([0, *(loads_a[n] - loads_a[line] for n in inputs)])
 
-    @property
-    def shows_import(self) -> bool:
-        """Whether the last reading could not have come from a meter that calls import negative."""
-        poles = [(pole.current_a or 0, pole.ours.least) for pole in self.poles]
-        # Reversed, it would be showing a building that gives back more than the PV makes.
-        is_shown = any(amps + ours_a > self.most_pv_a + 1 for amps, ours_a in poles)
-        return is_shown and all(amps > -self.most_pv_a - 1 for amps, _ in poles)
-
     def memory(self, now: float) -> MeterRecalled:
         histories = [pole.history for pole in self.poles]
         lines = [PHASES.index(phase) for phase in self.circuit.phases]
@@ -198,6 +190,7 @@ class MeteredCircuit:
                     pole, before_a, ours.least - ours.presumed - pv_a, since, now
                 )
                 has_failed |= self._guard(pole, highest_a, ours, elapsed_s, now)
+        self.proof.has_shown_import |= self._shows_import
         if has_failed and any(len(self.proof.inputs_of(n)) > 1 for n in range(len(PHASES))):
             # The cut may have gone to the cars on another line.
             self._withdraw_proof()
@@ -229,6 +222,14 @@ class MeteredCircuit:
         self.proof.judge(step.knowing(following))
         is_sound = not self.proof.misses and any(map(self.proof.is_proven, range(len(PHASES))))
         return following if is_sound else []
+
+    @property
+    def _shows_import(self) -> bool:
+        """Whether the last reading could not have come from a meter that calls import negative."""
+        poles = [(pole.current_a or 0, pole.ours.least - pole.ours.presumed) for pole in self.poles]
+        # Reversed, it would be showing a building that gives back more than the PV makes.
+        is_shown = any(amps + ours_a > self.most_pv_a + 1 for amps, ours_a in poles)
+        return is_shown and all(amps > -self.most_pv_a - 1 for amps, _ in poles)
 
     def _departed(self, draws: Draws, now: float) -> Draws:
         """The cars that have just left. A meter that lags may still show them."""

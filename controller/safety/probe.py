@@ -60,7 +60,7 @@ class Probe:
             if step and claim.connector == step.connector:
                 more_a = step.to_a - shares[claim.connector][0]
                 # A step up that has not gone out yet needs the grounds on which it was chosen.
-                is_up = step.is_up and (claim.has_a >= step.to_a or self._may_rise(now))
+                is_up = step.is_up and (claim.has_a >= step.to_a or self._may_rise(shares, now))
                 if more_a < 0 or (is_up and more_a <= _free_a(claim, claims, shares, rooms)):
                     return {claim.connector: step.to_a}
         return {}
@@ -96,7 +96,7 @@ class Probe:
                 # It takes nothing of what it has, so it would not show a step.
                 continue
             to_a = min(claim.firm_a, max(claim.min_a, claim.has_a + STEP_A))
-            if self._may_rise(now) and 0 < to_a - claim.has_a <= _free_a(
+            if self._may_rise(shares, now) and 0 < to_a - claim.has_a <= _free_a(
                 claim, everyone, shares, rooms
             ):
                 return _Step(claim.connector, to_a, is_up=True)
@@ -106,14 +106,15 @@ class Probe:
             return _Step(pausable[0].connector, 0, is_up=False)
         return None
 
-    def _may_rise(self, now: float) -> bool:
+    def _may_rise(self, shares: Shares, now: float) -> bool:
         """Whether a step may go up, beyond the reserve, on the largest current that is shown."""
         meter = self._meter
-        if not any(draw.most or draw.limit for draw in meter.draws.values()):
+        is_idle = not any(draw.most or draw.limit for draw in meter.draws.values())
+        if is_idle and not any(shares[id][0] for id in shares if id in meter.draws):
             # Nothing could step down, so the meter would otherwise never be proven.
             return meter.is_usable(now)
         is_sound = meter.is_usable(now) and meter.is_current(now) and not meter.proof.misses
-        is_sound &= meter.shows_import or all(map(meter.proof.is_proven, range(len(meter.poles))))
+        is_sound &= meter.proof.has_shown_import
         return is_sound and meter.liveliness.changed_at == meter.read_at
 
     def _doubted(self, tight: set[int], rooms: Rooms, now: float) -> set[int]:
