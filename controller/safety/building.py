@@ -14,7 +14,6 @@ from controller.model.events import MeterRead, MeterRecalled
 from controller.model.series import Forecast
 from controller.model.times import QUARTER_S, quarter_start
 from controller.model.wiring import (
-    ALL_DAY,
     CONTRACT,
     PHASES,
     Wiring,
@@ -30,9 +29,10 @@ RIDDEN_JUMP_SHARE = 1 / 3
 """Of the largest jump, kept out of the calm room where short jumps are ridden through."""
 
 
-@lru_cache(maxsize=512)
-def _local_hour(quarter: float, zone: tzinfo) -> int:
-    return datetime.fromtimestamp(quarter, zone).hour
+@lru_cache(maxsize=16)
+def _local_hours(start: float, span_s: float, zone: tzinfo) -> frozenset[int]:
+    instants = (start, start + span_s / 2, start + span_s)
+    return frozenset(datetime.fromtimestamp(quarter_start(each), zone).hour for each in instants)
 
 
 class Building:
@@ -68,7 +68,8 @@ class Building:
         pv_a = 0 if self._pv_lends else (pv_kw or 0) / self._wiring.kw_per_a(id)
         is_unmeasured = pv_kw is None and self._wiring.site.pv is not None
         meter.most_pv_a = inf if is_unmeasured else (pv_kw or 0) / self._wiring.kw_per_a(id)
-        blind_a = [self._blind_a(meter, pole, self.hours(now)) for pole in meter.poles]
+        hours = self.hours(now)
+        blind_a = [self._blind_a(meter, pole, hours) for pole in meter.poles]
         return meter.read(event, draws(id, METER_LAG_S * meter.is_polled), pv_a, blind_a, now)
 
     def recall(self, memory: MeterRecalled, now: float) -> None:
@@ -92,7 +93,7 @@ class Building:
             if trouble := _trouble(meter, now):
                 yield trouble
             # A site file that gives no reserve is warned by `check` and the dashboard alone.
-            reserve_a = own_reserve_a(meter.circuit, ALL_DAY)
+            reserve_a = meter.reserve_a
             if reserve_a and (suggested_a := self.suggested_reserve_a(meter.circuit.id)):
                 yield found(
                     "reserve_too_low", meter.circuit.id, reserve=reserve_a, suggested=suggested_a
@@ -111,8 +112,7 @@ class Building:
         """The local hours that a lease written at this instant may last into."""
         if not self._wiring.has_hourly_reserves:
             return frozenset({0})
-        ends = (instant, instant + self._lease_span_s / 2, instant + self._lease_span_s)
-        return frozenset(_local_hour(quarter_start(end), self._zone) for end in ends)
+        return _local_hours(instant, self._lease_span_s, self._zone)
 
     # What limits rest on.
 
@@ -136,6 +136,8 @@ class Building:
             if not (meter.is_polled and meter.is_usable(now)):
                 continue
             is_restless = any(pole.history.is_restless for pole in meter.poles)
+            jump_a = max(pole.history.jump.value for pole in meter.poles) * is_restless
+            jump_a *= RIDDEN_JUMP_SHARE if meter.circuit.ride_through_s else 1
             for line, pole in enumerate(meter.poles):
                 limit_a, bound = meter.circuit.limit_a, pole.bound
                 margin_a = meter.jump_margin_a(pole)
@@ -144,8 +146,6 @@ class Building:
                 rooms.cautious[bound] = cautious_a = min(
                     cautious_a, limit_a - pole.history.noise_top
                 )
-                jump_a = max(each.history.jump.value for each in meter.poles) * is_restless
-                jump_a *= RIDDEN_JUMP_SHARE if meter.circuit.ride_through_s else 1
                 rooms.calm[bound] = min(cautious_a, limit_a - pole.history.recurring - jump_a)
             if (power := meter.power).bound >= 0:
                 rooms.calm[power.bound] -= max(0, power.history.recurring - power.load.estimate)

@@ -44,6 +44,7 @@ class WiringProof:
     def __init__(self) -> None:
         self._misses = [dict.fromkeys(CLAMPS, 0) for _ in LINES]
         self._possible: list[Sequence[Clamp]] = [CLAMPS for _ in LINES]
+        self._has_followed = [False for _ in LINES]
         self.has_shown_import = False
         """It has given a reading that a meter which calls import negative could not give."""
         self.misses = 0
@@ -52,13 +53,13 @@ class WiringProof:
     def presume(self) -> None:
         self._misses = [{c: int(c != Clamp(line, 1)) for c in CLAMPS} for line in LINES]
         self._possible = [[Clamp(line, 1)] for line in LINES]
+        self._has_followed = [True for _ in LINES]
         self.has_shown_import, self.misses = True, 0
 
     def is_proven(self, line: int) -> bool:
-        possible = self._possible[line]
-        if not (self.has_shown_import or self._misses[line][Clamp(line, -1)] >= CONVICTING_MISSES):
-            return False
-        return Clamp(line, 1) in possible and all(clamp.sign > 0 for clamp in possible)
+        return self._has_followed[line] and (
+            self.has_shown_import or self._misses[line][Clamp(line, -1)] >= CONVICTING_MISSES
+        )
 
     def highest_a(self, line: int, currents_a: Currents) -> float:
         """The most that may be flowing on a line for which the meter gives a current."""
@@ -84,6 +85,10 @@ class WiringProof:
             self._possible[n] = [clamp for clamp, each in misses.items() if each == fewest]
         self.misses = max(self._misses[line][Clamp(line, 1)] for line in LINES)
         self._give_each_line_one_input()
+        self._has_followed = [
+            Clamp(line, 1) in possible and all(clamp.sign > 0 for clamp in possible)
+            for line, possible in enumerate(self._possible)
+        ]
 
     def _give_each_line_one_input(self) -> None:
         lines = [

@@ -10,7 +10,7 @@ from statistics import median
 from controller.model.alarms import Finding, found
 from controller.model.events import MeterRead, MeterRecalled
 from controller.model.site import Circuit
-from controller.model.wiring import PHASES, Wiring
+from controller.model.wiring import ALL_DAY, PHASES, Wiring, own_reserve_a
 from controller.safety import breaker
 from controller.safety.envelope import Draw
 from controller.safety.load_history import LoadHistory
@@ -51,7 +51,7 @@ class Pole:
 
 class MeteredCircuit:
     def __init__(self, wiring: Wiring, circuit: Circuit, now: float) -> None:
-        self.circuit = circuit
+        self.circuit, self.reserve_a = circuit, own_reserve_a(circuit, ALL_DAY)
         self.poles = [Pole(bound) for bound in wiring.bounds[circuit.id]]
         self.power = Pole(wiring.supplies.get(circuit.id, -1))
         """The same in kilowatts, with PV taken off."""
@@ -74,12 +74,9 @@ class MeteredCircuit:
         self._leaving: dict[Hashable, tuple[Draw, float]] = {}
         self._kw_per_line_a, self._settle_s = wiring.kw_per_line_a, wiring.site.guard.settle_s
         self._intervals_s: deque[float] = deque(maxlen=9)
+        self.interval_s = 0.0
         if not self.is_polled:
             self.proof.presume()
-
-    @property
-    def interval_s(self) -> float:
-        return median(self._intervals_s) if self._intervals_s else 0
 
     @property
     def reaction_s(self) -> float:
@@ -149,7 +146,8 @@ class MeteredCircuit:
         for pole, recent_a in zip(self.poles, memory.recent_a, strict=False):
             pole.history.recall(recent_a, memory.peak_a, memory.jump_a, now)
         self.reply_s = memory.reply_s
-        self._intervals_s.extend([memory.interval_s] * bool(memory.interval_s))
+        if memory.interval_s:
+            self._note_interval(memory.interval_s)
         if memory.proven:
             self.proof.presume()
 
@@ -167,7 +165,7 @@ class MeteredCircuit:
         if self.last is None or now >= self.stale_at:
             self._restart(blind_a, event.current_a)
         elif now > self.read_at:
-            self._intervals_s.append(now - self.read_at)
+            self._note_interval(now - self.read_at)
         elapsed_s = min(now - self.read_at, self.max_age_s)
         departed = self._departed(draws, now) if self.is_polled else {}
         self.read_at, self.stale_at, self.draws = now, now + self.max_age_s, draws
@@ -196,6 +194,10 @@ class MeteredCircuit:
             self._withdraw_proof()
         self._read_power(event, totals, total_kw, since, now)
         return following, has_failed
+
+    def _note_interval(self, seconds: float) -> None:
+        self._intervals_s.append(seconds)
+        self.interval_s = median(self._intervals_s)
 
     def _restart(self, blind_a: Sequence[float], currents_a: Currents) -> None:
         """After a break the meter may have been refitted, so it has to prove itself again."""
@@ -334,7 +336,7 @@ class MeteredCircuit:
             per_a = self._kw_per_line_a
             kw = sum(amps or 0 for amps in event.current_a) * per_a
             ours = Totals(*(sum(column) * per_a for column in zip(*totals, strict=True)))
-        self.last = replace(event, power_kw=kw)
+        self.last = event if kw == event.power_kw else replace(event, power_kw=kw)
         if kw is not None:
             load = self.power.load
             load.read(kw, kw, ours, since, METER_LAG_S * (since < now), now)
