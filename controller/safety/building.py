@@ -25,8 +25,6 @@ from controller.safety.metered_circuit import METER_LAG_S, Fault, MeteredCircuit
 from controller.safety.steps import Draws, Following
 
 METER_ERROR_KW = 0.5
-RIDDEN_JUMP_SHARE = 1 / 3
-"""Of the largest jump, kept out of the calm room where short jumps are ridden through."""
 
 
 @lru_cache(maxsize=16)
@@ -135,9 +133,7 @@ class Building:
         for meter in self.meters.values():
             if not (meter.is_polled and meter.is_usable(now)):
                 continue
-            is_restless = any(pole.history.is_restless for pole in meter.poles)
-            jump_a = max(pole.history.jump.value for pole in meter.poles) * is_restless
-            jump_a *= RIDDEN_JUMP_SHARE if meter.circuit.ride_through_s else 1
+            jump_a = meter.expected_jump_a
             for line, pole in enumerate(meter.poles):
                 limit_a, bound = meter.circuit.limit_a, pole.bound
                 margin_a = meter.jump_margin_a(pole)
@@ -281,16 +277,14 @@ class Building:
         """What is assumed at the least until the meter has followed a step."""
         if meter.proof.is_proven(meter.poles.index(pole)):
             return -inf
-        blind_a = self._blind_a(meter, pole, hours)
         if not meter.liveliness.has_varied:
             # It may have been frozen all along.
-            return blind_a
-        return min(blind_a, max(pole.assumed_a, own_reserve_a(meter.circuit, hours)))
+            return max(pole.assumed_a, self._blind_a(meter, pole, hours))
+        return max(pole.assumed_a, own_reserve_a(meter.circuit, hours) * pole.is_wired)
 
     def _blind_a(self, meter: MeteredCircuit, pole: Pole, hours: Collection[int]) -> float:
         """What is assumed without readings: the higher of the reserve and the recent load."""
-        is_wired = PHASES[meter.poles.index(pole)] in meter.circuit.phases
-        return max(own_reserve_a(meter.circuit, hours), pole.history.recent.value) * is_wired
+        return max(own_reserve_a(meter.circuit, hours), pole.history.unseen) * pole.is_wired
 
     def _likely_pv_kw(self, circuit: str, now: float) -> float:
         """While it cannot be measured, the higher of the forecast and what was last seen."""

@@ -59,6 +59,11 @@ class LoadHistory:
     def is_restless(self) -> bool:
         return len(self._spikes) > 1
 
+    @property
+    def unseen(self) -> float:
+        """What to assume without readings. A rise in the last one had no time to prove lasting."""
+        return max(self.recent.value, self._at_least)
+
     def recall(self, recent: float, lasting_peak: float, jump: float, now: float) -> None:
         self.recent.add(recent, now)
         self.lasting_peak.add(lasting_peak, now)

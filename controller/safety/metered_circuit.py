@@ -24,6 +24,10 @@ METER_LAG_S = 3
 LONGEST_HOLD_S = 120
 SAFE_HEAT = 1.22
 """The guard keeps a breaker's heat below this. It trips at 1.28."""
+QUICK_S = 10
+QUICK_RIDDEN_SHARE, SLOW_RIDDEN_SHARE = 0.6, 1 / 3
+"""How much of a jump is left free where short ones are ridden through. Running cars may use that
+room meanwhile, but slow ones take long to rise into it, so there it costs more."""
 
 
 class Fault(StrEnum):
@@ -36,13 +40,13 @@ class Fault(StrEnum):
 class Pole:
     """One line of the circuit."""
 
-    def __init__(self, bound: int) -> None:
-        self.bound = bound
+    def __init__(self, bound: int, is_wired: bool = True) -> None:
+        self.bound, self.is_wired = bound, is_wired
         self.load, self.history = OtherLoad(), LoadHistory()
         self.current_a: float | None = None
         self.ours = Totals()
         self.assumed_a = 0.0
-        """The other load that was assumed during the last break in the readings."""
+        """The other load that was assumed during a break, until the meter is proven again."""
         self.unshown_a = 0.0
         """What the cars are thought to have taken up, with no change in the reading."""
         self.heat = 0.0
@@ -52,7 +56,8 @@ class Pole:
 class MeteredCircuit:
     def __init__(self, wiring: Wiring, circuit: Circuit, now: float) -> None:
         self.circuit, self.reserve_a = circuit, own_reserve_a(circuit, ALL_DAY)
-        self.poles = [Pole(bound) for bound in wiring.bounds[circuit.id]]
+        bounds = zip(wiring.bounds[circuit.id], PHASES, strict=True)
+        self.poles = [Pole(bound, phase in circuit.phases) for bound, phase in bounds]
         self.power = Pole(wiring.supplies.get(circuit.id, -1))
         """The same in kilowatts, with PV taken off."""
         self.last: MeterRead | None = None
@@ -123,6 +128,16 @@ class MeteredCircuit:
         jump_a = min(pole.history.jump.value, max(0, limit_a - pole.load.estimate))
         return limit_a - breaker.steady_limit_a(limit_a, jump_a, self.reaction_s, SAFE_HEAT)
 
+    @property
+    def expected_jump_a(self) -> float:
+        """The rise that should pause no car, on top of the load's recurring peaks."""
+        if not any(pole.history.is_restless for pole in self.poles):
+            return 0
+        jump_a = max(pole.history.jump.value for pole in self.poles)
+        if not self.circuit.ride_through_s:
+            return jump_a
+        return jump_a * (QUICK_RIDDEN_SHARE if self.reaction_s <= QUICK_S else SLOW_RIDDEN_SHARE)
+
     def mix_up_a(self, line: int) -> float:
         """How much fuller a line is if it is really on another input, as it still may be."""
         loads_a = [pole.load.estimate + pole.ours.least for pole in self.poles]
@@ -175,6 +190,7 @@ class MeteredCircuit:
         has_failed = False
         for line, (pole, ours) in enumerate(zip(self.poles, totals, strict=True)):
             before_a, pole.current_a, pole.ours = pole.current_a, event.current_a[line], ours
+            pole.assumed_a *= not self.proof.is_proven(line)
             if pole.current_a is not None:
                 highest_a = self.proof.highest_a(line, event.current_a)
                 # Doubt about the wiring counts as load, unless a step is about to resolve it.

@@ -55,6 +55,25 @@ def test_nights_with_storage_keep_it_too():
     assert {"battery cut off", "battery stops", "car stops and resumes"} <= set(found["faults"])
 
 
+@pytest.mark.parametrize(
+    ("seed", "storage"),
+    [
+        pytest.param(535, False, id="a meter freezes while the cars are never at rest"),
+        pytest.param(868, False, id="a car starts behind a frozen meter"),
+        pytest.param(1277, False, id="load jumps just after a cut that followed a raise"),
+        pytest.param(1320, False, id="a reversed meter beside PV tempts a step up"),
+        pytest.param(1437, False, id="a slow car takes up a raise after the meter is back"),
+        pytest.param(1628, False, id="a car that takes no limit starts behind a frozen meter"),
+        pytest.param(1655, False, id="a meter comes back reversed, with no reserve"),
+        pytest.param(2379, False, id="the building's change makes a reversed meter look right"),
+        pytest.param(3160, False, id="the last reading before a silence shows a rise"),
+        pytest.param(89, True, id="a frozen meter shows a battery's charging as load"),
+    ],
+)
+def test_a_hard_night_keeps_the_promise(seed, storage):
+    assert not run_night(seed, storage=storage).failures
+
+
 def test_a_night_replays_exactly_in_any_process_and_after_any_other():
     run_night(2)
     lines = []

@@ -125,7 +125,7 @@ def test_a_miswired_meter_overloads_nothing_and_its_alarm_gives_the_setting(
 def test_a_meter_earns_its_trust_where_the_reserve_leaves_no_room():
     garage = Garage(1, 3, limit_a=25, reserve_a=24).fill(seconds=60)
     assert max(amps for _, amps in garage.cars[ConnectorId("C0", 1)].history) == 16
-    assert not garage.alarms()
+    assert garage.alarms() == {("no_fallback", "C0/1")}
 
 
 def test_an_overload_takes_just_the_excess_from_cars_that_give_no_readings():
@@ -148,10 +148,11 @@ def test_the_meter_shows_the_phases_of_cars_that_give_no_readings():
 
 def test_a_stall_of_the_daemon_does_not_make_the_meter_stale():
     garage = Garage(4, 8, noisy(), reserve_a=50).fill(seconds=300)
-    before = garage.limits()
+    before = garage.limits(), garage.alarms()
     garage.now += 45
     assert [each for each in garage.engine.step(garage.now) if hasattr(each, "lease")] == []
-    assert (garage.limits(), garage.alarms()) == (before, set())
+    assert (garage.limits(), garage.alarms()) == before
+    assert not any("meter" in kind for kind, _ in garage.alarms())
 
 
 def test_cars_that_leave_a_lagging_meter_are_not_taken_for_the_building():
