@@ -35,7 +35,7 @@ def biller(site: Site, now: float) -> Iterator["Biller"]:
     """A biller that reads one consistent snapshot. A missing ledger counts as an empty one."""
     path = site.site.state_dir / schema.FILE_NAME
     with schema.explained(path), ExitStack() as stack:
-        db = stack.enter_context(closing(schema.connect_read_only(path))) if path.exists() else None
+        db = stack.enter_context(closing(schema.connect_to_read(path))) if path.exists() else None
         if db is None or not schema.format_of(db, path):
             db = stack.enter_context(closing(schema.connect(Path(":memory:"))))
         db.execute("BEGIN")
@@ -102,7 +102,7 @@ class Biller:
             for use in uses:
                 for number, kind, wh, price in intervals(use.between(first, last), first, prices):
                     start = format_time(number * QUARTER_S, self._zone)
-                    yield use.id, start, kind, wh / 1000, price / MILLION
+                    yield use.stay_id, start, kind, wh / 1000, price / MILLION
 
     def close(self, month: str) -> Json:
         """Call it inside a transaction. Closing a month again changes nothing."""

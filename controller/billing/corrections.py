@@ -20,6 +20,7 @@ from controller.billing.rules.pricing import priced
 from controller.billing.rules.usage import Quarters, SessionUsage, number_of
 from controller.billing.store.months import BillTables, ClosedMonth, Entries
 from controller.billing.store.sessions import sessions_named, uses_of
+from controller.ledger.stays import spans_of
 from controller.model.residents import Holding, ResidentRegister
 
 
@@ -80,8 +81,11 @@ class Corrections:
     def items(self) -> list[StatementItem]:
         """Each changed session twice: cancelled as it was billed, and billed as it is now."""
         sessions = {s.id: s for s in sessions_named(self._db, {id for id, _ in self.entries})}
+        spans = spans_of(self._db, sessions.values())
         return [
-            StatementItem(id, month, s.place, s.started_at, s.ended_at, 0, entry, sign)
+            StatementItem(
+                id, month, s.place, s.started_at, s.ended_at, 0, entry, sign, spans.get(id)
+            )
             for (id, month), now in sorted(self.entries.items())
             for s in [sessions[id]]
             for sign, entry in ((-1, self._was.get((id, month))), (1, now))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.billing.draft import Draft
-from controller.billing.rules.documents import StatementItem
+from controller.billing.rules.documents import StatementItem, joined
 from controller.billing.rules.lines import TAKEN
 from controller.billing.rules.money import CENT
 from controller.billing.rules.months import month_of
@@ -71,7 +71,8 @@ def _price(
     def amount(item: StatementItem, *kinds: str) -> float:
         return taxed * sum(p.amount for p in item.entry.parts if p.kind in kinds) / (100 * CENT)
 
-    return {i.id: CostSoFar(amount(i, *TAKEN), -amount(i, "discharge")) for i in draft.items}
+    items = joined(draft.items)
+    return {i.id: CostSoFar(amount(i, *TAKEN), -amount(i, "discharge")) for i in items}
 
 
 def slot_prices(site: Site, session: OpenSession, slots: tuple[Slot, ...]) -> list[float] | None:

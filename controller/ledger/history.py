@@ -5,13 +5,13 @@ from datetime import date, datetime, tzinfo
 from itertools import pairwise
 
 from controller.ledger.learning_data import quarters_in
+from controller.ledger.stays import END, ENERGY_WH, STAYS, total
 from controller.model.history import Quarter
 from controller.model.json_fields import Json
 from controller.model.residents import ResidentRegister
 from controller.model.times import DAY_S, day_span, format_time
 
 PAGE = 50
-ENERGY_WH = "max(energy_wh + settled_wh, 0)"
 
 
 def quarters_between(
@@ -47,7 +47,7 @@ def energy_of_year(db: sqlite3.Connection, year: int, zone: tzinfo) -> Json:
     months = []
     for first, following in pairwise(firsts):
         count, energy_wh = db.execute(
-            f"SELECT count(*), total({ENERGY_WH}) FROM session "
+            f"SELECT count(*) - count(stay), total({ENERGY_WH}) FROM session "
             "WHERE started_at >= ? AND started_at < ?",
             (first.timestamp(), following.timestamp()),
         ).fetchone()
@@ -73,8 +73,8 @@ def page_of_sessions(
         terms.append("charger = ?")
         values.append(charger)
     rows = db.execute(
-        f"SELECT id, charger, connector, tag, resident, started_at, ended_at, {ENERGY_WH} "
-        f"FROM session WHERE {' AND '.join(terms)} "
+        f"SELECT id, charger, connector, tag, resident, started_at, {END}, {total(ENERGY_WH)} "
+        f"FROM {STAYS} AND {' AND '.join(terms)} "
         f"ORDER BY started_at DESC, id DESC LIMIT {PAGE + 1}",
         values,
     ).fetchall()
@@ -86,8 +86,8 @@ def page_of_sessions(
             "resident": people.owner_of(tag, name, start, resident),
             "start": format_time(start, zone),
             "end": None if end is None else format_time(end, zone),
-            "energy_kwh": energy_wh / 1000,
+            "energy_kwh": wh / 1000,
         }
-        for number, name, connector, tag, resident, start, end, energy_wh in rows[:PAGE]
+        for number, name, connector, tag, resident, start, end, wh in rows[:PAGE]
     ]
     return {"sessions": sessions, "next": sessions[-1]["id"] if len(rows) > PAGE else None}

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.ledger.session import Ending
+from controller.ledger.stays import END, ENERGY_WH, STAYS, total
 from controller.model.history import PastSession, Quarter
 from controller.model.times import DAY_S
 
@@ -101,10 +103,11 @@ class LearningTables:
     def sessions(self, since: float, most: int) -> list[PastSession]:
         """The newest, in the order of their ends."""
         rows = self._db.execute(
-            "SELECT resident, started_at, ended_at, energy_wh + settled_wh, cut_short, id "
-            "FROM session WHERE ended_at >= ? AND begun AND resident IS NOT NULL "
-            "AND (energy_wh + settled_wh > 0 OR cut_short) ORDER BY ended_at DESC, id DESC LIMIT ?",
-            (since, most),
+            f"SELECT resident, started_at, {END} AS left_at, {total(ENERGY_WH)} AS wh, cut_short, "
+            f"id FROM {STAYS} AND ended_at >= ? AND (begun OR ended_by = ?) "
+            "AND resident IS NOT NULL AND left_at IS NOT NULL AND (wh > 0 OR cut_short) "
+            "ORDER BY left_at DESC, id DESC LIMIT ?",
+            (since, Ending.DEFERRED, most),
         ).fetchall()
         return [
             PastSession(resident, start, end, energy_wh / 1000, bool(cut_short), id)

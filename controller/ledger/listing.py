@@ -15,15 +15,15 @@ from controller.ledger.discharge import TOTAL_WH
 from controller.ledger.learning_data import recorded
 from controller.ledger.memory import recall
 from controller.ledger.residents import stored_register
+from controller.ledger.stays import END, ENERGY_WH, ESTIMATED_WH, STAYS, total
 from controller.ledger.tables import Tables
 from controller.model.times import format_time
 
 T = TypeVar("T")
 QUERY = f"""
-    SELECT id, charger, connector, tag, resident, started_at, ended_at,
-        max(energy_wh + settled_wh, 0), guessed_wh + max(settled_wh, 0),
-        coalesce({TOTAL_WH.format("session.id")}, 0)
-    FROM session {{}} ORDER BY started_at, id
+    SELECT id, charger, connector, tag, resident, started_at, {END},
+        {total(ENERGY_WH)}, {total(ESTIMATED_WH)}, {total(TOTAL_WH.format("session.id"))}
+    FROM {STAYS} {{}} ORDER BY started_at, id
 """
 
 
@@ -37,7 +37,7 @@ def sessions_in(
 ) -> list[dict[str, Any]]:
     """Those with these ids, or else all. As in a bill, the register decides whose each is."""
     owner_of = stored_register(db).owner_of
-    where = "" if ids is None else "WHERE id IN (SELECT value FROM json_each(:ids))"
+    where = "" if ids is None else "AND id IN (SELECT value FROM json_each(:ids))"
     return [
         {
             "id": number,
@@ -47,7 +47,7 @@ def sessions_in(
             "start": format_time(start, zone),
             "end": None if end is None else format_time(end, zone),
             "energy_kwh": energy_wh / 1000,
-            "estimated_kwh": min(estimated_wh, energy_wh) / 1000,
+            "estimated_kwh": estimated_wh / 1000,
             "discharged_kwh": out_wh / 1000,
         }
         for number, charger, connector, tag, who, start, end, energy_wh, estimated_wh, out_wh in (
@@ -86,7 +86,7 @@ def read_ledger(state_dir: Path, query: Callable[[sqlite3.Connection], T]) -> T 
     with schema.explained(path):
         if not path.exists():
             return None
-        with closing(schema.connect_read_only(path)) as db:
+        with closing(schema.connect_to_read(path)) as db:
             return query(db) if schema.format_of(db, path) else None
 
 

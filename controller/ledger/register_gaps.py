@@ -13,7 +13,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from controller.ledger.register import BATTERY_WH, FROM_ZERO_REACH, Reach
-from controller.ledger.session import Session
+from controller.ledger.session import Ending, Session
 
 IDLE_REACH = Reach(BATTERY_WH, 50_000)
 BACKLOG_WH = 1_000_000
@@ -49,7 +49,11 @@ class GapAllocation:
 
 def settle(sessions: Iterable[Session], marks: Iterable[tuple[float, int]]) -> GapAllocation:
     """For one connector. A mark is the time and register of a reading outside any session."""
-    spans = [Span(_first_heard(each), each.first_wh, each.last_wh, each) for each in sessions]
+    spans = [
+        Span(_first_heard(each), each.first_wh, each.last_wh, each)
+        for each in sessions
+        if each.ended_by != Ending.DEFERRED and each.estimate_w is None
+    ]
     spans.sort(key=lambda each: each.at)
     # A session that outlasts the next one's start may hold a register that is not its own.
     spans += [

@@ -61,6 +61,22 @@ def connect_read_only(path: Path) -> sqlite3.Connection:
     return sqlite3.connect(f"{path.as_uri()}?{mode}", uri=True)
 
 
+def connect_to_read(path: Path) -> sqlite3.Connection:
+    """As `connect_read_only`, in today's format. An older ledger is migrated in memory."""
+    db = connect_read_only(path)
+    try:
+        if not 0 < (version := format_of(db, path)) < len(MIGRATIONS):
+            return db
+        copy = sqlite3.connect(":memory:")
+        db.backup(copy)
+        _migrate(copy, version)
+    except BaseException:
+        db.close()
+        raise
+    db.close()
+    return copy
+
+
 def connect(path: Path) -> sqlite3.Connection:
     """Open for writing, check and migrate. The caller begins and ends transactions."""
     with explained(path):
@@ -77,11 +93,15 @@ def _prepare(db: sqlite3.Connection, path: Path) -> None:
     version = format_of(db, path)
     verify(db, "quick_check")
     db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
+    _migrate(db, version)
+    if not db.execute("SELECT 1 FROM ledger").fetchone():
+        # Chargers may still hold ids from a ledger that this one replaces. They keep 31 bits.
+        db.execute("INSERT INTO ledger VALUES (?)", (10**6 + secrets.randbelow(10**9),))
+
+
+def _migrate(db: sqlite3.Connection, version: int) -> None:
     for number, script in enumerate(MIGRATIONS[version:], start=version + 1):
         db.executescript(
             f"BEGIN; {script}; PRAGMA application_id = {APPLICATION_ID};"
             f"PRAGMA user_version = {number}; COMMIT;"
         )
-    if not db.execute("SELECT 1 FROM ledger").fetchone():
-        # Chargers may still hold ids from a ledger that this one replaces. They keep 31 bits.
-        db.execute("INSERT INTO ledger VALUES (?)", (10**6 + secrets.randbelow(10**9),))

@@ -21,6 +21,8 @@ class Ending(StrEnum):
     NEXT_START = "next start"
     UNSEEN = "unseen"
     """It was never the connector's running session, and ends with its last reading."""
+    DEFERRED = "deferred"
+    """It is no transaction. It begins the stay of a car that has to wait for its first one."""
 
 
 class Driver(NamedTuple):
@@ -56,7 +58,7 @@ class Session(NamedTuple):
     """The last register, if it fitted nothing: a glitch, or the first of a new meter."""
     stray_at: float | None = None
     guessed_wh: int = 0
-    """The part of `energy_wh` that rests on a reset meter having begun at zero."""
+    """The part of `energy_wh` that is estimated, for a meter that was reset or is lacking."""
     settled_wh: int = 0
     """To be added to `energy_wh`, by the registers before and after the session."""
     sequence: int | None = None
@@ -67,6 +69,23 @@ class Session(NamedTuple):
     """The stop gave a register that can be true."""
     ended_at: float | None = None
     ended_by: str | None = None
+    stay: int | None = None
+    """The id of its stay's first row, unless it is that row. See `stays`."""
+    earlier_wh: int = 0
+    """What the stay's earlier transactions gave."""
+    waits: bool = False
+    """It has ended, but its car is still there and is to be started again."""
+    estimate_w: int | None = None
+    """The last estimated power. None where there is a meter."""
+
+    @property
+    def stay_id(self) -> int:
+        """The id by which the engine and people know the session."""
+        return self.stay or self.id
+
+    @property
+    def stay_wh(self) -> int:
+        return self.earlier_wh + self.energy_wh
 
     @property
     def place(self) -> ConnectorId:

@@ -19,9 +19,10 @@ from typing import Any, NamedTuple, Self
 
 from controller.ledger import matching, memory, schema
 from controller.ledger.discharge import Discharges
+from controller.ledger.estimates import estimated, estimated_until, without_estimate
 from controller.ledger.learning_data import LearningTables, unbilled_since
 from controller.ledger.recent import Recent
-from controller.ledger.register import advanced, anchored, closed
+from controller.ledger.register import BATTERY_WH, advanced, anchored, closed
 from controller.ledger.session import (
     Driver,
     Ending,
@@ -29,11 +30,12 @@ from controller.ledger.session import (
     billed_time,
     is_late,
 )
+from controller.ledger.stays import Stays
 from controller.ledger.tables import HERE, INSERT, Tables
 from controller.ledger.transaction_ids import TransactionIds
 from controller.ledger.untrusted_clock import UntrustedClock
 from controller.model.events import ConnectorId, Need
-from controller.model.reports import Reading, Start, Stop, Transaction
+from controller.model.reports import Estimated, Reading, Start, Stop, Transaction
 from controller.model.times import DAY_S, quarter_start
 
 CLOSING_S = 5
@@ -50,7 +52,7 @@ class Change(NamedTuple):
     before: Session | None
     """None if the session is new."""
     displaced: Session | None = None
-    """The running session that it ended."""
+    """The running or waiting session that it ended."""
 
 
 class SessionStore:
@@ -62,6 +64,7 @@ class SessionStore:
         self._tables = Tables(db)
         self.discharges = Discharges(db, self._tables)
         self.learning = LearningTables(db)
+        self.stays = Stays(self._tables)
         self.ids = TransactionIds(db, self._tables)
         self.untrusted_clock: UntrustedClock | None = None
         """Set while our own clock is not trusted."""
@@ -135,6 +138,20 @@ class SessionStore:
             return Change(repeated, repeated)
         new = self._new(place, None, driver, start.stamp, now)
         return self._open(None, new._replace(begun=True, start_wh=start.register_wh), now)
+
+    def defer_start(self, place: ConnectorId, driver: Driver, now: float) -> Change | None:
+        """Begin a stay that waits for its first transaction, unless this driver has one there."""
+        last = self.stays.waiting(place)
+        if place in self.running or (last and last.resident == driver.resident):
+            return None
+        displaced = last and self.stays.end(last, now)
+        new = self._new(place, "", driver, None, now)
+        new = self._tables.save(None, new._replace(ended_by=Ending.DEFERRED, waits=True))
+        return Change(new, None, displaced)
+
+    def estimate(self, session: Session, report: Estimated, now: float) -> Session:
+        after = estimated(session, report.more_wh, report.power_w, now)
+        return self._tables.save(session, self._sampled(session, after))
 
     def read(self, session: Session, readings: tuple[Reading, ...], now: float) -> Session:
         after = self._tables.save(session, self._read(session, readings, now))
@@ -214,7 +231,9 @@ class SessionStore:
         if session.ended_by != Ending.STOP and not matching.is_overtaken(event, session):
             session = session._replace(sequence=event.sequence, last_stamp=event.stamp)
         if event.stage == "ended":
-            session = self._stopped(session, matching.stop_of(event), now)
+            session = self._stopped(
+                session, replace(matching.stop_of(event), waits=event.waits), now
+            )
         else:
             session = self._read(session, event.readings, now)
         if session.connector and session.ended_by == Ending.UNSEEN:
@@ -227,7 +246,8 @@ class SessionStore:
 
     def vacate(self, session: Session, stamp: float | None, now: float) -> None:
         """End a session whose connector is free again although no stop has come."""
-        self._tables.save(session, _end(session, Ending.AVAILABLE, billed_time(stamp, now)))
+        at = billed_time(stamp, now)
+        self._tables.save(session, _end(estimated_until(session, at), Ending.AVAILABLE, at))
 
     def reopen(self, session: Session) -> Session | None:
         """Undo `vacate`, unless the connector has had another session since."""
@@ -307,8 +327,9 @@ class SessionStore:
             return Change(self._tables.save(before, late), before)
         if running := self.running.get(session.place):
             self._tables.save(running, _end(running, Ending.NEXT_START, session.started_at))
+        session, left = self.stays.join(session)
         opened = self._tables.save(before, session._replace(ended_at=None, ended_by=None))
-        return Change(opened, before, running)
+        return Change(opened, before, running or left)
 
     def _anchored(self, session: Session, start_wh: int | None) -> Session:
         after = anchored(session, start_wh)
@@ -321,6 +342,8 @@ class SessionStore:
             return session
         so_far_wh = session.energy_wh
         for reading in readings:
+            if reading.register_wh and session.estimate_w is not None:
+                session = self._metered_after_all(session, reading.register_wh)
             previous = self._anchored(session, reading.opening_wh)
             session = self._sampled(previous, advanced(previous, reading, now))
         if session.ended_at is None or session.ended_by == Ending.STOP:
@@ -328,6 +351,12 @@ class SessionStore:
         if session.energy_wh == so_far_wh:
             return session
         return session._replace(ended_at=max(session.ended_at, session.read_at))
+
+    def _metered_after_all(self, session: Session, register_wh: int) -> Session:
+        if register_wh > BATTERY_WH:  # A lifetime register cannot say what the session has had.
+            return session._replace(estimate_w=None, start_wh=0)
+        self._db.execute("DELETE FROM sample WHERE session = ?", (session.id,))
+        return without_estimate(session)._replace(start_wh=0, read_at=session.started_at)
 
     def _sampled(self, previous: Session, session: Session) -> Session:
         # The readings on either side of each quarter-hour's start are enough to price it.
@@ -340,8 +369,13 @@ class SessionStore:
         if session.final:
             return session
         ended_at = session.ended_at if session.ended_by == Ending.STOP else None
+        if stop.waits and session.ended_at is None and session.resident is not None:
+            session = session._replace(waits=True)
         session = self._read(session, stop.readings, now)
-        last = closed(session, Reading(stop.stamp, stop.register_wh), now)
+        if stop.register_wh and session.estimate_w is not None:
+            session = self._metered_after_all(session, stop.register_wh)
+        last = estimated_until(session, billed_time(stop.stamp, now))
+        last = closed(last, Reading(stop.stamp, stop.register_wh), now)
         last = self._sampled(session, last)._replace(stop_wh=stop.register_wh)
         at = ended_at or billed_time(stop.stamp, now)
         return _end(last._replace(last_stamp=stop.stamp), Ending.STOP, at)

@@ -73,6 +73,10 @@ class Stop:
     stamp: float | None
     tag: str | None = None
     readings: tuple[Reading, ...] = ()
+    reason: str = ""
+    """The charger's word for why, in lower case."""
+    waits: bool = False
+    """It is a pause of ours, so the car waits to be started again. The charger does not say so."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,6 +102,9 @@ class Transaction:
     """Often given only once, and perhaps after the start."""
     status: Status | None = None
     readings: tuple[Reading, ...] = ()
+    reason: str = ""
+    waits: bool = False
+    """These two are as in a Stop."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -128,7 +135,35 @@ class CarNeeds:
         return min(max(self.soc - self.spare_kwh / self.capacity_kwh, 0), 1)
 
 
-Report = Boot | TagShown | StatusReport | Start | Stop | Metered | Transaction | CarNeeds
+@dataclass(frozen=True, slots=True)
+class StartDeferred:
+    """A car is to charge under this tag, and its transaction is started when its turn comes."""
+
+    connector: int
+    tag: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class WaitEnded:
+    """The car that waited to be started has been changed, or a person has stopped its session."""
+
+    connector: int
+
+
+@dataclass(frozen=True, slots=True)
+class Estimated:
+    """It stands in for the reading of a charger that has no meter."""
+
+    connector: int
+    transaction: str
+    more_wh: int
+    """Since the last one."""
+    power_w: int
+
+
+Inferred = StartDeferred | WaitEnded | Estimated
+"""These are not the charger's own words, but are booked in order with them."""
+Report = Boot | TagShown | StatusReport | Start | Stop | Metered | Transaction | CarNeeds | Inferred
 
 
 @dataclass(frozen=True, slots=True)

@@ -28,11 +28,13 @@ class StatementItem(NamedTuple):
     estimated_wh: int
     entry: BillEntry
     sign: int = 1
+    stay: tuple[int, float, float | None] | None = None
+    """As in SessionUsage."""
 
     @classmethod
     def of(cls, use: SessionUsage, month: str, entry: BillEntry) -> "StatementItem":
         place = (use.charger, use.connector)
-        return cls(use.id, month, place, use.start, use.end, use.estimated_wh, entry)
+        return cls(use.id, month, place, use.start, use.end, use.estimated_wh, entry, 1, use.stay)
 
 
 def statement(who: Who, lines: list[Line], items: list[StatementItem], zone: tzinfo) -> Json:
@@ -47,8 +49,24 @@ def statement(who: Who, lines: list[Line], items: list[StatementItem], zone: tzi
         "estimated_kwh": sum(item.estimated_wh for item in items) / 1000,
         "total": sum(line.cents for line in lines) / 100,
         "lines": [_line(line) for line in lines],
-        "sessions": [_session(item, zone) for item in items],
+        "sessions": [_session(item, zone) for item in joined(items)],
     }
+
+
+def joined(items: Iterable[StatementItem]) -> list[StatementItem]:
+    """Each transaction is priced by itself, and those of one stay are shown as one session."""
+    stays: dict[object, StatementItem] = {}
+    for item in items:
+        if item.stay:
+            item = item._replace(id=item.stay[0], start=item.stay[1], end=item.stay[2])
+        key = item.id, item.month, item.sign, item.entry.resident, item.entry.payer
+        if earlier := stays.get(key):
+            item = item._replace(
+                estimated_wh=earlier.estimated_wh + item.estimated_wh,
+                entry=item.entry._replace(parts=[*earlier.entry.parts, *item.entry.parts]),
+            )
+        stays[key] = item
+    return list(stays.values())
 
 
 def rules_of(basis: Basis) -> Json:

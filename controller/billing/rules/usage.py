@@ -1,5 +1,6 @@
 """Spreads a session's energy over quarter-hours, in whole watt-hours."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -27,6 +28,12 @@ class SessionUsage(NamedTuple):
     given: Quarters
     """What the car gave back."""
     estimated_wh: int
+    stay: tuple[int, float, float | None] | None = None
+    """The id, start and end of its stay, where that is more than this one transaction."""
+
+    @property
+    def stay_id(self) -> int:
+        return self.stay[0] if self.stay else self.id
 
     def between(self, first: int, last: int) -> "SessionUsage":
         """The part from quarter-hour `first` up to, but not including, `last`."""
@@ -42,6 +49,22 @@ class SessionUsage(NamedTuple):
                 estimated_wh * until_wh // whole_wh - estimated_wh * before_wh // whole_wh
             )
         return self._replace(taken=taken, given=given, estimated_wh=estimated_wh)
+
+
+def by_stay(uses: Iterable[SessionUsage]) -> list[SessionUsage]:
+    """The transactions of each stay, joined into one session."""
+    stays: dict[int, SessionUsage] = {}
+    for use in uses:
+        if use.stay:
+            use = use._replace(id=use.stay[0], start=use.stay[1], end=use.stay[2])
+        if earlier := stays.get(use.id):
+            use = earlier._replace(
+                taken=dict(Counter(earlier.taken) + Counter(use.taken)),
+                given=dict(Counter(earlier.given) + Counter(use.given)),
+                estimated_wh=earlier.estimated_wh + use.estimated_wh,
+            )
+        stays[use.id] = use
+    return list(stays.values())
 
 
 def number_of(instant: float) -> int:

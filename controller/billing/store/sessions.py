@@ -7,9 +7,16 @@ from collections.abc import Collection, Iterator
 from math import inf
 from typing import Any
 
-from controller.billing.rules.usage import SessionUsage, by_quarter, number_of, taken_by_quarter
+from controller.billing.rules.usage import (
+    SessionUsage,
+    by_quarter,
+    by_stay,
+    number_of,
+    taken_by_quarter,
+)
 from controller.ledger.register_gaps import MARGIN, settle
 from controller.ledger.session import Session
+from controller.ledger.stays import StaySpan, spans_of
 from controller.ledger.tables import HERE, Tables
 from controller.model.events import ConnectorId
 
@@ -22,8 +29,8 @@ AMONG = "IN (SELECT value FROM json_each(?))"
 
 
 def uses_between(db: sqlite3.Connection, start: float, end: float) -> list[SessionUsage]:
-    """The sessions that overlap a span, whole, oldest first."""
-    return uses_of(db, sessions_between(db, start, end))
+    """The stays, with each of their transactions that overlaps a span, oldest first."""
+    return by_stay(uses_of(db, sessions_between(db, start, end)))
 
 
 def sessions_between(db: sqlite3.Connection, start: float, end: float) -> list[Session]:
@@ -38,7 +45,8 @@ def sessions_named(db: sqlite3.Connection, ids: Collection[int]) -> list[Session
 def uses_of(db: sqlite3.Connection, sessions: list[Session]) -> list[SessionUsage]:
     query = f"SELECT DISTINCT session FROM discharge WHERE session {AMONG}"
     giving = {id for (id,) in db.execute(query, (json.dumps([s.id for s in sessions]),))}
-    return [_use(db, session, session.id in giving) for session in sessions]
+    spans = spans_of(db, sessions)
+    return [_use(db, each, each.id in giving, spans.get(each.id)) for each in sessions]
 
 
 def first_start(db: sqlite3.Connection) -> float | None:
@@ -46,7 +54,7 @@ def first_start(db: sqlite3.Connection) -> float | None:
     return start
 
 
-def _use(db: sqlite3.Connection, s: Session, gives: bool) -> SessionUsage:
+def _use(db: sqlite3.Connection, s: Session, gives: bool, stay: StaySpan | None) -> SessionUsage:
     points = "SELECT at, energy_wh FROM {} WHERE session = ? ORDER BY at"
     samples = db.execute(points.format("sample"), (s.id,)).fetchall()
     last = (s.read_at, s.energy_wh)
@@ -59,7 +67,7 @@ def _use(db: sqlite3.Connection, s: Session, gives: bool) -> SessionUsage:
         given = by_quarter(s.started_at, back, back[-1][1])
     estimated_wh = min(s.guessed_wh + max(s.settled_wh, 0), sum(taken.values()))
     who = (s.id, s.charger, s.connector, s.tag, s.resident)
-    return SessionUsage(*who, s.started_at, s.ended_at, taken, given, estimated_wh)
+    return SessionUsage(*who, s.started_at, s.ended_at, taken, given, estimated_wh, stay)
 
 
 def registers(

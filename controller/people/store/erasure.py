@@ -16,14 +16,15 @@ def erase(store: SessionStore, register: ResidentRegister, id: str, pseudonym: s
     tags = [each.thing[1] for each in held if each.kind == "tag"]
     spaces = [each.key for each in held if each.kind == "space"]
     rows = db.execute(
-        "SELECT id, tag, charger, started_at, resident, ended_at FROM session WHERE resident = ? "
+        "SELECT id, tag, charger, started_at, resident, waits OR ended_at IS NULL FROM session "
+        "WHERE resident = ? "
         f"OR tag IN ({','.join('?' * len(tags))}) OR charger IN ({','.join('?' * len(spaces))})",
         (id, *tags, *spaces),
     ).fetchall()
-    for number, tag, charger, started_at, stamped, ended_at in rows:
+    for number, tag, charger, started_at, stamped, is_open in rows:
         owner = register.owner_of(tag, charger, started_at, stamped)
         if owner == id:
-            if ended_at is None:
+            if is_open:
                 raise InputError(
                     "resident",
                     Text("has an open session on {charger}; end it first", charger=charger),

@@ -18,8 +18,8 @@ def own_ids(db: sqlite3.Connection, register: ResidentRegister, resident: str) -
     tags = json.dumps([each.key.strip() for each in held if each.kind == "tag"])
     spaces = json.dumps([each.key for each in held if each.kind == "space"])
     rows = db.execute(
-        "SELECT id, tag, charger, started_at, resident FROM session WHERE resident = ? "
-        f"OR tag COLLATE NOCASE {AMONG} OR charger {AMONG} ORDER BY id DESC",
+        "SELECT id, tag, charger, started_at, resident FROM session WHERE stay IS NULL "
+        f"AND (resident = ? OR tag COLLATE NOCASE {AMONG} OR charger {AMONG}) ORDER BY id DESC",
         (resident, tags, spaces),
     )
     return (id for id, *facts in rows if register.owner_of(*facts) == resident)
@@ -33,8 +33,15 @@ def details(db: sqlite3.Connection, id: int, zone: tzinfo) -> Json:
     if need and need.get("departure"):
         need["departure"] = format_time(need["departure"], zone)
     found = {"tag": tag, "need": need}
-    for name, table in (("readings", "sample"), ("discharge_readings", "discharge")):
-        rows = db.execute(f"SELECT at, energy_wh FROM {table} WHERE session = ? ORDER BY at", (id,))
+    for name, table, earlier_wh in (
+        ("readings", "sample", "earlier_wh"),
+        ("discharge_readings", "discharge", "0"),
+    ):
+        rows = db.execute(
+            f"SELECT at, {table}.energy_wh + {earlier_wh} FROM {table} JOIN session "
+            "ON id = session WHERE id = :id OR stay = :id ORDER BY at",
+            {"id": id},
+        )
         found[name] = [{"at": format_time(at, zone), "energy_kwh": wh / 1000} for at, wh in rows]
     return found
 
