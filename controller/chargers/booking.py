@@ -12,8 +12,19 @@ from controller.chargers.session_events import ended, events_of, opened
 from controller.ledger.matching import is_overtaken
 from controller.ledger.session import Driver, Session, billed_time, predates
 from controller.ledger.store import Numbers, SessionStore
-from controller.model.events import IN_USE, ConnectorId, Event, Status
-from controller.model.reports import Metered, Report, Start, StatusReport, Stop, Transaction
+from controller.model.events import IN_USE, ConnectorId, ConnectorRead, Event, Status
+from controller.model.reports import (
+    Estimated,
+    Inferred,
+    Metered,
+    Report,
+    Start,
+    StartDeferred,
+    StatusReport,
+    Stop,
+    Transaction,
+    WaitEnded,
+)
 
 BETWEEN_SESSIONS = (Status.AVAILABLE, Status.PREPARING, Status.FINISHING)
 FRESH_S = 60
@@ -61,14 +72,14 @@ def place_of(charger: str, connectors: int, number: int | None) -> ConnectorId:
 def needs_booking(report: Report) -> bool:
     if isinstance(report, StatusReport):
         return report.status in BETWEEN_SESSIONS
-    return isinstance(report, Start | Stop | Metered | Transaction)
+    return isinstance(report, Start | Stop | Metered | Transaction | Inferred)
 
 
 def needs_fsync(report: Report) -> bool:
     """A charger forgets a start or a stop once it is answered, and may tell a tag only once."""
     if isinstance(report, Transaction):
         return report.stage != "updated" or bool(report.tag)
-    return isinstance(report, Start | Stop)
+    return isinstance(report, Start | Stop | StartDeferred | WaitEnded)
 
 
 def book(store: SessionStore, received: Received) -> Entry:
@@ -103,7 +114,30 @@ def _book(store: SessionStore, received: Received) -> Entry:
             if session and report.status is Status.AVAILABLE:
                 store.vacate(session, report.stamp, now)
                 return Entry((ended(session),), session)
+            if report.status is Status.AVAILABLE:
+                return _end_wait(store, received.place(report.connector), now)
+        case StartDeferred() | WaitEnded() | Estimated():
+            return _book_inferred(store, received, report, now)
     return Entry()
+
+
+def _book_inferred(store: SessionStore, received: Received, report: Inferred, now: float) -> Entry:
+    place = received.place(report.connector)
+    if isinstance(report, WaitEnded):
+        return _end_wait(store, place, now)
+    if isinstance(report, StartDeferred):
+        deferred = store.defer_start(place, received.driver, now)
+        return Entry(events_of(store, deferred) if deferred else ())
+    session = store.running.get(place)
+    if session is None or session.transaction_id != report.transaction:
+        return Entry()
+    energy_kwh = store.estimate(session, report, now).stay_wh / 1000
+    return Entry((ConnectorRead(place, energy_kwh, is_estimate=True),))
+
+
+def _end_wait(store: SessionStore, place: ConnectorId, now: float) -> Entry:
+    last = store.stays.waiting(place)
+    return Entry((ended(store.stays.end(last, now)),)) if last else Entry()
 
 
 def _book_event(store: SessionStore, received: Received, event: Transaction, now: float) -> Entry:

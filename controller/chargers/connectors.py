@@ -20,6 +20,7 @@ from controller.model.events import (
     Event,
     SessionEnded,
     SessionStarted,
+    SessionSuspended,
     Status,
     StatusChanged,
 )
@@ -145,7 +146,7 @@ class ConnectorTracker:
 
     def note(self, event: Event) -> None:
         """Log a session's start or end. What the connector said before an end no longer holds."""
-        if not isinstance(event, SessionStarted | SessionEnded):
+        if not isinstance(event, SessionStarted | SessionSuspended | SessionEnded):
             return
         place = event.connector
         if isinstance(event, SessionStarted):
@@ -153,7 +154,8 @@ class ConnectorTracker:
                 "session started", connector=str(place), id=event.session, resident=event.resident
             )
             return
-        log.info("session ended", connector=str(place), id=event.session)
+        what = "session ended" if isinstance(event, SessionEnded) else "session waits for a start"
+        log.info(what, connector=str(place), id=event.session)
         if place in self._latest:
             self._latest[place] = _Latest()
 
@@ -162,7 +164,7 @@ class ConnectorTracker:
         if entry.stale or session is None:
             # An older event says nothing of the present, but a late start adds to the energy.
             if session and session.ended_at is None and event.stage == "started":
-                return [ConnectorRead(session.place, session.energy_wh / 1000)]
+                return [ConnectorRead(session.place, session.stay_wh / 1000)]
             return []
         place = session.place
         if place not in self._latest:
@@ -195,7 +197,7 @@ class ConnectorTracker:
         if place not in self._latest or not report.readings or not in_use:
             return []
         latest = self._latest[place]
-        read = ConnectorRead(place, session.energy_wh / 1000 if session else None)
+        read = ConnectorRead(place, session.stay_wh / 1000 if session else None)
         for reading in report.readings:
             has_currents = reading.current_a != NO_CURRENTS
             if (has_currents or reading.power_kw is not None) and latest.admits(reading.stamp, now):

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable
+from dataclasses import replace
 from typing import Any, Self
 
 from controller.chargers.ocpp.connection.rpc import Timeouts
@@ -15,21 +16,24 @@ from controller.ledger.ledger import Ledger
 from controller.ledger.listing import list_sessions
 from controller.ledger.store import SessionStore
 from controller.model.capabilities import Capabilities
-from controller.model.commands import SetFallback, SetLease
+from controller.model.commands import BookEstimate, SetFallback, SetLease
 from controller.model.events import (
     CommandAnswered,
     Event,
     Outcome,
     Status,
 )
-from controller.model.orders import Order, OrderResult, Verdict
+from controller.model.orders import Order, OrderResult, RemoteStart, RemoteStop, Verdict
 from controller.model.reports import (
+    Estimated,
     Receipt,
     Report,
     Start,
+    StartDeferred,
     StatusReport,
     TagShown,
     Transaction,
+    WaitEnded,
 )
 from controller.model.site import Site
 from controller.model.times import Clock
@@ -94,7 +98,36 @@ class ChargerHub:
             self._answers_due += 1
             asyncio.get_running_loop().call_soon(self._answer_offline, command)
 
+    def book_estimate(self, command: BookEstimate) -> None:
+        charger, number = command.connector
+        report = Estimated(number, command.transaction, command.more_wh, command.power_w)
+        self._transactions.receive(charger, report, self.clock.now())
+
     async def order(self, charger: str, order: Order) -> OrderResult:
+        """For a person. A start that the guard must time only puts the car in line."""
+        if isinstance(order, RemoteStop | RemoteStart) and self.is_online(charger):
+            switching, number = self._stations[charger].switching, order.connector
+            session = self._sessions.at(charger).get(number)
+            if isinstance(order, RemoteStart):
+                if switching.is_in_line(number):
+                    await self._book(charger, StartDeferred(number, order.tag.casefold()))
+                    return OrderResult(Verdict.ACCEPTED, "Scheduled")
+            elif session and session.waits:
+                await self._book(charger, WaitEnded(number))
+                return OrderResult(Verdict.ACCEPTED)
+            else:
+                switching.note_stop(number, order.transaction, self.clock.now(), by_person=True)
+        return await self._send_order(charger, order)
+
+    async def stop_for_overload(self, charger: str, order: RemoteStop) -> OrderResult:
+        """A charger that is switched on and off is started again when there is room."""
+        station = self._stations[charger]
+        if station.capabilities.no_profiles:
+            now = self.clock.now()
+            station.switching.note_stop(order.connector, order.transaction, now, by_person=False)
+        return await self._send_order(charger, order)
+
+    async def _send_order(self, charger: str, order: Order) -> OrderResult:
         link = self._central.link(charger)
         return await link.order(order) if link else OrderResult(Verdict.OFFLINE)
 
@@ -143,6 +176,16 @@ class ChargerHub:
         self._emit(event)
 
     async def report(self, charger: str, report: Report) -> Receipt:
+        for each in self._stations.interpret(charger, report):
+            receipt = await self._book(charger, each)
+        if isinstance(report, TagShown) and receipt.authorised:
+            instead = self._stations[charger].switching.defer(report.tag, self.clock.now())
+            for each in instead or ():
+                await self._book(charger, each)
+            return receipt if instead is None else replace(receipt, authorised=False)
+        return receipt
+
+    async def _book(self, charger: str, report: Report) -> Receipt:
         reply = self._transactions.receive(charger, report, self.clock.now())
         if reply.write:
             await self._ledger.stored(reply.write)

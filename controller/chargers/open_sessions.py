@@ -21,6 +21,7 @@ from controller.model.events import (
     SessionEnded,
     SessionIdentified,
     SessionStarted,
+    SessionSuspended,
 )
 from controller.model.reports import CarNeeds
 
@@ -33,7 +34,7 @@ class OpenSession:
     started: SessionStarted
     """With the owner and the need that hold now."""
     at: float
-    """The start by our clock, as far as the ledger could tell."""
+    """Its transaction's start by our clock, as far as the ledger could tell."""
     stamp: float | None = None
     """The start by the charger's clock, from which it counts a Relative schedule."""
     energy_kwh: float = 0
@@ -42,6 +43,12 @@ class OpenSession:
     needs: CarNeeds | None = None
     needs_at_kwh: float = 0
     """What `stored_kwh` was when the car stated its needs."""
+    waits: bool = False
+    """Its transaction has ended, and the car waits for another."""
+
+    @property
+    def resident(self) -> str | None:
+        return self.started.resident
 
     @property
     def transaction(self) -> str:
@@ -80,15 +87,16 @@ class OpenSessions:
 
     def restore(self, store: SessionStore) -> None:
         starts, cars = store.recall(START), store.recall(CAR)
-        for place, row in store.running.items():
+        for row in (*store.stays.all_waiting(), *store.running.values()):
+            place = row.place
             for event in opened(store, row):
                 self.note(event, row.started_at)
             session = self._by_charger[place.charger][place.number]
             name, stamp, at = starts.get(str(place), (None, None, None))
             session.stamp, session.at = (
-                (stamp, at) if name == row.transaction_id else [session.at] * 2
+                (stamp, at) if name == row.transaction_id else [row.started_at] * 2
             )
-            if (car := cars.get(str(place), {})).get("session") == row.id:
+            if (car := cars.get(str(place), {})).get("session") == row.stay_id:
                 names = {each.name for each in fields(CarNeeds)}
                 session.needs = CarNeeds(**{k: v for k, v in car["needs"].items() if k in names})
                 session.needs_at_kwh = car["said_at_kwh"]
@@ -102,6 +110,8 @@ class OpenSessions:
                 yield replace(
                     session.started, start=min(start, now - 1), energy_kwh=session.energy_kwh
                 )
+                if session.waits:
+                    yield SessionSuspended(place, session.started.session, now)
                 if needs := session.needs_now():
                     yield car_reported(place, needs)
                 if (session.soc, session.discharged_kwh) != (None, None):
@@ -114,7 +124,14 @@ class OpenSessions:
         session = self.get(place) if place else None
         match event:
             case SessionStarted() if session and session.started.session == event.session:
-                session.started, session.energy_kwh = event, event.energy_kwh
+                if session.waits:
+                    event = replace(session.started, transaction=event.transaction)
+                    session.at, session.stamp, session.waits = now, None, False
+                else:
+                    session.energy_kwh = event.energy_kwh
+                session.started = event
+            case SessionSuspended() if session and session.started.session == event.session:
+                session.waits = True
             case SessionStarted(connector=(charger, number)):
                 session = OpenSession(event, min(event.start, now), energy_kwh=event.energy_kwh)
                 self._by_charger[charger][number] = session

@@ -7,7 +7,7 @@ import structlog
 
 from controller.model.commands import StopSession
 from controller.model.events import ConnectorId
-from controller.model.orders import Order, OrderResult, RemoteStop, Verdict
+from controller.model.orders import OrderResult, RemoteStop, Verdict
 from controller.texts import Text
 from controller.texts.fields import field_name
 
@@ -23,7 +23,7 @@ class OverloadStops:
 
     def __init__(
         self,
-        order: Callable[[str, Order], Awaitable[OrderResult]],
+        order: Callable[[str, RemoteStop], Awaitable[OrderResult]],
         audit: Callable[[str, str, str, str], None],
     ) -> None:
         self._order = order

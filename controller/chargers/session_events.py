@@ -11,6 +11,7 @@ from controller.model.events import (
     SessionEnded,
     SessionIdentified,
     SessionStarted,
+    SessionSuspended,
 )
 
 
@@ -18,14 +19,15 @@ def events_of(store: SessionStore, change: Change) -> tuple[Event, ...]:
     session, before, displaced = change
     events: tuple[Event, ...] = (ended(displaced),) if displaced else ()
     if before is None or before.ended_at is not None:
-        return (*events, *opened(store, session)) if session.ended_at is None else events
+        is_new = session.ended_at is None or (before is None and session.waits)
+        return (*events, *opened(store, session)) if is_new else events
     if session.ended_at is not None:
-        return (ended(session),)
+        return (_suspended(session) if session.waits else ended(session),)
     if session.resident == before.resident:
         return ()
     if session.resident is None:  # An unknown tag, shown on a resident's own charger.
         return opened(store, session)
-    return (SessionIdentified(session.place, session.id, session.resident),)
+    return (SessionIdentified(session.place, session.stay_id, session.resident),)
 
 
 def differences(told: Iterable[Session], true: Iterable[Session]) -> list[Event]:
@@ -34,30 +36,36 @@ def differences(told: Iterable[Session], true: Iterable[Session]) -> list[Event]
     events: list[Event] = [ended(each) for id, each in old.items() if id not in new]
     for id, session in new.items():
         if id not in old:
-            events.append(_started(session, None))
+            events.append(_started(session, session.started_at, None))
         elif session.resident != old[id].resident:
-            events.append(SessionIdentified(session.place, id, session.resident))
+            events.append(SessionIdentified(session.place, session.stay_id, session.resident))
     return events
 
 
 def opened(store: SessionStore, session: Session) -> tuple[Event, ...]:
-    started = _started(session, store.need(session.id))
+    started = _started(session, store.stays.start_of(session), store.need(session.stay_id))
+    if session.waits:
+        return started, _suspended(session)
     if out_wh := store.discharges.total_wh(session.id):
         return started, ConnectorRead(session.place, discharged_kwh=out_wh / 1000)
     return (started,)
 
 
 def ended(session: Session) -> SessionEnded:
-    return SessionEnded(session.place, session.id)
+    return SessionEnded(session.place, session.stay_id)
 
 
-def _started(session: Session, need: Need | None) -> SessionStarted:
+def _suspended(session: Session) -> SessionSuspended:
+    return SessionSuspended(session.place, session.stay_id, session.ended_at or session.read_at)
+
+
+def _started(session: Session, start: float, need: Need | None) -> SessionStarted:
     return SessionStarted(
         session.place,
-        session.id,
+        session.stay_id,
         session.transaction_id,
         session.resident,
-        session.started_at,
-        session.energy_wh / 1000,
+        start,
+        session.stay_wh / 1000,
         need,
     )

@@ -7,7 +7,14 @@ from controller.chargers.ocpp.connection.operations import release_alarm, set_re
 from controller.chargers.ocpp.station.state import StationHost, StationState
 from controller.chargers.open_sessions import OpenSessions
 from controller.ledger.store import SessionStore
-from controller.model.events import ConnectorId, ConnectorRead, Event, SessionEnded, StatusChanged
+from controller.model.events import (
+    ConnectorId,
+    ConnectorRead,
+    Event,
+    SessionEnded,
+    SessionSuspended,
+    StatusChanged,
+)
 from controller.model.fallback import Fallback
 from controller.model.reports import CarNeeds, Receipt, Report, Start, Transaction
 from controller.model.site import Charger
@@ -60,12 +67,19 @@ class StationRegistry:
         match event:
             case StatusChanged(connector=(charger, number)):
                 self._all[charger].statuses[number] = event.status
-            case SessionEnded(connector=(charger, number)) if charger in self._all:
+            case SessionEnded((charger, number)) | SessionSuspended((charger, number)) if (
+                charger in self._all
+            ):
                 self._all[charger].statuses.pop(number, None)
                 self._all[charger].leased.discard(number)
         self._host.emit(event)
         if isinstance(event, ConnectorRead) and (car := self._sessions.complete_needs(event)):
             self._host.emit(car)
+
+    def interpret(self, charger: str, report: Report) -> list[Report]:
+        """What to book for a charger's report, by what it was told and is known to do."""
+        station, now = self._all[charger], self._host.clock.now()
+        return station.switching.hear(station.blank_readings.hear(report, now), now)
 
     def note_report(self, charger: str, report: Report, receipt: Receipt) -> None:
         """Keep what a charger says only once. Call when the report's events have been passed on."""

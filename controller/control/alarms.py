@@ -61,7 +61,7 @@ def of_connector(connector: ConnectorState, status: Status, error: str | None) -
             "connector_faulted_with_code" if error else "connector_faulted", id, error=error
         )
     if connector.fallback_refused:
-        yield found("fallback_refused", id)
+        yield found("no_profiles" if connector.capabilities.no_profiles else "fallback_refused", id)
     if connector.obedience.is_habit and not connector.capabilities.ignores_limits:
         yield found("limit_ignored", id)
     if connector.leases.failures >= REFUSALS:

@@ -23,6 +23,7 @@ from typing import Any
 from controller.control import alarms, problems
 from controller.control.battery import SILENCE_S, Battery
 from controller.control.claims import Claims, Policy
+from controller.control.estimates import Estimates
 from controller.control.fleet import Fleet
 from controller.control.peaks import hold_to_peak
 from controller.control.plans import Plans, Trigger
@@ -78,6 +79,7 @@ class Engine:
         """The history that a later engine will need. The caller removes what it has stored."""
         self.fleet = fleet = Fleet(self.wiring, guard, self._want_plan, self.records.append, now)
         self.sessions = fleet.sessions
+        self._estimates = Estimates(fleet, guard.connectors)
         guard.storage_draws = partial(self.storage.draws, self.sessions)
         self.wake_at = now
         self._policy = policy
@@ -90,6 +92,7 @@ class Engine:
             events.StatusChanged: fleet.on_status,
             events.SessionStarted: fleet.on_session_started,
             events.SessionIdentified: fleet.on_session_identified,
+            events.SessionSuspended: fleet.on_session_suspended,
             events.SessionEnded: fleet.on_session_ended,
             events.NeedDeclared: fleet.on_need,
             events.CarReported: fleet.on_car_report,
@@ -218,7 +221,9 @@ class Engine:
             solved = None if self.plans.is_stale(now) else self.plans.current
             pairs = list(zip(self.sessions.values(), asks, strict=True))
             due.append(self.storage.steer(self.supplies, pairs, solved, now))
-        self.guard.allocator.share(asks, powers, now)
+        self.guard.allocator.share(connectors.switches.fitted(asks, now), powers, now)
+        commands += self._estimates.commands(now)
+        due += [connectors.switches.next_change(now), self._estimates.next_change]
         self.alarms.replace_found(self._findings(now), now)
         due += [claims.due_at, self.building.next_change(now), self.guard.last_resort.next_change]
         due.append(connectors.defaults.next_finding(now))
@@ -287,6 +292,8 @@ class Engine:
         ):
             yield found("charger_flapping", charger)
         yield from self.guard.connectors.defaults.findings(now)
+        yield from self.guard.connectors.switches.findings(now)
+        yield from self._estimates.findings()
         yield from self.guard.last_resort.overloads(self.building.meters.values(), now)
         yield from self.building.troubles(now)
         yield from self.storage.findings(now)

@@ -131,6 +131,10 @@ class Fleet:
         if id not in self.sessions:
             self._connectors.mark_synced(id, now)
             self.strays.see_status(self._connectors[id], event.status, now)
+        elif self._connectors[id].switch.is_off:
+            self._connectors.mark_synced(id, now)
+            self._connectors.switches.see_drawing(self._connectors[id], charging, now)
+            return
         if session := self.sessions.get(id):
             if event.status is Status.SUSPENDED_EV and session.car.draws_while_suspended:
                 return
@@ -145,6 +149,9 @@ class Fleet:
 
     def on_session_started(self, event: events.SessionStarted, now: float) -> None:
         id = event.connector
+        if self._connectors[id].switch.is_off and self.sessions[id].id == event.session:
+            self._resume(self.sessions[id], event.transaction, now)
+            return
         session = self.sessions[id] = Session(event, self._wiring, now)
         self.strays.pop(id, None)
         self._identify(session, event.resident)
@@ -164,6 +171,28 @@ class Fleet:
             self._connectors.mark_synced(id, now)
         session.observe(self._connectors[id], now)
         self._want_plan(Trigger.ARRIVAL, now)
+
+    def on_session_suspended(self, event: events.SessionSuspended, now: float) -> None:
+        id, connector = event.connector, self._connectors[event.connector]
+        session = self.sessions.get(id)
+        if session is None or session.id != event.session:
+            return
+        self._connectors.suspend(id, now)
+        session.car.see_status(Status.SUSPENDED_EVSE, now)
+        if event.since < connector.link.connected_at and self.statuses[id] is Status.CHARGING:
+            # The stop was queued, so the status is that of a later transaction.
+            self._connectors.switches.see_drawing(connector, True, now)
+        elif self.statuses[id] in IN_USE:
+            self.statuses[id] = Status.SUSPENDED_EVSE
+        session.observe(connector, now)
+
+    def _resume(self, session: Session, transaction: str, now: float) -> None:
+        id, status = session.connector, self.statuses[session.connector]
+        self._connectors.resume(id, transaction, now)
+        if status in (Status.CHARGING, Status.SUSPENDED_EV):
+            session.car.see_status(status, now)
+            self._connectors[id].see_status(status, now)
+        session.observe(self._connectors[id], now)
 
     def on_session_identified(self, event: events.SessionIdentified, now: float) -> None:
         session = self.sessions.get(event.connector)
@@ -212,16 +241,13 @@ class Fleet:
         """Says whether the reading changes what anyone should get."""
         id, connector = event.connector, self._connectors[event.connector]
         session = self.sessions.get(id)
-        if session is None:
-            by_power_a = (event.power_kw or 0) / connector.full.kw_per_a
-            stray_a = max(by_power_a, *(abs(amps or 0) for amps in event.current_a))
-            if stray_a >= DRAWING_A:
-                self._connectors.see_stray_draw(id, stray_a, now)
-            if self.is_connected(id):
-                self.strays.see_reading(connector, event, now)
+        if session is None or connector.switch.is_off:
+            self._read_without_transaction(event, now)
             return True
         car, before = session.car, (session.state, connector.standing)
-        if (draw_a := car.read(event, now)) is not None:
+        if event.is_estimate:
+            car.meter.read_totals(event, now)
+        elif (draw_a := car.read(event, now)) is not None:
             if draw_a >= DRAWING_A and self.statuses[id] is Status.SUSPENDED_EV:
                 car.draws_while_suspended = True
             connector.see_phases(car.phases_in_use, now)
@@ -241,6 +267,19 @@ class Fleet:
             self._want_plan(Trigger.NEED, now)
             return True
         return session.discharge is not None or (session.state, connector.standing) != before
+
+    def _read_without_transaction(self, event: events.ConnectorRead, now: float) -> None:
+        id, connector = event.connector, self._connectors[event.connector]
+        by_power_a = (event.power_kw or 0) / connector.full.kw_per_a
+        draw_a = max(by_power_a, *(abs(amps or 0) for amps in event.current_a))
+        if connector.switch.is_off:
+            if event.power_kw is not None or any(each is not None for each in event.current_a):
+                self._connectors.switches.see_drawing(connector, draw_a >= DRAWING_A, now)
+            return
+        if draw_a >= DRAWING_A:
+            self._connectors.see_stray_draw(id, draw_a, now)
+        if self.is_connected(id):
+            self.strays.see_reading(connector, event, now)
 
     def _see_draw(
         self, session: Session, draw_a: float, kw: float, is_mean: bool, now: float

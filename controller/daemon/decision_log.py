@@ -24,10 +24,10 @@ class DecisionLog:
         match command:
             case SetLease(connector=connector, lease=lease):
                 limit = (command.transaction, lease.limit_a - lease.discharge_a)
-                renewal = self._limits.get(connector) == limit
+                renewal = self._limits.get(connector) == limit and not command.starts
                 self._limits[connector] = limit
                 (log.debug if renewal else log.info)(
-                    "limit renewed" if renewal else "limit",
+                    "remote start" if command.starts else "limit renewed" if renewal else "limit",
                     connector=str(connector),
                     limit_a=lease.limit_a,
                     then_a=list(lease.fallback.levels_a),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from controller.chargers.hub import ChargerHub
 from controller.chargers.overload_stops import OverloadStops
 from controller.devices.batteries.service import BatteryService
-from controller.model.commands import Command, SetBattery, Solve, StopSession
+from controller.model.commands import BookEstimate, Command, SetBattery, Solve, StopSession
 from controller.planning.solver.client import Solver
 
 
@@ -28,5 +28,7 @@ class Dispatcher:
             self.batteries.send(command)
         elif isinstance(command, StopSession):
             self.stops.send(command)
+        elif isinstance(command, BookEstimate):
+            self.chargers.book_estimate(command)
         else:
             self.chargers.send(command)

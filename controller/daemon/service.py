@@ -145,7 +145,7 @@ class Daemon:
         await enter(hub)
         stack.push_async_callback(returned.stop)
         self.operations = Operations(hub, removed, control, clock)
-        stops = OverloadStops(hub.order, registry.records.audit)
+        stops = OverloadStops(hub.stop_for_overload, registry.records.audit)
         stack.callback(stops.close)
         solver, battery_relay = Solver(self.emit), BatteryRelay(Topics(site.site.name))
         new_task = self._supervisor.new_task

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
+BLANK_S = 60
+"""A charger that reports only zeros while it says Charging for this long has no meter."""
+
 
 @dataclass(frozen=True, slots=True)
 class Capabilities:
@@ -16,6 +19,13 @@ class Capabilities:
     keeps_rota: bool = False
     """Its clock, and its support for daily profiles with many periods, have been verified."""
     ignores_limits: bool = False
+    ends_at_zero: bool = False
+    """A limit of 0 A ends its transaction, so its car needs a remote start after each pause."""
+    no_profiles: bool = False
+    """It takes no profile at all, so it is switched on and off by remote start and stop."""
+    sets_current: bool = False
+    """It has no profiles, but a key of its maker sets the current."""
+    no_meter: bool = False
     writes_per_day: int | None = None
     """The profiles that its flash memory can bear. Only its brand or the site file tells."""
     bidirectional: bool = False

@@ -59,6 +59,8 @@ class SetLease:
     reason: str
     phases: int | None = None
     """How many the car is known to use, for a charger that takes only watts."""
+    starts: bool = False
+    """The session's transaction has ended. A remote start is to begin one under this limit."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,6 +86,18 @@ class StopSession:
 
 
 @dataclass(frozen=True, slots=True)
+class BookEstimate:
+    """Add energy to the session of a charger that has no meter. No answer is due."""
+
+    id: int
+    connector: ConnectorId
+    transaction: str
+    more_wh: int
+    power_w: int
+    """From now on."""
+
+
+@dataclass(frozen=True, slots=True)
 class SetBattery:
     """A power that the battery drops by itself at `until`. Discharge is negative."""
 
@@ -103,4 +117,4 @@ class Solve:
     trigger: str
 
 
-Command = SetLease | SetFallback | StopSession | SetBattery | Solve
+Command = SetLease | SetFallback | StopSession | BookEstimate | SetBattery | Solve

@@ -103,7 +103,10 @@ class StatusChanged:
 
 @dataclass(frozen=True, slots=True)
 class SessionStarted:
-    """A new session, or one resumed from the ledger. It replaces any other on the connector."""
+    """A new session, or one resumed from the ledger. It replaces any other on the connector.
+
+    With the open session's id and another transaction, that session goes on after a pause.
+    """
 
     connector: ConnectorId
     session: int
@@ -114,6 +117,15 @@ class SessionStarted:
     start: float
     energy_kwh: float = 0.0
     need: Need | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class SessionSuspended:
+    """No transaction runs in it, but the car is there and waits for a remote start."""
+
+    connector: ConnectorId
+    session: int
+    since: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -136,6 +148,8 @@ class ConnectorRead:
     """A fraction."""
     discharged_kwh: float | None = None
     """Given back in the open session so far. energy_kwh counts only what went in."""
+    is_estimate: bool = False
+    """Its energy is the engine's own estimate, as booked, and says nothing about the car."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -346,6 +360,7 @@ Event = (
     | ChargerStatusChanged
     | StatusChanged
     | SessionStarted
+    | SessionSuspended
     | SessionEnded
     | ConnectorRead
     | CommandAnswered

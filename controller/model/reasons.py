@@ -72,6 +72,11 @@ class ReasonCode(StrEnum):
         "fallback_only",
         N_("its charger takes no lease, so it stays within its fallback"),
     )
+    NO_LASTING_ROOM = (
+        "no_lasting_room",
+        N_("its charger takes no limit, so it waits until its full current is free"),
+    )
+    NOT_STARTED = "not_started", N_("its charger did not start, and is asked again shortly")
     CIRCUIT_FULL = "circuit_full", N_("{limit} is full")
     CONTRACT = "contract", N_("{limit} is used up")
     PEAK = "peak", N_("{limit} is used up")

@@ -6,7 +6,7 @@ from controller.model.reasons import ReasonCode as Code
 GROUPS = {
     "faulted": (Code.FAULTED,),
     "offline": (Code.OFFLINE,),
-    "unruly": (Code.LIMIT_NOT_TAKEN, Code.LIMIT_IGNORED, Code.RELEASED),
+    "unruly": (Code.LIMIT_NOT_TAKEN, Code.LIMIT_IGNORED, Code.RELEASED, Code.NOT_STARTED),
     "testing": (Code.TESTING,),
     "giving": (Code.GIVING_TO_GRID, Code.GIVING_TO_BUILDING),
     "ready": (Code.READY, Code.HAS_ENOUGH),

@@ -16,6 +16,7 @@ from controller.safety.envelope import Draw, Envelope
 from controller.safety.exposure import Exposure, Step, constant, following
 from controller.safety.obedience import Obedience
 from controller.safety.states import COUNTING, FLAP_MEMORY_S, Link, LinkEvent, State
+from controller.safety.switch import Switch
 
 METER_TOLERANCE_A = 0.5
 ABSENCE_S = 60
@@ -62,6 +63,7 @@ class ConnectorState:
         """The most that a default profile of ours in it may allow; None if we never wrote one."""
         self.fallback_refused = False
         self.transaction: str | None = None
+        self.switch = Switch()
         self.stray = False
         """Drawing with no session that we know of."""
         self.phases = PhasesInUse(full, full)
@@ -124,7 +126,7 @@ class ConnectorState:
     @property
     def is_unlimited(self) -> bool:
         """Whether a car that plugs in can be expected to take all that the charger can give."""
-        return self.fallback_refused or self.obedience.is_habit
+        return self.fallback_refused or self.obedience.is_habit or self.capabilities.no_profiles
 
     @property
     def default(self) -> Fallback:
@@ -132,6 +134,11 @@ class ConnectorState:
         if self.is_unlimited:
             return Fallback.of(self.outlet.max_a)
         return self.fallback if self.recorded is None else self.recorded
+
+    @property
+    def is_switched(self) -> bool:
+        """Whether it is steered by remote starts and stops for now, and not by leases."""
+        return self.switch.is_off or self.capabilities.no_profiles
 
     @property
     def is_disobeying(self) -> bool:
@@ -269,7 +276,7 @@ class ConnectorState:
             self._presume_giving(unknown_until)
 
     def close(self) -> None:
-        self.transaction, self.stray = None, False
+        self.transaction, self.stray, self.switch = None, False, Switch()
         self.leases, self.lease, self.asked = Channel(), None, None
         self.phases, self.envelope = PhasesInUse(self.full, self.full), Envelope(self._settle_s)
         self.changed_at = self.raised_at = self.small_raise_at = -inf

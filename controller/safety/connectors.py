@@ -13,6 +13,7 @@ from controller.safety.exposure import constant
 from controller.safety.leases import Leases
 from controller.safety.obedience import exceeds
 from controller.safety.states import LinkEvent
+from controller.safety.switches import Switches
 
 BACKLOG_S = 10
 """How long a charger that is back may take to report a car that came while it was away."""
@@ -21,6 +22,9 @@ BACKLOG_S = 10
 class Connectors(dict[ConnectorId, ConnectorState]):
     def __init__(self, wiring: Wiring, leases: Leases, ids: Iterator[int], now: float) -> None:
         self._wiring, self._leases = wiring, leases
+        self.switches = Switches(wiring, self, leases, ids)
+        self.unmetered: dict[ConnectorId, None] = {}
+        """Those whose charger has no meter, in a steady order."""
         self._quirks = {charger.id: charger.quirks for charger in wiring.site.chargers}
         for id, outlet in wiring.outlets.items():
             self[id] = ConnectorState(
@@ -40,7 +44,8 @@ class Connectors(dict[ConnectorId, ConnectorState]):
         waited = [id for id, instant in self._sync_by.items() if instant <= now]
         for id in waited:
             self.mark_synced(id, now)
-        return self.defaults.review(now) or bool(waited)
+        has_given_up = self.switches.review(now)
+        return self.defaults.review(now) or bool(waited) or has_given_up
 
     def review_flapping(self, now: float) -> float:
         """Let go of the chargers that have stopped flapping. Returns when the next one may."""
@@ -62,6 +67,8 @@ class Connectors(dict[ConnectorId, ConnectorState]):
         self._set_capabilities(self[id], capabilities)
         if self[id].capabilities != before:
             self.defaults.reconsider(now)
+            self.switches.reconsider(self[id], before)
+            self._update_counted(id)
 
     def distrust(self, id: ConnectorId, now: float) -> None:
         self[id].obedience.presume(True)
@@ -70,6 +77,8 @@ class Connectors(dict[ConnectorId, ConnectorState]):
     def connect(self, id: ConnectorId, only_redialled: bool, now: float) -> None:
         if self[id].connect(only_redialled, self._leases.last_edge(now), now):
             self.defaults.resend(self[id])
+        if self[id].switch.is_off and not self[id].switch.is_starting:
+            self.switches.switch_off(self[id], now)
         self._sync_by[id] = now + BACKLOG_S
         self._update_counted(id)
 
@@ -86,6 +95,17 @@ class Connectors(dict[ConnectorId, ConnectorState]):
 
     def open(self, id: ConnectorId, transaction: str, resumed: bool, now: float) -> None:
         self[id].open(transaction, resumed, self._leases.last_edge(now), now)
+        self._update_counted(id)
+
+    def suspend(self, id: ConnectorId, now: float) -> None:
+        """Its transaction has ended, and its car waits for another."""
+        self.switches.switch_off(self[id], now)
+        if self[id].capabilities.default_only:
+            self.defaults.resend(self[id])
+        self._update_counted(id)
+
+    def resume(self, id: ConnectorId, transaction: str, now: float) -> None:
+        self.switches.switch_on(self[id], transaction, now)
         self._update_counted(id)
 
     def close(self, id: ConnectorId) -> None:
@@ -112,6 +132,8 @@ class Connectors(dict[ConnectorId, ConnectorState]):
 
     def check_obedience(self, id: ConnectorId, draw_a: float, now: float) -> None:
         connector = self[id]
+        if connector.switch.is_off:
+            return
         was_unlimited = connector.is_unlimited
         connector.check_obedience(draw_a, now)
         if connector.is_unlimited != was_unlimited:
@@ -119,7 +141,9 @@ class Connectors(dict[ConnectorId, ConnectorState]):
 
     def answer(self, event: CommandAnswered, now: float) -> None:
         connector = self[event.connector]
-        if event.command == connector.leases.command:
+        if event.command == connector.leases.command and connector.switch.is_off:
+            self.switches.answer_start(connector, event.outcome, now)
+        elif event.command == connector.leases.command:
             connector.answer_lease(event.command, event.outcome, now)
         elif event.command == connector.defaults.command:
             self.defaults.answer(connector, event.outcome, now)
@@ -146,6 +170,10 @@ class Connectors(dict[ConnectorId, ConnectorState]):
             connector.capabilities,
             self._quirks[connector.outlet.id.charger].over(capabilities),
         )
+        if connector.capabilities.no_meter:
+            self.unmetered[connector.outlet.id] = None
+        else:
+            self.unmetered.pop(connector.outlet.id, None)
         connector.full = self._wiring.widest(connector.outlet, connector.capabilities)
         if connector.phases.number is None:
             connector.phases = connector.phases._replace(counted=connector.full)
@@ -156,6 +184,7 @@ class Connectors(dict[ConnectorId, ConnectorState]):
             )
 
     def _update_counted(self, id: ConnectorId) -> None:
+        self.switches.follow(self[id])
         if self[id].counts:
             self.counted[id] = self[id]
         else:

@@ -98,7 +98,9 @@ class Defaults:
         commands = []
         for id, connector in list(self._unsent.items()):
             if not connector.online or (
-                connector.capabilities.default_only and connector.transaction is not None
+                connector.capabilities.default_only
+                and connector.transaction is not None
+                and not connector.switch.is_off
             ):
                 # Such a charger's default is its limit, until the session ends.
                 del self._unsent[id]

@@ -26,15 +26,16 @@ def plan_fallbacks(
     turns. The others get a constant share as long as that leaves each of those a turn, so the last
     of them in the site file may get nothing.
     """
-    rooms = [wiring.room_beside_reserves(_local_hours(wiring, turn, now)) for turn in range(TURNS)]
+    rooms = rooms_by_turn(wiring, now)
     claims: list[Claim] = []
     loose: list[Claim] = []
     for id, outlet in wiring.outlets.items():
         own = capabilities[id.charger]
-        # One that takes only defaults never gets more than its fallback, so it needs one.
-        rank = (not own.default_only, -outlet.priority)
+        rank = (not _needs_fallback(own), -outlet.priority)
         claim = Claim(id, wiring.widest(outlet, own), MIN_A, wanted_a=outlet.max_a, rank=rank)
-        (loose if id in unlimited or own.ignores_limits else claims).append(claim)
+        (loose if id in unlimited or own.ignores_limits or own.no_profiles else claims).append(
+            claim
+        )
     # These may draw their maximum, but what we ourselves write to them must still fit.
     written = Pool([min(column) for column in zip(*rooms, strict=True)])
     written.fill_evenly(written.admit(loose))
@@ -55,7 +56,7 @@ def plan_fallbacks(
         noon = _turn_at_noon(wiring, now)
         turns = _rota(constant, turning, rooms, noon, {})
         if not all(any(claim.connector in turn for turn in turns) for claim in turning):
-            leading = [c for c in constant if capabilities[c.connector.charger].default_only]
+            leading = [c for c in constant if _needs_fallback(capabilities[c.connector.charger])]
             others = [claim for claim in claims if claim.connector not in takes_turns]
             constant, booked = _one_turn_each(leading, others, turning, rooms, noon)
             turns = _rota(constant, turning, rooms, noon, booked)
@@ -67,9 +68,19 @@ def plan_fallbacks(
     return {id: fallbacks[id] for id in wiring.outlets}
 
 
+def rooms_by_turn(wiring: Wiring, now: float) -> list[list[float]]:
+    """What the reserves leave on each bound, in each turn of the day."""
+    return [wiring.room_beside_reserves(_local_hours(wiring, turn, now)) for turn in range(TURNS)]
+
+
+def _needs_fallback(capabilities: Capabilities) -> bool:
+    """It never gets more than its fallback, or a default of 0 A ends its every transaction."""
+    return capabilities.default_only or capabilities.ends_at_zero
+
+
 def _keeps_rota(capabilities: Capabilities) -> bool:
     return capabilities.keeps_rota and not (
-        capabilities.default_only or capabilities.single_period or capabilities.relative_only
+        _needs_fallback(capabilities) or capabilities.single_period or capabilities.relative_only
     )
 
 

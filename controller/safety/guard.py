@@ -97,11 +97,12 @@ class Guard:
         if self._wiring.has_storage:
             self.backflow.grant(now)
         commands += self._leases.commands(self.connectors.counted.values(), timeline, now)
+        commands += self.connectors.switches.commands(timeline, now)
         commands += self._stops(now)
         self.wake_at = min(
             self.allocator.recount_at, self._leases.wake_at, self.connectors.next_change(now)
         )
-        self.wake_at = min(self.wake_at, self.last_resort.wake_at)
+        self.wake_at = min(self.wake_at, self.last_resort.wake_at, self.connectors.switches.wake_at)
         if self._inverters:
             commands += self._setpoints.commands(timeline, now)
         self.wake_at = min(self.wake_at, self._setpoints.wake_at, self.backflow.wake_at)

@@ -92,7 +92,7 @@ class Leases:
             self.wake_at = instant
 
     def _is_due(self, connector: ConnectorState, now: float) -> bool:
-        if not connector.online or connector.transaction is None:
+        if not connector.online or connector.transaction is None or connector.is_switched:
             return False
         lease, target, channel = connector.lease, connector.target, connector.leases
         if lease is None or not lease.is_constant or target.limit_a != lease.limit_a:

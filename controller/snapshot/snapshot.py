@@ -111,10 +111,11 @@ class Snapshot:
                 self._meters.note(event, now)
             case events.BatteryRead():
                 self._batteries[event.battery] = (now, event)
-            case events.SessionStarted() | events.SessionEnded():
+            case events.SessionStarted() | events.SessionSuspended() | events.SessionEnded():
                 before = self.sessions.get(event.connector)
                 self.sessions.note(event, now)
-                if self.sessions.get(event.connector) is not before:
+                after = self.sessions.get(event.connector)
+                if after is not before or (after and after.waits):
                     self._facts.pop(("reading", event.connector), None)
                     self._limits.forget_lease(event.connector)
             case events.SessionIdentified() | events.NeedDeclared():

@@ -20,9 +20,16 @@ from controller.ledger.listing import sessions_in, unassigned_in
 from controller.ledger.store import SessionStore
 from controller.ledger.write_queue import Write, WriteQueue
 from controller.model import events
-from controller.model.commands import SetBattery, SetFallback, SetLease, Solve, StopSession
+from controller.model.commands import (
+    BookEstimate,
+    SetBattery,
+    SetFallback,
+    SetLease,
+    Solve,
+    StopSession,
+)
 from controller.model.events import ConnectorId, Event, Need
-from controller.model.reports import Receipt, Report
+from controller.model.reports import Estimated, Receipt, Report
 from controller.model.series import Forecast
 from controller.model.times import Clock
 from controller.planning.planner import Planner
@@ -204,6 +211,10 @@ class Host:
                 hangs = now < self.hangs_until
                 solve_s = SOLVER_TIMEOUT_S if hangs else self._rng.uniform(0.02, 2)
                 self._agenda.after(solve_s, self._solve, engine, command, hangs)
+            elif isinstance(command, BookEstimate):
+                charger, number = command.connector
+                report = Estimated(number, command.transaction, command.more_wh, command.power_w)
+                self._transactions.receive(charger, report, now)
             else:
                 self._agenda.note("engine ->", command)
                 self.send(command)

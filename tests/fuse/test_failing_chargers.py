@@ -16,8 +16,9 @@ KW_PER_A = 0.69
 
 @pytest.mark.parametrize("meter", [None, MeterSpec()], ids=["unmetered", "metered"])
 async def test_one_of_two_chargers_that_refuse_profiles_is_stopped(tmp_path, meter):
-    quirks = ["refuses-profiles"]
-    async with scene_of(tmp_path, 2, {"limit_a": 16}, {}, meter=meter, quirks=quirks) as scene:
+    """The site file keeps them from being switched, so only the last resort is left."""
+    given = {"quirks": ["refuses-profiles"], "charger": {"quirks": {"no_profiles": False}}}
+    async with scene_of(tmp_path, 2, {"limit_a": 16}, {}, meter=meter, **given) as scene:
         kinds = set()
         for second in range(FIRST_CAR_S + CAR_EVERY_S, 40):
             await scene.run_to(second)

@@ -111,7 +111,7 @@ async def scene_of(
             "ocpp": {"port": 0, "require_password": False} | tables.get("ocpp", {}),
             "http": {"port": 0, "admin_token": TOKEN},
             "circuit": [{"id": "main", **main, **metered}],
-            "charger": [{"id": id, "circuit": "main"} for id in ids],
+            "charger": [{"id": id, "circuit": "main", **tables.get("charger", {})} for id in ids],
             "resident": [{"id": id, "tags": [f"TAG-{id}"]} for id in ids],
         }
     )

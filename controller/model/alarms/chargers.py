@@ -164,6 +164,39 @@ WORDINGS = {
             "higher priority."
         ),
     ),
+    "no_profiles": Wording(
+        "fallback_refused",
+        N_("The charger at {subject} takes no charging profiles."),
+        N_(
+            "It is switched on and off in turns. While fairamp is down, a car that charges there "
+            "goes on without a limit, and one that waits stays off."
+        ),
+        N_("Switch on smart charging in the charger, clear its profiles, or update its firmware."),
+    ),
+    "never_switched_on": Wording(
+        "never_switched_on",
+        N_(
+            "The charger at {subject} takes no limit, and its {amps} A do not fit beside the "
+            "reserve and the other chargers' fallbacks."
+        ),
+        N_("Its car is not started, since that could trip the fuse while fairamp is down."),
+        N_("Lower the current in the charger's own settings, and its max_a to match."),
+    ),
+    "not_restarted": Wording(
+        "not_restarted",
+        N_("The charger at {subject} does not start when its car's turn comes."),
+        N_("The car is not charging. fairamp keeps trying, at growing intervals."),
+        N_("Allow remote starts in the charger. Its driver can plug in again and show their card."),
+    ),
+    "charger_without_meter": Wording(
+        "charger_without_meter",
+        N_("Charger {subject} has no meter, or reports only zeros while it charges."),
+        N_(
+            "Its energy is estimated from its limit, and is marked so on bills. That is too much "
+            "for a car that takes less, or that uses fewer phases than the charger has."
+        ),
+        N_("Fit or switch on its meter. If its car uses one phase, give it only that in phases."),
+    ),
     "limit_ignored": Wording(
         "limit_ignored",
         N_("The car at {subject} draws more than the limit that its charger accepted."),

@@ -183,6 +183,12 @@ class Quirks(Section):
     the rota."""
     ignores_limits: bool | None = None
     """It does not obey limits, so it is counted as a load."""
+    ends_at_zero: bool | None = None
+    """It ends the transaction at a limit of 0 A, so it is started again after each pause."""
+    no_profiles: bool | None = None
+    """It takes no charging profiles, so it is switched on and off by remote start and stop."""
+    no_meter: bool | None = None
+    """It has no meter, so its readings are ignored and its energy is estimated."""
     writes_per_day: int | None = Field(default=None, ge=1)
     """How many charging profiles a day its memory can bear. Past that, it is spared the raises that
     its car can do without. A lower limit is always written."""

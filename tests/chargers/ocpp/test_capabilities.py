@@ -73,7 +73,7 @@ async def test_watts_never_go_to_a_charger_that_says_amperes(tmp_path, version):
         await bay.start()
         assert await bay.fallback(6) is await bay.lease() is Outcome.REJECTED
         assert {p["unit"] for p in picky.offered} == {"A"}
-        assert bay.hub.capabilities("CP1") == Capabilities()
+        assert bay.hub.capabilities("CP1") == Capabilities(no_profiles=True)
         picky.offered.clear()
         await bay.lease()
         assert len(picky.offered) == 1

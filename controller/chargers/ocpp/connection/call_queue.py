@@ -13,8 +13,9 @@ from contextlib import suppress
 from controller.chargers.ocpp.connection.rate_limiter import RateLimiter
 from controller.chargers.ocpp.connection.rpc import Rpc, settle
 from controller.chargers.ocpp.messages.dialect import Answer, Dialect, Request
-from controller.chargers.ocpp.station.profile_installer import Limit, ProfileInstaller
+from controller.chargers.ocpp.station.profile_installer import Limit
 from controller.chargers.ocpp.station.state import Host, StationState
+from controller.chargers.ocpp.station.switch_installer import SwitchInstaller
 from controller.model.commands import SetLease
 from controller.model.events import ChargerOnline, CommandAnswered, Outcome
 
@@ -41,7 +42,7 @@ class CallQueue:
         self._rate = rate
         self._give_way_s = give_way_s
         self._on_answered = on_answered
-        self._installer = ProfileInstaller(station, dialect, host, self._call)
+        self._installer = SwitchInstaller(station, dialect, host, self._call)
         self._limits: deque[Limit] = deque()
         """The first limit may be in flight. Each stays here until it is answered."""
         self._leases: dict[int, SetLease] = {}
@@ -193,7 +194,9 @@ class CallQueue:
 
     def _lease_of(self, connector: int) -> SetLease | None:
         lease, session = self._leases.get(connector), self._station.sessions.get(connector)
-        is_open = lease and session and session.transaction == lease.transaction
+        is_open = (
+            lease and session and session.transaction == lease.transaction and not session.waits
+        )
         return lease if is_open and not self._station.notes.released else None
 
     def _superseded(self, command: Limit) -> bool:

@@ -67,6 +67,7 @@ class Link:
         self._setup = StationSetup(
             station, dialect, host, calls, tasks, log, operations, self._bidirectional, watch
         )
+        station.switching.note_socket(host.clock.now())
         self._samples = StationSamples()
         self._evses = EvseStatuses(station)
         self._call_counts: Counter[str] = Counter()

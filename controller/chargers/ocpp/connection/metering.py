@@ -21,6 +21,7 @@ from controller.model.events import (
     Outcome,
     SessionEnded,
     SessionStarted,
+    SessionSuspended,
     Status,
     StatusChanged,
 )
@@ -78,7 +79,7 @@ class Metering:
                     self._began_charging(number, now)
             case SessionStarted(connector=(_, number)):
                 self._station.triggers.begin_session(number, now)
-            case SessionEnded(connector=(_, number)):
+            case SessionEnded((_, number)) | SessionSuspended((_, number)):
                 self._paused.discard(number)
 
     def after_lease(self, command: SetLease, outcome: Outcome) -> None:
@@ -94,7 +95,9 @@ class Metering:
             OVERDUE_REPLIES * station.reply_time.slowest_s,
         )
         now = self._host.clock.now()
-        for number in () if station.notes.released else station.sessions:
+        for number, session in () if station.notes.released else station.sessions.items():
+            if session.waits:
+                continue
             name, status = f"reading {number}", station.statuses.get(number)
             if name not in self._tasks and station.triggers.take_overdue(
                 number, status, gap_s, now

@@ -65,6 +65,7 @@ def _stop(payload: lenient.Fields) -> Stop:
         lenient.stamp(payload.get("timestamp")),
         _tag(payload),
         payload[READINGS],
+        lenient.word(payload.get("reason")),
     )
 
 

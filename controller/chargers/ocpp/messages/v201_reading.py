@@ -113,6 +113,7 @@ def _transaction(payload: lenient.Fields) -> Incoming:
         _tag(payload),
         status,
         readings,
+        lenient.word(about.get("stoppedreason")),
     )
 
 

@@ -13,8 +13,10 @@ import structlog
 from controller.chargers.ocpp.messages import lenient
 from controller.chargers.ocpp.messages.profiles import Unit
 from controller.chargers.ocpp.station.backoff import Backoff
+from controller.chargers.ocpp.station.blank_readings import BlankReadings
 from controller.chargers.ocpp.station.clock_skew import ClockSkew
 from controller.chargers.ocpp.station.reply_time import ReplyTime
+from controller.chargers.ocpp.station.switching import Switching
 from controller.chargers.ocpp.station.triggers import Triggers
 from controller.model.brands import brand_of
 from controller.model.capabilities import Capabilities
@@ -85,6 +87,10 @@ class Notes:
     meters_export: bool = False
     refuses_defaults: bool = False
     """It refused its last default in every form. `fairamp check` reads this."""
+    has_meter: bool = False
+    """It has reported a value above zero."""
+    finishing: list[int] = field(default_factory=list)
+    """The connectors that last said Finishing while their car waited for a start."""
     reply_s: float = 0
     """Roughly its slowest recent reply."""
     keeps_limit: dict[str, bool] = field(default_factory=dict)
@@ -98,9 +104,14 @@ class SessionStart(Protocol):
     """The start by the charger's clock."""
     at: float
     """The start by our clock, as far as the ledger could tell."""
+    waits: bool
+    """Its transaction has ended, and the car waits for another."""
 
     @property
     def transaction(self) -> str: ...
+
+    @property
+    def resident(self) -> str | None: ...
 
 
 class StationState:
@@ -127,6 +138,8 @@ class StationState:
         self.better_forms = Backoff(host.clock.now())
         self.reply_time = ReplyTime()
         self.triggers = Triggers(host.clock.now())
+        self.switching = Switching(self, host.clock.now())
+        self.blank_readings = BlankReadings(self)
         self.configured: object = None
         """The settings that it was last asked for and replied to, since it last booted."""
         self._host = host
@@ -186,6 +199,7 @@ class StationState:
                 capabilities.relative_only
                 or capabilities.single_period
                 or capabilities.default_only
+                or capabilities.ends_at_zero
             )
             and self._host.clock.now() >= self.notes.no_rota_until
             and self.trusts_own_clock
@@ -209,6 +223,17 @@ class StationState:
                 setattr(self.notes, name, value)
             self.save()
             self.review()
+
+    def detect(self, **traits: Any) -> None:
+        if (detected := replace(self.detected, **traits)) != self.detected:
+            self.detected = detected
+            self.review()
+
+    def tag_to_start(self, connector: int) -> str | None:
+        """One that books the next transaction to the open session's resident."""
+        whose = self.sessions[connector].resident
+        tags = (tag for each in self._host.site.residents if each.id == whose for tag in each.tags)
+        return next((tag.strip() for tag in tags), None)
 
     def note_reply(self, seconds: float) -> None:
         self.reply_time.note(seconds)
@@ -253,6 +278,9 @@ class StationState:
             self.detected,
             keeps_rota=verified and self.could_keep_rota,
             bidirectional=self.can_discharge,
+            sets_current=self.capabilities.no_profiles
+            and self.brand.current_key is not None
+            and not self.switching.refuses_current_key,
         )
         if self.detected != self._stored:
             self._stored = self.detected
