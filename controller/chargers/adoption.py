@@ -1,4 +1,4 @@
-"""Adds a charger to the site file, and leaves every line that was there as it was."""
+"""Adds a charger to the site file or removes one, and leaves every other line as it was."""
 
 import codecs
 import fcntl
@@ -7,11 +7,12 @@ import os
 import secrets
 import stat
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import quote
 
+from controller.chargers.charger_tables import without_charger
 from controller.config.loading import load_site
 from controller.imports.text import read_text
 from controller.model.errors import InputError
@@ -33,14 +34,46 @@ def charger_url(site: Site, charger: str, machine: str | None = None) -> str:
     return f"{scheme}://{f'[{host}]' if ':' in host else host}:{port}/{quote(charger, safe='')}"
 
 
+def trimmed_id(typed: str) -> str:
+    """A pasted id often has a space at one end, which the charger would never send."""
+    if not typed.strip():
+        raise InputError("id", "is empty", Text("Enter the charger's id."))
+    return typed.strip()
+
+
 def add_charger(path: Path, keys: Mapping[str, object]) -> Site:
     """Append a [[charger]] with these keys. Raises InputError, and the file is then untouched."""
+
+    def appended(text: str, listed: list[str]) -> str:
+        if (name := keys["id"]) in listed:
+            raise InputError(str(path), Text('already lists the charger "{name}"', name=name))
+        # JSON's strings, numbers and lists are TOML's too.
+        lines = [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items()]
+        return "\n".join([text.removesuffix("\n"), "", "[[charger]]", *lines, ""])
+
+    return _edit(path, appended)
+
+
+def remove_charger(path: Path, name: str) -> Site:
+    """Raises InputError, and the file is then untouched."""
+
+    def shortened(text: str, listed: list[str]) -> str:
+        if name not in listed:
+            raise InputError(str(path), Text('does not list the charger "{name}"', name=name))
+        if (rest := without_charger(text, name)) is None:
+            cause = Text('gives "{name}" no lines of its own; take it out by hand', name=name)
+            raise InputError(str(path), cause)
+        return rest
+
+    return _edit(path, shortened)
+
+
+def _edit(path: Path, change: Callable[[str, list[str]], str]) -> Site:
+    """`change` is given the file's text and its chargers' ids."""
     try:
         with _locked(path.absolute().parent):
-            name = keys["id"]
-            if any(charger.id == name for charger in load_site(path, secrets=False).chargers):
-                raise InputError(str(path), Text('already lists the charger "{name}"', name=name))
-            content = _appended(path, keys)
+            listed = [charger.id for charger in load_site(path, secrets=False).chargers]
+            content = _encoded(change(read_text(path), listed), like=path.read_bytes())
             # Relative paths start beside the name that was given, even if that is a link.
             with _beside(path, content) as draft:
                 site = _checked(draft, path)
@@ -56,14 +89,10 @@ def add_charger(path: Path, keys: Mapping[str, object]) -> Site:
     return site
 
 
-def _appended(path: Path, keys: Mapping[str, object]) -> bytes:
+def _encoded(text: str, *, like: bytes) -> bytes:
     """In UTF-8, with the file's own line endings."""
-    raw = path.read_bytes()
-    # JSON's strings, numbers and lists are TOML's too.
-    lines = [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items()]
-    text = "\n".join([read_text(path).removesuffix("\n"), "", "[[charger]]", *lines, ""])
-    text = text.replace("\n", "\r\n" if b"\r" in raw else "\n")
-    return text.encode("utf-8-sig" if raw.startswith(codecs.BOM_UTF8) else "utf-8")
+    text = text.replace("\n", "\r\n" if b"\r" in like else "\n")
+    return text.encode("utf-8-sig" if like.startswith(codecs.BOM_UTF8) else "utf-8")
 
 
 def _checked(draft: Path, path: Path) -> Site:

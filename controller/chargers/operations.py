@@ -18,7 +18,7 @@ from controller.model import orders
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId
 from controller.model.json_fields import Json
-from controller.model.orders import NO_LONGER_COUNTED, Order, OrderResult, Verdict
+from controller.model.orders import NO_LONGER_COUNTED, Effect, Order, OrderResult, Verdict
 from controller.model.site import Charger
 from controller.model.times import Clock
 from controller.texts import Text
@@ -45,7 +45,7 @@ class Operations:
     async def order(self, charger: str, order: Order) -> OrderResult:
         if isinstance(order, orders.Release) and self._removed.forget(charger):
             log.info("removed charger declared gone", charger=charger)
-            return OrderResult(Verdict.ACCEPTED, NO_LONGER_COUNTED)
+            return OrderResult(Verdict.ACCEPTED, NO_LONGER_COUNTED, own_effect=Effect.FORGOTTEN)
         if isinstance(order, orders.Release) and not queries.connectors_of(
             self._control.engine, charger
         ):
@@ -76,15 +76,22 @@ class Operations:
             )
         return await self.order(charger, orders.RemoteStart(place.number, tags[resident][0]))
 
-    async def stop(self, charger: str, connector: int | None) -> OrderResult:
+    async def stop(
+        self, charger: str, connector: int | None, session: int | None = None
+    ) -> OrderResult:
         place = self._place(charger, connector)
+        self._expect(place, session)
         transaction = queries.connector(self._control.engine, place, self._clock.now()).transaction
         if transaction is None:
             raise InputError(str(place), Text("no session is open"))
         return await self.order(charger, orders.RemoteStop(place.number, transaction))
 
-    async def unlock(self, charger: str, connector: int | None) -> OrderResult:
-        return await self.order(charger, orders.Unlock(self._place(charger, connector).number))
+    async def unlock(
+        self, charger: str, connector: int | None, session: int | None = None
+    ) -> OrderResult:
+        place = self._place(charger, connector)
+        self._expect(place, session)
+        return await self.order(charger, orders.Unlock(place.number))
 
     async def test(self, charger: str, connector: int | None) -> AsyncGenerator[Json]:
         """Yields progress, then the result. Close it to end the test early."""
@@ -105,6 +112,14 @@ class Operations:
                     yield line
         finally:
             self._under_test = None
+
+    def _expect(self, place: ConnectorId, session: int | None) -> None:
+        """While a person made up their mind, another car may have taken the connector."""
+        running = queries.session_id(self._control.engine, place)
+        if None not in (session, running) and session != running:
+            raise InputError(
+                str(place), Text("another session has begun meanwhile, so nothing was sent")
+            )
 
     def _charger(self, name: str) -> Charger:
         chargers = {charger.id: charger for charger in self._control.site.chargers}

@@ -17,8 +17,15 @@ from controller.cli.output import (
 )
 
 OUTCOMES = {
-    "accepted": "accepted",
+    "done": "accepted",
+    "after_restart": "stored it, but it takes effect only after a restart",
+    "scheduled": "has not done it yet, and will once its sessions have ended",
+    "put_back": "accepted, but fairamp puts its own value back when the charger next connects; "
+    "to change the meter interval for good, set ocpp.meter_interval_s in the site file",
+    "forgotten": "is gone",
     "refused": "refused",
+    "not_sent": "was sent nothing, because its OCPP cannot express this order",
+    "error": "answered with an error, and may or may not have obeyed",
     "unanswered": "did not answer, and may or may not have obeyed",
     "offline": "is not connected",
 }
@@ -37,10 +44,14 @@ def start(
 
 
 def stop(
-    site: SitePath, charger: ChargerId, connector: Connector = None, as_json: AsJson = False
+    site: SitePath,
+    charger: ChargerId,
+    connector: Connector = None,
+    session: Annotated[int | None, Option(help="End it only if it has this id.")] = None,
+    as_json: AsJson = False,
 ) -> None:
     """End the open session."""
-    _order(site, "stop", charger, as_json, connector=connector)
+    _order(site, "stop", charger, as_json, connector=connector, session=session)
 
 
 def unlock(
@@ -124,7 +135,7 @@ def _order(site: Path, name: str, charger: str, as_json: bool, **fields: object)
     with failures(as_json):
         answer = DaemonClient(site).ask("POST", f"charger/{name}", {"charger": charger, **fields})
         detail = f" ({answer['detail']})" if answer["detail"] else ""
-        outcome = f"{charger} {OUTCOMES[answer['verdict']]}{detail}"
+        outcome = f"{charger} {OUTCOMES[answer['effect']]}{detail}"
         if not answer["ok"]:
             raise FailedError(outcome, answer)
     settings = [

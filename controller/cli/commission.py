@@ -1,4 +1,4 @@
-"""Bringing a charger into the site: knocks, adopt, test and reload."""
+"""Bringing a charger into the site: knocks, adopt, remove, test and reload."""
 
 from typing import Annotated, Any
 
@@ -53,10 +53,11 @@ def adopt(
     as_json: AsJson = False,
 ) -> None:
     """Add a charger to the site file, and have the daemon admit it."""
-    from controller.chargers.adoption import add_charger, charger_url, fresh_password
+    from controller.chargers.adoption import add_charger, charger_url, fresh_password, trimmed_id
     from controller.cli.remote import DaemonClient
     from controller.config.loading import load_site
 
+    charger = trimmed_id(charger)
     if circuit is None:
         circuits = [each.id for each in load_site(site, secrets=False).circuits]
         if len(circuits) > 1:
@@ -86,6 +87,22 @@ def adopt(
     if trouble:
         tell(f"error: the file is written, but not yet in force: {trouble}")
         raise typer.Exit(1)
+
+
+def remove(site: SitePath, charger: ChargerId, as_json: AsJson = False) -> None:
+    """Take a charger out of the site file. Release it first, if it is to charge elsewhere."""
+    from controller.chargers.adoption import remove_charger
+    from controller.cli.remote import DaemonClient
+
+    remove_charger(site, charger)
+    with failures(as_json):
+        try:
+            reloaded = DaemonClient(site).ask("POST", "reload")
+        except (FailedError, InputError) as error:
+            raise FailedError(f"the file is written, but not yet in force: {error}") from None
+    _warn_of(reloaded)
+    answer = {"ok": True, "id": charger, "still_counted": charger in reloaded["still_counted"]}
+    show(answer, [f"Removed from {site}."], as_json)
 
 
 def test(

@@ -52,6 +52,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
 CHARGER_COMMANDS: tuple[Callable[..., None], ...] = (
     commission.knocks,
     commission.adopt,
+    commission.remove,
     commission.test,
     charger.start,
     charger.stop,

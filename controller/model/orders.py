@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+from controller.texts import N_, Text
+
 
 @dataclass(frozen=True, slots=True)
 class RemoteStart:
@@ -81,12 +83,67 @@ class Verdict(StrEnum):
     OFFLINE = "offline"
 
 
+class Effect(StrEnum):
+    """What came of an order, more exactly than its verdict says. The values are public."""
+
+    DONE = "done"
+    AFTER_RESTART = "after_restart"
+    SCHEDULED = "scheduled"
+    PUT_BACK = "put_back"
+    FORGOTTEN = "forgotten"
+    REFUSED = "refused"
+    NOT_SENT = "not_sent"
+    ERROR = "error"
+    UNANSWERED = "unanswered"
+    OFFLINE = "offline"
+
+
+SENTENCES = {
+    Effect.DONE: N_("The charger accepted it."),
+    Effect.AFTER_RESTART: N_(
+        "The charger stored it, but it takes effect only once the charger has restarted."
+    ),
+    Effect.SCHEDULED: N_("The charger has not done it yet. It will once its sessions have ended."),
+    Effect.PUT_BACK: N_(
+        "The charger accepted it, but fairamp needs this setting, and puts its own value back "
+        "when the charger next connects. To change the meter interval for good, set "
+        "ocpp.meter_interval_s in the site file."
+    ),
+    Effect.FORGOTTEN: N_("The charger was not reached, and is no longer counted."),
+    Effect.REFUSED: N_("The charger refused."),
+    Effect.NOT_SENT: N_("fairamp did not send it, because this charger's OCPP cannot express it."),
+    Effect.ERROR: N_("The charger answered with an error. It may still have obeyed."),
+    Effect.UNANSWERED: N_("The charger did not answer. It may still have obeyed."),
+    Effect.OFFLINE: N_("The charger is not connected."),
+}
+WITH_DETAIL = (Effect.REFUSED, Effect.NOT_SENT, Effect.ERROR)
+
+
 @dataclass(frozen=True, slots=True)
 class OrderResult:
     verdict: Verdict
     detail: str = ""
     """The charger's own word, such as RebootRequired."""
     settings: dict[str, str | None] = field(default_factory=dict)
+    own_effect: Effect | None = field(default=None, compare=False)
+    """Where the effect is fairamp's own doing, and not the charger's."""
+
+    @property
+    def effect(self) -> Effect:
+        if self.own_effect:
+            return self.own_effect
+        if self.verdict is Verdict.ACCEPTED:
+            later = {"rebootrequired": Effect.AFTER_RESTART, "scheduled": Effect.SCHEDULED}
+            return later.get(self.detail.lower(), Effect.DONE)
+        is_error = self.verdict is Verdict.UNANSWERED and self.detail
+        return Effect.ERROR if is_error else Effect(self.verdict.value)
+
+    @property
+    def sentence(self) -> Text:
+        sentence = Text(SENTENCES[self.effect])
+        if self.effect in WITH_DETAIL and self.detail.lower() not in ("", "rejected"):
+            return Text.joined(" ", [sentence, f"({self.detail})"])
+        return sentence
 
 
 NO_LONGER_COUNTED = "it was not reached, and is no longer counted"

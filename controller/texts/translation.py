@@ -59,6 +59,17 @@ class Translator(Formatter):
             return self.gettext(text.message, **text.values)
         return text
 
+    def capitalised(self, text: str) -> str:
+        """As `text`, with a capital first letter, unless it begins with a value such as an id."""
+        first = text
+        while isinstance(first, Text):
+            name = re.match(r"\{(\w+)", self.unfilled(first.message))
+            if name is None:
+                said = self.text(text)
+                return said[:1].upper() + said[1:]
+            first = first.values[name[1]]
+        return self.text(text)
+
     def texts_in(self, content: Any) -> Any:
         """Nested lists and dictionaries, with each Text in this language."""
         if isinstance(content, dict):

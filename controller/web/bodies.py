@@ -40,6 +40,14 @@ class ForConnector(ForCharger):
     connector: int | None = None
 
 
+class ForSession(ForConnector):
+    session: int | None = Field(
+        default=None,
+        description="The id of the session that is meant, or 0 for none. If another is open, "
+        "nothing is sent.",
+    )
+
+
 class Start(ForConnector):
     resident: Name
 

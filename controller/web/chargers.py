@@ -7,13 +7,13 @@ from typing import Any
 
 from fastapi import APIRouter, Request
 from fastapi.responses import JSONResponse, StreamingResponse
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 from starlette.types import Receive, Scope, Send
 
 from controller.chargers.operations import Operations
 from controller.model import orders
 from controller.model.json_fields import Json
-from controller.model.orders import Order, OrderResult, Verdict
+from controller.model.orders import Effect, Order, OrderResult, Verdict
 from controller.texts import Translator
 from controller.texts.fields import field_values
 from controller.web import bodies
@@ -31,8 +31,8 @@ def _sending(order_of: Callable[[Any], Order]) -> Action:
 
 ORDERS: dict[str, tuple[type[bodies.ForCharger], Action]] = {
     "start": (bodies.Start, lambda do, b: do.start(b.charger, b.connector, b.resident)),
-    "stop": (bodies.ForConnector, lambda do, b: do.stop(b.charger, b.connector)),
-    "unlock": (bodies.ForConnector, lambda do, b: do.unlock(b.charger, b.connector)),
+    "stop": (bodies.ForSession, lambda do, b: do.stop(b.charger, b.connector, b.session)),
+    "unlock": (bodies.ForSession, lambda do, b: do.unlock(b.charger, b.connector, b.session)),
     "reset": (bodies.Reset, _sending(lambda b: orders.Reset(b.hard))),
     "availability": (
         bodies.Availability,
@@ -68,6 +68,8 @@ class Result(BaseModel):
     ok: bool
     verdict: Verdict
     detail: str
+    effect: Effect = Field(description="What came of it. Only done means that it holds now.")
+    message: str = Field(description="The effect as a sentence. Its wording may change.")
     settings: dict[str, str | None] | None = None
 
 
@@ -132,10 +134,11 @@ def _add_order(routes: APIRouter, operations: Operations, name: str) -> None:
         openapi_extra=bodies.takes(shape),
         response_model=Result,
     )
-    async def order(request: Request) -> JsonReply:
+    async def order(request: Request, words: Translated) -> JsonReply:
         result = await action(operations, await _noted_body(request, shape))
         ok = result.verdict is Verdict.ACCEPTED
         answer: Json = {"ok": ok, "verdict": result.verdict, "detail": result.detail}
+        answer |= {"effect": result.effect, "message": words.text(result.sentence)}
         if name == "get":
             answer["settings"] = result.settings
         return JsonReply(answer, STATUSES[result.verdict])
@@ -144,7 +147,7 @@ def _add_order(routes: APIRouter, operations: Operations, name: str) -> None:
 async def _noted_body(request: Request, shape: type[bodies.Body]) -> bodies.Body:
     body = await bodies.read_body(request, shape)
     # A setting's value may be a password.
-    fields = body.model_dump(exclude={"value"}, exclude_defaults=True)
+    fields = body.model_dump(exclude={"value", "session"}, exclude_defaults=True)
     resident = fields.pop("resident", None)
     note(request, field_values(fields), resident)
     return body

@@ -15,7 +15,7 @@ from controller.model.reports import NotStoredError
 from controller.texts import Text, translator
 from controller.web.bodies import invalid_field
 from controller.web.language import asked_language
-from controller.web.pages import render
+from controller.web.pages import last_language, render
 from controller.web.replies import JsonReply
 
 LOGIN_PAGES = {401: "/login", 403: "/login?why=forbidden"}
@@ -69,7 +69,7 @@ def _wants_page(request: Request) -> bool:
 
 def _refusal(request: Request, detail: str, sentence: Text, status: int) -> Response:
     if _wants_page(request):
-        page = render(request, "refusal.html", sentence=sentence)
+        page = render(request, "refusal.html", sentence=sentence, language=last_language(request))
         page.status_code = status
         return page
     body = {"detail": detail}

@@ -9,7 +9,7 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import HTMLResponse
 
 from controller import texts
-from controller.web.access import gate_of
+from controller.web.access import JARS, gate_of
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -23,6 +23,7 @@ MEDIA_TYPES = {
     ".webmanifest": "application/manifest+json",
 }
 BY_LANGUAGE = ("number", "day", "weekday")
+LANGUAGE_COOKIE = "fairamp-language"
 
 
 @cache
@@ -70,7 +71,20 @@ def render(request: Request, template: str, /, **context: object) -> HTMLRespons
         **context,
         "language": translator.language,
     }
-    return HTMLResponse(environment().get_template(template).render(given))
+    page = HTMLResponse(environment().get_template(template).render(given))
+    if translator.language != request.cookies.get(LANGUAGE_COOKIE, site.site.language):
+        secure = site.http.is_https
+        page.set_cookie(LANGUAGE_COOKIE, translator.language, secure=secure, httponly=True)
+    return page
+
+
+def last_language(request: Request) -> str | None:
+    """For a page that has no caller: the language asked for, last seen, or of the visitor's key."""
+    gate = gate_of(request)
+    visitors = (gate.accounts.visitor(gate.cookie(request, jar)) for jar in JARS)
+    chosen = [request.query_params.get("lang"), request.cookies.get(LANGUAGE_COOKIE)]
+    chosen += [visitor.language for visitor in visitors if visitor]
+    return next((each for each in chosen if each in texts.languages()), None)
 
 
 def static_routes() -> APIRouter:

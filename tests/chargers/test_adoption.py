@@ -1,6 +1,6 @@
 import pytest
 
-from controller.chargers.adoption import add_charger
+from controller.chargers.adoption import add_charger, remove_charger
 from controller.config.loading import load_site
 from controller.model.errors import InputError
 from tests.support.live import write_site
@@ -47,3 +47,48 @@ def test_a_bad_charger_changes_nothing(tmp_path, change, words):
         add_charger(path, NEW | change)
     assert path.read_bytes() == before
     assert list(tmp_path.iterdir()) == [path]
+
+
+HEAD = '[site]\nname = "garage"\n[[circuit]]\nid = "main"\nlimit_a = 32\n'
+KEPT = '# The one by the door\n[[charger]]\nid = "A"\ncircuit = "main"\npassword = "a"\n'
+GOES = """
+[[ charger ]]  # Old
+id = "B"
+circuit = "main"
+password = "b"
+connector_phases = [
+    ["L1"]
+]
+[charger.quirks]
+unit = "W"
+"""
+INLINE = 'charger = [\n{0}{{ id = "A", circuit = "main", password = "a" }},\n]\n' + HEAD
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        (HEAD + GOES + KEPT, HEAD + KEPT),
+        (HEAD + KEPT + GOES, HEAD + KEPT),
+        (INLINE.format('  { id = "B", circuit = "main", password = "b" },\n'), INLINE.format("")),
+    ],
+    ids=["first", "last", "inline"],
+)
+def test_only_the_removed_chargers_lines_go(tmp_path, newline, before, after):
+    path = tmp_path / "site.toml"
+    path.write_text(before, newline=newline)
+    assert [each.id for each in remove_charger(path, "B").chargers] == ["A"]
+    assert path.read_bytes() == after.replace("\n", newline).encode()
+
+
+@pytest.mark.parametrize(("name", "cause"), [("B", "take it out by hand"), ("C", "does not list")])
+def test_a_charger_that_cannot_be_removed_leaves_the_file_alone(tmp_path, name, cause):
+    path, text = (
+        tmp_path / "site.toml",
+        INLINE.format('{ id = "B", circuit = "main", password = "b" }, '),
+    )
+    path.write_text(text)
+    with pytest.raises(InputError, match=cause):
+        remove_charger(path, name)
+    assert path.read_text() == text

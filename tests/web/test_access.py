@@ -23,7 +23,8 @@ POLICIES = {
         POST /api/limit, POST /api/purchase, GET /api/signals, GET /api/flexibility,
         GET /api/staff, POST /api/staff, POST /api/staff/remove, GET /api/audit,
         GET /api/overview, GET /api/plan, GET /api/history/power, GET /api/history/energy,
-        GET /api/history/sessions, GET /api/saving, POST /api/adopt, POST /api/notify/test
+        GET /api/history/sessions, GET /api/saving, POST /api/adopt, POST /api/notify/test,
+        POST /api/charger/remove
     """
     + "".join(f", POST /api/charger/{name}" for name in ORDERS),
     "admin billing": """

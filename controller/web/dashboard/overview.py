@@ -17,7 +17,7 @@ def overview(site: Site, engine: Engine, words: Translator, now: float) -> Overv
     filed = {circuit.id for circuit in site.circuits}
     listed = {charger.id: charger for charger in site.chargers}
     for battery in status["batteries"]:
-        battery["reason"] = words.text(battery["reason"])
+        battery["reason"] = words.capitalised(battery["reason"])
 
     def wired_circuit(view: CircuitView) -> WiredCircuit:
         wired = engine.wiring.circuits[view["id"]]
@@ -31,7 +31,7 @@ def overview(site: Site, engine: Engine, words: Translator, now: float) -> Overv
 
     def wired_charger(view: ChargerView) -> WiredCharger:
         for connector in view["connectors"]:
-            connector["reason"] = words.text(connector["reason"])
+            connector["reason"] = words.capitalised(connector["reason"])
         return {**view, "circuit": listed[view["id"]].circuit, "max_a": listed[view["id"]].max_a}
 
     def shown(alarm: Alarm) -> ShownAlarm:

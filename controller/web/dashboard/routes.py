@@ -4,16 +4,17 @@ from datetime import date
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query, Request, Response
-from pydantic import Field
+from pydantic import BaseModel, Field
 
 from controller.billing.labels import LINES, NOTES
 from controller.billing.rules.payers import billing_points
+from controller.chargers.adoption import trimmed_id
 from controller.control.view_types import PlanWithInputs
 from controller.model.section import Phase
 from controller.texts import Text, language_names, languages, translator
 from controller.texts.locales import locale_of
 from controller.web.access import BillingStaff, admin, note
-from controller.web.bodies import Name, Strict, read_body, takes
+from controller.web.bodies import ForCharger, Name, Strict, read_body, takes
 from controller.web.dashboard import shapes
 from controller.web.dashboard.service import Dashboard
 from controller.web.language import Translated
@@ -33,6 +34,12 @@ class Adoption(Strict):
     max_a: int = 16
     connectors: int = 1
     password: Name | None = Field(default=None, description="Without it, a fresh one is made.")
+
+
+class Removed(BaseModel):
+    id: str
+    still_counted: bool = Field(description="It may still draw, so it stays in force for now.")
+    trouble: str | None = Field(description="Why the changed site file is not yet in force.")
 
 
 def manage_routes(dashboard: Dashboard) -> APIRouter:
@@ -128,8 +135,21 @@ def _api_routes(dashboard: Dashboard) -> APIRouter:
     )
     async def adopt(request: Request, words: Translated) -> JsonReply:
         body = await read_body(request, Adoption)
+        body = body.model_copy(update={"id": trimmed_id(body.id)})
         adopted = await dashboard.adopt(body.model_dump(), request.url.hostname)
         note(request, Text("{charger}, on {circuit}", charger=body.id, circuit=body.circuit))
         return JsonReply(words.texts_in(adopted))
+
+    @routes.post(
+        "/charger/remove",
+        summary="Take a charger out of the site file",
+        response_model=Removed,
+        openapi_extra=takes(ForCharger),
+    )
+    async def remove(request: Request, words: Translated) -> JsonReply:
+        charger = (await read_body(request, ForCharger)).charger
+        removed = await dashboard.remove(charger)
+        note(request, charger)
+        return JsonReply(words.texts_in(removed))
 
     return routes

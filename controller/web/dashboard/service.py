@@ -1,4 +1,4 @@
-"""What the manager's dashboard reads, and the one change that is its own: adopting a charger."""
+"""What the manager's dashboard reads, and its own changes: adopting and removing a charger."""
 
 import asyncio
 import sqlite3
@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from controller.billing.savings import saving
-from controller.chargers.adoption import add_charger, charger_url, fresh_password
+from controller.chargers.adoption import add_charger, charger_url, fresh_password, remove_charger
 from controller.control import views
 from controller.control.running import RunningEngine
 from controller.ledger import history
@@ -113,14 +113,8 @@ class Dashboard:
 
     async def adopt(self, keys: Mapping[str, Any], host: str | None) -> Json:
         """`host` is how the caller reached us. On an InputError the site file is untouched."""
-        if self._site_file is None:
-            raise InputError(
-                "adopt",
-                "this daemon was not started from a site file",
-                Text("fairamp was not started from a site file, so it cannot add a charger."),
-            )
         keys = {**keys, "password": keys["password"] or fresh_password()}
-        site = await asyncio.to_thread(add_charger, self._site_file, keys)
+        site = await asyncio.to_thread(add_charger, self._file("adopt"), keys)
         trouble = None
         try:
             await self._reload()
@@ -129,6 +123,24 @@ class Dashboard:
         # A reverse proxy's name need not lead to the chargers' port.
         url = charger_url(site, keys["id"], None if site.http.public_url else host)
         return {"id": keys["id"], "url": url, "password": keys["password"], "trouble": trouble}
+
+    async def remove(self, charger: str) -> Json:
+        """On an InputError the site file is untouched."""
+        await asyncio.to_thread(remove_charger, self._file("remove"), charger)
+        try:
+            counted = charger in (await self._reload())["still_counted"]
+        except InputError as error:
+            return {"id": charger, "still_counted": True, "trouble": error.text}
+        return {"id": charger, "still_counted": counted, "trouble": None}
+
+    def _file(self, route: str) -> Path:
+        if self._site_file is None:
+            raise InputError(
+                route,
+                "this daemon was not started from a site file",
+                Text("fairamp was not started from a site file, so it cannot change its chargers."),
+            )
+        return self._site_file
 
     async def _work_out_saving(self, now: float) -> None:
         began, site = time.monotonic(), self.site

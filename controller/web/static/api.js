@@ -36,7 +36,7 @@ async function send(method, path, body, { signal } = {}) {
     throw error.name === "AbortError" ? error : new ApiError(0, meta("offline-text"));
   }
   if (response.ok) return response;
-  if (response.status === 401 && !staying) location.assign("/login");
+  if (response.status === 401 && !staying) location.assign(`/login${location.hash}`);
   const answer = await response.json().catch(() => null);
   throw new ApiError(response.status, answer?.message || answer?.detail || answer?.verdict || meta("offline-text"), answer);
 }

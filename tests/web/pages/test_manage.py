@@ -253,7 +253,7 @@ async def test_kept_room_heat_and_a_low_reserve_are_shown(chromium, axe, tmp_pat
             stage.daemon.emit(MeterRead("main", (12 + cars_a + second % 2 / 10, cars_a, cars_a)))
             await stage.run(1)
         await expect(page.locator(".tile", has_text="P-12")).to_contain_text(
-            "Main L1: the rest is kept for P-14, which is not connected"
+            "main L1: the rest is kept for P-14, which is not connected"
         )
         await expect(circuits).to_contain_text(re.compile(r"Up to \d+\sA is kept for P-14"))
         await expect(circuits.get_by_role("img", name="A more is kept free")).to_have_count(3)

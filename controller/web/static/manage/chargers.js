@@ -1,17 +1,18 @@
 // The chargers: those that knocked, adoption, and one charger with its commands and its test.
 
-import { post, request } from "../api.js";
+import { post } from "../api.js";
+import { test } from "./charger-test.js";
 import { connectorsOf, linkTo, stateBadge, tile, useOverview } from "./connectors.js";
 import { h } from "./dom.js";
 import { amps, capital, estimate, kw, moment } from "./formats.js";
 import { _ } from "./gettext.js";
 import { sessionsCard } from "./history.js";
-import { ORDERS, ORDER_WARNINGS, VERDICTS } from "./labels.js";
-import { draw, use } from "./live.js";
+import { ORDERS } from "./labels.js";
+import { use } from "./live.js";
+import { command, remove, setting, settings, start } from "./orders.js";
 import { alarmsCard, concerns } from "./overview.js";
-import { isHeld, nameOf, useResidents } from "./residents.js";
 import {
-  ask, attempt, button, card, choice, confirm, copyable, empty, field, loading, matches, search, table, tell,
+  ask, attempt, button, card, choice, copyable, empty, field, loading, matches, search, table, tell,
 } from "./widgets.js";
 
 const WIRINGS = ["L1 L2 L3", "L2 L3 L1", "L3 L1 L2", "L1 L3 L2", "L2 L1 L3", "L3 L2 L1", "L1", "L2", "L3", "L1 L2", "L2 L3", "L3 L1"];
@@ -94,30 +95,13 @@ function adopt(garage, id) {
   });
 }
 
-async function send(name, body) {
-  try {
-    return await post(`/api/charger/${name}`, body);
-  } catch (error) {
-    const { verdict, detail } = error.body ?? {};
-    throw verdict ? new Error(verdictOf({ verdict, detail })) : error;
-  }
-}
-
-const verdictOf = ({ verdict, detail }) => VERDICTS[verdict] + (detail && !["Accepted", "Rejected"].includes(detail) ? ` (${detail})` : "");
-const order = async (name, body) => tell(verdictOf(await send(name, body)));
-
-/** A command that has a warning is confirmed first. */
-function command(key, name, body, subject) {
-  const [verb, warning] = [ORDERS[key], ORDER_WARNINGS[key]];
-  const run = () => order(name, body);
-  return button(verb, () => (warning ? confirm(`${verb}: ${subject}`, warning, verb, run) : attempt(run)), "small", { key });
-}
-
 function one(garage, charger) {
   const back = h("p", h("a", { href: "#chargers" }, `‹ ${_("Chargers")}`));
   if (!charger) return [back, empty(_("The site has no such charger."))];
   const whole = { charger: charger.id };
   const alarms = garage.alarms.filter((each) => concerns(each, charger));
+  const has = (kind) => alarms.some((each) => each.kind === kind);
+  const sessions = charger.connectors.map((each) => each.session);
   return [
     back,
     alarms.length > 0 && alarmsCard(alarms, []),
@@ -127,97 +111,23 @@ function one(garage, charger) {
       button(_("Read its settings"), () => attempt(() => settings(whole)), "small"),
       button(_("Change a setting"), () => setting(whole), "small"),
       command("send_tags", "send-tags", whole),
-      command("soft_reset", "reset", whole, charger.id),
-      command("hard_reset", "reset", { ...whole, hard: true }, charger.id),
+      command("soft_reset", "reset", whole, charger.id, sessions),
+      command("hard_reset", "reset", { ...whole, hard: true }, charger.id, sessions),
       command("clear", "clear-profiles", whole, charger.id),
-      command("release", "release", whole, charger.id))),
+      has("released") ? command("limit_again", "clear-profiles", whole) : command("release", "release", whole, charger.id),
+      !has("charger_removed") && button(ORDERS.remove, () => remove(whole), "small"))),
     sessionsCard(charger.id),
   ];
 }
 
 function connectorTools({ charger, id, name, session }) {
   const place = { charger: charger.id, connector: id };
+  const meant = { ...place, session: session?.id ?? 0 };
   return h("div.row.tools", [
-    session ? command("stop", "stop", place, name) : button(ORDERS.start, () => start(place, name), "small", { key: "start" }),
+    session ? command("stop", "stop", meant, name, [session]) : button(ORDERS.start, () => start(place, name), "small", { key: "start" }),
     button(_("Test"), () => test(place, name), "small", { key: "test" }),
-    command("unlock", "unlock", place, name),
+    command("unlock", "unlock", meant, name, [session]),
     command("disable", "availability", { ...place, available: false }, name),
     command("enable", "availability", { ...place, available: true }, name),
   ]);
-}
-
-function start(place, name) {
-  // Whoever is chosen pays, so only the space's holder is chosen beforehand.
-  function payer() {
-    const people = useResidents()?.filter((each) => each.state === "current");
-    const holder = people?.find(({ spaces }) => spaces.some((each) => each.space === place.charger && isHeld(each)));
-    const options = [["", ""], ...(people ?? []).map((each) => [each.id, nameOf(each)])];
-    return choice(_("For"), "resident", options, holder?.id, { required: true });
-  }
-  ask({
-    title: `${ORDERS.start}: ${name}`,
-    verb: ORDERS.start,
-    body: payer,
-    submit: (values) => order("start", { ...place, ...values }),
-  });
-}
-
-async function settings(whole) {
-  const rows = Object.entries((await send("get", whole)).settings);
-  const columns = [[_("Key"), ([key]) => h("code", key)], [_("Value"), ([, value]) => h("code", value ?? "–")]];
-  ask({ title: _("Settings of {charger}", whole), wide: true, body: () => table(_("Settings of {charger}", whole), columns, rows) });
-}
-
-function setting(whole) {
-  ask({
-    title: `${_("Change a setting")}: ${whole.charger}`,
-    verb: _("Save"),
-    harmful: true,
-    body: () => [
-      h("p", _("A wrong value can cut the charger off, or stop its metering.")),
-      field(_("Key"), "key", { required: true }),
-      field(_("Value"), "value"),
-    ],
-    submit: (values) => order("set", { ...whole, ...values }),
-  });
-}
-
-function test(place, name) {
-  const title = `${_("Test")}: ${name}`;
-  const stopper = new AbortController();
-  const progress = [];
-  let result = null;
-  const body = () => [
-    h("ol.steps", { "aria-live": "polite" }, progress.map((line) => h("li", line))),
-    result ? [
-      h("p.notice", { class: result.ok ? "good" : "bad", role: "status" }, result.ok ? _("The charger passed.") : _("The charger did not pass.")),
-      (result.advice ?? [capital(result.detail)]).map((line) => h("p", line)),
-    ] : h("p.muted.loading", _("Testing… Closing this ends the test.")),
-  ];
-  async function follow(response) {
-    let rest = "";
-    const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
-    for (let chunk; !(chunk = await reader.read()).done; draw()) {
-      const lines = (rest + chunk.value).split("\n");
-      rest = lines.pop();
-      for (const line of lines.map((each) => JSON.parse(each))) {
-        if (line.progress) progress.push(line.progress);
-        result = line.result ?? result;
-      }
-    }
-  }
-  const ended = () => {
-    result ??= { ok: false, detail: _("The connection was lost during the test.") };
-    draw();
-  };
-  ask({
-    title,
-    verb: _("Begin the test"),
-    body: () => h("p", _("With a resident's car plugged in and not full, the limit is stepped down and up to check obedience, delay and phases. The car pauses once. It takes a few minutes.")),
-    async submit() {
-      const response = await request("POST", "/api/charger/test", place, stopper);
-      ask({ title, body, onclose: () => stopper.abort() });
-      follow(response).then(ended, ended);
-    },
-  });
 }

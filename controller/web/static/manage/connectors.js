@@ -1,7 +1,7 @@
 // Every connector with its state and reason.
 
 import { h } from "./dom.js";
-import { amps, capital, estimate, kw, kwh, number, percent, weekTime } from "./formats.js";
+import { amps, estimate, kw, kwh, number, percent, weekTime } from "./formats.js";
 import { _ } from "./gettext.js";
 import { STATES, STATUSES } from "./labels.js";
 import { draw, use } from "./live.js";
@@ -9,18 +9,26 @@ import { badge, button, card, empty, matches, search } from "./widgets.js";
 
 const FLOWING_KW = 0.1;
 const AT_FIRST = 24;
-const TONES = { trouble: "bad", charging: "good", giving: "give", waiting: "info", ready: "", free: "" };
+const TONES = { trouble: "bad", charging: "good", giving: "give", waiting: "info", declining: "warn", ready: "", free: "" };
 const shown = { query: "", state: null, all: false };
 
 export const useOverview = () => use("/api/overview", 2);
 export const linkTo = (charger) => `#chargers/${encodeURIComponent(charger)}`;
 
-function stateOf(charger, { status, power_kw, session }) {
-  if (!charger.online || ["Faulted", "Unavailable"].includes(status)) return "trouble";
+function troubleOf(charger, { status, reason_code, session }) {
+  if (!charger.online) return STATES.offline;
+  if (["Faulted", "Unavailable"].includes(status) && reason_code !== "stray") return STATUSES[status];
+  if (["released", "stray"].includes(reason_code)) return STATES[reason_code];
+  return session?.resident === null && STATES.unknown_tag;
+}
+
+function stateOf(charger, connector) {
+  const { power_kw, session } = connector;
+  if (troubleOf(charger, connector)) return "trouble";
   if (!session) return "free";
-  if (session.resident === null) return "trouble";
   if (Math.abs(power_kw) >= FLOWING_KW) return power_kw > 0 ? "charging" : "giving";
-  return session.expected_finish || session.shortfall_kwh ? "waiting" : "ready";
+  if (session.ready) return "ready";
+  return session.expected_finish ? "waiting" : "declining";
 }
 
 export const connectorsOf = (chargers) =>
@@ -32,12 +40,9 @@ export const connectorsOf = (chargers) =>
       state: stateOf(charger, connector),
     })));
 
-export function stateBadge({ state, charger, status, session }) {
-  let word = STATES[state];
-  if (!charger.online) word = STATES.offline;
-  else if (state === "trouble" && session?.resident === null) word = STATES.unknown_tag;
-  else if (!session || state === "trouble") word = STATUSES[status] ?? word;
-  return badge(TONES[state], word);
+export function stateBadge(each) {
+  const word = troubleOf(each.charger, each) || (!each.session && STATUSES[each.status]) || STATES[each.state];
+  return badge(TONES[each.state], word);
 }
 
 const leaving = (declared, when) => (declared ? _("Leaves {when}", { when }) : _("May leave {when}", { when }));
@@ -59,7 +64,8 @@ export function tile(each, tools) {
           session.soc != null && ` · ${percent(session.soc)}`)),
       h("div.bar", h("i.charge", { vars: { share } })),
     ],
-    session || !each.charger.online ? h("p.reason", capital(each.reason)) : h("p.vacant", _("No session")),
+    !session && each.power_kw > 0 && h("b.power", estimate(kw(each.power_kw), each.estimated)),
+    each.reason_code !== "no_session" ? h("p.reason", each.reason) : h("p.vacant", _("No session")),
     session && h("p.row.spread.hint",
       h("span", _("Limit {limit}", { limit: amps(each.limit_a) })),
       session.shortfall_kwh > 0.1

@@ -3,7 +3,7 @@
 import { chart } from "./chart.js";
 import { linkTo, useOverview } from "./connectors.js";
 import { h } from "./dom.js";
-import { kw, kwh, moment, monthName, number, shortMonth } from "./formats.js";
+import { clock, estimate, kw, kwh, moment, monthName, number, shortMonth } from "./formats.js";
 import { _ } from "./gettext.js";
 import { draw, use } from "./live.js";
 import { powerChart } from "./power.js";
@@ -40,14 +40,31 @@ function dayChart(past, now) {
   const slots = Array.from({ length: (Date.parse(past.end) - start) / QUARTER_MS }, (_, n) => byStart.get(start + n * QUARTER_MS));
   const columns = Object.fromEntries(
     ["grid_kw", "charging_kw", "pv_kw", "battery_kw", "import_price"].map((name) => [name, slots.map((each) => each?.[name] ?? null)]));
+  const partial = past.quarters.filter((each) => each.missing_s > 0).map((each) => clock(each.start));
+  const gaps = gapsIn(slots, start, Date.parse(now));
+  const energy = (powers) => estimate(kwh(total(powers) / 4), partial.length > 0);
   return [
     figures(
-      [_("Cars"), kwh(total(columns.charging_kw) / 4)],
-      [_("From the grid"), kwh(total(columns.grid_kw.filter((each) => each > 0)) / 4)],
-      columns.pv_kw.some(Boolean) && [_("Solar"), kwh(total(columns.pv_kw) / 4)],
+      [_("Cars"), energy(columns.charging_kw)],
+      [_("From the grid"), energy(columns.grid_kw.filter((each) => each > 0))],
+      columns.pv_kw.some(Boolean) && [_("Solar"), energy(columns.pv_kw)],
       [_("Peak"), kw(Math.max(0, ...columns.grid_kw))]),
     powerChart("day", _("Power by day"), start, QUARTER_MS, columns, Date.parse(now)),
+    partial.length > 0 && h("p.notice.warn.small",
+      _("fairamp was not running for part of these quarter-hours, so their figures are estimates: {times}.", { times: partial.join(", ") })),
+    gaps.length > 0 && h("p.hint", _("Nothing is recorded for {times}, so the totals leave that time out.", { times: gaps.join(", ") })),
   ];
+}
+
+/** The spans with no record. The latest quarter-hour's may still be on its way to the ledger. */
+function gapsIn(slots, start, now) {
+  const past = slots.slice(0, Math.max(0, Math.floor((now - start) / QUARTER_MS) - 1));
+  const at = (n) => clock(start + n * QUARTER_MS);
+  return past.flatMap((slot, n) => {
+    if (slot || (n > 0 && !past[n - 1])) return [];
+    const end = slots.findIndex((each, later) => each && later > n);
+    return `${at(n)}–${at(end < 0 ? past.length : end)}`;
+  });
 }
 
 function yearCard(now) {

@@ -51,10 +51,13 @@ export const STATES = {
   giving: _("Giving back"),
   waiting: _("Waiting"),
   ready: _("Ready"),
+  declining: _("Takes nothing"),
   free: _("Free"),
   resting: _("Resting"),
   offline: _("Offline"),
   unknown_tag: _("Unknown tag"),
+  released: _("Released"),
+  stray: _("No session"),
 };
 
 /** OCPP's own names. */
@@ -65,13 +68,6 @@ export const STATUSES = {
   Reserved: _("Reserved"),
   Unavailable: _("Out of service"),
   Faulted: _("Fault"),
-};
-
-export const VERDICTS = {
-  accepted: _("The charger accepted it."),
-  refused: _("The charger refused."),
-  offline: _("The charger is not connected."),
-  unanswered: _("The charger did not answer. It may still have obeyed."),
 };
 
 export const ORDERS = {
@@ -85,6 +81,8 @@ export const ORDERS = {
   hard_reset: _("Hard restart"),
   clear: _("Clear its profiles"),
   release: _("Release"),
+  limit_again: _("Limit it again"),
+  remove: _("Remove"),
 };
 
 export const ORDER_WARNINGS = {
@@ -95,6 +93,7 @@ export const ORDER_WARNINGS = {
   hard_reset: _("The charger restarts at once. Its sessions are cut off, and their cars may not start again by themselves."),
   clear: _("Every charging profile is removed, and ours are sent again. For a moment, nothing limits this charger."),
   release: _("Only for a charger that leaves the site. Our limits are removed for good, so it counts at its maximum and leaves less for the others."),
+  remove: _("It is taken out of the site file, and cannot connect any more. A running session may finish. Unless it was released first, it is left with a limit of 0 A, and will charge no car anywhere."),
 };
 
 export const RESIDENT_STATES = {
@@ -139,6 +138,7 @@ export const AUDIT_ACTIONS = {
   "POST /api/charger/send-tags": _("Sent the tags"),
   "POST /api/charger/clear-profiles": _("Cleared a charger's profiles"),
   "POST /api/charger/release": _("Released a charger"),
+  "POST /api/charger/remove": _("Removed a charger"),
   "POST /api/charger/test": _("Tested a charger"),
   "resident edited": _("Changed a resident"),
   "POST /api/bills/MONTH/close": _("Closed a month"),

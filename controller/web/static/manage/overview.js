@@ -3,7 +3,7 @@
 import { circuitsCard } from "./circuits.js";
 import { connectorsCard, connectorsOf, linkTo, useOverview } from "./connectors.js";
 import { h } from "./dom.js";
-import { capital, estimate, kw, kwh, money, number, percent, price, weekTime } from "./formats.js";
+import { estimate, kw, kwh, money, number, percent, price, weekTime } from "./formats.js";
 import { _, ngettext } from "./gettext.js";
 import { FLOWS, STATES } from "./labels.js";
 import { use } from "./live.js";
@@ -129,5 +129,5 @@ function battery(each) {
       badge({ offline: "bad", charging: "good", giving: "give" }[state], STATES[state])),
     h("div.row.spread", h("b.power", kw(power)), each.soc != null && h("span.muted.small", percent(each.soc))),
     h("div.bar", h("i.give", { vars: { share: each.soc ?? 0 } })),
-    each.reason && h("p.reason", capital(each.reason)));
+    each.reason && h("p.reason", each.reason));
 }

@@ -20,15 +20,15 @@ export function powerChart(id, label, start, stepMs, columns, now) {
     return minute || hour % everyH ? [] : [[n, hour ? clock(time) : weekday(time)]];
   });
   // The plan keeps to the contract or a lower cap, less the room that is kept.
-  const kept = columns.contracted_kw?.map((left) => (left == null ? null : columns.kept_kw));
-  const caps = columns.contracted_kw?.map((left, n) =>
-    (left != null && left + columns.kept_kw < (columns.contract_kw[n] ?? Infinity) - 0.01 ? left + columns.kept_kw : null));
+  const tops = columns.contracted_kw?.map((left) => (left == null ? null : left + columns.kept_kw));
+  const kept = tops?.map((top, n) => (top == null ? null : columns.kept_by_slot_kw[n]));
+  const caps = tops?.map((top, n) => (top != null && top < (columns.contract_kw[n] ?? Infinity) - 0.01 ? top : null));
   const powers = [
     ...series("pv", "solar", "area", columns.pv_kw),
     { name: _("Cars"), colour: "charge", shape: "bars", values: columns.charging_kw, format: kw },
     ...series("battery", "give", "line", columns.battery_kw),
     ...series("grid", "ink", "line", columns.grid_kw),
-    ...series("kept", "kept", "band", kept).map((each) => ({ ...each, floor: columns.contracted_kw })),
+    ...series("kept", "kept", "band", kept).map((each) => ({ ...each, floor: tops.map((top, n) => top - kept[n]) })),
     ...series("cap", "cap", "limit", caps),
     ...series("contract", "bad", "limit", columns.contract_kw),
   ];
