@@ -38,14 +38,13 @@ def figures(verdicts: list[Verdict]) -> dict[str, Any]:
             "longest_seed": seed,
             "highest_a": round(max((amps for _, amps, _ in found), default=0), 1),
         }
-    held = [verdict for verdict in verdicts if not verdict.trips_out_of_reach]
-    heat, heat_seed = max(((verdict.heat, verdict.seed) for verdict in held), default=(0, None))
+    heat, heat_seed = max(((verdict.heat, verdict.seed) for verdict in verdicts), default=(0, None))
     return {
         "nights": len(verdicts),
         "failed_seeds": [verdict.seed for verdict in verdicts if verdict.failures],
         "breakers": {
-            "nights_with_a_trip_out_of_reach": len(verdicts) - len(held),
-            "highest_heat_on_other_nights": round(heat, 3),
+            "nights_with_a_trip_out_of_reach": sum(v.trips_out_of_reach > 0 for v in verdicts),
+            "highest_heat_in_control": round(heat, 3),
             "highest_heat_seed": heat_seed,
         },
         "writes": sum(verdict.writes for verdict in verdicts),

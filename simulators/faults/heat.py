@@ -14,6 +14,8 @@ class Pole:
         self.highest = 0.0
         self.trips: list[float] = []
         """After each it is taken to be cold again, so that the night can go on."""
+        self.hot: list[tuple[float, float]] = []
+        """Each heat above the rating's at which the current changed, and when."""
         self._rating_a = rating_a
         self._heat = self._settled = self._since = 0.0
 
@@ -25,6 +27,8 @@ class Pole:
             share = (settled - self._heat) / (settled - TRIP_HEAT)
             self.trips.append(start + TIME_CONSTANT_S * log(share))
         self.highest = max(self.highest, heat)
+        if heat > 1:
+            self.hot.append((heat, now))
         self._heat = 0 if heat > TRIP_HEAT else heat
         self._settled, self._since = (current_a / self._rating_a) ** 2, now
 

@@ -27,7 +27,7 @@ class Verdict:
     exceptions: list[tuple[Kind, float, float]] = field(default_factory=list)
     """Each exempt overload, with its length in seconds and its highest amperes."""
     heat: float = 0
-    """The highest of any breaker."""
+    """The highest of any breaker while the controller could act."""
     trips_out_of_reach: int = 0
     """Those that the controller could not have prevented."""
     faults: Counter[str] = field(default_factory=Counter)
@@ -87,7 +87,7 @@ def _judge_currents(world: World, verdict: Verdict) -> None:
         world.agenda.note("referee", trip)
         verdict.failures += [trip] * was_preventable
         verdict.trips_out_of_reach += not was_preventable
-    verdict.heat = max(pole.highest for poles in currents.poles.values() for pole in poles)
+    verdict.heat = referee.highest_heat()
 
 
 def _judge_ledger(

@@ -86,6 +86,19 @@ class Referee:
                     text = f"the breaker of {circuit.id} trips on L{line + 1} at {clock_text(at)}"
                     yield text, self._was_in_control(circuit.id, circuit.limit_a, at)
 
+    def highest_heat(self) -> float:
+        """While the controller could act. A breaker that stayed within its rating counts as 1."""
+        hot = (
+            (heat, at, circuit)
+            for circuit in self._outside.site.circuits
+            for pole in self._poles[circuit.id]
+            for heat, at in pole.hot
+        )
+        ranked = sorted(hot, key=lambda each: -each[0])
+        return next(
+            (heat for heat, at, c in ranked if self._was_in_control(c.id, c.limit_a, at)), 1
+        )
+
     def _was_in_control(self, circuit: str, limit_a: float, at: float) -> bool:
         outside, since = self._outside, at - WARM_S
         devices = outside.devices_below(circuit)

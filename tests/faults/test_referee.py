@@ -1,6 +1,6 @@
 """Each exemption covers its own current for its own time, and no raise of ours."""
 
-from math import inf
+from math import exp, inf
 
 import pytest
 
@@ -234,6 +234,8 @@ def test_a_trip_counts_against_a_controller_that_could_act(is_dead, preventable)
     trips = play(outside, (0, A, 20), (1000, B, 20), (1010, B, 0)).trips()
     # From a heat of 1 toward 4, 1.13^2 is reached after 60 s * ln(3 / 2.7231).
     assert list(trips) == [("the breaker of main trips on L1 at 00:16:45.81", preventable)]
+    heat = play(outside, (0, A, 20), (1000, B, 20), (1002, B, 0)).highest_heat()
+    assert heat == pytest.approx(4 - 3 * exp(-2 / 60) if preventable else 1)
 
 
 @pytest.mark.parametrize(("seconds", "trips"), [(15.9, 0), (16.1, 1)])
