@@ -4,7 +4,9 @@ The goal holds what the driver, the routine and the car have said. What it leave
 from the resident's past sessions before each plan, or else taken from the site's defaults.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 from controller.control.car import Car
 from controller.control.charging_goal import NeedSource, goal_of
@@ -19,13 +21,15 @@ from controller.planning.learning.hedge import Hedge, hedge
 
 MET_KWH = 0.002
 
+Guess = Callable[[], SessionEstimate | None]
+
 
 class Demand:
     def __init__(self, site: Site, car: Car, start: float, need: Need) -> None:
         self._settings, self._zone, self._car, self._start = site.planner, site.zone, car, start
         self._drivers_need, self._cars_need = need, Need()
         self._preferences = Preferences()
-        self._guess: SessionEstimate | None = None
+        self._guess: Guess | None = None
         self.may_discharge = False
         self._resolve()
 
@@ -37,9 +41,10 @@ class Demand:
         self._cars_need = replace(cars_need, soc=self._cars_need.soc)
         self._resolve()
 
-    def prefer(self, preferences: Preferences, guess: SessionEstimate | None) -> None:
+    def prefer(self, preferences: Preferences, guess: Guess) -> None:
+        """The guess is slow, so it is made only if the goal leaves something open, and once."""
         learns = self._settings.learn_needs if preferences.learn is None else preferences.learn
-        self._preferences, self._guess = preferences, guess if learns else None
+        self._preferences, self._guess = preferences, cache(guess) if learns else None
         self._resolve()
 
     def adopt_soc(self) -> bool:
@@ -60,7 +65,8 @@ class Demand:
         )
         self.declared = goal.energy_kwh is not None
         is_open = not goal.charge_now and not (self.declared and goal.departure)
-        self._is_learnt = is_open and self._guess is not None
+        self._estimate = self._guess() if is_open and self._guess else None
+        self._is_learnt = self._estimate is not None
         self._hedge: Hedge | None = None
         self._assume()
 
@@ -73,13 +79,13 @@ class Demand:
     def update_estimate(self, edges: Floats, price: Floats) -> None:
         """Before a plan, estimate the need and the departure from past stays and the prices."""
         now, goal = float(edges[0]), self.goal
-        if self._guess is None or not self._is_learnt:
+        if self._estimate is None or not self._is_learnt:
             return
         energy_kwh, readiness = self._car.meter.energy_kwh(now), self._settings.readiness
         self._hedge = None
         if now < (goal.departure or now + 1):
             self._hedge = hedge(
-                self._guess,
+                self._estimate,
                 now,
                 energy_kwh,
                 self._car.max_kw,

@@ -25,6 +25,7 @@ from controller.model.preferences import Preferences
 from controller.model.site import MIN_A
 from controller.model.times import DAY_S
 from controller.model.wiring import Wiring
+from controller.planning.learning.estimate import SessionEstimate
 from controller.planning.learning.habits import Habits
 from controller.safety.envelope import DRAWING_A, RAMP_S
 from controller.safety.guard import Guard
@@ -213,12 +214,14 @@ class Fleet:
         session.identify(resident, self._residents.get(resident or ""))
         if resident is not None:
             preferences = self._preferences.get(resident, Preferences())
-            guess = None
-            with self.learning:
-                guess = self.habits.guess(resident, session.start)
-            session.demand.prefer(preferences, guess)
+            session.demand.prefer(preferences, partial(self._guess, resident, session.start))
             if session.discharge:
                 session.discharge.prefer(preferences)
+
+    def _guess(self, resident: str, start: float) -> SessionEstimate | None:
+        with self.learning:
+            return self.habits.guess(resident, start)
+        return None
 
     def on_session_ended(self, event: events.SessionEnded, now: float) -> None:
         session = self.sessions.get(event.connector)
