@@ -210,7 +210,10 @@ class Building:
         for bound in wiring.supplies.values():
             room[bound] = inf
         if (limit_kw := wiring.site.site.export_limit_kw) is not None:
-            room[CONTRACT] = limit_kw + self.least_kw(self.grid, now)
+            # A forecast cannot stand in for a meter at fault: the PV alone may fill the limit.
+            is_unseen = wiring.site.grid.meter and not self.is_metered(self.grid, now)
+            is_unseen = is_unseen and wiring.site.pv and self.pv_kw(self.grid, now) is None
+            room[CONTRACT] = 0 if is_unseen else limit_kw + self.least_kw(self.grid, now)
         return room
 
     # What people, the history and the forecasts are given.

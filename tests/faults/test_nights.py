@@ -68,6 +68,7 @@ def test_nights_with_storage_keep_it_too():
         pytest.param(2379, False, id="the building's change makes a reversed meter look right"),
         pytest.param(3160, False, id="the last reading before a silence shows a rise"),
         pytest.param(89, True, id="a frozen meter shows a battery's charging as load"),
+        pytest.param(292, True, id="the PV is above its forecast before the first reading"),
     ],
 )
 def test_a_hard_night_keeps_the_promise(seed, storage):
