@@ -259,10 +259,17 @@ class Talk(ABC):
         self.queue.extend(wanted)
         return verdict(bool(wanted))
 
-    def _start_remotely(self, number: int | None, tag: str, now: float) -> bool:
+    def _start_remotely(
+        self, number: int | None, tag: str, profile: Profile | None, now: float
+    ) -> bool:
         """Only where a car is already plugged in."""
         sockets = [n for n in self.station.connectors if number in (None, n)]
-        return any(self.station.present(n, tag, now, vouched=True) for n in sockets)
+        for each in sockets:
+            if self.station.present(each, tag, now, vouched=True):
+                if profile and profile.purpose is Purpose.TX:
+                    self.station.set_profile(replace(profile, connector=each), now)
+                return True
+        return False
 
     def _remote_stop(self, request: Payload, now: float) -> Payload:
         for number in self.station.connectors:

@@ -38,6 +38,12 @@ class Firmware:
     states_max_profiles: bool = True
     update_gap_s: int = 0
     """It refuses a profile this soon after the last of its purpose, even a refused one."""
+    ends_at_zero: bool = False
+    """It ends the transaction a second after its limit has come to 0 A."""
+    no_meter: bool = False
+    """All that it reads is zero."""
+    current_key: str | None = None
+    """A setting of its maker's that limits the current of all its connectors."""
 
     def ignores(self, profile: Profile) -> bool:
         return (

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from simulators.chargepoint import samples
 from simulators.chargepoint.manners import Manners
-from simulators.chargepoint.station import Station
+from simulators.chargepoint.station import LOWEST_PILOT_A, Station
 from simulators.chargepoint.tags import MAKERS_TAG, MAX_TAGS
 
 UNIT_WORDS = {"A": "Current", "W": "Power"}
@@ -81,6 +81,7 @@ class Settings:
             *self._for_profiles(),
             *self._for_tags(),
             *self._for_self_start(),
+            *self._for_current(),
             *self.more,
         ]
 
@@ -135,6 +136,16 @@ class Settings:
             Setting("", f"{component}.Available", lambda: True),
             Setting("", f"{component}.Entries", lambda: len(self._station.tags.accepted)),
         ]
+
+    def _for_current(self) -> list[Setting]:
+        station, key = self._station, self._station.firmware.current_key
+
+        def write(value: str, now: float) -> bool:
+            if understood := value.isdecimal() and int(value) >= LOWEST_PILOT_A:
+                station.set_current(int(value), now)
+            return understood
+
+        return [Setting(key, "", lambda: int(station.keyed_a), write)] if key else []
 
     def _for_self_start(self) -> list[Setting]:
         station, values = self._station, ["false", ""]

@@ -17,10 +17,11 @@ from simulators.chargepoint.connector import Connector, Vehicle
 from simulators.chargepoint.firmware import Firmware
 from simulators.chargepoint.notices import Notice, Reading, Transaction
 from simulators.chargepoint.profiles import STATION, Limit, Profile, ProfileStack, Purpose
-from simulators.chargepoint.supply import Supply
+from simulators.chargepoint.supply import NO_CURRENT, Supply
 from simulators.chargepoint.tags import LocalList, Reader
 
 LOWEST_PILOT_A = 6
+ENDS_AFTER_S = 1
 
 
 class Station:
@@ -53,6 +54,9 @@ class Station:
         self.online = False
         self.max_discharge_a = 0.0
         self.sample_interval_s = 60
+        self.keyed_a = max_a
+        """What its maker's key allows."""
+        self._ends_at: dict[int, float] = {}
         self._serials = itertools.count(1)
         self._offered_at: dict[Purpose, float] = {}
 
@@ -104,11 +108,7 @@ class Station:
     def stop(self, number: int, reason: str, now: float) -> None:
         """End the transaction, if there is one. Its profiles end with it."""
         with self._changing(now):
-            connector = self.connectors[number]
-            if transaction := connector.transaction:
-                connector.transaction, connector.finished = None, True
-                self.stack.remove(lambda p: p.purpose is Purpose.TX and p.connector == number)
-                self._tell(notices.Ended(transaction, self.reading(number), reason))
+            self._end(self.connectors[number], reason)
 
     def reboot(self, now: float, keep_profiles: bool = True, reason: str = "PowerLoss") -> None:
         """Transactions stop. Cars stay plugged in, and wait for a tag."""
@@ -155,6 +155,10 @@ class Station:
         with self._changing(now):
             self.sample_interval_s = seconds
 
+    def set_current(self, amps: int, now: float) -> None:
+        with self._changing(now):
+            self.keyed_a = amps
+
     def agree_both_ways(self, number: int, agreed: bool, now: float) -> None:
         with self._changing(now):
             self.connectors[number].both_ways = agreed
@@ -191,6 +195,13 @@ class Station:
         return steps
 
     def reading(self, number: int) -> Reading:
+        """What its meter shows."""
+        true = self._true_reading(number)
+        if self.firmware.no_meter:
+            return replace(true, register_kwh=0, power_kw=0, current_a=NO_CURRENT, export_kwh=0)
+        return true
+
+    def _true_reading(self, number: int) -> Reading:
         c = self.connectors[number]
         needs = c.vehicle.needs() if c.vehicle else None
         soc = needs.soc if needs else None
@@ -246,6 +257,14 @@ class Station:
         connector.both_ways = False
         self._tell(notices.Began(connector.transaction, self.reading(connector.number)))
 
+    def _end(self, connector: Connector, reason: str) -> None:
+        number = connector.number
+        if transaction := connector.transaction:
+            connector.transaction, connector.finished = None, True
+            self._ends_at.pop(number, None)
+            self.stack.remove(lambda p: p.purpose is Purpose.TX and p.connector == number)
+            self._tell(notices.Ended(transaction, self.reading(number), reason))
+
     def _meter(self, now: float) -> None:
         if now <= self.now:
             return
@@ -262,6 +281,8 @@ class Station:
         self.due = math.inf
         busy = sum(connector.transaction is not None for connector in self.connectors.values())
         for connector in self.connectors.values():
+            if self._ends_at.get(connector.number, math.inf) <= self.now:
+                self._end(connector, "Other")
             if connector.transaction and connector.vehicle:
                 self._serve(connector, connector.transaction, connector.vehicle, busy)
             else:
@@ -273,6 +294,11 @@ class Station:
         number, now = connector.number, self.now
         shown, began = self.clock.read(now), self.clock.read(transaction.start)
         offer = self._offer(connector, shown, began, busy)
+        offer = offer._replace(amps=min(offer.amps, self.keyed_a))
+        if self.firmware.ends_at_zero and not offer.amps:
+            self.due = min(self.due, self._ends_at.setdefault(number, now + ENDS_AFTER_S))
+        else:
+            self._ends_at.pop(number, None)
         self._switch(connector, offer.amps, vehicle.follow(offer, now))
         interval_s = self.sample_interval_s or math.inf
         if connector.sampled + interval_s <= now:
@@ -307,7 +333,7 @@ class Station:
         if current_a != connector.current_a:
             connector.current_a = current_a
             connector.power_kw = draw.amps * self.supply.kw_per_a(draw.phases)
-            self._tell(notices.CurrentChanged(self.reading(connector.number)))
+            self._tell(notices.CurrentChanged(self._true_reading(connector.number)))
         self._update_status(connector)
 
     def _update_status(self, connector: Connector) -> None:

@@ -155,7 +155,9 @@ class Conversation(Talk):
         }
 
     def _remote_start(self, request: Payload, now: float) -> Payload:
-        return verdict(self._start_remotely(request.get("connectorId"), request["idTag"], now))
+        number, given = request.get("connectorId"), request.get("chargingProfile")
+        profile = payloads.profile(STATION, given) if given else None
+        return verdict(self._start_remotely(number, request["idTag"], profile, now))
 
     def _unlock(self, request: Payload, now: float) -> Payload:
         if request["connectorId"] not in self.station.connectors:

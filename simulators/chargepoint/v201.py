@@ -225,7 +225,9 @@ class Conversation(Talk):
     def _remote_start(self, request: Payload, now: float) -> Payload:
         self._remote_start_id = request["remoteStartId"]
         self._remote_type = request["idToken"]["type"]
-        started = self._start_remotely(request.get("evseId"), request["idToken"]["idToken"], now)
+        tag, given = request["idToken"]["idToken"], request.get("chargingProfile")
+        profile = payloads.profile_201(STATION, given) if given else None
+        started = self._start_remotely(request.get("evseId"), tag, profile, now)
         self._remote_start_id = None
         return verdict(started)
 

@@ -114,6 +114,7 @@ QUIRKS: dict[str, Quirk] = {
     "empty-values": _talk(resample=garbles.with_blanks),
     "signed-values": _talk(resample=garbles.with_signed),
     "station-readings": _talk(station_readings=True),
+    "no-meter": _firmware(no_meter=True),
     # Slow hardware
     "slow-replies": _talk(reply_s=(2, 8)),
     "long-meter-interval": _talk(shortest_interval_s=60),
@@ -142,6 +143,10 @@ QUIRKS: dict[str, Quirk] = {
     # Limits
     "ignores-profiles": _firmware(ignores_profiles=True),
     "refuses-profiles": _firmware(refuses_profiles=True),
+    "ends-at-zero": _firmware(ends_at_zero=True),
+    "current-by-key": Quirk(
+        firmware=Firmware(refuses_profiles=True, current_key="ChargeRate"), versions=V16
+    ),
     "drops-profiles": _firmware(drops_with_link=True, volatile=True),
     "resumes-at-full": _firmware(resumes_at_full=True),
     "watts-only": _firmware(units=("W",)),

@@ -59,6 +59,7 @@ ELSEWHERE = (
     *("meter-goes-silent", "meter-absurd-value"),
     *("pools-watts", "ignores-absolute", "ignores-relative", "ignores-amperes", "floor"),
     *("ignores-tx-profiles", "counts-from-receipt", "no-composite-schedule", "full-store"),
+    *("ends-at-zero", "current-by-key", "no-meter"),
     *("no-max-limit", "update-rate-limit"),
 )
 """These need real time or a scene of their own: see test_slow_hardware.py and tests/fuse."""
