@@ -1,6 +1,6 @@
 """The figures by which a replay or a demo is judged, worked out from what the cars drew."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -34,6 +34,10 @@ class Charge:
     draws: Sequence[Draw]
     writes: int | None = None
     """The profiles sent to its connector since the session before, where they were counted."""
+    switches: int = 0
+    """How often its charger changed between three phases and one."""
+    on_one_phase: Collection[float] = ()
+    """The starts of the draws for which its charger had switched to one phase."""
 
     @property
     def delivered_kwh(self) -> float:

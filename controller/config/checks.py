@@ -15,7 +15,7 @@ Data = dict[str, Any]
 def cross_check(data: Data) -> Iterator[Fault]:
     for check in (_brackets, _zone, _ids, _root, _references, _loops):
         yield from check(data)
-    for check in (_reserves, _phases, _connectors, _connector_phases, _owners, _tags):
+    for check in (_reserves, _phases, _connectors, _connector_phases, _switching, _owners, _tags):
         yield from check(data)
 
 
@@ -156,6 +156,15 @@ def _connectors(data: Data) -> Iterator[Fault]:
         if isinstance(charger.get("connectors"), dict | list):
             cause = Text("must be their number; their wiring goes in connector_phases")
             yield Fault((*key, "connectors"), cause)
+
+
+def _switching(data: Data) -> Iterator[Fault]:
+    for key, charger in tables(data, "charger"):
+        lists = charger.get("connector_phases") or [charger.get("phases")]
+        if charger.get("switches_phases") is not True or not isinstance(lists, list):
+            continue
+        if all(isinstance(phases, list) and len(phases) < 3 for phases in lists):
+            yield Fault((*key, "switches_phases"), Text("needs a charger with three phases"))
 
 
 def _connector_phases(data: Data) -> Iterator[Fault]:

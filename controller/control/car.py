@@ -32,6 +32,8 @@ class Car:
         self.meter = CarMeter(energy_kwh, outlet.max_discharge_a > 0, now)
         self.offer = Offer(now)
         self.phases = Phases(wiring, outlet)
+        self.planned_phases: Phases | None = None
+        """Those that the plan may count on, while its charger is switched to fewer."""
         self.acceptance = Acceptance(outlet.max_a)
         self.draws_while_suspended = False
         """Its charger's SuspendedEV has been contradicted by a reading, and so tells nothing."""
@@ -40,7 +42,8 @@ class Car:
     def max_kw(self) -> float:
         """The power that the plan may count on."""
         acceptance = self.acceptance
-        max_kw = max(min(acceptance.takes_a, acceptance.most_a), 1) * self.phases.likely.kw_per_a
+        kw_per_a = (self.planned_phases or self.phases).likely.kw_per_a
+        max_kw = max(min(acceptance.takes_a, acceptance.most_a), 1) * kw_per_a
         if acceptance.untestable and not acceptance.tested:
             return min(max_kw, max(acceptance.best_kw, MODEST_KW))
         return max_kw

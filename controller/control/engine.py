@@ -26,6 +26,7 @@ from controller.control.claims import Claims, Policy
 from controller.control.estimates import Estimates
 from controller.control.fleet import Fleet
 from controller.control.peaks import hold_to_peak
+from controller.control.phase_choice import PhaseChoices
 from controller.control.plans import Plans, Trigger
 from controller.control.session import Session
 from controller.control.storage import Storage
@@ -81,6 +82,7 @@ class Engine:
         self.sessions = fleet.sessions
         self._estimates = Estimates(fleet, guard.connectors)
         guard.storage_draws = partial(self.storage.draws, self.sessions)
+        self._phases = PhaseChoices(self.wiring, guard, self.sessions)
         self.wake_at = now
         self._policy = policy
         self._decide_at, self.decided_at = now, -inf
@@ -111,6 +113,7 @@ class Engine:
                 e.connector, now
             ),
             events.ChargerDistrusted: lambda e, now: guard.connectors.distrust(e.connector, now),
+            events.PhasesRecalled: self._phases.recall,
             events.LeasesRecalled: lambda e, now: guard.recall_leases(e.lease_s, now),
             events.MeterRecalled: self.building.recall,
             events.PlanSolved: lambda e, now: self.plans.accept(e.request, e.plan, now),
@@ -196,6 +199,7 @@ class Engine:
         cars = (session.car for session in self.sessions.values())
         due = [car.acceptance.review(car.offer, car.meter, now) for car in cars]
         due.append(self.fleet.strays.review(now))
+        due.append(self._phases.advance(now))
         commands: list[Command] = []
         if self.wiring.has_storage and self.storage.review(self.sessions, now):
             self._want_plan(Trigger.STORAGE, now)
@@ -212,6 +216,7 @@ class Engine:
             due.append(self.plans.next_change(now))
         claims = Claims(self._policy, self.zone, now, self.plans.pending_since)
         asks = [claims.of(s, connectors[id].fallback) for id, s in self.sessions.items()]
+        due.append(self._phases.steer(asks, now))
         powers = {}
         due.append(self._limit_peaks(asks, now))
         for supply in self.supplies.values():
@@ -224,6 +229,7 @@ class Engine:
         self.guard.allocator.share(connectors.switches.fitted(asks, now), powers, now)
         commands += self._estimates.commands(now)
         due += [connectors.switches.next_change(now), self._estimates.next_change]
+        due.append(self._phases.weigh(asks, now))
         self.alarms.replace_found(self._findings(now), now)
         due += [claims.due_at, self.building.next_change(now), self.guard.last_resort.next_change]
         due.append(connectors.defaults.next_finding(now))
@@ -294,6 +300,7 @@ class Engine:
         yield from self.guard.connectors.defaults.findings(now)
         yield from self.guard.connectors.switches.findings(now)
         yield from self._estimates.findings()
+        yield from self._phases.findings(now)
         yield from self.guard.last_resort.overloads(self.building.meters.values(), now)
         yield from self.building.troubles(now)
         yield from self.storage.findings(now)

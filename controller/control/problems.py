@@ -53,8 +53,8 @@ def pose(
     )
     per_kw: dict[int, dict[str, float]] = defaultdict(dict)
     for session, vehicle in zip(sessions, vehicles, strict=True):
-        phases = session.car.phases
-        for bound, amount in phases.counted.loads:
+        phases = session.car.planned_phases or session.car.phases
+        for bound, amount in phases.in_use(None).counted.loads:
             per_kw[bound][vehicle.id] = amount / phases.likely.kw_per_a
     for battery in batteries:
         for bound, amount in battery.inverter.footprint.loads:

@@ -62,6 +62,15 @@ class SessionPlan:
         later = bisect_right(self._busy, self._slot_at(now))
         return self._edges[self._busy[later]] if later < len(self._busy) else None
 
+    def busy_s(self, start: float, end: float) -> float:
+        """For how long the car is to charge between two instants."""
+        edges = self._edges
+        return sum(max(0, min(edges[n + 1], end) - max(edges[n], start)) for n in self._busy)
+
+    def choose_again(self) -> None:
+        """This slot's current was chosen for other phases."""
+        self._slot = -1
+
     def why_later(self, now: float, start: float) -> ReasonCode:
         present, later = (self._first + self._slot_at(instant) for instant in (now, start))
         meter, co2, green = self._meter, self._problem.co2_g_per_kwh, self._problem.renewable_share

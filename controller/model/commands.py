@@ -22,6 +22,8 @@ class Lease(NamedTuple):
     gap_s: int = 0
     discharge_a: int = 0
     """Until `until` the car is to give this back on each phase, and limit_a is 0."""
+    one_phase: bool = False
+    """A charger that switches phases is to offer only its first, for the whole schedule."""
 
     @property
     def is_constant(self) -> bool:

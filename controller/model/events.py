@@ -277,6 +277,16 @@ class RefusalRecalled:
 
 
 @dataclass(frozen=True, slots=True)
+class PhasesRecalled:
+    """At the start: what this session's charger was last told to offer."""
+
+    connector: ConnectorId
+    one_phase: bool
+    is_sure: bool
+    """It has accepted that. The ledger cannot say so, since it may have missed a later lease."""
+
+
+@dataclass(frozen=True, slots=True)
 class LeasesRecalled:
     """At the start: the lease_s in force before it, which may have been longer than today's."""
 
@@ -377,6 +387,7 @@ Event = (
     | ChargerDistrusted
     | FallbackRecalled
     | RefusalRecalled
+    | PhasesRecalled
     | LeasesRecalled
     | MeterRecalled
     | LimitPinned

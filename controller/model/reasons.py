@@ -36,6 +36,7 @@ class ReasonCode(StrEnum):
     LIMIT_IGNORED = "limit_ignored", N_("the charger does not keep to its limit")
     TESTING = "testing", N_("the charger is being tested")
     METER_TEST = "meter_test", N_("a small step tests the building's meter")
+    SWITCHING_PHASES = "switching_phases", N_("a short pause, to switch phases")
     # The car has no use for current.
     UNKNOWN_TAG = "unknown_tag", N_("no known tag has been shown")
     READY = "ready", N_("it has its {amount:g} kWh")

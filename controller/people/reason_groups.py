@@ -41,7 +41,7 @@ STATES = {
 
 def group_of(reason: Reason, is_flowing: bool) -> str:
     """A car that is only slowed down is told why it charges, and not why it is slow."""
-    is_served = is_flowing or reason.code in (Code.RISING, Code.METER_TEST)
+    is_served = is_flowing or reason.code in (Code.RISING, Code.METER_TEST, Code.SWITCHING_PHASES)
     return GROUP_BY_CODE.get(reason.wanted if reason.wanted and is_served else reason.code, NO_ROOM)
 
 

@@ -15,7 +15,7 @@ from controller.model.fallback import NOTHING, Fallback
 from controller.model.reasons import Reason, ReasonCode
 from controller.model.site import MIN_A
 from controller.model.times import DAY_S, HOUR_S
-from controller.model.wiring import Wiring
+from controller.model.wiring import Footprint, Wiring
 from controller.safety.backflow import Backflow
 from controller.safety.building import Building
 from controller.safety.calm import Rooms, share_calmly
@@ -25,7 +25,7 @@ from controller.safety.inverter import Inverter
 from controller.safety.pool import EPSILON, Claim
 from controller.safety.probe import Probe
 from controller.safety.setpoints import share_the_rest
-from controller.safety.share import Shares
+from controller.safety.share import Shares, share
 from controller.safety.shortage import Kept, Shortage
 
 LATE_ANSWER_S = 30
@@ -109,9 +109,27 @@ class Allocator:
                 connector.target = connector.target._replace(
                     limit_a=limit_a, reason=reason, is_probe=True
                 )
+        for claim in claims:
+            if claim.is_switching:
+                connector = self._connectors[claim.connector]
+                reason = Reason(ReasonCode.SWITCHING_PHASES).instead_of(claim.reason)
+                connector.target = connector.target._replace(
+                    limit_a=0, reason=reason, provisional=False, is_probe=True
+                )
         if self._wiring.has_storage:
             self._backflow.room = self._building.backflow_room(now)
             self.recount_at = min(self.recount_at, self._backflow.share(now))
+
+    def would_get_a(self, id: ConnectorId, footprint: Footprint) -> int:
+        """The most that a car would lastingly have had on other phases, in the last sharing."""
+        claims, rooms, _ = self._last_share
+        own = next((claim for claim in claims if claim.connector == id), None)
+        if own is None or rooms is None:
+            return 0
+        most_a = self._connectors.most_a(id)
+        asked = Claim(id, footprint, own.min_a, priority=own.priority, rank=own.rank)
+        asked.needed_a, asked.wanted_a = most_a * bool(own.needed_a), most_a * bool(own.wanted_a)
+        return share([asked if claim is own else claim for claim in claims], rooms.calm)[id][0]
 
     def _shares(self, claims: list[Claim], rooms: Rooms, now: float) -> Shares:
         if rooms.restless:

@@ -64,6 +64,10 @@ class ConnectorState:
         self.fallback_refused = False
         self.transaction: str | None = None
         self.switch = Switch()
+        self.is_resumed = False
+        """Its session may hold a lease that this engine never sent."""
+        self.is_one_phase = False
+        """Its leases tell the charger to offer only the first phase."""
         self.stray = False
         """Drawing with no session that we know of."""
         self.phases = PhasesInUse(full, full)
@@ -267,7 +271,7 @@ class ConnectorState:
 
     def open(self, transaction: str, resumed: bool, unknown_until: float, now: float) -> None:
         self.close()
-        self.transaction, self.opened_at = transaction, now
+        self.transaction, self.opened_at, self.is_resumed = transaction, now, resumed
         self.cleared = constant(0) if resumed else following(self.fallback.lowest(self.default))
         self.exposure = Exposure((self._unknown if resumed else self._unleased)(unknown_until))
         self.exposure.count_regardless(self.obedience.counted_a)
@@ -278,6 +282,7 @@ class ConnectorState:
     def close(self) -> None:
         self.transaction, self.stray, self.switch = None, False, Switch()
         self.leases, self.lease, self.asked = Channel(), None, None
+        self.is_one_phase = False
         self.phases, self.envelope = PhasesInUse(self.full, self.full), Envelope(self._settle_s)
         self.changed_at = self.raised_at = self.small_raise_at = -inf
         self._refusals = 0
@@ -352,6 +357,12 @@ class ConnectorState:
             drawn_a = self.exposure.at(now) * self.full.kw_per_a / phases.counted.kw_per_a
             self.exposure.assume(constant(min(self.outlet.max_a, ceil(drawn_a))))
         self.phases = phases
+
+    def offer_phases(self, one_phase: bool, phases: PhasesInUse, now: float) -> None:
+        """Its next leases are for these phases, on which it has no room yet."""
+        if one_phase != self.is_one_phase:
+            self.is_one_phase, self.cleared = one_phase, constant(0)
+        self.see_phases(phases, now)
 
     def see_at_least(self, limit_a: int, now: float) -> None:
         """A car that draws shows what a lease from before our restart allows, at the least."""

@@ -102,6 +102,8 @@ class Leases:
             return False
         if lease is None:
             return not (target.provisional and target.limit_a == connector.exposure.at(now))
+        if lease.one_phase != connector.is_one_phase:
+            return True
         if connector.in_doubt or (not lease.is_constant and lease.until < self.horizon):
             return True
         is_late = lease.until > max(self.horizon, target.latest_start_at) and not lease.is_constant
@@ -160,7 +162,8 @@ class Leases:
         if until is not None and connector.lease is not None:
             discharge_a = min(discharge_a, connector.lease.discharge_a)
             tail = within(tail, connector.lease.fallback)
-        return Lease(limit_a, until or self.horizon, tail, self.gap_s, discharge_a)
+        end = until or self.horizon
+        return Lease(limit_a, end, tail, self.gap_s, discharge_a, one_phase=connector.is_one_phase)
 
     def _waits_until(self, connector: ConnectorState, now: float) -> int:
         """When a car that gets nothing now is to have its fallback, if we never write again."""

@@ -51,6 +51,8 @@ class Claim:
     """When it would have to start for its fallback alone to make it ready."""
     is_only_reserved: bool = False
     """Its minimum is kept free for it, but it is to get no current."""
+    is_switching: bool = False
+    """Its share is kept for it, but it gets nothing while its charger switches phases."""
     is_unknown: bool = False
     """Its phases are unknown, and a meter's answer to a raise would show them."""
     write_credit: float = inf

@@ -19,7 +19,7 @@ from controller.model.events import ConnectorId, Event, Outcome
 from controller.model.fallback import NOTHING, Fallback
 from controller.model.site import Site
 
-LEASES, FALLBACK, DISTRUSTED = "leases", "fallback", "distrusted"
+LEASES, FALLBACK, DISTRUSTED, ONE_PHASE = "leases", "fallback", "distrusted", "one_phase"
 """Kinds in the ledger's memory table. The OCPP link writes the fallbacks, before it sends them."""
 
 
@@ -31,6 +31,8 @@ class InstalledLimits:
         self._defaults = _Fallbacks()
         self._tails = _Fallbacks()
         """What each session's lease returns to, which may be an older fallback."""
+        self._one_phase: dict[ConnectorId, tuple[bool, bool]] = {}
+        """What each session's last lease said, and whether its charger is sure to hold that."""
         self._distrusted: set[ConnectorId] = set()
         self._refusing: set[str] = set()
         """The chargers that refused their last default."""
@@ -40,6 +42,8 @@ class InstalledLimits:
         for key, levels_a in store.recall(FALLBACK).items():
             self._defaults.most[_place(key)] = Fallback.of(*levels_a)
         self._distrusted = {ConnectorId(*each) for each in store.recall(DISTRUSTED).values()}
+        told = store.recall(ONE_PHASE)
+        self._one_phase = {_place(key): (True, False) for key, each in told.items() if each}
         notes = store.recall("notes")
         self._refusing = {id for id, each in notes.items() if each.get("refuses_defaults")}
 
@@ -60,8 +64,20 @@ class InstalledLimits:
             for number in range(charger.connectors if charger.id in self._refusing else 0):
                 yield events.RefusalRecalled(ConnectorId(charger.id, number + 1))
 
+    def phases_as_events(self, old: Site, new: Site) -> Iterator[Event]:
+        """These must follow the sessions' own events."""
+        switching = {each.id for each in (*old.chargers, *new.chargers) if each.switches_phases}
+        for place, (one_phase, is_sure) in self._one_phase.items():
+            if one_phase or place.charger in switching:
+                yield events.PhasesRecalled(place, one_phase, is_sure)
+
     def note_command(self, command: SetLease | SetFallback, capabilities: Capabilities) -> None:
         place = command.connector
+        if isinstance(command, SetLease):
+            one_phase, before = command.lease.one_phase, self._one_phase.get(place, (False, False))
+            self._one_phase[place] = one_phase, before == (one_phase, True)
+            if one_phase != before[0]:
+                self._writes.remember(ONE_PHASE, str(place), one_phase or None)
         if isinstance(command, SetFallback):
             self._defaults.note_sent(place, command.id, command.fallback)
         elif capabilities.default_only:
@@ -76,11 +92,16 @@ class InstalledLimits:
         elif self._defaults.is_latest(answer) and answer.outcome is Outcome.ACCEPTED:
             self._refusing.discard(answer.connector.charger)
         self._defaults.note_answer(answer)
+        is_lease = self._tails.is_latest(answer) and answer.connector in self._one_phase
+        if is_lease and answer.outcome is Outcome.ACCEPTED:
+            self._one_phase[answer.connector] = self._one_phase[answer.connector][0], True
         self._tails.note_answer(answer)
 
     def forget_lease(self, place: ConnectorId) -> None:
         """A lease ends with its session."""
         self._tails.most.pop(place, None)
+        if self._one_phase.pop(place, (False,))[0]:
+            self._writes.remember(ONE_PHASE, str(place), None)
 
     def follow(self, engine: Engine) -> None:
         """An alarm says who ignores limits. Its end proves nothing, as it may only be offline."""

@@ -72,6 +72,7 @@ class Snapshot:
             *self._capabilities.values(),
             *self._preferences.values(),
             *self.sessions.as_events(now),
+            *self._limits.phases_as_events(old, site),
             *self._facts.values(),
             *self._caps.values(),
             # Without these, the meters above each battery would be distrusted until its next one.

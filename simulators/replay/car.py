@@ -5,18 +5,23 @@ import math
 from controller.model.commands import Lease
 from controller.model.events import ConnectorRead, Status
 from controller.model.fallback import Fallback
-from controller.model.site import MIN_A
+from controller.model.site import MIN_A, Site
 from controller.model.times import DAY_S, HOUR_S
+from simulators.replay.physics import first_phase, kw_per_a
 from simulators.replay.scenario import Visit
 from simulators.report import Charge, Draw
 
 
 class Car:
-    def __init__(self, visit: Visit, session: int) -> None:
+    def __init__(self, visit: Visit, session: int, site: Site) -> None:
         self.visit = visit
         self.session = session
         self.lease: Lease | None = None
         self.current_a = 0
+        self.phases = visit.phases
+        """The lines that its charger offers."""
+        self._site, self._kw_per_a, self._switches = site, visit.kw_per_a, 0
+        self._on_one_phase: set[float] = set()
         self.status = Status.PREPARING
         self.due = visit.record.arrival
         """When its draw next changes if no command comes."""
@@ -27,7 +32,7 @@ class Car:
 
     @property
     def power_kw(self) -> float:
-        return self.current_a * self.visit.kw_per_a
+        return self.current_a * self._kw_per_a
 
     def energy_kwh(self, now: float) -> float:
         if now >= self._full_at:
@@ -44,6 +49,12 @@ class Car:
             self.status, current_a = Status.SUSPENDED_EVSE, 0
         else:
             self.status, current_a = Status.CHARGING, limit_a
+        one_phase = self.lease is not None and self.lease.one_phase
+        phases = first_phase(self._site, self.visit.phases) if one_phase else self.visit.phases
+        if phases != self.phases:
+            self._switch(now, 0)
+            self.phases, self._kw_per_a = phases, kw_per_a(self._site, len(phases))
+            self._switches += 1
         if current_a != self.current_a:
             self._switch(now, current_a)
         expiry = periods[1][0] if len(periods) > 1 else math.inf
@@ -51,10 +62,11 @@ class Car:
 
     def leave(self, now: float, writes: int) -> Charge:
         self._switch(now, 0)
-        return Charge(self.visit.record.session, self.visit.record.energy_kwh, self._draws, writes)
+        record, switching = self.visit.record, (self._switches, self._on_one_phase)
+        return Charge(record.session, record.energy_kwh, self._draws, writes, *switching)
 
     def reading(self, now: float) -> ConnectorRead:
-        lines, amperes = len(self.visit.phases), float(self.current_a)
+        lines, amperes = len(self.phases), float(self.current_a)
         current_a = (amperes, amperes if lines > 1 else 0.0, amperes if lines > 2 else 0.0)
         return ConnectorRead(self.visit.connector, self.energy_kwh(now), self.power_kw, current_a)
 
@@ -64,6 +76,8 @@ class Car:
             if last and (last.end, last.kw) == (start, self.power_kw):
                 start = self._draws.pop().start
             self._draws.append(Draw(start, now, self.power_kw))
+            if self.phases != self.visit.phases:
+                self._on_one_phase.add(start)
         self._before_kwh, self._since, self.current_a = self.energy_kwh(now), now, current_a
         if now < self._full_at:
             left_kwh = self.visit.record.energy_kwh - self._before_kwh

@@ -122,7 +122,7 @@ class Drive:
         self._tell(
             SessionStarted(visit.connector, session, str(session), resident, self._now, need=need)
         )
-        self._cars[visit.connector] = car = Car(visit, session)
+        self._cars[visit.connector] = car = Car(visit, session, self._scenario.site)
         self._follow(car)
 
     def _unplug(self, car: Car) -> None:
@@ -164,7 +164,7 @@ class Drive:
         current_a = dict.fromkeys(PHASES, power_kw / kw_per_a(site, 3))
         for car in self._cars.values():
             power_kw += car.power_kw
-            for phase in car.visit.phases:
+            for phase in car.phases:
                 current_a[phase] += car.current_a
         for pack in self._packs.values():
             power_kw += pack.power_kw

@@ -162,7 +162,7 @@ def _fuse_limits(scenario: Scenario, edges: Floats, hours: Ints) -> Iterator[Lim
     site = scenario.site
     building_a = building_kw(scenario.actual, edges) / kw_per_a(site, 3)
     max_a = {charger.id: charger.max_a for charger in site.chargers}
-    for circuit, phase, connectors, batteries in fuses(site):
+    for circuit, phase, connectors, batteries, _ in fuses(site):
         reserve_a = _reserve_a(circuit, hours)
         room_a = np.maximum(circuit.limit_a - (reserve_a if circuit.parent else building_a), 0)
         stores = {name_of(each): 1 / kw_per_a(site, len(each.phases)) for each in batteries}

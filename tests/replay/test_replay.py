@@ -88,8 +88,8 @@ def test_other_garages_keep_their_fuses(name, tmp_path):
 
 
 def test_a_lease_runs_out(with_sessions):
-    (visit,) = with_sessions(("CP03", "02 10:00", "02 20:00", 4.6)).visits
-    start, car = at("02 10:00"), Car(visit, 0)
+    scenario = with_sessions(("CP03", "02 10:00", "02 20:00", 4.6))
+    start, car = at("02 10:00"), Car(scenario.visits[0], 0, scenario.site)
     car.lease = Lease(20, start + 1800, Fallback.of(10))
     for _ in range(3):
         car.follow(car.due, Fallback.of(10))

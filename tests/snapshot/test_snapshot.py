@@ -198,3 +198,17 @@ def test_a_refused_fallback_is_retold_until_one_is_taken(site):
         process.snapshot.note(events.CommandAnswered(PLACE, number, outcome), NOW)
         told = process.events(site, kind=events.RefusalRecalled)
         assert [each.connector for each in told] == retold
+
+
+def test_a_switch_to_one_phase_is_sure_only_once_accepted_and_until_a_restart(site):
+    def retold():
+        return process.events(site, kind=events.PhasesRecalled)
+
+    process = Process(site)
+    lease = Lease(6, NOW, Fallback.of(6), one_phase=True)
+    process.snapshot.note_command(SetLease(1, PLACE, "7", lease, ""))
+    assert retold() == [events.PhasesRecalled(PLACE, True, is_sure=False)]
+    process.snapshot.note(events.CommandAnswered(PLACE, 1, Outcome.ACCEPTED), NOW)
+    assert retold() == [events.PhasesRecalled(PLACE, True, is_sure=True)]
+    process.restart()
+    assert retold() == [events.PhasesRecalled(PLACE, True, is_sure=False)]

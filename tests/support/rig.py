@@ -53,6 +53,7 @@ class Plugged:
     wants_kwh: float = 999
     need: events.Need | None = None
     lease: object = None
+    one_phase: bool = False
     energy_kwh: float = 0
     draw_a: float = 0
     history: list = field(default_factory=list)
@@ -134,6 +135,8 @@ class Rig:
             self.defaults[command.connector] = command.fallback
         elif car and str(car.session) == command.transaction:
             car.lease = command.lease.periods(self.now)
+            assert car.one_phase == command.lease.one_phase or not car.draw_a
+            car.one_phase = command.lease.one_phase
         else:
             return Outcome.REJECTED
         return Outcome.ACCEPTED
@@ -190,7 +193,8 @@ class Rig:
         return min(limit_a, car.max_a) * takes
 
     def phases(self, id):
-        return self.outlets[id].phases[: self.cars[id].terminals]
+        car = self.cars[id]
+        return self.outlets[id].phases[: 1 if car.one_phase else car.terminals]
 
     def _follow_limits(self):
         changed = [id for id, car in self.cars.items() if car.draw_a != self.draw_a(id)]

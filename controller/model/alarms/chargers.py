@@ -206,6 +206,12 @@ WORDINGS = {
         ),
         N_("Clear the charger's profiles, switch off its own load management, and run its test."),
     ),
+    "phases_not_switched": Wording(
+        "phases_not_switched",
+        N_("The charger at {subject} was told to offer one phase, and did not."),
+        N_("For a day, cars there charge only on all phases."),
+        N_("Switch on phase switching in the charger, or remove its switches_phases."),
+    ),
     "charger_removed": Wording(
         "charger_removed",
         N_("Charger {subject}, or a connector of it, has left the site file but may still draw."),

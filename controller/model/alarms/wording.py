@@ -28,6 +28,7 @@ TITLES = {
     "limit_not_taken": N_("Limit not taken"),
     "fallback_refused": N_("Fallback refused"),
     "no_fallback": N_("No fallback"),
+    "phases_not_switched": N_("Phases not switched"),
     "limit_ignored": N_("Limit ignored"),
     "released": N_("Released"),
     "charger_removed": N_("Removed charger"),

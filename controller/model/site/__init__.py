@@ -298,6 +298,8 @@ class Charger(Section):
     brand: BrandId | None = None
     """Its [make](compatibility.md). Without it, the make is recognised when the charger boots. With
     `"generic"`, nothing is assumed."""
+    switches_phases: bool = False
+    """It can switch a car between three phases and its first, by `numberPhases` in a profile."""
     quirks: Quirks = Quirks()
     """Ways in which it departs from what OCPP asks."""
 

@@ -73,10 +73,14 @@ class ProfileBuilder:
     max_periods: int | None = None
     by_line: bool = False
     """The car takes a discharge for each of three phases."""
+    one_phase: bool = False
+    """The charger is to offer only its first phase."""
 
     def lease(self, command: SetLease, form: ProfileForm, began: float) -> Profile:
         """`began` is the start of the transaction, by our clock."""
         lease = command.lease
+        if lease.one_phase and not self.one_phase:
+            return replace(self, one_phase=True).lease(command, form, began)
         discharge_a = min(lease.discharge_a, self.charger.max_discharge_a)
         periods = lease.periods(self.now)
         start = max(0, int(self.now + self.shift_s) - BACKDATE_S)
@@ -148,11 +152,13 @@ class ProfileBuilder:
 
     def _phases(self, known: int | None) -> int:
         wired = len(self.charger.phases_of(self.connector))
-        return min(wired, known or wired)
+        return 1 if self.one_phase else min(wired, known or wired)
 
     def _period(self, start_s: int, limit_a: int, unit: Unit, phases: int | None) -> Period:
         if unit == "A":
-            return Period(start_s, limit_a)
+            # One that switches is always told, or it might stay as the last profile left it.
+            is_told = self.one_phase or self.charger.switches_phases
+            return Period(start_s, limit_a, self._phases(None) if is_told else None)
         # A car of unknown phases might draw all the watts on one. The guard leaves room for that.
         phases = self._phases(phases)
         factor: float = phases
