@@ -1,6 +1,6 @@
 """Runs seeded garage-nights full of faults, and reports what the referee found.
 
-python -m simulators.bench.faults [--nights 10000] [--jobs 2] [--first 0] [--storage]
+python -m simulators.bench.faults [--nights 10000] [--jobs 2] [--first 0] [--storage | --makes]
 python -m simulators.bench.faults --seed N     (one night, with its trace)
 """
 
@@ -49,6 +49,7 @@ def figures(verdicts: list[Verdict]) -> dict[str, Any]:
         },
         "writes": sum(verdict.writes for verdict in verdicts),
         "sessions": sum(verdict.sessions for verdict in verdicts),
+        "phase_switches": sum(verdict.switches for verdict in verdicts),
         "faults": dict(sorted(sum((verdict.faults for verdict in verdicts), Counter()).items())),
         "exceptions": exceptions,
         "delivered_kwh": sum(verdict.delivered_wh for verdict in verdicts) / 1000,
@@ -80,8 +81,8 @@ def _prepare_job() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def _verdicts(seeds: range, jobs: int, storage: bool) -> Iterator[Verdict]:
-    night = partial(run_night, storage=storage)
+def _verdicts(seeds: range, jobs: int, storage: bool, makes: bool) -> Iterator[Verdict]:
+    night = partial(run_night, storage=storage, makes=makes)
     if jobs == 1:
         yield from map(night, seeds)
         return
@@ -101,18 +102,20 @@ def main(arguments: list[str] | None = None) -> int:
     parser.add_argument("--jobs", type=positive, default=2)
     parser.add_argument("--first", type=int, default=0, help="the first night's seed")
     parser.add_argument("--seed", type=int, help="replay this one night, and print its trace")
-    parser.add_argument("--storage", action="store_true", help="with batteries and discharge")
+    kinds = parser.add_mutually_exclusive_group()
+    kinds.add_argument("--storage", action="store_true", help="with batteries and discharge")
+    kinds.add_argument("--makes", action="store_true", help="with the behaviours of real makes")
     options = parser.parse_args(arguments)
     prepare()
     if options.seed is not None:
-        failures = run_night(options.seed, print, options.storage).failures
+        failures = run_night(options.seed, print, options.storage, options.makes).failures
         print("\n".join(f"FAILED: {failure}" for failure in failures) or "passed")
         return int(bool(failures))
     began, verdicts = time.monotonic(), []
     seeds = range(options.first, options.first + options.nights)
     status = 0
     try:
-        for verdict in _verdicts(seeds, options.jobs, options.storage):
+        for verdict in _verdicts(seeds, options.jobs, options.storage, options.makes):
             verdicts.append(verdict)
             if verdict.failures:
                 status = 1

@@ -9,7 +9,7 @@ from controller.model.reports import CarNeeds, Reading, StatusReport
 from controller.model.times import HOUR_S
 from simulators.chargepoint.profiles import Limit, Purpose
 from simulators.chargepoint.supply import NO_CURRENT, Amps
-from simulators.faults.agenda import Timer
+from simulators.faults.agenda import Timer, clock_text
 from simulators.faults.frames import Frame, Session, Stage
 from simulators.faults.hardware import LATENCY_S
 from simulators.faults.outside import CarChange, Span
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 BACKLOG_READINGS, BACKLOG_S = 6, 1800
 """With so many frames undelivered, a charger takes its readings only this often."""
+FULL_KWH = 0.01
 
 
 class _Rise(NamedTuple):
@@ -40,6 +41,11 @@ class Connector:
         self.sessions: list[Session] = []
         self.lowest_socs: dict[str, float] = {}
         """By tag, where a discharge has taken a car."""
+        self.make = charger.make
+        self.paused_at = self.switched_at = -inf
+        """When its offer last fell to nothing, and when a lease last changed its phases."""
+        self.switches = 0
+        self.switches_under_load: list[str] = []
         self._charger, self._agenda = charger, charger.agenda
         self._lines = [int(phase[1]) - 1 for phase in charger.entry.phases_of(number)]
         self._rating = Limit(charger.entry.max_a, charger.supply.phases(len(self._lines)))
@@ -49,7 +55,7 @@ class Connector:
         self._offer, self._offer_until = NOTHING, -inf
         self._rises: list[_Rise] = []
         self._drawn_a, self._terminals_a = 0.0, NO_CURRENT
-        self._widest = 0
+        self._widest, self._told_phases = 0, self._rating.phases
         self._stop_kept = False
         self._lost_stop: Frame | None = None
         self._unnamed: Span | None = None
@@ -58,6 +64,33 @@ class Connector:
         self._metered_at = self._agenda.now
         self._changes = Timer(self._agenda, self._follow)
         self._samples = Timer(self._agenda, self._sample)
+
+    @property
+    def lines(self) -> list[int]:
+        return self._lines
+
+    @property
+    def offer(self) -> Limit:
+        return self._offer
+
+    @property
+    def car_phases(self) -> int:
+        return self._car.spec.phases if self._car else 0
+
+    def wants_a(self) -> int:
+        """The least that its car would take now, if its driver has asked to charge now. Else 0."""
+        car, visit = self._car, self._visit
+        if not (car and visit and visit.need and visit.need.charge_now and self._charger.powered):
+            return 0
+        self._meter()
+        is_hungry = car.spec.need_kwh - car.charged_kwh > FULL_KWH
+        return car.spec.min_a * (is_hungry and self._naps_until < visit.arrival)
+
+    def may_draw_a(self, line: int) -> float:
+        """Its offer counts on every line, unless its charger reports a draw on fewer."""
+        amps = max(self._offer.amps, self._drawn_a) * (line in self._lines)
+        is_shown = self.make.reports_current and self._drawn_a and self._widest < 3
+        return amps * bool(not is_shown or self._on_lines(*self._terminals_a)[line])
 
     def delivered_wh(self) -> int:
         self._meter()
@@ -112,6 +145,7 @@ class Connector:
             )
             self.sessions.append(self.session)
             self._widest, self._rises, self._lost_stop = 0, [], None
+            self._told_phases = self._rating.phases
             charger.outside.plug_ins.append(CarChange(self.place, now, now + 2 * LATENCY_S))
             if lost:
                 # No lease can name this session.
@@ -195,9 +229,22 @@ class Connector:
         clock, began = charger.clock(), self.session.began
         self._offer = charger.stack.connector_limit(number, clock, began).within(self._rating)
         self._offer_until = charger.when(charger.stack.next_edge(number, clock, began))
+        if self._offer.phases != self._told_phases and charger.entry.switches_phases:
+            self._note_switch()
         if now < self._visit.widens_at:
             self._offer = Limit(self._offer.amps, 1)
             self._offer_until = min(self._offer_until, self._visit.widens_at)
+
+    def _note_switch(self) -> None:
+        now, self._told_phases = self._agenda.now, self._offer.phases
+        self._agenda.note(self.place, f"switches to {self._told_phases} phases")
+        # Phases that a lease has added are no change of the car's own.
+        self.switched_at, self.switches, self._widest = now, self.switches + 1, 0
+        is_forgotten = any(place == self.place for place, _ in self._charger.outside.amnesias)
+        if self._drawn_a and not is_forgotten:
+            self.switches_under_load.append(
+                f"{self.place} switches under load at {clock_text(now)}"
+            )
 
     def _follow(self, sent: float | None = None) -> None:
         now = self._agenda.now
@@ -205,6 +252,8 @@ class Connector:
         if now >= self._offer_until:
             before_a = self._offer.amps
             self._read_profiles()
+            if before_a and not self._offer.amps:
+                self.paused_at = now
             turns = before_a * self._offer.amps < 0
             if turns or abs(self._offer.amps) > abs(before_a):
                 self._rises.append(_Rise(0 if turns else before_a, self._offer.amps, now, sent))

@@ -39,6 +39,11 @@ class Make:
         return self.version != "1.6"
 
     @property
+    def switches(self) -> bool:
+        """Whether it can be switched to one phase, where the site file allows that."""
+        return self.takes in ("rota", "lease")
+
+    @property
     def reports_current(self) -> bool:
         return self.hardware.readings == "all"
 

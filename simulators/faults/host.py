@@ -160,6 +160,10 @@ class Host:
         engine = self._engine
         self._agenda.after(seconds, lambda: self.emit(answer) if self._engine is engine else None)
 
+    def alarms(self) -> list[tuple[str, str]]:
+        """The kind and the subject of each that is open."""
+        return [(each.kind, each.subject) for each in self._engine.alarms] if self._engine else []
+
     def station_state(self, charger: str) -> StationState:
         return self._stations[charger]
 
@@ -217,6 +221,7 @@ class Host:
                 self._transactions.receive(charger, report, now)
             else:
                 self._agenda.note("engine ->", command)
+                self._snapshot.note_command(command)
                 self.send(command)
 
     def _solve(self, engine: Engine, solve: Solve, hangs: bool) -> None:

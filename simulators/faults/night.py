@@ -11,6 +11,7 @@ from simulators.faults import audit
 from simulators.faults.agenda import Trace
 from simulators.faults.exemptions import Kind
 from simulators.faults.host import Booking
+from simulators.faults.makes import with_makes
 from simulators.faults.random_script import random_script
 from simulators.faults.referee import Referee
 from simulators.faults.script import Script
@@ -33,6 +34,8 @@ class Verdict:
     faults: Counter[str] = field(default_factory=Counter)
     sessions: int = 0
     writes: int = 0
+    switches: int = 0
+    """Between three phases and one."""
     delivered_wh: int = 0
     booked_wh: int = 0
     unassigned_wh: int = 0
@@ -46,8 +49,12 @@ class Verdict:
     """Given back by the cars, and by the batteries."""
 
 
-def run_night(seed: int, trace: Trace | None = None, storage: bool = False) -> Verdict:
-    return play(random_script(Random(seed), storage), seed, trace)
+def run_night(
+    seed: int, trace: Trace | None = None, storage: bool = False, makes: bool = False
+) -> Verdict:
+    rng = Random(f"makes {seed}" if makes else seed)
+    script = random_script(rng, storage)
+    return play(with_makes(script, rng) if makes else script, seed, trace)
 
 
 def play(script: Script, seed: int = 0, trace: Trace | None = None) -> Verdict:
@@ -67,6 +74,7 @@ def play(script: Script, seed: int = 0, trace: Trace | None = None) -> Verdict:
         _judge_currents(world, verdict)
         _judge_ledger(world, verdict, booked, unassigned)
         _judge_storage(world, verdict, booked)
+        _judge_service(world, verdict)
     verdict.faults, verdict.writes = world.faults + world.host.mishaps, world.writes()
     verdict.dead_wh, verdict.rota_wh = world.dead_wh, world.rota_wh
     return verdict
@@ -88,6 +96,13 @@ def _judge_currents(world: World, verdict: Verdict) -> None:
         verdict.failures += [trip] * was_preventable
         verdict.trips_out_of_reach += not was_preventable
     verdict.heat = referee.highest_heat()
+
+
+def _judge_service(world: World, verdict: Verdict) -> None:
+    verdict.failures += world.service.failures.values() if world.service else ()
+    for connector in world.connectors.values():
+        verdict.switches += connector.switches
+        verdict.failures += connector.switches_under_load
 
 
 def _judge_ledger(

@@ -77,3 +77,5 @@ class Script:
     forecasts: list[tuple[float, Forecast]] = field(default_factory=list)
     """Each with the time from which it is known."""
     pv_measured: bool = False
+    judges_service: bool = False
+    """The referee also requires that no car goes without for no reason."""

@@ -15,6 +15,7 @@ from simulators.faults.host import DeviceCommand, Host
 from simulators.faults.link import Link
 from simulators.faults.outside import Outside, Span
 from simulators.faults.script import Fault, Script, Trouble
+from simulators.faults.service import Service
 
 HEARTBEAT_S = 60
 LONG_DRIFT_S = 50
@@ -41,6 +42,9 @@ class World:
             for link in self.links.values()
             for connector in link.charger.connectors.values()
         }
+        self.service: Service | None = None
+        if script.judges_service:
+            self.service = Service(agenda, outside, host, building.currents, self.connectors)
         self.faults = Counter[str]()
         self.dead_wh = self.rota_wh = 0
         """Delivered with the controller dead and every lease run out, and of that by a rota."""
