@@ -35,6 +35,7 @@ def power_of_day(db: sqlite3.Connection, circuit: str, day: date, zone: tzinfo) 
             "pv_kw": each.pv_kw,
             "battery_kw": each.battery_kw,
             "import_price": each.import_price,
+            "missing_s": each.missing_s,
         }
         for each in quarters_between(db, circuit, start, end)
     ]

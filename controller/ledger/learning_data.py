@@ -17,15 +17,17 @@ from controller.model.history import PastSession, Quarter
 from controller.model.times import DAY_S
 
 DAYS_KEPT = 400
-RECORD = struct.Struct("<5d?4d?")
-"""A Quarter's fields after its circuit, and then whether its PV is known."""
+RECORD = struct.Struct("<5d?4dB")
+"""A Quarter's fields after its circuit. In the last byte, the lowest bit says whether its PV is
+known, and the others hold its missing time in steps of MISSING_STEP_S."""
+MISSING_STEP_S = 10
 COLUMNS = np.dtype(
     [(name, "<f8") for name in ("start", "import_kw", "export_kw", "charging_kw", "pv_kw")]
     + [("metered", "?")]
     + [(name, "<f8") for name in ("import_price", "export_price", "credit_price", "battery_kw")]
     + [("has_pv", "?")]
 )
-"""The same, for reading a month at once."""
+"""The same for whole quarter-hours, for reading a month at once."""
 NEWEST_DAYS = "SELECT DISTINCT day FROM quarters ORDER BY day DESC LIMIT ?"
 """Days are counted and not dated, so a clock far ahead drops nothing."""
 
@@ -38,33 +40,38 @@ def key_of(quarter: Quarter) -> tuple[int, str]:
 
 
 def with_quarter(day: bytes, quarter: Quarter) -> bytes:
-    """It replaces one with the same start."""
-    q = quarter
+    """It replaces one with the same start, but a part never replaces a whole."""
+    q, steps = quarter, round(quarter.missing_s / MISSING_STEP_S)
+    if steps and any(record[0] == q.start and record[-1] <= 1 for record in _records(day)):
+        return day
     powers = [round(kw, 3) for kw in (q.import_kw, q.export_kw, q.charging_kw, q.pv_kw or 0)]
     prices = [round(price, 6) for price in (q.import_price, q.export_price, q.credit_price)]
     records = [record for record in _records(day) if record[0] != q.start]
-    records.append(
-        (q.start, *powers, q.metered, *prices, round(q.battery_kw, 3), q.pv_kw is not None)
-    )
+    flags = steps << 1 | (q.pv_kw is not None)
+    records.append((q.start, *powers, q.metered, *prices, round(q.battery_kw, 3), flags))
     return zlib.compress(b"".join(RECORD.pack(*record) for record in records))
 
 
 def quarters_in(day: bytes, circuit: str) -> list[Quarter]:
-    return [
-        Quarter(circuit, at, drawn, fed, cars, pv if has_pv else None, bool(metered), *rest)
-        for at, drawn, fed, cars, pv, metered, *rest, has_pv in _records(day)
-    ]
+    quarters = []
+    for at, drawn, fed, cars, pv, metered, *rest, flags in _records(day):
+        steps, has_pv = divmod(flags, 2)
+        rest.append(steps * MISSING_STEP_S)
+        pv_kw = pv if has_pv else None
+        quarters.append(Quarter(circuit, at, drawn, fed, cars, pv_kw, bool(metered), *rest))
+    return quarters
 
 
 def recorded(db: sqlite3.Connection, circuit: str, start: float, end: float) -> NDArray[Any]:
-    """The quarter-hours that begin in a span, as COLUMNS."""
+    """The whole quarter-hours that begin in a span, as COLUMNS. A bill rests on no part of one."""
     days = json.dumps(list(range(int(start // DAY_S), int(end // DAY_S) + 1)))
     query = (
         "SELECT packed FROM quarters WHERE day IN (SELECT value FROM json_each(?)) AND circuit = ?"
     )
     rows = db.execute(query, (days, circuit))
     table = np.frombuffer(b"".join(_unpacked(day) for (day,) in rows), COLUMNS)
-    return table[(start <= table["start"]) & (table["start"] < end)]
+    is_whole = table["has_pv"].view(np.uint8) <= 1
+    return table[is_whole & (start <= table["start"]) & (table["start"] < end)]
 
 
 def unbilled_since(db: sqlite3.Connection) -> float:

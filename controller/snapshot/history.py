@@ -34,7 +34,7 @@ class History:
         self._sessions: dict[int, PastSession] = {}
         self._days: Days = {}
         self._parts: dict[str, Quarter] = {}
-        """By circuit, the last quarter-hour that was counted only in part."""
+        """By circuit, the last one that was counted only in part. The ledger rounds its time."""
         self._learners: set[str] = set()
         """The residents whose sessions the engine has."""
 
@@ -48,13 +48,12 @@ class History:
         self._learners = learners
         since, circuits = quarters_since(now, site.zone), {each.id for each in site.circuits}
         quarters = [
-            quarter
+            self._unrounded(quarter)
             for (day, circuit), packed in self._days.items()
             if circuit in circuits and day >= since // DAY_S
             for quarter in quarters_in(packed, circuit)
             if since <= quarter.start < now
         ]
-        quarters += self._parts.values()
         quarters.sort(key=attrgetter("start"))
         return PastRecalled(self._sessions_of(learners, now), tuple(quarters))
 
@@ -83,9 +82,13 @@ class History:
                 engine.forget_habits(session.resident)
         quarters = [q for q in taken if isinstance(q, Quarter) and clock_trusted]
         self._parts |= {q.circuit: q for q in quarters if q.missing_s}
-        days = self._add_quarters([q for q in quarters if not q.missing_s])
+        days = self._add_quarters(quarters)
         write = Write(lambda store: store.learning.store(sessions, days))
         self._writes.add(write, None if sessions else ("quarters", *days))
+
+    def _unrounded(self, stored: Quarter) -> Quarter:
+        part = self._parts.get(stored.circuit)
+        return part if part and stored.missing_s and part.start == stored.start else stored
 
     def _sessions_of(self, residents: Collection[str], now: float) -> tuple[PastSession, ...]:
         sessions = (

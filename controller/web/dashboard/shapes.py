@@ -51,6 +51,7 @@ class PastQuarter(BaseModel):
     pv_kw: float | None
     battery_kw: float
     import_price: float
+    missing_s: float = Field(description="Not recorded. The figures are the means of the rest.")
 
 
 class PowerOfDay(BaseModel):

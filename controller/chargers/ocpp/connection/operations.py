@@ -17,7 +17,7 @@ from controller.chargers.ocpp.station.profile_installer import Ask, is_cleared
 from controller.chargers.ocpp.station.state import Host, StationState
 from controller.model import orders
 from controller.model.events import AlarmChanged, ChargerOffline, ChargerOnline, Outcome
-from controller.model.orders import Order, OrderResult, Verdict
+from controller.model.orders import Effect, Order, OrderResult, Verdict
 
 VERDICTS = {
     Outcome.ACCEPTED: Verdict.ACCEPTED,
@@ -78,7 +78,7 @@ class StationOperations:
         try:
             return await self._carry_out(order, partial(self._calls.ask, urgent=True))
         except ValueError as error:
-            return OrderResult(Verdict.REFUSED, str(error))
+            return OrderResult(Verdict.REFUSED, str(error), own_effect=Effect.NOT_SENT)
 
     async def _carry_out(self, order: Order, ask: Ask) -> OrderResult:
         match order:
@@ -88,8 +88,7 @@ class StationOperations:
                     answer = Answer(Outcome.ACCEPTED)
                 return OrderResult(_result(answer).verdict, _result(answer).detail, masked(found))
             case orders.ChangeSetting():
-                self._station.configured = None
-                answer = await ask(self._dialect.change_setting(order.key, order.value))
+                return await self._change_setting(order, ask)
             case orders.SendTags():
                 async with self._tags_lock:
                     listed = local_list.tags_of(self._host.site)
@@ -106,6 +105,16 @@ class StationOperations:
             case _:
                 answer = await ask(self._dialect.order(order, 1 + secrets.randbelow(2**31 - 1)))
         return _result(answer)
+
+    async def _change_setting(self, order: orders.ChangeSetting, ask: Ask) -> OrderResult:
+        self._station.configured = None
+        result = _result(await ask(self._dialect.change_setting(order.key, order.value)))
+        wanted = self._dialect.wanted_settings(self._station.meter_interval_s)
+        ours = {key.lower(): values[0] for key, values in wanted.items()}
+        is_undone = ours.get(order.key.lower(), order.value) != order.value
+        if result.verdict is Verdict.ACCEPTED and is_undone:
+            return replace(result, own_effect=Effect.PUT_BACK)
+        return result
 
     async def _clear_profiles(self, ask: Ask) -> Answer | None:
         answers = []
@@ -149,4 +158,6 @@ def _result(answer: Answer | None) -> OrderResult:
     if answer is None:
         return OrderResult(Verdict.UNANSWERED)
     detail = "" if answer.word.lower() == "accepted" else answer.word
+    if answer.outcome is Outcome.UNANSWERED:
+        detail = detail or "a reply with no status"
     return OrderResult(VERDICTS[answer.outcome], detail)
