@@ -11,6 +11,7 @@ import structlog
 from controller.chargers.booking import Entry, Received, place_of
 from controller.chargers.open_sessions import car_reported
 from controller.ledger.session import CLOCK_SLACK_S, Driver, Session, is_dated
+from controller.model.access import Access
 from controller.model.events import (
     IN_USE,
     AlarmChanged,
@@ -80,19 +81,20 @@ class ConnectorTracker:
     def reload(self, site: Site) -> None:
         # A removed charger's last reports may still be on their way to the ledger.
         self._connectors = self._connectors | {c.id: c.connectors for c in site.chargers}
-        self._owners = {charger.id: charger.resident for charger in site.chargers}
-        self._residents = {
-            tag.strip().casefold(): resident.id
-            for resident in site.residents
-            for tag in resident.tags
-        }
+        self._access = Access(site)
         places = (ConnectorId(c.id, n + 1) for c in site.chargers for n in range(c.connectors))
         self._latest = {place: self._latest.get(place) or _Latest() for place in places}
 
     def receive(self, charger: str, report: Report, now: float) -> Received:
         """Add what booking the report depends on, since that may be done much later."""
         count, tag = self._connectors[charger], getattr(report, "tag", None)
-        resident = self._residents.get(tag) if tag else self._owners.get(charger)
+        resident = self._access.driver(charger, tag)
+        if tag and self._access.stands_for_space(charger, tag):
+            # Starts and stops are matched to their sessions by the tag as it is stored.
+            tag, report = (
+                None,
+                replace(report, tag=None) if isinstance(report, Start | Stop) else report,
+            )
         in_use = tuple(n for n in range(1, count + 1) if self._in_use(ConnectorId(charger, n)))
         return Received(charger, report, now, count, Driver(tag, resident), in_use)
 
@@ -118,7 +120,7 @@ class ConnectorTracker:
                 receipt = Receipt(self._knows(charger, report.tag), entry.session.transaction_id)
                 events += self._unlisted(entry.session.place)
             case Stop():
-                receipt = Receipt(report.tag in self._residents)
+                receipt = Receipt(self._access.driver(charger, report.tag) is not None)
                 if entry.session is None:
                     log.warning("stop without a start", charger=charger, id=report.transaction)
             case TagShown():
@@ -234,11 +236,11 @@ class ConnectorTracker:
         return [] if told == before else [told]
 
     def _knows(self, charger: str, tag: str | None) -> bool:
-        if not tag and self._owners.get(charger):
+        if self._access.driver(charger, tag) is not None:
             return True
-        if tag not in self._residents:
-            log.warning("unknown tag", charger=charger, tag="..." + tail_of(tag or ""))
-        return tag in self._residents
+        cause = "tag refused at a private space" if self._access.is_held(tag) else "unknown tag"
+        log.warning(cause, charger=charger, tag="..." + tail_of(tag or ""))
+        return False
 
     def _unlisted(self, place: ConnectorId) -> list[Event]:
         if place in self._latest:

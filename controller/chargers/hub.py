@@ -6,15 +6,19 @@ from dataclasses import replace
 from typing import Any, Self
 
 from controller.chargers.ocpp.connection.rpc import Timeouts
+from controller.chargers.ocpp.messages.tokens import Token
 from controller.chargers.ocpp.server.central_system import CentralSystem
-from controller.chargers.ocpp.station.local_list import tags_of
+from controller.chargers.ocpp.station import local_list, offline_start
 from controller.chargers.ocpp.station.state import StationState
 from controller.chargers.open_sessions import OpenSessions
+from controller.chargers.plug_ins import PlugIns
 from controller.chargers.stations import StationRegistry, memory_of
 from controller.chargers.transactions import TransactionProcessor
+from controller.chargers.unknown_tags import UnknownTags
 from controller.ledger.ledger import Ledger
 from controller.ledger.listing import list_sessions
 from controller.ledger.store import SessionStore
+from controller.model.access import Access
 from controller.model.capabilities import Capabilities
 from controller.model.commands import BookEstimate, SetFallback, SetLease
 from controller.model.events import (
@@ -57,6 +61,7 @@ class ChargerHub:
         timeouts: Timeouts | None = None,
     ) -> None:
         self.site = site
+        self.access = Access(site)
         self.clock = clock
         self.on_unknown_tag: Callable[[str, str], None] = lambda charger, tag: None
         self._ledger = ledger
@@ -65,6 +70,8 @@ class ChargerHub:
         self._sessions = sessions
         self._adopted: set[str] = set()
         self._answers_due = 0
+        self._plug_ins = PlugIns(self)
+        self._unknown_tags = UnknownTags(self)
 
     async def __aenter__(self) -> Self:
         self._adopted = await self._ledger.submit(SessionStore.adopted)
@@ -77,6 +84,8 @@ class ChargerHub:
         return self
 
     async def __aexit__(self, *exception: object) -> None:
+        self._plug_ins.close()
+        self._unknown_tags.close()
         await self._central.close()
 
     @property
@@ -135,6 +144,7 @@ class ChargerHub:
         """Raises InputError, and then changes nothing."""
         self._central.reload(site)
         old, self.site = self.site, site
+        old_access, self.access = self.access, Access(site)
         self._transactions.reload(site)
         # The engine is given the new site after us, and must first know the new chargers.
         emit, held = self._emit, list[Event]()
@@ -143,7 +153,16 @@ class ChargerHub:
         self._emit = emit
         for event in held:
             asyncio.get_running_loop().call_soon(emit, event)
-        tags_changed = (tags_of(old), old.ocpp.local_tags) != (tags_of(site), site.ocpp.local_tags)
+        self._unknown_tags.review()
+        changed = self.access.changed_since(old_access)
+        tags_changed = (old_access.tags, old.ocpp.local_tags) != (
+            self.access.tags,
+            site.ocpp.local_tags,
+        )
+        for charger in changed:
+            self._plug_ins.reconsider(charger)
+            if link := self._central.link(charger):
+                link.sync_tags()
         settings_changed = _asked_of_chargers(old) != _asked_of_chargers(site)
         for link in self._central.links():
             if settings_changed:
@@ -174,6 +193,16 @@ class ChargerHub:
 
     def emit(self, event: Event) -> None:
         self._emit(event)
+        self._plug_ins.observe(event)
+
+    def note_token(self, charger: str, token: Token) -> None:
+        station = self._stations[charger]
+        if offline_start.note_shown(station, self.access, token):
+            for each in (station, *offline_start.borrowers(station, self)):
+                if (link := self._central.link(each.charger.id)) and local_list.is_outdated(
+                    each, self
+                ):
+                    link.sync_tags()
 
     async def report(self, charger: str, report: Report) -> Receipt:
         for each in self._stations.interpret(charger, report):
@@ -186,12 +215,16 @@ class ChargerHub:
         return receipt
 
     async def _book(self, charger: str, report: Report) -> Receipt:
+        place = self._plug_ins.place_of(charger, report)
         reply = self._transactions.receive(charger, report, self.clock.now())
         if reply.write:
             await self._ledger.stored(reply.write)
         receipt = reply.receipt
         if isinstance(report, Start | TagShown | Transaction) and not receipt.authorised:
-            self.on_unknown_tag(charger, report.tag or "")
+            self._unknown_tags.note(charger, report)
+            if not self.access.stands_for_space(charger, report.tag):
+                self.on_unknown_tag(charger, report.tag or "")
+        self._plug_ins.hear(charger, place, report)
         self._stations.note_report(charger, report, receipt)
         return receipt
 
@@ -214,6 +247,7 @@ class ChargerHub:
         if place and (link := self._central.link(place.charger)):
             link.observe(event)
         self._stations.pass_on(event)
+        self._plug_ins.observe(event)
 
     def _answer_offline(self, command: SetLease | SetFallback) -> None:
         self._answers_due -= 1
@@ -222,4 +256,6 @@ class ChargerHub:
 
 def _asked_of_chargers(site: Site) -> object:
     """What their settings depend on."""
-    return site.ocpp.meter_interval_s, {each.id for each in site.chargers if each.max_discharge_a}
+    givers = {each.id for each in site.chargers if each.max_discharge_a}
+    brands = {each.id: each.brand for each in site.chargers if each.brand}
+    return site.ocpp.meter_interval_s, givers, brands

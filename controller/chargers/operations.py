@@ -15,6 +15,7 @@ from controller.control import queries
 from controller.control.running import RunningEngine
 from controller.imports.error_wording import suggestion
 from controller.model import orders
+from controller.model.access import SPACE_TAG, admits
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId
 from controller.model.json_fields import Json
@@ -68,13 +69,21 @@ class Operations:
         tags = {each.id: each.tags for each in self._control.site.residents}
         if resident not in tags:
             raise _unlisted("resident", resident, tags)
-        if not tags[resident]:
+        entry = self._charger(charger)
+        if not admits(entry, resident):
+            raise InputError(
+                f'charger "{charger}"',
+                f'is private, and "{resident}" is neither its holder nor one of its guests',
+                Text("This space is private, and “{name}” may not charge there.", name=resident),
+            )
+        if not tags[resident] and resident != entry.resident:
             raise InputError(
                 f'resident "{resident}"',
                 "has no tag to start with",
                 Text("“{name}” has no tag to start with.", name=resident),
             )
-        return await self.order(charger, orders.RemoteStart(place.number, tags[resident][0]))
+        tag = next(iter(tags[resident]), SPACE_TAG)
+        return await self.order(charger, orders.RemoteStart(place.number, tag))
 
     async def stop(
         self, charger: str, connector: int | None, session: int | None = None

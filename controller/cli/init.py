@@ -32,6 +32,12 @@ def init(
     host: Annotated[str | None, Option(help="To listen on; 0.0.0.0 admits the network.")] = None,
     public_url: Annotated[str | None, Option(help="Of the pages, behind a proxy.")] = None,
     state_dir: Annotated[str | None, Option(help="The ledger's folder.")] = None,
+    start: Annotated[
+        str | None, Option(help="In a resident's own space: card, or plug to need none.")
+    ] = None,
+    access: Annotated[
+        str | None, Option(help="To a resident's own space: shared, or private.")
+    ] = None,
     spreadsheets: Annotated[
         list[Path] | None,
         Option("--from", help="Chargers and residents, as CSV or xlsx. May be repeated."),
@@ -43,7 +49,7 @@ def init(
     sheet: Annotated[str | None, Option(help="Read only this sheet of a workbook.")] = None,
 ) -> None:
     """Write a commented site file with fresh secrets. On a terminal, ask what no flag says."""
-    from controller.cli.questions import asked_roster, settled
+    from controller.cli.questions import asked_roster, settle_spaces, settled
     from controller.cli.starter import example_roster, site_text
     from controller.imports.roster import MAIN, read_roster
 
@@ -61,6 +67,7 @@ def init(
     if roster is None or not roster.chargers:
         roster = example_roster()
         roster.warnings.append("the chargers and the resident are examples: put in your own")
+    settle_spaces(roster, {"start": start, "access": access}, asking)
     for key in ("limit_a", "reserve_a"):
         if given[key] is None and not asking:
             roster.warnings.append(f"{key} of the main fuse is a guess, {answers[key]:g}: set it")

@@ -13,7 +13,7 @@ import typer
 
 from controller.cli.output import tell
 from controller.cli.starter import Answers, example_roster, site_text
-from controller.imports.roster import CellError, Roster, read_roster
+from controller.imports.roster import READERS, CellError, Roster, read_roster
 from controller.model.errors import InputError
 from controller.model.site.read_options import ReadOptions
 from controller.texts import languages
@@ -40,6 +40,13 @@ FOR_A_CHARGER = {
     "max_a": ("  Its highest current, in A", "16"),
     "resident": ("  Whose space it is, as in 1A (Enter if it is shared)", ""),
     "tags": ("  The numbers of their cards (Enter to swipe them later)", ""),
+}
+FOR_HELD_SPACES = {
+    "start": ("How a resident starts in their own space: card, or plug (just plug in)", "card"),
+    "access": (
+        "Whose cards work there: shared (any resident's), or private (only theirs)",
+        "shared",
+    ),
 }
 
 
@@ -92,6 +99,29 @@ def asked_roster(reading: ReadOptions) -> Roster:
                 _ask(question, offered, take)
         roster.add(row)
     return roster
+
+
+def settle_spaces(roster: Roster, given: dict[str, str | None], asking: bool) -> None:
+    """For the chargers whose space has a holder, where the spreadsheet does not say."""
+    for key, (question, offered) in FOR_HELD_SPACES.items():
+        held = [each for each in roster.chargers.values() if "resident" in each and key not in each]
+
+        def checked(text: str, key: str = key) -> object:
+            try:
+                return READERS[key](text)
+            except ValueError as error:
+                raise InputError(f"--{key}", str(error)) from None
+
+        if (text := given[key]) is not None:
+            value = checked(text)
+            if not held:
+                roster.warnings.append(f"--{key} is not used: it is for spaces with a resident")
+        elif asking and held:
+            value = _ask(question, offered, checked)
+        else:
+            continue
+        for charger in held:
+            charger[key] = value
 
 
 def _ask(question: str, offered: str | None, take: Callable[[str], T]) -> T:

@@ -189,13 +189,14 @@ def _owners(data: Data) -> Iterator[Fault]:
         name for _, each in tables(data, "resident") if isinstance(name := each.get("id"), str)
     ]
     roles = {"charger": "resident", "circuit": "payer", "monitoring.notify": "resident"}
-    for section, role in roles.items():
+    for section, role in (*roles.items(), ("charger", "guests")):
         for key, table in tables(data, section):
-            if isinstance(name := table.get(role), str) and name not in known:
-                cause = Text(
-                    'there is no resident "{name}"{hint}', name=name, hint=suggestion(name, known)
-                )
-                yield Fault((*key, role), cause)
+            names = table.get(role)
+            for name in names if isinstance(names, list) and role == "guests" else [names]:
+                if isinstance(name, str) and name not in known:
+                    hint = suggestion(name, known)
+                    cause = Text('there is no resident "{name}"{hint}', name=name, hint=hint)
+                    yield Fault((*key, role), cause)
 
 
 def _tags(data: Data) -> Iterator[Fault]:

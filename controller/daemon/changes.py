@@ -14,10 +14,11 @@ AT_START_ONLY = (
     ("http", "host"),
     ("http", "port"),
 )
+STARTING = ("start", "access", "guests", "fixed_tag")
 UNREAD_BY_ENGINE: Any = {
     **dict.fromkeys(("http", "mqtt", "ledger", "series", "monitoring", "billing"), True),
     "ocpp": {"require_password", "tls", "local_tags"},
-    "chargers": {"__all__": {"password", "security_profile", "resident"}},
+    "chargers": {"__all__": {"password", "security_profile", "resident", *STARTING}},
     "residents": {"__all__": {"tags", "name"}},
 }
 """A change of these keys keeps the running engine. A test fails if the engine reads one of them."""

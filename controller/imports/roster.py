@@ -16,7 +16,7 @@ from controller.model.errors import InputError
 from controller.model.site.read_options import ReadOptions
 
 MAIN = "main"
-CHARGER_KEYS = ("circuit", "phases", "max_a", "connectors", "password")
+CHARGER_KEYS = ("circuit", "phases", "max_a", "connectors", "password", "start", "access")
 TAG_COLUMNS = ("tags", "tag_2", "tag_3")
 ROSTER = Vocabulary(
     ("charger", *CHARGER_KEYS, "circuit_limit_a", "resident", "name", "tags"),
@@ -31,6 +31,8 @@ ROSTER = Vocabulary(
         "intensidad_max intensidad_maxima corriente corriente_max corriente_maxima amperios",
         "connectors": "sockets conectores tomas",
         "password": "contrasena clave",
+        "start": "starts starts_by inicio arranque",
+        "access": "acceso",
         "resident": "resident_id residente vecino vecina usuario",
         "name": "full_name owner nombre nombre_y_apellidos nombre_completo titular propietario",
         "tags": "tag tag_1 card cards card_1 rfid rfid_tag rfid_card uid id_tag tarjeta tarjetas "
@@ -47,6 +49,8 @@ READERS: dict[str, Callable[[str], object]] = {
     "phases": cells.phases,
     "max_a": lambda cell: cells.whole(cell, 6, 500),
     "connectors": lambda cell: cells.whole(cell, 1, 32),
+    "start": lambda cell: cells.choice(cell, cells.STARTS),
+    "access": lambda cell: cells.choice(cell, cells.ACCESSES),
     "circuit_limit_a": cells.amperes,
     "name": cells.name,
 }

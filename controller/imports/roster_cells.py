@@ -1,9 +1,18 @@
 """The cells of an installer's spreadsheet. Each reader raises ValueError with the cause."""
 
 import re
+from collections.abc import Mapping
 
 NOTHING = {"-", "--", "\N{EN DASH}", "\N{EM DASH}", "n/a", "#n/a"}
 PHASES = {"L1": "L1", "L2": "L2", "L3": "L3", "R": "L1", "S": "L2", "T": "L3"}
+STARTS = {
+    "card": ("card", "tag", "rfid", "tarjeta"),
+    "plug": ("plug", "plug in", "plug-in", "enchufe", "enchufar", "al enchufar"),
+}
+ACCESSES = {
+    "shared": ("shared", "compartido", "compartida"),
+    "private": ("private", "privado", "privada"),
+}
 MOST_NAME = 200
 MOST_TAG = 36
 BYTES = re.compile(r"(?i)(?<![\w:-])[0-9a-f]{2}([ :-])[0-9a-f]{2}(\1[0-9a-f]{2}){2,}(?![\w:-])")
@@ -20,6 +29,13 @@ def name(cell: str) -> str:
     if len(cell) > MOST_NAME:
         raise ValueError(f"is longer than {MOST_NAME} characters")
     return cell
+
+
+def choice(cell: str, choices: Mapping[str, tuple[str, ...]]) -> str:
+    for value, words in choices.items():
+        if cell.casefold() in words:
+            return value
+    raise ValueError(f'"{cell}" is neither {" nor ".join(choices)}')
 
 
 def phases(cell: str) -> list[str]:

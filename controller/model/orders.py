@@ -10,6 +10,8 @@ from controller.texts import N_, Text
 class RemoteStart:
     connector: int
     tag: str
+    tag_type: str = ""
+    """OCPP 2's word for the kind of card, where the charger's reader has said it."""
 
 
 @dataclass(frozen=True, slots=True)

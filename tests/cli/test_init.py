@@ -72,6 +72,7 @@ def test_flags_and_a_spreadsheet(tmp_path):
         ({"limit_a": "25", "reserve_a": "30"}, "--reserve-a: .*more than limit_a"),
         ({"public_url": "garage.example"}, "--public-url: .*scheme"),
         ({"host": "everywhere"}, "--host: .*not an IP address"),
+        ({"access": "mine"}, '--access: "mine" is neither shared nor private'),
         ({"name": "a\nb"}, "--name: "),
         ({"network": "3x230", "spreadsheets": [ROOT / "config/roster.csv"]}, "P02.*no neutral"),
     ],
@@ -85,6 +86,7 @@ def test_a_bad_answer_is_named_and_nothing_is_written(tmp_path, flags, said):
 def test_a_terminal_is_asked_until_each_answer_is_good(tmp_path):
     typed = ["Madrid", "Europe/Madrid", "es", "", "", "63", "70", "20", "", "0,15", "", ""]
     typed += ["missing.csv", "", "P1", "3", "L2", "32", "1A", "04A1B2C3", "P2", "RST", "", "", ""]
+    typed += ["yes", "plug", "private"]
     ours, theirs = pty.openpty()
     command = [*FAIRAMP, "init", tmp_path, "--name", "Given"]
     with subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs) as process:
@@ -106,3 +108,16 @@ def test_a_terminal_is_asked_until_each_answer_is_good(tmp_path):
         ("P2", 3, 16, None),
     ]
     assert site.residents[0].tags == ("04A1B2C3",)
+    assert b'"yes" is neither card nor plug' in shown
+    assert [(c.start, c.access) for c in site.chargers] == [("plug", "private"), ("card", "shared")]
+
+
+def test_a_spreadsheet_says_how_each_space_starts_and_flags_fill_in_the_rest(tmp_path):
+    rows = ["Cargador;Vivienda;Inicio;Acceso", "P1;1A;Tarjeta;Privada", "P2;1B;;", "P3;;;"]
+    (tmp_path / "plazas.csv").write_text("\n".join(rows))
+    init(tmp_path, spreadsheets=[tmp_path / "plazas.csv"], start="plug")
+    assert [(c.start, c.access) for c in load_site(tmp_path / "site.toml").chargers] == [
+        ("card", "private"),
+        ("plug", "shared"),
+        ("card", "shared"),
+    ]

@@ -27,7 +27,7 @@ WORDINGS = {
     ),
     "unknown_tag": Wording(
         "unknown_tag",
-        N_("The session on {subject} has no tag that belongs to a resident."),
+        N_("The session on {subject} has no tag of a resident who may charge there."),
         N_("The car gets no current."),
         N_("Give the tag to its resident, or stop the session and start it for them."),
     ),
@@ -38,6 +38,45 @@ WORDINGS = {
         N_(
             "Switch off free charging in the charger, so that it reports every start. Then have "
             "the car plugged in again."
+        ),
+    ),
+    "unknown_tag_repeated": Wording(
+        "unknown_tag_repeated",
+        N_("Charger {subject} keeps showing the tag {detail}, which no resident holds."),
+        N_("A car that comes with that tag is not charged."),
+        N_(
+            'If it is the charger\'s own tag, set start = "plug" for the charger and give its '
+            "space a holder. Give the tag to a resident only if it is their card."
+        ),
+    ),
+    "car_waiting": Wording(
+        "car_waiting",
+        N_("A car is plugged in at {subject}, and no session has started."),
+        N_("It is not charged."),
+        N_(
+            'Its driver must show a card. To charge there without one, set start = "plug" for the '
+            "charger and give its space a holder."
+        ),
+    ),
+    "car_without_holder": Wording(
+        "car_waiting",
+        N_("A car is plugged in at {subject}, but nobody holds that space."),
+        N_("It is not charged, since there is nobody to bill."),
+        N_("Give the space to its resident. The session then starts by itself."),
+    ),
+    "car_of_visitor": Wording(
+        "car_waiting",
+        N_("The car at {subject} came with a card that is not the space holder's."),
+        N_("It has no session, and none is started at the holder's cost."),
+        N_("Its driver must show a card that may charge there. The holder can plug in again."),
+    ),
+    "car_not_started": Wording(
+        "car_waiting",
+        N_("A car is plugged in at {subject}, but its charger does not start when it is told to."),
+        N_("It is not charged. fairamp keeps trying."),
+        N_(
+            "Check that the cable is in at both ends, and that the charger allows remote starts. "
+            "Then restart the charger."
         ),
     ),
     "unlisted_connector": Wording(

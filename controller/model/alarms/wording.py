@@ -21,6 +21,8 @@ TITLES = {
     "discharge_not_followed": N_("Not giving back"),
     "unknown_tag": N_("Unknown tag"),
     "no_session": N_("No session"),
+    "unknown_tag_repeated": N_("Tag keeps being refused"),
+    "car_waiting": N_("Car not started"),
     "unlisted_connector": N_("Unlisted connector"),
     "charger_offline": N_("Offline"),
     "charger_flapping": N_("Keeps reconnecting"),

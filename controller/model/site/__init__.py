@@ -292,7 +292,16 @@ class Charger(Section):
     """The least that it must use: 1 is its password, 2 is its password over TLS, and 3 is a client
     certificate, which needs `ocpp.tls.client_ca`."""
     resident: str | None = None
-    """The resident whose sessions they are when no tag is shown."""
+    """The holder of its parking space, whose sessions they are when no card is shown."""
+    start: Literal["card", "plug"] = "card"
+    """With `"plug"`, plugging in starts a session for the space's holder."""
+    access: Literal["shared", "private"] = "shared"
+    """With `"private"`, only the cards of the space's holder and of `guests` start a session."""
+    guests: tuple[Id, ...] = ()
+    """Residents who may charge at this private space too. Each pays for their own sessions."""
+    fixed_tag: Id | None = None
+    """The tag under which it starts by itself, which then always stands for the space's holder.
+    With `start = "plug"` it is needed only if a resident holds that tag."""
     priority: int = 0
     """It is added to the resident's `priority`."""
     brand: BrandId | None = None

@@ -28,6 +28,7 @@ from controller.chargers.ocpp.connection.websocket import ChargerSocket
 from controller.chargers.ocpp.messages import frames
 from controller.chargers.ocpp.messages.dialect import Dialect, Incoming, Inventory, Plugs
 from controller.chargers.ocpp.messages.sampled_values import StationSamples
+from controller.chargers.ocpp.messages.tokens import token_in
 from controller.chargers.ocpp.station.evse_status import EvseStatuses
 from controller.chargers.ocpp.station.profile_installer import Limit
 from controller.chargers.ocpp.station.state import Host
@@ -155,6 +156,8 @@ class Link:
             incoming = self._dialect.read(call, self._samples)
             self._check_schema(call)
             receipt = await self._handle(incoming)
+            if token := token_in(call):
+                self._host.note_token(self._station.charger.id, token)
             payload = self._dialect.reply(call, receipt, self._clock_watch.time_to_tell())
             return str(CallResult(call.unique_id, payload).to_json())
         except OCPPError as error:

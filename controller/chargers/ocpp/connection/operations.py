@@ -12,7 +12,7 @@ from controller.chargers.ocpp.connection.rpc import Rpc
 from controller.chargers.ocpp.connection.settings import SettingsReader, masked
 from controller.chargers.ocpp.messages.dialect import Answer, Dialect
 from controller.chargers.ocpp.messages.profiles import DEFAULT_ID, LEASE_ID, ROTA_ID
-from controller.chargers.ocpp.station import local_list
+from controller.chargers.ocpp.station import local_list, offline_start
 from controller.chargers.ocpp.station.profile_installer import Ask, is_cleared
 from controller.chargers.ocpp.station.state import Host, StationState
 from controller.model import orders
@@ -72,7 +72,7 @@ class StationOperations:
     async def sync_tags(self, ask: Ask) -> None:
         async with self._tags_lock:
             if not self._station.notes.released:
-                await local_list.sync(self._station, self._dialect, ask, self._host.site)
+                await local_list.sync(self._station, self._dialect, ask, self._host)
 
     async def carry_out(self, order: Order) -> OrderResult:
         try:
@@ -91,7 +91,7 @@ class StationOperations:
                 return await self._change_setting(order, ask)
             case orders.SendTags():
                 async with self._tags_lock:
-                    listed = local_list.tags_of(self._host.site)
+                    listed = partial(offline_start.tokens_for, self._station, self._host)
                     answer = await local_list.send(self._station, self._dialect, ask, listed)
             case orders.ClearForeignProfiles():
                 try:
@@ -100,6 +100,9 @@ class StationOperations:
                     self._take_back()
             case orders.RemoteStop():
                 answer = await self._calls.ask_stop(self._dialect.order(order, 0))
+            case orders.RemoteStart():
+                spelt = offline_start.as_spelt(order, self._station, self._host)
+                answer = await ask(self._dialect.order(spelt, 1 + secrets.randbelow(2**31 - 1)))
             case orders.Release():
                 answer = await self._release(ask)
             case _:

@@ -27,6 +27,10 @@ class Tasks:
         task = self._running[name] = asyncio.create_task(work, name=name)
         task.add_done_callback(self._reap)
 
+    def cancel(self, name: str) -> None:
+        if task := self._running.pop(name, None):
+            task.cancel()
+
     def close(self) -> None:
         self.closed = True
         for task in self._running.values():

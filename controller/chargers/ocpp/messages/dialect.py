@@ -15,6 +15,7 @@ from ocpp.messages import Call, CallError, CallResult
 from controller.chargers.ocpp.messages import lenient
 from controller.chargers.ocpp.messages.profiles import Profile
 from controller.chargers.ocpp.messages.sampled_values import StationSamples
+from controller.chargers.ocpp.messages.tokens import Token
 from controller.model.events import Outcome, Status
 from controller.model.orders import RemoteStart, RemoteStop, Reset, SetAvailability, Unlock
 from controller.model.reports import Receipt, Report
@@ -123,6 +124,8 @@ class Dialect(ABC):
     """For these keys the variable's upper limit counts, and only an inventory gives that."""
     offline_switches: ClassVar[tuple[str, ...]]
     """The settings that let a charger admit the tags on its list without us."""
+    strangers_switch: ClassVar[str]
+    """The setting that lets it admit, without us, a tag that is not on its list."""
     max_tag_length: ClassVar[int]
     has_one_way_frames: ClassVar[bool] = False
 
@@ -211,7 +214,7 @@ class Dialect(ABC):
         """The value is None for a key that the charger lacks or will not show."""
 
     @abstractmethod
-    def send_local_list(self, tags: Sequence[str], version: int, *, replace: bool) -> Request: ...
+    def send_local_list(self, tags: Sequence[Token], version: int, *, replace: bool) -> Request: ...
 
     @abstractmethod
     def trigger_statuses(self, connectors: int) -> list[Request]: ...

@@ -24,6 +24,7 @@ from controller.chargers.ocpp.messages.dialect import (
     without_empty,
 )
 from controller.chargers.ocpp.messages.profiles import Profile
+from controller.chargers.ocpp.messages.tokens import Token
 from controller.model.events import Status
 from controller.model.orders import RemoteStart, RemoteStop, Reset, SetAvailability, Unlock
 from controller.model.reports import Boot, Metered, Receipt, Start, StatusReport, Stop, TagShown
@@ -126,6 +127,7 @@ class Ocpp16(Dialect):
         tags="LocalAuthListMaxLength",
     )
     offline_switches = ("LocalAuthListEnabled", "LocalAuthorizeOffline")
+    strangers_switch = "AllowOfflineTxForUnknownId"
     max_tag_length = 20
 
     def reply(self, call: Call, receipt: Receipt, now: float) -> Payload:
@@ -203,11 +205,13 @@ class Ocpp16(Dialect):
                 payload = {"connectorId": order.connector or 0, "type": kind}
                 return Request("ChangeAvailability", payload)
 
-    def send_local_list(self, tags: Sequence[str], version: int, *, replace: bool) -> Request:
+    def send_local_list(self, tags: Sequence[Token], version: int, *, replace: bool) -> Request:
         payload = without_empty(
             listVersion=version,
             updateType="Full" if replace else "Differential",
-            localAuthorizationList=[{"idTag": tag, **_tag_info(Receipt())} for tag in tags],
+            localAuthorizationList=[
+                {"idTag": tag.text, **_tag_info(Receipt(tag.is_welcome))} for tag in tags
+            ],
         )
         return Request("SendLocalList", payload)
 

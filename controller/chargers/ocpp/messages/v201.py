@@ -1,6 +1,5 @@
 """The calls and replies that we send in OCPP 2.0.1."""
 
-import re
 from collections.abc import Sequence
 from typing import ClassVar
 
@@ -25,6 +24,7 @@ from controller.chargers.ocpp.messages.dialect import (
     without_empty,
 )
 from controller.chargers.ocpp.messages.profiles import Profile
+from controller.chargers.ocpp.messages.tokens import Token
 from controller.chargers.ocpp.messages.v201_reading import READERS
 from controller.model.orders import RemoteStart, RemoteStop, Reset, SetAvailability, Unlock
 from controller.model.reports import Receipt
@@ -57,6 +57,7 @@ class Ocpp201(Dialect):
     )
     keys_of_maxima = (keys.profiles, keys.tags)
     offline_switches = ("LocalAuthListCtrlr.Enabled", "AuthCtrlr.LocalAuthorizeOffline")
+    strangers_switch = "AuthCtrlr.OfflineTxForUnknownIdEnabled"
     max_tag_length = 36
     purposes: ClassVar[tuple[str, ...]] = PURPOSES
 
@@ -133,7 +134,9 @@ class Ocpp201(Dialect):
     def order(self, order: PlainOrder, number: int) -> Request:
         match order:
             case RemoteStart(connector=evse, tag=tag):
-                token = _token(within_length("a tag", tag, self.max_tag_length))
+                token = _token(
+                    Token(within_length("a tag", tag, self.max_tag_length), order.tag_type)
+                )
                 payload = {"evseId": evse, "idToken": token, "remoteStartId": number}
                 return Request("RequestStartTransaction", payload)
             case RemoteStop(transaction=transaction):
@@ -149,11 +152,13 @@ class Ocpp201(Dialect):
                 )
                 return Request("ChangeAvailability", payload)
 
-    def send_local_list(self, tags: Sequence[str], version: int, *, replace: bool) -> Request:
+    def send_local_list(self, tags: Sequence[Token], version: int, *, replace: bool) -> Request:
         payload = without_empty(
             versionNumber=version,
             updateType="Full" if replace else "Differential",
-            localAuthorizationList=[{"idToken": _token(t), **_token_info(Receipt())} for t in tags],
+            localAuthorizationList=[
+                {"idToken": _token(t), **_token_info(Receipt(t.is_welcome))} for t in tags
+            ],
         )
         return Request("SendLocalList", payload)
 
@@ -171,10 +176,8 @@ def _trigger(message: str, **evse: int) -> Request:
     return Request("TriggerMessage", {"requestedMessage": message, "evse": evse})
 
 
-def _token(tag: str) -> Payload:
-    """The site file gives no type, so it is guessed: only ISO 15693 cards have 8-byte ids."""
-    kind = "ISO15693" if re.fullmatch("[0-9A-Fa-f]{16}", tag) else "ISO14443"
-    return {"idToken": tag, "type": kind}
+def _token(tag: Token) -> Payload:
+    return {"idToken": tag.text, "type": tag.likely_type}
 
 
 def _token_info(receipt: Receipt) -> Payload:

@@ -12,12 +12,14 @@ import structlog
 
 from controller.chargers.ocpp.messages import lenient
 from controller.chargers.ocpp.messages.profiles import Unit
+from controller.chargers.ocpp.messages.tokens import Token
 from controller.chargers.ocpp.station.backoff import Backoff
 from controller.chargers.ocpp.station.blank_readings import BlankReadings
 from controller.chargers.ocpp.station.clock_skew import ClockSkew
 from controller.chargers.ocpp.station.reply_time import ReplyTime
 from controller.chargers.ocpp.station.switching import Switching
 from controller.chargers.ocpp.station.triggers import Triggers
+from controller.model.access import SPACE_TAG, Access
 from controller.model.brands import brand_of
 from controller.model.capabilities import Capabilities
 from controller.model.events import CapabilitiesLearned, ConnectorId, Event, Status
@@ -57,6 +59,11 @@ class StationHost(Protocol):
 class Host(StationHost, Protocol):
     """What the central system needs from the daemon."""
 
+    access: Access
+
+    def note_token(self, charger: str, token: Token) -> None:
+        """Learn how the charger's reader spells a tag."""
+
     async def report(self, charger: str, report: Report) -> Receipt:
         """Store the report and tell the engine. Raises NotStoredError if it was not kept."""
 
@@ -83,6 +90,14 @@ class Notes:
     no_rota_until: float = 0
     tags_digest: str = ""
     tags_version: int = 0
+    spelling: dict[str, Any] = field(default_factory=dict)
+    """The fields of a Spelling."""
+    own_tags: list[str] = field(default_factory=list)
+    """The last tags that it showed on plug-in and that nobody holds."""
+    start_settings: dict[str, str] = field(default_factory=dict)
+    """What it was last given by offline_start.settings_for."""
+    visitors: list[int] = field(default_factory=list)
+    """The connectors whose car came with the card of someone other than the space's holder."""
     takes_setpoints: bool = False
     meters_export: bool = False
     refuses_defaults: bool = False
@@ -140,6 +155,8 @@ class StationState:
         self.triggers = Triggers(host.clock.now())
         self.switching = Switching(self, host.clock.now())
         self.blank_readings = BlankReadings(self)
+        self.started_with: Token | None = None
+        """The tag of our last remote start."""
         self.configured: object = None
         """The settings that it was last asked for and replied to, since it last booted."""
         self._host = host
@@ -233,7 +250,8 @@ class StationState:
         """One that books the next transaction to the open session's resident."""
         whose = self.sessions[connector].resident
         tags = (tag for each in self._host.site.residents if each.id == whose for tag in each.tags)
-        return next((tag.strip() for tag in tags), None)
+        is_holder = whose is not None and whose == self.charger.resident
+        return next((tag.strip() for tag in tags), SPACE_TAG if is_holder else None)
 
     def note_reply(self, seconds: float) -> None:
         self.reply_time.note(seconds)

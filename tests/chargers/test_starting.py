@@ -1,0 +1,282 @@
+"""How sessions start, with the real daemon and simulated chargers over sockets.
+
+Each kind of charger stands twice in one garage, for two different flats, in both versions.
+"""
+
+from contextlib import asynccontextmanager
+from dataclasses import replace
+
+import pytest
+
+from controller.model.errors import InputError
+from controller.model.events import ConnectorId
+from controller.model.site import Site
+from simulators.chargepoint.client import Parting
+from simulators.chargepoint.tags import Reader
+from simulators.demo.stage import staged
+from simulators.garage.cars import CarSpec
+from simulators.garage.clock import SteppedClock
+from simulators.garage.drivers import Visit
+from simulators.garage.garage import Garage
+from simulators.garage.live import Make
+from simulators.garage.quirks import combined
+
+T = 1_800_057_600
+VERSIONS = ("1.6", "2.0.1")
+CARDLESS = ("waits-for-remote-start", "fixed-tag", "free-vend")
+RESIDENTS = [{"id": "1A", "tags": ["04A1B2C3"]}, {"id": "1B", "tags": ["04D4E5F6"]}, {"id": "2A"}]
+PLUG = {"start": "plug", "resident": "1A"}
+both_versions = pytest.mark.parametrize("ocpp", VERSIONS)
+
+
+class Floor:
+    def __init__(self, daemon, live, clock):
+        self.daemon, self.live, self.clock = daemon, live, clock
+
+    async def wait(self, seconds):
+        await self.clock.run_until(self.clock.now() + seconds)
+        self.live.catch_up()
+
+    def plug(self, charger, card=None, stay_s=3600):
+        now = self.clock.now()
+        self.live.expect(Visit(ConnectorId(charger, 1), card, now, now + stay_s, CarSpec()))
+
+    def station(self, charger):
+        return self.live.garage.stations[charger]
+
+    def amps(self, charger):
+        return max(self.station(charger).connectors[1].current_a)
+
+    def alarms(self, *kinds):
+        alarms = self.daemon.status()["alarms"]
+        return {each["subject"]: each for each in alarms if each["kind"] in kinds}
+
+    async def payers(self, charger):
+        sessions = await self.daemon.sessions()
+        return [each["resident"] for each in sessions if each["charger"] == charger]
+
+    async def check_energy(self):
+        """Once every car has left, the ledger has all that each charger gave."""
+        sessions = await self.daemon.sessions()
+        for id in self.live.clients:
+            stays = [each for each in self.live.garage.stays if each.visit.connector.charger == id]
+            booked = sum(each["energy_kwh"] for each in sessions if each["charger"] == id)
+            assert booked == pytest.approx(sum(s.car.charged_kwh for s in stays), abs=0.003), id
+        assert self.live.invalid_frames == 0
+
+    async def out_of_reach(self):
+        for client in self.live.clients.values():
+            client.cut(Parting.RESET)
+        await self.wait(1)
+
+    async def back(self):
+        for client in self.live.clients.values():
+            client.mend()
+        await self.wait(90)
+        assert self.live.online
+
+
+def site_of(state_dir, chargers, residents=RESIDENTS):
+    return Site.model_validate(
+        {
+            "site": {"name": "starting", "state_dir": state_dir},
+            "ocpp": {"port": 0, "require_password": False, "meter_interval_s": 60},
+            "http": {"port": 0},
+            "circuit": [{"id": "main", "limit_a": 16 * len(chargers)}],
+            "charger": [{"id": id, "circuit": "main", **keys} for id, keys in chargers.items()],
+            "resident": residents,
+        }
+    )
+
+
+@asynccontextmanager
+async def floor_of(state_dir, chargers, residents=RESIDENTS, readers=None):
+    """`chargers` gives each one's version, quirks and keys in the site file."""
+    site = site_of(state_dir, {id: keys for id, (_, _, keys) in chargers.items()}, residents)
+    clock, garage, makes = SteppedClock(T), Garage(site, T), {}
+    for id, (ocpp, names, _) in chargers.items():
+        quirk = combined(names, ocpp)
+        replace(quirk, reader=(readers or {}).get(id, quirk.reader)).fit(garage.stations[id])
+        garage.stations[id].tags.trusts_strangers = False
+        makes[id] = Make(ocpp, quirk.manners)
+    async with staged(site, clock, makes, garage) as (daemon, live):
+        floor = Floor(daemon, live, clock)
+        await floor.wait(5)
+        yield floor
+
+
+@pytest.mark.parametrize("also", ["", "sent-twice", "tag-after-start", "id-zero", "letter-case"])
+async def test_plugging_in_charges_for_the_holder_of_each_space(tmp_path, also):
+    chargers = {
+        f"{kind}-{ocpp}-{flat}": (ocpp, filter(None, [kind, also]), PLUG | {"resident": flat})
+        for kind in CARDLESS
+        for ocpp in VERSIONS
+        for flat in ("1A", "2A")
+    }
+    async with floor_of(tmp_path, chargers) as floor:
+        for id in chargers:
+            floor.plug(id, stay_s=100)
+        await floor.wait(20)
+        assert {floor.amps(id) for id in chargers} == {16}
+        await floor.wait(90)
+        for id in chargers:
+            assert await floor.payers(id) == [id[-2:]], id
+        await floor.check_energy()
+        assert floor.daemon.accounts.swipes() == []
+
+
+@both_versions
+async def test_a_makers_tag_that_a_resident_was_given_bills_no_neighbour(tmp_path, ocpp):
+    residents = [{"id": "1A", "tags": ["A0000000", "FREE"]}, {"id": "1B"}]
+    chargers = {
+        "plug": (ocpp, ["fixed-tag"], {"start": "plug", "resident": "1B"}),
+        "card": (ocpp, ["fixed-tag"], {"resident": "1B"}),
+        "named": (ocpp, [], {"start": "plug", "resident": "1B", "fixed_tag": "Free"}),
+        "nobodys": (ocpp, ["fixed-tag"], {}),
+    }
+    async with floor_of(tmp_path, chargers, residents, {"named": Reader(own_tag="FREE")}) as floor:
+        for id in chargers:
+            floor.plug(id)
+        await floor.wait(10)
+        assert [await floor.payers(id) for id in chargers] == [["1B"], ["1B"], ["1B"], ["1A"]]
+
+
+@both_versions
+async def test_a_private_space_admits_only_its_holder_and_guests(tmp_path, ocpp):
+    private = {"access": "private", "resident": "1A"}
+    chargers = {
+        "holder": (ocpp, [], private),
+        "neighbour": (ocpp, [], private),
+        "guest": (ocpp, [], private | {"guests": ["1B"]}),
+        "neighbour-plug": (ocpp, [], private | PLUG),
+        "visitor-plug": (ocpp, [], PLUG),
+    }
+    expected = [["1A"], [], ["1B"], [], ["1B"]]
+    async with floor_of(tmp_path, chargers) as floor:
+
+        async def visit():
+            for id in chargers:
+                floor.plug(id, "04A1B2C3" if id == "holder" else "04D4E5F6", stay_s=150)
+            await floor.wait(140)
+            assert [floor.amps(id) > 0 for id in chargers] == [bool(each) for each in expected]
+
+        await visit()
+        assert (
+            "not the space holder's" in floor.alarms("car_waiting")["neighbour-plug/1"]["message"]
+        )
+        with pytest.raises(InputError, match="private"):
+            await floor.daemon.operations.start("neighbour", None, "1B")
+        await floor.wait(20)
+        await floor.out_of_reach()
+        await visit()
+        await floor.wait(20)
+        await floor.back()
+        assert [await floor.payers(id) for id in chargers] == [2 * each for each in expected]
+        await floor.check_energy()
+
+
+@both_versions
+async def test_a_neighbours_session_that_starts_regardless_gets_nothing(tmp_path, ocpp):
+    chargers = {"CP1": (ocpp, [], PLUG | {"access": "private"})}
+    reader = Reader(own_tag="04D4E5F6", asks_first=False)
+    async with floor_of(tmp_path, chargers, readers={"CP1": reader}) as floor:
+        floor.plug("CP1")
+        await floor.wait(60)
+        assert (floor.amps("CP1"), await floor.payers("CP1")) == (0, ["1B"])
+
+
+@both_versions
+async def test_sessions_begin_while_fairamp_is_out_of_reach(tmp_path, ocpp):
+    """The one that only waits for a remote start is started as soon as it can be."""
+    chargers = {kind: (ocpp, [kind], PLUG | {"resident": "2A"}) for kind in CARDLESS}
+    async with floor_of(tmp_path, chargers) as floor:
+        await floor.out_of_reach()
+        for id in chargers:
+            floor.plug(id, stay_s=400)
+        await floor.wait(100)
+        assert [floor.amps(id) for id in chargers] == [0, 16, 16]
+        await floor.back()
+        assert [floor.amps(id) for id in chargers] == [16, 16, 16]
+        await floor.wait(220)
+        assert [await floor.payers(id) for id in chargers] == [["2A"]] * 3
+        await floor.check_energy()
+
+
+@both_versions
+async def test_a_chargers_own_tag_is_listed_once_it_has_been_seen(tmp_path, ocpp):
+    reader = Reader(own_tag="Free-Vend", type="Local", exact=True)
+    async with floor_of(tmp_path, {"CP1": (ocpp, [], PLUG)}, readers={"CP1": reader}) as floor:
+        floor.plug("CP1", stay_s=10)
+        await floor.wait(20)
+        floor.station("CP1").tags.trusts_strangers = False
+        await floor.out_of_reach()
+        floor.plug("CP1")
+        await floor.wait(10)
+        assert floor.amps("CP1") == 16
+
+
+@both_versions
+async def test_cards_are_listed_as_the_reader_spells_them(tmp_path, ocpp):
+    chargers = dict.fromkeys(("seen", "other-card", "same-model"), (ocpp, ["exact-tags"], {}))
+    async with floor_of(tmp_path, chargers) as floor:
+        for id in ("seen", "other-card"):
+            floor.plug(id, "04A1B2C3", stay_s=10)
+        await floor.wait(20)
+        # This comes back in the session's start, and must not be taken for the reader's word.
+        floor.plug("seen", stay_s=10)
+        await floor.wait(1)
+        await floor.daemon.operations.start("seen", None, "1B")
+        await floor.wait(20)
+        await floor.out_of_reach()
+        for id in chargers:
+            floor.plug(id, "04A1B2C3" if id == "seen" else "04D4E5F6")
+        await floor.wait(10)
+        assert [floor.amps(id) for id in chargers] == [16, 16, 16]
+
+
+@both_versions
+async def test_a_stopped_car_stays_stopped_and_one_that_lost_power_goes_on(tmp_path, ocpp):
+    chargers = dict.fromkeys(("stopped", "cut", "visitor"), (ocpp, [], PLUG))
+    async with floor_of(tmp_path, chargers) as floor:
+        for id in chargers:
+            floor.plug(id, "04D4E5F6" if id == "visitor" else None)
+        await floor.wait(30)
+        await floor.daemon.operations.stop("stopped", None)
+        for id in ("cut", "visitor"):
+            floor.station(id).reboot(floor.live.catch_up())
+        await floor.wait(10)
+        floor.live.clients["stopped"].cut(Parting.RESET)
+        floor.live.clients["stopped"].mend()
+        await floor.wait(150)
+        assert [await floor.payers(id) for id in chargers] == [["1A"], ["1A", "1A"], ["1B"]]
+        assert [floor.amps(id) for id in chargers] == [0, 16, 0]
+        assert list(floor.alarms("car_waiting")) == ["visitor/1"]
+        for id in ("stopped", "visitor"):
+            floor.plug(id)
+        await floor.wait(20)
+        assert [floor.amps(id) for id in chargers] == [16, 16, 16]
+        assert await floor.payers("visitor") in (["1B", "1A"], ["1A", "1B"])
+
+
+@both_versions
+async def test_alarms_suggest_the_setting_and_it_starts_the_cars_that_wait(tmp_path, ocpp):
+    chargers = {kind: (ocpp, [kind], {"resident": "2A"}) for kind in CARDLESS}
+    chargers |= {"own": (ocpp, [], {"resident": "2A"}), "vacant": (ocpp, [], {"start": "plug"})}
+    async with floor_of(tmp_path, chargers, readers={"own": Reader(own_tag="AUTO1234")}) as floor:
+        for id in chargers:
+            floor.plug(id)
+        await floor.wait(100)
+        assert floor.alarms("car_waiting") == {}
+        assert set(floor.alarms("unknown_tag_repeated")) == {"fixed-tag", "free-vend"}
+        floor.plug("own")
+        await floor.wait(130)
+        alarms = floor.alarms("car_waiting", "unknown_tag_repeated")
+        assert "nobody holds that space" in alarms.pop("vacant/1")["message"]
+        assert len(alarms) == 4 + 3
+        assert all('start = "plug"' in each["advice"] for each in alarms.values())
+        assert "AUTO1234" not in str(alarms).upper()
+        mended = site_of(tmp_path, dict.fromkeys(chargers, PLUG | {"resident": "2A"}))
+        floor.daemon.accounts._registry.follow_file(mended)
+        await floor.wait(20)
+        assert {floor.amps(id) for id in chargers} == {16}
+        assert floor.alarms("car_waiting", "unknown_tag_repeated") == {}
