@@ -53,7 +53,8 @@ def _lines(path: Path, found: dict[str, Any]) -> Iterator[str]:
                 f"{each['alone_a']} A, {each['alone_kw']:.1f} kW",
                 each["limited_by"],
                 f"{each['fallback_a']} A, {each['fallback_kw']:.1f} kW{_turns(each)}"
-                + ", not limited" * each["is_unlimited"],
+                + ", not limited" * each["is_unlimited"]
+                + ", only if it was on" * (not each["starts_while_down"]),
             )
             for each in found["connectors"]
         ]

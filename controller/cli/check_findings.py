@@ -44,6 +44,7 @@ def _observed(state_dir: Path) -> Observed:
     return Observed(
         capabilities={id: _built(Capabilities, each) for id, each in traits.items()},
         refusing={id for id, each in notes.items() if each.get("refuses_defaults")},
+        locked={id for id, each in notes.items() if each.get("offline_locked")},
         disobeying={ConnectorId(*each) for each in stored("distrusted").values()},
         reply_s={id: each.get("reply_s", 0) for id, each in notes.items()},
         meters={id: _built(MeterRecalled, each) for id, each in stored("meter").items()},

@@ -25,6 +25,8 @@ class Observed:
     capabilities: Mapping[str, Capabilities] = field(default_factory=dict)
     refusing: Collection[str] = ()
     """Chargers that refuse a default profile in every form."""
+    locked: Collection[str] = ()
+    """Chargers that have accepted the settings with which they start no car while we are down."""
     disobeying: Collection[ConnectorId] = ()
     """Connectors that were last seen drawing more than their limit."""
     reply_s: Mapping[str, float] = field(default_factory=dict)
@@ -39,14 +41,21 @@ class FuseReview:
         self._wiring = wiring
         self._observed = observed
         self._reserves_a = wiring.other_a(ALL_DAY, {})
-        unlimited = {
-            charger.id
-            for charger in wiring.site.chargers
-            if charger.quirks.over(
-                observed.capabilities.get(charger.id, Capabilities())
-            ).ignores_limits
-            or charger.id in observed.refusing
+        known = {
+            each.id: each.quirks.over(observed.capabilities.get(each.id, Capabilities()))
+            for each in wiring.site.chargers
         }
+        unlimited = {
+            id
+            for id, own in known.items()
+            if own.ignores_limits or own.no_profiles or id in observed.refusing
+        }
+        self.least_a = {
+            id: MIN_A if own.sets_current else outlet.max_a
+            for id, outlet in wiring.outlets.items()
+            if (own := known[id.charger]).no_profiles and not own.ignores_limits
+        }
+        """The connectors that are switched on and off, each with the least that it runs at."""
         self.unlimited = [
             id for id in wiring.outlets if id.charger in unlimited or id in observed.disobeying
         ]
@@ -60,7 +69,8 @@ class FuseReview:
         """The circuit's fields in `fairamp check --json`."""
         seen = self._observed.meters.get(circuit.id) if circuit.meter else None
         return {
-            "safe": self._overloaded_bound(circuit) is None,
+            "safe": not self._is_in_danger(circuit),
+            "takes_turns": self._takes_turns(circuit),
             "unlimited_a": max(self._unlimited_a[b] for b in self._wiring.bounds[circuit.id]),
             "ride_through_s": circuit.ride_through_s,
             "measured_load_a": round(seen.peak_a, 1) if seen and seen.peak_a else None,
@@ -75,20 +85,24 @@ class FuseReview:
     def dangers(self) -> Iterator[str]:
         wiring = self._wiring
         for circuit in wiring.circuits.values():
-            if (bound := self._overloaded_bound(circuit)) is None:
+            bound = self._overloaded_bound(circuit)
+            if bound is None or not self._is_in_danger(circuit):
                 continue
-            names = [
-                str(id)
-                for id in self.unlimited
-                if bound in dict(wiring.footprint(wiring.outlets[id]).loads)
-            ]
+            names = [str(id) for id in self._overloading(circuit)]
+            remedy = "fairamp can only stop their sessions, and only while it runs"
+            if self._takes_turns(circuit):
+                remedy = (
+                    "fairamp switches them on only while they fit, but while it is down they may "
+                    "start a car by themselves, since they have not all accepted the settings "
+                    "against that"
+                )
             reserve_a = self._reserves_a[bound]
             beside = f" beside a reserve of {reserve_a:g} A" if reserve_a else ""
             yield (
                 f'circuit "{circuit.id}" is not safe: the chargers at {", ".join(names)} refuse or '
                 f"ignore limits, and can draw {self._unlimited_a[bound]:g} A{beside} on "
                 f"{PHASES[wiring.bounds[circuit.id].index(bound)]}, where {circuit.limit_a:g} A "
-                "are allowed. fairamp can only stop their sessions, and only while it runs. Lower "
+                f"are allowed. {remedy}. Lower "
                 "the current in the chargers' own settings and max_a to match, or turn on their "
                 "smart charging"
             )
@@ -104,11 +118,34 @@ class FuseReview:
                     f"fairamp is down. Set reserve_a = {better_a}"
                     + (", with which no car charges there during that time" if no_room else "")
                 )
+            if self._takes_turns(circuit) and entry["safe"]:
+                yield (
+                    f"the chargers at {', '.join(map(str, self._overloading(circuit)))} take no "
+                    f"profiles and do not all fit on {name}, so they are switched on in turns. "
+                    "While fairamp is down, a car that charges there goes on, and no other starts. "
+                    "Do not set these chargers to start without asking"
+                )
             if circuit.ride_through_s and not circuit.meter:
                 yield (
                     f"{name} has ride_through_s but no meter, so it has no effect: "
                     "only the circuit's own meter shows an overload and the breaker's heat"
                 )
+
+    def _overloading(self, circuit: Circuit) -> list[ConnectorId]:
+        """The connectors without a limit on a circuit that cannot carry them all."""
+        if self._overloaded_bound(circuit) is None:
+            return []
+        return [id for id in self.unlimited if circuit.id in self._wiring.outlets[id].circuits]
+
+    def _takes_turns(self, circuit: Circuit) -> bool:
+        overloading = self._overloading(circuit)
+        return bool(overloading) and all(id in self.least_a for id in overloading)
+
+    def _is_in_danger(self, circuit: Circuit) -> bool:
+        locked = self._observed.locked
+        return not all(
+            id in self.least_a and id.charger in locked for id in self._overloading(circuit)
+        )
 
     def _overloaded_bound(self, circuit: Circuit) -> int | None:
         """The phase on which connectors without a limit pass the rating furthest, if any does."""

@@ -7,7 +7,6 @@ from typing import Any
 from controller.config.fuse_review import FuseReview, Observed
 from controller.config.storage import battery_entries, storage_warnings
 from controller.model.capabilities import Capabilities
-from controller.model.events import ConnectorId
 from controller.model.fallback import Fallback
 from controller.model.series import Table
 from controller.model.site import MIN_A, Circuit, Site
@@ -27,7 +26,7 @@ def review(site: Site, table: Table, now: float, observed: Observed = NOTHING_OB
     wiring = Wiring(site)
     fuses = FuseReview(wiring, observed)
     dangers = list(fuses.dangers())
-    connectors = list(_connectors(wiring, observed, fuses.unlimited, now))
+    connectors = list(_connectors(wiring, observed, fuses, now))
     batteries = list(battery_entries(wiring, _best_room(wiring))) if site.batteries else []
     warnings = [
         *dangers,
@@ -72,9 +71,9 @@ def review(site: Site, table: Table, now: float, observed: Observed = NOTHING_OB
 
 
 def _connectors(
-    wiring: Wiring, observed: Observed, unlimited: list[ConnectorId], now: float
+    wiring: Wiring, observed: Observed, fuses: FuseReview, now: float
 ) -> Iterator[Entry]:
-    known = observed.capabilities
+    known, unlimited = observed.capabilities, fuses.unlimited
     capabilities = {
         c.id: c.quirks.over(known.get(c.id, Capabilities())) for c in wiring.site.chargers
     }
@@ -84,17 +83,19 @@ def _connectors(
     }
     fallbacks = plan_fallbacks(wiring, capabilities, now, unlimited)
     verified = plan_fallbacks(wiring, hoped, now, unlimited)
-    room = _best_room(wiring)
+    best, lasting = _best_room(wiring), wiring.room_beside_reserves()
     for id, outlet in wiring.outlets.items():
         footprint, fallback_a = wiring.footprint(outlet), max(fallbacks[id].levels_a)
         if id in unlimited:
             fallback_a = outlet.max_a
+        # What is switched on stays on with the controller dead, so no meter lends it room.
+        room, least_a = lasting if id in fuses.least_a else best, fuses.least_a.get(id, MIN_A)
         bounds = [(room[bound] / amount, wiring.names[bound]) for bound, amount in footprint.loads]
         if capabilities[id.charger].default_only:
             bounds.append((fallback_a, "its fallback"))
         most_a, limited_by = min([(outlet.max_a, "max_a"), *bounds], key=lambda bound: bound[0])
         given = None if id in unlimited else observed.fallbacks.get(str(id))
-        alone_a = int(most_a + 1e-9) if most_a + 1e-9 >= MIN_A else 0
+        alone_a = int(most_a + 1e-9) if most_a + 1e-9 >= least_a else 0
         yield {
             "charger": id.charger,
             "connector": id.number,
@@ -107,6 +108,8 @@ def _connectors(
             "fallback_kw": round(fallback_a * footprint.kw_per_a, 2),
             "fallback_turns": _turns(fallbacks[id], wiring.site, now),
             "is_unlimited": id in unlimited,
+            "is_switched": id in fuses.least_a,
+            "starts_while_down": not (id in fuses.least_a and id.charger in observed.locked),
             "has_connected": id.charger in known or str(id) in observed.fallbacks,
             "once_verified": _if_other(verified[id], fallbacks[id], wiring.site, now),
             "still_holds": _if_other(given, fallbacks[id], wiring.site, now),
@@ -152,7 +155,12 @@ def _power_warnings(connectors: list[Entry]) -> Iterator[str]:
     def names(entries: list[Entry]) -> str:
         return _some([f"{entry['charger']}/{entry['connector']}" for entry in entries])
 
-    if never := [each for each in connectors if not each["alone_a"]]:
+    if unfit := [each for each in connectors if each["is_switched"] and not each["alone_a"]]:
+        yield (
+            f"{names(unfit)} can never charge: with no limit to lower it, its max_a must fit "
+            "beside the reserves. Lower the current in the charger's own settings, and max_a too"
+        )
+    if never := [each for each in connectors if not (each["alone_a"] or each["is_switched"])]:
         yield f"{names(never)} can never charge: the limits leave less than {MIN_A} A"
     stranded = [each for each in connectors if each["alone_a"] and not each["fallback_a"]]
     cause = f"cannot charge while the controller is down: {MIN_A} A for all does not fit"

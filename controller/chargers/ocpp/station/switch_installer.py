@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from controller.chargers.ocpp.messages.dialect import Dialect, Request
 from controller.chargers.ocpp.station.profile_installer import Ask, Limit, ProfileInstaller
+from controller.chargers.ocpp.station.spelling import Spelling
 from controller.chargers.ocpp.station.state import StationHost, StationState
 from controller.model.commands import SetFallback, SetLease
 from controller.model.events import Outcome
@@ -99,7 +100,12 @@ class SwitchInstaller(ProfileInstaller):
         if not (station.capabilities.sets_current and station.brand.current_key):
             return Outcome.ACCEPTED if limit_a >= station.charger.max_a else Outcome.REJECTED
         key = station.brand.current_key.value
-        answer = await self._ask(self._dialect.change_setting(key, str(limit_a)))
+        try:
+            request = self._dialect.change_setting(key, str(limit_a))
+        except ValueError:  # It is a key of another version of OCPP.
+            station.switching.refuses_current_key = True
+            raise
+        answer = await self._ask(request)
         if answer is None or answer.outcome is Outcome.UNANSWERED:
             return Outcome.UNANSWERED
         # RebootRequired means that the current is not in force.
@@ -112,7 +118,10 @@ class SwitchInstaller(ProfileInstaller):
         station, number = self._station, command.connector.number
         if (tag := station.tag_to_start(number)) is None:
             return Outcome.REJECTED
-        request = self._dialect.order(RemoteStart(number, tag), command.id % MAX_START_ID + 1)
+        # As its reader spells it, so that the driver's card can stop the transaction.
+        token = station.started_with = Spelling.recalled(station.notes.spelling).of(tag)
+        start = RemoteStart(number, token.text, token.type)
+        request = self._dialect.order(start, command.id % MAX_START_ID + 1)
         if not command.lease.is_constant:
             # Its default of 0 A would end the transaction before a lease could name it.
             builder = self._builder(number)
