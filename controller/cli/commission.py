@@ -1,6 +1,9 @@
 """Bringing a charger into the site: knocks, adopt, remove, test and reload."""
 
+import sys
+from pathlib import Path
 from typing import Annotated, Any
+from urllib.parse import urlencode
 
 import typer
 from typer import Option
@@ -72,11 +75,12 @@ def adopt(
         "connectors": connectors,
         "password": password,
     }
+    _confirm_pauses(site, keys, asks=sys.stdin.isatty() and not as_json)
     url = charger_url(add_charger(site, keys), charger)
     trouble = None
     try:
         reloaded = DaemonClient(site).ask("POST", "reload")
-        _warn_of(reloaded)
+        _warn_of(reloaded | {"warnings": []})
         if charger not in reloaded["added"]:
             trouble = "the daemon's own site file did not gain this charger"
     except (FailedError, InputError) as error:
@@ -130,7 +134,25 @@ def _conclude(result: dict[str, Any], as_json: bool) -> None:
         raise typer.Exit(1)
 
 
+def _confirm_pauses(site: Path, keys: dict[str, Any], *, asks: bool) -> None:
+    from controller.cli.remote import DaemonClient
+
+    query = {key: keys[key] for key in ("id", "circuit", "max_a", "connectors")}
+    query["phases"] = " ".join(keys["phases"])
+    try:
+        route = f"adopt/warnings?{urlencode(query, errors='replace')}"
+        warnings = DaemonClient(site).ask("GET", route)["warnings"]
+    except (FailedError, InputError):
+        return  # The steps that follow report a bad key, or a daemon that does not answer.
+    for warning in warnings:
+        tell(f"warning: {warning}")
+    if warnings and asks and not typer.confirm("Add it now?", err=True):
+        raise typer.Exit(1)
+
+
 def _warn_of(reloaded: dict[str, Any]) -> None:
+    for warning in reloaded.get("warnings", ()):
+        tell(f"warning: {warning}")
     for name in reloaded["removed"]:
         if name in reloaded.get("still_counted", ()):
             tell(

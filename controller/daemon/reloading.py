@@ -11,16 +11,19 @@ from controller.chargers.hub import ChargerHub
 from controller.chargers.removed import RemovedDevices
 from controller.chargers.returned import ReturnedChargers
 from controller.config.loading import load_site
+from controller.control.newcomers import pause_warnings
 from controller.daemon.adapters import Adapters
 from controller.daemon.changes import as_far_as_possible
 from controller.daemon.control import ControlLoop
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged
 from controller.model.site import Site
+from controller.model.times import Clock
 from controller.mqtt.client import tls_context
 from controller.people.preferences import PreferenceService
 from controller.people.registry import Registry
 from controller.prices.service import ForecastService
+from controller.texts import Text
 
 log = structlog.get_logger()
 
@@ -53,13 +56,14 @@ class Reloader:
     adapters: Adapters
     removed: RemovedDevices
     registry: Registry
+    clock: Clock
 
     async def reload(self) -> dict[str, Any]:
         """Raises InputError, and the old file then stays in force."""
         async with self.registry.lock:
             before = {charger.id for charger in self.removed.listed.chargers}
             try:
-                keys = await self._switch()
+                keys, warnings = await self._switch()
             except InputError as error:
                 log.error("reload refused", cause=str(error))
                 self._alarm("site_file", error.text)
@@ -75,9 +79,12 @@ class Reloader:
             self.registry.records.audit("system", "site file", "reload", " ".join(told))
             changes = {"added": added, "removed": removed, "still_counted": counted}
             log.info("reloaded", **changes, restart_needed=keys)
-            return {"ok": True, **changes, "restart_needed": keys}
+            for warning in warnings:
+                log.warning("new chargers pause cars", detail=str(warning))
+            return {"ok": True, **changes, "restart_needed": keys, "warnings": warnings}
 
-    async def _switch(self) -> list[str]:
+    async def _switch(self) -> tuple[list[str], list[Text]]:
+        """Returns the keys that need a restart, and the warnings."""
         old = self.removed.listed
         try:
             new, keys = as_far_as_possible(old, await asyncio.to_thread(load_site, self.path))
@@ -90,13 +97,14 @@ class Reloader:
             # Nothing has changed yet, and a restart would meet the same file.
             log.exception("the site file broke its reader")
             raise InputError(str(self.path), f"cannot be read ({type(error).__name__})") from None
+        warnings = list(pause_warnings(self.control.engine, new, self.clock.now()))
         self.removed.note_idle_batteries(await self.adapters.stop_outdated(old, new))
         try:
             self.registry.follow_file(new)
             self.forecast.follow(series)
         finally:
             self.adapters.start(self.removed.listed)
-        return keys
+        return keys, warnings
 
     def _alarm(self, kind: str, message: str | None) -> None:
         self.control.emit(AlarmChanged(kind, str(self.path), message))

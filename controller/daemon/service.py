@@ -181,7 +181,7 @@ class Daemon:
         self.monitoring = await enter(MonitoringService(control, ledger, clock, self.totals))
         if self._site_file:
             self._reloader = Reloader(
-                self._site_file, control, forecast, adapters, removed, registry
+                self._site_file, control, forecast, adapters, removed, registry, clock
             )
         self.dashboard = Dashboard(control, clock, self.accounts, self._site_file, self.reload)
         await enter(serving(on_demand(lambda: self.app), http_socket))

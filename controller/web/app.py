@@ -23,6 +23,7 @@ from controller.web.dashboard.routes import manage_routes
 from controller.web.dashboard.service import Dashboard
 from controller.web.errors import explain_errors
 from controller.web.garage_shapes import Health, LedgerSession, Reloaded
+from controller.web.language import Translated
 from controller.web.login import login_routes, logout_routes
 from controller.web.metrics import monitoring_routes
 from controller.web.middleware import RequestMiddleware
@@ -107,8 +108,8 @@ def build_app(garage: Services, operations: Operations) -> FastAPI:
             raise HTTPException(503, str(error)) from None
 
     @api.post("/reload", summary="Read the site file again", response_model=Reloaded)
-    async def reload() -> JsonReply:
-        return JsonReply(await garage.reload())
+    async def reload(words: Translated) -> JsonReply:
+        return JsonReply(words.texts_in(await garage.reload()))
 
     api.include_router(charger_routes(operations))
     api.include_router(need_routes(garage.needs, garage.preferences))

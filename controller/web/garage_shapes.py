@@ -30,6 +30,11 @@ class Reloaded(Done):
     removed: list[str]
     still_counted: list[str] = Field(description="The removed chargers that may still draw.")
     restart_needed: list[str] = Field(description="Changed keys that only a start reads.")
+    warnings: list[str] = Field(description="Which running cars the added chargers pause.")
+
+
+class AdoptionWarnings(BaseModel):
+    warnings: list[str] = Field(description="Sentences. Empty if every running car can go on.")
 
 
 class DeclaredNeed(BaseModel):

@@ -11,12 +11,14 @@ from controller.billing.rules.payers import billing_points
 from controller.chargers.adoption import trimmed_id
 from controller.control.view_types import PlanWithInputs
 from controller.model.section import Phase
+from controller.model.site import MIN_A, Charger
 from controller.texts import Text, language_names, languages, translator
 from controller.texts.locales import locale_of
 from controller.web.access import BillingStaff, admin, note
 from controller.web.bodies import ForCharger, Name, Strict, read_body, takes
 from controller.web.dashboard import shapes
 from controller.web.dashboard.service import Dashboard
+from controller.web.garage_shapes import AdoptionWarnings
 from controller.web.language import Translated
 from controller.web.pages import language_tag, render
 from controller.web.replies import JsonReply
@@ -126,6 +128,25 @@ def _api_routes(dashboard: Dashboard) -> APIRouter:
     async def saving() -> JsonReply:
         found = await dashboard.saving()
         return JsonReply(found, 200 if found else 202)
+
+    @routes.get(
+        "/adopt/warnings",
+        summary="Whether adding such a charger now would pause running cars",
+        response_model=AdoptionWarnings,
+    )
+    async def adoption_warnings(
+        words: Translated,
+        id: Annotated[str, Query(max_length=200)],
+        circuit: str,
+        phases: Annotated[
+            str, Query(pattern="^L[123]( L[123]){0,2}$", description="Separated by spaces.")
+        ] = "L1 L2 L3",
+        max_a: Annotated[int, Query(ge=MIN_A, le=500)] = 16,
+        connectors: Annotated[int, Query(ge=1, le=32)] = 1,
+    ) -> JsonReply:
+        wired = {"phases": tuple(phases.split()), "max_a": max_a, "connectors": connectors}
+        charger = Charger(id="new", circuit=circuit).model_copy(update={"id": id, **wired})
+        return JsonReply(words.texts_in({"warnings": dashboard.adoption_warnings(charger)}))
 
     @routes.post(
         "/adopt",

@@ -11,12 +11,13 @@ from typing import Any, TypeVar
 from controller.billing.savings import saving
 from controller.chargers.adoption import add_charger, charger_url, fresh_password, remove_charger
 from controller.control import views
+from controller.control.newcomers import pause_warnings
 from controller.control.running import RunningEngine
 from controller.ledger import history
 from controller.ledger.listing import snapshot
 from controller.model.errors import InputError
 from controller.model.json_fields import Json
-from controller.model.site import Site
+from controller.model.site import Charger, Site
 from controller.model.times import HOUR_S, Clock
 from controller.people.accounts import Accounts
 from controller.texts import Text, Translator
@@ -110,6 +111,15 @@ class Dashboard:
         if self._saving is None or (self._saving_task and abs(now - self._saving[0]) > HOUR_S):
             return None
         return self._saving[1]
+
+    def adoption_warnings(self, charger: Charger) -> list[Text]:
+        """There are none for a charger that `adopt` would refuse."""
+        site = self.site
+        is_miswired = site.site.network == "3x230" and len(charger.phases) < 2
+        if is_miswired or all(circuit.id != charger.circuit for circuit in site.circuits):
+            return []
+        larger = site.model_copy(update={"chargers": (*site.chargers, charger)})
+        return list(pause_warnings(self._control.engine, larger, self._clock.now()))
 
     async def adopt(self, keys: Mapping[str, Any], host: str | None) -> Json:
         """`host` is how the caller reached us. On an InputError the site file is untouched."""

@@ -326,3 +326,24 @@ async def test_a_charger_is_adopted_commanded_and_tested(chromium, axe, tmp_path
             await confirm(page, "Stop")
             await expect(toast).to_have_text("The charger accepted it.")
             assert charger.told("RemoteStopTransaction")
+
+
+async def test_adopting_asks_first_where_it_would_pause_a_car(chromium, tmp_path):
+    site = write_site(tmp_path)
+    edit(site, "limit_a = 32", "limit_a = 20")
+    async with (
+        daemon_of(site) as daemon,
+        booted(daemon.ocpp_port) as charger,
+        tab(chromium, f"http://127.0.0.1:{daemon.http_port}") as page,
+    ):
+        await charger.plug_in()
+        await sign_in(page)
+        await go(page, "Chargers")
+        dialog = page.get_by_role("dialog")
+        await button(page, "Add a charger").click()
+        await dialog.get_by_label("Charger's id").fill("NEW")
+        await button(dialog, "Adopt").click()
+        await expect(dialog).to_contain_text("pauses some or all of the cars at CP01/1")
+        assert "NEW" not in site.read_text()
+        await button(dialog, "Adopt").click()
+        await expect(dialog.get_by_role("heading")).to_have_text("NEW is in the site file")

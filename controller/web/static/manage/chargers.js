@@ -1,6 +1,6 @@
 // The chargers: those that knocked, adoption, and one charger with its commands and its test.
 
-import { post } from "../api.js";
+import { get, post } from "../api.js";
 import { test } from "./charger-test.js";
 import { connectorsOf, linkTo, stateBadge, tile, useOverview } from "./connectors.js";
 import { h } from "./dom.js";
@@ -58,8 +58,18 @@ function powerOf({ online, connectors }) {
   return online ? estimate(kw(total), connectors.some((each) => each.estimated)) : "–";
 }
 
-const reloaded = ({ restart_needed: keys }) =>
-  keys.length ? _("Reloaded, but only a restart changes {keys}.", { keys: keys.join(", ") }) : _("The site file is in force.");
+const reloaded = ({ restart_needed: keys, warnings }) => [
+  keys.length ? _("Reloaded, but only a restart changes {keys}.", { keys: keys.join(", ") }) : _("The site file is in force."),
+  ...warnings,
+].join(" ");
+
+// Asks first, where the new charger would pause cars that are charging.
+const warningOfPauses = (add) => async (values) => {
+  const { id, circuit, phases, max_a, connectors } = values;
+  const { warnings } = await get(`/api/adopt/warnings?${new URLSearchParams({ id, circuit, phases, max_a, connectors })}`);
+  if (!warnings.length) return add(values);
+  ask({ title: _("This pauses cars"), body: () => h("p.notice.warn", warnings.join(" ")), verb: _("Adopt"), submit: () => add(values) });
+};
 
 function adopt(garage, id) {
   const whole = (min, max, value) => ({ type: "number", min, max, value, required: true });
@@ -73,7 +83,7 @@ function adopt(garage, id) {
       h("div.pair", field(_("Maximum (A)"), "max_a", whole(6, 500, 16)), field(_("Connectors"), "connectors", whole(1, 32, 1))),
       field(_("Password"), "password", {}, _("Leave it empty, and a fresh one is made.")),
     ],
-    async submit(values) {
+    submit: warningOfPauses(async (values) => {
       const made = await post("/api/adopt", {
         ...values,
         phases: values.phases.split(" "),
@@ -91,7 +101,7 @@ function adopt(garage, id) {
           copyable(_("Password"), made.password),
         ],
       });
-    },
+    }),
   });
 }
 
