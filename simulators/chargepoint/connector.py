@@ -40,6 +40,10 @@ class Connector:
     finished: bool = False
     operative: bool = True
     offered_a: float = 0.0
+    offered_phases: int | None = None
+    switches: int = 0
+    switches_under_load: int = 0
+    """How often a profile changed the phases, and did so while the car was drawing."""
     current_a: Amps = NO_CURRENT
     power_kw: float = 0.0
     register_kwh: float = 0.0
@@ -49,6 +53,12 @@ class Connector:
     sampled: float = 0.0
     bolted: bool = False
     """It came out of a pause at full current, and has had no profile since."""
+
+    def offer_phases(self, phases: int) -> None:
+        if phases != (self.offered_phases or self.rating.phases):
+            self.switches += 1
+            self.switches_under_load += bool(self.power_kw)
+        self.offered_phases = phases
 
     def true_status(self) -> Status:
         if self.transaction is None:

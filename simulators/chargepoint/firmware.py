@@ -25,6 +25,8 @@ class Firmware:
     ignores_relative: bool = False
     ignores_amperes: bool = False
     ignores_tx_profiles: bool = False
+    keeps_phases: bool = False
+    """It accepts any numberPhases, and offers every phase all the same."""
     floor_a: int = 0
     """It offers this much under any lower limit, 0 A included."""
     pools_watts: bool = False

@@ -299,6 +299,9 @@ class Station:
             self.due = min(self.due, self._ends_at.setdefault(number, now + ENDS_AFTER_S))
         else:
             self._ends_at.pop(number, None)
+        if self.firmware.keeps_phases:
+            offer = offer._replace(phases=connector.rating.phases)
+        connector.offer_phases(offer.phases)
         self._switch(connector, offer.amps, vehicle.follow(offer, now))
         interval_s = self.sample_interval_s or math.inf
         if connector.sampled + interval_s <= now:

@@ -152,6 +152,7 @@ QUIRKS: dict[str, Quirk] = {
     "watts-only": _firmware(units=("W",)),
     "relative-only": _firmware(relative_only=True),
     "default-only": _firmware(default_only=True),
+    "keeps-phases": _firmware(keeps_phases=True),
     "one-period": _firmware(max_periods=1),
     "pools-watts": _firmware(units=("W",), pools_watts=True),
     "ignores-absolute": _firmware(ignores_absolute=True),

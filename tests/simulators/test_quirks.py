@@ -60,7 +60,7 @@ ELSEWHERE = (
     *("pools-watts", "ignores-absolute", "ignores-relative", "ignores-amperes", "floor"),
     *("ignores-tx-profiles", "counts-from-receipt", "no-composite-schedule", "full-store"),
     *("ends-at-zero", "current-by-key", "no-meter"),
-    *("no-max-limit", "update-rate-limit"),
+    *("no-max-limit", "update-rate-limit", "keeps-phases"),
 )
 """These need real time or a scene of their own: see test_slow_hardware.py and tests/fuse."""
 CASES = [
