@@ -14,7 +14,7 @@ from math import floor, inf
 from controller.model.commands import Lease, SetLease
 from controller.model.fallback import Fallback
 from controller.model.site import Site
-from controller.model.times import HOUR_S
+from controller.model.times import DAY_S, HOUR_S
 from controller.safety.connector import ConnectorState
 from controller.safety.defaults import within
 from controller.safety.exposure import Step
@@ -104,7 +104,7 @@ class Leases:
             return not (target.provisional and target.limit_a == connector.exposure.at(now))
         if lease.one_phase != connector.is_one_phase:
             return True
-        if connector.in_doubt or (not lease.is_constant and lease.until < self.horizon):
+        if connector.in_doubt or self._runs_out(lease, now):
             return True
         is_late = lease.until > max(self.horizon, target.latest_start_at) and not lease.is_constant
         if is_late and lease.until > self._waits_until(connector, now) + WORTH_WAITING_S:
@@ -129,6 +129,15 @@ class Leases:
         return lease.limit_a != target.limit_a or lease.fallback != self._tail(
             connector, target.limit_a
         )
+
+    def _runs_out(self, lease: Lease, now: float) -> bool:
+        """Whether it ends before the horizon, in something other than its own limit."""
+        if lease.is_constant or lease.until >= self.horizon:
+            return False
+        if lease.discharge_a or lease.one_phase or now > lease.until + DAY_S / 2:
+            return True
+        after = lease.fallback.periods(max(now, lease.until), self.horizon + self.gap_s)
+        return [limit_a for _, limit_a in after] != [lease.limit_a]
 
     def _send(self, connector: ConnectorState, timeline: Timeline, now: float) -> SetLease | None:
         assert connector.transaction is not None
@@ -192,11 +201,13 @@ class Leases:
         waits = not (target_a or wanted.discharge_a or wanted.is_constant)
         yield wanted._replace(until=self._waits_until(connector, now)) if waits else wanted
         if held is not None:
-            if held.limit_a < target_a and not held.is_constant and held.until < self.horizon:
+            runs_out = self._runs_out(held, now)
+            if held.limit_a < target_a and runs_out:
                 # A raise that has to wait must not let the present lease run out.
                 yield self._lease(connector, held.limit_a)
-            lower = self._lease(connector, min(held.limit_a, target_a), held.until)
-            if lower != held or connector.in_doubt:
+            until = held.until if runs_out else max(held.until, self.horizon)
+            lower = self._lease(connector, min(held.limit_a, target_a), until)
+            if lower != held._replace(until=until) or connector.in_doubt:
                 # A decrease never waits: with the old end it is nowhere above the old lease.
                 yield lower
         if not connector.in_doubt:

@@ -62,3 +62,17 @@ def test_a_renewal_raises_no_car_that_is_still_coming_down(ahead_s):
     assert rig.limit_a("C0") == 7
     rig.run(10)
     assert rig.limit_a("C0") == 13
+
+
+def test_a_limit_that_the_rota_gives_anyway_is_not_renewed():
+    rig = Rig(make_site(3, limit_a=12), Policy.EQUAL_SHARE, keeps_rota=True)
+    for charger in ("C0", "C1"):
+        rig.plug(charger)
+    rig.run(600)
+    assert rig.limits() == [6, 6]
+    before = {charger: len(rig.leases(charger)) for charger in ("C0", "C1")}
+    rig.run(HOUR / 2)
+    on_turn = [c for c in before if rig.leases(c)[-1].lease.fallback.at(rig.now) == 6]
+    assert on_turn
+    assert [len(rig.leases(charger)) - before[charger] for charger in on_turn] == [0] * len(on_turn)
+    assert rig.limits() == [6, 6]
