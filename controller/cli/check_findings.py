@@ -39,7 +39,7 @@ def _observed(state_dir: Path) -> Observed:
 
     notes = stored("notes")
     # Capabilities are stored only where they differ from a plain charger's.
-    traits: dict[str, Any] = {id: {} for id, each in notes.items() if each.get("abilities")}
+    traits: dict[str, Any] = {place.rpartition("/")[0]: {} for place in stored("fallback")}
     traits |= stored("traits")
     return Observed(
         capabilities={id: _built(Capabilities, each) for id, each in traits.items()},

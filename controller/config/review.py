@@ -110,7 +110,7 @@ def _connectors(
             "is_unlimited": id in unlimited,
             "is_switched": id in fuses.least_a,
             "starts_while_down": not (id in fuses.least_a and id.charger in observed.locked),
-            "has_connected": id.charger in known or str(id) in observed.fallbacks,
+            "has_connected": id.charger in known,
             "once_verified": _if_other(verified[id], fallbacks[id], wiring.site, now),
             "still_holds": _if_other(given, fallbacks[id], wiring.site, now),
         }

@@ -121,6 +121,7 @@ def test_systemd_gives_the_state_directory_unless_the_file_does(path, monkeypatc
         (SITE + 'max_a = "16"', 'max_a: must be a whole number, not "16"'),
         (SITE + "maxa = 16", 'maxa: unknown key; did you mean "max_a"?'),
         (SITE + 'phases = ["L1", "L1"]', "phases: names the same phase twice"),
+        (SITE + 'phases = ["L1"]\nswitches_phases = true', "needs a charger with three phases"),
         (SITE + 'phases = ["L4"]', 'phases: must be "L1", "L2" or "L3", not "L4"'),
         (SITE + "phases = []", "phases: has too few entries"),
         (SITE + "max_a =\xa016", "holds a no-break space"),

@@ -46,7 +46,7 @@ async def test_check_and_the_daemon_agree_even_after_a_restart(tmp_path, monkeyp
         found = await asyncio.to_thread(findings_of, load_site(path))
         assert [each["fallback_a"] for each in found["connectors"]] == [16, 9, 0]
         assert not any(each["still_holds"] for each in found["connectors"])
-        assert any("CP03/1 cannot charge" in w for w in found["warnings"])
+        assert any("CP03/1 cannot charge" in w and "CP01/1" in w for w in found["warnings"])
 
     edit(path, "limit_a = 25", "limit_a = 30")
     path.write_text(path.read_text() + listed("CP04"))

@@ -19,7 +19,7 @@ from controller.safety.timeline import Timeline
 from simulators.bench.faults import figures
 from simulators.faults.night import run_night
 
-SAMPLE, STORAGE_SAMPLE = range(16), range(6)
+SAMPLE, STORAGE_SAMPLE, MAKES_SAMPLE = range(16), range(6), range(6)
 SEARCHED = range(100)
 
 
@@ -53,6 +53,11 @@ def test_nights_with_storage_keep_it_too():
     assert found["discharged_kwh"] > 0
     assert found["cycled_kwh"] > 0
     assert {"battery cut off", "battery stops", "car stops and resumes"} <= set(found["faults"])
+
+
+def test_nights_with_real_makes_keep_it_too():
+    verdicts = [run_night(seed, makes=True) for seed in MAKES_SAMPLE]
+    assert {each.seed: each.failures for each in verdicts if each.failures} == {}
 
 
 @pytest.mark.parametrize(
