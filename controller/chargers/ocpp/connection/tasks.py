@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Coroutine
+from itertools import repeat
 from typing import Any
 
 
@@ -15,7 +16,7 @@ class Tasks:
         return name in self._running
 
     def any_named(self, *prefixes: str) -> bool:
-        return any(name.startswith(prefixes) for name in self._running)
+        return any(map(str.startswith, self._running, repeat(prefixes)))
 
     def spawn(self, name: str, work: Coroutine[Any, Any, object]) -> None:
         """The new task replaces one of the same name."""
