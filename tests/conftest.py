@@ -1,3 +1,5 @@
+import gc
+import os
 import sys
 
 import structlog
@@ -14,3 +16,13 @@ settings.load_profile("seeded")
 
 # A daemon in the test's process must not log into the output of a command that runs beside it.
 structlog.configure(logger_factory=structlog.PrintLoggerFactory(sys.__stderr__))
+
+# Several workers share each core, so NumPy's threads would only spin while they wait for one.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# With Python's own threshold, a tenth of the suite's time goes to collecting garbage.
+gc.set_threshold(25_000)
+
+
+def pytest_collection_finish():
+    """No later collection need walk the libraries that the tests have imported."""
+    gc.freeze()
