@@ -110,7 +110,13 @@ def tell(headline: str, details: Sequence[object], misses: list[str]) -> bool:
 
 
 def free_port() -> int:
+    """A port to listen on, which the kernel gives to no other process for the next minute.
+
+    That is so because a connection to it has been closed from its side, and is in TIME_WAIT.
+    """
     with socket.create_server(("127.0.0.1", 0)) as listener:
+        with socket.create_connection(listener.getsockname()):
+            listener.accept()[0].close()
         return int(listener.getsockname()[1])
 
 

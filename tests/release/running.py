@@ -3,7 +3,6 @@
 import asyncio
 import json
 import os
-import socket
 import sys
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from datetime import datetime
@@ -11,6 +10,7 @@ from datetime import datetime
 import httpx
 from websockets.exceptions import InvalidHandshake
 
+from simulators.bench.nine_chargers import free_port
 from tests.support.broker import Broker
 from tests.support.live import PATIENCE_S, bare_charger
 
@@ -53,8 +53,7 @@ class RunningGarage:
         broker = await self._stack.enter_async_context(Broker(self.folder))
         self.mqtt = await self._stack.enter_async_context(broker.watch())
         await self.mqtt.client.subscribe("homeassistant/#", qos=1)
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            port = probe.getsockname()[1]
+        port = free_port()
         text = site_text.replace("= BROKER_PORT", f"= {broker.port}")
         (self.folder / "site.toml").write_text(text.replace("= HTTP_PORT", f"= {port}"))
         self.http = await self._stack.enter_async_context(

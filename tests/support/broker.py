@@ -8,6 +8,7 @@ from contextlib import asynccontextmanager
 
 import aiomqtt
 
+from simulators.bench.nine_chargers import free_port
 from tests.support.live import until
 from tests.support.outside import program
 
@@ -17,8 +18,7 @@ class Broker:
 
     def __init__(self, folder, settings="allow_anonymous true"):
         self._program = program("mosquitto")
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            self.port = probe.getsockname()[1]
+        self.port = free_port()
         self._config = folder / "mosquitto.conf"
         self._config.write_text(f"listener {self.port} 127.0.0.1\nlog_dest none\n{settings}\n")
         self.process = None

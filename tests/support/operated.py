@@ -4,7 +4,6 @@ import asyncio
 import base64
 import json
 import os
-import socket
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 from urllib.parse import quote
@@ -18,6 +17,7 @@ from controller.config.loading import load_site
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
 from controller.model.errors import InputError
+from simulators.bench.nine_chargers import free_port as free_port
 from tests.support.live import PASSWORD, PATIENCE_S, TAG, TOKEN, BareCharger, in_hours, until
 from tests.support.outside import FAIRAMP
 
@@ -65,11 +65,6 @@ async def running(site, *options, command=FAIRAMP, **env):
 
 def daemon_of(path):
     return Daemon(load_site(path), SystemClock(), site_file=path)
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 def edit(path, old, new):
