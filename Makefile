@@ -8,8 +8,13 @@ BENCHMARKS := demo optimality optimality_storage plan_speed live_fuse crash buil
 demo: .venv/.run
 	$(BIN)/fairamp demo $(ARGS)
 
+# Many tests wait on real time, so there are more workers than a small machine has cores. A file
+# stays with one worker, because its tests share daemons and results. Compiling first spares each
+# of the processes that the tests start from doing so, where Python may not write bytecode.
+WORKERS ?= 6
 test: .venv/.dev
-	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+	$(BIN)/python -m compileall -q controller simulators
+	$(BIN)/pytest -n $(WORKERS) --dist loadfile $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
