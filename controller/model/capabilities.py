@@ -19,6 +19,12 @@ class Capabilities:
     keeps_rota: bool = False
     """Its clock, and its support for daily profiles with many periods, have been verified."""
     ignores_limits: bool = False
+    floor_a: int = 0
+    """The lowest limit that it obeys, if it cannot pause a car."""
+    relative_from: Literal["start", "receipt"] | None = None
+    """From when it counts a Relative lease, once that has been verified."""
+    divides_watts: bool = False
+    """It divides watts by numberPhases even for a one-phase car. Only the site file tells."""
     ends_at_zero: bool = False
     """A limit of 0 A ends its transaction, so its car needs a remote start after each pause."""
     no_profiles: bool = False

@@ -47,6 +47,19 @@ class Lease(NamedTuple):
         return merged([(instant, self.at(instant)) for instant in instants])
 
 
+class Miss(NamedTuple):
+    """A car has not followed a lease that its charger accepted."""
+
+    told_a: int
+    drawn_a: float
+    is_held: bool = False
+    """It draws too much, but its charger seems to hold it there."""
+
+    @property
+    def is_excess(self) -> bool:
+        return self.drawn_a > self.told_a
+
+
 @dataclass(frozen=True, slots=True)
 class SetLease:
     """Replace the session's profile. Commands for one charger must be sent in order.
@@ -63,6 +76,10 @@ class SetLease:
     """How many the car is known to use, for a charger that takes only watts."""
     starts: bool = False
     """The session's transaction has ended. A remote start is to begin one under this limit."""
+    miss: Miss | None = None
+    """What came of the lease before, if this one should be written in another form."""
+    watts_of_one: bool = False
+    """In watts, it is to give those of one phase, however many are wired."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from controller.model.capabilities import Capabilities
 from controller.model.contracted_power import ContractedPower
 from controller.model.events import ConnectorId
-from controller.model.site import Charger, Circuit, Site
+from controller.model.site import MIN_A, Charger, Circuit, Site
 from controller.model.site.batteries import BatterySection
 from controller.texts import Text
 
@@ -156,11 +156,12 @@ class Wiring:
     def widest(self, outlet: Outlet, capabilities: Capabilities) -> Footprint:
         """For a car of unknown phases. Given watts for all of them, it may draw them on one."""
         everywhere = self.footprint(outlet)
-        if capabilities.unit == "A":
+        if capabilities.unit == "A" or capabilities.divides_watts:
             return everywhere
         narrowest = self.footprint(outlet, frozenset({0}))
         crowded = {bound for bound, _ in narrowest.loads} - set(self.supplies.values())
-        factor = everywhere.kw_per_a / narrowest.kw_per_a
+        # No limit is under the minimum, and no car passes the charger's own maximum.
+        factor = min(everywhere.kw_per_a / narrowest.kw_per_a, outlet.max_a / MIN_A)
         loads = [(b, amount * factor if b in crowded else amount) for b, amount in everywhere.loads]
         return everywhere._replace(loads=tuple(loads))
 

@@ -30,6 +30,8 @@ from controller.safety.shortage import Kept, Shortage
 
 LATE_ANSWER_S = 30
 """How far ahead a slow charger's exposure is counted while its answer may still come."""
+UNREAD_S = 45
+"""A car whose phases no reading has shown by then is not waited for."""
 
 
 class Allocator:
@@ -80,9 +82,13 @@ class Allocator:
         rooms = self._building.rooms({bound: kw for bound, (kw, _) in powers.items()}, now)
         self.room, stuck = rooms.firm, self._taken_by_stuck(now)
         rooms = rooms.less([-each for each in stuck])
-        claims = [self._capped(claim, now) for claim in claims]
+        asked, claims = claims, [self._capped(claim, now) for claim in claims]
         steered = [claim for claim in claims if claim.connector not in self.stuck]
         shares, kept = self._shares(steered, rooms, now), partial(self._kept_and_why, now)
+        if self._recounts_any(steered, shares, now):
+            self._last_share = [], None, {}
+            self.share(asked, powers, now)
+            return
         why = Shortage(self._wiring, self._building, powers, rooms.firm, steered, shares, kept, now)
         for claim in claims:
             connector = self._connectors[claim.connector]
@@ -116,6 +122,9 @@ class Allocator:
                 connector.target = connector.target._replace(
                     limit_a=0, reason=reason, provisional=False, is_probe=True
                 )
+        for claim in claims:
+            if claim.is_floor:
+                _keep_to_floor(self._connectors[claim.connector])
         if self._wiring.has_storage:
             self._backflow.room = self._building.backflow_room(now)
             self.recount_at = min(self.recount_at, self._backflow.share(now))
@@ -130,6 +139,25 @@ class Allocator:
         asked = Claim(id, footprint, own.min_a, priority=own.priority, rank=own.rank)
         asked.needed_a, asked.wanted_a = most_a * bool(own.needed_a), most_a * bool(own.wanted_a)
         return share([asked if claim is own else claim for claim in claims], rooms.calm)[id][0]
+
+    def _recounts_any(self, claims: list[Claim], shares: Shares, now: float) -> bool:
+        """Count a connector in another way where these shares call for it. Says whether any is."""
+        short = {bound for _, bound in shares.values() if bound is not None}
+        if not short:
+            return False
+        starving, changed = {bound for amps, bound in shares.values() if not amps}, False
+        for claim in claims:
+            connector = self._connectors[claim.connector]
+            if claim.is_floor and not shares[claim.connector][0]:
+                connector.obedience.hold_at(claim.min_a)
+                changed = True
+            elif claim.firm_a and (crowded := connector.crowded_bounds):
+                offered_at = max(connector.raised_at, connector.opened_at)
+                is_unread = connector.limit_a(now) and now > offered_at + UNREAD_S
+                if not (short if is_unread else starving).isdisjoint(crowded):
+                    connector.try_watts(now)
+                    changed = True
+        return changed
 
     def _shares(self, claims: list[Claim], rooms: Rooms, now: float) -> Shares:
         if rooms.restless:
@@ -158,6 +186,9 @@ class Allocator:
             # It gets at least what is kept for it while it is away, so the others' shares stay.
             claim.is_only_reserved = not (claim.firm_a or claim.spare_a)
             claim.min_a, claim.keep_running = max(claim.min_a, kept_a), True
+        if (floor_a := connector.capabilities.floor_a) and not connector.is_switched:
+            claim.min_a, claim.has_a = max(MIN_A, floor_a), max(claim.has_a, floor_a)
+            claim.is_floor = claim.keep_running = True
         most_a = self._connectors.most_a(claim.connector)
         if most_a >= max(claim.needed_a, claim.wanted_a, claim.spare_a, claim.min_a):
             return claim
@@ -204,6 +235,14 @@ class Allocator:
         return free
 
 
+def _keep_to_floor(connector: ConnectorState) -> None:
+    """A lower limit would be ignored, and on some chargers 0 A lifts the limit altogether."""
+    target, floor_a = connector.target, max(MIN_A, connector.capabilities.floor_a)
+    connector.target = target._replace(
+        limit_a=max(target.limit_a, floor_a), fallback=target.fallback.highest(Fallback.of(floor_a))
+    )
+
+
 def _retry_target(
     claim: Claim, connector: ConnectorState, fallback: Fallback, free: Sequence[float], now: float
 ) -> TargetLimit:
@@ -213,6 +252,12 @@ def _retry_target(
     if connector.is_disobeying:
         # The minimum, because only a car that is held back can show that its charger obeys.
         limit_a = min(MIN_A, fallback.at(now)) if connector.capabilities.default_only else MIN_A
+        misses, max_a = connector.misses, connector.outlet.max_a
+        if connector.obedience.is_held and misses.left:
+            # The limit that it missed stays while other forms are tried.
+            limit_a = min(limit_a, connector.limit_a(now))
+        elif misses.may_have_floor(max_a) and not connector.capabilities.default_only:
+            limit_a, idle = max_a, overloaded
         return TargetLimit(0 if idle else limit_a, fallback, Reason(ReasonCode.LIMIT_IGNORED))
     reason = Reason(ReasonCode.LIMIT_NOT_TAKEN)
     return TargetLimit(0 if idle else fallback.at(now), fallback, reason)

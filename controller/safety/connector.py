@@ -1,10 +1,11 @@
 """What the guard knows of one connector: its schedules, its draw and its charger's conduct."""
 
+from dataclasses import replace
 from math import ceil, inf
 from typing import NamedTuple
 
 from controller.model.capabilities import Capabilities
-from controller.model.commands import Lease
+from controller.model.commands import Lease, SetLease
 from controller.model.events import NOT_DRAWING, Outcome, Status
 from controller.model.fallback import NOTHING, Fallback
 from controller.model.reasons import UNDECIDED, Reason, ReasonCode
@@ -14,9 +15,11 @@ from controller.safety.allowance import Allowance
 from controller.safety.channel import STALL_S, Channel
 from controller.safety.envelope import Draw, Envelope
 from controller.safety.exposure import Exposure, Step, constant, following
-from controller.safety.obedience import Obedience
+from controller.safety.misses import Misses
+from controller.safety.obedience import Obedience, exceeds
 from controller.safety.states import COUNTING, FLAP_MEMORY_S, Link, LinkEvent, State
 from controller.safety.switch import Switch
+from controller.safety.watts import Stage, WattsTrial
 
 METER_TOLERANCE_A = 0.5
 ABSENCE_S = 60
@@ -57,6 +60,10 @@ class ConnectorState:
         self.link = Link(now)
         self.capabilities = Capabilities()
         self.obedience = Obedience(outlet.max_a)
+        self.misses, self.watts = Misses(), WattsTrial()
+        self._plain = full
+        """Its footprint for a limit in amperes. `full` is wider for one in watts."""
+        self._asked_watts_of_one = False
         self.fallback = NOTHING
         """What it is to have with the controller dead."""
         self.recorded: Fallback | None = None
@@ -137,7 +144,30 @@ class ConnectorState:
         """What a car that plugs in gets, as far as we can tell."""
         if self.is_unlimited:
             return Fallback.of(self.outlet.max_a)
-        return self.fallback if self.recorded is None else self.recorded
+        default = self.fallback if self.recorded is None else self.recorded
+        floor_a = self.capabilities.floor_a
+        return default.highest(Fallback.of(floor_a)) if floor_a else default
+
+    @property
+    def crowded_bounds(self) -> list[int]:
+        """Where its watts count for more than their share, since one phase might take them all."""
+        if self.phases.counted is not self.full or self.full == self._plain:
+            return []
+        loads = zip(self.full.loads, self._plain.loads, strict=True)
+        return [bound for (bound, wide), (_, plain) in loads if wide > plain]
+
+    @property
+    def gets_watts_of_one(self) -> bool:
+        return self.watts.stage is Stage.TRYING and self.phases.number is None
+
+    @property
+    def rewrite_at(self) -> float:
+        """When its lease is to be written in another way, although its limit stays."""
+        if self.lease is None or self.is_switched:
+            return inf
+        if self.gets_watts_of_one:
+            return self.watts.due_at(self.link.reply_s)
+        return inf if self.capabilities.ignores_limits else self.misses.due_at(self.link.reply_s)
 
     @property
     def is_switched(self) -> bool:
@@ -150,12 +180,14 @@ class ConnectorState:
 
     @property
     def is_troubled(self) -> bool:
-        return self.is_unlimited or self.leases.failures > 0
+        has_floor = self.capabilities.floor_a > 0
+        return self.is_unlimited or self.leases.failures > 0 or has_floor or self.is_disobeying
 
     @property
     def standing(self) -> tuple[object, ...]:
         """All that a reading can change."""
-        return self.cleared, self.footprint, self.obedience.counted_a, self.exposure.is_settling
+        counted = self.cleared, self.footprint, self.obedience.counted_a
+        return *counted, self.exposure.is_settling, self.rewrite_at
 
     @property
     def in_doubt(self) -> bool:
@@ -274,7 +306,7 @@ class ConnectorState:
         self.transaction, self.opened_at, self.is_resumed = transaction, now, resumed
         self.cleared = constant(0) if resumed else following(self.fallback.lowest(self.default))
         self.exposure = Exposure((self._unknown if resumed else self._unleased)(unknown_until))
-        self.exposure.count_regardless(self.obedience.counted_a)
+        self.count_conduct()
         self._other_limits_a(now)
         if resumed:
             self._presume_giving(unknown_until)
@@ -287,6 +319,8 @@ class ConnectorState:
         self.changed_at = self.raised_at = self.small_raise_at = -inf
         self._refusals = 0
         self.obedience.reset()
+        self.misses.reset()
+        self.watts = WattsTrial()
         if self.online:
             self.exposure, self.giving = Exposure(), Exposure()
 
@@ -305,6 +339,31 @@ class ConnectorState:
         self.writes.spend(now)
         self.asked = lease, step
 
+    def with_findings(self, command: SetLease, now: float) -> SetLease:
+        """The lease that is about to be sent, with all that bears on its form."""
+        reply_s, was_trying = self.link.reply_s, self.gets_watts_of_one
+        self.watts.review(reply_s, now)
+        self._asked_watts_of_one = self.gets_watts_of_one
+        miss = self.misses.take(reply_s, now)
+        miss = None if was_trying or self.capabilities.ignores_limits else miss
+        if miss is None and not self._asked_watts_of_one:
+            return command
+        return replace(command, miss=miss, watts_of_one=self._asked_watts_of_one)
+
+    def try_watts(self, now: float) -> None:
+        """Count its watts as they stand, once it has been tried with those of one phase."""
+        # Too few watts would end its transaction, so such a charger cannot be tried.
+        self.watts.stage = Stage.SPREAD if self.capabilities.ends_at_zero else Stage.TRYING
+        if self.watts.stage is Stage.TRYING:
+            self._outgrow_watts(len(self.outlet.phases), now)
+        self.phases = self.phases._replace(counted=self._plain)
+
+    def _outgrow_watts(self, factor: float, now: float) -> None:
+        """Until a new lease is in, it holds the watts of all phases."""
+        self.leases.outcome = None
+        drawn_a = self.exposure.at(now) * factor
+        self.exposure.assume(constant(min(self.outlet.max_a, ceil(drawn_a))))
+
     def answer_lease(self, command: int, outcome: Outcome, now: float) -> None:
         self.leases.answer(outcome, now)
         if self.outlet.max_discharge_a:
@@ -321,6 +380,8 @@ class ConnectorState:
             self.exposure.accept(command, now, self._settle_s)
             (self.lease, self.cleared), self._refusals = self.asked, 0
             self.link.time_reply(now - self.leases.sent_at)
+            self.misses.see_lease(self.lease.limit_a, now)
+            self.watts.see_lease(self.lease.limit_a, self._asked_watts_of_one, now)
             self._other_limits_a(now)
             if self.capabilities.default_only:
                 self.recorded = self.lease.fallback
@@ -335,6 +396,8 @@ class ConnectorState:
 
     def see_status(self, status: Status, now: float) -> None:
         self._other_limits_a(now)
+        self.watts.is_withheld = is_withheld = status is Status.SUSPENDED_EVSE
+        self.misses.see_offer(is_withheld, self.default.written_at(now), now)
         if status is Status.CHARGING:
             self.envelope.see_charging(now)
         elif status is Status.SUSPENDED_EVSE:
@@ -346,16 +409,14 @@ class ConnectorState:
     def see_phases(self, phases: PhasesInUse, now: float) -> None:
         if self.capabilities.unit == "W" and phases.number is None:
             # It is given the watts of all phases, and may draw them on one.
-            phases = phases._replace(counted=self.full)
-        elif (
-            self.capabilities.unit == "W"
-            and self.phases.number is None
-            and phases.counted != self.full
-        ):
-            # Until a lease for these phases is in, it holds the watts of all of them.
-            self.leases.outcome = None
-            drawn_a = self.exposure.at(now) * self.full.kw_per_a / phases.counted.kw_per_a
-            self.exposure.assume(constant(min(self.outlet.max_a, ceil(drawn_a))))
+            is_cautious = self.watts.stage is Stage.CAUTIOUS
+            phases = phases._replace(counted=self.full if is_cautious else self._plain)
+            self.watts.draws_on_one = phases.likely.kw_per_a < self._plain.kw_per_a / 1.5
+        elif self.capabilities.unit == "W" and self.phases.number is None:
+            if self.gets_watts_of_one:
+                self.leases.outcome = None
+            elif phases.counted.kw_per_a < self.full.kw_per_a:
+                self._outgrow_watts(self.full.kw_per_a / phases.counted.kw_per_a, now)
         self.phases = phases
 
     def offer_phases(self, one_phase: bool, phases: PhasesInUse, now: float) -> None:
@@ -374,13 +435,25 @@ class ConnectorState:
         if now >= self.raised_at + self._settle_s:
             self.exposure.settle(draw_a - METER_TOLERANCE_A, now)
 
+    def count_conduct(self) -> None:
+        """Count what it may draw whatever it is told."""
+        least_a = max(self.obedience.counted_a or 0, self.capabilities.floor_a)
+        self.exposure.count_regardless(least_a or None)
+
     def check_obedience(self, draw_a: float, now: float) -> None:
-        was_disobeying = self.is_disobeying
+        was_disobeying, obedience = self.is_disobeying, self.obedience
         if not self.capabilities.ignores_limits:
-            allowed_a = (self.limit_a if was_disobeying else self.exposure.at)(now)
-            self.obedience.see(draw_a, allowed_a, self._settle_s + self.link.reply_s, now)
+            limit_a = max(self.limit_a(now), self.capabilities.floor_a)
+            allowed_a = limit_a if was_disobeying else self.exposure.at(now)
+            default_a, reply_s = self.default.written_at(now), self.link.reply_s
+            obedience.see(draw_a, allowed_a, self._settle_s + reply_s, now, default_a)
+            if exceeds(draw_a, allowed_a):
+                self.misses.see_excess(draw_a, obedience.is_held, self._settle_s, now)
+            elif not exceeds(draw_a, limit_a):
+                obedience.see_within(draw_a)
+                self.misses.see_draw(draw_a, default_a, now)
         if was_disobeying or self.is_disobeying:
-            self.exposure.count_regardless(self.obedience.counted_a)
+            self.count_conduct()
         if self.is_disobeying and not was_disobeying:
             # Perhaps it has only lost its profile.
             self.leases.outcome = None

@@ -11,6 +11,7 @@ from controller.safety.connector import ConnectorState
 from controller.safety.defaults import Defaults
 from controller.safety.exposure import constant
 from controller.safety.leases import Leases
+from controller.safety.misses import Misses
 from controller.safety.obedience import exceeds
 from controller.safety.states import LinkEvent
 from controller.safety.switches import Switches
@@ -47,6 +48,16 @@ class Connectors(dict[ConnectorId, ConnectorState]):
         has_given_up = self.switches.review(now)
         return self.defaults.review(now) or bool(waited) or has_given_up
 
+    def review_forms(self, now: float) -> float:
+        """Have the leases written again that need another form. Returns when the next may."""
+        next_at = inf
+        for connector in self.counted.values():
+            if (at := connector.rewrite_at) <= now:
+                connector.leases.outcome = None
+            elif at < next_at:
+                next_at = at
+        return next_at
+
     def review_flapping(self, now: float) -> float:
         """Let go of the chargers that have stopped flapping. Returns when the next one may."""
         for id, connector in list(self.counted.items()):
@@ -65,6 +76,10 @@ class Connectors(dict[ConnectorId, ConnectorState]):
     def learn(self, id: ConnectorId, capabilities: Capabilities, now: float) -> None:
         before = self[id].capabilities
         self._set_capabilities(self[id], capabilities)
+        if _form_of(self[id].capabilities) != _form_of(before):
+            # Its default may be in a form that it ignores, or may still hold a limit.
+            self.defaults.resend(self[id])
+            self[id].misses.follows_leases = False
         if self[id].capabilities != before:
             self.defaults.reconsider(now)
             self.switches.reconsider(self[id], before)
@@ -72,6 +87,15 @@ class Connectors(dict[ConnectorId, ConnectorState]):
 
     def distrust(self, id: ConnectorId, now: float) -> None:
         self[id].obedience.presume(True)
+        self.defaults.reconsider(now)
+
+    def trust(self, id: ConnectorId, now: float) -> None:
+        """A person says that what was learnt of its charger is wrong."""
+        connector = self[id]
+        connector.obedience.presume(connector.capabilities.ignores_limits)
+        connector.misses = Misses()
+        if connector.counts:
+            connector.count_conduct()
         self.defaults.reconsider(now)
 
     def connect(self, id: ConnectorId, only_redialled: bool, now: float) -> None:
@@ -182,6 +206,10 @@ class Connectors(dict[ConnectorId, ConnectorState]):
             connector.exposure.count_regardless(
                 connector.obedience.counted_a if connector.counts else None
             )
+        if connector.capabilities.floor_a != before.floor_a and connector.transaction is not None:
+            if connector.obedience.is_held:
+                connector.obedience.reset()
+            connector.count_conduct()
 
     def _update_counted(self, id: ConnectorId) -> None:
         self.switches.follow(self[id])
@@ -189,3 +217,7 @@ class Connectors(dict[ConnectorId, ConnectorState]):
             self.counted[id] = self[id]
         else:
             self.counted.pop(id, None)
+
+
+def _form_of(capabilities: Capabilities) -> object:
+    return capabilities.unit, capabilities.default_only

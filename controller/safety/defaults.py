@@ -167,6 +167,9 @@ class Defaults:
             fallback = self._plan[id]
             if self.waiting_for and not connector.is_unlimited:
                 fallback = within(fallback, connector.recorded or NOTHING)
+            if connector.obedience.is_habit and connector.recorded is not None:
+                # It may be following its default and nothing else, so that is not raised.
+                fallback = within(fallback, connector.recorded)
             if fallback != connector.fallback:
                 connector.fallback, changed = fallback, True
                 self.resend(connector)

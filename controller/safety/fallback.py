@@ -31,8 +31,14 @@ def plan_fallbacks(
     loose: list[Claim] = []
     for id, outlet in wiring.outlets.items():
         own = capabilities[id.charger]
-        rank = (not _needs_fallback(own), -outlet.priority)
-        claim = Claim(id, wiring.widest(outlet, own), MIN_A, wanted_a=outlet.max_a, rank=rank)
+        rank = (not own.floor_a, not _needs_fallback(own), -outlet.priority)
+        claim = Claim(
+            id,
+            wiring.widest(outlet, own),
+            max(MIN_A, own.floor_a),
+            wanted_a=outlet.max_a,
+            rank=rank,
+        )
         (loose if id in unlimited or own.ignores_limits or own.no_profiles else claims).append(
             claim
         )
@@ -74,8 +80,8 @@ def rooms_by_turn(wiring: Wiring, now: float) -> list[list[float]]:
 
 
 def _needs_fallback(capabilities: Capabilities) -> bool:
-    """It never gets more than its fallback, or a default of 0 A ends its every transaction."""
-    return capabilities.default_only or capabilities.ends_at_zero
+    """It never gets more than its fallback, or cannot be given a default of 0 A."""
+    return capabilities.default_only or capabilities.ends_at_zero or capabilities.floor_a > 0
 
 
 def _keeps_rota(capabilities: Capabilities) -> bool:

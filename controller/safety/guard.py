@@ -96,13 +96,16 @@ class Guard:
         timeline = partial(self._timeline, now)
         if self._wiring.has_storage:
             self.backflow.grant(now)
-        commands += self._leases.commands(self.connectors.counted.values(), timeline, now)
+        rewrite_at = self.connectors.review_forms(now)
+        leases = self._leases.commands(self.connectors.counted.values(), timeline, now)
+        commands += [self.connectors[each.connector].with_findings(each, now) for each in leases]
         commands += self.connectors.switches.commands(timeline, now)
         commands += self._stops(now)
         self.wake_at = min(
             self.allocator.recount_at, self._leases.wake_at, self.connectors.next_change(now)
         )
         self.wake_at = min(self.wake_at, self.last_resort.wake_at, self.connectors.switches.wake_at)
+        self.wake_at = min(self.wake_at, rewrite_at)
         if self._inverters:
             commands += self._setpoints.commands(timeline, now)
         self.wake_at = min(self.wake_at, self._setpoints.wake_at, self.backflow.wake_at)
@@ -116,7 +119,8 @@ class Guard:
         )
         stops = self.last_resort.commands(stuck, room, now)
         for stop in stops:
-            if not self.connectors[stop.connector].in_doubt:
+            connector = self.connectors[stop.connector]
+            if not (connector.in_doubt or connector.obedience.is_held):
                 # It has accepted its limit and ignored it, and the next car would meet the same.
                 self.connectors.distrust(stop.connector, now)
         return stops

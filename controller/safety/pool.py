@@ -33,6 +33,8 @@ class Claim:
     """What it holds now. An odd ampere stays where it is, so that limits do not flap."""
     keep_running: bool = False
     """Its minimum comes before everyone's needs."""
+    is_floor: bool = False
+    """Its charger cannot come under its minimum, which therefore comes before any other's."""
     hope: Footprint | None = None
     """For a car whose phases have not been seen: what it would take if it used only one."""
     is_unread: bool = False

@@ -72,6 +72,7 @@ def _with_trials(claims: Sequence[Claim], trials: list[Claim]) -> list[Claim]:
 
 def _serve(claims: Sequence[Claim], room: Sequence[float]) -> Pool:
     pool = Pool(list(room))
+    pool.admit([claim for claim in claims if claim.is_floor])
     pool.admit([claim for claim in claims if claim.keep_running])
     for priority in sorted({claim.priority for claim in claims}, reverse=True):
         pool = _serve_equals(pool, [claim for claim in claims if claim.priority == priority])

@@ -114,7 +114,7 @@ def test_watts_for_unknown_phases_fit_even_if_one_phase_takes_them_all():
     rig = Rig(make_site(limit_a=25), read_every_s=60, unit="W")
     rig.plug("C0", terminals=1)
     rig.run(30)
-    assert [command.lease.limit_a for command in rig.leases("C0")] == [8]
+    assert [command.lease.limit_a for command in rig.leases("C0")] == [9]
     rig.run(60)
     assert (rig.limits(), rig.leases("C0")[-1].phases) == ([16], 1)
 

@@ -183,6 +183,14 @@ class Quirks(Section):
     the rota."""
     ignores_limits: bool | None = None
     """It does not obey limits, so it is counted as a load."""
+    floor_a: int | None = Field(default=None, ge=0, le=500)
+    """The lowest limit that it obeys, if it cannot pause a car. 0 says that it can."""
+    relative_from: Literal["start", "receipt"] | None = None
+    """Whether it counts a relative profile from the start of the transaction, or from when it
+    receives the profile. With a wrong `"start"`, its leases outlive fairamp by hours."""
+    divides_watts: bool | None = None
+    """It divides a limit in watts by the profile's `numberPhases`, even for a one-phase car. Its
+    fallback then needs no more room than one in amperes."""
     ends_at_zero: bool | None = None
     """It ends the transaction at a limit of 0 A, so it is started again after each pause."""
     no_profiles: bool | None = None

@@ -23,7 +23,7 @@ def is_default(profile):
         (
             lambda p: p["kind"] == "Relative",
             Capabilities(relative_only=True),
-            [(0, 10), (400, 6)],
+            [(0, 10), (300, 6)],
             None,
         ),
         (lambda p: p["unit"] == "W", Capabilities("W"), [(0, 6900, 3), (360, 4140, 3)], None),
@@ -32,7 +32,7 @@ def is_default(profile):
             lambda p: (p["kind"], p["unit"], len(p["periods"])) == ("Relative", "W", 1),
             Capabilities("W", relative_only=True, single_period=True),
             [(0, 6900, 3)],
-            400,
+            300,
         ),
     ],
 )
@@ -150,8 +150,8 @@ async def test_a_lease_is_written_again_once_when_charging_begins(tmp_path, vers
 
 @pytest.mark.parametrize("skew_s", [-7, 7, 7200, -1_700_000_000])
 async def test_a_wrong_clock_gets_relative_leases_or_shifted_ones(tmp_path, version, skew_s):
-    picky = Picky()
-    async with running_hub(tmp_path) as running, bay_of(running, version, picky) as bay:
+    picky, site = Picky(), make_site([{"id": "CP1", "quirks": {"relative_from": "start"}}])
+    async with running_hub(tmp_path, site) as running, bay_of(running, version, picky) as bay:
         bay.skew_s = skew_s
         await bay.start(ago_s=50)
         await bay.status("SuspendedEVSE")
@@ -162,7 +162,7 @@ async def test_a_wrong_clock_gets_relative_leases_or_shifted_ones(tmp_path, vers
         await bay.lease()
         lease = picky.profiles[201]
         assert parse_time(lease["startSchedule"]) + lease["periods"][1][0] == bay.until + skew_s
-        assert bay.hub.capabilities("CP1") == Capabilities()
+        assert bay.hub.capabilities("CP1") == Capabilities(relative_from="start")
         # Once the clock is put right, the lease follows without the engine.
         bay.skew_s, bay.hub.clock.ahead_s = 0, 30
         await bay.status("SuspendedEV")

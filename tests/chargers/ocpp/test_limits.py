@@ -98,9 +98,10 @@ def test_watts_without_a_neutral(phases, expected):
     ("command", "replies", "expected"),
     [
         (lease(1), [{"Status": "accepted", "extra": None}], Outcome.ACCEPTED),
-        (lease(1), [{"status": "Rejected"}] * 8, Outcome.REJECTED),
-        (lease(1), ["NotImplemented"] * 8, Outcome.REJECTED),
-        (lease(1), ["InternalError"] * 8, Outcome.UNANSWERED),
+        # No session is open, so no other form is tried.
+        (lease(1), [{"status": "Rejected"}], Outcome.REJECTED),
+        (lease(1), ["NotImplemented"], Outcome.REJECTED),
+        (lease(1), ["InternalError"], Outcome.UNANSWERED),
         (lease(1), [["nonsense"]], Outcome.UNANSWERED),
         (
             SetFallback(1, PLACE, SIX),
@@ -188,7 +189,7 @@ async def test_set_up_clears_foreign_profiles_once_for_ever(tmp_path):
         {"key": "MeterValueSampleInterval", "value": "15"},
         {"requestedMessage": "StatusNotification"},
     ]
-    survey = {"key": list(Ocpp16.keys)}
+    survey = {"key": [key for key in Ocpp16.keys if key]}
     for expected in ([{}, survey, *settings], [*settings, survey]):
         site = make_site(meter_interval_s=15, local_tags=False)
         async with running_hub(tmp_path, site) as (hub, _), dial(hub.port) as cp:

@@ -42,7 +42,7 @@ class CallQueue:
         self._rate = rate
         self._give_way_s = give_way_s
         self._on_answered = on_answered
-        self._installer = SwitchInstaller(station, dialect, host, self._call)
+        self._installer = SwitchInstaller(station, dialect, host, self._call, self._pause)
         self._limits: deque[Limit] = deque()
         """The first limit may be in flight. Each stays here until it is answered."""
         self._leases: dict[int, SetLease] = {}
@@ -73,6 +73,18 @@ class CallQueue:
         due = self._leases.keys() | {each.connector.number for each in self._limits}
         if due := due.intersection(connectors or due):
             self._repeats |= due
+            self._wake()
+
+    def try_better_if_due(self) -> None:
+        """A limit that is written as the default needs no renewal, which would otherwise ask."""
+        self._station.review()
+        leased = {number for number in self._leases if self._lease_of(number)}
+        if (
+            leased
+            and self._station.capabilities.default_only
+            and self._installer.should_try_better()
+        ):
+            self._trials |= leased
             self._wake()
 
     def settled_lease(self, connector: int) -> SetLease | None:
@@ -121,6 +133,8 @@ class CallQueue:
                 await self._send_first(self._stops)
             elif self._limits:
                 await self._limit(self._limits[0])
+            elif (self._repeats or self._trials) and (wait_s := self._installer.lease_wait_s()):
+                await self._pause(wait_s, until=lambda: bool(self._limits))
             elif self._repeats:
                 if lease := self._lease_of(self._repeats.pop()):
                     await self._installer.install(lease)
@@ -215,6 +229,20 @@ class CallQueue:
         while self._stops:
             await self._send_first(self._stops)
         return await (await self._rpc.send(request))
+
+    async def _pause(self, seconds: float, until: Callable[[], bool] = bool) -> None:
+        """Waits for the charger to take profiles again. Other calls go on meanwhile."""
+        timer = asyncio.ensure_future(self._host.clock.sleep(seconds))
+        timer.add_done_callback(lambda _: self._wake())
+        try:
+            while not (timer.done() or until()):
+                if queue := self._stops or self._others:
+                    await self._send_first(queue)
+                else:
+                    self._work.clear()
+                    await self._work.wait()
+        finally:
+            timer.cancel()
 
     async def _ask_if_idle(self, request: Request) -> Answer | None:
         return None if self._limits or self._stops else await self.ask_now(request)

@@ -20,6 +20,7 @@ from controller.chargers.ocpp.connection.clock_watch import ClockWatch
 from controller.chargers.ocpp.connection.link_log import LinkLog
 from controller.chargers.ocpp.connection.metering import Metering
 from controller.chargers.ocpp.connection.operations import StationOperations
+from controller.chargers.ocpp.connection.origin_trial import OriginTrial
 from controller.chargers.ocpp.connection.rate_limiter import RateLimiter
 from controller.chargers.ocpp.connection.rpc import Rpc, Timeouts
 from controller.chargers.ocpp.connection.setup import StationSetup
@@ -63,6 +64,7 @@ class Link:
         )
         self._operations = operations = StationOperations(station, dialect, host, calls, rpc, log)
         self._metering = Metering(station, dialect, host, calls, tasks)
+        self._origin_trial = OriginTrial(station, dialect, host, calls, tasks)
         self._clock_watch = watch = ClockWatch(station, dialect, host.clock, calls, tasks)
         self._bidirectional = BidirectionalSupport(station, dialect)
         self._setup = StationSetup(
@@ -111,6 +113,7 @@ class Link:
         """Call this with each event of the charger, before its StationState is updated."""
         self._setup.status_heard |= isinstance(event, StatusChanged)
         self._metering.observe(event)
+        self._origin_trial.observe(event)
 
     def close(self, cause: str) -> None:
         """Ends the link at once. A report on its way to the ledger still reaches the engine."""
@@ -249,12 +252,14 @@ class Link:
             self._log.warn_once(kind, "limit not accepted", connector=number, cause=kind)
         if isinstance(command, SetLease):
             self._metering.after_lease(command, outcome)
+            self._origin_trial.after_lease(command, outcome)
 
     async def _watch(self) -> None:
         quiet_s = self._timeouts.quiet_s
         while not self._rpc.dead:
             if self._online:
                 self._metering.read_overdue()
+                self._calls.try_better_if_due()
             if self._rpc.silent_s >= quiet_s:
                 await self._rpc.ping()
             if self._rpc.silent_s >= 2 * quiet_s and "heartbeat" not in self._tasks:

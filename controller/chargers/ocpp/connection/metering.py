@@ -27,7 +27,7 @@ from controller.model.events import (
 )
 from controller.model.site import MIN_A
 
-EARLY_AFTER_S = 2
+EARLY_AFTER_S, SETTLE_MARGIN_S = 2, 0.5
 OVERDUE_INTERVALS, LEAST_GRACE_S = 1.5, 5
 OVERDUE_REPLIES = 3
 """A slow charger spends at most a third of its time on triggers."""
@@ -86,6 +86,14 @@ class Metering:
         """A car may draw now, unless a lease of 0 A was accepted."""
         if outcome is not Outcome.ACCEPTED or command.lease.limit_a or command.lease.discharge_a:
             self._read_early(command.connector.number)
+        if command.miss and outcome is Outcome.ACCEPTED and not self._station.triggers.are_ignored:
+            number = command.connector.number
+            self._tasks.spawn(f"missed {number}", self._read_once_settled(number))
+
+    async def _read_once_settled(self, number: int) -> None:
+        await self._host.clock.sleep(self._host.site.guard.settle_s + SETTLE_MARGIN_S)
+        if number in self._station.sessions:
+            await self._trigger(number)
 
     def read_overdue(self) -> None:
         station, interval_s = self._station, self._station.meter_interval_s

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from controller.chargers.ocpp.messages.dialect import Answer, Dialect, Inventory, Request, Settings
-from controller.chargers.ocpp.station.profile_installer import Ask
+from controller.chargers.ocpp.station.profile_sender import Ask
 from controller.chargers.ocpp.station.state import StationState
 from controller.model.events import Outcome
 
@@ -61,19 +61,21 @@ class SettingsReader:
     async def read_capabilities(self, station: StationState, ask: Ask) -> bool:
         """Learns which profiles the charger can take. Returns False if it did not reply."""
         dialect = self._dialect
-        keys = [key for key in dialect.keys if key not in dialect.keys_of_maxima]
+        keys = [key for key in dialect.keys if key and key not in dialect.keys_of_maxima]
         answer, found = await self.read(keys, ask)
         station.learn(self._abilities(found))
         return answer is not None
 
     async def read_maxima(self, station: StationState, ask: Ask) -> None:
         """A full inventory is long, so it is asked for only where a rota depends on it."""
-        wanted = station.has_room_for_turns and station.maximum("profiles") is None
+        wanted = station.has_room_for_turns and station.most_profiles is None
         if wanted and (inventory := await self._inventory(ask, full=True)):
             abilities = self._abilities(inventory[1].maxima)
             keys = self._dialect.keys._asdict()
             maxima = self._dialect.keys_of_maxima
             station.learn({name: v for name, v in abilities.items() if keys[name] in maxima})
+            if inventory[0] and inventory[1].values:
+                station.note(states_no_most_profiles=station.maximum("profiles") is None)
 
     def _abilities(self, found: Settings) -> Settings:
         values = {key.lower(): value for key, value in found.items()}

@@ -110,6 +110,8 @@ class Keys(NamedTuple):
     profiles: str
     tags_per_call: str
     tags: str
+    update_gap: str = ""
+    """Empty where the version has no such setting."""
 
 
 class Dialect(ABC):
@@ -187,6 +189,9 @@ class Dialect(ABC):
 
     @abstractmethod
     def set_profile(self, profile: Profile) -> Request: ...
+
+    @abstractmethod
+    def get_composite(self, connector: int, duration_s: int, unit: str) -> Request: ...
 
     @abstractmethod
     def clear_profile(self, profile_id: int) -> Request: ...

@@ -5,10 +5,10 @@ fallback as a TxDefaultProfile, and a rota as a daily default one stack level ab
 """
 
 from dataclasses import dataclass, replace
-from math import floor, sqrt
+from math import ceil, floor, sqrt
 from typing import Literal, NamedTuple
 
-from controller.model.commands import SetLease
+from controller.model.commands import Lease, SetLease
 from controller.model.fallback import Fallback, Periods, merged
 from controller.model.site import Charger, SiteSection
 from controller.model.times import DAY_S
@@ -19,6 +19,8 @@ DEFAULT_ID = 100
 LEASE_ID = 200
 ROTA_ID = 300
 """The connector's number is added to each. A new profile replaces the one with the same id."""
+MOST_OF_ONE_A = 16
+"""Spread over three phases, the watts of this current on one are too few to start a car."""
 
 Unit = Literal["A", "W"]
 
@@ -76,22 +78,29 @@ class ProfileBuilder:
     one_phase: bool = False
     """The charger is to offer only its first phase."""
 
-    def lease(self, command: SetLease, form: ProfileForm, began: float) -> Profile:
-        """`began` is the start of the transaction, by our clock."""
+    def lease(
+        self, command: SetLease, form: ProfileForm, began: float, latest: float | None = None
+    ) -> Profile:
+        """A Relative lease is safe if counted from `began` or from `latest`, both by our clock."""
         lease = command.lease
         if lease.one_phase and not self.one_phase:
-            return replace(self, one_phase=True).lease(command, form, began)
+            return replace(self, one_phase=True).lease(command, form, began, latest)
         discharge_a = min(lease.discharge_a, self.charger.max_discharge_a)
-        periods = lease.periods(self.now)
         start = max(0, int(self.now + self.shift_s) - BACKDATE_S)
         origin = min(began, self.now) if form.relative else start - self.shift_s
+        doubt_s = max(0, latest - origin) if form.relative and latest is not None else 0
+        periods = _lowest(lease, self.now, origin, doubt_s)
         duration_s = None
         if form.single_period:
             # When it runs out, the default takes over.
             duration_s = max(1, floor(periods[1][0] - origin)) if periods[1:] else None
             periods = periods[:1]
         written = self._periods(periods, origin, form.unit, command.phases)
-        end_s = floor(lease.until - origin)
+        if command.watts_of_one and form.unit == "W":
+            most = floor(MOST_OF_ONE_A * self.site.voltage_v)
+            share = self._period(0, 1, "W", 1).limit / self._period(0, 1, "W", command.phases).limit
+            written = tuple(p._replace(limit=min(most, ceil(p.limit * share))) for p in written)
+        end_s = floor(lease.until - origin - doubt_s)
         if discharge_a and lease.until > self.now and end_s > 0:
             # Watts for one phase are within the amperes, however many the car turns out to use.
             amount = self._period(0, discharge_a, form.unit, command.phases or 1).limit
@@ -100,7 +109,7 @@ class ProfileBuilder:
             giving = self._period(0, 0, form.unit, command.phases)
             giving = giving._replace(discharge=amount, by_line=by_line)
             builder = replace(self, max_periods=self.max_periods and self.max_periods - 1)
-            after = lease.periods(lease.until)
+            after = _lowest(lease, lease.until, lease.until - doubt_s, doubt_s)
             first, *rest = builder._periods(after, origin, form.unit, command.phases)
             written = (giving, first._replace(start_s=end_s), *rest)
         return Profile(
@@ -166,3 +175,19 @@ class ProfileBuilder:
             phases, factor = (3, sqrt(3)) if phases == 3 else (1, 1)
         # Watts are rounded up, or 6 A could come back as 5.999 A and stop the car.
         return Period(start_s, -floor(-limit_a * self.site.voltage_v * factor), phases)
+
+
+def _lowest(lease: Lease, now: float, origin: float, doubt_s: float) -> Periods:
+    """The schedule from `origin` that is within the lease, even if it starts `doubt_s` late."""
+    periods = lease.periods(now)
+    if not doubt_s:
+        return periods
+    edges = {edge - early_s for edge, _ in periods[1:] for early_s in (0, doubt_s)}
+    instants = [origin, *sorted(edge for edge in edges if edge > origin)]
+    # Half a second on, so that rounding cannot put an edge on its wrong side.
+    return merged(
+        [
+            (at, min(lease.at(max(now, at + late_s + 0.5)) for late_s in (0, doubt_s)))
+            for at in instants
+        ]
+    )

@@ -155,6 +155,10 @@ class Ocpp16(Dialect):
         payload = {"connectorId": profile.connector, "csChargingProfiles": members}
         return Request("SetChargingProfile", payload)
 
+    def get_composite(self, connector: int, duration_s: int, unit: str) -> Request:
+        payload = {"connectorId": connector, "duration": duration_s, "chargingRateUnit": unit}
+        return Request("GetCompositeSchedule", payload)
+
     def clear_profile(self, profile_id: int) -> Request:
         return Request("ClearChargingProfile", {"id": profile_id})
 

@@ -54,6 +54,7 @@ class Ocpp201(Dialect):
         profiles="SmartChargingCtrlr.Entries[ChargingProfiles]",
         tags_per_call="LocalAuthListCtrlr.ItemsPerMessage",
         tags="LocalAuthListCtrlr.Entries",
+        update_gap="SmartChargingCtrlr.UpdateRateLimit",
     )
     keys_of_maxima = (keys.profiles, keys.tags)
     offline_switches = ("LocalAuthListCtrlr.Enabled", "AuthCtrlr.LocalAuthorizeOffline")
@@ -93,6 +94,10 @@ class Ocpp201(Dialect):
 
     def schedule(self, profile: Profile) -> Payload:
         return dialect.schedule(profile)
+
+    def get_composite(self, connector: int, duration_s: int, unit: str) -> Request:
+        payload = {"evseId": connector, "duration": duration_s, "chargingRateUnit": unit}
+        return Request("GetCompositeSchedule", payload)
 
     def clear_profile(self, profile_id: int) -> Request:
         return Request("ClearChargingProfile", {"chargingProfileId": profile_id})

@@ -8,8 +8,8 @@ FIRST_RETRY_S = 60
 class Backoff:
     """The first try is due after a minute. Each wait is four times the last, up to a day."""
 
-    def __init__(self, now: float) -> None:
-        self.restart(now)
+    def __init__(self, now: float, *, is_due: bool = False) -> None:
+        self.restart(now - FIRST_RETRY_S * is_due)
 
     def restart(self, now: float) -> None:
         self._wait_s, self._since = FIRST_RETRY_S, now

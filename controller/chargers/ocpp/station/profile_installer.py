@@ -3,15 +3,16 @@
 A form is a choice of amperes or watts, Absolute or Relative, and one period or several. The form
 that last worked is tried first, then all others from the best down, and the one that is accepted
 is remembered as the charger's capabilities. A charger that refuses every lease gets its limits as
-defaults. Refusals may pass, so better forms are tried again at growing intervals. The outcome is
-REJECTED only if certainly nothing was installed.
+defaults. Refusals may pass, so better forms are tried again at growing intervals. Forms that it
+accepts and then ignores are left out (`form_search`). The outcome is REJECTED only if certainly
+nothing was installed.
 """
 
-from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from itertools import product, takewhile
 
-from controller.chargers.ocpp.messages.dialect import Answer, Dialect, Request
+from controller.chargers.ocpp.messages.dialect import Dialect
 from controller.chargers.ocpp.messages.profiles import (
     LEASE_ID,
     ROTA_ID,
@@ -19,35 +20,56 @@ from controller.chargers.ocpp.messages.profiles import (
     ProfileBuilder,
     ProfileForm,
 )
+from controller.chargers.ocpp.messages.refusals import Refusal
 from controller.chargers.ocpp.messages.v21 import Ocpp21
 from controller.chargers.ocpp.station.backoff import Backoff
+from controller.chargers.ocpp.station.form_search import FormSearch
+from controller.chargers.ocpp.station.full_store import FullStore
+from controller.chargers.ocpp.station.profile_sender import (
+    Ask,
+    Offer,
+    Pause,
+    ProfileSender,
+    Written,
+    is_cleared,
+)
+from controller.chargers.ocpp.station.relative_origin import OriginCheck, origins
 from controller.chargers.ocpp.station.state import StationHost, StationState
 from controller.model.commands import SetFallback, SetLease
-from controller.model.events import Outcome
+from controller.model.events import Outcome, Status
 from controller.model.fallback import Fallback
 from controller.model.times import DAY_S
+
+__all__ = ["Ask", "Limit", "ProfileInstaller", "is_cleared"]
 
 SETPOINT_REFUSALS = 2
 """Discharging is given up after this many refusals, since a single one may be a passing fault."""
 
 Limit = SetLease | SetFallback
-Ask = Callable[[Request], Awaitable[Answer | None]]
-"""Sends a call, and returns its answer or None if no reply came."""
 
 
-def is_cleared(answer: Answer | None) -> bool:
-    """The status Unknown means that there was nothing to clear."""
-    return answer is not None and answer.word.lower() in ("accepted", "unknown")
+async def _no_pause(seconds: float) -> None:
+    """For a caller that cannot wait."""
 
 
 class ProfileInstaller:
     def __init__(
-        self, station: StationState, dialect: Dialect, host: StationHost, ask: Ask
+        self,
+        station: StationState,
+        dialect: Dialect,
+        host: StationHost,
+        ask: Ask,
+        pause: Pause | None = None,
     ) -> None:
         self._station = station
         self._dialect = dialect
         self._host = host
         self._ask = ask
+        self._sender = sender = ProfileSender(station, dialect, host.clock, pause or _no_pause)
+        self._store = FullStore(station, dialect, host, sender, partial(self._default, phases=None))
+        self._origin = OriginCheck(station, dialect, host.clock)
+        self._search = FormSearch(station)
+        self._heard: SetLease | None = None
         self._swept: set[int] = set()
         self._refused_setpoints = 0
 
@@ -57,11 +79,16 @@ class ProfileInstaller:
             return await self._fallback(number, command.fallback)
         if command.lease.discharge_a:
             return await self._discharge(command)
+        self._hear(command)
         if not self._station.capabilities.default_only:
             return await self._lease(command)
         if not command.lease.is_constant:
             return Outcome.REJECTED
         return await self._fallback(number, command.lease.fallback, command.phases)
+
+    def lease_wait_s(self) -> float:
+        """How long the charger's limit on updates keeps the next lease back."""
+        return self._sender.wait_s(is_lease=not self._station.capabilities.default_only)
 
     def should_try_better(self) -> bool:
         station = self._station
@@ -70,7 +97,10 @@ class ProfileInstaller:
 
     async def try_better(self, command: SetLease, ask: Ask) -> None:
         """Write the installed lease again in forms once refused: the refusal may have passed."""
-        if command.lease.discharge_a:
+        lease = command.lease
+        # Under a form that it ignores, the car would be on its default.
+        is_risky = self._station.notes.belief_s and lease.limit_a < max(lease.fallback.levels_a)
+        if lease.discharge_a or is_risky:
             return
         self._station.refuses_relative.discard("lease")
         forms = self._better_forms()
@@ -82,24 +112,30 @@ class ProfileInstaller:
             self._learn(form, relative_by_choice=by_choice)
 
     async def _lease(self, command: SetLease) -> Outcome:
-        station, number = self._station, command.connector.number
+        station = self._station
         refused_before = "lease" in station.refusing
         forms = self._worth_trying("lease", self._usual_form(), self._lease_forms())
         by_choice = self._prefers_relative()
-        outcome, form = await self._write_lease(command, forms, self._ask)
+        outcome, form, _, refusal = await self._offer_lease(
+            command, forms, self._ask, may_clear=True
+        )
+        if refusal in (Refusal.NO_TRANSACTION, Refusal.TOO_SOON):
+            return outcome
         self._note("lease", outcome, forms, form)
         if form:
             self._learn(form, relative_by_choice=by_choice)
-        elif outcome is Outcome.REJECTED and len(forms) == len(self._lease_forms()):
-            session = station.sessions.get(number)
-            # It may be refusing a session that is over, or everything, or just for a moment.
-            if (
-                (session and session.transaction == command.transaction)
-                and "default" not in station.refusing
-                and (refused_before or not station.notes.took_lease)
-            ):
-                station.detected = replace(station.detected, default_only=True)
-                station.better_forms.restart(self._host.clock.now())
+        elif outcome is Outcome.REJECTED and command.miss and self._search.is_under_way:
+            # It refuses every form that it is not known to ignore.
+            self._search.run_out(self._default_a(command), self._host.clock.now())
+        elif (
+            outcome is Outcome.REJECTED
+            and len(forms) >= len(self._lease_forms())
+            # It may be refusing everything, or just for a moment.
+            and "default" not in station.refusing
+            and (refused_before or not station.notes.took_lease)
+        ):
+            station.detected = replace(station.detected, default_only=True)
+            station.better_forms.restart(self._host.clock.now())
         return outcome
 
     async def _discharge(self, command: SetLease) -> Outcome:
@@ -120,37 +156,69 @@ class ProfileInstaller:
         return outcome
 
     async def _write_lease(
-        self, command: SetLease, forms: Iterable[ProfileForm], ask: Ask
+        self, command: SetLease, forms: list[ProfileForm], ask: Ask
     ) -> tuple[Outcome, ProfileForm | None]:
+        written = await self._offer_lease(command, forms, ask)
+        return written.outcome, written.form
+
+    async def _offer_lease(
+        self, command: SetLease, forms: list[ProfileForm], ask: Ask, *, may_clear: bool = False
+    ) -> Written:
         station, number = self._station, command.connector.number
-        builder = self._builder(number)
-        began = station.began(number, builder.now)
+
+        def build(form: ProfileForm) -> Profile:
+            builder = self._builder(number)
+            return builder.lease(command, form, *origins(station, number, builder.now))
+
+        async def write(forms: list[ProfileForm], replaces: bool = True) -> Written:
+            if may_clear:
+                return await self._store.write_lease(command, offer, forms, replaces=replaces)
+            return await self._sender.first_taken(offer, forms)
+
+        offer = Offer(build, ask, is_lease=True, is_wanted=lambda: self._is_open(command))
         leased = number in station.leased
         station.leased.add(number)
-        outcome, form = await self._first_taken(
-            forms, lambda f: builder.lease(command, f, began), ask
-        )
-        if outcome is Outcome.REJECTED and not leased:
+        written = await write(forms, leased)
+        if written.outcome is Outcome.REJECTED and not leased:
             station.leased.discard(number)
-        return outcome, form
+        if written.form:
+            station.relative_leases.discard(number)
+            station.relative_leases.update([number] * written.form.relative)
+            written = await self._origin.verify(written, partial(write, [written.form]), ask)
+        return written
+
+    def _is_open(self, command: SetLease) -> bool:
+        """A charger may say that the connector is free before its stop arrives."""
+        station, number = self._station, command.connector.number
+        session = station.sessions.get(number)
+        is_free = station.statuses.get(number) is Status.FINISHING
+        return (
+            session is not None
+            and session.transaction == command.transaction
+            and not (session.waits or is_free)
+        )
+
+    def _hear(self, command: SetLease) -> None:
+        """A lease may be written more than once, but its miss counts only the first time."""
+        if command.miss is None or command is self._heard:
+            return
+        self._heard, only_defaults = command, self._station.capabilities.default_only
+        self._search.hear(
+            command.miss,
+            None if only_defaults else self._usual_form(),
+            self._lease_forms(),
+            self._default_a(command),
+            self._host.clock.now(),
+        )
+
+    def _default_a(self, command: SetLease) -> int:
+        default = self._station.fallbacks.get(command.connector.number)
+        return default.written_at(self._host.clock.now()) if default else 0
 
     def _learn(self, form: ProfileForm, *, relative_by_choice: bool) -> None:
         """The choice is taken before the write, since the clock may be judged anew meanwhile."""
         station = self._station
-        learnt = replace(
-            station.detected,
-            unit=form.unit,
-            single_period=form.single_period,
-            default_only=False,
-        )
-        if not (form.relative and relative_by_choice):
-            learnt = replace(learnt, relative_only=form.relative)
-        # A form that the site file imposes says nothing about the charger.
-        imposed = [name for name, value in station.charger.quirks if value is not None]
-        learnt = replace(learnt, **{name: getattr(station.detected, name) for name in imposed})
-        if learnt != station.detected:
-            station.detected = learnt
-            station.better_forms.restart(self._host.clock.now())
+        station.learn_form(form, with_kind=not (form.relative and relative_by_choice))
         if not station.notes.took_lease:
             station.notes.took_lease = True
             station.save()
@@ -171,7 +239,8 @@ class ProfileInstaller:
         kinds = _choices(quirks.relative_only, (relative_first, not relative_first))
         singles = (True,) if station.maximum("periods") == 1 else (False, True)
         every = product(_choices(quirks.single_period, singles), station.units, kinds)
-        return [ProfileForm(unit, relative, single) for single, unit, relative in every]
+        forms = (ProfileForm(unit, relative, single) for single, unit, relative in every)
+        return [form for form in forms if not self._search.is_ignored(form)]
 
     def _usual_form(self) -> ProfileForm:
         capabilities, imposed = (
@@ -179,7 +248,8 @@ class ProfileInstaller:
             self._station.charger.quirks.relative_only,
         )
         relative = capabilities.relative_only or (imposed is None and self._prefers_relative())
-        return ProfileForm(capabilities.unit, relative, capabilities.single_period)
+        usual = ProfileForm(capabilities.unit, relative, capabilities.single_period)
+        return next(iter(self._lease_forms()), usual) if self._search.is_ignored(usual) else usual
 
     def _better_forms(self) -> list[ProfileForm]:
         if self._station.capabilities.default_only:
@@ -211,14 +281,19 @@ class ProfileInstaller:
 
     async def _default(self, number: int, limit_a: int, phases: int | None) -> Outcome:
         station, builder = self._station, self._builder(number)
-        relative = "default" not in station.refuses_relative
+        ignored = (
+            self._search.is_ignored_itself(ProfileForm(station.capabilities.unit, kind))
+            for kind in (True, False)
+        )
+        relative = "default" not in station.refuses_relative and list(ignored) != [True, False]
         every = [ProfileForm(*each) for each in product(station.units, (relative, not relative))]
         forms = self._worth_trying(
             "default", ProfileForm(station.capabilities.unit, relative), every
         )
-        outcome, form = await self._first_taken(
-            forms, lambda each: builder.default(limit_a, each, phases), self._ask
-        )
+        offer = Offer(lambda each: builder.default(limit_a, each, phases), self._ask)
+        outcome, form, _, refusal = await self._store.write_default(number, offer, forms)
+        if refusal is Refusal.TOO_SOON:
+            return Outcome.UNANSWERED
         self._note("default", outcome, forms, form)
         if form or outcome is Outcome.REJECTED:
             station.note(refuses_defaults=form is None)
@@ -229,9 +304,8 @@ class ProfileInstaller:
 
     async def _rota(self, number: int, fallback: Fallback) -> bool:
         station, builder = self._station, self._builder(number)
-        answer = await self._ask(
-            self._dialect.set_profile(builder.rota(fallback, station.capabilities.unit))
-        )
+        offer = Offer(lambda form: builder.rota(fallback, form.unit), self._ask)
+        _, answer = await self._sender.send(offer, ProfileForm(station.capabilities.unit))
         if answer and answer.outcome is not Outcome.ACCEPTED:
             station.notes.no_rota_until = builder.now + DAY_S
             station.save()
@@ -274,21 +348,6 @@ class ProfileInstaller:
                 station.refuses_relative.add(purpose)
         elif outcome is Outcome.REJECTED:
             station.refusing.setdefault(purpose, Backoff(self._host.clock.now()))
-
-    async def _first_taken(
-        self, forms: Iterable[ProfileForm], write: Callable[[ProfileForm], Profile], ask: Ask
-    ) -> tuple[Outcome, ProfileForm | None]:
-        outcome = Outcome.REJECTED
-        for form in forms:
-            answer = await ask(self._dialect.set_profile(write(form)))
-            if answer and answer.outcome is Outcome.ACCEPTED:
-                return Outcome.ACCEPTED, form
-            if answer is None or answer.outcome is Outcome.UNANSWERED:
-                outcome = Outcome.UNANSWERED
-                # Some firmware refuses with InternalError. Silence or nonsense is no refusal.
-                if answer is None or not answer.is_error:
-                    break
-        return outcome, None
 
     def _builder(self, number: int) -> ProfileBuilder:
         station = self._station

@@ -6,12 +6,13 @@ charger's clock, stores a change, and tells the engine with the site file's quir
 
 from collections.abc import Awaitable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
-from typing import Any, Protocol
+from math import inf
+from typing import Any, Literal, Protocol
 
 import structlog
 
 from controller.chargers.ocpp.messages import lenient
-from controller.chargers.ocpp.messages.profiles import Unit
+from controller.chargers.ocpp.messages.profiles import ProfileForm, Unit
 from controller.chargers.ocpp.messages.tokens import Token
 from controller.chargers.ocpp.station.backoff import Backoff
 from controller.chargers.ocpp.station.blank_readings import BlankReadings
@@ -19,6 +20,7 @@ from controller.chargers.ocpp.station.clock_skew import ClockSkew
 from controller.chargers.ocpp.station.reply_time import ReplyTime
 from controller.chargers.ocpp.station.switching import Switching
 from controller.chargers.ocpp.station.triggers import Triggers
+from controller.chargers.ocpp.station.update_rate import UpdateRate
 from controller.model.access import SPACE_TAG, Access
 from controller.model.brands import brand_of
 from controller.model.capabilities import Capabilities
@@ -26,7 +28,7 @@ from controller.model.events import CapabilitiesLearned, ConnectorId, Event, Sta
 from controller.model.fallback import Fallback
 from controller.model.reports import Boot, Receipt, Report
 from controller.model.site import Charger, Site
-from controller.model.times import Clock, is_trusted
+from controller.model.times import DAY_S, Clock, is_trusted
 
 ROTA_PERIODS = 16
 """A rota needs this many periods: the lease, its gap, a day's turns and the closing 0 A."""
@@ -36,6 +38,8 @@ ROTA_SKEW_S = 20
 """A verified clock may drift this far. The gaps between turns are three times as long."""
 DISCHARGE_PERIODS = 3
 """A discharge needs this many periods: itself, the gap and the fallback."""
+LONGEST_BELIEF_S = 64 * DAY_S
+"""What only a car's current has shown of a charger is put to the test again within this time."""
 UNITS: dict[str, Unit] = {
     **dict.fromkeys(("a", "amp", "amps", "ampere", "amperes", "current"), "A"),
     **dict.fromkeys(("w", "watt", "watts", "kw", "power"), "W"),
@@ -106,10 +110,28 @@ class Notes:
     """It has reported a value above zero."""
     finishing: list[int] = field(default_factory=list)
     """The connectors that last said Finishing while their car waited for a start."""
+    ignored_forms: list[str] = field(default_factory=list)
+    """The forms of lease that it accepts and does not obey."""
+    doubt_at: float = 0
+    """When those and its floor are forgotten, or 0."""
+    belief_s: float = 0
+    """How long they were last believed for."""
+    origin_doubt_at: float = 0
+    """When the origin of its Relative leases is to be verified again."""
+    store_is_strict: bool = False
+    """With its store of profiles full, it refuses even a replacement."""
+    states_no_most_profiles: bool = False
+    """Its inventory gives no maxLimit for its profiles."""
     reply_s: float = 0
     """Roughly its slowest recent reply."""
     keeps_limit: dict[str, bool] = field(default_factory=dict)
     """Whether it keeps its limit over a "start" and over a "resume", where that has been seen."""
+
+
+LEARNT_NOTES = (
+    *("no_rota_until", "refuses_defaults", "keeps_limit", "ignored_forms", "doubt_at", "belief_s"),
+    *("store_is_strict", "states_no_most_profiles", "has_meter"),
+)
 
 
 class SessionStart(Protocol):
@@ -151,6 +173,12 @@ class StationState:
         self.refusing: dict[str, Backoff] = {}
         """By the same keys, when to try every form again while it refuses them all."""
         self.better_forms = Backoff(host.clock.now())
+        self.update_rate = UpdateRate()
+        self.relative_leases: set[int] = set()
+        """Connectors whose last lease was Relative."""
+        self.origin_trials: set[int] = set()
+        """Connectors whose leases are written for the start of the transaction, as a test."""
+        self.composite_tries = Backoff(host.clock.now(), is_due=True)
         self.reply_time = ReplyTime()
         self.triggers = Triggers(host.clock.now())
         self.switching = Switching(self, host.clock.now())
@@ -170,7 +198,12 @@ class StationState:
 
     def note_boot(self, boot: Boot) -> None:
         said = [boot.vendor or "", boot.model or "", boot.firmware or ""]
+        self.update_rate.forget_guess()
         if said != self.notes.boot:
+            if self.notes.boot:
+                # Other firmware may obey in other ways.
+                self.notes.doubt_at = self.notes.origin_doubt_at = self._host.clock.now()
+                self.notes.belief_s, self.notes.states_no_most_profiles = 0, False
             self.notes.boot = said
             self.follow(self._listed)
             if self.brand.reply_s:
@@ -206,12 +239,19 @@ class StationState:
         return (self.maximum("periods") or 0) >= ROTA_PERIODS and bool(self.maximum("top_level"))
 
     @property
+    def most_profiles(self) -> float | None:
+        """Where it states no limit, a rota is tried, and withdrawn if it is refused."""
+        return self.maximum("profiles") or (inf if self.notes.states_no_most_profiles else None)
+
+    @property
     def could_keep_rota(self) -> bool:
         """Whether it could keep a rota if its clock were right."""
         capabilities = self.capabilities
+        needed = ROTA_PROFILES * self.charger.connectors + self.notes.store_is_strict
         return (
             self.has_room_for_turns
-            and (self.maximum("profiles") or 0) >= ROTA_PROFILES * self.charger.connectors
+            and (self.most_profiles or 0) >= needed
+            and not capabilities.floor_a
             and not (
                 capabilities.relative_only
                 or capabilities.single_period
@@ -287,8 +327,60 @@ class StationState:
             self.detected = replace(self.detected, single_period=self.maximum("periods") == 1)
         self.review()
 
+    def learn_form(self, form: ProfileForm, *, with_kind: bool = True) -> None:
+        """A form that the site file imposes says nothing about the charger."""
+        traits: dict[str, Any] = {
+            "unit": form.unit,
+            "single_period": form.single_period,
+            "default_only": False,
+            **({"relative_only": form.relative} if with_kind else {}),
+        }
+        free = {name: v for name, v in traits.items() if getattr(self.charger.quirks, name) is None}
+        if (learnt := replace(self.detected, **free)) != self.detected:
+            self.detected = learnt
+            self.better_forms.restart(self._host.clock.now())
+
+    def learn_origin(self, origin: Literal["start", "receipt"]) -> None:
+        self.notes.origin_doubt_at = self._host.clock.now() + LONGEST_BELIEF_S
+        self.save()
+        self.detect(relative_from=origin)
+
+    def doubt_later(self, now: float) -> None:
+        """An ignored form or a floor is believed for a day, and four times as long each time."""
+        notes = self.notes
+        if not notes.doubt_at:
+            notes.belief_s = min(LONGEST_BELIEF_S, 4 * notes.belief_s or DAY_S)
+            notes.doubt_at = now + notes.belief_s
+            self.save()
+
+    def forget(self) -> None:
+        """Drops all that was learnt from its conduct. What it states of itself stays."""
+        old, now = self.notes, self._host.clock.now()
+        self.notes = replace(old, **{name: getattr(Notes(), name) for name in LEARNT_NOTES})
+        self.detected = Capabilities(ignores_limits=old.released)
+        self.refuses_relative.clear()
+        self.refusing.clear()
+        self.update_rate.forget_guess()
+        self.composite_tries, self.triggers = Backoff(now, is_due=True), Triggers(now)
+        self.switching.refuses_starts = self.switching.refuses_current_key = False
+        self.save()
+        self.learn({})
+
+    def _doubt_old_findings(self) -> None:
+        notes, now = self.notes, self._host.clock.now()
+        if notes.doubt_at and now >= notes.doubt_at:
+            notes.ignored_forms, notes.doubt_at = [], 0
+            self.detected = replace(self.detected, floor_a=0)
+            self.better_forms = Backoff(now, is_due=True)
+            self.save()
+        if self.detected.relative_from and now >= notes.origin_doubt_at:
+            self.detected = replace(self.detected, relative_from=None)
+            self.composite_tries = Backoff(now, is_due=True)
+
     def review(self, *, judge_clock: bool = False) -> None:
         """A clock that seems behind is only judged on request: the frame may have been late."""
+        self._doubt_old_findings()
+        self.update_rate.stated_s = self.maximum("update_gap") or 0
         offset_s = self.skew.offset_s or 0
         wrong = offset_s > ROTA_SKEW_S or (judge_clock and offset_s < -ROTA_SKEW_S)
         verified = self.skew.is_right or (self.detected.keeps_rota and not wrong)

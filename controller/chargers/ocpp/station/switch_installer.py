@@ -7,7 +7,8 @@ have no profiles. It is still offered one in each transaction, so that a wrong v
 from dataclasses import replace
 
 from controller.chargers.ocpp.messages.dialect import Dialect, Request
-from controller.chargers.ocpp.station.profile_installer import Ask, Limit, ProfileInstaller
+from controller.chargers.ocpp.station.profile_installer import Limit, ProfileInstaller
+from controller.chargers.ocpp.station.profile_sender import Ask, Pause
 from controller.chargers.ocpp.station.spelling import Spelling
 from controller.chargers.ocpp.station.state import StationHost, StationState
 from controller.model.commands import SetFallback, SetLease
@@ -19,9 +20,14 @@ MAX_START_ID = 2**31 - 1
 
 class SwitchInstaller(ProfileInstaller):
     def __init__(
-        self, station: StationState, dialect: Dialect, host: StationHost, ask: Ask
+        self,
+        station: StationState,
+        dialect: Dialect,
+        host: StationHost,
+        ask: Ask,
+        pause: Pause | None = None,
     ) -> None:
-        super().__init__(station, dialect, host, ask)
+        super().__init__(station, dialect, host, ask, pause)
         self._switched: dict[int, SetLease] = {}
         """By connector, the last limit, if it was carried out without a profile."""
         self._offered: set[tuple[int, str]] = set()

@@ -1,0 +1,43 @@
+"""What a limit in watts counts as while the car's phases are unknown.
+
+OCPP divides the watts by `numberPhases`, but a charger might give all of them to a one-phase car.
+So the limit counts three times on the first terminal, and on a small circuit that leaves no room.
+The charger is then tried with the watts of one phase, which are safe however it divides them. A
+one-phase car that is given them all starts, and its reading shows its phases. If the charger offers
+nothing, it has spread them, and from then on the limit counts as it stands.
+"""
+
+from enum import Enum, auto
+from math import inf
+
+WITHHELD_S = 3
+UNTOLD_S = 15
+"""How long to wait for a car to start, where its charger does not say that it offers nothing."""
+
+
+class Stage(Enum):
+    CAUTIOUS = auto()
+    TRYING = auto()
+    SPREAD = auto()
+
+
+class WattsTrial:
+    def __init__(self) -> None:
+        self.stage = Stage.CAUTIOUS
+        self.is_withheld = False
+        self.draws_on_one = False
+        self._offered_at = inf
+
+    def see_lease(self, limit_a: int, was_of_one: bool, now: float) -> None:
+        is_offer = limit_a and was_of_one
+        self._offered_at = min(self._offered_at, now) if is_offer else inf
+
+    def due_at(self, reply_s: float) -> float:
+        """When the watts will count as spread, if nothing else happens."""
+        if self.stage is not Stage.TRYING or self.draws_on_one:
+            return inf
+        return self._offered_at + reply_s + (WITHHELD_S if self.is_withheld else UNTOLD_S)
+
+    def review(self, reply_s: float, now: float) -> None:
+        if now >= self.due_at(reply_s):
+            self.stage = Stage.SPREAD
