@@ -76,7 +76,7 @@ async def test_watts_never_go_to_a_charger_that_says_amperes(tmp_path, version):
         assert bay.hub.capabilities("CP1") == Capabilities(no_profiles=True)
         picky.offered.clear()
         await bay.lease()
-        assert len(picky.offered) == 1
+        assert not picky.offered
 
 
 async def test_watts_are_for_the_phases_in_use_or_else_for_all(tmp_path, version):
