@@ -31,6 +31,7 @@ from controller.control.plans import Plans, Trigger
 from controller.control.session import Session
 from controller.control.storage import Storage
 from controller.control.supply import Supply
+from controller.control.write_budget import WriteBudgets
 from controller.model import events
 from controller.model.alarms import Finding, found
 from controller.model.commands import Command
@@ -83,6 +84,7 @@ class Engine:
         self._estimates = Estimates(fleet, guard.connectors)
         guard.storage_draws = partial(self.storage.draws, self.sessions)
         self._phases = PhaseChoices(self.wiring, guard, self.sessions)
+        self._budgets = WriteBudgets(guard.connectors)
         self.wake_at = now
         self._policy = policy
         self._decide_at, self.decided_at = now, -inf
@@ -153,6 +155,7 @@ class Engine:
         if self.guard.must_share_again(now) or now >= self._decide_at:
             commands += self._decide(now)
         commands += self.guard.commands(now)
+        self._budgets.note(commands, now)
         self.wake_at = min(self._decide_at, self.guard.wake_at)
         return commands
 
@@ -217,6 +220,7 @@ class Engine:
         claims = Claims(self._policy, self.zone, now, self.plans.pending_since)
         asks = [claims.of(s, connectors[id].fallback) for id, s in self.sessions.items()]
         due.append(self._phases.steer(asks, now))
+        due.append(self._budgets.apply(self.sessions.values(), asks, now))
         powers = {}
         due.append(self._limit_peaks(asks, now))
         for supply in self.supplies.values():

@@ -78,6 +78,7 @@ class ReasonCode(StrEnum):
         N_("its charger takes no limit, so it waits until its full current is free"),
     )
     NOT_STARTED = "not_started", N_("its charger did not start, and is asked again shortly")
+    WRITES_SPENT = "writes_spent", N_("its charger has had its writes for the day")
     CIRCUIT_FULL = "circuit_full", N_("{limit} is full")
     CONTRACT = "contract", N_("{limit} is used up")
     PEAK = "peak", N_("{limit} is used up")

@@ -5,7 +5,8 @@ rise to it a gap later, when the others' cars have come down. To move the horizo
 are extended first: until they are, the timeline has no room for the high ones.
 
 A lease of 0 A is safe at any length. So a car that waits gets one that reaches past the horizon,
-to its planned start, and needs no renewals.
+to its planned start, and needs no renewals. The same holds for any limit under the fallback, which
+is used to spare a charger that bears few writes.
 """
 
 from collections.abc import Callable, Collection, Iterator
@@ -32,6 +33,8 @@ SMALL_RAISE_EVERY_S = 900
 LONGEST_WAIT_S = 3 * HOUR_S
 """How long a car with no planned start may go without its fallback, should the controller die."""
 WORTH_WAITING_S = 1800
+SPARING_S = 2 * HOUR_S
+"""How long a limit under the fallback lasts on a charger with a budget of writes."""
 MOST_AT_ONCE, BATCH_GAP_S = 50, 0.05
 """On a large site, a flood of answers would hold up every charger. An overload is not paced."""
 FIRST_WORD_S = 2
@@ -191,6 +194,14 @@ class Leases:
             until = min(until, target.latest_start_at)
         return max(self.horizon, floor(until))
 
+    def _may_last(self, connector: ConnectorState, lease: Lease) -> bool:
+        return (
+            connector.capabilities.writes_per_day is not None
+            and 0 < lease.limit_a < min(lease.fallback.levels_a)
+            and not (lease.discharge_a or lease.one_phase)
+            and connector.target.latest_start_at == inf
+        )
+
     def _options(self, connector: ConnectorState, now: float) -> Iterator[Lease]:
         """The target, then what to settle for while others have not made room for it."""
         target_a, held = connector.target.limit_a, connector.lease
@@ -198,6 +209,8 @@ class Leases:
             # Not even a renewal raises a car that is still on its way down.
             target_a = min(target_a, held.limit_a)
         wanted = self._lease(connector, target_a)
+        if self._may_last(connector, wanted):
+            wanted = wanted._replace(until=max(self.horizon, floor(now) + SPARING_S))
         waits = not (target_a or wanted.discharge_a or wanted.is_constant)
         yield wanted._replace(until=self._waits_until(connector, now)) if waits else wanted
         if held is not None:
@@ -207,6 +220,8 @@ class Leases:
                 yield self._lease(connector, held.limit_a)
             until = held.until if runs_out else max(held.until, self.horizon)
             lower = self._lease(connector, min(held.limit_a, target_a), until)
+            if until > self.horizon and lower.limit_a > min(lower.fallback.levels_a):
+                lower = lower._replace(until=self.horizon)  # Its fallback has fallen under it.
             if lower != held._replace(until=until) or connector.in_doubt:
                 # A decrease never waits: with the old end it is nowhere above the old lease.
                 yield lower
