@@ -39,6 +39,7 @@ class SessionView(TypedDict):
     resident: Annotated[str | None, Field(description="Null for an unknown tag.")]
     start: str
     energy_kwh: float
+    energy_is_estimated: Annotated[bool, Field(description="Its charger has no meter.")]
     discharged_kwh: float
     soc: Annotated[
         float | None, Field(description="The state of charge as a fraction, if the car tells it.")

@@ -316,6 +316,7 @@ def _session(engine: Engine, session: Session, now: float) -> SessionView:
         "resident": session.resident,
         "start": _time(session.start, engine.zone),
         "energy_kwh": round(session.car.meter.charged_kwh, 3),
+        "energy_is_estimated": session.connector in engine.guard.connectors.unmetered,
         "discharged_kwh": round(session.car.meter.discharged_kwh, 3),
         "soc": session.car.meter.soc,
         "need_kwh": round(need_kwh, 3),

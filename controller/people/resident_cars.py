@@ -14,7 +14,7 @@ from controller.people.reason_groups import group_of, state_of
 
 FROM_VIEW = (
     *("start", "energy_kwh", "discharged_kwh", "soc", "need_kwh", "departure", "need_source"),
-    *("declared", "charge_now", "expected_finish", "shortfall_kwh"),
+    *("declared", "charge_now", "expected_finish", "shortfall_kwh", "energy_is_estimated"),
 )
 
 

@@ -84,8 +84,10 @@ HUAWEI = Brand(
     "huawei",
     "Huawei SCharger",
     BootPattern("huawei|$", "ACChargePoint", source=_thread("evcc-io/evcc", 32170)),
-    quirks={"unit": Fact("W", _evcc("huawei"))},
-    reports=(Fact("It ends the transaction at a limit of 0.", _thread("evcc-io/evcc", 29272)),),
+    quirks={
+        "unit": Fact("W", _evcc("huawei")),
+        "ends_at_zero": Fact(True, _thread("evcc-io/evcc", 29272)),
+    },
 )
 
 LIBOCPP = Brand(

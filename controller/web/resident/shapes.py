@@ -30,6 +30,7 @@ class MyCar(BaseModel):
     power_kw: float
     start: str
     energy_kwh: float
+    energy_is_estimated: bool = Field(description="Its charger has no meter.")
     discharged_kwh: float
     soc: float | None
     need_kwh: float

@@ -60,7 +60,7 @@ export function tile(each, tools) {
       h("div.row.spread",
         h("b.power", each.charger.online ? estimate(kw(each.power_kw), each.estimated) : "–"),
         h("span.muted.small",
-          _("{done} of {need}", { done: number(session.energy_kwh, 1), need: kwh(session.need_kwh, 0) }),
+          _("{done} of {need}", { done: estimate(number(session.energy_kwh, 1), session.energy_is_estimated), need: kwh(session.need_kwh, 0) }),
           session.soc != null && ` · ${percent(session.soc)}`)),
       h("div.bar", h("i.charge", { vars: { share } })),
     ],
