@@ -25,6 +25,7 @@ from controller.control.battery import SILENCE_S, Battery
 from controller.control.claims import Claims, Policy
 from controller.control.estimates import Estimates
 from controller.control.fleet import Fleet
+from controller.control.kept_waiting import KeptWaiting
 from controller.control.peaks import hold_to_peak
 from controller.control.phase_choice import PhaseChoices
 from controller.control.plans import Plans, Trigger
@@ -83,6 +84,7 @@ class Engine:
         self.sessions = fleet.sessions
         self._estimates = Estimates(fleet, guard.connectors)
         guard.storage_draws = partial(self.storage.draws, self.sessions)
+        self._kept_waiting = KeptWaiting()
         self._phases = PhaseChoices(self.wiring, guard, self.sessions)
         self._budgets = WriteBudgets(guard.connectors)
         self.wake_at = now
@@ -234,6 +236,7 @@ class Engine:
         commands += self._estimates.commands(now)
         due += [connectors.switches.next_change(now), self._estimates.next_change]
         due.append(self._phases.weigh(asks, now))
+        due.append(self._kept_waiting.review(connectors.counted, now))
         self.alarms.replace_found(self._findings(now), now)
         due += [claims.due_at, self.building.next_change(now), self.guard.last_resort.next_change]
         due.append(connectors.defaults.next_finding(now))
@@ -305,6 +308,7 @@ class Engine:
         yield from self.guard.connectors.switches.findings(now)
         yield from self._estimates.findings()
         yield from self._phases.findings(now)
+        yield from self._kept_waiting.findings(now)
         yield from self.guard.last_resort.overloads(self.building.meters.values(), now)
         yield from self.building.troubles(now)
         yield from self.storage.findings(now)

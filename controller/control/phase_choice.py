@@ -144,7 +144,9 @@ class PhaseChoices:
             and now >= self._distrusted_until.get(id, now)
             and not (capabilities.single_period or capabilities.default_only)
             and not (capabilities.ignores_limits or switch.connector.is_disobeying)
-            and not (capabilities.ends_at_zero or switch.connector.is_switched)
+            and not (
+                capabilities.ends_at_zero or capabilities.floor_a or switch.connector.is_switched
+            )
         )
 
     def _is_free(self, switch: PhaseSwitch, claim: Claim, now: float) -> bool:

@@ -66,6 +66,7 @@ def test_the_car_rests_around_a_switch_and_counts_on_both_until_it_is_read():
         ({}, {}, {}),
         (SWITCHING, {"single_period": True}, {}),
         (SWITCHING, {"default_only": True}, {}),
+        (SWITCHING, {"floor_a": 6}, {}),
         (SWITCHING, {}, {"terminals": 1}),
     ],
 )

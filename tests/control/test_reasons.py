@@ -7,6 +7,7 @@ import pytest
 
 from controller.control import views
 from controller.control.engine import Policy
+from controller.model import events
 from controller.model.alarms import WORDINGS, Alarm
 from controller.model.events import (
     CapSet,
@@ -136,3 +137,19 @@ def test_an_adapters_alarm_needs_no_value_but_its_detail():
     assert {"billing", "meter_link", "restart_needed"} <= kinds <= WORDINGS.keys()
     for kind in kinds:
         assert Alarm(kind, "here", {"detail": "{cause}"}, T0).with_advice.count("{cause}") == 1
+
+
+def test_an_alarm_names_a_car_that_waits_for_a_connector_with_no_session():
+    rig = Rig(make_site(2, limit_a=10))
+    rig.emit(events.StatusChanged(ConnectorId("C0", 1), events.Status.SUSPENDED_EVSE))
+    rig.plug("C1", Need(charge_now=True))
+    rig.run(20)
+    assert ("room_kept", "C1/1") not in rig.alarms()
+    rig.run(20)
+    (alarm,) = (each for each in rig.engine.alarms if each.kind == "room_kept")
+    assert (alarm.subject, rig.limits()) == ("C1/1", [0])
+    assert "Room is kept for C0," in alarm.summary
+    rig.emit(events.StatusChanged(ConnectorId("C0", 1), events.Status.AVAILABLE))
+    rig.run(5)
+    assert ("room_kept", "C1/1") not in rig.alarms()
+    assert rig.limits() == [10]

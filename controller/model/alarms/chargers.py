@@ -245,6 +245,12 @@ WORDINGS = {
         ),
         N_("Clear the charger's profiles, switch off its own load management, and run its test."),
     ),
+    "room_kept": Wording(
+        "room_kept",
+        N_("Room is kept for {chargers}, where a car may draw in no session that fairamp knows."),
+        N_("That leaves no current for the car at {subject}."),
+        N_("Have the other car unplugged and plugged in again, or restart its charger."),
+    ),
     "phases_not_switched": Wording(
         "phases_not_switched",
         N_("The charger at {subject} was told to offer one phase, and did not."),

@@ -30,6 +30,7 @@ TITLES = {
     "limit_not_taken": N_("Limit not taken"),
     "fallback_refused": N_("Fallback refused"),
     "no_fallback": N_("No fallback"),
+    "room_kept": N_("Room kept"),
     "phases_not_switched": N_("Phases not switched"),
     "limit_ignored": N_("Limit ignored"),
     "released": N_("Released"),

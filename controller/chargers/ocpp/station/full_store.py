@@ -78,7 +78,9 @@ class FullStore:
             if (written := await self._after_clearing(ROTA_ID + number, offer, forms)).form:
                 return written
         default_a, lease = max(default.levels_a), command.lease
-        if default_a <= lease.limit_a and (min(default.levels_a) or not is_full):
+        # A default is for all phases, so it would raise a car that is switched to one.
+        is_no_raise = default_a <= lease.limit_a and not (lease.one_phase and default_a)
+        if is_no_raise and (min(default.levels_a) or not is_full):
             # Should the new lease be refused too, the car is on its default and not the old lease.
             written = await self._after_clearing(LEASE_ID + number, offer, forms)
             return written if written.form else written._replace(outcome=Outcome.UNANSWERED)
