@@ -5,7 +5,7 @@ from datetime import date, datetime, tzinfo
 from itertools import pairwise
 
 from controller.ledger.learning_data import quarters_in
-from controller.ledger.stays import END, ENERGY_WH, STAYS, total
+from controller.ledger.stays import END, ENERGY_WH, ESTIMATED_WH, STAYS, total
 from controller.model.history import Quarter
 from controller.model.json_fields import Json
 from controller.model.residents import ResidentRegister
@@ -74,8 +74,8 @@ def page_of_sessions(
         terms.append("charger = ?")
         values.append(charger)
     rows = db.execute(
-        f"SELECT id, charger, connector, tag, resident, started_at, {END}, {total(ENERGY_WH)} "
-        f"FROM {STAYS} AND {' AND '.join(terms)} "
+        f"SELECT id, charger, connector, tag, resident, started_at, {END}, {total(ENERGY_WH)}, "
+        f"{total(ESTIMATED_WH)} FROM {STAYS} AND {' AND '.join(terms)} "
         f"ORDER BY started_at DESC, id DESC LIMIT {PAGE + 1}",
         values,
     ).fetchall()
@@ -88,7 +88,8 @@ def page_of_sessions(
             "start": format_time(start, zone),
             "end": None if end is None else format_time(end, zone),
             "energy_kwh": wh / 1000,
+            "estimated_kwh": estimated_wh / 1000,
         }
-        for number, name, connector, tag, resident, start, end, wh in rows[:PAGE]
+        for number, name, connector, tag, resident, start, end, wh, estimated_wh in rows[:PAGE]
     ]
     return {"sessions": sessions, "next": sessions[-1]["id"] if len(rows) > PAGE else None}

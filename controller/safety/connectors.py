@@ -14,10 +14,8 @@ from controller.safety.leases import Leases
 from controller.safety.misses import Misses
 from controller.safety.obedience import exceeds
 from controller.safety.states import LinkEvent
+from controller.safety.switch import BACKLOG_S
 from controller.safety.switches import Switches
-
-BACKLOG_S = 10
-"""How long a charger that is back may take to report a car that came while it was away."""
 
 
 class Connectors(dict[ConnectorId, ConnectorState]):
@@ -124,7 +122,7 @@ class Connectors(dict[ConnectorId, ConnectorState]):
     def suspend(self, id: ConnectorId, now: float) -> None:
         """Its transaction has ended, and its car waits for another."""
         self.switches.switch_off(self[id], now)
-        if self[id].capabilities.default_only:
+        if not self[id].is_unlimited:
             self.defaults.resend(self[id])
         self._update_counted(id)
 

@@ -11,6 +11,7 @@ from controller.model.alarms import Finding, found
 from controller.model.commands import SetFallback
 from controller.model.events import ConnectorId, Outcome
 from controller.model.fallback import NOTHING, Fallback
+from controller.model.site import MIN_A
 from controller.model.wiring import Wiring
 from controller.safety.connector import ConnectorState
 from controller.safety.exposure import following
@@ -139,9 +140,13 @@ class Defaults:
 
     def _safe_now(self, connector: ConnectorState) -> Fallback:
         """While a car may be following the default, a higher one would be a raise unchecked."""
+        fallback = connector.fallback
+        if connector.switch.is_off and not connector.is_unlimited:
+            # Its car is started on the default, which should need as little room as possible.
+            fallback = Fallback.of(min(MIN_A, *fallback.levels_a))
         if connector.recorded is not None and connector.counts and connector.in_doubt:
-            return within(connector.fallback, connector.recorded)
-        return connector.fallback
+            return within(fallback, connector.recorded)
+        return fallback
 
     def _count_in(self, connector: ConnectorState) -> None:
         """A car without a lease follows the default, as that changes."""

@@ -5,6 +5,8 @@ from math import inf
 
 START_S = 45
 """How long a transaction may take to follow a remote start."""
+BACKLOG_S = 10
+"""How long a charger that is back may take to report a car that came while it was away."""
 FIRST_RETRY_S, LONGEST_RETRY_S = 10, 1800
 
 

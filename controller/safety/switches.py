@@ -29,8 +29,7 @@ from controller.safety.fallback import rooms_by_turn
 from controller.safety.leases import Leases
 from controller.safety.pool import EPSILON, Claim
 from controller.safety.share import share
-from controller.safety.states import State
-from controller.safety.switch import START_S, Switch
+from controller.safety.switch import BACKLOG_S, START_S, Switch
 from controller.safety.timeline import Timeline
 
 FAILURES_FOR_ALARM = 2
@@ -231,7 +230,9 @@ class Switches:
             return []  # The test of a meter is not worth a transaction.
         # In OCPP 2 a remote stop may only withdraw the authorisation, and a start renews it.
         starts = connector.switch.is_off or (held is not None and not held.limit_a)
-        lease = self._start(connector, limit_a) if starts and limit_a else self._constant(limit_a)
+        lease = (
+            self._start(connector, limit_a, now) if starts and limit_a else self._constant(limit_a)
+        )
         if lease is None:
             return []
         step = Step(lease.limit_a, lease.until + lease.gap_s, lease.fallback)
@@ -249,15 +250,18 @@ class Switches:
         place, reason, phases = connector.outlet.id, target.reason.text, connector.phases.number
         return [SetLease(id, place, connector.transaction, lease, reason, phases, starts=starts)]
 
-    def _start(self, connector: ConnectorState, limit_a: int) -> Lease | None:
+    def _start(self, connector: ConnectorState, limit_a: int, now: float) -> Lease | None:
         """What it will hold once it has started, or None if that is not known yet."""
-        if connector.link.state is not State.IDLE:
+        # Frames from its absence may yet show that another car has come.
+        heard_at = connector.link.connected_at + BACKLOG_S
+        if connector.opened_at <= connector.link.connected_at and now < heard_at:
+            self._wake(heard_at, now)
             return None
         if connector.capabilities.no_profiles:
             return self._constant(limit_a)
         default, channel = connector.default, connector.defaults
         is_written = channel.outcome is Outcome.ACCEPTED or connector.is_unlimited
-        if channel.command is not None or not is_written or default.is_rota:
+        if channel.command or not is_written or default.is_rota or default.levels_a[0] > limit_a:
             return None
         if default != NOTHING:
             return self._constant(default.levels_a[0])
@@ -296,7 +300,7 @@ def _least_a(connector: ConnectorState) -> int:
     capabilities = connector.capabilities
     if capabilities.no_profiles:
         return MIN_A if capabilities.sets_current else connector.outlet.max_a
-    return max(MIN_A, *connector.default.levels_a)
+    return connector.outlet.max_a if connector.is_unlimited else MIN_A
 
 
 def _for_ever_a(connector: ConnectorState) -> int:

@@ -78,6 +78,7 @@ class PastSession(BaseModel):
     start: str
     end: str | None
     energy_kwh: float
+    estimated_kwh: float = Field(description="The part of it that no reading proves.")
 
 
 class PageOfSessions(BaseModel):

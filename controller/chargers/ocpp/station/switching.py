@@ -34,6 +34,8 @@ SURVIVES_S = 60
 """A transaction that outlives a limit of 0 A by this long shows that the charger can pause."""
 CARD_S = 120
 """A shown card waits this long for a car, and a remote start this long for the charger to ask."""
+SAME_CAR_S = 1800
+"""For this long after a stop, a car that is plugged in is taken to be the same one."""
 PLUGGED_IN = (Status.PREPARING, Status.FINISHING)
 
 
@@ -86,6 +88,11 @@ class Switching:
         told = self._told.get(number)
         by_person |= told is not None and told.transaction == transaction and told.by_person
         self._told[number] = _Told(transaction, now, None, by_person)
+
+    def note_overload_stop(self, number: int, transaction: str, now: float) -> None:
+        """A charger that is switched on and off is started again when there is room."""
+        if self._station.capabilities.no_profiles:
+            self.note_stop(number, transaction, now, by_person=False)
 
     def note_start(self, now: float) -> None:
         self._started_at = now
@@ -169,11 +176,11 @@ class Switching:
         if told and told.lease is None:
             is_soon = now < told.at + AT_ONCE_S and reason in ("", "local", *OWN_REASONS)
             return not told.by_person and (reason == "remote" or is_soon)
-        if told is None and session.at < self._since:
-            # What it was told went with the last process.
-            return (known.no_profiles and reason == "remote") or (
-                known.ends_at_zero and reason in OWN_REASONS
-            )
+        if told is None and session.at < self._since and reason == "remote":
+            return known.no_profiles  # What it was told went with the last process.
+        at = now if stop.stamp is None else min(now, stop.stamp - station.skew.shift_s)
+        if at < self._connected_at or (told is None and session.at < self._since):
+            return reason in OWN_REASONS and self._may_wait_since(number, at, now)
         zero_since = self._zero_since(number, now)
         is_vague = reason == "" or (reason == "local" and known.ends_at_zero)
         if zero_since <= now and (
@@ -182,6 +189,17 @@ class Switching:
             station.detect(ends_at_zero=True)
             return True
         return False
+
+    def _may_wait_since(self, number: int, at: float, now: float) -> bool:
+        """For a stop that we did not see happen. A lease or a default may have come to 0 A."""
+        station = self._station
+        if station.capabilities.no_profiles or station.notes.released:
+            return False
+        if now < at + SAME_CAR_S:
+            return True
+        # Only Finishing shows that the car has not been changed since.
+        station.notes.finishing = sorted({*station.notes.finishing, number})
+        return self._statuses.get(number) is not Status.PREPARING
 
     def _zero_since(self, number: int, now: float) -> float:
         """Since when the running transaction's limit has been 0 A, or inf if it is not."""

@@ -104,7 +104,7 @@ export function sessionsCard(charger) {
     [_("End"), (each) => (each.end ? moment(each.end) : badge("good", _("Under way")))],
     [_("Charger"), (each) => h("a", { href: linkTo(each.charger) }, `${each.charger}/${each.connector}`)],
     [_("Resident"), (each) => each.resident ?? badge("warn", _("Unknown tag"))],
-    [_("Energy"), (each) => kwh(each.energy_kwh, 2), "number"],
+    [_("Energy"), (each) => estimate(kwh(each.energy_kwh, 2), each.estimated_kwh > 0), "number"],
   ];
   return card(_("Sessions"), null,
     !page ? loading() : page.sessions.length
