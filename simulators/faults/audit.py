@@ -10,6 +10,8 @@ from simulators.faults.connector import Connector
 from simulators.faults.host import Booking
 
 NOISE_SOC = 1e-3
+ESTIMATE_SLACK_WH = 750
+"""Two minutes at 22 kW, for which an estimate goes on after the last that was heard."""
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -30,11 +32,16 @@ def misbookings(
     """A session whose start was lost may have left no trace but its energy, and so no owner."""
     sessions = [session for connector in connectors for session in connector.sessions]
     certain = [session for session in sessions if not session.is_start_lost]
-    if not len(certain) <= len(booked) <= len(sessions):
+    least = sum(not each.follows_pause for each in certain)
+    if not least <= len(booked) <= sum(not each.started_with for each in sessions):
         yield f"{len(sessions)} sessions were booked as {len(booked)}"
     booked_wh = Counter[str | None]()
+    metered = [each for each in connectors if not each.make.no_meter]
+    places = {each.place for each in metered}
     for booking in booked:
-        booked_wh[booking.resident] += booking.energy_wh
+        booked_wh[booking.resident] += booking.energy_wh * (booking.place in places)
+    sessions = [session for connector in metered for session in connector.sessions]
+    certain = [session for session in sessions if not session.is_start_lost]
     for resident in residents:
         least_wh, most_wh = (
             sum(each.energy_wh for each in part if each.tag in resident.tags)
@@ -42,6 +49,13 @@ def misbookings(
         )
         if not least_wh <= booked_wh[resident.id] <= most_wh:
             yield f"{resident.id} drew {most_wh} Wh and the ledger has {booked_wh[resident.id]} Wh"
+
+
+def overestimates(connector: Connector, booked_wh: int) -> Iterator[str]:
+    """Without a meter, no more may be booked than the car was offered while it charged."""
+    if booked_wh > connector.offered_wh + ESTIMATE_SLACK_WH * len(connector.sessions):
+        offered = f"{connector.offered_wh:.0f} Wh"
+        yield f"{connector.place} was offered {offered} and the ledger estimates {booked_wh} Wh"
 
 
 def drained(resident: Resident, lowest_soc: float) -> Iterator[str]:

@@ -12,7 +12,7 @@ from typing import Any
 from ocpp.messages import CallResult
 
 from controller.chargers.ocpp.messages.dialect import Answer, Dialect, Request
-from controller.chargers.ocpp.station.profile_installer import ProfileInstaller
+from controller.chargers.ocpp.station.switch_installer import SwitchInstaller
 from controller.model.commands import SetFallback, SetLease, StopSession
 from controller.model.events import CommandAnswered, Outcome
 from controller.model.orders import RemoteStop
@@ -37,7 +37,7 @@ class Caller:
         self.on_lease: Callable[[SetLease], None] = lambda command: None
         self._dialect, self._host, self._agenda, self._transmit = dialect, host, agenda, transmit
         self._station_state = host.station_state(charger)
-        self._installer = ProfileInstaller(self._station_state, dialect, host, self._ask)
+        self._installer = SwitchInstaller(self._station_state, dialect, host, self._ask)
         self._queue: deque[tuple[float, SetLease | SetFallback]] = deque()
         self._stops: dict[int, StopSession] = {}
         self._leases: dict[int, tuple[float, SetLease]] = {}
@@ -93,13 +93,16 @@ class Caller:
             elif last := self._leases.get(self._repeats.pop()):
                 self._sent, lease = last
                 session = self._station_state.sessions.get(lease.connector.number)
-                if session and session.transaction == lease.transaction:
+                if session and session.transaction == lease.transaction and not session.waits:
                     await self._installer.install(lease)
             self._station_state.review()
 
     async def _stop_sessions(self) -> None:
         while self._stops:
             number, stop = next(iter(self._stops.items()))
+            self._station_state.switching.note_overload_stop(
+                number, stop.transaction, self._agenda.now
+            )
             await self._call(self._dialect.order(RemoteStop(number, stop.transaction), 1))
             del self._stops[number]
 

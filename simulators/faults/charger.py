@@ -76,6 +76,8 @@ class Charger:
             if not self.stack.remove(lambda profile: profile.id == number):
                 return "Unknown"
             done = True
+        elif "Start" in action:
+            done = self._start(payload)
         else:
             done = self._stop(str(payload["transactionId"]))
         if done:
@@ -89,7 +91,7 @@ class Charger:
             if forgets:
                 self.outside.amnesias.append((connector.place, self.agenda.now))
             else:
-                connector.end(resumes=True)
+                connector.end("powerloss")
         if forgets:
             self.stack.remove(lambda profile: True)
         self._reconsider()
@@ -121,10 +123,22 @@ class Charger:
         self.stack.install(profile)
         return True
 
+    def _start(self, payload: Payload) -> bool:
+        number = payload.get("evseId") or payload["connectorId"]
+        tag = payload.get("idTag") or payload["idToken"]["idToken"]
+        if not self.connectors[number].start_remotely(tag.casefold()):
+            return False
+        if given := payload.get("chargingProfile"):
+            read = payloads.profile_201 if self.make.speaks_v2 else payloads.profile
+            profile = read(number, given)
+            assert profile is not None
+            self.stack.install(profile)
+        return True
+
     def _stop(self, transaction: str) -> bool:
         for connector in self.connectors.values():
             if connector.session and connector.session.name == transaction:
-                connector.end()
+                connector.end("remote")
                 return True
         return False
 

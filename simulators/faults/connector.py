@@ -8,6 +8,7 @@ from controller.model.events import ConnectorId, Status
 from controller.model.reports import CarNeeds, Reading, StatusReport
 from controller.model.times import HOUR_S
 from simulators.chargepoint.profiles import Limit, Purpose
+from simulators.chargepoint.station import ENDS_AFTER_S
 from simulators.chargepoint.supply import NO_CURRENT, Amps
 from simulators.faults.agenda import Timer, clock_text
 from simulators.faults.frames import Frame, Session, Stage
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 BACKLOG_READINGS, BACKLOG_S = 6, 1800
 """With so many frames undelivered, a charger takes its readings only this often."""
 FULL_KWH = 0.01
+PAUSES = ("other", "remote")
+"""The reasons of a stop at 0 A, and of a remote one."""
 
 
 class _Rise(NamedTuple):
@@ -45,6 +48,8 @@ class Connector:
         self.paused_at = self.switched_at = -inf
         """When its offer last fell to nothing, and when a lease last changed its phases."""
         self.switches = 0
+        self.offered_wh = 0.0
+        """What its cars would have had while they charged, on all its phases at their limit."""
         self.switches_under_load: list[str] = []
         self._charger, self._agenda = charger, charger.agenda
         self._lines = [int(phase[1]) - 1 for phase in charger.entry.phases_of(number)]
@@ -63,6 +68,7 @@ class Connector:
         self._naps_until = -inf
         self._metered_at = self._agenda.now
         self._changes = Timer(self._agenda, self._follow)
+        self._ending = Timer(self._agenda, self._end_at_zero)
         self._samples = Timer(self._agenda, self._sample)
 
     @property
@@ -134,18 +140,34 @@ class Connector:
         self._visit = self._car = None
         self.reconsider()
 
+    def start_remotely(self, tag: str) -> bool:
+        """The caller then has it reconsider, so that the current counts as a raise."""
+        if self.session or not self._visit:
+            return False
+        self._open(self._visit, is_lost=False).started_with = tag
+        self._queue("started")
+        self.resume_readings()
+        return True
+
+    def _open(self, visit: Visit, *, is_lost: bool) -> Session:
+        charger = self._charger
+        name = f"{self.place.number}-{len(self.sessions)}" if charger.make.speaks_v2 else None
+        session = Session(
+            visit.tag, visit.need, charger.clock(), name, self.delivered_wh(), is_lost
+        )
+        session.follows_pause = any(each.reason in PAUSES for each in self.sessions[-1:])
+        self.session = session
+        self.sessions.append(session)
+        self._widest, self._rises, self._lost_stop = 0, [], None
+        self._told_phases = self._rating.phases
+        return session
+
     def begin(self) -> None:
         """A car that is still there after a reboot starts again, like one that has just come."""
         charger, now = self._charger, self._agenda.now
         if self._visit and charger.powered and not self.session:
-            name = f"{self.place.number}-{len(self.sessions)}" if charger.make.speaks_v2 else None
             lost = self._stop_kept and charger.rng.random() < self._visit.loss_share
-            self.session = Session(
-                self._visit.tag, self._visit.need, charger.clock(), name, self.delivered_wh(), lost
-            )
-            self.sessions.append(self.session)
-            self._widest, self._rises, self._lost_stop = 0, [], None
-            self._told_phases = self._rating.phases
+            self._open(self._visit, is_lost=lost)
             charger.outside.plug_ins.append(CarChange(self.place, now, now + 2 * LATENCY_S))
             if lost:
                 # No lease can name this session.
@@ -155,12 +177,14 @@ class Connector:
         self.resume_readings()
         self.reconsider()
 
-    def end(self, *, resumes: bool = False) -> None:
+    def end(self, reason: str = "evdisconnected") -> None:
+        self._ending.set(inf)
         if self.session and self._visit:
+            self.session.reason, resumes = reason, reason == "powerloss"
             number, visit = self.place.number, self._visit
             # A stop is only lost where the next session's register shows the energy.
             stays = resumes and visit.departure > self._agenda.now + HOUR_S / 10
-            may_be_lost = (stays or visit.is_followed) and not self._unnamed
+            may_be_lost = (stays or visit.is_followed) and not (self._unnamed or reason in PAUSES)
             self._stop_kept = not (may_be_lost and self._charger.rng.random() < visit.loss_share)
             self._queue("ended", doomed=not self._stop_kept)
             self._lost_stop = None if self._stop_kept else self._charger.frames[-1]
@@ -205,12 +229,19 @@ class Connector:
         if self._car and self._visit and self._power_kw:
             energy_kwh = self._power_kw * (now - self._metered_at) / HOUR_S
             self._energy_kwh += max(0, energy_kwh)
+            offered_kw = self._offer.amps * self._charger.supply.kw_per_a(self._rating.phases)
+            self.offered_wh += offered_kw * (now - self._metered_at) / 3.6
             self._out_kwh += max(0, -energy_kwh)
             self._car.charge(energy_kwh)
             if energy_kwh < 0:
                 tag = self._visit.tag
                 self.lowest_socs[tag] = min(self._car.soc, self.lowest_socs.get(tag, 1))
         self._metered_at = now
+
+    def _end_at_zero(self) -> None:
+        if self.session and not self._offer.amps:
+            self.end("other")
+            self.reconsider()
 
     def _wake(self) -> None:
         now = self._agenda.now
@@ -254,6 +285,8 @@ class Connector:
             self._read_profiles()
             if before_a and not self._offer.amps:
                 self.paused_at = now
+            if self.make.ends_at_zero and self.session and not self._offer.amps:
+                self._ending.no_later_than(now + ENDS_AFTER_S)
             turns = before_a * self._offer.amps < 0
             if turns or abs(self._offer.amps) > abs(before_a):
                 self._rises.append(_Rise(0 if turns else before_a, self._offer.amps, now, sent))
@@ -323,6 +356,8 @@ class Connector:
         reading = Reading(self._stamp(), 1_000_000 + 77_777 * number + self.delivered_wh())
         if stage == "updated" and charger.make.reports_current:
             reading = Reading(reading.stamp, reading.register_wh, self._power_kw, self._terminals_a)
+        if charger.make.no_meter:
+            reading = Reading(reading.stamp, 0, 0, NO_CURRENT)
         if charger.entry.max_discharge_a:
             soc = round(self._car.soc, 2) if self._car and self._car.spec.talks else None
             reading = replace(reading, soc=soc, export_wh=5000 + self.discharged_wh())

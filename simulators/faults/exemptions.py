@@ -105,8 +105,9 @@ class Exemptions:
             yield Exemption(Kind.DISOBEYING, Event(place, at), at, self._steered(place.charger, at))
         for place, span in outside.wrong_clocks:
             yield Exemption(Kind.DISOBEYING, Event(place, span.start), span.start, span.end + CAR_S)
-        for place, at, *_ in self._raises:
-            if place.number and outside.makes[place.charger].takes == "nothing":
+        for place, at, _, _, sent, _ in self._raises:
+            # A remote start is a raise of the controller's own.
+            if sent is None and place.number and outside.makes[place.charger].takes == "nothing":
                 yield from self._of_car(Kind.CAR_CHANGE, CarChange(place, at, at + 2 * LATENCY_S))
                 yield Exemption(Kind.DISOBEYING, Event(place, at), at, inf, -inf, -inf)
 

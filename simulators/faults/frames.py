@@ -22,6 +22,12 @@ class Session:
     energy_wh: int = 0
     """Once it has ended."""
     frames: int = 0
+    reason: str = "evdisconnected"
+    """Why it ended."""
+    started_with: str | None = None
+    """The tag of the remote start that began it. `tag` is always that of the car's driver."""
+    follows_pause: bool = False
+    """The connector's last session ended in a pause, so the two may be booked as one."""
 
 
 class Frame(NamedTuple):
@@ -37,12 +43,13 @@ class Frame(NamedTuple):
 
     def report(self, speaks_v2: bool) -> Report:
         stage, number, session, sequence, reading, _ = self
+        tag, reason = session.started_with or session.tag, session.reason * (stage == "ended")
         if speaks_v2:
-            tag = session.tag if stage == "started" else None
-            name = str(session.name)
-            return Transaction(stage, name, sequence, reading.stamp, number, tag, None, (reading,))
+            name, shown = str(session.name), tag if stage == "started" else None
+            at = reading.stamp
+            return Transaction(stage, name, sequence, at, number, shown, None, (reading,), reason)
         if stage == "started":
-            return Start(number, session.tag, reading.register_wh, reading.stamp)
+            return Start(number, tag, reading.register_wh, reading.stamp)
         if stage == "ended":
-            return Stop(session.name, reading.register_wh, reading.stamp, session.tag)
+            return Stop(session.name, reading.register_wh, reading.stamp, tag, (), reason)
         return Metered(number, session.name, (reading,))

@@ -33,6 +33,9 @@ class Make:
     skew_s: float = 0
     drift: float = 0
     latency_s: float = LATENCY_S / 2
+    ends_at_zero: bool = False
+    no_meter: bool = False
+    """All that it reports is zero."""
 
     @property
     def speaks_v2(self) -> bool:
@@ -45,7 +48,7 @@ class Make:
 
     @property
     def reports_current(self) -> bool:
-        return self.hardware.readings == "all"
+        return self.hardware.readings == "all" and not self.no_meter
 
     @property
     def patience_s(self) -> float:

@@ -169,6 +169,9 @@ class Host:
 
     def report(self, charger: str, report: Report, answer: Callable[[Receipt], None]) -> None:
         """No answer comes if the process dies first."""
+        *earlier, report = self._stations.interpret(charger, report)
+        for each in earlier:
+            self._transactions.receive(charger, each, self._agenda.now)
         doom = self.doom if needs_fsync(report) and not self.disk.is_failing else None
         if doom:
             self.disk.flush()

@@ -151,6 +151,7 @@ class Link:
     def _survey(self) -> None:
         """What the controller would learn from the charger's settings and its first time stamp."""
         station_state = self._host.station_state(self._id)
+        station_state.switching.note_socket(self._agenda.now)
         station_state.skew.doubt()
         station_state.skew.note(self.charger.clock(), self._agenda.now + self._make.latency_s)
         periods = "24" if self._make.takes == "rota" else "8"

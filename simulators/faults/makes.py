@@ -32,8 +32,18 @@ def _switches_phases(unit: Unit, rng: Random) -> Unit:
     return Unit(unit.entry.model_copy(update={"switches_phases": True}), unit.make)
 
 
+def _ends_at_zero(unit: Unit, rng: Random) -> Unit:
+    return Unit(unit.entry, replace(unit.make, ends_at_zero=unit.make.takes != "nothing"))
+
+
+def _has_no_meter(unit: Unit, rng: Random) -> Unit:
+    return Unit(unit.entry, replace(unit.make, no_meter=True))
+
+
 BEHAVIOURS: list[tuple[Callable[[Unit, Random], Unit], float]] = [
     (_switches_phases, 0.5),
+    (_ends_at_zero, 0.2),
+    (_has_no_meter, 0.1),
 ]
 """Each with the share of the chargers that it is tried on. It leaves alone one it does not fit."""
 

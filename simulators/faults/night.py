@@ -112,6 +112,10 @@ def _judge_ledger(
     for booking in booked + unassigned:
         booked_wh[booking.place] += booking.energy_wh
     connectors = list(world.connectors.values())
+    for each in connectors:
+        if each.make.no_meter:
+            metered_wh.pop(each.place, None)
+            verdict.failures += audit.overestimates(each, booked_wh.pop(each.place, 0))
     verdict.failures += audit.miscounts(metered_wh, booked_wh)
     verdict.failures += audit.misbookings(connectors, world.script.site.residents, booked)
     verdict.sessions = sum(len(connector.sessions) for connector in connectors)
