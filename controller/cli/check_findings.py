@@ -8,6 +8,7 @@ from typing import Any
 from controller.config.fuse_review import Observed
 from controller.config.review import Entry, review
 from controller.ledger.listing import recalled
+from controller.model.brands import brand_of
 from controller.model.capabilities import Capabilities
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId, MeterRecalled
@@ -24,6 +25,7 @@ def findings_of(site: Site) -> Entry:
     subscriptions_of(site)
     files = site.series.files if site.series else ()
     table = merged([read_series(each.file, site.zone, each) for each in reversed(files)])
+    site = _with_brands(site)
     found = review(site, table, time.time(), _observed(site.site.state_dir))
     if site.signals.purchase_file:
         try:
@@ -31,6 +33,16 @@ def findings_of(site: Site) -> Entry:
         except InputError as error:
             found["warnings"].append(str(error))
     return found
+
+
+def _with_brands(site: Site) -> Site:
+    """As the daemon sees the chargers, by the site file's `brand` or else by their last boot."""
+    notes = recalled(site.site.state_dir, "notes")
+    chargers = tuple(
+        each.as_made_by(brand_of(each.brand, (notes.get(each.id) or {}).get("boot", ())))
+        for each in site.chargers
+    )
+    return site.model_copy(update={"chargers": chargers})
 
 
 def _observed(state_dir: Path) -> Observed:

@@ -6,6 +6,8 @@ from typing import Any
 
 from controller.config.fuse_review import FuseReview, Observed
 from controller.config.storage import battery_entries, storage_warnings
+from controller.model.access import MAKERS_TAGS
+from controller.model.brands import BRANDS, GENERIC
 from controller.model.capabilities import Capabilities
 from controller.model.fallback import Fallback
 from controller.model.series import Table
@@ -83,6 +85,7 @@ def _connectors(
     }
     fallbacks = plan_fallbacks(wiring, capabilities, now, unlimited)
     verified = plan_fallbacks(wiring, hoped, now, unlimited)
+    brands = {charger.id: charger.brand or GENERIC.id for charger in wiring.site.chargers}
     best, lasting = _best_room(wiring), wiring.room_beside_reserves()
     for id, outlet in wiring.outlets.items():
         footprint, fallback_a = wiring.footprint(outlet), max(fallbacks[id].levels_a)
@@ -99,6 +102,7 @@ def _connectors(
         yield {
             "charger": id.charger,
             "connector": id.number,
+            "brand": brands[id.charger],
             "circuit": outlet.circuits[0],
             "phases": list(outlet.phases),
             "alone_a": alone_a,
@@ -209,10 +213,30 @@ def _access_warnings(site: Site) -> Iterator[str]:
         yield f"no password for {_some(open_ids)}: {effect}"
     if site.http.admin_token is None:
         yield "no http.admin_token: the HTTP API refuses everything but /healthz"
-    if not any(resident.tags for resident in site.residents):
-        yield "no [[resident]] has a tag, so nobody may charge"
+    yield from _start_warnings(site)
     if too_long := [r.id for r in site.residents if any(len(t) > LONGEST_TAG for t in r.tags)]:
         yield f"a tag of {_some(too_long)} has over {LONGEST_TAG} characters, too long for OCPP 1.6"
+
+
+def _start_warnings(site: Site) -> Iterator[str]:
+    has_tags = any(resident.tags for resident in site.residents)
+    if not has_tags and all(charger.start == "card" for charger in site.chargers):
+        yield "no [[resident]] has a tag, so nobody may charge"
+    own = [c for c in site.chargers if (c.start, c.access) != ("card", "shared")]
+    if vacant := [c.id for c in own if c.resident is None]:
+        yield (
+            f"the site file gives no resident for {_some(vacant)}: start and access need a holder, "
+            "here or in the register"
+        )
+    if given := [r.id for r in site.residents if MAKERS_TAGS & {t.casefold() for t in r.tags}]:
+        yield (
+            f"a tag of {_some(given)} is one that every charger of a make sends: take it back, "
+            'and set start = "plug" for those chargers'
+        )
+    cardless = [c for c in site.chargers if BRANDS[c.brand or GENERIC.id].starts and c.resident]
+    holders = {resident.id for resident in site.residents if resident.tags}
+    if waiting := [c.id for c in cardless if c.start == "card" and c.resident not in holders]:
+        yield f'the holder of {_some(waiting)} has no tag here: that make needs start = "plug"'
 
 
 def _series_warnings(site: Site, table: Table, now: float) -> Iterator[str]:

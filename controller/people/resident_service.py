@@ -16,12 +16,13 @@ from controller.control import queries
 from controller.control.queries import OpenSession
 from controller.control.running import RunningEngine
 from controller.ledger.listing import sessions_in, snapshot
+from controller.model.access import admits
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId, Status
 from controller.model.json_fields import Fields, Json
 from controller.model.orders import OrderResult, Verdict
 from controller.model.problem import Objective
-from controller.model.site import Site
+from controller.model.site import Charger, Site
 from controller.model.times import Clock, format_time
 from controller.people.accounts import Accounts
 from controller.people.needs import NEED_KEYS, NeedService
@@ -117,14 +118,16 @@ class ResidentService:
         raise RefusedError("session")
 
     async def start(self, resident: str, charger: str, connector: int | None) -> None:
-        if not any(c.id == charger and c.resident in (resident, None) for c in self.site.chargers):
+        entry = next((c for c in self.site.chargers if c.id == charger), None)
+        if entry is None or not _is_offered(entry, resident):
             raise RefusedError("charger")
         place = self._needs.connector_of(charger, connector)
         if place not in self._control.engine.wiring.outlets:
             raise RefusedError("charger")
         if (state := self._state(place)) not in STARTABLE.values():
             raise RefusedError("busy") if state == "busy" else RefusedError("offline")
-        if not any(each.id == resident and each.tags for each in self.site.residents):
+        has_tag = any(each.id == resident and each.tags for each in self.site.residents)
+        if not has_tag and entry.resident != resident:
             raise RefusedError("tag")
         _check(await self._operations.start(charger, place.number, resident))
 
@@ -218,7 +221,7 @@ class ResidentService:
         found = [
             {"charger": id.charger, "connector": id.number, "own": is_own, "state": state}
             for charger in self.site.chargers
-            if (is_own := charger.resident == resident) or charger.resident is None
+            if (is_own := charger.resident == resident) or _is_offered(charger, resident)
             for id in queries.connectors_of(engine, charger.id)
             if (state := self._state(id)) in STARTABLE.values() or (is_own and id not in mine)
         ]
@@ -242,6 +245,11 @@ class ResidentService:
             return await asyncio.to_thread(read)
         except InputError as error:
             raise RefusedError("ledger") from error
+
+
+def _is_offered(charger: Charger, resident: str) -> bool:
+    """A neighbour's space is not, although their card may work there."""
+    return charger.resident in (resident, None) and admits(charger, resident)
 
 
 def _check(result: OrderResult) -> None:

@@ -3,106 +3,17 @@
 Each kind of charger stands twice in one garage, for two different flats, in both versions.
 """
 
-from contextlib import asynccontextmanager
-from dataclasses import replace
-
 import pytest
 
 from controller.model.errors import InputError
-from controller.model.events import ConnectorId
-from controller.model.site import Site
 from simulators.chargepoint.client import Parting
 from simulators.chargepoint.tags import Reader
-from simulators.demo.stage import staged
-from simulators.garage.cars import CarSpec
-from simulators.garage.clock import SteppedClock
-from simulators.garage.drivers import Visit
-from simulators.garage.garage import Garage
-from simulators.garage.live import Make
-from simulators.garage.quirks import combined
+from tests.support.floor import floor_of, site_of
 
-T = 1_800_057_600
 VERSIONS = ("1.6", "2.0.1")
 CARDLESS = ("waits-for-remote-start", "fixed-tag", "free-vend")
-RESIDENTS = [{"id": "1A", "tags": ["04A1B2C3"]}, {"id": "1B", "tags": ["04D4E5F6"]}, {"id": "2A"}]
 PLUG = {"start": "plug", "resident": "1A"}
 both_versions = pytest.mark.parametrize("ocpp", VERSIONS)
-
-
-class Floor:
-    def __init__(self, daemon, live, clock):
-        self.daemon, self.live, self.clock = daemon, live, clock
-
-    async def wait(self, seconds):
-        await self.clock.run_until(self.clock.now() + seconds)
-        self.live.catch_up()
-
-    def plug(self, charger, card=None, stay_s=3600):
-        now = self.clock.now()
-        self.live.expect(Visit(ConnectorId(charger, 1), card, now, now + stay_s, CarSpec()))
-
-    def station(self, charger):
-        return self.live.garage.stations[charger]
-
-    def amps(self, charger):
-        return max(self.station(charger).connectors[1].current_a)
-
-    def alarms(self, *kinds):
-        alarms = self.daemon.status()["alarms"]
-        return {each["subject"]: each for each in alarms if each["kind"] in kinds}
-
-    async def payers(self, charger):
-        sessions = await self.daemon.sessions()
-        return [each["resident"] for each in sessions if each["charger"] == charger]
-
-    async def check_energy(self):
-        """Once every car has left, the ledger has all that each charger gave."""
-        sessions = await self.daemon.sessions()
-        for id in self.live.clients:
-            stays = [each for each in self.live.garage.stays if each.visit.connector.charger == id]
-            booked = sum(each["energy_kwh"] for each in sessions if each["charger"] == id)
-            assert booked == pytest.approx(sum(s.car.charged_kwh for s in stays), abs=0.003), id
-        assert self.live.invalid_frames == 0
-
-    async def out_of_reach(self):
-        for client in self.live.clients.values():
-            client.cut(Parting.RESET)
-        await self.wait(1)
-
-    async def back(self):
-        for client in self.live.clients.values():
-            client.mend()
-        await self.wait(90)
-        assert self.live.online
-
-
-def site_of(state_dir, chargers, residents=RESIDENTS):
-    return Site.model_validate(
-        {
-            "site": {"name": "starting", "state_dir": state_dir},
-            "ocpp": {"port": 0, "require_password": False, "meter_interval_s": 60},
-            "http": {"port": 0},
-            "circuit": [{"id": "main", "limit_a": 16 * len(chargers)}],
-            "charger": [{"id": id, "circuit": "main", **keys} for id, keys in chargers.items()],
-            "resident": residents,
-        }
-    )
-
-
-@asynccontextmanager
-async def floor_of(state_dir, chargers, residents=RESIDENTS, readers=None):
-    """`chargers` gives each one's version, quirks and keys in the site file."""
-    site = site_of(state_dir, {id: keys for id, (_, _, keys) in chargers.items()}, residents)
-    clock, garage, makes = SteppedClock(T), Garage(site, T), {}
-    for id, (ocpp, names, _) in chargers.items():
-        quirk = combined(names, ocpp)
-        replace(quirk, reader=(readers or {}).get(id, quirk.reader)).fit(garage.stations[id])
-        garage.stations[id].tags.trusts_strangers = False
-        makes[id] = Make(ocpp, quirk.manners)
-    async with staged(site, clock, makes, garage) as (daemon, live):
-        floor = Floor(daemon, live, clock)
-        await floor.wait(5)
-        yield floor
 
 
 @pytest.mark.parametrize("also", ["", "sent-twice", "tag-after-start", "id-zero", "letter-case"])
@@ -276,7 +187,36 @@ async def test_alarms_suggest_the_setting_and_it_starts_the_cars_that_wait(tmp_p
         assert all('start = "plug"' in each["advice"] for each in alarms.values())
         assert "AUTO1234" not in str(alarms).upper()
         mended = site_of(tmp_path, dict.fromkeys(chargers, PLUG | {"resident": "2A"}))
-        floor.daemon.accounts._registry.follow_file(mended)
+        floor.reload(mended)
         await floor.wait(20)
         assert {floor.amps(id) for id in chargers} == {16}
         assert floor.alarms("car_waiting", "unknown_tag_repeated") == {}
+
+
+PARTNERS = ("ends-at-zero", "refuses-profiles", "no-meter", "pools-watts", "ignores-absolute")
+
+
+@both_versions
+async def test_each_way_of_starting_goes_with_other_behaviours_on_a_shared_circuit(tmp_path, ocpp):
+    """Each has a 16 A circuit. A plain neighbour comes later, and stays when the holder leaves."""
+    pairs = [(kind, partner) for kind in CARDLESS for partner in PARTNERS]
+    chargers, circuits = {}, []
+    for pair in pairs:
+        circuits.append({"id": (id := "+".join(pair)), "parent": "main", "limit_a": 16})
+        chargers[id] = (ocpp, pair, PLUG | {"resident": "2A", "circuit": id, "access": "private"})
+        chargers[f"by {id}"] = (ocpp, [], {"circuit": id})
+    ids = [each["id"] for each in circuits]
+    async with floor_of(tmp_path, chargers, circuits=circuits) as floor:
+        for id in ids:
+            floor.plug(id, stay_s=120)
+        await floor.wait(30)
+        assert [id for id in ids if floor.amps(id) < 6] == []
+        for id in ids:
+            floor.plug(f"by {id}", "04D4E5F6", stay_s=240)
+        await floor.wait(230)
+        assert [id for id in ids if floor.amps(f"by {id}") < 6] == []
+        await floor.wait(20)
+        for id in ids:
+            assert (await floor.payers(id), await floor.payers(f"by {id}")) == (["2A"], ["1B"]), id
+        await floor.check_energy(unmetered=[id for id in ids if "no-meter" in id])
+        assert floor.long_overloads() == []

@@ -1,4 +1,4 @@
-"""Makes of charger, as data. To add one, add an entry to `makes.py` and a boot to its test."""
+"""Makes of charger, as data. To add one, add an entry to `makes.py`."""
 
 from collections.abc import Sequence
 

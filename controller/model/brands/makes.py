@@ -99,6 +99,14 @@ LIBOCPP = Brand(
             _file(*_LIBOCPP, "lib/ocpp/v16/database_handler.cpp"),
         ),
         Fact(
+            "Once its profile store is full, it refuses even a replacement.",
+            _file(*_LIBOCPP, "lib/ocpp/v16/smart_charging.cpp"),
+        ),
+        Fact(
+            "Its stock device model gives no maximum for the number of profiles.",
+            _file(*_LIBOCPP, "config/v2/component_config/standardized/SmartChargingCtrlr.json"),
+        ),
+        Fact(
             "It can limit the rate at which profiles are updated.",
             _file(*_LIBOCPP, "lib/ocpp/v2/functional_blocks/smart_charging.cpp"),
         ),
@@ -138,6 +146,11 @@ MICROOCPP = Brand(
         Fact(
             "It compares the tags of its local list letter for letter.",
             _file(*_MICROOCPP, "src/MicroOcpp/Model/Authorization/AuthorizationList.cpp"),
+        ),
+        Fact(
+            "It counts a Relative profile from the start of charging. A maker has asked to count "
+            "from its receipt instead.",
+            _thread("matth-x/MicroOcpp", 422),
         ),
     ),
 )

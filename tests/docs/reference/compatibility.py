@@ -2,6 +2,7 @@
 
 from controller.model.brands import MAKES
 from tests.docs.reference.markdown import literal, page, table
+from tests.support.makes import PLAYED
 
 INTRODUCTION = """\
 fairamp works with any charger that speaks OCPP 1.6J, 2.0.1 or 2.1, and
@@ -12,8 +13,8 @@ brand, and `brand = "generic"` turns all of this off.
 
 **No charger of these makes has been tried on hardware.** Each fact was *read*, in the source that
 stands beside it. What was *run* is fairamp against its own simulated charger, which boots under
-the make's name and plays what the sources say. That shows that fairamp acts on a fact, and not
-that the fact is true of your unit or your firmware.
+the make's name and plays the quirks that its section names. That shows that fairamp copes with
+such a charger, and not that your unit or your firmware is one.
 [`fairamp charger test`](../installer/commissioning.md) checks the unit itself.
 
 Where a source says to leave the password empty, give the charger its password all the same. If it
@@ -56,6 +57,14 @@ def _used(brand):
             yield sentence.format(fact.value), _cited(fact.source)
 
 
+def _run(brand):
+    names = ", ".join(f"`{name}`" for name in PLAYED[brand.id].quirks)
+    how = (
+        f"with the [quirks](../studies/simulators.md#quirks) {names}" if names else "with no quirk"
+    )
+    return f"Run: a session from plug-in to the ledger, on a simulated charger in OCPP 1.6, {how}."
+
+
 def _section(brand):
     steps = [f"{n}. {each.value} ({_cited(each.source)})" for n, each in enumerate(brand.steps, 1)]
     reports = [(each.value, _cited(each.source)) for each in brand.reports]
@@ -64,6 +73,7 @@ def _section(brand):
         f"{brand.name}.",
         table(("What fairamp assumes", "Read in"), list(_used(brand))),
         table(("Also reported", "Read in"), reports),
+        _run(brand),
         "To point it at fairamp:" if steps else "No source that was read gives its set-up steps.",
         "\n".join(steps),
     ]
