@@ -2,9 +2,11 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any, Self
 
+from controller.chargers.lease_trial import LeaseTrial
 from controller.chargers.ocpp.connection.rpc import Timeouts
 from controller.chargers.ocpp.messages.tokens import Token
 from controller.chargers.ocpp.server.central_system import CentralSystem
@@ -27,7 +29,7 @@ from controller.model.events import (
     Outcome,
     Status,
 )
-from controller.model.orders import Order, OrderResult, RemoteStart, RemoteStop, Verdict
+from controller.model.orders import Effect, Order, OrderResult, RemoteStart, RemoteStop, Verdict
 from controller.model.reports import (
     Estimated,
     Receipt,
@@ -64,6 +66,7 @@ class ChargerHub:
         self.access = Access(site)
         self.clock = clock
         self.on_unknown_tag: Callable[[str, str], None] = lambda charger, tag: None
+        self.trial: LeaseTrial | None = None
         self._ledger = ledger
         self._emit = emit
         self._central = CentralSystem(self, timeouts or USUAL_TIMEOUTS)
@@ -103,9 +106,16 @@ class ChargerHub:
 
     def send(self, command: SetLease | SetFallback) -> None:
         """Exactly one CommandAnswered follows, never before this returns."""
-        if not self._central.send(command):
+        sent: SetLease | SetFallback | None = command
+        if self.trial and isinstance(command, SetLease):
+            sent = self.trial.rewrite(command, self.clock.now())
+        if sent is None or not self._central.send(sent):
             self._answers_due += 1
-            asyncio.get_running_loop().call_soon(self._answer_offline, command)
+            outcome = Outcome.ACCEPTED if sent is None else Outcome.UNANSWERED
+            asyncio.get_running_loop().call_soon(self._answer, command, outcome)
+
+    def keeping_out(self, charger: str) -> AbstractContextManager[None]:
+        return self._central.keeping_out(charger)
 
     def book_estimate(self, command: BookEstimate) -> None:
         charger, number = command.connector
@@ -120,7 +130,7 @@ class ChargerHub:
             if isinstance(order, RemoteStart):
                 if switching.is_in_line(number):
                     await self._book(charger, StartDeferred(number, order.tag.casefold()))
-                    return OrderResult(Verdict.ACCEPTED, "Scheduled")
+                    return OrderResult(Verdict.ACCEPTED, "Scheduled", own_effect=Effect.IN_LINE)
             elif session and session.waits:
                 await self._book(charger, WaitEnded(number))
                 return OrderResult(Verdict.ACCEPTED)
@@ -249,9 +259,9 @@ class ChargerHub:
         self._stations.pass_on(event)
         self._plug_ins.observe(event)
 
-    def _answer_offline(self, command: SetLease | SetFallback) -> None:
+    def _answer(self, command: SetLease | SetFallback, outcome: Outcome) -> None:
         self._answers_due -= 1
-        self.emit(CommandAnswered(command.connector, command.id, Outcome.UNANSWERED))
+        self.emit(CommandAnswered(command.connector, command.id, outcome))
 
 
 def _asked_of_chargers(site: Site) -> object:

@@ -8,7 +8,8 @@ from contextlib import aclosing
 
 import structlog
 
-from controller.chargers.guided_test import GuidedTest
+from controller.chargers import about
+from controller.chargers.guided_test import GuidedTest, Scope
 from controller.chargers.hub import ChargerHub
 from controller.chargers.removed import RemovedDevices
 from controller.control import queries
@@ -42,6 +43,16 @@ class Operations:
 
     def knocks(self) -> list[Json]:
         return self._hub.refused_connections()
+
+    def about(self, charger: str) -> Json:
+        return about.about(
+            self._hub.station_state(self._charger(charger).id), self._control.site.zone
+        )
+
+    def report(self, charger: str) -> Json:
+        return about.report(
+            self._hub.station_state(self._charger(charger).id), self._control.site.zone
+        )
 
     async def order(self, charger: str, order: Order) -> OrderResult:
         if isinstance(order, orders.Release) and self._removed.forget(charger):
@@ -102,7 +113,9 @@ class Operations:
         self._expect(place, session)
         return await self.order(charger, orders.Unlock(place.number))
 
-    async def test(self, charger: str, connector: int | None) -> AsyncGenerator[Json]:
+    async def test(
+        self, charger: str, connector: int | None, scope: Scope = "usual"
+    ) -> AsyncGenerator[Json]:
         """Yields progress, then the result. Close it to end the test early."""
         place, engine = self._place(charger, connector), self._control.engine
         session = queries.session(engine, place, self._clock.now())
@@ -116,7 +129,8 @@ class Operations:
             )
         self._under_test = place
         try:
-            async with aclosing(GuidedTest(self._control, self._clock, place).run()) as lines:
+            test = GuidedTest(self._hub, self._control, self._clock, place, scope)
+            async with aclosing(test.run()) as lines:
                 async for line in lines:
                     yield line
         finally:

@@ -1,7 +1,7 @@
 """fairamp charger, and fairamp release: orders for a charger, through the running daemon."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -20,6 +20,8 @@ OUTCOMES = {
     "done": "accepted",
     "after_restart": "stored it, but it takes effect only after a restart",
     "scheduled": "has not done it yet, and will once its sessions have ended",
+    "in_line": "has the car in line, and starts it when its turn comes",
+    "begun": "has taken the order",
     "put_back": "accepted, but fairamp puts its own value back when the charger next connects; "
     "to change the meter interval for good, set ocpp.meter_interval_s in the site file",
     "forgotten": "is gone",
@@ -128,16 +130,22 @@ def release(site: SitePath, charger: ChargerId, as_json: AsJson = False) -> None
     )
 
 
-def _order(site: Path, name: str, charger: str, as_json: bool, **fields: object) -> str:
-    """Returns the detail of the charger's answer."""
+def send_order(site: Path, name: str, charger: str, **fields: object) -> tuple[Any, str]:
+    """Returns the answer, and the same as a line. Raises FailedError unless it was accepted."""
     from controller.cli.remote import DaemonClient
 
+    answer = DaemonClient(site).ask("POST", f"charger/{name}", {"charger": charger, **fields})
+    detail = f" ({answer['detail']})" if answer["detail"] else ""
+    outcome = f"{charger} {OUTCOMES[answer['effect']]}{detail}"
+    if not answer["ok"]:
+        raise FailedError(outcome, answer)
+    return answer, outcome
+
+
+def _order(site: Path, name: str, charger: str, as_json: bool, **fields: object) -> str:
+    """Returns the detail of the charger's answer."""
     with failures(as_json):
-        answer = DaemonClient(site).ask("POST", f"charger/{name}", {"charger": charger, **fields})
-        detail = f" ({answer['detail']})" if answer["detail"] else ""
-        outcome = f"{charger} {OUTCOMES[answer['effect']]}{detail}"
-        if not answer["ok"]:
-            raise FailedError(outcome, answer)
+        answer, outcome = send_order(site, name, charger, **fields)
     settings = [
         f"{key} = {'(no value)' if value is None else value}"
         for key, value in answer.get("settings", {}).items()

@@ -1,5 +1,6 @@
 """Bringing a charger into the site: knocks, adopt, remove, test and reload."""
 
+import json
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -110,26 +111,61 @@ def remove(site: SitePath, charger: ChargerId, as_json: AsJson = False) -> None:
 
 
 def test(
-    site: SitePath, charger: ChargerId, connector: Connector = None, as_json: AsJson = False
+    site: SitePath,
+    charger: ChargerId,
+    connector: Connector = None,
+    quick: Annotated[bool, Option("--quick", help="Only step the limit.")] = False,
+    offline: Annotated[
+        bool, Option("--offline", help="Also keep it offline while you start a new session.")
+    ] = False,
+    to: Annotated[Path | None, Option("--report", help="Write a report to send in.")] = None,
+    as_json: AsJson = False,
 ) -> None:
-    """With a car plugged in, step the limit and check obedience, delay and phases."""
+    """With a car plugged in, check a charger's limits, pause, lease, fallback, meter and phases."""
     from controller.cli.remote import DaemonClient
 
+    if quick and offline:
+        raise InputError("--quick", "leaves out what --offline adds; give one of them")
+    if to and not to.absolute().parent.is_dir():
+        raise InputError(str(to), "its folder does not exist")
+    scope = "quick" if quick else "offline" if offline else "usual"
     with failures(as_json):
         result = {"ok": False, "detail": "the daemon stopped during the test"}
         for line in DaemonClient(site).follow(
-            "charger/test", {"charger": charger, "connector": connector}
+            "charger/test", {"charger": charger, "connector": connector, "scope": scope}
         ):
             if "progress" in line:
                 tell(line["progress"])
             result = line.get("result", result)
+        if to and "detail" not in result:
+            try:
+                to.write_text(json.dumps(_report(site, charger), indent=2) + "\n")
+            except OSError as error:
+                tell(f"warning: {to} cannot be written: {error.strerror}; try `charger report`")
         _conclude(result, as_json)
+
+
+def report(site: SitePath, charger: ChargerId) -> None:
+    """Print a charger's make, traits and last tests as JSON, without secrets, to send in."""
+    with failures(as_json=False):
+        show(_report(site, charger), [], as_json=True)
+
+
+def _report(site: Path, charger: str) -> Any:
+    from controller.cli.remote import DaemonClient
+
+    query = urlencode({"charger": charger}, errors="replace")
+    return DaemonClient(site).ask("GET", f"charger/report?{query}")
 
 
 def _conclude(result: dict[str, Any], as_json: bool) -> None:
     if "detail" in result:
         raise FailedError(result["detail"])
-    show(result, result["advice"], as_json)
+    lines = [
+        f"  {each['status'].replace('_', ' '):12} {each['title']}: {each['detail']}"
+        for each in result["checks"]
+    ]
+    show(result, [result["headline"], *lines], as_json)
     if not result["ok"]:
         raise typer.Exit(1)
 

@@ -25,6 +25,7 @@ from controller.cli import (
     sheet,
     signals,
     support,
+    transfers,
 )
 from controller.model.errors import InputError
 
@@ -54,6 +55,7 @@ CHARGER_COMMANDS: tuple[Callable[..., None], ...] = (
     commission.adopt,
     commission.remove,
     commission.test,
+    commission.report,
     charger.start,
     charger.stop,
     charger.unlock,
@@ -64,6 +66,9 @@ CHARGER_COMMANDS: tuple[Callable[..., None], ...] = (
     charger.set_,
     charger.send_tags,
     charger.clear_profiles,
+    transfers.firmware,
+    transfers.diagnostics,
+    transfers.show_,
 )
 
 

@@ -25,6 +25,8 @@ class ConnectorFacts(NamedTuple):
     """What it is to get once there is room."""
     draw_kw: float
     """This is 0 while its charger is not connected."""
+    fallback_a: int
+    """What it would get now with fairamp down."""
 
 
 class OpenSession(NamedTuple):
@@ -75,8 +77,9 @@ def connector(engine: Engine, id: ConnectorId, now: float) -> ConnectorFacts:
     connector, session = engine.guard.connectors[id], engine.sessions.get(id)
     draw_kw = session.car.meter.power_kw if session and connector.online else 0
     status, target_a = engine.fleet.statuses[id], connector.target.limit_a
+    limit_a, fallback_a = connector.limit_a(now), connector.fallback.written_at(now)
     return ConnectorFacts(
-        connector.online, status, connector.transaction, connector.limit_a(now), target_a, draw_kw
+        connector.online, status, connector.transaction, limit_a, target_a, draw_kw, fallback_a
     )
 
 

@@ -64,6 +64,37 @@ class Release:
     """Remove our profiles, and send no more."""
 
 
+@dataclass(frozen=True, slots=True)
+class UpdateFirmware:
+    url: str
+    at: float | None = None
+    """When to download it. None is at once."""
+    retries: int | None = None
+    certificate: str | None = None
+    signature: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class GetDiagnostics:
+    url: str
+    """Where the charger is to upload them."""
+    since: float | None = None
+    until: float | None = None
+    retries: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class ClearLease:
+    """Only for the guided test, which keeps room for whatever follows."""
+
+    connector: int
+
+
+@dataclass(frozen=True, slots=True)
+class ReadOfflineStart:
+    """Read the switches of the local list. Accepted if they are on, and the list is ours."""
+
+
 Order = (
     RemoteStart
     | RemoteStop
@@ -75,6 +106,10 @@ Order = (
     | SendTags
     | ClearForeignProfiles
     | Release
+    | UpdateFirmware
+    | GetDiagnostics
+    | ClearLease
+    | ReadOfflineStart
 )
 
 
@@ -91,6 +126,8 @@ class Effect(StrEnum):
     DONE = "done"
     AFTER_RESTART = "after_restart"
     SCHEDULED = "scheduled"
+    IN_LINE = "in_line"
+    BEGUN = "begun"
     PUT_BACK = "put_back"
     FORGOTTEN = "forgotten"
     REFUSED = "refused"
@@ -106,6 +143,8 @@ SENTENCES = {
         "The charger stored it, but it takes effect only once the charger has restarted."
     ),
     Effect.SCHEDULED: N_("The charger has not done it yet. It will once its sessions have ended."),
+    Effect.IN_LINE: N_("The car is in line, and is started when its turn comes."),
+    Effect.BEGUN: N_("The charger has taken the order."),
     Effect.PUT_BACK: N_(
         "The charger accepted it, but fairamp needs this setting, and puts its own value back "
         "when the charger next connects. To change the meter interval for good, set "

@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 from functools import cache
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 from fastapi import Request
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from controller.model import orders
 from controller.model.errors import InputError
+from controller.model.times import parse_time
+from controller.model.transfers import checked_url
 from controller.texts import N_, Text
 from controller.texts.fields import field_name
 
@@ -46,6 +49,51 @@ class ForSession(ForConnector):
         description="The id of the session that is meant, or 0 for none. If another is open, "
         "nothing is sent.",
     )
+
+
+class Test(ForConnector):
+    scope: Literal["quick", "usual", "offline"] = Field(
+        default="usual",
+        description="quick only steps the limit. offline also keeps the charger offline for two "
+        "minutes, while a person starts a new session.",
+    )
+
+
+class Transfer(ForCharger):
+    url: Name = Field(description="The charger itself must be able to reach it.")
+    retries: int | None = Field(default=None, ge=0, le=100)
+
+
+class Firmware(Transfer):
+    at: str | None = Field(default=None, description="When to download it. Null is at once.")
+    certificate: Name | None = Field(default=None, max_length=5500, description="In PEM.")
+    signature: Name | None = Field(default=None, max_length=800, description="In base64.")
+
+    def order(self) -> orders.UpdateFirmware:
+        if (self.certificate is None) != (self.signature is None):
+            raise InputError(
+                "signature", Text("give both the certificate and the signature, or neither")
+            )
+        url, at = checked_url(self.url), _instant("at", self.at)
+        return orders.UpdateFirmware(url, at, self.retries, self.certificate, self.signature)
+
+
+class Diagnostics(Transfer):
+    since: str | None = Field(default=None, description="The oldest entry that is wanted.")
+    until: str | None = None
+
+    def order(self) -> orders.GetDiagnostics:
+        since, until = _instant("since", self.since), _instant("until", self.until)
+        if since is not None and until is not None and until <= since:
+            raise InputError("until", "must be after since")
+        return orders.GetDiagnostics(checked_url(self.url), since, until, self.retries)
+
+
+def _instant(place: str, text: str | None) -> float | None:
+    try:
+        return None if text is None else parse_time(text)
+    except ValueError as error:
+        raise InputError(place, str(error)) from None
 
 
 class Start(ForConnector):

@@ -14,10 +14,12 @@ from controller.chargers.operations import Operations
 from controller.model import orders
 from controller.model.json_fields import Json
 from controller.model.orders import Effect, Order, OrderResult, Verdict
+from controller.model.transfers import checked_url, without_secrets
 from controller.texts import Translator
 from controller.texts.fields import field_values
 from controller.web import bodies
 from controller.web.access import note
+from controller.web.charger_shapes import AboutCharger, ChargerReport
 from controller.web.garage_shapes import ChargerTestLine, RefusedCharger
 from controller.web.language import Translated
 from controller.web.replies import JsonReply
@@ -43,6 +45,8 @@ ORDERS: dict[str, tuple[type[bodies.ForCharger], Action]] = {
     "send-tags": (bodies.ForCharger, _sending(lambda _: orders.SendTags())),
     "clear-profiles": (bodies.ForCharger, _sending(lambda _: orders.ClearForeignProfiles())),
     "release": (bodies.ForCharger, _sending(lambda _: orders.Release())),
+    "firmware": (bodies.Firmware, _sending(bodies.Firmware.order)),
+    "diagnostics": (bodies.Diagnostics, _sending(bodies.Diagnostics.order)),
 }
 SUMMARIES = {
     "start": "Start a session for a resident",
@@ -55,6 +59,8 @@ SUMMARIES = {
     "send-tags": "Send a charger the list of tags",
     "clear-profiles": "Clear a charger's profiles, and send ours again",
     "release": "Remove our profiles from a charger that leaves the site",
+    "firmware": "Have a charger update its firmware",
+    "diagnostics": "Have a charger upload its diagnostics",
 }
 STATUSES = {
     Verdict.ACCEPTED: 200,
@@ -107,16 +113,32 @@ def charger_routes(operations: Operations) -> APIRouter:
     async def knocks(words: Translated) -> JsonReply:
         return JsonReply(words.texts_in(operations.knocks()))
 
+    @routes.get(
+        "/charger/about",
+        summary="A charger's make, the progress of its update and diagnostics, and its last tests",
+        response_model=AboutCharger,
+    )
+    async def about(charger: str, words: Translated) -> JsonReply:
+        return JsonReply(words.texts_in(operations.about(charger)))
+
+    @routes.get(
+        "/charger/report",
+        summary="A charger's make, traits and last tests, in English and without secrets",
+        response_model=ChargerReport,
+    )
+    async def report(charger: str) -> JsonReply:
+        return JsonReply(operations.report(charger))
+
     @routes.post(
         "/charger/test",
         summary="Run the guided test; the answer is one JSON object a line",
         response_class=_JsonLines,
         response_model=ChargerTestLine,
-        openapi_extra=bodies.takes(bodies.ForConnector),
+        openapi_extra=bodies.takes(bodies.Test),
     )
     async def test(request: Request, words: Translated) -> StreamingResponse:
-        body = await _noted_body(request, bodies.ForConnector)
-        lines = operations.test(body.charger, body.connector)
+        body = await _noted_body(request, bodies.Test)
+        lines = operations.test(body.charger, body.connector, body.scope)
         # A test that cannot begin says so here, while the status can still tell.
         return _Lines(await anext(lines), lines, words)
 
@@ -146,8 +168,11 @@ def _add_order(routes: APIRouter, operations: Operations, name: str) -> None:
 
 async def _noted_body(request: Request, shape: type[bodies.Body]) -> bodies.Body:
     body = await bodies.read_body(request, shape)
-    # A setting's value may be a password.
-    fields = body.model_dump(exclude={"value", "session"}, exclude_defaults=True)
+    # A setting's value may be a password, and an address may hold one.
+    unnoted = {"value", "session", "url", "certificate", "signature", "retries", "scope"}
+    fields = body.model_dump(exclude=unnoted, exclude_defaults=True)
+    if isinstance(body, bodies.Transfer):
+        fields["url"] = without_secrets(checked_url(body.url))
     resident = fields.pop("resident", None)
     note(request, field_values(fields), resident)
     return body

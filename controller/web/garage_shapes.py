@@ -84,7 +84,23 @@ class TestedStep(BaseModel):
     delay_s: float | None
 
 
+class ChargerCheck(BaseModel):
+    name: str = Field(description="limits, pause, lease, fallback, offline_start, meter or phases.")
+    title: str
+    status: str = Field(description="passed, failed or not_checked.")
+    detail: str
+
+
 class ChargerTestResult(Done):
+    """It is ok if the charger obeys and no check failed, even where some were not made."""
+
+    verdict: str = Field(description="passed, failed, or incomplete if a check was not made.")
+    headline: str = Field(description="The verdict, with what failed and what was not checked.")
+    checks: list[ChargerCheck]
+    connector: int
+    at: str
+    firmware: str
+    ocpp: str
     obeys: bool | None = Field(description="Null if the car drew too little to tell.")
     delay_s: float | None = Field(description="The longest time until a reading showed a decrease.")
     phases_ok: bool | None = Field(

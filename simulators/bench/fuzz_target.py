@@ -23,6 +23,7 @@ from controller.model.commands import SetFallback, SetLease
 from controller.model.events import ChargerOnline, CommandAnswered, ConnectorId, Outcome
 from controller.model.reports import Receipt, Report, Start, StatusReport
 from controller.model.site import Site
+from controller.model.transfers import TransferStatus
 from simulators.bench.fuzz_seeds import NOON, TRANSACTION
 
 SITE = Site.model_validate(
@@ -118,4 +119,4 @@ class _Garage:
 def _reports(said: Incoming) -> list[Report]:
     if isinstance(said, Plugs):
         return [StatusReport(plug.connector, plug.status, plug.stamp) for plug in said.plugs]
-    return [] if said is None or isinstance(said, Inventory) else [said]
+    return [] if said is None or isinstance(said, Inventory | TransferStatus) else [said]

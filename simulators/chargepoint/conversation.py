@@ -17,6 +17,7 @@ from simulators.chargepoint.profiles import STATION, Profile, Purpose
 from simulators.chargepoint.samples import Sample
 from simulators.chargepoint.settings import Settings
 from simulators.chargepoint.station import Station
+from simulators.chargepoint.transfers import Transfers
 
 ATTEMPTS = 3
 RETRY_S = 10
@@ -47,6 +48,7 @@ class Talk(ABC):
         self.settings = Settings(station, self.manners)
         self.booted = self.manners.link.no_boot
         self.queue: deque[Request] = deque()
+        self.transfers = Transfers(station, self.manners.handshake.make[2])
         self.handlers = self._handlers()
         self._heartbeats = heartbeats
         self._last_answer = self._retry_at = -math.inf
@@ -58,6 +60,10 @@ class Talk(ABC):
         """When `next_request` will have something, if nothing else happens."""
         if self.queue or not self.booted:
             return self._retry_at
+        return min(self._heartbeat_at, self.transfers.due)
+
+    @property
+    def _heartbeat_at(self) -> float:
         interval_s = self.settings.heartbeat_s
         return self._last_answer + interval_s if self._heartbeats and interval_s else math.inf
 
@@ -76,12 +82,14 @@ class Talk(ABC):
             return None
         if not self.booted:
             return self._boot()
-        if not self.queue:
+        self.queue.extend(Request(*call) for call in self.transfers.take_due(now))
+        if not self.queue and now >= self._heartbeat_at:
             self.queue.append(Request("Heartbeat", {}))
-        return self.queue[0]
+        return self.queue[0] if self.queue else None
 
     def answered(self, request: Request, reply: Payload, now: float) -> None:
         self._finish(request, now)
+        self.transfers.told(request.payload, now)
         if "currentTime" in reply:
             self.station.set_clock(instant(reply["currentTime"]), now)
         if request.action == "BootNotification":

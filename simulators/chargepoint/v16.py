@@ -1,6 +1,7 @@
 """A station's side of an OCPP 1.6 conversation, without I/O or a clock."""
 
 from collections.abc import Callable
+from functools import partial
 
 from controller.model.events import Status
 from simulators.chargepoint import payloads, samples
@@ -51,13 +52,18 @@ class Conversation(Talk):
             "RemoteStopTransaction": self._remote_stop,
             "UnlockConnector": self._unlock,
             "Reset": self._reset,
+            "UpdateFirmware": self.transfers.update_16,
+            "SignedUpdateFirmware": partial(
+                self.transfers.update, action="SignedFirmwareStatusNotification"
+            ),
+            "GetDiagnostics": self.transfers.diagnostics_16,
             "ChangeAvailability": self._change_availability,
             "SendLocalList": self._send_list,
             "GetLocalListVersion": lambda *_: {"listVersion": self.station.tags.version},
         }
 
     def _boot(self) -> Request:
-        vendor, model, firmware = self.manners.handshake.make
+        (vendor, model, _), firmware = self.manners.handshake.make, self.transfers.version
         body = {"chargePointVendor": vendor, "chargePointModel": model}
         return Request(
             "BootNotification", body | ({"firmwareVersion": firmware} if firmware else {})

@@ -63,13 +63,15 @@ class Conversation(Talk):
             "RequestStopTransaction": self._remote_stop,
             "UnlockConnector": self._unlock,
             "Reset": self._reset,
+            "UpdateFirmware": self.transfers.update,
+            "GetLog": self.transfers.log,
             "ChangeAvailability": self._change_availability,
             "SendLocalList": self._send_list,
             "GetLocalListVersion": lambda *_: {"versionNumber": self.station.tags.version},
         }
 
     def _boot(self) -> Request:
-        vendor, model, firmware = self.manners.handshake.make
+        (vendor, model, _), firmware = self.manners.handshake.make, self.transfers.version
         station = {"vendorName": vendor, "model": model}
         station |= {"firmwareVersion": firmware} if firmware else {}
         return Request("BootNotification", {"reason": "PowerUp", "chargingStation": station})

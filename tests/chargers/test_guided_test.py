@@ -42,7 +42,7 @@ async def charging(site, least_a=0):
 
 
 async def run_test(site):
-    done = await asyncio.to_thread(fairamp, "charger", "test", site, "CP01", "--json")
+    done = await asyncio.to_thread(fairamp, "charger", "test", site, "CP01", "--quick", "--json")
     return done.returncode, json.loads(done.stdout), done.stderr
 
 
@@ -50,9 +50,12 @@ async def test_wrong_phases_are_found(site):
     async with charging(site):
         status, result, said = await run_test(site)
     assert (status, result["obeys"], result["phases_ok"]) == (1, True, False)
-    assert [step["draw_a"] for step in result["steps"]] == [16, 6, 0, 6, 16]
+    first, *rest = result["steps"]  # The guard may still be holding a small raise back.
+    assert first["draw_a"] == first["limit_a"] >= 14
+    assert [step["draw_a"] for step in rest] == [6, 0, 6, 16]
     assert result["terminals"][0] == {"terminal": 1, "listed": "L1", "found": "L3"}
     assert "Step 5 of 5" in said
+    assert result["headline"].startswith("The charger failed: its phases.")
 
 
 async def test_the_test_gets_no_more_than_the_fuse_has(site):

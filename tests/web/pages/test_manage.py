@@ -1,6 +1,7 @@
 """The manager's dashboard in Chromium."""
 
 import asyncio
+import json
 import re
 from datetime import datetime
 
@@ -315,14 +316,21 @@ async def test_a_charger_is_adopted_commanded_and_tested(chromium, axe, tmp_path
 
             await until(lambda: charger.limit)
             await button(page, "Test").click()
+            await dialog.get_by_label("What to check").select_option("quick")
             await button(dialog, "Begin the test").click()
             while not await dialog.get_by_role("status").count():
                 await charger.report(charger.limit, 0, 0)
                 await asyncio.sleep(0.2)
-            await expect(dialog.get_by_role("status")).to_have_text("The charger passed.")
-            await expect(dialog).to_contain_text("Step 5 of 5")
+            await expect(dialog.get_by_role("status")).to_have_text(
+                re.compile(r"^The test is incomplete.* Not checked: the end of a lease.*its phases")
+            )
             assert await serious_findings(page, axe, TWO_MODES) == []
             await button(dialog, "Close").click()
+            await expect(card(page, "Last test")).to_contain_text("No meter covers this charger")
+            async with page.expect_download() as download:
+                await page.get_by_role("link", name="Download the report").click()
+            report = json.loads((await (await download.value).path()).read_text())
+            assert (report["model"], report["tests"][0]["verdict"]) == ("Bare", "incomplete")
             await confirm(page, "Stop")
             await expect(toast).to_have_text("The charger accepted it.")
             assert charger.told("RemoteStopTransaction")

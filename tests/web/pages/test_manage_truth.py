@@ -23,7 +23,7 @@ from tests.web.pages.test_manage import TWO_MODES, button, card, confirm, sign_i
 
 pytestmark = IN_BROWSER
 LONG_ID = "ES-MAD-CALLE-MAYOR-12-SOTANO-2-PLAZA-0047-WALLBOX"
-CHARGERS = ("FAULT", "FAULT2", "STRAY", "FREED", "ASLEEP", "STOP", "ORDERS", LONG_ID)
+CHARGERS = ("FAULT", "FAULT2", "STRAY", "FREED", "ASLEEP", "STOP", "ORDERS", "OLD", LONG_ID)
 MORE = '[[resident]]\nid = "2B"\nname = "Bea"\ntags = ["TAG-OF-2B"]\n' + "".join(
     f'[[charger]]\nid = "{name}"\ncircuit = "main"\npassword = "{PASSWORD}"\n' for name in CHARGERS
 )
@@ -233,6 +233,31 @@ async def test_an_order_is_told_as_it_ended(desk):
         charger.replies["ChangeAvailability"] = {"status": "Scheduled"}
         await confirm(page, "Take out of service")
         await is_told("has not done it yet")
+
+
+async def test_an_update_and_diagnostics_show_their_progress(desk, axe):
+    page, dialog = desk.page, desk.page.get_by_role("dialog")
+    shown = card(page, "Firmware and diagnostics")
+    async with desk.charger("OLD") as charger:
+        charger.replies |= {"UpdateFirmware": {}, "GetDiagnostics": {"fileName": "<b>log.zip"}}
+        await desk.show("chargers/OLD")
+        await button(page, "Update the firmware").click()
+        await dialog.get_by_label("Address of the file").fill("files.example/2.bin")
+        await button(dialog, "Update").click()
+        await expect(dialog.get_by_role("alert")).to_contain_text("the address needs a host")
+        await dialog.get_by_label("Address of the file").fill("https://me:pw@files.example/2.bin")
+        await dialog.get_by_label("Wait before").select_option("2")
+        await button(dialog, "Update").click()
+        await expect(shown).to_contain_text("Waitinghttps://files.example/2.bin")
+        await expect(shown).to_contain_text("The download begins at 15 Jan 2030, 20:")
+        await charger.call("FirmwareStatusNotification", status="DownloadFailed")
+        await button(page, "Get diagnostics").click()
+        await dialog.get_by_label("Address to upload to").fill("ftp://files.example/logs/")
+        await button(dialog, "Send").click()
+        await expect(shown).to_contain_text(re.compile("Failed.*The download failed"))
+        await charger.call("DiagnosticsStatusNotification", status="Uploaded")
+        await expect(shown).to_contain_text(re.compile("DiagnosticsDone.*called <b>log.zip"))
+        assert await serious_findings(page, axe, TWO_MODES) == []
 
 
 async def test_a_long_id_leaves_room_for_the_resident_on_a_phone(desk):

@@ -37,6 +37,7 @@ from controller.model.commands import SetLease
 from controller.model.events import ChargerOffline, ChargerOnline, Event, Outcome, StatusChanged
 from controller.model.orders import Order, OrderResult
 from controller.model.reports import Boot, CarNeeds, NotStoredError, Receipt
+from controller.model.transfers import TransferStatus
 
 CHECKED_FIRST, CHECKED_EVERY = 3, 100
 """Few frames are checked against their schema, since that is slow and only gives a warning."""
@@ -71,6 +72,7 @@ class Link:
             station, dialect, host, calls, tasks, log, operations, self._bidirectional, watch
         )
         station.switching.note_socket(host.clock.now())
+        station.ocpp = dialect.version
         self._samples = StationSamples()
         self._evses = EvseStatuses(station)
         self._call_counts: Counter[str] = Counter()
@@ -189,6 +191,8 @@ class Link:
         receipt = Receipt()
         if isinstance(incoming, Inventory):
             self._operations.settings.take(incoming)
+        elif isinstance(incoming, TransferStatus):
+            self._operations.transfers.take(incoming)
         elif incoming:
             reports = self._evses.reports(incoming) if isinstance(incoming, Plugs) else [incoming]
             for report in reports:
@@ -204,6 +208,7 @@ class Link:
             "charger booted", vendor=boot.vendor, model=boot.model, firmware=boot.firmware
         )
         self._station.note_boot(boot)
+        self._operations.transfers.note_boot(boot)
         self._station.skew.doubt()
         self._setup.note_boot()
         self._booted.set()

@@ -10,6 +10,8 @@ from controller.chargers.ocpp.connection.call_queue import CallQueue
 from controller.chargers.ocpp.connection.link_log import LinkLog
 from controller.chargers.ocpp.connection.rpc import Rpc
 from controller.chargers.ocpp.connection.settings import SettingsReader, masked
+from controller.chargers.ocpp.connection.transfers import Transfers
+from controller.chargers.ocpp.messages import lenient
 from controller.chargers.ocpp.messages.dialect import Answer, Dialect
 from controller.chargers.ocpp.messages.profiles import DEFAULT_ID, LEASE_ID, ROTA_ID
 from controller.chargers.ocpp.station import local_list, offline_start
@@ -24,6 +26,7 @@ VERDICTS = {
     Outcome.REJECTED: Verdict.REFUSED,
     Outcome.UNANSWERED: Verdict.UNANSWERED,
 }
+NO_ANSWER = Answer(Outcome.UNANSWERED)
 
 
 def release_alarm(station: StationState) -> AlarmChanged:
@@ -53,6 +56,7 @@ class StationOperations:
         self._calls = calls
         self._log = log
         self._tags_lock = asyncio.Lock()
+        self.transfers = Transfers(station, dialect, host.clock, log)
         self.settings = SettingsReader(dialect, lambda: rpc.timeout_s)
 
     def judge_clearing(self, answers: Sequence[Answer | None]) -> Answer | None:
@@ -75,10 +79,35 @@ class StationOperations:
                 await local_list.sync(self._station, self._dialect, ask, self._host)
 
     async def carry_out(self, order: Order) -> OrderResult:
+        ask = partial(self._calls.ask, urgent=True)
         try:
-            return await self._carry_out(order, partial(self._calls.ask, urgent=True))
+            match order:
+                case orders.UpdateFirmware() | orders.GetDiagnostics():
+                    result = _result(await self.transfers.order(order, ask))
+                    is_taken = result.verdict is Verdict.ACCEPTED
+                    return replace(result, own_effect=Effect.BEGUN) if is_taken else result
+                case orders.ClearLease():
+                    return _result(
+                        await ask(self._dialect.clear_profile(LEASE_ID + order.connector))
+                    )
+                case orders.ReadOfflineStart():
+                    return await self._read_offline_start(ask)
+            return await self._carry_out(order, ask)
         except ValueError as error:
             return OrderResult(Verdict.REFUSED, str(error), own_effect=Effect.NOT_SENT)
+
+    async def _read_offline_start(self, ask: Ask) -> OrderResult:
+        switches, notes = self._dialect.offline_switches, self._station.notes
+        if not self._host.site.ocpp.local_tags:
+            return OrderResult(Verdict.REFUSED)
+        _, found = await self.settings.read(switches, ask)
+        values = {key.lower(): (value or "").lower() for key, value in found.items()}
+        settings: dict[str, str | None] = {key: values.get(key.lower()) for key in switches}
+        fields = (await ask(self._dialect.get_local_list_version()) or NO_ANSWER).fields
+        held = lenient.number(fields.get("listversion", fields.get("versionnumber")))
+        is_ours = bool(notes.tags_digest) and held == notes.tags_version
+        is_ready = is_ours and set(settings.values()) == {"true"}
+        return OrderResult(Verdict.ACCEPTED if is_ready else Verdict.REFUSED, settings=settings)
 
     async def _carry_out(self, order: Order, ask: Ask) -> OrderResult:
         match order:
@@ -105,7 +134,7 @@ class StationOperations:
                 answer = await ask(self._dialect.order(spelt, 1 + secrets.randbelow(2**31 - 1)))
             case orders.Release():
                 answer = await self._release(ask)
-            case _:
+            case orders.Unlock() | orders.Reset() | orders.SetAvailability():
                 answer = await ask(self._dialect.order(order, 1 + secrets.randbelow(2**31 - 1)))
         return _result(answer)
 

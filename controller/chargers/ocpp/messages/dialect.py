@@ -20,6 +20,7 @@ from controller.model.events import Outcome, Status
 from controller.model.orders import RemoteStart, RemoteStop, Reset, SetAvailability, Unlock
 from controller.model.reports import Receipt, Report
 from controller.model.times import format_time
+from controller.model.transfers import TransferStatus
 
 Payload = dict[str, Any]
 Settings = dict[str, str | None]
@@ -97,7 +98,7 @@ class Inventory:
     is_last: bool
 
 
-Incoming = Report | Plugs | Inventory | None
+Incoming = Report | Plugs | Inventory | TransferStatus | None
 """What a charger's call means. It is None for a call that only needs a reply."""
 
 

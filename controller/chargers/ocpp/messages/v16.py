@@ -6,7 +6,7 @@ from ocpp import exceptions
 from ocpp.messages import Call
 from ocpp.v16.enums import Action
 
-from controller.chargers.ocpp.messages import dialect, lenient
+from controller.chargers.ocpp.messages import dialect, lenient, transfers
 from controller.chargers.ocpp.messages.dialect import (
     HEARTBEAT_S,
     MEASURANDS,
@@ -104,12 +104,12 @@ READERS: dict[str, Callable[[lenient.Fields], Incoming]] = {
     Action.status_notification: read_status,
     Action.stop_transaction: _stop,
     Action.data_transfer: nothing,
-    Action.diagnostics_status_notification: nothing,
-    Action.firmware_status_notification: nothing,
+    Action.diagnostics_status_notification: transfers.upload_status,
+    Action.firmware_status_notification: transfers.firmware_status,
     Action.heartbeat: nothing,
     Action.log_status_notification: nothing,
     Action.security_event_notification: nothing,
-    Action.signed_firmware_status_notification: nothing,
+    Action.signed_firmware_status_notification: transfers.firmware_status,
 }
 
 

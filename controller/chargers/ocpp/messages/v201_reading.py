@@ -6,7 +6,7 @@ from typing import Literal
 from ocpp import exceptions
 from ocpp.v201.enums import Action
 
-from controller.chargers.ocpp.messages import device_model, lenient
+from controller.chargers.ocpp.messages import device_model, lenient, transfers
 from controller.chargers.ocpp.messages.dialect import READINGS, Incoming, Inventory, Plug, Plugs
 from controller.chargers.ocpp.messages.v16 import STATUSES, nothing, read_status
 from controller.model.events import Status
@@ -165,11 +165,11 @@ READERS: dict[str, Callable[[lenient.Fields], Incoming]] = {
     Action.transaction_event: _transaction,
     Action.cleared_charging_limit: nothing,
     Action.data_transfer: nothing,
-    Action.firmware_status_notification: nothing,
+    Action.firmware_status_notification: transfers.firmware_status,
     Action.get_15118_ev_certificate: nothing,
     Action.get_certificate_status: nothing,
     Action.heartbeat: nothing,
-    Action.log_status_notification: nothing,
+    Action.log_status_notification: transfers.upload_status,
     Action.notify_charging_limit: nothing,
     Action.notify_customer_information: nothing,
     Action.notify_display_messages: nothing,

@@ -5,7 +5,8 @@ import logging
 import os
 import ssl
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from http import HTTPStatus
 from typing import Any, NamedTuple, cast
@@ -60,6 +61,7 @@ class CentralSystem:
         self._connects: dict[str, RateLimiter] = defaultdict(
             lambda: RateLimiter(CONNECTS_AT_ONCE * CONNECT_EVERY_S)
         )
+        self._kept_out: set[str] = set()
         self._refused = RefusedConnections()
         self._pending = PendingSockets(self._refused)
         self._frames = FrameLog(host.site, host.clock)
@@ -124,6 +126,17 @@ class CentralSystem:
     def refused(self) -> list[dict[str, Any]]:
         """Chargers that were kept out and have not come in since, the latest first."""
         return self._refused.listed(self._site.zone)
+
+    @contextmanager
+    def keeping_out(self, charger: str) -> Iterator[None]:
+        """For its test, the charger is cut off as if we were down."""
+        self._kept_out.add(charger)
+        try:
+            if link := self.link(charger):
+                link.abort("its test keeps it offline")
+            yield
+        finally:
+            self._kept_out.discard(charger)
 
     def link(self, charger: str) -> Link | None:
         connected = self._connected.get(charger)
@@ -196,6 +209,8 @@ class CentralSystem:
             response = socket.respond(HTTPStatus.UNAUTHORIZED, text)
             response.headers["WWW-Authenticate"] = 'Basic realm="fairamp"'
             return response
+        if name in self._kept_out:
+            return socket.respond(HTTPStatus.SERVICE_UNAVAILABLE, "Kept offline for a test.\n")
         if not self._connects[name].allows(CONNECT_EVERY_S, asyncio.get_running_loop().time()):
             self._refuse(socket, Text("it reconnects too often"))
             response = socket.respond(HTTPStatus.TOO_MANY_REQUESTS, "Too many connections.\n")

@@ -24,6 +24,7 @@ _SECRET_SETTING = re.compile(
     re.I,
 )
 _URL_USER = re.compile(r'(:\\?/\\?/)[^\s"/]{1,256}@')
+_URL_QUERY = re.compile(r'(location"\s*+:\s*+"[^"?]{0,512}+\?)[^"]*+', re.I)
 _WORD = re.compile(r"[^\W_]+")
 
 
@@ -58,6 +59,8 @@ class Mask:
             text = _SIGNED_VALUE.sub(_hide, text)
         if has("@"):
             text = _URL_USER.sub(rf"\1{HIDDEN}@", text)
+        if has("location") and has("?"):  # A signed link has its key there.
+            text = _URL_QUERY.sub(rf"\1{HIDDEN}", text)
         return self._without_known(text)
 
     def _without_known(self, text: str) -> str:

@@ -124,6 +124,10 @@ class Notes:
     """Its inventory gives no maxLimit for its profiles."""
     reply_s: float = 0
     """Roughly its slowest recent reply."""
+    transfers: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """The progress of its last "firmware" update and its last "diagnostics"."""
+    tests: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """By connector, the result of the last guided test."""
     keeps_limit: dict[str, bool] = field(default_factory=dict)
     """Whether it keeps its limit over a "start" and over a "resume", where that has been seen."""
 
@@ -159,6 +163,8 @@ class StationState:
         self.follow(charger)
         self.detected = Capabilities()
         """Call `review` after a change, which stores and announces it."""
+        self.ocpp = ""
+        """The version that its last socket spoke."""
         self.skew = ClockSkew()
         self.sessions = sessions
         self.statuses: dict[int, Status] = {}

@@ -1,7 +1,8 @@
 // The chargers: those that knocked, adoption, and one charger with its commands and its test.
 
 import { get, post } from "../api.js";
-import { test } from "./charger-test.js";
+import { firmwareCard } from "./charger-about.js";
+import { test, testsCard } from "./charger-test.js";
 import { connectorsOf, linkTo, stateBadge, tile, useOverview } from "./connectors.js";
 import { h } from "./dom.js";
 import { amps, capital, estimate, kw, moment } from "./formats.js";
@@ -126,6 +127,8 @@ function one(garage, charger) {
       command("clear", "clear-profiles", whole, charger.id),
       has("released") ? command("limit_again", "clear-profiles", whole) : command("release", "release", whole, charger.id),
       !has("charger_removed") && button(ORDERS.remove, () => remove(whole), "small"))),
+    testsCard(charger),
+    firmwareCard(charger.id, garage.now),
     sessionsCard(charger.id),
   ];
 }

@@ -139,6 +139,8 @@ export const AUDIT_ACTIONS = {
   "POST /api/charger/clear-profiles": _("Cleared a charger's profiles"),
   "POST /api/charger/release": _("Released a charger"),
   "POST /api/charger/remove": _("Removed a charger"),
+  "POST /api/charger/firmware": _("Ordered a firmware update"),
+  "POST /api/charger/diagnostics": _("Asked for diagnostics"),
   "POST /api/charger/test": _("Tested a charger"),
   "resident edited": _("Changed a resident"),
   "POST /api/bills/MONTH/close": _("Closed a month"),
