@@ -1,5 +1,6 @@
 """The entry point. Commands import what they need when they run, so that --help is instant."""
 
+import gc
 import io
 import sys
 from collections.abc import Callable
@@ -30,6 +31,8 @@ from controller.cli import (
 from controller.model.errors import InputError
 
 BAD_INPUT = 2
+GC_THRESHOLD = 25_000
+"""With Python's own, a quarter of a command's start goes to walking the modules that it loads."""
 COMMANDS: tuple[Callable[..., None], ...] = (
     init.init,
     check.check,
@@ -97,6 +100,7 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    gc.set_threshold(GC_THRESHOLD)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Ids are free text, and a small box's locale is often ASCII.
         sys.stdout.reconfigure(errors="backslashreplace")
