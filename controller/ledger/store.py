@@ -184,7 +184,9 @@ class SessionStore:
     def read_idle(self, place: ConnectorId, readings: Iterable[Reading], now: float) -> None:
         for reading in readings:
             if reading.register_wh:
-                self._tables.mark(place, billed_time(reading.stamp, now), reading.register_wh)
+                # Dated ahead, it would come after the readings from once the clock is set.
+                at = min(billed_time(reading.stamp, now), now)
+                self._tables.mark(place, at, reading.register_wh)
 
     def stop(self, place: ConnectorId, stop: Stop, driver: Driver, now: float) -> Change:
         """`place` has the number 0 where the charger has several connectors."""
