@@ -127,6 +127,7 @@ class Allocator:
                 _keep_to_floor(self._connectors[claim.connector])
         if self._wiring.has_storage:
             self._backflow.room = self._building.backflow_room(now)
+            self._backflow.unsure_kw = self._building.unsure_export_kw(now)
             self.recount_at = min(self.recount_at, self._backflow.share(now))
 
     def would_get_a(self, id: ConnectorId, footprint: Footprint) -> int:

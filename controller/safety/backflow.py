@@ -9,7 +9,7 @@ from math import inf
 
 from controller.model.reasons import Reason, ReasonCode
 from controller.model.site import MIN_A
-from controller.model.wiring import Wiring
+from controller.model.wiring import CONTRACT, Wiring
 from controller.safety.connector import ConnectorState
 from controller.safety.inverter import Inverter
 
@@ -25,6 +25,8 @@ class Backflow:
         self._names = ["the export limit", *wiring.names[1:]]
         self.room: Sequence[float] = [0.0] * len(wiring.names)
         """By bound, what PV and other load leave."""
+        self.unsure_kw = 0.0
+        """How much of the room under the export limit a raise must not count on."""
         self.wake_at = inf
 
     def share(self, now: float) -> float:
@@ -54,6 +56,7 @@ class Backflow:
     def grant(self, now: float) -> None:
         """Say what each may be told now: a raise waits until the others have come down."""
         left, self.wake_at = list(self.room), inf
+        left[CONTRACT] -= self.unsure_kw
         for source in self._sources:
             source.footprint.take(left, source.giving.at(now))
         for connector in self.connectors:

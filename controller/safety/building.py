@@ -202,6 +202,10 @@ class Building:
     def backflow_room(self, now: float) -> list[float]:
         """By bound, what may be given back. A fuse counts on no load to take any of it up."""
         wiring, room = self._wiring, [0.0] * len(self._limits)
+        is_unseen = wiring.site.grid.meter and not self._usable(self.grid, now)
+        if is_unseen and wiring.site.pv and self.pv_kw(self.grid, now) is None:
+            # A forecast cannot stand in for a meter at fault: the PV alone may fill the room.
+            return room
         for id, bounds in wiring.bounds.items():
             pv_a, meter = self._likely_pv_kw(id, now) / wiring.kw_per_a(id), self._usable(id, now)
             for line, bound in enumerate(bounds):
@@ -210,11 +214,13 @@ class Building:
         for bound in wiring.supplies.values():
             room[bound] = inf
         if (limit_kw := wiring.site.site.export_limit_kw) is not None:
-            # A forecast cannot stand in for a meter at fault: the PV alone may fill the limit.
-            is_unseen = wiring.site.grid.meter and not self.is_metered(self.grid, now)
-            is_unseen = is_unseen and wiring.site.pv and self.pv_kw(self.grid, now) is None
-            room[CONTRACT] = 0 if is_unseen else limit_kw + self.least_kw(self.grid, now)
+            room[CONTRACT] = limit_kw + self.least_kw(self.grid, now)
         return room
+
+    def unsure_export_kw(self, now: float) -> float:
+        """How much of the room under the export limit is enough to go on, but not to give more."""
+        meter = self._with_power(self.grid, now)
+        return max(0, meter.least_kw - meter.power.load.at_least) if meter else 0
 
     # What people, the history and the forecasts are given.
 

@@ -55,7 +55,9 @@ class LastResort:
             self.wake_at, self._asked_at = inf, {}
         elif not self._asked_at:
             is_read = not any(connector.phases.one_phase for connector, _ in stops)
-            self.wake_at = min(self.wake_at, now + (1 if is_read else GRACE_S))
+            # An imbalance is the cars' own, so no other load can end it in the next second.
+            wait_s = any(bound in self._circuits for _, bound in stops) if is_read else GRACE_S
+            self.wake_at = min(self.wake_at, now + wait_s)
         if now < self.wake_at:
             return []
         self.wake_at = now + RETRY_S

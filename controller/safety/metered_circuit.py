@@ -91,6 +91,14 @@ class MeteredCircuit:
     def _is_repeated(self) -> bool:
         return self.is_polled and self.liveliness.changed_at < self.read_at
 
+    @property
+    def shows_import(self) -> bool:
+        """Whether the last reading could not have come from a meter that calls import negative."""
+        poles = [(pole.current_a or 0, pole.ours.least - pole.ours.presumed) for pole in self.poles]
+        # Reversed, it would be showing a building that gives back more than the PV makes.
+        is_shown = any(amps + ours_a > self.most_pv_a + 1 for amps, ours_a in poles)
+        return is_shown and all(amps > -self.most_pv_a - 1 for amps, _ in poles)
+
     def fault(self, now: float) -> Fault | None:
         if now >= self.stale_at:
             return Fault.IMPOSSIBLE if self.impossible else Fault.STALE
@@ -204,7 +212,7 @@ class MeteredCircuit:
                     pole, before_a, ours.least - ours.presumed - pv_a, since, now
                 )
                 has_failed |= self._guard(pole, highest_a, ours, elapsed_s, now)
-        self.proof.has_shown_import |= self._shows_import
+        self.proof.has_shown_import |= self.shows_import
         if has_failed and any(len(self.proof.inputs_of(n)) > 1 for n in range(len(PHASES))):
             # The cut may have gone to the cars on another line.
             self._withdraw_proof()
@@ -240,14 +248,6 @@ class MeteredCircuit:
         self.proof.judge(step.knowing(following))
         is_sound = not self.proof.misses and any(map(self.proof.is_proven, range(len(PHASES))))
         return following if is_sound else []
-
-    @property
-    def _shows_import(self) -> bool:
-        """Whether the last reading could not have come from a meter that calls import negative."""
-        poles = [(pole.current_a or 0, pole.ours.least - pole.ours.presumed) for pole in self.poles]
-        # Reversed, it would be showing a building that gives back more than the PV makes.
-        is_shown = any(amps + ours_a > self.most_pv_a + 1 for amps, ours_a in poles)
-        return is_shown and all(amps > -self.most_pv_a - 1 for amps, _ in poles)
 
     def _departed(self, draws: Draws, now: float) -> Draws:
         """The cars that have just left. A meter that lags may still show them."""

@@ -114,7 +114,7 @@ class Probe:
             # Nothing could step down, so the meter would otherwise never be proven.
             return meter.is_usable(now)
         is_sound = meter.is_usable(now) and meter.is_current(now) and not meter.proof.misses
-        is_sound &= meter.proof.has_shown_import
+        is_sound &= meter.shows_import or all(map(meter.proof.is_proven, range(len(meter.poles))))
         return is_sound and meter.liveliness.changed_at == meter.read_at
 
     def _doubted(self, tight: set[int], rooms: Rooms, now: float) -> set[int]:
