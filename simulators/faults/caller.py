@@ -11,7 +11,7 @@ from typing import Any
 
 from ocpp.messages import CallResult
 
-from controller.chargers.ocpp.messages.dialect import Answer, Dialect, Request
+from controller.chargers.ocpp.messages.dialect import Answer, Dialect, Payload, Request
 from controller.chargers.ocpp.station.switch_installer import SwitchInstaller
 from controller.model.commands import SetFallback, SetLease, StopSession
 from controller.model.events import CommandAnswered, Outcome
@@ -24,8 +24,8 @@ REPLY_S = 10
 """How long either end waits for a reply."""
 
 Call = SetLease | SetFallback | StopSession
-Transmit = Callable[[Request, float, Callable[[str], None]], None]
-"""Takes a call, when the engine asked for it, and what to tell the status of the reply."""
+Transmit = Callable[[Request, float, Callable[[Payload], None]], None]
+"""Takes a call, when the engine asked for it, and what to tell the reply."""
 
 
 class Caller:
@@ -136,12 +136,11 @@ class Caller:
     async def _call(self, request: Request) -> Answer | None:
         reply = self._reply = Awaited[Answer | None]()
         self._timeout.set(self._agenda.now + REPLY_S)
-        self._transmit(request, self._sent, lambda status: self._hear(reply, status))
+        self._transmit(request, self._sent, lambda payload: self._hear(reply, payload))
         return await reply
 
-    def _hear(self, reply: Awaited[Answer | None] | None, status: str | None) -> None:
+    def _hear(self, reply: Awaited[Answer | None] | None, payload: Payload | None) -> None:
         if reply and reply is self._reply:
             self._reply = None
             self._timeout.set(inf)
-            result = CallResult("", {"status": status})
-            reply.settle(None if status is None else self._dialect.answer(result))
+            reply.settle(None if payload is None else self._dialect.answer(CallResult("", payload)))

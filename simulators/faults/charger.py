@@ -2,18 +2,21 @@
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
+from math import inf
 from random import Random
 
 from controller.chargers.ocpp.messages.dialect import Payload, Request
 from controller.model import site
 from controller.model.reports import StatusReport
 from simulators.chargepoint import payloads
-from simulators.chargepoint.profiles import ProfileStack, Purpose
+from simulators.chargepoint.profiles import Limit, Profile, ProfileStack, Purpose
 from simulators.chargepoint.supply import Supply
 from simulators.faults.agenda import Agenda
 from simulators.faults.building import Building
 from simulators.faults.connector import Connector
 from simulators.faults.frames import Frame
+from simulators.faults.hardware import PLAIN
 from simulators.faults.outside import Outside, Span
 
 NUDGE_S = 1e-4
@@ -29,6 +32,9 @@ class Charger:
         section = outside.site.site
         self.supply = Supply(section.voltage_v, neutral=section.network == "3x400+N")
         self.stack = ProfileStack(self.supply, len(entry.phases))
+        self.accepted = ProfileStack(self.supply, len(entry.phases))
+        """The profiles as they were meant, for a charger that ignores some."""
+        self._offered_at: dict[Purpose, float] = {}
         self.connectors = {n: Connector(self, n) for n in range(1, entry.connectors + 1)}
         self.frames: deque[Frame] = deque()
         self.statuses: dict[int, StatusReport] = {}
@@ -65,16 +71,25 @@ class Charger:
             self.outside.wrong_clocks += [(each.place, span) for each in self.connectors.values()]
         self._reconsider()
 
-    def answer(self, request: Request, sent: float) -> str:
-        """Carry out a call that the engine asked for at `sent`. Returns the reply's status."""
+    def remove(self, matches: Callable[[Profile], bool]) -> bool:
+        self.accepted.remove(matches)
+        return self.stack.remove(matches)
+
+    def answer(self, request: Request, sent: float) -> Payload:
+        """Carry out a call that the engine asked for at `sent`, and return the reply."""
         action, payload = request
         if action == "SetChargingProfile":
             self.writes.append((self.agenda.now, payload.get("evseId") or payload["connectorId"]))
-            done = self._install(payload)
+            refusal = self._install(payload)
+            if refusal and self.make.speaks_v2 and self.make.firmware != PLAIN:
+                return {"status": "Rejected", "statusInfo": {"reasonCode": refusal}}
+            done = not refusal
+        elif action == "GetCompositeSchedule":
+            return self._composite(payload)
         elif action == "ClearChargingProfile":
             number = payload.get("id") or payload["chargingProfileId"]
-            if not self.stack.remove(lambda profile: profile.id == number):
-                return "Unknown"
+            if not self.remove(lambda profile: profile.id == number):
+                return {"status": "Unknown"}
             done = True
         elif "Start" in action:
             done = self._start(payload)
@@ -82,7 +97,7 @@ class Charger:
             done = self._stop(str(payload["transactionId"]))
         if done:
             self._reconsider(sent)
-        return "Accepted" if done else "Rejected"
+        return {"status": "Accepted" if done else "Rejected"}
 
     def power_off(self, *, forgets: bool) -> None:
         """Sessions end, unless it forgets its profiles: then they go on without them."""
@@ -93,7 +108,7 @@ class Charger:
             else:
                 connector.end("powerloss")
         if forgets:
-            self.stack.remove(lambda profile: True)
+            self.remove(lambda profile: True)
         self._reconsider()
 
     def power_on(self) -> None:
@@ -106,7 +121,8 @@ class Charger:
             connector.tell_status()
             connector.resume_readings()
 
-    def _install(self, payload: Payload) -> bool:
+    def _install(self, payload: Payload) -> str | None:
+        """Returns the reason code of a refusal."""
         if self.make.speaks_v2:
             given = payload["chargingProfile"]
             profile = payloads.profile_201(payload["evseId"], given)
@@ -115,13 +131,48 @@ class Charger:
             profile = payloads.profile(payload["connectorId"], given)
         takes = self.make.takes
         if profile is None or takes == "nothing" or (profile.repeat_s and takes != "rota"):
-            return False
+            return "InvalidProfile"
         if profile.purpose is Purpose.TX:
             session = self.connectors[profile.connector].session
-            if takes == "default" or not session or session.name != str(given.get("transactionId")):
-                return False
-        self.stack.install(profile)
-        return True
+            if takes == "default":
+                return "UnsupportedPurpose"
+            if not session or session.name != str(given.get("transactionId")):
+                return "TxNotFound"
+        last_at = self._offered_at.get(profile.purpose, -inf)
+        self._offered_at[profile.purpose] = self.agenda.now
+        if self.agenda.now < last_at + self.make.firmware.update_gap_s:
+            return "RateLimitExceeded"
+        return self._store(profile)
+
+    def _store(self, profile: Profile) -> str | None:
+        firmware = self.make.firmware
+        if profile.unit not in firmware.units:
+            return "UnsupportedRateUnit"
+        if firmware.relative_only and profile.kind != "Relative":
+            return "InvalidProfile"
+        replaced = profile.id if firmware.replaces_when_full else None
+        if sum(old.id != replaced for old in self.stack.profiles) >= firmware.max_profiles:
+            return "OutOfMemory"
+        is_relative_lease = profile.kind == "Relative" and profile.purpose is Purpose.TX
+        if is_relative_lease and firmware.counts_from_receipt:
+            profile = replace(profile, start=self.clock())
+        self.accepted.install(profile)
+        self.stack.install(
+            replace(profile, valid_to=-inf) if firmware.ignores(profile) else profile
+        )
+        return None
+
+    def _composite(self, payload: Payload) -> Payload:
+        number, duration_s = payload.get("evseId") or payload["connectorId"], payload["duration"]
+        session, clock = self.connectors[number].session, self.clock()
+        if not (session and self.make.firmware.tells_schedule):
+            return {"status": "Rejected"}
+        rating = Limit(self.entry.max_a, len(self.entry.phases))
+        limits = self.stack.composite(number, clock, clock + duration_s, session.began)
+        steps = [(start, limit.within(rating)) for start, limit in limits]
+        schedule = payloads.schedule(steps, duration_s, payload["chargingRateUnit"], self.supply)
+        name = "schedule" if self.make.speaks_v2 else "chargingSchedule"
+        return {"status": "Accepted", name: schedule}
 
     def _start(self, payload: Payload) -> bool:
         number = payload.get("evseId") or payload["connectorId"]
@@ -132,7 +183,7 @@ class Charger:
             read = payloads.profile_201 if self.make.speaks_v2 else payloads.profile
             profile = read(number, given)
             assert profile is not None
-            self.stack.install(profile)
+            self._store(profile)
         return True
 
     def _stop(self, transaction: str) -> bool:

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from controller.model.events import ConnectorId, Status
 from controller.model.reports import CarNeeds, Reading, StatusReport
+from controller.model.site import MIN_A
 from controller.model.times import HOUR_S
 from simulators.chargepoint.profiles import Limit, Purpose
 from simulators.chargepoint.station import ENDS_AFTER_S
 from simulators.chargepoint.supply import NO_CURRENT, Amps
 from simulators.faults.agenda import Timer, clock_text
 from simulators.faults.frames import Frame, Session, Stage
-from simulators.faults.hardware import LATENCY_S
+from simulators.faults.hardware import CAR_S, LATENCY_S
 from simulators.faults.outside import CarChange, Span
 from simulators.faults.script import Visit
 from simulators.garage.cars import NOTHING, Car
@@ -58,6 +59,9 @@ class Connector:
         self._car: Car | None = None
         self._status = Status.AVAILABLE
         self._offer, self._offer_until = NOTHING, -inf
+        self._accepted = NOTHING
+        """What it would offer if it obeyed every profile that it has accepted."""
+        self._lapse: tuple[Span, Limit, float] | None = None
         self._rises: list[_Rise] = []
         self._drawn_a, self._terminals_a = 0.0, NO_CURRENT
         self._widest, self._told_phases = 0, self._rating.phases
@@ -192,7 +196,7 @@ class Connector:
                 self._unnamed.end, self._unnamed = self._agenda.now, None
             self.session.energy_wh = self.delivered_wh() - self.session.opening_wh
             self.session = None
-            self._charger.stack.remove(lambda p: p.purpose is Purpose.TX and p.connector == number)
+            self._charger.remove(lambda p: p.purpose is Purpose.TX and p.connector == number)
 
     def resend_lost_stop(self) -> None:
         """Where no session has followed after all, no ledger could know the energy without it."""
@@ -254,12 +258,22 @@ class Connector:
 
     def _read_profiles(self) -> None:
         charger, number, now = self._charger, self.place.number, self._agenda.now
-        self._offer, self._offer_until = NOTHING, inf
+        self._offer, self._accepted, self._offer_until = NOTHING, NOTHING, inf
         if not (self.session and self._visit and charger.powered):
             return
         clock, began = charger.clock(), self.session.began
-        self._offer = charger.stack.connector_limit(number, clock, began).within(self._rating)
-        self._offer_until = charger.when(charger.stack.next_edge(number, clock, began))
+        firmware, is_narrow = self.make.firmware, now < self._visit.widens_at
+        pooled = (1 if is_narrow else self._visit.car.phases) if firmware.pools_watts else 3
+        offer, self._accepted = (
+            stack.connector_limit(number, clock, began, pooled).within(self._rating)
+            for stack in (charger.stack, charger.accepted)
+        )
+        amps = max(offer.amps, firmware.floor_a)
+        phases = self._rating.phases if firmware.keeps_phases else offer.phases
+        self._offer = Limit(amps, phases) if not 0 < amps < MIN_A else Limit(0, phases)
+        self._offer_until = charger.when(charger.accepted.next_edge(number, clock, began))
+        if firmware.pools_watts and offer.phases == pooled:
+            self._told_phases = self._offer.phases
         if self._offer.phases != self._told_phases and charger.entry.switches_phases:
             self._note_switch()
         if now < self._visit.widens_at:
@@ -272,7 +286,9 @@ class Connector:
         # Phases that a lease has added are no change of the car's own.
         self.switched_at, self.switches, self._widest = now, self.switches + 1, 0
         is_forgotten = any(place == self.place for place, _ in self._charger.outside.amnesias)
-        if self._drawn_a and not is_forgotten:
+        # The contacts that a one-phase car leaves idle may move at any time.
+        is_wide = self.car_phases > 1 and self._visit is not None and now >= self._visit.widens_at
+        if self._drawn_a and is_wide and not is_forgotten:
             self.switches_under_load.append(
                 f"{self.place} switches under load at {clock_text(now)}"
             )
@@ -294,6 +310,7 @@ class Connector:
         if now < self._naps_until or not (self.session and self._charger.powered):
             wanted = NOTHING
         self._draw(wanted)
+        self._note_lapse(wanted)
         due = self._car.due(self._power_kw, now) if self._car else inf
         self._changes.set(min(self._offer_until, due))
         if not self.session:
@@ -305,6 +322,20 @@ class Connector:
         if status is not self._status:
             self._status = status
             self.tell_status()
+
+    def _note_lapse(self, draw: Limit) -> None:
+        """Each lower limit that it ignores, and each rise beyond one, is a lapse of its own."""
+        now, accepted, kept = self._agenda.now, self._accepted, draw.within(self._offer)
+        is_over = kept.amps > max(0, accepted.amps) or (kept.amps and kept.phases > accepted.phases)
+        if self._lapse:
+            span, before, drawn_a = self._lapse
+            if is_over and accepted.within(before) == before and kept.amps <= drawn_a:
+                self._lapse = span, accepted, kept.amps
+                return
+            span.end, self._lapse = now + CAR_S, None
+        if is_over:
+            self._lapse = Span(now), accepted, kept.amps
+            self._charger.outside.lapses.append((self.place, self._lapse[0]))
 
     def _draw(self, draw: Limit) -> None:
         charger, before_a, self._drawn_a = self._charger, self._drawn_a, draw.amps

@@ -103,6 +103,14 @@ class Exemptions:
                 yield from self._of_car(Kind.CAR_CHANGE, change)
         for place, at in outside.amnesias:
             yield Exemption(Kind.DISOBEYING, Event(place, at), at, self._steered(place.charger, at))
+        for place, span in outside.lapses:
+            if place.charger in devices:
+                # The first reading may still be a car that is slow to follow.
+                told = span.start + CAR_S + 2 * outside.makes[place.charger].hardware.reading_s
+                yield from self._of_car(Kind.DISOBEYING, CarChange(place, span.start, told))
+                yield Exemption(
+                    Kind.DISOBEYING, Event(place, span.start), span.start, span.end, -inf, -inf
+                )
         for place, span in outside.wrong_clocks:
             yield Exemption(Kind.DISOBEYING, Event(place, span.start), span.start, span.end + CAR_S)
         for place, at, _, _, sent, _ in self._raises:

@@ -6,6 +6,7 @@ from random import Random
 from typing import NamedTuple
 
 from controller.model.site import Charger, Site
+from simulators.chargepoint.firmware import Firmware
 from simulators.garage.cars import CarSpec
 from simulators.garage.loads import KINDS, Hardware
 
@@ -19,6 +20,7 @@ SPARE_S = 1
 SILENT_S = 3
 """How long the controller may wait for a reply beyond the charger's usual time."""
 BATTERY_SILENCE_S = 30
+PLAIN = Firmware()
 QUICK = KINDS["quick"]._replace(fall_s=CAR_S)
 
 
@@ -33,6 +35,8 @@ class Make:
     skew_s: float = 0
     drift: float = 0
     latency_s: float = LATENCY_S / 2
+    firmware: Firmware = PLAIN
+    """Which forms of profile it takes and obeys, within what `takes` allows."""
     ends_at_zero: bool = False
     no_meter: bool = False
     """All that it reports is zero."""
@@ -44,7 +48,9 @@ class Make:
     @property
     def switches(self) -> bool:
         """Whether it can be switched to one phase, where the site file allows that."""
-        return self.takes in ("rota", "lease")
+        pauses = not (self.ends_at_zero or self.firmware.floor_a)
+        obeys = not (self.firmware.keeps_phases or self.firmware.ignores_tx_profiles)
+        return self.takes in ("rota", "lease") and pauses and obeys
 
     @property
     def reports_current(self) -> bool:
@@ -101,7 +107,9 @@ def reaction_s(
     """
     round_s, rounds = float(CAR_S), 1
     for entry, make in chargers:
-        calls_s = (entry.connectors + 1) * make.hardware.reply_s[1]
+        call_s = make.hardware.reply_s[1] + make.firmware.update_gap_s
+        # A full store takes a refusal and a clearing before each profile.
+        calls_s = (entry.connectors + 1) * call_s * (1 if make.firmware.replaces_when_full else 3)
         round_s = max(round_s, calls_s + make.hardware.fall_s)
         rounds = max(rounds, 1 if make.reports_current else 2)
     return max(PROMISED_S, silent_s + rounds * (round_s + SPARE_S) + (rounds - 1) * meter_s)

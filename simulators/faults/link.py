@@ -4,7 +4,7 @@ from collections.abc import Callable
 from math import inf
 from random import Random
 
-from controller.chargers.ocpp.messages.dialect import Dialect, Request
+from controller.chargers.ocpp.messages.dialect import Dialect, Payload, Request
 from controller.chargers.ocpp.messages.v16 import Ocpp16
 from controller.chargers.ocpp.messages.v21 import Ocpp21
 from controller.chargers.ocpp.messages.v201 import Ocpp201
@@ -155,9 +155,18 @@ class Link:
         station_state.skew.doubt()
         station_state.skew.note(self.charger.clock(), self._agenda.now + self._make.latency_s)
         periods = "24" if self._make.takes == "rota" else "8"
-        station_state.learn(
-            {"units": "Current", "periods": periods, "top_level": "3", "profiles": "99"}
-        )
+        firmware = self._make.firmware
+        abilities: dict[str, str | None] = {
+            "units": "Current" if "A" in firmware.units else "Power",
+            "periods": periods,
+            "top_level": "3",
+            "profiles": "99" if firmware.replaces_when_full else str(firmware.max_profiles),
+        }
+        if firmware.ignores_amperes:
+            abilities["units"] = "Current,Power"
+        if firmware.update_gap_s:
+            abilities["update_gap"] = str(firmware.update_gap_s)
+        station_state.learn(abilities)
         if self.charger.entry.max_discharge_a:
             station_state.note(takes_setpoints=True, meters_export=True)
 
@@ -261,7 +270,7 @@ class Link:
 
     # What the controller says.
 
-    def _transmit(self, request: Request, sent: float, tell: Callable[[str], None]) -> None:
+    def _transmit(self, request: Request, sent: float, tell: Callable[[Payload], None]) -> None:
         if not self._works:
             return
         mishap = self._mishap("command lost", "command late", "reply lost", "reply late")
@@ -282,15 +291,13 @@ class Link:
         socket: int,
         request: Request,
         sent: float,
-        tell: Callable[[str], None],
+        tell: Callable[[Payload], None],
         reply_s: float,
     ) -> None:
         if socket == self._socket and self.charger.powered:
-            status = self.charger.answer(request, sent)
+            reply = self.charger.answer(request, sent)
             if reply_s < inf:
-                self._agenda.after(
-                    reply_s, lambda: tell(status) if socket == self._socket else None
-                )
+                self._agenda.after(reply_s, lambda: tell(reply) if socket == self._socket else None)
 
     def _probe_soon(self, command: SetLease) -> None:
         """The real link triggers an early reading, which shows the phases that a car uses."""

@@ -10,13 +10,24 @@ from random import Random
 from typing import NamedTuple
 
 from controller.model.events import Need
-from controller.model.site import Charger
-from simulators.faults.hardware import Make
+from controller.model.site import MIN_A, Charger
+from simulators.chargepoint.firmware import Firmware
+from simulators.faults.hardware import PLAIN, Make
 from simulators.faults.script import Script
 
 HURRIED_SHARE = 0.75
 SLOW_SHARE, TIGHT_SHARE = 0.3, 0.25
 """Of the nights with plans for low power, and with a small contract. Both call for one phase."""
+
+
+IGNORING = (
+    Firmware(ignores_absolute=True),
+    Firmware(ignores_relative=True),
+    Firmware(ignores_amperes=True),
+    Firmware(ignores_tx_profiles=True),
+    Firmware(floor_a=MIN_A),
+    Firmware(keeps_phases=True),
+)
 
 
 class Unit(NamedTuple):
@@ -40,10 +51,49 @@ def _has_no_meter(unit: Unit, rng: Random) -> Unit:
     return Unit(unit.entry, replace(unit.make, no_meter=True))
 
 
+def _with_firmware(unit: Unit, firmware: Firmware) -> Unit:
+    """A charger has one such firmware at most, and only one that takes leases."""
+    make = unit.make
+    is_free = make.firmware == PLAIN and make.takes in ("rota", "lease")
+    return Unit(unit.entry, replace(make, firmware=firmware)) if is_free else unit
+
+
+def _takes_only_watts(unit: Unit, rng: Random) -> Unit:
+    return _with_firmware(unit, Firmware(units=("W",), pools_watts=rng.random() < 0.5))
+
+
+def _takes_only_relative(unit: Unit, rng: Random) -> Unit:
+    receipt, tells = rng.random() < 0.6, rng.random() < 0.7
+    firmware = Firmware(relative_only=True, counts_from_receipt=receipt, tells_schedule=tells)
+    return _with_firmware(unit, firmware)
+
+
+def _has_a_full_store(unit: Unit, rng: Random) -> Unit:
+    most = 2 * unit.entry.connectors
+    return _with_firmware(unit, Firmware(max_profiles=most, replaces_when_full=False))
+
+
+def _limits_updates(unit: Unit, rng: Random) -> Unit:
+    return _with_firmware(unit, Firmware(update_gap_s=5)) if unit.make.speaks_v2 else unit
+
+
+def _ignores_some(unit: Unit, rng: Random) -> Unit:
+    """Only where its own readings show it, since the controller has no other way to know."""
+    make = unit.make
+    if not (make.reports_current and make.hardware.obeys_triggers):
+        return unit
+    return _with_firmware(unit, rng.choice(IGNORING))
+
+
 BEHAVIOURS: list[tuple[Callable[[Unit, Random], Unit], float]] = [
     (_switches_phases, 0.5),
     (_ends_at_zero, 0.2),
     (_has_no_meter, 0.1),
+    (_takes_only_watts, 0.1),
+    (_takes_only_relative, 0.1),
+    (_has_a_full_store, 0.06),
+    (_limits_updates, 0.2),
+    (_ignores_some, 0.15),
 ]
 """Each with the share of the chargers that it is tried on. It leaves alone one it does not fit."""
 

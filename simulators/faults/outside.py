@@ -79,6 +79,8 @@ class Outside:
     car_changes: list[CarChange] = field(default_factory=list)
     raises: list[Raise] = field(default_factory=list)
     loads: list[LoadStep] = field(default_factory=list)
+    lapses: list[tuple[ConnectorId, Span]] = field(default_factory=list)
+    """While a car drew more than its charger had accepted to allow."""
     amnesias: list[tuple[ConnectorId, float]] = field(default_factory=list)
     wrong_clocks: list[tuple[ConnectorId, Span]] = field(default_factory=list)
 

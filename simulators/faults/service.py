@@ -40,7 +40,7 @@ CAUSES = {
     "meter_impossible",
 }
 """The kinds of alarm that explain why room goes unused anywhere in a small garage."""
-OWN_CAUSES = {"car_asleep", "unknown_tag", "not_restarted"}
+OWN_CAUSES = {"car_asleep", "unknown_tag", "not_restarted", "room_kept"}
 """These explain it only for the connector that they name."""
 
 
