@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any, Self
 
+from controller.chargers.card_starts import CardStarts
 from controller.chargers.lease_trial import LeaseTrial
 from controller.chargers.ocpp.connection.rpc import Timeouts
 from controller.chargers.ocpp.messages.tokens import Token
@@ -24,7 +25,9 @@ from controller.model.access import Access
 from controller.model.capabilities import Capabilities
 from controller.model.commands import BookEstimate, SetFallback, SetLease
 from controller.model.events import (
+    CapabilitiesLearned,
     CommandAnswered,
+    ConnectorId,
     Event,
     Outcome,
     Status,
@@ -73,7 +76,9 @@ class ChargerHub:
         self._sessions = sessions
         self._adopted: set[str] = set()
         self._answers_due = 0
+        self._without_profiles: set[str] = set()
         self._plug_ins = PlugIns(self)
+        self._card_starts = CardStarts()
         self._unknown_tags = UnknownTags(self)
 
     async def __aenter__(self) -> Self:
@@ -81,6 +86,9 @@ class ChargerHub:
         memory = await self._ledger.submit(memory_of)
         self._stations = StationRegistry(self, self._sessions, memory)
         self._stations.follow_site()
+        self._without_profiles = {
+            each.id for each in self.site.chargers if self.capabilities(each.id).no_profiles
+        }
         writes, now = self._ledger.writes, self.clock.now()
         self._transactions = TransactionProcessor(self.site, writes, self._pass_on, now)
         await self._central.listen()
@@ -109,6 +117,8 @@ class ChargerHub:
         sent: SetLease | SetFallback | None = command
         if self.trial and isinstance(command, SetLease):
             sent = self.trial.rewrite(command, self.clock.now())
+        if sent is not None and self._card_starts.take(sent):
+            sent = None
         if sent is None or not self._central.send(sent):
             self._answers_due += 1
             outcome = Outcome.ACCEPTED if sent is None else Outcome.UNANSWERED
@@ -133,17 +143,14 @@ class ChargerHub:
                     return OrderResult(Verdict.ACCEPTED, "Scheduled", own_effect=Effect.IN_LINE)
             elif session and session.waits:
                 await self._book(charger, WaitEnded(number))
-                return OrderResult(Verdict.ACCEPTED)
+                return OrderResult(Verdict.ACCEPTED, own_effect=Effect.WAIT_ENDED)
             else:
                 switching.note_stop(number, order.transaction, self.clock.now(), by_person=True)
         return await self._send_order(charger, order)
 
     async def stop_for_overload(self, charger: str, order: RemoteStop) -> OrderResult:
-        """A charger that is switched on and off is started again when there is room."""
-        station = self._stations[charger]
-        if station.capabilities.no_profiles:
-            now = self.clock.now()
-            station.switching.note_stop(order.connector, order.transaction, now, by_person=False)
+        switching = self._stations[charger].switching
+        switching.note_overload_stop(order.connector, order.transaction, self.clock.now())
         return await self._send_order(charger, order)
 
     async def _send_order(self, charger: str, order: Order) -> OrderResult:
@@ -169,6 +176,9 @@ class ChargerHub:
             self.access.tags,
             site.ocpp.local_tags,
         )
+        for charger in self._without_profiles:
+            if link := self._central.link(charger):
+                link.sync_tags()
         for charger in changed:
             self._plug_ins.reconsider(charger)
             if link := self._central.link(charger):
@@ -204,6 +214,16 @@ class ChargerHub:
     def emit(self, event: Event) -> None:
         self._emit(event)
         self._plug_ins.observe(event)
+        if isinstance(event, CapabilitiesLearned):
+            self._review_locks(event.charger, event.capabilities.no_profiles)
+
+    def _review_locks(self, charger: str, no_profiles: bool) -> None:
+        """Whether one charger may start a car offline depends on the others without profiles."""
+        if no_profiles != (charger in self._without_profiles):
+            self._without_profiles ^= {charger}
+            for each in {charger, *self._without_profiles}:
+                if link := self._central.link(each):
+                    link.sync_tags()
 
     def note_token(self, charger: str, token: Token) -> None:
         station = self._stations[charger]
@@ -218,11 +238,20 @@ class ChargerHub:
         for each in self._stations.interpret(charger, report):
             receipt = await self._book(charger, each)
         if isinstance(report, TagShown) and receipt.authorised:
-            instead = self._stations[charger].switching.defer(report.tag, self.clock.now())
-            for each in instead or ():
-                await self._book(charger, each)
-            return receipt if instead is None else replace(receipt, authorised=False)
+            return replace(receipt, authorised=await self._may_start(charger, report.tag))
         return receipt
+
+    async def _may_start(self, charger: str, tag: str | None) -> bool:
+        """Whether to accept a valid card. At a charger without profiles, that is a raise."""
+        station = self._stations[charger]
+        instead = station.switching.defer(tag, self.clock.now())
+        for report in instead or ():
+            booking = self._book(charger, report)
+            # The answer names no connector, and sets no current.
+            if station.charger.connectors == 1 and not station.capabilities.sets_current:
+                return await self._card_starts.is_granted(ConnectorId(charger, 1), booking)
+            await booking
+        return instead is None
 
     async def _book(self, charger: str, report: Report) -> Receipt:
         place = self._plug_ins.place_of(charger, report)

@@ -21,8 +21,11 @@ def events_of(store: SessionStore, change: Change) -> tuple[Event, ...]:
     if before is None or before.ended_at is not None:
         is_new = session.ended_at is None or (before is None and session.waits)
         return (*events, *opened(store, session)) if is_new else events
+    if session.waits:
+        kwh, is_estimate = session.stay_wh / 1000, session.estimate_w is not None
+        return ConnectorRead(session.place, kwh, is_estimate=is_estimate), _suspended(session)
     if session.ended_at is not None:
-        return (_suspended(session) if session.waits else ended(session),)
+        return (ended(session),)
     if session.resident == before.resident:
         return ()
     if session.resident is None:  # An unknown tag, shown on a resident's own charger.

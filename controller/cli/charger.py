@@ -22,6 +22,7 @@ OUTCOMES = {
     "scheduled": "has not done it yet, and will once its sessions have ended",
     "in_line": "has the car in line, and starts it when its turn comes",
     "begun": "has taken the order",
+    "wait_ended": "had a car in line, whose session has now ended",
     "put_back": "accepted, but fairamp puts its own value back when the charger next connects; "
     "to change the meter interval for good, set ocpp.meter_interval_s in the site file",
     "forgotten": "is gone",

@@ -128,6 +128,7 @@ class Effect(StrEnum):
     SCHEDULED = "scheduled"
     IN_LINE = "in_line"
     BEGUN = "begun"
+    WAIT_ENDED = "wait_ended"
     PUT_BACK = "put_back"
     FORGOTTEN = "forgotten"
     REFUSED = "refused"
@@ -145,6 +146,7 @@ SENTENCES = {
     Effect.SCHEDULED: N_("The charger has not done it yet. It will once its sessions have ended."),
     Effect.IN_LINE: N_("The car is in line, and is started when its turn comes."),
     Effect.BEGUN: N_("The charger has taken the order."),
+    Effect.WAIT_ENDED: N_("The session has ended, and the car will not be started again."),
     Effect.PUT_BACK: N_(
         "The charger accepted it, but fairamp needs this setting, and puts its own value back "
         "when the charger next connects. To change the meter interval for good, set "

@@ -1,7 +1,10 @@
 """Chargers whose pauses end the transaction, against the real daemon over sockets."""
 
+import asyncio
+
 import pytest
 
+from controller.cli.check_findings import findings_of
 from controller.model.events import CapSet
 from controller.model.times import HOUR_S
 from simulators.chargepoint.client import Parting
@@ -270,3 +273,58 @@ async def test_a_meter_that_shows_itself_replaces_the_estimate(tmp_path):
         assert await booked(scene) == [("A", True)]
         assert (await scene.get("sessions"))[0]["estimated_kwh"] == 0
         assert scene.alarm_kinds() == set()
+
+
+@BOTH
+async def test_a_card_is_accepted_only_where_there_is_room_for_its_car(tmp_path, ocpp):
+    async with neighbours(tmp_path, {"A": REFUSES, "B": REFUSES}, ocpp) as scene:
+        scene.expect("A", 20, until=60)
+        scene.expect("B", 30)
+        await scene.run_to(55)
+        assert (scene.amps("A"), scene.amps("B")) == (16, 0)
+        assert scene.shown("B")["reason_code"] == "no_lasting_room"
+        await scene.run_to(70)
+        assert scene.amps("B") == 16
+        calls = [scene.live.clients[id].calls for id in "AB"]
+        starts = [
+            each["RemoteStartTransaction"] + each["RequestStartTransaction"] for each in calls
+        ]
+        assert starts == [0, 1]
+
+
+@BOTH
+@pytest.mark.parametrize(("limit_a", "second_a"), [(16, 0), (32, 16)])
+async def test_check_says_what_happens_with_the_daemon_down(tmp_path, ocpp, limit_a, second_a):
+    makes = {"A": REFUSES, "B": REFUSES}
+    async with neighbours(tmp_path, makes, ocpp, {"limit_a": limit_a}) as scene:
+        scene.expect("A", 10)
+        await scene.run_to(30)
+        await scene.stop_daemon()
+        found = await asyncio.to_thread(findings_of, scene.site)
+        assert found["safe"]
+        assert found["circuits"][0]["takes_turns"] == (not second_a)
+        assert found["connectors"][1]["starts_while_down"] == bool(second_a)
+        scene.expect("B", 40)
+        await scene.run_to(60)
+        assert (scene.amps("A"), scene.amps("B")) == (16, second_a)
+
+
+async def test_check_calls_turns_unsafe_where_a_charger_may_start_by_itself(tmp_path):
+    async with neighbours(tmp_path, {"A": REFUSES, "B": [*REFUSES, "setup-fails"]}) as scene:
+        await scene.run_to(10)
+        (danger,) = (await asyncio.to_thread(findings_of, scene.site))["dangers"]
+        assert "while it is down they may start a car by themselves" in danger
+
+
+@BOTH
+@pytest.mark.parametrize("reader", ["waits-for-remote-start", "free-vend"])
+async def test_cars_that_start_on_plug_in_take_turns_for_their_holders(tmp_path, ocpp, reader):
+    entries = {id: {"start": "plug", "resident": id} for id in "AB"}
+    makes = dict.fromkeys("AB", (*REFUSES, reader))
+    async with neighbours(tmp_path, makes, ocpp, entries=entries, guard=NO_TIMERS) as scene:
+        scene.expect("A", 10, until=90)
+        scene.expect("B", 40, until=150)
+        await scene.run_to(160)
+        assert scene.overloads == []
+        assert min(map(scene.delivered_kwh, "AB")) > 0.1
+        assert await booked(scene) == [("A", True), ("B", True)]

@@ -9,6 +9,7 @@ import structlog
 from controller.chargers.ocpp.messages import lenient
 from controller.chargers.ocpp.messages.dialect import Answer, Dialect
 from controller.chargers.ocpp.messages.tokens import Token
+from controller.chargers.ocpp.station.offline_lock import sync_lock
 from controller.chargers.ocpp.station.offline_start import settings_for, tokens_for
 from controller.chargers.ocpp.station.profile_installer import Ask
 from controller.chargers.ocpp.station.state import Host, StationState
@@ -29,6 +30,7 @@ async def sync(station: StationState, dialect: Dialect, ask: Ask, host: Host) ->
         """Made afresh for each use, so that chargers that wait their turn hold no list."""
         return tokens_for(station, host) if host.site.ocpp.local_tags else []
 
+    await sync_lock(station, dialect, ask, host)
     await _write_settings(station, dialect, ask, host)
     notes = station.notes
     if not notes.tags_digest and not wanted():

@@ -5,6 +5,7 @@ from dataclasses import asdict
 
 from controller.chargers.ocpp.messages.dialect import Dialect
 from controller.chargers.ocpp.messages.tokens import Token
+from controller.chargers.ocpp.station.offline_lock import must_take_turns
 from controller.chargers.ocpp.station.spelling import Spelling
 from controller.chargers.ocpp.station.state import Host, StationState
 from controller.model.access import SPACE_TAG, Access, starts_on_plug_in
@@ -57,6 +58,8 @@ def as_spelt(start: RemoteStart, station: StationState, host: Host) -> RemoteSta
 
 def tokens_for(station: StationState, host: Host) -> list[Token]:
     """Its local list, with what matters most first, since a charger may not hold it all."""
+    if must_take_turns(station, host):
+        return []
     charger, access, spelling = station.charger, host.access, spelling_of(station, host)
     tags: dict[str, tuple[str, bool]] = {}
     if starts_on_plug_in(charger):
@@ -74,7 +77,8 @@ def tokens_for(station: StationState, host: Host) -> list[Token]:
 def settings_for(station: StationState, dialect: Dialect, host: Host) -> dict[str, str]:
     """In the order in which to write them. What we once turned on is turned off again."""
     charger, wanted = station.charger, {}
-    if host.site.ocpp.local_tags and starts_on_plug_in(charger):
+    may_start = host.site.ocpp.local_tags and not must_take_turns(station, host)
+    if may_start and starts_on_plug_in(charger):
         wanted[dialect.strangers_switch] = "true"
         # A charger that is switched on and off must wait for its turn.
         if (

@@ -100,6 +100,8 @@ class Notes:
     """The last tags that it showed on plug-in and that nobody holds."""
     start_settings: dict[str, str] = field(default_factory=dict)
     """What it was last given by offline_start.settings_for."""
+    offline_locked: bool = False
+    """It has accepted the settings of offline_lock. `fairamp check` reads this."""
     visitors: list[int] = field(default_factory=list)
     """The connectors whose car came with the card of someone other than the space's holder."""
     takes_setpoints: bool = False
@@ -395,6 +397,7 @@ class StationState:
             keeps_rota=verified and self.could_keep_rota,
             bidirectional=self.can_discharge,
             sets_current=self.capabilities.no_profiles
+            and self.charger.connectors == 1
             and self.brand.current_key is not None
             and not self.switching.refuses_current_key,
         )

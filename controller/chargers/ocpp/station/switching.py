@@ -28,8 +28,15 @@ if TYPE_CHECKING:
 
 OWN_REASONS = ("other", "energylimitreached")
 """A charger gives one of these when it ends a transaction by a rule of its own."""
-AT_ONCE_S = 10
-"""A stop with no telling reason is put down to a limit of 0 A only if it follows this soon."""
+FINAL_REASONS = (
+    *("evdisconnected", "unlockcommand", "emergencystop", "deauthorized", "powerloss", "reboot"),
+    *("hardreset", "softreset", "immediatereset", "groundfault", "overcurrentfault", "masterpass"),
+)
+AT_ONCE_S, LOCAL_AT_ONCE_S = 10, 3
+"""A stop for any other reason is put down to us only if it follows our word this soon.
+
+Local is the reason of a driver's stop, but some chargers give it to every stop.
+"""
 SURVIVES_S = 60
 """A transaction that outlives a limit of 0 A by this long shows that the charger can pause."""
 CARD_S = 120
@@ -47,6 +54,8 @@ class _Told(NamedTuple):
     lease: Lease | None
     """None for a remote stop."""
     by_person: bool = False
+    after_zero: bool = False
+    """Its limit was 0 A until then, so it may end before this lease has taken effect."""
 
 
 class Switching:
@@ -82,7 +91,8 @@ class Switching:
     def note_lease(self, number: int, transaction: str, lease: Lease, now: float) -> None:
         told = self._told.get(number)
         if not (told and told.transaction == transaction and told.lease is None):
-            self._told[number] = _Told(transaction, now, lease)
+            after_zero = number in self._station.sessions and self._zero_since(number, now) <= now
+            self._told[number] = _Told(transaction, now, lease, after_zero=after_zero)
 
     def note_stop(self, number: int, transaction: str, now: float, *, by_person: bool) -> None:
         told = self._told.get(number)
@@ -174,21 +184,25 @@ class Switching:
         )
         told = told if told and told.transaction == session.transaction else None
         if told and told.lease is None:
-            is_soon = now < told.at + AT_ONCE_S and reason in ("", "local", *OWN_REASONS)
-            return not told.by_person and (reason == "remote" or is_soon)
+            is_ours = reason == "remote" or self._follows(told.at, reason, now)
+            return is_ours and not told.by_person
         if told is None and session.at < self._since and reason == "remote":
             return known.no_profiles  # What it was told went with the last process.
         at = now if stop.stamp is None else min(now, stop.stamp - station.skew.shift_s)
         if at < self._connected_at or (told is None and session.at < self._since):
             return reason in OWN_REASONS and self._may_wait_since(number, at, now)
         zero_since = self._zero_since(number, now)
-        is_vague = reason == "" or (reason == "local" and known.ends_at_zero)
-        if zero_since <= now and (
-            reason in OWN_REASONS or (is_vague and now < zero_since + AT_ONCE_S)
-        ):
+        if told and told.after_zero and self._follows(told.at, reason, now):
+            zero_since = min(zero_since, told.at)
+        if zero_since <= now and (reason in OWN_REASONS or self._follows(zero_since, reason, now)):
             station.detect(ends_at_zero=True)
             return True
         return False
+
+    def _follows(self, told_at: float, reason: str, now: float) -> bool:
+        within_s = LOCAL_AT_ONCE_S if reason == "local" else AT_ONCE_S
+        heard_at = told_at + self._station.reply_time.slowest_s
+        return reason not in FINAL_REASONS and now < heard_at + within_s
 
     def _may_wait_since(self, number: int, at: float, now: float) -> bool:
         """For a stop that we did not see happen. A lease or a default may have come to 0 A."""
