@@ -30,7 +30,7 @@ T = 1_800_000_600.25
 """Ten minutes into a turn of the rota, so that the evening ends before the next."""
 LIMIT_A = 16
 NEIGHBOUR_COMES, ODD_COMES, PAUSE, RESUME, NEIGHBOUR_LEAVES = 20, 41, 363, 544, 725
-CUT, NEIGHBOUR_RETURNS, MEND, ALL_LEAVE, END = 786, 1100, 1130, 1190, 1210
+CUT, NEIGHBOUR_RETURNS, ODD_RETURNS, MEND, ALL_LEAVE, END = 756, 1070, 1095, 1105, 1150, 1160
 """Seconds from T. The neighbour returns after a lease that was written at the cut has ended."""
 NEEDS = {PAUSE: Need(energy_kwh=0.001), RESUME: Need()}
 
@@ -132,10 +132,12 @@ def _tag(charger: object) -> str:
 def _book(garage: Garage, n: int, case: Case) -> None:
     case.quirk.fit(garage.stations[f"odd{n}"])
     car = CarSpec(phases=min(each.car_phases for each in case.behaviours))
+    returns = any(each.starts_offline for each in case.behaviours)
     for charger, comes, leaves, spec in (
         (f"plain{n}", NEIGHBOUR_COMES, NEIGHBOUR_LEAVES, CarSpec()),
         (f"plain{n}", NEIGHBOUR_RETURNS, ALL_LEAVE, CarSpec()),
-        (f"odd{n}", ODD_COMES, ALL_LEAVE, car),
+        (f"odd{n}", ODD_COMES, ODD_RETURNS - 2 if returns else ALL_LEAVE, car),
+        *([(f"odd{n}", ODD_RETURNS, ALL_LEAVE, car)] if returns else []),
     ):
         garage.expect(Visit(ConnectorId(charger, 1), _tag(charger), T + comes, T + leaves, spec))
 

@@ -11,7 +11,7 @@ from simulators.bench.makes.scene import LIMIT_A, Bay, Played, T
 START_S, OVERLOAD_S = 30, 10
 SETTLED_S = 60
 """The last part of each act. By then all must be as it should, and stay so."""
-SLACK_WH = 2
+SLACK_WH, ESTIMATE_SLACK = 2, 0.1
 KW_PER_A = 0.23
 
 
@@ -63,6 +63,8 @@ def _starts(run: Played) -> Iterator[str]:
     for name, since, wait_s in _waits(run):
         if wait_s > START_S:
             yield f"{name} waited {wait_s:.0f} s too long from {since:.0f} s"
+    if any((stay.began or inf) > T + scene.MEND for stay in run.odd.stays[1:]):
+        yield "the car got no session while the link was down"
 
 
 def _shares(run: Played) -> Iterator[str]:
@@ -94,7 +96,12 @@ def _books(run: Played) -> Iterator[str]:
         booked_wh = 1000 * sum(
             each["energy_kwh"] for each in bay.sessions if each["resident"] == bay.resident
         )
-        if abs(booked_wh - true_wh) > SLACK_WH:
+        is_estimated = bay is run.odd and any(each.is_estimated for each in run.case.behaviours)
+        if is_estimated and any(
+            each["estimated_kwh"] < each["energy_kwh"] for each in bay.sessions
+        ):
+            yield f"the energy of {name} is not marked as estimated"
+        if abs(booked_wh - true_wh) > (ESTIMATE_SLACK * true_wh if is_estimated else SLACK_WH):
             yield f"{name} took {true_wh:.0f} Wh, and its resident was booked {booked_wh:.0f}"
         if len(bay.sessions) > len(bay.stays):
             yield f"{name} has {len(bay.sessions)} sessions for {len(bay.stays)} stays"
