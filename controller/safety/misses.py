@@ -65,7 +65,7 @@ class Misses:
         if self._leased_at == inf or drawn_a < MIN_A - SAME_A:
             return
         if not self.left and now >= self._leased_at + WITHHELD_S and not self._was_let_go:
-            self._was_let_go, self.left = True, 2
+            self._was_let_go, self.left = True, MOST_MISSES
         self.follows_leases |= drawn_a > default_a + 1 + SAME_A
         at_default = all(abs((each or 0) - default_a) <= SAME_A for each in (before_a, drawn_a))
         if (

@@ -13,6 +13,7 @@ from controller.chargers.ocpp.station.backoff import Backoff
 from controller.chargers.ocpp.station.state import StationState
 from controller.model.commands import Miss
 from controller.model.site import MIN_A
+from controller.model.times import HOUR_S
 
 ANY_LEASE = "TxProfile"
 SEARCH_GAP_S = 200
@@ -36,6 +37,7 @@ class FormSearch:
         self._misses: dict[Form, Miss] = {}
         self._ignored_before: list[str] = []
         self._missed_at: float | None = None
+        self._ended_at = 0.0
         self._rest: Backoff | None = None
         """When to search again, after a search that found nothing."""
 
@@ -53,7 +55,7 @@ class FormSearch:
         """`form` is the one that was missed, and `forms` are those not known to be ignored."""
         station = self._station
         if self._missed_at is None or not 0 <= now - self._missed_at < SEARCH_GAP_S:
-            if self._rest and not self._rest.take(now):
+            if self._rest and (0 <= now - self._ended_at < HOUR_S or not self._rest.take(now)):
                 self._judge_floor(miss, now)
                 return
             self._misses, self._ignored_before = {}, list(station.notes.ignored_forms)
@@ -100,7 +102,7 @@ class FormSearch:
         self._ignore(ignored + [ANY_LEASE] * (best is None and bool(worse)), now)
         self._take(best)
         self._judge_floor(self._misses[best], now)
-        self._missed_at, self._rest = None, self._rest or Backoff(now)
+        self._missed_at, self._ended_at, self._rest = None, now, self._rest or Backoff(now)
 
     def _judge_floor(self, miss: Miss, now: float) -> None:
         """A charger that does not pause may still take the minimum, which the engine then tries."""
