@@ -6,6 +6,7 @@ from datetime import tzinfo
 from controller.control.session import Session
 from controller.model.alarms import Alarm, Finding, found, wording_of
 from controller.model.events import AlarmChanged, ChargerStatusChanged, Outcome, Status
+from controller.model.fallback import NOTHING
 from controller.model.times import clock_time
 from controller.safety.connector import ConnectorState
 
@@ -43,7 +44,9 @@ class Alarms:
             self._found[key] = alarm
 
 
-def of_offline(charger: str, holds_up: bool) -> Finding:
+def of_offline(charger: str, holds_up: bool, connectors: Iterable[ConnectorState]) -> Finding:
+    if any(each.capabilities.default_only and each.default == NOTHING for each in connectors):
+        return found("charger_offline_at_zero", charger)
     return found("charger_offline_holding_up" if holds_up else "charger_offline", charger)
 
 
@@ -52,7 +55,9 @@ def of_station(told: ChargerStatusChanged) -> Finding:
     return found(code, told.charger, error=told.error)
 
 
-def of_connector(connector: ConnectorState, status: Status, error: str | None) -> Iterator[Finding]:
+def of_connector(
+    connector: ConnectorState, status: Status, error: str | None, now: float
+) -> Iterator[Finding]:
     id = connector.outlet.id
     if not connector.online:
         return
@@ -64,6 +69,8 @@ def of_connector(connector: ConnectorState, status: Status, error: str | None) -
         yield found("no_profiles" if connector.capabilities.no_profiles else "fallback_refused", id)
     if connector.obedience.is_habit and not connector.capabilities.ignores_limits:
         yield found("limit_ignored", id)
+    elif floor_a := connector.lasting_floor_a(now):
+        yield found("limit_floor", id, amps=floor_a)
     if connector.leases.failures >= REFUSALS:
         is_refused = connector.leases.outcome is Outcome.REJECTED
         yield found("limit_refused" if is_refused else "limit_unanswered", id)

@@ -95,6 +95,8 @@ class Engine:
             events.ChargerOffline: fleet.on_offline,
             events.ChargerStatusChanged: fleet.on_charger_status,
             events.CapabilitiesLearned: fleet.on_capabilities,
+            events.OfferRead: fleet.on_offer,
+            events.ConductForgotten: fleet.on_conduct_forgotten,
             events.StatusChanged: fleet.on_status,
             events.SessionStarted: fleet.on_session_started,
             events.SessionIdentified: fleet.on_session_identified,
@@ -288,7 +290,8 @@ class Engine:
         holding_up = {id.charger for id in self.guard.connectors.defaults.waiting_for}
         for charger, since in self.fleet.offline_since.items():
             if now >= since + OFFLINE_ALARM_S and charger not in self.fleet.released:
-                yield alarms.of_offline(charger, charger in holding_up)
+                own = [self.guard.connectors[id] for id in self.fleet.connectors[charger]]
+                yield alarms.of_offline(charger, charger in holding_up, own)
         for charger, told in self.fleet.out_of_order.items():
             if told.status is Status.FAULTED and self.fleet.is_connected(ConnectorId(charger, 1)):
                 yield alarms.of_station(told)
@@ -296,7 +299,7 @@ class Engine:
         for id, status in self.fleet.statuses.items():
             if self.guard.connectors[id].is_troubled or status is Status.FAULTED:
                 yield from alarms.of_connector(
-                    self.guard.connectors[id], status, self.fleet.errors.get(id)
+                    self.guard.connectors[id], status, self.fleet.errors.get(id), now
                 )
         for session in self.sessions.values():
             yield from alarms.of_session(session, self.zone, now)

@@ -125,6 +125,14 @@ class Fleet:
         for id in self.connectors.get(event.charger, ()):
             self._connectors.learn(id, event.capabilities, now)
 
+    def on_conduct_forgotten(self, event: events.ConductForgotten, now: float) -> None:
+        for id in self.connectors.get(event.charger, ()):
+            self._connectors.trust(id, now)
+
+    def on_offer(self, event: events.OfferRead, now: float) -> None:
+        if event.connector in self.sessions:
+            self._connectors.check_obedience(event.connector, event.current_a, now)
+
     def on_status(self, event: events.StatusChanged, now: float) -> None:
         id, charging = event.connector, event.status is Status.CHARGING
         self.statuses[id], self.errors[id] = event.status, event.error
@@ -178,6 +186,9 @@ class Fleet:
         session = self.sessions.get(id)
         if session is None or session.id != event.session:
             return
+        if connector.gets_watts_of_one:
+            # Our trial has ended the transaction before the car started, so that is no pause.
+            session.release_timers(now)
         self._connectors.suspend(id, now)
         session.car.see_status(Status.SUSPENDED_EVSE, now)
         if event.since < connector.link.connected_at and self.statuses[id] is Status.CHARGING:

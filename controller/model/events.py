@@ -153,6 +153,14 @@ class ConnectorRead:
 
 
 @dataclass(frozen=True, slots=True)
+class OfferRead:
+    """What a charger that has no meter says that it offers, while its car charges."""
+
+    connector: ConnectorId
+    current_a: float
+
+
+@dataclass(frozen=True, slots=True)
 class CommandAnswered:
     """Exactly one follows each SetLease and each SetFallback."""
 
@@ -252,6 +260,13 @@ class CapabilitiesLearned:
 
     charger: str
     capabilities: Capabilities
+
+
+@dataclass(frozen=True, slots=True)
+class ConductForgotten:
+    """A person has had fairamp forget how this charger obeys."""
+
+    charger: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -373,6 +388,7 @@ Event = (
     | SessionSuspended
     | SessionEnded
     | ConnectorRead
+    | OfferRead
     | CommandAnswered
     | NeedDeclared
     | CapSet
@@ -385,6 +401,7 @@ Event = (
     | BatteryAnswered
     | CapabilitiesLearned
     | ChargerDistrusted
+    | ConductForgotten
     | FallbackRecalled
     | RefusalRecalled
     | PhasesRecalled

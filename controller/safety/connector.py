@@ -213,6 +213,13 @@ class ConnectorState:
         ignores = self.is_disobeying and self.obedience.is_confirmed
         return self.online and self.transaction is not None and (refuses or ignores)
 
+    def lasting_floor_a(self, now: float) -> int:
+        """The least that its car can be held to, once that is more than a suspicion."""
+        obedience = self.obedience
+        if not self.is_disobeying:
+            return self.capabilities.floor_a
+        return (obedience.counted_a or 0) * (obedience.is_held and obedience.is_lasting(now))
+
     def limit_a(self, now: float) -> int:
         return self.lease.at(now) if self.lease else self.default.written_at(now)
 

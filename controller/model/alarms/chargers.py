@@ -107,6 +107,12 @@ WORDINGS = {
             "Check its power and its network. If it is gone for good, take it out of the site file."
         ),
     ),
+    "charger_offline_at_zero": Wording(
+        "charger_offline",
+        N_("Charger {subject} is not connected, and the last limit that it took is 0 A."),
+        N_("It keeps that limit for good, so no car charges there until it is back."),
+        N_("Check its power and its network, and tell whoever parks there."),
+    ),
     "charger_flapping": Wording(
         "charger_flapping",
         N_("Charger {subject} keeps losing its connection and coming back."),
@@ -235,6 +241,15 @@ WORDINGS = {
             "for a car that takes less, or that uses fewer phases than the charger has."
         ),
         N_("Fit or switch on its meter. If its car uses one phase, give it only that in phases."),
+    ),
+    "limit_floor": Wording(
+        "limit_floor",
+        N_("The charger at {subject} cannot hold a car below {amps} A."),
+        N_("A car there is never paused. That much is kept for it, and the others share the rest."),
+        N_(
+            "Look for a minimum current in the charger's own settings. Once that is off, choose "
+            "“Learn it again” on its screen, or run “fairamp charger relearn” for it."
+        ),
     ),
     "limit_ignored": Wording(
         "limit_ignored",

@@ -32,6 +32,7 @@ TITLES = {
     "no_fallback": N_("No fallback"),
     "room_kept": N_("Room kept"),
     "phases_not_switched": N_("Phases not switched"),
+    "limit_floor": N_("Cannot pause"),
     "limit_ignored": N_("Limit ignored"),
     "released": N_("Released"),
     "charger_removed": N_("Removed charger"),

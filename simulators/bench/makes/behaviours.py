@@ -36,6 +36,12 @@ OF_PROFILES = {
         ("pools-watts",), car_phases=1, excludes=("ignores-amperes", "no-meter")
     ),
     "ignores-absolute": Behaviour(("ignores-absolute",), ignores_profiles=True),
+    "ignores-relative": Behaviour(
+        ("ignores-relative",),
+        ignores_profiles=True,
+        # With any of these it would obey no lease at all.
+        excludes=("ignores-absolute", "relative-from-start", "relative-from-receipt"),
+    ),
     "ignores-amperes": Behaviour(("ignores-amperes",), ignores_profiles=True),
     "ignores-tx-profiles": Behaviour(("ignores-tx-profiles",), ignores_profiles=True),
     "floor": Behaviour(("floor",), ignores_profiles=True, floor_a=6, excludes=("ends-at-zero",)),

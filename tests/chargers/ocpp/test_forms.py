@@ -1,6 +1,7 @@
 """Refusals and their reasons, full stores, ignored forms and the origin of Relative leases."""
 
 from contextlib import asynccontextmanager
+from itertools import pairwise
 
 import pytest
 
@@ -133,7 +134,7 @@ async def test_making_room_in_a_full_store_neither_raises_nor_pauses_the_car(
     picky = Cramped()
     async with charging(tmp_path, "1.6", picky, fallback_a) as bay:
         await bay.lease(limits_a[0], fallback_a)
-        for before_a, limit_a in zip(limits_a, limits_a[1:], strict=False):
+        for before_a, limit_a in pairwise(limits_a):
             picky.limits_a.clear()
             assert await bay.lease(limit_a, fallback_a) is Outcome.ACCEPTED
             assert picky.limits_a[-1] == limit_a

@@ -64,6 +64,11 @@ class CallQueue:
     def busy(self) -> bool:
         return self._work.is_set()
 
+    @property
+    def tells_schedule(self) -> bool:
+        """Whether its composite schedule has been seen to follow our profiles."""
+        return self._installer.default_check.is_telling
+
     def send(self, command: Limit) -> None:
         self._limits.append(command)
         self._wake()
@@ -144,6 +149,8 @@ class CallQueue:
                     await self._try_better(lease)
             elif self._others:
                 await self._send_first(self._others)
+            elif self._installer.default_check.is_due and not self._station.notes.released:
+                await self._installer.default_check.run(self._ask_if_idle, self._call)
             else:
                 self._work.clear()
 

@@ -9,15 +9,18 @@ compared with the lease after every later start, so a charger that passed by luc
 """
 
 from dataclasses import dataclass
+from math import sqrt
 
 from controller.chargers.ocpp.connection.call_queue import CallQueue
 from controller.chargers.ocpp.connection.tasks import Tasks
+from controller.chargers.ocpp.messages.composite import read_composite
 from controller.chargers.ocpp.messages.dialect import Dialect
 from controller.chargers.ocpp.station.state import Host, StationState
 from controller.model.commands import SetLease
 from controller.model.events import (
     ConnectorRead,
     Event,
+    OfferRead,
     Outcome,
     SessionEnded,
     SessionStarted,
@@ -27,7 +30,8 @@ from controller.model.events import (
 )
 from controller.model.site import MIN_A
 
-EARLY_AFTER_S, SETTLE_MARGIN_S = 2, 0.5
+EARLY_AFTER_S, SETTLE_MARGIN_S = 2, 1
+SCHEDULE_S = 60
 OVERDUE_INTERVALS, LEAST_GRACE_S = 1.5, 5
 OVERDUE_REPLIES = 3
 """A slow charger spends at most a third of its time on triggers."""
@@ -86,9 +90,35 @@ class Metering:
         """A car may draw now, unless a lease of 0 A was accepted."""
         if outcome is not Outcome.ACCEPTED or command.lease.limit_a or command.lease.discharge_a:
             self._read_early(command.connector.number)
-        if command.miss and outcome is Outcome.ACCEPTED and not self._station.triggers.are_ignored:
-            number = command.connector.number
-            self._tasks.spawn(f"missed {number}", self._read_once_settled(number))
+        station, name = self._station, f"settled {command.connector.number}"
+        if outcome is not Outcome.ACCEPTED:
+            return
+        if not station.notes.has_meter and not station.capabilities.no_profiles:
+            self._tasks.spawn(name, self._read_offer(command))
+        elif command.miss and not station.triggers.are_ignored:
+            self._tasks.spawn(name, self._read_once_settled(command.connector.number))
+
+    async def _read_offer(self, command: SetLease) -> None:
+        """Without a meter, only its schedule and its status can show that it ignores a lease."""
+        station, clock, number = self._station, self._host.clock, command.connector.number
+        await clock.sleep(self._host.site.guard.settle_s + SETTLE_MARGIN_S)
+        if station.notes.has_meter or self._calls.settled_lease(number) is not command:
+            return
+        offered_a = await self._scheduled_a(number) if self._calls.tells_schedule else None
+        if offered_a is None and not command.lease.limit_a and number in station.fallbacks:
+            offered_a = station.fallbacks[number].written_at(clock.now())
+        is_current = self._calls.settled_lease(number) is command
+        if offered_a is not None and is_current and station.statuses.get(number) is Status.CHARGING:
+            self._host.emit(OfferRead(command.connector, max(MIN_A, offered_a)))
+
+    async def _scheduled_a(self, number: int) -> float | None:
+        station, site, unit = self._station, self._host.site.site, self._station.capabilities.unit
+        answer = await self._calls.ask(self._dialect.get_composite(number, SCHEDULE_S, unit))
+        if (seen := read_composite(answer, unit)) is None:
+            return None
+        is_delta = site.network == "3x230" and seen.phases == 3
+        watts_per_a = site.voltage_v * (sqrt(3) if is_delta else seen.phases)
+        return min(seen.limit / (watts_per_a if unit == "W" else 1), station.charger.max_a)
 
     async def _read_once_settled(self, number: int) -> None:
         await self._host.clock.sleep(self._host.site.guard.settle_s + SETTLE_MARGIN_S)

@@ -23,6 +23,7 @@ from controller.chargers.ocpp.messages.profiles import (
 from controller.chargers.ocpp.messages.refusals import Refusal
 from controller.chargers.ocpp.messages.v21 import Ocpp21
 from controller.chargers.ocpp.station.backoff import Backoff
+from controller.chargers.ocpp.station.default_check import DefaultCheck
 from controller.chargers.ocpp.station.form_search import FormSearch
 from controller.chargers.ocpp.station.full_store import FullStore
 from controller.chargers.ocpp.station.profile_sender import (
@@ -68,6 +69,7 @@ class ProfileInstaller:
         self._sender = sender = ProfileSender(station, dialect, host.clock, pause or _no_pause)
         self._store = FullStore(station, dialect, host, sender, partial(self._default, phases=None))
         self._origin = OriginCheck(station, dialect, host.clock)
+        self.default_check = DefaultCheck(station, dialect, host.clock, sender)
         self._search = FormSearch(station)
         self._heard: SetLease | None = None
         self._swept: set[int] = set()
@@ -292,6 +294,7 @@ class ProfileInstaller:
         )
         offer = Offer(lambda each: builder.default(limit_a, each, phases), self._ask)
         outcome, form, _, refusal = await self._store.write_default(number, offer, forms)
+        self.default_check.note_default(number, limit_a, form, offer.build)
         if refusal is Refusal.TOO_SOON:
             return Outcome.UNANSWERED
         self._note("default", outcome, forms, form)

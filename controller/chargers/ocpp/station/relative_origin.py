@@ -6,10 +6,10 @@ with either, and the charger is asked for its composite schedule to see where th
 """
 
 from collections.abc import Awaitable, Callable
-from typing import Literal, NamedTuple
+from typing import Literal
 
-from controller.chargers.ocpp.messages import lenient
-from controller.chargers.ocpp.messages.dialect import Answer, Dialect
+from controller.chargers.ocpp.messages.composite import Composite, read_composite
+from controller.chargers.ocpp.messages.dialect import Dialect
 from controller.chargers.ocpp.messages.profiles import Profile
 from controller.chargers.ocpp.station.profile_sender import Ask, Written
 from controller.chargers.ocpp.station.state import StationState
@@ -22,13 +22,6 @@ SLACK_S = 3
 BEYOND_S = 60
 
 Origin = Literal["start", "receipt"]
-
-
-class Composite(NamedTuple):
-    limit: float
-    """The one in force now."""
-    change_s: float | None
-    """How long until another."""
 
 
 def origins(station: StationState, number: int, now: float) -> tuple[float, float]:
@@ -89,7 +82,7 @@ class OriginCheck:
     async def _composite(self, profile: Profile, ask: Ask) -> Composite | None:
         duration_s = (_change_s(profile) or 0) + BEYOND_S
         answer = await ask(self._dialect.get_composite(profile.connector, duration_s, profile.unit))
-        return _read(answer) if answer and answer.outcome is Outcome.ACCEPTED else None
+        return read_composite(answer, profile.unit)
 
     def _judge(self, profile: Profile, seen: Composite | None) -> Origin | None:
         if seen is None or seen.change_s is None:
@@ -105,20 +98,3 @@ def _change_s(profile: Profile) -> int | None:
     """The offset at which its first limit ends."""
     first, *rest = profile.periods
     return next((each.start_s for each in rest if each.limit != first.limit), profile.duration_s)
-
-
-def _read(answer: Answer) -> Composite | None:
-    schedule = lenient.fields(
-        answer.fields.get("chargingschedule") or answer.fields.get("schedule")
-    )
-    periods = []
-    for each in lenient.objects(schedule.get("chargingscheduleperiod")):
-        start_s = lenient.within(each.get("startperiod"), 0, 2**31)
-        limit = lenient.within(each.get("limit"), 0, 2**31)
-        if start_s is None or limit is None:
-            return None
-        periods.append((start_s, limit))
-    if not periods:
-        return None
-    limit = min(periods)[1]
-    return Composite(limit, min((at for at, other in periods if other != limit), default=None))

@@ -43,7 +43,9 @@ class SwitchInstaller(ProfileInstaller):
         if not (command.starts or known.no_profiles or must_stop):
             self._switched.pop(number, None)
             now = self._host.clock.now()
-            station.switching.note_lease(number, command.transaction, command.lease, now)
+            # The watts of one phase may be too few for any current.
+            lease = command.lease._replace(limit_a=0) if command.watts_of_one else command.lease
+            station.switching.note_lease(number, command.transaction, lease, now)
             return self._judge(command, await super().install(command))
         if self._switched.get(number) is command:
             return Outcome.ACCEPTED  # A profile may be repeated, but a start must not be.
