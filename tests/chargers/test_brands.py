@@ -64,6 +64,13 @@ async def test_a_make_is_recognised_in_ocpp_2_and_asked_for_an_interval_that_it_
         assert hub.capabilities("CP1").writes_per_day == 25
 
 
+async def test_a_charger_that_only_reconnects_is_asked_for_its_boot(tmp_path):
+    chargers = {"CP1": ("1.6", ["no-boot"], {})}
+    async with floor_of(tmp_path, chargers, boots={"CP1": PLAYED["easee"].boot}) as floor:
+        assert floor.live.online
+    assert findings_of(floor.site)["connectors"][0]["brand"] == "easee"
+
+
 async def test_every_make_charges_for_its_holder(tmp_path):
     named = {id: {} if BRANDS[id].boot else {"brand": id} for id in PLAYED}
     chargers = {id: ("1.6", each.quirks, PLUG | named[id]) for id, each in PLAYED.items()}

@@ -102,6 +102,9 @@ class StationSetup:
         await settings.read_maxima(station, self._ask)
         await self._operations.sync_tags(self._ask)
         station.review()
+        if not station.notes.boot and (trigger := self._dialect.trigger_boot()):
+            # Some chargers boot only at power-up, and a boot is what tells their make.
+            await self._ask(trigger)
         if station.could_keep_rota and not station.skew.is_right:
             self._clock_watch.verify()
 

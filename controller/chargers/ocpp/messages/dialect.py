@@ -175,6 +175,10 @@ class Dialect(ABC):
     def status(self, fields: lenient.Fields) -> object:
         return fields.get("status")
 
+    def trigger_boot(self) -> Request | None:
+        """Returns None where a station that has been accepted refuses to boot again."""
+        return None
+
     def trigger_heartbeat(self) -> Request:
         return Request("TriggerMessage", {"requestedMessage": "Heartbeat"})
 

@@ -219,6 +219,9 @@ class Ocpp16(Dialect):
         )
         return Request("SendLocalList", payload)
 
+    def trigger_boot(self) -> Request:
+        return Request("TriggerMessage", {"requestedMessage": "BootNotification"})
+
     def trigger_statuses(self, connectors: int) -> list[Request]:
         return [Request("TriggerMessage", {"requestedMessage": "StatusNotification"})]
 
