@@ -15,15 +15,29 @@ from urllib.parse import quote
 from controller.chargers.charger_tables import without_charger
 from controller.config.loading import load_site
 from controller.imports.text import read_text
+from controller.model.brands import brand_of
 from controller.model.errors import InputError
 from controller.model.section import EVERY_ADDRESS
-from controller.model.site import Site
+from controller.model.site import Charger, Site
 from controller.texts import Text
+
+OPTIONAL_KEYS = ("resident", "start", "access", "brand")
 
 
 def fresh_password() -> str:
     """Twenty characters: the longest key that every charger takes."""
     return secrets.token_hex(10)
+
+
+def chosen(keys: Mapping[str, object]) -> dict[str, object]:
+    """Without the keys on starting and the make that say only what their defaults do."""
+    usual = {key: Charger.model_fields[key].default for key in OPTIONAL_KEYS}
+    return {key: value for key, value in keys.items() if key not in usual or value != usual[key]}
+
+
+def steps_for(brand: str | None) -> list[Text]:
+    """How to point a charger of that make at us."""
+    return [Text(step.value) for step in brand_of(brand, ()).steps]
 
 
 def charger_url(site: Site, charger: str, machine: str | None = None) -> str:

@@ -54,10 +54,25 @@ def adopt(
     max_a: Annotated[int, Option(help="For each connector.")] = 16,
     connectors: Annotated[int, Option(help="How many cars it can charge at once.")] = 1,
     password: Annotated[str | None, Option(help="Without it, a fresh one is made.")] = None,
+    resident: Annotated[str | None, Option(help="Its space's holder, from the site file.")] = None,
+    start: Annotated[
+        str, Option(help="card, or plug to start for the holder on plug-in.")
+    ] = "card",
+    access: Annotated[str, Option(help="shared, or private to refuse others' cards.")] = "shared",
+    brand: Annotated[
+        str | None, Option(help="Its make, to be shown how to point it at fairamp.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Add a charger to the site file, and have the daemon admit it."""
-    from controller.chargers.adoption import add_charger, charger_url, fresh_password, trimmed_id
+    from controller.chargers.adoption import (
+        add_charger,
+        charger_url,
+        chosen,
+        fresh_password,
+        steps_for,
+        trimmed_id,
+    )
     from controller.cli.remote import DaemonClient
     from controller.config.loading import load_site
 
@@ -75,6 +90,7 @@ def adopt(
         "max_a": max_a,
         "connectors": connectors,
         "password": password,
+        **chosen({"resident": resident, "start": start, "access": access, "brand": brand}),
     }
     _confirm_pauses(site, keys, asks=sys.stdin.isatty() and not as_json)
     url = charger_url(add_charger(site, keys), charger)
@@ -88,7 +104,11 @@ def adopt(
         trouble = str(error)
     answer = {"ok": trouble is None, "id": charger, "url": url, "password": password}
     lines = [f"Added to {site}. Set these in the charger:", f"  URL       {url}"]
-    show(answer, [*lines, f"  User      {charger}", f"  Password  {password}"], as_json)
+    lines += [f"  User      {charger}", f"  Password  {password}"]
+    lines += [f"{number}. {step}" for number, step in enumerate(steps_for(brand), 1)]
+    show(answer | {"steps": steps_for(brand)}, lines, as_json)
+    if resident is None and (start, access) != ("card", "shared"):
+        tell(f"warning: its space needs a holder: fairamp resident give SITE ID --space {charger}")
     if trouble:
         tell(f"error: the file is written, but not yet in force: {trouble}")
         raise typer.Exit(1)

@@ -1,6 +1,8 @@
 import pytest
+import typer
 
 from controller.chargers.adoption import add_charger, remove_charger
+from controller.cli.commission import adopt
 from controller.config.loading import load_site
 from controller.model.errors import InputError
 from tests.support.live import write_site
@@ -92,3 +94,25 @@ def test_a_charger_that_cannot_be_removed_leaves_the_file_alone(tmp_path, name, 
     with pytest.raises(InputError, match=cause):
         remove_charger(path, name)
     assert path.read_text() == text
+
+
+def test_adopt_writes_how_sessions_start_and_prints_the_makes_steps(tmp_path, capsys):
+    site = write_site(tmp_path)
+    with pytest.raises(typer.Exit):  # No daemon runs, so it is not yet in force.
+        adopt(site, "NEW", resident="1A", start="plug", access="private", brand="easee")
+    new = load_site(site).chargers[-1]
+    assert (new.resident, new.start, new.access, new.brand) == ("1A", "plug", "private", "easee")
+    assert "1. Update it to firmware 328" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"start": "auto"}, 'start.*must be "card" or "plug"'),
+        ({"brand": "Easy"}, 'brand.*must be .*"easee"'),
+        ({"guests": ["1A", "9Z"]}, 'guests.*there is no resident "9Z"'),
+    ],
+)
+def test_a_bad_way_of_starting_is_named(tmp_path, keys, cause):
+    with pytest.raises(InputError, match=cause):
+        add_charger(write_site(tmp_path), {"id": "NEW", "circuit": "main", **keys})

@@ -1,15 +1,16 @@
 """The manager's dashboard: its page, and the routes that only it needs."""
 
 from datetime import date
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 from pydantic import BaseModel, Field
 
 from controller.billing.labels import LINES, NOTES
 from controller.billing.rules.payers import billing_points
-from controller.chargers.adoption import trimmed_id
+from controller.chargers.adoption import chosen, trimmed_id
 from controller.control.view_types import PlanWithInputs
+from controller.model.brands import MAKES
 from controller.model.section import Phase
 from controller.model.site import MIN_A, Charger
 from controller.texts import Text, language_names, languages, translator
@@ -36,6 +37,9 @@ class Adoption(Strict):
     max_a: int = 16
     connectors: int = 1
     password: Name | None = Field(default=None, description="Without it, a fresh one is made.")
+    start: Literal["card", "plug"] = "card"
+    access: Literal["shared", "private"] = "shared"
+    brand: Name | None = Field(default=None, description="Without it, it is recognised at boot.")
 
 
 class Removed(BaseModel):
@@ -56,6 +60,7 @@ def manage_routes(dashboard: Dashboard) -> APIRouter:
             "site": site.name,
             "zone": site.timezone,
             "currency": site.currency,
+            "brands": [[each.id, each.name] for each in MAKES],
             "supplies": sorted(
                 {m.supply for m in billing_points(dashboard.site).values() if not m.payer}
             ),
@@ -157,7 +162,7 @@ def _api_routes(dashboard: Dashboard) -> APIRouter:
     async def adopt(request: Request, words: Translated) -> JsonReply:
         body = await read_body(request, Adoption)
         body = body.model_copy(update={"id": trimmed_id(body.id)})
-        adopted = await dashboard.adopt(body.model_dump(), request.url.hostname)
+        adopted = await dashboard.adopt(chosen(body.model_dump()), request.url.hostname)
         note(request, Text("{charger}, on {circuit}", charger=body.id, circuit=body.circuit))
         return JsonReply(words.texts_in(adopted))
 

@@ -9,7 +9,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from controller.billing.savings import saving
-from controller.chargers.adoption import add_charger, charger_url, fresh_password, remove_charger
+from controller.chargers.adoption import (
+    add_charger,
+    charger_url,
+    fresh_password,
+    remove_charger,
+    steps_for,
+)
 from controller.control import views
 from controller.control.newcomers import pause_warnings
 from controller.control.running import RunningEngine
@@ -132,7 +138,8 @@ class Dashboard:
             trouble = error.text
         # A reverse proxy's name need not lead to the chargers' port.
         url = charger_url(site, keys["id"], None if site.http.public_url else host)
-        return {"id": keys["id"], "url": url, "password": keys["password"], "trouble": trouble}
+        to_enter = {"id": keys["id"], "url": url, "password": keys["password"]}
+        return to_enter | {"steps": steps_for(keys.get("brand")), "trouble": trouble}
 
     async def remove(self, charger: str) -> Json:
         """On an InputError the site file is untouched."""

@@ -103,4 +103,5 @@ class Adopted(BaseModel):
     id: str
     url: str = Field(description="The address to set in the charger.")
     password: str
+    steps: list[str] = Field(description="How to point a charger of the given brand at fairamp.")
     trouble: str | None = Field(description="Why the changed site file is not yet in force.")

@@ -336,6 +336,33 @@ async def test_a_charger_is_adopted_commanded_and_tested(chromium, axe, tmp_path
             assert charger.told("RemoteStopTransaction")
 
 
+async def test_adopting_asks_how_sessions_start_and_shows_the_makes_steps(chromium, tmp_path):
+    site = write_site(tmp_path)
+    async with (
+        daemon_of(site) as daemon,
+        tab(chromium, f"http://127.0.0.1:{daemon.http_port}") as page,
+    ):
+        await sign_in(page)
+        await go(page, "Chargers")
+        dialog = page.get_by_role("dialog")
+        await button(page, "Add a charger").click()
+        await dialog.get_by_label("Charger's id").fill("NEW")
+        await dialog.get_by_label("Holder of its space").select_option("1A")
+        await dialog.get_by_label("A session starts").select_option("plug")
+        await dialog.get_by_label("Cards that work here").select_option("private")
+        await dialog.get_by_label("Make").select_option("autel")
+        await button(dialog, "Adopt").click()
+        await expect(dialog).to_contain_text("In the Autel Charge app")
+        await expect(dialog).not_to_contain_text("no holder")
+        new = daemon._control.site.chargers[-1]
+        assert (new.resident, new.start, new.access, new.brand) == (
+            "1A",
+            "plug",
+            "private",
+            "autel",
+        )
+
+
 async def test_adopting_asks_first_where_it_would_pause_a_car(chromium, tmp_path):
     site = write_site(tmp_path)
     edit(site, "limit_a = 32", "limit_a = 20")

@@ -6,12 +6,13 @@ import { test, testsCard } from "./charger-test.js";
 import { connectorsOf, linkTo, stateBadge, tile, useOverview } from "./connectors.js";
 import { h } from "./dom.js";
 import { amps, capital, estimate, kw, moment } from "./formats.js";
-import { _ } from "./gettext.js";
+import { _, page } from "./gettext.js";
 import { sessionsCard } from "./history.js";
 import { ORDERS } from "./labels.js";
 import { use } from "./live.js";
 import { command, remove, setting, settings, start } from "./orders.js";
 import { alarmsCard, concerns } from "./overview.js";
+import { nameOf, useResidents } from "./residents.js";
 import {
   ask, attempt, button, card, choice, copyable, empty, field, loading, matches, search, table, tell,
 } from "./widgets.js";
@@ -74,6 +75,10 @@ const warningOfPauses = (add) => async (values) => {
 
 function adopt(garage, id) {
   const whole = (min, max, value) => ({ type: "number", min, max, value, required: true });
+  function holder() {
+    const people = useResidents()?.filter((each) => each.state === "current") ?? [];
+    return choice(_("Holder of its space"), "resident", [["", _("Nobody")], ...people.map((each) => [each.id, nameOf(each)])]);
+  }
   ask({
     title: _("Add a charger"),
     verb: _("Adopt"),
@@ -82,24 +87,34 @@ function adopt(garage, id) {
       choice(_("Circuit"), "circuit", garage.circuits.filter((each) => !each.station).map((each) => [each.id, each.id])),
       choice(_("The site's phase on each of its terminals"), "phases", WIRINGS.map((each) => [each, each])),
       h("div.pair", field(_("Maximum (A)"), "max_a", whole(6, 500, 16)), field(_("Connectors"), "connectors", whole(1, 32, 1))),
+      holder(),
+      choice(_("A session starts"), "start", [["card", _("With a card")], ["plug", _("On plugging in, for the holder")]]),
+      choice(_("Cards that work here"), "access", [["shared", _("Every resident's")], ["private", _("Only the holder's")]]),
+      choice(_("Make"), "brand", [["", _("Recognise it when it connects")], ...page.brands]),
       field(_("Password"), "password", {}, _("Leave it empty, and a fresh one is made.")),
     ],
-    submit: warningOfPauses(async (values) => {
+    submit: warningOfPauses(async ({ resident, ...values }) => {
       const made = await post("/api/adopt", {
         ...values,
         phases: values.phases.split(" "),
         max_a: Number(values.max_a),
         connectors: Number(values.connectors),
         password: values.password || null,
+        brand: values.brand || null,
       });
+      // The register keeps the holder. Whatever comes of that, the password must still be shown.
+      const isGiven = resident && await post("/api/residents/give", { resident, space: made.id }).then(() => true, () => false);
+      const lacksHolder = !isGiven && (resident || values.start === "plug" || values.access === "private");
       ask({
         title: _("{id} is in the site file", made),
         body: () => [
           made.trouble && h("p.notice.warn", _("It is not yet in force: {trouble}", made)),
+          lacksHolder && h("p.notice.warn", _("Its space has no holder yet. Give it to one under Residents.")),
           h("p", _("Enter these in the charger's OCPP settings.")),
           copyable("URL", made.url),
           copyable(_("User"), made.id),
           copyable(_("Password"), made.password),
+          made.steps.length > 0 && h("ol", made.steps.map((step) => h("li", step))),
         ],
       });
     }),
