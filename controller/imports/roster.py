@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 
 from controller.imports import roster_cells as cells
@@ -163,6 +164,11 @@ def _take(roster: Roster, sheet: Sheet) -> Iterator[InputError]:
     if "name" in sheet.columns and not sheet.columns.keys() & {"resident", "flat"}:
         sheet.ignored.append(sheet.headers["name"])  # With no resident, it is the charger's.
         del sheet.columns["name"]
+    for column, choices in (("start", cells.STARTS), ("access", cells.ACCESSES)):
+        said = {cells.text(cell).casefold() for cell in sheet.columns.get(column, ())} - {""}
+        if said and said.isdisjoint(chain(*choices.values())):
+            sheet.ignored.append(sheet.headers[column])  # It may be a date, or a door.
+            del sheet.columns[column]
     if sheet.ignored:
         sheet.warnings.append(f"these columns are not used: {', '.join(sheet.ignored)}")
     seen = set()

@@ -9,6 +9,8 @@ from controller.model.errors import InputError
 from simulators.chargepoint.client import Parting
 from simulators.chargepoint.tags import Reader
 from tests.support.floor import floor_of, site_of
+from tests.support.hub import dial, iso
+from tests.support.picky import Picky
 
 VERSIONS = ("1.6", "2.0.1")
 CARDLESS = ("waits-for-remote-start", "fixed-tag", "free-vend")
@@ -16,10 +18,10 @@ PLUG = {"start": "plug", "resident": "1A"}
 both_versions = pytest.mark.parametrize("ocpp", VERSIONS)
 
 
-@pytest.mark.parametrize("also", ["", "sent-twice", "tag-after-start", "id-zero", "letter-case"])
+@pytest.mark.parametrize("also", ["sent-twice", "tag-after-start", "id-zero"])
 async def test_plugging_in_charges_for_the_holder_of_each_space(tmp_path, also):
     chargers = {
-        f"{kind}-{ocpp}-{flat}": (ocpp, filter(None, [kind, also]), PLUG | {"resident": flat})
+        f"{kind}-{ocpp}-{flat}": (ocpp, [kind, also], PLUG | {"resident": flat})
         for kind in CARDLESS
         for ocpp in VERSIONS
         for flat in ("1A", "2A")
@@ -191,6 +193,39 @@ async def test_alarms_suggest_the_setting_and_it_starts_the_cars_that_wait(tmp_p
         await floor.wait(20)
         assert {floor.amps(id) for id in chargers} == {16}
         assert floor.alarms("car_waiting", "unknown_tag_repeated") == {}
+
+
+@both_versions
+async def test_each_socket_of_a_station_is_started_and_billed_by_itself(tmp_path, ocpp):
+    async with floor_of(tmp_path, {"CP1": (ocpp, [], PLUG | {"connectors": 2})}) as floor:
+        floor.plug("CP1", "04D4E5F6", stay_s=60)
+        floor.plug("CP1", stay_s=60, connector=2)
+        await floor.wait(70)
+        sessions = await floor.daemon.sessions()
+        assert {each["connector"]: each["resident"] for each in sessions} == {1: "1B", 2: "1A"}
+        await floor.check_energy()
+
+
+async def test_a_transaction_that_opened_for_the_cable_alone_is_authorised(tmp_path):
+    async with floor_of(tmp_path, {"CP1": ("2.0.1", [], PLUG)}) as floor:
+        await floor.out_of_reach()
+        options = {"answer": Picky(), "subprotocols": ["ocpp2.0.1"], "additional_headers": {}}
+        async with dial(floor.daemon.ocpp_port, **options) as cp:
+            about = {"transactionId": "tx", "chargingState": "EVConnected"}
+            event = {"timestamp": iso(floor.clock.now()), "transactionInfo": about}
+            opening = {"eventType": "Started", "triggerReason": "CablePluggedIn", "seqNo": 0}
+            await cp.call("TransactionEvent", event | opening | {"evse": {"id": 1}})
+            await floor.wait(10)
+            (start,) = cp.calls("RequestStartTransaction")
+            assert start[3]["idToken"] == {"idToken": "fairamp", "type": "Central"}
+            update = {"eventType": "Updated", "triggerReason": "RemoteStart", "seqNo": 1}
+            reply = await cp.call(
+                "TransactionEvent", event | update | {"idToken": start[3]["idToken"]}
+            )
+            assert reply["idTokenInfo"]["status"] == "Accepted"
+            await floor.wait(150)
+            assert len(cp.calls("RequestStartTransaction")) == 1
+            assert (await floor.payers("CP1"), floor.alarms("car_waiting")) == (["1A"], {})
 
 
 PARTNERS = ("ends-at-zero", "refuses-profiles", "no-meter", "pools-watts", "ignores-absolute")

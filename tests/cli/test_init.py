@@ -121,3 +121,10 @@ def test_a_spreadsheet_says_how_each_space_starts_and_flags_fill_in_the_rest(tmp
         ("plug", "shared"),
         ("card", "shared"),
     ]
+
+
+def test_a_column_that_only_shares_the_name_of_start_is_left_out(tmp_path, capsys):
+    (tmp_path / "plazas.csv").write_text("Cargador;Vivienda;Inicio\nP1;1A;2026-01-15\n")
+    init(tmp_path, spreadsheets=[tmp_path / "plazas.csv"])
+    assert load_site(tmp_path / "site.toml").chargers[0].start == "card"
+    assert "not used: Inicio" in capsys.readouterr().err

@@ -29,9 +29,9 @@ class Floor:
         await self.clock.run_until(self.clock.now() + seconds)
         self.live.catch_up()
 
-    def plug(self, charger, card=None, stay_s=3600):
+    def plug(self, charger, card=None, stay_s=3600, connector=1):
         now = self.clock.now()
-        self.live.expect(Visit(ConnectorId(charger, 1), card, now, now + stay_s, CarSpec()))
+        self.live.expect(Visit(ConnectorId(charger, connector), card, now, now + stay_s, CarSpec()))
 
     def reload(self, site):
         self.daemon.accounts._registry.follow_file(site)

@@ -62,7 +62,7 @@ def tokens_for(station: StationState, host: Host) -> list[Token]:
         return []
     charger, access, spelling = station.charger, host.access, spelling_of(station, host)
     tags: dict[str, tuple[str, bool]] = {}
-    if starts_on_plug_in(charger):
+    if charger.resident is not None:
         known = station.brand.fixed_tag and station.brand.fixed_tag.value
         for tag in (charger.fixed_tag, known, *sorted(station.notes.own_tags)):
             if tag and access.stands_for_space(charger.id, tag.strip().casefold()):
