@@ -26,13 +26,23 @@ from controller.model.capabilities import Capabilities
 from controller.model.commands import BookEstimate, SetFallback, SetLease
 from controller.model.events import (
     CapabilitiesLearned,
+    ChargerOnline,
     CommandAnswered,
+    ConductForgotten,
     ConnectorId,
     Event,
     Outcome,
     Status,
 )
-from controller.model.orders import Effect, Order, OrderResult, RemoteStart, RemoteStop, Verdict
+from controller.model.orders import (
+    Effect,
+    Order,
+    OrderResult,
+    Relearn,
+    RemoteStart,
+    RemoteStop,
+    Verdict,
+)
 from controller.model.reports import (
     Estimated,
     Receipt,
@@ -134,6 +144,8 @@ class ChargerHub:
 
     async def order(self, charger: str, order: Order) -> OrderResult:
         """For a person. A start that the guard must time only puts the car in line."""
+        if isinstance(order, Relearn):
+            return self._relearn(charger)
         if isinstance(order, RemoteStop | RemoteStart) and self.is_online(charger):
             switching, number = self._stations[charger].switching, order.connector
             session = self._sessions.at(charger).get(number)
@@ -152,6 +164,15 @@ class ChargerHub:
         switching = self._stations[charger].switching
         switching.note_overload_stop(order.connector, order.transaction, self.clock.now())
         return await self._send_order(charger, order)
+
+    def _relearn(self, charger: str) -> OrderResult:
+        station = self._stations[charger]
+        forgotten = station.forget()
+        self.emit(ConductForgotten(charger))
+        if self.is_online(charger) and not station.notes.released:
+            # The engine writes every profile again when it hears this.
+            self.emit(ChargerOnline(charger))
+        return OrderResult(Verdict.ACCEPTED, "", forgotten, Effect.RELEARNING)
 
     async def _send_order(self, charger: str, order: Order) -> OrderResult:
         link = self._central.link(charger)

@@ -26,6 +26,7 @@ OUTCOMES = {
     "put_back": "accepted, but fairamp puts its own value back when the charger next connects; "
     "to change the meter interval for good, set ocpp.meter_interval_s in the site file",
     "forgotten": "is gone",
+    "relearning": "will be learnt again",
     "refused": "refused",
     "not_sent": "was sent nothing, because its OCPP cannot express this order",
     "error": "answered with an error, and may or may not have obeyed",
@@ -119,6 +120,11 @@ def clear_profiles(site: SitePath, charger: ChargerId, as_json: AsJson = False) 
     _order(site, "clear-profiles", charger, as_json)
 
 
+def relearn(site: SitePath, charger: ChargerId, as_json: AsJson = False) -> None:
+    """Forget how the charger obeys its limits, and find that out again."""
+    _order(site, "relearn", charger, as_json)
+
+
 def release(site: SitePath, charger: ChargerId, as_json: AsJson = False) -> None:
     """Remove our profiles from a charger that leaves the site."""
     from controller.model.orders import NO_LONGER_COUNTED
@@ -151,5 +157,7 @@ def _order(site: Path, name: str, charger: str, as_json: bool, **fields: object)
         f"{key} = {'(no value)' if value is None else value}"
         for key, value in answer.get("settings", {}).items()
     ]
+    if name == "relearn":
+        settings = [outcome, *(f"forgotten: {each}" for each in settings)]
     show(answer, settings or [outcome], as_json)
     return str(answer["detail"])

@@ -69,6 +69,7 @@ CHARGER_COMMANDS: tuple[Callable[..., None], ...] = (
     charger.set_,
     charger.send_tags,
     charger.clear_profiles,
+    charger.relearn,
     transfers.firmware,
     transfers.diagnostics,
     transfers.show_,

@@ -5,6 +5,7 @@ from math import inf
 from typing import Any
 
 from controller.config.fuse_review import FuseReview, Observed
+from controller.config.obedience_review import floor_dangers, obedience_warnings
 from controller.config.storage import battery_entries, storage_warnings
 from controller.model.access import MAKERS_TAGS
 from controller.model.brands import BRANDS, GENERIC
@@ -27,13 +28,15 @@ def review(site: Site, table: Table, now: float, observed: Observed = NOTHING_OB
     """The output of `fairamp check --json`."""
     wiring = Wiring(site)
     fuses = FuseReview(wiring, observed)
-    dangers = list(fuses.dangers())
+    known = _capabilities(site, observed)
+    dangers = [*fuses.dangers(), *floor_dangers(wiring, known)]
     connectors = list(_connectors(wiring, observed, fuses, now))
     batteries = list(battery_entries(wiring, _best_room(wiring))) if site.batteries else []
     warnings = [
         *dangers,
         *fuses.warnings(),
         *_power_warnings(connectors),
+        *obedience_warnings(wiring, known),
         *_circuit_warnings(wiring),
         *storage_warnings(wiring, batteries),
         *_access_warnings(site),
@@ -72,13 +75,16 @@ def review(site: Site, table: Table, now: float, observed: Observed = NOTHING_OB
     }
 
 
+def _capabilities(site: Site, observed: Observed) -> dict[str, Capabilities]:
+    known = observed.capabilities
+    return {c.id: c.quirks.over(known.get(c.id, Capabilities())) for c in site.chargers}
+
+
 def _connectors(
     wiring: Wiring, observed: Observed, fuses: FuseReview, now: float
 ) -> Iterator[Entry]:
     known, unlimited = observed.capabilities, fuses.unlimited
-    capabilities = {
-        c.id: c.quirks.over(known.get(c.id, Capabilities())) for c in wiring.site.chargers
-    }
+    capabilities = _capabilities(wiring.site, observed)
     hoped = {
         c.id: capabilities[c.id] if c.id in known else c.quirks.over(Capabilities(keeps_rota=True))
         for c in wiring.site.chargers

@@ -60,6 +60,11 @@ class ClearForeignProfiles:
 
 
 @dataclass(frozen=True, slots=True)
+class Relearn:
+    """Forget what was learnt of how the charger obeys. It need not be connected."""
+
+
+@dataclass(frozen=True, slots=True)
 class Release:
     """Remove our profiles, and send no more."""
 
@@ -105,6 +110,7 @@ Order = (
     | ChangeSetting
     | SendTags
     | ClearForeignProfiles
+    | Relearn
     | Release
     | UpdateFirmware
     | GetDiagnostics
@@ -131,6 +137,7 @@ class Effect(StrEnum):
     WAIT_ENDED = "wait_ended"
     PUT_BACK = "put_back"
     FORGOTTEN = "forgotten"
+    RELEARNING = "relearning"
     REFUSED = "refused"
     NOT_SENT = "not_sent"
     ERROR = "error"
@@ -153,6 +160,9 @@ SENTENCES = {
         "ocpp.meter_interval_s in the site file."
     ),
     Effect.FORGOTTEN: N_("The charger was not reached, and is no longer counted."),
+    Effect.RELEARNING: N_(
+        "fairamp has forgotten how this charger obeys its limits, and will find that out again."
+    ),
     Effect.REFUSED: N_("The charger refused."),
     Effect.NOT_SENT: N_("fairamp did not send it, because this charger's OCPP cannot express it."),
     Effect.ERROR: N_("The charger answered with an error. It may still have obeyed."),

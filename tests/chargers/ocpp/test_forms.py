@@ -7,8 +7,16 @@ import pytest
 
 from controller.model.capabilities import Capabilities
 from controller.model.commands import Lease, Miss, SetLease
-from controller.model.events import ChargerOnline, CommandAnswered, Outcome, SessionStarted
+from controller.model.events import (
+    CapabilitiesLearned,
+    ChargerOnline,
+    CommandAnswered,
+    ConductForgotten,
+    Outcome,
+    SessionStarted,
+)
 from controller.model.fallback import Fallback
+from controller.model.orders import Relearn
 from controller.model.times import DAY_S
 from tests.support.hub import of_kind, running_hub, until
 from tests.support.picky import PLACE, SET, VERSIONS, Picky, bay_of, flat
@@ -227,3 +235,59 @@ async def test_a_relative_lease_is_safe_with_either_origin_until_one_is_verified
         assert bay.hub.capabilities("CP1").relative_from == origin
         if origin == "receipt" and limit_a:
             assert max(edges_s) == 300
+
+
+@both_versions
+async def test_a_manager_has_it_all_forgotten_even_while_the_charger_is_away(tmp_path, version):
+    picky = Picky(lambda profile: profile["kind"] == "Relative")
+    async with charging(tmp_path, version, picky) as bay:
+        for _ in range(6):
+            await bay.send(lease_of(bay, 0, miss=Miss(0, 10, is_held=True)))
+        assert bay.hub.capabilities("CP1") == Capabilities(relative_only=True, floor_a=10)
+    async with running_hub(tmp_path) as (hub, events):
+        result = await hub.order("CP1", Relearn())
+        assert result.settings == {"relative_only": "true", "floor_a": "10"}
+        assert events[-2:] == [CapabilitiesLearned("CP1", Capabilities()), ConductForgotten("CP1")]
+        await until(lambda: not hub.busy)
+    async with running_hub(tmp_path) as (hub, _):
+        assert hub.capabilities("CP1") == Capabilities()
+
+
+class IgnoringRelative(Picky):
+    """Its composite schedule shows the default, unless that is Relative or it `lies`."""
+
+    def __init__(self, lies):
+        super().__init__()
+        self.lies = lies
+
+    def __call__(self, action, payload):
+        if action != "GetCompositeSchedule":
+            return super().__call__(action, payload)
+        default = self.profiles[101]
+        limit = 16 if self.lies or default["kind"] == "Relative" else default["periods"][0][1]
+        periods = [{"startPeriod": 0, "limit": limit}]
+        return {"status": "Accepted", "chargingSchedule": {"chargingSchedulePeriod": periods}}
+
+
+@pytest.mark.parametrize(("lies", "kind"), [(False, "Absolute"), (True, "Relative")])
+async def test_a_default_changes_form_only_if_that_puts_the_schedule_right(tmp_path, lies, kind):
+    picky = IgnoringRelative(lies)
+    async with running_hub(tmp_path) as running, bay_of(running, "1.6", picky) as bay:
+        await bay.fallback(8)
+        assert picky.profiles[101]["kind"] == kind
+        picky.offered.clear()
+        await bay.fallback(6)
+        assert forms(picky) == [(kind, "A")]
+
+
+async def test_a_wrong_default_only_heals_although_its_limit_needs_no_renewal(tmp_path):
+    picky = Picky(lambda profile: profile["purpose"] != "TxProfile")
+    async with running_hub(tmp_path, quiet_s=0.5) as running, bay_of(running, "1.6", picky) as bay:
+        await bay.fallback(0)
+        await bay.start()
+        await bay.lease()
+        assert await bay.lease(0, 0) is Outcome.ACCEPTED
+        assert bay.hub.capabilities("CP1").default_only
+        picky.takes = lambda _: True
+        bay.hub.clock.ahead_s += 61
+        await until(lambda: not bay.hub.capabilities("CP1").default_only)

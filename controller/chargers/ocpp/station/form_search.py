@@ -64,10 +64,9 @@ class FormSearch:
                 self._missed_at = now
                 return
         self._missed_at, self._misses[form] = now, miss
-        first_form, first = next(iter(self._misses.items()))
+        first = next(iter(self._misses.values()))
         follows_default = abs(miss.drawn_a - default_a) <= SAME_A
-        others = [each for each in forms if _is_worth_trying(each, first_form, first)]
-        others = [each for each in others if each not in self._misses]
+        others = self.worth_trying(forms)
         if form is None or (abs(miss.drawn_a - first.drawn_a) > SAME_A and not follows_default):
             self._conclude(now)
         elif others:
@@ -75,6 +74,11 @@ class FormSearch:
             self._take(others[0])
         else:
             self.run_out(default_a, now)
+
+    def worth_trying(self, forms: list[ProfileForm]) -> list[ProfileForm]:
+        """Those that might help, while a search is under way."""
+        first = next(iter(self._misses.items()))
+        return [each for each in forms if each not in self._misses and _might_help(each, *first)]
 
     def run_out(self, default_a: int, now: float) -> None:
         """No form of lease is left. Defaults alone are tried if the car follows the default."""
@@ -126,7 +130,7 @@ class FormSearch:
             station.learn_form(form)
 
 
-def _is_worth_trying(form: ProfileForm, first_form: Form, first: Miss) -> bool:
+def _might_help(form: ProfileForm, first_form: Form, first: Miss) -> bool:
     if first_form is None:
         return False
     if first.drawn_a and not first.is_excess:

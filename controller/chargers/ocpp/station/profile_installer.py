@@ -117,6 +117,8 @@ class ProfileInstaller:
         station = self._station
         refused_before = "lease" in station.refusing
         forms = self._worth_trying("lease", self._usual_form(), self._lease_forms())
+        if command.miss and self._search.is_under_way:
+            forms = [forms[0], *self._search.worth_trying(forms[1:])]
         by_choice = self._prefers_relative()
         outcome, form, _, refusal = await self._offer_lease(
             command, forms, self._ask, may_clear=True

@@ -361,9 +361,9 @@ class StationState:
             notes.doubt_at = now + notes.belief_s
             self.save()
 
-    def forget(self) -> None:
-        """Drops all that was learnt from its conduct. What it states of itself stays."""
-        old, now = self.notes, self._host.clock.now()
+    def forget(self) -> dict[str, str | None]:
+        """Drops what was learnt from its conduct, and returns the capabilities that have gone."""
+        old, before, now = self.notes, asdict(self.detected), self._host.clock.now()
         self.notes = replace(old, **{name: getattr(Notes(), name) for name in LEARNT_NOTES})
         self.detected = Capabilities(ignores_limits=old.released)
         self.refuses_relative.clear()
@@ -373,6 +373,8 @@ class StationState:
         self.switching.refuses_starts = self.switching.refuses_current_key = False
         self.save()
         self.learn({})
+        after = asdict(self.detected)
+        return {name: str(v).lower() for name, v in before.items() if v and v != after[name]}
 
     def _doubt_old_findings(self) -> None:
         notes, now = self.notes, self._host.clock.now()

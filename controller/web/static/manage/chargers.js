@@ -139,6 +139,7 @@ function one(garage, charger) {
       command("send_tags", "send-tags", whole),
       command("soft_reset", "reset", whole, charger.id, sessions),
       command("hard_reset", "reset", { ...whole, hard: true }, charger.id, sessions),
+      command("relearn", "relearn", whole, charger.id),
       command("clear", "clear-profiles", whole, charger.id),
       has("released") ? command("limit_again", "clear-profiles", whole) : command("release", "release", whole, charger.id),
       !has("charger_removed") && button(ORDERS.remove, () => remove(whole), "small"))),
