@@ -399,11 +399,13 @@ class ConnectorState:
 
     def read(self, draw_a: float, is_mean: bool, now: float) -> bool:
         """Take in what its car draws. Says whether the car had settled on its limit."""
+        self.watts.see_draw(draw_a, now)
         return self.envelope.read(draw_a, self._other_limits_a(now), is_mean, now)
 
     def see_status(self, status: Status, now: float) -> None:
         self._other_limits_a(now)
         self.watts.is_withheld = is_withheld = status is Status.SUSPENDED_EVSE
+        self.watts.says_charging = status is Status.CHARGING
         self.misses.see_offer(is_withheld, self.default.written_at(now), now)
         if status is Status.CHARGING:
             self.envelope.see_charging(now)

@@ -10,8 +10,11 @@ nothing, it has spread them, and from then on the limit counts as it stands.
 from enum import Enum, auto
 from math import inf
 
+from controller.model.capabilities import BLANK_S
+from controller.safety.envelope import DRAWING_A
+
 WITHHELD_S = 3
-UNTOLD_S = 15
+UNTOLD_S = 45
 """How long to wait for a car to start, where its charger does not say that it offers nothing."""
 
 
@@ -24,7 +27,7 @@ class Stage(Enum):
 class WattsTrial:
     def __init__(self) -> None:
         self.stage = Stage.CAUTIOUS
-        self.is_withheld = False
+        self.is_withheld = self.says_charging = False
         self.draws_on_one = False
         self._offered_at = inf
 
@@ -32,9 +35,14 @@ class WattsTrial:
         is_offer = limit_a and was_of_one
         self._offered_at = min(self._offered_at, now) if is_offer else inf
 
+    def see_draw(self, draw_a: float, now: float) -> None:
+        """Only a meter can contradict Charging, and zeros may at first mean that there is none."""
+        if draw_a < DRAWING_A and now > self._offered_at + UNTOLD_S + BLANK_S:
+            self.says_charging = False
+
     def due_at(self, reply_s: float) -> float:
         """When the watts will count as spread, if nothing else happens."""
-        if self.stage is not Stage.TRYING or self.draws_on_one:
+        if self.stage is not Stage.TRYING or self.draws_on_one or self.says_charging:
             return inf
         return self._offered_at + reply_s + (WITHHELD_S if self.is_withheld else UNTOLD_S)
 

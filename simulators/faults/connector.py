@@ -268,7 +268,9 @@ class Connector:
             stack.connector_limit(number, clock, began, pooled).within(self._rating)
             for stack in (charger.stack, charger.accepted)
         )
-        amps = max(offer.amps, firmware.floor_a)
+        # The pilot signal has steps of about a tenth of an ampere.
+        amps = max(round(offer.amps, 1), firmware.floor_a)
+        self._accepted = self._accepted._replace(amps=round(self._accepted.amps, 1))
         phases = self._rating.phases if firmware.keeps_phases else offer.phases
         self._offer = Limit(amps, phases) if not 0 < amps < MIN_A else Limit(0, phases)
         self._offer_until = charger.when(charger.accepted.next_edge(number, clock, began))

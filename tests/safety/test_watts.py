@@ -1,0 +1,27 @@
+"""The watts of one phase are taken for spread only once a car has had time not to start."""
+
+from math import inf
+
+from controller.safety.watts import Stage, WattsTrial
+
+
+def tried(**said):
+    trial = WattsTrial()
+    trial.stage = Stage.TRYING
+    vars(trial).update(said)
+    trial.see_lease(6, was_of_one=True, now=0)
+    return trial
+
+
+def test_a_slow_car_is_waited_for_unless_its_charger_offers_nothing():
+    assert tried(is_withheld=True).due_at(0) < 10
+    assert tried().due_at(0) > 30
+
+
+def test_a_charger_that_says_charging_has_not_spread_them_until_its_meter_denies_it():
+    trial = tried(says_charging=True)
+    trial.see_draw(0, now=50)
+    assert trial.due_at(0) == inf
+    trial.see_draw(0, now=120)
+    trial.review(0, now=120)
+    assert trial.stage is Stage.SPREAD
