@@ -108,6 +108,14 @@ class FuseReview:
             )
 
     def warnings(self) -> Iterator[str]:
+        circuits = self._wiring.site.circuits
+        told = {id for each in circuits for id in self._overloading(each)}
+        locked = [id for id in self.least_a if id.charger in self._observed.locked]
+        if names := ", ".join(str(id) for id in locked if id not in told):
+            yield (
+                f"the chargers at {names} take no profiles, and are switched on in turns so that "
+                "their neighbours have a fallback. They start no car while fairamp is down"
+            )
         for circuit in self._wiring.site.circuits:
             name, entry = f'circuit "{circuit.id}"', self.entry(circuit)
             if better_a := entry["suggested_reserve_a"]:

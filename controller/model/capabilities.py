@@ -29,6 +29,8 @@ class Capabilities:
     """A limit of 0 A ends its transaction, so its car needs a remote start after each pause."""
     no_profiles: bool = False
     """It takes no profile at all, so it is switched on and off by remote start and stop."""
+    is_locked: bool = False
+    """It has no profiles, and has accepted the settings with which it starts no car unasked."""
     sets_current: bool = False
     """It has no profiles, but a key of its maker sets the current."""
     no_meter: bool = False

@@ -5,6 +5,7 @@ fallbacks in the chargers are at all times within one plan or the other.
 """
 
 from collections.abc import Iterator, Mapping
+from functools import reduce
 from math import inf
 
 from controller.model.alarms import Finding, found
@@ -15,7 +16,8 @@ from controller.model.site import MIN_A
 from controller.model.wiring import Wiring
 from controller.safety.connector import ConnectorState
 from controller.safety.exposure import following
-from controller.safety.fallback import plan_fallbacks
+from controller.safety.fallback import plan_fallbacks, rooms_by_turn
+from controller.safety.pool import EPSILON
 
 REPLAN_AFTER_S = 5
 """Chargers show their capabilities one by one. Waiting for the rest saves writes."""
@@ -64,13 +66,14 @@ class Defaults:
         if not self._without_since:
             return
         unlimited = [each for each in self._connectors.values() if each.is_unlimited]
+        held_up_by_unlimited = all(self._connectors[id].is_unlimited for id in self.waiting_for)
         for id, named_at in self._named_at():
             connector = self._connectors[id]
             if now < named_at:
                 continue
             if connector.capabilities.default_only:
                 yield found("no_fallback_no_lease", id)
-            elif self._plan[id] != NOTHING:
+            elif self._plan[id] != NOTHING and not held_up_by_unlimited:
                 yield found("no_fallback_yet", id, chargers=_named(self.waiting_for))
             elif takers := self._crowding(connector, unlimited):
                 yield found("no_fallback_beside_unlimited", id, chargers=_named(takers))
@@ -159,12 +162,13 @@ class Defaults:
         }
         unlimited = {id for id, connector in self._connectors.items() if connector.is_unlimited}
         self._plan = plan_fallbacks(self._wiring, capabilities, now, unlimited)
-        self._replan_at = inf
+        self._rooms, self._replan_at = rooms_by_turn(self._wiring, now), inf
         self.waiting_for = list(self._connectors)
         return self._stage(now, fresh=True)
 
     def _stage(self, now: float, fresh: bool = False) -> bool:
         self.waiting_for = [id for id in self.waiting_for if self._holds_too_much(id)]
+        self.waiting_for += self._switched_on_beyond_plan()
         if self.waiting_for and not fresh:
             return False
         changed = False
@@ -185,6 +189,27 @@ class Defaults:
             if connector.fallback == NOTHING and not connector.is_unlimited
         }
         return changed or self._without_since != before
+
+    def _switched_on_beyond_plan(self) -> list[ConnectorId]:
+        """Chargers without profiles that are on, if the plan leaves room for fewer than are."""
+        if not any(each.capabilities.is_locked for each in self._connectors.values()):
+            return []
+        rooms, running = [list(room) for room in self._rooms], []
+        for id, each in self._connectors.items():
+            held, footprint = self._plan[id], each.full
+            if each.is_unlimited:
+                held, footprint = each.default, self._wiring.footprint(each.outlet)
+            if each.capabilities.no_profiles and each.capabilities.is_locked:
+                held = reduce(Fallback.highest, each.exposure.tails, NOTHING)
+                running += [each] * (held != NOTHING)
+            for turn, room in enumerate(rooms):
+                footprint.take(room, held.levels_a[turn % len(held.levels_a)])
+        left = [min(column) for column in zip(*rooms, strict=True)]
+        return [
+            each.outlet.id
+            for each in running
+            if any(left[bound] < -EPSILON for bound, _ in each.full.loads)
+        ]
 
     def _holds_too_much(self, id: ConnectorId) -> bool:
         connector, planned = self._connectors[id], self._plan[id]

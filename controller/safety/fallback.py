@@ -10,6 +10,7 @@ from controller.model.site import MIN_A
 from controller.model.times import DAY_S, QUARTER_S
 from controller.model.wiring import Wiring
 from controller.safety.pool import Claim, Pool
+from controller.safety.unlimited import rooms_beside
 
 SEASON_S = 91 * DAY_S
 
@@ -46,10 +47,7 @@ def plan_fallbacks(
     written = Pool([min(column) for column in zip(*rooms, strict=True)])
     written.fill_evenly(written.admit(loose))
     fallbacks = {c.connector: Fallback.of(written.amps.get(c.connector, 0)) for c in loose}
-    for claim in loose:
-        for room in rooms:
-            for bound, amount in wiring.footprint(wiring.outlets[claim.connector]).loads:
-                room[bound] -= amount * claim.wanted_a
+    rooms = rooms_beside(wiring, rooms, loose, claims, capabilities)
     claims.sort(key=lambda claim: claim.rank)
     tightest = Pool([min(column) for column in zip(*rooms, strict=True)])
     takes_turns = {id for id in wiring.outlets if _keeps_rota(capabilities[id.charger])}

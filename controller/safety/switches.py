@@ -195,7 +195,7 @@ class Switches:
                     for room in rooms:
                         each.full.take(room, each.outlet.max_a)
             elif each.counts or not each.is_unlimited:
-                held = each.default
+                held = each.default.highest(each.fallback)
                 for tail in each.exposure.tails:
                     held = held.highest(tail)
                 for turn, room in enumerate(rooms if held != NOTHING else ()):

@@ -328,3 +328,29 @@ async def test_cars_that_start_on_plug_in_take_turns_for_their_holders(tmp_path,
         assert scene.overloads == []
         assert min(map(scene.delivered_kwh, "AB")) > 0.1
         assert await booked(scene) == [("A", True), ("B", True)]
+
+
+@BOTH
+async def test_two_without_profiles_leave_a_turn_for_each_of_eight_neighbours(tmp_path, ocpp):
+    plain = [f"P{n}" for n in range(8)]
+    makes = {"A": REFUSES, "B": REFUSES} | dict.fromkeys(plain, PLAIN)
+    async with neighbours(tmp_path, makes, ocpp, {"limit_a": 32}, meter_s=300) as scene:
+        await scene.run_to(120)
+        assert all(max(defaults_a(scene, id)) >= 6 for id in plain)
+        assert "no_fallback" not in {each.kind for each in scene.daemon.engine.alarms}
+        found = await asyncio.to_thread(findings_of, scene.daemon.engine.site)
+        shown_a = {each["charger"]: each["fallback_a"] for each in found["connectors"]}
+        assert [shown_a[id] for id in plain] == [max(defaults_a(scene, id)) for id in plain]
+        assert found["safe"]
+        assert any("A/1, B/1 take no profiles" in each for each in found["warnings"])
+
+        for id in "AB":
+            scene.expect(id, 130)
+        await scene.run_to(200)
+        assert sorted(map(scene.amps, "AB")) == [0, 16]
+        await scene.stop_daemon()
+        for id in plain:
+            scene.expect(id, 210)
+        await scene.run_to(600)
+        assert sum(map(scene.amps, plain)) == 16
+        assert scene.garage.referee.overloads == []

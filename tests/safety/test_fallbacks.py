@@ -244,3 +244,24 @@ def test_the_alarm_waits_for_chargers_to_be_verified_and_ends_with_a_turn():
     rig.connect("C0")
     rig.run(30)
     assert not no_fallback(rig)
+
+
+def test_no_fallback_rises_while_more_switched_chargers_are_on_than_it_leaves_room_for():
+    rig = Rig(make_site(3, limit_a=32))
+    for charger in ("C0", "C1"):
+        rig.emit(events.CapabilitiesLearned(charger, Capabilities(no_profiles=True)))
+    rig.run(10)
+    rig.plug("C0")
+    rig.plug("C1")
+    rig.run(10)
+    for charger in ("C0", "C1"):
+        locked = Capabilities(no_profiles=True, is_locked=True)
+        rig.emit(events.CapabilitiesLearned(charger, locked))
+    rig.run(60)
+    assert rig.limit_a("C2") == 0
+    assert "nothing limits C0, C1" in no_fallback(rig)["C2/1"]
+    rig.unplug("C1")
+    rig.emit(events.StatusChanged(ConnectorId("C1", 1), events.Status.AVAILABLE))
+    rig.run(1)
+    assert rig.limit_a("C2") == 16
+    assert not no_fallback(rig)
