@@ -65,8 +65,7 @@ class GuidedTest:
             async for progress in self._stages():
                 yield {"progress": progress}
             result = self._result()
-            self._station.notes.tests[str(watch.place.number)] = checks.storable(result)
-            self._station.save()
+            self._keep(result)
         except InputError as error:
             result = {"ok": False, "detail": error.text}
         finally:
@@ -145,6 +144,13 @@ class GuidedTest:
             "firmware": boot[2] if boot else "",
             "ocpp": self._station.ocpp,
         }
+
+    def _keep(self, result: Json) -> None:
+        place, tests = self._watch.place, self._station.notes.tests
+        result["unresolved"] = checks.unresolved(result, tests.get(str(place.number)))
+        tests[str(place.number)] = checks.storable(result)
+        self._station.save()
+        self._watch.control.emit(checks.alarm_of(place, result))
 
     async def _step(self, asked_a: int) -> Step:
         watch, began = self._watch, self._clock.now()

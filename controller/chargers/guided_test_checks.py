@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from controller.chargers.guided_test_report import MOVED_A, OVER_A, Step
+from controller.model.events import AlarmChanged, ConnectorId
 from controller.model.json_fields import Json
 from controller.model.site import MIN_A
 from controller.model.times import HOUR_S
@@ -22,6 +23,8 @@ TITLES = {
     "phases": N_("its phases"),
 }
 """By name. The names are public."""
+FOR_THE_FUSE = ("lease", "fallback", "phases")
+"""The guard counts on these, and cannot see by itself when they fail."""
 LEAST_WH, COARSEST_WH = 20, 100
 """The least energy that tells anything, and the largest step in which a register may count."""
 METER_ERROR = 0.15
@@ -132,6 +135,22 @@ def concluded(found: Json, checks: dict[str, Check]) -> Json:
             for name, title in TITLES.items()
         ],
     }
+
+
+def unresolved(result: Json, before: Json | None) -> list[str]:
+    """The checks for the fuse that have failed, and have not passed in a later test."""
+    found = {each["name"]: each["status"] for each in result["checks"]}
+    earlier = before["unresolved"] if before else []
+    return [
+        name
+        for name in FOR_THE_FUSE
+        if found[name] == Finding.FAILED or (name in earlier and found[name] != Finding.PASSED)
+    ]
+
+
+def alarm_of(place: ConnectorId, result: Json | None) -> AlarmChanged:
+    titles = [Text(TITLES[name]) for name in result["unresolved"]] if result else []
+    return AlarmChanged("test_failed", str(place), _listed(titles) if titles else None)
 
 
 def storable(value: Any) -> Any:

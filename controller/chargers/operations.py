@@ -119,6 +119,8 @@ class Operations:
         """Yields progress, then the result. Close it to end the test early."""
         place, engine = self._place(charger, connector), self._control.engine
         session = queries.session(engine, place, self._clock.now())
+        if self._hub.station_state(charger).notes.released:
+            raise InputError(str(place), Text("the charger is released, so nothing limits it"))
         if not queries.is_online(engine, place.charger):
             raise InputError(str(place), Text("the charger is not connected"))
         if session is None or session.resident is None:

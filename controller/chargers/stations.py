@@ -3,6 +3,7 @@
 from typing import Any
 
 from controller.chargers.booking import place_of
+from controller.chargers.guided_test_checks import alarm_of
 from controller.chargers.ocpp.connection.operations import release_alarm, set_released
 from controller.chargers.ocpp.station.state import StationHost, StationState
 from controller.chargers.open_sessions import OpenSessions
@@ -56,6 +57,10 @@ class StationRegistry:
             if notes.get("released"):
                 self._of(Charger(id=name, circuit=""))
         for name, station in self._all.items():
+            for number, result in station.notes.tests.items():
+                is_listed = name in listed and int(number) <= station.charger.connectors
+                place = ConnectorId(name, int(number))
+                self._host.emit(alarm_of(place, result if is_listed else None))
             if station.notes.released and name not in listed:
                 # Should it come back, it is limited like any other.
                 set_released(station, False)

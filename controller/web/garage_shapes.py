@@ -97,6 +97,7 @@ class ChargerTestResult(Done):
     verdict: str = Field(description="passed, failed, or incomplete if a check was not made.")
     headline: str = Field(description="The verdict, with what failed and what was not checked.")
     checks: list[ChargerCheck]
+    unresolved: list[str] = Field(description="The checks that keep the alarm test_failed open.")
     connector: int
     at: str
     firmware: str

@@ -6,6 +6,7 @@ from controller.cli.commission import adopt
 from controller.config.loading import load_site
 from controller.model.errors import InputError
 from tests.support.live import write_site
+from tests.support.operated import command, daemon_of, free_port
 
 NEW = {"id": 'P-2/ñ "7" \\ 🔌', "circuit": "main", "phases": ["L2"], "password": "s3cret"}
 
@@ -116,3 +117,13 @@ def test_adopt_writes_how_sessions_start_and_prints_the_makes_steps(tmp_path, ca
 def test_a_bad_way_of_starting_is_named(tmp_path, keys, cause):
     with pytest.raises(InputError, match=cause):
         add_charger(write_site(tmp_path), {"id": "NEW", "circuit": "main", **keys})
+
+
+async def test_the_commands_trim_an_id_and_remove_it_again(tmp_path):
+    site = write_site(tmp_path, http_port=free_port())
+    async with daemon_of(site) as daemon:
+        assert (await command("charger", "adopt", site, " NEW "))[0] == 0
+        assert [each["id"] for each in daemon.status()["chargers"]] == ["CP01", "NEW"]
+        assert (await command("charger", "remove", site, "NEW"))[0] == 0
+        assert [each["id"] for each in daemon.status()["chargers"]] == ["CP01"]
+        assert (await command("charger", "adopt", site, "  "))[::2] == (2, "id: is empty")

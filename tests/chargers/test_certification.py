@@ -16,6 +16,7 @@ from controller.config.loading import load_site
 from controller.model.commands import Lease, SetLease
 from controller.model.events import ConnectorId
 from controller.model.fallback import TURNS, Fallback
+from controller.web.garage_shapes import ChargerTestResult
 from simulators.chargepoint.firmware import Firmware
 from simulators.chargepoint.profiles import Purpose
 from simulators.demo.stage import staged
@@ -109,6 +110,7 @@ async def test_a_good_charger_is_incomplete_until_all_was_tried(site, ocpp):
     assert [name for name, each in statuses(result).items() if each != "passed"] == ["phases"]
     assert (result["ok"], result["verdict"], result["ocpp"]) == (True, "incomplete", ocpp)
     assert result["headline"].endswith("Not checked: its phases.")
+    assert ChargerTestResult.model_validate(result).model_dump() == result
 
 
 async def test_what_it_finds_is_stored_and_reported_without_secrets(site, tmp_path):
@@ -140,6 +142,10 @@ async def test_a_flaw_that_shows_only_without_fairamp_fails_it(site, flaw, bad):
         else:
             station.tags.used_offline = False
         result = await certified(stage)
+        await certified(stage, "quick")  # It leaves these checks out, so it clears nothing.
+    async with staged(load_site(site), stage.clock) as (daemon, _):
+        kinds = [alarm["kind"] for alarm in daemon.status()["alarms"]]
+    assert ("test_failed" in kinds) == (flaw != "no list")
     assert [name for name, each in statuses(result).items() if each == "failed"] == bad
     assert (result["ok"], result["obeys"], result["verdict"]) == (False, True, "failed")
 

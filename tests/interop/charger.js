@@ -45,6 +45,8 @@ const v16 = {
     GetLocalListVersion: () => ({ listVersion: 0 }),
     RemoteStartTransaction: accepted,
     RemoteStopTransaction: stop,
+    UpdateFirmware: () => ({}),
+    GetDiagnostics: () => ({ fileName: "log.zip" }),
   },
   async session() {
     const status = (status) =>
@@ -76,6 +78,8 @@ const v201 = {
     GetVariables: (params) => ({ getVariableResult: params.getVariableData.map(echo("UnknownVariable")) }),
     SetVariables: (params) => ({ setVariableResult: params.setVariableData.map(echo("Accepted")) }),
     GetBaseReport: () => ({ status: "NotSupported" }),
+    UpdateFirmware: accepted,
+    GetLog: accepted,
     SetChargingProfile: (params) => setProfile(params.chargingProfile),
     GetLocalListVersion: () => ({ versionNumber: 0 }),
     NotifyAllowedEnergyTransfer: accepted,

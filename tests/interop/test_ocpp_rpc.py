@@ -26,15 +26,15 @@ resident = [{{ id = "1A", tags = ["TAG1"] }}]
 """
 COMMON = {
     *("SetChargingProfile", "ClearChargingProfile", "SendLocalList"),
-    *("UnlockConnector", "Reset", "ChangeAvailability"),
+    *("UnlockConnector", "Reset", "ChangeAvailability", "UpdateFirmware"),
 }
 CALLS = {
     "ocpp1.6": {
-        *("GetConfiguration", "ChangeConfiguration"),
+        *("GetConfiguration", "ChangeConfiguration", "GetDiagnostics"),
         *("RemoteStartTransaction", "RemoteStopTransaction"),
     },
     "ocpp2.0.1": {
-        *("GetVariables", "SetVariables", "GetBaseReport"),
+        *("GetVariables", "SetVariables", "GetBaseReport", "GetLog"),
         *("RequestStartTransaction", "RequestStopTransaction"),
     },
 }
@@ -47,6 +47,8 @@ ORDERS = {
     "start": {"resident": "1A"},
     "unlock": {},
     "reset": {},
+    "firmware": {"url": "https://files.example/2.bin", "retries": 2},
+    "diagnostics": {"url": "ftp://files.example/logs/", "since": "2026-01-01T00:00:00Z"},
     "stop": {},
 }
 

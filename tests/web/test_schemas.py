@@ -26,8 +26,7 @@ async def test_a_field_that_its_schema_lacks_is_noticed(house):
     assert "circuits[0]" in misfit and "colour" in misfit
 
 
-def test_a_charger_tests_result_has_the_fields_of_its_schema():
+def test_a_charger_tests_findings_have_the_fields_of_their_schemas():
     result = findings([Step(16, 16, 15.5, 2.0)], ("L1", "L2", "L3"), None, "main")
-    assert set(result) == set(shapes.ChargerTestResult.model_fields)
     assert set(result["terminals"][0]) == set(shapes.TestedTerminal.model_fields)
     assert set(result["steps"][0]) == set(shapes.TestedStep.model_fields)

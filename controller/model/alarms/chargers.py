@@ -272,6 +272,12 @@ WORDINGS = {
         N_("For a day, cars there charge only on all phases."),
         N_("Switch on phase switching in the charger, or remove its switches_phases."),
     ),
+    "test_failed": Wording(
+        "test_failed",
+        N_("The charger at {subject} failed its test of {detail}."),
+        N_("The guard counts on these, so a fuse may be overloaded, above all if fairamp stops."),
+        N_("Its screen says what was found. Mend that, and test it again."),
+    ),
     "charger_removed": Wording(
         "charger_removed",
         N_("Charger {subject}, or a connector of it, has left the site file but may still draw."),

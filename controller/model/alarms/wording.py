@@ -34,6 +34,7 @@ TITLES = {
     "phases_not_switched": N_("Phases not switched"),
     "limit_floor": N_("Cannot pause"),
     "limit_ignored": N_("Limit ignored"),
+    "test_failed": N_("Test failed"),
     "released": N_("Released"),
     "charger_removed": N_("Removed charger"),
     "battery_removed": N_("Removed battery"),

@@ -87,9 +87,9 @@ class StationOperations:
                     is_taken = result.verdict is Verdict.ACCEPTED
                     return replace(result, own_effect=Effect.BEGUN) if is_taken else result
                 case orders.ClearLease():
-                    return _result(
-                        await ask(self._dialect.clear_profile(LEASE_ID + order.connector))
-                    )
+                    # It goes ahead of any limit, since it must never clear a cut that came later.
+                    request = self._dialect.clear_profile(LEASE_ID + order.connector)
+                    return _result(await self._calls.ask_stop(request))
                 case orders.ReadOfflineStart():
                     return await self._read_offline_start(ask)
             return await self._carry_out(order, ask)
