@@ -262,6 +262,9 @@ class ConnectorState:
             limit_a, drawn_a = self.envelope.limit_a, most_a * may_draw
             return Draw(self.phases.likely, 0, drawn_a, limit_a, unheard=most_a - drawn_a)
         draw = self.envelope.draw(self.phases.likely, self._other_limits_a(now), lag_s, now)
+        if self.stray:
+            # With no session its phases are never learnt, so it may draw on fewer.
+            return draw._replace(is_presumed=True)
         return draw._replace(one_phase=self.phases.one_phase) if self.phases.one_phase else draw
 
     def _other_limits_a(self, now: float) -> list[int]:
