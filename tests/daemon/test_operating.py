@@ -45,6 +45,7 @@ async def test_a_charger_from_its_first_knock_to_its_release(tmp_path, version):
             assert "a-secret-value" in str(charger.told("ChangeConfiguration", "SetVariables"))
             for name in ("stop", "unlock", "disable", "enable", "send-tags", "clear-profiles"):
                 assert (await order(name))[1]["verdict"] == "accepted", name
+            assert (await order("relearn"))[1]["effect"] == "relearning"
             stops = charger.told("RemoteStopTransaction", "RequestStopTransaction")
             assert stops == [{"transactionId": transaction}]
             assert "Inoperative" in charger.told("ChangeAvailability")[0].values()

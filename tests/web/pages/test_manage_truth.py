@@ -12,7 +12,7 @@ from playwright.async_api import Page, expect
 
 from controller.config.loading import load_site
 from controller.daemon.service import Daemon
-from controller.model.events import ConnectorId, Need
+from controller.model.events import ChargerDistrusted, ConnectorId, Need
 from controller.model.times import HOUR_S, format_time
 from simulators.chargepoint.client import Parting
 from tests.support.browser import EVENING, IN_BROWSER, serious_findings, tab
@@ -147,6 +147,16 @@ async def test_a_released_charger_is_shown_as_it_is_and_taken_back(desk, axe):
         await button(page, "Limit it again").click()
         await expect(desk.tile("FREED").locator(".badge")).to_have_text("Charging")
         await desk.stop(charger, transaction)
+
+
+async def test_a_distrusted_charger_can_be_learnt_again(desk):
+    desk.daemon.emit(ChargerDistrusted(ConnectorId("ORDERS", 1)))
+    async with desk.charger("ORDERS"):
+        await until(lambda: "limit_ignored" in desk.alarms("ORDERS"))
+        await desk.show("chargers/ORDERS")
+        await confirm(desk.page, "Learn it again")
+        await expect(desk.page.get_by_role("dialog")).to_contain_text("fairamp has forgotten")
+        await until(lambda: "limit_ignored" not in desk.alarms("ORDERS"))
 
 
 async def test_a_car_that_has_taken_nothing_is_not_ready(desk):
