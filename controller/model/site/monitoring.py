@@ -12,6 +12,8 @@ AlarmKind = Literal[
     "connector_faulted", "limit_not_taken", "fallback_refused", "limit_ignored", "released",
     "charger_flapping", "overload", "reserve_too_low", "meter_frozen", "meter_miswired",
     "meter_stale", "meter_impossible", "meter_phase_missing", "meter_link", "meter_payload",
+    "car_waiting", "unknown_tag_repeated", "no_session", "no_fallback", "room_kept", "limit_floor",
+    "phases_not_switched", "test_failed",
     "charger_removed", "battery_removed",
     "battery_silent", "battery_link", "setpoint_not_taken", "setpoint_ignored",
     "discharge_not_followed",
