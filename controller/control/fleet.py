@@ -264,6 +264,9 @@ class Fleet:
         elif (draw_a := car.read(event, now)) is not None:
             if draw_a >= DRAWING_A and self.statuses[id] is Status.SUSPENDED_EV:
                 car.draws_while_suspended = True
+            if draw_a >= DRAWING_A:
+                connected_at = connector.link.connected_at
+                car.phases.may_be_outdated = session.start < connected_at > now - LONGEST_BACKLOG_S
             connector.see_phases(car.phases_in_use, now)
             least_a, most_a = car.phases.range_a(draw_a)
             self._connectors.check_obedience(id, least_a, now)

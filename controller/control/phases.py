@@ -35,6 +35,8 @@ class Phases:
         self.change_detector = PhaseChangeDetector()
         self.in_doubt = False
         """It may have changed phases before it stopped, so all count until it is read again."""
+        self.may_be_outdated = False
+        """The last reading that showed them may have waited in its charger's queue."""
 
     @property
     def known(self) -> bool:
@@ -105,9 +107,8 @@ class Phases:
         return top_a
 
     def review(self, has_stopped: bool) -> None:
-        in_doubt = bool(self.change_detector) and (
-            has_stopped or self.in_doubt or self.change_detector.was_unseen
-        )
+        is_suspect = bool(self.change_detector or (self.may_be_outdated and self.idle_bounds))
+        in_doubt = is_suspect and (has_stopped or self.in_doubt or self.change_detector.was_unseen)
         if in_doubt != self.in_doubt:
             self.in_doubt = in_doubt
             self._recount()
