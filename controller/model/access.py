@@ -13,6 +13,9 @@ SPACE_TAG = "fairamp"
 MAKERS_TAGS = {each.fixed_tag.value.casefold() for each in MAKES if each.fixed_tag}
 """They count on any make, since firmware is resold under many names."""
 
+Cards = tuple[tuple[str, bool], ...]
+"""Tags, each with whether it may start at some charger."""
+
 
 class Access:
     """Its methods take a tag as the reports have it, in lower case."""
@@ -22,6 +25,7 @@ class Access:
         self.tags = {tag.strip(): each.id for each in site.residents for tag in each.tags}
         """The residents' tags as they were entered, each with its holder."""
         self._holders = {tag.casefold(): resident for tag, resident in self.tags.items()}
+        self._last_cards: tuple[object, Cards] | None = None
 
     def changed_since(self, old: "Access") -> list[str]:
         """The chargers that are new, or whose holder or way of starting is."""
@@ -53,15 +57,22 @@ class Access:
         resident = self._holders.get(tag or "")
         return resident if entry is None or admits(entry, resident) else None
 
-    def cards(self, charger: str) -> list[tuple[str, bool]]:
+    def cards(self, charger: str) -> Cards:
         """The residents' tags as they were entered, each with whether it may start there.
 
-        The holder's come first, and those that are refused last.
+        The holder's come first, and those that are refused last. Chargers that start in the
+        same way share the answer, since it is slow on a large site.
         """
-        holder = self._chargers[charger].resident if charger in self._chargers else None
+        entry = self._chargers.get(charger)
+        way = entry and _starting(entry)
+        if self._last_cards is None or self._last_cards[0] != way:
+            self._last_cards = way, self._sort_cards(charger, entry.resident if entry else None)
+        return self._last_cards[1]
+
+    def _sort_cards(self, charger: str, holder: str | None) -> Cards:
         drivers = [(tag, self.driver(charger, tag.casefold())) for tag in self.tags]
         drivers.sort(key=lambda each: (each[1] is None, each[1] != holder))
-        return [(tag, driver is not None) for tag, driver in drivers]
+        return tuple((tag, driver is not None) for tag, driver in drivers)
 
 
 def _starting(charger: Charger) -> object:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable
+from functools import lru_cache
 
 import structlog
 
@@ -105,6 +106,11 @@ async def _write_settings(station: StationState, dialect: Dialect, ask: Ask, hos
 
 
 def _digest(tags: list[Token]) -> str:
+    return _digest_of(tuple(tags))
+
+
+@lru_cache(maxsize=8)
+def _digest_of(tags: tuple[Token, ...]) -> str:
     """The digest is cut short, so that no tag can be worked out from it."""
     listed = [(tag.text, tag.likely_type, tag.is_welcome) for tag in tags]
     return hashlib.sha256(json.dumps(listed).encode()).hexdigest()[:6] if tags else ""

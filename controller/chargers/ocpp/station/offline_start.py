@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict
+from functools import lru_cache
 
 from controller.chargers.ocpp.messages.dialect import Dialect
 from controller.chargers.ocpp.messages.tokens import Token
 from controller.chargers.ocpp.station.offline_lock import must_take_turns
 from controller.chargers.ocpp.station.spelling import Spelling
 from controller.chargers.ocpp.station.state import Host, StationState
-from controller.model.access import SPACE_TAG, Access, starts_on_plug_in
+from controller.model.access import SPACE_TAG, Access, Cards, starts_on_plug_in
 from controller.model.orders import RemoteStart
 
 OWN_TAGS_KEPT = 3
@@ -34,20 +35,27 @@ def note_shown(station: StationState, access: Access, shown: Token) -> bool:
 
 
 def _alike(station: StationState, host: Host) -> Iterator[StationState]:
-    """The other chargers of the same vendor and model, whose readers will spell as this one's."""
+    """The chargers of its vendor and model, whose readers will all spell in the same way."""
     if make := station.notes.boot[:2]:
         for each in (host.station_state(charger.id) for charger in host.site.chargers):
-            if each is not station and each.notes.boot[:2] == make:
+            if each.notes.boot[:2] == make:
                 yield each
 
 
+def _lender(station: StationState, host: Host) -> StationState | None:
+    """The charger whose spelling is assumed for those of its make that have shown no tag."""
+    return next((each for each in _alike(station, host) if each.notes.spelling), None)
+
+
 def borrowers(station: StationState, host: Host) -> list[StationState]:
+    if _lender(station, host) is not station:
+        return []
     return [each for each in _alike(station, host) if not each.notes.spelling]
 
 
 def spelling_of(station: StationState, host: Host) -> Spelling:
-    borrowed = (each.notes.spelling for each in _alike(station, host) if each.notes.spelling)
-    return Spelling.recalled(station.notes.spelling or next(borrowed, {}))
+    teacher = station if station.notes.spelling else _lender(station, host) or station
+    return Spelling.recalled(teacher.notes.spelling)
 
 
 def as_spelt(start: RemoteStart, station: StationState, host: Host) -> RemoteStart:
@@ -61,17 +69,23 @@ def tokens_for(station: StationState, host: Host) -> list[Token]:
     if must_take_turns(station, host):
         return []
     charger, access, spelling = station.charger, host.access, spelling_of(station, host)
-    tags: dict[str, tuple[str, bool]] = {}
+    own = []
     if charger.resident is not None:
         known = station.brand.fixed_tag and station.brand.fixed_tag.value
         for tag in (charger.fixed_tag, known, *sorted(station.notes.own_tags)):
             if tag and access.stands_for_space(charger.id, tag.strip().casefold()):
-                tags.setdefault(tag.strip().casefold(), (tag.strip(), True))
-    for tag, is_welcome in access.cards(charger.id):
+                own.append((tag.strip(), True))
+    return spelling.of_all(_listed((*own, *access.cards(charger.id)), starts_on_plug_in(charger)))
+
+
+@lru_cache(maxsize=8)
+def _listed(cards: Cards, lets_strangers_start: bool) -> Cards:
+    tags: dict[str, tuple[str, bool]] = {}
+    for tag, is_welcome in cards:
         # Where unknown tags may start, a neighbour's has to be named in order to be refused.
-        if is_welcome or starts_on_plug_in(charger):
+        if is_welcome or lets_strangers_start:
             tags.setdefault(tag.casefold(), (tag, is_welcome))
-    return [spelling.of(tag)._replace(is_welcome=is_welcome) for tag, is_welcome in tags.values()]
+    return tuple(tags.values())
 
 
 def settings_for(station: StationState, dialect: Dialect, host: Host) -> dict[str, str]:

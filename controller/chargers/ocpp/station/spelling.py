@@ -8,9 +8,11 @@ known by a digest that is too short to give it away.
 import hashlib
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, Self
 
 from controller.chargers.ocpp.messages.tokens import Token
+from controller.model.access import Cards
 
 MOST_TAGS = 200
 
@@ -42,17 +44,42 @@ class Spelling:
             if shown.type:
                 self.types[str(len(text))] = shown.type
 
+    def of_all(self, cards: Cards) -> list[Token]:
+        """Most are spelt as at other chargers, so only the tags seen here are worked out anew."""
+        tokens = list(_by_habit(cards, self.case, tuple(self.types.items())))
+        places = _places(cards)
+        for place in (place for digest in self.tags for place in places.get(digest, ())):
+            tag, is_welcome = cards[place]
+            tokens[place] = self.of(tag)._replace(is_welcome=is_welcome)
+        return tokens
+
     def of(self, tag: str) -> Token:
-        if not self.tags:
-            return Token(tag)
         capitals, kind = self.tags.get(_digest(tag), ("", ""))
         if len(capitals) == len(tag):
             pairs = zip(tag, capitals, strict=True)
             return Token("".join(c.upper() if up == "1" else c.lower() for c, up in pairs), kind)
+        return self.of_unseen(tag)
+
+    def of_unseen(self, tag: str) -> Token:
         if not _is_card_number(tag):
             return Token(tag)
         text = {"upper": tag.upper(), "lower": tag.lower()}.get(self.case, tag)
         return Token(text, self.types.get(str(len(tag)), ""))
+
+
+@lru_cache(maxsize=8)
+def _by_habit(cards: Cards, case: str, types: tuple[tuple[str, str], ...]) -> tuple[Token, ...]:
+    habit = Spelling(case, dict(types))
+    return tuple(habit.of_unseen(tag)._replace(is_welcome=is_welcome) for tag, is_welcome in cards)
+
+
+@lru_cache(maxsize=8)
+def _places(cards: Cards) -> dict[str, list[int]]:
+    """By digest, where its tags are in the list."""
+    places: dict[str, list[int]] = {}
+    for place, (tag, _) in enumerate(cards):
+        places.setdefault(_digest(tag), []).append(place)
+    return places
 
 
 def _is_card_number(tag: str) -> bool:
