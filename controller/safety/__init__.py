@@ -15,7 +15,8 @@ A fuse carries the devices that we steer and the building's other load. The argu
    (`meter_trust`). Without one, other load is the higher of the reserve and its recent level, so
    losing a meter never raises a limit (`metered_circuit`).
 
-Where a charger takes no limit at all, its session is stopped (`last_resort`).
+A car that no lease can steer is started and stopped remotely, and a start is a raise like any other
+(`switches`). Where chargers still overload a fuse, their sessions are stopped (`last_resort`).
 
 Who gets the room is a separate matter, and no part of the argument rests on it (`share`, `calm`).
 """

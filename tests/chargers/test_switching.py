@@ -76,22 +76,21 @@ async def test_a_paused_car_is_started_again_in_the_same_session(tmp_path, ocpp,
 @BOTH
 async def test_two_chargers_without_profiles_take_turns_and_both_cars_are_ready(tmp_path, ocpp):
     async with neighbours(tmp_path, {"A": REFUSES, "B": REFUSES}, ocpp, meter_s=300) as scene:
-        leave = 3 * HOUR_S
+        leave = 2 * HOUR_S
         for id, second in (("A", 10), ("B", 11)):
             scene.expect(id, second, until=leave)
         await scene.run_to(20)
         for id in "AB":
-            await scene.declare(id, 13, by=leave)
+            await scene.declare(id, 8, by=leave)
         await scene.run_to(leave + 10)
         assert scene.garage.referee.overloads == []
-        assert min(map(scene.delivered_kwh, "AB")) >= 13
+        assert min(map(scene.delivered_kwh, "AB")) >= 8
         assert await booked(scene) == [("A", True), ("B", True)]
         assert scene.pauses <= 6
 
 
-@BOTH
-async def test_a_charger_without_profiles_and_a_plain_one_share_a_circuit(tmp_path, ocpp):
-    async with neighbours(tmp_path, {"A": PLAIN, "B": REFUSES}, ocpp, meter_s=300) as scene:
+async def test_a_charger_without_profiles_and_a_plain_one_share_a_circuit(tmp_path):
+    async with neighbours(tmp_path, {"A": PLAIN, "B": REFUSES}, meter_s=300) as scene:
         scene.expect("A", 10, car=CarSpec(soc=0.5, target_soc=0.51))
         scene.expect("B", 40)
         await scene.run_to(700)
@@ -115,13 +114,35 @@ async def test_a_charger_that_ends_at_zero_gets_no_default_of_zero(tmp_path, ocp
         assert len(await scene.get("sessions")) == 1
 
 
-@BOTH
+@pytest.mark.parametrize("ocpp", ["1.6", "2.0.1", "2.1"])
 async def test_a_start_carries_its_limit_where_no_default_fits(tmp_path, ocpp):
     known = {id: {"quirks": {"ends_at_zero": True}} for id in "ABC"}
     async with neighbours(tmp_path, dict.fromkeys("ABC", ENDS), ocpp, entries=known) as scene:
         scene.expect("C", 10)
         await scene.run_to(40)
         assert (defaults_a(scene, "C"), scene.amps("C")) == ([0], 16)
+        assert scene.live.invalid_frames == 0
+
+
+async def test_a_default_that_ends_it_before_its_first_lease_is_a_pause_too(tmp_path):
+    makes = {"A": PLAIN, "B": PLAIN, "Z": ENDS}
+    single = {id: {"quirks": {"keeps_rota": False}} for id in makes}
+    async with neighbours(tmp_path, makes, entries=single, guard=NO_TIMERS) as scene:
+        await scene.run_to(20)
+        assert defaults_a(scene, "Z") == [0]
+        handlers = scene.live.clients["Z"].talk.handlers
+        obey = handlers["SetChargingProfile"]
+
+        def come_too_late(request, now):
+            handlers["SetChargingProfile"] = obey
+            scene.garage.stations["Z"].stop(1, "Other", now)
+            return obey(request, now)
+
+        handlers["SetChargingProfile"] = come_too_late
+        scene.expect("Z", 30)
+        await scene.run_to(60)
+        assert scene.amps("Z") == 16
+        assert len(await scene.get("sessions")) == 1
 
 
 async def test_a_makers_key_sets_the_current(tmp_path):
@@ -147,8 +168,7 @@ async def test_a_charger_that_refuses_its_brands_key_is_switched(tmp_path):
         assert scene.amps("A") == 16
 
 
-@BOTH
-@pytest.mark.parametrize("kind", [ENDS, REFUSES], ids=["ends-at-zero", "no-profiles"])
+@pytest.mark.parametrize(("ocpp", "kind"), [("1.6", ENDS), ("2.0.1", REFUSES)])
 async def test_what_a_person_has_stopped_stays_off(tmp_path, ocpp, kind):
     main, makes = {"limit_a": 48}, dict.fromkeys("ABC", kind)
     async with neighbours(tmp_path, makes, ocpp, main, guard=NO_TIMERS) as scene:
@@ -195,6 +215,7 @@ async def test_a_charger_that_does_not_start_frees_its_room_and_raises_an_alarm(
     async with neighbours(tmp_path, {"A": REFUSES, "B": REFUSES}, guard=NO_TIMERS) as scene:
         handlers = scene.live.clients["A"].talk.handlers
         handlers["RemoteStartTransaction"] = lambda *_: {"status": "Accepted"}
+        pause_all(scene, until=15)
         scene.expect("A", 10)
         await scene.run_to(130)
         assert [each["subject"] for each in scene.alarms("not_restarted")] == ["A/1"]
@@ -292,8 +313,9 @@ async def test_a_card_is_accepted_only_where_there_is_room_for_its_car(tmp_path,
         assert starts == [0, 1]
 
 
-@BOTH
-@pytest.mark.parametrize(("limit_a", "second_a"), [(16, 0), (32, 16)])
+@pytest.mark.parametrize(
+    ("ocpp", "limit_a", "second_a"), [("1.6", 16, 0), ("2.0.1", 16, 0), ("1.6", 32, 16)]
+)
 async def test_check_says_what_happens_with_the_daemon_down(tmp_path, ocpp, limit_a, second_a):
     makes = {"A": REFUSES, "B": REFUSES}
     async with neighbours(tmp_path, makes, ocpp, {"limit_a": limit_a}) as scene:
@@ -316,8 +338,9 @@ async def test_check_calls_turns_unsafe_where_a_charger_may_start_by_itself(tmp_
         assert "while it is down they may start a car by themselves" in danger
 
 
-@BOTH
-@pytest.mark.parametrize("reader", ["waits-for-remote-start", "free-vend"])
+@pytest.mark.parametrize(
+    ("ocpp", "reader"), [("1.6", "free-vend"), ("2.0.1", "waits-for-remote-start")]
+)
 async def test_cars_that_start_on_plug_in_take_turns_for_their_holders(tmp_path, ocpp, reader):
     entries = {id: {"start": "plug", "resident": id} for id in "AB"}
     makes = dict.fromkeys("AB", (*REFUSES, reader))

@@ -78,6 +78,9 @@ class ProfileInstaller:
     async def install(self, command: Limit) -> Outcome:
         number = command.connector.number
         if isinstance(command, SetFallback):
+            if not await self._station.record_default(number, command.fallback):
+                # Our own disk has failed. A refusal would make the charger count as unlimited.
+                return Outcome.UNANSWERED
             return await self._fallback(number, command.fallback)
         if command.lease.discharge_a:
             return await self._discharge(command)
