@@ -152,6 +152,21 @@ async def test_making_room_in_a_full_store_neither_raises_nor_pauses_the_car(
         assert bay.hub.capabilities("CP1") == Capabilities()
 
 
+async def test_a_store_of_unknown_size_is_told_from_a_charger_that_just_refuses(tmp_path):
+    picky = Cramped()
+    picky.settings = {}
+    async with charging(tmp_path, "1.6", picky, 8) as bay:
+        await bay.lease(16, 8)
+        assert await bay.lease(10, 8) is await bay.lease(0, 8) is Outcome.ACCEPTED
+    picky = Picky()
+    async with charging(tmp_path / "other", "1.6", picky, 8) as bay:
+        await bay.lease(16, 8)
+        picky.takes = lambda _: False
+        assert await bay.lease(10, 8) is Outcome.UNANSWERED
+        assert await bay.lease(10, 8) is Outcome.REJECTED
+        assert list(picky.profiles) == [101]
+
+
 async def test_the_engine_hears_of_a_default_that_could_not_be_put_back(tmp_path):
     picky = Cramped()
     async with charging(tmp_path, "1.6", picky, 8) as bay:

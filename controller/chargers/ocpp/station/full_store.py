@@ -52,6 +52,8 @@ class FullStore:
                 station.note(store_is_strict=False)
         if not (self._may_be_for_room(written) and station.notes.took_lease):
             return written
+        if not (replaces or self._is_full(written)):
+            return written
         return await self._in_place_of_another(command, offer, forms, written)
 
     async def write_default(self, number: int, offer: Offer, forms: list[ProfileForm]) -> Written:
@@ -81,9 +83,7 @@ class FullStore:
         # A default is for all phases, so it would raise a car that is switched to one.
         is_no_raise = default_a <= lease.limit_a and not (lease.one_phase and default_a)
         if is_no_raise and (min(default.levels_a) or not is_full):
-            # Should the new lease be refused too, the car is on its default and not the old lease.
-            written = await self._after_clearing(LEASE_ID + number, offer, forms)
-            return written if written.form else written._replace(outcome=Outcome.UNANSWERED)
+            return await self._in_place_of_lease(number, offer, forms, refused)
         if not is_full:
             return refused
         await self._sender.wait(is_lease=False)
@@ -94,11 +94,30 @@ class FullStore:
             self._host.emit(ChargerOnline(station.charger.id))
         return written
 
+    async def _in_place_of_lease(
+        self, number: int, offer: Offer, forms: list[ProfileForm], refused: Written
+    ) -> Written:
+        await self._sender.wait(is_lease=True)
+        answer = await offer.ask(self._dialect.clear_profile(LEASE_ID + number))
+        if answer and (answer.outcome is Outcome.REJECTED or answer.word.lower() == "unknown"):
+            return refused
+        if not is_cleared(answer):
+            return Written(Outcome.UNANSWERED)
+        written = await self._in_room_made(offer, forms)
+        if written.outcome is not Outcome.REJECTED:
+            return written
+        # The car is now on its default, so the old lease cannot be said to hold.
+        self._station.leased.discard(number)
+        return Written(Outcome.UNANSWERED)
+
     async def _after_clearing(self, id: int, offer: Offer, forms: list[ProfileForm]) -> Written:
         await self._sender.wait(is_lease=offer.is_lease)
         answer = await offer.ask(self._dialect.clear_profile(id))
         if not is_cleared(answer):
             return Written(answer.outcome if answer else Outcome.UNANSWERED)
+        return await self._in_room_made(offer, forms)
+
+    async def _in_room_made(self, offer: Offer, forms: list[ProfileForm]) -> Written:
         written = await self._sender.first_taken(offer, forms)
         if written.form and not self._station.notes.store_is_strict:
             self._station.note(store_is_strict=True)
