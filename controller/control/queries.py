@@ -6,13 +6,16 @@ The documents that are published are in `views`.
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from controller.control import newcomers
 from controller.control.charging_goal import NeedSource
 from controller.control.engine import Engine
 from controller.control.session import Session
 from controller.model.capabilities import Capabilities
 from controller.model.events import CapSet, ConnectorId, Need, Status
 from controller.model.series import Forecast
+from controller.model.site import Site
 from controller.model.wiring import Footprint
+from controller.texts import Text
 
 
 class ConnectorFacts(NamedTuple):
@@ -103,6 +106,11 @@ def sessions(engine: Engine, now: float, resident: str | None = None) -> Iterato
 def shortfalls_kwh(engine: Engine, now: float) -> list[float]:
     """The expected shortfall of each open session."""
     return [each.shortfall_kwh(now) for each in engine.sessions.values()]
+
+
+def pause_warnings(engine: Engine, site: Site, now: float) -> list[Text]:
+    """Which running cars the site's new chargers would pause, until they have connected."""
+    return list(newcomers.pause_warnings(engine, site, now))
 
 
 def plan_state(engine: Engine) -> PlanState:

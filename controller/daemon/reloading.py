@@ -11,7 +11,7 @@ from controller.chargers.hub import ChargerHub
 from controller.chargers.removed import RemovedDevices
 from controller.chargers.returned import ReturnedChargers
 from controller.config.loading import load_site
-from controller.control.newcomers import pause_warnings
+from controller.control.queries import pause_warnings
 from controller.daemon.adapters import Adapters
 from controller.daemon.changes import as_far_as_possible
 from controller.daemon.control import ControlLoop
@@ -97,7 +97,7 @@ class Reloader:
             # Nothing has changed yet, and a restart would meet the same file.
             log.exception("the site file broke its reader")
             raise InputError(str(self.path), f"cannot be read ({type(error).__name__})") from None
-        warnings = list(pause_warnings(self.control.engine, new, self.clock.now()))
+        warnings = pause_warnings(self.control.engine, new, self.clock.now())
         self.removed.note_idle_batteries(await self.adapters.stop_outdated(old, new))
         try:
             self.registry.follow_file(new)

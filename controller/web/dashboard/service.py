@@ -17,7 +17,7 @@ from controller.chargers.adoption import (
     steps_for,
 )
 from controller.control import views
-from controller.control.newcomers import pause_warnings
+from controller.control.queries import pause_warnings
 from controller.control.running import RunningEngine
 from controller.ledger import history
 from controller.ledger.listing import snapshot
@@ -125,7 +125,7 @@ class Dashboard:
         if is_miswired or all(circuit.id != charger.circuit for circuit in site.circuits):
             return []
         larger = site.model_copy(update={"chargers": (*site.chargers, charger)})
-        return list(pause_warnings(self._control.engine, larger, self._clock.now()))
+        return pause_warnings(self._control.engine, larger, self._clock.now())
 
     async def adopt(self, keys: Mapping[str, Any], host: str | None) -> Json:
         """`host` is how the caller reached us. On an InputError the site file is untouched."""
