@@ -174,7 +174,7 @@ async def test_what_was_given_is_taken_back(chromium, tmp_path):
         await expect(page.locator(".stale")).not_to_be_empty()
         own_key = await dialog.get_by_label("Key", exact=True).input_value()
         await button(dialog, "Close").click()
-        await expect(page).to_have_url("/login")
+        await expect(page).to_have_url("/login#staff")
         await sign_in(page, own_key)
 
 

@@ -312,7 +312,6 @@ async def test_history_keeps_the_quarter_hour_of_a_reload_and_marks_that_of_a_re
 
     async def charge_until(desk, charger, minute):
         while clock.now() < EVENING + minute * 60:
-            await desk.wait(60)
             register_wh = round((clock.now() - EVENING) / HOUR_S * 11040)
             values = [
                 {"value": "11040", "measurand": "Power.Active.Import"},
@@ -320,6 +319,8 @@ async def test_history_keeps_the_quarter_hour_of_a_reload_and_marks_that_of_a_re
             ]
             sample = {"timestamp": format_time(clock.now()), "sampledValue": values}
             await charger.call("MeterValues", connectorId=1, meterValue=[sample])
+            await until(lambda: not desk.daemon.busy)
+            await desk.wait(60)
 
     async with Daemon(load_site(site), clock, site_file=site) as daemon:
         desk = Desk(daemon, clock, None, site)
@@ -342,7 +343,7 @@ async def test_history_keeps_the_quarter_hour_of_a_reload_and_marks_that_of_a_re
             await expect(card(page, "Saving")).to_contain_text("the same sessions (1)")
             await page.goto("/manage#history")
             day = card(page, "Power by day")
-            await expect(day).to_contain_text(re.compile(r"Cars≈\s5\.[345]\skWh"))
+            await expect(day).to_contain_text(re.compile(r"Cars≈\s5\.5\skWh"))
             await expect(day.locator(".notice")).to_have_text(
                 "fairamp was not running for part of these quarter-hours, "
                 "so their figures are estimates: 18:15."
