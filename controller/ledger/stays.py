@@ -11,7 +11,7 @@ import sqlite3
 from collections.abc import Collection
 from typing import NamedTuple
 
-from controller.ledger.session import Session
+from controller.ledger.session import Ending, Session
 from controller.ledger.tables import HERE, Tables
 from controller.model.events import ConnectorId
 
@@ -64,7 +64,7 @@ class Stays:
 
     def join(self, session: Session) -> tuple[Session, Session | None]:
         """For a transaction that begins. Returns it, and another's stay that it has ended."""
-        last = self.waiting(session.place)
+        last = self.waiting(session.place) or self._waited_through(session)
         if last is None or last.id == session.id:
             return session._replace(waits=False), None
         if session.tag not in (None, last.tag) and session.resident != last.resident:
@@ -73,6 +73,15 @@ class Stays:
         if session.tag is None:
             session = session._replace(tag=last.tag, resident=last.resident)
         return session._replace(stay=last.stay_id, earlier_wh=last.stay_wh), None
+
+    def _waited_through(self, session: Session) -> Session | None:
+        """The stay in which it began, where a queued start comes after the news that the car left."""
+        last = self._tables.latest(session.place)
+        if last is None or last.ended_at is None or last.resident is None:
+            return None
+        has_waited = last.final or last.ended_by == Ending.DEFERRED
+        has_waited &= (last.last_stamp or last.started_at) <= session.started_at < last.ended_at - 1
+        return last if has_waited and last.resident == session.resident else None
 
     def end(self, last: Session, at: float) -> Session:
         ended_at = max(at, last.ended_at or at)
