@@ -37,6 +37,7 @@ class Defaults:
         self._wiring, self._connectors, self._ids = wiring, connectors, ids
         self._unsent: dict[ConnectorId, ConnectorState] = {}
         self._sent: dict[ConnectorId, Fallback] = {}
+        self._accepted: dict[ConnectorId, Fallback] = {}
         self._replan_at = inf
         self.waiting_for: list[ConnectorId] = []
         """Those that may still hold more than the plan gives them."""
@@ -128,7 +129,8 @@ class Defaults:
         connector.defaults.answer(outcome, now)
         if outcome is Outcome.ACCEPTED:
             connector.link.time_reply(now - connector.defaults.sent_at)
-            connector.recorded = self._sent[connector.outlet.id]
+            id = connector.outlet.id
+            connector.recorded = self._accepted[id] = self._sent[id]
         else:
             self.resend(connector)
         refused = (
@@ -148,7 +150,9 @@ class Defaults:
             # Its car is started on the default, which should need as little room as possible.
             fallback = Fallback.of(min(MIN_A, *fallback.levels_a))
         if connector.recorded is not None and connector.counts and connector.in_doubt:
-            return within(fallback, connector.recorded)
+            # A raise that was not answered may not have arrived, so repeating it is a raise too.
+            accepted = self._accepted.get(connector.outlet.id, connector.recorded)
+            return within(fallback, connector.recorded.lowest(accepted))
         return fallback
 
     def _count_in(self, connector: ConnectorState) -> None:
