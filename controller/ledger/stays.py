@@ -75,7 +75,7 @@ class Stays:
         return session._replace(stay=last.stay_id, earlier_wh=last.stay_wh), None
 
     def _waited_through(self, session: Session) -> Session | None:
-        """The stay in which it began, where a queued start comes after the news that the car left."""
+        """The stay in which it began, if its start comes after the news that the car left."""
         last = self._tables.latest(session.place)
         if last is None or last.ended_at is None or last.resident is None:
             return None
