@@ -3,8 +3,8 @@
 Each of a meter's inputs may measure any line, in either direction, or none of our devices. Every
 step of ours counts against the explanations that do not fit the meter's answer. A line is proven
 once its input can only be measuring our devices with the right sign. Until then it counts at the
-largest current on any input. The building may change by twice a step in the other direction, so
-the sign takes two steps to prove, unless a reading has shown it.
+largest current on any input that may be its own. The building may change by twice a step in the
+other direction, so the sign takes two steps to prove, unless a reading has shown it.
 
 A gateway that hangs goes on serving its last value. That shows when a meter whose readings
 normally vary stands still, or when any meter stands still through a step.
@@ -65,7 +65,12 @@ class WiringProof:
         """The most that may be flowing on a line for which the meter gives a current."""
         if self.is_proven(line) and not self.misses:
             return currents_a[line] or 0
-        return max(abs(amps or 0) for amps in currents_a)
+        inputs = [n for n in LINES if self._may_measure(n, line)] if self.misses else []
+        return max(abs(currents_a[n] or 0) for n in inputs or LINES)
+
+    def _may_measure(self, n: int, line: int) -> bool:
+        misses = self._misses[n]
+        return min(misses[Clamp(line, 1)], misses[Clamp(line, -1)]) < CONVICTING_MISSES
 
     def inputs_of(self, line: int) -> list[int]:
         """The inputs that may be measuring a line. Steps of three-phase cars cannot tell."""

@@ -103,8 +103,10 @@ class Step:
         choices = [set(), {ours[0].device}] if len(ours) == 1 else [set()]
         is_shown = max(abs(amps or 0) for amps in self.answer_a) >= LEAST_STEP_A
         # On a reversed meter, a car that leaves would pass for the one that takes its room.
-        has_fallen = any(not each.full and each.least <= -LEAST_STEP_A for each in self.changes)
-        if self.is_disturbed or has_fallen or not (is_shown and any(map(self._fits, choices))):
+        is_unclear = any(not each.full and each.least <= -LEAST_STEP_A for each in self.changes)
+        # So would a car that may still be following a limit in the other direction.
+        is_unclear |= any(min(-each.least, each.most) >= LEAST_STEP_A for each in ours)
+        if self.is_disturbed or is_unclear or not (is_shown and any(map(self._fits, choices))):
             return None
         return replace(self, changes=[c._replace(least=c.full, most=c.full) for c in ours])
 

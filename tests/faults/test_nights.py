@@ -75,6 +75,7 @@ def test_nights_with_real_makes_keep_it_too():
         pytest.param(4397, False, id="a clock is set back in a session whose start was lost"),
         pytest.param(5565, False, id="the phases in a queued reading are out of date"),
         pytest.param(6450, False, id="a restart's queued start comes after the car has left"),
+        pytest.param(244, False, id="a car that lags its limits makes a reversed meter look right"),
         pytest.param(89, True, id="a frozen meter shows a battery's charging as load"),
         pytest.param(292, True, id="the PV is above its forecast before the first reading"),
         pytest.param(471, True, id="the load falls while a discharge is on its way down"),

@@ -169,3 +169,15 @@ def test_cars_that_leave_a_lagging_meter_are_not_taken_for_the_building():
     garage.run(10)
     (memory,) = garage.engine.meter_memories(0)
     assert (memory.recent_a, memory.jump_a) == ((3, 3, 3), 0)
+
+
+def test_behind_swapped_clamps_a_full_phase_does_not_stop_the_cars_on_another():
+    garage = Garage(7, 5, lambda a: [a[1], a[0], a[2]], reserve_a=30)
+    garage.load_a = [30, 5, 12]
+    for charger in ("C0", "C3", "C6"):
+        garage.plug(charger, terminals=1)
+    garage.run(900)
+    assert ("meter_miswired", "main") in garage.alarms()
+    garage.plug("C1", terminals=1)
+    garage.run(700)
+    assert garage.limit_a("C1") >= 13
