@@ -32,6 +32,9 @@ class House:
         edit(self.path, old, new)
         daemon = Daemon(load_site(self.path), self.clock, site_file=self.path)
         self.daemon = await self._stack.enter_async_context(daemon)
+        if House.schemas is None:  # Now, since a test may change the token before any reply.
+            described = await get(self.daemon.http_port, "/api/openapi.json")
+            House.schemas = ReplySchemas(described.raise_for_status().json())
         self.admin = self.client(TOKEN)
         self._charger = None
 
@@ -56,9 +59,6 @@ class House:
 
     async def _hold_to_schema(self, reply):
         if reply.status_code == 200 and reply.headers.get("Content-Type") == "application/json":
-            if House.schemas is None:
-                described = await get(self.daemon.http_port, "/api/openapi.json")
-                House.schemas = ReplySchemas(described.json())
             await reply.aread()
             assert House.schemas.misfits(reply) == []
 
