@@ -260,6 +260,8 @@ class Fleet:
             return True
         car, before = session.car, (session.state, connector.standing)
         if event.is_estimate:
+            # Its zeros may have passed for readings while the car had yet to start.
+            car.meter.reports_power = False
             car.meter.read_totals(event, now)
         elif (draw_a := car.read(event, now)) is not None:
             if draw_a >= DRAWING_A and self.statuses[id] is Status.SUSPENDED_EV:

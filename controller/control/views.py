@@ -33,6 +33,8 @@ from controller.model.times import HOUR_S, format_time
 from controller.safety.breaker import TRIP_HEAT
 
 TRICKLE_KW = 0.5
+SLIVER_A = 0.5
+"""What a car leaves unused of its limit is not worth naming as kept for it, up to this much."""
 _time = lru_cache(maxsize=4096)(format_time)
 """Times are cached, because formatting them is most of the work of a large site's status."""
 
@@ -256,7 +258,8 @@ def _circuits(engine: Engine, kept: Kept, now: float) -> list[CircuitView]:
     kept_behind: dict[str, Kept] = defaultdict(dict)
     for connector, taken in kept.items():
         for circuit in engine.wiring.outlets[connector].circuits if any(taken) else ():
-            kept_behind[circuit][connector] = taken
+            if any(taken[bound] > SLIVER_A for bound in engine.wiring.bounds[circuit]):
+                kept_behind[circuit][connector] = taken
     circuits: list[CircuitView] = []
     for id, bounds in engine.wiring.bounds.items():
         reading, meter = building.polled(id, now), building.meters.get(id)

@@ -1,0 +1,36 @@
+"""What the status says that cars and circuits draw, where a reading is missing or misleads."""
+
+import pytest
+
+from controller.control import views
+from controller.model import events
+from controller.model.events import ConnectorId, Need, Status
+from tests.support.rig import Rig, make_site
+
+C0 = ConnectorId("C0", 1)
+
+
+def main(rig):
+    return views.status(rig.engine, rig.now)["circuits"][0]
+
+
+def test_a_car_without_a_meter_counts_at_its_limit_although_zeros_were_read_first():
+    rig = Rig(make_site())
+    rig.reports = ()
+    rig.plug("C0", Need(charge_now=True))
+    rig.emit(events.ConnectorRead(C0, 0, 0, (0, 0, 0)))
+    rig.run(60)
+    rig.emit(events.ConnectorRead(C0, 0.1, is_estimate=True))
+    shown = rig.view("C0")
+    assert (shown["power_kw"], shown["estimated"]) == (11.04, True)
+    assert main(rig)["current_a"] == [16, 16, 16]
+    assert views.powers(rig.engine, rig.now)["charging_kw"] == 11.04
+
+
+@pytest.mark.parametrize(("amps", "kept_for"), [(15.8, []), (10, ["C0"])])
+def test_room_is_said_to_be_kept_only_where_some_is_left_unused(amps, kept_for):
+    rig = Rig(make_site())
+    rig.emit(events.StatusChanged(C0, Status.CHARGING))
+    rig.emit(events.ConnectorRead(C0, current_a=(amps,) * 3))
+    rig.run(1)
+    assert main(rig)["kept_for"] == kept_for
