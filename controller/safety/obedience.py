@@ -63,7 +63,10 @@ class Obedience:
         before_a, self._drawn_a = self._drawn_a, draw_a
         if exceeds(draw_a, allowed_a):
             is_rising = bool(before_a) and draw_a > (before_a or 0) + AT_LEVEL_A
-            self.is_held = not (self.is_habit or is_rising) and self._holds(draw_a, default_a)
+            # A level stays one when the default that it was known by is rewritten.
+            stays = self.is_held and abs(draw_a - (self.counted_a or 0)) <= AT_LEVEL_A
+            holds = stays or self._holds(draw_a, default_a)
+            self.is_held = holds and not (self.is_habit or is_rising)
             self._disobeying_since, self._quiet_since = min(self._disobeying_since, now), inf
             self.is_habit |= now >= self._disobeying_since + SLIP_S and not self.is_held
             self.is_confirmed = self.is_habit or now > self._disobeying_since + reaction_s

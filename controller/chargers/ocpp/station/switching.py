@@ -63,6 +63,7 @@ class Switching:
         self._station, self._since = station, now
         self._connected_at = now
         self._told: dict[int, _Told] = {}
+        self._overload_stops: dict[int, _Told] = {}
         self._statuses: dict[int, Status] = {}
         """As said on the present socket. The station's own are dropped when a session ends."""
         self._card: tuple[str | None, float] = None, -inf
@@ -100,9 +101,14 @@ class Switching:
         self._told[number] = _Told(transaction, now, None, by_person)
 
     def note_overload_stop(self, number: int, transaction: str, now: float) -> None:
-        """A charger that is switched on and off is started again when there is room."""
+        """A charger that is switched on and off is started again when there is room.
+
+        Any other is stopped for good. It may refuse, so its leases are still followed.
+        """
         if self._station.capabilities.no_profiles:
             self.note_stop(number, transaction, now, by_person=False)
+        else:
+            self._overload_stops[number] = _Told(transaction, now, None)
 
     def note_start(self, now: float) -> None:
         self._started_at = now
@@ -182,6 +188,10 @@ class Switching:
             self._told.get(number),
             station.capabilities,
         )
+        halt = self._overload_stops.get(number)
+        is_halted = halt is not None and halt.transaction == session.transaction
+        if halt and is_halted and (reason == "remote" or self._follows(halt.at, reason, now)):
+            return False
         told = told if told and told.transaction == session.transaction else None
         if told and told.lease is None:
             is_ours = reason == "remote" or self._follows(told.at, reason, now)
