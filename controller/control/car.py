@@ -107,6 +107,7 @@ class Car:
     def see_status(self, status: Status, now: float) -> None:
         meter = self.meter
         self.acceptance.see_declining(status is Status.SUSPENDED_EV, now)
+        self.offer.see_taken(status not in NOT_DRAWING, now)
         if status in NOT_DRAWING:
             meter.set_draw(0, 0, now)
         elif status is Status.CHARGING and not (meter.draw_a or meter.discharge_a):

@@ -13,7 +13,6 @@ from math import inf
 from controller.control.fleet import Fleet
 from controller.control.session import Session
 from controller.model.alarms import Finding, found
-from controller.model.capabilities import BLANK_S
 from controller.model.commands import BookEstimate
 from controller.model.events import ConnectorId, Status
 from controller.model.times import HOUR_S
@@ -58,7 +57,7 @@ class Estimates:
             is_heard = connector.link.state is State.IDLE
             power_w, unseen_w, running = watts * is_heard, watts * (not is_heard), before.get(id)
             if running is None or running.transaction != connector.transaction:
-                running = _Running(connector.transaction, now, 0, _missed_wh(session, power_w, now))
+                running = _Running(connector.transaction, now, 0, _missed_wh(session, now))
             self._running[id] = running
             has_changed = (power_w, unseen_w) != (running.power_w, running.unseen_w)
             if has_changed or (watts and now >= running.since + BOOK_EVERY_S):
@@ -75,10 +74,9 @@ class Estimates:
             yield found("charger_without_meter", charger)
 
 
-def _missed_wh(session: Session, power_w: int, now: float) -> float:
+def _missed_wh(session: Session, now: float) -> float:
     """What the car had while its charger's zeros were still being judged."""
     car = session.car
     if car.meter.charged_kwh:
         return 0
-    offered_wh = 1000 * car.offer.energy_kwh(car.phases.likely.kw_per_a, now)
-    return min(offered_wh, power_w * 2 * BLANK_S / HOUR_S)
+    return 1000 * car.offer.taken_ah(now) * car.phases.likely.kw_per_a

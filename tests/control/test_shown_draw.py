@@ -4,6 +4,8 @@ import pytest
 
 from controller.control import views
 from controller.model import events
+from controller.model.capabilities import Capabilities
+from controller.model.commands import BookEstimate
 from controller.model.events import ConnectorId, Need, Status
 from tests.support.rig import Rig, make_site
 
@@ -34,3 +36,21 @@ def test_room_is_said_to_be_kept_only_where_some_is_left_unused(amps, kept_for):
     rig.emit(events.ConnectorRead(C0, current_a=(amps,) * 3))
     rig.run(1)
     assert main(rig)["kept_for"] == kept_for
+
+
+def test_the_first_estimate_holds_all_that_was_offered_while_the_charger_said_charging():
+    rig = Rig(make_site(2, limit_a=16))
+    rig.reports, booked, deliver = (), [], rig.deliver
+    rig.deliver = lambda c: booked.append(c) if isinstance(c, BookEstimate) else deliver(c)
+    car = rig.plug("C0", Need(charge_now=True), wants_kwh=0)
+    rig.emit(events.StatusChanged(C0, Status.SUSPENDED_EV))
+    rig.emit(events.ConnectorRead(C0, 0, 0, (0, 0, 0)))
+    rig.run(20)
+    car.wants_kwh = 10
+    rig.run(30)
+    rig.plug("C1", Need(charge_now=True))
+    rig.run(30)
+    rig.emit(events.CapabilitiesLearned("C0", Capabilities(no_meter=True)))
+    rig.run(0)
+    assert rig.limits() == [10, 6]
+    assert booked[0].more_wh == pytest.approx(1000 * car.energy_kwh, abs=2)
