@@ -30,7 +30,7 @@ class Misses:
         self.drawn_a: float | None = None
         self._pending: Miss | None = None
         self._leased_at = self._withheld_at = inf
-        self._limit_a = 0
+        self._limit_a = self._default_a = 0
         self._was_let_go = False
 
     def may_have_floor(self, max_a: int) -> bool:
@@ -62,11 +62,13 @@ class Misses:
     def see_draw(self, drawn_a: float, default_a: int, now: float) -> None:
         """Take in a reading that is within the limit."""
         before_a, self.drawn_a, self._pending = self.drawn_a, drawn_a, None
+        # The car may not yet have followed a default that has just come down.
+        highest_a, self._default_a = max(default_a, self._default_a), default_a
         if self._leased_at == inf or drawn_a < MIN_A - SAME_A:
             return
         if not self.left and now >= self._leased_at + WITHHELD_S and not self._was_let_go:
             self._was_let_go, self.left = True, MOST_MISSES
-        self.follows_leases |= drawn_a > default_a + 1 + SAME_A
+        self.follows_leases |= drawn_a > highest_a + 1 + SAME_A
         at_default = all(abs((each or 0) - default_a) <= SAME_A for each in (before_a, drawn_a))
         if (
             at_default

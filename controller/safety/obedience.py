@@ -63,10 +63,14 @@ class Obedience:
         before_a, self._drawn_a = self._drawn_a, draw_a
         if exceeds(draw_a, allowed_a):
             is_rising = bool(before_a) and draw_a > (before_a or 0) + AT_LEVEL_A
+            # A car that comes down as soon as it is told to shows that its charger listens.
+            self.is_habit &= not (self._has_come_down(draw_a) and not is_rising)
             # A level stays one when the default that it was known by is rewritten.
             stays = self.is_held and abs(draw_a - (self.counted_a or 0)) <= AT_LEVEL_A
             holds = stays or self._holds(draw_a, default_a)
             self.is_held = holds and not (self.is_habit or is_rising)
+            # A later fall would only be the car's own taper.
+            self._obeyed_a *= self.is_held
             self._disobeying_since, self._quiet_since = min(self._disobeying_since, now), inf
             self.is_habit |= now >= self._disobeying_since + SLIP_S and not self.is_held
             self.is_confirmed = self.is_habit or now > self._disobeying_since + reaction_s
@@ -86,5 +90,7 @@ class Obedience:
 
     def _holds(self, draw_a: float, default_a: int) -> bool:
         is_own_level = any(abs(draw_a - each) <= AT_LEVEL_A for each in (default_a, MIN_A))
-        has_come_down = draw_a < self._obeyed_a - AT_LIMIT_A
-        return draw_a < self._max_a - AT_LIMIT_A and (is_own_level or has_come_down)
+        return draw_a < self._max_a - AT_LIMIT_A and (is_own_level or self._has_come_down(draw_a))
+
+    def _has_come_down(self, draw_a: float) -> bool:
+        return draw_a < self._obeyed_a - AT_LIMIT_A

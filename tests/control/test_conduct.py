@@ -3,6 +3,7 @@
 from controller.model import events
 from controller.model.commands import StopSession
 from controller.model.events import ConnectorId, Need, Outcome
+from controller.safety.obedience import Obedience
 from tests.support.rig import Rig, make_site
 
 C0 = ConnectorId("C0", 1)
@@ -68,3 +69,11 @@ def test_a_charger_that_offers_nothing_under_its_lease_is_sent_a_few_misses():
     assert not any(each.miss for each in rig.leases("C1"))
     rig.run(600)
     assert [each.miss.drawn_a for each in rig.leases("C1") if each.miss] == [0] * 8
+
+
+def test_a_car_that_tapers_at_a_charger_that_ignores_limits_shows_no_floor():
+    obedience = Obedience(16)
+    obedience.see_within(16)
+    for now, draw_a in enumerate([16, 16, 16, 16, 12, 12]):
+        obedience.see(draw_a, 6, 5, 10 * now)
+    assert (obedience.is_habit, obedience.counted_a) == (True, 16)

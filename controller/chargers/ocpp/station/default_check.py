@@ -91,6 +91,8 @@ class DefaultCheck:
         self._checked.add(form)
         if not ignored:
             return
+        if not form.relative:
+            station.refuses_relative.add("default")
         if form.unit != ignored[0].unit:
             ignored = [
                 ProfileForm(ignored[0].unit, relative, single)
