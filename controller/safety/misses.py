@@ -66,7 +66,8 @@ class Misses:
         highest_a, self._default_a = max(default_a, self._default_a), default_a
         if self._leased_at == inf or drawn_a < MIN_A - SAME_A:
             return
-        if not self.left and now >= self._leased_at + WITHHELD_S and not self._was_let_go:
+        has_settled = drawn_a >= self._limit_a - AT_LIMIT_A or now >= self._leased_at + WITHHELD_S
+        if not self.left and has_settled and not self._was_let_go:
             self._was_let_go, self.left = True, MOST_MISSES
         self.follows_leases |= drawn_a > highest_a + 1 + SAME_A
         at_default = all(abs((each or 0) - default_a) <= SAME_A for each in (before_a, drawn_a))

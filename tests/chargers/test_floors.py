@@ -37,3 +37,15 @@ async def test_a_stop_for_an_overload_is_not_taken_for_the_work_of_a_pause(tmp_p
         assert "overload" in scene.alarm_kinds()
         assert not scene.traits("A").ends_at_zero
         assert (scene.amps("A"), scene.shown("A")["session"]) == (0, None)
+
+
+async def test_a_floor_above_the_default_is_learnt_from_a_car_that_rises_at_once(tmp_path):
+    guard = {"min_run_s": 0, "min_pause_s": 0}
+    async with neighbours(tmp_path, {"A": [], "B": []}, meter_s=5, guard=guard) as scene:
+        scene.garage.stations["A"].firmware = Firmware(floor_a=10)
+        scene.expect("B", 10)
+        scene.expect("A", 30)
+        await scene.run_to(200)
+        assert scene.traits("A").floor_a == 10
+        assert (scene.amps("A"), scene.amps("B")) == (10, 6)
+        assert "limit_floor" in scene.alarm_kinds()
