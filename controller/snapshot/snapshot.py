@@ -9,7 +9,7 @@ It holds no lease and no plan, since those are what a fresh engine must not trus
 """
 
 from collections.abc import Hashable, Iterator
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Self
 
 from controller.chargers.open_sessions import OpenSessions
@@ -91,6 +91,11 @@ class Snapshot:
         """Call before an engine is replaced, to take the very last that it has learnt."""
         self.history.take_records(engine, clock_trusted=clock_trusted)
         self._meters.take_memories(engine, now)
+        for key, fact in self._facts.items():
+            if isinstance(fact, events.StatusChanged):
+                # A charger may end a transaction and send no status, which the engine allows for.
+                status = engine.fleet.statuses.get(fact.connector, fact.status)
+                self._facts[key] = replace(fact, status=status)
 
     def note_command(self, command: Command) -> None:
         if isinstance(command, SetLease | SetFallback):

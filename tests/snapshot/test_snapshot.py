@@ -4,6 +4,7 @@ from types import SimpleNamespace
 import pytest
 
 from controller.config.loading import load_site
+from controller.control.engine import Engine
 from controller.model import events
 from controller.model.capabilities import Capabilities
 from controller.model.commands import Lease, SetFallback, SetLease
@@ -212,3 +213,22 @@ def test_a_switch_to_one_phase_is_sure_only_once_accepted_and_until_a_restart(si
     assert retold() == [events.PhasesRecalled(PLACE, True, is_sure=True)]
     process.restart()
     assert retold() == [events.PhasesRecalled(PLACE, True, is_sure=False)]
+
+
+def test_a_car_whose_transaction_was_ended_is_not_retold_as_charging(site):
+    """An OCPP 2 charger need send no status with the end of a transaction."""
+    process, engine = Process(site), Engine(site, NOW)
+    for event in (
+        events.ChargerOnline("CP01"),
+        events.SessionStarted(PLACE, 7, "tx", "1A", NOW),
+        events.StatusChanged(PLACE, events.Status.CHARGING),
+        events.SessionSuspended(PLACE, 7, NOW),
+    ):
+        process.snapshot.note(event, NOW)
+        engine.handle(event, NOW)
+    process.snapshot.retire(engine, NOW)
+    fresh = Engine(site, NOW + 60)
+    for event in process.snapshot.as_events(site, NOW + 60):
+        fresh.handle(event, NOW + 60)
+    assert fresh.fleet.status_of(PLACE) is events.Status.SUSPENDED_EVSE
+    assert not fresh.guard.connectors[PLACE].switch.is_drawing
