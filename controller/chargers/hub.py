@@ -101,6 +101,8 @@ class ChargerHub:
         }
         writes, now = self._ledger.writes, self.clock.now()
         self._transactions = TransactionProcessor(self.site, writes, self._pass_on, now)
+        for charger, status in self._stations.recalled_statuses():
+            self._transactions.receive(charger, status, now)
         await self._central.listen()
         return self
 

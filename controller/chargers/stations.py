@@ -1,5 +1,6 @@
 """Every charger's state: filled from the ledger's memory, and kept up with its reports."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from controller.chargers.booking import place_of
@@ -9,15 +10,17 @@ from controller.chargers.ocpp.station.state import StationHost, StationState
 from controller.chargers.open_sessions import OpenSessions
 from controller.ledger.store import SessionStore
 from controller.model.events import (
+    ChargerStatusChanged,
     ConnectorId,
     ConnectorRead,
     Event,
     SessionEnded,
     SessionSuspended,
+    Status,
     StatusChanged,
 )
 from controller.model.fallback import Fallback
-from controller.model.reports import CarNeeds, Receipt, Report, Start, Transaction
+from controller.model.reports import CarNeeds, Receipt, Report, Start, StatusReport, Transaction
 from controller.model.site import Charger
 
 Memory = dict[str, dict[str, Any]]
@@ -67,11 +70,23 @@ class StationRegistry:
                 station.save()
                 self._host.emit(release_alarm(station))
 
+    def recalled_statuses(self) -> Iterator[tuple[str, StatusReport]]:
+        """A charger tells of a fault of its own once, and need not repeat it on a new socket."""
+        for charger in self._host.site.chargers:
+            if noted := self._all[charger.id].notes.out_of_order:
+                yield charger.id, StatusReport(0, Status(noted[0]), None, noted[1] or None)
+
     def pass_on(self, event: Event) -> None:
         """Emit an event that a charger's report has caused."""
         match event:
             case StatusChanged(connector=(charger, number)):
                 self._all[charger].statuses[number] = event.status
+            case ChargerStatusChanged(charger, status, error):
+                is_out, station = status in (Status.FAULTED, Status.UNAVAILABLE), self._all[charger]
+                noted = [status.value, error or ""] if is_out else []
+                if noted != station.notes.out_of_order:
+                    station.notes.out_of_order = noted
+                    station.save()
             case SessionEnded((charger, number)) | SessionSuspended((charger, number)) if (
                 charger in self._all
             ):

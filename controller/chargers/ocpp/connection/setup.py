@@ -89,7 +89,7 @@ class StationSetup:
         station, settings = self._station, self._operations.settings
         self._timed_out = False
         await self._configure()
-        if not self.status_heard:
+        if not self.status_heard or station.notes.out_of_order:
             for request in self._dialect.trigger_statuses(station.charger.connectors):
                 await self._ask(request)
         if not self._knows_capabilities:

@@ -110,6 +110,8 @@ class Notes:
     """It refused its last default in every form. `fairamp check` reads this."""
     has_meter: bool = False
     """It has reported a value above zero."""
+    out_of_order: list[str] = field(default_factory=list)
+    """The status and the error code of the whole charger, while it is faulted or unavailable."""
     finishing: list[int] = field(default_factory=list)
     """The connectors that last said Finishing while their car waited for a start."""
     ignored_forms: list[str] = field(default_factory=list)
