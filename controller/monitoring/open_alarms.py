@@ -9,6 +9,8 @@ from controller.model.events import ConnectorId
 
 OF_A_CAR = ("shortfall", "car_asleep")
 OF_A_CONNECTOR = (*OF_A_CAR, "connector_faulted")
+OF_A_CHARGER = ("charger_offline", "connector_faulted")
+"""A fault may be that of one connector, or of its whole charger."""
 
 
 class AlarmKey(NamedTuple):
@@ -43,26 +45,23 @@ def open_alarms(engine: Engine, now: float) -> Iterator[OpenAlarm]:
 
 def _connectors(engine: Engine, key: AlarmKey) -> list[ConnectorId]:
     """Those whose cars the alarm touches."""
-    if key.kind == "charger_offline":
-        return queries.connectors_of(engine, key.subject)
-    return [_connector(key)] if key.kind in OF_A_CONNECTOR else []
+    if key.kind in OF_A_CHARGER and (all_its := queries.connectors_of(engine, key.subject)):
+        return all_its
+    charger, _, number = key.subject.rpartition("/")
+    is_connector = key.kind in OF_A_CONNECTOR and number.isdecimal()
+    return [ConnectorId(charger, int(number))] if is_connector else []
 
 
 def is_hidden(engine: Engine, key: AlarmKey) -> bool:
     """Whether its charger is offline, in which case the alarm may only seem to have closed."""
-    if key.kind not in OF_A_CONNECTOR:
-        return False
-    id = _connector(key)
-    return id in engine.wiring.outlets and not queries.is_online(engine, id.charger)
+    return key.kind in OF_A_CONNECTOR and any(
+        id in engine.wiring.outlets and not queries.is_online(engine, id.charger)
+        for id in _connectors(engine, key)
+    )
 
 
 def is_moot(engine: Engine, key: AlarmKey) -> bool:
     """Whether it ended only because the car or the charger has gone. Nobody is told of that."""
     if key.kind in OF_A_CAR:
-        return queries.session_id(engine, _connector(key)) != key.session
+        return all(queries.session_id(engine, id) != key.session for id in _connectors(engine, key))
     return key.kind == "charger_offline" and not queries.connectors_of(engine, key.subject)
-
-
-def _connector(key: AlarmKey) -> ConnectorId:
-    charger, _, number = key.subject.rpartition("/")
-    return ConnectorId(charger, int(number))

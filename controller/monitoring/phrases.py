@@ -14,7 +14,7 @@ OVER = {
     "shortfall": N_("The car at {subject} is no longer expected to fall short."),
     "car_asleep": N_("The car at {subject} no longer needs waking."),
     "charger_offline": N_("Charger {subject} is back online."),
-    "connector_faulted": N_("Connector {subject} no longer reports a fault."),
+    "connector_faulted": N_("The charger at {subject} no longer reports a fault."),
     "meter_stale": N_("The meter of {subject} is no longer stale."),
     "battery_silent": N_("Battery {subject} is no longer silent."),
     "other": N_("No longer an alarm at {subject}: {title}."),

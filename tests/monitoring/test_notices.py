@@ -8,7 +8,14 @@ from typing import get_args
 import pytest
 
 from controller.model.alarms import TITLES, WORDINGS
-from controller.model.events import AlarmChanged, CapSet, MeterRead, Need
+from controller.model.events import (
+    AlarmChanged,
+    CapSet,
+    ChargerStatusChanged,
+    MeterRead,
+    Need,
+    Status,
+)
 from controller.model.site.monitoring import AlarmKind
 from controller.monitoring.notifier import Notifier
 from tests.support.rig import HOUR, T0, Rig, make_site
@@ -173,3 +180,14 @@ def test_every_alarm_that_the_daemon_names_can_be_chosen():
     kinds = set(re.findall(r'(?:AlarmChanged|_alarm)\(\s*"(\w+)"', code))
     assert "billing" in kinds
     assert kinds <= set(get_args(AlarmKind))
+
+
+async def test_a_fault_of_a_whole_charger_is_told_to_the_manager_and_to_its_driver():
+    desk = Desk(*(each | {"alarms": ["connector_faulted"]} for each in (MANAGER, *RESIDENTS)))
+    desk.rig.plug("C0")
+    desk.rig.emit(ChargerStatusChanged("C0", Status.FAULTED, "GroundFailure"))
+    sent = dict(await desk.run(600))
+    assert sent.keys() == {"manager", "1A"}
+    assert sent["manager"].startswith("Charger C0 reports a fault, with the code GroundFailure.")
+    desk.rig.emit(ChargerStatusChanged("C0", Status.AVAILABLE))
+    assert dict(await desk.run(1200))["manager"] == "The charger at C0 no longer reports a fault."
