@@ -33,6 +33,8 @@ from controller.model.times import HOUR_S, format_time
 from controller.safety.breaker import TRIP_HEAT
 
 TRICKLE_KW = 0.5
+PUSHED_FRESH_S = 60
+"""A simulation pushes its readings at any pace. One stands for the present for this long."""
 SLIVER_A = 0.5
 """What a car leaves unused of its limit is not worth naming as kept for it, up to this much."""
 _time = lru_cache(maxsize=4096)(format_time)
@@ -263,6 +265,8 @@ def _circuits(engine: Engine, kept: Kept, now: float) -> list[CircuitView]:
     circuits: list[CircuitView] = []
     for id, bounds in engine.wiring.bounds.items():
         reading, meter = building.polled(id, now), building.meters.get(id)
+        if meter and not meter.is_polled and now <= meter.read_at + PUSHED_FRESH_S:
+            reading = meter.last
         read_a = reading.current_a if reading else (None,) * len(bounds)
         current_a = [
             other_a[bound] + charging_a[bound] if amps is None else amps

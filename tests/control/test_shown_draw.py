@@ -54,3 +54,12 @@ def test_the_first_estimate_holds_all_that_was_offered_while_the_charger_said_ch
     rig.run(0)
     assert rig.limits() == [10, 6]
     assert booked[0].more_wh == pytest.approx(1000 * car.energy_kwh, abs=2)
+
+
+def test_a_pushed_reading_is_shown_as_metered_while_it_is_fresh():
+    rig = Rig(make_site())
+    rig.emit(events.MeterRead("main", (5, 6, 7)))
+    rig.run(30)
+    assert (main(rig)["current_a"], main(rig)["estimated"]) == ([5, 6, 7], False)
+    rig.run(60)
+    assert main(rig)["estimated"]

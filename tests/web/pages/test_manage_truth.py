@@ -350,6 +350,30 @@ async def test_history_keeps_the_quarter_hour_of_a_reload_and_marks_that_of_a_re
             )
 
 
+async def test_history_counts_no_time_before_the_first_start_or_after_the_present(
+    chromium, tmp_path
+):
+    site, clock = write_site(tmp_path), ManualClock(EVENING + 600)
+    async with Daemon(load_site(site), clock, site_file=site) as daemon:
+        desk = Desk(daemon, clock, None, site)
+        async with (
+            desk.charger("CP01") as charger,
+            tab(chromium, f"http://127.0.0.1:{daemon.http_port}") as page,
+        ):
+            await desk.start(charger)
+            for _ in range(10):
+                await desk.draw(charger, 16)
+                await until(lambda: not daemon.busy)
+                await desk.wait(60)
+            await daemon.dashboard.adopt({"id": "NEW", "circuit": "main", "password": None}, None)
+            await until(lambda: not daemon.busy)
+            await sign_in(page)
+            await page.goto("/manage#history")
+            day = card(page, "Power by day")
+            await expect(day).to_contain_text(re.compile(r"Cars≈\s1\.8\skWh"))
+            await expect(day.locator(".notice")).to_contain_text("estimates: 18:00.")
+
+
 async def test_the_overview_and_the_plan_keep_the_same_room(chromium, tmp_path):
     site = SITE.replace("http = { port = 0 }", f'http = {{ port = 0, admin_token = "{TOKEN}" }}')
     site = site.replace("limit_a = 63", "limit_a = 32")

@@ -40,13 +40,17 @@ function dayChart(past, now) {
   const slots = Array.from({ length: (Date.parse(past.end) - start) / QUARTER_MS }, (_, n) => byStart.get(start + n * QUARTER_MS));
   const columns = Object.fromEntries(
     ["grid_kw", "charging_kw", "pv_kw", "battery_kw", "import_price"].map((name) => [name, slots.map((each) => each?.[name] ?? null)]));
-  const partial = past.quarters.filter((each) => each.missing_s > 0).map((each) => clock(each.start));
+  const running = Math.floor((Date.parse(now) - start) / QUARTER_MS);
+  const partial = slots.filter((each, n) => each?.missing_s > 0 && n < running).map((each) => clock(each.start));
   const gaps = gapsIn(slots, start, Date.parse(now));
-  const energy = (powers) => estimate(kwh(total(powers) / 4), partial.length > 0);
+  // A mean stands in for a short stop, but not for the time before a start or after the present.
+  const isBridged = (n) => slots[n - 1] && n < running && (slots[n + 1] || n + 1 === running);
+  const hours = slots.map((each, n) => (each ? 0.25 - (isBridged(n) ? 0 : each.missing_s / 3600) : 0));
+  const energy = (powers) => estimate(kwh(total(powers.map((each, n) => each * hours[n]))), partial.length > 0);
   return [
     figures(
       [_("Cars"), energy(columns.charging_kw)],
-      [_("From the grid"), energy(columns.grid_kw.filter((each) => each > 0))],
+      [_("From the grid"), energy(columns.grid_kw.map((each) => Math.max(0, each)))],
       columns.pv_kw.some(Boolean) && [_("Solar"), energy(columns.pv_kw)],
       [_("Peak"), kw(Math.max(0, ...columns.grid_kw))]),
     powerChart("day", _("Power by day"), start, QUARTER_MS, columns, Date.parse(now)),
