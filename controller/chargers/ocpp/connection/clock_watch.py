@@ -2,12 +2,14 @@
 
 Every stamp in its reports refines the estimate of its offset. When the offset jumps, the leases
 have moved with the clock, so they are written again. A clock that seems to be behind may only be a
-late frame from the charger's queue. So a rota is withdrawn only after a fresh reading confirms it.
+late frame, from the charger's queue or from a stall of our own. So a rota is withdrawn, and a small
+jump back is followed, only after a fresh reading confirms it.
 """
 
 from controller.chargers.ocpp.connection.call_queue import CallQueue
 from controller.chargers.ocpp.connection.tasks import Tasks
 from controller.chargers.ocpp.messages.dialect import Dialect
+from controller.chargers.ocpp.messages.profiles import BACKDATE_S
 from controller.chargers.ocpp.station.clock_skew import stamp_of
 from controller.chargers.ocpp.station.state import StationState
 from controller.model.reports import Report, StatusReport
@@ -39,11 +41,15 @@ class ClockWatch:
         if jumped or clocks_right != self._clocks_right or isinstance(report, StatusReport):
             self._clocks_right = clocks_right
             station.review()
-        if jumped:
-            self._shift_s = station.skew.shift_s
-            self._calls.repeat()
-            if self._shift_s and station.detected.keeps_rota and "clock" not in self._tasks:
-                self.verify()
+        if not jumped:
+            return
+        # A lease is dated back, so it stays in force while a small jump back is being verified.
+        may_wait = 0 < self._shift_s - station.skew.shift_s < BACKDATE_S
+        if not may_wait:
+            self._follow_jump()
+        is_in_doubt = may_wait or (self._shift_s and station.detected.keeps_rota)
+        if is_in_doubt and "clock" not in self._tasks:
+            self.verify()
 
     def verify(self) -> None:
         """Asks for a fresh reading, and then judges the clock by its stamp."""
@@ -58,3 +64,9 @@ class ClockWatch:
         await self._calls.ask(self._dialect.trigger_reading(1, in_session=False))
         await self._clock.sleep(READING_WAIT_S)
         self._station.review(judge_clock=True)
+        self._follow_jump()
+
+    def _follow_jump(self) -> None:
+        if abs(self._station.skew.shift_s - self._shift_s) > JUMP_S:
+            self._shift_s = self._station.skew.shift_s
+            self._calls.repeat()
