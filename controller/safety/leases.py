@@ -139,8 +139,10 @@ class Leases:
             return False
         if lease.discharge_a or lease.one_phase or now > lease.until + DAY_S / 2:
             return True
-        after = lease.fallback.periods(max(now, lease.until), self.horizon + self.gap_s)
-        return [limit_a for _, limit_a in after] != [lease.limit_a]
+        span = max(now, lease.until), self.horizon + self.gap_s
+        # In a gap between turns it gets nothing, but counts at the level of the turn.
+        levels_a = {lease.fallback.peak_a(*span), *(a for _, a in lease.fallback.periods(*span))}
+        return levels_a != {lease.limit_a}
 
     def _send(self, connector: ConnectorState, timeline: Timeline, now: float) -> SetLease | None:
         assert connector.transaction is not None
