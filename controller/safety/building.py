@@ -286,10 +286,9 @@ class Building:
         """What is assumed at the least until the meter has followed a step."""
         if meter.proof.is_proven(meter.poles.index(pole)):
             return -inf
-        if not meter.liveliness.has_varied:
-            # It may have been frozen all along.
-            return max(pole.assumed_a, self._blind_a(meter, pole, hours))
-        return max(pole.assumed_a, own_reserve_a(meter.circuit, hours) * pole.is_wired)
+        # It may have been frozen all along, unless its readings have varied.
+        recent_a = 0 if meter.liveliness.has_varied else pole.history.recent.value
+        return max(pole.assumed_a, recent_a, own_reserve_a(meter.circuit, hours)) * pole.is_wired
 
     def _blind_a(self, meter: MeteredCircuit, pole: Pole, hours: Collection[int]) -> float:
         """What is assumed without readings: the higher of the reserve and the recent load."""

@@ -50,7 +50,15 @@ class Pole:
         self.unshown_a = 0.0
         """What the cars are thought to have taken up, with no change in the reading."""
         self.heat = 0.0
-        self.over_since = self.low_since = inf
+        self.over_since = self.low_since = self._at_most_when_new = inf
+
+    def as_shown(self, ours: Totals, reading_a: float, is_repeated: bool) -> Totals:
+        """A reading that has not changed may be frozen, so it shows no further fall of the load."""
+        at_most_a = reading_a - ours.least
+        if not is_repeated:
+            self._at_most_when_new = at_most_a
+        self.unshown_a = max(0, min(self.load.estimate, self._at_most_when_new) - at_most_a)
+        return ours._replace(least=ours.least - self.unshown_a)
 
 
 class MeteredCircuit:
@@ -203,10 +211,7 @@ class MeteredCircuit:
                 highest_a = self.proof.highest_a(line, event.current_a)
                 # Doubt about the wiring counts as load, unless a step is about to resolve it.
                 sure_a = min(pole.current_a, highest_a) if self.steps.is_open else highest_a
-                # A reading that has not changed may be frozen, so it shows no fall of the load.
-                fall_a = pole.load.estimate - (highest_a + pv_a - ours.least)
-                pole.unshown_a = max(0, fall_a) * self._is_repeated
-                shown = ours._replace(least=ours.least - pole.unshown_a)
+                shown = pole.as_shown(ours, highest_a + pv_a, self._is_repeated)
                 pole.load.read(sure_a + pv_a, highest_a + pv_a, shown, since, lasts_s, now)
                 self._watch_for_a_drop(
                     pole, before_a, ours.least - ours.presumed - pv_a, since, now
@@ -217,7 +222,8 @@ class MeteredCircuit:
             # The cut may have gone to the cars on another line.
             self._withdraw_proof()
         self._read_power(event, totals, total_kw, since, now)
-        return following, has_failed
+        is_sound = not self.proof.misses and any(map(self.proof.is_proven, range(len(PHASES))))
+        return following if is_sound else [], has_failed
 
     def _note_interval(self, seconds: float) -> None:
         self._intervals_s.append(seconds)
@@ -246,8 +252,7 @@ class MeteredCircuit:
             return []
         following = list(step.followers())
         self.proof.judge(step.knowing(following))
-        is_sound = not self.proof.misses and any(map(self.proof.is_proven, range(len(PHASES))))
-        return following if is_sound else []
+        return following
 
     def _departed(self, draws: Draws, now: float) -> Draws:
         """The cars that have just left. A meter that lags may still show them."""

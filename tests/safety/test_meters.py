@@ -181,3 +181,10 @@ def test_behind_swapped_clamps_a_full_phase_does_not_stop_the_cars_on_another():
     garage.plug("C1", terminals=1)
     garage.run(700)
     assert garage.limit_a("C1") >= 13
+
+
+def test_a_fall_of_load_is_believed_although_the_reading_then_stands_still():
+    garage = Garage(4, 25, reserve_a=30).fill()
+    garage.load_a = [7] * 3
+    garage.run(25)
+    assert sum(garage.limits()) >= 53
