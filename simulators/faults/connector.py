@@ -269,7 +269,8 @@ class Connector:
             for stack in (charger.stack, charger.accepted)
         )
         # The pilot signal has steps of about a tenth of an ampere.
-        amps = max(round(offer.amps, 1), firmware.floor_a)
+        amps = round(offer.amps, 1)
+        amps = amps if amps < 0 else max(amps, firmware.floor_a)
         self._accepted = self._accepted._replace(amps=round(self._accepted.amps, 1))
         phases = self._rating.phases if firmware.keeps_phases else offer.phases
         self._offer = Limit(amps, phases) if not 0 < amps < MIN_A else Limit(0, phases)
