@@ -92,7 +92,7 @@ HUAWEI = Brand(
 
 LIBOCPP = Brand(
     "libocpp",
-    "Firmware built on EVerest's libocpp",
+    N_("Firmware built on EVerest's libocpp"),
     reports=(
         Fact(
             "It compares the tags of its local list letter for letter.",
@@ -115,7 +115,7 @@ LIBOCPP = Brand(
 
 MENNEKES_ACU = Brand(
     "mennekes-acu",
-    "Mennekes with an ACU or an eMobility Gateway",
+    N_("Mennekes with an ACU or an eMobility Gateway"),
     meter_interval_s=Fact(60, _evcc("mennekes-acu")),
     steps=(
         Fact(
@@ -138,7 +138,7 @@ MENNEKES = Brand(
 
 MICROOCPP = Brand(
     "microocpp",
-    "Firmware built on MicroOcpp",
+    N_("Firmware built on MicroOcpp"),
     starts=Fact("by itself", _FREE_VEND),
     fixed_tag=Fact("A0000000", _FREE_VEND),
     self_start=Fact(SelfStart("Cst_FreeVendActive", "Cst_FreeVendIdTag"), _FREE_VEND),
@@ -204,7 +204,7 @@ _WALLBOX_STEPS = (
 
 WALLBOX_5 = Brand(
     "wallbox-5",
-    "Wallbox with firmware 5",
+    N_("Wallbox with firmware 5"),
     BootPattern("wall ?box", firmware=r"5\.", source=_PULSAR_BOOT),
     starts=Fact("remotely", _evcc("wallbox-fw5")),
     steps=_WALLBOX_STEPS,
@@ -212,7 +212,7 @@ WALLBOX_5 = Brand(
 
 WALLBOX = Brand(
     "wallbox",
-    "Wallbox Pulsar, Commander and Copper",
+    N_("Wallbox Pulsar, Commander and Copper"),
     BootPattern("wall ?box", source=_PULSAR_BOOT),
     quirks={"relative_only": Fact(True, _evcc("wallbox"))},
     steps=_WALLBOX_STEPS,

@@ -60,7 +60,7 @@ def manage_routes(dashboard: Dashboard) -> APIRouter:
             "site": site.name,
             "zone": site.timezone,
             "currency": site.currency,
-            "brands": [[each.id, each.name] for each in MAKES],
+            "brands": [[each.id, words.gettext(each.name)] for each in MAKES],
             "supplies": sorted(
                 {m.supply for m in billing_points(dashboard.site).values() if not m.payer}
             ),

@@ -48,6 +48,11 @@ contracted_kw = 20
 NAMES_AND_UNITS = re.compile(
     r"http\S+|Europe/Athens|admin_token|\b(kWh?|A|km|L[123]|EUR|URL|MQTT|English)\b"
 )
+MAKERS_AND_MODELS = {
+    *("Autel MaxiCharger", "BRC Opticharge 11", "Easee", "EVBox Elvi", "Huawei SCharger"),
+    *("Mennekes Amtron", "SmartEVSE 3", "SyncEV Compact"),
+    *("fairamp", "simulator"),  # As the simulated chargers boot.
+}
 WORDS_ON_PAGE = """() => {
     const found = [document.title];
     const walker = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT);
@@ -76,7 +81,7 @@ async def english_on(page):
     await expect(page.locator(".loading")).to_have_count(0)
     said = await page.evaluate(WORDS_ON_PAGE)
     assert re.search("[\u03b1-\u03c9]{3}", "".join(said))
-    return english_in(*said)
+    return english_in(*said) - MAKERS_AND_MODELS
 
 
 async def english_in_dialogs(page, labels):
