@@ -63,9 +63,9 @@ async def test_a_session_and_its_need_survive_kill_9(tmp_path):
             assert (await watcher.ask(f"{CONNECTOR}/need", {"charge_now": True}))["ok"]
             await until(lambda: charger.limit == 16)
 
-            await charger.call(
-                "StopTransaction", transactionId=transaction, meterStop=1010, timestamp=in_hours(0)
-            )
+            # Without a reason, a stop so soon after 0 A would be the charger's way to pause.
+            stop = {"meterStop": 1010, "timestamp": in_hours(0), "reason": "EVDisconnected"}
+            await charger.call("StopTransaction", transactionId=transaction, **stop)
             (stored,) = (await get((await run.ready())["http_port"], "/api/sessions")).json()
             assert (stored["resident"], stored["energy_kwh"]) == ("1A", 0.01)
             assert stored["end"]

@@ -76,6 +76,8 @@ async def test_sessions_and_needs_survive_kill_9(tmp_path):
 
 async def test_starts_and_stops_are_synced_and_readings_are_not(tmp_path):
     async with running_hub(tmp_path) as (hub, _), dial(hub.port) as cp:
+        # A charger's first session also stores, once, that it has a meter.
+        await cp.call("StopTransaction", {"transactionId": await cp.start(meterStart=900)})
         await until(lambda: not hub.busy)
         statements = []
         await hub._ledger.submit(lambda book: book._db.set_trace_callback(statements.append))

@@ -117,5 +117,6 @@ async def test_the_engine_hears_currents_that_the_ledger_cannot_store(tmp_path, 
         assert bay.events[-1] == ConnectorRead(PLACE, 0, current_a=(15, None, None))
         assert version == "1.6" or bay.events[-2] == StatusChanged(PLACE, Status.CHARGING)
         # A higher default that could not be recorded would be unknown after a restart.
-        assert (await bay.fallback(8), await bay.fallback(0)) == ("rejected", "accepted")
+        # It is held back, but a refusal would make the charger count as unlimited.
+        assert (await bay.fallback(8), await bay.fallback(0)) == ("unanswered", "accepted")
         await set_writable(bay.hub._ledger, True)
