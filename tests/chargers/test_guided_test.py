@@ -3,7 +3,6 @@
 import asyncio
 import json
 from contextlib import asynccontextmanager
-from itertools import cycle
 
 import pytest
 
@@ -24,12 +23,12 @@ def site(tmp_path, monkeypatch):
 
 
 @asynccontextmanager
-async def charging(site, least_a=0, flicker_a=0):
+async def charging(site, least_a=0):
     async def drive():
-        for noise_a in cycle((0, flicker_a)):
+        while True:
             amps = max(least_a, charger.limit)
             await charger.report(amps, 0, 0)
-            daemon.emit(MeterRead("main", (3, 2 + noise_a, 1 + amps)))
+            daemon.emit(MeterRead("main", (3, 2, 1 + amps)))
             await asyncio.sleep(0.2)
 
     async with daemon_of(site) as daemon, booted(daemon.ocpp_port) as charger:
@@ -62,8 +61,7 @@ async def test_wrong_phases_are_found(site):
 async def test_the_test_gets_no_more_than_the_fuse_has(site):
     edit(site, 'circuit = "main"', 'circuit = "main"\nphases = ["L3", "L1", "L2"]')
     edit(site, "limit_a = 32", "limit_a = 13")
-    # The first reading is an overload, and a meter that then stood still would lend no room again.
-    async with charging(site, flicker_a=0.1) as (_, charger):
+    async with charging(site) as (_, charger):
         status, result, _ = await run_test(site)
     assert (status, result["phases_ok"]) == (0, True)
     assert max(charger.limits) <= 13

@@ -287,7 +287,7 @@ async def test_a_late_frame_does_not_make_a_charger_relative_only(tmp_path):
         await bay.start()
         await bay.lease()
         bay.cp.answer = lambda action, said: None if action == SET else picky(action, said)
-        bay.hub.clock.ahead_s, bay.skew_s = 45, -40
+        bay.hub.clock.ahead_s, bay.skew_s = 75, -70
         await read(bay, 10)
         await until(lambda: "Relative" in str(bay.cp.calls(SET)[-1]))
         bay.cp.answer, bay.skew_s = picky, 0
