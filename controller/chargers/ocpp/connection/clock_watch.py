@@ -30,6 +30,7 @@ class ClockWatch:
         self._tasks = tasks
         self._clocks_right = (station.skew.is_right, station.trusts_own_clock)
         self._shift_s = station.skew.shift_s
+        self._owes_leases = False
 
     def note(self, report: Report) -> None:
         station, stamp = self._station, stamp_of(report)
@@ -43,11 +44,12 @@ class ClockWatch:
             station.review()
         if not jumped:
             return
+        before_s, self._shift_s = self._shift_s, station.skew.shift_s
         # A lease is dated back, so it stays in force while a small jump back is being verified.
-        may_wait = 0 < self._shift_s - station.skew.shift_s < BACKDATE_S
-        if not may_wait:
-            self._follow_jump()
-        is_in_doubt = may_wait or (self._shift_s and station.detected.keeps_rota)
+        self._owes_leases = max(before_s, 0) - BACKDATE_S < self._shift_s < 0
+        if not self._owes_leases:
+            self._calls.repeat()
+        is_in_doubt = self._owes_leases or (self._shift_s and station.detected.keeps_rota)
         if is_in_doubt and "clock" not in self._tasks:
             self.verify()
 
@@ -64,9 +66,6 @@ class ClockWatch:
         await self._calls.ask(self._dialect.trigger_reading(1, in_session=False))
         await self._clock.sleep(READING_WAIT_S)
         self._station.review(judge_clock=True)
-        self._follow_jump()
-
-    def _follow_jump(self) -> None:
-        if abs(self._station.skew.shift_s - self._shift_s) > JUMP_S:
-            self._shift_s = self._station.skew.shift_s
+        if self._owes_leases:
+            self._owes_leases = False
             self._calls.repeat()
