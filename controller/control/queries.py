@@ -86,6 +86,10 @@ def connector(engine: Engine, id: ConnectorId, now: float) -> ConnectorFacts:
     )
 
 
+def status(engine: Engine, id: ConnectorId) -> Status | None:
+    return engine.fleet.statuses.get(id)
+
+
 def session_id(engine: Engine, id: ConnectorId) -> int | None:
     session = engine.sessions.get(id)
     return session.id if session else None

@@ -13,6 +13,7 @@ from dataclasses import fields, replace
 from typing import Self
 
 from controller.chargers.open_sessions import OpenSessions
+from controller.control import queries
 from controller.control.engine import Engine
 from controller.ledger.store import SessionStore
 from controller.ledger.write_queue import WriteQueue
@@ -94,7 +95,7 @@ class Snapshot:
         for key, fact in self._facts.items():
             if isinstance(fact, events.StatusChanged):
                 # A charger may end a transaction and send no status, which the engine allows for.
-                status = engine.fleet.statuses.get(fact.connector, fact.status)
+                status = queries.status(engine, fact.connector) or fact.status
                 self._facts[key] = replace(fact, status=status)
 
     def note_command(self, command: Command) -> None:
