@@ -4,7 +4,8 @@ import gc
 import io
 import sys
 from collections.abc import Callable
-from importlib.metadata import entry_points
+from importlib.metadata import entry_points, version
+from typing import Annotated
 
 import typer
 
@@ -86,9 +87,27 @@ CHARGER_COMMANDS: tuple[Callable[..., None], ...] = (
 )
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"fairamp {version('fairamp')}")
+        raise typer.Exit
+
+
+def _options(
+    _: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version and exit."
+        ),
+    ] = False,
+) -> None:
+    """Those that come before a command."""
+
+
 def build_app() -> typer.Typer:
     app = typer.Typer(
         help="Smart charging for an apartment garage.",
+        callback=_options,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
