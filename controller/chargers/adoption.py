@@ -4,7 +4,6 @@ import codecs
 import fcntl
 import json
 import os
-import secrets
 import stat
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
@@ -22,11 +21,6 @@ from controller.model.site import Charger, Site
 from controller.texts import Text
 
 OPTIONAL_KEYS = ("resident", "start", "access", "brand")
-
-
-def fresh_password() -> str:
-    """Twenty characters: the longest key that every charger takes."""
-    return secrets.token_hex(10)
 
 
 def chosen(keys: Mapping[str, object]) -> dict[str, object]:

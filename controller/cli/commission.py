@@ -69,12 +69,12 @@ def adopt(
         add_charger,
         charger_url,
         chosen,
-        fresh_password,
         steps_for,
         trimmed_id,
     )
     from controller.cli.remote import DaemonClient
     from controller.config.loading import load_site
+    from controller.config.secrets import fresh_password
 
     charger = trimmed_id(charger)
     if circuit is None:

@@ -9,9 +9,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from controller.cli.output import tell
-from controller.cli.private_file import private_file, refuse_existing
 from controller.cli.read_flags import reading_of
 from controller.model.errors import InputError
+from controller.system.private_file import private_file, refuse_existing
 from controller.texts import languages
 
 DEFAULT_PATH = Path("site.toml")
@@ -50,7 +50,7 @@ def init(
 ) -> None:
     """Write a commented site file with fresh secrets. On a terminal, ask what no flag says."""
     from controller.cli.questions import asked_roster, settle_spaces, settled
-    from controller.cli.starter import example_roster, site_text
+    from controller.config.starter import example_roster, site_text
     from controller.imports.roster import MAIN, read_roster
 
     path = path / DEFAULT_PATH if os.path.isdir(path) else path  # noqa: PTH112, never raises

@@ -12,7 +12,7 @@ from zoneinfo import available_timezones
 import typer
 
 from controller.cli.output import tell
-from controller.cli.starter import Answers, example_roster, site_text
+from controller.config.starter import DEFAULTS, Answers, example_roster, site_text
 from controller.imports.roster import READERS, Roster, read_roster
 from controller.imports.roster_cells import CellError
 from controller.model.errors import InputError
@@ -52,20 +52,8 @@ FOR_HELD_SPACES = {
 
 
 def settled(given: dict[str, str | None], asking: bool) -> Answers:
-    answers: Answers = {
-        "name": "garage",
-        "timezone": _local_zone(),
-        "language": "en",
-        "network": "3x400+N",
-        "limit_a": 40,
-        "reserve_a": 0,
-        "contracted_kw": None,
-        "price": 0.2,
-        "host": "127.0.0.1",
-        "public_url": None,
-        "state_dir": None,
-    }
-    for key in list(answers):
+    answers = DEFAULTS | {"timezone": _local_zone()}
+    for key in given:
         if key == "reserve_a":
             answers[key] = min(10, float(answers["limit_a"] or 0))
 

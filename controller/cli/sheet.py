@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from controller.cli.output import FailedError, SitePath, failures, tell
-from controller.cli.private_file import private_file
 from controller.model.errors import InputError
 from controller.model.section import EVERY_ADDRESS
+from controller.system.private_file import private_file
 
 if TYPE_CHECKING:
     from controller.model.site import Site

@@ -1,6 +1,7 @@
 """Looks up a site file's secrets, which may be in it, in another file or in the environment."""
 
 import os
+import secrets
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,11 @@ from controller.imports.text import read_text
 from controller.imports.validation import Fault
 from controller.model.errors import InputError
 from controller.texts import Text
+
+
+def fresh_password() -> str:
+    """Twenty characters: the longest key that every charger takes."""
+    return secrets.token_hex(10)
 
 
 def resolve_secrets(data: dict[str, Any], folder: Path, *, wanted: bool) -> list[Fault]:

@@ -5,6 +5,7 @@ import gc
 import resource
 import signal
 import sys
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,10 +13,13 @@ import structlog
 
 from controller.config.loading import load_site
 from controller.daemon.clock import SystemClock
+from controller.daemon.first_run import FirstRun
 from controller.daemon.service import Daemon
 from controller.daemon.systemd import feed_watchdog, notify
 from controller.model.errors import InputError
 from controller.model.site import Site
+from controller.model.site.http import HttpSection
+from controller.people.accounts import Accounts
 
 GC_THRESHOLDS = (25_000, 0, 200)
 """Every charger waits for a collection. A burst of frames stays under the first figure, and sets
@@ -24,14 +28,19 @@ SWITCH_S = 0.0005
 """After each write to a socket, the loop may wait this long for a thread that logs or stores."""
 LOOK_S = 1
 
+Welcome = Callable[[Accounts], Awaitable[None]]
+
 log = structlog.get_logger()
 
 
-def serve(site: Site, site_file: Path) -> int:
-    """Run until SIGTERM or SIGINT, and return the exit status. Raises InputError at the start."""
+def serve(start: Site | HttpSection, site_file: Path) -> int:
+    """Run until SIGTERM or SIGINT, and return the exit status. Raises InputError at the start.
+
+    `start` is the site or, while there is no site file, where to serve the set-up guide.
+    """
     _allow_many_sockets()
     try:
-        asyncio.run(_serve(site, site_file))
+        asyncio.run(_serve(start, site_file))
     except InputError:
         raise
     except Exception:
@@ -41,21 +50,36 @@ def serve(site: Site, site_file: Path) -> int:
     return 0
 
 
-async def _serve(site: Site, site_file: Path) -> None:
+async def _serve(start: Site | HttpSection, site_file: Path) -> None:
     signals: asyncio.Queue[int] = asyncio.Queue()
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         asyncio.get_running_loop().add_signal_handler(number, signals.put_nowait, number)
+    welcome: Welcome | None = None
+    if isinstance(start, Site):
+        site = start
+    else:
+        first_run = FirstRun(site_file, start)
+        if not await first_run.wait_for_file(lambda: _is_told_to_stop(signals)):
+            notify("STOPPING=1")
+            return
+        site, welcome = load_site(site_file), first_run.welcome
     clock = SystemClock.of(site)
-    while await _run_once(site, site_file, clock, signals):
+    while await _run_once(site, site_file, clock, signals, welcome):
         log.warning("the ledger is back, and holds more than was known; starting again")
-        site = load_site(site_file)
+        site, welcome = load_site(site_file), None
 
 
 async def _run_once(
-    site: Site, site_file: Path, clock: SystemClock, signals: asyncio.Queue[int]
+    site: Site,
+    site_file: Path,
+    clock: SystemClock,
+    signals: asyncio.Queue[int],
+    welcome: Welcome | None,
 ) -> bool:
     """Returns whether the daemon must start again."""
     async with Daemon(site, clock, feed_watchdog, site_file) as daemon:
+        if welcome:
+            await welcome(daemon.accounts)
         # A full collection would otherwise walk every imported module while control waits.
         gc.collect()
         gc.freeze()
@@ -85,6 +109,10 @@ async def _next_signal(signals: asyncio.Queue[int]) -> int | None:
         async with asyncio.timeout(LOOK_S):
             return await signals.get()
     return None
+
+
+async def _is_told_to_stop(signals: asyncio.Queue[int]) -> bool:
+    return await _next_signal(signals) in (signal.SIGTERM, signal.SIGINT)
 
 
 async def _reload(daemon: Daemon) -> None:

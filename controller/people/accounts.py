@@ -186,12 +186,17 @@ class Accounts:
     def key_of(self, name: str) -> Credential | None:
         return self._keys.listed("key").get(name)
 
-    async def staff_key(self, name: str, role: StaffRole, language: Language | None = None) -> str:
-        """Make a new key, which ends that person's last key and its logins."""
+    async def staff_key(
+        self, name: str, role: StaffRole, language: Language | None = None, token: str = ""
+    ) -> str:
+        """Make a new key, which ends that person's last key and its logins.
+
+        `token` is for a key that was handed out before the daemon started.
+        """
         if name == ADMIN_TOKEN:
             raise InputError("name", Text("{name!r} stands for the site file's token", name=name))
         key = Credential("key", name, role, language, self.now())
-        return await self._keys.issue(key, lambda c: c.kind != "link" and c.holder == name)
+        return await self._keys.issue(key, lambda c: c.kind != "link" and c.holder == name, token)
 
     async def dismiss(self, name: str) -> None:
         if self.key_of(name) is None:

@@ -19,6 +19,10 @@ TOKEN_BYTES = 24
 Choice = Callable[[Credential], bool]
 
 
+def fresh_token() -> str:
+    return secrets.token_urlsafe(TOKEN_BYTES)
+
+
 def _digest(token: str, salt: str) -> str:
     return hashlib.sha256(f"{token}\0{salt}".encode(errors="replace")).hexdigest()
 
@@ -46,9 +50,9 @@ class Keyring:
     def link_digest(self, holder: str) -> str | None:
         return self._links.get(holder)
 
-    async def issue(self, credential: Credential, instead_of: Choice) -> str:
+    async def issue(self, credential: Credential, instead_of: Choice, token: str = "") -> str:
         """Returns a new token, and revokes those chosen by `instead_of`. Raises InputError."""
-        token = secrets.token_urlsafe(TOKEN_BYTES)
+        token = token or fresh_token()
         await asyncio.shield(self._replace(instead_of, {_digest(token, ""): credential}))
         return token
 
@@ -62,7 +66,7 @@ class Keyring:
 
         It does not wait for the ledger, so that staff can still sign in when the disk is full.
         """
-        token = secrets.token_urlsafe(TOKEN_BYTES)
+        token = fresh_token()
         async with self._lock:
             own = [key for key, each in self._known.items() if each[:2] == login[:2]]
             for digest in own[: 1 - LOGINS_EACH]:

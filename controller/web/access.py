@@ -9,6 +9,7 @@ from fastapi import Depends, HTTPException, Request, Response
 from controller.people.accounts import Accounts
 from controller.people.roles import ADMIN_TOKEN, Caller, Role
 from controller.web.login_attempts import WINDOW_S, Attempts, address_of
+from controller.web.setup.code import SetupCode
 
 Jar = Literal["staff", "resident", "guest"]
 """Each has its own cookie, so that opening one link or login does not end another."""
@@ -16,6 +17,7 @@ JARS: tuple[Jar, ...] = ("staff", "resident", "guest")
 CSRF_HEADER = "X-CSRF-Token"
 SAFE_METHODS = ("GET", "HEAD")
 UNGUESSABLE_LENGTH = 20
+SETUP_COOKIE = "fairamp-setup"
 
 
 class Authenticator:
@@ -113,6 +115,20 @@ async def resident(request: Request) -> Caller:
 
 async def driver(request: Request) -> Caller:
     return gate_of(request).admit(request, "resident", "guest")
+
+
+def has_spent_code(request: Request) -> bool:
+    """Before there is a site file: whether this browser gave the latest one-time code."""
+    code: SetupCode = request.app.state.code
+    if not code.admits(cookie := request.cookies.get(SETUP_COOKIE, "")):
+        return False
+    _check_csrf(request, cookie)
+    return True
+
+
+async def installer(request: Request) -> None:
+    if not has_spent_code(request):
+        raise HTTPException(401, "give the one-time code from the log first")
 
 
 Admin = Annotated[Caller, Depends(admin)]

@@ -42,6 +42,7 @@ from controller.web.resident.answers import answer_routes
 from controller.web.resident.installing import install_routes
 from controller.web.resident.messages import message_routes
 from controller.web.resident.views import resident_routes
+from controller.web.setup.routes import setup_routes
 from controller.web.signals import signal_routes
 from controller.web.staff import staff_routes
 
@@ -137,6 +138,7 @@ def build_app(garage: Services, operations: Operations) -> FastAPI:
     app.include_router(people_routes(garage.accounts))
     app.include_router(staff_routes(garage.accounts))
     app.include_router(manage_routes(garage.dashboard))
+    app.include_router(setup_routes(garage.accounts))
     app.include_router(bill_routes(garage.bills))
     app.include_router(payment_routes(garage.bills.payments, garage.accounts))
     app.include_router(mail_routes(garage.mail))

@@ -28,7 +28,8 @@ YEAR_S = 365 * 86400
 
 
 class RequestMiddleware:
-    def __init__(self, app: ASGIApp, accounts: Accounts) -> None:
+    def __init__(self, app: ASGIApp, accounts: Accounts | None) -> None:
+        """There are no accounts until the first run has written a site file."""
         self._app = app
         self._accounts = accounts
 
@@ -45,14 +46,15 @@ class RequestMiddleware:
     def _add_headers(self, headers: MutableHeaders) -> None:
         for name, value in HEADERS.items():
             headers.setdefault(name, value)
-        if self._accounts.site.http.is_https:
+        if self._accounts and self._accounts.site.http.is_https:
             headers["Strict-Transport-Security"] = f"max-age={YEAR_S}"
 
     def _record(self, scope: Scope, status: int) -> None:
         caller = scope["state"].get("caller")
         detail, resident = scope["state"].get("note", ("", None))
         # A charger that did not answer may have obeyed.
-        if caller and (status < 400 or status == 504) and not scope["state"].get("dry_run"):
+        is_done = status < 400 or status == 504
+        if self._accounts and caller and is_done and not scope["state"].get("dry_run"):
             action = scope["state"].get("action") or f"{scope['method']} {scope['path']}"
             self._accounts.record(
                 caller.role, caller.name, action, detail, resident or caller.resident

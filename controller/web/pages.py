@@ -58,9 +58,6 @@ def render(request: Request, template: str, /, **context: object) -> HTMLRespons
     language = str(context.get("language") or (caller.language if caller else site.site.language))
     translator = texts.translator(language)
     given = {
-        "_": translator.gettext,
-        "pgettext": translator.pgettext,
-        "translated": translator.text,
         "caller": caller,
         "csrf": getattr(request.state, "csrf", ""),
         "site_name": site.site.name,
@@ -69,13 +66,24 @@ def render(request: Request, template: str, /, **context: object) -> HTMLRespons
         "time_of_day": partial(texts.time_of_day, language, zone=site.zone),
         **{name: partial(getattr(texts, name), language) for name in BY_LANGUAGE},
         **context,
-        "language": translator.language,
     }
-    page = HTMLResponse(environment().get_template(template).render(given))
+    page = render_in(language, template, **given)
     if translator.language != request.cookies.get(LANGUAGE_COOKIE, site.site.language):
         secure = site.http.is_https
         page.set_cookie(LANGUAGE_COOKIE, translator.language, secure=secure, httponly=True)
     return page
+
+
+def render_in(language: str, template: str, /, **context: object) -> HTMLResponse:
+    """With only the words of a language, for a page that has no site yet."""
+    translator = texts.translator(language)
+    words = {
+        "_": translator.gettext,
+        "pgettext": translator.pgettext,
+        "translated": translator.text,
+    }
+    given = {**words, **context, "language": translator.language}
+    return HTMLResponse(environment().get_template(template).render(given))
 
 
 def last_language(request: Request) -> str | None:

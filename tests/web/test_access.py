@@ -28,7 +28,8 @@ POLICIES = {
         GET /api/overview, GET /api/plan, GET /api/history/power, GET /api/history/energy,
         GET /api/history/sessions, GET /api/saving, POST /api/adopt, POST /api/notify/test,
         POST /api/charger/remove, POST /api/mail/test, GET /api/clock, POST /api/clock,
-        GET /api/charger/about, GET /api/charger/report, GET /api/adopt/warnings
+        GET /api/charger/about, GET /api/charger/report, GET /api/adopt/warnings,
+        GET /api/setup, PATCH /api/setup
     """
     + "".join(f", POST /api/charger/{name}" for name in ORDERS),
     "admin billing": """

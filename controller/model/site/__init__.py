@@ -398,7 +398,7 @@ class Site(Section):
     """The tariff of the grid connection."""
     circuits: tuple[Circuit, ...] = Field(alias="circuit", min_length=1)
     """One table for each fuse."""
-    chargers: tuple[Charger, ...] = Field(alias="charger", min_length=1)
+    chargers: tuple[Charger, ...] = Field(alias="charger", default=())
     """One table for each charger."""
     residents: tuple[Resident, ...] = Field(alias="resident", default=())
     """One table for each resident."""

@@ -12,10 +12,10 @@ from controller.billing.savings import saving
 from controller.chargers.adoption import (
     add_charger,
     charger_url,
-    fresh_password,
     remove_charger,
     steps_for,
 )
+from controller.config.secrets import fresh_password
 from controller.control import views
 from controller.control.queries import pause_warnings
 from controller.control.running import RunningEngine

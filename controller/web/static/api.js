@@ -11,6 +11,12 @@ export class ApiError extends Error {
   }
 }
 
+/** The daemon knows a field by its key. The reader knows it by its label. */
+export function wordedFor(form, { message, body }) {
+  const label = body?.field && form.elements[body.field]?.labels?.[0]?.firstChild.textContent.trim();
+  return label ? body.field_message.replace("{field}", () => label) : message;
+}
+
 let staying = false;
 let leaving = Promise.resolve();
 const underWay = new Set();

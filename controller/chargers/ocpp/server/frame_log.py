@@ -54,7 +54,7 @@ class FrameLog:
 
     def reload(self, site: Site) -> None:
         self._mask = Mask(site)
-        self._batch_bytes = min(CHARGER_BATCH_BYTES, SITE_BATCH_BYTES // len(site.chargers))
+        self._batch_bytes = min(CHARGER_BATCH_BYTES, SITE_BATCH_BYTES // (len(site.chargers) or 1))
 
     def note(self, charger: str, mark: str, frame: bytes) -> None:
         """The mark is `<` for a frame from the charger, `>` for one to it, `#` for a remark."""

@@ -123,6 +123,8 @@ export const AUDIT_ACTIONS = {
   "POST /api/bills/MONTH/mail": _("Queued statements to go by e-mail"),
   "POST /api/bills/MONTH/mail/dismiss": _("Dismissed a statement's e-mail"),
   "POST /api/reload": _("Reloaded the site file"),
+  "POST /api/setup/site": _("Began the set-up"),
+  "PATCH /api/setup": _("Went on with the set-up"),
   "POST /api/adopt": _("Adopted a charger"),
   "POST /api/need": _("Set a need"),
   "PATCH /api/preferences": _("Changed preferences"),

@@ -1,5 +1,6 @@
 // What the screens are made of: cards, tables, fields, the one dialog, and messages.
 
+import { wordedFor } from "../api.js";
 import { NUMBER_INPUT, numberIn, writeNumber } from "../numbers.js";
 import { h } from "./dom.js";
 import { _ } from "./gettext.js";
@@ -100,12 +101,6 @@ export const confirm = (title, text, verb, submit) =>
   ask({ title, body: () => h("p", text), verb, submit, harmful: true });
 
 export const closeDialog = () => document.querySelector("dialog").close();
-
-/** The daemon knows a field by its key. The reader knows it by its label. */
-function wordedFor(form, { message, body }) {
-  const label = body?.field && form.elements[body.field]?.labels?.[0]?.firstChild.textContent;
-  return label ? body.field_message.replace("{field}", () => label) : message;
-}
 
 export function dialog() {
   const own = asking;

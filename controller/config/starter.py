@@ -9,12 +9,27 @@ from importlib.resources import files
 from pathlib import Path
 from string import Template
 
-from controller.chargers.adoption import fresh_password
 from controller.config.loading import load_site
+from controller.config.secrets import fresh_password
 from controller.imports.roster import MAIN, Roster
 from controller.model.errors import InputError
 
 Answers = dict[str, str | float | None]
+DEFAULTS: Answers = {
+    "name": "garage",
+    "timezone": "UTC",
+    "language": "en",
+    "network": "3x400+N",
+    "limit_a": 40,
+    "reserve_a": 0,
+    "contracted_kw": None,
+    "price": 0.2,
+    "host": "127.0.0.1",
+    "public_url": None,
+    "state_dir": None,
+    "ocpp_port": 9000,
+    "http_port": 8080,
+}
 EXAMPLES = {
     "contracted_kw": 20,
     "state_dir": "/var/lib/fairamp",

@@ -11,6 +11,15 @@ from controller.model.errors import InputError
 OWNER_ONLY = 0o600
 
 
+def is_absent(path: Path) -> bool:
+    """False for a link that leads nowhere, and where we may not look: a file may be behind both."""
+    try:
+        path.lstat()
+    except OSError as error:
+        return isinstance(error, FileNotFoundError)
+    return False
+
+
 def refuse_existing(path: Path) -> None:
     if os.path.lexists(path):
         raise InputError(str(path), "already exists; name another file, or remove it first")
@@ -26,6 +35,8 @@ def private_file(path: Path) -> Iterator[TextIO]:
         try:
             with os.fdopen(descriptor, "w", encoding="utf-8") as file:
                 yield file
+                file.flush()
+                os.fsync(descriptor)
         except BaseException:
             path.unlink()
             raise
