@@ -20,10 +20,19 @@ from controller.config.sources import pv_source_faults
 from controller.config.storage import storage_faults
 from controller.config.tariffs import tariff_faults
 from controller.imports.error_wording import raise_all
-from controller.imports.toml import read_toml, tables
+from controller.imports.toml import Document, read_toml, tables
 from controller.imports.validation import Fault, faults_of
+from controller.model.errors import InputError
 from controller.model.site import Site
 from controller.texts import Text
+
+
+class SiteFileError(InputError):
+    """The file is TOML, but its keys have these faults."""
+
+    def __init__(self, error: InputError, faults: list[Fault]) -> None:
+        super().__init__(error.place, error.cause)
+        self.faults = faults
 
 
 def load_site(path: Path | str, *, secrets: bool = True) -> Site:
@@ -31,7 +40,11 @@ def load_site(path: Path | str, *, secrets: bool = True) -> Site:
 
     With `secrets=False` none is looked up, and each is None in the result.
     """
-    document = read_toml(Path(path))
+    return site_of(read_toml(Path(path)), secrets=secrets)
+
+
+def site_of(document: Document, *, secrets: bool = True) -> Site:
+    """As `load_site`. It changes the document's data."""
     data, folder = document.data, document.path.absolute().parent
     faults = [
         *cross_check(data),
@@ -63,7 +76,10 @@ def load_site(path: Path | str, *, secrets: bool = True) -> Site:
     faults.sort(key=lambda fault: document.line(fault.key))
     # One bad figure in a table by hour stands for many hours.
     errors = {str(error): error for error in map(document.error, faults)}
-    raise_all(document.path, list(errors.values()))
+    try:
+        raise_all(document.path, list(errors.values()))
+    except InputError as error:
+        raise SiteFileError(error, faults) from None
     return site
 
 

@@ -1,7 +1,7 @@
 """Puts a changed site file in force: all of it that can be, or none."""
 
 import asyncio
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import structlog
 from controller.chargers.hub import ChargerHub
 from controller.chargers.removed import RemovedDevices
 from controller.chargers.returned import ReturnedChargers
-from controller.config.loading import load_site
+from controller.config.editing.site_file import Version
 from controller.control.queries import pause_warnings
 from controller.daemon.adapters import Adapters
 from controller.daemon.changes import as_far_as_possible
@@ -50,13 +50,19 @@ class SiteSwitch:
 
 @dataclass
 class Reloader:
-    path: Path
+    loaded: Version
+    """The version of the file that is in force."""
     control: ControlLoop
     forecast: ForecastService
     adapters: Adapters
     removed: RemovedDevices
     registry: Registry
     clock: Clock
+    restart_needed: list[str] = field(default_factory=list)
+
+    @property
+    def path(self) -> Path:
+        return self.loaded.path
 
     async def reload(self) -> dict[str, Any]:
         """Raises InputError, and the old file then stays in force."""
@@ -87,7 +93,8 @@ class Reloader:
         """Returns the keys that need a restart, and the warnings."""
         old = self.removed.listed
         try:
-            new, keys = as_far_as_possible(old, await asyncio.to_thread(load_site, self.path))
+            version = await asyncio.to_thread(Version.read, self.path)
+            new, keys = as_far_as_possible(old, await asyncio.to_thread(version.site))
             if new.mqtt:
                 await asyncio.to_thread(tls_context, new.mqtt)
             series = await self.forecast.read_for(new)
@@ -102,6 +109,7 @@ class Reloader:
         try:
             self.registry.follow_file(new)
             self.forecast.follow(series)
+            self.loaded, self.restart_needed = version, keys
         finally:
             self.adapters.start(self.removed.listed)
         return keys, warnings

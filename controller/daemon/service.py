@@ -15,6 +15,7 @@ from controller.chargers.operations import Operations
 from controller.chargers.overload_stops import OverloadStops
 from controller.chargers.removed import RemovedDevices
 from controller.chargers.returned import ReturnedChargers
+from controller.config.editing.site_file import Version
 from controller.control import views
 from controller.control.engine import Engine
 from controller.control.view_types import StatusView
@@ -23,6 +24,7 @@ from controller.daemon.clock_keeper import ClockKeeper
 from controller.daemon.control import ControlLoop
 from controller.daemon.dispatch import Dispatcher
 from controller.daemon.maintenance import LedgerMaintenance
+from controller.daemon.rehearsal import Rehearsal
 from controller.daemon.reloading import Reloader, SiteSwitch
 from controller.devices.batteries.service import BatteryService
 from controller.ledger.ledger import Ledger
@@ -52,6 +54,7 @@ from controller.system.tasks import Supervisor
 from controller.web.app import build_app
 from controller.web.dashboard.service import Dashboard
 from controller.web.server import HttpPort, on_demand, serving
+from controller.web.settings.service import SiteSettings
 
 
 class Daemon:
@@ -72,6 +75,7 @@ class Daemon:
     messages: MessageService
     accounts: Accounts
     dashboard: Dashboard
+    settings: SiteSettings
     monitoring: MonitoringService
     totals: Totals
     operations: Operations
@@ -113,6 +117,7 @@ class Daemon:
 
     async def _start(self, stack: AsyncExitStack) -> None:
         site, clock, enter = self._site, self._clock, stack.enter_async_context
+        loaded = Version.read(self._site_file) if self._site_file else None
         # Whatever can fail on bad input is started before any charger is admitted.
         ledger = self.ledger = Ledger.open(site.site.state_dir, site.ledger)
         stack.callback(ledger.close)
@@ -200,10 +205,12 @@ class Daemon:
         stack.push_async_callback(messages.dispatch.courier.stop)
         self.questions.listeners.append(lambda _: messages.dispatch.look())
         self.monitoring = await enter(MonitoringService(control, ledger, clock, self.totals))
-        if self._site_file:
-            self._reloader = Reloader(
-                self._site_file, control, forecast, adapters, removed, registry, clock
-            )
+        rehearsal = None
+        if loaded:
+            self._reloader = Reloader(loaded, control, forecast, adapters, removed, registry, clock)
+            ports = {self.http_port, self.ocpp_port, self.tls_port}
+            rehearsal = Rehearsal(self._reloader, ports)
+        self.settings = SiteSettings(rehearsal, self.reload, self.accounts, clock)
         self.dashboard = Dashboard(control, clock, self.accounts, self._site_file, self.reload)
         await enter(serving(on_demand(lambda: self.app), self._http))
 

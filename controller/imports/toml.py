@@ -46,7 +46,10 @@ class Document:
 
 
 def read_toml(path: Path) -> Document:
-    text = read_text(path)
+    return parse_toml(path, read_text(path))
+
+
+def parse_toml(path: Path, text: str) -> Document:
     try:
         return Document(path, tomllib.loads(text), _lines(text))
     except RecursionError:

@@ -1,5 +1,6 @@
 """What every table of the site file has in common."""
 
+from enum import Enum, auto
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -10,6 +11,13 @@ Port = Annotated[int, Field(ge=0, le=65535)]
 
 EVERY_ADDRESS = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}
 """The hosts that listen on all of a machine's addresses, each with its loopback."""
+
+
+class Reaches(Enum):
+    """Marks a key that names something on the machine, and that a page may still set."""
+
+    OWN_FOLDER = auto()
+    SERIAL_PORT = auto()
 
 
 class Section(BaseModel):

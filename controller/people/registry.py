@@ -77,6 +77,12 @@ class Registry:
             for id in _edited(seen, filed):
                 self.records.audit("system", "site file", "resident edited", resident=id)
 
+    def in_force_with(self, file: Site) -> Site:
+        """The site that `follow_file` would put in force. It changes nothing."""
+        now = self.now()
+        new = register_changes.with_edits(self.register, self.filed, register_of(file), now)
+        return new.in_force(file, now)
+
     async def change(
         self,
         edit: Callable[[ResidentRegister], ResidentRegister],

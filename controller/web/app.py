@@ -42,6 +42,8 @@ from controller.web.resident.answers import answer_routes
 from controller.web.resident.installing import install_routes
 from controller.web.resident.messages import message_routes
 from controller.web.resident.views import resident_routes
+from controller.web.settings.routes import settings_routes
+from controller.web.settings.service import SiteSettings
 from controller.web.setup.routes import setup_routes
 from controller.web.signals import signal_routes
 from controller.web.staff import staff_routes
@@ -67,6 +69,9 @@ class Services(Protocol):
 
     @property
     def dashboard(self) -> Dashboard: ...
+
+    @property
+    def settings(self) -> SiteSettings: ...
 
     @property
     def bills(self) -> BillingService: ...
@@ -138,6 +143,7 @@ def build_app(garage: Services, operations: Operations) -> FastAPI:
     app.include_router(people_routes(garage.accounts))
     app.include_router(staff_routes(garage.accounts))
     app.include_router(manage_routes(garage.dashboard))
+    app.include_router(settings_routes(garage.settings))
     app.include_router(setup_routes(garage.accounts))
     app.include_router(bill_routes(garage.bills))
     app.include_router(payment_routes(garage.bills.payments, garage.accounts))

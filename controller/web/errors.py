@@ -11,9 +11,12 @@ from fastapi.responses import RedirectResponse
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
+from controller.config.editing.drafts import RefusedChangeError
+from controller.config.editing.site_file import ConflictError, StaleError
 from controller.model.errors import InputError
 from controller.model.reports import NotStoredError
 from controller.texts import Text, translator
+from controller.texts.locales import ENGLISH
 from controller.web.bodies import invalid_field
 from controller.web.language import asked_language
 from controller.web.pages import last_language, render
@@ -27,6 +30,17 @@ def explain_errors(app: FastAPI) -> None:
     async def bad_input(request: Request, error: InputError) -> Response:
         status = 503 if isinstance(error.__cause__, NotStoredError) else 400
         return _refusal(request, str(error), error.sentence, status, _for_form(error))
+
+    @app.exception_handler(RefusedChangeError)
+    async def bad_change(request: Request, error: RefusedChangeError) -> Response:
+        words = translator(asked_language(request) or ENGLISH)
+        faults = [{"key": each.key, "message": words.text(each.cause)} for each in error.faults]
+        return _refusal(request, str(error), error.sentence, 400, faults=faults)
+
+    @app.exception_handler(ConflictError)
+    async def conflict(request: Request, error: ConflictError) -> Response:
+        status = 412 if isinstance(error, StaleError) else 409
+        return _refusal(request, str(error), error.sentence, status)
 
     @app.exception_handler(RequestValidationError)
     async def bad_field(request: Request, error: RequestValidationError) -> Response:
@@ -79,12 +93,13 @@ def _refusal(
     sentence: Text,
     status: int,
     for_form: dict[str, str] | None = None,
+    **more: object,
 ) -> Response:
     if _wants_page(request):
         page = render(request, "refusal.html", sentence=sentence, language=last_language(request))
         page.status_code = status
         return page
-    body = {"detail": detail}
+    body = {"detail": detail, **more}
     if language := asked_language(request):
         body |= translator(language).texts_in({"message": sentence, **(for_form or {})})
     return JsonReply(body, status)

@@ -29,6 +29,8 @@ POLICIES = {
         GET /api/history/sessions, GET /api/saving, POST /api/adopt, POST /api/notify/test,
         POST /api/charger/remove, POST /api/mail/test, GET /api/clock, POST /api/clock,
         GET /api/charger/about, GET /api/charger/report, GET /api/adopt/warnings,
+        GET /api/site, PATCH /api/site, GET /api/site/schema, GET /api/site/changes,
+        POST /api/site/changes/{id}/undo,
         GET /api/setup, PATCH /api/setup
     """
     + "".join(f", POST /api/charger/{name}" for name in ORDERS),
@@ -68,7 +70,7 @@ METRICS = f'[monitoring]\nmetrics_token = "{SCRAPER}"\n[guard]'
 
 
 def url_of(path, session=999):
-    return path.format(token="none", name="api.js", month="2030-01", session=session)
+    return path.format(token="none", name="api.js", month="2030-01", session=session, id=1)
 
 
 async def link_of(house, resident):

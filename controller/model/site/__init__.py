@@ -15,7 +15,7 @@ from controller.model.brands import BRANDS, Brand
 from controller.model.capabilities import Capabilities
 from controller.model.preferences import Preferences
 from controller.model.problem import Objective
-from controller.model.section import Id, Phase, Port, Section
+from controller.model.section import Id, Phase, Port, Reaches, Section
 from controller.model.site.batteries import BatterySection
 from controller.model.site.billing import BillingSection
 from controller.model.site.community import CommunitySection
@@ -35,6 +35,7 @@ MIN_A = 6
 """No car charges below this."""
 
 Phases = Annotated[tuple[Phase, ...], Field(min_length=1, max_length=3)]
+OwnFolder = Annotated[Path, Reaches.OWN_FOLDER]
 
 if TYPE_CHECKING:
     BrandId = str
@@ -92,14 +93,14 @@ class ClientTls(Section):
 
 
 class LedgerSection(Section):
-    backup_dir: Path | None = None
+    backup_dir: OwnFolder | None = None
     """Where the daily backups go, best on another disk. Its parent folder must exist. Without it
     they go to `backups` in the state directory."""
     backups_kept: int = Field(default=14, ge=0, le=1000)
     """How many daily backups are kept. With 0, none is made."""
     monthly_backups_kept: int = Field(default=12, ge=0, le=1000)
     """For how many past months the last backup is kept as well."""
-    record_dir: Path | None = None
+    record_dir: OwnFolder | None = None
     """Where the record of every change goes, best on another disk. Its parent folder must exist.
     Without it the record goes to `record` in the folder of the backups."""
 

@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr
 
-from controller.model.section import Id, Phase, Section
+from controller.model.section import Id, Phase, Reaches, Section
 from controller.texts import Text
 
 ALL_PHASES: tuple[Phase, ...] = ("L1", "L2", "L3")
@@ -160,7 +160,7 @@ class MeterSection(Section):
     """For Modbus and P1: the TCP port. P1 has no default."""
     framing: Literal["tcp", "rtu"] = "tcp"
     """For Modbus with a `host`: `"rtu"` for a gateway that passes RTU frames on as they are."""
-    device: Annotated[str, AfterValidator(_device)] | None = None
+    device: Annotated[str, AfterValidator(_device), Reaches.SERIAL_PORT] | None = None
     """For Modbus and P1: the serial port, in place of `host`."""
     baud: int | None = Field(default=None, ge=1200, le=921600)
     """For a serial port: its speed. The default is 9600 for Modbus, and the format's for P1."""

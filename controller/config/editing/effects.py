@@ -1,0 +1,175 @@
+"""What a change of the site file means, in sentences for whoever is about to save it."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from math import inf
+
+from controller.config.review import Entry
+from controller.model.site import Charger, Site
+from controller.model.wiring import ALL_DAY, Wiring
+from controller.texts import Text
+
+MOST_NAMED = 8
+
+
+@dataclass
+class Outlook:
+    effects: list[Text] = field(default_factory=list)
+    warnings: list[Text] = field(default_factory=list)
+    restart_needed: list[str] = field(default_factory=list)
+
+
+def some(names: Sequence[str]) -> str:
+    return ", ".join(names[:MOST_NAMED]) + ", …" * (len(names) > MOST_NAMED)
+
+
+def fuse_warnings(old: Site, new: Site) -> Iterator[Text]:
+    """Whatever lets more current through a fuse, since fairamp cannot tell whether it is true."""
+    before, after = Wiring(old), Wiring(new)
+    for circuit in new.circuits:
+        id = circuit.id
+        if (was := old.grid if circuit is new.grid else before.circuits.get(id)) is None:
+            continue
+        if circuit.limit_a > was.limit_a:
+            yield Text(
+                "The fuse of “{circuit}” is raised from {old:g} A to {new:g} A. If the real fuse "
+                "or its cable is smaller, the cars will overload it. Check its rating first.",
+                circuit=id,
+                old=was.limit_a,
+                new=circuit.limit_a,
+            )
+        hours = [[c.reserve_a[h % len(c.reserve_a)] for c in (was, circuit)] for h in ALL_DAY]
+        old_a, new_a = max(hours, key=lambda pair: pair[0] - pair[1])
+        if new_a < old_a:
+            yield Text(
+                "The reserve of “{circuit}” is lowered from {old:g} A to {new:g} A. If the rest of "
+                "the building draws more while no meter is read, the fuse can trip.",
+                circuit=id,
+                old=old_a,
+                new=new_a,
+            )
+        if was.meter and not circuit.meter:
+            yield Text("“{circuit}” loses its meter, so only its reserve guards it.", circuit=id)
+        if _contracted_kw(before, was.id) < _contracted_kw(after, id):
+            yield Text(
+                "The contracted power of “{circuit}” is raised. Check that the supplier has "
+                "raised it too, or the utility's meter may cut the supply.",
+                circuit=id,
+            )
+    yield from _rewiring_warnings(before, after)
+
+
+def _contracted_kw(wiring: Wiring, circuit: str) -> float:
+    return wiring.contracted[circuit].highest if circuit in wiring.contracted else inf
+
+
+def _rewiring_warnings(before: Wiring, after: Wiring) -> Iterator[Text]:
+    moved = {
+        id.charger: None
+        for id, outlet in after.outlets.items()
+        if (was := before.outlets.get(id))
+        and (was.phases != outlet.phases or set(was.circuits) - set(outlet.circuits))
+    }
+    if moved:
+        yield Text(
+            "From now on, {chargers} counts on other fuses or phases. If that is not how the "
+            "cables run, a fuse can trip.",
+            chargers=some(list(moved)),
+        )
+
+
+def charger_effects(old: Site, new: Site) -> Iterator[Text]:
+    before, after = ({each.id: each for each in site.chargers} for site in (old, new))
+    if added := [id for id in after if id not in before]:
+        yield Text("From now on, {chargers} may connect.", chargers=some(added))
+    if dropped := [id for id in before if id not in after]:
+        yield Text(
+            "No new session starts at {chargers}. A car that is charging there stays counted "
+            "until it has finished, and then the charger is shut out.",
+            chargers=some(dropped),
+        )
+
+
+def charger_warnings(old: Site, new: Site) -> Iterator[Text]:
+    before = {each.id: each for each in old.chargers}
+
+    def is_shut_out(charger: Charger) -> bool:
+        was = before.get(charger.id, charger)
+        if charger.password is None and charger.security_profile < 3:
+            had_way_in = was.password is not None or not old.ocpp.require_password
+            return had_way_in and new.ocpp.require_password
+        return was.password != charger.password or was.security_profile < charger.security_profile
+
+    if shut_out := [each.id for each in new.chargers if is_shut_out(each)]:
+        yield Text(
+            "The login of {chargers} changes. Until the charger itself is set to match, it is "
+            "shut out, and its cars get only their fallback current.",
+            chargers=some(shut_out),
+        )
+
+
+def current_effects(before: Sequence[Entry], after: Sequence[Entry]) -> Iterator[Text]:
+    """From the connectors in `review`. Those that change alike share a sentence."""
+    olds = {(each["charger"], each["connector"]): each for each in before}
+    for name in ("alone_a", "fallback_a"):
+        groups = defaultdict(list)
+        for each in after:
+            was = olds.get((each["charger"], each["connector"]))
+            if was and was[name] != each[name]:
+                groups[was[name], each[name]].append(f"{each['charger']}/{each['connector']}")
+        for (old_a, new_a), places in groups.items():
+            values = {"connectors": some(places), "old": old_a, "new": new_a}
+            if name == "alone_a":
+                yield Text(
+                    "A car at {connectors} can get at most {new:g} A, instead of {old:g} A.",
+                    **values,
+                )
+            else:
+                yield Text(
+                    "While fairamp is down, a car at {connectors} gets {new:g} A, instead of "
+                    "{old:g} A.",
+                    **values,
+                )
+
+
+def login_warnings(old: Site, new: Site, *, has_admin_key: bool) -> Iterator[Text]:
+    """Whatever may keep an admin from coming back to undo the change."""
+    was, http = old.http, new.http
+    if was.admin_token and not http.admin_token and not has_admin_key:
+        yield Text(
+            "Without the admin token, nobody can sign in as an admin any more. Give someone an "
+            "admin's key under Staff first."
+        )
+    elif was.admin_token and was.admin_token != http.admin_token:
+        yield Text(
+            "The old admin token stops working, and whoever signed in with it is signed out. "
+            "A new one is never shown again, so note it now."
+        )
+    if http.is_https and was.public_url != http.public_url:
+        yield Text(
+            "Signing in will work only at {url}. Check that this address opens fairamp, or you "
+            "will be locked out until the site file is edited by hand.",
+            url=http.public_url,
+        )
+    elif was.is_https and not http.is_https:
+        yield Text("Everyone is signed out, and residents must open their links again.")
+    if (was.host, was.port) != (http.host, http.port):
+        yield Text(
+            "After a restart, these pages are served only at {host}, port {port}. If your browser "
+            "cannot reach that address, you will be locked out.",
+            host=http.host or "0.0.0.0",
+            port=http.port,
+        )
+    if old.site.name != new.site.name:
+        yield Text(
+            "After a restart under the new name, everyone is signed out, residents must open "
+            "their links again, and every MQTT topic changes."
+        )
+    if (old.ocpp.host, old.ocpp.port) != (new.ocpp.host, new.ocpp.port):
+        yield Text(
+            "After a restart, chargers are admitted only at {host}, port {port}. Each must be set "
+            "to that address.",
+            host=new.ocpp.host or "0.0.0.0",
+            port=new.ocpp.port,
+        )

@@ -1,0 +1,1 @@
+"""The routes that show the site file and change it. `config/editing` does the editing."""
