@@ -258,6 +258,24 @@ async def test_bank_details_stay_private_and_go_with_erasure(house, tmp_path, ca
             assert [each for each in private if each.encode() in path.read_bytes()] == [], path
 
 
+async def test_a_transfer_is_found_by_the_reference_that_was_sent_after_an_erasure(house):
+    async def references(resident):
+        months = [(await house.get(f"bills/{each}/payments"))["statements"] for each in (JAN, FEB)]
+        return [each["reference"] for rows in months for each in rows if each["id"] == resident]
+
+    await january(house)
+    await mark(house, JAN, "1A", "paid")
+    await charge_and_close(house, FEB, 28, {"3C": 5})
+    sent = await references("3C")
+    await house.ask("residents/move-out", resident="3C")
+    pseudonym = (await house.ask("residents/erase", resident="3C"))["pseudonym"]
+    await house.start()
+
+    assert await references(pseudonym) == sent
+    page = (await house.admin.get(f"/bills/{FEB}", params={"resident": pseudonym})).text
+    assert [each in page.replace(" ", "") for each in sent] == [True, True]
+
+
 async def test_no_order_of_marks_collects_a_statement_twice(house):
     await january(house)
     await charge_and_close(house, FEB, 28, {"1A": 5, "3C": 5})

@@ -1,6 +1,5 @@
 """What a statement says about its payment: whether it is paid, and how to pay it."""
 
-import hashlib
 import sqlite3
 from datetime import datetime
 from typing import Literal, NamedTuple
@@ -66,12 +65,6 @@ class Payment(NamedTuple):
         }
 
 
-def reference_of(resident: str, month: str) -> str:
-    """The month, and ten digits that stand for the resident, whose id may be any text."""
-    number = int.from_bytes(hashlib.sha256(resident.encode()).digest()) % 10**10
-    return creditor_reference(f"{month.replace('-', '')}{number:010}")
-
-
 class Statements:
     def __init__(self, db: sqlite3.Connection, site: Site, now: float) -> None:
         self._site = site
@@ -90,6 +83,11 @@ class Statements:
     def payment(self, resident: str, month: str) -> Payment | None:
         is_billed = month in self.receivables.account(resident).standings
         return self._payment(resident, month) if is_billed else None
+
+    def reference(self, resident: str, month: str) -> str:
+        """What a transfer of that statement is to quote."""
+        number = self.receivables.tables.payer_number(resident)
+        return creditor_reference(f"{month.replace('-', '')}{number:010}")
 
     def _payment(self, resident: str, month: str) -> Payment:
         receivables, sepa = self.receivables, self._site.billing.sepa
@@ -121,7 +119,7 @@ class Statements:
     def _with_instructions(self, payment: Payment, sepa: SepaSection, resident: str) -> Payment:
         if self._is_debited(resident, payment.month):
             return self._with_mandate(payment, sepa, resident)._replace(method="debit")
-        reference = reference_of(resident, payment.month)
+        reference = self.reference(resident, payment.month)
         qr = _epc_payload(sepa, payment.amount, reference) if payment.currency == CURRENCY else None
         return payment._replace(
             creditor=_creditor(sepa), method="transfer", reference=reference, qr=qr
@@ -154,7 +152,7 @@ class Statements:
             self._part(resident, month)._replace(
                 reference=None
                 if not sepa or self._is_debited(resident, month)
-                else reference_of(resident, month)
+                else self.reference(resident, month)
             )
             for month in self.receivables.account(resident).standings
             if (self._first_tracked or payment.month) <= month < payment.month

@@ -1,9 +1,16 @@
 """Stores debit files, their debits, and the marks of what was paid."""
 
+import hashlib
 import json
 import sqlite3
 from collections.abc import Iterable
+from functools import cached_property
 from typing import NamedTuple
+
+from controller.ledger import memory
+
+PAYER_NUMBER = "payer_number"
+"""The kind in the memory table that keeps an erased resident's number, by their pseudonym."""
 
 
 class DebitFile(NamedTuple):
@@ -61,11 +68,16 @@ def packed(debtor: Debtor) -> str:
 
 
 def erase_debtor(db: sqlite3.Connection, resident: str, pseudonym: str) -> None:
-    """The amounts stay, under the pseudonym."""
+    """The amounts stay under the pseudonym, and so do the references that a transfer may quote."""
+    memory.remember(db, PAYER_NUMBER, pseudonym, _number_from(resident))
     names = (pseudonym, resident)
     db.execute("UPDATE debit SET resident = ?, debtor = NULL WHERE resident = ?", names)
     for table in ("payment", "debit_notice"):
         db.execute(f"UPDATE OR REPLACE {table} SET resident = ? WHERE resident = ?", names)
+
+
+def _number_from(resident: str) -> int:
+    return int.from_bytes(hashlib.sha256(resident.encode()).digest()) % 10**10
 
 
 class PaymentTables:
@@ -74,6 +86,10 @@ class PaymentTables:
         rows = db.execute("SELECT * FROM debit_file ORDER BY number")
         self.files = {row[0]: DebitFile(*row) for row in rows}
         """By id, oldest first."""
+
+    def payer_number(self, resident: str) -> int:
+        """Ten digits that stand for the resident, whose id may be any text."""
+        return self._erased_numbers.get(resident, _number_from(resident))
 
     def debits_in(self, file: DebitFile) -> list[Debit]:
         return self._debits("file", file.id)
@@ -143,6 +159,10 @@ class PaymentTables:
         self._db.execute("DELETE FROM payment WHERE resident = ? AND month = ?", (resident, month))
         if paid_at is not None:
             self._db.execute("INSERT INTO payment VALUES (?, ?, ?)", (resident, month, paid_at))
+
+    @cached_property
+    def _erased_numbers(self) -> dict[str, int]:
+        return memory.recall(self._db, PAYER_NUMBER)
 
     def _debits(self, column: str, value: str) -> list[Debit]:
         rows = self._db.execute(f"SELECT * FROM debit WHERE {column} = ?", (value,))

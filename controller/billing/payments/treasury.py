@@ -10,7 +10,7 @@ from math import inf
 from controller.billing.payments.collection import Selection, banking_day
 from controller.billing.payments.notices import announced
 from controller.billing.payments.pain008 import pain008
-from controller.billing.payments.statements import Payment, Statements, reference_of
+from controller.billing.payments.statements import Payment, Statements
 from controller.billing.payments.store import Debit, DebitFile
 from controller.ledger import schema
 from controller.model.banking import CURRENCY
@@ -192,7 +192,7 @@ class Treasury:
             "status": payment.status,
             "stage": payment.stage,
             "method": payment.method,
-            "reference": reference_of(resident, payment.month),
+            "reference": self.statements.reference(resident, payment.month),
             "debit": debit and self._debit(debit),
         }
 
