@@ -13,10 +13,9 @@ from controller.control.queries import OpenSession
 from controller.control.running import RunningEngine
 from controller.control.view_types import QuestionView
 from controller.messaging.subscriptions import Subscriptions
-from controller.messaging.wording import CHARGE_NOW
 from controller.people.accounts import Accounts
 from controller.people.needs import NeedService
-from controller.people.questions import own_question
+from controller.people.questions import CHARGE_NOW, own_question
 
 SIGNATURE_DIGITS = 32
 

@@ -8,11 +8,11 @@ from controller.messaging.news import CarNews, StatementNews
 from controller.model.site import Site
 from controller.model.times import DAY_S, HOUR_S, format_time
 from controller.monitoring.phrases import OWN_BEGUN
+from controller.people.questions import CHARGE_NOW
 from controller.people.words import ResidentWords
 from controller.system.mail_format import one_line
 from controller.texts import N_, number, time_of_day
 
-CHARGE_NOW = "now"
 TITLES = {
     "question": N_("When do you leave?"),
     "ready": N_("Your car is ready"),

@@ -5,10 +5,8 @@ from controller.model.errors import InputError
 from controller.model.events import ConnectorId
 from controller.model.json_fields import Fields, Json, check_keys
 from controller.mqtt.services import Services
-from controller.people.questions import own_question
+from controller.people.questions import CHARGE_NOW, own_question
 from controller.people.words import ResidentWords
-
-CHARGE_NOW = "now"
 
 
 def question_state(engine: Engine, connector: ConnectorId, now: float) -> Json | None:

@@ -44,22 +44,21 @@ def imported(
         outcome = Imported(id, id not in register.people)
         try:
             if any(id == other.resident for other in outcomes):
-                raise _fault(Text("“{id}” is listed in two spellings", id=id))
+                raise InputError("row", Text("“{id}” is listed in two spellings", id=id))
             register = _with_fields(register, each, outcome, site, since)
             for holding in _holdings(each, id, site, since):
                 if (first := listers.setdefault(holding.thing, id)) != id:
-                    raise _fault(Text("“{id}” has the same tag or space in this list", id=first))
+                    raise InputError(
+                        "row", Text("“{id}” has the same tag or space in this list", id=first)
+                    )
                 register = _with_holding(register, holding, outcome, take_over)
         except InputError as error:
-            faults.append(Text.joined(": ", [each.place, error.sentence]))
+            cause = error.cause if isinstance(error.cause, Text) else error.sentence
+            faults.append(Text.joined(": ", [each.place, cause]))
         outcomes.append(outcome)
     if faults:
         raise refusal(listed.name, faults)
     return register, outcomes
-
-
-def _fault(cause: Text) -> InputError:
-    return InputError("row", cause, cause)
 
 
 def _with_fields(
@@ -68,7 +67,7 @@ def _with_fields(
     id = outcome.resident
     person = register.people.get(id) or Person(id, since=since)
     if person.erased or person.until <= max(since, person.since):
-        raise _fault(Text(register_changes.TAKEN, name=id))
+        raise InputError("row", Text(register_changes.TAKEN, name=id))
     fields: dict[str, Any] = dict(listed.fields)
     group, held = fields.pop("group", None), person.group_at(since)
     outcome.changes += [
@@ -78,8 +77,7 @@ def _with_fields(
     ]
     person = replace(person, **fields)
     if group and group != held:
-        if group not in site.billing.groups:
-            raise _fault(Text("the site file has no rate for {name!r}", name=group[:80]))
+        register_changes.known_group(site, group)
         outcome.changes.append(FieldChange("group", held, group))
         person = person.in_group(group) if outcome.is_new else person.in_group(group, since)
     change = register_changes.moved_in if outcome.is_new else register_changes.amended
@@ -87,10 +85,8 @@ def _with_fields(
 
 
 def _holdings(listed: ListedResident, id: str, site: Site, since: float) -> Iterator[Holding]:
-    for space in listed.spaces:
-        if all(charger.id != space for charger in site.chargers):
-            raise _fault(Text("the site has no charger {name!r}", name=space[:80]))
-    keys: dict[Kind, list[str]] = {"tag": listed.tags, "space": listed.spaces}
+    spaces = [register_changes.known_space(site, space) for space in listed.spaces]
+    keys: dict[Kind, list[str]] = {"tag": listed.tags, "space": spaces}
     return (Holding(kind, key, id, since) for kind, each in keys.items() for key in each)
 
 

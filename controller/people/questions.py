@@ -17,6 +17,9 @@ from controller.model.questions import Choice
 from controller.model.site import Site
 from controller.model.times import format_time
 
+CHARGE_NOW = "now"
+"""The answer that is always on offer beside the departures."""
+
 
 def own_question(
     site: Site, engine: Engine, connector: ConnectorId, now: float

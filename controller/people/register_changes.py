@@ -8,6 +8,7 @@ from typing import Any
 
 from controller.model.errors import InputError
 from controller.model.residents import CONTACT_KEYS, Holding, Person, ResidentRegister, Thing
+from controller.model.site import Site
 from controller.texts import N_, Text
 
 TAKEN = N_(
@@ -24,6 +25,19 @@ def person_in(register: ResidentRegister, id: str) -> Person:
     if person is None or person.erased:
         raise InputError("resident", Text("the register has no resident {id!r}", id=id[:80]))
     return person
+
+
+def known_space(site: Site, space: str) -> str:
+    if all(charger.id != space for charger in site.chargers):
+        raise InputError("space", Text("the site has no charger {name!r}", name=space[:80]))
+    return space
+
+
+def known_group(site: Site, group: str | None) -> str | None:
+    """A mistyped group would pay everyone's rate, and nobody would notice."""
+    if group is not None and group not in site.billing.groups:
+        raise InputError("group", Text("the site file has no rate for {name!r}", name=group[:80]))
+    return group
 
 
 def moved_in(register: ResidentRegister, person: Person) -> ResidentRegister:

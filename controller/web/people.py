@@ -16,11 +16,11 @@ from controller.model.residents import (
     ResidentRegister,
     thing_of,
 )
-from controller.model.site import Site
 from controller.model.times import format_bound, format_time
 from controller.people import register_changes
 from controller.people.accounts import Accounts, Edit
 from controller.people.guests import described
+from controller.people.register_changes import known_group, known_space
 from controller.people.store.audit import thing_words
 from controller.texts import Text
 from controller.texts.fields import field_name, field_value
@@ -56,10 +56,10 @@ def _add_stays(routes: APIRouter, accounts: Accounts) -> None:
         body = await read_body(request, shapes.NewResident)
         since = instant("since", body.since, accounts.site.zone, accounts.now())
         things: list[tuple[Kind, str]] = [("tag", tag) for tag in body.tags]
-        things += [("space", _listed(accounts.site, space)) for space in body.spaces]
+        things += [("space", known_space(accounts.site, space)) for space in body.spaces]
         details = body.model_dump(include=set(CONTACT_KEYS), exclude_none=True)
         person = Person(body.resident, body.name, body.language, since, **details)
-        person = person.in_group(_known_group(accounts.site, body.group))
+        person = person.in_group(known_group(accounts.site, body.group))
 
         def edit(register: ResidentRegister) -> ResidentRegister:
             register = register_changes.moved_in(register, person)
@@ -130,7 +130,7 @@ def _add_holdings(routes: APIRouter, accounts: Accounts) -> None:
                 "until", "must be after since", Text("The end must be after the start.")
             )
         holding = Holding(
-            kind, key if body.tag else _listed(accounts.site, key), body.resident, since, until
+            kind, key if body.tag else known_space(accounts.site, key), body.resident, since, until
         )
         return await _changed(
             accounts,
@@ -217,25 +217,12 @@ def _named(body: shapes.ForThing) -> tuple[Kind, str]:
     raise InputError("body", Text("give either a tag or a space"))
 
 
-def _listed(site: Site, space: str) -> str:
-    if all(charger.id != space for charger in site.chargers):
-        raise InputError("space", Text("the site has no charger {name!r}", name=space[:80]))
-    return space
-
-
 def _regrouped(accounts: Accounts, body: shapes.Amendment) -> Person:
     if "group" not in body.model_fields_set:
         raise InputError("group_since", "has no use without group")
     since = instant("group_since", body.group_since, accounts.site.zone, accounts.now())
     person = register_changes.person_in(accounts.register, body.resident)
-    return person.in_group(_known_group(accounts.site, body.group), since)
-
-
-def _known_group(site: Site, group: str | None) -> str | None:
-    """A mistyped group would pay everyone's rate, and nobody would notice."""
-    if group is not None and group not in site.billing.groups:
-        raise InputError("group", Text("the site file has no rate for {name!r}", name=group[:80]))
-    return group
+    return person.in_group(known_group(accounts.site, body.group), since)
 
 
 def _quoted(body: object, *keys: str) -> list[str]:

@@ -10,8 +10,8 @@ from fastapi import APIRouter, Request
 from fastapi.responses import HTMLResponse
 
 from controller.messaging.answers import AnswerLinks, Asked
-from controller.messaging.wording import CHARGE_NOW
 from controller.model.errors import InputError
+from controller.people.questions import CHARGE_NOW
 from controller.people.resident_service import ResidentService
 from controller.people.roles import Caller
 from controller.texts.fields import field_name
