@@ -9,6 +9,8 @@ from typing import Annotated, Any
 
 import typer
 
+from controller.system.terminal import inert_line
+
 SitePath = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
 ChargerId = Annotated[str, typer.Argument(metavar="CHARGER", help="The charger's id.")]
 Connector = Annotated[int | None, typer.Option(help="Needed if the charger has several.")]
@@ -41,14 +43,9 @@ def ask_daemon(site: Path, as_json: bool, method: str, route: str, body: object 
 
 
 def show(answer: object, lines: list[str], as_json: bool) -> None:
-    for line in [json.dumps(answer, indent=2)] if as_json else map(_printable, lines):
+    for line in [json.dumps(answer, indent=2)] if as_json else map(inert_line, lines):
         print(line)
 
 
 def tell(line: str) -> None:
-    print(_printable(line), file=sys.stderr)
-
-
-def _printable(line: str) -> str:
-    """Any device that connects can choose its own id, so control characters are replaced."""
-    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in line)
+    print(inert_line(line), file=sys.stderr)

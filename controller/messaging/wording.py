@@ -10,7 +10,7 @@ from controller.model.times import DAY_S, HOUR_S, format_time
 from controller.monitoring.phrases import OWN_BEGUN
 from controller.people.questions import CHARGE_NOW
 from controller.people.words import ResidentWords
-from controller.system.mail_format import one_line
+from controller.system.plain_text import one_line
 from controller.texts import N_, number, time_of_day
 
 TITLES = {

@@ -10,6 +10,7 @@ from controller.monitoring import phrases
 from controller.monitoring.delivery import Notification
 from controller.monitoring.open_alarms import OpenAlarm
 from controller.monitoring.tracker import News
+from controller.system.plain_text import one_line
 from controller.texts import number, time_of_day, translator
 
 MOST_LINES = 3
@@ -73,4 +74,4 @@ class Wording:
 
 def _plain(line: str) -> str:
     """Ids are free text, and a title may become a header."""
-    return "".join(each if each.isprintable() else " " for each in line[:MOST_CHARS])
+    return one_line(line[:MOST_CHARS])

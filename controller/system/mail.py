@@ -15,7 +15,8 @@ from typing import NamedTuple
 from controller.model.errors import InputError
 from controller.model.site import ClientTls
 from controller.model.site.mail import MailSection
-from controller.system.mail_format import Mail, encoded, one_line
+from controller.system.mail_format import Mail, encoded
+from controller.system.plain_text import one_line
 from controller.system.tls import client_context
 from controller.texts import Text
 

@@ -14,6 +14,7 @@ from email.utils import formatdate, make_msgid
 from typing import NamedTuple
 
 from controller.model.site.mail import MailSection
+from controller.system.plain_text import one_line
 
 PLAIN_NAME = re.compile(r"[A-Za-z0-9 -]*")
 PLAIN_SUBJECT = re.compile(r"[ -<>-~]*")
@@ -51,10 +52,6 @@ def encoded(mail: Mail, server: MailSection, site_name: str, now: float) -> byte
     message["Message-ID"] = make_msgid(domain=server.sender.rpartition("@")[2])
     message["Auto-Submitted"] = "auto-generated"
     return message.as_bytes(policy=AS_WRITTEN)
-
-
-def one_line(text: str) -> str:
-    return " ".join("".join(each if each.isprintable() else " " for each in text).split())
 
 
 def _mailbox(name: str, address: str) -> str:

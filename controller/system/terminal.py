@@ -15,7 +15,12 @@ CONTROLS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-
 
 
 def inert(text: str) -> str:
-    return CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
+    return CONTROLS.sub(lambda found: inert_line(found[0]), text)
+
+
+def inert_line(line: str) -> str:
+    """Also shows line breaks and invisible characters, so that an id cannot pass for another."""
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in line)
 
 
 class _GuardedStream:

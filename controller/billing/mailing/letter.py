@@ -3,7 +3,8 @@
 from controller.billing.biller import Biller
 from controller.billing.export import month_words
 from controller.billing.payments.words import payment_words
-from controller.system.mail_format import Attachment, Mail, one_line
+from controller.system.mail_format import Attachment, Mail
+from controller.system.plain_text import one_line
 from controller.texts import money, number, translator
 
 

@@ -27,6 +27,7 @@ from controller.prices.feeds.fetching import (
 from controller.prices.feeds.quota import Quota
 from controller.prices.feeds.schedule import CachedSeries, DueFetch, market_day, wants
 from controller.prices.publisher import MARKET_ZONE
+from controller.system.plain_text import one_line
 
 log = structlog.get_logger()
 
@@ -211,7 +212,7 @@ class Feed:
             token = self.subscription.token.get_secret_value()
             for form in (token, quote(token, safe=""), quote_plus(token)):
                 text = text.replace(form, "***")
-        return "".join(c if c.isprintable() else " " for c in text[:MAX_CAUSE_CHARS])
+        return one_line(text[:MAX_CAUSE_CHARS])
 
 
 def _decode(content: Any) -> dict[str, CachedSeries]:
