@@ -30,6 +30,7 @@ from controller.ledger import schema
 from controller.ledger.residents import read_register
 from controller.model.errors import InputError
 from controller.model.json_fields import Json
+from controller.model.residents import ResidentRegister
 from controller.model.site import Site
 from controller.model.times import format_time
 from controller.signals.evidence import deviated_kwh
@@ -49,12 +50,20 @@ def biller(site: Site, now: float) -> Iterator["Biller"]:
 
 
 class Biller:
-    def __init__(self, db: sqlite3.Connection, site: Site, now: float) -> None:
+    def __init__(
+        self,
+        db: sqlite3.Connection,
+        site: Site,
+        now: float,
+        people: ResidentRegister | None = None,
+    ) -> None:
+        """`people` takes the place of the stored register, to try a change out."""
         self.db, self.site, self.now, self._zone = db, site, now, site.zone
         self._tables = BillTables(db)
         self.closed = {each.month: each for each in self._tables.closed()}
         self._last = max(self.closed.values(), default=None)
-        self.people = read_register(db, site)
+        self.people = read_register(db, site) if people is None else people
+        self._last_priced: Draft | None = None
 
     def open_months(self) -> list[str]:
         """The months that are not closed, oldest first, which is the order in which they close."""
@@ -81,9 +90,7 @@ class Biller:
     def bill(self, month: str) -> Json:
         if closed := self.closed_bill(month):
             return closed
-        draft = self._draft(month)
-        draft.price_all()
-        pending = self._corrections(month)
+        draft, pending = self._priced(month), self._corrections(month)
         document = self._document(draft, draft.basis(), pending, pending.bases() if pending else [])
         return self._named(document)
 
@@ -99,9 +106,7 @@ class Biller:
         if month in self.closed:
             changed = {after.month: after for _, after in self._pending().bases()}
             return changed.get(month) or self._tables.basis(month)
-        draft = self._draft(month)
-        draft.price_all()
-        return draft.basis()
+        return self._priced(month).basis()
 
     def unassigned(self, month: str) -> Json:
         """What is nobody's as things stand now, even if the month is closed."""
@@ -152,6 +157,7 @@ class Biller:
         told = (each["id"] for each in document["residents"] if each["lines"])
         note_notices(self.db, self.site, self.now, month, told)
         self.closed[month] = self._last = closed
+        self._last_priced = None
         return self._named(document)
 
     def invoices(self, month: str) -> dict[str, Invoice]:
@@ -210,6 +216,14 @@ class Biller:
         start, end = span_of(month, self._zone)
         follows = self._last and month == shifted(self._last.month, 1)
         return self._last.until if self._last and follows else start, end
+
+    def _priced(self, month: str) -> Draft:
+        """Pricing is most of the work, and a month's bill and its basis are often both wanted."""
+        if self._last_priced is None or self._last_priced.month != month:
+            draft = self._draft(month)
+            draft.price_all()
+            self._last_priced = draft
+        return self._last_priced
 
     def _draft(self, month: str) -> Draft:
         if self._is_before_first_closed(month):

@@ -44,7 +44,7 @@ def enter_invoice(path: Path, site: Site, month: str, body: Json, invoice: Invoi
 
     def enter(db: sqlite3.Connection) -> Changed:
         bills = Biller(db, site, time.time())
-        supply, _ = invoices.check(bills, month, body["supply"], invoice)
+        supply = bills.invoiced_supply(month, body["supply"], invoice)
         bills.invoice(month, supply, invoice)
         words = invoices.invoice_words(month, supply, invoice)
         return Changed(body, words, action=None if invoice else invoices.WITHDRAWN)

@@ -137,18 +137,15 @@ def _bills(
     since: float,
     now: float,
 ) -> Iterator[Json]:
-    biller = Biller(db, site, now)
-
     def cents(month: str, register: ResidentRegister) -> Cents:
-        biller.people = register
-        bill, found = biller.bill(month), Cents()
+        bill, found = Biller(db, site, now, register).bill(month), Cents()
         for statement in (*bill["residents"], bill["unassigned"]):
             own = found[statement["id"]] = Counter()
             for line in statement["lines"]:
                 own[line["month"]] += scaled(line["amount"], 2)
         return defaultdict(Counter, found)
 
-    for month in biller.open_months():
+    for month in Biller(db, site, now, old).open_months():
         if since < span_of(month, site.zone)[1]:
             before, after = cents(month, old), cents(month, new)
             for who in sorted(before.keys() | after.keys(), key=lambda who: (not who, who)):

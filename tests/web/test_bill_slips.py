@@ -4,7 +4,9 @@ import csv
 import io
 import json
 from types import SimpleNamespace
+from unittest.mock import patch
 
+from controller.billing.draft import Draft
 from controller.model.times import DAY_S, format_time, parse_time
 from tests.support.live import TAG
 from tests.support.operated import command, edit
@@ -83,6 +85,19 @@ async def test_the_command_checks_and_logs_with_the_daemon_stopped(house, monkey
         ),
         ("command line", "POST /api/bills/2030-01/close", "closed 2030-01 at 2.00"),
     ]
+
+
+async def test_an_invoice_prices_its_month_once_to_preview_and_once_to_print(house):
+    await priced(house)
+    await house.charge(TAG)
+    await house.stop()
+    flags = ("--month", "2030-01", "--invoice", "500", "--invoice-kwh", "2000")
+    with (
+        house.on_date(FEBRUARY),
+        patch.object(Draft, "price", autospec=True, side_effect=Draft.price) as price,
+    ):
+        status, printed, _ = await command("bill", house.path, *flags, "--json")
+    assert (status, json.loads(printed)["total"], price.call_count) == (0, 2.5, 2)
 
 
 async def test_closing_by_itself_bills_an_old_session_once_and_warns_of_nobodys(house):
