@@ -8,6 +8,7 @@ from functools import cache, lru_cache
 from controller.texts.locales import ENGLISH, locale_of
 
 SPACE = "\N{NO-BREAK SPACE}"
+AS_ONES = str.maketrans("023456789", "111111111")
 
 
 @cache
@@ -21,22 +22,12 @@ def decimal_mark(language: str) -> str:
 
 def number(language: str, value: float | Decimal, places: int = 1) -> str:
     """1,234.5 or 1.234,5. A half rounds away from zero."""
-    from babel.numbers import format_decimal
-
-    locale = locale_of(language)
-    pattern = _with_places(locale.decimal_formats[None].pattern, places)
-    return format_decimal(_rounded(value, places), pattern, locale)
+    return _written(language, value, places, None)
 
 
 def money(language: str, amount: float | Decimal, currency: str = "EUR", places: int = 2) -> str:
     """-€2.50 or -2,50 €."""
-    from babel.numbers import format_currency
-
-    locale = locale_of(language)
-    pattern = _with_places(locale.currency_formats["standard"].pattern, places)
-    text = format_currency(_rounded(amount, places), currency, pattern, locale, False)
-    # Where a currency has no symbol, its code would touch the digits.
-    return re.sub(rf"(?<={currency})(?=\d)", SPACE, text)
+    return _written(language, amount, places, currency)
 
 
 def month(language: str, year: int, month_number: int) -> str:
@@ -87,12 +78,34 @@ def _hour_and_minute(language: str, hour: int, minute: int) -> str:
     return by_skeleton(language, "Hm", datetime.combine(date(2000, 1, 1), time(hour, minute)))
 
 
+def _written(language: str, value: float | Decimal, places: int, currency: str | None) -> str:
+    """Babel lays out one number of each sign and length. The others only fill in their digits."""
+    plain = f"{_rounded(value, places):f}"
+    layout = _layout(language, plain.translate(AS_ONES), places, currency)
+    return layout.format(*filter(str.isdigit, plain))
+
+
+@lru_cache(maxsize=256)
+def _layout(language: str, ones: str, places: int, currency: str | None) -> str:
+    from babel.numbers import format_currency, format_decimal
+
+    locale = locale_of(language)
+    if currency is None:
+        pattern = _with_places(locale.decimal_formats[None].pattern, places)
+        text = format_decimal(Decimal(ones), pattern, locale)
+    else:
+        pattern = _with_places(locale.currency_formats["standard"].pattern, places)
+        text = format_currency(Decimal(ones), currency, pattern, locale, False)
+        # Where a currency has no symbol, its code would touch the digits.
+        text = re.sub(rf"(?<={currency})(?=\d)", SPACE, text)
+    return text.replace("1", "{}")
+
+
 def _rounded(value: float | Decimal, places: int) -> Decimal:
     """Babel rounds a half to even, and keeps the sign of a zero."""
     rounded = Decimal(str(value)).quantize(Decimal(1).scaleb(-places), ROUND_HALF_UP)
     return rounded or abs(rounded)
 
 
-@cache
 def _with_places(pattern: str, places: int) -> str:
     return re.sub(r"0\.[0#]+", f"0.{'0' * places}".rstrip("."), pattern)
