@@ -173,7 +173,7 @@ async def test_other_alarms_go_to_those_who_chose_them():
     desk.rig.emit(AlarmChanged("mqtt", "broker", "{no} room\r\nleft"))
     [(to, body)] = await desk.run(300)
     assert to == "all"
-    assert re.fullmatch(r".*MQTT.* Detail: \{no} room  left", body)
+    assert re.fullmatch(r".*MQTT.* Detail: \{no} room left", body)
 
 
 def test_every_kind_of_alarm_can_be_chosen():
