@@ -27,8 +27,8 @@ def check(
     as_json: Annotated[bool, Option("--json", help="Print the findings as JSON.")] = False,
 ) -> None:
     """Validate a site file and its series, and explain the limits. Exits with 1 if unsafe."""
-    from controller.cli.check_findings import findings_of
     from controller.config.loading import load_site
+    from controller.trials.findings import findings_of
 
     found = findings_of(load_site(site_file))
     print(json.dumps(found) if as_json else "\n".join(_lines(site_file, found)))

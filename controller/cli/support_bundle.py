@@ -19,12 +19,12 @@ from typing import Any
 import httpx
 from pydantic import BaseModel, SecretStr
 
-from controller.cli.check_findings import findings_of
 from controller.config.loading import load_site
 from controller.imports.toml import read_toml
 from controller.ledger import listing
 from controller.model.errors import InputError
 from controller.model.site import Site
+from controller.trials.findings import findings_of
 
 REMOVED = "[removed]"
 SECRET_KEY = re.compile(

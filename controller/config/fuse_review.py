@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from math import floor
 from typing import Any
 
+from controller.config.findings import Finding
 from controller.devices.meters.p1_telegrams import DIALECTS
 from controller.model.capabilities import Capabilities
 from controller.model.events import ConnectorId, MeterRecalled
@@ -83,7 +84,7 @@ class FuseReview:
         """In its highest hour, and at least its children's together."""
         return max(self._reserves_a[bound] for bound in self._wiring.bounds[circuit.id])
 
-    def dangers(self) -> Iterator[str]:
+    def dangers(self) -> Iterator[Finding]:
         wiring = self._wiring
         for circuit in wiring.circuits.values():
             bound = self._overloaded_bound(circuit)
@@ -99,46 +100,61 @@ class FuseReview:
                 )
             reserve_a = self._reserves_a[bound]
             beside = f" beside a reserve of {reserve_a:g} A" if reserve_a else ""
-            yield (
-                f'circuit "{circuit.id}" is not safe: the chargers at {", ".join(names)} refuse or '
-                f"ignore limits, and can draw {self._unlimited_a[bound]:g} A{beside} on "
-                f"{PHASES[wiring.bounds[circuit.id].index(bound)]}, where {circuit.limit_a:g} A "
-                f"are allowed. {remedy}. Lower "
-                "the current in the chargers' own settings and max_a to match, or turn on their "
-                "smart charging"
+            yield Finding(
+                "unlimited",
+                'circuit "{circuit}" is not safe: the chargers at {names} refuse or ignore limits, '
+                "and can draw {draw_a:g} A{beside} on {phase}, where {limit_a:g} A are allowed. "
+                "{remedy}. Lower the current in the chargers' own settings and max_a to match, or "
+                "turn on their smart charging",
+                circuit=circuit.id,
+                names=", ".join(names),
+                draw_a=self._unlimited_a[bound],
+                beside=beside,
+                phase=PHASES[wiring.bounds[circuit.id].index(bound)],
+                limit_a=circuit.limit_a,
+                remedy=remedy,
             )
 
-    def warnings(self) -> Iterator[str]:
+    def warnings(self) -> Iterator[Finding]:
         circuits = self._wiring.site.circuits
         told = {id for each in circuits for id in self._overloading(each)}
         locked = [id for id in self.least_a if id.charger in self._observed.locked]
         if names := ", ".join(str(id) for id in locked if id not in told):
-            yield (
-                f"the chargers at {names} take no profiles, and are switched on in turns so that "
+            line = (
+                "the chargers at {names} take no profiles, and are switched on in turns so that "
                 "their neighbours have a fallback. They start no car while fairamp is down"
             )
+            yield Finding("switched", line, names=names)
         for circuit in self._wiring.site.circuits:
-            name, entry = f'circuit "{circuit.id}"', self.entry(circuit)
+            entry = self.entry(circuit)
             if better_a := entry["suggested_reserve_a"]:
                 no_room = circuit.limit_a - better_a < MIN_A
-                yield (
-                    f"other load on {name} has reached {entry['measured_load_a']:g} A, above its "
-                    f"reserve_a of {max(circuit.reserve_a):g} A, so the fuse is at risk while "
-                    f"fairamp is down. Set reserve_a = {better_a}"
-                    + (", with which no car charges there during that time" if no_room else "")
+                yield Finding(
+                    "low_reserve",
+                    'other load on circuit "{circuit}" has reached {load_a:g} A, above its '
+                    "reserve_a of {reserve_a:g} A, so the fuse is at risk while fairamp is down. "
+                    "Set reserve_a = {better_a}"
+                    + (", with which no car charges there during that time" if no_room else ""),
+                    circuit=circuit.id,
+                    load_a=entry["measured_load_a"],
+                    reserve_a=max(circuit.reserve_a),
+                    better_a=better_a,
                 )
             if self._takes_turns(circuit) and entry["safe"]:
-                yield (
-                    f"the chargers at {', '.join(map(str, self._overloading(circuit)))} take no "
-                    f"profiles and do not all fit on {name}, so they are switched on in turns. "
+                line = (
+                    "the chargers at {names} take no profiles and do not all fit on circuit "
+                    '"{circuit}", so they are switched on in turns. '
                     "While fairamp is down, a car that charges there goes on, and no other starts. "
                     "Do not set these chargers to start without asking"
                 )
+                names = ", ".join(map(str, self._overloading(circuit)))
+                yield Finding("switched", line, names=names, circuit=circuit.id)
             if circuit.ride_through_s and not circuit.meter:
-                yield (
-                    f"{name} has ride_through_s but no meter, so it has no effect: "
+                line = (
+                    'circuit "{circuit}" has ride_through_s but no meter, so it has no effect: '
                     "only the circuit's own meter shows an overload and the breaker's heat"
                 )
+                yield Finding("blind_ride_through", line, circuit=circuit.id)
 
     def _overloading(self, circuit: Circuit) -> list[ConnectorId]:
         """The connectors without a limit on a circuit that cannot carry them all."""

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from math import inf
 from typing import Any
 
+from controller.config.findings import Finding, some
 from controller.config.fuse_review import FuseReview, Observed
 from controller.config.obedience_review import floor_dangers, obedience_warnings
 from controller.config.storage import battery_entries, storage_warnings
@@ -164,122 +165,136 @@ def _best_room(wiring: Wiring) -> list[float]:
     return room
 
 
-def _power_warnings(connectors: list[Entry]) -> Iterator[str]:
+def _power_warnings(connectors: list[Entry]) -> Iterator[Finding]:
     def names(entries: list[Entry]) -> str:
-        return _some([f"{entry['charger']}/{entry['connector']}" for entry in entries])
+        return some([f"{entry['charger']}/{entry['connector']}" for entry in entries])
 
     if unfit := [each for each in connectors if each["is_switched"] and not each["alone_a"]]:
-        yield (
-            f"{names(unfit)} can never charge: with no limit to lower it, its max_a must fit "
+        line = (
+            "{names} can never charge: with no limit to lower it, its max_a must fit "
             "beside the reserves. Lower the current in the charger's own settings, and max_a too"
         )
+        yield Finding("never_fits", line, names=names(unfit))
     if never := [each for each in connectors if not (each["alone_a"] or each["is_switched"])]:
-        yield f"{names(never)} can never charge: the limits leave less than {MIN_A} A"
+        line = "{names} can never charge: the limits leave less than {min_a} A"
+        yield Finding("no_room", line, names=names(never), min_a=MIN_A)
     stranded = [each for each in connectors if each["alone_a"] and not each["fallback_a"]]
-    cause = f"cannot charge while the controller is down: {MIN_A} A for all does not fit"
+    cause = "{names} cannot charge while the controller is down: {min_a} A for all does not fit"
     if for_now := [each for each in stranded if each["once_verified"]]:
-        yield f"{names(for_now)} {cause}, until the chargers have shown that they can keep a rota"
+        line = cause + ", until the chargers have shown that they can keep a rota"
+        yield Finding("stranded_for_now", line, names=names(for_now), min_a=MIN_A)
     if for_good := [each for each in stranded if not each["once_verified"]]:
         unlimited = [each for each in connectors if each["is_unlimited"]]
         beside = f" beside {names(unlimited)}, which nothing limits" if unlimited else ""
-        yield f"{names(for_good)} {cause}{beside}, and no turn in a rota is free"
+        line = cause + "{beside}, and no turn in a rota is free"
+        yield Finding("stranded", line, names=names(for_good), min_a=MIN_A, beside=beside)
     new = [each for each in connectors if not each["has_connected"]]
     if 0 < len(new) < len(connectors):
-        yield (
-            f"{names(new)} never connected. After each start or reload, such a connector counts "
+        line = (
+            "{names} never connected. After each start or reload, such a connector counts "
             "at its max_a for one lease and then at its fallback, which may pause other cars"
         )
+        yield Finding("never_connected", line, names=names(new))
 
 
-def _circuit_warnings(wiring: Wiring) -> Iterator[str]:
+def _circuit_warnings(wiring: Wiring) -> Iterator[Finding]:
     site = wiring.site
     if not any(site.grid.reserve_a):
         when = "while its meter is silent" if site.grid.meter else "and no meter"
-        yield (
-            f'circuit "{site.grid.id}" has no reserve_a {when}: '
+        line = (
+            'circuit "{circuit}" has no reserve_a {when}: '
             "its fuse is safe only if it feeds nothing but the chargers"
         )
+        yield Finding("no_reserve", line, circuit=site.grid.id, when=when)
     for circuit in site.circuits:
         parent: Circuit | None = wiring.circuits.get(circuit.parent or "")
         if parent and circuit.limit_a > parent.limit_a:
-            yield (
-                f'circuit "{circuit.id}" allows {circuit.limit_a:g} A, '
-                f'but its parent "{parent.id}" only {parent.limit_a:g} A'
-            )
+            line = 'circuit "{circuit}" allows {a:g} A, but its parent "{parent}" only {most_a:g} A'
+            limits = {"a": circuit.limit_a, "most_a": parent.limit_a}
+            yield Finding("over_parent", line, circuit=circuit.id, parent=parent.id, **limits)
         if circuit.meter and circuit.meter.source == "mqtt" and not site.mqtt:
-            yield f'the meter of circuit "{circuit.id}" is never read: the site has no [mqtt]'
+            line = 'the meter of circuit "{circuit}" is never read: the site has no [mqtt]'
+            yield Finding("unread_meter", line, circuit=circuit.id)
     if site.pv and site.pv.meter and site.pv.meter.source == "mqtt" and not site.mqtt:
-        yield "the meter of [pv] is never read: the site has no [mqtt]"
+        yield Finding("unread_pv_meter", "the meter of [pv] is never read: the site has no [mqtt]")
 
 
-def _tariff_warnings(wiring: Wiring) -> Iterator[str]:
+def _tariff_warnings(wiring: Wiring) -> Iterator[Finding]:
     for id, contracted in wiring.contracted.items():
-        prices = wiring.circuits[id].prices or wiring.site.prices
-        if prices and prices.tariff == "2.0TD" and MOST_2_0TD_KW < contracted.highest < inf:
-            yield (
-                f'the supply of "{id}" has {contracted.highest:g} kW contracted, but 2.0TD ends at '
-                f"{MOST_2_0TD_KW} kW: look on its bill for the tariff, which is likely 3.0TD"
+        prices, kw = wiring.circuits[id].prices or wiring.site.prices, contracted.highest
+        if prices and prices.tariff == "2.0TD" and MOST_2_0TD_KW < kw < inf:
+            line = (
+                'the supply of "{circuit}" has {kw:g} kW contracted, but 2.0TD ends at '
+                "{most_kw} kW: look on its bill for the tariff, which is likely 3.0TD"
             )
+            yield Finding("tariff_too_small", line, circuit=id, kw=kw, most_kw=MOST_2_0TD_KW)
 
 
-def _group_warnings(site: Site) -> Iterator[str]:
+def _group_warnings(site: Site) -> Iterator[Finding]:
     for each in site.residents:
         if each.group and each.group not in site.billing.groups:
-            yield f'resident "{each.id}" pays what everyone pays: no rate has group "{each.group}"'
+            line = 'resident "{resident}" pays what everyone pays: no rate has group "{group}"'
+            yield Finding("no_rate", line, resident=each.id, group=each.group)
 
 
-def _access_warnings(site: Site) -> Iterator[str]:
+def _access_warnings(site: Site) -> Iterator[Finding]:
     if open_ids := [c.id for c in site.chargers if c.password is None and c.security_profile < 3]:
-        effect = (
-            "refused until one is set, or ocpp.require_password is false"
-            if site.ocpp.require_password
-            else "anyone who reaches the OCPP port can pose as such a charger"
-        )
-        yield f"no password for {_some(open_ids)}: {effect}"
+        kind, effect = "open", "anyone who reaches the OCPP port can pose as such a charger"
+        if site.ocpp.require_password:
+            kind, effect = "refused", "refused until one is set, or ocpp.require_password is false"
+        line = "no password for {names}: " + effect
+        yield Finding(f"{kind}_without_password", line, names=some(open_ids))
     if site.http.admin_token is None:
-        yield "no http.admin_token: the HTTP API refuses everything but /healthz"
+        line = "no http.admin_token: the HTTP API refuses everything but /healthz"
+        yield Finding("no_token", line)
     yield from _start_warnings(site)
     if too_long := [r.id for r in site.residents if any(len(t) > LONGEST_TAG for t in r.tags)]:
-        yield f"a tag of {_some(too_long)} has over {LONGEST_TAG} characters, too long for OCPP 1.6"
+        line = "a tag of {names} has over {most} characters, too long for OCPP 1.6"
+        yield Finding("long_tag", line, names=some(too_long), most=LONGEST_TAG)
 
 
-def _start_warnings(site: Site) -> Iterator[str]:
+def _start_warnings(site: Site) -> Iterator[Finding]:
     has_tags = any(resident.tags for resident in site.residents)
     if not has_tags and all(charger.start == "card" for charger in site.chargers):
-        yield "no [[resident]] has a tag, so nobody may charge"
+        yield Finding("no_tags", "no [[resident]] has a tag, so nobody may charge")
     own = [c for c in site.chargers if (c.start, c.access) != ("card", "shared")]
     if vacant := [c.id for c in own if c.resident is None]:
-        yield (
-            f"the site file gives no resident for {_some(vacant)}: start and access need a holder, "
+        line = (
+            "the site file gives no resident for {names}: start and access need a holder, "
             "here or in the register"
         )
+        yield Finding("vacant", line, names=some(vacant))
     if given := [r.id for r in site.residents if MAKERS_TAGS & {t.casefold() for t in r.tags}]:
-        yield (
-            f"a tag of {_some(given)} is one that every charger of a make sends: take it back, "
+        line = (
+            "a tag of {names} is one that every charger of a make sends: take it back, "
             'and set start = "plug" for those chargers'
         )
+        yield Finding("makers_tag", line, names=some(given))
     cardless = [c for c in site.chargers if BRANDS[c.brand or GENERIC.id].starts and c.resident]
     holders = {resident.id for resident in site.residents if resident.tags}
     if waiting := [c.id for c in cardless if c.start == "card" and c.resident not in holders]:
-        yield f'the holder of {_some(waiting)} has no tag here: that make needs start = "plug"'
+        line = 'the holder of {names} has no tag here: that make needs start = "plug"'
+        yield Finding("cardless", line, names=some(waiting))
 
 
-def _series_warnings(site: Site, table: Table, now: float) -> Iterator[str]:
+def _series_warnings(site: Site, table: Table, now: float) -> Iterator[Finding]:
+    def ended(line: str, end: float) -> Finding:
+        when = format_time(end, site.zone)
+        return Finding("series_ended", line, when=when, day=when.partition("T")[0])
+
     has_prices = site.prices or any(circuit.prices for circuit in site.circuits)
     if site.planner.objective == "cost" and not has_prices and not table.get("import_price"):
-        yield "no import price in [prices] or the series: there is no cheap hour to plan for"
+        line = "no import price in [prices] or the series: there is no cheap hour to plan for"
+        yield Finding("no_prices", line)
     ends = [series.ends[-1] for series in table.values() if len(series)]
     if ends and max(ends) <= now:
-        yield f"the series ended at {format_time(max(ends), site.zone)}: it serves only for replay"
+        yield ended("the series ended at {when}: it serves only for replay", max(ends))
     elif (prices := table.get("import_price")) and prices.ends[-1] <= now:
-        yield f"the series' import_price ended at {format_time(prices.ends[-1], site.zone)}"
+        yield ended("the series' import_price ended at {when}", prices.ends[-1])
     if empty := [name for name, series in table.items() if not len(series)]:
-        yield f"the series has no value for {_some(empty)}"
+        yield Finding("series_lacks", "the series has no value for {names}", names=some(empty))
     if gapped := [name for name, s in table.items() if (s.starts[1:] > s.ends[:-1]).any()]:
-        yield f"the series has gaps in {_some(gapped)}"
+        yield Finding("series_lacks", "the series has gaps in {names}", names=some(gapped))
     if negative := [n for n, s in table.items() if n.startswith("pv_") and s.values.sum() < 0]:
-        yield f"{_some(negative)} is mostly negative; production should be positive"
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
+        line = "{names} is mostly negative; production should be positive"
+        yield Finding("series_negative", line, names=some(negative))

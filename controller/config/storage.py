@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from math import inf
 from typing import Any
 
+from controller.config.findings import Finding
 from controller.config.raw_tables import if_valid
 from controller.imports.toml import tables
 from controller.imports.validation import Fault
@@ -87,20 +88,24 @@ def battery_entries(wiring: Wiring, room: list[float]) -> Iterator[Table]:
         }
 
 
-def storage_warnings(wiring: Wiring, entries: list[Table]) -> Iterator[str]:
-    site = wiring.site
+def storage_warnings(wiring: Wiring, entries: list[Table]) -> Iterator[Finding]:
+    site, name = wiring.site, 'battery "{battery}" '
     for battery, entry in zip(site.batteries, entries, strict=True):
-        name, supply = f'battery "{battery.id}"', wiring.circuits[wiring.supply_of(battery.circuit)]
+        id, supply = battery.id, wiring.circuits[wiring.supply_of(battery.circuit)]
         if battery.modbus is None and not site.mqtt:
-            yield f"{name} serves only for replay: it has no modbus, and the site has no [mqtt]"
+            line = name + "serves only for replay: it has no modbus, and the site has no [mqtt]"
+            yield Finding("battery_unlinked", line, battery=id)
         if supply.meter is None:
-            yield f'{name} cannot follow the load, and may export: "{supply.id}" has no meter'
+            line = name + 'cannot follow the load, and may export: "{circuit}" has no meter'
+            yield Finding("battery_blind", line, battery=id, circuit=supply.id)
         if not entry["alone_kw"]:
-            yield f"{name} can never charge: {entry['limited_by']} leaves nothing"
+            line = name + "can never charge: {bound} leaves nothing"
+            yield Finding("battery_no_room", line, battery=id, bound=entry["limited_by"])
         if not (entry["usable_kwh"] and battery.most_discharge_kw):
-            cause = (
-                Text("discharge_kw is 0") if entry["usable_kwh"] else Text("reserve_soc is max_soc")
-            )
-            yield f"{name} never discharges: {cause}"
+            cause = "discharge_kw is 0" if entry["usable_kwh"] else "reserve_soc is max_soc"
+            yield Finding("battery_idle", f"{name}never discharges: {cause}", battery=id)
     if any(charger.max_discharge_a for charger in site.chargers) and not site.grid.meter:
-        yield "cars can discharge only to the grid: without a meter, the building's load is unknown"
+        line = (
+            "cars can discharge only to the grid: without a meter, the building's load is unknown"
+        )
+        yield Finding("discharge_blind", line, circuit=site.grid.id)

@@ -4,10 +4,10 @@ from dataclasses import fields
 
 import pytest
 
-from controller.cli.check_findings import findings_of
 from controller.model.brands import BRANDS, MAKES, brand_of
 from controller.model.brands.brand import Fact
 from controller.model.site import Charger
+from controller.trials.findings import findings_of
 from simulators.chargepoint.tags import Reader
 from tests.support.floor import floor_of, site_of
 from tests.support.hub import dial, make_site, running_hub, until

@@ -4,9 +4,9 @@ import asyncio
 
 import pytest
 
-from controller.cli.check_findings import findings_of
 from controller.model.events import CapSet
 from controller.model.times import HOUR_S
+from controller.trials.findings import findings_of
 from simulators.chargepoint.client import Parting
 from simulators.chargepoint.firmware import Firmware
 from simulators.chargepoint.profiles import Purpose

@@ -7,10 +7,10 @@ from dataclasses import asdict
 
 import pytest
 
-from controller.cli.check_findings import findings_of
 from controller.config.loading import load_site
 from controller.ledger.ledger import Ledger
 from controller.model.events import MeterRecalled
+from controller.trials.findings import findings_of
 from tests.support.hub import PASSWORD, running_hub
 from tests.support.outside import fairamp
 from tests.support.picky import Picky, bay_of

@@ -2,9 +2,9 @@
 
 import asyncio
 
-from controller.cli.check_findings import findings_of
 from controller.config.loading import load_site
 from controller.safety import defaults
+from controller.trials.findings import findings_of
 from tests.support.live import PASSWORD, get, until, write_site
 from tests.support.operated import booted, command, daemon_of, edit, free_port
 

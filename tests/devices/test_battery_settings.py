@@ -5,10 +5,10 @@ import re
 import pytest
 from typer.testing import CliRunner
 
-from controller.cli.check_findings import findings_of
 from controller.cli.main import build_app
 from controller.config.loading import load_site
 from controller.model.errors import InputError
+from controller.trials.findings import findings_of
 from tests.support.live import write_site
 from tests.support.outside import ROOT
 

@@ -8,11 +8,11 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from controller.cli.check_findings import findings_of
 from controller.devices.meters import p1_meter
 from controller.devices.meters.p1_telegrams import Receiver
 from controller.devices.meters.readings import ReadingConverter
 from controller.model.site.meters import MeterSection
+from controller.trials.findings import findings_of
 from tests.support.live import until
 from tests.support.meters import metered_site, polled, rounded, running
 from tests.support.wires import SerialWire, TcpWire, crc16

@@ -6,7 +6,7 @@ import pytest
 
 from controller.chargers import hub
 from controller.chargers.ocpp.connection.rpc import Timeouts
-from controller.cli.check_findings import findings_of
+from controller.trials.findings import findings_of
 from simulators.chargepoint.client import Parting
 from simulators.garage.meter import MeterSpec
 from tests.support.scene import CAR_EVERY_S, FIRST_CAR_S, scene_of

@@ -2,7 +2,7 @@
 
 import pytest
 
-from controller.cli.check_findings import findings_of
+from controller.trials.findings import findings_of
 from simulators.garage.cars import CarSpec
 from simulators.garage.meter import MeterSpec, import_negative, swapped_l1_l2
 from tests.support.scene import SHED_S, scene_of

@@ -9,7 +9,6 @@ import httpx
 import pytest
 from typer.testing import CliRunner
 
-from controller.cli.check_findings import findings_of
 from controller.cli.main import build_app
 from controller.config.loading import load_site
 from controller.daemon.service import Daemon
@@ -18,6 +17,7 @@ from controller.model.events import CapSet, MeterRead
 from controller.model.times import DAY_S, format_time, parse_time
 from controller.planning.solver import client
 from controller.signals import store
+from controller.trials.findings import findings_of
 from tests.support.live import TOKEN, ManualClock, write_site
 
 NOON = parse_time("2030-01-15T12:00:00Z")

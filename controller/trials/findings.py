@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from controller.config.findings import Finding
 from controller.config.fuse_review import Observed
 from controller.config.review import Entry, review
 from controller.ledger.listing import recalled
@@ -34,7 +35,7 @@ def findings_of(site: Site) -> Entry:
         try:
             read()
         except InputError as error:
-            found["warnings"].append(str(error))
+            found["warnings"].append(Finding("bad_file", "{cause}", cause=error.text))
     found["warnings"] += _font_warnings(site)
     return found
 
@@ -51,13 +52,14 @@ def _other_files(site: Site) -> Iterator[Callable[[], object]]:
         yield partial(client_context, ClientTls(ca=site.mail.ca), "mail")
 
 
-def _font_warnings(site: Site) -> Iterator[str]:
+def _font_warnings(site: Site) -> Iterator[Finding]:
     if site.mail is None:
         return
     from controller.billing.papers.typeface import typeface
 
     if not typeface().is_wide:
-        yield "statements can print only western European names; install fonts-dejavu-core"
+        line = "statements can print only western European names; install fonts-dejavu-core"
+        yield Finding("no_font", line)
 
 
 def _with_brands(site: Site) -> Site:
