@@ -1,19 +1,14 @@
 """Adds a charger to the site file or removes one, and leaves every other line as it was."""
 
-import codecs
-import fcntl
-import json
-import os
-import stat
-import tempfile
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from urllib.parse import quote
 
-from controller.chargers.charger_tables import without_charger
-from controller.config.loading import load_site
-from controller.imports.text import read_text
+from controller.config.editing.differences import id_of
+from controller.config.editing.drafts import Draft, checked_site
+from controller.config.editing.masking import merged, patch_faults
+from controller.config.editing.site_file import Version, locked, replace
+from controller.config.raw_tables import Data
 from controller.model.brands import brand_of
 from controller.model.errors import InputError
 from controller.model.section import EVERY_ADDRESS
@@ -49,112 +44,40 @@ def trimmed_id(typed: str) -> str:
     return typed.strip()
 
 
-def add_charger(path: Path, keys: Mapping[str, object]) -> Site:
+def add_charger(path: Path, keys: Mapping[str, object]) -> Draft:
     """Append a [[charger]] with these keys. Raises InputError, and the file is then untouched."""
+    entry = {key: list(each) if isinstance(each, tuple) else each for key, each in keys.items()}
+    if patch_faults(entry):
+        raise InputError(str(path), Text("the id or the password is not valid text"))
 
-    def appended(text: str, listed: list[str]) -> str:
-        if (name := keys["id"]) in listed:
+    def appended(chargers: list[Data]) -> list[Data]:
+        if (name := keys["id"]) in map(id_of, chargers):
             sentence = Text("There is a charger “{name}” already.", name=name)
             raise InputError(str(path), f'already lists the charger "{name}"', sentence)
-        # JSON's strings, numbers and lists are TOML's too.
-        lines = [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items()]
-        return "\n".join([text.removesuffix("\n"), "", "[[charger]]", *lines, ""])
+        return [*chargers, entry]
 
     return _edit(path, appended)
 
 
-def remove_charger(path: Path, name: str) -> Site:
+def remove_charger(path: Path, name: str) -> Draft:
     """Raises InputError, and the file is then untouched."""
 
-    def shortened(text: str, listed: list[str]) -> str:
-        if name not in listed:
+    def shortened(chargers: list[Data]) -> list[Data]:
+        if name not in map(id_of, chargers):
             sentence = Text("The site has no “{name}”.", name=name)
             raise InputError(str(path), f'does not list the charger "{name}"', sentence)
-        if (rest := without_charger(text, name)) is None:
-            cause = Text('gives "{name}" no lines of its own; take it out by hand', name=name)
-            raise InputError(str(path), cause)
-        return rest
+        return [each for each in chargers if id_of(each) != name]
 
     return _edit(path, shortened)
 
 
-def _edit(path: Path, change: Callable[[str, list[str]], str]) -> Site:
-    """`change` is given the file's text and its chargers' ids."""
-    try:
-        with _locked(path.absolute().parent):
-            listed = [charger.id for charger in load_site(path, secrets=False).chargers]
-            content = _encoded(change(read_text(path), listed), like=path.read_bytes())
-            # Relative paths start beside the name that was given, even if that is a link.
-            with _beside(path, content) as draft:
-                site = _checked(draft, path)
-            target = path.resolve()
-            with _beside(target, content) as draft:
-                _replace(target, draft)
-    except OSError as error:
-        raise InputError(
-            str(path), Text("cannot be written: {error}", error=error.strerror)
-        ) from None
-    except UnicodeError:
-        raise InputError(str(path), Text("the id or the password is not valid text")) from None
-    return site
-
-
-def _encoded(text: str, *, like: bytes) -> bytes:
-    """In UTF-8, with the file's own line endings."""
-    text = text.replace("\n", "\r\n" if b"\r" in like else "\n")
-    return text.encode("utf-8-sig" if like.startswith(codecs.BOM_UTF8) else "utf-8")
-
-
-def _checked(draft: Path, path: Path) -> Site:
-    try:
-        return load_site(draft, secrets=False)
-    except InputError as error:
-        cause = error.text.with_replaced(str(draft), path.name)
-        raise InputError(
-            str(path),
-            f"is left as it was, since it would be bad: {cause}",
-            Text(
-                "Nothing was saved, since the site would not allow it: {cause}.", cause=error.cause
-            ),
-        ) from None
-
-
-def _replace(target: Path, draft: Path) -> None:
-    """With the old owner and mode, or the service could no longer read it."""
-    old, new = target.stat(), draft.stat()
-    if (old.st_uid, old.st_gid) != (new.st_uid, new.st_gid):
-        os.chown(draft, old.st_uid, old.st_gid)
-    draft.chmod(stat.S_IMODE(old.st_mode))
-    draft.replace(target)
-    with _opened(target.parent) as folder:
-        os.fsync(folder)
-
-
-@contextmanager
-def _beside(path: Path, content: bytes) -> Iterator[Path]:
-    descriptor, name = tempfile.mkstemp(prefix=f".{path.name}.", dir=path.absolute().parent)
-    try:
-        with os.fdopen(descriptor, "wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(descriptor)
-        yield Path(name)
-    finally:
-        Path(name).unlink(missing_ok=True)
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """Of two adoptions at once, neither may be lost."""
-    with _opened(folder) as descriptor:
-        fcntl.flock(descriptor, fcntl.LOCK_EX)
-        yield
-
-
-@contextmanager
-def _opened(folder: Path) -> Iterator[int]:
-    descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
-    try:
-        yield descriptor
-    finally:
-        os.close(descriptor)
+def _edit(path: Path, change: Callable[[list[Data]], list[Data]]) -> Draft:
+    """No secret is looked up, since whoever runs a command may not be able to read them."""
+    with locked(path):
+        old = Version.read(path)
+        checked_site(old, secrets=False)
+        chargers = change(old.data.get("charger", []))
+        new = old.holding(merged(old.data, {"charger": chargers or None}), at_end=True)
+        draft = Draft(old, new, checked_site(new, secrets=False))
+        replace(old, new)
+    return draft

@@ -93,7 +93,7 @@ def adopt(
         **chosen({"resident": resident, "start": start, "access": access, "brand": brand}),
     }
     _confirm_pauses(site, keys, asks=sys.stdin.isatty() and not as_json)
-    url = charger_url(add_charger(site, keys), charger)
+    url = charger_url(add_charger(site, keys).site, charger)
     trouble = None
     try:
         reloaded = DaemonClient(site).ask("POST", "reload")

@@ -211,7 +211,9 @@ class Daemon:
             ports = {self.http_port, self.ocpp_port, self.tls_port}
             rehearsal = Rehearsal(self._reloader, ports)
         self.settings = SiteSettings(rehearsal, self.reload, self.accounts, clock)
-        self.dashboard = Dashboard(control, clock, self.accounts, self._site_file, self.reload)
+        self.dashboard = Dashboard(
+            control, clock, self.accounts, self._site_file, self.reload, self.settings
+        )
         await enter(serving(on_demand(lambda: self.app), self._http))
 
     @cached_property

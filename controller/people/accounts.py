@@ -1,11 +1,13 @@
 """Residents' links, the staff's keys and logins, and the audit log."""
 
+import asyncio
 import secrets
 import socket
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from controller.config.editing.history import History
 from controller.control.running import RunningEngine
 from controller.model.errors import InputError
 from controller.model.residents import Person, ResidentRegister, thing_of
@@ -129,6 +131,8 @@ class Accounts:
             self.check_erasable(resident)
             return register_changes.erased(register, resident, pseudonym)
 
+        without(self.register)  # A refusal comes before anything is forgotten.
+        await asyncio.to_thread(History(self.site.site.state_dir).erase, resident)
         await self._registry.change(without, lambda b, old: erase(b, old, resident, pseudonym))
         self._preferences.forget(resident)
         self._swipes = {t: s for t, s in self._swipes.items() if thing_of("tag", t)[1] not in tags}

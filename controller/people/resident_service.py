@@ -12,6 +12,7 @@ from controller.billing.rules.payers import billing_points
 from controller.billing.service import BillingService
 from controller.billing.store.own_sessions import own_ids
 from controller.chargers.operations import Operations
+from controller.config.editing.history import History
 from controller.control import queries
 from controller.control.queries import OpenSession
 from controller.control.running import RunningEngine
@@ -175,12 +176,14 @@ class ResidentService:
 
     async def export(self, resident: str) -> bytes:
         register, zone = self._accounts.register, self.site.zone
+        history = History(self._accounts.site.site.state_dir)
         async with self._exporting:
             sessions = await self.sessions(resident)
             shown = {
                 "preferences": self._preferences.show(resident),
                 "statements": await self.statements(resident),
                 "debits": await self._bills.payments.read(lambda t: t.debits_of(resident)),
+                "site_file_changes": await asyncio.to_thread(history.about, resident, zone),
             }
             return await self._read(
                 lambda db: data_export(db, register, resident, zone, sessions, shown)

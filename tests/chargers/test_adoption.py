@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 import typer
 
@@ -81,20 +83,23 @@ INLINE = 'charger = [\n{0}{{ id = "A", circuit = "main", password = "a" }},\n]\n
 def test_only_the_removed_chargers_lines_go(tmp_path, newline, before, after):
     path = tmp_path / "site.toml"
     path.write_text(before, newline=newline)
-    assert [each.id for each in remove_charger(path, "B").chargers] == ["A"]
+    assert [each.id for each in remove_charger(path, "B").site.chargers] == ["A"]
     assert path.read_bytes() == after.replace("\n", newline).encode()
 
 
-@pytest.mark.parametrize(("name", "cause"), [("B", "take it out by hand"), ("C", "does not list")])
-def test_a_charger_that_cannot_be_removed_leaves_the_file_alone(tmp_path, name, cause):
-    path, text = (
-        tmp_path / "site.toml",
-        INLINE.format('{ id = "B", circuit = "main", password = "b" }, '),
-    )
-    path.write_text(text)
-    with pytest.raises(InputError, match=cause):
-        remove_charger(path, name)
-    assert path.read_text() == text
+def test_a_charger_that_is_not_listed_leaves_the_file_alone(tmp_path):
+    path = tmp_path / "site.toml"
+    path.write_text(HEAD + KEPT)
+    with pytest.raises(InputError, match="does not list"):
+        remove_charger(path, "C")
+    assert path.read_text() == HEAD + KEPT
+
+
+def test_of_many_adoptions_at_once_none_is_lost(tmp_path):
+    path, ids = write_site(tmp_path), [f"N{n}" for n in range(6)]
+    with ThreadPoolExecutor(len(ids)) as pool:
+        list(pool.map(lambda id: add_charger(path, NEW | {"id": id}), ids))
+    assert {each.id for each in load_site(path).chargers} == {"CP01", *ids}
 
 
 def test_adopt_writes_how_sessions_start_and_prints_the_makes_steps(tmp_path, capsys):

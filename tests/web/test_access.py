@@ -168,7 +168,7 @@ async def test_a_browser_is_led_to_the_login_and_the_description_is_whole(house)
 
 def test_the_audit_log_has_words_for_every_change():
     changes = {
-        f"{method} {path.format(month='MONTH', session='N')}"
+        f"{method} {path.format(month='MONTH', session='N', id='N')}"
         for method, path in ROUTES
         if method not in ("GET", "HEAD")
     }

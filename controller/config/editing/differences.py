@@ -20,9 +20,12 @@ class Change(NamedTuple):
     after: Any
     follows: str | None = None
     """For a removed entry, the id of the one before it."""
-    kind: Literal["value", "order", "table"] = "value"
-    """With "order", a list's entries changed places, and the values are their ids. With "table",
-    a table came or went, and each of its keys has a change of its own."""
+    kind: Literal["value", "order", "container"] = "value"
+    """With "order", a list's entries changed places, and the values are their ids. With
+    "container", a table or a list came or went, and each of its parts has a change of its own."""
+
+    def as_json(self) -> Data:
+        return {"key": self.key, "before": self.before, "after": self.after}
 
     def touches(self, other: "Change") -> bool:
         if not self.kind == other.kind == "value":
@@ -90,17 +93,16 @@ def value_at(data: Any, key: Key) -> Any:
 def differences(old: Any, new: Any, key: Key = ()) -> Iterator[Change]:
     if same(old, new):
         return
-    olds, news = (by_id([] if each is None else each) for each in (old, new))
-    if isinstance(old, dict) and isinstance(new, dict):
+    if old is None and _has_parts(new):
+        yield from differences(type(new)(), new, key)
+        yield Change(key, None, type(new)(), kind="container")
+    elif new is None and _has_parts(old):
+        yield Change(key, type(old)(), None, kind="container")
+        yield from differences(old, type(old)(), key)
+    elif isinstance(old, dict) and isinstance(new, dict):
         for name in old | new:
             yield from differences(old.get(name), new.get(name), (*key, name))
-    elif old is None and isinstance(new, dict):
-        yield from differences({}, new, key)
-        yield Change(key, None, {}, kind="table")
-    elif isinstance(old, dict) and new is None:
-        yield Change(key, {}, None, kind="table")
-        yield from differences(old, {}, key)
-    elif olds is not None and news is not None and (olds or news):
+    elif (olds := by_id(old)) is not None and (news := by_id(new)) is not None:
         before, after = [id for id in olds if id in news], [id for id in news if id in olds]
         for follows, id in zip([None, *olds], olds, strict=False):
             if id in news:
@@ -114,6 +116,10 @@ def differences(old: Any, new: Any, key: Key = ()) -> Iterator[Change]:
         yield Change(key, old, new)
 
 
+def _has_parts(value: object) -> bool:
+    return isinstance(value, dict) or bool(by_id(value))
+
+
 def reverted(data: Data, changes: Iterable[Change]) -> Data:
     """Raises ChangedSinceError for a key that no longer has the value that it was given."""
     data = deepcopy(data)
@@ -124,7 +130,8 @@ def reverted(data: Data, changes: Iterable[Change]) -> Data:
             _put_in_order(now, change)
         elif same(now, change.after):
             _put_back(data, change)
-        elif change.kind == "value" or not isinstance(now, dict):  # Later keys keep their table.
+        # A container stays for the sake of what was put in it later.
+        elif change.kind == "value" or now is None:
             raise ChangedSinceError(change.key)
     return data
 
@@ -139,18 +146,16 @@ def _put_in_order(entries: Any, change: Change) -> None:
 
 
 def _put_back(data: Data, change: Change) -> None:
-    key, before = change.key, deepcopy(change.before)
-    name, is_entry = key[-1], key[-1] in (id_of(before), id_of(change.after))
-    holder = value_at(data, key[:-2] if is_entry else key[:-1])
-    if not isinstance(holder, dict):
-        raise ChangedSinceError(key)
-    if is_entry:
-        entries = [each for each in holder.get(key[-2], []) if id_of(each) != name]
+    name, before = change.key[-1], deepcopy(change.before)
+    holder = value_at(data, change.key[:-1])
+    if isinstance(holder, list):
+        holder[:] = [each for each in holder if id_of(each) != name]
         if before is not None:
-            ids = [None, *map(id_of, entries)]
-            entries.insert(ids.index(change.follows) if change.follows in ids else len(ids), before)
-        name, before = key[-2], entries or None
-    if before is None:
-        holder.pop(name, None)
+            ids = [None, *map(id_of, holder)]
+            holder.insert(ids.index(change.follows) if change.follows in ids else len(ids), before)
+    elif not isinstance(holder, dict):
+        raise ChangedSinceError(change.key)
+    elif before is None:
+        del holder[name]
     else:
         holder[name] = before

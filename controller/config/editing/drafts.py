@@ -52,10 +52,10 @@ class Draft:
 
     @cached_property
     def shown(self) -> list[Change]:
-        """Without secrets, and without a table of which a key is named."""
+        """Without secrets, and without a table or a list of which a part is named."""
         before, after = masked(self.old.data), masked(self.new.data)
         tables = {each.key[:-n] for each in self.changes for n in range(1, len(each.key))}
-        told = (each for each in self.changes if each.kind != "table" or each.key not in tables)
+        told = (each for each in self.changes if each.kind != "container" or each.key not in tables)
         return [_masked(each, before, after) for each in told]
 
 
@@ -91,9 +91,9 @@ def drafted(
     return Draft(old, new, checked_site(new))
 
 
-def checked_site(version: Version) -> Site:
+def checked_site(version: Version, *, secrets: bool = True) -> Site:
     try:
-        return version.site()
+        return version.site(secrets=secrets)
     except SiteFileError as error:
         faults = [unusable_file(f.key) if f.key[-1:] == ("file",) else f for f in error.faults]
         raise _refusal(version.data, faults) from None

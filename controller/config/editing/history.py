@@ -8,8 +8,8 @@ import hashlib
 import json
 import threading
 import tomllib
-from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import tzinfo
 from difflib import SequenceMatcher
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,10 @@ from controller.config.editing.drafts import Draft, drafted
 from controller.config.editing.page_rules import fingerprints
 from controller.config.editing.site_file import Version, written_beside
 from controller.config.editing.toml_values import literal
+from controller.model.errors import InputError
+from controller.model.json_fields import Json
+from controller.model.times import format_time
+from controller.texts import Text
 
 FILE_NAME = "site-changes.json"
 KEPT = 100
@@ -63,7 +67,7 @@ RECORDS = TypeAdapter(list[Record])
 
 @dataclass(frozen=True)
 class History:
-    """Its methods block. Those that write raise OSError."""
+    """Its methods block. Those that write raise InputError."""
 
     state_dir: Path
     _lock = threading.Lock()
@@ -98,10 +102,14 @@ class History:
             self._write([*records, record][-KEPT:])
         return record.id
 
-    def about(self, resident: str) -> Iterator[tuple[float, Change]]:
-        for record in self.records():
-            own = (each for each in record.shown if each.key[:2] == ("resident", resident))
-            yield from ((record.at, each) for each in own)
+    def about(self, resident: str, zone: tzinfo) -> list[Json]:
+        """The changes of their own entry, for their data export."""
+        return [
+            {"at": format_time(record.at, zone), **each.as_json()}
+            for record in self.records()
+            for each in record.shown
+            if each.key[:2] == ("resident", resident)
+        ]
 
     def erase(self, resident: str) -> None:
         """Forget each change that names them, and all old lines, since a comment may name them."""
@@ -113,8 +121,12 @@ class History:
 
     def _write(self, records: list[Record]) -> None:
         path = self.state_dir / FILE_NAME
-        with written_beside(path, RECORDS.dump_json(records)) as draft:
-            draft.replace(path)
+        try:
+            with written_beside(path, RECORDS.dump_json(records)) as draft:
+                draft.replace(path)
+        except OSError as error:
+            cause = Text("cannot be written: {error}", error=error.strerror)
+            raise InputError(str(path), cause) from None
 
 
 def _literal(value: object) -> str | None:

@@ -3,7 +3,7 @@
 import fcntl
 import hashlib
 import os
-import stat
+import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -64,16 +64,15 @@ class Version:
         """Raises InputError, as a start would."""
         return site_of(self._document(), secrets=secrets)
 
-    def holding(self, data: Data) -> "Version":
-        """With its comments, layout, line endings and encoding as they are."""
+    def holding(self, data: Data, *, at_end: bool = False) -> "Version":
+        """With its comments, layout, line endings and encoding as they are. See `rewritten`."""
         if same(self.data, data):
             return self
         encoding, text = self._decoded()
         body = text.removeprefix(BOM).removesuffix(END_OF_FILE)
-        if "\n" in body:
-            text = text.replace(body, rewritten(body, data))
-        else:
-            text = text.replace(body, rewritten(body.replace("\r", "\n"), data).replace("\n", "\r"))
+        newline = "\r" if "\r" in body and "\n" not in body else "\n"
+        changed = rewritten(body.replace(newline, "\n"), data, at_end=at_end)
+        text = text.replace(body, changed.replace("\n", newline), 1)
         # Windows-1252 lacks most letters, and some of its pairs would be read back as UTF-8.
         for each in (encoding, "utf-8"):
             with suppress(UnicodeError, InputError):
@@ -98,15 +97,19 @@ def _plain(text: str) -> str:
 
 
 def why_read_only(path: Path) -> Text | None:
+    """A new version takes the old one's place and owner, so it needs the folder too."""
     target = path.resolve()
-    for each in (target, target.parent):
-        if not os.access(each, os.W_OK, effective_ids=True):
-            return Text(
-                "fairamp may not write to {path}, so nothing can be saved here. Edit the site file "
-                "by hand and reload it, or let fairamp's user write to the file and its folder.",
-                path=str(each),
-            )
-    return None
+    if not target.exists():
+        return None
+    closed = [each for each in (target, target.parent) if not os.access(each, os.W_OK)]
+    if not closed and os.geteuid() in (0, target.stat().st_uid):
+        return None
+    return Text(
+        "fairamp may not write to {path}, so nothing can be saved here. Edit the site file by "
+        "hand and reload it, or make fairamp's user the owner of the file and its folder, with "
+        "the right to write.",
+        path=str([*closed, target][0]),
+    )
 
 
 @contextmanager
@@ -127,20 +130,20 @@ def replace(old: Version, new: Version) -> None:
     # A rename would pass over a file that was made read-only on purpose.
     os.close(os.open(target, os.O_WRONLY))
     with written_beside(target, new.content) as draft:
-        _take_owner_and_mode(draft, target.stat())
+        _take_permissions(draft, target)
         # An editor takes no lock, so look as late as possible.
         if target.read_bytes() != old.content:
             raise StaleError(old.path)
         draft.replace(target)
 
 
-def _take_owner_and_mode(draft: Path, old: os.stat_result) -> None:
-    # Only root can give a file away. The group, through which others read it, must stay.
-    with suppress(PermissionError):
-        os.chown(draft, old.st_uid, -1)
-    if draft.stat().st_gid != old.st_gid:
-        os.chown(draft, -1, old.st_gid)
-    draft.chmod(stat.S_IMODE(old.st_mode))
+def _take_permissions(draft: Path, target: Path) -> None:
+    """Or the service might no longer be able to read it."""
+    old, new = target.stat(), draft.stat()
+    if (old.st_uid, old.st_gid) != (new.st_uid, new.st_gid):
+        os.chown(draft, old.st_uid, old.st_gid)
+    shutil.copystat(target, draft)
+    draft.touch()
 
 
 @contextmanager

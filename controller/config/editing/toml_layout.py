@@ -40,11 +40,14 @@ class Statement:
         return self.key[: len(key)] == key
 
 
-def rewritten(text: str, new: Data) -> str:
-    """Lines may end in LF or in CR LF. A new one ends as most do."""
+def rewritten(text: str, new: Data, *, at_end: bool = False) -> str:
+    """A list's new last entry follows the others, or with `at_end` the whole text.
+
+    Lines may end in LF or in CR LF. A new one ends as most do.
+    """
     newline = "\r\n" if 2 * text.count("\r\n") > text.count("\n") else "\n"
     ending = "" if text.endswith("\n") else newline
-    layout = _Layout(text + ending, newline)
+    layout = _Layout(text + ending, newline, at_end=at_end)
     layout.update((), tomllib.loads(text), new)
     result = "".join(each.above + each.text for each in layout.statements)
     return result.removesuffix(ending)
@@ -105,15 +108,15 @@ def _needs_header(key: Key, value: object) -> bool:
 class _Layout:
     """Keys keep their old positions in lists throughout. New entries get positions past the end."""
 
-    def __init__(self, text: str, newline: str) -> None:
+    def __init__(self, text: str, newline: str, *, at_end: bool) -> None:
         self.statements = list(_statements(text))
-        self._newline = newline
+        self._newline, self._at_end = newline, at_end
 
     def update(self, key: Key, old: Any, new: Any) -> None:
         if same(old, new):
             return
         own = next((s for s in self.statements if s.key == key and not s.is_header), None)
-        if own:
+        if own and not (old == [] and _is_tables(new)):
             text = reassigned(own.text.replace("\r\n", "\n"), key[len(own.table) :], old, new)
             own.text = text.replace("\n", "\r\n") if own.text.endswith("\r\n") else text
         elif isinstance(old, dict) and isinstance(new, dict):
@@ -140,6 +143,7 @@ class _Layout:
             own = (*key, origins.get(n, len(old) + n))
             if n not in origins:
                 at = self._end_of(previous) if previous else self._start_of(key)
+                at = self._end_of(key[:-1]) if self._at_end and n == len(new) - 1 else at
                 self._insert(at, list(self._table(own, entry)))
             previous = own
         for o in (o for o in range(len(old)) if o not in origins.values()):
@@ -179,7 +183,7 @@ class _Layout:
         elif parent:  # Only the tables within it have had headers so far.
             self._insert(self._end_of(parent), list(self._table(parent, {str(key[-1]): value})))
         else:
-            self.statements.insert(0, self._assignment(key, (), value))
+            self._insert_on_top([self._assignment(key, (), value)])
 
     def _insert(self, at: int, statements: list[Statement]) -> None:
         """Tables go before a header or the end, since they would capture an assignment."""
@@ -188,10 +192,17 @@ class _Layout:
         following = self.statements[at]
         if not following.text:
             statements[0].above, following.above = following.above + statements[0].above, ""
-        elif not at:  # The file's opening comment stays on top.
-            statements[0].above = self._split_above(following)
-            following.above = self._newline + following.above
+        elif not at:
+            self._insert_on_top(statements)
+            return
         self.statements[at:at] = statements
+
+    def _insert_on_top(self, statements: list[Statement]) -> None:
+        """Below the file's opening comment."""
+        first = self.statements[0]
+        statements[0].above = self._split_above(first)
+        first.above = self._newline + first.above
+        self.statements[:0] = statements
 
     def _remove(self, key: Key) -> None:
         """A comment above it stays, since it may head more than this. Those within it go."""

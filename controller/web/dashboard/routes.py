@@ -16,7 +16,7 @@ from controller.model.section import Phase
 from controller.model.site import MIN_A, Charger
 from controller.texts import Text, language_names, languages, translator
 from controller.texts.locales import locale_of
-from controller.web.access import BillingStaff, admin, note
+from controller.web.access import Admin, BillingStaff, admin, note
 from controller.web.bodies import ForCharger, Name, Strict, read_body, takes
 from controller.web.dashboard import shapes
 from controller.web.dashboard.service import Dashboard
@@ -165,10 +165,11 @@ def _api_routes(dashboard: Dashboard) -> APIRouter:
         response_model=shapes.Adopted,
         openapi_extra=takes(Adoption),
     )
-    async def adopt(request: Request, words: Translated) -> JsonReply:
+    async def adopt(request: Request, caller: Admin, words: Translated) -> JsonReply:
         body = await read_body(request, Adoption)
         body = body.model_copy(update={"id": trimmed_id(body.id)})
-        adopted = await dashboard.adopt(chosen(body.model_dump()), request.url.hostname)
+        keys = chosen(body.model_dump())
+        adopted = await dashboard.adopt(keys, request.url.hostname, caller.name)
         note(request, Text("{charger}, on {circuit}", charger=body.id, circuit=body.circuit))
         return JsonReply(words.texts_in(adopted))
 
@@ -178,9 +179,9 @@ def _api_routes(dashboard: Dashboard) -> APIRouter:
         response_model=Removed,
         openapi_extra=takes(ForCharger),
     )
-    async def remove(request: Request, words: Translated) -> JsonReply:
+    async def remove(request: Request, caller: Admin, words: Translated) -> JsonReply:
         charger = (await read_body(request, ForCharger)).charger
-        removed = await dashboard.remove(charger)
+        removed = await dashboard.remove(charger, caller.name)
         note(request, charger)
         return JsonReply(words.texts_in(removed))
 

@@ -29,6 +29,7 @@ from controller.people.accounts import Accounts
 from controller.texts import Text, Translator
 from controller.web.dashboard import overview
 from controller.web.replies import JsonReply
+from controller.web.settings.service import SiteSettings
 
 T = TypeVar("T")
 
@@ -65,9 +66,10 @@ class Dashboard:
         accounts: Accounts,
         site_file: Path | None,
         reload: Callable[[], Awaitable[Json]],
+        settings: SiteSettings,
     ) -> None:
         self._control, self._clock, self._accounts = control, clock, accounts
-        self._site_file, self._reload = site_file, reload
+        self._site_file, self._reload, self._settings = site_file, reload, settings
         self._overviews: dict[str, _CachedRendering] = {}
         self.plan = _CachedRendering(
             lambda: views.plan_with_inputs(control.engine), lambda: control.revision
@@ -127,11 +129,12 @@ class Dashboard:
         larger = site.model_copy(update={"chargers": (*site.chargers, charger)})
         return pause_warnings(self._control.engine, larger, self._clock.now())
 
-    async def adopt(self, keys: Mapping[str, Any], host: str | None) -> Json:
+    async def adopt(self, keys: Mapping[str, Any], host: str | None, who: str) -> Json:
         """`host` is how the caller reached us. On an InputError the site file is untouched."""
         keys = {**keys, "password": keys["password"] or fresh_password()}
-        site = await asyncio.to_thread(add_charger, self._file("adopt"), keys)
-        trouble = None
+        draft = await asyncio.to_thread(add_charger, self._file("adopt"), keys)
+        await self._settings.record(draft, who)
+        site, trouble = draft.site, None
         try:
             await self._reload()
         except InputError as error:  # The password must still be shown.
@@ -141,9 +144,10 @@ class Dashboard:
         to_enter = {"id": keys["id"], "url": url, "password": keys["password"]}
         return to_enter | {"steps": steps_for(keys.get("brand")), "trouble": trouble}
 
-    async def remove(self, charger: str) -> Json:
+    async def remove(self, charger: str, who: str) -> Json:
         """On an InputError the site file is untouched."""
-        await asyncio.to_thread(remove_charger, self._file("remove"), charger)
+        draft = await asyncio.to_thread(remove_charger, self._file("remove"), charger)
+        await self._settings.record(draft, who)
         try:
             counted = charger in (await self._reload())["still_counted"]
         except InputError as error:

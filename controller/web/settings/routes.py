@@ -87,7 +87,6 @@ def settings_routes(settings: SiteSettings) -> APIRouter:
         changed = await settings.undo(id, caller.name, _tag(if_match), dry_run=dry_run)
         if changed is None:
             raise HTTPException(404, Text("That change is no longer kept."))
-        request.state.action = "POST /api/site/changes/undo"
         return _answer(request, changed, words, dry_run=dry_run)
 
     return routes

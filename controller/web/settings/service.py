@@ -9,7 +9,7 @@ from typing import Protocol
 import structlog
 
 from controller.config.editing import site_file
-from controller.config.editing.differences import Change, ChangedSinceError, differences, reverted
+from controller.config.editing.differences import ChangedSinceError, differences, reverted
 from controller.config.editing.drafts import Draft, RefusedChangeError, checked_site, patched
 from controller.config.editing.effects import Outlook, login_warnings, some
 from controller.config.editing.history import History, Record
@@ -101,7 +101,10 @@ class SiteSettings:
 
         def listed(record: Record, data: Data) -> Json:
             entry = record.model_dump(include={"id", "who", "undoes"})
-            entry |= {"at": format_time(record.at, zone), "changes": _listed(record.shown)}
+            entry |= {
+                "at": format_time(record.at, zone),
+                "changes": [each.as_json() for each in record.shown],
+            }
             try:
                 reverted(data, record.changes)
             except ChangedSinceError:
@@ -118,8 +121,8 @@ class SiteSettings:
         """Keep a change that was written. None if it cannot be kept."""
         try:
             return await asyncio.to_thread(self._history.add, draft, who, self._clock.now(), undoes)
-        except OSError as error:
-            log.error("a change of the site file cannot be kept for undo", cause=error.strerror)
+        except InputError as error:
+            log.error("a change of the site file cannot be kept for undo", cause=str(error))
             return None
 
     async def _change(
@@ -141,14 +144,15 @@ class SiteSettings:
                     id, kept = await self.record(draft, who, undoes), draft.new
                     if id is None:
                         outlook.warnings.append(Text("It is saved, but it cannot be undone."))
-                return {"id": id, "changes": _listed(draft.shown), **vars(outlook), "tag": kept.tag}
+                changes = [each.as_json() for each in draft.shown]
+                return {"id": id, "changes": changes, **vars(outlook), "tag": kept.tag}
 
         # Once the file is written, the rest must follow, even if the caller has gone.
         return await asyncio.shield(change())
 
     async def _outlook(self, draft: Draft) -> Outlook:
         rehearsal = self._rehearsing
-        if not await asyncio.to_thread(lambda: draft.changes):
+        if not await asyncio.to_thread(lambda: draft.shown):
             return Outlook(restart_needed=rehearsal.restart_needed)
         outlook = await rehearsal.outlook(draft.site)
         has_key = any(who.role == "admin" for who, _ in self._accounts.staff())
@@ -259,7 +263,3 @@ class SiteSettings:
 def _no_file() -> InputError:
     sentence = Text("fairamp was not started from a site file, so it has no settings to change.")
     return InputError("site", "this daemon was not started from a site file", sentence)
-
-
-def _listed(changes: list[Change]) -> list[Json]:
-    return [{"key": each.key, "before": each.before, "after": each.after} for each in changes]
