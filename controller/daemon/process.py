@@ -27,6 +27,8 @@ off none. The second keeps each collection small, and the third makes a full one
 SWITCH_S = 0.0005
 """After each write to a socket, the loop may wait this long for a thread that logs or stores."""
 LOOK_S = 1
+LONGEST_STOP_S = 900
+"""For work between two daemons. After that, the watchdog takes it for hung."""
 
 Welcome = Callable[[Accounts], Awaitable[None]]
 
@@ -64,8 +66,8 @@ async def _serve(start: Site | HttpSection, site_file: Path) -> None:
             return
         site, welcome = load_site(site_file), first_run.welcome
     clock = SystemClock.of(site)
-    while await _run_once(site, site_file, clock, signals, welcome):
-        log.warning("the ledger is back, and holds more than was known; starting again")
+    while while_stopped := await _run_once(site, site_file, clock, signals, welcome):
+        await _keeping_alive(while_stopped)
         site, welcome = load_site(site_file), None
 
 
@@ -75,12 +77,13 @@ async def _run_once(
     clock: SystemClock,
     signals: asyncio.Queue[int],
     welcome: Welcome | None,
-) -> bool:
-    """Returns whether the daemon must start again."""
+) -> Callable[[], None] | None:
+    """If the daemon must start again, it returns what to do before that."""
     async with Daemon(site, clock, feed_watchdog, site_file) as daemon:
         if welcome:
             await welcome(daemon.accounts)
         # A full collection would otherwise walk every imported module while control waits.
+        gc.unfreeze()  # The last daemon's objects.
         gc.collect()
         gc.freeze()
         gc.set_threshold(*GC_THRESHOLDS)
@@ -94,14 +97,28 @@ async def _run_once(
             state_dir=str(site.site.state_dir),
         )
         notify("READY=1")
-        while not daemon.is_outdated:
+        while daemon.while_stopped is None:
+            if daemon.is_outdated:
+                log.warning("the ledger is back, and holds more than was known; starting again")
+                return lambda: None
             match await _next_signal(signals):
                 case signal.SIGHUP:
                     await _reload(daemon)
                 case signal.SIGTERM | signal.SIGINT:
                     notify("STOPPING=1")
-                    return False
-    return True
+                    return None
+        log.info("starting again, as asked")
+    return daemon.while_stopped
+
+
+async def _keeping_alive(work: Callable[[], None]) -> None:
+    """Do work that blocks. The control loop, which feeds the watchdog otherwise, has stopped."""
+    task = asyncio.create_task(asyncio.to_thread(work))
+    for _ in range(LONGEST_STOP_S // LOOK_S):
+        feed_watchdog()
+        if (await asyncio.wait([task], timeout=LOOK_S))[0]:
+            break
+    await task
 
 
 async def _next_signal(signals: asyncio.Queue[int]) -> int | None:

@@ -1,5 +1,6 @@
 """The daemon: one engine, wired to chargers, the ledger, the solver, MQTT and HTTP."""
 
+import asyncio
 from collections.abc import Callable
 from contextlib import AsyncExitStack, suppress
 from functools import cached_property, partial
@@ -16,6 +17,7 @@ from controller.chargers.overload_stops import OverloadStops
 from controller.chargers.removed import RemovedDevices
 from controller.chargers.returned import ReturnedChargers
 from controller.config.editing.site_file import Version
+from controller.config.loading import load_site
 from controller.control import views
 from controller.control.engine import Engine
 from controller.control.view_types import StatusView
@@ -51,6 +53,7 @@ from controller.snapshot.questions import QuestionLog
 from controller.snapshot.snapshot import Snapshot
 from controller.system.chores import Chores
 from controller.system.tasks import Supervisor
+from controller.texts import Text
 from controller.web.app import build_app
 from controller.web.dashboard.service import Dashboard
 from controller.web.server import HttpPort, on_demand, serving
@@ -98,6 +101,8 @@ class Daemon:
         self._site = site
         self._on_beat = on_beat
         self._supervisor = Supervisor()
+        self.while_stopped: Callable[[], None] | None = None
+        """Set once a restart is asked for. Whoever runs the daemon stops it, and calls this."""
 
     async def __aenter__(self) -> Self:
         self._supervisor.watch()
@@ -274,6 +279,15 @@ class Daemon:
         self.mail.sender.wake()
         await self.monitoring.follow_site(self._control.site)
         return result
+
+    async def restart(self, while_stopped: Callable[[], None] = lambda: None) -> None:
+        """Ask to be stopped and started again. Raises InputError if that start would fail."""
+        if self._site_file is None:
+            raise InputError("restart", "this daemon was not started from a site file")
+        await asyncio.to_thread(load_site, self._site_file)
+        if self.while_stopped:
+            raise InputError("restart", Text("fairamp is already starting again"))
+        self.while_stopped = while_stopped
 
     def status(self) -> StatusView:
         return views.status(self.engine, self._clock.now())
