@@ -11,6 +11,7 @@ from controller.billing.payments.words import REASONS, STAGES
 from controller.billing.rules.payers import billing_points
 from controller.chargers.adoption import chosen, trimmed_id
 from controller.control.view_types import PlanWithInputs
+from controller.model.alarms import TITLES
 from controller.model.brands import MAKES
 from controller.model.section import Phase
 from controller.model.site import MIN_A, Charger
@@ -26,7 +27,7 @@ from controller.web.pages import language_tag, render
 from controller.web.replies import JsonReply
 
 SCREENS = {
-    "admin": ("overview", "chargers", "history", "residents", "bills", "staff"),
+    "admin": ("overview", "chargers", "history", "residents", "bills", "staff", "settings"),
     "billing": ("bills",),
 }
 
@@ -64,6 +65,7 @@ def manage_routes(dashboard: Dashboard) -> APIRouter:
             "zone": site.timezone,
             "currency": site.currency,
             "brands": [[each.id, words.gettext(each.name)] for each in MAKES],
+            "alarm_titles": {kind: words.gettext(title) for kind, title in TITLES.items()},
             "supplies": sorted(
                 {m.supply for m in billing_points(dashboard.site).values() if not m.payer}
             ),

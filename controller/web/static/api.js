@@ -32,8 +32,8 @@ export async function request(...parts) {
   return sent.finally(() => underWay.delete(sent));
 }
 
-async function send(method, path, body, { signal } = {}) {
-  const headers = { Accept: "application/json", "Accept-Language": document.documentElement.lang, "X-CSRF-Token": meta("csrf-token") };
+async function send(method, path, body, { signal, headers: own } = {}) {
+  const headers = { ...own, Accept: "application/json", "Accept-Language": document.documentElement.lang, "X-CSRF-Token": meta("csrf-token") };
   if (body !== undefined) headers["Content-Type"] = "application/json";
   let response;
   try {

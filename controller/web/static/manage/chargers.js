@@ -8,7 +8,7 @@ import { h } from "./dom.js";
 import { amps, capital, estimate, kw, moment } from "./formats.js";
 import { _, page } from "./gettext.js";
 import { sessionsCard } from "./history.js";
-import { ORDERS } from "./labels.js";
+import { ORDERS, WIRINGS } from "./labels.js";
 import { use } from "./live.js";
 import { command, remove, setting, settings, start } from "./orders.js";
 import { alarmsCard, concerns } from "./overview.js";
@@ -17,7 +17,6 @@ import {
   ask, attempt, button, card, choice, copyable, empty, field, loading, matches, numberField, search, table, tell,
 } from "./widgets.js";
 
-const WIRINGS = ["L1 L2 L3", "L2 L3 L1", "L3 L1 L2", "L1 L3 L2", "L2 L1 L3", "L3 L2 L1", "L1", "L2", "L3", "L1 L2", "L2 L3", "L3 L1"];
 const KNOCKS_SHOWN = 20;
 const shown = { query: "" };
 

@@ -3,7 +3,10 @@
 
 const SVG = "http://www.w3.org/2000/svg";
 
-/** `name` is "tag.class.class". Props are attributes, `on...` handlers, `key`, and `vars` for CSS. */
+/**
+ * `name` is "tag.class.class". Props are attributes, `on...` handlers, `key`, `vars` for CSS, and
+ * `holds` for the properties that a control is set back to at each paint, such as its `value`.
+ */
 export function h(name, ...rest) {
   const [tag, ...classes] = name.split(".");
   const props = rest[0]?.constructor === Object ? { ...rest.shift() } : {};
@@ -57,7 +60,7 @@ function update(element, { props, children }) {
   const before = element.props ?? {};
   for (const name in { ...before, ...props }) {
     const value = props[name];
-    if (value === before[name] || name === "key") continue;
+    if (value === before[name] || name === "key" || name === "holds") continue;
     if (name.startsWith("on")) element[name] = value;
     else if (name === "vars") for (const each in value) element.style.setProperty(`--${each}`, value[each]);
     else if (name.startsWith("aria-") && value != null) element.setAttribute(name, value);
@@ -66,4 +69,8 @@ function update(element, { props, children }) {
   }
   element.props = props;
   patch(element, children);
+  for (const [name, value] of Object.entries(props.holds || {})) {
+    const isTypedIn = name === "value" && element.matches("input:focus");
+    if (element[name] !== value && !isTypedIn) element[name] = value;
+  }
 }

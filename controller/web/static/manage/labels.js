@@ -2,6 +2,9 @@
 
 import { _, pgettext } from "./gettext.js";
 
+/** The site's phase on each of a device's terminals. */
+export const WIRINGS = ["L1 L2 L3", "L2 L3 L1", "L3 L1 L2", "L1 L3 L2", "L2 L1 L3", "L3 L2 L1", "L1", "L2", "L3", "L1 L2", "L2 L3", "L3 L1"];
+
 export const AIMS = {
   cost: _("Lowest cost"),
   asap: _("As soon as possible"),

@@ -1,6 +1,6 @@
 // Keeps what the screen shows up to date. A view asks with `use`; what no view asks for is dropped.
 
-import { get } from "../api.js";
+import { request } from "../api.js";
 
 const RETRY_S = 5;
 const sources = new Map();
@@ -28,6 +28,9 @@ export function use(path, everyS = Infinity) {
   return Object.assign(sources.get(path), { everyS, used: true }).data;
 }
 
+/** The ETag of what `use` gave. */
+export const versionOf = (path) => sources.get(path)?.version;
+
 /** After a change: ask everything again. */
 export const refresh = () => Promise.all([...sources].map(([path, source]) => load(path, source)));
 
@@ -45,10 +48,9 @@ function poll() {
 async function load(path, source) {
   const turn = ++source.asked;
   source.answeredAt = Infinity;
-  const answer = await get(path, { signal: AbortSignal.timeout(20_000) }).then(
-    (data) => ({ data, error: null }),
-    (error) => ({ error }),
-  );
+  const answer = await request("GET", path, undefined, { signal: AbortSignal.timeout(20_000) })
+    .then(async (response) => ({ data: await response.json(), version: response.headers.get("ETag"), error: null }))
+    .catch((error) => ({ error }));
   // An answer from before a change must not replace the one after it.
   if (turn !== source.asked) return;
   Object.assign(source, answer, { answeredAt: performance.now() });

@@ -11,10 +11,11 @@ import { history } from "./history.js";
 import { draw, start, trouble } from "./live.js";
 import { overview } from "./overview.js";
 import { residents } from "./residents.js";
+import { settings } from "./settings/screen.js";
 import { staff } from "./staff.js";
 import { attempt, closeDialog, dialog, toast } from "./widgets.js";
 
-const SCREENS = { overview, chargers, history, residents, bills, staff };
+const SCREENS = { overview, chargers, history, residents, bills, staff, settings };
 const byId = (id) => document.getElementById(id);
 
 function place() {
@@ -42,7 +43,7 @@ function paint() {
   ]]);
   patch(byId("app"), [
     h("p.notice.warn.stale", { role: "alert" }, error && (error.status ? error.message : _("No connection to the garage, so this may be out of date. Trying again…"))),
-    h("div.stack", { key: name === "bills" ? name : `${name}/${subject}` }, content),
+    h("div.stack", { key: ["bills", "settings"].includes(name) ? name : `${name}/${subject}` }, content),
     asked,
     toast(),
   ]);

@@ -1,0 +1,55 @@
+// The cards of each section. The Settings screen shows them, and so does the first run's guide.
+
+import { h } from "../dom.js";
+import { _ } from "../gettext.js";
+import { trouble } from "../live.js";
+import { card, loading } from "../widgets.js";
+import { form } from "./controls.js";
+import { draftPatch, useSite, valueAt } from "./draft.js";
+import { BILLING, SEPA } from "./forms/billing.js";
+import { BATTERIES, GUARD, PLANNER, PV, QUESTIONS } from "./forms/energy.js";
+import { BACKUPS, INTEGRATIONS, MAIL, MQTT, NOTIFY, OCPP, PAGES, PUSH, WATCHDOG } from "./forms/links.js";
+import { CIRCUIT_METER } from "./forms/meter.js";
+import { BUILDING, CONTRACTED, FUSE, SUPPLY } from "./forms/supply.js";
+import { PRICES } from "./forms/tariff.js";
+import { notices } from "./notices.js";
+import { treeCard } from "./tree.js";
+
+export { SECTIONS } from "./outline.js";
+
+const formCard = (title, fields, above, ...more) => card(title, null, form([fields].flat(), above), more);
+const circuits = () => valueAt(["circuit"]) ?? [];
+
+const CARDS = {
+  supply: () => [
+    formCard(_("Building"), BUILDING, ["site"]),
+    formCard(_("Supply"), SUPPLY, ["site"]),
+    circuits().map((each, n) => !each.parent && formCard(_("Main fuse"), FUSE, ["circuit", n])),
+  ],
+  circuits: treeCard,
+  meters: () => circuits().map((each, n) =>
+    formCard(each.parent ? each.id : `${each.id} · ${_("Grid connection")}`, CIRCUIT_METER, ["circuit", n])),
+  tariff: () => [
+    formCard(_("Tariff"), PRICES, ["prices"]),
+    formCard(_("Power"), CONTRACTED, ["site"]),
+  ],
+  pv: () => formCard(_("Solar panels"), PV, []),
+  batteries: () => formCard(_("Batteries"), BATTERIES, []),
+  planning: () => [
+    formCard(_("Plans"), PLANNER, ["planner"]),
+    formCard(_("Questions to residents"), QUESTIONS, ["questions"]),
+    formCard(_("Pauses"), GUARD, ["guard"]),
+  ],
+  billing: () => [formCard(_("What residents pay"), BILLING, ["billing"]), formCard(_("Bank account"), SEPA, ["billing"])],
+  notifications: () => [formCard(_("Alarms"), NOTIFY, ["monitoring"]), formCard(_("Watchdog"), WATCHDOG, ["monitoring"])],
+  mail: () => [formCard(_("E-mail"), MAIL, []), formCard(_("Messages"), PUSH, ["push"])],
+  mqtt: () => [formCard("MQTT", MQTT, []), formCard(_("Integrations"), INTEGRATIONS, ["monitoring"])],
+  access: () => [formCard(_("Pages"), PAGES, ["http"]), formCard(_("Chargers"), OCPP, ["ocpp"])],
+  backups: () => [formCard(_("Where and how many"), BACKUPS, ["ledger"])],
+};
+
+/** `content()` below the notices, once the site file is loaded. If it cannot be, the frame says why. */
+export const withSite = (name, content) =>
+  useSite() ? h("div.stack.settings", { key: name }, notices(name), content()) : !trouble() && loading();
+
+export const section = (name) => withSite(name, CARDS[name]);
