@@ -93,11 +93,15 @@ def _plurals(data: dict[str, Any]) -> list[Fault]:
     ]
 
 
-def _resolve_paths(data: dict[str, Any], folder: Path) -> list[Fault]:
+def usual_state_dir() -> str:
+    """For a site file that names none."""
     # systemd joins several state directories with colons.
-    state_dir = os.environ.get("STATE_DIRECTORY", "").split(":")[0] or "state"
+    return os.environ.get("STATE_DIRECTORY", "").split(":")[0] or "state"
+
+
+def _resolve_paths(data: dict[str, Any], folder: Path) -> list[Fault]:
     for _, site in tables(data, "site"):
-        site.setdefault("state_dir", state_dir)
+        site.setdefault("state_dir", usual_state_dir())
     faults = []
     for key, table, name in keys_of_type(data, Path):
         if not isinstance(text := table[name], str):

@@ -15,6 +15,7 @@ from controller.imports.roster import MAIN, Roster
 from controller.model.errors import InputError
 
 Answers = dict[str, str | float | None]
+EXAMPLE_PRICE = 0.2
 DEFAULTS: Answers = {
     "name": "garage",
     "timezone": "UTC",
@@ -23,7 +24,7 @@ DEFAULTS: Answers = {
     "limit_a": 40,
     "reserve_a": 0,
     "contracted_kw": None,
-    "price": 0.2,
+    "price": EXAMPLE_PRICE,
     "host": "127.0.0.1",
     "public_url": None,
     "state_dir": None,

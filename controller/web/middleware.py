@@ -50,11 +50,12 @@ class RequestMiddleware:
             headers["Strict-Transport-Security"] = f"max-age={YEAR_S}"
 
     def _record(self, scope: Scope, status: int) -> None:
+        if self._accounts is None:
+            return
         caller = scope["state"].get("caller")
         detail, resident = scope["state"].get("note", ("", None))
         # A charger that did not answer may have obeyed.
-        is_done = status < 400 or status == 504
-        if self._accounts and caller and is_done and not scope["state"].get("dry_run"):
+        if caller and (status < 400 or status == 504) and not scope["state"].get("dry_run"):
             action = scope["state"].get("action") or f"{scope['method']} {scope['path']}"
             self._accounts.record(
                 caller.role, caller.name, action, detail, resident or caller.resident

@@ -37,12 +37,17 @@ def recall_register(store: SessionStore) -> tuple[ResidentRegister, ResidentRegi
     """The register, what the site file said when it was last read, and when both were stored."""
     # Old copies of a row would outlive an erasure in the file's free space.
     store.db.execute("PRAGMA secure_delete = ON")
-    if (seen := recall(store.db, KIND).get("file")) is None:
-        return stored_register(store.db), None, -inf
+    return stored_register(store.db), *recall_filed(store.db)
+
+
+def recall_filed(db: sqlite3.Connection) -> tuple[ResidentRegister | None, float]:
+    """What the site file said when it was last read, and when that was stored."""
+    if (seen := recall(db, KIND).get("file")) is None:
+        return None, -inf
     groups = seen.get("groups", {})
     people = {id: Person(id, name).in_group(groups.get(id)) for id, name in seen["people"]}
     filed = ResidentRegister(people, tuple(Holding(*each) for each in seen["holdings"]))
-    return stored_register(store.db), filed, seen["at"]
+    return filed, seen["at"]
 
 
 def store_change(

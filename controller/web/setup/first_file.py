@@ -9,12 +9,16 @@ from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, Field
 
+from controller.config.editing.drafts import patched
+from controller.config.editing.site_file import Version
+from controller.config.loading import usual_state_dir
+from controller.config.raw_tables import Data
 from controller.config.starter import DEFAULTS, site_text
 from controller.imports.roster import Roster
-from controller.ledger.files import Folders, locked
+from controller.ledger.files import locked
 from controller.model.errors import InputError
 from controller.model.section import Port
-from controller.model.site import MIN_A, LedgerSection, OcppSection
+from controller.model.site import MIN_A, OcppSection
 from controller.model.site.http import HttpSection
 from controller.people.roles import ADMIN_TOKEN
 from controller.system.private_file import private_file
@@ -23,11 +27,8 @@ from controller.texts.choice import Language
 from controller.web.bodies import Strict
 from controller.web.people_shapes import Line
 from controller.web.server import listen
+from controller.web.setup.earlier import earlier_tables
 from controller.web.setup.progress import Progress, write_progress
-
-
-def usual_state_dir() -> str:
-    return os.environ.get("STATE_DIRECTORY", "").split(":")[0] or "state"
 
 
 def _zone(name: str) -> str:
@@ -52,7 +53,7 @@ class FirstStep(Strict):
     reserve_a: float | None = Field(
         default=None, ge=0, description="Without it, the whole fuse is kept for the building."
     )
-    ocpp_port: Port = OcppSection().port
+    ocpp_port: Port = Field(default=OcppSection().port, description="With 0, any free one.")
 
 
 @dataclass
@@ -65,10 +66,12 @@ class FirstFile:
     def state_dir(self) -> Path:
         return self.path.parent / usual_state_dir()
 
-    @property
-    def has_earlier_data(self) -> bool:
-        """The site file was lost, or the state was copied from another machine."""
-        return os.path.lexists(Folders.at(self.state_dir, LedgerSection()).ledger)
+    def earlier(self) -> Data | None:
+        """None unless there is a ledger: the site file was lost, or the state was copied here."""
+        try:
+            return earlier_tables(self.state_dir)
+        except InputError:  # The daemon mends a damaged ledger, and raises an alarm about it.
+            return {}
 
     def obstacle(self) -> Text | None:
         """Why the first step would fail, whatever its answers."""
@@ -94,14 +97,19 @@ class FirstFile:
         if reserve_a > step.limit_a:
             raise InputError("reserve_a", Text("it cannot be more than the main fuse"))
         try:
-            listen(self.http.model_copy(update={"port": step.ocpp_port})).close()
+            with listen(self.http.model_copy(update={"port": step.ocpp_port})) as free:
+                ports = {"http_port": self.http.port, "ocpp_port": free.getsockname()[1]}
         except InputError:
             raise InputError("ocpp_port", Text("that port is not free; choose another")) from None
         answers = DEFAULTS | step.model_dump(exclude={"installer"})
-        answers |= {"reserve_a": reserve_a, "host": self.http.host, "http_port": self.http.port}
+        answers |= {"reserve_a": reserve_a, "host": self.http.host, **ports}
         # Named in the file, since a command at the console has no $STATE_DIRECTORY.
         answers["state_dir"] = usual_state_dir()
         text = site_text(answers, Roster())
+        if earlier := self.earlier():
+            for main in (each for each in earlier.get("circuit", ()) if "parent" not in each):
+                main |= {"limit_a": step.limit_a, "reserve_a": reserve_a}
+            text = patched(Version(self.path, text.encode()), earlier).new.content.decode()
         with locked(self.state_dir), private_file(self.path) as file:
             write_progress(self.state_dir, Progress(finished=False, steps={}))
             file.write(text)
