@@ -3,7 +3,7 @@ BIN := .venv/bin
 BENCHMARKS := demo optimality optimality_storage plan_speed live_fuse crash building files load \
 	small_box year learned ready_times asked bills pages community phases makes faults
 
-.PHONY: demo test lint texts bench lock pin-release reference
+.PHONY: demo test lint texts bench lock pin-release reference deb test-install test-pip
 
 demo: .venv/.run
 	$(BIN)/fairamp demo $(ARGS)
@@ -41,6 +41,16 @@ bench: .venv/.dev
 	@status=0; for name in $(BENCHMARKS); do \
 		echo "== $$name"; $(BIN)/python -m simulators.bench.$$name || status=1; \
 	done; exit $$status
+
+deb:
+	packaging/build-deb.sh
+
+# As root, with debootstrap and systemd-container. The bare Debian is kept in build/install.
+test-install: deb .venv/.dev
+	$(BIN)/pytest -x tests/install/fresh_install.py tests/install/takeover.py $(ARGS)
+
+test-pip: .venv/.dev
+	$(BIN)/pytest tests/install/pip_routes.py $(ARGS)
 
 reference: .venv/.dev
 	$(BIN)/python -m tests.docs.reference

@@ -52,6 +52,7 @@ def init(
     from controller.cli.questions import asked_roster, settle_spaces, settled
     from controller.config.starter import example_roster, site_text
     from controller.imports.roster import MAIN, read_roster
+    from controller.ledger.files import hand_over
 
     path = path / DEFAULT_PATH if os.path.isdir(path) else path  # noqa: PTH112, never raises
     refuse_existing(path)
@@ -77,6 +78,7 @@ def init(
         raise InputError("--limit-a", cause)
     text = site_text(answers, roster)
     with private_file(path) as file:
+        hand_over(path, path.parent)
         file.write(text)
     for warning in dict.fromkeys(roster.warnings):
         tell(f"warning: {warning}")

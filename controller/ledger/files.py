@@ -164,6 +164,7 @@ def set_aside(path: Path, now: float) -> Path | None:
     if not ends:
         return None
     folder = Path(tempfile.mkdtemp(prefix=f"replaced-{label(now)}-", dir=path.parent))
+    hand_over(folder, path.parent)
     # It is linked and not moved, so that a power cut before the swap leaves a ledger in place.
     for end in ends:
         os.link(f"{path}{end}", folder / f"{path.name}{end}")

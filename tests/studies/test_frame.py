@@ -145,10 +145,11 @@ def test_every_study_takes_the_shared_flags(name):
     assert all(flag in text for flag in ("-scenario", "-seed", "-json", "-report"))
 
 
-def test_a_missing_extra_says_how_to_install_it(monkeypatch):
-    monkeypatch.setitem(sys.modules, "pandapower", None)
+@pytest.mark.parametrize(("present", "pip"), [({"pip"}, " -m pip"), (set(), "~/fairamp/bin/pip")])
+def test_a_missing_extra_says_how_to_install_it(monkeypatch, present, pip):
+    monkeypatch.setattr(optional_libraries, "find_spec", lambda name: name in present or None)
     with pytest.raises(
-        InputError, match=r"flow: needs pandapower; .* -m pip install '\.\[studies\]'"
+        InputError, match=rf"flow: needs pandapower; .*{pip} install '\.\[studies\]'"
     ):
         optional_libraries.need_pandapower("flow")
 

@@ -1,0 +1,98 @@
+"""`make test-install`: the package takes over a garage that 0.1.0's manual installed.
+
+The tests are one story, and run in this order on one container.
+"""
+
+import re
+import sys
+
+import pytest
+
+from tests.install.container import ADDRESS, CACHE, booted, output
+from tests.install.garage import SITE, Garage
+from tests.support.outside import ROOT
+
+RELEASE = "e595fd7"
+UNIT = "/etc/systemd/system/fairamp.service"
+ANSWERS = f"--host {ADDRESS} --limit-a 63 --reserve-a 10 --from config/roster.csv"
+# What that manual offers besides: both places for secrets, and a second disk by a drop-in.
+CHANGES = f"""
+    sed -n 's/^admin_token = "\\(.*\\)".*/ADMIN_TOKEN=\\1/p' {SITE} >/etc/fairamp/secrets.env
+    chmod 600 /etc/fairamp/secrets.env
+    sed -i 's/^admin_token = .*/admin_token = {{ env = "ADMIN_TOKEN" }}/' {SITE}
+    echo word >/etc/word && sed -i 's|^#LoadCredential=.*|LoadCredential=word:/etc/word|' {UNIT}
+    install -d -o fairamp -g fairamp /srv/backups /mnt/usb/fairamp
+    printf '\\n[ledger]\\nbackup_dir = "/srv/backups"\\n' >>{SITE}
+    mkdir {UNIT}.d && cat >{UNIT}.d/override.conf <<END
+[Service]
+ReadWritePaths=/srv/backups
+ExecStart=
+ExecStart=/opt/fairamp/bin/fairamp run {SITE} --log-level debug
+END
+    systemctl daemon-reload && systemctl restart fairamp
+"""
+
+
+def wheels_for(source):
+    """The container has no network, so its pip is given what it would have downloaded."""
+    wheels = CACHE / f"wheels-{RELEASE}"
+    if not wheels.exists():
+        draft, lock = wheels.with_suffix(".draft"), source / "requirements.lock"
+        output(sys.executable, "-m", "pip", "wheel", "-w", draft, "-c", lock, source, "hatchling")
+        draft.rename(wheels)
+    return wheels
+
+
+def steps_of(manual):
+    """The commands under its first three headings."""
+    part = manual[manual.index("## 1. ") : manual.index("## 4. ")]
+    script = "".join(re.findall(r"^```sh\n(.*?)^```", part, re.M | re.S))
+    return script.replace("apt update && ", "").replace("fairamp init", f"fairamp init {ANSWERS}")
+
+
+@pytest.fixture(scope="module")
+def garage(deb, tmp_path_factory):
+    with booted(deb, tmp_path_factory.mktemp("takeover")) as box:
+        source = box.file("/root/source")
+        source.mkdir()
+        output("sh", "-ec", f'git archive {RELEASE} | tar -xC "$1"', "sh", source, cwd=ROOT)
+        output("cp", "-r", wheels_for(source), box.file("/root/wheels"))
+        pip = "export PIP_NO_INDEX=1 PIP_FIND_LINKS=/root/wheels"
+        said = box.sh(f"{pip}; cd source\n{steps_of((source / 'docs/install.md').read_text())}")
+        box.sh(CHANGES)
+        yield Garage(box, key=said.split()[-1])
+
+
+def test_the_old_install_charges_but_cannot_adopt(garage):
+    garage.charge()
+    assert re.search("Permission denied|Read-only", garage.adopt("P09").text)
+
+
+def test_a_backup_that_fails_leaves_the_old_install_running(garage):
+    box, daemon = garage.box, garage.box.unit("MainPID")
+    box.sh("chmod a-w /srv/backups")
+    refused = box.run("apt install -y ./fairamp.deb")
+    box.sh("chmod u+w /srv/backups")
+    assert refused.returncode != 0 and "could not be backed up" in refused.stdout
+    assert (box.unit("MainPID"), box.unit("FragmentPath")) == (daemon, UNIT)
+
+
+def test_the_package_takes_it_over_with_its_data(garage):
+    box, before, site = garage.box, garage.sessions(), garage.box.file(SITE).read_text()
+    assert "backed up as /srv/backups/" in box.sh("apt install -y ./fairamp.deb")
+    box.sh("rm -r /opt/fairamp")
+    assert box.sh("/usr/local/bin/fairamp --version") == box.sh("/usr/bin/fairamp --version")
+    assert box.file(SITE).read_text() == site
+    box.reboot()
+    assert garage.alarms() == set()
+    assert garage.sessions() == before
+    assert box.unit("FragmentPath").endswith("/lib/systemd/system/fairamp.service")
+    pid = box.unit("MainPID")
+    assert "--log-level debug" in box.sh(f"ps -o args= {pid}")
+    assert box.sh(f"cat /proc/{pid}/root/run/credentials/fairamp.service/word") == "word"
+    assert garage.strangers_files() == ["/etc/fairamp/secrets.env"]
+
+
+def test_it_then_adopts_and_charges(garage):
+    assert garage.adopt("P09").json["trouble"] is None
+    garage.charge()
