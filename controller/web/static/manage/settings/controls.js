@@ -3,7 +3,7 @@
 import { h } from "../dom.js";
 import { _ } from "../gettext.js";
 import { badge, button } from "../widgets.js";
-import { append, edited, faultsUnder, removeEntry, setValue, state, tableOr, valueAt } from "./draft.js";
+import { append, edited, faultsUnder, removeEntry, savedAt, setValue, state, tableOr, valueAt } from "./draft.js";
 import { applies, isAside, optionsOf, putAside, takeBack, titleOf } from "./fields.js";
 import { isLocked, isWritable, specOf } from "./schema.js";
 import { isTable, MASK, same, Unread } from "./values.js";
@@ -46,12 +46,17 @@ function choose(siblings, above, edit) {
   });
 }
 
+/** Choosing the default again adds no key to the file. */
+const pick = (field, key, value) =>
+  setValue(key, savedAt(key) === undefined && same(value, defaultOf(field, key)) ? undefined : value);
+
 /** The help and the faults of a control, which names them by `describing`. */
 function notes(field, key, faults = faultsUnder(key)) {
   const usual = defaultOf(field, key);
+  const isInSight = ["choice", "toggle", "checks"].includes(field.kind) && same(valueAt(key) ?? usual, usual);
   const hint = [
     field.help,
-    usual != null && usual.length !== 0 && _("Default: {value}.", { value: valueWords(field, usual, tableOr(key.slice(0, -1))) }),
+    usual != null && usual.length !== 0 && !isInSight && _("Default: {value}.", { value: valueWords(field, usual, tableOr(key.slice(0, -1))) }),
     isWritable() && isLocked(key) && _("It can be changed only in the site file."),
   ];
   return h("div.notes", { id: `${idOf(key)}-notes` },
@@ -63,16 +68,15 @@ const faultLine = (fault) => h("p.fault", faultWords(fault));
 const ownFaults = (key) => state.faults.filter((fault) => same(fault.key, key));
 
 const describing = (key, described = key) => ({
-  id: idOf(key),
   name: key.join("."),
   disabled: isLocked(described),
   "aria-describedby": `${idOf(described)}-notes`,
   "aria-invalid": faultsUnder(key).length + ownFaults(described).length > 0,
 });
 
-const labelled = (field, key, ...control) =>
+const labelled = (field, key, control, ...more) =>
   h("div.field", { key: `${field.kind} ${field.name}`, class: field.wide && "wide" },
-    h("label", { for: idOf(key) }, titleOf(field)), control, notes(field, key));
+    h("label.field", titleOf(field), control), more, notes(field, key));
 
 const grouped = (field, key, faults, ...content) =>
   h("fieldset.field.wide", { key: field.name }, h("legend", titleOf(field)), content, notes(field, key, faults));
@@ -105,7 +109,7 @@ function secret(field, key) {
   const placeholder = isKept ? _("Type here to replace it") : field.example;
   return labelled(field, key,
     input({ read: String, write: String }, isKept ? undefined : value, put, { ...describing(key), placeholder }),
-    h("div.row.secret",
+    h("div.row",
       isKept ? badge("good", _("Set")) : value ? badge("info", _("Not saved yet")) : badge("", _("Not set")),
       isKept && !isLocked(key) && button(_("Remove"), () => change(() => setValue(key, undefined), key.join(".")), "small quiet",
         { "aria-label": `${_("Remove")}: ${field.label}` })));
@@ -125,7 +129,7 @@ function choice(field, key, siblings) {
   if (field.none) options.unshift([undefined, field.none]);
   if (!options.some(([value]) => same(value, chosen))) options.unshift([chosen, chosen === undefined ? _("Choose…") : [chosen].flat().join(" ")]);
   const put = (value) => choose(siblings, above, () => {
-    if (!field.set) return setValue(key, value);
+    if (!field.set) return pick(field, key, value);
     if (!valueAt(above)) setValue(above, {});
     field.set(valueAt(above), value);
   });
@@ -138,14 +142,14 @@ const box = (text, checked, put, props) =>
 const toggle = (field, key, siblings) =>
   h("div.field.wide", { key: field.name },
     box(field.label, valueAt(key) ?? specOf(key).default ?? field.assumed?.(tableOr(key.slice(0, -1))) ?? false,
-      (on) => choose(siblings, key.slice(0, -1), () => setValue(key, on)), describing(key)),
+      (on) => choose(siblings, key.slice(0, -1), () => pick(field, key, on)), describing(key)),
     notes(field, key));
 
 function checks(field, key) {
   const options = optionsOf(field, tableOr(key.slice(0, -1)));
   const [all, given] = [options.map(([value]) => value), valueAt(key) ?? specOf(key).default ?? []];
   const chosen = given === true ? all : given || [];
-  const put = (value, on) => change(() => setValue(key, all.filter((each) => (each === value ? on : chosen.includes(each)))));
+  const put = (value, on) => change(() => pick(field, key, all.filter((each) => (each === value ? on : chosen.includes(each)))));
   return grouped(field, key, faultsUnder(key), h("div.boxes", { class: field.long && "long" },
     options.map(([value, text]) => box(text, chosen.includes(value), (on) => put(value, on), describing([...key, value], key)))));
 }
@@ -179,13 +183,13 @@ function byHour(field, key) {
   const add = (text) => !isLocked(key) && next !== undefined &&
     button(text, () => put([...rows.map(([hour, figure]) => [hour, figure ?? 0]), [next, rows.at(-1)[1] ?? 0]], `${key.join(".")}.${next}`), "small quiet");
   if (rows.length < 2) {
-    return labelled(field, key, h("div.row.beside",
-      input(field.codec, rows[0]?.[1], (figure) => setValue(key, figure), { ...describing(key), placeholder: "0" }), add(_("By the hour"))));
+    return labelled(field, key, input(field.codec, rows[0]?.[1], (figure) => setValue(key, figure), { ...describing(key), placeholder: "0" }),
+      h("div.row", add(_("Vary it by the hour"))));
   }
   const clock = (hour) => `${String(hour).padStart(2, "0")}:00`;
   const others = (hour) => rows.filter(([each]) => each !== hour);
   return grouped(field, key, faultsUnder(key),
-    rows.map(([hour, figure]) => h("div.row.beside.hour", { key: hour },
+    rows.map(([hour, figure]) => h("div.row.hour", { key: hour },
       select(HOURS.filter((each) => each === hour || free.includes(each)).map((each) => [each, _("From {time}", { time: clock(each) })]), hour,
         (to) => put([...others(hour), [to, figure]], `${key.join(".")}.from.${to}`), { ...describing([...key, "from", hour], key), "aria-label": _("Hour") }),
       input(field.codec, figure, (typed) => setValue(key, Object.fromEntries([...others(hour), [hour, typed ?? field.codec.read("")]])),

@@ -6,7 +6,7 @@
 
 import { stay } from "../../api.js";
 import { _ } from "../gettext.js";
-import { draw, use, versionOf } from "../live.js";
+import { draw, refresh, use, versionOf } from "../live.js";
 import { confirm } from "../widgets.js";
 import { at, isTable, leaves, merged, mergePatch, positioned, same, startsWith, tracked, Unread } from "./values.js";
 
@@ -14,6 +14,7 @@ export const SITE = "/api/site";
 const EDITING_SCREENS = /^#(settings|setup)(\/|$)/;
 
 let saved, draft, version, schema;
+let isCommitting = false;
 /** Tables and lists that were made only to hold a value, and go again with the last one. */
 const holders = new WeakSet();
 
@@ -24,7 +25,7 @@ export const state = { faults: [], clashes: [], overtaken: false };
 export function useSite() {
   schema = use(`${SITE}/schema`, 30) ?? schema;
   const file = use(SITE, 5);
-  if (file && versionOf(SITE) !== version) {
+  if (file && !isCommitting && versionOf(SITE) !== version) {
     state.overtaken = isChanged();
     draft = state.overtaken ? carriedTo(file) : tracked(file);
     [saved, version, state.faults] = [file, versionOf(SITE), []];
@@ -87,6 +88,14 @@ export function discard() {
   draft = tracked(saved);
   Object.assign(state, { faults: [], clashes: [], overtaken: false });
   edited();
+}
+
+/** Awaits `send()`, which changes the file, and starts afresh. That change is not taken for someone else's. */
+export async function commit(send) {
+  isCommitting = true;
+  const answer = await send().finally(() => refresh().then(() => (isCommitting = false)));
+  discard();
+  return answer;
 }
 
 export function settle(clash, takeTheirs) {

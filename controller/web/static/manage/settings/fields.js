@@ -19,7 +19,7 @@ const kind = (name, own) => (key, label, help, more) => ({ kind: name, name: key
 
 const TEXT = { read: (text) => text, write: String };
 
-export const NUMBER = {
+const NUMBER = {
   inputmode: "decimal",
   read(text) {
     const number = readNumber(text);
@@ -30,6 +30,9 @@ export const NUMBER = {
 
 /** A phone's number pad has no minus sign. */
 const SIGNED = { ...NUMBER, inputmode: null };
+
+/** Maps give coordinates with a point in every language, and none has thousands. */
+const DEGREES = { ...SIGNED, read: (text) => NUMBER.read(text.replace(/[.,]/, writeNumber(0.5)[1])) };
 
 const PERCENT = {
   ...NUMBER,
@@ -58,6 +61,7 @@ export const text = kind("input", { codec: TEXT });
 export const day = kind("input", { codec: TEXT, type: "date" });
 export const number = kind("input", { codec: NUMBER });
 export const signed = kind("input", { codec: SIGNED });
+export const degrees = kind("input", { codec: DEGREES, unit: "°" });
 export const percent = kind("input", { codec: PERCENT, unit: "%" });
 export const texts = kind("input", { codec: listOf(TEXT, ",", ", ") });
 export const percents = kind("input", { codec: listOf(PERCENT, /;|,\s/, "; "), unit: "%" });

@@ -12,7 +12,7 @@ import { faultWords, placeWords, settingWords } from "./words.js";
 
 const notice = (tone, text, action) => h("div.notice.row.spread", { class: tone }, h("p", text), action);
 
-/** `here` is the name of the section that is shown, if any. */
+/** `here` names the sections that are shown. */
 export function notices(here) {
   const { writable, why_not: whyNot, hand_edit: handEdit, restart_needed: waiting, can_restart: canRestart } = siteSchema();
   return [
@@ -44,7 +44,7 @@ const clashes = () =>
 function faults(here) {
   const place = ({ key }) => {
     const name = sectionOf(key);
-    return name && name !== here ? h("a", { href: `#settings/${name}` }, placeWords(key)) : placeWords(key);
+    return name && !here.includes(name) ? h("a", { href: `#settings/${name}` }, placeWords(key)) : placeWords(key);
   };
   return h("div.notice.bad.faults", { role: "alert", tabindex: -1 },
     h("b", _("Nothing was saved. Check these settings:")),

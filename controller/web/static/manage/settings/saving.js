@@ -6,7 +6,7 @@ import { moment } from "../formats.js";
 import { _, ngettext } from "../gettext.js";
 import { draw, refresh, use } from "../live.js";
 import { ask, button, card, copyable, loading, tell } from "../widgets.js";
-import { discard, draftPatch, isChanged, savedVersion, setFaults, SITE, state, unreadFaults, valueAt } from "./draft.js";
+import { commit, discard, draftPatch, isChanged, savedVersion, setFaults, SITE, state, unreadFaults, valueAt } from "./draft.js";
 import { isWritable } from "./schema.js";
 import { MASK } from "./values.js";
 import { changeList, placeWords } from "./words.js";
@@ -36,7 +36,8 @@ export async function save({ review = true } = {}) {
     refused: setFaults,
   });
   draw();
-  document.querySelector(isSaved ? "#app" : '.clashes, .settings [aria-invalid="true"], .faults')?.focus({ preventScroll: isSaved });
+  const wanting = isSaved ? ["#app"] : [".clashes", '.settings [aria-invalid="true"]:enabled', ".faults"];
+  wanting.map((each) => document.querySelector(each)).find(Boolean)?.focus({ preventScroll: isSaved });
   return isSaved;
 }
 
@@ -56,17 +57,15 @@ async function propose({ request: [method, path, body], title, verb, done, revie
   try {
     const outlook = await send("?dry_run=true");
     const needsLook = outlook.changes.length > 0 && (review || outlook.warnings.length + outlook.restart_needed.length > 0);
-    const answer = await (needsLook ? reviewed(outlook, more, send, { title, verb }) : send());
+    const answer = await (needsLook ? reviewed(outlook, more, () => commit(send), { title, verb }) : commit(send));
     if (!answer) return false;
-    await refresh();
-    discard();
     const news = answer.warnings.filter((each) => !outlook.warnings.includes(each));
     tell([done, ...news].join(" "), news.length ? "warn" : "good");
     return true;
   } catch (error) {
     if (refused && error.body?.faults) refused(error.body.faults);
-    else tell(error.message, "bad");
-    if (error.status === 412) await refresh();
+    else if (error.status !== 412) tell(error.message, "bad");
+    else await refresh().then(() => tell(_("The site file was changed meanwhile, so nothing was saved. Look it over, and try again."), "warn"));
     return false;
   } finally {
     busy = false;
@@ -94,12 +93,18 @@ function reviewed({ changes, effects, warnings, restart_needed: waiting }, more,
   });
 }
 
+async function saveFromBar() {
+  // The page's own formats are fixed when it is loaded.
+  const { timezone, currency } = draftPatch().site ?? {};
+  if ((await save()) && (timezone !== undefined || currency !== undefined)) location.reload();
+}
+
 export const saveBar = () =>
   isChanged() && h("div.save-bar.row.spread", { role: "region", "aria-label": _("Unsaved changes") },
     h("b", _("Unsaved changes")),
     h("div.row",
       button(_("Discard"), () => (discard(), document.querySelector("#app").focus({ preventScroll: true }))),
-      button(_("Review and save"), () => save(), "primary", { "aria-disabled": busy })));
+      button(_("Review and save"), saveFromBar, "primary", { "aria-disabled": busy })));
 
 export function earlierChanges() {
   const changes = use(`${SITE}/changes`, 30);

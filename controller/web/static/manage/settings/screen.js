@@ -46,7 +46,7 @@ const marks = () => Object.fromEntries([
   ...state.faults.map(({ key }) => [sectionOf(key), badge("bad", _("Check this"))]),
 ]);
 
-export const settings = (name) => [Object.hasOwn(SECTIONS, name) ? one(name) : withSite(undefined, all), saveBar()];
+export const settings = (name) => [Object.hasOwn(SECTIONS, name) ? one(name) : withSite([], all), saveBar()];
 
 function all() {
   const marked = marks();
@@ -55,7 +55,7 @@ function all() {
     return h("li.card.topic", icon(name),
       h("h2", h("a", { href: `#settings/${name}` }, title), " ", marked[name]),
       h("p.hint", about),
-      h("p.now", { class: !summary && "muted" }, summary || _("Not set")));
+      h("p.summary", { class: !summary && "muted" }, summary || _("Not set")));
   };
   return [h("ul.topics", Object.entries(SECTIONS).map(tile)), earlierChanges(), holdsMore()];
 }

@@ -49,7 +49,8 @@ const CARDS = {
 };
 
 /** `content()` below the notices, once the site file is loaded. If it cannot be, the frame says why. */
-export const withSite = (name, content) =>
-  useSite() ? h("div.stack.settings", { key: name }, notices(name), content()) : !trouble() && loading();
+export const withSite = (names, content) =>
+  useSite() ? h("div.stack.settings", { key: names.join() }, notices(names), content()) : !trouble() && loading();
 
-export const section = (name) => withSite(name, CARDS[name]);
+/** One section or several. */
+export const section = (...names) => withSite(names, () => names.map((name) => CARDS[name]()));

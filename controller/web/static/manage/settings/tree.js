@@ -59,7 +59,8 @@ function circuit([key, entry], above) {
       below.map((each) => circuit(each, [...above, entry])),
       isWritable() && h("li.row.adding",
         button(`+ ${_("Chargers")}`, () => addChargers(entry), "small quiet", { name: `add to ${id}`, "aria-label": _("Add chargers to {circuit}", { circuit: id }) }),
-        button(`+ ${_("Circuit")}`, () => addCircuit(entry), "small quiet", { "aria-label": _("Add a circuit to {circuit}", { circuit: id }) }))));
+        button(`+ ${_("Circuit")}`, () => addCircuit(entry), "small quiet", { "aria-label": _("Add a circuit to {circuit}", { circuit: id }) }),
+        h("span.hint", { "aria-hidden": true }, _("on {circuit}", { circuit: id })))));
 }
 
 function charger([key, entry]) {

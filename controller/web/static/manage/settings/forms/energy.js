@@ -3,7 +3,7 @@
 import { _ } from "../../gettext.js";
 import { AIMS } from "../../labels.js";
 import { valueAt } from "../draft.js";
-import { choice, list, number, percent, secret, signed, table, text, texts, toggle } from "../fields.js";
+import { choice, degrees, list, number, percent, secret, table, text, texts, toggle } from "../fields.js";
 import { sourceOptions } from "../schema.js";
 import { METER } from "./meter.js";
 import { circuitOptions, wirings } from "./supply.js";
@@ -16,8 +16,8 @@ export const PV = table("pv", _("Solar panels feed in behind the grid meter"), _
   fields: [
     choice("source", _("Forecast from"), _("Forecast.Solar and Open-Meteo work without a token."), { options: () => sourceOptions("pv", PV_SOURCES), none: _("No forecast service") }),
     secret("token", _("Token"), _("The service's key. Solcast needs one."), { when: ({ source }) => source !== undefined }),
-    signed("latitude", _("Latitude"), _("Of the roof. South of the equator is negative."), { unit: "°", when: isByPlace }),
-    signed("longitude", _("Longitude"), _("Of the roof. West of Greenwich is negative."), { unit: "°", when: isByPlace }),
+    degrees("latitude", _("Latitude"), _("Of the roof. South of the equator is negative."), { when: isByPlace }),
+    degrees("longitude", _("Longitude"), _("Of the roof. West of Greenwich is negative."), { when: isByPlace }),
     texts("rooftops", _("Rooftops"), _("Their ids at Solcast, with commas between them."), { when: ({ source }) => source === "solcast" }),
     list("panels", _("Panels"), _("One entry for each plane of the roof."), {
       when: isByPlace,

@@ -30,16 +30,23 @@ export function powerPeriods(given) {
   return ["P1", given?.P3 === undefined ? "P2" : "P3"];
 }
 
+const tariffOf = (prices) => prices.tariff ?? ("period" in prices ? "own" : undefined);
+/** By table of prices: the figures that were entered under each tariff that has been tried. */
+const tried = new WeakMap();
+
 /** Drops the figures of periods that are gone. With no periods left, the lowest power is the safe one. */
-function fitToPeriods() {
+function fitToPeriods(prices, before) {
+  const earlier = tried.get(prices) ?? {};
+  tried.set(prices, earlier);
   const fit = (key, periods, single) => {
-    const figures = valueAt(key);
-    if (!isTable(figures)) return;
+    earlier[[before, key]] = valueAt(key);
+    const figures = earlier[[tariffOf(prices), key]] ?? valueAt(key);
+    if (!isTable(figures)) return setValue(key, figures);
     const kept = Object.entries(figures).filter(([name]) => periods.includes(name));
     setValue(key, kept.length ? Object.fromEntries(kept) : single?.(Object.values(figures)));
   };
   for (const name of ["import_price", "tolls", "export_price"]) fit(["prices", name], pricePeriods());
-  fit(["site", "contracted_kw"], powerPeriods(), (figures) => figures.sort((one, other) => one - other)[0]);
+  fit(["site", "contracted_kw"], powerPeriods(earlier[[prices.tariff, "site", "contracted_kw"]]), (figures) => figures.sort((one, other) => one - other)[0]);
 }
 
 const named = (options, date) => capital(new Intl.DateTimeFormat(page.locale, { ...options, timeZone: "UTC" }).format(date));
@@ -68,12 +75,13 @@ export const PRICES = [
   choice("tariff", _("Periods"), _("The hours in which prices or contracted powers differ."), {
     none: _("The same all day"),
     options: [["2.0TD", _("Spain's 2.0TD, up to 15 kW")], ["3.0TD", _("Spain's 3.0TD, above 15 kW")], ["own", _("Time of use, with your own periods")]],
-    get: (prices) => prices.tariff ?? ("period" in prices ? "own" : undefined),
+    get: tariffOf,
     set(prices, value) {
+      const before = tariffOf(prices);
       putAside(prices, PERIODS);
       if (value === "own") prices.period = takeBack(prices, PERIODS) ?? [{ name: _("day"), hours: ["8-22"] }, { name: _("night") }];
       prices.tariff = value === "own" ? undefined : value;
-      fitToPeriods();
+      fitToPeriods(prices, before);
     },
   }),
   secret("token", _("Token"), _("The service's key. ENTSO-E needs one. With one, ESIOS also gives the export price."), { when: (prices) => !from("fixed", "series", "omie", "redata")(prices) }),
