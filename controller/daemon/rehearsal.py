@@ -18,6 +18,7 @@ from controller.model.errors import InputError
 from controller.model.site import Site
 from controller.system.tls import client_context, server_context
 from controller.texts import Text
+from controller.trials.findings import findings_of
 
 
 @dataclass
@@ -59,7 +60,9 @@ class Rehearsal:
 
 
 def _compared(old: Site, new: Site) -> Outlook:
-    said = [*effects.charger_effects(old, new)]
+    # No current depends on the series, whose old file may be gone.
+    before, after = (findings_of(_without_series(each)) for each in (old, new))
+    said = [*effects.charger_effects(old, new), *effects.current_effects(before, after)]
     if engine_part(old) != engine_part(new):
         said.append(
             Text(
@@ -73,7 +76,13 @@ def _compared(old: Site, new: Site) -> Outlook:
         said.append(Text("The meters are connected afresh. Until one answers, its reserve counts."))
     if old.mqtt and mqtt_part(old) != mqtt_part(new):
         said.append(Text("The connection to the MQTT broker is closed, and made again if needed."))
-    return Outlook(said, [*effects.fuse_warnings(old, new), *effects.charger_warnings(old, new)])
+    warnings = [
+        *effects.fuse_warnings(old, new),
+        *effects.charger_warnings(old, new),
+        *effects.resident_warnings(old, new),
+        *effects.new_findings(before, after),
+    ]
+    return Outlook(said, warnings)
 
 
 def _without_series(site: Site) -> Site:

@@ -96,6 +96,8 @@ class Services(Protocol):
 
     async def reload(self) -> Json: ...
 
+    async def restart(self) -> None: ...
+
     def status(self) -> StatusView: ...
 
     async def sessions(self) -> object: ...
@@ -143,7 +145,7 @@ def build_app(garage: Services, operations: Operations) -> FastAPI:
     app.include_router(people_routes(garage.accounts))
     app.include_router(staff_routes(garage.accounts))
     app.include_router(manage_routes(garage.dashboard))
-    app.include_router(settings_routes(garage.settings))
+    app.include_router(settings_routes(garage.settings, garage.restart))
     app.include_router(setup_routes(garage.accounts))
     app.include_router(bill_routes(garage.bills))
     app.include_router(payment_routes(garage.bills.payments, garage.accounts))

@@ -9,7 +9,6 @@ import random
 import re
 import shutil
 import tomllib
-from collections import Counter
 from contextlib import suppress
 from copy import deepcopy
 from datetime import date
@@ -139,8 +138,8 @@ def untouched_lines(text, path, is_removal):
         )
         is_touched |= not is_header and lines[0].endswith("= []") and path[:1] in added
         kept += comments * (not (is_touched and was_touched)) + lines * (not is_touched)
-        if is_touched and not is_removal and len(path) > 2 and path[-1] != "id":
-            kept += re.findall(r" (# [\w ']+)$", lines[-1])
+        if is_touched and not is_removal and len(path) > 1:
+            kept += re.findall(r"(?m) (# [\w ']+)$", "\n".join(lines))
         comments, was_touched = [], is_touched
     return [line for line in kept + comments if line]
 
@@ -193,7 +192,7 @@ def test_a_change_does_what_it_says_and_nothing_else(
         assert read().replace("\n", newline).encode(encoding) == file.read_bytes()
         kept, lines = untouched_lines(text, path, change is remove_something), read().split("\n")
         if change is shuffle:
-            assert not Counter(kept) - Counter(lines), patch
+            assert [k for k in kept if not any(line.endswith(k) for line in lines)] == [], patch
         else:
             rest = iter(lines)
             assert [k for k in kept if not any(line.endswith(k) for line in rest)] == [], patch

@@ -30,7 +30,7 @@ POLICIES = {
         POST /api/charger/remove, POST /api/mail/test, GET /api/clock, POST /api/clock,
         GET /api/charger/about, GET /api/charger/report, GET /api/adopt/warnings,
         GET /api/site, PATCH /api/site, GET /api/site/schema, GET /api/site/changes,
-        POST /api/site/changes/{id}/undo,
+        POST /api/site/changes/{id}/undo, POST /api/restart,
         GET /api/setup, PATCH /api/setup
     """
     + "".join(f", POST /api/charger/{name}" for name in ORDERS),

@@ -1,16 +1,18 @@
 """What a change of the site file means, in sentences for whoever is about to save it."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from math import inf
 
+from controller.config.findings import some
 from controller.config.review import Entry
 from controller.model.site import Charger, Site
 from controller.model.wiring import ALL_DAY, Wiring
 from controller.texts import Text
 
-MOST_NAMED = 8
+UNTOLD = ("bad_file", "no_prices", "never_connected")
+"""The first may quote a file, the second needs the series, and the third is no news."""
 
 
 @dataclass
@@ -18,10 +20,6 @@ class Outlook:
     effects: list[Text] = field(default_factory=list)
     warnings: list[Text] = field(default_factory=list)
     restart_needed: list[str] = field(default_factory=list)
-
-
-def some(names: Sequence[str]) -> str:
-    return ", ".join(names[:MOST_NAMED]) + ", …" * (len(names) > MOST_NAMED)
 
 
 def fuse_warnings(old: Site, new: Site) -> Iterator[Text]:
@@ -109,20 +107,35 @@ def charger_warnings(old: Site, new: Site) -> Iterator[Text]:
         )
 
 
-def current_effects(before: Sequence[Entry], after: Sequence[Entry]) -> Iterator[Text]:
-    """From the connectors in `review`. Those that change alike share a sentence."""
-    olds = {(each["charger"], each["connector"]): each for each in before}
+def new_findings(before: Entry, after: Entry) -> Iterator[Text]:
+    """From two results of `review`: what it warns of only after the change."""
+    for each in after["warnings"]:
+        if each not in before["warnings"] and each.kind not in UNTOLD:
+            yield Text.joined(" ", [each.plain, each.advice])
+
+
+def current_effects(before: Entry, after: Entry) -> Iterator[Text]:
+    """From two results of `review`. Connectors that change alike share a sentence."""
+    olds = {(each["charger"], each["connector"]): each for each in before["connectors"]}
     for name in ("alone_a", "fallback_a"):
         groups = defaultdict(list)
-        for each in after:
+        for each in after["connectors"]:
             was = olds.get((each["charger"], each["connector"]))
             if was and was[name] != each[name]:
-                groups[was[name], each[name]].append(f"{each['charger']}/{each['connector']}")
-        for (old_a, new_a), places in groups.items():
+                in_turns = name == "fallback_a" and bool(each["fallback_turns"])
+                place = f"{each['charger']}/{each['connector']}"
+                groups[was[name], each[name], in_turns].append(place)
+        for (old_a, new_a, in_turns), places in groups.items():
             values = {"connectors": some(places), "old": old_a, "new": new_a}
             if name == "alone_a":
                 yield Text(
                     "A car at {connectors} can get at most {new:g} A, instead of {old:g} A.",
+                    **values,
+                )
+            elif in_turns:
+                yield Text(
+                    "While fairamp is down, cars at {connectors} take turns at {new:g} A. Until "
+                    "now they got up to {old:g} A.",
                     **values,
                 )
             else:
@@ -131,6 +144,16 @@ def current_effects(before: Sequence[Entry], after: Sequence[Entry]) -> Iterator
                     "{old:g} A.",
                     **values,
                 )
+
+
+def resident_warnings(old: Site, new: Site) -> Iterator[Text]:
+    """Of two sites with the register's residents."""
+    staying = {each.id for each in new.residents}
+    if gone := [each.id for each in old.residents if each.id not in staying]:
+        yield Text(
+            "These residents move out now, and their cards and links stop working: {names}.",
+            names=some(gone),
+        )
 
 
 def login_warnings(old: Site, new: Site, *, has_admin_key: bool) -> Iterator[Text]:

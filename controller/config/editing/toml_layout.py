@@ -14,14 +14,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from controller.config.editing.differences import same
-from controller.config.editing.toml_values import continued, key_text, literal, reassigned
+from controller.config.editing.toml_values import TOKEN, continued, key_text, literal, reassigned
 from controller.config.raw_tables import Data
 from controller.imports.validation import Key
 
-TOKEN = re.compile(
-    r'''"""(?:\\.|[^\\])*?"{3,5}|'{3}.*?'{3,5}|"(?:\\.|[^"\\])*"|'[^']*'|#[^\n]*|[][{}=\n]''',
-    re.DOTALL,
-)
+CLOSING_COMMENT = re.compile(r"([ \t]*#.*\n)+(?=[ \t\r]*\n)")
+"""It touches the table before it and not the next, as a key that is commented out does."""
 
 
 @dataclass(eq=False)
@@ -195,6 +193,9 @@ class _Layout:
         elif not at:
             self._insert_on_top(statements)
             return
+        elif closing := CLOSING_COMMENT.match(following.above):
+            statements[0].above = closing[0] + statements[0].above
+            following.above = following.above[closing.end() :]
         self.statements[at:at] = statements
 
     def _insert_on_top(self, statements: list[Statement]) -> None:

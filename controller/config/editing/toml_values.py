@@ -10,6 +10,12 @@ from typing import Any
 from controller.config.editing.differences import id_of, same
 from controller.imports.validation import Key
 
+TOKEN = re.compile(
+    r'''"""(?:\\.|[^\\])*?"{3,5}|'{3}.*?'{3,5}|"(?:\\.|[^"\\])*"|'[^']*'|#[^\n]*|[][{}=\n]''',
+    re.DOTALL,
+)
+"""A string, a comment, a bracket, an equals sign or the end of a line."""
+
 
 def key_text(key: Key) -> str:
     """Positions in lists are left out, as in a table's header."""
@@ -32,7 +38,7 @@ def literal(value: Any) -> str:
 
 def continued(old: list[Any], new: list[Any]) -> dict[int, int]:
     """For each new entry, the old one whose lines and comments it takes over, if there is one."""
-    origins: dict[int, int] = {}
+    origins = {n: n for n in range(len(new)) if len(old) == len(new) and same(old[n], new[n])}
     for is_heir in (_has_same_id, same, _is_much_alike):
         free = [o for o in range(len(old)) if o not in origins.values()]
         for n in (n for n in range(len(new)) if n not in origins):
@@ -60,16 +66,16 @@ def reassigned(assignment: str, key: Key, old: Any, new: Any) -> str:
     wanted = new
     for part in reversed(key):
         wanted = {part: wanted}
-    # tomlkit can misplace a comma in an odd layout. The value is then written afresh.
-    for before in (old, None):
-        with suppress(tomlkit.exceptions.TOMLKitError, tomllib.TOMLDecodeError):
-            holder: Any = (document := tomlkit.parse(assignment))
-            for part in key[:-1]:
-                holder = holder[part]
-            _update(holder, key[-1], before, new)
-            if same(tomllib.loads(text := document.as_string()), wanted):
-                return text
-    return f"{key_text(key)} = {literal(new)}\n"
+    with suppress(tomlkit.exceptions.TOMLKitError, tomllib.TOMLDecodeError):
+        holder: Any = (document := tomlkit.parse(assignment))
+        for part in key[:-1]:
+            holder = holder[part]
+        _update(holder, key[-1], old, new)
+        if same(tomllib.loads(text := document.as_string()), wanted):
+            return text
+    # tomlkit can misplace a comma in an odd layout. Then write it afresh, below its comments.
+    comments = [each for each in TOKEN.findall(assignment) if each.startswith("#")]
+    return "\n".join([*comments, f"{key_text(key)} = {literal(new)}", ""])
 
 
 def _update(holder: Any, place: str | int, old: Any, new: Any) -> None:
@@ -87,16 +93,34 @@ def _update(holder: Any, place: str | int, old: Any, new: Any) -> None:
         array, origins = holder[place], continued(old, new)
         for n, o in origins.items():
             _update(array, o, old[o], new[n])
-        items = list(array)
-        for o in reversed(range(len(old))):
-            if o not in origins.values():
-                del array[o]
-        for n, (o, there) in enumerate(
-            zip(origins.values(), sorted(origins.values()), strict=True)
-        ):
-            if o != there:
-                array[n] = items[o]
-        for n in (n for n in range(len(new)) if n not in origins):
-            array.insert(n, value(literal(new[n])))
+        if list(origins.values()) != list(range(len(old))) or len(new) > len(old):
+            holder[place] = value(_relisted(array, origins, new))
     else:
         holder[place] = value(literal(new))
+
+
+def _relisted(array: Any, origins: dict[int, int], new: list[Any]) -> str:
+    """An array of several lines gets one entry on each, with the comments above and beside it."""
+    source, texts = array.as_string(), [array.item(o).as_string() for o in range(len(array))]
+    entries = [texts[origins[n]] if n in origins else literal(each) for n, each in enumerate(new)]
+    if "\n" not in source:
+        return f"[{', '.join(entries)}]"
+    aboves, besides, rest = [], [], source[1:]
+    for text in [*texts, "]"]:
+        gap = re.match(r"(?:[\s,]|#.*)*", rest)
+        assert gap
+        beside, newline, above = re.sub("(#.*)|,", r"\1", gap[0]).partition("\n")
+        besides.append(beside.rstrip())
+        aboves.append(above if newline else "  ")
+        rest = rest[gap.end() + len(text) :]
+    indent = aboves[0].rpartition("\n")[2]
+    # As with tables, a comment above a removed entry stays.
+    for o in (o for o in range(len(texts)) if o not in origins.values()):
+        aboves[o + 1] = aboves[o][: aboves[o].rfind("\n") + 1] + aboves[o + 1]
+    lines = [
+        f"{aboves[origins[n]]}{text},{besides[origins[n] + 1]}"
+        if n in origins
+        else f"{indent}{text},"
+        for n, text in enumerate(entries)
+    ]
+    return "\n".join([f"[{besides[0]}", *lines, f"{aboves[-1]}]"])

@@ -13,6 +13,7 @@ from controller.web.bills.payment_shapes import OwnDebit
 from controller.web.bills.shapes import MonthStatement
 from controller.web.garage_shapes import DeclaredNeed, LedgerSession
 from controller.web.people_shapes import GroupChange, Span
+from controller.web.settings.shapes import KeyChange
 
 
 class PlannedSlot(BaseModel):
@@ -199,6 +200,10 @@ class MyDebitNotice(BaseModel):
     amount: float = Field(description="The debit that the month's statement announced.")
 
 
+class MyKeyChange(KeyChange):
+    at: str
+
+
 class MyData(Span):
     resident: str
     name: str | None
@@ -215,6 +220,7 @@ class MyData(Span):
     debit_notices: list[MyDebitNotice]
     mail: list[MyMail]
     changes: list[MyChange]
+    site_file_changes: list[MyKeyChange]
     messages: MyMessageData
     questions: list[MyQuestion]
     sessions: list[MySession]

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+from collections.abc import Awaitable, Callable
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Header, HTTPException, Query, Request
@@ -29,16 +30,18 @@ DryRun = Annotated[bool, Query(description="Only show what it would do.")]
 IfMatch = Annotated[str | None, Header(description="The ETag of GET /api/site.")]
 
 
-def settings_routes(settings: SiteSettings) -> APIRouter:
-    routes = APIRouter(prefix="/api/site", tags=["settings"], dependencies=[Depends(admin)])
+def settings_routes(settings: SiteSettings, restart: Callable[[], Awaitable[None]]) -> APIRouter:
+    routes = APIRouter(prefix="/api", tags=["settings"], dependencies=[Depends(admin)])
 
-    @routes.get("", summary="The site file, with its secrets masked", response_model=dict[str, Any])
+    @routes.get(
+        "/site", summary="The site file, with its secrets masked", response_model=dict[str, Any]
+    )
     async def site(caller: Admin) -> JsonReply:
         data, tag = await settings.shown(caller.name)
         return JsonReply(data, headers={"ETag": f'"{tag}"'})
 
     @routes.patch(
-        "",
+        "/site",
         summary="Change the site file by a JSON merge patch, and put it in force",
         response_model=shapes.SiteChanged,
         openapi_extra={"requestBody": PATCH_BODY},
@@ -55,7 +58,7 @@ def settings_routes(settings: SiteSettings) -> APIRouter:
         return _answer(request, changed, words, dry_run=dry_run)
 
     @routes.get(
-        "/schema",
+        "/site/schema",
         summary="Whether the site file can be changed, and what each of its keys takes",
         response_model=shapes.SiteSchema,
     )
@@ -64,7 +67,7 @@ def settings_routes(settings: SiteSettings) -> APIRouter:
         return JsonReply(words.texts_in(await settings.state()) | keys)
 
     @routes.get(
-        "/changes",
+        "/site/changes",
         summary="The last changes of the site file, the latest first",
         response_model=list[shapes.PastChange],
     )
@@ -72,7 +75,7 @@ def settings_routes(settings: SiteSettings) -> APIRouter:
         return JsonReply(await settings.changes())
 
     @routes.post(
-        "/changes/{id}/undo",
+        "/site/changes/{id}/undo",
         summary="Undo one change of the site file",
         response_model=shapes.SiteChanged,
     )
@@ -88,6 +91,12 @@ def settings_routes(settings: SiteSettings) -> APIRouter:
         if changed is None:
             raise HTTPException(404, Text("That change is no longer kept."))
         return _answer(request, changed, words, dry_run=dry_run)
+
+    @routes.post("/restart", summary="Stop and start again, for the keys that need that")
+    async def start_again() -> shapes.Restarting:
+        await settings.check_restart()
+        await restart()
+        return shapes.Restarting(ok=True)
 
     return routes
 

@@ -11,11 +11,12 @@ import structlog
 from controller.config.editing import site_file
 from controller.config.editing.differences import ChangedSinceError, differences, reverted
 from controller.config.editing.drafts import Draft, RefusedChangeError, checked_site, patched
-from controller.config.editing.effects import Outlook, login_warnings, some
+from controller.config.editing.effects import Outlook, login_warnings
 from controller.config.editing.history import History, Record
 from controller.config.editing.keys import dotted
 from controller.config.editing.masking import masked
 from controller.config.editing.site_file import ConflictError, StaleError, Version, why_read_only
+from controller.config.findings import some
 from controller.config.raw_tables import Data
 from controller.imports.validation import Fault
 from controller.model.errors import InputError
@@ -68,8 +69,9 @@ class SiteSettings:
             why_not = await asyncio.to_thread(why_read_only, self._path)
             hand_edit = await asyncio.to_thread(self._hand_edit)
         waiting = self._rehearsal.restart_needed if self._rehearsal else []
-        said = {"why_not": why_not, "hand_edit": hand_edit}
-        return {"writable": why_not is None, **said, "restart_needed": waiting}
+        said: Json = {"why_not": why_not, "hand_edit": hand_edit}
+        said |= {"writable": why_not is None, "can_restart": self._rehearsal is not None}
+        return {**said, "restart_needed": waiting}
 
     async def patch(self, patch: object, who: str, tag: str | None, *, dry_run: bool) -> Json:
         def draft_of(version: Version) -> Draft:
@@ -116,6 +118,11 @@ class SiteSettings:
             return [listed(each, data) for each in reversed(self._history.records())]
 
         return await asyncio.to_thread(read)
+
+    async def check_restart(self) -> None:
+        """Raises InputError if the daemon would not come back with the file as it is."""
+        site = await asyncio.to_thread(lambda: checked_site(self._read()))
+        await self._rehearsing.outlook(site)
 
     async def record(self, draft: Draft, who: str, undoes: int | None = None) -> int | None:
         """Keep a change that was written. None if it cannot be kept."""

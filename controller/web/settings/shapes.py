@@ -28,6 +28,10 @@ class PastChange(BaseModel):
     can_undo: bool = Field(description="Its keys still have the values that it gave them.")
 
 
+class Restarting(BaseModel):
+    ok: bool = Field(description="It stops within a second. Ask /healthz whether it is back.")
+
+
 class Value(BaseModel):
     type: Literal[
         "table", "tables", "text", "number", "integer", "boolean", "date", "path", "list", "map"
@@ -58,5 +62,6 @@ class SiteSchema(BaseModel):
     why_not: str | None
     hand_edit: str | None = Field(description="Says that the file is not the one in force.")
     restart_needed: list[str]
+    can_restart: bool
     tables: dict[str, KeySchema]
     meter_formats: dict[str, list[str]] = Field(description="The ready formats of each source.")
