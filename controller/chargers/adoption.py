@@ -51,7 +51,7 @@ def add_charger(path: Path, keys: Mapping[str, object]) -> Draft:
         raise InputError(str(path), Text("the id or the password is not valid text"))
 
     def appended(chargers: list[Data]) -> list[Data]:
-        if (name := keys["id"]) in map(id_of, chargers):
+        if (name := id_of(entry)) in map(id_of, chargers):
             sentence = Text("There is a charger “{name}” already.", name=name)
             raise InputError(str(path), f'already lists the charger "{name}"', sentence)
         return [*chargers, entry]

@@ -44,13 +44,13 @@ class Rehearsal:
         await asyncio.to_thread(_try_certificates, filed)
         try:
             await reloader.forecast.read_for(_without_series(new))
+            in_force = reloader.registry.in_force_with(new)
         except InputError as error:
             raise RefusedChangeError([Fault(tuple(error.place.split(".")), error.cause)]) from None
         with _opening(("series",)):
             await reloader.forecast.read_for(new)
-        new = reloader.registry.in_force_with(new)
-        outlook = await asyncio.to_thread(_compared, old, new)
-        outlook.warnings += pause_warnings(engine, new, reloader.clock.now())
+        outlook = await asyncio.to_thread(_compared, old, in_force)
+        outlook.warnings += pause_warnings(engine, in_force, reloader.clock.now())
         if keys:
             outlook.restart_needed = keys
             outlook.effects.append(
@@ -79,7 +79,7 @@ def _compared(old: Site, new: Site) -> Outlook:
     warnings = [
         *effects.fuse_warnings(old, new),
         *effects.charger_warnings(old, new),
-        *effects.resident_warnings(old, new),
+        *effects.loss_warnings(old, new),
         *effects.new_findings(before, after),
     ]
     return Outlook(said, warnings)

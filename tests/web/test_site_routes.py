@@ -71,6 +71,7 @@ async def test_dangers_are_said_first(house):
         ({"site": {"contracted_kw": None}}, "contracted power of “main” is raised"),
         ({"charger": [CP01 | {"phases": ["L2"]}]}, "CP01 counts on other fuses or phases"),
         ({"charger": [CP01 | {"password": None}]}, "it is shut out"),
+        ({"ledger": {"backups_kept": 1}}, "Fewer backups"),
         ({"resident": None}, "move out now, and their cards and links stop working: 1A"),
         ({"http": {"admin_token": None}}, "nobody can sign in as an admin"),
         ({"http": {"admin_token": "another-long-token"}}, "is signed out"),

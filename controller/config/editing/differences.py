@@ -86,7 +86,7 @@ def named(data: Any, key: Key) -> Key:
 
 def value_at(data: Any, key: Key) -> Any:
     for part in key:
-        data = (data if isinstance(data, dict) else by_id(data) or {}).get(part)
+        data = (data if isinstance(data, dict) else by_id(data) or {}).get(str(part))
     return data
 
 

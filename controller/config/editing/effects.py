@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from math import inf
+from operator import lt
 
 from controller.config.findings import some
 from controller.config.review import Entry
@@ -49,7 +50,7 @@ def fuse_warnings(old: Site, new: Site) -> Iterator[Text]:
             )
         if was.meter and not circuit.meter:
             yield Text("“{circuit}” loses its meter, so only its reserve guards it.", circuit=id)
-        if _contracted_kw(before, was.id) < _contracted_kw(after, id):
+        if any(map(lt, _contracted_kw(before, was.id), _contracted_kw(after, id))):
             yield Text(
                 "The contracted power of “{circuit}” is raised. Check that the supplier has "
                 "raised it too, or the utility's meter may cut the supply.",
@@ -58,8 +59,9 @@ def fuse_warnings(old: Site, new: Site) -> Iterator[Text]:
     yield from _rewiring_warnings(before, after)
 
 
-def _contracted_kw(wiring: Wiring, circuit: str) -> float:
-    return wiring.contracted[circuit].highest if circuit in wiring.contracted else inf
+def _contracted_kw(wiring: Wiring, circuit: str) -> tuple[float, float]:
+    power = wiring.contracted.get(circuit)
+    return (power.lowest, power.highest) if power else (inf, inf)
 
 
 def _rewiring_warnings(before: Wiring, after: Wiring) -> Iterator[Text]:
@@ -146,7 +148,7 @@ def current_effects(before: Entry, after: Entry) -> Iterator[Text]:
                 )
 
 
-def resident_warnings(old: Site, new: Site) -> Iterator[Text]:
+def loss_warnings(old: Site, new: Site) -> Iterator[Text]:
     """Of two sites with the register's residents."""
     staying = {each.id for each in new.residents}
     if gone := [each.id for each in old.residents if each.id not in staying]:
@@ -154,6 +156,9 @@ def resident_warnings(old: Site, new: Site) -> Iterator[Text]:
             "These residents move out now, and their cards and links stop working: {names}.",
             names=some(gone),
         )
+    was, kept = old.ledger, new.ledger
+    if kept.backups_kept < was.backups_kept or kept.monthly_backups_kept < was.monthly_backups_kept:
+        yield Text("Fewer backups are kept. Those that are deleted do not come back with an undo.")
 
 
 def login_warnings(old: Site, new: Site, *, has_admin_key: bool) -> Iterator[Text]:

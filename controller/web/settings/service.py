@@ -63,15 +63,18 @@ class SiteSettings:
         return await asyncio.to_thread(masked, version.data), version.tag
 
     async def state(self) -> Json:
-        if self._rehearsal is None:
-            why_not, hand_edit = _no_file().sentence, None
-        else:
-            why_not = await asyncio.to_thread(why_read_only, self._path)
-            hand_edit = await asyncio.to_thread(self._hand_edit)
-        waiting = self._rehearsal.restart_needed if self._rehearsal else []
-        said: Json = {"why_not": why_not, "hand_edit": hand_edit}
-        said |= {"writable": why_not is None, "can_restart": self._rehearsal is not None}
-        return {**said, "restart_needed": waiting}
+        """Whether the file can be changed, and how far it is in force."""
+        rehearsal = self._rehearsal
+        why_not = (
+            await asyncio.to_thread(why_read_only, self._path) if rehearsal else _no_file().sentence
+        )
+        return {
+            "writable": why_not is None,
+            "why_not": why_not,
+            "hand_edit": await asyncio.to_thread(self._hand_edit) if rehearsal else None,
+            "restart_needed": rehearsal.restart_needed if rehearsal else [],
+            "can_restart": rehearsal is not None,
+        }
 
     async def patch(self, patch: object, who: str, tag: str | None, *, dry_run: bool) -> Json:
         def draft_of(version: Version) -> Draft:
@@ -144,14 +147,14 @@ class SiteSettings:
         async def change() -> Json:
             async with self._lock:
                 draft = await asyncio.to_thread(lambda: draft_of(self._read_to_change(tag)))
+                changes = await asyncio.to_thread(lambda: [each.as_json() for each in draft.shown])
                 outlook, id, kept = await self._outlook(draft), None, draft.old
                 if draft.changes and not dry_run:
                     await self._put_in_force(draft)
-                    self._note_known(draft, who)
+                    await asyncio.to_thread(self._note_known, draft, who)
                     id, kept = await self.record(draft, who, undoes), draft.new
                     if id is None:
                         outlook.warnings.append(Text("It is saved, but it cannot be undone."))
-                changes = [each.as_json() for each in draft.shown]
                 return {"id": id, "changes": changes, **vars(outlook), "tag": kept.tag}
 
         # Once the file is written, the rest must follow, even if the caller has gone.
@@ -159,7 +162,7 @@ class SiteSettings:
 
     async def _outlook(self, draft: Draft) -> Outlook:
         rehearsal = self._rehearsing
-        if not await asyncio.to_thread(lambda: draft.shown):
+        if not draft.changes:
             return Outlook(restart_needed=rehearsal.restart_needed)
         outlook = await rehearsal.outlook(draft.site)
         has_key = any(who.role == "admin" for who, _ in self._accounts.staff())
@@ -187,7 +190,7 @@ class SiteSettings:
 
     def _check_known(self, draft: Draft, who: str) -> None:
         """Without a tag, a change may touch only what its caller has seen as it is now."""
-        known = self._seen.get(who) or self._rehearsing.loaded.data
+        known = self._seen.setdefault(who, self._rehearsing.loaded.data)
         for unseen in differences(known, draft.old.data):
             if any(unseen.touches(each) for each in draft.changes):
                 key = dotted(unseen.key)
@@ -200,9 +203,8 @@ class SiteSettings:
 
     def _note_known(self, draft: Draft, who: str) -> None:
         """They know their own change, and still nothing of what others did meanwhile."""
-        known = self._seen.get(who)
         with suppress(ChangedSinceError):
-            unseen = differences(known or draft.old.data, draft.old.data)
+            unseen = differences(self._seen.get(who, draft.old.data), draft.old.data)
             self._seen[who] = reverted(draft.new.data, unseen)
 
     def _hand_edit(self) -> Text | None:
