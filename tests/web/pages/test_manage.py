@@ -250,7 +250,7 @@ async def test_kept_room_heat_and_a_low_reserve_are_shown(chromium, axe, tmp_pat
         await expect(circuits).to_contain_text(re.compile(r"Up to \d+\sA is kept for P-14"))
         await expect(circuits.get_by_role("img", name="A more is kept free")).to_have_count(3)
         await expect(circuits).to_contain_text(re.compile(r"heat: [1-9]\d% of what trips it"))
-        await expect(circuits).to_contain_text("Set reserve_a = 13 in the site file")
+        await expect(circuits).to_contain_text("Raise the reserve to 13 A under Settings")
         await expect(card(page, "Power now")).to_contain_text("Kept for chargers")
         await expect(page.get_by_role("slider", name="Plan")).to_have_attribute(
             "aria-valuetext", re.compile(r"Kept for chargers \d.*Contract 30.0\skW")

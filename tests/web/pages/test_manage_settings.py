@@ -314,7 +314,7 @@ async def test_a_fault_stands_at_its_field_and_nothing_typed_is_lost(screen, sit
     await reserve.fill("50")
     await screen.open("mail")
     await screen.review()
-    await page.locator(".faults").get_by_role("link", name="main › Fuse rating").click()
+    await page.locator(".faults").get_by_role("link", name="Fuse rating").click()
     await screen.open("supply")
     await expect(fuse).to_have_value("6x")
     await expect(fuse).to_have_accessible_description(re.compile("^Write a number such as"))

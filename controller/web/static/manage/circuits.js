@@ -34,8 +34,8 @@ function circuit(each) {
     each.heat && heat(each.heat),
     kept && h("p.hint", _("Up to {current} is kept for {chargers}.", { current: amps(Math.max(...each.kept_a)), chargers: kept })),
     each.suggested_reserve_a != null && h("p.notice.warn.small",
-      _("The building has drawn more here than its reserve. Set reserve_a = {suggested} in the site file, so that the fuse also holds while fairamp is stopped.",
-        { suggested: each.suggested_reserve_a })));
+      _("The building has drawn more here than its reserve. Raise the reserve to {suggested} under Settings, so that the fuse also holds while fairamp is stopped.",
+        { suggested: amps(each.suggested_reserve_a) })));
 }
 
 function phase(circuit, name) {

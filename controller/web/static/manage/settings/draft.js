@@ -23,7 +23,7 @@ export const state = { faults: [], clashes: [], overtaken: false };
 
 /** The saved file, or undefined until it is loaded. Call it in each paint. */
 export function useSite() {
-  schema = use(`${SITE}/schema`, 30) ?? schema;
+  schema = use(`${SITE}/schema`, schema?.restart_needed.length ? 3 : 30) ?? schema;
   const file = use(SITE, 5);
   if (file && !isCommitting && versionOf(SITE) !== version) {
     state.overtaken = isChanged();

@@ -4,7 +4,7 @@ import { post } from "../../api.js";
 import { h } from "../dom.js";
 import { _ } from "../gettext.js";
 import { attempt, button, confirm, tell } from "../widgets.js";
-import { isChanged, settle, SITE, siteSchema, state, valueAt } from "./draft.js";
+import { isChanged, settle, siteSchema, state, valueAt } from "./draft.js";
 import { sectionOf, unlisted } from "./outline.js";
 import { restartWords } from "./saving.js";
 import { leaves, positioned } from "./values.js";
@@ -27,8 +27,8 @@ export function notices(here) {
 }
 
 const restart = () =>
-  confirm(_("Restart fairamp"), _("Cars go on charging under their last limits, and the pages are away for a moment."), _("Restart"), async () => {
-    await post(`${SITE}/restart`);
+  confirm(_("Restart fairamp"), _("Cars go on charging under their last limits, and the pages are away for a moment. If their port was changed, open the new address afterwards."), _("Restart"), async () => {
+    await post("/api/restart");
     tell(_("fairamp is restarting."));
   });
 
