@@ -69,7 +69,7 @@ async def test_dangers_are_said_first(house):
         ({"circuit": [MAIN | {"reserve_a": {"0": 2, "7": 9}}]}, "lowered from 8 A to 2 A"),
         ({"circuit": [MAIN | {"reserve_a": 30}]}, "No car can charge at CP01/1"),
         ({"site": {"contracted_kw": None}}, "contracted power of “main” is raised"),
-        ({"charger": [CP01 | {"phases": ["L2"]}]}, "CP01 counts on other fuses or phases"),
+        ({"charger": [CP01 | {"phases": ["L2"]}]}, "CP01 is now counted on other fuses or phases"),
         ({"charger": [CP01 | {"password": None}]}, "it is shut out"),
         ({"ledger": {"backups_kept": 1}}, "Fewer backups"),
         ({"resident": None}, "move out now, and their cards and links stop working: 1A"),
@@ -80,7 +80,7 @@ async def test_dangers_are_said_first(house):
         assert words in (await told(house, change))[1]
     effects, warnings = await told(house, {"billing": {"monthly_fee": 2}})
     assert (effects, warnings) == ("The limits of the cars that are charging stay as they are.", "")
-    assert "No new session starts at CP01" in (await told(house, {"charger": None}))[0]
+    assert "CP01 will be shut out" in (await told(house, {"charger": None}))[0]
     spanish = await told(house, {"circuit": [MAIN | {"limit_a": 40}]}, **{"Accept-Language": "es"})
     assert "sube de 32 A a 40 A" in spanish[1]
 

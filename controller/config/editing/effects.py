@@ -73,8 +73,8 @@ def _rewiring_warnings(before: Wiring, after: Wiring) -> Iterator[Text]:
     }
     if moved:
         yield Text(
-            "From now on, {chargers} counts on other fuses or phases. If that is not how the "
-            "cables run, a fuse can trip.",
+            "The load of {chargers} is now counted on other fuses or phases. If that is not how "
+            "the cables run, a fuse can trip.",
             chargers=some(list(moved)),
         )
 
@@ -85,8 +85,8 @@ def charger_effects(old: Site, new: Site) -> Iterator[Text]:
         yield Text("From now on, {chargers} may connect.", chargers=some(added))
     if dropped := [id for id in before if id not in after]:
         yield Text(
-            "No new session starts at {chargers}. A car that is charging there stays counted "
-            "until it has finished, and then the charger is shut out.",
+            "{chargers} will be shut out. Where a car is charging, that waits until it has "
+            "finished, and its current stays counted.",
             chargers=some(dropped),
         )
 
