@@ -27,7 +27,16 @@ from controller.web.pages import language_tag, render
 from controller.web.replies import JsonReply
 
 SCREENS = {
-    "admin": ("overview", "chargers", "history", "residents", "bills", "staff", "settings"),
+    "admin": (
+        "overview",
+        "chargers",
+        "history",
+        "residents",
+        "bills",
+        "staff",
+        "settings",
+        "setup",
+    ),
     "billing": ("bills",),
 }
 

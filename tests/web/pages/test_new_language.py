@@ -135,7 +135,7 @@ async def test_no_english_is_left_on_the_pages(chromium, tmp_path, greek):
             await page.keyboard.press("Enter")
             await page.wait_for_url("**/manage" if key == TOKEN else "**/login?lang=el")
             left |= await english_on(page)
-        await expect(page.locator("footer").get_by_role("link")).to_have_text(["English"])
+        await expect(page.locator("footer").locator("[hreflang]")).to_have_text(["English"])
 
         for screen, dialogs in {
             "chargers": ["Add a charger"],

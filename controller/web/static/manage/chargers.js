@@ -72,7 +72,7 @@ const warningOfPauses = (add) => async (values) => {
   ask({ title: _("This pauses cars"), body: () => h("p.notice.warn", warnings.join(" ")), verb: _("Adopt"), submit: () => add(values) });
 };
 
-function adopt(garage, id) {
+export function adopt(garage, id) {
   const whole = (least, most, value) => ({ least, most, value, required: true });
   function holder() {
     const people = useResidents()?.filter((each) => each.state === "current") ?? [];

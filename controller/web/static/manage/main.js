@@ -12,10 +12,11 @@ import { draw, start, trouble } from "./live.js";
 import { overview } from "./overview.js";
 import { residents } from "./residents.js";
 import { settings } from "./settings/screen.js";
+import { setup } from "./setup/guide.js";
 import { staff } from "./staff.js";
 import { attempt, closeDialog, dialog, toast } from "./widgets.js";
 
-const SCREENS = { overview, chargers, history, residents, bills, staff, settings };
+const SCREENS = { overview, chargers, history, residents, bills, staff, settings, setup };
 const byId = (id) => document.getElementById(id);
 
 function place() {
@@ -36,7 +37,7 @@ function paint() {
   for (const link of document.querySelectorAll("nav a")) {
     link.ariaCurrent = link.hash === `#${name}` ? "page" : null;
   }
-  document.title = `${document.querySelector(`nav a[href="#${name}"]`)?.textContent ?? _("Bills")} · ${page.site}`;
+  document.title = `${document.querySelector(`:is(nav, footer) a[href="#${name}"]`)?.textContent ?? _("Bills")} · ${page.site}`;
   patch(byId("pulse"), [garage && [
     garage.alarms.length > 0 && h("a.badge.bad", { href: "#overview" }, ngettext("{n} alarm", "{n} alarms", garage.alarms.length)),
     h("span.badge", { class: error ? "warn" : "good" }, h("i.dot"), weekTime(garage.now)),

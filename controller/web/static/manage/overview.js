@@ -8,6 +8,7 @@ import { _, ngettext } from "./gettext.js";
 import { FLOWS, STATES } from "./labels.js";
 import { use } from "./live.js";
 import { planCard } from "./power.js";
+import { guideOffer } from "./setup/progress.js";
 import { badge, card, empty, figures, loading } from "./widgets.js";
 
 const ALARMS_AT_FIRST = 3;
@@ -18,6 +19,7 @@ export function overview() {
   if (!garage) return loading();
   const connectors = connectorsOf(garage.chargers);
   return [
+    guideOffer(),
     garage.alarms.length > 0 && alarmsCard(garage.alarms, garage.chargers),
     h("div.split", flowCard(garage, connectors), savingCard(), planCard(garage.now), circuitsCard(garage.circuits)),
     garage.batteries.length > 0 && card(_("Batteries"), null, h("ul.tiles", garage.batteries.map(battery))),

@@ -54,7 +54,7 @@ export function residents(id) {
   if (id) return one(people.find((each) => each.id === id));
   const held = (holdings, kind) => holdings.filter(isHeld).map((each) => each[kind]).join(", ");
   const found = byId(people).filter((each) => matches(shown, nameOf(each), each.group, held(each.tags, "tag"), held(each.spaces, "space")));
-  return card(_("Residents"), [search(_("Find a resident"), shown), button(_("Import a spreadsheet"), importResidents, "small"), button(_("Add a resident"), add, "small primary")],
+  return card(_("Residents"), [search(_("Find a resident"), shown), button(_("Import a spreadsheet"), importResidents, "small"), button(_("Add a resident"), () => addResident(({ id }) => (location.hash = linkTo(id))), "small primary")],
     found.length ? table(_("Residents"), [
       [_("Resident"), (each) => h("a", { href: linkTo(each.id) }, nameOf(each))],
       [_("State"), stateBadge],
@@ -82,7 +82,8 @@ const spaceField = (...first) =>
 
 const plainId = (id) => id.toLowerCase().replace(/[\s._ºª°-]/g, "");
 
-function add() {
+/** `next(resident)` follows the saving. */
+export function addResident(next) {
   askChange({
     title: _("Add a resident"),
     verb: _("Add"),
@@ -104,7 +105,7 @@ function add() {
       return alike && _("There is a resident {id} already. Confirm only if this is someone else, with a bill of their own.", { id: nameOf(alike) });
     },
     done(added) {
-      location.hash = linkTo(added.id);
+      next?.(added);
       tell(_("{id} has been added.", added));
     },
   });
@@ -239,6 +240,9 @@ function holdingsCard(person, kind) {
       : h("p.muted", words.empty));
 }
 
+export const localLinkWarning = (url) =>
+  THIS_MACHINE.test(new URL(url).hostname) && h("p.notice.warn", _("This address works only on this machine. For phones, set public_url under [http] in the site file."));
+
 function linkCard(person) {
   const body = { resident: person.id };
   async function make() {
@@ -246,7 +250,7 @@ function linkCard(person) {
     ask({
       title: `${_("Personal link")}: ${nameOf(person)}`,
       body: () => [
-        THIS_MACHINE.test(new URL(url).hostname) && h("p.notice.warn", _("This address works only on this machine. For phones, set public_url under [http] in the site file.")),
+        localLinkWarning(url),
         from && h("p.notice.info", _("It begins to work on {when}, when they move in.", { when: shownStart(from) })),
         h("img.qr", { src: qr, alt: _("The link as a QR code") }),
         copyable(_("Address"), url),

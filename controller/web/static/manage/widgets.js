@@ -25,7 +25,7 @@ export const step = (text, possible, change, props) =>
 export const search = (label, state) =>
   h("input.search", {
     type: "search",
-    value: state.query,
+    holds: { value: state.query },
     placeholder: label,
     "aria-label": label,
     oninput: (event) => ((state.query = event.target.value), draw()),

@@ -137,7 +137,7 @@ function numbered(first, n) {
   return n ? stem + String(BigInt(digits || 1) + BigInt(n)).padStart(digits.length, "0") : first;
 }
 
-const freshPassword = () => [...crypto.getRandomValues(new Uint8Array(10))].map((byte) => byte.toString(16).padStart(2, "0")).join("");
+export const freshPassword = () => [...crypto.getRandomValues(new Uint8Array(10))].map((byte) => byte.toString(16).padStart(2, "0")).join("");
 
 function addChargers(feed) {
   const lines = phasesOf(feed);

@@ -29,6 +29,7 @@ export const PV = table("pv", _("Solar panels feed in behind the grid meter"), _
       ],
     }),
     table("meter", _("A meter or the inverter gives the panels' power"), _("The building's own load can then be told from the sun."), { title: _("Meter"), fields: METER }),
+    text("url", _("Another address for the service"), _("Only for a mirror, or a copy that you run yourself."), { when: ({ source }) => source !== undefined, rare: true }),
     toggle("lends_headroom", _("Solar current makes room on the fuses"), _("A cloud takes that room back at once, and the fuse is then overloaded until the cars have been slowed."), { rare: true }),
   ],
 });

@@ -1,0 +1,74 @@
+// The set-up guide: one step at a time, in any order. Most steps are sections of the settings.
+
+import { h } from "../dom.js";
+import { _ } from "../gettext.js";
+import { draw } from "../live.js";
+import { discard, isChanged, useSite } from "../settings/draft.js";
+import { save } from "../settings/saving.js";
+import { attempt, button, confirm, loading } from "../widgets.js";
+import { advance, useGuide } from "./progress.js";
+import { STEPS } from "./steps.js";
+import { summary } from "./summary.js";
+
+const LAST = "summary";
+const ORDER = [...Object.keys(STEPS), LAST];
+const titleOf = (name) => STEPS[name]?.title ?? _("Summary");
+const linkTo = (name) => `#setup/${name}`;
+let busy = false;
+
+export function setup(name) {
+  const [guide, site] = [useGuide(), useSite()];
+  if (!guide || !site) return loading();
+  if (!ORDER.includes(name)) {
+    location.replace(linkTo(ORDER.find((each) => !guide.steps[each])));
+    return loading();
+  }
+  const step = STEPS[name];
+  return h("div.guide.stack",
+    h("ol.trail", { "aria-label": _("Steps of the set-up") }, ORDER.map((each) => marker(each, guide.steps[each], each === name))),
+    h("header.stack.tight",
+      h("p.hint", _("Step {n} of {count}", { n: ORDER.indexOf(name) + 1, count: ORDER.length })),
+      h("h2", titleOf(name)),
+      step && h("p.muted", step.intro)),
+    step ? [step.content(), ways(name, guide.steps[name])] : summary(guide, site));
+}
+
+function marker(name, outcome, isShown) {
+  const onclick = (event) => (event.preventDefault(), leaveFor(name));
+  return h("li", h("a", { href: linkTo(name), class: outcome, "aria-current": isShown ? "step" : null, onclick },
+    h("i", { "aria-hidden": true }, outcome === "done" ? "✓" : ORDER.indexOf(name) + 1),
+    h("span", titleOf(name)),
+    outcome && h("span.visually-hidden", outcome === "done" ? _("Done") : _("Skipped"))));
+}
+
+/** What was typed in one step must not be saved, unseen, with another. */
+function leaveFor(name, before) {
+  async function leave() {
+    discard();
+    await before?.();
+    location.hash = linkTo(name);
+  }
+  if (!isChanged()) return attempt(leave);
+  confirm(_("Leave without saving?"), _("Your changes to the settings are not saved, and will be lost."), _("Discard and leave"), leave);
+}
+
+function ways(name, outcome) {
+  const [previous, next] = [-1, 1].map((way) => ORDER[ORDER.indexOf(name) + way]);
+  const mark = (as) => advance({ steps: { [name]: as } });
+  async function goOn() {
+    if (busy) return;
+    busy = true;
+    draw();
+    await attempt(async () => {
+      if (!(await save({ review: false }))) return;
+      await mark("done");
+      location.hash = linkTo(next);
+    });
+    busy = false;
+    draw();
+  }
+  return h("div.ways.row",
+    previous && button(_("Back"), () => leaveFor(previous), "quiet"),
+    button(_("Skip"), () => leaveFor(next, () => outcome || mark("skipped")), "quiet skip"),
+    button(isChanged() ? _("Save and continue") : _("Continue"), goOn, "primary", { "aria-disabled": busy }));
+}

@@ -1,0 +1,102 @@
+// The guide's steps. Each has a `title`, an `intro`, its `content()`, and `facts(known)`: whether
+// it `isSet` and what the last page says of it. Facts come from the site as it is, never from the
+// buttons that were pressed. A step that cannot tell leaves `isSet` out.
+
+import { h } from "../dom.js";
+import { amps, price } from "../formats.js";
+import { _, ngettext } from "../gettext.js";
+import { section } from "../settings/sections.js";
+import { chargersStep } from "./chargers.js";
+import { residentsStep, spacesOf } from "./residents.js";
+
+const listed = (some) => some.map(({ id }) => id).join(", ");
+
+export const STEPS = {
+  supply: {
+    title: _("Supply and fuses"),
+    intro: _("Add a circuit for each fuse between the main one and the chargers, such as one for each level. fairamp keeps every one of them from tripping."),
+    content: () => section("circuits", "supply"),
+    facts({ site }) {
+      const main = site.circuit.find(({ parent }) => !parent);
+      const count = site.circuit.length - 1;
+      return {
+        says: ngettext("A main fuse of {limit}, and {n} circuit below it.", "A main fuse of {limit}, and {n} circuits below it.", count, { limit: amps(main.limit_a) }),
+        warns: main.reserve_a >= main.limit_a && _("All of the main fuse is kept for the building, so no car charges without a reading from its meter. Lower its reserve if you can."),
+      };
+    },
+  },
+  meter: {
+    title: _("Meter"),
+    intro: _("With a meter on the main fuse, cars get all that the building leaves at each moment. Compare its reading here with the meter's own display."),
+    content: () => section("meters"),
+    facts({ site, garage }) {
+      const metered = site.circuit.filter(({ meter }) => meter);
+      const silent = metered.filter(({ id }) => !garage.circuits.find((each) => each.id === id)?.metered);
+      return {
+        isSet: metered.length > 0,
+        says: metered.length ? _("With a meter: {circuits}.", { circuits: listed(metered) }) : _("There is no meter, so cars get only what the reserves leave."),
+        warns: silent.length > 0 && _("No reading counts right now for {circuits}.", { circuits: listed(silent) }),
+      };
+    },
+  },
+  tariff: {
+    title: _("Tariff"),
+    intro: _("Copy these from the electricity bill. Cars charge when it is cheapest, and residents pay these prices."),
+    content: () => section("tariff"),
+    facts({ site, garage, guide }) {
+      const { source = "fixed", import_price: figure } = site.prices ?? {};
+      const isExample = source === "fixed" && figure === guide.example_price;
+      return {
+        isSet: Boolean(site.prices) && !isExample,
+        says: garage.import_price == null ? _("No price is known for this moment.") : _("A kWh costs {price} right now.", { price: price(garage.import_price) }),
+        warns: isExample && _("That is still the example price, and residents would be billed at it."),
+      };
+    },
+  },
+  pv: {
+    title: _("Solar panels"),
+    intro: _("With a forecast, cars charge from the roof when that is cheaper. Skip this if the building has no panels."),
+    content: () => section("pv"),
+    facts: ({ site: { pv } }) => ({
+      isSet: Boolean(pv),
+      says: !pv ? _("No solar panels are set.") : pv.source ? _("The panels have a forecast service.") : _("The panels have no forecast service."),
+    }),
+  },
+  chargers: {
+    title: _("Chargers"),
+    intro: _("Point each charger at fairamp. It appears below as soon as it dials in, and you then say how it is wired."),
+    content: chargersStep,
+    facts({ garage: { chargers } }) {
+      const away = chargers.filter(({ online }) => !online);
+      return {
+        isSet: chargers.length > 0,
+        says: ngettext("{n} charger is adopted.", "{n} chargers are adopted.", chargers.length),
+        warns: away.length > 0 && _("Not connected: {chargers}.", { chargers: listed(away) }),
+      };
+    },
+  },
+  residents: {
+    title: _("Residents"),
+    intro: _("Only residents can charge, and each pays for their own sessions. Bring in the list of flats that the manager already has."),
+    content: residentsStep,
+    facts({ people }) {
+      const [cards, spaces] = [people.filter(({ tags }) => tags.length).length, people.filter((each) => spacesOf(each).length).length];
+      return {
+        isSet: people.length > 0,
+        says: _("Residents: {n}. With a card: {cards}. With a charger in their own space: {spaces}.", { n: people.length, cards, spaces }),
+      };
+    },
+  },
+  check: {
+    title: _("Check and backups"),
+    intro: _("Read what fairamp makes of this garage. Then choose where its backups go, and who hears of an alarm."),
+    content: () => section("backups", "notifications"),
+    facts: ({ site }) => ({
+      says: site.ledger?.backup_dir ? _("Backups go to {folder}.", { folder: site.ledger.backup_dir }) : "",
+      warns: [
+        !site.ledger?.backup_dir && _("Backups stay beside the ledger, so they would be lost with its disk."),
+        !site.monitoring?.notify?.length && _("Nobody is told of alarms."),
+      ],
+    }),
+  },
+};
