@@ -28,7 +28,7 @@ def backup(site_file: SiteFile) -> None:
 
 def restore(
     site_file: SiteFile,
-    file: Annotated[Path, Argument(metavar="FILE", help="The backup.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="The backup, or a downloaded zip file.")],
     rollback: Annotated[
         bool,
         Option(
@@ -38,13 +38,15 @@ def restore(
     ] = False,
 ) -> None:
     """Replace the ledger with a backup and all that has happened since. Stop the daemon first."""
+    from controller.backups.archive import ledger_in
     from controller.config.loading import load_site
     from controller.daemon.clock import SystemClock
     from controller.people import restoring
 
     site = load_site(site_file, secrets=False)
     clock = SystemClock.of(site)
-    replaced = restoring.restore(site, file, time.time(), rollback=rollback)
+    with ledger_in(file, site.site.state_dir) as ledger:
+        replaced = restoring.restore(site, ledger, time.time(), rollback=rollback)
     if not clock.trusted:  # The files just written would otherwise vouch for the date.
         clock.save()
     print(f"Rolled back to {file}." if rollback else f"Restored {file}.")

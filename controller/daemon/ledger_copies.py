@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 
 import structlog
 
@@ -93,16 +94,27 @@ class LedgerCopies:
                 if site.ledger.backups_kept and (
                     self._wants_backup or await asyncio.to_thread(backups.is_due, site, now)
                 ):
-                    path = await asyncio.to_thread(
-                        backups.back_up, site, now, rotate=is_trusted(self._clock)
-                    )
-                    self._wants_backup = False
-                    log.info("ledger backed up", file=str(path))
+                    await self._copy()
         except InputError as error:
             self._set_alarm("backup", str(error))
             await self._look_for_damage()
         else:
             self._set_alarm("backup", None)
+
+    async def back_up_now(self) -> Path:
+        """With every write so far. Raises InputError."""
+        await self.record()
+        async with self._backing_up:
+            path = await self._copy()
+        self._set_alarm("backup", None)
+        return path
+
+    async def _copy(self) -> Path:
+        site, now, rotate = self._site(), self._clock.now(), is_trusted(self._clock)
+        path = await asyncio.to_thread(backups.back_up, site, now, rotate=rotate)
+        self._wants_backup = False
+        log.info("ledger backed up", file=str(path))
+        return path
 
     async def _look_for_damage(self) -> None:
         """A backup reads every page, so it meets damage that no write would."""

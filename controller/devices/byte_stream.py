@@ -11,16 +11,16 @@ from contextlib import ExitStack, suppress
 import serial
 
 from controller.devices import device
-from controller.devices.device import LinkError
+from controller.devices.device import LinkError, Trouble
 from controller.model.site.meters import MeterSection
 
 CHUNK_BYTES = 65536
 PARITIES = {"none": serial.PARITY_NONE, "even": serial.PARITY_EVEN, "odd": serial.PARITY_ODD}
-OPEN_FAILURES = {
-    errno.ENOENT: "there is no such device",
-    errno.EACCES: "fairamp's user may not open it; is it in the group dialout?",
-    errno.EPERM: "the service's sandbox does not allow this kind of device",
-    errno.EAGAIN: "another program or meter is using it",
+OPEN_FAILURES: dict[int, tuple[str, Trouble]] = {
+    errno.ENOENT: ("there is no such device", "no_port"),
+    errno.EACCES: ("fairamp's user may not open it; is it in the group dialout?", "port_denied"),
+    errno.EPERM: ("the service's sandbox does not allow this kind of device", "port_denied"),
+    errno.EAGAIN: ("another program or meter is using it", "port_busy"),
 }
 
 
@@ -73,7 +73,7 @@ class ByteStream(ABC):
 
     def _lost(self) -> LinkError:
         self.close()
-        return LinkError("the connection was lost")
+        return LinkError("the connection was lost", "unreachable")
 
     @abstractmethod
     async def _connect(self) -> int:
@@ -96,8 +96,8 @@ class SerialStream(ByteStream):
             self._port.open()
         except (OSError, ValueError, termios.error) as error:
             other = "it is no serial port, or does not take these settings"
-            cause = OPEN_FAILURES.get(getattr(error, "errno", 0), other)
-            raise LinkError(f"cannot open: {cause}") from None
+            cause, trouble = OPEN_FAILURES.get(getattr(error, "errno", 0), (other, "no_port"))
+            raise LinkError(f"cannot open: {cause}", trouble) from None
         return int(self._port.fileno())
 
     def _disconnect(self) -> None:
@@ -126,7 +126,7 @@ class TcpStream(ByteStream):
                         await loop.sock_connect(self._socket, address)
                         on_failure.pop_all()
                         return self._socket.fileno()
-        raise LinkError("cannot connect")
+        raise LinkError("cannot connect", "unreachable")
 
     def _disconnect(self) -> None:
         self._socket.close()

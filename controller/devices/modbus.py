@@ -36,7 +36,9 @@ class NoSuchRegisterError(LinkError):
 
 def refusal(address: int, code: int) -> LinkError:
     cause = f"register {address}: {EXCEPTIONS.get(code, 'it refuses')} (exception {code})"
-    return NoSuchRegisterError(cause) if code in (1, 2, 3) else LinkError(cause)
+    if code in (1, 2, 3):
+        return NoSuchRegisterError(cause)
+    return LinkError(cause, "silent" if code in (10, 11) else "refused")
 
 
 class Line(Protocol):
@@ -79,13 +81,13 @@ class Gateway:
 
     async def _ask(self, request: Callable[[], Awaitable[ModbusPDU]], address: int) -> ModbusPDU:
         if not self._client.connected and not await self._client.connect():
-            raise LinkError("cannot connect")
+            raise LinkError("cannot connect", "unreachable")
         try:
             reply = await request()
         except ModbusException:
             # A late answer must not pass for the next request's.
             self.close()
-            raise LinkError(f"no Modbus answer in {device.TIMEOUT_S:g} s") from None
+            raise LinkError(f"no Modbus answer in {device.TIMEOUT_S:g} s", "silent") from None
         finally:
             # pymodbus can swallow a cancellation, or turn it into an error of its own.
             if (task := asyncio.current_task()) and task.cancelling():

@@ -81,8 +81,8 @@ class RtuLine:
             self._stream.close()
             if heard.removeprefix(request):
                 cause = "its answer is garbled; check the baud rate, the parity and the wiring"
-                raise LinkError(cause) from None
-            raise LinkError(f"no Modbus answer in {device.TIMEOUT_S:g} s") from None
+                raise LinkError(cause, "garbled") from None
+            raise LinkError(f"no Modbus answer in {device.TIMEOUT_S:g} s", "silent") from None
         return reply
 
 

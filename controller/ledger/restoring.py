@@ -1,8 +1,8 @@
 """What a person may do to the ledger with the daemon stopped: restore it, or start afresh."""
 
 import sqlite3
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, closing, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -31,6 +31,14 @@ class Replaced(NamedTuple):
     """The months that are open again, although their statements were mailed, debited or paid."""
 
 
+class Prepared(NamedTuple):
+    draft: Path
+    """The ledger as it will be."""
+    latest: Latest
+    """The ledger as it is."""
+    sessions_in_backup: int
+
+
 def restore(
     folders: Folders,
     backup: Path,
@@ -47,8 +55,24 @@ def restore(
     with (
         locked(folders.state),
         explained(backup, "cannot restore it"),
-        draft_in(folders.state) as draft,
+        prepared(folders, backup, erase_again, rollback=rollback) as (draft, latest, before),
     ):
+        if draft == latest.draft:
+            kept = replace_ledger(folders.ledger, draft, now)
+        else:
+            kept = _abandon(folders, latest, draft, now)
+        with closing(schema.connect_read_only(folders.ledger)) as db:
+            reopened = reopened_months(db)
+        gained = _sessions_in(folders.ledger) - before
+        return Replaced(kept, gained, _record_anew(folders, latest, audit), reopened)
+
+
+@contextmanager
+def prepared(
+    folders: Folders, backup: Path, erase_again: EraseAgain, *, rollback: bool
+) -> Iterator[Prepared]:
+    """The first half of `restore`. It writes only drafts, so the daemon may run meanwhile."""
+    with draft_in(folders.state) as draft:
         if not backup.is_file():
             raise InputError(str(backup), "there is no such file")
         backups.copy(backup, draft)
@@ -60,18 +84,14 @@ def restore(
             source.build(draft)
         with _latest(folders, backup) as latest:
             if not rollback and latest.source and latest.source.reach.holds(source.reach):
-                kept = replace_ledger(folders.ledger, latest.draft, now)
-            else:
-                with recovery.changing(draft) as db, _reading(latest) as replaced:
-                    carry_over(db, replaced, every=not rollback)
-                    erase_again(db, replaced)
-                    skip_ids(db, replaced)
-                    recovery.note_chosen(db)
-                kept = _abandon(folders, latest, draft, now)
-        with closing(schema.connect_read_only(folders.ledger)) as db:
-            reopened = reopened_months(db)
-        gained = _sessions_in(folders.ledger) - before
-        return Replaced(kept, gained, _record_anew(folders, latest, audit), reopened)
+                yield Prepared(latest.draft, latest, before)
+                return
+            with recovery.changing(draft) as db, _reading(latest) as replaced:
+                carry_over(db, replaced, every=not rollback)
+                erase_again(db, replaced)
+                skip_ids(db, replaced)
+                recovery.note_chosen(db)
+            yield Prepared(draft, latest, before)
 
 
 def start_afresh(folders: Folders, now: float, audit: Audit) -> Replaced:

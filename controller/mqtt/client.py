@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import secrets
 import socket
 import ssl
 from collections.abc import AsyncIterator
@@ -43,8 +44,11 @@ def tls_context(broker: MqttSection) -> ssl.SSLContext | None:
 
 
 @asynccontextmanager
-async def connected(broker: MqttSection, topics: Topics) -> AsyncIterator[Client]:
-    """However the block ends, the status becomes offline. Raises MqttError or TimeoutError."""
+async def connected(broker: MqttSection, topics: Topics | None) -> AsyncIterator[Client]:
+    """However the block ends, the status becomes offline. Raises MqttError or TimeoutError.
+
+    Without `topics` it only listens, beside the daemon's own connection.
+    """
     try:
         # Read for each connection, so that a renewed certificate needs no restart.
         context = await asyncio.to_thread(tls_context, broker) if broker.tls else None
@@ -57,8 +61,8 @@ async def connected(broker: MqttSection, topics: Topics) -> AsyncIterator[Client
         password=broker.password.get_secret_value() if broker.password else None,
         tls_context=context,
         # With a fixed client id, the broker closes our old connection before it accepts the new.
-        identifier=topics.root.replace("/", "-"),
-        will=aiomqtt.Will(topics.status, "offline", qos=1, retain=True),
+        identifier=topics.root.replace("/", "-") if topics else f"fairamp-{secrets.token_hex(6)}",
+        will=aiomqtt.Will(topics.status, "offline", qos=1, retain=True) if topics else None,
         keepalive=KEEPALIVE_S,
         # aiomqtt's own timeouts use wait_for, which in Python 3.11 can swallow a cancellation.
         timeout=math.inf,
@@ -73,7 +77,8 @@ async def connected(broker: MqttSection, topics: Topics) -> AsyncIterator[Client
         try:
             yield client
         except asyncio.CancelledError:
-            await _say_goodbye(client, topics)
+            if topics:
+                await _say_goodbye(client, topics)
             raise
     finally:
         client.drop()

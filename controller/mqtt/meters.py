@@ -2,14 +2,21 @@
 
 import asyncio
 from collections.abc import Callable
+from contextlib import closing
 
+import aiomqtt
+
+from controller.devices.device import LinkError
 from controller.devices.meters.json_formats import number, read_values
-from controller.devices.meters.readings import MeterReporter, ReadingConverter
+from controller.devices.meters.readings import MeterReporter, Note, ReadingConverter
 from controller.model.errors import InputError
 from controller.model.events import Event
+from controller.model.site import MqttSection
 from controller.model.site.meters import Places
 from controller.model.times import Clock
+from controller.mqtt.client import connected
 
+RETRY_S = 5
 BURST_S = 0.25
 """A meter's topics come one after another. Read at once, old and new values would mix."""
 
@@ -73,9 +80,26 @@ class NumberListener:
 
 
 def listener_for(
-    meter: ReadingConverter, clock: Clock, emit: Callable[[Event], None]
+    meter: ReadingConverter, clock: Clock, emit: Callable[[Event], None], note: Note | None = None
 ) -> DocumentListener | NumberListener:
-    reporter = MeterReporter(meter, emit)
+    reporter = MeterReporter(meter, emit, note)
     if meter.section.topics:
         return NumberListener(meter.section.topics, meter.section.max_age_s, clock, reporter)
     return DocumentListener(meter, reporter)
+
+
+async def overhear(clock: Clock, broker: MqttSection, meter: ReadingConverter, note: Note) -> None:
+    """Listen for one meter on a connection of its own, until it is cancelled."""
+    with closing(listener_for(meter, clock, lambda event: None, note)) as listener:
+        while True:
+            try:
+                async with connected(broker, None) as client:
+                    await client.subscribe([(topic, 0) for topic in listener.topics])
+                    async for message in client.messages:
+                        # The daemon ignores a retained reading too, since its age is unknown.
+                        for topic in () if message.retain else listener.topics:
+                            if message.topic.matches(topic):
+                                listener.hear(topic, message.payload)
+            except (aiomqtt.MqttError, OSError, UnicodeError) as error:
+                note(meter, LinkError(str(error) or "no answer", "unreachable"))
+            await asyncio.sleep(RETRY_S)

@@ -1,10 +1,12 @@
 """Restoring and starting afresh as people see them: audited, and bringing no erased person back."""
 
 import sqlite3
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
-from controller.ledger import restoring
+from controller.ledger import restoring, schema
 from controller.ledger.files import Folders
 from controller.ledger.record.changes import note_erasure
 from controller.ledger.store import SessionStore
@@ -13,11 +15,36 @@ from controller.model.residents import ResidentRegister
 from controller.model.site import Site
 from controller.people import register_changes
 from controller.people.store import audit
+from controller.people.store.credentials import Credential, read_credentials, store_credentials
 from controller.people.store.erasure import digest_of, erase
 from controller.people.store.register import recall_register, store_change
 
 
-def restore(site: Site, backup: Path, now: float, *, rollback: bool = False) -> restoring.Replaced:
+class Asked(NamedTuple):
+    """Which admin asked for a restore on a page, and for which backup."""
+
+    who: str
+    name: str
+
+
+def restore(
+    site: Site, backup: Path, now: float, *, rollback: bool = False, by: Asked | None = None
+) -> restoring.Replaced:
+    folders, action = Folders.of(site), "rolled back" if rollback else "restored"
+    note = _audit(action, by.name if by else encodable(backup.name), now, by)
+    own = _staff_credentials(folders.ledger, by.who) if by else {}
+
+    def finish(db: sqlite3.Connection) -> None:
+        # Else an admin whose key is newer than the backup would lock themselves out.
+        if by:
+            others = {d: c for d, c in read_credentials(db).items() if not _is_of(c, by.who)}
+            store_credentials(db, others | own)
+        note(db)
+
+    return restoring.restore(folders, backup, now, erasing_again(now), finish, rollback=rollback)
+
+
+def erasing_again(now: float) -> restoring.EraseAgain:
     def erase_again(db: sqlite3.Connection, replaced: sqlite3.Connection) -> None:
         done = {pseudonym for (pseudonym,) in db.execute("SELECT pseudonym FROM erasure")}
         query = "SELECT pseudonym, digest, until FROM erasure JOIN person ON id = pseudonym"
@@ -26,17 +53,26 @@ def restore(site: Site, backup: Path, now: float, *, rollback: bool = False) -> 
                 _erase_again(SessionStore(db), pseudonym, digest, until, now)
         note_erasure(db)
 
-    note = _audit("rolled back" if rollback else "restored", encodable(backup.name), now)
-    return restoring.restore(Folders.of(site), backup, now, erase_again, note, rollback=rollback)
+    return erase_again
 
 
 def start_afresh(site: Site, now: float) -> restoring.Replaced:
     return restoring.start_afresh(Folders.of(site), now, _audit("started afresh", "", now))
 
 
-def _audit(action: str, detail: str, now: float) -> restoring.Audit:
-    entry = audit.AuditRecord(now, "admin", "command line", f"ledger {action}", None, detail)
+def _audit(action: str, detail: str, now: float, by: Asked | None = None) -> restoring.Audit:
+    who = by.who if by else "command line"
+    entry = audit.AuditRecord(now, "admin", who, f"ledger {action}", None, detail)
     return lambda db: audit.append(db, entry)
+
+
+def _staff_credentials(ledger: Path, who: str) -> dict[str, Credential]:
+    with schema.explained(ledger), closing(schema.connect_read_only(ledger)) as db:
+        return {digest: each for digest, each in read_credentials(db).items() if _is_of(each, who)}
+
+
+def _is_of(credential: Credential, who: str) -> bool:
+    return credential.kind != "link" and credential.holder == who
 
 
 def _erase_again(

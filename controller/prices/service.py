@@ -18,7 +18,7 @@ from controller.model.series import Forecast, Prices, Series, Table
 from controller.model.site import Site
 from controller.model.site.series_sources import SeriesFile
 from controller.model.times import DAY_S, Clock
-from controller.prices.catalogue import publishers, subscriptions_of
+from controller.prices.catalogue import Subscription, publishers, subscriptions_of
 from controller.prices.feeds import cache
 from controller.prices.feeds.feed import Feed
 from controller.prices.feeds.pushed import PushedSeries
@@ -30,6 +30,7 @@ from controller.prices.origins import PLANNED_AS, Layer, column_sources, stamp
 from controller.prices.spans import PAST_S
 from controller.system.chores import Chores
 from controller.system.subprocesses import run_in_subprocess
+from controller.texts import Text
 
 log = structlog.get_logger()
 
@@ -102,10 +103,7 @@ class ForecastService:
 
     async def read_for(self, site: Site, *, is_start: bool = False) -> Reading:
         """Read a site's sources without putting them in force. Raises InputError."""
-        if site.pv and site.pv.source and not site.pv.token:
-            publisher = publishers()[site.pv.source]
-            if publisher.service and publisher.service.token == "required":
-                raise InputError("pv.token", f"is missing; {publisher.title} answers only with one")
+        check_token(site)
         sections = site.series.files if site.series else ()
         files = [await self._file_for(section, site, is_start) for section in sections]
         sources = Sources(site, files, await asyncio.to_thread(self._feeds_for, site))
@@ -138,6 +136,29 @@ class ForecastService:
             await self._pushed.put(column, series, self._clock.now())
             await self._publish()
 
+    def own_table(self) -> Table:
+        """What MQTT and the series files give."""
+        return merged([each.table for each in self._own_layers(self._sources, self._clock.now())])
+
+    async def feed_in_force(self, subscription: Subscription) -> Feed | None:
+        """It first has a moment to fetch what is due."""
+        feed = self._sources.feeds.get(subscription.name)
+        if feed is None or feed.subscription != subscription:
+            return None
+        if not feed.fetched_at:
+            await self.refresh()
+            if task := self._tasks.get(feed):
+                await asyncio.wait([task], timeout=CHECK_S)
+        return feed
+
+    def quota_of(self, subscription: Subscription) -> Quota:
+        """Blocks. There is one for each publisher."""
+        publisher, service = subscription.publisher, subscription.service
+        if publisher not in self._quotas:
+            path = self._folder / f"{publisher}-calls.json"
+            self._quotas[publisher] = Quota(path, service.calls, service.window_s)
+        return self._quotas[publisher]
+
     async def close(self) -> None:
         for task in self._tasks.values():
             task.cancel()
@@ -168,13 +189,9 @@ class ForecastService:
     def _feeds_for(self, site: Site) -> dict[str, Feed]:
         feeds = {}
         for name, subscription in subscriptions_of(site).items():
-            publisher, service = subscription.publisher, subscription.service
-            if publisher not in self._quotas:
-                path = self._folder / f"{publisher}-calls.json"
-                self._quotas[publisher] = Quota(path, service.calls, service.window_s)
             feed = self._sources.feeds.get(name)
             if feed is None or feed.subscription != subscription:
-                feed = Feed(subscription, self._folder, self._quotas[publisher], self._clock)
+                feed = Feed(subscription, self._folder, self.quota_of(subscription), self._clock)
             feeds[name] = feed
         return feeds
 
@@ -249,6 +266,14 @@ class ForecastService:
                 used = stacks[column].stand_in(now, zone)
                 ended = f"it ended at {stamp(series.ends[-1], zone)}"
                 yield ("feed_stale", f"mqtt {column}"), f"{ended}; {used}"
+
+
+def check_token(site: Site) -> None:
+    if site.pv and site.pv.source and not site.pv.token:
+        publisher = publishers()[site.pv.source]
+        if publisher.service and publisher.service.token == "required":
+            cause = Text("is missing; {name} answers only with one", name=publisher.title)
+            raise InputError("pv.token", cause)
 
 
 def _compose(inputs: Inputs) -> Forecast:

@@ -42,9 +42,9 @@ class HttpMeter:
             async with asyncio.timeout(device.TIMEOUT_S):
                 payload = await self._fetch()
         except TimeoutError:
-            raise LinkError(f"no answer in {device.TIMEOUT_S:g} s") from None
+            raise LinkError(f"no answer in {device.TIMEOUT_S:g} s", "silent") from None
         except httpx.ConnectError as error:
-            raise LinkError(f"cannot connect: {_root_cause(error)}") from None
+            raise LinkError(f"cannot connect: {_root_cause(error)}", "unreachable") from None
         except (httpx.HTTPError, httpx.InvalidURL) as error:
             # Its text may repeat the address, query and all.
             raise LinkError(f"the exchange broke off ({type(error).__name__})") from None
@@ -55,7 +55,7 @@ class HttpMeter:
             if response.status_code == httpx.codes.UNAUTHORIZED:
                 self._follow_challenge(response.headers.get("WWW-Authenticate", ""))
                 what = "refuses the username or password" if self._login else "needs a password"
-                raise LinkError(f"it {what} (HTTP 401)")
+                raise LinkError(f"it {what} (HTTP 401)", "login")
             if response.status_code != httpx.codes.OK:
                 raise LinkError(f"it answers HTTP {response.status_code}")
             payload = b""

@@ -25,7 +25,8 @@ class P1Meter:
                     if values := self._receiver.take(await self._stream.receive(), monotonic()):
                         return values
         except TimeoutError:
-            failure = self._receiver.fault or LinkError(f"no telegram in {self._patience_s:g} s")
+            silence = LinkError(f"no telegram in {self._patience_s:g} s", "silent")
+            failure = self._receiver.fault or silence
             # A pulled network cable leaves a connection that looks alive.
             self.close()
             raise failure from None

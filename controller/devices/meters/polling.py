@@ -8,7 +8,7 @@ from importlib import import_module
 import structlog
 
 from controller.devices.device import Device, LinkError
-from controller.devices.meters.readings import MeterReporter, ReadingConverter, meters_of
+from controller.devices.meters.readings import MeterReporter, Note, ReadingConverter, meters_of
 from controller.devices.meters.register_maps import USUAL_BAUD
 from controller.model.errors import InputError
 from controller.model.events import Event
@@ -24,17 +24,27 @@ LISTENING_INTERVAL_S = 0.1
 """For a meter that speaks unasked. Reading it waits until it does."""
 
 
-async def poll_meters(site: Site, emit: Callable[[Event], None]) -> None:
+async def poll_meters(site: Site, emit: Callable[[Event], None], note: Note | None = None) -> None:
+    await poll(meters_of(site, "modbus", "http", "p1"), emit, note)
+
+
+async def poll(
+    meters: list[ReadingConverter], emit: Callable[[Event], None], note: Note | None
+) -> None:
     """Runs until it is cancelled, and then closes the alarms that it opened."""
+
+    def of(source: str) -> list[ReadingConverter]:
+        return [each for each in meters if each.section.source == source]
+
     async with AsyncExitStack() as stack:
         devices = [
-            *await _modbus_devices(meters_of(site, "modbus"), stack),
-            *await _http_devices(meters_of(site, "http"), stack),
-            *await _p1_devices(meters_of(site, "p1"), stack),
+            *await _modbus_devices(of("modbus"), stack),
+            *await _http_devices(of("http"), stack),
+            *await _p1_devices(of("p1"), stack),
         ]
         async with asyncio.TaskGroup() as tasks:
             for meter, device in devices:
-                reporter = MeterReporter(meter, emit)
+                reporter = MeterReporter(meter, emit, note)
                 stack.callback(reporter.clear)
                 is_asked = meter.section.source != "p1"
                 interval_s = meter.section.interval_s if is_asked else LISTENING_INTERVAL_S
@@ -107,6 +117,7 @@ async def _poll(device: Device, interval_s: float, reporter: MeterReporter) -> N
             failures = 0
             reporter.refuse(device.origin, error)
         except Exception as error:
+            reporter.note(error)
             failures += 1
             if failures > QUIET_FAILURES:
                 reporter.miss(device.origin, _cause(error, first=failures == QUIET_FAILURES + 1))

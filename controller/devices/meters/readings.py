@@ -27,6 +27,9 @@ WRONG_UNIT = 20
 Figures = Sequence[float | None]
 Values = Mapping[str, Figures]
 """Figures by the field names of Places: one, or one for each input. None means unknown."""
+Outcome = Values | Exception
+"""Of asking a meter once."""
+Note = Callable[["ReadingConverter", Outcome], None]
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,12 +41,8 @@ class ReadingConverter:
 
     def event(self, values: Values) -> MeterRead | PvRead:
         """Raises InputError if the values are impossible, or of no use."""
-        known = {name: self._scaled(name, figures) for name, figures in values.items()}
-        currents = self._on_site_phases(known.get("current_a", ()))
-        powers = self._on_site_phases(_net(known, "phase_power_kw", "phase_export_kw"))
-        total_kw = _first(_net(known, "power_kw", "export_kw"))
-        pv_kw = _first(known.get("pv_kw", ()))
-        currents, powers, total_kw = self._turned(currents, powers, total_kw)
+        currents, powers, total_kw = self.by_phase(values)
+        pv_kw = _first(self._scaled("pv_kw", values.get("pv_kw", ())))
         wired = [powers[ALL_PHASES.index(phase)] for phase in self.section.phases]
         if total_kw is None and None not in wired:
             total_kw = _sum(wired)
@@ -54,6 +53,13 @@ class ReadingConverter:
         if (l1, l2, l3, total_kw) == (None,) * 4:
             raise InputError("reading", "holds no current and no power")
         return MeterRead(self.circuit, (l1, l2, l3), total_kw, pv_kw)
+
+    def by_phase(self, values: Values) -> tuple[Figures, Figures, float | None]:
+        """The currents and the powers on the site's phases, and the total if the meter gives it."""
+        known = {name: self._scaled(name, figures) for name, figures in values.items()}
+        currents = self._on_site_phases(known.get("current_a", ()))
+        powers = self._on_site_phases(_net(known, "phase_power_kw", "phase_export_kw"))
+        return self._turned(currents, powers, _first(_net(known, "power_kw", "export_kw")))
 
     def _scaled(self, name: str, figures: Figures) -> Figures:
         amperes = name == "current_a"
@@ -134,7 +140,12 @@ def meters_of(site: Site, *sources: str) -> list[ReadingConverter]:
 class MeterReporter:
     """Passes one meter's readings on, and keeps its one alarm."""
 
-    def __init__(self, meter: ReadingConverter, emit: Callable[[Event], None]) -> None:
+    def __init__(
+        self, meter: ReadingConverter, emit: Callable[[Event], None], note: Note | None = None
+    ) -> None:
+        """`note` hears the raw values, even impossible ones, or else why there are none."""
+        self._note = note
+        self._impossible: InputError | None = None
         self._meter = meter
         self._emit = emit
         self._subject = meter.circuit or "pv"
@@ -142,10 +153,21 @@ class MeterReporter:
 
     def read(self, values: Values) -> None:
         """Raises InputError."""
-        self._emit(self._meter.event(values))
+        self.note(values)
+        try:
+            event = self._meter.event(values)
+        except InputError as error:
+            self._impossible = error
+            raise
+        self._emit(event)
         self.clear()
 
+    def note(self, outcome: Outcome) -> None:
+        if self._note and outcome is not self._impossible:
+            self._note(self._meter, outcome)
+
     def refuse(self, origin: str, error: InputError) -> None:
+        self.note(error)
         # The alarm is keyed by place, or each new bad figure would add a line to the log.
         self._raise("meter_payload", error.place, f"{origin}: {error}")
 

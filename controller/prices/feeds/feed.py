@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from math import inf
 from pathlib import Path
@@ -65,6 +66,8 @@ class Feed:
         self.path = folder / f"{subscription.publisher}-{digest[:12]}.json"
         self.is_live = False
         """Whether the service has answered since the daemon started, and has not failed since."""
+        self.last_failure: FetchError | None = None
+        """Of a fetch for today or later, or a refusal. The next success clears it."""
         self._service = subscription.service
         self._clock = clock
         self._backoff = Backoff()
@@ -73,7 +76,7 @@ class Feed:
         """The last failure that concerns the whole service, and not just one day."""
         self._failed: DueFetch | None = None
         self._causes: dict[DueFetch, str] = {}
-        held = cache.load(self.path, _decode) or {}
+        held = self._load()
         self._keep(
             {query.name: held[query.name] for query in subscription.queries if query.name in held}
         )
@@ -82,17 +85,20 @@ class Feed:
     def fetched_at(self) -> float:
         return max((each.fetched_at for each in self._held.values()), default=0)
 
+    def lacking(self, now: float) -> Iterator[DueFetch]:
+        return wants(self.subscription, self._held, now)
+
     def is_due(self, now: float) -> bool:
         return self._next(now) is not None
 
     def trouble(self, now: float) -> str | None:
         """What is overdue, and why. It is None if nothing is, or nothing has been tried yet."""
         if isinstance(self._failure, RefusedError):
-            return self._told(self._failure)
-        for want in wants(self.subscription, self._held, now):
+            return self.told(self._failure)
+        for want in self.lacking(now):
             if want.is_backfill or now < want.stale_at:
                 continue
-            cause = self._told(self._failure) if self._failure else self._causes.get(want)
+            cause = self.told(self._failure) if self._failure else self._causes.get(want)
             if not cause and (free_at := self.quota.free_at(now)) > now:
                 cause = f"its quota allows no call until {format_time(free_at)}"
             if cause:
@@ -119,7 +125,7 @@ class Feed:
             return None
         if self.quota.free_at(now) > now:
             return None
-        lacking = list(wants(self.subscription, self._held, now))
+        lacking = list(self.lacking(now))
         self._retries = {want: self._retries[want] for want in lacking if want in self._retries}
         self._causes = {want: self._causes[want] for want in lacking if want in self._causes}
         due = [want for want in lacking if not self._retries.get(want, Backoff()).holds(now)]
@@ -159,14 +165,22 @@ class Feed:
             raise UnusableError(f"it gives more than {MAX_INTERVALS} intervals")
         self._keep(self._held | {name: CachedSeries(series, now)})
         self._backoff, self._failure, self.is_live = Backoff(), None, True
-        content = {
-            name: {"fetched_at": each.fetched_at, "rows": cache.rows_of(each.series)}
-            for name, each in self._held.items()
-        }
-        await asyncio.to_thread(cache.save_or_warn, self.path, content)
+        if not want.is_backfill or isinstance(self.last_failure, RefusedError):
+            self.last_failure = None
+        await asyncio.to_thread(self._save, self._held)
         log.debug("fetched", source=self.subscription.name, part=name, day=str(want.day or "ahead"))
         if want.day and not spans.covers(series, *span):
             raise AbsentError("it has published only part of the day")
+
+    def _load(self) -> dict[str, CachedSeries]:
+        return cache.load(self.path, _decode) or {}
+
+    def _save(self, held: dict[str, CachedSeries]) -> None:
+        content = {
+            name: {"fetched_at": each.fetched_at, "rows": cache.rows_of(each.series)}
+            for name, each in held.items()
+        }
+        cache.save_or_warn(self.path, content)
 
     def _keep(self, held: dict[str, CachedSeries]) -> None:
         self._held = held
@@ -176,9 +190,11 @@ class Feed:
         self.table: Table = {name: spans.summed(parts) for name, parts in columns.items()}
 
     async def _fail(self, want: DueFetch, error: FetchError) -> None:
-        now, cause = self._clock.now(), self._told(error)
+        now, cause = self._clock.now(), self.told(error)
         first_s, last_s = self._retry_s(error)
-        was_told = cause == (self._told(self._failure) if self._failure else self._causes.get(want))
+        if not want.is_backfill or isinstance(error, RefusedError):
+            self.last_failure = error
+        was_told = cause == (self.told(self._failure) if self._failure else self._causes.get(want))
         if not isinstance(error, UnreachedError):
             self._causes[want], self._failed = cause, want
         if isinstance(error, UnusableError):
@@ -205,7 +221,7 @@ class Feed:
         first_s = FIRST_ABSENT_RETRY_S if isinstance(error, UnusableError) else FIRST_RETRY_S
         return max(first_s, per_call_s / 8), max(LAST_RETRY_S, per_call_s)
 
-    def _told(self, error: FetchError) -> str:
+    def told(self, error: FetchError) -> str:
         """The error's text without the token, which a service may repeat in its reply."""
         text = str(error)
         if self.subscription.token:

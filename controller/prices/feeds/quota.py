@@ -1,6 +1,7 @@
 """How often a service may be called. The count is on disk, so a restart does not renew it."""
 
 import asyncio
+from math import ceil
 from pathlib import Path
 from typing import Any
 
@@ -21,12 +22,14 @@ class Quota:
         self._made, self._held_until = cache.load(path, _decode) or ([], 0.0)
         self._writing = asyncio.Lock()
 
-    def free_at(self, now: float) -> float:
+    def free_at(self, now: float, share: float = 1) -> float:
+        """When a call is next allowed to someone who may use only a share of the quota."""
         # A clock that was set back must not shut the service out for longer than one window.
         self._made = sorted(min(at, now) for at in self._made if at > now - self._window_s)
         self._held_until = min(self._held_until, now + LONGEST_HOLD_S)
-        is_spent = len(self._made) >= self._calls
-        return max(self._held_until, self._made[-self._calls] + self._window_s if is_spent else 0)
+        calls = ceil(self._calls * share)
+        is_spent = len(self._made) >= calls
+        return max(self._held_until, self._made[-calls] + self._window_s if is_spent else 0)
 
     async def take(self, now: float) -> bool:
         """Count a call before it is made, so that it counts even if the daemon is killed."""
