@@ -1,4 +1,4 @@
-"""A backup as it is downloaded: a zip file of a ledger, the settings without secrets, and a note."""
+"""A backup as it is downloaded: a zip of a ledger, the settings without secrets, and a note."""
 
 import io
 import shutil
@@ -84,7 +84,7 @@ def settings_in(file: Path) -> bytes | None:
 
 
 def vet(ledger: Path) -> None:
-    """Raises InputError, with a sentence for a page, unless it is a sound ledger that we can read."""
+    """Raises InputError, with a sentence for a page, unless it is sound and we can read it."""
     if not _starts_with(ledger, SQLITE_START):
         raise _foreign()
     try:

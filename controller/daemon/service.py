@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from fastapi import FastAPI
 
+from controller.backups.service import BackupService
 from controller.billing.mailing.service import MailService
 from controller.billing.service import BillingService
 from controller.chargers.hub import ChargerHub
@@ -22,6 +23,7 @@ from controller.control import views
 from controller.control.engine import Engine
 from controller.control.view_types import StatusView
 from controller.daemon.adapters import Adapters
+from controller.daemon.changes import as_far_as_possible
 from controller.daemon.clock_keeper import ClockKeeper
 from controller.daemon.control import ControlLoop
 from controller.daemon.dispatch import Dispatcher
@@ -54,6 +56,8 @@ from controller.snapshot.snapshot import Snapshot
 from controller.system.chores import Chores
 from controller.system.tasks import Supervisor
 from controller.texts import Text
+from controller.trials.forecasts import ForecastTrials
+from controller.trials.service import Trials
 from controller.web.app import build_app
 from controller.web.dashboard.service import Dashboard
 from controller.web.server import HttpPort, on_demand, serving
@@ -79,6 +83,8 @@ class Daemon:
     accounts: Accounts
     dashboard: Dashboard
     settings: SiteSettings
+    trials: Trials
+    backups: BackupService
     monitoring: MonitoringService
     totals: Totals
     operations: Operations
@@ -219,6 +225,14 @@ class Daemon:
         self.dashboard = Dashboard(
             control, clock, self.accounts, self._site_file, self.reload, self.settings
         )
+        file, in_force = self._site_file, lambda: control.site
+        forecasts = ForecastTrials(forecast, clock)
+        self.trials = Trials(
+            file, in_force, registry.in_force_with, adapters.meter_trials, forecasts
+        )
+        back_up = maintenance.copies.back_up_now
+        self.backups = BackupService(in_force, file, clock, back_up, self.restart)
+        self.backups.schedule(chores)
         await enter(serving(on_demand(lambda: self.app), self._http))
 
     @cached_property
@@ -280,14 +294,18 @@ class Daemon:
         await self.monitoring.follow_site(self._control.site)
         return result
 
-    async def restart(self, while_stopped: Callable[[], None] = lambda: None) -> None:
+    async def restart(self, while_stopped: Callable[[], None] | None = None) -> None:
         """Ask to be stopped and started again. Raises InputError if that start would fail."""
         if self._site_file is None:
             raise InputError("restart", "this daemon was not started from a site file")
-        await asyncio.to_thread(load_site, self._site_file)
+        filed = await asyncio.to_thread(load_site, self._site_file)
+        # The work would be done in the old state directory, or its page would lose the daemon.
+        if while_stopped and as_far_as_possible(self._control.site, filed)[1]:
+            sentence = Text("A change of the settings waits for a restart. Restart fairamp first.")
+            raise InputError("restart", "a change of the site file waits for a restart", sentence)
         if self.while_stopped:
             raise InputError("restart", Text("fairamp is already starting again"))
-        self.while_stopped = while_stopped
+        self.while_stopped = while_stopped or (lambda: None)
 
     def status(self) -> StatusView:
         return views.status(self.engine, self._clock.now())

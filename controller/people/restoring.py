@@ -38,7 +38,9 @@ def restore(
         # Else an admin whose key is newer than the backup would lock themselves out.
         if by:
             others = {d: c for d, c in read_credentials(db).items() if not _is_of(c, by.who)}
-            store_credentials(db, others | own)
+            with db:
+                db.execute("BEGIN")
+                store_credentials(db, others | own)
         note(db)
 
     return restoring.restore(folders, backup, now, erasing_again(now), finish, rollback=rollback)

@@ -4,6 +4,7 @@ from typing import Protocol
 
 from fastapi import APIRouter, Depends, FastAPI, HTTPException
 
+from controller.backups.service import BackupService
 from controller.billing.mailing.service import MailService
 from controller.billing.service import BillingService
 from controller.chargers.operations import Operations
@@ -18,7 +19,9 @@ from controller.people.preferences import PreferenceService
 from controller.people.resident_service import ResidentService
 from controller.signals.flexibility import FlexibilityService
 from controller.signals.service import SignalService
+from controller.trials.service import Trials
 from controller.web.access import Authenticator, admin
+from controller.web.backups import backup_routes
 from controller.web.bills.mail_routes import mail_routes
 from controller.web.bills.paper_routes import own_paper_routes, staff_paper_routes
 from controller.web.bills.payment_routes import payment_routes
@@ -47,6 +50,7 @@ from controller.web.settings.service import SiteSettings
 from controller.web.setup.routes import setup_routes
 from controller.web.signals import signal_routes
 from controller.web.staff import staff_routes
+from controller.web.trials import trial_routes
 
 
 class Services(Protocol):
@@ -72,6 +76,12 @@ class Services(Protocol):
 
     @property
     def settings(self) -> SiteSettings: ...
+
+    @property
+    def trials(self) -> Trials: ...
+
+    @property
+    def backups(self) -> BackupService: ...
 
     @property
     def bills(self) -> BillingService: ...
@@ -147,6 +157,8 @@ def build_app(garage: Services, operations: Operations) -> FastAPI:
     app.include_router(manage_routes(garage.dashboard))
     app.include_router(settings_routes(garage.settings, garage.restart))
     app.include_router(setup_routes(garage.accounts))
+    app.include_router(trial_routes(garage.trials))
+    app.include_router(backup_routes(garage.backups, garage.accounts))
     app.include_router(bill_routes(garage.bills))
     app.include_router(payment_routes(garage.bills.payments, garage.accounts))
     app.include_router(mail_routes(garage.mail))

@@ -108,7 +108,7 @@ def backup_routes(backups: BackupService, accounts: Accounts) -> APIRouter:
 
     @routes.post("/restore", summary="Restore a backup", openapi_extra=takes(Restoring))
     async def restore(request: Request, caller: Admin, words: Translated) -> RestorePlan:
-        """The daemon answers, stops, restores and starts again. GET /api/backups has the outcome."""
+        """The daemon answers, and restarts for it. GET /api/backups then has the outcome."""
         body = await read_body(request, Restoring)
         request.state.dry_run = body.dry_run
         if body.dry_run:

@@ -28,6 +28,10 @@ POLICIES = {
         GET /api/overview, GET /api/plan, GET /api/history/power, GET /api/history/energy,
         GET /api/history/sessions, GET /api/saving, POST /api/adopt, POST /api/notify/test,
         POST /api/charger/remove, POST /api/mail/test, GET /api/clock, POST /api/clock,
+        GET /api/backups, POST /api/backups, GET /api/backups/download, POST /api/backups/upload,
+        POST /api/backups/restore, GET /api/site/trials/serial-ports, GET /api/site/trials/disks,
+        POST /api/site/trials/meter, POST /api/site/trials/prices, POST /api/site/trials/pv,
+        POST /api/site/trials/check, POST /api/site/trials/backup,
         GET /api/charger/about, GET /api/charger/report, GET /api/adopt/warnings,
         GET /api/site, PATCH /api/site, GET /api/site/schema, GET /api/site/changes,
         POST /api/site/changes/{id}/undo, POST /api/restart,
@@ -170,6 +174,7 @@ def test_the_audit_log_has_words_for_every_change():
     changes = {
         f"{method} {path.format(month='MONTH', session='N', id='N')}"
         for method, path in ROUTES
-        if method not in ("GET", "HEAD")
+        # A trial changes nothing, and is not in the log.
+        if method not in ("GET", "HEAD") and not path.startswith("/api/site/trials/")
     }
     assert changes - script_labels("AUDIT_ACTIONS") == set()

@@ -34,10 +34,11 @@ export async function request(...parts) {
 
 async function send(method, path, body, { signal, headers: own } = {}) {
   const headers = { ...own, Accept: "application/json", "Accept-Language": document.documentElement.lang, "X-CSRF-Token": meta("csrf-token") };
-  if (body !== undefined) headers["Content-Type"] = "application/json";
+  const isBytes = body instanceof Blob;
+  if (body !== undefined) headers["Content-Type"] = isBytes ? "application/octet-stream" : "application/json";
   let response;
   try {
-    response = await fetch(path, { method, headers, signal, body: JSON.stringify(body) });
+    response = await fetch(path, { method, headers, signal, body: isBytes ? body : JSON.stringify(body) });
   } catch (error) {
     throw error.name === "AbortError" ? error : new ApiError(0, meta("offline-text"));
   }

@@ -8,17 +8,19 @@ import { AIMS, FLOWS, TRIGGERS } from "./labels.js";
 import { use } from "./live.js";
 import { card, empty, loading } from "./widgets.js";
 
+export const ticksOf = (times, everyH) =>
+  times.flatMap((time, n) => {
+    const [hour, minute] = hourAndMinute(time);
+    return minute || hour % everyH ? [] : [[n, hour ? clock(time) : weekday(time)]];
+  });
+
 /** `columns` are named as in /api/plan. Times are in milliseconds. */
 export function powerChart(id, label, start, stepMs, columns, now) {
   const times = columns.grid_kw.map((_, n) => start + n * stepMs);
   const series = (name, colour, shape, values, format = kw) =>
     values?.some((each) => each || (name === "cap" && each === 0)) ? [{ name: FLOWS[name], colour, shape, values, format }] : [];
   const prices = series("price", "price", "area", columns.import_price, price);
-  const everyH = (times.length * stepMs) / 3.6e6 > 26 ? 6 : 4;
-  const ticks = times.flatMap((time, n) => {
-    const [hour, minute] = hourAndMinute(time);
-    return minute || hour % everyH ? [] : [[n, hour ? clock(time) : weekday(time)]];
-  });
+  const ticks = ticksOf(times, (times.length * stepMs) / 3.6e6 > 26 ? 6 : 4);
   // The plan keeps to the contract or a lower cap, less the room that is kept.
   const tops = columns.contracted_kw?.map((left) => (left == null ? null : left + columns.kept_kw));
   const kept = tops?.map((top, n) => (top == null ? null : columns.kept_by_slot_kw[n]));
