@@ -98,6 +98,11 @@ def notify(*entries):
         ({"site": {"name": "other"}}, '"garage"  #', '"other"  #'),
         ({"site": {"language": "es"}}, '"state"\n', '"state"\nlanguage = "es"\n'),
         ({"charger": [A | {"id": "Z"}, B]}, '"A"  #', '"Z"  #'),
+        (
+            {"charger": [A | {"id": "Z", "_was": "A", "password": "new"}, B]},
+            '"A"  # white\ncircuit = "main"\npassword = "old-secret-a"',
+            '"Z"  # white\ncircuit = "main"\npassword = "new"',
+        ),
         ({"charger": [A, B | {"password": None}]}, 'password = "old-secret-b"\n', ""),
         (
             {"charger": [A, {"id": "N", "circuit": "main"}, B]},

@@ -148,6 +148,10 @@ class Tour:
         self.stored["the open session, once ended"] = {k: last[k] for k in ("id", "energy_kwh")}
         await self.visit("POST /api/adopt", id="CP09", circuit="main")
         await self.visit("POST /api/reload")
+        changed = await self.visit("PATCH /api/site", guard={"max_pauses": 7})
+        for route in ("site", "site/schema", "site/changes"):
+            await self.visit(f"GET /api/{route}")
+        await self.garage.ask(f"POST /api/site/changes/{changed['id']}/undo")
 
 
 async def take_tour(folder, site_text, keys):

@@ -1,7 +1,7 @@
 """A change of the site file that has been checked, and is not yet written."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from controller.config.editing.differences import Change, differences, named, value_at
@@ -12,6 +12,7 @@ from controller.config.editing.masking import (
     masked,
     merged,
     patch_faults,
+    renamed,
     unmasked,
 )
 from controller.config.editing.page_rules import page_faults
@@ -78,7 +79,8 @@ def patched(old: Version, patch: object) -> Draft:
         raise _refusal(patch, faults)
     wanted = merged(masked(old.data), patch)
     typed = {each.key for each in settings(wanted) if is_secret(each) and each.value != MASK}
-    return drafted(old, unmasked(wanted, old.data), typed=typed)
+    base = old.holding(renamed(wanted, old.data))
+    return replace(drafted(base, unmasked(wanted, old.data), typed=typed), old=old)
 
 
 def drafted(

@@ -2,13 +2,14 @@
 
 import re
 from contextlib import suppress
+from copy import deepcopy
 from datetime import date
 from math import isfinite
 from typing import Any
 
 from pydantic import BaseModel, SecretStr
 
-from controller.config.editing.differences import as_json, id_of, same
+from controller.config.editing.differences import as_json, by_id, id_of, same
 from controller.config.editing.keys import Setting, settings
 from controller.config.raw_tables import Data
 from controller.imports.validation import Fault, Key
@@ -85,6 +86,17 @@ def unmasked(wanted: Data, old: Data) -> Data:
                 if (day := date.fromisoformat(each.value)).isoformat() == each.value:
                     each.table[each.name] = day
     return new
+
+
+def renamed(wanted: Data, old: Data) -> Data:
+    """`old` with only its entries' new ids. By way of this, a renamed entry keeps its comments."""
+    data, shown = deepcopy(old), masked(old)
+    for name, entries in wanted.items():
+        if (news := by_id(entries)) and (olds := by_id(shown.get(name))):
+            for n, o in _origins(entries, shown[name]).items():
+                if entries[n]["id"] not in olds and shown[name][o]["id"] not in news:
+                    data[name][o]["id"] = entries[n]["id"]
+    return data
 
 
 def _restored(wanted: Any, old: Any, shown: Any) -> Any:
