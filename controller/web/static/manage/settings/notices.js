@@ -6,9 +6,8 @@ import { _ } from "../gettext.js";
 import { attempt, button, confirm, tell } from "../widgets.js";
 import { isChanged, settle, siteSchema, state, valueAt } from "./draft.js";
 import { sectionOf, unlisted } from "./outline.js";
-import { restartWords } from "./saving.js";
 import { leaves, positioned } from "./values.js";
-import { faultWords, placeWords, settingWords } from "./words.js";
+import { faultWords, inWords, placeWords, settingWords } from "./words.js";
 
 const notice = (tone, text, action) => h("div.notice.row.spread", { class: tone }, h("p", text), action);
 
@@ -17,8 +16,9 @@ export function notices(here) {
   const { writable, why_not: whyNot, hand_edit: handEdit, restart_needed: waiting, can_restart: canRestart } = siteSchema();
   return [
     !writable && notice("warn", [h("b", _("These settings can be read, but not changed.")), " ", whyNot]),
-    handEdit && notice("info", handEdit, button(_("Reload the site file"), () => attempt(() => post("/api/reload")), "small")),
-    waiting.length > 0 && notice("info", restartWords(waiting), canRestart && button(_("Restart fairamp"), restart, "small")),
+    handEdit && notice("info", inWords(handEdit), button(_("Reload the site file"), () => attempt(() => post("/api/reload")), "small")),
+    waiting.length > 0 && notice("info", inWords(_("These take effect only when fairamp is restarted: {keys}.", { keys: waiting.join(", ") })),
+      canRestart && button(_("Restart fairamp"), restart, "small")),
     state.overtaken && isChanged() && h("p.notice.info", { role: "status" },
       _("The site file was changed while you were editing. The settings now show that change together with yours.")),
     state.clashes.length > 0 && clashes(),

@@ -5,18 +5,15 @@ import { h } from "../dom.js";
 import { moment } from "../formats.js";
 import { _, ngettext } from "../gettext.js";
 import { draw, refresh, use } from "../live.js";
-import { ask, button, card, copyable, loading, tell } from "../widgets.js";
+import { ask, button, card, confirm, copyable, loading, tell } from "../widgets.js";
 import { commit, discard, draftPatch, isChanged, savedVersion, setFaults, SITE, state, unreadFaults, valueAt } from "./draft.js";
 import { isWritable } from "./schema.js";
 import { MASK } from "./values.js";
-import { changeList, placeWords } from "./words.js";
+import { changeList, inWords } from "./words.js";
 
 const [CHANGES_SHOWN, KEYS_SHOWN] = [5, 3];
 let busy = false;
 let showsAll = false;
-
-export const restartWords = (keys) =>
-  _("These take effect only when fairamp is restarted: {keys}.", { keys: keys.map((key) => placeWords(key.split("."))).join(", ") });
 
 /**
  * True once the draft is saved, or if it holds no change. Without `review`, the dialog comes only
@@ -64,7 +61,7 @@ async function propose({ request: [method, path, body], title, verb, done, revie
     return true;
   } catch (error) {
     if (refused && error.body?.faults) refused(error.body.faults);
-    else if (error.status !== 412) tell(error.message, "bad");
+    else if (error.status !== 412) tell(inWords(error.message), "bad");
     else await refresh().then(() => tell(_("The site file was changed meanwhile, so nothing was saved. Look it over, and try again."), "warn"));
     return false;
   } finally {
@@ -74,17 +71,17 @@ async function propose({ request: [method, path, body], title, verb, done, revie
 }
 
 /** What `send` gives or throws once the admin agrees, or undefined if they do not. */
-function reviewed({ changes, effects, warnings, restart_needed: waiting }, more, send, words) {
+function reviewed({ changes, effects, warnings }, more, send, words) {
   return new Promise((resolve) => {
     let sent;
     ask({
       ...words,
       wide: true,
+      // With the focus on a button, a long dialog would open scrolled past its warnings.
       body: () => [
-        warnings.map((each) => h("p.notice.warn", each)),
-        waiting.length > 0 && h("p.notice.info", restartWords(waiting)),
+        h("div.stack.tight", { tabindex: -1, autofocus: true }, warnings.map((each) => h("p.notice.warn", inWords(each)))),
         changeList(changes),
-        effects.length > 0 && h("section.stack.tight", h("h3", _("What this changes")), effects.map((each) => h("p", each))),
+        effects.length > 0 && h("section.stack.tight", h("h3", _("What this changes")), effects.map((each) => h("p", inWords(each)))),
         more,
       ],
       submit: () => (sent = send()).catch(() => {}),
@@ -103,7 +100,7 @@ export const saveBar = () =>
   isChanged() && h("div.save-bar.row.spread", { role: "region", "aria-label": _("Unsaved changes") },
     h("b", _("Unsaved changes")),
     h("div.row",
-      button(_("Discard"), () => (discard(), document.querySelector("#app").focus({ preventScroll: true }))),
+      button(_("Discard"), () => confirm(_("Unsaved changes"), _("Your changes to the settings are not saved, and will be lost."), _("Discard"), discard)),
       button(_("Review and save"), saveFromBar, "primary", { "aria-disabled": busy })));
 
 export function earlierChanges() {

@@ -148,9 +148,8 @@ function addChargers(feed) {
     title: _("Add chargers to {circuit}", { circuit: feed.id }),
     verb: _("Add"),
     body: () => [
-      h("div.pair",
-        field(_("Charger's id"), "id", { required: true, value: last && numbered(last.id ?? "", 1) }),
-        numberField(_("How many"), "count", whole(1, MOST_AT_ONCE, 1))),
+      field(_("Charger's id"), "id", { required: true, value: last && numbered(last.id ?? "", 1) }),
+      numberField(_("How many"), "count", whole(1, MOST_AT_ONCE, 1)),
       h("p.hint", _("The id is the one in the charger's OCPP settings. Further ones are numbered on from it, and each gets a fresh password.")),
       h("div.pair", numberField(_("Maximum (A)"), "max_a", whole(6, 500, 16)), numberField(_("Connectors"), "connectors", whole(1, 32, 1))),
       choice(_("The site's phase on each of its terminals"), "phases", options),

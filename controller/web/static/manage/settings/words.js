@@ -3,11 +3,20 @@
 import { h } from "../dom.js";
 import { capital, exact } from "../formats.js";
 import { _ } from "../gettext.js";
+import { badge } from "../widgets.js";
 import { valueAt } from "./draft.js";
 import { optionsOf } from "./fields.js";
 import { dotted, FIELDS, isEntryStep, sectionOf, SECTIONS } from "./outline.js";
 import { specOf } from "./schema.js";
 import { isTable, MASK, positioned, same, Unread } from "./values.js";
+
+const NOT_SET = _("Not set");
+
+/** A figure for one period or one hour belongs to the field above it. */
+function fieldOf(key) {
+  const above = FIELDS.get(dotted(key.slice(0, -1)));
+  return above?.codec ? above : FIELDS.get(dotted(key));
+}
 
 /** `values` is the table that holds the field. */
 export function valueWords(field, value, values = {}) {
@@ -34,12 +43,16 @@ export function placeWords(key) {
     const field = FIELDS.get(dotted(key.slice(0, n + 1)));
     if (isEntryStep(key, n)) return typeof step === "string" ? step : valueAt([...key.slice(0, n + 1), "id"]) || `${field?.label ?? ""} ${step + 1}`;
     if (!field) return step;
-    return field.title ?? (n === key.length - 1 && field.label);
+    return field.title ?? ((n === key.length - 1 || !field.fields) && field.label);
   });
   return [SECTIONS[sectionOf(key)]?.title, ...parts].filter(Boolean).join(" › ") || _("Site file");
 }
 
-/** The daemon names keys, and the reader knows their labels. */
+// The daemon names keys, and the reader knows their labels.
+
+export const inWords = (sentence) =>
+  sentence.replace(/\b[a-z]+(\.[\w-]+)+/g, (name) => (fieldOf(name.split(".")) ? _("“{label}”", { label: placeWords(name.split(".")) }) : name));
+
 export const faultWords = ({ key, message }) =>
   capital(message.replace(/\b[a-z]+(_[a-z]+)+\b/g, (name) => {
     const label = FIELDS.get(dotted([...key.slice(0, -1), name]))?.label;
@@ -49,19 +62,18 @@ export const faultWords = ({ key, message }) =>
 /** A key's value, or what holds without one. */
 export function settingWords(key, value) {
   const place = positioned(valueAt([]), key);
-  const field = FIELDS.get(dotted(key));
+  const field = fieldOf(key);
   const shown = value ?? specOf(place).default;
-  return shown == null || shown.length === 0 ? field?.none ?? _("Not set") : valueWords(field, shown, valueAt(place.slice(0, -1)));
+  return shown == null || shown.length === 0 ? field?.none ?? NOT_SET : valueWords(field, shown, valueAt(place.slice(0, -1)));
 }
 
 /** Changes are {key, before, after}. */
 export const changeList = (changes) =>
   h("ul.plain.changes", changes.map(({ key, before, after }) => {
-    const isWhole = [before, after].flat().some(isTable) && FIELDS.get(dotted(key))?.kind !== "byPeriod";
-    return h("li", h("b", placeWords(key)), h("p",
-      before === MASK && after === MASK ? _("Replaced")
-      : isWhole && after == null ? h("del", settingWords(key, before))
-      : isWhole && before == null ? h("ins", settingWords(key, after))
-      : [h("del", settingWords(key, before)), " → ", h("ins", settingWords(key, after))]),
-    isWhole && (before == null || after == null) && h("span.badge", { class: after ? "good" : "bad" }, after ? _("Added") : _("Removed")));
+    const [was, is] = [before, after].map((value) => settingWords(key, value));
+    const line = (words, mark) => h("li", h("b", placeWords(key)), mark, h("p", words));
+    if (before === MASK && after === MASK) return line(null, badge("info", _("Replaced")));
+    if (was === NOT_SET) return line(is, badge("good", _("Added")));
+    if (is === NOT_SET) return line(h("del", was), badge("bad", _("Removed")));
+    return line([h("del", was), " → ", is]);
   }));

@@ -27,7 +27,7 @@ export const CONTRACTED = byPeriod("contracted_kw", _("Contracted power"),
 
 export const SUPPLY = [
   choice("network", _("Network"), _("Without a neutral, a one-phase car loads two lines."), {
-    options: [["3x400+N", _("With neutral (3×400 V + N, or one phase)")], ["3x230", _("Without neutral (3×230 V)")]],
+    options: [["3x400+N", _("With neutral (230/400 V)")], ["3x230", _("Without neutral (3×230 V)")]],
   }),
   number("voltage_v", _("Voltage"), _("The voltage that a one-phase car sees."), { unit: "V" }),
   CONTRACTED,
