@@ -51,6 +51,10 @@ WORDS = {
     ),
     "unread_meter": (N_("The meter of “{circuit}” uses MQTT, and is never read."), _BROKER),
     "unread_pv_meter": (N_("The meter of the panels uses MQTT, and is never read."), _BROKER),
+    "same_unit": (
+        N_("“{other}” and “{circuit}” read the same meter, so one of them is not measured."),
+        N_("Give each meter on a line its own unit id, here and in the meter."),
+    ),
     "never_fits": (
         N_("No car can charge at {names}: such a charger is only on or off, and its full current "
            "does not fit."),

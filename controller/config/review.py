@@ -40,6 +40,7 @@ def review(site: Site, table: Table, now: float, observed: Observed = NOTHING_OB
         *_power_warnings(connectors),
         *obedience_warnings(wiring, known),
         *_circuit_warnings(wiring),
+        *_unit_warnings(site),
         *_tariff_warnings(wiring),
         *storage_warnings(wiring, batteries),
         *_access_warnings(site),
@@ -217,6 +218,17 @@ def _circuit_warnings(wiring: Wiring) -> Iterator[Finding]:
             yield Finding("unread_meter", line, circuit=circuit.id)
     if site.pv and site.pv.meter and site.pv.meter.source == "mqtt" and not site.mqtt:
         yield Finding("unread_pv_meter", "the meter of [pv] is never read: the site has no [mqtt]")
+
+
+def _unit_warnings(site: Site) -> Iterator[Finding]:
+    """Only maps of one's own can tell apart two circuits that one unit measures."""
+    first: dict[object, str] = {}
+    for circuit in site.circuits:
+        if (meter := circuit.meter) and meter.source == "modbus":
+            other = first.setdefault((meter.line, meter.unit, meter.registers), circuit.id)
+            if other != circuit.id:
+                line = 'circuits "{other}" and "{circuit}" read the same meter: give each its unit'
+                yield Finding("same_unit", line, other=other, circuit=circuit.id)
 
 
 def _tariff_warnings(wiring: Wiring) -> Iterator[Finding]:

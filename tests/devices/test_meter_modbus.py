@@ -12,6 +12,7 @@ from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 from controller.config.loading import load_site
+from controller.config.review import review
 from controller.daemon.clock import SystemClock
 from controller.daemon.service import Daemon
 from controller.devices import device
@@ -80,6 +81,7 @@ def keys(port, format, unit=1):
     ("format", "start", "words", "expected"),
     [
         ("sdm630", 0, SDM630, (10, -20, 30, 4.6)),
+        ("sdm630", 0, block(80, {6: floats(10, 0, 1e-40), 12: floats(2300)}), (10, 0, 0, 0)),
         ("em24", 0, EM24, (10, -20, 70, 13.8)),
         ("sunspec", 40000, sunspec(INVERTER_103, METER_203), (10, -20, 30, 4.6)),
         ("sunspec", 50000, sunspec((64001, 7, {}), METER_213), (10, -20, 30, 4.6)),
@@ -127,6 +129,7 @@ async def test_pv_comes_from_an_inverter_before_a_meter(tmp_path, models, expect
     ("format", "words", "kind", "cause"),
     [
         ("sdm630", block(80, {6: floats(math.nan)}), "meter_payload", "nan is not a possible"),
+        ("sdm630", block(80, {7: [10500], 13: [2415]}), "meter_payload", "whole numbers"),
         ("em24", block(80, {14: [0xFFFF, 0x7FFF]}), "meter_payload", "past its range"),
         ("sunspec", sunspec((203, 105, {4: [400]})), "meter_payload", "scale factor: 400"),
         ("sdm630", [0] * 4, "meter_link", "register 6: it has no such register"),
@@ -142,6 +145,13 @@ async def test_the_alarm_names_the_cause(tmp_path, format, words, kind, cause):
         message = await heard.alarm(kind)
         assert message.startswith(f"127.0.0.1:{port} unit 1: ") and cause in message
         assert not heard.readings()
+
+
+@pytest.mark.parametrize(("unit", "is_warned"), [(1, True), (2, False)])
+def test_check_notices_a_forgotten_unit(tmp_path, unit, is_warned):
+    site = metered_site(tmp_path, main=keys(502, "sdm630"), branch=keys(502, "em24", unit))
+    kinds = [finding.kind for finding in review(site, {}, 0)["warnings"]]
+    assert ("same_unit" in kinds) == is_warned
 
 
 async def test_units_share_one_connection_and_a_missing_one_stops_no_other(tmp_path):

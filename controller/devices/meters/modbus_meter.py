@@ -23,6 +23,8 @@ from controller.model.errors import InputError
 Words = dict[int, int]
 
 OVERFLOW = 0x7FFF
+TINY = 1e-20
+"""A whole number that is read as a float comes out below this, and would pass for no load."""
 
 
 class ModbusMeter:
@@ -60,10 +62,15 @@ class ModbusMeter:
 
 
 def decode(layout: RegisterMap, words: Words) -> Values:
-    return {
+    values = {
         name: _figures(quantity, words, layout.low_word_first)
         for name, quantity in layout.quantities.items()
     }
+    sizes = [abs(figure) for figure in chain(*values.values()) if figure]
+    if sizes and all(size < TINY for size in sizes):
+        place = f"register {layout.blocks[0].start}"
+        raise InputError(place, "the meter sends whole numbers, where this map expects floats")
+    return values
 
 
 def _figures(quantity: Quantity, words: Words, low_word_first: bool) -> Figures:

@@ -83,7 +83,7 @@ WORDINGS = {
         "meter_link",
         N_("The meter of {subject} does not answer."),
         N_("Cars may charge more slowly until it is back."),
-        N_("Check its power, its network cable and its address in the site file."),
+        N_("Check its power and its cable, and its address and format in the settings."),
     ),
     "meter_payload": Wording(
         "meter_payload",

@@ -20,7 +20,7 @@ WORDINGS = {
         "feed_stale",
         N_("The data from {subject} is out of date."),
         N_("Cars are planned on other data or on an estimate, which may cost more."),
-        N_("Check the internet connection, and that source's address and key."),
+        N_("Check that source's key and address, and the internet connection."),
     ),
     "planner_failed": Wording(
         "planner_failed",
