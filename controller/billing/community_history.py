@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from controller.billing.rules.best_coefficients import PlantHistory
-from controller.imports.tables.headers import SERIES
-from controller.imports.tables.table import Sheet, read_sheet
+from controller.imports.layouts.reading import series_sheet
+from controller.imports.tables.table import Sheet
 from controller.imports.text import read_content
 from controller.model.coefficients import HOURS, cups_of, hour_numbers, point_of
 from controller.model.errors import InputError
@@ -108,7 +108,7 @@ def _for(name: str, reading: ReadOptions) -> ReadOptions:
 
 
 def _sheet(path: Path, reading: ReadOptions) -> Sheet:
-    return read_sheet(path, read_content(path), SERIES, reading)
+    return series_sheet(path, read_content(path), reading)
 
 
 def _column(path: Path, zone: tzinfo, reading: ReadOptions, header: str) -> Series:

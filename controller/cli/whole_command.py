@@ -1,8 +1,8 @@
 """When a file is refused, finds the whole commands that would read it.
 
 An error offers the options that settle it, but the next doubt may lie behind that one. So each
-offer is tried, and followed by the first that works of the later ones. Only a command that has
-read the file is printed.
+offer is tried, and followed by each of the later ones, since none of them is known to be true. Only
+a command that has read the file is printed.
 """
 
 import re
@@ -10,6 +10,7 @@ import shlex
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -24,7 +25,8 @@ OFFERED = re.compile(
     r"--(timezone|dates|repeated-hour|decimal|sheet|column|unit|stamps) "
     r"""((?:'[^']*'|"'"|[\w@%+=:./-])+)"""
 )
-FEWEST_TRIES, MOST_TRIES = 5, 40
+FEWEST_TRIES, MOST_TRIES = 8, 40
+MOST_COMMANDS = 12
 MOST_BYTES_READ = 5_000_000
 """A large file gets fewer tries, since each reads it whole."""
 
@@ -39,13 +41,25 @@ def whole_commands(
     except InputError as error:
         if not error.place.startswith(str(path)) or not _offers(error):
             raise
-        found = list(_Search(path, reading, read).completions([], error))
+        search = _Search(path, reading, read)
+        found = list(islice(search.completions([], error), MOST_COMMANDS))
         if not found:
             raise
         lines = [shlex.join(["fairamp", *sys.argv[1:], *_words(each)]) for each in found]
-        these = "Each of these commands reads" if len(lines) > 1 else "This command reads"
-        advice = f"{these} the file. Check that the added options are true of it:"
-        raise InputError(error.place, f"{error.cause}\n" + "\n  ".join([advice, *lines])) from None
+        if search.is_cut_short or len(found) == MOST_COMMANDS:
+            lines.append("There may be more, with other values for these options.")
+        listing = "\n  ".join([_advice(found), *lines])
+        raise InputError(error.place, f"{error.cause}\n{listing}") from None
+
+
+def _advice(found: list[list[Offer]]) -> str:
+    if len(found) == 1:
+        return "This command reads the file. Check that the added options are true of it:"
+    differing = [o for each in found for o in each if not all(o in other for other in found)]
+    options = " and ".join(dict.fromkeys(f"--{option}" for option, _ in differing))
+    return (
+        f"These commands read the file in different ways. Choose the one with the true {options}:"
+    )
 
 
 def _words(offers: list[Offer]) -> list[str]:
@@ -62,18 +76,21 @@ class _Search:
         self, path: Path, reading: "ReadOptions", read: Callable[["ReadOptions"], object]
     ) -> None:
         self._reading, self._read = reading, read
+        self.is_cut_short = False
         self._tries = min(MOST_TRIES, FEWEST_TRIES + MOST_BYTES_READ // (path.stat().st_size + 1))
 
     def completions(self, taken: list[Offer], error: InputError) -> Iterator[list[Offer]]:
         for offer in _offers(error):
-            if self._tries <= 0 or not (reading := self._with(offers := [*taken, offer])):
+            if not (reading := self._with(offers := [*taken, offer])):
                 continue
+            if self._tries <= 0:
+                self.is_cut_short = True
+                return
             self._tries -= 1
             try:
                 self._read(reading)
             except InputError as later:
-                if rest := next(self.completions(offers, later), None):
-                    yield rest
+                yield from self.completions(offers, later)
             else:
                 yield offers
 

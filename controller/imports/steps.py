@@ -24,6 +24,8 @@ def fold(text: str) -> str:
 
 
 def choose(offered: Mapping[str, T], wanted: str, option: str) -> T:
+    if wanted in offered:  # "+A" and "-A" fold alike.
+        return offered[wanted]
     for name, value in offered.items():
         if fold(name) == fold(wanted):
             return value

@@ -2,14 +2,20 @@
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal
+
+from babel.numbers import is_currency
 
 from controller.imports.steps import fold
 
 WATTS = {"w": 0.001, "kw": 1.0, "mw": 1000.0}
 WATT_HOURS = {f"{name}h": factor for name, factor in WATTS.items()}
 CENTS = {"c", "ct", "cts", "cent", "cents", "centimos", "ceur", "p", "pence", "ore", "øre", "rp"}
+CENTS |= {"cteur", "eurocent", "eurocents", "centimes", "snt", "gr", "gbx", "rappen"}
 MONEY = {"eur", "euro", "euros", "usd", "gbp", "nok", "sek", "dkk", "chf", "pln", "czk", "kr"}
+MONEY |= {"currency", "zł", "kc", "lei"}
+PER = {"per", "pro", "por", "par"}
 GRAMS = {"g": 1.0, "kg": 1000.0, "t": 1e6}
 WORDS = {*WATTS, *WATT_HOURS, *CENTS, *MONEY, *GRAMS, "per", "in", "en", "percent", "pct"}
 """Every word that may be part of a unit."""
@@ -17,7 +23,7 @@ DIVISORS = {"m", "m2", "sqm", "wp", "kwp", "d", "day", "dia", "tag", "week", "mo
 SCALED = re.compile(r"(?i)(?<![a-z])[x*\N{MULTIPLICATION SIGN}] ?10|[(\[](10+|0[.,]0*1) ?[km]?w")
 EXAMPLES = {
     "price": ("EUR/kWh", "ct/kWh", "EUR/MWh"),
-    "kw": ("kW", "W", "kWh", "Wh", "kWh-register"),
+    "kw": ("kW", "W", "kWh", "Wh", "kWh-register", "Wh-register"),
     "kwh": ("kWh", "Wh"),
     "co2": ("g/kWh", "kg/kWh"),
     "share": ("fraction", "%"),
@@ -31,6 +37,10 @@ class Unit:
     factor: float
     kind: Literal["mean", "energy", "register"] = "mean"
     """Energy is that of one step; a register counts up."""
+
+    @property
+    def symbol(self) -> str:
+        return self.name.partition(" ")[0]
 
 
 def quantity_of(column: str) -> str:
@@ -72,15 +82,41 @@ def find_unit(column: str, text: str) -> Unit | None:
     if last not in WATT_HOURS:
         return None
     if quantity == "price":
-        if CENTS.intersection(words):
-            return Unit(f"cents per {name}", 0.01 / WATT_HOURS[last])
-        return Unit(f"currency per {name}", 1 / WATT_HOURS[last])
+        money = _money(text)
+        return money and Unit(f"{money.name} per {name}", money.factor / WATT_HOURS[last])
     if quantity == "co2":
         mass = next((word for word in reversed(words) if word in GRAMS), None)
         return Unit(f"{mass}/{name}", GRAMS[mass] / WATT_HOURS[last]) if mass else None
     if "register" in words:
         return Unit(f"{name} on a register", WATT_HOURS[last], "register")
     return Unit(f"{name} in each row", WATT_HOURS[last], "energy")
+
+
+def _money(text: str) -> Unit | None:
+    """What a price counts in. None if the word in its place is unknown: it may be a cent."""
+    text = re.sub(r"[A-Z]{0,2}[$£]", " currency ", text).replace("€", "eur ")
+    brackets = [each for each in re.findall(r"[(\[]([^()\[\]]*)", text) if names_energy(each)]
+    for part in (*brackets[-1:], text):
+        words = [word for word in words_of(part) if word not in PER]
+        if CENTS.intersection(words):
+            return Unit("cents", 0.01)
+        word = next((a for a, b in pairwise(words) if b in WATT_HOURS), "")
+        if word in MONEY or (len(word) == 3 and is_currency(word.upper())):
+            return Unit("currency", 1)
+        # A longer word outside brackets is the column's name, as in "Price/kWh".
+        if word and (len(word) <= 3 or part != text):
+            return None
+    return Unit("currency", 1)
+
+
+def names_energy(text: str) -> bool:
+    return not WATT_HOURS.keys().isdisjoint(words_of(text))
+
+
+def names_money(text: str) -> bool:
+    words = words_of(text)
+    is_code = any(map(is_currency, re.findall(r"(?<![A-Za-z])[A-Z]{3}(?![A-Za-z])", text)))
+    return is_code or bool(re.search("[€$£]", text) or (MONEY | CENTS).intersection(words))
 
 
 def is_misfit(column: str, header: str) -> bool:
@@ -100,7 +136,7 @@ def is_misfit(column: str, header: str) -> bool:
 
 
 def unit_of(column: str, text: str) -> Unit:
-    if unit := find_unit(column, text):
+    if unit := find_unit(column, f"({text})"):
         return unit
     examples = " or ".join(EXAMPLES[quantity_of(column)])
     raise ValueError(f'"{text}" is not a unit of {column}, such as {examples}')

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from controller.imports.error_wording import raise_all, suggestion
+from controller.imports.tables.rows import plain
 from controller.model.errors import InputError
 from controller.model.events import ConnectorId
 from controller.model.site import Site
@@ -38,7 +39,7 @@ class _Garage:
             charger.id: [ConnectorId(charger.id, n + 1) for n in range(charger.connectors)]
             for charger in site.chargers
         }
-        self.folded = {name.casefold(): each for name, each in self.connectors.items()}
+        self.folded = {plain(name).casefold(): each for name, each in self.connectors.items()}
         self.seats: Seats = []
         self.last: dict[ConnectorId, int] = {}
         self.habits: dict[str, ConnectorId] = {}

@@ -10,16 +10,17 @@ from controller.imports.error_wording import raise_all
 from controller.imports.layouts.reading import sessions_sheet
 from controller.imports.options import Options, check_names
 from controller.imports.tables.clocks import complete_clocks
+from controller.imports.tables.durations import read_duration_s
 from controller.imports.tables.headers import SESSIONS
 from controller.imports.tables.moments import date_order, join, read_times
 from controller.imports.tables.numbers import read_numbers
 from controller.imports.tables.table import UNKNOWN, Sheet
-from controller.imports.tables.values import take_units_off, unit_for
+from controller.imports.tables.values import check_one_unit, take_units_off, unit_for
 from controller.imports.text import read_content
 from controller.model.errors import InputError
 from controller.model.site.read_options import ReadOptions
 
-COLUMNS = SESSIONS.ours
+COLUMNS = (*SESSIONS.ours, "duration")
 TIMES = ("arrival", "departure")
 
 
@@ -55,12 +56,13 @@ def understand_sessions(
     has_garages = {"garage", "shared", "resident"} <= sheet.columns.keys()
     is_report = has_garages or sheet.is_foreign
     _complete(sheet)
-    day_first = date_order(sheet, TIMES)
+    day_first = date_order(sheet, [name for name in TIMES if name in sheet.columns])
     arrivals = read_times(sheet, "arrival", told.zone, day_first)
-    departures = read_times(sheet, "departure", told.zone, day_first, may_lack=True)
-    take_units_off(sheet, "energy_kwh")
-    energies = read_numbers(sheet, ["energy_kwh"])["energy_kwh"]
-    energies_kwh = (energies * unit_for(sheet, "energy_kwh", energies[:0]).factor).round(9).tolist()
+    if "duration" in sheet.columns:
+        departures = [at + stay for at, stay in zip(arrivals, _stays_s(sheet), strict=True)]
+    else:
+        departures = read_times(sheet, "departure", told.zone, day_first, may_lack=True)
+    energies_kwh = _energies_kwh(sheet)
     text = sheet.columns
     records = [
         Record(
@@ -110,6 +112,28 @@ def _complete(sheet: Sheet) -> None:
         sheet.warnings.append("no column names the resident; --column resident=HEADER would")
     for name in ("resident", "charger"):
         columns.setdefault(name, [""] * len(sheet.lines))
+
+
+def _stays_s(sheet: Sheet) -> list[float]:
+    header = sheet.headers["departure"] = sheet.headers["duration"]
+    unit = sheet.reading.unit.get("duration", header)
+    return sheet.convert(
+        "duration", lambda c: math.nan if c.casefold() in UNKNOWN else read_duration_s(c, unit)
+    )
+
+
+def _energies_kwh(sheet: Sheet) -> list[float]:
+    """With a meter's reading at the start, the column of energy is its reading at the end."""
+    names = [name for name in ("energy_kwh", "meter_start") if name in sheet.columns]
+    for name in names:
+        take_units_off(sheet, name)
+    headers = [sheet.headers[name] for name in names]
+    check_one_unit(sheet, "energy_kwh", headers)
+    numbers = read_numbers(sheet, names)
+    energies = numbers["energy_kwh"] - numbers.get("meter_start", 0)
+    sheet.headers["energy_kwh"] = " less ".join(headers)
+    factor = unit_for(sheet, "energy_kwh", energies).factor
+    return [round(energy * factor, 9) for energy in energies.tolist()]
 
 
 def _as_reported(sheet: Sheet, row: int, record: Record) -> Record:

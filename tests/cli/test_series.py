@@ -29,6 +29,14 @@ def test_a_refusal_ends_with_the_whole_commands_that_read_the_file(tmp_path):
     (path := tmp_path / "my load.csv").write_text(f"Zeit;Zähler;Anna's Haus (kWh)\n{rows}")
     refused = fairamp("series", path, "--json")
     commands = [shlex.split(line) for line in refused.stderr.splitlines() if line[:2] == "  "]
-    assert (refused.returncode, len(commands), commands[0][0]) == (2, 2, "fairamp")
+    assert (refused.returncode, len(commands), commands[0][0]) == (2, 4, "fairamp")
     columns = json.loads(fairamp(*commands[0][1:]).stdout)["columns"]
     assert [each["value"] for each in columns["load_kw"]] == [2, 4]
+    assert "Choose the one with the true --column and --dates:" in refused.stderr
+
+
+def test_a_later_doubt_is_not_settled_for_the_user(tmp_path):
+    (path := tmp_path / "a.csv").write_text("time,Main\n2026-01-02T12:00Z,300\n")
+    refused = fairamp("series", path).stderr
+    for unit in ("kW", "W"):
+        assert f"--column load_kw=Main --unit load_kw={unit}\n" in refused

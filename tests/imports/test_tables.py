@@ -138,7 +138,7 @@ def test_days_of_23_and_25_hours(path, month, day, labels, order):
         ("FECHA-HORA", range(1, 25), {}, 0),
         ("FECHA-HORA", range(24, 0, -1), {}, 0),
         ("FECHA-HORA", range(9, 12), {}, 8),
-        ("FECHA-HORA", range(24), {}, 0),
+        ("FECHA-HORA", range(24), {}, -1),
         ("FECHA-HORA", range(1, 25), {"stamps": "start"}, 1),
         ("Start", range(9, 12), {}, 9),
     ],

@@ -6,6 +6,7 @@ passed on, so a new word or layout never changes how a plain table is read.
 
 Two files are data, and are where support for a new export goes. `known.py` has the layouts that
 content cannot settle, and `words.py` the words of each language. `content.py` tells what a column
-holds, `times.py` and `quantities.py` choose among the columns, and `registers.py` turns rows that
-are told apart by a register into columns. Where two columns fit equally well, neither is chosen.
+holds, and `times.py` and `quantities.py` choose among the columns. Before that, `days.py` and
+`registers.py` rearrange a table that has a row for each day, or for each register. Where two
+columns fit equally well, neither is chosen, and `hints.py` offers the plausible readings.
 """

@@ -13,7 +13,7 @@ from controller.imports.layouts.times import stamps_in
 from controller.imports.layouts.words import senses_of
 from controller.imports.tables.finding import Table, body_of
 from controller.imports.tables.headers import SERIES, name_of
-from controller.imports.tables.rows import HEADER_WITHIN_ROWS, Row
+from controller.imports.tables.rows import Row
 from controller.imports.units import is_unit, split_unit
 from controller.model.errors import InputError
 from controller.model.series import COLUMNS
@@ -26,13 +26,10 @@ def by_register(path: Path, table: Table, columns: list[Column]) -> Table | None
     """None if the table is not of this kind."""
     amounts = [each for each in columns if each.is_amount and each.cells]
     values = [each for each in amounts if "value" in each.senses] or amounts
-    stamps = {part.index for stamp in stamps_in(columns) for part in stamp if part}
-    if len(values) != 1 or not stamps:
+    times = sorted({part.index for stamp in stamps_in(columns) for part in stamp if part})
+    if len(values) != 1 or not times or not (register := _register(columns, times, values[0])):
         return None
-    register = _register(columns, sorted(stamps), values[0])
-    if not register:
-        return None
-    value, times = values[0], sorted(stamps)
+    (value,) = values
     unit = next(filter(_has_units, columns), None)
     names: dict[str, str] = {}
     spelling = cache(name_of)
@@ -54,18 +51,13 @@ def by_register(path: Path, table: Table, columns: list[Column]) -> Table | None
         row = rows.setdefault((seen[name, *when], *when), Row(line, when)).cells
         row += [""] * (at + 1 - len(row))
         row[at] = cells[value.index]
-    header = Row(
-        table.header.line, [*(table.header.cells[index] for index in times), *names.values()]
-    )
+    headers = [*(table.header.cells[index] for index in times), *names.values()]
     for each in rows.values():
-        each.cells.extend([""] * (len(header.cells) - len(each.cells)))
+        each.cells.extend([""] * (len(headers) - len(each.cells)))
     unknown = [name for name in names.values() if not meaning_of(name)]
     if 0 < len(unknown) < len(names):
         table.warnings.append(f"these registers are of no known kind: {', '.join(unknown)}")
-    body = list(rows.values())
-    top = [*table.titles, header, *body[:HEADER_WITHIN_ROWS]]
-    grid = table.grid._replace(top=top, rows=lambda: iter(body))
-    return Table(grid, header, table.is_dated, table.warnings)
+    return table.reshaped(headers, list(rows.values()))
 
 
 def _names_flow(cell: str) -> bool:

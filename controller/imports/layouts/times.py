@@ -42,8 +42,9 @@ def stamps_in(columns: list[Column]) -> list[Stamp]:
 
 
 def _only(stamps: list[Stamp], edge: str | None) -> Stamp | None:
-    found = [each for each in stamps if each.edge == edge]
-    if len(found) > 1:  # The same instant may be given twice.
+    # The same instant may be given twice: beside each column of values, or also in UTC.
+    copies = {(s.time.header, s.time.cells): s for s in reversed(stamps) if s.edge == edge}
+    if len(found := list(copies.values())) > 1:
         found = [each for each in found if "utc" in name_of(each.time.header).split("_")]
     return found[0] if len(found) == 1 else None
 
@@ -57,8 +58,11 @@ def _series_edges(stamps: list[Stamp]) -> tuple[Stamp | None, Stamp | None]:
     return plain if is_chained or not any(each.edge for each in stamps) else None, end
 
 
-def has_both_edges(columns: list[Column]) -> bool:
-    return all(_series_edges(stamps_in(columns)))
+def is_start(places: Places, columns: list[Column]) -> bool:
+    """Whether the time in use is said to be a start, by its header or by an end beside it."""
+    start, end = _series_edges(stamps_in(columns))
+    main = next(places[name] for name in SERIES_TIMES if name in places)
+    return start is not None and bool(end or start.edge) and main == [start.time.index]
 
 
 def lacks_time(places: Places, columns: list[Column]) -> bool:
@@ -87,10 +91,20 @@ def series_times(columns: list[Column]) -> Places:
     return stamp.places("time" if start else "end", "date")
 
 
+def durations_in(columns: list[Column]) -> list[Column]:
+    return [each for each in columns if "duration" in each.senses and each.cells]
+
+
+def session_duration(columns: list[Column]) -> Places:
+    """How long the car stayed, which is not how long it charged."""
+    stays = [each.index for each in durations_in(columns) if "activity" not in each.senses]
+    return {"duration": stays} if len(stays) == 1 else {}
+
+
 def session_times(columns: list[Column]) -> Places:
     stamps, places = stamps_in(columns), Places()
     arrival, departure = _only(stamps, "start"), _only(stamps, "end")
-    if departure and len(stamps) == 2:
+    if (departure or durations_in(columns)) and len(stamps) == 1 + bool(departure):
         arrival = arrival or _only(stamps, None)
     for name, stamp in (("arrival", arrival), ("departure", departure)):
         if stamp:

@@ -19,7 +19,9 @@ WORDS = {
     "time": "time.* .*time date.* zeit.* tid.* tijd.* ts epoch unix",
     "hour": "hour hora ora heure stunde uur godzina hodina tunti timme periodo? quarter",
     "duration": "duration .*dauer .*duur duree duracion duracao durata varighet kesto "
-    "(charg(e|ing)|total|connected|idle)_time ladezeit laadtijd",
+    "(charg(e|ing)|total|connected|idle|parking)_time ladezeit laadtijd standzeit",
+    # A duration with one of these is only a part of the car's stay.
+    "activity": "charg(e|ing) carga recharge ricarica lade.* laad.* a[ck]tiv.* idle",
     "consumption": "consum(o|os|ed|ption|ida|ata|i) consomm.* .*verbrauch.* .*verbruik.* .*forbruk "
     ".*forbrug .*forbrukning .*kulutus zuzycie spotreba usage used load demand lastgang "
     "home house",
@@ -28,7 +30,7 @@ WORDS = {
     "1_(5|8|29)_[0-9]",
     "export": "export.* inject.* injec(ao|ada) .*einspeis.* eingespeist terug.* immess.* immiss.* "
     "esportat.* vertid.* exceden.* surplus feed oddan.* return(ed)? dodavka sold sell venta vente "
-    "innmating to_grid 2_(5|8|29)_[0-9]",
+    "innmating .*uberschuss to_grid 2_(5|8|29)_[0-9]",
     "production": "produc(ed|tion|tie|cion|ao|ida) produite produzi.* prodott.* .*produktion "
     "produksjon produkcja .*erzeugung erzeugt .*opwek.* opgewekt .*opbrengst .*ertrag yield "
     "genera(ted|tion|cion|da) .*tuotanto vyroba solar.* solaire pv fv (ph|f)otovolta.*",
@@ -36,18 +38,22 @@ WORDS = {
     "energy": "energ(y|ie|ia|i) .*energie.* charged delivered geladen lademenge volume",
     "value": "value valeur valor valore wert .*messwert waarde verdi varde arvo wartosc hodnota "
     "volume volum quantity menge mængde maara state leistung puissance potenza vermogen effekt",
+    "power": "power .*leistung puissance potencia potenza .*vermogen effekt",
     # A column with one of these is never taken for the building's load or its PV, or for a price.
     "other": "rea[ck]ti.* reativa reattiva blind.* k?varh? k?va indu[ck]ti.* indutiva capaciti.* "
-    r"max.* (?<!\d_)min minim.* piek.* batter.* bater.* akku .*speicher.* stored self.* autocons.* "
-    "eigen.* dire[ck]t.* gas gaz water m3 costs? coste kosten importe forecast prognos.* previs.* "
-    "l[123] phase fase daily today heute irradia.* volt(age)? temp(erature)? percent wind hydro "
-    "nuclear fossil wallbox ev heat.* warme.* rate co2",
-    "meter": "meter.* .*zahler.* .*stand odometer index compteur contador contatore",
+    r"max.* (?<!\d_)min minim.* piek[a-z].* batter.* bater.* akku .*speicher.* stored self.* "
+    "autocons.* propr?io propre own eigen.* dire[ck]t.* gas gaz water m3 costs? coste kosten "
+    "importe forecast prognos.* previs.* daily today heute irradia.* volt(age)? temp(erature)? "
+    "percent wind hydro nuclear fossil wallbox ev heat.* warme.* rate co2 km odometer connector "
+    "port socket",
+    "meter": "meter.* .*zahler.* .*stand index compteur contador contatore",
     "id": "id ids serial ean mprn mpan prm pod cups cpe .*nummer number no nr tunnus identifiant",
-    # Columns that differ only in these words are parts of one whole.
-    "tariff": "[tfp]?[1-9] tarif+a?[1-9]? tarief day night dag nacht tag jour nuit dia noche ht nt "
-    "hp hc heures pleines creuses off peak offpeak high low hoog laag dal normaal punta llano "
-    "valle ponta cheias vazio",
+    # A column with one of these is a part, and never the whole.
+    "tariff": "[tfp][1-9] tari(f+a?|ef)_?[1-9] ((?<=[12]_8_)|(?<=[12]_29_))[1-9] day(?!_ahead) "
+    "night dag nacht tag jour nuit dia noche ht nt hp hc (heures_)?(pleines|creuses) shoulder "
+    "(o(n|ff)_?)?peak high low hoog laag dal piek normaal punta llano (super_?)?(valle|vazio) "
+    "ponta cheias",
+    "phase": "((ph|f)ase_)?l[123] (ph|f)ase(_?[123abcrst])?",
     "charger": "charg(er|e_?point|ing_point|e_?box) cp evse .*station ladepunkt wallbox laadpunt "
     "laadpaal borne cargador carregador colonnina lader",
     "resident": "user driver card rfid tag token .*nutzer fahrer gebruiker utilisateur usuario "
@@ -57,13 +63,24 @@ PATTERNS = {
     sense: re.compile(rf"(?<![^_])(?:{'|'.join(words.replace('.*', '[^_]*').split())})(?![^_])")
     for sense, words in WORDS.items()
 }
+SIGNED_A = {r"^(\+A|A\+)(?!\w)": "import ", r"^(-A|A-)(?!\w)": "export "}
+"""Meters name the active energy by its direction, which is lost with a header's punctuation."""
 
 
 @lru_cache(maxsize=1000)
 def senses_of(header: str) -> frozenset[str]:
+    for pattern, word in SIGNED_A.items():
+        header = re.sub(pattern, word, header)
     name = name_of(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", header[:200]))
     return frozenset(sense for sense, pattern in PATTERNS.items() if pattern.search(name))
 
 
-def without_tariff(header: str) -> tuple[str, ...]:
-    return tuple(w for w in name_of(header).split("_") if not PATTERNS["tariff"].fullmatch(w))
+def is_part(header: str) -> bool:
+    """Whether it names a tariff register or a phase. In "kWh/day" the day is neither."""
+    return bool(senses_of(re.sub(r"(?i)(?<=wh) ?(/|per) ?\w+", "", header)) & {"tariff", "phase"})
+
+
+def whole_of(header: str) -> tuple[str, ...]:
+    """What the parts of one whole have in common."""
+    name = PATTERNS["tariff"].sub("", PATTERNS["phase"].sub("", name_of(header)))
+    return tuple(filter(None, name.split("_")))

@@ -1,4 +1,4 @@
-"""Columns that complete another: a time's minutes, AM or PM and zone, or a value's unit."""
+"""Columns that complete another: a time's minutes, AM or PM, zone or length, or a unit."""
 
 import re
 from dataclasses import dataclass, field
@@ -14,6 +14,7 @@ BY_HEADER = {
     "zone": re.compile(r"(.*_)?(time_?zone|tz|(utc|gmt)_offset|zona_horaria|zeitzone)(_.*)?"),
     "minute": re.compile(r"min|mins|mm|minut[eo][sn]?"),
     "unit": re.compile(r"units?|uom|unit_of_measure(ment)?|unidad(es)?|einheit"),
+    "duration": re.compile(r"(duration|duracion|duree|durata|dauer|duur|interval_length)(_.*)?"),
 }
 
 

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import takewhile
 from pathlib import Path
@@ -12,13 +12,21 @@ from controller.imports.error_wording import offer
 from controller.imports.steps import choose
 from controller.imports.tables.headers import NOT_MEANING, Vocabulary, name_of
 from controller.imports.tables.records import is_json, json_grids
-from controller.imports.tables.rows import Grid, Row, csv_grids, xlsx_grids
+from controller.imports.tables.rows import (
+    HEADER_WITHIN_ROWS,
+    Grid,
+    Row,
+    csv_grids,
+    plain_rows,
+    xlsx_grids,
+)
 from controller.imports.tables.spellings import UNIX, is_dated
 from controller.model.errors import InputError
 from controller.model.site.read_options import ReadOptions
 
 FOOTER = re.compile(r"(grand |sub)?total|(sum|suma|summe|average|mean|source|fuente)\b", re.I)
 UNDER_HEADERS = NOT_MEANING | {"", "co2", "fraction", "dd", "mm", "yy", "yyyy", "hh", "ss"}
+UNDER_HEADERS |= {"h", "min", "s"}
 """The words of a row that gives each column's unit or format."""
 
 
@@ -41,6 +49,13 @@ class Table:
         rows = [row.cells for row in self.grid.top if row.line > self.header.line]
         return [cells for cells in rows if _has_date(cells)] or rows
 
+    def reshaped(self, headers: list[str], body: list[Row]) -> "Table":
+        """The same file, with its cells arranged in another way."""
+        header = Row(self.header.line, headers)
+        top = [*self.titles, header, *body[:HEADER_WITHIN_ROWS]]
+        grid = self.grid._replace(top=top, rows=lambda: iter(body))
+        return replace(self, grid=grid, header=header)
+
     def place(self, path: Path, line: int | None = None) -> str:
         """Of a row, or else of the header."""
         if self.grid.format == "json":
@@ -58,6 +73,8 @@ def find_table(path: Path, content: str | bytes, words: Vocabulary, reading: Rea
         grids = xlsx_grids(place, content)
     else:
         grids = json_grids(place, content) if is_json(content) else csv_grids(place, content)
+    if words.is_dated:  # A list of people is stored as it was typed.
+        grids = [grid.through(plain_rows) for grid in grids]
     if reading.sheet and grids and grids[0].sheet:
         try:
             grids = [choose({grid.sheet: grid for grid in grids}, reading.sheet, "--sheet")]

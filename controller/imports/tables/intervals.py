@@ -1,13 +1,15 @@
 """The interval that each row of a series table stands for."""
 
 import re
-from datetime import tzinfo
+from contextlib import suppress
+from datetime import datetime, tzinfo
 from typing import NamedTuple
 
 import numpy as np
 
 from controller.imports.steps import lengths_s
 from controller.imports.tables.clocks import complete_clocks
+from controller.imports.tables.durations import read_duration_s
 from controller.imports.tables.headers import name_of
 from controller.imports.tables.moments import date_order, join, read_times
 from controller.imports.tables.periods import HOURS, place_changed_days, read_periods
@@ -24,6 +26,8 @@ class Intervals(NamedTuple):
     ends: Floats
     stamps: Floats
     """The edge that the file gives, which is when a meter's register was read."""
+    doubt: str = ""
+    """A warning, where the times are read as starts but look like ends."""
 
 
 def read_intervals(sheet: Sheet, zone: tzinfo | None) -> Intervals:
@@ -42,7 +46,8 @@ def read_intervals(sheet: Sheet, zone: tzinfo | None) -> Intervals:
     if is_clock and not any(":" in cell for cell in columns[column]):
         starts, ends = read_periods(sheet, column, zone, day_first)
         return Intervals(starts, ends, ends if sheet.reading.stamps == "end" else starts)
-    at_end = _stamps_are_ends(sheet, column, day_first)
+    outer = _outer_moments(columns[column], day_first)
+    at_end = _stamps_are_ends(sheet, column, outer)
     if is_clock:
         columns[column] = [
             m[1] + (m[2] or ":00") if (m := HOURS.fullmatch(c)) else c for c in columns[column]
@@ -57,38 +62,53 @@ def read_intervals(sheet: Sheet, zone: tzinfo | None) -> Intervals:
     if column == "time" and "end" in columns and not is_clock and not at_end:
         return Intervals(stamps, _ends(sheet, stamps, zone, day_first), stamps)
     lengths = _lengths_s(sheet, column, -stamps if at_end else stamps)
-    starts, ends = (stamps - lengths, stamps) if at_end else (stamps, stamps + lengths)
-    return Intervals(starts, ends, stamps)
+    if at_end:
+        return Intervals(stamps - lengths, stamps, stamps)
+    doubt = _doubt(sheet, outer, lengths[stamps.argmin()])
+    return Intervals(stamps, stamps + lengths, stamps, doubt)
 
 
-def _stamps_are_ends(sheet: Sheet, column: str, day_first: bool | None) -> bool:
-    if sheet.reading.stamps:
-        return sheet.reading.stamps == "end"
-    cells = sheet.columns[column]
-    if column in ("end", "hour_ending") or any(re.search(r"(^|[ T])24:00", c[:17]) for c in cells):
-        return not HOURS.fullmatch(cells[0]) and not RANGE.fullmatch(cells[0])
+def _outer_moments(cells: list[str], day_first: bool | None) -> list[datetime]:
+    """Those of the first and the last row, the earlier one first."""
     try:
-        # The rows may run either way, so one of these is the first interval's.
         outer = [
             read_moment(f"2000-01-01 {cell}" if CLOCK.fullmatch(cell) else cell, day_first)
             for cell in (cells[0], cells[-1])
         ]
     except ValueError:
-        return False  # A range, or a fault that the reading of all rows names.
-    minutes = {moment.hour * 60 + moment.minute for moment in outer}
-    opening = minutes & {15, 30, 60}
-    if _is_distributors(sheet, column) and not outer[0].tzinfo:
-        return bool(opening) or 0 not in minutes
-    is_whole = 0 in minutes and len(cells) > 23
-    first = min(outer, key=lambda moment: moment.replace(tzinfo=None))
-    opens_late = sheet.is_foreign and first.hour * 60 + first.minute in opening
-    if opening and "end" not in sheet.columns and (is_whole or opens_late):
-        span = "from {:02}:{:02}".format(*divmod(min(opening), 60)) + " to midnight" * is_whole
-        sheet.warnings.append(
-            f"the rows run {span}, as the ends of intervals would; they are read as starts unless "
-            "you give --stamps end"
-        )
+        return []  # A range, or a fault that the reading of all rows names.
+    return sorted(outer, key=lambda moment: moment.replace(tzinfo=None))
+
+
+def _minutes(moments: list[datetime]) -> list[int]:
+    return [moment.hour * 60 + moment.minute for moment in moments]
+
+
+def _stamps_are_ends(sheet: Sheet, column: str, outer: list[datetime]) -> bool:
+    if sheet.reading.stamps:
+        return sheet.reading.stamps == "end"
+    cells = sheet.columns[column]
+    if column in ("end", "hour_ending") or any(re.search(r"(^|[ T])24:00", c[:17]) for c in cells):
+        return not HOURS.fullmatch(cells[0]) and not RANGE.fullmatch(cells[0])
+    if outer and _is_distributors(sheet, column) and not outer[0].tzinfo:
+        minutes = set(_minutes(outer))
+        return bool(minutes & {15, 30, 60}) or 0 not in minutes
     return False
+
+
+def _doubt(sheet: Sheet, outer: list[datetime], step_s: float) -> str:
+    """A day of intervals that are named by their ends opens one step after midnight."""
+    minutes, step = _minutes(outer), round(step_s / 60)
+    if sheet.reading.stamps or "end" in sheet.columns or not 0 < step <= 60 or step not in minutes:
+        return ""
+    is_whole = 0 in minutes and len(sheet.lines) > 23
+    if not is_whole and not (minutes[0] == step and (sheet.is_foreign or sheet.reading.column)):
+        return ""
+    span = "from {:02}:{:02}".format(*divmod(step, 60)) + " to midnight" * is_whole
+    return (
+        f"the rows run {span}, as the ends of intervals would; they are read as starts unless "
+        "you give --stamps end"
+    )
 
 
 def _is_distributors(sheet: Sheet, column: str) -> bool:
@@ -114,6 +134,14 @@ def _lengths_s(sheet: Sheet, column: str, stamps: Floats) -> Floats:
     distinct, index = np.unique(stamps, return_inverse=True)
     if minutes := sheet.reading.step_minutes:
         return np.append(np.diff(distinct), np.inf).clip(max=minutes * 60)[index]
+    if stated := sheet.companion("duration", column):
+        # It may be the duration of anything. That of the rows leads from one row to the next.
+        with suppress(ValueError):
+            lengths = np.array([read_duration_s(cell, stated.header) for cell in stated.cells])
+            slack = np.append(np.diff(distinct), np.nan)[index] - lengths
+            if lengths.min() > 0 and not any(slack < 0) and 2 * sum(slack > 0) < len(distinct):
+                sheet.use(stated)
+                return lengths
     if len(distinct) == 1:
         sheet.warnings.append("the only row is taken to hold for an hour; --step-minutes sets it")
     try:

@@ -5,7 +5,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime, time, timedelta
 from itertools import islice
@@ -21,6 +21,12 @@ LAST_XLSX_ROW = 2**20
 MOST_UNPACKED_MB = 250
 MOST_WHOLE_PART_MB = 50
 """The parts that are not sheets, such as the texts, are held in memory whole."""
+LOOK_ALIKES = (
+    {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
+    | dict.fromkeys(map(ord, "\xa0\u2007\u2009\u202f\u3000"), ord(" "))
+    | dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+)
+"""Full-width forms, other spaces, and invisible marks. NFKC would also spoil 1ºA and m³."""
 
 
 class Row(NamedTuple):
@@ -36,6 +42,22 @@ class Grid(NamedTuple):
     top: list[Row]
     rows: Callable[[], Iterator[Row]]
     format: Literal["csv", "xlsx", "json"] = "csv"
+
+    def through(self, change: Callable[[Iterable[Row]], Iterator[Row]]) -> "Grid":
+        return self._replace(top=list(change(self.top)), rows=lambda: change(self.rows()))
+
+
+def plain(text: str) -> str:
+    """With ASCII for the characters that only look like it."""
+    return text if text.isascii() else text.translate(LOOK_ALIKES).strip()
+
+
+def plain_rows(rows: Iterable[Row]) -> Iterator[Row]:
+    for row in rows:
+        if "".join(row.cells).isascii():
+            yield row
+        elif any(cells := list(map(plain, row.cells))):
+            yield Row(row.line, cells)
 
 
 def csv_grids(place: str, text: str) -> list[Grid]:

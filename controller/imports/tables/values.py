@@ -1,6 +1,5 @@
 """A series table's columns of values, in our units."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +15,8 @@ from controller.imports.units import (
     find_unit,
     is_misfit,
     is_unit,
+    names_energy,
+    names_money,
     quantity_of,
     split_unit,
     unit_of,
@@ -27,6 +28,10 @@ from controller.model.times import HOUR_S
 MOST_PRICE = 10
 """Per kWh. A column whose prices are mostly above it is likely in cents, or per MWh."""
 MOST_UNNAMED_PRICE = 1.5
+PLAUSIBLE = {"kw": (0.2, 500), "kwh": (0.5, 300), "price": (0.02, MOST_PRICE), "co2": (5, 1500)}
+"""Where a column's higher values lie, in our units. It narrows a hint, and never picks a unit."""
+FEW_ROWS = 24
+"""Fewer rows than this may keep rising by chance."""
 
 
 def take_units_off(sheet: Sheet, name: str) -> None:
@@ -56,66 +61,89 @@ def add_unit_nearby(sheet: Sheet, name: str) -> None:
     sheet.use(units)
 
 
-def unit_for(sheet: Sheet, name: str, values: Floats) -> Unit:
+def unit_for(sheet: Sheet, name: str, values: Floats, row_h: float = 1) -> Unit:
     """The unit from the option, else from the header, else from values that leave no doubt.
 
-    The values are in order of time.
+    The values are in order of time, and each holds for about `row_h`.
     """
     header, quantity = sheet.headers[name], quantity_of(name)
-    if name in sheet.reading.unit:
+    if (told := sheet.reading.unit.get(name)) is not None:
         try:
-            return unit_of(name, sheet.reading.unit[name])
+            given = unit_of(name, told)
         except ValueError as error:
             raise InputError("--unit", str(error)) from None
-    sizes = np.abs(values[~np.isnan(values)])
-    unit = find_unit(name, header) or find_unit(name, name_of(header))
+        return replace(given, factor=-given.factor) if told.startswith("-") else given
+    place = f"{sheet.path}, column {header}"
     if is_misfit(name, header):
         cause = f"has a unit that does not fit {name}; if the header is wrong"
-        raise InputError(f"{sheet.path}, column {header}", f"{cause}, give --unit {name}=UNIT")
-    choices: Sequence[str] = EXAMPLES[quantity]
-    if unit and unit.kind == "energy" and _counts_up(sheet, name, sizes):
-        symbol = unit.name.partition(" ")[0]
+        raise InputError(place, f"{cause}, give --unit {name}=UNIT")
+    sizes = np.abs(values[~np.isnan(values)])
+    unit = find_unit(name, header if names_energy(header) else f"{name_of(header)} {header}")
+    is_rising = quantity == "kw" and not (unit and unit.kind == "mean") and _counts_up(sizes)
+    if unit and is_rising and not sheet.is_foreign and np.diff(sizes).min() < 0:
+        sheet.warnings.append(
+            f'"{header}" nearly always rises, as a counter that is reset does, but it is read as '
+            f"the energy in each row; --unit {name}=kWh-register reads a counter"
+        )
+        return unit
+    if unit and is_rising:
         if _is_surely_register(sizes):
-            return replace(unit, name=f"{symbol} on a register", kind="register")
-        cause, choices = "keeps rising, as a meter's register does", [f"{symbol}-register", symbol]
+            return replace(unit, name=f"{unit.symbol} on a register", kind="register")
+        cause = "keeps rising, as a meter's register does"
+        choices = [f"{unit.symbol}-register", *[unit.symbol] * (len(sizes) < FEW_ROWS)]
     elif unit:
+        is_dear = 2 * np.sum(sizes * unit.factor > MOST_UNNAMED_PRICE) > len(sizes)
+        if quantity == "price" and is_dear and not names_money(header):
+            sheet.warnings.append(
+                f'"{header}" names no currency; if it is in cents, give --unit {name}=ct/kWh'
+            )
         return unit
     elif quantity == "share":
         return Unit("fraction", 1)
     elif quantity == "price" and _is_per_kwh(header, name, sizes):
         return Unit("currency per kWh", 1)
     else:
-        cause = "does not say its unit"
-    options = f"give {offer('--unit', [f'{name}={each}' for each in choices])}"
-    raise InputError(f"{sheet.path}, column {header}", f"{cause}; {options}")
+        cause = "has a unit that is not known" if names_energy(header) else "does not say its unit"
+        choices = _plausible_units(name, sizes, row_h, is_rising)
+    raise InputError(place, f"{cause}; give {offer('--unit', [f'{name}={c}' for c in choices])}")
 
 
-def _counts_up(sheet: Sheet, name: str, values: Floats) -> bool:
+def _plausible_units(name: str, sizes: Floats, row_h: float, is_rising: bool) -> list[str]:
+    quantity = quantity_of(name)
+    units = {text: unit_of(name, text) for text in EXAMPLES[quantity]}
+    if not is_rising or len(sizes) >= FEW_ROWS:
+        units = {text: u for text, u in units.items() if (u.kind == "register") == is_rising}
+    low, high = PLAUSIBLE[quantity]
+
+    def fits(unit: Unit) -> bool:
+        amounts = np.diff(sizes) if unit.kind == "register" else sizes
+        scale = unit.factor / (1 if unit.kind == "mean" else row_h)
+        return bool(
+            amounts.any() and low <= np.quantile(amounts[amounts != 0], 0.9) * scale <= high
+        )
+
+    return [text for text, unit in units.items() if fits(unit)] or list(units)
+
+
+def _counts_up(values: Floats) -> bool:
     """A register may stand still for most rows, and now and then start again from zero."""
     rises = np.diff(values)
     ups, falls = rises[rises > 0], np.count_nonzero(rises < 0)
     if not len(ups) or len(rises) < 2 or 20 * np.median(ups) >= values.max():
         return False
-    if not falls and (np.median(rises) > 0 or len(ups) > 2):
-        return True
-    if 20 * falls > len(ups):
-        return False
-    if not sheet.is_foreign:
-        sheet.warnings.append(
-            f'"{sheet.headers[name]}" nearly always rises, as a counter that is reset does, but it '
-            "is read as the energy in each row"
-        )
-    return sheet.is_foreign
+    return bool(20 * falls <= len(ups) if falls else np.median(rises) > 0 or len(ups) > 2)
 
 
 def _is_surely_register(values: Floats) -> bool:
     """The fewer the rows, the further from zero it must be. A few may rise by chance."""
     rises = np.diff(values)
-    return bool(rises.min() >= 0 and rises.max() * (20 if len(values) >= 24 else 1000) < values[0])
+    return bool(
+        rises.min() >= 0 and rises.max() * (1000 if len(values) < FEW_ROWS else 20) < values[0]
+    )
 
 
 def _is_per_kwh(header: str, name: str, sizes: Floats) -> bool:
-    if CENTS.intersection(name_of(header).split("_")):
+    if names_energy(header) or CENTS.intersection(name_of(header).split("_")):
         return False
     if not len(sizes):
         return True
@@ -124,17 +152,26 @@ def _is_per_kwh(header: str, name: str, sizes: Floats) -> bool:
     return bool(sizes.max() <= MOST_UNNAMED_PRICE)
 
 
+def check_one_unit(sheet: Sheet, name: str, headers: list[str]) -> None:
+    if len({find_unit(name, each) for each in headers}) > 1:
+        raise InputError(str(sheet.path), f"{' and '.join(headers)} differ in their units")
+
+
 def to_series(sheet: Sheet, name: str, intervals: Intervals, parts: list[Floats]) -> Series:
     """The sum of the parts. An empty cell leaves a gap: the value is unknown, not zero."""
-    starts, ends, stamps = intervals
+    starts, ends, stamps, doubt = intervals
     headers = [sheet.headers[key] for key in sheet.parts(name)]
-    if name not in sheet.reading.unit and len({find_unit(name, each) for each in headers}) > 1:
-        raise InputError(str(sheet.path), f"{' and '.join(headers)} differ in their units")
+    if name not in sheet.reading.unit:
+        check_one_unit(sheet, name, headers)
+    parts = [each for each in parts if not np.isnan(each).all()] or parts
     known = ~np.isnan(parts)
-    parts = [each for each, row in zip(parts, known, strict=True) if row.any()] or parts
     values = np.sum(parts, axis=0)
-    unit = unit_for(sheet, name, values[np.argsort(starts, kind="stable")])
-    if unit.kind != "register" and name.endswith("_kw"):
+    row_h = float(np.median(ends - starts)) / HOUR_S
+    unit = unit_for(sheet, name, values[np.argsort(starts, kind="stable")], row_h)
+    if doubt and unit.kind != "register" and doubt not in sheet.warnings:
+        sheet.warnings.append(doubt)  # A register is read at an instant, which has no edges.
+    take_turns = 2 * known.all(axis=0).sum() <= known.any(axis=0).sum()
+    if take_turns and unit.kind != "register" and name.endswith("_kw"):
         # A day and a night register each leave the other's rows empty.
         values = np.where(known.any(axis=0), np.nansum(parts, axis=0), np.nan)
     quoted = " plus ".join(f'"{each}"' for each in headers)
@@ -147,12 +184,33 @@ def to_series(sheet: Sheet, name: str, intervals: Intervals, parts: list[Floats]
     rows = _distinct_rows(sheet, name, starts, ends, values)
     starts, ends, values = starts[rows], ends[rows], values[rows]
     if unit.kind == "register":
-        starts, ends, values = stamps[rows][:-1], stamps[rows][1:], np.diff(values).round(9)
-        for row in np.flatnonzero(values < 0):
-            raise sheet.error(int(rows[row + 1]), name, "is lower than the reading before it")
+        starts, ends = stamps[rows][:-1], stamps[rows][1:]
+        values = _rises(sheet, name, values, rows)
     if unit.kind != "mean":
         values = values * (HOUR_S / (ends - starts))
-    return Series(starts, ends, values.round(12))
+    # An inverter draws a little at night, so a column with the wrong sign has a few such values.
+    if name.endswith("_kw") and len(values) and values.min() < -20 * max(values.max(), 0):
+        hint = offer("--unit", [f"{name}={'-' * (unit.factor > 0)}{unit.symbol}"])
+        sheet.warnings.append(
+            f"{name} is negative throughout; if the file counts the other way, give {hint}"
+        )
+    return Series(starts, ends, values.round(12) + 0.0)
+
+
+def _rises(sheet: Sheet, name: str, readings: Floats, rows: np.typing.NDArray[np.intp]) -> Floats:
+    """A fall to near zero is a reset, unless the register leaps back as after a failed reading."""
+    rises = np.diff(readings).round(9)
+    if not len(falls := np.flatnonzero(rises < 0)):
+        return rises
+    for fall in falls:
+        if not 0 <= readings[fall + 1] <= rises.max() <= readings.max() / 2:
+            raise sheet.error(int(rows[fall + 1]), name, "is lower than the reading before it")
+    rises[falls] = readings[falls + 1]
+    sheet.warnings.append(
+        f"{name} starts again from zero, first on line {sheet.lines[rows[falls[0] + 1]]}; what "
+        "it counted between its last reading and a reset is missing"
+    )
+    return rises
 
 
 def _distinct_rows(

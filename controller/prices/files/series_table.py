@@ -27,7 +27,8 @@ PROFILE = "ree-profile"
 def read_table(path: Path, content: str | bytes, options: Options) -> Parsed:
     # A number after --column names an indicator of ESIOS, which is no header.
     headers = {name: h for name, h in options.reading.column.items() if not h.isdigit()}
-    sheet = series_sheet(path, content, options.reading.model_copy(update={"column": headers}))
+    reading = options.reading.model_copy(update={"column": headers})
+    sheet = series_sheet(path, content, reading, options.zone)
     if {"indicator", "geo", "value", "time"} <= sheet.columns.keys():
         return checked(_esios_export, sheet, str(path), options)
     names = [name for name in COLUMNS if name in sheet.columns]
@@ -52,7 +53,7 @@ def read_table(path: Path, content: str | bytes, options: Options) -> Parsed:
     elif "cups" in sheet.columns:
         form, zone = "distributor", zone or MADRID
         _check_supply(sheet)
-    if (form == "distributor" or sheet.is_foreign) and _is_net_of_pv(sheet):
+    if _is_net_of_pv(sheet):
         sheet.warnings.append("the supply exports, so load_kw is the import alone, net of its PV")
     intervals = read_intervals(sheet, zone)
     table = {
