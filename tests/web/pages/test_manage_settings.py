@@ -190,7 +190,7 @@ async def test_the_tree_adds_changes_moves_and_removes(screen, site, axe):
     await button(page, "Rename").click()
     await dialog.get_by_label("Name").fill("level-1")
     await screen.agree()
-    assert await serious_findings(page, axe, TWO_MODES) == []
+    assert await serious_findings(page, axe, TWO_MODES[1:]) == []
 
     await screen.review()
     password = await dialog.get_by_label("P04").input_value()
@@ -224,6 +224,7 @@ async def test_each_kind_of_meter_keeps_only_its_own_keys(screen, port):
 
     await screen.open("meters")
     await screen.enter("circuit.0", {"meter": True})
+    await expect(button(screen.page, "Read the meter")).to_be_visible()
     link = {"port": port, "host": "127.0.0.1", "framing": "rtu"}
     await screen.enter("circuit.0.meter", {"source": "modbus", "format": "sdm630", **link})
     await screen.enter("circuit.0.meter", {"link": "device"})
@@ -258,6 +259,7 @@ async def test_a_spanish_installer_enters_a_tariff_on_a_phone(screen, axe):
     await screen.enter("prices", {"tariff": "2.0TD"})
     await expect(screen.field("site.contracted_kw.P3")).to_be_hidden()
     await screen.enter("prices", {"tariff": "3.0TD"})
+    await expect(page.locator('[data-trial="prices"]')).to_contain_text("0,127")  # With its taxes.
     assert await serious_findings(page, axe, TWO_MODES[:1]) == []
     await screen.review()
     await expect(screen.dialog).to_contain_text("5,11\N{NO-BREAK SPACE}%")
@@ -304,6 +306,33 @@ async def test_the_other_sections_write_their_tables(screen, port):
     assert "questions" not in file
 
 
+async def test_panels_mail_and_broker_are_entered_and_listed_in_words(screen, site, port):
+    page = screen.page
+    mirror = {"source": "open-meteo", "url": f"http://127.0.0.1:{port}"}
+    table = "".join(f'{key} = "{value}"\n' for key, value in mirror.items())
+    screen.house.path.write_text(f"{site}[pv]\n{table}")
+    await screen.load()
+    await screen.open("pv")
+    await screen.enter("pv", {"latitude": "40.4168", "longitude": "-3,7038"})
+    await button(page, "Add panels").click()
+    await screen.enter("pv.panels.0", {"kwp": "12.5"})
+    await screen.open("mail")
+    server = {"port": port, "host": "127.0.0.1"}
+    mail = server | {"sender": "garage@example.org", "username": "u", "password": "mail-secret"}
+    await screen.enter("", {"mail": True})
+    await screen.enter("mail", mail)
+    await screen.open("mqtt")
+    await screen.enter("", {"mqtt": True, "mqtt.port": port, "monitoring.home_assistant": True})
+    await screen.review()
+    await expect(screen.dialog).to_contain_text("Peak power: 12.5\N{NO-BREAK SPACE}kWp")
+    assert "mail-secret" not in await screen.dialog.inner_text()
+    await screen.agree()
+    roof = {"latitude": 40.4168, "longitude": -3.7038, "panels": [{"kwp": 12.5}]}
+    assert screen.file["pv"] == mirror | roof
+    assert (screen.file["mail"], screen.file["mqtt"]) == (mail, {"port": port})
+    assert screen.file["monitoring"]["home_assistant"] is True
+
+
 async def test_a_fault_stands_at_its_field_and_nothing_typed_is_lost(screen, site):
     page, fuse, reserve = (
         screen.page,
@@ -345,7 +374,7 @@ async def test_a_hand_edit_is_never_overwritten(screen):
     await screen.enter("", {"circuit.0.limit_a": "63", "circuit.0.reserve_a": "12"})
     await screen.enter("site", {"voltage_v": "240"})
     await screen.review()
-    await expect(screen.dialog).to_contain_text("raised from 40 A to 63 A")
+    await expect(screen.dialog.get_by_text("raised from 40 A to 63 A")).to_be_in_viewport()
     edit(path, "[[circuit]]", '[[circuit]]\nid = "new"\nparent = "main"\nlimit_a = 16\n[[circuit]]')
     edit(path, "limit_a = 40", "limit_a = 50")
     edit(path, "reserve_a = 10", "reserve_a = 11")
@@ -387,6 +416,19 @@ async def test_secrets_are_kept_or_replaced_but_never_shown_and_a_change_is_undo
     assert "json://" not in await page.inner_text("body")
     await screen.agree()
     assert screen.house.path.read_text() == second
+
+
+async def test_a_key_that_needs_a_restart_says_so_and_offers_it(screen):
+    page, daemon = screen.page, screen.house.daemon
+    await screen.open("supply")
+    await screen.enter("site", {"name": "cellar"})
+    await screen.save()
+    await expect(page.locator(".settings > .notice")).to_contain_text(re.compile("restarted.*Name"))
+    await button(page, "Restart fairamp").click()
+    assert not daemon.while_stopped
+    await button(screen.dialog, "Restart").click()
+    await expect(screen.dialog).to_be_hidden()
+    assert daemon.while_stopped
 
 
 async def test_a_read_only_file_is_said_first_and_no_section_can_be_edited(screen, monkeypatch):

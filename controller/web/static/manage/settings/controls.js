@@ -26,11 +26,12 @@ export function form(fields, above) {
   ];
 }
 
-/** An edit that redraws. The focus goes to the control named `focus`, or stays if its own was made anew. */
+/** An edit that redraws. The focus stays, even if its control is made anew, or goes to the first whose name starts with `focus`. */
 export function change(edit, focus = document.activeElement.name) {
   edit();
   edited();
-  if (focus) document.querySelector(`[name^="${CSS.escape(focus)}"]:enabled`)?.focus();
+  const named = (match) => document.querySelector(`[name${match}"${CSS.escape(focus)}"]:enabled`);
+  if (focus) (named("=") ?? named("^="))?.focus();
 }
 
 /** After `edit`, the table loses the keys that no longer apply, and regains those that do again. */
@@ -96,6 +97,7 @@ function typed(field, key) {
   const list = suggestions && `${idOf(key)}-list`;
   return labelled(field, key,
     input(field.codec, valueAt(key), (value) => setValue(key, value), { ...describing(key), type: field.type, placeholder, list }),
+    !isLocked(key) && field.offers?.((value) => change(() => setValue(key, value))),
     list && h("datalist", { id: list }, suggestions.map((value) => h("option", { value }))));
 }
 

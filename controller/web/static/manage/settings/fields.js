@@ -4,6 +4,7 @@
 //   unit         shown after the label
 //   when(table)  whether it applies; one that ceases to is taken out of the draft
 //   rare         it is folded away under "More options"
+//   offers(take) draws values that the daemon has found, to pick from
 //   wide         it takes a whole row
 //   noDefault    the key's default does not hold for it
 //   title        for a table: its name where a change or a fault is listed

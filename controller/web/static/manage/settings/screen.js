@@ -2,6 +2,7 @@
 
 import { h } from "../dom.js";
 import { _, ngettext } from "../gettext.js";
+import { checkPanel } from "../trials/index.js";
 import { badge } from "../widgets.js";
 import { savedAt, state, tableOr, useSite, valueAt } from "./draft.js";
 import { holdsMore } from "./notices.js";
@@ -57,7 +58,7 @@ function all() {
       h("p.hint", about),
       h("p.summary", { class: !summary && "muted" }, summary || _("Not set")));
   };
-  return [h("ul.topics", Object.entries(SECTIONS).map(tile)), earlierChanges(), holdsMore()];
+  return [h("ul.topics", Object.entries(SECTIONS).map(tile)), checkPanel(), earlierChanges(), holdsMore()];
 }
 
 function one(name) {

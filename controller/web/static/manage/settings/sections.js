@@ -3,6 +3,7 @@
 import { h } from "../dom.js";
 import { _ } from "../gettext.js";
 import { trouble } from "../live.js";
+import { backupPlaceTrial, backupsPanel, meterTrial, notificationTrial, pricesTrial, pvTrial } from "../trials/index.js";
 import { card, loading } from "../widgets.js";
 import { form } from "./controls.js";
 import { draftPatch, useSite, valueAt } from "./draft.js";
@@ -28,12 +29,15 @@ const CARDS = {
   ],
   circuits: treeCard,
   meters: () => circuits().map((each, n) =>
-    formCard(each.parent ? each.id : `${each.id} · ${_("Grid connection")}`, CIRCUIT_METER, ["circuit", n])),
+    formCard(each.parent ? each.id : `${each.id} · ${_("Grid connection")}`, CIRCUIT_METER, ["circuit", n],
+      each.meter && meterTrial(draftPatch(), each.id))),
   tariff: () => [
-    formCard(_("Tariff"), PRICES, ["prices"]),
+    formCard(_("Tariff"), PRICES, ["prices"], pricesTrial(draftPatch())),
     formCard(_("Power"), CONTRACTED, ["site"]),
   ],
-  pv: () => formCard(_("Solar panels"), PV, []),
+  pv: () => formCard(_("Solar panels"), PV, [],
+    valueAt(["pv", "meter"]) && meterTrial(draftPatch(), null),
+    valueAt(["pv", "source"]) && pvTrial(draftPatch())),
   batteries: () => formCard(_("Batteries"), BATTERIES, []),
   planning: () => [
     formCard(_("Plans"), PLANNER, ["planner"]),
@@ -41,11 +45,14 @@ const CARDS = {
     formCard(_("Pauses"), GUARD, ["guard"]),
   ],
   billing: () => [formCard(_("What residents pay"), BILLING, ["billing"]), formCard(_("Bank account"), SEPA, ["billing"])],
-  notifications: () => [formCard(_("Alarms"), NOTIFY, ["monitoring"]), formCard(_("Watchdog"), WATCHDOG, ["monitoring"])],
+  notifications: () => [
+    formCard(_("Alarms"), NOTIFY, ["monitoring"], notificationTrial(draftPatch())),
+    formCard(_("Watchdog"), WATCHDOG, ["monitoring"]),
+  ],
   mail: () => [formCard(_("E-mail"), MAIL, []), formCard(_("Messages"), PUSH, ["push"])],
   mqtt: () => [formCard("MQTT", MQTT, []), formCard(_("Integrations"), INTEGRATIONS, ["monitoring"])],
   access: () => [formCard(_("Pages"), PAGES, ["http"]), formCard(_("Chargers"), OCPP, ["ocpp"])],
-  backups: () => [formCard(_("Where and how many"), BACKUPS, ["ledger"])],
+  backups: () => [formCard(_("Where and how many"), BACKUPS, ["ledger"], backupPlaceTrial(draftPatch())), backupsPanel()],
 };
 
 /** `content()` below the notices, once the site file is loaded. If it cannot be, the frame says why. */

@@ -1,6 +1,7 @@
 // The garage's links to the outside: notifications, mail, MQTT, its own addresses, and backups.
 
 import { _, page } from "../../gettext.js";
+import { disks } from "../../trials/index.js";
 import { checks, choice, list, number, secret, table, text, texts, toggle } from "../fields.js";
 
 const LOGIN = [
@@ -81,7 +82,7 @@ export const OCPP = [
 ];
 
 export const BACKUPS = [
-  text("backup_dir", _("Folder for backups"), _("Best on another disk. If empty, they stay beside the ledger, and are lost with its disk."), { wide: true }),
+  text("backup_dir", _("Folder for backups"), _("Best on another disk. If empty, they stay beside the ledger, and are lost with its disk."), { wide: true, offers: disks }),
   number("backups_kept", _("Daily backups kept"), _("With 0, none is made.")),
   number("monthly_backups_kept", _("Monthly backups kept"), _("The last backup of each of these months is kept as well.")),
 ];

@@ -1,6 +1,7 @@
 // A meter, of a circuit or of the solar panels. Each kind shows only the fields that it needs.
 
 import { _ } from "../../gettext.js";
+import { serialPorts } from "../../trials/index.js";
 import { addresses, checks, choice, number, putAside, secret, table, takeBack, text, texts } from "../fields.js";
 import { PHASES, wirings } from "./supply.js";
 
@@ -81,7 +82,7 @@ const FORMAT = choice("format", _("Model"), _("It tells fairamp where the readin
   },
 });
 
-const DEVICE = text("device", _("Serial port"), _("A name under /dev/serial/by-id/ stays the same when the adapter is plugged in again."), { when: isSerial, example: "/dev/ttyUSB0" });
+const DEVICE = text("device", _("Serial port"), _("A name under /dev/serial/by-id/ stays the same when the adapter is plugged in again."), { when: isSerial, example: "/dev/ttyUSB0", offers: serialPorts });
 
 export const METER = [
   choice("source", _("Read by"), _("How its readings reach fairamp."), {

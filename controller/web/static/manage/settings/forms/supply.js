@@ -68,7 +68,10 @@ export const CHARGER = [
   choice("access", _("Cards that work here"), _("A private space refuses other residents' cards."), {
     options: [["shared", _("Every resident's")], ["private", _("Only the holder's")]],
   }),
-  choice("brand", _("Make"), _("fairamp allows for the known habits of each make."), { options: page.brands, none: _("Recognise it when it connects") }),
+  choice("brand", _("Make"), _("fairamp allows for the known habits of each make."), {
+    options: [...page.brands, ["generic", _("Assume nothing about it")]],
+    none: _("Recognise it when it connects"),
+  }),
   secret("password", _("Password"), _("Enter the same in the charger's OCPP settings, with its id as the user.")),
   number("station_limit_a", _("Limit for all connectors together"), _("For a charger whose connectors share one supply."), { unit: "A", rare: true }),
   signed("priority", _("Priority"), _("A session with a higher figure is served in full first."), { rare: true }),
