@@ -16,6 +16,7 @@ from controller.model.errors import InputError
 from controller.model.json_fields import Json
 from controller.model.series import Floats, Forecast, Series, Table
 from controller.model.site import Site
+from controller.model.site.prices import PricesSection
 from controller.model.times import HOUR_S, QUARTER_S, Clock, clock_time, day_span, format_time
 from controller.prices.catalogue import Subscription, publishers, subscriptions_of
 from controller.prices.feeds.feed import Feed
@@ -40,9 +41,9 @@ class ForecastTrials:
 
     async def prices(self, site: Site, circuit: str | None, *, contact: bool) -> Json:
         """Of the site's tariff, or of a circuit's own."""
-        own = next((each.prices for each in site.circuits if each.id == circuit), None)
-        if (section := site.prices if circuit is None else own) is None:
-            raise InputError("prices", "there is no tariff", Text("There is no tariff to show."))
+        tariffs = {None: site.prices or PricesSection()} | {c.id: c.prices for c in site.circuits}
+        if (section := tariffs.get(circuit)) is None:
+            raise InputError("circuit", "has no tariff of its own")
         feed = await self._feed(site, section.market, contact=contact)
         table, edges = self._service.own_table(), self._edges(site)
         markets = {feed.subscription.name: feed.table} if feed else {}
@@ -103,7 +104,7 @@ class ForecastTrials:
         can_fetch = isinstance(feed, TrialFeed) and any(feed.lacking(now))
         remarks = list(_remarks(site, feed, now, is_asked=contact or not can_fetch)) if feed else []
         if not feed and np.isnan(next(iter(means.values()))[-1]):
-            text = Text("No file or MQTT message has given all of tomorrow's values yet.")
+            text = Text("No tariff, service, file or MQTT message gives all of tomorrow's values.")
             remarks.append(remark("info", text))
         return {
             "start": format_time(edges[0], site.zone),
