@@ -5,6 +5,11 @@ import sys
 import structlog
 from hypothesis import HealthCheck, settings
 
+# Several workers share each core, so NumPy's threads would only spin while they wait for one.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+pytest_plugins = ["tests.support.forks"]
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -17,8 +22,6 @@ settings.load_profile("seeded")
 # A daemon in the test's process must not log into the output of a command that runs beside it.
 structlog.configure(logger_factory=structlog.PrintLoggerFactory(sys.__stderr__))
 
-# Several workers share each core, so NumPy's threads would only spin while they wait for one.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # With Python's own threshold, a tenth of the suite's time goes to collecting garbage.
 gc.set_threshold(25_000)
 

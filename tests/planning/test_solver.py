@@ -41,7 +41,7 @@ class Bench:
 
 
 @pytest.fixture
-async def bench():
+async def bench(own_processes):
     running = Bench()
     yield running
     running.task.cancel()

@@ -120,7 +120,9 @@ def child_of(pid):
     return None
 
 
-async def test_no_plan_waits_for_the_flexibility_and_its_process_ends_with_the_solver():
+async def test_no_plan_waits_for_the_flexibility_and_its_process_ends_with_the_solver(
+    own_processes,
+):
     answers = asyncio.Queue()
     solver = Solver(answers.put_nowait)
     serving = asyncio.create_task(solver.run())

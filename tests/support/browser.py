@@ -40,9 +40,9 @@ SERIOUS_FINDINGS = """async () => (await axe.run({resultTypes: ["violations"]}))
 """
 
 
-@pytest_asyncio.fixture(scope="session", loop_scope="session")
-async def chromium():
-    path = shutil.which("chromium-browser") or program("chromium")
+@asynccontextmanager
+async def launched(path=None):
+    path = path or shutil.which("chromium-browser") or program("chromium")
     expect.set_options(timeout=PATIENCE_S * 1000)
     async with async_playwright() as playwright:
         options = ["--no-proxy-server", "--disable-gpu"]
@@ -50,6 +50,13 @@ async def chromium():
         browser = await playwright.chromium.launch(executable_path=path, args=options)
         yield browser
         await browser.close()
+
+
+@pytest_asyncio.fixture(scope="session", loop_scope="session")
+async def chromium():
+    """The headless shell, where it is installed, since it builds no window around each page."""
+    async with launched(shutil.which("chromium-headless-shell")) as browser:
+        yield browser
 
 
 @pytest.fixture(scope="session")

@@ -24,6 +24,7 @@ from tests.support.browser import (
     IN_BROWSER,
     PHONE,
     PLAIN_HOST,
+    launched,
     serious_findings,
     tab,
 )
@@ -72,6 +73,13 @@ def button(scope, name):
 
 async def look_again(page):
     await page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
+
+
+@pytest_asyncio.fixture(scope="module", loop_scope="session")
+async def chromium():
+    """The whole browser, since the headless shell shows no notifications."""
+    async with launched() as browser:
+        yield browser
 
 
 @pytest_asyncio.fixture(scope="module", loop_scope="session")
