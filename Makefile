@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
-BENCHMARKS := demo optimality optimality_storage plan_speed live_fuse crash building files load \
-	small_box year learned ready_times asked bills pages community phases makes faults
+BENCHMARKS := demo optimality optimality_storage plan_speed live_fuse crash building calm \
+	calm_live slow_weeks files load small_box year learned ready_times asked bills pages community \
+	phases makes faults
 
 .PHONY: demo test lint texts bench lock pin-release reference deb test-install test-pip
 
