@@ -331,6 +331,11 @@ async def test_panels_mail_and_broker_are_entered_and_listed_in_words(screen, si
     assert screen.file["pv"] == mirror | roof
     assert (screen.file["mail"], screen.file["mqtt"]) == (mail, {"port": port})
     assert screen.file["monitoring"]["home_assistant"] is True
+    await screen.open("mail")
+    await button(page, "Send a test e-mail").click()
+    await screen.dialog.get_by_label("Address").fill("me@example.org")
+    await button(screen.dialog, "Send").click()
+    await expect(screen.dialog.get_by_role("alert")).to_contain_text("127.0.0.1")
 
 
 async def test_a_fault_stands_at_its_field_and_nothing_typed_is_lost(screen, site):
@@ -416,6 +421,14 @@ async def test_secrets_are_kept_or_replaced_but_never_shown_and_a_change_is_undo
     assert "json://" not in await page.inner_text("body")
     await screen.agree()
     assert screen.house.path.read_text() == second
+
+
+async def test_a_file_that_was_broken_by_hand_is_named(screen):
+    edit(screen.house.path, "limit_a = 40", 'phases = "L1 L2 L3"\nlimit_a = 40')
+    await screen.load()
+    await screen.open("circuits")
+    said = re.compile("has a mistake.*main.*Phases")
+    await expect(screen.page.locator(".settings")).to_contain_text(said)
 
 
 async def test_a_key_that_needs_a_restart_says_so_and_offers_it(screen):

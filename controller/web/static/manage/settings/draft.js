@@ -26,6 +26,7 @@ export function useSite() {
   schema = use(`${SITE}/schema`, schema?.restart_needed.length ? 3 : 30) ?? schema;
   const file = use(SITE, 5);
   if (file && !isCommitting && versionOf(SITE) !== version) {
+    if (version) refresh(); // The file's state and its list of changes are out of date too.
     state.overtaken = isChanged();
     draft = state.overtaken ? carriedTo(file) : tracked(file);
     [saved, version, state.faults] = [file, versionOf(SITE), []];

@@ -4,7 +4,7 @@ import { h } from "../dom.js";
 import { _, ngettext } from "../gettext.js";
 import { checkPanel } from "../trials/index.js";
 import { badge } from "../widgets.js";
-import { savedAt, state, tableOr, useSite, valueAt } from "./draft.js";
+import { isChanged, savedAt, state, tableOr, useSite, valueAt } from "./draft.js";
 import { holdsMore } from "./notices.js";
 import { sectionOf, SECTIONS } from "./outline.js";
 import { earlierChanges, saveBar } from "./saving.js";
@@ -58,7 +58,7 @@ function all() {
       h("p.hint", about),
       h("p.summary", { class: !summary && "muted" }, summary || _("Not set")));
   };
-  return [h("ul.topics", Object.entries(SECTIONS).map(tile)), checkPanel(), earlierChanges(), holdsMore()];
+  return [h("ul.topics", Object.entries(SECTIONS).map(tile)), !isChanged() && checkPanel(), earlierChanges(), holdsMore()];
 }
 
 function one(name) {

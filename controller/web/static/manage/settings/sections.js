@@ -6,13 +6,14 @@ import { trouble } from "../live.js";
 import { backupPlaceTrial, backupsPanel, meterTrial, notificationTrial, pricesTrial, pvTrial } from "../trials/index.js";
 import { card, loading } from "../widgets.js";
 import { form } from "./controls.js";
-import { draftPatch, useSite, valueAt } from "./draft.js";
+import { draftPatch, siteSchema, useSite, valueAt } from "./draft.js";
 import { BILLING, SEPA } from "./forms/billing.js";
 import { BATTERIES, GUARD, PLANNER, PV, QUESTIONS } from "./forms/energy.js";
 import { BACKUPS, INTEGRATIONS, MAIL, MQTT, NOTIFY, OCPP, PAGES, PUSH, WATCHDOG } from "./forms/links.js";
 import { CIRCUIT_METER } from "./forms/meter.js";
 import { BUILDING, CONTRACTED, FUSE, SUPPLY } from "./forms/supply.js";
 import { PRICES } from "./forms/tariff.js";
+import { mailTest } from "./mail-test.js";
 import { notices } from "./notices.js";
 import { treeCard } from "./tree.js";
 
@@ -49,15 +50,24 @@ const CARDS = {
     formCard(_("Alarms"), NOTIFY, ["monitoring"], notificationTrial(draftPatch())),
     formCard(_("Watchdog"), WATCHDOG, ["monitoring"]),
   ],
-  mail: () => [formCard(_("E-mail"), MAIL, []), formCard(_("Messages"), PUSH, ["push"])],
+  mail: () => [formCard(_("E-mail"), MAIL, [], mailTest()), formCard(_("Messages"), PUSH, ["push"])],
   mqtt: () => [formCard("MQTT", MQTT, []), formCard(_("Integrations"), INTEGRATIONS, ["monitoring"])],
   access: () => [formCard(_("Pages"), PAGES, ["http"]), formCard(_("Chargers"), OCPP, ["ocpp"])],
   backups: () => [formCard(_("Where and how many"), BACKUPS, ["ledger"], backupPlaceTrial(draftPatch())), backupsPanel()],
 };
 
+/** A hand edit may give a key a shape that no field can show. The notice about that edit then stands alone. */
+function unlessMisshapen(content) {
+  try {
+    return content();
+  } catch (error) {
+    if (!siteSchema().hand_edit) throw error;
+  }
+}
+
 /** `content()` below the notices, once the site file is loaded. If it cannot be, the frame says why. */
 export const withSite = (names, content) =>
-  useSite() ? h("div.stack.settings", { key: names.join() }, notices(names), content()) : !trouble() && loading();
+  useSite() ? h("div.stack.settings", { key: names.join() }, notices(names), unlessMisshapen(content)) : !trouble() && loading();
 
 /** One section or several. */
 export const section = (...names) => withSite(names, () => names.map((name) => CARDS[name]()));

@@ -5,6 +5,7 @@ import { h } from "../dom.js";
 import { number } from "../formats.js";
 import { _ } from "../gettext.js";
 import { draw, use, versionOf } from "../live.js";
+import { faultWords, placeWords } from "../settings/words.js";
 
 /** A trial waits this long after an edit, so that it is not run for each keystroke. */
 const TYPING_MS = 800;
@@ -66,7 +67,7 @@ setInterval(() => {
 
 function refusal({ message, body }) {
   if (!body?.faults) return h("p.notice.bad", message);
-  const causes = body.faults.map((fault) => `${fault.key.join(".")}: ${fault.message}`).join("; ");
+  const causes = body.faults.map((fault) => `${placeWords(fault.key)}: ${faultWords(fault)}`).join("; ");
   return h("p.notice", _("This can be tried once the settings are complete ({causes}).", { causes }));
 }
 

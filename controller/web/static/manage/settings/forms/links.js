@@ -4,6 +4,8 @@ import { _, page } from "../../gettext.js";
 import { disks } from "../../trials/index.js";
 import { checks, choice, list, number, secret, table, text, texts, toggle } from "../fields.js";
 
+const ALARMS = Object.entries(page.alarm_titles).sort(([, one], [, other]) => one.localeCompare(other, page.locale));
+
 const LOGIN = [
   text("username", _("User"), _("Only if the server asks for a login.")),
   secret("password", _("Password"), _("Only if the server asks for a login.")),
@@ -15,7 +17,7 @@ export const NOTIFY = [
     fields: [
       secret("url", _("Address"), _("An Apprise URL, for ntfy, Telegram, e-mail or many other services."), { example: "ntfys://ntfy.sh/my-garage" }),
       choice("language", _("Language"), _("Of the messages to this address."), { options: Object.entries(page.languages), none: _("The garage's language") }),
-      checks("alarms", _("Alarms to send"), "", { options: [["all", _("All")], ...Object.entries(page.alarm_titles)], long: true, rare: true }),
+      checks("alarms", _("Alarms to send"), "", { options: [["all", _("All")], ...ALARMS], long: true, rare: true }),
     ],
   }),
   number("notify_after_s", _("Wait before telling"), _("An alarm that closes sooner is not sent."), { unit: "s" }),
