@@ -42,11 +42,11 @@ function marker(name, outcome, isShown) {
 }
 
 /** What was typed in one step must not be saved, unseen, with another. */
-function leaveFor(name, before) {
+function leaveFor(name, then) {
   async function leave() {
     discard();
-    await before?.();
     location.hash = linkTo(name);
+    await then?.();
   }
   if (!isChanged()) return attempt(leave);
   confirm(_("Leave without saving?"), _("Your changes to the settings are not saved, and will be lost."), _("Discard and leave"), leave);
@@ -62,7 +62,7 @@ function ways(name, outcome) {
     await attempt(async () => {
       if (!(await save({ review: false }))) return;
       await mark("done");
-      location.hash = linkTo(next);
+      if (location.hash === linkTo(name)) location.hash = linkTo(next);
     });
     busy = false;
     draw();
@@ -70,5 +70,6 @@ function ways(name, outcome) {
   return h("div.ways.row",
     previous && button(_("Back"), () => leaveFor(previous), "quiet"),
     button(_("Skip"), () => leaveFor(next, () => outcome || mark("skipped")), "quiet skip"),
+    isChanged() && button(_("Save"), () => save({ review: false })),
     button(isChanged() ? _("Save and continue") : _("Continue"), goOn, "primary", { "aria-disabled": busy }));
 }

@@ -6,22 +6,29 @@ import { h } from "../dom.js";
 import { amps, price } from "../formats.js";
 import { _, ngettext } from "../gettext.js";
 import { section } from "../settings/sections.js";
+import { leaves } from "../settings/values.js";
+import { backupsPanel, checkPanel } from "../trials/index.js";
 import { chargersStep } from "./chargers.js";
 import { residentsStep, spacesOf } from "./residents.js";
 
+const LEAST_CAR_A = 6;
 const listed = (some) => some.map(({ id }) => id).join(", ");
+
+const moving = () =>
+  h("details.moving", h("summary", _("Moving from another computer? Restore its backup")), backupsPanel());
 
 export const STEPS = {
   supply: {
     title: _("Supply and fuses"),
     intro: _("Add a circuit for each fuse between the main one and the chargers, such as one for each level. fairamp keeps every one of them from tripping."),
-    content: () => section("circuits", "supply"),
+    content: () => [moving(), section("circuits", "supply")],
     facts({ site }) {
       const main = site.circuit.find(({ parent }) => !parent);
       const count = site.circuit.length - 1;
+      const roomA = main.limit_a - Math.min(...leaves(main.reserve_a ?? 0).map(([, each]) => each));
       return {
         says: ngettext("A main fuse of {limit}, and {n} circuit below it.", "A main fuse of {limit}, and {n} circuits below it.", count, { limit: amps(main.limit_a) }),
-        warns: main.reserve_a >= main.limit_a && _("All of the main fuse is kept for the building, so no car charges without a reading from its meter. Lower its reserve if you can."),
+        warns: roomA < LEAST_CAR_A && _("The main fuse's reserve leaves no room for a car, so none charges without a reading from its meter. Lower the reserve if you can."),
       };
     },
   },
@@ -90,13 +97,17 @@ export const STEPS = {
   check: {
     title: _("Check and backups"),
     intro: _("Read what fairamp makes of this garage. Then choose where its backups go, and who hears of an alarm."),
-    content: () => section("backups", "notifications"),
-    facts: ({ site }) => ({
-      says: site.ledger?.backup_dir ? _("Backups go to {folder}.", { folder: site.ledger.backup_dir }) : "",
-      warns: [
-        !site.ledger?.backup_dir && _("Backups stay beside the ledger, so they would be lost with its disk."),
-        !site.monitoring?.notify?.length && _("Nobody is told of alarms."),
-      ],
-    }),
+    content: () => [checkPanel(), section("backups", "notifications")],
+    facts({ site, check }) {
+      const { backup_dir: folder, backups_kept: kept } = site.ledger ?? {};
+      return {
+        says: folder && kept !== 0 && _("Backups go to {folder}.", { folder }),
+        warns: [
+          check?.safe === false && _("The check finds that a fuse could trip. Open this step, and read why."),
+          kept === 0 ? _("No backups are made.") : !folder && _("Backups stay beside the ledger, so they would be lost with its disk."),
+          !site.monitoring?.notify?.some(({ resident }) => !resident) && _("Nobody is told of alarms."),
+        ],
+      };
+    },
   },
 };

@@ -6,22 +6,24 @@ import { byId } from "../formats.js";
 import { _ } from "../gettext.js";
 import { alarmsCard } from "../overview.js";
 import { useResidents } from "../residents.js";
+import { useCheck } from "../trials/check.js";
 import { attempt, badge, button, card, loading } from "../widgets.js";
 import { linksCard } from "./links.js";
 import { advance } from "./progress.js";
 import { STEPS } from "./steps.js";
 
 export function summary(guide, site) {
-  const [garage, everyone] = [useOverview(), useResidents()];
+  const [garage, everyone, check] = [useOverview(), useResidents(), useCheck()];
   if (!garage || !everyone) return loading();
-  const known = { guide, site, garage, people: everyone.filter(({ state }) => state !== "former") };
+  const known = { guide, site, garage, check: check.answer, people: everyone.filter(({ state }) => state !== "former") };
   const finish = () => attempt(async () => {
     await advance({ finished: true });
     location.hash = "#overview";
   });
   return [
     garage.alarms.length > 0 && alarmsCard(garage.alarms, garage.chargers),
-    card(_("Where the set-up stands"), null, h("ul.checks", Object.entries(STEPS).map(([name, step]) => line(name, step, known)))),
+    card(_("Where the set-up stands"), null,
+      check.panel(check.answer || check.error ? h("ul.checks", Object.entries(STEPS).map(([name, step]) => line(name, step, known))) : loading())),
     garage.chargers.length > 0 && card(_("Next: test each charger"), null,
       h("p", _("The fuses are safe only if each charger obeys, and is wired as you said. Plug a car in, open its charger here, and press Test.")),
       h("div.row", byId(garage.chargers).map(({ id }) => h("a.button.small", { key: id, href: linkTo(id) }, id)))),

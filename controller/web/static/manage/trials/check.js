@@ -6,8 +6,10 @@ import { _ } from "../gettext.js";
 import { button, card, empty, loading, table } from "../widgets.js";
 import { remarks, useTrial } from "./trial.js";
 
+export const useCheck = () => useTrial("check", "/api/site/trials/check", {});
+
 export function checkPanel() {
-  const trial = useTrial("check", "/api/site/trials/check", {});
+  const trial = useCheck();
   const { answer, busy } = trial;
   return card(_("Check"), button(_("Check again"), () => busy || trial.run(), "small", { "aria-disabled": busy }),
     trial.panel(answer
