@@ -63,6 +63,8 @@ def ledger_in(file: Path, state_dir: Path) -> Iterator[Path]:
     if not _starts_with(file, ZIP_START):
         yield file
         return
+    with explained(state_dir, "cannot create it"):
+        state_dir.mkdir(mode=0o750, parents=True, exist_ok=True)
     with explained(file, "cannot unpack it"), draft_in(state_dir) as draft:
         with _opened(file) as archive, draft.open("wb") as target:
             if LEDGER not in archive.namelist():

@@ -6,8 +6,10 @@ daemon still finds "running", the process died in between. All of this blocks.
 """
 
 import secrets
+import threading
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 import structlog
 
@@ -25,6 +27,7 @@ from controller.trials.remarks import remark
 FILE_NAME = "restore.json"
 
 log = structlog.get_logger()
+_storing = threading.Lock()
 
 
 @dataclass
@@ -37,19 +40,24 @@ class Restore:
     kept: str | None = None
     reopened: list[str] = field(default_factory=list)
     is_swapped: bool = False
-    trouble: object = None
+    trouble: Any = None
     """A sentence, as `to_data` gives it."""
+
+    def store(self, state_dir: Path) -> None:
+        with _storing:
+            cache.save_or_warn(state_dir / FILE_NAME, asdict(self))
 
     def run(self, site: Site, file: Path, who: str) -> None:
         """It never raises, since the daemon must start again whatever happens."""
         state_dir = site.site.state_dir
         before = _identity(state_dir)
-        cache.save_or_warn(state_dir / FILE_NAME, asdict(self))
+        self.store(state_dir)
         try:
             with archive.ledger_in(file, state_dir) as backup:
-                asked = restoring.Asked(who, self.name)
-                done = restoring.restore(site, backup, self.at, rollback=self.rollback, by=asked)
-            self.state, self.kept = "done", done.kept and str(done.kept)
+                done = restoring.restore(
+                    site, backup, self.at, rollback=self.rollback, name=self.name, who=who
+                )
+            self.state, self.kept = "done", str(done.kept) if done.kept else None
             self.reopened = list(done.reopened)
             self.trouble = done.unrecorded and to_data(done.unrecorded.text)
         except Exception as error:
@@ -57,7 +65,7 @@ class Restore:
             cause = error.text if isinstance(error, InputError) else type(error).__name__
             self.state, self.trouble = "failed", to_data(cause)
         self.is_swapped = _identity(state_dir) != before
-        cache.save_or_warn(state_dir / FILE_NAME, asdict(self))
+        self.store(state_dir)
 
     def remarks(self) -> list[Json]:
         detail = self.trouble and from_data(self.trouble)

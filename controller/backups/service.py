@@ -98,6 +98,7 @@ class BackupService:
 
             await self._restart(while_stopped)
             self._restore = restore
+            await asyncio.to_thread(restore.store, self._state_dir)
         return found | {"id": restore.id}
 
     async def _previewed(self, name: str, rollback: bool) -> tuple[Path, Json]:

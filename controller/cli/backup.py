@@ -46,7 +46,7 @@ def restore(
     site = load_site(site_file, secrets=False)
     clock = SystemClock.of(site)
     with ledger_in(file, site.site.state_dir) as ledger:
-        replaced = restoring.restore(site, ledger, time.time(), rollback=rollback)
+        replaced = restoring.restore(site, ledger, time.time(), rollback=rollback, name=file.name)
     if not clock.trusted:  # The files just written would otherwise vouch for the date.
         clock.save()
     print(f"Rolled back to {file}." if rollback else f"Restored {file}.")

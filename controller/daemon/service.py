@@ -33,6 +33,7 @@ from controller.daemon.reloading import Reloader, SiteSwitch
 from controller.devices.batteries.service import BatteryService
 from controller.ledger.ledger import Ledger
 from controller.ledger.totals import Totals
+from controller.ledger.write_queue import Lag
 from controller.messaging.service import MessageService
 from controller.model.errors import InputError, UnavailableError
 from controller.model.events import ConnectorId, Event, Need
@@ -303,6 +304,12 @@ class Daemon:
         if while_stopped and as_far_as_possible(self._control.site, filed)[1]:
             sentence = Text("A change of the settings waits for a restart. Restart fairamp first.")
             raise InputError("restart", "a change of the site file waits for a restart", sentence)
+        if self.ledger.writes.lag >= Lag.STALLED:
+            sentence = Text(
+                "The ledger cannot be written just now, and a restart would lose the sessions that "
+                "wait for it. Mend its disk first."
+            )
+            raise InputError("restart", "sessions wait for the ledger's disk", sentence)
         if self.while_stopped:
             raise InputError("restart", Text("fairamp is already starting again"))
         self.while_stopped = while_stopped or (lambda: None)

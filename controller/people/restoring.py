@@ -4,7 +4,6 @@ import sqlite3
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 from controller.ledger import restoring, schema
 from controller.ledger.files import Folders
@@ -20,24 +19,18 @@ from controller.people.store.erasure import digest_of, erase
 from controller.people.store.register import recall_register, store_change
 
 
-class Asked(NamedTuple):
-    """Which admin asked for a restore on a page, and for which backup."""
-
-    who: str
-    name: str
-
-
 def restore(
-    site: Site, backup: Path, now: float, *, rollback: bool = False, by: Asked | None = None
+    site: Site, backup: Path, now: float, *, rollback: bool = False, name: str = "", who: str = ""
 ) -> restoring.Replaced:
+    """`name` is the backup's in the audit log, and `who` the admin who asked on a page."""
     folders, action = Folders.of(site), "rolled back" if rollback else "restored"
-    note = _audit(action, by.name if by else encodable(backup.name), now, by)
-    own = _staff_credentials(folders.ledger, by.who) if by else {}
+    note = _audit(action, encodable(name or backup.name), now, who)
+    own = _staff_credentials(folders.ledger, who) if who else {}
 
     def finish(db: sqlite3.Connection) -> None:
         # Else an admin whose key is newer than the backup would lock themselves out.
-        if by:
-            others = {d: c for d, c in read_credentials(db).items() if not _is_of(c, by.who)}
+        if own:
+            others = {d: c for d, c in read_credentials(db).items() if not _is_of(c, who)}
             with db:
                 db.execute("BEGIN")
                 store_credentials(db, others | own)
@@ -62,9 +55,8 @@ def start_afresh(site: Site, now: float) -> restoring.Replaced:
     return restoring.start_afresh(Folders.of(site), now, _audit("started afresh", "", now))
 
 
-def _audit(action: str, detail: str, now: float, by: Asked | None = None) -> restoring.Audit:
-    who = by.who if by else "command line"
-    entry = audit.AuditRecord(now, "admin", who, f"ledger {action}", None, detail)
+def _audit(action: str, detail: str, now: float, who: str = "") -> restoring.Audit:
+    entry = audit.AuditRecord(now, "admin", who or "command line", f"ledger {action}", None, detail)
     return lambda db: audit.append(db, entry)
 
 

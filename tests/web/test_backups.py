@@ -12,6 +12,7 @@ import pytest
 
 from controller.backups import archive, restores, service
 from controller.ledger import restoring
+from controller.ledger.write_queue import Lag
 from controller.model.errors import InputError
 from tests.support.live import PASSWORD, TAG, TOKEN
 from tests.support.operated import command
@@ -173,6 +174,9 @@ async def test_what_cannot_be_restored_is_refused_with_its_cause(house, tmp_path
     added = {*(tmp_path / "state").iterdir()} - before
     assert len([each for each in added if each.name.startswith(("upload", ".ledger"))]) == 1
 
+    with monkeypatch.context() as failing:
+        failing.setattr(house.daemon.ledger.writes, "lag", Lag.FAILING)
+        assert "sessions wait" in await refusal(name)
     await house.reload('name = "garage"', 'name = "other"')
     assert "waits for a restart" in await refusal(name)
     usage = namedtuple("usage", "free")(len(sound))

@@ -2,11 +2,15 @@
 
 import asyncio
 import pickle
+import re
 from copy import deepcopy
 
 import pytest
 import pytest_asyncio
+from serial.tools import list_ports
+from serial.tools.list_ports_common import ListPortInfo
 
+from controller.config.editing import page_rules
 from controller.config.findings import WORDS, Finding
 from controller.devices import device
 from controller.model.times import parse_time
@@ -109,6 +113,20 @@ async def test_a_line_in_use_is_shown_from_the_daemons_own_readings(house, tmp_p
         assert (await meter(house, metered(**other)))["state"] == "in_use"
         assert {unit for unit, *_ in bus.requests} == {1}
         assert kind is SerialWire or len(wire.clients) == 1
+
+
+async def test_a_serial_port_is_offered_and_a_drafted_meter_read_on_it(
+    house, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(page_rules, "SERIAL_PORT", re.compile(".*/ttyUSB0"))
+    async with SerialWire(tmp_path) as wire:
+        Bus(wire, {1: EM24})
+        monkeypatch.setattr(list_ports, "comports", lambda: [ListPortInfo(str(wire.path))])
+        (port,) = await house.get("site/trials/serial-ports")
+        patch = metered(source="modbus", format="em24", device=port["device"])
+        assert (port["in_use"], (await meter(house, patch))["power_kw"]) == (False, 4.6)
+        await house.ask("reload")
+    assert "serial port does not exist" in said(await meter(house, patch))
 
 
 async def test_a_trial_gives_its_line_up_when_the_meter_is_saved(house, tmp_path):

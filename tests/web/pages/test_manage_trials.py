@@ -105,7 +105,7 @@ async def go_back(page, axe, run, port, folder):
     await button(dialog, "Cancel").click()
     await chooser.set_input_files(saved)
     await dialog.get_by_label("Go back in time").check()
-    await expect(dialog.get_by_role("row", name="Residents")).to_have_text("Residents21")
+    await expect(dialog).to_contain_text("Residents2 → 1")
     assert await serious_findings(page, axe, TWO_MODES) == []
     await shot(page, "dialog")
     await button(dialog, "Go back").click()
@@ -119,3 +119,10 @@ async def go_back(page, axe, run, port, folder):
         (session,) = (await client.get("/sessions")).json()
         assert (session["resident"], session["energy_kwh"]) == ("1A", 0.05)
         assert "mistake" not in (await client.get("/residents")).text
+        (await client.patch("/site", json={"pv": {"latitude": 41}})).raise_for_status()
+
+    await page.reload()
+    await chooser.set_input_files(saved)
+    await button(dialog, "Put its settings into the form").click()
+    await page.evaluate("location.hash = '#settings/pv'")
+    await expect(page.locator('[name="pv.latitude"]')).to_have_value("40")

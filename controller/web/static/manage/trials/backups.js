@@ -7,7 +7,7 @@ import { _ } from "../gettext.js";
 import { draw, use } from "../live.js";
 import { edited, setValue, useSite } from "../settings/draft.js";
 import { isTable, tracked } from "../settings/values.js";
-import { ask, attempt, button, card, closeDialog, empty, loading, step, table, tell } from "../widgets.js";
+import { ask, attempt, button, card, closeDialog, empty, figures, loading, step, table, tell } from "../widgets.js";
 import { remarks, size } from "./trial.js";
 
 const BACKUPS = "/api/backups";
@@ -110,11 +110,8 @@ function offer(name, label) {
 function planned({ before, after, settings, other_ledger: isOther, remarks: said }) {
   const names = { sessions: _("Sessions"), running: _("Running sessions"), residents: _("Residents"), closed_months: _("Closed months") };
   return [
-    table(_("What the ledger holds"), [
-      [_("The ledger"), (key) => names[key]],
-      [_("Now"), (key) => number(before[key]), "number"],
-      [_("Afterwards"), (key) => number(after[key]), "number"],
-    ], Object.keys(names)),
+    h("h3", _("The ledger, now and afterwards")),
+    figures(...Object.entries(names).map(([key, name]) => [name, `${number(before[key])} → ${number(after[key])}`])),
     remarks(said),
     settings && h("div.stack.tight",
       h("p.hint", _("Restoring leaves the settings as they are. On a new computer, first take the file's settings, enter their passwords again and save them. Then restore the same file.")),

@@ -19,7 +19,7 @@ export function checkPanel() {
 
 function verdict({ safe, remarks: found }) {
   if (!safe) return { level: "bad", text: _("A fuse can trip with these settings. Mend that before cars charge.") };
-  if (found.length) return { level: "info", text: _("With the figures that you entered, the chargers fit the fuses. These points are worth a look:") };
+  if (found.length) return { level: "info", text: _("The settings can be used, but these points need a look:") };
   return { level: "good", text: _("With the figures that you entered, the chargers fit the fuses. Nothing else was found.") };
 }
 

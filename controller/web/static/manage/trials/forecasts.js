@@ -17,7 +17,7 @@ export function pricesTrial(patch, circuit = null) {
       { name: FLOWS.price, colour: "price", shape: "area", values: answer.import_price, format: price },
       ...(answer.export_price.some(Boolean) ? [{ name: _("Export price"), colour: "solar", shape: "line", values: answer.export_price, format: price }] : []),
     ],
-    sumUp: (values) => `${price(Math.min(...values))} – ${price(Math.max(...values))}`,
+    sumUp: (values) => [...new Set([Math.min(...values), Math.max(...values)].map((each) => price(each)))].join(" – "),
   }));
 }
 

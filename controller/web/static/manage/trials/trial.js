@@ -74,7 +74,7 @@ function refusal({ message, body }) {
 export const remarks = (list = []) =>
   h("div.stack.tight.remarks", { role: "status" }, list.map(({ level, text, advice, detail }) =>
     h("div.notice", { class: level },
-      h("p", h("b", text)),
+      h("p", advice ? h("b", text) : text),
       advice && h("p", advice),
       detail && h("p.small", _("Technical detail: {detail}", { detail })))));
 
