@@ -77,6 +77,7 @@ async def signed_in(chromium, house):
     async with tab(chromium, origin, size=DESKTOP, tolerated=["400", "412"]) as page:
         page.on("dialog", lambda asked: asked.accept())
         await sign_in(page)
+        await Screen(page, house).load()
         yield page
 
 
@@ -85,7 +86,7 @@ async def screen(signed_in, house, site):
     house.path.write_text(site)
     await house.ask("reload")
     screen = Screen(signed_in, house)
-    await screen.load()
+    await screen.reset()
     return screen
 
 
@@ -100,6 +101,16 @@ class Screen:
     async def load(self, language="en"):
         await self.page.goto("about:blank")
         await self.page.goto(f"/manage?lang={language}#settings")
+        await expect(self.page.locator(".topics")).to_be_visible()
+
+    async def reset(self):
+        """As `load`, without the cost of loading the page again."""
+        if await self.page.locator("html").get_attribute("lang") != "en":
+            return await self.load()
+        await self.page.evaluate(f"""async () => {{
+            await (await import("{FOLDER}/draft.js")).commit(async () => {{}});
+            location.hash = "settings";
+        }}""")
         await expect(self.page.locator(".topics")).to_be_visible()
 
     async def open(self, section):
@@ -311,7 +322,7 @@ async def test_panels_mail_and_broker_are_entered_and_listed_in_words(screen, si
     mirror = {"source": "open-meteo", "url": f"http://127.0.0.1:{port}"}
     table = "".join(f'{key} = "{value}"\n' for key, value in mirror.items())
     screen.house.path.write_text(f"{site}[pv]\n{table}")
-    await screen.load()
+    await screen.reset()
     await screen.open("pv")
     await screen.enter("pv", {"latitude": "40.4168", "longitude": "-3,7038"})
     await button(page, "Add panels").click()
@@ -368,7 +379,8 @@ async def test_a_fault_stands_at_its_field_and_nothing_typed_is_lost(screen, sit
     await page.get_by_role("link", name="Staff").click()
     await button(screen.dialog, "Discard and leave").click()
     await expect(card(page, "Audit log")).to_be_visible()
-    await page.go_back()
+    await page.get_by_role("link", name="Settings", exact=True).click()
+    await expect(page.locator(".topics")).to_be_visible()
     await expect(page.locator(".save-bar")).to_be_hidden()
     assert screen.house.path.read_text() == site
 
