@@ -106,7 +106,7 @@ class Screen:
     async def reset(self):
         """As `load`, without the cost of loading the page again."""
         if await self.page.locator("html").get_attribute("lang") != "en":
-            return await self.load()
+            await self.load()
         await self.page.evaluate(f"""async () => {{
             await (await import("{FOLDER}/draft.js")).commit(async () => {{}});
             location.hash = "settings";
@@ -437,10 +437,11 @@ async def test_secrets_are_kept_or_replaced_but_never_shown_and_a_change_is_undo
 
 async def test_a_file_that_was_broken_by_hand_is_named(screen):
     edit(screen.house.path, "limit_a = 40", 'phases = "L1 L2 L3"\nlimit_a = 40')
-    await screen.load()
+    await screen.reset()
     await screen.open("circuits")
     said = re.compile("has a mistake.*main.*Phases")
     await expect(screen.page.locator(".settings")).to_contain_text(said)
+    await expect(screen.page.locator(".settings")).to_contain_text("cannot be shown")
 
 
 async def test_a_key_that_needs_a_restart_says_so_and_offers_it(screen):
@@ -468,4 +469,5 @@ async def test_a_read_only_file_is_said_first_and_no_section_can_be_edited(scree
             await head.click()
         await expect(page.locator(".settings > :first-child")).to_contain_text("not changed")
         editable = ".fields :is(input, select, button):enabled, .adding, .editor button"
+        await expect(page.locator(".settings .card").first).to_be_visible()
         await expect(page.locator(editable)).to_have_count(0)

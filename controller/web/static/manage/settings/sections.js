@@ -6,7 +6,7 @@ import { trouble } from "../live.js";
 import { backupPlaceTrial, backupsPanel, meterTrial, notificationTrial, pricesTrial, pvTrial } from "../trials/index.js";
 import { card, loading } from "../widgets.js";
 import { form } from "./controls.js";
-import { draftPatch, siteSchema, useSite, valueAt } from "./draft.js";
+import { draftPatch, useSite, valueAt } from "./draft.js";
 import { BILLING, SEPA } from "./forms/billing.js";
 import { BATTERIES, GUARD, PLANNER, PV, QUESTIONS } from "./forms/energy.js";
 import { BACKUPS, INTEGRATIONS, MAIL, MQTT, NOTIFY, OCPP, PAGES, PUSH, WATCHDOG } from "./forms/links.js";
@@ -56,12 +56,13 @@ const CARDS = {
   backups: () => [formCard(_("Where and how many"), BACKUPS, ["ledger"], backupPlaceTrial(draftPatch())), backupsPanel()],
 };
 
-/** A hand edit may give a key a shape that no field can show. The notice about that edit then stands alone. */
+/** A hand edit may give a key a shape that no field can show. */
 function unlessMisshapen(content) {
   try {
     return content();
   } catch (error) {
-    if (!siteSchema().hand_edit) throw error;
+    console.warn(error);
+    return h("p.notice.warn", _("These settings cannot be shown. Look for a mistake in the site file, with “fairamp check”."));
   }
 }
 
