@@ -5,3 +5,8 @@ stops them all if one fails. `control.py` is the control loop, which gives event
 steps it, and `dispatch.py` sends its commands on. `reloading.py` puts a changed site file in force.
 No subject's own logic belongs here.
 """
+
+from controller.daemon.memory import keep_small
+
+# Here, because it must come before any library is imported or any thread started.
+keep_small()

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
 
-from babel.numbers import is_currency
-
 from controller.imports.steps import fold
 
 WATTS = {"w": 0.001, "kw": 1.0, "mw": 1000.0}
@@ -101,7 +99,7 @@ def _money(text: str) -> Unit | None:
         if CENTS.intersection(words):
             return Unit("cents", 0.01)
         word = next((a for a, b in pairwise(words) if b in WATT_HOURS), "")
-        if word in MONEY or (len(word) == 3 and is_currency(word.upper())):
+        if word in MONEY or (len(word) == 3 and _is_currency(word.upper())):
             return Unit("currency", 1)
         # A longer word outside brackets is the column's name, as in "Price/kWh".
         if word and (len(word) <= 3 or part != text):
@@ -115,7 +113,7 @@ def names_energy(text: str) -> bool:
 
 def names_money(text: str) -> bool:
     words = words_of(text)
-    is_code = any(map(is_currency, re.findall(r"(?<![A-Za-z])[A-Z]{3}(?![A-Za-z])", text)))
+    is_code = any(map(_is_currency, re.findall(r"(?<![A-Za-z])[A-Z]{3}(?![A-Za-z])", text)))
     return is_code or bool(re.search("[€$£]", text) or (MONEY | CENTS).intersection(words))
 
 
@@ -140,3 +138,10 @@ def unit_of(column: str, text: str) -> Unit:
         return unit
     examples = " or ".join(EXAMPLES[quantity_of(column)])
     raise ValueError(f'"{text}" is not a unit of {column}, such as {examples}')
+
+
+def _is_currency(code: str) -> bool:
+    """Babel is imported here, so that a daemon that reads no such header does without it."""
+    from babel.numbers import is_currency
+
+    return is_currency(code)
