@@ -15,6 +15,8 @@ from controller.mqtt.topics import Topics
 from controller.texts import N_, translator
 
 MAX_STATE_CHARS = 255
+MAX_LIST_BYTES = 15_000
+"""Home Assistant's recorder refuses a state's attributes past 16 KiB, with a warning."""
 PHASES = ("L1", "L2", "L3")
 NAMES = {
     "grid": N_("Grid power"),
@@ -43,8 +45,17 @@ NAMES = {
 }
 
 
+def _template(value: str, cleared: str = "None") -> str:
+    """An entity that is being removed may still see its topic cleared, which is no JSON."""
+    return f"{{{{ ({value}) if value_json is defined else {cleared} }}}}"
+
+
+def _available_if(condition: str) -> str:
+    return _template(f"'online' if {condition} else 'offline'", "'offline'")
+
+
 def _sensor(value: str, **options: object) -> Json:
-    return {"platform": "sensor", "value_template": f"{{{{ {value} }}}}", **options}
+    return {"platform": "sensor", "value_template": _template(value), **options}
 
 
 def _measure(value: str, kind: str, unit: str, state_class: str | None = "measurement") -> Json:
@@ -53,7 +64,7 @@ def _measure(value: str, kind: str, unit: str, state_class: str | None = "measur
 
 
 def _flag(condition: str, platform: str = "binary_sensor", **options: object) -> Json:
-    template = f"{{{{ 'ON' if {condition} else 'OFF' }}}}"
+    template = _template(f"'ON' if {condition} else 'OFF'")
     return {"platform": platform, "value_template": template, **options}
 
 
@@ -86,15 +97,24 @@ CHARGE_NOW = _flag(
     payload_on='{"charge_now": true}',
     payload_off='{"withdraw": true}',
 )
-IN_SESSION = "{{ 'online' if value_json.session else 'offline' }}"
+IN_SESSION = _available_if("value_json.session")
 QUESTION = {
     "platform": "sensor",
-    "value_template": "{% set text %}{% for each in (value_json.choices if value_json else []) %}"
+    "value_template": "{% set text %}"
+    "{% for each in (value_json.choices if value_json is defined and value_json else []) %}"
     "{{ loop.index }}: {{ each.text }} {% endfor %}{% endset %}"
     f"{{{{ (text | trim)[:{MAX_STATE_CHARS}] or None }}}}",
-    "json_attributes_template": "{{ (value_json or {}) | tojson }}",
+    "json_attributes_template": _template("(value_json or {}) | tojson", "'{}'"),
 }
+ALARM_LIST = (
+    "{% set kept = namespace(alarms=[]) %}{% for count in range(1, 51) %}"
+    f"{{% if value_json[:count] | tojson | length < {MAX_LIST_BYTES} %}}"
+    "{% set kept.alarms = value_json[:count] %}{% endif %}{% endfor %}"
+    "{{ {'alarms': kept.alarms} | tojson }}"
+)
 MOST_CHOICES = 3
+ABSENT: Json = {"platform": "sensor"}
+"""A component with no other key removes its entity. One that is just left out would stay."""
 
 
 class Discovery:
@@ -143,7 +163,7 @@ class Discovery:
         return self._named(
             {
                 "soc": _measure(f"(100 * {soc}) | round(1) if {online} else None", "battery", "%"),
-                "power": _measure(power, "power", "kW"),
+                "power": _measure(f"{power} if {online} else None", "power", "kW"),
                 "setpoint": _measure(setpoint, "power", "kW"),
                 "online": _flag(online, device_class="connectivity"),
                 "reason": _sensor(f"({reason} or '')[:{MAX_STATE_CHARS}]"),
@@ -152,10 +172,7 @@ class Discovery:
 
     def _of_site(self) -> dict[str, Json]:
         alarms = self._topics.alarms
-        listed = {
-            "json_attributes_topic": alarms,
-            "json_attributes_template": "{{ {'alarms': value_json[:50]} | tojson }}",
-        }
+        listed = {"json_attributes_topic": alarms, "json_attributes_template": ALARM_LIST}
         return self._named(
             {
                 **SITE,
@@ -175,8 +192,9 @@ class Discovery:
                 ),
                 "name": f"{circuit.id} {phase}",
             }
-            for n, phase in enumerate(PHASES)
             if phase in circuit.phases
+            else ABSENT
+            for n, phase in enumerate(PHASES)
         }
 
     def _of_connector(self, id: ConnectorId) -> dict[str, Json]:
@@ -197,8 +215,7 @@ class Discovery:
 
     def _answer(self, question: str, number: int) -> Json:
         """A button, which is available while the question has that many choices."""
-        is_offered = f"value_json and value_json.choices | length >= {number}"
-        offered = f"{{{{ 'online' if {is_offered} else 'offline' }}}}"
+        offered = _available_if(f"value_json and value_json.choices | length >= {number}")
         return {
             "platform": "button",
             "command_topic": f"{question}/set",
@@ -225,7 +242,9 @@ class Discovery:
             "state_topic": state_topic,
             "availability": [{"topic": self._topics.status}],
             "components": {
-                key: {**entity, "unique_id": f"{self._node}_{part}_{key}"}
+                key: entity
+                if entity is ABSENT
+                else {**entity, "unique_id": f"{self._node}_{part}_{key}"}
                 for key, entity in entities.items()
             },
         }

@@ -69,7 +69,7 @@ class RetainedTopics:
             left -= {topic for topic, _ in batch}
             await self._send(client, batch)
         # An empty message takes a topic off the broker, and an entity out of Home Assistant.
-        # Entities go first, so that none is handed an empty state.
+        # Entities go first, so that few are handed an empty state.
         ours = self._topics.root
         blanks = ((topic, "") for topic in sorted(left, key=lambda each: each.startswith(ours)))
         while batch := list(islice(blanks, link.BATCH)):

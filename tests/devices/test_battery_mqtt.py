@@ -76,5 +76,8 @@ async def test_readings_answers_and_what_is_told_of_them(tmp_path, monkeypatch):
     )
     shown = {name: render(each["value_template"], state) for name, each in entities.items()}
     assert (shown["soc"], shown["power"], shown["online"]) == ("55.5", "-0.2", "ON")
+    silent = state.replace('"online":true', '"online":false')
+    for name in ("soc", "power"):
+        assert render(entities[name]["value_template"], silent) == "None"
     gone = json.dumps({"batteries": []})
     assert render(entities["soc"]["value_template"], gone) == "None"

@@ -170,5 +170,37 @@ def test_free_text_makes_legal_distinct_ids_and_stays_text():
     assert render(named["main L2"], json.dumps({"circuits": rows})) == "None"
 
 
+def components(site, part):
+    (config,) = (config for topic, config in Discovery(site).messages(site) if part in topic)
+    return config["components"]
+
+
+def test_a_phase_that_a_circuit_lacks_is_removed_by_name():
+    circuits = [{"id": "main", "limit_a": 32, "phases": ["L1"]}]
+    site = make_site([{"id": "A", "circuit": "main", "phases": ["L1"]}], circuits=circuits)
+    phases = components(site, "/circuit_")
+    assert phases["L1"]["unit_of_measurement"] == "A"
+    assert phases["L2"] == phases["L3"] == {"platform": "sensor"}
+
+
+def test_an_entity_that_sees_its_topic_cleared_is_unknown_or_unavailable():
+    site = make_site([{"id": "A", "circuit": "main"}])
+    for entity in (*components(site, "/charger_").values(), components(site, "/site/")["energy"]):
+        assert render(entity.get("value_template", "None"), "") == "None"
+        assert render(entity.get("json_attributes_template", "{}"), "") == "{}"
+        for each in entity.get("availability", []):
+            assert render(each.get("value_template", "offline"), "") == "offline"
+
+
+@pytest.mark.parametrize(("chars", "listed"), [(10, 50), (500, 29)])
+def test_the_list_of_alarms_fits_in_the_recorder(chars, listed):
+    site = make_site([{"id": "A", "circuit": "main"}])
+    alarms = [{"message": "x" * chars}] * 60
+    template = components(site, "/site/")["alarms"]["json_attributes_template"]
+    attributes = render(template, json.dumps(alarms))
+    assert json.loads(attributes) == {"alarms": alarms[:listed]}
+    assert len(attributes.encode()) < 16_384
+
+
 def test_ids_never_change():
     assert legal_id("garage") == "garage_21b747de"

@@ -9,7 +9,7 @@ JINJA = ImmutableSandboxedEnvironment(undefined=StrictUndefined)
 
 
 def render(template, text):
-    return JINJA.from_string(template).render(value_json=json.loads(text))
+    return JINJA.from_string(template).render({"value_json": json.loads(text)} if text else {})
 
 
 def held(watcher):
@@ -24,6 +24,7 @@ def entities(watcher):
         (config["device"]["name"], entity["name"]): config | entity
         for config in configs
         for entity in config["components"].values()
+        if "unique_id" in entity
     }
 
 
