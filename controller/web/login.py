@@ -18,11 +18,13 @@ LINK_COOKIE_S = 400 * DAY_S
 """The longest that browsers allow."""
 PASTED_LINK = re.compile(rb"https?://[^/]+/r/([\w-]+)")
 """A page on an iPhone's home screen has no address bar, and links do not open in it."""
+LOOPBACK = re.compile(r"http://(localhost|127[\d.]+|\[::1\])(:\d+)?")
 HOMES: dict[Jar, str] = {"staff": "/manage", "resident": "/me", "guest": "/me"}
 PROBLEMS = {
     "wrong": N_("That key is not valid."),
     "too_many": N_("Too many wrong keys came from your address. Try again in a few minutes."),
     "elsewhere": N_("The form was sent from another site. Try again here."),
+    "plain": N_("Signing in works only at {url}. Open that address."),
     "link": N_("This link no longer works. Ask the manager, or your host, for a new one."),
     "forbidden": N_("That page is not open to you. Sign in with another key to see it."),
 }
@@ -58,6 +60,8 @@ def login_routes() -> APIRouter:
         gate = gate_of(request)
         if _is_from_elsewhere(request):
             return _form(request, "elsewhere", 403)
+        if _would_drop_cookie(request):
+            return _form(request, "plain", 403)
         fields = parse_qs((await request.body()).decode("latin-1"), encoding="latin-1")
         key = fields.get("key", [""])[0].encode("latin-1").strip()
         if pasted := PASTED_LINK.fullmatch(key):
@@ -116,6 +120,7 @@ def _form(request: Request, problem: str | None, status: int) -> Response:
         "login.html",
         is_for_resident=is_for_resident,
         problem=None if awaited and problem == "forbidden" else PROBLEMS.get(problem or ""),
+        public_url=gate.accounts.site.http.public_url,
         works_from=awaited and awaited.since,
         language=language,
     )
@@ -123,6 +128,13 @@ def _form(request: Request, problem: str | None, status: int) -> Response:
     if status == 429:
         response.headers["Retry-After"] = str(WINDOW_S)
     return response
+
+
+def _would_drop_cookie(request: Request) -> bool:
+    """A browser takes a Secure cookie only over HTTPS, or from its own machine."""
+    origin = request.headers.get("Origin", "")
+    is_plain = origin.startswith("http:") and not LOOPBACK.fullmatch(origin)
+    return is_plain and gate_of(request).accounts.site.http.is_https
 
 
 def _is_from_elsewhere(request: Request) -> bool:

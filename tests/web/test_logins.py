@@ -73,6 +73,20 @@ async def test_another_site_cannot_sign_a_browser_in(house):
         assert (answer.status_code, "Set-Cookie" in answer.headers) == (403, False)
 
 
+async def test_a_browser_that_would_drop_the_cookie_is_told_where_to_sign_in(house):
+    async def log_in(origin):
+        browser = house.client(Origin=origin, Host=origin.partition("//")[2])
+        return await browser.post("/login", data={"key": TOKEN})
+
+    assert (await log_in("http://192.0.2.7:8080")).status_code == 303
+    await house.reload("[http]", '[http]\npublic_url = "https://garage.example"')
+    answer = await log_in("http://192.0.2.7:8080")
+    assert (answer.status_code, "Set-Cookie" in answer.headers) == (403, False)
+    assert "Signing in works only at https://garage.example." in answer.text
+    for origin in ("https://garage.example", "http://localhost:8080", "http://127.0.0.1:8080"):
+        assert (await log_in(origin)).status_code == 303
+
+
 async def test_wrong_keys_stop_guessing_and_lock_nobody_else_out(house):
     key = (await house.ask("staff", name="a", role="admin"))["key"]
     browser = house.client()
