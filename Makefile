@@ -4,7 +4,8 @@ BENCHMARKS := demo optimality optimality_storage plan_speed live_fuse crash buil
 	calm_live slow_weeks files load small_box year learned ready_times asked bills pages community \
 	phases makes faults
 
-.PHONY: demo test lint texts bench lock pin-release reference deb test-install test-pip
+.PHONY: demo test lint texts bench lock pin-release reference deb test-install test-pip \
+	test-integrations
 
 demo: .venv/.run
 	$(BIN)/fairamp demo $(ARGS)
@@ -52,6 +53,17 @@ test-install: deb .venv/.dev
 
 test-pip: .venv/.dev
 	$(BIN)/pytest tests/install/pip_routes.py $(ARGS)
+
+# Needs mosquitto and prometheus. Home Assistant gets an environment of its own, and a newer Python.
+HASS_BASE ?= python3.14
+HASS := build/home-assistant
+test-integrations: .venv/.dev $(HASS)/.installed
+	HASS_PYTHON=$(HASS)/bin/python $(BIN)/pytest tests/integrations/check_*.py $(ARGS)
+
+$(HASS)/.installed: tests/integrations/requirements.txt
+	$(HASS_BASE) -m venv --clear $(HASS)
+	$(HASS)/bin/pip install --quiet --requirement $<
+	touch $@
 
 reference: .venv/.dev
 	$(BIN)/python -m tests.docs.reference

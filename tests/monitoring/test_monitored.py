@@ -6,6 +6,7 @@ import re
 import zipfile
 from contextlib import asynccontextmanager
 from pathlib import Path
+from typing import get_args
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -20,6 +21,7 @@ from controller.daemon.service import Daemon
 from controller.ledger import totals
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged
+from controller.model.site.monitoring import AlarmKind
 from controller.monitoring import service, tracker
 from controller.monitoring.metrics import GAUGES
 from controller.monitoring.watchdog import keep_pinging
@@ -95,9 +97,9 @@ async def test_metrics_parse_and_their_token_opens_nothing_else(tmp_path, monkey
     page = (Path(__file__).parents[2] / "docs/installer/monitoring.md").read_text()
     names = {*GAUGES, "connector_energy_joules_total"}
     assert all(f"`{each}`" in page for each in names)
-    assert (
-        set(re.findall(r"fairamp_(\w+)", page.partition("groups:")[2].partition("```")[0])) <= names
-    )
+    rules = (Path(__file__).parents[2] / "config/prometheus/fairamp-rules.yml").read_text()
+    assert set() < set(re.findall(r"fairamp_(\w+)", rules)) <= names
+    assert set(re.search(r'kind=~"(.*)"', rules)[1].split("|")) <= set(get_args(AlarmKind))
 
 
 async def test_apprise_delivers_once_and_no_url_leaks(tmp_path, monkeypatch):
