@@ -4,7 +4,6 @@ The guide ends when the file exists, whether its first step wrote it or someone 
 daemon then starts in the same process and on the same port.
 """
 
-import asyncio
 import logging
 from collections.abc import Awaitable, Callable
 from pathlib import Path
@@ -23,9 +22,6 @@ from controller.web.setup.code import SetupCode
 from controller.web.setup.first_file import FirstFile, FirstStep
 from controller.web.setup.first_run import first_run_app
 
-START_S = 180
-"""As the unit's TimeoutStartSec, which no longer counts once the guide has said READY."""
-
 log = structlog.get_logger()
 
 
@@ -35,7 +31,6 @@ class FirstRun:
         self._code = SetupCode(self._announce)
         self._announced = ""
         self._begun: tuple[FirstStep, str] | None = None
-        self._starting: asyncio.Task[None] | None = None
 
     async def wait_for_file(self, is_told_to_stop: Callable[[], Awaitable[bool]]) -> bool:
         """False if it must stop first. `is_told_to_stop` waits for a moment. Raises InputError."""
@@ -51,18 +46,15 @@ class FirstRun:
                     return False
         log.info("there is a site file now; starting", site_file=str(self._file.path))
         notify("STATUS=")
-        self._starting = asyncio.create_task(_feed_while_starting())
         return True
 
     async def welcome(self, accounts: Accounts) -> None:
         """Once the daemon runs, store the key that the installer's browser is waiting to use."""
-        if self._starting:
-            self._starting.cancel()
         if self._begun is None:
             return
         step, key = self._begun
         try:
-            await accounts.staff_key(step.installer, "admin", token=key)
+            await accounts.staff_key(step.installer, "admin", step.own_language, key)
         except InputError as error:
             log.error("the installer's key was not stored; use the admin_token", cause=str(error))
         accounts.record("admin", step.installer, "POST /api/setup/site", step.name)
@@ -86,9 +78,3 @@ class FirstRun:
 def _log_alarm(event: Event) -> None:
     if isinstance(event, AlarmChanged) and event.message:
         log.warning("waiting for the guide's address", cause=event.message)
-
-
-async def _feed_while_starting() -> None:
-    for _ in range(START_S):
-        feed_watchdog()
-        await asyncio.sleep(1)

@@ -6,7 +6,7 @@ import resource
 import signal
 import sys
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
+from contextlib import AsyncExitStack, suppress
 from pathlib import Path
 
 import structlog
@@ -15,7 +15,7 @@ from controller.config.loading import load_site
 from controller.daemon.clock import SystemClock
 from controller.daemon.first_run import FirstRun
 from controller.daemon.service import Daemon
-from controller.daemon.systemd import feed_watchdog, notify
+from controller.daemon.systemd import feed_watchdog, feeding_watchdog, notify
 from controller.model.errors import InputError
 from controller.model.site import Site
 from controller.model.site.http import HttpSection
@@ -27,8 +27,6 @@ off none. The second keeps each collection small, and the third makes a full one
 SWITCH_S = 0.0005
 """After each write to a socket, the loop may wait this long for a thread that logs or stores."""
 LOOK_S = 1
-LONGEST_STOP_S = 900
-"""For work between two daemons. After that, the watchdog takes it for hung."""
 
 Welcome = Callable[[Accounts], Awaitable[None]]
 
@@ -67,7 +65,8 @@ async def _serve(start: Site | HttpSection, site_file: Path) -> None:
         site, welcome = load_site(site_file), first_run.welcome
     clock = SystemClock.of(site)
     while while_stopped := await _run_once(site, site_file, clock, signals, welcome):
-        await _keeping_alive(while_stopped)
+        with feeding_watchdog():
+            await asyncio.to_thread(while_stopped)
         site, welcome = load_site(site_file), None
 
 
@@ -79,7 +78,10 @@ async def _run_once(
     welcome: Welcome | None,
 ) -> Callable[[], None] | None:
     """If the daemon must start again, it returns what to do before that."""
-    async with Daemon(site, clock, feed_watchdog, site_file) as daemon:
+    async with AsyncExitStack() as stack:
+        # After the guide or an earlier daemon has said READY, the watchdog runs during a start.
+        with feeding_watchdog():
+            daemon = await stack.enter_async_context(Daemon(site, clock, feed_watchdog, site_file))
         if welcome:
             await welcome(daemon.accounts)
         # A full collection would otherwise walk every imported module while control waits.
@@ -109,16 +111,6 @@ async def _run_once(
                     return None
         log.info("starting again, as asked")
     return daemon.while_stopped
-
-
-async def _keeping_alive(work: Callable[[], None]) -> None:
-    """Do work that blocks. The control loop, which feeds the watchdog otherwise, has stopped."""
-    task = asyncio.create_task(asyncio.to_thread(work))
-    for _ in range(LONGEST_STOP_S // LOOK_S):
-        feed_watchdog()
-        if (await asyncio.wait([task], timeout=LOOK_S))[0]:
-            break
-    await task
 
 
 async def _next_signal(signals: asyncio.Queue[int]) -> int | None:

@@ -56,7 +56,8 @@ async def test_from_no_file_to_a_daemon_that_knows_the_installer(tmp_path, manag
 
         await admit(browser, code)
         await until(lambda: latest_code(run) != code and latest_code(run) in manager.status())
-        key = (await browser.post("/api/setup/site", json=FIRST_STEP)).json()["key"]
+        answers = FIRST_STEP | {"own_language": "en"}
+        key = (await browser.post("/api/setup/site", json=answers)).json()["key"]
         assert f"http://127.0.0.1:{(await run.ready())['http_port']}" == url
         assert manager.status() == "STATUS="
 
@@ -68,6 +69,7 @@ async def test_from_no_file_to_a_daemon_that_knows_the_installer(tmp_path, manag
 
         assert (await browser.post("/login", data={"key": key})).headers["Location"] == "/manage"
         assert (await browser.get("/api/setup")).json()["finished"] is False
+        assert '<html lang="en">' in (await browser.get("/manage")).text
         first = (await browser.get("/api/audit")).json()[-1]
         assert (first["who"], first["action"]) == ("Ana", "POST /api/setup/site")
         for route in ("overview", "status", "plan"):

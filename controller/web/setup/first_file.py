@@ -47,6 +47,7 @@ class FirstStep(Strict):
     name: Line
     installer: Annotated[Line, AfterValidator(_person)] = Field(description="They get a key.")
     language: Language
+    own_language: Language | None = Field(default=None, description="The installer's.")
     timezone: Annotated[str, AfterValidator(_zone)]
     network: Literal["3x400+N", "3x230"] = "3x400+N"
     limit_a: float = Field(ge=MIN_A, le=10_000)
@@ -101,7 +102,7 @@ class FirstFile:
                 ports = {"http_port": self.http.port, "ocpp_port": free.getsockname()[1]}
         except InputError:
             raise InputError("ocpp_port", Text("that port is not free; choose another")) from None
-        answers = DEFAULTS | step.model_dump(exclude={"installer"})
+        answers = DEFAULTS | step.model_dump(exclude={"installer", "own_language"})
         answers |= {"reserve_a": reserve_a, "host": self.http.host, **ports}
         # Named in the file, since a command at the console has no $STATE_DIRECTORY.
         answers["state_dir"] = usual_state_dir()

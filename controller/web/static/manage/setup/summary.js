@@ -21,9 +21,9 @@ export function summary(guide, site) {
     location.hash = "#overview";
   });
   return [
-    garage.alarms.length > 0 && alarmsCard(garage.alarms, garage.chargers),
     card(_("Where the set-up stands"), null,
       check.panel(check.answer || check.error ? h("ul.checks", Object.entries(STEPS).map(([name, step]) => line(name, step, known))) : loading())),
+    garage.alarms.length > 0 && alarmsCard(garage.alarms, garage.chargers),
     garage.chargers.length > 0 && card(_("Next: test each charger"), null,
       h("p", _("The fuses are safe only if each charger obeys, and is wired as you said. Plug a car in, open its charger here, and press Test.")),
       h("div.row", byId(garage.chargers).map(({ id }) => h("a.button.small", { key: id, href: linkTo(id) }, id)))),
