@@ -78,6 +78,8 @@ class FirstFile:
         """Why the first step would fail, whatever its answers."""
         for folder in (self.path.parent, self.state_dir):
             nearest = next(each for each in (folder, *folder.parents) if os.path.lexists(each))
+            if os.access(nearest, os.W_OK | os.X_OK):
+                continue  # This is asked every second, and a real try would wear an SD card.
             try:
                 TemporaryFile(dir=nearest).close()
             except OSError as error:

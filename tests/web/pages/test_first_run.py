@@ -5,6 +5,7 @@ chargers and the meter know it. The daemon knows only what the installer enters 
 """
 
 import random
+import re
 import struct
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import replace
@@ -282,7 +283,8 @@ async def test_from_no_site_file_to_a_first_charge(chromium, axe, tmp_path, monk
         tile = page.locator(".tile", has_text="P105")
         await expect(tile.locator(".who")).to_have_text("3A")
         await expect(tile).to_contain_text("Charging")
-        drawn_a = garage.referee.current_a["level-1"][0]
+        await expect(tile).to_contain_text(re.compile(r"Limit ([6-9]|1[0-8])\sA"))
+        drawn_a = await until(lambda: garage.referee.current_a["level-1"][0])
         assert MIN_A <= drawn_a <= MAIN_A - BUILDING_A
         assert drawn_a in {each["limit_a"] for each in run.logged("limit")}
         await expect(page.get_by_role("link", name="Go on with the set-up")).to_be_hidden()
