@@ -9,7 +9,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from controller.cli.output import tell
-from controller.cli.read_flags import reading_of
+from controller.cli.read_flags import Ignore, reading_of
 from controller.model.errors import InputError
 from controller.system.private_file import private_file, refuse_existing
 from controller.texts import languages
@@ -46,6 +46,7 @@ def init(
         list[str] | None,
         Option(metavar="NAME=HEADER", help="Such as charger=Plaza. May be repeated."),
     ] = None,
+    ignore: Ignore = None,
     sheet: Annotated[str | None, Option(help="Read only this sheet of a workbook.")] = None,
 ) -> None:
     """Write a commented site file with fresh secrets. On a terminal, ask what no flag says."""
@@ -58,7 +59,7 @@ def init(
     refuse_existing(path)
     asking = all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout))
     reading = reading_of({"column": column or [], "sheet": sheet})
-    roster = read_roster(spreadsheets, reading) if spreadsheets else None
+    roster = read_roster(spreadsheets, reading, ignore or ()) if spreadsheets else None
     given = {"name": name, "timezone": timezone, "language": language, "network": network}
     given |= {"limit_a": limit_a, "reserve_a": reserve_a, "contracted_kw": contracted_kw}
     given |= {"price": price, "host": host, "public_url": public_url, "state_dir": state_dir}

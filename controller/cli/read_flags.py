@@ -12,6 +12,10 @@ from controller.model.errors import InputError
 if TYPE_CHECKING:
     from controller.model.site.read_options import ReadOptions
 
+Ignore = Annotated[
+    list[str] | None,
+    Option(metavar="HEADER", help="A column that is not to be read. May be repeated."),
+]
 PAIRS = ("column", "unit")
 FLAGS = {
     "timezone": ("ZONE", "Of times without an offset, such as Europe/Madrid."),

@@ -92,6 +92,13 @@ def edit(
     iban: Iban = None,
     mandate_id: MandateId = None,
     mandate_date: MandateDate = None,
+    same_person: Annotated[
+        bool,
+        Option(
+            "--same-person",
+            help="Go on using the e-mail address and bank details under a new name.",
+        ),
+    ] = False,
     dry_run: DryRun = False,
     as_json: AsJson = False,
 ) -> None:
@@ -99,9 +106,10 @@ def edit(
     body = _given(dry_run=dry_run, resident=resident, name=name, language=language, since=since)
     body |= _details(group=group, group_since=group_since)
     body |= _details(email=email, iban=iban, mandate_id=mandate_id, mandate_date=mandate_date)
-    answer = ask_daemon(
-        site, as_json, "PATCH", "residents", body | ({"until": None} if stays else {})
-    )
+    body |= ({"until": None} if stays else {}) | ({"same_person": True} if same_person else {})
+    answer = ask_daemon(site, as_json, "PATCH", "residents", body)
+    for warning in answer["warnings"]:
+        tell(f"warning: {warning}")
     show(answer, _described(answer), as_json)
 
 
@@ -268,6 +276,7 @@ def _described(entry: dict[str, Any]) -> list[str]:
         *(f"  {kind} {e[kind]}{dates(e)}" for kind in ("tag", "space") for e in entry[f"{kind}s"]),
         *(f"  group {e['group'] or 'none'}{dates(e)}" for e in entry["group_changes"]),
         *(f"  {key} {entry[key]}" for key in CONTACT_KEYS if entry[key]),
+        *(f"  {key} not used: entered for {who}" for key, who in entry["unconfirmed"].items()),
         *(f"  guest {each['name']} ({each['id']}){dates(each)}" for each in entry["guests"]),
         *([f"  link made {entry['link_made']}"] if entry["link_made"] else []),
         *effect_lines(entry.get("effect")),

@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from controller.cli.dry_run import DryRun, effect_lines
 from controller.cli.output import AsJson, SitePath, ask_daemon, show, tell
-from controller.cli.read_flags import reading_of
+from controller.cli.read_flags import Ignore, reading_of
 from controller.model.errors import InputError
 
 
@@ -27,8 +27,21 @@ def import_residents(
         list[str] | None,
         Option(metavar="NAME=HEADER", help="Such as iban=Banco. May be repeated."),
     ] = None,
+    ignore: Ignore = None,
     sheet: Annotated[str | None, Option(help="Read only this sheet of a workbook.")] = None,
     dates: Annotated[str | None, Option(help="day-first, the default, or month-first.")] = None,
+    new_tenant: Annotated[
+        list[str] | None,
+        Option(metavar="FLAT", help="Its row is a new tenant, so the last one moves out."),
+    ] = None,
+    same_person: Annotated[
+        list[str] | None,
+        Option(metavar="FLAT", help="Its row is the resident who is known by another name or id."),
+    ] = None,
+    separate: Annotated[
+        list[str] | None,
+        Option(metavar="FLAT", help="Its row is another flat than the one that it resembles."),
+    ] = None,
     dry_run: DryRun = False,
     as_json: AsJson = False,
 ) -> None:
@@ -41,7 +54,9 @@ def import_residents(
         raise InputError(str(file), f"is larger than {MOST_BYTES / 1e6:g} MB")
     body = reading.model_dump(include={"column", "sheet", "dates"})
     body |= {"name": file.name[-200:], "content": b64encode(data).decode(), "since": since}
-    body |= {"take_over": take_over, "dry_run": dry_run}
+    said = {"new_tenant": new_tenant, "same_person": same_person, "separate": separate}
+    body["answers"] = {flat: answer for answer, flats in said.items() for flat in flats or ()}
+    body |= {"ignore": ignore or [], "take_over": take_over, "dry_run": dry_run}
     answer = ask_daemon(site, as_json, "POST", "residents/import", body)
     for warning in answer["warnings"]:
         tell(f"warning: {warning}")

@@ -8,7 +8,7 @@ from controller.texts import Text
 
 ADDRESS_WORDS = {
     "block": "block building bloque edificio bloco bloc batiment immeuble haus gebaude palazzina "
-    "blok gebouw bygg",
+    "blok gebouw bygg torre tower turm",
     "entrance": "entrance portal entrada entree eingang hauseingang aufgang ingresso portiek "
     "oppgang opgang uppgang",
     "stair": "stair stairs stairwell staircase escalera esc escala escada escalier cage stiege "

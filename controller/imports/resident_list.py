@@ -1,23 +1,31 @@
 """A manager's spreadsheet of residents, with their tags, spaces, e-mail and bank details."""
 
-from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass, field, replace
+import re
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from controller.imports import roster_cells as cells
-from controller.imports.error_wording import MOST_LISTED
+from controller.imports.error_wording import MOST_LISTED, offer, suggestion
 from controller.imports.options import check_names
+from controller.imports.resident_columns import CHARGER_KEYS, COLUMNS, RESIDENTS
 from controller.imports.resident_rows import (
     TAG_COLUMNS,
+    Cells,
+    Page,
     Row,
-    ignore,
-    merge_warnings,
+    RowReader,
+    leave_out,
     names_residents,
-    rows_of,
-    sheets_of,
+    pages_of,
+    settling_flags,
+    tables_of,
 )
-from controller.imports.roster import CHARGER_KEYS, COLUMNS, ROSTER
+from controller.imports.tables.finding import Table, find_table
+from controller.imports.tables.headers import Vocabulary
+from controller.imports.tables.rows import xlsx_grids
 from controller.imports.tables.spellings import is_day_first, read_moment
 from controller.imports.tables.table import Sheet
 from controller.imports.text import content_of
@@ -30,23 +38,22 @@ from controller.texts import Text
 
 MOST_BYTES = 1_000_000
 MOST_ROWS = 2000
+MOST_COLUMNS = 100
 FIELDS = ("name", "group", *CONTACT_KEYS)
-RESIDENTS = replace(
-    ROSTER,
-    ours=("resident", "name", "group", "tags", *CONTACT_KEYS),
-    ranked={
-        **ROSTER.ranked,
-        "email": "e_mail mail email_address e_mail_address correo correo_electronico correo_e "
-        "courriel e_mail_adresse e_post",
-        "iban": "bank_account account account_number cuenta cuenta_bancaria numero_de_cuenta "
-        "n_cuenta no_cuenta no_de_cuenta konto compte conto",
-        "mandate_id": "mandate mandate_reference mandate_ref mandato referencia_del_mandato "
-        "referencia_mandato ref_mandato id_mandato mandatsreferenz rum",
-        "mandate_date": "mandate_signed signed signed_on date_of_signature fecha_del_mandato "
-        "fecha_mandato fecha_de_firma fecha_firma mandatsdatum",
-        "charger": "charger space parking_space bay plaza plaza_de_garaje stellplatz",
-    },
-)
+INSTALLERS = (*CHARGER_KEYS, "circuit_limit_a")
+
+
+class Fault(NamedTuple):
+    text: Text
+    flags: str = ""
+    """How the command gets past it. A page has controls in their place."""
+    is_question: bool = False
+
+
+class Column(NamedTuple):
+    heading: str
+    example: str
+    holds: str | None
 
 
 @dataclass
@@ -65,31 +72,45 @@ class ResidentList:
     """Several rows about one resident are merged, unless they disagree."""
 
     name: str
+    sheets: list[str] = field(default_factory=list)
+    """Those of a workbook, read or not."""
+    columns: dict[str, Column] = field(default_factory=dict)
     residents: dict[str, ListedResident] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-    faults: list[Text] = field(default_factory=list)
-    """The rows that cannot be used. Such a list must not be imported."""
+    faults: list[Fault] = field(default_factory=list)
+    """A list that has any must not be imported."""
 
 
-def refusal(name: str, faults: list[Text]) -> InputError:
-    lines = faults[:MOST_LISTED]
+class _AnyHeading(Vocabulary):
+    """With it, the header is the first of the fullest rows."""
+
+    def meaning(self, header: str) -> tuple[str, int]:
+        return header, 0
+
+
+def refusal(name: str, faults: list[Fault]) -> InputError:
+    listed = faults[:MOST_LISTED]
     if len(faults) > MOST_LISTED:
-        lines.append(Text("and {count} more", count=len(faults) - MOST_LISTED))
-    opening = Text("Nothing was saved. Correct the spreadsheet, and choose it again.")
-    cause = Text.joined("\n  ", ["nothing was saved, because of these rows:", *lines])
-    return InputError(name, cause, Text.joined("\n", [opening, *lines]))
+        listed.append(Fault(Text("and {count} more", count=len(faults) - MOST_LISTED)))
+    lines = [f"{each.text} ({each.flags})" if each.flags else each.text for each in listed]
+    sentence = Text.joined("\n", [Text("Nothing was saved."), *(each.text for each in listed)])
+    return InputError(name, "\n  ".join(["nothing was saved:", *lines]), sentence)
 
 
 def read_residents(
-    name: str, data: bytes, reading: ReadOptions, chargers: Collection[str]
+    name: str, data: bytes, reading: ReadOptions, ignore: list[str], chargers: Collection[str]
 ) -> ResidentList:
-    """Raises InputError for a file that is no such list. `name` is only for messages."""
+    """Raises InputError for a file that holds no table. `name` is only for messages."""
     check_names(reading, (*COLUMNS, *CONTACT_KEYS))
-    found = ResidentList(name)
     try:
-        sheets = list(sheets_of(Path(name), content_of(data, name), RESIDENTS, reading))
-        if not any(names_residents(each) and each.lines for each in sheets):
-            raise InputError(name, "lists no resident; name their column with --column flat=HEADER")
+        content = content_of(data, name)
+        grids = xlsx_grids(name, content) if isinstance(content, bytes) else []
+        found = ResidentList(name, [grid.sheet for grid in grids])
+        tables = _tables(Path(name), content, reading, found.sheets)
+        pages = list(pages_of(tables, RESIDENTS, reading, ignore))
+        if any(len(page.headings) > MOST_COLUMNS for page in pages):
+            raise InputError(name, Text("has more than {count} columns", count=MOST_COLUMNS))
+        sheets = [sheet for page in pages if (sheet := _sheet(found, page, reading))]
     except InputError as error:
         sentence = Text(
             "That is not a list of residents. It needs a row of headings, such as Flat, Name and "
@@ -99,22 +120,66 @@ def read_residents(
         raise InputError(error.place, error.cause, sentence) from None
     if sum(len(each.lines) for each in sheets) > MOST_ROWS:
         raise InputError(name, Text("has more than {count} rows", count=MOST_ROWS))
+    reader = RowReader()
     for sheet in filter(names_residents, sheets):
-        _take(found, sheet, chargers, is_alone=len(sheets) == 1)
+        _take(found, sheet, reader, chargers, is_alone=len(sheets) == 1)
+    if not (found.residents or found.faults):
+        cause = Text("No row names a flat. Say which column holds the flats")
+        found.faults.append(Fault(cause, "--column flat=HEADER"))
     return found
 
 
-def _take(found: ResidentList, sheet: Sheet, chargers: Collection[str], *, is_alone: bool) -> None:
-    spaces = set(filter(None, map(cells.text, sheet.columns.get("charger", ()))))
-    if spaces and spaces.isdisjoint(chargers):
-        ignore(sheet, "charger")  # The spaces' numbers, which are not their chargers' ids.
-    for column in (*CHARGER_KEYS, "circuit_limit_a"):
-        if column in sheet.columns:
-            ignore(sheet, column)
+def _tables(
+    path: Path, content: str | bytes, reading: ReadOptions, sheets: list[str]
+) -> list[tuple[Path, Table]]:
+    """Even if no heading is known, so that the user can say what they are."""
+    try:
+        return tables_of(path, content, RESIDENTS, reading)
+    except InputError:
+        first = reading.model_copy(update={"sheet": reading.sheet or next(iter(sheets), None)})
+        return [(path, find_table(path, content, _AnyHeading((), {}, {}), first))]
+
+
+def _sheet(found: ResidentList, page: Page, reading: ReadOptions) -> Sheet | None:
+    """Note what its columns hold. There is no sheet while two of them are rivals."""
+    holds = {
+        at[0]: key for key, at in page.places.items() if len(at) == 1 and key not in INSTALLERS
+    }
+    for n, heading in enumerate(page.headings):
+        examples = (row[n] for row in page.table.first_rows if n < len(row) and row[n])
+        example = "" if page.places.get("password") == [n] else cells.text(next(examples, ""))[:40]
+        found.columns.setdefault(heading, Column(heading, example, holds.get(n)))
+    rivals = {key: [page.headings[n] for n in at] for key, at in page.places.items() if at[1:]}
+    for key, headings in rivals.items():
+        cause = Text(
+            "“{first}” and “{second}” seem to hold the same thing. Say what each of them holds",
+            first=headings[0],
+            second=headings[1],
+        )
+        found.faults.append(Fault(cause, offer("--column", [f"{key}={h}" for h in headings])))
+    return None if rivals else page.sheet(reading)
+
+
+def _take(
+    found: ResidentList,
+    sheet: Sheet,
+    reader: RowReader,
+    chargers: Collection[str],
+    *,
+    is_alone: bool,
+) -> None:
+    for column in filter(sheet.columns.__contains__, INSTALLERS):
+        leave_out(sheet, column)
+    if sheet.ignored:
+        found.warnings.append(
+            Text("these columns are not used: {columns}", columns=", ".join(sheet.ignored))
+        )
+    found.warnings += [*_without_numbered_spaces(sheet, chargers), *sheet.warnings]
     # Every country of the SEPA area writes the day first.
     is_month_first = is_day_first(sheet.columns.get("mandate_date", ())) is False
     order = sheet.reading.dates or ("month-first" if is_month_first else "day-first")
     readers: dict[str, Callable[[str], str]] = {
+        "resident": cells.name,
         "name": cells.name,
         "group": str,
         "email": checked_address,
@@ -122,43 +187,76 @@ def _take(found: ResidentList, sheet: Sheet, chargers: Collection[str], *, is_al
         "mandate_id": checked_mandate_id,
         "mandate_date": partial(_day, order == "day-first"),
     }
-    for line, row in zip(sheet.lines, rows_of(sheet), strict=True):
+    for line, row in zip(sheet.lines, reader.rows(sheet), strict=True):
         place = Text("line {line}", line=line)
         place = place if is_alone else Text.joined(", ", [sheet.table.grid.sheet, place])
-        errors = [row] if isinstance(row, cells.CellError) else _add(found, place, row, readers)
+        if not isinstance(row, Row):
+            errors = [row]
+        elif row.doubts:
+            errors = [cells.CellError(each.column, each.cause) for each in row.doubts]
+        else:
+            errors = list(_add(found, place, row.cells, readers, chargers))
         for error in errors:
-            header = sheet.headers.get(error.column, error.column)
-            found.faults.append(
-                Text.joined(": ", [Text.joined(", ", [place, header]), error.cause])
-            )
-    if sheet.ignored:
-        found.warnings.append(
-            Text("these columns are not used: {columns}", columns=", ".join(sheet.ignored))
+            header = sheet.headers.get(error.column)
+            where = Text.joined(", ", [place, header]) if header else place
+            flags = settling_flags(sheet, error.column)
+            found.faults.append(Fault(Text.joined(": ", [where, error.cause]), flags))
+
+
+def _without_numbered_spaces(sheet: Sheet, chargers: Collection[str]) -> Iterator[Text]:
+    """A column of spaces may give their painted numbers, which are not their chargers' ids."""
+    named = [each for cell in sheet.columns.get("charger", ()) for each in _spaces(cell, chargers)]
+    if named and set(named).isdisjoint(chargers) and "charger" not in sheet.reading.column:
+        del sheet.columns["charger"]
+        yield Text(
+            "the column {column} is not used, since “{name}” is no charger{hint}",
+            column=sheet.headers["charger"],
+            name=named[0][:40],
+            hint=suggestion(named[0][:40], sorted(chargers)),
         )
-    found.warnings += [*merge_warnings(sheet), *sheet.warnings]
+
+
+def _spaces(cell: str, chargers: Collection[str]) -> list[str]:
+    """Each as the site spells it, if it has that charger."""
+    known = {id.casefold(): id for id in chargers}
+    cell = cells.text(cell)
+    parts = [cell] if cell.casefold() in known else re.split(r"[\s,;/+&]+(?:(?:y|and) )?", cell)
+    return [
+        part if part in chargers else known.get(part.casefold(), part) for part in parts if part
+    ]
 
 
 def _add(
-    found: ResidentList, place: Text, row: Row, readers: dict[str, Callable[[str], str]]
-) -> Iterable[cells.CellError]:
+    found: ResidentList,
+    place: Text,
+    row: Cells,
+    readers: dict[str, Callable[[str], str]],
+    chargers: Collection[str],
+) -> Iterator[cells.CellError]:
     filled = [column for column in (*FIELDS, *TAG_COLUMNS) if row.get(column)]
     if not (id := row.get("resident")):
-        cause = Text("has a value, but the row names no flat")
-        return [cells.CellError(column, cause) for column in filled[:1]]
-    resident, errors = found.residents.setdefault(id, ListedResident(id, place)), []
-    resident.spaces += filter(None, [row.get("charger")])
+        if filled:
+            yield cells.CellError(filled[0], Text("has a value, but the row names no flat"))
+        return
+    resident = found.residents.setdefault(id, ListedResident(id, place))
+    for space in _spaces(row.get("charger", ""), chargers):
+        if space in chargers:
+            resident.spaces.append(space)
+        else:
+            name, hint = space[:40], suggestion(space[:40], sorted(chargers))
+            cause = Text("the site has no charger “{name}”{hint}", name=name, hint=hint)
+            yield cells.CellError("charger", cause)
     for column in ("resident", *filled):
         try:
             if column in TAG_COLUMNS:
-                resident.tags += (tags := cells.tags(row[column]))
-                found.warnings += filter(None, (cells.zeros_warning(id, tag) for tag in tags))
-            elif column == "resident":
-                cells.name(id)
-            elif resident.fields.setdefault(column, value := readers[column](row[column])) != value:
+                resident.tags += (tags := cells.tags(row[column], takes_words=False))
+                found.warnings += filter(None, (cells.tag_warning(id, tag) for tag in tags))
+                continue
+            value = readers[column](row[column])
+            if column in FIELDS and resident.fields.setdefault(column, value) != value:
                 raise ValueError(Text("an earlier row says otherwise of “{id}”", id=id))
         except ValueError as error:
-            errors.append(cells.CellError(column, error.args[0]))
-    return errors
+            yield cells.CellError(column, error.args[0])
 
 
 def _day(day_first: bool, cell: str) -> str:

@@ -1,61 +1,38 @@
 """An installer's spreadsheet. Each row names a charger, a resident, or both."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
 
 from controller.imports import roster_cells as cells
-from controller.imports.addresses import ADDRESS_WORDS
+from controller.imports.addresses import GARAGE_LEVEL, STAIRWELL
 from controller.imports.error_wording import raise_all
 from controller.imports.options import check_names
+from controller.imports.resident_columns import CHARGER_KEYS, COLUMNS, NO_ADDRESS, ROSTER
 from controller.imports.resident_rows import (
     TAG_COLUMNS,
-    ignore,
-    merge_warnings,
+    Cells,
+    Doubt,
+    Page,
+    RowReader,
+    has_own_ids,
+    leave_out,
     names_residents,
-    rows_of,
-    sheets_of,
+    pages_of,
+    settling_flags,
+    tables_of,
 )
 from controller.imports.roster_cells import CellError
-from controller.imports.tables.headers import Vocabulary
+from controller.imports.tables.headers import name_of
+from controller.imports.tables.naming import check_typos, settled
 from controller.imports.tables.table import Sheet
 from controller.imports.text import read_content
 from controller.model.errors import InputError
+from controller.model.names import are_one_person
 from controller.model.site.read_options import ReadOptions
 
 MAIN = "main"
-CHARGER_KEYS = ("circuit", "phases", "max_a", "connectors", "password", "start", "access")
-ROSTER = Vocabulary(
-    ("charger", *CHARGER_KEYS, "circuit_limit_a", "resident", "name", "group", "tags"),
-    {
-        "charger": "chargers charger_id charge_point charge_point_id chargepoint ocpp_id station "
-        "wallbox cargador cargadores id_cargador id_del_cargador id_ocpp punto_de_recarga",
-        "circuit": "circuito cuadro",
-        "circuit_limit_a": "circuit_limit circuit_fuse limite_circuito limite_del_circuito "
-        "fusible_circuito fusible_del_circuito",
-        "phases": "phase fase fases",
-        "max_a": "current current_a max_current max_current_a amps amperes intensidad intensidad_a "
-        "intensidad_max intensidad_maxima corriente corriente_max corriente_maxima amperios",
-        "connectors": "sockets conectores tomas",
-        "password": "contrasena clave",
-        "start": "starts starts_by inicio arranque",
-        "access": "acceso",
-        "resident": "resident_id residente vecino vecina usuario",
-        "name": "full_name owner nombre nombre_y_apellidos nombre_completo titular propietario",
-        "group": "rate_group billing_group grupo grupo_de_tarifa grupo_tarifario",
-        "tags": "tag tag_1 card cards card_1 rfid rfid_tag rfid_card uid id_tag tarjeta tarjetas "
-        "tarjeta_1 tarjeta_rfid",
-        "tag_2": "tag_2 card_2 tarjeta_2",
-        "tag_3": "tag_3 card_3 tarjeta_3",
-        "flat": "flat apartment unit vivienda piso apartamento",
-        "door": "door puerta letra",
-        "surname": "surname last_name apellido apellidos",
-    },
-    ADDRESS_WORDS,
-)
-COLUMNS = (*ROSTER.ours, *ADDRESS_WORDS)
-"""What --column may name."""
 READERS: dict[str, Callable[[str], object]] = {
     "phases": cells.phases,
     "max_a": lambda cell: cells.whole(cell, 6, 500),
@@ -101,14 +78,14 @@ class Roster:
 
     def _give_tags(self, resident: str, column: str, cell: str) -> None:
         try:
-            tags = cells.tags(cell)
+            tags = cells.tags(cell, takes_words=True)
         except ValueError as error:
             raise CellError(column, str(error)) from None
         for tag in tags:
             owner, _ = self.owners.setdefault(tag.casefold(), (resident, tag))
             if owner != resident:
                 raise CellError(column, f'this tag also belongs to "{owner}"')
-            self.warnings += filter(None, [cells.zeros_warning(resident, tag)])
+            self.warnings += filter(None, [cells.tag_warning(resident, tag)])
 
 
 def _enter(tables: Tables, row: Mapping[str, str], kind: str, columns: tuple[str, ...]) -> None:
@@ -122,12 +99,13 @@ def _enter(tables: Tables, row: Mapping[str, str], kind: str, columns: tuple[str
             raise CellError(column, f'an earlier row says otherwise of {kind} "{row[kind]}"')
 
 
-def read_roster(paths: list[Path], reading: ReadOptions) -> Roster:
+def read_roster(paths: list[Path], reading: ReadOptions, ignore: Collection[str] = ()) -> Roster:
     check_names(reading, COLUMNS)
-    roster = Roster()
+    roster, reader = Roster(), RowReader()
     for path in paths:
-        sheets = sheets_of(path, read_content(path), ROSTER, reading)
-        raise_all(path, [error for sheet in sheets for error in _take(roster, sheet)])
+        tables = tables_of(path, read_content(path), ROSTER, reading)
+        sheets = [_sheet(page, reading) for page in pages_of(tables, ROSTER, reading, ignore)]
+        raise_all(path, [error for sheet in sheets for error in _take(roster, sheet, reader)])
     place = ", ".join(map(str, paths))
     for id, circuit in roster.circuits.items():
         if id != MAIN and not circuit:
@@ -142,27 +120,70 @@ def read_roster(paths: list[Path], reading: ReadOptions) -> Roster:
     return roster
 
 
-def _take(roster: Roster, sheet: Sheet) -> Iterator[InputError]:
+def _sheet(page: Page, reading: ReadOptions) -> Sheet:
+    try:
+        settled(page.headings, page.places)
+        if not page.is_said:
+            read = [cell for n, cell in enumerate(page.headings) if n not in page.ignored]
+            check_typos(read, ROSTER, set(page.places))
+    except ValueError as error:
+        raise InputError(page.table.place(page.path), str(error)) from None
+    return page.sheet(reading)
+
+
+def _take(roster: Roster, sheet: Sheet, reader: RowReader) -> Iterator[InputError]:
     if "charger" not in sheet.columns and not names_residents(sheet):
         cause = "no column names the charger or the resident; give --column charger=HEADER"
         raise InputError(str(sheet.path), cause)
     for column, choices in (("start", cells.STARTS), ("access", cells.ACCESSES)):
         said = {cells.text(cell).casefold() for cell in sheet.columns.get(column, ())} - {""}
         if said and said.isdisjoint(chain(*choices.values())):
-            ignore(sheet, column)  # It may be a date, or a door.
+            leave_out(sheet, column)  # It may be a date, or a door.
     if sheet.ignored:
         sheet.warnings.append(f"these columns are not used: {', '.join(sheet.ignored)}")
     seen = set()
-    for number, (line, row) in enumerate(zip(sheet.lines, rows_of(sheet), strict=True)):
+    for number, (line, row) in enumerate(zip(sheet.lines, reader.rows(sheet), strict=True)):
         try:
             if isinstance(row, CellError):
                 raise row
-            if (charger := row.get("charger")) and charger in seen:
+            for doubt in row.doubts:
+                _weigh(doubt, sheet, line, row.cells)
+            if (charger := row.cells.get("charger")) and charger in seen:
                 again = f'line {line} names "{charger}" again; it counts as one charger'
                 sheet.warnings.append(again)
             seen.add(charger)
-            roster.add(row)
+            roster.add(row.cells)
         except CellError as error:
-            yield sheet.error(number, error.column, str(error))
-    warnings = (*sheet.warnings, *merge_warnings(sheet))
-    roster.warnings += [f"{sheet.path}: {warning}" for warning in warnings]
+            place = sheet.table.place(sheet.path, line)
+            yield (
+                sheet.error(number, error.column, str(error))
+                if error.column
+                else InputError(place, str(error))
+            )
+    roster.warnings += [f"{sheet.path}: {warning}" for warning in sheet.warnings]
+
+
+def _weigh(doubt: Doubt, sheet: Sheet, line: int, row: Cells) -> None:
+    """Raises CellError, unless the sheet itself suggests that both rows are one resident's."""
+    if not _is_one_resident(doubt, sheet, row):
+        flags = settling_flags(sheet, doubt.column)
+        raise CellError(doubt.column, f"{doubt.cause} ({flags})" if flags else doubt.cause)
+    other = f"column {sheet.headers[doubt.column]}" if doubt.column else "sheet or file"
+    id = row["resident"]
+    sheet.warnings.append(f'line {line} counts as the same "{id}", although its {other} differs')
+
+
+def _is_one_resident(doubt: Doubt, sheet: Sheet, row: Cells) -> bool:
+    """A resident has a row for each charger, with its own serial number, remark or level."""
+    if are_one_person(row["name"], doubt.earlier["name"], row["resident"]):
+        return True
+    if doubt.column in STAIRWELL:
+        return False
+    if has_own_ids(sheet.columns):
+        return True
+    if not doubt.column:
+        return not any(map(row.get, TAG_COLUMNS))
+    both = row[doubt.column], doubt.earlier[doubt.column]
+    words = name_of(sheet.headers[doubt.column]).split("_")
+    is_level = doubt.column.endswith("floor") and all(map(GARAGE_LEVEL.match, both))
+    return is_level or not all(both) or any(word in words for word in NO_ADDRESS.split())

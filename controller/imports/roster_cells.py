@@ -18,6 +18,9 @@ ACCESSES = {
 MOST_NAME = 200
 MOST_TAG = 36
 BYTES = re.compile(r"(?i)(?<![\w:-])[0-9a-f]{2}([ :-])[0-9a-f]{2}(\1[0-9a-f]{2}){2,}(?![\w:-])")
+NOTE = re.compile(r"[(\[].*?[)\]]|\S*[()\[\]?¿!¡]\S*")
+WORD = re.compile(r"(?i)(?![a-f]+$)[^\W\d_]+\.?")
+"""Letters that are no hexadecimal number. A tag may be such a word, but it is mostly a note."""
 ROUNDED = re.compile(r"(?i)\d[.,]\d+e[+-]?\d+|\de\+\d+|\d{15}0+")
 
 
@@ -72,7 +75,7 @@ def whole(cell: str, least: int, most: int) -> int:
     return int(found[1])
 
 
-def tags(cell: str) -> list[str]:
+def tags(cell: str, *, takes_words: bool) -> list[str]:
     """Card readers show 04:A1:B2:C3 where chargers send 04A1B2C3."""
     if ROUNDED.fullmatch(cell):
         raise ValueError(
@@ -83,6 +86,15 @@ def tags(cell: str) -> list[str]:
         )
     joined = BYTES.sub(lambda found: found[0].replace(found[1], ""), cell)
     found = re.findall(r"[^\s,;/|]+", joined)
+    words = [tag for tag in found if WORD.fullmatch(tag) and (len(tag) < 4 or not takes_words)]
+    if notes := NOTE.findall(cell[:1000]) or words:
+        raise ValueError(
+            Text(
+                "“{note}” is a note, not a tag. Keep only the tags that are to work in this "
+                "column, with commas between them",
+                note=notes[0][:40],
+            )
+        )
     if any(len(tag) > MOST_TAG for tag in found):
         raise ValueError(Text("a tag has at most {count} characters", count=MOST_TAG))
     # A fragment would be a tag that anyone could guess.
@@ -91,7 +103,11 @@ def tags(cell: str) -> list[str]:
     return found
 
 
-def zeros_warning(resident: str, tag: str) -> Text | None:
+def tag_warning(resident: str, tag: str) -> Text | None:
+    if WORD.fullmatch(tag):
+        return Text(
+            '"{id}" gets the tag “{tag}”: take it out if it is a note', id=resident, tag=tag
+        )
     if not tag.isdecimal() or len(tag) in (8, 10, 14, 20):
         return None
     return Text(

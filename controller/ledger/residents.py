@@ -39,7 +39,8 @@ def person_row(person: Person) -> list[object]:
 def _person(row: tuple[Any, ...]) -> Person:
     stored = dict(zip(PERSON_COLUMNS, row, strict=True))
     stored["erased"] = bool(stored["erased"])
-    stored["rate_groups"] = tuple(map(tuple, json.loads(stored["rate_groups"])))
+    for key in ("rate_groups", "entered_for"):
+        stored[key] = tuple(map(tuple, json.loads(stored[key])))
     return Person(**stored)
 
 

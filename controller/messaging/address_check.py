@@ -61,7 +61,7 @@ class AddressCheck:
         if accounts.site.mail is None:
             raise SubscriptionError(Text("This garage sends no e-mail."), 409)
         self._checks.pop(resident, None)
-        if address == accounts.register.people[resident].email:
+        if address == accounts.register.people[resident].own_email:
             await self._subscriptions.add(resident, language, "email", address)
             return
         link, code = accounts.link_digest(resident), f"{secrets.randbelow(10**6):06}"

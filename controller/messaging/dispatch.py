@@ -72,7 +72,11 @@ class Dispatch:
     def _is_news_to(self, to: Subscription, statement: StatementNews) -> bool:
         """Not to the address to which the statement itself is mailed."""
         accounts, mail = self._accounts, self._control.site.mail
-        if mail and mail.statements and to.address == accounts.register.people[to.resident].email:
+        if (
+            mail
+            and mail.statements
+            and to.address == accounts.register.people[to.resident].own_email
+        ):
             return False
         since = max(to.made_at, accounts.now() - STATEMENT_IS_NEWS_S)
         return to.resident in self._billed and statement.closed_at >= since

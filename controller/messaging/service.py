@@ -66,7 +66,7 @@ class MessageService:
             "kinds": list(subscriptions.settings(resident).kinds),
             "push_key": vapid_key and push_crypto.public_key(vapid_key),
             "offers_email": site.mail is not None,
-            "registered_email": self._accounts.register.people[resident].email,
+            "registered_email": self._accounts.register.people[resident].own_email,
             "unconfirmed_email": self.addresses.pending(resident),
             "subscriptions": [
                 {

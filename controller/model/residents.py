@@ -9,6 +9,7 @@ from typing import Literal, Self
 
 from pydantic import Field
 
+from controller.model.names import are_one_person
 from controller.model.site import Resident, Site
 from controller.texts.choice import Language
 
@@ -52,10 +53,32 @@ class Person:
     """The day on which the direct debit mandate was signed, as in 2026-01-15."""
     rate_groups: tuple[tuple[float, str | None], ...] = ()
     """Each instant at which their group changed, in order, with the group from then on."""
+    entered_for: tuple[tuple[str, str], ...] = field(default=(), repr=False)
+    """Each of `details` that was entered under an earlier name, with that name."""
 
     @property
     def contact_details(self) -> dict[str, str | None]:
         return {key: getattr(self, key) for key in CONTACT_KEYS}
+
+    @property
+    def details(self) -> dict[str, object]:
+        """Those contact details that are set, with the mandate's two fields as one."""
+        mandate = self.mandate_id, self.mandate_date
+        found = {"email": self.email, "iban": self.iban, "mandate": any(mandate) and mandate}
+        return {key: value for key, value in found.items() if value}
+
+    @property
+    def unconfirmed(self) -> dict[str, str]:
+        """The details that were entered for someone else, and for whom. They must not be used."""
+        return {
+            key: name
+            for key, name in self.entered_for
+            if are_one_person(name, self.name, self.id) is False
+        }
+
+    @property
+    def own_email(self) -> str | None:
+        return None if "email" in self.unconfirmed else self.email
 
     def lives_here(self, at: float) -> bool:
         return self.since <= at < self.until

@@ -51,6 +51,7 @@ def _registered(register: ResidentRegister, person: Person, zone: tzinfo) -> Jso
         "name": person.name,
         "language": person.language,
         **person.contact_details,
+        "entered_for": dict(person.entered_for),
         **span(person),
         "group_changes": [
             {"since": format_bound(at, zone), "group": group} for at, group in person.rate_groups

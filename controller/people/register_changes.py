@@ -9,6 +9,7 @@ from typing import Any
 from controller.model.errors import InputError
 from controller.model.residents import CONTACT_KEYS, Holding, Person, ResidentRegister, Thing
 from controller.model.site import Site
+from controller.people import details
 from controller.texts import N_, Text
 
 TAKEN = N_(
@@ -69,6 +70,11 @@ def amended(register: ResidentRegister, person: Person) -> ResidentRegister:
         holdings += _part(each, person.since, person.until)
         dormant += _outside(each, person.since, person.until)
     return replace(register, people=people, holdings=tuple(holdings), dormant=tuple(dormant))
+
+
+def edited(register: ResidentRegister, id: str, **fields: Any) -> ResidentRegister:
+    """`fields` are those of `details.changed`."""
+    return amended(register, details.changed(person_in(register, id), **fields))
 
 
 def given(
@@ -136,7 +142,9 @@ def erased(register: ResidentRegister, id: str, pseudonym: str) -> ResidentRegis
     """The stay and the spaces remain, because fees and shares are worked out from them."""
     people = dict(register.people)
     cleared: dict[str, Any] = dict.fromkeys(("name", "language", *CONTACT_KEYS))
-    people[pseudonym] = replace(people.pop(id), id=pseudonym, erased=True, **cleared)
+    people[pseudonym] = replace(
+        people.pop(id), id=pseudonym, erased=True, entered_for=(), **cleared
+    )
     holdings = (
         replace(each, resident=pseudonym) if each.resident == id else each
         for each in register.holdings
@@ -165,7 +173,7 @@ def with_edits(
         )
     for id, entry in filed.people.items():
         if entry != seen.people.get(id):
-            person = _as_filed(register.people.get(id), entry, id not in seen.people, now)
+            person = _as_filed(register.people.get(id), entry, seen.people.get(id), now)
             if (group := entry.group_at(now)) != seen.group_of(id, now):
                 person = person.in_group(group, now)
             # Someone who returns does not get back what they had before they left.
@@ -193,15 +201,15 @@ def handovers(
                     yield thing, since, until, new.user(thing, since)
 
 
-def _as_filed(person: Person | None, entry: Person, is_new: bool, now: float) -> Person:
+def _as_filed(person: Person | None, entry: Person, seen: Person | None, now: float) -> Person:
     if person is None or person.erased:
         return replace(entry, since=now)
-    if not is_new:
-        return replace(person, name=entry.name)
+    if seen:
+        return person if entry.name == seen.name else details.changed(person, name=entry.name)
     # A former resident is moving back in. Moves that are still to come keep their dates.
     if person.until <= max(now, person.since):
         person = replace(person, since=min(person.since, now), until=inf)
-    return replace(person, name=entry.name or person.name)
+    return details.changed(person, name=entry.name or person.name)
 
 
 def _beyond_stay(register: ResidentRegister, person: Person) -> Iterator[Holding]:

@@ -68,6 +68,7 @@ _NAMES = (
     NP_("field", "routine"),
     NP_("field", "safety_kwh"),
     NP_("field", "safety_soc"),
+    NP_("field", "same_person"),
     NP_("field", "session"),
     NP_("field", "shortfall"),
     NP_("field", "signature"),

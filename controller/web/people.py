@@ -1,6 +1,5 @@
 """The routes of the register: residents, their tags, spaces and links."""
 
-from dataclasses import replace
 from functools import partial
 from math import inf
 from typing import Any
@@ -17,18 +16,19 @@ from controller.model.residents import (
     thing_of,
 )
 from controller.model.times import format_bound, format_time
-from controller.people import register_changes
+from controller.people import details, register_changes
 from controller.people.accounts import Accounts, Edit
 from controller.people.guests import described
 from controller.people.register_changes import known_group, known_space
 from controller.people.store.audit import thing_words
-from controller.texts import Text
+from controller.texts import Text, translator
 from controller.texts.fields import field_name, field_value
 from controller.web import people_shapes as shapes
 from controller.web.access import admin, note
 from controller.web.assignments import add_assignments
 from controller.web.bodies import read_body, takes
 from controller.web.dry_runs import save_or_preview
+from controller.web.language import asked_language
 from controller.web.login_attempts import origin_of
 from controller.web.people_shapes import instant
 from controller.web.resident_import import add_import
@@ -57,8 +57,8 @@ def _add_stays(routes: APIRouter, accounts: Accounts) -> None:
         since = instant("since", body.since, accounts.site.zone, accounts.now())
         things: list[tuple[Kind, str]] = [("tag", tag) for tag in body.tags]
         things += [("space", known_space(accounts.site, space)) for space in body.spaces]
-        details = body.model_dump(include=set(CONTACT_KEYS), exclude_none=True)
-        person = Person(body.resident, body.name, body.language, since, **details)
+        contact = body.model_dump(include=set(CONTACT_KEYS), exclude_none=True)
+        person = Person(body.resident, body.name, body.language, since, **contact)
         person = person.in_group(known_group(accounts.site, body.group))
 
         def edit(register: ResidentRegister) -> ResidentRegister:
@@ -68,7 +68,7 @@ def _add_stays(routes: APIRouter, accounts: Accounts) -> None:
             return register
 
         told = [*(thing_words(*thing) for thing in things), *_quoted(body, "since", "group")]
-        told += map(field_name, details)
+        told += map(field_name, contact)
         return await _changed(accounts, request, body, edit, told)
 
     @routes.patch(
@@ -89,7 +89,15 @@ def _add_stays(routes: APIRouter, accounts: Accounts) -> None:
         if fields.keys() & GROUP_KEYS:
             fields = {key: value for key, value in fields.items() if key not in GROUP_KEYS}
             fields["rate_groups"] = _regrouped(accounts, body).rate_groups
-        return await _changed(accounts, request, body, _amending(body.resident, fields), told)
+        before = register_changes.person_in(accounts.register, body.resident)
+        entry = await _changed(accounts, request, body, _amending(body.resident, fields), told)
+        after = details.changed(before, **fields)
+        warnings = [] if body.same_person else [*details.renaming_warnings(before, after)]
+        words = translator(asked_language(request) or "en")
+        entry.warnings = [
+            words.text(each) for each in (*warnings, *details.warnings(before, after))
+        ]
+        return entry
 
     @routes.post("/residents/move-out", summary="End a stay", openapi_extra=takes(shapes.MoveOut))
     async def move_out(request: Request) -> shapes.ChangedEntry:
@@ -204,9 +212,7 @@ async def _changed(
 
 
 def _amending(resident: str, fields: dict[str, Any]) -> Edit:
-    return lambda r: register_changes.amended(
-        r, replace(register_changes.person_in(r, resident), **fields)
-    )
+    return lambda register: register_changes.edited(register, resident, **fields)
 
 
 def _named(body: shapes.ForThing) -> tuple[Kind, str]:
@@ -253,6 +259,7 @@ def _entries(
                 shapes.GroupChange(since=text(at), group=group) for at, group in person.rate_groups
             ],
             **person.contact_details,
+            unconfirmed=person.unconfirmed,
             tags=[],
             spaces=[],
             guests=[],

@@ -80,6 +80,11 @@ class Amendment(ContactDetails, ResidentChange):
     until: When = None
     group: Name | None = Field(default=None, description="The group whose rates they pay.")
     group_since: When = Field(default=None, description="When that begins. By default, now.")
+    same_person: bool = Field(
+        default=False,
+        description="Go on using an e-mail address and bank details that were entered under "
+        "another name.",
+    )
 
 
 class MoveOut(ResidentChange):
@@ -158,6 +163,10 @@ class Entry(Span):
     iban: str | None
     mandate_id: str | None
     mandate_date: str | None
+    unconfirmed: dict[str, str] = Field(
+        description="Which of email, iban and mandate are not used, since they were entered under "
+        "another name, and that name."
+    )
     tags: list[HeldTag]
     spaces: list[HeldSpace]
     guests: list[GuestPass] = Field(description="The passes that are valid now.")
@@ -200,6 +209,8 @@ class Previewed(BaseModel):
 
 class ChangedEntry(Entry, Previewed):
     """In a dry run, as it would be."""
+
+    warnings: list[str] = []
 
 
 class AssignedSession(Previewed):

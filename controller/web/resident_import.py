@@ -1,21 +1,23 @@
 """The route that takes a spreadsheet of residents."""
 
 import asyncio
+from collections.abc import Iterator
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Request
 from pydantic import Base64Bytes, BaseModel, Field
 
-from controller.imports.resident_list import MOST_BYTES, read_residents
+from controller.imports.resident_list import MOST_BYTES, ResidentList, read_residents, refusal
 from controller.imports.text import is_workbook
 from controller.model.errors import InputError
 from controller.model.residents import ResidentRegister
 from controller.model.site.read_options import ReadOptions
 from controller.people.accounts import Accounts
-from controller.people.importing import FieldChange, imported
+from controller.people.importing import FieldChange, Import
+from controller.people.matching import Answer
 from controller.people.store.audit import thing_words
 from controller.system.subprocesses import run_in_subprocess
-from controller.texts import Text, translator
+from controller.texts import Text, Translator, translator
 from controller.texts.fields import field_name, field_value
 from controller.web.access import note
 from controller.web.bodies import MAX_BYTES, read_body, takes
@@ -33,12 +35,20 @@ class Spreadsheet(Change):
     since: When = None
     take_over: bool = Field(default=False, description="Even tags and spaces that others hold.")
     column: dict[str, str] = Field(default={}, description="The file's header for our columns.")
+    ignore: list[str] = Field(default=[], description="The headers of columns not to be read.")
     sheet: str | None = Field(default=None, description="Read only this sheet of a workbook.")
     dates: Literal["day-first", "month-first"] | None = None
+    answers: dict[str, Answer] = Field(default={}, description="By flat, whom its row is about.")
+    list_faults: bool = Field(
+        default=False, description="In a dry run, answer with `faults` and not with status 400."
+    )
 
 
 class ImportedField(BaseModel):
-    field: str = Field(description="A field of the resident, or tag or space for a new one.")
+    field: str = Field(
+        description="A field of the resident, tag or space for a new one, or replaces for the "
+        "tenant who moves out."
+    )
     before: str | None = Field(description="For a tag or a space, the resident who held it.")
     after: str
 
@@ -48,11 +58,28 @@ class ImportedResident(BaseModel):
     changes: list[ImportedField]
 
 
+class ReadColumn(BaseModel):
+    heading: str
+    example: str
+    holds: str | None = Field(description="Our name for it. Null if it is not understood.")
+
+
+class RowQuestion(BaseModel):
+    flat: str = Field(description="Its key in `answers`.")
+    text: str
+    choices: list[Answer]
+    answer: Answer | None = Field(description="Null until it is answered.")
+
+
 class ImportedResidents(Previewed):
     added: list[ImportedResident]
     changed: list[ImportedResident]
     unchanged: list[str]
     warnings: list[str]
+    faults: list[str] = Field(description="Besides the questions that have no answer.")
+    questions: list[RowQuestion]
+    columns: list[ReadColumn]
+    sheets: list[str] = Field(description="Those of a workbook.")
 
 
 def add_import(routes: APIRouter, accounts: Accounts) -> None:
@@ -66,40 +93,79 @@ def add_import(routes: APIRouter, accounts: Accounts) -> None:
         site = accounts.site
         since = instant("since", body.since, site.zone, accounts.now())
         reading = ReadOptions(column=body.column, sheet=body.sheet, dates=body.dates)
-        arguments = body.name, body.content, reading, {each.id for each in site.chargers}
+        arguments = (
+            body.name,
+            body.content,
+            reading,
+            body.ignore,
+            {each.id for each in site.chargers},
+        )
         if is_workbook(body.content):  # It may unpack to far more than the daemon should hold.
             listed = await run_in_subprocess(body.name, read_residents, *arguments)
         else:
             listed = await asyncio.to_thread(read_residents, *arguments)
         # A long list takes too long to work out in the control loop.
         old = accounts.register
-        new, outcomes = await asyncio.to_thread(
-            imported, old, listed, site, since, take_over=body.take_over
+        work = await asyncio.to_thread(
+            Import, old, listed, site, since, body.answers, take_over=body.take_over
         )
+        answer = _answer(listed, work, translator(asked_language(request) or "en"))
+        if work.faults:
+            if not (body.dry_run and body.list_faults):
+                raise refusal(body.name, work.faults)
+            request.state.dry_run = True
+            return answer
 
         def edit(register: ResidentRegister) -> ResidentRegister:
             if register != old:
                 raise InputError(body.name, Text("the register has just changed; try again"))
-            return new
+            return work.register
 
-        _, effect = await save_or_preview(accounts, request, body, edit)
-        words, caller = translator(asked_language(request) or "en"), request.state.caller
-        answer = ImportedResidents(
-            added=[],
-            changed=[],
-            unchanged=[each.resident for each in outcomes if not (each.is_new or each.changes)],
-            warnings=[words.text(each) for each in dict.fromkeys(listed.warnings)],
-            effect=effect,
-        )
-        for each in filter(lambda each: each.is_new or each.changes, outcomes):
-            entry = ImportedResident.model_validate(each, from_attributes=True)
-            (answer.added if each.is_new else answer.changed).append(entry)
-            if not body.dry_run:
-                detail = Text.joined(", ", map(_for_audit, each.changes))
-                accounts.record(caller.role, caller.name, RESIDENT_IMPORTED, detail, each.resident)
+        _, answer.effect = await save_or_preview(accounts, request, body, edit)
+        caller = request.state.caller
+        for id, detail in () if body.dry_run else _audit_entries(work):
+            accounts.record(caller.role, caller.name, RESIDENT_IMPORTED, detail, id)
         counts = {"added": len(answer.added), "changed": len(answer.changed)}
         note(request, Text("Added: {added}. Changed: {changed}.", **counts))
         return answer
+
+
+def _answer(listed: ResidentList, work: Import, words: Translator) -> ImportedResidents:
+    answer = ImportedResidents(
+        added=[],
+        changed=[],
+        unchanged=[],
+        warnings=[words.text(each) for each in dict.fromkeys(work.warnings)],
+        faults=[words.text(each.text) for each in work.faults if not each.is_question],
+        questions=[
+            RowQuestion(
+                flat=id,
+                text=words.text(
+                    Text.joined(": ", [listed.residents[id].place, each.question or ""])
+                ),
+                choices=list(each.choices),
+                answer=each.answer,
+            )
+            for id, each in work.questions.items()
+        ],
+        columns=[ReadColumn(**each._asdict()) for each in listed.columns.values()],
+        sheets=listed.sheets,
+    )
+    for id, each in work.outcomes.items():
+        if each.is_new or each.changes:
+            entry = ImportedResident.model_validate(each, from_attributes=True)
+            (answer.added if each.is_new else answer.changed).append(entry)
+        else:
+            answer.unchanged.append(id)
+    return answer
+
+
+def _audit_entries(work: Import) -> Iterator[tuple[str, str]]:
+    for id, each in work.outcomes.items():
+        yield from ((c.after, field_name("until")) for c in each.changes if c.field == "replaces")
+        own = [_for_audit(c) for c in each.changes if c.field != "replaces"]
+        if each.is_new or own:
+            yield id, Text.joined(", ", own)
 
 
 def _for_audit(change: FieldChange) -> str:

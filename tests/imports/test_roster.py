@@ -10,9 +10,9 @@ from controller.model.site.read_options import ReadOptions
 HEADER = "charger,phases,max_a,resident,tags\n"
 
 
-def read(folder, text, encoding="utf-8", **options):
+def read(folder, text, encoding="utf-8", ignore=(), **options):
     (folder / "list.csv").write_text(text, encoding)
-    return read_roster([folder / "list.csv"], ReadOptions(**options))
+    return read_roster([folder / "list.csv"], ReadOptions(**options), ignore)
 
 
 def test_a_spanish_list_as_a_spreadsheet_saves_it(tmp_path):
@@ -66,6 +66,8 @@ def test_a_workbook_with_a_sheet_for_each(tmp_path):
         (HEADER + "A,L1,7.4,,", 'column max_a: "7.4" is not a whole number from 6'),
         (HEADER + "A,L1,16,1A,1.23E+13", "rounded this tag"),
         (HEADER + "A,L1,16,1A,123 45678", "at least 4 characters"),
+        (HEADER + "A,L1,16,1A,AB12CD34 (lost)", "“(lost)” is a note"),
+        (HEADER + "A,L1,16,1A,No", "“No” is a note"),
         (HEADER + "A,L1,16,,ABCD", "column tags: has a value, but the row names no resident"),
         (HEADER + ",L1,16,1A,", "names no charger"),
         (HEADER + "A,L1,16,1A,abcd\nB,L1,16,1B,ABCD", "line 3, column tags: this tag also belongs"),
@@ -99,6 +101,8 @@ def test_a_group_is_the_residents_unless_it_follows_the_chargers(tmp_path):
     [
         ("Portal;Piso;Puerta", "1;1;A", "2;1;A", ["1-1A", "2-1A"]),
         ("Bloque;Escalera;Planta;Letra", "1;izq;1;A", "1;dcha;1;A", ["1-izq-1A", "1-dcha-1A"]),
+        ("Nº Portal;Piso;Puerta", "7;1;A", "9;1;A", ["7-1A", "9-1A"]),
+        ("Torre;Piso", "N;1A", "S;1A", ["N-1A", "S-1A"]),
         ("Stiege;Top", "1.0;4", "2.0;4.0", ["1-4", "2-4"]),
         ("Aufgang;Etage;Wohnung", "A;1;links", "A;2;links", ["A-1links", "A-2links"]),
         ("Bâtiment;Étage;Porte", "A;1;2", "B;1;2", ["A-1-2", "B-1-2"]),
@@ -116,11 +120,49 @@ def test_flats_of_one_number_in_two_stairwells_are_two_residents(
     }
 
 
-def test_a_stairwell_that_is_in_doubt_is_refused_or_warned_of(tmp_path):
+def test_a_stairwell_that_is_in_doubt_is_refused(tmp_path):
     with pytest.raises(InputError, match="line 3, column Portal: is empty"):
         read(tmp_path, "charger;Portal;Piso\nP1;1;1A\nP2;;1A\n")
     with pytest.raises(InputError, match="also in another stairwell"):
         read(tmp_path, "charger;Portal;Vecino\nP1;1;1A\nP2;2;1A\n")
     text = "charger;Ala;Piso\nP1;N;1A\nP2;S;1A\n"
-    assert any("both count as “1A”" in each for each in read(tmp_path, text).warnings)
     assert list(read(tmp_path, text, column={"stair": "Ala"}).residents) == ["N-1A", "S-1A"]
+    assert list(read(tmp_path, text, ignore=["Ala"]).residents) == ["1A"]
+
+
+@pytest.mark.parametrize("heading", ["Casa", "Finca", "Dirección", "Nº", "Zzz", ""])
+def test_any_column_may_tell_two_flats_apart(tmp_path, heading):
+    with pytest.raises(
+        InputError, match=r"line 3.*may be two flats.*--column .?entrance=.* --ignore"
+    ):
+        read(tmp_path, f"charger;{heading};Piso;Puerta;card\nP1;7;1;A;DD01\nP2;9;1;A;DD02\n")
+
+
+def test_a_file_for_each_stairwell_is_not_merged(tmp_path):
+    paths = [tmp_path / "a.csv", tmp_path / "b.csv"]
+    for n, path in enumerate(paths):
+        path.write_text(f"charger;Piso;card\nP{n};1A;DD0{n}\n")
+    with pytest.raises(InputError, match=r"also on a\.csv"):
+        read_roster(paths, ReadOptions())
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second"),
+    [
+        ("resident;Where", "1A;north", "1A;south"),
+        ("Piso;Nº de serie", "1A;771", "1A;772"),
+        ("Piso;Pendiente", "1A;", "1A;cable"),
+        ("Vivienda;Planta", "1A;-1", "1A;-2"),
+        ("Piso;Nombre;Zona", "1A;Ana;x", "1A;Ana;y"),
+    ],
+)
+def test_a_resident_with_two_chargers_stays_one(tmp_path, header, first, second):
+    roster = read(tmp_path, f"charger;{header}\nP1;{first}\nP2;{second}\n")
+    assert [each["resident"] for each in roster.chargers.values()] == ["1A", "1A"]
+    assert any('counts as the same "1A"' in each for each in roster.warnings)
+
+
+def test_a_tag_that_is_a_word_is_taken_with_a_warning(tmp_path):
+    roster = read(tmp_path, HEADER + "A,L1,16,1A,VISITOR")
+    assert roster.tags_of("1A") == ["VISITOR"]
+    assert "if it is a note" in roster.warnings[0]

@@ -14,7 +14,7 @@ def statement_mail(bills: Biller, month: str, resident: str) -> Mail | None:
 
     statement = read_statement(bills, month, resident)
     site, person, language = bills.site, statement.person, statement.language
-    if not person.email:
+    if not person.own_email:
         return None
     _, period = translator(language).gettext, month_words(month, language)
     paragraphs = [
@@ -32,7 +32,7 @@ def statement_mail(bills: Biller, month: str, resident: str) -> Mail | None:
         paragraphs.append("\n".join(f"{label}: {value}" for label, value in words.rows))
     paragraphs += [site.billing.note or "", site.site.name]
     return Mail(
-        person.email,
+        person.own_email,
         person.name,
         _("{site}: your charging statement for {month}", site=site.site.name, month=period),
         "\n\n".join(filter(None, paragraphs)) + "\n",

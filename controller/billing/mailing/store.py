@@ -36,7 +36,7 @@ class Delivery(NamedTuple):
 def addressees(bill: Json, register: ResidentRegister) -> dict[str, bool]:
     """Everyone whose statement has any line, and whether they have an address."""
     people = [register.people.get(each["id"]) for each in bill["residents"] if each["lines"]]
-    return {each.id: bool(each.email) for each in people if each and not each.erased}
+    return {each.id: bool(each.own_email) for each in people if each and not each.erased}
 
 
 def queue_at_closing(

@@ -20,7 +20,13 @@ from controller.model.tariff_calendar import is_holiday
 from controller.texts import translator
 
 MandateFault = Literal[
-    "erased", "no_iban", "no_mandate", "mandate_in_future", "mandate_shared", "needs_address"
+    "erased",
+    "no_iban",
+    "no_mandate",
+    "other_person",
+    "mandate_in_future",
+    "mandate_shared",
+    "needs_address",
 ]
 Reason = Literal[
     MandateFault, "nothing_due", "credit", "requested", "returned", "returned_no_mandate", "paid"
@@ -70,6 +76,8 @@ class Collector:
             return "no_iban"
         if not person.mandate_id or not person.mandate_date:
             return "no_mandate"
+        if person.unconfirmed.keys() & {"iban", "mandate"}:
+            return "other_person"
         if person.mandate_date > self.today.isoformat():
             return "mandate_in_future"
         if len(self._accounts[person.mandate_id.upper()]) > 1:

@@ -23,6 +23,10 @@ REASONS: dict[Reason, str] = {
     "erased": N_("Their personal data has been erased."),
     "no_iban": N_("They have no IBAN, so they pay by transfer."),
     "no_mandate": N_("The mandate's reference or date is missing."),
+    "other_person": N_(
+        "Their IBAN or mandate was entered under another name. Enter their own, or have an admin "
+        "confirm on their page that it is the same person."
+    ),
     "mandate_in_future": N_("The mandate's date of signature is in the future."),
     "mandate_shared": N_("Another resident has the same mandate reference, with another IBAN."),
     "needs_address": N_(

@@ -1,7 +1,5 @@
 """The routes of direct debits, payments and bank details, for admins and the billing role."""
 
-from dataclasses import replace
-
 from fastapi import APIRouter, Depends, Request, Response
 
 from controller.billing.payments import marks
@@ -113,10 +111,6 @@ def _add_bank_details(routes: APIRouter, accounts: Accounts) -> None:
     async def amend(request: Request) -> shapes.PayerBankDetails:
         body = await read_body(request, shapes.BankDetailsBody)
         fields = body.model_dump(exclude_unset=True, exclude={"resident"})
-        await accounts.change(
-            lambda register: register_changes.amended(
-                register, replace(register_changes.person_in(register, body.resident), **fields)
-            )
-        )
+        await accounts.change(lambda r: register_changes.edited(r, body.resident, **fields))
         note(request, field_names(fields), body.resident)
         return shown(accounts.register.people[body.resident])

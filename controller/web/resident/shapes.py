@@ -212,6 +212,7 @@ class MyData(Span):
     iban: str | None
     mandate_id: str | None
     mandate_date: str | None
+    entered_for: dict[str, str] = Field(description="The earlier name of a detail, if it has one.")
     group_changes: list[GroupChange]
     holdings: list[MyHolding]
     preferences: Preferences

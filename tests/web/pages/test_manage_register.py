@@ -157,7 +157,7 @@ async def test_a_spreadsheet_is_shown_before_it_is_saved(chromium, axe, house):
         file = dialog.get_by_label("Spreadsheet")
         await file.set_input_files(chosen("Flat;IBAN\n2B;ES00\n3C;x"))
         await button(dialog, "Preview").click()
-        await expect(dialog.get_by_role("alert")).to_contain_text("line 3, IBAN")
+        await expect(dialog).to_contain_text("line 3, IBAN")
         await file.set_input_files(chosen(f"Flat;Name;Card\n1A;Ana;\n2B;<b>Bo</b>;{TAG}"))
         await dialog.get_by_label("First day").fill("2030-01-01")
         await dialog.get_by_label("Take tags and spaces").check()
@@ -169,6 +169,27 @@ async def test_a_spreadsheet_is_shown_before_it_is_saved(chromium, axe, house):
         await button(dialog, "Confirm").click()
         await expect(page.get_by_role("link", name="2B · <b>Bo</b>")).to_be_visible()
         assert await house.owners() == ["2B"]
+
+        await button(page, "Import a spreadsheet").click()
+        await file.set_input_files(chosen("Wer;Wo;Chip\nCy;1A;AB01\nDi;3C;AB02"))
+        await button(dialog, "Preview").click()
+        await expect(dialog).to_contain_text("Say which column holds the flats")
+        for heading, holds in (("Wer", "Name"), ("Wo", "Flat"), ("Chip", "Tags")):
+            await dialog.locator(f"[data-heading={heading}]").select_option(label=holds)
+        await button(dialog, "Preview").click()
+        await dialog.get_by_label("Who is Cy?").select_option(label="A new tenant")
+        await button(dialog, "Preview").click()
+        await expect(dialog).to_contain_text("1A-2030Moves out: 1AName: CyTag: AB01")
+        assert await serious_findings(page, axe, [(PHONE, "light")]) == []
+        await button(dialog, "Confirm").click()
+        await expect(page.get_by_role("link", name="1A-2030 · Cy")).to_be_visible()
+
+        await house.ask("residents", "PATCH", resident="3C", email="di@example.org")
+        await house.ask("residents", "PATCH", resident="3C", name="Eve")
+        await page.get_by_role("link", name="3C").click()
+        await expect(page.get_by_text("entered for Di, and not used")).to_be_visible()
+        await button(page, "It is the same person").click()
+        await expect(page.get_by_text("entered for Di")).to_be_hidden()
 
 
 async def test_an_id_that_is_nearly_taken_is_queried(chromium, house):

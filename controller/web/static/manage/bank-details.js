@@ -22,6 +22,7 @@ function change(person) {
         field(_("Mandate reference"), "mandate_id", { value: person.mandate_id, spellcheck: "false" }),
         field(_("Signed on"), "mandate_date", { type: "date", value: person.mandate_date })),
       h("p.hint", _("Copy them from the signed mandate. Leave them empty for someone who pays by transfer.")),
+      person.mandate_id && h("p.hint", _("Keep the mandate only if the same person has changed their account. Anyone else must sign a new one.")),
     ],
     submit: (values) => patch(ROUTE, {
       resident: person.id,

@@ -13,21 +13,21 @@ const who = (resident) => resident ?? _("Nobody");
 /**
  * As `ask`, with `request(values)` for `submit`. It returns the method, route and body, and
  * `done(answer)` follows the saving. A change that moves a session or a bill takes a second press,
- * and so does one for which `doubt(values)` gives a sentence.
+ * and so does one for which `doubt(values)` gives a sentence or the answer has warnings.
  */
 export function askChange({ request, done, doubt, body, ...options }) {
-  let shown = null, doubted = null;
+  let shown = null, doubts = [];
   ask({
     ...options,
-    body: () => [body(), h("div", { "aria-live": "polite" }, shown && effectOf(shown, doubted && h("p.notice.warn", doubted)))],
+    body: () => [body(), h("div", { "aria-live": "polite" }, shown && effectOf(shown, doubts.map((text) => h("p.notice.warn", text))))],
     verbNow: () => shown && _("Confirm"),
     oninput: () => ((shown = null), draw()),
     async submit(values) {
       const [method, route, fields] = request(values);
       // It is asked again at the second press, since cars may have come and gone meanwhile.
-      const { effect } = await api(method, route, { ...fields, dry_run: true });
-      doubted = doubt?.(values);
-      const matters = doubted || effect.sessions.length > 0 || effect.bills.length > 0 || effect.trouble;
+      const { effect, warnings = [] } = await api(method, route, { ...fields, dry_run: true });
+      doubts = [doubt?.(values), ...warnings].filter(Boolean);
+      const matters = doubts.length > 0 || effect.sessions.length > 0 || effect.bills.length > 0 || effect.trouble;
       if (matters && (!shown || outline(shown) !== outline(effect))) {
         shown = effect;
         return STAY_OPEN;

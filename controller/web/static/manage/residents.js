@@ -1,6 +1,6 @@
 // The register: residents, their dates, tags, spaces and links.
 
-import { post } from "../api.js";
+import { patch, post } from "../api.js";
 import { bankCard } from "./bank-details.js";
 import { askChange } from "./changes.js";
 import { useOverview } from "./connectors.js";
@@ -123,6 +123,7 @@ function one(person) {
         [_("Last day"), person.until ? shownEnd(person.until) : "–"],
         [_("Language"), page.languages[person.language] ?? _("The garage's")]),
       person.email && h("p.muted", `${_("E-mail address")}: ${person.email}`),
+      unconfirmed(person),
       h("div.row",
         button(_("Change"), () => amend(person), "small"),
         isFormer
@@ -132,6 +133,14 @@ function one(person) {
       (page.groups.length > 0 || person.group_changes.length > 0) && groupCard(person),
       person.guests.length > 0 && guestsCard(person)),
   ];
+}
+
+function unconfirmed({ id, unconfirmed: names }) {
+  const labels = { email: _("E-mail address"), iban: _("IBAN"), mandate: _("Mandate") };
+  const lines = Object.entries(names).map(([key, name]) => h("p", _("{detail}: entered for {name}, and not used.", { detail: labels[key], name })));
+  return lines.length > 0 && h("div.notice.warn.stack.tight", lines,
+    h("p", _("Enter their own, or confirm that only the name has changed.")),
+    h("div.row", button(_("It is the same person"), () => attempt(() => patch(ROUTE, { resident: id, same_person: true })), "small")));
 }
 
 function amend(person) {
