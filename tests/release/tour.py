@@ -152,6 +152,11 @@ class Tour:
         for route in ("site", "site/schema", "site/changes"):
             await self.visit(f"GET /api/{route}")
         await self.garage.ask(f"POST /api/site/changes/{changed['id']}/undo")
+        for trial in ("prices", "check", "backup"):
+            await self.visit(f"POST /api/site/trials/{trial}", patch={})
+        made = await self.visit("POST /api/backups")
+        await self.visit("POST /api/backups/restore", name=made["name"], dry_run=True)
+        await self.visit("GET /api/backups")
 
 
 async def take_tour(folder, site_text, keys):

@@ -1,7 +1,5 @@
 """The trials and a restore in Chromium, against a real process that starts again for it."""
 
-import os
-
 from playwright.async_api import expect
 
 from controller.daemon.clock import SystemClock
@@ -51,27 +49,19 @@ async def test_an_admin_tries_settings_and_goes_back_while_a_car_charges(chromiu
             await go_back(page, axe, run, port, tmp_path)
 
 
-async def shot(page, name):
-    if os.environ.get("SHOTS"):
-        await page.screenshot(path=f"{os.environ['SHOTS']}/{name}.png", full_page=name != "dialog")
-
-
 async def try_settings(page, axe):
     async def panel(section, key):
         await page.evaluate("(hash) => (location.hash = hash)", f"#settings/{section}")
         return page.locator(f'[data-trial="{key}"]')
 
     await expect(await panel("", "check")).to_contain_text("Nothing is reserved on “main”")
-    await shot(page, "check")
     await expect(await panel("tariff", "prices")).to_contain_text("Tomorrow€0.100")
-    await shot(page, "prices")
     alarms = await panel("notifications", "notification")
     await button(alarms, "Send a test notification").click()
     await expect(alarms).to_contain_text("Address 1: the message was not sent.")
     reading = await panel("meters", "meter:main")
     await expect(reading).to_contain_text("L110.0 A2.30 kW")
     assert await serious_findings(page, axe, TWO_MODES) == []
-    await shot(page, "meter")
     await page.locator('[name="circuit.0.meter.unit"]').fill("2")
     await button(reading, "Read the meter").click()
     await expect(reading).to_contain_text("a trial there could delay it")
@@ -81,7 +71,6 @@ async def try_settings(page, axe):
     await page.locator('[name="pv.panels.0.kwp"]').fill("20")
     await button(forecast, "Fetch the forecast").click()
     await expect(forecast).to_contain_text("Tomorrow80.0 kWh")
-    await shot(page, "pv")
     await page.locator('[name="pv.panels.0.kwp"]').fill("10")
     place = await panel("backups", "backup")
     await button(place, "Try this folder").click()
@@ -107,10 +96,8 @@ async def go_back(page, axe, run, port, folder):
     await dialog.get_by_label("Go back in time").check()
     await expect(dialog).to_contain_text("Residents2 → 1")
     assert await serious_findings(page, axe, TWO_MODES) == []
-    await shot(page, "dialog")
-    await button(dialog, "Go back").click()
+    await button(dialog, "Go back in time").click()
     await expect(page.get_by_text("fairamp went back to the backup.")).to_be_visible()
-    await shot(page, "backups")
 
     _, again = await until(lambda: run.logged("ready")[1:] and run.logged("ready"))
     async with booted(again["ocpp_port"]) as charger, api(port) as client:

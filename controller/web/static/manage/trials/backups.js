@@ -93,7 +93,7 @@ function offer(name, label) {
     title: _("Restore {backup}", { backup: label }),
     wide: true,
     harmful: true,
-    verbNow: () => (rollback ? _("Go back") : _("Restore")),
+    verbNow: () => (rollback ? _("Go back in time") : _("Restore")),
     body: () => [
       h("fieldset", option(false, _("Keep what has happened since")), option(true, _("Go back in time, and drop what has happened since"))),
       h("div.stack", { "aria-live": "polite" },
