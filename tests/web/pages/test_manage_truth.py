@@ -351,7 +351,9 @@ async def test_history_keeps_the_quarter_hour_of_a_reload_and_marks_that_of_a_re
             await desk.wait(HOUR_S / 4)
             await desk.start(charger)
             await charge_until(desk, charger, 5)
-            await daemon.dashboard.adopt({"id": "NEW", "circuit": "main", "password": None}, None)
+            await daemon.dashboard.adopt(
+                {"id": "NEW", "circuit": "main", "password": None}, None, "admin"
+            )
             await charge_until(desk, charger, 20)
     clock.move_to(clock.now() + 120)
     async with Daemon(load_site(site), clock, site_file=site) as daemon:
@@ -388,7 +390,9 @@ async def test_history_counts_no_time_before_the_first_start_or_after_the_presen
                 await desk.draw(charger, 16)
                 await until(lambda: not daemon.busy)
                 await desk.wait(60)
-            await daemon.dashboard.adopt({"id": "NEW", "circuit": "main", "password": None}, None)
+            await daemon.dashboard.adopt(
+                {"id": "NEW", "circuit": "main", "password": None}, None, "admin"
+            )
             await until(lambda: not daemon.busy)
             await sign_in(page)
             await page.goto("/manage#history")
