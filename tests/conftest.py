@@ -1,8 +1,10 @@
 import gc
 import os
 import sys
+from functools import cache
 
 import structlog
+from fastapi import routing
 from hypothesis import HealthCheck, settings
 
 # Several workers share each core, so NumPy's threads would only spin while they wait for one.
@@ -22,6 +24,8 @@ settings.load_profile("seeded")
 # A daemon in the test's process must not log into the output of a command that runs beside it.
 structlog.configure(logger_factory=structlog.PrintLoggerFactory(sys.__stderr__))
 
+# Every daemon builds its own routes, and half of that work is compiling the same replies' models.
+routing.create_model_field = cache(routing.create_model_field)
 # With Python's own threshold, a tenth of the suite's time goes to collecting garbage.
 gc.set_threshold(25_000)
 
