@@ -70,13 +70,10 @@ class Dispatch:
         return [each for each in wanted if not is_held(each, hours, site, now)]
 
     def _is_news_to(self, to: Subscription, statement: StatementNews) -> bool:
-        """Not to the address to which the statement itself is mailed."""
+        """Not where the statement itself is mailed, nor while the name may be someone else's."""
         accounts, mail = self._accounts, self._control.site.mail
-        if (
-            mail
-            and mail.statements
-            and to.address == accounts.register.people[to.resident].own_email
-        ):
+        person = accounts.register.people[to.resident]
+        if person.unconfirmed or (mail and mail.statements and to.address == person.email):
             return False
         since = max(to.made_at, accounts.now() - STATEMENT_IS_NEWS_S)
         return to.resident in self._billed and statement.closed_at >= since

@@ -320,7 +320,12 @@ async def test_a_closed_month_is_told_after_the_quiet_hours_to_those_billed(hous
     await house.ask("bills/2030-01/close")
     await delivered(house.daemon)
     assert device.tries == 0
+    await house.ask("residents", "PATCH", resident="1A", name="Ana", email="ana@example.org")
+    await house.ask("residents", "PATCH", resident="1A", name="Bo")
     await house.wait(5 * HOUR_S)
+    await delivered(house.daemon)
+    assert device.tries == 0  # It may be Ana's phone, and Bo's statement.
+    await house.ask("residents", "PATCH", resident="1A", same_person=True)
     late = await subscribed(client, service)
     for _ in range(2):
         await delivered(house.daemon)
