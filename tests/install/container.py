@@ -81,20 +81,11 @@ class Container:
         self._init = ""
 
     def boot(self):
-        options = ("--boot", "--private-network", "--resolv-conf=off", "--hostname=garage")
+        command = ["systemd-nspawn", *NSPAWN, "--boot", "--private-network", "--resolv-conf=off"]
+        command += ["-D", self.root, "-M", self.root.parent.name, f"--bind={self.disk}:/mnt/usb"]
         with self._console.open("a") as console:
             self._nspawn = subprocess.Popen(
-                [
-                    "systemd-nspawn",
-                    *NSPAWN,
-                    *options,
-                    "-D",
-                    self.root,
-                    f"--bind={self.disk}:/mnt/usb",
-                ],
-                stdin=subprocess.DEVNULL,
-                stdout=console,
-                stderr=console,
+                command, stdin=subprocess.DEVNULL, stdout=console, stderr=console
             )
         eventually(self._has_booted, "the boot")
         # A stand-in for the garage's network, with nobody else on it.
@@ -149,18 +140,7 @@ class Container:
 
     def http(self, method, route, body=None, headers=()):
         """As a browser on the garage's network would, with cookies. The status 0 is no answer."""
-        command = [
-            "curl",
-            "-s",
-            "-b",
-            "cookies",
-            "-c",
-            "cookies",
-            "-w",
-            "%{http_code}",
-            "-X",
-            method,
-        ]
+        command = ["curl", "-s", "-bcookies", "-ccookies", "-w%{http_code}", "-X", method]
         command += [f"-H{header}" for header in ("Content-Type: application/json", *headers)]
         command += [] if body is None else ["--data-binary", json.dumps(body)]
         text = self.run(shlex.join([*command, f"http://{ADDRESS}:8080{route}"])).stdout

@@ -9,9 +9,8 @@ import re
 import pytest
 
 from tests.install.container import ADDRESS, booted, eventually, output
-from tests.install.garage import SITE, Garage
+from tests.install.garage import SECRETS, SITE, Garage
 
-SECRETS = "/etc/fairamp/secrets.env"
 FIRST_STEP = {
     "name": "Calle Mayor 12",
     "installer": "installer",
@@ -123,6 +122,7 @@ def test_what_root_types_leaves_nothing_that_the_service_cannot_write(garage, bo
     backup = box.sh(f"fairamp backup {SITE}")
     box.sh(f"fairamp charger adopt {SITE} P04 && fairamp charger remove {SITE} P04")
     box.sh("systemctl stop fairamp")
+    assert box.unit("Result") == "success"
     box.sh(f"fairamp restore {SITE} {backup}")
     for command in ("check", "sessions", "audit", "clock"):
         box.sh(f"fairamp {command} {SITE}")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from tests.install.container import Container, eventually
 
 SITE = "/etc/fairamp/site.toml"
+SECRETS = "/etc/fairamp/secrets.env"
 
 
 @dataclass
@@ -33,7 +34,7 @@ class Garage:
     def charge(self):
         """Simulated cars plug in, draw and leave."""
         before = self.sessions()
-        self.box.sh(f"fairamp simulate {SITE} --duration 30")
+        self.box.sh(f"set -a; . {SECRETS}; fairamp simulate {SITE} --duration 30")
         assert sum(self.sessions().values()) > sum(before.values())
 
     def seconds_to_ready(self):

@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from tests.install.container import ADDRESS, CACHE, booted, output
-from tests.install.garage import SITE, Garage
+from tests.install.garage import SECRETS, SITE, Garage
 from tests.support.outside import ROOT
 
 RELEASE = "e595fd7"
@@ -17,8 +17,8 @@ UNIT = "/etc/systemd/system/fairamp.service"
 ANSWERS = f"--host {ADDRESS} --limit-a 63 --reserve-a 10 --from config/roster.csv"
 # What that manual offers besides: both places for secrets, and a second disk by a drop-in.
 CHANGES = f"""
-    sed -n 's/^admin_token = "\\(.*\\)".*/ADMIN_TOKEN=\\1/p' {SITE} >/etc/fairamp/secrets.env
-    chmod 600 /etc/fairamp/secrets.env
+    sed -n 's/^admin_token = "\\(.*\\)".*/ADMIN_TOKEN=\\1/p' {SITE} >{SECRETS}
+    chmod 600 {SECRETS}
     sed -i 's/^admin_token = .*/admin_token = {{ env = "ADMIN_TOKEN" }}/' {SITE}
     echo word >/etc/word && sed -i 's|^#LoadCredential=.*|LoadCredential=word:/etc/word|' {UNIT}
     install -d -o fairamp -g fairamp /srv/backups /mnt/usb/fairamp
@@ -43,11 +43,10 @@ def wheels_for(source):
     return wheels
 
 
-def steps_of(manual):
-    """The commands under its first three headings."""
-    part = manual[manual.index("## 1. ") : manual.index("## 4. ")]
-    script = "".join(re.findall(r"^```sh\n(.*?)^```", part, re.M | re.S))
-    return script.replace("apt update && ", "").replace("fairamp init", f"fairamp init {ANSWERS}")
+def commands_of(page, heading, until):
+    text = page.read_text(encoding="utf-8")
+    part = text[text.index(heading) : text.index(until)]
+    return "".join(re.findall(r"^```sh\n(.*?)^```", part, re.M | re.S))
 
 
 @pytest.fixture(scope="module")
@@ -57,8 +56,9 @@ def garage(deb, tmp_path_factory):
         source.mkdir()
         output("sh", "-ec", f'git archive {RELEASE} | tar -xC "$1"', "sh", source, cwd=ROOT)
         output("cp", "-r", wheels_for(source), box.file("/root/wheels"))
-        pip = "export PIP_NO_INDEX=1 PIP_FIND_LINKS=/root/wheels"
-        said = box.sh(f"{pip}; cd source\n{steps_of((source / 'docs/install.md').read_text())}")
+        steps = commands_of(source / "docs/install.md", "## 1. ", "## 4. ")
+        steps = steps.replace("apt update && ", "").replace(" init ", f" init {ANSWERS} ")
+        said = box.sh(f"export PIP_NO_INDEX=1 PIP_FIND_LINKS=/root/wheels; cd source\n{steps}")
         box.sh(CHANGES)
         yield Garage(box, key=said.split()[-1])
 
@@ -80,7 +80,7 @@ def test_a_backup_that_fails_leaves_the_old_install_running(garage):
 def test_the_package_takes_it_over_with_its_data(garage):
     box, before, site = garage.box, garage.sessions(), garage.box.file(SITE).read_text()
     assert "backed up as /srv/backups/" in box.sh("apt install -y ./fairamp.deb")
-    box.sh("rm -r /opt/fairamp")
+    box.sh("mv /opt/fairamp /opt/aside")
     assert box.sh("/usr/local/bin/fairamp --version") == box.sh("/usr/bin/fairamp --version")
     assert box.file(SITE).read_text() == site
     box.reboot()
@@ -90,9 +90,23 @@ def test_the_package_takes_it_over_with_its_data(garage):
     pid = box.unit("MainPID")
     assert "--log-level debug" in box.sh(f"ps -o args= {pid}")
     assert box.sh(f"cat /proc/{pid}/root/run/credentials/fairamp.service/word") == "word"
-    assert garage.strangers_files() == ["/etc/fairamp/secrets.env"]
+    assert garage.strangers_files() == [SECRETS]
 
 
 def test_it_then_adopts_and_charges(garage):
     assert garage.adopt("P09").json["trouble"] is None
     garage.charge()
+
+
+def test_the_manual_leads_back_to_the_old_install_and_forward_again(garage):
+    box = garage.box
+    backup = box.sh("grep -o '/srv/backups/ledger-.*sqlite3' /var/log/apt/term.log")
+    steps = commands_of(ROOT / "docs/installer/service.md", "### Go back", "## Remove")
+    box.sh(f"mv /opt/aside /opt/fairamp\n{steps.replace('BACKUP', backup)}")
+    assert box.unit("FragmentPath") == UNIT
+    garage.charge()
+    before = garage.sessions()
+    box.sh("apt install -y ./fairamp.deb")
+    assert box.unit("UnitFileState") == "enabled"
+    assert garage.alarms() == set()
+    assert garage.sessions() == before
