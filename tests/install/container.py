@@ -122,6 +122,7 @@ class Container:
             stderr=subprocess.STDOUT,
             text=True,
             timeout=900,
+            start_new_session=True,
         )
 
     def sh(self, script):

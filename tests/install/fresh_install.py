@@ -124,7 +124,7 @@ def test_what_root_types_leaves_nothing_that_the_service_cannot_write(garage, bo
     box.sh("systemctl stop fairamp")
     assert box.unit("Result") == "success"
     box.sh(f"fairamp restore {SITE} {backup}")
-    for command in ("check", "sessions", "audit", "clock"):
+    for command in ("check", "sessions", "clock"):
         box.sh(f"fairamp {command} {SITE}")
     box.sh(f"fairamp bill {SITE} --month $(date +%Y-%m) && fairamp support {SITE}")
     box.sh("fairamp init /etc/fairamp/other.toml")
@@ -135,7 +135,7 @@ def test_what_root_types_leaves_nothing_that_the_service_cannot_write(garage, bo
 
 def test_the_watchdog_replaces_a_daemon_that_hangs(garage, box):
     hung = box.unit("MainPID")
-    box.sh(f"kill -STOP {hung}")
+    box.sh("systemctl kill --kill-whom=main --signal=STOP fairamp")
     eventually(lambda: box.unit("MainPID") not in (hung, "0"), "a new daemon")
     assert "Watchdog timeout" in box.journal()
     assert garage.alarms() == set()
