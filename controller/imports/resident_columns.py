@@ -86,11 +86,3 @@ RESIDENTS = replace(
     },
 )
 """For a manager's list."""
-
-NO_ADDRESS = (
-    "note notes comment comments remarks nota notas observaciones comentarios phone telephone "
-    "mobile telefono tel movil email mail correo iban serial serie make brand model marca modelo "
-    "plate car vehicle matricula coche vehiculo date fecha space bay parking plaza level nivel "
-    "sotano cable power potencia kw group grupo charger cargador"
-)
-"""A heading with one of these words is about something other than where a flat is."""

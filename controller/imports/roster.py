@@ -6,17 +6,16 @@ from itertools import chain
 from pathlib import Path
 
 from controller.imports import roster_cells as cells
-from controller.imports.addresses import GARAGE_LEVEL, STAIRWELL
+from controller.imports.addresses import STAIRWELL
 from controller.imports.error_wording import raise_all
 from controller.imports.options import check_names
-from controller.imports.resident_columns import CHARGER_KEYS, COLUMNS, NO_ADDRESS, ROSTER
+from controller.imports.resident_columns import CHARGER_KEYS, COLUMNS, ROSTER
 from controller.imports.resident_rows import (
     TAG_COLUMNS,
     Cells,
     Doubt,
     Page,
     RowReader,
-    has_own_ids,
     leave_out,
     names_residents,
     pages_of,
@@ -24,7 +23,6 @@ from controller.imports.resident_rows import (
     tables_of,
 )
 from controller.imports.roster_cells import CellError
-from controller.imports.tables.headers import name_of
 from controller.imports.tables.naming import check_typos, settled
 from controller.imports.tables.table import Sheet
 from controller.imports.text import read_content
@@ -164,26 +162,14 @@ def _take(roster: Roster, sheet: Sheet, reader: RowReader) -> Iterator[InputErro
 
 
 def _weigh(doubt: Doubt, sheet: Sheet, line: int, row: Cells) -> None:
-    """Raises CellError, unless the sheet itself suggests that both rows are one resident's."""
-    if not _is_one_resident(doubt, sheet, row):
-        flags = settling_flags(sheet, doubt.column)
-        raise CellError(doubt.column, f"{doubt.cause} ({flags})" if flags else doubt.cause)
-    other = f"column {sheet.headers[doubt.column]}" if doubt.column else "sheet or file"
+    """Raises CellError for two stairwells. Any other difference is only warned of, because a
+    resident has a row for each charger, with its own serial number, remark or level."""
     id = row["resident"]
-    sheet.warnings.append(f'line {line} counts as the same "{id}", although its {other} differs')
-
-
-def _is_one_resident(doubt: Doubt, sheet: Sheet, row: Cells) -> bool:
-    """A resident has a row for each charger, with its own serial number, remark or level."""
-    if are_one_person(row["name"], doubt.earlier["name"], row["resident"]):
-        return True
-    if doubt.column in STAIRWELL:
-        return False
-    if has_own_ids(sheet.columns):
-        return True
-    if not doubt.column:
-        return not any(map(row.get, TAG_COLUMNS))
-    both = row[doubt.column], doubt.earlier[doubt.column]
-    words = name_of(sheet.headers[doubt.column]).split("_")
-    is_level = doubt.column.endswith("floor") and all(map(GARAGE_LEVEL.match, both))
-    return is_level or not all(both) or any(word in words for word in NO_ADDRESS.split())
+    if doubt.column in STAIRWELL and not are_one_person(row["name"], doubt.earlier["name"], id):
+        raise CellError(doubt.column, doubt.cause)
+    other = f"column {sheet.headers[doubt.column]}" if doubt.column else "sheet or file"
+    remedy = settling_flags(sheet, doubt.column) or "each flat its own id"
+    sheet.warnings.append(
+        f'line {line} counts as the same "{id}", although its {other} differs. '
+        f"They may be two flats: give {remedy}"
+    )

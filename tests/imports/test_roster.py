@@ -1,5 +1,7 @@
 """The installer's spreadsheet."""
 
+import re
+
 import pytest
 from openpyxl import Workbook
 
@@ -132,18 +134,20 @@ def test_a_stairwell_that_is_in_doubt_is_refused(tmp_path):
 
 @pytest.mark.parametrize("heading", ["Casa", "Finca", "Dirección", "Nº", "Zzz", ""])
 def test_any_column_may_tell_two_flats_apart(tmp_path, heading):
-    with pytest.raises(
-        InputError, match=r"line 3.*may be two flats.*--column .?entrance=.* --ignore"
-    ):
-        read(tmp_path, f"charger;{heading};Piso;Puerta;card\nP1;7;1;A;DD01\nP2;9;1;A;DD02\n")
+    text = f"charger;{heading};Piso;Puerta;card\nP1;7;1;A;DD01\nP2;9;1;A;DD02\n"
+    warnings = "\n".join(read(tmp_path, text).warnings)
+    assert re.search(r"line 3.*may be two flats.*--column .?entrance=.* --ignore", warnings)
+    assert list(read(tmp_path, text, column={"entrance": heading or "2"}).residents) == [
+        "7-1A",
+        "9-1A",
+    ]
 
 
-def test_a_file_for_each_stairwell_is_not_merged(tmp_path):
+def test_a_file_for_each_stairwell_is_warned_of(tmp_path):
     paths = [tmp_path / "a.csv", tmp_path / "b.csv"]
     for n, path in enumerate(paths):
         path.write_text(f"charger;Piso;card\nP{n};1A;DD0{n}\n")
-    with pytest.raises(InputError, match=r"also on a\.csv"):
-        read_roster(paths, ReadOptions())
+    assert any("may be two flats" in each for each in read_roster(paths, ReadOptions()).warnings)
 
 
 @pytest.mark.parametrize(
