@@ -33,18 +33,19 @@ END
 """
 
 
-def wheels_for(source):
+def run_in_source(box, commit, script):
     """The container has no network, so its pip is given what it would have downloaded."""
-    wheels = CACHE / f"wheels-{RELEASE}"
-    if not wheels.exists():
-        draft, lock = wheels.with_suffix(".draft"), source / "requirements.lock"
-        output(sys.executable, "-m", "pip", "wheel", "-w", draft, "-c", lock, source, "hatchling")
-        draft.rename(wheels)
-    return wheels
+    source = box.file(f"/root/{commit}")
+    output("git", "archive", f"--prefix={commit}/", "-o", f"{source}.tar", commit, cwd=ROOT)
+    box.sh(f"tar -xf {commit}.tar")
+    wheels, lock = CACHE / "wheels", source / "requirements.lock"
+    output(sys.executable, "-m", "pip", "wheel", "-w", wheels, "-c", lock, source, "hatchling")
+    output("cp", "-ru", wheels, box.file("/root"))
+    return box.sh(f"export PIP_NO_INDEX=1 PIP_FIND_LINKS=/root/wheels; cd {commit}\n{script}")
 
 
-def commands_of(page, heading, until):
-    text = page.read_text(encoding="utf-8")
+def commands_of(commit, page, heading, until):
+    text = output("git", "show", f"{commit}:docs/{page}", cwd=ROOT)
     part = text[text.index(heading) : text.index(until)]
     return "".join(re.findall(r"^```sh\n(.*?)^```", part, re.M | re.S))
 
@@ -52,13 +53,9 @@ def commands_of(page, heading, until):
 @pytest.fixture(scope="module")
 def garage(deb, tmp_path_factory):
     with booted(deb, tmp_path_factory.mktemp("takeover")) as box:
-        source = box.file("/root/source")
-        source.mkdir()
-        output("sh", "-ec", f'git archive {RELEASE} | tar -xC "$1"', "sh", source, cwd=ROOT)
-        output("cp", "-r", wheels_for(source), box.file("/root/wheels"))
-        steps = commands_of(source / "docs/install.md", "## 1. ", "## 4. ")
+        steps = commands_of(RELEASE, "install.md", "## 1. ", "## 4. ")
         steps = steps.replace("apt update && ", "").replace(" init ", f" init {ANSWERS} ")
-        said = box.sh(f"export PIP_NO_INDEX=1 PIP_FIND_LINKS=/root/wheels; cd source\n{steps}")
+        said = run_in_source(box, RELEASE, steps)
         box.sh(CHANGES)
         yield Garage(box, key=said.split()[-1])
 
@@ -98,15 +95,20 @@ def test_it_then_adopts_and_charges(garage):
     garage.charge()
 
 
-def test_the_manual_leads_back_to_the_old_install_and_forward_again(garage):
+def test_the_manual_leads_back_to_the_old_install(garage):
     box = garage.box
     backup = box.sh("grep -o '/srv/backups/ledger-.*sqlite3' /var/log/apt/term.log")
-    steps = commands_of(ROOT / "docs/installer/service.md", "### Go back", "## Remove")
+    steps = commands_of("HEAD", "installer/service.md", "### Go back", "## Remove")
     box.sh(f"mv /opt/aside /opt/fairamp\n{steps.replace('BACKUP', backup)}")
     assert box.unit("FragmentPath") == UNIT
     garage.charge()
-    before = garage.sessions()
-    box.sh("apt install -y ./fairamp.deb")
+
+
+def test_the_manual_upgrades_it_with_pip_and_the_package_takes_that_over_too(garage):
+    box, before = garage.box, garage.sessions()
+    run_in_source(box, "HEAD", commands_of("HEAD", "installer/pip.md", "## Upgrade", "## Change"))
+    assert garage.adopt("P10").json["trouble"] is None
+    assert "taken over" in box.sh("apt install -y ./fairamp.deb")
     assert box.unit("UnitFileState") == "enabled"
     assert garage.alarms() == set()
     assert garage.sessions() == before
