@@ -110,5 +110,6 @@ def test_the_manual_upgrades_it_with_pip_and_the_package_takes_that_over_too(gar
     assert garage.adopt("P10").json["trouble"] is None
     assert "taken over" in box.sh("apt install -y ./fairamp.deb")
     assert box.unit("UnitFileState") == "enabled"
-    assert garage.alarms() == set()
+    # The record still has the sessions that going back dropped.
+    assert garage.alarms() == {"ledger_other_record"}
     assert garage.sessions() == before
