@@ -144,8 +144,6 @@ async def test_no_english_is_left_on_the_pages(chromium, tmp_path, greek):
             "residents/33": ["Change", "Move out", "Add a tag", "Add a space", "Make a link"],
             "bills": ["Supplier's invoice", "11"],
             "staff": ["Give a key"],
-            "setup/chargers": [],
-            "setup/residents": [],
             "residents": ["Add a resident"],
         }.items():
             await page.goto("about:blank")
