@@ -15,7 +15,9 @@ OUTSIDE = {name: value for name, value in os.environ.items() if name != "PYTHONP
 
 @pytest.fixture(scope="module")
 def url():
-    return f"git+{ROOT.as_uri()}@{output('git', 'rev-parse', 'HEAD', cwd=ROOT)}"
+    """An older pip takes no URL without a host after a package's name."""
+    commit = output("git", "rev-parse", "HEAD", cwd=ROOT)
+    return f"git+{ROOT.as_uri().replace('://', '://localhost')}@{commit}"
 
 
 @pytest.fixture(scope="module")
