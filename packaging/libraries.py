@@ -70,13 +70,10 @@ def check() -> None:
 
 def licences() -> None:
     for each in _libraries():
-        about = each.metadata
-        classified = [c for c in about.get_all("Classifier", []) if c.startswith("License ::")]
-        licence = (
-            about.get("License-Expression")
-            or ", ".join(line.rpartition(":: ")[2] for line in classified)
-            or about.get("License", "see its own files").splitlines()[0]
-        )
+        field = each.metadata.get_all
+        classified = [c.split(" :: ")[-1] for c in field("Classifier", []) if "License ::" in c]
+        named = field("License-Expression") or classified or field("License") or ["see its files"]
+        licence = ", ".join(named).splitlines()[0]
         print(f"  {_name(each)} {each.version}: {licence}")
 
 
