@@ -96,7 +96,7 @@ async def test_the_series_follows_and_a_bad_one_refuses_the_whole_file(tmp_path)
 
 async def test_a_file_that_breaks_its_reader_is_only_a_bad_file(tmp_path, monkeypatch):
     async with daemon_of(write_site(tmp_path)) as daemon:
-        monkeypatch.setattr("controller.daemon.reloading.load_site", lambda _: 1 / 0)
+        monkeypatch.setattr("controller.daemon.reloading.Version.site", lambda _: 1 / 0)
         with pytest.raises(InputError, match="ZeroDivisionError"):
             await daemon.reload()
         assert "site_file" in kinds(daemon)
