@@ -21,6 +21,7 @@ COUNTS = {
     "residents": "SELECT count(*) FROM person WHERE NOT erased",
     "closed_months": "SELECT count(*) FROM bill_month",
 }
+LAST_ENTRY = "SELECT max(at) FROM (SELECT at FROM audit UNION ALL SELECT read_at FROM session)"
 
 
 def preview(folders: Folders, file: Path, rollback: bool, now: float) -> Json:
@@ -28,6 +29,8 @@ def preview(folders: Folders, file: Path, rollback: bool, now: float) -> Json:
         archive.vet(backup)
         archive.check_room(folders.state, max(e.stat().st_size for e in (backup, folders.ledger)))
         point, own = point_of(backup), point_of(folders.ledger)
+        with closing(schema.connect_read_only(backup)) as db:
+            (last_entry_at,) = db.execute(LAST_ENTRY).fetchone()
         with prepared(folders, backup, erasing_again(now), rollback=rollback) as ready:
             before, after = _counts(ready.latest.draft), _counts(ready.draft)
             with closing(schema.connect_read_only(ready.draft)) as db:
@@ -38,6 +41,7 @@ def preview(folders: Folders, file: Path, rollback: bool, now: float) -> Json:
         "before": before,
         "after": after,
         "other_ledger": is_other,
+        "last_entry_at": last_entry_at,
         "remarks": [*remarks, *map(reopening, reopened)],
     }
 

@@ -89,7 +89,13 @@ class BackupService:
             if found["other_ledger"] and not other_ledger:
                 sentence = Text("This is a backup of another ledger. Confirm that it is meant.")
                 raise InputError("other_ledger", "the backup is of another ledger", sentence)
-            site, restore = self._site(), Restore(name, rollback, self._clock.now())
+            site = self._site()
+            if uploads.NAME.fullmatch(name) and (last := found["last_entry_at"]):
+                name = Text(
+                    "an uploaded backup, whose last entry is of {time}",
+                    time=format_time(last, site.zone),
+                )
+            restore = Restore(name, rollback, self._clock.now())
 
             def while_stopped() -> None:
                 restore.run(site, file, who)

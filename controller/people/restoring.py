@@ -17,6 +17,7 @@ from controller.people.store import audit
 from controller.people.store.credentials import Credential, read_credentials, store_credentials
 from controller.people.store.erasure import digest_of, erase
 from controller.people.store.register import recall_register, store_change
+from controller.texts import Text
 
 
 def restore(
@@ -24,7 +25,9 @@ def restore(
 ) -> restoring.Replaced:
     """`name` is the backup's in the audit log, and `who` the admin who asked on a page."""
     folders, action = Folders.of(site), "rolled back" if rollback else "restored"
-    note = _audit(action, encodable(name or backup.name), now, who)
+    note = _audit(
+        action, name if isinstance(name, Text) else encodable(name or backup.name), now, who
+    )
     own = _staff_credentials(folders.ledger, who) if who else {}
 
     def finish(db: sqlite3.Connection) -> None:
@@ -40,12 +43,15 @@ def restore(
 
 
 def erasing_again(now: float) -> restoring.EraseAgain:
+    """The audit log is carried over afterwards, since an erased id may be in use again."""
+
     def erase_again(db: sqlite3.Connection, replaced: sqlite3.Connection) -> None:
         done = {pseudonym for (pseudonym,) in db.execute("SELECT pseudonym FROM erasure")}
         query = "SELECT pseudonym, digest, until FROM erasure JOIN person ON id = pseudonym"
         for pseudonym, digest, until in replaced.execute(f"{query} ORDER BY erasure.rowid"):
             if pseudonym not in done:
                 _erase_again(SessionStore(db), pseudonym, digest, until, now)
+        audit.carry_over(db, replaced)
         note_erasure(db)
 
     return erase_again

@@ -93,7 +93,21 @@ async def test_going_back_keeps_the_charging_car_the_old_ledger_and_the_admins_k
     statuses = [(await house.client(each).get("/api/status")).status_code for each in (key, other)]
     assert statuses == [200, 401]
     log = [(each["who"], each["action"], each["detail"]) for each in await house.get("audit")]
-    assert ("Ana", "ledger rolled back", name) in log
+    assert log[0] == ("Ana", "ledger rolled back", name)
+    assert [action for _, action, _ in log].count("POST /api/staff") == 2
+
+
+async def test_going_back_keeps_the_audit_log_but_no_stranger_in_it(house):
+    await house.ask("residents", resident="2B")
+    content = await downloaded(house, await made(house))
+    await house.ask("residents", resident="9Z", name="Zoe")
+    await house.ask("backups/restore", name=await uploaded(house, content), rollback=True)
+    before = await house.get("audit")
+    await restarted(house)
+    restore, *log = await house.get("audit")
+    assert [each["action"] for each in log] == [each["action"] for each in before]
+    assert ("2B" in str(log), "9Z" in str(log), "Zoe" in str(log)) == (True, False, False)
+    assert "2030-01-15" in restore["detail"]
 
 
 async def test_a_download_rebuilds_the_garage_on_another_computer(house, tmp_path):
