@@ -97,6 +97,30 @@ WORDS = {
         N_("“{circuit}” has {kw:g} kW contracted, but the tariff 2.0TD ends at {most_kw} kW."),
         N_("Look for the tariff on the electricity bill. It is likely 3.0TD."),
     ),
+    "contract_beyond_fuse": (
+        N_("“{circuit}” has {kw:g} kW contracted, but its fuse carries only {fuse_kw:.0f} kW."),
+        N_("Check the figure and its decimal mark against the electricity bill."),
+    ),
+    "odd_price": (
+        N_("A price of {price:g} {currency} for one kWh is unusually high."),
+        N_("Give prices for one kWh, and not in cents: 15 cents is 0.15."),
+    ),
+    "odd_fee": (
+        N_("A fee of {fee:g} {currency} a month for each resident is unusually high."),
+        N_("Check that it is not in cents, nor the sum for all residents."),
+    ),
+    "odd_tax": (
+        N_("A tax of {percent:g} % is unusual."),
+        N_("Check it against the electricity bill."),
+    ),
+    "odd_place": (
+        N_("The panels' latitude and longitude are far from the time zone {zone}."),
+        N_("Check that they are not swapped. West and south are negative."),
+    ),
+    "bad_host": (
+        N_("The MQTT broker's address is not valid, so it cannot be reached."),
+        N_("Give its name or IP address alone, with the port in its own field."),
+    ),
     "no_rate": (
         N_("Resident {resident} is in the group “{group}”, which has no rate, and so pays what "
            "everyone pays."),

@@ -7,6 +7,7 @@ from typing import Any
 from controller.config.findings import Finding, some
 from controller.config.fuse_review import FuseReview, Observed
 from controller.config.obedience_review import floor_dangers, obedience_warnings
+from controller.config.plausibility_review import plausibility_warnings
 from controller.config.storage import battery_entries, storage_warnings
 from controller.model.access import MAKERS_TAGS
 from controller.model.brands import BRANDS, GENERIC
@@ -42,6 +43,7 @@ def review(site: Site, table: Table, now: float, observed: Observed = NOTHING_OB
         *_circuit_warnings(wiring),
         *_unit_warnings(site),
         *_tariff_warnings(wiring),
+        *plausibility_warnings(wiring),
         *storage_warnings(wiring, batteries),
         *_access_warnings(site),
         *_group_warnings(site),

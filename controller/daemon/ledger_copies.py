@@ -11,6 +11,7 @@ from controller.ledger import backups, recovery, schema
 from controller.ledger.files import Folders
 from controller.ledger.ledger import Ledger
 from controller.ledger.record import changes
+from controller.ledger.record.moving import drop_earlier_records
 from controller.ledger.record.recorder import MOST_NOTES
 from controller.ledger.store import SessionStore
 from controller.model.errors import InputError
@@ -46,6 +47,7 @@ class LedgerCopies:
     def schedule(self, chores: Chores) -> None:
         chores.every(WATCH_S, self.watch)
         chores.every(WATCH_S, self.follow_erasures)
+        chores.every(WATCH_S, self.follow_move)
         chores.every(RECORD_S, self.record)
         chores.every(BACKUP_CHECK_S, self.back_up)
 
@@ -71,6 +73,13 @@ class LedgerCopies:
             if before is not None and before < self._erasures:
                 self._wants_backup = True
                 await self.back_up()
+
+    async def follow_move(self) -> None:
+        """A chore of its own, since the disk that was left may hang."""
+        file = self._ledger.file
+        is_caught_up = file.record.wait(0) and not file.record.trouble
+        with suppress(OSError):
+            await asyncio.to_thread(drop_earlier_records, file.folders, is_caught_up=is_caught_up)
 
     async def record(self) -> None:
         record = self._ledger.file.record

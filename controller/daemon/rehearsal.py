@@ -2,7 +2,7 @@
 
 import asyncio
 import socket
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -49,7 +49,8 @@ class Rehearsal:
             raise RefusedChangeError([Fault(tuple(error.place.split(".")), error.cause)]) from None
         with _opening(("series",)):
             await reloader.forecast.read_for(new)
-        outlook = await asyncio.to_thread(_compared, old, in_force)
+        people = reloader.registry.register.people
+        outlook = await asyncio.to_thread(_compared, old, in_force, people)
         outlook.warnings += pause_warnings(engine, in_force, reloader.clock.now())
         if keys:
             outlook.restart_needed = keys
@@ -59,10 +60,11 @@ class Rehearsal:
         return outlook
 
 
-def _compared(old: Site, new: Site) -> Outlook:
+def _compared(old: Site, new: Site, ever_here: Container[str]) -> Outlook:
     # No current depends on the series, whose old file may be gone.
     before, after = (findings_of(_without_series(each)) for each in (old, new))
     said = [*effects.charger_effects(old, new), *effects.current_effects(before, after)]
+    said += effects.bill_effects(old, new)
     if engine_part(old) != engine_part(new):
         said.append(
             Text(
@@ -79,7 +81,7 @@ def _compared(old: Site, new: Site) -> Outlook:
     warnings = [
         *effects.fuse_warnings(old, new),
         *effects.charger_warnings(old, new),
-        *effects.loss_warnings(old, new),
+        *effects.loss_warnings(old, new, ever_here),
         *effects.new_findings(before, after),
     ]
     return Outlook(said, warnings)

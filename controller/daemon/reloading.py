@@ -64,7 +64,7 @@ class Reloader:
     def path(self) -> Path:
         return self.loaded.path
 
-    async def reload(self) -> dict[str, Any]:
+    async def reload(self, is_audited: bool = True) -> dict[str, Any]:
         """Raises InputError, and the old file then stays in force."""
         async with self.registry.lock:
             before = {charger.id for charger in self.removed.listed.chargers}
@@ -82,7 +82,8 @@ class Reloader:
             added, removed = sorted(after - before), sorted(before - after)
             counted = [charger for charger in removed if self.removed.is_removed(charger)]
             told = [f"+{each}" for each in added] + [f"-{each}" for each in removed]
-            self.registry.records.audit("system", "site file", "reload", " ".join(told))
+            if is_audited:
+                self.registry.records.audit("system", "site file", "reload", " ".join(told))
             changes = {"added": added, "removed": removed, "still_counted": counted}
             log.info("reloaded", **changes, restart_needed=keys)
             for warning in warnings:

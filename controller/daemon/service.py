@@ -285,11 +285,11 @@ class Daemon:
     async def planned(self) -> None:
         await self._control.planned()
 
-    async def reload(self) -> dict[str, Any]:
+    async def reload(self, is_audited: bool = True) -> dict[str, Any]:
         """Read the site file again. Raises InputError, and the old one then stays in force."""
         if self._reloader is None:
             raise InputError("reload", "this daemon was not started from a site file")
-        result = await self._reloader.reload()
+        result = await self._reloader.reload(is_audited)
         self.bills.forget_drafts()
         self.mail.sender.wake()
         await self.monitoring.follow_site(self._control.site)

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from controller.ledger import schema
-from controller.ledger.files import Folders, draft_in, explained, label, publish
+from controller.ledger.files import DRAFT, Folders, draft_in, explained, label, publish
+from controller.ledger.record.files import NAME as RECORD_NAME
 from controller.ledger.record.timelines import Point
 from controller.model.errors import InputError
 from controller.model.site import LedgerSection, Site
@@ -39,6 +40,30 @@ def backups_in(folder: Path) -> list[Backup]:
     """Oldest first."""
     matches = (NAME.fullmatch(each.name) for each in folder.glob("ledger-*"))
     return sorted(Backup(int(found[1]), found[2], folder / found[0]) for found in matches if found)
+
+
+def holds_only_copies_of(ledger: Path, folder: Path) -> bool:
+    """Whether it is empty but for that ledger's backups and record. Raises OSError."""
+
+    def is_own(path: Path) -> bool:
+        if path.is_symlink():
+            return False
+        if path.name == "lost+found" or path.name.startswith(DRAFT):
+            return True
+        if path.is_dir():
+            return path.name == "record" and all(map(is_own, path.iterdir()))
+        if RECORD_NAME.fullmatch(path.name):
+            path = path.with_suffix(".base")
+        elif not NAME.fullmatch(path.name):
+            return False
+        try:
+            copied, own = contents(path), contents(ledger)
+        except sqlite3.Error:
+            return False
+        return bool(copied and own and copied.point.is_related(own.point))
+
+    contents = cache(_contents)
+    return all(map(is_own, folder.iterdir()))
 
 
 def is_due(site: Site, now: float) -> bool:

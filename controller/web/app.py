@@ -40,6 +40,7 @@ from controller.web.needs import need_routes
 from controller.web.openapi import description_routes
 from controller.web.pages import static_routes
 from controller.web.people import people_routes
+from controller.web.queries import no_stray_dry_run
 from controller.web.replies import JsonReply
 from controller.web.resident.answers import answer_routes
 from controller.web.resident.installing import install_routes
@@ -116,7 +117,9 @@ class Services(Protocol):
 def build_app(garage: Services, operations: Operations) -> FastAPI:
     # Every route is async: FastAPI would run others in a thread, beside the engine's step.
     # FastAPI's documentation pages load their scripts from other hosts.
-    app = FastAPI(openapi_url=None, redirect_slashes=False)
+    app = FastAPI(
+        openapi_url=None, redirect_slashes=False, dependencies=[Depends(no_stray_dry_run)]
+    )
     app.state.gate = Authenticator(garage.accounts)
     app.add_middleware(RequestMiddleware, accounts=garage.accounts)
     explain_errors(app)

@@ -11,6 +11,7 @@ from controller.people.accounts import Accounts
 from controller.web.access import Admin, admin, note
 from controller.web.bodies import Strict, read_body, read_bytes, takes
 from controller.web.language import Translated
+from controller.web.queries import only_known_keys
 from controller.web.trial_shapes import Remarked
 
 PIECE_BYTES = 1 << 20
@@ -67,7 +68,11 @@ class RestorePlan(Remarked):
 
 
 def backup_routes(backups: BackupService, accounts: Accounts) -> APIRouter:
-    routes = APIRouter(prefix="/api/backups", tags=["backups"], dependencies=[Depends(admin)])
+    routes = APIRouter(
+        prefix="/api/backups",
+        tags=["backups"],
+        dependencies=[Depends(admin), Depends(only_known_keys)],
+    )
 
     @routes.get("", summary="The backups, and the outcome of the last restore")
     async def listing(words: Translated) -> Backups:

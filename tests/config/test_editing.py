@@ -2,6 +2,7 @@
 
 import json
 import os
+import tempfile
 import tomllib
 from pathlib import Path
 
@@ -97,7 +98,7 @@ def notify(*entries):
         (SHOWN, "", ""),
         ({"site": {"name": "other"}}, '"garage"  #', '"other"  #'),
         ({"site": {"language": "es"}}, '"state"\n', '"state"\nlanguage = "es"\n'),
-        ({"charger": [A | {"id": "Z"}, B]}, '"A"  #', '"Z"  #'),
+        ({"charger": [A | {"id": "Z", "_was": "A"}, B]}, '"A"  #', '"Z"  #'),
         (
             {"charger": [A | {"id": "Z", "_was": "A", "password": "new"}, B]},
             '"A"  # white\ncircuit = "main"\npassword = "old-secret-a"',
@@ -128,6 +129,19 @@ def test_an_entry_moves_with_its_comment_and_its_secret(path):
     save(path, {"charger": [B, A]})
     text = path.read_text()
     assert text.index('ramp\n[[charger]]\nid = "B"') < text.index('door\n[[charger]]\nid = "A"')
+
+
+def test_a_heading_stays_and_a_removed_entrys_comment_is_not_taken_for_the_next(path):
+    text = SITE.replace("# By the door", "# ---- chargers ----\n# By the door")
+    for chargers, lines in [
+        ([B, A], "# ---- chargers ----\n# By the ramp\n[[charger]]"),
+        ([{"id": "N", "circuit": "main"}, A, B], '# ---- chargers ----\n[[charger]]\nid = "N"'),
+        ([B], "# By the door\n# (removed)\n"),
+        ([], "# The garage\ncharger = []\n"),
+    ]:
+        path.write_text(text)
+        save(path, {"charger": chargers})
+        assert lines in path.read_text()
 
 
 def test_an_inline_entry_moves_with_its_comments_too(path):
@@ -287,3 +301,30 @@ def test_the_owner_stays_and_anothers_file_is_read_only(path, monkeypatch):
     assert why_read_only(path) is None
     monkeypatch.setattr(os, "geteuid", lambda: before.st_uid + 1)
     assert f"may not write to {path}" in why_read_only(path)
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file to another group")
+@pytest.mark.parametrize(("group", "is_writable"), [(0, True), (4321, False)])
+def test_a_file_of_another_group_is_saved_unless_that_shuts_the_group_out(group, is_writable):
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "site.toml")).write_text(SITE)
+        os.chown(folder, 1234, 1234)
+        os.chown(path, 1234, group)
+        path.chmod(0o640)
+        old = Version.read(path)
+        if not (child := os.fork()):
+            try:
+                os.setgroups([])
+                os.setgid(1234)
+                os.setuid(1234)
+                if why_not := why_read_only(path):
+                    Path(folder, "why").write_text(why_not)
+                replace(old, Version(path, b"# saved"))
+            finally:
+                os._exit(0)
+        os.waitpid(child, 0)
+        assert (path.read_text() == "# saved") == is_writable
+        if is_writable:
+            assert path.stat().st_mode & 0o777 == 0o600
+        else:
+            assert "group 4321" in Path(folder, "why").read_text()

@@ -43,7 +43,7 @@ async def test_a_change_is_shown_applied_logged_and_undone_after_a_restart(house
     assert house.daemon.status()["circuits"][0]["limit_a"] == 10
     [entry] = [each for each in await house.get("audit") if each["role"] == "admin"]
     assert (entry["who"], entry["action"]) == ("admin_token", "PATCH /api/site")
-    assert entry["detail"] == "circuit.main.limit_a, charger.CP01.password"
+    assert entry["detail"] == "circuit.main.limit_a: 32 → 10, charger.CP01.password"
 
     later = await patch(house, {"circuit": [MAIN | {"limit_a": 12}]})
     await house.start()
@@ -78,7 +78,7 @@ async def test_dangers_are_said_first(house):
         ({"http": {"public_url": "https://garage.example"}}, "locked out"),
     ]:
         assert words in (await told(house, change))[1]
-    effects, warnings = await told(house, {"billing": {"monthly_fee": 2}})
+    effects, warnings = await told(house, {"billing": {"note": "Thanks"}})
     assert (effects, warnings) == ("The limits of the cars that are charging stay as they are.", "")
     assert "CP01 will be shut out" in (await told(house, {"charger": None}))[0]
     spanish = await told(house, {"circuit": [MAIN | {"limit_a": 40}]}, **{"Accept-Language": "es"})
@@ -109,8 +109,8 @@ async def test_a_hand_edit_is_never_overwritten(house):
     edit(house.path, "limit_a = 32", "limit_a = -1")
     assert "has a mistake" in (await house.get("site/schema"))["hand_edit"]
     assert (await house.admin.post("/api/restart")).status_code == 400
-    await house.get("site")
-    await patch(house, {"circuit": [MAIN]})
+    tag = (await house.admin.get("/api/site")).headers["ETag"]
+    await patch(house, {"circuit": [MAIN]}, **{"If-Match": tag})
     edit(house.path, "[guard]", "[guard")
     assert "cannot be read" in (await house.get("site/schema"))["hand_edit"]
     await patch(house, {}, 409)

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from controller.config.editing.differences import Change, differences, named, value_at
+from controller.config.editing.differences import Change, by_id, differences, named, same, value_at
 from controller.config.editing.keys import dotted, settings
 from controller.config.editing.masking import (
     MASK,
@@ -15,6 +15,7 @@ from controller.config.editing.masking import (
     renamed,
     unmasked,
 )
+from controller.config.editing.new_values import tidy
 from controller.config.editing.page_rules import page_faults
 from controller.config.editing.site_file import Version
 from controller.config.loading import SiteFileError
@@ -54,10 +55,31 @@ class Draft:
     @cached_property
     def shown(self) -> list[Change]:
         """Without secrets, and without a table or a list of which a part is named."""
-        before, after = masked(self.old.data), masked(self.new.data)
-        tables = {each.key[:-n] for each in self.changes for n in range(1, len(each.key))}
-        told = (each for each in self.changes if each.kind != "container" or each.key not in tables)
-        return [_masked(each, before, after) for each in told]
+        old, renames = _with_new_circuit_ids(self.old.data, self.new.data)
+        changes = list(differences(old, self.new.data))
+        before, after = masked(old), masked(self.new.data)
+        tables = {each.key[:-n] for each in changes for n in range(1, len(each.key))}
+        told = (each for each in changes if each.kind != "container" or each.key not in tables)
+        return renames + [_masked(each, before, after) for each in told]
+
+    def touches(self, change: Change) -> bool:
+        return any(map(change.touches, self.changes))
+
+
+def _with_new_circuit_ids(old: Data, new: Data) -> tuple[Data, list[Change]]:
+    """A renamed circuit is still that fuse. A charger or a resident with a new id is another."""
+    olds, news = (by_id(each.get("circuit")) or {} for each in (old, new))
+    unnamed = {"id": "", "parent": ""}
+    ids = {
+        was: id
+        for was, id in zip(olds, news, strict=False)
+        if was not in news and id not in olds and same(olds[was] | unnamed, news[id] | unnamed)
+    }
+    if not ids:
+        return old, []
+    circuits = [each | {"id": ids.get(id, id)} for id, each in olds.items()]
+    renames = [Change(("circuit", was, "id"), was, id) for was, id in ids.items()]
+    return old | {"circuit": circuits}, renames
 
 
 def _masked(change: Change, before: Data, after: Data) -> Change:
@@ -79,8 +101,11 @@ def patched(old: Version, patch: object) -> Draft:
         raise _refusal(patch, faults)
     wanted = merged(masked(old.data), patch)
     typed = {each.key for each in settings(wanted) if is_secret(each) and each.value != MASK}
+    data = unmasked(wanted, old.data)
+    if faults := list(tidy(data, old.data)):
+        raise _refusal(data, faults)
     base = old.holding(renamed(wanted, old.data))
-    return replace(drafted(base, unmasked(wanted, old.data), typed=typed), old=old)
+    return replace(drafted(base, data, typed=typed), old=old)
 
 
 def drafted(

@@ -1,19 +1,21 @@
 """What a change of the site file means, in sentences for whoever is about to save it."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from math import inf
 from operator import lt
 
 from controller.config.findings import some
 from controller.config.review import Entry
+from controller.ledger.files import Folders
 from controller.model.site import Charger, Site
 from controller.model.wiring import ALL_DAY, Wiring
 from controller.texts import Text
 
 UNTOLD = ("bad_file", "no_prices", "never_connected")
 """The first may quote a file, the second needs the series, and the third is no news."""
+NO_AMOUNTS = {"close_after_days", "note", "sepa"}
 
 
 @dataclass
@@ -26,9 +28,10 @@ class Outlook:
 def fuse_warnings(old: Site, new: Site) -> Iterator[Text]:
     """Whatever lets more current through a fuse, since fairamp cannot tell whether it is true."""
     before, after = Wiring(old), Wiring(new)
+    old_ids = _old_ids(before, after)
     for circuit in new.circuits:
         id = circuit.id
-        if (was := old.grid if circuit is new.grid else before.circuits.get(id)) is None:
+        if (was := before.circuits.get(old_ids.get(id, id))) is None:
             continue
         if circuit.limit_a > was.limit_a:
             yield Text(
@@ -56,7 +59,23 @@ def fuse_warnings(old: Site, new: Site) -> Iterator[Text]:
                 "raised it too, or the utility's meter may cut the supply.",
                 circuit=id,
             )
-    yield from _rewiring_warnings(before, after)
+    yield from _rewiring_warnings(before, after, old_ids)
+
+
+def _old_ids(before: Wiring, after: Wiring) -> dict[str, str]:
+    """By new id. A new circuit that feeds just what a removed one fed is that fuse, renamed."""
+
+    def feeds(wiring: Wiring, other: Wiring) -> dict[str, set[object]]:
+        staying = [each for id, each in wiring.outlets.items() if id in other.outlets]
+        own = (id for id in wiring.circuits if id not in other.circuits)
+        return {id: {each.id for each in staying if id in each.circuits} for id in own}
+
+    found, gone = {after.site.grid.id: before.site.grid.id}, feeds(before, after)
+    for id, outlets in feeds(after, before).items():
+        twins = (was for was in gone if gone[was] == outlets and was not in found.values())
+        if outlets and id not in found and (was := next(twins, None)):
+            found[id] = was
+    return found
 
 
 def _contracted_kw(wiring: Wiring, circuit: str) -> tuple[float, float]:
@@ -64,12 +83,15 @@ def _contracted_kw(wiring: Wiring, circuit: str) -> tuple[float, float]:
     return (power.lowest, power.highest) if power else (inf, inf)
 
 
-def _rewiring_warnings(before: Wiring, after: Wiring) -> Iterator[Text]:
+def _rewiring_warnings(before: Wiring, after: Wiring, old_ids: dict[str, str]) -> Iterator[Text]:
     moved = {
         id.charger: None
         for id, outlet in after.outlets.items()
         if (was := before.outlets.get(id))
-        and (was.phases != outlet.phases or set(was.circuits) - set(outlet.circuits))
+        and (
+            was.phases != outlet.phases
+            or set(was.circuits) - {old_ids.get(c, c) for c in outlet.circuits}
+        )
     }
     if moved:
         yield Text(
@@ -148,9 +170,39 @@ def current_effects(before: Entry, after: Entry) -> Iterator[Text]:
                 )
 
 
-def loss_warnings(old: Site, new: Site) -> Iterator[Text]:
-    """Of two sites with the register's residents."""
-    staying = {each.id for each in new.residents}
+def bill_effects(old: Site, new: Site) -> Iterator[Text]:
+    amounts = [each.billing.model_dump(exclude=NO_AMOUNTS) for each in (old, new)]
+    if amounts[0] != amounts[1]:
+        yield Text(
+            "This month's bills, and those of any earlier month that is not yet closed, are worked "
+            "out anew, also for the days that are past. Closed months stay as they are."
+        )
+    if _tariffs(old) != _tariffs(new):
+        yield Text(
+            "The new tariff counts from now on. Energy that was already charged keeps the price "
+            "that was recorded for it."
+        )
+    if new.billing.sepa and new.billing.sepa != old.billing.sepa:
+        yield Text(
+            "From now on, direct debits and statements name the account {iban}. Debit files that "
+            "were already made stay as they are.",
+            iban=new.billing.sepa.iban,
+        )
+
+
+def _tariffs(site: Site) -> list[object]:
+    return [site.prices, *filter(None, (each.prices for each in site.circuits))]
+
+
+def loss_warnings(old: Site, new: Site, ever_here: Container[str]) -> Iterator[Text]:
+    """Of two sites with the register's residents. `ever_here` has the former ones too."""
+    staying, present = ({each.id for each in site.residents} for site in (new, old))
+    if back := sorted(id for id in staying - present if id in ever_here):
+        yield Text(
+            "These residents move in again, with only what the site file gives them, and need a "
+            "new link: {names}.",
+            names=some(back),
+        )
     if gone := [each.id for each in old.residents if each.id not in staying]:
         yield Text(
             "These residents move out now, and their cards and links stop working: {names}.",
@@ -159,6 +211,12 @@ def loss_warnings(old: Site, new: Site) -> Iterator[Text]:
     was, kept = old.ledger, new.ledger
     if kept.backups_kept < was.backups_kept or kept.monthly_backups_kept < was.monthly_backups_kept:
         yield Text("Fewer backups are kept. Those that are deleted do not come back with an undo.")
+    if (folder := Folders.of(old).backups).resolve() != Folders.of(new).backups.resolve():
+        yield Text(
+            "Any backups in {folder} stay there, but are no longer listed, and are never deleted "
+            "by fairamp.",
+            folder=str(folder),
+        )
 
 
 def login_warnings(old: Site, new: Site, *, has_admin_key: bool) -> Iterator[Text]:
@@ -182,7 +240,13 @@ def login_warnings(old: Site, new: Site, *, has_admin_key: bool) -> Iterator[Tex
         )
     elif was.is_https and not http.is_https:
         yield Text("Everyone is signed out, and residents must open their links again.")
-    if (was.host, was.port) != (http.host, http.port):
+    moved = [b for a, b in zip(_addresses(old), _addresses(new), strict=True) if a != b]
+    if any(port == 0 for _, port in moved):
+        yield Text(
+            "With port 0, fairamp takes another port at each start, where no charger and no "
+            "browser will find it."
+        )
+    if http.port and (was.host, was.port) != (http.host, http.port):
         yield Text(
             "After a restart, these pages are served only at {host}, port {port}. If your browser "
             "cannot reach that address, you will be locked out.",
@@ -194,10 +258,14 @@ def login_warnings(old: Site, new: Site, *, has_admin_key: bool) -> Iterator[Tex
             "After a restart under the new name, everyone is signed out, residents must open "
             "their links again, and every MQTT topic changes."
         )
-    if (old.ocpp.host, old.ocpp.port) != (new.ocpp.host, new.ocpp.port):
+    if new.ocpp.port and (old.ocpp.host, old.ocpp.port) != (new.ocpp.host, new.ocpp.port):
         yield Text(
             "After a restart, chargers are admitted only at {host}, port {port}. Each must be set "
             "to that address.",
             host=new.ocpp.host or "0.0.0.0",
             port=new.ocpp.port,
         )
+
+
+def _addresses(site: Site) -> list[tuple[str, int]]:
+    return [(site.http.host, site.http.port), (site.ocpp.host, site.ocpp.port)]

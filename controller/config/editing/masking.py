@@ -1,9 +1,7 @@
 """A site file's data without its secrets, and a merge patch on that with the secrets put back."""
 
 import re
-from contextlib import suppress
 from copy import deepcopy
-from datetime import date
 from math import isfinite
 from typing import Any
 
@@ -80,11 +78,6 @@ def merged(target: Any, patch: Any) -> Any:
 def unmasked(wanted: Data, old: Data) -> Data:
     """`wanted` with the file's own value wherever it repeats what `masked(old)` shows."""
     new: Data = _restored(wanted, old, masked(old))
-    for each in settings(new):
-        if date in each.traits and isinstance(each.value, str):
-            with suppress(ValueError):
-                if (day := date.fromisoformat(each.value)).isoformat() == each.value:
-                    each.table[each.name] = day
     return new
 
 
@@ -129,9 +122,9 @@ def _origins(wanted: list[Any], shown: list[Any]) -> dict[int, int]:
             origins[n] = was
         elif len(twins := [o for o, old in enumerate(shown) if same(each, old)]) == 1:
             origins[n] = twins[0]
-    # Renamed or edited entries are known by their order, if no entry with a secret has gone.
+    # Edited entries without ids are known by their order, if no entry with a secret has gone.
     olds = [o for o, each in enumerate(shown) if o not in origins.values() and _has_mask(each)]
-    news = [n for n, each in enumerate(wanted) if n not in origins and _has_mask(each)]
+    news = [n for n, e in enumerate(wanted) if n not in origins and _has_mask(e) and not id_of(e)]
     return origins | (dict(zip(news, olds, strict=True)) if len(olds) == len(news) else {})
 
 

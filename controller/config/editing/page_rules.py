@@ -16,12 +16,15 @@ from urllib.parse import unquote
 from pydantic import BaseModel, SecretStr
 
 import controller
-from controller.config.editing.differences import as_json
+from controller.config.editing.differences import as_json, value_at
 from controller.config.editing.keys import Setting, fields_of, settings, traits_of
 from controller.config.editing.masking import MASK, is_secret
 from controller.config.raw_tables import Data
 from controller.imports.validation import Fault, Key
+from controller.ledger.backups import holds_only_copies_of
+from controller.ledger.schema import FILE_NAME
 from controller.model.section import Reaches
+from controller.model.site import SiteSection
 from controller.model.site.http import HttpSection
 from controller.model.site.monitoring import Recipient
 from controller.texts import Text
@@ -54,16 +57,19 @@ def page_faults(
     old: Data, new: Data, folder: Path, typed: Collection[Key] = (), known: Collection[str] = ()
 ) -> Iterator[Fault]:
     """`typed` are the secrets that the request gave, and `known` are further fingerprints."""
-    allowed = fingerprints(old) | set(known)
+    allowed, state_dir = fingerprints(old) | set(known), value_at(old, ("site", "state_dir"))
+    ledger = folder / str(state_dir or fields_of(SiteSection)["state_dir"].default) / FILE_NAME
     for each in settings(new):
         is_new = _is_guarded(each) and _fingerprint(each) not in allowed
-        if is_new and (cause := _objection(each, folder, is_typed=each.key in typed)):
+        if is_new and (cause := _objection(each, folder, ledger, is_typed=each.key in typed)):
             yield Fault(each.key, cause)
-    site_before, site_after = old.get("site"), new.get("site")
     # Without the key, the daemon would start on an empty ledger.
-    if isinstance(site_before, dict) and isinstance(site_after, dict):  # noqa: SIM102
-        if "state_dir" in site_before.keys() - site_after.keys():
-            yield Fault(("site", "state_dir"), _only_by_hand())
+    if (
+        state_dir is not None
+        and isinstance(site := new.get("site"), dict)
+        and "state_dir" not in site
+    ):
+        yield Fault(("site", "state_dir"), _only_by_hand())
 
 
 def _is_guarded(setting: Setting) -> bool:
@@ -84,7 +90,7 @@ def _fingerprint(setting: Setting) -> str:
     return hashlib.sha256(facts.encode()).hexdigest()
 
 
-def _objection(setting: Setting, folder: Path, *, is_typed: bool) -> Text | None:
+def _objection(setting: Setting, folder: Path, ledger: Path, *, is_typed: bool) -> Text | None:
     value, traits = setting.value, setting.traits
     if is_secret(setting) and not is_typed:
         if value == MASK:
@@ -96,8 +102,11 @@ def _objection(setting: Setting, folder: Path, *, is_typed: bool) -> Text | None
         # Any other wrong type is named when the file is checked.
         is_reference = SecretStr in traits and isinstance(value, dict)
         return _only_by_hand() if is_reference else None
-    if Reaches.OWN_FOLDER in traits and not _is_free(folder / value):
-        return Text("must be a new or empty folder, in a place where fairamp may write")
+    if Reaches.OWN_FOLDER in traits and not _is_free(folder / value, ledger):
+        return Text(
+            "must be a new or empty folder, or one with only this garage's backups, in a place "
+            "where fairamp may write"
+        )
     if Reaches.SERIAL_PORT in traits and not SERIAL_PORT.fullmatch(value):
         return Text('must be a serial port, such as "/dev/ttyUSB0"; set any other in the site file')
     if setting.model is Recipient:
@@ -124,15 +133,14 @@ def _is_plain_apprise(url: str) -> bool:
     return bool(APPRISE_SCHEMES.fullmatch(url.partition("://")[0])) and names <= APPRISE_OPTIONS
 
 
-def _is_free(folder: Path) -> bool:
-    """Nothing in it could be overwritten or downloaded, and no page is served from it."""
+def _is_free(folder: Path, ledger: Path) -> bool:
+    """Nothing foreign in it could be overwritten or downloaded, and no page is served from it."""
     try:
         folder = folder.resolve()
         if folder.is_relative_to(Path(controller.__file__).resolve().parent):
             return False
         if not folder.exists():
             return folder.parent.is_dir() and os.access(folder.parent, os.W_OK)
-        is_empty = all(each.name == "lost+found" for each in folder.iterdir())
-        return is_empty and os.access(folder, os.W_OK)
+        return os.access(folder, os.W_OK) and holds_only_copies_of(ledger, folder)
     except (OSError, ValueError, RuntimeError):
         return False

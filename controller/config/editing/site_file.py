@@ -4,6 +4,7 @@ import fcntl
 import hashlib
 import os
 import shutil
+import stat
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -102,14 +103,36 @@ def why_read_only(path: Path) -> Text | None:
     if not target.exists():
         return None
     closed = [each for each in (target, target.parent) if not os.access(each, os.W_OK)]
-    if not closed and os.geteuid() in (0, target.stat().st_uid):
-        return None
-    return Text(
-        "fairamp may not write to {path}, so nothing can be saved here. Edit the site file by "
-        "hand and reload it, or make fairamp's user the owner of the file and its folder, with "
-        "the right to write.",
-        path=str([*closed, target][0]),
-    )
+    file = target.stat()
+    if closed or os.geteuid() not in (0, file.st_uid):
+        return Text(
+            "fairamp may not write to {path}, so nothing can be saved here. Edit the site file by "
+            "hand and reload it, or make fairamp's user the owner of the file and its folder, with "
+            "the right to write.",
+            path=str([*closed, target][0]),
+        )
+    if _is_shared_with_group(file) and not _may_give_group(file.st_gid, target.parent):
+        group = str(file.st_gid)
+        with suppress(KeyError):
+            group = target.group()
+        return Text(
+            "{path} belongs to the group {group}, which fairamp is not in and would shut out, so "
+            "nothing can be saved here. Give the file to fairamp's own group, or add fairamp's "
+            "user to that one.",
+            path=str(target),
+            group=group,
+        )
+    return None
+
+
+def _is_shared_with_group(file: os.stat_result) -> bool:
+    """Whether its group has a right that others lack. Root needs none."""
+    return bool(file.st_gid and file.st_mode >> 3 & ~file.st_mode & stat.S_IRWXO)
+
+
+def _may_give_group(gid: int, folder: Path) -> bool:
+    is_inherited = bool((own := folder.stat()).st_mode & stat.S_ISGID) and own.st_gid == gid
+    return is_inherited or os.geteuid() == 0 or gid in (os.getegid(), *os.getgroups())
 
 
 @contextmanager
@@ -140,9 +163,13 @@ def replace(old: Version, new: Version) -> None:
 def _take_permissions(draft: Path, target: Path) -> None:
     """Or the service might no longer be able to read it."""
     old, new = target.stat(), draft.stat()
-    if (old.st_uid, old.st_gid) != (new.st_uid, new.st_gid):
-        os.chown(draft, old.st_uid, old.st_gid)
+    keeps_group = _is_shared_with_group(old) or _may_give_group(old.st_gid, target.parent)
+    owners = old.st_uid, old.st_gid if keeps_group else new.st_gid
+    if owners != (new.st_uid, new.st_gid):
+        os.chown(draft, *owners)
     shutil.copystat(target, draft)
+    if not keeps_group:  # Its new group must gain nothing.
+        draft.chmod(old.st_mode & ~stat.S_IRWXG | (old.st_mode & stat.S_IRWXO) << 3)
     draft.touch()
 
 

@@ -14,7 +14,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from controller.config.editing.differences import same
-from controller.config.editing.toml_values import TOKEN, continued, key_text, literal, reassigned
+from controller.config.editing.toml_values import (
+    REMOVED,
+    TOKEN,
+    continued,
+    key_text,
+    literal,
+    orphaned,
+    own_comment,
+    reassigned,
+)
 from controller.config.raw_tables import Data
 from controller.imports.validation import Key
 
@@ -140,9 +149,13 @@ class _Layout:
         for n, entry in enumerate(new):
             own = (*key, origins.get(n, len(old) + n))
             if n not in origins:
-                at = self._end_of(previous) if previous else self._start_of(key)
-                at = self._end_of(key[:-1]) if self._at_end and n == len(new) - 1 else at
-                self._insert(at, list(self._table(own, entry)))
+                statements = list(self._table(own, entry))
+                if self._at_end and n == len(new) - 1:
+                    self._insert(self._end_of(key[:-1]), statements)
+                elif previous:
+                    self._insert(self._end_of(previous), statements)
+                else:
+                    self._insert_above(self._start_of(key), statements)
             previous = own
         for o in (o for o in range(len(old)) if o not in origins.values()):
             self._remove((*key, o))
@@ -161,9 +174,8 @@ class _Layout:
 
     def _split_above(self, statement: Statement) -> str:
         """Takes away and returns what is above it, but for the comment that touches it."""
-        touching = re.search(r"(?m)(^[ \t]*#.*\n)*\Z", statement.above)
-        assert touching
-        gap, statement.above = statement.above[: touching.start()], touching[0]
+        own = own_comment(statement.above)
+        gap, statement.above = statement.above.removesuffix(own), own
         return gap
 
     def _add(self, key: Key, value: Any) -> None:
@@ -181,7 +193,10 @@ class _Layout:
         elif parent:  # Only the tables within it have had headers so far.
             self._insert(self._end_of(parent), list(self._table(parent, {str(key[-1]): value})))
         else:
-            self._insert_on_top([self._assignment(key, (), value)])
+            line, first = self._assignment(key, (), value), self.statements[0]
+            self._insert_above(0, [line])
+            if not line.above:  # The file's opening comment touches its first table.
+                line.above, first.above = first.above.removeprefix(self._newline), self._newline
 
     def _insert(self, at: int, statements: list[Statement]) -> None:
         """Tables go before a header or the end, since they would capture an assignment."""
@@ -191,19 +206,19 @@ class _Layout:
         if not following.text:
             statements[0].above, following.above = following.above + statements[0].above, ""
         elif not at:
-            self._insert_on_top(statements)
+            self._insert_above(0, statements)
             return
         elif closing := CLOSING_COMMENT.match(following.above):
             statements[0].above = closing[0] + statements[0].above
             following.above = following.above[closing.end() :]
         self.statements[at:at] = statements
 
-    def _insert_on_top(self, statements: list[Statement]) -> None:
-        """Below the file's opening comment."""
-        first = self.statements[0]
-        statements[0].above = self._split_above(first)
-        first.above = self._newline + first.above
-        self.statements[:0] = statements
+    def _insert_above(self, at: int, statements: list[Statement]) -> None:
+        """Between that statement's own comment and any that heads more than it."""
+        following = self.statements[at]
+        statements[0].above = self._split_above(following)
+        following.above = self._newline + following.above
+        self.statements[at:at] = statements
 
     def _remove(self, key: Key) -> None:
         """A comment above it stays, since it may head more than this. Those within it go."""
@@ -211,7 +226,8 @@ class _Layout:
         for each in self.statements:
             if each.is_within(key):
                 if not was_removed and each.above.strip():
-                    left += each.above
+                    mark = REMOVED + self._newline if each.is_header else ""
+                    left += orphaned(each.above, mark)
             else:
                 each.above, left = left + each.above, ""
                 kept.append(each)

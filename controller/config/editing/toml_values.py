@@ -15,6 +15,10 @@ TOKEN = re.compile(
     re.DOTALL,
 )
 """A string, a comment, a bracket, an equals sign or the end of a line."""
+OWN_COMMENT = re.compile(r"(?m)(^[ \t]*#(?!.*([-=*#~_])\2\2).*\n)*\Z")
+"""It touches what it is about. A line such as `# --- chargers ---` is a heading, and ends it."""
+REMOVED = "# (removed)"
+"""It follows the comment of what was removed, which is then not read as the next entry's."""
 
 
 def key_text(key: Key) -> str:
@@ -99,6 +103,17 @@ def _update(holder: Any, place: str | int, old: Any, new: Any) -> None:
         holder[place] = value(literal(new))
 
 
+def own_comment(above: str) -> str:
+    found = OWN_COMMENT.search(above)
+    assert found
+    return found[0]
+
+
+def orphaned(above: str, mark: str) -> str:
+    own = own_comment(above).strip()
+    return above + mark if own and not own.endswith(REMOVED) else above
+
+
 def _relisted(array: Any, origins: dict[int, int], new: list[Any]) -> str:
     """An array of several lines gets one entry on each, with the comments above and beside it."""
     source, texts = array.as_string(), [array.item(o).as_string() for o in range(len(array))]
@@ -116,7 +131,8 @@ def _relisted(array: Any, origins: dict[int, int], new: list[Any]) -> str:
     indent = aboves[0].rpartition("\n")[2]
     # As with tables, a comment above a removed entry stays.
     for o in (o for o in range(len(texts)) if o not in origins.values()):
-        aboves[o + 1] = aboves[o][: aboves[o].rfind("\n") + 1] + aboves[o + 1]
+        left = aboves[o][: aboves[o].rfind("\n") + 1]
+        aboves[o + 1] = orphaned(left, f"{indent}{REMOVED}\n") + aboves[o + 1]
     lines = [
         f"{aboves[origins[n]]}{text},{besides[origins[n] + 1]}"
         if n in origins

@@ -7,6 +7,7 @@ from pydantic import Field, SecretStr
 
 from controller.model.email_address import EmailAddress
 from controller.model.section import Section
+from controller.model.site.meters import Host
 
 USUAL_PORTS = {"starttls": 587, "tls": 465, "none": 25}
 
@@ -14,7 +15,7 @@ USUAL_PORTS = {"starttls": 587, "tls": 465, "none": 25}
 class MailSection(Section):
     """Without this table, fairamp sends no e-mail to residents."""
 
-    host: str = Field(pattern=r"^[\w.:-]+$")
+    host: Host
     """The SMTP server's name or address."""
     security: Literal["starttls", "tls", "none"] = "starttls"
     """With `"starttls"` the connection is encrypted after the greeting, and with `"tls"` from the

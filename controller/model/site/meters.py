@@ -10,6 +10,7 @@ from controller.model.section import Id, Phase, Reaches, Section
 from controller.texts import Text
 
 ALL_PHASES: tuple[Phase, ...] = ("L1", "L2", "L3")
+HOST = re.compile(r"[\w-]{1,63}(\.[\w-]{1,63})*\.?|[0-9A-Fa-f]*:[0-9A-Fa-f]*:[\w:.%]*")
 
 
 def _listed(value: object) -> object:
@@ -22,8 +23,8 @@ def _reversed(value: object) -> object:
     return _listed(value)
 
 
-def _host(host: str) -> str:
-    if not re.fullmatch(r"[\w-]{1,63}(\.[\w-]{1,63})*\.?|[0-9A-Fa-f]*:[0-9A-Fa-f]*:[\w:.%]*", host):
+def checked_host(host: str) -> str:
+    if not HOST.fullmatch(host):
         raise ValueError(Text("must be a name or an address alone; the port has a key of its own"))
     return host
 
@@ -56,7 +57,7 @@ NumberType = Literal[
 Addresses = Annotated[
     tuple[Annotated[int, Field(ge=0, le=65535)], ...], BeforeValidator(_listed), Field(max_length=3)
 ]
-Host = Annotated[str, Field(max_length=253), AfterValidator(_host)]
+Host = Annotated[str, Field(max_length=253), AfterValidator(checked_host)]
 ByPhase = Annotated[tuple[Id, ...], BeforeValidator(_listed), Field(max_length=3)]
 
 

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Header, HTTPException, Query, Request
 
+from controller.config.editing.audit_words import audit_words
 from controller.config.editing.schema import site_keys
 from controller.config.meters import FORMATS
 from controller.model.errors import InputError
@@ -15,12 +16,13 @@ from controller.texts import Text, Translator
 from controller.web.access import Admin, admin, note
 from controller.web.bodies import read_bytes
 from controller.web.language import Translated
+from controller.web.queries import only_known_keys
 from controller.web.replies import JsonReply
 from controller.web.settings import shapes
+from controller.web.settings.readers import Reader
 from controller.web.settings.service import SiteSettings
 
 MOST_BYTES = 1_000_000
-MOST_NOTED = 30
 PATCH_BODY = {
     "required": True,
     "content": {"application/json": {"schema": {"type": "object", "properties": {}}}},
@@ -30,14 +32,23 @@ DryRun = Annotated[bool, Query(description="Only show what it would do.")]
 IfMatch = Annotated[str | None, Header(description="The ETag of GET /api/site.")]
 
 
+async def _reader(request: Request, caller: Admin) -> Reader:
+    return Reader(caller.name, getattr(request.state, "csrf", ""))
+
+
+Reading = Annotated[Reader, Depends(_reader)]
+
+
 def settings_routes(settings: SiteSettings, restart: Callable[[], Awaitable[None]]) -> APIRouter:
-    routes = APIRouter(prefix="/api", tags=["settings"], dependencies=[Depends(admin)])
+    routes = APIRouter(
+        prefix="/api", tags=["settings"], dependencies=[Depends(admin), Depends(only_known_keys)]
+    )
 
     @routes.get(
         "/site", summary="The site file, with its secrets masked", response_model=dict[str, Any]
     )
-    async def site(caller: Admin) -> JsonReply:
-        data, tag = await settings.shown(caller.name)
+    async def site(reader: Reading) -> JsonReply:
+        data, tag = await settings.shown(reader)
         return JsonReply(data, headers={"ETag": f'"{tag}"'})
 
     @routes.patch(
@@ -48,13 +59,13 @@ def settings_routes(settings: SiteSettings, restart: Callable[[], Awaitable[None
     )
     async def patch(
         request: Request,
-        caller: Admin,
+        reader: Reading,
         words: Translated,
         dry_run: DryRun = False,
         if_match: IfMatch = None,
     ) -> JsonReply:
         body = await _patch_of(request)
-        changed = await settings.patch(body, caller.name, _tag(if_match), dry_run=dry_run)
+        changed = await settings.patch(body, reader, _tag(if_match), dry_run=dry_run)
         return _answer(request, changed, words, dry_run=dry_run)
 
     @routes.get(
@@ -82,12 +93,12 @@ def settings_routes(settings: SiteSettings, restart: Callable[[], Awaitable[None
     async def undo(
         id: int,
         request: Request,
-        caller: Admin,
+        reader: Reading,
         words: Translated,
         dry_run: DryRun = False,
         if_match: IfMatch = None,
     ) -> JsonReply:
-        changed = await settings.undo(id, caller.name, _tag(if_match), dry_run=dry_run)
+        changed = await settings.undo(id, reader, _tag(if_match), dry_run=dry_run)
         if changed is None:
             raise HTTPException(404, Text("That change is no longer kept."))
         return _answer(request, changed, words, dry_run=dry_run)
@@ -118,9 +129,6 @@ def _tag(header: str | None) -> str | None:
 
 def _answer(request: Request, changed: Json, words: Translator, *, dry_run: bool) -> JsonReply:
     request.state.dry_run = dry_run or not changed["changes"]  # It is left out of the audit log.
-    # A resident's id must not be in the text. Their own entry says that they were edited.
-    keys = (each["key"] for each in changed["changes"])
-    names = list(dict.fromkeys(".".join(k[:1] + k[2:] if k[0] == "resident" else k) for k in keys))
-    note(request, ", ".join(names[:MOST_NOTED]) + ", …" * (len(names) > MOST_NOTED))
+    note(request, audit_words(changed["changes"]))
     headers = {"ETag": f'"{changed.pop("tag")}"'}
     return JsonReply(words.texts_in(changed), headers=headers)

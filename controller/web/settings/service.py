@@ -1,7 +1,7 @@
 """Changes the site file for an admin: checked, shown first, written, put in force and recorded."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Protocol
@@ -9,9 +9,9 @@ from typing import Protocol
 import structlog
 
 from controller.config.editing import site_file
-from controller.config.editing.differences import ChangedSinceError, differences, reverted
+from controller.config.editing.differences import Change, ChangedSinceError, differences, reverted
 from controller.config.editing.drafts import Draft, RefusedChangeError, checked_site, patched
-from controller.config.editing.effects import Outlook, login_warnings
+from controller.config.editing.effects import Outlook, fuse_warnings, login_warnings
 from controller.config.editing.history import History, Record
 from controller.config.editing.keys import dotted
 from controller.config.editing.masking import masked
@@ -25,6 +25,7 @@ from controller.model.site import Site
 from controller.model.times import Clock, format_time
 from controller.people.accounts import Accounts
 from controller.texts import Text
+from controller.web.settings.readers import Reader, Readers
 
 log = structlog.get_logger()
 
@@ -44,7 +45,7 @@ class SiteSettings:
     def __init__(
         self,
         rehearsal: Rehearsing | None,
-        reload: Callable[[], Awaitable[Json]],
+        reload: Callable[[bool], Awaitable[Json]],
         accounts: Accounts,
         clock: Clock,
     ) -> None:
@@ -53,13 +54,13 @@ class SiteSettings:
         self._accounts, self._clock = accounts, clock
         self._history = History(accounts.site.site.state_dir)
         self._lock = asyncio.Lock()
-        self._seen: dict[str, Data] = {}
-        """By caller, the file as they know it."""
+        self._readers = Readers(rehearsal.loaded.data if rehearsal else {})
 
-    async def shown(self, who: str) -> tuple[Data, str]:
+    async def shown(self, reader: Reader) -> tuple[Data, str]:
         """The file's data without its secrets, and its tag."""
-        version = await asyncio.to_thread(self._read)
-        self._seen[who] = version.data
+        async with self._lock:
+            version = await asyncio.to_thread(self._read)
+            await asyncio.to_thread(self._readers.note_read, reader, version.data)
         return await asyncio.to_thread(masked, version.data), version.tag
 
     async def state(self) -> Json:
@@ -76,16 +77,16 @@ class SiteSettings:
             "can_restart": rehearsal is not None,
         }
 
-    async def patch(self, patch: object, who: str, tag: str | None, *, dry_run: bool) -> Json:
+    async def patch(self, patch: object, who: Reader, tag: str | None, *, dry_run: bool) -> Json:
         def draft_of(version: Version) -> Draft:
             draft = patched(version, patch)
             if tag is None:
-                self._check_known(draft, who)
+                self._readers.check(draft, who, self._rehearsing.loaded.data)
             return draft
 
         return await self._change(draft_of, who, tag, dry_run=dry_run)
 
-    async def undo(self, id: int, who: str, tag: str | None, *, dry_run: bool) -> Json | None:
+    async def undo(self, id: int, who: Reader, tag: str | None, *, dry_run: bool) -> Json | None:
         """None for a change that is not kept."""
         records = await asyncio.to_thread(self._history.records)
         if (record := next((each for each in records if each.id == id), None)) is None:
@@ -127,8 +128,14 @@ class SiteSettings:
         site = await asyncio.to_thread(lambda: checked_site(self._read()))
         await self._rehearsing.outlook(site)
 
-    async def record(self, draft: Draft, who: str, undoes: int | None = None) -> int | None:
-        """Keep a change that was written. None if it cannot be kept."""
+    async def record(self, draft: Draft, who: str) -> None:
+        """Keep a change that another part of the daemon wrote."""
+        async with self._lock:
+            await asyncio.to_thread(self._readers.note_written, draft, None)
+            await self._keep(draft, who)
+
+    async def _keep(self, draft: Draft, who: str, undoes: int | None = None) -> int | None:
+        """None if it cannot be kept."""
         try:
             return await asyncio.to_thread(self._history.add, draft, who, self._clock.now(), undoes)
         except InputError as error:
@@ -138,7 +145,7 @@ class SiteSettings:
     async def _change(
         self,
         draft_of: Callable[[Version], Draft],
-        who: str,
+        who: Reader,
         tag: str | None,
         *,
         dry_run: bool,
@@ -151,8 +158,8 @@ class SiteSettings:
                 outlook, id, kept = await self._outlook(draft), None, draft.old
                 if draft.changes and not dry_run:
                     await self._put_in_force(draft)
-                    await asyncio.to_thread(self._note_known, draft, who)
-                    id, kept = await self.record(draft, who, undoes), draft.new
+                    await asyncio.to_thread(self._readers.note_written, draft, who)
+                    id, kept = await self._keep(draft, who.name, undoes), draft.new
                     if id is None:
                         outlook.warnings.append(Text("It is saved, but it cannot be undone."))
                 return {"id": id, "changes": changes, **vars(outlook), "tag": kept.tag}
@@ -167,9 +174,16 @@ class SiteSettings:
         outlook = await rehearsal.outlook(draft.site)
         has_key = any(who.role == "admin" for who, _ in self._accounts.staff())
         outlook.warnings += login_warnings(self._accounts.site, draft.site, has_admin_key=has_key)
-        if waiting := await asyncio.to_thread(self._not_in_force, draft.old):
-            outlook.warnings.append(waiting)
+        if draft.old != rehearsal.loaded:
+            more = await asyncio.to_thread(lambda: list(self._hand_edit_warnings(draft)))
+            outlook.warnings = list(dict.fromkeys(outlook.warnings + more))
         return outlook
+
+    def _hand_edit_warnings(self, draft: Draft) -> Iterator[Text]:
+        with suppress(InputError):  # A fuse may have been lowered in the file alone.
+            yield from fuse_warnings(draft.old.site(), draft.site)
+        if kept := [each for each in self._hand_edits(draft.old) if not draft.touches(each)]:
+            yield _not_in_force(kept)
 
     async def _put_in_force(self, draft: Draft) -> None:
         def replace(old: Version, new: Version) -> None:
@@ -177,35 +191,18 @@ class SiteSettings:
                 site_file.replace(old, new)
 
         await asyncio.to_thread(replace, draft.old, draft.new)
+        # The change has its own entry in the audit log, but a hand edit that it brings has none.
+        has_hand_edit = draft.old != self._rehearsing.loaded
         try:
-            await self._reload()
+            await self._reload(has_hand_edit)
         except InputError:
             # Something has changed since the rehearsal. The reload's error may quote a file.
             await asyncio.to_thread(replace, draft.new, draft.old)
-            if draft.old == self._rehearsing.loaded:
+            if not has_hand_edit:
                 with suppress(InputError):  # This ends the alarm about the file.
-                    await self._reload()
+                    await self._reload(False)
             cause = Text("could not be put in force; the log says why")
             raise RefusedChangeError([Fault((), cause)]) from None
-
-    def _check_known(self, draft: Draft, who: str) -> None:
-        """Without a tag, a change may touch only what its caller has seen as it is now."""
-        known = self._seen.setdefault(who, self._rehearsing.loaded.data)
-        for unseen in differences(known, draft.old.data):
-            if any(unseen.touches(each) for each in draft.changes):
-                key = dotted(unseen.key)
-                sentence = Text(
-                    "{key} was changed in the site file meanwhile, so nothing was saved. Load the "
-                    "settings again.",
-                    key=key,
-                )
-                raise ConflictError(key, "was changed meanwhile; GET /api/site first", sentence)
-
-    def _note_known(self, draft: Draft, who: str) -> None:
-        """They know their own change, and still nothing of what others did meanwhile."""
-        with suppress(ChangedSinceError):
-            unseen = differences(self._seen.get(who, draft.old.data), draft.old.data)
-            self._seen[who] = reverted(draft.new.data, unseen)
 
     def _hand_edit(self) -> Text | None:
         try:
@@ -220,19 +217,10 @@ class SiteSettings:
                 "{cause}.",
                 cause=error.text,
             )
-        return self._not_in_force(version)
+        return _not_in_force(edits) if (edits := self._hand_edits(version)) else None
 
-    def _not_in_force(self, version: Version) -> Text | None:
-        keys = [
-            dotted(each.key) for each in differences(self._rehearsing.loaded.data, version.data)
-        ]
-        if not keys:
-            return None
-        return Text(
-            "The site file was edited by hand ({keys}), and that is not yet in force. Saving a "
-            "change here puts it in force too.",
-            keys=some(keys),
-        )
+    def _hand_edits(self, version: Version) -> list[Change]:
+        return list(differences(self._rehearsing.loaded.data, version.data))
 
     def _read_to_change(self, tag: str | None) -> Version:
         if why_not := why_read_only(self._path):
@@ -267,6 +255,14 @@ class SiteSettings:
     @property
     def _path(self) -> Path:
         return self._rehearsing.loaded.path
+
+
+def _not_in_force(edits: list[Change]) -> Text:
+    return Text(
+        "The site file was edited by hand ({keys}), and that is not yet in force. Saving a "
+        "change here puts it in force too.",
+        keys=some([dotted(each.key) for each in edits]),
+    )
 
 
 def _no_file() -> InputError:
