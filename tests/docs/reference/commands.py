@@ -14,6 +14,7 @@ INTRODUCTION = """\
 This page lists every command and flag, as `--help` does. A command exits with 0 when it is done,
 and with 2 on bad input, after naming the place and the cause. It exits with 1 when the input was
 good but the work failed, as when the daemon is down or a charger refuses.
+`fairamp --version` prints the version.
 
 Commands that need the running daemon find it through the `[http]` port and the `admin_token` of
 the site file that you name, and read none of its other secrets. With `--json` they print what the
