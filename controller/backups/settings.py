@@ -1,5 +1,6 @@
 """The site file as it goes into a download, and as it comes out of an upload."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from controller.backups.archive import LEDGER, NOTE, SETTINGS
@@ -9,6 +10,7 @@ from controller.config.editing.masking import MASK, masked
 from controller.config.editing.site_file import Version
 from controller.config.raw_tables import Data, sections
 from controller.imports.validation import Key
+from controller.model.errors import InputError
 from controller.texts import Text, Translator
 
 OF_THIS_COMPUTER = {"http": ("host", "port"), "ocpp": ("host", "port")}
@@ -28,8 +30,11 @@ def texts_for(site_file: Path | None, made: str, words: Translator) -> dict[str,
         Text("To restore it, upload this zip file under Settings, or give it to fairamp restore."),
     ]
     texts = {}
-    if site_file:
-        data = masked(Version.read(site_file).data)
+    if (data := _readable(site_file)) is None:
+        note.append(
+            Text("The settings are left out, since there is no site file that can be read.")
+        )
+    else:
         files = [str(each.value) for each in _paths(data) if not each.name.endswith("_dir")]
         secrets = [dotted(named(data, key)) for key in _drop_secrets(data, {})]
         texts[SETTINGS] = tomlkit.dumps(data)
@@ -65,6 +70,13 @@ def for_the_form(uploaded: bytes, site_file: Path) -> Data:
         for name in names if isinstance(data.get(table), dict) else ():
             data[table].pop(name, None)
     return data
+
+
+def _readable(site_file: Path | None) -> Data | None:
+    """A mistake in the file must not keep the ledger from being saved, nor be quoted."""
+    with suppress(InputError):
+        return masked(Version.read(site_file).data) if site_file else None
+    return None
 
 
 def _paths(data: Data) -> list[Setting]:

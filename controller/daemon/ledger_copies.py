@@ -40,6 +40,7 @@ class LedgerCopies:
         self._ledger = ledger
         self._clock = clock
         self._set_alarm = set_alarm
+        self._first_record = ledger.file.folders.record
         self._erasures: int | None = None
         self._wants_backup = False
         self._backing_up = asyncio.Lock()
@@ -79,7 +80,9 @@ class LedgerCopies:
         file = self._ledger.file
         is_caught_up = file.record.wait(0) and not file.record.trouble
         with suppress(OSError):
-            await asyncio.to_thread(drop_earlier_records, file.folders, is_caught_up=is_caught_up)
+            await asyncio.to_thread(
+                drop_earlier_records, file.folders, self._first_record, is_caught_up=is_caught_up
+            )
 
     async def record(self) -> None:
         record = self._ledger.file.record

@@ -43,6 +43,7 @@ from controller.monitoring.service import MonitoringService
 from controller.mqtt.batteries import BatteryRelay
 from controller.mqtt.client import tls_context
 from controller.mqtt.topics import Topics
+from controller.mqtt.trial import try_broker
 from controller.people.accounts import Accounts
 from controller.people.needs import NeedService
 from controller.people.preferences import PreferenceService
@@ -229,7 +230,7 @@ class Daemon:
         file, in_force = self._site_file, lambda: control.site
         forecasts = ForecastTrials(forecast, clock)
         self.trials = Trials(
-            file, in_force, registry.in_force_with, adapters.meter_trials, forecasts
+            file, in_force, registry.in_force_with, adapters.meter_trials, forecasts, try_broker
         )
         back_up = maintenance.copies.back_up_now
         self.backups = BackupService(in_force, file, clock, back_up, self.restart)

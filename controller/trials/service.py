@@ -1,7 +1,7 @@
 """Makes the site that a patch would give, and hands it to the trial that was asked for."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from pathlib import Path
 from typing import TypeVar
 
@@ -10,7 +10,7 @@ from controller.config.editing.drafts import RefusedChangeError
 from controller.ledger.files import Folders
 from controller.model.errors import InputError
 from controller.model.json_fields import Json
-from controller.model.site import Site
+from controller.model.site import MqttSection, Site
 from controller.system.subprocesses import run_in_subprocess
 from controller.texts import Text
 from controller.trials import disks
@@ -40,9 +40,10 @@ class Trials:
         with_residents: Callable[[Site], Site],
         meters: MeterTrials,
         forecasts: ForecastTrials,
+        try_broker: Callable[[MqttSection], Awaitable[Json]],
     ) -> None:
         self._site_file, self._in_force, self._with_residents = site_file, in_force, with_residents
-        self._meters, self._forecasts = meters, forecasts
+        self._meters, self._forecasts, self._try_broker = meters, forecasts, try_broker
         self._checking, self._on_disk = asyncio.Lock(), asyncio.Lock()
         self._last: tuple[object, Site] | None = None
 
@@ -54,6 +55,11 @@ class Trials:
 
     async def pv(self, patch: Json, *, contact: bool) -> Json:
         return await self._forecasts.pv(await self._draft(patch), contact=contact)
+
+    async def mqtt(self, patch: Json) -> Json:
+        if (broker := (await self._draft(patch)).mqtt) is None:
+            raise InputError("mqtt", Text("is missing{hint}", hint=""))
+        return {"remarks": [await self._try_broker(broker)]}
 
     async def check(self, patch: Json) -> Json:
         site = self._with_residents(await self._draft(patch))

@@ -45,6 +45,11 @@ def trial_routes(trials: Trials) -> APIRouter:
         body = await _body(request, shapes.Contacting)
         return shapes.PvTried(**words.texts_in(await trials.pv(body.patch, contact=body.contact)))
 
+    @routes.post("/mqtt", summary="Log in to the MQTT broker", openapi_extra=takes(shapes.Drafted))
+    async def mqtt(request: Request, words: Translated) -> shapes.Remarked:
+        body = await _body(request, shapes.Drafted)
+        return shapes.Remarked(**words.texts_in(await trials.mqtt(body.patch)))
+
     @routes.post(
         "/check",
         summary="What fairamp check finds, in plain words",

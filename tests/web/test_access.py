@@ -31,7 +31,7 @@ POLICIES = {
         GET /api/backups, POST /api/backups, GET /api/backups/download, POST /api/backups/upload,
         POST /api/backups/restore, GET /api/site/trials/serial-ports, GET /api/site/trials/disks,
         POST /api/site/trials/meter, POST /api/site/trials/prices, POST /api/site/trials/pv,
-        POST /api/site/trials/check, POST /api/site/trials/backup,
+        POST /api/site/trials/check, POST /api/site/trials/backup, POST /api/site/trials/mqtt,
         GET /api/charger/about, GET /api/charger/report, GET /api/adopt/warnings,
         GET /api/site, PATCH /api/site, GET /api/site/schema, GET /api/site/changes,
         POST /api/site/changes/{id}/undo, POST /api/restart,

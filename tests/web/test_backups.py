@@ -148,6 +148,12 @@ async def test_a_download_rebuilds_the_garage_on_another_computer(house, tmp_pat
     assert (status, printed.splitlines()[0]) == (0, f"Restored {tmp_path / 'saved.zip'}.")
 
 
+async def test_a_broken_site_file_does_not_stop_a_download(house):
+    house.path.write_text("[site")
+    with zipfile.ZipFile(io.BytesIO(await downloaded(house, await made(house)))) as file:
+        assert file.namelist() == ["README.txt", "ledger.sqlite3"]
+
+
 async def test_what_cannot_be_restored_is_refused_with_its_cause(house, tmp_path, monkeypatch):
     name = await made(house)
     folder = tmp_path / "state/backups"

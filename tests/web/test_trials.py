@@ -284,3 +284,14 @@ async def test_a_backup_place_is_tried_and_left_as_it_was(house, tmp_path, monke
     assert [d["folder"] for d in await house.get("site/trials/disks")] == [
         f"{tmp_path}/my usb/fairamp"
     ]
+
+
+async def test_a_broker_is_tried_before_it_is_saved(shared_house, tmp_path):
+    async def said(port):
+        tried = await shared_house.ask("site/trials/mqtt", patch={"mqtt": {"port": port}})
+        return tried["remarks"][0]["text"]
+
+    assert "No connection" in await said(free_port())
+    for anonymous, words in (("true", "and lets fairamp in"), ("false", "does not let")):
+        async with Broker(tmp_path, f"allow_anonymous {anonymous}") as broker:
+            assert words in await said(broker.port)

@@ -14,13 +14,13 @@ from controller.ledger.record.files import Record, records_in
 NOTE_NAME = "record.folders"
 
 
-def drop_earlier_records(folders: Folders, *, is_caught_up: bool) -> None:
-    """With the record behind the ledger, it only notes the present folder."""
+def drop_earlier_records(folders: Folders, at_start: Path, *, is_caught_up: bool) -> None:
+    """With the record behind the ledger, it only notes the folders."""
     note, own = folders.state / NOTE_NAME, str(folders.record.absolute())
     noted: list[str] = []
     with suppress(FileNotFoundError, ValueError):
         noted = json.loads(note.read_bytes())
-    earlier = (each for each in noted if each != own)
+    earlier = (each for each in noted or [str(at_start.absolute())] if each != own)
     left = [own, *(e for e in earlier if not (is_caught_up and _emptied(Path(e), folders.record)))]
     if left != noted:
         with draft_in(folders.state) as draft:

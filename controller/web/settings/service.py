@@ -69,10 +69,12 @@ class SiteSettings:
         why_not = (
             await asyncio.to_thread(why_read_only, self._path) if rehearsal else _no_file().sentence
         )
+        async with self._lock:  # A change that is being saved is no hand edit.
+            hand_edit = await asyncio.to_thread(self._hand_edit) if rehearsal else None
         return {
             "writable": why_not is None,
             "why_not": why_not,
-            "hand_edit": await asyncio.to_thread(self._hand_edit) if rehearsal else None,
+            "hand_edit": hand_edit,
             "restart_needed": rehearsal.restart_needed if rehearsal else [],
             "can_restart": rehearsal is not None,
         }
