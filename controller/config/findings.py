@@ -187,8 +187,8 @@ WORDS = {
         _METER,
     ),
     "bad_file": (
-        N_("A file that the settings name cannot be used ({cause})."),
-        N_("Ask the installer to mend that file."),
+        N_("A file that the settings name cannot be used ({place})."),
+        N_("Ask the installer to mend that file. `fairamp check` says what is wrong with it."),
     ),
     "no_font": (
         N_("Statements can print only western European names."),

@@ -35,7 +35,9 @@ def findings_of(site: Site) -> Entry:
         try:
             read()
         except InputError as error:
-            found["warnings"].append(Finding("bad_file", "{cause}", cause=error.text))
+            # A page gets only the place, since the cause may quote the file.
+            finding = Finding("bad_file", "{cause}", cause=error.text, place=error.place)
+            found["warnings"].append(finding)
     found["warnings"] += _font_warnings(site)
     return found
 

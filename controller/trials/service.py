@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from controller.config.editing import draft_site
-from controller.config.editing.drafts import RefusedChangeError
+from controller.config.editing.drafts import RefusedChangeError, unusable_file
 from controller.ledger.files import Folders
 from controller.model.errors import InputError
 from controller.model.json_fields import Json
@@ -64,7 +64,13 @@ class Trials:
     async def check(self, patch: Json) -> Json:
         site = self._with_residents(await self._draft(patch))
         async with self._checking:  # It reads every series file, and memory is short.
-            found = await run_in_subprocess("check", findings_of, site)
+            try:
+                found = await run_in_subprocess("check", findings_of, site)
+            except InputError as error:
+                files = site.series.files if site.series else ()
+                if any(error.place.startswith(str(each.file)) for each in files):
+                    raise RefusedChangeError([unusable_file(("series",))]) from None
+                raise
         return {
             "safe": found["safe"],
             "connectors": [_connector(each) for each in found["connectors"]],

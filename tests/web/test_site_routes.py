@@ -130,6 +130,9 @@ async def test_what_cannot_be_put_in_force_is_refused(house, monkeypatch):
     refused = await patch(house, {"series": {"column": {"load_kw": "none"}}}, 400)
     assert refused["faults"][0]["key"] == ["series"]
     assert "import_price" not in json.dumps(refused)
+    body = {"patch": {"series": {"column": {"load_kw": "none"}}}}
+    tried = await house.admin.post("/api/site/trials/check", json=body)
+    assert tried.json() == refused
 
     def refuse(_):
         raise InputError("certificate", "has just been replaced")

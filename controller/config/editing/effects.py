@@ -13,8 +13,8 @@ from controller.model.site import Charger, Site
 from controller.model.wiring import ALL_DAY, Wiring
 from controller.texts import Text
 
-UNTOLD = ("bad_file", "no_prices", "never_connected")
-"""The first may quote a file, the second needs the series, and the third is no news."""
+UNTOLD = ("no_prices", "never_connected")
+"""The first needs the series, and the second is no news."""
 NO_AMOUNTS = {"close_after_days", "note", "sepa"}
 
 
