@@ -107,10 +107,8 @@ def pv_source_faults(data: Data) -> Iterator[Fault]:
         elif pv.source not in known:
             yield Fault((*key, "source"), _unknown(pv.source, list(known)))
         elif missing := [name for name in known[pv.source].keys if name not in given]:
-            yield Fault(
-                (*key, "source"),
-                Text('"{source}" needs {choices}', source=pv.source, choices=", ".join(missing)),
-            )
+            cause = Text('is missing; the source "{source}" needs it', source=pv.source)
+            yield from (Fault((*key, name), cause) for name in missing)
         elif spare := [name for name in given if name not in (*known[pv.source].keys, "url")]:
             yield Fault(
                 (*key, "source"),

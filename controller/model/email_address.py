@@ -26,4 +26,12 @@ def checked_address(text: str) -> str:
     return address
 
 
+def is_address(text: str) -> bool:
+    try:
+        checked_address(text)
+    except ValueError:
+        return False
+    return True
+
+
 EmailAddress = Annotated[str, Field(max_length=LONGEST), AfterValidator(checked_address)]

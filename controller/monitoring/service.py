@@ -5,6 +5,7 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 from copy import deepcopy
+from itertools import chain
 from typing import Any, Self
 
 import structlog
@@ -14,6 +15,7 @@ from controller.control.running import RunningEngine
 from controller.ledger.ledger import Ledger
 from controller.ledger.residents import read_register
 from controller.ledger.totals import Totals
+from controller.model.email_address import checked_address, is_address
 from controller.model.errors import InputError
 from controller.model.events import AlarmChanged
 from controller.model.reports import NotStoredError
@@ -23,6 +25,8 @@ from controller.model.times import Clock
 from controller.monitoring.delivery import Notification, deliver
 from controller.monitoring.notifier import Notifier, Told
 from controller.monitoring.watchdog import keep_pinging
+from controller.system import mail
+from controller.system.mail_format import Mail
 from controller.system.subprocesses import run_in_subprocess
 from controller.system.tasks import BackgroundTask
 
@@ -34,11 +38,36 @@ SEND_S = 120.0
 KIND, KEY = "notified", "open"
 
 
-class AppriseSender:
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
+class AlarmSender:
+    """An e-mail address is reached through the site's mail server, and a URL through Apprise."""
+
+    def __init__(self, control: RunningEngine, ledger: Ledger, clock: Clock) -> None:
+        self._control, self._ledger, self._clock = control, ledger, clock
 
     async def send(self, notifications: list[Notification]) -> list[str | None]:
+        mailed = [each for each in notifications if is_address(each.url)]
+        others = [each for each in notifications if each not in mailed]
+        causes = await asyncio.gather(self._by_apprise(others), *map(self._by_mail, mailed))
+        outcomes = dict(zip(others + mailed, chain(*causes), strict=True))
+        return [outcomes[each] for each in notifications]
+
+    async def _by_mail(self, each: Notification) -> list[str | None]:
+        site = self._control.site
+        if site.mail is None:
+            return ["there is no mail server any more"]
+        letter = Mail(checked_address(each.url), None, each.title, each.body)
+        try:
+            async with asyncio.timeout(SEND_S):
+                await mail.send(site.mail, site.site.name, letter, self._clock.now())
+        except TimeoutError:
+            return [f"not sent in {SEND_S:g} s"]
+        except mail.MailError as error:
+            return [error.failure.cause]
+        return [None]
+
+    async def _by_apprise(self, notifications: list[Notification]) -> list[str | None]:
+        if not notifications:
+            return []
         try:
             async with asyncio.timeout(SEND_S):
                 return await run_in_subprocess("notify", deliver, notifications)
@@ -75,7 +104,7 @@ class MonitoringService:
         self._ping_trouble: str | None = None
 
     async def __aenter__(self) -> Self:
-        sender = AppriseSender(self._ledger)
+        sender = AlarmSender(self._control, self._ledger, self._clock)
         self._notifier = Notifier(sender, self._control.emit, await sender.kept(), time.monotonic())
         self._looking.start(self._keep_looking())
         await self.follow_site(self._control.site)

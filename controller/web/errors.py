@@ -12,6 +12,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from controller.config.editing.drafts import RefusedChangeError
+from controller.config.editing.form_words import for_form
 from controller.config.editing.site_file import ConflictError, StaleError
 from controller.model.errors import InputError
 from controller.model.reports import NotStoredError
@@ -34,7 +35,10 @@ def explain_errors(app: FastAPI) -> None:
     @app.exception_handler(RefusedChangeError)
     async def bad_change(request: Request, error: RefusedChangeError) -> Response:
         words = translator(asked_language(request) or ENGLISH)
-        faults = [{"key": each.key, "message": words.text(each.cause)} for each in error.faults]
+        faults = [
+            {"key": key, "message": words.text(cause), "form_message": words.text(for_form(cause))}
+            for key, cause in error.faults
+        ]
         return _refusal(request, str(error), error.sentence, 400, faults=faults)
 
     @app.exception_handler(ConflictError)

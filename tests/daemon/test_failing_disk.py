@@ -10,6 +10,7 @@ from contextlib import AsyncExitStack
 
 import pytest
 
+from controller.daemon.clock import SystemClock
 from controller.ledger import ledger
 from controller.ledger.write_queue import Lag
 from controller.model.events import ConnectorId, Need
@@ -208,7 +209,7 @@ async def test_a_notification_does_not_wait_for_a_stalled_ledger(tmp_path, monke
     monkeypatch.setattr(monitoring, "LEDGER_WAIT_S", 0.01)
     disk = threading.Event()
     async with daemon_of(write_site(tmp_path)) as daemon:
-        post = monitoring.AppriseSender(daemon.ledger)
+        post = monitoring.AlarmSender(daemon.control, daemon.ledger, SystemClock())
         daemon.ledger.submit(lambda store: disk.wait(120))
         try:
             async with asyncio.timeout(60):

@@ -156,7 +156,7 @@ async def test_open_meteo_is_converted_outside_the_daemon(bench, monkeypatch):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ('source = "open-meteo"\nURL', "needs latitude, longitude, panels"),
+        ('source = "open-meteo"\nURL', "(?s)latitude: is missing.*longitude: .*panels: "),
         ('source = "solcast"\nURL\nTOKEN\nrooftops = ["a"]\nlatitude = 1', "no use for latitude"),
         ('source = "solcast"\nURL\nTOKEN\nrooftops = ["a", "a"]', "twice"),
         ("latitude = 40", "without a source"),

@@ -29,8 +29,11 @@ AlarmKind = Literal[
 class Recipient(Section):
     """One address to which alarms are sent."""
 
+    name: str | None = Field(default=None, min_length=1, max_length=100)
+    """What the Settings screen calls this address, since it never shows the `url`."""
     url: SecretStr | None = None
-    """An Apprise URL, such as `ntfys://HOST/TOPIC`. It is required."""
+    """An Apprise URL, such as `ntfys://HOST/TOPIC`, or an e-mail address, which needs `[mail]`. It
+    is required."""
     resident: Id | None = None
     """The id of a resident in this file, who then hears only of their own car. Without it, the
     address is a manager's."""

@@ -26,6 +26,8 @@ from controller.web.language import Translated
 from controller.web.pages import language_tag, render
 from controller.web.replies import JsonReply
 
+CHOICE_COOKIE, CHOICE_S = "fairamp-dashboard-language", 365 * 86400
+"""Keeps the language that was chosen in the footer."""
 SCREENS = {
     "admin": (
         "overview",
@@ -66,7 +68,10 @@ def manage_routes(dashboard: Dashboard) -> APIRouter:
 
     @routes.get("/manage", include_in_schema=False)
     async def page(request: Request, caller: BillingStaff, lang: str = "") -> Response:
-        language, site = lang if lang in languages() else caller.language, dashboard.site.site
+        wanted = (
+            each for each in (lang, request.cookies.get(CHOICE_COOKIE)) if each in languages()
+        )
+        language, site = next(wanted, None) or caller.language, dashboard.site.site
         words = translator(language)
         given = {
             "screens": SCREENS[caller.role],
@@ -87,7 +92,11 @@ def manage_routes(dashboard: Dashboard) -> APIRouter:
             "payment_stages": {stage: words.unfilled(text) for stage, text in STAGES.items()},
             "debit_reasons": {reason: words.unfilled(text) for reason, text in REASONS.items()},
         }
-        return render(request, "manage.html", language=language, page=given)
+        response = render(request, "manage.html", language=language, page=given)
+        if lang == language:
+            secure = dashboard.site.http.is_https
+            response.set_cookie(CHOICE_COOKIE, lang, CHOICE_S, secure=secure, httponly=True)
+        return response
 
     routes.include_router(_api_routes(dashboard))
     return routes

@@ -31,11 +31,12 @@ charger = [{{ id = "CP1", circuit = "north" }}, {{ id = "CP2", circuit = "south"
 resident = [{{ id = "A", tags = ["tagA"] }}, {{ id = "B", tags = ["tagB"] }}]
 """
 TYPED = {
-    "es": {"12,5": 12.5, "2.400": 2400, "1.234,56": 1234.56, "1 234,5": 1234.5, "12.5": 12.5}
-    | {"0.125": 0.125, "-3": -3, ",5": 0.5}
+    "es": {"12,5": 12.5, "2,400": 2.4, "1.234,56": 1234.56, "1 234,5": 1234.5, "12.5": 12.5}
+    | {"0.125": 0.125, "-3": -3, ",5": 0.5, "1.234.567": 1234567, "17 321": 17321}
+    | dict.fromkeys(("2.400", "17.321", "-43.500"))
     | dict.fromkeys(("1,234.56", "1234.567", "1.23.4", "1e3", "12 5", "5 €", "-", "1,2,3")),
-    "en": {"12.5": 12.5, "2.400": 2.4, "2,400": 2400, "1,234.56": 1234.56, "12,5": 12.5}
-    | dict.fromkeys(("1.234,56", "1234,567", "0x10")),
+    "en": {"12.5": 12.5, "2.400": 2.4, "2,400.0": 2400, "1,234.56": 1234.56, "12,5": 12.5}
+    | dict.fromkeys(("1.234,56", "1234,567", "0x10", "2,400")),
 }
 
 
@@ -82,7 +83,8 @@ async def test_a_residents_pages_hold_every_open_month_and_read_their_numbers(ch
 
         await phone.goto("/me/routine")
         form = phone.locator("form", has=phone.locator("#save"))
-        for typed, said in (("1.2.3", "1234,5"), ("2.400", "1000"), ("62,5", None)):
+        refused = {"1.2.3": "1234,5", "2.400": "2,4 o 2400", "2400": "1000"}
+        for typed, said in (*refused.items(), ("62,5", None)):
             await form.locator("[name=capacity_kwh]").fill(typed)
             await phone.locator("#save").click()
             await expect(
@@ -116,15 +118,17 @@ async def test_an_invoice_is_checked_and_shown_before_and_after_it_is_saved(page
     await button(page, "Supplier's invoice").click()
     await try_out("550", "2.400")
     await expect(dialog.get_by_role("alert")).to_contain_text("2.4 kWh, but the cars alone took 40")
-    await try_out("-550", "2,400")
+    await try_out("550", "2,400")
+    await expect(dialog.get_by_role("alert")).to_contain_text("Write 2.4 or 2400")
+    await try_out("-550", "2400")
     await expect(dialog.get_by_role("alert")).to_contain_text("must be 0 or more")
-    await try_out("6,600", "2,400")
+    await try_out("6,600.00", "2400")
     await expect(dialog).to_contain_text("the cars cost 100.00 EUR, but 8.00 EUR was expected")
     await button(dialog, "Save").click()
     await expect(dialog.locator(":invalid[name=confirm]")).to_be_visible()
     await button(dialog, "Back to the figures").click()
     await expect(amount).to_have_value("6600")
-    await try_out("660", "2,400")
+    await try_out("660", "2400")
     await expect(row(dialog, "+€0.55")).to_have_text("A+€0.55€1.65")
     await expect(dialog).to_contain_text("on the bills of February 2026")
     assert await serious_findings(page, axe, [(PHONE, "light")]) == []

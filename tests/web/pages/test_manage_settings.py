@@ -8,13 +8,18 @@ import pytest
 import pytest_asyncio
 from playwright.async_api import expect
 
+from controller.config.editing import page_rules
 from controller.config.editing.schema import site_keys
 from controller.config.meters import FORMATS
+from controller.daemon.clock import SystemClock
 from controller.planning.solver import client as solver_client
 from controller.web.settings import service
+from tests.support import services
 from tests.support.browser import DESKTOP, IN_BROWSER, PHONE, serious_findings, tab
-from tests.support.live import TOKEN
+from tests.support.live import TOKEN, until
 from tests.support.operated import edit
+from tests.support.smtp import mail_server
+from tests.support.wires import SerialWire
 from tests.web.conftest import House
 from tests.web.pages.test_manage import TWO_MODES, button, card, sign_in
 
@@ -31,6 +36,7 @@ admin_token = "{token}"
 [prices]
 import_price = 0.2
 [[monitoring.notify]]
+name = "Former caretaker"
 url = "json://127.0.0.1:{port}/first"
 [[monitoring.notify]]
 url = "json://127.0.0.1:{port}/second"
@@ -45,6 +51,9 @@ password = "first-secret"
 quirks.no_meter = false
 """
 FOLDER = "/static/manage/settings"
+METER, URL = "circuit.0.meter", "monitoring.notify.0.url"
+MODBUS = {METER: True, f"{METER}.source": "modbus"}
+SEPA = {"name": "Garage", "iban": "ES9121000418450200051332", "creditor_id": "DE98ZZZ09999999999"}
 
 
 @pytest.fixture(scope="module")
@@ -262,9 +271,13 @@ async def test_a_spanish_installer_enters_a_tariff_on_a_phone(screen, axe):
     page = screen.page
     await page.set_viewport_size(PHONE)
     await screen.load("es")
+    assert '<html lang="es' in await (await page.request.get("/manage")).text()
     await screen.open("tariff")
     await screen.enter("prices", {"tariff": "3.0TD", "import_price.P6": "0,1", "taxes": "5,11; 21"})
-    await screen.enter("site", {"contracted_kw.P1": "17,5"})
+    await screen.enter("site", {"contracted_kw.P1": "17.321"})
+    await screen.review()
+    await expect(page.locator(".faults")).to_contain_text(re.compile("Tarifa.*17,321 o 17321"))
+    await screen.enter("site", {"contracted_kw.P1": "17,5 kW"})
     await page.locator(".periods").last.get_by_role("button").click()
     await screen.enter("site", {"contracted_kw.P6": "43,648"})
     await screen.enter("prices", {"tariff": "2.0TD"})
@@ -336,7 +349,9 @@ async def test_panels_mail_and_broker_are_entered_and_listed_in_words(screen, si
     await screen.enter("", {"mqtt": True, "mqtt.port": port, "monitoring.home_assistant": True})
     await screen.review()
     await expect(screen.dialog).to_contain_text("Peak power: 12.5\N{NO-BREAK SPACE}kWp")
-    assert "mail-secret" not in await screen.dialog.inner_text()
+    said = await screen.dialog.inner_text()
+    assert "mail-secret" not in said and "→" not in said
+    await expect(screen.dialog.locator("li", has_text="MQTT broker")).to_contain_text("Turned on")
     await screen.agree()
     roof = {"latitude": 40.4168, "longitude": -3.7038, "panels": [{"kwp": 12.5}]}
     assert screen.file["pv"] == mirror | roof
@@ -354,8 +369,13 @@ async def test_a_fault_stands_at_its_field_and_nothing_typed_is_lost(screen, sit
         screen.page,
         *map(screen.field, ("circuit.0.limit_a", "circuit.0.reserve_a")),
     )
+    await expect(page.locator(".topics")).to_contain_text(
+        re.compile("Chargers: .*Only this machine")
+    )
     await screen.open("supply")
     await fuse.fill("6x")
+    await screen.review()
+    await expect(page.locator(".faults li")).to_contain_text("Building and supply")
     await reserve.fill("50")
     await screen.open("mail")
     await screen.review()
@@ -385,6 +405,101 @@ async def test_a_fault_stands_at_its_field_and_nothing_typed_is_lost(screen, sit
     assert screen.house.path.read_text() == site
 
 
+FAULTS = [
+    ("pv", {"pv": True, "pv.source": "forecast-solar"}, "pv.longitude", "Is missing"),
+    ("meters", MODBUS, f"{METER}.format", "Is missing"),
+    ("meters", MODBUS, f"{METER}.host", "Is missing"),
+    ("meters", MODBUS | {f"{METER}.link": "device"}, f"{METER}.device", "Must be a serial port.*"),
+    ("tariff", {"prices.import_price": ""}, "prices.import_price", "Is missing"),
+    ("mqtt", {"monitoring.home_assistant": True}, "monitoring.home_assistant", "Needs an MQTT.*"),
+    ("supply", {"site.currency": "euros"}, "site.currency", "Is not written in the right form"),
+    ("notifications", {URL: "me@example.org"}, URL, ".*set up the mail server.*"),
+    ("notifications", {URL: "http://127.0.0.1/a"}, URL, "Must be an e-mail address.*ntfy://.*"),
+    ("billing", {"billing.taxes": "5,21"}, "billing.taxes", "Put semicolons between.*"),
+]
+
+
+@pytest.mark.parametrize(("section", "values", "key", "said"), FAULTS)
+async def test_a_fault_is_told_in_the_forms_words(screen, section, values, key, said):
+    await screen.open(section)
+    await screen.enter("", values)
+    await screen.review()
+    await expect(screen.page.locator(f'[id="{key}-notes"] .fault')).to_have_text(
+        re.compile(f"^{said}$")
+    )
+
+
+async def test_a_market_a_serial_meter_and_direct_debits_are_saved(screen, tmp_path, monkeypatch):
+    page, heard = screen.page, []
+    async with services.serving(SystemClock()) as far, SerialWire(tmp_path) as wire:
+        wire.heard = heard.append
+        monkeypatch.setattr(page_rules, "SERIAL_PORT", re.compile(re.escape(str(wire.path))))
+        await screen.open("meters")
+        line = {"source": "modbus", "format": "sdm630", "device": str(wire.path), "baud": 19200}
+        await screen.enter("", MODBUS | {f"{METER}.link": "device"})
+        await screen.enter(METER, line)
+        await screen.open("billing")
+        await screen.enter("billing", {"sepa": True})
+        await screen.enter("billing.sepa", SEPA)
+        await screen.open("tariff")
+        await page.locator(".more summary").first.click()
+        await screen.enter("prices", {"source": "omie", "url": far.url, "margin": "0.01"})
+        await screen.save()
+        assert screen.file["prices"] == {"source": "omie", "url": far.url, "margin": 0.01}
+        assert screen.file["circuit"][0]["meter"] == line
+        assert screen.file["billing"]["sepa"] == SEPA
+        await until(lambda: heard and far.requests)
+
+        await screen.enter("prices", {"source": "entsoe", "token": "a-token", "area": "ES"})
+        await screen.save()
+        await until(lambda: any("in_Domain" in each.query for each in far.requests))
+        await screen.enter("prices", {"source": "fixed", "import_price": "0.3"})
+        await screen.open("meters")
+        await screen.enter("circuit.0", {"meter": False})
+        await screen.save()
+        assert screen.file["prices"] == {"import_price": 0.3, "source": "fixed"}
+
+
+async def test_alarms_go_to_a_plain_e_mail_address(screen, site, tmp_path):
+    page = screen.page
+    async with mail_server(tmp_path) as server:
+        screen.house.path.write_text(site + server.table.replace('"none"', '"starttls"'))
+        await screen.reset()
+        await screen.open("notifications")
+        await button(page.locator(".entry").last, "Remove").last.click()
+        await screen.enter("monitoring.notify.0", {"name": "Chair", "url": "chair@example.org"})
+        await screen.save()
+        await button(page, "Send a test notification").click()
+        await expect(page.locator(".remarks")).to_contain_text("does not take this encryption")
+        await screen.open("mail")
+        await screen.enter("mail", {"security": "none"})
+        await screen.save()
+        await screen.open("notifications")
+        await button(page, "Send a test notification").click()
+        await expect(page.locator(".remarks")).to_contain_text("Chair: the service took")
+    (message,) = server.messages_to("chair@example.org")
+    assert "This is a test from fairamp" in message.get_content()
+
+
+async def test_a_charger_keeps_its_password_when_renamed_after_a_hand_edit(screen):
+    page = screen.page
+    edit(screen.house.path, "[[charger]]", '[[charger]]\nid = "P00"\ncircuit = "main"\n[[charger]]')
+    await screen.reset()
+    await screen.open("circuits")
+    if not await screen.field("charger.1.id").count():
+        await page.get_by_role("button", name="P01").click()
+    await screen.enter("charger.1", {"max_a": "10"})
+    edit(screen.house.path, 'id = "P00"', 'id = "P00"\npassword = "other-secret"')
+    edit(screen.house.path, 'id = "P01"', 'id = "P01"\npriority = 1')
+    await screen.review()
+    await expect(page.locator(".settings")).to_contain_text("changed while you were editing")
+    await screen.enter("charger.1", {"id": "P1"})
+    patch = await page.evaluate(f"async () => (await import('{FOLDER}/draft.js')).draftPatch()")
+    assert patch["charger"][1]["_was"] == "P01"
+    await screen.save()
+    assert screen.file["charger"][1]["password"] == "first-secret"
+
+
 async def test_a_hand_edit_is_never_overwritten(screen):
     page, path = screen.page, screen.house.path
     await screen.open("supply")
@@ -397,13 +512,15 @@ async def test_a_hand_edit_is_never_overwritten(screen):
     edit(path, "reserve_a = 10", "reserve_a = 11")
     by_hand = path.read_text()
     await screen.agree()
-    await expect(page.locator(".settings")).to_contain_text("changed while you were editing")
+    await expect(page.locator(".clashes")).to_be_focused()
+    await expect(page.locator(".settings > .notice, .toast .notice")).to_have_count(1)
     await screen.review()
     await expect(page.locator(".clashes")).to_be_focused()
     assert path.read_text() == by_hand
 
     await page.get_by_role("button", name=re.compile(r"The file's: 50")).click()
     await page.get_by_role("button", name=re.compile(r"Mine: 12")).click()
+    await expect(page.locator(".settings")).to_contain_text("changed while you were editing")
     await screen.save()
     assert screen.file["site"]["voltage_v"] == 240
     assert screen.file["circuit"] == [
@@ -418,8 +535,11 @@ async def test_secrets_are_kept_or_replaced_but_never_shown_and_a_change_is_undo
     await url.fill("x")
     await url.fill("")
     await expect(page.locator(".save-bar")).to_be_hidden()
-    await button(page.locator(".entry").first, "Remove").click()
-    await screen.save()
+    await button(page.locator(".entry").first, "Remove").last.click()
+    await screen.review()
+    gone = screen.dialog.locator(".changes li")
+    await expect(gone).to_have_text([re.compile("RemovedName: Former caretaker[^→]*$")])
+    await screen.agree()
     assert screen.file["monitoring"]["notify"] == [{"url": f"json://127.0.0.1:{port}/second"}]
     second = screen.house.path.read_text()
     await url.fill(f"json://127.0.0.1:{port}/third")

@@ -4,7 +4,7 @@ import { h } from "../dom.js";
 import { _ } from "../gettext.js";
 import { badge, button } from "../widgets.js";
 import { append, edited, faultsUnder, removeEntry, savedAt, setValue, state, tableOr, valueAt } from "./draft.js";
-import { applies, isAside, optionsOf, putAside, takeBack, titleOf } from "./fields.js";
+import { applies, isAside, optionsOf, putAside, readField, takeBack, titleOf } from "./fields.js";
 import { isLocked, isWritable, specOf } from "./schema.js";
 import { isTable, MASK, same, Unread } from "./values.js";
 import { faultWords, valueWords } from "./words.js";
@@ -12,6 +12,8 @@ import { faultWords, valueWords } from "./words.js";
 const HOURS = [...Array(24).keys()];
 const defaultOf = (field, key) => (field.virtual || field.noDefault ? undefined : specOf(key).default ?? undefined);
 const idOf = (key) => encodeURIComponent(key.join("."));
+
+export const icon = (path) => h("svg.icon", { viewBox: "0 0 24 24", "aria-hidden": true }, h("path", { d: path }));
 
 /** The `fields` of the table at `above`. */
 export function form(fields, above) {
@@ -84,9 +86,10 @@ const grouped = (field, key, faults, ...content) =>
 
 const TYPING = { autocomplete: "off", autocapitalize: "off", spellcheck: "false" };
 
-function input(codec, value, put, props) {
+function input(field, value, put, props) {
+  const { codec } = field;
   const text = value instanceof Unread ? value.text : value === undefined ? "" : codec.write(value);
-  const oninput = ({ target }) => (put(target.value.trim() ? codec.read(target.value.trim()) : undefined), edited());
+  const oninput = ({ target }) => (put(readField(field, target.value)), edited());
   return h("input", { ...TYPING, inputmode: codec.inputmode, holds: { value: text }, oninput, ...props });
 }
 
@@ -96,7 +99,7 @@ function typed(field, key) {
   const suggestions = field.suggestions?.();
   const list = suggestions && `${idOf(key)}-list`;
   return labelled(field, key,
-    input(field.codec, valueAt(key), (value) => setValue(key, value), { ...describing(key), type: field.type, placeholder, list }),
+    input(field, valueAt(key), (value) => setValue(key, value), { ...describing(key), type: field.type, placeholder, list }),
     !isLocked(key) && field.offers?.((value) => change(() => setValue(key, value))),
     list && h("datalist", { id: list }, suggestions.map((value) => h("option", { value }))));
 }
@@ -110,9 +113,9 @@ function secret(field, key) {
   };
   const placeholder = isKept ? _("Type here to replace it") : field.example;
   return labelled(field, key,
-    input({ read: String, write: String }, isKept ? undefined : value, put, { ...describing(key), placeholder }),
+    input(field, isKept ? undefined : value, put, { ...describing(key), placeholder }),
     h("div.row",
-      isKept ? badge("good", _("Set")) : value ? badge("info", _("Not saved yet")) : badge("", _("Not set")),
+      isKept ? badge("good", _("Stored")) : value ? badge("info", _("Not saved yet")) : badge("", _("Not set")),
       isKept && !isLocked(key) && button(_("Remove"), () => change(() => setValue(key, undefined), key.join(".")), "small quiet",
         { "aria-label": `${_("Remove")}: ${field.label}` })));
 }
@@ -143,7 +146,7 @@ const box = (text, checked, put, props) =>
 
 const toggle = (field, key, siblings) =>
   h("div.field.wide", { key: field.name },
-    box(field.label, valueAt(key) ?? specOf(key).default ?? field.assumed?.(tableOr(key.slice(0, -1))) ?? false,
+    box(field.label, valueAt(key) ?? defaultOf(field, key) ?? field.assumed?.(tableOr(key.slice(0, -1))) ?? false,
       (on) => choose(siblings, key.slice(0, -1), () => pick(field, key, on)), describing(key)),
     notes(field, key));
 
@@ -170,7 +173,7 @@ function byPeriod(field, key) {
   const first = Object.values(figures)[0];
   return grouped(field, key, faultsUnder(key), h("div.periods",
     names.map((name) => h("label.field", { key: name }, name,
-      input(field.codec, figures[name], (figure) => put(name, figure), describing([...key, name], key)))),
+      input(field, figures[name], (figure) => put(name, figure), describing([...key, name], key)))),
     isTable(value) && !isLocked(key) && button(_("Same for all"), () => change(() => setValue(key, first), key.join(".")), "small quiet")));
 }
 
@@ -185,7 +188,7 @@ function byHour(field, key) {
   const add = (text) => !isLocked(key) && next !== undefined &&
     button(text, () => put([...rows.map(([hour, figure]) => [hour, figure ?? 0]), [next, rows.at(-1)[1] ?? 0]], `${key.join(".")}.${next}`), "small quiet");
   if (rows.length < 2) {
-    return labelled(field, key, input(field.codec, rows[0]?.[1], (figure) => setValue(key, figure), { ...describing(key), placeholder: "0" }),
+    return labelled(field, key, input(field, rows[0]?.[1], (figure) => setValue(key, figure), { ...describing(key), placeholder: "0" }),
       h("div.row", add(_("Vary it by the hour"))));
   }
   const clock = (hour) => `${String(hour).padStart(2, "0")}:00`;
@@ -194,7 +197,7 @@ function byHour(field, key) {
     rows.map(([hour, figure]) => h("div.row.hour", { key: hour },
       select(HOURS.filter((each) => each === hour || free.includes(each)).map((each) => [each, _("From {time}", { time: clock(each) })]), hour,
         (to) => put([...others(hour), [to, figure]], `${key.join(".")}.from.${to}`), { ...describing([...key, "from", hour], key), "aria-label": _("Hour") }),
-      input(field.codec, figure, (typed) => setValue(key, Object.fromEntries([...others(hour), [hour, typed ?? field.codec.read("")]])),
+      input(field, figure, (typed) => setValue(key, Object.fromEntries([...others(hour), [hour, typed ?? field.codec.read("")]])),
         { ...describing([...key, hour], key), "aria-label": _("From {time}", { time: clock(hour) }) }),
       !isLocked(key) && button(_("Remove"), () => put(others(hour), key.join(".")), "small quiet"))),
     h("div.row", add(_("Add an hour"))));

@@ -18,7 +18,7 @@ let isCommitting = false;
 /** Tables and lists that were made only to hold a value, and go again with the last one. */
 const holders = new WeakSet();
 
-/** A fault is {key, message}, and a clash {key, theirs}. */
+/** A fault is {key, message} with any `form_message`, and a clash {key, theirs}. */
 export const state = { faults: [], clashes: [], overtaken: false };
 
 /** The saved file, or undefined until it is loaded. Call it in each paint. */
@@ -28,6 +28,7 @@ export function useSite() {
   if (file && !isCommitting && versionOf(SITE) !== version) {
     if (version) refresh(); // The file's state and its list of changes are out of date too.
     state.overtaken = isChanged();
+    if (!state.overtaken) state.clashes = [];
     draft = state.overtaken ? carriedTo(file) : tracked(file);
     [saved, version, state.faults] = [file, versionOf(SITE), []];
   }
@@ -109,12 +110,16 @@ export const unreadFaults = () =>
   leaves(draft).filter(([, value]) => value instanceof Unread).map(([key, { message }]) => ({ key, message }));
 
 export const setFaults = (faults) =>
-  (state.faults = faults.map(({ key, message }) => ({ key: positioned(draft, key), message })));
+  (state.faults = faults.map((fault) => ({ ...fault, key: positioned(draft, fault.key) })));
 
 export const faultsUnder = (key) => state.faults.filter((fault) => startsWith(fault.key, key));
 
 /** The table at `key`, or an empty one, for those who only read. */
 export const tableOr = (key) => (isTable(valueAt(key)) ? valueAt(key) : {});
+
+/** Calls `leave` once the admin has agreed to lose the draft. */
+export const confirmLeaving = (leave) =>
+  confirm(_("Leave without saving?"), _("Your changes to the settings are not saved, and will be lost."), _("Discard and leave"), () => (discard(), leave()));
 
 addEventListener("beforeunload", (event) => isChanged() && event.preventDefault());
 // This module is loaded before the frame, so it hears of a change of screen first.
@@ -122,8 +127,5 @@ addEventListener("hashchange", (event) => {
   if (!isChanged() || EDITING_SCREENS.test(location.hash)) return;
   event.stopImmediatePropagation();
   history.replaceState(null, "", event.oldURL);
-  confirm(_("Leave without saving?"), _("Your changes to the settings are not saved, and will be lost."), _("Discard and leave"), () => {
-    discard();
-    location.replace(event.newURL);
-  });
+  confirmLeaving(() => location.replace(event.newURL));
 });

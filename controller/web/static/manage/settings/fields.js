@@ -8,9 +8,10 @@
 //   wide         it takes a whole row
 //   noDefault    the key's default does not hold for it
 //   title        for a table: its name where a change or a fault is listed
+//   blank        its value while it is empty, where the key must not be left out
 //   example      shown while it is empty and has no default
 
-import { readNumber, writeNumber } from "../../numbers.js";
+import { DECIMAL, readNumber, twoReadings, writeNumber } from "../../numbers.js";
 import { _ } from "../gettext.js";
 import { Unread } from "./values.js";
 
@@ -23,7 +24,8 @@ const TEXT = { read: (text) => text, write: String };
 const NUMBER = {
   inputmode: "decimal",
   read(text) {
-    const number = readNumber(text);
+    const [number, readings] = [readNumber(text), twoReadings(text)];
+    if (readings) return new Unread(text, _("This can be read in two ways. Write {decimal} or {whole}.", readings));
     return Number.isNaN(number) ? new Unread(text, _("Write a number such as {example}.", { example: writeNumber(1234.5) })) : number;
   },
   write: writeNumber,
@@ -33,13 +35,13 @@ const NUMBER = {
 const SIGNED = { ...NUMBER, inputmode: null };
 
 /** Maps give coordinates with a point in every language, and none has thousands. */
-const DEGREES = { ...SIGNED, read: (text) => NUMBER.read(text.replace(/[.,]/, writeNumber(0.5)[1])) };
+const DEGREES = { ...SIGNED, read: (text) => NUMBER.read(text.replace(/[.,]/, DECIMAL)) };
 
 const PERCENT = {
   ...NUMBER,
   read(text) {
     const number = readNumber(text.replace("%", ""));
-    return number >= 0 && number <= 100 ? Number((number / 100).toFixed(10)) : new Unread(text, _("Write a percentage from 0 to 100."));
+    return number >= 0 && number <= 100 ? Number((number / 100).toFixed(12)) : new Unread(text, _("Write a percentage from 0 to 100."));
   },
   write: (share) => writeNumber(share * 100),
 };
@@ -58,6 +60,14 @@ const listOf = (codec, parting, joint) => ({
   write: (values) => [values].flat().map(codec.write).join(joint),
 });
 
+const SHARES = listOf(PERCENT, /;|,\s/, "; ");
+
+/** Where the comma is no decimal mark, "5,21" may be one tax or two. */
+const PERCENTS = {
+  ...SHARES,
+  read: (text) => (DECIMAL !== "," && /,\d/.test(text) ? new Unread(text, _("Put semicolons between the figures, and a point before decimals.")) : SHARES.read(text)),
+};
+
 export const text = kind("input", { codec: TEXT });
 export const day = kind("input", { codec: TEXT, type: "date" });
 export const number = kind("input", { codec: NUMBER });
@@ -65,9 +75,9 @@ export const signed = kind("input", { codec: SIGNED });
 export const degrees = kind("input", { codec: DEGREES, unit: "°" });
 export const percent = kind("input", { codec: PERCENT, unit: "%" });
 export const texts = kind("input", { codec: listOf(TEXT, ",", ", ") });
-export const percents = kind("input", { codec: listOf(PERCENT, /;|,\s/, "; "), unit: "%" });
+export const percents = kind("input", { codec: PERCENTS, unit: "%" });
 export const addresses = kind("input", { codec: listOf(ADDRESS, /[,;\s]/, ", ") });
-export const secret = kind("secret");
+export const secret = kind("secret", { codec: TEXT });
 export const toggle = kind("toggle");
 
 /**
@@ -91,6 +101,15 @@ export const table = kind("table");
 
 /** Entries of `fields`, or values of the field `each`. `add` is the button's text, and `fresh()` a new entry. */
 export const list = kind("list", { fresh: () => ({}) });
+
+/** What was typed. The field's own unit may follow a figure, as in "63A". */
+export function readField({ codec, unit, blank }, typed) {
+  const text = typed.trim();
+  if (!text) return blank;
+  const hasUnit = unit && text.toLowerCase().endsWith(unit.toLowerCase());
+  const value = codec.read(hasUnit ? text.slice(0, -unit.length).trim() : text);
+  return value instanceof Unread ? new Unread(text, value.message) : value;
+}
 
 export const applies = (field, values) => field.when?.(values) ?? true;
 export const optionsOf = ({ options }, values) => (typeof options === "function" ? options(values) : options);

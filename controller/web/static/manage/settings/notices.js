@@ -14,6 +14,8 @@ const notice = (tone, text, action) => h("div.notice.row.spread", { class: tone 
 /** `here` names the sections that are shown. */
 export function notices(here) {
   const { writable, why_not: whyNot, hand_edit: handEdit, restart_needed: waiting, can_restart: canRestart } = siteSchema();
+  // The other notices would only push its buttons off a phone's screen.
+  if (state.clashes.length) return clashes();
   return [
     !writable && notice("warn", [h("b", _("These settings can be read, but not changed.")), " ", whyNot]),
     handEdit && notice("info", inWords(handEdit), button(_("Reload the site file"), () => attempt(() => post("/api/reload")), "small")),
@@ -21,7 +23,6 @@ export function notices(here) {
       canRestart && button(_("Restart fairamp"), restart, "small")),
     state.overtaken && isChanged() && h("p.notice.info", { role: "status" },
       _("The site file was changed while you were editing. The settings now show that change together with yours.")),
-    state.clashes.length > 0 && clashes(),
     state.faults.length > 0 && faults(here),
   ];
 }
@@ -43,13 +44,24 @@ const clashes = () =>
 
 function faults(here) {
   const place = ({ key }) => {
-    const name = sectionOf(key);
-    return name && !here.includes(name) ? h("a", { href: `#settings/${name}` }, placeWords(key)) : placeWords(key);
+    const [name, words] = [sectionOf(key, here), placeWords(key, here)];
+    return name && !here.includes(name) ? h("a", { href: `#settings/${name}` }, words) : words;
   };
   return h("div.notice.bad.faults", { role: "alert", tabindex: -1 },
     h("b", _("Nothing was saved. Check these settings:")),
     h("ul", state.faults.map((fault) => h("li", place(fault), ": ", faultWords(fault)))));
 }
+
+/** The commonest keys that have no field. */
+const UNLISTED = {
+  "site.state_dir": _("the folder of the ledger"),
+  resident: _("residents"),
+  "charger.resident": _("the holders of spaces"),
+  "charger.quirks": _("chargers' quirks"),
+  series: _("files of prices or forecasts"),
+  signals: _("recurring caps"),
+  community: _("an energy community"),
+};
 
 /** Names the keys that have no field, of one section or of all. */
 export function holdsMore(here) {
@@ -57,5 +69,6 @@ export function holdsMore(here) {
   const names = [...new Set(keys.map(unlisted).filter(Boolean))];
   return h("p.hint.holds-more",
     _("The site file can hold more than these screens show. Saving leaves the rest of it as it is, with its comments."),
-    names.length > 0 && [" ", _("It now also sets:"), " ", h("code", names.join(", "))]);
+    names.length > 0 && [" ", _("It now also sets:"), " ",
+      names.map((name, n) => [n > 0 && ", ", UNLISTED[name] ? [UNLISTED[name], " (", h("code", name), ")"] : h("code", name)]), "."]);
 }

@@ -1,12 +1,13 @@
 // The sections of the settings, and every field by its key.
 
 import { _ } from "../gettext.js";
+import { valueAt } from "./draft.js";
 import { flattened, list, table, text } from "./fields.js";
 import { BILLING, SEPA } from "./forms/billing.js";
 import { BATTERIES, GUARD, PLANNER, PV, QUESTIONS } from "./forms/energy.js";
 import { BACKUPS, INTEGRATIONS, MAIL, MQTT, NOTIFY, OCPP, PAGES, PUSH, WATCHDOG } from "./forms/links.js";
 import { CIRCUIT_METER } from "./forms/meter.js";
-import { BUILDING, CHARGER, CIRCUIT, SUPPLY } from "./forms/supply.js";
+import { BUILDING, CHARGER, CIRCUIT, CONTRACTED, FUSE, SUPPLY } from "./forms/supply.js";
 import { PRICES } from "./forms/tariff.js";
 
 const section = (title, about, keys, icon) => ({ title, about, keys: keys.split(" "), icon });
@@ -58,8 +59,16 @@ export const isEntryStep = (key, n) => typeof key[n] === "number" || (n === 1 &&
 /** Without the steps that name entries. */
 export const dotted = (key) => key.filter((_step, n) => !isEntryStep(key, n)).join(".");
 
-/** The name of the section that a key belongs to, if any. */
-export function sectionOf(key) {
+/** By section: whether it also shows a key that belongs to another. */
+const BORROWS = {
+  supply: ([table, n, name]) => table === "circuit" && FUSE.some((field) => field.name === name) && !valueAt([table, n, "parent"]),
+  tariff: ([table, name]) => table === "site" && name === CONTRACTED.name,
+};
+
+/** The name of the section that a key belongs to, if any. One of those `here` is preferred. */
+export function sectionOf(key, here = []) {
+  const borrower = here.find((name) => BORROWS[name]?.(key));
+  if (borrower) return borrower;
   for (let steps = dotted(key).split("."); steps.length; steps.pop()) {
     const name = Object.keys(SECTIONS).find((each) => SECTIONS[each].keys.includes(steps.join(".")));
     if (name) return name;

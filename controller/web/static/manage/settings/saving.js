@@ -7,7 +7,7 @@ import { _, ngettext } from "../gettext.js";
 import { draw, refresh, use } from "../live.js";
 import { ask, button, card, confirm, copyable, loading, tell } from "../widgets.js";
 import { commit, discard, draftPatch, isChanged, savedVersion, setFaults, SITE, state, unreadFaults, valueAt } from "./draft.js";
-import { isWritable } from "./schema.js";
+import { isWritable, specOf } from "./schema.js";
 import { MASK } from "./values.js";
 import { changeList, inWords } from "./words.js";
 
@@ -41,7 +41,7 @@ export async function save({ review = true } = {}) {
 const loginsOf = (chargers) =>
   h("section.stack.tight", h("h3", _("Passwords for the chargers")),
     h("p.hint", _("Note them now, since they are never shown again. Each charger connects to port {port} of this machine, as in ws://ADDRESS:{port}/ID, with its id as the user.",
-      { port: valueAt(["ocpp", "port"]) ?? 9000 })),
+      { port: valueAt(["ocpp", "port"]) ?? specOf(["ocpp", "port"]).default })),
     chargers.map(({ id, password }) => copyable(id, password)));
 
 /** The change is made to the very version of the file on which the dry run was shown. */
@@ -62,12 +62,19 @@ async function propose({ request: [method, path, body], title, verb, done, revie
   } catch (error) {
     if (refused && error.body?.faults) refused(error.body.faults);
     else if (error.status !== 412) tell(inWords(error.message), "bad");
-    else await refresh().then(() => tell(_("The site file was changed meanwhile, so nothing was saved. Look it over, and try again."), "warn"));
+    else await overtaken();
     return false;
   } finally {
     busy = false;
     draw();
   }
+}
+
+/** A clash has its own notice, whose buttons a message would cover on a phone. */
+async function overtaken() {
+  await refresh();
+  draw();
+  if (!state.clashes.length) tell(_("The site file was changed meanwhile, so nothing was saved. Look it over, and try again."), "warn");
 }
 
 /** What `send` gives or throws once the admin agrees, or undefined if they do not. */
@@ -116,9 +123,9 @@ export function earlierChanges() {
     h("div.row.spread",
       h("span.hint", [moment(each.at), each.who, each.undoes && _("Undid an earlier change")].filter(Boolean).join(" · ")),
       each.can_undo ? isWritable() && button(_("Undo"), () => undo(each), "small") : h("span.hint", _("Changed again since"))),
-    changeList(each.changes.slice(0, KEYS_SHOWN)),
+    changeList(each.changes, 0, KEYS_SHOWN),
     each.changes.length > KEYS_SHOWN && h("details",
-      h("summary.small", ngettext("{n} more setting", "{n} more settings", each.changes.length - KEYS_SHOWN)), changeList(each.changes.slice(KEYS_SHOWN))));
+      h("summary.small", ngettext("{n} more setting", "{n} more settings", each.changes.length - KEYS_SHOWN)), changeList(each.changes, KEYS_SHOWN)));
   return card(_("Earlier changes"), changes?.length > CHANGES_SHOWN && button(_("Show all"), () => ((showsAll = !showsAll), draw()), "small chip", { "aria-pressed": showsAll }),
     !changes ? loading()
     : changes.length ? h("ul.plain", changes.slice(0, showsAll ? Infinity : CHANGES_SHOWN).map(entry))

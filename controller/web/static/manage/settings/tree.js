@@ -5,7 +5,7 @@ import { exact } from "../formats.js";
 import { _, ngettext } from "../gettext.js";
 import { draw } from "../live.js";
 import { ask, badge, button, card, choice, field, numberField } from "../widgets.js";
-import { change, form } from "./controls.js";
+import { change, form, icon } from "./controls.js";
 import { append, edited, faultsUnder, removeEntry, savedAt, setValue, valueAt } from "./draft.js";
 import { CHARGER, CIRCUIT, PHASES, wirings } from "./forms/supply.js";
 import { sectionOf } from "./outline.js";
@@ -83,7 +83,7 @@ function node(key, entry, facts, editor) {
   const flip = () => (opened.delete(name) || opened.add(name), draw());
   return h("div.node", { class: `of-${key[0]}`, role: "group", "aria-label": entry.id },
     h("button.head", { type: "button", "aria-expanded": opened.has(name), onclick: flip },
-      h("svg.icon", { viewBox: "0 0 24 24", "aria-hidden": true }, h("path", { d: ICONS[key[0]] })),
+      icon(ICONS[key[0]]),
       h("b", entry.id),
       h("span.hint", facts.filter(Boolean).join(" · ")),
       hasFault ? badge("bad", _("Check this")) : !same(before, entry) && badge("info", before ? _("Changed") : _("New"))),

@@ -50,6 +50,16 @@ export function changedKeys(before, after, key = []) {
   return inner.length ? inner : [key];
 }
 
+/** The entries of `list` that have no twin in `others`. Each twin counts once. */
+export function without(list, others) {
+  const left = [...others];
+  return list.filter((entry) => {
+    const twin = left.findIndex((each) => same(each, entry));
+    if (twin >= 0) left.splice(twin, 1);
+    return twin < 0;
+  });
+}
+
 /** RFC 7386. */
 export const mergePatch = (before, after) =>
   Object.fromEntries(namesIn(before, after).filter((name) => !same(before[name], after[name])).map((name) =>
@@ -82,7 +92,7 @@ export function merged(base, mine, theirs, clashes, key = []) {
   const inner = (step, pick) => merged(pick(base), pick(mine), pick(theirs), clashes, [...key, step]);
   if (isTable(mine) && isTable(theirs)) {
     const pairs = namesIn(mine, theirs).map((name) => [name, inner(name, (table) => table?.[name])]);
-    return Object.fromEntries(pairs.filter(([, value]) => value !== undefined));
+    return { ...Object.fromEntries(pairs.filter(([, value]) => value !== undefined)), [WAS]: theirs.id };
   }
   if (hasIds(mine ?? []) && hasIds(theirs ?? [])) {
     const ids = new Set([theirs ?? [], mine ?? []].flat().map(({ id }) => id));

@@ -3,9 +3,9 @@
 import { h } from "../dom.js";
 import { _ } from "../gettext.js";
 import { draw } from "../live.js";
-import { discard, isChanged, useSite } from "../settings/draft.js";
+import { confirmLeaving, isChanged, useSite } from "../settings/draft.js";
 import { save } from "../settings/saving.js";
-import { attempt, button, confirm, loading } from "../widgets.js";
+import { attempt, button, loading } from "../widgets.js";
 import { advance, useGuide } from "./progress.js";
 import { STEPS } from "./steps.js";
 import { summary } from "./summary.js";
@@ -44,12 +44,10 @@ function marker(name, outcome, isShown) {
 /** What was typed in one step must not be saved, unseen, with another. */
 function leaveFor(name, then) {
   async function leave() {
-    discard();
     location.hash = linkTo(name);
     await then?.();
   }
-  if (!isChanged()) return attempt(leave);
-  confirm(_("Leave without saving?"), _("Your changes to the settings are not saved, and will be lost."), _("Discard and leave"), leave);
+  return isChanged() ? confirmLeaving(leave) : attempt(leave);
 }
 
 function ways(name, outcome) {

@@ -95,7 +95,7 @@ function offer(name, label) {
     harmful: true,
     verbNow: () => (rollback ? _("Go back in time") : _("Restore")),
     body: () => [
-      h("fieldset", option(false, _("Keep what has happened since")), option(true, _("Go back in time, and drop what has happened since"))),
+      h("fieldset.stack", option(false, _("Keep what has happened since")), option(true, _("Go back in time, and drop what has happened since"))),
       h("div.stack", { "aria-live": "polite" },
         shown.error ? h("p.notice.bad", shown.error) : shown.plan ? planned(shown.plan) : h("p.muted", _("Checking the backup…"))),
     ],

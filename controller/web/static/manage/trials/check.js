@@ -3,15 +3,15 @@
 import { h } from "../dom.js";
 import { amps, kw } from "../formats.js";
 import { _ } from "../gettext.js";
-import { button, card, empty, loading, table } from "../widgets.js";
+import { card, empty, loading, table } from "../widgets.js";
 import { remarks, useTrial } from "./trial.js";
 
 export const useCheck = () => useTrial("check", "/api/site/trials/check", {});
 
 export function checkPanel() {
   const trial = useCheck();
-  const { answer, busy } = trial;
-  return card(_("Check"), button(_("Check again"), () => busy || trial.run(), "small", { "aria-disabled": busy }),
+  const { answer } = trial;
+  return card(_("Check"), trial.button(_("Check again")),
     trial.panel(answer
       ? h("div.outcome.stack", remarks([verdict(answer), ...answer.remarks]), connectors(answer.connectors))
       : !trial.error && loading()));

@@ -6,7 +6,7 @@ import { kw, kwh, price, weekTime } from "../formats.js";
 import { _, page } from "../gettext.js";
 import { FLOWS } from "../labels.js";
 import { ticksOf } from "../power.js";
-import { button, figures } from "../widgets.js";
+import { figures } from "../widgets.js";
 import { remarks, useTrial } from "./trial.js";
 
 export function pricesTrial(patch, circuit = null) {
@@ -31,11 +31,11 @@ export function pvTrial(patch) {
 }
 
 function twoDays(trial, title, verb, panelOf) {
-  const { answer, busy } = trial;
+  const { answer } = trial;
   return trial.panel(
     h("div.row.spread",
       h("h3", title),
-      answer?.can_fetch && button(verb, () => busy || trial.run({ contact: true }), "small", { "aria-disabled": busy })),
+      answer?.can_fetch && trial.button(verb, { contact: true })),
     h("div.outcome.stack.tight", answer && drawn(trial.key, title, answer, panelOf(answer)), remarks(answer?.remarks)));
 }
 

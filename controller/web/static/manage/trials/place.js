@@ -11,7 +11,7 @@ export function backupPlaceTrial(patch) {
   const answer = trial.outdated ? null : trial.answer;
   return trial.panel(
     h("div.row",
-      button(_("Try this folder"), () => trial.busy || trial.run(), "small", { "aria-disabled": trial.busy }),
+      trial.button(_("Try this folder")),
       answer?.writable && h("span.hint", _("{size} free", { size: size(answer.free_bytes) }))),
     remarks(answer?.remarks));
 }

@@ -5,7 +5,9 @@ import { h } from "../dom.js";
 import { number } from "../formats.js";
 import { _ } from "../gettext.js";
 import { draw, use, versionOf } from "../live.js";
+import { SITE } from "../settings/draft.js";
 import { faultWords, placeWords } from "../settings/words.js";
+import { button } from "../widgets.js";
 
 /** A trial waits this long after an edit, so that it is not run for each keystroke. */
 const TYPING_MS = 800;
@@ -38,6 +40,11 @@ class Trial {
     draw();
   }
 
+  /** It runs the trial, with `more` in its request. */
+  button(text, more) {
+    return button(text, () => this.busy || this.run(more), "small", { "aria-disabled": this.busy });
+  }
+
   /** `content` is dimmed while it is outdated. */
   panel(...content) {
     return h("div.trial.stack.tight", { "data-trial": this.key, "aria-busy": this.busy, class: this.outdated && "outdated" },
@@ -49,8 +56,8 @@ class Trial {
 export function useTrial(key, path, body, { automatic = true, everyS = Infinity } = {}) {
   if (!trials.has(key)) trials.set(key, new Trial(key, path));
   const trial = Object.assign(trials.get(key), { body, everyS, automatic });
-  if (!use("/api/site", 5)) return trial;
-  const asked = JSON.stringify([body, versionOf("/api/site")]);
+  if (!use(SITE, 5)) return trial;
+  const asked = JSON.stringify([body, versionOf(SITE)]);
   if (asked !== trial.asked) {
     Object.assign(trial, { dueAt: performance.now() + (trial.asked ? TYPING_MS : 0), asked, outdated: trial.turn > 0 });
   }

@@ -15,7 +15,8 @@ export const NOTIFY = [
   list("notify", _("Who is told of alarms"), _("Without an address here, alarms show only on the dashboard."), {
     add: _("Add an address"),
     fields: [
-      secret("url", _("Address"), _("An Apprise URL, for ntfy, Telegram, e-mail or many other services."), { example: "ntfys://ntfy.sh/my-garage" }),
+      text("name", _("Name"), _("Such as “caretaker's phone”. The address itself is never shown again.")),
+      secret("url", _("Address"), _("An e-mail address, if the mail server is set up. Or an Apprise URL, for ntfy, Telegram or many other services."), { example: "ntfys://ntfy.sh/my-garage" }),
       choice("language", _("Language"), _("Of the messages to this address."), { options: Object.entries(page.languages), none: _("The garage's language") }),
       checks("alarms", _("Alarms to send"), "", { options: [["all", _("All")], ...ALARMS], long: true, rare: true }),
     ],

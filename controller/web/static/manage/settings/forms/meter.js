@@ -5,7 +5,7 @@ import { serialPorts } from "../../trials/index.js";
 import { addresses, checks, choice, number, putAside, secret, table, takeBack, text, texts } from "../fields.js";
 import { PHASES, wirings } from "./supply.js";
 
-export const SOURCES = [["modbus", "Modbus"], ["p1", _("A smart meter's P1 port")], ["http", "HTTP"], ["mqtt", "MQTT"]];
+const SOURCES = [["modbus", "Modbus"], ["p1", _("A smart meter's P1 port")], ["http", "HTTP"], ["mqtt", "MQTT"]];
 
 export const FORMATS = {
   modbus: {
@@ -82,7 +82,7 @@ const FORMAT = choice("format", _("Model"), _("It tells fairamp where the readin
   },
 });
 
-const DEVICE = text("device", _("Serial port"), _("A name under /dev/serial/by-id/ stays the same when the adapter is plugged in again."), { when: isSerial, example: "/dev/ttyUSB0", offers: serialPorts });
+const DEVICE = text("device", _("Serial port"), _("A name under /dev/serial/by-id/ stays the same when the adapter is plugged in again."), { when: isSerial, blank: "", example: "/dev/ttyUSB0", offers: serialPorts });
 
 export const METER = [
   choice("source", _("Read by"), _("How its readings reach fairamp."), {
@@ -95,7 +95,7 @@ export const METER = [
     when: isWired,
     options: [["host", _("The network")], ["device", _("A serial port of this machine")]],
     get: (meter) => (isSerial(meter) ? "device" : "host"),
-    set: (meter, link) => (link === "device" ? (meter.device = undefined) : putAside(meter, DEVICE)),
+    set: (meter, link) => (link === "device" ? (meter.device = DEVICE.blank) : putAside(meter, DEVICE)),
   }),
   text("host", _("Address"), _("The name or IP address of the meter, or of its gateway."), { when: isNetworked, example: "192.168.1.40" }),
   number("port", _("Port"), _("The TCP port of the meter, or of its gateway."), { when: (meter) => isNetworked(meter) && meter.source === "modbus" }),

@@ -10,7 +10,7 @@ import { isTable } from "../values.js";
 const SPANISH_PERIODS = { "2.0TD": ["P1", "P2", "P3"], "3.0TD": ["P1", "P2", "P3", "P4", "P5", "P6"] };
 export const PER_KWH = `${page.currency}/kWh`;
 
-export const PRICE_SOURCES = {
+const PRICE_SOURCES = {
   fixed: _("Prices from the contract"),
   esios: _("PVPC, from ESIOS"),
   redata: _("PVPC, from REData"),
@@ -100,6 +100,7 @@ export const PRICES = [
   perPeriod("export_price", _("Price of exported energy"), _("If empty, exports earn the market's export price, or else nothing."), { single: true }),
   signed("export_margin", _("Margin on exports"), _("In place of a fixed price: exports earn the spot price less this."), { unit: PER_KWH, when: isMarket }),
   perPeriod("import_price", _("Price while the market gives none"), _("It serves only until the first prices arrive."), { when: isMarket, single: true, rare: true }),
+  text("url", _("Another address for the service"), _("Only for a mirror, or a copy that you run yourself."), { when: (prices) => !from("fixed", "series")(prices), rare: true }),
   percents("export_taxes", _("Taxes on exports"), _("They are added to what exports earn."), { rare: true }),
   texts("holidays", _("Holidays"), _("Month and day, such as 12-25, or easter+1, with commas between them. Spain's tariffs bring their own."), { rare: true }),
   toggle("surplus_cap", _("A month's exports earn at most what its imports cost"), _("As under Spain's simplified compensation. Turn it off if the supplier carries credit over."), { assumed: isSpanish, rare: true }),
