@@ -4,8 +4,10 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from pydantic import BaseModel
+
 from controller.config.editing.differences import Change, by_id, differences, named, same, value_at
-from controller.config.editing.keys import dotted, settings
+from controller.config.editing.keys import dotted, fields_of, settings
 from controller.config.editing.masking import (
     MASK,
     is_secret,
@@ -54,11 +56,13 @@ class Draft:
 
     @cached_property
     def shown(self) -> list[Change]:
-        """Without secrets, and without a table or a list of which a part is named."""
+        """Without secrets. A table of which a part is named is listed only if it is turned on or
+        off."""
         old, renames = _with_new_circuit_ids(self.old.data, self.new.data)
         changes = list(differences(old, self.new.data))
         before, after = masked(old), masked(self.new.data)
         tables = {each.key[:-n] for each in changes for n in range(1, len(each.key))}
+        tables -= _optional_tables(before) | _optional_tables(after)
         told = (each for each in changes if each.kind != "container" or each.key not in tables)
         return renames + [_masked(each, before, after) for each in told]
 
@@ -80,6 +84,17 @@ def _with_new_circuit_ids(old: Data, new: Data) -> tuple[Data, list[Change]]:
     circuits = [each | {"id": ids.get(id, id)} for id, each in olds.items()]
     renames = [Change(("circuit", was, "id"), was, id) for was, id in ids.items()]
     return old | {"circuit": circuits}, renames
+
+
+def _optional_tables(data: Data) -> set[Key]:
+    """Those that turn something on by being there, such as [mqtt]."""
+    return {
+        named(data, each.key)
+        for each in settings(data)
+        if isinstance(each.value, dict)
+        and any(type(trait) is type(BaseModel) for trait in each.traits)
+        and fields_of(each.model)[each.name].default is None
+    }
 
 
 def _masked(change: Change, before: Data, after: Data) -> Change:

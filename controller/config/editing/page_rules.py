@@ -23,6 +23,7 @@ from controller.config.raw_tables import Data
 from controller.imports.validation import Fault, Key
 from controller.ledger.backups import holds_only_copies_of
 from controller.ledger.schema import FILE_NAME
+from controller.model.email_address import is_address
 from controller.model.section import Reaches
 from controller.model.site import SiteSection
 from controller.model.site.http import HttpSection
@@ -110,7 +111,7 @@ def _objection(setting: Setting, folder: Path, ledger: Path, *, is_typed: bool) 
     if Reaches.SERIAL_PORT in traits and not SERIAL_PORT.fullmatch(value):
         return Text('must be a serial port, such as "/dev/ttyUSB0"; set any other in the site file')
     if setting.model is Recipient:
-        return None if _is_plain_apprise(value) else _unusual_apprise()
+        return None if is_address(value) or _is_plain_apprise(value) else _unusual_apprise()
     if setting.name == "url" and not value.lower().startswith(("http://", "https://")):
         return Text("must start with http:// or https://")
     return None

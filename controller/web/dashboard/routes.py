@@ -68,10 +68,8 @@ def manage_routes(dashboard: Dashboard) -> APIRouter:
 
     @routes.get("/manage", include_in_schema=False)
     async def page(request: Request, caller: BillingStaff, lang: str = "") -> Response:
-        wanted = (
-            each for each in (lang, request.cookies.get(CHOICE_COOKIE)) if each in languages()
-        )
-        language, site = next(wanted, None) or caller.language, dashboard.site.site
+        wanted = lang or request.cookies.get(CHOICE_COOKIE, "")
+        language, site = wanted if wanted in languages() else caller.language, dashboard.site.site
         words = translator(language)
         given = {
             "screens": SCREENS[caller.role],

@@ -350,7 +350,7 @@ async def test_panels_mail_and_broker_are_entered_and_listed_in_words(screen, si
     await screen.review()
     await expect(screen.dialog).to_contain_text("Peak power: 12.5\N{NO-BREAK SPACE}kWp")
     said = await screen.dialog.inner_text()
-    assert "mail-secret" not in said and "→" not in said
+    assert "mail-secret" not in said and "1883" not in said  # That default never held.
     await expect(screen.dialog.locator("li", has_text="MQTT broker")).to_contain_text("Turned on")
     await screen.agree()
     roof = {"latitude": 40.4168, "longitude": -3.7038, "panels": [{"kwp": 12.5}]}
