@@ -2,7 +2,7 @@
 
 import { h } from "../dom.js";
 import { _ } from "../gettext.js";
-import { draw } from "../live.js";
+import { draw, trouble } from "../live.js";
 import { confirmLeaving, isChanged, useSite } from "../settings/draft.js";
 import { save } from "../settings/saving.js";
 import { attempt, button, loading } from "../widgets.js";
@@ -18,7 +18,7 @@ let busy = false;
 
 export function setup(name) {
   const [guide, site] = [useGuide(), useSite()];
-  if (!guide || !site) return loading();
+  if (!guide || !site) return !trouble() && loading();
   if (!ORDER.includes(name)) {
     location.replace(linkTo(ORDER.find((each) => !guide.steps[each])));
     return loading();
