@@ -347,6 +347,8 @@ async def test_panels_mail_and_broker_are_entered_and_listed_in_words(screen, si
     await screen.enter("mail", mail)
     await screen.open("mqtt")
     await screen.enter("", {"mqtt": True, "mqtt.port": port, "monitoring.home_assistant": True})
+    await button(page, "Try this broker").click()
+    await expect(page.locator('[data-trial="mqtt"] .remarks .bad')).to_be_visible()
     await screen.review()
     await expect(screen.dialog).to_contain_text("Peak power: 12.5\N{NO-BREAK SPACE}kWp")
     said = await screen.dialog.inner_text()

@@ -16,7 +16,7 @@ import { settingWords } from "./words.js";
 const said = (...key) => settingWords(key, valueAt(key));
 const ifSet = (...key) => valueAt(key) !== undefined && said(...key);
 const listed = (...key) => valueAt(key) ?? [];
-const listening = (table) => `${FIELDS.get(table).title}: ${said(table, "host")} (${said(table, "port")})`;
+const listening = (table) => `${FIELDS.get(table).title}: ${said(table, "host")} (${_("Port")} ${said(table, "port")})`;
 
 /** What each section is set to now, in a few words. */
 const SUMMARIES = {

@@ -3,7 +3,7 @@
 import { h } from "../dom.js";
 import { _ } from "../gettext.js";
 import { trouble } from "../live.js";
-import { backupPlaceTrial, backupsPanel, meterTrial, notificationTrial, pricesTrial, pvTrial } from "../trials/index.js";
+import { backupPlaceTrial, backupsPanel, brokerTrial, meterTrial, notificationTrial, pricesTrial, pvTrial } from "../trials/index.js";
 import { card, loading } from "../widgets.js";
 import { form } from "./controls.js";
 import { draftPatch, useSite, valueAt } from "./draft.js";
@@ -51,7 +51,10 @@ const CARDS = {
     formCard(_("Watchdog"), WATCHDOG, ["monitoring"]),
   ],
   mail: () => [formCard(_("E-mail"), MAIL, [], mailTest()), formCard(_("Messages"), PUSH, ["push"])],
-  mqtt: () => [formCard("MQTT", MQTT, []), formCard(_("Integrations"), INTEGRATIONS, ["monitoring"])],
+  mqtt: () => [
+    formCard("MQTT", MQTT, [], valueAt(["mqtt"]) && brokerTrial(draftPatch())),
+    formCard(_("Integrations"), INTEGRATIONS, ["monitoring"]),
+  ],
   access: () => [formCard(_("Pages"), PAGES, ["http"]), formCard(_("Chargers"), OCPP, ["ocpp"])],
   backups: () => [formCard(_("Where and how many"), BACKUPS, ["ledger"], backupPlaceTrial(draftPatch())), backupsPanel()],
 };

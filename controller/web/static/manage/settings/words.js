@@ -99,5 +99,8 @@ function changeLines(change, all) {
   return turned(before, after);
 }
 
-/** Changes are {key, before, after}. Those `from` and `to` a position are listed. */
-export const changeList = (changes, from = 0, to = Infinity) => h("ul.plain.changes", changes.slice(from, to).map((each) => changeLines(each, changes)));
+/** Changes are {key, before, after}. Tables that are turned on or off come first. `from` and `to` pick a part of the list. */
+export function changeList(changes, from = 0, to = Infinity) {
+  const ordered = [...changes].sort((one, other) => isSwitch(other) - isSwitch(one));
+  return h("ul.plain.changes", ordered.slice(from, to).map((each) => changeLines(each, changes)));
+}
