@@ -21,7 +21,7 @@ def paths(text):
 
 
 def test_every_named_file_exists():
-    from_the_top, from_controller = PAGE.split("## Three journeys")
+    from_the_top, from_controller = PAGE.split("## Four journeys")
     named = [ROOT / path for path in paths(from_the_top)]
     named += [CONTROLLER / path for path in paths(from_controller) if path != "controller/"]
     assert len(named) > 50
@@ -36,7 +36,9 @@ def test_the_packages_are_the_layers_that_import_linter_holds():
     assert [re.findall(r"\w+", row) for row in rows] == [layer.split(" | ") for layer in layers]
 
 
-@pytest.mark.parametrize("journey", ["A meter value", "A need", "A month's bill"])
+@pytest.mark.parametrize(
+    "journey", ["A meter value", "A need", "A month's bill", "A change of settings"]
+)
 def test_a_journey_never_returns_to_a_package_but_for_the_engines_answer(journey):
     ways = re.findall(r"^1\. .*?\n\n", section(journey), re.M | re.S)
     assert 1 <= len(ways) <= 2
