@@ -25,8 +25,8 @@ DATA_TIMEOUT_S = 300
 """A server may scan the message before it answers, and giving up then leaves a doubt."""
 QUIT_TIMEOUT_S = 1
 LONGEST_REPLY = 200
-WRONG_ENCRYPTION = re.compile("STARTTLS extension not supported|WRONG_VERSION_NUMBER")
-"""How the library tells that a server offers no STARTTLS, or answers TLS in plain text."""
+NOT_OFFERED = {"STARTTLS": "STARTTLS extension not supported", "TLS": "WRONG_VERSION_NUMBER"}
+"""By encryption: what the library's error says if the server does not offer it."""
 
 
 class Step(Enum):
@@ -113,10 +113,11 @@ def _failing_at(step: Step) -> Iterator[None]:
         raise MailError(Failure(step, Text("the mail server did not answer in time"))) from None
     except (aiosmtplib.SMTPException, OSError, UnicodeError, InputError) as error:
         cause = Text("the link to the mail server failed: {detail}", detail=_told(error))
-        if WRONG_ENCRYPTION.search(str(error)):
+        if lacking := next((key for key, sign in NOT_OFFERED.items() if sign in str(error)), None):
             cause = Text(
-                "the mail server does not take this encryption on this port; enter the encryption "
-                "and the port that your mail provider gives"
+                "the mail server does not take {encryption} on this port; enter the encryption "
+                "and the port that your mail provider gives",
+                encryption=lacking,
             )
         raise MailError(Failure(step, cause)) from None
 

@@ -472,7 +472,7 @@ async def test_alarms_go_to_a_plain_e_mail_address(screen, site, tmp_path):
         await screen.enter("monitoring.notify.0", {"name": "Chair", "url": "chair@example.org"})
         await screen.save()
         await button(page, "Send a test notification").click()
-        await expect(page.locator(".remarks")).to_contain_text("does not take this encryption")
+        await expect(page.locator(".remarks")).to_contain_text("does not take STARTTLS")
         await screen.open("mail")
         await screen.enter("mail", {"security": "none"})
         await screen.save()
