@@ -79,7 +79,6 @@ class LoadHistory:
         while len(levels) > 2 and levels[1][0] < now - reaction_s:
             levels.popleft()
         self.recent.add(level, now)
-        self.lasting_peak.add(-self._lowest.add(-level, now), now)
         # A single reading may be a glitch, so a jump must show in two.
         self.jump.add(min(level, before) - min(each for _, each in levels), now)
         self._note_spikes(level, min(level, estimate) if is_ridden else level, now)
@@ -89,6 +88,11 @@ class LoadHistory:
             self.noise_top, self._noise_top_at = top, now
         crests = sorted(crest for _, crest in self._spikes)
         self.recurring = max([self.noise_top, *crests[-2:-1]])
+
+    def note_peak(self, own_input_a: float, now: float) -> None:
+        """For people, so without the doubt about the wiring that the last level may include."""
+        level = min(self._levels[-1][1], own_input_a)
+        self.lasting_peak.add(-self._lowest.add(-level, now), now)
 
     def _note_spikes(self, level: float, heeded: float, now: float) -> None:
         """A spike that is ridden through counts, but only as high as the cars had to heed it."""

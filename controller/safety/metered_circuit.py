@@ -193,6 +193,7 @@ class MeteredCircuit:
                 if self.is_polled and pole.has_dropped(before_a, drawn_a, since, now):
                     self._withdraw_proof()
                 has_failed |= self._guard(pole, highest_a, ours, elapsed_s, now)
+                self._remember(pole, pole.current_a + pv_a - ours.least, now)
         self.proof.has_shown_import |= self.shows_import
         if has_failed and any(len(self.proof.inputs_of(n)) > 1 for n in range(len(PHASES))):
             # The cut may have gone to the cars on another line.
@@ -306,12 +307,15 @@ class MeteredCircuit:
                 has_failed = pole.load.cut(
                     excess_a, bearable_a, ours, reaction_s + METER_LAG_S, now
                 )
+        return has_failed
+
+    def _remember(self, pole: Pole, own_input_a: float, now: float) -> None:
         if (fault := self.fault(now)) is not Fault.FROZEN:
-            pole.history.add(pole.load, reaction_s, self._ride_s > 0, now)
+            pole.history.add(pole.load, self.reaction_s, self._ride_s > 0, now)
+            pole.history.note_peak(own_input_a, now)
         if fault is Fault.MISWIRED:
             # It has been showing our cars as the building, so no reserve is suggested from it.
             pole.history.lasting_peak.clear()
-        return has_failed
 
     def _read_power(
         self, event: MeterRead, totals: list[Totals], ours: Totals, since: float, now: float

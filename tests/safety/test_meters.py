@@ -122,6 +122,17 @@ def test_a_miswired_meter_overloads_nothing_and_its_alarm_gives_the_setting(
     assert min(garage.limits()) >= 6
 
 
+@pytest.mark.parametrize("pv", [None, {}])
+@pytest.mark.parametrize(("load_a", "is_too_low"), [(12, False), (24, True)])
+def test_a_one_phase_car_is_not_shown_as_the_buildings_load_on_untested_lines(
+    pv, load_a, is_too_low
+):
+    garage = Garage(1, load_a, pv=pv, reserve_a=20).fill(300, terminals=1)
+    (memory,) = garage.engine.meter_memories(0)
+    assert (garage.limits(), memory.peak_a) == ([16], load_a)
+    assert (("reserve_too_low", "main") in garage.alarms()) == is_too_low
+
+
 def test_a_meter_earns_its_trust_where_the_reserve_leaves_no_room():
     garage = Garage(1, 3, limit_a=25, reserve_a=24).fill(seconds=60)
     assert max(amps for _, amps in garage.cars[ConnectorId("C0", 1)].history) == 16
