@@ -192,7 +192,7 @@ def _routine(site: Site, stays: list[_Stay], cost: float, has_routine: bool) -> 
     ends = {datetime.fromtimestamp(number_of(s.end) * QUARTER_S, site.zone).time() for s in stays}
     trials = [_try(site, stays, departure) for departure in sorted(ends)]
     least_gain = max(0.01, LEAST_SHARE * abs(cost))
-    most_caught = MOST_CAUGHT * len(stays)
+    most_caught = round(MOST_CAUGHT * len(stays))  # Or one early start would spoil five or six.
     if fitting := [t for t in trials if t.gain >= least_gain and t.caught <= most_caught]:
         # Of times that gain about as much, the one that fails least often and is earliest.
         most = max(each.gain for each in fitting)

@@ -33,6 +33,7 @@ from controller.cli import (
     support,
     transfers,
 )
+from controller.cli.flags import show_flags_bare
 from controller.model.errors import InputError
 from controller.system.terminal import guard_standard_streams
 
@@ -128,6 +129,7 @@ def build_app() -> typer.Typer:
             app.add_typer(loaded, name=entry.name)
         else:
             app.command(entry.name)(loaded)
+    show_flags_bare(app)
     return app
 
 

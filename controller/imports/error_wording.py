@@ -21,10 +21,12 @@ def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     return by_folded[close[0]] if close else None
 
 
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """The end of a sentence that rejects `word`."""
+def suggestion(word: str, known: Iterable[str], *, curly: bool = False) -> str:
+    """The end of a sentence that rejects `word`. Its quotes are to match that sentence's."""
     known = list(known)
     if close := nearest(word, known):
+        if curly:
+            return Text("; did you mean “{name}”?", name=close)
         return Text('; did you mean "{name}"?', name=close)
     if not known:
         return ""

@@ -212,7 +212,7 @@ def _without_numbered_spaces(sheet: Sheet, chargers: Collection[str]) -> Iterato
             "the column {column} is not used, since “{name}” is no charger{hint}",
             column=sheet.headers["charger"],
             name=named[0][:40],
-            hint=suggestion(named[0][:40], sorted(chargers)),
+            hint=suggestion(named[0][:40], sorted(chargers), curly=True),
         )
 
 
@@ -243,7 +243,7 @@ def _add(
         if space in chargers:
             resident.spaces.append(space)
         else:
-            name, hint = space[:40], suggestion(space[:40], sorted(chargers))
+            name, hint = space[:40], suggestion(space[:40], sorted(chargers), curly=True)
             cause = Text("the site has no charger “{name}”{hint}", name=name, hint=hint)
             yield cells.CellError("charger", cause)
     for column in ("resident", *filled):

@@ -8,7 +8,6 @@ if the manager says that a row is their flat's new tenant.
 import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import datetime
 from math import inf
 from typing import Any
 
@@ -91,6 +90,11 @@ class Import:
                 cause = error.cause if isinstance(error.cause, Text) else error.sentence
                 self.faults.append(Fault(Text.joined(": ", [row.place, cause])))
 
+    @property
+    def moved_out(self) -> list[Person]:
+        changes = (change for each in self.outcomes.values() for change in each.changes)
+        return [self.register.people[each.after] for each in changes if each.field == "replaces"]
+
     def _take(self, row: ListedResident, match: Match, said: Answer | None) -> None:
         known = match.person if match.answer != "separate" else None
         if match.answer is None and match.question:
@@ -124,7 +128,8 @@ class Import:
                 self._give(Holding(kind, name, outcome.resident, self._since), outcome)
 
     def _move_in(self, id: str, since: float) -> Imported:
-        self.register = register_changes.moved_in(self.register, Person(id, since=since))
+        person = Person(id, since=since)
+        self.register = register_changes.moved_in(self.register, person, self._site.zone)
         return Imported(id, is_new=True)
 
     def _succeed(self, previous: Person) -> Imported:
@@ -132,8 +137,8 @@ class Import:
         until = max(self._since, previous.since) if previous.until == inf else previous.until
         self.register = register_changes.edited(self.register, previous.id, until=until)
         since = max(self._since, until)
-        year = datetime.fromtimestamp(since, self._site.zone).year
-        outcome = self._move_in(next_id(previous.id, year, self.register.people), since)
+        id = next_id(previous.id, since, self._site.zone, self.register.people)
+        outcome = self._move_in(id, since)
         if previous.until == inf:
             outcome.changes.append(FieldChange("replaces", None, previous.id))
         return outcome

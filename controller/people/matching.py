@@ -8,6 +8,7 @@ name point to different people, only the manager knows the answer, so they are a
 import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping
+from datetime import datetime, tzinfo
 from typing import Literal, NamedTuple
 
 from controller.model.names import are_one_person, own_name, spelling_of
@@ -99,8 +100,8 @@ def flat_of(id: str) -> str:
     return LATER_TENANT.sub("", id)
 
 
-def next_id(previous: str, year: int, taken: Collection[str]) -> str:
-    first = f"{flat_of(previous)}-{year}"
+def next_id(previous: str, since: float, zone: tzinfo, taken: Collection[str]) -> str:
+    first = f"{flat_of(previous)}-{datetime.fromtimestamp(since, zone).year}"
     ids = (first, *(f"{first}.{n}" for n in range(2, len(taken) + 3)))
     return next(id for id in ids if id not in taken)
 

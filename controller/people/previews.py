@@ -103,12 +103,20 @@ def effect_of(
             session |= {"energy_kwh": 0, "before": before, "after": after}
             session = moved.setdefault((stay, before, after), session)
             session["energy_kwh"] = round(session["energy_kwh"] + wh / 1000, 3)
-    effect = {"sessions": list(moved.values()), "currency": site.site.currency}
     try:
         _note_as_changed(db, ids)
-        return effect | {"bills": list(_bills(db, site, old, new, since, now)), "trouble": None}
+        bills, trouble = list(_bills(db, site, old, new, since, now)), None
     except InputError as error:
-        return effect | {"bills": [], "trouble": error.sentence}
+        bills, trouble = [], error.sentence
+    named = {each[side] for each in moved.values() for side in ("before", "after")}
+    named |= {each["resident"] for each in bills}
+    return {
+        "sessions": list(moved.values()),
+        "currency": site.site.currency,
+        "bills": bills,
+        "names": {id: each.name for id, each in new.people.items() if id in named and each.name},
+        "trouble": trouble,
+    }
 
 
 def _changed_from(old: ResidentRegister, new: ResidentRegister) -> Iterator[float]:

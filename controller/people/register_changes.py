@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from datetime import tzinfo
 from itertools import pairwise
 from math import inf
 from typing import Any
@@ -10,10 +11,12 @@ from controller.model.errors import InputError
 from controller.model.residents import CONTACT_KEYS, Holding, Person, ResidentRegister, Thing
 from controller.model.site import Site
 from controller.people import details
+from controller.people.matching import next_id
 from controller.texts import N_, Text
 
 TAKEN = N_(
-    "“{name}” is taken. An id stays with its resident's sessions and bills after a move out."
+    "“{name}” is taken. An id stays with its resident's sessions and bills after a move out. "
+    "For the flat's next tenant, use “{next}”."
 )
 HELD = {
     "tag": N_("“{name}” holds that tag on those dates. Take it back first."),
@@ -41,10 +44,15 @@ def known_group(site: Site, group: str | None) -> str | None:
     return group
 
 
-def moved_in(register: ResidentRegister, person: Person) -> ResidentRegister:
+def moved_in(register: ResidentRegister, person: Person, zone: tzinfo) -> ResidentRegister:
     if person.id in register.people:
         cause = "is taken; an id stays with its resident's sessions and bills after a move out"
-        raise InputError("resident", f"{person.id!r} {cause}", Text(TAKEN, name=person.id))
+        free = next_id(person.id, person.since, zone, register.people)
+        raise InputError(
+            "resident",
+            f"{person.id!r} {cause}, so the flat's next tenant may be {free!r}",
+            Text(TAKEN, name=person.id, next=free),
+        )
     return replace(register, people={**register.people, person.id: person})
 
 

@@ -19,6 +19,7 @@ from controller.model.times import format_bound, format_time
 from controller.people import details, register_changes
 from controller.people.accounts import Accounts, Edit
 from controller.people.guests import described
+from controller.people.matching import flat_of, next_id
 from controller.people.register_changes import known_group, known_space
 from controller.people.store.audit import thing_words
 from controller.texts import Text, translator
@@ -62,7 +63,7 @@ def _add_stays(routes: APIRouter, accounts: Accounts) -> None:
         person = person.in_group(known_group(accounts.site, body.group))
 
         def edit(register: ResidentRegister) -> ResidentRegister:
-            register = register_changes.moved_in(register, person)
+            register = register_changes.moved_in(register, person, accounts.site.zone)
             for kind, key in things:
                 register = register_changes.given(register, Holding(kind, key, body.resident))
             return register
@@ -107,7 +108,7 @@ def _add_stays(routes: APIRouter, accounts: Accounts) -> None:
         if body.at is None and person.since > now:  # A move in that is called off.
             fields["since"] = now
         edit = _amending(body.resident, fields)
-        return await _changed(accounts, request, body, edit, _quoted(body, "at"))
+        return await _changed(accounts, request, body, edit, _end(body.at))
 
     @routes.post(
         "/residents/erase",
@@ -169,7 +170,7 @@ def _add_holdings(routes: APIRouter, accounts: Accounts) -> None:
                 )
             return after
 
-        told = [thing_words(kind, key), *_quoted(body, "at")]
+        told = [thing_words(kind, key), *_end(body.at)]
         return await _changed(accounts, request, body, edit, told)
 
     @routes.get("/swipes", summary="List the unknown tags of the last hour, the latest first")
@@ -235,11 +236,17 @@ def _quoted(body: object, *keys: str) -> list[str]:
     return [field_value(key, getattr(body, key)) for key in keys if getattr(body, key)]
 
 
+def _end(at: object) -> list[str]:
+    return [field_value("until", at)] if at else []
+
+
 def _entries(
     accounts: Accounts, register: ResidentRegister, persons: list[Person]
 ) -> list[shapes.Entry]:
     zone, now, links = accounts.site.zone, accounts.now(), accounts.links()
     text = partial(format_bound, zone=zone)
+    by_end = sorted(register.people.values(), key=lambda each: each.until)
+    last_tenants = {flat_of(each.id): each for each in by_end}
     entries = {
         person.id: shapes.Entry(
             id=person.id,
@@ -253,6 +260,9 @@ def _entries(
             if person.since > now
             else "current",
             in_site_file=person.id in accounts.filed.people,
+            next_tenant_id=next_id(person.id, max(person.until, now), zone, register.people)
+            if person.until < inf and last_tenants[flat_of(person.id)].id == person.id
+            else None,
             link_made=text(links.get(person.id, inf)),
             group=person.group_at(now),
             group_changes=[

@@ -156,6 +156,9 @@ class Entry(Span):
     language: str | None
     state: Literal["future", "current", "former"]
     in_site_file: bool
+    next_tenant_id: str | None = Field(
+        description="A free id for their flat, if they have a last day and nobody follows them."
+    )
     link_made: str | None
     group: str | None
     group_changes: list[GroupChange]
@@ -199,6 +202,7 @@ class MovedBill(BaseModel):
 class Effect(BaseModel):
     sessions: list[MovedSession] = Field(description="Those that change hands, oldest first.")
     bills: list[MovedBill]
+    names: dict[str, str] = Field(description="By id, of those in both lists who have a name.")
     currency: str
     trouble: str | None = Field(description="Why the bills could not be worked out.")
 
@@ -265,3 +269,4 @@ class AuditEntry(BaseModel):
     action: str
     resident: str | None
     detail: str
+    detail_in_words: str = Field(description="With fields and dates as the pages write them.")

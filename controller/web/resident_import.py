@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Iterator
+from datetime import tzinfo
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Request
@@ -12,6 +13,7 @@ from controller.imports.text import is_workbook
 from controller.model.errors import InputError
 from controller.model.residents import ResidentRegister
 from controller.model.site.read_options import ReadOptions
+from controller.model.times import format_time
 from controller.people.accounts import Accounts
 from controller.people.importing import FieldChange, Import
 from controller.people.matching import Answer
@@ -25,8 +27,8 @@ from controller.web.dry_runs import save_or_preview
 from controller.web.language import asked_language
 from controller.web.people_shapes import Change, Line, Previewed, When, instant
 
-RESIDENT_IMPORTED = "resident imported"
-"""The audit log's action for each resident, since an entry can name only one."""
+RESIDENT_IMPORTED, RESIDENT_MOVED_OUT = "resident imported", "resident moved out"
+"""The audit log's actions for each resident, since an entry can name only one."""
 
 
 class Spreadsheet(Change):
@@ -58,6 +60,12 @@ class ImportedResident(BaseModel):
     changes: list[ImportedField]
 
 
+class MovedOut(BaseModel):
+    id: str
+    name: str | None
+    until: str
+
+
 class ReadColumn(BaseModel):
     heading: str
     example: str
@@ -75,6 +83,7 @@ class ImportedResidents(Previewed):
     added: list[ImportedResident]
     changed: list[ImportedResident]
     unchanged: list[str]
+    moved_out: list[MovedOut] = Field(description="Those whom a new tenant replaces.")
     warnings: list[str]
     faults: list[str] = Field(description="Besides the questions that have no answer.")
     questions: list[RowQuestion]
@@ -109,7 +118,7 @@ def add_import(routes: APIRouter, accounts: Accounts) -> None:
         work = await asyncio.to_thread(
             Import, old, listed, site, since, body.answers, take_over=body.take_over
         )
-        answer = _answer(listed, work, translator(asked_language(request) or "en"))
+        answer = _answer(listed, work, site.zone, translator(asked_language(request) or "en"))
         if work.faults:
             if not (body.dry_run and body.list_faults):
                 raise refusal(body.name, work.faults)
@@ -123,18 +132,24 @@ def add_import(routes: APIRouter, accounts: Accounts) -> None:
 
         _, answer.effect = await save_or_preview(accounts, request, body, edit)
         caller = request.state.caller
-        for id, detail in () if body.dry_run else _audit_entries(work):
-            accounts.record(caller.role, caller.name, RESIDENT_IMPORTED, detail, id)
+        for action, detail, id in () if body.dry_run else _audit_entries(work, answer.moved_out):
+            accounts.record(caller.role, caller.name, action, detail, id)
         counts = {"added": len(answer.added), "changed": len(answer.changed)}
         note(request, Text("Added: {added}. Changed: {changed}.", **counts))
         return answer
 
 
-def _answer(listed: ResidentList, work: Import, words: Translator) -> ImportedResidents:
+def _answer(
+    listed: ResidentList, work: Import, zone: tzinfo, words: Translator
+) -> ImportedResidents:
     answer = ImportedResidents(
         added=[],
         changed=[],
         unchanged=[],
+        moved_out=[
+            MovedOut(id=each.id, name=each.name, until=format_time(each.until, zone))
+            for each in work.moved_out
+        ],
         warnings=[words.text(each) for each in dict.fromkeys(work.warnings)],
         faults=[words.text(each.text) for each in work.faults if not each.is_question],
         questions=[
@@ -160,12 +175,13 @@ def _answer(listed: ResidentList, work: Import, words: Translator) -> ImportedRe
     return answer
 
 
-def _audit_entries(work: Import) -> Iterator[tuple[str, str]]:
+def _audit_entries(work: Import, moved_out: list[MovedOut]) -> Iterator[tuple[str, str, str]]:
+    for person in moved_out:
+        yield RESIDENT_MOVED_OUT, field_value("until", person.until), person.id
     for id, each in work.outcomes.items():
-        yield from ((c.after, field_name("until")) for c in each.changes if c.field == "replaces")
         own = [_for_audit(c) for c in each.changes if c.field != "replaces"]
         if each.is_new or own:
-            yield id, Text.joined(", ", own)
+            yield RESIDENT_IMPORTED, Text.joined(", ", own), id
 
 
 def _for_audit(change: FieldChange) -> str:

@@ -12,6 +12,7 @@ from controller.texts import Text
 from controller.texts.fields import field_name
 from controller.web import people_shapes as shapes
 from controller.web.access import admin, note
+from controller.web.audit_wording import in_words
 from controller.web.bodies import read_body, takes
 from controller.web.language import Translated
 
@@ -64,9 +65,13 @@ def staff_routes(accounts: Accounts) -> APIRouter:
         limit: Annotated[int, Query(ge=1, le=1000)] = 100,
         before: Annotated[int | None, Query(ge=1, le=2**53, description="An entry's id.")] = None,
     ) -> list[shapes.AuditEntry]:
+        zone = accounts.site.zone
         return [
-            shapes.AuditEntry(**entry | {"at": format_time(entry["at"], accounts.site.zone)})
-            for entry in words.texts_in(await accounts.audit(limit, before))
+            shapes.AuditEntry(
+                **words.texts_in(entry) | {"at": format_time(entry["at"], zone)},
+                detail_in_words=in_words(entry["detail"], words, zone),
+            )
+            for entry in await accounts.audit(limit, before)
         ]
 
     return routes

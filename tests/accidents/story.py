@@ -105,7 +105,7 @@ class Story:
         self.office.tenants.append(new)
         await self.fairamp.registry.change(
             lambda register: register_changes.given(
-                register_changes.moved_in(register, Person(new.id, since=since)),
+                register_changes.moved_in(register, Person(new.id, since=since), UTC),
                 Holding("tag", f"tag-{new.flat}", new.id, since),
             )
         )

@@ -43,6 +43,7 @@ def test_a_routine_adds_what_the_cheap_hours_before_their_usual_departure_would(
         (["07:10"] * 2, None, "too_few"),
         (["07:10"] * 4, 0, "too_few"),
         (["07:10", "21:00"] * 3, 0, "irregular"),
+        (["07:10"] * 4 + ["21:00"], 0, "gains"),
     ],
 )
 def test_it_says_where_there_is_too_little_to_go_by(leaving, saving, verdict):

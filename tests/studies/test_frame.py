@@ -149,9 +149,10 @@ def test_every_study_takes_the_shared_flags(name):
 def test_a_missing_extra_says_how_to_install_it(monkeypatch, present, pip):
     monkeypatch.setattr(optional_libraries, "find_spec", lambda name: name in present or None)
     with pytest.raises(
-        InputError, match=rf"flow: needs pandapower; .*{pip} install '\.\[studies\]'"
+        InputError,
+        match=rf"flow: needs pandapower; skip it, or .*{pip} install .*lock '\.\[studies\]'",
     ):
-        optional_libraries.need_pandapower("flow")
+        optional_libraries.need_pandapower("flow", "skip it")
 
 
 @pytest.mark.parametrize(("first", "hours"), [(date(2026, 3, 29), 23), (date(2026, 10, 25), 25)])

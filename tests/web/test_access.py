@@ -42,7 +42,7 @@ POLICIES = {
         GET /manage, GET /api/openapi.json, POST /api/logout, GET /bills/{month}, GET /api/bills,
         GET /api/bills/{month}, POST /api/bills/{month}/close, POST /api/bills/{month}/invoice,
         GET /api/bills/{month}/invoices, GET /api/bills/{month}/invoice/preview,
-        GET /api/bills/{month}/unassigned,
+        GET /api/bills/{month}/unassigned, GET /api/bills/{month}/closing,
         GET /api/bills/{month}/payments, POST /api/bills/{month}/payments,
         POST /api/bills/{month}/collect, GET /api/debit-file, POST /api/debit-file,
         GET /api/bills/{month}/mail, POST /api/bills/{month}/mail, GET /api/bills/{month}/pdf,

@@ -18,7 +18,7 @@ from controller.model.times import DAY_S, parse_time
 from controller.system import mail as transport
 from controller.system.mail_format import Mail
 from tests.billing.house import House as Books
-from tests.support.debits import SEPA, TAGS, charge_and_close
+from tests.support.debits import SEPA, TAGS, charge_and_close, mandate
 from tests.support.live import PATIENCE_S, until, write_site
 from tests.support.operated import command, daemon_of, edit, free_port, running
 from tests.support.smtp import HANG, LOGIN, SENDER, attached, mail_server, text_of
@@ -43,6 +43,20 @@ async def move_in(house, table):
 
 async def close_january(house):
     return await charge_and_close(house, JAN, 17, {"1A": 10, "2B": 20, "3C": 30})
+
+
+async def test_closing_is_told_in_advance_what_it_sends(house, smtp):
+    await move_in(house, smtp.table)
+    await house.ask("residents", "PATCH", resident="2B", email=None, **mandate("2B"))
+    for tag in TAGS.values():
+        await house.charge(tag)
+    await house.wait(17 * DAY_S)
+    told = {"mailed": 2, "without_address": 1, "debit_day": "2030-02-15"}
+    assert await house.get(f"bills/{JAN}/closing") == told
+    await house.ask(f"bills/{JAN}/close")
+    await reaches(house, _1A="sent", _2B="unsent", _3C="sent")
+    assert (await house.get(f"bills/{JAN}/payments"))["next_file"]["collect_on"] == "2030-02-15"
+    assert not any((await house.get(f"bills/{JAN}/closing")).values())
 
 
 async def reaches(house, month=JAN, step_s=0, **wanted):

@@ -96,7 +96,7 @@ async def test_staff_the_resident_and_a_command_get_the_same_statement(house):
         assert text_of(written("statement", house.path, "3C", "--month", "2030-01")) == text
     await house.ask("bills/2030-01/payments", resident="3C", mark="paid")
     paid = await house.admin.get("/api/bills/2030-01/pdf?resident=3C&language=en")
-    assert "Payment: Paid" in text_of(paid.content) and "RF" not in text_of(paid.content)
+    assert "Payment · Paid" in text_of(paid.content) and "RF" not in text_of(paid.content)
     assert "Provisional" in text_of(
         (await house.admin.get("/api/bills/2030-02/pdf?resident=1A")).content
     )

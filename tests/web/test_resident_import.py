@@ -81,7 +81,7 @@ async def test_one_bad_row_saves_nothing_and_every_fault_has_its_line(house):
         f"3B,,{IBAN[:-1]}3,,,": "check digits",
         "3C,,,a@b,,": "one address",
         "3D,,,,typo,": "no rate for",
-        "3E,,,,,CP1": 'no charger “CP1”; did you mean "CP01"',
+        "3E,,,,,CP1": "no charger “CP1”; did you mean “CP01”",
         f"3F,{TAG},,,,": "holds that tag",
         "3G,good-tag,,,,": "same tag",
         "3H,AB12CD34 lost,,,,": "is a note",

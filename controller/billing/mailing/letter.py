@@ -2,6 +2,7 @@
 
 from controller.billing.biller import Biller
 from controller.billing.export import month_words
+from controller.billing.papers.files import statement_name
 from controller.billing.payments.words import payment_words
 from controller.system.mail_format import Attachment, Mail
 from controller.system.plain_text import one_line
@@ -36,5 +37,5 @@ def statement_mail(bills: Biller, month: str, resident: str) -> Mail | None:
         person.name,
         _("{site}: your charging statement for {month}", site=site.site.name, month=period),
         "\n\n".join(filter(None, paragraphs)) + "\n",
-        (Attachment(f"statement-{month}.pdf", "pdf", statement_pdf(statement)),),
+        (Attachment(statement_name(month, resident, language), "pdf", statement_pdf(statement)),),
     )

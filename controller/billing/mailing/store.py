@@ -39,10 +39,14 @@ def addressees(bill: Json, register: ResidentRegister) -> dict[str, bool]:
     return {each.id: bool(each.own_email) for each in people if each and not each.erased}
 
 
+def is_mailed_at_closing(site: Site, age_s: float) -> bool:
+    return bool(site.mail and site.mail.statements and age_s <= OLDEST_S)
+
+
 def queue_at_closing(
     db: sqlite3.Connection, site: Site, bill: Json, register: ResidentRegister, age_s: float
 ) -> None:
-    if site.mail and site.mail.statements and age_s <= OLDEST_S:
+    if is_mailed_at_closing(site, age_s):
         reachable = (id for id, has_address in addressees(bill, register).items() if has_address)
         Deliveries(db).queue(bill["month"], reachable)
 

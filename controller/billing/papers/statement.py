@@ -68,7 +68,7 @@ class _Sheet:
         paper.table(_("Charges"), columns, self._charges(), [total])
         if self._payment:
             heading, sentences, rows = payment_words(self._payment, language)
-            paper.box(_("Payment: {state}", state=heading), sentences, rows, self._payment.qr)
+            paper.box(_("Payment · {state}", state=heading), sentences, rows, self._payment.qr)
         if note := self._site.billing.note:
             paper.passage(note)
         if self._own["pool"]:

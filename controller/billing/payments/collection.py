@@ -53,6 +53,10 @@ class Selection(NamedTuple):
     """The residents whose statement of the month, or whose returned debit, is not collected."""
 
 
+def end_of_notice(sepa: SepaSection, closed_on: date) -> date:
+    return banking_day(closed_on + timedelta(sepa.notice_days))
+
+
 class Collector:
     def __init__(
         self, receivables: Receivables, site: Site, register: ResidentRegister, now: float
@@ -86,7 +90,7 @@ class Collector:
 
     def notice_ends(self, sepa: SepaSection, month: str) -> date:
         closed = datetime.fromtimestamp(self._receivables.closed_at[month], self._site.zone)
-        return banking_day(closed.date() + timedelta(sepa.notice_days))
+        return end_of_notice(sepa, closed.date())
 
     def usual_day(self, sepa: SepaSection, month: str) -> date:
         return max(self.notice_ends(sepa, month), banking_day(self.today, LEAD_DAYS))

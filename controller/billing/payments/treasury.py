@@ -202,8 +202,11 @@ class Treasury:
             "months": debit.months,
             "amount": debit.cents / 100,
             "collect_on": debit.file.collect_on,
-            "is_due": debit.file.collect_on <= self.collector.today.isoformat(),
+            "is_due": self._is_due(debit.file),
         }
+
+    def _is_due(self, file: DebitFile) -> bool:
+        return file.collect_on <= self.collector.today.isoformat()
 
     def _described(self, file: DebitFile) -> Json:
         debits = self._tables.debits_in(file)
@@ -216,6 +219,7 @@ class Treasury:
             "made_at": format_time(file.made_at, self.site.zone),
             "collect_on": file.collect_on,
             "total": sum(each.cents for each in debits) / 100,
+            "is_due": self._is_due(file),
             "debits": len(debits),
             "paid": len(paid),
             "returned": len(returned),

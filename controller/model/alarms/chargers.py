@@ -89,7 +89,7 @@ WORDINGS = {
         "unlisted_connector",
         N_("A session started on {subject}, which the site file does not list."),
         N_("Nothing limits that car, so it can overload its circuit."),
-        N_("Correct the charger's number of connectors in the site file, and reload it."),
+        N_("Correct the charger's number of connectors under Settings."),
     ),
     "charger_offline": Wording(
         "charger_offline",
@@ -98,9 +98,7 @@ WORDINGS = {
             "A car there charges at its fallback current. That room is kept for it, which leaves "
             "less for the other cars."
         ),
-        N_(
-            "Check its power and its network. If it is gone for good, take it out of the site file."
-        ),
+        N_("Check its power and its network. If it is gone for good, choose Remove on its screen."),
     ),
     "charger_offline_holding_up": Wording(
         "charger_offline",
@@ -109,9 +107,7 @@ WORDINGS = {
             "A car there charges at its fallback current. That room is kept for it, and the "
             "others' fallbacks cannot rise until it has taken a lower one."
         ),
-        N_(
-            "Check its power and its network. If it is gone for good, take it out of the site file."
-        ),
+        N_("Check its power and its network. If it is gone for good, choose Remove on its screen."),
     ),
     "charger_offline_at_zero": Wording(
         "charger_offline",
@@ -310,8 +306,8 @@ WORDINGS = {
         N_("Charger {subject} is released, so nothing limits it."),
         N_("It counts at its maximum, which leaves less for the other cars."),
         N_(
-            "Disconnect it, and remove it from the site file. To keep it instead, choose “Limit it "
-            "again” on its screen, or run “fairamp charger clear-profiles” for it."
+            "Disconnect it, and choose Remove on its screen. To keep it instead, choose “Limit it "
+            "again” there, or run “fairamp charger clear-profiles” for it."
         ),
     ),
 }

@@ -29,7 +29,10 @@ WORDINGS = {
             "The meter protects the fuse for now. If fairamp stopped, the cars' fallbacks could "
             "overload it."
         ),
-        N_("Set reserve_a = {suggested:g} for this circuit in the site file, and reload it."),
+        N_(
+            "Raise this circuit's reserve under Settings, or in the site file: "
+            "reserve_a = {suggested:g}."
+        ),
     ),
     "meter_stale": Wording(
         "meter_stale",
@@ -89,7 +92,7 @@ WORDINGS = {
         "meter_payload",
         N_("The meter of {subject} sends something that fairamp cannot read."),
         N_("Such readings are ignored, so cars may charge more slowly."),
-        N_("Check the meter's format in the site file against what it sends."),
+        N_("Check the meter's format under Settings against what it sends."),
     ),
     "battery_silent": Wording(
         "battery_silent",
@@ -104,7 +107,7 @@ WORDINGS = {
         "battery_link",
         N_("fairamp cannot read or steer battery {subject}."),
         N_("If this lasts, the cars are planned without it."),
-        N_("Check its network and its settings in the site file."),
+        N_("Check its network and its entry under Settings."),
     ),
     "setpoint_refused": Wording(
         "setpoint_not_taken",
@@ -116,7 +119,7 @@ WORDINGS = {
         "setpoint_not_taken",
         N_("Battery {subject} does not answer when it is sent a setpoint."),
         N_("The cars are planned without it."),
-        N_("Check its network and its settings in the site file."),
+        N_("Check its network and its entry under Settings."),
     ),
     "setpoint_ignored": Wording(
         "setpoint_ignored",

@@ -120,7 +120,7 @@ WORDINGS = {
         N_("Charging is not affected, but some residents may not know what they owe."),
         N_(
             "Open that month on Bills. fairamp tries those that are waiting again by itself. For "
-            "the others, correct the address or [mail] in the site file, and send them again."
+            "the others, correct the address or the mail server's settings, and send them again."
         ),
     ),
     "clock": Wording(
@@ -149,14 +149,14 @@ WORDINGS = {
         "mqtt",
         N_("The link to the MQTT broker at {subject} does not work."),
         N_("Cars go on charging, but meters, prices and commands that come by MQTT are not heard."),
-        N_("Check that the broker runs, and its address, user and password in the site file."),
+        N_("Check that the broker runs, and its address, user and password under Settings."),
     ),
     "notify": Wording(
         "notify",
         N_("A notification to {subject} could not be sent."),
         N_("Charging is not affected, but that recipient is not told of alarms."),
         N_(
-            "Check that address in the site file, and the internet connection. fairamp tries again "
+            "Check that address under Settings, and the internet connection. fairamp tries again "
             "by itself."
         ),
     ),
@@ -165,7 +165,7 @@ WORDINGS = {
         N_("Messages to residents through {subject} keep failing."),
         N_("Charging is not affected, but those residents are not asked or warned."),
         N_(
-            "Check the internet connection, the date, and [push] or [mail] in the site file. "
+            "Check the internet connection, the date, and Settings, E-mail and messages. "
             "fairamp tries again while a message still matters."
         ),
     ),
@@ -173,6 +173,6 @@ WORDINGS = {
         "watchdog",
         N_("The pings to the outside watchdog fail."),
         N_("Charging is not affected, but the watchdog may report fairamp as down."),
-        N_("Check the watchdog's address in the site file, and the internet connection."),
+        N_("Check the watchdog's address under Settings, and the internet connection."),
     ),
 }

@@ -80,6 +80,7 @@ class DebitFileSummary(BaseModel):
     id: str
     made_at: str
     collect_on: str
+    is_due: bool = Field(description="Whether that day has come.")
     total: float
     debits: int
     paid: int

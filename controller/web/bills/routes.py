@@ -10,6 +10,7 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import HTMLResponse
 
 from controller.billing.biller import Biller, closing_words
+from controller.billing.closing_preview import closing_preview
 from controller.billing.export import bill_csv, intervals_csv, line_words, month_words, rule_words
 from controller.billing.labels import NOTES
 from controller.billing.rules.months import checked
@@ -65,6 +66,11 @@ def bill_routes(bills: BillingService) -> APIRouter:
     )
     async def unassigned(month: str, _: BillingStaff) -> Response:
         return JsonReply(await bills.priced(partial(Biller.unassigned, month=checked(month))))
+
+    @routes.get("/{month}/closing", summary="What closing a month now would send and announce")
+    async def closing(month: str, _: BillingStaff) -> shapes.ClosingPreview:
+        found = await bills.priced(partial(closing_preview, month=checked(month)))
+        return shapes.ClosingPreview(**found)
 
     @routes.post(
         "/{month}/close",

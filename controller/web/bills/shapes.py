@@ -94,6 +94,12 @@ class MonthStatement(Statement):
     payment: OwnPayment | None = Field(description="Null while the month is open.")
 
 
+class ClosingPreview(BaseModel):
+    mailed: int = Field(description="The statements that would go by e-mail at once.")
+    without_address: int = Field(description="Those that would not, for want of an address alone.")
+    debit_day: str | None = Field(description="The earliest, if anyone would be debited.")
+
+
 class BillRegister(BaseModel):
     charger: str
     connector: int

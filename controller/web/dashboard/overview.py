@@ -4,6 +4,7 @@ from controller.control import queries, views
 from controller.control.engine import Engine
 from controller.control.view_types import ChargerView, CircuitView
 from controller.model.alarms import Alarm
+from controller.model.residents import ResidentRegister
 from controller.model.site import Site
 from controller.model.times import format_time
 from controller.texts import Text, Translator
@@ -11,7 +12,9 @@ from controller.texts.locales import ENGLISH
 from controller.web.dashboard.shapes import Overview, ShownAlarm, WiredCharger, WiredCircuit
 
 
-def overview(site: Site, engine: Engine, words: Translator, now: float) -> Overview:
+def overview(
+    site: Site, engine: Engine, register: ResidentRegister, words: Translator, now: float
+) -> Overview:
     """The engine's status and powers, with the wiring that makes a tree of them."""
     powers, status = views.powers(engine, now), views.status(engine, now)
     filed = {circuit.id for circuit in site.circuits}
@@ -45,6 +48,7 @@ def overview(site: Site, engine: Engine, words: Translator, now: float) -> Overv
             "detail_language": words.language if isinstance(alarm.detail, Text) else ENGLISH,
         }
 
+    drivers = {each.resident for each in queries.sessions(engine, now)}
     held_kw = queries.assumed_other_kw(engine, now) + queries.steered_kw(engine, now)
     return {
         "now": format_time(now, engine.zone),
@@ -53,6 +57,7 @@ def overview(site: Site, engine: Engine, words: Translator, now: float) -> Overv
         "reserved_kw": 0.0 if powers["metered"] else round(max(0, held_kw - powers["grid_kw"]), 3),
         "circuits": list(map(wired_circuit, status["circuits"])),
         "chargers": list(map(wired_charger, status["chargers"])),
+        "hosts": {id: register.host_of(id) for id in drivers if id and id in register.guests},
         "batteries": status["batteries"],
         "alarms": list(map(shown, sorted(engine.alarms, key=lambda each: each.kind != "overload"))),
     }

@@ -86,7 +86,9 @@ class Dashboard:
         control, clock = self._control, self._clock
         if words.language not in self._overviews:
             self._overviews[words.language] = _CachedRendering(
-                lambda: overview.overview(control.site, control.engine, words, clock.now()),
+                lambda: overview.overview(
+                    control.site, control.engine, self._accounts.register, words, clock.now()
+                ),
                 lambda: (control.revision, int(clock.now())),
             )
         return self._overviews[words.language].body()

@@ -41,6 +41,7 @@ class Overview(PowersView):
     reserved_kw: Annotated[float, Field(description="Kept free while there is no reading.")]
     circuits: list[WiredCircuit]
     chargers: list[WiredCharger]
+    hosts: Annotated[dict[str, str], Field(description="Of the guests with a session, by pass.")]
     batteries: list[BatteryView]
     alarms: list[ShownAlarm]
 

@@ -13,7 +13,7 @@ from controller.people.preferences import CLEAR, read_cleared
 from controller.people.resident_service import ResidentService
 from controller.texts import Text
 from controller.texts.choice import Language
-from controller.texts.fields import field_name, field_names
+from controller.texts.fields import field_name, field_names, field_values
 from controller.texts.spreadsheet import csv_bytes
 from controller.web import bodies
 from controller.web.access import Driver, Resident, note
@@ -125,7 +125,9 @@ def _add_charging(routes: APIRouter, service: ResidentService) -> None:
     async def amend(session: int, me: Me, request: Request) -> JsonReply:
         fields = await read_fields(request)
         car = await service.amend(me, session, _with_offset(fields, service.site.zone))
-        note(request, field_names(key for key, value in fields.items() if value is not None))
+        # A form that sets a departure also sends charge_now = false.
+        stated = [key for key, value in fields.items() if value is not None and value is not False]
+        note(request, field_names(stated) or field_values(fields))
         return JsonReply(car)
 
     @routes.delete(

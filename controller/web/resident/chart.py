@@ -16,6 +16,7 @@ PRICE_TOP, PRICE_BOTTOM, BAR_HEIGHT = 30, 66, 38
 LEAST_SPAN_S = 6 * HOUR_S
 MOST_TICKS = 6
 LABEL_ROOM = 36
+LETTER_WIDTH = 8
 CHARGES = N_("Charges from {start} to {end}: {amount}.")
 GIVES_BACK = N_("Gives back from {start} to {end}: {amount}.")
 
@@ -73,13 +74,14 @@ def chart_of(car: Json, words: Words) -> Chart | None:
     prices = [slot["price"] or 0 for slot in slots]
     path, labels = _price_line(prices, xs, words) if any(prices) else ("", [])
     ticks = [Label(x_of(at), BASE + 15, text) for at, text in _ticks(start, edges[-1], words)]
+    first_x = LETTER_WIDTH * (len(words.gettext("Now")) + 3)  # Half a time is under three letters.
     is_shown = start < departure <= edges[-1] and car["departure_known"]
     return Chart(
         bars,
         top_kw,
         path,
         labels,
-        [tick for tick in ticks if 1.3 * LABEL_ROOM < tick.x < WIDTH - 15],
+        [tick for tick in ticks if first_x < tick.x < WIDTH - 15],
         x_of(departure) if is_shown else None,
         _summary(slots, prices, words),
     )

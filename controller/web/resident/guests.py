@@ -6,6 +6,7 @@ from pydantic import BaseModel, Field
 from controller.people.guests import LONGEST_DAYS
 from controller.people.resident_service import ResidentService
 from controller.texts import Text
+from controller.texts.fields import field_value
 from controller.web.access import Resident, gate_of, note
 from controller.web.bodies import Name, Strict, read_body, takes
 from controller.web.garage_shapes import Done
@@ -70,7 +71,7 @@ def guest_routes(service: ResidentService) -> APIRouter:
             if body.tag is None:
                 origin = origin_of(request, service.site.http)
                 url = await gate_of(request).accounts.guest_link(made["id"], origin)
-        note(request, Text("{id}, until {until}", id=made["id"], until=made["until"]))
+        note(request, Text.joined(", ", [made["id"], field_value("until", made["until"])]))
         return NewPass(**made, url=url, qr=url and qr_code(url))
 
     @routes.post("/end", summary="End a guest's pass", openapi_extra=takes(ForPass))

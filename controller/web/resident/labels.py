@@ -72,8 +72,8 @@ LACKS = {
 ROUTINE_VERDICTS = {
     "no_gain": N_("A routine would have saved you little or nothing more."),
     "irregular": N_(
-        "You leave at very different times, so setting each departure suits you better than a "
-        "routine."
+        "No one daily time would have suited enough of these sessions. Setting each departure "
+        "would have saved you more."
     ),
     "too_few": N_("After a few more sessions we can tell what a routine would add."),
 }

@@ -82,6 +82,9 @@ def resident_routes(service: ResidentService) -> APIRouter:
             least_sessions=LEAST_SESSIONS,
             stages=STAGES,
             amounts=amounts,
+            adds_taxes=any(
+                line["kind"] == "tax" for each in statements or () for line in each["lines"]
+            ),
             month=lambda name: texts.month(words.language, int(name[:4]), int(name[5:])),
         )
 

@@ -5,8 +5,8 @@ from datetime import date, datetime, time, timedelta
 from controller import texts
 from controller.model.json_fields import Json
 from controller.model.preferences import DAYS
-from controller.people.words import ResidentWords
-from controller.texts.formatting import by_skeleton, decimal_mark
+from controller.people.words import NEAR_DAYS, ResidentWords
+from controller.texts.formatting import SPACE, by_skeleton, decimal_mark
 
 DAYS_OFFERED = 14
 USUAL_DEPARTURE = time(7, 30)
@@ -33,9 +33,12 @@ class Words(ResidentWords):
         return said
 
     def end(self, start: str, end: str) -> str:
-        """With its day, unless that is the start's."""
-        is_one_day = self.local(start).date() == self.local(end).date()
-        return self.time(end) if is_one_day else self.when(end)
+        """With as much of its day as tells it from the start's."""
+        last = self.local(end).date()
+        days = (last - self.local(start).date()).days
+        if 0 < days < len(DAYS) and (last - self._now.date()).days not in NEAR_DAYS:
+            return f"{texts.weekday(self.language, last.weekday())}{SPACE}{self.time(end)}"
+        return self.when(end) if days else self.time(end)
 
     def suggested(self, departure: str | None) -> datetime:
         """What the form for a departure starts with."""

@@ -17,6 +17,15 @@ export function wordedFor(form, { message, body }) {
   return label ? body.field_message.replace("{field}", () => label) : message;
 }
 
+/** Whether a link is of no use on any other device. */
+export const isLocalOnly = (url) => /^(localhost|127\.[\d.]+|\[::1\])$/.test(new URL(url).hostname);
+
+/** The newer clipboard API is missing over plain HTTP, which is usual in a garage. */
+export function copyFrom(input, button) {
+  input.select();
+  button.classList.toggle("copied", document.execCommand("copy"));
+}
+
 let staying = false;
 let leaving = Promise.resolve();
 const underWay = new Set();

@@ -1,15 +1,24 @@
 // The form that invites a guest. Their link is shown once, so the daemon cannot write it into the page.
 
-import { post } from "./api.js";
+import { copyFrom, isLocalOnly, post } from "./api.js";
 import { act } from "./resident.js";
 
 const form = document.getElementById("invitation-form");
 const linkDialog = document.getElementById("guest-link");
+const address = linkDialog.querySelector("input");
+const [copy, share] = ["copy-link", "share-link"].map((id) => document.getElementById(id));
+
+copy.addEventListener("click", () => copyFrom(address, copy));
+// It also fails when the user closes the list of apps.
+share.addEventListener("click", () => navigator.share({ url: address.value }).catch(() => {}));
 
 function show({ url, qr }) {
+  copy.classList.remove("copied");
+  share.hidden = !navigator.share;
+  document.getElementById("local-link").hidden = !isLocalOnly(url);
   linkDialog.querySelector("img").src = qr;
   linkDialog.showModal();
-  Object.assign(linkDialog.querySelector("input"), { value: url }).select();
+  Object.assign(address, { value: url }).select();
 }
 
 form.addEventListener("submit", (event) => {

@@ -17,7 +17,9 @@ def command(scenario: ScenarioFile = None, seed: Seed = 0) -> Result:
 
     given = read_scenario(scenario, Scenario, faults)
     if given.feeder.power_flow:
-        need_pandapower("the power flow (feeder.power_flow)")
+        need_pandapower(
+            "the power flow (feeder.power_flow)", "set power_flow = false under [feeder]"
+        )
     homes = homes_of(given, seed)
     with progress(f"Planning {len(homes.each)} homes", 2 * len(CASES)) as advance:
         outcomes = outcomes_of(given, homes, CASES, advance)

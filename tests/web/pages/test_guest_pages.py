@@ -4,7 +4,7 @@ from playwright.async_api import expect
 
 from tests.support.browser import IN_BROWSER, PHONE, serious_findings, tab
 from tests.support.residents import garage
-from tests.web.pages.test_manage import button
+from tests.web.pages.test_manage import button, row, sign_in
 
 pytestmark = IN_BROWSER
 GUEST = "<i>Leo</i>"
@@ -30,6 +30,9 @@ async def test_a_guest_is_invited_states_a_need_and_is_stopped(chromium, axe, tm
         await dialog.get_by_label("Card's number").fill("")
         await button(dialog, "Invite").click()
         url = await dialog.get_by_label("Address").input_value()
+        await expect(dialog.get_by_text("works only on this machine")).to_be_visible()
+        await button(dialog, "Copy").click()
+        await expect(dialog.locator("#copy-link")).to_contain_class("copied")
         await button(dialog, "Close").click()
         await expect(host.locator("#passes")).to_contain_text("Link · Last day: tomorrow")
 
@@ -45,6 +48,15 @@ async def test_a_guest_is_invited_states_a_need_and_is_stopped(chromium, axe, tm
         await guest.locator("#car-1-need .primary").click()
         await expect(guest.locator("#car-1-assumed")).to_contain_text("12,5")
         assert await serious_findings(guest, axe, MODE) == []
+
+        async with tab(chromium, stage.url) as manager:
+            await sign_in(manager, await stage.daemon.accounts.staff_key("Eva", "admin", "en"))
+            await expect(manager.locator(".tile .who", has_text="Guest of 1A")).to_be_visible()
+            await manager.goto("/manage#staff")
+            await expect(row(manager, "Invited a guest")).to_contain_text(f"{id}, last day ")
+            await expect(row(manager, "Set a need").locator("td").last).to_have_text(
+                "energy, departure"
+            )
 
         await host.reload()
         assert await serious_findings(host, axe, MODE) == []

@@ -73,6 +73,7 @@ async def test_a_manager_adds_a_resident_who_charges_and_is_billed(chromium, axe
         await dialog.get_by_role("button", name="04A1B2").click()
         await button(dialog, "Add").click()
         await expect(dialog.get_by_role("alert")).to_contain_text("“1A” is taken. ")
+        await expect(dialog.get_by_role("alert")).to_contain_text("next tenant, use “1A-2030”")
         assert await serious_findings(page, axe) == []
         await dialog.get_by_label("Flat or id").fill("4/D")
         await button(dialog, "Add").click()
@@ -114,7 +115,7 @@ async def test_a_manager_adds_a_resident_who_charges_and_is_billed(chromium, axe
         await sign_in(page, key)
         await expect(page.get_by_role("navigation")).to_have_count(0)
         await page.get_by_role("link", name="January 2030").click()
-        await expect(row(page, NAME)).to_contain_text("10.000 kWh€2.00")
+        await expect(row(page, NAME)).to_contain_text("10.00 kWh€2.00")
         await confirm(page, "Close the month")
         await expect(page.get_by_role("status")).to_have_text("Closed at €2.00.")
         assert await serious_findings(page, axe) == []
@@ -128,11 +129,11 @@ async def test_a_manager_adds_a_resident_who_charges_and_is_billed(chromium, axe
         assert (closing["who"], closing["detail"]) == ("treasurer", "closed 2030-01 at 2.00")
 
         await sign_in(page)
-        await page.goto("/manage#residents/4%2FD")
+        await page.goto("/manage?lang=en#residents/4%2FD")
         await confirm(page, "Move out")
         await confirm(page, "Erase personal data")
         await expect(page.get_by_role("status")).to_contain_text("Erased.")
-        await page.goto("/manage#bills/2030-01")
+        await page.goto("/manage?lang=en#bills/2030-01")
         await expect(row(page, "erased-").filter(has_text="kWh")).to_contain_text("€2.00")
 
 

@@ -78,6 +78,10 @@ async def test_a_residents_pages_hold_every_open_month_and_read_their_numbers(ch
         await phone.goto("/me/history")
         await expect(phone.locator(".list li")).to_have_count(7)
         await expect(phone.locator("tbody tr").first).to_contain_text("2,00\xa0€")
+        await expect(phone.locator("thead")).to_contain_text("Coste sin impuestos")
+        await expect(phone.locator("tbody tr").first).to_contain_text(
+            "23:00 \N{EN DASH} dom\xa01:00"
+        )
         export = json.loads(await (await phone.request.get("/api/me/export")).text())
         assert [each["total"] for each in export["statements"]] == [0, 0, 0, 0, 1.1, 1.1, 7.7]
 
@@ -103,6 +107,11 @@ async def test_numbers_are_read_in_the_pages_language_or_not_at_all(page):
     for language, cases in TYPED.items():
         await page.goto(f"/manage?lang={language}#bills")
         assert dict(zip(cases, await page.evaluate(read, list(cases)), strict=True)) == cases
+
+
+async def test_the_saving_says_so_when_every_session_is_left_out(page):
+    await page.goto("/manage?lang=en#overview")
+    await expect(card(page, "Saving")).to_contain_text("1 session is left out")
 
 
 async def test_an_invoice_is_checked_and_shown_before_and_after_it_is_saved(page, axe):
@@ -155,18 +164,22 @@ async def test_an_invoice_is_checked_and_shown_before_and_after_it_is_saved(page
     await button(dialog, "Withdraw the invoice").click()
     await expect(notice).to_have_count(0)
     await page.goto("/manage?lang=en#staff")
-    await expect(row(page, "Withdrew an invoice")).to_contain_text("2026-01 for north: withdrawn")
+    await expect(row(page, "Withdrew an invoice")).to_contain_text(
+        "January 2026 for north: withdrawn"
+    )
     await expect(row(page, "Entered an invoice").first).to_contain_text("north: 660.00, 2400 kWh")
 
 
 async def test_closing_warns_of_nobodys_energy_and_refuses_a_total_that_changed(page, stage, axe):
     await page.goto("/manage?lang=en#bills/2026-02")
-    dialog, warning = page.get_by_role("dialog"), "20.000 kWh, worth €4.40, are nobody's"
+    dialog, warning = page.get_by_role("dialog"), "20.00 kWh, worth €4.40, are nobody's"
     await expect(page.locator(".notice.warn", has_text=warning)).to_contain_text(
         "2 Feb 2026, 20:00"
     )
     await button(page, "Close the month").click()
     await expect(dialog).to_contain_text(re.compile(f"It comes to €2.20.*{warning}"))
+    await expect(dialog).to_contain_text("No statement will be e-mailed.")
+    await expect(dialog.locator("[data-label='Before taxes and charges']")).to_have_text("€4.00")
     assert await serious_findings(page, axe, [(PHONE, "dark")]) == []
     async with api(stage.daemon.http_port) as admin:
         tag = {"resident": "A", "tag": "tagNone", "since": format_time(at("02-01"))}

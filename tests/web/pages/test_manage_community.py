@@ -32,8 +32,8 @@ async def test_the_pool_and_the_deviations_are_shown(chromium, axe, tmp_path):
         await sign_in(page)
         await page.goto("/manage#bills")
         garage = row(card(page, "The community's pool"), "garage")
-        await expect(garage).to_have_text("garage12.0000.000€2.40€1.53€1.53")
-        await expect(page.locator("main")).to_contain_text("deviated by 3.000 kWh")
+        await expect(garage).to_have_text("garage12.000.00€2.40€1.53€1.53")
+        await expect(page.locator("main")).to_contain_text("deviated by 3.00 kWh")
         assert await serious_findings(page, axe) == []
         await page.goto("/bills/2026-01?resident=C")
         await expect(page.locator(".rules")).to_contain_text("price of deviations")

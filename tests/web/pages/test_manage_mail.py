@@ -29,9 +29,10 @@ async def test_mail_statements_and_reports_on_the_pages(chromium, axe, tmp_path,
             await house.stop()
 
 
-async def _downloaded(page, control):
+async def _downloaded(page, control, name=None):
     async with page.expect_download() as download:
         await control.click()
+    assert name in (None, (await download.value).suggested_filename)
     return (await (await download.value).path()).read_bytes()
 
 
@@ -48,7 +49,9 @@ async def _as_treasurer(house, smtp, page, axe):
     assert smtp.recipients == [A, B, C]
 
     await button(card(page, "What each owes"), "2B · Berta").click()
-    statement = await _downloaded(page, dialog.get_by_role("link", name="Statement (PDF)"))
+    statement = await _downloaded(
+        page, dialog.get_by_role("link", name="Statement (PDF)"), "statement-2030-01-2B.pdf"
+    )
     assert "2B · Berta" in text_of(statement)
     await button(dialog, "Report for an employer").click()
     await dialog.get_by_label("Last day").fill("2029-12-31")

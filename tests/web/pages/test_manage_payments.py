@@ -54,6 +54,9 @@ async def _collect(house, page, phone, axe):
     assert Pain(file.read_text()).amounts == {"1A": "2.00", "2B": "4.00"}
     await expect(row(payments, "1A")).to_contain_text("Open: debit requested")
     await expect(row(card(page, "Owed over all months"), "3C")).to_contain_text("€6.00")
+    await expect(debits).to_contain_text("It is not due until 15 Feb 2030.")
+    await expect(button(debits, "The money has arrived")).to_have_count(0)
+    await expect(button(row(payments, "1A"), "Mark as paid")).to_have_count(0)
     await button(row(payments, "1A"), "Mark as returned").click()
     await expect(dialog).to_contain_text("This debit is not due until")
     await button(dialog, "Cancel").click()

@@ -83,8 +83,9 @@ async def test_a_session_is_given_and_voided_and_erasing_warns(chromium, house):
     await house.ask("bills/2030-01/close")
     async with dashboard(chromium, house) as (page, dialog):
 
-        async def bill_to(owner, told):
+        async def bill_to(owner, told, payer):
             await card(page, "Sessions").get_by_role("button", name="Correct").click()
+            await expect(dialog).to_contain_text(f"Billed now to: {payer}")
             await dialog.get_by_label("Bill it to").select_option(label=owner)
             await dialog.get_by_label("Reason").fill("<b>Lent</b>")
             await button(dialog, "Save").click()
@@ -92,9 +93,11 @@ async def test_a_session_is_given_and_voided_and_erasing_warns(chromium, house):
             await button(dialog, "Confirm").click()
 
         await go(page, "History")
-        await bill_to("Nobody (void the session)", "1A → Nobody")
+        await bill_to("Nobody (void the session)", "1A → Nobody", "1A")
         await expect(row(page, "CP01/1")).to_contain_text("Voided")
-        await bill_to("2B", "Includes +€2.50 as a correction of January 2030, which is closed")
+        await bill_to(
+            "2B", "Includes +€2.50 as a correction of January 2030, which is closed", "Nobody"
+        )
         await expect(row(page, "CP01/1")).to_contain_text("2B Given")
         await go(page, "Staff")
         await expect(row(page, "Voided a session")).to_contain_text("Session 1: <b>Lent</b>")
@@ -164,6 +167,7 @@ async def test_a_spreadsheet_is_shown_before_it_is_saved(chromium, axe, house):
         await button(dialog, "Preview").click()
         await expect(dialog).to_contain_text(f"2BName: <b>Bo</b>Tag: {TAG}, taken from 1A")
         await expect(dialog).to_contain_text("January 2030: from €2.50 to €0.00")
+        await expect(dialog).to_contain_text("1A · Ana → 2B · <b>Bo</b>")
         assert await serious_findings(page, axe, [(PHONE, "light")]) == []
         assert await house.owners() == ["1A"]
         await button(dialog, "Confirm").click()
@@ -179,10 +183,13 @@ async def test_a_spreadsheet_is_shown_before_it_is_saved(chromium, axe, house):
         await button(dialog, "Preview").click()
         await dialog.get_by_label("Who is Cy?").select_option(label="A new tenant")
         await button(dialog, "Preview").click()
-        await expect(dialog).to_contain_text("1A-2030Moves out: 1AName: CyTag: AB01")
+        await expect(dialog).to_contain_text("To be moved out: 11A · AnaLast day: 15 Jan 2030")
+        await expect(dialog).to_contain_text("1A-2030Name: CyTag: AB01")
         assert await serious_findings(page, axe, [(PHONE, "light")]) == []
         await button(dialog, "Confirm").click()
         await expect(page.get_by_role("link", name="1A-2030 · Cy")).to_be_visible()
+        (left,) = [e for e in await house.get("audit") if e["action"] == "resident moved out"]
+        assert (left["resident"], left["detail_in_words"]) == ("1A", "until 15 Jan 2030, 14:00")
 
         await house.ask("residents", "PATCH", resident="3C", email="di@example.org")
         await house.ask("residents", "PATCH", resident="3C", name="Eve")
@@ -192,7 +199,7 @@ async def test_a_spreadsheet_is_shown_before_it_is_saved(chromium, axe, house):
         await expect(page.get_by_text("entered for Di")).to_be_hidden()
 
 
-async def test_an_id_that_is_nearly_taken_is_queried(chromium, house):
+async def test_the_next_tenant_is_offered_an_id_and_a_near_one_is_queried(chromium, house):
     async with dashboard(chromium, house) as (page, dialog):
         await page.goto("/manage#residents")
         await button(page, "Add a resident").click()
@@ -200,3 +207,15 @@ async def test_an_id_that_is_nearly_taken_is_queried(chromium, house):
         await button(dialog, "Add").click()
         await expect(dialog).to_contain_text("There is a resident 1A already")
         assert len(await house.get("residents")) == 1
+        await button(dialog, "Cancel").click()
+
+        await house.ask("residents", resident="2A", spaces=["CP01"])
+        await house.ask("residents/move-out", resident="2A", at="2030-02-01")
+        assert (await house.get("audit"))[0]["detail_in_words"] == "last day 31 Jan 2030"
+        await page.goto("/manage#residents/2A")
+        await page.reload()
+        await button(page, "Add the next tenant").click()
+        await button(dialog, "Add").click()
+        await expect(card(page, "Spaces")).to_contain_text("CP01First day: 1 Feb 2030")
+        offers = {each["id"]: each["next_tenant_id"] for each in await house.get("residents")}
+        assert offers == {"1A": None, "2A": None, "2A-2030": None}

@@ -12,11 +12,12 @@ export function ownerOf({ resident, guest, assignment }) {
   return h("span", resident, " ", guest && badge("info", _("Guest")), assignment && badge("", _("Given")));
 }
 
-/** The session has `id`, `start`, `charger`, `energy_kwh` and perhaps `assignment`. Only for admins. */
+/** The session has `id`, `start`, `charger`, `energy_kwh` and perhaps `resident` and `assignment`. Only for admins. */
 export const assignButton = (session) =>
   button(_("Correct"), () => assign(session), "small quiet", { "aria-label": `${_("Correct")}: ${session.charger}, ${moment(session.start)}` });
 
-function assign({ id, start, charger, energy_kwh: energy, assignment }) {
+function assign({ id, start, charger, energy_kwh: energy, resident: payer, assignment }) {
+  const whose = () => (payer ? nameOf(useResidents()?.find((each) => each.id === payer) ?? { id: payer }) : _("Nobody"));
   const options = () => [
     ["", ""],
     ...(assignment ? [["undo", _("Whoever held the tag or space (undo)")]] : []),
@@ -28,6 +29,7 @@ function assign({ id, start, charger, energy_kwh: energy, assignment }) {
     verb: _("Save"),
     body: () => [
       h("p.muted", `${moment(start)} · ${charger} · ${kwh(energy, 2)}`),
+      h("p", _("Billed now to: {name}", { name: whose() })),
       choice(_("Bill it to"), "owner", options(), "", { required: true }),
       field(_("Reason"), "reason", { required: true }, _("It goes into the audit log, and the residents concerned can read it.")),
     ],

@@ -2,8 +2,8 @@
 
 import { post } from "../api.js";
 import { h } from "./dom.js";
-import { byId, exact, exactPrice, kwh, moment, money, monthName, number } from "./formats.js";
-import { _, fill, page } from "./gettext.js";
+import { billedEnergy, billedKwh, byId, date, exact, exactPrice, moment, money, monthName, number } from "./formats.js";
+import { _, fill, ngettext, page } from "./gettext.js";
 import { invoiceButton, invoiceNotices } from "./invoices.js";
 import { refresh, use } from "./live.js";
 import { paymentCards } from "./payments.js";
@@ -51,7 +51,7 @@ function summaryCard(bill, months) {
       h("div", h("dt", _("Energy")), h("dd.big", number(bill.energy_kwh, 1), h("small", " kWh"))),
       h("div", h("dt", _("Residents")), h("dd.big", number(bill.residents.length)))),
     bill.notes.length > 0 && h("ul.notice.warn", bill.notes.slice(0, 8).map((note) =>
-      h("li", fill(page.bill_notes[note.kind], { ...note, kwh: number(note.energy_kwh, 3), amount: money(note.amount ?? 0) })))),
+      h("li", fill(page.bill_notes[note.kind], { ...note, kwh: billedEnergy(note.energy_kwh), amount: money(note.amount ?? 0) })))),
     unassignedWarning(bill),
     invoiceNotices(month),
     h("div.row",
@@ -77,6 +77,7 @@ function close(month) {
       seen = use(`/api/bills/${month}`);
       return [
         h("p", _("It comes to {total}, and will never change again. Whatever arrives later becomes a correction in the next month.", { total: money(seen.total) })),
+        whatFollows(use(`/api/bills/${month}/closing`)),
         unassignedWarning(seen),
       ];
     },
@@ -90,16 +91,26 @@ function close(month) {
   });
 }
 
+function whatFollows(closing) {
+  if (!closing) return loading();
+  const { mailed, without_address: unreached, debit_day: debitDay } = closing;
+  return h("p.notice.info", [
+    mailed ? ngettext("{n} statement will be e-mailed at once.", "{n} statements will be e-mailed at once.", mailed) : _("No statement will be e-mailed."),
+    unreached > 0 && ngettext("{n} resident has no e-mail address.", "{n} residents have no e-mail address.", unreached),
+    debitDay && _("Direct debits will be due on {day} at the earliest.", { day: date(debitDay) }),
+  ].filter(Boolean).join(" "));
+}
+
 function residentsCard(bill) {
   const title = _("What each owes");
   const found = byId(bill.residents).filter((each) => matches(shown, nameOf(each)));
   return card(title, search(_("Find a resident"), shown), found.length ? table(title, [
     [_("Resident"), (each) => button(nameOf(each), () => lines(bill, each), "link")],
     [_("Sessions"), (each) => number(each.sessions.length), "number"],
-    [_("Energy"), (each) => kwh(each.energy_kwh, 3), "number"],
+    [_("Energy"), (each) => billedKwh(each.energy_kwh), "number"],
     [_("Amount"), (each) => h("b", money(each.total)), "number"],
   ], found, (each) => each.id,
-  !shown.query && [_("Total"), "", kwh(bill.energy_kwh, 3), money(bill.total)]) : empty(_("Nothing matches.")));
+  !shown.query && [_("Total"), "", billedKwh(bill.energy_kwh), money(bill.total)]) : empty(_("Nothing matches.")));
 }
 
 function lines(bill, statement) {
@@ -114,7 +125,7 @@ function lines(bill, statement) {
       statement.groups?.length > 0 && h("p", _("Rate group: {groups}", { groups: statement.groups.join(", ") })),
       table(_("Charges"), [
         [_("Item"), item],
-        [_("Energy"), (line) => line.energy_kwh != null && kwh(line.energy_kwh, 3), "number"],
+        [_("Energy"), (line) => line.energy_kwh != null && billedKwh(line.energy_kwh), "number"],
         [_("Amount"), (line) => money(line.amount), "number"],
       ], statement.lines, null, [_("Total"), "", money(statement.total)]),
       h("div.row",
@@ -127,7 +138,7 @@ function lines(bill, statement) {
 
 function poolCard({ pool }) {
   const title = _("The community's pool");
-  const energy = (heading, name) => [heading, (each) => number(each[name], 3), "number"];
+  const energy = (heading, name) => [heading, (each) => billedEnergy(each[name]), "number"];
   const amount = (heading, name) => [heading, (each) => money(each[name]), "number"];
   return pool.length > 0 && card(title, null,
     table(title, [
@@ -142,13 +153,13 @@ function poolCard({ pool }) {
 }
 
 function registersCard({ registers, unassigned }) {
-  const total = (name) => kwh(registers.reduce((sum, each) => sum + each[name], 0), 3);
+  const total = (name) => billedKwh(registers.reduce((sum, each) => sum + each[name], 0));
   const column = (heading, name) => [heading, (each) => (each[name] == null ? "–" : number(each[name], 3)), "number"];
   return card(_("Reconciliation"), null,
     figures(
       [_("In sessions"), total("sessions_kwh")],
       [_("Outside sessions"), total("outside_kwh")],
-      [_("Nobody's"), kwh(unassigned.energy_kwh, 3)],
+      [_("Nobody's"), billedKwh(unassigned.energy_kwh)],
       [_("Estimated"), total("estimated_kwh")]),
     registers.length > 0 && h("details", h("summary", _("The chargers' meters, in kWh")), table(_("The chargers' meters, in kWh"), [
       [_("Charger"), (each) => `${each.charger}/${each.connector}`],

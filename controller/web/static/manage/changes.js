@@ -5,10 +5,10 @@ import { h } from "./dom.js";
 import { kwh, moment, money, monthName, signedMoney } from "./formats.js";
 import { _, ngettext } from "./gettext.js";
 import { draw } from "./live.js";
+import { nameOf } from "./residents.js";
 import { ask, STAY_OPEN } from "./widgets.js";
 
 const SESSIONS_SHOWN = 50;
-const who = (resident) => resident ?? _("Nobody");
 
 /**
  * As `ask`, with `request(values)` for `submit`. It returns the method, route and body, and
@@ -43,7 +43,9 @@ export const outline = ({ sessions, bills }) =>
   JSON.stringify([sessions.map(({ id, before, after }) => [id, before, after]), bills.map(({ month, resident }) => [month, resident])]);
 
 /** `first` is shown above the bills. */
-export function effectOf({ sessions, bills, trouble }, first = null) {
+export function effectOf({ sessions, bills, names, trouble }, first = null) {
+  const known = new Map(Object.entries(names));
+  const who = (id) => (id ? nameOf({ id, name: known.get(id) }) : _("Nobody"));
   const line = (title, hints, figure) =>
     h("li.row.spread", h("span", h("b", title), hints.map((hint) => h("p.hint", hint))), h("b.number", figure));
   const hidden = sessions.length - SESSIONS_SHOWN;

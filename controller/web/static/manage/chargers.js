@@ -3,7 +3,7 @@
 import { get, post } from "../api.js";
 import { firmwareCard } from "./charger-about.js";
 import { test, testsCard } from "./charger-test.js";
-import { connectorsOf, linkTo, stateBadge, tile, useOverview } from "./connectors.js";
+import { connectorsOf, driverName, linkTo, stateBadge, tile, useOverview } from "./connectors.js";
 import { h } from "./dom.js";
 import { amps, capital, estimate, kw, moment } from "./formats.js";
 import { _, page } from "./gettext.js";
@@ -47,7 +47,7 @@ function all(garage) {
       [_("Charger"), (each) => h("a", { href: linkTo(each.id) }, each.id)],
       [_("Circuit"), (each) => each.circuit],
       [_("Connectors"), (each) => h("span.row", connectorsOf([each]).map(stateBadge))],
-      [_("Resident"), (each) => each.connectors.flatMap(({ session }) => session?.resident ?? []).join(", ")],
+      [_("Resident"), (each) => each.connectors.flatMap(({ session }) => driverName(session?.resident) ?? []).join(", ")],
       [_("Power"), powerOf, "number"],
       [_("Maximum"), (each) => amps(each.max_a), "number"],
     ], found, (each) => each.id) : empty(_("Nothing matches."))),

@@ -15,6 +15,11 @@ const shown = { query: "", state: null, all: false };
 export const useOverview = () => use("/api/overview", 2);
 export const linkTo = (charger) => `#chargers/${encodeURIComponent(charger)}`;
 
+export function driverName(id) {
+  const host = new Map(Object.entries(useOverview()?.hosts ?? {})).get(id);
+  return host ? _("Guest of {host}", { host }) : id;
+}
+
 function troubleOf(charger, { status, reason_code, session }) {
   if (!charger.online) return STATES.offline;
   if (["Faulted", "Unavailable"].includes(status) && reason_code !== "stray") return STATUSES[status];
@@ -54,13 +59,13 @@ export function tile(each, tools) {
   return h("li.tile", { key: each.name, class: state },
     h("div.head",
       h("h3", tools ? each.name : h("a", { href: linkTo(each.charger.id) }, each.name)),
-      h("span.who", session?.resident),
+      h("span.who", driverName(session?.resident)),
       stateBadge(each)),
     session && [
       h("div.row.spread",
         h("b.power", each.charger.online ? estimate(kw(each.power_kw), each.estimated) : "–"),
         h("span.muted.small",
-          _("{done} of {need}", { done: estimate(number(session.energy_kwh, 1), session.energy_is_estimated), need: kwh(session.need_kwh, 0) }),
+          _("{done} of {need}", { done: estimate(number(session.energy_kwh, 1), session.energy_is_estimated), need: kwh(session.need_kwh, session.declared && session.need_kwh % 1 ? 1 : 0) }),
           session.soc != null && ` · ${percent(session.soc)}`)),
       h("div.bar", h("i.charge", { vars: { share } })),
     ],
@@ -82,7 +87,7 @@ export function connectorsCard(connectors) {
   const counts = Object.keys(TONES).map((state) => [state, connectors.filter((each) => each.state === state).length]);
   const found = connectors.filter((each) =>
     (shown.state ?? each.state) === each.state &&
-    matches(shown, each.name, each.session?.resident, each.charger.circuit));
+    matches(shown, each.name, driverName(each.session?.resident), each.charger.circuit));
   return card(_("Connectors"), search(_("Find a connector"), shown),
     h("div.row", chip(null, connectors.length),
       counts.filter(([state, count]) => count || state === shown.state).map((each) => chip(...each))),

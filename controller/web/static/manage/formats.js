@@ -20,6 +20,9 @@ export const exactPrice = numbers(2, { ...currency, maximumFractionDigits: 6 });
 export const percent = numbers(0, { style: "percent" });
 export const kw = (value) => `${number(value, Math.abs(value) < 100 ? 1 : 0)}\u00a0kW`;
 export const kwh = (value, places = 1) => `${number(value, places)}\u00a0kWh`;
+/** Three decimals can be read as thousands, except after a nought. */
+export const billedEnergy = (value) => number(value, value && Math.abs(value) < 1 ? 3 : 2);
+export const billedKwh = (value) => `${billedEnergy(value)}\u00a0kWh`;
 export const amps = (value) => `${number(value)}\u00a0A`;
 export const estimate = (figure, isEstimate) => (isEstimate ? `≈\u00a0${figure}` : figure);
 
@@ -41,6 +44,10 @@ export const day = times(DAY);
 /** Of "2026-01-15", which is the same day in every zone. */
 export const date = times({ ...DAY, timeZone: "UTC" });
 export const moment = times({ ...DAY, ...CLOCK });
+
+// The API gives the instant at which something ends. People think of its last day.
+export const isMidnight = (time) => time.slice(11, 19) === "00:00:00";
+export const shownEnd = (until) => (isMidnight(until) ? day(Date.parse(until) - 1) : moment(until));
 
 const digits = new Intl.DateTimeFormat("en-GB", { timeZone: page.zone, hourCycle: "h23", ...CLOCK });
 export const hourAndMinute = (when) => digits.format(new Date(when)).split(":").map(Number);

@@ -147,6 +147,7 @@ export const AUDIT_ACTIONS = {
   "POST /api/sessions/undo": _("Undid the giving or voiding of a session"),
   "POST /api/residents/import": _("Imported a spreadsheet of residents"),
   "resident imported": _("Entered a resident from a spreadsheet"),
+  "resident moved out": _("Moved a resident out"),
   "session taken away": _("Took a session off a resident"),
   "POST /api/staff": _("Gave a key"),
   "POST /api/staff/remove": _("Ended a key"),

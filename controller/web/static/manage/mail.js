@@ -31,7 +31,7 @@ export function mailCard({ month, state }) {
   const title = _("Statements by e-mail");
   const count = (test) => statements.filter(test).length;
   if (!hasServer && !count((each) => each.state !== "unsent")) {
-    return card(title, null, h("p.muted", _("Statements go by e-mail once the site file names a mail server under [mail].")));
+    return card(title, null, h("p.muted", _("Statements go by e-mail once an admin has entered a mail server under Settings, E-mail and messages.")));
   }
   const unsent = count((each) => each.has_address && ["unsent", "waiting", "failed"].includes(each.state));
   const sendAll = () => ask({

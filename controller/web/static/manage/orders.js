@@ -1,6 +1,7 @@
 // Orders for a charger: what is asked before one is sent, and what is told of its effect.
 
 import { post } from "../api.js";
+import { driverName } from "./connectors.js";
 import { h } from "./dom.js";
 import { kwh, weekTime } from "./formats.js";
 import { _ } from "./gettext.js";
@@ -19,7 +20,7 @@ async function order(name, body) {
 
 function whose({ resident, start, energy_kwh }) {
   const person = useResidents()?.find((each) => each.id === resident);
-  const name = person ? nameOf(person) : (resident ?? _("Unknown tag"));
+  const name = person ? nameOf(person) : (driverName(resident) ?? _("Unknown tag"));
   return h("p.notice.warn", _("Session of {name}, since {when}, with {energy} so far.", { name, when: weekTime(start), energy: kwh(energy_kwh) }));
 }
 

@@ -67,7 +67,9 @@ function flowCard(garage, connectors) {
     ["battery", "give", stored],
     ["export", "ink", -garage.grid_kw],
   ];
-  const whole = Math.max(sum(from.map(([, , power]) => Math.max(0, power))), limited ? limit * 1.04 : 0, 1);
+  const counted = sum(from.map(([, , power]) => Math.max(0, power)));
+  const isKeptBeyond = garage.kept_kw > 0 && garage.grid_kw + garage.reserved_kw + garage.kept_kw > limit;
+  const whole = Math.max(counted, limited ? limit * 1.04 : 0, 1);
   const side = (title, parts, mark) => {
     const flowing = parts.filter(([, , power]) => power >= 0.05);
     return h("div.side",
@@ -90,15 +92,21 @@ function flowCard(garage, connectors) {
     big(garage.grid_kw < 0 ? FLOWS.export : FLOWS.grid, Math.abs(garage.grid_kw), !garage.metered,
       limited && _("{share} of {power}", { share: percent(Math.max(0, garage.grid_kw) / (limit || 1)), power: kw(limit) })),
     garage.import_price != null &&
-      h("div", h("dt", _("Price")), h("dd.big", price(garage.import_price)), h("dd.hint", _("per kWh")))),
-  side(_("In"), from, limited && h("span.mark", { vars: { at: limit / whole } })),
-  side(_("Out"), to));
+      h("div", h("dt", _("Price")), h("dd.big", price(garage.import_price)), h("dd.hint", _("per kWh from the supplier")))),
+  side(_("Comes from"), from, limited && h("span.mark", { vars: { at: limit / whole } })),
+  side(_("Goes to"), to),
+  !garage.metered && h("p.hint", _("Without a meter reading, the building's own load is not known. The circuits count its whole reserve, which the grid's figure does not.")),
+  isKeptBeyond && h("p.hint", _("Room is kept for all that those chargers could draw. That passes the limit, but it is not power that flows.")));
 }
 
 function savingCard() {
   const saving = use("/api/saving", 4);
   const title = [_("Saving"), h("span.hint", _("Last 30 days"))];
-  if (!saving?.sessions) return card(...title, saving ? empty(_("It appears once cars have charged.")) : loading());
+  if (!saving) return card(...title, loading());
+  const leftOut = saving.left_out > 0 && ngettext(
+    "{n} session is left out: its prices were not recorded.",
+    "{n} sessions are left out: their prices were not recorded.", saving.left_out);
+  if (!saving.sessions) return card(...title, empty(leftOut || _("It appears once cars have charged.")));
   const { cost, uncontrolled_cost: other } = saving;
   const priced = cost !== 0 || other !== 0;
   const versus = (name, colour, value) =>
@@ -118,9 +126,7 @@ function savingCard() {
           [_("Peak"), kw(saving.peak_kw)],
           [_("Uncontrolled peak"), kw(saving.uncontrolled_peak_kw)]),
         h("p.muted", _("The same energy of the same sessions ({n}), had each car charged from plug-in at the highest power it has shown, with no limit. Both are priced by the quarter-hour at the recorded prices, and solar power at what its export earns. Power charges and batteries are left out.", { n: number(saving.sessions) })),
-        saving.left_out > 0 && h("p.muted", ngettext(
-          "{n} session is left out: its prices were not recorded.",
-          "{n} sessions are left out: their prices were not recorded.", saving.left_out)))));
+        leftOut && h("p.muted", leftOut))));
 }
 
 function battery(each) {

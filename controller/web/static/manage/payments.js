@@ -22,7 +22,7 @@ const debitCount = (n) => ngettext("{n} debit", "{n} debits", n);
 
 function debitsCard({ month, files, next_file: next }) {
   return card(_("Direct debit"), next?.debits.length > 0 && button(_("Make the debit file"), () => collect(month, next), "small primary"),
-    h("p.muted", !next ? _("Direct debits need bills in euros, and the community's account under [billing.sepa] in the site file.")
+    h("p.muted", !next ? _("Direct debits need bills in euros, and the community's account under Settings, Billing.")
       : next.debits.length ? _("Still to be debited: {total}.", { total: money(next.total) }) : _("Nothing is left to debit.")),
     files.length > 0 && h("ul.plain", files.map(fileItem)),
     next && leftOut(next.left_out.filter((each) => !["requested", "paid"].includes(each.reason))));
@@ -76,12 +76,13 @@ function fileItem(file) {
     h("p", h("b", money(file.total)), ` · ${debitCount(file.debits)} · ${date(file.collect_on)} `, file.withdrawn && badge("", _("File withdrawn"))),
     h("p.hint", `${file.id} · ${_("Made on {when}.", { when: moment(file.made_at) })} `,
       !file.withdrawn && _("Marked as paid: {paid}. Returned: {returned}.", file)),
+    !file.withdrawn && !file.is_due && h("p.hint", _("It is not due until {day}. From then on, you can mark it as paid.", { day: date(file.collect_on) })),
     toNotify(file.to_notify),
     toSettle(file.to_settle),
     !file.withdrawn && !file.is_whole && h("p.hint", _("It cannot be downloaded again, because a resident in it has been erased.")),
     h("div.row", file.withdrawn ? action(_("Undo the withdrawal"), mark("withdrawn", true)) : [
       file.is_whole && action(_("Download again"), () => downloadFile(file)),
-      file.paid + file.returned < file.debits && action(_("The money has arrived"), mark("paid")),
+      file.is_due && file.paid + file.returned < file.debits && action(_("The money has arrived"), mark("paid")),
       file.paid > 0 && action(_("Undo the last marks"), mark("paid", true)),
       file.paid + file.returned === 0 && button(_("Withdraw the file"), withdraw, "small danger"),
     ]));
@@ -130,7 +131,7 @@ function actions(statement, mark) {
     ].filter(Boolean).join(" "),
     _("Mark as returned"), mark("returned"));
   return [
-    !["paid", "nothing_due"].includes(stage) && action(stage === "credit" ? _("Mark as refunded") : _("Mark as paid"), "paid"),
+    !["paid", "nothing_due"].includes(stage) && (!debit || debit.is_due) && action(stage === "credit" ? _("Mark as refunded") : _("Mark as paid"), "paid"),
     stage === "paid" && action(_("Undo the payment"), "paid", true),
     debit && button(_("Mark as returned"), returned, "small"),
     stage === "returned" && action(_("Undo the return"), "returned", true),

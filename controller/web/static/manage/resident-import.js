@@ -4,8 +4,10 @@
 import { post } from "../api.js";
 import { effectOf, outline } from "./changes.js";
 import { h } from "./dom.js";
+import { shownEnd } from "./formats.js";
 import { _ } from "./gettext.js";
 import { draw } from "./live.js";
+import { nameOf } from "./residents.js";
 import { ask, choice, field, STAY_OPEN, tell } from "./widgets.js";
 
 const ROUTE = "/api/residents/import";
@@ -34,7 +36,7 @@ const COLUMNS = {
   mandate_id: _("Mandate reference"),
   mandate_date: _("Signed on"),
 };
-const FIELDS = { ...COLUMNS, tag: _("Tag"), space: _("Space"), replaces: _("Moves out") };
+const FIELDS = { ...COLUMNS, tag: _("Tag"), space: _("Space") };
 const ANSWERS = {
   new_tenant: _("A new tenant"),
   same_person: _("The same person"),
@@ -108,8 +110,11 @@ export function importResidents() {
         isFresh = true;
         return STAY_OPEN;
       }
-      const { added, changed } = await post(ROUTE, body);
-      tell(_("Added: {added}. Changed: {changed}.", { added: added.length, changed: changed.length }));
+      const { added, changed, moved_out: left } = await post(ROUTE, body);
+      tell([
+        _("Added: {added}. Changed: {changed}.", { added: added.length, changed: changed.length }),
+        left.length > 0 && _("Moved out: {count}.", { count: left.length }),
+      ].filter(Boolean).join(" "));
     },
   });
 }
@@ -146,7 +151,7 @@ function changeOf({ field: key, before, after }) {
 }
 
 function preview(answer) {
-  const { added, changed, unchanged, faults } = answer;
+  const { added, changed, unchanged, moved_out: leaving, faults } = answer;
   const warnings = answer.warnings.map((text) => h("p.notice.info", text));
   if (isBlocked(answer)) {
     const hidden = faults.length - FAULTS_SHOWN;
@@ -161,10 +166,14 @@ function preview(answer) {
   const list = (title, residents) => residents.length > 0 && [
     h("h3", title),
     h("ul.plain", residents.map(({ resident, changes }) =>
-      h("li", h("b", resident), changes.map((each) => h("p.hint", changeOf(each)))))),
+      h("li", h("b", resident), changes.filter((each) => each.field !== "replaces").map((each) => h("p.hint", changeOf(each)))))),
   ];
   const residents = [
     warnings,
+    leaving.length > 0 && [
+      h("h3", _("To be moved out: {count}", { count: leaving.length })),
+      h("ul.plain", leaving.map((each) => h("li", h("b", nameOf(each)), h("p.hint", `${_("Last day")}: ${shownEnd(each.until)}`)))),
+    ],
     list(_("To be added: {count}", { count: added.length }), added),
     list(_("To be changed: {count}", { count: changed.length }), changed),
     unchanged.length > 0 && h("p.muted", _("Already as listed: {count}", { count: unchanged.length })),

@@ -1,11 +1,11 @@
 // The register: residents, their dates, tags, spaces and links.
 
-import { patch, post } from "../api.js";
+import { isLocalOnly, patch, post } from "../api.js";
 import { bankCard } from "./bank-details.js";
 import { askChange } from "./changes.js";
 import { useOverview } from "./connectors.js";
 import { h } from "./dom.js";
-import { byId, clock, day, moment, monthName } from "./formats.js";
+import { byId, clock, day, isMidnight, moment, monthName, shownEnd } from "./formats.js";
 import { _, page, pgettext } from "./gettext.js";
 import { RESIDENT_STATES } from "./labels.js";
 import { use } from "./live.js";
@@ -16,7 +16,6 @@ import {
 
 const ROUTE = "/api/residents";
 const TONES = { current: "good", future: "info", former: "" };
-const THIS_MACHINE = /^(localhost|127\.[\d.]+|\[::1\])$/;
 const HOLDINGS = {
   tag: { title: _("Tags"), give: _("Add a tag"), empty: _("No tag.") },
   space: { title: _("Spaces"), give: _("Add a space"), empty: _("No space of their own.") },
@@ -31,14 +30,11 @@ export const isHeld = (holding) => !holding.until || Date.parse(holding.until) >
 const blanksAsNull = (values) => Object.fromEntries(Object.entries(values).map(([key, text]) => [key, text.trim() || null]));
 const dateField = (label, name, hint, value) => field(label, name, { type: "date", value, min: "1971-01-01", max: "2999-12-30" }, hint);
 
-// The API takes the instant at which something ends. People think of its last day.
 const shifted = (date, days) => date && new Date(Date.parse(date) + days * 86.4e6).toISOString().slice(0, 10);
 const endOf = (lastDay) => shifted(lastDay, 1) || null;
-const isMidnight = (time) => time.slice(11, 19) === "00:00:00";
 const lastDayOf = (until) => until && shifted(until.slice(0, 10), isMidnight(until) ? -1 : 0);
 const shownStart = (since) => (isMidnight(since) ? day : moment)(since);
-const shownEnd = (until) => (isMidnight(until) ? day(Date.parse(until) - 1) : moment(until));
-const firstDayField = () => dateField(_("First day"), "since", _("The whole of that day is theirs. Empty means from now."));
+const firstDayField = (value) => dateField(_("First day"), "since", _("The whole of that day is theirs. Empty means from now."), value);
 const lastDayField = (name) => dateField(_("Last day"), name, _("The whole of that day is still theirs. Empty means that it ends now."));
 
 const emailField = (value) => field(_("E-mail address"), "email", { inputmode: "email", autocapitalize: "none", value });
@@ -54,7 +50,7 @@ export function residents(id) {
   if (id) return one(people.find((each) => each.id === id));
   const held = (holdings, kind) => holdings.filter(isHeld).map((each) => each[kind]).join(", ");
   const found = byId(people).filter((each) => matches(shown, nameOf(each), each.group, held(each.tags, "tag"), held(each.spaces, "space")));
-  return card(_("Residents"), [search(_("Find a resident"), shown), button(_("Import a spreadsheet"), importResidents, "small"), button(_("Add a resident"), () => addResident(({ id }) => (location.hash = linkTo(id))), "small primary")],
+  return card(_("Residents"), [search(_("Find a resident"), shown), button(_("Import a spreadsheet"), importResidents, "small"), button(_("Add a resident"), () => addResident(show), "small primary")],
     found.length ? table(_("Residents"), [
       [_("Resident"), (each) => h("a", { href: linkTo(each.id) }, nameOf(each))],
       [_("State"), stateBadge],
@@ -77,23 +73,31 @@ function tagField(required) {
         button([h("code", tag), h("span.hint", `${charger}, ${clock(at)}`)], pick(tag), "small", { key: tag }))));
 }
 
-const spaceField = (...first) =>
-  choice(_("Space"), "space", [...first, ...(useOverview()?.chargers ?? []).map(({ id }) => [id, id])]);
+const spaceField = (first = [], chosen) =>
+  choice(_("Space"), "space", [...first, ...(useOverview()?.chargers ?? []).map(({ id }) => [id, id])], chosen);
 
 const plainId = (id) => id.toLowerCase().replace(/[\s._ºª°-]/g, "");
 
-/** `next(resident)` follows the saving. */
-export function addResident(next) {
+const show = ({ id }) => (location.hash = linkTo(id));
+
+const addNextTenant = ({ next_tenant_id: id, spaces, until, state }) => addResident(show, {
+  id,
+  space: spaces.find((each) => each.until === until)?.space,
+  since: state === "former" ? null : endOf(lastDayOf(until)),
+});
+
+/** `next(resident)` follows the saving. The form starts with the `id`, `space` and `since` of `known`. */
+export function addResident(next, known = {}) {
   askChange({
     title: _("Add a resident"),
     verb: _("Add"),
     body: () => [
-      h("div.pair", field(_("Flat or id"), "resident", { required: true }), field(_("Name"), "name")),
+      h("div.pair", field(_("Flat or id"), "resident", { required: true, value: known.id }), field(_("Name"), "name")),
       emailField(),
       tagField(false),
-      h("div.pair", spaceField(["", _("None")]), languageField()),
+      h("div.pair", spaceField([["", _("None")]], known.space), languageField()),
       page.groups.length > 0 && groupField(),
-      firstDayField(),
+      firstDayField(known.since),
     ],
     request(values) {
       const { tag, ...rest } = blanksAsNull(values);
@@ -126,6 +130,7 @@ function one(person) {
       unconfirmed(person),
       h("div.row",
         button(_("Change"), () => amend(person), "small"),
+        person.next_tenant_id && button(_("Add the next tenant"), () => addNextTenant(person), "small"),
         isFormer
           ? button(_("Erase personal data"), () => attempt(() => erase(person)), "small danger")
           : button(_("Move out"), () => moveOut(person), "small danger"))),
@@ -184,7 +189,11 @@ function moveOut(person) {
     title: `${_("Move out")}: ${nameOf(person)}`,
     verb: _("Move out"),
     harmful: true,
-    body: () => [h("p", _("After their last day, their tags, spaces, link and guests' passes stop working. What they charged until then is still billed to them.")), lastDayField("at")],
+    body: () => [
+      h("p", _("After their last day, their tags, spaces, link and guests' passes stop working. What they charged until then is still billed to them.")),
+      lastDayField("at"),
+      h("p.hint", _("You can then add the flat's next tenant from this screen.")),
+    ],
     request: ({ at }) => ["POST", `${ROUTE}/move-out`, { resident: person.id, at: endOf(at) }],
   });
 }
@@ -250,7 +259,7 @@ function holdingsCard(person, kind) {
 }
 
 export const localLinkWarning = (url) =>
-  THIS_MACHINE.test(new URL(url).hostname) && h("p.notice.warn", _("This address works only on this machine. For phones, set public_url under [http] in the site file."));
+  isLocalOnly(url) && h("p.notice.warn", _("This address works only on this machine. For phones, enter the pages' address under Settings, Addresses."));
 
 function linkCard(person) {
   const body = { resident: person.id };

@@ -75,7 +75,7 @@ function auditCard() {
       [_("Who"), (each) => h("span", actor(each), " ", h("span.hint", role(each.role)))],
       [_("What"), deed],
       [_("Resident"), (each) => each.resident],
-      [_("Detail"), (each) => each.detail],
+      [_("Detail"), (each) => each.detail_in_words],
     ], entries.slice(0, PAGE), (each) => each.id) : empty(_("Nothing has been changed yet.")),
     entries && pager(trail, entries.length > PAGE ? entries[PAGE - 1].id : null, fresh));
 }

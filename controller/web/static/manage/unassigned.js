@@ -2,7 +2,7 @@
 
 import { assignButton } from "./assignments.js";
 import { h } from "./dom.js";
-import { kwh, moment, money, number } from "./formats.js";
+import { billedEnergy, billedKwh, moment, money, number } from "./formats.js";
 import { _, fill, page } from "./gettext.js";
 import { use } from "./live.js";
 import { table } from "./widgets.js";
@@ -18,13 +18,13 @@ export function useUnassigned(bill) {
 export function unassignedWarning(bill) {
   const { energy_kwh: energy, amount, sessions = [] } = useUnassigned(bill) ?? {};
   return sessions.length > 0 && h("div.notice.warn.stack.tight",
-    h("p", h("b", fill(page.bill_notes.unassigned, { kwh: number(energy, 3), amount: money(amount) }))),
+    h("p", h("b", fill(page.bill_notes.unassigned, { kwh: billedEnergy(energy), amount: money(amount) }))),
     h("p", _("The community pays for it, unless an admin gives each session, or its tag, to a resident.")),
     table(_("Sessions that are nobody's"), [
       [_("Start"), (each) => moment(each.start)],
       [_("Charger"), (each) => `${each.charger}/${each.connector}`],
-      [_("Energy"), (each) => kwh(each.energy_kwh, 3), "number"],
-      [_("Amount"), (each) => money(each.amount), "number"],
+      [_("Energy"), (each) => billedKwh(each.energy_kwh), "number"],
+      [_("Before taxes and charges"), (each) => money(each.amount), "number"],
       page.screens.includes("residents") && ["", assignButton, "number"],
     ], sessions.slice(0, MOST_LISTED), (each) => `${each.id} ${each.month}`),
     sessions.length > MOST_LISTED && h("p", _("These are the first {shown} of {all}.", { shown: MOST_LISTED, all: number(sessions.length) })));

@@ -1,6 +1,6 @@
 // What the screens are made of: cards, tables, fields, the one dialog, and messages.
 
-import { wordedFor } from "../api.js";
+import { copyFrom, wordedFor } from "../api.js";
 import { NUMBER_INPUT, numberIn, writeNumber } from "../numbers.js";
 import { h } from "./dom.js";
 import { _ } from "./gettext.js";
@@ -74,11 +74,7 @@ export const choice = (label, name, options, chosen, props) =>
 export const copyable = (label, value) =>
   h("div.copyable",
     field(label, null, { value, readonly: true, onfocus: (event) => event.target.select() }),
-    button(_("Copy"), (event) => {
-      event.currentTarget.parentNode.querySelector("input").select();
-      // The newer clipboard API is missing over plain HTTP, which is usual in a garage.
-      if (document.execCommand("copy")) event.currentTarget.classList.add("done");
-    }));
+    button(_("Copy"), ({ currentTarget: pressed }) => copyFrom(pressed.parentNode.querySelector("input"), pressed)));
 
 export const STAY_OPEN = Symbol("stay open");
 let asking = null;

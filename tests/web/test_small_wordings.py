@@ -1,0 +1,36 @@
+"""Wordings that need no daemon: the audit log's details, files' names, and the help's flags."""
+
+from zoneinfo import ZoneInfo
+
+import pytest
+from typer.testing import CliRunner
+
+from controller.billing.papers.files import statement_name
+from controller.cli.main import build_app
+from controller.texts import Text, translator
+from controller.texts.fields import field_names, field_value
+from controller.web.audit_wording import in_words
+
+
+@pytest.mark.parametrize(
+    ("detail", "english", "spanish"),
+    [
+        (field_names(["charge_now", "iban"]), "charge now, IBAN", "cargar ya, IBAN"),
+        (field_value("until", "2027-01-03T23:00Z"), "last day 3 Jan 2027", "último día 3 ene 2027"),
+        (field_value("since", "2026-12-01"), "since 1 Dec 2026", "desde 1 dic 2026"),
+        (Text.joined(" ", ["2026-13", "{x}"]), "2026-13 {x}", "2026-13 {x}"),
+    ],
+)
+def test_an_audit_entry_has_words_and_dates_as_the_pages_do(detail, english, spanish):
+    said = [in_words(detail, translator(each), ZoneInfo("Europe/Madrid")) for each in ("en", "es")]
+    assert said == [english, spanish]
+
+
+def test_a_statements_name_is_in_its_language_and_fit_for_a_header():
+    assert statement_name("2026-12", '2º Ñ"\r\n/', "es") == "recibo-2026-12-2o-N.pdf"
+
+
+@pytest.mark.parametrize("command", [[], ["run"], ["resident"], ["resident", "edit"]])
+def test_a_flag_is_not_shown_to_take_a_value(command):
+    shown = CliRunner().invoke(build_app(), [*command, "--help"]).output
+    assert "Show this message" in shown and "<bool>" not in shown
