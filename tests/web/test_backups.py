@@ -195,7 +195,9 @@ async def test_what_cannot_be_restored_is_refused_with_its_cause(house, tmp_path
     assert len([each for each in added if each.name.startswith(("upload", ".ledger"))]) == 1
 
     with monkeypatch.context() as failing:
-        failing.setattr(house.daemon.ledger.writes, "lag", Lag.FAILING)
+        # A write that is still under way must not end the lag.
+        stuck = property(lambda _: Lag.FAILING, lambda *_: None)
+        failing.setattr(type(house.daemon.ledger.writes), "lag", stuck, raising=False)
         assert "sessions wait" in await refusal(name)
     await house.reload('name = "garage"', 'name = "other"')
     assert "waits for a restart" in await refusal(name)
