@@ -1,4 +1,4 @@
-"""Wordings that need no daemon: the audit log's details, files' names, and the help's flags."""
+"""Wordings that need no daemon: the audit log's details, files' names, a chart, and the help's flags."""
 
 from zoneinfo import ZoneInfo
 
@@ -7,9 +7,14 @@ from typer.testing import CliRunner
 
 from controller.billing.papers.files import statement_name
 from controller.cli.main import build_app
+from controller.config.loading import load_site
+from controller.model.times import parse_time
 from controller.texts import Text, translator
 from controller.texts.fields import field_names, field_value
 from controller.web.audit_wording import in_words
+from controller.web.resident.chart import chart_of
+from controller.web.resident.words import Words
+from tests.support.live import write_site
 
 
 @pytest.mark.parametrize(
@@ -28,6 +33,15 @@ def test_an_audit_entry_has_words_and_dates_as_the_pages_do(detail, english, spa
 
 def test_a_statements_name_is_in_its_language_and_fit_for_a_header():
     assert statement_name("2026-12", '2º Ñ"\r\n/', "es") == "recibo-2026-12-2o-N.pdf"
+
+
+@pytest.mark.parametrize(("language", "first"), [("en", "14:00"), ("es", "15:00")])
+def test_a_charts_first_hour_stays_clear_of_the_word_for_now(tmp_path, language, first):
+    start, end = "2027-01-02T13:00:00Z", "2027-01-02T19:00:00Z"
+    plan = [{"start": start, "end": end, "kw": 11, "price": None}]
+    words = Words(language, load_site(write_site(tmp_path)), parse_time(start))
+    chart = chart_of({"plan": plan, "departure": end, "departure_known": False}, words)
+    assert chart.ticks[0].text == first
 
 
 @pytest.mark.parametrize("command", [[], ["run"], ["resident"], ["resident", "edit"]])

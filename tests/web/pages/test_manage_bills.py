@@ -78,7 +78,7 @@ async def test_a_residents_pages_hold_every_open_month_and_read_their_numbers(ch
         await phone.goto("/me/history")
         await expect(phone.locator(".list li")).to_have_count(7)
         await expect(phone.locator("tbody tr").first).to_contain_text("2,00\xa0€")
-        await expect(phone.locator("thead")).to_contain_text("Coste sin impuestos")
+        await expect(phone.locator("#cost-basis")).to_have_text("Coste: sin impuestos")
         await expect(phone.locator("tbody tr").first).to_contain_text(
             "23:00 \N{EN DASH} dom\xa01:00"
         )
