@@ -1,4 +1,4 @@
-"""Wordings that need no daemon: the audit log's details, files' names, a chart, and the help's flags."""
+"""Wordings that need no daemon: the audit log, the names of files, a chart and the help."""
 
 from zoneinfo import ZoneInfo
 
