@@ -39,6 +39,7 @@ from controller.texts import Text
 MOST_BYTES = 1_000_000
 MOST_ROWS = 2000
 MOST_COLUMNS = 100
+MOST_SPACES_NAMED = 30
 FIELDS = ("name", "group", *CONTACT_KEYS)
 INSTALLERS = (*CHARGER_KEYS, "circuit_limit_a")
 
@@ -174,7 +175,7 @@ def _take(
         found.warnings.append(
             Text("these columns are not used: {columns}", columns=", ".join(sheet.ignored))
         )
-    found.warnings += [*_without_numbered_spaces(sheet, chargers), *sheet.warnings]
+    found.warnings += [*_spaces_left_out(sheet, chargers), *sheet.warnings]
     # Every country of the SEPA area writes the day first.
     is_month_first = is_day_first(sheet.columns.get("mandate_date", ())) is False
     order = sheet.reading.dates or ("month-first" if is_month_first else "day-first")
@@ -203,17 +204,41 @@ def _take(
             found.faults.append(Fault(Text.joined(": ", [where, error.cause]), flags))
 
 
-def _without_numbered_spaces(sheet: Sheet, chargers: Collection[str]) -> Iterator[Text]:
-    """A column of spaces may give their painted numbers, which are not their chargers' ids."""
+def _spaces_left_out(sheet: Sheet, chargers: Collection[str]) -> Iterator[Text]:
+    """Most lists give every flat its space, though only some spaces have a charger."""
     named = [each for cell in sheet.columns.get("charger", ()) for each in _spaces(cell, chargers)]
-    if named and set(named).isdisjoint(chargers) and "charger" not in sheet.reading.column:
-        del sheet.columns["charger"]
+    bare = [each[:40] for each in named if each not in chargers and not _misspelt(each, chargers)]
+    if not bare:
+        return
+    column = sheet.headers["charger"]
+    if not chargers:
+        yield Text(
+            "the column {column} is not used, since there are no chargers yet. Adopt them, and "
+            "then import this list again",
+            column=column,
+        )
+    elif len(bare) == len(named):
         yield Text(
             "the column {column} is not used, since “{name}” is no charger{hint}",
-            column=sheet.headers["charger"],
-            name=named[0][:40],
-            hint=suggestion(named[0][:40], sorted(chargers), curly=True),
+            column=column,
+            name=bare[0],
+            hint=suggestion(bare[0], sorted(chargers), curly=True),
         )
+    else:
+        yield Text(
+            "these spaces have no charger, and are left out: {spaces}. Import this list again "
+            "when one of them gets a charger",
+            spaces=", ".join(bare[:MOST_SPACES_NAMED]) + ", …" * (len(bare) > MOST_SPACES_NAMED),
+        )
+
+
+def _misspelt(space: str, chargers: Collection[str]) -> str | None:
+    """The charger that it names but for dashes and leading zeros. P17 is no slip for P07."""
+
+    def parts(name: str) -> list[str]:
+        return [each.lstrip("0") for each in re.findall(r"\d+|[^\W\d_]+", name.casefold())]
+
+    return next((id for id in sorted(chargers) if parts(id) == parts(space)), None)
 
 
 def _spaces(cell: str, chargers: Collection[str]) -> list[str]:
@@ -242,8 +267,8 @@ def _add(
     for space in _spaces(row.get("charger", ""), chargers):
         if space in chargers:
             resident.spaces.append(space)
-        else:
-            name, hint = space[:40], suggestion(space[:40], sorted(chargers), curly=True)
+        elif meant := _misspelt(space, chargers):
+            name, hint = space[:40], Text("; did you mean “{name}”?", name=meant)
             cause = Text("the site has no charger “{name}”{hint}", name=name, hint=hint)
             yield cells.CellError("charger", cause)
     for column in ("resident", *filled):

@@ -215,3 +215,18 @@ def test_headings_and_spaces_as_managers_write_them(header, names):
 def test_a_column_of_spaces_that_names_no_charger_says_why_it_is_not_used():
     listed = read_residents("a.csv", b"Piso;Plaza\n5A;17", ReadOptions(), [], ["P03"])
     assert listed.warnings == ["the column Plaza is not used, since “17” is no charger; known: P03"]
+
+
+@pytest.mark.parametrize("column", [{}, {"charger": "Plaza"}])
+def test_spaces_without_a_charger_are_named_and_left_out_and_the_others_are_taken(column):
+    text, reading = b"Piso;Plaza\n1A;P03\n1B;P13\n2A;P04, P14\n2B;", ReadOptions(column=column)
+    listed = read_residents("a.csv", text, reading, [], ["P03", "P04"])
+    spaces = {id: each.spaces for id, each in listed.residents.items()}
+    assert (spaces, listed.faults) == ({"1A": ["P03"], "1B": [], "2A": ["P04"], "2B": []}, [])
+    assert [each.split(".")[0] for each in listed.warnings] == [
+        "these spaces have no charger, and are left out: P13, P14"
+    ]
+    early = read_residents("a.csv", text, reading, [], [])
+    assert not early.faults and "no chargers yet. Adopt them" in early.warnings[0]
+    (slip,) = read_residents("a.csv", text, reading, [], ["P-3", "P04"]).faults
+    assert "did you mean “P-3”?" in slip.text
