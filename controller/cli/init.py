@@ -73,6 +73,8 @@ def init(
     for key in ("limit_a", "reserve_a"):
         if given[key] is None and not asking:
             roster.warnings.append(f"{key} of the main fuse is a guess, {answers[key]:g}: set it")
+    if price is None and not asking:
+        roster.warnings.append(f"import_price is an example, {answers['price']:g}: set it")
     rating = roster.circuits.get(MAIN, {}).get("circuit_limit_a", answers["limit_a"])
     if rating != answers["limit_a"]:
         cause = f'is {answers["limit_a"]:g}, but the spreadsheet rates "{MAIN}" at {rating:g} A'

@@ -59,6 +59,9 @@ def site_text(answers: Answers, roster: Roster) -> str:
     for key, example in EXAMPLES.items():
         is_given = answers[key] is not None
         fills[key] = f"{key} = {fills[key]}" if is_given else f"# {key} = {_value(example)}"
+    # No example may stand as a price, since residents would be billed at it.
+    fills["unpriced"] = unpriced = "# " if answers["price"] is None else ""
+    fills["price"] = f"{unpriced}import_price = {EXAMPLE_PRICE if unpriced else fills['price']}"
     template = files("controller.config").joinpath("starter.toml").read_text("utf-8")
     text = Template(template).substitute(fills).rstrip() + "\n"
     text = re.sub(r"(?m)^(\w+ = [^\s#]+) {2,}#", lambda found: f"{found[1]:22}  #", text)

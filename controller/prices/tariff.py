@@ -36,6 +36,17 @@ class Tariff:
             credit_price=_scaled(energy, export_taxes) if section.caps_surplus else Series(),
         )
 
+    def by_period(self) -> dict[str, float]:
+        """A fixed tariff's final price in each of its periods, if they differ."""
+        section = self._section
+        rates = section.import_price or 0, section.tolls
+        names = [name for rate in rates if isinstance(rate, dict) for name in rate]
+        factor = prod(1 + tax for tax in section.taxes)
+        return {
+            name: round(factor * sum(r[name] if isinstance(r, dict) else r for r in rates), 6)
+            for name in (names if section.source == "fixed" else ())
+        }
+
     def _export(self, market: Table, start: float, end: float) -> Series:
         section = self._section
         published = market.get("export_price", Series())

@@ -26,6 +26,7 @@ from controller.prices.feeds.trial import TrialFeed
 from controller.prices.forecast import forecast_of, merged
 from controller.prices.publisher import MARKET_ZONE, PriceService
 from controller.prices.service import ForecastService, check_token
+from controller.prices.tariff import Tariff
 from controller.texts import Text
 from controller.trials.remarks import remark
 
@@ -56,7 +57,8 @@ class ForecastTrials:
             "import_price": final.import_price if is_known else Series(),
             "export_price": final.export_price if is_known else Series(),
         }
-        return self._answer(site, feed, edges, columns, contact=contact)
+        periods = Tariff(section, site.zone).by_period()
+        return self._answer(site, feed, edges, columns, contact=contact) | {"periods": periods}
 
     async def pv(self, site: Site, *, contact: bool) -> Json:
         if site.pv is None:

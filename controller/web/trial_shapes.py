@@ -65,6 +65,9 @@ class TwoDays(Remarked):
 class PricesTried(TwoDays):
     import_price: Steps = Field(description="With margin, tolls and taxes. Null where unknown.")
     export_price: Steps
+    periods: dict[str, float] = Field(
+        description="A fixed tariff's final price in each period, also in those of other days."
+    )
 
 
 class PvTried(TwoDays):

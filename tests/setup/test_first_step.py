@@ -146,7 +146,7 @@ async def test_the_file_says_what_was_answered_and_is_never_overwritten(guide):
     assert (await begin(browser, name=name, network="3x230", reserve_a=12.5)).is_success
     site, text = load_site(guide.path), guide.path.read_text()
     assert (site.site.name, site.site.network, site.site.language) == (name, "3x230", "es")
-    assert (site.grid.limit_a, site.grid.reserve_a) == (63, (12.5,))
+    assert (site.grid.limit_a, site.grid.reserve_a, site.prices) == (63, (12.5,), None)
     assert site.ocpp.require_password
     assert "# One [[circuit]] for each fuse." in text
     assert "already exists" in (await begin(browser)).json()["detail"]

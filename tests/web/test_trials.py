@@ -295,3 +295,11 @@ async def test_a_broker_is_tried_before_it_is_saved(shared_house, tmp_path):
     for anonymous, words in (("true", "and lets fairamp in"), ("false", "does not let")):
         async with Broker(tmp_path, f"allow_anonymous {anonymous}") as broker:
             assert words in await said(broker.port)
+
+
+async def test_every_periods_final_price_is_given_whatever_the_day(house):
+    entered = {f"P{n}": n / 10 for n in range(1, 7)}
+    prices = {"tariff": "3.0TD", "import_price": entered, "tolls": 0.1, "taxes": [0.2]}
+    found = await house.ask("site/trials/prices", patch={"prices": prices})
+    final = {"P1": 0.24, "P2": 0.36, "P3": 0.48, "P4": 0.6, "P5": 0.72, "P6": 0.84}
+    assert found["periods"] == final and set(found["import_price"]) < set(final.values())

@@ -125,7 +125,7 @@ def charger_warnings(old: Site, new: Site) -> Iterator[Text]:
 
     if shut_out := [each.id for each in new.chargers if is_shut_out(each)]:
         yield Text(
-            "The login of {chargers} changes. Until the charger itself is set to match, it is "
+            "The login of {chargers} changes. Unless the charger itself is set to match, it is "
             "shut out, and its cars get only their fallback current.",
             chargers=some(shut_out),
         )

@@ -183,7 +183,7 @@ WORDINGS = {
         N_("Connector {subject} has no fallback, because 6 A does not fit for every connector."),
         N_("A car there charges only while fairamp is running and can reach its charger."),
         N_(
-            "Check the circuits' limits and reserves with “fairamp check”. Chargers that keep the "
+            "Check the circuits' fuses and reserves under Settings. Chargers that keep the "
             "right time and take daily profiles can share the room in turns."
         ),
     ),
@@ -207,7 +207,7 @@ WORDINGS = {
         N_("Connector {subject} has no fallback, and its charger takes no other limit."),
         N_("A car there gets no current at all."),
         N_(
-            "Check the circuits' limits and reserves with “fairamp check”, or give this charger a "
+            "Check the circuits' fuses and reserves under Settings, or give this charger a "
             "higher priority."
         ),
     ),

@@ -130,7 +130,7 @@ WORDINGS = {
         N_(
             "If the date is wrong, set it or check the time service. If it is right, fairamp "
             "believes it once a time service or a charger's own clock has agreed for 10 minutes, "
-            "or when you run “fairamp clock” with --confirm."
+            "or when you confirm it on the overview or with “fairamp clock --confirm”."
         ),
     ),
     "address": Wording(

@@ -7,6 +7,7 @@ from controller.model.alarms import Alarm
 from controller.model.residents import ResidentRegister
 from controller.model.site import Site
 from controller.model.times import format_time
+from controller.model.wiring import PHASES, own_reserve_a
 from controller.texts import Text, Translator
 from controller.texts.locales import ENGLISH
 from controller.web.dashboard.shapes import Overview, ShownAlarm, WiredCharger, WiredCircuit
@@ -19,6 +20,7 @@ def overview(
     powers, status = views.powers(engine, now), views.status(engine, now)
     filed = {circuit.id for circuit in site.circuits}
     listed = {charger.id: charger for charger in site.chargers}
+    feeding = {site.grid.id}.union(*(each.circuits for each in engine.wiring.outlets.values()))
     for battery in status["batteries"]:
         battery["reason"] = words.capitalised(battery["reason"])
 
@@ -29,6 +31,9 @@ def overview(
             "parent": wired.parent,
             "phases": list(wired.phases),
             "metered": queries.is_metered(engine, wired.id, now),
+            "unproven_phases": _unproven_phases(engine, wired.id, now),
+            "unmetered_room_a": wired.limit_a - own_reserve_a(wired, engine.building.hours(now)),
+            "feeds_chargers": wired.id in feeding,
             "station": wired.id not in filed,
         }
 
@@ -61,3 +66,10 @@ def overview(
         "batteries": status["batteries"],
         "alarms": list(map(shown, sorted(engine.alarms, key=lambda each: each.kind != "overload"))),
     }
+
+
+def _unproven_phases(engine: Engine, circuit: str, now: float) -> list[str] | None:
+    meter = engine.building.meters.get(circuit)
+    if meter is None or not meter.is_usable(now):
+        return None
+    return [each for each in meter.circuit.phases if not meter.proof.is_proven(PHASES.index(each))]

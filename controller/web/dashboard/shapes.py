@@ -18,6 +18,12 @@ class WiredCircuit(CircuitView):
     parent: str | None
     phases: list[str]
     metered: bool
+    unproven_phases: Annotated[
+        list[str] | None,
+        Field(description="Where its meter is not yet believed. Null without a usable reading."),
+    ]
+    unmetered_room_a: Annotated[float, Field(description="What its reserve leaves at this hour.")]
+    feeds_chargers: Annotated[bool, Field(description="The grid connection always counts so.")]
     station: Annotated[bool, Field(description="It is the shared inlet of a charger's connectors.")]
 
 

@@ -105,7 +105,7 @@ class FirstFile:
         except InputError:
             raise InputError("ocpp_port", Text("that port is not free; choose another")) from None
         answers = DEFAULTS | step.model_dump(exclude={"installer", "own_language"})
-        answers |= {"reserve_a": reserve_a, "host": self.http.host, **ports}
+        answers |= {"reserve_a": reserve_a, "price": None, "host": self.http.host, **ports}
         # Named in the file, since a command at the console has no $STATE_DIRECTORY.
         answers["state_dir"] = usual_state_dir()
         text = site_text(answers, Roster())

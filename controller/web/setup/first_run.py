@@ -72,7 +72,7 @@ def first_run_app(
             raise HTTPException(429, sentence, {"Retry-After": str(WINDOW_S)})
         if (ticket := code.spend(typed)) is None:
             attempts.fail(address, plain(typed))
-            sentence = Text("That is not the latest code. Each works once, so look it up again.")
+            sentence = Text("That code is mistyped, or no longer valid. Look it up again.")
             raise HTTPException(403, sentence)
         response.set_cookie(SETUP_COOKIE, ticket, httponly=True, samesite="strict")
 

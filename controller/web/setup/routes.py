@@ -6,7 +6,6 @@ from fastapi import APIRouter, Depends, Request
 from pydantic import Field
 
 from controller.chargers.adoption import charger_url
-from controller.config.starter import EXAMPLE_PRICE
 from controller.people.accounts import Accounts
 from controller.system.addresses import reachable_hosts
 from controller.texts import Text
@@ -19,7 +18,6 @@ class Guide(Progress):
     charger_urls: list[str] = Field(
         description="One for each of this machine's addresses. A charger adds its id at the end."
     )
-    example_price: float = Field(description="What the first site file says that a kWh costs.")
 
 
 class Advance(Strict):
@@ -38,7 +36,7 @@ def setup_routes(accounts: Accounts) -> APIRouter:
         site = accounts.site
         progress = await asyncio.to_thread(read_progress, site.site.state_dir)
         urls = [charger_url(site, "", host) for host in reachable_hosts(site.ocpp.host)]
-        return Guide(**progress.model_dump(), charger_urls=urls, example_price=EXAMPLE_PRICE)
+        return Guide(**progress.model_dump(), charger_urls=urls)
 
     @routes.patch(
         "/setup",

@@ -51,10 +51,11 @@ WIRING = {
 }
 FLATS = [f"{floor}{door}" for floor in range(1, 10) for door in "ABCD"]
 TAGS = {flat: f"04C0FFEE{flat}" for flat in FLATS}
-SPACES = dict(zip(FLATS, list(CHARGERS)[:13], strict=False))
+SPACES = dict(zip(FLATS, [*list(CHARGERS)[:13], *(f"P3{n:02}" for n in range(23))], strict=True))
+"""Every flat has one, but only some have a charger."""
 PRICES = {"P1": 0.24, "P2": 0.21, "P3": 0.17, "P4": 0.15, "P5": 0.13, "P6": 0.11}
 SPREADSHEET = "Piso;Nombre;Tarjeta;Plaza\n" + "".join(
-    f"{flat};Familia {flat};{TAGS[flat]};{SPACES.get(flat, '')}\n" for flat in FLATS
+    f"{flat};Familia {flat};{TAGS[flat]};{SPACES[flat]}\n" for flat in FLATS
 )
 
 
@@ -116,6 +117,10 @@ class Installer:
         await self.page.locator(".ways .primary").click()
         await self.agree_until(self.page.locator(".guide > header").get_by_text(next_title).first)
 
+    async def is_warned_before_leaving(self):
+        leave = "!dispatchEvent(new Event('beforeunload', { cancelable: true }))"
+        return await self.page.evaluate(leave)
+
     async def adopt(self, found, count, online, values):
         await self.page.get_by_label(f"Tick all {found}").check()
         await self.enter(values)
@@ -128,12 +133,14 @@ async def take_the_first_step(installer, code):
     await page.goto("/manage")
     await installer.enter({"code": "AAAA-AAAA-AAAA"})
     await installer.press("Continue")
-    await installer.sees("That is not the latest code")
+    await installer.sees("That code is mistyped")
     await installer.enter({"code": code.lower()})
     await installer.press("Continue")
     await page.get_by_text("More", exact=True).click()
     answers = {"name": "Calle Mayor 12", "installer": "Ana", "limit_a": MAIN_A, "ocpp_port": 0}
-    await installer.enter(answers | {"reserve_a": MAIN_A + 1})
+    await installer.enter(answers)
+    await expect(page.locator("#site input:invalid")).to_have_attribute("name", "reserve_a")
+    await installer.enter({"reserve_a": MAIN_A + 1})
     await installer.press("Continue")
     await installer.sees("(A per phase)”: it cannot be more than the main fuse")
     await installer.look()
@@ -158,13 +165,27 @@ async def describe_the_building(installer, meter_port, forecasts):
     await installer.enter({f"circuit.0.meter.{key}": value for key, value in meter.items()})
     await installer.press("Read the meter")
     await installer.sees(f"{BUILDING_A}.", '[data-trial="meter:main"]')
+
+    # A meter that was never seen to answer is saved only after a warning, and gets no tick.
+    await installer.enter({"circuit.0.meter.unit": 7})
+    await installer.press("Save and continue")
+    await installer.sees("has given no reading with these settings", "dialog")
+    await installer.agree_until(page.get_by_text("Step 3 of 8"))
+    await page.get_by_role("link", name="Check and backups").click()
+    first = page.locator('[data-trial="check"] .notice').first
+    await expect(first).to_contain_text("No car can charge on “main” now")
+    await page.get_by_role("link", name="Overview").click()
+    await installer.sees("No car can charge on “main” now")
+    await page.get_by_role("link", name="Go on with the set-up").click()
+    await page.get_by_role("link", name="Meter Look again").click()
+    await installer.enter({"circuit.0.meter.unit": 1})
     await installer.go_on("Tariff")
 
     # The guide is left with a step skipped, and is taken up again from the overview.
     await installer.press("Skip")
     await page.get_by_role("link", name="Summary").click()
     await installer.sees("Skipped", '[data-step="tariff"]')
-    await installer.sees("still the example price", '[data-step="tariff"]')
+    await installer.sees("no price to be billed at", '[data-step="tariff"]')
     await installer.sees("To do", '[data-step="chargers"]')
     await page.goto("/manage")
     await page.get_by_role("link", name="Go on with the set-up").click()
@@ -172,9 +193,14 @@ async def describe_the_building(installer, meter_port, forecasts):
     await installer.press("Back")
 
     await installer.enter({"prices.tariff": "3.0TD"})
+    for name in ("import_price.P1", "export_price"):
+        await expect(page.locator(f'[name="prices.{name}"]')).to_have_value("")
     await installer.enter({f"prices.import_price.{name}": each for name, each in PRICES.items()})
     await installer.enter({f"site.contracted_kw.{name}": 50 for name in PRICES})
     await installer.sees("Tomorrow", '[data-trial="prices"]')
+    await installer.sees(
+        "".join(f"{n}€{p:.3f}" for n, p in PRICES.items()), '[data-trial="prices"]'
+    )
     await expect(page.locator('[data-trial="prices"] svg').first).to_be_visible()
     await installer.go_on("Solar panels")
 
@@ -193,9 +219,11 @@ async def adopt_the_chargers(installer, live):
     page = installer.page
     search = page.get_by_role("searchbox")
     await installer.sees("Tick all 14")
-    await search.fill("P1")
     level = {"circuit": "level-1", "phases": "three", "max_a": 32}
-    await installer.adopt(7, "7 chargers", 7, level | {"password": SHARED})
+    await search.fill("P101")
+    await installer.adopt(1, "1 charger", 1, level | {"password": SHARED})
+    await search.fill("P1")
+    await installer.adopt(6, "6 chargers", 7, level | {"password": SHARED})
     await installer.sees("Wrong user or password", "tr:has-text('P103')")
     await installer.press("Password: P103")
     await installer.enter({"password": OWN}, installer.dialog)
@@ -207,11 +235,16 @@ async def adopt_the_chargers(installer, live):
     await installer.adopt(1, "1 charger", 8, {"circuit": "level-2", "phases": "L2", "way": "none"})
     await page.get_by_label("Tick all 6").check()
     await installer.look()
+    await installer.press("Continue")
+    await installer.sees("6 chargers are ticked, but not adopted yet", "dialog")
+    await installer.press("Cancel")
     await installer.adopt(6, "6 chargers", 14, level | {"circuit": "level-2", "way": "new"})
+    assert await installer.is_warned_before_leaving()
     for id in CHARGERS.keys() - PASSWORDS.keys() - {"P207"}:
         password = await page.locator(f"tr:has-text('{id}') code").inner_text()
         live.clients[id].address = replace(live.clients[id].address, password=password)
     await installer.sees("14 of 14 connected")
+    assert not await installer.is_warned_before_leaving()
     await installer.look()
     await installer.go_on("Residents")
 
@@ -222,6 +255,7 @@ async def finish(installer, backups, phone):
     file = {"name": "vecinos.csv", "mimeType": "text/csv", "buffer": SPREADSHEET.encode()}
     await page.locator('[name="content"]').set_input_files(file)
     await installer.press("Preview")
+    await installer.sees("have no charger, and are left out: P300, P301", "dialog")
     await installer.press("Confirm")
     await installer.sees("36 residents are listed")
     await expect(page.locator('[name="holder.P101"]')).to_have_value("1A")
@@ -242,13 +276,28 @@ async def finish(installer, backups, phone):
     await installer.go_on("Summary")
 
     await expect(page.locator("[data-step] > .badge")).to_have_text(["Look again", *["Done"] * 6])
+    await expect(page.locator(".trail i")).to_have_text(["!", *"✓✓✓✓✓✓", "8"])
+    await installer.sees("still being checked on L1, L2, L3", '[data-step="meter"]')
+    await installer.sees("With no password: P207", '[data-step="chargers"]')
+    await expect(page.get_by_role("link", name="P101 Not tested")).to_be_visible()
+    await installer.sees("This address works only on this machine")
     await installer.sees("leaves no room for a car", '[data-step="supply"]')
     await installer.sees("Residents: 36. With a card: 36. With a charger in their own space: 14.")
     await installer.press("Make 36 links")
     await expect(page.locator(".link-cards img")).to_have_count(36)
+    assert await installer.is_warned_before_leaving()
     await installer.look()
-    link = await page.locator(".link-cards li:has-text('Familia 3A') code").inner_text()
+    code = page.locator(".link-cards li:has-text('Familia 3A') code")
+    lost = await code.inner_text()
+    await installer.press("Make all links again")
+    await installer.press("Make all links again", installer.dialog)
+    await expect(installer.dialog).to_be_hidden()
+    link = await code.inner_text()
+    assert link != lost
     await installer.press("Finish")
+    await installer.sees(
+        "cars get little more than the 3\u00a0A that the reserve leaves", ".circuits"
+    )
     return link
 
 
@@ -302,5 +351,6 @@ async def test_from_no_site_file_to_a_first_charge(chromium, axe, tmp_path, monk
     wired = {each.id: (each.circuit, each.phases, each.max_a) for each in site.chargers}
     assert wired == {each.id: (each.circuit, each.phases, each.max_a) for each in built.chargers}
     assert (site.site.timezone, site.prices.tariff) == ("Europe/Madrid", "3.0TD")
-    assert (site.prices.import_price, site.pv.panels[0].kwp) == (PRICES, 20)
+    assert (site.prices.import_price, site.prices.export_price) == (PRICES, None)
+    assert site.pv.panels[0].kwp == 20
     assert "# One [[circuit]] for each fuse." in path.read_text()

@@ -10,11 +10,14 @@ from pathlib import Path
 import pytest_asyncio
 from playwright.async_api import Page, expect
 
+from controller.chargers import guided_test_checks as checks
+from controller.chargers.guided_test_report import findings
 from controller.config.loading import load_site
 from controller.daemon.service import Daemon
-from controller.model.events import ChargerDistrusted, ConnectorId, Need
+from controller.model.events import AlarmChanged, ChargerDistrusted, ConnectorId, Need
 from controller.model.times import HOUR_S, format_time
 from simulators.chargepoint.client import Parting
+from tests.chargers.test_guided_test_report import steps
 from tests.support.browser import EVENING, IN_BROWSER, serious_findings, tab
 from tests.support.live import PASSWORD, TAG, TOKEN, ManualClock, until, write_site
 from tests.support.operated import booted, edit
@@ -24,7 +27,7 @@ from tests.web.pages.test_manage import TWO_MODES, button, card, confirm, sign_i
 pytestmark = IN_BROWSER
 LONG_ID = "ES-MAD-CALLE-MAYOR-12-SOTANO-2-PLAZA-0047-WALLBOX"
 CHARGERS = ("FAULT", "FAULT2", "STRAY", "FREED", "ASLEEP", "STOP", "ORDERS", "OLD", LONG_ID)
-CHARGERS += ("LEAVING",)
+CHARGERS += ("LEAVING", "TURNED")
 MORE = '[[resident]]\nid = "2B"\nname = "Bea"\ntags = ["TAG-OF-2B"]\n' + "".join(
     f'[[charger]]\nid = "{name}"\ncircuit = "main"\npassword = "{PASSWORD}"\n' for name in CHARGERS
 )
@@ -180,6 +183,47 @@ async def test_a_distrusted_charger_can_be_learnt_again(desk):
         await confirm(desk.page, "Learn it again")
         await expect(desk.page.get_by_role("dialog")).to_contain_text("fairamp has forgotten")
         await until(lambda: "limit_ignored" not in desk.alarms("ORDERS"))
+
+
+async def test_a_failed_test_of_the_phases_offers_the_right_ones(desk):
+    found = findings(steps([2]), ("L1", "L2", "L3"), "main", "main")
+    made = dict.fromkeys(checks.TITLES, checks.passed("")) | {"phases": checks.failed("Write")}
+    about = {"connector": 1, "at": format_time(EVENING), "firmware": "", "ocpp": "ocpp1.6"}
+    result = checks.concluded(found, made) | about | {"unresolved": ["phases"]}
+    desk.daemon.clock_keeper.hub.station_state("TURNED").notes.tests["1"] = checks.storable(result)
+    await desk.show("chargers/TURNED")
+    await button(desk.page, "Set its phases to L3 L1 L2").click()
+    await button(desk.page.get_by_role("dialog"), "Save").click()
+    await expect(card(desk.page, "Last test")).to_contain_text("now say L3 L1 L2. Test it again")
+    wired = {each.id: each.phases for each in load_site(desk.site).chargers}
+    assert (wired["TURNED"], wired["OLD"]) == (("L3", "L1", "L2"), ("L1", "L2", "L3"))
+
+
+async def test_alarms_that_say_the_same_are_shown_as_one(desk):
+    causes = {"hall": "refused", "lift": "refused", "roof": "refused", "yard": "no route"}
+    for circuit, cause in causes.items():
+        desk.daemon.emit(AlarmChanged("meter_link", circuit, cause))
+    await desk.show("overview")
+    shown = desk.page.locator(".alarms > li", has_text="Meter unreachable")
+    await expect(shown).to_contain_text(["The same holds for: lift, roof.", "yard"])
+    await expect(shown.first.locator("a")).to_have_attribute("href", "#settings/meters")
+    for circuit in causes:
+        assert desk.alarms(circuit) == ["meter_link"]
+        desk.daemon.emit(AlarmChanged("meter_link", circuit, None))
+
+
+async def test_a_doubted_date_is_confirmed_only_with_the_systems_own(desk):
+    desk.daemon.emit(AlarmChanged("clock", "garage", ""))
+    await desk.show("overview")
+    await desk.page.get_by_text("Confirm the date").dispatch_event("click")
+    dialog, today = desk.page.get_by_role("dialog"), format_time(desk.clock.now())[:10]
+    await dialog.get_by_label("Today's date").fill("2020-01-01")
+    await button(dialog, "Confirm").click()
+    await expect(dialog).to_contain_text(f"the system's date is {today}")
+    await dialog.get_by_label("Today's date").fill(today)
+    await button(dialog, "Confirm").click()
+    await expect(dialog).to_be_hidden()
+    desk.daemon.emit(AlarmChanged("clock", "garage", None))
 
 
 async def test_a_car_that_has_taken_nothing_is_not_ready(desk):

@@ -6,6 +6,7 @@ import { h } from "./dom.js";
 import { moment } from "./formats.js";
 import { _ } from "./gettext.js";
 import { draw, refresh } from "./live.js";
+import { phaseCorrection } from "./phase-correction.js";
 import { ask, badge, card, choice, query } from "./widgets.js";
 
 const TONES = { passed: "good", failed: "bad", incomplete: "warn", not_checked: "warn" };
@@ -16,10 +17,11 @@ const SCOPES = [
   ["quick", _("Only the limits, the meter and the phases")],
 ];
 
-const findings = ({ verdict, headline, checks }, props) => [
+const findings = (place, { verdict, headline, checks, terminals }, props) => [
   h("p.notice", { class: TONES[verdict], ...props }, headline),
   h("ul.checks", checks.map(({ name, status, title, detail }) =>
-    h("li", { key: name }, badge(TONES[status], FINDINGS[status]), h("div", h("b", title), h("p.small", detail))))),
+    h("li", { key: name }, badge(TONES[status], FINDINGS[status]), h("div.stack.tight", h("b", title),
+      (name === "phases" && status === "failed" && phaseCorrection(place, terminals)) || h("p.small", detail))))),
 ];
 
 export function testsCard({ id, connectors }) {
@@ -32,7 +34,7 @@ export function testsCard({ id, connectors }) {
         moment(each.at),
         each.firmware !== about.firmware && ` · ${_("Its firmware has changed since, so test it again.")}`,
       ]),
-      findings(each),
+      findings({ charger: id, connector: each.connector }, each),
     ]));
 }
 
@@ -44,7 +46,7 @@ export function test(place, name) {
   const body = () => [
     !result?.verdict && h("ol.steps", { "aria-live": "polite" }, progress.map((line) => h("li", line))),
     !result ? h("p.muted.loading", _("Testing… Closing this ends the test."))
-      : result.verdict ? findings(result, { role: "status" })
+      : result.verdict ? findings(place, result, { role: "status" })
         : [h("p.notice.warn", { role: "status" }, _("The test did not finish, so it says nothing about the charger.")), h("p", result.detail)],
   ];
   async function follow(response) {

@@ -2,6 +2,7 @@
 
 import { get, post } from "../api.js";
 import { firmwareCard } from "./charger-about.js";
+import { alarmsCard, concerns } from "./alarms.js";
 import { test, testsCard } from "./charger-test.js";
 import { connectorsOf, driverName, linkTo, stateBadge, tile, useOverview } from "./connectors.js";
 import { h } from "./dom.js";
@@ -11,7 +12,6 @@ import { sessionsCard } from "./history.js";
 import { ORDERS, WIRINGS } from "./labels.js";
 import { use } from "./live.js";
 import { command, remove, setting, settings, start } from "./orders.js";
-import { alarmsCard, concerns } from "./overview.js";
 import { nameOf, useResidents } from "./residents.js";
 import {
   ask, attempt, button, card, choice, copyable, empty, field, loading, matches, numberField, search, table, tell,

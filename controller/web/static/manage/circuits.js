@@ -4,9 +4,9 @@ import { h } from "./dom.js";
 import { amps, estimate, number, percent } from "./formats.js";
 import { _ } from "./gettext.js";
 import { FLOWS } from "./labels.js";
+import { PHASES, slowsCars, unproven } from "./meter-trust.js";
 import { card } from "./widgets.js";
 
-const PHASES = ["L1", "L2", "L3"];
 const NEARLY_FULL = 0.9;
 // A breaker that carries its rated current for long settles at 78 % of its tripping heat.
 const [WARM, HOT] = [0.8, 0.95];
@@ -32,6 +32,7 @@ function circuit(each) {
       h("span.hint", `${each.estimated ? _("Estimated") : _("Metered")} · ${_("Limit {limit}", { limit: amps(each.limit_a) })}`)),
     each.phases.map((name) => phase(each, name)),
     each.heat && heat(each.heat),
+    !slowsCars(each) && unproven(each) && h("p.hint", unproven(each)),
     kept && h("p.hint", _("Up to {current} is kept for {chargers}.", { current: amps(Math.max(...each.kept_a)), chargers: kept })),
     each.suggested_reserve_a != null && h("p.notice.warn.small",
       _("The building has drawn more here than its reserve. Raise the reserve to {suggested} under Settings, so that the fuse also holds while fairamp is stopped.",

@@ -1,17 +1,18 @@
 // The first screen: what needs attention, where the power goes, the plan, and every connector.
 
+import { alarmsCard } from "./alarms.js";
 import { circuitsCard } from "./circuits.js";
-import { connectorsCard, connectorsOf, linkTo, useOverview } from "./connectors.js";
+import { connectorsCard, connectorsOf, useOverview } from "./connectors.js";
 import { h } from "./dom.js";
-import { estimate, kw, kwh, money, number, percent, price, weekTime } from "./formats.js";
+import { estimate, kw, kwh, money, number, percent, price } from "./formats.js";
 import { _, ngettext } from "./gettext.js";
 import { FLOWS, STATES } from "./labels.js";
 import { use } from "./live.js";
+import { meterNotices } from "./meter-trust.js";
 import { planCard } from "./power.js";
 import { guideOffer } from "./setup/progress.js";
 import { badge, card, empty, figures, loading } from "./widgets.js";
 
-const ALARMS_AT_FIRST = 3;
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 
 export function overview() {
@@ -20,31 +21,12 @@ export function overview() {
   const connectors = connectorsOf(garage.chargers);
   return [
     guideOffer(),
+    meterNotices(garage),
     garage.alarms.length > 0 && alarmsCard(garage.alarms, garage.chargers),
     h("div.split", flowCard(garage, connectors), savingCard(), planCard(garage.now), circuitsCard(garage.circuits)),
     garage.batteries.length > 0 && card(_("Batteries"), null, h("ul.tiles", garage.batteries.map(battery))),
     connectorsCard(connectors),
   ];
-}
-
-export const concerns = (alarm, { id, connectors }) =>
-  alarm.subject === id || connectors.some((each) => alarm.subject === `${id}/${each.id}`);
-
-export function alarmsCard(alarms, chargers) {
-  const list = (some) => h("ul.alarms", some.map((alarm) => {
-    const charger = chargers.find((each) => concerns(alarm, each));
-    return h("li", { key: `${alarm.kind} ${alarm.subject}` },
-      badge("bad", alarm.title),
-      h("div",
-        h("p", alarm.summary),
-        h("p.advice", alarm.advice, charger && [" ", h("a", { href: linkTo(charger.id) }, _("Go to {charger}", { charger: charger.id }))]),
-        alarm.detail && h("details.small", h("summary", _("Technical detail")), h("p.detail", { lang: alarm.detail_language }, alarm.detail))),
-      h("span.hint", _("since {when}", { when: weekTime(alarm.since) })));
-  }));
-  const rest = alarms.slice(ALARMS_AT_FIRST);
-  return card(ngettext("{n} alarm", "{n} alarms", alarms.length), null,
-    list(alarms.slice(0, ALARMS_AT_FIRST)),
-    rest.length > 0 && h("details", h("summary", _("{n} more", { n: rest.length })), list(rest)));
 }
 
 function flowCard(garage, connectors) {

@@ -5,6 +5,7 @@ import { h } from "../dom.js";
 import { moment } from "../formats.js";
 import { _, ngettext } from "../gettext.js";
 import { draw, refresh, use } from "../live.js";
+import { unreadMeters } from "../trials/meter.js";
 import { ask, button, card, confirm, copyable, loading, tell } from "../widgets.js";
 import { commit, discard, draftPatch, isChanged, savedVersion, setFaults, SITE, state, unreadFaults, valueAt } from "./draft.js";
 import { isWritable, specOf } from "./schema.js";
@@ -17,12 +18,12 @@ let showsAll = false;
 
 /**
  * True once the draft is saved, or if it holds no change. Without `review`, the dialog comes only
- * when there is something to warn of or to note.
+ * when there is something to warn of or to note. Passwords that `areKnown` need no noting.
  */
-export async function save({ review = true } = {}) {
+export async function save({ review = true, areKnown = false } = {}) {
   if (!isChanged()) return true;
   setFaults(unreadFaults());
-  const logins = (valueAt(["charger"]) ?? []).filter(({ password }) => typeof password === "string" && password !== MASK);
+  const logins = (valueAt(["charger"]) ?? []).filter(({ password }) => !areKnown && typeof password === "string" && password !== MASK);
   const isSaved = !state.faults.length && !state.clashes.length && await propose({
     request: ["PATCH", SITE, draftPatch()],
     title: _("Save these changes?"),
@@ -30,6 +31,7 @@ export async function save({ review = true } = {}) {
     done: _("The settings are saved."),
     review: review || logins.length > 0,
     more: logins.length > 0 && loginsOf(logins),
+    doubts: unreadMeters(),
     refused: setFaults,
   });
   draw();
@@ -45,7 +47,7 @@ const loginsOf = (chargers) =>
     chargers.map(({ id, password }) => copyable(id, password)));
 
 /** The change is made to the very version of the file on which the dry run was shown. */
-async function propose({ request: [method, path, body], title, verb, done, review, more, refused }) {
+async function propose({ request: [method, path, body], title, verb, done, review, more, doubts = [], refused }) {
   if (busy) return false;
   const headers = { "If-Match": savedVersion() };
   const send = (query = "") => api(method, path + query, body, { headers });
@@ -53,6 +55,7 @@ async function propose({ request: [method, path, body], title, verb, done, revie
   draw();
   try {
     const outlook = await send("?dry_run=true");
+    outlook.warnings.unshift(...doubts);
     const needsLook = outlook.changes.length > 0 && (review || outlook.warnings.length + outlook.restart_needed.length > 0);
     const answer = await (needsLook ? reviewed(outlook, more, () => commit(send), { title, verb }) : commit(send));
     if (!answer) return false;

@@ -3,6 +3,7 @@
 
 import { numberIn } from "../../numbers.js";
 import { h } from "../dom.js";
+import { byId } from "../formats.js";
 import { _, ngettext } from "../gettext.js";
 import { draw } from "../live.js";
 import { circuitOptions, wirings } from "../settings/forms/supply.js";
@@ -18,20 +19,22 @@ const SEARCHED_FROM = 6;
 const untouched = () => ({ query: "", circuit: "", phases: "", way: "own", rows: new Map() });
 const batch = { ...untouched(), password: "", busy: false };
 
+export const tickedCount = () => batch.rows.size;
+
 const sets = (target, name) => ({ oninput: (event) => ((target[name] = event.target.value), draw()) });
 const listing = (label, name, options, target, props) =>
   choice(label, name, options, null, { holds: { value: target[name] }, ...sets(target, name), ...props });
 
 export function waitingCard(waiting, site, tool) {
   const title = _("Waiting to be adopted");
+  for (const id of batch.rows.keys()) if (site.charger?.some((each) => each.id === id)) batch.rows.delete(id);
   if (!waiting.length) {
     return card(title, tool, h("p.muted", h("i.dot.listening"), _("A new charger appears here, ready to adopt, as soon as it tries to connect.")));
   }
   const found = waiting.filter(({ id }) => matches(batch, id));
   const ticked = found.filter(({ id }) => batch.rows.has(id));
   const turns = { three: IN_TURN, one: IN_TURN_ALONE[site.site.network ?? "3x400+N"] };
-  const phasesOf = (knock) =>
-    batch.rows.get(knock.id).phases ?? turns[batch.phases]?.[ticked.indexOf(knock) % IN_TURN.length] ?? batch.phases;
+  const phasesOf = (knock) => batch.rows.get(knock.id).phases ?? inTurn(knock, ticked, site, turns[batch.phases]) ?? batch.phases;
   const tick = (some, on) => {
     for (const { id } of some) on ? batch.rows.set(id, batch.rows.get(id) ?? {}) : batch.rows.delete(id);
     draw();
@@ -60,9 +63,18 @@ export function waitingCard(waiting, site, tool) {
       sharedFields(turns),
       box(_("Tick all {n}", { n: found.length }), found.length > 0 && ticked.length === found.length, (on) => tick(found, on)),
       h("ul.plain", found.map((knock) => h("li.knock", { key: knock.id },
-        box([h("b", knock.id), h("span.hint", knock.address)], ticked.includes(knock), (on) => tick([knock], on)),
+        box([h("b", knock.id), h("span.hint", [knock.address, ...knock.subprotocols.slice(0, 1)].join(" · "))], ticked.includes(knock), (on) => tick([knock], on)),
         ticked.includes(knock) && ownFields(knock.id, phasesOf(knock))))),
       h("button.primary", { "aria-disabled": batch.busy || !ticked.length }, ngettext("Adopt {n} charger", "Adopt {n} chargers", ticked.length))));
+}
+
+/** The turns go on from the charger before the ticked ones on their circuit, so batches make one rotation. */
+function inTurn(knock, ticked, site, turns) {
+  if (!turns) return undefined;
+  const row = byId([...(site.charger ?? []).filter(({ circuit }) => circuit === batch.circuit), ticked[0]]);
+  const before = row[row.indexOf(ticked[0]) - 1];
+  const first = before ? turns.indexOf(before.phases?.join(" ") ?? IN_TURN[0]) + 1 : 0;
+  return turns[(first + ticked.indexOf(knock)) % turns.length];
 }
 
 const box = (text, checked, put) =>
@@ -71,10 +83,10 @@ const box = (text, checked, put) =>
 const phaseOptions = (...first) => [["", _("Choose…")], ...first, ...wirings().map(([, text]) => [text, text])];
 
 function sharedFields(turns) {
-  const inTurn = Object.entries(turns).map(([name, each]) => [name, _("In turn: {phases}", { phases: each.join(" · ") })]);
+  const rotations = Object.entries(turns).map(([name, each]) => [name, _("In turn: {phases}", { phases: each.join(" · ") })]);
   return h("div.grid",
     listing(_("Circuit"), "circuit", [["", _("Choose…")], ...circuitOptions()], batch, { required: true }),
-    listing(_("The site's phase on each of its terminals"), "phases", phaseOptions(...inTurn), batch),
+    listing(_("The site's phase on each of its terminals"), "phases", phaseOptions(...rotations), batch),
     numberField(_("Maximum (A)"), "max_a", { least: 6, most: 500, value: 16, required: true }),
     numberField(_("Connectors"), "connectors", { least: 1, most: 32, value: 1, required: true }),
     choice(_("A session starts"), "start", [["card", _("With a card")], ["plug", _("On plugging in, for the holder")]]),

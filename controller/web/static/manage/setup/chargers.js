@@ -11,6 +11,7 @@ import { badge, button, card, copyable, loading, table } from "../widgets.js";
 import { waitingCard } from "./adoption.js";
 import { askPassword, issued } from "./passwords.js";
 import { useGuide } from "./progress.js";
+import { printButton, unkept } from "./shown-once.js";
 
 export function chargersStep() {
   const [garage, site, knocks] = [useOverview(), useSite(), use("/api/knocks", 2)];
@@ -38,10 +39,11 @@ function adoptedCard(adopted, garage, knocks) {
   }
   const count = { online: adopted.filter(isOnline).length, n: adopted.length };
   const hasIssued = adopted.some(({ id }) => issued.has(id));
+  if (adopted.filter(({ id }) => issued.has(id)).every(isOnline)) unkept.delete("passwords");
   return card(_("Adopted"), badge(count.online === count.n ? "good" : "warn", _("{online} of {n} connected", count)),
     hasIssued && h("div.notice.info.row.spread",
       _("Enter each new password in its charger, with the charger's id as the user. They are shown only while this page stays open."),
-      button(_("Print"), () => print(), "small")),
+      printButton("passwords", "small")),
     h("div.printed", table(_("Adopted"), [
       [_("Charger"), (each) => each.id],
       [_("Circuit"), (each) => each.circuit],

@@ -5,12 +5,16 @@ import { _ } from "../gettext.js";
 import { draw, trouble } from "../live.js";
 import { confirmLeaving, isChanged, useSite } from "../settings/draft.js";
 import { save } from "../settings/saving.js";
-import { attempt, button, loading } from "../widgets.js";
+import { useCheck } from "../trials/check.js";
+import { ask, attempt, button, loading } from "../widgets.js";
 import { advance, useGuide } from "./progress.js";
+import { standing, STATES, useKnown } from "./standing.js";
 import { STEPS } from "./steps.js";
 import { summary } from "./summary.js";
 
 const LAST = "summary";
+const CHECKING = ["check", LAST];
+const MARKS = { done: "✓", doubtful: "!" };
 const ORDER = [...Object.keys(STEPS), LAST];
 const titleOf = (name) => STEPS[name]?.title ?? _("Summary");
 const linkTo = (name) => `#setup/${name}`;
@@ -24,21 +28,23 @@ export function setup(name) {
     return loading();
   }
   const step = STEPS[name];
+  const known = useKnown(guide, site, CHECKING.includes(name) ? useCheck().answer : null);
+  const stateOf = (each) => (known && each !== LAST ? standing(each, known).state : "open");
   return h("div.guide.stack",
-    h("ol.trail", { "aria-label": _("Steps of the set-up") }, ORDER.map((each) => marker(each, guide.steps[each], each === name))),
+    h("ol.trail", { "aria-label": _("Steps of the set-up") }, ORDER.map((each) => marker(each, stateOf(each), each === name))),
     h("header.stack.tight",
       h("p.hint", _("Step {n} of {count}", { n: ORDER.indexOf(name) + 1, count: ORDER.length })),
       h("h2", titleOf(name)),
       step && h("p.muted", step.intro)),
-    step ? [step.content(), ways(name, guide.steps[name])] : summary(guide, site));
+    step ? [step.content(), ways(name, guide.steps[name])] : known ? summary(known) : loading());
 }
 
-function marker(name, outcome, isShown) {
+function marker(name, state, isShown) {
   const onclick = (event) => (event.preventDefault(), leaveFor(name));
-  return h("li", h("a", { href: linkTo(name), class: outcome, "aria-current": isShown ? "step" : null, onclick },
-    h("i", { "aria-hidden": true }, outcome === "done" ? "✓" : ORDER.indexOf(name) + 1),
+  return h("li", h("a", { href: linkTo(name), class: state, "aria-current": isShown ? "step" : null, onclick },
+    h("i", { "aria-hidden": true }, MARKS[state] ?? ORDER.indexOf(name) + 1),
     h("span", titleOf(name)),
-    outcome && h("span.visually-hidden", outcome === "done" ? _("Done") : _("Skipped"))));
+    state !== "open" && h("span.visually-hidden", STATES[state][1])));
 }
 
 /** What was typed in one step must not be saved, unseen, with another. */
@@ -65,9 +71,14 @@ function ways(name, outcome) {
     busy = false;
     draw();
   }
+  function goOnIfFinished() {
+    const left = STEPS[name].unfinished?.();
+    if (left) ask({ title: _("Go on all the same?"), body: () => h("p", left), verb: _("Continue"), submit: goOn });
+    else goOn();
+  }
   return h("div.ways.row",
     previous && button(_("Back"), () => leaveFor(previous), "quiet"),
     button(_("Skip"), () => leaveFor(next, () => outcome || mark("skipped")), "quiet skip"),
     isChanged() && button(_("Save"), () => save({ review: false })),
-    button(isChanged() ? _("Save and continue") : _("Continue"), goOn, "primary", { "aria-disabled": busy }));
+    button(isChanged() ? _("Save and continue") : _("Continue"), goOnIfFinished, "primary", { "aria-disabled": busy }));
 }

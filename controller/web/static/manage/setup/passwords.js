@@ -7,6 +7,7 @@ import { discard, savedAt, setValue, state } from "../settings/draft.js";
 import { save } from "../settings/saving.js";
 import { freshPassword } from "../settings/tree.js";
 import { ask, choice, field, STAY_OPEN, tell } from "../widgets.js";
+import { unkept } from "./shown-once.js";
 
 const WAYS = [
   ["own", _("It has a password already")],
@@ -29,13 +30,14 @@ export async function saveChargers(chargers, way) {
   const listed = new Map([...(savedAt(["charger"]) ?? []), ...given].map((each) => [each.id, each]));
   setValue(["charger"], structuredClone([...listed.values()]));
   if (way === "none") setValue(["ocpp", "require_password"], false);
-  if (!(await save({ review: false }))) {
+  if (!(await save({ review: false, areKnown: way === "own" }))) {
     const [fault] = state.faults;
     discard();
     if (fault) tell(fault.message, "bad");
     return false;
   }
   for (const { id, password } of given) way === "new" ? issued.set(id, password) : issued.delete(id);
+  if (way === "new") unkept.add("passwords");
   draw();
   return true;
 }

@@ -17,7 +17,7 @@ export function residentsStep() {
   const people = byId(everyone.filter(({ state }) => state !== "former"));
   return [
     card(_("Residents"), null,
-      h("p", _("A CSV or xlsx file with a row for each flat is enough. If it has a column headed Space, put the charger's id there, and leave it empty for a flat that has no charger.")),
+      h("p", _("A CSV or xlsx file with a row for each flat is enough. In a column headed Space, a space that has a charger must be written as that charger's id, so adopt the chargers first. Other spaces are left out.")),
       h("div.row", button(_("Import a spreadsheet"), importResidents, "primary"), button(_("Add a resident"), () => addResident())),
       people.length > 0 && h("p.notice.good", ngettext("{n} resident is listed.", "{n} residents are listed.", people.length))),
     people.length > 0 && garage.chargers.length > 0 && card(_("Parking spaces"), null,

@@ -1,8 +1,10 @@
 // What `fairamp check` finds in the saved settings, in plain words.
 
+import { useOverview } from "../connectors.js";
 import { h } from "../dom.js";
 import { amps, kw } from "../formats.js";
 import { _ } from "../gettext.js";
+import { standstills } from "../meter-trust.js";
 import { card, empty, loading, table } from "../widgets.js";
 import { remarks, useTrial } from "./trial.js";
 
@@ -11,14 +13,18 @@ export const useCheck = () => useTrial("check", "/api/site/trials/check", {});
 export function checkPanel() {
   const trial = useCheck();
   const { answer } = trial;
+  // The check reads only the settings, and takes every meter to work.
+  const garage = useOverview();
+  const stops = garage ? standstills(garage).map((text) => ({ level: "bad", text })) : [];
   return card(_("Check"), trial.button(_("Check again")),
     trial.panel(answer
-      ? h("div.outcome.stack", remarks([verdict(answer), ...answer.remarks]), connectors(answer.connectors))
+      ? h("div.outcome.stack", remarks([...stops, verdict(answer, stops.length > 0), ...answer.remarks]), connectors(answer.connectors))
       : !trial.error && loading()));
 }
 
-function verdict({ safe, remarks: found }) {
+function verdict({ safe, remarks: found }, isStopped) {
   if (!safe) return { level: "bad", text: _("A fuse can trip with these settings. Mend that before cars charge.") };
+  if (isStopped) return { level: "info", text: _("What follows holds only once that is mended.") };
   if (found.length) return { level: "info", text: _("The settings can be used, but these points need a look:") };
   return { level: "good", text: _("With the figures that you entered, the chargers fit the fuses. Nothing else was found.") };
 }
@@ -53,6 +59,6 @@ function connectors(list) {
       [_("While fairamp runs, at most"), (row) => row.cells[1]],
       [_("While fairamp is down"), (row) => row.cells[2]],
     ], [...rows.values()]),
-    h("p.hint", _("While fairamp runs, the cars share what the fuses allow, and one car alone gets the most. If fairamp or the network fails, each charger falls back by itself to a current that is safe however many cars charge.")),
+    h("p.hint", _("While fairamp runs, the cars share what the fuses allow, and a car that charges alone gets the figure shown. If fairamp or the network fails, each charger falls back by itself to a current that is safe however many cars charge.")),
   ];
 }

@@ -9,8 +9,11 @@ import { ticksOf } from "../power.js";
 import { figures } from "../widgets.js";
 import { remarks, useTrial } from "./trial.js";
 
+/** A service that failed is asked again by the daemon, so its answer may change by itself. */
+const AGAIN = { everyS: 15 };
+
 export function pricesTrial(patch, circuit = null) {
-  const trial = useTrial(circuit == null ? "prices" : `prices:${circuit}`, "/api/site/trials/prices", { patch, circuit, contact: false });
+  const trial = useTrial(circuit == null ? "prices" : `prices:${circuit}`, "/api/site/trials/prices", { patch, circuit, contact: false }, AGAIN);
   return twoDays(trial, _("Final prices, today and tomorrow"), _("Fetch the prices"), (answer) => ({
     unit: `${page.currency}/kWh`,
     series: [
@@ -22,7 +25,7 @@ export function pricesTrial(patch, circuit = null) {
 }
 
 export function pvTrial(patch) {
-  const trial = useTrial("pv", "/api/site/trials/pv", { patch, contact: false });
+  const trial = useTrial("pv", "/api/site/trials/pv", { patch, contact: false }, AGAIN);
   return twoDays(trial, _("Forecast, today and tomorrow"), _("Fetch the forecast"), (answer) => ({
     unit: "kW",
     series: [{ name: FLOWS.pv, colour: "solar", shape: "area", values: answer.pv_kw, format: kw }],
@@ -36,7 +39,13 @@ function twoDays(trial, title, verb, panelOf) {
     h("div.row.spread",
       h("h3", title),
       answer?.can_fetch && trial.button(verb, { contact: true })),
-    h("div.outcome.stack.tight", answer && drawn(trial.key, title, answer, panelOf(answer)), remarks(answer?.remarks)));
+    h("div.outcome.stack.tight", answer && drawn(trial.key, title, answer, panelOf(answer)), periods(answer?.periods), remarks(answer?.remarks)));
+}
+
+/** Two days do not hold every period: a weekend has only the cheapest. */
+function periods(prices = {}) {
+  const each = Object.entries(prices).map(([name, figure]) => [name, price(figure)]);
+  return each.length > 0 && [h("h3", _("Final price in each period")), figures(...each)];
 }
 
 function drawn(id, label, answer, panel) {

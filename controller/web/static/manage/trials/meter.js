@@ -4,12 +4,23 @@ import { h } from "../dom.js";
 import { number } from "../formats.js";
 import { _ } from "../gettext.js";
 import { draw, use } from "../live.js";
+import { savedAt, valueAt } from "../settings/draft.js";
 import { badge, button, figures } from "../widgets.js";
 import { remarks, useTrial } from "./trial.js";
 
 const EVERY_S = 1.5;
 /** By circuit, the trial for which the admin has asked that a drafted meter be contacted. */
 const contacting = new Map();
+/** The settings with which a circuit's meter has given a reading on this page. */
+const answered = new Set();
+
+const meterOf = (circuit, at) => JSON.stringify(at(["circuit"])?.find?.(({ id }) => id === circuit)?.meter);
+
+/** A warning for each meter that the draft sets up or changes, and that has not been seen to work. */
+export const unreadMeters = () =>
+  (valueAt(["circuit"]) ?? [])
+    .filter(({ id, meter }) => meter && meterOf(id, valueAt) !== meterOf(id, savedAt) && !answered.has(meterOf(id, valueAt)))
+    .map(({ id }) => _("The meter of “{circuit}” has given no reading with these settings. Until it does, cars get only what the reserve leaves, which may be nothing.", { circuit: id }));
 
 /** `circuit` is null for the PV's meter. */
 export function meterTrial(patch, circuit) {
@@ -18,6 +29,7 @@ export function meterTrial(patch, circuit) {
   const trial = useTrial(key, "/api/site/trials/meter", body, { everyS: EVERY_S });
   const contact = contacting.get(key) === trial;
   const { state, phases, power_kw: total } = trial.answer ?? {};
+  if (state === "reading" && !trial.outdated) answered.add(meterOf(circuit, valueAt));
   trial.body = { ...body, contact };
   const isSaved = Object.keys(patch).length === 0;
   trial.automatic = contact || (state ? state !== "idle" || trial.outdated : isSaved);

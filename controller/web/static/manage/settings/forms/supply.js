@@ -40,7 +40,7 @@ export const FUSE = [
     options: () => wirings().filter(([phases]) => phases.length < 3 || phases.join() === PHASES.join()),
   }),
   byHour("reserve_a", _("Reserve for other loads"),
-    _("The most that everything but the chargers draws on a phase. Without a meter reading, the fuse is safe only while this holds."), { unit: "A" }),
+    _("The most that everything but the chargers draws on a phase. Without a meter reading, the fuse is safe only while this holds. Empty means 0 A, which suits a fuse that feeds only chargers."), { unit: "A" }),
   number("max_imbalance_a", _("Most imbalance"), _("The most that one-phase cars together may draw on one phase, if the grid operator sets a limit."), { unit: "A", rare: true }),
 ];
 
