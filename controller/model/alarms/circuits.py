@@ -53,7 +53,11 @@ WORDINGS = {
             "phase."
         ),
         N_("It is not believed, so cars may charge more slowly."),
-        N_("Set {settings} for this meter in the site file and reload it, or refit its clamps."),
+        N_(
+            "One charger that is entered on the wrong phases looks the same, so test the chargers "
+            "first. If they are right, refit the meter's clamps, or correct the meter under "
+            "Settings. In the site file, that is {settings}."
+        ),
     ),
     "meter_misses_chargers": Wording(
         "meter_miswired",
