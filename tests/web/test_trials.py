@@ -139,7 +139,8 @@ async def test_a_trial_gives_its_line_up_when_the_meter_is_saved(house, tmp_path
             if (await asyncio.wait([reading], timeout=1))[0]:
                 break
         assert figures(await reading)[0][0] == (10, 2.42)
-        assert (await house.admin.patch("/api/site", json=patch)).status_code == 200
+        seen = {"If-Match": (await house.admin.get("/api/site")).headers["ETag"]}
+        assert (await house.admin.patch("/api/site", json=patch, headers=seen)).status_code == 200
         await until(lambda: len(wire.clients) == 2 and wire.clients[0].is_closing())
 
 

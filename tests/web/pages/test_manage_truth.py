@@ -366,7 +366,7 @@ async def test_signing_in_leads_to_the_screen_and_a_wrong_page_keeps_the_languag
         await expect(page.locator("html")).to_have_attribute("lang", "es")
         await page.goto("/nowhere")
         await expect(page.locator("html")).to_have_attribute("lang", "es")
-        await page.goto("/manage")
+        await page.goto("/manage?lang=en")
         await page.goto("/nowhere")
         await expect(page.locator(".notice")).to_have_text("There is no such page.")
 
