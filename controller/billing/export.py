@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
 
-from controller.billing.labels import LINES, RULES, SPREADSHEET
+from controller.billing.labels import LINES, RULES, SPREADSHEET, UNPRICED
 from controller.billing.rules.documents import Interval
 from controller.billing.rules.money import fixed
 from controller.model.json_fields import Json
@@ -76,6 +76,9 @@ def line_words(line: Json, language: str, currency: str) -> str:
 def rule_words(bill: Json, statement: Json, language: str) -> Iterator[str]:
     """The small print of a statement: how its lines were worked out."""
     _, rules = translator(language).gettext, bill["rules"]
+    noted = {note["kind"] for note in bill["notes"]}
+    if "unpriced" in noted:
+        yield _(UNPRICED)
     variants = {"power": f"power_{rules['power_split']}"}
     if rules["solar_price"] is not None:
         variants["solar"] = "solar_priced"
@@ -90,7 +93,7 @@ def rule_words(bill: Json, statement: Json, language: str) -> Iterator[str]:
             "were lost.",
             kwh=number(language, kwh, 3),
         )
-    if any(note["kind"] == "deviations" for note in bill["notes"]):
+    if "deviations" in noted:
         yield _(
             "The price of deviations from energy bought ahead is not included, except through a "
             "true-up to the supplier's invoice."

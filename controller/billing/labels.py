@@ -66,7 +66,8 @@ NOTES = {
     ),
     "guessed": N_("{kwh} kWh fall in a gap in the prices, and are priced at the month's mean."),
     "unpriced": N_(
-        "{kwh} kWh have no price. The month cannot be closed until the site file gives one."
+        "In the whole garage, {kwh} kWh have no price yet, and count as free. The month cannot be "
+        "closed until the tariff in Settings gives one."
     ),
     "unknown_charger": N_(
         "{kwh} kWh are from chargers that the site file no longer lists, and are billed at the "
@@ -84,6 +85,11 @@ NOTES = {
     "estimated": N_("{kwh} kWh are estimated."),
     "difference": N_("The meter of {charger} differs from its sessions by {kwh} kWh."),
 }
+UNPRICED = N_(
+    "Some of the garage's energy in this month has no price yet, and counts as free until it has "
+    "one. These amounts may still change."
+)
+"""For one resident's statement, which does not show the month's notes."""
 SPREADSHEET = {
     "month": NP_("spreadsheet", "month"),
     "id": NP_("spreadsheet", "id"),

@@ -75,9 +75,10 @@ WORDS = {
         _MORE_ROOM,
     ),
     "never_connected": (
-        N_("The chargers at {names} have never connected. Current is kept free for them, which "
-           "may pause other cars."),
-        N_("Enter fairamp's address and their password in them, or remove them until they exist."),
+        N_("Never connected: {names}. Current is kept free for each such charger, which may "
+           "pause other cars."),
+        N_("Enter fairamp's address and the password in the charger, or remove it until it "
+           "exists."),
     ),
     "cannot_pause": (
         N_("Charger {charger} cannot pause a car, which always gets at least {floor_a} A."),

@@ -38,8 +38,9 @@ def pause_warnings(engine: Engine, site: Site, now: float) -> Iterator[Text]:
     short = {name for name in loaded if left[name] < -EPSILON}
     if cars := [str(id) for id, loads in running.items() if short & loads.keys()]:
         yield Text(
-            "Until {chargers} has connected, it counts at its maximum for {minutes} min, and then "
-            "at its fallback. That pauses some or all of the cars at {connectors}.",
+            "Not connected yet: {chargers}. Until a new charger connects, it counts at its maximum "
+            "for {minutes} min, and then at its fallback. That pauses some or all of the cars at "
+            "{connectors}.",
             chargers=_some(sorted({charger for name in short for charger in loaded[name]})),
             minutes=ceil(site.ocpp.lease_s / 60),
             connectors=_some(cars),

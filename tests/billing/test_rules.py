@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from controller.billing.export import rule_words
 from controller.billing.rules.invoices import invoice_of
 from controller.billing.rules.pricing import resident_prices
 from controller.billing.rules.supply_costs import Invoice
@@ -65,6 +66,19 @@ def test_kept_prices_outlast_the_tariff_even_when_they_are_zero():
         keep_prices(house.db, "main", prices, starts)
     house.charge("A", "01-10T22:00", "01-10T23:00", 10_000)
     assert lines(house.bill(), "A") == [("energy", 10, 0)]
+
+
+def test_a_statement_does_not_pass_unpriced_energy_off_as_free():
+    def small_print(language):
+        bill = house.bill()
+        return " ".join(rule_words(bill, bill["residents"][0], language))
+
+    house = House({"source": "omie"})
+    house.charge("A", "01-10T22:00", "01-10T23:00", 10_000)
+    assert "has no price yet" in small_print("en")
+    assert "aún no tiene precio" in small_print("es")
+    house.record("01-02", 1, 0.1)
+    assert "has no price yet" not in small_print("en")
 
 
 def test_gaps_in_a_market_take_its_mean_and_no_price_at_all_cannot_close():

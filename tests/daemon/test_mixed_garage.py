@@ -64,7 +64,7 @@ async def test_adding_a_charger_warns_of_the_cars_that_it_pauses(tmp_path):
         assert (await get(daemon.http_port, f"{route}26")).json() == {"warnings": []}
         assert (await get(daemon.http_port, f"{route}1")).status_code in (400, 422)
         (warning,) = (await get(daemon.http_port, f"{route}27")).json()["warnings"]
-        assert "Until NEW has connected" in warning
+        assert "Not connected yet: NEW." in warning
         assert "cars at CP01/1" in warning
 
         before = path.read_text()

@@ -205,3 +205,18 @@ async def test_a_group_that_is_dated_back_shows_its_correction_first(page):
     await expect(card(page, "Rate group")).to_contain_text("tenantsFrom 7 Jan 2026")
     await page.goto("/bills/2026-03?resident=B")
     await expect(page.locator(".sheet")).to_contain_text("Rate group: tenants")
+
+
+async def test_energy_without_a_tariff_is_not_shown_as_free(chromium, tmp_path):
+    (tmp_path / "state").mkdir()
+    (path := tmp_path / "site.toml").write_text(SITE.replace("prices = { import_price = 0.2 }", ""))
+    house = House(site=load_site(path), path=tmp_path / "state" / schema.FILE_NAME)
+    house.charge("A", "01-05T20:00", "01-05T22:00", 10_000)
+    house.db.close()
+    async with stage_of(path, at("01-10T12:00")) as stage, tab(chromium, stage.url) as page:
+        await sign_in(page)
+        await page.goto("/manage#bills")
+        await page.get_by_role("button", name="A", exact=True).click()
+        await expect(page.get_by_role("dialog")).to_contain_text("have no price yet")
+        await page.goto("/bills/2026-01?resident=A")
+        await expect(page.locator("main")).to_contain_text("has no price yet")

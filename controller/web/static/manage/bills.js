@@ -41,6 +41,9 @@ function monthsCard(months, chosen) {
         h("span.small", each.total == null ? _("Provisional") : money(each.total)))))));
 }
 
+const notices = (notes) => notes.length > 0 && h("ul.notice.warn", notes.map((note) =>
+  h("li", fill(page.bill_notes[note.kind], { ...note, kwh: billedEnergy(note.energy_kwh), amount: money(note.amount ?? 0) }))));
+
 function summaryCard(bill, months) {
   const { month } = bill;
   const isDue = month !== months[0].month && month === months.findLast((each) => each.state === "open")?.month;
@@ -50,8 +53,7 @@ function summaryCard(bill, months) {
       h("div", h("dt", _("Total")), h("dd.big", money(bill.total))),
       h("div", h("dt", _("Energy")), h("dd.big", number(bill.energy_kwh, 1), h("small", " kWh"))),
       h("div", h("dt", _("Residents")), h("dd.big", number(bill.residents.length)))),
-    bill.notes.length > 0 && h("ul.notice.warn", bill.notes.slice(0, 8).map((note) =>
-      h("li", fill(page.bill_notes[note.kind], { ...note, kwh: billedEnergy(note.energy_kwh), amount: money(note.amount ?? 0) })))),
+    notices(bill.notes.slice(0, 8)),
     unassignedWarning(bill),
     invoiceNotices(month),
     h("div.row",
@@ -123,6 +125,7 @@ function lines(bill, statement) {
     wide: true,
     body: () => [
       statement.groups?.length > 0 && h("p", _("Rate group: {groups}", { groups: statement.groups.join(", ") })),
+      notices(bill.notes.filter(({ kind }) => kind === "unpriced")),
       table(_("Charges"), [
         [_("Item"), item],
         [_("Energy"), (line) => line.energy_kwh != null && billedKwh(line.energy_kwh), "number"],
