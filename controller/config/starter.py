@@ -47,16 +47,12 @@ def example_roster() -> Roster:
     return roster
 
 
-def site_text(answers: Answers, roster: Roster, main: str = MAIN) -> str:
-    """With fresh secrets. Raises InputError unless the result is a valid site file.
-
-    `main` is the id of the grid connection. A roster's chargers and circuits hang on MAIN.
-    """
+def site_text(answers: Answers, roster: Roster) -> str:
+    """With fresh secrets. Raises InputError unless the result is a valid site file."""
     # Behind a proxy the plain port is for this machine alone.
     is_proxied = str(answers["public_url"]).lower().startswith("https:")
     fills = {key: _value(value) for key, value in answers.items()} | {
         "http_host": _value("127.0.0.1" if is_proxied else answers["host"]),
-        "main": _value(main),
         "admin_token": _value(secrets.token_hex(24)),
         **_tables(roster),
     }

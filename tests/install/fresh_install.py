@@ -72,7 +72,7 @@ def test_the_guide_makes_a_site(garage, box, installation):
 
 def test_chargers_are_adopted_and_cars_charge(garage):
     for n in (1, 2, 3):
-        assert garage.adopt(f"P0{n}", "general").json["trouble"] is None
+        assert garage.adopt(f"P0{n}").json["trouble"] is None
     # `fairamp simulate` takes its cards from the site file.
     assert garage.api("PATCH", "site", {"resident": [{"id": "1A", "tags": ["TAG1"]}]}).json
     garage.charge()

@@ -24,8 +24,8 @@ class Garage:
     def alarms(self):
         return {alarm["kind"] for alarm in self.status()["alarms"]}
 
-    def adopt(self, charger, circuit="main"):
-        return self.api("POST", "adopt", {"id": charger, "circuit": circuit})
+    def adopt(self, charger):
+        return self.api("POST", "adopt", {"id": charger, "circuit": "main"})
 
     def sessions(self):
         sessions = json.loads(self.box.sh(f"fairamp sessions {SITE} --json"))

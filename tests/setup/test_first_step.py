@@ -147,7 +147,6 @@ async def test_the_file_says_what_was_answered_and_is_never_overwritten(guide):
     site, text = load_site(guide.path), guide.path.read_text()
     assert (site.site.name, site.site.network, site.site.language) == (name, "3x230", "es")
     assert (site.grid.limit_a, site.grid.reserve_a, site.prices) == (63, (12.5,), None)
-    assert site.grid.id == "general"
     assert site.ocpp.require_password
     assert "# One [[circuit]] for each fuse." in text
     assert "already exists" in (await begin(browser)).json()["detail"]
@@ -196,4 +195,3 @@ async def test_a_damaged_ledger_does_not_stand_in_the_way(guide):
     assert "its site file is missing" in page
     assert "come back too" not in page
     assert (await begin(browser)).is_success
-    assert load_site(guide.path).grid.id == "main"

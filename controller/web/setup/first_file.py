@@ -22,7 +22,7 @@ from controller.model.site import MIN_A, OcppSection
 from controller.model.site.http import HttpSection
 from controller.people.roles import ADMIN_TOKEN
 from controller.system.private_file import private_file
-from controller.texts import Text, translator
+from controller.texts import Text
 from controller.texts.choice import Language
 from controller.web.bodies import Strict
 from controller.web.people_shapes import Line
@@ -108,11 +108,8 @@ class FirstFile:
         answers |= {"reserve_a": reserve_a, "price": None, "host": self.http.host, **ports}
         # Named in the file, since a command at the console has no $STATE_DIRECTORY.
         answers["state_dir"] = usual_state_dir()
-        earlier = self.earlier()
-        # The id is shown on the pages. A ledger that is there keeps its prices under the old one.
-        words = translator(step.language if earlier is None else "en")
-        text = site_text(answers, Roster(), words.pgettext("id of the main fuse's circuit", "main"))
-        if earlier:
+        text = site_text(answers, Roster())
+        if earlier := self.earlier():
             for main in (each for each in earlier.get("circuit", ()) if "parent" not in each):
                 main |= {"limit_a": step.limit_a, "reserve_a": reserve_a}
             text = patched(Version(self.path, text.encode()), earlier).new.content.decode()
