@@ -105,6 +105,11 @@ async def test_a_renamed_circuit_is_the_same_fuse(house):
     assert len(done["changes"]) == len(undone["changes"]) == 2
 
 
+async def test_a_renamed_supply_is_said_to_lose_its_recorded_prices(house):
+    renamed = {"circuit": [MAIN | {"id": "grid"}], "charger": [CP01 | {"circuit": "grid"}]}
+    assert "recorded for main stay under that name" in (await told(house, renamed))[1]
+
+
 async def test_a_resident_who_comes_back_is_said_to_need_a_new_link(house):
     link = (await house.ask("residents/link", resident="1A"))["url"].rpartition("/")[2]
     await house.wait(60)

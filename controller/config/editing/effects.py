@@ -208,6 +208,14 @@ def loss_warnings(old: Site, new: Site, ever_here: Container[str]) -> Iterator[T
             "These residents move out now, and their cards and links stop working: {names}.",
             names=some(gone),
         )
+    circuits = {each.id for each in new.circuits}
+    if supplies := [id for id in Wiring(old).supplies if id not in circuits]:
+        yield Text(
+            "The prices and load that were recorded for {names} stay under that name, and are no "
+            "longer used. Months that are not closed may be priced differently, so close them "
+            "first.",
+            names=some(supplies),
+        )
     was, kept = old.ledger, new.ledger
     if kept.backups_kept < was.backups_kept or kept.monthly_backups_kept < was.monthly_backups_kept:
         yield Text("Fewer backups are kept. Those that are deleted do not come back with an undo.")
