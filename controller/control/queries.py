@@ -15,7 +15,7 @@ from controller.model.preferences import Trip
 from controller.model.questions import Question
 from controller.model.series import Forecast
 from controller.model.site import Site
-from controller.model.wiring import Footprint
+from controller.model.wiring import PHASES, Footprint, own_reserve_a
 from controller.texts import Text
 
 
@@ -164,6 +164,20 @@ def timetabled_caps(engine: Engine, now: float) -> list[CapSet]:
 
 def is_metered(engine: Engine, circuit: str, now: float) -> bool:
     return engine.building.is_metered(circuit, now)
+
+
+def unproven_phases(engine: Engine, circuit: str, now: float) -> list[str] | None:
+    """Those on which its meter has yet to follow a step. None without a usable meter."""
+    meter = engine.building.meters.get(circuit)
+    if meter is None or not meter.is_usable(now):
+        return None
+    return [each for each in meter.circuit.phases if not meter.proof.is_proven(PHASES.index(each))]
+
+
+def unmetered_room_a(engine: Engine, circuit: str, now: float) -> float:
+    """What its own reserve leaves of its limit."""
+    wired = engine.wiring.circuits[circuit]
+    return wired.limit_a - own_reserve_a(wired, engine.building.hours(now))
 
 
 def metered_grid_kw(engine: Engine, now: float) -> float | None:

@@ -7,7 +7,6 @@ from controller.model.alarms import Alarm
 from controller.model.residents import ResidentRegister
 from controller.model.site import Site
 from controller.model.times import format_time
-from controller.model.wiring import PHASES, own_reserve_a
 from controller.texts import Text, Translator
 from controller.texts.locales import ENGLISH
 from controller.web.dashboard.shapes import Overview, ShownAlarm, WiredCharger, WiredCircuit
@@ -31,8 +30,8 @@ def overview(
             "parent": wired.parent,
             "phases": list(wired.phases),
             "metered": queries.is_metered(engine, wired.id, now),
-            "unproven_phases": _unproven_phases(engine, wired.id, now),
-            "unmetered_room_a": wired.limit_a - own_reserve_a(wired, engine.building.hours(now)),
+            "unproven_phases": queries.unproven_phases(engine, wired.id, now),
+            "unmetered_room_a": queries.unmetered_room_a(engine, wired.id, now),
             "feeds_chargers": wired.id in feeding,
             "station": wired.id not in filed,
         }
@@ -66,10 +65,3 @@ def overview(
         "batteries": status["batteries"],
         "alarms": list(map(shown, sorted(engine.alarms, key=lambda each: each.kind != "overload"))),
     }
-
-
-def _unproven_phases(engine: Engine, circuit: str, now: float) -> list[str] | None:
-    meter = engine.building.meters.get(circuit)
-    if meter is None or not meter.is_usable(now):
-        return None
-    return [each for each in meter.circuit.phases if not meter.proof.is_proven(PHASES.index(each))]
