@@ -1,6 +1,10 @@
 """The question on MQTT, and as Home Assistant shows and answers it."""
 
 import json
+from datetime import UTC, datetime, timedelta
+
+import pytest
+import time_machine
 
 from controller.mqtt import bridge
 from tests.support.broker import Broker
@@ -12,6 +16,15 @@ from tests.support.operated import booted, daemon_of
 TOPIC, DEVICE = "fairamp/garage/charger/CP01/1/question", "garage CP01"
 
 
+@pytest.fixture
+def evening():
+    """How many departures are offered depends on the weekday and on the time of day."""
+    today = datetime.now(UTC).replace(hour=18, minute=10, second=0)
+    with time_machine.travel(today + timedelta(days=8 - today.weekday())):
+        yield
+
+
+@pytest.mark.usefixtures("evening")
 async def test_home_assistant_shows_the_question_and_a_button_answers_it(tmp_path, monkeypatch):
     monkeypatch.setattr(bridge, "PUBLISH_S", 0.03)
     write_history(tmp_path, stays_h=(2, 14, 14), kwh=20)
