@@ -159,10 +159,13 @@ async def test_a_session_shows_and_fits_the_energy_dashboard(hass, garage):
 async def test_a_button_answers_the_question_and_the_switch_charges_now(hass, garage):
     question, switch = f"sensor.{CP01}_when_do_you_leave", f"switch.{CP01}_charge_now"
     entities = await hass.shows({f"button.{CP01}_second_answer": "unknown", switch: "off"})
-    early, late = entities[question]["choices"]
-    assert entities[question]["state"] == f"1: {early['text']} 2: {late['text']}"
-    assert entities[f"button.{CP01}_third_answer"]["state"] == "unavailable"
-    await hass.ask("call", "press", f"button.{CP01}_second_answer")
+    # Whether a third is offered depends on the time of day.
+    texts = [each["text"] for each in entities[question]["choices"]]
+    assert entities[question]["state"] == " ".join(f"{n}: {t}" for n, t in enumerate(texts, 1))
+    third = entities[f"button.{CP01}_third_answer"]["state"]
+    assert third == {2: "unavailable", 3: "unknown"}[len(texts)]
+    latest = "second" if len(texts) == 2 else "third"
+    await hass.ask("call", "press", f"button.{CP01}_{latest}_answer")
     entities = await hass.shows({question: "unknown", f"sensor.{CP01}_current_limit": "0"})
     assert "choices" not in entities[question]
     await hass.ask("call", "turn_on", switch)
